@@ -1,0 +1,1 @@
+"""Measurements of riskfield. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,146 @@
+"""Where the next runs teach most.
+
+Each criterion scores candidate points from the fields' joint law on them. A chosen or pending run
+shrinks that law's covariance whatever its result will be, so the points of a batch complement
+each other.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskfield.arrays import Array
+from riskfield.design.initial import SAME_POINT
+from riskfield.field.kernels import squared_distances
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.response import OutOfSpec
+
+_CANDIDATES = 300  # more gave no fewer runs
+_CRASH_SHADOW = 0.3  # times D: the squared distance within which a failed run puts others off
+_ENTROPY_REACH = 3.5  # in σ, or one more than the risk's own sigma
+
+
+@dataclass
+class _Doubt:
+    """One response's law on the candidates, and how much of the risk's doubt each stands for."""
+
+    margin: Array
+    covariance: Array
+    noise: Array
+    stake: Array
+
+    def __post_init__(self) -> None:
+        self._first = np.maximum(self.covariance.diagonal(), 1e-300)
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.covariance.diagonal(), 1e-9 * self._first)
+
+    def observe(self, point: int) -> None:
+        column = self.covariance[point].copy()
+        self.covariance -= np.outer(column, column / (self.variance + self.noise)[point])
+
+    def gain(self) -> Array:
+        """How much a run at each point shrinks the stakes' summed relative deviation."""
+        rows, variance = np.flatnonzero(self.stake), self.variance
+        explained = self.covariance[rows] ** 2 / (variance + self.noise) / variance[rows, None]
+        left = self.stake[rows] * np.sqrt(variance / self._first)[rows]
+        return left @ (1 - np.sqrt(np.maximum(1 - explained, 0)))
+
+
+def _doubt(event: OutOfSpec, x: Array, stake: Array) -> _Doubt:
+    model, sides = event.model, event.sides()
+    assert model.ensemble is not None
+    ends = np.array([model.scaled(end) for end in (event.low, event.high) if np.isfinite(end)])
+    limits = ends[np.argmax([side.excess(x) for side in sides], axis=0)]
+    mean, covariance, noise = model.ensemble.thinned(8).joint(model.coordinates(x), limits)
+    return _Doubt(mean - limits, covariance, noise, stake)
+
+
+def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Sample points in proportion to the risk's doubt there, and each spec's stake (specs, m)."""
+    sample = estimate.sample
+    m = sample.memberships
+    # Doubt about a spec does not matter where the part fails another one anyway.
+    others = np.maximum(1 - (m.sum(axis=0) - m), 0) * sample.weights
+    if estimate.crash_region is not None:
+        x = estimate.problem.space.values(sample.u)
+        others *= 1 - estimate.crash_region.membership(x)
+    # Faint memberships move the mean, and middling ones the interval. Both must settle.
+    kinds = [others * m * (1 - m), others * (np.abs(m - 0.5) < 0.45), others * m]
+    stakes = sum(share * k / (k.sum() + 1e-300) for share, k in zip((1, 1, 1e-3), kinds, strict=True))
+    total = stakes.sum(axis=0) + 1e-12 * sample.weights + 1e-300
+    rows = np.argsort(rng.exponential(size=len(total)) / total)[:count]
+    return sample.u[rows], stakes[:, rows] * np.maximum(1 / total[rows], count)
+
+
+def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Local maxima of the differential entropy, which is ln(scale) and a constant."""
+    space, models = estimate.problem.space, [m.rough(2) for m in estimate.models.values()]
+    reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
+
+    def entropy(u: Array) -> Array:
+        x, t = space.values(u), np.ones(len(u))
+        widths = [(m.quantiles(x, t) - m.quantiles(x, -t)).mean(axis=0) for m in models]
+        return np.log(np.array(widths) + 1e-300).sum(axis=0)
+
+    u = np.clip(rng.normal(0, reach / 2, (count, space.size)), -reach, reach)
+    height = entropy(u)
+    for step in np.geomspace(1, 0.03, 12):
+        moved = np.clip(u + step * rng.standard_normal(u.shape), -reach, reach)
+        reached = entropy(moved)
+        u, height = np.where((reached > height)[:, None], moved, u), np.maximum(height, reached)
+    return u, np.ones((len(models), count))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    candidates: Callable[[Estimate, int, np.random.Generator], tuple[Array, Array]]
+    score: Callable[[_Doubt], Array]
+
+
+CRITERIA = {
+    "risk": Criterion(_uncertain, _Doubt.gain),
+    "entropy": Criterion(_entropy_peaks, lambda doubt: doubt.variance),
+    # 1/U, where U is the distance to the limit in deviations (Echard, Gayton and Lemaire, 2011).
+    "u": Criterion(_uncertain, lambda doubt: np.sqrt(doubt.variance / (doubt.margin**2 + 1e-300))),
+}
+
+
+def welcome(estimate: Estimate, u: Array, taken: Array) -> Array:
+    """From 1 down to 0, where a point repeats a run or the simulator is likely to fail."""
+    space, runs = estimate.problem.space, estimate.runs
+    share = 1.0 * (squared_distances(u, space.normal(taken)).min(axis=1) > SAME_POINT)
+    if runs.failed.any():
+        nearest = squared_distances(u, space.normal(runs.x[runs.failed])).min(axis=1)
+        share *= -np.expm1(-nearest / (_CRASH_SHADOW * space.size))
+    if estimate.crash_region is not None:
+        share *= (1 - estimate.crash_region.membership(space.values(u))) ** 4 + 1e-9
+    return share
+
+
+def refining_points(
+    estimate: Estimate, pending: Array, count: int, criterion: str, rng: np.random.Generator
+) -> Array:
+    """The best points (count, D) to run next, given that the pending ones will be run."""
+    space, rule = estimate.problem.space, CRITERIA[criterion]
+    u, stakes = rule.candidates(estimate, max(_CANDIDATES, 2 * count), rng)
+    x = np.vstack([space.values(u), pending])
+    doubts = [
+        _doubt(event, x, np.pad(stake, (0, len(pending))))
+        for event, stake in zip(estimate.events.values(), stakes, strict=True)
+        if event.model.ensemble is not None
+    ]
+    allowed = welcome(estimate, u, np.vstack([estimate.runs.x, pending]))
+    chosen, observed = [], list(range(len(u), len(x)))
+    for _ in range(count):
+        for doubt in doubts:
+            for point in observed:
+                doubt.observe(point)
+        score = sum(rule.score(doubt) for doubt in doubts)
+        chosen.append(int(np.argmax((np.asarray(score)[: len(u)] + 1e-200) * allowed)))
+        allowed *= ((u - u[chosen[-1]]) ** 2).sum(axis=1) > SAME_POINT
+        observed = chosen[-1:]
+    return x[chosen]

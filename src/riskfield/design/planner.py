@@ -1,0 +1,58 @@
+"""One step of the search: the next points, or the reason to stop."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.design.audit import audit_points
+from riskfield.design.criteria import refining_points
+from riskfield.design.initial import initial_points
+from riskfield.design.stopping import Goal
+from riskfield.field.blocks import one_blas_thread
+from riskfield.risk.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Planner:
+    """What an estimate calls for. `pending` and `audited` are points (m, D) already asked for."""
+
+    estimate: Estimate
+    goal: Goal
+    criterion: str
+    pending: Array
+    audited: Array
+
+    def _rng(self) -> np.random.Generator:
+        asked = len(self.estimate.runs) + len(self.pending)
+        return np.random.default_rng([self.estimate.seed, 3, asked])
+
+    def _audit(self, count: int) -> Array:
+        if self.goal.claim(self.estimate) is None:
+            return self.pending[:0]
+        at_stake = self.goal.at_stake(self.estimate)
+        rng = np.random.default_rng([self.estimate.seed, 4])
+        with one_blas_thread():
+            return audit_points(self.estimate, at_stake, self.audited, self.pending, count, rng)
+
+    def stop_reason(self) -> str | None:
+        """The goal's claim, once the audit asks for nothing more."""
+        return None if len(self._audit(1)) else self.goal.claim(self.estimate)
+
+    def next_points(self, count: int) -> list[tuple[str, Array]]:
+        """Points, each with its purpose: `audit`, `explore` or `refine`."""
+        estimate, audit = self.estimate, self._audit(count)
+        pending, left = np.vstack([self.pending, audit]), count - len(audit)
+        # A response that has never varied gives no lead, so every other run looks afar for it.
+        flat = [model.ensemble is None for model in estimate.models.values()]
+        blind = left if all(flat) else any(flat) * (left + len(estimate.runs) % 2) // 2
+        explore = refine = pending[:0]
+        if blind:
+            taken = np.vstack([estimate.runs.x, pending])
+            explore = initial_points(estimate.problem.space, taken, blind, estimate.seed)
+        if left > blind:
+            with one_blas_thread():
+                pending = np.vstack([pending, explore])
+                refine = refining_points(estimate, pending, left - blind, self.criterion, self._rng())
+        groups = {"audit": audit, "explore": explore, "refine": refine}
+        return [(purpose, point) for purpose, points in groups.items() for point in points]

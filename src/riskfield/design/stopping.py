@@ -1,0 +1,49 @@
+"""Whether an estimate meets the goal of a study."""
+
+from dataclasses import dataclass
+
+from riskfield.errors import require_share
+from riskfield.risk.estimate import Estimate
+
+PRECISION = 0.1
+NEGLIGIBLE = 1e-12  # an upper bound this low needs no more precision
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A precision, as the 90% interval's half-width over the risk, and perhaps a risk to beat."""
+
+    precision: float = PRECISION
+    max_risk: float | None = None
+
+    def __post_init__(self) -> None:
+        require_share("precision", self.precision)
+        if self.max_risk is not None:
+            require_share("max_risk", self.max_risk)
+
+    def claim(self, estimate: Estimate) -> str | None:
+        """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
+        if any(model.ensemble is None for model in estimate.models.values()):
+            return None
+        mean, (low, high) = estimate.risk.mean(), estimate.risk.shortest_interval()
+        # A limit that no run has crossed is known only by extrapolation.
+        failure_seen = estimate.runs.out_of_spec(estimate.problem.specs).any()
+        if self.max_risk is not None and (
+            max(high, mean) < self.max_risk or (low > self.max_risk and failure_seen)
+        ):
+            return "decided"
+        if self.is_precise(estimate) and (failure_seen or high < NEGLIGIBLE):
+            return "converged"
+        return None
+
+    def is_precise(self, estimate: Estimate) -> bool:
+        mean, (low, high) = estimate.risk.mean(), estimate.risk.shortest_interval()
+        narrow = low <= mean <= high and high - low <= 2 * self.precision * mean
+        return narrow or max(mean, high) < NEGLIGIBLE
+
+    def at_stake(self, estimate: Estimate) -> float:
+        """The risk that an unseen failure mode would have to rival to overturn the claim."""
+        mean = estimate.risk.mean()
+        if self.max_risk is not None and mean < self.max_risk:
+            return self.max_risk
+        return max(mean, 1000 * NEGLIGIBLE)

@@ -1,0 +1,67 @@
+"""How riskfield tells its user that something is wrong."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral
+
+MOST_LISTED = 12  # names that still read well in one sentence
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the mend."""
+
+
+class Fault(OSError):
+    """The machine let us down: a full disk, say, or a cluster that is not there."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning or a note: a stable code for programs, and a sentence for people."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few items, joined by commas."""
+    words = [str(item) for item in items]
+    more = len(words) - MOST_LISTED
+    return ", ".join(words[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 run`, `1,200 runs`."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def suggestion(wrong: object, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid name, or all of them when none is near."""
+    names = {name.casefold(): name for name in valid}
+    nearest = get_close_matches(str(wrong).casefold(), names, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"The choices are: {listed(names.values())}."
+
+
+def require_choice(what: str, value: object, valid: Iterable[str]) -> None:
+    """Refuse a value that is not one of the valid names."""
+    names = list(valid)
+    if value not in names:
+        raise InputError(f"Unknown {what} {value!r}. {suggestion(value, names)}")
+
+
+def require_whole(what: str, value: object, least: int) -> None:
+    """Refuse a value that is not a whole number of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} is {value!r}. Give a whole number, {least} or more.")
+
+
+def require_share(what: str, value: float) -> None:
+    """Refuse a value that is not strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise InputError(f"{what} is {value!r}. Give a share between 0 and 1, such as 0.05 for 5%.")

@@ -1,0 +1,81 @@
+"""Candidate models of one response, weighed by their evidence and averaged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import softmax
+
+from riskfield.arrays import Array
+from riskfield.field.candidate import Candidate, Fit, fit_candidate
+from riskfield.field.kernels import KERNELS
+from riskfield.field.likelihood import Theta
+from riskfield.field.parts import DIRECTION, LENGTHS, NOISE, SLOPES, WARP
+from riskfield.field.posterior import linear
+
+Variation: TypeAlias = Callable[[Candidate], Candidate]
+
+_HOPELESS = 15.0  # nats behind at the mode: not worth the cost of its evidence
+_NOISE_ODDS = -2.0  # most simulators repeat themselves exactly
+_WARP_ODDS = -1.0  # shared by the two sides
+
+import os
+TEMPER = float(os.environ.get("TEMPER", 1))
+SE_ODDS = float(os.environ.get("SE_ODDS", 0))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A candidate with its parameters, and its share of the average."""
+
+    candidate: Candidate
+    theta: Theta
+    weight: float
+
+
+def _kernel(name: str) -> Variation:
+    return lambda model: replace(model, kernel=KERNELS[name], log_odds=model.log_odds + SE_ODDS * (name[0] == "s"))
+
+
+def _view(index: int) -> Variation:
+    return lambda model: replace(model, view=index)
+
+
+def _warp(side: int) -> Variation:
+    return lambda model: replace(model.with_part(WARP, _WARP_ODDS), warp_side=side)
+
+
+def rounds(factors: int, views: int) -> list[list[Variation]]:
+    """The variations to try. Those of a round are rivals, and each round builds on the best."""
+    return [
+        [lambda model: replace(model.with_part(SLOPES), trend=linear)],
+        [lambda model: model.with_part(NOISE, _NOISE_ODDS)],
+        [_view(index) for index in range(1, views)],
+        [_warp(1), _warp(-1)],
+        [lambda model: model.with_part(DIRECTION)] if factors > 1 else [],
+        [_kernel("squared_exponential"), _kernel("matern32")],
+    ]
+
+
+def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[Fit]:
+    """Fits of the plain model and of its variations: a greedy walk through all their combinations."""
+    best = fit_candidate(Candidate(KERNELS["matern52"], (LENGTHS,)), views, y, {}, rng)
+    fits = [best]
+    for rivals in rounds(views[0].shape[1], len(views)):
+        tried = [fit_candidate(vary(best.candidate), views, y, best.theta, rng) for vary in rivals]
+        hopeful = [fit for fit in tried if fit.value < best.value + _HOPELESS]
+        best = max([best, *hopeful], key=lambda fit: fit.log_evidence)
+        fits += hopeful
+    return fits
+
+
+def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[Choice]:
+    """`count` equally weighted draws from the posterior over candidates and their parameters."""
+    weights = softmax([TEMPER * fit.log_evidence for fit in fits])
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+    return [
+        Choice(fits[index].candidate, theta, 1 / count)
+        for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
+        for theta in fits[index].draws(share, rng)
+    ]

@@ -1,0 +1,173 @@
+"""The model of one response: weighted fields, each with its own coordinates and warp."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import stdtr
+
+from riskfield.arrays import Array
+from riskfield.field.average import Choice
+from riskfield.field.likelihood import noise_of
+from riskfield.field.posterior import Posterior
+from riskfield.field.screening import TOLERANCE, Screen
+from riskfield.field.subset import has_conflicts
+from riskfield.field.tails import quantile
+from riskfield.field.warp import Warp
+
+Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of coordinates
+
+# Without repeats, noise cannot be told from real detail finer than the runs resolve. Between these
+# shares of the response's spread, the benefit of the doubt passes from noise to detail.
+_NOISE_OR_DETAIL = (0.3, 0.55)
+
+import os
+INFLATE = float(os.environ.get("INFLATE", 1))
+
+
+@dataclass(frozen=True)
+class Member:
+    """One field of an ensemble."""
+
+    weight: float
+    view: int
+    warp: Warp
+    field: Posterior
+    detail: float  # the part of the fitted noise that is counted as real, in units of c
+
+    @classmethod
+    def of(cls, choice: Choice, views: Views, y: Array) -> "Member":
+        model, theta = choice.candidate, choice.theta
+        warp, x = model.warp(y, theta), views[model.view]
+        field = Posterior(x, warp(y), model.kernel, model.trend, theta)
+        share = np.sqrt(field.variance * noise_of(theta)) / field.y.std()
+        detail = noise_of(theta) * float(np.interp(share, _NOISE_OR_DETAIL, (0, 1)))
+        if detail and has_conflicts(x, y):
+            detail = 0.0
+        return cls(choice.weight, model.view, warp, field, detail)
+
+    def image(self, limit: float) -> float:
+        return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
+
+    def outside(self, views: Views, low: float, high: float, tolerance: float) -> Array:
+        field, ends = self.field, (self.image(low), self.image(high))
+        screen = Screen(field, field.variance * INFLATE**2, field.fit.df, *ends, self.detail, tolerance)
+        return screen(views[self.view])
+
+    def linearised(self, loc: Array, limits: Array) -> tuple[Array, Array]:
+        """Warped locations as responses, with the warp straightened at each point's limit."""
+        stretch = 1 / self.warp.slope(limits)
+        return limits + (loc - self.warp(limits)) * stretch, stretch
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Runs as predicted by a model that has not seen them."""
+
+    observed: Array
+    predicted: Array
+    low: Array  # ends of the 90% interval
+    high: Array
+    rank: Array  # the predicted probability of a lower value than the one observed
+
+    @property
+    def coverage(self) -> float:
+        return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Fields for responses that lie in [0, 1] at the runs."""
+
+    members: tuple[Member, ...]
+    y: Array
+
+    @classmethod
+    def of(cls, choices: Sequence[Choice], views: Views, y: Array) -> "Ensemble":
+        return cls(tuple(Member.of(choice, views, y) for choice in choices), y)
+
+    @property
+    def weights(self) -> Array:
+        return np.array([member.weight for member in self.members])
+
+    def thinned(self, count: int) -> "Ensemble":
+        """At most `count` of the fields, for work that needs only a rough picture."""
+        kept = self.members[:: -(-len(self.members) // count)]
+        share = 1 / len(kept)
+        return Ensemble(tuple(Member(share, m.view, m.warp, m.field, m.detail) for m in kept), self.y)
+
+    def outside(self, views: Views, low: float, high: float, tolerance: float = TOLERANCE) -> Array:
+        """The membership: the probability that the response is outside [low, high]."""
+        parts = (m.weight * m.outside(views, low, high, tolerance) for m in self.members)
+        return np.minimum(sum(parts), 1)
+
+    def excess(self, views: Views, limit: float) -> Array:
+        """A smooth measure of how far the response lies above the limit."""
+        at = np.array(limit)
+        locs = [m.linearised(m.field.locate(views[m.view]), at)[0] for m in self.members]
+        return self.weights @ np.array(locs) - limit
+
+    def quantiles(self, views: Views, t: Array) -> Array:
+        """Each field's response (fields, m) at t scales above its location."""
+        rows = []
+        for member in self.members:
+            loc, spread = member.field.predict(views[member.view])
+            scale = np.sqrt(member.field.variance * (spread + member.detail))
+            rows.append(member.warp.invert(loc + t * scale))
+        return np.array(rows)
+
+    def joint(self, views: Views, limits: Array) -> tuple[Array, Array, Array]:
+        """Mean, covariance and a run's noise variance near each point's limit.
+
+        The covariance holds both each field's own doubt and the disagreement between fields.
+        """
+        locs, covariance, noise = [], np.zeros((len(limits), len(limits))), np.zeros(len(limits))
+        for member in self.members:
+            field = member.field
+            loc, spread = field.joint(views[member.view])
+            loc, stretch = member.linearised(loc, limits)
+            scale = stretch * np.sqrt(member.weight * field.variance)
+            covariance += spread * np.outer(scale, scale)
+            noise += scale**2 * (noise_of(field.theta) + field.jitter)
+            locs.append(loc)
+        mean = self.weights @ np.array(locs)
+        apart = (np.array(locs) - mean) * np.sqrt(self.weights)[:, None]
+        return mean, covariance + apart.T @ apart, noise
+
+    def noise(self) -> float:
+        """The noise's deviation at a typical run, or 0 if most of the weight finds none."""
+        middle = np.median(self.y)
+        sizes = [
+            np.sqrt(m.field.variance * noise_of(m.field.theta)) / m.warp.slope(middle)
+            for m in self.members
+        ]
+        return float(np.median(sizes))
+
+    def leave_one_out(self) -> Validation:
+        """Each run, predicted from the others with the same parameters."""
+        predictions = []
+        for member in self.members:
+            loc, spread, misfit = member.field.leave_one_out()
+            df = max(member.field.fit.df - 1, 1)
+            predictions.append((loc, np.sqrt(spread * misfit / df), df))
+        return self._validation(self.y, predictions)
+
+    def validate(self, views: Views, y: Array) -> Validation:
+        """Runs that were left out of the fit."""
+        predictions = []
+        for member in self.members:
+            field = member.field
+            loc, spread = field.predict(views[member.view])
+            spread += noise_of(field.theta) + field.jitter
+            predictions.append((loc, np.sqrt(spread * field.variance), field.fit.df))
+        return self._validation(y, predictions)
+
+    def _validation(self, y: Array, predictions: list[tuple[Array, Array, int]]) -> Validation:
+        rows = []
+        for member, (loc, scale, df) in zip(self.members, predictions, strict=True):
+            reach = quantile(df, 0.05) * scale
+            bands = [member.warp.invert(loc + side * reach) for side in (0, -1, 1)]
+            rows.append([*bands, stdtr(df, (member.warp(y) - loc) / scale)])
+        table = np.array(rows)
+        return Validation(y, *np.median(table[:, :3], axis=0), self.weights @ table[:, 3])

@@ -1,0 +1,1 @@
+"""Factors, their dependence, and specs."""

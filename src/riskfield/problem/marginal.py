@@ -1,0 +1,146 @@
+"""One factor's distribution, as a table of its value against its normal score.
+
+Sampling, truncating and moving a factor all work on this table, so they cost the same for every
+family of distributions, and reach as far into the tails.
+"""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from riskfield.arrays import Array
+from riskfield.errors import InputError
+
+REACH = 12.0  # normal scores beyond this have probability 2e-33
+# Linear interpolation between these is exact for a normal factor, and good to 1e-6 σ for others.
+SCORES = np.linspace(-REACH, REACH, 8193)
+_STEP = SCORES[1] - SCORES[0]
+_MASS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+_MIDDLE = len(SCORES) // 2
+_KERNEL_POINTS = 2000  # a longer column of measurements is summarised by this many quantiles
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """A continuous distribution, with the usual methods of a frozen SciPy one."""
+
+    values: Array  # at each of SCORES
+    ends: tuple[float, float]
+    label: str
+    proportional: bool = False  # whether the spread follows the nominal value, as for "±3%"
+
+    @classmethod
+    def of(cls, law: Any, low: float = -np.inf, high: float = np.inf) -> "Marginal":
+        """A frozen SciPy distribution, truncated to [low, high]."""
+        if isinstance(law, cls) and (low, high) == (-np.inf, np.inf):
+            return law
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # some families complain about their far tails
+            if not np.isfinite(law.ppf(0.5)):
+                raise InputError("its parameters are not valid. Is the spread positive?")
+            under, over = law.cdf(low), law.sf(high)
+            kept = law.sf(low) - over if under > 0.5 else law.cdf(high) - under
+            if not kept > 0:
+                raise InputError("no value lies between low and high. Widen them, or check units.")
+            below, above = under + kept * ndtr(SCORES), over + kept * ndtr(-SCORES)
+            values, lower = np.empty(len(SCORES)), below < above
+            values[lower], values[~lower] = law.ppf(below[lower]), law.isf(above[~lower])
+        ends = max(float(law.support()[0]), low), min(float(law.support()[1]), high)
+        values[~np.isfinite(values)] = values[_MIDDLE]
+        values[_MIDDLE:] = np.maximum.accumulate(values[_MIDDLE:])
+        values[_MIDDLE::-1] = np.minimum.accumulate(values[_MIDDLE::-1])
+        if not np.ptp(values) > 0:
+            raise InputError("it does not vary. Give it a spread, or take it out of the factors.")
+        label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
+        return cls(np.clip(values, *ends), ends, label)
+
+    @classmethod
+    def empirical(cls, measurements: Array) -> "Marginal":
+        """Measurements, smoothed by a Gaussian kernel that keeps their mean and variance."""
+        count, mean, std = len(measurements), measurements.mean(), measurements.std(ddof=1)
+        z = (measurements - mean) / std
+        if count > _KERNEL_POINTS:
+            z = np.quantile(z, (np.arange(_KERNEL_POINTS) + 0.5) / _KERNEL_POINTS)
+        width = 0.9 * count**-0.2  # Silverman's rule
+        z *= np.sqrt(1 - width**2) / z.std()
+        grid = np.linspace(z.min() - REACH * width, z.max() + REACH * width, 2049)
+        gaps = (grid[:, None] - z) / width
+        below, above = ndtr(gaps).mean(axis=1), ndtr(-gaps).mean(axis=1)
+        scores = np.where(below < above, ndtri(below), -ndtri(above))
+        return cls(mean + std * np.interp(SCORES, scores, grid), (-np.inf, np.inf), "empirical")
+
+    def at_score(self, z: Array) -> Array:
+        place = (np.clip(z, -REACH, REACH - 1e-9) + REACH) / _STEP
+        cell = place.astype(np.intp)
+        return self.values.take(cell) + (place - cell) * self._rises.take(cell)
+
+    def score(self, x: ArrayLike) -> Array:
+        return np.interp(np.asarray(x, dtype=float), self.values, SCORES)
+
+    @cached_property
+    def _rises(self) -> Array:
+        return np.diff(self.values)
+
+    def stretch(self, z: Array) -> Array:
+        """dx/dz at these scores."""
+        return np.interp(z, SCORES[1:] - _STEP / 2, self._rises) / _STEP
+
+    def moved(self, shift: float = 0.0, spread: float = 1.0) -> "Marginal":
+        """This distribution with `shift` added to its mean, and its spread multiplied."""
+        mean = self.mean()
+        low, high = (mean + shift + spread * (end - mean) for end in self.ends)
+        values = mean + shift + spread * (self.values - mean)
+        return Marginal(values, (low, high), self.label, self.proportional)
+
+    def centred_on(self, mean: float) -> "Marginal":
+        """This distribution about another nominal value."""
+        spread = abs(mean / self.mean()) if self.proportional else 1.0
+        return self.moved(mean - self.mean(), spread)
+
+    def support(self) -> tuple[float, float]:
+        return self.ends
+
+    def median(self) -> float:
+        return float(self.values[_MIDDLE])
+
+    def mean(self) -> float:
+        return self.median() + float(_MASS @ (self.values - self.median()))
+
+    def var(self) -> float:
+        return float(_MASS @ (self.values - self.mean()) ** 2)
+
+    def std(self) -> float:
+        return float(np.sqrt(self.var()))
+
+    def width(self) -> float:
+        """A spread that heavy tails do not upset: the deviation, for a normal or uniform law."""
+        return min(self.std(), float(np.ptp(self.at_score(np.array([-1.0, 1.0])))))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return np.where(np.less_equal(x, self.ends[0]), 0, ndtr(self.score(x)))[()]
+
+    def sf(self, x: ArrayLike) -> Array:
+        return np.where(np.greater_equal(x, self.ends[1]), 0, ndtr(-self.score(x)))[()]
+
+    def pdf(self, x: ArrayLike) -> Array:
+        z = self.score(x)
+        inside = np.greater(x, self.values[0]) & np.less(x, self.values[-1])
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / np.maximum(self.stretch(z), 1e-300)
+        return np.where(inside, density, 0)[()]
+
+    def ppf(self, q: ArrayLike) -> Array:
+        return self.at_score(ndtri(q))
+
+    def isf(self, q: ArrayLike) -> Array:
+        return self.at_score(-ndtri(q))
+
+    def rvs(self, size: int | tuple[int, ...] = (), random_state: Any = None) -> Array:
+        return self.ppf(np.random.default_rng(random_state).random(size))
+
+    def __repr__(self) -> str:
+        return f"<{self.label} distribution, mean {self.mean():.6g}, std {self.std():.6g}>"

@@ -1,0 +1,53 @@
+"""The factors' joint distribution: marginals joined by a Gaussian copula.
+
+A point has values x, normal scores z, and independent standard normal coordinates u.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.problem.marginal import Marginal
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Columns follow `names`, which are sorted so that no result depends on the user's order."""
+
+    names: tuple[str, ...]
+    marginals: tuple[Marginal, ...]
+    correlation: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def root(self) -> Array:
+        """The symmetric square root of the correlation matrix: z = u @ root."""
+        values, vectors = np.linalg.eigh(self.correlation)
+        return (vectors * np.sqrt(values)) @ vectors.T
+
+    @cached_property
+    def inverse_root(self) -> Array:
+        return np.linalg.inv(self.root)
+
+    def values(self, u: Array) -> Array:
+        """x (m, D) from u (m, D)."""
+        z = self.root @ u.T
+        return np.array([law.at_score(row) for law, row in zip(self.marginals, z, strict=True)]).T
+
+    def scores(self, x: Array) -> Array:
+        """z (m, D) from x (m, D)."""
+        return np.array([law.score(row) for law, row in zip(self.marginals, x.T, strict=True)]).T
+
+    def normal(self, x: Array) -> Array:
+        """u (m, D) from x (m, D)."""
+        return self.scores(x) @ self.inverse_root
+
+    def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
+        marginals = tuple(changed.get(i, law) for i, law in enumerate(self.marginals))
+        return replace(self, marginals=marginals)

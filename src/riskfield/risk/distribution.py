@@ -1,0 +1,211 @@
+"""The risk distribution: a mixture of beta laws over the tolerance α.
+
+Someone with tolerance α counts a point as failing when its membership exceeds α. If n(α) of M
+points do, they believe the risk is Beta(n(α) + 1, M − n(α) + 1). With weighted points, M is the
+number of plain points that would give the same variance.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+from scipy.optimize.elementwise import find_root
+
+from riskfield.arrays import Array
+from riskfield.errors import InputError, require_share
+
+LEVEL = 0.9
+
+_MOST_POINTS = 1e18  # no sample is trusted to resolve a risk finer than one in this many
+_MOST_EXACT = 400  # a longer mixture has neighbours merged, keeping their mean and variance
+_TAIL_EDGES = np.geomspace(1e-9, 1 / 300, 20)
+_EDGES = np.concatenate([_TAIL_EDGES, np.linspace(0, 1, 257)[1:-1], 1 - _TAIL_EDGES[::-1]])
+_ZOOMS = 9  # each makes the grid about the interval's ends four times finer
+
+
+class RiskDistribution:
+    """What is known of a risk. It behaves as a frozen SciPy distribution on [0, 1]."""
+
+    def __init__(self, a: Array, b: Array, mass: Array) -> None:
+        self._a, self._b, self._mass = a, b, mass / mass.sum()
+        self._means, self._variances = _moments(a, b)
+        self._shortest: dict[float, tuple[float, float]] = {}
+
+    @classmethod
+    def from_counts(cls, failures: int, runs: int) -> "RiskDistribution":
+        """Brute force. It is valid only when the runs are a random sample of the factors."""
+        return cls(np.array([failures + 1.0]), np.array([runs - failures + 1.0]), np.ones(1))
+
+    @classmethod
+    def from_memberships(
+        cls, memberships: ArrayLike, weights: ArrayLike | None = None, *, eta: Any = None
+    ) -> "RiskDistribution":
+        """The mixture for these points. `eta` is the distribution of α, uniform by default."""
+        m = np.asarray(memberships, dtype=float)
+        if m.ndim != 1 or not len(m) or not (m.min() >= 0 and m.max() <= 1):
+            raise InputError("Memberships must be a list of probabilities between 0 and 1.")
+        order = np.argsort(-m, kind="stable")
+        w = np.ones(len(m)) if weights is None else np.asarray(weights, dtype=float)[order]
+        # Component k counts the k points of highest membership; α then lies between two of them.
+        steps = np.concatenate([[1.0], m[order], [0.0]])
+        if eta is not None:
+            steps = np.concatenate([[1.0], _chance_below(eta, m[order]), [0.0]])
+        mass = -np.diff(steps)
+        a, b = _beta_parameters(w / w.sum())
+        a, b, mass = a[mass > 0], b[mass > 0], mass[mass > 0]
+        return cls(a, b, mass) if len(mass) <= _MOST_EXACT else cls(*_merged(a, b, mass))
+
+    def mean(self) -> float:
+        return float(self._mass @ self._means)
+
+    def var(self) -> float:
+        return float(self._mass @ (self._variances + (self._means - self.mean()) ** 2))
+
+    def std(self) -> float:
+        return float(np.sqrt(self.var()))
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _sum(self, function: Any, x: ArrayLike, beyond: float) -> Any:
+        """Σ mass × function(a, b, x), calling it only where a component has mass near x."""
+        at = np.asarray(x, dtype=float)
+        reach = 10 * np.sqrt(self._variances) + 40 / (self._a + self._b)
+        total = np.empty(at.size)
+        for start in range(0, at.size, 4096):
+            part = at.ravel()[start : start + 4096]
+            offset = part[:, None] - self._means
+            rows, columns = np.nonzero(np.abs(offset) <= reach)
+            near = function(self._a[columns], self._b[columns], np.clip(part[rows], 0, 1))
+            total[start : start + 4096] = beyond * ((offset > reach) @ self._mass) + np.bincount(
+                rows, near * self._mass[columns], len(part)
+            )
+        return np.where(np.isnan(at), np.nan, total.reshape(at.shape))
+
+    def pdf(self, x: ArrayLike) -> Any:
+        inside = np.greater_equal(x, 0) & np.less_equal(x, 1)
+        return np.where(inside, self._sum(_beta_density, x, 0.0), 0)[()]
+
+    def cdf(self, x: ArrayLike) -> Any:
+        below = np.minimum(self._sum(special.betainc, x, 1.0), 1)
+        return np.where(np.greater_equal(x, 1), 1, below)[()]
+
+    def sf(self, x: ArrayLike) -> Any:
+        return 1 - self.cdf(x)
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """A grid that follows the mass, with the distribution function on it."""
+        picks = np.searchsorted(np.cumsum(self._mass), np.linspace(0.002, 0.998, 40))
+        offsets = np.array([-3, -1.5, 0, 1.5, 4])[:, None] * np.sqrt(self._variances[picks])
+        x = np.unique(np.append(np.clip(self._means[picks] + offsets, 0, 1), [0.0, 1.0]))
+        return x, np.maximum.accumulate(self.cdf(x))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        share = np.asarray(q, dtype=float)
+        x, below = self._table
+        cell = np.clip(np.searchsorted(below, share), 1, len(x) - 1)
+        found = find_root(
+            lambda at, wanted: self.cdf(at) - wanted,
+            (x[cell - 1], x[cell]),
+            args=(share,),
+            tolerances={"xrtol": 1e-11, "fatol": 1e-14},
+        ).x
+        return np.where((share == 0) | (share == 1), share, found)[()]
+
+    def isf(self, q: ArrayLike) -> Any:
+        return self.ppf(1 - np.asarray(q, dtype=float))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        rng = np.random.default_rng(random_state)
+        picks = rng.choice(len(self._mass), size=size, p=self._mass)
+        return rng.beta(self._a[picks], self._b[picks])
+
+    def interval(self, confidence: float = LEVEL) -> tuple[float, float]:
+        """The interval with equal probability on each side, as in SciPy."""
+        low, high = self.ppf([(1 - confidence) / 2, (1 + confidence) / 2])
+        return float(low), float(high)
+
+    def shortest_interval(self, level: float = LEVEL) -> tuple[float, float]:
+        """The shortest interval that holds the risk with this probability."""
+        require_share("The level", level)
+        if level not in self._shortest:
+            self._shortest[level] = self._find_shortest(level)
+        return self._shortest[level]
+
+    def _find_shortest(self, level: float) -> tuple[float, float]:
+        x, below = self._table
+        for _ in range(_ZOOMS):
+            shares = np.append(below[below < 1 - level], 1 - level)
+            lows, highs = np.interp(shares, below, x), np.interp(shares + level, below, x)
+            lows[0] = 0.0
+            best = np.argmin(highs - lows)
+            cells = np.searchsorted(x, [lows[best], highs[best]])
+            around = x[np.clip([cells - 2, cells + 2], 0, len(x) - 1)]
+            finer = np.linspace(*around, 18)[1:-1].ravel()
+            x, first = np.unique(np.append(x, finer), return_index=True)
+            below = np.maximum.accumulate(np.append(below, self.cdf(finer))[first])
+        return float(lows[best]), float(highs[best])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "mean": self.mean(),
+            "median": self.median(),
+            "std": self.std(),
+            "interval": list(self.shortest_interval()),
+            "level": LEVEL,
+        }
+
+    def __repr__(self) -> str:
+        low, high = self.shortest_interval()
+        return f"<risk {self.mean():.3g}, {LEVEL:.0%} interval {low:.3g} to {high:.3g}>"
+
+
+def _chance_below(eta: Any, memberships: Array) -> Array:
+    """P(α < m), strictly, so that an η with atoms is right too."""
+    if not hasattr(eta, "cdf") or eta.cdf(-1e-12) > 1e-9 or not eta.cdf(1.0) > 1 - 1e-9:
+        raise InputError("eta must be a distribution on [0, 1], such as stats.beta(2, 2).")
+    return np.minimum.accumulate(eta.cdf(np.nextafter(memberships, -1)))
+
+
+def _beta_parameters(w: Array) -> tuple[Array, Array]:
+    """The beta law of the summed weight of the first k points, for k from 0 to M."""
+    first, rest = np.cumsum(w)[:-1], np.cumsum(w[::-1])[-2::-1]
+    variance = np.cumsum(w**2)[:-1] * rest**2 + np.cumsum(w[::-1] ** 2)[-2::-1] * first**2
+    points = np.minimum((first * rest + 1e-300) / (variance + 1e-300), _MOST_POINTS)
+    points[first * rest < 1e-140] = _MOST_POINTS
+    # With no point counted, or all, the resolution is that of the points nearest to the change.
+    ends = [1 / max(np.median(near), 1 / _MOST_POINTS) for near in (w[:64], w[-64:])]
+    a = np.concatenate([[0], first * points, [min(ends[1], len(w))]])
+    b = np.concatenate([[max(ends[0], len(w))], rest * points, [0]])
+    return a + 1, b + 1
+
+
+def _moments(a: Array, b: Array) -> tuple[Array, Array]:
+    total = a + b
+    return a / total, a / total * (b / total) / (total + 1)
+
+
+def _merged(a: Array, b: Array, mass: Array) -> tuple[Array, Array, Array]:
+    means, variances = _moments(a, b)
+    starts = np.unique(np.append(0, np.searchsorted(np.cumsum(mass), _EDGES)))
+    # A component that spans an edge keeps a group to itself.
+    starts = np.unique(np.append(starts, starts[mass[starts % len(mass)] > 1 / 256] + 1))
+    starts = starts[starts < len(mass)]
+    total = np.add.reduceat(mass, starts)
+    share = mass / np.repeat(total, np.diff(starts, append=len(mass)))
+    mean = np.add.reduceat(share * means, starts)
+    rest = np.add.reduceat(share * b / (a + b), starts)
+    apart = means - np.repeat(mean, np.diff(starts, append=len(mass)))
+    size = mean * rest / np.add.reduceat(share * (variances + apart**2), starts) - 1
+    size = np.maximum(size, 1e-9)
+    return mean * size, rest * size, total
+
+
+def _beta_density(a: Array, b: Array, x: Array) -> Array:
+    return np.exp(special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b))

@@ -1,0 +1,97 @@
+"""Mixtures of round Gaussians in standard normal space: the proposals of the sampler."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from riskfield.arrays import Array
+from riskfield.field.blocks import in_blocks
+from riskfield.field.kernels import squared_distances
+
+_WIDER = (0.5, 1.2, 2.4)  # added to the deviation, in few factors: reaches 6σ in any direction
+_VARIANCES = (0.7, 1.5)  # below ½ the weights would have no finite variance
+_COMPONENTS = (3, 12)
+_EM_STEPS = 6
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """K components in D dimensions."""
+
+    shares: Array  # (K,)
+    centres: Array  # (K, D)
+    variances: Array  # (K,)
+
+    @classmethod
+    def standard(cls, size: int) -> "Mixture":
+        return cls(np.ones(1), np.zeros((1, size)), np.ones(1))
+
+    @classmethod
+    def wide(cls, size: int) -> "Mixture":
+        """Widened normals, which find failures in any direction."""
+        deviations = 1 + np.array(_WIDER) * min(1, np.sqrt(4 / size))
+        count = len(deviations)
+        return cls(np.full(count, 1 / count), np.zeros((count, size)), deviations**2)
+
+    @classmethod
+    def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
+        shares = np.concatenate([share * part.shares for share, part in parts])
+        centres = np.concatenate([part.centres for _, part in parts])
+        return cls(shares / shares.sum(), centres, np.concatenate([p.variances for _, p in parts]))
+
+    @classmethod
+    def fitted(cls, u: Array, weights: Array, rng: np.random.Generator) -> "Mixture":
+        """A mixture like the weighted points, by k-means++ and a few steps of EM."""
+        kept = weights > 1e-4 * weights.max()
+        u, weights, size = u[kept], weights[kept] / weights[kept].sum(), u.shape[1]
+        count = min(len(u), int(np.clip(effective_size(weights) / (2 * size), *_COMPONENTS)))
+        centres, nearest = np.empty((count, size)), np.full(len(u), 1e9)
+        for k in range(count):
+            appeal = np.sqrt(weights) * nearest + 1e-300
+            centres[k] = u[rng.choice(len(u), p=appeal / appeal.sum())]
+            nearest = np.minimum(nearest, ((u - centres[k]) ** 2).sum(axis=1))
+        mixture = cls(np.full(count, 1 / count), centres, np.ones(count))
+        for _ in range(_EM_STEPS):
+            logs = mixture._log_terms(u)
+            claims = np.exp(logs - logs.max(axis=0))
+            claims = claims * (weights / claims.sum(axis=0)) + 1e-100
+            shares = claims.sum(axis=1)
+            claims /= shares[:, None]
+            centres = claims @ u
+            # In many factors a centre's noise ruins the weights, so keep only what stands out.
+            centres[centres**2 < min(4, size / 5) * (claims**2).sum(axis=1)[:, None]] = 0
+            variances = (claims * squared_distances(centres, u)).sum(axis=1) / size
+            mixture = cls(shares, centres, np.clip(variances, *_VARIANCES))
+        evened = np.sqrt(mixture.shares)  # a minor region must not starve
+        return cls(evened / evened.sum(), mixture.centres, mixture.variances)
+
+    def _log_terms(self, u: Array) -> Array:
+        heights = np.log(self.shares) - u.shape[1] / 2 * np.log(self.variances)
+        return heights[:, None] - squared_distances(self.centres, u) / (2 * self.variances[:, None])
+
+    def weights(self, u: Array) -> Array:
+        """The standard normal density over this one."""
+
+        def block(part: Array) -> Array:
+            logs = self._log_terms(part) + np.einsum("ij,ij->i", part, part) / 2
+            return 1 / np.exp(np.clip(logs, -300, 300)).sum(axis=0)
+
+        return in_blocks(block, u, 4096, threads=False)
+
+    def draw(self, sobol: qmc.Sobol, count: int) -> Array:
+        """The next points of a Sobol sequence in D + 1 dimensions, the last for the component."""
+        cube = sobol.random(count)
+        picks = np.searchsorted(np.cumsum(self.shares)[:-1], cube[:, -1])
+        u = ndtri(cube[:, :-1] + 2.0**-32)
+        u *= np.sqrt(self.variances)[picks, None]
+        u += self.centres[picks]
+        return u
+
+
+def effective_size(weights: Array) -> float:
+    """How many equally weighted points would be worth as much."""
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled @ scaled))

@@ -1,0 +1,130 @@
+"""Points that measure the risk, however rare: Sobol points, with importance sampling as needed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.stats import qmc
+
+from riskfield.arrays import Array
+from riskfield.problem.space import Space
+from riskfield.risk.mixture import Mixture, effective_size
+
+_COMMON = 0.1  # above this risk plain sampling does as well
+_PLAUSIBLE = 0.05  # memberships above this shape the 90% interval
+_ELITE = 0.12  # share of the points that leads to the next stage
+_MOST_STAGES = 12
+_OUT_OF_REACH = 1e-20  # a search that has come this far has no failure to find
+_FIRST_POINTS = 2**13
+_MOST_POINTS = 2**18
+_MOST_NUMBERS = 2**23  # points × factors, which bounds memory
+_BESIDE_MODEL = 0.2  # sampling error over the model's: it then adds 2% to the width
+_FINEST = 0.01  # sampling error over the risk, when the model has none to speak of
+_MINOR_SPEC = 0.03  # the same for each spec on its own
+
+
+class Event(Protocol):
+    """Something that may happen to a part, as a function of its factors x (m, D)."""
+
+    def membership(self, x: Array) -> Array:
+        """The probability that it happens."""
+
+    def excess(self, x: Array) -> Array:
+        """A smooth guide that rises towards it."""
+
+    def sides(self) -> Sequence["Event"]:
+        """Its parts, each to be searched for separately."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Weighted points in standard normal space, and the membership of each in each event."""
+
+    u: Array  # (M, D)
+    weights: Array  # (M,), summing to 1
+    memberships: Array  # (events, M)
+
+    @cached_property
+    def joint(self) -> Array:
+        """The upper bound on the membership in any of the events."""
+        return np.minimum(self.memberships.sum(axis=0), 1)
+
+    def shortfall(self, m: Array, finest: float) -> float:
+        """How many times more points this risk needs for its sampling error to be small."""
+        mean = self.weights @ m
+        levels = [self.weights @ (m > alpha) for alpha in (0.1, 0.9)]
+        model = (levels[0] - levels[1]) / 2.56  # the deviation of a normal law with these deciles
+        error = np.linalg.norm(self.weights * (m - mean))
+        allowed = max(finest * mean, min(_BESIDE_MODEL * model, 0.05 * mean), 1e-18)
+        return float(error / allowed) ** 2
+
+
+def draw_sample(events: Sequence[Event], space: Space, rng: np.random.Generator) -> Sample:
+    """Points enough for the sampling error to be small beside the model's."""
+    sides = [side for event in events for side in event.sides()]
+    proposal = _pooled([_focus(side, space, rng) for side in sides], space.size)
+    sobol = qmc.Sobol(space.size + 1, rng=rng)
+    batches: list[tuple[Array, Array, Array]] = []
+    while True:
+        u = proposal.draw(sobol, sobol.num_generated or _FIRST_POINTS)
+        x = space.values(u)
+        batches.append((u, proposal.weights(u), np.array([e.membership(x) for e in events]).T))
+        u, weights, memberships = map(np.concatenate, zip(*batches, strict=True))
+        sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
+        shortfalls = [sample.shortfall(m, _MINOR_SPEC) for m in sample.memberships]
+        enough = max(sample.shortfall(sample.joint, _FINEST), *shortfalls) <= 1
+        if enough or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
+            return sample
+
+
+def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
+    """One proposal for all events. Its standard and wide parts bound the weights."""
+    standard, largest = Mixture.standard(size), max(risk for risk, _ in found) + 1e-300
+    if all(focus is None for _, focus in found):
+        return standard
+    focused = Mixture.blend([(0.2 + risk / largest, focus or standard) for risk, focus in found])
+    return Mixture.blend([(0.17, standard), (0.08, Mixture.wide(size)), (0.75, focused)])
+
+
+def _focus(event: Event, space: Space, rng: np.random.Generator) -> tuple[float, Mixture | None]:
+    """A rough risk, and a mixture on the event unless it is common: the cross-entropy method."""
+    size = space.size
+    count = 2048 if size <= 12 else 4096 if size <= 60 else 8192
+    sobol = qmc.Sobol(size + 1, rng=rng)
+    broad = Mixture.blend([(1, Mixture.standard(size)), (3, Mixture.wide(size))])
+    proposal, arrivals = broad, 0
+    for _ in range(_MOST_STAGES):
+        u = proposal.draw(sobol, count)
+        x, weights = space.values(u), proposal.weights(u)
+        weights /= weights.sum()
+        m = event.membership(x)
+        risk = float(weights @ m)
+        if risk > _COMMON:
+            return risk, None
+        goals = [weights * m * (m > 1e-12), weights * (m > 0.5)]
+        beyond_reach = False
+        if np.mean(m > _PLAUSIBLE) >= _ELITE:
+            arrivals += 1
+        else:
+            excess = event.excess(x)
+            goals.append(weights * (excess >= np.quantile(excess, 1 - _ELITE)))
+            beyond_reach = max(risk, goals[-1].sum()) < _OUT_OF_REACH
+        least = min(30 + 3 * size, count * _ELITE / 3)
+        focus = Mixture.fitted(u, sum(_tempered(g, least) for g in goals if g.any()), rng)
+        settled = arrivals >= 2 and goals[0].any() and effective_size(goals[0]) > count / 16
+        if settled or arrivals >= 5 or beyond_reach:
+            break
+        proposal = Mixture.blend([(0.3, broad), (0.7, focus)])
+    return risk, focus
+
+
+def _tempered(weights: Array, least: float) -> Array:
+    """The weights, evened out until they are worth `least` points, and summing to 1."""
+    weights = weights / weights.max()
+    for _ in range(16):
+        if effective_size(weights) >= min(least, np.count_nonzero(weights) / 2):
+            break
+        weights = weights**0.7
+    return weights / weights.sum()
