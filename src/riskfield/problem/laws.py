@@ -1,0 +1,86 @@
+"""The distributions that a study file can name, always by named parameters."""
+
+import math
+from collections.abc import Callable, Mapping
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from riskfield.errors import InputError, listed
+from riskfield.problem.marginal import Marginal
+
+_POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas"}
+_POSITIVE_MEAN = {"lognormal", "gamma", "exponential"}
+SYNONYMS = {
+    **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
+    **dict.fromkeys(("lognorm", "log_normal"), "lognormal"),
+    **dict.fromkeys(("rectangular", "flat"), "uniform"),
+    **dict.fromkeys(("triangle", "triang"), "triangular"),
+    **dict.fromkeys(("expon", "exp"), "exponential"),
+}
+
+
+def _lognormal(mean: float, std: float) -> Any:
+    ratio = 1 + (std / mean) ** 2
+    return stats.lognorm(math.sqrt(math.log1p((std / mean) ** 2)), scale=mean / math.sqrt(ratio))
+
+
+def _triangular(low: float, mode: float, high: float) -> Any:
+    if not low <= mode <= high:
+        raise InputError(f"mode ({mode:g}) is not between low and high. Move it inside.")
+    return stats.triang((mode - low) / (high - low), low, high - low)
+
+
+def _gumbel(mean: float, std: float) -> Any:
+    scale = std * math.sqrt(6) / math.pi
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+
+
+# Each family's forms. A form's argument names are the keys that the study file must give.
+FAMILIES: dict[str, list[Callable[..., Any]]] = {
+    "normal": [
+        lambda mean, std: stats.norm(mean, std),
+        lambda nominal, tolerance, sigmas=3.0: stats.norm(nominal, tolerance / sigmas),
+    ],
+    "lognormal": [_lognormal, lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu))],
+    "uniform": [
+        lambda low, high: stats.uniform(low, high - low),
+        lambda nominal, tolerance: stats.uniform(nominal - tolerance, 2 * tolerance),
+    ],
+    "triangular": [_triangular],
+    "beta": [lambda alpha, beta, low=0.0, high=1.0: stats.beta(alpha, beta, low, high - low)],
+    "weibull": [lambda shape, scale: stats.weibull_min(shape, scale=scale)],
+    "gumbel": [_gumbel],
+    "gamma": [lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean)],
+    "exponential": [lambda mean: stats.expon(scale=mean)],
+}
+# Names that mean the same in a family that has no other use for them.
+_ALSO = {"nominal": "mean", "mean": "nominal", "mu": "mean", "sigma": "std"}
+
+
+def build(family: str, given: Mapping[str, float]) -> Any:
+    """The distribution with these parameters. `low` and `high` truncate one that has no ends."""
+    check_order(given)
+    for form in FAMILIES[family]:
+        keys = signature(form).parameters
+        renames = family == "normal" or "nominal" in given
+        named = {k if k in keys or not renames else _ALSO.get(k, k): v for k, v in given.items()}
+        cuts = {end: named.pop(end) for end in ("low", "high") if end in named and end not in keys}
+        needed = {key for key, parameter in keys.items() if parameter.default is parameter.empty}
+        if len(named) + len(cuts) == len(given) and needed <= named.keys() <= keys.keys():
+            for key, value in named.items():
+                if value <= 0 and (key in _POSITIVE or (key == "mean" and family in _POSITIVE_MEAN)):
+                    raise InputError(f"{key} is {value:g}. Give a number above zero.")
+            try:
+                return Marginal.of(form(**named), **cuts) if cuts else form(**named)
+            except ArithmeticError:
+                raise InputError("its parameters are too large or small. Check them.") from None
+    forms = " or ".join(f"({listed(signature(form).parameters)})" for form in FAMILIES[family])
+    raise InputError(f"a {family} distribution takes {forms}, but has ({listed(given)}).")
+
+
+def check_order(given: Mapping[str, float]) -> None:
+    if given.get("low", -math.inf) >= given.get("high", math.inf):
+        raise InputError(f"low ({given['low']:g}) is not below high ({given['high']:g}). Swap them.")

@@ -1,0 +1,1 @@
+"""The outside world: a point in, responses out."""

@@ -1,0 +1,28 @@
+"""Calls a Python simulator once, as a program: FOLDER MODULE:FUNCTION, in a run's `work/`."""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+from riskfield.simulators.job import Outcome
+
+POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
+
+
+def _main(home: str, target: str) -> None:
+    request = json.loads(Path(POINT).read_text())
+    module, _, function = target.rpartition(":")
+    # The run's own copy comes first, and then the study's folder, for the model's other modules.
+    sys.path[:0] = [str(Path.cwd()), home]
+    returned = getattr(importlib.import_module(module), function)(request["point"])
+    outcome = Outcome.of(returned, request["responses"])
+    lines = (f"{name} = {value!r}\n" for name, value in outcome.responses.items())
+    Path(RESPONSES).write_text("".join(lines), encoding="utf-8")
+    print(*(f"\n{name} = {value!r}" for name, value in outcome.responses.items()))
+    if outcome.reason:
+        print(outcome.reason, file=sys.stderr)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

@@ -1,0 +1,175 @@
+"""Runs on a Dask cluster: one that exists, or one that is asked of a queue system."""
+
+import logging
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+from riskfield.errors import Fault, InputError
+from riskfield.problem.schema import ClusterEntry
+from riskfield.simulators.job import JOB, Job, Outcome
+from riskfield.simulators.launch import execute
+from riskfield.simulators.pools import Pending
+from riskfield.simulators.program import Program
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30  # for workers of a cluster that should already have them
+_QUEUE_SECONDS = 86_400  # a job may well wait a day in a queue
+_ASK_EVERY = 1.0  # seconds between a task's questions to the scheduler
+_MOST_RETURNED = 2**20  # bytes of each file of a failed run that come back from a worker
+_MOST_FILES = 50
+_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster", "sge": "SGECluster"}
+
+Files = dict[str, bytes]
+
+
+def _library(name: str) -> Any:
+    try:
+        return __import__(name)
+    except ImportError:
+        raise InputError(
+            f"Running on a cluster needs {name}. Install riskfield with its `cluster` extra."
+        ) from None
+
+
+def queue_cluster(entry: ClusterEntry) -> Any:
+    """A dask-jobqueue cluster with no job submitted yet. Each job makes one run at a time."""
+    make = getattr(_library("dask_jobqueue"), _QUEUES[entry.system or ""])
+    options = {"cores": 1, "memory": "2GB", "processes": 1, **entry.options}
+    options["worker_extra_args"] = [*options.get("worker_extra_args", []), "--nthreads", "1"]
+    options["scheduler_options"] = {"dashboard": False, **options.get("scheduler_options", {})}
+    try:
+        return make(**options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cluster.options: dask-jobqueue refused them: {error}") from None
+
+
+def _task(job: Job, shared: str, stop_name: str) -> tuple[Outcome | None, Files]:
+    """One run on a worker: in the study's own folder if the worker sees it, else in a private one."""
+    stop, asked = _library("distributed").Event(stop_name), time.monotonic()
+
+    def cancelled() -> bool:
+        nonlocal asked
+        if time.monotonic() - asked < _ASK_EVERY:
+            return False
+        asked = time.monotonic()
+        with suppress(OSError):
+            return bool(stop.is_set())
+        return False
+
+    if (Path(shared) / job.token).exists():
+        return execute(job, Path(shared), cancelled), {}
+    with tempfile.TemporaryDirectory(prefix="riskfield-", ignore_cleanup_errors=True) as name:
+        outcome = execute(job, Path(name), cancelled)
+        return outcome, _evidence(Path(name)) if outcome and outcome.reason else {}
+
+
+def _evidence(folder: Path) -> Files:
+    files = {}
+    paths = (path for path in sorted(folder.rglob("*")) if path.is_file() and path.name != JOB)
+    for path in list(paths)[:_MOST_FILES]:
+        with path.open("rb") as stream:
+            stream.seek(max(0, path.stat().st_size - _MOST_RETURNED))
+            files[path.relative_to(folder).as_posix()] = stream.read()
+    return files
+
+
+class ClusterPool:
+    """An external program on Dask workers, which need riskfield and the simulator installed."""
+
+    def __init__(
+        self,
+        program: Program,
+        scheduler: str | None,
+        entry: ClusterEntry,
+        workers: int | None,
+        say: Callable[[str], None],
+    ) -> None:
+        dask = _library("distributed")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._program, self._workers, self._say = program, workers, say
+        self._queue = None if scheduler else queue_cluster(entry)
+        self._patience = entry.wait or (_WORKER_SECONDS if scheduler else _QUEUE_SECONDS)
+        self._address = scheduler or f"the {entry.system} queue"
+        try:
+            self._client = dask.Client(
+                scheduler or self._queue, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"The scheduler at {scheduler} cannot be reached ({error}). Start it with `dask "
+                "scheduler`, and give the address that it prints."
+            ) from None
+        if self._queue is not None:
+            if not shutil.which(submit := self._queue.job_cls.submit_command):
+                self._client.close()
+                self._queue.close()
+                raise InputError(f"cluster.system: {submit} was not found. Run on a login node.")
+            # Adapting between equal bounds replaces the jobs that reach their time limit.
+            self._queue.adapt(minimum_jobs=workers or 1, maximum_jobs=workers or 1)
+        self._stop = dask.Event(f"riskfield-stop-{uuid4().hex}", client=self._client)
+        self._running: dict[Any, Pending] = {}
+        self._idle_since: float | None = None
+
+    def capacity(self) -> int:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception as error:
+            raise self._lost(error) from None
+        if threads:
+            self._idle_since = None
+        elif self._idle_since is None:
+            self._idle_since = time.monotonic()
+            self._say(f"{self._address} has no workers. Waiting up to {self._patience:g} s for one.")
+        elif time.monotonic() - self._idle_since > self._patience:
+            raise Fault(
+                f"{self._address} still has no workers. Start some with `dask worker ADDRESS`, or "
+                "wait longer with [cluster] wait. No stored run is lost."
+            )
+        return min(threads, self._workers or threads)
+
+    def _lost(self, error: BaseException) -> Fault:
+        return Fault(
+            f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check that "
+            "it is up and that its workers have riskfield, and run again. No stored run is lost."
+        )
+
+    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+        assert folder is not None
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / token).touch()  # a worker that sees this shares our disk
+        job, pending = self._program.job(point, token), Future[Outcome | None]()
+
+        def finish(future: Any) -> None:
+            try:
+                outcome, files = future.result()
+                for name, data in files.items():
+                    if (path := folder / name).resolve().is_relative_to(folder.resolve()):
+                        path.parent.mkdir(parents=True, exist_ok=True)
+                        path.write_bytes(data)
+                pending.set_result(outcome)
+            except _library("distributed").KilledWorker:
+                pending.set_result(Outcome(reason="every worker that tried it died"))
+            except BaseException as error:
+                pending.set_exception(error if isinstance(error, Fault) else self._lost(error))
+            self._running.pop(future, None)
+
+        future = self._client.submit(_task, job, str(folder.absolute()), self._stop.name, pure=False)
+        self._running[future] = pending
+        future.add_done_callback(finish)
+        return pending
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be what failed
+            self._stop.set()
+            for pending in list(self._running.values()):
+                pending.exception(timeout=5 * _ASK_EVERY)
+        for part in (self._client, self._queue):
+            with suppress(Exception):
+                part.close()  # type: ignore[union-attr]

@@ -1,0 +1,77 @@
+"""Places to make runs. The loop sees only `submit` and futures, wherever the runs happen."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+from typing import Any, Protocol, TypeAlias
+
+from riskfield.simulators.job import Outcome
+from riskfield.simulators.launch import execute
+from riskfield.simulators.program import Program
+
+Simulate: TypeAlias = Callable[[dict[str, float]], Any]
+Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
+
+
+class Pool(Protocol):
+    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending: ...
+
+    def capacity(self) -> int:
+        """How many runs to keep going."""
+
+    def close(self) -> None:
+        """End the runs that are still going, as far as they can be ended."""
+
+
+class FunctionPool:
+    """A function in this process: called directly, or on threads if there are several workers."""
+
+    def __init__(self, simulate: Simulate, responses: Sequence[str], workers: int) -> None:
+        self._simulate, self._responses, self._workers = simulate, responses, workers
+        self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
+
+    def _call(self, point: Mapping[str, float]) -> Outcome | None:
+        started = time.monotonic()
+        try:
+            outcome = Outcome.of(self._simulate(dict(point)), self._responses)
+        except Exception as error:
+            outcome = Outcome(reason=f"{type(error).__name__}: {error}")
+        return replace(outcome, seconds=time.monotonic() - started)
+
+    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+        if self._threads:
+            return self._threads.submit(self._call, point)
+        future: Pending = Future()
+        future.set_result(self._call(point))
+        return future
+
+    def capacity(self) -> int:
+        return self._workers
+
+    def close(self) -> None:
+        if self._threads:  # a thread cannot be ended, so its result is waited for and kept
+            self._threads.shutdown(cancel_futures=True)
+
+
+class LocalPool:
+    """An external program on this machine."""
+
+    def __init__(self, program: Program, workers: int) -> None:
+        program.check_installed()
+        self._program, self._workers = program, workers
+        self._threads, self._closing = ThreadPoolExecutor(workers), Event()
+
+    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+        assert folder is not None
+        job = self._program.job(point, token)
+        return self._threads.submit(execute, job, folder, self._closing.is_set)
+
+    def capacity(self) -> int:
+        return self._workers
+
+    def close(self) -> None:
+        self._closing.set()
+        self._threads.shutdown()

@@ -1,0 +1,170 @@
+"""The `[simulator]` section of a study file, checked before any run is paid for."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from riskfield.errors import InputError, listed, require_choice
+from riskfield.problem.schema import SimulatorEntry
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators import call
+from riskfield.simulators.job import PYTHON, Job, Reading
+from riskfield.simulators.output import ABORT_PATTERNS
+from riskfield.simulators.templates import Template
+
+MOST_BYTES = 200_000_000  # of files that go with every run
+
+
+@dataclass(frozen=True)
+class Program:
+    """An external simulator, as a maker of jobs."""
+
+    entry: SimulatorEntry
+    folder: Path
+    command: list[Template]
+    templates: dict[str, Template]
+    files: dict[str, tuple[bytes, int]]  # templates too, unfilled
+    readings: dict[str, Reading]
+
+    @classmethod
+    def of(cls, study: StudyFile) -> "Program":
+        entry, at = study.entry.simulator, study.source.at
+        if entry is None or bool(entry.command) == bool(entry.python):
+            raise study.source.error(
+                ("simulator",),
+                'give either command = ["program", "argument"] or python = "model.py:simulate" '
+                "under [simulator]. For a simulator that runs elsewhere, use `ask` and `tell`",
+            )
+        folder, factors = study.source.path.parent.absolute(), list(study.problem.factors)
+        with at("simulator", "templates"):
+            unfilled = _gathered(folder, entry.templates)
+            templates = {k: Template.of(data, k, factors) for k, (data, _) in unfilled.items()}
+        # A file of the study that the command names is needed in the run's folder too.
+        named = [word for word in entry.command or [] if _is_local(folder, word)]
+        with at("simulator", "files"):
+            files = _gathered(folder, [*entry.files, *named]) | unfilled
+        with at("simulator", "python" if entry.python else "command"):
+            files |= _python_source(folder, entry.python) if entry.python else {}
+            words = entry.command or []
+            command = [Template.of(os.fsencode(word), "it", factors) for word in words]
+            used = {name for part in (*command, *templates.values()) for name in part.factors}
+            if words and (unused := [name for name in factors if name not in used]):
+                raise InputError(
+                    f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
+                    "in the command, or in a file that is listed under `templates`."
+                )
+        return cls(entry, folder, command, templates, files, _readings(study, entry))
+
+    def check_installed(self) -> None:
+        """Refuse a command that this machine does not have."""
+        if self.command and not shutil.which(self._program()) and not self._is_copied():
+            name = self.command[0].text
+            mend = "Install it, or give its full path."
+            if " " in name:
+                mend = f"There is no shell: give each word apart, as in {json.dumps(name.split())}."
+            raise InputError(f"simulator.command: the program {name!r} was not found. {mend}")
+
+    def _is_copied(self) -> bool:
+        return os.path.normpath(self.command[0].text) in self.files
+
+    def _program(self) -> str:
+        name = self.command[0].text
+        if self._is_copied():
+            return os.path.join(os.curdir, name)  # noqa: PTH118, pathlib would drop the dot
+        return str(self.folder / name) if os.sep in name else name
+
+    def fingerprint(self) -> dict[str, str]:
+        """What makes this model the model that it is. Line ends do not count."""
+        marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
+        for name, (data, _) in self.files.items():
+            marks[name] = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+        for name, reading in self.entry.responses.items():
+            marks[f"the reading of {name}"] = json.dumps([reading.pattern, reading.file])
+        return marks
+
+    def job(self, point: Mapping[str, float], token: str) -> Job:
+        entry, files = self.entry, dict(self.files)
+        files |= {k: (part.filled(point), files[k][1]) for k, part in self.templates.items()}
+        patterns = ABORT_PATTERNS if entry.abort_patterns is None else entry.abort_patterns
+        if entry.python:
+            source, _, function = entry.python.rpartition(":")
+            home, module = self.folder, source
+            if source.endswith(".py"):
+                home, module = (self.folder / source).parent, Path(source).stem
+            command = [PYTHON, "-P", "-m", call.__name__, str(home), f"{module}:{function}"]
+            request = {"point": dict(point), "responses": list(self.readings)}
+            files[call.POINT] = json.dumps(request).encode(), 0o644
+            patterns = entry.abort_patterns or []
+        else:
+            command = [os.fsdecode(word.filled(point)) for word in self.command]
+            command[0] = self._program()
+        limits = entry.timeout, entry.retries, patterns, entry.ok_exit_codes
+        return Job(token, command, files, self.readings, *limits)
+
+
+def _is_local(folder: Path, word: str) -> bool:
+    inside = not Path(word).is_absolute() and ".." not in Path(word).parts
+    return inside and os.path.isfile(folder / word)  # noqa: PTH113, pathlib raises on a long name
+
+
+def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
+    """Files and whole folders, under their paths from the study, or by name if from outside it."""
+    found, size = {}, 0
+    for name in names:
+        path = Path(os.path.normpath(folder / name))
+        base = folder if path.is_relative_to(folder) else path.parent
+        try:
+            inside = (p for p in path.rglob("*") if p.is_file() and not _is_ours(p, base))
+            for file in sorted(inside) if path.is_dir() else [path]:
+                if (size := size + file.stat().st_size) > MOST_BYTES:
+                    raise InputError(
+                        f"with {name} they are past the limit of {MOST_BYTES:,} bytes. Leave large "
+                        "files where they are, and name them in the deck by their full path."
+                    )
+                mode = file.stat().st_mode & 0o777 | 0o600
+                found[file.relative_to(base).as_posix()] = file.read_bytes(), mode
+        except OSError as error:
+            raise InputError(
+                f"{name} cannot be read ({error.strerror}). Paths start at the study file's folder."
+            ) from None
+    return found
+
+
+def _is_ours(file: Path, base: Path) -> bool:
+    return any(part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts)
+
+
+def _python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
+    source, _, function = target.rpartition(":")
+    if not source or not function.isidentifier():
+        raise InputError(f'{target!r} names no function. Write it as "model.py:simulate".')
+    if not source.endswith(".py"):
+        return {}
+    return {Path(name).name: file for name, file in _gathered(folder, [source]).items()}
+
+
+def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
+    default = Reading(file=call.RESPONSES if entry.python else None)
+    readings = dict.fromkeys(study.problem.specs, default)
+    for name, reading in entry.responses.items():
+        with study.source.at("simulator", "responses", name):
+            require_choice("spec", name, readings)
+            if reading.pattern and _compiled(reading.pattern).groups != 1:
+                raise InputError(r"the pattern needs one group round the number, as in 'u: (\S+)'.")
+        readings[name] = Reading(reading.pattern, reading.file)
+    with study.source.at("simulator", "abort_patterns"):
+        for pattern in entry.abort_patterns or []:
+            _compiled(pattern)
+    return readings
+
+
+def _compiled(pattern: str) -> re.Pattern[str]:
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise InputError(f"{pattern!r} is not a regular expression: {error}. Mend it.") from None

@@ -1,0 +1,244 @@
+"""Step 2: find the table among titles, comments, units rows, repeated headers and footers."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice
+
+from riskfield.errors import InputError, listed, suggestion
+from riskfield.tables.limits import MOST_ROWS, too_large
+from riskfield.tables.names import COMMENT_MARKS, Header, Wanted, descriptions, split_unit
+from riskfield.tables.numbers import is_failure, looks_numeric
+from riskfield.tables.sheets import SPACES, WIDE_SPACES, Cell, Row, Sheet
+
+_HEAD = 1000  # rows in which the header must come
+_SAMPLE = 20  # rows below a header that show whether the separator is right
+_INVALIDATED = "invalidated design point results"
+_STATISTICS = re.compile(
+    r"(mean|average|avg|total|totals|sum|median|std|stdev|std\.? ?dev\.?|standard deviation|count"
+    r"|summe|gesamt|mittelwert|moyenne|somme|media|promedio|totale|(min|max|minimum|maximum)):?",
+    re.IGNORECASE,
+)
+
+
+def _is_comment(cells: Sequence[Cell]) -> bool:
+    first = cells[0] if cells else ""
+    return isinstance(first, str) and first.lstrip().startswith(COMMENT_MARKS) and not (
+        is_failure(first) and any(map(looks_numeric, cells)) and len(first.strip()) > 1
+    )
+
+
+def _width(cells: Sequence[Cell]) -> int:
+    """The number of cells, not counting empty ones at the end."""
+    width = len(cells)
+    while width and not str(cells[width - 1]).strip():
+        width -= 1
+    return width
+
+
+@dataclass(frozen=True)
+class Start:
+    """A header, and how well it fits: by the names found, and then by the rows below it."""
+
+    sheet: Sheet
+    row: int
+    header: Header
+    found: int
+    regularity: tuple[bool, int]
+
+
+def _starts(sheet: Sheet, wanted: Sequence[Wanted]) -> Iterator[Start]:
+    with closing(sheet.rows()) as rows:  # type: ignore[type-var]
+        head = list(islice((row for row in rows if _width(row[1])), _HEAD))
+    described: dict[str, str] = {}
+    for index, (number, cells) in enumerate(head):
+        if _is_comment(cells) and descriptions(cells):
+            described |= descriptions(cells)
+            continue
+        if index and sum(map(looks_numeric, cells[:50])) > min(_width(cells), 50) / 2:
+            continue
+        header = Header(cells, described)
+        found = len(header.match(wanted))
+        below = [row for _, row in head[index + 1 : index + 1 + _SAMPLE]]
+        alike = [row for row in below if _width(row) <= _width(cells) <= len(row)]
+        numbers = sum(sum(map(looks_numeric, row[:50])) for row in alike)
+        yield Start(sheet, number, header, found, (numbers > 0, numbers + _width(cells)))
+        if found and found == len(wanted) and numbers:
+            return
+
+
+def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted]) -> Start:
+    """The header that has most of the wanted names, or else most numbers below it."""
+    needed = [want for want in wanted if want.role != "label"]
+    bests = []
+    for sheet in sheets:
+        starts = list(_starts(sheet, needed))
+        whole = [start for start in starts if needed and start.found == len(needed)]
+        # A row of units has as many numbers below it as the header has, so the earlier one wins.
+        ranked = sorted(starts, key=lambda s: (-s.found, not s.regularity[0], -len(s.header.cells)))
+        bests += whole[:1] or ranked[:1]
+    if not bests:
+        raise InputError(f"{sheets[0].source}: it holds no table. Give a header row and the runs.")
+    best = max(bests, key=lambda start: (start.found, start.regularity))
+    rivals = [s.sheet.name for s in bests if s.found == len(needed) and s.regularity[0]]
+    if needed and best.sheet.name is not None and len(rivals) > 1:
+        raise InputError(
+            f"{best.sheet.source}: sheets {listed(map(repr, rivals))} all have the study's "
+            f'columns. Name one in the study file: [table] sheet = "{rivals[0]}".'
+        )
+    return best
+
+
+@dataclass
+class Body:
+    """The wanted cells of every run, and an account of the other rows."""
+
+    start: Start
+    wanted: Sequence[Wanted]
+    rows: list[int] = field(default_factory=list)
+    cells: list[tuple[Cell, ...]] = field(default_factory=list)
+    units: list[tuple[int, list[str]]] = field(default_factory=list)  # from this run on
+    left_out: dict[str, list[int]] = field(default_factory=dict)  # row numbers, by reason
+
+    def __post_init__(self) -> None:
+        self._factors = [i for i, want in enumerate(self.wanted) if want.role == "factor"]
+        self._responses = [i for i, want in enumerate(self.wanted) if want.role == "response"]
+        self._described: dict[str, str] = {}
+        self._columns: list[int] | None = None  # None in a block that lacks the study's columns
+        self._width = 0
+        self._under_header = False
+        self._tail: list[Row] = []  # rows that are a footer if no plain run follows them
+        for number, cells in self.start.sheet.rows():
+            if number < self.start.row:
+                self._described |= descriptions(cells) if _is_comment(cells) else {}
+            elif number == self.start.row:
+                self._enter(number, self.start.header, strict=True)
+            elif _width(cells):
+                self._take(number, cells)
+        self._end_block()
+
+    def _leave(self, reason: str, *numbers: int) -> None:
+        self.left_out.setdefault(reason, []).extend(numbers)
+
+    def _enter(self, number: int, header: Header, *, strict: bool) -> None:
+        """Start a block under this header."""
+        found, place = header.match(self.wanted), self.start.sheet.place(number)
+        self._end_block()
+        self._columns, self._width, self._under_header = [], _width(header.cells), True
+        units = []
+        for want in self.wanted:
+            hits = found.get(want.name, {})
+            if want.role == "label" and len(hits) != 1:
+                hits = {-1: ""}
+            elif len(hits) > 1:
+                clash = listed(f"{header.cells[i]!r} (column {i + 1})" for i in hits)
+                raise InputError(
+                    f"{place}: {clash} all match {want.name!r}. Remove or rename one, or give "
+                    "its full name under [table.columns] in the study file."
+                )
+            elif not hits and strict:
+                raise _missing(place, want, header, found)
+            elif not hits:
+                self._columns = None
+                return
+            self._columns += hits.keys()
+            units += hits.values()
+        self.units.append((len(self.rows), units))
+
+    def _picked(self, cells: Sequence[Cell]) -> tuple[Cell, ...]:
+        return tuple(cells[i] if 0 <= i < len(cells) else "" for i in self._columns or ())
+
+    def _take(self, number: int, cells: Sequence[Cell]) -> None:
+        picked = self._picked(cells)
+        if _is_comment(cells) or not any(map(looks_numeric, picked or cells)):
+            self._take_text(number, cells, picked)
+        elif self._columns is None:
+            self._leave("under a header without the study's columns", number)
+        elif _statistic(cells) or not all(looks_numeric(picked[i]) for i in self._factors):
+            self._tail.append((number, cells))
+        else:
+            self._add_tail()
+            self._add(number, cells, picked)
+
+    def _take_text(self, number: int, cells: Sequence[Cell], picked: tuple[Cell, ...]) -> None:
+        comment = _is_comment(cells)
+        if comment and _INVALIDATED in " ".join(map(str, cells)).casefold():
+            self._end_block()
+            self._leave("marked as invalidated by a later comment", *self.rows)
+            self.rows, self.cells, self.units = [], [], [(0, self.units[-1][1])]
+        elif comment and (described := descriptions(cells)):
+            self._described |= described
+        elif self._is_header(header := Header(cells, self._described), comment):
+            self._enter(number, header, strict=False)
+        elif comment:
+            if any(map(looks_numeric, picked[1:])):
+                self._leave("commented out", number)
+        elif self._under_header and picked:
+            for i, cell in enumerate(picked):
+                self.units[-1][1][i] = self.units[-1][1][i] or str(cell).strip().strip("[]()")
+            self._under_header = False
+        else:
+            self._leave("text, not a run", number)
+
+    def _is_header(self, header: Header, comment: bool) -> bool:
+        needed = [want for want in self.wanted if want.role != "label"]
+        return len(header.match(needed)) >= (len(needed) if comment else min(2, len(needed)))
+
+    def _add(self, number: int, cells: Sequence[Cell], picked: tuple[Cell, ...]) -> None:
+        sheet, width = self.start.sheet, _width(cells)
+        spaced = sheet.separator in (SPACES, WIDE_SPACES)
+        # Between spaces an empty cell leaves no trace, so a short row is clear only with no result.
+        short = spaced and width < self._width and any(picked[i] for i in self._responses)
+        if short or (width > self._width and sheet.separator):
+            mend = "Write `failed` in empty cells, and quote text with spaces."
+            raise InputError(
+                f"{sheet.place(number)}: it has {width} cells, and the header has {self._width}. "
+                + (mend if spaced else "Is a separator inside a number or a text? Quote that cell.")
+            )
+        if len(self.rows) >= MOST_ROWS:
+            raise too_large(sheet.source, MOST_ROWS, "rows")
+        self._under_header = False
+        self.rows.append(number)
+        self.cells.append(picked)
+
+    def _add_tail(self) -> None:
+        for number, cells in self._tail:
+            self._add(number, cells, self._picked(cells))
+        self._tail = []
+
+    def _end_block(self) -> None:
+        """Leave out statistics and remarks below the runs. A bad run stays, to be refused."""
+        # `min` and `max` alone may name corner runs; beside a mean or a total they do not.
+        summary = any((found := _statistic(cells)) and not found[2] for _, cells in self._tail)
+        tail, self._tail = self._tail, []
+        for number, cells in tail:
+            picked = self._picked(cells)
+            no_run = not all(looks_numeric(picked[i]) for i in self._factors)
+            no_result = not any(looks_numeric(picked[i]) for i in self._responses)
+            remark = no_run and no_result and not looks_numeric(cells[0])
+            if remark or (_statistic(cells) and (summary or no_run)):
+                self._leave("a footer", number)
+            else:
+                self._add(number, cells, picked)
+
+
+def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
+    """The word that labels a row as a statistic of the rows above it."""
+    first = next((cell for cell in cells if cell != ""), "")
+    return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
+
+
+def _missing(place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]) -> InputError:
+    used = {index for hits in found.values() for index in hits}
+    free = [split_unit(t)[0][:60] for i, t in enumerate(header.titles) if t and i not in used]
+    if not "".join(free).isprintable() or "\ufffd" in "".join(free):
+        return InputError(
+            f"{place}: no column is named {want.sought!r}, and the names cannot be read. Save the "
+            "table as UTF-8 text or as xlsx, or set table.encoding in the study file."
+        )
+    return InputError(
+        f"{place}: no column is named {want.sought!r}. "
+        + (suggestion(want.sought, free) if free else f"It has only {listed(header.titles)}.")
+        + f' Add or rename the column, or map it: [table.columns] {want.name} = "its name".'
+    )

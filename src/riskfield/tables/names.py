@@ -1,0 +1,87 @@
+"""Step 3: which column of a header is which of the study's names."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+COMMENT_MARKS = ("#", "%", "//", "!", "*")
+
+_UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_DESCRIBED = re.compile(r"(P\d+) - (.+)")  # a parameter's id and its name, as Workbench has them
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_LONGEST_NAME = 300
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A column to look for. A label is optional, and is kept as text."""
+
+    name: str
+    role: Literal["factor", "response", "label"]
+    unit: str = ""
+    heading: str = ""  # the table's name for it, if that is not `name`
+    typical: tuple[float, float] | None = None  # the range in which values are expected
+
+    @property
+    def sought(self) -> str:
+        return self.heading or self.name
+
+
+def tidy(text: str) -> str:
+    """Text without invisible characters, surplus spaces, or a choice of Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).split())
+
+
+def folded(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """`R [ohm]` as (`R`, `ohm`)."""
+    found = _UNIT.fullmatch(text) if len(text) < _LONGEST_NAME else None
+    return (found[1], (found[2] or found[3] or "").strip()) if found else (text, "")
+
+
+def descriptions(cells: Sequence[object]) -> dict[str, str]:
+    """The names that a comment gives to column ids."""
+    found = (_DESCRIBED.fullmatch(cell.strip()) for cell in cells if isinstance(cell, str))
+    return {match[1]: match[2] for match in found if match}
+
+
+class Header:
+    """A row, read as the names of columns."""
+
+    def __init__(self, cells: Sequence[object], described: Mapping[str, str]) -> None:
+        self.cells = [tidy(str(cell)) for cell in cells]
+        self.titles: list[str] = []  # the fullest name of each column
+        self._spellings: dict[str, dict[int, tuple[str, str]]] = {}
+        for index, cell in enumerate(self.cells):
+            # A leading apostrophe is how a spreadsheet, and our export, keep a name as text.
+            bare = cell.lstrip("#%/!* " if index == 0 else "").strip("'\" ")
+            pair = _DESCRIBED.fullmatch(bare)
+            key, title = pair.groups() if pair else (bare, tidy(described.get(bare, bare)))
+            self.titles.append(title)
+            name, unit = split_unit(title)
+            spellings = [(key, unit), (name, unit), (title, ""), (cell, unit if pair else "")]
+            for spelling, its_unit in spellings[: 2 if title != bare and not pair else 4]:
+                self._spellings.setdefault(spelling.casefold(), {})[index] = spelling, its_unit
+
+    def match(self, wanted: Sequence[Wanted]) -> dict[str, dict[int, str]]:
+        """For each name that is found, its columns with their units. More than one is a clash."""
+        keys = [folded(want.sought) for want in wanted]
+        found = {}
+        for want, key in zip(wanted, keys, strict=True):
+            hits = self._spellings.get(key, {})
+            if hits and keys.count(key) > 1:  # the study tells these names apart by case alone
+                hits = {i: hit for i, hit in hits.items() if hit[0] == tidy(want.sought)}
+            if hits:
+                found[want.name] = {index: unit for index, (_, unit) in hits.items()}
+        # `V(out)` belongs to the name `V(out)`, not also to a name `V` with a unit.
+        whole = {i for i, title in enumerate(self.titles) if title.casefold() in keys}
+        for name, key in zip((want.name for want in wanted), keys, strict=True):
+            for index in whole & found.get(name, {}).keys():
+                if self.titles[index].casefold() != key != self.cells[index].casefold():
+                    del found[name][index]
+        return {name: hits for name, hits in found.items() if hits}

@@ -1,0 +1,196 @@
+"""Any source as sheets of cells: text split at a separator, a workbook's sheets, a data frame."""
+
+import csv
+import io
+import re
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+from riskfield.errors import InputError, suggestion
+from riskfield.tables import workbook
+from riskfield.tables.decoding import check_encoding, check_lines, detect_encoding
+from riskfield.tables.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, too_large
+from riskfield.tables.names import folded
+from riskfield.tables.options import TableOptions
+
+Cell: TypeAlias = str | float
+Row: TypeAlias = tuple[int, Sequence[Cell]]  # with its line or row number
+
+SPACES, WIDE_SPACES = " ", "  "
+_SEPARATORS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
+# A quoted phrase, or a word with any unit in brackets after it.
+_WORD = re.compile(r'"([^"]*)"|(eval err|[^ \t]+(?: (?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\]))?)')
+_MOST_JOINED = 20  # lines that one quoted cell may span
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way to read a source as rows of cells."""
+
+    rows: Callable[[], Iterator[Row]]
+    source: str
+    name: str | None = None  # in a workbook
+    separator: str | None = None  # in text
+
+    @property
+    def title(self) -> str:
+        return self.source if self.name is None else f"{self.source}, sheet {self.name!r}"
+
+    @property
+    def row_word(self) -> str:
+        return "line" if self.separator else "row"
+
+    def place(self, row: int) -> str:
+        return f"{self.title}, {self.row_word} {row}"
+
+
+@contextmanager
+def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Iterator[list[Sheet]]:
+    """The candidate sheets of a path, of `-` for standard input, or of columns in memory."""
+    if not isinstance(source, str | PathLike):
+        yield [_frame(source)]
+        return
+    title = "standard input" if source == "-" else str(source)
+    with _bytes_of(source, title) as stream:
+        if workbook.is_workbook(stream):
+            with workbook.unpacked(stream, title) as found:
+                sheets = [Sheet(rows, title, name) for name, rows in found.items()]
+                yield _named(sheets, options.sheet, title)
+        else:
+            check_lines(stream, title)
+            encoding = check_encoding(options.encoding or detect_encoding(stream, names), title)
+            yield [
+                Sheet(partial(_text_rows, stream, encoding, mark, title), title, separator=mark)
+                for mark in _SEPARATORS
+            ]
+
+
+def _named(sheets: list[Sheet], name: str | None, title: str) -> list[Sheet]:
+    kept = [sheet for sheet in sheets if name is None or folded(sheet.name or "") == folded(name)]
+    if not kept:
+        names = [sheet.name or "" for sheet in sheets]
+        raise InputError(f"{title}: it has no sheet {name or ''!r}. {suggestion(name, names)}")
+    return kept
+
+
+@contextmanager
+def _bytes_of(source: str | PathLike[str], title: str) -> Iterator[BinaryIO]:
+    path = Path(source)
+    try:
+        stream = sys.stdin.buffer if source == "-" else path.open("rb")
+    except FileNotFoundError:
+        near = [file.name for file in path.parent.glob("*") if file.is_file()]
+        mend = suggestion(path.name, near) if near else "Check the path."
+        raise InputError(f"{title}: there is no such file. {mend}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{title}: it cannot be read ({cause}). Give a table's path.") from None
+    if source != "-" and path.is_file():
+        with stream:
+            if path.stat().st_size > MOST_BYTES:
+                raise too_large(title, MOST_BYTES, "bytes")
+            yield stream
+        return
+    with tempfile.TemporaryFile() as copy:  # a pipe can be read only once
+        while chunk := stream.read(2**20):
+            if copy.write(chunk) and copy.tell() > MOST_BYTES:
+                raise too_large(title, MOST_BYTES, "bytes")
+        yield copy
+
+
+def _text_rows(stream: BinaryIO, encoding: str, separator: str, title: str) -> Iterator[Row]:
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, encoding, "replace")
+    try:
+        lines = enumerate((line.rstrip("\n\x1a") for line in text), 1)
+        rows = _spaced(lines, separator) if separator.startswith(" ") else _cut(lines, separator)
+        for row in rows:
+            if len(row[1]) > MOST_COLUMNS:
+                raise too_large(title, MOST_COLUMNS, "columns")
+            yield row
+    except UnicodeError:
+        raise InputError(f"{title}: it is not {encoding} text. Set table.encoding.") from None
+    finally:
+        if not stream.closed:
+            text.detach()
+
+
+def _spaced(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    for number, line in lines:
+        # A comment mark that stands alone is no column.
+        line = re.sub(r"^\s*([#%!*]+|//)\s+", r"\1", line).strip()
+        if separator == WIDE_SPACES:
+            yield number, re.split(r" [ \t]+|\t", line)
+        else:
+            yield number, [quoted or word for quoted, word in _WORD.findall(line)]
+
+
+def _cut(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    """Cells between separators. A stray quote spoils one line, and never swallows those below."""
+    ahead: deque[tuple[int, str]] = deque()
+    while current := ahead.popleft() if ahead else next(lines, None):
+        number, line = current
+        if '"' not in line:
+            yield number, line.split(separator)
+            continue
+        while len(ahead) < _MOST_JOINED and (following := next(lines, None)):
+            ahead.append(following)
+        texts = (text + "\n" for _, text in (current, *ahead))
+        reader = csv.reader(texts, delimiter=separator, strict=True, skipinitialspace=True)
+        try:
+            cells = next(reader)
+        except csv.Error:
+            yield number, [cell.strip().strip('"') for cell in line.split(separator)]
+        else:
+            for _ in range(reader.line_num - 1):
+                ahead.popleft()
+            yield number, cells
+
+
+def _frame(table: Any) -> Sheet:
+    """A mapping of columns, a pandas or Polars frame, or a list of rows as mappings."""
+    title = "the table"
+    if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
+        keys = dict.fromkeys(key for row in table for key in row)
+        table = {key: [row.get(key) for row in table] for key in keys}
+    if hasattr(table, "to_dict") and not hasattr(table, "items"):
+        table = table.to_dict()
+    if not hasattr(table, "items"):
+        raise InputError(
+            f"The runs are a {type(table).__name__}. Give a path, a DataFrame, or a mapping from "
+            "names to columns."
+        )
+    pairs = list(table.items())
+    for name, column in pairs:
+        if isinstance(column, str) or len(getattr(column, "shape", "1")) != 1:
+            raise InputError(f"{title}: column {name!r} is not a flat list. Give one value a run.")
+        if not hasattr(column, "__len__") or len(column) != len(pairs[0][1]):
+            raise InputError(
+                f"{title}: columns {pairs[0][0]!r} and {name!r} are not lists of one length. "
+                "Give each one value a run, with None where a run failed."
+            )
+    if len(pairs) > MOST_COLUMNS:
+        raise too_large(title, MOST_COLUMNS, "columns")
+    if pairs and len(pairs[0][1]) > MOST_ROWS:
+        raise too_large(title, MOST_ROWS, "rows")
+
+    def rows() -> Iterator[Row]:
+        yield 0, [str(name) for name, _ in pairs]
+        yield from enumerate(zip(*(map(_cell, column) for _, column in pairs), strict=True), 1)
+
+    return Sheet(rows, title)
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, float | Real) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    return "" if value is None or str(value) == "<NA>" else str(value)
