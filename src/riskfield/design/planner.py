@@ -28,7 +28,7 @@ class Planner:
         return np.random.default_rng([self.estimate.seed, 3, asked])
 
     def _audit(self, count: int) -> Array:
-        if self.goal.claim(self.estimate) is None:
+        if not count or self.goal.claim(self.estimate) is None:
             return self.pending[:0]
         at_stake = self.goal.at_stake(self.estimate)
         rng = np.random.default_rng([self.estimate.seed, 4])
@@ -38,6 +38,10 @@ class Planner:
     def stop_reason(self) -> str | None:
         """The goal's claim, once the audit asks for nothing more."""
         return None if len(self._audit(1)) else self.goal.claim(self.estimate)
+
+    def worth_making(self, room: int) -> int:
+        """How many runs to start, of `room`. Once the goal is met, only the audit's are of use."""
+        return room if self.goal.claim(self.estimate) is None else len(self._audit(room))
 
     def next_points(self, count: int) -> list[tuple[str, Array]]:
         """Points, each with its purpose: `audit`, `explore` or `refine`."""

@@ -19,10 +19,9 @@ Variation: TypeAlias = Callable[[Candidate], Candidate]
 _HOPELESS = 15.0  # nats behind at the mode: not worth the cost of its evidence
 _NOISE_ODDS = -2.0  # most simulators repeat themselves exactly
 _WARP_ODDS = -1.0  # shared by the two sides
-
-import os
-TEMPER = float(os.environ.get("TEMPER", 1))
-SE_ODDS = float(os.environ.get("SE_ODDS", 0))
+# No response is quite a stationary field, and runs at a limit find more surprises than their share.
+# With scales as fitted, coverage on awkward problems was only just the nominal 90%.
+_CAUTION = 1.2
 
 
 @dataclass(frozen=True)
@@ -32,10 +31,11 @@ class Choice:
     candidate: Candidate
     theta: Theta
     weight: float
+    caution: float = 1.0  # multiplies the scale of its predictions
 
 
 def _kernel(name: str) -> Variation:
-    return lambda model: replace(model, kernel=KERNELS[name], log_odds=model.log_odds + SE_ODDS * (name[0] == "s"))
+    return lambda model: replace(model, kernel=KERNELS[name])
 
 
 def _view(index: int) -> Variation:
@@ -72,10 +72,10 @@ def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[
 
 def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[Choice]:
     """`count` equally weighted draws from the posterior over candidates and their parameters."""
-    weights = softmax([TEMPER * fit.log_evidence for fit in fits])
+    weights = softmax([fit.log_evidence for fit in fits])
     picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
     return [
-        Choice(fits[index].candidate, theta, 1 / count)
+        Choice(fits[index].candidate, theta, 1 / count, _CAUTION)
         for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
         for theta in fits[index].draws(share, rng)
     ]

@@ -1,7 +1,7 @@
 """The model of one response: weighted fields, each with its own coordinates and warp."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -22,9 +22,6 @@ Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of c
 # shares of the response's spread, the benefit of the doubt passes from noise to detail.
 _NOISE_OR_DETAIL = (0.3, 0.55)
 
-import os
-INFLATE = float(os.environ.get("INFLATE", 1))
-
 
 @dataclass(frozen=True)
 class Member:
@@ -35,6 +32,7 @@ class Member:
     warp: Warp
     field: Posterior
     detail: float  # the part of the fitted noise that is counted as real, in units of c
+    caution: float
 
     @classmethod
     def of(cls, choice: Choice, views: Views, y: Array) -> "Member":
@@ -45,14 +43,18 @@ class Member:
         detail = noise_of(theta) * float(np.interp(share, _NOISE_OR_DETAIL, (0, 1)))
         if detail and has_conflicts(x, y):
             detail = 0.0
-        return cls(choice.weight, model.view, warp, field, detail)
+        return cls(choice.weight, model.view, warp, field, detail, choice.caution)
+
+    @property
+    def variance(self) -> float:
+        return self.field.variance * self.caution**2
 
     def image(self, limit: float) -> float:
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
     def outside(self, views: Views, low: float, high: float, tolerance: float) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
-        screen = Screen(field, field.variance * INFLATE**2, field.fit.df, *ends, self.detail, tolerance)
+        screen = Screen(field, self.variance, field.fit.df, *ends, self.detail, tolerance)
         return screen(views[self.view])
 
     def linearised(self, loc: Array, limits: Array) -> tuple[Array, Array]:
@@ -95,7 +97,7 @@ class Ensemble:
         """At most `count` of the fields, for work that needs only a rough picture."""
         kept = self.members[:: -(-len(self.members) // count)]
         share = 1 / len(kept)
-        return Ensemble(tuple(Member(share, m.view, m.warp, m.field, m.detail) for m in kept), self.y)
+        return Ensemble(tuple(replace(m, weight=share) for m in kept), self.y)
 
     def outside(self, views: Views, low: float, high: float, tolerance: float = TOLERANCE) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
@@ -113,7 +115,7 @@ class Ensemble:
         rows = []
         for member in self.members:
             loc, spread = member.field.predict(views[member.view])
-            scale = np.sqrt(member.field.variance * (spread + member.detail))
+            scale = np.sqrt(member.variance * (spread + member.detail))
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 

@@ -1,8 +1,9 @@
 """What is asked: how the factors vary, and which responses must stay within which limits."""
 
+import math
 from collections.abc import Mapping
+from numbers import Real
 from os import PathLike
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,9 @@ class Problem:
         table: TableOptions | None = None,
     ) -> None:
         _check_names(factors, specs)
-        self.factors = MappingProxyType(dict(factors))
-        self.specs = MappingProxyType(dict(specs))
-        self.correlations = MappingProxyType(dict(correlations or {}))
+        self.factors: Mapping[str, Any] = dict(factors)
+        self.specs: Mapping[str, Spec] = dict(specs)
+        self.correlations: Mapping[tuple[str, str], float] = dict(correlations or {})
         self.units = {name: spec.unit for name, spec in specs.items()}
         self.units |= {name: (units or {}).get(name, "") for name in factors}
         self.title, self.seed, self.table = title, seed, table or TableOptions()
@@ -64,6 +65,13 @@ class Problem:
         """A row of values by name, in the user's order."""
         values = dict(zip(self.space.names, x.tolist(), strict=True))
         return {name: values[name] for name in self.factors}
+
+    def checked_point(self, point: Mapping[str, Any]) -> dict[str, float]:
+        """A user's point, with a finite number for every factor."""
+        for name in self.factors:
+            if not isinstance(value := point.get(name), Real) or not math.isfinite(value):
+                raise InputError(f"The point has {name} = {value!r}. Give a number for each factor.")
+        return {name: float(point[name]) for name in self.factors}
 
     def changed(
         self,

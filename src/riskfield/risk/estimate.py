@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from riskfield.arrays import Array
+from riskfield.errors import InputError, counted
 from riskfield.field.blocks import one_blas_thread
 from riskfield.problem.problem import Problem
 from riskfield.risk.crashes import CrashRegion
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.response import OutOfSpec, ResponseModel
+from riskfield.risk.response import FEWEST_RUNS, OutOfSpec, ResponseModel
 from riskfield.risk.runs import Runs
 from riskfield.risk.sampler import Event, Sample, draw_sample
+
+_ROUGH_POINTS = 2**13
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,29 @@ class Estimate:
     ) -> "Estimate":
         with one_blas_thread():
             models = {
-                name: ResponseModel.fit(name, spec, problem.space, *runs.of(name), method, seed)
+                name: ResponseModel.fit(spec, problem.space, *runs.of(name), method, seed)
                 for name, spec in sorted(problem.specs.items())
             }
         return cls(problem, runs, models, method, seed, eta)
 
+    def require_runs(self, place: str) -> None:
+        """Refuse an estimate that had too few runs to say anything."""
+        for name, model in self.models.items():
+            if not model.distinct_runs:
+                count = len(np.unique(self.runs.of(name)[0], axis=0))
+                raise InputError(
+                    f"{place}: too few runs. {name} has {counted(count, 'distinct run')} with a "
+                    f"result, and at least {FEWEST_RUNS} are needed. Add runs; "
+                    f"{max(10, 5 * self.problem.space.size)} would be a fair start."
+                )
+
     def under(self, problem: Problem) -> "Estimate":
         """The same models under other distributions or limits."""
         return replace(self, problem=problem)
+
+    def rough(self, fields: int) -> "Estimate":
+        """The estimate from only a few of each model's fields."""
+        return replace(self, models={name: m.rough(fields) for name, m in self.models.items()})
 
     @cached_property
     def events(self) -> dict[str, OutOfSpec]:
@@ -86,6 +104,13 @@ class Estimate:
         judged = np.isfinite(list(self.runs.responses.values())).all(axis=0)
         missed = self.runs.out_of_spec(self.problem.specs)
         return RiskDistribution.from_counts(int(missed.sum()), int((judged | missed).sum()))
+
+    def with_fewer_runs(self, share: float) -> RiskDistribution:
+        """The risk from a random share of the runs, with the parameters fitted to all of them."""
+        models = {name: model.rough(3).thinned(share) for name, model in self.models.items()}
+        sample = self.sample.head(_ROUGH_POINTS)
+        m = replace(self, models=models).membership(self.problem.space.values(sample.u))
+        return self._distribution(m, sample)
 
     @cached_property
     def crash_region(self) -> CrashRegion | None:

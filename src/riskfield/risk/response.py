@@ -8,7 +8,6 @@ import numpy as np
 from scipy.special import betaincc
 
 from riskfield.arrays import Array, Indices
-from riskfield.errors import InputError, counted
 from riskfield.field.average import Choice, average, explore
 from riskfield.field.ensemble import Ensemble, Validation, Views
 from riskfield.field.kernels import KERNELS
@@ -78,18 +77,18 @@ class ResponseModel:
 
     @classmethod
     def fit(
-        cls, name: str, spec: Spec, space: Space, x: Array, y: Array, method: str, seed: int
+        cls, spec: Spec, space: Space, x: Array, y: Array, method: str, seed: int
     ) -> "ResponseModel":
         if len(y) < FEWEST_RUNS:
-            raise _too_few(name, len(y), space)
+            return cls.ignorant(space)
         coordinates, origin, span = Coordinates.of(space, x), float(y.min()), float(np.ptp(y))
         views = [snapped(view) for view in coordinates(x)]
         # The last bits depend on the units. Rounding them away keeps the fit the same in any.
         fraction, exponent = np.frexp((y - origin) / (span or 1))
         scaled = np.ldexp(snapped(fraction * 64) / 64, exponent)
         kept = distinct(views[0], scaled)
-        if (places := len(np.unique(views[0], axis=0))) < FEWEST_RUNS:
-            raise _too_few(name, places, space)
+        if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
+            return cls.ignorant(space)
         model = cls(coordinates, None, origin, span, len(kept), len(y) - len(kept))
         if not span:
             return model
@@ -107,12 +106,26 @@ class ResponseModel:
         rng = np.random.default_rng(seed)
         return replace(model, ensemble=Ensemble.of(_choose(*taken(fitted), method, rng), *taken(fitted)))
 
+    @classmethod
+    def ignorant(cls, space: Space) -> "ResponseModel":
+        """The model of too few runs, for which any risk from 0 to 1 is as likely."""
+        return cls(Coordinates.of(space, space.values(np.zeros((1, space.size)))), None, 0, 0, 0, 0)
+
     def scaled(self, limit: float) -> float:
         return (limit - self.origin) / self.span
 
     def rough(self, fields: int) -> "ResponseModel":
         """The model with only a few of its fields."""
         return replace(self, ensemble=self.ensemble and self.ensemble.thinned(fields))
+
+    def thinned(self, share: float) -> "ResponseModel":
+        """The model that knows only a random share of its runs. Larger shares hold smaller ones."""
+        if self.ensemble is None:
+            return self
+        order = np.random.default_rng(0).permutation(len(self.ensemble.y))
+        rows = order[: max(FEWEST_RUNS, round(share * len(order)))]
+        members = tuple(replace(m, field=m.field.reordered(rows)) for m in self.ensemble.members)
+        return replace(self, ensemble=Ensemble(members, self.ensemble.y[rows]))
 
     def quantiles(self, x: Array, t: Array) -> Array:
         """Each field's response (fields, m) at t scales above its location."""
@@ -135,13 +148,6 @@ class ResponseModel:
         columns = (check.observed, check.predicted, check.low, check.high)
         observed, predicted, low, high = (self.origin + self.span * column for column in columns)
         return Validation(observed, predicted, low, high, check.rank)
-
-
-def _too_few(name: str, count: int, space: Space) -> InputError:
-    return InputError(
-        f"Too few runs: {name} has {counted(count, 'distinct run')} with a result, and at least "
-        f"{FEWEST_RUNS} are needed. Add runs; {max(10, 5 * space.size)} would be a fair start."
-    )
 
 
 def _choose(views: Views, y: Array, method: str, rng: np.random.Generator) -> Sequence[Choice]:

@@ -51,6 +51,11 @@ class Sample:
         """The upper bound on the membership in any of the events."""
         return np.minimum(self.memberships.sum(axis=0), 1)
 
+    def head(self, count: int) -> "Sample":
+        """The first points. They are a sample too, since they come from one Sobol sequence."""
+        weights = self.weights[:count]
+        return Sample(self.u[:count], weights / weights.sum(), self.memberships[:, :count])
+
     def shortfall(self, m: Array, finest: float) -> float:
         """How many times more points this risk needs for its sampling error to be small."""
         mean = self.weights @ m

@@ -4,7 +4,7 @@ import logging
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +15,7 @@ from riskfield.errors import Fault, InputError
 from riskfield.problem.schema import ClusterEntry
 from riskfield.simulators.job import JOB, Job, Outcome
 from riskfield.simulators.launch import execute
-from riskfield.simulators.pools import Pending
+from riskfield.simulators.pools import MOST_WORKERS, Pending
 from riskfield.simulators.program import Program
 
 _CONNECT_SECONDS = 10
@@ -27,6 +27,7 @@ _MOST_FILES = 50
 _QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster", "sge": "SGECluster"}
 
 Files = dict[str, bytes]
+_log = logging.getLogger(__name__)
 
 
 def _library(name: str) -> Any:
@@ -89,11 +90,10 @@ class ClusterPool:
         scheduler: str | None,
         entry: ClusterEntry,
         workers: int | None,
-        say: Callable[[str], None],
     ) -> None:
         dask = _library("distributed")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._program, self._workers, self._say = program, workers, say
+        self._program, self._workers = program, workers or MOST_WORKERS
         self._queue = None if scheduler else queue_cluster(entry)
         self._patience = entry.wait or (_WORKER_SECONDS if scheduler else _QUEUE_SECONDS)
         self._address = scheduler or f"the {entry.system} queue"
@@ -126,13 +126,13 @@ class ClusterPool:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = time.monotonic()
-            self._say(f"{self._address} has no workers. Waiting up to {self._patience:g} s for one.")
+            _log.warning("%s has no workers. Waiting up to %g s for one.", self._address, self._patience)
         elif time.monotonic() - self._idle_since > self._patience:
             raise Fault(
                 f"{self._address} still has no workers. Start some with `dask worker ADDRESS`, or "
                 "wait longer with [cluster] wait. No stored run is lost."
             )
-        return min(threads, self._workers or threads)
+        return min(threads, self._workers)
 
     def _lost(self, error: BaseException) -> Fault:
         return Fault(

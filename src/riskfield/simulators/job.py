@@ -9,8 +9,11 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+from riskfield.errors import InputError, listed
 
 JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -74,6 +77,22 @@ class Outcome:
         missing = [name for name in names if name not in found]
         reason = f"it gave no finite value for {', '.join(missing)}: {returned!r:.200}"
         return cls(found, reason if missing else None)
+
+    @classmethod
+    def told(cls, responses: Any, needed: list[str]) -> "Outcome":
+        """What a user says that a run gave. A wrong name is a slip to mend, not a failed run."""
+        if isinstance(responses, BaseException):
+            return cls(reason=f"{type(responses).__name__}: {responses}")
+        if responses is None or (isinstance(responses, Real) and not math.isfinite(responses)):
+            return cls(reason="it was told with no result")
+        outcome = cls.of(responses, needed)
+        given = dict.fromkeys(map(str, responses.keys()), 0.0) if hasattr(responses, "keys") else None
+        if outcome.reason and (given is None or any(given and lookup(given, n) is None for n in needed)):
+            raise InputError(
+                f"The responses are {responses!r:.80}. Give a value for each of {listed(needed)}, "
+                "or None for a failed run."
+            )
+        return outcome
 
     def save(self, folder: Path, token: str) -> None:
         write_whole(folder / OUTCOME, json.dumps({"token": token, **asdict(self)}))

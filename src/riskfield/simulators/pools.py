@@ -8,9 +8,14 @@ from pathlib import Path
 from threading import Event
 from typing import Any, Protocol, TypeAlias
 
+from riskfield.errors import InputError, require_whole
+from riskfield.problem.schema import ClusterEntry
+from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.job import Outcome
 from riskfield.simulators.launch import execute
 from riskfield.simulators.program import Program
+
+MOST_WORKERS = 500
 
 Simulate: TypeAlias = Callable[[dict[str, float]], Any]
 Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
@@ -26,6 +31,32 @@ class Pool(Protocol):
         """End the runs that are still going, as far as they can be ended."""
 
 
+def open_pool(
+    simulator: Simulate | StudyFile | None,
+    responses: Sequence[str],
+    workers: int | None,
+    scheduler: str | None,
+) -> Pool:
+    """The pool for a function, or for a study file's simulator."""
+    if workers is not None:
+        require_whole("workers", workers, 1)
+        if workers > MOST_WORKERS:
+            raise InputError(f"workers is {workers}, and the limit is {MOST_WORKERS}. Give fewer.")
+    if not isinstance(simulator, StudyFile):
+        if not callable(simulator) or scheduler:
+            raise InputError(
+                "Give `run` a function from a point to its responses. For a program or a cluster, "
+                "describe the simulator in a study file and use rf.Study.load."
+            )
+        return FunctionPool(simulator, responses, workers or 1)
+    cluster = simulator.entry.cluster or ClusterEntry()
+    if not scheduler and not cluster.system:
+        return LocalPool(Program.of(simulator), workers or 1)
+    from riskfield.simulators.cluster import ClusterPool
+
+    return ClusterPool(Program.of(simulator), scheduler, cluster, workers)
+
+
 class FunctionPool:
     """A function in this process: called directly, or on threads if there are several workers."""
 
@@ -38,7 +69,7 @@ class FunctionPool:
         try:
             outcome = Outcome.of(self._simulate(dict(point)), self._responses)
         except Exception as error:
-            outcome = Outcome(reason=f"{type(error).__name__}: {error}")
+            outcome = Outcome.told(error, [])
         return replace(outcome, seconds=time.monotonic() - started)
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:

@@ -18,6 +18,7 @@ from riskfield.simulators.output import ABORT_PATTERNS
 from riskfield.simulators.templates import Template
 
 MOST_BYTES = 200_000_000  # of files that go with every run
+_READING = "the reading of "
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,8 @@ class Program:
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
         for name, (data, _) in self.files.items():
             marks[name] = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
-        for name, reading in self.entry.responses.items():
-            marks[f"the reading of {name}"] = json.dumps([reading.pattern, reading.file])
+        for name, reading in self.readings.items():
+            marks[_READING + name] = json.dumps([reading.pattern, reading.file])
         return marks
 
     def job(self, point: Mapping[str, float], token: str) -> Job:
@@ -105,6 +106,12 @@ class Program:
             command[0] = self._program()
         limits = entry.timeout, entry.retries, patterns, entry.ok_exit_codes
         return Job(token, command, files, self.readings, *limits)
+
+
+def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    """The parts in which two fingerprints differ. A spec that comes or goes changes no model."""
+    parts = (p for p in {**old, **new} if not p.startswith(_READING) or (p in old and p in new))
+    return [part for part in parts if old.get(part) != new.get(part)]
 
 
 def _is_local(folder: Path, word: str) -> bool:

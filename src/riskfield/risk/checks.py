@@ -1,0 +1,184 @@
+"""Self-checks: reasons not to trust an estimate, each with what to do about it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import bdtrc, betainc
+
+from riskfield.errors import Notice, counted, listed
+from riskfield.risk.corners import Corner
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.response import FEWEST_RUNS, MOST_FITTED
+from riskfield.risk.wording import percent
+
+# These say what was done with the data. Every other warning is a reason to doubt the result.
+HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs"})
+
+_BY_CHANCE = 1e-3  # how often a check may fire on good data
+_POOR_COVERAGE = 0.75
+_FAR_FROM_LIMIT = 1.5  # in standard deviations of the response; 30 random runs then reach 3.5σ
+_FAR_FROM_RUNS = 1.5  # in σ
+_MATTERS = 0.1  # a spec's share of the risk
+_LITTLE = 0.6  # share of a factor's distribution that lies within the range of its runs
+_FLAT = 0.003  # variance of the runs in a direction, over that of production
+_NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
+_RUNS_PER_FACTOR = 1.5
+
+
+def warnings(estimate: Estimate, corners: Sequence[Corner]) -> list[Notice]:
+    found = [*_factors(estimate)]
+    for name in estimate.problem.specs:
+        found += [*_response(estimate, name), *_limit(estimate, name)]
+    return [*found, *_reach(estimate, corners), *_crashes(estimate), *_whole(estimate)]
+
+
+def _factors(estimate: Estimate) -> Iterator[Notice]:
+    space, x = estimate.problem.space, estimate.runs.x[~estimate.runs.failed]
+    if (count := len(x)) < FEWEST_RUNS:
+        return
+    constant, mismatched = [], False
+    for name, law, values in zip(space.names, space.marginals, x.T, strict=True):
+        low, high = values.min(), values.max()
+        covered = float(law.cdf(high) - law.cdf(low))
+        # n random runs cover a share of the distribution that follows Beta(n − 1, 2).
+        unusual = betainc(count - 1, 2, covered) < _BY_CHANCE / space.size
+        if low == high:
+            constant.append(name)
+        elif covered < _LITTLE and unusual and not low < law.ppf(0.25) < law.ppf(0.75) < high:
+            mismatched, (least, most) = True, law.ppf([0.01, 0.99])
+            apart = high < least or low > most
+            yield Notice(
+                "runs_outside_distribution" if apart else "runs_cover_little",
+                f"The runs have {name} from {low:.6g} to {high:.6g}, but most parts have it from "
+                f"{least:.6g} to {most:.6g}, so the risk is a guess beyond the runs. "
+                + ("Are both in the same unit? If so, add" if apart else "Add")
+                + " runs across that range.",
+            )
+    if constant:
+        yield Notice(
+            "constant_factor",
+            f"Every run has the same {listed(constant)}, so the effect of varying it is unknown "
+            "and the risk may be too low. Add runs that vary it.",
+        )
+    elif not mismatched and count > 2 * space.size > 2:
+        variances, axes = np.linalg.eigh(np.cov(np.clip(space.normal(x), -6, 6).T))
+        if variances[0] < _FLAT:
+            tied = [name for name, a in zip(space.names, axes[:, 0], strict=True) if abs(a) > 0.2]
+            yield Notice(
+                "runs_cover_little",
+                f"{listed(tied)} move together in the runs far more than in production, so their "
+                "effects cannot be told apart. Add runs that vary them separately.",
+            )
+
+
+def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
+    model, unit = estimate.models[name], estimate.problem.units[name]
+    if model.validation is None:
+        if model.distinct_runs:
+            yield Notice(
+                "constant_response",
+                f"{name} is {model.origin:.6g} in every run, so the risk rests on their count "
+                "alone. Is it the right column, and do the factors reach the simulator?",
+            )
+        return
+    if model.repeats:
+        message = f"Merged {counted(model.repeats, 'repeated run')} of {name} with the first copy."
+        yield Notice("repeats_merged", message)
+    if model.held_out:
+        yield Notice(
+            "subset_fitted",
+            f"The model of {name} was fitted to a well-spread subset of {MOST_FITTED:,} of the "
+            f"{model.distinct_runs:,} runs, and validated on {len(model.held_out[1]):,} others.",
+        )
+    check = model.validation
+    if (share := model.noise / check.observed.std()) > _NOTABLE_NOISE:
+        yield Notice(
+            "noise",
+            f"{name} has noise of about {f'{model.noise:.2g} {unit}'.strip()} ({percent(share, 2)} "
+            "of its spread): rounding, a solver's tolerance, or detail finer than the runs show. "
+            "The risk is that of the response without the noise.",
+        )
+    count = len(check.rank)
+    misses = round(count * (1 - check.coverage))
+    if check.coverage < _POOR_COVERAGE and bdtrc(misses - 1, count, 0.1) < 10 * _BY_CHANCE:
+        yield Notice(
+            "validation_failed",
+            f"The model of {name} is too sure of itself: its 90% intervals held only "
+            f"{check.coverage:.0%} of the runs that it had not seen. The risk may lie outside its "
+            "interval. Look for wrong rows or a jump in the response, and add runs.",
+        )
+
+
+def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
+    spec, y = estimate.problem.specs[name], estimate.runs.of(name)[1]
+    if len(y) < FEWEST_RUNS:
+        return
+    low, high = spec.bounds
+    seen = f"{name} lies from {y.min():.6g} to {y.max():.6g} in the runs, and must be {spec}"
+    risk = estimate.spec_risks[name]
+    if ((y < low) | (y > high)).all() and risk.mean() > 0.5:
+        yield Notice(
+            "all_runs_fail",
+            f"Every run misses its spec: {seen}. Check the units, and that min and max give the "
+            "passing range.",
+        )
+    elif 0 < _FAR_FROM_LIMIT * y.std() < min(y.min() - low, high - y.max()) and (
+        risk.mean() > _MATTERS * estimate.risk.mean()
+    ):
+        yield Notice(
+            "no_run_near_limit",
+            f"No run is near a limit: {seen}. Read the interval's upper end as a bound that holds "
+            "if the trend goes on. Runs at the limit, from `riskfield run` or `ask`, would check it.",
+        )
+
+
+def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
+    """How far each corner lies beyond the run that goes furthest in its direction."""
+    space, far = estimate.problem.space, 0.0
+    runs = space.normal(estimate.runs.x[~estimate.runs.failed])
+    for corner in corners:
+        u = space.normal(np.array([[corner.point[name] for name in space.names]]))[0]
+        reached = (runs @ u).max(initial=0) / max(corner.sigma, 1e-9)
+        far += corner.share.value * (corner.sigma - reached > _FAR_FROM_RUNS)
+    if far > 0.3:
+        yield Notice(
+            "extrapolated",
+            f"{far:.0%} of the risk comes from parts far outside the runs, where the model only "
+            "extends their trend. Simulate the corners, or let `riskfield run` choose runs there.",
+        )
+
+
+def _crashes(estimate: Estimate) -> Iterator[Notice]:
+    failed, counting = int(estimate.runs.failed.sum()), estimate.risk_with_crashes
+    if failed:
+        yield Notice(
+            "failed_runs",
+            f"{failed:,} of {counted(len(estimate.runs), 'run')} failed to give a result. They "
+            "are not counted as failing parts: see why they failed.",
+        )
+    if counting and counting.mean() > max(1.1 * estimate.risk.mean(), estimate.risk.ppf(0.95)):
+        low, high = counting.shortest_interval()
+        yield Notice(
+            "crash_region",
+            "The failed runs gather in one region of the factors. If the parts there fail too, "
+            f"the risk is {percent(counting.mean())} ({percent(low)} to {percent(high)}), not "
+            f"{percent(estimate.risk.mean())}. Find out why the simulator fails there.",
+        )
+
+
+def _whole(estimate: Estimate) -> Iterator[Notice]:
+    size, models = estimate.problem.space.size, estimate.models.values()
+    needed = max(8, int(_RUNS_PER_FACTOR * size))
+    if min(model.distinct_runs for model in models) < needed:
+        yield Notice(
+            "few_runs",
+            f"There are too few runs to learn the effects of {counted(size, 'factor')}. Add runs: "
+            f"{max(10, 3 * size)} in all would be a fair start.",
+        )
+    low, high = estimate.risk.shortest_interval()
+    if not low <= estimate.risk.mean() <= high:
+        yield Notice(
+            "mean_outside_interval",
+            "The mean risk lies outside its interval: a small chance of a far different risk "
+            "pulls on it. Quote the interval, and add runs near the limits.",
+        )

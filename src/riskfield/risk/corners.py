@@ -1,0 +1,114 @@
+"""The most likely failing part of each separate failure region.
+
+Failing points slide along the limit towards the centre of standard normal space. Those that come
+to rest together belong to one region.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.field.kernels import squared_distances
+from riskfield.field.subset import spread_out
+from riskfield.problem.space import Space
+from riskfield.risk.bracket import Bracket, outlooks
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.response import OutOfSpec
+
+_POINTS = 2**14
+_STARTS = 24
+_MOST_STEPS = 40
+_NUDGE = 0.02  # in σ, for slopes: wide enough to see past the model's rounding
+_AT_REST = 0.003  # in σ
+_SAME_REGION = 0.3  # times the distance from the centre
+_LEAST_SHARE = 0.005
+_MOST_CORNERS = 12
+
+
+@dataclass(frozen=True)
+class Corner:
+    """A part on the `limit` (`min` or `max`) of a spec, `sigma` deviations from the median part."""
+
+    spec: str
+    limit: str
+    point: dict[str, float]
+    sigma: float
+    share: Bracket  # of the risk, for its whole region
+
+
+def corners(estimate: Estimate) -> list[Corner]:
+    """The corners of the regions that add to the risk, by falling share."""
+    problem, sample = estimate.problem, estimate.sample.head(_POINTS)
+    failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
+    totals = failing.sum(axis=(0, 2))
+    failing /= np.where(totals > 0, totals, np.nan)[:, None]
+    found = [
+        Corner(
+            name,
+            "min" if np.isfinite(side.low) else "max",
+            problem.point(problem.space.values(u[None])[0]),
+            float(np.linalg.norm(u)),
+            Bracket.round(shares),
+        )
+        for (name, event), parts in zip(estimate.events.items(), failing, strict=True)
+        if event.model.ensemble is not None
+        for side, u, shares in _regions(event, problem.space, sample.u, parts)
+        if shares[0] >= _LEAST_SHARE
+    ]
+    return sorted(found, key=lambda corner: -corner.share.value)[:_MOST_CORNERS]
+
+
+def _regions(
+    event: OutOfSpec, space: Space, u: Array, parts: Array
+) -> Iterator[tuple[OutOfSpec, Array, Array]]:
+    """Each region's side of the spec, its corner, and its share under each outlook."""
+    kept = parts[0] > 1e-4 * parts[0].max()
+    u, parts, sides = u[kept], parts[:, kept], event.sides()
+    excesses = np.array([side.excess(space.values(u)) for side in sides])
+    for index, side in enumerate(sides):
+        own = excesses.argmax(axis=0) == index
+        inside = u[own & (excesses[index] > 0)]
+        if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
+            starts = inside[spread_out(inside, _STARTS)]
+            rests = _slide(lambda at, side=side: side.excess(space.values(at)), starts)  # type: ignore[misc]
+            tips = _merged(rests if len(rests) else starts[:1])
+            nearest = squared_distances(u[own], tips).argmin(axis=1)
+            for number, tip in enumerate(tips):
+                yield side, tip, parts[:, own] @ (nearest == number)
+
+
+def _slide(excess: Callable[[Array], Array], u: Array) -> Array:
+    """Where the points come to rest on the limit: Hasofer and Lind's iteration, damped."""
+    size = u.shape[1]
+    if excess(np.zeros((1, size)))[0] > 0:
+        return np.zeros((1, size))
+    u, last, pace = u.copy(), np.zeros_like(u), np.ones((len(u), 1))
+    moving, gaps = np.arange(len(u)), np.zeros(len(u))
+    for _ in range(_MOST_STEPS):
+        at = u[moving]
+        around = at[:, None] + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
+        heights = excess(around.reshape(-1, size)).reshape(len(at), -1)
+        slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE
+        steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300
+        normal, gap = slope / steepness, heights[:, :1] / steepness
+        along = (at * normal).sum(axis=1, keepdims=True) * normal - at
+        turned = (along * last[moving]).sum(axis=1, keepdims=True) < 0
+        pace[moving] = np.minimum(pace[moving] * np.where(turned, 0.4, 1.2), 1)
+        move = pace[moving] * along / np.maximum(np.abs(along).max(axis=1, keepdims=True), 1)
+        move -= np.clip(gap, -1, 1) * normal
+        u[moving], last[moving], gaps[moving] = at + move, along, gap[:, 0]
+        if not len(moving := moving[np.abs(move).max(axis=1) > _AT_REST]):
+            break
+    return u[np.abs(gaps) < 0.1]
+
+
+def _merged(u: Array) -> Array:
+    """The most likely point of each group of near ones."""
+    tips: list[Array] = []
+    for point in u[np.argsort(np.linalg.norm(u, axis=1))]:
+        near = _SAME_REGION * max(float(np.linalg.norm(point)), 1)
+        if all(np.linalg.norm(point - tip) > near for tip in tips):
+            tips.append(point)
+    return np.array(tips)

@@ -1,0 +1,1 @@
+"""Assessing a table, choosing runs, storing them, and the result."""

@@ -1,0 +1,42 @@
+"""Whether the stored runs come from the study's model. Runs of two models never mix silently."""
+
+from collections.abc import Iterable, Mapping
+
+from riskfield.errors import InputError, listed
+from riskfield.simulators.program import changes
+from riskfield.study.store import Store
+
+_START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
+
+
+def check_factors(store: Store, factors: Iterable[str]) -> None:
+    trials, names = store.trials(), sorted(factors)
+    if trials and sorted(trials[0].point) != names:
+        raise InputError(
+            f"{store}: the stored runs have the factors {listed(sorted(trials[0].point))}, and the "
+            f"study has {listed(names)}. Restore the names, or choose: {_START_OVER}. To keep the "
+            "runs, `export` them first, edit the table's columns, and `tell` it afterwards."
+        )
+
+
+def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
+    stored = store.fact("model")
+    return changes(stored, model) if stored and model else []
+
+
+def adopt(store: Store, factors: Iterable[str], model: Mapping[str, str] | None, keep: bool) -> None:
+    """Make the store that of this model, or refuse. The caller holds the lock."""
+    trials, changed = store.trials(), changed_parts(store, model)
+    renamed = bool(trials) and set(trials[0].point) != set(factors)
+    if store.folder and trials and (changed or renamed) and not keep:
+        if not any(trial.responses for trial in trials):
+            store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
+        elif not renamed:
+            raise InputError(
+                f"{store}: the simulator has changed since the stored runs were made "
+                f"({listed(changed)}). Choose: {_START_OVER}, and `riskfield run --keep-runs` "
+                "keeps them, if the change cannot alter any result."
+            )
+    check_factors(store, factors)
+    if model:
+        store.set_fact("model", model)

@@ -1,0 +1,132 @@
+"""Keeping a pool busy with a study's runs. One loop serves functions, programs and clusters."""
+
+import shutil
+import statistics
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, wait
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from riskfield.errors import Fault, InputError
+from riskfield.simulators.pools import Pending, Pool
+from riskfield.study.store import Store
+from riskfield.study.trial import Step, Trial, ended
+
+if TYPE_CHECKING:
+    from riskfield.study.study import Study
+
+_POLL = 0.5  # seconds between looks at the clock and at the cluster's size
+_FIRST_FAILURES = 6  # in a row, with no result yet: the set-up is wrong
+_LATER_FAILURES = 15  # in a row: a licence or a disk has gone, and must not eat the budget
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a running study stands. `step` is None until there is a first answer."""
+
+    done: int
+    failed: int
+    pending: int
+    seconds: float
+    step: Step | None
+
+
+@dataclass
+class Loop:
+    study: "Study"
+    store: Store
+    pool: Pool
+    budget: int
+    seconds: float  # until the deadline
+    keep_folders: bool
+    progress: Callable[[Progress], None] | None
+    _running: dict[Pending, Trial] = field(default_factory=dict)
+    _streak: list[Trial] = field(default_factory=list)
+    _started: float = field(default_factory=time.monotonic)
+
+    def run(self) -> str:
+        """Ask, submit and tell until there is a reason to stop."""
+        try:
+            self._retry_first_runs()
+            while not (reason := self._start_runs()):
+                self._report()
+                if not self._running:
+                    time.sleep(_POLL)  # for a cluster's first worker
+                for future in wait(self._running, _POLL, FIRST_COMPLETED).done:
+                    self._collect(future)
+                self._give_up_if_broken()
+        except KeyboardInterrupt:
+            reason = "interrupted"
+        finally:
+            self.pool.close()
+            for future in list(self._running):
+                if future.done() and not future.cancelled() and not future.exception():
+                    self._collect(future)
+        self._report()
+        return reason
+
+    def _start_runs(self) -> str | None:
+        """Fill the free workers with runs that are worth making, or give the reason to stop."""
+        trials, busy = self.study.trials, {trial.id for trial in self._running.values()}
+        waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
+        paid = len(trials) - len(waiting)
+        left = self.seconds - (time.monotonic() - self._started)
+        usual = statistics.median([t.seconds for t in trials if t.status == "done" and t.seconds] or [0])
+        # A run that could not end before the deadline would be paid for and thrown away.
+        room = self.budget - paid if left > usual else 0
+        free = max(0, min(self.pool.capacity() - len(busy), room))
+        if waiting and free:
+            batch = waiting[:free]
+        else:
+            wanted, verdict = self.study._outlook(free)
+            if (not busy and (verdict or room <= 0)) or left <= 0:
+                return verdict or ("budget" if paid >= self.budget else "deadline")
+            batch = self.study.ask(wanted) if wanted else []
+        for trial in batch:
+            place = self.store.token(trial), self.store.run_folder(trial)
+            self._running[self.pool.submit(trial.point, *place)] = trial
+        return None
+
+    def _collect(self, future: Pending) -> None:
+        if outcome := future.result():
+            trial = ended(self._running[future], outcome)
+            self.store.save([trial])
+            self._streak = [*self._streak, trial] if outcome.reason else []
+            if not outcome.reason and not self.keep_folders:
+                self._clear(trial)
+        del self._running[future]
+
+    def _clear(self, trial: Trial) -> None:
+        if folder := self.store.run_folder(trial):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _give_up_if_broken(self) -> None:
+        if len(self._streak) < min(_FIRST_FAILURES, self.budget):
+            return
+        last, folder = self._streak[-1], self.store.run_folder(self._streak[-1])
+        why = f"Run {last.id}: {last.reason}." + (f" See {folder}." if folder and folder.exists() else "")
+        if not any(trial.status == "done" for trial in self.study.trials):
+            self.store.set_fact("to retry", [trial.id for trial in self._streak])
+            raise InputError(f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again.")
+        if len(self._streak) >= _LATER_FAILURES:
+            raise Fault(
+                f"The last {len(self._streak)} runs all failed. {why} The earlier runs are kept: "
+                "mend it, and run again to go on."
+            )
+
+    def _retry_first_runs(self) -> None:
+        """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
+        ids = self.store.fact("to retry") or []
+        again = [t for t in self.study.trials if t.id in ids and t.status == "failed"]
+        for trial in again:
+            self._clear(trial)
+        self.store.save([Trial(trial.id, trial.point, trial.purpose) for trial in again])
+        self.store.set_fact("to retry", None)
+
+    def _report(self) -> None:
+        if self.progress:
+            statuses, history = [trial.status for trial in self.study.trials], self.study.history
+            counts = (statuses.count(status) for status in ("done", "failed", "pending"))
+            seconds, step = time.monotonic() - self._started, history[-1] if history else None
+            self.progress(Progress(*counts, seconds=seconds, step=step))  # type: ignore[misc]

@@ -1,0 +1,183 @@
+"""A study's runs in SQLite: in a folder beside the study file, or in memory.
+
+There is one writer, and no write-ahead log, since studies live on network disks. Points and
+responses are JSON, which keeps every digit.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import astuple
+from itertools import count
+from pathlib import Path
+from threading import RLock
+from typing import Any
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+
+from riskfield.errors import Fault, InputError
+from riskfield.study.trial import Step, Trial
+
+DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
+
+# Entry i takes a store from format i to format i + 1. Never edit one that has been released.
+MIGRATIONS: list[list[str]] = [
+    [
+        "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+        """CREATE TABLE runs (
+            id INTEGER PRIMARY KEY, point TEXT NOT NULL, purpose TEXT NOT NULL,
+            status TEXT NOT NULL CHECK (status IN ('pending', 'done', 'failed')),
+            responses TEXT NOT NULL, reason TEXT, seconds REAL NOT NULL)""",
+        """CREATE TABLE history (
+            question TEXT, runs INTEGER, mean REAL, low REAL, high REAL,
+            PRIMARY KEY (question, runs))""",
+    ],
+]
+
+_BUSY_SECONDS = 60
+_DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
+
+
+class Store:
+    """Each call is one transaction. Nothing is made on disk before the first write."""
+
+    def __init__(self, folder: Path | None) -> None:
+        if folder and folder.is_file():
+            raise InputError(f"{folder}: this is a file, and a store is a folder. Give another path.")
+        self.folder, self._guard = folder, RLock()
+        self._memory = None if folder else sqlite3.connect(":memory:", check_same_thread=False)
+        self._lock = FileLock(folder / LOCK, timeout=0, thread_local=False) if folder else None
+
+    def __str__(self) -> str:
+        return str(self.folder or "the study")
+
+    def __del__(self) -> None:
+        if memory := getattr(self, "_memory", None):
+            memory.close()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the study's only driver. The lock ends with its process, however that ends."""
+        try:
+            if self.folder:
+                self.folder.mkdir(parents=True, exist_ok=True)
+            held = self._lock.acquire() if self._lock else nullcontext()
+        except Timeout:
+            raise InputError(
+                f"{self}: another riskfield is already running this study. Wait for it, or stop "
+                "it with Ctrl-C. `assess` and `export` work meanwhile."
+            ) from None
+        except OSError as error:
+            raise self._unwritable(error.strerror) from None
+        with held:
+            yield
+
+    @contextmanager
+    def _open(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._guard, self._connection(write) as database, database:
+                database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                if not self._version(database) and self.folder and not write:
+                    database = sqlite3.connect(":memory:")  # only the driver sets a store up
+                self._migrate(database)
+                yield database
+        except sqlite3.DatabaseError as error:
+            if getattr(error, "sqlite_errorname", "SQLITE_CORRUPT").startswith(_DAMAGE):
+                raise self._damaged(error) from None
+            raise self._unwritable(error) from None
+        except (ValueError, TypeError) as error:
+            raise error if isinstance(error, InputError) else self._damaged(error) from None
+
+    def _connection(self, write: bool) -> Any:
+        if self.folder is None:
+            return nullcontext(self._memory)
+        path = self.folder / DATABASE
+        return closing(sqlite3.connect(path if write or path.exists() else ":memory:", _BUSY_SECONDS))
+
+    def _version(self, database: sqlite3.Connection) -> int:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise InputError(
+                f"{self}: a newer riskfield wrote this store (format {version}; this one reads up "
+                f"to {len(MIGRATIONS)}). Upgrade riskfield. Nothing was changed."
+            )
+        if version <= 0 and database.execute("SELECT * FROM sqlite_master").fetchone():
+            raise self._damaged("it has no format version")
+        return version
+
+    def _migrate(self, database: sqlite3.Connection) -> None:
+        for version in range(self._version(database), len(MIGRATIONS)):
+            for statement in (*MIGRATIONS[version], f"PRAGMA user_version = {version + 1}"):
+                database.execute(statement)
+
+    def _damaged(self, cause: object) -> InputError:
+        return InputError(
+            f"{self}: {DATABASE} is damaged ({cause}), and was left as it is. Restore it from a "
+            "backup, or move the folder away to start afresh."
+        )
+
+    def _unwritable(self, cause: object) -> Fault:
+        return Fault(
+            f"{self}: the store cannot be written ({cause}). No stored run is lost. Free some "
+            "disk space or mend the folder's permissions, and run again."
+        )
+
+    def fact(self, name: str) -> Any:
+        with self._open() as database:
+            row = database.execute("SELECT value FROM facts WHERE name = ?", [name]).fetchone()
+            return row and json.loads(row[0])
+
+    def set_fact(self, name: str, value: Any) -> None:
+        if self.fact(name) != value:
+            with self._open(write=True) as database:
+                database.execute("REPLACE INTO facts VALUES (?, ?)", [name, json.dumps(value)])
+
+    def trials(self) -> list[Trial]:
+        with self._open() as database:
+            rows = database.execute("SELECT * FROM runs ORDER BY id")
+            return [
+                Trial(id_, json.loads(point), purpose, status, json.loads(responses), *rest)
+                for id_, point, purpose, status, responses, *rest in rows
+            ]
+
+    def save(self, trials: Sequence[Trial]) -> None:
+        """Add or replace trials: all of them, or none."""
+        with self._open(write=True) as database:
+            database.executemany("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, trials))
+
+    def history(self, question: str) -> list[Step]:
+        query = "SELECT runs, mean, low, high FROM history WHERE question = ? ORDER BY runs"
+        with self._open() as database:
+            return [Step(*row) for row in database.execute(query, [question])]
+
+    def remember(self, question: str, step: Step) -> None:
+        with self._open(write=True) as database:
+            database.execute("REPLACE INTO history VALUES (?, ?, ?, ?, ?)", [question, *astuple(step)])
+
+    def run_folder(self, trial: Trial) -> Path | None:
+        return self.folder and self.folder / FOLDERS / f"{trial.id:04}"
+
+    def token(self, trial: Trial) -> str:
+        """A name for a run that no run of any other study has."""
+        if (name := self.fact("name")) is None:
+            self.set_fact("name", name := uuid4().hex)
+        return f"{name}-{trial.id}"
+
+    def set_aside(self) -> Path:
+        """Move the runs into a folder of their own, which is a store too, and start empty."""
+        assert self.folder is not None
+        places = (self.folder / f"earlier-{number}" for number in count(1))
+        aside = next(place for place in places if not place.exists())
+        aside.mkdir()
+        for name in (FOLDERS, DATABASE):
+            if (self.folder / name).exists():
+                (self.folder / name).rename(aside / name)
+        return aside
+
+
+def _row(trial: Trial) -> tuple[object, ...]:
+    point, responses = json.dumps(trial.point), json.dumps(trial.responses)
+    reason = trial.reason and trial.reason.encode(errors="replace").decode()
+    return trial.id, point, trial.purpose, trial.status, responses, reason, trial.seconds

@@ -1,0 +1,243 @@
+"""A study: runs chosen one after another until the risk is known well enough."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime, timedelta
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from riskfield.design.criteria import CRITERIA
+from riskfield.design.stopping import PRECISION, Goal
+from riskfield.errors import InputError, Notice, counted, listed, require_choice, require_whole
+from riskfield.problem.problem import Problem
+from riskfield.problem.schema import RunEntry
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.job import Outcome
+from riskfield.simulators.pools import Simulate, open_pool
+from riskfield.simulators.program import Program
+from riskfield.study import identity, telling
+from riskfield.study.assess import checked_seed, read_runs
+from riskfield.study.loop import Loop, Progress
+from riskfield.study.result import Result
+from riskfield.study.search import Search
+from riskfield.study.store import Store
+from riskfield.study.trial import Step, Trial
+
+BUDGET = 200
+MOST_ASKED = 500  # points at once
+
+
+class Study:
+    """Ask for points and tell their results, or let `run` do both.
+
+    With a `path` the runs are kept in that folder, and a later study there goes on from them.
+    `runs` is a table to start from. `criterion` is `risk`, `entropy` or `u`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        seed: int | None = None,
+        path: str | PathLike[str] | None = None,
+        runs: Any = None,
+        method: str = "bayes",
+        criterion: str = "risk",
+        precision: float = PRECISION,
+        max_risk: float | None = None,
+    ) -> None:
+        require_choice("criterion", criterion, CRITERIA)
+        seed, goal = checked_seed(problem, seed, method), Goal(precision, max_risk)
+        folder = None if path is None else Path(path)
+        if folder and folder.suffix == ".toml":
+            folder = folder.with_suffix(".riskfield")
+        self.problem, self._store = problem, Store(folder)
+        self._search = Search(problem, seed, method, criterion, goal)
+        self._file: StudyFile | None = None
+        self._model: dict[str, str] | None = None
+        self._driving = False
+        self._stopped: tuple[list[Trial], str] | None = None
+        if runs is not None:
+            self.tell_table(runs)
+
+    @classmethod
+    def load(
+        cls, path: str | PathLike[str], *, seed: int | None = None, method: str = "bayes"
+    ) -> "Study":
+        """The study of a study file, with its stored runs, its simulator and its `[run]` settings."""
+        file = StudyFile.load(path)
+        study = cls(
+            file.problem,
+            seed=seed,
+            path=file.store_path,
+            method=method,
+            criterion=file.run.criterion,
+            precision=file.run.precision or PRECISION,
+            max_risk=file.run.max_risk,
+        )
+        study._file = file
+        with suppress(InputError):  # only `run` needs a working simulator
+            study._model = Program.of(file).fingerprint()
+        return study
+
+    @property
+    def trials(self) -> list[Trial]:
+        return self._store.trials()
+
+    @property
+    def history(self) -> list[Step]:
+        """The risk at each point where the study has looked at its runs."""
+        return self._store.history(self._search.question)
+
+    @contextmanager
+    def _writing(self, *, keep: bool = False) -> Iterator[None]:
+        with self._store.locked():
+            if not self._driving:
+                identity.adopt(self._store, self.problem.factors, self._model, keep)
+            yield
+
+    def keep_runs(self) -> None:
+        """Declare that the simulator's changes cannot alter any stored result."""
+        with self._writing(keep=True):
+            pass
+
+    def start_over(self) -> Path | None:
+        """Set the stored runs aside, and give the folder that now holds them, if there were any."""
+        if self._store.folder is None:
+            raise InputError("This study is in memory. To start over, make a new one.")
+        with self._store.locked():
+            return self._store.set_aside() if self.trials else None
+
+    def ask(self, n: int = 1) -> list[Trial]:
+        """The best points to run next. They complement each other and the pending ones."""
+        require_whole("The number of points", n, 1)
+        if n > MOST_ASKED:
+            raise InputError(f"{n:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer.")
+        with self._writing():
+            self._outlook(0)
+            trials = self.trials
+            points = enumerate(self._search.next_points(trials, n), trials[-1].id + 1 if trials else 1)
+            asked = [Trial(id_, self.problem.point(x), purpose) for id_, (purpose, x) in points]
+            self._store.save(asked)
+        return asked
+
+    def _outlook(self, room: int) -> tuple[int, str | None]:
+        """How many more runs, up to `room`, are worth making; and the reason to stop, if any."""
+        planner = self._search.planner(self.trials)
+        if planner is None:
+            return room, None
+        step = Step.of(len(planner.estimate.runs), planner.estimate.risk)
+        if step not in self.history:
+            self._store.remember(self._search.question, step)
+        return planner.worth_making(room), planner.stop_reason()
+
+    def tell(
+        self, trial: int | Trial | Mapping[str, float], responses: Any, *, replace: bool = False
+    ) -> None:
+        """Give the responses of a trial, by its id, or of any point.
+
+        For a failed run give None, NaN, or the exception. `replace` corrects an earlier result.
+        """
+        outcome = Outcome.told(responses, list(self.problem.specs))
+        with self._writing():
+            matcher = telling.Matcher(self.problem, self.trials)
+            if isinstance(trial, Mapping):
+                changed = matcher.tell(self.problem.checked_point(trial), outcome, "", replace)
+            elif (id_ := trial.id if isinstance(trial, Trial) else trial) in matcher.trials:
+                changed = telling.updated(matcher.trials[id_], outcome, replace=replace)
+            else:
+                raise InputError(f"No run has the id {id_!r}. Give an id from `ask`, or a point.")
+            self._store.save([changed] if changed else [])
+
+    def tell_table(self, runs: Any, *, replace: bool = False) -> telling.Told:
+        """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
+        table = read_runs(self.problem, runs, ("id", "status"))
+        with self._writing():
+            told = telling.tell_table(self.problem, self.trials, table, replace)
+            self._store.save(told.trials)
+        return told
+
+    def run(
+        self,
+        simulate: Simulate | None = None,
+        *,
+        budget: int | None = None,
+        precision: float | None = None,
+        max_risk: float | None = None,
+        deadline: float | timedelta | datetime | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Result:
+        """Run `simulate`, or the study file's simulator, until there is a reason to stop.
+
+        `budget` counts all the study's runs, and is 200 by default. `deadline` is a time, or
+        seconds from now. A function gets a thread for each worker.
+        """
+        given = self._file.run if self._file else RunEntry()
+        require_whole("budget", budget := _first(budget, given.budget, BUDGET), 1)
+        self._aim(precision, max_risk)
+        seconds = _seconds_left(_first(deadline, given.deadline, math.inf))
+        workers, scheduler = _first(workers, given.workers), scheduler or given.scheduler
+        simulator = self._file and self._file.entry.simulator
+        keep_folders = bool(simulator and simulator.keep_folders)
+        if simulate is None and self._file:
+            Program.of(self._file)  # a faulty deck must be named before a changed one is
+        with self._writing():
+            pool = open_pool(simulate or self._file, list(self.problem.specs), workers, scheduler)
+            self._driving = True
+            try:
+                reason = Loop(self, self._store, pool, budget, seconds, keep_folders, progress).run()
+            finally:
+                self._driving = False
+        self._stopped = self.trials, reason
+        return self._result(*self._stopped)
+
+    def _aim(self, precision: float | None, max_risk: float | None) -> None:
+        goal = self._search.goal
+        self._search.goal = Goal(_first(precision, goal.precision), _first(max_risk, goal.max_risk))
+        self._stopped = None
+
+    def result(self) -> Result:
+        """The answer so far. It has a `stop_reason` once the goal is met and audited."""
+        identity.check_factors(self._store, self.problem.factors)
+        trials = self.trials
+        if self._stopped and self._stopped[0] == trials:
+            return self._result(*self._stopped)
+        self._search.estimate(trials).require_runs(str(self._store))
+        planner = self._search.planner([trial for trial in trials if trial.status != "pending"])
+        return self._result(trials, planner.stop_reason() if planner else None)
+
+    def _result(self, trials: list[Trial], reason: str | None) -> Result:
+        estimate, notes, warnings = self._search.estimate(trials), [], []
+        history = [step for step in self.history if step.runs < len(estimate.runs)]
+        history.append(Step.of(len(estimate.runs), estimate.risk))
+        if pending := len(trials) - len(estimate.runs):
+            notes.append(Notice("pending_runs", f"Left out {counted(pending, 'pending run')}."))
+        for why, count in Counter(t.reason for t in trials if t.reason).most_common(3):
+            notes.append(Notice("failure_reason", f"{counted(count, 'run')} failed: {why}."))
+        if changed := identity.changed_parts(self._store, self._model):
+            message = f"These runs are of the simulator as it was before a change to {listed(changed)}."
+            warnings.append(Notice("model_changed", message))
+        return Result(estimate, self._search.goal, reason, history, notes, warnings, trials)
+
+    def __repr__(self) -> str:
+        counts = Counter(trial.status for trial in self.trials)
+        return f"<Study: {listed(f'{counts[s]} {s}' for s in ('done', 'failed', 'pending'))}>"
+
+
+def _first(*values: Any) -> Any:
+    return next((value for value in values if value is not None), None)
+
+
+def _seconds_left(deadline: float | timedelta | datetime) -> float:
+    if isinstance(deadline, datetime):
+        deadline -= datetime.now(deadline.tzinfo)
+    if isinstance(deadline, timedelta):
+        return deadline.total_seconds()
+    if not isinstance(deadline, int | float) or not deadline >= 0:
+        raise InputError(f"deadline is {deadline!r}. Give seconds, a timedelta or a datetime.")
+    return deadline

@@ -1,0 +1,127 @@
+"""Matching told results to trials, after a trip through a spreadsheet."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskfield.errors import InputError, Notice, counted
+from riskfield.problem.problem import Problem
+from riskfield.simulators.job import Outcome, lookup
+from riskfield.study.assess import pending_rows
+from riskfield.study.trial import Trial, ended, points_of
+from riskfield.tables.reader import Table
+
+_NEAR = 0.25  # in σ: without an id, a row that is further from a trial is another run
+_COARSE = 0.05  # in σ: rounding that is large enough to blur the model
+_BLANK = "the table has no result for it"
+
+
+@dataclass
+class Told:
+    """What a table added. `known` counts the rows that the study already had."""
+
+    trials: list[Trial] = field(default_factory=list)
+    known: int = 0
+    notes: list[Notice] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def rounds_to(exact: float, told: float) -> bool:
+    """Whether `told` could be `exact` with fewer digits."""
+    last_digit = int(Decimal(f"{told:.12g}").normalize().as_tuple().exponent)
+    return abs(exact - told) <= max(10.0**last_digit, 2e-7 * abs(exact))
+
+
+def _agree(stored: Mapping[str, float], told: Mapping[str, float]) -> bool:
+    pairs = ((lookup(stored, name), value) for name, value in told.items())
+    return all(a is None or rounds_to(a, b) or rounds_to(b, a) for a, b in pairs)
+
+
+def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial | None:
+    """The trial with this outcome, or None if that adds nothing. A result is never lost to it."""
+    if not _agree(trial.responses, outcome.responses):
+        if replace:
+            return ended(trial, outcome)
+        raise InputError(
+            f"Run {trial.id} already has other results, and nothing was changed: "
+            + ", ".join(f"{n} = {lookup(trial.responses, n)}, not {v}" for n, v in outcome.responses.items())
+            + ". To correct them, tell it with --replace (replace=True)."
+        )
+    fresh = {n: v for n, v in outcome.responses.items() if lookup(trial.responses, n) is None}
+    if trial.status != "pending" and not fresh:
+        return None
+    return ended(trial, Outcome(trial.responses | fresh, outcome.reason, outcome.seconds))
+
+
+class Matcher:
+    """Finds the trial that a told point stands for."""
+
+    def __init__(self, problem: Problem, trials: Sequence[Trial]) -> None:
+        self.trials = {trial.id: trial for trial in trials}
+        self._next = max(self.trials, default=0) + 1
+        self._problem, self._asked = problem, list(self.trials)
+        self._widths = np.array([law.width() for law in problem.space.marginals])
+        self._tree = KDTree(points_of(problem, trials) / self._widths)
+        self._exact: dict[tuple[float, ...], list[int]] = {}
+        self.coarsest = 0.0  # the largest rounding seen, in σ
+
+    def _candidates(self, x: tuple[float, ...]) -> list[int]:
+        gaps, rows = self._tree.query(x / self._widths, 8, p=np.inf, distance_upper_bound=_NEAR)
+        near = [self._asked[row] for row in rows[np.isfinite(gaps)]]
+        return self._exact.get(x, []) + near
+
+    def _fits(self, trial: Trial, point: Mapping[str, float]) -> bool:
+        return all(rounds_to(trial.point[name], value) for name, value in point.items())
+
+    def tell(self, point: dict[str, float], outcome: Outcome, label: str, replace: bool) -> Trial | None:
+        """The trial that this row makes or ends, or None if it adds nothing."""
+        x = tuple(point[name] for name in self._problem.space.names)
+        trial = self.trials.get(_whole(label))
+        if trial is None or not self._fits(trial, point):
+            near = (self.trials[id_] for id_ in self._candidates(x))
+            fitting = (t for t in near if self._fits(t, point) and _agree(t.responses, outcome.responses))
+            trial = next(fitting, None)
+        if trial is None:
+            trial, self._next = Trial(self._next, point, "told"), self._next + 1
+            self._exact.setdefault(x, []).append(trial.id)
+        blur = np.abs(points_of(self._problem, [trial]) - x) / self._widths
+        self.coarsest = max(self.coarsest, float(blur.max()))
+        if changed := updated(trial, outcome, replace=replace):
+            self.trials[changed.id] = changed
+        return changed
+
+
+def _whole(label: str) -> int:
+    try:
+        return int(float(label.replace(",", ".")))
+    except (ValueError, OverflowError):
+        return 0
+
+
+def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
+    told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
+    columns = {name: column.tolist() for name, column in table.columns.items()}
+    for row in np.flatnonzero(~pending_rows(problem, table)):
+        found = {name: columns[name][row] for name in problem.specs if np.isfinite(columns[name][row])}
+        outcome = Outcome(found, None if len(found) == len(problem.specs) else _BLANK)
+        point = {name: columns[name][row] for name in problem.factors}
+        label = table.labels["id"][row] if "id" in table.labels else ""
+        try:
+            trial = matcher.tell(point, outcome, label, replace)
+        except InputError as error:
+            raise InputError(f"{table.title}: {error}") from None
+        told.trials += [trial] if trial else []
+        told.known += trial is None
+    if failed := sum(trial.status == "failed" for trial in told.trials):
+        message = f"{counted(failed, 'row')} had no result, and count as failed until told again."
+        told.warnings.append(Notice("failed_runs", message))
+    if matcher.coarsest > _COARSE:
+        message = (
+            f"Factors were rounded by up to {matcher.coarsest:.2f} of their spread. The study keeps "
+            "the values that it asked for; if the rounded ones were simulated, use more digits."
+        )
+        told.warnings.append(Notice("coarse_rounding", message))
+    return told
