@@ -39,6 +39,12 @@ class Planner:
         """The goal's claim, once the audit asks for nothing more."""
         return None if len(self._audit(1)) else self.goal.claim(self.estimate)
 
+    def may_stop(self) -> bool:
+        """Whether a fuller sample than this estimate's might give a reason to stop."""
+        if self.goal.claim(self.estimate):
+            return not len(self._audit(1))
+        return self.goal.is_near(self.estimate)
+
     def worth_making(self, room: int) -> int:
         """How many runs to start, of `room`. Once the goal is met, only the audit's are of use."""
         return room if self.goal.claim(self.estimate) is None else len(self._audit(room))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from riskfield.errors import require_share
+from riskfield.risk.bracket import outlooks
 from riskfield.risk.estimate import Estimate
 
 PRECISION = 0.1
@@ -40,6 +41,16 @@ class Goal:
         mean, (low, high) = estimate.risk.mean(), estimate.risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self.precision * mean
         return narrow or max(mean, high) < NEGLIGIBLE
+
+    def is_near(self, draft: Estimate) -> bool:
+        """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
+        low, high = outlooks(draft.sample.joint)[1:] @ draft.sample.weights
+        mean = draft.risk.mean()
+        if not draft.runs.out_of_spec(draft.problem.specs).any():
+            low = 0.0
+        if self.max_risk is not None and not low < self.max_risk < high:
+            return True
+        return high - low <= 2 * self.precision * mean or high < 10 * NEGLIGIBLE
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that an unseen failure mode would have to rival to overturn the claim."""

@@ -10,8 +10,8 @@ from scipy.special import stdtr
 from riskfield.arrays import Array
 from riskfield.field.average import Choice
 from riskfield.field.likelihood import noise_of
-from riskfield.field.posterior import Posterior
-from riskfield.field.screening import TOLERANCE, Screen
+from riskfield.field.posterior import WORTH_FUSING, Posterior
+from riskfield.field.screening import Screen
 from riskfield.field.subset import has_conflicts
 from riskfield.field.tails import quantile
 from riskfield.field.warp import Warp
@@ -52,9 +52,9 @@ class Member:
     def image(self, limit: float) -> float:
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
-    def outside(self, views: Views, low: float, high: float, tolerance: float) -> Array:
+    def outside(self, views: Views, low: float, high: float) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
-        screen = Screen(field, self.variance, field.fit.df, *ends, self.detail, tolerance)
+        screen = Screen(field, self.variance, field.fit.df, *ends, self.detail)
         return screen(views[self.view])
 
     def linearised(self, loc: Array, limits: Array) -> tuple[Array, Array]:
@@ -99,9 +99,19 @@ class Ensemble:
         share = 1 / len(kept)
         return Ensemble(tuple(replace(m, weight=share) for m in kept), self.y)
 
-    def outside(self, views: Views, low: float, high: float, tolerance: float = TOLERANCE) -> Array:
+    def fused(self) -> "Ensemble":
+        return Ensemble(tuple(replace(m, field=m.field.fused()) for m in self.members), self.y)
+
+    def given(self, views: Views, y: Array) -> "Ensemble":
+        """The same models and parameters, conditioned on other runs."""
+        members = (replace(m, field=m.field.given(views[m.view], m.warp(y))) for m in self.members)
+        return Ensemble(tuple(members), y)
+
+    def outside(self, views: Views, low: float, high: float) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
-        parts = (m.weight * m.outside(views, low, high, tolerance) for m in self.members)
+        large = len(views[0]) * len(self.y) * len(self.members) > WORTH_FUSING / 2  # more will follow
+        members = (self.fused() if large else self).members
+        parts = (m.weight * m.outside(views, low, high) for m in members)
         return np.minimum(sum(parts), 1)
 
     def excess(self, views: Views, limit: float) -> Array:

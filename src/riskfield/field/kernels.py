@@ -13,6 +13,7 @@ _SHAVE = 1 - 2e-15
 class Kernel(ABC):
     """A correlation family, with at most one shape parameter."""
 
+    name: str
     shapes: tuple[float, float, float] | None = None  # lowest, first guess, highest
 
     @abstractmethod
@@ -31,6 +32,8 @@ class Kernel(ABC):
 class SquaredExponential(Kernel):
     """exp(−r²/2)."""
 
+    name = "squared_exponential"
+
     def correlate(self, r2: Array, shape: float) -> Array:
         r2 *= -0.5
         return np.exp(r2, out=r2)
@@ -41,6 +44,8 @@ class SquaredExponential(Kernel):
 
 class Matern32(Kernel):
     """(1 + s) exp(−s), with s = √3 r."""
+
+    name = "matern32"
 
     def correlate(self, r2: Array, shape: float) -> Array:
         minus_s = np.sqrt(r2, out=r2)
@@ -55,6 +60,8 @@ class Matern32(Kernel):
 
 class Matern52(Kernel):
     """(1 + s + s²/3) exp(−s), with s = √5 r."""
+
+    name = "matern52"
 
     def correlate(self, r2: Array, shape: float) -> Array:
         minus_s = np.sqrt(r2)
@@ -73,6 +80,7 @@ class Matern52(Kernel):
 class GammaExponential(Kernel):
     """exp(−r^γ), the paper's family. The shape is γ."""
 
+    name = "gamma_exponential"
     shapes = (0.2, 1.8, 2.0)
 
     def correlate(self, r2: Array, shape: float) -> Array:
@@ -89,6 +97,7 @@ class GammaExponential(Kernel):
 class RationalQuadratic(Kernel):
     """(1 + r²/2a)^−a. The shape is a."""
 
+    name = "rational_quadratic"
     shapes = (0.1, 2.0, 20.0)
 
     def correlate(self, r2: Array, shape: float) -> Array:
@@ -105,11 +114,8 @@ class RationalQuadratic(Kernel):
 
 
 KERNELS: dict[str, Kernel] = {
-    "gamma_exponential": GammaExponential(),
-    "squared_exponential": SquaredExponential(),
-    "matern32": Matern32(),
-    "matern52": Matern52(),
-    "rational_quadratic": RationalQuadratic(),
+    kind.name: kind()
+    for kind in (GammaExponential, SquaredExponential, Matern32, Matern52, RationalQuadratic)
 }
 
 

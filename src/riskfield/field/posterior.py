@@ -1,6 +1,7 @@
 """A field conditioned on the runs, at fixed parameters."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import TypeAlias
 
 import numpy as np
@@ -20,9 +21,11 @@ from riskfield.field.likelihood import (
 
 Trend: TypeAlias = Callable[[Array], Array]
 
+WORTH_FUSING = 6e7  # correlations: the time saved on them is what loading Numba takes
+
 _SOUND_PRECISION = 1e6  # below this diagonal of Σ⁻¹ no jitter is needed
 _LEAST_SPREAD = 1e-18  # a run's own point must not divide by zero
-_BAND = 128  # rows of L⁻¹ per product: skips most of its zeros and keeps BLAS efficient
+_BAND = 64  # rows of L⁻¹ per product: skips most of its zeros and keeps BLAS efficient
 
 
 def constant(x: Array) -> Array:
@@ -51,6 +54,7 @@ class Posterior:
     ) -> None:
         self.x, self.y, self.kernel, self.trend, self.theta = x, y, kernel, trend, theta
         self.trend_known = trend_known
+        self._fused: Callable[[Array, float], None] | None = None
         self._rows = as_rows(embed(x, theta))
         matrix = self.correlations(x)
         whiten, self.jitter = inverse_factor(matrix, noise_of(theta), 0.0)
@@ -64,15 +68,31 @@ class Posterior:
         """Q/ν, which turns c into the Student field's squared scale."""
         return self.fit.misfit / self.fit.df
 
+    def given(self, x: Array, y: Array) -> "Posterior":
+        """The field with the same parameters, conditioned on other runs."""
+        other = Posterior(x, y, self.kernel, self.trend, self.theta, trend_known=self.trend_known)
+        other._fused = self._fused
+        return other
+
     def reordered(self, order: Indices) -> "Posterior":
-        """The same field with its runs in another order."""
-        x, y = self.x[order], self.y[order]
-        return Posterior(x, y, self.kernel, self.trend, self.theta, trend_known=self.trend_known)
+        return self.given(self.x[order], self.y[order])
+
+    def fused(self) -> "Posterior":
+        """The same field with a compiled kernel, which pays from `WORTH_FUSING` correlations on."""
+        from riskfield.field import fused
+
+        twin = copy(self)
+        twin._fused = getattr(fused, self.kernel.name)
+        return twin
 
     def correlations(self, x: Array, runs: int | None = None) -> Array:
         """Correlations (runs, m) of the first runs with points (m, D)."""
-        r2 = distances(self._rows[:runs], as_columns(embed(x, self.theta)))
-        return self.kernel.correlate(r2, shape_of(self.theta))
+        rows, columns = self._rows[:runs], as_columns(embed(x, self.theta))
+        if self._fused is None:
+            return self.kernel.correlate(distances(rows, columns), shape_of(self.theta))
+        k = rows @ columns
+        self._fused(k.ravel(), shape_of(self.theta))
+        return k
 
     def whitened(self, k: Array) -> Array:
         """L⁻¹k, for correlations with the first len(k) runs."""

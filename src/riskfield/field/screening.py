@@ -3,7 +3,7 @@
 With the runs in pivoted order, the first b of them bound what the others can change. Let v = L⁻¹k
 and e = L⁻¹(y − Fβ), and split both after b. Since |v| ≤ 1, the rest of v is no longer than
 s = √(1 − |v₁|²). By Cauchy-Schwarz the location then lies within s|e₂| of its value so far, and
-the scale is bounded too. A point whose bounds put its probability within `tolerance` of 0 or 1 is
+the scale is bounded too. A point whose bounds put its probability within `TOLERANCE` of 0 or 1 is
 settled; the others go on to a dearer stage, and at last to the full formula.
 """
 
@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpstrf
 
 from riskfield.arrays import Array
 from riskfield.field.blocks import block_size, in_blocks
-from riskfield.field.posterior import Posterior, column_squares
+from riskfield.field.posterior import WORTH_FUSING, Posterior, column_squares
 from riskfield.field.tails import outside, quantile
 
 TOLERANCE = 1e-13  # a ten-thousandth of the smallest risk that riskfield is built for
@@ -26,7 +26,7 @@ _WORTHWHILE = 32 * _PILOT  # with fewer points the pilot costs more than screeni
 _CHUNK = 32_768  # points whose unsettled ones are gathered into full blocks
 _ROUNDING = 1e-9  # added to s², to cover rounding in 1 − |v₁|²
 # Measured costs per point, in units of one kernel evaluation.
-_SOLVE_COST = 0.012  # times the number of runs squared
+_SOLVE_COST = 0.008  # times the number of runs squared
 _STAGE_COST = 20
 
 
@@ -52,15 +52,14 @@ class Screen:
     low: float
     high: float
     extra: float = 0.0
-    tolerance: float = TOLERANCE
 
     def __call__(self, x: Array, centre: Array | float = 0.0, scale: Array | float = 1.0) -> Array:
         """The probability at each point. The field sees (x − centre)/scale, a chunk at a time."""
         size = block_size(len(self.field.x))
         if len(x) < _WORTHWHILE:
             return self._probability(*self.field.predict((x - centre) / scale))
-        pivots = dpstrf(self.field.correlations(self.field.x), tol=0.0)[1] - 1
-        ordered = self.field.reordered(pivots)
+        field = self.field.fused() if len(x) * len(self.field.x) > WORTH_FUSING else self.field
+        ordered = field.reordered(dpstrf(field.correlations(field.x), tol=0.0)[1] - 1)
         stages = self._plan(ordered, (x[:: len(x) // _PILOT] - centre) / scale)
 
         def chunk(points: Array) -> Array:
@@ -72,7 +71,7 @@ class Screen:
                 found[open_] = verdict = in_blocks(settle, points, width, threads=False)
                 unsettled = np.isnan(verdict)
                 points, open_ = points[unsettled], open_[unsettled]
-            loc, spread = in_blocks(self.field.predict_block, points, size, threads=False)
+            loc, spread = in_blocks(field.predict_block, points, size, threads=False)
             found[open_] = self._probability(loc, spread)
             return found
 
@@ -91,7 +90,7 @@ class Screen:
         trend = np.sqrt(column_squares(field.trend_error(basis, white))) + rest
         # The unseen part of v adds at most |v₂| to the trend's error, and takes |v₂|² from s².
         reach = np.sqrt(self.variance * (trend**2 + self.extra))
-        reach *= quantile(self.df, self.tolerance / 2)
+        reach *= quantile(self.df, TOLERANCE / 2)
         loc = basis @ fit.beta
         if stage.exact_location:
             loc += field.weights @ k

@@ -22,7 +22,7 @@ _MOST_POINTS = 1e18  # no sample is trusted to resolve a risk finer than one in 
 _MOST_EXACT = 400  # a longer mixture has neighbours merged, keeping their mean and variance
 _TAIL_EDGES = np.geomspace(1e-9, 1 / 300, 20)
 _EDGES = np.concatenate([_TAIL_EDGES, np.linspace(0, 1, 257)[1:-1], 1 - _TAIL_EDGES[::-1]])
-_ZOOMS = 9  # each makes the grid about the interval's ends four times finer
+_ZOOMS = 9  # each makes the grid about the interval's ends three times finer
 
 
 class RiskDistribution:
@@ -101,8 +101,8 @@ class RiskDistribution:
     @cached_property
     def _table(self) -> tuple[Array, Array]:
         """A grid that follows the mass, with the distribution function on it."""
-        picks = np.searchsorted(np.cumsum(self._mass), np.linspace(0.002, 0.998, 40))
-        offsets = np.array([-3, -1.5, 0, 1.5, 4])[:, None] * np.sqrt(self._variances[picks])
+        picks = np.searchsorted(np.cumsum(self._mass), np.linspace(0.002, 0.998, 20))
+        offsets = np.array([-3, -1.2, 1.2, 4])[:, None] * np.sqrt(self._variances[picks])
         x = np.unique(np.append(np.clip(self._means[picks] + offsets, 0, 1), [0.0, 1.0]))
         return x, np.maximum.accumulate(self.cdf(x))
 
@@ -147,7 +147,7 @@ class RiskDistribution:
             best = np.argmin(highs - lows)
             cells = np.searchsorted(x, [lows[best], highs[best]])
             around = x[np.clip([cells - 2, cells + 2], 0, len(x) - 1)]
-            finer = np.linspace(*around, 18)[1:-1].ravel()
+            finer = np.linspace(*around, 13)[1:-1].ravel()
             x, first = np.unique(np.append(x, finer), return_index=True)
             below = np.maximum.accumulate(np.append(below, self.cdf(finer))[first])
         return float(lows[best]), float(highs[best])

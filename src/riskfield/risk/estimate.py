@@ -30,6 +30,7 @@ class Estimate:
     method: str
     seed: int
     eta: Any = None
+    draft: bool = False  # whether its sample is a small one, good enough to choose a run
 
     @classmethod
     def fit(
@@ -57,6 +58,16 @@ class Estimate:
         """The same models under other distributions or limits."""
         return replace(self, problem=problem)
 
+    def given(self, runs: Runs) -> "Estimate":
+        """The estimate from other runs, without fitting the parameters again."""
+        with one_blas_thread():
+            models = {name: model.given(*runs.of(name)) for name, model in self.models.items()}
+        return replace(self, runs=runs, models=models)
+
+    def drafted(self) -> "Estimate":
+        """A quick form. A study makes so many that the compiled kernels always pay."""
+        return replace(self, models={name: m.fused() for name, m in self.models.items()}, draft=True)
+
     def rough(self, fields: int) -> "Estimate":
         """The estimate from only a few of each model's fields."""
         return replace(self, models={name: m.rough(fields) for name, m in self.models.items()})
@@ -73,7 +84,7 @@ class Estimate:
     def _draw(self, *more: Event) -> Sample:
         rng = np.random.default_rng([self.seed, 1])
         with one_blas_thread():
-            return draw_sample([*self.events.values(), *more], self.problem.space, rng)
+            return draw_sample([*self.events.values(), *more], self.problem.space, rng, self.draft)
 
     @cached_property
     def sample(self) -> Sample:
@@ -105,12 +116,10 @@ class Estimate:
         missed = self.runs.out_of_spec(self.problem.specs)
         return RiskDistribution.from_counts(int(missed.sum()), int((judged | missed).sum()))
 
-    def with_fewer_runs(self, share: float) -> RiskDistribution:
-        """The risk from a random share of the runs, with the parameters fitted to all of them."""
-        models = {name: model.rough(3).thinned(share) for name, model in self.models.items()}
-        sample = self.sample.head(_ROUGH_POINTS)
-        m = replace(self, models=models).membership(self.problem.space.values(sample.u))
-        return self._distribution(m, sample)
+    def with_first_runs(self, count: int) -> RiskDistribution:
+        """The risk from the first runs alone, but with the parameters fitted to all of them."""
+        fewer, sample = self.rough(3).given(self.runs.first(count)), self.sample.head(_ROUGH_POINTS)
+        return self._distribution(fewer.membership(self.problem.space.values(sample.u)), sample)
 
     @cached_property
     def crash_region(self) -> CrashRegion | None:

@@ -118,14 +118,17 @@ class ResponseModel:
         """The model with only a few of its fields."""
         return replace(self, ensemble=self.ensemble and self.ensemble.thinned(fields))
 
-    def thinned(self, share: float) -> "ResponseModel":
-        """The model that knows only a random share of its runs. Larger shares hold smaller ones."""
+    def given(self, x: Array, y: Array) -> "ResponseModel":
+        """The model with the parameters that it has, conditioned on other runs."""
         if self.ensemble is None:
             return self
-        order = np.random.default_rng(0).permutation(len(self.ensemble.y))
-        rows = order[: max(FEWEST_RUNS, round(share * len(order)))]
-        members = tuple(replace(m, field=m.field.reordered(rows)) for m in self.ensemble.members)
-        return replace(self, ensemble=Ensemble(members, self.ensemble.y[rows]))
+        views, scaled = self.coordinates(x), (y - self.origin) / self.span
+        kept = distinct(views[0], scaled)
+        kept = kept[:: -(-len(kept) // MOST_FITTED)]
+        return replace(self, ensemble=self.ensemble.given([v[kept] for v in views], scaled[kept]))
+
+    def fused(self) -> "ResponseModel":
+        return replace(self, ensemble=self.ensemble and self.ensemble.fused())
 
     def quantiles(self, x: Array, t: Array) -> Array:
         """Each field's response (fields, m) at t scales above its location."""

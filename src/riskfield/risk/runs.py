@@ -20,6 +20,14 @@ class Runs:
     def __len__(self) -> int:
         return len(self.x)
 
+    def first(self, count: int) -> "Runs":
+        responses = {name: values[:count] for name, values in self.responses.items()}
+        return Runs(self.x[:count], responses, self.failed[:count])
+
+    def same_as(self, other: "Runs") -> bool:
+        arrays = ([runs.x, runs.failed, *runs.responses.values()] for runs in (self, other))
+        return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(*arrays, strict=True))
+
     def of(self, name: str) -> tuple[Array, Array]:
         """The runs that gave this response."""
         known = np.isfinite(self.responses[name])

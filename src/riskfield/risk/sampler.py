@@ -66,8 +66,10 @@ class Sample:
         return float(error / allowed) ** 2
 
 
-def draw_sample(events: Sequence[Event], space: Space, rng: np.random.Generator) -> Sample:
-    """Points enough for the sampling error to be small beside the model's."""
+def draw_sample(
+    events: Sequence[Event], space: Space, rng: np.random.Generator, draft: bool = False
+) -> Sample:
+    """Points enough for the sampling error to be small beside the model's, or for a draft few."""
     sides = [side for event in events for side in event.sides()]
     proposal = _pooled([_focus(side, space, rng) for side in sides], space.size)
     sobol = qmc.Sobol(space.size + 1, rng=rng)
@@ -80,7 +82,7 @@ def draw_sample(events: Sequence[Event], space: Space, rng: np.random.Generator)
         sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
         shortfalls = [sample.shortfall(m, _MINOR_SPEC) for m in sample.memberships]
         enough = max(sample.shortfall(sample.joint, _FINEST), *shortfalls) <= 1
-        if enough or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
+        if enough or draft or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
             return sample
 
 

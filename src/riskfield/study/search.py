@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,15 +16,18 @@ from riskfield.risk.runs import Runs
 from riskfield.study.trial import Trial, points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
+_REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by one in this many
 
 
 class Search:
-    """It keeps the last estimate, so that asking and judging share one fit."""
+    """It keeps its last estimates, so that asking and judging share one fit."""
 
     def __init__(self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal) -> None:
         self.problem, self.seed, self.method = problem, seed, method
         self.criterion, self.goal = criterion, goal
-        self._last: Estimate | None = None
+        self._fitted: Estimate | None = None
+        self._base: Estimate | None = None  # the last fit that a draft was made from
+        self._draft: Estimate | None = None
 
     @property
     def question(self) -> str:
@@ -34,27 +38,30 @@ class Search:
         text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def estimate(self, trials: Sequence[Trial]) -> Estimate:
-        """What `assess` would make of the finished trials."""
-        runs = runs_of(self.problem, trials)
-        if self._last is None or not _same(self._last.runs, runs):
-            self._last = Estimate.fit(self.problem, runs, self.method, self.seed)
-        return self._last
+    def estimate(self, runs: Runs) -> Estimate:
+        """What `assess` would make of these runs."""
+        if self._fitted is None or not self._fitted.runs.same_as(runs):
+            self._fitted = Estimate.fit(self.problem, runs, self.method, self.seed)
+        return self._fitted
 
-    def _known(self, trials: Sequence[Trial]) -> int:
-        """The distinct runs that gave the rarest response."""
-        runs = runs_of(self.problem, trials)
-        return min(len(np.unique(runs.of(name)[0], axis=0)) for name in runs.responses)
+    def _drafted(self, runs: Runs) -> Estimate:
+        if self._draft is None or not self._draft.runs.same_as(runs):
+            if self._base is None or not _still_fits(self._base, runs):
+                self._base = self.estimate(runs).drafted()
+            self._draft = self._base.given(runs) if len(runs) > len(self._base.runs) else self._base
+        return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
-        """None while the first runs are still owed."""
+        """None while the first runs are owed. A draft steers, but only the full estimate stops."""
         pending = [trial for trial in trials if trial.status == "pending"]
-        known, first = self._known(trials), initial_size(self.problem.space.size)
+        runs, first = runs_of(self.problem, trials), initial_size(self.problem.space.size)
+        known = min(len(np.unique(runs.of(name)[0], axis=0)) for name in runs.responses)
         if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
             return None
         audited = [t for t in trials if t.purpose == "audit" and t.status != "failed"]
         points = (points_of(self.problem, group) for group in (pending, audited))
-        return Planner(self.estimate(trials), self.goal, self.criterion, *points)
+        planner = Planner(self._drafted(runs), self.goal, self.criterion, *points)
+        return replace(planner, estimate=self.estimate(runs)) if planner.may_stop() else planner
 
     def next_points(self, trials: Sequence[Trial], count: int) -> list[tuple[str, Array]]:
         if planner := self.planner(trials):
@@ -63,6 +70,9 @@ class Search:
         return [("explore", point) for point in points]
 
 
-def _same(one: Runs, other: Runs) -> bool:
-    arrays = ([runs.x, runs.failed, *runs.responses.values()] for runs in (one, other))
-    return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(*arrays, strict=True))
+def _still_fits(base: Estimate, runs: Runs) -> bool:
+    """Whether these are the base's runs and a few more, none of them beyond its responses' range."""
+    added = len(runs) - len(base.runs)
+    if not 0 < added < len(runs) // _REFIT_EVERY or not runs.first(len(base.runs)).same_as(base.runs):
+        return False
+    return all(np.ptp(runs.of(name)[1]) == model.span > 0 for name, model in base.models.items())

@@ -24,7 +24,7 @@ from riskfield.study.loop import Loop, Progress
 from riskfield.study.result import Result
 from riskfield.study.search import Search
 from riskfield.study.store import Store
-from riskfield.study.trial import Step, Trial
+from riskfield.study.trial import Step, Trial, runs_of
 
 BUDGET = 200
 MOST_ASKED = 500  # points at once
@@ -207,12 +207,12 @@ class Study:
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
-        self._search.estimate(trials).require_runs(str(self._store))
+        self._search.estimate(runs_of(self.problem, trials)).require_runs(str(self._store))
         planner = self._search.planner([trial for trial in trials if trial.status != "pending"])
         return self._result(trials, planner.stop_reason() if planner else None)
 
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
-        estimate, notes, warnings = self._search.estimate(trials), [], []
+        estimate, notes, warnings = self._search.estimate(runs_of(self.problem, trials)), [], []
         history = [step for step in self.history if step.runs < len(estimate.runs)]
         history.append(Step.of(len(estimate.runs), estimate.risk))
         if pending := len(trials) - len(estimate.runs):
