@@ -33,7 +33,9 @@ def measured(*command, **options):
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    return Measured(time.perf_counter() - started, usage.ru_maxrss / 1024, process.returncode, output)
+    return Measured(
+        time.perf_counter() - started, usage.ru_maxrss / 1024, process.returncode, output
+    )
 
 
 def row(*cells):

@@ -105,7 +105,10 @@ def tables(studies):
     pairs = [(s, single.get((s["name"], s["seed"]))) for s in studies if s["way"] == "batch8"]
     if ratios := [b["runs"] / one["runs"] for b, one in pairs if one and one["converged"]]:
         print(f"\nBatches of 8 over one at a time, median: {np.median(ratios):.2f}")
-    print("\nSine, runs to a width under 0.05:", [s["narrow_at"] for (n, _), s in single.items() if n == "sine"])
+    print(
+        "\nSine, runs to a width under 0.05:",
+        [s["narrow_at"] for (n, _), s in single.items() if n == "sine"],
+    )
 
 
 def main():
@@ -113,7 +116,9 @@ def main():
     parser.add_argument("--ways", nargs="*", default=list(WAYS), choices=WAYS)
     parser.add_argument("--problems", nargs="+", default=list(CASES), choices=CASES)
     parser.add_argument("--seeds", type=int, default=3, help="for the default; other ways get one")
-    parser.add_argument("--log", type=Path, help="keeps each study, so that the benchmark can resume")
+    parser.add_argument(
+        "--log", type=Path, help="keeps each study, so that the benchmark can resume"
+    )
     options = parser.parse_args()
     log = options.log
     studies = [*map(json.loads, log.read_text().splitlines())] if log and log.exists() else []

@@ -33,7 +33,8 @@ def quadric(x):
 
 def bell(x):
     heights = [
-        np.exp(-((x - centre) ** 2).sum(axis=1) / (2 * width**2)) / (np.sqrt(2 * np.pi) * width) ** 5
+        np.exp(-((x - centre) ** 2).sum(axis=1) / (2 * width**2))
+        / (np.sqrt(2 * np.pi) * width) ** 5
         for centre, width in zip(BELL_CENTRES, BELL_WIDTHS, strict=True)
     ]
     return np.max(heights, axis=0)

@@ -1,5 +1,6 @@
 """How riskfield tells its user that something is wrong."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -65,3 +66,8 @@ def require_share(what: str, value: float) -> None:
     """Refuse a value that is not strictly between 0 and 1."""
     if not 0 < value < 1:
         raise InputError(f"{what} is {value!r}. Give a share between 0 and 1, such as 0.05 for 5%.")
+
+
+def printable(text: str) -> str:
+    """Text that cannot drive a terminal or break a figure: control characters become spaces."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\ufffe\uffff]", " ", text)

@@ -63,6 +63,8 @@ class Planner:
         if left > blind:
             with one_blas_thread():
                 pending = np.vstack([pending, explore])
-                refine = refining_points(estimate, pending, left - blind, self.criterion, self._rng())
+                refine = refining_points(
+                    estimate, pending, left - blind, self.criterion, self._rng()
+                )
         groups = {"audit": audit, "explore": explore, "refine": refine}
         return [(purpose, point) for purpose, points in groups.items() for point in points]

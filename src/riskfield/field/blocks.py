@@ -42,7 +42,9 @@ def block_size(runs: int) -> int:
     return max(_PAIRS // max(runs, 16), _FEWEST_POINTS)
 
 
-def in_blocks(work: Callable[[Array], Array], x: Array, size: int, *, threads: bool = True) -> Array:
+def in_blocks(
+    work: Callable[[Array], Array], x: Array, size: int, *, threads: bool = True
+) -> Array:
     """`work` on blocks of the rows of x. Its results are joined along their last axis."""
     first = work(x[:size])
     if len(x) <= size:

@@ -109,7 +109,9 @@ class Ensemble:
 
     def outside(self, views: Views, low: float, high: float) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
-        large = len(views[0]) * len(self.y) * len(self.members) > WORTH_FUSING / 2  # more will follow
+        large = (
+            len(views[0]) * len(self.y) * len(self.members) > WORTH_FUSING / 2
+        )  # more will follow
         members = (self.fused() if large else self).members
         parts = (m.weight * m.outside(views, low, high) for m in members)
         return np.minimum(sum(parts), 1)

@@ -95,7 +95,9 @@ class _Field:
                 f"row, and at most {MOST_RUNS:,}; `assess` takes larger tables."
             )
         if (mean is not None and not cls._trend_known) or (variance is not None and cls._student):
-            raise InputError(f"{cls.__name__} treats that as unknown. Use GaussianField to give it.")
+            raise InputError(
+                f"{cls.__name__} treats that as unknown. Use GaussianField to give it."
+            )
         if variance is not None and not variance > 0:
             raise InputError(f"variance is {variance}. Give a positive number.")
         if np.ptp(values) == 0 and variance is None:

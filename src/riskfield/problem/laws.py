@@ -71,7 +71,9 @@ def build(family: str, given: Mapping[str, float]) -> Any:
         needed = {key for key, parameter in keys.items() if parameter.default is parameter.empty}
         if len(named) + len(cuts) == len(given) and needed <= named.keys() <= keys.keys():
             for key, value in named.items():
-                if value <= 0 and (key in _POSITIVE or (key == "mean" and family in _POSITIVE_MEAN)):
+                if value <= 0 and (
+                    key in _POSITIVE or (key == "mean" and family in _POSITIVE_MEAN)
+                ):
                     raise InputError(f"{key} is {value:g}. Give a number above zero.")
             try:
                 return Marginal.of(form(**named), **cuts) if cuts else form(**named)
@@ -83,4 +85,6 @@ def build(family: str, given: Mapping[str, float]) -> Any:
 
 def check_order(given: Mapping[str, float]) -> None:
     if given.get("low", -math.inf) >= given.get("high", math.inf):
-        raise InputError(f"low ({given['low']:g}) is not below high ({given['high']:g}). Swap them.")
+        raise InputError(
+            f"low ({given['low']:g}) is not below high ({given['high']:g}). Swap them."
+        )

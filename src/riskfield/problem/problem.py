@@ -70,7 +70,9 @@ class Problem:
         """A user's point, with a finite number for every factor."""
         for name in self.factors:
             if not isinstance(value := point.get(name), Real) or not math.isfinite(value):
-                raise InputError(f"The point has {name} = {value!r}. Give a number for each factor.")
+                raise InputError(
+                    f"The point has {name} = {value!r}. Give a number for each factor."
+                )
         return {name: float(point[name]) for name in self.factors}
 
     def changed(
@@ -137,7 +139,9 @@ def _correlation_matrix(names: tuple[str, ...], pairs: Mapping[tuple[str, str], 
             raise InputError(f"correlations: {pair!r} does not name two different factors.")
         for name in pair:
             if name not in names:
-                raise InputError(f"correlations: {name!r} is not a factor. {suggestion(name, names)}")
+                raise InputError(
+                    f"correlations: {name!r} is not a factor. {suggestion(name, names)}"
+                )
         i, j = map(names.index, pair)
         if not -1 < value < 1:
             raise InputError(
@@ -149,7 +153,9 @@ def _correlation_matrix(names: tuple[str, ...], pairs: Mapping[tuple[str, str], 
         matrix[i, j] = matrix[j, i] = value
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < _LEAST_EIGENVALUE:
-        involved = [name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1]
+        involved = [
+            name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1
+        ]
         raise InputError(
             f"correlations: no distribution can have those given among {listed(involved)} (the "
             "matrix is not positive definite). Weaken them, or add the pairs that they imply."

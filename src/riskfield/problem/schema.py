@@ -18,7 +18,9 @@ def number(value: Any) -> float:
     if isinstance(value, str):
         milli, mega = (Convention(".", m).read(value) for m in ("milli", "mega"))
         if "," in value:
-            raise ValueError(f"{value!r} has a comma. Write a decimal point, and no thousands marks")
+            raise ValueError(
+                f"{value!r} has a comma. Write a decimal point, and no thousands marks"
+            )
         if milli is None:
             raise ValueError(f'{value!r} is not a number. Write one such as 4700, 4.7e3 or "4.7k"')
         if milli != mega:

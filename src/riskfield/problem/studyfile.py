@@ -82,8 +82,13 @@ def _explained(source: Source, error: ValidationError) -> InputError:
     keys, cause = first["loc"], first.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
         keys = (*keys, cause.key)
+    return source.error(keys, first_cause(error))
+
+
+def first_cause(error: ValidationError) -> str:
+    first = error.errors()[0]
     general = f"{str(first['input'])[:60]} does not fit. {first['msg'].replace('Input', 'It', 1)}"
-    return source.error(keys, str(cause) if cause else _MENDS.get(first["type"], general))
+    return str(first.get("ctx", {}).get("error") or _MENDS.get(first["type"], general))
 
 
 def _problem(source: Source, entry: StudyEntry) -> Problem:
@@ -92,7 +97,7 @@ def _problem(source: Source, entry: StudyEntry) -> Problem:
     correlations: dict[tuple[str, str], float] = {}
     for name, factor in entry.factors.items():
         with source.at("factors", name):
-            factors[name] = _distribution(name, factor, source.path.parent, table)
+            factors[name] = distribution(name, factor, source.path.parent, table)
     for name, spec in entry.specs.items():
         with source.at("specs", name):
             specs[name] = Spec(spec.min, spec.max, unit=spec.unit)
@@ -109,14 +114,20 @@ def _problem(source: Source, entry: StudyEntry) -> Problem:
     units = {name: factor.unit for name, factor in entry.factors.items()}
     try:
         return Problem(
-            factors, specs, correlations, units=units, title=entry.title, seed=entry.seed, table=table
+            factors,
+            specs,
+            correlations,
+            units=units,
+            title=entry.title,
+            seed=entry.seed,
+            table=table,
         )
     except InputError as error:
         place, _, cause = str(error).partition(": ")
         raise source.error(tuple(place.split(".", 1)), cause) from None
 
 
-def _distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
+def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
     given = {key: value for key, value in entry if isinstance(value, float)}
     measured = any(part is not None for part in (entry.file, entry.column, entry.values))
     family = entry.distribution or ("empirical" if measured else "normal")

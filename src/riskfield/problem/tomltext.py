@@ -17,14 +17,26 @@ _WINDOWS_PATH = re.compile(r'"(?:[A-Za-z]:|[\w.]+)(?:\\[\w .-]+)+"')
 _PATH_ADVICE = "A backslash in double quotes starts an escape. Use / or single quotes: 'C:\\runs'."
 _SLIPS = (
     (r"[“”„‘’«»]", 'It has curly quotes. Type straight ones: ".'),
-    (r"=\s*[-+]?\d+,\d", "A number has a comma in it. Write a decimal point, and no thousands marks."),
+    (
+        r"=\s*[-+]?\d+,\d",
+        "A number has a comma in it. Write a decimal point, and no thousands marks.",
+    ),
     (r"[−–]\d", "A minus sign is a typographic dash. Type a plain one: -."),
-    (r"=\s*[-+]?(\.\d|\d+\.(?!\d))", "A number needs a digit on each side of its point, as in 0.5."),
+    (
+        r"=\s*[-+]?(\.\d|\d+\.(?!\d))",
+        "A number needs a digit on each side of its point, as in 0.5.",
+    ),
     (r"=\s*[-+]?[\d.]+\s*[a-df-zA-DF-Zµ%]", 'Put a number with a suffix in quotes, as in "10k".'),
-    (r"=\s*(?!true|false)[A-Za-z]", "Put text in double quotes, and write true or false in lower case."),
+    (
+        r"=\s*(?!true|false)[A-Za-z]",
+        "Put text in double quotes, and write true or false in lower case.",
+    ),
     (r"\{[^}]*$", "Keep all of { … } on one line, and close it."),
     (r",\s*\}", "Remove the comma before }."),
-    (r"^[^=\[]*[^\w\s.=-][^=]*=|^\s*\w*[^\x00-\x7f]", "Put a name with special characters in double quotes."),
+    (
+        r"^[^=\[]*[^\w\s.=-][^=]*=|^\s*\w*[^\x00-\x7f]",
+        "Put a name with special characters in double quotes.",
+    ),
 )
 
 

@@ -46,7 +46,12 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
         objective = partial(cost, sample.u, sample.weights)
         place = min([place, *scan], key=objective)
         simplex = place + np.vstack([0 * place, np.diag(np.where(place < 0.5, step, -step))])
-        options = {"initial_simplex": simplex, "maxfev": 50 * len(laws), "xatol": 1e-3, "fatol": 0.01}
+        options = {
+            "initial_simplex": simplex,
+            "maxfev": 50 * len(laws),
+            "xatol": 1e-3,
+            "fatol": 0.01,
+        }
         bounds = [(0, 1)] * len(laws)
         place = minimize(objective, place, method="Nelder-Mead", bounds=bounds, options=options).x
         tried.append(estimate.under(problem.changed(moved(place))))

@@ -66,7 +66,9 @@ class Estimate:
 
     def drafted(self) -> "Estimate":
         """A quick form. A study makes so many that the compiled kernels always pay."""
-        return replace(self, models={name: m.fused() for name, m in self.models.items()}, draft=True)
+        return replace(
+            self, models={name: m.fused() for name, m in self.models.items()}, draft=True
+        )
 
     def rough(self, fields: int) -> "Estimate":
         """The estimate from only a few of each model's fields."""

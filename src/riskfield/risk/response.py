@@ -104,7 +104,9 @@ class ResponseModel:
             rest = np.setdiff1d(kept, fitted)
             model = replace(model, held_out=taken(rest[:: -(-len(rest) // _MOST_VALIDATED)]))
         rng = np.random.default_rng(seed)
-        return replace(model, ensemble=Ensemble.of(_choose(*taken(fitted), method, rng), *taken(fitted)))
+        return replace(
+            model, ensemble=Ensemble.of(_choose(*taken(fitted), method, rng), *taken(fitted))
+        )
 
     @classmethod
     def ignorant(cls, space: Space) -> "ResponseModel":

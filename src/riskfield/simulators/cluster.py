@@ -126,7 +126,9 @@ class ClusterPool:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = time.monotonic()
-            _log.warning("%s has no workers. Waiting up to %g s for one.", self._address, self._patience)
+            _log.warning(
+                "%s has no workers. Waiting up to %g s for one.", self._address, self._patience
+            )
         elif time.monotonic() - self._idle_since > self._patience:
             raise Fault(
                 f"{self._address} still has no workers. Start some with `dask worker ADDRESS`, or "
@@ -160,7 +162,9 @@ class ClusterPool:
                 pending.set_exception(error if isinstance(error, Fault) else self._lost(error))
             self._running.pop(future, None)
 
-        future = self._client.submit(_task, job, str(folder.absolute()), self._stop.name, pure=False)
+        future = self._client.submit(
+            _task, job, str(folder.absolute()), self._stop.name, pure=False
+        )
         self._running[future] = pending
         future.add_done_callback(finish)
         return pending

@@ -42,13 +42,17 @@ class Job:
     ok_exit_codes: list[int] | None = None
 
     def save(self, folder: Path) -> None:
-        files = {k: (base64.b64encode(data).decode(), mode) for k, (data, mode) in self.files.items()}
+        files = {
+            k: (base64.b64encode(data).decode(), mode) for k, (data, mode) in self.files.items()
+        }
         write_whole(folder / JOB, json.dumps({**asdict(self), "files": files}))
 
     @classmethod
     def load(cls, folder: Path) -> "Job":
         saved = json.loads((folder / JOB).read_text())
-        saved["files"] = {k: (base64.b64decode(data), mode) for k, (data, mode) in saved["files"].items()}
+        saved["files"] = {
+            k: (base64.b64decode(data), mode) for k, (data, mode) in saved["files"].items()
+        }
         saved["readings"] = {name: Reading(**entry) for name, entry in saved["readings"].items()}
         return cls(**saved)
 
@@ -86,8 +90,12 @@ class Outcome:
         if responses is None or (isinstance(responses, Real) and not math.isfinite(responses)):
             return cls(reason="it was told with no result")
         outcome = cls.of(responses, needed)
-        given = dict.fromkeys(map(str, responses.keys()), 0.0) if hasattr(responses, "keys") else None
-        if outcome.reason and (given is None or any(given and lookup(given, n) is None for n in needed)):
+        given = (
+            dict.fromkeys(map(str, responses.keys()), 0.0) if hasattr(responses, "keys") else None
+        )
+        if outcome.reason and (
+            given is None or any(given and lookup(given, n) is None for n in needed)
+        ):
             raise InputError(
                 f"The responses are {responses!r:.80}. Give a value for each of {listed(needed)}, "
                 "or None for a failed run."

@@ -47,7 +47,9 @@ def execute(job: Job, folder: Path, cancelled: Callable[[], bool]) -> Outcome | 
             end_processes(job.token)
     if outcome := Outcome.load(folder, job.token):
         return outcome
-    cause = complaint.decode(errors="replace").strip().rpartition("\n")[2] or "its watcher was ended"
+    cause = (
+        complaint.decode(errors="replace").strip().rpartition("\n")[2] or "its watcher was ended"
+    )
     raise Fault(
         f"{folder}: the run could not be made ({cause}). No stored run is lost. Free some disk "
         "space or mend the cause, and run again."

@@ -121,4 +121,6 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
         else:
             responses[name] = value
     finite = {name: value for name, value in responses.items() if math.isfinite(value)}
-    return Outcome(finite, "; ".join(dict.fromkeys(faults)) + last_words(folder) if faults else None)
+    return Outcome(
+        finite, "; ".join(dict.fromkeys(faults)) + last_words(folder) if faults else None
+    )

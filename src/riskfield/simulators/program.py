@@ -143,7 +143,9 @@ def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
 
 
 def _is_ours(file: Path, base: Path) -> bool:
-    return any(part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts)
+    return any(
+        part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts
+    )
 
 
 def _python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:

@@ -74,4 +74,6 @@ def _written(value: float, form: str | None) -> str:
         return format(value, form)
     # The point is always written: without one, Fortran and Nastran read another number.
     texts = (re.sub(r"e\+?(-?)0?", r"e\1", f"{value:#.{digits}g}") for digits in range(17, 0, -1))
-    return next((text for text in texts if len(text) <= int(form)), f"{value:#.0e}").rjust(int(form))
+    return next((text for text in texts if len(text) <= int(form)), f"{value:#.0e}").rjust(
+        int(form)
+    )

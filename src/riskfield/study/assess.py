@@ -52,7 +52,9 @@ def assess(
 def checked_seed(problem: Problem, seed: int | None, method: str) -> int:
     """Check the arguments that all ways to a result share, and give the seed to use."""
     if not isinstance(problem, Problem):
-        raise InputError(f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path).")
+        raise InputError(
+            f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path)."
+        )
     require_choice("method", method, METHODS)
     require_whole("seed", seed := problem.seed if seed is None else seed, 0)
     return int(seed)
@@ -67,12 +69,17 @@ def read_runs(problem: Problem, source: Any, labels: Sequence[str] = ("status",)
         typical = law.median() - reach, law.median() + reach
         wanted.append(Wanted(name, "factor", problem.units[name], typical=typical))
     wanted += [Wanted(name, "response", spec.unit) for name, spec in problem.specs.items()]
-    taken = {want.name.casefold() for want in wanted}
-    wanted += [Wanted(label, "label") for label in labels if label not in taken]
+    wanted += [Wanted(label_name(problem, label), "label") for label in labels]
     return read_table(source, wanted, problem.table)
+
+
+def label_name(problem: Problem, label: str) -> str:
+    """The name of one of our own columns. It gives way to the study's: `Id` may be a current."""
+    taken = {name.casefold() for name in (*problem.factors, *problem.specs)}
+    return f"run_{label}" if label in taken else label
 
 
 def pending_rows(problem: Problem, table: Table) -> Mask:
     """The rows of an exported table that have not been run yet."""
     blank = np.isnan([table.columns[name] for name in problem.specs]).all(axis=0)
-    return blank & np.array([w.casefold() == "pending" for w in table.labels.get("status", [""])])
+    return blank & (np.char.lower(table.labels[label_name(problem, "status")]) == "pending")

@@ -24,7 +24,9 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
     return changes(stored, model) if stored and model else []
 
 
-def adopt(store: Store, factors: Iterable[str], model: Mapping[str, str] | None, keep: bool) -> None:
+def adopt(
+    store: Store, factors: Iterable[str], model: Mapping[str, str] | None, keep: bool
+) -> None:
     """Make the store that of this model, or refuse. The caller holds the lock."""
     trials, changed = store.trials(), changed_parts(store, model)
     renamed = bool(trials) and set(trials[0].point) != set(factors)

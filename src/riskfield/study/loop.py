@@ -72,7 +72,9 @@ class Loop:
         waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
         paid = len(trials) - len(waiting)
         left = self.seconds - (time.monotonic() - self._started)
-        usual = statistics.median([t.seconds for t in trials if t.status == "done" and t.seconds] or [0])
+        usual = statistics.median(
+            [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
+        )
         # A run that could not end before the deadline would be paid for and thrown away.
         room = self.budget - paid if left > usual else 0
         free = max(0, min(self.pool.capacity() - len(busy), room))
@@ -105,10 +107,14 @@ class Loop:
         if len(self._streak) < min(_FIRST_FAILURES, self.budget):
             return
         last, folder = self._streak[-1], self.store.run_folder(self._streak[-1])
-        why = f"Run {last.id}: {last.reason}." + (f" See {folder}." if folder and folder.exists() else "")
+        why = f"Run {last.id}: {last.reason}." + (
+            f" See {folder}." if folder and folder.exists() else ""
+        )
         if not any(trial.status == "done" for trial in self.study.trials):
             self.store.set_fact("to retry", [trial.id for trial in self._streak])
-            raise InputError(f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again.")
+            raise InputError(
+                f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again."
+            )
         if len(self._streak) >= _LATER_FAILURES:
             raise Fault(
                 f"The last {len(self._streak)} runs all failed. {why} The earlier runs are kept: "
@@ -127,6 +133,6 @@ class Loop:
     def _report(self) -> None:
         if self.progress:
             statuses, history = [trial.status for trial in self.study.trials], self.study.history
-            counts = (statuses.count(status) for status in ("done", "failed", "pending"))
+            done, failed, pending = map(statuses.count, ("done", "failed", "pending"))
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
-            self.progress(Progress(*counts, seconds=seconds, step=step))  # type: ignore[misc]
+            self.progress(Progress(done, failed, pending, seconds, step))

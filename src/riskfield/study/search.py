@@ -22,7 +22,9 @@ _REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by o
 class Search:
     """It keeps its last estimates, so that asking and judging share one fit."""
 
-    def __init__(self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal) -> None:
+    def __init__(
+        self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal
+    ) -> None:
         self.problem, self.seed, self.method = problem, seed, method
         self.criterion, self.goal = criterion, goal
         self._fitted: Estimate | None = None
@@ -66,13 +68,17 @@ class Search:
     def next_points(self, trials: Sequence[Trial], count: int) -> list[tuple[str, Array]]:
         if planner := self.planner(trials):
             return planner.next_points(count)
-        points = initial_points(self.problem.space, points_of(self.problem, trials), count, self.seed)
+        points = initial_points(
+            self.problem.space, points_of(self.problem, trials), count, self.seed
+        )
         return [("explore", point) for point in points]
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
     """Whether these are the base's runs and a few more, none of them beyond its responses' range."""
     added = len(runs) - len(base.runs)
-    if not 0 < added < len(runs) // _REFIT_EVERY or not runs.first(len(base.runs)).same_as(base.runs):
+    if not 0 < added < len(runs) // _REFIT_EVERY or not runs.first(len(base.runs)).same_as(
+        base.runs
+    ):
         return False
     return all(np.ptp(runs.of(name)[1]) == model.span > 0 for name, model in base.models.items())

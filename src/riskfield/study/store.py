@@ -45,7 +45,9 @@ class Store:
 
     def __init__(self, folder: Path | None) -> None:
         if folder and folder.is_file():
-            raise InputError(f"{folder}: this is a file, and a store is a folder. Give another path.")
+            raise InputError(
+                f"{folder}: this is a file, and a store is a folder. Give another path."
+            )
         self.folder, self._guard = folder, RLock()
         self._memory = None if folder else sqlite3.connect(":memory:", check_same_thread=False)
         self._lock = FileLock(folder / LOCK, timeout=0, thread_local=False) if folder else None
@@ -94,7 +96,9 @@ class Store:
         if self.folder is None:
             return nullcontext(self._memory)
         path = self.folder / DATABASE
-        return closing(sqlite3.connect(path if write or path.exists() else ":memory:", _BUSY_SECONDS))
+        return closing(
+            sqlite3.connect(path if write or path.exists() else ":memory:", _BUSY_SECONDS)
+        )
 
     def _version(self, database: sqlite3.Connection) -> int:
         (version,) = database.execute("PRAGMA user_version").fetchone()
@@ -145,7 +149,9 @@ class Store:
     def save(self, trials: Sequence[Trial]) -> None:
         """Add or replace trials: all of them, or none."""
         with self._open(write=True) as database:
-            database.executemany("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, trials))
+            database.executemany(
+                "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, trials)
+            )
 
     def history(self, question: str) -> list[Step]:
         query = "SELECT runs, mean, low, high FROM history WHERE question = ? ORDER BY runs"
@@ -154,7 +160,9 @@ class Store:
 
     def remember(self, question: str, step: Step) -> None:
         with self._open(write=True) as database:
-            database.execute("REPLACE INTO history VALUES (?, ?, ?, ?, ?)", [question, *astuple(step)])
+            database.execute(
+                "REPLACE INTO history VALUES (?, ?, ?, ?, ?)", [question, *astuple(step)]
+            )
 
     def run_folder(self, trial: Trial) -> Path | None:
         return self.folder and self.folder / FOLDERS / f"{trial.id:04}"

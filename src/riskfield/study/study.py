@@ -18,7 +18,7 @@ from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.job import Outcome
 from riskfield.simulators.pools import Simulate, open_pool
 from riskfield.simulators.program import Program
-from riskfield.study import identity, telling
+from riskfield.study import identity, telling, tryout
 from riskfield.study.assess import checked_seed, read_runs
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.result import Result
@@ -65,7 +65,13 @@ class Study:
 
     @classmethod
     def load(
-        cls, path: str | PathLike[str], *, seed: int | None = None, method: str = "bayes"
+        cls,
+        path: str | PathLike[str],
+        *,
+        seed: int | None = None,
+        method: str = "bayes",
+        precision: float | None = None,
+        max_risk: float | None = None,
     ) -> "Study":
         """The study of a study file, with its stored runs, its simulator and its `[run]` settings."""
         file = StudyFile.load(path)
@@ -75,8 +81,8 @@ class Study:
             path=file.store_path,
             method=method,
             criterion=file.run.criterion,
-            precision=file.run.precision or PRECISION,
-            max_risk=file.run.max_risk,
+            precision=_first(precision, file.run.precision, PRECISION),
+            max_risk=_first(max_risk, file.run.max_risk),
         )
         study._file = file
         with suppress(InputError):  # only `run` needs a working simulator
@@ -115,11 +121,15 @@ class Study:
         """The best points to run next. They complement each other and the pending ones."""
         require_whole("The number of points", n, 1)
         if n > MOST_ASKED:
-            raise InputError(f"{n:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer.")
+            raise InputError(
+                f"{n:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer."
+            )
         with self._writing():
             self._outlook(0)
             trials = self.trials
-            points = enumerate(self._search.next_points(trials, n), trials[-1].id + 1 if trials else 1)
+            points = enumerate(
+                self._search.next_points(trials, n), trials[-1].id + 1 if trials else 1
+            )
             asked = [Trial(id_, self.problem.point(x), purpose) for id_, (purpose, x) in points]
             self._store.save(asked)
         return asked
@@ -187,10 +197,15 @@ class Study:
         if simulate is None and self._file:
             Program.of(self._file)  # a faulty deck must be named before a changed one is
         with self._writing():
+            if (nominal := tryout.tried(self._store, self._model)) and simulate is None:
+                with suppress(InputError):  # the factors or the specs have changed since
+                    self.tell(*nominal)
             pool = open_pool(simulate or self._file, list(self.problem.specs), workers, scheduler)
             self._driving = True
             try:
-                reason = Loop(self, self._store, pool, budget, seconds, keep_folders, progress).run()
+                reason = Loop(
+                    self, self._store, pool, budget, seconds, keep_folders, progress
+                ).run()
             finally:
                 self._driving = False
         self._stopped = self.trials, reason
@@ -220,7 +235,9 @@ class Study:
         for why, count in Counter(t.reason for t in trials if t.reason).most_common(3):
             notes.append(Notice("failure_reason", f"{counted(count, 'run')} failed: {why}."))
         if changed := identity.changed_parts(self._store, self._model):
-            message = f"These runs are of the simulator as it was before a change to {listed(changed)}."
+            message = (
+                f"These runs are of the simulator as it was before a change to {listed(changed)}."
+            )
             warnings.append(Notice("model_changed", message))
         return Result(estimate, self._search.goal, reason, history, notes, warnings, trials)
 

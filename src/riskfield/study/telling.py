@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from riskfield.errors import InputError, Notice, counted
 from riskfield.problem.problem import Problem
 from riskfield.simulators.job import Outcome, lookup
-from riskfield.study.assess import pending_rows
+from riskfield.study.assess import label_name, pending_rows
 from riskfield.study.trial import Trial, ended, points_of
 from riskfield.tables.reader import Table
 
@@ -47,7 +47,9 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
             return ended(trial, outcome)
         raise InputError(
             f"Run {trial.id} already has other results, and nothing was changed: "
-            + ", ".join(f"{n} = {lookup(trial.responses, n)}, not {v}" for n, v in outcome.responses.items())
+            + ", ".join(
+                f"{n} = {lookup(trial.responses, n)}, not {v}" for n, v in outcome.responses.items()
+            )
             + ". To correct them, tell it with --replace (replace=True)."
         )
     fresh = {n: v for n, v in outcome.responses.items() if lookup(trial.responses, n) is None}
@@ -76,13 +78,17 @@ class Matcher:
     def _fits(self, trial: Trial, point: Mapping[str, float]) -> bool:
         return all(rounds_to(trial.point[name], value) for name, value in point.items())
 
-    def tell(self, point: dict[str, float], outcome: Outcome, label: str, replace: bool) -> Trial | None:
+    def tell(
+        self, point: dict[str, float], outcome: Outcome, label: str, replace: bool
+    ) -> Trial | None:
         """The trial that this row makes or ends, or None if it adds nothing."""
         x = tuple(point[name] for name in self._problem.space.names)
         trial = self.trials.get(_whole(label))
         if trial is None or not self._fits(trial, point):
             near = (self.trials[id_] for id_ in self._candidates(x))
-            fitting = (t for t in near if self._fits(t, point) and _agree(t.responses, outcome.responses))
+            fitting = (
+                t for t in near if self._fits(t, point) and _agree(t.responses, outcome.responses)
+            )
             trial = next(fitting, None)
         if trial is None:
             trial, self._next = Trial(self._next, point, "told"), self._next + 1
@@ -105,10 +111,12 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
     told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
     columns = {name: column.tolist() for name, column in table.columns.items()}
     for row in np.flatnonzero(~pending_rows(problem, table)):
-        found = {name: columns[name][row] for name in problem.specs if np.isfinite(columns[name][row])}
+        found = {
+            name: columns[name][row] for name in problem.specs if np.isfinite(columns[name][row])
+        }
         outcome = Outcome(found, None if len(found) == len(problem.specs) else _BLANK)
         point = {name: columns[name][row] for name in problem.factors}
-        label = table.labels["id"][row] if "id" in table.labels else ""
+        label = table.labels[label_name(problem, "id")][row]
         try:
             trial = matcher.tell(point, outcome, label, replace)
         except InputError as error:

@@ -57,4 +57,6 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
         for name in problem.specs
     }
     failed = np.array([trial.status == "failed" for trial in over], dtype=bool)
-    return Runs(points_of(problem, over), responses, failed & np.isnan([*responses.values()]).any(0))
+    return Runs(
+        points_of(problem, over), responses, failed & np.isnan([*responses.values()]).any(0)
+    )

@@ -64,7 +64,9 @@ class Column:
         elif self.want.role == "response":
             cause = "is not a number. Correct it, or write `failed` if the run gave no result"
         else:
-            cause = "is not a number. Every run needs a value for each factor: mend or remove the row"
+            cause = (
+                "is not a number. Every run needs a value for each factor: mend or remove the row"
+            )
         return InputError(f"{self._place(index)}: {cell[:40]!r} {cause}.")
 
     @property

@@ -24,8 +24,10 @@ _STATISTICS = re.compile(
 
 def _is_comment(cells: Sequence[Cell]) -> bool:
     first = cells[0] if cells else ""
-    return isinstance(first, str) and first.lstrip().startswith(COMMENT_MARKS) and not (
-        is_failure(first) and any(map(looks_numeric, cells)) and len(first.strip()) > 1
+    return (
+        isinstance(first, str)
+        and first.lstrip().startswith(COMMENT_MARKS)
+        and not (is_failure(first) and any(map(looks_numeric, cells)) and len(first.strip()) > 1)
     )
 
 
@@ -229,7 +231,9 @@ def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
     return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
 
 
-def _missing(place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]) -> InputError:
+def _missing(
+    place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]
+) -> InputError:
     used = {index for hits in found.values() for index in hits}
     free = [split_unit(t)[0][:60] for i, t in enumerate(header.titles) if t and i not in used]
     if not "".join(free).isprintable() or "\ufffd" in "".join(free):

@@ -7,8 +7,21 @@ from dataclasses import dataclass
 from riskfield.tables.units import conversion, is_unit
 
 _SIGNS = str.maketrans("−–‒﹣－＋\u00a0\u202f\u2009’µ", "-----+   'μ")
-_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9, "t": 12}
-_NUMERIC = re.compile(r"""[\s'"]*[-+−–‒﹣－＋]?\s?[.,]?\d[\d.,'’\s]*([eEdD]?[-+−]?\d+)?\s?\S{0,8}\s*""")
+_POWERS = {
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "μ": -6,
+    "m": -3,
+    "k": 3,
+    "meg": 6,
+    "g": 9,
+    "t": 12,
+}
+_NUMERIC = re.compile(
+    r"""[\s'"]*[-+−–‒﹣－＋]?\s?[.,]?\d[\d.,'’\s]*([eEdD]?[-+−]?\d+)?\s?\S{0,8}\s*"""
+)
 _FAILURE = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)(\(\w+\))?|-?1\.#\w+|#.*|err:\d+|[-–—*?.]+|n/?a|n\.a\.?|null|none"
     r"|missing|fail(ed|ure)?|(eval |sim )?err(or)?|crash(ed)?|timeout|timed out|aborted|diverged"

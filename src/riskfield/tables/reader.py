@@ -33,7 +33,9 @@ class Table:
 
 def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> Table:
     """Read a path, `-` for standard input, a mapping of columns or a data frame."""
-    wanted = [replace(want, heading=options.columns.get(want.name, want.heading)) for want in wanted]
+    wanted = [
+        replace(want, heading=options.columns.get(want.name, want.heading)) for want in wanted
+    ]
     with open_sheets(source, options, [want.sought for want in wanted]) as sheets:
         body = Body(find_start(sheets, wanted), wanted)
     sheet = body.start.sheet
@@ -86,7 +88,9 @@ def _unit_change(
             )
             warnings.append(Notice("units_differ", message))
         elif found != (1, 0):
-            notes.append(Notice("units_converted", f"Converted {want.name} from {unit} to {target}."))
+            notes.append(
+                Notice("units_converted", f"Converted {want.name} from {unit} to {target}.")
+            )
     return unit, change
 
 
@@ -94,7 +98,9 @@ def _dummies(responses: Array) -> Iterator[Notice]:
     """A warning for one value that fills every response of many rows."""
     filled = responses[0, (responses == responses[0]).all(axis=0)]
     values, counts = np.unique(filled, return_counts=True)
-    for value, count in zip(values[counts >= _MANY_ROWS], counts[counts >= _MANY_ROWS], strict=True):
+    for value, count in zip(
+        values[counts >= _MANY_ROWS], counts[counts >= _MANY_ROWS], strict=True
+    ):
         others = responses[0, np.isfinite(responses[0]) & (responses[0] != value)]
         # With one response, only a value far from all the others stands out from rounding.
         if len(others) and (len(responses) > 1 or np.abs(others - value).min() > np.ptp(others)):

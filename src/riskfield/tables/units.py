@@ -10,7 +10,12 @@ _COMMON = {"ohm", "Ohm", "Ω", "F", "H", "V", "A", "W", "Hz", "s", "m", "N", "Pa
 # Pint evaluates its input as an expression, so it gets only products of names with small powers.
 _FACTOR = r"(?:[^\W\d]|[°%])+(?:\^?-?\d)?"
 _PLAIN = re.compile(rf"(?:1/)?{_FACTOR}(?:[ */·.]{_FACTOR}){{0,4}}")
-_SPELLINGS = ((r"(?i)ohms?\b", "ohm"), (r"(?i)hz\b", "Hz"), (r"^K(?=ohm|Hz|Ω)", "k"), (r"(?i)^meg(?!a)", "M"))
+_SPELLINGS = (
+    (r"(?i)ohms?\b", "ohm"),
+    (r"(?i)hz\b", "Hz"),
+    (r"^K(?=ohm|Hz|Ω)", "k"),
+    (r"(?i)^meg(?!a)", "M"),
+)
 
 
 def is_unit(text: str) -> bool:

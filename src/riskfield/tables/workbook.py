@@ -84,7 +84,11 @@ def _convert(folder: Path, title: str) -> list[str]:
         for size, limit, what in (
             (sheet.height, limits.MOST_ROWS, "rows"),
             (sheet.width, limits.MOST_COLUMNS, "columns"),
-            (sheet.height * sheet.width, limits.MOST_WORKBOOK_CELLS, "cells in a sheet's used range"),
+            (
+                sheet.height * sheet.width,
+                limits.MOST_WORKBOOK_CELLS,
+                "cells in a sheet's used range",
+            ),
         ):
             if size > limit:
                 raise too_large(f"{title}, sheet {name!r}", limit, what)

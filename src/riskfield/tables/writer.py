@@ -1,8 +1,12 @@
-"""Tables that we write: plain CSV that is safe to open in a spreadsheet."""
+"""Files that we write, and plain CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
+import os
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from riskfield.errors import Fault, InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -19,3 +23,35 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
     return text.getvalue()
+
+
+def check_writable(path: Path, inputs: Iterable[Path | str | None] = ()) -> None:
+    """Refuse a path that cannot be written, or that is one of the command's inputs."""
+    if any(
+        given and path.exists() and Path(given).exists() and path.samefile(given)
+        for given in inputs
+    ):
+        raise InputError(f"{path}: this is an input, and would be overwritten. Give another name.")
+    if (
+        path.is_dir()
+        or not path.parent.is_dir()
+        or not os.access(path if path.exists() else path.parent, os.W_OK)
+    ):
+        cause = (
+            "it is a folder"
+            if path.is_dir()
+            else f"{path.parent} is not a folder that can be written"
+        )
+        raise InputError(f"{path}: {cause}. Give another path.")
+
+
+def write_file(path: str | os.PathLike[str], text: str) -> None:
+    """UTF-8. A table with other than ASCII gets the mark that Excel needs to read it as that."""
+    check_writable(path := Path(path))
+    marked = path.suffix == ".csv" and not text.isascii()
+    try:
+        path.write_text(text, "utf-8-sig" if marked else "utf-8", "replace")
+    except OSError as error:
+        raise Fault(
+            f"{path}: it cannot be written ({error.strerror}). Free some space, or give another path."
+        ) from None

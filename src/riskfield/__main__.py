@@ -1,0 +1,3 @@
+from riskfield.cli import main
+
+main()

@@ -1,0 +1,155 @@
+"""What each command calls, and what it says."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from riskfield.cli.output import remark, say
+from riskfield.design.stopping import PRECISION
+from riskfield.errors import InputError, counted, listed, printable
+from riskfield.problem import schema
+from riskfield.problem.studyfile import StudyFile
+from riskfield.report import content, text
+from riskfield.risk.response import FEWEST_RUNS
+from riskfield.study import sheets, starter
+from riskfield.study.assess import assess
+from riskfield.study.result import Result
+from riskfield.study.study import Study
+from riskfield.study.tryout import try_nominal
+from riskfield.tables.writer import check_writable, write_file
+
+
+def init(folder: Path, example: str, table: str | None, responses: Sequence[str]) -> None:
+    if table is None and folder.is_file():
+        table, folder = str(folder), Path()
+    study = shlex.quote(str(folder / starter.STUDY))
+    if table is None:
+        written = starter.write_example(example, folder)
+        steps = [f"riskfield assess {study} {shlex.quote(str(folder / 'runs.csv'))}"] * (
+            "runs.csv" in written
+        )
+        steps += [f"riskfield check {study}", f"riskfield run {study}"]
+    else:
+        written = starter.write_draft(table, responses, folder)
+        steps = [f"edit {study}: write the limits, and how each factor varies in production"]
+        steps += [f"riskfield assess {study} {shlex.quote(table)}"]
+    print(
+        *map(printable, [f"Wrote {listed(written)} in {folder.absolute()}. Next:", *steps]),
+        sep="\n  ",
+    )
+
+
+def check(path: Path) -> None:
+    file = StudyFile.load(path)
+    print(text.problem(file.problem), flush=True)
+    if file.entry.simulator is None:
+        return
+    outcome, folder = try_nominal(file)
+    if outcome.reason:
+        raise InputError(
+            f"{path}: the simulator failed at the nominal point: {outcome.reason}. Its files and "
+            f"output are in {folder}. Mend the deck or [simulator], and check again."
+        )
+    rows = []
+    for name, spec in file.problem.specs.items():
+        value, (low, high) = outcome.responses[name], spec.bounds
+        rows.append(
+            [name, content.with_unit(value, spec.unit, 7), "yes" if low <= value <= high else "no"]
+        )
+    title = f"At the nominal point the simulator took {outcome.seconds:.2f} s, and gave"
+    print("\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)))
+
+
+def assessed(
+    path: Path,
+    table: str | None,
+    seed: int | None,
+    method: str,
+    precision: float | None,
+    max_risk: float | None,
+) -> Result:
+    if table is None:
+        study = Study.load(path, seed=seed, method=method, precision=precision, max_risk=max_risk)
+        if not study.trials:
+            raise InputError(
+                f"{path}: it has no stored runs. Give a table after it, or use `riskfield run`."
+            )
+        return replace(study.result(), stop_reason=None)
+    file = StudyFile.load(path)
+    precision, max_risk = (
+        precision or file.run.precision or PRECISION,
+        max_risk or file.run.max_risk,
+    )
+    return assess(
+        file.problem, table, seed=seed, method=method, precision=precision, max_risk=max_risk
+    )
+
+
+def due(deadline: str | None) -> datetime | float | None:
+    try:
+        return None if deadline is None else schema.deadline(deadline)
+    except ValueError as error:
+        raise InputError(f"--deadline: {error}.") from None
+
+
+def opened(path: Path, seed: int | None, method: str, keep_runs: bool, start_over: bool) -> Study:
+    if keep_runs and start_over:
+        raise InputError("--keep-runs and --start-over contradict each other. Give one.")
+    study = Study.load(path, seed=seed, method=method)
+    if keep_runs:
+        study.keep_runs()
+    if start_over and (aside := study.start_over()):
+        say(f"The earlier runs are now in {aside}.")
+    return study
+
+
+def _write_table(study: Study, output: Path | None, table: str) -> None:
+    if output is None:
+        print(table, end="")
+        return
+    if kept := sheets.rescue(study.problem, study.trials, output):
+        say(f"{output} had results that the study does not have. It is now {kept}.")
+    write_file(output, table)
+
+
+def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
+    if output:
+        check_writable(output, [path])
+    study = Study.load(path, seed=seed)
+    _write_table(
+        study, output, sheets.to_fill(study.problem, [(t.id, t.point) for t in study.ask(count)])
+    )
+    if output:
+        command = shlex.join(["riskfield", "tell", str(path), str(output)])
+        say(f"Wrote {counted(count, 'point')} to {output}. Fill in the results, then: {command}")
+
+
+def tell(path: Path, table: str, correcting: bool) -> None:
+    study = Study.load(path)
+    told = study.tell_table(table, replace=correcting)
+    known = f"; the study already had {counted(told.known, 'row')}" * bool(told.known)
+    print(f"Stored {counted(len(told.trials), 'run')}{known}.", flush=True)
+    remark(told.notes, told.warnings)
+    try:
+        result = study.result()
+    except InputError:
+        print(
+            f"An answer needs {FEWEST_RUNS} runs with results. `riskfield ask` gives more points."
+        )
+        return
+    print(text.headline(result))
+    if result.enough_runs and not result.stop_reason:
+        print("Before you stop, `riskfield ask` for the runs that look for an unseen way to fail.")
+    remark([], result.warnings)
+
+
+def export(path: Path, output: Path | None) -> None:
+    if output:
+        check_writable(output, [path])
+    study = Study.load(path)
+    trials = study.trials
+    _write_table(study, output, sheets.exported(study.problem, trials))
+    if output:
+        say(f"Wrote {counted(len(trials), 'run')} to {output}.")

@@ -1,0 +1,40 @@
+"""What `whatif` and `centre` call, and what they say."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from riskfield.cli.output import Outlet
+from riskfield.errors import InputError
+from riskfield.problem import edits
+from riskfield.problem.studyfile import StudyFile
+from riskfield.report import content, text
+from riskfield.study.result import Result
+
+
+def changes(path: Path, settings: Sequence[str], wanted_yield: float | None) -> tuple[Any, Any]:
+    if not settings and wanted_yield is None:
+        raise InputError("Say what changes, as in --set R1.std=50, or ask for --yield 99.9%.")
+    return edits.edited(StudyFile.load(path), settings)
+
+
+def what_if(
+    present: Result, edited: tuple[Any, Any], wanted_yield: float | None, outlet: Outlet
+) -> None:
+    result = present.what_if(*edited) if any(edited) else present
+    words = [text.headline(result) + f"\n{text.before(present)}" * any(edited)]
+    words.append(text.table(content.specs(result)))
+    more: dict[str, Any] = {"before": present.risk.to_dict()}
+    if wanted_yield is not None:
+        each = 1 - (1 - wanted_yield) / len(result.problem.specs)
+        found = {name: result.limits_for(each, name) for name in result.problem.specs}
+        words.append(text.limits(result, wanted_yield, found))
+        more["limits"] = {name: asdict(limits) for name, limits in found.items()}
+    outlet.show(result, "\n\n".join(words), more)
+
+
+def centre(present: Result, moves: Sequence[str], outlet: Outlet) -> None:
+    proposal = present.centre(edits.ranges(present.problem, moves))
+    more = {"before": present.risk.to_dict(), "means": proposal.means}
+    outlet.show(proposal.result, text.centring(present, proposal), more)

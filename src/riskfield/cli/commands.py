@@ -1,0 +1,224 @@
+"""The commands and their options. Their work is in `actions`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from riskfield import __version__
+from riskfield.cli.options import (
+    Corners,
+    Json,
+    MaxRisk,
+    Method,
+    Output,
+    Precision,
+    Report,
+    Seed,
+    StudyPath,
+    TablePath,
+    Yield,
+)
+
+app = Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"riskfield {__version__}")
+        raise Exit
+
+
+@app.callback()
+def riskfield(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """What share of parts will miss their specs, and how sure is that, from few simulator runs.
+
+    Start with `riskfield init`. Exit status: 0 done, 1 fault, 2 bad input, 3 above --max-risk.
+    """
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(help="Where to write the study.")] = Path(),
+    example: Annotated[
+        str, Option(metavar="filter|sram|beam|spring", help="The example.")
+    ] = "filter",
+    table: Annotated[
+        str | None, Option(help="Draft the study from this table's columns instead.")
+    ] = None,
+    response: Annotated[
+        list[str] | None, Option(help="A column that is a result; repeat it. By default the last.")
+    ] = None,
+) -> None:
+    """Write a commented study file, from an example or a table."""
+    from riskfield.cli import actions
+
+    actions.init(folder, example, table, response or [])
+
+
+@app.command()
+def check(study: StudyPath) -> None:
+    """Echo the factors and specs, and try the simulator once."""
+    from riskfield.cli import actions
+
+    actions.check(study)
+
+
+@app.command()
+def assess(
+    study: StudyPath,
+    table: TablePath = None,
+    json: Json = False,
+    seed: Seed = None,
+    method: Method = "bayes",
+    report: Report = None,
+    corners: Corners = None,
+    max_risk: MaxRisk = None,
+    precision: Precision = None,
+) -> None:
+    """Give the risk from a table of runs, or from the stored runs."""
+    from riskfield.cli import actions, output
+
+    outlet = output.Outlet(json, report, corners, inputs=(study, table))
+    outlet.show(actions.assessed(study, table, seed, method, precision, max_risk))
+
+
+@app.command()
+def run(
+    study: StudyPath,
+    budget: Annotated[
+        int | None, Option(min=1, help="The most runs in all. By default 200.")
+    ] = None,
+    precision: Precision = None,
+    max_risk: MaxRisk = None,
+    deadline: Annotated[
+        str | None,
+        Option(metavar="WHEN", help="Stop after 90min, 12h or 2d, or at 2031-05-04T08:00."),
+    ] = None,
+    workers: Annotated[int | None, Option(min=1, help="How many runs to keep going.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    keep_runs: Annotated[
+        bool, Option("--keep-runs", help="The simulator's files changed, but no result would.")
+    ] = False,
+    start_over: Annotated[
+        bool, Option("--start-over", help="Set the stored runs aside first.")
+    ] = False,
+    json: Json = False,
+    seed: Seed = None,
+    method: Method = "bayes",
+    report: Report = None,
+    corners: Corners = None,
+) -> None:
+    """Drive the simulator until the risk is sure. Run it again to resume."""
+    from riskfield.cli import actions, output, progress
+
+    outlet = output.Outlet(json, report, corners, inputs=(study,))
+    due = actions.due(deadline)
+    opened = actions.opened(study, seed, method, keep_runs, start_over)
+    with progress.display() as show:
+        result = opened.run(
+            budget=budget,
+            precision=precision,
+            max_risk=max_risk,
+            deadline=due,
+            workers=workers,
+            scheduler=scheduler,
+            progress=show,
+        )
+    outlet.show(result)
+
+
+@app.command()
+def ask(
+    study: StudyPath,
+    n: Annotated[int, Option("-n", min=1, help="How many points.")] = 1,
+    output: Output = None,
+    seed: Seed = None,
+) -> None:
+    """Write the best points to run next, for a simulator run elsewhere."""
+    from riskfield.cli import actions
+
+    actions.ask(study, n, output, seed)
+
+
+@app.command()
+def tell(
+    study: StudyPath,
+    table: Annotated[
+        str, Argument(metavar="TABLE", help="Runs with their results, or - for standard input.")
+    ],
+    replace: Annotated[
+        bool, Option("--replace", help="Correct results that were told before.")
+    ] = False,
+) -> None:
+    """Add finished runs to the study, and give the answer so far."""
+    from riskfield.cli import actions
+
+    actions.tell(study, table, replace)
+
+
+@app.command()
+def export(study: StudyPath, output: Output = None) -> None:
+    """Write every stored run as a table."""
+    from riskfield.cli import actions
+
+    actions.export(study, output)
+
+
+@app.command()
+def whatif(
+    study: StudyPath,
+    table: TablePath = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME.KEY=VALUE", help="Such as R1.std=50 or gain.min=20; repeat it."
+        ),
+    ] = None,
+    wanted_yield: Yield = None,
+    json: Json = False,
+    seed: Seed = None,
+    method: Method = "bayes",
+    report: Report = None,
+    max_risk: MaxRisk = None,
+) -> None:
+    """Give the risk under other distributions or limits, with no new run."""
+    from riskfield.cli import actions, advice, output
+
+    outlet = output.Outlet(json, report, None, inputs=(study, table))
+    changes = advice.changes(study, settings or [], wanted_yield)
+    advice.what_if(
+        actions.assessed(study, table, seed, method, None, max_risk), changes, wanted_yield, outlet
+    )
+
+
+@app.command()
+def centre(
+    study: StudyPath,
+    moves: Annotated[
+        list[str],
+        Option("--move", metavar="NAME=RANGE", help="Such as R1=9k:11k or R1=10%; repeat it."),
+    ],
+    table: TablePath = None,
+    json: Json = False,
+    seed: Seed = None,
+    method: Method = "bayes",
+    report: Report = None,
+) -> None:
+    """Propose the nominal values with the lowest risk."""
+    from riskfield.cli import actions, advice, output
+
+    outlet = output.Outlet(json, report, None, inputs=(study, table))
+    advice.centre(actions.assessed(study, table, seed, method, None, None), moves, outlet)

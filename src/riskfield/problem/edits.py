@@ -1,0 +1,79 @@
+"""Changes typed on the command line: `R1.std=50` for a what-if, `R1=9k:11k` for centring."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from riskfield.errors import InputError, require_choice
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.problem import Problem
+from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
+from riskfield.problem.spec import Spec
+from riskfield.problem.studyfile import StudyFile, distribution, first_cause
+
+
+def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], dict[str, Spec]]:
+    """The factors and specs that `NAME.KEY=VALUE` settings give, as if the file were edited."""
+    problem, changes = file.problem, dict[str, dict[str, str]]()
+    for setting in settings:
+        target, _, value = setting.rpartition("=")
+        name, _, key = target.strip().rpartition(".")
+        if not name:
+            raise InputError(
+                f"--set {setting}: write NAME.KEY=VALUE, as in R1.std=50 or gain.min=20."
+            )
+        require_choice("factor or spec", name, [*problem.factors, *problem.specs])
+        section = SpecEntry if name in problem.specs else FactorEntry
+        changes.setdefault(name, {})[section.synonyms.get(plain_word(key), plain_word(key))] = value
+    factors, specs = {}, {}
+    for name, values in changes.items():
+        try:
+            if name in problem.specs:
+                entry = SpecEntry.model_validate({**dict(file.entry.specs[name]), **values})
+                specs[name] = Spec(entry.min, entry.max, unit=entry.unit)
+            else:
+                factors[name] = _factor(file, name, values)
+        except ValueError as error:
+            cause = first_cause(error) if isinstance(error, ValidationError) else str(error)
+            raise InputError(f"--set {name}: {cause.rstrip('.')}.".replace("?.", "?")) from None
+    return factors, specs
+
+
+def _factor(file: StudyFile, name: str, values: dict[str, str]) -> Any:
+    """`mean` and `std` work for any distribution: one that has no such key keeps its shape."""
+    present = {key: value for key, value in file.entry.factors[name] if value is not None}
+    if "distribution" in values:
+        present = {}
+    moves = {
+        key: number(values.pop(key))
+        for key in ("mean", "std")
+        if present and key in values.keys() - present
+    }
+    entry = file.entry.factors[name].model_construct(**present)
+    typed = FactorEntry.model_validate(values)
+    entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
+    law = Marginal.of(distribution(name, entry, file.source.path.parent, file.problem.table))
+    law = law.centred_on(moves["mean"]) if "mean" in moves else law
+    if moves.get("std", 1) <= 0:
+        raise InputError("std is not above zero. Give a positive spread.")
+    return law.moved(spread=moves["std"] / law.std()) if "std" in moves else law
+
+
+def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """The range of each mean, from `NAME=LOW:HIGH` or `NAME=10%`."""
+    found = {}
+    for move in moves:
+        name, _, text = move.rpartition("=")
+        low, colon, high = text.partition(":")
+        if not name or not (colon or text.endswith("%")):
+            raise InputError(f"--move {move}: write NAME=LOW:HIGH or NAME=10%, as in R1=9k:11k.")
+        mean = problem.marginal(name.strip()).mean()
+        try:
+            reach = 0 if colon else abs(mean * number(text))
+            found[name.strip()] = (
+                (number(low), number(high)) if colon else (mean - reach, mean + reach)
+            )
+        except ValueError as error:
+            raise InputError(f"--move {move}: {error}.") from None
+    return found

@@ -1,0 +1,1 @@
+"""A result as terminal text, figures and a web page."""

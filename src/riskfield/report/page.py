@@ -1,0 +1,145 @@
+"""The report: one web page that works offline, on a phone and in print."""
+
+import base64
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from riskfield import __version__
+from riskfield.errors import counted
+from riskfield.report import content, figures
+from riskfield.report.content import Grid
+from riskfield.report.style import Picture
+from riskfield.risk.wording import percent
+from riskfield.tables.writer import write_file
+
+if TYPE_CHECKING:
+    from riskfield.study.result import Result
+
+_MOST_SPECS = 12  # that get figures: those with the highest risks
+_MOST_FAILURES = 50
+
+
+@dataclass(frozen=True)
+class _Panel:
+    title: str
+    picture: Picture
+    caption: str
+
+    @property
+    def source(self) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(self.picture.saved("svg")).decode()
+
+
+def _overview(result: "Result") -> list[_Panel]:
+    replayed = (
+        " It replays the runs in order with the final model's settings, so the early intervals "
+        "are too narrow if anything."
+    )
+    return [
+        _Panel(
+            "The risk",
+            figures.risk(result),
+            "The higher the curve, the more believable that risk; the shaded part holds 90% of the belief.",
+        ),
+        _Panel(
+            "The interval against the runs",
+            figures.history(result),
+            "A band that narrows and stays level shows an answer that has settled."
+            + replayed * (len(result.history) < 2),
+        ),
+    ]
+
+
+def _causes(result: "Result") -> list[_Panel]:
+    size, corner = (
+        result.problem.space.size,
+        "first failing part below" if result.corners else "median part",
+    )
+    others = f", with the other factors as in the {corner}; each run has its own values of those"
+    return [
+        _Panel(
+            "Influences",
+            figures.influences(result),
+            "The longer a factor's bar, the more it has to do with parts failing.",
+        ),
+        _Panel(
+            "Where parts fail",
+            figures.failure_map(result),
+            f"Shading shows where the model expects failure, and marks show the runs{others * (size > 2)}.",
+        ),
+    ]
+
+
+def _responses(result: "Result", name: str) -> list[_Panel]:
+    check = result._estimate.models[name].validation
+    held = f": {check.coverage:.0%} of the bars reach it, and 90% or more should" if check else ""
+    return [
+        _Panel(
+            f"{name} in production",
+            figures.response(result, name),
+            f"Parts beyond a limit line miss this spec: {percent(result.spec_risks[name].mean())} of them.",
+        ),
+        _Panel(
+            f"Check of the model of {name}",
+            figures.validation(result, name),
+            f"Each run is predicted without its own result, and belongs on the diagonal{held}.",
+        ),
+    ]
+
+
+def _failures(result: "Result") -> Grid:
+    problem, runs = result.problem, result._estimate.runs
+    over = [trial for trial in result._trials if trial.status != "pending"]
+    rows = [
+        [
+            str(over[index].id if over else index + 1),
+            (over and over[index].reason) or "the table has no result for it",
+            ", ".join(
+                f"{name} = {x:.6g}" for name, x in list(problem.point(runs.x[index]).items())[:8]
+            ),
+        ]
+        for index in runs.failed.nonzero()[0][:_MOST_FAILURES]
+    ]
+    first = f", the first {len(rows)} shown" * (len(rows) < result.failed_runs)
+    return Grid(
+        counted(result.failed_runs, "failed run") + first, ["Run", "Reason", "Factors"], rows
+    )
+
+
+def write_page(result: "Result", path: str | PathLike[str]) -> None:
+    problem, risks = result.problem, result.spec_risks
+    worst = sorted(risks, key=lambda name: -risks[name].mean())[:_MOST_SPECS]
+    environment = Environment(
+        loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
+    )
+    ppm = 1e6 * result.risk.mean()
+    page = environment.get_template("page.html").render(
+        result=result,
+        title=problem.title or "Failure risk",
+        verdict=content.verdict(result),
+        decision=content.decision(result),
+        good=result.enough_runs and result.trusted and result.meets_max_risk,
+        headlines={
+            "Risk": percent(result.risk.mean()),
+            "90% interval": content.interval(result.risk),
+            "Yield": percent(result.yield_),
+            "Sigma": f"{result.sigma:.2f}",
+            "Parts per million": f"{float(f'{ppm:.3g}'):,.0f}" if ppm >= 100 else f"{ppm:.3g}",
+        },
+        specs=content.specs(result),
+        overview=_overview(result),
+        asides=content.asides(result),
+        causes=_causes(result),
+        influences=content.influences(result, None, 12, intervals=True),
+        corners=content.corners(result, 12, 10),
+        responses=[
+            (_responses(result, name), content.influences(result, name, 5 * (len(risks) > 1)))
+            for name in worst
+        ],
+        inputs=[content.factors(problem), content.correlations(problem), _failures(result)],
+        version=__version__,
+    )
+    write_file(path, page)

@@ -1,0 +1,98 @@
+"""What all figures share: colours, plain-text labels, and axes for shares of any size."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from riskfield.errors import printable
+from riskfield.field.blocks import one_blas_thread
+
+# Okabe and Ito's colours, which colour-blind readers tell apart. Shapes differ too.
+BLUE, SKY, ORANGE, RED, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#555555"
+
+_LONGEST_LABEL = 28
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a name is no formula
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 6),
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "svg.fonttype": "none",  # the reader's own fonts then show any script
+    "svg.hashsalt": "riskfield",
+}
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def saved(self, kind: str) -> bytes:
+        data = io.BytesIO()
+        with mpl.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+            self.savefig(
+                data, format=kind, dpi=130, metadata={"Date": None} if kind == "svg" else {}
+            )
+        return data.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.saved("png")
+
+
+def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:
+    """Turn a function that draws on axes into one that makes a figure."""
+
+    @wraps(draw)
+    def made(*arguments: P.args, **options: P.kwargs) -> Picture:
+        with mpl.rc_context(_STYLE), one_blas_thread():
+            picture = Picture(figsize=(5.2, 3.4), layout="constrained")
+            axes = picture.add_subplot()
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+            draw(axes, *arguments, **options)
+        return picture
+
+    del made.__wrapped__  # the axes are not the caller's to give
+    return made
+
+
+def label(name: str, unit: str = "") -> str:
+    name, unit = (
+        t if len(t) <= _LONGEST_LABEL else t[: _LONGEST_LABEL - 1] + "…" for t in (name, unit)
+    )
+    return printable(f"{name} ({unit})" if unit else name)
+
+
+def legend(axes: Axes) -> None:
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, columnspacing=1
+    )
+
+
+def share_axis(axis: Axis, low: float, high: float, *, log: bool) -> None:
+    """Percentages, or powers of ten where those would be all zeros."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"} if log else {})  # type: ignore[attr-defined]
+    axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})  # type: ignore[attr-defined]
+    if log:
+        axis.set_major_locator(LogLocator(subs=(1,) if high > 100 * low else (1, 2, 5), numticks=7))
+        axis.set_minor_formatter(NullFormatter())
+    rare = (low if log else high) < 1e-4
+    axis.set_major_formatter(FuncFormatter(lambda x, _: _power(x) if rare else f"{100 * x:.10g}%"))
+
+
+def _power(share: float) -> str:
+    digits, _, exponent = f"{share:.3e}".partition("e")
+    return f"{float(digits):g}e{int(exponent)}".removesuffix("e0")

@@ -1,0 +1,110 @@
+"""Results for a terminal. Names stay text: no markup, and no control characters."""
+
+import io
+import re
+import shutil
+import textwrap
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from riskfield.errors import Notice, printable
+from riskfield.problem.problem import Problem
+from riskfield.report import content
+from riskfield.report.content import Grid, with_unit
+from riskfield.risk.limits import Limits
+from riskfield.risk.wording import percent
+
+if TYPE_CHECKING:
+    from riskfield.study.result import Centring, Result
+
+_WIDEST = 100
+
+
+def table(grid: Grid) -> str:
+    if not grid.rows:
+        return ""
+    laid = Table(box=None, padding=(0, 0, 0, 2))
+    for title in grid.header:
+        laid.add_column(Text(printable(title)), overflow="fold")
+    for row in grid.rows:
+        laid.add_row(*(Text(printable(cell)) for cell in row))
+    text, width = io.StringIO(), min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+    Console(file=text, width=width, color_system=None, force_jupyter=False).print(laid)
+    return f"{printable(grid.title)}:\n" + re.sub(r" +$", "", text.getvalue().rstrip(), flags=re.M)
+
+
+def _blocks(*parts: str | None) -> str:
+    return "\n\n".join(part for part in parts if part)
+
+
+def headline(result: "Result") -> str:
+    lines = content.verdict(result), content.decision(result), content.next_step(result)
+    return "\n".join(line for line in lines if line)
+
+
+def summary(result: "Result") -> str:
+    return _blocks(
+        headline(result),
+        table(content.specs(result)),
+        table(content.influences(result, None, most=6)),
+        table(content.corners(result, most=4, most_factors=4)),
+        "\n".join(content.asides(result)),
+    )
+
+
+def warning_lines(warnings: Iterable[Notice]) -> list[str]:
+    return [f"Warning ({warning.code}): {printable(warning.message)}" for warning in warnings]
+
+
+def problem(given: Problem) -> str:
+    specs = Grid("Specs", ["Response", "Must be"], [[n, str(s)] for n, s in given.specs.items()])
+    grids = content.factors(given), content.correlations(given), specs
+    return _blocks(printable(given.title), *map(table, grids))
+
+
+def before(result: "Result") -> str:
+    return f"As it stands: {percent(result.risk.mean())} ({content.interval(result.risk)})."
+
+
+def limits(result: "Result", wanted_yield: float, found: Mapping[str, Limits]) -> str:
+    rows = []
+    for name, ends in found.items():
+        for end, bracket in vars(ends).items():
+            if bracket:
+                unit, now = result.problem.units[name], getattr(result.problem.specs[name], end)
+                digits = min(
+                    15, 2 + len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
+                )
+                value, low, high = (f"{x:.{max(digits, 4)}g}" for x in vars(bracket).values())
+                rows.append(
+                    [
+                        f"{name} {end}",
+                        with_unit(now, unit, 12),
+                        f"{value} {unit}",
+                        f"{low} to {high}",
+                    ]
+                )
+    title = f"Limits for a yield of {percent(wanted_yield)}, with the loss shared evenly among the specs"
+    return table(Grid(title, ["Limit", "Now", "Needed", "90% interval"], rows))
+
+
+def centring(result: "Result", proposal: "Centring") -> str:
+    units = result.problem.units
+    rows = [
+        [name, *(with_unit(x, units[name]) for x in (result.problem.marginal(name).mean(), mean))]
+        for name, mean in proposal.means.items()
+    ]
+    confirm = (
+        "To confirm it, write these values into the study file and run the study again. It reuses "
+        "its stored runs; `riskfield tell` adds those of a table."
+    )
+    return _blocks(
+        table(Grid("Proposed nominal values", ["Factor", "Now", "Proposed"], rows)),
+        f"{content.verdict(proposal.result)}\n{before(result)}",
+        table(content.specs(proposal.result)),
+        textwrap.fill(confirm, _WIDEST),
+    )

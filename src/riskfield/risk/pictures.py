@@ -1,0 +1,75 @@
+"""The numbers behind the report's figures."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import stats
+
+from riskfield.arrays import Array
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.mixture import Mixture
+from riskfield.risk.response import FEWEST_RUNS
+
+_POINTS = 2**13
+_BINS = 56
+_WELL_FILLED = 40  # plain points in a bin; with fewer, the weighted sample knows it better
+_GRID = 64
+
+
+def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array]:
+    """Bin edges, and the predicted share of parts in each bin, from the bulk to past the limits."""
+    space, model = estimate.problem.space, estimate.models[name].rough(3)
+    rng, aimed = np.random.default_rng([estimate.seed, 6]), estimate.sample.head(_POINTS)
+
+    def predicted(u: Array) -> Array:
+        fields = model.quantiles(space.values(u), rng.standard_normal(len(u)))
+        return fields[np.arange(len(u)) % len(fields), np.arange(len(u))]
+
+    sobol = stats.qmc.Sobol(space.size + 1, rng=rng)
+    bulk, tails = (
+        predicted(Mixture.standard(space.size).draw(sobol, 2 * _POINTS)),
+        predicted(aimed.u),
+    )
+    low, high = np.quantile(bulk, [0.002, 0.998])
+    reach = (high - low) or abs(low) or 1.0
+    near = [
+        end
+        for end in estimate.problem.specs[name].limits
+        if low - 3 * reach < end < high + 3 * reach
+    ]
+    edges = np.linspace(min([low, *near]) - reach / 6, max([high, *near]) + reach / 6, _BINS + 1)
+    counts = np.histogram(bulk, edges)[0]
+    weighted = np.histogram(tails, edges, weights=aimed.weights)[0]
+    return edges, np.where(counts >= _WELL_FILLED, counts / len(bulk), weighted)
+
+
+def failure_slice(
+    estimate: Estimate, factors: Sequence[str], through: Mapping[str, float]
+) -> tuple[list[Array], Array]:
+    """Each factor's grid, and the membership on it with the other factors as in `through`."""
+    problem, grids = estimate.problem, []
+    for name in factors:
+        law = problem.marginal(name)
+        reach = max(3.8, abs(float(law.score(through[name]))) + 1.2)
+        grids.append(
+            np.linspace(*law.at_score(np.array([-reach, reach])), _GRID * 4 // len(factors) ** 2)
+        )
+    mesh = dict(zip(factors, np.meshgrid(*grids), strict=True))
+    columns = np.broadcast_arrays(*(mesh.get(name, through[name]) for name in problem.space.names))
+    x = np.column_stack([column.ravel() for column in columns])
+    return grids, estimate.rough(6).membership(x).reshape(columns[0].shape)
+
+
+def run_counts(estimate: Estimate) -> list[int]:
+    """Some numbers of first runs that each give a model, short of all the runs."""
+    known = np.cumsum(~estimate.runs.failed)
+    least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1
+    counts = np.linspace(least, len(known), 6).astype(int)
+    return sorted({int(count) for count in counts if count < len(known)})
+
+
+def looks_random(estimate: Estimate) -> bool:
+    """Whether the runs could be a random sample of the factors, as brute force requires."""
+    space = estimate.problem.space
+    tests = stats.ks_1samp(space.normal(estimate.runs.x), stats.norm.cdf, axis=0, method="asymp")
+    return bool(tests.pvalue.min() > 0.01 / space.size)

@@ -1,0 +1,66 @@
+"""A study's runs as tables to take away."""
+
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from riskfield.errors import InputError
+from riskfield.problem.problem import Problem
+from riskfield.simulators.job import lookup
+from riskfield.study.assess import label_name, read_runs
+from riskfield.study.telling import tell_table
+from riskfield.study.trial import Trial
+from riskfield.tables.writer import as_csv
+
+
+def to_fill(
+    problem: Problem, points: Sequence[tuple[object, dict[str, float]]], label: str = "id"
+) -> str:
+    """Labelled points, with an empty column for each response."""
+    rows = ([name, *point.values(), *[None] * len(problem.specs)] for name, point in points)
+    return as_csv([label_name(problem, label), *problem.factors, *problem.specs], rows)
+
+
+def exported(problem: Problem, trials: Sequence[Trial]) -> str:
+    """Every run, under the factors that it was stored with."""
+    factors = list(problem.factors)
+    if trials and set(trials[0].point) != set(factors):
+        factors = list(trials[0].point)
+    labels = [
+        label_name(problem, name) for name in ("id", "status", "purpose", "seconds", "reason")
+    ]
+    taken = {name.casefold() for name in (*labels, *factors, *problem.specs)}
+    printed = {name.casefold(): name for trial in trials for name in trial.responses}
+    others = [
+        name
+        for key, name in printed.items()
+        if key not in taken and len({trial.responses.get(name) for trial in trials} - {None}) > 1
+    ]
+    responses = [*problem.specs, *others]
+    rows = (
+        [t.id, t.status, *(t.point[name] for name in factors)]
+        + [
+            *(lookup(t.responses, name) for name in responses),
+            t.purpose,
+            round(t.seconds, 3),
+            t.reason,
+        ]
+        for t in trials
+    )
+    return as_csv([*labels[:2], *factors, *responses, *labels[2:]], rows)
+
+
+def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:
+    """Before a table is overwritten: if it has results that the study lacks, move it aside."""
+    try:
+        table = read_runs(problem, path, ("id", "status")) if path.is_file() else None
+    except InputError:
+        return None
+    try:
+        untold = table and any(t.responses for t in tell_table(problem, trials, table, True).trials)
+    except KeyError:  # the stored runs have other factors
+        untold = True
+    if not untold:
+        return None
+    names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))
+    return path.rename(next(name for name in names if not name.exists()))

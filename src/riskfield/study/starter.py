@@ -1,0 +1,88 @@
+"""A first study file: a bundled example, or a draft from a table's columns."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.errors import InputError, listed, require_choice
+from riskfield.tables.reader import survey
+from riskfield.tables.writer import write_file
+
+EXAMPLES = ("filter", "sram", "beam", "spring")
+STUDY = "study.toml"
+
+_COUNTERS = {"id", "eval_id", "run", "index", "no", "case", "sample", "seconds"}
+
+
+def write_example(name: str, folder: Path) -> list[str]:
+    require_choice("example", name, EXAMPLES)
+    entries = (files("riskfield") / "examples" / name).iterdir()
+    return _write(folder, {e.name: e.read_text("utf-8") for e in entries if e.is_file()})
+
+
+def write_draft(table: str, responses: Sequence[str], folder: Path) -> list[str]:
+    """The last column is taken as the response, unless some are named."""
+    found, units = survey(table)
+    columns = {name: values[np.isfinite(values)] for name, values in found.columns.items()}
+    columns = {name: x for name, x in columns.items() if name in responses or _is_quantity(name, x)}
+    for name in responses:
+        require_choice("column", name, columns)
+    responses = responses or list(columns)[-1:]
+    if len(columns) <= len(set(responses)):
+        raise InputError(f"{found.title}: it needs a factor and a response that vary. Add columns.")
+    lines = [
+        f"title = {json.dumps(Path(table).stem, ensure_ascii=False)}",
+        "",
+        "# How each factor varies in production. These figures only describe the table's columns:",
+        "# put your own in their place. Move a column that is a result down to [specs], or delete it.",
+        '# Others: lognormal (mean, std), uniform (low, high), or { nominal = 10, tolerance = "5%" }.',
+        "[factors]",
+    ]
+    for name, x in columns.items():
+        if name not in responses:
+            digits = len(str(int(100 * abs(x.mean()) / x.std()))) + 1
+            entry = (
+                f'distribution = "normal", mean = {x.mean():.{digits}g}, std = {x.std(ddof=1):.3g}'
+            )
+            lines.append(f"{_key(name)} = {{ {entry}{_unit(units[name], ', ')} }}")
+    lines += [
+        "",
+        "# The passing range of each response. Write min, max or both: { min = 1, max = 2 }.",
+        "[specs]",
+    ]
+    for name in dict.fromkeys(responses):
+        seen = f"the runs go from {columns[name].min():.6g} to {columns[name].max():.6g}"
+        lines.append(f"{_key(name)} = {{ {_unit(units[name], '')} }}  # {seen}")
+    return _write(folder, {STUDY: "\n".join(lines) + "\n"})
+
+
+def _is_quantity(name: str, x: Array) -> bool:
+    counts_rows = len(x) > 2 and x[0] in (0, 1) and (np.diff(x) == 1).all()
+    return len(x) > 1 and bool(np.ptp(x)) and not counts_rows and name.casefold() not in _COUNTERS
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _unit(unit: str, lead: str) -> str:
+    return f"{lead}unit = {json.dumps(unit, ensure_ascii=False)}" if unit else ""
+
+
+def _write(folder: Path, texts: Mapping[str, str]) -> list[str]:
+    if taken := [name for name in texts if (folder / name).exists()]:
+        raise InputError(f"{folder}: it already has {listed(taken)}. Give another folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: it cannot be made ({error.strerror}). Give another folder."
+        ) from None
+    for name, text in texts.items():
+        write_file(folder / name, text)
+    return sorted(texts)

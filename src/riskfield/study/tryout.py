@@ -1,0 +1,49 @@
+"""Trying the simulator once, at the nominal point. The run is paid for, so the study reuses it."""
+
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from uuid import uuid4
+
+from riskfield.errors import InputError
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.job import Outcome
+from riskfield.simulators.pools import LocalPool
+from riskfield.simulators.program import Program
+from riskfield.study.store import Store
+
+_FACT = "tried"
+
+
+def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
+    """The outcome, and the folder that holds the run's files."""
+    program, problem, store = Program.of(file), file.problem, Store(file.store_path)
+    point = {
+        name: _nominal(problem.marginal(name).mean(), problem.marginal(name).std())
+        for name in problem.factors
+    }
+    pool, folder = LocalPool(program, 1), file.store_path / "check"
+    shutil.rmtree(folder, ignore_errors=True)
+    try:
+        outcome = pool.submit(point, uuid4().hex, folder).result()
+    finally:
+        pool.close()
+    assert outcome is not None
+    if not outcome.reason:
+        with suppress(InputError), store.locked():  # a running study has no use for it
+            store.set_fact(_FACT, [program.fingerprint(), point, outcome.responses])
+    return outcome, folder
+
+
+def _nominal(mean: float, std: float) -> float:
+    """The mean, without the last digits that come from working it out."""
+    short = float(f"{mean:.5g}") if abs(mean) > 1e-5 * std else 0.0
+    return short if abs(short - mean) < 1e-5 * std else mean
+
+
+def tried(
+    store: Store, model: dict[str, str] | None
+) -> tuple[dict[str, float], dict[str, float]] | None:
+    """The point and responses of a try with this very model, if the study has no run yet."""
+    found = store.fact(_FACT)
+    return (found[1], found[2]) if found and found[0] == model and not store.trials() else None
