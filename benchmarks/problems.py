@@ -1,4 +1,4 @@
-"""All benchmark problems: the public ones, the paper's three, and ours with a hidden failure mode."""
+"""All benchmark problems: the public ones, the paper's three, and our own."""
 
 import numpy as np
 from scipy import stats
@@ -62,6 +62,25 @@ def hidden(seen, seen_beta, unseen, unseen_beta, steepness):
     )
 
 
+def _bent(x):
+    """Factors 2 to 5 of the fifty, as they add to the first."""
+    return x @ [0.8, 0.6, 0.5, 0.4] + 0.08 * x[:, 0] ** 2 + 0.1 * x[:, 1] * x[:, 2] + 0.2 * np.sin(x[:, 3])
+
+
+def _fifty(limit=5.6, faint=0.01):
+    """Five factors matter, mildly nonlinear, and 45 add a little. The truth is by quadrature."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(20)
+    grid = np.reshape(np.meshgrid(*[nodes] * 4), (4, -1)).T
+    mass = np.prod(np.meshgrid(*[weights / weights.sum()] * 4), axis=0).ravel()
+    return Case(
+        [stats.norm()] * 50,
+        lambda x: limit - x[:, 0] - _bent(x[:, 1:5]) - faint * x[:, 5:].sum(axis=1),
+        mass @ ndtr((_bent(grid) - limit) / np.sqrt(1 + 45 * faint**2)),
+        "ours",
+    )
+
+
+FIFTY = _fifty()
 PAPER = {
     "quadric": Case([stats.uniform(-1, 2)] * 5, lambda x: quadric(x) - 1.9, 0.1008175, _PAPER),
     "sine": sine(1, -1, 2),

@@ -48,9 +48,9 @@ class Goal:
         mean = draft.risk.mean()
         if not draft.runs.out_of_spec(draft.problem.specs).any():
             low = 0.0
-        if self.max_risk is not None and not low < self.max_risk < high:
+        if self.max_risk is not None and not low < self.max_risk < max(high, mean):
             return True
-        return high - low <= 2 * self.precision * mean or high < 10 * NEGLIGIBLE
+        return max(high, mean) - low <= 2 * self.precision * mean or mean < 10 * NEGLIGIBLE
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that an unseen failure mode would have to rival to overturn the claim."""

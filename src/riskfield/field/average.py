@@ -46,14 +46,19 @@ def _warp(side: int) -> Variation:
     return lambda model: replace(model.with_part(WARP, _WARP_ODDS), warp_side=side)
 
 
+def _slopes(model: Candidate) -> Candidate:
+    return model if SLOPES in model.parts else replace(model.with_part(SLOPES), trend=linear)
+
+
 def rounds(factors: int, views: int) -> list[list[Variation]]:
     """The variations to try. Those of a round are rivals, and each round builds on the best."""
     return [
-        [lambda model: replace(model.with_part(SLOPES), trend=linear)],
+        [_slopes],
         [lambda model: model.with_part(NOISE, _NOISE_ODDS)],
         [_view(index) for index in range(1, views)],
         [_warp(1), _warp(-1)],
         [lambda model: model.with_part(DIRECTION)] if factors > 1 else [],
+        [_slopes],  # again, since a trend may show only after a warp or beside a direction
         [_kernel("squared_exponential"), _kernel("matern32")],
     ]
 
@@ -61,9 +66,11 @@ def rounds(factors: int, views: int) -> list[list[Variation]]:
 def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[Fit]:
     """Fits of the plain model and of its variations: a greedy walk through all their combinations."""
     best = fit_candidate(Candidate(KERNELS["matern52"], (LENGTHS,)), views, y, {}, rng)
-    fits = [best]
+    fits, seen = [best], {best.candidate}
     for rivals in rounds(views[0].shape[1], len(views)):
-        tried = [fit_candidate(vary(best.candidate), views, y, best.theta, rng) for vary in rivals]
+        fresh = [model for vary in rivals if (model := vary(best.candidate)) not in seen]
+        seen.update(fresh)
+        tried = [fit_candidate(model, views, y, best.theta, rng) for model in fresh]
         hopeful = [fit for fit in tried if fit.value < best.value + _HOPELESS]
         best = max([best, *hopeful], key=lambda fit: fit.log_evidence)
         fits += hopeful

@@ -169,9 +169,10 @@ def fit_candidate(
 ) -> Fit:
     """The candidate's best mode. Parts in `known` start there; the others from their guesses."""
     x, starts, polished = views[candidate.view], [dict(known)], 1
+    seen = candidate.warp(y, known)(y) if "warp" in known else y
     for part in candidate.parts:
         if part.name not in known:
-            guesses = part.guesses(x, y, starts[0], rng)
+            guesses = part.guesses(x, seen, starts[0], rng)
             starts = [{**start, **guess} for start in starts for guess in guesses]
             polished = max(polished, part.polished)
     objective = Objective(candidate, x, y, starts[0])

@@ -7,13 +7,15 @@ the runs along a direction and summing the jumps between neighbours costs almost
 import numpy as np
 
 from riskfield.arrays import Array
+from riskfield.field.kernels import KERNELS, squared_distances
+from riskfield.field.likelihood import JITTER, Solution, Theta, embed, inverse_factor, noise_of
 
 _MOST_TRIED = 24_000  # resolves two or three waves across five factors
 _MOST_WORK = 1_500_000  # directions × runs: about 20 ms
 _SEARCHABLE = 8  # in more factors, random directions find nothing
 _KEPT = 48
 _OFFSPRING = 16
-_RETURNED = 3
+_RETURNED = 6
 _SAME = 0.97  # cosine above which two directions count as one
 
 
@@ -27,11 +29,24 @@ def _roughness(x: Array, y: Array, directions: Array) -> Array:
     return np.einsum("ij,ij->i", jumps, jumps).reshape(directions.shape[:-1])
 
 
-def promising_directions(x: Array, y: Array, rng: np.random.Generator) -> list[Array]:
-    """A few distinct unit vectors: the slope of a linear fit, and the smoothest found by search."""
+def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
+    """The two directions in which the slope of a plain field varies most from run to run."""
+    kernel, points = KERNELS["matern52"], embed(x, theta)
+    r2 = squared_distances(points, points)
+    k = kernel.correlate(r2.copy(), 0)
+    whiten, _ = inverse_factor(k, noise_of(theta), JITTER)
+    pull = kernel.slope(r2, k, 0) * Solution.of(whiten, y, np.ones((len(y), 1)), {}).weights()
+    slopes = (pull.sum(axis=1)[:, None] * points - pull @ points) * np.exp(-theta["lengths"])
+    axes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][:2]
+    return [axis * np.sign(axis[np.abs(axis).argmax()]) for axis in axes]
+
+
+def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
+    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found by search."""
     runs, factors = x.shape
     centred = x - x.mean(axis=0)
     found = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
+    found += _most_curved(x, y, theta)
     if factors > _SEARCHABLE:
         return found
     count = min(12**factors // 2, _MOST_TRIED, _MOST_WORK // runs)
@@ -43,6 +58,6 @@ def promising_directions(x: Array, y: Array, rng: np.random.Generator) -> list[A
         tried = _unit(kept[:, None] + moves)
         kept = tried[np.arange(len(kept)), _roughness(x, y, tried).argmin(axis=1)]
     for direction in kept[np.argsort(_roughness(x, y, kept))]:
-        if len(found) <= _RETURNED and np.abs(np.array(found) @ direction).max() < _SAME:
+        if len(found) < _RETURNED and np.abs(np.array(found) @ direction).max() < _SAME:
             found.append(direction)
     return found

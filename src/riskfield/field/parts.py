@@ -92,7 +92,7 @@ def _direction_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generato
     long = np.full(x.shape[1], _usual_length(x.shape[1]) + 1)
     return [
         {"direction": size * direction, "lengths": lengths}
-        for direction in promising_directions(x, y, rng)
+        for direction in promising_directions(x, y, theta, rng)
         for size in (0.3, 1.5)
         for lengths in (long, np.minimum(theta["lengths"] + 0.5, LONGEST))
     ]

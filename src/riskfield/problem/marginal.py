@@ -23,6 +23,14 @@ _STEP = SCORES[1] - SCORES[0]
 _MASS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _MIDDLE = len(SCORES) // 2
 _KERNEL_POINTS = 2000  # a longer column of measurements is summarised by this many quantiles
+_PLAIN_NAMES = {
+    "norm": "normal",
+    "lognorm": "lognormal",
+    "triang": "triangular",
+    "weibull_min": "weibull",
+    "gumbel_r": "gumbel",
+    "expon": "exponential",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +65,7 @@ class Marginal:
         if not np.ptp(values) > 0:
             raise InputError("it does not vary. Give it a spread, or take it out of the factors.")
         label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
-        return cls(np.clip(values, *ends), ends, label)
+        return cls(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label))
 
     @classmethod
     def empirical(cls, measurements: Array) -> "Marginal":

@@ -21,7 +21,8 @@ _COUNTERS = {"id", "eval_id", "run", "index", "no", "case", "sample", "seconds"}
 
 def write_example(name: str, folder: Path) -> list[str]:
     require_choice("example", name, EXAMPLES)
-    entries = (files("riskfield") / "examples" / name).iterdir()
+    examples = files("riskfield") / "examples"
+    entries = [*(examples / name).iterdir(), examples / "reference.py"]
     return _write(folder, {e.name: e.read_text("utf-8") for e in entries if e.is_file()})
 
 

@@ -1,0 +1,102 @@
+"""Sample the simulator itself, with no model, for the study.toml in the current folder.
+
+    python reference.py 20000                        brute force
+    python reference.py 4000 --corners corners.csv   importance sampling round these points
+    python reference.py 30 --table runs.csv          a table of random runs
+
+Poor corners widen the interval, and do not bias it. `riskfield assess --corners` writes some.
+"""
+
+import argparse
+import csv
+import json
+import re
+import runpy
+import subprocess
+import tempfile
+import tomllib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import riskfield as rf
+
+Point = dict[str, float]
+
+
+def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Point:
+    with tempfile.TemporaryDirectory() as folder:
+        for name in simulator["templates"]:
+            deck = Path(name).read_text()
+            filled = re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: f"{point[found[1]]:.10e}", deck)
+            Path(folder, name).write_text(filled)
+        output = subprocess.run(simulator["command"], cwd=folder, capture_output=True, text=True)
+        responses = {}
+        for name in names:
+            where = simulator.get("responses", {}).get(name, {})
+            text = Path(folder, where["file"]).read_text() if where else output.stdout
+            pattern = where.get("pattern", rf"^{name}\s*=\s*(\S+)")
+            responses[name] = float(re.findall(pattern, text, re.MULTILINE)[-1])
+    return responses
+
+
+def simulator_of(problem: rf.Problem) -> Callable[[Point], Point]:
+    simulator = tomllib.loads(Path("study.toml").read_text("utf-8"))["simulator"]
+    if "python" in simulator:
+        path, function = simulator["python"].split(":")
+        return runpy.run_path(path)[function]
+    return partial(run_program, simulator, list(problem.specs))
+
+
+def draw(problem: rf.Problem, runs: int, corners: Path | None, seed: int) -> tuple[list[Point], Any]:
+    """Points and their weights. With corners, a fifth of the points come from a widened law."""
+    names, laws = list(problem.factors), list(problem.factors.values())
+    correlation = np.eye(len(names))
+    for pair, value in problem.correlations.items():
+        i, j = map(names.index, pair)
+        correlation[i, j] = correlation[j, i] = value
+    parts = [production := stats.multivariate_normal(cov=correlation)]
+    if corners:
+        rows = csv.DictReader(corners.read_text("utf-8-sig").splitlines())
+        shares = [[problem.factors[name].cdf(float(row[name])) for name in names] for row in rows]
+        parts = [stats.multivariate_normal(z, correlation) for z in stats.norm.ppf(shares)] * 4
+        parts += [stats.multivariate_normal(cov=4 * correlation)] * len(shares)
+    rng = np.random.default_rng(seed)
+    counts = rng.multinomial(runs, [1 / len(parts)] * len(parts))
+    z = np.vstack([part.rvs(count, rng) for part, count in zip(parts, counts, strict=True)])
+    weights = production.pdf(z) / np.mean([part.pdf(z) for part in parts], axis=0)
+    x = [law.ppf(stats.norm.cdf(np.clip(row, -8, 8))) for law, row in zip(laws, z.T, strict=True)]
+    return [dict(zip(names, row, strict=True)) for row in np.transpose(x).tolist()], weights
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("runs", type=int)
+    parser.add_argument("--corners", type=Path)
+    parser.add_argument("--table", type=Path)
+    options = parser.parse_args()
+    problem = rf.Problem.load("study.toml")
+    points, weights = draw(problem, options.runs, options.corners, seed=options.runs)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(simulator_of(problem), points))
+    if options.table:
+        rows = [{**point, **result} for point, result in zip(points, results, strict=True)]
+        lines = [",".join(rows[0]), *(",".join(f"{x:.8g}" for x in row.values()) for row in rows)]
+        options.table.write_text("\n".join(lines) + "\n")
+        return
+    bounds = {name: spec.bounds for name, spec in problem.specs.items()}
+    passes = [all(low <= got[name] <= high for name, (low, high) in bounds.items()) for got in results]
+    terms = weights * ~np.array(passes)
+    reach = 1.645 * terms.std() / np.sqrt(options.runs)
+    risk, low, high = (float(f"{terms.mean() + side * reach:.4g}") for side in (0, -1, 1))
+    method = "importance sampling" if options.corners else "brute force"
+    print(json.dumps({"method": method, "runs": options.runs, "risk": risk, "interval": [low, high]}))
+
+
+if __name__ == "__main__":
+    main()
