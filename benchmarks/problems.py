@@ -67,7 +67,7 @@ def _bent(x):
     return x @ [0.8, 0.6, 0.5, 0.4] + 0.08 * x[:, 0] ** 2 + 0.1 * x[:, 1] * x[:, 2] + 0.2 * np.sin(x[:, 3])
 
 
-def _fifty(limit=5.6, faint=0.01):
+def _fifty(limit=5.35, faint=0.01):
     """Five factors matter, mildly nonlinear, and 45 add a little. The truth is by quadrature."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(20)
     grid = np.reshape(np.meshgrid(*[nodes] * 4), (4, -1)).T
