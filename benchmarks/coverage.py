@@ -23,7 +23,10 @@ from benchmarks.problems import (
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.sampler import draw_sample
 
-SINES = {f"sine {w}": sine(*w) for w in [(2, 1), (-1, 2, 1), (1, 1, -1, 1), (1, -1, 0, 1, 1), (1, 1, -2, 1, -1)]}
+SINES = {
+    f"sine {w}": sine(*w)
+    for w in [(2, 1), (-1, 2, 1), (1, 1, -1, 1), (1, -1, 0, 1, 1), (1, 1, -2, 1, -1)]
+}
 SLOPES = np.array([3, -2, 1, 1, 1]) / 4
 SIX_SIGMA = Case([stats.norm()] * 5, lambda x: 6 - x @ SLOPES, ndtr(-6), "ours")
 ALL = {**CASES, **SINES, "six sigma": SIX_SIGMA, "fifty": FIFTY}
@@ -79,7 +82,14 @@ def special_cases():
         covered, widths, means, _ = np.array([next(found) for _ in range(seeds)]).T
         ratios = means / ALL[name].pf
         span = f"{ratios.min():.2f} to {ratios.max():.2f}"
-        row(name, runs, (more or ["bayes"])[0], f"{covered.sum():g} of {seeds}", np.median(widths), span)
+        row(
+            name,
+            runs,
+            (more or ["bayes"])[0],
+            f"{covered.sum():g} of {seeds}",
+            np.median(widths),
+            span,
+        )
 
 
 @dataclass(frozen=True)
@@ -106,7 +116,9 @@ def sampler():
     cases = [(name, seed) for name in PUBLIC for seed in range(3)]
     errors = np.abs(list(in_parallel(sampled, cases)))
     worst = sorted(zip(errors, cases, strict=True), reverse=True)[:3]
-    print(f"\nThe sampler on {len(PUBLIC)} true functions, 3 seeds: median error {np.median(errors):.1%}.")
+    print(
+        f"\nThe sampler on {len(PUBLIC)} true functions, 3 seeds: median error {np.median(errors):.1%}."
+    )
     print("The worst:", ", ".join(f"{name} {error:.1%}" for error, (name, _) in worst))
 
 

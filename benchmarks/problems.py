@@ -64,7 +64,12 @@ def hidden(seen, seen_beta, unseen, unseen_beta, steepness):
 
 def _bent(x):
     """Factors 2 to 5 of the fifty, as they add to the first."""
-    return x @ [0.8, 0.6, 0.5, 0.4] + 0.08 * x[:, 0] ** 2 + 0.1 * x[:, 1] * x[:, 2] + 0.2 * np.sin(x[:, 3])
+    return (
+        x @ [0.8, 0.6, 0.5, 0.4]
+        + 0.08 * x[:, 0] ** 2
+        + 0.1 * x[:, 1] * x[:, 2]
+        + 0.2 * np.sin(x[:, 3])
+    )
 
 
 def _fifty(limit=5.35, faint=0.01):

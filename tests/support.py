@@ -51,7 +51,9 @@ PLANE_RISK = stats.norm.sf(3 / np.sqrt(2))
 
 
 def random_table(function, count, names="ab", seed=0, spread=1.0):
-    columns = dict(zip(names, np.random.default_rng(seed).normal(0, spread, (len(names), count)), strict=True))
+    columns = dict(
+        zip(names, np.random.default_rng(seed).normal(0, spread, (len(names), count)), strict=True)
+    )
     return {**columns, "y": function(*columns.values())}
 
 
@@ -89,6 +91,8 @@ def processes_in(folder):
     found = []
     for process in psutil.process_iter(["cwd", "cmdline", "status"]):
         words = [process.info["cwd"] or "", *(process.info["cmdline"] or [])]
-        if process.info["status"] != psutil.STATUS_ZOMBIE and any(w.startswith(str(folder)) for w in words):
+        if process.info["status"] != psutil.STATUS_ZOMBIE and any(
+            w.startswith(str(folder)) for w in words
+        ):
             found.append(process)
     return found

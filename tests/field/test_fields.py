@@ -25,19 +25,23 @@ def test_student_reference_values():
     found = rf.StudentField.fit(X, Y, **PAPER).predict(NEW)
     assert found.df == 3
     assert_allclose(found.loc, LOC, atol=1e-9)
-    assert_allclose(found.scale, [1.7850322681, 1.5656993614, 1.5633924811, 2.0136003985], atol=1e-9)
+    assert_allclose(
+        found.scale, [1.7850322681, 1.5656993614, 1.5633924811, 2.0136003985], atol=1e-9
+    )
 
 
 def test_gaussian_reference_values():
     found = rf.GaussianField.fit(X, Y, **PAPER).predict(NEW)
     assert found.df == np.inf
     assert_allclose(found.loc, LOC, atol=1e-9)
-    assert_allclose(found.scale, [1.2861781567, 1.1712312923, 1.1837381119, 1.3957902965], atol=1e-9)
+    assert_allclose(
+        found.scale, [1.2861781567, 1.1712312923, 1.1837381119, 1.3957902965], atol=1e-9
+    )
 
 
 def integral_over_the_prior(x, y):
     """The Gaussian density of y, integrated over a flat mean and a flat standard deviation."""
-    matrix = np.exp(-np.subtract.outer(x, x) ** 2)
+    matrix = np.exp(-(np.subtract.outer(x, x) ** 2))
     inverse, root = np.linalg.inv(matrix), np.sqrt(np.linalg.det(2 * np.pi * matrix))
 
     def density(mean, sigma):
@@ -48,7 +52,9 @@ def integral_over_the_prior(x, y):
 
 def test_student_density_is_the_integral_over_the_prior():
     found = rf.StudentField.fit(X, Y, **PAPER).predict([1.0])
-    expected = integral_over_the_prior(np.append(X, 1), np.append(Y, 2.5)) / integral_over_the_prior(X, Y)
+    expected = integral_over_the_prior(
+        np.append(X, 1), np.append(Y, 2.5)
+    ) / integral_over_the_prior(X, Y)
     assert stats.t.pdf(2.5, found.df, found.loc, found.scale) == pytest.approx(expected, rel=1e-5)
 
 
@@ -74,7 +80,9 @@ def test_gaussian_field_agrees_with_scikit_learn(name, shape, theirs):
 def test_random_mean_is_the_limit_of_a_wide_prior_on_the_mean():
     (x, y), (new, _) = wavy(15), wavy(5, seed=1)
     found = rf.RandomMeanField.fit(x, y, kernel="matern52", lengths=0.7, variance=2).predict(new)
-    peer = GaussianProcessRegressor(2 * Matern(0.7, nu=2.5) + 1e6, alpha=0, optimizer=None).fit(x, y)
+    peer = GaussianProcessRegressor(2 * Matern(0.7, nu=2.5) + 1e6, alpha=0, optimizer=None).fit(
+        x, y
+    )
     assert_allclose([found.loc, found.scale], peer.predict(new, return_std=True), atol=1e-4)
 
 
@@ -84,7 +92,9 @@ def test_leave_one_out_equals_refitting(trend):
     found = rf.StudentField.fit(x, y, **options).leave_one_out()
     for i in range(len(y)):
         refit = rf.StudentField.fit(np.delete(x, i, 0), np.delete(y, i), **options).predict(x[[i]])
-        assert_allclose([found.loc[i], found.scale[i], found.df], [*refit.loc, *refit.scale, refit.df])
+        assert_allclose(
+            [found.loc[i], found.scale[i], found.df], [*refit.loc, *refit.scale, refit.df]
+        )
 
 
 def test_a_given_trend_carries_far_from_the_runs():
@@ -92,7 +102,9 @@ def test_a_given_trend_carries_far_from_the_runs():
     y = 3 * x**2 + 1e-3 * np.sin(40 * x)
     field = rf.StudentField.fit(x, y, trend=lambda p: np.column_stack([p**0, p**2]))
     assert field.predict([10]).loc == pytest.approx(300, rel=0.01)
-    assert rf.StudentField.fit(x, y, kernel="matern32").predict([10]).loc != pytest.approx(300, rel=0.01)
+    assert rf.StudentField.fit(x, y, kernel="matern32").predict([10]).loc != pytest.approx(
+        300, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("kind", [rf.StudentField, rf.GaussianField])
@@ -101,7 +113,9 @@ def test_fitting_learns_the_response_and_which_factor_matters(kind, kernel):
     (x, y), (new, truth) = wavy(60), wavy(200, seed=1)
     field = kind.fit(x, y, kernel=kernel)
     untrained = kind.fit(x, y, kernel=kernel, lengths=0.1)
-    assert np.std(field.predict(new).loc - truth) < 0.06 < np.std(untrained.predict(new).loc - truth)
+    assert (
+        np.std(field.predict(new).loc - truth) < 0.06 < np.std(untrained.predict(new).loc - truth)
+    )
     assert field.lengths[0] < field.lengths[2]
 
 
@@ -111,7 +125,9 @@ def test_isotropic_fields_have_one_length():
 
 def test_repeats_and_near_repeats_leave_a_sound_field():
     x, y = wavy(30)
-    field = rf.StudentField.fit(np.vstack([x, x, x + 1e-10]), np.tile(y, 3), kernel="squared_exponential")
+    field = rf.StudentField.fit(
+        np.vstack([x, x, x + 1e-10]), np.tile(y, 3), kernel="squared_exponential"
+    )
     found = field.predict(x)
     assert_allclose(found.loc, y, atol=2e-3)
     assert np.all(found.scale < 5e-3)

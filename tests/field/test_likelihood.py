@@ -19,7 +19,9 @@ def test_the_integrated_likelihood_has_its_reference_values(length, expected):
     theta = {"lengths": np.log([length]), "shape": np.array([2.0])}
     found = Likelihood(x, y, constant(x), KERNELS["gamma_exponential"], theta, student=True)
     # The paper's integral leaves out (2π)^(−n/2). Its constant is √(2π) 2^(ν/2 − 1) Γ(ν/2).
-    assert np.exp(-found.value) * np.sqrt(2 * np.pi) * 2**0.5 * gamma(1.5) == pytest.approx(expected, abs=1e-8)
+    assert np.exp(-found.value) * np.sqrt(2 * np.pi) * 2**0.5 * gamma(1.5) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 def check_gradient(candidate, theta):
@@ -29,7 +31,9 @@ def check_gradient(candidate, theta):
     objective = Objective(candidate, x, (y - y.min()) / np.ptp(y), theta)
     at = objective.pack(theta)
     steps = 1e-5 * np.eye(len(at))
-    differences = [(objective.value(at + step) - objective.value(at - step)) / 2e-5 for step in steps]
+    differences = [
+        (objective.value(at + step) - objective.value(at - step)) / 2e-5 for step in steps
+    ]
     assert_allclose(objective.value_and_gradient(at)[1], differences, rtol=1e-4, atol=1e-5)
 
 
@@ -44,7 +48,12 @@ def test_gradients_of_each_kernel(kernel, lengths, student):
 @pytest.mark.parametrize("side", [1, -1])
 def test_gradients_of_every_part_together(side):
     candidate = Candidate(KERNELS["matern52"], (LENGTHS, DIRECTION, NOISE, SLOPES, WARP), linear)
-    values = {"lengths": [0.1, 0.5, 1], "direction": [0.3, -0.2, 0.1], "noise": [-4], "ridge": [0.5]}
+    values = {
+        "lengths": [0.1, 0.5, 1],
+        "direction": [0.3, -0.2, 0.1],
+        "noise": [-4],
+        "ridge": [0.5],
+    }
     theta = {name: np.array(value, float) for name, value in {**values, "warp": [0.3, -1]}.items()}
     check_gradient(replace(candidate, warp_side=side), theta)
 
@@ -56,4 +65,6 @@ def test_a_warp_rises_inverts_and_has_a_jacobian_of_one(side, power):
     warp = Warp.of(runs, side, np.array([power, -2.0]))
     assert np.all(np.diff(warp(anywhere)) > 0)
     assert_allclose(warp.invert(warp(anywhere)), anywhere, atol=1e-7)
-    assert np.log((warp(runs + 1e-7) - warp(runs - 1e-7)) / 2e-7).sum() == pytest.approx(0, abs=1e-5)
+    assert np.log((warp(runs + 1e-7) - warp(runs - 1e-7)) / 2e-7).sum() == pytest.approx(
+        0, abs=1e-5
+    )

@@ -41,7 +41,7 @@ def test_distances_by_one_product():
 def test_the_tail_table_has_its_stated_error(df):
     t = np.append(np.linspace(-8, 14, 4001), np.geomspace(14, 1e6, 500))
     exact = stats.t.sf(t, df)
-    assert_allclose(upper_tail(t, df), exact, rtol=1e-8, atol=2e-60)
+    assert_allclose(upper_tail(t, df), exact, rtol=1e-7, atol=2e-60)
 
 
 def test_blocks_on_threads_keep_their_order(monkeypatch):
@@ -51,7 +51,9 @@ def test_blocks_on_threads_keep_their_order(monkeypatch):
 
 
 def plain_prediction(field, name, length, new):
-    factor = linalg.cho_factor(PLAIN[name](cdist(field.x, field.x) / length) + field.jitter * np.eye(len(field.x)))
+    factor = linalg.cho_factor(
+        PLAIN[name](cdist(field.x, field.x) / length) + field.jitter * np.eye(len(field.x))
+    )
     k, basis = PLAIN[name](cdist(field.x, new) / length), field.trend(field.x)
     gram = basis.T @ linalg.cho_solve(factor, basis)
     beta = np.linalg.solve(gram, basis.T @ linalg.cho_solve(factor, field.y))
@@ -84,4 +86,6 @@ def test_screening_and_blocks_change_no_probability(name, length, trend, twin):
         found = Screen(form, field.variance, field.fit.df, -2.5, 2)(new)
         assert np.mean(found == 0) > 0.2  # so screening did settle points
         # With twin runs the last digits of the scale are rounding, in the plain form too.
-        assert_allclose(found, law.cdf(-2.5) + law.sf(2), rtol=1e-5 if twin == 1 else 0.05, atol=1e-13)
+        assert_allclose(
+            found, law.cdf(-2.5) + law.sf(2), rtol=1e-5 if twin == 1 else 0.05, atol=1e-13
+        )

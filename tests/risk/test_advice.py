@@ -41,8 +41,14 @@ def test_linear_influences(linear):
 def test_linear_corner(linear):
     result, matrix, limit = linear
     (corner,) = result.corners
-    assert_allclose(list(corner.point.values()), matrix @ SLOPES * limit / (SLOPES @ matrix @ SLOPES), atol=0.02)
-    assert (corner.spec, corner.limit, corner.share.value) == ("y", "max", pytest.approx(1, abs=0.01))
+    assert_allclose(
+        list(corner.point.values()), matrix @ SLOPES * limit / (SLOPES @ matrix @ SLOPES), atol=0.02
+    )
+    assert (corner.spec, corner.limit, corner.share.value) == (
+        "y",
+        "max",
+        pytest.approx(1, abs=0.01),
+    )
 
 
 def test_linear_what_if(linear):
@@ -56,7 +62,9 @@ def test_linear_limit_for_a_yield(linear, risk):
     result, matrix, _ = linear
     found = result.limits_for(1 - risk)
     assert found.min is None
-    assert found.max.value == pytest.approx(stats.norm.isf(risk) * np.sqrt(SLOPES @ matrix @ SLOPES), rel=0.01)
+    assert found.max.value == pytest.approx(
+        stats.norm.isf(risk) * np.sqrt(SLOPES @ matrix @ SLOPES), rel=0.01
+    )
 
 
 def test_two_limits_share_the_loss_and_fail_either_way():
@@ -81,19 +89,31 @@ def test_nonlinear_advice_agrees_with_brute_force():
         x, law = parts[found.factor], laws[found.factor]
         moved = x + law.std() / 2, x - law.std() / 2, law.mean() + 0.8 * (x - law.mean())
         counted = [np.mean(y(**parts | {found.factor: values}) > 6) for values in moved]
-        assert_allclose([found.mean_up.value, found.mean_down.value, found.tighter.value], counted, rtol=0.07)
+        assert_allclose(
+            [found.mean_up.value, found.mean_down.value, found.tighter.value], counted, rtol=0.07
+        )
     failing = y(**parts) > 6
     scores = np.array([stats.norm.ppf(law.cdf(parts[name][failing])) for name, law in laws.items()])
     assert result.corners[0].sigma == pytest.approx(np.linalg.norm(scores, axis=0).min(), abs=0.03)
-    assert [found.factor for found in result.influences()] == list(np.array(list(laws))[np.argsort(-scores.mean(axis=1))])
-    assert holds(result.what_if({"b": stats.uniform(1, 0.8)}).risk, np.mean(y(**parts | {"b": 0.2 + 0.8 * parts["b"]}) > 6))
+    assert [found.factor for found in result.influences()] == list(
+        np.array(list(laws))[np.argsort(-scores.mean(axis=1))]
+    )
+    assert holds(
+        result.what_if({"b": stats.uniform(1, 0.8)}).risk,
+        np.mean(y(**parts | {"b": 0.2 + 0.8 * parts["b"]}) > 6),
+    )
 
 
 def test_four_branches_give_four_corners():
     case = CASES["four_branch_6"]
     x = 10 * stats.qmc.Sobol(2, rng=0).random(128) - 5
     found = rf.assess(as_problem(case), as_table(case, x)).corners
-    assert sorted(tuple(np.sign(list(c.point.values()))) for c in found) == [(-1, -1), (-1, 1), (1, -1), (1, 1)]
+    assert sorted(tuple(np.sign(list(c.point.values()))) for c in found) == [
+        (-1, -1),
+        (-1, 1),
+        (1, -1),
+        (1, 1),
+    ]
     assert_allclose([corner.sigma for corner in found], 3, atol=0.1)
     assert_allclose([corner.share.value for corner in found], [0.3, 0.3, 0.2, 0.2], atol=0.04)
 

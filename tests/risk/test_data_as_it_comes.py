@@ -88,7 +88,9 @@ def test_no_run_near_the_limit_gives_a_bound_above_zero():
 
 
 def test_six_sigma_from_ordinary_runs_is_right_and_called_extrapolated():
-    result = rf.assess(normals("abcd", y=rf.Spec(max=12)), random_table(lambda *x: sum(x), 40, "abcd"))
+    result = rf.assess(
+        normals("abcd", y=rf.Spec(max=12)), random_table(lambda *x: sum(x), 40, "abcd")
+    )
     assert result.risk.mean() == pytest.approx(9.87e-10, rel=0.25)
     assert "extrapolated" in codes(result)
 
@@ -149,7 +151,11 @@ def test_an_oblique_wave_is_learnt():
     grid = np.linspace(-20, 20, 400_001)
     truth = stats.norm.pdf(grid, 0, 3) @ (np.sin(grid) > 0.8) * 1e-4
     problem = normals("abc", y=rf.Spec(max=0.8))
-    assert rf.assess(problem, table).risk.std() < 0.015 < rf.assess(problem, table, method="mle").risk.std()
+    assert (
+        rf.assess(problem, table).risk.std()
+        < 0.015
+        < rf.assess(problem, table, method="mle").risk.std()
+    )
     assert holds(rf.assess(problem, table).risk, truth)
 
 

@@ -53,7 +53,9 @@ def test_the_mean_is_kept_and_the_shortest_interval_holds_its_level(m):
 def test_weighted_points_give_the_weighted_mean_and_never_zero():
     u = np.random.default_rng(0).normal(2.5, 2, 20_000)
     weights = stats.norm.pdf(u) / stats.norm.pdf(u, 2.5, 2)
-    assert RiskDistribution.from_memberships(u > 5, weights).mean() == pytest.approx(stats.norm.sf(5), rel=0.1)
+    assert RiskDistribution.from_memberships(u > 5, weights).mean() == pytest.approx(
+        stats.norm.sf(5), rel=0.1
+    )
     assert RiskDistribution.from_memberships(0 * u, weights).shortest_interval()[1] > 0
 
 

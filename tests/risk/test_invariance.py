@@ -18,7 +18,12 @@ def plain():
 
 
 @settings(max_examples=6)
-@given(st.tuples(*[units] * 4), st.tuples(*[offsets] * 4), st.permutations(range(24)), st.permutations("abc"))
+@given(
+    st.tuples(*[units] * 4),
+    st.tuples(*[offsets] * 4),
+    st.permutations(range(24)),
+    st.permutations("abc"),
+)
 def test_units_offsets_and_order_do_not_matter(plain, scales, shifts, rows, order):
     scale, shift = dict(zip("abcy", scales, strict=True)), dict(zip("abcy", shifts, strict=True))
     factors = {name: stats.norm(scale[name] * shift[name], scale[name]) for name in order}

@@ -16,7 +16,9 @@ def test_the_quadric_fails_inside_its_ellipsoid():
     assert volume / 2**5 == pytest.approx(PAPER["quadric"].pf, abs=1e-7)
 
 
-@pytest.mark.parametrize(("name", "risk"), [("quadric", 0.1008175), ("sine", 0.2048328), ("bell", 4.34768e-3)])
+@pytest.mark.parametrize(
+    ("name", "risk"), [("quadric", 0.1008175), ("sine", 0.2048328), ("bell", 4.34768e-3)]
+)
 def test_the_papers_problems_have_their_reference_risks(name, risk):
     case = PAPER[name]
     cube = stats.qmc.Sobol(case.dim, rng=0).random_base2(19)

@@ -23,7 +23,12 @@ def test_the_dictionary_is_strict_json(rc_result):
     found = json.loads(json.dumps(rc_result.to_dict(), allow_nan=False))
     assert found == rc_result.to_dict()
     assert found["risk"].keys() == {"mean", "median", "std", "interval", "level"}
-    assert (found["runs"], found["failed_runs"], found["stop_reason"], found["seed"]) == (24, 0, None, 0)
+    assert (found["runs"], found["failed_runs"], found["stop_reason"], found["seed"]) == (
+        24,
+        0,
+        None,
+        0,
+    )
     assert found["yield"] == 1 - found["specs"]["f3db"]["risk"]["mean"]
     assert "random sample" in found["brute_force"]["note"]
 
@@ -32,7 +37,9 @@ def test_brute_force_counts_the_runs():
     table = random_table(np.add, 30)
     failures = np.sum(table["y"] > 1)
     result = rf.assess(normals(y=rf.Spec(max=1)), table)
-    assert result.brute_force.cdf(0.2) == pytest.approx(stats.beta.cdf(0.2, failures + 1, 31 - failures))
+    assert result.brute_force.cdf(0.2) == pytest.approx(
+        stats.beta.cdf(0.2, failures + 1, 31 - failures)
+    )
 
 
 def test_several_specs_give_each_risk_and_their_union():
@@ -45,14 +52,19 @@ def test_several_specs_give_each_risk_and_their_union():
 
 
 def test_more_runs_leave_fewer_parts_undecided():
-    few, many = (rf.assess(normals(y=rf.Spec(max=1)), random_table(lambda a, b: np.sin(a) * b, n)) for n in (10, 50))
+    few, many = (
+        rf.assess(normals(y=rf.Spec(max=1)), random_table(lambda a, b: np.sin(a) * b, n))
+        for n in (10, 50)
+    )
     assert many.deficiency.mean() < few.deficiency.mean() / 5
     assert not few.enough_runs
 
 
 def test_a_cautious_tolerance_gives_a_higher_risk():
     table = random_table(lambda a, b: np.sin(a) * b, 10)
-    low, high = (rf.assess(normals(y=rf.Spec(max=1)), table, eta=stats.beta(*ab)) for ab in ((9, 1), (1, 9)))
+    low, high = (
+        rf.assess(normals(y=rf.Spec(max=1)), table, eta=stats.beta(*ab)) for ab in ((9, 1), (1, 9))
+    )
     assert high.risk.mean() > 2 * low.risk.mean()
 
 

@@ -8,8 +8,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.text import Text
 
-from riskfield.risk.wording import percent
 from riskfield.study.loop import Progress
+from riskfield.wording import percent
 
 
 def _line(now: Progress) -> str:

@@ -53,7 +53,9 @@ def simulator_of(problem: rf.Problem) -> Callable[[Point], Point]:
     return partial(run_program, simulator, list(problem.specs))
 
 
-def draw(problem: rf.Problem, runs: int, corners: Path | None, seed: int) -> tuple[list[Point], Any]:
+def draw(
+    problem: rf.Problem, runs: int, corners: Path | None, seed: int
+) -> tuple[list[Point], Any]:
     """Points and their weights. With corners, a fifth of the points come from a widened law."""
     names, laws = list(problem.factors), list(problem.factors.values())
     correlation = np.eye(len(names))
@@ -90,12 +92,16 @@ def main() -> None:
         options.table.write_text("\n".join(lines) + "\n")
         return
     bounds = {name: spec.bounds for name, spec in problem.specs.items()}
-    passes = [all(low <= got[name] <= high for name, (low, high) in bounds.items()) for got in results]
+    passes = [
+        all(low <= got[name] <= high for name, (low, high) in bounds.items()) for got in results
+    ]
     terms = weights * ~np.array(passes)
     reach = 1.645 * terms.std() / np.sqrt(options.runs)
     risk, low, high = (float(f"{terms.mean() + side * reach:.4g}") for side in (0, -1, 1))
     method = "importance sampling" if options.corners else "brute force"
-    print(json.dumps({"method": method, "runs": options.runs, "risk": risk, "interval": [low, high]}))
+    print(
+        json.dumps({"method": method, "runs": options.runs, "risk": risk, "interval": [low, high]})
+    )
 
 
 if __name__ == "__main__":

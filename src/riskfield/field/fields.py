@@ -175,7 +175,7 @@ class _Field:
         return self._prediction(loc, variance * spread, self._df - 1)
 
     def failure_probability(self, x: ArrayLike, spec: Spec) -> Array:
-        """The probability that each point misses the spec, to 1e-8 of itself plus 1e-13."""
+        """The probability that each point misses the spec, to 1e-7 of itself plus 1e-13."""
         low, high = ((limit - self._y_centre) / self._y_scale for limit in spec.bounds)
         screen = Screen(self._posterior, self._variance, self._df, low, high)
         with one_blas_thread():

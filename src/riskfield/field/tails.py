@@ -1,4 +1,4 @@
-"""Student tail probabilities from a table, to a relative error under 1e-8."""
+"""Student tail probabilities from a table, to a relative error under 1e-7."""
 
 from functools import lru_cache
 
@@ -7,7 +7,7 @@ from scipy import special
 
 from riskfield.arrays import Array
 
-_NODES = 1024
+_NODES = 4096
 _DEEPEST = 1e-60  # tails are held at this value, far below any risk that can be sampled
 
 

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
 from riskfield.errors import InputError
+from riskfield.wording import number
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Spec:
 
     def __str__(self) -> str:
         if self.min is None or self.max is None:
-            words = f"{'at most' if self.min is None else 'at least'} {self.limits[0]:.12g}"
+            words = f"{'at most' if self.min is None else 'at least'} {number(self.limits[0], 12)}"
         else:
-            words = f"{self.min:.12g} to {self.max:.12g}"
+            words = f"{number(self.min, 12)} to {number(self.max, 12)}"
         return f"{words} {self.unit}".strip()

@@ -8,7 +8,7 @@ from riskfield.errors import counted
 from riskfield.problem.problem import Problem
 from riskfield.risk.bracket import Bracket
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.wording import BRUTE_FORCE_NOTE, percent
+from riskfield.wording import BRUTE_FORCE_NOTE, number, percent
 
 if TYPE_CHECKING:
     from riskfield.study.result import Result
@@ -35,7 +35,7 @@ def interval(risk: RiskDistribution) -> str:
 
 
 def with_unit(value: float, unit: str, digits: int = 6) -> str:
-    return f"{value:.{digits}g} {unit}".strip()
+    return f"{number(value, digits)} {unit}".strip()
 
 
 def verdict(result: "Result") -> str:
@@ -71,28 +71,23 @@ def decision(result: "Result") -> str | None:
 
 
 def next_step(result: "Result") -> str | None:
+    if result.stop_reason == "budget":
+        return "To go on, run it again with a larger budget."
     if result.stop_reason in _CUT_SHORT:
-        return (
-            f"To go on, run it again{' with a larger budget' * (result.stop_reason == 'budget')}."
-        )
-    return (
-        None
-        if result.enough_runs
-        else "`riskfield ask` or `riskfield run` chooses the runs that narrow it most."
-    )
+        return "To go on, run it again."
+    if result.enough_runs:
+        return None
+    return "`riskfield ask` or `riskfield run` chooses the runs that narrow it most."
 
 
 def asides(result: "Result") -> list[str]:
     """The figures that stand beside the risk."""
-    lines = [
-        f"Parts that the model cannot yet call good or bad: {percent(result.deficiency.mean(), 2)}."
-    ]
+    undecided = percent(result.deficiency.mean(), 2)
+    lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
     if all(trial.purpose == "told" for trial in result._trials):
         missed = int(result._estimate.runs.out_of_spec(result.problem.specs).sum())
-        lines.append(
-            f"Brute force, from {counted(missed, 'run')} out of spec: {interval(result.brute_force)}. "
-            + BRUTE_FORCE_NOTE
-        )
+        count = f"from {counted(missed, 'run')} out of spec"
+        lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
     return lines
 
 
@@ -152,11 +147,8 @@ def factors(problem: Problem) -> Grid:
         law, digits = problem.marginal(name), _digits(problem, name)
         low, high = law.ppf([0.001, 0.999])
         mean = law.mean() if abs(law.mean()) > 1e-9 * law.std() else 0
-        numbers = [
-            f"{mean:.{digits + 2}g}",
-            f"{law.std():.4g}",
-            f"{low:.{digits + 1}g} to {high:.{digits + 1}g}",
-        ]
+        span = f"{number(low, digits + 1)} to {number(high, digits + 1)}"
+        numbers = number(mean, digits + 2), number(law.std(), 4), span
         rows.append([name, law.label, *numbers, problem.units[name]])
     return Grid(
         "Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts", "Unit"], rows

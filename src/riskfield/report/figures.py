@@ -129,8 +129,8 @@ def influences(axes: Axes, result: "Result", spec: str | None = None) -> None:
     places = np.arange(len(ranked))
     axes.barh(places, value, 0.6, color=SKY, xerr=[value - low, high - value], ecolor=BLUE)
     for place, found in enumerate(ranked):
-        words = f"  {found.share.value:.0%} {_WHEN[found.direction]}"
-        axes.text(found.share.high, place, words, va="center", fontsize=9)
+        words = f"{found.share.value:.0%} {_WHEN[found.direction]}"
+        axes.annotate(words, (found.share.high, place), (6, -3), textcoords="offset points")
     axes.set_yticks(places, [label(found.factor) for found in ranked])
     share_axis(axes.xaxis, 0, 1.5 * high.max() or 1, log=False)
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1.5 * high.max() or 1, 1)])

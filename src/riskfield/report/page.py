@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from riskfield import __version__
-from riskfield.errors import counted
+from riskfield.errors import counted, listed
 from riskfield.report import content, figures
 from riskfield.report.content import Grid
 from riskfield.report.style import Picture
-from riskfield.risk.wording import percent
 from riskfield.tables.writer import write_file
+from riskfield.wording import number, percent
 
 if TYPE_CHECKING:
     from riskfield.study.result import Result
@@ -42,7 +42,7 @@ def _overview(result: "Result") -> list[_Panel]:
         _Panel(
             "The risk",
             figures.risk(result),
-            "The higher the curve, the more believable that risk; the shaded part holds 90% of the belief.",
+            "The higher the curve, the more believable that risk; the shading holds 90% of it.",
         ),
         _Panel(
             "The interval against the runs",
@@ -54,11 +54,9 @@ def _overview(result: "Result") -> list[_Panel]:
 
 
 def _causes(result: "Result") -> list[_Panel]:
-    size, corner = (
-        result.problem.space.size,
-        "first failing part below" if result.corners else "median part",
-    )
+    corner = "first failing part below" if result.corners else "median part"
     others = f", with the other factors as in the {corner}; each run has its own values of those"
+    others *= result.problem.space.size > 2
     return [
         _Panel(
             "Influences",
@@ -68,19 +66,19 @@ def _causes(result: "Result") -> list[_Panel]:
         _Panel(
             "Where parts fail",
             figures.failure_map(result),
-            f"Shading shows where the model expects failure, and marks show the runs{others * (size > 2)}.",
+            f"Shading shows where the model expects failure, and marks show the runs{others}.",
         ),
     ]
 
 
 def _responses(result: "Result", name: str) -> list[_Panel]:
-    check = result._estimate.models[name].validation
+    check, risk = result._estimate.models[name].validation, percent(result.spec_risks[name].mean())
     held = f": {check.coverage:.0%} of the bars reach it, and 90% or more should" if check else ""
     return [
         _Panel(
             f"{name} in production",
             figures.response(result, name),
-            f"Parts beyond a limit line miss this spec: {percent(result.spec_risks[name].mean())} of them.",
+            f"Parts beyond a limit line miss this spec: {risk} of them.",
         ),
         _Panel(
             f"Check of the model of {name}",
@@ -97,9 +95,7 @@ def _failures(result: "Result") -> Grid:
         [
             str(over[index].id if over else index + 1),
             (over and over[index].reason) or "the table has no result for it",
-            ", ".join(
-                f"{name} = {x:.6g}" for name, x in list(problem.point(runs.x[index]).items())[:8]
-            ),
+            listed(f"{name} = {number(x)}" for name, x in problem.point(runs.x[index]).items()),
         ]
         for index in runs.failed.nonzero()[0][:_MOST_FAILURES]
     ]

@@ -10,10 +10,11 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from riskfield.errors import printable
 from riskfield.field.blocks import one_blas_thread
+from riskfield.wording import number
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Shapes differ too.
 BLUE, SKY, ORANGE, RED, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#555555"
@@ -25,8 +26,6 @@ _STYLE: Any = {
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.formatter.limits": (-4, 6),
     "legend.frameon": False,
     "legend.fontsize": 9,
     "svg.fonttype": "none",  # the reader's own fonts then show any script
@@ -53,6 +52,13 @@ class Picture(Figure):
         return self.saved("png")
 
 
+class _Numbers(Formatter):
+    """Each tick in full, with no offset or multiplier in a corner to overlook."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return number(x if abs(x) > 1e-9 * max(map(abs, self.locs), default=0) else 0, 13)
+
+
 def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:
     """Turn a function that draws on axes into one that makes a figure."""
 
@@ -61,7 +67,9 @@ def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:
         with mpl.rc_context(_STYLE), one_blas_thread():
             picture = Picture(figsize=(5.2, 3.4), layout="constrained")
             axes = picture.add_subplot()
-            axes.xaxis.set_major_locator(MaxNLocator(5))
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_formatter(_Numbers())
             draw(axes, *arguments, **options)
         return picture
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
+from dataclasses import astuple
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -15,8 +16,9 @@ from riskfield.errors import Notice, printable
 from riskfield.problem.problem import Problem
 from riskfield.report import content
 from riskfield.report.content import Grid, with_unit
+from riskfield.risk.bracket import Bracket
 from riskfield.risk.limits import Limits
-from riskfield.risk.wording import percent
+from riskfield.wording import number, percent
 
 if TYPE_CHECKING:
     from riskfield.study.result import Centring, Result
@@ -70,26 +72,24 @@ def before(result: "Result") -> str:
     return f"As it stands: {percent(result.risk.mean())} ({content.interval(result.risk)})."
 
 
+def _needed(bracket: Bracket, unit: str) -> list[str]:
+    """A value and its interval, with the digits that tell them apart."""
+    alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
+    value, low, high = (number(x, min(max(alike + 2, 4), 15)) for x in astuple(bracket))
+    return [f"{value} {unit}", f"{low} to {high}"]
+
+
 def limits(result: "Result", wanted_yield: float, found: Mapping[str, Limits]) -> str:
     rows = []
     for name, ends in found.items():
-        for end, bracket in vars(ends).items():
-            if bracket:
-                unit, now = result.problem.units[name], getattr(result.problem.specs[name], end)
-                digits = min(
-                    15, 2 + len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
-                )
-                value, low, high = (f"{x:.{max(digits, 4)}g}" for x in vars(bracket).values())
-                rows.append(
-                    [
-                        f"{name} {end}",
-                        with_unit(now, unit, 12),
-                        f"{value} {unit}",
-                        f"{low} to {high}",
-                    ]
-                )
-    title = f"Limits for a yield of {percent(wanted_yield)}, with the loss shared evenly among the specs"
-    return table(Grid(title, ["Limit", "Now", "Needed", "90% interval"], rows))
+        spec = result.problem.specs[name]
+        for end, now, bracket in (("min", spec.min, ends.min), ("max", spec.max, ends.max)):
+            if bracket and now is not None:
+                present = with_unit(now, spec.unit, 12)
+                rows.append([f"{name} {end}", present, *_needed(bracket, spec.unit)])
+    title = f"Limits for a yield of {100 * wanted_yield:.12g}%"
+    shared = ", with the loss shared evenly among the specs" * (len(found) > 1)
+    return table(Grid(title + shared, ["Limit", "Now", "Needed", "90% interval"], rows))
 
 
 def centring(result: "Result", proposal: "Centring") -> str:

@@ -9,7 +9,7 @@ from riskfield.errors import Notice, counted, listed
 from riskfield.risk.corners import Corner
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.response import FEWEST_RUNS, MOST_FITTED
-from riskfield.risk.wording import percent
+from riskfield.wording import number, percent
 
 # These say what was done with the data. Every other warning is a reason to doubt the result.
 HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs"})
@@ -49,8 +49,8 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
             apart = high < least or low > most
             yield Notice(
                 "runs_outside_distribution" if apart else "runs_cover_little",
-                f"The runs have {name} from {low:.6g} to {high:.6g}, but most parts have it from "
-                f"{least:.6g} to {most:.6g}, so the risk is a guess beyond the runs. "
+                f"The runs have {name} from {number(low)} to {number(high)}, but most parts have "
+                f"it from {number(least)} to {number(most)}, so the risk is a guess beyond them. "
                 + ("Are both in the same unit? If so, add" if apart else "Add")
                 + " runs across that range.",
             )
@@ -77,7 +77,7 @@ def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
         if model.distinct_runs:
             yield Notice(
                 "constant_response",
-                f"{name} is {model.origin:.6g} in every run, so the risk rests on their count "
+                f"{name} is {number(model.origin)} in every run, so the risk rests on their count "
                 "alone. Is it the right column, and do the factors reach the simulator?",
             )
         return
@@ -92,10 +92,11 @@ def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
         )
     check = model.validation
     if (share := model.noise / check.observed.std()) > _NOTABLE_NOISE:
+        size = f"{number(model.noise, 2)} {unit}".strip()
         yield Notice(
             "noise",
-            f"{name} has noise of about {f'{model.noise:.2g} {unit}'.strip()} ({percent(share, 2)} "
-            "of its spread): rounding, a solver's tolerance, or detail finer than the runs show. "
+            f"{name} has noise of about {size} ({percent(share, 2)} of its spread): rounding, a "
+            "solver's tolerance, or detail finer than the runs show. "
             "The risk is that of the response without the noise.",
         )
     count = len(check.rank)
@@ -114,7 +115,9 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
     if len(y) < FEWEST_RUNS:
         return
     low, high = spec.bounds
-    seen = f"{name} lies from {y.min():.6g} to {y.max():.6g} in the runs, and must be {spec}"
+    seen = (
+        f"{name} lies from {number(y.min())} to {number(y.max())} in the runs, and must be {spec}"
+    )
     risk = estimate.spec_risks[name]
     if ((y < low) | (y > high)).all() and risk.mean() > 0.5:
         yield Notice(
@@ -128,7 +131,7 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
         yield Notice(
             "no_run_near_limit",
             f"No run is near a limit: {seen}. Read the interval's upper end as a bound that holds "
-            "if the trend goes on. Runs at the limit, from `riskfield run` or `ask`, would check it.",
+            "if the trend goes on. Runs at the limit, from `riskfield run` or `ask`, check it.",
         )
 
 

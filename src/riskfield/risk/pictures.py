@@ -13,7 +13,7 @@ from riskfield.risk.response import FEWEST_RUNS
 _POINTS = 2**13
 _BINS = 56
 _WELL_FILLED = 40  # plain points in a bin; with fewer, the weighted sample knows it better
-_GRID = 64
+_GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of factors
 
 
 def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array]:
@@ -51,13 +51,11 @@ def failure_slice(
     for name in factors:
         law = problem.marginal(name)
         reach = max(3.8, abs(float(law.score(through[name]))) + 1.2)
-        grids.append(
-            np.linspace(*law.at_score(np.array([-reach, reach])), _GRID * 4 // len(factors) ** 2)
-        )
+        grids.append(np.linspace(*law.at_score(np.array([-reach, reach])), _GRID[len(factors)]))
     mesh = dict(zip(factors, np.meshgrid(*grids), strict=True))
     columns = np.broadcast_arrays(*(mesh.get(name, through[name]) for name in problem.space.names))
     x = np.column_stack([column.ravel() for column in columns])
-    return grids, estimate.rough(6).membership(x).reshape(columns[0].shape)
+    return grids, estimate.rough(4).membership(x).reshape(columns[0].shape)
 
 
 def run_counts(estimate: Estimate) -> list[int]:

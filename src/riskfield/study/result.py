@@ -21,8 +21,8 @@ from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.influences import Influence, influences
 from riskfield.risk.limits import Limits, limits_for
-from riskfield.risk.wording import BRUTE_FORCE_NOTE
 from riskfield.study.trial import Step, Trial
+from riskfield.wording import BRUTE_FORCE_NOTE
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,10 +1,20 @@
-"""Risks and yields as people read them."""
+"""Numbers, risks and yields as people read them."""
 
 import math
+from decimal import Decimal
 
 BRUTE_FORCE_NOTE = "Valid only if the runs are a random sample of the factors."
 
 _SMALLEST_PERCENT = 1e-4  # below 0.01% a share reads better as a power of ten
+
+
+def number(value: float, digits: int = 6) -> str:
+    """As an engineer writes it: `942800`, `0.0035`, `680e-12` or `2.4e9`."""
+    if not value or not math.isfinite(value):
+        return f"{value + 0:g}"
+    rounded = Decimal(f"{value:.{digits}g}").normalize()
+    power = 0 if -4 < rounded.adjusted() < 6 else rounded.adjusted() // 3 * 3
+    return f"{rounded.scaleb(-power):f}" + f"e{power}" * bool(power)
 
 
 def percent(share: float, digits: int = 3) -> str:
