@@ -117,7 +117,7 @@ def sampler():
     errors = np.abs(list(in_parallel(sampled, cases)))
     worst = sorted(zip(errors, cases, strict=True), reverse=True)[:3]
     print(
-        f"\nThe sampler on {len(PUBLIC)} true functions, 3 seeds: median error {np.median(errors):.1%}."
+        f"\nSampler, {len(PUBLIC)} true functions, 3 seeds: median error {np.median(errors):.1%}."
     )
     print("The worst:", ", ".join(f"{name} {error:.1%}" for error, (name, _) in worst))
 

@@ -70,7 +70,8 @@ def shell_study(folder, script, simulator=""):
     """The problem of `plane`, simulated by a shell script that sees $a and $b."""
     (folder / "sim.sh").write_text("a={{a}}; b={{b}}\n" + script + "\n")
     (folder / "study.toml").write_text(
-        "[factors]\na = { mean = 0, std = 1 }\nb = { mean = 0, std = 1 }\n[specs]\ny = { max = 3 }\n"
+        "[factors]\na = { mean = 0, std = 1 }\nb = { mean = 0, std = 1 }\n"
+        "[specs]\ny = { max = 3 }\n"
         f'[simulator]\ncommand = ["sh", "sim.sh"]\ntemplates = ["sim.sh"]\n{simulator}\n'
     )
     return folder / "study.toml"

@@ -41,7 +41,7 @@ class Outlet:
             check_writable(path, self.inputs)
 
     def show(self, result: Result, words: str = "", more: Mapping[str, Any] | None = None) -> None:
-        """Print the result, or `words` for it, and end with the status that `max_risk` calls for."""
+        """Print the result, or `words` for it, and exit as `max_risk` calls for."""
         if self.json:
             print(json.dumps({**result.to_dict(), **(more or {})}, indent=2, allow_nan=False))
         else:

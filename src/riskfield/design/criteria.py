@@ -70,9 +70,8 @@ def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
         others *= 1 - estimate.crash_region.membership(x)
     # Faint memberships move the mean, and middling ones the interval. Both must settle.
     kinds = [others * m * (1 - m), others * (np.abs(m - 0.5) < 0.45), others * m]
-    stakes = sum(
-        share * k / (k.sum() + 1e-300) for share, k in zip((1, 1, 1e-3), kinds, strict=True)
-    )
+    faint, middling, any_risk = (kind / (kind.sum() + 1e-300) for kind in kinds)
+    stakes = faint + middling + 1e-3 * any_risk
     total = stakes.sum(axis=0) + 1e-12 * sample.weights + 1e-300
     rows = np.argsort(rng.exponential(size=len(total)) / total)[:count]
     return sample.u[rows], stakes[:, rows] * np.maximum(1 / total[rows], count)

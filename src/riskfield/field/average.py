@@ -64,7 +64,7 @@ def rounds(factors: int, views: int) -> list[list[Variation]]:
 
 
 def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[Fit]:
-    """Fits of the plain model and of its variations: a greedy walk through all their combinations."""
+    """Fits of the plain model and of its variations: a greedy walk through the combinations."""
     best = fit_candidate(Candidate(KERNELS["matern52"], (LENGTHS,)), views, y, {}, rng)
     fits, seen = [best], {best.candidate}
     for rivals in rounds(views[0].shape[1], len(views)):

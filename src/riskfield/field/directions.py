@@ -42,7 +42,7 @@ def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
 
 
 def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
-    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found by search."""
+    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found."""
     runs, factors = x.shape
     centred = x - x.mean(axis=0)
     found = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]

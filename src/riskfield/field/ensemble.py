@@ -151,7 +151,7 @@ class Ensemble:
 
     def noise(self) -> float:
         """The noise's deviation at a typical run, or 0 if most of the weight finds none."""
-        middle = np.median(self.y)
+        middle = np.array(np.median(self.y))
         sizes = [
             np.sqrt(m.field.variance * noise_of(m.field.theta)) / m.warp.slope(middle)
             for m in self.members
@@ -184,4 +184,5 @@ class Ensemble:
             bands = [member.warp.invert(loc + side * reach) for side in (0, -1, 1)]
             rows.append([*bands, stdtr(df, (member.warp(y) - loc) / scale)])
         table = np.array(rows)
-        return Validation(y, *np.median(table[:, :3], axis=0), self.weights @ table[:, 3])
+        predicted, low, high = np.median(table[:, :3], axis=0)
+        return Validation(y, predicted, low, high, self.weights @ table[:, 3])

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from riskfield.arrays import Array
 
-# Below this share of the shift the warp goes on as a straight line, so that every limit has an image.
+# Below this share of the shift the warp goes straight on, so that every limit has an image.
 _KNEE = 0.01
 _STEP = 1e-5  # for central differences of a smooth scalar formula
 

@@ -53,7 +53,8 @@ def risk(axes: Axes, result: "Result") -> None:
         height /= height.max()
         axes.plot(x, height, color=BLUE if own else GREY, ls="-" if own else "--", label=name)
         if own:
-            inside = np.linspace(*np.clip(law.shortest_interval(), x[0], x[-1]), 200)
+            low, high = np.clip(law.shortest_interval(), x[0], x[-1])
+            inside = np.linspace(low, high, 200)
             axes.fill_between(
                 inside,
                 np.interp(inside, x, height),

@@ -147,7 +147,7 @@ class RiskDistribution:
             best = np.argmin(highs - lows)
             cells = np.searchsorted(x, [lows[best], highs[best]])
             around = x[np.clip([cells - 2, cells + 2], 0, len(x) - 1)]
-            finer = np.linspace(*around, 13)[1:-1].ravel()
+            finer = np.linspace(around[0], around[1], 13)[1:-1].ravel()
             x, first = np.unique(np.append(x, finer), return_index=True)
             below = np.maximum.accumulate(np.append(below, self.cdf(finer))[first])
         return float(lows[best]), float(highs[best])

@@ -51,7 +51,8 @@ def failure_slice(
     for name in factors:
         law = problem.marginal(name)
         reach = max(3.8, abs(float(law.score(through[name]))) + 1.2)
-        grids.append(np.linspace(*law.at_score(np.array([-reach, reach])), _GRID[len(factors)]))
+        low, high = law.at_score(np.array([-reach, reach]))
+        grids.append(np.linspace(low, high, _GRID[len(factors)]))
     mesh = dict(zip(factors, np.meshgrid(*grids), strict=True))
     columns = np.broadcast_arrays(*(mesh.get(name, through[name]) for name in problem.space.names))
     x = np.column_stack([column.ravel() for column in columns])

@@ -58,8 +58,8 @@ class Sample:
 
     def shortfall(self, m: Array, finest: float) -> float:
         """How many times more points this risk needs for its sampling error to be small."""
-        mean = self.weights @ m
-        levels = [self.weights @ (m > alpha) for alpha in (0.1, 0.9)]
+        mean = float(self.weights @ m)
+        levels = [float(self.weights @ (m > alpha)) for alpha in (0.1, 0.9)]
         model = (levels[0] - levels[1]) / 2.56  # the deviation of a normal law with these deciles
         error = np.linalg.norm(self.weights * (m - mean))
         allowed = max(finest * mean, min(_BESIDE_MODEL * model, 0.05 * mean), 1e-18)
@@ -119,7 +119,8 @@ def _focus(event: Event, space: Space, rng: np.random.Generator) -> tuple[float,
             goals.append(weights * (excess >= np.quantile(excess, 1 - _ELITE)))
             beyond_reach = max(risk, goals[-1].sum()) < _OUT_OF_REACH
         least = min(30 + 3 * size, count * _ELITE / 3)
-        focus = Mixture.fitted(u, sum(_tempered(g, least) for g in goals if g.any()), rng)
+        tempered = [_tempered(goal, least) for goal in goals if goal.any()]
+        focus = Mixture.fitted(u, np.sum(tempered, axis=0), rng)
         settled = arrivals >= 2 and goals[0].any() and effective_size(goals[0]) > count / 16
         if settled or arrivals >= 5 or beyond_reach:
             break

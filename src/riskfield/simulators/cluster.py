@@ -52,7 +52,7 @@ def queue_cluster(entry: ClusterEntry) -> Any:
 
 
 def _task(job: Job, shared: str, stop_name: str) -> tuple[Outcome | None, Files]:
-    """One run on a worker: in the study's own folder if the worker sees it, else in a private one."""
+    """One run on a worker: in the study's folder if the worker sees it, else in its own."""
     stop, asked = _library("distributed").Event(stop_name), time.monotonic()
 
     def cancelled() -> bool:

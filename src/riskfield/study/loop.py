@@ -3,6 +3,7 @@
 import shutil
 import statistics
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass, field
@@ -132,7 +133,6 @@ class Loop:
 
     def _report(self) -> None:
         if self.progress:
-            statuses, history = [trial.status for trial in self.study.trials], self.study.history
-            done, failed, pending = map(statuses.count, ("done", "failed", "pending"))
+            count, history = Counter(t.status for t in self.study.trials), self.study.history
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
-            self.progress(Progress(done, failed, pending, seconds, step))
+            self.progress(Progress(count["done"], count["failed"], count["pending"], seconds, step))

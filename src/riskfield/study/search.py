@@ -75,7 +75,7 @@ class Search:
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
-    """Whether these are the base's runs and a few more, none of them beyond its responses' range."""
+    """Whether these are the base's runs and a few more, none beyond its responses' range."""
     added = len(runs) - len(base.runs)
     if not 0 < added < len(runs) // _REFIT_EVERY or not runs.first(len(base.runs)).same_as(
         base.runs

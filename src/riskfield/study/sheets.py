@@ -37,17 +37,14 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
         if key not in taken and len({trial.responses.get(name) for trial in trials} - {None}) > 1
     ]
     responses = [*problem.specs, *others]
-    rows = (
-        [t.id, t.status, *(t.point[name] for name in factors)]
-        + [
-            *(lookup(t.responses, name) for name in responses),
-            t.purpose,
-            round(t.seconds, 3),
-            t.reason,
-        ]
-        for t in trials
-    )
-    return as_csv([*labels[:2], *factors, *responses, *labels[2:]], rows)
+
+    def row(trial: Trial) -> list[object]:
+        x = [trial.point[name] for name in factors]
+        y = [lookup(trial.responses, name) for name in responses]
+        seconds = round(trial.seconds, 3)
+        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason]
+
+    return as_csv([*labels[:2], *factors, *responses, *labels[2:]], map(row, trials))
 
 
 def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:

@@ -40,8 +40,8 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> list[str]
         f"title = {json.dumps(Path(table).stem, ensure_ascii=False)}",
         "",
         "# How each factor varies in production. These figures only describe the table's columns:",
-        "# put your own in their place. Move a column that is a result down to [specs], or delete it.",
-        '# Others: lognormal (mean, std), uniform (low, high), or { nominal = 10, tolerance = "5%" }.',
+        "# put your own in their place. Move a result's column down to [specs], or delete it.",
+        '# Others: lognormal (mean, std), uniform (low, high), { nominal = 1, tolerance = "5%" }',
         "[factors]",
     ]
     for name, x in columns.items():

@@ -73,7 +73,7 @@ class Study:
         precision: float | None = None,
         max_risk: float | None = None,
     ) -> "Study":
-        """The study of a study file, with its stored runs, its simulator and its `[run]` settings."""
+        """The study of a study file, with its stored runs, simulator and `[run]` settings."""
         file = StudyFile.load(path)
         study = cls(
             file.problem,

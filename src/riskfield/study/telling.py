@@ -128,8 +128,8 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
         told.warnings.append(Notice("failed_runs", message))
     if matcher.coarsest > _COARSE:
         message = (
-            f"Factors were rounded by up to {matcher.coarsest:.2f} of their spread. The study keeps "
-            "the values that it asked for; if the rounded ones were simulated, use more digits."
+            f"Factors were rounded by up to {matcher.coarsest:.2f} of their spread. The study "
+            "keeps the values that it asked for; if you ran the rounded ones, use more digits."
         )
         told.warnings.append(Notice("coarse_rounding", message))
     return told

@@ -128,7 +128,7 @@ class Body:
         found, place = header.match(self.wanted), self.start.sheet.place(number)
         self._end_block()
         self._columns, self._width, self._under_header = [], _width(header.cells), True
-        units = []
+        units: list[str] = []
         for want in self.wanted:
             hits = found.get(want.name, {})
             if want.role == "label" and len(hits) != 1:

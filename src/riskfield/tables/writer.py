@@ -53,5 +53,5 @@ def write_file(path: str | os.PathLike[str], text: str) -> None:
         path.write_text(text, "utf-8-sig" if marked else "utf-8", "replace")
     except OSError as error:
         raise Fault(
-            f"{path}: it cannot be written ({error.strerror}). Free some space, or give another path."
+            f"{path}: it cannot be written ({error.strerror}). Free some space, or write elsewhere."
         ) from None
