@@ -22,6 +22,6 @@ def percent(share: float, digits: int = 3) -> str:
     if share < _SMALLEST_PERCENT:
         return f"{share:.{digits - 1}e}" if share > 0 else "0"
     if share > 0.9:
-        decimals = min(digits - 3 - math.floor(math.log10(max(1 - share, 1e-15))), 10)
+        decimals = min(digits - 3 - math.floor(math.log10(max(1.001 * (1 - share), 1e-15))), 10)
         return f"{100 * share:.{max(decimals, 0)}f}%" if share < 1 - 1e-12 else "100%"
     return f"{100 * share:#.{digits}g}".rstrip(".") + "%"

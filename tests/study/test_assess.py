@@ -69,7 +69,7 @@ def test_a_cautious_tolerance_gives_a_higher_risk():
 
 
 def test_a_mean_outside_its_interval_is_warned_of():
-    result = rf.assess(normals(y=rf.Spec(max=9)), random_table(lambda a, b: np.sin(2 * a) * b, 9))
+    result = rf.assess(normals(y=rf.Spec(max=20)), random_table(lambda a, b: np.sin(2 * a) * b, 9))
     assert result.risk.mean() > result.risk.shortest_interval()[1]
     assert "mean_outside_interval" in codes(result)
 

@@ -30,7 +30,8 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
     for name, values in changes.items():
         try:
             if name in problem.specs:
-                entry = SpecEntry.model_validate({**dict(file.entry.specs[name]), **values})
+                present = file.entry.specs[name].model_dump(exclude_none=True)
+                entry = SpecEntry.model_validate(present | values)
                 specs[name] = Spec(entry.min, entry.max, unit=entry.unit)
             else:
                 factors[name] = _factor(file, name, values)

@@ -180,7 +180,7 @@ def _beta_parameters(w: Array) -> tuple[Array, Array]:
     points = np.minimum((first * rest + 1e-300) / (variance + 1e-300), _MOST_POINTS)
     points[first * rest < 1e-140] = _MOST_POINTS
     # With no point counted, or all, the resolution is that of the points nearest to the change.
-    ends = [1 / max(np.median(near), 1 / _MOST_POINTS) for near in (w[:64], w[-64:])]
+    ends = [1 / max(float(np.median(near)), 1 / _MOST_POINTS) for near in (w[:64], w[-64:])]
     a = np.concatenate([[0], first * points, [min(ends[1], len(w))]])
     b = np.concatenate([[max(ends[0], len(w))], rest * points, [0]])
     return a + 1, b + 1

@@ -1,15 +1,19 @@
-"""Runs on a Dask cluster: one that exists, or one that is asked of a queue system."""
+"""Runs on a Dask cluster: one that exists, or one that is asked of a queue system.
+
+Each run is published on the scheduler under its token. It then outlives a killed driver, and the
+next driver takes it up instead of making it again.
+"""
 
 import logging
 import shutil
 import tempfile
 import time
 from collections.abc import Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from riskfield.errors import Fault, InputError
 from riskfield.problem.schema import ClusterEntry
@@ -51,9 +55,9 @@ def queue_cluster(entry: ClusterEntry) -> Any:
         raise InputError(f"cluster.options: dask-jobqueue refused them: {error}") from None
 
 
-def _task(job: Job, shared: str, stop_name: str) -> tuple[Outcome | None, Files]:
+def _task(job: Job, shared: str) -> tuple[Outcome | None, Files]:
     """One run on a worker: in the study's folder if the worker sees it, else in its own."""
-    stop, asked = _library("distributed").Event(stop_name), time.monotonic()
+    stop, asked = _library("distributed").Event(job.token), time.monotonic()
 
     def cancelled() -> bool:
         nonlocal asked
@@ -113,8 +117,7 @@ class ClusterPool:
                 raise InputError(f"cluster.system: {submit} was not found. Run on a login node.")
             # Adapting between equal bounds replaces the jobs that reach their time limit.
             self._queue.adapt(minimum_jobs=workers or 1, maximum_jobs=workers or 1)
-        self._stop = dask.Event(f"riskfield-stop-{uuid4().hex}", client=self._client)
-        self._running: dict[Any, Pending] = {}
+        self._running: dict[str, tuple[Any, Pending]] = {}  # Dask's future and ours, by token
         self._idle_since: float | None = None
 
     def capacity(self) -> int:
@@ -137,43 +140,71 @@ class ClusterPool:
         return min(threads, self._workers)
 
     def _lost(self, error: BaseException) -> Fault:
+        if isinstance(error, Fault):
+            return error
         return Fault(
             f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check that "
             "it is up and that its workers have riskfield, and run again. No stored run is lost."
         )
 
+    def _stop_signal(self, token: str) -> Any:
+        return _library("distributed").Event(token, client=self._client)
+
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
+        pending: Pending = Future()
+        if outcome := Outcome.load(folder, token):
+            pending.set_result(outcome)
+            return pending
         folder.mkdir(parents=True, exist_ok=True)
         (folder / token).touch()  # a worker that sees this shares our disk
-        job, pending = self._program.job(point, token), Future[Outcome | None]()
-
-        def finish(future: Any) -> None:
-            try:
-                outcome, files = future.result()
-                for name, data in files.items():
-                    if (path := folder / name).resolve().is_relative_to(folder.resolve()):
-                        path.parent.mkdir(parents=True, exist_ok=True)
-                        path.write_bytes(data)
-                pending.set_result(outcome)
-            except _library("distributed").KilledWorker:
-                pending.set_result(Outcome(reason="every worker that tried it died"))
-            except BaseException as error:
-                pending.set_exception(error if isinstance(error, Fault) else self._lost(error))
-            self._running.pop(future, None)
-
-        future = self._client.submit(
-            _task, job, str(folder.absolute()), self._stop.name, pure=False
-        )
-        self._running[future] = pending
-        future.add_done_callback(finish)
+        try:
+            self._stop_signal(token).clear()
+            if (future := self._client.get_dataset(token, default=None)) is None:
+                job = self._program.job(point, token)
+                future = self._client.submit(_task, job, str(folder.absolute()), pure=False)
+                self._client.publish_dataset(future, name=token)
+        except Exception as error:
+            raise self._lost(error) from None
+        self._running[token] = future, pending
+        future.add_done_callback(lambda _: self._finish(token, folder))
         return pending
 
-    def close(self) -> None:
+    def _finish(self, token: str, folder: Path) -> None:
+        future, pending = self._running[token]
+        try:
+            outcome = _brought_home(future, token, folder)
+        except BaseException as error:
+            settle = partial(pending.set_exception, self._lost(error))
+        else:
+            settle = partial(pending.set_result, outcome)
         with suppress(Exception):  # the cluster may be what failed
-            self._stop.set()
-            for pending in list(self._running.values()):
-                pending.exception(timeout=5 * _ASK_EVERY)
+            self._client.unpublish_dataset(token)
+        del self._running[token]
+        settle()
+
+    def close(self) -> None:
+        with suppress(Exception):
+            running = dict(self._running)
+            for token in running:
+                self._stop_signal(token).set()
+            wait([pending for _, pending in running.values()], 5 * _ASK_EVERY)
         for part in (self._client, self._queue):
             with suppress(Exception):
                 part.close()  # type: ignore[union-attr]
+
+
+def _brought_home(future: Any, token: str, folder: Path) -> Outcome | None:
+    """A task's outcome, once it and the files that came with it are in the run's folder."""
+    try:
+        outcome, files = future.result()
+    except _library("distributed").KilledWorker:
+        return Outcome(reason="every worker that tried it died")
+    with suppress(OSError):  # the store may still have room for the outcome
+        if outcome:
+            outcome.save(folder, token)
+        for name, data in files.items():
+            if (path := folder / name).resolve().is_relative_to(folder.resolve()):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(data)
+    return outcome

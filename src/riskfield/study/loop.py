@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from riskfield.study.study import Study
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
+_DOUBTFUL_FAILURES = 4  # in a row: no stop is claimed until a run shows that the simulator works
 _FIRST_FAILURES = 6  # in a row, with no result yet: the set-up is wrong
 _LATER_FAILURES = 15  # in a row: a licence or a disk has gone, and must not eat the budget
 
@@ -44,12 +45,13 @@ class Loop:
     progress: Callable[[Progress], None] | None
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
+    _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
     _started: float = field(default_factory=time.monotonic)
 
     def run(self) -> str:
         """Ask, submit and tell until there is a reason to stop."""
         try:
-            self._retry_first_runs()
+            self._retry()
             while not (reason := self._start_runs()):
                 self._report()
                 if not self._running:
@@ -83,6 +85,8 @@ class Loop:
             batch = waiting[:free]
         else:
             wanted, verdict = self.study._outlook(free)
+            if verdict and len(self._streak) >= _DOUBTFUL_FAILURES:
+                wanted, verdict = 0 if busy else min(free, 1), None
             if (not busy and (verdict or room <= 0)) or left <= 0:
                 return verdict or ("budget" if paid >= self.budget else "deadline")
             batch = self.study.ask(wanted) if wanted else []
@@ -117,15 +121,16 @@ class Loop:
                 f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again."
             )
         if len(self._streak) >= _LATER_FAILURES:
+            self.store.set_fact("to retry", [t.id for t in self._streak if t.id not in self._again])
             raise Fault(
                 f"The last {len(self._streak)} runs all failed. {why} The earlier runs are kept: "
                 "mend it, and run again to go on."
             )
 
-    def _retry_first_runs(self) -> None:
+    def _retry(self) -> None:
         """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
-        ids = self.store.fact("to retry") or []
-        again = [t for t in self.study.trials if t.id in ids and t.status == "failed"]
+        self._again = self.store.fact("to retry") or []
+        again = [t for t in self.study.trials if t.id in self._again and t.status == "failed"]
         for trial in again:
             self._clear(trial)
         self.store.save([Trial(trial.id, trial.point, trial.purpose) for trial in again])

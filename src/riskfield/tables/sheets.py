@@ -29,6 +29,8 @@ SPACES, WIDE_SPACES = " ", "  "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
 # A quoted phrase, or a word with any unit in brackets after it.
 _WORD = re.compile(r'"([^"]*)"|(eval err|[^ \t]+(?: (?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\]))?)')
+_FREE_COMMA = re.compile(r",(?![^()\[\],]{0,40}[)\]])")  # not that of an unquoted V(a,b)
+_MARK_BEFORE_QUOTE = re.compile(r'^([#%] *)"')  # the mark moves inside, so that the quote counts
 _MOST_JOINED = 20  # lines that one quoted cell may span
 
 
@@ -140,11 +142,13 @@ def _cut(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
     while current := ahead.popleft() if ahead else next(lines, None):
         number, line = current
         if '"' not in line:
-            yield number, line.split(separator)
+            bracketed = separator == "," and (")" in line or "]" in line)
+            yield number, _FREE_COMMA.split(line) if bracketed else line.split(separator)
             continue
+        line = _MARK_BEFORE_QUOTE.sub(r'"\1', line)
         while len(ahead) < _MOST_JOINED and (following := next(lines, None)):
             ahead.append(following)
-        texts = (text + "\n" for _, text in (current, *ahead))
+        texts = (text + "\n" for _, text in ((number, line), *ahead))
         reader = csv.reader(texts, delimiter=separator, strict=True, skipinitialspace=True)
         try:
             cells = next(reader)

@@ -6,6 +6,7 @@ module, as a program, which writes each sheet as lines of JSON.
 """
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -49,7 +50,7 @@ def unpacked(stream: BinaryIO, title: str) -> Iterator[dict[str, Callable[[], It
             raise too_large(title, _MOST_SECONDS, "seconds to open") from None
         if child.returncode == _REFUSED:
             raise InputError(json.loads(child.stdout))
-        if b"memory" in child.stderr.lower():
+        if re.search(b"(?i)memory|cell limit", child.stderr):
             raise too_large(title, limits.MOST_WORKBOOK_CELLS, "cells in a sheet's used range")
         if child.returncode:
             raise InputError(
