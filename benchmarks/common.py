@@ -2,10 +2,15 @@
 
 import os
 import subprocess
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
+from pathlib import Path
+
+PICTURES = Path(__file__).parent.parent / "docs" / "pictures"
+RISKFIELD = sys.executable, "-m", "riskfield"
 
 
 def in_parallel(function, cases, workers=None):

@@ -56,7 +56,8 @@ class _Numbers(Formatter):
     """Each tick in full, with no offset or multiplier in a corner to overlook."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return number(x if abs(x) > 1e-9 * max(map(abs, self.locs), default=0) else 0, 13)
+        low, high = self.axis.get_view_interval() if self.axis else (0, 0)
+        return number(x if abs(x) > 1e-9 * abs(high - low) else 0, 13)
 
 
 def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:

@@ -1,0 +1,96 @@
+"""Time and memory on the paths that users take: `python -m benchmarks.overheads`."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import riskfield as rf
+from benchmarks.common import RISKFIELD, heading, measured, row
+from benchmarks.speed import response, run_job
+from riskfield.tables.writer import as_csv
+
+REPEATS = 5
+
+
+def compare(title, ours, other):
+    """Two things in turn, each giving its seconds and perhaps its megabytes. Medians count."""
+    mine, theirs = zip(*[(ours(), other()) for _ in range(REPEATS)], strict=True)
+    (seconds, *memory), (others, *_) = np.median(mine, axis=0), np.median(theirs, axis=0)
+    row(title, seconds, others, seconds / others, round(memory[0]) if memory else "")
+
+
+def command(*words):
+    def run():
+        process = measured(*words)
+        assert process.status == 0, process.output
+        return process.seconds, process.megabytes
+
+    return run
+
+
+def job(*arguments):
+    def run():
+        found, process = run_job(*arguments)
+        return found["fit"] + found["predict"], process.megabytes
+
+    return run
+
+
+def timed(function):
+    def run():
+        started = time.perf_counter()
+        function()
+        return [time.perf_counter() - started]
+
+    return run
+
+
+def study_files(folder, runs, factors):
+    x, names = np.random.default_rng(0).standard_normal((runs, factors)), range(factors)
+    lines = "".join(f"x{i} = {{ mean = 0, std = 1 }}\n" for i in names)
+    (folder / "s.toml").write_text(f"[factors]\n{lines}[specs]\ny = {{ min = 0 }}\n")
+    table = np.column_stack([x, response(x)]).tolist()
+    (folder / "runs.csv").write_text(as_csv([*(f"x{i}" for i in names), "y"], table))
+    return folder / "s.toml", folder / "runs.csv"
+
+
+def main(folder):
+    heading("Ours, against the other", "Ours, s", "The other, s", "Ratio", "Our peak MB")
+    assess = *RISKFIELD, "assess", *study_files(folder, 100, 10)
+    default, scikit = command(*assess), job("scikit-learn", 100, 10)
+    compare("`assess`, 100 runs of 10 factors; scikit-learn's job", default, scikit)
+    compare("The same `assess`; with `--method mle`", default, command(*assess, "--method", "mle"))
+    report = command(*assess, "--report", page := folder / "report.html")
+    compare("With `--report`; without", report, default)
+    problem, table = rf.Problem.load(assess[-2]), assess[-1]
+    compare(
+        "`rf.assess` of those runs; with `mle`",
+        timed(lambda: rf.assess(problem, table)),
+        timed(lambda: rf.assess(problem, table, method="mle")),
+    )
+    path, table = study_files(folder, 60, 6)
+    problem = rf.Problem.load(path)
+    compare(
+        "Choosing a run at 60 runs of 6 factors; `rf.assess`",
+        timed(lambda: rf.Study(problem, runs=table).ask()),
+        timed(lambda: rf.assess(problem, table)),
+    )
+    compare(
+        "10⁷ points at 1,000 runs; 10⁶",
+        job("riskfield", 1000, 5, 10**7),
+        job("riskfield", 1000, 5, 10**6),
+    )
+    compare(
+        "`riskfield --help`; `import scipy.stats`",
+        command(*RISKFIELD, "--help"),
+        command(sys.executable, "-c", "import scipy.stats"),
+    )
+    print(f"\nThe report has {page.stat().st_size / 1e6:.2f} MB.")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
