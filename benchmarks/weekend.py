@@ -85,9 +85,9 @@ def workers(root):
     """Eight workers, and runs of 10 to 30 s. The wait for the last runs counts as idle time."""
     heading("Precision", "Runs", "Seconds", "Busy", "Stop", "Mean over truth", "Covered")
     paths = studies(root, "sleep $((10 + luck % 21))")
-    for precision in (0.1, 0.1, 0.1):
+    for precision in (0.1, 0.001):  # a short study, and one that spends its budget
         study, started = rf.Study.load(next(paths)), time.perf_counter()
-        result = study.run(workers=8, precision=precision)
+        result = study.run(workers=8, precision=precision, budget=100)
         seconds = time.perf_counter() - started
         busy = sum(trial.seconds for trial in study.trials) / (8 * seconds)
         row(precision, result.n_runs, seconds, f"{busy:.0%}", *verdict(result))

@@ -42,6 +42,11 @@ def test_the_page_in_a_browser(tmp_path, result):
     assert (requests, complaints) == ([path.as_uri()], [])
 
 
+def test_the_risk_figure_shows_more_than_the_interval(result):
+    left, right = rf.figures.risk(result).axes[0].get_xlim()
+    assert result.risk.cdf(right) - result.risk.cdf(left) > 0.98
+
+
 def test_names_stay_text_in_the_terminal(result):
     assert FACTOR in repr(result)
     assert SPEC in repr(result)

@@ -101,8 +101,8 @@ def specs(result: "Result") -> Grid:
 
 def influences(result: "Result", spec: str | None, most: int, *, intervals: bool = False) -> Grid:
     def risk(bracket: Bracket) -> str:
-        ends = f" ({percent(bracket.low, 2)} to {percent(bracket.high, 2)})"
-        return percent(bracket.value, 2) + ends * intervals
+        value, low, high = (percent(x, 2) for x in (bracket.value, bracket.low, bracket.high))
+        return value + f" ({low} to {high})" * (intervals and low != high)
 
     rows = [
         [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN[i.direction]]

@@ -53,16 +53,9 @@ def risk(axes: Axes, result: "Result") -> None:
         height /= height.max()
         axes.plot(x, height, color=BLUE if own else GREY, ls="-" if own else "--", label=name)
         if own:
-            low, high = np.clip(law.shortest_interval(), x[0], x[-1])
-            inside = np.linspace(low, high, 200)
-            axes.fill_between(
-                inside,
-                np.interp(inside, x, height),
-                color=SKY,
-                alpha=0.5,
-                lw=0,
-                label="90% interval",
-            )
+            inside = np.clip(x, *law.shortest_interval())
+            under = np.interp(inside, x, height)
+            axes.fill_between(inside, under, color=SKY, alpha=0.5, lw=0, label="90% interval")
     if result.max_risk and low < result.max_risk < high:
         axes.axvline(result.max_risk, color=RED, label="Most allowed")
     share_axis(axes.xaxis, low, high, log=log)

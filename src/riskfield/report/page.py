@@ -73,7 +73,7 @@ def _causes(result: "Result") -> list[_Panel]:
 
 def _responses(result: "Result", name: str) -> list[_Panel]:
     check, risk = result._estimate.models[name].validation, percent(result.spec_risks[name].mean())
-    held = f": {check.coverage:.0%} of the bars reach it, and 90% or more should" if check else ""
+    held = f": {check.coverage:.0%} of the bars reach it; far under 90% is bad" if check else ""
     return [
         _Panel(
             f"{name} in production",

@@ -1,0 +1,53 @@
+"""The manual's snippets run, and its links lead somewhere."""
+
+import re
+import shlex
+import tomllib
+from contextlib import chdir
+
+import pytest
+
+import riskfield as rf
+from riskfield.problem.schema import StudyEntry
+from tests.support import ROOT, program, riskfield
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples" / "README.md"]
+
+
+def snippets(page):
+    """Each block's language, its text, and the file to save it as, if one is named."""
+    pattern = r"(?:Save this as `(\S+)`:\n\n)?```(\w+)\n(.*?)```"
+    return [(kind, text, name) for name, kind, text in re.findall(pattern, page.read_text(), re.S)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
+def test_the_snippets(page, tmp_path):
+    names = {}
+    for kind, text, name in snippets(page):
+        if name:
+            (tmp_path / name).write_text(text)
+        elif kind == "toml":
+            StudyEntry.model_validate({"factors": {}, "specs": {}} | tomllib.loads(text))
+        elif kind == "python":
+            with chdir(tmp_path):
+                exec(text, names)
+        for line in text.splitlines() * (kind == "sh"):
+            command, *arguments = shlex.split(line, comments=True)
+            if command == "riskfield":
+                if arguments[0] in ("check", "run"):
+                    program("ngspice")
+                riskfield(*arguments, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
+def test_the_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / path if path else page).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs" / "library.md").read_text()
+    assert [name for name in dir(rf) if name not in page] == []
