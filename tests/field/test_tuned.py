@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from riskfield.field import fused
 from riskfield.field.blocks import in_blocks
+from riskfield.field.caution import Caution
 from riskfield.field.kernels import KERNELS, squared_distances
 from riskfield.field.posterior import Posterior, constant, linear
 from riskfield.field.screening import Screen
@@ -81,9 +82,10 @@ def test_screening_and_blocks_change_no_probability(name, length, trend, twin):
     field = Posterior(x, x[:, 0] + np.sin(x[:, 1]) * x[:, 2] / 3, KERNELS[name], trend, theta)
     loc, spread = field.predict(new)
     assert_allclose([loc, spread], plain_prediction(field, name, length, new), rtol=1e-3, atol=1e-4)
-    law = stats.t(field.fit.df, loc, np.sqrt(field.variance * spread))
+    caution = Caution.about(field.y)
+    law = stats.t(field.fit.df, loc, caution(loc) * np.sqrt(field.variance * spread))
     for form in (field, field.fused()):
-        found = Screen(form, field.variance, field.fit.df, -2.5, 2)(new)
+        found = Screen(form, field.variance, field.fit.df, -2.5, 2, caution=caution)(new)
         assert np.mean(found == 0) > 0.2  # so screening did settle points
         # With twin runs the last digits of the scale are rounding, in the plain form too.
         assert_allclose(

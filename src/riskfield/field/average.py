@@ -19,9 +19,6 @@ Variation: TypeAlias = Callable[[Candidate], Candidate]
 _HOPELESS = 15.0  # nats behind at the mode: not worth the cost of its evidence
 _NOISE_ODDS = -2.0  # most simulators repeat themselves exactly
 _WARP_ODDS = -1.0  # shared by the two sides
-# No response is quite a stationary field, and runs at a limit find more surprises than their share.
-# With scales as fitted, coverage on awkward problems was only just the nominal 90%.
-_CAUTION = 1.2
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Choice:
     candidate: Candidate
     theta: Theta
     weight: float
-    caution: float = 1.0  # multiplies the scale of its predictions
+    cautious: bool = False  # whether its predictions are widened
 
 
 def _kernel(name: str) -> Variation:
@@ -82,7 +79,7 @@ def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[C
     weights = softmax([fit.log_evidence for fit in fits])
     picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
     return [
-        Choice(fits[index].candidate, theta, 1 / count, _CAUTION)
+        Choice(fits[index].candidate, theta, 1 / count, cautious=True)
         for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
         for theta in fits[index].draws(share, rng)
     ]

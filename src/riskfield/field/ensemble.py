@@ -9,6 +9,7 @@ from scipy.special import stdtr
 
 from riskfield.arrays import Array
 from riskfield.field.average import Choice
+from riskfield.field.caution import NO_CAUTION, Caution
 from riskfield.field.likelihood import noise_of
 from riskfield.field.posterior import WORTH_FUSING, Posterior
 from riskfield.field.screening import Screen
@@ -32,7 +33,7 @@ class Member:
     warp: Warp
     field: Posterior
     detail: float  # the part of the fitted noise that is counted as real, in units of c
-    caution: float
+    cautious: bool
 
     @classmethod
     def of(cls, choice: Choice, views: Views, y: Array) -> "Member":
@@ -43,18 +44,18 @@ class Member:
         detail = noise_of(theta) * float(np.interp(share, _NOISE_OR_DETAIL, (0, 1)))
         if detail and has_conflicts(x, y):
             detail = 0.0
-        return cls(choice.weight, model.view, warp, field, detail, choice.caution)
+        return cls(choice.weight, model.view, warp, field, detail, choice.cautious)
 
     @property
-    def variance(self) -> float:
-        return self.field.variance * self.caution**2
+    def caution(self) -> Caution:
+        return Caution.about(self.field.y) if self.cautious else NO_CAUTION
 
     def image(self, limit: float) -> float:
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
     def outside(self, views: Views, low: float, high: float) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
-        screen = Screen(field, self.variance, field.fit.df, *ends, self.detail)
+        screen = Screen(field, field.variance, field.fit.df, *ends, self.detail, self.caution)
         return screen(views[self.view])
 
     def linearised(self, loc: Array, limits: Array) -> tuple[Array, Array]:
@@ -109,10 +110,8 @@ class Ensemble:
 
     def outside(self, views: Views, low: float, high: float) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
-        large = (
-            len(views[0]) * len(self.y) * len(self.members) > WORTH_FUSING / 2
-        )  # more will follow
-        members = (self.fused() if large else self).members
+        pairs = len(views[0]) * len(self.y) * len(self.members)
+        members = (self.fused() if pairs > WORTH_FUSING / 2 else self).members  # more will follow
         parts = (m.weight * m.outside(views, low, high) for m in members)
         return np.minimum(sum(parts), 1)
 
@@ -127,7 +126,7 @@ class Ensemble:
         rows = []
         for member in self.members:
             loc, spread = member.field.predict(views[member.view])
-            scale = np.sqrt(member.variance * (spread + member.detail))
+            scale = member.caution(loc) * np.sqrt(member.field.variance * (spread + member.detail))
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 

@@ -88,6 +88,11 @@ def asides(result: "Result") -> list[str]:
         missed = int(result._estimate.runs.out_of_spec(result.problem.specs).sum())
         count = f"from {counted(missed, 'run')} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
+        if not missed:
+            lines.append(
+                "With no run out of spec, the risk follows the runs' trend. `riskfield run` or "
+                "`ask` also looks for ways to fail that they do not show."
+            )
     return lines
 
 
