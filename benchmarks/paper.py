@@ -75,7 +75,7 @@ def convergence():
             axes.semilogx(SIZES, middle, "--" if way else "-", color=colour, label=label)
         axes.axhline(case.pf, color="k", ls=":", label="Truth")
         axes.set(title=name, xlabel="Runs", ylabel="Risk", ylim=(0, min(0.5, 4 * case.pf)))
-    axes.legend(frameon=False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(PICTURES / "convergence.png", dpi=100)
 
 

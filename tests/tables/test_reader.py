@@ -48,6 +48,7 @@ SAME = {
     "workbench": "# ,P1 - R [ohm],P4 - y\nName,P1,P4\nDP 0,1200,-0.5\nDP 1,1350.5,2000\n",
     "german": "Titel;;\n\nR;y;\nOhm;-;\n1.200,0;-0,5;\n;;\n1.350,5;2.000;\nMittelwert;999;\n",
     "thousands": 'R,y\n"1,200",-0.5\n"1,350.5","2,000"\n',
+    "full width": "R,y\n１２００,－０．５\n１３５０．５,２０００\n",
     "fortran": "R y\r1.2D+03 −5.0D-01\r1.3505D+03 2.0D+03\r",
     "suffixes": "r\tY\n1.2k\t-50%\n1.3505K\t0.002meg\n",
     "kilohms": "note, R [kΩ] ,y\nfirst,1.2,-0.5\nnote,R [kΩ],y\nsecond,1.3505,2000\n",

@@ -52,7 +52,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
         ) from None
     if len(raw) > MOST_BYTES:
         raise InputError(f"{path}: it is past the limit of {MOST_BYTES:,} bytes for a study file.")
-    text = raw.decode(detect_encoding(io.BytesIO(raw)), "replace")
+    text = raw.decode(encoding := detect_encoding(io.BytesIO(raw)), "replace")
     lines = re.split(r"\r\n|\r|\n", text.replace("\u00a0", " ").rstrip("\x1a"))
     for number, line in enumerate(lines, 1):
         if any(_WINDOWS_PATH.fullmatch(quoted) for quoted in _QUOTED.findall(line)) and (
@@ -66,8 +66,10 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     except ValueError as error:
         found = re.search(r" \(at line (\d+), column \d+\)", str(error))
         number = int(found[1]) if found else len(lines)
-        cause = str(error).partition(" (at ")[0]
-        raise InputError(f"{path}, line {number}: {cause}. {_advice(lines[number - 1])}") from None
+        cause, line = str(error).partition(" (at ")[0], lines[number - 1]
+        guessed = not encoding.startswith("utf") and not line.isascii()
+        advice = "Save the file as UTF-8, in case its code page was misread. " * guessed
+        raise InputError(f"{path}, line {number}: {cause}. {advice}{_advice(line)}") from None
 
 
 def _advice(line: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from riskfield.tables.units import conversion, is_unit
 
-_SIGNS = str.maketrans("−–‒﹣－＋\u00a0\u202f\u2009’µ", "-----+   'μ")
+_SIGNS = str.maketrans("−–‒﹣－＋\u00a0\u202f\u2009’µ．，", "-----+   'μ.,")
 _POWERS = {
     "f": -15,
     "p": -12,
@@ -20,7 +20,7 @@ _POWERS = {
     "t": 12,
 }
 _NUMERIC = re.compile(
-    r"""[\s'"]*[-+−–‒﹣－＋]?\s?[.,]?\d[\d.,'’\s]*([eEdD]?[-+−]?\d+)?\s?\S{0,8}\s*"""
+    r"""[\s'"]*[-+−–‒﹣－＋]?\s?[.,]?\d[\d.,．，'’\s]*([eEdD]?[-+−]?\d+)?\s?\S{0,8}\s*"""
 )
 _FAILURE = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)(\(\w+\))?|-?1\.#\w+|#.*|err:\d+|[-–—*?.]+|n/?a|n\.a\.?|null|none"
