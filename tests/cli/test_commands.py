@@ -100,3 +100,10 @@ def test_centre(plane_files):
     found = json.loads(riskfield("centre", *plane_files, "--move", "a=-1:1", "--json").stdout)
     assert found["means"]["a"] == pytest.approx(-1, abs=0.02)
     assert found["risk"]["mean"] == pytest.approx(stats.norm.sf(4 / 2**0.5), rel=0.05)
+
+
+def test_a_draft_finds_every_result_column(tmp_path):
+    rows = (f"{n},{n % 7},{n * n % 11},{n % 7 * 2 + 0.01 * n},{n % 3}" for n in range(1, 30))
+    (tmp_path / "t.csv").write_text("Run,a,b,V(c),gain\n" + "\n".join(rows))
+    said = riskfield("init", tmp_path, "--table", tmp_path / "t.csv").stdout.splitlines()
+    assert [line.partition(": ")[2] for line in said[:3]] == ["a, b.", "V(c), gain.", "Run."]

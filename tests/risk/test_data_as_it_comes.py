@@ -174,3 +174,25 @@ def test_a_model_that_is_too_sure_is_caught():
     held = model.coordinates(np.column_stack([unseen["a"], unseen["b"]])), model.scaled(unseen["y"])
     object.__setattr__(model, "held_out", held)
     assert "validation_failed" in codes(result)
+
+
+def test_a_mistyped_cell_is_named_but_a_long_tail_is_not():
+    table = random_table(lambda a, b: 6 + (a + b) / 4, 30)
+    table["y"][7] *= 10
+    (warning,) = (
+        w for w in rf.assess(normals(y=rf.Spec(max=7)), table).warnings if w.code == "outlier"
+    )
+    assert f"y = {table['y'][7]:.6g}" in warning.message
+    table = random_table(lambda a, b: np.exp(3 * a + b), 30, seed=3)
+    assert table["y"].max() > 5 * np.sort(table["y"])[-2]
+    assert "outlier" not in codes(rf.assess(normals(y=rf.Spec(max=100)), table))
+
+
+def test_a_spread_far_smaller_than_the_runs_is_questioned():
+    assert "runs_much_wider" in codes(rf.assess(normals(), random_table(np.add, 20, spread=500)))
+
+
+def test_a_result_listed_as_a_factor_is_warned_of():
+    table = random_table(np.add, 40)
+    table["c"] = (table["a"] - table["b"] + 0.15 * table["a"] ** 2) / 1.4
+    assert "runs_cover_little" in codes(rf.assess(normals("abc"), table))

@@ -32,7 +32,9 @@ def init(folder: Path, example: str, table: str | None, responses: Sequence[str]
         )
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     else:
-        written = starter.write_draft(table, responses, folder)
+        written, roles = [starter.STUDY], starter.write_draft(table, responses, folder)
+        for role, names in roles.items():
+            print(printable(f"{role}: {listed(names) or 'none'}."))
         steps = [f"edit {study}: write the limits, and how each factor varies in production"]
         steps += [f"riskfield assess {study} {shlex.quote(table)}"]
     print(
@@ -118,9 +120,14 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
     if output:
         check_writable(output, [path])
     study = Study.load(path, seed=seed)
-    _write_table(
-        study, output, sheets.to_fill(study.problem, [(t.id, t.point) for t in study.ask(count)])
-    )
+    pending = [trial.id for trial in study.trials if trial.status == "pending"]
+    points = [(trial.id, trial.point) for trial in study.ask(count)]
+    _write_table(study, output, sheets.to_fill(study.problem, points))
+    if pending:
+        say(
+            f"The study also counts on results for earlier points ({listed(pending)}). "
+            "`riskfield export` writes them again."
+        )
     if output:
         command = shlex.join(["riskfield", "tell", str(path), str(output)])
         say(f"Wrote {counted(count, 'point')} to {output}. Fill in the results, then: {command}")
@@ -142,7 +149,8 @@ def tell(path: Path, table: str, correcting: bool) -> None:
     print(text.headline(result))
     if result.enough_runs and not result.stop_reason:
         print("Before you stop, `riskfield ask` for the runs that look for an unseen way to fail.")
-    remark([], result.warnings)
+    said = {warning.code for warning in told.warnings}
+    remark([], [warning for warning in result.warnings if warning.code not in said])
 
 
 def export(path: Path, output: Path | None) -> None:

@@ -25,6 +25,12 @@ def what_if(
     result = present.what_if(*edited) if any(edited) else present
     words = [text.headline(result) + f"\n{text.before(present)}" * any(edited)]
     words.append(text.table(content.specs(result)))
+    if changed := edited[0]:
+        grid = content.factors(result.problem)
+        rows = [row for row in grid.rows if row[0] in changed]
+        words.append(text.table(content.Grid("Changed factors", grid.header, rows)))
+    if any(edited):
+        words.append("To confirm it with new runs, first write the changes into the study file.")
     more: dict[str, Any] = {"before": present.risk.to_dict()}
     if wanted_yield is not None:
         each = 1 - (1 - wanted_yield) / len(result.problem.specs)

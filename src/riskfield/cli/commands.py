@@ -57,7 +57,7 @@ def init(
         str | None, Option(help="Draft the study from this table's columns instead.")
     ] = None,
     response: Annotated[
-        list[str] | None, Option(help="A column that is a result; repeat it. By default the last.")
+        list[str] | None, Option(help="A column that is a result; repeat it. By default a guess.")
     ] = None,
 ) -> None:
     """Write a commented study file, from an example or a table."""

@@ -64,7 +64,8 @@ def decision(result: "Result") -> str | None:
         return None
     low, allowed = result.risk.shortest_interval()[0], f"the allowed {percent(result.max_risk)}"
     if result.meets_max_risk:
-        return f"The whole interval is below {allowed}."
+        doubt = ", but a warning puts the interval itself in doubt" * (not result.trusted)
+        return f"The whole interval is below {allowed}{doubt}."
     if low > result.max_risk:
         return f"The whole interval is above {allowed}."
     return f"The interval reaches above {allowed}, so the design is not shown to meet it."
@@ -72,7 +73,9 @@ def decision(result: "Result") -> str | None:
 
 def next_step(result: "Result") -> str | None:
     if result.stop_reason == "budget":
-        return "To go on, run it again with a larger budget."
+        audit = result._goal.claim(result._estimate) is not None
+        aim = "finish the audit for unseen ways to fail" if audit else "go on"
+        return f"To {aim}, run it again with a larger budget."
     if result.stop_reason in _CUT_SHORT:
         return "To go on, run it again."
     if result.enough_runs:

@@ -11,8 +11,8 @@ from riskfield.risk.estimate import Estimate
 from riskfield.risk.response import FEWEST_RUNS, MOST_FITTED
 from riskfield.wording import number, percent
 
-# These say what was done with the data. Every other warning is a reason to doubt the result.
-HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs"})
+# These only describe the data. Every other warning is a reason to doubt the result.
+HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs", "runs_much_wider"})
 
 _BY_CHANCE = 1e-3  # how often a check may fire on good data
 _POOR_COVERAGE = 0.75
@@ -20,7 +20,10 @@ _FAR_FROM_LIMIT = 1.5  # in standard deviations of the response; 30 random runs 
 _FAR_FROM_RUNS = 1.5  # in σ
 _MATTERS = 0.1  # a spec's share of the risk
 _LITTLE = 0.6  # share of a factor's distribution that lies within the range of its runs
-_FLAT = 0.003  # variance of the runs in a direction, over that of production
+_FLAT = 0.06  # the runs' least variance in any direction, over that of as many random runs
+_FLATTEST = 0.003  # the same over that of production, when the runs are too few to compare
+_MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would explain
+_APART = 3  # times the range of all the other runs
 _NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
 _RUNS_PER_FACTOR = 1.5
 
@@ -28,7 +31,7 @@ _RUNS_PER_FACTOR = 1.5
 def warnings(estimate: Estimate, corners: Sequence[Corner]) -> list[Notice]:
     found = [*_factors(estimate)]
     for name in estimate.problem.specs:
-        found += [*_response(estimate, name), *_limit(estimate, name)]
+        found += [*_response(estimate, name), *_outlier(estimate, name), *_limit(estimate, name)]
     return [*found, *_reach(estimate, corners), *_crashes(estimate), *_whole(estimate)]
 
 
@@ -44,6 +47,12 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
         unusual = betainc(count - 1, 2, covered) < _BY_CHANCE / space.size
         if low == high:
             constant.append(name)
+        elif (wider := values.std() / law.width()) > _MUCH_WIDER:
+            yield Notice(
+                "runs_much_wider",
+                f"The runs vary {name} about {number(wider, 1)} times as much as production does. "
+                'Check its spread: a tolerance of 5 is not one of "5%".',
+            )
         elif covered < _LITTLE and unusual and not low < law.ppf(0.25) < law.ppf(0.75) < high:
             mismatched, (least, most) = True, law.ppf([0.01, 0.99])
             apart = high < least or low > most
@@ -62,12 +71,14 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
         )
     elif not mismatched and count > 2 * space.size > 2:
         variances, axes = np.linalg.eigh(np.cov(np.clip(space.normal(x), -6, 6).T))
-        if variances[0] < _FLAT:
+        random = (1 - np.sqrt((space.size + 2) / count)) ** 2  # the Marchenko-Pastur edge
+        if variances[0] < max(_FLAT * random, _FLATTEST):
             tied = [name for name, a in zip(space.names, axes[:, 0], strict=True) if abs(a) > 0.2]
             yield Notice(
                 "runs_cover_little",
                 f"{listed(tied)} move together in the runs far more than in production, so their "
-                "effects cannot be told apart. Add runs that vary them separately.",
+                "effects cannot be told apart. If one is a result, it is no factor. If not, add "
+                "runs that vary them separately.",
             )
 
 
@@ -107,6 +118,23 @@ def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
             f"The model of {name} is too sure of itself: its 90% intervals held only "
             f"{check.coverage:.0%} of the runs that it had not seen. The risk may lie outside its "
             "interval. Look for wrong rows or a jump in the response, and add runs.",
+        )
+
+
+def _outlier(estimate: Estimate, name: str) -> Iterator[Notice]:
+    """A response far from all the others, which they do not foresee."""
+    if (check := estimate.models[name].validation) is None:
+        return
+    row = int(np.abs(check.observed - np.median(check.observed)).argmax())
+    value, others = check.observed[row], np.delete(check.observed, row)
+    gap = np.abs(others - value).min()
+    unforeseen = max(value - check.high[row], check.low[row] - value) > gap / 2
+    if gap > _APART * np.ptp(others) and unforeseen:
+        yield Notice(
+            "outlier",
+            f"One run has {name} = {number(value)}, and the others lie from {number(others.min())} "
+            f"to {number(others.max())}. If it is a slip, correct it. If it is real, it shows "
+            "another way to fail: add runs near it.",
         )
 
 

@@ -16,6 +16,7 @@ from riskfield.tables.writer import write_file
 EXAMPLES = ("filter", "sram", "beam", "spring")
 STUDY = "study.toml"
 
+_UNEXPLAINED = 0.1  # share of a column's variance; factors are seldom so closely tied
 _COUNTERS = {"id", "eval_id", "run", "index", "no", "case", "sample", "seconds"}
 
 
@@ -26,14 +27,14 @@ def write_example(name: str, folder: Path) -> list[str]:
     return _write(folder, {e.name: e.read_text("utf-8") for e in entries if e.is_file()})
 
 
-def write_draft(table: str, responses: Sequence[str], folder: Path) -> list[str]:
-    """The last column is taken as the response, unless some are named."""
+def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str, list[str]]:
+    """Write a study file for a table, and give its columns by the role that each was given."""
     found, units = survey(table)
     columns = {name: values[np.isfinite(values)] for name, values in found.columns.items()}
     columns = {name: x for name, x in columns.items() if name in responses or _is_quantity(name, x)}
     for name in responses:
         require_choice("column", name, columns)
-    responses = responses or list(columns)[-1:]
+    responses = responses or _likely_responses({name: found.columns[name] for name in columns})
     if len(columns) <= len(set(responses)):
         raise InputError(f"{found.title}: it needs a factor and a response that vary. Add columns.")
     lines = [
@@ -59,7 +60,24 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> list[str]
     for name in dict.fromkeys(responses):
         seen = f"the runs go from {columns[name].min():.6g} to {columns[name].max():.6g}"
         lines.append(f"{_key(name)} = {{ {_unit(units[name], '')} }}  # {seen}")
-    return _write(folder, {STUDY: "\n".join(lines) + "\n"})
+    _write(folder, {STUDY: "\n".join(lines) + "\n"})
+    return {
+        "Factors": [name for name in columns if name not in responses],
+        "Responses (--response names others)": [*dict.fromkeys(responses)],
+        "Left out as constants or counters": [n for n in found.columns if n not in columns],
+    }
+
+
+def _likely_responses(columns: Mapping[str, Array]) -> list[str]:
+    """The last column, and all from the first that the columns before it nearly determine."""
+    names, table = list(columns), np.array([*columns.values()], ndmin=2)
+    table = table[:, np.isfinite(table).all(axis=0)]
+    for index in range(1, min(len(names), table.shape[1] // 2)):
+        *before, own = (table[: index + 1].T - table[: index + 1].mean(axis=1)).T
+        terms = np.transpose(before) / (np.std(before, axis=1) + 1e-300)
+        if np.var(own - terms @ np.linalg.lstsq(terms, own)[0]) < _UNEXPLAINED * own.var():
+            return names[index:]
+    return names[-1:]
 
 
 def _is_quantity(name: str, x: Array) -> bool:

@@ -9,6 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from riskfield.design.criteria import CRITERIA
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, Notice, counted, listed, require_choice, require_whole
@@ -234,6 +236,10 @@ class Study:
             notes.append(Notice("pending_runs", f"Left out {counted(pending, 'pending run')}."))
         for why, count in Counter(t.reason for t in trials if t.reason).most_common(3):
             notes.append(Notice("failure_reason", f"{counted(count, 'run')} failed: {why}."))
+        for name, values in estimate.runs.responses.items():
+            if lacking := np.count_nonzero(np.isnan(values) & ~estimate.runs.failed):
+                message = f"{name} is missing from {counted(int(lacking), 'run')} before its spec."
+                notes.append(Notice("response_missing", message))
         if changed := identity.changed_parts(self._store, self._model):
             message = (
                 f"These runs are of the simulator as it was before a change to {listed(changed)}."

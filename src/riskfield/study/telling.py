@@ -45,12 +45,14 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
     if not _agree(trial.responses, outcome.responses):
         if replace:
             return ended(trial, outcome)
+        clashes = (
+            f"{name} = {lookup(trial.responses, name)}, not {value}"
+            for name, value in outcome.responses.items()
+            if not _agree(trial.responses, {name: value})
+        )
         raise InputError(
             f"Run {trial.id} already has other results, and nothing was changed: "
-            + ", ".join(
-                f"{n} = {lookup(trial.responses, n)}, not {v}" for n, v in outcome.responses.items()
-            )
-            + ". To correct them, tell it with --replace (replace=True)."
+            f"{'; '.join(clashes)}. To correct them, tell it with --replace (replace=True)."
         )
     fresh = {n: v for n, v in outcome.responses.items() if lookup(trial.responses, n) is None}
     if trial.status != "pending" and not fresh:

@@ -231,11 +231,17 @@ def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
     return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
 
 
+def _bare(title: str) -> str:
+    """A title without its unit. Brackets that touch the name, as in V(out), are part of it."""
+    name = split_unit(title)[0]
+    return title if title.startswith(name + "(") else name
+
+
 def _missing(
     place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]
 ) -> InputError:
     used = {index for hits in found.values() for index in hits}
-    free = [split_unit(t)[0][:60] for i, t in enumerate(header.titles) if t and i not in used]
+    free = [_bare(t)[:60] for i, t in enumerate(header.titles) if t and i not in used]
     if not "".join(free).isprintable() or "\ufffd" in "".join(free):
         return InputError(
             f"{place}: no column is named {want.sought!r}, and the names cannot be read. Save the "
