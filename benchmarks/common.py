@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
@@ -29,18 +28,22 @@ class Measured:
     output: str
 
 
+# A child starts with its parent's peak memory, so a small process stands between.
+_METER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stderr=subprocess.STDOUT)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+print(time.perf_counter() - started, peak, status, file=sys.stderr)
+"""
+
+
 def measured(*command, **options):
     """A command's wall time, peak memory, exit status and output."""
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [*map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options
-    )
-    output = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    return Measured(
-        time.perf_counter() - started, usage.ru_maxrss / 1024, process.returncode, output
-    )
+    words = [sys.executable, "-c", _METER, *map(str, command)]
+    done = subprocess.run(words, capture_output=True, text=True, check=True, **options)
+    seconds, megabytes, status = done.stderr.split()
+    return Measured(float(seconds), float(megabytes), int(status), done.stdout)
 
 
 def row(*cells):

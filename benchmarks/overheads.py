@@ -31,10 +31,10 @@ def command(*words):
     return run
 
 
-def job(*arguments):
+def job(*arguments, parts=("fit", "predict")):
     def run():
         found, process = run_job(*arguments)
-        return found["fit"] + found["predict"], process.megabytes
+        return sum(found[part] for part in parts), process.megabytes
 
     return run
 
@@ -79,9 +79,9 @@ def main(folder):
         timed(lambda: rf.assess(problem, table)),
     )
     compare(
-        "10⁷ points at 1,000 runs; 10⁶",
-        job("riskfield", 1000, 5, 10**7),
-        job("riskfield", 1000, 5, 10**6),
+        "Judging 10⁷ points at 1,000 runs; 10⁶",
+        job("riskfield", 1000, 5, 10**7, parts=["predict"]),
+        job("riskfield", 1000, 5, 10**6, parts=["predict"]),
     )
     compare(
         "`riskfield --help`; `import scipy.stats`",

@@ -17,13 +17,12 @@ from benchmarks.common import RISKFIELD, heading, measured, row
 
 STUDY = "[factors]\na = { mean = 0, std = 1 }\nb = { mean = 0, std = 1 }\n[specs]\ny = { max = 3 }"
 READ = """
-import resource, sys, time, riskfield as rf
+import sys, time, riskfield as rf
 from riskfield.study.assess import read_runs
 problem = rf.Problem.load(sys.argv[1])
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-before, started = peak(), time.perf_counter()
+started = time.perf_counter()
 read_runs(problem, sys.argv[2])
-print(time.perf_counter() - started, peak())
+print(time.perf_counter() - started)
 """
 
 
@@ -38,7 +37,8 @@ def mixer(folder, path):
     lines += ["[specs]", *(f"{n} = {{ max = {np.quantile(table[n], 0.97)} }}" for n in responses)]
     (folder / "mixer.toml").write_text("\n".join(lines))
     done = measured(*RISKFIELD, "assess", folder / "mixer.toml", path)
-    print(done.output, f"\nThe mixer took {done.seconds:.1f} s and {done.megabytes:.0f} MB.")
+    assert done.status == 0, done.output
+    print(f"The mixer took {done.seconds:.1f} s and {done.megabytes:.0f} MB.")
 
 
 def scaling(folder):
@@ -47,7 +47,7 @@ def scaling(folder):
         values = np.random.default_rng(0).standard_normal((count, 3))
         np.savetxt(folder / "t.csv", values, "%.8g", ",", header="a,b,y", comments="")
         done = measured(sys.executable, "-c", READ, folder / "s.toml", folder / "t.csv")
-        row(f"{count:,}", *map(float, done.output.split()))
+        row(f"{count:,}", float(done.output), round(done.megabytes))
     done = measured(*RISKFIELD, "assess", folder / "s.toml", folder / "t.csv")
     print(f"\nAssessing the million rows took {done.seconds:.1f} s and {done.megabytes:.0f} MB.")
 
