@@ -94,6 +94,8 @@ def libkriging():
     return fit
 
 
+# These take the Matérn function of one distance, as we do. The others multiply one for each factor.
+RADIAL = "scikit-learn", "OpenTURNS"
 TOOLS = {
     "riskfield": riskfield,
     "scikit-learn": scikit_learn,

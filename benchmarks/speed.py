@@ -13,10 +13,10 @@ import timeit
 import numpy as np
 
 from benchmarks.common import heading, measured, row
-from benchmarks.peers import TOOLS
+from benchmarks.peers import RADIAL, TOOLS
 
 POINTS = 10**6
-FIT_LIMIT, PREDICT_LIMIT = 120, 15  # seconds. Past the second, the rest is scaled from the rate.
+FIT_LIMIT, PREDICT_LIMIT = 90, 10  # seconds. Past the second, the rest is scaled from the rate.
 PEER_BLOCK = 2000  # points in a call: the peers hold points × runs numbers, or more, at once
 SCORED = 20_000  # the first points, on which all tools' Brier losses are taken
 
@@ -63,20 +63,23 @@ def main(sizes):
     heading("Runs", "Factors", "Tool", "Fit, s", "Predict, s", "Peak MB", "Brier loss")
     for runs in sizes:
         for factors in (5, 20):
-            totals, losses = [], []
+            totals, losses = {}, {}
             for tool in TOOLS:
                 found, process = run_job(tool, runs, factors)
                 if found is None:
                     row(runs, factors, tool, f"over {FIT_LIMIT}", "", "", "")
+                    totals[tool], losses[tool] = FIT_LIMIT, np.inf
                     continue
                 predicting = f"{found['predict']:.3g}" + " *" * found["scaled"]
                 cells = found["fit"], predicting, round(process.megabytes), found["brier"]
                 row(runs, factors, tool, *cells)
-                totals.append(found["fit"] + found["predict"])
-                losses.append(found["brier"])
-            speed, loss = min(totals[1:]) / totals[0], losses[0] / min(losses[1:])
-            ratios.append((runs, factors, speed, loss, totals[0] / floor(runs)))
-    titles = "Fastest peer's time over ours", "Our Brier loss over the best", "Ours over the floor"
+                totals[tool], losses[tool] = found["fit"] + found["predict"], found["brier"]
+            seconds, loss = totals.pop("riskfield"), losses.pop("riskfield")
+            bests = min(losses[tool] for tool in RADIAL), min(losses.values())
+            speed = min(totals.values()) / seconds
+            ratios.append((runs, factors, speed, seconds / floor(runs), *(loss / b for b in bests)))
+    titles = "Fastest peer's time over ours", "Ours over the floor"
+    titles += "Brier loss over the best with our kernel", "Over the best of all"
     heading("Runs", "Factors", *titles)
     for cells in ratios:
         row(*cells)

@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from riskfield.arrays import Array
 
-_PAIRS = 48_000  # two arrays of this many doubles fit a 1 MB second-level cache
-_FEWEST_POINTS = 192  # thinner matrix products lose more than the cache gains
+_PAIRS = 200_000  # 1.6 MB stays in cache; with less, threads queue for the interpreter lock
+_FEWEST_POINTS = 512  # thinner matrix products lose more than the cache gains
 _BLOCKS_PER_THREAD = 4  # with fewer, starting a thread costs more than it saves
 _MOST_THREADS = 8  # the interpreter lock leaves nothing to gain beyond
 

@@ -25,7 +25,7 @@ WORTH_FUSING = 6e7  # correlations: the time saved on them is what loading Numba
 
 _SOUND_PRECISION = 1e6  # below this diagonal of Σ⁻¹ no jitter is needed
 _LEAST_SPREAD = 1e-18  # a run's own point must not divide by zero
-_BAND = 64  # rows of L⁻¹ per product: skips most of its zeros and keeps BLAS efficient
+_BAND = 32  # rows of L⁻¹ per product: skips most of its zeros and keeps BLAS efficient
 
 
 def constant(x: Array) -> Array:

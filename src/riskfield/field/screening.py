@@ -27,7 +27,7 @@ _WORTHWHILE = 32 * _PILOT  # with fewer points the pilot costs more than screeni
 _CHUNK = 32_768  # points whose unsettled ones are gathered into full blocks
 _ROUNDING = 1e-9  # added to s², to cover rounding in 1 − |v₁|²
 # Measured costs per point, in units of one kernel evaluation.
-_SOLVE_COST = 0.008  # times the number of runs squared
+_SOLVE_COST = 0.015  # times the number of runs squared
 _STAGE_COST = 20
 
 
