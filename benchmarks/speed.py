@@ -85,6 +85,25 @@ def main(sizes):
         row(*cells)
 
 
+def other_models(runs=300, factors=5):
+    """The Brier loss on the same runs and points, when riskfield is not held to one kernel."""
+    from scipy import stats
+
+    import riskfield as rf
+
+    rng, names = np.random.default_rng(0), [f"x{i}" for i in range(factors)]
+    x, new = rng.standard_normal((runs, factors)), rng.standard_normal((SCORED, factors))
+    problem = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec(min=0)})
+    result = rf.assess(problem, dict(zip(names, x.T, strict=True), y=response(x)))
+    field = rf.StudentField.fit(x, response(x))
+    heading(f"At {runs} runs of {factors} factors", "Brier loss")
+    for title, chance in {
+        "`StudentField` with its default kernel": field.failure_probability(new, rf.Spec(min=0)),
+        "The model of `assess`": result._estimate.membership(new),
+    }.items():
+        row(title, np.mean((chance - (response(new) < 0)) ** 2))
+
+
 def floor(runs):
     """Seconds for the kernel alone, on every pair of a point and a run, shared among the cores."""
     from riskfield.field.fused import matern52
@@ -96,3 +115,4 @@ def floor(runs):
 
 if __name__ == "__main__":
     main([int(word) for word in sys.argv[1:]] or [100, 300, 1000])
+    other_models()
