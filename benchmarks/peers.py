@@ -3,6 +3,8 @@
 A tool is a function that imports it and returns `fit`. `fit(x, y)` returns the predictor.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -11,11 +13,11 @@ def _below_zero(mean, variance):
     return ndtr(-np.ravel(mean) / np.sqrt(np.maximum(np.ravel(variance), 1e-300)))
 
 
-def riskfield():
+def riskfield(**options):
     from riskfield import Spec, StudentField
 
     def fit(x, y):
-        field = StudentField.fit(x, y, kernel="matern52")
+        field = StudentField.fit(x, y, **options)
         return lambda new: field.failure_probability(new, Spec(min=0))
 
     return fit
@@ -96,8 +98,9 @@ def libkriging():
 
 # These take the Matérn function of one distance, as we do. The others multiply one for each factor.
 RADIAL = "scikit-learn", "OpenTURNS"
+OURS = {"riskfield": partial(riskfield, kernel="matern52"), "riskfield, default kernel": riskfield}
 TOOLS = {
-    "riskfield": riskfield,
+    **OURS,
     "scikit-learn": scikit_learn,
     "OpenTURNS": openturns,
     "SMT": smt,

@@ -98,7 +98,7 @@ HIDDEN = {
     "hidden_6": hidden([3, 2, 1, 1, 0, 0], 3.2, [0, 0, 0, 0, 1, 0], 3.2, 8),
 }
 CASES = {**PUBLIC, **PAPER, **HIDDEN}
-# A third of the problems, on which no model or loop was run while the defaults were tuned.
+# A third of the problems, on which no search was run while the defaults were tuned.
 SET_ASIDE = frozenset(
     {"RP8", "RP22", "RP33", "RP55", "RP107", "four_branch_rare", "truss_23", "damped_15"}
     | {"rs_bar", "rs_quadratic", "hidden_3"}

@@ -13,7 +13,7 @@ import timeit
 import numpy as np
 
 from benchmarks.common import heading, measured, row
-from benchmarks.peers import RADIAL, TOOLS
+from benchmarks.peers import OURS, RADIAL, TOOLS
 
 POINTS = 10**6
 FIT_LIMIT, PREDICT_LIMIT = 90, 10  # seconds. Past the second, the rest is scaled from the rate.
@@ -29,13 +29,13 @@ def response(x):
 
 def job(tool, runs, factors, points=POINTS):
     fit, rng = TOOLS[tool](), np.random.default_rng(0)
-    x, block = rng.standard_normal((runs, factors)), POINTS if tool == "riskfield" else PEER_BLOCK
+    x, block = rng.standard_normal((runs, factors)), POINTS if tool in OURS else PEER_BLOCK
     signal.alarm(FIT_LIMIT)
     started = time.perf_counter()
     predict = fit(x, response(x))
     fitting, spent, done, losses = time.perf_counter() - started, 0, 0, []
     signal.alarm(0)
-    while done < points and (tool == "riskfield" or spent < PREDICT_LIMIT or done < SCORED):
+    while done < points and (tool in OURS or spent < PREDICT_LIMIT or done < SCORED):
         new, started = rng.standard_normal((block, factors)), time.perf_counter()
         chance = predict(new)
         spent += time.perf_counter() - started
@@ -58,8 +58,9 @@ def run_job(*arguments):
 
 
 def main(sizes):
-    run_job("riskfield", 100, 5)  # compiles the kernels, once for each installation
-    ratios = []
+    for tool in OURS:
+        run_job(tool, 100, 5)  # compiles the kernels, once for each installation
+    speeds, errors = [], []
     heading("Runs", "Factors", "Tool", "Fit, s", "Predict, s", "Peak MB", "Brier loss")
     for runs in sizes:
         for factors in (5, 20):
@@ -74,34 +75,18 @@ def main(sizes):
                 cells = found["fit"], predicting, round(process.megabytes), found["brier"]
                 row(runs, factors, tool, *cells)
                 totals[tool], losses[tool] = found["fit"] + found["predict"], found["brier"]
-            seconds, loss = totals.pop("riskfield"), losses.pop("riskfield")
-            bests = min(losses[tool] for tool in RADIAL), min(losses.values())
-            speed = min(totals.values()) / seconds
-            ratios.append((runs, factors, speed, seconds / floor(runs), *(loss / b for b in bests)))
-    titles = "Fastest peer's time over ours", "Ours over the floor"
-    titles += "Brier loss over the best with our kernel", "Over the best of all"
-    heading("Runs", "Factors", *titles)
-    for cells in ratios:
+            seconds, loss = ([figures.pop(tool) for tool in OURS] for figures in (totals, losses))
+            fastest, best = min(totals.values()), min(losses.values())
+            radial, cell = min(losses[tool] for tool in RADIAL), (runs, factors)
+            speeds.append((*cell, *(fastest / s for s in seconds), seconds[0] / floor(runs)))
+            errors.append((*cell, loss[0] / radial, loss[0] / best, loss[1] / best))
+    default = "With our default kernel"
+    heading("Runs", "Factors", "Fastest peer's time over ours", default, "Ours over the floor")
+    for cells in speeds:
         row(*cells)
-
-
-def other_models(runs=300, factors=5):
-    """The Brier loss on the same runs and points, when riskfield is not held to one kernel."""
-    from scipy import stats
-
-    import riskfield as rf
-
-    rng, names = np.random.default_rng(0), [f"x{i}" for i in range(factors)]
-    x, new = rng.standard_normal((runs, factors)), rng.standard_normal((SCORED, factors))
-    problem = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec(min=0)})
-    result = rf.assess(problem, dict(zip(names, x.T, strict=True), y=response(x)))
-    field = rf.StudentField.fit(x, response(x))
-    heading(f"At {runs} runs of {factors} factors", "Brier loss")
-    for title, chance in {
-        "`StudentField` with its default kernel": field.failure_probability(new, rf.Spec(min=0)),
-        "The model of `assess`": result._estimate.membership(new),
-    }.items():
-        row(title, np.mean((chance - (response(new) < 0)) ** 2))
+    heading("Runs", "Factors", "Brier loss over the best radial", "Over the best of all", default)
+    for cells in errors:
+        row(*cells)
 
 
 def floor(runs):
@@ -115,4 +100,3 @@ def floor(runs):
 
 if __name__ == "__main__":
     main([int(word) for word in sys.argv[1:]] or [100, 300, 1000])
-    other_models()
