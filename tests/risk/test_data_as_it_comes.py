@@ -188,6 +188,18 @@ def test_a_mistyped_cell_is_named_but_a_long_tail_is_not():
     assert "outlier" not in codes(rf.assess(normals(y=rf.Spec(max=100)), table))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_edge_of_a_second_way_to_fail_is_warned_of(sign):
+    def response(a, b):
+        return sign * np.maximum(a, 4 * b - 9)
+
+    table = random_table(response, 40, spread=0.8)
+    table["a"][0], table["b"][0], table["y"][0] = 0, 2.5, response(0, 2.5)
+    towards, away = (rf.Spec(max=3), rf.Spec(min=-3))[::sign]
+    assert "trend_broken" in codes(rf.assess(normals(y=towards), table))
+    assert "trend_broken" not in codes(rf.assess(normals(y=away), table))
+
+
 def test_a_spread_far_smaller_than_the_runs_is_questioned():
     assert "runs_much_wider" in codes(rf.assess(normals(), random_table(np.add, 20, spread=500)))
 

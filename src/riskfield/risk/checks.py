@@ -24,6 +24,8 @@ _FLAT = 0.06  # the runs' least variance in any direction, over that of as many 
 _FLATTEST = 0.003  # the same over that of production, when the runs are too few to compare
 _MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would explain
 _APART = 3  # times the range of all the other runs
+_STRIDE = 0.05  # share of the way from a run's predicted response to the limit
+_EXPLORED = 3  # runs beyond a limit
 _NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
 _RUNS_PER_FACTOR = 1.5
 
@@ -31,7 +33,8 @@ _RUNS_PER_FACTOR = 1.5
 def warnings(estimate: Estimate, corners: Sequence[Corner]) -> list[Notice]:
     found = [*_factors(estimate)]
     for name in estimate.problem.specs:
-        found += [*_response(estimate, name), *_outlier(estimate, name), *_limit(estimate, name)]
+        odd = [*_outlier(estimate, name)] or [*_surprise(estimate, name)]
+        found += [*_response(estimate, name), *odd, *_limit(estimate, name)]
     return [*found, *_reach(estimate, corners), *_crashes(estimate), *_whole(estimate)]
 
 
@@ -136,6 +139,24 @@ def _outlier(estimate: Estimate, name: str) -> Iterator[Notice]:
             f"to {number(others.max())}. If it is a slip, correct it. If it is real, it shows "
             "another way to fail: add runs near it.",
         )
+
+
+def _surprise(estimate: Estimate, name: str) -> Iterator[Notice]:
+    """A run that breaks from the trend towards a limit which is known mainly by that trend."""
+    if (check := estimate.models[name].validation) is None:
+        return
+    low, high = estimate.problem.specs[name].bounds
+    for sign, limit, chance in ((-1, low, check.rank), (1, high, 1 - check.rank)):
+        stride, gap = sign * (check.observed - check.predicted), np.abs(limit - check.predicted)
+        odd = (chance < _BY_CHANCE / len(chance)) & (stride > _STRIDE * gap)
+        if odd.any() and np.count_nonzero(sign * (check.observed - limit) > 0) < _EXPLORED:
+            row = int(np.argmax(stride * odd))
+            yield Notice(
+                "trend_broken",
+                f"One run has {name} = {number(check.observed[row])}, where the others foresee "
+                f"{number(check.predicted[row])}. Unless it is a slip, it may be the edge of "
+                "another way to fail, which the interval leaves out. Add runs beyond it.",
+            )
 
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
