@@ -14,7 +14,7 @@ from riskfield.arrays import Array
 
 _PAIRS = 200_000  # 1.6 MB stays in cache; with less, threads queue for the interpreter lock
 _FEWEST_POINTS = 512  # thinner matrix products lose more than the cache gains
-_BLOCKS_PER_THREAD = 4  # with fewer, starting a thread costs more than it saves
+_BLOCKS_PER_THREAD = 2  # with fewer, starting a thread costs more than it saves
 _MOST_THREADS = 8  # the interpreter lock leaves nothing to gain beyond
 
 
