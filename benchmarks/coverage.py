@@ -12,6 +12,7 @@ from benchmarks.common import covers, heading, in_parallel, row, width
 from benchmarks.problems import (
     CASES,
     FIFTY,
+    HIDDEN,
     PAPER,
     PUBLIC,
     Case,
@@ -33,13 +34,14 @@ ALL = {**CASES, **SINES, "six sigma": SIX_SIGMA, "fifty": FIFTY}
 
 
 def assessed(name, runs, seed, method="bayes", random=False):
-    """Whether the truth is covered, the interval's width, the mean, and whether it is trusted."""
+    """Whether the truth is covered, the width, the mean, and `trusted` and `enough_runs`."""
     case, rng = ALL[name], np.random.default_rng(seed)
     x = sobol_points(case, runs, seed)
     if random:
         x = np.column_stack([law.rvs(runs, random_state=rng) for law in case.inputs])
     result = rf.assess(as_problem(case), as_table(case, x), seed=seed, method=method)
-    return covers(result, case.pf), width(result), result.risk.mean(), result.trusted
+    verdict = result.trusted, result.enough_runs
+    return covers(result, case.pf), width(result), result.risk.mean(), *verdict
 
 
 def over_seeds(name, runs, seeds, method="bayes", random=False):
@@ -50,7 +52,7 @@ def fixed_designs():
     names = [name for name, case in {**PUBLIC, **PAPER}.items() if case.pf > 1e-3]
     cells = [(n, per * ALL[n].dim, m) for n in names for per in (5, 20) for m in ("bayes", "mle")]
     cases = [case for name, runs, method in cells for case in over_seeds(name, runs, 5, method)]
-    found = np.array(list(in_parallel(assessed, cases))).reshape(len(names), 2, 2, 5, 4)
+    found = np.array(list(in_parallel(assessed, cases))).reshape(len(names), 2, 2, 5, -1)
     covered = found[..., 0]
     widths = found[..., 1] / np.array([ALL[name].pf for name in names])[:, None, None, None]
     heading("Runs", "Studies", "Covered", "Covered, mle", "Median width over risk", "The same, mle")
@@ -62,7 +64,23 @@ def fixed_designs():
     for name, counts in zip(names, covered[:, :, 0].sum(axis=2).astype(int), strict=True):
         if counts.min() < 5:
             row(name, *counts)
-    print(f"\nA warning of doubt came with {1 - found[:, :, 0, :, 3].mean():.0%} of all results.")
+
+
+def verdicts():
+    """How often the verdict misleads, also on problems that a fixed design cannot settle."""
+    small = {name: case for name, case in {**PUBLIC, **PAPER}.items() if case.dim <= 20}
+    groups = {
+        "risk above 1e-3": [name for name, case in small.items() if case.pf > 1e-3],
+        "rarer": [name for name, case in small.items() if case.pf <= 1e-3],
+        "hidden mode": HIDDEN,
+    }
+    heading("Problems", "Studies", "Covered", "Warned", '"Enough"', "Of those, over 25% off")
+    for title, names in groups.items():
+        cases = [c for n in names for per in (5, 20) for c in over_seeds(n, per * ALL[n].dim, 5)]
+        covered, _, means, trusted, enough = np.array(list(in_parallel(assessed, cases))).T
+        sure, errors = trusted * enough > 0, means / [ALL[name].pf for name, *_ in cases] - 1
+        shares = f"{covered.mean():.0%}", f"{1 - trusted.mean():.0%}"
+        row(title, len(cases), *shares, sure.sum(), np.sum(np.abs(errors[sure]) > 0.25))
 
 
 def special_cases():
@@ -79,7 +97,7 @@ def special_cases():
     found = in_parallel(assessed, [case for cell in cells for case in over_seeds(*cell)])
     heading("Problem", "Runs", "Method", "Covered", "Median width", "Mean over truth, range")
     for name, runs, seeds, *more in cells:
-        covered, widths, means, _ = np.array([next(found) for _ in range(seeds)]).T
+        covered, widths, means, *_ = np.array([next(found) for _ in range(seeds)]).T
         ratios = means / ALL[name].pf
         span = f"{ratios.min():.2f} to {ratios.max():.2f}"
         row(
@@ -123,6 +141,6 @@ def sampler():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (sampler, special_cases, fixed_designs)}
+    parts = {part.__name__: part for part in (sampler, special_cases, fixed_designs, verdicts)}
     for part in sys.argv[1:] or parts:
         parts[part]()
