@@ -11,6 +11,7 @@ demo: .venv/product
 	$(BIN)/riskfield run build/demo/spring/study.toml --report build/demo/spring.html
 
 test: .venv/tools
+	$(BIN)/python -m compileall -q src  # the tests start many processes
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/tools
