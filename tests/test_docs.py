@@ -36,6 +36,8 @@ def test_the_snippets(page, tmp_path):
             if command == "riskfield":
                 if arguments[0] in ("check", "run"):
                     program("ngspice")
+                if arguments[:2] == ["run", "demo/study.toml"]:
+                    arguments += ["--budget", "10"]  # test_examples.py runs it to the end
                 riskfield(*arguments, cwd=tmp_path)
 
 
@@ -52,3 +54,11 @@ def test_the_links(page):
 def test_every_public_name_is_documented():
     page = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in dir(rf) if name not in page] == []
+
+
+def test_every_warning_and_note_is_documented():
+    source = "".join(path.read_text() for path in ROOT.glob("src/**/*.py"))
+    codes = set(re.findall(r'Notice\(\s*"(\w+)"', source))
+    page = (ROOT / "docs" / "trust.md").read_text()
+    assert len(codes) > 20
+    assert [code for code in codes if f"`{code}`" not in page] == []
