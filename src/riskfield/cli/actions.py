@@ -147,8 +147,8 @@ def tell(path: Path, table: str, correcting: bool) -> None:
         )
         return
     print(text.headline(result))
-    if result.enough_runs and not result.stop_reason:
-        print("Before you stop, `riskfield ask` for the runs that look for an unseen way to fail.")
+    if not result.stop_reason and not content.next_step(result):
+        print("Before you stop, `riskfield ask` for more runs that look for an unseen way to fail.")
     said = {warning.code for warning in told.warnings}
     remark([], [warning for warning in result.warnings if warning.code not in said])
 

@@ -71,6 +71,14 @@ def decision(result: "Result") -> str | None:
     return f"The interval reaches above {allowed}, so the design is not shown to meet it."
 
 
+def blind_spot(result: "Result") -> str | None:
+    """What a narrow interval leaves out if no audit stands behind it."""
+    audited = result.stop_reason or any(trial.purpose == "audit" for trial in result._trials)
+    if audited or not result.enough_runs:
+        return None
+    return "The interval covers only the ways to fail that these runs show."
+
+
 def next_step(result: "Result") -> str | None:
     if result.stop_reason == "budget":
         audit = result._goal.claim(result._estimate) is not None
@@ -78,9 +86,12 @@ def next_step(result: "Result") -> str | None:
         return f"To {aim}, run it again with a larger budget."
     if result.stop_reason in _CUT_SHORT:
         return "To go on, run it again."
-    if result.enough_runs:
+    if result.enough_runs and not blind_spot(result):
         return None
-    return "`riskfield ask` or `riskfield run` chooses the runs that narrow it most."
+    aim = "look for others" if result.enough_runs else "narrow it most"
+    if result._trials:
+        return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
+    return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
 
 
 def asides(result: "Result") -> list[str]:
@@ -92,10 +103,7 @@ def asides(result: "Result") -> list[str]:
         count = f"from {counted(missed, 'run')} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
         if not missed:
-            lines.append(
-                "With no run out of spec, the risk follows the runs' trend. `riskfield run` or "
-                "`ask` also looks for ways to fail that they do not show."
-            )
+            lines.append("With no run out of spec, the risk follows the runs' trend.")
     return lines
 
 

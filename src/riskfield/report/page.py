@@ -117,6 +117,7 @@ def write_page(result: "Result", path: str | PathLike[str]) -> None:
         title=problem.title or "Failure risk",
         verdict=content.verdict(result),
         decision=content.decision(result),
+        blind_spot=content.blind_spot(result),
         good=result.enough_runs and result.trusted and result.meets_max_risk,
         headlines={
             "Risk": percent(result.risk.mean()),

@@ -44,8 +44,8 @@ def _blocks(*parts: str | None) -> str:
 
 
 def headline(result: "Result") -> str:
-    lines = content.verdict(result), content.decision(result), content.next_step(result)
-    return "\n".join(line for line in lines if line)
+    parts = content.verdict, content.decision, content.blind_spot, content.next_step
+    return "\n".join(line for part in parts if (line := part(result)))
 
 
 def summary(result: "Result") -> str:
