@@ -90,6 +90,21 @@ def test_a_run_on_a_disk_of_its_own_outlives_its_driver(tmp_path, scheduler):
     assert (folder / "work" / "mesh.log").read_text() == "1.5\n"
 
 
+def test_a_closing_client_leaves_its_runs_to_the_next_driver(tmp_path, scheduler):
+    program = Program.of(StudyFile.load(shell_study(tmp_path, ADD)))
+    point, tokens = {"a": 1.5, "b": 2.0}, [f"token-{number}" for number in range(10)]
+    for token in tokens:
+        pool = ClusterPool(program, scheduler, ClusterEntry(), 1)
+        pool.submit(point, token, tmp_path / token)
+        pool._client.close()
+    later = ClusterPool(program, scheduler, ClusterEntry(), 1)
+    assert sorted(later._client.list_datasets()) == tokens
+    with worker(scheduler):
+        outcomes = [later.submit(point, token, tmp_path / token).result(60) for token in tokens]
+        later.close()
+    assert [outcome.responses for outcome in outcomes] == [{"y": 3.5}] * 10
+
+
 @pytest.mark.parametrize(
     ("system", "line"),
     [("slurm", "#SBATCH -p"), ("pbs", "#PBS -q"), ("lsf", "#BSUB -q"), ("sge", "#$ -q")],

@@ -13,6 +13,7 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from riskfield.errors import Fault, InputError
@@ -167,7 +168,9 @@ class ClusterPool:
         except Exception as error:
             raise self._lost(error) from None
         self._running[token] = future, pending
-        future.add_done_callback(lambda _: self._finish(token, folder))
+        # Dask has one thread for all callbacks, and a call to a closing client may never return.
+        finishing = Thread(target=self._finish, args=(token, folder), daemon=True)
+        future.add_done_callback(lambda _: finishing.start())
         return pending
 
     def _finish(self, token: str, folder: Path) -> None:
@@ -179,7 +182,8 @@ class ClusterPool:
         else:
             settle = partial(pending.set_result, outcome)
         with suppress(Exception):  # the cluster may be what failed
-            self._client.unpublish_dataset(token)
+            if self._client.status == "running":  # else the run is left for the next driver
+                self._client.unpublish_dataset(token)
         del self._running[token]
         settle()
 
