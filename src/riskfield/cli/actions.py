@@ -66,13 +66,13 @@ def check(path: Path) -> None:
 
 def assessed(
     path: Path,
-    table: str | None,
+    table: Sequence[str] | None,
     seed: int | None,
     method: str,
     precision: float | None,
     max_risk: float | None,
 ) -> Result:
-    if table is None:
+    if not table:
         study = Study.load(path, seed=seed, method=method, precision=precision, max_risk=max_risk)
         if not study.trials:
             raise InputError(
@@ -133,7 +133,7 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
         say(f"Wrote {counted(count, 'point')} to {output}. Fill in the results, then: {command}")
 
 
-def tell(path: Path, table: str, correcting: bool) -> None:
+def tell(path: Path, table: Sequence[str], correcting: bool) -> None:
     study = Study.load(path)
     told = study.tell_table(table, replace=correcting)
     known = f"; the study already had {counted(told.known, 'row')}" * bool(told.known)

@@ -89,7 +89,7 @@ def assess(
     """Give the risk from a table of runs, or from the stored runs."""
     from riskfield.cli import actions, output
 
-    outlet = output.Outlet(json, report, corners, inputs=(study, table))
+    outlet = output.Outlet(json, report, corners, inputs=(study, *(table or [])))
     outlet.show(actions.assessed(study, table, seed, method, precision, max_risk))
 
 
@@ -157,7 +157,8 @@ def ask(
 def tell(
     study: StudyPath,
     table: Annotated[
-        str, Argument(metavar="TABLE", help="Runs with their results, or - for standard input.")
+        list[str],
+        Argument(metavar="TABLE...", help="Runs with their results, or - for standard input."),
     ],
     replace: Annotated[
         bool, Option("--replace", help="Correct results that were told before.")
@@ -197,7 +198,7 @@ def whatif(
     """Give the risk under other distributions or limits, with no new run."""
     from riskfield.cli import actions, advice, output
 
-    outlet = output.Outlet(json, report, None, inputs=(study, table))
+    outlet = output.Outlet(json, report, None, inputs=(study, *(table or [])))
     changes = advice.changes(study, settings or [], wanted_yield)
     advice.what_if(
         actions.assessed(study, table, seed, method, None, max_risk), changes, wanted_yield, outlet
@@ -220,5 +221,5 @@ def centre(
     """Propose the nominal values with the lowest risk."""
     from riskfield.cli import actions, advice, output
 
-    outlet = output.Outlet(json, report, None, inputs=(study, table))
+    outlet = output.Outlet(json, report, None, inputs=(study, *(table or [])))
     advice.centre(actions.assessed(study, table, seed, method, None, None), moves, outlet)

@@ -23,10 +23,11 @@ def _share(*names: str, help: str) -> object:
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 TablePath = Annotated[
-    str | None,
+    list[str] | None,
     Argument(
-        metavar="[TABLE]",
-        help="Finished runs, or - for standard input. By default the stored runs.",
+        metavar="[TABLE]...",
+        help="Finished runs: a table, - for standard input, or a file of factors and one of "
+        "responses. By default the stored runs.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]

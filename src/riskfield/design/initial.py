@@ -1,5 +1,8 @@
 """The first runs, made before there is a model."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
@@ -7,6 +10,8 @@ from scipy.stats import qmc
 from riskfield.arrays import Array
 from riskfield.field.kernels import squared_distances
 from riskfield.problem.space import Space
+
+Snap: TypeAlias = Callable[[Array], Array]  # points (m, D) to the nearest that can be run
 
 SAME_POINT = 1e-6  # squared distance in standard normal space
 
@@ -20,7 +25,7 @@ def initial_size(factors: int) -> int:
     return max(10, factors + min(factors, 8))
 
 
-def initial_points(space: Space, taken: Array, count: int, seed: int) -> Array:
+def initial_points(space: Space, taken: Array, count: int, seed: int, snap: Snap) -> Array:
     """The next points (count, D) that are not taken: the median, a Latin hypercube, then Sobol."""
     size, rng = space.size, np.random.default_rng([seed, 2])
     runs = initial_size(size) - 1
@@ -31,6 +36,9 @@ def initial_points(space: Space, taken: Array, count: int, seed: int) -> Array:
     reach = max(_LEAST_REACH, _REACH * min(1, np.sqrt(6 / size)))
     bounded = np.array([np.isfinite(law.support()).all() for law in space.marginals])
     u = np.where(bounded, ndtri(_EDGE + (1 - 2 * _EDGE) * cube), reach * (2 * cube - 1))
+    x = snap(space.values(u))
+    _, firsts = np.unique(x, axis=0, return_index=True)
+    fresh = np.isin(np.arange(len(x)), firsts)
     if len(taken):
-        u = u[squared_distances(u, space.normal(taken)).min(axis=1) > SAME_POINT]
-    return space.values(u[:count])
+        fresh &= squared_distances(space.normal(x), space.normal(taken)).min(axis=1) > SAME_POINT
+    return x[np.argsort(~fresh, kind="stable")[:count]]

@@ -7,7 +7,7 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.design.audit import audit_points
 from riskfield.design.criteria import refining_points
-from riskfield.design.initial import initial_points
+from riskfield.design.initial import Snap, initial_points
 from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
 from riskfield.risk.estimate import Estimate
@@ -49,7 +49,7 @@ class Planner:
         """How many runs to start, of `room`. Once the goal is met, only the audit's are of use."""
         return room if self.goal.claim(self.estimate) is None else len(self._audit(room))
 
-    def next_points(self, count: int) -> list[tuple[str, Array]]:
+    def next_points(self, count: int, snap: Snap) -> list[tuple[str, Array]]:
         """Points, each with its purpose: `audit`, `explore` or `refine`."""
         estimate, audit = self.estimate, self._audit(count)
         pending, left = np.vstack([self.pending, audit]), count - len(audit)
@@ -59,7 +59,7 @@ class Planner:
         explore = refine = pending[:0]
         if blind:
             taken = np.vstack([estimate.runs.x, pending])
-            explore = initial_points(estimate.problem.space, taken, blind, estimate.seed)
+            explore = initial_points(estimate.problem.space, taken, blind, estimate.seed, snap)
         if left > blind:
             with one_blas_thread():
                 pending = np.vstack([pending, explore])
@@ -67,4 +67,4 @@ class Planner:
                     estimate, pending, left - blind, self.criterion, self._rng()
                 )
         groups = {"audit": audit, "explore": explore, "refine": refine}
-        return [(purpose, point) for purpose, points in groups.items() for point in points]
+        return [(purpose, point) for purpose, points in groups.items() for point in snap(points)]

@@ -7,6 +7,8 @@ to a few units in the last place.
 
 import math
 from collections.abc import Callable
+from functools import cache
+from pickle import PickleError
 from typing import Any
 
 import numpy as np
@@ -23,11 +25,18 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
+    """Compiled at its first call, and cached if the disk allows."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written
-        return njit(**options)(function)
+
+    @cache
+    def ready() -> Any:
+        signature = "void(float64[::1], float64)"
+        try:
+            return njit(signature, cache=True, **options)(function)
+        except (RuntimeError, OSError, EOFError, PickleError):  # no folder, no room, or damage
+            return njit(signature, **options)(function)
+
+    return lambda r2, shape: ready()(r2, shape)
 
 
 @njit(inline="always")

@@ -44,15 +44,16 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
 def _factor(file: StudyFile, name: str, values: dict[str, str]) -> Any:
     """`mean` and `std` work for any distribution: one that has no such key keeps its shape."""
     present = {key: value for key, value in file.entry.factors[name] if value is not None}
+    unit = file.problem.units[name]
     if "distribution" in values:
         present = {}
     moves = {
-        key: number(values.pop(key))
+        key: number(values.pop(key), unit, rise=key == "std")
         for key in ("mean", "std")
         if present and key in values.keys() - present
     }
     entry = file.entry.factors[name].model_construct(**present)
-    typed = FactorEntry.model_validate(values)
+    typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
     law = Marginal.of(distribution(name, entry, file.source.path.parent, file.problem.table))
     law = law.centred_on(moves["mean"]) if "mean" in moves else law
@@ -69,11 +70,11 @@ def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, flo
         low, colon, high = text.partition(":")
         if not name or not (colon or text.endswith("%")):
             raise InputError(f"--move {move}: write NAME=LOW:HIGH or NAME=10%, as in R1=9k:11k.")
-        mean = problem.marginal(name.strip()).mean()
+        mean, unit = problem.marginal(name.strip()).mean(), problem.units[name.strip()]
         try:
             reach = 0 if colon else abs(mean * number(text))
             found[name.strip()] = (
-                (number(low), number(high)) if colon else (mean - reach, mean + reach)
+                (number(low, unit), number(high, unit)) if colon else (mean - reach, mean + reach)
             )
         except ValueError as error:
             raise InputError(f"--move {move}: {error}.") from None

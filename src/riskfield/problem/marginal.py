@@ -22,6 +22,8 @@ SCORES = np.linspace(-REACH, REACH, 8193)
 _STEP = SCORES[1] - SCORES[0]
 _MASS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _MIDDLE = len(SCORES) // 2
+_TRUSTED = 5.0  # scores within which a quantile is taken as SciPy gives it
+_SLOPE_STEPS = 100  # about 0.3σ
 _KERNEL_POINTS = 2000  # a longer column of measurements is summarised by this many quantiles
 _PLAIN_NAMES = {
     "norm": "normal",
@@ -31,6 +33,25 @@ _PLAIN_NAMES = {
     "gumbel_r": "gumbel",
     "expon": "exponential",
 }
+
+
+class Frozen:
+    """One of SciPy's newer distributions, such as `stats.Normal`, under the older names."""
+
+    def __init__(self, law: Any) -> None:
+        self.cdf, self.sf, self.ppf, self.isf = law.cdf, law.ccdf, law.icdf, law.iccdf
+        self.pdf, self.support = law.pdf, law.support
+        self.label = type(law).__name__.lower().removesuffix("distribution") or "custom"
+
+
+def _mended(values: Array, sound: Array) -> Array:
+    """One tail, from the median outwards. Past its first unsound value it goes on as a line."""
+    if sound.all():
+        return values
+    last = max(int(sound.argmin()) - 1, 1)
+    back = min(last, _SLOPE_STEPS)
+    slope = (values[last] - values[last - back]) / back
+    return np.append(values[:last], values[last] + slope * np.arange(len(values) - last))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +79,12 @@ class Marginal:
             below, above = under + kept * ndtr(SCORES), over + kept * ndtr(-SCORES)
             values, lower = np.empty(len(SCORES)), below < above
             values[lower], values[~lower] = law.ppf(below[lower]), law.isf(above[~lower])
+            # SciPy's far quantiles can be wrong, so each must give its own probability back.
+            ratio = np.where(lower, law.cdf(values) / below, law.sf(values) / above)
         ends = max(float(law.support()[0]), low), min(float(law.support()[1]), high)
-        values[~np.isfinite(values)] = values[_MIDDLE]
+        sound = np.isfinite(values) & ((np.abs(SCORES) < _TRUSTED) | (np.abs(ratio - 1) < 0.5))
+        for outwards in (slice(_MIDDLE, None), slice(_MIDDLE, None, -1)):
+            values[outwards] = _mended(values[outwards], sound[outwards])
         values[_MIDDLE:] = np.maximum.accumulate(values[_MIDDLE:])
         values[_MIDDLE::-1] = np.minimum.accumulate(values[_MIDDLE::-1])
         if not np.ptp(values) > 0:

@@ -10,7 +10,7 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, suggestion
-from riskfield.problem.marginal import Marginal
+from riskfield.problem.marginal import Frozen, Marginal
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.tables.options import TableOptions
@@ -118,6 +118,8 @@ def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
 
 
 def _marginal(name: str, law: Any) -> Marginal:
+    if hasattr(law, "icdf") and not isinstance(law, type):
+        law = Frozen(law)
     frozen = all(hasattr(law, method) for method in ("ppf", "isf", "pdf", "support"))
     if not frozen or hasattr(law, "freeze"):
         raise InputError(

@@ -2,30 +2,37 @@
 
 import math
 import re
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from riskfield.errors import suggestion
 from riskfield.tables.numbers import Convention
+from riskfield.tables.units import is_rise
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
-def number(value: Any) -> float:
-    """A TOML number, or text such as "10k", "1.5 nF" or "3%"."""
+def number(value: Any, unit: str = "", *, rise: bool = False) -> float:
+    """A TOML number, or text such as "10k", "1.5 nF" or "3%", in this unit."""
     if isinstance(value, str):
-        milli, mega = (Convention(".", m).read(value) for m in ("milli", "mega"))
         if "," in value:
             raise ValueError(
                 f"{value!r} has a comma. Write a decimal point, and no thousands marks"
             )
-        if milli is None:
-            raise ValueError(f'{value!r} is not a number. Write one such as 4700, 4.7e3 or "4.7k"')
-        if milli != mega:
-            raise ValueError(f"the M in {value!r} could be milli or mega. Write m or meg")
-        value = milli
+        text, value = value, Convention(unit=unit, rise=rise or is_rise("", unit)).read(value)
+        if value is None:
+            what = f"a number in {unit}" if unit else "a number"
+            raise ValueError(f'{text!r} is not {what}. Write one such as 4700, 4.7e3 or "4.7k"')
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise ValueError(f"{value!r} is not a finite number. Give one")
     return float(value)
@@ -43,9 +50,14 @@ def deadline(value: Any) -> datetime | float:
     """A date and time, or a span from the start."""
     if isinstance(value, datetime):
         return value
-    if re.match(r"\d{4}-", str(value)):
-        return datetime.fromisoformat(str(value))
-    return seconds(value)
+    if isinstance(value, date) or re.match(r"\d{4}-", str(value)):
+        try:
+            return datetime.fromisoformat(str(value))
+        except ValueError:
+            raise ValueError(f"{value!r} is no date. Write it as 2031-05-04T08:00:00") from None
+    if (span := seconds(value)) < 0:
+        raise ValueError(f"{value!r} is in the past. Give a span above zero")
+    return span
 
 
 def plain_word(value: Any) -> Any:
@@ -53,13 +65,32 @@ def plain_word(value: Any) -> Any:
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
-def _limit(value: Any) -> float | None:
-    return None if value in (math.inf, -math.inf) else number(value)
+def _level(value: Any, info: ValidationInfo) -> float:
+    """A value in the unit of its entry, which is validated first."""
+    return number(value, info.data.get("unit", ""), rise=isinstance(value, Rise))
 
 
-def _spread(value: Any) -> float:
-    text = value.strip().lstrip("±") if isinstance(value, str) else value
-    return Percent(number(text)) if str(text).endswith("%") else number(text)
+def _limit(value: Any, info: ValidationInfo) -> float | None:
+    return None if value in (math.inf, -math.inf) else _level(value, info)
+
+
+def _spread(value: Any, info: ValidationInfo) -> float:
+    text, unit = (
+        value.strip().lstrip("±") if isinstance(value, str) else value,
+        info.data.get("unit", ""),
+    )
+    if not str(text).endswith("%"):
+        return number(text, unit, rise=True)
+    if unit == "%":
+        raise ValueError(
+            f"{text!r} could be {number(text, unit):g} points, or that share of the mean. Write "
+            "the points as a plain number"
+        )
+    return Percent(number(text))
+
+
+class Rise(str):
+    """Text for a difference of two temperatures."""
 
 
 class Percent(float):
@@ -67,9 +98,11 @@ class Percent(float):
 
 
 Spread = Annotated[float, PlainValidator(_spread)]
-Number = Annotated[float, BeforeValidator(number)]
+Number = Annotated[float, BeforeValidator(lambda value: number(value))]
+Level = Annotated[float, BeforeValidator(_level)]
 Limit = Annotated[float | None, BeforeValidator(_limit)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
+Deadline = Annotated[datetime | float, PlainValidator(deadline)]
 Word = BeforeValidator(plain_word)
 Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -90,7 +123,8 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
-            example = ", ".join(f"{key} = …" for key in list(cls.model_fields)[:3])
+            keys = [key for key in cls.model_fields if key not in Quantity.model_fields]
+            example = ", ".join(f"{key} = …" for key in keys[:3])
             raise ValueError(f"{given!r} is not a table of named values. Write {{ {example} }}")
         known: dict[str, Any] = {}
         for key, value in given.items():
@@ -103,7 +137,21 @@ class Section(BaseModel):
         return known
 
 
-class FactorEntry(Section):
+class Quantity(Section):
+    """An entry whose numbers may be written with a unit."""
+
+    unit: str = ""
+
+    @classmethod
+    def named(cls, entries: Any) -> Any:
+        """Entries by name. The temperatures of one named as a rise convert with no offset."""
+        for name, entry in entries.items() if isinstance(entries, dict) else ():
+            if isinstance(entry, dict) and is_rise(name):
+                entry.update({k: Rise(v) for k, v in entry.items() if isinstance(v, str)})
+        return entries
+
+
+class FactorEntry(Quantity):
     synonyms = {
         **dict.fromkeys(("dist", "type", "law"), "distribution"),
         **dict.fromkeys(("sd", "stdev", "stddev", "std_dev", "standard_deviation"), "std"),
@@ -113,27 +161,26 @@ class FactorEntry(Section):
     }
 
     distribution: Annotated[str, Word] | None = None
-    mean: Number | None = None
+    mean: Level | None = None
     std: Spread | None = None
-    nominal: Number | None = None
+    nominal: Level | None = None
     tolerance: Spread | None = None
     sigmas: Number | None = None
     low: Limit = None
     high: Limit = None
-    mode: Number | None = None
-    mu: Number | None = None
-    sigma: Number | None = None
+    mode: Level | None = None
+    mu: Level | None = None
+    sigma: Spread | None = None
     alpha: Number | None = None
     beta: Number | None = None
     shape: Number | None = None
-    scale: Number | None = None
+    scale: Spread | None = None
     file: str | None = None
     column: str | None = None
-    values: list[Number] | None = None
-    unit: str = ""
+    values: list[Level] | None = None
 
 
-class SpecEntry(Section):
+class SpecEntry(Quantity):
     synonyms = {
         **dict.fromkeys(("low", "lower", "minimum", "lsl"), "min"),
         **dict.fromkeys(("high", "upper", "maximum", "usl"), "max"),
@@ -142,7 +189,6 @@ class SpecEntry(Section):
 
     min: Limit = None
     max: Limit = None
-    unit: str = ""
 
 
 class CorrelationEntry(Section):
@@ -151,12 +197,14 @@ class CorrelationEntry(Section):
 
 
 class TableEntry(Section):
+    synonyms = {"names": "columns", "header": "columns"}
+
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     suffix_m: Annotated[Literal["milli", "mega"], Word] | None = None
     failed_values: list[Number] = []
-    columns: dict[str, str] = {}
+    columns: dict[str, str] | list[str] = {}
 
 
 class ReadingEntry(Section):
@@ -183,7 +231,7 @@ class RunEntry(Section):
     budget: Annotated[int, Field(ge=1)] | None = None
     precision: Share | None = None
     max_risk: Share | None = None
-    deadline: Annotated[datetime | float, BeforeValidator(deadline)] | None = None
+    deadline: Deadline | None = None
     workers: Annotated[int, Field(ge=1)] | None = None
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"
     scheduler: str | None = None
@@ -200,8 +248,8 @@ class StudyEntry(Section):
 
     title: str = ""
     seed: Annotated[int, Field(ge=0)] = 0
-    factors: dict[str, FactorEntry]
-    specs: dict[str, SpecEntry]
+    factors: Annotated[dict[str, FactorEntry], BeforeValidator(Quantity.named)]
+    specs: Annotated[dict[str, SpecEntry], BeforeValidator(Quantity.named)]
     correlations: list[CorrelationEntry] = []
     table: TableEntry | None = None
     simulator: SimulatorEntry | None = None

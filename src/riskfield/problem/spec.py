@@ -45,6 +45,11 @@ class Spec:
         """The one or two limits that are given."""
         return tuple(limit for limit in (self.min, self.max) if limit is not None)
 
+    @property
+    def figure(self) -> float:
+        """A value of the response's size, by which to tell its unit."""
+        return max(self.limits, key=abs)
+
     def __str__(self) -> str:
         if self.min is None or self.max is None:
             words = f"{'at most' if self.min is None else 'at least'} {number(self.limits[0], 12)}"

@@ -92,7 +92,7 @@ def first_cause(error: ValidationError) -> str:
 
 
 def _problem(source: Source, entry: StudyEntry) -> Problem:
-    table = TableOptions(**dict(entry.table)) if entry.table else TableOptions()
+    table = _table_options(entry)
     factors, specs = {}, {}
     correlations: dict[tuple[str, str], float] = {}
     for name, factor in entry.factors.items():
@@ -127,6 +127,13 @@ def _problem(source: Source, entry: StudyEntry) -> Problem:
         raise source.error(tuple(place.split(".", 1)), cause) from None
 
 
+def _table_options(entry: StudyEntry) -> TableOptions:
+    given = dict(entry.table or {})
+    if isinstance(given.get("columns"), list):
+        given["header"] = tuple(given.pop("columns"))
+    return TableOptions(**given)
+
+
 def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
     given = {key: value for key, value in entry if isinstance(value, float)}
     measured = any(part is not None for part in (entry.file, entry.column, entry.values))
@@ -154,7 +161,7 @@ def _measurements(name: str, entry: FactorEntry, folder: Path, table: TableOptio
     values = np.array(entry.values or [])
     if entry.file is not None:
         wanted = Wanted(name, "response", entry.unit, entry.column or "")
-        options = replace(table, sheet=None, columns={})
+        options = replace(table, sheet=None, columns={}, header=())
         values = read_table(folder / entry.file, [wanted], options).columns[name]
         values = values[np.isfinite(values)]
     if len(values) < _FEWEST_MEASUREMENTS or not np.ptp(values):

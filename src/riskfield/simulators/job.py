@@ -11,13 +11,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from riskfield.errors import InputError, listed
 
 JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 PYTHON = "{{python}}"  # in a command: the interpreter of the machine that makes the run
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Reading:
 
     pattern: str | None = None
     file: str | None = None
+    unit: str = ""  # this and the rest are as in `tables.numbers.Convention`
+    figure: float | None = None
+    rise: bool = False
+    suffix_m: str | None = None
 
 
 @dataclass(frozen=True)
@@ -115,7 +121,7 @@ class Outcome:
         return cls(**saved) if saved.pop("token") == token else None
 
 
-def lookup(responses: Mapping[str, float], name: str) -> float | None:
+def lookup(responses: Mapping[str, T], name: str) -> T | None:
     """A response by its name, or else by that name in another letter case."""
     if name in responses:
         return responses[name]

@@ -1,126 +1,112 @@
 """Judging a finished command by its values, its exit status and its abort messages together."""
 
-import math
 import re
 import signal
-from collections import deque
-from collections.abc import Iterator
+import subprocess
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
-from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Outcome, lookup
+from riskfield.simulators import habits, printed
+from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Outcome, Reading, lookup
+from riskfield.simulators.logs import last_line, lines_with, matches
+from riskfield.tables.numbers import Unclear
 
-# What solvers print when they give up, though they may go on to print numbers and exit with 0.
-ABORT_PATTERNS = [
-    r"simulation\(s\) aborted",
-    r"timestep too small",
-    r"^\s*\*ERROR",
-    r"^\W*fatal error",
-    r"segmentation fault",
-    r"^Traceback \(most recent call last\)",
-]
-# ngspice exits with 1 after a good `.control` block that has no `quit`, and then says this.
-_HARMLESS_EXIT = r"no simulations run"
-
-_BLOCK = 2**22
-_OVERLAP = 2**16  # a pattern may span lines, within this many characters
-_MOST_EXTRA = 200  # other printed values, kept in case a spec on them is added later
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
-_VALUE = re.compile(rf"({_NUMBER})(meg|[fpnuµmkKGT])?(?:[,;]?|[A-Z][a-zA-Z]?|s|dB|ohm)")
-_POWERS = dict(zip("fpnuµmkKGT", (-15, -12, -9, -6, -6, -3, 3, 3, 9, 12), strict=True), meg=6)
-_ASSIGNMENT = re.compile(r"^[ \t]*([^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(\S{1,60})", re.MULTILINE)
+_LOG_ENDINGS = (".log", ".msg", ".sta", ".lis")
+_VERSION = r"ngspice-(\d+)"
 
 
-def _blocks(path: Path) -> Iterator[str]:
-    """A file's text in overlapping pieces of whole lines, so that huge output fits in memory."""
-    with suppress(OSError), path.open(encoding="utf-8-sig", errors="replace") as stream:
-        carried = ""
-        while block := stream.read(_BLOCK):
-            text = carried + block + stream.readline(_OVERLAP)
-            yield text
-            carried = text[-_OVERLAP:].partition("\n")[2]
+def _logs(job: Job, folder: Path) -> list[Path]:
+    """Where a run may have written that it gave up: its streams, its logs and its results."""
+    work = folder / WORK
+    names = [reading.file for reading in job.readings.values() if reading.file]
+    written = [path.name for path in sorted(work.glob("*")) if path.name not in job.files]
+    named = {word.rpartition("=")[2] for word in job.command}
+    names += [name for name in written if name in named or name.lower().endswith(_LOG_ENDINGS)]
+    return [folder / STDERR, folder / STDOUT, *(work / name for name in dict.fromkeys(names))]
 
 
-def _value(text: str) -> float:
-    """A printed number, or NaN. `1,5` and `1.5M` could each be two things, and are not numbers."""
-    found = _VALUE.fullmatch(text.strip())
-    if not found or (text.endswith("M") and not found[2]):
-        return math.nan
-    return float(found[1].lower().replace("d", "e")) * 10.0 ** _POWERS.get(found[2], 0)
+def _own_words(logs: list[Path], patterns: list[str]) -> str:
+    """The solver's line that best says what went wrong, or else its last on standard error."""
+    lines = [*lines_with(logs, [*patterns, *habits.EXPLAINS])]
+    if any(line.startswith("Traceback") for line in lines):
+        return last_line(logs[0])
+    telling = (line for line in lines if not re.search(habits.VAGUE, line))
+    return next(telling, lines[0] if lines else "")
 
 
-def _assignments(path: Path, needed: set[str]) -> dict[str, float]:
-    """The last value of each `name = value` line."""
-    found: dict[str, float] = {}
-    for block in _blocks(path):
-        for name, text in dict(_ASSIGNMENT.findall(block) if "=" in block else ()).items():
-            if len(found) < _MOST_EXTRA or name in found or name.casefold() in needed:
-                found[name] = _value(text)
-    return found
+def _is_old_ngspice_without_quit(job: Job, logs: list[Path]) -> bool:
+    if not any(lines_with(logs, [habits.NO_QUIT])):
+        return False
+    version = next((found for path in logs for found in matches(path, _VERSION)), None)
+    if not version and "ngspice" in Path(job.command[0]).name:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            asked = [job.command[0], "--version"]
+            banner = subprocess.run(asked, capture_output=True, timeout=30, check=False).stdout
+            version = re.search(_VERSION, banner.decode(errors="replace"))
+    return not version or int(version[1]) < habits.NO_QUIT_MENDED
 
 
-def _last_match(path: Path, pattern: str) -> float | None:
-    last: deque[re.Match[str]] = deque(maxlen=1)
-    for block in _blocks(path):
-        last.extend(re.finditer(pattern, block, re.MULTILINE))
-    return _value(last[0][1] or "") if last else None
-
-
-def _first_line(folder: Path, patterns: list[str]) -> str | None:
-    """The first line of the output that has one of the patterns."""
-    for name in (STDERR, STDOUT):
-        for block in _blocks(folder / name):
-            for pattern in patterns:
-                if found := re.search(pattern, block, re.IGNORECASE | re.MULTILINE):
-                    start = block.rfind("\n", 0, found.end()) + 1
-                    return block[start : start + 200].partition("\n")[0].strip()
-    return None
-
-
-def last_words(folder: Path) -> str:
-    """The last line of standard error, as a clause to add to a reason."""
-    with suppress(OSError), (folder / STDERR).open("rb") as stream:
-        stream.seek(max(0, stream.seek(0, 2) - 4096))
-        if lines := stream.read().decode(errors="replace").strip().splitlines():
-            return f"; its last message was: {lines[-1].strip()[:300]}"
-    return ""
-
-
-def _bad_exit(job: Job, folder: Path, status: int) -> str | None:
+def _bad_exit(job: Job, logs: list[Path], status: int) -> str | None:
     if status in (job.ok_exit_codes or [0]):
         return None
     if status < 0:
         return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
-    if status == 1 and job.ok_exit_codes is None and _first_line(folder, [_HARMLESS_EXIT]):
+    if status == 1 and job.ok_exit_codes is None and _is_old_ngspice_without_quit(job, logs):
         return None
-    return f"it exited with status {status}{last_words(folder)}"
+    if words := _own_words(logs, [*job.abort_patterns, *habits.GIVES_UP]):
+        return f"it gave up: {words}"
+    return f"it exited with status {status}{_last_words(logs)}"
+
+
+def _last_words(logs: list[Path]) -> str:
+    words = _own_words(logs, []) or last_line(logs[0])
+    return f"; its last message was: {words}" if words else ""
 
 
 def judge(job: Job, folder: Path, status: int) -> Outcome:
     """The responses of a command that has ended, or why they cannot be believed."""
-    if reason := _bad_exit(job, folder, status):
+    logs = _logs(job, folder)
+    if reason := _bad_exit(job, logs, status):
         return Outcome(reason=reason)
-    if line := _first_line(folder, job.abort_patterns):
-        return Outcome(reason=f"it gave up: {line}")
+    if any(lines_with(logs, job.abort_patterns)):
+        return Outcome(reason=f"it gave up: {_own_words(logs, job.abort_patterns)}")
     needed = {name.casefold() for name in job.readings}
-    printed = _assignments(folder / STDOUT, needed)
-    responses = {name: value for name, value in printed.items() if name.casefold() not in needed}
-    faults = []
-    for name, reading in job.readings.items():
-        path = folder / WORK / reading.file if reading.file else folder / STDOUT
-        if reading.pattern:
-            value = _last_match(path, reading.pattern)
-        else:
-            value = lookup(_assignments(path, needed) if reading.file else printed, name)
-        where = reading.file or "the output"
-        if value is None:
-            sought = f"match for the pattern of {name}" if reading.pattern else f"`{name} = …` line"
-            faults.append(f"{where} has no {sought}" if path.exists() else f"it wrote no {where}")
-        elif not math.isfinite(value):
-            faults.append(f"{name} is not a number in {where}")
-        else:
+    assignments = cache(partial(printed.assignments, needed=needed))
+    responses, faults = {}, []
+    for name, texts in assignments(folder / STDOUT).items():
+        # Kept for a later spec, whose unit is not known yet.
+        if name.casefold() not in needed and (value := printed.bare_value(texts[-1])) is not None:
             responses[name] = value
-    finite = {name: value for name, value in responses.items() if math.isfinite(value)}
+    for name, reading in job.readings.items():
+        texts = []
+        for path in _places(reading, folder):
+            if reading.pattern:
+                texts = texts or printed.captures(path, reading.pattern)
+            else:
+                texts = texts or lookup(assignments(path), name) or []
+        where = reading.file or "the output"
+        try:
+            if not texts:
+                faults.append(_not_found(name, reading, folder))
+            elif (value := printed.value_of(texts[-1], reading)) is None:
+                faults.append(f"{name} is not a number in {where}")
+            else:
+                responses[name] = value
+        except Unclear as doubt:
+            faults.append(f"{name} is not a number in {where}: {doubt}")
     return Outcome(
-        finite, "; ".join(dict.fromkeys(faults)) + last_words(folder) if faults else None
+        responses, "; ".join(dict.fromkeys(faults)) + _last_words(logs) if faults else None
     )
+
+
+def _places(reading: Reading, folder: Path) -> list[Path]:
+    """Standard error comes second: OpenSees prints there."""
+    return [folder / WORK / reading.file] if reading.file else [folder / STDOUT, folder / STDERR]
+
+
+def _not_found(name: str, reading: Reading, folder: Path) -> str:
+    if reading.file and not (folder / WORK / reading.file).exists():
+        return f"it wrote no {reading.file}"
+    sought = f"match for the pattern of {name}" if reading.pattern else f"`{name} = …` line"
+    return f"{reading.file or 'the output'} has no {sought}"

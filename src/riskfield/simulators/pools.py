@@ -90,14 +90,14 @@ class FunctionPool:
 class LocalPool:
     """An external program on this machine."""
 
-    def __init__(self, program: Program, workers: int) -> None:
+    def __init__(self, program: Program, workers: int, *, padded: bool = False) -> None:
         program.check_installed()
-        self._program, self._workers = program, workers
+        self._program, self._workers, self._padded = program, workers, padded
         self._threads, self._closing = ThreadPoolExecutor(workers), Event()
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
-        job = self._program.job(point, token)
+        job = self._program.job(point, token, padded=self._padded)
         return self._threads.submit(execute, job, folder, self._closing.is_set)
 
     def capacity(self) -> int:

@@ -6,19 +6,21 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from riskfield.errors import InputError, listed, require_choice
 from riskfield.problem.schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators import call
+from riskfield.simulators import call, habits
 from riskfield.simulators.job import PYTHON, Job, Reading
-from riskfield.simulators.output import ABORT_PATTERNS
 from riskfield.simulators.templates import Template
+from riskfield.tables.units import is_rise, prefixed
 
 MOST_BYTES = 200_000_000  # of files that go with every run
-_READING = "the reading of "
+_OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "
+_SETTINGS = (".spiceinit", "spice.rc")  # ngspice reads one from the folder that it starts in
+_MOST_ROUNDINGS = 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Program:
         named = [word for word in entry.command or [] if _is_local(folder, word)]
         with at("simulator", "files"):
             files = _gathered(folder, [*entry.files, *named]) | unfilled
+            if entry.command:
+                files = _settings(folder, [*entry.templates, *named]) | files
         with at("simulator", "python" if entry.python else "command"):
             files |= _python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
@@ -86,12 +90,23 @@ class Program:
             marks[name] = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
         for name, reading in self.readings.items():
             marks[_READING + name] = json.dumps([reading.pattern, reading.file])
+            is_base = (prefixed(reading.unit) or "?")[0] == ""
+            marks[_UNIT + name] = "" if is_base else reading.unit
         return marks
 
-    def job(self, point: Mapping[str, float], token: str) -> Job:
+    def as_written(self, point: Mapping[str, float]) -> dict[str, float]:
+        """The nearest point that every placeholder can write exactly."""
+        written = dict(point)
+        for part in [*self.command, *self.templates.values()] * _MOST_ROUNDINGS:
+            written = part.rounded(written)
+        return written
+
+    def job(self, point: Mapping[str, float], token: str, *, padded: bool = False) -> Job:
+        """With `padded`, a short number is written as long as a run's would be."""
         entry, files = self.entry, dict(self.files)
-        files |= {k: (part.filled(point), files[k][1]) for k, part in self.templates.items()}
-        patterns = ABORT_PATTERNS if entry.abort_patterns is None else entry.abort_patterns
+        for name, template in self.templates.items():
+            files[name] = template.filled(point, padded=padded), files[name][1]
+        patterns = habits.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
             home, module = self.folder, source
@@ -102,15 +117,25 @@ class Program:
             files[call.POINT] = json.dumps(request).encode(), 0o644
             patterns = entry.abort_patterns or []
         else:
-            command = [os.fsdecode(word.filled(point)) for word in self.command]
+            command = [os.fsdecode(word.filled(point, padded=padded)) for word in self.command]
             command[0] = self._program()
-        limits = entry.timeout, entry.retries, patterns, entry.ok_exit_codes
-        return Job(token, command, files, self.readings, *limits)
+        return Job(
+            token,
+            command,
+            files,
+            self.readings,
+            timeout=entry.timeout,
+            retries=entry.retries,
+            abort_patterns=patterns,
+            ok_exit_codes=entry.ok_exit_codes,
+        )
 
 
 def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
     """The parts in which two fingerprints differ. A spec that comes or goes changes no model."""
-    parts = (p for p in {**old, **new} if not p.startswith(_READING) or (p in old and p in new))
+    parts = (
+        p for p in {**old, **new} if not p.startswith(_OF_A_RESPONSE) or (p in old and p in new)
+    )
     return [part for part in parts if old.get(part) != new.get(part)]
 
 
@@ -142,6 +167,17 @@ def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
     return found
 
 
+def _settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
+    """ngspice's settings from beside the study file, or else from beside a deck."""
+    homes = [Path(), *(Path(deck).parent for deck in decks)]
+    paths = (home / name for home in homes for name in _SETTINGS)
+    found = next((path for path in paths if (folder / path).is_file()), None)
+    if found is None:
+        return {}
+    (file,) = _gathered(folder, [str(found)]).values()
+    return {found.name: file}
+
+
 def _is_ours(file: Path, base: Path) -> bool:
     return any(
         part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts
@@ -158,14 +194,22 @@ def _python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
 
 
 def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
-    default = Reading(file=call.RESPONSES if entry.python else None)
-    readings = dict.fromkeys(study.problem.specs, default)
+    readings = {
+        name: Reading(
+            file=call.RESPONSES if entry.python else None,
+            unit=spec.unit,
+            figure=spec.figure,
+            rise=is_rise(name, spec.unit),
+            suffix_m=study.problem.table.suffix_m,
+        )
+        for name, spec in study.problem.specs.items()
+    }
     for name, reading in entry.responses.items():
         with study.source.at("simulator", "responses", name):
             require_choice("spec", name, readings)
             if reading.pattern and _compiled(reading.pattern).groups != 1:
                 raise InputError(r"the pattern needs one group round the number, as in 'u: (\S+)'.")
-        readings[name] = Reading(reading.pattern, reading.file)
+        readings[name] = replace(readings[name], pattern=reading.pattern, file=reading.file)
     with study.source.at("simulator", "abort_patterns"):
         for pattern in entry.abort_patterns or []:
             _compiled(pattern)

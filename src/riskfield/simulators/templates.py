@@ -1,16 +1,21 @@
 """Filling `{{name}}` placeholders, and leaving every other byte as it is."""
 
+import io
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from riskfield.errors import InputError, suggestion
+from riskfield.tables.decoding import detect_encoding
 
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]{1,100}?)[ \t]*(?::([^{}\r\n]{0,20}))?\}\}")
 _NAME = re.compile(r"[^\W\d][\w.\-]*")
 _FORMAT = re.compile(r"[<>^]?[+ ]?#?0?\d{0,2}(\.\d\d?)?[eEfFgG]")
 _UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
+_POWER = re.compile(r"[a-zA-Z]{0,3}(?=[ \t]*(\*\*|\^))")  # after a placeholder, and its suffix
+_UNARY_MINUS = re.compile(r"(?<![\w.)\]}-])-$")
+_WIDEST = 20  # CalculiX reads this many characters of a number, and drops the rest
 _NARROWEST = 6  # columns that still hold a sign, a digit and an exponent
 
 
@@ -20,11 +25,11 @@ class Template:
 
     text: str
     encoding: str
-    factors: frozenset[str]  # those that it uses
+    forms: frozenset[tuple[str, str]]  # each name that it uses, with a format
 
     @classmethod
     def of(cls, data: bytes, title: str, names: Iterable[str]) -> "Template":
-        encoding, known = _UTF16.get(data[:2], "utf-8"), list(names)
+        encoding, known = _encoding(data), list(names)
         try:
             text = data.decode(encoding, _errors(encoding))
         except UnicodeError:
@@ -44,15 +49,50 @@ class Template:
                     f"{place} has the format {form!r}. Give a width of {_NARROWEST} or more, as "
                     f"in {{{{{name}:20}}}}, or a format such as {{{{{name}:12.5e}}}}."
                 )
-            used.add(name)
+            used.add((name, form or ""))
         return cls(text, encoding, frozenset(used))
 
-    def filled(self, point: Mapping[str, float]) -> bytes:
-        def value(found: re.Match[str]) -> str:
-            name = _name(found)
-            return _written(point[name], found[2]) if name in self.factors else found[0]
+    @property
+    def factors(self) -> set[str]:
+        return {name for name, _ in self.forms}
 
-        return _PLACEHOLDER.sub(value, self.text).encode(self.encoding, _errors(self.encoding))
+    def rounded(self, point: Mapping[str, float]) -> dict[str, float]:
+        """The point as the simulator reads it from this template."""
+        read = dict(point)
+        for name, form in sorted(self.forms):
+            read[name] = float(_written(read[name], form))
+        return read
+
+    def filled(self, point: Mapping[str, float], *, padded: bool = False) -> bytes:
+        pieces: list[str] = []
+        done, known = 0, self.factors
+        for found in _PLACEHOLDER.finditer(self.text):
+            if (name := _name(found)) not in known:
+                continue
+            before, done = self.text[done : found.start()], found.end()
+            number = _written(point[name], found[2])
+            if not found[2]:
+                number = _padded(number) if padded else number
+                if number.startswith("-") and (power := _POWER.match(self.text, done)):
+                    number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
+                elif number.startswith("-") and _UNARY_MINUS.search(before[-2:]):
+                    before, number = _without_minus(before, first=not pieces), number[1:]
+            pieces += [before, number]
+        text = "".join([*pieces, self.text[done:]])
+        return text.encode(self.encoding, _errors(self.encoding))
+
+
+def _without_minus(before: str, *, first: bool) -> str:
+    """Two minus signs make a plus: ngspice refuses `--3`, and takes `2*--3` for −6."""
+    rest = before[:-1]
+    starts = rest.rstrip().endswith(tuple("*/^+-(,={<>?:")) or (first and not rest)
+    return rest if starts else rest + "+"
+
+
+def _encoding(data: bytes) -> str:
+    """UTF-16 comes with a mark or, from LTspice, without. Other bytes pass through UTF-8."""
+    unmarked = detect_encoding(io.BytesIO(data[:4096]))
+    return _UTF16.get(data[:2]) or (unmarked if unmarked in _UTF16.values() else "utf-8")
 
 
 def _errors(encoding: str) -> str:
@@ -67,13 +107,19 @@ def _name(found: re.Match[str]) -> str:
 
 
 def _written(value: float, form: str | None) -> str:
-    """Every digit by default, and for a bare width as many as fit in it."""
+    """As many digits as fit: in a given width, or by default in one that any solver reads."""
     if not form:
-        return repr(value)
-    if not form.isdecimal():
-        return format(value, form)
+        return repr(value) if len(repr(value)) <= _WIDEST else _fitted(value, _WIDEST)
+    return _fitted(value, int(form)).rjust(int(form)) if form.isdecimal() else format(value, form)
+
+
+def _fitted(value: float, width: int) -> str:
     # The point is always written: without one, Fortran and Nastran read another number.
     texts = (re.sub(r"e\+?(-?)0?", r"e\1", f"{value:#.{digits}g}") for digits in range(17, 0, -1))
-    return next((text for text in texts if len(text) <= int(form)), f"{value:#.0e}").rjust(
-        int(form)
-    )
+    return next((text for text in texts if len(text) <= width), f"{value:#.0e}")
+
+
+def _padded(number: str) -> str:
+    digits, mark, exponent = number.partition("e")
+    digits += "" if "." in digits or len(number) == _WIDEST else "."
+    return digits.ljust(_WIDEST - len(mark + exponent), "0") + mark + exponent

@@ -14,7 +14,8 @@ from riskfield.risk.response import METHODS
 from riskfield.risk.runs import Runs
 from riskfield.study.result import Result
 from riskfield.tables.names import Wanted
-from riskfield.tables.reader import Table, read_table
+from riskfield.tables.reader import read_table
+from riskfield.tables.table import Table
 
 _TYPICAL = 8.0  # in σ: how far from its median a factor's runs may lie and still look like it
 
@@ -67,8 +68,10 @@ def read_runs(problem: Problem, source: Any, labels: Sequence[str] = ("status",)
         law = problem.marginal(name)
         reach = _TYPICAL * law.width()
         typical = law.median() - reach, law.median() + reach
-        wanted.append(Wanted(name, "factor", problem.units[name], typical=typical))
-    wanted += [Wanted(name, "response", spec.unit) for name, spec in problem.specs.items()]
+        figure = law.median() or law.width()
+        wanted.append(Wanted(name, "factor", problem.units[name], typical=typical, figure=figure))
+    for name, spec in problem.specs.items():
+        wanted.append(Wanted(name, "response", spec.unit, figure=spec.figure))
     wanted += [Wanted(label_name(problem, label), "label") for label in labels]
     return read_table(source, wanted, problem.table)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskfield.arrays import Array
-from riskfield.design.initial import initial_points, initial_size
+from riskfield.design.initial import Snap, initial_points, initial_size
 from riskfield.design.planner import Planner
 from riskfield.design.stopping import Goal
 from riskfield.problem.problem import Problem
@@ -65,11 +65,13 @@ class Search:
         planner = Planner(self._drafted(runs), self.goal, self.criterion, *points)
         return replace(planner, estimate=self.estimate(runs)) if planner.may_stop() else planner
 
-    def next_points(self, trials: Sequence[Trial], count: int) -> list[tuple[str, Array]]:
+    def next_points(
+        self, trials: Sequence[Trial], count: int, snap: Snap
+    ) -> list[tuple[str, Array]]:
         if planner := self.planner(trials):
-            return planner.next_points(count)
+            return planner.next_points(count, snap)
         points = initial_points(
-            self.problem.space, points_of(self.problem, trials), count, self.seed
+            self.problem.space, points_of(self.problem, trials), count, self.seed, snap
         )
         return [("explore", point) for point in points]
 

@@ -11,13 +11,14 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, require_choice
 from riskfield.tables.reader import survey
+from riskfield.tables.table import COUNTERS
 from riskfield.tables.writer import write_file
 
 EXAMPLES = ("filter", "sram", "beam", "spring")
 STUDY = "study.toml"
 
 _UNEXPLAINED = 0.1  # share of a column's variance; factors are seldom so closely tied
-_COUNTERS = {"id", "eval_id", "run", "index", "no", "case", "sample", "seconds"}
+_COUNTERS = COUNTERS - {"step", "part"} | {"seconds", "alter#"}
 
 
 def write_example(name: str, folder: Path) -> list[str]:

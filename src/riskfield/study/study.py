@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, Notice, counted, listed, require_choice, require_whole
@@ -59,6 +60,7 @@ class Study:
         self.problem, self._store = problem, Store(folder)
         self._search = Search(problem, seed, method, criterion, goal)
         self._file: StudyFile | None = None
+        self._program: Program | None = None
         self._model: dict[str, str] | None = None
         self._driving = False
         self._stopped: tuple[list[Trial], str] | None = None
@@ -88,7 +90,8 @@ class Study:
         )
         study._file = file
         with suppress(InputError):  # only `run` needs a working simulator
-            study._model = Program.of(file).fingerprint()
+            study._program = Program.of(file)
+            study._model = study._program.fingerprint()
         return study
 
     @property
@@ -130,11 +133,21 @@ class Study:
             self._outlook(0)
             trials = self.trials
             points = enumerate(
-                self._search.next_points(trials, n), trials[-1].id + 1 if trials else 1
+                self._search.next_points(trials, n, self._snapped),
+                trials[-1].id + 1 if trials else 1,
             )
             asked = [Trial(id_, self.problem.point(x), purpose) for id_, (purpose, x) in points]
             self._store.save(asked)
         return asked
+
+    def _snapped(self, x: Array) -> Array:
+        """Points as the deck's placeholders write them, so that what is stored is what was run."""
+        if self._program is None:
+            return x
+        points = (self._program.as_written(self.problem.point(row)) for row in x)
+        return np.reshape(
+            [[point[name] for name in self.problem.space.names] for point in points], x.shape
+        )
 
     def _outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs, up to `room`, are worth making; and the reason to stop, if any."""

@@ -12,7 +12,7 @@ from riskfield.problem.problem import Problem
 from riskfield.simulators.job import Outcome, lookup
 from riskfield.study.assess import label_name, pending_rows
 from riskfield.study.trial import Trial, ended, points_of
-from riskfield.tables.reader import Table
+from riskfield.tables.table import Table
 
 _NEAR = 0.25  # in σ: without an id, a row that is further from a trial is another run
 _COARSE = 0.05  # in σ: rounding that is large enough to blur the model

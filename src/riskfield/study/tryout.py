@@ -22,8 +22,9 @@ def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
         name: _nominal(problem.marginal(name).mean(), problem.marginal(name).std())
         for name in problem.factors
     }
-    pool, folder = LocalPool(program, 1), file.store_path / "check"
+    point, folder = program.as_written(point), file.store_path / "check"
     shutil.rmtree(folder, ignore_errors=True)
+    pool = LocalPool(program, 1, padded=True)
     try:
         outcome = pool.submit(point, uuid4().hex, folder).result()
     finally:

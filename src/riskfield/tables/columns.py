@@ -1,6 +1,7 @@
 """Which convention each column of numbers follows. Between two that both fit, it never guesses."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,9 +10,10 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.errors import InputError
 from riskfield.tables.names import Wanted
-from riskfield.tables.numbers import Convention, is_failure
+from riskfield.tables.numbers import NO_VALUE, Convention, Unclear, check_temperature, is_failure
 from riskfield.tables.options import TableOptions
-from riskfield.tables.sheets import Cell, Sheet
+from riskfield.tables.rows import Cell, Sheet
+from riskfield.tables.units import is_rise
 
 
 @dataclass
@@ -23,7 +25,7 @@ class Column:
     rows: Sequence[int]
     sheet: Sheet
     unit: str  # as the table has it
-    change: tuple[Array | float, Array | float]  # scale and offset to the study's unit
+    change: tuple[Array, Array]  # each row's scale and offset to the study's unit
     options: TableOptions
 
     def __post_init__(self) -> None:
@@ -31,36 +33,79 @@ class Column:
         self.has_commas, self.has_marks = "," in text, "," in text or "." in text
         decimals = self.options.decimal or (".," if self.has_marks else ".")
         megas = [self.options.suffix_m] if self.options.suffix_m else ["milli", "mega"]
+        self.rise = is_rise(self.want.name, self.unit, self.want.unit)
         self.readings: dict[Convention, Array] = {}
-        stops = []
-        for decimal, mega in product(decimals, megas if "M" in text else megas[:1]):
-            convention = Convention(decimal, mega, self.unit or self.want.unit)
+        self._doubts: dict[int, Unclear] = {}
+        unit, stops = self.unit or self.want.unit, []
+        figure = self.want.figure if self.unit in ("", self.want.unit) else None
+        has_m = "M" in text or "mhz" in text
+        for decimal, mega in product(decimals, megas if has_m else megas[:1]):
+            convention = Convention(decimal, mega, unit, figure, self.rise)
             values = self._read(convention)
             if len(values) == len(self.cells):
-                self.readings[convention] = np.array(values) * self.change[0] + self.change[1]
+                self.readings[convention] = self._converted(np.array(values))
             stops.append(len(values))
         if not self.readings:
             raise self._unreadable(max(stops))
 
     def _read(self, convention: Convention) -> list[float]:
         """The values, up to the first cell that this convention cannot read."""
-        values, optional = [], self.want.role == "response"
+        values: list[float] = []
+        optional = self.want.role == "response"
+        no_values = {NO_VALUE, *self.options.failed_values} if optional else {NO_VALUE}
         for cell in self.cells:
-            value = cell if isinstance(cell, float) else _plain(cell, convention)
-            if value is None and is_failure(str(cell)):
+            try:
+                value = cell if isinstance(cell, float) else _plain(cell, convention)
+            except Unclear as doubt:
+                self._doubts[len(values)] = doubt
+                break
+            if value in no_values or (value is None and is_failure(str(cell))):
                 value = np.nan
             if value is None or not (optional or abs(value) < np.inf):
                 break
             values.append(value if abs(value) < np.inf else np.nan)
         return values
 
+    def _converted(self, values: Array) -> Array:
+        scale, offset = self.change
+        return values * scale if self.rise else values * scale + offset
+
+    def as_written(self, values: Array) -> Array:
+        """Values back in the table's own unit."""
+        scale, offset = self.change
+        if (scale == 1).all() and not offset.any():
+            return values
+        written = (values if self.rise else values - offset) / scale
+        return np.where(
+            np.abs(written - written.round()) < 1e-9 * np.abs(written), written.round(), written
+        )
+
+    def _check_temperature(self, values: Array) -> None:
+        offset, known = self.change[1], np.isfinite(values)
+        if offset[known].any():
+            other = values + offset if self.rise else values - offset
+            taken, rival = (float(np.median(reading[known])) for reading in (values, other))
+            try:
+                check_temperature(f"its median in {self.want.unit}", taken, rival, self.want.figure)
+            except Unclear as doubt:
+                raise InputError(f"{self._place(0)}: {doubt}.") from None
+
     def _place(self, index: int) -> str:
         return f"{self.sheet.place(self.rows[index])}, column {self.want.sought!r}"
 
     def _unreadable(self, index: int) -> InputError:
         cell = str(self.cells[index]).strip()
-        if any(Convention(decimal).read(cell) is not None for decimal in ".,"):
+        unit = self.unit or self.want.unit
+        if index in self._doubts:
+            return InputError(f"{self._place(index)}: {self._doubts[index]}.")
+        if cell.startswith("="):
+            cause = (
+                "is a formula with no stored value. Open the workbook in a spreadsheet and save it"
+            )
+        elif _is_number(cell, unit):
             cause = "has another decimal mark than the rest. Write the whole column one way"
+        elif unit and _is_number(cell, ""):
+            cause = f"cannot be converted to {unit}. Correct one of the two units"
         elif self.want.role == "response":
             cause = "is not a number. Correct it, or write `failed` if the run gave no result"
         else:
@@ -97,7 +142,14 @@ class Column:
                     f"{self._place(index)}: {self.cells[index]!r} could be {values[index]:.12g} or "
                     f"{rival[index]:.12g}. Say which in the study file: [table] {setting}."
                 )
+        self._check_temperature(values)
         return values
+
+
+def _is_number(cell: str, unit: str) -> bool:
+    with suppress(Unclear):
+        return any(Convention(decimal, unit=unit).read(cell) is not None for decimal in ".,")
+    return True
 
 
 def _plain(cell: str, convention: Convention) -> float | None:

@@ -1,95 +1,24 @@
-"""Step 2: find the table among titles, comments, units rows, repeated headers and footers."""
+"""Step 3: the runs, among titles, comments, units rows, repeated headers and footers."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 from riskfield.errors import InputError, listed, suggestion
 from riskfield.tables.limits import MOST_ROWS, too_large
-from riskfield.tables.names import COMMENT_MARKS, Header, Wanted, descriptions, split_unit
-from riskfield.tables.numbers import is_failure, looks_numeric
-from riskfield.tables.sheets import SPACES, WIDE_SPACES, Cell, Row, Sheet
+from riskfield.tables.names import Header, Wanted, descriptions, split_unit
+from riskfield.tables.numbers import looks_numeric
+from riskfield.tables.rows import Cell, Row, is_comment, width_of
+from riskfield.tables.sheets import SPACES, WIDE_SPACES
+from riskfield.tables.start import Start
 
-_HEAD = 1000  # rows in which the header must come
-_SAMPLE = 20  # rows below a header that show whether the separator is right
+_MOST_KEPT_WHOLE = 500_000  # cells of the first runs, in which the other columns are looked at
 _INVALIDATED = "invalidated design point results"
 _STATISTICS = re.compile(
     r"(mean|average|avg|total|totals|sum|median|std|stdev|std\.? ?dev\.?|standard deviation|count"
     r"|summe|gesamt|mittelwert|moyenne|somme|media|promedio|totale|(min|max|minimum|maximum)):?",
     re.IGNORECASE,
 )
-
-
-def _is_comment(cells: Sequence[Cell]) -> bool:
-    first = cells[0] if cells else ""
-    return (
-        isinstance(first, str)
-        and first.lstrip().startswith(COMMENT_MARKS)
-        and not (is_failure(first) and any(map(looks_numeric, cells)) and len(first.strip()) > 1)
-    )
-
-
-def _width(cells: Sequence[Cell]) -> int:
-    """The number of cells, not counting empty ones at the end."""
-    width = len(cells)
-    while width and not str(cells[width - 1]).strip():
-        width -= 1
-    return width
-
-
-@dataclass(frozen=True)
-class Start:
-    """A header, and how well it fits: by the names found, and then by the rows below it."""
-
-    sheet: Sheet
-    row: int
-    header: Header
-    found: int
-    regularity: tuple[bool, int]
-
-
-def _starts(sheet: Sheet, wanted: Sequence[Wanted]) -> Iterator[Start]:
-    with closing(sheet.rows()) as rows:  # type: ignore[type-var]
-        head = list(islice((row for row in rows if _width(row[1])), _HEAD))
-    described: dict[str, str] = {}
-    for index, (number, cells) in enumerate(head):
-        if _is_comment(cells) and descriptions(cells):
-            described |= descriptions(cells)
-            continue
-        if index and sum(map(looks_numeric, cells[:50])) > min(_width(cells), 50) / 2:
-            continue
-        header = Header(cells, described)
-        found = len(header.match(wanted))
-        below = [row for _, row in head[index + 1 : index + 1 + _SAMPLE]]
-        alike = [row for row in below if _width(row) <= _width(cells) <= len(row)]
-        numbers = sum(sum(map(looks_numeric, row[:50])) for row in alike)
-        yield Start(sheet, number, header, found, (numbers > 0, numbers + _width(cells)))
-        if found and found == len(wanted) and numbers:
-            return
-
-
-def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted]) -> Start:
-    """The header that has most of the wanted names, or else most numbers below it."""
-    needed = [want for want in wanted if want.role != "label"]
-    bests = []
-    for sheet in sheets:
-        starts = list(_starts(sheet, needed))
-        whole = [start for start in starts if needed and start.found == len(needed)]
-        # A row of units has as many numbers below it as the header has, so the earlier one wins.
-        ranked = sorted(starts, key=lambda s: (-s.found, not s.regularity[0], -len(s.header.cells)))
-        bests += whole[:1] or ranked[:1]
-    if not bests:
-        raise InputError(f"{sheets[0].source}: it holds no table. Give a header row and the runs.")
-    best = max(bests, key=lambda start: (start.found, start.regularity))
-    rivals = [s.sheet.name for s in bests if s.found == len(needed) and s.regularity[0]]
-    if needed and best.sheet.name is not None and len(rivals) > 1:
-        raise InputError(
-            f"{best.sheet.source}: sheets {listed(map(repr, rivals))} all have the study's "
-            f'columns. Name one in the study file: [table] sheet = "{rivals[0]}".'
-        )
-    return best
 
 
 @dataclass
@@ -100,6 +29,7 @@ class Body:
     wanted: Sequence[Wanted]
     rows: list[int] = field(default_factory=list)
     cells: list[tuple[Cell, ...]] = field(default_factory=list)
+    whole: list[Sequence[Cell]] = field(default_factory=list)  # under the first header
     units: list[tuple[int, list[str]]] = field(default_factory=list)  # from this run on
     left_out: dict[str, list[int]] = field(default_factory=dict)  # row numbers, by reason
 
@@ -109,14 +39,14 @@ class Body:
         self._described: dict[str, str] = {}
         self._columns: list[int] | None = None  # None in a block that lacks the study's columns
         self._width = 0
-        self._under_header = False
+        self._under_header, self._first_header = False, True
         self._tail: list[Row] = []  # rows that are a footer if no plain run follows them
         for number, cells in self.start.sheet.rows():
             if number < self.start.row:
-                self._described |= descriptions(cells) if _is_comment(cells) else {}
+                self._described |= descriptions(cells) if is_comment(cells) else {}
             elif number == self.start.row:
                 self._enter(number, self.start.header, strict=True)
-            elif _width(cells):
+            elif width_of(cells):
                 self._take(number, cells)
         self._end_block()
 
@@ -127,7 +57,8 @@ class Body:
         """Start a block under this header."""
         found, place = header.match(self.wanted), self.start.sheet.place(number)
         self._end_block()
-        self._columns, self._width, self._under_header = [], _width(header.cells), True
+        self._first_header &= header.cells == self.start.header.cells
+        self._columns, self._width, self._under_header = [], width_of(header.cells), True
         units: list[str] = []
         for want in self.wanted:
             hits = found.get(want.name, {})
@@ -153,7 +84,7 @@ class Body:
 
     def _take(self, number: int, cells: Sequence[Cell]) -> None:
         picked = self._picked(cells)
-        if _is_comment(cells) or not any(map(looks_numeric, picked or cells)):
+        if is_comment(cells) or not any(map(looks_numeric, picked or cells)):
             self._take_text(number, cells, picked)
         elif self._columns is None:
             self._leave("under a header without the study's columns", number)
@@ -164,11 +95,12 @@ class Body:
             self._add(number, cells, picked)
 
     def _take_text(self, number: int, cells: Sequence[Cell], picked: tuple[Cell, ...]) -> None:
-        comment = _is_comment(cells)
+        comment = is_comment(cells)
         if comment and _INVALIDATED in " ".join(map(str, cells)).casefold():
             self._end_block()
             self._leave("marked as invalidated by a later comment", *self.rows)
-            self.rows, self.cells, self.units = [], [], [(0, self.units[-1][1])]
+            self.rows, self.cells, self.whole = [], [], []
+            self.units = [(0, self.units[-1][1])]
         elif comment and (described := descriptions(cells)):
             self._described |= described
         elif self._is_header(header := Header(cells, self._described), comment):
@@ -188,7 +120,7 @@ class Body:
         return len(header.match(needed)) >= (len(needed) if comment else min(2, len(needed)))
 
     def _add(self, number: int, cells: Sequence[Cell], picked: tuple[Cell, ...]) -> None:
-        sheet, width = self.start.sheet, _width(cells)
+        sheet, width = self.start.sheet, width_of(cells)
         spaced = sheet.separator in (SPACES, WIDE_SPACES)
         # Between spaces an empty cell leaves no trace, so a short row is clear only with no result.
         short = spaced and width < self._width and any(picked[i] for i in self._responses)
@@ -203,6 +135,18 @@ class Body:
         self._under_header = False
         self.rows.append(number)
         self.cells.append(picked)
+        if self._first_header and len(self.whole) * self._width < _MOST_KEPT_WHOLE:
+            self.whole.append(cells)
+
+    def others(self) -> dict[str, list[Cell]]:
+        """The first runs' cells in the columns that the study does not name."""
+        header = self.start.header
+        used = {index for hits in header.match(self.wanted).values() for index in hits}
+        return {
+            _bare(title): [cells[index] if index < len(cells) else "" for cells in self.whole]
+            for index, title in enumerate(header.titles)
+            if title and index not in used
+        }
 
     def _add_tail(self) -> None:
         for number, cells in self._tail:

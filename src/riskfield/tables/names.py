@@ -1,4 +1,4 @@
-"""Step 3: which column of a header is which of the study's names."""
+"""Which column of a header is which of the study's names."""
 
 import re
 import unicodedata
@@ -23,6 +23,8 @@ class Wanted:
     unit: str = ""
     heading: str = ""  # the table's name for it, if that is not `name`
     typical: tuple[float, float] | None = None  # the range in which values are expected
+    optional: bool = False  # whether a table may lack it
+    figure: float | None = None  # a value of its size, such as a limit
 
     @property
     def sought(self) -> str:

@@ -14,3 +14,4 @@ class TableOptions:
     suffix_m: str | None = None  # what a bare M means: "milli" or "mega"
     failed_values: tuple[float, ...] = ()
     columns: Mapping[str, str] = field(default_factory=dict)  # the study's name to the table's
+    header: tuple[str, ...] = ()  # every column's name, for a table that has none

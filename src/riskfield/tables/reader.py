@@ -1,47 +1,92 @@
 """The one reader of tables: decode, find the table, match the names, read the numbers."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, Notice, counted, listed
+from riskfield.tables import joining
 from riskfield.tables.columns import Column, settle
-from riskfield.tables.layout import Body, find_start
+from riskfield.tables.dummies import dummies
+from riskfield.tables.layout import Body
 from riskfield.tables.names import Wanted, split_unit
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.options import TableOptions
 from riskfield.tables.sheets import open_sheets
-from riskfield.tables.units import conversion
+from riskfield.tables.start import Start, find_start
+from riskfield.tables.table import Table, plain_numbers
+from riskfield.tables.units import Change, conversion, is_rise
 
 _NO_UNIT = {"", "-", "1"}
-_MANY_ROWS = 3  # with one value in every response, before it is suspected of being a dummy
-
-
-@dataclass(frozen=True)
-class Table:
-    """Columns by the study's names. A response is NaN where a run gave none."""
-
-    title: str
-    columns: dict[str, Array]
-    labels: dict[str, list[str]]
-    notes: list[Notice]
-    warnings: list[Notice]
 
 
 def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> Table:
-    """Read a path, `-` for standard input, a mapping of columns or a data frame."""
+    """Read a path, `-` for standard input, a mapping of columns, a data frame, or two paths."""
     wanted = [
         replace(want, heading=options.columns.get(want.name, want.heading)) for want in wanted
     ]
-    with open_sheets(source, options, [want.sought for want in wanted]) as sheets:
-        body = Body(find_start(sheets, wanted), wanted)
-    sheet = body.start.sheet
+    several = isinstance(source, list | tuple) and source and isinstance(source[0], str | PathLike)
+    sources, names = source if several else [source], [want.sought for want in wanted]
+    if len(sources) > 2:
+        raise InputError("Give one table, or two: one with the factors and one with the responses.")
+    with ExitStack() as stack:
+        starts = []
+        for one in sources:  # a pipe or a workbook stays open until its rows are read
+            sheets = stack.enter_context(open_sheets(one, options, names))
+            starts.append(find_start(sheets, wanted, options.header))
+        return (
+            _read(starts[0], wanted, options)
+            if len(starts) == 1
+            else _read_two(starts, wanted, options)
+        )
+
+
+def _read_two(starts: list[Start], wanted: Sequence[Wanted], options: TableOptions) -> Table:
+    factors = [want for want in wanted if want.role == "factor"]
+    starts = sorted(starts, key=lambda start: -len(start.header.match(factors)))
+    found = [start.header.match(wanted) for start in starts]
+    quantities = [want for want in wanted if want.role != "label"]
+    spare = []
+    for start in starts:
+        used = {index for hits in start.header.match(quantities).values() for index in hits}
+        spare.append(["" if i in used else title for i, title in enumerate(start.header.titles)])
+    keys, tables = joining.id_columns(spare), []
+    for index, start in enumerate(starts):
+        # A name that neither has is sought where it belongs, to be refused there.
+        role = ("factor", "response")[index]
+        own = [
+            want
+            for want in wanted
+            if want.name in found[index]
+            or want.role == "label"
+            or (want.role == role and want.name not in found[1 - index])
+        ]
+        own += [Wanted(joining.ID, "label", heading=key) for key in keys[index : index + 1]]
+        if all(want.role == "label" for want in own):
+            raise InputError(
+                f"{start.sheet.title}: it has none of the study's columns. Leave it out."
+            )
+        tables.append(_read(start, own, options))
+    table = joining.joined(tables[0], tables[1], keys[0] if keys else "")
+    for want in factors:
+        if want.name in table.columns and np.isnan(table.columns[want.name]).any():
+            raise InputError(f"{table.title}: some runs have no {want.name}. Give each a value.")
+    return table
+
+
+def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Table:
+    present = start.header.match(wanted)
+    wanted = [want for want in wanted if not want.optional or want.name in present]
+    body, sheet = Body(start, wanted), start.sheet
     if not body.rows:
         raise InputError(f"{sheet.title}: there are no runs below the header. Add the runs.")
-    notes = [Notice("table_read", f"Read {counted(len(body.rows), 'row')} from {sheet.title}.")]
+    count = counted(len(body.rows), "column" if sheet.row_word == "column" else "row")
+    notes = [Notice("table_read", f"Read {count} from {sheet.title}.")]
     for reason, rows in body.left_out.items():
         where = f"{sheet.row_word}{'s' * (len(rows) > 1)} {listed(rows)}"
         notes.append(
@@ -55,15 +100,11 @@ def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> 
         else:
             unit, change = _unit_change(body, index, notes, warnings)
             numeric.append(Column(want, cells, body.rows, sheet, unit, change, options))
-    columns = settle(numeric, sheet.separator)
-    responses = [column for column in numeric if column.want.role == "response"]
-    for column in responses:
-        values, (scale, offset) = columns[column.want.name], column.change
-        for dummy in options.failed_values:
-            values[values == dummy * scale + offset] = np.nan
-    if responses:
-        warnings += _dummies(np.array([columns[column.want.name] for column in responses]))
-    return Table(sheet.title, columns, labels, notes, warnings)
+    columns, others = settle(numeric, sheet.separator), body.others()
+    # A dummy is the same number in every unit, so it is sought in the columns as they were written.
+    written = [c.as_written(columns[c.want.name]) for c in numeric if c.want.role == "response"]
+    warnings += dummies(written, [plain_numbers(cells) for cells in others.values()])
+    return Table(sheet.title, columns, labels, others, notes, warnings)
 
 
 def _unit_change(
@@ -80,42 +121,26 @@ def _unit_change(
             continue
         unit, target = stated, target or stated
         found = conversion(unit, target)
-        change[0][first:], change[1][first:] = found or (1, 0)
+        step = found or Change()
+        change[0][first:], change[1][first:] = step.scale, step.offset
         if found is None:
             message = (
                 f"{want.name} is in {unit!r} in the table and in {target!r} in the study, and one "
                 "cannot be converted to the other. The numbers were taken as they are: check them."
             )
             warnings.append(Notice("units_differ", message))
-        elif found != (1, 0):
-            notes.append(
-                Notice("units_converted", f"Converted {want.name} from {unit} to {target}.")
-            )
+        elif found != Change():
+            how = ", as a rise" if found.offset and is_rise(want.name, unit, target) else ""
+            message = f"Converted {want.name} from {unit} to {target}{how}."
+            notes.append(Notice("units_converted", message))
     return unit, change
-
-
-def _dummies(responses: Array) -> Iterator[Notice]:
-    """A warning for one value that fills every response of many rows."""
-    filled = responses[0, (responses == responses[0]).all(axis=0)]
-    values, counts = np.unique(filled, return_counts=True)
-    for value, count in zip(
-        values[counts >= _MANY_ROWS], counts[counts >= _MANY_ROWS], strict=True
-    ):
-        others = responses[0, np.isfinite(responses[0]) & (responses[0] != value)]
-        # With one response, only a value far from all the others stands out from rounding.
-        if len(others) and (len(responses) > 1 or np.abs(others - value).min() > np.ptp(others)):
-            yield Notice(
-                "dummy_value",
-                f"{count} rows have {value:g} in every response. If that marks a failed run, say "
-                f"so in the study file: [table] failed_values = [{value:g}].",
-            )
 
 
 def survey(source: Any) -> tuple[Table, dict[str, str]]:
     """Every column of numbers in a table that no study describes yet, and the units it states."""
     options = TableOptions()
     with open_sheets(source, options, []) as sheets:
-        start = find_start(sheets, [])
+        start = find_start(sheets, [], ())
         rows = (cells for number, cells in start.sheet.rows() if number > start.row)
         sample = [cells for cells, _ in zip(rows, range(200), strict=False)]
     sample = [cells for cells in sample if any(map(looks_numeric, cells))]

@@ -6,24 +6,22 @@ import re
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from functools import partial
+from itertools import islice
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO
 
 from riskfield.errors import InputError, suggestion
-from riskfield.tables import workbook
+from riskfield.tables import hspice, ltspice, workbook
 from riskfield.tables.decoding import check_encoding, check_lines, detect_encoding
 from riskfield.tables.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, too_large
 from riskfield.tables.names import folded
 from riskfield.tables.options import TableOptions
-
-Cell: TypeAlias = str | float
-Row: TypeAlias = tuple[int, Sequence[Cell]]  # with its line or row number
+from riskfield.tables.rows import Cell, Line, Row, Sheet
 
 SPACES, WIDE_SPACES = " ", "  "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
@@ -31,28 +29,8 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
 _WORD = re.compile(r'"([^"]*)"|(eval err|[^ \t]+(?: (?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\]))?)')
 _FREE_COMMA = re.compile(r",(?![^()\[\],]{0,40}[)\]])")  # not that of an unquoted V(a,b)
 _MARK_BEFORE_QUOTE = re.compile(r'^([#%] *)"')  # the mark moves inside, so that the quote counts
+_SNIFFED, _LONGEST_SNIFFED = 1500, 100_000  # lines that show a layout, and their characters
 _MOST_JOINED = 20  # lines that one quoted cell may span
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """One way to read a source as rows of cells."""
-
-    rows: Callable[[], Iterator[Row]]
-    source: str
-    name: str | None = None  # in a workbook
-    separator: str | None = None  # in text
-
-    @property
-    def title(self) -> str:
-        return self.source if self.name is None else f"{self.source}, sheet {self.name!r}"
-
-    @property
-    def row_word(self) -> str:
-        return "line" if self.separator else "row"
-
-    def place(self, row: int) -> str:
-        return f"{self.title}, {self.row_word} {row}"
 
 
 @contextmanager
@@ -70,10 +48,20 @@ def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Ite
         else:
             check_lines(stream, title)
             encoding = check_encoding(options.encoding or detect_encoding(stream, names), title)
-            yield [
-                Sheet(partial(_text_rows, stream, encoding, mark, title), title, separator=mark)
-                for mark in _SEPARATORS
-            ]
+            yield _text_sheets(partial(_lines, stream, encoding, title), title)
+
+
+def _text_sheets(lines: Callable[[], Iterator[Line]], title: str) -> list[Sheet]:
+    """A simulator's own layout, or else the text as split by each separator."""
+    with closing(lines()) as numbered:  # type: ignore[type-var]
+        head = [line[:_LONGEST_SNIFFED] for _, line in islice(numbered, _SNIFFED)]
+    for layout in (hspice, ltspice):
+        if layout.fits(head):
+            return [Sheet(partial(_laid_out, layout.rows, lines, title), title, row_word="line")]
+    return [
+        Sheet(partial(_split, lines, mark, title), title, separator=mark, row_word="line")
+        for mark in _SEPARATORS
+    ]
 
 
 def _named(sheets: list[Sheet], name: str | None, title: str) -> list[Sheet]:
@@ -109,16 +97,11 @@ def _bytes_of(source: str | PathLike[str], title: str) -> Iterator[BinaryIO]:
         yield copy
 
 
-def _text_rows(stream: BinaryIO, encoding: str, separator: str, title: str) -> Iterator[Row]:
+def _lines(stream: BinaryIO, encoding: str, title: str) -> Iterator[Line]:
     stream.seek(0)
     text = io.TextIOWrapper(stream, encoding, "replace")
     try:
-        lines = enumerate((line.rstrip("\n\x1a") for line in text), 1)
-        rows = _spaced(lines, separator) if separator.startswith(" ") else _cut(lines, separator)
-        for row in rows:
-            if len(row[1]) > MOST_COLUMNS:
-                raise too_large(title, MOST_COLUMNS, "columns")
-            yield row
+        yield from enumerate((line.rstrip("\n\x1a") for line in text), 1)
     except UnicodeError:
         raise InputError(f"{title}: it is not {encoding} text. Set table.encoding.") from None
     finally:
@@ -126,7 +109,24 @@ def _text_rows(stream: BinaryIO, encoding: str, separator: str, title: str) -> I
             text.detach()
 
 
-def _spaced(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _laid_out(
+    layout: Callable[[Iterator[Line], str], Iterator[Row]],
+    lines: Callable[[], Iterator[Line]],
+    title: str,
+) -> Iterator[Row]:
+    with closing(lines()) as numbered:  # type: ignore[type-var]
+        yield from layout(numbered, title)
+
+
+def _split(lines: Callable[[], Iterator[Line]], separator: str, title: str) -> Iterator[Row]:
+    with closing(lines()) as numbered:  # type: ignore[type-var]
+        for row in (_spaced if separator.startswith(" ") else _cut)(numbered, separator):
+            if len(row[1]) > MOST_COLUMNS:
+                raise too_large(title, MOST_COLUMNS, "columns")
+            yield row
+
+
+def _spaced(lines: Iterator[Line], separator: str) -> Iterator[Row]:
     for number, line in lines:
         # A comment mark that stands alone is no column.
         line = re.sub(r"^\s*([#%!*]+|//)\s+", r"\1", line).strip()
@@ -136,9 +136,9 @@ def _spaced(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
             yield number, [quoted or word for quoted, word in _WORD.findall(line)]
 
 
-def _cut(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+def _cut(lines: Iterator[Line], separator: str) -> Iterator[Row]:
     """Cells between separators. A stray quote spoils one line, and never swallows those below."""
-    ahead: deque[tuple[int, str]] = deque()
+    ahead: deque[Line] = deque()
     while current := ahead.popleft() if ahead else next(lines, None):
         number, line = current
         if '"' not in line:

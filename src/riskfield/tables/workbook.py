@@ -26,6 +26,19 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_MEMORY = 3 * 2**30
 _MOST_SECONDS = 300
 _REFUSED = 3  # the child's exit status when it has a message
+# For xlsx and ods: the member that holds cells, a formula with no value, and the text for it.
+_BARE_FORMULAS = (
+    (
+        r"xl/worksheets/[^/]+\.xml",
+        rb'<c( r="\w+")(?: s="\d+"| t="n")*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>',
+        rb'<c\1 t="str"><v>=...</v></c>',
+    ),
+    (
+        r"content\.xml",
+        rb"<table:table-cell(?![^>]*office:value-type)(?=[^>]*table:formula=)",
+        rb'<table:table-cell office:value-type="string" office:string-value="=..."',
+    ),
+)
 
 
 def is_workbook(stream: BinaryIO) -> bool:
@@ -74,10 +87,29 @@ def _rows(path: Path) -> Iterator[Any]:
         yield from enumerate(map(json.loads, lines), 1)
 
 
+def _formulas_marked(path: Path) -> Path:
+    """The workbook, with text in each formula that has no stored value. It would read as empty."""
+    if not zipfile.is_zipfile(path):
+        return path
+    with zipfile.ZipFile(path) as book:
+        marked: dict[str, bytes] = {}
+        for name in book.namelist():
+            for member, bare, mark in _BARE_FORMULAS:
+                if re.fullmatch(member, name):
+                    text, count = re.subn(bare, mark, book.read(name))
+                    marked |= {name: text} if count else {}
+        if not marked:
+            return path
+        with zipfile.ZipFile(path.with_name("marked"), "w") as copy:
+            for name in book.namelist():
+                copy.writestr(name, marked.get(name) or book.read(name))
+    return path.with_name("marked")
+
+
 def _convert(folder: Path, title: str) -> list[str]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    with (folder / "book").open("rb") as stream:
+    with _formulas_marked(folder / "book").open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     for index, name in enumerate(names):

@@ -1,0 +1,49 @@
+"""Searching the text that a run wrote, in any encoding and of any size."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from riskfield.tables.decoding import detect_encoding
+
+_BLOCK = 2**22
+_OVERLAP = 2**16  # a pattern may span lines, within this many characters
+_LONGEST_QUOTE = 300
+
+
+def matches(path: Path, pattern: str, flags: int = 0) -> Iterator[re.Match[str]]:
+    """Each match, once. The file is read in overlapping blocks of whole lines."""
+    compiled = re.compile(pattern, flags | re.MULTILINE)
+    with suppress(OSError), path.open("rb") as raw:
+        encoding = detect_encoding(raw)
+        raw.seek(0)
+        stream, carried, resume = io.TextIOWrapper(raw, encoding, "replace"), "", 0
+        while block := stream.read(_BLOCK):
+            text = carried + block + stream.readline(_OVERLAP)
+            for found in compiled.finditer(text, resume):
+                resume = found.end()
+                yield found
+            carried = text[-_OVERLAP:].partition("\n")[2]
+            resume = max(resume - (len(text) - len(carried)), 0)
+
+
+def lines_with(paths: Sequence[Path], patterns: Sequence[str]) -> Iterator[str]:
+    """For each file and pattern, the first line that has it."""
+    for path in paths:
+        for pattern in patterns:
+            if found := next(matches(path, pattern, re.IGNORECASE), None):
+                start = found.string.rfind("\n", 0, found.end()) + 1
+                line, *rest = found.string[start : start + _LONGEST_QUOTE].split("\n")
+                if rest and line.rstrip().endswith(":"):  # the cause follows
+                    line += " " + rest[0]
+                yield " ".join(line.split())
+
+
+def last_line(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as stream:
+        stream.seek(max(0, stream.seek(0, 2) - 4096))
+        if lines := stream.read().decode(errors="replace").strip().splitlines():
+            return lines[-1].strip()[:_LONGEST_QUOTE]
+    return ""

@@ -1,0 +1,47 @@
+"""A source as numbered rows of cells, whatever its format."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from riskfield.tables.names import COMMENT_MARKS
+from riskfield.tables.numbers import is_failure, looks_numeric
+
+Cell: TypeAlias = str | float
+Line: TypeAlias = tuple[int, str]  # with its number
+Row: TypeAlias = tuple[int, Sequence[Cell]]  # with its line or row number
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way to read a source as rows of cells."""
+
+    rows: Callable[[], Iterator[Row]]
+    source: str
+    name: str | None = None  # in a workbook
+    separator: str | None = None  # in text
+    row_word: str = "row"  # what the rows' numbers count
+
+    @property
+    def title(self) -> str:
+        return self.source if self.name is None else f"{self.source}, sheet {self.name!r}"
+
+    def place(self, row: int) -> str:
+        return f"{self.title}, {self.row_word} {row}" if row else self.title
+
+
+def is_comment(cells: Sequence[Cell]) -> bool:
+    first = cells[0] if cells else ""
+    return (
+        isinstance(first, str)
+        and first.lstrip().startswith(COMMENT_MARKS)
+        and not (is_failure(first) and any(map(looks_numeric, cells)) and len(first.strip()) > 1)
+    )
+
+
+def width_of(cells: Sequence[Cell]) -> int:
+    """The number of cells, not counting empty ones at the end."""
+    width = len(cells)
+    while width and not str(cells[width - 1]).strip():
+        width -= 1
+    return width

@@ -1,0 +1,111 @@
+"""Step 2: where the table starts. Its names may be in a header, down the side, or in the study."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import islice
+
+from riskfield.errors import InputError, listed
+from riskfield.tables import turned
+from riskfield.tables.names import Header, Wanted, descriptions
+from riskfield.tables.numbers import looks_numeric
+from riskfield.tables.rows import Row, Sheet, is_comment, width_of
+
+_HEAD = 1000  # rows in which the header must come
+_SAMPLE = 20  # rows below a header that show whether the separator is right
+
+
+@dataclass(frozen=True)
+class Start:
+    """A header, and how well it fits: by the names found, and then by the rows below it."""
+
+    sheet: Sheet
+    row: int
+    header: Header
+    found: int
+    regularity: tuple[bool, int]
+
+
+def _starts(sheet: Sheet, wanted: Sequence[Wanted]) -> Iterator[Start]:
+    with closing(sheet.rows()) as rows:  # type: ignore[type-var]
+        head = list(islice((row for row in rows if width_of(row[1])), _HEAD))
+    described: dict[str, str] = {}
+    for index, (number, cells) in enumerate(head):
+        if is_comment(cells) and descriptions(cells):
+            described |= descriptions(cells)
+            continue
+        if index and sum(map(looks_numeric, cells[:50])) > min(width_of(cells), 50) / 2:
+            continue
+        header = Header(cells, described)
+        found = len(header.match(wanted))
+        below = [row for _, row in head[index + 1 : index + 1 + _SAMPLE]]
+        alike = [row for row in below if width_of(row) <= width_of(cells) <= len(row)]
+        numbers = sum(sum(map(looks_numeric, row[:50])) for row in alike)
+        yield Start(sheet, number, header, found, (numbers > 0, numbers + width_of(cells)))
+        if found and found == len(wanted) and numbers:
+            return
+
+
+def _best_start(sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
+    """The header that has most of the wanted names, or else most numbers below it."""
+    bests = []
+    for sheet in sheets:
+        starts = list(_starts(sheet, needed))
+        whole = [start for start in starts if needed and start.found == len(needed)]
+        # A row of units has as many numbers below it as the header has, so the earlier one wins.
+        ranked = sorted(starts, key=lambda s: (-s.found, not s.regularity[0], -len(s.header.cells)))
+        bests += whole[:1] or ranked[:1]
+    if not bests:
+        raise InputError(f"{sheets[0].source}: it holds no table. Give a header row and the runs.")
+    best = max(bests, key=lambda start: (start.found, start.regularity))
+    rivals = [s.sheet.name for s in bests if s.found == len(needed) and s.regularity[0]]
+    if needed and best.sheet.name is not None and len(rivals) > 1:
+        raise InputError(
+            f"{best.sheet.source}: sheets {listed(map(repr, rivals))} all have the study's "
+            f'columns. Name one in the study file: [table] sheet = "{rivals[0]}".'
+        )
+    return best
+
+
+def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted], header: Sequence[str]) -> Start:
+    """`header` gives the columns' names, for a table that has none."""
+    needed = [want for want in wanted if want.role != "label" and not want.optional]
+    best = _best_start(sheets, needed)
+    if needed and best.found == len(needed) and best.regularity[0]:
+        return best
+    for sheet in sheets:
+        if len(needed) > 1 and turned.fits(sheet, needed):
+            return _best_start([turned.turned(sheet)], needed)
+    if header:
+        return _under(header, sheets, needed)
+    cells = [cell for cell in best.header.cells if cell]
+    if not best.found and sum(map(looks_numeric, cells)) > len(cells) / 2:
+        names = ", ".join(f'"{name}"' for name in [want.name for want in needed][:4] or "ab")
+        raise InputError(
+            f"{best.sheet.place(best.row)}: the table has no header, only {len(cells)} columns of "
+            "values. Add a row of names, or name every column, in order, in the study file: "
+            f"[table] columns = [{names}, …]."
+        )
+    return best
+
+
+def _under(header: Sequence[str], sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
+    """The start of the sheet whose rows of numbers are as wide as the given names."""
+    for sheet in sheets:
+        with closing(sheet.rows()) as rows:  # type: ignore[type-var]
+            widths = [
+                width_of(cells)
+                for _, cells in islice(rows, _HEAD)
+                if sum(map(looks_numeric, cells)) > width_of(cells) / 2
+            ]
+        if widths and max(widths) == len(header):
+
+            def headed(sheet: Sheet = sheet) -> Iterator[Row]:
+                yield 0, header
+                yield from sheet.rows()
+
+            return _best_start([replace(sheet, rows=headed)], needed)
+    raise InputError(
+        f"{sheets[0].source}: it does not have the {len(header)} columns that [table] names "
+        f"({listed(header)}). Name every column, in order."
+    )

@@ -1,0 +1,91 @@
+"""What the text after a number means: a SPICE suffix, a unit, or a unit with a prefix.
+
+The stated unit decides between readings. Without one, the study's own figure for the quantity may.
+Where neither can, all the readings that fit are given, and the caller refuses.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from riskfield.tables.names import tidy
+from riskfield.tables.units import PREFIXES, Change, conversion, is_unit, prefixed
+
+_SUFFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9}
+_SUFFIXES |= {"t": 12}
+_ALSO_UNITS = {"K", "N", "F", "T"}  # and m, g and t, when they stand apart from the number
+# SPICE reads these as milli. Nobody means a millihertz or a millipascal in capitals.
+_MILLI_OR_MEGA = re.compile(r"M([FHAVSM]|OHMS?)?|mhz")
+_NEAR = 1.5  # decades; readings are three or more apart, so at most one is this near
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A power of ten, which keeps the digits exact, and then a change of unit."""
+
+    power: int = 0
+    change: Change = Change()  # noqa: RUF009, it is immutable
+    usual: bool = True  # if not, it is only a reason to refuse the usual one
+
+    def of(self, digits: str, exponent: int, *, rise: bool) -> float:
+        value = float(f"{digits}e{exponent + self.power}") * self.change.scale
+        return value if rise else value + self.change.offset
+
+
+@lru_cache(maxsize=1024)
+def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[Meaning, ...]:
+    """Every way to read `tail` in `unit`. `spaced` tells that a space stood before it."""
+    tail, unit = tidy(tail), tidy(unit)
+    if not tail or tail == unit:
+        return (Meaning(),)
+    if _MILLI_OR_MEGA.fullmatch(tail):
+        rest = {"M": "m", "hz": "Hz", "S": "s" if unit.endswith("s") else "S"}.get(
+            tail[1:], tail[1:]
+        )
+        spellings = {"milli": "m" + rest, "mega": "M" + rest if rest else "meg"}
+        chosen = [spellings[suffix_m]] if suffix_m else spellings.values()
+        read = _as_unit if rest else _as_suffix
+        return tuple(found for spelling in chosen for found in read(spelling, unit))
+    if tail == "%":
+        return (_as_unit(tail, unit) if unit else ()) or (Meaning(-2),)
+    if tail.lower() not in _SUFFIXES:
+        return _as_unit(tail, unit)
+    if unit:
+        return _as_unit(tail, unit) or _as_suffix(tail, unit)
+    also_unit = tail in _ALSO_UNITS or (spaced and tail in "mgt")
+    return (*_as_suffix(tail, unit), Meaning()) if also_unit else _as_suffix(tail, unit)
+
+
+def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:
+    """`5n` in picoseconds could be 5 ns, as well as a billionth of 5 ps."""
+    power, own = _SUFFIXES[tail.lower()], prefixed(unit)
+    if own and own[0]:
+        return Meaning(power), Meaning(power - PREFIXES[own[0]])
+    return (Meaning(power),)
+
+
+def _as_unit(tail: str, unit: str) -> tuple[Meaning, ...]:
+    if unit.endswith("s") and re.fullmatch("[FPNU]S", tail):
+        tail = tail.lower()
+    given, wanted = prefixed(tail), prefixed(unit)
+    if not unit:
+        if given and given[0]:  # in the base unit, though the study's figures may be in this one
+            return Meaning(PREFIXES[given[0]]), Meaning(usual=False)
+        return (Meaning(),) if is_unit(tail) else ()
+    if given and wanted and given[1] == wanted[1]:
+        return (Meaning(PREFIXES.get(given[0], 0) - PREFIXES.get(wanted[0], 0)),)
+    if tail.lower() in _SUFFIXES and tail not in _ALSO_UNITS and tail not in "mgt":
+        return ()
+    if change := conversion(tail, unit):
+        return (Meaning(change=change),)
+    if tail[1:] == unit and tail[0] in PREFIXES:
+        return (Meaning(PREFIXES[tail[0]]),)
+    return ()
+
+
+def is_near(value: float, figure: float | None) -> bool:
+    """Whether a value is of the size of the study's own figure for it."""
+    if not figure or not value:
+        return False
+    return abs(math.log10(abs(value)) - math.log10(abs(figure))) < _NEAR

@@ -1,0 +1,39 @@
+"""What the reader gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.errors import Notice
+from riskfield.tables.rows import Cell
+
+# Names of columns that only number the runs.
+COUNTERS = {"id", "eval_id", "run", "index", "no", "case", "sample", "point", "part", "step"}
+COUNTERS |= {"run_id", "sample_id", "iteration", "trial", "#", "nr"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by the study's names. A response is NaN where a run gave none."""
+
+    title: str
+    columns: dict[str, Array]
+    labels: dict[str, list[str]]
+    others: dict[str, list[Cell]]  # columns that the study does not name, for the first runs
+    notes: list[Notice]
+    warnings: list[Notice]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+def plain_numbers(cells: list[Cell]) -> Array:
+    """A column that nobody asked for, with NaN for all but plain numbers."""
+    values = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        try:
+            values[index] = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+        except ValueError:
+            continue
+    return values
