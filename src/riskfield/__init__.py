@@ -3,11 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from riskfield.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from riskfield.errors import InputError as InputError
     from riskfield.field.fields import GaussianField as GaussianField
     from riskfield.field.fields import RandomMeanField as RandomMeanField
     from riskfield.field.fields import StudentField as StudentField
+    from riskfield.findings.record import Trial as Trial
     from riskfield.problem.problem import Problem as Problem
     from riskfield.problem.spec import Spec as Spec
     from riskfield.report import figures as figures
@@ -15,9 +18,6 @@ if TYPE_CHECKING:
     from riskfield.study.assess import assess as assess
     from riskfield.study.result import Result as Result
     from riskfield.study.study import Study as Study
-    from riskfield.study.trial import Trial as Trial
-
-__version__ = "0.1.0"
 
 # Names load on first use, so that `riskfield --help` and each run's watcher start without SciPy.
 _HOMES = {
@@ -30,7 +30,7 @@ _HOMES = {
     "Spec": "problem.spec",
     "StudentField": "field.fields",
     "Study": "study.study",
-    "Trial": "study.trial",
+    "Trial": "findings.record",
     "assess": "study.assess",
 }
 __all__ = [*_HOMES]

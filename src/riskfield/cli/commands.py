@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from riskfield import __version__
 from riskfield.cli.options import (
     Corners,
     Json,
@@ -19,6 +18,7 @@ from riskfield.cli.options import (
     TablePath,
     Yield,
 )
+from riskfield.version import __version__
 
 app = Typer(
     no_args_is_help=True,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from riskfield.errors import require_share
-from riskfield.risk.bracket import outlooks
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.sampler import outlooks
 
 PRECISION = 0.1
 NEGLIGIBLE = 1e-12  # an upper bound this low needs no more precision

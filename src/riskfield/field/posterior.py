@@ -54,7 +54,7 @@ class Posterior:
     ) -> None:
         self.x, self.y, self.kernel, self.trend, self.theta = x, y, kernel, trend, theta
         self.trend_known = trend_known
-        self._fused: Callable[[Array, float], None] | None = None
+        self.compiled: Callable[[Array, float], None] | None = None
         self._rows = as_rows(embed(x, theta))
         matrix = self.correlations(x)
         whiten, self.jitter = inverse_factor(matrix, noise_of(theta), 0.0)
@@ -71,7 +71,7 @@ class Posterior:
     def given(self, x: Array, y: Array) -> "Posterior":
         """The field with the same parameters, conditioned on other runs."""
         other = Posterior(x, y, self.kernel, self.trend, self.theta, trend_known=self.trend_known)
-        other._fused = self._fused
+        other.compiled = self.compiled
         return other
 
     def reordered(self, order: Indices) -> "Posterior":
@@ -82,16 +82,16 @@ class Posterior:
         from riskfield.field import fused
 
         twin = copy(self)
-        twin._fused = getattr(fused, self.kernel.name)
+        twin.compiled = getattr(fused, self.kernel.name)
         return twin
 
     def correlations(self, x: Array, runs: int | None = None) -> Array:
         """Correlations (runs, m) of the first runs with points (m, D)."""
         rows, columns = self._rows[:runs], as_columns(embed(x, self.theta))
-        if self._fused is None:
+        if self.compiled is None:
             return self.kernel.correlate(distances(rows, columns), shape_of(self.theta))
         k = rows @ columns
-        self._fused(k.ravel(), shape_of(self.theta))
+        self.compiled(k.ravel(), shape_of(self.theta))
         return k
 
     def whitened(self, k: Array) -> Array:

@@ -6,11 +6,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from riskfield.errors import InputError, require_choice
+from riskfield.problem.building import distribution
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
+from riskfield.problem.source import first_cause
 from riskfield.problem.spec import Spec
-from riskfield.problem.studyfile import StudyFile, distribution, first_cause
+from riskfield.problem.studyfile import StudyFile
 
 
 def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], dict[str, Spec]]:

@@ -51,9 +51,10 @@ class Problem:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
         """The problem of a study file."""
-        from riskfield.problem.studyfile import StudyFile
+        from riskfield.problem.building import build
+        from riskfield.problem.source import read_entry
 
-        return StudyFile.load(path).problem
+        return build(cls, *read_entry(path))
 
     def marginal(self, name: str) -> Marginal:
         """A factor's distribution in tabled form."""

@@ -1,55 +1,13 @@
 """A study file, read and checked."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from pydantic import ValidationError
-
-from riskfield.arrays import Array
-from riskfield.errors import InputError, require_choice
-from riskfield.problem import laws
-from riskfield.problem.marginal import Marginal
+from riskfield.problem.building import build
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import FactorEntry, Percent, RunEntry, StudyEntry, UnknownKey
-from riskfield.problem.spec import Spec
-from riskfield.problem.tomltext import line_of, read_toml
-from riskfield.tables.names import Wanted
-from riskfield.tables.options import TableOptions
-from riskfield.tables.reader import read_table
-
-_FEWEST_MEASUREMENTS = 5
-_MENDS = {
-    "missing": "this is missing. Add it.",
-    "list_type": 'this must be a list, such as ["a", "b"], or entries under [[double brackets]].',
-    "dict_type": "this must be a table of named entries, under a heading in [brackets].",
-}
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file's lines, to say where in it something is wrong."""
-
-    path: Path
-    lines: list[str]
-
-    def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
-        line = line_of(self.lines, keys)
-        name = ".".join(key for key in keys if isinstance(key, str))
-        place = f"{self.path}, line {line}" if line else str(self.path)
-        ending = "" if message.endswith((".", "?")) else "."
-        return InputError(f"{place}: {name}: {message}{ending}")
-
-    @contextmanager
-    def at(self, *keys: str | int) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self.error(keys, str(error)) from None
+from riskfield.problem.schema import RunEntry, StudyEntry
+from riskfield.problem.source import Source, read_entry
 
 
 @dataclass(frozen=True)
@@ -60,13 +18,8 @@ class StudyFile:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "StudyFile":
-        document, lines = read_toml(Path(path))
-        source = Source(Path(path), lines)
-        try:
-            entry = StudyEntry.model_validate(document)
-        except ValidationError as error:
-            raise _explained(source, error) from None
-        return cls(source, entry, _problem(source, entry))
+        source, entry = read_entry(path)
+        return cls(source, entry, build(Problem, source, entry))
 
     @property
     def run(self) -> RunEntry:
@@ -75,95 +28,3 @@ class StudyFile:
     @property
     def store_path(self) -> Path:
         return self.source.path.with_suffix(".riskfield")
-
-
-def _explained(source: Source, error: ValidationError) -> InputError:
-    first = error.errors()[0]
-    keys, cause = first["loc"], first.get("ctx", {}).get("error")
-    if isinstance(cause, UnknownKey):
-        keys = (*keys, cause.key)
-    return source.error(keys, first_cause(error))
-
-
-def first_cause(error: ValidationError) -> str:
-    first = error.errors()[0]
-    general = f"{str(first['input'])[:60]} does not fit. {first['msg'].replace('Input', 'It', 1)}"
-    return str(first.get("ctx", {}).get("error") or _MENDS.get(first["type"], general))
-
-
-def _problem(source: Source, entry: StudyEntry) -> Problem:
-    table = _table_options(entry)
-    factors, specs = {}, {}
-    correlations: dict[tuple[str, str], float] = {}
-    for name, factor in entry.factors.items():
-        with source.at("factors", name):
-            factors[name] = distribution(name, factor, source.path.parent, table)
-    for name, spec in entry.specs.items():
-        with source.at("specs", name):
-            specs[name] = Spec(spec.min, spec.max, unit=spec.unit)
-    for name in table.columns:
-        with source.at("table", "columns", name):
-            require_choice("name", name, [*factors, *specs])
-    for index, correlation in enumerate(entry.correlations):
-        first, second = correlation.between
-        with source.at("correlations", index):
-            for name in correlation.between:
-                require_choice("factor", name, factors)
-            if correlations.setdefault((first, second), correlation.value) != correlation.value:
-                raise InputError(f"{first} with {second} is given twice. Keep one.")
-    units = {name: factor.unit for name, factor in entry.factors.items()}
-    try:
-        return Problem(
-            factors,
-            specs,
-            correlations,
-            units=units,
-            title=entry.title,
-            seed=entry.seed,
-            table=table,
-        )
-    except InputError as error:
-        place, _, cause = str(error).partition(": ")
-        raise source.error(tuple(place.split(".", 1)), cause) from None
-
-
-def _table_options(entry: StudyEntry) -> TableOptions:
-    given = dict(entry.table or {})
-    if isinstance(given.get("columns"), list):
-        given["header"] = tuple(given.pop("columns"))
-    return TableOptions(**given)
-
-
-def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
-    given = {key: value for key, value in entry if isinstance(value, float)}
-    measured = any(part is not None for part in (entry.file, entry.column, entry.values))
-    family = entry.distribution or ("empirical" if measured else "normal")
-    family = laws.SYNONYMS.get(family, family)
-    require_choice("distribution", family, [*laws.FAMILIES, "empirical"])
-    if family == "empirical":
-        if given.keys() - {"low", "high"} or (entry.file is None) == (entry.values is None):
-            raise InputError("an empirical distribution takes (file, column) or (values).")
-        laws.check_order(given)
-        return Marginal.of(Marginal.empirical(_measurements(name, entry, folder, table)), **given)
-    if measured:
-        raise InputError("file, column and values belong to an empirical distribution.")
-    shares = [key for key, value in given.items() if isinstance(value, Percent)]
-    for key in shares:
-        centre = given.get("nominal", given.get("mean"))
-        if not centre:
-            raise InputError(f"{key} is a percentage, and needs a nominal value that is not zero.")
-        given[key] *= abs(centre)
-    law = laws.build(family, given)
-    return replace(Marginal.of(law), proportional=True) if shares else law
-
-
-def _measurements(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Array:
-    values = np.array(entry.values or [])
-    if entry.file is not None:
-        wanted = Wanted(name, "response", entry.unit, entry.column or "")
-        options = replace(table, sheet=None, columns={}, header=())
-        values = read_table(folder / entry.file, [wanted], options).columns[name]
-        values = values[np.isfinite(values)]
-    if len(values) < _FEWEST_MEASUREMENTS or not np.ptp(values):
-        raise InputError(f"it needs at least {_FEWEST_MEASUREMENTS} measurements, not all alike.")
-    return values

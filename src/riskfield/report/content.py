@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from riskfield.errors import counted
+from riskfield.findings.bracket import Bracket
+from riskfield.findings.findings import Findings
 from riskfield.problem.problem import Problem
-from riskfield.risk.bracket import Bracket
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.wording import BRUTE_FORCE_NOTE, number, percent
-
-if TYPE_CHECKING:
-    from riskfield.study.result import Result
 
 _LEAST_SHARE = 0.01
 _FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–"}
@@ -38,7 +35,7 @@ def with_unit(value: float, unit: str, digits: int = 6) -> str:
     return f"{number(value, digits)} {unit}".strip()
 
 
-def verdict(result: "Result") -> str:
+def verdict(result: Findings) -> str:
     """The answer in one sentence."""
     return (
         f"The risk of missing a spec is {percent(result.risk.mean())} (90% interval "
@@ -47,18 +44,18 @@ def verdict(result: "Result") -> str:
     )
 
 
-def sufficiency(result: "Result") -> str:
+def sufficiency(result: Findings) -> str:
     runs = counted(result.n_runs, "run")
     if result.stop_reason in _CUT_SHORT:
         return f"not converged, as {_CUT_SHORT[result.stop_reason]} after {runs}"
     if not result.enough_runs:
-        return f"{runs} are not enough for ±{100 * result._goal.precision:.3g}% of the risk"
+        return f"{runs} are not enough for ±{100 * result.goal.precision:.3g}% of the risk"
     if not result.trusted:
         return f"{runs} give a narrow interval, but read the warnings"
     return f"{runs} were enough"
 
 
-def decision(result: "Result") -> str | None:
+def decision(result: Findings) -> str | None:
     """How the interval stands to the most that is allowed."""
     if result.max_risk is None:
         return None
@@ -71,17 +68,17 @@ def decision(result: "Result") -> str | None:
     return f"The interval reaches above {allowed}, so the design is not shown to meet it."
 
 
-def blind_spot(result: "Result") -> str | None:
+def blind_spot(result: Findings) -> str | None:
     """What a narrow interval leaves out if no audit stands behind it."""
-    audited = result.stop_reason or any(trial.purpose == "audit" for trial in result._trials)
+    audited = result.stop_reason or any(trial.purpose == "audit" for trial in result.trials)
     if audited or not result.enough_runs:
         return None
     return "The interval covers only the ways to fail that these runs show."
 
 
-def next_step(result: "Result") -> str | None:
+def next_step(result: Findings) -> str | None:
     if result.stop_reason == "budget":
-        audit = result._goal.claim(result._estimate) is not None
+        audit = result.goal.claim(result.estimate) is not None
         aim = "finish the audit for unseen ways to fail" if audit else "go on"
         return f"To {aim}, run it again with a larger budget."
     if result.stop_reason in _CUT_SHORT:
@@ -89,17 +86,17 @@ def next_step(result: "Result") -> str | None:
     if result.enough_runs and not blind_spot(result):
         return None
     aim = "look for others" if result.enough_runs else "narrow it most"
-    if result._trials:
+    if result.trials:
         return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
     return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
 
 
-def asides(result: "Result") -> list[str]:
+def asides(result: Findings) -> list[str]:
     """The figures that stand beside the risk."""
     undecided = percent(result.deficiency.mean(), 2)
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
-    if all(trial.purpose == "told" for trial in result._trials):
-        missed = int(result._estimate.runs.out_of_spec(result.problem.specs).sum())
+    if all(trial.purpose == "told" for trial in result.trials):
+        missed = int(result.estimate.runs.out_of_spec(result.problem.specs).sum())
         count = f"from {counted(missed, 'run')} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
         if not missed:
@@ -107,7 +104,7 @@ def asides(result: "Result") -> list[str]:
     return lines
 
 
-def specs(result: "Result") -> Grid:
+def specs(result: Findings) -> Grid:
     rows = [
         [name, str(result.problem.specs[name]), percent(risk.mean()), interval(risk)]
         for name, risk in result.spec_risks.items()
@@ -115,7 +112,7 @@ def specs(result: "Result") -> Grid:
     return Grid("Specs", ["Response", "Must be", "Risk", "90% interval"], rows)
 
 
-def influences(result: "Result", spec: str | None, most: int, *, intervals: bool = False) -> Grid:
+def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
     def risk(bracket: Bracket) -> str:
         value, low, high = (percent(x, 2) for x in (bracket.value, bracket.low, bracket.high))
         return value + f" ({low} to {high})" * (intervals and low != high)
@@ -132,7 +129,7 @@ def influences(result: "Result", spec: str | None, most: int, *, intervals: bool
     )
 
 
-def corners(result: "Result", most: int, most_factors: int) -> Grid:
+def corners(result: Findings, most: int, most_factors: int) -> Grid:
     problem, rows = result.problem, []
     for corner in result.corners[:most]:
         away = {

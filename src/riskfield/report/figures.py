@@ -1,18 +1,14 @@
 """A result's figures. Each function takes the result, and gives a Matplotlib figure."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from riskfield.arrays import Array
 from riskfield.errors import require_choice
+from riskfield.findings import pictures
+from riskfield.findings.findings import Findings
 from riskfield.report.style import BLUE, GREY, ORANGE, RED, SKY, figure, label, legend, share_axis
-from riskfield.risk import pictures
-
-if TYPE_CHECKING:
-    from riskfield.study.result import Result
 
 __all__ = ["failure_map", "history", "influences", "response", "risk", "validation"]
 
@@ -22,7 +18,7 @@ _MOST_MARKS = 600
 _WHEN = {"high": "when high", "low": "when low", "both": "either way", "none": ""}
 
 
-def _named(result: "Result", spec: str | None) -> str:
+def _named(result: Findings, spec: str | None) -> str:
     name = next(iter(result.problem.specs)) if spec is None else spec
     require_choice("spec", name, result.problem.specs)
     return name
@@ -33,10 +29,10 @@ def _few(count: int) -> slice:
 
 
 @figure
-def risk(axes: Axes, result: "Result") -> None:
+def risk(axes: Axes, result: Findings) -> None:
     """How believable each value of the risk is, beside brute force where that is valid."""
     laws = {"This model": result.risk}
-    if all(t.purpose == "told" for t in result._trials) and pictures.looks_random(result._estimate):
+    if all(t.purpose == "told" for t in result.trials) and pictures.looks_random(result.estimate):
         laws["Brute force"] = result.brute_force
     spans = np.array([law.ppf([0.004, 0.99]) for law in laws.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()
@@ -64,11 +60,11 @@ def risk(axes: Axes, result: "Result") -> None:
 
 
 @figure
-def response(axes: Axes, result: "Result", spec: str | None = None) -> None:
+def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """A response's predicted distribution in production, against its limits."""
     name = _named(result, spec)
     limits, own_risk = result.problem.specs[name], result.spec_risks[name].mean()
-    edges, shares = pictures.response_shares(result._estimate, name)
+    edges, shares = pictures.response_shares(result.estimate, name)
     low, high = np.clip(limits.bounds, edges[0], edges[-1])
     x = np.sort(np.append(edges, [low, high]))
     heights = shares[np.clip(np.searchsorted(edges, x[:-1], side="right") - 1, 0, len(shares) - 1)]
@@ -85,11 +81,11 @@ def response(axes: Axes, result: "Result", spec: str | None = None) -> None:
 
 
 @figure
-def history(axes: Axes, result: "Result") -> None:
+def history(axes: Axes, result: Findings) -> None:
     """The interval against the number of runs."""
     steps = [(step.runs, step.mean, step.low, step.high) for step in result.history]
     if len(steps) < 2:
-        estimate = result._estimate
+        estimate = result.estimate
         modelled = all(model.ensemble for model in estimate.models.values())
         laws = {
             n: estimate.with_first_runs(n)
@@ -115,7 +111,7 @@ def history(axes: Axes, result: "Result") -> None:
 
 
 @figure
-def influences(axes: Axes, result: "Result", spec: str | None = None) -> None:
+def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each factor's share in the failures of one spec, or of any."""
     ranked = result.influences(spec)[:_MOST_BARS]
     ranked = ranked[: max(3, sum(i.share.value >= 0.002 for i in ranked))]
@@ -132,13 +128,13 @@ def influences(axes: Axes, result: "Result", spec: str | None = None) -> None:
 
 
 @figure
-def failure_map(axes: Axes, result: "Result") -> None:
+def failure_map(axes: Axes, result: Findings) -> None:
     """Where parts fail, over the two factors that matter most, with the runs."""
-    problem, runs = result.problem, result._estimate.runs
+    problem, runs = result.problem, result.estimate.runs
     names = [found.factor for found in result.influences()[:2]]
     median = {name: problem.marginal(name).median() for name in problem.factors}
     through = result.corners[0].point if result.corners else median
-    grids, chance = pictures.failure_slice(result._estimate, names, through)
+    grids, chance = pictures.failure_slice(result.estimate, names, through)
     missed = runs.out_of_spec(problem.specs)
     places: list[Array] = [runs.x[:, problem.space.names.index(name)] for name in names]
     axes.set(xlabel=label(names[0], problem.units[names[0]]), xlim=grids[0][[0, -1]])
@@ -168,10 +164,10 @@ def failure_map(axes: Axes, result: "Result") -> None:
 
 
 @figure
-def validation(axes: Axes, result: "Result", spec: str | None = None) -> None:
+def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
     name = _named(result, spec)
-    check, title = result._estimate.models[name].validation, label(name, result.problem.units[name])
+    check, title = result.estimate.models[name].validation, label(name, result.problem.units[name])
     axes.set(xlabel=f"Simulated {title}", ylabel=f"Predicted {title}")
     if check is None:
         axes.text(0.5, 0.5, "There is no model to check.", ha="center", transform=axes.transAxes)

@@ -3,20 +3,17 @@
 import base64
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from riskfield import __version__
 from riskfield.errors import counted, listed
+from riskfield.findings.findings import Findings
 from riskfield.report import content, figures
 from riskfield.report.content import Grid
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
+from riskfield.version import __version__
 from riskfield.wording import number, percent
-
-if TYPE_CHECKING:
-    from riskfield.study.result import Result
 
 _MOST_SPECS = 12  # that get figures: those with the highest risks
 _MOST_FAILURES = 50
@@ -33,7 +30,7 @@ class _Panel:
         return "data:image/svg+xml;base64," + base64.b64encode(self.picture.saved("svg")).decode()
 
 
-def _overview(result: "Result") -> list[_Panel]:
+def _overview(result: Findings) -> list[_Panel]:
     replayed = (
         " It replays the runs in order with the final model's settings, so the early intervals "
         "are too narrow if anything."
@@ -53,7 +50,7 @@ def _overview(result: "Result") -> list[_Panel]:
     ]
 
 
-def _causes(result: "Result") -> list[_Panel]:
+def _causes(result: Findings) -> list[_Panel]:
     corner = "first failing part below" if result.corners else "median part"
     others = f", with the other factors as in the {corner}; each run has its own values of those"
     others *= result.problem.space.size > 2
@@ -71,8 +68,8 @@ def _causes(result: "Result") -> list[_Panel]:
     ]
 
 
-def _responses(result: "Result", name: str) -> list[_Panel]:
-    check, risk = result._estimate.models[name].validation, percent(result.spec_risks[name].mean())
+def _responses(result: Findings, name: str) -> list[_Panel]:
+    check, risk = result.estimate.models[name].validation, percent(result.spec_risks[name].mean())
     held = f": {check.coverage:.0%} of the bars reach it; far under 90% is bad" if check else ""
     return [
         _Panel(
@@ -88,9 +85,9 @@ def _responses(result: "Result", name: str) -> list[_Panel]:
     ]
 
 
-def _failures(result: "Result") -> Grid:
-    problem, runs = result.problem, result._estimate.runs
-    over = [trial for trial in result._trials if trial.status != "pending"]
+def _failures(result: Findings) -> Grid:
+    problem, runs = result.problem, result.estimate.runs
+    over = [trial for trial in result.trials if trial.status != "pending"]
     rows = [
         [
             str(over[index].id if over else index + 1),
@@ -105,7 +102,7 @@ def _failures(result: "Result") -> Grid:
     )
 
 
-def write_page(result: "Result", path: str | PathLike[str]) -> None:
+def write_page(result: Findings, path: str | PathLike[str]) -> None:
     problem, risks = result.problem, result.spec_risks
     worst = sorted(risks, key=lambda name: -risks[name].mean())[:_MOST_SPECS]
     environment = Environment(

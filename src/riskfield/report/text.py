@@ -6,22 +6,19 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from riskfield.errors import Notice, printable
+from riskfield.findings.bracket import Bracket
+from riskfield.findings.findings import Centring, Findings
+from riskfield.findings.limits import Limits
 from riskfield.problem.problem import Problem
 from riskfield.report import content
 from riskfield.report.content import Grid, with_unit
-from riskfield.risk.bracket import Bracket
-from riskfield.risk.limits import Limits
 from riskfield.wording import number, percent
-
-if TYPE_CHECKING:
-    from riskfield.study.result import Centring, Result
 
 _WIDEST = 100
 
@@ -43,12 +40,12 @@ def _blocks(*parts: str | None) -> str:
     return "\n\n".join(part for part in parts if part)
 
 
-def headline(result: "Result") -> str:
+def headline(result: Findings) -> str:
     parts = content.verdict, content.decision, content.blind_spot, content.next_step
     return "\n".join(line for part in parts if (line := part(result)))
 
 
-def summary(result: "Result") -> str:
+def summary(result: Findings) -> str:
     return _blocks(
         headline(result),
         table(content.specs(result)),
@@ -68,7 +65,7 @@ def problem(given: Problem) -> str:
     return _blocks(printable(given.title), *map(table, grids))
 
 
-def before(result: "Result") -> str:
+def before(result: Findings) -> str:
     return f"As it stands: {percent(result.risk.mean())} ({content.interval(result.risk)})."
 
 
@@ -79,7 +76,7 @@ def _needed(bracket: Bracket, unit: str) -> list[str]:
     return [f"{value} {unit}", f"{low} to {high}"]
 
 
-def limits(result: "Result", wanted_yield: float, found: Mapping[str, Limits]) -> str:
+def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -> str:
     rows = []
     for name, ends in found.items():
         spec = result.problem.specs[name]
@@ -92,7 +89,7 @@ def limits(result: "Result", wanted_yield: float, found: Mapping[str, Limits]) -
     return table(Grid(title + shared, ["Limit", "Now", "Needed", "90% interval"], rows))
 
 
-def centring(result: "Result", proposal: "Centring") -> str:
+def centring(result: Findings, proposal: Centring[Findings]) -> str:
     units = result.problem.units
     rows = [
         [name, *(with_unit(x, units[name]) for x in (result.problem.marginal(name).mean(), mean))]

@@ -1,1 +1,1 @@
-"""From fields to the distribution of the failure risk, and to what drives it."""
+"""From fields and specs to the distribution of the failure risk."""

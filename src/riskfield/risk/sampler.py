@@ -136,3 +136,11 @@ def _tempered(weights: Array, least: float) -> Array:
             break
         weights = weights**0.7
     return weights / weights.sum()
+
+
+def outlooks(memberships: Array) -> Array:
+    """How much each point fails (3, M): on average, to an optimist, and to a pessimist.
+
+    The last two have the tolerances α = 0.95 and 0.05, which bound the risk's 90% interval.
+    """
+    return np.array([memberships, memberships > 0.95, memberships > 0.05])

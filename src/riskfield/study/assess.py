@@ -47,7 +47,7 @@ def assess(
     finished = Runs(x[kept], responses, np.isnan(y[:, kept]).any(axis=0))
     estimate = Estimate.fit(problem, finished, method, seed, eta)
     estimate.require_runs(table.title)
-    return Result(estimate, goal, notes=notes, _given_warnings=table.warnings)
+    return Result(estimate, goal, notes=notes, given_warnings=table.warnings)
 
 
 def checked_seed(problem: Problem, seed: int | None, method: str) -> int:

@@ -7,15 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from riskfield.errors import Fault, InputError
+from riskfield.findings.record import Step, Trial
 from riskfield.simulators.pools import Pending, Pool
 from riskfield.study.store import Store
-from riskfield.study.trial import Step, Trial, ended
-
-if TYPE_CHECKING:
-    from riskfield.study.study import Study
+from riskfield.study.trial import ended
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
 _DOUBTFUL_FAILURES = 4  # in a row: no stop is claimed until a run shows that the simulator works
@@ -36,7 +33,9 @@ class Progress:
 
 @dataclass
 class Loop:
-    study: "Study"
+    ask: Callable[[int], list[Trial]]
+    outlook: Callable[[int], tuple[int, str | None]]  # of so many runs: those worth making; a stop
+    history: Callable[[], list[Step]]
     store: Store
     pool: Pool
     budget: int
@@ -71,7 +70,7 @@ class Loop:
 
     def _start_runs(self) -> str | None:
         """Fill the free workers with runs that are worth making, or give the reason to stop."""
-        trials, busy = self.study.trials, {trial.id for trial in self._running.values()}
+        trials, busy = self.store.trials(), {trial.id for trial in self._running.values()}
         waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
         paid = len(trials) - len(waiting)
         left = self.seconds - (time.monotonic() - self._started)
@@ -84,12 +83,12 @@ class Loop:
         if waiting and free:
             batch = waiting[:free]
         else:
-            wanted, verdict = self.study._outlook(free)
+            wanted, verdict = self.outlook(free)
             if verdict and len(self._streak) >= _DOUBTFUL_FAILURES:
                 wanted, verdict = 0 if busy else min(free, 1), None
             if (not busy and (verdict or room <= 0)) or left <= 0:
                 return verdict or ("budget" if paid >= self.budget else "deadline")
-            batch = self.study.ask(wanted) if wanted else []
+            batch = self.ask(wanted) if wanted else []
         for trial in batch:
             place = self.store.token(trial), self.store.run_folder(trial)
             self._running[self.pool.submit(trial.point, *place)] = trial
@@ -115,7 +114,7 @@ class Loop:
         why = f"Run {last.id}: {last.reason}." + (
             f" See {folder}." if folder and folder.exists() else ""
         )
-        if not any(trial.status == "done" for trial in self.study.trials):
+        if not any(trial.status == "done" for trial in self.store.trials()):
             self.store.set_fact("to retry", [trial.id for trial in self._streak])
             raise InputError(
                 f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again."
@@ -130,7 +129,7 @@ class Loop:
     def _retry(self) -> None:
         """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
         self._again = self.store.fact("to retry") or []
-        again = [t for t in self.study.trials if t.id in self._again and t.status == "failed"]
+        again = [t for t in self.store.trials() if t.id in self._again and t.status == "failed"]
         for trial in again:
             self._clear(trial)
         self.store.save([Trial(trial.id, trial.point, trial.purpose) for trial in again])
@@ -138,6 +137,6 @@ class Loop:
 
     def _report(self) -> None:
         if self.progress:
-            count, history = Counter(t.status for t in self.study.trials), self.study.history
+            count, history = Counter(t.status for t in self.store.trials()), self.history()
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             self.progress(Progress(count["done"], count["failed"], count["pending"], seconds, step))

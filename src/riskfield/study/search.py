@@ -10,10 +10,11 @@ from riskfield.arrays import Array
 from riskfield.design.initial import Snap, initial_points, initial_size
 from riskfield.design.planner import Planner
 from riskfield.design.stopping import Goal
+from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
-from riskfield.study.trial import Trial, points_of, runs_of
+from riskfield.study.trial import points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
 _REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by one in this many

@@ -5,11 +5,11 @@ from itertools import count
 from pathlib import Path
 
 from riskfield.errors import InputError
+from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.job import lookup
 from riskfield.study.assess import label_name, read_runs
 from riskfield.study.telling import tell_table
-from riskfield.study.trial import Trial
 from riskfield.tables.writer import as_csv
 
 

@@ -18,7 +18,7 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from riskfield.errors import Fault, InputError
-from riskfield.study.trial import Step, Trial
+from riskfield.findings.record import Step, Trial
 
 DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
 

@@ -15,11 +15,13 @@ from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, Notice, counted, listed, require_choice, require_whole
+from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.choice import open_pool
 from riskfield.simulators.job import Outcome
-from riskfield.simulators.pools import Simulate, open_pool
+from riskfield.simulators.pools import Simulate
 from riskfield.simulators.program import Program
 from riskfield.study import identity, telling, tryout
 from riskfield.study.assess import checked_seed, read_runs
@@ -27,7 +29,7 @@ from riskfield.study.loop import Loop, Progress
 from riskfield.study.result import Result
 from riskfield.study.search import Search
 from riskfield.study.store import Store
-from riskfield.study.trial import Step, Trial, runs_of
+from riskfield.study.trial import runs_of
 
 BUDGET = 200
 MOST_ASKED = 500  # points at once
@@ -219,7 +221,15 @@ class Study:
             self._driving = True
             try:
                 reason = Loop(
-                    self, self._store, pool, budget, seconds, keep_folders, progress
+                    ask=self.ask,
+                    outlook=self._outlook,
+                    history=lambda: self.history,
+                    store=self._store,
+                    pool=pool,
+                    budget=budget,
+                    seconds=seconds,
+                    keep_folders=keep_folders,
+                    progress=progress,
                 ).run()
             finally:
                 self._driving = False

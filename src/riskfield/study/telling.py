@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskfield.errors import InputError, Notice, counted
+from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.job import Outcome, lookup
 from riskfield.study.assess import label_name, pending_rows
-from riskfield.study.trial import Trial, ended, points_of
+from riskfield.study.trial import ended, points_of
 from riskfield.tables.table import Table
 
 _NEAR = 0.25  # in σ: without an id, a row that is further from a trial is another run

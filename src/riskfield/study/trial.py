@@ -1,43 +1,15 @@
-"""One run of a study, and where the study's answer stood after it."""
+"""From outcomes to trials, and from trials to the runs that are modelled."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
 from riskfield.arrays import Array
+from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.runs import Runs
 from riskfield.simulators.job import Outcome, lookup
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for."""
-
-    id: int
-    point: dict[str, float]
-    purpose: str
-    status: Literal["pending", "done", "failed"] = "pending"
-    responses: dict[str, float] = field(default_factory=dict)
-    reason: str | None = None  # why it failed
-    seconds: float = 0.0
-
-
-@dataclass(frozen=True)
-class Step:
-    """The risk's mean and 90% interval after so many runs."""
-
-    runs: int
-    mean: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, runs: int, risk: RiskDistribution) -> "Step":
-        return cls(runs, risk.mean(), *risk.shortest_interval())
 
 
 def ended(trial: Trial, outcome: Outcome) -> Trial:

@@ -20,11 +20,3 @@ class Bracket:
         """From a figure under each of the `outlooks`. NaN stands for one that sees no failure."""
         value = float(np.nan_to_num(views[0]))
         return cls(value, float(np.nanmin([value, *views])), float(np.nanmax([value, *views])))
-
-
-def outlooks(memberships: Array) -> Array:
-    """How much each point fails (3, M): on average, to an optimist, and to a pessimist.
-
-    The last two have the tolerances α = 0.95 and 0.05, which bound the risk's 90% interval.
-    """
-    return np.array([memberships, memberships > 0.95, memberships > 0.05])

@@ -12,10 +12,11 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.field.kernels import squared_distances
 from riskfield.field.subset import spread_out
+from riskfield.findings.bracket import Bracket
 from riskfield.problem.space import Space
-from riskfield.risk.bracket import Bracket, outlooks
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.response import OutOfSpec
+from riskfield.risk.sampler import outlooks
 
 _POINTS = 2**14
 _STARTS = 24

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import bdtrc, betainc
 
 from riskfield.errors import Notice, counted, listed
-from riskfield.risk.corners import Corner
+from riskfield.findings.corners import Corner
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.response import FEWEST_RUNS, MOST_FITTED
 from riskfield.wording import number, percent

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from riskfield.arrays import Array
 from riskfield.errors import InputError
 from riskfield.field.tails import quantile
-from riskfield.risk.bracket import Bracket
+from riskfield.findings.bracket import Bracket
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.response import OutOfSpec, ResponseModel
 from riskfield.risk.sampler import draw_sample

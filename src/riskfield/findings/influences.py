@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskfield.arrays import Array
+from riskfield.findings.bracket import Bracket
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
-from riskfield.risk.bracket import Bracket, outlooks
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.sampler import Sample
+from riskfield.risk.sampler import Sample, outlooks
 
 SHIFT = 0.5  # of a factor's standard deviation: a move that a process engineer could make
 TIGHTER = 0.8  # times its spread

@@ -1,0 +1,33 @@
+"""What a study did: each run, and where the answer stood after it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from riskfield.risk.distribution import RiskDistribution
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for."""
+
+    id: int
+    point: dict[str, float]
+    purpose: str
+    status: Literal["pending", "done", "failed"] = "pending"
+    responses: dict[str, float] = field(default_factory=dict)
+    reason: str | None = None  # why it failed
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """The risk's mean and 90% interval after so many runs."""
+
+    runs: int
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, runs: int, risk: RiskDistribution) -> "Step":
+        return cls(runs, risk.mean(), *risk.shortest_interval())

@@ -1,0 +1,34 @@
+"""Which pool a study's runs go to."""
+
+from collections.abc import Sequence
+
+from riskfield.errors import InputError, require_whole
+from riskfield.problem.schema import ClusterEntry
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.cluster import ClusterPool
+from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool, Simulate
+from riskfield.simulators.program import Program
+
+
+def open_pool(
+    simulator: Simulate | StudyFile | None,
+    responses: Sequence[str],
+    workers: int | None,
+    scheduler: str | None,
+) -> Pool:
+    """The pool for a function, or for a study file's simulator."""
+    if workers is not None:
+        require_whole("workers", workers, 1)
+        if workers > MOST_WORKERS:
+            raise InputError(f"workers is {workers}, and the limit is {MOST_WORKERS}. Give fewer.")
+    if not isinstance(simulator, StudyFile):
+        if not callable(simulator) or scheduler:
+            raise InputError(
+                "Give `run` a function from a point to its responses. For a program or a cluster, "
+                "describe the simulator in a study file and use rf.Study.load."
+            )
+        return FunctionPool(simulator, responses, workers or 1)
+    cluster = simulator.entry.cluster or ClusterEntry()
+    if not scheduler and not cluster.system:
+        return LocalPool(Program.of(simulator), workers or 1)
+    return ClusterPool(Program.of(simulator), scheduler, cluster, workers)
