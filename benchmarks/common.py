@@ -58,10 +58,10 @@ def heading(*titles):
 
 
 def covers(result, truth):
-    low, high = result.risk.shortest_interval()
+    low, high = result.risk.bounds
     return low <= truth <= high
 
 
 def width(result):
-    low, high = result.risk.shortest_interval()
+    low, high = result.risk.bounds
     return high - low

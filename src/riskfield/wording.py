@@ -4,7 +4,9 @@ import math
 from decimal import Decimal
 
 BRUTE_FORCE_NOTE = "Valid only if the runs are a random sample of the factors."
+NEGLIGIBLE = 1e-12  # an upper bound this low needs no more precision
 
+_UNKNOWN = 1e-3  # an interval that reaches this far below its top gives only a bound
 _SMALLEST_PERCENT = 1e-4  # below 0.01% a share reads better as a power of ten
 
 
@@ -14,7 +16,7 @@ def number(value: float, digits: int = 6) -> str:
         return f"{value + 0:g}"
     rounded = Decimal(f"{value:.{digits}g}").normalize()
     power = 0 if -4 < rounded.adjusted() < 6 else rounded.adjusted() // 3 * 3
-    return f"{rounded.scaleb(-power):f}" + f"e{power}" * bool(power)
+    return f"{rounded.scaleb(-power):f}" + (f"e{power}" if power else "")
 
 
 def percent(share: float, digits: int = 3) -> str:
@@ -23,5 +25,22 @@ def percent(share: float, digits: int = 3) -> str:
         return f"{share:.{digits - 1}e}" if share > 0 else "0"
     if share > 0.9:
         decimals = min(digits - 3 - math.floor(math.log10(max(1.001 * (1 - share), 1e-15))), 10)
-        return f"{100 * share:.{max(decimals, 0)}f}%" if share < 1 - 1e-12 else "100%"
+        return f"{100 * share:.{max(decimals, 0)}f}%" if share <= 1 - NEGLIGIBLE else "100%"
     return f"{100 * share:#.{digits}g}".rstrip(".") + "%"
+
+
+def bound_of(low: float, high: float) -> float | None:
+    """The bound to quote for a risk that is too small to know, or None if it is known."""
+    is_unknown = low < _UNKNOWN * high and high < _SMALLEST_PERCENT
+    return max(high, NEGLIGIBLE) if is_unknown or high < NEGLIGIBLE else None
+
+
+def risk_words(mean: float, low: float, high: float) -> str:
+    """`3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
+    if bound := bound_of(low, high):
+        return f"below {percent(bound, 2)}"
+    return f"{percent(mean)} (90% interval {span_words(low, high)})"
+
+
+def span_words(low: float, high: float) -> str:
+    return f"{percent(low if low >= NEGLIGIBLE else 0)} to {percent(max(high, NEGLIGIBLE))}"

@@ -9,14 +9,16 @@ from pathlib import Path
 from riskfield.cli.output import remark, say
 from riskfield.design.stopping import PRECISION
 from riskfield.errors import InputError, counted, listed, printable
+from riskfield.findings.record import Trial
 from riskfield.problem import schema
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import content, text
-from riskfield.risk.response import FEWEST_RUNS
-from riskfield.study import sheets, starter
+from riskfield.risk.model import FEWEST_RUNS
+from riskfield.study import remarks, sheets, starter
 from riskfield.study.assess import assess
 from riskfield.study.result import Result
 from riskfield.study.study import Study
+from riskfield.study.trial import ended
 from riskfield.study.tryout import try_nominal
 from riskfield.tables.writer import check_writable, write_file
 
@@ -27,10 +29,9 @@ def init(folder: Path, example: str, table: str | None, responses: Sequence[str]
     study = shlex.quote(str(folder / starter.STUDY))
     if table is None:
         written = starter.write_example(example, folder)
-        steps = [f"riskfield assess {study} {shlex.quote(str(folder / 'runs.csv'))}"] * (
-            "runs.csv" in written
-        )
-        steps += [f"riskfield check {study}", f"riskfield run {study}"]
+        steps = [f"riskfield check {study}", f"riskfield run {study}"]
+        if "runs.csv" in written:
+            steps.insert(0, f"riskfield assess {study} {shlex.quote(str(folder / 'runs.csv'))}")
     else:
         written, roles = [starter.STUDY], starter.write_draft(table, responses, folder)
         for role, names in roles.items():
@@ -56,12 +57,16 @@ def check(path: Path) -> None:
         )
     rows = []
     for name, spec in file.problem.specs.items():
-        value, (low, high) = outcome.responses[name], spec.bounds
-        rows.append(
-            [name, content.with_unit(value, spec.unit, 7), "yes" if low <= value <= high else "no"]
-        )
+        values = [outcome.responses[name]]
+        if spec.take != "last":
+            values = list(dict.fromkeys(outcome.prints.get(name, [])[1:])) or values
+        shown = (v if isinstance(v, str) else content.with_unit(v, spec.unit, 7) for v in values)
+        rows.append([name, " to ".join(shown), "yes" if all(map(spec.passes, values)) else "no"])
     title = f"At the nominal point the simulator took {outcome.seconds:.2f} s, and gave"
-    print("\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)))
+    print(
+        "\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)), flush=True
+    )
+    remark([], remarks.warnings(file.problem, [ended(Trial(0, {}, "told"), outcome)], []))
 
 
 def assessed(
@@ -87,6 +92,13 @@ def assessed(
     return assess(
         file.problem, table, seed=seed, method=method, precision=precision, max_risk=max_risk
     )
+
+
+def require_limit(path: Path, max_risk: float | None, sign_off: bool) -> None:
+    if sign_off and max_risk is None and StudyFile.load(path).run.max_risk is None:
+        raise InputError(
+            "--sign-off needs a risk to beat. Give --max-risk, or max_risk under [run]."
+        )
 
 
 def due(deadline: str | None) -> datetime | float | None:
@@ -147,10 +159,13 @@ def tell(path: Path, table: Sequence[str], correcting: bool) -> None:
         )
         return
     print(text.headline(result))
-    if not result.stop_reason and not content.next_step(result):
-        print("Before you stop, `riskfield ask` for more runs that look for an unseen way to fail.")
     said = {warning.code for warning in told.warnings}
     remark([], [warning for warning in result.warnings if warning.code not in said])
+
+
+def cancel(path: Path, ids: Sequence[int]) -> None:
+    Study.load(path).cancel(ids)
+    print(f"Set {counted(len(set(ids)), 'run')} aside. `riskfield export` still lists them.")
 
 
 def export(path: Path, output: Path | None) -> None:

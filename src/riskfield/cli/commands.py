@@ -14,6 +14,7 @@ from riskfield.cli.options import (
     Precision,
     Report,
     Seed,
+    SignOff,
     StudyPath,
     TablePath,
     Yield,
@@ -44,6 +45,7 @@ def riskfield(
     """What share of parts will miss their specs, and how sure is that, from few simulator runs.
 
     Start with `riskfield init`. Exit status: 0 done, 1 fault, 2 bad input, 3 above --max-risk.
+    With --sign-off: 0 pass, 3 fail, 4 undecided.
     """
 
 
@@ -84,12 +86,14 @@ def assess(
     report: Report = None,
     corners: Corners = None,
     max_risk: MaxRisk = None,
+    sign_off: SignOff = False,
     precision: Precision = None,
 ) -> None:
     """Give the risk from a table of runs, or from the stored runs."""
     from riskfield.cli import actions, output
 
-    outlet = output.Outlet(json, report, corners, inputs=(study, *(table or [])))
+    outlet = output.Outlet(json, report, corners, (study, *(table or [])), sign_off)
+    actions.require_limit(study, max_risk, sign_off)
     outlet.show(actions.assessed(study, table, seed, method, precision, max_risk))
 
 
@@ -101,6 +105,7 @@ def run(
     ] = None,
     precision: Precision = None,
     max_risk: MaxRisk = None,
+    sign_off: SignOff = False,
     deadline: Annotated[
         str | None,
         Option(metavar="WHEN", help="Stop after 90min, 12h or 2d, or at 2031-05-04T08:00."),
@@ -124,7 +129,8 @@ def run(
     """Drive the simulator until the risk is sure. Run it again to resume."""
     from riskfield.cli import actions, output, progress
 
-    outlet = output.Outlet(json, report, corners, inputs=(study,))
+    outlet = output.Outlet(json, report, corners, (study,), sign_off)
+    actions.require_limit(study, max_risk, sign_off)
     due = actions.due(deadline)
     opened = actions.opened(study, seed, method, keep_runs, start_over)
     with progress.display() as show:
@@ -161,13 +167,24 @@ def tell(
         Argument(metavar="TABLE...", help="Runs with their results, or - for standard input."),
     ],
     replace: Annotated[
-        bool, Option("--replace", help="Correct results that were told before.")
+        bool, Option("--replace", help="Correct earlier results, and by its id a run's factors.")
     ] = False,
 ) -> None:
     """Add finished runs to the study, and give the answer so far."""
     from riskfield.cli import actions
 
     actions.tell(study, table, replace)
+
+
+@app.command()
+def cancel(
+    study: StudyPath,
+    ids: Annotated[list[int], Argument(metavar="ID...", help="As `export` lists them.")],
+) -> None:
+    """Set pending or finished runs aside. Nothing is deleted."""
+    from riskfield.cli import actions
+
+    actions.cancel(study, ids)
 
 
 @app.command()

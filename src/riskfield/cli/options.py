@@ -42,7 +42,10 @@ Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE.csv", help="By default standard output.")
 ]
 MaxRisk = Annotated[
-    float | None, _share(help="Exit with 3 if the interval reaches above this risk.")
+    float | None, _share(help="The risk to beat. Exit with 3 if the interval reaches above it.")
+]
+SignOff = Annotated[
+    bool, Option("--sign-off", help="Exit with the verdict: 0 pass, 3 fail, 4 undecided.")
 ]
 Precision = Annotated[
     float | None, _share(help="The interval's wanted half-width over the risk. By default 10%.")

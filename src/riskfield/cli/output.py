@@ -16,6 +16,7 @@ from riskfield.study.result import Result
 from riskfield.tables.writer import check_writable, write_file
 
 ABOVE_MAX_RISK = 3
+_SIGNED = {"pass": 0, "fail": 3, "undecided": 4}
 
 
 def say(message: str) -> None:
@@ -35,6 +36,7 @@ class Outlet:
     report: Path | None
     corners: Path | None
     inputs: tuple[Path | str | None, ...]
+    sign_off: bool = False
 
     def __post_init__(self) -> None:
         for path in filter(None, (self.report, self.corners)):
@@ -55,5 +57,7 @@ class Outlet:
             points = [(f"{corner.spec} {corner.limit}", corner.point) for corner in result.corners]
             write_file(self.corners, sheets.to_fill(result.problem, points, "corner"))
             say(f"Wrote the corners to {self.corners}.")
+        if self.sign_off:
+            raise Exit(_SIGNED[str(result.verdict)])
         if not result.meets_max_risk:
             raise Exit(ABOVE_MAX_RISK)

@@ -5,17 +5,17 @@ shrinks that law's covariance whatever its result will be, so the points of a ba
 each other.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from riskfield.arrays import Array
 from riskfield.design.initial import SAME_POINT
 from riskfield.field.kernels import squared_distances
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.response import OutOfSpec
+from riskfield.risk.events import Missed
 
 _CANDIDATES = 300  # more gave no fewer runs
 _CRASH_SHADOW = 0.3  # times D: the squared distance within which a failed run puts others off
@@ -50,13 +50,28 @@ class _Doubt:
         return left @ (1 - np.sqrt(np.maximum(1 - explained, 0)))
 
 
-def _doubt(event: OutOfSpec, x: Array, stake: Array) -> _Doubt:
-    model, sides = event.model, event.sides()
-    assert model.ensemble is not None
-    ends = np.array([model.scaled(end) for end in (event.low, event.high) if np.isfinite(end)])
-    limits = ends[np.argmax([side.excess(x) for side in sides], axis=0)]
-    mean, covariance, noise = model.ensemble.thinned(8).joint(model.coordinates(x), limits)
-    return _Doubt(mean - limits, covariance, noise, stake)
+def _doubts(event: Missed, x: Array, stake: Array) -> Iterator[_Doubt]:
+    """A spec's stake goes to the ways that are in doubt, where no other way is sure to fail."""
+    shares = np.ones((len(event.ways), len(x)))
+    if len(event.ways) > 1:
+        m = np.array([way.membership(x) for way in event.ways])
+        shares = m * (1 - m) + 1e-300
+        shares /= shares.sum(axis=0)
+    for way, share in zip(event.ways, shares, strict=True):
+        if (model := way.seen.model).ensemble is not None:
+            limits = (way.nearest_limits(x) - model.origin) / model.span
+            mean, covariance, noise = model.ensemble.thinned(8).joint(way.seen.views(x), limits)
+            if model.sides:
+                noise = _as_if_noisy(mean - limits, covariance.diagonal(), noise)
+            yield _Doubt(mean - limits, covariance, noise, stake * share * (share > 1e-3))
+
+
+def _as_if_noisy(margin: Array, variance: Array, noise: Array) -> Array:
+    """The noise with which a value would teach as much as a run that shows only its side."""
+    total = variance + noise
+    z = np.clip(margin / np.sqrt(total), -6, 6)
+    taught = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
+    return total / taught - variance
 
 
 def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -66,7 +81,7 @@ def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
     # Doubt about a spec does not matter where the part fails another one anyway.
     others = np.maximum(1 - (m.sum(axis=0) - m), 0) * sample.weights
     if estimate.crash_region is not None:
-        x = estimate.problem.space.values(sample.u)
+        x = estimate.space.values(sample.u)
         others *= 1 - estimate.crash_region.membership(x)
     # Faint memberships move the mean, and middling ones the interval. Both must settle.
     kinds = [others * m * (1 - m), others * (np.abs(m - 0.5) < 0.45), others * m]
@@ -79,7 +94,7 @@ def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
 
 def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Local maxima of the differential entropy, which is ln(scale) and a constant."""
-    space, models = estimate.problem.space, [m.rough(2) for m in estimate.models.values()]
+    space, models = estimate.problem.space, [m.rough(2) for m in estimate.models]
     reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
 
     def entropy(u: Array) -> Array:
@@ -93,7 +108,7 @@ def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> 
         moved = np.clip(u + step * rng.standard_normal(u.shape), -reach, reach)
         reached = entropy(moved)
         u, height = np.where((reached > height)[:, None], moved, u), np.maximum(height, reached)
-    return u, np.ones((len(models), count))
+    return estimate.padded(u), np.ones((len(estimate.events), count))
 
 
 @dataclass(frozen=True)
@@ -128,12 +143,13 @@ def refining_points(
     """The best points (count, D) to run next, given that the pending ones will be run."""
     space, rule = estimate.problem.space, CRITERIA[criterion]
     u, stakes = rule.candidates(estimate, max(_CANDIDATES, 2 * count), rng)
-    x = np.vstack([space.values(u), pending])
+    x = np.vstack([estimate.space.values(u), estimate.padded(pending)])
     doubts = [
-        _doubt(event, x, np.pad(stake, (0, len(pending))))
+        doubt
         for event, stake in zip(estimate.events.values(), stakes, strict=True)
-        if event.model.ensemble is not None
+        for doubt in _doubts(event, x, np.pad(stake, (0, len(pending))))
     ]
+    u = u[:, : space.size]
     allowed = welcome(estimate, u, np.vstack([estimate.runs.x, pending]))
     chosen, observed = [], list(range(len(u), len(x)))
     for _ in range(count):
@@ -144,4 +160,4 @@ def refining_points(
         chosen.append(int(np.argmax((np.asarray(score)[: len(u)] + 1e-200) * allowed)))
         allowed *= ((u - u[chosen[-1]]) ** 2).sum(axis=1) > SAME_POINT
         observed = chosen[-1:]
-    return x[chosen]
+    return x[chosen, : space.size]

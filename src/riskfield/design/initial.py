@@ -17,6 +17,7 @@ SAME_POINT = 1e-6  # squared distance in standard normal space
 
 _REACH = 3.3  # in σ: the runs must see the tails, where failures are
 _LEAST_REACH = 2.0  # in many factors a run is far out even when each factor is not
+_FURTHER = 1.7
 _EDGE = 0.01  # share of a bounded factor's range that is left at each end
 
 
@@ -35,7 +36,9 @@ def initial_points(space: Space, taken: Array, count: int, seed: int, snap: Snap
     cube = np.vstack([np.full(size, 0.5), latin, more])
     reach = max(_LEAST_REACH, _REACH * min(1, np.sqrt(6 / size)))
     bounded = np.array([np.isfinite(law.support()).all() for law in space.marginals])
-    u = np.where(bounded, ndtri(_EDGE + (1 - 2 * _EDGE) * cube), reach * (2 * cube - 1))
+    # Runs beyond twice the first ones are made only if those showed nothing, and go ever further.
+    further = np.interp(np.arange(len(cube)) / runs, (2, 6), (1, _FURTHER))[:, None]
+    u = np.where(bounded, ndtri(_EDGE + (1 - 2 * _EDGE) * cube), further * reach * (2 * cube - 1))
     x = snap(space.values(u))
     _, firsts = np.unique(x, axis=0, return_index=True)
     fresh = np.isin(np.arange(len(x)), firsts)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from riskfield.errors import require_share
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.sampler import outlooks
+from riskfield.wording import NEGLIGIBLE
 
 PRECISION = 0.1
-NEGLIGIBLE = 1e-12  # an upper bound this low needs no more precision
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Goal:
 
     precision: float = PRECISION
     max_risk: float | None = None
+    hasty: bool = True  # whether an interval under `max_risk` is enough, however wide
 
     def __post_init__(self) -> None:
         require_share("precision", self.precision)
@@ -24,13 +25,13 @@ class Goal:
 
     def claim(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
-        if any(model.ensemble is None for model in estimate.models.values()):
+        if any(model.ensemble is None for model in estimate.models):
             return None
-        mean, (low, high) = estimate.risk.mean(), estimate.risk.shortest_interval()
+        low, high = estimate.risk.bounds
         # A limit that no run has crossed is known only by extrapolation.
         failure_seen = estimate.runs.out_of_spec(estimate.problem.specs).any()
         if self.max_risk is not None and (
-            max(high, mean) < self.max_risk or (low > self.max_risk and failure_seen)
+            (high < self.max_risk and self.hasty) or (low > self.max_risk and failure_seen)
         ):
             return "decided"
         if self.is_precise(estimate) and (failure_seen or high < NEGLIGIBLE):
@@ -51,6 +52,9 @@ class Goal:
         if self.max_risk is not None and not low < self.max_risk < max(high, mean):
             return True
         return max(high, mean) - low <= 2 * self.precision * mean or mean < 10 * NEGLIGIBLE
+
+    def passes(self, estimate: Estimate) -> bool:
+        return self.max_risk is not None and estimate.risk.bounds[1] <= self.max_risk
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that an unseen failure mode would have to rival to overturn the claim."""

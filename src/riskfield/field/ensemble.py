@@ -9,18 +9,19 @@ from scipy.special import stdtr
 
 from riskfield.arrays import Array
 from riskfield.field.average import Choice
-from riskfield.field.caution import NO_CAUTION, Caution
+from riskfield.field.bounds import bounded
+from riskfield.field.caution import Caution
 from riskfield.field.likelihood import noise_of
 from riskfield.field.posterior import WORTH_FUSING, Posterior
 from riskfield.field.screening import Screen
 from riskfield.field.subset import has_conflicts
-from riskfield.field.tails import quantile
+from riskfield.field.tails import outside, quantile
 from riskfield.field.warp import Warp
 
 Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of coordinates
 
-# Without repeats, noise cannot be told from real detail finer than the runs resolve. Between these
-# shares of the response's spread, the benefit of the doubt passes from noise to detail.
+# Where a simulator repeats itself, what was fitted as noise is detail finer than the runs resolve.
+# Between these shares of the response's spread, it passes from scatter to doubt.
 _NOISE_OR_DETAIL = (0.3, 0.55)
 
 
@@ -32,29 +33,51 @@ class Member:
     view: int
     warp: Warp
     field: Posterior
-    detail: float  # the part of the fitted noise that is counted as real, in units of c
+    detail: float  # the part of the fitted noise that is counted as doubt, in units of c
     cautious: bool
+    wider: float = 1.0  # times the scale everywhere, for a field that is not `cautious`
 
     @classmethod
-    def of(cls, choice: Choice, views: Views, y: Array) -> "Member":
+    def of(cls, choice: Choice, views: Views, y: Array, *, repeatable: bool) -> "Member":
         model, theta = choice.candidate, choice.theta
         warp, x = model.warp(y, theta), views[model.view]
         field = Posterior(x, warp(y), model.kernel, model.trend, theta)
         share = np.sqrt(field.variance * noise_of(theta)) / field.y.std()
         detail = noise_of(theta) * float(np.interp(share, _NOISE_OR_DETAIL, (0, 1)))
-        if detail and has_conflicts(x, y):
+        if detail and (not repeatable or has_conflicts(x, y)):
             detail = 0.0
         return cls(choice.weight, model.view, warp, field, detail, choice.cautious)
 
     @property
     def caution(self) -> Caution:
-        return Caution.about(self.field.y) if self.cautious else NO_CAUTION
+        if self.cautious:
+            return Caution.about(self.field.y[self.field.slack == 0])
+        return Caution((0.0,), (self.wider,))
+
+    @property
+    def scatter(self) -> float:
+        """The deviation of the noise that is not detail, after the warp."""
+        return float(np.sqrt(self.field.variance * (noise_of(self.field.theta) - self.detail)))
 
     def image(self, limit: float) -> float:
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
-    def outside(self, views: Views, low: float, high: float) -> Array:
+    def law(self, views: Views, luck: Array | None) -> tuple[Array, Array]:
+        """The warped location and scale, for parts whose scatter has the normal scores `luck`."""
+        loc, spread = self.field.predict(views[self.view])
+        variance = self.caution(loc) ** 2 * self.field.variance * (spread + self.detail)
+        if luck is None:
+            return loc, np.sqrt(variance)
+        # n runs leave this much doubt in a quantile through the scatter's size, skew and tails:
+        # the sampling errors of the terms of Cornish and Fisher's expansion.
+        terms = luck**2 / 2 + (luck**2 - 1) ** 2 / 6 + (luck**3 - 3 * luck) ** 2 / 24
+        variance += self.scatter**2 * terms / len(self.field.y)
+        return loc + self.scatter * luck, np.sqrt(variance)
+
+    def outside(self, views: Views, low: float, high: float, luck: Array | None) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
+        if luck is not None and self.scatter:
+            return outside(*self.law(views, luck), field.fit.df, *ends)
         screen = Screen(field, field.variance, field.fit.df, *ends, self.detail, self.caution)
         return screen(views[self.view])
 
@@ -87,8 +110,20 @@ class Ensemble:
     y: Array
 
     @classmethod
-    def of(cls, choices: Sequence[Choice], views: Views, y: Array) -> "Ensemble":
-        return cls(tuple(Member.of(choice, views, y) for choice in choices), y)
+    def of(
+        cls, choices: Sequence[Choice], views: Views, y: Array, *, repeatable: bool
+    ) -> "Ensemble":
+        """`repeatable` tells that the same point would give the same response."""
+        return cls(tuple(Member.of(c, views, y, repeatable=repeatable) for c in choices), y)
+
+    def bounded(self, views: Views, level: float, sign: int) -> "Ensemble":
+        """The fields given that at these points they lie above the level (+1), or below (−1)."""
+        signs = np.full(len(views[0]), float(sign))
+        members = (
+            replace(m, field=bounded(m.field, views[m.view], m.image(level), signs).field)
+            for m in self.members
+        )
+        return Ensemble(tuple(members), self.y)
 
     @property
     def weights(self) -> Array:
@@ -97,8 +132,8 @@ class Ensemble:
     def thinned(self, count: int) -> "Ensemble":
         """At most `count` of the fields, for work that needs only a rough picture."""
         kept = self.members[:: -(-len(self.members) // count)]
-        share = 1 / len(kept)
-        return Ensemble(tuple(replace(m, weight=share) for m in kept), self.y)
+        total = sum(member.weight for member in kept)
+        return Ensemble(tuple(replace(m, weight=m.weight / total) for m in kept), self.y)
 
     def fused(self) -> "Ensemble":
         return Ensemble(tuple(replace(m, field=m.field.fused()) for m in self.members), self.y)
@@ -108,25 +143,28 @@ class Ensemble:
         members = (replace(m, field=m.field.given(views[m.view], m.warp(y))) for m in self.members)
         return Ensemble(tuple(members), y)
 
-    def outside(self, views: Views, low: float, high: float) -> Array:
+    def outside(self, views: Views, low: float, high: float, luck: Array | None = None) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
         pairs = len(views[0]) * len(self.y) * len(self.members)
         members = (self.fused() if pairs > WORTH_FUSING / 2 else self).members  # more will follow
-        parts = (m.weight * m.outside(views, low, high) for m in members)
+        parts = (m.weight * m.outside(views, low, high, luck) for m in members)
         return np.minimum(sum(parts), 1)
 
-    def excess(self, views: Views, limit: float) -> Array:
+    def excess(self, views: Views, limit: float, luck: Array | None = None) -> Array:
         """A smooth measure of how far the response lies above the limit."""
-        at = np.array(limit)
-        locs = [m.linearised(m.field.locate(views[m.view]), at)[0] for m in self.members]
+        at, locs = np.array(limit), []
+        for member in self.members:
+            loc = member.field.locate(views[member.view])
+            locs.append(
+                member.linearised(loc if luck is None else loc + member.scatter * luck, at)[0]
+            )
         return self.weights @ np.array(locs) - limit
 
-    def quantiles(self, views: Views, t: Array) -> Array:
+    def quantiles(self, views: Views, t: Array, luck: Array | None = None) -> Array:
         """Each field's response (fields, m) at t scales above its location."""
         rows = []
         for member in self.members:
-            loc, spread = member.field.predict(views[member.view])
-            scale = member.caution(loc) * np.sqrt(member.field.variance * (spread + member.detail))
+            loc, scale = member.law(views, luck)
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 
@@ -156,6 +194,10 @@ class Ensemble:
             for m in self.members
         ]
         return float(np.median(sizes))
+
+    def scatter(self) -> float:
+        """The largest scatter of any field, over the spread of its runs."""
+        return max(m.scatter / (m.field.y.std() or 1) for m in self.members)
 
     def leave_one_out(self) -> Validation:
         """Each run, predicted from the others with the same parameters."""

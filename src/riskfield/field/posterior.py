@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +41,7 @@ class Posterior:
     """Location and relative variance c of the field anywhere, given runs x (n, D) and y (n,).
 
     With `trend_known` the variance leaves out the doubt about β, as in the paper's Theorem 1.
+    `slack` (n,) is each run's own extra variance, and `scale` a given variance with its ν.
     """
 
     def __init__(
@@ -51,16 +53,21 @@ class Posterior:
         theta: Theta,
         *,
         trend_known: bool = False,
+        slack: Array | None = None,
+        scale: tuple[float, int] | None = None,
     ) -> None:
         self.x, self.y, self.kernel, self.trend, self.theta = x, y, kernel, trend, theta
-        self.trend_known = trend_known
+        self.trend_known, self.scale = trend_known, scale
+        self.slack = np.zeros(len(x)) if slack is None else slack
         self.compiled: Callable[[Array, float], None] | None = None
         self._rows = as_rows(embed(x, theta))
         matrix = self.correlations(x)
-        whiten, self.jitter = inverse_factor(matrix, noise_of(theta), 0.0)
+        whiten, self.jitter = inverse_factor(matrix, noise_of(theta) + self.slack, 0.0)
         if not self.jitter and (whiten**2).sum(axis=0).max() > _SOUND_PRECISION:
-            whiten, self.jitter = inverse_factor(matrix, noise_of(theta), JITTER)
+            whiten, self.jitter = inverse_factor(matrix, noise_of(theta) + self.slack, JITTER)
         self.fit = Solution.of(np.ascontiguousarray(whiten), y, trend(x), theta)
+        if scale:
+            self.fit = replace(self.fit, misfit=scale[0] * scale[1], df=scale[1])
         self.weights = self.fit.weights()
 
     @property
@@ -68,14 +75,27 @@ class Posterior:
         """Q/ν, which turns c into the Student field's squared scale."""
         return self.fit.misfit / self.fit.df
 
-    def given(self, x: Array, y: Array) -> "Posterior":
-        """The field with the same parameters, conditioned on other runs."""
-        other = Posterior(x, y, self.kernel, self.trend, self.theta, trend_known=self.trend_known)
+    def given(self, x: Array, y: Array, slack: Array | None = None) -> "Posterior":
+        """The field with the same parameters, conditioned on other runs.
+
+        Runs with slack stand in for bounds, and say nothing of the variance, so that is kept.
+        """
+        scale = (self.variance, self.fit.df) if slack is not None and slack.any() else self.scale
+        other = Posterior(
+            x,
+            y,
+            self.kernel,
+            self.trend,
+            self.theta,
+            trend_known=self.trend_known,
+            slack=slack,
+            scale=scale,
+        )
         other.compiled = self.compiled
         return other
 
     def reordered(self, order: Indices) -> "Posterior":
-        return self.given(self.x[order], self.y[order])
+        return self.given(self.x[order], self.y[order], self.slack[order])
 
     def fused(self) -> "Posterior":
         """The same field with a compiled kernel, which pays from `WORTH_FUSING` correlations on."""

@@ -26,14 +26,14 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
     _check(ranges, {name for name, law in laws.items() if law.proportional})
     low, high = np.array(list(ranges.values()), dtype=float).T
     present = (np.array([law.mean() for law in laws.values()]) - low) / (high - low)
-    rough = estimate.rough(3)
+    rough, hidden = estimate.rough(3), estimate.space.size - problem.space.size
 
     def moved(place: Array) -> dict[str, object]:
         means = low + place * (high - low)
         return {n: law.centred_on(mean) for (n, law), mean in zip(laws.items(), means, strict=True)}
 
     def cost(u: Array, weights: Array, place: Array) -> float:
-        m = rough.membership(problem.changed(moved(place)).space.values(u))
+        m = rough.membership(problem.changed(moved(place)).space.with_hidden(hidden).values(u))
         # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
         risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
         return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())

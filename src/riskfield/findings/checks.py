@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import bdtrc, betainc
 
+from riskfield.arrays import Array
 from riskfield.errors import Notice, counted, listed
+from riskfield.field.ensemble import Validation
 from riskfield.findings.corners import Corner
+from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.response import FEWEST_RUNS, MOST_FITTED
-from riskfield.wording import number, percent
-
-# These only describe the data. Every other warning is a reason to doubt the result.
-HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs", "runs_much_wider"})
+from riskfield.risk.model import FEWEST_RUNS, MOST_FITTED, Model
+from riskfield.wording import NEGLIGIBLE, number, percent
 
 _BY_CHANCE = 1e-3  # how often a check may fire on good data
 _POOR_COVERAGE = 0.75
@@ -26,16 +26,25 @@ _MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would
 _APART = 3  # times the range of all the other runs
 _STRIDE = 0.05  # share of the way from a run's predicted response to the limit
 _EXPLORED = 3  # runs beyond a limit
-_NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
+_ASTONISHING = 0.003  # the chance that the other runs gave to the side that a run took
 _RUNS_PER_FACTOR = 1.5
 
 
 def warnings(estimate: Estimate, corners: Sequence[Corner]) -> list[Notice]:
-    found = [*_factors(estimate)]
-    for name in estimate.problem.specs:
-        odd = [*_outlier(estimate, name)] or [*_surprise(estimate, name)]
-        found += [*_response(estimate, name), *odd, *_limit(estimate, name)]
-    return [*found, *_reach(estimate, corners), *_crashes(estimate), *_whole(estimate)]
+    return [*of_models(estimate), *_reach(estimate, corners), *_whole(estimate)]
+
+
+def of_models(estimate: Estimate) -> Iterator[Notice]:
+    """The checks that need no sample of failing parts."""
+    yield from _factors(estimate)
+    for name, response in estimate.responses.items():
+        yield from _lone_jump(estimate, name)
+        for model in (branch.model for branch in response.branches):
+            yield from _model(name, model)
+            if check := model.validation:
+                spec = estimate.problem.responses[name]
+                yield from [*_outlier(name, check)] or _surprise(name, spec, check)
+        yield from _limit(estimate, name)
 
 
 def _factors(estimate: Estimate) -> Iterator[Notice]:
@@ -85,15 +94,20 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
             )
 
 
-def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
-    model, unit = estimate.models[name], estimate.problem.units[name]
-    if model.validation is None:
-        if model.distinct_runs:
-            yield Notice(
-                "constant_response",
-                f"{name} is {number(model.origin)} in every run, so the risk rests on their count "
-                "alone. Is it the right column, and do the factors reach the simulator?",
-            )
+def _model(name: str, model: Model) -> Iterator[Notice]:
+    if model.sides and (misses := int(np.sum(model.sides.chances < _ASTONISHING))) > 1:
+        yield Notice(
+            "validation_failed",
+            f"The model of where {name} fails is too sure of itself: it did not foresee "
+            f"{counted(misses, 'run')}. Look for wrong rows, and add runs.",
+        )
+    if model.ensemble is None and model.distinct_runs:
+        yield Notice(
+            "constant_response",
+            f"{name} is the same in every run, so the risk rests on their count alone. Is it the "
+            "right column, and do the factors reach the simulator?",
+        )
+    if (check := model.validation) is None:
         return
     if model.repeats:
         message = f"Merged {counted(model.repeats, 'repeated run')} of {name} with the first copy."
@@ -103,15 +117,6 @@ def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
             "subset_fitted",
             f"The model of {name} was fitted to a well-spread subset of {MOST_FITTED:,} of the "
             f"{model.distinct_runs:,} runs, and validated on {len(model.held_out[1]):,} others.",
-        )
-    check = model.validation
-    if (share := model.noise / check.observed.std()) > _NOTABLE_NOISE:
-        size = f"{number(model.noise, 2)} {unit}".strip()
-        yield Notice(
-            "noise",
-            f"{name} has noise of about {size} ({percent(share, 2)} of its spread): rounding, a "
-            "solver's tolerance, or detail finer than the runs show. "
-            "The risk is that of the response without the noise.",
         )
     count = len(check.rank)
     misses = round(count * (1 - check.coverage))
@@ -124,28 +129,36 @@ def _response(estimate: Estimate, name: str) -> Iterator[Notice]:
         )
 
 
-def _outlier(estimate: Estimate, name: str) -> Iterator[Notice]:
+def _lone_jump(estimate: Estimate, name: str) -> Iterator[Notice]:
+    jumped = estimate.responses[name].jumped
+    y = estimate.runs.given[name].worst(estimate.problem.responses[name])
+    others = y[np.isfinite(y) & ~jumped]
+    if jumped.sum() == 1 and len(np.unique(others)) > len(others) / 2:
+        yield _apart(name, y[jumped][0], others)
+
+
+def _apart(name: str, value: float, others: Array) -> Notice:
+    return Notice(
+        "outlier",
+        f"One run has {name} = {number(value)}, and the others lie from {number(others.min())} "
+        f"to {number(others.max())}. If it is a slip, correct it. If it is real, it shows "
+        "another way to fail: add runs near it.",
+    )
+
+
+def _outlier(name: str, check: Validation) -> Iterator[Notice]:
     """A response far from all the others, which they do not foresee."""
-    if (check := estimate.models[name].validation) is None:
-        return
     row = int(np.abs(check.observed - np.median(check.observed)).argmax())
     value, others = check.observed[row], np.delete(check.observed, row)
     gap = np.abs(others - value).min()
     unforeseen = max(value - check.high[row], check.low[row] - value) > gap / 2
     if gap > _APART * np.ptp(others) and unforeseen:
-        yield Notice(
-            "outlier",
-            f"One run has {name} = {number(value)}, and the others lie from {number(others.min())} "
-            f"to {number(others.max())}. If it is a slip, correct it. If it is real, it shows "
-            "another way to fail: add runs near it.",
-        )
+        yield _apart(name, value, others)
 
 
-def _surprise(estimate: Estimate, name: str) -> Iterator[Notice]:
+def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
     """A run that breaks from the trend towards a limit which is known mainly by that trend."""
-    if (check := estimate.models[name].validation) is None:
-        return
-    low, high = estimate.problem.specs[name].bounds
+    low, high = spec.bounds
     for sign, limit, chance in ((-1, low, check.rank), (1, high, 1 - check.rank)):
         stride, gap = sign * (check.observed - check.predicted), np.abs(limit - check.predicted)
         odd = (chance < _BY_CHANCE / len(chance)) & (stride > _STRIDE * gap)
@@ -160,13 +173,16 @@ def _surprise(estimate: Estimate, name: str) -> Iterator[Notice]:
 
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
-    spec, y = estimate.problem.specs[name], estimate.runs.of(name)[1]
-    if len(y) < FEWEST_RUNS:
+    spec, response = estimate.problem.specs[name], estimate.responses[name]
+    y = estimate.runs.given[name].worst(spec)
+    if len(y := y[np.isfinite(y)]) < FEWEST_RUNS or response.gate:
         return
     low, high = spec.bounds
     seen = (
         f"{name} lies from {number(y.min())} to {number(y.max())} in the runs, and must be {spec}"
     )
+    if spec.equals is not None:
+        seen = f"{name} is never {spec}"
     risk = estimate.spec_risks[name]
     if ((y < low) | (y > high)).all() and risk.mean() > 0.5:
         yield Notice(
@@ -190,8 +206,9 @@ def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
     runs = space.normal(estimate.runs.x[~estimate.runs.failed])
     for corner in corners:
         u = space.normal(np.array([[corner.point[name] for name in space.names]]))[0]
-        reached = (runs @ u).max(initial=0) / max(corner.sigma, 1e-9)
-        far += corner.share.value * (corner.sigma - reached > _FAR_FROM_RUNS)
+        distance = float(np.linalg.norm(u))
+        reached = (runs @ u).max(initial=0) / max(distance, 1e-9)
+        far += corner.share.value * (distance - reached > _FAR_FROM_RUNS)
     if far > 0.3:
         yield Notice(
             "extrapolated",
@@ -200,26 +217,8 @@ def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
         )
 
 
-def _crashes(estimate: Estimate) -> Iterator[Notice]:
-    failed, counting = int(estimate.runs.failed.sum()), estimate.risk_with_crashes
-    if failed:
-        yield Notice(
-            "failed_runs",
-            f"{failed:,} of {counted(len(estimate.runs), 'run')} failed to give a result. They "
-            "are not counted as failing parts: see why they failed.",
-        )
-    if counting and counting.mean() > max(1.1 * estimate.risk.mean(), estimate.risk.ppf(0.95)):
-        low, high = counting.shortest_interval()
-        yield Notice(
-            "crash_region",
-            "The failed runs gather in one region of the factors. If the parts there fail too, "
-            f"the risk is {percent(counting.mean())} ({percent(low)} to {percent(high)}), not "
-            f"{percent(estimate.risk.mean())}. Find out why the simulator fails there.",
-        )
-
-
 def _whole(estimate: Estimate) -> Iterator[Notice]:
-    size, models = estimate.problem.space.size, estimate.models.values()
+    size, models = estimate.problem.space.size, estimate.models
     needed = max(8, int(_RUNS_PER_FACTOR * size))
     if min(model.distinct_runs for model in models) < needed:
         yield Notice(
@@ -228,9 +227,18 @@ def _whole(estimate: Estimate) -> Iterator[Notice]:
             f"{max(10, 3 * size)} in all would be a fair start.",
         )
     low, high = estimate.risk.shortest_interval()
-    if not low <= estimate.risk.mean() <= high:
+    if not low <= estimate.risk.mean() <= high and estimate.risk.mean() > NEGLIGIBLE:
         yield Notice(
             "mean_outside_interval",
-            "The mean risk lies outside its interval: a small chance of a far different risk "
-            "pulls on it. Quote the interval, and add runs near the limits.",
+            "A small chance of a far different risk pulls on the mean, and the interval was "
+            "stretched to hold it. Quote the interval, and add runs near the limits.",
+        )
+    count = estimate.count(estimate.problem.specs)
+    if count and count.contradicts(modelled := estimate.modelled_risk):
+        low, high = modelled.bounds
+        yield Notice(
+            "count_disagrees",
+            f"The runs look like a random sample, and {count.failures:,} of {count.parts:,} fail, "
+            f"which contradicts the model's {percent(low)} to {percent(high)}. Go by the count if "
+            "they are one, and let `riskfield run` or `ask` add runs at the limits.",
         )

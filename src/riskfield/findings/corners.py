@@ -15,7 +15,7 @@ from riskfield.field.subset import spread_out
 from riskfield.findings.bracket import Bracket
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.response import OutOfSpec
+from riskfield.risk.events import Missed, OutOfRange
 from riskfield.risk.sampler import outlooks
 
 _POINTS = 2**14
@@ -30,7 +30,7 @@ _MOST_CORNERS = 12
 
 @dataclass(frozen=True)
 class Corner:
-    """A part on the `limit` (`min` or `max`) of a spec, `sigma` deviations from the median part."""
+    """A part on a spec's `limit` (`min`, `max`, `equals` or `missing`), `sigma` from the median."""
 
     spec: str
     limit: str
@@ -48,22 +48,22 @@ def corners(estimate: Estimate) -> list[Corner]:
     found = [
         Corner(
             name,
-            "min" if np.isfinite(side.low) else "max",
-            problem.point(problem.space.values(u[None])[0]),
+            side.limit,
+            problem.point(estimate.space.values(u[None])[0, : problem.space.size]),
             float(np.linalg.norm(u)),
             Bracket.round(shares),
         )
         for (name, event), parts in zip(estimate.events.items(), failing, strict=True)
-        if event.model.ensemble is not None
-        for side, u, shares in _regions(event, problem.space, sample.u, parts)
+        if event.ways and all(way.seen.model.ensemble for way in event.ways)
+        for side, u, shares in _regions(event, estimate.space, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
     return sorted(found, key=lambda corner: -corner.share.value)[:_MOST_CORNERS]
 
 
 def _regions(
-    event: OutOfSpec, space: Space, u: Array, parts: Array
-) -> Iterator[tuple[OutOfSpec, Array, Array]]:
+    event: Missed, space: Space, u: Array, parts: Array
+) -> Iterator[tuple[OutOfRange, Array, Array]]:
     """Each region's side of the spec, its corner, and its share under each outlook."""
     kept = parts[0] > 1e-4 * parts[0].max()
     u, parts, sides = u[kept], parts[:, kept], event.sides()

@@ -1,7 +1,7 @@
 """What the runs say of the risk, and of what to change."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
@@ -10,18 +10,22 @@ from scipy.special import ndtri
 from riskfield.design.stopping import Goal
 from riskfield.errors import Notice, require_choice, require_share
 from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks
+from riskfield.findings import checks, gaps, scatter
+from riskfield.findings import verdict as rule
 from riskfield.findings.centring import centred
 from riskfield.findings.corners import Corner, corners
 from riskfield.findings.influences import Influence, influences
 from riskfield.findings.limits import Limits, limits_for
 from riskfield.findings.record import Step, Trial
+from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.version import __version__
 from riskfield.wording import BRUTE_FORCE_NOTE
+
+CUT_SHORT = ("budget", "deadline", "interrupted")
 
 F = TypeVar("F", bound="Findings", covariant=True)
 
@@ -32,9 +36,12 @@ class Findings:
 
     estimate: Estimate
     goal: Goal
+    _: KW_ONLY
     stop_reason: str | None = None
+    audited: bool = False  # whether the audit has ended, for this very question
     history: Sequence[Step] = ()
-    notes: Sequence[Notice] = ()
+    given_notes: Sequence[Notice] = ()
+    suspects: Suspects = field(default_factory=Suspects)
     given_warnings: Sequence[Notice] = ()
     trials: Sequence[Trial] = ()
 
@@ -70,6 +77,11 @@ class Findings:
         return self.estimate.risk_with_crashes
 
     @property
+    def risk_with_missing(self) -> RiskDistribution | None:
+        """The risk if a missing response is a bad part. None if the specs leave nothing open."""
+        return self.estimate.risk_with_missing
+
+    @property
     def yield_(self) -> float:
         return 1 - self.risk.mean()
 
@@ -102,7 +114,7 @@ class Findings:
     @property
     def meets_max_risk(self) -> bool:
         """Whether the whole interval is at or below `max_risk`. True if none was set."""
-        return self.risk.shortest_interval()[1] <= (self.max_risk or 1)
+        return self.risk.bounds[1] <= (self.max_risk or 1)
 
     @property
     def enough_runs(self) -> bool:
@@ -114,14 +126,69 @@ class Findings:
     @cached_property
     def warnings(self) -> list[Notice]:
         """Each has a stable `code`, and a `message` that says what to do."""
-        found = self.corners
+        estimate, found = self.estimate, [*self.given_warnings]
         with one_blas_thread():
-            return [*self.given_warnings, *checks.warnings(self.estimate, found)]
+            found += checks.warnings(estimate, self.corners)
+            found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
+        looked = self.audited or rule.count_passes(estimate, self.max_risk)
+        if looked and rule.is_under(self.risk, self.max_risk):
+            found = [warning for warning in found if warning.code not in rule.OF_A_TREND]
+        return list(dict.fromkeys(found))
+
+    @cached_property
+    def notes(self) -> list[Notice]:
+        """What was read, left out or taken to be so."""
+        return [*self.given_notes, *gaps.notes(self.estimate)]
+
+    @cached_property
+    def doubts(self) -> list[Notice]:
+        """The warnings that put the answer in doubt."""
+        return rule.doubts(self.estimate, self.max_risk, self.warnings)
 
     @property
     def trusted(self) -> bool:
         """Whether the self-checks found no reason to doubt the interval."""
-        return all(warning.code in checks.HARMLESS for warning in self.warnings)
+        return not self.doubts
+
+    @cached_property
+    def _verdict(self) -> rule.Verdict | None:
+        if self.max_risk is None:
+            return None
+        return rule.decide(self.estimate, self.max_risk, self.doubts, audited=self.audited)
+
+    @property
+    def verdict(self) -> str | None:
+        """`pass`, `fail` or `undecided`; None without a `max_risk`."""
+        return self._verdict.word if self._verdict else None
+
+    @property
+    def reasons(self) -> list[str]:
+        return self._verdict.reasons if self._verdict else []
+
+    @property
+    def next_step(self) -> str | None:
+        """What would settle the answer, or what to do about it."""
+        claimed = self.goal.claim(self.estimate) is not None
+        if self.verdict == "pass":
+            return None
+        if self.verdict == "fail":
+            return "`riskfield whatif` and `centre` show which changes would lower the risk."
+        if any(doubt.code in rule.NOT_FOR_RUNS for doubt in self.doubts):
+            return "Do as the warnings say, and give the command again."
+        if self.stop_reason == "budget":
+            aim = "finish the audit for unseen ways to fail" if claimed else "go on"
+            return f"To {aim}, run it again with a larger budget."
+        if self.stop_reason in CUT_SHORT:
+            return "To go on, run it again."
+        if self.audited and not self.trusted:
+            return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
+        if self.audited:
+            finer = f"Run it again with a precision under {100 * self.goal.precision:.3g}%."
+            return finer if self.verdict else None
+        aim = "look for unseen ways to fail" if self.enough_runs else "narrow it most"
+        if self.trials:
+            return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
+        return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
 
     @cached_property
     def _influences(self) -> dict[str | None, list[Influence]]:
@@ -165,12 +232,15 @@ class Findings:
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
-        return replace(self, estimate=estimate, stop_reason=None, history=())
+        return replace(self, estimate=estimate, stop_reason=None, audited=False, history=())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which is strict JSON."""
-        crashes = self.risk_with_crashes
+        crashes, missing = self.risk_with_crashes, self.risk_with_missing
         return {
+            "verdict": self.verdict,
+            "reasons": self.reasons,
+            "next_step": self.next_step,
             "title": self.problem.title,
             "risk": self.risk.to_dict(),
             "yield": self.yield_,
@@ -185,7 +255,8 @@ class Findings:
             "specs": {name: self._spec_dict(name) for name in self.problem.specs},
             "deficiency": self.deficiency.to_dict(),
             "brute_force": {**self.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
-            "risk_with_crashes": crashes and crashes.to_dict(),
+            "risk_with_crashes": crashes.to_dict() if crashes else None,
+            "risk_with_missing": missing.to_dict() if missing else None,
             "influences": [*map(asdict, self.influences())],
             "corners": [*map(asdict, self.corners)],
             "history": [*map(asdict, self.history)],
@@ -197,12 +268,15 @@ class Findings:
         }
 
     def _spec_dict(self, name: str) -> dict[str, Any]:
-        model = self.estimate.models[name]
+        model = self.estimate.responses[name].values
         return {
             **asdict(self.problem.specs[name]),
             "risk": self.spec_risks[name].to_dict(),
-            "noise": model.noise,
-            "validation_coverage": model.validation and model.validation.coverage,
+            "noise": model.noise if model else 0.0,
+            "unexplained": scatter.unexplained(self.estimate, model),
+            "validation_coverage": model.validation.coverage
+            if model and model.validation
+            else None,
             "influences": [*map(asdict, self.influences(name))],
         }
 

@@ -46,16 +46,17 @@ class Influence:
 
 def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
     """For each spec by name, and under None for the whole, the factors by falling share."""
-    space, sample = estimate.problem.space, estimate.sample.head(_POINTS)
+    space, sample = estimate.space, estimate.sample.head(_POINTS)
+    factors = estimate.problem.space.names
     failing = _failing(sample)
     # Points that fail under no outlook add nothing to any figure.
     kept = (failing > 1e-7 * failing.max(axis=2, keepdims=True)).any(axis=(0, 1))
     failing, u = failing[:, :, kept], sample.u[kept]
     z, s = space.root @ u.T, space.inverse_root @ u.T
-    changed = [list(_changed(estimate, i, failing, z[i], s[i])) for i in range(space.size)]
-    risks = [*(estimate.spec_risks[name] for name in estimate.models), estimate.risk]
+    changed = [list(_changed(estimate, i, failing, z[i], s[i])) for i in range(len(factors))]
+    risks = [*(estimate.spec_risks[name] for name in estimate.events), estimate.risk]
     found: dict[str | None, list[Influence]] = {}
-    for row, name in enumerate([*estimate.models, None]):
+    for row, name in enumerate([*estimate.events, None]):
         shares, directions = _shares(space, failing[row], s)
         # As ratios to the same points unchanged, most of the sampling error cancels.
         scale = risks[row].mean() / (failing[row, 0].sum() + 1e-300)
@@ -66,7 +67,7 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
                 directions[i],
                 *(Bracket.round(np.minimum(scale * sums[row], 1)) for sums in changed[i]),
             )
-            for i, factor in enumerate(space.names)
+            for i, factor in enumerate(factors)
         ]
         found[name] = sorted(ranked, key=lambda influence: -influence.share.value)
     return found
@@ -97,7 +98,7 @@ def _shares(space: Space, failing: Array, s: Array) -> tuple[Array, list[str]]:
 
 def _changed(estimate: Estimate, i: int, failing: Array, z: Array, s: Array) -> Iterator[Array]:
     """The risks (specs + 1, outlooks) with factor i moved up, moved down, and tightened."""
-    space = estimate.problem.space
+    space = estimate.space
     law = space.marginals[i]
     precision = space.inverse_root[i] @ space.inverse_root[i]
     step = SHIFT * law.std()

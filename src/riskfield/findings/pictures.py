@@ -8,7 +8,7 @@ from scipy import stats
 from riskfield.arrays import Array
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.mixture import Mixture
-from riskfield.risk.response import FEWEST_RUNS
+from riskfield.risk.model import FEWEST_RUNS
 
 _POINTS = 2**13
 _BINS = 56
@@ -16,13 +16,16 @@ _WELL_FILLED = 40  # plain points in a bin; with fewer, the weighted sample know
 _GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of factors
 
 
-def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array]:
+def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array] | None:
     """Bin edges, and the predicted share of parts in each bin, from the bulk to past the limits."""
-    space, model = estimate.problem.space, estimate.models[name].rough(3)
+    space, roles = estimate.space, estimate.rough(3).seen[name]
+    if not (values := [seen for role, seen in roles.items() if role != "gate"]):
+        return None
     rng, aimed = np.random.default_rng([estimate.seed, 6]), estimate.sample.head(_POINTS)
 
     def predicted(u: Array) -> Array:
-        fields = model.quantiles(space.values(u), rng.standard_normal(len(u)))
+        t = rng.standard_normal(len(u))
+        fields = np.vstack([seen.quantiles(space.values(u), t) for seen in values])
         return fields[np.arange(len(u)) % len(fields), np.arange(len(u))]
 
     sobol = stats.qmc.Sobol(space.size + 1, rng=rng)
@@ -61,14 +64,9 @@ def failure_slice(
 
 def run_counts(estimate: Estimate) -> list[int]:
     """Some numbers of first runs that each give a model, short of all the runs."""
+    if not all(model.is_plain for model in estimate.models):
+        return []
     known = np.cumsum(~estimate.runs.failed)
     least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1
     counts = np.linspace(least, len(known), 6).astype(int)
     return sorted({int(count) for count in counts if count < len(known)})
-
-
-def looks_random(estimate: Estimate) -> bool:
-    """Whether the runs could be a random sample of the factors, as brute force requires."""
-    space = estimate.problem.space
-    tests = stats.ks_1samp(space.normal(estimate.runs.x), stats.norm.cdf, axis=0, method="asymp")
-    return bool(tests.pvalue.min() > 0.01 / space.size)

@@ -1,7 +1,7 @@
 """What a study did: each run, and where the answer stood after it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from riskfield.risk.distribution import RiskDistribution
 
@@ -13,10 +13,18 @@ class Trial:
     id: int
     point: dict[str, float]
     purpose: str
-    status: Literal["pending", "done", "failed"] = "pending"
-    responses: dict[str, float] = field(default_factory=dict)
+    status: Literal["pending", "done", "failed", "cancelled"] = "pending"
+    responses: dict[str, Any] = field(default_factory=dict)
     reason: str | None = None  # why it failed
     seconds: float = 0.0
+    prints: dict[str, list[Any]] = field(default_factory=dict)  # how often each came; its extremes
+    lacks: list[str] = field(
+        default_factory=list
+    )  # responses that are missing, though it ended well
+
+    @property
+    def finished(self) -> bool:
+        return self.status in ("done", "failed")
 
 
 @dataclass(frozen=True)
@@ -30,4 +38,4 @@ class Step:
 
     @classmethod
     def of(cls, runs: int, risk: RiskDistribution) -> "Step":
-        return cls(runs, risk.mean(), *risk.shortest_interval())
+        return cls(runs, risk.mean(), *risk.bounds)

@@ -33,7 +33,9 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             factors[name] = distribution(name, factor, source.path.parent, table)
     for name, spec in entry.specs.items():
         with source.at("specs", name):
-            specs[name] = Spec(spec.min, spec.max, unit=spec.unit)
+            reading = entry.simulator.responses.get(name) if entry.simulator else None
+            take = reading.take if reading and reading.take else spec.take
+            specs[name] = replace(Spec(**dict(spec)), take=take)
     for name in table.columns:
         with source.at("table", "columns", name):
             require_choice("name", name, [*factors, *specs])

@@ -1,6 +1,7 @@
 """Changes typed on the command line: `R1.std=50` for a what-if, `R1=9k:11k` for centring."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
@@ -34,7 +35,7 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
             if name in problem.specs:
                 present = file.entry.specs[name].model_dump(exclude_none=True)
                 entry = SpecEntry.model_validate(present | values)
-                specs[name] = Spec(entry.min, entry.max, unit=entry.unit)
+                specs[name] = replace(Spec(**dict(entry)), take=problem.specs[name].take)
             else:
                 factors[name] = _factor(file, name, values)
         except ValueError as error:

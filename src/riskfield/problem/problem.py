@@ -56,6 +56,16 @@ class Problem:
 
         return build(cls, *read_entry(path))
 
+    @property
+    def responses(self) -> Mapping[str, Spec]:
+        """What the simulator must give."""
+        return self.specs
+
+    @property
+    def worded(self) -> list[str]:
+        """The responses that may be words."""
+        return [name for name, spec in self.responses.items() if spec.equals is not None]
+
     def marginal(self, name: str) -> Marginal:
         """A factor's distribution in tabled form."""
         if name not in self.factors:

@@ -89,6 +89,12 @@ def _spread(value: Any, info: ValidationInfo) -> float:
     return Percent(number(text))
 
 
+def _value(value: Any) -> bool | float | str:
+    if not isinstance(value, bool | int | float | str):
+        raise ValueError(f"{value!r:.40} is not one value. Give a number or a word")
+    return value
+
+
 class Rise(str):
     """Text for a difference of two temperatures."""
 
@@ -104,6 +110,8 @@ Limit = Annotated[float | None, BeforeValidator(_limit)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Deadline = Annotated[datetime | float, PlainValidator(deadline)]
 Word = BeforeValidator(plain_word)
+Take = Annotated[Literal["all", "last"], Word]
+Value = Annotated[bool | float | str, PlainValidator(_value)]
 Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -189,6 +197,10 @@ class SpecEntry(Quantity):
 
     min: Limit = None
     max: Limit = None
+    equals: Value | None = None
+    missing: Annotated[Literal["fail", "ignore"], Word] | None = None
+    noise: Annotated[Literal["real", "numerical"], Word] = "real"
+    take: Take | None = None
 
 
 class CorrelationEntry(Section):
@@ -210,6 +222,7 @@ class TableEntry(Section):
 class ReadingEntry(Section):
     pattern: str | None = None
     file: str | None = None
+    take: Take | None = None
 
 
 class SimulatorEntry(Section):

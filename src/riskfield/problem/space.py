@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from riskfield.arrays import Array
-from riskfield.problem.marginal import Marginal
+from riskfield.problem.marginal import SCORES, Marginal
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,23 @@ class Space:
     def normal(self, x: Array) -> Array:
         """u (m, D) from x (m, D)."""
         return self.scores(x) @ self.inverse_root
+
+    def is_like(self, other: "Space") -> bool:
+        pairs = zip(self.marginals, other.marginals, strict=True)
+        return np.array_equal(self.correlation, other.correlation) and all(
+            np.array_equal(own.values, theirs.values) for own, theirs in pairs
+        )
+
+    def with_hidden(self, count: int) -> "Space":
+        """This space, and after it so many independent standard normal factors."""
+        if not count:
+            return self
+        correlation = np.eye(self.size + count)
+        correlation[: self.size, : self.size] = self.correlation
+        normal = Marginal(SCORES, (-np.inf, np.inf), "normal")
+        return Space(
+            (*self.names, *[""] * count), (*self.marginals, *[normal] * count), correlation
+        )
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
         marginals = tuple(changed.get(i, law) for i, law in enumerate(self.marginals))

@@ -1,23 +1,39 @@
-"""The passing range of a response."""
+"""What a response must be for a part to pass."""
 
 import math
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
-from riskfield.errors import InputError
+from riskfield.errors import InputError, require_choice
 from riskfield.wording import number
+
+_CHOICES = {"missing": ("fail", "ignore"), "noise": ("real", "numerical"), "take": ("all", "last")}
+_YES = {"true", "yes", "pass", "passed", "ok"}
+_NO = {"false", "no", "fail", "failed"}
 
 
 @dataclass(frozen=True)
 class Spec:
-    """A part passes when the response lies between `min` and `max`. Either may be left out."""
+    """A part passes when the response lies between `min` and `max`, or `equals` a value.
+
+    A run that ends well with no value is a bad part if `missing` is "fail", and a bad run if it is
+    "ignore". `noise` is "numerical" if scatter is only the solver's. Of several values from one
+    run, `take` counts "all" or the "last".
+    """
 
     min: float | None = None
     max: float | None = None
     _: KW_ONLY
     unit: str = ""
+    equals: bool | float | str | None = None
+    missing: str | None = None
+    noise: str = "real"
+    take: str | None = None
 
     def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            if getattr(self, key) is not None:
+                require_choice(f"choice for {key},", getattr(self, key), choices)
         for name, open_end in (("min", -math.inf), ("max", math.inf)):
             limit = getattr(self, name)
             if limit is None or limit == open_end:
@@ -26,8 +42,12 @@ class Spec:
                 object.__setattr__(self, name, float(limit))
             else:
                 raise InputError(f"{name} is {limit!r}. Give a finite number, or leave it out.")
-        if self.min is None and self.max is None:
-            raise InputError("A spec needs a limit. Give min, max or both.")
+        if self.equals is None and not self.limits:
+            raise InputError("A spec needs a limit. Give min, max or both, or else equals.")
+        if self.equals is not None and (self.min, self.max) != (None, None):
+            raise InputError("A spec has limits or equals, not both. Keep one.")
+        if not isinstance(self.equals, Real | str | None):
+            raise InputError(f"equals is {self.equals!r}. Give true, false, a number or a word.")
         if self.bounds[0] >= self.bounds[1]:
             raise InputError(
                 f"min ({self.min:g}) is not below max ({self.max:g}), so no part could pass. "
@@ -37,22 +57,48 @@ class Spec:
     @property
     def bounds(self) -> tuple[float, float]:
         """(min, max), with an infinity for an open end."""
+        if self.equals is not None:
+            return 0.5, math.inf  # on the scale of `judged`
         low = -math.inf if self.min is None else self.min
         return low, math.inf if self.max is None else self.max
 
     @property
     def limits(self) -> tuple[float, ...]:
         """The one or two limits that are given."""
-        return tuple(limit for limit in (self.min, self.max) if limit is not None)
+        return tuple(limit for limit in self.bounds if math.isfinite(limit))
 
     @property
     def figure(self) -> float:
         """A value of the response's size, by which to tell its unit."""
         return max(self.limits, key=abs)
 
+    def judged(self, value: float | str | None) -> float:
+        """The number that meets `bounds`, or NaN. Under `equals` it is 1 for a match, else 0."""
+        if value is None or value != value:
+            return math.nan
+        if self.equals is not None:
+            return float(meaning(value) == meaning(self.equals))
+        return math.nan if isinstance(value, str) else float(value)
+
+    def passes(self, value: float | str | None) -> bool:
+        return self.bounds[0] <= self.judged(value) <= self.bounds[1]
+
     def __str__(self) -> str:
+        if self.equals is not None:
+            return self.equals if isinstance(self.equals, str) else str(self.equals).lower()
         if self.min is None or self.max is None:
             words = f"{'at most' if self.min is None else 'at least'} {number(self.limits[0], 12)}"
         else:
             words = f"{number(self.min, 12)} to {number(self.max, 12)}"
         return f"{words} {self.unit}".strip()
+
+
+def meaning(value: float | str) -> float | str:
+    """Words in any letter case. `pass`, `true` and 1 are one answer, as are `fail` and 0."""
+    word = str(value).strip().casefold()
+    if word in _YES | _NO:
+        return float(word in _YES)
+    try:
+        return float(word.replace(",", "."))
+    except ValueError:
+        return word

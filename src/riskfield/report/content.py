@@ -3,12 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scipy.special import ndtri
+
 from riskfield.errors import counted
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Findings
 from riskfield.problem.problem import Problem
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.wording import BRUTE_FORCE_NOTE, number, percent
+from riskfield.wording import (
+    BRUTE_FORCE_NOTE,
+    NEGLIGIBLE,
+    bound_of,
+    number,
+    percent,
+    risk_words,
+    span_words,
+)
 
 _LEAST_SHARE = 0.01
 _FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–"}
@@ -27,86 +37,98 @@ class Grid:
 
 
 def interval(risk: RiskDistribution) -> str:
-    low, high = risk.shortest_interval()
-    return f"{percent(low)} to {percent(high)}"
+    return span_words(*risk.bounds)
+
+
+def figure(risk: RiskDistribution) -> str:
+    """The mean, or a bound if the risk is too small to know."""
+    bound = bound_of(*risk.bounds)
+    return f"below {percent(bound, 2)}" if bound else percent(risk.mean())
+
+
+def headlines(result: Findings) -> dict[str, str]:
+    bound = bound_of(*result.risk.bounds)
+    risk = bound or result.risk.mean()
+    above, below = ("above ", "below ") if bound else ("", "")
+    ppm = 1e6 * risk
+    return {
+        "Risk": figure(result.risk),
+        "90% interval": interval(result.risk),
+        "Yield": above + percent(1 - risk),
+        "Sigma": f"{above}{-ndtri(risk):.2f}",
+        "Parts per million": below
+        + (f"{float(f'{ppm:.3g}'):,.0f}" if ppm >= 100 else f"{ppm:.3g}"),
+    }
 
 
 def with_unit(value: float, unit: str, digits: int = 6) -> str:
     return f"{number(value, digits)} {unit}".strip()
 
 
-def verdict(result: Findings) -> str:
-    """The answer in one sentence."""
-    return (
-        f"The risk of missing a spec is {percent(result.risk.mean())} (90% interval "
-        f"{interval(result.risk)}): a yield of {percent(result.yield_)}, or {result.sigma:.2f} "
-        f"sigma; {sufficiency(result)}."
-    )
+def answer(result: Findings) -> str:
+    """The risk in a sentence or two. One that is in doubt says so first, and claims no yield."""
+    risk, figures = risk_words(result.risk.mean(), *result.risk.bounds), headlines(result)
+    if result.trusted:
+        words = (
+            f"The risk of missing a spec is {risk}: a yield of {figures['Yield']}, or "
+            f"{figures['Sigma']} sigma; {_sufficiency(result)}."
+        ).replace("yield of above", "yield above")
+    else:
+        words = (
+            f"This answer is in doubt. The risk of missing a spec seems to be {risk}; "
+            f"{_sufficiency(result)}."
+        )
+    if strict := result.risk_with_missing:
+        other = risk_words(strict.mean(), *strict.bounds)
+        words += f" If parts with no {' or '.join(result.estimate.unsaid)} fail, it is {other}."
+    return words
 
 
-def sufficiency(result: Findings) -> str:
+def _sufficiency(result: Findings) -> str:
     runs = counted(result.n_runs, "run")
     if result.stop_reason in _CUT_SHORT:
         return f"not converged, as {_CUT_SHORT[result.stop_reason]} after {runs}"
+    if not result.trusted:
+        return f"it rests on {runs}, and the warnings say what is wrong"
     if not result.enough_runs:
         return f"{runs} are not enough for ±{100 * result.goal.precision:.3g}% of the risk"
-    if not result.trusted:
-        return f"{runs} give a narrow interval, but read the warnings"
+    if result.verdict == "undecided":
+        return f"it rests on {runs}"
     return f"{runs} were enough"
 
 
-def decision(result: Findings) -> str | None:
-    """How the interval stands to the most that is allowed."""
-    if result.max_risk is None:
-        return None
-    low, allowed = result.risk.shortest_interval()[0], f"the allowed {percent(result.max_risk)}"
-    if result.meets_max_risk:
-        doubt = ", but a warning puts the interval itself in doubt" * (not result.trusted)
-        return f"The whole interval is below {allowed}{doubt}."
-    if low > result.max_risk:
-        return f"The whole interval is above {allowed}."
-    return f"The interval reaches above {allowed}, so the design is not shown to meet it."
+def verdict(result: Findings) -> list[str]:
+    """The verdict with its first reason, and then the others."""
+    if result.verdict is None:
+        return []
+    first, *others = result.reasons
+    return [f"{result.verdict.upper()}: {first}", *others]
 
 
 def blind_spot(result: Findings) -> str | None:
     """What a narrow interval leaves out if no audit stands behind it."""
-    audited = result.stop_reason or any(trial.purpose == "audit" for trial in result.trials)
-    if audited or not result.enough_runs:
+    if result.audited or result.verdict or not result.enough_runs:
         return None
     return "The interval covers only the ways to fail that these runs show."
 
 
-def next_step(result: Findings) -> str | None:
-    if result.stop_reason == "budget":
-        audit = result.goal.claim(result.estimate) is not None
-        aim = "finish the audit for unseen ways to fail" if audit else "go on"
-        return f"To {aim}, run it again with a larger budget."
-    if result.stop_reason in _CUT_SHORT:
-        return "To go on, run it again."
-    if result.enough_runs and not blind_spot(result):
-        return None
-    aim = "look for others" if result.enough_runs else "narrow it most"
-    if result.trials:
-        return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
-    return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
-
-
 def asides(result: Findings) -> list[str]:
     """The figures that stand beside the risk."""
-    undecided = percent(result.deficiency.mean(), 2)
+    share = result.deficiency.mean()
+    undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
     if all(trial.purpose == "told" for trial in result.trials):
         missed = int(result.estimate.runs.out_of_spec(result.problem.specs).sum())
         count = f"from {counted(missed, 'run')} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
-        if not missed:
+        if not missed and result.risk is result.estimate.modelled_risk:
             lines.append("With no run out of spec, the risk follows the runs' trend.")
     return lines
 
 
 def specs(result: Findings) -> Grid:
     rows = [
-        [name, str(result.problem.specs[name]), percent(risk.mean()), interval(risk)]
+        [name, str(result.problem.specs[name]), figure(risk), interval(risk)]
         for name, risk in result.spec_risks.items()
     ]
     return Grid("Specs", ["Response", "Must be", "Risk", "90% interval"], rows)
@@ -121,7 +143,7 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
         [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN[i.direction]]
         + [risk(bracket) for bracket in (i.mean_up, i.mean_down, i.tighter)]
         for i in result.influences(spec)[:most]
-        if i.share.value >= _LEAST_SHARE
+        if i.share.value >= _LEAST_SHARE and result.risk.mean() >= NEGLIGIBLE
     ]
     header = ["Factor", "Share", "Fails when", "Mean +0.5 std", "Mean -0.5 std", "Spread -20%"]
     return Grid(

@@ -32,8 +32,9 @@ def _few(count: int) -> slice:
 def risk(axes: Axes, result: Findings) -> None:
     """How believable each value of the risk is, beside brute force where that is valid."""
     laws = {"This model": result.risk}
-    if all(t.purpose == "told" for t in result.trials) and pictures.looks_random(result.estimate):
-        laws["Brute force"] = result.brute_force
+    count = result.estimate.count(result.problem.specs)
+    if count and result.risk is result.estimate.modelled_risk:
+        laws["Brute force"] = count.risk
     spans = np.array([law.ppf([0.004, 0.99]) for law in laws.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()
     log = high > _DECADES * min(law.ppf(0.1) for law in laws.values())
@@ -49,7 +50,7 @@ def risk(axes: Axes, result: Findings) -> None:
         height /= height.max()
         axes.plot(x, height, color=BLUE if own else GREY, ls="-" if own else "--", label=name)
         if own:
-            inside = np.clip(x, *law.shortest_interval())
+            inside = np.clip(x, *law.bounds)
             under = np.interp(inside, x, height)
             axes.fill_between(inside, under, color=SKY, alpha=0.5, lw=0, label="90% interval")
     if result.max_risk and low < result.max_risk < high:
@@ -64,7 +65,10 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """A response's predicted distribution in production, against its limits."""
     name = _named(result, spec)
     limits, own_risk = result.problem.specs[name], result.spec_risks[name].mean()
-    edges, shares = pictures.response_shares(result.estimate, name)
+    if (found := pictures.response_shares(result.estimate, name)) is None:
+        axes.text(0.5, 0.5, "It only passes or fails.", ha="center", transform=axes.transAxes)
+        return
+    edges, shares = found
     low, high = np.clip(limits.bounds, edges[0], edges[-1])
     x = np.sort(np.append(edges, [low, high]))
     heights = shares[np.clip(np.searchsorted(edges, x[:-1], side="right") - 1, 0, len(shares) - 1)]
@@ -86,13 +90,9 @@ def history(axes: Axes, result: Findings) -> None:
     steps = [(step.runs, step.mean, step.low, step.high) for step in result.history]
     if len(steps) < 2:
         estimate = result.estimate
-        modelled = all(model.ensemble for model in estimate.models.values())
-        laws = {
-            n: estimate.with_first_runs(n)
-            for n in (pictures.run_counts(estimate) if modelled else ())
-        }
+        laws = {n: estimate.with_first_runs(n) for n in pictures.run_counts(estimate)}
         laws[result.n_runs] = result.risk
-        steps = [(n, law.mean(), *law.shortest_interval()) for n, law in laws.items()]
+        steps = [(n, law.mean(), *law.bounds) for n, law in laws.items()]
     runs, mean, low, high = np.array(steps).T
     axes.fill_between(runs, low, high, color=SKY, alpha=0.5, lw=0, label="90% interval")
     axes.errorbar(runs[-1], low[-1], [[0], [high[-1] - low[-1]]], color=SKY, capsize=3)
@@ -167,7 +167,8 @@ def failure_map(axes: Axes, result: Findings) -> None:
 def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
     name = _named(result, spec)
-    check, title = result.estimate.models[name].validation, label(name, result.problem.units[name])
+    model, title = result.estimate.responses[name].values, label(name, result.problem.units[name])
+    check = model.validation if model else None
     axes.set(xlabel=f"Simulated {title}", ylabel=f"Predicted {title}")
     if check is None:
         axes.text(0.5, 0.5, "There is no model to check.", ha="center", transform=axes.transAxes)

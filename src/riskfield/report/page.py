@@ -13,7 +13,7 @@ from riskfield.report.content import Grid
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
-from riskfield.wording import number, percent
+from riskfield.wording import number
 
 _MOST_SPECS = 12  # that get figures: those with the highest risks
 _MOST_FAILURES = 50
@@ -69,7 +69,9 @@ def _causes(result: Findings) -> list[_Panel]:
 
 
 def _responses(result: Findings, name: str) -> list[_Panel]:
-    check, risk = result.estimate.models[name].validation, percent(result.spec_risks[name].mean())
+    if (model := result.estimate.responses[name].values) is None:
+        return []
+    check, risk = model.validation, content.figure(result.spec_risks[name])
     held = f": {check.coverage:.0%} of the bars reach it; far under 90% is bad" if check else ""
     return [
         _Panel(
@@ -87,7 +89,7 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
 
 def _failures(result: Findings) -> Grid:
     problem, runs = result.problem, result.estimate.runs
-    over = [trial for trial in result.trials if trial.status != "pending"]
+    over = [trial for trial in result.trials if trial.finished]
     rows = [
         [
             str(over[index].id if over else index + 1),
@@ -108,21 +110,14 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
     environment = Environment(
         loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
     )
-    ppm = 1e6 * result.risk.mean()
     page = environment.get_template("page.html").render(
         result=result,
         title=problem.title or "Failure risk",
         verdict=content.verdict(result),
-        decision=content.decision(result),
+        answer=content.answer(result),
         blind_spot=content.blind_spot(result),
-        good=result.enough_runs and result.trusted and result.meets_max_risk,
-        headlines={
-            "Risk": percent(result.risk.mean()),
-            "90% interval": content.interval(result.risk),
-            "Yield": percent(result.yield_),
-            "Sigma": f"{result.sigma:.2f}",
-            "Parts per million": f"{float(f'{ppm:.3g}'):,.0f}" if ppm >= 100 else f"{ppm:.3g}",
-        },
+        mood=result.verdict or ("pass" if result.enough_runs and result.trusted else "undecided"),
+        headlines=content.headlines(result),
         specs=content.specs(result),
         overview=_overview(result),
         asides=content.asides(result),

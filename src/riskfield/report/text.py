@@ -18,7 +18,7 @@ from riskfield.findings.limits import Limits
 from riskfield.problem.problem import Problem
 from riskfield.report import content
 from riskfield.report.content import Grid, with_unit
-from riskfield.wording import number, percent
+from riskfield.wording import number
 
 _WIDEST = 100
 
@@ -41,8 +41,10 @@ def _blocks(*parts: str | None) -> str:
 
 
 def headline(result: Findings) -> str:
-    parts = content.verdict, content.decision, content.blind_spot, content.next_step
-    return "\n".join(line for part in parts if (line := part(result)))
+    first, *reasons = content.verdict(result) or [""]
+    lines = [first, *(f"  - {reason}" for reason in reasons), content.answer(result)]
+    lines += [content.blind_spot(result) or "", result.next_step or ""]
+    return "\n".join(printable(line) for line in lines if line)
 
 
 def summary(result: Findings) -> str:
@@ -66,7 +68,7 @@ def problem(given: Problem) -> str:
 
 
 def before(result: Findings) -> str:
-    return f"As it stands: {percent(result.risk.mean())} ({content.interval(result.risk)})."
+    return f"As it stands: {content.figure(result.risk)} ({content.interval(result.risk)})."
 
 
 def _needed(bracket: Bracket, unit: str) -> list[str]:
@@ -101,7 +103,7 @@ def centring(result: Findings, proposal: Centring[Findings]) -> str:
     )
     return _blocks(
         table(Grid("Proposed nominal values", ["Factor", "Now", "Proposed"], rows)),
-        f"{content.verdict(proposal.result)}\n{before(result)}",
+        f"{content.answer(proposal.result)}\n{before(result)}",
         table(content.specs(proposal.result)),
         textwrap.fill(confirm, _WIDEST),
     )

@@ -138,6 +138,12 @@ class RiskDistribution:
             self._shortest[level] = self._find_shortest(level)
         return self._shortest[level]
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The interval to quote: the shortest one, stretched to the mean if that lies outside."""
+        low, high = self.shortest_interval()
+        return min(low, self.mean()), max(high, self.mean())
+
     def _find_shortest(self, level: float) -> tuple[float, float]:
         x, below = self._table
         for _ in range(_ZOOMS):
@@ -157,12 +163,12 @@ class RiskDistribution:
             "mean": self.mean(),
             "median": self.median(),
             "std": self.std(),
-            "interval": list(self.shortest_interval()),
+            "interval": list(self.bounds),
             "level": LEVEL,
         }
 
     def __repr__(self) -> str:
-        low, high = self.shortest_interval()
+        low, high = self.bounds
         return f"<risk {self.mean():.3g}, {LEVEL:.0%} interval {low:.3g} to {high:.3g}>"
 
 

@@ -1,200 +1,146 @@
-"""A response's model in the user's units, and the event that it misses its spec."""
+"""What is modelled of one response: its values, and where it fails outright."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from scipy.special import betaincc
 
-from riskfield.arrays import Array, Indices
-from riskfield.field.average import Choice, average, explore
-from riskfield.field.ensemble import Ensemble, Validation, Views
-from riskfield.field.kernels import KERNELS
-from riskfield.field.mle import maximum_likelihood
-from riskfield.field.posterior import constant
-from riskfield.field.subset import distinct, snapped, spread_out
+from riskfield.arrays import Array, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
+from riskfield.risk import shapes
+from riskfield.risk.model import FEWEST_RUNS, Model
+from riskfield.risk.runs import Given
 
-METHODS = ("bayes", "mle")
-FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
-MOST_FITTED = 1000  # runs in one field; the rest validate it
-
-_MOST_SEARCHED = 250  # runs on which the candidates compete, unless there are many factors
-_MOST_VALIDATED = 20_000
-_FIELDS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))  # more runs leave less doubt about θ
+_OUT_OF_REACH = 10  # times a level's range: a limit this far off is met only by the jump
 
 
 @dataclass(frozen=True)
-class Coordinates:
-    """The factors standardised, and again with the logarithm of those bounded only below."""
+class Branch:
+    """A field, and what it stands for.
 
-    floors: Array  # NaN for a factor that keeps its scale in the second view
-    knees: Array  # distance from the floor below which the logarithm goes on as a line
-    centres: tuple[Array, ...] = ()
-    scales: tuple[Array, ...] = ()
+    `role` is `value`; `lowest` or `highest`, if a run gives several values; or `gate`, which is
+    above 0 where a part fails outright: by its word, by a jump, or by having no value.
+    """
 
-    @classmethod
-    def of(cls, space: Space, x: Array) -> "Coordinates":
-        low, high = np.array([law.support() for law in space.marginals]).T
-        floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
-        landmarks = np.array([law.at_score(np.array([-7.0, -1, 1])) for law in space.marginals]).T
-        knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
-        plain = cls(floors, knees)
-        views, marks = plain._raw(x), plain._raw(landmarks[1:])
-        widths = [np.array([law.width() for law in space.marginals])]
-        widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
-        # The priors speak in the factors' own spreads, unless the runs range far wider.
-        scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]
-        return cls(floors, knees, tuple(np.median(v, axis=0) for v in views), tuple(scales))
-
-    def _raw(self, x: Array) -> list[Array]:
-        logged = np.isfinite(self.floors)
-        if not logged.any():
-            return [x]
-        above, knees = x[:, logged] - self.floors[logged], self.knees[logged]
-        view = x.copy()
-        view[:, logged] = np.log(np.maximum(above / knees, 1)) + np.minimum(above / knees, 1)
-        return [x, view]
-
-    def __call__(self, x: Array) -> Views:
-        triples = zip(self._raw(x), self.centres, self.scales, strict=True)
-        return [(view - centre) / scale for view, centre, scale in triples]
+    role: str
+    model: Model
+    y: Array  # what it was fitted to in each run, or NaN
 
 
 @dataclass(frozen=True)
-class ResponseModel:
-    """What the runs say of one response. `ensemble` is None if it never varied."""
+class Response:
+    """It has no branch if it is a flag that every run passes."""
 
-    coordinates: Coordinates
-    ensemble: Ensemble | None
-    origin: float
-    span: float
-    distinct_runs: int
-    repeats: int
-    held_out: tuple[Views, Array] | None = None
+    branches: tuple[Branch, ...]
+    jumped: Mask  # the runs whose values are at a failing level of their own
 
-    @classmethod
-    def fit(
-        cls, spec: Spec, space: Space, x: Array, y: Array, method: str, seed: int
-    ) -> "ResponseModel":
-        if len(y) < FEWEST_RUNS:
-            return cls.ignorant(space)
-        coordinates, origin, span = Coordinates.of(space, x), float(y.min()), float(np.ptp(y))
-        views = [snapped(view) for view in coordinates(x)]
-        # The last bits depend on the units. Rounding them away keeps the fit the same in any.
-        fraction, exponent = np.frexp((y - origin) / (span or 1))
-        scaled = np.ldexp(snapped(fraction * 64) / 64, exponent)
-        kept = distinct(views[0], scaled)
-        if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
-            return cls.ignorant(space)
-        model = cls(coordinates, None, origin, span, len(kept), len(y) - len(kept))
-        if not span:
-            return model
+    @property
+    def values(self) -> Model | None:
+        return next((b.model for b in self.branches if b.role != "gate"), None)
 
-        def taken(rows: Indices) -> tuple[Views, Array]:
-            return [view[rows] for view in views], scaled[rows]
+    @property
+    def gate(self) -> Model | None:
+        return next((b.model for b in self.branches if b.role == "gate"), None)
 
-        fitted = kept
-        if len(kept) > MOST_FITTED:
-            gaps = np.abs(y[kept, None] - np.array(spec.limits)).min(axis=1)
-            appeal = 1 + 1.5 * (gaps <= np.quantile(gaps, 0.2))  # denser near the limits
-            fitted = kept[spread_out(views[0][kept], MOST_FITTED, appeal)]
-            rest = np.setdiff1d(kept, fitted)
-            model = replace(model, held_out=taken(rest[:: -(-len(rest) // _MOST_VALIDATED)]))
-        rng = np.random.default_rng(seed)
-        return replace(
-            model, ensemble=Ensemble.of(_choose(*taken(fitted), method, rng), *taken(fitted))
-        )
+    def each(self, change: Callable[[Model], Model]) -> "Response":
+        branches = tuple(replace(b, model=change(b.model)) for b in self.branches)
+        return replace(self, branches=branches)
 
-    @classmethod
-    def ignorant(cls, space: Space) -> "ResponseModel":
-        """The model of too few runs, for which any risk from 0 to 1 is as likely."""
-        return cls(Coordinates.of(space, space.values(np.zeros((1, space.size)))), None, 0, 0, 0, 0)
-
-    def scaled(self, limit: float) -> float:
-        return (limit - self.origin) / self.span
-
-    def rough(self, fields: int) -> "ResponseModel":
-        """The model with only a few of its fields."""
-        return replace(self, ensemble=self.ensemble and self.ensemble.thinned(fields))
-
-    def given(self, x: Array, y: Array) -> "ResponseModel":
-        """The model with the parameters that it has, conditioned on other runs."""
-        if self.ensemble is None:
-            return self
-        views, scaled = self.coordinates(x), (y - self.origin) / self.span
-        kept = distinct(views[0], scaled)
-        kept = kept[:: -(-len(kept) // MOST_FITTED)]
-        return replace(self, ensemble=self.ensemble.given([v[kept] for v in views], scaled[kept]))
-
-    def fused(self) -> "ResponseModel":
-        return replace(self, ensemble=self.ensemble and self.ensemble.fused())
-
-    def quantiles(self, x: Array, t: Array) -> Array:
-        """Each field's response (fields, m) at t scales above its location."""
-        if self.ensemble is None:
-            return np.full((1, len(x)), self.origin)
-        return self.origin + self.span * self.ensemble.quantiles(self.coordinates(x), t)
-
-    @cached_property
-    def noise(self) -> float:
-        """The noise's standard deviation, or 0 if none was found."""
-        return self.span * self.ensemble.noise() if self.ensemble else 0.0
-
-    @cached_property
-    def validation(self) -> Validation | None:
-        """On the runs left out of a large table, and else by leave-one-out."""
-        if self.ensemble is None:
-            return None
-        check = self.ensemble.validate(*self.held_out) if self.held_out else None
-        check = check or self.ensemble.leave_one_out()
-        columns = (check.observed, check.predicted, check.low, check.high)
-        observed, predicted, low, high = (self.origin + self.span * column for column in columns)
-        return Validation(observed, predicted, low, high, check.rank)
-
-
-def _choose(views: Views, y: Array, method: str, rng: np.random.Generator) -> Sequence[Choice]:
-    if method == "mle":
-        return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
-    count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
-    # A random share keeps close pairs and repeats, which alone tell noise from detail.
-    few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])
-    few = np.union1d(few, [y.argmin(), y.argmax()]) if len(y) > count else np.arange(len(y))
-    fields = next(fields for runs, fields in _FIELDS if len(y) <= runs)
-    return average(explore([view[few] for view in views], y[few], rng), fields, rng)
+    def given(self, x: Array, given: Given) -> "Response":
+        """Conditioned on other runs, with the parameters that it has. It must be plain."""
+        branches = []
+        for branch in self.branches:
+            y = given.high if branch.role == "highest" else given.low
+            known = np.isfinite(y)
+            branches.append(Branch(branch.role, branch.model.given(x[known], y[known]), y))
+        return Response(tuple(branches), np.zeros(len(x), bool))
 
 
 @dataclass(frozen=True)
-class OutOfSpec:
-    """The event that a response lies outside [low, high]."""
+class Fitter:
+    """Fits responses to the runs at `x`. `stirring` tells that some response varies."""
 
-    model: ResponseModel
-    low: float
-    high: float
+    space: Space
+    x: Array
+    method: str
+    seed: int
+    stirring: bool
 
-    def membership(self, x: Array) -> Array:
-        model = self.model
-        views = model.coordinates(x)
-        if model.ensemble is not None:
-            return model.ensemble.outside(views, model.scaled(self.low), model.scaled(self.high))
-        # A response that never varied tells only how many runs passed. These memberships, which
-        # favour no place, give the brute-force law for that count.
-        scrambled = (views[0].sum(axis=1) * 1e6) % 1
-        doubt = betaincc(1, model.distinct_runs + 1, scrambled)
-        return doubt if self.low <= model.origin <= self.high else 1 - doubt
+    def fit(self, spec: Spec, given: Given, earlier: Response | None = None) -> Response:
+        """A branch of `earlier` is used again if it stands for the same values."""
+        known, absent = np.isfinite(given.low), given.lacking & (spec.missing == "fail")
+        series = {role: (y, self._jumped(spec, y)) for role, y in _series(spec, given).items()}
+        jumped = np.any([beyond for _, beyond in series.values()], axis=0)
+        wanted, gated = {}, bool((jumped | absent).any())
+        for role, (y, beyond) in series.items():
+            y = np.where(beyond, np.nan, y)
+            if self._needs_values(spec, y[np.isfinite(y)], bool(beyond.any()), gated):
+                wanted[role] = y
+        if gated:
+            wanted["gate"] = np.where(known | absent, jumped | absent, np.nan)
+        branches = [
+            _same(earlier, role, y) or Branch(role, self._model(spec, role, y), y)
+            for role, y in wanted.items()
+        ]
+        return Response(tuple(branches), jumped)
 
-    def excess(self, x: Array) -> Array:
-        """How far the response is beyond the nearer limit, in spans of the runs."""
-        model = self.model
-        if model.ensemble is None:
-            return np.zeros(len(x))
-        views, rough = model.coordinates(x), model.ensemble.thinned(3)
-        ends = [(sign, end) for sign, end in ((-1, self.low), (1, self.high)) if np.isfinite(end)]
-        return np.max([sign * rough.excess(views, model.scaled(end)) for sign, end in ends], axis=0)
+    def _jumped(self, spec: Spec, y: Array) -> Mask:
+        known, (low, high) = np.isfinite(y), spec.bounds
+        values, beyond = y[known], np.zeros(len(y), bool)
+        if not len(values):
+            return beyond
+        missed = (values < low) | (values > high)
+        beyond[known] = shapes.beyond_jump(values, low, high)
+        if rests := shapes.resting_ends(values):
+            if self._can_bound(values, rests):
+                beyond[:] = False
+            elif not beyond.any() and not missed.all():
+                beyond[known] = missed
+        return beyond
 
-    def sides(self) -> Sequence["OutOfSpec"]:
-        if np.isinf(self.low) or np.isinf(self.high) or self.model.ensemble is None:
-            return [self]
-        return [replace(self, high=np.inf), replace(self, low=-np.inf)]
+    def _can_bound(self, y: Array, rests: list[tuple[float, int]]) -> bool:
+        """Whether the values off the plateaus are enough to fit a field that runs into them."""
+        free = y[~np.isin(y, [level for level, _ in rests])]
+        enough = len(np.unique(free)) >= max(FEWEST_RUNS + 1, self.x.shape[1] + 3)
+        return enough and all(shapes.rises_from(level, free) for level, _ in rests)
+
+    def _needs_values(self, spec: Spec, y: Array, jumps: bool, gated: bool) -> bool:
+        if not len(y) or not all(
+            spec.bounds[0] <= end <= spec.bounds[1] for end in (y.min(), y.max())
+        ):
+            return True
+        room = min(y.min() - spec.bounds[0], spec.bounds[1] - y.max())
+        if jumps:
+            is_rest = np.mean(y == np.median(y)) > 0.5
+            return len(y) >= FEWEST_RUNS and not is_rest and room < _OUT_OF_REACH * np.ptp(y)
+        # A flag that every run passes has no trend to follow, and is left to the audit.
+        is_flag = not np.ptp(y) and y[0] in (0, 1, *spec.limits)
+        return not (is_flag and (gated or self.stirring))
+
+    def _model(self, spec: Spec, role: str, y: Array) -> Model:
+        x, y = self.x[np.isfinite(y)], y[np.isfinite(y)]
+        if role == "gate":
+            return Model.of_sides(self.space, x, y > 0, real=spec.noise == "real")
+        rests = shapes.resting_ends(y)
+        bounding = bool(rests) and self._can_bound(y, rests)
+        resting = np.isin(y, [level for level, _ in rests]) & bounding
+        model = Model.of_values(spec, self.space, x[~resting], y[~resting], self.method, self.seed)
+        for level, side in rests:
+            model = model.resting(x[resting & (y == level)], level, side)
+        return model
+
+
+def _series(spec: Spec, given: Given) -> dict[str, Array]:
+    low, high = spec.bounds
+    if np.array_equal(given.low, given.high, equal_nan=True):
+        return {"value": given.low}
+    both = {"lowest": (low, given.low), "highest": (high, given.high)}
+    return {role: y for role, (limit, y) in both.items() if np.isfinite(limit)}
+
+
+def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
+    for branch in earlier.branches if earlier else ():
+        if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
+            return branch
+    return None

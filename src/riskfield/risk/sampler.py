@@ -88,7 +88,7 @@ def draw_sample(
 
 def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
     """One proposal for all events. Its standard and wide parts bound the weights."""
-    standard, largest = Mixture.standard(size), max(risk for risk, _ in found) + 1e-300
+    standard, largest = Mixture.standard(size), max((risk for risk, _ in found), default=0) + 1e-300
     if all(focus is None for _, focus in found):
         return standard
     focused = Mixture.blend([(0.2 + risk / largest, focus or standard) for risk, focus in found])

@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from riskfield.simulators.job import Outcome
+from riskfield.simulators.outcome import Outcome
 
 POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
 
@@ -16,10 +16,17 @@ def _main(home: str, target: str) -> None:
     # The run's own copy comes first, and then the study's folder, for the model's other modules.
     sys.path[:0] = [str(Path.cwd()), home]
     returned = getattr(importlib.import_module(module), function)(request["point"])
-    outcome = Outcome.of(returned, request["responses"])
-    lines = (f"{name} = {value!r}\n" for name, value in outcome.responses.items())
+    outcome = Outcome.of(returned, request["responses"], request.get("words", ()))
+    lines = []
+    for name in dict.fromkeys([*outcome.responses, *outcome.prints]):
+        count, *extremes = outcome.prints.get(name, [1])
+        # As many lines as there were values, with the same extremes and the same last one.
+        last = outcome.responses.get(name, "nan")
+        others = [value for value in dict.fromkeys(extremes) if value != last]
+        others += extremes[:1] * (int(count) - len(others) - (name in outcome.responses))
+        lines += [f"{name} = {value}\n" for value in (*others, last)]
     Path(RESPONSES).write_text("".join(lines), encoding="utf-8")
-    print(*(f"\n{name} = {value!r}" for name, value in outcome.responses.items()))
+    print(*(f"\n{name} = {value}" for name, value in outcome.responses.items()))
     if outcome.reason:
         print(outcome.reason, file=sys.stderr)
 

@@ -1,8 +1,7 @@
 """Which pool a study's runs go to."""
 
-from collections.abc import Sequence
-
 from riskfield.errors import InputError, require_whole
+from riskfield.problem.problem import Problem
 from riskfield.problem.schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import ClusterPool
@@ -12,7 +11,7 @@ from riskfield.simulators.program import Program
 
 def open_pool(
     simulator: Simulate | StudyFile | None,
-    responses: Sequence[str],
+    problem: Problem,
     workers: int | None,
     scheduler: str | None,
 ) -> Pool:
@@ -27,7 +26,7 @@ def open_pool(
                 "Give `run` a function from a point to its responses. For a program or a cluster, "
                 "describe the simulator in a study file and use rf.Study.load."
             )
-        return FunctionPool(simulator, responses, workers or 1)
+        return FunctionPool(simulator, problem, workers or 1)
     cluster = simulator.entry.cluster or ClusterEntry()
     if not scheduler and not cluster.system:
         return LocalPool(Program.of(simulator), workers or 1)

@@ -18,8 +18,9 @@ from typing import Any
 
 from riskfield.errors import Fault, InputError
 from riskfield.problem.schema import ClusterEntry
-from riskfield.simulators.job import JOB, Job, Outcome
+from riskfield.simulators.job import JOB, Job
 from riskfield.simulators.launch import execute
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import MOST_WORKERS, Pending
 from riskfield.simulators.program import Program
 

@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from riskfield.errors import Fault
-from riskfield.simulators.job import CANCEL, Job, Outcome
+from riskfield.simulators.job import CANCEL, Job
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.watcher import end_processes
 
 _POLL = 0.1

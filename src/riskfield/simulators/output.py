@@ -8,9 +8,11 @@ from functools import cache, partial
 from pathlib import Path
 
 from riskfield.simulators import habits, printed
-from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Outcome, Reading, lookup
+from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Reading
 from riskfield.simulators.logs import last_line, lines_with, matches
+from riskfield.simulators.outcome import Outcome, Value, lookup, summary
 from riskfield.tables.numbers import Unclear
+from riskfield.tables.words import is_no_word
 
 _LOG_ENDINGS = (".log", ".msg", ".sta", ".lis")
 _VERSION = r"ngspice-(\d+)"
@@ -73,11 +75,13 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
         return Outcome(reason=f"it gave up: {_own_words(logs, job.abort_patterns)}")
     needed = {name.casefold() for name in job.readings}
     assignments = cache(partial(printed.assignments, needed=needed))
-    responses, faults = {}, []
+    responses: dict[str, Value] = {}
+    prints, faults, unclear = {}, {}, False
     for name, texts in assignments(folder / STDOUT).items():
         # Kept for a later spec, whose unit is not known yet.
         if name.casefold() not in needed and (value := printed.bare_value(texts[-1])) is not None:
             responses[name] = value
+            prints[name] = summary([printed.bare_value(text) for text in texts])
     for name, reading in job.readings.items():
         texts = []
         for path in _places(reading, folder):
@@ -85,19 +89,32 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
                 texts = texts or printed.captures(path, reading.pattern)
             else:
                 texts = texts or lookup(assignments(path), name) or []
+        prints[name] = summary([_value_if_clear(text, reading) for text in texts])
         where = reading.file or "the output"
         try:
             if not texts:
-                faults.append(_not_found(name, reading, folder))
-            elif (value := printed.value_of(texts[-1], reading)) is None:
-                faults.append(f"{name} is not a number in {where}")
+                faults[name] = _not_found(name, reading, folder)
+            elif (last := _value(texts[-1], reading)) is None:
+                faults[name] = f"{name} is not a number in {where}"
             else:
-                responses[name] = value
+                responses[name] = last
         except Unclear as doubt:
-            faults.append(f"{name} is not a number in {where}: {doubt}")
-    return Outcome(
-        responses, "; ".join(dict.fromkeys(faults)) + _last_words(logs) if faults else None
-    )
+            faults[name], unclear = f"{name} is not a number in {where}: {doubt}", True
+    reason = "; ".join(dict.fromkeys(faults.values())) + _last_words(logs) if faults else None
+    return Outcome(responses, reason, prints=prints, lacks=[] if unclear else list(faults))
+
+
+def _value(text: str, reading: Reading) -> Value | None:
+    if not reading.words:
+        return printed.value_of(text, reading)
+    number, word = printed.bare_value(text), text.strip().strip("'\"")
+    return number if number is not None or is_no_word(word) else word
+
+
+def _value_if_clear(text: str, reading: Reading) -> Value | None:
+    with suppress(Unclear):
+        return _value(text, reading)
+    return None
 
 
 def _places(reading: Reading, folder: Path) -> list[Path]:

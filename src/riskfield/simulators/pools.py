@@ -1,15 +1,16 @@
 """Places to make runs. The loop sees only `submit` and futures, wherever the runs happen."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Any, Protocol, TypeAlias
 
-from riskfield.simulators.job import Outcome
+from riskfield.problem.problem import Problem
 from riskfield.simulators.launch import execute
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 
 MOST_WORKERS = 500
@@ -31,14 +32,15 @@ class Pool(Protocol):
 class FunctionPool:
     """A function in this process: called directly, or on threads if there are several workers."""
 
-    def __init__(self, simulate: Simulate, responses: Sequence[str], workers: int) -> None:
-        self._simulate, self._responses, self._workers = simulate, responses, workers
+    def __init__(self, simulate: Simulate, problem: Problem, workers: int) -> None:
+        self._simulate, self._problem, self._workers = simulate, problem, workers
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
 
     def _call(self, point: Mapping[str, float]) -> Outcome | None:
         started = time.monotonic()
         try:
-            outcome = Outcome.of(self._simulate(dict(point)), self._responses)
+            returned = self._simulate(dict(point))
+            outcome = Outcome.of(returned, list(self._problem.responses), self._problem.worded)
         except Exception as error:
             outcome = Outcome.told(error, [])
         return replace(outcome, seconds=time.monotonic() - started)

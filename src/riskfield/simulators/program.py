@@ -113,7 +113,8 @@ class Program:
             if source.endswith(".py"):
                 home, module = (self.folder / source).parent, Path(source).stem
             command = [PYTHON, "-P", "-m", call.__name__, str(home), f"{module}:{function}"]
-            request = {"point": dict(point), "responses": list(self.readings)}
+            words = [name for name, reading in self.readings.items() if reading.words]
+            request = {"point": dict(point), "responses": list(self.readings), "words": words}
             files[call.POINT] = json.dumps(request).encode(), 0o644
             patterns = entry.abort_patterns or []
         else:
@@ -201,6 +202,8 @@ def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
             figure=spec.figure,
             rise=is_rise(name, spec.unit),
             suffix_m=study.problem.table.suffix_m,
+            words=spec.equals is not None,
+            optional=spec.missing == "fail",
         )
         for name, spec in study.problem.specs.items()
     }
@@ -209,7 +212,8 @@ def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
             require_choice("spec", name, readings)
             if reading.pattern and _compiled(reading.pattern).groups != 1:
                 raise InputError(r"the pattern needs one group round the number, as in 'u: (\S+)'.")
-        readings[name] = replace(readings[name], pattern=reading.pattern, file=reading.file)
+        file = reading.file or (None if reading.pattern else readings[name].file)
+        readings[name] = replace(readings[name], pattern=reading.pattern, file=file)
     with study.source.at("simulator", "abort_patterns"):
         for pattern in entry.abort_patterns or []:
             _compiled(pattern)

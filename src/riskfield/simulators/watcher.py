@@ -17,7 +17,8 @@ from pathlib import Path
 import psutil
 from filelock import FileLock
 
-from riskfield.simulators.job import CANCEL, LOCK, PYTHON, STDERR, STDOUT, WORK, Job, Outcome
+from riskfield.simulators.job import CANCEL, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import judge
 
 MARK = "RISKFIELD_RUN"  # in the environment, it finds processes that have left the run's group
@@ -97,7 +98,9 @@ def watch(folder: Path) -> None:
         end_processes(job.token)  # of an earlier watcher that was killed
         started = time.monotonic()
         for _ in range(job.retries + 1):
-            if (outcome := _attempt(job, folder)).reason is None:
+            outcome = _attempt(job, folder)
+            is_bad_part = outcome.lacks and all(job.readings[n].optional for n in outcome.lacks)
+            if outcome.reason is None or is_bad_part:
                 break
         replace(outcome, seconds=time.monotonic() - started).save(folder, job.token)
 

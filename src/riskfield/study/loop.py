@@ -36,6 +36,7 @@ class Loop:
     ask: Callable[[int], list[Trial]]
     outlook: Callable[[int], tuple[int, str | None]]  # of so many runs: those worth making; a stop
     history: Callable[[], list[Step]]
+    is_bad_part: Callable[[Trial], bool]  # a failed run that is a result all the same
     store: Store
     pool: Pool
     budget: int
@@ -72,7 +73,7 @@ class Loop:
         """Fill the free workers with runs that are worth making, or give the reason to stop."""
         trials, busy = self.store.trials(), {trial.id for trial in self._running.values()}
         waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
-        paid = len(trials) - len(waiting)
+        paid = sum(trial.finished for trial in trials) + len(busy)
         left = self.seconds - (time.monotonic() - self._started)
         usual = statistics.median(
             [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
@@ -98,10 +99,15 @@ class Loop:
         if outcome := future.result():
             trial = ended(self._running[future], outcome)
             self.store.save([trial])
-            self._streak = [*self._streak, trial] if outcome.reason else []
+            # Until some run has given every response, a missing one may be a slip in its name.
+            is_result = not outcome.reason or (self.is_bad_part(trial) and self._any_done())
+            self._streak = [] if is_result else [*self._streak, trial]
             if not outcome.reason and not self.keep_folders:
                 self._clear(trial)
         del self._running[future]
+
+    def _any_done(self) -> bool:
+        return any(trial.status == "done" for trial in self.store.trials())
 
     def _clear(self, trial: Trial) -> None:
         if folder := self.store.run_folder(trial):
@@ -114,7 +120,7 @@ class Loop:
         why = f"Run {last.id}: {last.reason}." + (
             f" See {folder}." if folder and folder.exists() else ""
         )
-        if not any(trial.status == "done" for trial in self.store.trials()):
+        if not self._any_done():
             self.store.set_fact("to retry", [trial.id for trial in self._streak])
             raise InputError(
                 f"The first {len(self._streak)} runs all failed. {why} Mend it, and run again."
@@ -137,6 +143,7 @@ class Loop:
 
     def _report(self) -> None:
         if self.progress:
-            count, history = Counter(t.status for t in self.store.trials()), self.history()
+            trials, history = self.store.trials(), self.history()
+            count = Counter("done" if self.is_bad_part(t) else t.status for t in trials)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             self.progress(Progress(count["done"], count["failed"], count["pending"], seconds, step))

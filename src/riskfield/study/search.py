@@ -10,7 +10,10 @@ from riskfield.arrays import Array
 from riskfield.design.initial import Snap, initial_points, initial_size
 from riskfield.design.planner import Planner
 from riskfield.design.stopping import Goal
+from riskfield.field.blocks import one_blas_thread
+from riskfield.findings import checks
 from riskfield.findings.record import Trial
+from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
@@ -39,6 +42,14 @@ class Search:
         outline = [law.at_score(np.array([-2.0, 1, 3])) for law in space.marginals]
         numbers = np.append(outline, space.correlation)
         text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
+        for name, spec in specs:  # the plain ones add nothing, so that their stored history stays
+            if (keys := (spec.equals, spec.missing, spec.take, spec.noise)) != (
+                None,
+                None,
+                None,
+                "real",
+            ):
+                text += f" {name} {keys}"
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def estimate(self, runs: Runs) -> Estimate:
@@ -58,22 +69,32 @@ class Search:
         """None while the first runs are owed. A draft steers, but only the full estimate stops."""
         pending = [trial for trial in trials if trial.status == "pending"]
         runs, first = runs_of(self.problem, trials), initial_size(self.problem.space.size)
-        known = min(len(np.unique(runs.of(name)[0], axis=0)) for name in runs.responses)
+        known = min(len(np.unique(runs.x[runs.informed(name)], axis=0)) for name in runs.given)
         if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
             return None
-        audited = [t for t in trials if t.purpose == "audit" and t.status != "failed"]
-        points = (points_of(self.problem, group) for group in (pending, audited))
-        planner = Planner(self._drafted(runs), self.goal, self.criterion, *points)
-        return replace(planner, estimate=self.estimate(runs)) if planner.may_stop() else planner
+        audits = np.array([t.purpose == "audit" for t in trials if t.finished], dtype=bool)
+        planner = Planner(
+            self._drafted(runs),
+            self.goal,
+            self.criterion,
+            pending=points_of(self.problem, pending),
+            audited=runs.x[audits & ~runs.failed],
+            auditing=points_of(self.problem, [t for t in pending if t.purpose == "audit"]),
+        )
+        if not planner.may_stop():
+            return planner
+        planner = replace(planner, estimate=self.estimate(runs))
+        if self.goal.passes(planner.estimate) and _is_doubted(planner.estimate):
+            return replace(planner, goal=replace(self.goal, hasty=False))
+        return planner
 
     def next_points(
         self, trials: Sequence[Trial], count: int, snap: Snap
     ) -> list[tuple[str, Array]]:
         if planner := self.planner(trials):
             return planner.next_points(count, snap)
-        points = initial_points(
-            self.problem.space, points_of(self.problem, trials), count, self.seed, snap
-        )
+        taken = points_of(self.problem, [trial for trial in trials if trial.status != "cancelled"])
+        points = initial_points(self.problem.space, taken, count, self.seed, snap)
         return [("explore", point) for point in points]
 
 
@@ -84,4 +105,17 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
         base.runs
     ):
         return False
-    return all(np.ptp(runs.of(name)[1]) == model.span > 0 for name, model in base.models.items())
+    for name, given in runs.given.items():
+        earlier = base.runs.given[name]
+        if np.isnan(earlier.low).all() or given.lacking.sum() > earlier.lacking.sum():
+            return False
+        if np.nanmin(given.low) < np.nanmin(earlier.low) or np.nanmax(given.high) > np.nanmax(
+            earlier.high
+        ):
+            return False
+    return all(model.is_plain for model in base.models)
+
+
+def _is_doubted(estimate: Estimate) -> bool:
+    with one_blas_thread():
+        return any(warning.code in MENDED_BY_RUNS for warning in checks.of_models(estimate))

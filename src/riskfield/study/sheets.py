@@ -7,9 +7,11 @@ from pathlib import Path
 from riskfield.errors import InputError
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.simulators.job import lookup
+from riskfield.problem.spec import Spec
+from riskfield.simulators.outcome import Value, lookup
 from riskfield.study.assess import label_name, read_runs
 from riskfield.study.telling import tell_table
+from riskfield.study.trial import lacks
 from riskfield.tables.writer import as_csv
 
 
@@ -27,7 +29,8 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
     if trials and set(trials[0].point) != set(factors):
         factors = list(trials[0].point)
     labels = [
-        label_name(problem, name) for name in ("id", "status", "purpose", "seconds", "reason")
+        label_name(problem, name)
+        for name in ("id", "status", "purpose", "seconds", "reason", "lacks")
     ]
     taken = {name.casefold() for name in (*labels, *factors, *problem.specs)}
     printed = {name.casefold(): name for trial in trials for name in trial.responses}
@@ -40,17 +43,27 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
 
     def row(trial: Trial) -> list[object]:
         x = [trial.point[name] for name in factors]
-        y = [lookup(trial.responses, name) for name in responses]
+        y = [_counting(trial, name, problem.responses.get(name)) for name in responses]
+        absent = " ".join(name for name in problem.responses if lacks(trial, name))
         seconds = round(trial.seconds, 3)
-        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason]
+        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent]
 
     return as_csv([*labels[:2], *factors, *responses, *labels[2:]], map(row, trials))
+
+
+def _counting(trial: Trial, name: str, spec: Spec | None) -> Value | None:
+    """The value that is judged. Where all must pass, it is the worst."""
+    extremes = (lookup(trial.prints, name) or [])[1:]
+    if spec is None or spec.take != "all" or not extremes:
+        return lookup(trial.responses, name)
+    low, high = spec.bounds
+    return min(extremes, key=lambda value: min(spec.judged(value) - low, high - spec.judged(value)))
 
 
 def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:
     """Before a table is overwritten: if it has results that the study lacks, move it aside."""
     try:
-        table = read_runs(problem, path, ("id", "status")) if path.is_file() else None
+        table = read_runs(problem, path) if path.is_file() else None
     except InputError:
         return None
     try:

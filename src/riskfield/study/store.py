@@ -8,7 +8,6 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
-from dataclasses import astuple
 from itertools import count
 from pathlib import Path
 from threading import RLock
@@ -34,8 +33,26 @@ MIGRATIONS: list[list[str]] = [
             question TEXT, runs INTEGER, mean REAL, low REAL, high REAL,
             PRIMARY KEY (question, runs))""",
     ],
+    [
+        "ALTER TABLE runs RENAME TO old_runs",
+        """CREATE TABLE runs (
+            id INTEGER PRIMARY KEY, point TEXT NOT NULL, purpose TEXT NOT NULL,
+            status TEXT NOT NULL CHECK (status IN ('pending', 'done', 'failed', 'cancelled')),
+            responses TEXT NOT NULL, reason TEXT, seconds REAL NOT NULL,
+            prints TEXT NOT NULL, lacks TEXT NOT NULL)""",
+        # Format 1 has only the reason to tell a missing response from a crash. "*" is any name.
+        """INSERT INTO runs SELECT *, '{}', CASE WHEN
+            reason LIKE 'it gave no finite value%' OR reason LIKE 'it gave None%'
+            OR reason LIKE 'it gave nan%' OR reason LIKE 'the table has no result%'
+            OR reason LIKE 'it wrote no %' OR reason LIKE '% is not a number in %'
+            OR reason LIKE '% has no `% = %` line%' OR reason LIKE '% has no match for the pattern%'
+            THEN '["*"]' ELSE '[]' END FROM old_runs""",
+        "DROP TABLE old_runs",
+    ],
 ]
 
+_AS_JSON = ("point", "responses", "prints", "lacks")
+_COLUMNS = ("id", "purpose", "status", "reason", "seconds", *_AS_JSON)
 _BUSY_SECONDS = 60
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
@@ -81,8 +98,8 @@ class Store:
         try:
             with self._guard, self._connection(write) as database, database:
                 database.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-                if not self._version(database) and self.folder and not write:
-                    database = sqlite3.connect(":memory:")  # only the driver sets a store up
+                if self._version(database) < len(MIGRATIONS) and self.folder and not write:
+                    database = _copy_in_memory(database)  # only the driver sets up or migrates
                 self._migrate(database)
                 yield database
         except sqlite3.DatabaseError as error:
@@ -140,18 +157,14 @@ class Store:
 
     def trials(self) -> list[Trial]:
         with self._open() as database:
-            rows = database.execute("SELECT * FROM runs ORDER BY id")
-            return [
-                Trial(id_, json.loads(point), purpose, status, json.loads(responses), *rest)
-                for id_, point, purpose, status, responses, *rest in rows
-            ]
+            rows = database.execute(f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY id")
+            return [_trial(row) for row in rows]
 
     def save(self, trials: Sequence[Trial]) -> None:
         """Add or replace trials: all of them, or none."""
         with self._open(write=True) as database:
-            database.executemany(
-                "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", map(_row, trials)
-            )
+            names, marks = ", ".join(_COLUMNS), ", ".join(f":{name}" for name in _COLUMNS)
+            database.executemany(f"REPLACE INTO runs ({names}) VALUES ({marks})", map(_row, trials))
 
     def history(self, question: str) -> list[Step]:
         query = "SELECT runs, mean, low, high FROM history WHERE question = ? ORDER BY runs"
@@ -161,7 +174,8 @@ class Store:
     def remember(self, question: str, step: Step) -> None:
         with self._open(write=True) as database:
             database.execute(
-                "REPLACE INTO history VALUES (?, ?, ?, ?, ?)", [question, *astuple(step)]
+                "REPLACE INTO history VALUES (?, ?, ?, ?, ?)",
+                [question, step.runs, step.mean, step.low, step.high],
             )
 
     def run_folder(self, trial: Trial) -> Path | None:
@@ -185,7 +199,19 @@ class Store:
         return aside
 
 
-def _row(trial: Trial) -> tuple[object, ...]:
-    point, responses = json.dumps(trial.point), json.dumps(trial.responses)
-    reason = trial.reason and trial.reason.encode(errors="replace").decode()
-    return trial.id, point, trial.purpose, trial.status, responses, reason, trial.seconds
+def _copy_in_memory(database: sqlite3.Connection) -> sqlite3.Connection:
+    copy = sqlite3.connect(":memory:")
+    database.backup(copy)
+    return copy
+
+
+def _row(trial: Trial) -> dict[str, object]:
+    row = {name: getattr(trial, name) for name in _COLUMNS}
+    if trial.reason:
+        row["reason"] = trial.reason.encode(errors="replace").decode()
+    return row | {name: json.dumps(row[name]) for name in _AS_JSON}
+
+
+def _trial(values: Sequence[Any]) -> Trial:
+    row = dict(zip(_COLUMNS, values, strict=True))
+    return Trial(**row | {name: json.loads(row[name]) for name in _AS_JSON})

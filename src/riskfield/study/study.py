@@ -1,10 +1,12 @@
 """A study: runs chosen one after another until the risk is known well enough."""
 
+import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,22 +16,24 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
 from riskfield.design.stopping import PRECISION, Goal
-from riskfield.errors import InputError, Notice, counted, listed, require_choice, require_whole
+from riskfield.errors import InputError, listed, require_choice, require_whole
 from riskfield.findings.record import Step, Trial
+from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.choice import open_pool
-from riskfield.simulators.job import Outcome
+from riskfield.simulators.draws import random_calls
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import Simulate
 from riskfield.simulators.program import Program
-from riskfield.study import identity, telling, tryout
+from riskfield.study import identity, remarks, telling, tryout
 from riskfield.study.assess import checked_seed, read_runs
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.result import Result
 from riskfield.study.search import Search
 from riskfield.study.store import Store
-from riskfield.study.trial import runs_of
+from riskfield.study.trial import is_bad_part, runs_of
 
 BUDGET = 200
 MOST_ASKED = 500  # points at once
@@ -168,7 +172,17 @@ class Study:
 
         For a failed run give None, NaN, or the exception. `replace` corrects an earlier result.
         """
-        outcome = Outcome.told(responses, list(self.problem.specs))
+        specs = self.problem.responses
+        outcome = Outcome.told(responses, list(specs), self.problem.worded)
+        if responses is None:
+            outcome = Outcome(
+                reason=outcome.reason, lacks=[n for n in specs if specs[n].missing == "fail"]
+            )
+        self._tell(trial, outcome, replace)
+
+    def _tell(
+        self, trial: int | Trial | Mapping[str, float], outcome: Outcome, replace: bool
+    ) -> None:
         with self._writing():
             matcher = telling.Matcher(self.problem, self.trials)
             if isinstance(trial, Mapping):
@@ -181,11 +195,26 @@ class Study:
 
     def tell_table(self, runs: Any, *, replace: bool = False) -> telling.Told:
         """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
-        table = read_runs(self.problem, runs, ("id", "status"))
+        table = read_runs(self.problem, runs)
         with self._writing():
             told = telling.tell_table(self.problem, self.trials, table, replace)
             self._store.save(told.trials)
         return told
+
+    def cancel(self, ids: int | Trial | Iterable[int | Trial]) -> None:
+        """Set pending or finished runs aside. They stay in the store, and count for nothing."""
+        given = ids if isinstance(ids, Iterable) else [ids]
+        wanted = [one.id if isinstance(one, Trial) else one for one in given]
+        with self._store.locked():
+            trials = {trial.id: trial for trial in self.trials}
+            if unknown := [id_ for id_ in wanted if id_ not in trials]:
+                raise InputError(
+                    f"No run has the id {listed(unknown)}, and nothing was cancelled. "
+                    "`riskfield export` lists the runs."
+                )
+            self._store.save(
+                [dataclasses.replace(trials[id_], status="cancelled") for id_ in wanted]
+            )
 
     def run(
         self,
@@ -215,15 +244,20 @@ class Study:
             Program.of(self._file)  # a faulty deck must be named before a changed one is
         with self._writing():
             if (nominal := tryout.tried(self._store, self._model)) and simulate is None:
+                point, outcome = nominal
                 with suppress(InputError):  # the factors or the specs have changed since
-                    self.tell(*nominal)
-            pool = open_pool(simulate or self._file, list(self.problem.specs), workers, scheduler)
+                    Outcome.told(
+                        outcome.responses, list(self.problem.responses), self.problem.worded
+                    )
+                    self._tell(point, outcome, False)
+            pool = open_pool(simulate or self._file, self.problem, workers, scheduler)
             self._driving = True
             try:
                 reason = Loop(
                     ask=self.ask,
                     outlook=self._outlook,
                     history=lambda: self.history,
+                    is_bad_part=partial(is_bad_part, self.problem),
                     store=self._store,
                     pool=pool,
                     budget=budget,
@@ -248,27 +282,29 @@ class Study:
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
         self._search.estimate(runs_of(self.problem, trials)).require_runs(str(self._store))
-        planner = self._search.planner([trial for trial in trials if trial.status != "pending"])
-        return self._result(trials, planner.stop_reason() if planner else None)
+        return self._result(trials, None)
 
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
-        estimate, notes, warnings = self._search.estimate(runs_of(self.problem, trials)), [], []
+        estimate = self._search.estimate(runs_of(self.problem, trials))
         history = [step for step in self.history if step.runs < len(estimate.runs)]
-        history.append(Step.of(len(estimate.runs), estimate.risk))
-        if pending := len(trials) - len(estimate.runs):
-            notes.append(Notice("pending_runs", f"Left out {counted(pending, 'pending run')}."))
-        for why, count in Counter(t.reason for t in trials if t.reason).most_common(3):
-            notes.append(Notice("failure_reason", f"{counted(count, 'run')} failed: {why}."))
-        for name, values in estimate.runs.responses.items():
-            if lacking := np.count_nonzero(np.isnan(values) & ~estimate.runs.failed):
-                message = f"{name} is missing from {counted(int(lacking), 'run')} before its spec."
-                notes.append(Notice("response_missing", message))
-        if changed := identity.changed_parts(self._store, self._model):
-            message = (
-                f"These runs are of the simulator as it was before a change to {listed(changed)}."
-            )
-            warnings.append(Notice("model_changed", message))
-        return Result(estimate, self._search.goal, reason, history, notes, warnings, trials)
+        planner = self._search.planner([trial for trial in trials if trial.finished])
+        claim = planner.stop_reason() if planner else None
+        draws, calls = list[str](), list[str]()
+        if self._program:
+            files = {name: data for name, (data, _) in self._program.files.items()}
+            draws, calls = random_calls(files, self._program.folder)
+        changed = identity.changed_parts(self._store, self._model)
+        return Result(
+            estimate,
+            self._search.goal,
+            stop_reason=reason or claim,
+            audited=claim is not None,
+            history=[*history, Step.of(len(estimate.runs), estimate.risk)],
+            given_notes=list(remarks.notes(self.problem, trials, estimate.runs)),
+            given_warnings=list(remarks.warnings(self.problem, trials, changed)),
+            suspects=Suspects(draws=draws, calls=calls),
+            trials=trials,
+        )
 
     def __repr__(self) -> str:
         counts = Counter(trial.status for trial in self.trials)

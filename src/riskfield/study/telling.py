@@ -1,5 +1,6 @@
 """Matching told results to trials, after a trip through a spreadsheet."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -10,9 +11,10 @@ from scipy.spatial import KDTree
 from riskfield.errors import InputError, Notice, counted
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.simulators.job import Outcome, lookup
-from riskfield.study.assess import label_name, pending_rows
-from riskfield.study.trial import ended, points_of
+from riskfield.problem.spec import meaning
+from riskfield.simulators.outcome import Outcome, Value, lookup
+from riskfield.study.assess import crashed_rows, label_name, responses_in, unfinished_rows
+from riskfield.study.trial import ended, is_bad_part, points_of
 from riskfield.tables.table import Table
 
 _NEAR = 0.25  # in σ: without an id, a row that is further from a trial is another run
@@ -30,22 +32,24 @@ class Told:
     warnings: list[Notice] = field(default_factory=list)
 
 
-def rounds_to(exact: float, told: float) -> bool:
-    """Whether `told` could be `exact` with fewer digits."""
+def rounds_to(exact: Value, told: Value) -> bool:
+    """Whether `told` could be `exact` with fewer digits, or in another letter case."""
+    if isinstance(exact, str) or isinstance(told, str):
+        return meaning(exact) == meaning(told)
     last_digit = int(Decimal(f"{told:.12g}").normalize().as_tuple().exponent)
     return abs(exact - told) <= max(10.0**last_digit, 2e-7 * abs(exact))
 
 
-def _agree(stored: Mapping[str, float], told: Mapping[str, float]) -> bool:
+def _agree(stored: Mapping[str, Value], told: Mapping[str, Value]) -> bool:
     pairs = ((lookup(stored, name), value) for name, value in told.items())
     return all(a is None or rounds_to(a, b) or rounds_to(b, a) for a, b in pairs)
 
 
 def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial | None:
     """The trial with this outcome, or None if that adds nothing. A result is never lost to it."""
+    if replace and (trial.status == "cancelled" or not _agree(trial.responses, outcome.responses)):
+        return ended(trial, outcome)
     if not _agree(trial.responses, outcome.responses):
-        if replace:
-            return ended(trial, outcome)
         clashes = (
             f"{name} = {lookup(trial.responses, name)}, not {value}"
             for name, value in outcome.responses.items()
@@ -58,7 +62,8 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
     fresh = {n: v for n, v in outcome.responses.items() if lookup(trial.responses, n) is None}
     if trial.status != "pending" and not fresh:
         return None
-    return ended(trial, Outcome(trial.responses | fresh, outcome.reason, outcome.seconds))
+    responses, prints = trial.responses | fresh, outcome.prints | trial.prints
+    return ended(trial, dataclasses.replace(outcome, responses=responses, prints=prints))
 
 
 class Matcher:
@@ -87,6 +92,10 @@ class Matcher:
         """The trial that this row makes or ends, or None if it adds nothing."""
         x = tuple(point[name] for name in self._problem.space.names)
         trial = self.trials.get(_whole(label))
+        if replace and trial and not self._fits(trial, point):
+            # The run was made at another point than was asked, so it is no longer the audit's.
+            self.trials[trial.id] = ended(Trial(trial.id, point, "told"), outcome)
+            return self.trials[trial.id]
         if trial is None or not self._fits(trial, point):
             near = (self.trials[id_] for id_ in self._candidates(x))
             fitting = (
@@ -113,11 +122,12 @@ def _whole(label: str) -> int:
 def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
     told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
     columns = {name: column.tolist() for name, column in table.columns.items()}
-    for row in np.flatnonzero(~pending_rows(problem, table)):
-        found = {
-            name: columns[name][row] for name in problem.specs if np.isfinite(columns[name][row])
-        }
-        outcome = Outcome(found, None if len(found) == len(problem.specs) else _BLANK)
+    responses = {name: responses_in(problem, table, name) for name in problem.responses}
+    crashed = crashed_rows(problem, table)
+    for row in np.flatnonzero(~unfinished_rows(problem, table)):
+        found = {name: value for name in responses if (value := responses[name][row]) is not None}
+        absent = [name for name in responses if name not in found]
+        outcome = Outcome(found, _BLANK if absent else None, lacks=[] if crashed[row] else absent)
         point = {name: columns[name][row] for name in problem.factors}
         label = table.labels[label_name(problem, "id")][row]
         try:
@@ -126,7 +136,7 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
             raise InputError(f"{table.title}: {error}") from None
         told.trials += [trial] if trial else []
         told.known += trial is None
-    if failed := sum(trial.status == "failed" for trial in told.trials):
+    if failed := sum(t.status == "failed" and not is_bad_part(problem, t) for t in told.trials):
         message = f"{counted(failed, 'row')} had no result, and count as failed until told again."
         told.warnings.append(Notice("failed_runs", message))
     if matcher.coarsest > _COARSE:

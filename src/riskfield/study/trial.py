@@ -8,12 +8,33 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.risk.runs import Runs
-from riskfield.simulators.job import Outcome, lookup
+from riskfield.problem.spec import Spec
+from riskfield.risk.runs import Given, Runs
+from riskfield.simulators.outcome import Outcome, lookup
 
 
 def ended(trial: Trial, outcome: Outcome) -> Trial:
-    return replace(trial, status="failed" if outcome.reason else "done", **vars(outcome))
+    return replace(
+        trial,
+        status="failed" if outcome.reason else "done",
+        responses=outcome.responses,
+        reason=outcome.reason,
+        seconds=outcome.seconds,
+        prints=outcome.prints,
+        lacks=outcome.lacks,
+    )
+
+
+def lacks(trial: Trial, name: str) -> bool:
+    """Whether the run ended well without this response."""
+    return lookup(trial.responses, name) is None and (name in trial.lacks or "*" in trial.lacks)
+
+
+def is_bad_part(problem: Problem, trial: Trial) -> bool:
+    """Whether a failed run lacks only responses whose specs say that the part then fails."""
+    absent = [name for name in problem.responses if lookup(trial.responses, name) is None]
+    explained = (lacks(trial, n) and problem.responses[n].missing == "fail" for n in absent)
+    return bool(absent) and all(explained)
 
 
 def points_of(problem: Problem, trials: Sequence[Trial]) -> Array:
@@ -23,12 +44,27 @@ def points_of(problem: Problem, trials: Sequence[Trial]) -> Array:
 
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     """The finished trials. One that failed only in a response with no spec counts as good."""
-    over = [trial for trial in trials if trial.status != "pending"]
-    responses = {
-        name: np.array([lookup(trial.responses, name) for trial in over], dtype=float)
-        for name in problem.specs
-    }
-    failed = np.array([trial.status == "failed" for trial in over], dtype=bool)
-    return Runs(
-        points_of(problem, over), responses, failed & np.isnan([*responses.values()]).any(0)
-    )
+    over = [trial for trial in trials if trial.finished]
+    given = {name: _given(over, name, spec) for name, spec in problem.responses.items()}
+    crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
+    brought = np.array([trial.purpose == "told" for trial in over], dtype=bool)
+    return Runs.judged(points_of(problem, over), given, brought, crashed, problem.responses)
+
+
+def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Given:
+    last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
+    lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
+    prints = [lookup(trial.prints, name) for trial in trials]
+    most = max((found[0] for found in prints if found), default=1)
+    if spec.take != "all" or most <= 1:
+        return Given(last, last, lacking)
+    low, high = np.full((2, len(trials)), np.nan)
+    for row, (trial, found) in enumerate(zip(trials, prints, strict=True)):
+        if found and found[0] == most:
+            values = [spec.judged(value) for value in found[1:]]
+            low[row], high[row] = np.min(values), np.max(values)
+        elif found:
+            lacking[row] = True
+        elif trial.purpose == "told":  # the user's own worst case; an older run has only its last
+            low[row] = high[row] = last[row]
+    return Given(low, high, lacking)

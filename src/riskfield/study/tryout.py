@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from riskfield.errors import InputError
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators.job import Outcome
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import LocalPool
 from riskfield.simulators.program import Program
 from riskfield.study.store import Store
@@ -32,7 +32,7 @@ def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
     assert outcome is not None
     if not outcome.reason:
         with suppress(InputError), store.locked():  # a running study has no use for it
-            store.set_fact(_FACT, [program.fingerprint(), point, outcome.responses])
+            store.set_fact(_FACT, [program.fingerprint(), point, outcome.responses, outcome.prints])
     return outcome, folder
 
 
@@ -42,9 +42,9 @@ def _nominal(mean: float, std: float) -> float:
     return short if abs(short - mean) < 1e-5 * std else mean
 
 
-def tried(
-    store: Store, model: dict[str, str] | None
-) -> tuple[dict[str, float], dict[str, float]] | None:
-    """The point and responses of a try with this very model, if the study has no run yet."""
+def tried(store: Store, model: dict[str, str] | None) -> tuple[dict[str, float], Outcome] | None:
+    """The point and outcome of a try with this very model, if the study has no run yet."""
     found = store.fact(_FACT)
-    return (found[1], found[2]) if found and found[0] == model and not store.trials() else None
+    if not found or found[0] != model or store.trials():
+        return None
+    return found[1], Outcome(found[2], prints=found[3] if len(found) > 3 else {})

@@ -108,6 +108,8 @@ class Column:
             cause = f"cannot be converted to {unit}. Correct one of the two units"
         elif self.want.role == "response":
             cause = "is not a number. Correct it, or write `failed` if the run gave no result"
+            if cell.isalpha():
+                cause += f'. For a column of words, write equals = "{cell[:20]}" in its spec'
         else:
             cause = (
                 "is not a number. Every run needs a value for each factor: mend or remove the row"

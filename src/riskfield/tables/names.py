@@ -25,6 +25,7 @@ class Wanted:
     typical: tuple[float, float] | None = None  # the range in which values are expected
     optional: bool = False  # whether a table may lack it
     figure: float | None = None  # a value of its size, such as a limit
+    words: bool = False  # whether it is kept as text, though it is no label
 
     @property
     def sought(self) -> str:

@@ -95,7 +95,7 @@ def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Tabl
     labels, numeric, warnings = {}, [], list[Notice]()
     for index, want in enumerate(wanted):
         cells = [row[index] for row in body.cells]
-        if want.role == "label":
+        if want.role == "label" or want.words:
             labels[want.name] = [str(cell).strip() for cell in cells]
         else:
             unit, change = _unit_change(body, index, notes, warnings)

@@ -1,0 +1,63 @@
+"""Counting failing runs: when it is valid, and when it should replace the model's answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from riskfield.arrays import Array
+from riskfield.problem.space import Space
+from riskfield.risk.distribution import RiskDistribution
+
+_FEWEST = 10
+_BY_CHANCE = 0.002  # how often each test may refuse a true random sample
+_CONTRADICTION = 0.005  # the chance of such a count, even at the nearer end of the model's interval
+
+
+def looks_random(space: Space, x: Array) -> bool:
+    """Whether these points could be a random sample of the factors."""
+    count, size = x.shape
+    if count < _FEWEST or len(np.unique(x, axis=0)) < 0.9 * count:
+        return False
+    u = space.normal(x)
+    squares = (u**2).sum(axis=0)
+    chances = [
+        stats.ks_1samp(u, stats.norm.cdf, axis=0, method="asymp").pvalue.min() * size,
+        2 * stats.norm.sf(np.abs(u.sum(axis=0)).max() / np.sqrt(count)) * size,
+        _two_sided(stats.chi2(count), squares).min() * size,
+        _two_sided(stats.chi2(count * size), squares.sum()),
+        # A sample that lacks its far parts, or has too many, would miscount a small risk.
+        _two_sided(stats.beta(count, 1), stats.chi2.cdf((u**2).sum(axis=1).max(), size)),
+    ]
+    if size > 1:
+        tie = np.abs(u.T @ u / np.sqrt(np.outer(squares, squares) + 1e-300) - np.eye(size)).max()
+        chances.append(stats.beta.sf(tie**2, 0.5, (count - 1) / 2) * size * (size - 1) / 2)
+    return bool(min(chances) > _BY_CHANCE)
+
+
+def _two_sided(law: stats.rv_continuous, value: Array) -> Array:
+    return 2 * np.minimum(law.cdf(value), law.sf(value))
+
+
+@dataclass(frozen=True)
+class Count:
+    """How many parts of a random sample fail."""
+
+    failures: int
+    parts: int
+
+    @property
+    def risk(self) -> RiskDistribution:
+        return RiskDistribution.from_counts(self.failures, self.parts)
+
+    def contradicts(self, modelled: RiskDistribution) -> bool:
+        low, high = modelled.bounds
+        too_few = stats.binom.cdf(self.failures, self.parts, low)
+        too_many = stats.binom.sf(self.failures - 1, self.parts, high)
+        return bool(min(too_few, too_many) < _CONTRADICTION)
+
+    def or_better(self, modelled: RiskDistribution) -> RiskDistribution:
+        """The model's answer if it is narrower and the count bears it out; else the count's."""
+        own = self.risk
+        narrower = np.ptp(modelled.bounds) <= np.ptp(own.bounds)
+        return modelled if narrower and not self.contradicts(modelled) else own

@@ -1,0 +1,215 @@
+"""One field in the user's units: of a response's values, or of the side that parts take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskfield.arrays import Array, Indices, Mask
+from riskfield.field.average import Choice, average, explore
+from riskfield.field.ensemble import Ensemble, Validation, Views
+from riskfield.field.kernels import KERNELS
+from riskfield.field.mle import maximum_likelihood
+from riskfield.field.posterior import constant
+from riskfield.field.sides import Sides, classify
+from riskfield.field.subset import distinct, snapped, spread_out
+from riskfield.problem.space import Space
+from riskfield.problem.spec import Spec
+
+METHODS = ("bayes", "mle")
+FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
+MOST_FITTED = 1000  # runs in one field; the rest validate it
+NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
+
+_MOST_BOUNDS = 240
+_MOST_SEARCHED = 250  # runs on which the candidates compete, unless there are many factors
+_MOST_VALIDATED = 20_000
+_FIELDS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))  # more runs leave less doubt about θ
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The factors standardised, and again with the logarithm of those bounded only below."""
+
+    floors: Array  # NaN for a factor that keeps its scale in the second view
+    knees: Array  # distance from the floor below which the logarithm goes on as a line
+    centres: tuple[Array, ...] = ()
+    scales: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, space: Space, x: Array) -> "Coordinates":
+        low, high = np.array([law.support() for law in space.marginals]).T
+        floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
+        landmarks = np.array([law.at_score(np.array([-7.0, -1, 1])) for law in space.marginals]).T
+        knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
+        plain = cls(floors, knees)
+        views, marks = plain._raw(x), plain._raw(landmarks[1:])
+        widths = [np.array([law.width() for law in space.marginals])]
+        widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
+        # The priors speak in the factors' own spreads, unless the runs range far wider.
+        scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]
+        return cls(floors, knees, tuple(np.median(v, axis=0) for v in views), tuple(scales))
+
+    def _raw(self, x: Array) -> list[Array]:
+        logged = np.isfinite(self.floors)
+        if not logged.any():
+            return [x]
+        above, knees = x[:, logged] - self.floors[logged], self.knees[logged]
+        view = x.copy()
+        view[:, logged] = np.log(np.maximum(above / knees, 1)) + np.minimum(above / knees, 1)
+        return [x, view]
+
+    def last(self) -> "Coordinates":
+        """The last view alone."""
+        return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
+
+    def __call__(self, x: Array) -> Views:
+        triples = zip(self._raw(x)[-len(self.centres) :], self.centres, self.scales, strict=True)
+        return [(view - centre) / scale for view, centre, scale in triples]
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the runs say of one quantity. `ensemble` is None if it never varied."""
+
+    coordinates: Coordinates
+    ensemble: Ensemble | None
+    origin: float
+    span: float
+    distinct_runs: int
+    repeats: int = 0
+    held_out: tuple[Views, Array] | None = None
+    rests: tuple[float, float] = (-np.inf, np.inf)  # values at which it stays, and goes no further
+    unbounded: Ensemble | None = None  # before the runs at rest were added as bounds
+    sides: Sides | None = None  # if only its sign is known
+    scattered: bool = False  # whether parts with the same factors really differ
+
+    @classmethod
+    def of_values(
+        cls, spec: Spec, space: Space, x: Array, y: Array, method: str, seed: int
+    ) -> "Model":
+        if len(y) < FEWEST_RUNS:
+            return cls.ignorant(space)
+        coordinates, origin, span = Coordinates.of(space, x), float(y.min()), float(np.ptp(y))
+        views = [snapped(view) for view in coordinates(x)]
+        # The last bits depend on the units. Rounding them away keeps the fit the same in any.
+        fraction, exponent = np.frexp((y - origin) / (span or 1))
+        scaled = np.ldexp(snapped(fraction * 64) / 64, exponent)
+        kept = distinct(views[0], scaled)
+        if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
+            return cls.ignorant(space)
+        model = cls(coordinates, None, origin, span, len(kept), len(y) - len(kept))
+        if not span:
+            return model
+
+        def taken(rows: Indices) -> tuple[Views, Array]:
+            return [view[rows] for view in views], scaled[rows]
+
+        fitted = kept
+        if len(kept) > MOST_FITTED:
+            gaps = np.abs(y[kept, None] - np.array(spec.limits)).min(axis=1)
+            appeal = 1 + 1.5 * (gaps <= np.quantile(gaps, 0.2))  # denser near the limits
+            fitted = kept[spread_out(views[0][kept], MOST_FITTED, appeal)]
+            rest = np.setdiff1d(kept, fitted)
+            model = replace(model, held_out=taken(rest[:: -(-len(rest) // _MOST_VALIDATED)]))
+        choices = _choose(*taken(fitted), method, np.random.default_rng(seed))
+        repeatable = spec.noise == "numerical" or model.repeats > 0
+        ensemble = Ensemble.of(choices, *taken(fitted), repeatable=repeatable)
+        scattered = spec.noise == "real" and ensemble.scatter() > NOTABLE_NOISE
+        return replace(model, ensemble=ensemble, scattered=scattered)
+
+    @classmethod
+    def of_sides(cls, space: Space, x: Array, marked: Mask, *, real: bool) -> "Model":
+        """A hidden quantity that is above 0 in the marked runs. Its scatter counts if `real`."""
+        coordinates = Coordinates.of(space, x).last()
+        z = snapped(coordinates(x)[0])
+        kept = distinct(z, 1.0 * marked)
+        if len(kept) < FEWEST_RUNS:
+            return cls.ignorant(space)
+        if marked.all() or not marked.any():
+            return cls(coordinates, None, 1.0 if marked.any() else -1.0, 0, len(kept))
+        sides = classify(z[kept], marked[kept])
+        scattered = real and sides.ensemble.scatter() > 0
+        return cls(coordinates, sides.ensemble, 0, 1, len(kept), sides=sides, scattered=scattered)
+
+    def resting(self, x: Array, level: float, side: int) -> "Model":
+        """The model given that at these points it has come to rest at its top (+1) or foot (−1)."""
+        low, high = self.rests
+        model = replace(self, rests=(low, level) if side > 0 else (level, high))
+        if self.ensemble is None or not len(x):
+            return model
+        x = np.unique(x, axis=0)
+        # Only bounds that the field comes near can move it.
+        near = -side * self.ensemble.excess(self.coordinates(x), self.scaled(level))
+        order, half = np.argsort(-near), _MOST_BOUNDS // 2
+        rest = order[half:][spread_out(self.coordinates(x[order[half:]])[0], half)]
+        views = self.coordinates(x[np.append(order[:half], rest)])
+        return replace(
+            model,
+            ensemble=self.ensemble.bounded(views, self.scaled(level), side),
+            unbounded=self.unbounded or self.ensemble,
+            distinct_runs=self.distinct_runs + len(x),
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is fitted to values alone."""
+        return self.ensemble is not None and self.sides is None and self.unbounded is None
+
+    @classmethod
+    def ignorant(cls, space: Space) -> "Model":
+        """The model of too few runs, for which any risk from 0 to 1 is as likely."""
+        return cls(Coordinates.of(space, space.values(np.zeros((1, space.size)))), None, 0, 0, 0)
+
+    def scaled(self, limit: float) -> float:
+        return (limit - self.origin) / self.span
+
+    def rough(self, fields: int) -> "Model":
+        """The model with only a few of its fields."""
+        return replace(self, ensemble=self.ensemble and self.ensemble.thinned(fields))
+
+    def given(self, x: Array, y: Array) -> "Model":
+        """The model with the parameters that it has, conditioned on other runs."""
+        if self.ensemble is None:
+            return self
+        views, scaled = self.coordinates(x), (y - self.origin) / self.span
+        kept = distinct(views[0], scaled)
+        kept = kept[:: -(-len(kept) // MOST_FITTED)]
+        return replace(self, ensemble=self.ensemble.given([v[kept] for v in views], scaled[kept]))
+
+    def fused(self) -> "Model":
+        return replace(self, ensemble=self.ensemble and self.ensemble.fused())
+
+    def quantiles(self, x: Array, t: Array, luck: Array | None = None) -> Array:
+        """Each field's response (fields, m) at t scales above its location."""
+        if self.ensemble is None:
+            return np.full((1, len(x)), self.origin)
+        scaled = self.ensemble.quantiles(self.coordinates(x), t, luck)
+        return np.clip(self.origin + self.span * scaled, *self.rests)
+
+    @cached_property
+    def noise(self) -> float:
+        """The noise's standard deviation, or 0 if none was found."""
+        return self.span * self.ensemble.noise() if self.ensemble and not self.sides else 0.0
+
+    @cached_property
+    def validation(self) -> Validation | None:
+        """On the runs left out of a large table, and else by leave-one-out."""
+        if (ensemble := self.unbounded or self.ensemble) is None or self.sides:
+            return None
+        check = ensemble.validate(*self.held_out) if self.held_out else ensemble.leave_one_out()
+        columns = (check.observed, check.predicted, check.low, check.high)
+        observed, predicted, low, high = (self.origin + self.span * column for column in columns)
+        return Validation(observed, predicted, low, high, check.rank)
+
+
+def _choose(views: Views, y: Array, method: str, rng: np.random.Generator) -> Sequence[Choice]:
+    if method == "mle":
+        return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
+    count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
+    # A random share keeps close pairs and repeats, which alone tell noise from detail.
+    few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])
+    few = np.union1d(few, [y.argmin(), y.argmax()]) if len(y) > count else np.arange(len(y))
+    fields = next(fields for runs, fields in _FIELDS if len(y) <= runs)
+    return average(explore([view[few] for view in views], y[few], rng), fields, rng)

@@ -1,0 +1,48 @@
+"""Random calls in a simulator's files, which vary a response behind the factors' backs."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+_IN_A_DECK = re.compile(
+    r"\b(a?gauss|a?unif|sgauss|sunif|rnd|trnoise|trrandom|mc|flat|rand|random|white)\s*\(", re.I
+)
+_IN_A_PROGRAM = re.compile(r"\b(random\.\w+|default_rng|randn?|rvs)\s*\(|\$RANDOM\b")
+_INCLUDE = re.compile(r"""\s*\.(?:include|inc|lib)\s+(?:"([^"]+)"|'([^']+)'|(\S+))""", re.I)
+_DECK_LINE = re.compile(
+    r"^\s*\.(param|model|end|subckt|control|include|lib|tran|op)\b", re.I | re.M
+)
+_COMMENT = re.compile(r"^\s*[*#].*|\s[$;#].*|//.*")
+_MOST_BYTES = 20_000_000  # that are searched, in all
+_MOST_FOUND = 3
+
+
+def random_calls(files: Mapping[str, bytes], folder: Path) -> tuple[list[str], list[str]]:
+    """The first calls, with their places: those in decks and their includes, and in programs."""
+    in_decks: list[str] = []
+    in_programs: list[str] = []
+    for name, text in _texts(files, folder):
+        is_deck = bool(_DECK_LINE.search(text))
+        pattern, found = (_IN_A_DECK, in_decks) if is_deck else (_IN_A_PROGRAM, in_programs)
+        for number, line in enumerate(text.splitlines() if pattern.search(text) else (), 1):
+            if len(found) < _MOST_FOUND and (call := pattern.search(_COMMENT.sub("", line))):
+                found.append(f"{call[1] or call[0]} in {name}, line {number}")
+    return in_decks, in_programs
+
+
+def _texts(files: Mapping[str, bytes], folder: Path) -> Iterator[tuple[str, str]]:
+    waiting, seen, room = list(files.items()), {(folder / n).resolve() for n in files}, _MOST_BYTES
+    while waiting and room > 0:
+        name, data = waiting.pop(0)
+        text, room = data[:room].replace(b"\0", b"").decode(errors="replace"), room - len(data)
+        yield name, text
+        for found in filter(None, map(_INCLUDE.match, text.splitlines())):
+            included = found[1] or found[2] or found[3]
+            for home in ((folder / name).parent, folder):
+                with suppress(OSError, ValueError, RuntimeError):
+                    path = (home / Path(included).expanduser()).resolve()
+                    if path not in seen and path.is_file():
+                        seen.add(path)
+                        with path.open("rb") as stream:
+                            waiting.append((str(path), stream.read(max(room, 0))))

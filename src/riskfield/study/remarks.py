@@ -1,0 +1,64 @@
+"""What a result must say of a study's stored runs."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from riskfield.errors import Notice, counted, listed
+from riskfield.findings.record import Trial
+from riskfield.problem.problem import Problem
+from riskfield.risk.runs import Runs
+from riskfield.simulators.outcome import Value, lookup
+from riskfield.study.trial import is_bad_part
+from riskfield.wording import number
+
+_SAME = 2e-5  # relative: one value, printed twice with six or seven digits
+_MOST_REASONS = 3
+
+
+def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Notice]:
+    statuses = Counter(trial.status for trial in trials)
+    if count := statuses["pending"]:
+        yield Notice("pending_runs", f"Left out {counted(count, 'pending run')}.")
+    if count := statuses["cancelled"]:
+        yield Notice("cancelled_runs", f"Left out {counted(count, 'cancelled run')}.")
+    failed = (t for t in trials if t.status == "failed" and not is_bad_part(problem, t))
+    for why, count in Counter(trial.reason for trial in failed).most_common(_MOST_REASONS):
+        yield Notice("failure_reason", f"{counted(count, 'run')} failed: {why}.")
+    for name, given in runs.given.items():
+        if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ~runs.failed)):
+            message = f"{name} is missing from {counted(count, 'run')} made before its spec."
+            yield Notice("response_missing", message)
+
+
+def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) -> Iterator[Notice]:
+    """`changed` are the parts of the simulator that have changed since the runs."""
+    if changed:
+        yield Notice(
+            "model_changed",
+            f"These runs are of the simulator as it was before a change to {listed(changed)}. Use "
+            "`riskfield run` with --start-over, or with --keep-runs if no result can differ.",
+        )
+    yield from _several_values(problem, trials)
+
+
+def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notice]:
+    for name, spec in problem.responses.items():
+        prints = (lookup(trial.prints, name) for trial in trials if trial.finished)
+        found = next((found for found in prints if found and _differ(found[1:])), None)
+        if found and spec.take is None:
+            shown = " and ".join(v if isinstance(v, str) else number(v) for v in found[1:3])
+            yield Notice(
+                "several_values",
+                f"{name} comes {found[0]} times in a run, with values such as {shown}, and only "
+                "the last was read. Say which counts, under [simulator.responses]: "
+                f'{name} = {{ take = "all" }} if each must pass, or "last". No run is lost.',
+            )
+
+
+def _differ(values: Sequence[Value]) -> bool:
+    if len(values) == 2 and not any(isinstance(value, str) for value in values):
+        return not math.isclose(float(values[0]), float(values[1]), rel_tol=_SAME)
+    return len(values) > 1
