@@ -1,5 +1,6 @@
 """What the benchmarks share: parallel cases, measured child processes, and Markdown tables."""
 
+import json
 import os
 import subprocess
 import sys
@@ -18,6 +19,19 @@ def in_parallel(function, cases, workers=None):
     workers = workers or int(os.environ.get("BENCHMARK_WORKERS", os.cpu_count()))
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         yield from pool.map(function, *zip(*cases, strict=True))
+
+
+def logged(function, cases, log):
+    """Each case's figures, with the case as their `key`. Those that the log has are not redone."""
+    found = [*map(json.loads, log.read_text().splitlines())] if log and log.exists() else []
+    done = [tuple(figures["key"]) for figures in found]
+    left = [case for case in cases if case not in done]
+    for case, figures in zip(left, in_parallel(function, left) if left else (), strict=True):
+        found.append({"key": list(case), **figures})
+        if log:
+            with log.open("a") as stream:
+                print(json.dumps(found[-1]), file=stream)
+    return [figures for figures in found if tuple(figures["key"]) in cases]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
 from riskfield.risk.estimate import Estimate
 
-_WORTH_A_REPEAT = 0.04  # noise over the range of the runs: about a sixth of their spread
+_WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Planner:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
         estimate, runs = self.estimate, self.estimate.runs
         taken = np.vstack([runs.x, self.pending])
-        noisy = any(m.scattered and m.noise > _WORTH_A_REPEAT * m.span for m in estimate.models)
+        noisy = any(
+            m.scattered and estimate.unexplained(m) > _WORTH_A_REPEAT for m in estimate.models
+        )
         settled = len(runs) >= 2 * initial_size(runs.x.shape[1])
         if not (noisy and settled) or len(np.unique(taken, axis=0)) < len(taken):
             return taken[:0]

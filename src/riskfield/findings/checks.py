@@ -239,6 +239,6 @@ def _whole(estimate: Estimate) -> Iterator[Notice]:
         yield Notice(
             "count_disagrees",
             f"The runs look like a random sample, and {count.failures:,} of {count.parts:,} fail, "
-            f"which contradicts the model's {percent(low)} to {percent(high)}. Go by the count if "
-            "they are one, and let `riskfield run` or `ask` add runs at the limits.",
+            f"which contradicts the model's {percent(low)} to {percent(high)}. The interval spans "
+            "both. Let `riskfield run` or `ask` add runs at the limits.",
         )

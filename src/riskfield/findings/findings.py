@@ -273,7 +273,7 @@ class Findings:
             **asdict(self.problem.specs[name]),
             "risk": self.spec_risks[name].to_dict(),
             "noise": model.noise if model else 0.0,
-            "unexplained": scatter.unexplained(self.estimate, model),
+            "unexplained": self.estimate.unexplained(model) if model else 0.0,
             "validation_coverage": model.validation.coverage
             if model and model.validation
             else None,

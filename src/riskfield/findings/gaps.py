@@ -56,14 +56,12 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             message = f"{name} passes in every run, so the risk counts no failure of it."
             yield Notice("never_fails", message)
         elif response.jumped.any() and spec.equals is None:
-            message = f"{name} jumps between levels, so the boundary between them was modelled."
+            message = f"{name} jumps or rests at its limit, so only pass or fail is modelled there."
             yield Notice("two_levels", message)
         for level in response.values.rests if response.values else ():
             if np.isfinite(level):
                 message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
                 yield Notice("at_rest", message)
     if estimate.risk is not estimate.modelled_risk:
-        message = (
-            "The runs look like a random sample, and the risk is from counting their failures."
-        )
+        message = "The runs look like a random sample, so the risk uses the count of failures."
         yield Notice("counted", message)

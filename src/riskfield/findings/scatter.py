@@ -12,7 +12,6 @@ from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import NOTABLE_NOISE, Model
 from riskfield.wording import number, percent
 
-_POINTS = 512
 _LARGE = 0.2  # share of the spread from which the scatter's shape and cause matter to the risk
 _BY_CHANCE = 0.002
 _MOST_LEVELS = 50
@@ -25,18 +24,6 @@ class Suspects:
     columns: Mapping[str, Sequence[str | float]] = field(default_factory=dict)  # of the first runs
     draws: Sequence[str] = ()  # random calls in a deck, each with its place
     calls: Sequence[str] = ()  # and in a program, where they may have another use
-
-
-def unexplained(estimate: Estimate, model: Model | None) -> float:
-    """The noise's deviation, over that of the response in production."""
-    if model is None or not model.noise:
-        return 0.0
-    space = estimate.problem.space
-    u = np.random.default_rng(0).standard_normal((_POINTS, space.size))
-    explained = model.rough(1).quantiles(space.values(u), np.array(0.0))
-    return float(
-        model.noise / np.hypot(model.noise, np.ptp(np.quantile(explained, [0.16, 0.84])) / 2)
-    )
 
 
 def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
@@ -57,8 +44,8 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
             and model.validation
             and model.noise > NOTABLE_NOISE * model.validation.observed.std()
         ):
-            share = unexplained(estimate, model)
-            scatters |= share > _LARGE / 4 and not model.repeats
+            share = estimate.unexplained(model)
+            scatters |= share > _LARGE / 4 and not model.repeatable
             yield from _of_values(estimate, name, model, share, suspects)
     is_real = any(spec.noise == "real" for spec in estimate.problem.responses.values())
     if suspects.draws and is_real and not scatters:
@@ -74,7 +61,7 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
 def _of_values(
     estimate: Estimate, name: str, model: Model, share: float, suspects: Suspects
 ) -> Iterator[Notice]:
-    assert model.validation and model.ensemble
+    assert model.validation
     size = f"{number(model.noise, 2)} {estimate.problem.units[name]}".strip()
     found = f"{name} has scatter that no factor explains: about {size}"
     found += f", or {percent(share, 2)} of its spread."
@@ -91,7 +78,7 @@ def _of_values(
     scores = stats.norm.ppf(np.clip(model.validation.rank, 1e-6, 1 - 1e-6))[:5000]
     if conditions := list(_conditions(estimate, name, suspects)):
         yield from conditions
-    elif any(member.detail for member in model.ensemble.members):
+    elif model.repeatable:
         yield Notice(
             "rough_response",
             f"A repeated run gave the same {name}, so its scatter is detail finer than the runs "

@@ -11,6 +11,7 @@ from riskfield.risk.distribution import RiskDistribution
 
 _FEWEST = 10
 _BY_CHANCE = 0.002  # how often each test may refuse a true random sample
+_FAR_WIDER = 3  # times the count's interval: such a model knows too little to overrule it
 _CONTRADICTION = 0.005  # the chance of such a count, even at the nearer end of the model's interval
 
 
@@ -57,7 +58,11 @@ class Count:
         return bool(min(too_few, too_many) < _CONTRADICTION)
 
     def or_better(self, modelled: RiskDistribution) -> RiskDistribution:
-        """The model's answer if it is narrower and the count bears it out; else the count's."""
+        """The model's answer, or the count's where that is sharper. If they clash, half of each."""
         own = self.risk
-        narrower = np.ptp(modelled.bounds) <= np.ptp(own.bounds)
-        return modelled if narrower and not self.contradicts(modelled) else own
+        if self.contradicts(modelled):
+            return modelled.blended(own)
+        (low, high), width = own.bounds, np.ptp(modelled.bounds)
+        # A sample with few failures by luck has a narrow count, which must not oust a fair model.
+        is_lucky = modelled.mean() > high and width < _FAR_WIDER * (high - low)
+        return modelled if width <= high - low or is_lucky else own

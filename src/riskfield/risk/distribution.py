@@ -57,6 +57,16 @@ class RiskDistribution:
         a, b, mass = a[mass > 0], b[mass > 0], mass[mass > 0]
         return cls(a, b, mass) if len(mass) <= _MOST_EXACT else cls(*_merged(a, b, mass))
 
+    def blended(self, other: "RiskDistribution") -> "RiskDistribution":
+        """This one or the other, with even odds."""
+        a, b, mass = np.hstack([self.components(), other.components()])
+        order = np.argsort(a / (a + b))
+        return RiskDistribution(a[order], b[order], mass[order])
+
+    def components(self) -> Array:
+        """Each beta law's two parameters and its mass, (3, K)."""
+        return np.array([self._a, self._b, self._mass])
+
     def mean(self) -> float:
         return float(self._mass @ self._means)
 

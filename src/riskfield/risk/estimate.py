@@ -22,6 +22,7 @@ from riskfield.risk.runs import Runs
 from riskfield.risk.sampler import Event, Sample, draw_sample
 
 _ROUGH_POINTS = 2**13
+_SPREAD_POINTS = 512
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,9 @@ class Estimate:
         stirring = any(
             len(np.unique(own.low[np.isfinite(own.low)])) > 1 for own in runs.given.values()
         )
-        fitter = Fitter(self.problem.space, runs.x, self.method, self.seed, stirring)
+        fitter = Fitter(
+            self.problem.space, runs.x, self.method, self.seed, stirring and not runs.brought.all()
+        )
         responses = {}
         with one_blas_thread():
             for name, spec in sorted(problem.responses.items()):
@@ -101,6 +104,15 @@ class Estimate:
     def space(self) -> Space:
         """The factors, and after them each scatter as one more normal factor."""
         return self.problem.space.with_hidden(sum(model.scattered for model in self.models))
+
+    def unexplained(self, model: Model) -> float:
+        """A model's noise, over the deviation of its response in production."""
+        if not model.noise:
+            return 0.0
+        u = np.random.default_rng(0).standard_normal((_SPREAD_POINTS, self.problem.space.size))
+        explained = model.rough(1).quantiles(self.problem.space.values(u), np.array(0.0))
+        spread = np.ptp(np.quantile(explained, [0.16, 0.84])) / 2
+        return float(model.noise / np.hypot(model.noise, spread))
 
     def padded(self, x: Array) -> Array:
         """Points of the factors alone as points of `space`, with no scatter."""

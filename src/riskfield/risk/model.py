@@ -13,7 +13,7 @@ from riskfield.field.kernels import KERNELS
 from riskfield.field.mle import maximum_likelihood
 from riskfield.field.posterior import constant
 from riskfield.field.sides import Sides, classify
-from riskfield.field.subset import distinct, snapped, spread_out
+from riskfield.field.subset import distinct, has_conflicts, snapped, spread_out
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 
@@ -79,6 +79,7 @@ class Model:
     span: float
     distinct_runs: int
     repeats: int = 0
+    repeatable: bool = False  # whether runs were repeated, and all gave the same again
     held_out: tuple[Views, Array] | None = None
     rests: tuple[float, float] = (-np.inf, np.inf)  # values at which it stays, and goes no further
     unbounded: Ensemble | None = None  # before the runs at rest were added as bounds
@@ -99,7 +100,9 @@ class Model:
         kept = distinct(views[0], scaled)
         if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
             return cls.ignorant(space)
-        model = cls(coordinates, None, origin, span, len(kept), len(y) - len(kept))
+        repeats = len(y) - len(kept)
+        repeatable = repeats > 0 and not has_conflicts(views[0], scaled)
+        model = cls(coordinates, None, origin, span, len(kept), repeats, repeatable)
         if not span:
             return model
 
@@ -114,7 +117,7 @@ class Model:
             rest = np.setdiff1d(kept, fitted)
             model = replace(model, held_out=taken(rest[:: -(-len(rest) // _MOST_VALIDATED)]))
         choices = _choose(*taken(fitted), method, np.random.default_rng(seed))
-        repeatable = spec.noise == "numerical" or model.repeats > 0
+        repeatable |= spec.noise == "numerical"
         ensemble = Ensemble.of(choices, *taken(fitted), repeatable=repeatable)
         scattered = spec.noise == "real" and ensemble.scatter() > NOTABLE_NOISE
         return replace(model, ensemble=ensemble, scattered=scattered)

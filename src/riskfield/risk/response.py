@@ -59,13 +59,13 @@ class Response:
 
 @dataclass(frozen=True)
 class Fitter:
-    """Fits responses to the runs at `x`. `stirring` tells that some response varies."""
+    """Fits responses to the runs at `x`."""
 
     space: Space
     x: Array
     method: str
     seed: int
-    stirring: bool
+    searched: bool  # whether some response varies, and an audit will look for failures
 
     def fit(self, spec: Spec, given: Given, earlier: Response | None = None) -> Response:
         """A branch of `earlier` is used again if it stands for the same values."""
@@ -116,7 +116,7 @@ class Fitter:
             return len(y) >= FEWEST_RUNS and not is_rest and room < _OUT_OF_REACH * np.ptp(y)
         # A flag that every run passes has no trend to follow, and is left to the audit.
         is_flag = not np.ptp(y) and y[0] in (0, 1, *spec.limits)
-        return not (is_flag and (gated or self.stirring))
+        return not (is_flag and (gated or self.searched))
 
     def _model(self, spec: Spec, role: str, y: Array) -> Model:
         x, y = self.x[np.isfinite(y)], y[np.isfinite(y)]
