@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from riskfield.arrays import Array
 from riskfield.design.initial import SAME_POINT
@@ -59,19 +59,8 @@ def _doubts(event: Missed, x: Array, stake: Array) -> Iterator[_Doubt]:
         shares /= shares.sum(axis=0)
     for way, share in zip(event.ways, shares, strict=True):
         if (model := way.seen.model).ensemble is not None:
-            limits = (way.nearest_limits(x) - model.origin) / model.span
-            mean, covariance, noise = model.ensemble.thinned(8).joint(way.seen.views(x), limits)
-            if model.sides:
-                noise = _as_if_noisy(mean - limits, covariance.diagonal(), noise)
-            yield _Doubt(mean - limits, covariance, noise, stake * share * (share > 1e-3))
-
-
-def _as_if_noisy(margin: Array, variance: Array, noise: Array) -> Array:
-    """The noise with which a value would teach as much as a run that shows only its side."""
-    total = variance + noise
-    z = np.clip(margin / np.sqrt(total), -6, 6)
-    taught = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
-    return total / taught - variance
+            law = model.joint(way.seen.inputs(x), way.nearest_limits(x))
+            yield _Doubt(*law, stake * share * (share > 1e-3))
 
 
 def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -57,7 +57,10 @@ class OutOfRange:
         model, views = self.seen.model, self.seen.views(x)
         if model.ensemble is not None:
             low, high = map(model.scaled, self.ends)
-            return model.ensemble.outside(views, low, high, self.seen.luck(x))
+            m = model.ensemble.outside(views, low, high, self.seen.luck(x))
+            for level, rests in model.chances_to_rest(self.seen.inputs(x)):
+                m += rests * ((not self.low <= level <= self.high) - m)
+            return m
         # A response that never varied tells only how many runs passed. These memberships, which
         # favour no place, give the brute-force law for that count.
         scrambled = (views[0].sum(axis=1) * 1e6) % 1

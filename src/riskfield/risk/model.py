@@ -1,10 +1,11 @@
 """One field in the user's units: of a response's values, or of the side that parts take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from riskfield.arrays import Array, Indices, Mask
 from riskfield.field.average import Choice, average, explore
@@ -22,6 +23,7 @@ FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a v
 MOST_FITTED = 1000  # runs in one field; the rest validate it
 NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
 
+_SURE_TO_REST = 0.1  # under this chance of leaving a plateau, the field's word counts less
 _MOST_BOUNDS = 240
 _MOST_SEARCHED = 250  # runs on which the candidates compete, unless there are many factors
 _MOST_VALIDATED = 20_000
@@ -83,16 +85,26 @@ class Model:
     held_out: tuple[Views, Array] | None = None
     rests: tuple[float, float] = (-np.inf, np.inf)  # values at which it stays, and goes no further
     unbounded: Ensemble | None = None  # before the runs at rest were added as bounds
+    plateaus: tuple[tuple[float, "Model"], ...] = ()  # each such value, and where it is left
     sides: Sides | None = None  # if only its sign is known
     scattered: bool = False  # whether parts with the same factors really differ
 
     @classmethod
     def of_values(
-        cls, spec: Spec, space: Space, x: Array, y: Array, method: str, seed: int
+        cls,
+        spec: Spec,
+        space: Space,
+        x: Array,
+        y: Array,
+        method: str,
+        seed: int,
+        ends: Sequence[float] = (),
     ) -> "Model":
+        """`ends` are values that the response reaches in other runs."""
         if len(y) < FEWEST_RUNS:
             return cls.ignorant(space)
-        coordinates, origin, span = Coordinates.of(space, x), float(y.min()), float(np.ptp(y))
+        coordinates, reached = Coordinates.of(space, x), np.append(y, ends)
+        origin, span = float(reached.min()), float(np.ptp(reached))
         views = [snapped(view) for view in coordinates(x)]
         # The last bits depend on the units. Rounding them away keeps the fit the same in any.
         fraction, exponent = np.frexp((y - origin) / (span or 1))
@@ -136,11 +148,11 @@ class Model:
         scattered = real and sides.ensemble.scatter() > 0
         return cls(coordinates, sides.ensemble, 0, 1, len(kept), sides=sides, scattered=scattered)
 
-    def resting(self, x: Array, level: float, side: int) -> "Model":
+    def resting(self, x: Array, level: float, side: int, leaving: "Model | None") -> "Model":
         """The model given that at these points it has come to rest at its top (+1) or foot (−1)."""
         low, high = self.rests
         model = replace(self, rests=(low, level) if side > 0 else (level, high))
-        if self.ensemble is None or not len(x):
+        if self.ensemble is None or leaving is None:
             return model
         x = np.unique(x, axis=0)
         # Only bounds that the field comes near can move it.
@@ -151,9 +163,40 @@ class Model:
         return replace(
             model,
             ensemble=self.ensemble.bounded(views, self.scaled(level), side),
+            plateaus=(*self.plateaus, (level, leaving)),
             unbounded=self.unbounded or self.ensemble,
             distinct_runs=self.distinct_runs + len(x),
         )
+
+    def chances_to_rest(self, x: Array) -> Iterator[tuple[float, Array]]:
+        """For each plateau, how far the field is overruled there.
+
+        Bounds hardly narrow a field, so deep in a plateau it keeps a doubt that no run would end.
+        """
+        for level, leaving in self.plateaus:
+            yield level, np.maximum(1 - leaving.chance_above(x) / _SURE_TO_REST, 0)
+
+    def chance_above(self, x: Array) -> Array:
+        """Of a field that is known by its sign."""
+        if self.ensemble is None:
+            return np.full(len(x), 0.5)
+        return self.ensemble.outside(self.coordinates(x), -np.inf, 0.0)
+
+    def joint(self, x: Array, levels: Array) -> tuple[Array, Array, Array]:
+        """Near each point's level: the margin over it, the covariance, and a run's noise variance.
+
+        A run that may show only a side counts as a noisier one, which would teach as much.
+        """
+        assert self.ensemble is not None
+        limits = (levels - self.origin) / self.span
+        mean, covariance, noise = self.ensemble.thinned(8).joint(self.coordinates(x), limits)
+        variance, taught = covariance.diagonal(), np.ones(len(x))
+        if self.sides:
+            z = np.clip((mean - limits) / np.sqrt(variance + noise), -6, 6)
+            taught = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
+        for _, leaving in self.plateaus:
+            taught *= np.maximum(leaving.chance_above(x), 1e-6)
+        return mean - limits, covariance, noise / taught + variance * (1 / taught - 1)
 
     @property
     def is_plain(self) -> bool:

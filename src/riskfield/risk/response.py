@@ -125,9 +125,13 @@ class Fitter:
         rests = shapes.resting_ends(y)
         bounding = bool(rests) and self._can_bound(y, rests)
         resting = np.isin(y, [level for level, _ in rests]) & bounding
-        model = Model.of_values(spec, self.space, x[~resting], y[~resting], self.method, self.seed)
+        ends = [level for level, _ in rests]
+        model = Model.of_values(
+            spec, self.space, x[~resting], y[~resting], self.method, self.seed, ends
+        )
         for level, side in rests:
-            model = model.resting(x[resting & (y == level)], level, side)
+            leaving = Model.of_sides(self.space, x, y != level, real=False) if bounding else None
+            model = model.resting(x[y == level], level, side, leaving)
         return model
 
 
