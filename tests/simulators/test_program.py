@@ -48,7 +48,7 @@ def test_a_failed_run_keeps_its_reason_and_its_folder(tmp_path, script, words):
     outcome, folder = try_nominal(StudyFile.load(shell_study(tmp_path, script)))
     assert words in outcome.reason
     assert "y" not in outcome.responses
-    assert (folder / "work" / "sim.sh").read_text().startswith("a=0.0; b=0.0")
+    assert (folder / "work" / "sim.sh").read_text().startswith(f"a={0:.18f}; b={0:.18f}\n")
 
 
 def test_a_timeout_ends_the_whole_tree(tmp_path):

@@ -31,7 +31,8 @@ def saved(draw, rows):
 
     separator = pick(",", ";", "\t", "   ")
     point, form = "." if separator == "," else pick(".", ","), pick(*FORMS)
-    names = [pick(str, str.upper, str.lower)(w.name) + pick("", " [V]", " (m)") for w in WANTED]
+    units = ("",) if form is FORMS[-1] else ("", " [V]", " (m)")  # a percentage has none
+    names = [pick(str, str.upper, str.lower)(w.name) + pick(*units) for w in WANTED]
     header, order = [*names, "remark"], draw(st.permutations(range(4)))
     table = [header, *([*(form(x).replace(".", point) for x in row), "ok"] for row in rows)]
     if draw(st.booleans()):

@@ -1,5 +1,6 @@
 """Values such as −1 or 0 that a tool writes in place of the results of a failed run."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from riskfield.errors import Notice
 
 _MANY_ROWS = 3  # with one value, before it is suspected
 _MOST_SUSPECTS = 5
+_CUSTOMARY = re.compile(r"-1|-?99+(\.9+)?|-?[\d.]+e\+([2-9]\d|\d{3})")  # suspect even in most rows
 
 
 def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Notice]:
@@ -42,7 +44,7 @@ def _is_dummy(value: float, response: Array, rest: Sequence[Array]) -> bool:
     ]
     gaps = [_gap(value, column) for column in (response, *alike)]
     if not alike:
-        return gaps[0] > 1 and rows.mean() < 0.5
+        return gaps[0] > 1 and bool(rows.mean() < 0.5 or _CUSTOMARY.fullmatch(f"{value:g}"))
     # Two responses may well rest at 0 together, but then they rise from it.
     return value != 0 or max(gaps) > 0.25
 

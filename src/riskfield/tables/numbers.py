@@ -2,9 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
-from riskfield.tables.suffixes import Meaning, is_near, meanings
+from riskfield.tables.suffixes import Meaning, meanings
+from riskfield.tables.units import is_unit
 
 _SIGNS = str.maketrans("−–‒﹣－＋\u00a0\u202f\u2009’µ．，", "-----+   'μ.,")
 _NUMERIC = re.compile(
@@ -18,6 +22,10 @@ _FAILURE = re.compile(
 )
 _LONGEST = 60  # characters in a number
 _NEARER = 3  # times: how much better another reading of a temperature must fit, to raise a doubt
+# Decades by which one reading must be nearer than another to the study's figure. One value may well
+# be a thousandth of its limit, so the figure cannot tell 0.1 K from 100; a column's middle one can.
+_ALONE, _IN_A_COLUMN = 4.0, 1.0
+_SETTLING = 1000  # cells that settle what a column's suffixes mean
 
 NO_VALUE = -1.11111e36  # Spectre's mark for a measure that has none
 
@@ -58,6 +66,21 @@ def check_temperature(text: str, taken: float, other: float, figure: float | Non
 
 
 @dataclass(frozen=True)
+class _Written:
+    """A number as it stands, and the text after it."""
+
+    text: str
+    digits: str
+    exponent: int
+    tail: str
+    spaced: bool
+
+    @property
+    def size(self) -> float:
+        return abs(float(f"{self.digits}e{self.exponent}"))
+
+
+@dataclass(frozen=True)
 class Convention:
     """One way to read the values of one quantity."""
 
@@ -66,44 +89,80 @@ class Convention:
     unit: str = ""  # of the result; the text may repeat it, or give another
     figure: float | None = None  # the study's own for the quantity: a limit, or a median
     rise: bool = False  # a difference, such as a spread, takes no offset between temperatures
+    settled: Mapping[tuple[str, bool], Meaning] = field(default_factory=dict, compare=False)
 
     def read(self, cell: str) -> float | None:
         """The number in this unit, or None if the text is not one. It may raise `Unclear`."""
+        if (written := self._parsed(cell)) is None:
+            return None
+        meaning = self.settled.get((written.tail, written.spaced)) or self._chosen(written, _ALONE)
+        if meaning is None:
+            return None
+        value = meaning.of(written.digits, written.exponent, rise=self.rise)
+        if meaning.change.offset:
+            other = meaning.of(written.digits, written.exponent, rise=not self.rise)
+            check_temperature(repr(written.text), value, other, self.figure)
+        return value if math.isfinite(value) else math.nan
+
+    def for_column(self, cells: Iterable[object]) -> "Convention":
+        """With each suffix read one way in all cells: that which fits the middle one of them."""
+        groups: dict[tuple[str, bool], list[_Written]] = {}
+        for cell in islice(cells, _SETTLING):
+            if isinstance(cell, str) and (found := self._parsed(cell)) and found.size:
+                groups.setdefault((found.tail, found.spaced), []).append(found)
+        settled = {}
+        for key, group in groups.items():
+            middle = sorted(group, key=lambda written: written.size)[len(group) // 2]
+            with suppress(Unclear):  # it is raised again, for the cell that has it
+                if meaning := self._chosen(middle, _IN_A_COLUMN):
+                    settled[key] = meaning
+        return replace(self, settled=settled)
+
+    def _parsed(self, cell: str) -> _Written | None:
         text = cell.translate(_SIGNS).strip().strip("'\"")
         found = _GRAMMARS[self.decimal].fullmatch(text) if len(text) < _LONGEST else None
         if not found or not (found[2] or found[3]):
             return None
         sign, whole, fraction, exponent, bare_exponent, space, tail = found.groups()
-        digits = sign + re.sub(r"\D", "", whole) + "." + (fraction or "0")
-        power = int(exponent or bare_exponent or 0)
-        readings = {
-            meaning: meaning.of(digits, power, rise=self.rise)
-            for meaning in meanings(tail or "", self.unit, self.suffix_m, bool(space))
-        }
-        if not readings:
+        if bare_exponent and not fraction:  # 10-100 is a range
             return None
-        meaning = self._chosen(text, tail, readings)
-        value = readings[meaning]
-        if meaning.change.offset:
-            other = meaning.of(digits, power, rise=not self.rise)
-            check_temperature(repr(text), value, other, self.figure)
-        return value if math.isfinite(value) else math.nan
+        digits = sign + re.sub(r"\D", "", whole) + "." + (fraction or "0")
+        return _Written(text, digits, int(exponent or bare_exponent or 0), tail or "", bool(space))
 
-    def _chosen(self, text: str, tail: str | None, readings: dict[Meaning, float]) -> Meaning:
-        usual = [meaning for meaning in readings if meaning.usual]
-        if len(set(readings.values())) == 1:
+    def _chosen(self, written: _Written, margin: float) -> Meaning | None:
+        """The study's figure decides only for a reading that is `margin` decades nearer to it."""
+        found = meanings(written.tail, self.unit, self.suffix_m, written.spaced)
+        if not found and not self.unit and is_unit(written.tail):
+            raise Unclear(
+                f"{written.text!r} has a unit, and the study states none. Give it one, as in "
+                f'unit = "{written.tail}"'
+            )
+        if len(found) < 2:
+            return found[0] if found else None
+        values = {m: m.of(written.digits, written.exponent, rise=self.rise) for m in found}
+        usual = [meaning for meaning in found if meaning.usual]
+        if len(set(values.values())) == 1:
             return usual[0]
-        near = [meaning for meaning, value in readings.items() if is_near(value, self.figure)]
-        open_m = self.suffix_m is None and (tail or "").startswith(("M", "mhz")) and len(usual) > 1
-        if not open_m:
-            if len(near) == 1 and near[0].usual:
-                return near[0]
-            if len(usual) == 1 and not near:
-                return usual[0]
-        first, second = list(dict.fromkeys(readings[m] for m in (*usual, *readings)))[:2]
-        mend = (
-            "Write the whole unit after the number" if self.unit else "Give its unit in the study"
-        )
+        open_m = self.suffix_m is None and written.tail.startswith(("M", "mhz")) and len(usual) > 1
+        gaps = {meaning: _decades(value, self.figure) for meaning, value in values.items()}
+        best = min(usual, key=gaps.__getitem__)
+        if not open_m and all(
+            gaps[rival] - gaps[best] >= (margin if rival.usual else 0)
+            for rival in found
+            if values[rival] != values[best]
+        ):
+            return best
+        first, second = list(dict.fromkeys(values[m] for m in (*usual, *found)))[:2]
+        mend = "Give its unit in the study, or write the number in full"
+        if self.unit:
+            mend = "Write a space and the whole unit after the number"
         if open_m:
             mend = 'Its M is milli or mega: write m or meg, or set [table] suffix_m = "mega"'
-        raise Unclear(f"{text!r} could be {first:.12g} or {second:.12g}. {mend}")
+        raise Unclear(f"{written.text!r} could be {first:.12g} or {second:.12g}. {mend}")
+
+
+def _decades(value: float, figure: float | None) -> float:
+    """How far a value's size is from the figure's. With no figure, all are equally near."""
+    if not figure or not value:
+        return 0.0
+    return abs(math.log10(abs(value)) - math.log10(abs(figure)))

@@ -1,23 +1,20 @@
 """What the text after a number means: a SPICE suffix, a unit, or a unit with a prefix.
 
-The stated unit decides between readings. Without one, the study's own figure for the quantity may.
-Where neither can, all the readings that fit are given, and the caller refuses.
+The stated unit decides between readings. Where it cannot, all the readings that fit are given.
 """
 
-import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from riskfield.tables.names import tidy
-from riskfield.tables.units import PREFIXES, Change, conversion, is_unit, prefixed
+from riskfield.tables.units import PREFIXES, Change, conversion, is_celsius, is_unit, prefixed
 
 _SUFFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "m": -3, "k": 3, "meg": 6, "g": 9}
 _SUFFIXES |= {"t": 12}
 _ALSO_UNITS = {"K", "N", "F", "T"}  # and m, g and t, when they stand apart from the number
 # SPICE reads these as milli. Nobody means a millihertz or a millipascal in capitals.
 _MILLI_OR_MEGA = re.compile(r"M([FHAVSM]|OHMS?)?|mhz")
-_NEAR = 1.5  # decades; readings are three or more apart, so at most one is this near
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,10 @@ class Meaning:
 def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[Meaning, ...]:
     """Every way to read `tail` in `unit`. `spaced` tells that a space stood before it."""
     tail, unit = tidy(tail), tidy(unit)
+    if tail in ("m", "F") and not spaced and conversion(tail, unit) and prefixed(unit):
+        # To SPICE these are no metres or farads. Whole farads are the rarer of the two.
+        as_suffix = (replace(found, usual=tail == "F") for found in _as_suffix(tail, unit))
+        return (*_as_unit(tail, unit), *as_suffix)
     if not tail or tail == unit:
         return (Meaning(),)
     if _MILLI_OR_MEGA.fullmatch(tail):
@@ -48,11 +49,12 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
         read = _as_unit if rest else _as_suffix
         return tuple(found for spelling in chosen for found in read(spelling, unit))
     if tail == "%":
-        return (_as_unit(tail, unit) if unit else ()) or (Meaning(-2),)
+        return _as_unit(tail, unit) if unit and is_unit(unit) else (Meaning(-2),)
     if tail.lower() not in _SUFFIXES:
         return _as_unit(tail, unit)
     if unit:
-        return _as_unit(tail, unit) or _as_suffix(tail, unit)
+        only_unit = spaced and tail in ("N", "F", "T", "g", "t")
+        return _as_unit(tail, unit) or (() if only_unit else _as_suffix(tail, unit))
     also_unit = tail in _ALSO_UNITS or (spaced and tail in "mgt")
     return (*_as_suffix(tail, unit), Meaning()) if also_unit else _as_suffix(tail, unit)
 
@@ -62,6 +64,8 @@ def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:
     power, own = _SUFFIXES[tail.lower()], prefixed(unit)
     if own and own[0]:
         return Meaning(power), Meaning(power - PREFIXES[own[0]])
+    if not own and unit[1:] and unit[0] in PREFIXES and (step := conversion(unit[1:], unit)):
+        return Meaning(power), Meaning(power, step)  # such as mbar, or uV/K
     return (Meaning(power),)
 
 
@@ -72,20 +76,14 @@ def _as_unit(tail: str, unit: str) -> tuple[Meaning, ...]:
     if not unit:
         if given and given[0]:  # in the base unit, though the study's figures may be in this one
             return Meaning(PREFIXES[given[0]]), Meaning(usual=False)
-        return (Meaning(),) if is_unit(tail) else ()
+        # Any other unit has kin that are no power of ten away, such as inches and mils.
+        return (Meaning(),) if given or is_celsius(tail) else ()
     if given and wanted and given[1] == wanted[1]:
         return (Meaning(PREFIXES.get(given[0], 0) - PREFIXES.get(wanted[0], 0)),)
     if tail.lower() in _SUFFIXES and tail not in _ALSO_UNITS and tail not in "mgt":
         return ()
     if change := conversion(tail, unit):
         return (Meaning(change=change),)
-    if tail[1:] == unit and tail[0] in PREFIXES:
+    if tail[1:] == unit and tail[0] in PREFIXES and not re.search(r"\d", unit):
         return (Meaning(PREFIXES[tail[0]]),)
     return ()
-
-
-def is_near(value: float, figure: float | None) -> bool:
-    """Whether a value is of the size of the study's own figure for it."""
-    if not figure or not value:
-        return False
-    return abs(math.log10(abs(value)) - math.log10(abs(figure))) < _NEAR

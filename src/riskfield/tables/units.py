@@ -37,7 +37,8 @@ _SPELLINGS = (
 )
 _DEGREES = {"K": "K", "kelvin": "K", "degC": "degC", "degF": "degF", "C": "degC", "F": "degF"}
 _RISE_UNIT = re.compile(r"^(?:Δ|delta[_ ]?)")
-_RISE_NAME = re.compile(r"(?i)rise|delta|diff|drop|Δ|^d_?t(?:emp)?(?![a-z])")
+_RISE_NAME = re.compile(r"(?i:delta)|Δ|(?i:rise|diff(erence)?|drop|^d_?t(emp)?)(?![a-z])")
+_FAR = 2.0**60  # an amount so large that a scale's offset is lost beside it
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,10 @@ def is_unit(text: str) -> bool:
     return prefixed(text) is not None or _quantity(_spelt(text)) is not None
 
 
+def is_celsius(text: str) -> bool:
+    return _spelt(text) == "degC"
+
+
 def _turns(source: str, target: str) -> float | None:
     """The factor that Pint leaves out between an angular speed and a count of turns."""
     source_angle, target_angle = (
@@ -137,4 +142,13 @@ def conversion(source: str, target: str) -> Change | None:
     linear = abs(two - 2 * one + zero) < 1e-9 * abs(one - zero)
     if not linear or (turns := _turns(source, target)) is None:
         return None
-    return Change(float(f"{one - zero:.13g}") * turns, float(f"{zero:.13g}"))
+    scale = one - zero
+    if wanted.check("[temperature]"):
+        scale = _quantity(source, _FAR).m_as(wanted.units) / _FAR
+    return Change(_tidied(scale * turns), _tidied(zero))
+
+
+def _tidied(value: float) -> float:
+    """Without the rounding error that Pint leaves in a short number, as in 999.9999999999999."""
+    short = float(f"{value:.10g}")
+    return short if math.isclose(short, value, rel_tol=1e-14) else value
