@@ -1,12 +1,19 @@
 """Factors in one file and responses in another: joined by an id, or by order if there is none."""
 
+from collections import Counter
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskfield.errors import InputError, Notice, counted, listed
 from riskfield.tables.names import folded
+from riskfield.tables.numbers import looks_numeric
+from riskfield.tables.rows import UNNAMED, Cell
 from riskfield.tables.table import COUNTERS, Table
+
+Places: TypeAlias = NDArray[np.intp]
 
 ID = " id"  # the label under which a file's ids are read; no header can have this name
 
@@ -16,7 +23,7 @@ def id_columns(headers: Sequence[Sequence[str]]) -> list[str]:
     first, *rest = ([folded(title) for title in titles] for titles in headers)
     shared = [title for title in first if title and all(title in titles for titles in rest)]
     for title in shared:
-        if title in COUNTERS or title.endswith(("id", "name", "number")) or title == first[0]:
+        if _is_id(title) or title == first[0]:
             return [title] * len(headers)
     own = [next((t for t in titles if t in COUNTERS), "") for titles in (first, *rest)]
     return own if all(own) else []
@@ -25,24 +32,7 @@ def id_columns(headers: Sequence[Sequence[str]]) -> list[str]:
 def joined(first: Table, second: Table, key: str) -> Table:
     """The runs of `first`, with the columns of `second` beside them. `key` names the ids."""
     title, notes = f"{first.title} and {second.title}", [*first.notes, *second.notes]
-    if key:
-        own, places = _places(first), _places(second)
-        if strays := [name for name in places if name not in own]:
-            raise InputError(
-                f"{second.title}: {key} {listed(strays)} is not in {first.title}, so its factors "
-                "are unknown. Give the two files of one set of runs."
-            )
-        rows = np.array([places.get(name, -1) for name in own])
-        how = f"their column {key!r}"
-        if lacking := int((rows < 0).sum()):
-            how += f"; {second.title} lacks {counted(lacking, 'run')}"
-    elif len(first) == len(second):
-        rows, how = np.arange(len(first)), "the order of their rows, since they share no id"
-    else:
-        raise InputError(
-            f"{title}: they have {len(first)} and {len(second)} runs and share no id, so their "
-            "rows cannot be paired. Give both a column named `run`."
-        )
+    rows, how = _paired(first, second, key, title)
     columns = {name: np.append(values, np.nan)[rows] for name, values in second.columns.items()}
     for name in columns.keys() & first.columns.keys():
         if not np.allclose(columns[name][rows >= 0], first.columns[name][rows >= 0], 1e-3, 0, True):
@@ -62,13 +52,77 @@ def joined(first: Table, second: Table, key: str) -> Table:
     )
 
 
-def _places(table: Table) -> dict[str, int]:
-    places: dict[str, int] = {}
-    for row, text in enumerate(table.labels[ID]):
-        try:
-            name = f"{float(text.replace(',', '.')):.15g}"
-        except ValueError:
-            name = folded(text)
-        if places.setdefault(name, row) != row:
-            raise InputError(f"{table.title}: two runs have the id {name!r}. Give each its own.")
-    return places
+def _paired(first: Table, second: Table, key: str, title: str) -> tuple[Places, str]:
+    """For each run of `first` its row in `second`, or −1; and how they were paired."""
+    own, other = _distinct(first, key), _distinct(second, key)
+    if key in own and key in other and (strays := [n for n in other[key] if n not in own[key]]):
+        raise InputError(
+            f"{second.title}: {key} {listed(map(repr, strays))} is not in {first.title}, so its "
+            "factors are unknown. Give the two files of one set of runs."
+        )
+    pairs = [(a, a) for a in own if a in other and other[a].keys() <= own[a].keys()]
+    pairs = [pair for pair in pairs if pair[0] != UNNAMED] or [
+        (a, b) for a in own for b in other if own[a].keys() == other[b].keys()
+    ]
+    ways = {pair: [other[pair[1]].get(name, -1) for name in own[pair[0]]] for pair in pairs}
+    in_order = list(range(len(second)))
+    # Numbers under two names may be alike by chance, as a run's number and a rank are.
+    sure = [
+        (a, b)
+        for a, b in ways
+        if a == b != UNNAMED or (_is_id(a) and _is_id(b)) or not all(map(looks_numeric, own[a]))
+    ]
+    rows = ways[sure[0]] if sure else in_order
+    if rivals := [pair for pair in sure or ways if ways[pair] != rows]:
+        raise InputError(
+            f"{title}: their rows pair in one way by {_named(sure[0]) if sure else 'order'}, and "
+            f"in another by {_named(rivals[0])}. Keep one column of ids in each, named `run`."
+        )
+    if sure:
+        lacking = rows.count(-1)
+        lack = f"; {second.title} lacks {counted(lacking, 'run')}" if lacking else ""
+        return np.array(rows), _named(sure[0]) + lack
+    if key and list(map(_id, first.labels[ID])) != list(map(_id, second.labels[ID])):
+        twice = second if key in own else first
+        name = Counter(map(_id, twice.labels[ID])).most_common(1)[0][0]
+        raise InputError(f"{twice.title}: two runs have the {key} {name!r}. Give each its own.")
+    if len(first) != len(second):
+        raise InputError(
+            f"{title}: they have {len(first)} and {len(second)} runs and share no id, so their "
+            "rows cannot be paired. Give both a column named `run`."
+        )
+    return np.array(rows), "the order of their rows, since they share no id"
+
+
+def _named(pair: tuple[str, str]) -> str:
+    if pair[0] == pair[1]:
+        return f"their column {pair[0]!r}"
+    return f"the columns {pair[0]!r} and {pair[1]!r}"
+
+
+def _is_id(title: str) -> bool:
+    return title in COUNTERS or title.endswith(("id", "name", "number"))
+
+
+def _distinct(table: Table, key: str) -> dict[str, dict[str, int]]:
+    """The spare columns that could be ids, each as the row of every value."""
+    columns: dict[str, Sequence[Cell]] = {key: table.labels[ID]} if key else {}
+    for title, cells in table.others.items():
+        if len(cells) == len(table):
+            columns.setdefault(folded(title), cells)
+    places = {
+        title: {_id(cell): row for row, cell in enumerate(cells)}
+        for title, cells in columns.items()
+    }
+    return {title: rows for title, rows in places.items() if len(rows) == len(table)}
+
+
+def _id(cell: Cell) -> str:
+    """`7`, `007` and `7.0` are one id. A long one keeps all its digits."""
+    text = str(cell).strip()
+    if text.isascii() and text.isdecimal():
+        return text.lstrip("0") or "0"
+    try:
+        return f"{float(text.replace(',', '.')):.17g}"
+    except ValueError:
+        return folded(text)

@@ -8,7 +8,7 @@ from riskfield.errors import InputError, listed, suggestion
 from riskfield.tables.limits import MOST_ROWS, too_large
 from riskfield.tables.names import Header, Wanted, descriptions, split_unit
 from riskfield.tables.numbers import looks_numeric
-from riskfield.tables.rows import Cell, Row, is_comment, width_of
+from riskfield.tables.rows import UNNAMED, Cell, Row, is_comment, width_of
 from riskfield.tables.sheets import SPACES, WIDE_SPACES
 from riskfield.tables.start import Start
 
@@ -144,7 +144,7 @@ class Body:
         used = {index for hits in header.match(self.wanted).values() for index in hits}
         return {
             _bare(title): [cells[index] if index < len(cells) else "" for cells in self.whole]
-            for index, title in enumerate(header.titles)
+            for index, title in enumerate([header.titles[0] or UNNAMED, *header.titles[1:]])
             if title and index not in used
         }
 
@@ -195,4 +195,5 @@ def _missing(
         f"{place}: no column is named {want.sought!r}. "
         + (suggestion(want.sought, free) if free else f"It has only {listed(header.titles)}.")
         + f' Add or rename the column, or map it: [table.columns] {want.name} = "its name".'
+        + ("" if found else ' If there is no header, name them all: [table] columns = ["a", …].')
     )

@@ -9,7 +9,8 @@ from riskfield.tables.rows import Line, Row
 
 _STEP = re.compile(r"\s*\.step\s+([^\s=]+=.*)", re.IGNORECASE)
 _MEASURE = re.compile(r"\s*Measurement:\s*(\S+)", re.IGNORECASE)
-_DECIBELS = re.compile(r"\(([^,]+dB),.*\)")  # a result of an AC analysis, with its phase
+_GAVE_UP = re.compile(r"time step too small|^Analysis failed", re.IGNORECASE)
+_DECIBELS = re.compile(r"\(([^,]+)dB,.*\)", re.IGNORECASE)  # from an AC analysis, with its phase
 
 
 def fits(head: Sequence[str]) -> bool:
@@ -19,26 +20,31 @@ def fits(head: Sequence[str]) -> bool:
 def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
     steps: list[tuple[int, dict[str, str]]] = []
     names: dict[str, None] = {}
+    aborted: set[int] = set()
     measure = None
     for number, line in lines:
-        words = line.split()
+        words = line.strip().split("\t" if "\t" in line.strip() else None)
         if found := _STEP.match(line):
             pairs = (word.partition("=") for word in found[1].split())
-            steps.append((number, {name: value for name, _, value in pairs}))
+            steps.append((number, {name.lower(): value for name, _, value in pairs}))
             names |= dict.fromkeys(steps[-1][1])
         elif found := _MEASURE.match(line):
-            if (measure := found[1]) in names:
+            if (measure := found[1].lower()) in names:
                 raise InputError(f"{title}, line {number}: {measure} comes twice. Keep one log.")
             names[measure] = None
-        elif measure and len(words) > 1 and words[0].isdecimal():
-            if not 0 < int(words[0][:9]) <= len(steps):
+        elif measure and len(words) > 1 and words[0].strip().isdecimal():
+            step = int(words[0].strip()[:9])
+            if not 0 < step <= len(steps) or measure in steps[step - 1][1]:
                 raise InputError(
-                    f"{title}, line {number}: step {words[0][:9]} has no `.step` line, so its "
-                    "factors are unknown. Give the whole log."
+                    f"{title}, line {number}: step {step} has no `.step` line, or two values of "
+                    f"{measure}. Give one whole log."
                 )
-            steps[int(words[0]) - 1][1][measure] = _DECIBELS.sub(r"\1", words[1])
-        elif words and words[0].lower() != "step":
+            value = "failed" if step in aborted else _DECIBELS.sub(r"\1dB", words[1])
+            steps[step - 1][1][measure] = value
+        elif line.lower().startswith("date:"):  # the closing statistics
             measure = None
+        elif not measure and _GAVE_UP.search(line):
+            aborted.add(len(steps))
         if len(names) > MOST_COLUMNS:
             raise too_large(title, MOST_COLUMNS, "columns")
     yield 0, list(names)

@@ -11,6 +11,8 @@ Cell: TypeAlias = str | float
 Line: TypeAlias = tuple[int, str]  # with its number
 Row: TypeAlias = tuple[int, Sequence[Cell]]  # with its line or row number
 
+UNNAMED = "(unnamed)"  # for a first column with no title, as pandas writes its index
+
 
 @dataclass(frozen=True)
 class Sheet:

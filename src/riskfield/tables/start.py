@@ -73,35 +73,34 @@ def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted], header: Sequen
     best = _best_start(sheets, needed)
     if needed and best.found == len(needed) and best.regularity[0]:
         return best
-    for sheet in sheets:
-        if len(needed) > 1 and turned.fits(sheet, needed):
-            return _best_start([turned.turned(sheet)], needed)
-    if header:
-        return _under(header, sheets, needed)
     cells = [cell for cell in best.header.cells if cell]
-    if not best.found and sum(map(looks_numeric, cells)) > len(cells) / 2:
-        names = ", ".join(f'"{name}"' for name in [want.name for want in needed][:4] or "ab")
+    numeric = sum(map(looks_numeric, cells)) > len(cells) / 2
+    for sheet in sheets if needed else ():
+        down = turned.found(sheet, needed)
+        if down > max(best.found, 1) or (down and down >= best.found and numeric):
+            return _best_start([turned.turned(sheet, needed)], needed)
+    if header and (numeric or not best.found):
+        return _under(header, sheets, needed)
+    if not best.found and numeric:
         raise InputError(
             f"{best.sheet.place(best.row)}: the table has no header, only {len(cells)} columns of "
             "values. Add a row of names, or name every column, in order, in the study file: "
-            f"[table] columns = [{names}, …]."
+            '[table] columns = ["first", "second", …].'
         )
     return best
 
 
 def _under(header: Sequence[str], sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
-    """The start of the sheet whose rows of numbers are as wide as the given names."""
+    """The start of the sheet whose fullest row of numbers is as wide as the given names."""
+    names = [name or f"column {index}" for index, name in enumerate(header, 1)]
     for sheet in sheets:
         with closing(sheet.rows()) as rows:  # type: ignore[type-var]
-            widths = [
-                width_of(cells)
-                for _, cells in islice(rows, _HEAD)
-                if sum(map(looks_numeric, cells)) > width_of(cells) / 2
-            ]
-        if widths and max(widths) == len(header):
+            shapes = [(sum(map(looks_numeric, c)), width_of(c)) for _, c in islice(rows, _HEAD)]
+        numbers, width = max(shapes, default=(0, 0))
+        if numbers and width == len(header):
 
             def headed(sheet: Sheet = sheet) -> Iterator[Row]:
-                yield 0, header
+                yield 0, names
                 yield from sheet.rows()
 
             return _best_start([replace(sheet, rows=headed)], needed)
