@@ -16,7 +16,11 @@ class Habits:
 
 HABITS = {
     "ngspice": Habits(
-        gives_up=(r"simulation\(s\) aborted", r"timestep too small", r"^\W*(error: )?fatal error"),
+        gives_up=(
+            r"simulation\(s\) aborted",
+            r"timestep too small",
+            r"^[^\w\n]*(error: )?fatal error",
+        ),
         explains=(r"^(doAnalyses: |Error\b)",),
     ),
     "Xyce": Habits(
@@ -34,13 +38,14 @@ HABITS = {
         ),
     ),
     "Spectre": Habits(
-        gives_up=(r"spectre terminated prematurely", r"^\s*ERROR \([A-Z]+-\d+\)"),
+        gives_up=(r"spectre terminated prematurely", r"^[ \t]*ERROR \([A-Z]+-\d+\)"),
     ),
-    "CalculiX": Habits(gives_up=(r"^\s*\*ERROR",)),
+    # A SPICE listing repeats comments such as `*Error amplifier`.
+    "CalculiX": Habits(gives_up=(r"^[ \t]*(?-i:\*ERROR(?! +[A-Z]{2}))",)),
     "OpenSees": Habits(gives_up=(r"analyze failed, returned: -\d",)),
     "Abaqus": Habits(
         gives_up=(
-            r"^\s*\*\*\*ERROR",
+            r"^[ \t]*\*\*\*ERROR:",
             r"^Abaqus/\w+ exited with error",
             r"THE ANALYSIS HAS NOT BEEN COMPLETED",
         ),
@@ -57,7 +62,7 @@ RESULTS = [pattern for habits in HABITS.values() for pattern in habits.results]
 # Lines that say only that it gave up. Another line, if there is one, says why.
 VAGUE = r"aborted|fatal error|Abort|prematurely|exited with|NOT BEEN|^Traceback"
 # What ngspice, Xyce and LTspice write after a measure: where it was taken.
-PLACE = r"(?:at|from|to|targ|trig|for|with|when|on)\b"
+PLACE = r"(?:at|from|targ|trig|for|with|when|on)\b"
 # Xyce, since 7.11, writes a default value and then this word.
 FAILED = r"FAILED\b"
 # ngspice says this after a `.control` block with no `quit`. Before 42 it also exits with 1.

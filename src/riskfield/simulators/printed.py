@@ -8,7 +8,7 @@ from riskfield.simulators import habits
 from riskfield.simulators.job import Reading
 from riskfield.simulators.logs import matches
 from riskfield.tables.numbers import NO_VALUE, Convention, Unclear, is_failure
-from riskfield.tables.units import conversion, prefixed
+from riskfield.tables.units import is_unit
 
 _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
 _MOST_PRINTS = 10_000  # of one name
@@ -16,7 +16,12 @@ _ASSIGNMENT = r"^[ \t]*(?P<name>[^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(?P<value>\S[^\
 _FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*habits.RESULTS, _ASSIGNMENT)]
 _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed)[^\n]{0,400}"
 # What cannot change the meaning of a value before it: a remark, another value, a measure's place.
-_AFTER = re.compile(rf"[,;](?:\s|$)|\s(?:[(\[#!;|]|//|[^\s=]+\s*=|{habits.PLACE})", re.IGNORECASE)
+# A bare number after a comma may be an imaginary part, and `(x1000)` is a multiplier.
+_AFTER = re.compile(
+    r"[,;](?:$|\s(?![-+]?\.?\d))"
+    r"|\s(?:[(\[](?![x×*] ?1|1e|10\^)|[#!;|]|//|[^\s=]+\s*=|" + habits.PLACE + ")",
+    re.IGNORECASE,
+)
 _BRACKETED = re.compile(r"(\S+)\s+[(\[]([^\s()\[\]]+)[)\]]")
 
 
@@ -47,7 +52,7 @@ def value_of(text: str, reading: Reading) -> float | None:
     """None where the simulator says that there is none. Text that is not clear raises `Unclear`."""
     convention = Convention(".", reading.suffix_m, reading.unit, reading.figure, reading.rise)
     text = " ".join(text.split())
-    if (pair := _BRACKETED.match(text)) and _is_unit_of(pair[2], reading.unit):
+    if (pair := _BRACKETED.match(text)) and is_unit(pair[2]):
         text = f"{pair[1]} {pair[2]}"
     text = _AFTER.split(text, maxsplit=1)[0].rstrip()
     if is_failure(text) or re.search(habits.FAILED, text, re.IGNORECASE):
@@ -67,7 +72,3 @@ def bare_value(text: str) -> float | None:
         if re.fullmatch(r"[-+.\deEdD]+(meg|[fpnuµmk])?", _AFTER.split(text.strip())[0].strip()):
             return value_of(text, Reading())
     return None
-
-
-def _is_unit_of(text: str, unit: str) -> bool:
-    return bool(conversion(text, unit) if unit else prefixed(text))
