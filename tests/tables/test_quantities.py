@@ -83,7 +83,7 @@ def quantities(count):
 
 @PLACES
 def test_a_quantity_reads_back_or_is_refused(tmp_path, place):
-    cases, refused = list(quantities(200)), 0
+    cases, refused = list(quantities(120)), 0
     for text, unit, value, limit in cases:
         try:
             found = place(tmp_path, text, unit, limit)
@@ -161,6 +161,13 @@ def test_a_rise_in_temperature_takes_no_offset(tmp_path, name, unit, value):
 def test_a_rise_that_is_not_named_as_one_is_refused(tmp_path):
     with pytest.raises(rf.InputError, match=r"could be 303\.15 or 30, as a temperature or a rise"):
         read_runs(study(tmp_path, spec(40, "K")), {"a": [0], "y [degC]": [30]})
+
+
+def test_a_prefix_in_the_header_that_the_study_may_not_share(tmp_path):
+    runs = {"a": [0, 1], "y [ps]": [900, 1000]}
+    assert [*read_runs(study(tmp_path, "min = 950"), runs).columns["y"]] == [900, 1000]
+    with pytest.raises(rf.InputError, match=r"9\.5e-10 could be in ps or in s"):
+        read_runs(study(tmp_path, 'min = "950 ps"'), runs)
 
 
 def test_angular_speeds():

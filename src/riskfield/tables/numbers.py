@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from riskfield.tables.suffixes import Meaning, meanings
-from riskfield.tables.units import is_unit
+from riskfield.tables.units import PREFIXES, is_unit, prefixed
 
 _SIGNS = str.maketrans("−–‒﹣－＋\u00a0\u202f\u2009’µ．，", "-----+   'μ.,")
 _NUMERIC = re.compile(
@@ -62,6 +62,17 @@ def check_temperature(text: str, taken: float, other: float, figure: float | Non
         raise Unclear(
             f"{text} could be {taken:.6g} or {other:.6g}, as a temperature or a rise in one. Give "
             'both in one unit, or for a rise write unit = "delta_degC" or "delta_K"'
+        )
+
+
+def check_prefix(unit: str, middle: float, figure: float | None) -> None:
+    """Refuse a column in `ps` where the study states no unit, and its figure looks like seconds."""
+    prefix, base = prefixed(unit) or ("", "")
+    other = middle * 10.0 ** PREFIXES.get(prefix, 0)
+    if _decades(middle, figure) - _decades(other, figure) >= _IN_A_COLUMN:
+        raise Unclear(
+            f"it is in {unit}, and the study's {figure:.6g} could be in {unit} or in {base}. Give "
+            f'the study its unit, as in unit = "{base}"'
         )
 
 
