@@ -21,7 +21,7 @@ import sys, time, riskfield as rf
 from riskfield.study.assess import read_runs
 problem = rf.Problem.load(sys.argv[1])
 started = time.perf_counter()
-read_runs(problem, sys.argv[2])
+read_runs(problem, sys.argv[2:])
 print(time.perf_counter() - started)
 """
 
@@ -50,6 +50,66 @@ def scaling(folder):
         row(f"{count:,}", float(done.output), round(done.megabytes))
     done = measured(*RISKFIELD, "assess", folder / "s.toml", folder / "t.csv")
     print(f"\nAssessing the million rows took {done.seconds:.1f} s and {done.megabytes:.0f} MB.")
+
+
+def lines(values, form):
+    return "".join(form.format(index, *cells) for index, cells in enumerate(values.tolist(), 1))
+
+
+def hspice(values):
+    names = "$DATA1 SOURCE='HSPICE'\n.TITLE 'x'\n index a b\n y temper alter#\n"
+    return [names + lines(values, " {} {:.4e} {:.4e}\n {:.4e} 25 1\n")]
+
+
+def ltspice(values):
+    steps, results = lines(values, ".step a={1:g} b={2:g}\n"), lines(values, "{0}\t{3:g}\n")
+    return [f"{steps}Measurement: y\nstep\ty\n{results}"]
+
+
+def two_files(values):
+    factors, responses = lines(values, "{0},{1:g},{2:g}\n"), lines(values, "{0},{3:g}\n")
+    return ["run,a,b\n" + factors, "run,y\n" + responses]
+
+
+def runs_as_columns(values):
+    rows = zip("aby", values.T.tolist(), strict=True)
+    return ["".join(",".join([name, *map("{:g}".format, cells)]) + "\n" for name, cells in rows)]
+
+
+def no_header(values):
+    return [lines(values, "{1:g},{2:g},{3:g}\n")]
+
+
+def plain(values):
+    return ["a,b,y\n" + no_header(values)[0]]
+
+
+def written(folder, layout, count):
+    """The study, and the files of a table of this many runs."""
+    study = folder / "layout.toml"
+    study.write_text(
+        STUDY + ('\n[table]\ncolumns = ["a", "b", "y"]' if layout is no_header else "")
+    )
+    paths = []
+    for index, text in enumerate(layout(np.random.default_rng(0).standard_normal((count, 3)))):
+        paths.append(folder / f"layout-{index}.txt")
+        paths[-1].write_text(text)
+    return study, *paths
+
+
+def layouts(folder):
+    """Each layout at two sizes, and past its limit on runs."""
+    heading("Layout", "Runs", "Reading, s", "Ten times the runs, s", "Too many", "Refusal, s")
+    for layout in (plain, hspice, ltspice, two_files, no_header, runs_as_columns):
+        count, too_many = (490, 5_100) if layout is runs_as_columns else (20_000, 2_100_000)
+        small, large = (
+            float(measured(sys.executable, "-c", READ, *written(folder, layout, size)).output)
+            for size in (count, 10 * count)
+        )
+        done = measured(*RISKFIELD, "assess", *written(folder, layout, too_many))
+        assert done.status == 2 and "past the limit" in done.output, done.output
+        name = layout.__name__.replace("_", " ")
+        row(name, f"{count:,}", small, large, f"{too_many:,}", done.seconds)
 
 
 def too_large(folder):
@@ -87,4 +147,5 @@ if __name__ == "__main__":
         for path in sys.argv[1:]:
             mixer(Path(name), path)
         scaling(Path(name))
+        layouts(Path(name))
         refusals(Path(name))
