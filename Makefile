@@ -1,14 +1,31 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks lock
+.PHONY: demo lowest test lint benchmarks lock
+
+# Takes the command, and a folder to work in.
+define DEMO
+rm -rf $(2)
+$(1) init $(2)/filter > /dev/null
+$(1) assess $(2)/filter/study.toml $(2)/filter/runs.csv --report $(2)/filter.html
+$(1) init $(2)/spring --example spring > /dev/null
+$(1) run $(2)/spring/study.toml --report $(2)/spring.html
+endef
+
+PINS := import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+	print(*(bound.replace('>=', '==') for bound in project['dependencies']), sep='\n')
 
 demo: .venv/product
-	rm -rf build/demo
-	$(BIN)/riskfield init build/demo/filter > /dev/null
-	$(BIN)/riskfield assess build/demo/filter/study.toml build/demo/filter/runs.csv --report build/demo/filter.html
-	$(BIN)/riskfield init build/demo/spring --example spring > /dev/null
-	$(BIN)/riskfield run build/demo/spring/study.toml --report build/demo/spring.html
+	$(call DEMO,$(BIN)/riskfield,build/demo)
+
+# The demo and a unit conversion, on the lowest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) -c "$(PINS)" > build/lowest/pins.txt
+	build/lowest/bin/pip install --quiet --only-binary :all: --constraint build/lowest/pins.txt .
+	$(call DEMO,build/lowest/bin/riskfield,build/lowest/demo)
+	build/lowest/bin/riskfield assess tests/fixtures/units/speed.toml tests/fixtures/units/rpm.csv | grep '9\.3.%'
+	build/lowest/bin/riskfield assess 2>&1 | grep 'Missing argument'
 
 test: .venv/tools
 	$(BIN)/python -m compileall -q src  # the tests start many processes
