@@ -70,7 +70,7 @@ def quantities(count):
         digits = format(draw.choice([-1, 1]) * 10 ** draw.uniform(-1, 3), draw.choice("feg"))
         value, chance = float(digits) * kind[written] / kind[unit], draw.random()
         limit = abs(value) * 10 ** draw.uniform(-1, 1)
-        if chance < 0.15 and len(kind) == len(PREFIXES):
+        if chance < 0.15 and len(kind) == len(PREFIXES) and written != "m":  # that is milli
             value, unit = float(digits) * kind[written], ""  # the study is in base units
             limit = abs(value) * 10 ** draw.uniform(-1, 1)
         elif chance < 0.25 and len(written) > 1:
