@@ -14,7 +14,7 @@ _NAME = re.compile(r"[^\W\d][\w.\-]*")
 _FORMAT = re.compile(r"[<>^]?[+ ]?#?0?\d{0,2}(\.\d\d?)?[eEfFgG]")
 _UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 _POWER = re.compile(r"[a-zA-Z]{0,3}(?=[ \t]*(\*\*|\^))")  # after a placeholder, and its suffix
-_UNARY_MINUS = re.compile(r"(?<![\w.)\]}-])-$")
+_UNARY_MINUS = re.compile(r"(?<![\w.)\]}-])-\Z|[*/^] *- +\Z")
 _WIDEST = 20  # CalculiX reads this many characters of a number, and drops the rest
 _NARROWEST = 6  # columns that still hold a sign, a digit and an exponent
 
@@ -71,12 +71,12 @@ class Template:
                 continue
             before, done = self.text[done : found.start()], found.end()
             number = _written(point[name], found[2])
-            if not found[2]:
-                number = _padded(number) if padded else number
-                if number.startswith("-") and (power := _POWER.match(self.text, done)):
-                    number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
-                elif number.startswith("-") and _UNARY_MINUS.search(before[-2:]):
-                    before, number = _without_minus(before, first=not pieces), number[1:]
+            number = _padded(number) if padded and not found[2] else number
+            if point[name] < 0 and (power := _POWER.match(self.text, done)):
+                number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
+            elif point[name] < 0 and _UNARY_MINUS.search(before[-20:]):
+                before = _without_minus(before.rstrip(), first=not pieces)
+                number = number.strip().removeprefix("-")
             pieces += [before, number]
         text = "".join([*pieces, self.text[done:]])
         return text.encode(self.encoding, _errors(self.encoding))

@@ -10,7 +10,14 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.errors import InputError
 from riskfield.tables.names import Wanted
-from riskfield.tables.numbers import NO_VALUE, Convention, Unclear, check_temperature, is_failure
+from riskfield.tables.numbers import (
+    NO_VALUE,
+    Convention,
+    Unclear,
+    check_prefix,
+    check_temperature,
+    is_failure,
+)
 from riskfield.tables.options import TableOptions
 from riskfield.tables.rows import Cell, Sheet
 from riskfield.tables.units import is_rise
@@ -40,7 +47,7 @@ class Column:
         figure = self.want.figure if self.unit in ("", self.want.unit) else None
         has_m = "M" in text or "mhz" in text
         for decimal, mega in product(decimals, megas if has_m else megas[:1]):
-            convention = Convention(decimal, mega, unit, figure, self.rise)
+            convention = Convention(decimal, mega, unit, figure, self.rise).for_column(self.cells)
             values = self._read(convention)
             if len(values) == len(self.cells):
                 self.readings[convention] = self._converted(np.array(values))
@@ -87,6 +94,13 @@ class Column:
             taken, rival = (float(np.median(reading[known])) for reading in (values, other))
             try:
                 check_temperature(f"its median in {self.want.unit}", taken, rival, self.want.figure)
+            except Unclear as doubt:
+                raise InputError(f"{self._place(0)}: {doubt}.") from None
+
+    def _check_prefix(self, values: Array) -> None:
+        if self.unit and not self.want.unit and (known := values[np.isfinite(values)]).size:
+            try:
+                check_prefix(self.unit, float(np.median(np.abs(known))), self.want.figure)
             except Unclear as doubt:
                 raise InputError(f"{self._place(0)}: {doubt}.") from None
 
@@ -145,6 +159,7 @@ class Column:
                     f"{rival[index]:.12g}. Say which in the study file: [table] {setting}."
                 )
         self._check_temperature(values)
+        self._check_prefix(values)
         return values
 
 
