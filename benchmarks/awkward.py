@@ -1,16 +1,13 @@
 """Problems whose responses are not smooth numbers, each with a risk from outside riskfield."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 from scipy.special import ndtr
 
 import riskfield as rf
-
-SAMPLES = 4_000_000  # for a risk with no closed form: 1.6% error at 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,14 +20,13 @@ class Awkward:
     specs: dict
     exact: float | None = None
     late: bool = False  # written after the defaults were settled
-    options: dict = field(default_factory=dict)
 
     @property
     def names(self):
         return [f"x{i}" for i in range(len(self.laws))]
 
     def problem(self):
-        return rf.Problem(dict(zip(self.names, self.laws, strict=True)), self.specs, **self.options)
+        return rf.Problem(dict(zip(self.names, self.laws, strict=True)), self.specs)
 
     def simulator(self, rng):
         def simulate(point):
@@ -63,13 +59,6 @@ class Awkward:
                 low, high = spec.bounds
                 failed |= ~((y >= low) & (y <= high)).all(axis=0)
         return failed
-
-
-@cache
-def truth(name):
-    case, rng = PROBLEMS[name], np.random.default_rng(1)
-    parts = (case.fails(case.draw(SAMPLES // 8, rng), rng).mean() for _ in range(8))
-    return case.exact or float(np.mean(list(parts)))
 
 
 def normals(count):

@@ -2,14 +2,17 @@
 
 import argparse
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import riskfield as rf
-from benchmarks.awkward import PROBLEMS, truth
+from benchmarks import awkward, stated
 from benchmarks.common import covers, heading, logged, row
 
+PROBLEMS = awkward.PROBLEMS | stated.PROBLEMS
+SAMPLES = 4_000_000  # for a risk with no closed form: 1.6% error at 1e-3
 BAD, GOOD = 0.5, 3  # the allowed risk over the true one
 # Each study is a way to get runs, their most, and the allowed risk over the true one.
 STUDIES = [
@@ -20,6 +23,13 @@ STUDIES = [
     ("table", 40, BAD),
     ("table", 400, BAD),
 ]
+
+
+@cache
+def truth(name):
+    case, rng = PROBLEMS[name], np.random.default_rng(1)
+    parts = (case.fails(case.draw(SAMPLES // 8, rng), rng).mean() for _ in range(8))
+    return case.exact or float(np.mean(list(parts)))
 
 
 def study(name, way, runs, allowed, seed):

@@ -18,7 +18,7 @@ from benchmarks.common import RISKFIELD, heading, measured, row
 STUDY = "[factors]\na = { mean = 0, std = 1 }\nb = { mean = 0, std = 1 }\n[specs]\ny = { max = 3 }"
 READ = """
 import sys, time, riskfield as rf
-from riskfield.study.assess import read_runs
+from riskfield.study.rows import read_runs
 problem = rf.Problem.load(sys.argv[1])
 started = time.perf_counter()
 read_runs(problem, sys.argv[2:])

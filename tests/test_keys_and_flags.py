@@ -27,7 +27,7 @@ from riskfield.cli.commands import app
 from riskfield.problem.schema import StudyEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import queue_cluster
-from riskfield.study.assess import read_runs
+from riskfield.study.rows import read_runs
 from riskfield.study.tryout import try_nominal
 from tests.support import ROOT
 

@@ -1,7 +1,8 @@
 """How riskfield tells its user that something is wrong."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral
@@ -26,6 +27,15 @@ class Notice:
 
     def __str__(self) -> str:
         return self.message
+
+
+@contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Put the place before the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def listed(items: Iterable[object]) -> str:

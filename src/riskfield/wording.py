@@ -44,3 +44,8 @@ def risk_words(mean: float, low: float, high: float) -> str:
 
 def span_words(low: float, high: float) -> str:
     return f"{percent(low if low >= NEGLIGIBLE else 0)} to {percent(max(high, NEGLIGIBLE))}"
+
+
+def shown(value: float | str, digits: int = 6) -> str:
+    """A number or a word."""
+    return value if isinstance(value, str) else number(value, digits)

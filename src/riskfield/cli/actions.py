@@ -9,6 +9,7 @@ from pathlib import Path
 from riskfield.cli.output import remark, say
 from riskfield.design.stopping import PRECISION
 from riskfield.errors import InputError, counted, listed, printable
+from riskfield.findings import question
 from riskfield.findings.record import Trial
 from riskfield.problem import schema
 from riskfield.problem.studyfile import StudyFile
@@ -18,7 +19,7 @@ from riskfield.study import remarks, sheets, starter
 from riskfield.study.assess import assess
 from riskfield.study.result import Result
 from riskfield.study.study import Study
-from riskfield.study.trial import ended
+from riskfield.study.trial import ended, refuse_unknown_names
 from riskfield.study.tryout import try_nominal
 from riskfield.tables.writer import check_writable, write_file
 
@@ -47,26 +48,31 @@ def init(folder: Path, example: str, table: str | None, responses: Sequence[str]
 def check(path: Path) -> None:
     file = StudyFile.load(path)
     print(text.problem(file.problem), flush=True)
+    remark([], question.of_problem(file.problem))
     if file.entry.simulator is None:
         return
     outcome, folder = try_nominal(file)
+    trial = ended(Trial(0, {}, "told"), outcome)
+    refuse_unknown_names(file.problem, trial)
     if outcome.reason:
         raise InputError(
             f"{path}: the simulator failed at the nominal point: {outcome.reason}. Its files and "
             f"output are in {folder}. Mend the deck or [simulator], and check again."
         )
     rows = []
-    for name, spec in file.problem.specs.items():
+    for name, spec in file.problem.responses.items():
         values = [outcome.responses[name]]
         if spec.take != "last":
             values = list(dict.fromkeys(outcome.prints.get(name, [])[1:])) or values
         shown = (v if isinstance(v, str) else content.with_unit(v, spec.unit, 7) for v in values)
-        rows.append([name, " to ".join(shown), "yes" if all(map(spec.passes, values)) else "no"])
-    title = f"At the nominal point the simulator took {outcome.seconds:.2f} s, and gave"
+        passes = "yes" if all(map(spec.passes, values)) else "no"
+        rows.append([name, " to ".join(shown), passes if spec.limits else "by a formula"])
+    where = f" and {file.problem.conditions.labels[0]}" if file.problem.conditions.names else ""
+    title = f"At the nominal point{where} the simulator took {outcome.seconds:.2f} s, and gave"
     print(
         "\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)), flush=True
     )
-    remark([], remarks.warnings(file.problem, [ended(Trial(0, {}, "told"), outcome)], []))
+    remark([], remarks.warnings(file.problem, [trial], []))
 
 
 def assessed(
@@ -79,7 +85,7 @@ def assessed(
 ) -> Result:
     if not table:
         study = Study.load(path, seed=seed, method=method, precision=precision, max_risk=max_risk)
-        if not study.trials:
+        if not study.trials and study.problem.responses:
             raise InputError(
                 f"{path}: it has no stored runs. Give a table after it, or use `riskfield run`."
             )

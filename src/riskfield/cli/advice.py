@@ -34,7 +34,10 @@ def what_if(
     more: dict[str, Any] = {"before": present.risk.to_dict()}
     if wanted_yield is not None:
         each = 1 - (1 - wanted_yield) / len(result.problem.specs)
-        found = {name: result.limits_for(each, name) for name in result.problem.specs}
+        plain = [
+            n for n, s in result.problem.specs.items() if s.equals is None and not s.has_formula
+        ]
+        found = {name: result.limits_for(each, name) for name in plain or result.problem.specs}
         words.append(text.limits(result, wanted_yield, found))
         more["limits"] = {name: asdict(limits) for name, limits in found.items()}
     outlet.show(result, "\n\n".join(words), more)

@@ -53,7 +53,7 @@ def riskfield(
 def init(
     folder: Annotated[Path, Argument(help="Where to write the study.")] = Path(),
     example: Annotated[
-        str, Option(metavar="filter|sram|beam|spring", help="The example.")
+        str, Option(metavar="NAME", help="filter, sram, timer, beam, bracket or spring.")
     ] = "filter",
     table: Annotated[
         str | None, Option(help="Draft the study from this table's columns instead.")

@@ -54,7 +54,11 @@ class Outlet:
             result.report(self.report)
             say(f"Wrote the report to {self.report}.")
         if self.corners:
-            points = [(f"{corner.spec} {corner.limit}", corner.point) for corner in result.corners]
+            settings = dict(result.problem.conditions.constants)
+            points = [
+                (f"{corner.spec} {corner.limit}", corner.point | settings | corner.condition)
+                for corner in result.corners
+            ]
             write_file(self.corners, sheets.to_fill(result.problem, points, "corner"))
             say(f"Wrote the corners to {self.corners}.")
         if self.sign_off:

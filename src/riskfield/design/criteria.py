@@ -5,17 +5,18 @@ shrinks that law's covariance whatever its result will be, so the points of a ba
 each other.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from riskfield.arrays import Array
+from riskfield.arrays import Array, Indices
 from riskfield.design.initial import SAME_POINT
 from riskfield.field.kernels import squared_distances
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed
+from riskfield.risk.events import OutOfRange
+from riskfield.risk.runs import Points
 
 _CANDIDATES = 300  # more gave no fewer runs
 _CRASH_SHADOW = 0.3  # times D: the squared distance within which a failed run puts others off
@@ -50,17 +51,40 @@ class _Doubt:
         return left @ (1 - np.sqrt(np.maximum(1 - explained, 0)))
 
 
-def _doubts(event: Missed, x: Array, stake: Array) -> Iterator[_Doubt]:
-    """A spec's stake goes to the ways that are in doubt, where no other way is sure to fail."""
-    shares = np.ones((len(event.ways), len(x)))
-    if len(event.ways) > 1:
-        m = np.array([way.membership(x) for way in event.ways])
-        shares = m * (1 - m) + 1e-300
-        shares /= shares.sum(axis=0)
-    for way, share in zip(event.ways, shares, strict=True):
-        if (model := way.seen.model).ensemble is not None:
-            law = model.joint(way.seen.inputs(x), way.nearest_limits(x))
-            yield _Doubt(*law, stake * share * (share > 1e-3))
+def _in_doubt(ways: Sequence[OutOfRange], x: Array) -> Array:
+    """(ways, m)."""
+    m = np.array([way.membership(x) for way in ways])
+    return m * (1 - m) + 1e-100
+
+
+def _cases(estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator) -> Indices:
+    """For each candidate, a case in proportion to the doubt there."""
+    odds = np.zeros((len(estimate.problem.conditions), len(x)))
+    if len(odds) == 1:
+        return np.zeros(len(x), int)
+    for event, stake in zip(estimate.events.values(), stakes, strict=True):
+        if event.ways:
+            doubt = _in_doubt(event.ways, x)
+            np.add.at(
+                odds, [int(way.case) for way in event.ways], stake * doubt / doubt.sum(axis=0)
+            )
+    return (odds / rng.exponential(size=odds.shape)).argmax(axis=0)
+
+
+def _doubts(estimate: Estimate, x: Array, cases: Indices, stakes: Array) -> Iterator[_Doubt]:
+    """A spec's stake goes to the ways that are in doubt, and from those to their models."""
+    for (name, kinds), stake in zip(estimate.ways.items(), stakes, strict=True):
+        ways = [way.at(cases) for way in kinds]
+        shares: Array = np.ones((len(ways), len(x)))
+        if len(worst := estimate.events[name].ways) > 1:
+            shares = _in_doubt(ways, x)
+            shares /= np.maximum(shares.sum(axis=0), _in_doubt(worst, x).max(axis=0))
+        for way, share in zip(ways, shares, strict=True):
+            for lead in way.leads(x):
+                if lead.seen.is_known:
+                    law = lead.seen.model.joint(lead.seen.inputs(x, cases), lead.levels)
+                    own = share * lead.share
+                    yield _Doubt(*law, stake * own * (own > 1e-3))
 
 
 def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -69,7 +93,7 @@ def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
     m = sample.memberships
     # Doubt about a spec does not matter where the part fails another one anyway.
     others = np.maximum(1 - (m.sum(axis=0) - m), 0) * sample.weights
-    if estimate.crash_region is not None:
+    if estimate.crash_region is not None and len(estimate.problem.conditions) == 1:
         x = estimate.space.values(sample.u)
         others *= 1 - estimate.crash_region.membership(x)
     # Faint memberships move the mean, and middling ones the interval. Both must settle.
@@ -83,12 +107,13 @@ def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tupl
 
 def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Local maxima of the differential entropy, which is ln(scale) and a constant."""
-    space, models = estimate.problem.space, [m.rough(2) for m in estimate.models]
+    space, rough = estimate.space, estimate.rough(2).seen
+    models = [seen for roles in rough.values() for seen in roles.values()]
     reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
 
     def entropy(u: Array) -> Array:
         x, t = space.values(u), np.ones(len(u))
-        widths = [(m.quantiles(x, t) - m.quantiles(x, -t)).mean(axis=0) for m in models]
+        widths = [(m.quantiles(x, 0, t) - m.quantiles(x, 0, -t)).mean(axis=0) for m in models]
         return np.log(np.array(widths) + 1e-300).sum(axis=0)
 
     u = np.clip(rng.normal(0, reach / 2, (count, space.size)), -reach, reach)
@@ -97,7 +122,7 @@ def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> 
         moved = np.clip(u + step * rng.standard_normal(u.shape), -reach, reach)
         reached = entropy(moved)
         u, height = np.where((reached > height)[:, None], moved, u), np.maximum(height, reached)
-    return estimate.padded(u), np.ones((len(estimate.events), count))
+    return u, np.ones((len(estimate.events), count))
 
 
 @dataclass(frozen=True)
@@ -114,39 +139,40 @@ CRITERIA = {
 }
 
 
-def welcome(estimate: Estimate, u: Array, taken: Array) -> Array:
+def welcome(estimate: Estimate, points: Points, taken: Points) -> Array:
     """From 1 down to 0, where a point repeats a run or the simulator is likely to fail."""
-    space, runs = estimate.problem.space, estimate.runs
-    share = 1.0 * (squared_distances(u, space.normal(taken)).min(axis=1) > SAME_POINT)
+    space, runs = estimate.problem.simulated, estimate.runs
+    u = points.apart(space)
+    share = 1.0 * (squared_distances(u, taken.apart(space)).min(axis=1) > SAME_POINT)
     if runs.failed.any():
-        nearest = squared_distances(u, space.normal(runs.x[runs.failed])).min(axis=1)
+        nearest = squared_distances(u, runs.points[runs.failed].apart(space)).min(axis=1)
         share *= -np.expm1(-nearest / (_CRASH_SHADOW * space.size))
     if estimate.crash_region is not None:
-        share *= (1 - estimate.crash_region.membership(space.values(u))) ** 4 + 1e-9
+        share *= (1 - estimate.crash_region.at(points.cases).membership(points.x)) ** 4 + 1e-9
     return share
 
 
 def refining_points(
-    estimate: Estimate, pending: Array, count: int, criterion: str, rng: np.random.Generator
-) -> Array:
-    """The best points (count, D) to run next, given that the pending ones will be run."""
-    space, rule = estimate.problem.space, CRITERIA[criterion]
+    estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
+) -> Points:
+    """The best points to run next, given that the pending ones will be run."""
+    space, rule = estimate.problem.simulated, CRITERIA[criterion]
     u, stakes = rule.candidates(estimate, max(_CANDIDATES, 2 * count), rng)
-    x = np.vstack([estimate.space.values(u), estimate.padded(pending)])
-    doubts = [
-        doubt
-        for event, stake in zip(estimate.events.values(), stakes, strict=True)
-        for doubt in _doubts(event, x, np.pad(stake, (0, len(pending))))
-    ]
-    u = u[:, : space.size]
-    allowed = welcome(estimate, u, np.vstack([estimate.runs.x, pending]))
+    x, pending = estimate.space.values(u), pending[pending.cases >= 0]
+    candidates = Points(x[:, : space.size], _cases(estimate, x, stakes, rng))
+    x, cases = np.vstack([x, estimate.padded(pending.x)]), (candidates + pending).cases
+    doubts = list(_doubts(estimate, x, cases, np.pad(stakes, ((0, 0), (0, len(pending))))))
+    u, allowed = (
+        candidates.apart(space),
+        welcome(estimate, candidates, estimate.runs.points + pending),
+    )
     chosen, observed = [], list(range(len(u), len(x)))
     for _ in range(count):
         for doubt in doubts:
             for point in observed:
                 doubt.observe(point)
-        score = sum(rule.score(doubt) for doubt in doubts)
-        chosen.append(int(np.argmax((np.asarray(score)[: len(u)] + 1e-200) * allowed)))
+        score = sum((rule.score(doubt) for doubt in doubts), np.zeros(len(x)))
+        chosen.append(int(np.argmax((score[: len(u)] + 1e-200) * allowed)))
         allowed *= ((u - u[chosen[-1]]) ** 2).sum(axis=1) > SAME_POINT
         observed = chosen[-1:]
-    return x[chosen, : space.size]
+    return candidates[chosen]

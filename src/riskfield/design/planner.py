@@ -4,38 +4,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array
 from riskfield.design.audit import audit_points
 from riskfield.design.criteria import refining_points
 from riskfield.design.initial import Snap, initial_points, initial_size
 from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.runs import Points
 
 _WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
 
 
 @dataclass(frozen=True)
 class Planner:
-    """What an estimate calls for. The arrays are points (m, D) that were asked for."""
+    """What an estimate calls for, given the points that were asked for."""
 
     estimate: Estimate
     goal: Goal
     criterion: str
-    pending: Array
-    audited: Array  # the audit's runs that have a result
-    auditing: Array  # and those that are pending
+    pending: Points
+    audited: Points  # the audit's runs that have a result
+    auditing: Points  # and those that are pending
 
     def _rng(self) -> np.random.Generator:
         asked = len(self.estimate.runs) + len(self.pending)
         return np.random.default_rng([self.estimate.seed, 3, asked])
 
-    def _audit(self, count: int, *, counting_on_pending: bool = True) -> Array:
+    def _audit(self, count: int, *, counting_on_pending: bool = True) -> Points:
         if not count or self.goal.claim(self.estimate) is None:
             return self.pending[:0]
         audited, pending = self.audited, self.pending[:0]
         if counting_on_pending:
-            audited, pending = np.vstack([audited, self.auditing]), self.pending
+            audited, pending = audited + self.auditing, self.pending
         rng = np.random.default_rng([self.estimate.seed, 4])
         with one_blas_thread():
             return audit_points(self.estimate, self.goal, audited, pending, count, rng)
@@ -51,39 +51,39 @@ class Planner:
             return not len(self._audit(1))
         return self.goal.is_near(self.estimate)
 
-    def _repeat(self) -> Array:
+    def _repeat(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
         estimate, runs = self.estimate, self.estimate.runs
-        taken = np.vstack([runs.x, self.pending])
+        taken = runs.points + self.pending
         noisy = any(
             m.scattered and estimate.unexplained(m) > _WORTH_A_REPEAT for m in estimate.models
         )
-        settled = len(runs) >= 2 * initial_size(runs.x.shape[1])
-        if not (noisy and settled) or len(np.unique(taken, axis=0)) < len(taken):
+        settled = len(runs) >= 2 * initial_size(estimate.problem.simulated, runs.cases)
+        if not (noisy and settled) or taken.distinct() < len(taken):
             return taken[:0]
-        return runs.x[~runs.failed][:1]
+        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
 
     def worth_making(self, room: int) -> int:
         """How many runs to start, of `room`. Once the goal is met, only the audit's are of use."""
         return room if self.goal.claim(self.estimate) is None else len(self._audit(room))
 
-    def next_points(self, count: int, snap: Snap) -> list[tuple[str, Array]]:
-        """Points, each with its purpose: `audit`, `explore` or `refine`."""
-        estimate, audit = self.estimate, self._audit(count)
-        repeat = self._repeat()[: count - len(audit)]
-        pending, left = np.vstack([self.pending, audit, repeat]), count - len(audit) - len(repeat)
+    def next_points(self, count: int, snap: Snap) -> dict[str, Points]:
+        """Points by their purpose: `audit`, `explore` or `refine`."""
+        estimate, runs, audit = self.estimate, self.estimate.runs, self._audit(count)
+        refine = self._repeat()[: count - len(audit)]
+        pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
         # A response that has never varied gives no lead, so every other run looks afar for it.
         flat = [model.ensemble is None for model in estimate.models]
-        blind = left if all(flat) else any(flat) * (left + len(estimate.runs) % 2) // 2
-        explore = refine = pending[:0]
+        blind = left if all(flat) else (left + len(runs) % 2) // 2 if any(flat) else 0
+        explore = pending[:0]
         if blind:
-            taken = np.vstack([estimate.runs.x, pending])
-            explore = initial_points(estimate.problem.space, taken, blind, estimate.seed, snap)
+            space, taken = estimate.problem.simulated, runs.points + pending
+            explore = initial_points(space, runs.cases, taken, blind, estimate.seed, snap)
         if left > blind:
             with one_blas_thread():
-                pending = np.vstack([pending, explore])
-                refine = refining_points(
-                    estimate, pending, left - blind, self.criterion, self._rng()
+                more = left - blind
+                refine += refining_points(
+                    estimate, pending + explore, more, self.criterion, self._rng()
                 )
-        groups = {"audit": audit, "explore": explore, "refine": np.vstack([repeat, refine])}
-        return [(purpose, point) for purpose, points in groups.items() for point in snap(points)]
+        groups = {"audit": audit, "explore": explore, "refine": refine}
+        return {purpose: Points(snap(own.x), own.cases) for purpose, own in groups.items()}

@@ -1,5 +1,6 @@
 """Whether an estimate meets the goal of a study."""
 
+import math
 from dataclasses import dataclass
 
 from riskfield.errors import require_share
@@ -8,6 +9,8 @@ from riskfield.risk.sampler import outlooks
 from riskfield.wording import NEGLIGIBLE
 
 PRECISION = 0.1
+
+_BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,7 @@ class Goal:
         if any(model.ensemble is None for model in estimate.models):
             return None
         low, high = estimate.risk.bounds
-        # A limit that no run has crossed is known only by extrapolation.
-        failure_seen = estimate.runs.out_of_spec(estimate.problem.specs).any()
+        failure_seen = _failure_seen(estimate)
         if self.max_risk is not None and (
             (high < self.max_risk and self.hasty) or (low > self.max_risk and failure_seen)
         ):
@@ -39,19 +41,27 @@ class Goal:
         return None
 
     def is_precise(self, estimate: Estimate) -> bool:
-        mean, (low, high) = estimate.risk.mean(), estimate.risk.shortest_interval()
-        narrow = low <= mean <= high and high - low <= 2 * self.precision * mean
+        """Or as precise as runs can make it, where a factor's law rests on few measured parts."""
+        risk = estimate.modelled_risk if estimate.measured else estimate.risk
+        mean, (low, high) = risk.mean(), risk.shortest_interval()
+        narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
         return narrow or max(mean, high) < NEGLIGIBLE
+
+    def _wanted(self, estimate: Estimate) -> float:
+        if estimate.measured is None:
+            return self.precision
+        low, high = estimate.risk.interval()
+        return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
 
     def is_near(self, draft: Estimate) -> bool:
         """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
         low, high = outlooks(draft.sample.joint)[1:] @ draft.sample.weights
-        mean = draft.risk.mean()
-        if not draft.runs.out_of_spec(draft.problem.specs).any():
+        mean = draft.modelled_risk.mean()
+        if not _failure_seen(draft):
             low = 0.0
-        if self.max_risk is not None and not low < self.max_risk < max(high, mean):
+        if self.max_risk and not draft.measured and not low < self.max_risk < max(high, mean):
             return True
-        return max(high, mean) - low <= 2 * self.precision * mean or mean < 10 * NEGLIGIBLE
+        return max(high, mean) - low <= 2 * self._wanted(draft) * mean or mean < 10 * NEGLIGIBLE
 
     def passes(self, estimate: Estimate) -> bool:
         return self.max_risk is not None and estimate.risk.bounds[1] <= self.max_risk
@@ -62,3 +72,8 @@ class Goal:
         if self.max_risk is not None and mean < self.max_risk:
             return self.max_risk
         return max(mean, 1000 * NEGLIGIBLE)
+
+
+def _failure_seen(estimate: Estimate) -> bool:
+    """A limit that no run has crossed is known only by extrapolation. A random one is spared."""
+    return bool(estimate.missed.any() or estimate.problem.withheld)

@@ -26,14 +26,18 @@ from scipy import stats
 
 import riskfield as rf
 
-Point = dict[str, float]
+Point = dict[str, Any]
+
+
+def written(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.10e}"
 
 
 def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Point:
     with tempfile.TemporaryDirectory() as folder:
-        for name in simulator["templates"]:
+        for name in [*simulator["templates"], *simulator.get("files", [])]:
             deck = Path(name).read_text()
-            filled = re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: f"{point[found[1]]:.10e}", deck)
+            filled = re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: written(point[found[1]]), deck)
             Path(folder, name).write_text(filled)
         output = subprocess.run(simulator["command"], cwd=folder, capture_output=True, text=True)
         responses = {}
@@ -76,6 +80,20 @@ def draw(
     return [dict(zip(names, row, strict=True)) for row in np.transpose(x).tolist()], weights
 
 
+def passes(problem: rf.Problem, simulate: Callable[[Point], Point], part: Point) -> bool:
+    """At every condition. A limit is a number, or a factor's name."""
+    for case in range(len(problem.conditions)):
+        got = simulate(part | problem.conditions.settings(case))
+        for name, spec in problem.specs.items():
+            low, high = (
+                part.get(str(limit), bound)
+                for limit, bound in zip((spec.min, spec.max), spec.bounds, strict=True)
+            )
+            if not low <= got[name] <= high:
+                return False
+    return True
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("runs", type=int)
@@ -84,18 +102,15 @@ def main() -> None:
     options = parser.parse_args()
     problem = rf.Problem.load("study.toml")
     points, weights = draw(problem, options.runs, options.corners, seed=options.runs)
-    with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(simulator_of(problem), points))
+    simulate = simulator_of(problem)
     if options.table:
-        rows = [{**point, **result} for point, result in zip(points, results, strict=True)]
-        lines = [",".join(rows[0]), *(",".join(f"{x:.8g}" for x in row.values()) for row in rows)]
+        cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
+        rows = [point | case | simulate(point | case) for point in points for case in cases]
+        lines = [",".join(rows[0]), *(",".join(map(written, row.values())) for row in rows)]
         options.table.write_text("\n".join(lines) + "\n")
         return
-    bounds = {name: spec.bounds for name, spec in problem.specs.items()}
-    passes = [
-        all(low <= got[name] <= high for name, (low, high) in bounds.items()) for got in results
-    ]
-    terms = weights * ~np.array(passes)
+    with ThreadPoolExecutor(2) as pool:
+        terms = weights * ~np.array([*pool.map(partial(passes, problem, simulate), points)])
     reach = 1.645 * terms.std() / np.sqrt(options.runs)
     risk, low, high = (float(f"{terms.mean() + side * reach:.4g}") for side in (0, -1, 1))
     method = "importance sampling" if options.corners else "brute force"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from riskfield.arrays import Array
 from riskfield.field.average import Choice
@@ -167,6 +167,17 @@ class Ensemble:
             loc, scale = member.law(views, luck)
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
+
+    def draws(self, views: Views, chances: Array, luck: Array | None) -> Array:
+        """Responses (k, m) at these chances to be lower, from each of the fields in turn."""
+        rows = np.empty((len(chances), len(views[0])))
+        picks = np.searchsorted(np.cumsum(self.weights), (np.arange(len(rows)) + 0.5) / len(rows))
+        for index in np.unique(picks):
+            member = self.members[index]
+            loc, scale = member.law(views, luck)
+            t = stdtrit(member.field.fit.df, chances[picks == index])
+            rows[picks == index] = member.warp.invert(loc + t[:, None] * scale)
+        return rows
 
     def joint(self, views: Views, limits: Array) -> tuple[Array, Array, Array]:
         """Mean, covariance and a run's noise variance near each point's limit.

@@ -9,6 +9,8 @@ from scipy.stats import qmc
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.marginal import Marginal
 from riskfield.risk.estimate import Estimate
 
 CAUTION = 0.95  # the quantile of the risk that is made small
@@ -23,17 +25,19 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
     """The estimate with these factors' means moved to the best values within their ranges."""
     problem = estimate.problem
     laws = {name: problem.marginal(name) for name in ranges}
+    if discrete := [name for name, law in laws.items() if isinstance(law, Discrete)]:
+        raise InputError(f"{discrete[0]} is discrete, and has no mean to move. Leave it out.")
     _check(ranges, {name for name, law in laws.items() if law.proportional})
     low, high = np.array(list(ranges.values()), dtype=float).T
     present = (np.array([law.mean() for law in laws.values()]) - low) / (high - low)
-    rough, hidden = estimate.rough(3), estimate.space.size - problem.space.size
 
-    def moved(place: Array) -> dict[str, object]:
+    def moved(place: Array) -> dict[str, Marginal]:
         means = low + place * (high - low)
         return {n: law.centred_on(mean) for (n, law), mean in zip(laws.items(), means, strict=True)}
 
-    def cost(u: Array, weights: Array, place: Array) -> float:
-        m = rough.membership(problem.changed(moved(place)).space.with_hidden(hidden).values(u))
+    def cost(rough: Estimate, u: Array, weights: Array, place: Array) -> float:
+        changed = {problem.space.places[name]: law for name, law in moved(place).items()}
+        m = rough.membership(estimate.space.with_marginals(changed).values(u))
         # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
         risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
         return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())
@@ -43,7 +47,8 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
     tried = [estimate.under(problem.changed(moved(place)))]
     for step in _ROUNDS:
         sample = tried[-1].sample.head(_POINTS)
-        objective = partial(cost, sample.u, sample.weights)
+        rough = tried[-1].rough(3)  # its worst cases are those of the design so far
+        objective = partial(cost, rough, sample.u, sample.weights)
         place = min([place, *scan], key=objective)
         simplex = place + np.vstack([0 * place, np.diag(np.where(place < 0.5, step, -step))])
         options = {

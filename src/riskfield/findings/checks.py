@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import bdtrc, betainc
 
 from riskfield.arrays import Array
+from riskfield.design.initial import initial_size
 from riskfield.errors import Notice, counted, listed
 from riskfield.field.ensemble import Validation
 from riskfield.findings.corners import Corner
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import FEWEST_RUNS, MOST_FITTED, Model
@@ -44,11 +46,12 @@ def of_models(estimate: Estimate) -> Iterator[Notice]:
             if check := model.validation:
                 spec = estimate.problem.responses[name]
                 yield from [*_outlier(name, check)] or _surprise(name, spec, check)
-        yield from _limit(estimate, name)
+        if name in estimate.problem.specs and name not in estimate.problem.rules:
+            yield from _limit(estimate, name)
 
 
 def _factors(estimate: Estimate) -> Iterator[Notice]:
-    space, x = estimate.problem.space, estimate.runs.x[~estimate.runs.failed]
+    space, x = estimate.problem.simulated, estimate.runs.x[~estimate.runs.failed]
     if (count := len(x)) < FEWEST_RUNS:
         return
     constant, mismatched = [], False
@@ -59,6 +62,8 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
         unusual = betainc(count - 1, 2, covered) < _BY_CHANCE / space.size
         if low == high:
             constant.append(name)
+        elif isinstance(law, Discrete):
+            continue
         elif (wider := values.std() / law.width()) > _MUCH_WIDER:
             yield Notice(
                 "runs_much_wider",
@@ -81,7 +86,7 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
             f"Every run has the same {listed(constant)}, so the effect of varying it is unknown "
             "and the risk may be too low. Add runs that vary it.",
         )
-    elif not mismatched and count > 2 * space.size > 2:
+    elif not mismatched and count > 2 * space.size > 2 and not space.discrete.all():
         variances, axes = np.linalg.eigh(np.cov(np.clip(space.normal(x), -6, 6).T))
         random = (1 - np.sqrt((space.size + 2) / count)) ** 2  # the Marchenko-Pastur edge
         if variances[0] < max(_FLAT * random, _FLATTEST):
@@ -202,10 +207,10 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
 
 def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
     """How far each corner lies beyond the run that goes furthest in its direction."""
-    space, far = estimate.problem.space, 0.0
+    problem, space, far = estimate.problem, estimate.problem.simulated, 0.0
     runs = space.normal(estimate.runs.x[~estimate.runs.failed])
-    for corner in corners:
-        u = space.normal(np.array([[corner.point[name] for name in space.names]]))[0]
+    for corner in corners if estimate.responses else ():
+        u = space.normal(problem.rows([corner.point]))[0]
         distance = float(np.linalg.norm(u))
         reached = (runs @ u).max(initial=0) / max(distance, 1e-9)
         far += corner.share.value * (distance - reached > _FAR_FROM_RUNS)
@@ -218,16 +223,20 @@ def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
 
 
 def _whole(estimate: Estimate) -> Iterator[Notice]:
-    size, models = estimate.problem.space.size, estimate.models
+    size, models = estimate.problem.simulated.size, estimate.models
     needed = max(8, int(_RUNS_PER_FACTOR * size))
-    if min(model.distinct_runs for model in models) < needed:
+    is_exhausted = (
+        len(estimate.runs) >= initial_size(estimate.problem.simulated, estimate.runs.cases) < needed
+    )
+    if any(model.distinct_runs < needed for model in models) and not is_exhausted:
         yield Notice(
             "few_runs",
             f"There are too few runs to learn the effects of {counted(size, 'factor')}. Add runs: "
             f"{max(10, 3 * size)} in all would be a fair start.",
         )
     low, high = estimate.risk.shortest_interval()
-    if not low <= estimate.risk.mean() <= high and estimate.risk.mean() > NEGLIGIBLE:
+    mean = estimate.risk.mean()
+    if not low <= mean <= high and mean > NEGLIGIBLE and not estimate.measured:
         yield Notice(
             "mean_outside_interval",
             "A small chance of a far different risk pulls on the mean, and the interval was "

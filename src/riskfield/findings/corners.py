@@ -4,8 +4,9 @@ Failing points slide along the limit towards the centre of standard normal space
 to rest together belong to one region.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +35,10 @@ class Corner:
 
     spec: str
     limit: str
-    point: dict[str, float]
+    point: dict[str, Any]
     sigma: float
     share: Bracket  # of the risk, for its whole region
+    condition: dict[str, Any] = field(default_factory=dict)
 
 
 def corners(estimate: Estimate) -> list[Corner]:
@@ -52,9 +54,10 @@ def corners(estimate: Estimate) -> list[Corner]:
             problem.point(estimate.space.values(u[None])[0, : problem.space.size]),
             float(np.linalg.norm(u)),
             Bracket.round(shares),
+            dict(problem.conditions.cases[int(side.case)]),
         )
         for (name, event), parts in zip(estimate.events.items(), failing, strict=True)
-        if event.ways and all(way.seen.model.ensemble for way in event.ways)
+        if event.ways and all(way.quantity.is_known for way in event.ways)
         for side, u, shares in _regions(event, estimate.space, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
@@ -73,16 +76,21 @@ def _regions(
         inside = u[own & (excesses[index] > 0)]
         if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
             starts = inside[spread_out(inside, _STARTS)]
-            rests = _slide(lambda at, side=side: side.excess(space.values(at)), starts)  # type: ignore[misc]
+            starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
+            rests = _slide(side, space, starts)
             tips = _merged(rests if len(rests) else starts[:1])
             nearest = squared_distances(u[own], tips).argmin(axis=1)
             for number, tip in enumerate(tips):
                 yield side, tip, parts[:, own] @ (nearest == number)
 
 
-def _slide(excess: Callable[[Array], Array], u: Array) -> Array:
+def _slide(side: OutOfRange, space: Space, u: Array) -> Array:
     """Where the points come to rest on the limit: Hasofer and Lind's iteration, damped."""
-    size = u.shape[1]
+    size, held = space.size, space.discrete
+
+    def excess(at: Array) -> Array:
+        return side.excess(space.values(at))
+
     if excess(np.zeros((1, size)))[0] > 0:
         return np.zeros((1, size))
     u, last, pace = u.copy(), np.zeros_like(u), np.ones((len(u), 1))
@@ -91,10 +99,10 @@ def _slide(excess: Callable[[Array], Array], u: Array) -> Array:
         at = u[moving]
         around = at[:, None] + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
         heights = excess(around.reshape(-1, size)).reshape(len(at), -1)
-        slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE
+        slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE * ~held
         steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300
         normal, gap = slope / steepness, heights[:, :1] / steepness
-        along = (at * normal).sum(axis=1, keepdims=True) * normal - at
+        along = (at * normal).sum(axis=1, keepdims=True) * normal - at * ~held
         turned = (along * last[moving]).sum(axis=1, keepdims=True) < 0
         pace[moving] = np.minimum(pace[moving] * np.where(turned, 0.4, 1.2), 1)
         move = pace[moving] * along / np.maximum(np.abs(along).max(axis=1, keepdims=True), 1)

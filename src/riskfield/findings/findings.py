@@ -10,8 +10,9 @@ from scipy.special import ndtri
 from riskfield.design.stopping import Goal
 from riskfield.errors import Notice, require_choice, require_share
 from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks, gaps, scatter
+from riskfield.findings import checks, gaps, question, scatter
 from riskfield.findings import verdict as rule
+from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
 from riskfield.findings.corners import Corner, corners
 from riskfield.findings.influences import Influence, influences
@@ -61,6 +62,21 @@ class Findings:
     def spec_risks(self) -> dict[str, RiskDistribution]:
         return dict(self.estimate.spec_risks)
 
+    @cached_property
+    def _at_cases(self) -> AtCases:
+        with one_blas_thread():
+            return at_cases(self.estimate)
+
+    @property
+    def condition_risks(self) -> dict[str, RiskDistribution]:
+        """The risk at each condition alone, by its name or its values."""
+        return dict(self._at_cases.risks)
+
+    @property
+    def worst_conditions(self) -> dict[str, str]:
+        """For each spec."""
+        return dict(self._at_cases.worst)
+
     @property
     def deficiency(self) -> RiskDistribution:
         """The share of parts that the model cannot yet call good or bad."""
@@ -69,7 +85,7 @@ class Findings:
     @property
     def brute_force(self) -> RiskDistribution:
         """The risk by counting failing runs. Valid only if they are a random sample."""
-        return self.estimate.brute_force
+        return self.estimate.count_of_all.risk
 
     @property
     def risk_with_crashes(self) -> RiskDistribution | None:
@@ -130,6 +146,7 @@ class Findings:
         with one_blas_thread():
             found += checks.warnings(estimate, self.corners)
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
+            found += question.warnings(estimate)
         looked = self.audited or rule.count_passes(estimate, self.max_risk)
         if looked and rule.is_under(self.risk, self.max_risk):
             found = [warning for warning in found if warning.code not in rule.OF_A_TREND]
@@ -138,7 +155,7 @@ class Findings:
     @cached_property
     def notes(self) -> list[Notice]:
         """What was read, left out or taken to be so."""
-        return [*self.given_notes, *gaps.notes(self.estimate)]
+        return [*self.given_notes, *gaps.notes(self.estimate), *question.notes(self.estimate)]
 
     @cached_property
     def doubts(self) -> list[Notice]:
@@ -182,6 +199,8 @@ class Findings:
             return "To go on, run it again."
         if self.audited and not self.trusted:
             return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
+        if self.audited and self.verdict and (measured := self.estimate.measured):
+            return f"Measure more parts for {measured.chief}. More runs would not settle it."
         if self.audited:
             finer = f"Run it again with a precision under {100 * self.goal.precision:.3g}%."
             return finer if self.verdict else None
@@ -236,6 +255,7 @@ class Findings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which is strict JSON."""
+        cases = self.problem.conditions.cases
         crashes, missing = self.risk_with_crashes, self.risk_with_missing
         return {
             "verdict": self.verdict,
@@ -253,6 +273,10 @@ class Findings:
             "trusted": self.trusted,
             "max_risk": self.max_risk,
             "specs": {name: self._spec_dict(name) for name in self.problem.specs},
+            "conditions": [
+                {"name": label, "values": dict(case), "risk": risk.to_dict()}
+                for case, (label, risk) in zip(cases, self.condition_risks.items(), strict=False)
+            ],
             "deficiency": self.deficiency.to_dict(),
             "brute_force": {**self.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
             "risk_with_crashes": crashes.to_dict() if crashes else None,
@@ -268,10 +292,11 @@ class Findings:
         }
 
     def _spec_dict(self, name: str) -> dict[str, Any]:
-        model = self.estimate.responses[name].values
+        model = self.estimate.values_of(name)
         return {
             **asdict(self.problem.specs[name]),
             "risk": self.spec_risks[name].to_dict(),
+            "worst_condition": self.worst_conditions.get(name),
             "noise": model.noise if model else 0.0,
             "unexplained": self.estimate.unexplained(model) if model else 0.0,
             "validation_coverage": model.validation.coverage

@@ -13,6 +13,7 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.findings.bracket import Bracket
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
@@ -32,8 +33,9 @@ _NO_SHARE = 0.002
 class Influence:
     """One factor's part in failure.
 
-    `direction` tells where parts fail: `high`, `low`, `both` or `none`. The last three fields are
-    the risks with its mean moved by half a standard deviation, and with its spread cut by a fifth.
+    `direction` tells where parts fail: `high`, `low`, `both`, `none`, or at which word.
+    The last three fields are the risks with its mean moved by half a standard deviation, and with
+    its spread cut by a fifth.
     """
 
     factor: str
@@ -64,13 +66,21 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
             Influence(
                 factor,
                 Bracket.round(shares[:, i]),
-                directions[i],
+                _word(space.marginals[i], z[i], failing[row, 0], directions[i]),
                 *(Bracket.round(np.minimum(scale * sums[row], 1)) for sums in changed[i]),
             )
             for i, factor in enumerate(factors)
         ]
         found[name] = sorted(ranked, key=lambda influence: -influence.share.value)
     return found
+
+
+def _word(law: Marginal, z: Array, failing: Array, direction: str) -> str:
+    """Words are neither high nor low: give the one that fails most, for its weight."""
+    if direction == "none" or not (isinstance(law, Discrete) and law.words):
+        return direction
+    counts = np.bincount(law.at_score(z).astype(int), failing, len(law.words))
+    return law.words[int((counts / law.weights).argmax())]
 
 
 def _failing(sample: Sample) -> Array:
@@ -101,6 +111,9 @@ def _changed(estimate: Estimate, i: int, failing: Array, z: Array, s: Array) -> 
     space = estimate.space
     law = space.marginals[i]
     precision = space.inverse_root[i] @ space.inverse_root[i]
+    if isinstance(law, Discrete):  # it has no mean to move
+        yield from [failing.sum(axis=2)] * 3
+        return
     step = SHIFT * law.std()
     for other in (law.moved(step), law.moved(-step), law.moved(spread=TIGHTER)):
         unseen = other.cdf(law.at_score(np.array(-7.0))) + other.sf(law.at_score(np.array(7.0)))

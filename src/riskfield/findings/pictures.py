@@ -1,6 +1,7 @@
 """The numbers behind the report's figures."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -18,14 +19,15 @@ _GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of fa
 
 def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array] | None:
     """Bin edges, and the predicted share of parts in each bin, from the bulk to past the limits."""
-    space, roles = estimate.space, estimate.rough(3).seen[name]
-    if not (values := [seen for role, seen in roles.items() if role != "gate"]):
+    space, ways = estimate.space, estimate.rough(3).ways[name]
+    if not (values := [way.quantity for way in ways if not way.label]):
         return None
+    case = int(estimate.events[name].ways[0].case)
     rng, aimed = np.random.default_rng([estimate.seed, 6]), estimate.sample.head(_POINTS)
 
     def predicted(u: Array) -> Array:
         t = rng.standard_normal(len(u))
-        fields = np.vstack([seen.quantiles(space.values(u), t) for seen in values])
+        fields = np.vstack([own.quantiles(space.values(u), case, t) for own in values])
         return fields[np.arange(len(u)) % len(fields), np.arange(len(u))]
 
     sobol = stats.qmc.Sobol(space.size + 1, rng=rng)
@@ -33,7 +35,7 @@ def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array] | None
         predicted(Mixture.standard(space.size).draw(sobol, 2 * _POINTS)),
         predicted(aimed.u),
     )
-    low, high = np.quantile(bulk, [0.002, 0.998])
+    low, high = np.nanquantile(bulk, [0.002, 0.998])
     reach = (high - low) or abs(low) or 1.0
     near = [
         end
@@ -47,24 +49,29 @@ def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array] | None
 
 
 def failure_slice(
-    estimate: Estimate, factors: Sequence[str], through: Mapping[str, float]
+    estimate: Estimate, factors: Sequence[str], through: Mapping[str, Any]
 ) -> tuple[list[Array], Array]:
     """Each factor's grid, and the membership on it with the other factors as in `through`."""
     problem, grids = estimate.problem, []
+    through = {name: problem.marginal(name).coded(through[name]) for name in problem.factors}
     for name in factors:
         law = problem.marginal(name)
         reach = max(3.8, abs(float(law.score(through[name]))) + 1.2)
         low, high = law.at_score(np.array([-reach, reach]))
+        high += low == high
         grids.append(np.linspace(low, high, _GRID[len(factors)]))
     mesh = dict(zip(factors, np.meshgrid(*grids), strict=True))
     columns = np.broadcast_arrays(*(mesh.get(name, through[name]) for name in problem.space.names))
     x = np.column_stack([column.ravel() for column in columns])
+    x[:, problem.space.discrete] = problem.space.values(problem.space.normal(x))[
+        :, problem.space.discrete
+    ]
     return grids, estimate.rough(4).membership(x).reshape(columns[0].shape)
 
 
 def run_counts(estimate: Estimate) -> list[int]:
     """Some numbers of first runs that each give a model, short of all the runs."""
-    if not all(model.is_plain for model in estimate.models):
+    if not len(estimate.runs) or estimate.measured or not all(m.is_plain for m in estimate.models):
         return []
     known = np.cumsum(~estimate.runs.failed)
     least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1

@@ -11,7 +11,7 @@ class Trial:
     """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for."""
 
     id: int
-    point: dict[str, float]
+    point: dict[str, Any]
     purpose: str
     status: Literal["pending", "done", "failed", "cancelled"] = "pending"
     responses: dict[str, Any] = field(default_factory=dict)

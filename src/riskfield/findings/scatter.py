@@ -105,7 +105,7 @@ def _conditions(estimate: Estimate, name: str, suspects: Suspects) -> Iterator[N
     """A column of a few values that goes with the response, where the factors cannot."""
     runs = estimate.runs
     y = runs.given[name].worst(estimate.problem.responses[name])
-    left = _left_over(runs.x, y)
+    left = _left_over(runs.inputs, y)
     for column, cells in suspects.columns.items():
         levels, groups = np.unique(np.array(cells, dtype=str), return_inverse=True)
         own = left[: len(groups)]

@@ -9,7 +9,10 @@ from riskfield.risk.estimate import Estimate
 from riskfield.wording import percent
 
 # These only describe the data. Every other warning is a reason to doubt the result.
-HARMLESS = frozenset({"noise", "repeats_merged", "subset_fitted", "failed_runs", "runs_much_wider"})
+HARMLESS = frozenset(
+    {"noise", "repeats_merged", "subset_fitted", "failed_runs", "runs_much_wider"}
+    | {"few_measurements"}
+)
 # These doubt a trend. They end once runs or a count have looked as far out as a pass needs.
 OF_A_TREND = frozenset({"no_run_near_limit", "extrapolated", "mean_outside_interval"})
 # These may pass with more runs, so a study does not stop early on them.
@@ -19,7 +22,7 @@ MENDED_BY_RUNS = frozenset(
 # No number of runs mends these: the study file must say more.
 NOT_FOR_RUNS = frozenset(
     {"several_values", "missing_unexplained", "hidden_condition", "random_call", "model_changed"}
-    | {"units_differ", "dummy_value"}
+    | {"units_differ", "dummy_value", "few_distinct_values", "formula_undefined"}
 )
 
 
@@ -43,6 +46,7 @@ def doubts(estimate: Estimate, limit: float | None, warnings: Sequence[Notice]) 
     others = {
         "crash_region": estimate.risk_with_crashes,
         "missing_unexplained": estimate.risk_with_missing,
+        "formula_undefined": estimate.risk,
     }
     return [
         w for w in warnings if w.code not in HARMLESS and not is_under(others.get(w.code), limit)
@@ -62,7 +66,9 @@ def decide(
         return Verdict("undecided", [f"The interval reaches to both sides of {allowed}.", *reasons])
     below, count = f"The whole interval is below {allowed}", estimate.count(estimate.problem.specs)
     if audited:
-        proof = "The audit found no other way to fail."
+        proof = (
+            "The audit found no other way to fail." if estimate.responses else "It needs no run."
+        )
     elif count and is_under(count.risk, limit):
         proof = f"Counting agrees: {count.failures:,} of {counted(count.parts, 'random run')} fail."
     else:

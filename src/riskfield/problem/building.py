@@ -3,63 +3,91 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, require_choice
 from riskfield.problem import laws
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.schema import FactorEntry, Percent, StudyEntry
 from riskfield.problem.source import Source
 from riskfield.problem.spec import Spec
+from riskfield.tables.matrix import read_matrix
 from riskfield.tables.names import Wanted
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table
 
 _FEWEST_MEASUREMENTS = 5
 
-P = TypeVar("P")
+
+class _Built(Protocol):
+    units: dict[str, str]
+
+
+P = TypeVar("P", bound=_Built)
 
 
 def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     """The problem, made by `make`, with each fault placed at its line."""
     table = _table_options(entry)
     factors, specs = {}, {}
-    correlations: dict[tuple[str, str], float] = {}
     for name, factor in entry.factors.items():
         with source.at("factors", name):
             factors[name] = distribution(name, factor, source.path.parent, table)
+    readings = entry.simulator.responses if entry.simulator else {}
+    responses = {
+        name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
+        for name, reading in readings.items()
+    }
     for name, spec in entry.specs.items():
         with source.at("specs", name):
-            reading = entry.simulator.responses.get(name) if entry.simulator else None
-            take = reading.take if reading and reading.take else spec.take
-            specs[name] = replace(Spec(**dict(spec)), take=take)
-    for name in table.columns:
-        with source.at("table", "columns", name):
-            require_choice("name", name, [*factors, *specs])
-    for index, correlation in enumerate(entry.correlations):
-        first, second = correlation.between
-        with source.at("correlations", index):
-            for name in correlation.between:
-                require_choice("factor", name, factors)
-            if correlations.setdefault((first, second), correlation.value) != correlation.value:
-                raise InputError(f"{first} with {second} is given twice. Keep one.")
-    units = {name: factor.unit for name, factor in entry.factors.items()}
-    try:
-        return make(
+            specs[name] = Spec(**dict(spec) | responses.get(name, {}))
+    pairs = _correlations(source, entry, table)
+    with source.placing():
+        problem = make(
             factors,
             specs,
-            correlations,
-            units=units,
+            pairs["scores"],
+            pearson=pairs["pearson"],
+            conditions=entry.conditions,
+            formulas=entry.formulas,
+            samples={name: f.samples for name, f in entry.factors.items() if f.samples},
+            simulated=[name for name, factor in entry.factors.items() if factor.simulated],
+            responses=responses,
+            units={name: factor.unit for name, factor in entry.factors.items()},
             title=entry.title,
             seed=entry.seed,
             table=table,
+            locate=source.locate,
         )
-    except InputError as error:
-        place, _, cause = str(error).partition(": ")
-        raise source.error(tuple(place.split(".", 1)), cause) from None
+    for name in table.columns:
+        with source.at("table", "columns", name):
+            require_choice("name", name, problem.units)
+    return problem
+
+
+def _correlations(
+    source: Source, entry: StudyEntry, table: TableOptions
+) -> dict[str, dict[tuple[str, str], float]]:
+    """The pairs of each kind."""
+    pairs: dict[str, dict[tuple[str, str], float]] = {"scores": {}, "pearson": {}}
+    for index, given in enumerate(entry.correlations):
+        with source.at("correlations", index):
+            if given.file and given.between is None and given.value is None:
+                found = read_matrix(source.path.parent / given.file, list(entry.factors), table)
+            elif given.between and given.value is not None and not given.file:
+                found = {(given.between[0], given.between[1]): given.value}
+            else:
+                raise InputError("give between and value, or else a file with a matrix.")
+            for pair, value in found.items():
+                for name in pair:
+                    require_choice("factor", name, entry.factors)
+                if pairs[given.kind].setdefault(pair, value) != value:
+                    raise InputError(f"{pair[0]} with {pair[1]} is given twice. Keep one.")
+    return pairs
 
 
 def _table_options(entry: StudyEntry) -> TableOptions:
@@ -70,11 +98,23 @@ def _table_options(entry: StudyEntry) -> TableOptions:
 
 
 def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
-    given = {key: value for key, value in entry if isinstance(value, float)}
+    given = {key: value for key, value in entry if isinstance(value, float) and key != "value"}
     measured = any(part is not None for part in (entry.file, entry.column, entry.values))
-    family = entry.distribution or ("empirical" if measured else "normal")
+    if entry.value is not None:
+        if given or measured or entry.distribution not in (None, "constant"):
+            raise InputError("a constant has only a value. Remove that, or the other keys.")
+        return entry.value
+    has_words = any(isinstance(value, str) for value in entry.values or ())
+    family = "discrete" if entry.weights or has_words else "empirical" if measured else "normal"
+    family = entry.distribution or family
     family = laws.SYNONYMS.get(family, family)
-    require_choice("distribution", family, [*laws.FAMILIES, "empirical"])
+    require_choice("distribution", family, [*laws.FAMILIES, "empirical", "discrete"])
+    if family == "discrete":
+        if given or entry.values is None or entry.file:
+            raise InputError("a discrete distribution takes (values) or (values, weights).")
+        return Discrete.among(entry.values, entry.weights)
+    if entry.weights or has_words:
+        raise InputError('weights and words belong to distribution = "discrete".')
     if family == "empirical":
         if given.keys() - {"low", "high"} or (entry.file is None) == (entry.values is None):
             raise InputError("an empirical distribution takes (file, column) or (values).")

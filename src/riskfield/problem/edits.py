@@ -8,8 +8,7 @@ from pydantic import ValidationError
 
 from riskfield.errors import InputError, require_choice
 from riskfield.problem.building import distribution
-from riskfield.problem.marginal import Marginal
-from riskfield.problem.problem import Problem
+from riskfield.problem.problem import Problem, marginal_of
 from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
 from riskfield.problem.source import first_cause
 from riskfield.problem.spec import Spec
@@ -33,7 +32,7 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
     for name, values in changes.items():
         try:
             if name in problem.specs:
-                present = file.entry.specs[name].model_dump(exclude_none=True)
+                present = {key: value for key, value in file.entry.specs[name] if value is not None}
                 entry = SpecEntry.model_validate(present | values)
                 specs[name] = replace(Spec(**dict(entry)), take=problem.specs[name].take)
             else:
@@ -44,12 +43,15 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
     return factors, specs
 
 
-def _factor(file: StudyFile, name: str, values: dict[str, str]) -> Any:
+def _factor(file: StudyFile, name: str, values: dict[str, Any]) -> Any:
     """`mean` and `std` work for any distribution: one that has no such key keeps its shape."""
     present = {key: value for key, value in file.entry.factors[name] if value is not None}
     unit = file.problem.units[name]
     if "distribution" in values:
         present = {}
+    for key in ("values", "weights"):
+        if key in values:
+            values[key] = values[key].strip("[] ").replace('"', "").split(",")
     moves = {
         key: number(values.pop(key), unit, rise=key == "std")
         for key in ("mean", "std")
@@ -58,7 +60,8 @@ def _factor(file: StudyFile, name: str, values: dict[str, str]) -> Any:
     entry = file.entry.factors[name].model_construct(**present)
     typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
-    law = Marginal.of(distribution(name, entry, file.source.path.parent, file.problem.table))
+    law = marginal_of(name, distribution(name, entry, file.source.path.parent, file.problem.table))
+    law = replace(law, samples=entry.samples or law.samples)
     law = law.centred_on(moves["mean"]) if "mean" in moves else law
     if moves.get("std", 1) <= 0:
         raise InputError("std is not above zero. Give a positive spread.")

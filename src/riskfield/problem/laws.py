@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import gammaln
 
 from riskfield.errors import InputError, listed
 from riskfield.problem.marginal import Marginal
 
 _POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas"}
-_POSITIVE_MEAN = {"lognormal", "gamma", "exponential"}
+_POSITIVE_MEAN = {"lognormal", "gamma", "exponential", "poisson"}
 SYNONYMS = {
     **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
     **dict.fromkeys(("lognorm", "log_normal"), "lognormal"),
     **dict.fromkeys(("rectangular", "flat"), "uniform"),
     **dict.fromkeys(("triangle", "triang"), "triangular"),
+    **{"categorical": "discrete", "genextreme": "gev", "binom": "binomial"},
     **dict.fromkeys(("expon", "exp"), "exponential"),
 }
 
@@ -38,23 +41,56 @@ def _gumbel(mean: float, std: float) -> Any:
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
+def _shifted_lognormal(mean: float, std: float, shift: float) -> Any:
+    if mean <= shift:
+        raise InputError(f"shift ({shift:g}) is the lowest value, and must be below the mean.")
+    plain = _lognormal(mean - shift, std)
+    return stats.lognorm(*plain.args, loc=shift, **plain.kwds)
+
+
+def _weibull(mean: float, std: float, shift: float = 0.0) -> Any:
+    def surplus(shape: float) -> float:
+        return gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape) - math.log1p(ratio**2)
+
+    if mean <= shift or not 1e-5 < (ratio := std / (mean - shift)) < 1e3:
+        raise InputError("no Weibull law has this mean and std. The mean must be above zero.")
+    shape = brentq(surplus, 0.05, 1e6)
+    return stats.weibull_min(shape, shift, (mean - shift) / math.exp(gammaln(1 + 1 / shape)))
+
+
+def _gev(mean: float, std: float, shape: float) -> Any:
+    """A positive shape is a heavy upper tail, which is the opposite of SciPy's sign."""
+    if shape >= 0.5:
+        raise InputError("with a shape of 0.5 or more it has no std. Give location and scale.")
+    plain = stats.genextreme(-shape)
+    scale = std / plain.std()
+    return stats.genextreme(-shape, mean - scale * plain.mean(), scale)
+
+
 # Each family's forms. A form's argument names are the keys that the study file must give.
 FAMILIES: dict[str, list[Callable[..., Any]]] = {
     "normal": [
         lambda mean, std: stats.norm(mean, std),
         lambda nominal, tolerance, sigmas=3.0: stats.norm(nominal, tolerance / sigmas),
     ],
-    "lognormal": [_lognormal, lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu))],
+    "lognormal": [
+        _lognormal,
+        _shifted_lognormal,
+        lambda mu, sigma, shift=0.0: stats.lognorm(sigma, shift, math.exp(mu)),
+    ],
     "uniform": [
         lambda low, high: stats.uniform(low, high - low),
         lambda nominal, tolerance: stats.uniform(nominal - tolerance, 2 * tolerance),
     ],
     "triangular": [_triangular],
     "beta": [lambda alpha, beta, low=0.0, high=1.0: stats.beta(alpha, beta, low, high - low)],
-    "weibull": [lambda shape, scale: stats.weibull_min(shape, scale=scale)],
+    "weibull": [lambda shape, scale, shift=0.0: stats.weibull_min(shape, shift, scale), _weibull],
     "gumbel": [_gumbel],
+    "gev": [_gev, lambda location, scale, shape: stats.genextreme(-shape, location, scale)],
     "gamma": [lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean)],
     "exponential": [lambda mean: stats.expon(scale=mean)],
+    "poisson": [lambda mean: stats.poisson(mean)],
+    "binomial": [lambda n, p: stats.binom(n, p)],
 }
 # Names that mean the same in a family that has no other use for them.
 _ALSO = {"nominal": "mean", "mean": "nominal", "mu": "mean", "sigma": "std"}
@@ -67,13 +103,14 @@ def build(family: str, given: Mapping[str, float]) -> Any:
         keys = signature(form).parameters
         renames = family == "normal" or "nominal" in given
         named = {k if k in keys or not renames else _ALSO.get(k, k): v for k, v in given.items()}
-        cuts = {end: named.pop(end) for end in ("low", "high") if end in named and end not in keys}
+        ends = () if family in ("poisson", "binomial") else ("low", "high")
+        cuts = {end: named.pop(end) for end in ends if end in named and end not in keys}
         needed = {key for key, parameter in keys.items() if parameter.default is parameter.empty}
         if len(named) + len(cuts) == len(given) and needed <= named.keys() <= keys.keys():
             for key, value in named.items():
-                if value <= 0 and (
-                    key in _POSITIVE or (key == "mean" and family in _POSITIVE_MEAN)
-                ):
+                is_positive = key in _POSITIVE and (family, key) != ("gev", "shape")
+                is_positive |= key == "mean" and family in _POSITIVE_MEAN and "shift" not in named
+                if value <= 0 and is_positive:
                     raise InputError(f"{key} is {value:g}. Give a number above zero.")
             try:
                 return Marginal.of(form(**named), **cuts) if cuts else form(**named)

@@ -5,7 +5,7 @@ family of distributions, and reach as far into the tails.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ _MASS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _MIDDLE = len(SCORES) // 2
 _TRUSTED = 5.0  # scores within which a quantile is taken as SciPy gives it
 _SLOPE_STEPS = 100  # about 0.3σ
+_LEAST_TAIL = 0.7  # an empirical tail's deviation, over that of the measurements
 _KERNEL_POINTS = 2000  # a longer column of measurements is summarised by this many quantiles
 _PLAIN_NAMES = {
     "norm": "normal",
@@ -41,6 +42,8 @@ class Frozen:
     def __init__(self, law: Any) -> None:
         self.cdf, self.sf, self.ppf, self.isf = law.cdf, law.ccdf, law.icdf, law.iccdf
         self.pdf, self.support = law.pdf, law.support
+        if np.isinf(law.pdf(law.median())):  # how SciPy marks a discrete one
+            self.pmf = law.pmf
         self.label = type(law).__name__.lower().removesuffix("distribution") or "custom"
 
 
@@ -62,6 +65,8 @@ class Marginal:
     ends: tuple[float, float]
     label: str
     proportional: bool = False  # whether the spread follows the nominal value, as for "±3%"
+    samples: int | None = None  # the measured parts that it rests on, if it is not known exactly
+    distinct: int | None = None  # how many of those differ, if the law is their own
 
     @classmethod
     def of(cls, law: Any, low: float = -np.inf, high: float = np.inf) -> "Marginal":
@@ -90,7 +95,8 @@ class Marginal:
         if not np.ptp(values) > 0:
             raise InputError("it does not vary. Give it a spread, or take it out of the factors.")
         label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
-        return cls(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label))
+        own = {key: getattr(law, key, None) for key in ("samples", "distinct")}
+        return Marginal(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label), False, **own)
 
     @classmethod
     def empirical(cls, measurements: Array) -> "Marginal":
@@ -105,7 +111,26 @@ class Marginal:
         gaps = (grid[:, None] - z) / width
         below, above = ndtr(gaps).mean(axis=1), ndtr(-gaps).mean(axis=1)
         scores = np.where(below < above, ndtri(below), -ndtri(above))
-        return cls(mean + std * np.interp(SCORES, scores, grid), (-np.inf, np.inf), "empirical")
+        table = np.interp(SCORES, scores, grid)
+        # Beyond the last measurements the kernel would end the tail. It goes on as a normal one.
+        last = float(-ndtri(1 / (count + 1)))
+        for side in (-1, 1):
+            inner, edge = np.interp(side * np.array([last / 2, last]), SCORES, table)
+            slope = max(abs(edge - inner) / (last / 2), _LEAST_TAIL)
+            beyond = side * SCORES > last
+            table[beyond] = edge + slope * (SCORES[beyond] - side * last)
+        table -= _MASS @ table
+        values = mean + std * table / np.sqrt(_MASS @ table**2)
+        distinct = len(np.unique(measurements))
+        return cls(values, (-np.inf, np.inf), "empirical", samples=count, distinct=distinct)
+
+    def shown(self, x: float) -> float | str:
+        """A value as the user and the simulator have it."""
+        return x
+
+    def coded(self, value: Any) -> float:
+        """And back."""
+        return float(value)
 
     def at_score(self, z: Array) -> Array:
         place = (np.clip(z, -REACH, REACH - 1e-9) + REACH) / _STEP
@@ -128,7 +153,7 @@ class Marginal:
         mean = self.mean()
         low, high = (mean + shift + spread * (end - mean) for end in self.ends)
         values = mean + shift + spread * (self.values - mean)
-        return Marginal(values, (low, high), self.label, self.proportional)
+        return replace(self, values=values, ends=(low, high))
 
     def centred_on(self, mean: float) -> "Marginal":
         """This distribution about another nominal value."""

@@ -1,7 +1,8 @@
-"""What is asked: how the factors vary, and which responses must stay within which limits."""
+"""What is asked: how the factors vary, and what must hold at which conditions."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -9,44 +10,118 @@ from typing import Any
 import numpy as np
 
 from riskfield.arrays import Array
-from riskfield.errors import InputError, listed, suggestion
+from riskfield.errors import InputError, listed, placed, require_whole, suggestion
+from riskfield.problem.conditions import Conditions, Setting, setting
+from riskfield.problem.correlations import Pairs, check_pair, matrix_of, of_scores
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.formulas import Formulas
 from riskfield.problem.marginal import Frozen, Marginal
+from riskfield.problem.rules import refuse_slip, responses_of, rules_of
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.tables.options import TableOptions
 
 MOST_FACTORS = 500
-_LEAST_EIGENVALUE = 1e-9  # of the correlation matrix; below it one factor is fixed by the others
+FEWEST_SAMPLES = 3
 
 
 class Problem:
-    """Factors with their distributions, and specs on the responses.
+    """Factors with their distributions, and specs on responses or on formulas.
 
-    `factors` maps names to frozen continuous SciPy distributions. `correlations` maps pairs of
-    names to the correlation of their normal scores. `units` maps factors' names to their units.
+    `factors` maps names to frozen SciPy distributions, to `{value: weight}`, or to a constant.
+    `correlations` maps pairs of names to the correlation of their normal scores, and `pearson` to
+    that of their values. `samples` gives the measured parts that a factor's law was fitted to.
+    `simulated` names factors that the simulator needs although a formula uses them, and
+    `responses` tells how to take those that only formulas use.
     """
 
     def __init__(
         self,
         factors: Mapping[str, Any],
         specs: Mapping[str, Spec],
-        correlations: Mapping[tuple[str, str], float] | None = None,
+        correlations: Pairs | None = None,
         *,
+        conditions: Any = None,
+        formulas: Mapping[str, str] | None = None,
+        pearson: Pairs | None = None,
+        samples: Mapping[str, int] | None = None,
+        simulated: Collection[str] = (),
+        responses: Mapping[str, Mapping[str, Any]] | None = None,
         units: Mapping[str, str] | None = None,
         title: str = "",
         seed: int = 0,
         table: TableOptions | None = None,
+        locate: Callable[[str], str] = str,
     ) -> None:
         _check_names(factors, specs)
-        self.factors: Mapping[str, Any] = dict(factors)
+        self._given = {key: value for key, value in locals().items() if key != "self"}
+        self.factors: Mapping[str, Any] = {n: f for n, f in factors.items() if not _is_constant(f)}
+        if not self.factors:
+            raise InputError("factors: none varies. Give at least one a distribution.")
+        constants = {n: setting(f"factors.{n}", f) for n, f in factors.items() if _is_constant(f)}
+        self.conditions = Conditions.of(conditions or {}, constants)
         self.specs: Mapping[str, Spec] = dict(specs)
-        self.correlations: Mapping[tuple[str, str], float] = dict(correlations or {})
-        self.units = {name: spec.unit for name, spec in specs.items()}
-        self.units |= {name: (units or {}).get(name, "") for name in factors}
+        self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
+        self._locate = locate
         self.title, self.seed, self.table = title, seed, table or TableOptions()
-        names = tuple(sorted(factors))
-        marginals = tuple(_marginal(name, factors[name]) for name in names)
-        self.space = Space(names, marginals, _correlation_matrix(names, self.correlations))
+
+        given = [*factors, *self.conditions.names]
+        _check_distinct(factors, self.conditions.names, formulas or {}, specs)
+        self.formulas = Formulas(formulas or {}, [*given, *specs])
+        self.rules = rules_of(specs, self.formulas)
+        self.responses = responses_of(specs, self.rules, given)
+        self._describe_responses(responses or {}, given)
+        self.units = dict.fromkeys([*given, *self.responses], "") | dict(units or {})
+        self.units |= {name: spec.unit for name, spec in {**self.responses, **specs}.items()}
+
+        in_formulas = {name for own in self.rules.values() for rule in own for name in rule.inputs}
+        self.withheld = [n for n in self.factors if n in in_formulas and n not in simulated]
+        if self.responses and len(self.withheld) == len(self.factors):
+            self.withheld = []  # the responses must come from something
+        self.space = self._space(samples or {})
+        self.simulated = self.space.first(len(self.factors) - len(self.withheld))
+        self._try_formulas()
+
+    def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
+        for name, spec in self.responses.items():
+            if name not in (*self.specs, *told, *self.table.columns):
+                refuse_slip(self.user_of(name), name, [*given, *self.formulas.named, *self.specs])
+            self.responses[name] = spec = replace(spec, **told.get(name, {}))
+            if spec.take == "all" and not spec.limits:
+                raise InputError(
+                    f'{self.user_of(name)}: {name} has take = "all", but a formula needs one. '
+                    "Make what it is printed over a condition, or give it a plain limit."
+                )
+
+    def _space(self, samples: Mapping[str, int]) -> Space:
+        laws = {name: marginal_of(name, law) for name, law in self.factors.items()}
+        for name, count in samples.items():
+            with placed(f"factors.{name}"):
+                require_whole("samples", count, FEWEST_SAMPLES)
+                if name not in laws:
+                    raise InputError("it has samples, but is no factor that varies.")
+                laws[name] = replace(laws[name], samples=laws[name].samples or int(count))
+        pairs = dict(self.correlations)
+        for pair, value in self.pearson.items():
+            check_pair(pair, laws)
+            if pair in pairs:
+                raise InputError(
+                    f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one."
+                )
+            pairs[pair] = of_scores(pair, laws[pair[0]], laws[pair[1]], value)
+        names = (*sorted(laws.keys() - self.withheld), *sorted(self.withheld))
+        return Space(names, tuple(laws[name] for name in names), matrix_of(names, pairs))
+
+    def _try_formulas(self) -> None:
+        """Arithmetic on a word shows only when it is worked out."""
+        inputs = dict.fromkeys(self.responses, 1.0) | self.conditions.settings(0)
+        inputs |= self.point(self.space.values(np.zeros((1, self.space.size)))[0])
+        for name, own in self.rules.items():
+            with placed(f"formulas.{name}" if name in self.formulas.named else f"specs.{name}"):
+                for rule in own:
+                    value = self.formulas.work_out(rule.formula, inputs, margin=rule.margin)
+                    if np.asarray(value).dtype.kind == "U":
+                        raise InputError("it gives a word, which has no limits. Use equals.")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
@@ -56,41 +131,77 @@ class Problem:
 
         return build(cls, *read_entry(path))
 
-    @property
-    def responses(self) -> Mapping[str, Spec]:
-        """What the simulator must give."""
-        return self.specs
+    def user_of(self, name: str) -> str:
+        """The first formula or spec that names this, as a place in the study."""
+        for own, formula in self.formulas.named.items():
+            if name in formula.names.values():
+                return f"formulas.{own}"
+        users = (spec for spec, own in self.rules.items() if any(name in r.inputs for r in own))
+        return f"specs.{next(users, name)}"
+
+    def place_of(self, name: str) -> str:
+        """The same, with its line if there is a study file."""
+        return self._locate(self.user_of(name))
 
     @property
     def worded(self) -> list[str]:
         """The responses that may be words."""
         return [name for name, spec in self.responses.items() if spec.equals is not None]
 
+    @property
+    def inputs(self) -> list[str]:
+        """All that the simulator is given."""
+        return [*(n for n in self.factors if n not in self.withheld), *self.conditions.settings(0)]
+
     def marginal(self, name: str) -> Marginal:
         """A factor's distribution in tabled form."""
         if name not in self.factors:
             raise InputError(f"{name!r} is not a factor. {suggestion(name, self.factors)}")
-        return self.space.marginals[self.space.names.index(name)]
+        return self.space.marginals[self.space.places[name]]
 
-    def point(self, x: Array) -> dict[str, float]:
-        """A row of values by name, in the user's order."""
-        values = dict(zip(self.space.names, x.tolist(), strict=True))
-        return {name: values[name] for name in self.factors}
+    def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
+        """A row of `space` or `simulated` by name, in the user's order, with a case's settings."""
+        laws = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
+        values = {name: law.shown(value) for name, law, value in laws}
+        point = {name: values[name] for name in self.factors if name in values}
+        return point if case is None else point | self.conditions.settings(case)
 
-    def checked_point(self, point: Mapping[str, Any]) -> dict[str, float]:
-        """A user's point, with a finite number for every factor."""
-        for name in self.factors:
-            if not isinstance(value := point.get(name), Real) or not math.isfinite(value):
-                raise InputError(
-                    f"The point has {name} = {value!r}. Give a number for each factor."
-                )
-        return {name: float(point[name]) for name in self.factors}
+    def rows(self, points: Iterable[Mapping[str, Any]]) -> Array:
+        """Points by name as rows (m, D) of `simulated`."""
+        laws = list(zip(self.simulated.names, self.simulated.marginals, strict=True))
+        rows = [[law.coded(point[name]) for name, law in laws] for point in points]
+        return np.array(rows).reshape(len(rows), len(laws))
+
+    def checked_point(self, point: Mapping[str, Any]) -> dict[str, Setting]:
+        """A user's point, with a value for all that the simulator is given."""
+        point, checked = {**self.conditions.constants, **point}, {}
+        for name in self.inputs:
+            value, law = point.get(name), self.marginal(name) if name in self.factors else None
+            with placed(f"The point's {name}"):
+                if isinstance(law, Discrete) and law.words:
+                    checked[name] = law.shown(law.coded(value))
+                elif law is None:
+                    checked[name] = setting("its value", value)
+                elif isinstance(value, Real) and math.isfinite(value):
+                    checked[name] = law.shown(float(value))
+                else:
+                    raise InputError(f"it is {value!r}. Give a number for each factor.")
+        return checked
+
+    def but(self, **changes: Any) -> "Problem":
+        """This problem with some of its arguments replaced."""
+        return Problem(**self._given | changes)
+
+    def simulating(self, names: Iterable[str]) -> "Problem":
+        """This problem, with the simulator given these factors too."""
+        more = [name for name in names if name in self.withheld]
+        return self.but(simulated=[*self._given["simulated"], *more]) if more else self
 
     def changed(
         self,
         factors: Mapping[str, Any] | None = None,
         specs: Mapping[str, Spec] | None = None,
-        correlations: Mapping[tuple[str, str], float] | None = None,
+        correlations: Pairs | None = None,
     ) -> "Problem":
         """This problem with some factors or specs replaced, or with other correlations."""
         for name in factors or {}:
@@ -98,19 +209,20 @@ class Problem:
         for name in specs or {}:
             if name not in self.specs:
                 raise InputError(f"{name!r} has no spec. {suggestion(name, self.specs)}")
-        return Problem(
-            {**self.factors, **(factors or {})},
-            {**self.specs, **(specs or {})},
-            self.correlations if correlations is None else correlations,
-            units=self.units,
-            title=self.title,
-            seed=self.seed,
-            table=self.table,
+        return self.but(
+            factors={**self._given["factors"], **(factors or {})},
+            specs={**self.specs, **(specs or {})},
+            simulated=self.simulated.names,
+            **({} if correlations is None else {"correlations": correlations, "pearson": None}),
         )
 
     def __repr__(self) -> str:
         specs = listed(f"{name} {spec}" for name, spec in self.specs.items())
         return f"<Problem: factors {listed(self.factors)}; specs {specs}>"
+
+
+def _is_constant(law: Any) -> bool:
+    return isinstance(law, Real | str)
 
 
 def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
@@ -124,53 +236,35 @@ def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
     for name, spec in specs.items():
         if not isinstance(spec, Spec):
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")
-        if name in factors:
-            raise InputError(f"specs.{name}: a factor has this name too. Rename one of them.")
 
 
-def _marginal(name: str, law: Any) -> Marginal:
-    if hasattr(law, "icdf") and not isinstance(law, type):
-        law = Frozen(law)
-    frozen = all(hasattr(law, method) for method in ("ppf", "isf", "pdf", "support"))
-    if not frozen or hasattr(law, "freeze"):
-        raise InputError(
-            f"factors.{name}: this is not a frozen continuous SciPy distribution. "
-            "Give one such as stats.norm(10, 0.5)."
-        )
-    if np.ndim(law.support()[0]):
-        raise InputError(f"factors.{name}: its parameters are arrays. Give each factor its own.")
-    try:
-        return Marginal.of(law)
-    except InputError as error:
-        raise InputError(f"factors.{name}: {error}") from None
-
-
-def _correlation_matrix(names: tuple[str, ...], pairs: Mapping[tuple[str, str], float]) -> Array:
-    matrix = np.eye(len(names))
-    for pair, value in pairs.items():
-        if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
-            raise InputError(f"correlations: {pair!r} does not name two different factors.")
-        for name in pair:
-            if name not in names:
+def _check_distinct(
+    factors: Iterable[str], conditions: Iterable[str], formulas: Iterable[str], specs: Iterable[str]
+) -> None:
+    kinds = dict.fromkeys(factors, "factor")
+    for section, names in (("conditions", conditions), ("formulas", formulas), ("specs", specs)):
+        for name in names:
+            if name in kinds and (section, kinds[name]) != ("specs", "formula"):
                 raise InputError(
-                    f"correlations: {name!r} is not a factor. {suggestion(name, names)}"
+                    f"{section}.{name}: a {kinds[name]} has this name too. Rename one of them."
                 )
-        i, j = map(names.index, pair)
-        if not -1 < value < 1:
+            kinds[name] = section.removesuffix("s")
+
+
+def marginal_of(name: str, law: Any) -> Marginal:
+    with placed(f"factors.{name}"):
+        if isinstance(law, Marginal):
+            return law
+        if isinstance(law, Mapping):
+            return Discrete.among(list(law), list(law.values()))
+        if hasattr(law, "icdf") and not isinstance(law, type):
+            law = Frozen(law)
+        is_frozen = not hasattr(law, "freeze") or hasattr(law, "xk")
+        if not is_frozen or not all(hasattr(law, method) for method in ("ppf", "isf", "support")):
             raise InputError(
-                f"correlations: {pair[0]} with {pair[1]} is {value:g}. Give a value strictly "
-                "between -1 and 1; factors that move as one are one factor."
+                "this is not a frozen SciPy distribution. Give one such as stats.norm(10, 0.5)."
             )
-        if matrix[i, j] not in (0, value):
-            raise InputError(f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one.")
-        matrix[i, j] = matrix[j, i] = value
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < _LEAST_EIGENVALUE:
-        involved = [
-            name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1
-        ]
-        raise InputError(
-            f"correlations: no distribution can have those given among {listed(involved)} (the "
-            "matrix is not positive definite). Weaken them, or add the pairs that they imply."
-        )
-    return matrix
+        if np.ndim(law.support()[0]):
+            raise InputError("its parameters are arrays. Give each factor its own.")
+        is_discrete = hasattr(getattr(law, "dist", law), "pmf")
+        return Discrete.of_scipy(law) if is_discrete else Marginal.of(law)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -74,6 +75,40 @@ def _limit(value: Any, info: ValidationInfo) -> float | None:
     return None if value in (math.inf, -math.inf) else _level(value, info)
 
 
+def number_or_word(value: Any, unit: str = "") -> float | str:
+    """Text that starts as a number does is one. Whole numbers stay whole."""
+    if isinstance(value, str):
+        is_number = (
+            re.match(r"\s*[-+]?\.?\d", value) and Convention(unit=unit).read(value) is not None
+        )
+        return number(value, unit) if is_number else value
+    return int(value) if isinstance(value, int) else number(value)
+
+
+def _level_or_word(value: Any, info: ValidationInfo) -> float | str:
+    return number_or_word(value, info.data.get("unit", ""))
+
+
+def _limit_or_formula(value: Any, info: ValidationInfo) -> float | str | None:
+    """A formula has a name in it, and is more than a number with its unit."""
+    if isinstance(value, str) and re.search(r"(^|[-+*/^(,])\s*([^\W\d]|`)", value):
+        with suppress(ValueError):
+            return _limit(value, info)
+        return str(value)
+    return _limit(value, info)
+
+
+def _conditions(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {
+            key: value if key == "name" and isinstance(value, str) else _conditions(value)
+            for key, value in given.items()
+        }
+    return (
+        [_conditions(part) for part in given] if isinstance(given, list) else number_or_word(given)
+    )
+
+
 def _spread(value: Any, info: ValidationInfo) -> float:
     text, unit = (
         value.strip().lstrip("±") if isinstance(value, str) else value,
@@ -107,6 +142,8 @@ Spread = Annotated[float, PlainValidator(_spread)]
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Level = Annotated[float, BeforeValidator(_level)]
 Limit = Annotated[float | None, BeforeValidator(_limit)]
+LevelOrWord = Annotated[float | str, PlainValidator(_level_or_word)]
+LimitOrFormula = Annotated[float | str | None, PlainValidator(_limit_or_formula)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Deadline = Annotated[datetime | float, PlainValidator(deadline)]
 Word = BeforeValidator(plain_word)
@@ -166,6 +203,7 @@ class FactorEntry(Quantity):
         **dict.fromkeys(("min", "lower", "minimum"), "low"),
         **dict.fromkeys(("max", "upper", "maximum"), "high"),
         **{"average": "mean", "tol": "tolerance", "units": "unit", "table": "file", "path": "file"},
+        **{"probabilities": "weights", "loc": "location", "xi": "shape"},
     }
 
     distribution: Annotated[str, Word] | None = None
@@ -185,7 +223,23 @@ class FactorEntry(Quantity):
     scale: Spread | None = None
     file: str | None = None
     column: str | None = None
-    values: list[Level] | None = None
+    values: list[LevelOrWord] | None = None
+    weights: list[Number] | None = None
+    value: LevelOrWord | None = None
+    shift: Level | None = None
+    location: Level | None = None
+    n: Number | None = None
+    p: Number | None = None
+    samples: Annotated[int, Field(ge=3)] | None = None
+    simulated: bool = False
+
+    @classmethod
+    def named(cls, entries: Any) -> Any:
+        """A bare value is a constant."""
+        for name, entry in entries.items() if isinstance(entries, dict) else ():
+            if isinstance(entry, int | float | str):
+                entries[name] = {"value": entry}
+        return super().named(entries)
 
 
 class SpecEntry(Quantity):
@@ -195,8 +249,8 @@ class SpecEntry(Quantity):
         "units": "unit",
     }
 
-    min: Limit = None
-    max: Limit = None
+    min: LimitOrFormula = None
+    max: LimitOrFormula = None
     equals: Value | None = None
     missing: Annotated[Literal["fail", "ignore"], Word] | None = None
     noise: Annotated[Literal["real", "numerical"], Word] = "real"
@@ -204,8 +258,12 @@ class SpecEntry(Quantity):
 
 
 class CorrelationEntry(Section):
-    between: Annotated[list[str], Field(min_length=2, max_length=2)]
-    value: Number
+    synonyms = {"type": "kind", "method": "kind", "matrix": "file"}
+
+    between: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
+    value: Number | None = None
+    file: str | None = None
+    kind: Annotated[Literal["scores", "pearson"], Word] = "scores"
 
 
 class TableEntry(Section):
@@ -223,6 +281,7 @@ class ReadingEntry(Section):
     pattern: str | None = None
     file: str | None = None
     take: Take | None = None
+    unit: str | None = None
 
 
 class SimulatorEntry(Section):
@@ -257,13 +316,23 @@ class ClusterEntry(Section):
 
 
 class StudyEntry(Section):
-    synonyms = {"factor": "factors", "spec": "specs", "correlation": "correlations"}
+    synonyms = {
+        "factor": "factors",
+        "spec": "specs",
+        "correlation": "correlations",
+        "condition": "conditions",
+        "formula": "formulas",
+    }
 
     title: str = ""
     seed: Annotated[int, Field(ge=0)] = 0
-    factors: Annotated[dict[str, FactorEntry], BeforeValidator(Quantity.named)]
+    factors: Annotated[dict[str, FactorEntry], BeforeValidator(FactorEntry.named)]
     specs: Annotated[dict[str, SpecEntry], BeforeValidator(Quantity.named)]
-    correlations: list[CorrelationEntry] = []
+    correlations: Annotated[
+        list[CorrelationEntry], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
+    ] = []
+    conditions: Annotated[Any, BeforeValidator(_conditions)] = None
+    formulas: dict[str, str] = {}
     table: TableEntry | None = None
     simulator: SimulatorEntry | None = None
     run: RunEntry | None = None

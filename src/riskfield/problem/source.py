@@ -1,5 +1,6 @@
 """A study file's entries, and the lines that they came from."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -33,12 +34,27 @@ class Source:
         ending = "" if message.endswith((".", "?")) else "."
         return InputError(f"{place}: {name}: {message}{ending}")
 
+    def locate(self, place: str) -> str:
+        line = line_of(self.lines, tuple(place.split(".", 1)))
+        return f"{place} ({self.path}, line {line})" if line else place
+
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
         try:
             yield
         except InputError as error:
             raise self.error(keys, str(error)) from None
+
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """Add the line to a message that starts with its keys, as in `specs.gain: …`."""
+        try:
+            yield
+        except InputError as error:
+            place, _, cause = str(error).partition(": ")
+            if not re.match(r"(factors|specs|formulas|conditions|correlations)(\.|$)", place):
+                raise
+            raise self.error(tuple(place.split(".", 1)), cause) from None
 
 
 def read_entry(path: str | PathLike[str]) -> tuple[Source, StudyEntry]:

@@ -9,13 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.arrays import Array, Mask
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import SCORES, Marginal
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Columns follow `names`, which are sorted so that no result depends on the user's order."""
+    """Columns follow `names`, which are sorted so that no result depends on the user's order.
+
+    The factors that the simulator sees come first.
+    """
 
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
@@ -24,6 +28,19 @@ class Space:
     @property
     def size(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def discrete(self) -> Mask:
+        return np.array([isinstance(law, Discrete) for law in self.marginals], dtype=bool)
+
+    def first(self, count: int) -> "Space":
+        if count == self.size:
+            return self
+        return Space(self.names[:count], self.marginals[:count], self.correlation[:count, :count])
 
     @cached_property
     def root(self) -> Array:
@@ -42,7 +59,8 @@ class Space:
 
     def scores(self, x: Array) -> Array:
         """z (m, D) from x (m, D)."""
-        return np.array([law.score(row) for law, row in zip(self.marginals, x.T, strict=True)]).T
+        scores = [law.score(row) for law, row in zip(self.marginals, x.T, strict=True)]
+        return np.reshape(scores, x.T.shape).T
 
     def normal(self, x: Array) -> Array:
         """u (m, D) from x (m, D)."""

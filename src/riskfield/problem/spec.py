@@ -1,11 +1,13 @@
 """What a response must be for a part to pass."""
 
 import math
+import re
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
+from typing import ClassVar
 
 from riskfield.errors import InputError, require_choice
-from riskfield.wording import number
+from riskfield.wording import shown
 
 _CHOICES = {"missing": ("fail", "ignore"), "noise": ("real", "numerical"), "take": ("all", "last")}
 _YES = {"true", "yes", "pass", "passed", "ok"}
@@ -16,19 +18,22 @@ _NO = {"false", "no", "fail", "failed"}
 class Spec:
     """A part passes when the response lies between `min` and `max`, or `equals` a value.
 
+    A limit may be a formula.
+
     A run that ends well with no value is a bad part if `missing` is "fail", and a bad run if it is
     "ignore". `noise` is "numerical" if scatter is only the solver's. Of several values from one
     run, `take` counts "all" or the "last".
     """
 
-    min: float | None = None
-    max: float | None = None
+    min: float | str | None = None
+    max: float | str | None = None
     _: KW_ONLY
     unit: str = ""
     equals: bool | float | str | None = None
     missing: str | None = None
     noise: str = "real"
     take: str | None = None
+    needs_limit: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
@@ -40,9 +45,11 @@ class Spec:
                 object.__setattr__(self, name, None)
             elif isinstance(limit, Real) and math.isfinite(limit):
                 object.__setattr__(self, name, float(limit))
-            else:
-                raise InputError(f"{name} is {limit!r}. Give a finite number, or leave it out.")
-        if self.equals is None and not self.limits:
+            elif not isinstance(limit, str) or not re.search(r"[^\W\d]", limit):
+                raise InputError(
+                    f"{name} is {limit!r}. Give a finite number or a formula, or leave it out."
+                )
+        if (self.min, self.max, self.equals) == (None, None, None) and self.needs_limit:
             raise InputError("A spec needs a limit. Give min, max or both, or else equals.")
         if self.equals is not None and (self.min, self.max) != (None, None):
             raise InputError("A spec has limits or equals, not both. Keep one.")
@@ -56,11 +63,15 @@ class Spec:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """(min, max), with an infinity for an open end."""
+        """(min, max), with an infinity for an end that is open, or is a formula."""
         if self.equals is not None:
             return 0.5, math.inf  # on the scale of `judged`
-        low = -math.inf if self.min is None else self.min
-        return low, math.inf if self.max is None else self.max
+        low = self.min if isinstance(self.min, float) else -math.inf
+        return low, self.max if isinstance(self.max, float) else math.inf
+
+    @property
+    def has_formula(self) -> bool:
+        return isinstance(self.min, str) or isinstance(self.max, str)
 
     @property
     def limits(self) -> tuple[float, ...]:
@@ -68,9 +79,9 @@ class Spec:
         return tuple(limit for limit in self.bounds if math.isfinite(limit))
 
     @property
-    def figure(self) -> float:
+    def figure(self) -> float | None:
         """A value of the response's size, by which to tell its unit."""
-        return max(self.limits, key=abs)
+        return max(self.limits, key=abs, default=None)
 
     def judged(self, value: float | str | None) -> float:
         """The number that meets `bounds`, or NaN. Under `equals` it is 1 for a match, else 0."""
@@ -86,11 +97,17 @@ class Spec:
     def __str__(self) -> str:
         if self.equals is not None:
             return self.equals if isinstance(self.equals, str) else str(self.equals).lower()
-        if self.min is None or self.max is None:
-            words = f"{'at most' if self.min is None else 'at least'} {number(self.limits[0], 12)}"
-        else:
-            words = f"{number(self.min, 12)} to {number(self.max, 12)}"
+        low, high = (None if limit is None else shown(limit, 12) for limit in (self.min, self.max))
+        words = (
+            f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
+        )
         return f"{words} {self.unit}".strip()
+
+
+class Unlimited(Spec):
+    """How to take a response that is judged only through formulas."""
+
+    needs_limit = False
 
 
 def meaning(value: float | str) -> float | str:

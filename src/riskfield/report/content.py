@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from riskfield.errors import counted
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Findings
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.problem import Problem
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.wording import (
@@ -17,10 +18,12 @@ from riskfield.wording import (
     number,
     percent,
     risk_words,
+    shown,
     span_words,
 )
 
 _LEAST_SHARE = 0.01
+_MOST_SHOWN = 12  # values of a discrete factor
 _FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–"}
 _CUT_SHORT = {
     "budget": "the budget was spent",
@@ -61,8 +64,8 @@ def headlines(result: Findings) -> dict[str, str]:
     }
 
 
-def with_unit(value: float, unit: str, digits: int = 6) -> str:
-    return f"{number(value, digits)} {unit}".strip()
+def with_unit(value: float | str, unit: str, digits: int = 6) -> str:
+    return f"{shown(value, digits)} {unit}".strip()
 
 
 def answer(result: Findings) -> str:
@@ -117,9 +120,10 @@ def asides(result: Findings) -> list[str]:
     share = result.deficiency.mean()
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
-    if all(trial.purpose == "told" for trial in result.trials):
-        missed = int(result.estimate.runs.out_of_spec(result.problem.specs).sum())
-        count = f"from {counted(missed, 'run')} out of spec"
+    if result.estimate.runs.brought.all() and result.estimate.count_of_all.parts:
+        missed = result.estimate.count_of_all.failures
+        noun = "part" if result.problem.conditions.names else "run"
+        count = f"from {counted(missed, noun)} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
         if not missed and result.risk is result.estimate.modelled_risk:
             lines.append("With no run out of spec, the risk follows the runs' trend.")
@@ -131,7 +135,38 @@ def specs(result: Findings) -> Grid:
         [name, str(result.problem.specs[name]), figure(risk), interval(risk)]
         for name, risk in result.spec_risks.items()
     ]
-    return Grid("Specs", ["Response", "Must be", "Risk", "90% interval"], rows)
+    header = ["Response", "Must be", "Risk", "90% interval"]
+    if worst := result.worst_conditions:
+        header, rows = [*header, "Worst at"], [[*row, worst[row[0]]] for row in rows]
+    return Grid("Specs", header, rows)
+
+
+def conditions(result: Findings, most: int) -> Grid:
+    ranked = sorted(result.condition_risks.items(), key=lambda pair: -pair[1].mean())
+    rows = [[label, figure(risk), interval(risk)] for label, risk in ranked[:most]]
+    part = f", the worst {most} of {len(ranked)}" if len(ranked) > most else ""
+    return Grid(
+        f"The risk at each condition alone{part}", ["Condition", "Risk", "90% interval"], rows
+    )
+
+
+def question(problem: Problem) -> list[Grid]:
+    """All that the study states, but its specs."""
+    cases, named = problem.conditions, problem.formulas.named
+    constants = [
+        [name, with_unit(value, problem.units[name], 12)] for name, value in cases.constants.items()
+    ]
+    values = [
+        [name, ", ".join(dict.fromkeys(shown(case[name], 12) for case in cases.cases))]
+        for name in cases.names
+    ]
+    return [
+        factors(problem),
+        Grid("Constants", ["Name", "Value"], constants),
+        correlations(problem),
+        Grid(f"Conditions, in {counted(len(cases), 'combination')}", ["Name", "Values"], values),
+        Grid("Formulas", ["Name", "Formula"], [[name, named[name].text] for name in named]),
+    ]
 
 
 def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
@@ -140,8 +175,11 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
         return value + f" ({low} to {high})" * (intervals and low != high)
 
     rows = [
-        [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN[i.direction]]
-        + [risk(bracket) for bracket in (i.mean_up, i.mean_down, i.tighter)]
+        [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN.get(i.direction, i.direction)]
+        + [
+            "–" if isinstance(result.problem.marginal(i.factor), Discrete) else risk(bracket)
+            for bracket in (i.mean_up, i.mean_down, i.tighter)
+        ]
         for i in result.influences(spec)[:most]
         if i.share.value >= _LEAST_SHARE and result.risk.mean() >= NEGLIGIBLE
     ]
@@ -154,15 +192,17 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
 def corners(result: Findings, most: int, most_factors: int) -> Grid:
     problem, rows = result.problem, []
     for corner in result.corners[:most]:
-        away = {
-            name: abs(float(problem.marginal(name).score(x))) for name, x in corner.point.items()
-        }
+        laws = {name: problem.marginal(name) for name in corner.point}
+        away = {n: abs(float(law.score(law.coded(corner.point[n])))) for n, law in laws.items()}
         far = sorted(away, key=lambda name: -away[name])[:most_factors]
         values = [
             f"{n} = {with_unit(corner.point[n], problem.units[n], _digits(problem, n))}"
             for n in far
         ]
-        more = [f"and {len(away) - len(far)} nearer to nominal"] * (len(far) < len(away))
+        more = (
+            [f"the other {len(away) - len(far)} closer to nominal"] if len(far) < len(away) else []
+        )
+        more += [f"{name} = {shown(value)}" for name, value in corner.condition.items()]
         limit = f"{corner.spec} {corner.limit}"
         rows.append(
             [limit, f"{corner.share.value:.0%}", f"{corner.sigma:.1f}", ", ".join(values + more)]
@@ -184,12 +224,18 @@ def factors(problem: Problem) -> Grid:
         mean = law.mean() if abs(law.mean()) > 1e-9 * law.std() else 0
         span = f"{number(low, digits + 1)} to {number(high, digits + 1)}"
         numbers = number(mean, digits + 2), number(law.std(), 4), span
-        rows.append([name, law.label, *numbers, problem.units[name]])
+        if isinstance(law, Discrete) and len(law.atoms) <= _MOST_SHOWN:
+            pairs = zip(law.atoms, law.weights, strict=True)
+            span = ", ".join(f"{shown(law.shown(x))} ({100 * w:.3g}%)" for x, w in pairs)
+            numbers = ("", "", span) if law.words else (*numbers[:2], span)
+        label = f"{law.label}, from {law.samples} parts" if law.samples else law.label
+        rows.append([name, label, *numbers, problem.units[name]])
     return Grid(
         "Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts", "Unit"], rows
     )
 
 
 def correlations(problem: Problem) -> Grid:
-    rows = [[*pair, f"{value:g}"] for pair, value in problem.correlations.items()]
-    return Grid("Correlations of the normal scores", ["Factor", "Factor", "Correlation"], rows)
+    kinds = {"normal scores": problem.correlations, "values (Pearson)": problem.pearson}
+    rows = [[*pair, f"{x:g}", kind] for kind, pairs in kinds.items() for pair, x in pairs.items()]
+    return Grid("Correlations", ["Factor", "Factor", "Correlation", "Of their"], rows)

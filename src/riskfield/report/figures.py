@@ -66,7 +66,7 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     name = _named(result, spec)
     limits, own_risk = result.problem.specs[name], result.spec_risks[name].mean()
     if (found := pictures.response_shares(result.estimate, name)) is None:
-        axes.text(0.5, 0.5, "It only passes or fails.", ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, "It has no plain limit to draw.", ha="center", transform=axes.transAxes)
         return
     edges, shares = found
     low, high = np.clip(limits.bounds, edges[0], edges[-1])
@@ -119,7 +119,8 @@ def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
     places = np.arange(len(ranked))
     axes.barh(places, value, 0.6, color=SKY, xerr=[value - low, high - value], ecolor=BLUE)
     for place, found in enumerate(ranked):
-        words = f"{found.share.value:.0%} {_WHEN[found.direction]}"
+        when = _WHEN.get(found.direction, label(f"when {found.direction}"))
+        words = f"{found.share.value:.0%} {when}"
         axes.annotate(words, (found.share.high, place), (6, -3), textcoords="offset points")
     axes.set_yticks(places, [label(found.factor) for found in ranked])
     share_axis(axes.xaxis, 0, 1.5 * high.max() or 1, log=False)
@@ -132,11 +133,13 @@ def failure_map(axes: Axes, result: Findings) -> None:
     """Where parts fail, over the two factors that matter most, with the runs."""
     problem, runs = result.problem, result.estimate.runs
     names = [found.factor for found in result.influences()[:2]]
-    median = {name: problem.marginal(name).median() for name in problem.factors}
+    median = problem.point(problem.space.values(np.zeros((1, problem.space.size)))[0])
     through = result.corners[0].point if result.corners else median
     grids, chance = pictures.failure_slice(result.estimate, names, through)
-    missed = runs.out_of_spec(problem.specs)
-    places: list[Array] = [runs.x[:, problem.space.names.index(name)] for name in names]
+    missed = result.estimate.missed
+    places: list[Array] = [
+        result.estimate.padded(runs.x)[:, problem.space.places[name]] for name in names
+    ]
     axes.set(xlabel=label(names[0], problem.units[names[0]]), xlim=grids[0][[0, -1]])
     if len(names) == 1:
         axes.fill_between(grids[0], chance, color=ORANGE, alpha=0.4, lw=0)
@@ -159,6 +162,9 @@ def failure_map(axes: Axes, result: Findings) -> None:
         if rows.any():
             x, y = (values[rows][_few(int(rows.sum()))] for values in places)
             axes.plot(x, y, marker, color=colour, ms=4 if len(runs) < 200 else 2.5, label=name)
+    for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=False):
+        if words := getattr(problem.marginal(name), "words", ()):
+            axis.set_ticks(range(len(words)), [label(word) for word in words])
     if len(runs):
         legend(axes)
 
@@ -166,8 +172,8 @@ def failure_map(axes: Axes, result: Findings) -> None:
 @figure
 def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
-    name = _named(result, spec)
-    model, title = result.estimate.responses[name].values, label(name, result.problem.units[name])
+    name = spec if spec in result.problem.responses else _named(result, spec)
+    model, title = result.estimate.values_of(name), label(name, result.problem.units[name])
     check = model.validation if model else None
     axes.set(xlabel=f"Simulated {title}", ylabel=f"Predicted {title}")
     if check is None:

@@ -3,6 +3,7 @@
 import base64
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,7 +14,7 @@ from riskfield.report.content import Grid
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
-from riskfield.wording import number
+from riskfield.wording import shown
 
 _MOST_SPECS = 12  # that get figures: those with the highest risks
 _MOST_FAILURES = 50
@@ -69,32 +70,35 @@ def _causes(result: Findings) -> list[_Panel]:
 
 
 def _responses(result: Findings, name: str) -> list[_Panel]:
-    if (model := result.estimate.responses[name].values) is None:
-        return []
-    check, risk = model.validation, content.figure(result.spec_risks[name])
-    held = f": {check.coverage:.0%} of the bars reach it; far under 90% is bad" if check else ""
-    return [
-        _Panel(
-            f"{name} in production",
-            figures.response(result, name),
-            f"Parts beyond a limit line miss this spec: {risk} of them.",
-        ),
-        _Panel(
-            f"Check of the model of {name}",
-            figures.validation(result, name),
-            f"Each run is predicted without its own result, and belongs on the diagonal{held}.",
-        ),
-    ]
+    estimate, panels = result.estimate, []
+    if any(not way.label for way in estimate.ways.get(name, ())):
+        where = f" at {at}" if (at := result.worst_conditions.get(name)) else ""
+        caption = f"Parts{where}. Those beyond a limit line miss this spec."
+        panels.append(_Panel(f"{name} in production", figures.response(result, name), caption))
+    if (model := estimate.values_of(name)) and (check := model.validation):
+        caption = (
+            "Each run is predicted without its own result, and belongs on the diagonal: "
+            f"{check.coverage:.0%} of the bars reach it; far under 90% is bad."
+        )
+        panels.append(
+            _Panel(f"Check of the model of {name}", figures.validation(result, name), caption)
+        )
+    return panels
 
 
 def _failures(result: Findings) -> Grid:
     problem, runs = result.problem, result.estimate.runs
     over = [trial for trial in result.trials if trial.finished]
+
+    def point(index: int) -> dict[str, Any]:
+        case = int(runs.points.cases[index])
+        return problem.point(runs.x[index], case if case >= 0 else None)
+
     rows = [
         [
             str(over[index].id if over else index + 1),
             (over and over[index].reason) or "the table has no result for it",
-            listed(f"{name} = {number(x)}" for name, x in problem.point(runs.x[index]).items()),
+            listed(f"{name} = {shown(x)}" for name, x in point(index).items()),
         ]
         for index in runs.failed.nonzero()[0][:_MOST_FAILURES]
     ]
@@ -107,6 +111,7 @@ def _failures(result: Findings) -> Grid:
 def write_page(result: Findings, path: str | PathLike[str]) -> None:
     problem, risks = result.problem, result.spec_risks
     worst = sorted(risks, key=lambda name: -risks[name].mean())[:_MOST_SPECS]
+    unjudged = [name for name in problem.responses if name not in risks]
     environment = Environment(
         loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
     )
@@ -119,16 +124,22 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
         mood=result.verdict or ("pass" if result.enough_runs and result.trusted else "undecided"),
         headlines=content.headlines(result),
         specs=content.specs(result),
+        conditions=content.conditions(result, 100),
         overview=_overview(result),
         asides=content.asides(result),
         causes=_causes(result),
         influences=content.influences(result, None, 12, intervals=True),
         corners=content.corners(result, 12, 10),
         responses=[
-            (_responses(result, name), content.influences(result, name, 5 * (len(risks) > 1)))
-            for name in worst
+            (
+                _responses(result, name),
+                content.influences(result, name, 5)
+                if name in risks and len(risks) > 1
+                else Grid("", [], []),
+            )
+            for name in [*worst, *unjudged[:_MOST_SPECS]]
         ],
-        inputs=[content.factors(problem), content.correlations(problem), _failures(result)],
+        inputs=[*content.question(problem), _failures(result)],
         version=__version__,
     )
     write_file(path, page)

@@ -51,6 +51,7 @@ def summary(result: Findings) -> str:
     return _blocks(
         headline(result),
         table(content.specs(result)),
+        table(content.conditions(result, most=6)),
         table(content.influences(result, None, most=6)),
         table(content.corners(result, most=4, most_factors=4)),
         "\n".join(content.asides(result)),
@@ -63,7 +64,7 @@ def warning_lines(warnings: Iterable[Notice]) -> list[str]:
 
 def problem(given: Problem) -> str:
     specs = Grid("Specs", ["Response", "Must be"], [[n, str(s)] for n, s in given.specs.items()])
-    grids = content.factors(given), content.correlations(given), specs
+    grids = *content.question(given), specs
     return _blocks(printable(given.title), *map(table, grids))
 
 
@@ -83,7 +84,7 @@ def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -
     for name, ends in found.items():
         spec = result.problem.specs[name]
         for end, now, bracket in (("min", spec.min, ends.min), ("max", spec.max, ends.max)):
-            if bracket and now is not None:
+            if bracket and isinstance(now, float):
                 present = with_unit(now, spec.unit, 12)
                 rows.append([f"{name} {end}", present, *_needed(bracket, spec.unit)])
     title = f"Limits for a yield of {100 * wanted_yield:.12g}%"

@@ -1,13 +1,17 @@
 """Counting failing runs: when it is valid, and when it should replace the model's answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
 from riskfield.arrays import Array
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.judging import Judged
+from riskfield.risk.runs import Points
 
 _FEWEST = 10
 _BY_CHANCE = 0.002  # how often each test may refuse a true random sample
@@ -20,7 +24,11 @@ def looks_random(space: Space, x: Array) -> bool:
     count, size = x.shape
     if count < _FEWEST or len(np.unique(x, axis=0)) < 0.9 * count:
         return False
-    u = space.normal(x)
+    z, rng = space.scores(x), np.random.default_rng(0)
+    for column, law in enumerate(space.marginals):
+        if isinstance(law, Discrete):
+            z[:, column] = law.score(x[:, column], rng.random(count))
+    u = z @ space.inverse_root
     squares = (u**2).sum(axis=0)
     chances = [
         stats.ks_1samp(u, stats.norm.cdf, axis=0, method="asymp").pvalue.min() * size,
@@ -46,6 +54,20 @@ class Count:
 
     failures: int
     parts: int
+
+    @classmethod
+    def of(cls, points: Points, specs: Sequence[Judged], cases: int) -> "Count":
+        """With several cases a part has a run at each, and counts if all are there or one fails."""
+        missed = np.any([spec.missed for spec in specs], axis=0)
+        known = np.all([spec.known for spec in specs], axis=0)
+        known |= np.any([spec.missed & spec.known for spec in specs], axis=0)
+        parts = np.arange(len(points))
+        if cases > 1:
+            parts = np.unique(points.x, axis=0, return_inverse=True)[1]
+        failed = np.unique(parts[missed & known])
+        pairs = np.unique(np.column_stack([parts, points.cases])[known], axis=0)
+        whole = np.flatnonzero(np.bincount(pairs[:, 0]) == cases)
+        return cls(len(failed), len(np.union1d(failed, whole)))
 
     @property
     def risk(self) -> RiskDistribution:

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
+from riskfield.arrays import Array
 from riskfield.problem.space import Space
-from riskfield.risk.events import OutOfRange, Seen
+from riskfield.risk.events import OutOfRange
 from riskfield.risk.model import Model
+from riskfield.risk.quantities import Cases, Seen
+from riskfield.risk.runs import Runs
 
 _CONVINCING = 1.0  # nats of evidence over scattered failures
 
@@ -20,13 +22,16 @@ class CrashRegion:
     inside: OutOfRange
 
     @classmethod
-    def find(cls, space: Space, x: Array, failed: Mask) -> "CrashRegion | None":
-        if failed.sum() < 2 or failed.all():
+    def find(cls, space: Space, runs: Runs) -> "CrashRegion | None":
+        if runs.failed.sum() < 2 or runs.failed.all():
             return None
-        model = Model.of_sides(space, x, failed, real=False)
+        model = Model.of_sides(space, runs.inputs, runs.failed, real=False)
         if model.sides is None or model.sides.log_odds < _CONVINCING:
             return None
-        return cls(OutOfRange(Seen(model, x.shape[1]), -np.inf, 0.0))
+        return cls(OutOfRange(Seen(model, space.size, runs.cases), -np.inf, 0.0))
+
+    def at(self, case: Cases) -> "CrashRegion":
+        return CrashRegion(self.inside.at(case))
 
     def excess(self, x: Array) -> Array:
         return self.inside.excess(x)

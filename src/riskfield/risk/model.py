@@ -17,6 +17,7 @@ from riskfield.field.sides import Sides, classify
 from riskfield.field.subset import distinct, has_conflicts, snapped, spread_out
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
+from riskfield.risk.coordinates import Coordinates
 
 METHODS = ("bayes", "mle")
 FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
@@ -28,47 +29,6 @@ _MOST_BOUNDS = 240
 _MOST_SEARCHED = 250  # runs on which the candidates compete, unless there are many factors
 _MOST_VALIDATED = 20_000
 _FIELDS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))  # more runs leave less doubt about θ
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """The factors standardised, and again with the logarithm of those bounded only below."""
-
-    floors: Array  # NaN for a factor that keeps its scale in the second view
-    knees: Array  # distance from the floor below which the logarithm goes on as a line
-    centres: tuple[Array, ...] = ()
-    scales: tuple[Array, ...] = ()
-
-    @classmethod
-    def of(cls, space: Space, x: Array) -> "Coordinates":
-        low, high = np.array([law.support() for law in space.marginals]).T
-        floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
-        landmarks = np.array([law.at_score(np.array([-7.0, -1, 1])) for law in space.marginals]).T
-        knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
-        plain = cls(floors, knees)
-        views, marks = plain._raw(x), plain._raw(landmarks[1:])
-        widths = [np.array([law.width() for law in space.marginals])]
-        widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
-        # The priors speak in the factors' own spreads, unless the runs range far wider.
-        scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]
-        return cls(floors, knees, tuple(np.median(v, axis=0) for v in views), tuple(scales))
-
-    def _raw(self, x: Array) -> list[Array]:
-        logged = np.isfinite(self.floors)
-        if not logged.any():
-            return [x]
-        above, knees = x[:, logged] - self.floors[logged], self.knees[logged]
-        view = x.copy()
-        view[:, logged] = np.log(np.maximum(above / knees, 1)) + np.minimum(above / knees, 1)
-        return [x, view]
-
-    def last(self) -> "Coordinates":
-        """The last view alone."""
-        return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
-
-    def __call__(self, x: Array) -> Views:
-        triples = zip(self._raw(x)[-len(self.centres) :], self.centres, self.scales, strict=True)
-        return [(view - centre) / scale for view, centre, scale in triples]
 
 
 @dataclass(frozen=True)
@@ -87,6 +47,7 @@ class Model:
     unbounded: Ensemble | None = None  # before the runs at rest were added as bounds
     plateaus: tuple[tuple[float, "Model"], ...] = ()  # each such value, and where it is left
     sides: Sides | None = None  # if only its sign is known
+    levels: tuple[float, float] | None = None  # the only two values, which the sign then picks
     scattered: bool = False  # whether parts with the same factors really differ
 
     @classmethod
@@ -102,7 +63,7 @@ class Model:
     ) -> "Model":
         """`ends` are values that the response reaches in other runs."""
         if len(y) < FEWEST_RUNS:
-            return cls.ignorant(space)
+            return cls.ignorant(space, x.shape[1])
         coordinates, reached = Coordinates.of(space, x), np.append(y, ends)
         origin, span = float(reached.min()), float(np.ptp(reached))
         views = [snapped(view) for view in coordinates(x)]
@@ -111,7 +72,7 @@ class Model:
         scaled = np.ldexp(snapped(fraction * 64) / 64, exponent)
         kept = distinct(views[0], scaled)
         if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
-            return cls.ignorant(space)
+            return cls.ignorant(space, x.shape[1])
         repeats = len(y) - len(kept)
         repeatable = repeats > 0 and not has_conflicts(views[0], scaled)
         model = cls(coordinates, None, origin, span, len(kept), repeats, repeatable)
@@ -141,7 +102,7 @@ class Model:
         z = snapped(coordinates(x)[0])
         kept = distinct(z, 1.0 * marked)
         if len(kept) < FEWEST_RUNS:
-            return cls.ignorant(space)
+            return cls.ignorant(space, x.shape[1])
         if marked.all() or not marked.any():
             return cls(coordinates, None, 1.0 if marked.any() else -1.0, 0, len(kept))
         sides = classify(z[kept], marked[kept])
@@ -204,9 +165,9 @@ class Model:
         return self.ensemble is not None and self.sides is None and self.unbounded is None
 
     @classmethod
-    def ignorant(cls, space: Space) -> "Model":
+    def ignorant(cls, space: Space, width: int) -> "Model":
         """The model of too few runs, for which any risk from 0 to 1 is as likely."""
-        return cls(Coordinates.of(space, space.values(np.zeros((1, space.size)))), None, 0, 0, 0)
+        return cls(Coordinates.of(space, np.zeros((1, width))), None, 0, 0, 0)
 
     def scaled(self, limit: float) -> float:
         return (limit - self.origin) / self.span
@@ -233,6 +194,18 @@ class Model:
             return np.full((1, len(x)), self.origin)
         scaled = self.ensemble.quantiles(self.coordinates(x), t, luck)
         return np.clip(self.origin + self.span * scaled, *self.rests)
+
+    def draws(self, x: Array, chances: Array, luck: Array | None) -> Array:
+        """Responses (k, m) that the runs allow, at these chances to be lower."""
+        if self.ensemble is None:
+            return np.full((len(chances), len(x)), self.origin)
+        scaled = self.ensemble.thinned(8).draws(self.coordinates(x), chances, luck)
+        if self.levels:
+            return np.where(scaled > 0, self.levels[1], self.levels[0])
+        values = np.clip(self.origin + self.span * scaled, *self.rests)
+        for level, rests in self.chances_to_rest(x):
+            values = np.where(rests > 0.5, level, values)
+        return values
 
     @cached_property
     def noise(self) -> float:

@@ -106,8 +106,10 @@ class Fitter:
         return enough and all(shapes.rises_from(level, free) for level, _ in rests)
 
     def _needs_values(self, spec: Spec, y: Array, jumps: bool, gated: bool) -> bool:
-        if not len(y) or not all(
-            spec.bounds[0] <= end <= spec.bounds[1] for end in (y.min(), y.max())
+        if (
+            not len(y)
+            or not spec.limits
+            or not all(spec.bounds[0] <= end <= spec.bounds[1] for end in (y.min(), y.max()))
         ):
             return True
         room = min(y.min() - spec.bounds[0], spec.bounds[1] - y.max())
@@ -122,6 +124,9 @@ class Fitter:
         x, y = self.x[np.isfinite(y)], y[np.isfinite(y)]
         if role == "gate":
             return Model.of_sides(self.space, x, y > 0, real=spec.noise == "real")
+        if not spec.limits and len(levels := np.unique(y)) == 2:
+            model = Model.of_sides(self.space, x, y == levels[1], real=spec.noise == "real")
+            return replace(model, levels=(levels[0], levels[1]))
         rests = shapes.resting_ends(y)
         bounding = bool(rests) and self._can_bound(y, rests)
         resting = np.isin(y, [level for level, _ in rests]) & bounding

@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from riskfield.errors import InputError, listed, require_choice
 from riskfield.problem.schema import SimulatorEntry
@@ -33,6 +34,7 @@ class Program:
     templates: dict[str, Template]
     files: dict[str, tuple[bytes, int]]  # templates too, unfilled
     readings: dict[str, Reading]
+    uses: set[str]  # the names that it is seen to need
 
     @classmethod
     def of(cls, study: StudyFile) -> "Program":
@@ -43,7 +45,8 @@ class Program:
                 'give either command = ["program", "argument"] or python = "model.py:simulate" '
                 "under [simulator]. For a simulator that runs elsewhere, use `ask` and `tell`",
             )
-        folder, factors = study.source.path.parent.absolute(), list(study.problem.factors)
+        folder, problem = study.source.path.parent.absolute(), study.problem
+        factors = [*problem.factors, *problem.conditions.settings(0)]
         with at("simulator", "templates"):
             unfilled = _gathered(folder, entry.templates)
             templates = {k: Template.of(data, k, factors) for k, (data, _) in unfilled.items()}
@@ -58,12 +61,16 @@ class Program:
             words = entry.command or []
             command = [Template.of(os.fsencode(word), "it", factors) for word in words]
             used = {name for part in (*command, *templates.values()) for name in part.factors}
-            if words and (unused := [name for name in factors if name not in used]):
+            if entry.python:
+                used = _looked_up(files, problem.withheld)
+            needed = [*problem.factors, *problem.conditions.names]
+            in_formulas = {n for own in problem.rules.values() for rule in own for n in rule.inputs}
+            if words and (unused := [n for n in needed if n not in used | in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
                     "in the command, or in a file that is listed under `templates`."
                 )
-        return cls(entry, folder, command, templates, files, _readings(study, entry))
+        return cls(entry, folder, command, templates, files, _readings(study, entry), used)
 
     def check_installed(self) -> None:
         """Refuse a command that this machine does not have."""
@@ -94,14 +101,14 @@ class Program:
             marks[_UNIT + name] = "" if is_base else reading.unit
         return marks
 
-    def as_written(self, point: Mapping[str, float]) -> dict[str, float]:
+    def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest point that every placeholder can write exactly."""
         written = dict(point)
         for part in [*self.command, *self.templates.values()] * _MOST_ROUNDINGS:
             written = part.rounded(written)
         return written
 
-    def job(self, point: Mapping[str, float], token: str, *, padded: bool = False) -> Job:
+    def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
         """With `padded`, a short number is written as long as a run's would be."""
         entry, files = self.entry, dict(self.files)
         for name, template in self.templates.items():
@@ -138,6 +145,15 @@ def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
         p for p in {**old, **new} if not p.startswith(_OF_A_RESPONSE) or (p in old and p in new)
     )
     return [part for part in parts if old.get(part) != new.get(part)]
+
+
+def _looked_up(files: Mapping[str, tuple[bytes, int]], names: list[str]) -> set[str]:
+    """The names that Python source takes from a mapping, or has as a function's parameters."""
+    text = "\n".join(
+        data.decode(errors="replace") for name, (data, _) in files.items() if name.endswith(".py")
+    )
+    forms = r"""(\[|get\()\s*["']{0}["']|def \w+\([^)]*\b{0}\b"""
+    return {name for name in names if re.search(forms.format(re.escape(name)), text)}
 
 
 def _is_local(folder: Path, word: str) -> bool:
@@ -205,11 +221,11 @@ def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
             words=spec.equals is not None,
             optional=spec.missing == "fail",
         )
-        for name, spec in study.problem.specs.items()
+        for name, spec in study.problem.responses.items()
     }
     for name, reading in entry.responses.items():
         with study.source.at("simulator", "responses", name):
-            require_choice("spec", name, readings)
+            require_choice("response", name, readings)
             if reading.pattern and _compiled(reading.pattern).groups != 1:
                 raise InputError(r"the pattern needs one group round the number, as in 'u: (\S+)'.")
         file = reading.file or (None if reading.pattern else readings[name].file)

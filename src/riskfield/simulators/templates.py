@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from riskfield.errors import InputError, suggestion
 from riskfield.tables.decoding import detect_encoding
@@ -42,7 +43,9 @@ class Template:
             if name not in known:
                 if not _NAME.fullmatch(name):
                     continue  # such as a C array's {{1, 2}}
-                raise InputError(f"{place} is not a factor. {suggestion(name, known)}")
+                raise InputError(
+                    f"{place} is no factor, constant or condition. {suggestion(name, known)}"
+                )
             width = form and form.isdecimal() and _NARROWEST <= int(form) < 100
             if form and not (width or _FORMAT.fullmatch(form)):
                 raise InputError(
@@ -56,22 +59,27 @@ class Template:
     def factors(self) -> set[str]:
         return {name for name, _ in self.forms}
 
-    def rounded(self, point: Mapping[str, float]) -> dict[str, float]:
+    def rounded(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The point as the simulator reads it from this template."""
         read = dict(point)
         for name, form in sorted(self.forms):
-            read[name] = float(_written(read[name], form))
+            if isinstance(value := read[name], float):
+                read[name] = float(_written(value, form))
         return read
 
-    def filled(self, point: Mapping[str, float], *, padded: bool = False) -> bytes:
+    def filled(self, point: Mapping[str, Any], *, padded: bool = False) -> bytes:
         pieces: list[str] = []
         done, known = 0, self.factors
         for found in _PLACEHOLDER.finditer(self.text):
             if (name := _name(found)) not in known:
                 continue
             before, done = self.text[done : found.start()], found.end()
+            if isinstance(point[name], str):
+                pieces += [before, point[name]]
+                continue
             number = _written(point[name], found[2])
-            number = _padded(number) if padded and not found[2] else number
+            if padded and not found[2] and isinstance(point[name], float):
+                number = _padded(number)
             if point[name] < 0 and (power := _POWER.match(self.text, done)):
                 number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
             elif point[name] < 0 and _UNARY_MINUS.search(before[-20:]):

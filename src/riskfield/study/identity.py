@@ -1,17 +1,25 @@
 """Whether the stored runs come from the study's model. Runs of two models never mix silently."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 from riskfield.errors import InputError, listed
+from riskfield.findings.record import Trial
+from riskfield.problem.problem import Problem
 from riskfield.simulators.program import changes
 from riskfield.study.store import Store
 
 _START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
 
 
-def check_factors(store: Store, factors: Iterable[str]) -> None:
-    trials, names = store.trials(), sorted(factors)
-    if trials and sorted(trials[0].point) != names:
+def _fits(trials: Sequence[Trial], problem: Problem) -> bool:
+    """Whether the runs have the simulated factors, and nothing that the study does not name."""
+    known = {*problem.factors, *problem.conditions.settings(0)}
+    return all({*problem.simulated.names} <= trial.point.keys() <= known for trial in trials)
+
+
+def check_factors(store: Store, problem: Problem) -> None:
+    trials, names = store.trials(), sorted(problem.inputs)
+    if not _fits(trials, problem):
         raise InputError(
             f"{store}: the stored runs have the factors {listed(sorted(trials[0].point))}, and the "
             f"study has {listed(names)}. Restore the names, or choose: {_START_OVER}. To keep the "
@@ -24,12 +32,10 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
     return changes(stored, model) if stored and model else []
 
 
-def adopt(
-    store: Store, factors: Iterable[str], model: Mapping[str, str] | None, keep: bool
-) -> None:
+def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
     """Make the store that of this model, or refuse. The caller holds the lock."""
     trials, changed = store.trials(), changed_parts(store, model)
-    renamed = bool(trials) and set(trials[0].point) != set(factors)
+    renamed = not _fits(trials, problem)
     if store.folder and trials and (changed or renamed) and not keep:
         if not any(trial.responses for trial in trials):
             store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
@@ -39,6 +45,6 @@ def adopt(
                 f"({listed(changed)}). Choose: {_START_OVER}, and `riskfield run --keep-runs` "
                 "keeps them, if the change cannot alter any result."
             )
-    check_factors(store, factors)
+    check_factors(store, problem)
     if model:
         store.set_fact("model", model)

@@ -37,6 +37,7 @@ class Loop:
     outlook: Callable[[int], tuple[int, str | None]]  # of so many runs: those worth making; a stop
     history: Callable[[], list[Step]]
     is_bad_part: Callable[[Trial], bool]  # a failed run that is a result all the same
+    check: Callable[[Trial], None]  # raises if a run shows that the study is wrongly written
     store: Store
     pool: Pool
     budget: int
@@ -114,6 +115,8 @@ class Loop:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _give_up_if_broken(self) -> None:
+        if self._streak and not self._any_done():
+            self.check(self._streak[-1])
         if len(self._streak) < min(_FIRST_FAILURES, self.budget):
             return
         last, folder = self._streak[-1], self.store.run_folder(self._streak[-1])

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.arrays import Array
 from riskfield.design.initial import Snap, initial_points, initial_size
 from riskfield.design.planner import Planner
 from riskfield.design.stopping import Goal
@@ -15,8 +14,9 @@ from riskfield.findings import checks
 from riskfield.findings.record import Trial
 from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
+from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Runs
+from riskfield.risk.runs import Points, Runs
 from riskfield.study.trial import points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
@@ -42,14 +42,15 @@ class Search:
         outline = [law.at_score(np.array([-2.0, 1, 3])) for law in space.marginals]
         numbers = np.append(outline, space.correlation)
         text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
-        for name, spec in specs:  # the plain ones add nothing, so that their stored history stays
-            if (keys := (spec.equals, spec.missing, spec.take, spec.noise)) != (
-                None,
-                None,
-                None,
-                "real",
-            ):
-                text += f" {name} {keys}"
+        # What released studies could not say is added only if it is said, so their history stays.
+        problem, plain = self.problem, Spec(0)
+        for name, spec in specs:
+            if spec.has_formula or replace(spec, min=0, max=None, unit="") != plain:
+                text += f" {name} {spec!r}"
+        cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
+        formulas = [formula.text for formula in problem.formulas.named.values()]
+        samples = [law.samples for law in space.marginals]
+        text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def estimate(self, runs: Runs) -> Estimate:
@@ -68,8 +69,9 @@ class Search:
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
         """None while the first runs are owed. A draft steers, but only the full estimate stops."""
         pending = [trial for trial in trials if trial.status == "pending"]
-        runs, first = runs_of(self.problem, trials), initial_size(self.problem.space.size)
-        known = min(len(np.unique(runs.x[runs.informed(name)], axis=0)) for name in runs.given)
+        runs = runs_of(self.problem, trials)
+        first = initial_size(self.problem.simulated, runs.cases)
+        known = min((runs.points[runs.informed(n)].distinct() for n in runs.given), default=first)
         if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
             return None
         audits = np.array([t.purpose == "audit" for t in trials if t.finished], dtype=bool)
@@ -78,7 +80,7 @@ class Search:
             self.goal,
             self.criterion,
             pending=points_of(self.problem, pending),
-            audited=runs.x[audits & ~runs.failed],
+            audited=runs.points[audits & ~runs.failed],
             auditing=points_of(self.problem, [t for t in pending if t.purpose == "audit"]),
         )
         if not planner.may_stop():
@@ -88,22 +90,18 @@ class Search:
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
 
-    def next_points(
-        self, trials: Sequence[Trial], count: int, snap: Snap
-    ) -> list[tuple[str, Array]]:
+    def next_points(self, trials: Sequence[Trial], count: int, snap: Snap) -> dict[str, Points]:
         if planner := self.planner(trials):
             return planner.next_points(count, snap)
         taken = points_of(self.problem, [trial for trial in trials if trial.status != "cancelled"])
-        points = initial_points(self.problem.space, taken, count, self.seed, snap)
-        return [("explore", point) for point in points]
+        space, cases = self.problem.simulated, runs_of(self.problem, []).cases
+        return {"explore": initial_points(space, cases, taken, count, self.seed, snap)}
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
     """Whether these are the base's runs and a few more, none beyond its responses' range."""
-    added = len(runs) - len(base.runs)
-    if not 0 < added < len(runs) // _REFIT_EVERY or not runs.first(len(base.runs)).same_as(
-        base.runs
-    ):
+    added, every = len(runs) - len(base.runs), _REFIT_EVERY if len(runs.cases) == 1 else 8
+    if not 0 < added < len(runs) // every or not runs.first(len(base.runs)).same_as(base.runs):
         return False
     for name, given in runs.given.items():
         earlier = base.runs.given[name]

@@ -3,46 +3,49 @@
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from riskfield.errors import InputError
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.simulators.outcome import Value, lookup
-from riskfield.study.assess import label_name, read_runs
+from riskfield.study.rows import label_name, read_runs
 from riskfield.study.telling import tell_table
 from riskfield.study.trial import lacks
 from riskfield.tables.writer import as_csv
 
 
 def to_fill(
-    problem: Problem, points: Sequence[tuple[object, dict[str, float]]], label: str = "id"
+    problem: Problem, points: Sequence[tuple[object, dict[str, Any]]], label: str = "id"
 ) -> str:
     """Labelled points, with an empty column for each response."""
-    rows = ([name, *point.values(), *[None] * len(problem.specs)] for name, point in points)
-    return as_csv([label_name(problem, label), *problem.factors, *problem.specs], rows)
+    inputs, responses = list(points[0][1] if points else problem.inputs), problem.responses
+    rows = (
+        [name, *(point[key] for key in inputs), *[None] * len(responses)] for name, point in points
+    )
+    return as_csv([label_name(problem, label), *inputs, *responses], rows)
 
 
 def exported(problem: Problem, trials: Sequence[Trial]) -> str:
     """Every run, under the factors that it was stored with."""
-    factors = list(problem.factors)
-    if trials and set(trials[0].point) != set(factors):
-        factors = list(trials[0].point)
+    stored = dict.fromkeys(name for trial in trials for name in trial.point)
+    factors = list(stored if trials and stored.keys() != set(problem.inputs) else problem.inputs)
     labels = [
         label_name(problem, name)
         for name in ("id", "status", "purpose", "seconds", "reason", "lacks")
     ]
-    taken = {name.casefold() for name in (*labels, *factors, *problem.specs)}
+    taken = {name.casefold() for name in (*labels, *factors, *problem.responses)}
     printed = {name.casefold(): name for trial in trials for name in trial.responses}
     others = [
         name
         for key, name in printed.items()
         if key not in taken and len({trial.responses.get(name) for trial in trials} - {None}) > 1
     ]
-    responses = [*problem.specs, *others]
+    responses = [*problem.responses, *others]
 
     def row(trial: Trial) -> list[object]:
-        x = [trial.point[name] for name in factors]
+        x = [trial.point.get(name, problem.conditions.constants.get(name)) for name in factors]
         y = [_counting(trial, name, problem.responses.get(name)) for name in responses]
         absent = " ".join(name for name in problem.responses if lacks(trial, name))
         seconds = round(trial.seconds, 3)

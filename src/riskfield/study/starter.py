@@ -10,13 +10,17 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, require_choice
+from riskfield.risk.model import FEWEST_RUNS
 from riskfield.tables.reader import survey
+from riskfield.tables.rows import Cell
 from riskfield.tables.table import COUNTERS
 from riskfield.tables.writer import write_file
 
-EXAMPLES = ("filter", "sram", "beam", "spring")
+EXAMPLES = ("filter", "sram", "timer", "beam", "bracket", "spring")
 STUDY = "study.toml"
 
+_CROSSED = 0.9  # share of the pairs of a part and a value that the table must have
+_MOST_GRID = 12  # values of a factor in a grid of runs
 _UNEXPLAINED = 0.1  # share of a column's variance; factors are seldom so closely tied
 _COUNTERS = COUNTERS - {"step", "part"} | {"seconds", "alter#"}
 
@@ -35,6 +39,10 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
     columns = {name: x for name, x in columns.items() if name in responses or _is_quantity(name, x)}
     for name in responses:
         require_choice("column", name, columns)
+    conditions = _likely_conditions(
+        {**found.others, **{n: x.tolist() for n, x in found.columns.items()}}, responses
+    )
+    columns = {name: x for name, x in columns.items() if name not in conditions}
     responses = responses or _likely_responses({name: found.columns[name] for name in columns})
     if len(columns) <= len(set(responses)):
         raise InputError(f"{found.title}: it needs a factor and a response that vary. Add columns.")
@@ -53,6 +61,13 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
                 f'distribution = "normal", mean = {x.mean():.{digits}g}, std = {x.std(ddof=1):.3g}'
             )
             lines.append(f"{_key(name)} = {{ {entry}{_unit(units[name], ', ')} }}")
+    if conditions:
+        lines += [
+            "",
+            "# Each part has a row at each of these, and must pass at all.",
+            "[conditions]",
+        ]
+        lines += [f"{_key(n)} = {json.dumps(v, ensure_ascii=False)}" for n, v in conditions.items()]
     lines += [
         "",
         "# The passing range of each response. Write min, max or both: { min = 1, max = 2 }.",
@@ -65,8 +80,46 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
     return {
         "Factors": [name for name in columns if name not in responses],
         "Responses (--response names others)": [*dict.fromkeys(responses)],
-        "Left out as constants or counters": [n for n in found.columns if n not in columns],
+        **({"Conditions": list(conditions)} if conditions else {}),
+        "Left out as constants or counters": [
+            n for n in found.columns if n not in {*columns, *conditions}
+        ],
     }
+
+
+def _likely_conditions(
+    columns: Mapping[str, Sequence[Cell]], responses: Sequence[str]
+) -> dict[str, list[Cell]]:
+    """The columns of few values that every part goes through, if parts have several rows each."""
+    count = min(map(len, columns.values()))
+    cells = {name: list(own[:count]) for name, own in columns.items() if name not in responses}
+    levels = {name: list(dict.fromkeys(own)) for name, own in cells.items()}
+    # Parts are told apart by the column with most values that still repeats every one of them.
+    repeating = [name for name in cells if FEWEST_RUNS <= len(levels[name]) <= count / 2]
+    if not repeating:
+        return {}
+    parts = cells[max(repeating, key=lambda name: len(levels[name]))]
+    found = {}
+    for name, own in cells.items():
+        pairs, is_few = (
+            len(set(zip(parts, own, strict=True))),
+            1 < len(levels[name]) < len(set(parts)),
+        )
+        if is_few and pairs >= _CROSSED * len(set(parts)) * len(levels[name]):
+            found[name] = [_tidy(level) for level in levels[name]]
+    # In a full grid every column is crossed with every other, and all are factors.
+    following = [
+        n
+        for n, own in cells.items()
+        if n not in found
+        and len(set(zip(parts, own, strict=True))) == len(set(parts)) < count
+        and len(levels[n]) > 1
+    ]
+    return found if len(following) > 1 or len(set(parts)) > _MOST_GRID else {}
+
+
+def _tidy(level: Cell) -> Cell:
+    return level.strip() if isinstance(level, str) else int(level) if level % 1 == 0 else level
 
 
 def _likely_responses(columns: Mapping[str, Array]) -> list[str]:

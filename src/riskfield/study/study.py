@@ -1,6 +1,7 @@
 """A study: runs chosen one after another until the risk is known well enough."""
 
 import dataclasses
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -10,8 +11,6 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
@@ -25,15 +24,16 @@ from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.pools import Simulate
+from riskfield.simulators.pools import Needed, Simulate
 from riskfield.simulators.program import Program
 from riskfield.study import identity, remarks, telling, tryout
-from riskfield.study.assess import checked_seed, read_runs
+from riskfield.study.assess import checked_seed
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.result import Result
+from riskfield.study.rows import read_runs
 from riskfield.study.search import Search
 from riskfield.study.store import Store
-from riskfield.study.trial import is_bad_part, runs_of
+from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 
 BUDGET = 200
 MOST_ASKED = 500  # points at once
@@ -70,6 +70,8 @@ class Study:
         self._model: dict[str, str] | None = None
         self._driving = False
         self._stopped: tuple[list[Trial], str] | None = None
+        if problem.withheld and (stored := self.trials):
+            self._simulate(stored[0].point)
         if runs is not None:
             self.tell_table(runs)
 
@@ -98,7 +100,24 @@ class Study:
         with suppress(InputError):  # only `run` needs a working simulator
             study._program = Program.of(file)
             study._model = study._program.fingerprint()
+            study._simulate(study._program.uses)
         return study
+
+    def _simulate(self, names: Iterable[str]) -> None:
+        """Give the simulator these factors, though formulas use them too."""
+        search, problem = self._search, self.problem.simulating(names)
+        if problem is not self.problem:
+            self.problem = problem
+            self._search = Search(
+                problem, search.seed, search.method, search.criterion, search.goal
+            )
+
+    def _hand_over(self, name: str) -> None:
+        """The runs so far did not ask for this factor, so any value of it is true of them."""
+        self._simulate([name])
+        law = self.problem.marginal(name)
+        usual = {name: law.shown(law.median())}
+        self._store.save([dataclasses.replace(t, point=usual | t.point) for t in self.trials])
 
     @property
     def trials(self) -> list[Trial]:
@@ -113,7 +132,7 @@ class Study:
     def _writing(self, *, keep: bool = False) -> Iterator[None]:
         with self._store.locked():
             if not self._driving:
-                identity.adopt(self._store, self.problem.factors, self._model, keep)
+                identity.adopt(self._store, self.problem, self._model, keep)
             yield
 
     def keep_runs(self) -> None:
@@ -135,14 +154,19 @@ class Study:
             raise InputError(
                 f"{n:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer."
             )
+        if not self.problem.responses:
+            raise InputError(
+                "The specs use no response, so no run is needed. Use `run` or `result`."
+            )
         with self._writing():
             self._outlook(0)
             trials = self.trials
-            points = enumerate(
-                self._search.next_points(trials, n, self._snapped),
-                trials[-1].id + 1 if trials else 1,
-            )
-            asked = [Trial(id_, self.problem.point(x), purpose) for id_, (purpose, x) in points]
+            ids = itertools.count(trials[-1].id + 1 if trials else 1)
+            asked = [
+                Trial(next(ids), self.problem.point(x, case), purpose)
+                for purpose, points in self._search.next_points(trials, n, self._snapped).items()
+                for x, case in zip(points.x, points.cases.tolist(), strict=True)
+            ]
             self._store.save(asked)
         return asked
 
@@ -150,10 +174,7 @@ class Study:
         """Points as the deck's placeholders write them, so that what is stored is what was run."""
         if self._program is None:
             return x
-        points = (self._program.as_written(self.problem.point(row)) for row in x)
-        return np.reshape(
-            [[point[name] for name in self.problem.space.names] for point in points], x.shape
-        )
+        return self.problem.rows(self._program.as_written(self.problem.point(row, 0)) for row in x)
 
     def _outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs, up to `room`, are worth making; and the reason to stop, if any."""
@@ -166,7 +187,7 @@ class Study:
         return planner.worth_making(room), planner.stop_reason()
 
     def tell(
-        self, trial: int | Trial | Mapping[str, float], responses: Any, *, replace: bool = False
+        self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
     ) -> None:
         """Give the responses of a trial, by its id, or of any point.
 
@@ -181,9 +202,11 @@ class Study:
         self._tell(trial, outcome, replace)
 
     def _tell(
-        self, trial: int | Trial | Mapping[str, float], outcome: Outcome, replace: bool
+        self, trial: int | Trial | Mapping[str, Any], outcome: Outcome, replace: bool
     ) -> None:
         with self._writing():
+            if isinstance(trial, Mapping) and not self.trials:
+                self._simulate(trial)
             matcher = telling.Matcher(self.problem, self.trials)
             if isinstance(trial, Mapping):
                 changed = matcher.tell(self.problem.checked_point(trial), outcome, "", replace)
@@ -197,6 +220,8 @@ class Study:
         """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
         table = read_runs(self.problem, runs)
         with self._writing():
+            if not self.trials and not self._program:
+                self._simulate([*table.columns, *table.labels])
             told = telling.tell_table(self.problem, self.trials, table, replace)
             self._store.save(told.trials)
         return told
@@ -236,6 +261,8 @@ class Study:
         given = self._file.run if self._file else RunEntry()
         require_whole("budget", budget := _first(budget, given.budget, BUDGET), 1)
         self._aim(precision, max_risk)
+        if not self.problem.responses:
+            return self._result(self.trials, None)
         seconds = _seconds_left(_first(deadline, given.deadline, math.inf))
         workers, scheduler = _first(workers, given.workers), scheduler or given.scheduler
         simulator = self._file and self._file.entry.simulator
@@ -250,21 +277,27 @@ class Study:
                         outcome.responses, list(self.problem.responses), self.problem.worded
                     )
                     self._tell(point, outcome, False)
-            pool = open_pool(simulate or self._file, self.problem, workers, scheduler)
-            self._driving = True
+            loop = partial(
+                Loop,
+                ask=self.ask,
+                outlook=self._outlook,
+                history=lambda: self.history,
+                is_bad_part=partial(is_bad_part, self.problem),
+                check=partial(refuse_unknown_names, self.problem),
+                store=self._store,
+                budget=budget,
+                seconds=seconds,
+                keep_folders=keep_folders,
+                progress=progress,
+            )
+            self._driving, reason = True, None
             try:
-                reason = Loop(
-                    ask=self.ask,
-                    outlook=self._outlook,
-                    history=lambda: self.history,
-                    is_bad_part=partial(is_bad_part, self.problem),
-                    store=self._store,
-                    pool=pool,
-                    budget=budget,
-                    seconds=seconds,
-                    keep_folders=keep_folders,
-                    progress=progress,
-                ).run()
+                while reason is None:
+                    pool = open_pool(simulate or self._file, self.problem, workers, scheduler)
+                    try:
+                        reason = loop(pool=pool).run()
+                    except Needed as needed:
+                        self._hand_over(str(needed))
             finally:
                 self._driving = False
         self._stopped = self.trials, reason
@@ -277,7 +310,7 @@ class Study:
 
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""
-        identity.check_factors(self._store, self.problem.factors)
+        identity.check_factors(self._store, self.problem)
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)

@@ -8,12 +8,13 @@ from decimal import Decimal
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskfield.errors import InputError, Notice, counted
+from riskfield.arrays import Array
+from riskfield.errors import InputError, Notice, counted, placed
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning
 from riskfield.simulators.outcome import Outcome, Value, lookup
-from riskfield.study.assess import crashed_rows, label_name, responses_in, unfinished_rows
+from riskfield.study.rows import Rows
 from riskfield.study.trial import ended, is_bad_part, points_of
 from riskfield.tables.table import Table
 
@@ -37,7 +38,7 @@ def rounds_to(exact: Value, told: Value) -> bool:
     if isinstance(exact, str) or isinstance(told, str):
         return meaning(exact) == meaning(told)
     last_digit = int(Decimal(f"{told:.12g}").normalize().as_tuple().exponent)
-    return abs(exact - told) <= max(10.0**last_digit, 2e-7 * abs(exact))
+    return abs(exact - told) < max(0.999 * 10.0**last_digit, 2e-7 * abs(exact))
 
 
 def _agree(stored: Mapping[str, Value], told: Mapping[str, Value]) -> bool:
@@ -47,7 +48,9 @@ def _agree(stored: Mapping[str, Value], told: Mapping[str, Value]) -> bool:
 
 def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial | None:
     """The trial with this outcome, or None if that adds nothing. A result is never lost to it."""
-    if replace and (trial.status == "cancelled" or not _agree(trial.responses, outcome.responses)):
+    stored = ((lookup(trial.responses, name), value) for name, value in outcome.responses.items())
+    differs = any(old is not None and not rounds_to(old, new) for old, new in stored)
+    if replace and (differs or trial.status == "cancelled"):
         return ended(trial, outcome)
     if not _agree(trial.responses, outcome.responses):
         clashes = (
@@ -73,24 +76,29 @@ class Matcher:
         self.trials = {trial.id: trial for trial in trials}
         self._next = max(self.trials, default=0) + 1
         self._problem, self._asked = problem, list(self.trials)
-        self._widths = np.array([law.width() for law in problem.space.marginals])
-        self._tree = KDTree(points_of(problem, trials) / self._widths)
+        self._widths = np.array([law.width() for law in problem.simulated.marginals])
+        self._tree = KDTree(self._places(trials))
         self._exact: dict[tuple[float, ...], list[int]] = {}
         self.coarsest = 0.0  # the largest rounding seen, in σ
 
+    def _places(self, trials: Sequence[Trial]) -> Array:
+        points = points_of(self._problem, trials)
+        return np.column_stack([points.x / self._widths, points.cases])
+
     def _candidates(self, x: tuple[float, ...]) -> list[int]:
-        gaps, rows = self._tree.query(x / self._widths, 8, p=np.inf, distance_upper_bound=_NEAR)
+        gaps, rows = self._tree.query(x, 8, p=np.inf, distance_upper_bound=_NEAR)
         near = [self._asked[row] for row in rows[np.isfinite(gaps)]]
         return self._exact.get(x, []) + near
 
-    def _fits(self, trial: Trial, point: Mapping[str, float]) -> bool:
-        return all(rounds_to(trial.point[name], value) for name, value in point.items())
+    def _fits(self, trial: Trial, point: Mapping[str, Value]) -> bool:
+        known = {**self._problem.conditions.constants, **trial.point}
+        return all(name in known and rounds_to(known[name], value) for name, value in point.items())
 
     def tell(
-        self, point: dict[str, float], outcome: Outcome, label: str, replace: bool
+        self, point: dict[str, Value], outcome: Outcome, label: str, replace: bool
     ) -> Trial | None:
         """The trial that this row makes or ends, or None if it adds nothing."""
-        x = tuple(point[name] for name in self._problem.space.names)
+        x = tuple(self._places([Trial(0, point, "told")])[0])
         trial = self.trials.get(_whole(label))
         if replace and trial and not self._fits(trial, point):
             # The run was made at another point than was asked, so it is no longer the audit's.
@@ -105,8 +113,8 @@ class Matcher:
         if trial is None:
             trial, self._next = Trial(self._next, point, "told"), self._next + 1
             self._exact.setdefault(x, []).append(trial.id)
-        blur = np.abs(points_of(self._problem, [trial]) - x) / self._widths
-        self.coarsest = max(self.coarsest, float(blur.max()))
+        blur = np.abs(self._places([trial])[0] - x)[:-1]
+        self.coarsest = max(self.coarsest, float(blur.max(initial=0)))
         if changed := updated(trial, outcome, replace=replace):
             self.trials[changed.id] = changed
         return changed
@@ -121,19 +129,18 @@ def _whole(label: str) -> int:
 
 def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
     told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
-    columns = {name: column.tolist() for name, column in table.columns.items()}
-    responses = {name: responses_in(problem, table, name) for name in problem.responses}
-    crashed = crashed_rows(problem, table)
-    for row in np.flatnonzero(~unfinished_rows(problem, table)):
+    rows = Rows(problem, table)
+    inputs = {name: rows.inputs(name) for name in problem.inputs}
+    responses, labels = {name: rows.responses(name) for name in problem.responses}, rows.label("id")
+    for row in np.flatnonzero(rows.finished):
         found = {name: value for name in responses if (value := responses[name][row]) is not None}
         absent = [name for name in responses if name not in found]
-        outcome = Outcome(found, _BLANK if absent else None, lacks=[] if crashed[row] else absent)
-        point = {name: columns[name][row] for name in problem.factors}
-        label = table.labels[label_name(problem, "id")][row]
-        try:
-            trial = matcher.tell(point, outcome, label, replace)
-        except InputError as error:
-            raise InputError(f"{table.title}: {error}") from None
+        outcome = Outcome(
+            found, _BLANK if absent else None, lacks=[] if rows.crashed[row] else absent
+        )
+        with placed(table.title):
+            point = problem.checked_point({name: values[row] for name, values in inputs.items()})
+            trial = matcher.tell(point, outcome, labels[row], replace)
         told.trials += [trial] if trial else []
         told.known += trial is None
     if failed := sum(t.status == "failed" and not is_bad_part(problem, t) for t in told.trials):

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from riskfield.arrays import Array
+from riskfield.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
-from riskfield.risk.runs import Given, Runs
+from riskfield.risk.runs import Given, Points, Runs
 from riskfield.simulators.outcome import Outcome, lookup
 
 
@@ -37,9 +38,32 @@ def is_bad_part(problem: Problem, trial: Trial) -> bool:
     return bool(absent) and all(explained)
 
 
-def points_of(problem: Problem, trials: Sequence[Trial]) -> Array:
-    names = problem.space.names
-    return np.array([[t.point[name] for name in names] for t in trials]).reshape(-1, len(names))
+def refuse_unknown_names(problem: Problem, trial: Trial) -> None:
+    """A name in a formula is a response if it is nothing else, so only a run shows a slip."""
+    known = [*trial.responses, *problem.factors]
+    for name in problem.responses.keys() - problem.specs.keys():
+        if lacks(trial, name) and trial.responses and problem.responses[name].missing is None:
+            raise InputError(
+                f"{problem.place_of(name)}: {name!r} is no factor, condition or formula, and the "
+                f"simulator did not give it. {suggestion(name, known)}"
+            )
+    for name in problem.withheld:
+        if f"KeyError: {name!r}" in (trial.reason or ""):
+            raise InputError(
+                f"The simulator asked for {name}, which only a formula seemed to use. Add "
+                "simulated = true to that factor."
+            )
+
+
+def _placed(problem: Problem, trials: Sequence[Trial]) -> tuple[Points, Array]:
+    names = problem.conditions.settings(0)
+    settings = {name: [trial.point.get(name) for trial in trials] for name in names}
+    cases, coordinates = problem.conditions.placed(settings, len(trials))
+    return Points(problem.rows(trial.point for trial in trials), cases), coordinates
+
+
+def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
+    return _placed(problem, trials)[0]
 
 
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
@@ -48,7 +72,8 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     given = {name: _given(over, name, spec) for name, spec in problem.responses.items()}
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
     brought = np.array([trial.purpose == "told" for trial in over], dtype=bool)
-    return Runs.judged(points_of(problem, over), given, brought, crashed, problem.responses)
+    points, settings = _placed(problem, over)
+    return Runs.judged(points, settings, given, brought, crashed, problem.responses)
 
 
 def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Given:

@@ -3,9 +3,13 @@
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
+import numpy as np
+
 from riskfield.errors import InputError
+from riskfield.problem.discrete import Discrete
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import LocalPool
@@ -18,10 +22,12 @@ _FACT = "tried"
 def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
     """The outcome, and the folder that holds the run's files."""
     program, problem, store = Program.of(file), file.problem, Store(file.store_path)
-    point = {
-        name: _nominal(problem.marginal(name).mean(), problem.marginal(name).std())
-        for name in problem.factors
-    }
+    problem = problem.simulating(program.uses)
+    middles = [
+        law.median() if isinstance(law, Discrete) else _nominal(law.mean(), law.std())
+        for law in problem.simulated.marginals
+    ]
+    point = problem.point(np.array(middles), 0)
     point, folder = program.as_written(point), file.store_path / "check"
     shutil.rmtree(folder, ignore_errors=True)
     pool = LocalPool(program, 1, padded=True)
@@ -42,7 +48,7 @@ def _nominal(mean: float, std: float) -> float:
     return short if abs(short - mean) < 1e-5 * std else mean
 
 
-def tried(store: Store, model: dict[str, str] | None) -> tuple[dict[str, float], Outcome] | None:
+def tried(store: Store, model: dict[str, str] | None) -> tuple[dict[str, Any], Outcome] | None:
     """The point and outcome of a try with this very model, if the study has no run yet."""
     found = store.fact(_FACT)
     if not found or found[0] != model or store.trials():

@@ -34,7 +34,9 @@ class Body:
     left_out: dict[str, list[int]] = field(default_factory=dict)  # row numbers, by reason
 
     def __post_init__(self) -> None:
-        self._factors = [i for i, want in enumerate(self.wanted) if want.role == "factor"]
+        self._factors = [
+            i for i, want in enumerate(self.wanted) if want.role == "factor" and not want.words
+        ]
         self._responses = [i for i, want in enumerate(self.wanted) if want.role == "response"]
         self._described: dict[str, str] = {}
         self._columns: list[int] | None = None  # None in a block that lacks the study's columns
@@ -185,6 +187,7 @@ def _missing(
     place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]
 ) -> InputError:
     used = {index for hits in found.values() for index in hits}
+    use = f", which {want.origin} uses and does not define" if want.origin else ""
     free = [_bare(t)[:60] for i, t in enumerate(header.titles) if t and i not in used]
     if not "".join(free).isprintable() or "\ufffd" in "".join(free):
         return InputError(
@@ -192,7 +195,7 @@ def _missing(
             "table as UTF-8 text or as xlsx, or set table.encoding in the study file."
         )
     return InputError(
-        f"{place}: no column is named {want.sought!r}. "
+        f"{place}: no column is named {want.sought!r}{use}. "
         + (suggestion(want.sought, free) if free else f"It has only {listed(header.titles)}.")
         + f' Add or rename the column, or map it: [table.columns] {want.name} = "its name".'
         + ("" if found else ' If there is no header, name them all: [table] columns = ["a", …].')

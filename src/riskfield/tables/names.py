@@ -26,6 +26,7 @@ class Wanted:
     optional: bool = False  # whether a table may lack it
     figure: float | None = None  # a value of its size, such as a limit
     words: bool = False  # whether it is kept as text, though it is no label
+    origin: str = ""  # the formula that names it, if no spec does
 
     @property
     def sought(self) -> str:

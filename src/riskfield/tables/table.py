@@ -25,7 +25,7 @@ class Table:
     warnings: list[Notice]
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return max([*map(len, self.columns.values()), *map(len, self.labels.values())])
 
 
 def plain_numbers(cells: list[Cell]) -> Array:

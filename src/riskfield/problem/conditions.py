@@ -1,0 +1,163 @@
+"""The conditions at which every part must pass, and the constants that go with them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from riskfield.arrays import Array, Indices
+from riskfield.errors import InputError, listed
+from riskfield.wording import shown
+
+Setting: TypeAlias = float | str
+
+MOST_CASES = 1000
+
+_WORD_APART = 1.5  # two words lie about as far apart as the ends of a numeric condition
+_SAME = 1e-6  # relative: a value that has been through a table
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """A case is one combination. With no conditions there is one, and it is empty."""
+
+    cases: Sequence[Mapping[str, Setting]]
+    labels: Sequence[str]
+    constants: Mapping[str, Setting]
+
+    @classmethod
+    def of(cls, given: Any, constants: Mapping[str, Setting]) -> "Conditions":
+        """From each condition's values, from cases by name, or from a list of cases."""
+        if isinstance(given, Sequence) and all(isinstance(case, Mapping) for case in given):
+            names = [str(case.get("name", "")) for case in given]
+            cases = [{k: v for k, v in case.items() if k != "name"} for case in given]
+        elif not isinstance(given, Mapping):
+            raise InputError("conditions: give each one's values, such as temp = [-40, 27, 125].")
+        elif given and all(isinstance(case, Mapping) for case in given.values()):
+            names, cases = list(given), list(given.values())
+        else:
+            cases = _combinations(given)
+            names = [""] * len(cases)
+        _check(cases := cases or [{}])
+        cases = [
+            {key: setting(f"conditions.{key}", case[key]) for key in cases[0]} for case in cases
+        ]
+        labels = [name or _label(case) for name, case in zip(names or [""], cases, strict=True)]
+        if len({*labels}) < len(labels) or len({_label(case).casefold() for case in cases}) < len(
+            cases
+        ):
+            raise InputError("conditions: one is given twice. Keep one.")
+        return cls(cases, labels, constants)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.cases[0])
+
+    def __len__(self) -> int:
+        return len(self.cases)
+
+    def settings(self, case: int) -> dict[str, Setting]:
+        return {**self.constants, **self.cases[case]}
+
+    def values(self, name: str, cases: Indices | int) -> Any:
+        return np.array([self.settings(case)[name] for case in range(len(self))])[cases]
+
+    def placed(
+        self, columns: Mapping[str, Sequence[Setting | None]], count: int
+    ) -> tuple[Indices, Array]:
+        """Each run's case, or −1; and the coordinates (cases + runs, C) in which a model sees them.
+
+        A run at other settings, or from before one was named, is at no case. It still informs the
+        model, through a coordinate of its own.
+        """
+        coordinates: list[Array] = [np.empty((len(self) + count, 0))]
+        alike = np.ones((count, len(self)), bool)
+        for name in self.settings(0):
+            own = self.values(name, np.arange(len(self))).tolist()
+            # A constant that a run does not name could not have been another.
+            fill = own[0] if name in self.constants else None
+            theirs = [fill if value is None else value for value in columns[name]]
+            levels, codes = _levels([*own, *theirs])
+            alike &= codes[len(self) :, None] == codes[: len(self)]
+            coordinates.append(_coordinates(levels)[codes])
+        return np.where(alike.any(axis=1), alike.argmax(axis=1), -1), np.hstack(coordinates)
+
+
+def setting(place: str, value: Any) -> Setting:
+    """A number or a word. Whole numbers stay whole, since a deck or a program may need that."""
+    if isinstance(value, str) and value.strip() and value.isprintable():
+        return value
+    if isinstance(value, Real) and math.isfinite(value):
+        return int(value) if isinstance(value, Integral) else float(value)
+    raise InputError(f"{place}: {value!r:.40} is not a number or a word. Give one.")
+
+
+def _combinations(given: Mapping[str, Any]) -> list[dict[str, Any]]:
+    lists = {
+        name: list(v) if np.iterable(v) and not isinstance(v, str) else [v]
+        for name, v in given.items()
+    }
+    for name, values in lists.items():
+        if not values:
+            raise InputError(f"conditions.{name}: it has no values. Give at least one.")
+        if len({isinstance(value, str) for value in values}) > 1:
+            raise InputError(f"conditions.{name}: it mixes numbers and words. Give one kind.")
+    _check_count(math.prod(map(len, lists.values())))
+    return [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
+
+
+def _check_count(count: int) -> None:
+    if count > MOST_CASES:
+        raise InputError(
+            f"conditions: they make {count:,} combinations, and the limit is {MOST_CASES:,}. Keep "
+            "the extremes of each, or list the combinations by name."
+        )
+
+
+def _check(cases: Sequence[Mapping[str, Any]]) -> None:
+    _check_count(len(cases))
+    for case in cases:
+        if case.keys() != cases[0].keys():
+            raise InputError(
+                f"conditions: one sets {listed(cases[0])}, and another {listed(case) or 'none'}. "
+                "Give each the same names."
+            )
+
+
+def _label(case: Mapping[str, Setting]) -> str:
+    return ", ".join(f"{name} = {shown(value, 12)}" for name, value in case.items())
+
+
+def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Indices]:
+    """The distinct values, and which of them each one is."""
+    levels: list[Setting | None] = []
+    codes: dict[Setting | None, int] = {}
+    for value in dict.fromkeys(values):
+        same = (index for index, level in enumerate(levels[:MOST_CASES]) if _is_same(level, value))
+        codes[value] = next(same, len(levels))
+        levels += [value] if codes[value] == len(levels) else []
+    return levels, np.array([codes[value] for value in values])
+
+
+def _is_same(one: Setting | None, other: Setting | None) -> bool:
+    if isinstance(one, Real) and isinstance(other, Real):
+        return math.isclose(one, other, rel_tol=_SAME)
+    return str(one).casefold() == str(other).casefold()
+
+
+def _coordinates(levels: Sequence[Setting | None]) -> Array:
+    """(levels, c): one coordinate for the numbers, and one for each other level."""
+    is_number = np.array([isinstance(level, Real) for level in levels])
+    numbers = np.array([level for level in levels if isinstance(level, Real)], dtype=float)
+    columns = _WORD_APART * np.eye(len(levels))[:, ~is_number]
+    if len(levels) <= 2:
+        return np.array([[-1.0], [1.0]]) if len(levels) == 2 else np.empty((1, 0))
+    if len(numbers) > 1:
+        line = np.zeros(len(levels))
+        line[is_number] = (numbers - numbers.mean()) / numbers.std()
+        columns = np.column_stack([line, columns])
+    return columns

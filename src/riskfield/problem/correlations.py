@@ -1,0 +1,71 @@
+"""The factors' correlations, as those of their normal scores."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from scipy.optimize import brentq
+
+from riskfield.arrays import Array
+from riskfield.errors import InputError, listed, suggestion
+from riskfield.problem.marginal import Marginal
+
+Pairs: TypeAlias = Mapping[tuple[str, str], float]
+
+_LEAST_EIGENVALUE = 1e-9  # of the correlation matrix; below it one factor is fixed by the others
+_GRID = np.linspace(-7, 7, 281)
+
+
+def of_scores(pair: tuple[str, str], first: Marginal, second: Marginal, pearson: float) -> float:
+    """The correlation of the normal scores that gives the values this ordinary one (Nataf)."""
+    mass = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
+    weights = np.outer(mass, mass).ravel()
+
+    def ordinary(rho: float) -> float:
+        own = np.repeat(first.at_score(_GRID), len(_GRID))
+        other = second.at_score(np.add.outer(rho * _GRID, np.sqrt(1 - rho**2) * _GRID).ravel())
+        matrix = np.cov(own, other, aweights=weights)
+        return float(matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1]))
+
+    if first.label == second.label == "normal" and np.isinf([first.ends, second.ends]).all():
+        return pearson
+    low, high = ordinary(-0.9999), ordinary(0.9999)
+    if not low < pearson < high:
+        raise InputError(
+            f"correlations: {pair[0]} with {pair[1]} is {pearson:g}, but their distributions allow "
+            f"only {low:.3f} to {high:.3f}. Give a value between those."
+        )
+    return float(brentq(lambda rho: ordinary(rho) - pearson, -0.9999, 0.9999, xtol=1e-6))
+
+
+def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
+    if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
+        raise InputError(f"correlations: {pair!r} does not name two different factors.")
+    for name in pair:
+        if name not in names:
+            raise InputError(f"correlations: {name!r} is not a factor. {suggestion(name, names)}")
+
+
+def matrix_of(names: tuple[str, ...], pairs: Pairs) -> Array:
+    matrix, places = np.eye(len(names)), {name: index for index, name in enumerate(names)}
+    for pair, value in pairs.items():
+        check_pair(pair, places)
+        i, j = places[pair[0]], places[pair[1]]
+        if not -1 < value < 1:
+            raise InputError(
+                f"correlations: {pair[0]} with {pair[1]} is {value:g}. Give a value strictly "
+                "between -1 and 1; factors that move as one are one factor."
+            )
+        if matrix[i, j] not in (0, value):
+            raise InputError(f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one.")
+        matrix[i, j] = matrix[j, i] = value
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < _LEAST_EIGENVALUE:
+        involved = [
+            name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1
+        ]
+        raise InputError(
+            f"correlations: no distribution can have those given among {listed(involved)} (the "
+            "matrix is not positive definite). Weaken them, or add the pairs that they imply."
+        )
+    return matrix

@@ -1,0 +1,119 @@
+"""A factor that takes only some values: numbers, or words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from riskfield.arrays import Array, Indices
+from riskfield.errors import InputError, suggestion
+from riskfield.problem.conditions import Setting, setting
+from riskfield.problem.marginal import SCORES, Marginal
+
+MOST_VALUES = 100_000
+MOST_WORDS = 50
+
+_RAREST = 1e-15  # of the values that are kept from a law with no last one
+
+
+@dataclass(frozen=True, eq=False)
+class Discrete(Marginal):
+    """Each value owns a stretch of the normal scores. In arrays a word is its place in `words`."""
+
+    atoms: Array = field(kw_only=True)
+    weights: Array = field(kw_only=True)
+    words: tuple[str, ...] = field(kw_only=True, default=())
+
+    @classmethod
+    def among(cls, values: Sequence[Any], weights: Sequence[float] | None = None) -> "Discrete":
+        """A value that is given twice counts twice. The weights need not add up to 1."""
+        given = [setting("values", value) for value in values]
+        mass = np.ones(len(given)) if weights is None else np.array(weights, dtype=float)
+        if mass.shape != (len(given),) or not (np.isfinite(mass) & (mass >= 0)).all():
+            raise InputError(f"it has {len(given)} values. Give as many weights, none below zero.")
+        if len({isinstance(value, str) for value in given}) > 1:
+            raise InputError("its values mix numbers and words. Give one kind.")
+        kept, places = np.unique(np.array(given)[mass > 0], return_inverse=True)
+        if len(kept) < 2:
+            raise InputError("it has fewer than two values that can occur. Make it a constant.")
+        words = tuple(kept.tolist()) if isinstance(given[0], str) else ()
+        if len(words) > MOST_WORDS:
+            raise InputError(f"it has {len(words)} words, and the limit is {MOST_WORDS}.")
+        atoms = np.arange(len(kept), dtype=float) if words else kept.astype(float)
+        mass = np.bincount(places, mass[mass > 0]) / mass.sum()
+        table = atoms[np.searchsorted(_cuts(mass), SCORES)]
+        return cls(table, (atoms[0], atoms[-1]), "discrete", atoms=atoms, weights=mass, words=words)
+
+    @classmethod
+    def of_scipy(cls, law: Any) -> "Discrete":
+        """One of SciPy's discrete laws."""
+        if hasattr(listing := getattr(law, "dist", law), "xk"):
+            return cls.among(
+                (listing.xk + law.support()[0] - listing.xk.min()).tolist(), listing.pk
+            )
+        low, high = law.ppf(_RAREST), min(law.ppf(1 - _RAREST), law.support()[1])
+        if not high - low < MOST_VALUES:
+            raise InputError(
+                f"its parameters are not valid, or it has over {MOST_VALUES:,} values. Check them, "
+                "or use a continuous law."
+            )
+        values = np.arange(low, high + 1)
+        return cls.among(values.tolist(), law.pmf(values))
+
+    def _nearest(self, x: ArrayLike) -> Indices:
+        return np.searchsorted((self.atoms[1:] + self.atoms[:-1]) / 2, np.asarray(x, dtype=float))
+
+    def at_score(self, z: Array) -> Array:
+        return self.atoms[np.searchsorted(_cuts(self.weights), z)]
+
+    def score(self, x: ArrayLike, within: Array | float = 0.5) -> Array:
+        """The score that lies this far through the value's stretch."""
+        at, below = self._nearest(x), np.cumsum(self.weights) - self.weights
+        above = np.cumsum(self.weights[::-1])[::-1] - self.weights
+        under, over = (
+            below[at] + within * self.weights[at],
+            above[at] + (1 - within) * self.weights[at],
+        )
+        return np.where(under < over, ndtri(under), -ndtri(over))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        below = np.append(0, np.cumsum(self.weights))
+        return below[np.searchsorted(self.atoms, np.asarray(x, dtype=float), side="right")]
+
+    def sf(self, x: ArrayLike) -> Array:
+        return 1 - self.cdf(x)
+
+    def mean(self) -> float:
+        return float(self.weights @ self.atoms)
+
+    def var(self) -> float:
+        return float(self.weights @ (self.atoms - self.mean()) ** 2)
+
+    def width(self) -> float:
+        """At least half a step, so that a rare value does not look far from the others."""
+        return max(self.std(), float(np.diff(self.atoms).min()) / 2)
+
+    def moved(self, shift: float = 0.0, spread: float = 1.0) -> Marginal:
+        raise InputError("a discrete factor has no mean to move. Change its values or weights.")
+
+    def shown(self, x: float) -> Setting:
+        if self.words:
+            return self.words[round(x)]
+        return int(x) if (self.atoms % 1 == 0).all() and x % 1 == 0 else x
+
+    def coded(self, value: Any) -> float:
+        if not self.words:
+            return float(value)
+        for index, word in enumerate(self.words):
+            if word.casefold() == str(value).strip().casefold():
+                return float(index)
+        raise InputError(f"{value!r:.40} is not one of its values. {suggestion(value, self.words)}")
+
+
+def _cuts(weights: Array) -> Array:
+    """The scores at which one value gives way to the next."""
+    below, above = np.cumsum(weights)[:-1], np.cumsum(weights[::-1])[-2::-1]
+    return np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))

@@ -1,0 +1,90 @@
+"""Specs that need a formula, as quantities with plain limits; and the responses that they use."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from riskfield.errors import InputError
+from riskfield.problem.formula import Formula
+from riskfield.problem.formulas import Formulas, parsed
+from riskfield.problem.spec import Spec, Unlimited, meaning
+
+_SLIP = 0.86  # how alike two names are when one is a slip for the other
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A part passes if the formula's value, or its `margin`, lies in [low, high]."""
+
+    formula: Formula
+    inputs: list[str]
+    low: float
+    high: float
+    label: str = ""
+    margin: bool = False
+
+
+def rules_of(specs: Mapping[str, Spec], formulas: Formulas) -> dict[str, list[Rule]]:
+    """For each spec that is on a formula, has one as a limit, or is on a response that one uses."""
+    rules = {name: list(_rules(name, spec, formulas)) for name, spec in specs.items()}
+    derived = {name for name, spec in specs.items() if name in formulas.named or spec.has_formula}
+    used = {used for name in derived for rule in rules[name] for used in rule.inputs}
+    return {name: own for name, own in rules.items() if name in derived | used}
+
+
+def _rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
+    own = Formula.of_name(name)
+
+    def rule(formula: Formula, low: float, high: float, label: str, margin: bool = False) -> Rule:
+        return Rule(formula, formulas.inputs(formula), low, high, label, margin)
+
+    if spec.equals is not None:
+        wanted = meaning(spec.equals)
+        if wanted not in (0, 1):
+            own = own.equal_to(wanted)
+        ends = (-math.inf, 0.0) if wanted == 0 else (0.0, math.inf)
+        yield rule(own, *ends, "equals", margin=True)
+    elif spec.limits:
+        yield rule(own, *spec.bounds, "")
+    for key, ends in (("min", (0.0, math.inf)), ("max", (-math.inf, 0.0))):
+        if isinstance(limit := getattr(spec, key), str):
+            yield rule(parsed(f"specs.{name}", limit).taken_from(name), *ends, key)
+
+
+def responses_of(
+    specs: Mapping[str, Spec], rules: Mapping[str, list[Rule]], given: Collection[str]
+) -> dict[str, Spec]:
+    """What the simulator must give. `given` are the factors, constants and conditions."""
+    responses = {name: spec for name, spec in specs.items() if name not in rules}
+    users: dict[str, list[Spec]] = {}
+    for name, own in rules.items():
+        for used in (used for rule in own for used in rule.inputs if used not in given):
+            users.setdefault(used, []).append(specs[name])
+    for name, using in users.items():
+        said = {spec.missing for spec in using}
+        own_spec = specs.get(name)
+        responses[name] = Unlimited(
+            unit=own_spec.unit if own_spec else "",
+            missing="fail" if "fail" in said else None if None in said else "ignore",
+            noise="real" if any(spec.noise == "real" for spec in using) else "numerical",
+            take=own_spec.take if own_spec else None,
+        )
+    return responses
+
+
+def likely_slip(name: str, known: Collection[str]) -> str | None:
+    """The known name that this one is probably a slip for. Numbered names are seldom slips."""
+    folded = {other.casefold(): other for other in known}
+    near = get_close_matches(name.casefold(), folded, n=1, cutoff=_SLIP)
+    if not near or (near[0] != name.casefold() and any(c.isdigit() for c in name + near[0])):
+        return None
+    return folded[near[0]]
+
+
+def refuse_slip(place: str, name: str, known: Collection[str]) -> None:
+    if other := likely_slip(name, known):
+        raise InputError(
+            f"{place}: {name!r} is unknown. Did you mean {other!r}? If it is a response, list it "
+            f"under [simulator.responses] or [table.columns]."
+        )
