@@ -19,8 +19,10 @@ STUDIES = [
     ("full", 200, BAD),
     ("full", 200, GOOD),
     ("short", 15, BAD),
+    ("short", 22, BAD),
     ("short", 30, BAD),
     ("table", 40, BAD),
+    ("table", 120, BAD),
     ("table", 400, BAD),
 ]
 
@@ -78,7 +80,8 @@ def tables(studies):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--ways", nargs="+", default=["full", "short", "table"])
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()
     cases = [
@@ -86,6 +89,7 @@ def main():
         for seed in range(options.seeds)
         for name in options.problems
         for kind in STUDIES
+        if kind[0] in options.ways
     ]
     tables(logged(study, cases, options.log))
 

@@ -43,6 +43,7 @@ FILES = {
     "better.csv": "a,y\n3,7.25\n",
     "sim.sh": "echo y = {{a}}",
     "card": "y = 4",
+    "r.csv": ",a,b\na,1,0.3\nb,0.3,1\n",
     "model.py": "def f(point):\n    return point['a'] + 5",
 }
 LOOPBACK = 'host = "127.0.0.1", dashboard_address = "127.0.0.1:0"'
@@ -136,6 +137,46 @@ KEYS = [
     factor('distribution = "weibull", shape = 1, scale = 2', 2, 2),
     factor("values = [1, 2, 3, 4, 5]", 3, 2.5**0.5),
     factor('file = "runs.csv", column = "y"', np.mean(POINTS), np.std(POINTS, ddof=1)),
+    factor("values = [1, 3], weights = [0.75, 0.25]", 1.5, 0.75**0.5),
+    factor('distribution = "binomial", n = 4, p = 0.5', 2, 1),
+    factor('distribution = "poisson", mean = 4', 4, 2),
+    factor('distribution = "weibull", mean = 8, std = 1', 8, 1),
+    factor('distribution = "gev", mean = 4, std = 1, shape = 0.1', 4, 1),
+    factor('distribution = "gev", location = 1, scale = 2, shape = 0', 2.15443, 2.5651),
+    factor('distribution = "lognormal", mu = 0, sigma = 0.5, shift = 3', 4.13315, 0.6039),
+    ("factors.a = { mean = 0, std = 1, samples = 12 }", lambda s: s.law.samples == 12),
+    (
+        'factors.k = { value = 7 }\nsimulator.command = ["echo", "y = {{k}}\\n{{a}}"]',
+        lambda s: s.y == 7,
+    ),
+    (
+        'factors.b = { mean = 0, std = 1, simulated = true }\nspecs.y = { max = "b" }',
+        lambda s: s.file.problem.inputs == ["a", "b"],
+    ),
+    (
+        'conditions.t = [5, 6]\nsimulator.command = ["echo", "y = {{t}}\\n{{a}}"]',
+        lambda s: s.y == 5 and len(s.file.problem.conditions) == 2,
+    ),
+    (
+        'formulas.top = "4 / 2"\nspecs.y = { max = "top" }',
+        lambda s: s.study.result().risk.mean() == approx(0.0228, rel=0.02),
+    ),
+    (script("echo y = on", 'specs.y = { equals = "on" }'), lambda s: s.y == "on"),
+    (
+        'specs.y = { max = 2, missing = "fail", noise = "numerical", take = "last" }',
+        lambda s: (
+            s.file.problem.specs["y"]
+            == rf.Spec(max=2, missing="fail", noise="numerical", take="last")
+        ),
+    ),
+    (
+        script("echo y = 2V", 'simulator.responses.y = { take = "all", unit = "mV" }'),
+        lambda s: s.y == 2000 and s.file.problem.responses["y"].take == "all",
+    ),
+    (
+        'factors.b = { mean = 0, std = 1 }\ncorrelations = [{ file = "r.csv", kind = "pearson" }]',
+        lambda s: s.file.problem.space.correlation[0, 1] == approx(0.3, abs=1e-3),
+    ),
     (
         'factors.b = { mean = 0, std = 1 }\ncorrelations = [{ between = ["a", "b"], value = 0.8 }]',
         lambda s: s.file.problem.space.correlation[0, 1] == approx(0.8),
@@ -233,6 +274,9 @@ FLAGS = [
         f"TOLD; run s.toml {QUICK} --deadline 0s",
         lambda done: value(done, "stop_reason") == "deadline",
     ),
+    (f"assess s.toml runs.csv {QUICK} --max-risk 9% --sign-off", lambda done: done.exit_code == 4),
+    ("TOLD; run s.toml --budget 9 --max-risk 1% --sign-off", lambda done: done.exit_code == 3),
+    ("TOLD; cancel s.toml 1 2; export s.toml", lambda done: done.stdout.count("cancelled") == 2),
     ("TOLD; run s.toml --scheduler SCHEDULER", lambda done: "no workers" in str(done.exception)),
     (
         f"TOLD; run s.toml --budget 11 {QUICK}; EDIT; run s.toml --budget 11 --keep-runs {QUICK}",

@@ -81,7 +81,7 @@ def test_an_export_holds_no_formula_and_reads_back(tmp_path):
     riskfield("export", path, "-o", tmp_path / "all.csv")
     rows = list(csv.reader((tmp_path / "all.csv").read_text().splitlines()))
     assert rows[0][:4] == ["id", "status", "'=a", "'@y"]
-    assert rows[8][-1] == "'+cmd: 1"
+    assert rows[8][rows[0].index("reason")] == "'+cmd: 1"
     result = rf.assess(study.problem, tmp_path / "all.csv")
     assert (result.n_runs, result.failed_runs) == (8, 1)
 

@@ -121,7 +121,7 @@ def test_a_large_table_is_fitted_on_a_subset_and_validated_on_the_rest(monkeypat
 def test_crashes_in_one_region_give_both_risks():
     table = random_table(lambda a, b: np.where(a < -1, np.nan, a + b), 80)
     result = rf.assess(normals(), table)
-    assert {"failed_runs", "crash_region"} == codes(result)
+    assert {"failed_runs", "crash_region", "missing_unexplained"} == codes(result)
     assert result.failed_runs == np.sum(table["a"] < -1)
     assert holds(result.risk, PLANE_RISK)
     assert holds(result.risk_with_crashes, PLANE_RISK + stats.norm.cdf(-1))
@@ -130,7 +130,7 @@ def test_crashes_in_one_region_give_both_risks():
 def test_scattered_crashes_make_no_region():
     table = random_table(np.add, 60)
     table["y"][::5] = np.nan
-    assert codes(rf.assess(normals(), table)) == {"failed_runs"}
+    assert codes(rf.assess(normals(y=rf.Spec(max=3, missing="ignore")), table)) == {"failed_runs"}
 
 
 def test_a_large_offset():

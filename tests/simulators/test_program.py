@@ -114,7 +114,7 @@ def test_ngspice_is_judged_rightly_with_no_setting(tmp_path, name, deck, expecte
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("sim.sh", "{{b}}", "{{bb}}", r"sim.sh, line 1: \{\{bb\}\} is not a factor"),
+        ("sim.sh", "{{b}}", "{{bb}}", r"sim.sh, line 1: \{\{bb\}\} is no factor"),
         ("sim.sh", "{{b}}", "0", "b would never reach the simulator"),
         ("study.toml", '["sim.sh"]', '["sim.shh"]', "sim.shh cannot be read"),
         ("study.toml", '"sh", ', '"no-such-solver", ', "was not found. Install it"),

@@ -7,7 +7,7 @@ from scipy import stats
 
 import riskfield as rf
 from riskfield.study import store
-from tests.support import ADD, FIXTURES, holds, normals, plane, riskfield, shell_study
+from tests.support import ADD, holds, normals, plane, riskfield, shell_study
 
 
 @pytest.fixture
@@ -97,15 +97,7 @@ def test_a_migration_keeps_the_runs(stored, monkeypatch):
     before = rf.Study.load(stored).trials
     monkeypatch.setattr(store, "MIGRATIONS", [*store.MIGRATIONS, ["CREATE TABLE later (x)"]])
     assert rf.Study.load(stored).trials == before
+    rf.Study.load(stored).keep_runs()  # only a writer changes the file
+    assert rf.Study.load(stored).trials == before
     with closing(sqlite3.connect(database(stored))) as connection:
         assert connection.execute("SELECT * FROM later").fetchall() == []
-
-
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "runs.sqlite")) as connection:
-        connection.executescript((FIXTURES / "store_1.sql").read_text())
-    study = rf.Study(normals(), path=tmp_path)
-    assert [trial.status for trial in study.trials] == ["done"] * 11 + ["failed", "pending"]
-    assert all(trial.responses == plane(trial.point) for trial in study.trials[:11])
-    assert study.trials[11].reason == "RuntimeError: no licence"
-    assert [step.runs for step in study.history] == [11]

@@ -162,7 +162,7 @@ def test_scattered_failures_cost_only_their_runs():
             raise ZeroDivisionError
         return np.nan if turn == 5 else plane(point)
 
-    study = rf.Study(normals())
+    study = rf.Study(normals(y=rf.Spec(max=3, missing="ignore")))
     result = study.run(simulate)
     assert holds(result.risk, PLANE_RISK)
     assert result.n_runs == next(count)

@@ -43,9 +43,13 @@ class Search:
         numbers = np.append(outline, space.correlation)
         text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
         # What released studies could not say is added only if it is said, so their history stays.
-        problem, plain = self.problem, Spec(0)
+        problem = self.problem
         for name, spec in specs:
-            if spec.has_formula or replace(spec, min=0, max=None, unit="") != plain:
+            if (
+                spec.has_formula
+                or spec.equals is not None
+                or spec != Spec(*spec.bounds, unit=spec.unit)
+            ):
                 text += f" {name} {spec!r}"
         cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
         formulas = [formula.text for formula in problem.formulas.named.values()]
