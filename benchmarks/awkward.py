@@ -202,3 +202,81 @@ PROBLEMS = {
         max=5,
     ),
 }
+
+
+# Written after the defaults were settled.
+PROBLEMS |= {
+    "settles in time": one(
+        "pass or fail",
+        [stats.lognorm(0.15), stats.lognorm(0.1), stats.uniform(0.9, 0.2)],
+        lambda x, _: x[0] * x[1] / x[2] < 1.6,
+        late=True,
+        equals=True,
+    ),
+    "stable": one(
+        "pass or fail",
+        2,
+        lambda x, _: np.where((3 + x[0]) * (3 + 0.7 * x[1]) > 1.5, "ok", "rings"),
+        late=True,
+        equals="ok",
+    ),
+    "gap closes": one(
+        "plateau",
+        [stats.norm(1, 0.1), stats.gumbel_r(0.5, 0.06), stats.norm(0.1, 0.03)],
+        lambda x, _: 400 * np.maximum(x[1] + x[2] - x[0], 0),
+        late=True,
+        max=20,
+    ),
+    "clipped swing": one(
+        "plateau",
+        3,
+        lambda x, _: np.clip(1.9 - 0.12 * x[0] + 0.1 * x[1] - 0.02 * x[2] ** 2, 0, 1.8),
+        late=True,
+        min=1.4,
+    ),
+    "buckles": one(
+        "two levels",
+        [stats.gumbel_r(100, 10), stats.norm(170, 9)],
+        lambda x, _: np.where(x[0] > x[1], 60 + 0.2 * x[0], 0.02 * x[0]),
+        late=True,
+        max=10,
+    ),
+    "no start-up": one(
+        "missing",
+        3,
+        lambda x, _: np.where(along(x, 1, 1, -2) > 2.5, np.nan, 5 + 0.2 * x[0] - 0.1 * x[1]),
+        late=True,
+        min=4.25,
+        max=5.75,
+        missing="fail",
+    ),
+    "remeshed": one(
+        "scatter",
+        4,
+        lambda x, r: 300 + 20 * along(x, 3, 1, 1, 1) + x[0] ** 2 + 5 * noise(x, r),
+        late=True,
+        max=360,
+    ),
+    "even scatter": one(
+        "scatter",
+        2,
+        lambda x, r: along(x, 1, 1) + r.uniform(-0.9, 0.9, x.shape[1]),
+        late=True,
+        min=-3,
+    ),
+    "four nodes": one(
+        "several values",
+        3,
+        lambda x, _: np.array([x[0], x[0] + 0.3 * x[1], 0.5 + 0.8 * x[2], x[1] - 1]),
+        late=True,
+        max=3.1,
+        take="all",
+    ),
+    "hidden leak": one(
+        "hidden mode",
+        3,
+        lambda x, _: 0.3 * along(x, 1, -1) + np.exp(5 * (x[2] - 2.8)),
+        late=True,
+        max=1.05,
+    ),
+}

@@ -181,3 +181,47 @@ PROBLEMS = {
         {"y": rf.Spec(max=3.6)},
     ),
 }
+
+# Written after the defaults were settled.
+PROBLEMS |= {
+    "bandgap, 10": over(
+        {"temp": [-40, 0, 27, 85, 125], "vdd": [2.7, 3.6]},
+        "abc",
+        lambda a, b, c, temp, vdd: (
+            1.2 + 0.004 * a + 4e-5 * b * (temp - 27) - 6e-7 * (temp - 40) ** 2 + 3e-4 * c * vdd
+        ),
+        late=True,
+        min=1.18,
+        max=1.22,
+    ),
+    "load cases, 3": over(
+        {"load": ["wind", "snow", "both"]},
+        "abc",
+        lambda a, b, c, load: (
+            {"wind": np.exp(0.3 * a), "snow": 1.2 + 0.25 * b, "both": 1.1 + 0.15 * (a + b)}[load]
+            / (1 + 0.05 * c)
+        ),
+        late=True,
+        max=2.2,
+    ),
+    "ratio of two": Stated(
+        "formulas",
+        normals("abc"),
+        lambda p: {
+            "on": np.exp(0.1 * p["a"]),
+            "off": np.exp(0.5 * p["b"] + 0.3 * p["a"] - p["c"] / 9),
+        },
+        lambda p, r: r["on"] / r["off"] < 0.2,
+        {"ratio": rf.Spec(min=0.2)},
+        formulas={"ratio": "on / off"},
+        late=True,
+    ),
+    "plies": Stated(
+        "discrete",
+        {"plies": {6: 0.03, 7: 0.17, 8: 0.8}, "t": stats.norm(1, 0.04), "f": stats.lognorm(0.15)},
+        lambda p: {"sag": 512 * p["f"] / (p["plies"] * p["t"]) ** 3},
+        lambda p, r: r["sag"] > 2.9,
+        {"sag": rf.Spec(max=2.9)},
+        late=True,
+    ),
+}

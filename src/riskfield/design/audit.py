@@ -12,6 +12,7 @@ from riskfield.arrays import Array
 from riskfield.design.criteria import welcome
 from riskfield.design.initial import in_turn
 from riskfield.design.leads import at_other_cases, towards_limits
+from riskfield.design.scattered import pattern_points
 from riskfield.design.stopping import Goal
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
@@ -47,7 +48,7 @@ def audit_points(
     rng: np.random.Generator,
 ) -> Points:
     """Up to `count` points that the audit still owes, given its runs so far."""
-    if not estimate.responses:
+    if not estimate.responses or estimate.is_counted:
         return pending[:0]
     space, runs = estimate.problem.simulated, estimate.runs
     at_stake, passing = goal.at_stake(estimate), goal.passes(estimate)
@@ -58,6 +59,8 @@ def audit_points(
         return owed[:count]
 
     distance = max(1.0, -ndtri(_MATTERS * at_stake))
+    if estimate.is_wide:
+        return (owed + pattern_points(estimate, distance + _PAST, audited))[:count]
     # Audit runs count if they were far enough out for today's answer, and were no surprise.
     audited = audited[audited.cases >= 0]
     far = np.linalg.norm(space.normal(audited.x), axis=1) > distance - _PAST
@@ -67,7 +70,8 @@ def audit_points(
     if (wanted := min(count - len(owed), size - done)) <= 0:
         return owed
     normals = _directions(_SUSPECTS, space.size, rng)
-    weight = 1 - estimate.membership(space.values(normals * (distance + 1 / distance)))
+    suspects = space.values(normals * (distance + 1 / distance))
+    weight = 1 - estimate.membership(estimate.lens.sees(suspects))
     passed = (
         runs.points[~runs.failed & ~estimate.missed & (runs.points.cases >= 0)] + pending + owed
     )
@@ -81,7 +85,8 @@ def audit_points(
     probes[:, space.discrete] = space.normal(x)[:, space.discrete]
     turn = in_turn(runs.cases)
     points = Points(x, np.full(len(x), turn[done % len(turn)]))
-    appeal = (1 - estimate.membership(x)) * welcome(estimate, points, runs.points + pending)
+    appeal = 1 - estimate.membership(estimate.lens.sees(x))
+    appeal *= welcome(estimate, points, runs.points + pending)
     covers = probes @ normals.T > distance
     chosen: list[int] = []
     while len(chosen) < wanted:

@@ -57,7 +57,7 @@ def _in_doubt(ways: Sequence[OutOfRange], x: Array) -> Array:
     return m * (1 - m) + 1e-100
 
 
-def _cases(estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator) -> Indices:
+def doubted_cases(estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator) -> Indices:
     """For each candidate, a case in proportion to the doubt there."""
     odds = np.zeros((len(estimate.problem.conditions), len(x)))
     if len(odds) == 1:
@@ -87,7 +87,7 @@ def _doubts(estimate: Estimate, x: Array, cases: Indices, stakes: Array) -> Iter
                     yield _Doubt(*law, stake * own * (own > 1e-3))
 
 
-def _uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def uncertain(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Sample points in proportion to the risk's doubt there, and each spec's stake (specs, m)."""
     sample = estimate.sample
     m = sample.memberships
@@ -132,10 +132,10 @@ class Criterion:
 
 
 CRITERIA = {
-    "risk": Criterion(_uncertain, _Doubt.gain),
+    "risk": Criterion(uncertain, _Doubt.gain),
     "entropy": Criterion(_entropy_peaks, lambda doubt: doubt.variance),
     # 1/U, where U is the distance to the limit in deviations (Echard, Gayton and Lemaire, 2011).
-    "u": Criterion(_uncertain, lambda doubt: np.sqrt(doubt.variance / (doubt.margin**2 + 1e-300))),
+    "u": Criterion(uncertain, lambda doubt: np.sqrt(doubt.variance / (doubt.margin**2 + 1e-300))),
 }
 
 
@@ -148,7 +148,9 @@ def welcome(estimate: Estimate, points: Points, taken: Points) -> Array:
         nearest = squared_distances(u, runs.points[runs.failed].apart(space)).min(axis=1)
         share *= -np.expm1(-nearest / (_CRASH_SHADOW * space.size))
     if estimate.crash_region is not None:
-        share *= (1 - estimate.crash_region.at(points.cases).membership(points.x)) ** 4 + 1e-9
+        share *= (
+            1 - estimate.crash_region.at(points.cases).membership(estimate.lens.sees(points.x))
+        ) ** 4 + 1e-9
     return share
 
 
@@ -159,8 +161,8 @@ def refining_points(
     space, rule = estimate.problem.simulated, CRITERIA[criterion]
     u, stakes = rule.candidates(estimate, max(_CANDIDATES, 2 * count), rng)
     x, pending = estimate.space.values(u), pending[pending.cases >= 0]
-    candidates = Points(x[:, : space.size], _cases(estimate, x, stakes, rng))
-    x, cases = np.vstack([x, estimate.padded(pending.x)]), (candidates + pending).cases
+    candidates = Points(x[:, : space.size], doubted_cases(estimate, x, stakes, rng))
+    x, cases = np.vstack([x, estimate.lens.sees(pending.x)]), (candidates + pending).cases
     doubts = list(_doubts(estimate, x, cases, np.pad(stakes, ((0, 0), (0, len(pending))))))
     u, allowed = (
         candidates.apart(space),

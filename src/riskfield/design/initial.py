@@ -18,15 +18,17 @@ Snap: TypeAlias = Callable[[Array], Array]  # points (m, D) to the nearest that 
 
 SAME_POINT = 1e-6  # squared distance in standard normal space
 
+FIRST_WIDE = 32  # first runs among many factors: enough to find the strongest
 _REACH = 3.3  # in σ: the runs must see the tails, where failures are
 _LEAST_REACH = 2.0  # in many factors a run is far out even when each factor is not
 _FURTHER = 1.7  # times the reach, in the end, if no run shows anything
 _EDGE = 0.01  # share of a bounded factor's range that is left at each end
 
 
-def initial_size(space: Space, cases: Array) -> int:
+def initial_size(space: Space, cases: Array, *, wide: bool = False) -> int:
     """Enough for a slope in every factor and setting, and for a first idea of the curvature."""
-    wanted = max(10, space.size + min(space.size, 8)) + min(len(cases) - 1, cases.shape[1] + 1)
+    wanted = FIRST_WIDE if wide else max(10, space.size + min(space.size, 8))
+    wanted += min(len(cases) - 1, cases.shape[1] + 1)
     if space.discrete.all():
         return min(
             wanted, len(cases) * math.prod(len(np.unique(m.values)) for m in space.marginals)

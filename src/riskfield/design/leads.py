@@ -38,7 +38,7 @@ def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Poin
         return pending[:0]
     found = [nearest_failures(side, count, estimate.space) for side in sides]
     directions, distances = (np.array(part) for part in zip(*found, strict=True))
-    cases, size = np.arange(count), estimate.problem.space.size
+    cases, size = np.arange(count), estimate.lens.real.size
     u = max(1.0, -ndtri(at_stake)) * directions[distances.argmin(axis=0), cases, :size]
     along, length = _progress(estimate, _points(estimate, u, cases), runs.points + pending)
     aside = np.random.default_rng([estimate.seed, 8]).standard_normal(u.shape)
@@ -52,7 +52,7 @@ def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Poin
 
 def _points(estimate: Estimate, u: Array, cases: Indices) -> Points:
     problem = estimate.problem
-    return Points(problem.space.values(u)[:, : problem.simulated.size], cases)
+    return Points(problem.space.values(estimate.lens.lifted(u))[:, : problem.simulated.size], cases)
 
 
 def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, Array]:
@@ -66,10 +66,10 @@ def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, A
 
 def _steepest(estimate: Estimate, side: OutOfRange, distance: float) -> Array:
     """The direction in which a part at this distance comes nearest to the limit."""
-    space = estimate.problem.space
+    space = estimate.lens.real
 
     def excess(towards: Array) -> Array:
-        return side.excess(estimate.padded(space.values(distance * towards)))
+        return side.excess(estimate.lens.luckless(distance * towards))
 
     tried = np.random.default_rng([estimate.seed, 9]).standard_normal((_TRIED, space.size))
     tried /= np.linalg.norm(tried, axis=1, keepdims=True)

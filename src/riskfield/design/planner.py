@@ -4,15 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskfield.arrays import Array
 from riskfield.design.audit import audit_points
 from riskfield.design.criteria import refining_points
 from riskfield.design.initial import Snap, initial_points, initial_size
+from riskfield.design.scattered import moved_points, random_points
 from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
+from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
 
+_BATCH, _WIDE_BATCH = (3, 0.1), (12, 0.15)  # the fewest runs, and their share of those so far
+_AUDIT_BATCH = 32
 _WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
+
+
+def first_points(
+    space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap, wide: bool
+) -> Points:
+    """Points that need no model."""
+    if not wide:
+        return initial_points(space, cases, taken, count, seed, snap)
+    points = random_points(space, cases, taken, count, seed)
+    return Points(snap(points.x), points.cases)
 
 
 @dataclass(frozen=True)
@@ -63,9 +78,19 @@ class Planner:
             return taken[:0]
         return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
 
-    def worth_making(self, room: int) -> int:
-        """How many runs to start, of `room`. Once the goal is met, only the audit's are of use."""
-        return room if self.goal.claim(self.estimate) is None else len(self._audit(room))
+    def worth_making(self, room: int, *, quick: bool) -> int:
+        """How many runs to ask for, with `room` for so many at once.
+
+        Once the goal is met, only the audit's are of use. `quick` runs cost less than choosing
+        them, and come in batches.
+        """
+        estimate, is_met = self.estimate, self.goal.claim(self.estimate) is not None
+        if quick and room:
+            least, share = _WIDE_BATCH if estimate.is_wide else _BATCH
+            room = max(
+                room, _AUDIT_BATCH if is_met else max(least, int(share * len(estimate.runs)))
+            )
+        return len(self._audit(room)) if is_met else room
 
     def next_points(self, count: int, snap: Snap) -> dict[str, Points]:
         """Points by their purpose: `audit`, `explore` or `refine`."""
@@ -73,15 +98,18 @@ class Planner:
         refine = self._repeat()[: count - len(audit)]
         pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
         # A response that has never varied gives no lead, so every other run looks afar for it.
-        flat = [model.ensemble is None for model in estimate.models]
+        flat = [model.ensemble is None or bool(estimate.unfitted) for model in estimate.models]
         blind = left if all(flat) else (left + len(runs) % 2) // 2 if any(flat) else 0
         explore = pending[:0]
         if blind:
             space, taken = estimate.problem.simulated, runs.points + pending
-            explore = initial_points(space, runs.cases, taken, blind, estimate.seed, snap)
-        if left > blind:
-            with one_blas_thread():
-                more = left - blind
+            explore = first_points(
+                space, runs.cases, taken, blind, estimate.seed, snap, estimate.is_wide
+            )
+        with one_blas_thread():
+            if (more := left - blind) and estimate.is_wide:
+                refine += moved_points(estimate, more, self._rng())
+            elif more:
                 refine += refining_points(
                     estimate, pending + explore, more, self.criterion, self._rng()
                 )

@@ -28,7 +28,8 @@ class Goal:
 
     def claim(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
-        if any(model.ensemble is None for model in estimate.models):
+        is_blind = estimate.unfitted or any(model.ensemble is None for model in estimate.models)
+        if is_blind and not estimate.is_counted:
             return None
         low, high = estimate.risk.bounds
         failure_seen = _failure_seen(estimate)

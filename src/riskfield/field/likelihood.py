@@ -45,13 +45,19 @@ def noise_of(theta: Theta) -> float:
 
 
 def inverse_factor(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """L⁻¹ for `matrix` with `extra` on its diagonal, and the least jitter from `jitter` up."""
+    """L⁻¹, as `cholesky` gives L."""
+    factor, jitter = cholesky(matrix, extra, jitter)
+    return dtrtri(factor, lower=True, overwrite_c=True)[0] if len(factor) else factor, jitter
+
+
+def cholesky(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
+    """L for `matrix` with `extra` on its diagonal, and the least jitter from `jitter` up."""
     while len(matrix):
         padded = matrix.copy()
         padded.flat[:: len(matrix) + 1] += extra + jitter
         factor, failed = dpotrf(padded.T, lower=True, overwrite_a=True)
         if not failed:
-            return dtrtri(factor, lower=True, overwrite_c=True)[0], jitter
+            return factor, jitter
         jitter = max(10 * jitter, JITTER)
         if not np.isfinite(jitter):
             raise FloatingPointError("the correlation matrix is not finite")

@@ -18,5 +18,12 @@ class Bracket:
     @classmethod
     def round(cls, views: Array) -> "Bracket":
         """From a figure under each of the `outlooks`. NaN stands for one that sees no failure."""
-        value = float(np.nan_to_num(views[0]))
-        return cls(value, float(np.nanmin([value, *views])), float(np.nanmax([value, *views])))
+        return cls.many(views[None, None])[0][0]
+
+    @classmethod
+    def many(cls, views: Array) -> list[list["Bracket"]]:
+        """The same for a table of figures (rows, columns, outlooks)."""
+        values = np.nan_to_num(views[..., :1])
+        views = np.where(np.isnan(views), values, views)
+        table = np.stack([values[..., 0], views.min(axis=2), views.max(axis=2)], axis=2).tolist()
+        return [[cls(value, low, high) for value, low, high in row] for row in table]

@@ -27,7 +27,12 @@ def at_cases(estimate: Estimate) -> AtCases:
     x, risks, means = estimate.space.values(sample.u), {}, []
     for case, label in enumerate(conditions.labels):
         m = np.array([Missed([way.at(case) for way in own]).membership(x) for own in ways.values()])
-        risks[label] = estimate.risk_of(np.minimum(m.sum(axis=0), 1), sample)
+        if estimate.is_wide and not (estimate.measured or estimate.unfitted):
+            risks[label] = estimate.drawn(
+                [w.at(case) for own in ways.values() for w in own], sample
+            )
+        else:
+            risks[label] = estimate.risk_of(np.minimum(m.sum(axis=0), 1), sample)
         means.append(m @ sample.weights)
     worst = {
         name: conditions.labels[case]

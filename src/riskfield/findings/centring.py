@@ -37,7 +37,7 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
 
     def cost(rough: Estimate, u: Array, weights: Array, place: Array) -> float:
         changed = {problem.space.places[name]: law for name, law in moved(place).items()}
-        m = rough.membership(estimate.space.with_marginals(changed).values(u))
+        m = rough.membership(rough.lens.moved(changed, u))
         # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
         risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
         return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())

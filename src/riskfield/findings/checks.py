@@ -30,16 +30,32 @@ _STRIDE = 0.05  # share of the way from a run's predicted response to the limit
 _EXPLORED = 3  # runs beyond a limit
 _ASTONISHING = 0.003  # the chance that the other runs gave to the side that a run took
 _RUNS_PER_FACTOR = 1.5
+_FEWEST_WIDE = 25
 
 
 def warnings(estimate: Estimate, corners: Sequence[Corner]) -> list[Notice]:
+    if estimate.unfitted:
+        return [*_factors(estimate), _no_model(estimate)]
     return [*of_models(estimate), *_reach(estimate, corners), *_whole(estimate)]
+
+
+def _no_model(estimate: Estimate) -> Notice:
+    names = listed(dict.fromkeys(estimate.unfitted))
+    found = f"No model explains enough of {names} to reach its tail."
+    more = "Where many factors matter alike, a model needs about a run for each."
+    if count := estimate.count(estimate.problem.specs):
+        failing = f"{count.failures:,} of {counted(count.parts, 'random part')} fail"
+        return Notice("only_counted", f"{found} The risk is a plain count: {failing}. {more}")
+    return Notice(
+        "no_model",
+        f"{found} The runs are no random sample to count, so the risk is a guess. {more} Add runs.",
+    )
 
 
 def of_models(estimate: Estimate) -> Iterator[Notice]:
     """The checks that need no sample of failing parts."""
     yield from _factors(estimate)
-    for name, response in estimate.responses.items():
+    for name, response in estimate.responses.items() if not estimate.unfitted else ():
         yield from _lone_jump(estimate, name)
         for model in (branch.model for branch in response.branches):
             yield from _model(name, model)
@@ -114,6 +130,9 @@ def _model(name: str, model: Model) -> Iterator[Notice]:
         )
     if (check := model.validation) is None:
         return
+    if model.wide and model.distinct_runs > MOST_FITTED:
+        message = f"The model of {name} was fitted to a random {MOST_FITTED:,} of the runs."
+        yield Notice("subset_fitted", message)
     if model.repeats:
         message = f"Merged {counted(model.repeats, 'repeated run')} of {name} with the first copy."
         yield Notice("repeats_merged", message)
@@ -224,7 +243,7 @@ def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
 
 def _whole(estimate: Estimate) -> Iterator[Notice]:
     size, models = estimate.problem.simulated.size, estimate.models
-    needed = max(8, int(_RUNS_PER_FACTOR * size))
+    needed = _FEWEST_WIDE if estimate.is_wide else max(8, int(_RUNS_PER_FACTOR * size))
     is_exhausted = (
         len(estimate.runs) >= initial_size(estimate.problem.simulated, estimate.runs.cases) < needed
     )
@@ -232,7 +251,7 @@ def _whole(estimate: Estimate) -> Iterator[Notice]:
         yield Notice(
             "few_runs",
             f"There are too few runs to learn the effects of {counted(size, 'factor')}. Add runs: "
-            f"{max(10, 3 * size)} in all would be a fair start.",
+            f"{max(10, 2 * needed)} in all would be a fair start.",
         )
     low, high = estimate.risk.shortest_interval()
     mean = estimate.risk.mean()

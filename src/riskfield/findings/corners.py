@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.arrays import Array, Mask
 from riskfield.field.kernels import squared_distances
 from riskfield.field.subset import spread_out
 from riskfield.findings.bracket import Bracket
@@ -51,23 +51,27 @@ def corners(estimate: Estimate) -> list[Corner]:
         Corner(
             name,
             side.limit,
-            problem.point(estimate.space.values(u[None])[0, : problem.space.size]),
+            problem.point(problem.space.values(estimate.lens.lifted(u[None]))[0]),
             float(np.linalg.norm(u)),
             Bracket.round(shares),
             dict(problem.conditions.cases[int(side.case)]),
         )
         for (name, event), parts in zip(estimate.events.items(), failing, strict=True)
         if event.ways and all(way.quantity.is_known for way in event.ways)
-        for side, u, shares in _regions(event, estimate.space, sample.u, parts)
+        for side, u, shares in _regions(event, estimate, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
     return sorted(found, key=lambda corner: -corner.share.value)[:_MOST_CORNERS]
 
 
 def _regions(
-    event: Missed, space: Space, u: Array, parts: Array
+    event: Missed, estimate: Estimate, u: Array, parts: Array
 ) -> Iterator[tuple[OutOfRange, Array, Array]]:
     """Each region's side of the spec, its corner, and its share under each outlook."""
+    space, held = estimate.space, estimate.space.discrete.copy()
+    # No run can set the luck of a wide model, and a corner must fail when it is simulated.
+    lucks = slice(estimate.lens.real.size if estimate.is_wide else space.size, None)
+    held[lucks] = True
     kept = parts[0] > 1e-4 * parts[0].max()
     u, parts, sides = u[kept], parts[:, kept], event.sides()
     excesses = np.array([side.excess(space.values(u)) for side in sides])
@@ -77,16 +81,17 @@ def _regions(
         if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
             starts = inside[spread_out(inside, _STARTS)]
             starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
-            rests = _slide(side, space, starts)
+            starts[:, lucks] = 0
+            rests = _slide(side, space, starts, held)
             tips = _merged(rests if len(rests) else starts[:1])
             nearest = squared_distances(u[own], tips).argmin(axis=1)
             for number, tip in enumerate(tips):
                 yield side, tip, parts[:, own] @ (nearest == number)
 
 
-def _slide(side: OutOfRange, space: Space, u: Array) -> Array:
+def _slide(side: OutOfRange, space: Space, u: Array, held: Mask) -> Array:
     """Where the points come to rest on the limit: Hasofer and Lind's iteration, damped."""
-    size, held = space.size, space.discrete
+    size = space.size
 
     def excess(at: Array) -> Array:
         return side.excess(space.values(at))

@@ -62,6 +62,13 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             if np.isfinite(level):
                 message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
                 yield Notice("at_rest", message)
-    if estimate.risk is not estimate.modelled_risk:
+        if (field := response.values and response.values.wide) and name not in estimate.unfitted:
+            shape = "two competing paths" if len(field.directions) > 1 else "its factors"
+            yield Notice(
+                "unexplained",
+                f"The model of {name}, in {shape}, leaves {percent(field.unknown, 2)} of its "
+                "variance unexplained. That counts in the risk, as scatter.",
+            )
+    if estimate.risk is not estimate.modelled_risk and not (estimate.unfitted or estimate.measured):
         message = "The runs look like a random sample, so the risk uses the count of failures."
         yield Notice("counted", message)

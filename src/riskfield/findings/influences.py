@@ -8,11 +8,13 @@ shares are then the importance factors of first-order reliability analysis.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.findings.bracket import Bracket
+from riskfield.findings.shares import changed_risks, moments
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
@@ -27,6 +29,8 @@ _MOVED_POINTS = 2**12
 _SIGNIFICANT = 2.5  # standard errors; below it, many idle factors would add up to a false share
 _ONE_SIDED = 0.25  # the shift's part in a share, above which failure has one direction
 _NO_SHARE = 0.002
+
+_Row: TypeAlias = tuple[Array, list[str], Array]  # shares, directions and changed risks
 
 
 @dataclass(frozen=True)
@@ -48,31 +52,50 @@ class Influence:
 
 def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
     """For each spec by name, and under None for the whole, the factors by falling share."""
-    space, sample = estimate.space, estimate.sample.head(_POINTS)
+    sample = estimate.sample.head(_POINTS)
     factors = estimate.problem.space.names
     failing = _failing(sample)
     # Points that fail under no outlook add nothing to any figure.
     kept = (failing > 1e-7 * failing.max(axis=2, keepdims=True)).any(axis=(0, 1))
     failing, u = failing[:, :, kept], sample.u[kept]
-    z, s = space.root @ u.T, space.inverse_root @ u.T
-    changed = [list(_changed(estimate, i, failing, z[i], s[i])) for i in range(len(factors))]
     risks = [*(estimate.spec_risks[name] for name in estimate.events), estimate.risk]
     found: dict[str | None, list[Influence]] = {}
-    for row, name in enumerate([*estimate.events, None]):
-        shares, directions = _shares(space, failing[row], s)
+    rows = (_of_many if estimate.is_wide else _of_few)(estimate, u, failing)
+    for name, own, risk, (shares, directions, changed) in zip(
+        [*estimate.events, None], failing, risks, rows, strict=True
+    ):
         # As ratios to the same points unchanged, most of the sampling error cancels.
-        scale = risks[row].mean() / (failing[row, 0].sum() + 1e-300)
+        changed = np.minimum(changed * risk.mean() / (own[0].sum() + 1e-300), 1)
+        brackets = Bracket.many(np.concatenate([shares.T[: len(factors), None], changed], axis=1))
         ranked = [
-            Influence(
-                factor,
-                Bracket.round(shares[:, i]),
-                _word(space.marginals[i], z[i], failing[row, 0], directions[i]),
-                *(Bracket.round(np.minimum(scale * sums[row], 1)) for sums in changed[i]),
+            Influence(factor, share, direction, up, down, tighter)
+            for factor, direction, (share, up, down, tighter) in zip(
+                factors, directions, brackets, strict=False
             )
-            for i, factor in enumerate(factors)
         ]
         found[name] = sorted(ranked, key=lambda influence: -influence.share.value)
     return found
+
+
+def _of_few(estimate: Estimate, u: Array, failing: Array) -> Iterator[_Row]:
+    space, size = estimate.space, estimate.problem.space.size
+    z, s = space.root @ u.T, space.inverse_root @ u.T
+    changed = np.array([list(_changed(estimate, i, failing, z[i], s[i])) for i in range(size)])
+    for row, own in enumerate(failing):
+        shares, directions = _shares(space, own, s)
+        words = [_word(space.marginals[i], z[i], own[0], directions[i]) for i in range(size)]
+        yield shares, words, changed[:, :, row]
+
+
+def _of_many(estimate: Estimate, u: Array, failing: Array) -> Iterator[_Row]:
+    lens, z = estimate.lens, estimate.space.root @ u.T
+    for own in failing:
+        found = moments(lens, u, own)
+        effect = found.shift**2 + np.abs(found.wider)
+        shares, words = _ranked(found.shift, found.wider, effect, found.rest[:, None])
+        for column, i in enumerate(lens.named):
+            words[i] = _word(lens.factors.marginals[i], z[column], own[0], words[i])
+        yield shares, words, changed_risks(lens, u, own, effect[0], SHIFT, TIGHTER)
 
 
 def _word(law: Marginal, z: Array, failing: Array, direction: str) -> str:
@@ -99,10 +122,16 @@ def _shares(space: Space, failing: Array, s: Array) -> tuple[Array, list[str]]:
     shift *= np.abs(shift) > error * np.sqrt(usual)
     change = np.abs(variance - usual)
     effect = shift**2 + change * ((shift != 0) | (change > error * np.sqrt(2) * usual))
-    shares = effect / (effect.sum(axis=1, keepdims=True) + 1e-300)
+    return _ranked(shift, variance - usual, effect, 0)
+
+
+def _ranked(
+    shift: Array, wider: Array, effect: Array, rest: Array | float
+) -> tuple[Array, list[str]]:
+    shares = effect / (effect.sum(axis=1, keepdims=True) + rest + 1e-300)
     directions = np.where(shift[0] > 0, "high", "low")
-    directions[(shift[0] ** 2 < _ONE_SIDED * effect[0]) & (variance[0] > usual)] = "both"
-    directions[(shares[0] < _NO_SHARE) | (shift[0] == 0) & (variance[0] < usual)] = "none"
+    directions[(shift[0] ** 2 < _ONE_SIDED * effect[0]) & (wider[0] > 0)] = "both"
+    directions[(shares[0] < _NO_SHARE) | (shift[0] == 0) & (wider[0] < 0)] = "none"
     return np.where(effect.any(axis=1, keepdims=True), shares, np.nan), directions.tolist()
 
 

@@ -60,13 +60,15 @@ def failure_slice(
         low, high = law.at_score(np.array([-reach, reach]))
         high += low == high
         grids.append(np.linspace(low, high, _GRID[len(factors)]))
-    mesh = dict(zip(factors, np.meshgrid(*grids), strict=True))
-    columns = np.broadcast_arrays(*(mesh.get(name, through[name]) for name in problem.space.names))
-    x = np.column_stack([column.ravel() for column in columns])
-    x[:, problem.space.discrete] = problem.space.values(problem.space.normal(x))[
-        :, problem.space.discrete
-    ]
-    return grids, estimate.rough(4).membership(x).reshape(columns[0].shape)
+    lens, base = estimate.lens, np.array([[through[name] for name in problem.space.names]])
+    x = start = lens.sees(base)[0]
+    for axis, (name, grid) in enumerate(zip(factors, grids, strict=True)):
+        law, parts = problem.marginal(name), np.repeat(base, len(grid), axis=0)
+        is_discrete = problem.space.discrete[column := problem.space.places[name]]
+        parts[:, column] = law.at_score(law.score(grid)) if is_discrete else grid
+        # A lens adds up what each factor does, so the map needs no mesh of whole parts.
+        x = x + (lens.sees(parts) - start).reshape(len(grid), *[1] * axis, -1)
+    return grids, estimate.rough(4).membership(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
 
 def run_counts(estimate: Estimate) -> list[int]:

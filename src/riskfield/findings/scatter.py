@@ -30,7 +30,7 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
     scatters = False
     for name, response in estimate.responses.items():
         gate = response.gate
-        if gate and gate.scattered and gate.ensemble and gate.ensemble.noise():
+        if gate and gate.scattered and gate.sides and gate.sides.ensemble.noise():
             scatters = True
             yield Notice(
                 "noise",

@@ -11,7 +11,7 @@ from riskfield.wording import percent
 # These only describe the data. Every other warning is a reason to doubt the result.
 HARMLESS = frozenset(
     {"noise", "repeats_merged", "subset_fitted", "failed_runs", "runs_much_wider"}
-    | {"few_measurements"}
+    | {"few_measurements", "only_counted"}
 )
 # These doubt a trend. They end once runs or a count have looked as far out as a pass needs.
 OF_A_TREND = frozenset({"no_run_near_limit", "extrapolated", "mean_outside_interval"})
@@ -65,7 +65,7 @@ def decide(
     if high > limit:
         return Verdict("undecided", [f"The interval reaches to both sides of {allowed}.", *reasons])
     below, count = f"The whole interval is below {allowed}", estimate.count(estimate.problem.specs)
-    if audited:
+    if audited and not estimate.is_counted:
         proof = (
             "The audit found no other way to fail." if estimate.responses else "It needs no run."
         )

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import brentq
 
-from riskfield.arrays import Array
+from riskfield.arrays import Array, Indices
 from riskfield.errors import InputError, listed, suggestion
 from riskfield.problem.marginal import Marginal
 
@@ -46,10 +46,14 @@ def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
             raise InputError(f"correlations: {name!r} is not a factor. {suggestion(name, names)}")
 
 
-def matrix_of(names: tuple[str, ...], pairs: Pairs) -> Array:
+def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array]:
+    """The factors that are in a pair, and their matrix."""
+    columns = {name: index for index, name in enumerate(factors)}
+    for pair in pairs:
+        check_pair(pair, columns)
+    names = sorted({name for pair in pairs for name in pair}, key=columns.__getitem__)
     matrix, places = np.eye(len(names)), {name: index for index, name in enumerate(names)}
     for pair, value in pairs.items():
-        check_pair(pair, places)
         i, j = places[pair[0]], places[pair[1]]
         if not -1 < value < 1:
             raise InputError(
@@ -60,7 +64,7 @@ def matrix_of(names: tuple[str, ...], pairs: Pairs) -> Array:
             raise InputError(f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one.")
         matrix[i, j] = matrix[j, i] = value
     values, vectors = np.linalg.eigh(matrix)
-    if values[0] < _LEAST_EIGENVALUE:
+    if len(values) and values[0] < _LEAST_EIGENVALUE:
         involved = [
             name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1
         ]
@@ -68,4 +72,4 @@ def matrix_of(names: tuple[str, ...], pairs: Pairs) -> Array:
             f"correlations: no distribution can have those given among {listed(involved)} (the "
             "matrix is not positive definite). Weaken them, or add the pairs that they imply."
         )
-    return matrix
+    return np.array([columns[name] for name in names], dtype=int), matrix

@@ -17,9 +17,7 @@ from riskfield.arrays import Array
 from riskfield.errors import InputError
 
 REACH = 12.0  # normal scores beyond this have probability 2e-33
-# Linear interpolation between these is exact for a normal factor, and good to 1e-6 σ for others.
-SCORES = np.linspace(-REACH, REACH, 8193)
-_STEP = SCORES[1] - SCORES[0]
+SCORES = np.linspace(-REACH, REACH, 8193)  # linear interpolation between these is good to 1e-6 σ
 _MASS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _MIDDLE = len(SCORES) // 2
 _TRUSTED = 5.0  # scores within which a quantile is taken as SciPy gives it
@@ -61,7 +59,7 @@ def _mended(values: Array, sound: Array) -> Array:
 class Marginal:
     """A continuous distribution, with the usual methods of a frozen SciPy one."""
 
-    values: Array  # at each of SCORES
+    values: Array  # at evenly spaced scores: SCORES, or only three for a normal law
     ends: tuple[float, float]
     label: str
     proportional: bool = False  # whether the spread follows the nominal value, as for "±3%"
@@ -69,10 +67,20 @@ class Marginal:
     distinct: int | None = None  # how many of those differ, if the law is their own
 
     @classmethod
+    def normal(cls, mean: float = 0.0, std: float = 1.0) -> "Marginal":
+        return cls(mean + std * np.array([-REACH, 0, REACH]), (-np.inf, np.inf), "normal")
+
+    @classmethod
     def of(cls, law: Any, low: float = -np.inf, high: float = np.inf) -> "Marginal":
         """A frozen SciPy distribution, truncated to [low, high]."""
-        if isinstance(law, cls) and (low, high) == (-np.inf, np.inf):
+        is_whole = (low, high) == (-np.inf, np.inf)
+        if isinstance(law, cls) and is_whole:
             return law
+        if getattr(getattr(law, "dist", None), "name", "") == "norm" and is_whole:
+            with np.errstate(all="ignore"):
+                mean, variance = law.stats()
+            if 0 < variance < np.inf and np.isfinite(mean):
+                return cls.normal(mean, np.sqrt(variance))
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # some families complain about their far tails
             if not np.isfinite(law.ppf(0.5)):
@@ -133,12 +141,20 @@ class Marginal:
         return float(value)
 
     def at_score(self, z: Array) -> Array:
-        place = (np.clip(z, -REACH, REACH - 1e-9) + REACH) / _STEP
+        place = (np.clip(z, -REACH, REACH - 1e-9) + REACH) / self._step
         cell = place.astype(np.intp)
         return self.values.take(cell) + (place - cell) * self._rises.take(cell)
 
     def score(self, x: ArrayLike) -> Array:
-        return np.interp(np.asarray(x, dtype=float), self.values, SCORES)
+        return np.interp(np.asarray(x, dtype=float), self.values, self._scores)
+
+    @property
+    def _scores(self) -> Array:
+        return SCORES[:: (len(SCORES) - 1) // (len(self.values) - 1)]
+
+    @property
+    def _step(self) -> float:
+        return 2 * REACH / (len(self.values) - 1)
 
     @cached_property
     def _rises(self) -> Array:
@@ -146,7 +162,7 @@ class Marginal:
 
     def stretch(self, z: Array) -> Array:
         """dx/dz at these scores."""
-        return np.interp(z, SCORES[1:] - _STEP / 2, self._rises) / _STEP
+        return np.interp(z, self._scores[1:] - self._step / 2, self._rises) / self._step
 
     def moved(self, shift: float = 0.0, spread: float = 1.0) -> "Marginal":
         """This distribution with `shift` added to its mean, and its spread multiplied."""
@@ -164,13 +180,29 @@ class Marginal:
         return self.ends
 
     def median(self) -> float:
-        return float(self.values[_MIDDLE])
+        return float(self.values[len(self.values) // 2])
 
     def mean(self) -> float:
-        return self.median() + float(_MASS @ (self.values - self.median()))
+        return self.median() + self._moments[0]
 
     def var(self) -> float:
-        return float(_MASS @ (self.values - self.mean()) ** 2)
+        return self._moments[1]
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        """The mean less the median, and the variance."""
+        if len(self.values) < len(SCORES):
+            return 0.0, float(self._rises[0] / REACH) ** 2
+        apart = self.values - self.median()
+        return float(_MASS @ apart), float(_MASS @ (apart - _MASS @ apart) ** 2)
+
+    @cached_property
+    def hermite(self) -> Array:
+        """The standardised value as a series in He₁, He₂ and He₃ of its score."""
+        if len(self.values) < len(SCORES):
+            return np.array([1.0, 0, 0])
+        terms = np.array([SCORES, (SCORES**2 - 1) / 2, (SCORES**3 - 3 * SCORES) / 6])
+        return terms @ (_MASS * (self.values - self.mean())) / self.std()
 
     def std(self) -> float:
         return float(np.sqrt(self.var()))

@@ -12,7 +12,7 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, placed, require_whole, suggestion
 from riskfield.problem.conditions import Conditions, Setting, setting
-from riskfield.problem.correlations import Pairs, check_pair, matrix_of, of_scores
+from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.marginal import Frozen, Marginal
@@ -21,7 +21,7 @@ from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.tables.options import TableOptions
 
-MOST_FACTORS = 500
+MOST_FACTORS = 5000
 FEWEST_SAMPLES = 3
 
 
@@ -94,7 +94,10 @@ class Problem:
                 )
 
     def _space(self, samples: Mapping[str, int]) -> Space:
-        laws = {name: marginal_of(name, law) for name, law in self.factors.items()}
+        tabled: dict[int, Marginal] = {}  # a group's factors share one law, and so one table
+        for name, law in self.factors.items():
+            tabled[id(law)] = tabled.get(id(law)) or marginal_of(name, law)
+        laws = {name: tabled[id(law)] for name, law in self.factors.items()}
         for name, count in samples.items():
             with placed(f"factors.{name}"):
                 require_whole("samples", count, FEWEST_SAMPLES)
@@ -110,7 +113,7 @@ class Problem:
                 )
             pairs[pair] = of_scores(pair, laws[pair[0]], laws[pair[1]], value)
         names = (*sorted(laws.keys() - self.withheld), *sorted(self.withheld))
-        return Space(names, tuple(laws[name] for name in names), matrix_of(names, pairs))
+        return Space(names, tuple(laws[name] for name in names), *block_of(names, pairs))
 
     def _try_formulas(self) -> None:
         """Arithmetic on a word shows only when it is worked out."""
@@ -168,9 +171,12 @@ class Problem:
 
     def rows(self, points: Iterable[Mapping[str, Any]]) -> Array:
         """Points by name as rows (m, D) of `simulated`."""
-        laws = list(zip(self.simulated.names, self.simulated.marginals, strict=True))
-        rows = [[law.coded(point[name]) for name, law in laws] for point in points]
-        return np.array(rows).reshape(len(rows), len(laws))
+        space = self.simulated
+        rows = [[*map(point.__getitem__, space.names)] for point in points]
+        for column in np.flatnonzero(space.discrete):
+            for row in rows:
+                row[column] = space.marginals[column].coded(row[column])
+        return np.array(rows, dtype=float).reshape(len(rows), space.size)
 
     def checked_point(self, point: Mapping[str, Any]) -> dict[str, Setting]:
         """A user's point, with a value for all that the simulator is given."""
@@ -232,7 +238,7 @@ def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
         if not all(isinstance(name, str) and name.strip() for name in given):
             raise InputError(f"{what}: a name is empty or not text. Name each as in the table.")
     if len(factors) > MOST_FACTORS:
-        raise InputError(f"factors: there are {len(factors)}, and the limit is {MOST_FACTORS}.")
+        raise InputError(f"factors: there are {len(factors):,}, and the limit is {MOST_FACTORS:,}.")
     for name, spec in specs.items():
         if not isinstance(spec, Spec):
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")

@@ -6,12 +6,27 @@ A point has values x, normal scores z, and independent standard normal coordinat
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from riskfield.arrays import Array, Mask
+from riskfield.arrays import Array, Indices, Mask, Matrix
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.marginal import SCORES, Marginal
+from riskfield.problem.marginal import Marginal
+
+_MOST_DENSE = 500  # factors; a larger matrix is sparse, unless most of its factors are tied
+
+
+def identity_but(size: int, tied: Indices, block: Array) -> Matrix:
+    """The identity matrix with a block in these rows and columns."""
+    if size <= _MOST_DENSE or 2 * len(tied) > size:
+        matrix = np.eye(size)
+        matrix[np.ix_(tied, tied)] = block
+        return matrix
+    rows, columns = np.nonzero(extra := block - np.eye(len(tied)))
+    entries = extra[rows, columns], (tied[rows], tied[columns])
+    return sparse.eye_array(size, format="csr") + sparse.csr_array(entries, shape=(size, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +38,8 @@ class Space:
 
     names: tuple[str, ...]
     marginals: tuple[Marginal, ...]
-    correlation: Array
+    tied: Indices  # the factors that have a correlation
+    block: Array  # and their matrix
 
     @property
     def size(self) -> int:
@@ -40,21 +56,30 @@ class Space:
     def first(self, count: int) -> "Space":
         if count == self.size:
             return self
-        return Space(self.names[:count], self.marginals[:count], self.correlation[:count, :count])
+        kept = self.tied < count
+        block = self.block[np.ix_(kept, kept)]
+        return Space(self.names[:count], self.marginals[:count], self.tied[kept], block)
 
     @cached_property
-    def root(self) -> Array:
+    def correlation(self) -> Matrix:
+        return identity_but(self.size, self.tied, self.block)
+
+    def _power(self, power: float) -> Matrix:
+        values, vectors = np.linalg.eigh(self.block)
+        return identity_but(self.size, self.tied, (vectors * values**power) @ vectors.T)
+
+    @cached_property
+    def root(self) -> Matrix:
         """The symmetric square root of the correlation matrix: z = u @ root."""
-        values, vectors = np.linalg.eigh(self.correlation)
-        return (vectors * np.sqrt(values)) @ vectors.T
+        return self._power(0.5)
 
     @cached_property
-    def inverse_root(self) -> Array:
-        return np.linalg.inv(self.root)
+    def inverse_root(self) -> Matrix:
+        return self._power(-0.5)
 
     def values(self, u: Array) -> Array:
         """x (m, D) from u (m, D)."""
-        z = self.root @ u.T
+        z = self.root @ u.T if len(self.tied) else u.T
         return np.array([law.at_score(row) for law, row in zip(self.marginals, z, strict=True)]).T
 
     def scores(self, x: Array) -> Array:
@@ -68,20 +93,16 @@ class Space:
 
     def is_like(self, other: "Space") -> bool:
         pairs = zip(self.marginals, other.marginals, strict=True)
-        return np.array_equal(self.correlation, other.correlation) and all(
-            np.array_equal(own.values, theirs.values) for own, theirs in pairs
-        )
+        tables: list[tuple[Any, Any]] = [(own.values, theirs.values) for own, theirs in pairs]
+        tables += [(self.tied, other.tied), (self.block, other.block)]
+        return all(np.array_equal(own, theirs) for own, theirs in tables)
 
     def with_hidden(self, count: int) -> "Space":
         """This space, and after it so many independent standard normal factors."""
         if not count:
             return self
-        correlation = np.eye(self.size + count)
-        correlation[: self.size, : self.size] = self.correlation
-        normal = Marginal(SCORES, (-np.inf, np.inf), "normal")
-        return Space(
-            (*self.names, *[""] * count), (*self.marginals, *[normal] * count), correlation
-        )
+        names, normals = (*self.names, *[""] * count), [Marginal.normal()] * count
+        return replace(self, names=names, marginals=(*self.marginals, *normals))
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
         marginals = tuple(changed.get(i, law) for i, law in enumerate(self.marginals))

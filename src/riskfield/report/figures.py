@@ -138,7 +138,7 @@ def failure_map(axes: Axes, result: Findings) -> None:
     grids, chance = pictures.failure_slice(result.estimate, names, through)
     missed = result.estimate.missed
     places: list[Array] = [
-        result.estimate.padded(runs.x)[:, problem.space.places[name]] for name in names
+        result.estimate.lens.whole(runs.x)[:, problem.space.places[name]] for name in names
     ]
     axes.set(xlabel=label(names[0], problem.units[names[0]]), xlim=grids[0][[0, -1]])
     if len(names) == 1:

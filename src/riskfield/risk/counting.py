@@ -14,6 +14,7 @@ from riskfield.risk.judging import Judged
 from riskfield.risk.runs import Points
 
 _FEWEST = 10
+_MOST_PAIRED = 500  # factors whose correlations are tested
 _BY_CHANCE = 0.002  # how often each test may refuse a true random sample
 _FAR_WIDER = 3  # times the count's interval: such a model knows too little to overrule it
 _CONTRADICTION = 0.005  # the chance of such a count, even at the nearer end of the model's interval
@@ -38,8 +39,9 @@ def looks_random(space: Space, x: Array) -> bool:
         # A sample that lacks its far parts, or has too many, would miscount a small risk.
         _two_sided(stats.beta(count, 1), stats.chi2.cdf((u**2).sum(axis=1).max(), size)),
     ]
-    if size > 1:
-        tie = np.abs(u.T @ u / np.sqrt(np.outer(squares, squares) + 1e-300) - np.eye(size)).max()
+    if (size := min(size, _MOST_PAIRED)) > 1:
+        unit = u[:, :size] / np.sqrt(squares[:size] + 1e-300)
+        tie = np.abs(unit.T @ unit - np.eye(size)).max()
         chances.append(stats.beta.sf(tie**2, 0.5, (count - 1) / 2) * size * (size - 1) / 2)
     return bool(min(chances) > _BY_CHANCE)
 

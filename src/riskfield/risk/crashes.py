@@ -22,13 +22,16 @@ class CrashRegion:
     inside: OutOfRange
 
     @classmethod
-    def find(cls, space: Space, runs: Runs) -> "CrashRegion | None":
+    def find(cls, space: Space, x: Array, runs: Runs) -> "CrashRegion | None":
+        """`x` are the runs as points of `space`."""
         if runs.failed.sum() < 2 or runs.failed.all():
             return None
-        model = Model.of_sides(space, runs.inputs, runs.failed, real=False)
+        model = Model.of_sides(
+            space, np.hstack([x, runs.inputs[:, runs.x.shape[1] :]]), runs.failed, real=False
+        )
         if model.sides is None or model.sides.log_odds < _CONVINCING:
             return None
-        return cls(OutOfRange(Seen(model, space.size, runs.cases), -np.inf, 0.0))
+        return cls(OutOfRange(Seen(model, slice(space.size), runs.cases), -np.inf, 0.0))
 
     def at(self, case: Cases) -> "CrashRegion":
         return CrashRegion(self.inside.at(case))

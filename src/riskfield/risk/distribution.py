@@ -22,6 +22,7 @@ _MOST_POINTS = 1e18  # no sample is trusted to resolve a risk finer than one in 
 _MOST_EXACT = 400  # a longer mixture has neighbours merged, keeping their mean and variance
 _TAIL_EDGES = np.geomspace(1e-9, 1 / 300, 20)
 _EDGES = np.concatenate([_TAIL_EDGES, np.linspace(0, 1, 257)[1:-1], 1 - _TAIL_EDGES[::-1]])
+_SMOOTH = 0.12  # a draw's width, over the spread of the draws' logarithms
 _ZOOMS = 9  # each makes the grid about the interval's ends three times finer
 
 
@@ -56,6 +57,13 @@ class RiskDistribution:
         a, b = _beta_parameters(w / w.sum())
         a, b, mass = a[mass > 0], b[mass > 0], mass[mass > 0]
         return cls(a, b, mass) if len(mass) <= _MOST_EXACT else cls(*_merged(a, b, mass))
+
+    @classmethod
+    def from_draws(cls, risks: Array) -> "RiskDistribution":
+        """Equally likely risks, each a little smoothed."""
+        risks = np.sort(np.clip(risks, 1 / _MOST_POINTS, 1 - 1e-6))
+        a = np.full(len(risks), np.clip(_SMOOTH * np.log(risks).std(), 0.01, 0.5) ** -2)
+        return cls(a, np.maximum(a / risks - a, 1), np.ones(len(risks)))
 
     def blended(self, other: "RiskDistribution") -> "RiskDistribution":
         """This one or the other, with even odds."""

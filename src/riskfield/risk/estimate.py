@@ -1,5 +1,6 @@
 """The one path from runs to a risk."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from riskfield.risk.crashes import CrashRegion
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.events import Missed, OutOfRange
 from riskfield.risk.judging import Judged, judge
+from riskfield.risk.lens import Lens
+from riskfield.risk.many import drawn_risk, is_wide
 from riskfield.risk.measured import Measured, with_measurements
 from riskfield.risk.model import FEWEST_RUNS, Model
 from riskfield.risk.quantities import Derived, Seen
@@ -27,6 +30,7 @@ from riskfield.risk.worst import telling_cases
 
 _ROUGH_POINTS = 2**13
 _SPREAD_POINTS = 512
+_MOST_UNKNOWN = 0.3  # share of the variance: with more left to luck, the tail's shape is a guess
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Estimate:
                 raise InputError(
                     f"{place}: too few runs. {name} has {counted(count, 'distinct run')} with a "
                     f"result, and at least {FEWEST_RUNS} are needed. Add runs; "
-                    f"{max(10, 5 * self.problem.space.size)} would be a fair start."
+                    f"{min(max(10, 5 * self.problem.space.size), 100)} would be a fair start."
                 )
 
     def under(self, problem: Problem) -> "Estimate":
@@ -105,6 +109,9 @@ class Estimate:
                 "A factor has other words than in the runs, or none. Change only its weights."
             )
         same = self.problem.space.is_like(problem.space)
+        if self.is_wide and not same:  # its directions and its luck hold for these laws only
+            refitted = Estimate.fit(problem, self.runs, self.method, self.seed, self.eta)
+            return replace(refitted, countable=False)
         moved = self.fitted_for(problem) if problem.specs != self.problem.specs else self
         return replace(moved, problem=problem, countable=self.countable and same)
 
@@ -119,16 +126,35 @@ class Estimate:
 
     def drafted(self) -> "Estimate":
         """A quick form. A study makes so many that the compiled kernels always pay."""
-        return replace(self._each(Model.fused), draft=True)
+        return self if self.is_wide else replace(self._each(Model.fused), draft=True)
 
     def rough(self, fields: int) -> "Estimate":
         """The estimate from only a few of each model's fields."""
         return self._each(lambda model: model.rough(fields))
 
+    @property
+    def is_wide(self) -> bool:
+        return is_wide(self.problem.simulated, self.method)
+
     @cached_property
+    def lens(self) -> Lens:
+        factors = self.problem.space
+        if not self.is_wide:
+            lucks = sum(model.scattered for model in self.models)
+            return Lens(factors, np.arange(factors.size), np.empty((0, factors.size)), lucks)
+        fields = [model.wide for model in self.models if model.wide]
+        used = {name for own in self.problem.rules.values() for rule in own for name in rule.inputs}
+        named = {0, *(factors.places[name] for name in used & factors.places.keys())}
+        named |= {int(index) for field in fields for index in field.strong}
+        directions = np.zeros((sum(len(field.directions) for field in fields), factors.size))
+        if fields:
+            directions[:, : self.problem.simulated.size] = np.vstack([f.directions for f in fields])
+        return Lens(factors, np.array(sorted(named)), directions, len(directions))
+
+    @property
     def space(self) -> Space:
-        """The factors, and after them each scatter as one more normal factor."""
-        return self.problem.space.with_hidden(sum(model.scattered for model in self.models))
+        """That of a sample's points."""
+        return self.lens.space
 
     def unexplained(self, model: Model) -> float:
         """A model's noise, over the deviation of its response in production."""
@@ -136,25 +162,27 @@ class Estimate:
             return 0.0
         space = self.problem.simulated
         x = space.values(np.random.default_rng(0).standard_normal((_SPREAD_POINTS, space.size)))
-        explained = Seen(model.rough(1), space.size, self.runs.cases).quantiles(x, 0, np.array(0.0))
+        explained = Seen(model.rough(1), slice(None), self.runs.cases).quantiles(
+            x, 0, np.array(0.0)
+        )
         spread = np.ptp(np.quantile(explained, [0.16, 0.84])) / 2
         return float(model.noise / np.hypot(model.noise, spread))
-
-    def padded(self, x: Array) -> Array:
-        """Points of the first factors as points of `space`, with the others at their medians."""
-        medians = [law.median() for law in self.space.marginals[x.shape[1] :]]
-        return np.hstack([x, np.broadcast_to(medians, (len(x), len(medians)))])
 
     @cached_property
     def seen(self) -> dict[str, dict[str, Seen]]:
         """Each response's models, by their roles."""
-        size, cases = self.problem.simulated.size, self.runs.cases
-        columns = iter(range(self.problem.space.size, self.space.size))
+        lens, cases = self.lens, self.runs.cases
+        directions, lucks = itertools.count(len(lens.named)), itertools.count(lens.real.size)
+
+        def one(model: Model) -> Seen:
+            if field := model.wide:
+                own = [next(kind) for kind in (directions, lucks) for _ in field.directions]
+                return Seen(model, np.append(np.searchsorted(lens.named, field.strong), own), cases)
+            columns = slice(1 if self.is_wide else self.problem.simulated.size)
+            return Seen(model, columns, cases, next(lucks) if model.scattered else None)
+
         return {
-            name: {
-                b.role: Seen(b.model, size, cases, next(columns) if b.model.scattered else None)
-                for b in response.branches
-            }
+            name: {branch.role: one(branch.model) for branch in response.branches}
             for name, response in self.responses.items()
         }
 
@@ -173,7 +201,12 @@ class Estimate:
                 response: self.seen[response] for response in rule.inputs if response in self.seen
             }
             values = {response: roles["value"] for response, roles in own.items()}
-            yield OutOfRange(Derived(self.problem, rule, values), rule.low, rule.high, rule.label)
+            yield OutOfRange(
+                Derived(self.problem, rule, values, self.space.places),
+                rule.low,
+                rule.high,
+                rule.label,
+            )
             used |= own
         gates = (roles["gate"] for roles in used.values() if "gate" in roles)
         yield from (OutOfRange(gate, -np.inf, 0.0, "missing") for gate in gates)
@@ -211,12 +244,11 @@ class Estimate:
 
     def membership(self, x: Array) -> Array:
         """The probability of missing any spec at any case, as its upper bound."""
-        x = self.padded(x)
         return np.minimum(sum(event.membership(x) for event in self.events.values()), 1)
 
     def membership_at(self, points: Points) -> Array:
         """The same, each at its own case."""
-        x, cases = self.padded(points.x), points.cases
+        x, cases = self.lens.sees(points.x), points.cases
         events = (Missed([way.at(cases) for way in ways]) for ways in self.ways.values())
         return np.minimum(sum(event.membership(x) for event in events), 1)
 
@@ -235,7 +267,37 @@ class Estimate:
     @cached_property
     def modelled_risk(self) -> RiskDistribution:
         """With the doubt that more runs would end, and no other."""
-        return self.distribution(self.sample.joint, self.sample)
+        return self._modelled(list(self.events))
+
+    def _modelled(self, specs: list[str]) -> RiskDistribution:
+        sample, ways = self.sample, [way for name in specs for way in self.events[name].ways]
+        if self.is_wide and ways and all(way.quantity.is_known for way in ways):
+            return self.drawn(ways, sample)
+        rows = [list(self.events).index(name) for name in specs]
+        return self.distribution(np.minimum(sample.memberships[rows].sum(axis=0), 1), sample)
+
+    def drawn(self, ways: list[OutOfRange], sample: Sample) -> RiskDistribution:
+        """The risk of any of these ways, from each draw of wide models in turn."""
+        x, misses = self.space.values(sample.u), np.zeros((1, 1), bool)
+        with one_blas_thread():
+            for way in ways:
+                misses = misses | way.quantity.misses(x, way.case, way.low, way.high)
+        return drawn_risk(misses, sample.weights)
+
+    @cached_property
+    def unfitted(self) -> list[str]:
+        """The responses of many factors that no model explains well enough to reach a tail."""
+        return [
+            name
+            for name, response in self.responses.items()
+            for field in (branch.model.wide for branch in response.branches)
+            if self.is_wide and (field is None or field.unknown > _MOST_UNKNOWN)
+        ]
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether no model fits, and the risk is a count."""
+        return bool(self.unfitted) and self.count(self.problem.specs) is not None
 
     @cached_property
     def measured(self) -> Measured | None:
@@ -253,7 +315,9 @@ class Estimate:
             return dict.fromkeys(self.events, self.risk)
         rows = dict(zip(self.events, self.sample.memberships, strict=True))
         return {
-            name: self._checked(self.risk_of(rows[name], self.sample), [name])
+            name: self.risk_of(rows[name], self.sample)
+            if self.measured
+            else self._checked(self._modelled([name]), [name])
             for name in self.problem.specs
         }
 
@@ -263,12 +327,14 @@ class Estimate:
 
     def _checked(self, modelled: RiskDistribution, specs: Iterable[str]) -> RiskDistribution:
         """The paper's method, and a tolerance of the user's own, stay as they are."""
-        count = self.count(specs) if self.method == "bayes" and self.eta is None else None
-        return count.or_better(modelled) if count else modelled
+        found = self.count(specs) if self.method == "bayes" and self.eta is None else None
+        if found and self.unfitted:
+            return found.risk
+        return found.or_better(modelled) if found else modelled
 
     @cached_property
     def judged(self) -> dict[str, Judged]:
-        x = self.padded(self.runs.x)
+        x = self.lens.whole(self.runs.x)
         return {name: judge(self.problem, self.runs, x, name) for name in self.problem.specs}
 
     @cached_property
@@ -297,8 +363,8 @@ class Estimate:
         if not self._is_sample or any(self.problem.specs[n].noise == "numerical" for n in names):
             return None
         judged = [Judged(self.judged[n].missed[rows], self.judged[n].known[rows]) for n in names]
-        count = Count.of(self.runs.points[rows], judged, len(self.problem.conditions))
-        return count if 2 * count.parts > len(np.unique(self.runs.x[rows], axis=0)) else None
+        found = Count.of(self.runs.points[rows], judged, len(self.problem.conditions))
+        return found if 2 * found.parts > len(np.unique(self.runs.x[rows], axis=0)) else None
 
     @cached_property
     def count_of_all(self) -> Count:
@@ -319,7 +385,10 @@ class Estimate:
     def crash_region(self) -> CrashRegion | None:
         """Where the simulator fails, if its failures are not scattered at random."""
         with one_blas_thread():
-            return CrashRegion.find(self.problem.simulated, self.runs)
+            if not self.is_wide:
+                return CrashRegion.find(self.problem.simulated, self.runs.x, self.runs)
+            real = self.lens.real
+            return CrashRegion.find(real, self.lens.sees(self.runs.x)[:, : real.size], self.runs)
 
     @cached_property
     def risk_with_crashes(self) -> RiskDistribution | None:

@@ -28,7 +28,9 @@ def judge(problem: Problem, runs: Runs, x: Array, name: str) -> Judged:
     for rule in problem.rules[name]:
         given = {used: runs.given[used] for used in rule.inputs if used in runs.given}
         values = {used: own.low for used, own in given.items()}
-        value = Derived(problem, rule, {}).worked_out(x, runs.points.cases, values)
+        value = Derived(problem, rule, {}, problem.space.places).worked_out(
+            x, runs.points.cases, values
+        )
         whole = np.isfinite([np.zeros(len(runs)), *values.values()]).all(axis=0)
         missed |= whole & ~((value >= rule.low) & (value <= rule.high))
         for used, own in given.items():

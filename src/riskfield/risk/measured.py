@@ -17,7 +17,6 @@ from riskfield.risk.sampler import Sample
 
 _DRAWS = 512
 _POINTS = 2**14
-_SMOOTH = 0.12  # each draw's width, over the spread of their logarithms
 _FULL_WORTH = 12  # an empirical law has its shape to learn too, so further parts count half
 
 
@@ -54,11 +53,7 @@ def with_measurements(space: Space, sample: Sample, memberships: Array) -> Measu
         (moved @ ((part - part.mean(axis=0)) / part.std(axis=0))) ** 2 for part in (means, spreads)
     ]
     chief = space.names[measured[int(np.sum(effects, axis=0).argmax())]]
-    risks.sort()
-    a = 1 / np.clip(_SMOOTH * np.log(risks).std(), 0.01, 0.5) ** 2
-    return Measured(
-        RiskDistribution(np.full(_DRAWS, a), np.maximum(a / risks - a, 1), np.ones(_DRAWS)), chief
-    )
+    return Measured(RiskDistribution.from_draws(risks), chief)
 
 
 def _worth(law: Marginal) -> float:

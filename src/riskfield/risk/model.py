@@ -1,6 +1,6 @@
 """One field in the user's units: of a response's values, or of the side that parts take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from riskfield.field.mle import maximum_likelihood
 from riskfield.field.posterior import constant
 from riskfield.field.sides import Sides, classify
 from riskfield.field.subset import distinct, has_conflicts, snapped, spread_out
+from riskfield.field.wide import Wide
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.risk.coordinates import Coordinates
@@ -35,8 +36,8 @@ _FIELDS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))  # more runs leave le
 class Model:
     """What the runs say of one quantity. `ensemble` is None if it never varied."""
 
-    coordinates: Coordinates
-    ensemble: Ensemble | None
+    coordinates: Callable[[Array], Views]
+    ensemble: Ensemble | Wide | None
     origin: float
     span: float
     distinct_runs: int
@@ -113,7 +114,7 @@ class Model:
         """The model given that at these points it has come to rest at its top (+1) or foot (−1)."""
         low, high = self.rests
         model = replace(self, rests=(low, level) if side > 0 else (level, high))
-        if self.ensemble is None or leaving is None:
+        if not isinstance(self.ensemble, Ensemble) or leaving is None:
             return model
         x = np.unique(x, axis=0)
         # Only bounds that the field comes near can move it.
@@ -148,7 +149,7 @@ class Model:
 
         A run that may show only a side counts as a noisier one, which would teach as much.
         """
-        assert self.ensemble is not None
+        assert isinstance(self.ensemble, Ensemble)
         limits = (levels - self.origin) / self.span
         mean, covariance, noise = self.ensemble.thinned(8).joint(self.coordinates(x), limits)
         variance, taught = covariance.diagonal(), np.ones(len(x))
@@ -162,7 +163,11 @@ class Model:
     @property
     def is_plain(self) -> bool:
         """Whether it is fitted to values alone."""
-        return self.ensemble is not None and self.sides is None and self.unbounded is None
+        return isinstance(self.ensemble, Ensemble) and not (self.sides or self.unbounded)
+
+    @property
+    def wide(self) -> Wide | None:
+        return self.ensemble if isinstance(self.ensemble, Wide) else None
 
     @classmethod
     def ignorant(cls, space: Space, width: int) -> "Model":
@@ -178,7 +183,7 @@ class Model:
 
     def given(self, x: Array, y: Array) -> "Model":
         """The model with the parameters that it has, conditioned on other runs."""
-        if self.ensemble is None:
+        if not isinstance(self.ensemble, Ensemble):
             return self
         views, scaled = self.coordinates(x), (y - self.origin) / self.span
         kept = distinct(views[0], scaled)
@@ -186,7 +191,8 @@ class Model:
         return replace(self, ensemble=self.ensemble.given([v[kept] for v in views], scaled[kept]))
 
     def fused(self) -> "Model":
-        return replace(self, ensemble=self.ensemble and self.ensemble.fused())
+        own = self.ensemble
+        return replace(self, ensemble=own.fused()) if isinstance(own, Ensemble) else self
 
     def quantiles(self, x: Array, t: Array, luck: Array | None = None) -> Array:
         """Each field's response (fields, m) at t scales above its location."""
@@ -210,14 +216,18 @@ class Model:
     @cached_property
     def noise(self) -> float:
         """The noise's standard deviation, or 0 if none was found."""
-        return self.span * self.ensemble.noise() if self.ensemble and not self.sides else 0.0
+        own = self.ensemble
+        return self.span * own.noise() if isinstance(own, Ensemble) and not self.sides else 0.0
 
     @cached_property
     def validation(self) -> Validation | None:
         """On the runs left out of a large table, and else by leave-one-out."""
         if (ensemble := self.unbounded or self.ensemble) is None or self.sides:
             return None
-        check = ensemble.validate(*self.held_out) if self.held_out else ensemble.leave_one_out()
+        if self.held_out and isinstance(ensemble, Ensemble):
+            check = ensemble.validate(*self.held_out)
+        else:
+            check = ensemble.leave_one_out()
         columns = (check.observed, check.predicted, check.low, check.high)
         observed, predicted, low, high = (self.origin + self.span * column for column in columns)
         return Validation(observed, predicted, low, high, check.rank)

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import betaincc, stdtrit
 
-from riskfield.arrays import Array, Indices
+from riskfield.arrays import Array, Indices, Mask
 from riskfield.field.blocks import in_blocks
 from riskfield.field.tails import upper_tail
 from riskfield.problem.problem import Problem
@@ -37,10 +37,10 @@ class Lead:
 
 @dataclass(frozen=True)
 class Seen:
-    """A model as a sample's points see it. Their first `size` columns are its factors."""
+    """A model as a sample's points see it."""
 
     model: Model
-    size: int
+    columns: slice | Indices  # of the points, that are its inputs
     settings: Array  # (cases, C)
     luck_column: int | None = None  # where each part's own scatter is, as a normal score
 
@@ -50,9 +50,9 @@ class Seen:
 
     def inputs(self, x: Array, case: Cases) -> Array:
         if not self.settings.shape[1]:
-            return x[:, : self.size]
+            return x[:, self.columns]
         settings = np.broadcast_to(self.settings[case], (len(x), self.settings.shape[1]))
-        return np.hstack([x[:, : self.size], settings])
+        return np.hstack([x[:, self.columns], settings])
 
     def luck(self, x: Array) -> Array | None:
         return None if self.luck_column is None else x[:, self.luck_column]
@@ -66,18 +66,31 @@ class Seen:
 
     def outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
         model, inputs = self.model, self.inputs(x, case)
-        views = model.coordinates(inputs)
         if model.ensemble is None:
             # A response that never varied tells only how many runs passed. These memberships,
             # which favour no place, give the brute-force law for that count.
-            scrambled = (views[0].sum(axis=1) * 1e6) % 1
+            scrambled = (model.coordinates(inputs)[0].sum(axis=1) * 1e6) % 1
             doubt = betaincc(1, model.distinct_runs + 1, scrambled)
             return doubt if low <= model.origin <= high else 1 - doubt
         start, end = map(model.scaled, self._ends(low, high))
-        m = model.ensemble.outside(views, start, end, self.luck(x))
+        m = model.ensemble.outside(model.coordinates(inputs), start, end, self.luck(x))
         for level, rests in model.chances_to_rest(inputs):
             m += rests * ((not low <= level <= high) - m)
         return m
+
+    def misses(self, x: Array, case: Cases, low: float, high: float) -> Mask:
+        """Whether each draw of a wide model is outside, (K, m)."""
+        model = self.model
+        assert model.wide
+        start, end = map(model.scaled, self._ends(low, high))
+        return model.wide.misses(model.coordinates(self.inputs(x, case)), start, end)
+
+    def outcomes(self, x: Array, case: Cases) -> Array:
+        """Each draw's value (K, m)."""
+        model = self.model
+        assert model.wide
+        scaled = model.wide.outcomes(model.coordinates(self.inputs(x, case)))
+        return np.clip(model.origin + model.span * scaled, *model.rests)
 
     def _ends(self, low: float, high: float) -> tuple[float, float]:
         """The limits for the field, which goes on where the response has come to rest."""
@@ -105,6 +118,7 @@ class Derived:
     problem: Problem
     rule: Rule
     responses: Mapping[str, Seen]
+    places: Mapping[str, int]  # each factor's column in the points
 
     @property
     def is_known(self) -> bool:
@@ -114,7 +128,7 @@ class Derived:
         problem, inputs = self.problem, dict(responses)
         for name in self.rule.inputs:
             if name in problem.factors:
-                column = x[:, problem.space.places[name]]
+                column = x[:, self.places[name]]
                 words = getattr(problem.marginal(name), "words", ())
                 inputs[name] = np.array(words)[column.astype(int)] if words else column
             elif name not in inputs:
@@ -152,6 +166,11 @@ class Derived:
             return _chance_above(np.maximum(low - draws, draws - high))
 
         return in_blocks(block, np.arange(len(x)), _BLOCK, threads=False)  # type: ignore[arg-type]
+
+    def misses(self, x: Array, case: Cases, low: float, high: float) -> Mask:
+        drawn = {name: seen.outcomes(x, case) for name, seen in self.responses.items()}
+        value = self.worked_out(x, case, drawn)
+        return ~((value >= low) & (value <= high))
 
     def above(self, x: Array, case: Cases, limit: float) -> Array:
         return np.nan_to_num(self.middle(x, case) - limit)

@@ -1,6 +1,6 @@
 """What is modelled of one response: its values, and where it fails outright."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from riskfield.arrays import Array, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.risk import shapes
+from riskfield.risk.many import MANY, is_wide, wide_model
 from riskfield.risk.model import FEWEST_RUNS, Model
 from riskfield.risk.runs import Given
 
@@ -72,6 +73,8 @@ class Fitter:
         known, absent = np.isfinite(given.low), given.lacking & (spec.missing == "fail")
         series = {role: (y, self._jumped(spec, y)) for role, y in _series(spec, given).items()}
         jumped = np.any([beyond for _, beyond in series.values()], axis=0)
+        if is_wide(self.space, self.method):
+            return Response(tuple(self._wide(spec, series, absent, earlier)), jumped)
         wanted, gated = {}, bool((jumped | absent).any())
         for role, (y, beyond) in series.items():
             y = np.where(beyond, np.nan, y)
@@ -84,6 +87,24 @@ class Fitter:
             for role, y in wanted.items()
         ]
         return Response(tuple(branches), jumped)
+
+    def _wide(
+        self,
+        spec: Spec,
+        series: dict[str, tuple[Array, Mask]],
+        absent: Mask,
+        earlier: Response | None,
+    ) -> Iterator[Branch]:
+        """Among many factors, sides alone show too little. They bound the values instead."""
+        low, high = spec.bounds
+        for role, (y, beyond) in series.items():
+            y, failing = np.where(beyond, np.nan, y), beyond | absent
+            same = None if failing.any() else _same(earlier, role, y)
+            is_flag = np.isin(y[np.isfinite(y)], (0, 1)).all() and self.searched
+            if failing.any() or not is_flag or ((y < low) | (y > high)).any():
+                yield same or Branch(
+                    role, wide_model(spec, self.space, self.x, y, failing, self.seed), y
+                )
 
     def _jumped(self, spec: Spec, y: Array) -> Mask:
         known, (low, high) = np.isfinite(y), spec.bounds
@@ -102,7 +123,7 @@ class Fitter:
     def _can_bound(self, y: Array, rests: list[tuple[float, int]]) -> bool:
         """Whether the values off the plateaus are enough to fit a field that runs into them."""
         free = y[~np.isin(y, [level for level, _ in rests])]
-        enough = len(np.unique(free)) >= max(FEWEST_RUNS + 1, self.x.shape[1] + 3)
+        enough = len(np.unique(free)) >= max(FEWEST_RUNS + 1, min(self.x.shape[1], MANY) + 3)
         return enough and all(shapes.rises_from(level, free) for level, _ in rests)
 
     def _needs_values(self, spec: Spec, y: Array, jumps: bool, gated: bool) -> bool:

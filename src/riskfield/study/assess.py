@@ -15,6 +15,7 @@ from riskfield.study.result import Result
 from riskfield.study.rows import Rows, read_runs, settled_by
 from riskfield.tables.table import COUNTERS
 
+_MOST_FOR_ONE_FIELD = 500
 _NO_CAUSES = COUNTERS | {"seconds", "reason", "alter#"}
 
 
@@ -59,5 +60,9 @@ def checked_seed(problem: Problem, seed: int | None, method: str) -> int:
             f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path)."
         )
     require_choice("method", method, METHODS)
+    if method == "mle" and problem.simulated.size > _MOST_FOR_ONE_FIELD:
+        raise InputError(
+            f"method mle takes at most {_MOST_FOR_ONE_FIELD} factors. Use the default method."
+        )
     require_whole("seed", seed := problem.seed if seed is None else seed, 0)
     return int(seed)

@@ -82,16 +82,16 @@ class Loop:
         # A run that could not end before the deadline would be paid for and thrown away.
         room = self.budget - paid if left > usual else 0
         free = max(0, min(self.pool.capacity() - len(busy), room))
-        if waiting and free:
-            batch = waiting[:free]
+        if waiting and (free or (busy and left > 0)):
+            batch = waiting
         else:
             wanted, verdict = self.outlook(free)
             if verdict and len(self._streak) >= _DOUBTFUL_FAILURES:
                 wanted, verdict = 0 if busy else min(free, 1), None
             if (not busy and (verdict or room <= 0)) or left <= 0:
                 return verdict or ("budget" if paid >= self.budget else "deadline")
-            batch = self.ask(wanted) if wanted else []
-        for trial in batch:
+            batch = self.ask(min(wanted, room)) if wanted else []
+        for trial in batch[:free]:
             place = self.store.token(trial), self.store.run_folder(trial)
             self._running[self.pool.submit(trial.point, *place)] = trial
         return None

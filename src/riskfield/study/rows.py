@@ -16,6 +16,7 @@ from riskfield.problem.formula import Formula
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Given, Points, Runs
 from riskfield.simulators.outcome import Value
+from riskfield.study.trial import may_be_random
 from riskfield.tables.names import Wanted
 from riskfield.tables.reader import read_table
 from riskfield.tables.table import Table
@@ -151,7 +152,7 @@ class Rows:
             n: np.array(self.inputs(n))[kept].tolist() for n in problem.conditions.settings(0)
         }
         cases, coordinates = problem.conditions.placed(settings, len(x))
-        brought = ~np.isin(self.label("purpose"), ["explore", "refine", "audit"])[kept]
+        brought = may_be_random(problem, Points(x, cases), self.label("purpose")[kept])
         return Runs.judged(
             Points(x, cases), coordinates, given, brought, self.crashed[kept], problem.responses
         )

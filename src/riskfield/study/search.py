@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from riskfield.design.initial import Snap, initial_points, initial_size
-from riskfield.design.planner import Planner
+from riskfield.design.initial import Snap, initial_size
+from riskfield.design.planner import Planner, first_points
 from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
 from riskfield.findings import checks
@@ -16,10 +17,12 @@ from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.many import is_wide
 from riskfield.risk.runs import Points, Runs
 from riskfield.study.trial import points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
+_MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
 _REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by one in this many
 
 
@@ -31,16 +34,19 @@ class Search:
     ) -> None:
         self.problem, self.seed, self.method = problem, seed, method
         self.criterion, self.goal = criterion, goal
+        self.is_wide = is_wide(problem.simulated, method)
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None
 
-    @property
+    @cached_property
     def question(self) -> str:
         """A digest of what is asked. A history belongs to one question."""
         space, specs = self.problem.space, sorted(self.problem.specs.items())
         outline = [law.at_score(np.array([-2.0, 1, 3])) for law in space.marginals]
-        numbers = np.append(outline, space.correlation)
+        numbers = np.append(
+            outline, space.correlation if space.size <= _MOST_WHOLE else space.block
+        )
         text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
         # What released studies could not say is added only if it is said, so their history stays.
         problem = self.problem
@@ -74,7 +80,7 @@ class Search:
         """None while the first runs are owed. A draft steers, but only the full estimate stops."""
         pending = [trial for trial in trials if trial.status == "pending"]
         runs = runs_of(self.problem, trials)
-        first = initial_size(self.problem.simulated, runs.cases)
+        first = initial_size(self.problem.simulated, runs.cases, wide=self.is_wide)
         known = min((runs.points[runs.informed(n)].distinct() for n in runs.given), default=first)
         if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
             return None
@@ -99,7 +105,7 @@ class Search:
             return planner.next_points(count, snap)
         taken = points_of(self.problem, [trial for trial in trials if trial.status != "cancelled"])
         space, cases = self.problem.simulated, runs_of(self.problem, []).cases
-        return {"explore": initial_points(space, cases, taken, count, self.seed, snap)}
+        return {"explore": first_points(space, cases, taken, count, self.seed, snap, self.is_wide)}
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:

@@ -67,6 +67,8 @@ class Store:
             )
         self.folder, self._guard = folder, RLock()
         self._memory = None if folder else sqlite3.connect(":memory:", check_same_thread=False)
+        self._depth = 0
+        self._kept: dict[int, Trial] | None = None  # the runs, while no other process can write
         self._lock = FileLock(folder / LOCK, timeout=0, thread_local=False) if folder else None
 
     def __str__(self) -> str:
@@ -91,7 +93,12 @@ class Store:
         except OSError as error:
             raise self._unwritable(error.strerror) from None
         with held:
-            yield
+            self._depth += 1
+            try:
+                yield
+            finally:
+                self._depth -= 1
+                self._kept = self._kept if self._depth else None
 
     @contextmanager
     def _open(self, *, write: bool = False) -> Iterator[sqlite3.Connection]:
@@ -156,15 +163,22 @@ class Store:
                 database.execute("REPLACE INTO facts VALUES (?, ?)", [name, json.dumps(value)])
 
     def trials(self) -> list[Trial]:
-        with self._open() as database:
-            rows = database.execute(f"SELECT {', '.join(_COLUMNS)} FROM runs ORDER BY id")
-            return [_trial(row) for row in rows]
+        if (trials := self._kept) is None:
+            with self._open() as database:
+                rows = database.execute(f"SELECT {', '.join(_COLUMNS)} FROM runs")
+                trials = {trial.id: trial for trial in map(_trial, rows)}
+            self._kept = trials if self._depth else None
+        return [trials[id_] for id_ in sorted(trials)]
 
     def save(self, trials: Sequence[Trial]) -> None:
         """Add or replace trials: all of them, or none."""
+        rows = [_row(trial) for trial in trials]
+        kept, self._kept = self._kept, None
         with self._open(write=True) as database:
             names, marks = ", ".join(_COLUMNS), ", ".join(f":{name}" for name in _COLUMNS)
-            database.executemany(f"REPLACE INTO runs ({names}) VALUES ({marks})", map(_row, trials))
+            database.executemany(f"REPLACE INTO runs ({names}) VALUES ({marks})", rows)
+        if kept is not None:
+            self._kept = kept | {row["id"]: _trial([*row.values()]) for row in rows}
 
     def history(self, question: str) -> list[Step]:
         query = "SELECT runs, mean, low, high FROM history WHERE question = ? ORDER BY runs"
@@ -193,6 +207,7 @@ class Store:
         places = (self.folder / f"earlier-{number}" for number in count(1))
         aside = next(place for place in places if not place.exists())
         aside.mkdir()
+        self._kept = None
         for name in (FOLDERS, DATABASE):
             if (self.folder / name).exists():
                 (self.folder / name).rename(aside / name)
@@ -205,7 +220,7 @@ def _copy_in_memory(database: sqlite3.Connection) -> sqlite3.Connection:
     return copy
 
 
-def _row(trial: Trial) -> dict[str, object]:
+def _row(trial: Trial) -> dict[str, Any]:
     row = {name: getattr(trial, name) for name in _COLUMNS}
     if trial.reason:
         row["reason"] = trial.reason.encode(errors="replace").decode()

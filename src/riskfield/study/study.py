@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from typing import Any
 
 from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
+from riskfield.design.initial import FIRST_WIDE
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, listed, require_choice, require_whole
 from riskfield.findings.record import Step, Trial
@@ -37,6 +39,9 @@ from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 
 BUDGET = 200
 MOST_ASKED = 500  # points at once
+
+_QUICK = 1.5  # seconds: about what it takes to choose a run
+_BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than BUDGET
 
 
 class Study:
@@ -68,7 +73,7 @@ class Study:
         self._file: StudyFile | None = None
         self._program: Program | None = None
         self._model: dict[str, str] | None = None
-        self._driving = False
+        self._driving = ""  # the kind of simulator, while `run` lasts
         self._stopped: tuple[list[Trial], str] | None = None
         if problem.withheld and (stored := self.trials):
             self._simulate(stored[0].point)
@@ -180,11 +185,16 @@ class Study:
         """How many more runs, up to `room`, are worth making; and the reason to stop, if any."""
         planner = self._search.planner(self.trials)
         if planner is None:
-            return room, None
+            is_first = self._search.is_wide and room and not self.trials
+            return max(room, FIRST_WIDE) if is_first else room, None
         step = Step.of(len(planner.estimate.runs), planner.estimate.risk)
         if step not in self.history:
             self._store.remember(self._search.question, step)
-        return planner.worth_making(room), planner.stop_reason()
+        seconds = [trial.seconds for trial in self.trials if trial.purpose == "explore"]
+        # A function may stand in for something costly, so with few factors it gets the fewest runs.
+        may_batch = self._search.is_wide or self._driving == "program"
+        quick = may_batch and statistics.median(seconds or [_QUICK]) < _QUICK
+        return planner.worth_making(room, quick=quick), planner.stop_reason()
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -255,11 +265,12 @@ class Study:
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
-        `budget` counts all the study's runs, and is 200 by default. `deadline` is a time, or
-        seconds from now. A function gets a thread for each worker.
+        `budget` counts all the study's runs: by default 200, or more for over 100 factors.
+        `deadline` is a time, or seconds from now. A function gets a thread for each worker.
         """
         given = self._file.run if self._file else RunEntry()
-        require_whole("budget", budget := _first(budget, given.budget, BUDGET), 1)
+        usual = min(max(BUDGET, _BUDGET_A_FACTOR * self.problem.simulated.size), _MOST_BUDGET)
+        require_whole("budget", budget := _first(budget, given.budget, usual), 1)
         self._aim(precision, max_risk)
         if not self.problem.responses:
             return self._result(self.trials, None)
@@ -290,7 +301,7 @@ class Study:
                 keep_folders=keep_folders,
                 progress=progress,
             )
-            self._driving, reason = True, None
+            self._driving, reason = "function" if simulate else "program", None
             try:
                 while reason is None:
                     pool = open_pool(simulate or self._file, self.problem, workers, scheduler)
@@ -299,7 +310,7 @@ class Study:
                     except Needed as needed:
                         self._hand_over(str(needed))
             finally:
-                self._driving = False
+                self._driving = ""
         self._stopped = self.trials, reason
         return self._result(*self._stopped)
 

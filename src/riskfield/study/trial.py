@@ -5,13 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.arrays import Array, Mask
 from riskfield.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
+from riskfield.risk.many import MANY
 from riskfield.risk.runs import Given, Points, Runs
 from riskfield.simulators.outcome import Outcome, lookup
+
+_CENTRAL = 0.3  # in σ: a random part's factors lie 0.8 from their medians on average
 
 
 def ended(trial: Trial, outcome: Outcome) -> Trial:
@@ -66,13 +69,22 @@ def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
     return _placed(problem, trials)[0]
 
 
+def may_be_random(problem: Problem, points: Points, purposes: Sequence[str]) -> Mask:
+    """The user's own runs; among many factors our first ones too, but not the nominal part."""
+    space = problem.simulated
+    if space.size <= MANY:
+        return ~np.isin(purposes, ["explore", "refine", "audit"])
+    is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
+    return ~np.isin(purposes, ["refine", "audit"]) & (~is_central | space.discrete.any())
+
+
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     """The finished trials. One that failed only in a response with no spec counts as good."""
     over = [trial for trial in trials if trial.finished]
     given = {name: _given(over, name, spec) for name, spec in problem.responses.items()}
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
-    brought = np.array([trial.purpose == "told" for trial in over], dtype=bool)
     points, settings = _placed(problem, over)
+    brought = may_be_random(problem, points, [trial.purpose for trial in over])
     return Runs.judged(points, settings, given, brought, crashed, problem.responses)
 
 
