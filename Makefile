@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo lowest test lint benchmarks lock
+.PHONY: demo lowest test queue lint benchmarks lock
 
 # Takes the command, and a folder to work in.
 define DEMO
@@ -31,10 +31,15 @@ test: .venv/tools
 	$(BIN)/python -m compileall -q src  # the tests start many processes
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
+# The tests on a real Slurm, which needs root.
+queue: .venv/tools
+	tests/queue/one_node.sh $(BIN)/pytest tests/queue/test_slurm.py
+
 lint: .venv/tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 
 # After this, run one as `.venv/bin/python -m benchmarks.NAME`.

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import riskfield as rf
+from benchmarks.common import widened
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class Awkward:
                 y = y[np.minimum(y - low, high - y).argmin(axis=0), np.arange(count)]
             columns[name] = y.tolist()
         return columns
+
+    def risk(self, rng):
+        values, weights = widened(self.laws, rng)
+        return weights @ self.fails(np.array(values), rng)
 
     def fails(self, x, rng):
         failed = np.zeros(x.shape[1], bool)

@@ -9,7 +9,11 @@ from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
+from scipy import stats
+
 PICTURES = Path(__file__).parent.parent / "docs" / "pictures"
+WIDER = 1.6
 RISKFIELD = sys.executable, "-m", "riskfield"
 
 
@@ -69,6 +73,20 @@ def heading(*titles):
     print()
     row(*titles)
     print("|" + "---|" * len(titles))
+
+
+def widened(laws, rng, power=21):
+    """Values (D, m) that reach far into these laws' tails, and weights that undo that."""
+    z = WIDER * stats.norm.ppf(stats.qmc.Sobol(len(laws), rng=rng).random_base2(power) + 2**-31).T
+    weights = np.exp(-(z**2).sum(axis=0) * (1 - WIDER**-2) / 2)
+    chances = stats.norm.cdf(np.clip(z, -8, 8))
+    values = [
+        np.array(list(law))[np.searchsorted(np.cumsum([*law.values()])[:-1], own)]
+        if isinstance(law, dict)
+        else law.ppf(own)
+        for law, own in zip(laws, chances, strict=True)
+    ]
+    return values, weights / weights.sum()
 
 
 def covers(result, truth):

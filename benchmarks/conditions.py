@@ -44,7 +44,7 @@ def compared(case, other, seed):
     result, own = timed(rf.Study(case.problem(), seed=seed), case.respond)
     other = other(parts)
     _, alone = timed(rf.Study(other.problem(), seed=seed), other.respond)
-    truth = case.fails(parts, rng).mean()
+    truth = case.risk(rng)
     return own | {
         "other": alone,
         "ratio": result.risk.mean() / truth,

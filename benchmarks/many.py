@@ -1,7 +1,7 @@
 """Problems of 100 to 5,000 factors. A risk is from a closed form, or from `sampled`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -150,4 +150,50 @@ PROBLEMS = {
         lambda u: along(u, 1.5) + 12 * np.maximum(u[:, 7] - 2.6, 0),
         high=3.5,
     ),
+}
+
+
+def differential_pair(u):
+    """An offset that is mostly two devices' difference, with a gain that process moves."""
+    return (u[:, 0] - u[:, 1] + 0.5 * along(u[:, 2:], 1)) / (1 + 0.06 * u[:, 2])
+
+
+def stages(u):
+    """The delay of a chain of gates, of which the first are the slowest."""
+    return (0.85 ** np.arange(u.shape[1]) / (1 - 0.07 * u) ** 1.3).sum(axis=1)
+
+
+# Written after the defaults were settled.
+PROBLEMS |= {
+    name: replace(case, late=True)
+    for name, case in {
+        "pair": one("shapes", 180, differential_pair, low=-4.9, high=4.9),
+        "chain": one("shapes", 100, stages, high=7.3),
+        "magnitude": one(
+            "shapes", 140, lambda u: np.abs(along(u, 1.4, 2)), 2 * ndtr(-3.3), high=3.3
+        ),
+        "even spreads": one(
+            "shapes", 110, lambda x: along(x, 1.1, 3), high=1.5, law=stats.uniform(-1, 2)
+        ),
+        "thirty alike": one(
+            "dense", 120, lambda u: u[:, :30].sum(axis=1), ndtr(-3.7), high=3.7 * 30**0.5
+        ),
+        "product": one(
+            "shapes", 130, lambda u: (5 + along(u, 1.3, 4)) * (8 + along(u, 1.6, 5)), low=14
+        ),
+        "leakage": one(
+            "shapes", 300, lambda u: np.exp(0.9 * along(u, 1.35, 6)), ndtr(-4.2), high=np.exp(3.78)
+        ),
+        "saturating": one(
+            "shapes",
+            160,
+            lambda u: np.tanh(along(u, 1.2, 7) / 3),
+            ndtr(-3.4),
+            low=-np.tanh(3.4 / 3),
+        ),
+        "ridge_1000": one("sparse", 1000, lambda u: along(u, 1.6), ndtr(-5), high=5),
+        "lesser of two": one(
+            "shapes", 100, lambda u: np.minimum(0.3 + along(u, 1.7, 8), along(u, 1.7, 9)), low=-3.1
+        ),
+    }.items()
 }

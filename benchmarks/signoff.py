@@ -12,7 +12,6 @@ from benchmarks import awkward, stated
 from benchmarks.common import covers, heading, logged, row
 
 PROBLEMS = awkward.PROBLEMS | stated.PROBLEMS
-SAMPLES = 4_000_000  # for a risk with no closed form: 1.6% error at 1e-3
 BAD, GOOD = 0.5, 3  # the allowed risk over the true one
 # Each study is a way to get runs, their most, and the allowed risk over the true one.
 STUDIES = [
@@ -29,9 +28,7 @@ STUDIES = [
 
 @cache
 def truth(name):
-    case, rng = PROBLEMS[name], np.random.default_rng(1)
-    parts = (case.fails(case.draw(SAMPLES // 8, rng), rng).mean() for _ in range(8))
-    return case.exact or float(np.mean(list(parts)))
+    return PROBLEMS[name].exact or float(PROBLEMS[name].risk(np.random.default_rng(1)))
 
 
 def study(name, way, runs, allowed, seed):

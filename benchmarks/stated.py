@@ -1,4 +1,4 @@
-"""Problems with conditions, formulas and discrete factors. Their risks are from plain sampling."""
+"""Problems with conditions, formulas and discrete factors. Their risks are from sampling."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 import riskfield as rf
+from benchmarks.common import widened
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,10 @@ class Stated:
 
     def fails_at(self, parts, case):
         return self.bad(parts | case, self.respond(parts | case))
+
+    def risk(self, rng):
+        values, weights = widened([*self.factors.values()], rng)
+        return weights @ self.fails(dict(zip(self.factors, values, strict=True)), rng)
 
     def fails(self, parts, rng):
         return np.any([self.fails_at(parts, case) for case in self.cases], axis=0)

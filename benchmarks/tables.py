@@ -117,7 +117,7 @@ def too_large(folder):
     with (folder / "bytes.csv").open("wb") as stream:
         stream.truncate(501_000_000)
     (folder / "rows.csv").write_text("a,b,y\n" + "1,2,3\n" * 2_100_000)
-    (folder / "columns.csv").write_text(("a,b,y" + ",z" * 5000 + "\n") * 1000)
+    (folder / "columns.csv").write_text(("a,b,y" + ",z" * 6000 + "\n") * 1000)
     (folder / "line.csv").write_text("a" * 100_000_000)
     with (
         zipfile.ZipFile(folder / "unpacked.xlsx", "w", zipfile.ZIP_DEFLATED) as archive,

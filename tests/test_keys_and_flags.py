@@ -8,7 +8,7 @@ import math
 import re
 import shlex
 import tomllib
-from contextlib import chdir
+from contextlib import chdir, closing
 from functools import cached_property
 from pathlib import Path
 from typing import get_args
@@ -26,7 +26,7 @@ import riskfield as rf
 from riskfield.cli.commands import app
 from riskfield.problem.schema import StudyEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators.cluster import queue_cluster
+from riskfield.simulators.queue import Queue
 from riskfield.study.rows import read_runs
 from riskfield.study.tryout import try_nominal
 from tests.support import ROOT
@@ -104,14 +104,14 @@ class Case:
         self.run(budget=12, progress=seen.append)
         return max(progress.pending for progress in seen)
 
-    def fault(self):
-        with pytest.raises(OSError) as caught:
+    def fault(self, kind=OSError):
+        with pytest.raises(kind) as caught:
             self.study.run()
         return str(caught.value)
 
     def job_script(self):
-        with queue_cluster(self.file.entry.cluster) as cluster:
-            return cluster.job_script()
+        with closing(Queue(self.file.entry.cluster, 1, None, Path())) as queue:
+            return queue.cluster.job_script()
 
 
 def first_point(case):
@@ -222,9 +222,19 @@ KEYS = [
     ),
     ('run.scheduler = "SCHEDULER"\ncluster.wait = 0.1', lambda s: "no workers" in s.fault()),
     (
-        f'cluster.system = "pbs"\n'
+        f'cluster.system = "pbs"\ncluster.secure = false\n'
         f'cluster.options = {{ queue = "long", scheduler_options = {{ {LOOPBACK} }} }}',
-        lambda s: "#PBS -q long" in s.job_script(),
+        lambda s: "#PBS -q long" in (script := s.job_script()) and "tcp://" in script,
+    ),
+    (
+        'run.scheduler = "SCHEDULER"\n'
+        'cluster = { ca_file = "card", cert_file = "card", key_file = "k" }',
+        lambda s: "cluster.key_file" in s.fault(rf.InputError),
+    ),
+    ('run.store = "far/away"', lambda s: s.study and Path("far/away/runs.sqlite").exists()),
+    (
+        'factors."m*.vt" = { mean = 0, std = 1, count = 2 }',
+        lambda s: list(s.file.problem.factors) == ["a", "m1.vt", "m2.vt"],
     ),
 ]
 

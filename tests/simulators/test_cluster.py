@@ -2,15 +2,19 @@ import json
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
+import psutil
 import pytest
+from distributed import Client, LocalCluster, Security
 
 import riskfield as rf
 from riskfield.problem.schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators.cluster import ClusterPool, queue_cluster
+from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.program import Program
+from riskfield.simulators.queue import Queue
+from riskfield.simulators.walltime import seconds_of
 from tests.support import ADD, COMMAND, PLANE_RISK, shell_study, until
 
 DASK = [sys.executable, "-m", "dask"]
@@ -75,7 +79,7 @@ def test_a_run_on_a_disk_of_its_own_outlives_its_driver(tmp_path, scheduler):
     calls, folder, point = tmp_path / "calls", tmp_path / "run", {"a": 1.5, "b": 2.0}
     path = shell_study(tmp_path, f"pwd >> {calls}; echo $a > mesh.log; exit 3")
     program = Program.of(StudyFile.load(path))
-    gone, later = (ClusterPool(program, scheduler, ClusterEntry(), 1) for _ in range(2))
+    gone, later = (ClusterPool(program, scheduler, ClusterEntry(), 1, tmp_path) for _ in range(2))
     gone.submit(point, "token", folder)
     (folder / "token").unlink()  # so the worker takes the disk for another one
     gone._client.close()
@@ -94,10 +98,10 @@ def test_a_closing_client_leaves_its_runs_to_the_next_driver(tmp_path, scheduler
     program = Program.of(StudyFile.load(shell_study(tmp_path, ADD)))
     point, tokens = {"a": 1.5, "b": 2.0}, [f"token-{number}" for number in range(10)]
     for token in tokens:
-        pool = ClusterPool(program, scheduler, ClusterEntry(), 1)
+        pool = ClusterPool(program, scheduler, ClusterEntry(), 1, tmp_path)
         pool.submit(point, token, tmp_path / token)
         pool._client.close()
-    later = ClusterPool(program, scheduler, ClusterEntry(), 1)
+    later = ClusterPool(program, scheduler, ClusterEntry(), 1, tmp_path)
     assert sorted(later._client.list_datasets()) == tokens
     with worker(scheduler):
         outcomes = [later.submit(point, token, tmp_path / token).result(60) for token in tokens]
@@ -109,11 +113,74 @@ def test_a_closing_client_leaves_its_runs_to_the_next_driver(tmp_path, scheduler
     ("system", "line"),
     [("slurm", "#SBATCH -p"), ("pbs", "#PBS -q"), ("lsf", "#BSUB -q"), ("sge", "#$ -q")],
 )
-def test_the_job_script_of_each_queue_system(system, line):
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    options = {"queue": "long", "cores": 4, "scheduler_options": loopback}
-    options |= {"use_stdin": True} if system == "lsf" else {}
-    with queue_cluster(ClusterEntry(system=system, options=options)) as cluster:
-        script = cluster.job_script()
+def test_the_job_script_of_each_queue_system(tmp_path, system, line):
+    options = {"queue": "long", "cores": 4} | ({"use_stdin": True} if system == "lsf" else {})
+    with queue(tmp_path, system, options, need=3 * 3600) as opened:
+        script = opened.cluster.job_script()
     assert f"{line} long" in script
     assert script.rpartition("--nthreads ")[2].startswith("1")
+    assert "06:10" in script
+
+
+def queue(home, system="slurm", options=(), need=None, **more):
+    options = {"scheduler_options": {"host": "127.0.0.1"}, **dict(options)}
+    return closing(Queue(ClusterEntry(system=system, options=options, **more), 1, need, home))
+
+
+@pytest.mark.parametrize(
+    ("text", "system", "seconds"),
+    [
+        ("90", "slurm", 5400),
+        ("1:30", "slurm", 90),
+        ("2-12", "slurm", 216_000),
+        ("1:30", "lsf", 5400),
+        ("90", "pbs", 90),
+        ("01:00:05", "sge", 3605),
+    ],
+)
+def test_a_walltime_as_each_system_reads_it(text, system, seconds):
+    assert seconds_of(text, system) == seconds
+
+
+def test_a_walltime_that_no_run_fits_in(tmp_path):
+    with pytest.raises(rf.InputError, match="cannot hold a run of up to 3600 s"):
+        queue(tmp_path, options={"walltime": "01:00:00"}, need=3600)
+
+
+def listening():
+    own = psutil.Process().net_connections()
+    return {(c.laddr.ip, c.laddr.port) for c in own if c.status == psutil.CONN_LISTEN}
+
+
+def test_our_scheduler_is_closed_to_others(tmp_path):
+    before = listening()
+    with queue(tmp_path) as opened:
+        address = opened.cluster.scheduler_address
+        assert address.startswith("tls://")
+        assert {ip for ip, _ in listening() - before} == {"127.0.0.1"}
+        assert len(listening() - before) == 2  # and so the HTTP port is on loopback too
+        (keys,) = (tmp_path / "queue").glob("keys-*")
+        assert {path.stat().st_mode & 0o077 for path in (keys, *keys.iterdir())} == {0}
+        for place, security in ((address, Security.temporary()), (f"tcp{address[3:]}", None)):
+            with pytest.raises((OSError, RuntimeError)):
+                Client(place, security=security, timeout=1, set_as_default=False)
+        with Client(opened.cluster, set_as_default=False) as client:
+            assert client.nthreads() == {}
+    assert not keys.exists()
+    with queue(tmp_path, secure=False) as opened:
+        assert opened.cluster.scheduler_address.startswith("tcp://")
+
+
+def test_credentials_for_a_scheduler_of_ones_own(tmp_path):
+    security = Security.temporary()
+    (tmp_path / "cert.pem").write_text(security.tls_client_cert)
+    (tmp_path / "key.pem").write_text(security.tls_client_key)
+    keys = (
+        '[cluster]\nca_file = "cert.pem"\ncert_file = "cert.pem"\nkey_file = "key.pem"\nwait = 0.1'
+    )
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tls://"}
+    with LocalCluster(n_workers=0, security=security, **loopback) as cluster:
+        with pytest.raises(OSError, match="no workers"):
+            rf.Study.load(shell_study(tmp_path, ADD, keys)).run(scheduler=cluster.scheduler_address)
+        with pytest.raises(rf.InputError, match="One with TLS needs ca_file"):
+            rf.Study.load(shell_study(tmp_path, ADD)).run(scheduler=cluster.scheduler_address)

@@ -57,6 +57,18 @@ def test_a_timeout_ends_the_whole_tree(tmp_path):
     assert not processes_in(tmp_path)
 
 
+def test_a_timeout_lets_a_wrapper_give_back_its_licence(tmp_path):
+    script = f"trap 'sleep 0.3; echo back > {tmp_path}/licence; exit' TERM; sleep 99 & wait"
+    assert "timeout" in outcome_of(shell_study(tmp_path, script, "timeout = 0.3")).reason
+    assert (tmp_path / "licence").read_text() == "back\n"
+
+
+def test_a_command_that_returns_before_its_solver(tmp_path):
+    outcome = outcome_of(shell_study(tmp_path, "setsid sleep 99 & sleep 0.1"))
+    assert "sleep was still at work in the background" in outcome.reason
+    assert not outcome.lacks and not processes_in(tmp_path)
+
+
 def test_files_are_copied_and_no_shell_sees_the_command(tmp_path):
     (tmp_path / "models").mkdir()
     (tmp_path / "models" / "card").write_text("y = 2\n")

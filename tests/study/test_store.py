@@ -1,5 +1,7 @@
+import os
 import resource
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 
 import riskfield as rf
 from riskfield.study import store
-from tests.support import ADD, holds, normals, plane, riskfield, shell_study
+from tests.support import ADD, holds, normals, plane, program, riskfield, shell_study
 
 
 @pytest.fixture
@@ -101,3 +103,34 @@ def test_a_migration_keeps_the_runs(stored, monkeypatch):
     assert rf.Study.load(stored).trials == before
     with closing(sqlite3.connect(database(stored))) as connection:
         assert connection.execute("SELECT * FROM later").fetchall() == []
+
+
+def test_a_disk_without_locks(tmp_path):
+    """The C library is made to answer as Lustre does, in the folder named `lustre`."""
+    (tmp_path / "shim.c").write_text("""
+        #include <errno.h>
+        #include <stdio.h>
+        #include <string.h>
+        #include <sys/syscall.h>
+        #include <unistd.h>
+        int flock(int fd, int how) {
+            char link[64], path[4096] = "";
+            snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+            if (readlink(link, path, sizeof path - 1) < 0 || !strstr(path, "/lustre/"))
+                return syscall(SYS_flock, fd, how);
+            errno = ENOSYS;
+            return -1;
+        }""")
+    subprocess.run([program("cc"), "-shared", "-fPIC", "shim.c"], cwd=tmp_path, check=True)
+    (folder := tmp_path / "lustre").mkdir()
+    env, path = os.environ | {"LD_PRELOAD": str(tmp_path / "a.out")}, shell_study(folder, ADD)
+    assert "no file locks" in riskfield("run", path, status=2, env=env).stderr
+    shell_study(folder, ADD, '[run]\nstore = "../local"')
+    riskfield("run", path, "--budget", 6, env=env)
+    assert len(rf.Study(normals(), path=tmp_path / "local").trials) == 6
+
+
+def test_runs_are_not_forgotten_when_the_store_is_to_be_elsewhere(stored):
+    stored.write_text(stored.read_text() + '[run]\nstore = "other"')
+    with pytest.raises(rf.InputError, match="Move the contents"):
+        rf.Study.load(stored)

@@ -156,9 +156,9 @@ def test_columns_may_be_left_unnamed(read):
         ("in another by their column 'job'", "no,job,a,b\n1,p,1,2\n2,q,3,4&no,job,y\n1,q,8\n2,p,7"),
         ("both have a, with different values", RUNS + "&a,y\n3,8\n1,7\n"),
         ("If there is no header", "My runs\n1,2,7\n3,4,8\n"),
-        ("limit of 5,000 columns", TITLES + " z\n" * 1000 + " z" * 4001 + " alter#\n1\n"),
-        ("limit of 5,000 columns", STEPS + "".join(f"Measurement: m{i}\n" for i in range(5000))),
-        ("limit of 5,000 names", "a,1,3\nb,2,4\ny,7,8\n" + "z,1,2\n" * 5000),
+        ("limit of 6,000 columns", TITLES + " z\n" * 1000 + " z" * 5001 + " alter#\n1\n"),
+        ("limit of 6,000 columns", STEPS + "".join(f"Measurement: m{i}\n" for i in range(6000))),
+        ("limit of 6,000 names", "a,1,3\nb,2,4\ny,7,8\n" + "z,1,2\n" * 6000),
     ],
     ids=lambda value: value[:20],
 )

@@ -105,7 +105,7 @@ def test_a_dummy_value_is_warned_of_until_it_is_named(read):
         ("R,y\n", "no runs"),
         ("", "no table"),
         ("R,y\n" + "1,2\n" * 2_100_000, "limit of 2,000,000 rows"),
-        ("R,y" + ",z" * 6000 + "\n1,2", "limit of 5,000 columns"),
+        ("R,y" + ",z" * 6000 + "\n1,2", "limit of 6,000 columns"),
         ("R,y\n" + "1" * 3_000_000, "limit of 1,000,000 bytes in a line"),
     ],
     ids=lambda value: value[:14],

@@ -1,11 +1,11 @@
 """The `riskfield` command. Heavy modules load inside each command, so that `--help` is quick."""
 
 import os
-import signal
 import sys
 from contextlib import suppress
 
 from riskfield.errors import InputError, printable
+from riskfield.system import on_ending
 
 FAULT, BAD_INPUT = 1, 2
 
@@ -16,9 +16,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as tidily as on Ctrl-C
     try:
-        app(prog_name="riskfield")
+        with on_ending():
+            app(prog_name="riskfield")
     except (InputError, OSError, MemoryError) as error:
         print(f"Error: {printable(str(error) or 'there is not enough memory.')}", file=sys.stderr)
         with suppress(OSError):

@@ -1,11 +1,11 @@
 """What each command calls, and what it says."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from riskfield import system
 from riskfield.cli.output import remark, say
 from riskfield.design.stopping import PRECISION
 from riskfield.errors import InputError, counted, listed, printable
@@ -15,6 +15,7 @@ from riskfield.problem import schema
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import content, text
 from riskfield.risk.model import FEWEST_RUNS
+from riskfield.simulators.program import loaded
 from riskfield.study import remarks, sheets, starter
 from riskfield.study.assess import assess
 from riskfield.study.result import Result
@@ -27,18 +28,18 @@ from riskfield.tables.writer import check_writable, write_file
 def init(folder: Path, example: str, table: str | None, responses: Sequence[str]) -> None:
     if table is None and folder.is_file():
         table, folder = str(folder), Path()
-    study = shlex.quote(str(folder / starter.STUDY))
+    study = system.quoted(folder / starter.STUDY)
     if table is None:
         written = starter.write_example(example, folder)
         steps = [f"riskfield check {study}", f"riskfield run {study}"]
         if "runs.csv" in written:
-            steps.insert(0, f"riskfield assess {study} {shlex.quote(str(folder / 'runs.csv'))}")
+            steps.insert(0, f"riskfield assess {study} {system.quoted(folder / 'runs.csv')}")
     else:
         written, roles = [starter.STUDY], starter.write_draft(table, responses, folder)
         for role, names in roles.items():
             print(printable(f"{role}: {listed(names) or 'none'}."))
         steps = [f"edit {study}: write the limits, and how each factor varies in production"]
-        steps += [f"riskfield assess {study} {shlex.quote(table)}"]
+        steps += [f"riskfield assess {study} {system.quoted(table)}"]
     print(
         *map(printable, [f"Wrote {listed(written)} in {folder.absolute()}. Next:", *steps]),
         sep="\n  ",
@@ -46,7 +47,7 @@ def init(folder: Path, example: str, table: str | None, responses: Sequence[str]
 
 
 def check(path: Path) -> None:
-    file = StudyFile.load(path)
+    file = loaded(path)
     print(text.problem(file.problem), flush=True)
     remark([], question.of_problem(file.problem))
     if file.entry.simulator is None:
@@ -147,7 +148,7 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
             "`riskfield export` writes them again."
         )
     if output:
-        command = shlex.join(["riskfield", "tell", str(path), str(output)])
+        command = f"riskfield tell {system.quoted(path)} {system.quoted(output)}"
         say(f"Wrote {counted(count, 'point')} to {output}. Fill in the results, then: {command}")
 
 

@@ -8,12 +8,15 @@ from datetime import timedelta
 from rich.console import Console
 from rich.text import Text
 
+from riskfield.errors import counted
 from riskfield.study.loop import Progress
 from riskfield.wording import percent
 
 
 def _line(now: Progress) -> str:
     counts = f"{now.done} done, {now.failed} failed, {now.pending} pending"
+    if now.waiting:
+        counts += f", {counted(now.waiting, 'job')} waiting in the queue"
     risk = "no answer yet"
     if step := now.step:
         risk = f"risk {percent(step.mean)} ({percent(step.low)} to {percent(step.high)})"
@@ -30,7 +33,7 @@ def display() -> Iterator[Callable[[Progress], None]]:
 
     def show(now: Progress) -> None:
         nonlocal shown
-        if shown != (shown := (now.done, now.failed, now.step)):
+        if shown != (shown := (now.done, now.failed, now.step, now.waiting)):
             print(_line(now), file=sys.stderr, flush=True)
 
     yield show

@@ -15,8 +15,9 @@ from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
 
-_BATCH, _WIDE_BATCH = (3, 0.1), (12, 0.15)  # the fewest runs, and their share of those so far
+_BATCH, _WIDE_BATCH = (3, 0.1), (10, 0.1)  # the fewest runs, and their share of those so far
 _AUDIT_BATCH = 32
+_COUNTING_SHARE = 0.4  # if no model fits by now, few more runs will not make one
 _WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
 
 
@@ -87,9 +88,9 @@ class Planner:
         estimate, is_met = self.estimate, self.goal.claim(self.estimate) is not None
         if quick and room:
             least, share = _WIDE_BATCH if estimate.is_wide else _BATCH
-            room = max(
-                room, _AUDIT_BATCH if is_met else max(least, int(share * len(estimate.runs)))
-            )
+            if estimate.unfitted and len(estimate.runs) > estimate.problem.simulated.size:
+                share = _COUNTING_SHARE
+            room = max(room, _AUDIT_BATCH if is_met else least, int(share * len(estimate.runs)))
         return len(self._audit(room)) if is_met else room
 
     def next_points(self, count: int, snap: Snap) -> dict[str, Points]:

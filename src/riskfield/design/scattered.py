@@ -15,6 +15,7 @@ from riskfield.risk.runs import Points
 _STRETCHES = np.linspace(0.5, 2, 16)  # of a failing part's coordinates, in search of the limit
 _SHARE_OF_WAY = (0.7, 1.12)  # to the limit
 _RADII = (0.85, 1.15)  # of the other coordinates, which shows what all factors' squares do
+_PAIRED = 0.4  # share of a batch
 _FURTHEST = 7.0  # in σ
 _PATTERNS = 6  # each sets a sixth of the factors far out, and is run with both signs
 _ALIKE = 0.8  # share of a pattern that an earlier run must reach
@@ -45,6 +46,13 @@ def moved_points(estimate: Estimate, count: int, rng: np.random.Generator) -> Po
     stretch = np.where(fails.any(axis=1), _STRETCHES[fails.argmax(axis=1)], _STRETCHES[-1])
     u = u * (stretch * rng.uniform(*_SHARE_OF_WAY, count))[:, None]
     others = rng.standard_normal((count, problem.space.size)) * rng.uniform(*_RADII, (count, 1))
+    # A run and its mirror image cancel the weak factors' slopes, and so show the limit sharply.
+    pairs = int(_PAIRED * count / 2)
+    u[:pairs], others[:pairs], cases[:pairs] = (
+        u[::-1][:pairs],
+        -others[::-1][:pairs],
+        cases[::-1][:pairs],
+    )
     whole = np.clip(lens.lifted(u, others), -_FURTHEST, _FURTHEST)
     return Points(problem.space.values(whole)[:, : problem.simulated.size], cases)
 

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from riskfield.arrays import Array
+from riskfield.system import cores
 
 _PAIRS = 200_000  # 1.6 MB stays in cache; with less, threads queue for the interpreter lock
 _FEWEST_POINTS = 512  # thinner matrix products lose more than the cache gains
@@ -32,9 +33,8 @@ def one_blas_thread() -> Iterator[None]:
 
 def thread_count() -> int:
     """The cores that this process may use, or `OMP_NUM_THREADS` if that is fewer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores or 1, int(asked) if asked.isdigit() else _MOST_THREADS))
+    return max(1, min(cores(), int(asked) if asked.isdigit() else _MOST_THREADS))
 
 
 def block_size(runs: int) -> int:

@@ -27,11 +27,14 @@ class Group:
 
     terms: Array
     usual: float  # the prior's median τ
-    every: int = 1  # sweeps between draws of its own scales, which cost n²p
+    every: int = 1  # sweeps between draws of its own scales, which cost n²p; with 0 they stay 1
 
 
 class Regression:
-    """One chain's state. `noises` (n,) is each run's noise variance, over the common one."""
+    """One chain's state. `noises` (n,) is each run's noise variance, over the common one.
+
+    The first two groups' scales move more often than the others'.
+    """
 
     def __init__(self, groups: Sequence[Group], noises: Array, rng: np.random.Generator) -> None:
         self._noises, self._rng, self._sweeps = noises, rng, 0
@@ -82,11 +85,12 @@ class Regression:
         self._sweeps += 1
         self._draw_coefficients(y)
         for index, group in enumerate(self._groups):
-            if self._sweeps % group.every == 0:
+            if group.every and self._sweeps % group.every == 0:
                 self._draw_own_scales(index)
         self._factor = self._factored(self._logs)
-        self._move_scale(0 if self._sweeps % 2 else 1, y)
-        self._move_scale(2 + self._sweeps % (len(self._groups) - 1), y)
+        self._move_scale(0, y)
+        self._move_scale(1 + self._sweeps % 2, y)
+        self._move_scale(3 + self._sweeps % (len(self._groups) - 2), y)
 
     def _draw_coefficients(self, y: Array) -> None:
         """A draw from the prior, corrected by the runs (Bhattacharya and others, 2016)."""

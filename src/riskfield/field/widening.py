@@ -20,6 +20,7 @@ _BENT = 0.03  # share of the variance off the plane, above which two paths are t
 _SECOND_PATH = 8.0  # nats by which two paths must foresee the runs better
 _FURTHEST = 7.0  # in σ: a score beyond this is an outlier, and must not rule its square
 _SHAPE_DOUBTS = (0.3, 0.5)  # in the noise's skewness and kurtosis, however many runs there are
+_UNSEEN = 0.25  # of the slopes' doubt: the prior understates many small ones, and risks ran 5% low
 _FACTORIALS = np.array([1, 2, 6])
 
 
@@ -52,6 +53,11 @@ def widened(inputs: Inputs, low: Array, high: Array, rng: np.random.Generator) -
     return best
 
 
+def _coefficients(path: Regression) -> list[Array]:
+    uneven, even, *others = path.coefficients
+    return [uneven + even, *others]
+
+
 class _Fit:
     """A pilot chain, which finds the strong factors and each path's direction."""
 
@@ -71,6 +77,7 @@ class _Fit:
         shared = [squares.sum(axis=1) / np.sqrt(2 * size), cubes.sum(axis=1) / np.sqrt(6 * size)]
         groups = [
             Group(inputs.values, 0.5 / size**0.75),
+            Group(inputs.values, 0.2 / np.sqrt(size), every=0),  # for factors that matter alike
             Group(squares, 0.02 / size, every=4),
             Group(np.column_stack([*shared, setting_terms(inputs.settings)]), 0.02),
         ]
@@ -82,7 +89,7 @@ class _Fit:
         for sweep in range(_PILOT * paths):
             self.chain.sweep()
             if sweep >= _PILOT * paths / 2:
-                slopes.append([path.coefficients[:2] for path in regressions])
+                slopes.append([_coefficients(path)[:2] for path in regressions])
                 foreseen += [self.chain.foreseen()] if sweep % 8 == 0 else []
         self._choose(*np.mean(slopes, axis=0).transpose(1, 0, 2))
         self._score(foreseen)
@@ -111,7 +118,7 @@ class _Fit:
             chain.sweep()
             if sweep >= 0 and sweep % _APART == 0:
                 warps.append(chain.warp)
-                drawn.append([(p.constant, p.drawn_noise, *p.coefficients) for p in chain.paths])
+                drawn.append([(p.constant, p.drawn_noise, *_coefficients(p)) for p in chain.paths])
                 foreseen += [chain.foreseen()] if sweep % 16 == 0 else []
         self._score(foreseen)
         means, deviations = chain.left_out()
@@ -165,6 +172,7 @@ class _Fit:
         beyond = np.maximum(1 - _FACTORIALS @ inputs.series**2, 0)
         noises = noises**2 + weak**2 @ beyond
         series[0] -= parts[0][:, -1:] * direction
+        variances[0] += _UNSEEN * slopes.var(axis=0).sum()
         lucks = self._luck(series, variances, noises, errors)
 
         plane = (slopes**2).sum(axis=1).mean()

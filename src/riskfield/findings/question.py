@@ -7,6 +7,7 @@ import numpy as np
 from riskfield.errors import Notice, counted, listed
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.many import MOST_KEPT, kept_apart
 from riskfield.risk.quantities import Derived
 from riskfield.wording import percent, span_words
 
@@ -36,6 +37,13 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
             f"it would be {exact}. No run narrows that doubt. {name} needs more parts most: it has "
             f"{problem.marginal(name).samples}.",
         )
+    if estimate.is_wide and (left := len(kept_apart(problem.simulated)) - MOST_KEPT) > 0:
+        yield Notice(
+            "too_many_apart",
+            f"Among many factors, only {MOST_KEPT} of words or of measured parts are modelled as "
+            f"such. The other {left:,} count as plain numbers with exact laws, so the interval may "
+            "be too narrow. State the weakest of them as plain distributions.",
+        )
     done = estimate.runs.points.cases[~estimate.runs.failed]
     unseen = [label for case, label in enumerate(problem.conditions.labels) if case not in done]
     if unseen and problem.conditions.names and estimate.responses:
@@ -64,6 +72,10 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 
 
 def notes(estimate: Estimate) -> Iterator[Notice]:
+    if lone := [name for name in estimate.problem.factors if "*" in name]:
+        yield Notice(
+            "one_factor", f"{listed(lone)} is one factor. To make a group, give it a count."
+        )
     if withheld := estimate.problem.withheld:
         yield Notice(
             "formula_only",

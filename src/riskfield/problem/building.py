@@ -33,10 +33,14 @@ P = TypeVar("P", bound=_Built)
 def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     """The problem, made by `make`, with each fault placed at its line."""
     table = _table_options(entry)
-    factors, specs = {}, {}
+    factors, entries, specs = dict[str, Any](), dict[str, FactorEntry](), {}
     for name, factor in entry.factors.items():
         with source.at("factors", name):
-            factors[name] = distribution(name, factor, source.path.parent, table)
+            own = dict.fromkeys(counted_names(name, factor), factor)
+            if twice := own.keys() & entries.keys():
+                raise InputError(f"{min(twice)} is given twice. Rename one, or lower the count.")
+            factors |= dict.fromkeys(own, distribution(name, factor, source.path.parent, table))
+            entries |= own
     readings = entry.simulator.responses if entry.simulator else {}
     responses = {
         name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
@@ -45,7 +49,7 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     for name, spec in entry.specs.items():
         with source.at("specs", name):
             specs[name] = Spec(**dict(spec) | responses.get(name, {}))
-    pairs = _correlations(source, entry, table)
+    pairs = _correlations(source, entry, list(factors), table)
     with source.placing():
         problem = make(
             factors,
@@ -54,10 +58,10 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             pearson=pairs["pearson"],
             conditions=entry.conditions,
             formulas=entry.formulas,
-            samples={name: f.samples for name, f in entry.factors.items() if f.samples},
-            simulated=[name for name, factor in entry.factors.items() if factor.simulated],
+            samples={name: f.samples for name, f in entries.items() if f.samples},
+            simulated=[name for name, factor in entries.items() if factor.simulated],
             responses=responses,
-            units={name: factor.unit for name, factor in entry.factors.items()},
+            units={name: factor.unit for name, factor in entries.items()},
             title=entry.title,
             seed=entry.seed,
             table=table,
@@ -69,22 +73,28 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     return problem
 
 
+def counted_names(name: str, entry: FactorEntry) -> list[str]:
+    """A group with a count is numbered from 1: at its `*`, or else at the end of its name."""
+    before, _, after = name.partition("*")
+    return [f"{before}{number + 1}{after}" for number in range(entry.count or 0)] or [name]
+
+
 def _correlations(
-    source: Source, entry: StudyEntry, table: TableOptions
+    source: Source, entry: StudyEntry, factors: list[str], table: TableOptions
 ) -> dict[str, dict[tuple[str, str], float]]:
     """The pairs of each kind."""
     pairs: dict[str, dict[tuple[str, str], float]] = {"scores": {}, "pearson": {}}
     for index, given in enumerate(entry.correlations):
         with source.at("correlations", index):
             if given.file and given.between is None and given.value is None:
-                found = read_matrix(source.path.parent / given.file, list(entry.factors), table)
+                found = read_matrix(source.path.parent / given.file, factors, table)
             elif given.between and given.value is not None and not given.file:
                 found = {(given.between[0], given.between[1]): given.value}
             else:
                 raise InputError("give between and value, or else a file with a matrix.")
             for pair, value in found.items():
                 for name in pair:
-                    require_choice("factor", name, entry.factors)
+                    require_choice("factor", name, factors)
                 if pairs[given.kind].setdefault(pair, value) != value:
                     raise InputError(f"{pair[0]} with {pair[1]} is given twice. Keep one.")
     return pairs

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from riskfield.errors import InputError, require_choice
-from riskfield.problem.building import distribution
+from riskfield.problem.building import counted_names, distribution
 from riskfield.problem.problem import Problem, marginal_of
 from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
 from riskfield.problem.source import first_cause
@@ -25,10 +25,11 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
             raise InputError(
                 f"--set {setting}: write NAME.KEY=VALUE, as in R1.std=50 or gain.min=20."
             )
-        require_choice("factor or spec", name, [*problem.factors, *problem.specs])
+        if file.factor(name) is None:
+            require_choice("factor or spec", name, [*problem.factors, *problem.specs])
         section = SpecEntry if name in problem.specs else FactorEntry
         changes.setdefault(name, {})[section.synonyms.get(plain_word(key), plain_word(key))] = value
-    factors, specs = {}, {}
+    factors, specs = dict[str, Any](), {}
     for name, values in changes.items():
         try:
             if name in problem.specs:
@@ -36,17 +37,19 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
                 entry = SpecEntry.model_validate(present | values)
                 specs[name] = replace(Spec(**dict(entry)), take=problem.specs[name].take)
             else:
-                factors[name] = _factor(file, name, values)
+                given = file.factor(name) or FactorEntry(mean=0, std=1)  # or a netlist's draw
+                names = counted_names(name, given) if name in file.entry.factors else [name]
+                factors |= dict.fromkeys(names, _factor(file, name, given, values))
         except ValueError as error:
             cause = first_cause(error) if isinstance(error, ValidationError) else str(error)
             raise InputError(f"--set {name}: {cause.rstrip('.')}.".replace("?.", "?")) from None
     return factors, specs
 
 
-def _factor(file: StudyFile, name: str, values: dict[str, Any]) -> Any:
+def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, Any]) -> Any:
     """`mean` and `std` work for any distribution: one that has no such key keeps its shape."""
-    present = {key: value for key, value in file.entry.factors[name] if value is not None}
-    unit = file.problem.units[name]
+    present = {key: value for key, value in given if value is not None}
+    unit = given.unit
     if "distribution" in values:
         present = {}
     for key in ("values", "weights"):
@@ -57,7 +60,7 @@ def _factor(file: StudyFile, name: str, values: dict[str, Any]) -> Any:
         for key in ("mean", "std")
         if present and key in values.keys() - present
     }
-    entry = file.entry.factors[name].model_construct(**present)
+    entry = given.model_construct(**present)
     typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
     law = marginal_of(name, distribution(name, entry, file.source.path.parent, file.problem.table))

@@ -70,8 +70,8 @@ def _gev(mean: float, std: float, shape: float) -> Any:
 # Each family's forms. A form's argument names are the keys that the study file must give.
 FAMILIES: dict[str, list[Callable[..., Any]]] = {
     "normal": [
-        lambda mean, std: stats.norm(mean, std),
-        lambda nominal, tolerance, sigmas=3.0: stats.norm(nominal, tolerance / sigmas),
+        lambda mean, std: Marginal.normal(mean, std),
+        lambda nominal, tolerance, sigmas=3.0: Marginal.normal(nominal, tolerance / sigmas),
     ],
     "lognormal": [
         _lognormal,

@@ -24,6 +24,7 @@ _TRUSTED = 5.0  # scores within which a quantile is taken as SciPy gives it
 _SLOPE_STEPS = 100  # about 0.3σ
 _LEAST_TAIL = 0.7  # an empirical tail's deviation, over that of the measurements
 _KERNEL_POINTS = 2000  # a longer column of measurements is summarised by this many quantiles
+_STILL = "it does not vary. Give it a spread, or take it out of the factors."
 _PLAIN_NAMES = {
     "norm": "normal",
     "lognorm": "lognormal",
@@ -68,6 +69,8 @@ class Marginal:
 
     @classmethod
     def normal(cls, mean: float = 0.0, std: float = 1.0) -> "Marginal":
+        if not mean + std > mean:
+            raise InputError(_STILL)
         return cls(mean + std * np.array([-REACH, 0, REACH]), (-np.inf, np.inf), "normal")
 
     @classmethod
@@ -101,7 +104,7 @@ class Marginal:
         values[_MIDDLE:] = np.maximum.accumulate(values[_MIDDLE:])
         values[_MIDDLE::-1] = np.minimum.accumulate(values[_MIDDLE::-1])
         if not np.ptp(values) > 0:
-            raise InputError("it does not vary. Give it a spread, or take it out of the factors.")
+            raise InputError(_STILL)
         label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
         own = {key: getattr(law, key, None) for key in ("samples", "distinct")}
         return Marginal(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label), False, **own)

@@ -17,11 +17,11 @@ from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.marginal import Frozen, Marginal
 from riskfield.problem.rules import refuse_slip, responses_of, rules_of
-from riskfield.problem.space import Space
+from riskfield.problem.space import MOST_FACTORS, Space
 from riskfield.problem.spec import Spec
+from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
-MOST_FACTORS = 5000
 FEWEST_SAMPLES = 3
 
 
@@ -198,6 +198,22 @@ class Problem:
         """This problem with some of its arguments replaced."""
         return Problem(**self._given | changes)
 
+    def among(self, names: Iterable[str]) -> "Problem":
+        """This problem, with each group such as `cell*` replaced by those of the names that fit."""
+        taken = {name.casefold() for name in (*self.units, *self.formulas.named) if "*" not in name}
+        free, groups = [name for name in names if name.casefold() not in taken], {}
+        for pattern in (name for name in self.factors if "*" in name):
+            if (own := members(pattern, free)) not in ([], [pattern]):
+                groups[pattern], free = own, sorted({*free} - {*own})
+        if not groups:
+            return self
+        spread = {
+            key: {one: v for name, v in given.items() for one in groups.get(name, [name])}
+            for key in ("factors", "samples", "units")
+            if (given := self._given[key])
+        }
+        return self.but(**spread)
+
     def simulating(self, names: Iterable[str]) -> "Problem":
         """This problem, with the simulator given these factors too."""
         more = [name for name in names if name in self.withheld]
@@ -210,17 +226,21 @@ class Problem:
         correlations: Pairs | None = None,
     ) -> "Problem":
         """This problem with some factors or specs replaced, or with other correlations."""
-        for name in factors or {}:
+        factors = {one: law for name, law in (factors or {}).items() for one in self._named(name)}
+        for name in factors:
             self.marginal(name)
         for name in specs or {}:
             if name not in self.specs:
                 raise InputError(f"{name!r} has no spec. {suggestion(name, self.specs)}")
         return self.but(
-            factors={**self._given["factors"], **(factors or {})},
+            factors={**self._given["factors"], **factors},
             specs={**self.specs, **(specs or {})},
-            simulated=self.simulated.names,
+            simulated={*self.simulated.names},
             **({} if correlations is None else {"correlations": correlations, "pearson": None}),
         )
+
+    def _named(self, name: str) -> list[str]:
+        return [name] if name in self.factors else members(name, self.factors) or [name]
 
     def __repr__(self) -> str:
         specs = listed(f"{name} {spec}" for name, spec in self.specs.items())

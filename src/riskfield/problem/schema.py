@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from riskfield.errors import suggestion
+from riskfield.problem.space import MOST_FACTORS
 from riskfield.tables.numbers import Convention
 from riskfield.tables.units import is_rise
 
@@ -232,6 +233,7 @@ class FactorEntry(Quantity):
     p: Number | None = None
     samples: Annotated[int, Field(ge=3)] | None = None
     simulated: bool = False
+    count: Annotated[int, Field(ge=1, le=MOST_FACTORS)] | None = None
 
     @classmethod
     def named(cls, entries: Any) -> Any:
@@ -307,12 +309,17 @@ class RunEntry(Section):
     workers: Annotated[int, Field(ge=1)] | None = None
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"
     scheduler: str | None = None
+    store: str | None = None
 
 
 class ClusterEntry(Section):
     system: Annotated[Literal["slurm", "pbs", "lsf", "sge"], Word] | None = None
     wait: Annotated[float, BeforeValidator(seconds), Field(gt=0)] | None = None
     options: dict[str, Any] = {}
+    secure: bool = True
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
 
 
 class StudyEntry(Section):

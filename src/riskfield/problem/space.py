@@ -15,6 +15,8 @@ from riskfield.arrays import Array, Indices, Mask, Matrix
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 
+MOST_FACTORS = 5000
+
 _MOST_DENSE = 500  # factors; a larger matrix is sparse, unless most of its factors are tied
 
 

@@ -1,13 +1,15 @@
 """A study file, read and checked."""
 
+import os
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from riskfield.problem.building import build
+from riskfield.problem.building import build, counted_names
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import RunEntry, StudyEntry
+from riskfield.problem.schema import FactorEntry, RunEntry, StudyEntry
 from riskfield.problem.source import Source, read_entry
+from riskfield.tables.names import members
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,21 @@ class StudyFile:
     def run(self) -> RunEntry:
         return self.entry.run or RunEntry()
 
+    def factor(self, name: str) -> FactorEntry | None:
+        """The entry of a factor, or of the group that it belongs to."""
+        entries = self.entry.factors
+        groups = (
+            e for n, e in entries.items() if members(n, [name]) or name in counted_names(n, e)
+        )
+        return entries.get(name) or next(groups, None)
+
+    @property
+    def home(self) -> Path:
+        """Our folder beside the study file."""
+        return self.source.path.with_suffix(".riskfield")
+
     @property
     def store_path(self) -> Path:
-        return self.source.path.with_suffix(".riskfield")
+        if self.run.store is None:
+            return self.home
+        return self.source.path.parent / Path(os.path.expandvars(self.run.store)).expanduser()

@@ -11,6 +11,8 @@ POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
 
 
 def _main(home: str, target: str) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
     request = json.loads(Path(POINT).read_text())
     module, _, function = target.rpartition(":")
     # The run's own copy comes first, and then the study's folder, for the model's other modules.

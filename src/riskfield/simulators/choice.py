@@ -30,4 +30,4 @@ def open_pool(
     cluster = simulator.entry.cluster or ClusterEntry()
     if not scheduler and not cluster.system:
         return LocalPool(Program.of(simulator), workers or 1)
-    return ClusterPool(Program.of(simulator), scheduler, cluster, workers)
+    return ClusterPool(Program.of(simulator), scheduler, cluster, workers, simulator.home)

@@ -5,24 +5,32 @@ next driver takes it up instead of making it again.
 """
 
 import logging
-import shutil
+import math
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
+import psutil
+
 from riskfield.errors import Fault, InputError
 from riskfield.problem.schema import ClusterEntry
 from riskfield.simulators.job import JOB, Job
-from riskfield.simulators.launch import execute
+from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import MOST_WORKERS, Pending
+from riskfield.simulators.processes import GRACE
 from riskfield.simulators.program import Program
+from riskfield.simulators.queue import Queue, library
+from riskfield.simulators.walltime import last_start
+from riskfield.system import on_ending
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30  # for workers of a cluster that should already have them
@@ -30,36 +38,21 @@ _QUEUE_SECONDS = 86_400  # a job may well wait a day in a queue
 _ASK_EVERY = 1.0  # seconds between a task's questions to the scheduler
 _MOST_RETURNED = 2**20  # bytes of each file of a failed run that come back from a worker
 _MOST_FILES = 50
-_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "lsf": "LSFCluster", "sge": "SGECluster"}
+_MOST_LOSSES = 4  # of the job that was making one run
 
 Files = dict[str, bytes]
 _log = logging.getLogger(__name__)
 
 
-def _library(name: str) -> Any:
-    try:
-        return __import__(name)
-    except ImportError:
-        raise InputError(
-            f"Running on a cluster needs {name}. Install riskfield with its `cluster` extra."
-        ) from None
-
-
-def queue_cluster(entry: ClusterEntry) -> Any:
-    """A dask-jobqueue cluster with no job submitted yet. Each job makes one run at a time."""
-    make = getattr(_library("dask_jobqueue"), _QUEUES[entry.system or ""])
-    options = {"cores": 1, "memory": "2GB", "processes": 1, **entry.options}
-    options["worker_extra_args"] = [*options.get("worker_extra_args", []), "--nthreads", "1"]
-    options["scheduler_options"] = {"dashboard": False, **options.get("scheduler_options", {})}
-    try:
-        return make(**options)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"cluster.options: dask-jobqueue refused them: {error}") from None
-
-
-def _task(job: Job, shared: str) -> tuple[Outcome | None, Files]:
+def _task(job: Job, shared: str, last_start: float) -> tuple[Outcome | None, Files]:
     """One run on a worker: in the study's folder if the worker sees it, else in its own."""
-    stop, asked = _library("distributed").Event(job.token), time.monotonic()
+    dask = library("distributed")
+    if time.time() - psutil.Process().create_time() > last_start:
+        worker = dask.get_worker()  # its job is too near its end, so it makes way for a new one
+        worker.loop.add_callback(worker.close_gracefully)
+        time.sleep(_ASK_EVERY)
+        raise dask.Reschedule
+    stop, asked = dask.Event(job.token), time.monotonic()
 
     def cancelled() -> bool:
         nonlocal asked
@@ -70,11 +63,29 @@ def _task(job: Job, shared: str) -> tuple[Outcome | None, Files]:
             return bool(stop.is_set())
         return False
 
-    if (Path(shared) / job.token).exists():
-        return execute(job, Path(shared), cancelled), {}
-    with tempfile.TemporaryDirectory(prefix="riskfield-", ignore_cleanup_errors=True) as name:
-        outcome = execute(job, Path(name), cancelled)
-        return outcome, _evidence(Path(name)) if outcome and outcome.reason else {}
+    with closing(Launcher()) as launcher:
+        if (Path(shared) / job.token).exists():
+            return launcher.execute(job, Path(shared), cancelled), {}
+        with tempfile.TemporaryDirectory(prefix="riskfield-", ignore_cleanup_errors=True) as name:
+            outcome = launcher.execute(job, Path(name), cancelled)
+            return outcome, _evidence(Path(name)) if outcome and outcome.reason else {}
+
+
+def _credentials(entry: ClusterEntry, folder: Path) -> Any:
+    """For a scheduler of the user's own. With none given, Dask's own settings apply."""
+    names = {"ca_file": entry.ca_file, "cert_file": entry.cert_file, "key_file": entry.key_file}
+    paths = {key: folder / Path(name).expanduser() for key, name in names.items() if name}
+    for key in names if paths else ():
+        if key != "key_file" if key not in paths else not paths[key].is_file():
+            raise InputError(f"cluster.{key}: name a PEM file that exists, or remove all three.")
+    if not paths:
+        return None
+    return library("distributed").Security(
+        require_encryption=True,
+        tls_ca_file=str(paths["ca_file"]),
+        tls_client_cert=str(paths["cert_file"]),
+        tls_client_key=str(paths.get("key_file", paths["cert_file"])),
+    )
 
 
 def _evidence(folder: Path) -> Files:
@@ -96,61 +107,83 @@ class ClusterPool:
         scheduler: str | None,
         entry: ClusterEntry,
         workers: int | None,
+        home: Path,
     ) -> None:
-        dask = _library("distributed")
+        dask = library("distributed")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._program, self._workers = program, workers or MOST_WORKERS
-        self._queue = None if scheduler else queue_cluster(entry)
         self._patience = entry.wait or (_WORKER_SECONDS if scheduler else _QUEUE_SECONDS)
         self._address = scheduler or f"the {entry.system} queue"
-        try:
-            self._client = dask.Client(
-                scheduler or self._queue, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"The scheduler at {scheduler} cannot be reached ({error}). Start it with `dask "
-                "scheduler`, and give the address that it prints."
-            ) from None
-        if self._queue is not None:
-            if not shutil.which(submit := self._queue.job_cls.submit_command):
-                self._client.close()
-                self._queue.close()
-                raise InputError(f"cluster.system: {submit} was not found. Run on a login node.")
-            # Adapting between equal bounds replaces the jobs that reach their time limit.
-            self._queue.adapt(minimum_jobs=workers or 1, maximum_jobs=workers or 1)
         self._running: dict[str, tuple[Any, Pending]] = {}  # Dask's future and ours, by token
         self._idle_since: float | None = None
+        self._queue: Queue | None = None
+        self._losses = Counter[str]()
+        tries = program.entry.retries + 1
+        self._need = tries * (program.entry.timeout + GRACE) if program.entry.timeout else 0.0
+        with ExitStack() as stack:
+            if not scheduler:
+                stack.enter_context(on_ending())
+                self._queue = Queue(entry, workers or 1, self._need, home)
+                stack.callback(self._queue.close)
+                self._queue.check_installed()
+            try:
+                self._client = dask.Client(
+                    self._queue.cluster if self._queue else scheduler,
+                    timeout=_CONNECT_SECONDS,
+                    set_as_default=False,
+                    security=_credentials(entry, program.folder) if scheduler else None,
+                )
+            except InputError:
+                raise
+            except (OSError, ValueError, TypeError, RuntimeError) as error:
+                raise InputError(
+                    f"The scheduler at {scheduler} cannot be reached ({error}). Start it with "
+                    "`dask scheduler`, and give the address that it prints. One with TLS needs "
+                    "ca_file, cert_file and key_file under [cluster]."
+                ) from None
+            stack.callback(self._client.close)
+            self._opened = stack.pop_all()
+
+    @property
+    def waiting(self) -> int:
+        return self._queue.waiting if self._queue else 0
 
     def capacity(self) -> int:
         try:
             threads = sum(self._client.nthreads().values())
         except Exception as error:
             raise self._lost(error) from None
+        if queue := self._queue:
+            queue.tend([worker.name for worker in [*queue.cluster.scheduler.workers.values()]])
         if threads:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = time.monotonic()
-            _log.warning(
-                "%s has no workers. Waiting up to %g s for one.", self._address, self._patience
-            )
+            if not queue:
+                _log.warning(
+                    "%s has no workers. Waiting up to %g s for one.", self._address, self._patience
+                )
         elif time.monotonic() - self._idle_since > self._patience:
+            mend = "Start some with `dask worker ADDRESS`, or wait"
+            if queue:
+                mend = f"It said: {queue.excuse}. Wait" if queue.excuse else "Wait"
             raise Fault(
-                f"{self._address} still has no workers. Start some with `dask worker ADDRESS`, or "
-                "wait longer with [cluster] wait. No stored run is lost."
+                f"{self._address} still has no workers. {mend} longer with [cluster] wait. No "
+                "stored run is lost."
             )
         return min(threads, self._workers)
 
-    def _lost(self, error: BaseException) -> Fault:
-        if isinstance(error, Fault):
+    def _lost(self, error: BaseException) -> Fault | InputError:
+        if isinstance(error, Fault | InputError):
             return error
         return Fault(
             f"The cluster at {self._address} failed ({type(error).__name__}: {error}). Check that "
-            "it is up and that its workers have riskfield, and run again. No stored run is lost."
+            "it is up and that its scheduler and workers have riskfield, and run again. No stored "
+            "run is lost."
         )
 
     def _stop_signal(self, token: str) -> Any:
-        return _library("distributed").Event(token, client=self._client)
+        return library("distributed").Event(token, client=self._client)
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
@@ -163,8 +196,9 @@ class ClusterPool:
         try:
             self._stop_signal(token).clear()
             if (future := self._client.get_dataset(token, default=None)) is None:
-                job = self._program.job(point, token)
-                future = self._client.submit(_task, job, str(folder.absolute()), pure=False)
+                job = replace(self._program.job(point, token), queued=bool(self._queue))
+                last = last_start(self._queue.walltime, self._need) if self._queue else math.inf
+                future = self._client.submit(_task, job, str(folder.absolute()), last, pure=False)
                 self._client.publish_dataset(future, name=token)
         except Exception as error:
             raise self._lost(error) from None
@@ -177,7 +211,7 @@ class ClusterPool:
     def _finish(self, token: str, folder: Path) -> None:
         future, pending = self._running[token]
         try:
-            outcome = _brought_home(future, token, folder)
+            outcome = self._brought_home(future, token, folder)
         except BaseException as error:
             settle = partial(pending.set_exception, self._lost(error))
         else:
@@ -193,23 +227,32 @@ class ClusterPool:
             running = dict(self._running)
             for token in running:
                 self._stop_signal(token).set()
-            wait([pending for _, pending in running.values()], 5 * _ASK_EVERY)
-        for part in (self._client, self._queue):
-            with suppress(Exception):
-                part.close()  # type: ignore[union-attr]
+            wait([pending for _, pending in running.values()], GRACE + 3 * _ASK_EVERY)
+        with suppress(Exception):
+            self._opened.close()
 
-
-def _brought_home(future: Any, token: str, folder: Path) -> Outcome | None:
-    """A task's outcome, once it and the files that came with it are in the run's folder."""
-    try:
-        outcome, files = future.result()
-    except _library("distributed").KilledWorker:
-        return Outcome(reason="every worker that tried it died")
-    with suppress(OSError):  # the store may still have room for the outcome
-        if outcome:
-            outcome.save(folder, token)
-        for name, data in files.items():
-            if (path := folder / name).resolve().is_relative_to(folder.resolve()):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
-    return outcome
+    def _brought_home(self, future: Any, token: str, folder: Path) -> Outcome | None:
+        """A task's outcome, once it and the files that came with it are in the run's folder."""
+        try:
+            outcome, files = future.result()
+        except library("distributed").KilledWorker:
+            if not self._queue:
+                return Outcome(reason="every worker that tried it died")
+            outcome, files = None, {}
+            self._losses[token] = _MOST_LOSSES
+        self._losses[token] += outcome is None
+        if self._queue and self._losses[token] > _MOST_LOSSES:
+            raise Fault(
+                f"{folder}: job after job has ended while making this run. Give a longer walltime "
+                "or more memory under [cluster], and run again. No stored run is lost."
+            )
+        if outcome and not self._program.entry.timeout:
+            self._need = max(self._need, outcome.seconds)
+        with suppress(OSError):  # the store may still have room for the outcome
+            if outcome:
+                outcome.save(folder, token)
+            for name, data in files.items():
+                if (path := folder / name).resolve().is_relative_to(folder.resolve()):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.write_bytes(data)
+        return outcome

@@ -40,6 +40,7 @@ class Job:
     retries: int = 0
     abort_patterns: list[str] = field(default_factory=list)
     ok_exit_codes: list[int] | None = None
+    queued: bool = False  # whether a queue system may end it
 
     def save(self, folder: Path) -> None:
         files = {

@@ -1,57 +1,90 @@
-"""Making one run in a folder, through its watcher."""
+"""Making runs in their folders, through watchers."""
 
+import json
 import subprocess
 import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
+from riskfield import system
 from riskfield.errors import Fault
+from riskfield.simulators import watcher
 from riskfield.simulators.job import CANCEL, Job
 from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.watcher import end_processes
+from riskfield.simulators.processes import end_processes
 
 _POLL = 0.1
 _TRIES = 3  # a watcher that is killed is started again
 
 
-def execute(job: Job, folder: Path, cancelled: Callable[[], bool]) -> Outcome | None:
-    """The run's outcome, or None if it was cancelled. A run that has finished is not repeated."""
-    folder = folder.absolute()
-    complaint = b""
-    for _ in range(_TRIES):
-        if (outcome := Outcome.load(folder, job.token)) or cancelled():
+class Launcher:
+    """It keeps idle watchers for the next runs: to start one takes longer than a small circuit."""
+
+    def __init__(self) -> None:
+        self._idle: list[subprocess.Popen[bytes]] = []
+
+    def execute(self, job: Job, folder: Path, cancelled: Callable[[], bool]) -> Outcome | None:
+        """The run's outcome, or None if it was cancelled. A finished run is not repeated."""
+        folder, complaint = folder.absolute(), ""
+        for _ in range(_TRIES):
+            if (outcome := Outcome.load(folder, job.token)) or cancelled():
+                return outcome
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / CANCEL).unlink(missing_ok=True)
+                job.save(folder)
+            except OSError as error:
+                complaint = str(error.strerror)
+                break
+            if complaint := self._watched(folder, cancelled):
+                end_processes(job.token)
+            if complaint == watcher.ENDED:
+                return Outcome.load(folder, job.token)
+        if outcome := Outcome.load(folder, job.token):
             return outcome
+        raise Fault(
+            f"{folder}: the run could not be made ({complaint}). No stored run is lost. Free some "
+            "disk space or mend the cause, and run again."
+        )
+
+    def _watched(self, folder: Path, cancelled: Callable[[], bool]) -> str:
+        """The watcher's complaint, if it has one."""
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            (folder / CANCEL).unlink(missing_ok=True)
-            job.save(folder)
-        except OSError as error:
-            complaint = str(error.strerror).encode()
-            break
-        with subprocess.Popen(
-            [sys.executable, "-P", "-m", "riskfield.simulators.watcher", str(folder)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        ) as watcher:
-            while watcher.returncode is None:
-                with suppress(subprocess.TimeoutExpired):
-                    complaint = watcher.communicate(timeout=_POLL)[1]
-                if watcher.returncode is None and cancelled():
+            process = self._idle.pop()
+        except IndexError:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", watcher.__name__],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                **system.APART,
+            )
+        assert process.stdin and process.stdout
+        with suppress(OSError):
+            process.stdin.write(json.dumps(str(folder)).encode() + b"\n")
+        with ThreadPoolExecutor(1) as thread:
+            answer = thread.submit(process.stdout.readline)
+            while not wait([answer], _POLL).done:
+                if cancelled():
                     try:
                         (folder / CANCEL).touch()
                     except OSError:
-                        watcher.terminate()
-        if watcher.returncode:
-            end_processes(job.token)
-    if outcome := Outcome.load(folder, job.token):
-        return outcome
-    cause = (
-        complaint.decode(errors="replace").strip().rpartition("\n")[2] or "its watcher was ended"
-    )
-    raise Fault(
-        f"{folder}: the run could not be made ({cause}). No stored run is lost. Free some disk "
-        "space or mend the cause, and run again."
-    )
+                        process.terminate()
+        complaint: str = json.loads(answer.result() or '"its watcher was killed"')
+        if complaint:
+            _dismiss(process)
+        else:
+            self._idle.append(process)
+        return complaint
+
+    def close(self) -> None:
+        while self._idle:
+            _dismiss(self._idle.pop())
+
+
+def _dismiss(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError):
+        process.communicate()

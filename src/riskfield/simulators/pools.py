@@ -9,7 +9,7 @@ from threading import Event
 from typing import Any, Protocol, TypeAlias
 
 from riskfield.problem.problem import Problem
-from riskfield.simulators.launch import execute
+from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 
@@ -20,6 +20,10 @@ Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
 
 
 class Pool(Protocol):
+    @property
+    def waiting(self) -> int:
+        """Jobs in a queue."""
+
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending: ...
 
     def capacity(self) -> int:
@@ -47,6 +51,8 @@ class _Watched(dict[str, Any]):
 
 class FunctionPool:
     """A function in this process: called directly, or on threads if there are several workers."""
+
+    waiting = 0
 
     def __init__(self, simulate: Simulate, problem: Problem, workers: int) -> None:
         self._simulate, self._problem, self._workers = simulate, problem, workers
@@ -84,15 +90,18 @@ class FunctionPool:
 class LocalPool:
     """An external program on this machine."""
 
+    waiting = 0
+
     def __init__(self, program: Program, workers: int, *, padded: bool = False) -> None:
         program.check_installed()
         self._program, self._workers, self._padded = program, workers, padded
         self._threads, self._closing = ThreadPoolExecutor(workers), Event()
+        self._launcher = Launcher()
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
         job = self._program.job(point, token, padded=self._padded)
-        return self._threads.submit(execute, job, folder, self._closing.is_set)
+        return self._threads.submit(self._launcher.execute, job, folder, self._closing.is_set)
 
     def capacity(self) -> int:
         return self._workers
@@ -100,3 +109,4 @@ class LocalPool:
     def close(self) -> None:
         self._closing.set()
         self._threads.shutdown()
+        self._launcher.close()

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from riskfield import system
 from riskfield.errors import InputError, listed, require_choice
 from riskfield.problem.schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, habits
 from riskfield.simulators.job import PYTHON, Job, Reading
-from riskfield.simulators.templates import Template
+from riskfield.simulators.templates import Template, placeholders
 from riskfield.tables.units import is_rise, prefixed
 
 MOST_BYTES = 200_000_000  # of files that go with every run
@@ -65,7 +66,7 @@ class Program:
                 used = _looked_up(files, problem.withheld)
             needed = [*problem.factors, *problem.conditions.names]
             in_formulas = {n for own in problem.rules.values() for rule in own for n in rule.inputs}
-            if words and (unused := [n for n in needed if n not in used | in_formulas]):
+            if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
                     "in the command, or in a file that is listed under `templates`."
@@ -82,13 +83,13 @@ class Program:
             raise InputError(f"simulator.command: the program {name!r} was not found. {mend}")
 
     def _is_copied(self) -> bool:
-        return os.path.normpath(self.command[0].text) in self.files
+        return Path(os.path.normpath(self.command[0].text)).as_posix() in self.files
 
     def _program(self) -> str:
         name = self.command[0].text
         if self._is_copied():
-            return os.path.join(os.curdir, name)  # noqa: PTH118, pathlib would drop the dot
-        return str(self.folder / name) if os.sep in name else name
+            return f"./{Path(name).as_posix()}"
+        return name if Path(name).name == name else str(self.folder / name)
 
     def fingerprint(self) -> dict[str, str]:
         """What makes this model the model that it is. Line ends do not count."""
@@ -104,8 +105,12 @@ class Program:
     def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest point that every placeholder can write exactly."""
         written = dict(point)
-        for part in [*self.command, *self.templates.values()] * _MOST_ROUNDINGS:
-            written = part.rounded(written)
+        for _ in range(_MOST_ROUNDINGS):
+            before = written
+            for part in (*self.command, *self.templates.values()):
+                written = part.rounded(written)
+            if written == before:
+                break
         return written
 
     def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
@@ -137,6 +142,18 @@ class Program:
             abort_patterns=patterns,
             ok_exit_codes=entry.ok_exit_codes,
         )
+
+
+def loaded(path: str | os.PathLike[str]) -> StudyFile:
+    """A study file, with each group of factors made of the placeholders that fit it."""
+    study = StudyFile.load(path)
+    if (entry := study.entry.simulator) and any("*" in name for name in study.problem.factors):
+        with study.source.at("simulator", "templates"):
+            files = _gathered(study.source.path.parent.absolute(), entry.templates).values()
+        texts = [*(data for data, _ in files), *map(os.fsencode, entry.command or [])]
+        names = dict.fromkeys(name for text in texts for name in placeholders(text))
+        return replace(study, problem=study.problem.among(names))
+    return study
 
 
 def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
@@ -175,8 +192,8 @@ def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
                         f"with {name} they are past the limit of {MOST_BYTES:,} bytes. Leave large "
                         "files where they are, and name them in the deck by their full path."
                     )
-                mode = file.stat().st_mode & 0o777 | 0o600
-                found[file.relative_to(base).as_posix()] = file.read_bytes(), mode
+                data = file.read_bytes()
+                found[file.relative_to(base).as_posix()] = data, system.permissions(file, data)
         except OSError as error:
             raise InputError(
                 f"{name} cannot be read ({error.strerror}). Paths start at the study file's folder."

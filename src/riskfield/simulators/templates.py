@@ -10,7 +10,7 @@ from riskfield.errors import InputError, suggestion
 from riskfield.tables.decoding import detect_encoding
 
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.
-_PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]{1,100}?)[ \t]*(?::([^{}\r\n]{0,20}))?\}\}")
+_PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]{1,300}?)[ \t]*(?::([^{}\r\n]{0,20}))?\}\}")
 _NAME = re.compile(r"[^\W\d][\w.\-]*")
 _FORMAT = re.compile(r"[<>^]?[+ ]?#?0?\d{0,2}(\.\d\d?)?[eEfFgG]")
 _UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
@@ -30,15 +30,15 @@ class Template:
 
     @classmethod
     def of(cls, data: bytes, title: str, names: Iterable[str]) -> "Template":
-        encoding, known = _encoding(data), list(names)
+        encoding, known = _encoding(data), dict.fromkeys(names)
         try:
             text = data.decode(encoding, _errors(encoding))
         except UnicodeError:
             raise InputError(f"{title}: it is damaged UTF-16 text. Save it again.") from None
-        used = set()
+        used, line, done = set(), 1, 0
         for found in _PLACEHOLDER.finditer(text):
             name, form = _name(found), found[2]
-            line = text.count("\n", 0, found.start()) + 1
+            line, done = line + text.count("\n", done, found.start()), found.start()
             place = f"{title}, line {line}: {{{{{name}}}}}"
             if name not in known:
                 if not _NAME.fullmatch(name):
@@ -88,6 +88,12 @@ class Template:
             pieces += [before, number]
         text = "".join([*pieces, self.text[done:]])
         return text.encode(self.encoding, _errors(self.encoding))
+
+
+def placeholders(data: bytes) -> list[str]:
+    """The names in a file's placeholders, known or not."""
+    text = data.decode(_encoding(data), "replace")
+    return [found[1] for found in _PLACEHOLDER.finditer(text)]
 
 
 def _without_minus(before: str, *, first: bool) -> str:

@@ -1,50 +1,42 @@
-"""The small process that sees one run through: `python -m riskfield.simulators.watcher FOLDER`.
+"""The small process that sees runs through: `python -m riskfield.simulators.watcher`.
 
+It reads a run's folder from each line of its input, and answers with a line when the run is over.
 It outlives a killed driver, so the timeout still holds and the outcome still reaches the disk.
-Starting it twice is safe: the second waits for the first, and then finds the outcome.
+Giving a run to two watchers is safe: the second waits for the first, and then finds the outcome.
 """
 
+import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from threading import Thread
 
-import psutil
 from filelock import FileLock
 
+from riskfield import system
 from riskfield.simulators.job import CANCEL, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import judge
+from riskfield.simulators.processes import MARK, end_processes
 
-MARK = "RISKFIELD_RUN"  # in the environment, it finds processes that have left the run's group
+ENDED = "ended"  # its answer if the machine or the queue is ending it
+
 _POLL = 0.1
 _MOST_OUTPUT = 2**32  # bytes; a simulator stuck in a loop must not fill the disk
+_OWN_TURN = 2.0  # seconds: a queue may end the simulator a moment before it ends us
 
 
 class _Cancelled(Exception):
     pass
 
 
-def end_processes(token: str, group: int | None = None) -> None:
-    """End every process of a run."""
-    if group is not None and hasattr(os, "killpg"):
-        with suppress(OSError):
-            os.killpg(group, signal.SIGKILL)
-    for _ in range(10):  # again, in case one forked meanwhile
-        ended = False
-        for process in psutil.process_iter():
-            with suppress(psutil.Error, OSError):
-                if process.environ().get(MARK) == token:
-                    process.kill()
-                    ended = True
-        if not ended:
-            return
-        time.sleep(0.01)
+class _Ended(BaseException):
+    pass
 
 
 def _lay_out(job: Job, work: Path) -> None:
@@ -58,62 +50,88 @@ def _lay_out(job: Job, work: Path) -> None:
 
 def _attempt(job: Job, folder: Path) -> Outcome:
     _lay_out(job, folder / WORK)
-    command = [sys.executable if word == PYTHON else word for word in job.command]
+    program, *words = (sys.executable if word == PYTHON else word for word in job.command)
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
         try:
             process = subprocess.Popen(
-                command,
+                [system.located(program, folder / WORK), *words],
                 cwd=folder / WORK,
                 env={**os.environ, MARK: job.token, "PWD": str(folder / WORK)},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=errors,
-                start_new_session=True,
+                **system.APART,
             )
         except OSError as error:
-            return Outcome(reason=f"{command[0]} could not be started: {error.strerror}")
-        started = time.monotonic()
+            return Outcome(reason=f"{program} could not be started: {error.strerror}")
+        started, waiting = time.monotonic(), Thread(target=process.wait, daemon=True)
         try:
-            while process.poll() is None:
-                with suppress(subprocess.TimeoutExpired):
-                    process.wait(_POLL)
-                    break
+            waiting.start()
+            waiting.join(_POLL)
+            while waiting.is_alive():
                 if (folder / CANCEL).exists() or not folder.exists():
                     raise _Cancelled
                 if job.timeout and time.monotonic() - started > job.timeout:
                     return Outcome(reason=f"it was stopped at the timeout of {job.timeout:g} s")
                 if sum(os.fstat(log.fileno()).st_size for log in (out, errors)) > _MOST_OUTPUT:
                     return Outcome(reason=f"it was stopped after printing {_MOST_OUTPUT:,} bytes")
+                waiting.join(_POLL)
         finally:
-            end_processes(job.token, process.pid)
-            process.wait()
-    return judge(job, folder, process.returncode)
+            left = end_processes(job.token, process.pid)
+    outcome = judge(job, folder, process.returncode)
+    if outcome.lacks and left:
+        return Outcome(
+            reason=f"the command returned while {left[-1]} was still at work in the background, "
+            "and had no result yet. Make the command wait, as Abaqus does with `interactive`"
+        )
+    return outcome
 
 
 def watch(folder: Path) -> None:
     job = Job.load(folder)
+    if not system.has_locks(folder):
+        raise OSError("its disk has no file locks; name another with [run] store")
     with FileLock(folder / LOCK):
         if Outcome.load(folder, job.token) or (folder / CANCEL).exists():
             return
-        end_processes(job.token)  # of an earlier watcher that was killed
+        if (folder / WORK).exists():
+            end_processes(job.token)  # of an earlier watcher that was killed
         started = time.monotonic()
         for _ in range(job.retries + 1):
             outcome = _attempt(job, folder)
             is_bad_part = outcome.lacks and all(job.readings[n].optional for n in outcome.lacks)
             if outcome.reason is None or is_bad_part:
                 break
-        replace(outcome, seconds=time.monotonic() - started).save(folder, job.token)
+        outcome = replace(outcome, seconds=time.monotonic() - started)
+        if outcome.reason and job.queued:
+            time.sleep(_OWN_TURN)
+        outcome.save(folder, job.token)
 
 
-def _cancel(*_: object) -> None:
-    raise _Cancelled
+def _end(*_: object) -> None:
+    raise _Ended
+
+
+def _answer(text: str) -> None:
+    with suppress(OSError):  # the driver may be gone
+        os.write(1, json.dumps(text).encode() + b"\n")
+
+
+def _main() -> None:
+    for line in sys.stdin:
+        try:
+            with suppress(_Cancelled):
+                watch(Path(json.loads(line)))
+        except Exception as error:
+            _answer(str(error) or repr(error))
+        else:
+            _answer("")
 
 
 if __name__ == "__main__":
     # At a shutdown the run is not a failed one: it stays pending, and is made again.
-    signal.signal(signal.SIGTERM, _cancel)
     try:
-        with suppress(_Cancelled):
-            watch(Path(sys.argv[1]))
-    except OSError as error:
-        sys.exit(str(error))
+        with system.on_ending(_end):
+            _main()
+    except _Ended:
+        _answer(ENDED)

@@ -1,12 +1,13 @@
 """Whether the stored runs come from the study's model. Runs of two models never mix silently."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from riskfield.errors import InputError, listed
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.program import changes
-from riskfield.study.store import Store
+from riskfield.study.store import DATABASE, Store
 
 _START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
 
@@ -14,7 +15,8 @@ _START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
 def _fits(trials: Sequence[Trial], problem: Problem) -> bool:
     """Whether the runs have the simulated factors, and nothing that the study does not name."""
     known = {*problem.factors, *problem.conditions.settings(0)}
-    return all({*problem.simulated.names} <= trial.point.keys() <= known for trial in trials)
+    needed = {*problem.simulated.names}
+    return all(needed <= trial.point.keys() <= known for trial in trials)
 
 
 def check_factors(store: Store, problem: Problem) -> None:
@@ -48,3 +50,12 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
     check_factors(store, problem)
     if model:
         store.set_fact("model", model)
+
+
+def check_moved(home: Path, store: Path) -> None:
+    """Runs that were stored beside the study file must not be forgotten, and paid for again."""
+    if (home / DATABASE).exists() and not (store / DATABASE).exists():
+        raise InputError(
+            f"run.store: the study's runs are in {home}, and {store} has none. Move the contents "
+            "of the first folder into the second."
+        )

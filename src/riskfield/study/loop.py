@@ -29,6 +29,7 @@ class Progress:
     pending: int
     seconds: float
     step: Step | None
+    waiting: int = 0  # jobs in a queue
 
 
 @dataclass
@@ -149,4 +150,5 @@ class Loop:
             trials, history = self.store.trials(), self.history()
             count = Counter("done" if self.is_bad_part(t) else t.status for t in trials)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
-            self.progress(Progress(count["done"], count["failed"], count["pending"], seconds, step))
+            done, failed, pending = count["done"], count["failed"], count["pending"]
+            self.progress(Progress(done, failed, pending, seconds, step, self.pool.waiting))

@@ -81,7 +81,10 @@ def _written_out(problem: Problem) -> dict[str, list[str]]:
 
 def settled_by(problem: Problem, table: Table) -> Problem:
     """The problem as the table shows it: which factors were simulated, and what is a formula."""
-    present = {*table.columns, *table.labels}
+    problem, present = (
+        problem.among([*table.columns, *table.labels]),
+        {*table.columns, *table.labels},
+    )
     formulas = {name: formula.text for name, formula in problem.formulas.named.items()}
     for name, parts in _written_out(problem).items():
         if name not in present and not set(parts) <= {*present, *problem.factors, *formulas}:

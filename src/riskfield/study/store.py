@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from riskfield.errors import Fault, InputError
 from riskfield.findings.record import Step, Trial
+from riskfield.system import has_locks
 
 DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
 
@@ -84,6 +85,12 @@ class Store:
         try:
             if self.folder:
                 self.folder.mkdir(parents=True, exist_ok=True)
+            if self.folder and not self._depth and not has_locks(self.folder):
+                raise InputError(
+                    f"{self}: this disk has no file locks, as on Lustre without `flock` and some "
+                    "NFS mounts, so two drivers could not be kept apart. Keep the runs on another "
+                    'disk: write store = "/a/folder/there" under [run].'
+                )
             held = self._lock.acquire() if self._lock else nullcontext()
         except Timeout:
             raise InputError(

@@ -27,7 +27,7 @@ from riskfield.simulators.choice import open_pool
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import Needed, Simulate
-from riskfield.simulators.program import Program
+from riskfield.simulators.program import Program, loaded
 from riskfield.study import identity, remarks, telling, tryout
 from riskfield.study.assess import checked_seed
 from riskfield.study.loop import Loop, Progress
@@ -75,7 +75,8 @@ class Study:
         self._model: dict[str, str] | None = None
         self._driving = ""  # the kind of simulator, while `run` lasts
         self._stopped: tuple[list[Trial], str] | None = None
-        if problem.withheld and (stored := self.trials):
+        is_open = problem.withheld or any("*" in name for name in problem.factors)
+        if is_open and (stored := self.trials):
             self._simulate(stored[0].point)
         if runs is not None:
             self.tell_table(runs)
@@ -91,7 +92,8 @@ class Study:
         max_risk: float | None = None,
     ) -> "Study":
         """The study of a study file, with its stored runs, simulator and `[run]` settings."""
-        file = StudyFile.load(path)
+        file = loaded(path)
+        identity.check_moved(file.home, file.store_path)
         study = cls(
             file.problem,
             seed=seed,
@@ -109,8 +111,9 @@ class Study:
         return study
 
     def _simulate(self, names: Iterable[str]) -> None:
-        """Give the simulator these factors, though formulas use them too."""
-        search, problem = self._search, self.problem.simulating(names)
+        """The simulator gets these factors: as members of groups, or though formulas use them."""
+        names = list(names)
+        search, problem = self._search, self.problem.among(names).simulating(names)
         if problem is not self.problem:
             self.problem = problem
             self._search = Search(

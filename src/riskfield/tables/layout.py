@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from riskfield.errors import InputError, listed, suggestion
 from riskfield.tables.limits import MOST_ROWS, too_large
-from riskfield.tables.names import Header, Wanted, descriptions, split_unit
+from riskfield.tables.names import Header, Wanted, bare, descriptions
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.rows import UNNAMED, Cell, Row, is_comment, width_of
 from riskfield.tables.sheets import SPACES, WIDE_SPACES
@@ -145,7 +145,7 @@ class Body:
         header = self.start.header
         used = {index for hits in header.match(self.wanted).values() for index in hits}
         return {
-            _bare(title): [cells[index] if index < len(cells) else "" for cells in self.whole]
+            bare(title): [cells[index] if index < len(cells) else "" for cells in self.whole]
             for index, title in enumerate([header.titles[0] or UNNAMED, *header.titles[1:]])
             if title and index not in used
         }
@@ -177,18 +177,12 @@ def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
     return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
 
 
-def _bare(title: str) -> str:
-    """A title without its unit. Brackets that touch the name, as in V(out), are part of it."""
-    name = split_unit(title)[0]
-    return title if title.startswith(name + "(") else name
-
-
 def _missing(
     place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]
 ) -> InputError:
     used = {index for hits in found.values() for index in hits}
     use = f", which {want.origin} uses and does not define" if want.origin else ""
-    free = [_bare(t)[:60] for i, t in enumerate(header.titles) if t and i not in used]
+    free = [bare(t)[:60] for i, t in enumerate(header.titles) if t and i not in used]
     if not "".join(free).isprintable() or "\ufffd" in "".join(free):
         return InputError(
             f"{place}: no column is named {want.sought!r}, and the names cannot be read. Save the "

@@ -4,7 +4,7 @@ from riskfield.errors import InputError
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 2_000_000
-MOST_COLUMNS = 5_000
+MOST_COLUMNS = 6_000  # the most factors, and room for their responses
 MOST_LINE_BYTES = 1_000_000
 MOST_UNPACKED_BYTES = 500_000_000
 MOST_WORKBOOK_CELLS = 20_000_000  # in the rectangle round a sheet's used cells

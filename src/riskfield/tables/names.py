@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 COMMENT_MARKS = ("#", "%", "//", "!", "*")
@@ -42,6 +43,23 @@ def folded(text: str) -> str:
     return tidy(text).casefold()
 
 
+def members(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that fit a pattern, in which `*` is any text. One that is the same stands alone."""
+    names, parts = list(names), folded(pattern).split("*")
+    same = [name for name in names if folded(name) == folded(pattern)]
+    return same or [name for name in names if len(parts) > 1 and _fits(parts, folded(name))]
+
+
+def _fits(parts: list[str], name: str) -> bool:
+    first, *middle, last = parts
+    at, end = len(first), len(name) - len(last)
+    for part in middle:
+        if (at := name.find(part, at, max(end, 0))) < 0:
+            return False
+        at += len(part)
+    return at <= end and name.startswith(first) and name.endswith(last)
+
+
 def split_unit(text: str) -> tuple[str, str]:
     """`R [ohm]` as (`R`, `ohm`)."""
     found = _UNIT.fullmatch(text) if len(text) < _LONGEST_NAME else None
@@ -75,17 +93,37 @@ class Header:
     def match(self, wanted: Sequence[Wanted]) -> dict[str, dict[int, str]]:
         """For each name that is found, its columns with their units. More than one is a clash."""
         keys = [folded(want.sought) for want in wanted]
-        found = {}
+        found, counts = {}, Counter(keys)
         for want, key in zip(wanted, keys, strict=True):
             hits = self._spellings.get(key, {})
-            if hits and keys.count(key) > 1:  # the study tells these names apart by case alone
+            if not hits and want.role == "factor" and "*" in key:  # a group, by its first member
+                hits = self._spellings.get(next(iter(members(key, self._spellings)), ""), {})
+            if hits and counts[key] > 1:  # the study tells these names apart by case alone
                 hits = {i: hit for i, hit in hits.items() if hit[0] == tidy(want.sought)}
             if hits:
                 found[want.name] = {index: unit for index, (_, unit) in hits.items()}
         # `V(out)` belongs to the name `V(out)`, not also to a name `V` with a unit.
-        whole = {i for i, title in enumerate(self.titles) if title.casefold() in keys}
+        whole = {i for i, title in enumerate(self.titles) if title.casefold() in counts}
         for name, key in zip((want.name for want in wanted), keys, strict=True):
             for index in whole & found.get(name, {}).keys():
                 if self.titles[index].casefold() != key != self.cells[index].casefold():
                     del found[name][index]
         return {name: hits for name, hits in found.items() if hits}
+
+
+def one_by_one(wanted: Sequence[Wanted], headers: Iterable[Header]) -> list[Wanted]:
+    """With each group of factors replaced by the columns that fit it and nothing before it."""
+    names = [bare(title) for header in headers for title in header.titles if title]
+    taken, found = {folded(want.sought) for want in wanted if "*" not in want.sought}, []
+    for want in wanted:
+        is_group = want.role == "factor" and "*" in want.name and not want.heading
+        own = members(want.name, (n for n in names if folded(n) not in taken)) if is_group else []
+        taken.update(map(folded, own))
+        found += [replace(want, name=name) for name in dict.fromkeys(own)] or [want]
+    return found
+
+
+def bare(title: str) -> str:
+    """A title without its unit. Brackets that touch the name, as in V(out), are part of it."""
+    name = split_unit(title)[0]
+    return title if title.startswith(name + "(") else name

@@ -14,7 +14,7 @@ from riskfield.tables import joining
 from riskfield.tables.columns import Column, settle
 from riskfield.tables.dummies import dummies
 from riskfield.tables.layout import Body
-from riskfield.tables.names import Wanted, split_unit
+from riskfield.tables.names import Wanted, one_by_one, split_unit
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.options import TableOptions
 from riskfield.tables.sheets import open_sheets
@@ -39,6 +39,7 @@ def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> 
         for one in sources:  # a pipe or a workbook stays open until its rows are read
             sheets = stack.enter_context(open_sheets(one, options, names))
             starts.append(find_start(sheets, wanted, options.header))
+        wanted = one_by_one(wanted, (start.header for start in starts))
         return (
             _read(starts[0], wanted, options)
             if len(starts) == 1

@@ -13,7 +13,7 @@ from itertools import islice
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from riskfield.errors import InputError, suggestion
 from riskfield.tables import hspice, ltspice, workbook
@@ -94,7 +94,7 @@ def _bytes_of(source: str | PathLike[str], title: str) -> Iterator[BinaryIO]:
         while chunk := stream.read(2**20):
             if copy.write(chunk) and copy.tell() > MOST_BYTES:
                 raise too_large(title, MOST_BYTES, "bytes")
-        yield copy
+        yield cast("Any", copy)  # on Windows it is a wrapper
 
 
 def _lines(stream: BinaryIO, encoding: str, title: str) -> Iterator[Line]:

@@ -13,12 +13,13 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from riskfield.errors import InputError
+from riskfield.system import limit_memory
 from riskfield.tables import limits
 from riskfield.tables.limits import too_large
 
@@ -133,11 +134,7 @@ def _convert(folder: Path, title: str) -> list[str]:
 
 
 def _main() -> None:
-    with suppress(ImportError, ValueError):  # Windows has no such limit; a lower one may be set
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+    limit_memory(_MOST_MEMORY)
     try:
         print(json.dumps(_convert(Path(sys.argv[1]), sys.argv[2])))
     except InputError as error:

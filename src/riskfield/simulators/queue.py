@@ -1,0 +1,170 @@
+"""Jobs in a queue system, each of which is a Dask worker.
+
+dask-jobqueue writes the job scripts and starts the scheduler. The jobs are submitted from here,
+since its own scaling loses a refusal inside an event loop.
+"""
+
+import asyncio
+import itertools
+import logging
+import re
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from riskfield.errors import Fault, InputError, counted
+from riskfield.problem.schema import ClusterEntry
+from riskfield.simulators import walltime
+
+# Each system's class in dask-jobqueue, and a command that lists the user's unfinished jobs.
+_SYSTEMS = {
+    "slurm": ("SLURMCluster", "squeue --noheader --me --format=%i"),
+    "pbs": ("PBSCluster", "qstat"),
+    "lsf": ("LSFCluster", "bjobs"),
+    "sge": ("SGECluster", "qstat"),
+}
+_PASSING = re.compile(
+    r"timed? ?out|temporar|try again|unable to contact|cannot connect|connection re|not responding"
+    r"|max\w*submit|maximum number of jobs|job limit|threshold reached",
+    re.IGNORECASE,
+)
+_LOOPBACK = "127.0.0.1:0"
+_LIST_EVERY = 10.0  # seconds: a queue's controller is everyone's
+_FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 120.0  # seconds before a submission is tried again
+_MOST_STILLBORN = 3  # rounds of jobs in a row that end before their workers are seen
+_log = logging.getLogger(__name__)
+
+
+def library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(
+            f"Running on a cluster needs {name}. Install riskfield with its `cluster` extra."
+        ) from None
+
+
+class Queue:
+    """It keeps so many jobs waiting or running. `home` must be a folder that the nodes see.
+
+    `need` is the longest that a run may take, if there is a timeout.
+    """
+
+    def __init__(self, entry: ClusterEntry, jobs: int, need: float | None, home: Path) -> None:
+        self._system, self._wanted = str(entry.system), jobs
+        self._logs = home.absolute() / "queue"
+        options = {"cores": 1, "memory": "2GB", "processes": 1, "nanny": False, **entry.options}
+        if need and "walltime" not in options:
+            options["walltime"] = walltime.derived(need, self._system)
+        make = getattr(library("dask_jobqueue"), _SYSTEMS[self._system][0])
+        usual = library("dask").config.get(f"jobqueue.{self._system}.walltime")
+        self.walltime = walltime.seconds_of(options.get("walltime", usual), self._system)
+        walltime.last_start(self.walltime, need or 0)
+        self._logs.mkdir(parents=True, exist_ok=True)
+        self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=self._logs)
+        closed = {"dashboard": False, "dashboard_address": _LOOPBACK}
+        options["scheduler_options"] = closed | options.get("scheduler_options", {})
+        own = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", _LOOPBACK]
+        options["worker_extra_args"] = [*options.get("worker_extra_args", []), *own]
+        defaults = {"log_directory": str(self._logs), "shared_temp_directory": self._keys.name}
+        if entry.secure:
+            library("cryptography")
+            defaults["security"] = library("distributed").Security.temporary()
+        try:
+            self.cluster = make(**defaults | options)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"cluster.options: dask-jobqueue refused them: {error}") from None
+        self._jobs: dict[str, Any] = {}  # by their workers' names
+        self._seen: set[str] = set()
+        self._names = (f"job-{number}" for number in itertools.count(1))
+        self._next_list = self._next_try = time.monotonic()
+        self._pause, self._stillborn = _FIRST_PAUSE, 0
+        self.waiting, self.excuse = 0, ""
+
+    def check_installed(self) -> None:
+        if not shutil.which(submit := self.cluster.job_cls.submit_command):
+            raise InputError(f"cluster.system: {submit} was not found. Run on a login node.")
+
+    def tend(self, workers: Collection[str]) -> None:
+        """Replace the jobs that have ended, given the names of the workers that are there."""
+        self._seen |= self._jobs.keys() & {*workers}
+        if any(name in self._jobs for name in workers):
+            self._stillborn = 0
+        self._cancel([name for name in self._jobs if name in self._seen and name not in workers])
+        if time.monotonic() > self._next_list:
+            self._next_list = time.monotonic() + _LIST_EVERY
+            self._forget_stillborn(bool(workers))
+        if len(self._jobs) < self._wanted and time.monotonic() >= self._next_try:
+            self._submit()
+        self.waiting = len(self._jobs.keys() - self._seen)
+
+    def _forget_stillborn(self, any_works: bool) -> None:
+        unseen = {name: job.job_id for name, job in self._jobs.items() if name not in self._seen}
+        with suppress(FileNotFoundError, subprocess.SubprocessError):
+            words = _SYSTEMS[self._system][1].split()
+            if not unseen:
+                return
+            listing = subprocess.check_output(words, stderr=subprocess.DEVNULL, timeout=60)
+            alive = re.findall(r"\d+", listing.decode(errors="replace"))
+            if gone := [name for name, id_ in unseen.items() if id_ not in alive]:
+                self._stillborn += not any_works
+                self._cancel(gone)
+        if self._stillborn >= _MOST_STILLBORN:
+            raise Fault(
+                f"The {self._system} jobs keep ending before their workers start. "
+                f"{self._last_words()} Each node needs this Python, and must see this folder and "
+                "reach this machine. No stored run is lost."
+            )
+
+    def _last_words(self) -> str:
+        logs = [path for path in self._logs.iterdir() if path.is_file() and path.stat().st_size]
+        if not logs:
+            return f"They left no log in {self._logs}."
+        last = max(logs, key=lambda path: path.stat().st_mtime)
+        words = last.read_text(errors="replace").strip().rpartition("\n")[2]
+        return f"{last} ends with: {words[:300]}."
+
+    def _submit(self) -> None:
+        while len(self._jobs) < self._wanted:
+            spec, name = self.cluster.new_spec, next(self._names)
+            job = spec["cls"](self.cluster.scheduler_address, name=name, **spec["options"])
+            self._jobs[name] = job  # first, so that Ctrl-C leaves none behind
+            try:
+                self.cluster.sync(job.start)
+            except (RuntimeError, ValueError) as error:
+                del self._jobs[name]
+                self._refused(" ".join(str(error).rpartition("stderr:")[2].split()) or str(error))
+                return
+        self._pause, self.excuse = _FIRST_PAUSE, ""
+
+    def _refused(self, words: str) -> None:
+        if not _PASSING.search(words):
+            raise InputError(
+                f"The {self._system} queue refused the job: {words}. Mend `options` under "
+                "[cluster]. No stored run is lost."
+            )
+        if not self.excuse:
+            taken = counted(len(self._jobs), "job")
+            _log.warning("The queue took %s, and then said: %s. Trying again.", taken, words)
+        self._next_try, self.excuse = time.monotonic() + self._pause, words
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+    def _cancel(self, names: Collection[str]) -> None:
+        async def all_at_once(jobs: list[Any]) -> None:
+            await asyncio.gather(*(job.close() for job in jobs), return_exceptions=True)
+
+        if names:
+            self.cluster.sync(all_at_once, [self._jobs.pop(name) for name in list(names)])
+
+    def close(self) -> None:
+        try:
+            self._cancel(self._jobs)
+            self.cluster.close()
+        finally:
+            self._keys.cleanup()
