@@ -21,7 +21,7 @@ from riskfield.study.assess import assess
 from riskfield.study.result import Result
 from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
-from riskfield.study.tryout import try_nominal
+from riskfield.study.tryout import confirm_rewriting, try_nominal
 from riskfield.tables.writer import check_writable, write_file
 
 
@@ -50,7 +50,7 @@ def check(path: Path) -> None:
     file = loaded(path)
     print(text.problem(file.problem), flush=True)
     remark([], question.of_problem(file.problem))
-    if file.entry.simulator is None:
+    if file.simulator is None:
         return
     outcome, folder = try_nominal(file)
     trial = ended(Trial(0, {}, "told"), outcome)
@@ -74,6 +74,9 @@ def check(path: Path) -> None:
         "\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)), flush=True
     )
     remark([], remarks.warnings(file.problem, [trial], []))
+    if file.problem.netlist:
+        confirm_rewriting(file)
+        print("\nWith every draw off its nominal, the rewritten deck gives the original's results.")
 
 
 def assessed(

@@ -16,6 +16,8 @@ _POINTS = 2**14
 
 
 def of_problem(problem: Problem) -> Iterator[Notice]:
+    if problem.netlist:
+        yield from problem.netlist.warnings()
     for name, law in zip(problem.space.names, problem.space.marginals, strict=True):
         if law.distinct and law.distinct <= min(_FEW_VALUES, (law.samples or 0) / 2):
             yield Notice(
@@ -72,6 +74,8 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 
 
 def notes(estimate: Estimate) -> Iterator[Notice]:
+    if estimate.problem.netlist:
+        yield from estimate.problem.netlist.notes()
     if lone := [name for name in estimate.problem.factors if "*" in name]:
         yield Notice(
             "one_factor", f"{listed(lone)} is one factor. To make a group, give it a count."

@@ -11,6 +11,7 @@ from riskfield.arrays import Array
 from riskfield.errors import InputError, require_choice
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.kit import draws_of, read_netlist
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.schema import FactorEntry, Percent, StudyEntry
 from riskfield.problem.source import Source
@@ -41,6 +42,11 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
                 raise InputError(f"{min(twice)} is given twice. Rename one, or lower the count.")
             factors |= dict.fromkeys(own, distribution(name, factor, source.path.parent, table))
             entries |= own
+    netlist = None
+    if entry.netlist:
+        with source.at("netlist"):
+            netlist = read_netlist(source.path.parent, entry.netlist, factors, entry.conditions)
+            factors |= draws_of(netlist, factors)
     readings = entry.simulator.responses if entry.simulator else {}
     responses = {
         name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
@@ -59,13 +65,15 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             conditions=entry.conditions,
             formulas=entry.formulas,
             samples={name: f.samples for name, f in entries.items() if f.samples},
-            simulated=[name for name, factor in entries.items() if factor.simulated],
+            simulated=[name for name, factor in entries.items() if factor.simulated]
+            + ([*netlist.uses, *netlist.draws] if netlist else []),
             responses=responses,
             units={name: factor.unit for name, factor in entries.items()},
             title=entry.title,
             seed=entry.seed,
             table=table,
             locate=source.locate,
+            netlist=netlist,
         )
     for name in table.columns:
         with source.at("table", "columns", name):

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, placed, require_whole, suggestion
+from riskfield.netlist.netlist import Netlist
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
@@ -52,6 +53,7 @@ class Problem:
         seed: int = 0,
         table: TableOptions | None = None,
         locate: Callable[[str], str] = str,
+        netlist: Netlist | None = None,
     ) -> None:
         _check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
@@ -62,7 +64,7 @@ class Problem:
         self.conditions = Conditions.of(conditions or {}, constants)
         self.specs: Mapping[str, Spec] = dict(specs)
         self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
-        self._locate = locate
+        self._locate, self.netlist = locate, netlist
         self.title, self.seed, self.table = title, seed, table or TableOptions()
 
         given = [*factors, *self.conditions.names]

@@ -301,6 +301,15 @@ class SimulatorEntry(Section):
     keep_folders: bool = False
 
 
+class NetlistEntry(Section):
+    synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
+
+    file: str
+    vary: Annotated[Literal["both", "process", "mismatch"], Word] = "both"
+    only: Texts = []
+    once: bool | Texts | None = None
+
+
 class RunEntry(Section):
     budget: Annotated[int, Field(ge=1)] | None = None
     precision: Share | None = None
@@ -333,13 +342,14 @@ class StudyEntry(Section):
 
     title: str = ""
     seed: Annotated[int, Field(ge=0)] = 0
-    factors: Annotated[dict[str, FactorEntry], BeforeValidator(FactorEntry.named)]
+    factors: Annotated[dict[str, FactorEntry], BeforeValidator(FactorEntry.named)] = {}
     specs: Annotated[dict[str, SpecEntry], BeforeValidator(Quantity.named)]
     correlations: Annotated[
         list[CorrelationEntry], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
     ] = []
     conditions: Annotated[Any, BeforeValidator(_conditions)] = None
     formulas: dict[str, str] = {}
+    netlist: NetlistEntry | None = None
     table: TableEntry | None = None
     simulator: SimulatorEntry | None = None
     run: RunEntry | None = None

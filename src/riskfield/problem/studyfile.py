@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskfield.problem.building import build, counted_names
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import FactorEntry, RunEntry, StudyEntry
+from riskfield.problem.schema import FactorEntry, RunEntry, SimulatorEntry, StudyEntry
 from riskfield.problem.source import Source, read_entry
 from riskfield.tables.names import members
 
@@ -26,6 +26,21 @@ class StudyFile:
     @property
     def run(self) -> RunEntry:
         return self.entry.run or RunEntry()
+
+    @property
+    def simulator(self) -> SimulatorEntry | None:
+        """A netlist needs none: it is run in ngspice."""
+        given, netlist = self.entry.simulator, self.entry.netlist
+        if netlist is None or (given and given.command):
+            return given
+        command = ["ngspice", "-b", self.deck]
+        return (given or SimulatorEntry()).model_copy(update={"command": command})
+
+    @property
+    def deck(self) -> str:
+        """The netlist's name in a run's folder."""
+        given = Path(os.path.normpath(self.entry.netlist.file if self.entry.netlist else ""))
+        return given.name if given.is_absolute() or ".." in given.parts else given.as_posix()
 
     def factor(self, name: str) -> FactorEntry | None:
         """The entry of a factor, or of the group that it belongs to."""

@@ -28,7 +28,7 @@ from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import MOST_WORKERS, Pending
 from riskfield.simulators.processes import GRACE
 from riskfield.simulators.program import Program
-from riskfield.simulators.queue import Queue, library
+from riskfield.simulators.queue import Queue, credentials, library
 from riskfield.simulators.walltime import last_start
 from riskfield.system import on_ending
 
@@ -73,19 +73,18 @@ def _task(job: Job, shared: str, last_start: float) -> tuple[Outcome | None, Fil
 
 def _credentials(entry: ClusterEntry, folder: Path) -> Any:
     """For a scheduler of the user's own. With none given, Dask's own settings apply."""
-    names = {"ca_file": entry.ca_file, "cert_file": entry.cert_file, "key_file": entry.key_file}
-    paths = {key: folder / Path(name).expanduser() for key, name in names.items() if name}
-    for key in names if paths else ():
-        if key != "key_file" if key not in paths else not paths[key].is_file():
-            raise InputError(f"cluster.{key}: name a PEM file that exists, or remove all three.")
-    if not paths:
+    if not (entry.ca_file or entry.cert_file or entry.key_file):
         return None
-    return library("distributed").Security(
-        require_encryption=True,
-        tls_ca_file=str(paths["ca_file"]),
-        tls_client_cert=str(paths["cert_file"]),
-        tls_client_key=str(paths.get("key_file", paths["cert_file"])),
-    )
+    names = {
+        "ca_file": entry.ca_file,
+        "cert_file": entry.cert_file,
+        "key_file": entry.key_file or entry.cert_file,
+    }
+    paths = {key: folder / Path(name or "").expanduser() for key, name in names.items()}
+    for key, path in paths.items():
+        if not path.is_file():
+            raise InputError(f"cluster.{key}: name a PEM file that exists, or remove all three.")
+    return credentials(paths["ca_file"], paths["cert_file"], paths["key_file"])
 
 
 def _evidence(folder: Path) -> Files:

@@ -12,16 +12,19 @@ from typing import Any
 
 from riskfield import system
 from riskfield.errors import InputError, listed, require_choice
+from riskfield.netlist.netlist import SETTINGS
 from riskfield.problem.schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, habits
+from riskfield.simulators.deck import Deck
 from riskfield.simulators.job import PYTHON, Job, Reading
 from riskfield.simulators.templates import Template, placeholders
 from riskfield.tables.units import is_rise, prefixed
 
 MOST_BYTES = 200_000_000  # of files that go with every run
 _OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "
-_SETTINGS = (".spiceinit", "spice.rc")  # ngspice reads one from the folder that it starts in
+_OF_A_NETLIST = "the netlist's "
+_WHERE = "in the command, or in a file that is listed under `templates`."
 _MOST_ROUNDINGS = 3
 
 
@@ -36,10 +39,11 @@ class Program:
     files: dict[str, tuple[bytes, int]]  # templates too, unfilled
     readings: dict[str, Reading]
     uses: set[str]  # the names that it is seen to need
+    deck: Deck | None = None
 
     @classmethod
     def of(cls, study: StudyFile) -> "Program":
-        entry, at = study.entry.simulator, study.source.at
+        entry, at = study.simulator, study.source.at
         if entry is None or bool(entry.command) == bool(entry.python):
             raise study.source.error(
                 ("simulator",),
@@ -50,18 +54,25 @@ class Program:
         factors = [*problem.factors, *problem.conditions.settings(0)]
         with at("simulator", "templates"):
             unfilled = _gathered(folder, entry.templates)
+            unfilled.pop(study.deck, None)
             templates = {k: Template.of(data, k, factors) for k, (data, _) in unfilled.items()}
+        with at("netlist"):
+            deck = problem.netlist and Deck.of(problem.netlist, study.deck, factors)
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if _is_local(folder, word)]
         with at("simulator", "files"):
             files = _gathered(folder, [*entry.files, *named]) | unfilled
             if entry.command:
                 files = _settings(folder, [*entry.templates, *named]) | files
+            if deck:
+                files = {name: file for name, file in files.items() if name != deck.name}
+                files |= {SETTINGS[0]: (deck.netlist.settings, 0o644)}
         with at("simulator", "python" if entry.python else "command"):
             files |= _python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
             command = [Template.of(os.fsencode(word), "it", factors) for word in words]
             used = {name for part in (*command, *templates.values()) for name in part.factors}
+            used |= {*deck.netlist.uses, *deck.netlist.found} if deck else set()
             if entry.python:
                 used = _looked_up(files, problem.withheld)
             needed = [*problem.factors, *problem.conditions.names]
@@ -69,9 +80,9 @@ class Program:
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
-                    "in the command, or in a file that is listed under `templates`."
+                    + ("in the deck, or name it as a top-level .param." if deck else _WHERE)
                 )
-        return cls(entry, folder, command, templates, files, _readings(study, entry), used)
+        return cls(entry, folder, command, templates, files, _readings(study, entry), used, deck)
 
     def check_installed(self) -> None:
         """Refuse a command that this machine does not have."""
@@ -96,6 +107,10 @@ class Program:
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
         for name, (data, _) in self.files.items():
             marks[name] = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+        if self.deck:
+            netlist = self.deck.netlist
+            marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
+            marks["the netlist"] = netlist.path.name
         for name, reading in self.readings.items():
             marks[_READING + name] = json.dumps([reading.pattern, reading.file])
             is_base = (prefixed(reading.unit) or "?")[0] == ""
@@ -104,10 +119,10 @@ class Program:
 
     def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest point that every placeholder can write exactly."""
-        written = dict(point)
+        written, decks = dict(point), [self.deck.template(point)] if self.deck else []
         for _ in range(_MOST_ROUNDINGS):
             before = written
-            for part in (*self.command, *self.templates.values()):
+            for part in (*self.command, *self.templates.values(), *decks):
                 written = part.rounded(written)
             if written == before:
                 break
@@ -118,6 +133,8 @@ class Program:
         entry, files = self.entry, dict(self.files)
         for name, template in self.templates.items():
             files[name] = template.filled(point, padded=padded), files[name][1]
+        if self.deck:
+            files[self.deck.name] = self.deck.filled(point), 0o644
         patterns = habits.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
@@ -157,9 +174,14 @@ def loaded(path: str | os.PathLike[str]) -> StudyFile:
 
 
 def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
-    """The parts in which two fingerprints differ. A spec that comes or goes changes no model."""
+    """The parts in which two fingerprints differ.
+
+    A spec that comes or goes changes no model, and nor does a corner with files of its own.
+    """
     parts = (
-        p for p in {**old, **new} if not p.startswith(_OF_A_RESPONSE) or (p in old and p in new)
+        p
+        for p in {**old, **new}
+        if not p.startswith((*_OF_A_RESPONSE, _OF_A_NETLIST)) or (p in old and p in new)
     )
     return [part for part in parts if old.get(part) != new.get(part)]
 
@@ -204,7 +226,7 @@ def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
 def _settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
     """ngspice's settings from beside the study file, or else from beside a deck."""
     homes = [Path(), *(Path(deck).parent for deck in decks)]
-    paths = (home / name for home in homes for name in _SETTINGS)
+    paths = (home / name for home in homes for name in SETTINGS)
     found = next((path for path in paths if (folder / path).is_file()), None)
     if found is None:
         return {}

@@ -50,6 +50,24 @@ def library(name: str) -> Any:
         ) from None
 
 
+def credentials(authority: Path, certificate: Path, key: Path) -> Any:
+    """Dask's settings for TLS, with one certificate in every role."""
+    files = {"tls_ca_file": str(authority)}
+    for role in ("client", "scheduler", "worker"):
+        files |= {f"tls_{role}_cert": str(certificate), f"tls_{role}_key": str(key)}
+    return library("distributed").Security(require_encryption=True, **files)
+
+
+def _temporary_credentials(folder: Path) -> Any:
+    """In files for the workers, which only the user can read."""
+    library("cryptography")
+    made = library("distributed").Security.temporary()
+    for name, text in (("cert.pem", made.tls_ca_file), ("key.pem", made.tls_worker_key)):
+        (folder / name).touch(0o600)
+        (folder / name).write_text(text)
+    return credentials(folder / "cert.pem", folder / "cert.pem", folder / "key.pem")
+
+
 class Queue:
     """It keeps so many jobs waiting or running. `home` must be a folder that the nodes see.
 
@@ -72,10 +90,9 @@ class Queue:
         options["scheduler_options"] = closed | options.get("scheduler_options", {})
         own = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", _LOOPBACK]
         options["worker_extra_args"] = [*options.get("worker_extra_args", []), *own]
-        defaults = {"log_directory": str(self._logs), "shared_temp_directory": self._keys.name}
+        defaults: dict[str, Any] = {"log_directory": str(self._logs)}
         if entry.secure:
-            library("cryptography")
-            defaults["security"] = library("distributed").Security.temporary()
+            defaults["security"] = _temporary_credentials(Path(self._keys.name))
         try:
             self.cluster = make(**defaults | options)
         except (TypeError, ValueError) as error:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from riskfield.errors import InputError, suggestion
@@ -55,7 +56,7 @@ class Template:
             used.add((name, form or ""))
         return cls(text, encoding, frozenset(used))
 
-    @property
+    @cached_property
     def factors(self) -> set[str]:
         return {name for name, _ in self.forms}
 
@@ -63,7 +64,7 @@ class Template:
         """The point as the simulator reads it from this template."""
         read = dict(point)
         for name, form in sorted(self.forms):
-            if isinstance(value := read[name], float):
+            if isinstance(value := read.get(name), float):
                 read[name] = float(_written(value, form))
         return read
 

@@ -279,7 +279,7 @@ class Study:
             return self._result(self.trials, None)
         seconds = _seconds_left(_first(deadline, given.deadline, math.inf))
         workers, scheduler = _first(workers, given.workers), scheduler or given.scheduler
-        simulator = self._file and self._file.entry.simulator
+        simulator = self._file and self._file.simulator
         keep_folders = bool(simulator and simulator.keep_folders)
         if simulate is None and self._file:
             Program.of(self._file)  # a faulty deck must be named before a changed one is

@@ -1,0 +1,214 @@
+"""The deck and each subcircuit, as definitions and as cards with their random calls taken over."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from riskfield.netlist.calls import RANDOM, Macro, marked, pasted, taken_over
+from riskfield.netlist.fields import NAME, Field, fields, unwrapped
+from riskfield.netlist.lines import Line
+from riskfield.netlist.values import number
+from riskfield.tables.names import members
+
+BRANCHES = (".if", ".elseif")
+
+_DEFINES = (".param", ".parameters", ".func")
+_BIN = re.compile(r"\.\d+$")
+_NOISE = re.compile(r"\b(trnoise|trrandom|sgauss|sunif|rnd)\s*\(", re.I)
+_VALUE_FOURTH = "rclvi"  # elements whose fourth word may be a bare parameter
+
+
+@dataclass(frozen=True)
+class Dialect:
+    once: Collection[str]  # patterns of top-level macros to draw once
+    clamps: bool
+    slots: Iterator[int] = field(default_factory=itertools.count)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A random call in a definition. Each instance makes a draw for it."""
+
+    owner: str  # an element or a model; a parameter has none
+    key: str
+    law: str
+    origin: str  # the top-level macro that it came from, if any
+    kind: str  # param, model, instance or element
+
+
+@dataclass(frozen=True)
+class Card:
+    line: Line
+    text: str
+    values: list[tuple[str, str]]  # each expression, with its key
+    words: list[str]  # the bare ones, in lower case
+
+
+class Block:
+    """A subcircuit's definition, or with no `head` the deck. It is read only once it is used."""
+
+    def __init__(self, head: Line | None, parent: "Block | None", dialect: Dialect) -> None:
+        self.head, self.parent, self._dialect = head, parent, dialect
+        self.lines: list[Line] = []
+        self.blocks: dict[str, Block] = {}
+        self.control: list[Line] = []
+        self.slots: dict[str, Slot] = {}
+        self._symbols: dict[tuple[str, str], str] = {}
+        self._cards: dict[Line, Card] = {}
+        self._params: dict[str, str] = {}
+
+    @classmethod
+    def of(cls, lines: Iterable[Line], dialect: Dialect) -> "Block":
+        top = block = cls(None, None, dialect)
+        in_control = False
+        for line in lines:
+            if in_control or line.word == ".control" or line.word.startswith("*#"):
+                in_control = line.word == ".control" or (in_control and line.word != ".endc")
+                top.control.append(line)
+            elif line.word == ".subckt":
+                block = cls(line, block, dialect)
+                assert block.parent
+                block.parent.blocks.setdefault([*line.raw[:300].lower().split(), ""][1], block)
+            elif line.word != ".ends":
+                block.lines.append(line)
+            elif block.parent:
+                block = block.parent
+            else:
+                raise line.error("this .ends has no .subckt. Remove it.")
+        if block.head:
+            raise block.head.error("this .subckt has no .ends. Add one.")
+        return top
+
+    def subcircuit(self, name: str) -> "Block | None":
+        return self.blocks.get(name) or (self.parent.subcircuit(name) if self.parent else None)
+
+    @cached_property
+    def body(self) -> list[Line]:
+        return [line for line in self.lines if line.word not in _DEFINES]
+
+    @cached_property
+    def models(self) -> dict[str, list[Line]]:
+        """A binned model is under its bare name, and each bin under its own."""
+        found: dict[str, list[Line]] = {}
+        for line in self.lines:
+            if line.word == ".model":
+                for name in {_model_name(line), _BIN.sub("", _model_name(line))}:
+                    found.setdefault(name, []).append(line)
+        return found
+
+    @cached_property
+    def ports(self) -> list[str]:
+        words = (f.text for f in fields(self.head.text if self.head else "") if not f.key)
+        return [word for word in words if word.lower() != "params:"][2:]
+
+    @cached_property
+    def definitions(self) -> dict[str, tuple[Line, Macro]]:
+        """Parameters and functions. The later of two counts, but a macro cannot be set again."""
+        found: dict[str, tuple[Line, Macro]] = {}
+        for line in filter(None, [self.head, *(own for own in self.lines if own.word in _DEFINES)]):
+            text = line.text
+            if line.word == ".func":
+                text = re.sub(r"\s*(\([^()]*\))\s*=?", r"\1=", text, count=1)
+            for own in (own for own in fields(text, spaced=True) if own.key):
+                name, bracket, names = own.key.partition("(")
+                given = tuple(re.findall(NAME, names)) if bracket else None
+                if name not in found or given is not None or not RANDOM.search(found[name][1].text):
+                    found[name] = line, Macro(given, unwrapped(own.text))
+        return found
+
+    def set(self, name: str, text: str) -> None:
+        self.definitions[name] = self.definitions[name][0], Macro(None, text)
+
+    def is_macro(self, name: str) -> bool:
+        macro = self.definitions[name][1]
+        if macro.names is not None:
+            return True
+        calls = (found[1].lower() for found in RANDOM.finditer(macro.text))
+        is_random = any(not self._is_function(call) for call in calls)
+        is_once = not self.parent and any(members(own, [name]) for own in self._dialect.once)
+        return is_random and not is_once
+
+    def _is_function(self, name: str) -> bool:
+        """Or the clamp: neither draws."""
+        own = name in self.definitions and self.definitions[name][1].names is not None
+        is_clamp = name == "limit" and self._dialect.clamps
+        return own or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
+
+    def macro(self, name: str) -> Macro | None:
+        if name not in self.definitions:
+            return self.parent.macro(name) if self.parent else None
+        if not self.is_macro(name):
+            return None
+        own = self.definitions[name][1]
+        is_shared = own.names is None and not self.parent
+        return Macro(None, marked(own.text, name)) if is_shared else own
+
+    def param(self, name: str) -> str | None:
+        """The expression of a parameter that is worked out once in each instance."""
+        if name not in self._params:
+            if name not in self.definitions or self.is_macro(name):
+                return None
+            line, macro = self.definitions[name]
+            self._params[name] = self._rewritten(line, macro.text, "", name, "param", Counter())
+        return self._params[name]
+
+    def card(self, line: Line) -> Card:
+        if line not in self._cards:
+            self._cards[line] = self._card(line)
+        return self._cards[line]
+
+    def _card(self, line: Line) -> Card:
+        text, is_source = line.text, line.word.startswith("b")
+        if noise := _NOISE.search(text):
+            raise line.error(f"{noise[1]} draws numbers that cannot be taken over. Remove it.")
+        owner, kind = line.word.lstrip("."), "instance" if line.word[0] == "x" else "element"
+        if line.word == ".model":
+            owner, kind = _BIN.sub("", _model_name(line)), "model"
+        parts = list(fields(text, spaced=is_source))
+        if line.word in BRANCHES:
+            parts = [Field("test", text[len(line.word) :], len(line.word), len(text))]
+        pieces, values, words, done, counts = [], [], [], 0, Counter[str]()
+        for place, part in enumerate(parts):
+            is_bare = not part.key and part.text[0] not in "{'" and not RANDOM.match(part.text)
+            if is_bare or part.text.isidentifier():
+                words.append(part.text.lower())
+            if is_bare and not (place > 2 and line.word[0] in _VALUE_FOURTH):
+                continue
+            key, plain = part.key or "value", unwrapped(part.text)
+            if kind == "model" and number(plain) is not None:
+                continue
+            before = counts.total()
+            values.append((key, self._rewritten(line, plain, owner, key, kind, counts)))
+            if counts.total() > before:
+                is_plain = line.word in BRANCHES or (is_source and key in ("v", "i"))
+                new = f" ({values[-1][1]})" if is_plain else f"{{{values[-1][1]}}}"
+                pieces, done = [*pieces, text[done : part.start], new], part.end
+        return Card(line, "".join([*pieces, text[done:]]), values, words)
+
+    def _rewritten(
+        self, line: Line, text: str, owner: str, key: str, kind: str, counts: Counter[str]
+    ) -> str:
+        """The bins of a model, and the branches of an `.if`, have one owner and so share draws."""
+
+        def slot(law: str, origin: str) -> str:
+            counts[key] += 1
+            own = key if counts[key] == 1 else f"{key}_{counts[key]}"
+            symbol = self._symbols.get((owner, own))
+            if symbol and self.slots[symbol].law != law:
+                return slot(law, origin)
+            if not symbol:
+                symbol = self._symbols[owner, own] = f"rfz{next(self._dialect.slots)}_"
+                self.slots[symbol] = Slot(owner, own, law, origin, kind)
+            return symbol
+
+        try:
+            return taken_over(pasted(text, self.macro), slot, clamps=self._dialect.clamps)
+        except ValueError as error:
+            raise line.error(str(error)) from None
+
+
+def _model_name(line: Line) -> str:
+    return [*re.findall(r"[^\s(+]+", line.raw[:400].lower()), ""][1]

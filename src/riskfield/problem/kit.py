@@ -1,0 +1,54 @@
+"""A netlist's draws as factors."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scipy import stats
+
+from riskfield.errors import InputError
+from riskfield.netlist.netlist import Netlist, Options
+from riskfield.problem.conditions import Conditions
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.schema import NetlistEntry
+from riskfield.problem.space import MOST_FACTORS
+
+_last: dict[str, Netlist] = {}  # a command loads its study several times, and a kit takes seconds
+
+
+def read_netlist(
+    folder: Path, entry: NetlistEntry, factors: Mapping[str, Any], conditions: Any
+) -> Netlist:
+    """`factors` are the study's own, with its constants."""
+    cases = Conditions.of(conditions or {}, {}).cases
+    inputs = {name: _values(law) for name, law in factors.items()}
+    inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
+    path, options = folder / entry.file, Options(inputs, entry.vary, entry.only, entry.once)
+    key = repr((path.resolve(), options))
+    if key not in _last or not _last[key].is_current:
+        _last.clear()
+        _last[key] = Netlist(path, options)
+    return _last[key]
+
+
+def _values(law: Any) -> list[Any]:
+    if isinstance(law, Discrete):
+        return [law.shown(atom) for atom in law.atoms.tolist()]
+    return [float(law.median()) if hasattr(law, "median") else law]
+
+
+def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
+    """Each draw's law. One that the study gives under the same name takes its place."""
+    laws = {"normal": stats.norm(), "uniform": stats.uniform(-1, 2), "sign": {-1: 1, 1: 1}}
+    if len(netlist.draws) > MOST_FACTORS:
+        raise InputError(
+            f"the deck has {len(netlist.draws):,} draws, and the limit is {MOST_FACTORS:,}. Name "
+            'the instances that matter, as in only = ["x1"].'
+        )
+    if not netlist.draws and not any(hasattr(law, "median") for law in own.values()):
+        off = next((warning.message for warning in netlist.warnings()), "")
+        raise InputError(
+            "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "
+            + (off or "Use a section of the kit that has statistics, or add [factors].")
+        )
+    return {name: laws[found.law] for name, found in netlist.draws.items() if name not in own}
