@@ -1,7 +1,6 @@
 """What each command calls, and what it says."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -93,7 +92,7 @@ def assessed(
             raise InputError(
                 f"{path}: it has no stored runs. Give a table after it, or use `riskfield run`."
             )
-        return replace(study.result(), stop_reason=None)
+        return study.assess()
     file = StudyFile.load(path)
     precision, max_risk = (
         precision or file.run.precision or PRECISION,
@@ -163,10 +162,9 @@ def tell(path: Path, table: Sequence[str], correcting: bool) -> None:
     remark(told.notes, told.warnings)
     try:
         result = study.result()
-    except InputError:
-        print(
-            f"An answer needs {FEWEST_RUNS} runs with results. `riskfield ask` gives more points."
-        )
+    except InputError as error:
+        few = f"An answer needs {FEWEST_RUNS} runs with results. `riskfield ask` gives more points."
+        print(few if "too few runs" in str(error) else printable(str(error)))
         return
     print(text.headline(result))
     said = {warning.code for warning in told.warnings}

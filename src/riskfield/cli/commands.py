@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
 from riskfield.cli.options import (
     Corners,
@@ -97,11 +97,15 @@ def assess(
     outlet.show(actions.assessed(study, table, seed, method, precision, max_risk))
 
 
+@app.command("optimize", hidden=True)
+@app.command("optimise", help="Choose the best design that meets --max-risk, and judge it.")
 @app.command()
 def run(
+    context: Context,
     study: StudyPath,
     budget: Annotated[
-        int | None, Option(min=1, help="The most runs in all. By default 200.")
+        int | None,
+        Option(min=1, help="The most runs in all. By default 200, or more in a large study."),
     ] = None,
     precision: Precision = None,
     max_risk: MaxRisk = None,
@@ -134,7 +138,8 @@ def run(
     due = actions.due(deadline)
     opened = actions.opened(study, seed, method, keep_runs, start_over)
     with progress.display() as show:
-        result = opened.run(
+        drive = opened.run if context.info_name == "run" else opened.optimise
+        result = drive(
             budget=budget,
             precision=precision,
             max_risk=max_risk,

@@ -76,7 +76,10 @@ def audit_points(
         runs.points[~runs.failed & ~estimate.missed & (runs.points.cases >= 0)] + pending + owed
     )
     least = _WORTH_A_RUN * weight.sum()
-    weight *= ~(space.normal(passed.x) @ normals.T > distance).any(axis=0)
+    u = space.normal(passed.x)
+    if estimate.problem.follows:  # a run of a far design vouches for nothing near this one
+        u = u[np.linalg.norm(u, axis=1) < _RADII[-1] * (distance + _PAST)]
+    weight *= ~(u @ normals.T > distance).any(axis=0)
 
     reach = distance + _PAST
     radii = rng.choice([distance + _PAST / 2, *(reach * np.array(_RADII))], size=(_PROBES, 1))

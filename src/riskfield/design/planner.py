@@ -18,6 +18,7 @@ from riskfield.risk.runs import Points
 _BATCH, _WIDE_BATCH = (3, 0.1), (10, 0.1)  # the fewest runs, and their share of those so far
 _AUDIT_BATCH = 32
 _COUNTING_SHARE = 0.4  # if no model fits by now, few more runs will not make one
+_WORTH_A_PROOF = 0.1  # the error in foreseeing a run, over the runs' spread
 _WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
 
 
@@ -54,7 +55,26 @@ class Planner:
             audited, pending = audited + self.auditing, self.pending
         rng = np.random.default_rng([self.estimate.seed, 4])
         with one_blas_thread():
-            return audit_points(self.estimate, self.goal, audited, pending, count, rng)
+            again = self._proof(pending)
+            more = audit_points(self.estimate, self.goal, audited, pending, count, rng)
+        return (again + more)[:count]
+
+    def _proof(self, pending: Points) -> Points:
+        """Before a pass, one run again if the models foresee runs poorly: it may be scatter."""
+        checks = [m.validation for m in self.estimate.models if not m.scattered and not m.wide]
+        is_rough = any(
+            np.std(check.observed - check.predicted) > _WORTH_A_PROOF * np.std(check.observed)
+            for check in checks
+            if check
+        )
+        return self._again(pending) if is_rough and self.goal.passes(self.estimate) else pending[:0]
+
+    def _again(self, pending: Points) -> Points:
+        """A good run's point, unless one has been repeated."""
+        runs = self.estimate.runs
+        if (taken := runs.points + pending).distinct() < len(taken):
+            return pending[:0]
+        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
 
     def stop_reason(self) -> str | None:
         """The goal's claim, once the audit asks for nothing more. A pending run covers nothing."""
@@ -70,14 +90,11 @@ class Planner:
     def _repeat(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
         estimate, runs = self.estimate, self.estimate.runs
-        taken = runs.points + self.pending
         noisy = any(
             m.scattered and estimate.unexplained(m) > _WORTH_A_REPEAT for m in estimate.models
         )
         settled = len(runs) >= 2 * initial_size(estimate.problem.simulated, runs.cases)
-        if not (noisy and settled) or taken.distinct() < len(taken):
-            return taken[:0]
-        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
+        return self._again(self.pending) if noisy and settled else self.pending[:0]
 
     def worth_making(self, room: int, *, quick: bool) -> int:
         """How many runs to ask for, with `room` for so many at once.
@@ -99,7 +116,9 @@ class Planner:
         refine = self._repeat()[: count - len(audit)]
         pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
         # A response that has never varied gives no lead, so every other run looks afar for it.
-        flat = [model.ensemble is None or bool(estimate.unfitted) for model in estimate.models]
+        # Among many factors those runs are random, and so also tell a count's luck from a fault.
+        counting = estimate.is_wide and bool(estimate.unfitted or estimate.is_contradicted)
+        flat = [model.ensemble is None or counting for model in estimate.models]
         blind = left if all(flat) else (left + len(runs) % 2) // 2 if any(flat) else 0
         explore = pending[:0]
         if blind:

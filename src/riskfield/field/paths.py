@@ -16,7 +16,7 @@ from riskfield.field.warp import Warp
 
 _GENTLE = 0.1  # a warp's strength is this times the sinh of its parameter
 _WARP_DOUBTS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
-_POWERS = (-1.0, 2.0)
+_POWERS = (-1.0, 1.0)  # a higher one would mimic the other side's warp, and trap the chain
 _WARP_STEPS = 4
 
 

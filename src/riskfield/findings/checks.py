@@ -70,7 +70,7 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
     space, x = estimate.problem.simulated, estimate.runs.x[~estimate.runs.failed]
     if (count := len(x)) < FEWEST_RUNS:
         return
-    constant, mismatched = [], False
+    constant, mismatched = [], bool(estimate.problem.follows)
     for name, law, values in zip(space.names, space.marginals, x.T, strict=True):
         low, high = values.min(), values.max()
         covered = float(law.cdf(high) - law.cdf(low))
@@ -78,7 +78,7 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
         unusual = betainc(count - 1, 2, covered) < _BY_CHANCE / space.size
         if low == high:
             constant.append(name)
-        elif isinstance(law, Discrete):
+        elif isinstance(law, Discrete) or law.movable:
             continue
         elif (wider := values.std() / law.width()) > _MUCH_WIDER:
             yield Notice(
@@ -262,8 +262,8 @@ def _whole(estimate: Estimate) -> Iterator[Notice]:
             "stretched to hold it. Quote the interval, and add runs near the limits.",
         )
     count = estimate.count(estimate.problem.specs)
-    if count and count.contradicts(modelled := estimate.modelled_risk):
-        low, high = modelled.bounds
+    if count and estimate.is_contradicted:
+        low, high = estimate.modelled_risk.bounds
         yield Notice(
             "count_disagrees",
             f"The runs look like a random sample, and {count.failures:,} of {count.parts:,} fail, "

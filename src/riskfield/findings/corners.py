@@ -105,7 +105,7 @@ def _slide(side: OutOfRange, space: Space, u: Array, held: Mask) -> Array:
         around = at[:, None] + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
         heights = excess(around.reshape(-1, size)).reshape(len(at), -1)
         slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE * ~held
-        steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300
+        steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-100
         normal, gap = slope / steepness, heights[:, :1] / steepness
         along = (at * normal).sum(axis=1, keepdims=True) * normal - at * ~held
         turned = (along * last[moving]).sum(axis=1, keepdims=True) < 0

@@ -10,13 +10,15 @@ from scipy.special import ndtri
 from riskfield.design.stopping import Goal
 from riskfield.errors import Notice, require_choice, require_share
 from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks, gaps, question, scatter
+from riskfield.findings import checks, gaps, optimisation, question, scatter
 from riskfield.findings import verdict as rule
 from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
 from riskfield.findings.corners import Corner, corners
+from riskfield.findings.groups import Group, groups
 from riskfield.findings.influences import Influence, influences
 from riskfield.findings.limits import Limits, limits_for
+from riskfield.findings.optimisation import Trade
 from riskfield.findings.record import Step, Trial
 from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
@@ -27,6 +29,8 @@ from riskfield.version import __version__
 from riskfield.wording import BRUTE_FORCE_NOTE
 
 CUT_SHORT = ("budget", "deadline", "interrupted")
+
+_MOST_LISTED = 500  # factors in plain data
 
 F = TypeVar("F", bound="Findings", covariant=True)
 
@@ -45,6 +49,7 @@ class Findings:
     suspects: Suspects = field(default_factory=Suspects)
     given_warnings: Sequence[Notice] = ()
     trials: Sequence[Trial] = ()
+    optimised: bool = False  # whether the design was chosen, and not given
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -76,6 +81,34 @@ class Findings:
     def worst_conditions(self) -> dict[str, str]:
         """For each spec."""
         return dict(self._at_cases.worst)
+
+    @property
+    def design(self) -> dict[str, float]:
+        """Each variable's value in the design that was judged."""
+        return dict(self.problem.design)
+
+    @cached_property
+    def objective(self) -> float | None:
+        return optimisation.objective_of(self.estimate)
+
+    @property
+    def held_back_by(self) -> list[str]:
+        """The specs and the ends of ranges that keep a chosen design from being better."""
+        return optimisation.holding(self.estimate, self.max_risk) if self.optimised else []
+
+    @cached_property
+    def trade_off(self) -> list[Trade]:
+        """The best designs for other allowed risks, by the models alone."""
+        if not (self.optimised and self.problem.objective and self.max_risk):
+            return []
+        with one_blas_thread():
+            return optimisation.trade_off(self.estimate, self.max_risk)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Shares in failure summed up dotted names, such as a netlist's devices."""
+        with one_blas_thread():
+            return groups(self.estimate, self.influences())
 
     @property
     def deficiency(self) -> RiskDistribution:
@@ -171,7 +204,9 @@ class Findings:
     def _verdict(self) -> rule.Verdict | None:
         if self.max_risk is None:
             return None
-        return rule.decide(self.estimate, self.max_risk, self.doubts, audited=self.audited)
+        return rule.decide(
+            self.estimate, self.max_risk, self.doubts, audited=self.audited, chosen=self.optimised
+        )
 
     @property
     def verdict(self) -> str | None:
@@ -188,6 +223,8 @@ class Findings:
         claimed = self.goal.claim(self.estimate) is not None
         if self.verdict == "pass":
             return None
+        if self.verdict == "fail" and self.optimised:
+            return "Widen a range, or ease a spec or the allowed risk. The runs will be used again."
         if self.verdict == "fail":
             return "`riskfield whatif` and `centre` show which changes would lower the risk."
         if any(doubt.code in rule.NOT_FOR_RUNS for doubt in self.doubts):
@@ -205,6 +242,8 @@ class Findings:
             finer = f"Run it again with a precision under {100 * self.goal.precision:.3g}%."
             return finer if self.verdict else None
         aim = "look for unseen ways to fail" if self.enough_runs else "narrow it most"
+        if self.optimised:
+            return "`riskfield ask` or `riskfield optimise` chooses the next runs."
         if self.trials:
             return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
         return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
@@ -251,7 +290,9 @@ class Findings:
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
-        return replace(self, estimate=estimate, stop_reason=None, audited=False, history=())
+        return replace(
+            self, estimate=estimate, stop_reason=None, audited=False, history=(), optimised=False
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which is strict JSON."""
@@ -262,6 +303,10 @@ class Findings:
             "reasons": self.reasons,
             "next_step": self.next_step,
             "title": self.problem.title,
+            "design": self.design or None,
+            "objective": self.objective,
+            "held_back_by": self.held_back_by,
+            "trade_off": [*map(asdict, self.trade_off)],
             "risk": self.risk.to_dict(),
             "yield": self.yield_,
             "sigma": self.sigma,
@@ -281,7 +326,8 @@ class Findings:
             "brute_force": {**self.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
             "risk_with_crashes": crashes.to_dict() if crashes else None,
             "risk_with_missing": missing.to_dict() if missing else None,
-            "influences": [*map(asdict, self.influences())],
+            "influences": [*map(asdict, self.influences()[:_MOST_LISTED])],
+            "groups": [*map(asdict, self.groups)],
             "corners": [*map(asdict, self.corners)],
             "history": [*map(asdict, self.history)],
             "warnings": [*map(asdict, self.warnings)],
@@ -302,7 +348,7 @@ class Findings:
             "validation_coverage": model.validation.coverage
             if model and model.validation
             else None,
-            "influences": [*map(asdict, self.influences(name))],
+            "influences": [*map(asdict, self.influences(name)[:_MOST_LISTED])],
         }
 
 

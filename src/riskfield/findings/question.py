@@ -85,7 +85,7 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             "formula_only",
             f"{listed(withheld)} reached only the formulas, not the simulator.",
         )
-    if count := int(np.sum(estimate.runs.points.cases < 0)):
+    if not estimate.problem.variables and (count := int(np.sum(estimate.runs.points.cases < 0))):
         message = (
             f"{counted(count, 'run')} at conditions that are not listed only inform the model."
         )

@@ -4,7 +4,6 @@ A factor is a loading on those coordinates, and so inherits their shift and thei
 among failing parts. The risks after a change take it to be normal.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,17 +56,3 @@ def changed_risks(
     ]
     risks[chief] = np.stack([np.exp(log) @ failing.T for log in logs], axis=1)
     return risks
-
-
-def by_prefix(names: Sequence[str], shares: Sequence[float]) -> dict[str, float]:
-    """The summed shares of each group of dotted names, such as `x1` and `x1.m2`, in tree order."""
-    totals: dict[tuple[str, ...], float] = {}
-    for name, share in zip(names, shares, strict=True):
-        parts = tuple(name.split("."))
-        for depth in range(1, len(parts)):
-            totals[parts[:depth]] = totals.get(parts[:depth], 0) + share
-
-    def place(parts: tuple[str, ...]) -> list[tuple[float, str]]:
-        return [(-totals[parts[: i + 1]], part) for i, part in enumerate(parts)]
-
-    return {".".join(parts): totals[parts] for parts in sorted(totals, key=place)}

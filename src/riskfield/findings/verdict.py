@@ -55,12 +55,18 @@ def doubts(estimate: Estimate, limit: float | None, warnings: Sequence[Notice]) 
 
 
 def decide(
-    estimate: Estimate, limit: float, doubted: Sequence[Notice], *, audited: bool
+    estimate: Estimate, limit: float, doubted: Sequence[Notice], *, audited: bool, chosen: bool
 ) -> Verdict:
     (low, high), allowed = estimate.risk.bounds, f"the allowed {percent(limit)}"
     reasons = [doubt.message for doubt in doubted]
     if low > limit:
         above = f"The whole interval is above {allowed}."
+        if chosen and not audited:
+            return Verdict(
+                "undecided", [above, "The search for a better design has not ended.", *reasons]
+            )
+        if chosen:
+            above = f"No design in range meets {allowed}. This one comes nearest."
         is_stale = any(doubt.code == "model_changed" for doubt in doubted)
         return Verdict("undecided" if is_stale else "fail", [above, *reasons])
     if high > limit:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -126,10 +127,21 @@ class Block:
         macro = self.definitions[name][1]
         if macro.names is not None:
             return True
-        calls = (found[1].lower() for found in RANDOM.finditer(macro.text))
-        is_random = any(not self._is_function(call) for call in calls)
         is_once = not self.parent and any(members(own, [name]) for own in self._dialect.once)
-        return is_random and not is_once
+        return self._calls(macro.text) and not is_once
+
+    def _calls(self, text: str) -> bool:
+        return any(not self._is_function(found[1].lower()) for found in RANDOM.finditer(text))
+
+    @cached_property
+    def functions(self) -> dict[str, str]:
+        """The definitions of those that are not random. The others have been pasted in."""
+        found = {}
+        for name, (_, macro) in self.definitions.items():
+            with suppress(ValueError):
+                if macro.names is not None and not self._calls(pasted(macro.text, self.macro)):
+                    found[name] = f".func {name}({','.join(macro.names)}) {{{macro.text}}}"
+        return found
 
     def _is_function(self, name: str) -> bool:
         """Or the clamp: neither draws."""
@@ -170,7 +182,7 @@ class Block:
         parts = list(fields(text, spaced=is_source))
         if line.word in BRANCHES:
             parts = [Field("test", text[len(line.word) :], len(line.word), len(text))]
-        pieces, values, words, done, counts = [], [], [], 0, Counter[str]()
+        pieces, values, words, done, counts = list[str](), [], [], 0, Counter[str]()
         for place, part in enumerate(parts):
             is_bare = not part.key and part.text[0] not in "{'" and not RANDOM.match(part.text)
             if is_bare or part.text.isidentifier():
@@ -186,7 +198,9 @@ class Block:
                 is_plain = line.word in BRANCHES or (is_source and key in ("v", "i"))
                 new = f" ({values[-1][1]})" if is_plain else f"{{{values[-1][1]}}}"
                 pieces, done = [*pieces, text[done : part.start], new], part.end
-        return Card(line, "".join([*pieces, text[done:]]), values, words)
+        if self._calls(text := "".join([*pieces, text[done:]])):
+            raise line.error("a random call here cannot be taken over. Put it in {braces}.")
+        return Card(line, text, values, words)
 
     def _rewritten(
         self, line: Line, text: str, owner: str, key: str, kind: str, counts: Counter[str]

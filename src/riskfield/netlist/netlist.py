@@ -230,9 +230,8 @@ class Netlist:
         for instance in self.options.only:
             if not any(_is_under(name, instance) for name in self.found):
                 tops = dict.fromkeys(name.rpartition(".")[0] for name in self.found)
-                raise InputError(
-                    f"only: no draw is under {instance!r}. {suggestion(instance, filter(None, tops))}"
-                )
+                mend = suggestion(instance, filter(None, tops))
+                raise InputError(f"only: no draw is under {instance!r}. {mend}")
 
     def notes(self) -> Iterator[Notice]:
         if held := len(self.found) - len(self.draws):

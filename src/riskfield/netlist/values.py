@@ -44,6 +44,7 @@ _OPERATORS: dict[str, tuple[int, Callable[..., float]]] = {
     **{"+": (4, operator.add), "-": (4, operator.sub), "%": (5, math.fmod)},
     **{"*": (5, operator.mul), "/": (5, operator.truediv), "**": (7, _power), "^": (7, _power)},
 }
+_SIGNS: dict[str, Callable[..., float]] = {"-": operator.neg, "+": operator.pos, "!": operator.not_}
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in "sqrt exp log log10 sin cos tan atan".split()},
     **{name: getattr(math, name) for name in "sinh cosh tanh floor ceil pow".split()},
@@ -142,7 +143,7 @@ class _Parser:
 
     def _single(self) -> Expression:
         token = self.left.pop()
-        if sign := {"-": operator.neg, "+": operator.pos, "!": operator.not_}.get(token):
+        if sign := _SIGNS.get(token):
             return _call(sign, self._above(6))
         if token == "(":
             inner = self.whole()

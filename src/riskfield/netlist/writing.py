@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping
 
 from riskfield.netlist.blocks import Block
-from riskfield.netlist.calls import Macro
 from riskfield.netlist.fields import NAME, fields
 from riskfield.netlist.instances import Draw, Instance, called
 from riskfield.netlist.lines import Line
@@ -35,7 +34,7 @@ class Writer:
 
     def _value(self, instance: Instance, symbol: str) -> str:
         draw = instance.draws.get(symbol)
-        return f"{{{{{self._names[draw]}}}}}" if draw in self._names else "0"
+        return f"{{{{{self._names[draw]}}}}}" if draw and draw in self._names else "0"
 
     def _body(self, instance: Instance) -> list[str]:
         lines = [
@@ -52,9 +51,6 @@ class Writer:
         child, card = instance.children[line], instance.block.card(line)
         block, name, body = child.block, called(card), "\n".join(self._body(child))
         params = {key: text for key in block.definitions if (text := block.param(key)) is not None}
-        functions = [
-            _function(key, m) for key, (_, m) in block.definitions.items() if m.names is not None
-        ]
         own = [f"{key}={_wrapped(text)}" for key, text in params.items()]
         slots = [
             s for s in dict.fromkeys(_SLOT.findall(" ".join([*own, body]))) if s in block.slots
@@ -66,7 +62,7 @@ class Writer:
         self._count += 1
         copies = self._copies.setdefault(home, {})
         copy = copies.setdefault(
-            (name, "\n".join([head, *functions, body])), f"{name}_rf{self._count}"
+            (name, "\n".join([head, *block.functions.values(), body])), f"{name}_rf{self._count}"
         )
         parts = list(fields(card.text))
         first = next((i for i, part in enumerate(parts) if part.key), len(parts))
@@ -84,19 +80,12 @@ def _wrapped(text: str) -> str:
     return text if text.startswith('"') else f"{{{text}}}"
 
 
-def _function(name: str, macro: Macro) -> str:
-    return f".func {name}({','.join(macro.names or ())}) {{{macro.text}}}"
-
-
 def _definitions(top: Block, body: str) -> list[str]:
     """The deck's parameters and functions that this text uses, directly or not."""
     waiting, texts = {*_NAMES.findall(body.lower())}, {}
     while waiting:
         if (name := waiting.pop()) in top.definitions and name not in texts:
-            macro, text = top.definitions[name][1], top.param(name)
-            if macro.names is not None:
-                texts[name] = _function(name, macro)
-            elif text is not None:
-                texts[name] = f".param {name}={_wrapped(text)}"
-            waiting |= {*_NAMES.findall(texts.get(name, "").lower())}
-    return [texts[name] for name in top.definitions if name in texts]
+            text = top.param(name)
+            texts[name] = f".param {name}={_wrapped(text)}" if text else top.functions.get(name, "")
+            waiting |= {*_NAMES.findall(texts[name].lower())}
+    return [texts[name] for name in top.definitions if texts.get(name)]

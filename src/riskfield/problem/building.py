@@ -1,6 +1,6 @@
 """From a study file's entries to the parts of a problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -8,12 +8,14 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from riskfield.arrays import Array
-from riskfield.errors import InputError, require_choice
+from riskfield.errors import InputError, require_choice, suggestion
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.formula import Formula
+from riskfield.problem.formulas import Formulas
 from riskfield.problem.kit import draws_of, read_netlist
 from riskfield.problem.marginal import Marginal
-from riskfield.problem.schema import FactorEntry, Percent, StudyEntry
+from riskfield.problem.schema import FactorEntry, Later, Percent, StudyEntry
 from riskfield.problem.source import Source
 from riskfield.problem.spec import Spec
 from riskfield.tables.matrix import read_matrix
@@ -40,12 +42,14 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             own = dict.fromkeys(counted_names(name, factor), factor)
             if twice := own.keys() & entries.keys():
                 raise InputError(f"{min(twice)} is given twice. Rename one, or lower the count.")
-            factors |= dict.fromkeys(own, distribution(name, factor, source.path.parent, table))
+            factors |= dict.fromkeys(own, law_of(name, factor, entry, source.path.parent, table))
             entries |= own
     netlist = None
     if entry.netlist:
         with source.at("netlist"):
-            netlist = read_netlist(source.path.parent, entry.netlist, factors, entry.conditions)
+            middles = {name: (own.low + own.high) / 2 for name, own in entry.variables.items()}
+            inputs = factors | middles
+            netlist = read_netlist(source.path.parent, entry.netlist, inputs, entry.conditions)
             factors |= draws_of(netlist, factors)
     readings = entry.simulator.responses if entry.simulator else {}
     responses = {
@@ -64,11 +68,15 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             pearson=pairs["pearson"],
             conditions=entry.conditions,
             formulas=entry.formulas,
+            variables={
+                name: own.model_dump(exclude={"unit"}) for name, own in entry.variables.items()
+            },
+            optimise=entry.optimise and entry.optimise.model_dump(exclude_none=True),
             samples={name: f.samples for name, f in entries.items() if f.samples},
             simulated=[name for name, factor in entries.items() if factor.simulated]
             + ([*netlist.uses, *netlist.draws] if netlist else []),
             responses=responses,
-            units={name: factor.unit for name, factor in entries.items()},
+            units={name: own.unit for name, own in (entries | entry.variables).items()},
             title=entry.title,
             seed=entry.seed,
             table=table,
@@ -113,6 +121,36 @@ def _table_options(entry: StudyEntry) -> TableOptions:
     if isinstance(given.get("columns"), list):
         given["header"] = tuple(given.pop("columns"))
     return TableOptions(**given)
+
+
+def law_of(
+    name: str, factor: FactorEntry, study: StudyEntry, folder: Path, table: TableOptions
+) -> Any:
+    """A factor's distribution, or a function from a design to that."""
+    later = {key: text for key, text in factor if isinstance(text, Later)}
+    constants = {n: own.value for n, own in study.factors.items() if own.value is not None}
+    named = Formulas(study.formulas if later else {}, [*study.variables, *study.factors])
+    formulas = {key: Formula.parse(text) for key, text in later.items()}
+    used = {key: named.inputs(formula) for key, formula in formulas.items()}
+    for key, names in used.items():
+        if unknown := [own for own in names if own not in {*study.variables, *constants}]:
+            known = [*study.variables, *constants]
+            raise InputError(
+                f"{key} = {later[key]!r} is not a number, and {unknown[0]!r} is no variable or "
+                "constant. "
+                + (suggestion(unknown[0], known) if known else "Write one such as 4.7e3.")
+            )
+
+    def at(design: Mapping[str, float]) -> Any:
+        values = {}
+        for key, formula in formulas.items():
+            inputs = {own: constants[own] if own in constants else design[own] for own in used[key]}
+            values[key] = float(named.work_out(formula, inputs))
+        if not np.isfinite([*values.values()]).all():
+            raise InputError("a formula in it has no value.")
+        return distribution(name, factor.model_copy(update=values), folder, table)
+
+    return at if study.variables.keys() & {n for names in used.values() for n in names} else at({})
 
 
 def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -27,7 +27,9 @@ class Conditions:
 
     cases: Sequence[Mapping[str, Setting]]
     labels: Sequence[str]
-    constants: Mapping[str, Setting]
+    constants: Mapping[str, Setting]  # and the variables, at one design
+    # Of each variable. It is None for one that only sets a factor's law, and so is no input.
+    ranges: Mapping[str, tuple[float, float] | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any, constants: Mapping[str, Setting]) -> "Conditions":
@@ -64,7 +66,22 @@ class Conditions:
         return {**self.constants, **self.cases[case]}
 
     def values(self, name: str, cases: Indices | int) -> Any:
-        return np.array([self.settings(case)[name] for case in range(len(self))])[cases]
+        return np.array([case.get(name, self.constants.get(name)) for case in self.cases])[cases]
+
+    @property
+    def seen_ranges(self) -> dict[str, tuple[float, float]]:
+        """Those of the variables that a model sees, as its last inputs."""
+        return {name: ends for name, ends in self.ranges.items() if ends}
+
+    @staticmethod
+    def coordinate(places: Array) -> Array:
+        """A variable as a model sees it: its range is as wide as a factor's ±2σ."""
+        return 4 * places - 2
+
+    def across(self, designs: Sequence[Mapping[str, float]]) -> "Conditions":
+        """Every case at each of these designs in turn."""
+        cases = [{**case, **design} for design in designs for case in self.cases]
+        return replace(self, cases=cases, labels=[*self.labels] * len(designs))
 
     def placed(
         self, columns: Mapping[str, Sequence[Setting | None]], count: int
@@ -76,7 +93,7 @@ class Conditions:
         """
         coordinates: list[Array] = [np.empty((len(self) + count, 0))]
         alike = np.ones((count, len(self)), bool)
-        for name in self.settings(0):
+        for name in (name for name in self.settings(0) if name not in self.ranges):
             own = self.values(name, np.arange(len(self))).tolist()
             # A constant that a run does not name could not have been another.
             fill = own[0] if name in self.constants else None
@@ -84,6 +101,11 @@ class Conditions:
             levels, codes = _levels([*own, *theirs])
             alike &= codes[len(self) :, None] == codes[: len(self)]
             coordinates.append(_coordinates(levels)[codes])
+        for name, ends in self.seen_ranges.items():
+            values = np.array([*self.values(name, np.arange(len(self))), *columns[name]], float)
+            places = (values - ends[0]) / (ends[1] - ends[0])
+            alike &= np.abs(places[len(self) :, None] - places[: len(self)]) < _SAME
+            coordinates.append(self.coordinate(places)[:, None])
         return np.where(alike.any(axis=1), alike.argmax(axis=1), -1), np.hstack(coordinates)
 
 

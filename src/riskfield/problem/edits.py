@@ -7,12 +7,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from riskfield.errors import InputError, require_choice
-from riskfield.problem.building import counted_names, distribution
+from riskfield.problem.building import counted_names, law_of
 from riskfield.problem.problem import Problem, marginal_of
 from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
 from riskfield.problem.source import first_cause
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.variables import follows_design
 
 
 def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], dict[str, Spec]]:
@@ -63,7 +64,10 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
     entry = given.model_construct(**present)
     typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
-    law = marginal_of(name, distribution(name, entry, file.source.path.parent, file.problem.table))
+    law = law_of(name, entry, file.entry, file.source.path.parent, file.problem.table)
+    if follows_design(law) and not moves:
+        return law
+    law = marginal_of(name, law(file.problem.design) if follows_design(law) else law)
     law = replace(law, samples=entry.samples or law.samples)
     law = law.centred_on(moves["mean"]) if "mean" in moves else law
     if moves.get("std", 1) <= 0:

@@ -1,5 +1,6 @@
 """A netlist's draws as factors."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,7 @@ def read_netlist(
 def _values(law: Any) -> list[Any]:
     if isinstance(law, Discrete):
         return [law.shown(atom) for atom in law.atoms.tolist()]
-    return [float(law.median()) if hasattr(law, "median") else law]
+    return [float(law.median()) if hasattr(law, "median") else math.nan if callable(law) else law]
 
 
 def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
@@ -45,7 +46,9 @@ def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
             f"the deck has {len(netlist.draws):,} draws, and the limit is {MOST_FACTORS:,}. Name "
             'the instances that matter, as in only = ["x1"].'
         )
-    if not netlist.draws and not any(hasattr(law, "median") for law in own.values()):
+    if not netlist.draws and not any(
+        hasattr(law, "median") or callable(law) for law in own.values()
+    ):
         off = next((warning.message for warning in netlist.warnings()), "")
         raise InputError(
             "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "

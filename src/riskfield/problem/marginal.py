@@ -66,6 +66,7 @@ class Marginal:
     proportional: bool = False  # whether the spread follows the nominal value, as for "±3%"
     samples: int | None = None  # the measured parts that it rests on, if it is not known exactly
     distinct: int | None = None  # how many of those differ, if the law is their own
+    movable: bool = False  # whether a design's variables set it
 
     @classmethod
     def normal(cls, mean: float = 0.0, std: float = 1.0) -> "Marginal":
@@ -106,7 +107,7 @@ class Marginal:
         if not np.ptp(values) > 0:
             raise InputError(_STILL)
         label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
-        own = {key: getattr(law, key, None) for key in ("samples", "distinct")}
+        own: dict[str, Any] = {key: getattr(law, key, None) for key in ("samples", "distinct")}
         return Marginal(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label), False, **own)
 
     @classmethod

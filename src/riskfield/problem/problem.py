@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import product
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -15,11 +16,12 @@ from riskfield.netlist.netlist import Netlist
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.formulas import Formulas
+from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.marginal import Frozen, Marginal
-from riskfield.problem.rules import refuse_slip, responses_of, rules_of
+from riskfield.problem.rules import Rule, refuse_slip, responses_of, rules_of
 from riskfield.problem.space import MOST_FACTORS, Space
-from riskfield.problem.spec import Spec
+from riskfield.problem.spec import Spec, Unlimited
+from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
 from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
@@ -34,6 +36,10 @@ class Problem:
     that of their values. `samples` gives the measured parts that a factor's law was fitted to.
     `simulated` names factors that the simulator needs although a formula uses them, and
     `responses` tells how to take those that only formulas use.
+
+    `variables` maps names to `(low, high)`, or to a mapping that may add `start` and `step`. A
+    factor may then be a function from a design to its law. `optimise` holds a formula under
+    `minimise` or `maximise`, and `design` is the one that this problem is about.
     """
 
     def __init__(
@@ -44,6 +50,9 @@ class Problem:
         *,
         conditions: Any = None,
         formulas: Mapping[str, str] | None = None,
+        variables: Mapping[str, Any] | None = None,
+        optimise: Mapping[str, str] | None = None,
+        design: Mapping[str, float] | None = None,
         pearson: Pairs | None = None,
         samples: Mapping[str, int] | None = None,
         simulated: Collection[str] = (),
@@ -57,21 +66,42 @@ class Problem:
     ) -> None:
         _check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
-        self.factors: Mapping[str, Any] = {n: f for n, f in factors.items() if not _is_constant(f)}
+        self.variables = {name: Variable.of(name, own) for name, own in (variables or {}).items()}
+        if len(self.variables) > MOST_VARIABLES:
+            raise InputError(f"variables: the limit is {MOST_VARIABLES}. Fix some as constants.")
+        self.design = {n: own.first for n, own in self.variables.items()} | dict(design or {})
+        self.follows: dict[str, list[str]] = {}  # the variables that set each factor's law
+        self.factors: Mapping[str, Any] = {
+            name: self._law(name, law) for name, law in factors.items() if not _is_constant(law)
+        }
         if not self.factors:
             raise InputError("factors: none varies. Give at least one a distribution.")
         constants = {n: setting(f"factors.{n}", f) for n, f in factors.items() if _is_constant(f)}
-        self.conditions = Conditions.of(conditions or {}, constants)
+        in_laws = {name for names in self.follows.values() for name in names}
+        ranges = {
+            name: None if name in in_laws and not own.simulated else (own.low, own.high)
+            for name, own in self.variables.items()
+        }
+        self.conditions = replace(
+            Conditions.of(conditions or {}, constants | self.design), ranges=ranges
+        )
         self.specs: Mapping[str, Spec] = dict(specs)
         self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
         self._locate, self.netlist = locate, netlist
         self.title, self.seed, self.table = title, seed, table or TableOptions()
 
-        given = [*factors, *self.conditions.names]
-        _check_distinct(factors, self.conditions.names, formulas or {}, specs)
+        given = [*factors, *self.conditions.names, *self.variables]
+        _check_distinct(
+            factors=factors,
+            conditions=self.conditions.names,
+            variables=self.variables,
+            formulas=formulas or {},
+            specs=specs,
+        )
         self.formulas = Formulas(formulas or {}, [*given, *specs])
         self.rules = rules_of(specs, self.formulas)
         self.responses = responses_of(specs, self.rules, given)
+        self.sense, self.objective = self._objective(optimise or {}, given)
         self._describe_responses(responses or {}, given)
         self.units = dict.fromkeys([*given, *self.responses], "") | dict(units or {})
         self.units |= {name: spec.unit for name, spec in {**self.responses, **specs}.items()}
@@ -83,6 +113,47 @@ class Problem:
         self.space = self._space(samples or {})
         self.simulated = self.space.first(len(self.factors) - len(self.withheld))
         self._try_formulas()
+        if design is None:
+            self._try_ranges()
+
+    def _law(self, name: str, law: Any) -> Any:
+        if follows_design(law):
+            with placed(f"factors.{name}"):
+                law, self.follows[name] = law_at(law, self.design)
+        return law
+
+    def law_for(self, name: str, design: Mapping[str, float]) -> Marginal:
+        """A factor's law with these variables changed."""
+        with placed(f"factors.{name}"):
+            law = self._given["factors"][name](self.design | dict(design))
+        return marginal_of(name, law)
+
+    def _try_ranges(self) -> None:
+        for name, used in self.follows.items():
+            for ends in product(*((self.variables[v].low, self.variables[v].high) for v in used)):
+                try:
+                    self.law_for(name, design := dict(zip(used, ends, strict=True)))
+                except InputError as error:
+                    where = listed(f"{key} = {value:g}" for key, value in design.items())
+                    raise InputError(f"{error} That is at {where}: narrow that range.") from None
+
+    def _objective(self, optimise: Mapping[str, str], given: list[str]) -> tuple[int, Rule | None]:
+        if (aim := aim_of(optimise)) is None:
+            return 1, None
+        if not self.variables:
+            raise InputError("optimise: there is nothing to choose. Add [variables].")
+        formula = parsed("optimise", aim[1])
+        rule = Rule(formula, self.formulas.inputs(formula), -math.inf, math.inf)
+        for name in rule.inputs:
+            if name not in given:
+                self.responses.setdefault(name, Unlimited(missing="ignore"))
+        return aim[0], rule
+
+    @property
+    def in_formulas(self) -> set[str]:
+        """All that the specs and the objective rest on."""
+        rules = [*(rule for own in self.rules.values() for rule in own), self.objective]
+        return {name for rule in rules if rule for name in rule.inputs}
 
     def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
         for name, spec in self.responses.items():
@@ -100,6 +171,7 @@ class Problem:
         for name, law in self.factors.items():
             tabled[id(law)] = tabled.get(id(law)) or marginal_of(name, law)
         laws = {name: tabled[id(law)] for name, law in self.factors.items()}
+        laws |= {name: replace(laws[name], movable=True) for name in self.follows}
         for name, count in samples.items():
             with placed(f"factors.{name}"):
                 require_whole("samples", count, FEWEST_SAMPLES)
@@ -141,6 +213,8 @@ class Problem:
         for own, formula in self.formulas.named.items():
             if name in formula.names.values():
                 return f"formulas.{own}"
+        if self.objective and name in self.objective.inputs and name not in self.specs:
+            return "optimise"
         users = (spec for spec, own in self.rules.items() if any(name in r.inputs for r in own))
         return f"specs.{next(users, name)}"
 
@@ -182,7 +256,9 @@ class Problem:
 
     def checked_point(self, point: Mapping[str, Any]) -> dict[str, Setting]:
         """A user's point, with a value for all that the simulator is given."""
-        point, checked = {**self.conditions.constants, **point}, {}
+        constants = self.conditions.constants.items()
+        given = {name: value for name, value in constants if not self.conditions.ranges.get(name)}
+        point, checked = given | dict(point), {}
         for name in self.inputs:
             value, law = point.get(name), self.marginal(name) if name in self.factors else None
             with placed(f"The point's {name}"):
@@ -199,6 +275,9 @@ class Problem:
     def but(self, **changes: Any) -> "Problem":
         """This problem with some of its arguments replaced."""
         return Problem(**self._given | changes)
+
+    def at(self, design: Mapping[str, float]) -> "Problem":
+        return self if design == self.design else self.but(design=design)
 
     def among(self, names: Iterable[str]) -> "Problem":
         """This problem, with each group such as `cell*` replaced by those of the names that fit."""
@@ -220,6 +299,12 @@ class Problem:
         """This problem, with the simulator given these factors too."""
         more = [name for name in names if name in self.withheld]
         return self.but(simulated=[*self._given["simulated"], *more]) if more else self
+
+    def reading(self, names: Collection[str]) -> "Problem":
+        """This problem, with the simulator known to read these variables itself."""
+        unseen = [n for n, ends in self.conditions.ranges.items() if ends is None and n in names]
+        read = {name: asdict(self.variables[name]) | {"simulated": True} for name in unseen}
+        return self.but(variables={**self._given["variables"], **read}) if read else self
 
     def changed(
         self,
@@ -266,11 +351,9 @@ def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")
 
 
-def _check_distinct(
-    factors: Iterable[str], conditions: Iterable[str], formulas: Iterable[str], specs: Iterable[str]
-) -> None:
-    kinds = dict.fromkeys(factors, "factor")
-    for section, names in (("conditions", conditions), ("formulas", formulas), ("specs", specs)):
+def _check_distinct(**sections: Iterable[str]) -> None:
+    kinds: dict[str, str] = {}
+    for section, names in sections.items():
         for name in names:
             if name in kinds and (section, kinds[name]) != ("specs", "formula"):
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated, Any, ClassVar, Literal
@@ -21,6 +22,7 @@ from riskfield.problem.space import MOST_FACTORS
 from riskfield.tables.numbers import Convention
 from riskfield.tables.units import is_rise
 
+_HAS_NAME = re.compile(r"(^|[-+*/^(,])\s*([^\W\d]|`)")
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
@@ -92,11 +94,25 @@ def _level_or_word(value: Any, info: ValidationInfo) -> float | str:
 
 def _limit_or_formula(value: Any, info: ValidationInfo) -> float | str | None:
     """A formula has a name in it, and is more than a number with its unit."""
-    if isinstance(value, str) and re.search(r"(^|[-+*/^(,])\s*([^\W\d]|`)", value):
+    if isinstance(value, str) and _HAS_NAME.search(value):
         with suppress(ValueError):
             return _limit(value, info)
         return str(value)
     return _limit(value, info)
+
+
+def _or_later(read: Callable[[Any, ValidationInfo], Any]) -> PlainValidator:
+    """A number, or a formula of the variables."""
+
+    def validated(value: Any, info: ValidationInfo) -> Any:
+        try:
+            return read(value, info)
+        except ValueError:
+            if isinstance(value, str) and _HAS_NAME.search(value):
+                return Later(value)
+            raise
+
+    return PlainValidator(validated)
 
 
 def _conditions(given: Any) -> Any:
@@ -135,14 +151,19 @@ class Rise(str):
     """Text for a difference of two temperatures."""
 
 
+class Later(str):
+    """A formula in place of a number."""
+
+
 class Percent(float):
     """A spread that is a share of the nominal value."""
 
 
-Spread = Annotated[float, PlainValidator(_spread)]
+Spread = Annotated[float | str, _or_later(_spread)]
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Level = Annotated[float, BeforeValidator(_level)]
-Limit = Annotated[float | None, BeforeValidator(_limit)]
+Place = Annotated[float | str, _or_later(_level)]
+Limit = Annotated[float | str | None, _or_later(_limit)]
 LevelOrWord = Annotated[float | str, PlainValidator(_level_or_word)]
 LimitOrFormula = Annotated[float | str | None, PlainValidator(_limit_or_formula)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
@@ -208,15 +229,15 @@ class FactorEntry(Quantity):
     }
 
     distribution: Annotated[str, Word] | None = None
-    mean: Level | None = None
+    mean: Place | None = None
     std: Spread | None = None
-    nominal: Level | None = None
+    nominal: Place | None = None
     tolerance: Spread | None = None
     sigmas: Number | None = None
     low: Limit = None
     high: Limit = None
-    mode: Level | None = None
-    mu: Level | None = None
+    mode: Place | None = None
+    mu: Place | None = None
     sigma: Spread | None = None
     alpha: Number | None = None
     beta: Number | None = None
@@ -227,8 +248,8 @@ class FactorEntry(Quantity):
     values: list[LevelOrWord] | None = None
     weights: list[Number] | None = None
     value: LevelOrWord | None = None
-    shift: Level | None = None
-    location: Level | None = None
+    shift: Place | None = None
+    location: Place | None = None
     n: Number | None = None
     p: Number | None = None
     samples: Annotated[int, Field(ge=3)] | None = None
@@ -301,6 +322,28 @@ class SimulatorEntry(Section):
     keep_folders: bool = False
 
 
+class VariableEntry(Quantity):
+    synonyms = {"min": "low", "max": "high", "lower": "low", "upper": "high", "initial": "start"}
+
+    low: Level
+    high: Level
+    start: Level | None = None
+    step: Annotated[float, PlainValidator(_spread)] | None = None
+    simulated: bool = False
+
+
+class OptimiseEntry(Section):
+    synonyms = {
+        "minimize": "minimise",
+        "maximize": "maximise",
+        "min": "minimise",
+        "max": "maximise",
+    }
+
+    minimise: str | None = None
+    maximise: str | None = None
+
+
 class NetlistEntry(Section):
     synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
 
@@ -338,6 +381,8 @@ class StudyEntry(Section):
         "correlation": "correlations",
         "condition": "conditions",
         "formula": "formulas",
+        "variable": "variables",
+        "optimize": "optimise",
     }
 
     title: str = ""
@@ -349,6 +394,8 @@ class StudyEntry(Section):
     ] = []
     conditions: Annotated[Any, BeforeValidator(_conditions)] = None
     formulas: dict[str, str] = {}
+    variables: dict[str, VariableEntry] = {}
+    optimise: OptimiseEntry | None = None
     netlist: NetlistEntry | None = None
     table: TableEntry | None = None
     simulator: SimulatorEntry | None = None

@@ -52,7 +52,7 @@ class Source:
             yield
         except InputError as error:
             place, _, cause = str(error).partition(": ")
-            if not re.match(r"(factors|specs|formulas|conditions|correlations)(\.|$)", place):
+            if not re.match(rf"({'|'.join(StudyEntry.model_fields)})(\.|$)", place):
                 raise
             raise self.error(tuple(place.split(".", 1)), cause) from None
 

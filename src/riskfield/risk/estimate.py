@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -143,7 +144,7 @@ class Estimate:
             lucks = sum(model.scattered for model in self.models)
             return Lens(factors, np.arange(factors.size), np.empty((0, factors.size)), lucks)
         fields = [model.wide for model in self.models if model.wide]
-        used = {name for own in self.problem.rules.values() for rule in own for name in rule.inputs}
+        used = self.problem.in_formulas
         named = {0, *(factors.places[name] for name in used & factors.places.keys())}
         named |= {int(index) for field in fields for index in field.strong}
         directions = np.zeros((sum(len(field.directions) for field in fields), factors.size))
@@ -223,6 +224,33 @@ class Estimate:
         return OutOfRange(seen, -np.inf, 0.0, label if jumped.any() else "missing")
 
     @cached_property
+    def objective(self) -> Derived | None:
+        rule = self.problem.objective
+        if rule is None:
+            return None
+        values = {
+            name: next(iter(self.seen[name].values())) for name in rule.inputs if name in self.seen
+        }
+        return Derived(self.problem, rule, values, self.space.places)
+
+    def across(self, places: Array) -> "Estimate":
+        """With a case for each of these designs (n, V) and each condition, in turn.
+
+        The laws are still those of this design.
+        """
+        problem, cases = copy(self.problem), self.runs.cases
+        lows, highs = np.array([(own.low, own.high) for own in problem.variables.values()]).T
+        designs = [
+            dict(zip(problem.variables, row, strict=True)) for row in lows + places * (highs - lows)
+        ]
+        seen = [name in problem.conditions.seen_ranges for name in problem.variables]
+        own = problem.conditions.coordinate(np.repeat(places[:, seen], len(cases), axis=0))
+        others = np.tile(cases[:, : cases.shape[1] - sum(seen)], (len(places), 1))
+        problem.conditions = problem.conditions.across(designs)
+        settings = np.vstack([np.hstack([others, own]), self.runs.settings[len(cases) :]])
+        return replace(self, problem=problem, runs=replace(self.runs, settings=settings))
+
+    @cached_property
     def events(self) -> dict[str, Missed]:
         """Missing each spec, at any of the cases that can be the worst."""
         if len(self.problem.conditions) == 1:
@@ -295,6 +323,12 @@ class Estimate:
         ]
 
     @property
+    def is_contradicted(self) -> bool:
+        """Whether a count of random runs speaks against the models."""
+        found = self.count(self.problem.specs)
+        return found is not None and found.contradicts(self.modelled_risk)
+
+    @property
     def is_counted(self) -> bool:
         """Whether no model fits, and the risk is a count."""
         return bool(self.unfitted) and self.count(self.problem.specs) is not None
@@ -349,6 +383,7 @@ class Estimate:
         if (
             not self.countable
             or problem.withheld
+            or problem.follows
             or any(law.samples for law in problem.space.marginals)
         ):
             return False

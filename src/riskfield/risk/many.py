@@ -79,8 +79,8 @@ def _beyond(spec: Spec, x: Array, y: Array, exact: Mask, failing: Mask) -> tuple
 
 
 def kept_apart(space: Space) -> Indices:
-    """Words have no slope, and a measured law has a doubt of its own."""
-    own = [bool(law.samples or getattr(law, "words", ())) for law in space.marginals]
+    """Words have no slope, a measured law has a doubt of its own, and a design may move one."""
+    own = [bool(law.samples or law.movable or getattr(law, "words", ())) for law in space.marginals]
     return np.flatnonzero(own)
 
 

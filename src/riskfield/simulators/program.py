@@ -5,7 +5,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,7 +57,7 @@ class Program:
             unfilled.pop(study.deck, None)
             templates = {k: Template.of(data, k, factors) for k, (data, _) in unfilled.items()}
         with at("netlist"):
-            deck = problem.netlist and Deck.of(problem.netlist, study.deck, factors)
+            deck = Deck.of(problem.netlist, study.deck, factors) if problem.netlist else None
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if _is_local(folder, word)]
         with at("simulator", "files"):
@@ -74,14 +74,15 @@ class Program:
             used = {name for part in (*command, *templates.values()) for name in part.factors}
             used |= {*deck.netlist.uses, *deck.netlist.found} if deck else set()
             if entry.python:
-                used = _looked_up(files, problem.withheld)
+                used = _looked_up(files, [*problem.withheld, *problem.variables])
             needed = [*problem.factors, *problem.conditions.names]
-            in_formulas = {n for own in problem.rules.values() for rule in own for n in rule.inputs}
+            in_formulas = problem.in_formulas
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
                     + ("in the deck, or name it as a top-level .param." if deck else _WHERE)
                 )
+        _check_variables(study, used if words else _mentioned(files, problem.variables))
         return cls(entry, folder, command, templates, files, _readings(study, entry), used, deck)
 
     def check_installed(self) -> None:
@@ -193,6 +194,23 @@ def _looked_up(files: Mapping[str, tuple[bytes, int]], names: list[str]) -> set[
     )
     forms = r"""(\[|get\()\s*["']{0}["']|def \w+\([^)]*\b{0}\b"""
     return {name for name in names if re.search(forms.format(re.escape(name)), text)}
+
+
+def _mentioned(files: Mapping[str, tuple[bytes, int]], names: Iterable[str]) -> set[str]:
+    """All of them, if the source is not at hand."""
+    return {n for n in names if not files or any(n.encode() in data for data, _ in files.values())}
+
+
+def _check_variables(study: StudyFile, simulated: set[str]) -> None:
+    problem = study.problem
+    used = {*simulated, *problem.in_formulas, *(n for own in problem.follows.values() for n in own)}
+    for name, variable in problem.variables.items():
+        if name not in used and not variable.simulated:
+            raise study.source.error(
+                ("variables", name),
+                "nothing uses it: no placeholder or .param, no factor and no formula. Use it or "
+                "remove it. If a Python model does read it, add simulated = true",
+            )
 
 
 def _is_local(folder: Path, word: str) -> bool:

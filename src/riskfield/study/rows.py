@@ -63,6 +63,7 @@ def _inputs(problem: Problem) -> Iterator[Wanted]:
         )
     for name, value in problem.conditions.settings(0).items():
         words, optional = isinstance(value, str), name in problem.conditions.constants
+        optional &= not problem.conditions.ranges.get(name)
         size = None if isinstance(value, str) else value
         yield Wanted(
             name, "factor", problem.units[name], figure=size, optional=optional, words=words

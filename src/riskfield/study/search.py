@@ -1,29 +1,42 @@
 """From a study's trials to its estimate, its next points and its reason to stop."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from riskfield.design.initial import Snap, initial_size
+from riskfield.arrays import Array
+from riskfield.design.initial import FIRST_WIDE, initial_size
 from riskfield.design.planner import Planner, first_points
 from riskfield.design.stopping import Goal
 from riskfield.field.blocks import one_blas_thread
 from riskfield.findings import checks
-from riskfield.findings.record import Trial
+from riskfield.findings.record import Step, Trial
 from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.many import is_wide
-from riskfield.risk.runs import Points, Runs
+from riskfield.risk.runs import Runs
 from riskfield.study.trial import points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
 _MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
 _REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by one in this many
+
+Written: TypeAlias = Callable[[Mapping[str, Any]], dict[str, Any]]
+Asked: TypeAlias = list[tuple[str, dict[str, Any]]]  # points, each after its purpose
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the finished runs give, and the goal's claim if its audit has ended."""
+
+    estimate: Estimate
+    claim: str | None
 
 
 class Search:
@@ -34,6 +47,7 @@ class Search:
     ) -> None:
         self.problem, self.seed, self.method = problem, seed, method
         self.criterion, self.goal = criterion, goal
+        self.written: Written = dict  # a point as the deck's placeholders write it
         self.is_wide = is_wide(problem.simulated, method)
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
@@ -63,13 +77,18 @@ class Search:
         text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether a step takes so long that even a function's quick runs should come in batches."""
+        return self.is_wide
+
     def estimate(self, runs: Runs) -> Estimate:
         """What `assess` would make of these runs."""
         if self._fitted is None or not self._fitted.runs.same_as(runs):
             self._fitted = Estimate.fit(self.problem, runs, self.method, self.seed)
         return self._fitted
 
-    def _drafted(self, runs: Runs) -> Estimate:
+    def drafted(self, runs: Runs) -> Estimate:
         if self._draft is None or not self._draft.runs.same_as(runs):
             if self._base is None or not _still_fits(self._base, runs):
                 self._base = self.estimate(runs).drafted()
@@ -84,9 +103,12 @@ class Search:
         known = min((runs.points[runs.informed(n)].distinct() for n in runs.given), default=first)
         if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
             return None
-        audits = np.array([t.purpose == "audit" for t in trials if t.finished], dtype=bool)
+        design = self.problem.design.items()  # an audit of another design says nothing of this one
+        audits = np.array(
+            [t.purpose == "audit" and design <= t.point.items() for t in trials if t.finished], bool
+        )
         planner = Planner(
-            self._drafted(runs),
+            self.drafted(runs),
             self.goal,
             self.criterion,
             pending=points_of(self.problem, pending),
@@ -100,12 +122,45 @@ class Search:
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
 
-    def next_points(self, trials: Sequence[Trial], count: int, snap: Snap) -> dict[str, Points]:
+    def outlook(
+        self, trials: Sequence[Trial], room: int, *, quick: bool
+    ) -> tuple[int, str | None, Step | None]:
+        """How many runs are worth asking for; the reason to stop, if any; and the risk so far."""
+        planner = self.planner(trials)
+        if planner is None:
+            return (
+                max(room, FIRST_WIDE) if self.is_wide and room and not trials else room,
+                None,
+                None,
+            )
+        step = Step.of(len(planner.estimate.runs), planner.estimate.risk)
+        return planner.worth_making(room, quick=quick), planner.stop_reason(), step
+
+    def standing(self, trials: Sequence[Trial]) -> Standing:
+        planner = self.planner([trial for trial in trials if trial.finished])
+        claim = planner.stop_reason() if planner else None
+        return Standing(self.estimate(runs_of(self.problem, trials)), claim)
+
+    def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
+        problem = self.problem
         if planner := self.planner(trials):
-            return planner.next_points(count, snap)
-        taken = points_of(self.problem, [trial for trial in trials if trial.status != "cancelled"])
-        space, cases = self.problem.simulated, runs_of(self.problem, []).cases
-        return {"explore": first_points(space, cases, taken, count, self.seed, snap, self.is_wide)}
+            groups = planner.next_points(count, self._snapped)
+        else:
+            taken = points_of(problem, [trial for trial in trials if trial.status != "cancelled"])
+            space, cases = problem.simulated, runs_of(problem, []).cases
+            first = first_points(space, cases, taken, count, self.seed, self._snapped, self.is_wide)
+            groups = {"explore": first}
+        return [
+            (purpose, problem.point(x, case))
+            for purpose, points in groups.items()
+            for x, case in zip(points.x, points.cases.tolist(), strict=True)
+        ]
+
+    def _snapped(self, x: Array) -> Array:
+        """So that what is stored is what was run."""
+        if self.written is dict:
+            return x
+        return self.problem.rows(self.written(self.problem.point(row, 0)) for row in x)
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:

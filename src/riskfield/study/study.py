@@ -13,9 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskfield.arrays import Array
 from riskfield.design.criteria import CRITERIA
-from riskfield.design.initial import FIRST_WIDE
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, listed, require_choice, require_whole
 from riskfield.findings.record import Step, Trial
@@ -31,6 +29,7 @@ from riskfield.simulators.program import Program, loaded
 from riskfield.study import identity, remarks, telling, tryout
 from riskfield.study.assess import checked_seed
 from riskfield.study.loop import Loop, Progress
+from riskfield.study.optimising import Optimising
 from riskfield.study.result import Result
 from riskfield.study.rows import read_runs
 from riskfield.study.search import Search
@@ -40,6 +39,8 @@ from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 BUDGET = 200
 MOST_ASKED = 500  # points at once
 
+_BUDGET_A_VARIABLE = 20
+_SEARCHING_SHARE = 0.7  # of the budget; the rest is kept to confirm the best design
 _QUICK = 1.5  # seconds: about what it takes to choose a run
 _BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than BUDGET
 
@@ -69,10 +70,13 @@ class Study:
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
         self.problem, self._store = problem, Store(folder)
-        self._search = Search(problem, seed, method, criterion, goal)
+        self._search = (Optimising if problem.variables else Search)(
+            problem, seed, method, criterion, goal
+        )
         self._file: StudyFile | None = None
         self._program: Program | None = None
         self._model: dict[str, str] | None = None
+        self._holds = False  # whether a design is only judged, and no better one sought
         self._driving = ""  # the kind of simulator, while `run` lasts
         self._stopped: tuple[list[Trial], str] | None = None
         is_open = problem.withheld or any("*" in name for name in problem.factors)
@@ -107,18 +111,20 @@ class Study:
         with suppress(InputError):  # only `run` needs a working simulator
             study._program = Program.of(file)
             study._model = study._program.fingerprint()
-            study._simulate(study._program.uses)
+            uses = study._program.uses
+            study._pose(study.problem.simulating(uses).reading(uses))
         return study
 
     def _simulate(self, names: Iterable[str]) -> None:
         """The simulator gets these factors: as members of groups, or though formulas use them."""
         names = list(names)
-        search, problem = self._search, self.problem.among(names).simulating(names)
-        if problem is not self.problem:
-            self.problem = problem
-            self._search = Search(
-                problem, search.seed, search.method, search.criterion, search.goal
-            )
+        self._pose(self.problem.among(names).simulating(names))
+
+    def _pose(self, problem: Problem) -> None:
+        old, self.problem = self._search, problem
+        self._search = type(old)(problem, old.seed, old.method, old.criterion, old.goal)
+        self._search.written = self._program.as_written if self._program else dict
+        self._hold(self._holds)
 
     def _hand_over(self, name: str) -> None:
         """The runs so far did not ask for this factor, so any value of it is true of them."""
@@ -166,38 +172,27 @@ class Study:
             raise InputError(
                 "The specs use no response, so no run is needed. Use `run` or `result`."
             )
+        self._require_limit()
         with self._writing():
             self._outlook(0)
             trials = self.trials
             ids = itertools.count(trials[-1].id + 1 if trials else 1)
-            asked = [
-                Trial(next(ids), self.problem.point(x, case), purpose)
-                for purpose, points in self._search.next_points(trials, n, self._snapped).items()
-                for x, case in zip(points.x, points.cases.tolist(), strict=True)
-            ]
+            points = self._search.next_points(trials, n)
+            asked = [Trial(next(ids), point, purpose) for purpose, point in points]
             self._store.save(asked)
         return asked
 
-    def _snapped(self, x: Array) -> Array:
-        """Points as the deck's placeholders write them, so that what is stored is what was run."""
-        if self._program is None:
-            return x
-        return self.problem.rows(self._program.as_written(self.problem.point(row, 0)) for row in x)
-
     def _outlook(self, room: int) -> tuple[int, str | None]:
-        """How many more runs, up to `room`, are worth making; and the reason to stop, if any."""
-        planner = self._search.planner(self.trials)
-        if planner is None:
-            is_first = self._search.is_wide and room and not self.trials
-            return max(room, FIRST_WIDE) if is_first else room, None
-        step = Step.of(len(planner.estimate.runs), planner.estimate.risk)
-        if step not in self.history:
-            self._store.remember(self._search.question, step)
-        seconds = [trial.seconds for trial in self.trials if trial.purpose == "explore"]
-        # A function may stand in for something costly, so with few factors it gets the fewest runs.
-        may_batch = self._search.is_wide or self._driving == "program"
+        """How many more runs are worth making, with room for so many; and any reason to stop."""
+        search, trials = self._search, self.trials
+        seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
+        # A function may stand in for something costly, so it gets the fewest runs where it can.
+        may_batch = search.is_costly or self._driving == "program"
         quick = may_batch and statistics.median(seconds or [_QUICK]) < _QUICK
-        return planner.worth_making(room, quick=quick), planner.stop_reason()
+        wanted, reason, step = search.outlook(trials, room, quick=quick)
+        if step and step not in self.history:
+            self._store.remember(search.question, step)
+        return wanted, reason
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -271,10 +266,73 @@ class Study:
         `budget` counts all the study's runs: by default 200, or more for over 100 factors.
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
         """
+        self._hold(True)
+        return self._drive(
+            simulate, budget, precision, max_risk, deadline, workers, scheduler, progress
+        )
+
+    def optimise(
+        self,
+        simulate: Simulate | None = None,
+        *,
+        budget: int | None = None,
+        precision: float | None = None,
+        max_risk: float | None = None,
+        deadline: float | timedelta | datetime | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Result:
+        """As `run`, but it chooses the best design that meets `max_risk`, and judges that one."""
+        if not self.problem.variables:
+            raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
+        self._hold(False)
+        result = self._drive(
+            simulate, budget, precision, max_risk, deadline, workers, scheduler, progress
+        )
+        with self._store.locked():
+            self._store.set_fact("design", [self._ranges, result.design])
+        return result
+
+    optimize = optimise
+
+    @property
+    def _ranges(self) -> dict[str, list[float]]:
+        return {n: [own.low, own.high, own.first] for n, own in self.problem.variables.items()}
+
+    def _hold(self, holds: bool) -> None:
+        """A held design is the one last chosen, unless the ranges or starts have changed since."""
+        self._holds, self._stopped = holds, None
+        if isinstance(self._search, Optimising):
+            ranges, chosen = self._store.fact("design") or (None, None)
+            own = chosen if ranges == self._ranges else self.problem.design
+            self._search.held = own if holds else None
+
+    def _require_limit(self) -> None:
+        if self.problem.objective and not self._holds and self._search.goal.max_risk is None:
+            raise InputError(
+                "An objective needs a risk to keep under. Give --max-risk, or max_risk under [run]."
+            )
+
+    def _drive(
+        self,
+        simulate: Simulate | None,
+        budget: int | None,
+        precision: float | None,
+        max_risk: float | None,
+        deadline: float | timedelta | datetime | None,
+        workers: int | None,
+        scheduler: str | None,
+        progress: Callable[[Progress], None] | None,
+    ) -> Result:
         given = self._file.run if self._file else RunEntry()
         usual = min(max(BUDGET, _BUDGET_A_FACTOR * self.problem.simulated.size), _MOST_BUDGET)
+        usual += _BUDGET_A_VARIABLE * len(self.problem.variables)
         require_whole("budget", budget := _first(budget, given.budget, usual), 1)
         self._aim(precision, max_risk)
+        self._require_limit()
+        if isinstance(self._search, Optimising):
+            self._search.patience = _SEARCHING_SHARE * budget
         if not self.problem.responses:
             return self._result(self.trials, None)
         seconds = _seconds_left(_first(deadline, given.deadline, math.inf))
@@ -325,17 +383,22 @@ class Study:
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""
         identity.check_factors(self._store, self.problem)
+        self._require_limit()
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
         self._search.estimate(runs_of(self.problem, trials)).require_runs(str(self._store))
         return self._result(trials, None)
 
+    def assess(self) -> Result:
+        """The stored runs' answer for one design: the one last chosen, or else the first."""
+        self._hold(True)
+        return dataclasses.replace(self.result(), stop_reason=None)
+
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
-        estimate = self._search.estimate(runs_of(self.problem, trials))
+        standing = self._search.standing(trials)
+        estimate, claim = standing.estimate, standing.claim
         history = [step for step in self.history if step.runs < len(estimate.runs)]
-        planner = self._search.planner([trial for trial in trials if trial.finished])
-        claim = planner.stop_reason() if planner else None
         draws, calls = list[str](), list[str]()
         if self._program:
             files = {name: data for name, (data, _) in self._program.files.items()}
@@ -351,6 +414,7 @@ class Study:
             given_warnings=list(remarks.warnings(self.problem, trials, changed)),
             suspects=Suspects(draws=draws, calls=calls),
             trials=trials,
+            optimised=bool(self.problem.variables) and not self._holds,
         )
 
     def __repr__(self) -> str:

@@ -1,0 +1,166 @@
+"""The search of a study with variables: one fit for all designs, and a plain search at one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from riskfield.arrays import Array
+from riskfield.design.choosing import Chooser, Probe, first_count, first_probes
+from riskfield.design.landscape import Landscape, law_tables
+from riskfield.field.blocks import one_blas_thread
+from riskfield.findings.record import Step, Trial
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.runs import Runs
+from riskfield.study.search import Asked, Search, Standing
+from riskfield.study.trial import runs_of
+
+_ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
+_STILL_SAFE = 0.98  # of the allowed risk: a design under audit is kept while its mean is below this
+_FEW_INPUTS = 8  # with fewer, a step is quick, and runs are chosen one at a time
+_BATCH_SHARE = 0.08
+
+
+class _AtDesign(Search):
+    """It judges one design with the models that were fitted for all."""
+
+    def __init__(self, whole: Search, design: Mapping[str, float], runs: Runs) -> None:
+        super().__init__(
+            whole.problem.at(design), whole.seed, whole.method, whole.criterion, whole.goal
+        )
+        self.written, self._whole, self._runs = whole.written, whole, runs
+        self._kept: dict[bool, Estimate] = {}
+
+    def _moved(self, fit: Callable[[Runs], Estimate], runs: Runs, *, draft: bool) -> Estimate:
+        if draft not in self._kept:
+            self._kept[draft] = replace(fit(self._runs), problem=self.problem, runs=runs)
+        return self._kept[draft]
+
+    def estimate(self, runs: Runs) -> Estimate:
+        return self._moved(self._whole.estimate, runs, draft=False)
+
+    def drafted(self, runs: Runs) -> Estimate:
+        return self._moved(self._whole.drafted, runs, draft=not self.is_wide)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """`chooser` is None while there is no model. `at` is None while better designs are sought."""
+
+    runs: Runs
+    chooser: Chooser | None
+    at: Search | None
+
+
+class Optimising(Search):
+    """With a design `held`, it only judges that one."""
+
+    held: Mapping[str, float] | None = None
+    patience = np.inf  # the runs after which no better design is sought
+    _last: tuple[Any, _Plan] | None = None
+
+    @cached_property
+    def _tables(self) -> Any:
+        return law_tables(self.problem)
+
+    def _place(self, point: Mapping[str, Any]) -> Array:
+        design = self.problem.design | dict(point)
+        return np.array([own.place(design[name]) for name, own in self.problem.variables.items()])
+
+    def _design(self, place: Array) -> dict[str, float]:
+        variables = self.problem.variables
+        design = {name: variables[name].at(at) for name, at in zip(variables, place, strict=True)}
+        written = self.written(self._nominal | design)
+        return {name: written[name] for name in variables}
+
+    @cached_property
+    def _nominal(self) -> dict[str, Any]:
+        return self.problem.point(
+            np.array([law.median() for law in self.problem.simulated.marginals]), 0
+        )
+
+    def _plan(self, trials: Sequence[Trial]) -> _Plan:
+        finished = [trial for trial in trials if trial.finished]
+        key = finished, self.held, self.goal, len(finished) >= self.patience
+        if self._last is None or self._last[0] != key:
+            with one_blas_thread():
+                self._last = key, self._planned(finished)
+        return self._last[1]
+
+    def _planned(self, trials: Sequence[Trial]) -> _Plan:
+        runs = runs_of(self.problem, trials)
+        if self.held is not None:
+            return _Plan(runs, None, _AtDesign(self, self.held, runs))
+        first = first_count(self.problem, runs.cases, wide=self.is_wide)
+        known = min((int(runs.informed(name).sum()) for name in runs.given), default=first)
+        if known < _ENOUGH_TO_STEER * first or len(trials) < first:
+            return _Plan(runs, None, None)
+        draft = self.drafted(runs)
+        if any(model.ensemble is None for model in draft.models):
+            return _Plan(runs, None, None)
+        places = np.array([self._place(trial.point) for trial in trials] or [self._place({})])
+        crashes = places[runs.failed] if trials else places[:0]
+        chooser = Chooser(
+            Landscape(draft.rough(3), self._tables), self.goal, [*places[-2:]], crashes
+        )
+
+        def at(place: Array) -> _AtDesign:
+            return _AtDesign(self, self._design(place), runs)
+
+        def risk(search: Search) -> Any:
+            return search.drafted(runs_of(search.problem, trials)).risk
+
+        is_late, last = len(trials) >= self.patience, trials[-1].purpose if trials else ""
+        # Once runs are made at one design, it takes a clearer hope to leave it.
+        if not is_late and chooser.has_hope({"audit": 3, "refine": 2}.get(last, 1)):
+            return _Plan(runs, chooser, None)
+        if last == "audit":
+            same, limit = at(places[-1]), self.goal.max_risk
+            is_aimed = limit and self.problem.objective and chooser.gridded.is_feasible
+            cost = chooser.land.costs(places[-1:])[0]
+            is_good = cost < chooser.gridded.cost + 10 * chooser.close
+            if not is_aimed or (is_good and risk(same).mean() < _STILL_SAFE * (limit or 1)):
+                return _Plan(runs, chooser, same)
+        return _Plan(runs, chooser, at(chooser.aimed(lambda place: risk(at(place))).place))
+
+    def outlook(
+        self, trials: Sequence[Trial], room: int, *, quick: bool
+    ) -> tuple[int, str | None, Step | None]:
+        plan = self._plan(trials)
+        if plan.at:
+            return plan.at.outlook(trials, room, quick=quick)
+        batch = max(2, int(_BATCH_SHARE * len(trials))) if quick and room else 0
+        return max(room, batch), None, None
+
+    @property
+    def is_costly(self) -> bool:
+        return self.problem.simulated.size + len(self.problem.conditions.seen_ranges) >= _FEW_INPUTS
+
+    def standing(self, trials: Sequence[Trial]) -> Standing:
+        plan = self._plan(trials)
+        if plan.at:
+            return plan.at.standing(trials)
+        with one_blas_thread():
+            place = plan.chooser.gridded.place if plan.chooser else self._place({})
+        search = _AtDesign(self, self._design(place), plan.runs)
+        return Standing(search.estimate(runs_of(search.problem, trials)), None)
+
+    def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
+        plan, problem = self._plan(trials), self.problem
+        if plan.at:
+            return plan.at.next_points(trials, count)
+        if plan.chooser is None:
+            probes = first_probes(problem, plan.runs.cases, len(trials), count, self.seed)
+        else:
+            pending = sum(trial.status == "pending" for trial in trials)
+            rng = np.random.default_rng([self.seed, 3, len(trials)])
+            with one_blas_thread():
+                probes = plan.chooser.probes(count, pending, rng)
+        return [("explore", self._point(probe)) for probe in probes]
+
+    def _point(self, probe: Probe) -> dict[str, Any]:
+        problem = self.problem.at(self._design(probe.place))
+        x = problem.space.values(probe.u[None])[0, : problem.simulated.size]
+        return self.written(problem.point(x, probe.case))
