@@ -14,6 +14,7 @@ from benchmarks.common import covers, heading, in_parallel, logged, row
 from benchmarks.many import PROBLEMS, along, one
 
 BUDGET = 400
+UNSETTLED = {"cubic_100": 200, "linearity_100": 150}  # these spend any budget
 TABLES = (0.4, 0.9)  # runs over factors
 MOST_ROWS = 200
 
@@ -26,7 +27,9 @@ def truth(name):
 def study(name, way, seed):
     case, started = PROBLEMS[name], time.process_time()
     if way == "run":
-        result = rf.Study(case.problem(), seed=seed).run(case.simulate, budget=BUDGET)
+        result = rf.Study(case.problem(), seed=seed).run(
+            case.simulate, budget=UNSETTLED.get(name, BUDGET)
+        )
     else:
         runs = int(way * min(case.size, MOST_ROWS))
         table = case.table(runs, np.random.default_rng([seed, runs]))

@@ -12,11 +12,10 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from riskfield.arrays import Array, Indices
+from riskfield.arrays import Array
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import Missed, OutOfRange
-from riskfield.risk.quantities import Derived, Seen
 
 _SCORES = np.linspace(-9, 9, 73)
 _KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a law rests on
@@ -40,13 +39,6 @@ def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
 def _sides(estimate: Estimate) -> list[tuple[str, OutOfRange]]:
     sides = ((name, side) for name, ways in estimate.ways.items() for side in Missed(ways).sides())
     return [(name, side) for name, side in sides if side.quantity.is_known]
-
-
-def _doubt(quantity: Seen | Derived, x: Array, cases: Indices) -> Array:
-    """The deviation of what `above` gives."""
-    middle, high = (quantity.quantiles(x, cases, np.array(t)) for t in (0.0, 1.0))
-    span = quantity.model.span if isinstance(quantity, Seen) else 1.0
-    return np.nan_to_num(np.hypot((high - middle).mean(axis=0), middle.std(axis=0)) / span)
 
 
 @dataclass(frozen=True)
@@ -86,7 +78,8 @@ class Landscape:
         x = self.points(flat, np.tile(places[rows // cases], (sides, 1)))
         for index, (_, side) in enumerate(_sides(spread)):
             own = x[index * len(rows) : (index + 1) * len(rows)]
-            doubt = _doubt(side.quantity, own, rows) if doubts or self.hope else 0.0
+            limit = side.low if np.isfinite(side.low) else side.high
+            doubt = side.quantity.doubt(own, rows, limit) if doubts or self.hope else 0.0
             height = doubt if doubts else side.at(rows).excess(own) - self.hope * doubt
             found[:, index] = np.reshape(height, (count, cases, each))
         return found
@@ -105,6 +98,6 @@ class Landscape:
         rows = np.arange(len(places) * cases)
         x = self.points(np.zeros((len(rows), size)), places[rows // cases])
         is_modelled = objective.responses and (doubts or self.hope)
-        doubt = _doubt(objective, x, rows) if is_modelled else np.zeros(len(rows))
+        doubt = objective.doubt(x, rows, 0) if is_modelled else np.zeros(len(rows))
         value = spread.problem.sense * objective.middle(x, rows) - self.hope * doubt
         return (doubt if doubts else value).reshape(-1, cases).max(axis=1)

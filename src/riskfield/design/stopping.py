@@ -20,6 +20,7 @@ class Goal:
     precision: float = PRECISION
     max_risk: float | None = None
     hasty: bool = True  # whether an interval under `max_risk` is enough, however wide
+    aimed: bool = False  # whether the design was put just under `max_risk`, and must be shown there
 
     def __post_init__(self) -> None:
         require_share("precision", self.precision)
@@ -37,6 +38,8 @@ class Goal:
             (high < self.max_risk and self.hasty) or (low > self.max_risk and failure_seen)
         ):
             return "decided"
+        if self.aimed and low <= (self.max_risk or 0) < high:
+            return None
         if self.is_precise(estimate) and (failure_seen or high < NEGLIGIBLE):
             return "converged"
         return None

@@ -160,6 +160,16 @@ class Ensemble:
             )
         return self.weights @ np.array(locs) - limit
 
+    def doubt(self, views: Views, limit: float, luck: Array | None = None) -> Array:
+        """The deviation of `excess`, within the fields and between them."""
+        locs, variance = [], np.zeros(len(views[0]))
+        for member in self.members:
+            loc, scale = member.law(views, luck)
+            loc, stretch = member.linearised(loc, np.array(limit))
+            locs.append(loc)
+            variance += member.weight * (stretch * scale) ** 2
+        return np.sqrt(variance + np.var(locs, axis=0))
+
     def quantiles(self, views: Views, t: Array, luck: Array | None = None) -> Array:
         """Each field's response (fields, m) at t scales above its location."""
         rows = []

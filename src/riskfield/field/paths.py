@@ -18,6 +18,7 @@ _GENTLE = 0.1  # a warp's strength is this times the sinh of its parameter
 _WARP_DOUBTS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
 _POWERS = (-1.0, 1.0)  # a higher one would mimic the other side's warp, and trap the chain
 _WARP_STEPS = 4
+_SETTLING = 30  # sweeps
 
 
 class Paths:
@@ -41,6 +42,13 @@ class Paths:
 
     def _seen(self, warp: Warp, y: Array) -> Array:
         return np.where(np.isfinite(y), warp(np.where(np.isfinite(y), y, 0)) / self.unit, y)
+
+    def start_apart(self, gaps: Array) -> None:
+        """Two paths settle on a first guess: by these gaps, the first is above the second."""
+        self.hidden -= np.maximum([-gaps, gaps], 0)
+        for _ in range(_SETTLING):
+            for path, y in zip(self.paths, self._seen(self.warp, self.hidden), strict=True):
+                path.sweep(y)
 
     def sweep(self) -> None:
         if len(self.paths) > 1 or not self._exact.all():

@@ -17,7 +17,7 @@ from riskfield.field.ensemble import Validation, Views
 from riskfield.field.tails import upper_tail
 from riskfield.field.warp import Warp
 
-_CROSSED = 7  # strong factors that get products with each other
+CROSSED = 7  # strong factors that get products with each other
 _CROSSED_SETTINGS = 8
 _GUIDES = 24  # draws that give a membership
 _DF = 8
@@ -30,7 +30,7 @@ def hermite(z: Array) -> list[Array]:
 
 def bends(values: Array, direction: Array, settings: Array) -> Array:
     """Terms in the strong factors' values (m, k), a path's direction (m,) and the settings."""
-    crossed = [*values.T[:_CROSSED], direction]
+    crossed = [*values.T[:CROSSED], direction]
     terms = [a * b for a, b in combinations(crossed, 2)]
     terms += [a * b for a in crossed for b in settings.T]
     squares = values.T**2
@@ -120,6 +120,9 @@ class Wide:
 
     def excess(self, views: Views, limit: float, luck: Array | None = None) -> Array:
         return self.margins(self.warped(views[0]), limit).mean(axis=0)
+
+    def doubt(self, views: Views, limit: float, luck: Array | None = None) -> Array:
+        return self.margins(self.warped(views[0]), limit).std(axis=0)
 
     def quantiles(self, views: Views, t: Array, luck: Array | None = None) -> Array:
         low, middle, high = np.quantile(self.thinned(1).outcomes(views), [0.16, 0.5, 0.84], axis=0)

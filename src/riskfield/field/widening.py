@@ -9,7 +9,7 @@ from riskfield.arrays import Array, Indices, Mask, Matrix
 from riskfield.field.ensemble import Validation
 from riskfield.field.paths import Paths
 from riskfield.field.sparse import Group, Regression
-from riskfield.field.wide import Wide, bends, hermite, setting_terms
+from riskfield.field.wide import CROSSED, Wide, bends, hermite, setting_terms
 
 DRAWS = 96
 
@@ -43,10 +43,10 @@ class Inputs:
 
 def widened(inputs: Inputs, low: Array, high: Array, rng: np.random.Generator) -> Wide:
     """From each run's response, or its bounds."""
-    single = _Fit(inputs, low, high, 1, 1, rng)
+    single = _Fit(inputs, low, high, rng)
     best = single.finished()
     if single.off_plane > _BENT:
-        double = _Fit(inputs, low, high, 2, single.leaning, rng)
+        double = _Fit(inputs, low, high, rng, *single.crease)
         if double.score > single.score - _SECOND_PATH:
             other = double.finished()
             best = other if double.score > single.score + _SECOND_PATH else best
@@ -66,10 +66,11 @@ class _Fit:
         inputs: Inputs,
         low: Array,
         high: Array,
-        paths: int,
-        sign: int,
         rng: np.random.Generator,
+        sign: int = 1,
+        gaps: Array | None = None,
     ) -> None:
+        paths = 1 if gaps is None else 2
         self.inputs, self.sign, self.rng = inputs, sign, rng
         self.low, self.high = (low, high) if sign > 0 else (1 - high, 1 - low)
         size, z = inputs.size, np.clip(inputs.scores, -_FURTHEST, _FURTHEST) * inputs.smooth
@@ -85,10 +86,12 @@ class _Fit:
         noises = np.maximum((z**2).mean(axis=1), 1) ** 2
         regressions = [Regression(groups, noises, rng) for _ in range(paths)]
         self.chain = Paths(regressions, self.low, self.high, rng)
+        if gaps is not None:
+            self.chain.start_apart(gaps)
         slopes, foreseen = [], []
-        for sweep in range(_PILOT * paths):
+        for sweep in range(_PILOT):
             self.chain.sweep()
-            if sweep >= _PILOT * paths / 2:
+            if sweep >= _PILOT / 2:
                 slopes.append([_coefficients(path)[:2] for path in regressions])
                 foreseen += [self.chain.foreseen()] if sweep % 8 == 0 else []
         self._choose(*np.mean(slopes, axis=0).transpose(1, 0, 2))
@@ -180,9 +183,21 @@ class _Fit:
         total = plane + curved + (few[:, :2] ** 2).sum(axis=1).mean() + noises.mean()
         doubt = slopes.var(axis=0).sum() + 2 * curvatures.var(axis=0).sum() + bent.var(axis=0).sum()
         self.off_plane = (curved + noises.mean()) / total
-        self.leaning = 1 if skew(errors) + skew(self.chain.hidden[0]) / 4 > 0 else -1
+        self.crease = self._crease(curvatures.mean(axis=0), bent.mean(axis=0))
         columns = [constants, slopes[:, self.strong], *parts, few[:, 2:], bent]
         return np.column_stack(columns), lucks, (doubt + noises.mean()) / total
+
+    def _crease(self, curvatures: Array, bent: Array) -> tuple[int, Array]:
+        """Were the chief bend a crease between two paths: its sign, and their gap in each run."""
+        count = min(len(self.strong), CROSSED)
+        form = np.zeros((count + 1, count + 1))  # with the direction, as `bends` begins
+        form[np.triu_indices(count + 1, 1)] = bent[: count * (count + 1) // 2] / 2
+        own = curvatures[self.strong] + bent[-2 * len(self.strong) : -len(self.strong)]
+        values, axes = np.linalg.eigh((form + form.T)[:-1, :-1] + np.diag(own[:count]))
+        chief = np.abs(values).argmax()
+        along = self.inputs.values[:, self.strong[:count]] @ axes[:, chief]
+        # The square that best fits |t| is 0.4 t², and the gap is twice the crease.
+        return 1 if values[chief] > 0 else -1, 5 * abs(values[chief]) * self.chain.unit * along
 
     def _projected(self, series: Array, direction: Array) -> tuple[list[Array], Array]:
         """Each order's regression on the same polynomial of the features, and its variance left.

@@ -18,6 +18,7 @@ from riskfield.wording import NEGLIGIBLE, number, percent
 
 _BY_CHANCE = 1e-3  # how often a check may fire on good data
 _POOR_COVERAGE = 0.75
+_TRIFLING = 0.005  # of the runs' spread: an error this small moves no risk
 _FAR_FROM_LIMIT = 1.5  # in standard deviations of the response; 30 random runs then reach 3.5σ
 _FAR_FROM_RUNS = 1.5  # in σ
 _MATTERS = 0.1  # a spec's share of the risk
@@ -58,7 +59,7 @@ def of_models(estimate: Estimate) -> Iterator[Notice]:
     for name, response in estimate.responses.items() if not estimate.unfitted else ():
         yield from _lone_jump(estimate, name)
         for model in (branch.model for branch in response.branches):
-            yield from _model(name, model)
+            yield from _model(name, model, own_repeats=int(not estimate.runs.brought.all()))
             if check := model.validation:
                 spec = estimate.problem.responses[name]
                 yield from [*_outlier(name, check)] or _surprise(name, spec, check)
@@ -115,7 +116,7 @@ def _factors(estimate: Estimate) -> Iterator[Notice]:
             )
 
 
-def _model(name: str, model: Model) -> Iterator[Notice]:
+def _model(name: str, model: Model, own_repeats: int) -> Iterator[Notice]:
     if model.sides and (misses := int(np.sum(model.sides.chances < _ASTONISHING))) > 1:
         yield Notice(
             "validation_failed",
@@ -133,7 +134,7 @@ def _model(name: str, model: Model) -> Iterator[Notice]:
     if model.wide and model.distinct_runs > MOST_FITTED:
         message = f"The model of {name} was fitted to a random {MOST_FITTED:,} of the runs."
         yield Notice("subset_fitted", message)
-    if model.repeats:
+    if model.repeats > own_repeats:
         message = f"Merged {counted(model.repeats, 'repeated run')} of {name} with the first copy."
         yield Notice("repeats_merged", message)
     if model.held_out:
@@ -143,8 +144,9 @@ def _model(name: str, model: Model) -> Iterator[Notice]:
             f"{model.distinct_runs:,} runs, and validated on {len(model.held_out[1]):,} others.",
         )
     count = len(check.rank)
-    misses = round(count * (1 - check.coverage))
-    if check.coverage < _POOR_COVERAGE and bdtrc(misses - 1, count, 0.1) < 10 * _BY_CHANCE:
+    notable = np.abs(check.observed - check.predicted) > _TRIFLING * check.observed.std()
+    misses = int(np.sum(notable & (np.abs(check.rank - 0.5) > 0.45)))
+    if misses > (1 - _POOR_COVERAGE) * count and bdtrc(misses - 1, count, 0.1) < 10 * _BY_CHANCE:
         yield Notice(
             "validation_failed",
             f"The model of {name} is too sure of itself: its 90% intervals held only "

@@ -107,6 +107,13 @@ class Seen:
         views = model.coordinates(self.inputs(x, case))
         return model.ensemble.thinned(3).excess(views, model.scaled(limit), self.luck(x))
 
+    def doubt(self, x: Array, case: Cases, limit: float) -> Array:
+        """The deviation of that."""
+        model = self.model
+        assert model.ensemble
+        views = model.coordinates(self.inputs(x, case))
+        return model.ensemble.thinned(3).doubt(views, model.scaled(limit), self.luck(x))
+
     def leads(self, x: Array, case: Cases, limits: Array) -> Iterator[Lead]:
         yield Lead(self, limits, 1.0)
 
@@ -174,6 +181,11 @@ class Derived:
 
     def above(self, x: Array, case: Cases, limit: float) -> Array:
         return np.nan_to_num(self.middle(x, case) - limit)
+
+    def doubt(self, x: Array, case: Cases, limit: float) -> Array:
+        """From its nearer quantile: a warp may send the other very far."""
+        low, middle, high = np.quantile(self._draws(x, case), [0.16, 0.5, 0.84], axis=0)
+        return np.nan_to_num(np.minimum(high - middle, middle - low))
 
     def leads(self, x: Array, case: Cases, limits: Array) -> Iterator[Lead]:
         """Each response's share is how far its own doubt moves the formula."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from riskfield.study.trial import runs_of
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
 _STILL_SAFE = 0.98  # of the allowed risk: a design under audit is kept while its mean is below this
 _FEW_INPUTS = 8  # with fewer, a step is quick, and runs are chosen one at a time
+_SPARE_PROBES = 20  # in place of those that have been run
 _BATCH_SHARE = 0.08
 
 
@@ -107,12 +109,16 @@ class Optimising(Search):
         )
 
         def at(place: Array) -> _AtDesign:
-            return _AtDesign(self, self._design(place), runs)
+            search = _AtDesign(self, self._design(place), runs)
+            search.goal = replace(self.goal, aimed=self.problem.objective is not None)
+            return search
 
         def risk(search: Search) -> Any:
             return search.drafted(runs_of(search.problem, trials)).risk
 
         is_late, last = len(trials) >= self.patience, trials[-1].purpose if trials else ""
+        here = [t for t, place in zip(trials, places, strict=False) if (place == places[-1]).all()]
+        last = "audit" if any(trial.purpose == "audit" for trial in here) else last
         # Once runs are made at one design, it takes a clearer hope to leave it.
         if not is_late and chooser.has_hope({"audit": 3, "refine": 2}.get(last, 1)):
             return _Plan(runs, chooser, None)
@@ -152,13 +158,17 @@ class Optimising(Search):
         if plan.at:
             return plan.at.next_points(trials, count)
         if plan.chooser is None:
-            probes = first_probes(problem, plan.runs.cases, len(trials), count, self.seed)
+            probes = first_probes(
+                problem, plan.runs.cases, len(trials), count + _SPARE_PROBES, self.seed
+            )
         else:
             pending = sum(trial.status == "pending" for trial in trials)
             rng = np.random.default_rng([self.seed, 3, len(trials)])
             with one_blas_thread():
-                probes = plan.chooser.probes(count, pending, rng)
-        return [("explore", self._point(probe)) for probe in probes]
+                probes = plan.chooser.probes(count + _SPARE_PROBES, pending, rng)
+        taken = [trial.point for trial in trials]
+        fresh = (point for point in map(self._point, probes) if point not in taken)
+        return [("explore", point) for point in islice(fresh, count)]
 
     def _point(self, probe: Probe) -> dict[str, Any]:
         problem = self.problem.at(self._design(probe.place))
