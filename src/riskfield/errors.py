@@ -80,4 +80,4 @@ def require_share(what: str, value: float) -> None:
 
 def printable(text: str) -> str:
     """Text that cannot drive a terminal or break a figure: control characters become spaces."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\ufffe\uffff]", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f-\xa0\u202a-\u202e\ufffe\uffff]", " ", text)

@@ -5,9 +5,12 @@ from decimal import Decimal
 
 BRUTE_FORCE_NOTE = "Valid only if the runs are a random sample of the factors."
 NEGLIGIBLE = 1e-12  # an upper bound this low needs no more precision
+NO_BREAK = "\N{NO-BREAK SPACE}"
 
 _UNKNOWN = 1e-3  # an interval that reaches this far below its top gives only a bound
 _SMALLEST_PERCENT = 1e-4  # below 0.01% a share reads better as a power of ten
+_PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
+_TAKES_PREFIX = {"V", "A", "W", "F", "H", "S", "Hz", "ohm", "Ohm", "Ω", "s", "m", "N", "Pa", "J"}
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -49,3 +52,24 @@ def span_words(low: float, high: float) -> str:
 def shown(value: float | str, digits: int = 6) -> str:
     """A number or a word."""
     return value if isinstance(value, str) else number(value, digits)
+
+
+def with_unit(value: float | str, unit: str, digits: int = 6) -> str:
+    """`646.2 pF`, in one piece. A unit that has a prefix, or takes none, stays as it is."""
+    if isinstance(value, str) or not unit:
+        return shown(value, digits)
+    power, unit = prefix_for(float(f"{value:.{digits}g}"), unit)
+    return f"{number(value / 10.0**power, digits)}{NO_BREAK}{unit}"
+
+
+def prefix_for(value: float, unit: str) -> tuple[int, str]:
+    """The power of ten in which to show a value of this size, and the unit then."""
+    power = Decimal(repr(float(value))).adjusted() // 3 * 3 if value else 0
+    if unit in _TAKES_PREFIX and power in _PREFIXES:
+        return power, _PREFIXES[power] + unit
+    return 0, unit
+
+
+def digits_for(value: float, spread: float) -> int:
+    """Enough to show a twentieth of the spread."""
+    return min(max(4, len(str(int(20 * abs(value) / (spread or math.inf))))), 15)

@@ -10,9 +10,10 @@ from riskfield.design.stopping import PRECISION
 from riskfield.errors import InputError, counted, listed, printable
 from riskfield.findings import question
 from riskfield.findings.record import Trial
+from riskfield.grid import Grid
 from riskfield.problem import schema
 from riskfield.problem.studyfile import StudyFile
-from riskfield.report import content, text
+from riskfield.report import text
 from riskfield.risk.model import FEWEST_RUNS
 from riskfield.simulators.program import loaded
 from riskfield.study import remarks, sheets, starter
@@ -22,13 +23,26 @@ from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
 from riskfield.study.tryout import confirm_rewriting, try_nominal
 from riskfield.tables.writer import check_writable, write_file
+from riskfield.wording import with_unit
+
+_DECKS = (".cir", ".sp", ".spice", ".ckt", ".net")
 
 
-def init(folder: Path, example: str, table: str | None, responses: Sequence[str]) -> None:
-    if table is None and folder.is_file():
-        table, folder = str(folder), Path()
+def init(
+    folder: Path, example: str, table: str | None, responses: Sequence[str], deck: Path | None
+) -> None:
+    if table and deck:
+        raise InputError("--table and --netlist each draft a whole study. Give one.")
+    if not (table or deck) and folder.is_file():
+        table, deck = (None, folder) if folder.suffix.lower() in _DECKS else (str(folder), None)
+        folder = Path()
     study = system.quoted(folder / starter.STUDY)
-    if table is None:
+    if deck:
+        written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
+        remark([], question.of_problem(file.problem))
+        steps = [f"edit {study}: write the limits, and delete the responses that have none"]
+        steps += [f"riskfield check {study}", f"riskfield run {study}"]
+    elif table is None:
         written = starter.write_example(example, folder)
         steps = [f"riskfield check {study}", f"riskfield run {study}"]
         if "runs.csv" in written:
@@ -64,14 +78,12 @@ def check(path: Path) -> None:
         values = [outcome.responses[name]]
         if spec.take != "last":
             values = list(dict.fromkeys(outcome.prints.get(name, [])[1:])) or values
-        shown = (v if isinstance(v, str) else content.with_unit(v, spec.unit, 7) for v in values)
+        shown = (v if isinstance(v, str) else with_unit(v, spec.unit, 7) for v in values)
         passes = "yes" if all(map(spec.passes, values)) else "no"
         rows.append([name, " to ".join(shown), passes if spec.limits else "by a formula"])
     where = f" and {file.problem.conditions.labels[0]}" if file.problem.conditions.names else ""
     title = f"At the nominal point{where} the simulator took {outcome.seconds:.2f} s, and gave"
-    print(
-        "\n" + text.table(content.Grid(title, ["Response", "Value", "In spec"], rows)), flush=True
-    )
+    print("\n" + text.table(Grid(title, ["Response", "Value", "In spec"], rows)), flush=True)
     remark([], remarks.warnings(file.problem, [trial], []))
     if file.problem.netlist:
         confirm_rewriting(file)
@@ -157,7 +169,7 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
 def tell(path: Path, table: Sequence[str], correcting: bool) -> None:
     study = Study.load(path)
     told = study.tell_table(table, replace=correcting)
-    known = f"; the study already had {counted(told.known, 'row')}" * bool(told.known)
+    known = f"; the study already had {counted(told.known, 'row')}" if told.known else ""
     print(f"Stored {counted(len(told.trials), 'run')}{known}.", flush=True)
     remark(told.notes, told.warnings)
     try:

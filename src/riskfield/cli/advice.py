@@ -1,15 +1,15 @@
 """What `whatif` and `centre` call, and what they say."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from riskfield.cli.output import Outlet
 from riskfield.errors import InputError
-from riskfield.problem import edits
+from riskfield.problem import edits, outline
 from riskfield.problem.studyfile import StudyFile
-from riskfield.report import content, text
+from riskfield.report import grids, text
 from riskfield.study.result import Result
 
 
@@ -23,12 +23,16 @@ def what_if(
     present: Result, edited: tuple[Any, Any], wanted_yield: float | None, outlet: Outlet
 ) -> None:
     result = present.what_if(*edited) if any(edited) else present
-    words = [text.headline(result) + f"\n{text.before(present)}" * any(edited)]
-    words.append(text.table(content.specs(result)))
+    words = [text.headline(result) + (f"\n{text.before(present)}" if any(edited) else "")]
+    words.append(text.table(grids.specs(result)))
     if changed := edited[0]:
-        grid = content.factors(result.problem)
-        rows = [row for row in grid.rows if row[0] in changed]
-        words.append(text.table(content.Grid("Changed factors", grid.header, rows)))
+        laws = {
+            name: result.problem.marginal(name)
+            for name in result.problem.factors
+            if name in changed
+        }
+        grid = outline.factors(laws, result.problem.units).merged()
+        words.append(text.table(replace(grid, title="Changed factors")))
     if any(edited):
         words.append("To confirm it with new runs, first write the changes into the study file.")
     more: dict[str, Any] = {"before": present.risk.to_dict()}

@@ -53,7 +53,7 @@ def riskfield(
 def init(
     folder: Annotated[Path, Argument(help="Where to write the study.")] = Path(),
     example: Annotated[
-        str, Option(metavar="NAME", help="filter, sram, timer, beam, bracket or spring.")
+        str, Option(metavar="NAME", help="filter, amplifier, sram, timer, beam, bracket or spring.")
     ] = "filter",
     table: Annotated[
         str | None, Option(help="Draft the study from this table's columns instead.")
@@ -61,11 +61,14 @@ def init(
     response: Annotated[
         list[str] | None, Option(help="A column that is a result; repeat it. By default a guess.")
     ] = None,
+    netlist: Annotated[
+        Path | None, Option(metavar="DECK", help="Draft the study from an ngspice deck instead.")
+    ] = None,
 ) -> None:
-    """Write a commented study file, from an example or a table."""
+    """Write a commented study file, from an example, a table or a netlist."""
     from riskfield.cli import actions
 
-    actions.init(folder, example, table, response or [])
+    actions.init(folder, example, table, response or [], netlist)
 
 
 @app.command()

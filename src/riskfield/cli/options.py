@@ -36,7 +36,10 @@ Method = Annotated[str, Option(metavar="bayes|mle", help="mle is the paper's sin
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a web page.")]
 Corners = Annotated[
     Path | None,
-    Option(metavar="FILE.csv", help="Also write the most likely failing parts, to simulate."),
+    Option(
+        metavar="FILE",
+        help="Also write the most likely failing parts as FILE.csv, or a netlist's first as FILE.cir.",
+    ),
 ]
 Output = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE.csv", help="By default standard output.")

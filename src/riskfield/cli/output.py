@@ -54,14 +54,26 @@ class Outlet:
             result.report(self.report)
             say(f"Wrote the report to {self.report}.")
         if self.corners:
-            settings = dict(result.problem.conditions.constants)
-            points = [
-                (f"{corner.spec} {corner.limit}", corner.point | settings | corner.condition)
-                for corner in result.corners
-            ]
-            write_file(self.corners, sheets.to_fill(result.problem, points, "corner"))
-            say(f"Wrote the corners to {self.corners}.")
+            _write_corners(result, self.corners)
         if self.sign_off:
             raise Exit(_SIGNED[str(result.verdict)])
         if not result.meets_max_risk:
             raise Exit(ABOVE_MAX_RISK)
+
+
+def _write_corners(result: Result, path: Path) -> None:
+    problem = result.problem
+    if problem.netlist is None or path.suffix.lower() == ".csv":
+        settings = dict(problem.conditions.constants)
+        points = [
+            (f"{corner.spec} {corner.limit}", corner.point | settings | corner.condition)
+            for corner in result.corners
+        ]
+        write_file(path, sheets.to_fill(problem, points, "corner"))
+        say(f"Wrote the corners to {path}.")
+    elif result.corners:
+        write_file(path, sheets.failing_deck(problem, result.corners[0]))
+        beside = " It needs your .spiceinit beside it." if problem.netlist.settings else ""
+        say(f"Wrote the most likely failing part to {path}, for `ngspice -b`.{beside}")
+    else:
+        say(f"No failing part was found, so {path} was not written.")

@@ -49,6 +49,14 @@ def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Po
     return responses
 
 
+def run_netlist(problem: rf.Problem, point: Point) -> Point:
+    assert problem.netlist
+    deck = problem.netlist.path.read_text()
+    seeded = deck.replace(".control", f".control\nsetseed {point['seed']}\nreset")
+    text = subprocess.run(["ngspice", "-b"], input=seeded, capture_output=True, text=True).stdout
+    return {n: float(re.findall(rf"(?m)^{n}\s*=\s*(\S+)", text)[-1]) for n in problem.specs}
+
+
 def simulator_of(problem: rf.Problem) -> Callable[[Point], Point]:
     simulator = tomllib.loads(Path("study.toml").read_text("utf-8"))["simulator"]
     if "python" in simulator:
@@ -101,8 +109,12 @@ def main() -> None:
     parser.add_argument("--table", type=Path)
     options = parser.parse_args()
     problem = rf.Problem.load("study.toml")
-    points, weights = draw(problem, options.runs, options.corners, seed=options.runs)
-    simulate = simulator_of(problem)
+    if problem.netlist:  # ngspice makes the draws itself, from the deck as it was written
+        points, weights = [{"seed": seed + 1} for seed in range(options.runs)], 1.0
+        simulate: Callable[[Point], Point] = partial(run_netlist, problem)
+    else:
+        points, weights = draw(problem, options.runs, options.corners, seed=options.runs)
+        simulate = simulator_of(problem)
     if options.table:
         cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
         rows = [point | case | simulate(point | case) for point in points for case in cases]

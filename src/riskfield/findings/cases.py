@@ -15,14 +15,15 @@ _FIELDS = 4
 @dataclass(frozen=True)
 class AtCases:
     risks: dict[str, RiskDistribution]  # of missing any spec, by the case's label
-    worst: dict[str, str]  # for each spec, the label of its worst case
+    worst: dict[str, int]  # each spec's worst case
+    means: dict[str, list[float]]  # each spec's risk at each case
 
 
 def at_cases(estimate: Estimate) -> AtCases:
     """From the sample aimed at the whole risk, so a far smaller one is only roughly known."""
     conditions = estimate.problem.conditions
     if not conditions.names:
-        return AtCases({}, {})
+        return AtCases({}, dict.fromkeys(estimate.problem.specs, 0), {})
     sample, ways = estimate.sample.head(_POINTS), estimate.rough(_FIELDS).ways
     x, risks, means = estimate.space.values(sample.u), {}, []
     for case, label in enumerate(conditions.labels):
@@ -34,8 +35,6 @@ def at_cases(estimate: Estimate) -> AtCases:
         else:
             risks[label] = estimate.risk_of(np.minimum(m.sum(axis=0), 1), sample)
         means.append(m @ sample.weights)
-    worst = {
-        name: conditions.labels[case]
-        for name, case in zip(ways, np.argmax(means, axis=0), strict=True)
-    }
-    return AtCases(risks, {name: worst[name] for name in estimate.problem.specs})
+    by_spec = dict(zip(ways, np.transpose(means).tolist(), strict=True))
+    worst = {name: int(np.argmax(by_spec[name])) for name in estimate.problem.specs}
+    return AtCases(risks, worst, by_spec)

@@ -19,7 +19,8 @@ from riskfield.findings.groups import Group, groups
 from riskfield.findings.influences import Influence, influences
 from riskfield.findings.limits import Limits, limits_for
 from riskfield.findings.optimisation import Trade
-from riskfield.findings.record import Step, Trial
+from riskfield.findings.production import Production
+from riskfield.findings.record import Origin, Step, Trial
 from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
@@ -50,6 +51,7 @@ class Findings:
     given_warnings: Sequence[Notice] = ()
     trials: Sequence[Trial] = ()
     optimised: bool = False  # whether the design was chosen, and not given
+    origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -68,19 +70,24 @@ class Findings:
         return dict(self.estimate.spec_risks)
 
     @cached_property
-    def _at_cases(self) -> AtCases:
+    def by_case(self) -> AtCases:
         with one_blas_thread():
             return at_cases(self.estimate)
 
     @property
     def condition_risks(self) -> dict[str, RiskDistribution]:
         """The risk at each condition alone, by its name or its values."""
-        return dict(self._at_cases.risks)
+        return dict(self.by_case.risks)
 
     @property
     def worst_conditions(self) -> dict[str, str]:
         """For each spec."""
-        return dict(self._at_cases.worst)
+        conditions, worst = self.problem.conditions, self.by_case.worst
+        return {name: conditions.labels[case] for name, case in worst.items() if conditions.names}
+
+    def production(self, spec: str) -> Production | None:
+        """A spec's response at its worst condition, if it has values."""
+        return Production.of(self.estimate, spec, self.by_case.worst[spec])
 
     @property
     def design(self) -> dict[str, float]:
@@ -225,6 +232,10 @@ class Findings:
             return None
         if self.verdict == "fail" and self.optimised:
             return "Widen a range, or ease a spec or the allowed risk. The runs will be used again."
+        if self.verdict == "fail" and self.problem.variables:
+            return "`riskfield optimise` looks for a design that passes."
+        if self.verdict == "fail" and self.problem.netlist:
+            return "Enlarge the devices at fault, or let `riskfield optimise` size them."
         if self.verdict == "fail":
             return "`riskfield whatif` and `centre` show which changes would lower the risk."
         if any(doubt.code in rule.NOT_FOR_RUNS for doubt in self.doubts):
@@ -290,9 +301,8 @@ class Findings:
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
-        return replace(
-            self, estimate=estimate, stop_reason=None, audited=False, history=(), optimised=False
-        )
+        unproven = replace(self, stop_reason=None, audited=False, history=(), optimised=False)
+        return replace(unproven, estimate=estimate, origin=replace(self.origin, supposed=True))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which is strict JSON."""

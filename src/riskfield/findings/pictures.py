@@ -4,48 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from riskfield.arrays import Array
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.mixture import Mixture
 from riskfield.risk.model import FEWEST_RUNS
 
-_POINTS = 2**13
-_BINS = 56
-_WELL_FILLED = 40  # plain points in a bin; with fewer, the weighted sample knows it better
 _GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of factors
-
-
-def response_shares(estimate: Estimate, name: str) -> tuple[Array, Array] | None:
-    """Bin edges, and the predicted share of parts in each bin, from the bulk to past the limits."""
-    space, ways = estimate.space, estimate.rough(3).ways[name]
-    if not (values := [way.quantity for way in ways if not way.label]):
-        return None
-    case = int(estimate.events[name].ways[0].case)
-    rng, aimed = np.random.default_rng([estimate.seed, 6]), estimate.sample.head(_POINTS)
-
-    def predicted(u: Array) -> Array:
-        t = rng.standard_normal(len(u))
-        fields = np.vstack([own.quantiles(space.values(u), case, t) for own in values])
-        return fields[np.arange(len(u)) % len(fields), np.arange(len(u))]
-
-    sobol = stats.qmc.Sobol(space.size + 1, rng=rng)
-    bulk, tails = (
-        predicted(Mixture.standard(space.size).draw(sobol, 2 * _POINTS)),
-        predicted(aimed.u),
-    )
-    low, high = np.nanquantile(bulk, [0.002, 0.998])
-    reach = (high - low) or abs(low) or 1.0
-    near = [
-        end
-        for end in estimate.problem.specs[name].limits
-        if low - 3 * reach < end < high + 3 * reach
-    ]
-    edges = np.linspace(min([low, *near]) - reach / 6, max([high, *near]) + reach / 6, _BINS + 1)
-    counts = np.histogram(bulk, edges)[0]
-    weighted = np.histogram(tails, edges, weights=aimed.weights)[0]
-    return edges, np.where(counts >= _WELL_FILLED, counts / len(bulk), weighted)
 
 
 def failure_slice(

@@ -39,3 +39,12 @@ class Step:
     @classmethod
     def of(cls, runs: int, risk: RiskDistribution) -> "Step":
         return cls(runs, risk.mean(), *risk.bounds)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the runs came from."""
+
+    command: str = ""
+    hashes: dict[str, str] = field(default_factory=dict)  # each file's SHA-256, by its name
+    supposed: bool = False  # whether the problem has been changed since, by a what-if

@@ -10,7 +10,7 @@ from riskfield.arrays import Array, Indices, Mask
 from riskfield.errors import Notice, listed
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import NOTABLE_NOISE, Model
-from riskfield.wording import number, percent
+from riskfield.wording import NO_BREAK, percent, with_unit
 
 _LARGE = 0.2  # share of the spread from which the scatter's shape and cause matter to the risk
 _BY_CHANCE = 0.002
@@ -62,7 +62,7 @@ def _of_values(
     estimate: Estimate, name: str, model: Model, share: float, suspects: Suspects
 ) -> Iterator[Notice]:
     assert model.validation
-    size = f"{number(model.noise, 2)} {estimate.problem.units[name]}".strip()
+    size = with_unit(model.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
     found = f"{name} has scatter that no factor explains: about {size}"
     found += f", or {percent(share, 2)} of its spread."
     if not model.scattered:

@@ -80,7 +80,7 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             title=entry.title,
             seed=entry.seed,
             table=table,
-            locate=source.locate,
+            source=source,
             netlist=netlist,
         )
     for name in table.columns:

@@ -1,7 +1,7 @@
 """What is asked: how the factors vary, and what must hold at which conditions."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, replace
 from itertools import product
 from numbers import Real
@@ -12,13 +12,16 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, placed, require_whole, suggestion
+from riskfield.grid import Grid, as_html
 from riskfield.netlist.netlist import Netlist
+from riskfield.problem import outline
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.marginal import Frozen, Marginal
 from riskfield.problem.rules import Rule, refuse_slip, responses_of, rules_of
+from riskfield.problem.source import Source, read_entry
 from riskfield.problem.space import MOST_FACTORS, Space
 from riskfield.problem.spec import Spec, Unlimited
 from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
@@ -26,6 +29,8 @@ from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
 FEWEST_SAMPLES = 3
+
+_MOST_ROWS = 60  # of a grid that anyone would read
 
 
 class Problem:
@@ -61,7 +66,7 @@ class Problem:
         title: str = "",
         seed: int = 0,
         table: TableOptions | None = None,
-        locate: Callable[[str], str] = str,
+        source: Source | None = None,
         netlist: Netlist | None = None,
     ) -> None:
         _check_names(factors, specs)
@@ -87,7 +92,7 @@ class Problem:
         )
         self.specs: Mapping[str, Spec] = dict(specs)
         self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
-        self._locate, self.netlist = locate, netlist
+        self.source, self.netlist = source, netlist
         self.title, self.seed, self.table = title, seed, table or TableOptions()
 
         given = [*factors, *self.conditions.names, *self.variables]
@@ -204,7 +209,6 @@ class Problem:
     def load(cls, path: str | PathLike[str]) -> "Problem":
         """The problem of a study file."""
         from riskfield.problem.building import build
-        from riskfield.problem.source import read_entry
 
         return build(cls, *read_entry(path))
 
@@ -220,7 +224,7 @@ class Problem:
 
     def place_of(self, name: str) -> str:
         """The same, with its line if there is a study file."""
-        return self._locate(self.user_of(name))
+        return self.source.locate(self.user_of(name)) if self.source else self.user_of(name)
 
     @property
     def worded(self) -> list[str]:
@@ -328,6 +332,24 @@ class Problem:
 
     def _named(self, name: str) -> list[str]:
         return [name] if name in self.factors else members(name, self.factors) or [name]
+
+    def grids(self) -> list[Grid]:
+        """All that it states, to be read. The specs come last."""
+        drawn = self.netlist.draws if self.netlist else {}
+        laws = {name: self.marginal(name) for name in self.factors if name not in drawn}
+        formulas = [[name, formula.text] for name, formula in self.formulas.named.items()]
+        grids = [
+            outline.variables(self.variables, self.units),
+            outline.factors(laws, self.units).merged(),
+            *(grid.merged() for grid in (outline.draws(self.netlist) if self.netlist else ())),
+            outline.correlations(self.correlations, self.pearson),
+            *outline.settings(self.conditions, self.units),
+            Grid("Formulas", ["Name", "Formula"], formulas),
+        ]
+        return [*(grid.first(_MOST_ROWS) for grid in grids), outline.specs(self.specs)]
+
+    def _repr_html_(self) -> str:
+        return as_html(self.title, *self.grids())
 
     def __repr__(self) -> str:
         specs = listed(f"{name} {spec}" for name, spec in self.specs.items())

@@ -1,15 +1,9 @@
-"""The sentences and tables that the terminal and the page share. All of it is plain text."""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+"""The sentences that the terminal and the page share. All of it is plain text."""
 
 from scipy.special import ndtri
 
-from riskfield.errors import counted
-from riskfield.findings.bracket import Bracket
+from riskfield.errors import counted, listed
 from riskfield.findings.findings import Findings
-from riskfield.problem.discrete import Discrete
-from riskfield.problem.problem import Problem
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.wording import (
     BRUTE_FORCE_NOTE,
@@ -18,25 +12,15 @@ from riskfield.wording import (
     number,
     percent,
     risk_words,
-    shown,
     span_words,
+    with_unit,
 )
 
-_LEAST_SHARE = 0.01
-_MOST_SHOWN = 12  # values of a discrete factor
-_FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–"}
 _CUT_SHORT = {
     "budget": "the budget was spent",
     "deadline": "the deadline came",
     "interrupted": "the study was interrupted",
 }
-
-
-@dataclass(frozen=True)
-class Grid:
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
 
 
 def interval(risk: RiskDistribution) -> str:
@@ -62,10 +46,6 @@ def headlines(result: Findings) -> dict[str, str]:
         "Parts per million": below
         + (f"{float(f'{ppm:.3g}'):,.0f}" if ppm >= 100 else f"{ppm:.3g}"),
     }
-
-
-def with_unit(value: float | str, unit: str, digits: int = 6) -> str:
-    return f"{shown(value, digits)} {unit}".strip()
 
 
 def answer(result: Findings) -> str:
@@ -108,7 +88,7 @@ def verdict(result: Findings) -> list[str]:
     return [f"{result.verdict.upper()}: {first}", *others]
 
 
-def blind_spot(result: Findings) -> str | None:
+def _blind_spot(result: Findings) -> str | None:
     """What a narrow interval leaves out if no audit stands behind it."""
     if result.audited or result.verdict or not result.enough_runs:
         return None
@@ -130,112 +110,19 @@ def asides(result: Findings) -> list[str]:
     return lines
 
 
-def specs(result: Findings) -> Grid:
-    rows = [
-        [name, str(result.problem.specs[name]), figure(risk), interval(risk)]
-        for name, risk in result.spec_risks.items()
-    ]
-    header = ["Response", "Must be", "Risk", "90% interval"]
-    if worst := result.worst_conditions:
-        header, rows = [*header, "Worst at"], [[*row, worst[row[0]]] for row in rows]
-    return Grid("Specs", header, rows)
+def standing(result: Findings) -> list[str]:
+    """What follows the verdict: the design, the answer, and what to do next."""
+    lines = [_design(result), answer(result), _blind_spot(result), result.next_step]
+    return [line for line in lines if line]
 
 
-def conditions(result: Findings, most: int) -> Grid:
-    ranked = sorted(result.condition_risks.items(), key=lambda pair: -pair[1].mean())
-    rows = [[label, figure(risk), interval(risk)] for label, risk in ranked[:most]]
-    part = f", the worst {most} of {len(ranked)}" if len(ranked) > most else ""
-    return Grid(
-        f"The risk at each condition alone{part}", ["Condition", "Risk", "90% interval"], rows
-    )
-
-
-def question(problem: Problem) -> list[Grid]:
-    """All that the study states, but its specs."""
-    cases, named = problem.conditions, problem.formulas.named
-    constants = [
-        [name, with_unit(value, problem.units[name], 12)] for name, value in cases.constants.items()
-    ]
-    values = [
-        [name, ", ".join(dict.fromkeys(shown(case[name], 12) for case in cases.cases))]
-        for name in cases.names
-    ]
-    return [
-        factors(problem),
-        Grid("Constants", ["Name", "Value"], constants),
-        correlations(problem),
-        Grid(f"Conditions, in {counted(len(cases), 'combination')}", ["Name", "Values"], values),
-        Grid("Formulas", ["Name", "Formula"], [[name, named[name].text] for name in named]),
-    ]
-
-
-def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
-    def risk(bracket: Bracket) -> str:
-        value, low, high = (percent(x, 2) for x in (bracket.value, bracket.low, bracket.high))
-        return value + f" ({low} to {high})" * (intervals and low != high)
-
-    rows = [
-        [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN.get(i.direction, i.direction)]
-        + [
-            "–" if isinstance(result.problem.marginal(i.factor), Discrete) else risk(bracket)
-            for bracket in (i.mean_up, i.mean_down, i.tighter)
-        ]
-        for i in result.influences(spec)[:most]
-        if i.share.value >= _LEAST_SHARE and result.risk.mean() >= NEGLIGIBLE
-    ]
-    header = ["Factor", "Share", "Fails when", "Mean +0.5 std", "Mean -0.5 std", "Spread -20%"]
-    return Grid(
-        f"What makes {spec or 'a part'} fail, and the risk if one factor changes", header, rows
-    )
-
-
-def corners(result: Findings, most: int, most_factors: int) -> Grid:
-    problem, rows = result.problem, []
-    for corner in result.corners[:most]:
-        laws = {name: problem.marginal(name) for name in corner.point}
-        away = {n: abs(float(law.score(law.coded(corner.point[n])))) for n, law in laws.items()}
-        far = sorted(away, key=lambda name: -away[name])[:most_factors]
-        values = [
-            f"{n} = {with_unit(corner.point[n], problem.units[n], _digits(problem, n))}"
-            for n in far
-        ]
-        more = (
-            [f"the other {len(away) - len(far)} closer to nominal"] if len(far) < len(away) else []
-        )
-        more += [f"{name} = {shown(value)}" for name, value in corner.condition.items()]
-        limit = f"{corner.spec} {corner.limit}"
-        rows.append(
-            [limit, f"{corner.share.value:.0%}", f"{corner.sigma:.1f}", ", ".join(values + more)]
-        )
-    return Grid("The most likely failing parts", ["Limit", "Share", "Sigma", "Factors"], rows)
-
-
-def _digits(problem: Problem, name: str) -> int:
-    """Enough to show a twentieth of the factor's spread."""
-    law = problem.marginal(name)
-    return max(4, len(str(int(20 * abs(law.median()) / law.width()))))
-
-
-def factors(problem: Problem) -> Grid:
-    rows = []
-    for name in problem.factors:
-        law, digits = problem.marginal(name), _digits(problem, name)
-        low, high = law.ppf([0.001, 0.999])
-        mean = law.mean() if abs(law.mean()) > 1e-9 * law.std() else 0
-        span = f"{number(low, digits + 1)} to {number(high, digits + 1)}"
-        numbers = number(mean, digits + 2), number(law.std(), 4), span
-        if isinstance(law, Discrete) and len(law.atoms) <= _MOST_SHOWN:
-            pairs = zip(law.atoms, law.weights, strict=True)
-            span = ", ".join(f"{shown(law.shown(x))} ({100 * w:.3g}%)" for x, w in pairs)
-            numbers = ("", "", span) if law.words else (*numbers[:2], span)
-        label = f"{law.label}, from {law.samples} parts" if law.samples else law.label
-        rows.append([name, label, *numbers, problem.units[name]])
-    return Grid(
-        "Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts", "Unit"], rows
-    )
-
-
-def correlations(problem: Problem) -> Grid:
-    kinds = {"normal scores": problem.correlations, "values (Pearson)": problem.pearson}
-    rows = [[*pair, f"{x:g}", kind] for kind, pairs in kinds.items() for pair, x in pairs.items()]
-    return Grid("Correlations", ["Factor", "Factor", "Correlation", "Of their"], rows)
+def _design(result: Findings) -> str | None:
+    if not result.design:
+        return None
+    units, rule = result.problem.units, result.problem.objective
+    values = listed(f"{name} = {with_unit(x, units[name])}" for name, x in result.design.items())
+    words = f"The design that was {'chosen' if result.optimised else 'judged'} is {values}"
+    if rule and result.objective is not None:
+        words += f", where {rule.formula.text} is {number(result.objective, 5)}"
+    held = result.held_back_by
+    return f"{words}. It is held back by {listed(held)}." if held else f"{words}."

@@ -6,13 +6,35 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from riskfield.arrays import Array
 from riskfield.errors import require_choice
-from riskfield.findings import pictures
+from riskfield.findings import optimisation, pictures
 from riskfield.findings.findings import Findings
-from riskfield.report.style import BLUE, GREY, ORANGE, RED, SKY, figure, label, legend, share_axis
+from riskfield.report.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    SKY,
+    figure,
+    label,
+    legend,
+    quantity_axis,
+    share_axis,
+)
 
-__all__ = ["failure_map", "history", "influences", "response", "risk", "validation"]
+__all__ = [
+    "failure_map",
+    "history",
+    "influences",
+    "path",
+    "quantiles",
+    "response",
+    "risk",
+    "trade_off",
+    "validation",
+]
 
 _DECADES = 20  # a range wider than this factor gets a logarithmic axis
+_NINETY = 1.645  # scales to each side of a 90% band
 _MOST_BARS = 10
 _MOST_MARKS = 600
 _WHEN = {"high": "when high", "low": "when low", "both": "either way", "none": ""}
@@ -22,6 +44,10 @@ def _named(result: Findings, spec: str | None) -> str:
     name = next(iter(result.problem.specs)) if spec is None else spec
     require_choice("spec", name, result.problem.specs)
     return name
+
+
+def _say(axes: Axes, words: str) -> None:
+    axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes)
 
 
 def _few(count: int) -> slice:
@@ -37,7 +63,9 @@ def risk(axes: Axes, result: Findings) -> None:
         laws["Brute force"] = count.risk
     spans = np.array([law.ppf([0.004, 0.99]) for law in laws.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()
-    log = high > _DECADES * min(law.ppf(0.1) for law in laws.values())
+    allowed = result.max_risk or result.risk.median()
+    log = max(high, allowed) > _DECADES * min(allowed, *(law.ppf(0.1) for law in laws.values()))
+    low, high = min(low, allowed), max(high, allowed)
     margin = (high - low) / 12
     low, high = (
         (low / 1.5, min(high * 1.5, 1)) if log else (max(low - margin, 0), min(high + margin, 1))
@@ -53,8 +81,8 @@ def risk(axes: Axes, result: Findings) -> None:
             inside = np.clip(x, *law.bounds)
             under = np.interp(inside, x, height)
             axes.fill_between(inside, under, color=SKY, alpha=0.5, lw=0, label="90% interval")
-    if result.max_risk and low < result.max_risk < high:
-        axes.axvline(result.max_risk, color=RED, label="Most allowed")
+    if result.max_risk:
+        axes.axvline(result.max_risk, color=RED, label="Allowed")
     share_axis(axes.xaxis, low, high, log=log)
     axes.set(xlabel="Risk (share of parts out of spec)", ylabel="Belief", yticks=[], ylim=(0, 1.05))
     legend(axes)
@@ -65,22 +93,80 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """A response's predicted distribution in production, against its limits."""
     name = _named(result, spec)
     limits, own_risk = result.problem.specs[name], result.spec_risks[name].mean()
-    if (found := pictures.response_shares(result.estimate, name)) is None:
-        axes.text(0.5, 0.5, "It has no plain limit to draw.", ha="center", transform=axes.transAxes)
+    if (production := result.production(name)) is None:
+        _say(axes, "It has no values to draw.")
         return
-    edges, shares = found
+    edges, shares = production.histogram()
     low, high = np.clip(limits.bounds, edges[0], edges[-1])
     x = np.sort(np.append(edges, [low, high]))
     heights = shares[np.clip(np.searchsorted(edges, x[:-1], side="right") - 1, 0, len(shares) - 1)]
     fails = (x[:-1] < low) | (x[:-1] >= high)
-    axes.stairs(heights * ~fails, x, fill=True, color=SKY, label="In spec")
-    axes.stairs(heights * fails, x, fill=True, color=ORANGE, label="Out of spec")
+    axes.stairs(
+        heights * ~fails, x, fill=True, color=SKY, label="In spec" if limits.limits else "Parts"
+    )
+    if limits.limits:
+        axes.stairs(heights * fails, x, fill=True, color=ORANGE, label="Out of spec")
     for index, limit in enumerate(limits.limits):
         axes.axvline(limit, color=RED, label="_" if index else "Limit")
-    log = own_risk < 0.002
+    log = own_risk < 0.002 and bool(limits.limits)
     floor = max(own_risk / 300, 1e-13) if log else 0
     share_axis(axes.yaxis, floor, shares.max() * (3 if log else 1.05), log=log)
-    axes.set(xlabel=label(name, limits.unit), ylabel="Share of parts in each bar")
+    axes.set(ylabel="Share of parts in each bar")
+    quantity_axis(axes.xaxis, name, limits.unit)
+    legend(axes)
+
+
+@figure
+def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
+    """A normal quantile plot of a response, out to its limits. A normal law is a straight line."""
+    name = _named(result, spec)
+    if (production := result.production(name)) is None:
+        _say(axes, "It has no values to draw.")
+        return
+    (scores, values), limits = production.quantiles(0), result.problem.specs[name]
+    low, high = (np.interp(scores, *production.quantiles(t)) for t in (-_NINETY, _NINETY))
+    axes.fill_betweenx(scores, low, high, color=SKY, alpha=0.5, lw=0)
+    axes.plot(values, scores, color=BLUE, label="Parts")
+    own = production.capability(result.spec_risks[name].bounds)
+    axes.plot(own.mean + own.std * scores, scores, color=GREY, ls="--", lw=1, label="Normal law")
+    span = np.ptp(values) or 1.0
+    near = [end for end in limits.limits if values[0] - span < end < values[-1] + span]
+    for index, limit in enumerate(near):
+        axes.axvline(limit, color=RED, label="_" if index else "Limit")
+    ends = min([values[0], *near]) - span / 12, max([values[-1], *near]) + span / 12
+    axes.set(xlim=ends, ylabel="Normal quantile (σ)")
+    quantity_axis(axes.xaxis, name, limits.unit)
+    legend(axes)
+
+
+@figure
+def path(axes: Axes, result: Findings) -> None:
+    """The objective at each run's design."""
+    trials = [trial for trial in result.trials if trial.finished]
+    if result.objective is None or not trials:
+        _say(axes, "There is no objective to draw.")
+        return
+    costs, runs = optimisation.path(result.estimate, trials), np.arange(len(trials)) + 1
+    here = np.array([result.design.items() <= trial.point.items() for trial in trials])
+    axes.plot(runs[~here], costs[~here], "o", color=SKY, ms=3.5, label="Other designs")
+    axes.plot(runs[here], costs[here], "s", color=BLUE, ms=3.5, label="This design")
+    axes.axhline(result.objective, color=BLUE, lw=0.8)
+    axes.set(xlabel="Run", ylabel="Objective")
+    legend(axes)
+
+
+@figure
+def trade_off(axes: Axes, result: Findings) -> None:
+    """The best objective against the allowed risk."""
+    if not (result.trade_off and result.max_risk and result.objective is not None):
+        _say(axes, "No design in range meets a risk near this one.")
+        return
+    risks, costs = np.transpose([(trade.max_risk, trade.objective) for trade in result.trade_off])
+    axes.plot(risks, costs, "o-", color=SKY, ms=4, label="Best design")
+    axes.plot(result.max_risk, result.objective, "s", color=BLUE, label="This design")
+    axes.axvline(result.max_risk, color=RED, label="Allowed", zorder=0)
+    share_axis(axes.xaxis, min(risks[0], result.max_risk) / 2, min(2 * risks[-1], 1), log=True)
+    axes.set(xlabel="Allowed risk", ylabel="Objective")
     legend(axes)
 
 
@@ -97,13 +183,13 @@ def history(axes: Axes, result: Findings) -> None:
     axes.fill_between(runs, low, high, color=SKY, alpha=0.5, lw=0, label="90% interval")
     axes.errorbar(runs[-1], low[-1], [[0], [high[-1] - low[-1]]], color=SKY, capsize=3)
     axes.plot(runs, mean, color=BLUE, marker="o", ms=3 if len(runs) < 60 else 0, label="Mean")
-    top = max(high.max(), mean.max())
-    log = top > _DECADES * high[-1]
-    floor = (
-        max(min(low.min(), mean.min()), high[-1] / 100) / 1.5
-        if log
-        else max(2 * low.min() - top, 0)
-    )
+    if result.max_risk:
+        axes.axhline(result.max_risk, color=RED, label="Allowed")
+    allowed = result.max_risk or high[-1]
+    top = max(high.max(), mean.max(), allowed)
+    log = top > _DECADES * min(high[-1], allowed)
+    least = min(max(min(low.min(), mean.min()), high[-1] / 100), allowed)
+    floor = least / 1.5 if log else max(2 * min(low.min(), allowed) - top, 0)
     share_axis(axes.yaxis, floor, min(top * 1.5 if log else top + (top - floor) / 15, 1), log=log)
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(xlabel="Runs", ylabel="Risk")
@@ -115,7 +201,7 @@ def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each factor's share in the failures of one spec, or of any."""
     ranked = result.influences(spec)[:_MOST_BARS]
     ranked = ranked[: max(3, sum(i.share.value >= 0.002 for i in ranked))]
-    value, low, high = np.array([list(vars(i.share).values()) for i in ranked]).T
+    value, low, high = np.array([(i.share.value, i.share.low, i.share.high) for i in ranked]).T
     places = np.arange(len(ranked))
     axes.barh(places, value, 0.6, color=SKY, xerr=[value - low, high - value], ecolor=BLUE)
     for place, found in enumerate(ranked):
@@ -140,7 +226,7 @@ def failure_map(axes: Axes, result: Findings) -> None:
     places: list[Array] = [
         result.estimate.lens.whole(runs.x)[:, problem.space.places[name]] for name in names
     ]
-    axes.set(xlabel=label(names[0], problem.units[names[0]]), xlim=grids[0][[0, -1]])
+    axes.set(xlim=grids[0][[0, -1]])
     if len(names) == 1:
         axes.fill_between(grids[0], chance, color=ORANGE, alpha=0.4, lw=0)
         share_axis(axes.yaxis, -0.04, 1.04, log=False)
@@ -152,7 +238,7 @@ def failure_map(axes: Axes, result: Findings) -> None:
             *grids, chance, [0, 0.05, 0.25, 0.5, 0.75, 0.95, 1 + 1e-9], cmap=shades
         )
         axes.figure.colorbar(filled, label="Chance that the part fails", format="{x:.0%}")
-        axes.set(ylabel=label(names[1], problem.units[names[1]]), ylim=grids[1][[0, -1]])
+        axes.set(ylim=grids[1][[0, -1]])
     kinds = (
         ("In spec", ~missed & ~runs.failed, "o", BLUE),
         ("Out of spec", missed, "^", "black"),
@@ -163,6 +249,8 @@ def failure_map(axes: Axes, result: Findings) -> None:
             x, y = (values[rows][_few(int(rows.sum()))] for values in places)
             axes.plot(x, y, marker, color=colour, ms=4 if len(runs) < 200 else 2.5, label=name)
     for axis, name in zip((axes.xaxis, axes.yaxis), names, strict=False):
+        is_draw = problem.netlist and name in problem.netlist.draws
+        quantity_axis(axis, name, "draw" if is_draw else problem.units[name])
         if words := getattr(problem.marginal(name), "words", ()):
             axis.set_ticks(range(len(words)), [label(word) for word in words])
     if len(runs):
@@ -173,11 +261,10 @@ def failure_map(axes: Axes, result: Findings) -> None:
 def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
     name = spec if spec in result.problem.responses else _named(result, spec)
-    model, title = result.estimate.values_of(name), label(name, result.problem.units[name])
+    model, unit = result.estimate.values_of(name), result.problem.units[name]
     check = model.validation if model else None
-    axes.set(xlabel=f"Simulated {title}", ylabel=f"Predicted {title}")
     if check is None:
-        axes.text(0.5, 0.5, "There is no model to check.", ha="center", transform=axes.transAxes)
+        _say(axes, "There is no model to check.")
         return
     few = _few(len(check.rank))
     observed, held = check.observed[few], np.abs(check.rank[few] - 0.5) <= 0.45
@@ -196,4 +283,6 @@ def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
             label=f"{words} its 90% interval",
         )
     axes.set(xlim=ends, ylim=ends)
+    quantity_axis(axes.xaxis, name, unit, "Simulated ")
+    quantity_axis(axes.yaxis, name, unit, "Predicted ")
     legend(axes)

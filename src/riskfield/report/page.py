@@ -1,23 +1,28 @@
 """The report: one web page that works offline, on a phone and in print."""
 
 import base64
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from os import PathLike
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
-from riskfield.errors import counted, listed
 from riskfield.findings.findings import Findings
-from riskfield.report import content, figures
-from riskfield.report.content import Grid
+from riskfield.grid import Grid
+from riskfield.report import content, figures, grids, runs
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
-from riskfield.wording import shown
+from riskfield.wording import percent
 
-_MOST_SPECS = 12  # that get figures: those with the highest risks
-_MOST_FAILURES = 50
+_MOST_SPECS = 8  # that get figures: those with the highest risks
+_MOST_CONDITIONS = 100
+_MOST_COLUMNS = 6  # of specs or variables, on a printed page
+_CODE = re.compile(r"`([^`]+)`")
+_VALUE = re.compile(r"(?<![\w.])([-+]?\d[\d.,]{0,20}(?:e-?\d+)?(?:[%σ*]|\xa0[^\s,]{1,12})?)(?!\w)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,7 @@ def _overview(result: Findings) -> list[_Panel]:
             "The interval against the runs",
             figures.history(result),
             "A band that narrows and stays level shows an answer that has settled."
-            + replayed * (len(result.history) < 2),
+            + (replayed if len(result.history) < 2 else ""),
         ),
     ]
 
@@ -54,7 +59,7 @@ def _overview(result: Findings) -> list[_Panel]:
 def _causes(result: Findings) -> list[_Panel]:
     corner = "first failing part below" if result.corners else "median part"
     others = f", with the other factors as in the {corner}; each run has its own values of those"
-    others *= result.problem.space.size > 2
+    others = others if result.problem.space.size > 2 else ""
     return [
         _Panel(
             "Influences",
@@ -69,13 +74,42 @@ def _causes(result: Findings) -> list[_Panel]:
     ]
 
 
+def _optimisation(result: Findings) -> list[_Panel]:
+    if not result.optimised or result.objective is None:
+        return []
+    return [
+        _Panel(
+            "The search",
+            figures.path(result),
+            "Each mark is one run. The last are made at the chosen design, to judge it.",
+        ),
+        _Panel(
+            "What a lower risk would cost",
+            figures.trade_off(result),
+            "The best objective at each allowed risk, by the models alone.",
+        ),
+    ]
+
+
 def _responses(result: Findings, name: str) -> list[_Panel]:
-    estimate, panels = result.estimate, []
-    if any(not way.label for way in estimate.ways.get(name, ())):
+    panels = []
+    if name in result.problem.specs and result.production(name):
         where = f" at {at}" if (at := result.worst_conditions.get(name)) else ""
-        caption = f"Parts{where}. Those beyond a limit line miss this spec."
-        panels.append(_Panel(f"{name} in production", figures.response(result, name), caption))
-    if (model := estimate.values_of(name)) and (check := model.validation):
+        limit = "Those beyond a limit line miss this spec."
+        if result.problem.specs[name].has_formula:
+            limit = "A limit that is a formula is not drawn."
+        panels += [
+            _Panel(
+                f"{name} in production", figures.response(result, name), f"Parts{where}. {limit}"
+            ),
+            _Panel(
+                f"The tails of {name}",
+                figures.quantiles(result, name),
+                "Where the curve leaves the dashed line, a mean and a standard deviation mislead. "
+                "The band is the model's doubt.",
+            ),
+        ]
+    if (model := result.estimate.values_of(name)) and (check := model.validation):
         caption = (
             "Each run is predicted without its own result, and belongs on the diagonal: "
             f"{check.coverage:.0%} of the bars reach it; far under 90% is bad."
@@ -86,60 +120,96 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
     return panels
 
 
-def _failures(result: Findings) -> Grid:
-    problem, runs = result.problem, result.estimate.runs
-    over = [trial for trial in result.trials if trial.finished]
+def _banner(result: Findings) -> tuple[str, str]:
+    """The kind of box at the top, and its word."""
+    if result.verdict:
+        return result.verdict, result.verdict.upper()
+    if not result.trusted:
+        return "undecided", "IN DOUBT"
+    return "plain", "No verdict: no allowed risk was given"
 
-    def point(index: int) -> dict[str, Any]:
-        case = int(runs.points.cases[index])
-        return problem.point(runs.x[index], case if case >= 0 else None)
 
-    rows = [
-        [
-            str(over[index].id if over else index + 1),
-            (over and over[index].reason) or "the table has no result for it",
-            listed(f"{name} = {shown(x)}" for name, x in point(index).items()),
-        ]
-        for index in runs.failed.nonzero()[0][:_MOST_FAILURES]
-    ]
-    first = f", the first {len(rows)} shown" * (len(rows) < result.failed_runs)
-    return Grid(
-        counted(result.failed_runs, "failed run") + first, ["Run", "Reason", "Factors"], rows
-    )
+def _record(result: Findings, date: str) -> Grid:
+    source, origin = result.problem.source, result.origin
+    facts = {
+        "Date": date,
+        "Version": f"riskfield {__version__}",
+        "Settings": f"method {result.method}, seed {result.seed}, "
+        f"precision {100 * result.goal.precision:.3g}%",
+        "Allowed risk": percent(result.max_risk) if result.max_risk else "",
+        "Study file": source.path.name if source else "",
+        "Simulator": origin.command,
+        "Runs": f"{result.n_runs:,}, of which {result.failed_runs:,} failed",
+    }
+    note = "This is a what-if: the factors and specs on this page differ from the study file's."
+    rows = [[name, fact] for name, fact in facts.items() if fact]
+    return Grid("Record", ["Item", "Value"], rows, note if origin.supposed else "")
+
+
+def _files(result: Findings) -> Grid:
+    note = "A simulator's files are hashed with LF for their line ends."
+    rows = [[name, mark] for name, mark in result.origin.hashes.items()]
+    return Grid("Files", ["File", "SHA-256"], rows, note if result.origin.command else "")
+
+
+def _whole_numbers(text: str) -> Markup:
+    """Text in which no value breaks across lines."""
+    return _marked(text, _VALUE, Markup('<span class="whole">{}</span>'))
+
+
+def _prose(text: str) -> Markup:
+    """One of our sentences, with its `commands` as code."""
+    return _marked(text, _CODE, Markup("<code>{}</code>"), _whole_numbers)
+
+
+def _marked(
+    text: str, pattern: re.Pattern[str], tag: Markup, rest: Callable[[str], str] = str
+) -> Markup:
+    parts = enumerate(pattern.split(text))
+    return Markup().join(tag.format(part) if index % 2 else rest(part) for index, part in parts)
 
 
 def write_page(result: Findings, path: str | PathLike[str]) -> None:
-    problem, risks = result.problem, result.spec_risks
-    worst = sorted(risks, key=lambda name: -risks[name].mean())[:_MOST_SPECS]
-    unjudged = [name for name in problem.responses if name not in risks]
+    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS)
+    unjudged = [name for name in problem.responses if name not in problem.specs]
     environment = Environment(
         loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
     )
+    environment.filters |= {"whole": _whole_numbers, "prose": _prose}
+    date = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
     page = environment.get_template("page.html").render(
         result=result,
         title=problem.title or "Failure risk",
-        verdict=content.verdict(result),
-        answer=content.answer(result),
-        blind_spot=content.blind_spot(result),
-        mood=result.verdict or ("pass" if result.enough_runs and result.trusted else "undecided"),
+        subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],
+        banner=_banner(result),
+        standing=content.standing(result),
         headlines=content.headlines(result),
-        specs=content.specs(result),
-        conditions=content.conditions(result, 100),
+        summary=[
+            grids.capabilities(result),
+            grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS),
+        ],
+        optimisation=_optimisation(result),
+        design=[grids.design(result), grids.trade_off(result, _MOST_COLUMNS)],
         overview=_overview(result),
         asides=content.asides(result),
         causes=_causes(result),
-        influences=content.influences(result, None, 12, intervals=True),
-        corners=content.corners(result, 12, 10),
+        groups=grids.groups(result),
+        influences=grids.influences(result, None, 12, intervals=True),
+        corners=grids.corners(result, 12, 8),
         responses=[
             (
                 _responses(result, name),
-                content.influences(result, name, 5)
-                if name in risks and len(risks) > 1
-                else Grid("", [], []),
+                grids.influences(result, name, 5) if name in worst and len(worst) > 1 else None,
             )
             for name in [*worst, *unjudged[:_MOST_SPECS]]
         ],
-        inputs=[*content.question(problem), _failures(result)],
-        version=__version__,
+        inputs=[
+            _record(result, date),
+            _files(result),
+            *problem.grids()[:-1],
+            runs.failures(result),
+        ],
+        study_file="\n".join(problem.source.lines) if problem.source else "",
+        runs=runs.every_run(result),
     )
     write_file(path, page)

@@ -14,7 +14,7 @@ from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator,
 
 from riskfield.errors import printable
 from riskfield.field.blocks import one_blas_thread
-from riskfield.wording import number
+from riskfield.wording import number, prefix_for
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Shapes differ too.
 BLUE, SKY, ORANGE, RED, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#555555"
@@ -55,9 +55,12 @@ class Picture(Figure):
 class _Numbers(Formatter):
     """Each tick in full, with no offset or multiplier in a corner to overlook."""
 
+    def __init__(self, power: int = 0) -> None:
+        self._scale = 10.0**power
+
     def __call__(self, x: float, pos: int | None = None) -> str:
         low, high = self.axis.get_view_interval() if self.axis else (0, 0)
-        return number(x if abs(x) > 1e-9 * abs(high - low) else 0, 13)
+        return number(x / self._scale if abs(x) > 1e-9 * abs(high - low) else 0, 13)
 
 
 def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:
@@ -85,9 +88,16 @@ def label(name: str, unit: str = "") -> str:
     return printable(f"{name} ({unit})" if unit else name)
 
 
+def quantity_axis(axis: Axis, name: str, unit: str, lead: str = "") -> None:
+    """Label an axis whose range is set, in the unit with the prefix that suits that range."""
+    power, unit = prefix_for(max(map(abs, axis.get_view_interval())), unit)
+    axis.set_major_formatter(_Numbers(power))
+    axis.set_label_text(lead + label(name, unit))
+
+
 def legend(axes: Axes) -> None:
     axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2, columnspacing=1
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, columnspacing=1
     )
 
 

@@ -1,11 +1,9 @@
 """Results for a terminal. Names stay text: no markup, and no control characters."""
 
 import io
-import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple
 
 from rich.console import Console
 from rich.table import Table
@@ -15,12 +13,13 @@ from riskfield.errors import Notice, printable
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Centring, Findings
 from riskfield.findings.limits import Limits
+from riskfield.grid import Grid
 from riskfield.problem.problem import Problem
-from riskfield.report import content
-from riskfield.report.content import Grid, with_unit
-from riskfield.wording import number
+from riskfield.report import content, grids
+from riskfield.wording import NO_BREAK, with_unit
 
 _WIDEST = 100
+_GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Rich breaks at those
 
 
 def table(grid: Grid) -> str:
@@ -30,10 +29,12 @@ def table(grid: Grid) -> str:
     for title in grid.header:
         laid.add_column(Text(printable(title)), overflow="fold")
     for row in grid.rows:
-        laid.add_row(*(Text(printable(cell)) for cell in row))
+        laid.add_row(*(Text(printable(cell.replace(NO_BREAK, _GLUE))) for cell in row))
     text, width = io.StringIO(), min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
     Console(file=text, width=width, color_system=None, force_jupyter=False).print(laid)
-    return f"{printable(grid.title)}:\n" + re.sub(r" +$", "", text.getvalue().rstrip(), flags=re.M)
+    lines = [f"{printable(grid.title)}:", *text.getvalue().replace(_GLUE, " ").splitlines()]
+    lines += textwrap.wrap(printable(grid.note), width, initial_indent="  ", subsequent_indent="  ")
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _blocks(*parts: str | None) -> str:
@@ -42,18 +43,19 @@ def _blocks(*parts: str | None) -> str:
 
 def headline(result: Findings) -> str:
     first, *reasons = content.verdict(result) or [""]
-    lines = [first, *(f"  - {reason}" for reason in reasons), content.answer(result)]
-    lines += [content.blind_spot(result) or "", result.next_step or ""]
+    lines = [first, *(f"  - {reason}" for reason in reasons), *content.standing(result)]
     return "\n".join(printable(line) for line in lines if line)
 
 
 def summary(result: Findings) -> str:
     return _blocks(
         headline(result),
-        table(content.specs(result)),
-        table(content.conditions(result, most=6)),
-        table(content.influences(result, None, most=6)),
-        table(content.corners(result, most=4, most_factors=4)),
+        table(grids.specs(result)),
+        table(grids.trade_off(result, most_variables=6)),
+        table(grids.conditions(result, most=6)),
+        table(grids.groups(result)),
+        table(grids.influences(result, None, most=6)),
+        table(grids.corners(result, most=4, most_factors=4)),
         "\n".join(content.asides(result)),
     )
 
@@ -63,9 +65,7 @@ def warning_lines(warnings: Iterable[Notice]) -> list[str]:
 
 
 def problem(given: Problem) -> str:
-    specs = Grid("Specs", ["Response", "Must be"], [[n, str(s)] for n, s in given.specs.items()])
-    grids = *content.question(given), specs
-    return _blocks(printable(given.title), *map(table, grids))
+    return _blocks(printable(given.title), *map(table, given.grids()))
 
 
 def before(result: Findings) -> str:
@@ -75,8 +75,9 @@ def before(result: Findings) -> str:
 def _needed(bracket: Bracket, unit: str) -> list[str]:
     """A value and its interval, with the digits that tell them apart."""
     alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
-    value, low, high = (number(x, min(max(alike + 2, 4), 15)) for x in astuple(bracket))
-    return [f"{value} {unit}", f"{low} to {high}"]
+    figures = bracket.value, bracket.low, bracket.high
+    value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in figures)
+    return [value, f"{low} to {high}"]
 
 
 def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -> str:
@@ -88,7 +89,7 @@ def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -
                 present = with_unit(now, spec.unit, 12)
                 rows.append([f"{name} {end}", present, *_needed(bracket, spec.unit)])
     title = f"Limits for a yield of {100 * wanted_yield:.12g}%"
-    shared = ", with the loss shared evenly among the specs" * (len(found) > 1)
+    shared = ", with the loss shared evenly among the specs" if len(found) > 1 else ""
     return table(Grid(title + shared, ["Limit", "Now", "Needed", "90% interval"], rows))
 
 
@@ -105,6 +106,6 @@ def centring(result: Findings, proposal: Centring[Findings]) -> str:
     return _blocks(
         table(Grid("Proposed nominal values", ["Factor", "Now", "Proposed"], rows)),
         f"{content.answer(proposal.result)}\n{before(result)}",
-        table(content.specs(proposal.result)),
+        table(grids.specs(proposal.result)),
         textwrap.fill(confirm, _WIDEST),
     )

@@ -103,11 +103,21 @@ class Program:
             return f"./{Path(name).as_posix()}"
         return name if Path(name).name == name else str(self.folder / name)
 
+    def _own_hashes(self) -> dict[str, str]:
+        return {
+            name: hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+            for name, (data, _) in self.files.items()
+        }
+
+    def hashes(self) -> dict[str, str]:
+        """Of every file that it rests on, a netlist's includes too."""
+        own = {name: mark for name, mark in self._own_hashes().items() if self.files[name][0]}
+        return (self.deck.netlist.hashes if self.deck else {}) | own
+
     def fingerprint(self) -> dict[str, str]:
         """What makes this model the model that it is. Line ends do not count."""
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
-        for name, (data, _) in self.files.items():
-            marks[name] = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
+        marks |= self._own_hashes()
         if self.deck:
             netlist = self.deck.netlist
             marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}

@@ -1,12 +1,16 @@
 """The risk from a table of finished runs."""
 
+import hashlib
 from itertools import compress
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, Notice, counted, require_choice, require_whole
+from riskfield.findings.record import Origin
 from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
@@ -49,8 +53,23 @@ def assess(
         if name.casefold() not in _NO_CAUSES
     }
     return Result(
-        estimate, goal, given_notes=notes, given_warnings=table.warnings, suspects=Suspects(others)
+        estimate,
+        goal,
+        given_notes=notes,
+        given_warnings=table.warnings,
+        suspects=Suspects(others),
+        origin=Origin(hashes=_hashes(runs)),
     )
+
+
+def _hashes(runs: Any) -> dict[str, str]:
+    """Of the one or two files that the runs are in, if they are."""
+    hashes = {}
+    for source in runs[:2] if isinstance(runs, list | tuple) else [runs]:
+        if isinstance(source, str | PathLike) and (path := Path(source)).is_file():
+            with path.open("rb") as stream:
+                hashes[path.name] = hashlib.file_digest(stream, "sha256").hexdigest()
+    return hashes
 
 
 def checked_seed(problem: Problem, seed: int | None, method: str) -> int:

@@ -1,8 +1,13 @@
-"""Findings that can be printed and written as a page."""
+"""Findings that can be printed, shown in a notebook, and written as a page."""
 
 from os import PathLike
 
 from riskfield.findings.findings import Findings
+from riskfield.findings.influences import Influence
+from riskfield.grid import as_html
+from riskfield.report import content, grids
+
+_MOST_ROWS = 10
 
 
 class Result(Findings):
@@ -14,7 +19,36 @@ class Result(Findings):
 
         write_page(self, path)
 
+    def influences(self, spec: str | None = None) -> list[Influence]:
+        return _Influences(super().influences(spec), self, spec)
+
     def __repr__(self) -> str:
         from riskfield.report.text import summary, warning_lines
 
         return "\n\n".join([summary(self), *warning_lines(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        lines = [*content.verdict(self), *content.standing(self)]
+        lines += [f"Warning: {w.message}" for w in self.warnings if w.message not in lines]
+        return as_html(
+            *(line.replace("`", "") for line in lines),
+            grids.design(self),
+            grids.specs(self),
+            grids.conditions(self, _MOST_ROWS),
+        )
+
+
+class _Influences(list[Influence]):
+    """A list that a notebook shows as a table."""
+
+    def __init__(self, found: list[Influence], result: Result, spec: str | None) -> None:
+        super().__init__(found)
+        self._result, self._spec = result, spec
+
+    def __reduce__(self) -> tuple[type, tuple[list[Influence]]]:
+        """A copy is a plain list, and leaves the result behind."""
+        return list, (list(self),)
+
+    def _repr_html_(self) -> str:
+        grid = grids.influences(self._result, self._spec, _MOST_ROWS, intervals=True)
+        return as_html(grid if grid.rows else "No factor makes parts fail.")

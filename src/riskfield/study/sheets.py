@@ -5,26 +5,55 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from riskfield.errors import InputError
+import numpy as np
+
+from riskfield.errors import InputError, printable
+from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
+from riskfield.simulators.deck import Deck
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.study.rows import label_name, read_runs
 from riskfield.study.telling import tell_table
 from riskfield.study.trial import lacks
 from riskfield.tables.writer import as_csv
 
+_MOST_UNITS = 40  # that one cell can show
+_BEYOND = 1.05  # times a corner's distance: past the model's error, so that the part does fail
+
 
 def to_fill(
     problem: Problem, points: Sequence[tuple[object, dict[str, Any]]], label: str = "id"
 ) -> str:
-    """Labelled points, with an empty column for each response."""
+    """Labelled points, with an empty column for each response.
+
+    The units head a last, empty column, so that programs still find the others by their names.
+    """
     inputs, responses = list(points[0][1] if points else problem.inputs), problem.responses
-    rows = (
-        [name, *(point[key] for key in inputs), *[None] * len(responses)] for name, point in points
+    units = [f"{n} [{problem.units[n]}]" for n in (*responses, *inputs) if problem.units[n]]
+    blank = [*responses, f"units: {' '.join(units[:_MOST_UNITS])}"] if units else [*responses]
+    rows = ([name, *(point[key] for key in inputs), *[None] * len(blank)] for name, point in points)
+    return as_csv([label_name(problem, label), *inputs, *blank], rows)
+
+
+def failing_deck(problem: Problem, corner: Corner) -> str:
+    """A netlist with every draw fixed, a little further out than a part that is on the limit."""
+    assert problem.netlist
+    space, settings = problem.space, problem.conditions.constants
+    x = np.array(
+        [[law.coded(corner.point[n]) for n, law in zip(space.names, space.marginals, strict=True)]]
     )
-    return as_csv([label_name(problem, label), *inputs, *responses], rows)
+    point = problem.point(space.values(_BEYOND * space.normal(x))[0]) | {
+        **settings,
+        **corner.condition,
+    }
+    title, _, rest = (
+        Deck.of(problem.netlist, "", list(point)).filled(point).decode().partition("\n")
+    )
+    where = "".join(f", {name} = {value}" for name, value in corner.condition.items())
+    remark = printable(f"* The most likely part to fail on {corner.spec} ({corner.limit}){where}")
+    return "\n".join([title, remark, rest])
 
 
 def exported(problem: Problem, trials: Sequence[Trial]) -> str:

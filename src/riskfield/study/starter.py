@@ -1,6 +1,7 @@
-"""A first study file: a bundled example, or a draft from a table's columns."""
+"""A first study file: a bundled example, or a draft from a table or a netlist."""
 
 import json
+import os
 import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
@@ -9,20 +10,36 @@ from pathlib import Path
 import numpy as np
 
 from riskfield.arrays import Array
-from riskfield.errors import InputError, listed, require_choice
+from riskfield.errors import InputError, listed, printable, require_choice
+from riskfield.netlist.netlist import Netlist, Options
+from riskfield.problem.studyfile import StudyFile
 from riskfield.risk.model import FEWEST_RUNS
+from riskfield.simulators.outcome import lookup
+from riskfield.study.tryout import try_nominal
 from riskfield.tables.reader import survey
 from riskfield.tables.rows import Cell
 from riskfield.tables.table import COUNTERS
 from riskfield.tables.writer import write_file
+from riskfield.wording import shown
 
-EXAMPLES = ("filter", "sram", "timer", "beam", "bracket", "spring")
+EXAMPLES = ("filter", "amplifier", "sram", "timer", "beam", "bracket", "spring")
 STUDY = "study.toml"
 
 _CROSSED = 0.9  # share of the pairs of a part and a value that the table must have
 _MOST_GRID = 12  # values of a factor in a grid of runs
 _UNEXPLAINED = 0.1  # share of a column's variance; factors are seldom so closely tied
 _COUNTERS = COUNTERS - {"step", "part"} | {"seconds", "alter#"}
+_FOR_A_NETLIST = """
+[netlist]
+file = {}
+
+# What every part must stand: temp, a top-level .param, or a {{{{corner}}}} on a .lib line.
+# [conditions]
+# temp = [-40, 27, 125]
+
+# The passing range of each response. Write min, max or both: {{ min = "-5m", max = "5m" }}.
+[specs]
+"""
 
 
 def write_example(name: str, folder: Path) -> list[str]:
@@ -30,6 +47,32 @@ def write_example(name: str, folder: Path) -> list[str]:
     examples = files("riskfield") / "examples"
     entries = [*(examples / name).iterdir(), examples / "reference.py"]
     return _write(folder, {e.name: e.read_text("utf-8") for e in entries if e.is_file()})
+
+
+def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
+    """Write a study file with all that the deck measures or prints, and the nominal values."""
+    netlist = Netlist(deck, Options())
+    if not netlist.outputs:
+        raise InputError(
+            f"{deck}: it measures and prints nothing. Add a `meas`, or `print NAME` in .control, "
+            "for each response."
+        )
+    place = json.dumps(Path(os.path.relpath(deck, folder)).as_posix(), ensure_ascii=False)
+    head = f"title = {json.dumps(deck.stem, ensure_ascii=False)}\n" + _FOR_A_NETLIST.format(place)
+    # To be run once it must be a whole study, so its specs first get a limit that means nothing.
+    _write(folder, {STUDY: head + "".join(f"{_key(n)} = {{ max = 0 }}\n" for n in netlist.outputs)})
+    try:
+        file = StudyFile.load(folder / STUDY)
+        outcome, _ = try_nominal(file)
+    finally:
+        (folder / STUDY).unlink()
+    for name in netlist.outputs:
+        if (value := lookup(outcome.responses, name)) is None:
+            head += f"# {_key(name)} = {{ }}  # no value at nominal: {printable(outcome.reason or '')}\n"
+        else:
+            head += f"{_key(name)} = {{ }}  # {shown(value)} at nominal\n"
+    _write(folder, {STUDY: head})
+    return file
 
 
 def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str, list[str]]:

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import shlex
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -16,7 +17,7 @@ from typing import Any
 from riskfield.design.criteria import CRITERIA
 from riskfield.design.stopping import PRECISION, Goal
 from riskfield.errors import InputError, listed, require_choice, require_whole
-from riskfield.findings.record import Step, Trial
+from riskfield.findings.record import Origin, Step, Trial
 from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import RunEntry
@@ -399,10 +400,12 @@ class Study:
         standing = self._search.standing(trials)
         estimate, claim = standing.estimate, standing.claim
         history = [step for step in self.history if step.runs < len(estimate.runs)]
-        draws, calls = list[str](), list[str]()
+        draws, calls, origin = list[str](), list[str](), Origin()
         if self._program:
             files = {name: data for name, (data, _) in self._program.files.items()}
             draws, calls = random_calls(files, self._program.folder)
+            entry = self._program.entry
+            origin = Origin(entry.python or shlex.join(entry.command or []), self._program.hashes())
         changed = identity.changed_parts(self._store, self._model)
         return Result(
             estimate,
@@ -414,6 +417,7 @@ class Study:
             given_warnings=list(remarks.warnings(self.problem, trials, changed)),
             suspects=Suspects(draws=draws, calls=calls),
             trials=trials,
+            origin=origin,
             optimised=bool(self.problem.variables) and not self._holds,
         )
 

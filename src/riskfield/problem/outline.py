@@ -1,0 +1,110 @@
+"""The parts of a problem, as grids to read."""
+
+from collections.abc import Mapping
+
+from riskfield.errors import counted
+from riskfield.grid import Grid
+from riskfield.netlist.netlist import Found, Netlist
+from riskfield.problem.conditions import Conditions
+from riskfield.problem.correlations import Pairs
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.spec import Spec
+from riskfield.problem.variables import Variable
+from riskfield.wording import digits_for, shown, with_unit
+
+_MOST_SHOWN = 12  # values of a discrete factor
+
+
+def factors(laws: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:
+    alike = {(id(law), units[name]): law for name, law in laws.items()}
+    cells = {key: _described(law, key[1]) for key, law in alike.items()}
+    rows = [[name, *cells[id(law), units[name]]] for name, law in laws.items()]
+    return Grid("Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts"], rows)
+
+
+def _described(law: Marginal, unit: str) -> list[str]:
+    digits = digits_for(law.median(), law.width())
+    mean = law.mean() if abs(law.mean()) > 1e-9 * law.std() else 0
+    moments = [with_unit(mean, unit, digits + 2), with_unit(law.std(), unit, 4)]
+    span = " to ".join(with_unit(end, unit, digits + 1) for end in law.ppf([0.001, 0.999]))
+    if isinstance(law, Discrete) and len(law.atoms) <= _MOST_SHOWN:
+        pairs = zip(law.atoms, law.weights, strict=True)
+        span = ", ".join(f"{with_unit(law.shown(x), unit)} ({100 * w:.3g}%)" for x, w in pairs)
+        moments = ["", ""] if law.words else moments
+    label = f"{law.label}, from {law.samples} parts" if law.samples else law.label
+    return [label, *moments, span]
+
+
+def draws(netlist: Netlist) -> list[Grid]:
+    process, devices = [], dict[str, list[str]]()
+    for name, found in netlist.draws.items():
+        if found.is_process:
+            process.append([name, found.target, _spread(found)])
+        else:
+            device = name.rpartition(".")[0]
+            own = f"{found.target.rpartition('.')[2]} {_spread(found)}"
+            devices.setdefault(device, []).append(own)
+    count = counted(len(netlist.draws) - len(process), "mismatch draw")
+    return [
+        Grid(
+            f"{counted(len(process), 'process draw')}, shared by all devices",
+            ["Draw", "Acts on", "Std there"],
+            process,
+        ),
+        Grid(
+            f"{count}, in {counted(len(devices), 'device')}",
+            ["Device", "Std of each parameter"],
+            [[device, ", ".join(own)] for device, own in devices.items()],
+        ),
+    ]
+
+
+def _spread(found: Found) -> str:
+    """A size that the study or a command sets later leaves it unknown here."""
+    size = with_unit(found.spread, found.unit, 3) if found.spread > 0 else "(by the design)"
+    shapes = {"uniform": " (uniform)", "sign": " (either end)"}
+    return size + shapes.get(found.law, "")
+
+
+def variables(given: Mapping[str, Variable], units: Mapping[str, str]) -> Grid:
+    rows = [
+        [name, *("" if x is None else with_unit(x, units[name]) for x in (v.low, v.high, v.step))]
+        for name, v in given.items()
+    ]
+    return Grid("Variables", ["Variable", "Low", "High", "Step"], rows).without_blanks()
+
+
+def settings(given: Conditions, units: Mapping[str, str]) -> list[Grid]:
+    constants = [
+        [name, with_unit(value, units[name], 12)]
+        for name, value in given.constants.items()
+        if name not in given.ranges
+    ]
+    values = [
+        [name, ", ".join(dict.fromkeys(shown(case[name], 12) for case in given.cases))]
+        for name in given.names
+    ]
+    return [
+        Grid("Constants", ["Name", "Value"], constants),
+        Grid(f"Conditions, in {counted(len(given), 'combination')}", ["Name", "Values"], values),
+    ]
+
+
+def correlations(of_scores: Pairs, pearson: Pairs) -> Grid:
+    kinds = {"normal scores": of_scores, "values (Pearson)": pearson}
+    rows = [[*pair, f"{x:g}", kind] for kind, pairs in kinds.items() for pair, x in pairs.items()]
+    return Grid("Correlations", ["Factor", "Factor", "Correlation", "Of their"], rows)
+
+
+def specs(given: Mapping[str, Spec]) -> Grid:
+    return Grid("Specs", ["Response", "Must be"], [[n, must_be(s)] for n, s in given.items()])
+
+
+def must_be(spec: Spec) -> str:
+    if spec.equals is not None or spec.has_formula:
+        return str(spec)
+    ends = [with_unit(limit, spec.unit, 12) for limit in spec.limits]
+    if len(ends) == 2:
+        return " to ".join(ends)
+    return f"at {'most' if spec.min is None else 'least'} {ends[0]}"

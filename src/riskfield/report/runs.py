@@ -1,0 +1,91 @@
+"""The runs behind a result, as tables for the page."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskfield.errors import counted
+from riskfield.findings.findings import Findings
+from riskfield.findings.record import Trial
+from riskfield.grid import Grid
+from riskfield.report.grids import factor_value, riskiest
+from riskfield.wording import with_unit
+
+_MOST_RUNS = 1000
+_MOST_FACTORS = 12
+_MOST_RESPONSES = 8
+_LONGEST_REASON = 300
+
+
+def _finished(result: Findings) -> list[Trial]:
+    return [trial for trial in result.trials if trial.finished]
+
+
+def _reason(trials: list[Trial], index: int) -> str:
+    reason = trials[index].reason if trials else "the table has no result for it"
+    return (reason or "a response is missing")[:_LONGEST_REASON]
+
+
+def failures(result: Findings) -> Grid:
+    """Each reason once, with its runs."""
+    trials, ids = _finished(result), dict[str, list[str]]()
+    for index in np.flatnonzero(result.estimate.runs.failed).tolist():
+        ids.setdefault(_reason(trials, index), []).append(
+            str(trials[index].id if trials else index + 1)
+        )
+    rows = [
+        [reason, f"{len(own):,}", ", ".join(own[:_MOST_FACTORS])] for reason, own in ids.items()
+    ]
+    title = counted(result.failed_runs, "failed run")
+    return Grid(title, ["Reason", "Runs", "The first of them"], rows).first(_MOST_FACTORS)
+
+
+def every_run(result: Findings) -> Grid:
+    """Of a large table, the failed runs and the first of the others."""
+    problem, runs, trials = result.problem, result.estimate.runs, _finished(result)
+    simulated = {*problem.simulated.names}
+    ranked = [own.factor for own in result.influences() if own.factor in simulated]
+    factors = [name for name in problem.factors if name in ranked[:_MOST_FACTORS]]
+    judged = dict.fromkeys([*riskiest(result, _MOST_RESPONSES), *runs.given])
+    responses = [name for name in judged if name in runs.given][:_MOST_RESPONSES]
+    settings = (
+        [*problem.conditions.names, *problem.variables] if trials else problem.conditions.names
+    )
+    worst = {name: runs.given[name].worst(problem.responses[name]) for name in responses}
+
+    def response(name: str, index: int) -> str:
+        value, spec = worst[name][index], problem.responses[name]
+        if np.isnan(value):
+            return ""
+        if spec.equals is not None:
+            return str(spec) if value else f"not {spec}"
+        return with_unit(value, spec.unit)
+
+    def row(index: int) -> list[str]:
+        case = int(runs.points.cases[index])
+        point = (
+            trials[index].point
+            if trials
+            else problem.point(runs.x[index], case if case >= 0 else None)
+        )
+        outcome = "out of spec" if result.estimate.missed[index] else ""
+        return [
+            str(trials[index].id if trials else index + 1),
+            trials[index].purpose if trials else "",
+            *(response(name, index) for name in responses),
+            f"failed: {_reason(trials, index)}" if runs.failed[index] else outcome,
+            *(with_unit(point.get(name, ""), problem.units[name]) for name in settings),
+            *(factor_value(problem, name, point[name]) for name in factors),
+        ]
+
+    kept = np.sort(np.argsort(~runs.failed, kind="stable")[:_MOST_RUNS]).tolist()
+    header = ["Run", "Purpose", *responses, "Outcome", *settings, *factors]
+    grid = Grid(f"The {counted(len(runs), 'run')}", header, [*map(row, kept)]).without_blanks()
+    if (len(kept), len(factors), len(responses)) == (len(runs), len(simulated), len(runs.given)):
+        return grid
+    whole = "`riskfield export` writes" if trials else "The table has"
+    return replace(
+        grid,
+        note=f"These are {counted(len(kept), 'run')}, with the {counted(len(factors), 'factor')} "
+        f"and {counted(len(responses), 'response')} that matter most. {whole} everything.",
+    )
