@@ -38,7 +38,7 @@ IMPOSSIBLE = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
         (lambda: normals("ay"), "y"),
         (lambda: normals("abc", IMPOSSIBLE), "correlations"),
         (lambda: normals("ab", {("a", "bb"): 0.5}), "Did you mean 'b'"),
-        (lambda: normals(map(str, range(501))), "500"),
+        (lambda: normals(map(str, range(5001))), "5,000"),
     ],
 )
 def test_bad_input(make, words):

@@ -38,7 +38,7 @@ Corners = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="Also write the most likely failing parts as FILE.csv, or a netlist's first as FILE.cir.",
+        help="Write the most likely failing parts to FILE.csv, or a netlist's to FILE.cir.",
     ),
 ]
 Output = Annotated[

@@ -72,6 +72,7 @@ def _write_corners(result: Result, path: Path) -> None:
         write_file(path, sheets.to_fill(problem, points, "corner"))
         say(f"Wrote the corners to {path}.")
     elif result.corners:
+        check_writable(path, problem.netlist.paths)
         write_file(path, sheets.failing_deck(problem, result.corners[0]))
         beside = " It needs your .spiceinit beside it." if problem.netlist.settings else ""
         say(f"Wrote the most likely failing part to {path}, for `ngspice -b`.{beside}")

@@ -20,6 +20,7 @@ from riskfield.risk.events import Missed, OutOfRange
 _SCORES = np.linspace(-9, 9, 73)
 _KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a law rests on
 _NUDGE = 0.2  # in σ
+_ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an anchor
 
 
 def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
@@ -83,6 +84,10 @@ class Landscape:
             height = doubt if doubts else side.at(rows).excess(own) - self.hope * doubt
             found[:, index] = np.reshape(height, (count, cases, each))
         return found
+
+    def peaks(self, places: Array, u: Array) -> Array:
+        """The greatest heights on the way to anchors u, which may lie beyond a band that fails."""
+        return self.heights(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
 
     def slopes(self, places: Array, u: Array) -> Array:
         """Of the heights with no hope, at anchors u (n, sides, cases, size)."""

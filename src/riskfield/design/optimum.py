@@ -93,7 +93,7 @@ class Optimiser:
             slopes / steepness[..., None] + u / (2 * np.linalg.norm(u, axis=-1) + 1e-9)[..., None]
         )
         u = towards * (radii / (np.linalg.norm(towards, axis=-1) + 1e-100))[..., None]
-        heights = self.land.heights(places, u[..., None, :])[..., 0]
+        heights = self.land.peaks(places, u)
         distances = np.clip(radii - heights / steepness, 1e3 * _NEAREST, 1e3)
         logs = _log_risks(distances.min(axis=2))[0]
         surplus = logsumexp(np.pad(logs, ((0, 0), (0, 1)), constant_values=-60), axis=1)
@@ -148,10 +148,8 @@ class Optimiser:
         def around(key: tuple[float, ...]) -> tuple[Array, Array]:
             """The cost and then the heights, and their slopes."""
             places = np.array(key) + _STEP * np.vstack([np.zeros(count), np.eye(count)])
-            u = np.broadcast_to(
-                start.anchors[..., None, :], (count + 1, sides, cases, 1, self.land.shape[2])
-            )
-            heights = self.land.heights(places, u).reshape(count + 1, -1)
+            u = np.broadcast_to(start.anchors, (count + 1, *self.land.shape))
+            heights = self.land.peaks(places, u).reshape(count + 1, -1)
             table = np.nan_to_num(np.column_stack([self.land.costs(places) / self.span, heights]))
             return table[0], (table[1:] - table[0]).T / _STEP
 

@@ -66,7 +66,7 @@ def decide(
                 "undecided", [above, "The search for a better design has not ended.", *reasons]
             )
         if chosen:
-            above = f"No design in range meets {allowed}. This one comes nearest."
+            above = f"No design in range was found to meet {allowed}. This one comes nearest."
         is_stale = any(doubt.code == "model_changed" for doubt in doubted)
         return Verdict("undecided" if is_stale else "fail", [above, *reasons])
     if high > limit:

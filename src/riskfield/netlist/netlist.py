@@ -91,6 +91,10 @@ class Netlist:
         return self._files.hashes
 
     @property
+    def paths(self) -> list[Path]:
+        return list(self._files.stamps)
+
+    @property
     def is_current(self) -> bool:
         """Whether no file has changed since it was read."""
         stats = ((path.exists() and path.stat(), old) for path, old in self._files.stamps.items())

@@ -68,7 +68,8 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
         (folder / STUDY).unlink()
     for name in netlist.outputs:
         if (value := lookup(outcome.responses, name)) is None:
-            head += f"# {_key(name)} = {{ }}  # no value at nominal: {printable(outcome.reason or '')}\n"
+            why = printable(outcome.reason or "")
+            head += f"# {_key(name)} = {{ }}  # no value at nominal: {why}\n"
         else:
             head += f"{_key(name)} = {{ }}  # {shown(value)} at nominal\n"
     _write(folder, {STUDY: head})
