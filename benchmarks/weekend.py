@@ -1,9 +1,16 @@
-"""Kills, a flaky simulator and busy workers: `python -m benchmarks.weekend [PART…]`."""
+"""Kills, faults, busy workers and expiring jobs: `python -m benchmarks.weekend [PART…]`."""
 
+import json
+import multiprocessing
+import shutil
+import signal
+import sqlite3
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +18,8 @@ import psutil
 from scipy import integrate, stats
 
 import riskfield as rf
-from benchmarks.common import RISKFIELD, covers, heading, row
+from benchmarks.common import covers, heading, row
+from riskfield.study.store import DATABASE, MIGRATIONS
 
 STUDY = """
 factors = { a = { mean = 0, std = 1 }, b = { mean = 0, std = 1 }, c = { mean = 0, std = 1 } }
@@ -30,6 +38,7 @@ MISCHIEF = """case $((luck % 15)) in
     1) sleep 999 & sleep 999 ;;
     2) head -c 999 /dev/urandom; exit ;;
 esac"""
+OLD_RUNS = 6
 TRUTH = integrate.quad(
     lambda c: stats.norm.pdf(c) * stats.norm.sf((4 - np.sin(2 * c) - 0.2 * c * c) / 2**0.5), -9, 9
 )[0]
@@ -48,25 +57,69 @@ def verdict(result):
     return result.stop_reason, result.risk.mean() / TRUTH, "yes" if covers(result, TRUTH) else "no"
 
 
+def drive(path):
+    rf.Study.load(path).run(workers=2)
+
+
+def write_format_1(database):
+    """A store of the first format, with runs that were told."""
+    database.parent.mkdir()
+    with closing(sqlite3.connect(database)) as store, store:
+        for statement in (*MIGRATIONS[0], "PRAGMA user_version = 1"):
+            store.execute(statement)
+        for a, b, c in np.random.default_rng(0).standard_normal((OLD_RUNS, 3)).tolist():
+            y = a + b + np.sin(2 * c) + 0.2 * c * c
+            store.execute(
+                "INSERT INTO runs VALUES (NULL, ?, 'told', 'done', ?, NULL, 0)",
+                [json.dumps({"a": a, "b": b, "c": c}), json.dumps({"y": y})],
+            )
+
+
+def is_format_1(database):
+    with closing(sqlite3.connect(database)) as store:
+        return store.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+def killed_study(path, rng, drivers):
+    """Its drivers get SIGKILL until one finishes. While the store is old, in its first write."""
+    write_format_1(database := path.with_suffix(".riskfield") / DATABASE)
+    journal, kept, counts = Path(f"{database}-journal"), [], Counter()
+    while True:
+        kept += [t for t in rf.Study.load(path).trials if t.status == "done"]
+        is_aimed = is_format_1(database) and counts["kills"] < 10
+        journal.unlink(missing_ok=True)  # reading has rolled back any that held something
+        (driver := drivers.Process(target=drive, args=[path])).start()
+        while is_aimed and driver.is_alive() and not journal.exists():
+            pass
+        driver.join(rng.uniform(0, 0.002) if is_aimed else rng.exponential(0.6))
+        driver.kill()
+        driver.join()
+        if driver.exitcode != -signal.SIGKILL:
+            break
+        counts.update(kills=1, migrating=journal.exists() and is_format_1(database))
+    assert driver.exitcode == 0
+    study, calls = rf.Study.load(path), (path.parent / "calls").read_text().splitlines()
+    trials, result = study.trials, study.result()
+    counts.update(
+        studies=1,
+        runs=len(trials),
+        lost=len(set(calls)) + OLD_RUNS - len(trials) + sum(t not in trials for t in kept),
+        repeated=len(calls) - len(set(calls)),
+        converged=result.stop_reason == "converged",
+        covered=bool(covers(result, TRUTH)),
+    )
+    return counts
+
+
 def kills(root):
-    heading("Kills", "Runs", "Lost", "Repeated", "Stop", "Mean over truth", "Covered")
-    rng, left, paths = np.random.default_rng(0), 50, studies(root, "sleep 0.5")
-    while left:
-        path, count, kept = next(paths), 0, []
-        while True:
-            command = [*RISKFIELD, "run", path, "--workers", "2"]
-            try:  # at its timeout, `run` sends SIGKILL
-                subprocess.run(
-                    command, capture_output=True, timeout=rng.uniform(0.5, 5) if left else None
-                ).check_returncode()
-                break
-            except subprocess.TimeoutExpired:
-                count, left = count + 1, left - 1
-                kept += [t for t in rf.Study.load(path).trials if t.status == "done"]
-        study, calls = rf.Study.load(path), (path.parent / "calls").read_text().splitlines()
-        trials = study.trials
-        lost = len(set(calls)) - len(trials) + sum(trial not in trials for trial in kept)
-        row(count, len(trials), lost, len(calls) - len(set(calls)), *verdict(study.result()))
+    drivers = multiprocessing.get_context("forkserver")  # so that few kills fall on imports
+    drivers.set_forkserver_preload(["riskfield.study.study", "benchmarks.weekend"])
+    rng, totals, paths = np.random.default_rng(0), Counter(), studies(root, "sleep 0.5")
+    names = "kills", "migrating", "studies", "runs", "lost", "repeated", "converged", "covered"
+    heading(*(f"{name.title()} so far" for name in names))
+    while totals["kills"] < 1000:
+        totals.update(killed_study(next(paths), rng, drivers))
+        row(*(int(totals[name]) for name in names))
 
 
 def flaky(root):
@@ -82,19 +135,34 @@ def flaky(root):
 
 
 def workers(root):
-    """Eight workers, and runs of 10 to 30 s. The wait for the last runs counts as idle time."""
-    heading("Precision", "Runs", "Seconds", "Busy", "Stop", "Mean over truth", "Covered")
-    paths = studies(root, "sleep $((10 + luck % 21))")
-    for precision in (0.1, 0.001):  # a short study, and one that spends its budget
+    """The wait for the last runs counts as idle time."""
+    heading("Workers", "Runs", "Seconds", "Busy", "Stop", "Mean over truth", "Covered")
+    paths = studies(root, "sleep 60")
+    for count, precision in ((64, 0.001), (8, 0.1)):  # one spends its budget, and one is short
         study, started = rf.Study.load(next(paths)), time.perf_counter()
-        result = study.run(workers=8, precision=precision, budget=100)
+        result = study.run(workers=count, precision=precision, budget=500)
         seconds = time.perf_counter() - started
-        busy = sum(trial.seconds for trial in study.trials) / (8 * seconds)
-        row(precision, result.n_runs, seconds, f"{busy:.0%}", *verdict(result))
+        busy = sum(trial.seconds for trial in study.trials) / (count * seconds)
+        row(count, result.n_runs, seconds, f"{busy:.0%}", *verdict(result))
+
+
+def expiring(root):
+    """On Slurm, with jobs of one minute. Start it under tests/queue/one_node.sh."""
+    if not shutil.which("sinfo") or subprocess.run("sinfo", capture_output=True).returncode:
+        print("\nNo Slurm answers, so no job was left to expire.")
+        return
+    path = next(studies(root, "echo $SLURM_JOB_ID >> ../../../../jobs; sleep 8", timeout=12))
+    with path.open("a") as study:
+        print('cluster.system = "slurm"', file=study)
+        print('cluster.options = { interface = "lo", walltime = "00:01:00" }', file=study)
+    result = rf.Study.load(path).run(workers=2)
+    jobs = (path.parent / "jobs").read_text().split()
+    heading("Jobs", "Runs begun", "Stored", "Failed", "Stop", "Mean over truth", "Covered")
+    row(len(set(jobs)), len(jobs), result.n_runs, result.failed_runs, *verdict(result))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kills, flaky, workers)}
+    parts = {part.__name__: part for part in (kills, flaky, workers, expiring)}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as name:
             parts[part](Path(name))

@@ -34,11 +34,9 @@ def test_the_snippets(page, tmp_path):
         for line in text.splitlines() * (kind == "sh"):
             command, *arguments = shlex.split(line, comments=True)
             if command == "riskfield":
-                if arguments[0] in ("check", "run"):
-                    program("ngspice")
-                if arguments[:2] == ["run", "demo/study.toml"]:
-                    arguments += ["--budget", "10"]  # test_examples.py runs it to the end
-                riskfield(*arguments, cwd=tmp_path)
+                if arguments[0] in ("check", "run", "optimise") or "--netlist" in arguments:
+                    program("ccx" if page.stem == "structures" else "ngspice")
+                riskfield(*arguments, cwd=tmp_path, status=3 if "exits with 3" in line else 0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")

@@ -29,7 +29,7 @@ from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.queue import Queue
 from riskfield.study.rows import read_runs
 from riskfield.study.tryout import try_nominal
-from tests.support import ROOT
+from tests.support import ROOT, program
 
 # A row's lines are added to these, or replace those with the same key. The risk is 2.28%.
 BASE = """
@@ -44,6 +44,23 @@ FILES = {
     "sim.sh": "echo y = {{a}}",
     "card": "y = 4",
     "r.csv": ",a,b\na,1,0.3\nb,0.3,1\n",
+    "d.cir": """deck
+.param p=agauss(0, 1, 1) shared=p
+.include kit
+x1 1 part
+x2 2 part
+.control
+op
+let y = v(1) + v(2)
+print y
+.endc
+""",
+    "kit": """.param g=agauss(0, 1, 1)
+.subckt part n
+.param own=agauss(0, 1, 1)
+b1 n 0 v={shared + own + g}
+.ends
+""",
     "model.py": "def f(point):\n    return point['a'] + 5",
 }
 LOOPBACK = 'host = "127.0.0.1", dashboard_address = "127.0.0.1:0"'
@@ -120,6 +137,11 @@ def first_point(case):
 
 def factor(keys, mean, std):
     return f"factors.a = {{ {keys} }}", lambda s: s.has(mean, std)
+
+
+def netlist(keys, *draws):
+    lines = f'netlist = {{ file = "d.cir", {keys} }}'
+    return lines, lambda s: {*s.file.problem.factors} == {"a", *draws}
 
 
 def script(text, *lines):
@@ -236,6 +258,18 @@ KEYS = [
         'factors."m*.vt" = { mean = 0, std = 1, count = 2 }',
         lambda s: list(s.file.problem.factors) == ["a", "m1.vt", "m2.vt"],
     ),
+    netlist('vary = "process", once = true', "shared", "g"),
+    netlist('vary = "mismatch", only = ["x2"], once = true', "x2.own"),
+    (
+        'variables.v = { low = "1 cm", high = 30, start = 14.9, step = 2, unit = "mm" }\n'
+        'factors.a = { mean = "v", std = 1 }\noptimise.maximise = "v"',
+        lambda s: s.has(14, 1) and s.file.problem.sense == -1,
+    ),
+    (
+        'variables.v = { low = 1, high = 3, simulated = true }\noptimise.minimise = "v"\n'
+        'factors.a = { mean = "v", std = 1 }',
+        lambda s: s.file.problem.inputs == ["a", "v"] and s.file.problem.sense == 1,
+    ),
 ]
 
 
@@ -262,6 +296,11 @@ def value(done, *keys):
     return found
 
 
+SIZED = """cluster.wait = 0.1
+variables.v = { low = -2, high = 2, step = 0.5 }
+factors.a = { mean = "v", std = 1 }
+optimise.maximise = "v"
+"""
 QUICK = "--json --method mle"
 COMMON = f"{QUICK} --seed 5 --report r.html"
 GOAL = "--max-risk 1% --precision 90% --corners c.csv"
@@ -271,6 +310,27 @@ FLAGS = [
     ("assess --help", lambda done: "--max-risk" in done.stdout),
     ("init new --example spring", lambda done: "Valve spring" in text("new/study.toml")),
     ("init new --table runs.csv --response a", lambda done: "Factors: y." in done.stdout),
+    ("init new --netlist d.cir", lambda done: "y = { }  # 0 at nominal" in text("new/study.toml")),
+    (
+        f"optimise v.toml {COMMON} {GOAL} --sign-off --workers 2 --budget 60 --deadline 1h",
+        lambda done: (
+            obeyed(done)
+            and (done.exit_code, value(done, "design")) == (0, {"v": -0.5})
+            and "y max" in text("c.csv")
+        ),
+    ),
+    (
+        "optimize v.toml --budget 2 --max-risk 1% --start-over",
+        lambda done: len(rf.Study.load("v.toml").trials) == 2,
+    ),
+    (
+        "optimise v.toml --max-risk 1% --keep-runs --start-over",
+        lambda done: "contradict" in str(done.exception),
+    ),
+    (
+        "optimise v.toml --max-risk 1% --scheduler SCHEDULER",
+        lambda done: "no workers" in str(done.exception),
+    ),
     (f"assess s.toml runs.csv {COMMON} {GOAL}", lambda done: obeyed(done) and judged(done)),
     (
         f"assess s.toml runs.csv {QUICK} --precision 1e-9",
@@ -344,7 +404,9 @@ def test_a_key(filled, lines, holds):
 
 @pytest.mark.parametrize(("commands", "holds"), FLAGS, ids=[line[-50:] for line, _ in FLAGS])
 def test_a_flag(filled, commands, holds):
-    Case("cluster.wait = 0.1"), Case(name="other.toml")
+    Case("cluster.wait = 0.1"), Case(name="other.toml"), Case(SIZED, "v.toml")
+    if "--netlist" in commands:
+        program("ngspice")
     done = None
     for command in filled(commands).split("; "):
         assert done is None or done.exit_code == 0, done.exception
@@ -395,7 +457,7 @@ def test_every_key_has_a_row():
     assert keys_of() == covered
     for snippet in re.findall(r"```toml\n(.*?)```", manual(), re.S):
         assert keys_of(tomllib.loads(snippet)) <= covered
-    pages = manual("study-file.md", "simulators.md", "tables.md")
+    pages = manual("study-file.md", "simulators.md", "tables.md", "netlists.md", "optimising.md")
     cells = [
         line.split("|")[2 if title != "Key" else 1]
         for title, table in re.findall(r"^\| (Key|`distribution`) \|.*\n((?:\|.*\n)+)", pages, re.M)
@@ -412,7 +474,8 @@ def test_every_flag_has_a_row():
     group = get_command(app)
     offered = {(flag, flag) for option in group.params for flag in option.opts}
     for name, command in group.commands.items():
-        offered |= {(name, flag) for option in command.params for flag in option.opts}
+        if not command.hidden:  # those are other spellings
+            offered |= {(name, flag) for option in command.params for flag in option.opts}
     assert {pair for pair in offered if pair[1].startswith("-")} <= covered
     start = rf"(?:^riskfield |`(?:riskfield |(?:{'|'.join(group.commands)}) |(?=--)))"
     spans = re.findall(start + r"([^`\n]*)", manual(), re.M)

@@ -33,7 +33,7 @@ def test_the_page_in_a_browser(tmp_path, result):
             page.on(event, lambda what: complaints.append(what))
         page.goto(path.as_uri())
         widths = page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth)")
-        assert len(widths) == page.locator("figcaption").count() == 6
+        assert len(widths) == page.locator("figcaption").count() == 7
         assert min(widths) > 0
         assert page.evaluate("document.documentElement.scrollWidth") == 400
         assert page.inner_text("h1") == TITLE

@@ -99,8 +99,8 @@ def test_a_migration_keeps_the_runs(stored, monkeypatch):
     before = rf.Study.load(stored).trials
     monkeypatch.setattr(store, "MIGRATIONS", [*store.MIGRATIONS, ["CREATE TABLE later (x)"]])
     assert rf.Study.load(stored).trials == before
-    rf.Study.load(stored).keep_runs()  # only a writer changes the file
-    assert rf.Study.load(stored).trials == before
+    asked = rf.Study.load(stored).ask()  # only a writer changes the file
+    assert rf.Study.load(stored).trials == [*before, *asked]
     with closing(sqlite3.connect(database(stored))) as connection:
         assert connection.execute("SELECT * FROM later").fetchall() == []
 
