@@ -6,6 +6,7 @@ import numpy as np
 
 from riskfield.arrays import Array
 from riskfield.field.ensemble import Views
+from riskfield.field.gains import Gains
 from riskfield.problem.space import Space
 
 _WORD_APART = 1.5  # in σ, along each word's own coordinate
@@ -16,7 +17,7 @@ class Coordinates:
     """The factors standardised, and again with the logarithm of those bounded only below.
 
     A factor of many words gets a coordinate for each. Columns after the factors are the settings,
-    which are kept as they are.
+    which are kept as they are. With `gains` there is one more view.
     """
 
     floors: Array  # NaN for a factor that keeps its scale in the second view
@@ -24,6 +25,7 @@ class Coordinates:
     words: tuple[tuple[int, int], ...]  # the column of each such factor, and its number of words
     centres: tuple[Array, ...] = ()
     scales: tuple[Array, ...] = ()
+    gains: Gains | None = None
 
     @classmethod
     def of(cls, space: Space, x: Array) -> "Coordinates":
@@ -51,6 +53,11 @@ class Coordinates:
         view[:, logged] = np.log(np.maximum(above / knees, 1)) + np.minimum(above / knees, 1)
         return [x, view]
 
+    def with_gains(self, x: Array, y: Array, variables: int) -> "Coordinates":
+        """For runs whose last columns are so many variables."""
+        factors = len(self.floors) - len(self.words)
+        return replace(self, gains=Gains.of(self(x)[-1], y, factors, variables))
+
     def last(self) -> "Coordinates":
         """The last view alone."""
         return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
@@ -65,4 +72,5 @@ class Coordinates:
             return views
         marks = [_WORD_APART * (x[:, [column]] == np.arange(count)) for column, count in self.words]
         worded = [column for column, _ in self.words]
-        return [np.hstack([np.delete(view, worded, axis=1), *marks, x[:, size:]]) for view in views]
+        views = [np.hstack([np.delete(v, worded, axis=1), *marks, x[:, size:]]) for v in views]
+        return [*views, self.gains(views[-1])] if self.gains else views

@@ -69,6 +69,7 @@ class Estimate:
             self.method,
             self.seed,
             stirring and not runs.brought.all(),
+            len(self.problem.conditions.seen_ranges),
         )
         responses = {}
         with one_blas_thread():

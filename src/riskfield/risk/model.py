@@ -61,12 +61,15 @@ class Model:
         method: str,
         seed: int,
         ends: Sequence[float] = (),
+        variables: int = 0,
     ) -> "Model":
-        """`ends` are values that the response reaches in other runs."""
+        """`ends` are values that the response reaches in other runs. `variables` end a row of x."""
         if len(y) < FEWEST_RUNS:
             return cls.ignorant(space, x.shape[1])
         coordinates, reached = Coordinates.of(space, x), np.append(y, ends)
         origin, span = float(reached.min()), float(np.ptp(reached))
+        if np.ptp(y) and len(y) <= MOST_FITTED:
+            coordinates = coordinates.with_gains(x, y, variables)
         views = [snapped(view) for view in coordinates(x)]
         # The last bits depend on the units. Rounding them away keeps the fit the same in any.
         fraction, exponent = np.frexp((y - origin) / (span or 1))

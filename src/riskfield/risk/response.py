@@ -67,6 +67,7 @@ class Fitter:
     method: str
     seed: int
     searched: bool  # whether some response varies, and an audit will look for failures
+    variables: int  # how many of the last columns of x are the designer's to choose
 
     def fit(self, spec: Spec, given: Given, earlier: Response | None = None) -> Response:
         """A branch of `earlier` is used again if it stands for the same values."""
@@ -153,7 +154,7 @@ class Fitter:
         resting = np.isin(y, [level for level, _ in rests]) & bounding
         ends = [level for level, _ in rests]
         model = Model.of_values(
-            spec, self.space, x[~resting], y[~resting], self.method, self.seed, ends
+            spec, self.space, x[~resting], y[~resting], self.method, self.seed, ends, self.variables
         )
         for level, side in rests:
             leaving = Model.of_sides(self.space, x, y != level, real=False) if bounding else None

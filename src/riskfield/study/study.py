@@ -41,7 +41,7 @@ BUDGET = 200
 MOST_ASKED = 500  # points at once
 
 _BUDGET_A_VARIABLE = 20
-_SEARCHING_SHARE = 0.7  # of the budget; the rest is kept to confirm the best design
+_SEARCHING_SHARE = 0.5  # of the budget; the rest is kept to confirm the best design
 _QUICK = 1.5  # seconds: about what it takes to choose a run
 _BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than BUDGET
 
