@@ -141,7 +141,7 @@ def factor(keys, mean, std):
 
 def netlist(keys, *draws):
     lines = f'netlist = {{ file = "d.cir", {keys} }}'
-    return lines, lambda s: {*s.file.problem.factors} == {"a", *draws}
+    return lines, lambda s: [*s.file.problem.netlist.draws] == [*draws]
 
 
 def script(text, *lines):
@@ -259,7 +259,7 @@ KEYS = [
         lambda s: list(s.file.problem.factors) == ["a", "m1.vt", "m2.vt"],
     ),
     netlist('vary = "process", once = true', "shared", "g"),
-    netlist('vary = "mismatch", only = ["x2"], once = true', "x2.own"),
+    netlist('vary = "mismatch", only = ["x2"], once = true', "x2.v"),
     (
         'variables.v = { low = "1 cm", high = 30, start = 14.9, step = 2, unit = "mm" }\n'
         'factors.a = { mean = "v", std = 1 }\noptimise.maximise = "v"',
@@ -440,7 +440,8 @@ def keys_of(document=None, section=StudyEntry):
             entries = None if document is None else document[key]
             entries = [*entries.values()] if entries and inner[1] else entries
             for entry in entries if isinstance(entries, list) else [entries]:
-                keys |= {f"{key}.{name}" for name in keys_of(entry, inner[0])}
+                given = entry if isinstance(entry, dict | None) else {"value": entry}
+                keys |= {f"{key}.{name}" for name in keys_of(given, inner[0])}
     return keys
 
 
