@@ -17,7 +17,10 @@ def agrees(result, folder):
 
 @pytest.mark.parametrize(
     ("name", "simulator"),
-    [("filter", "ngspice"), ("sram", "ngspice"), ("beam", "ccx"), ("spring", "sh")],
+    [
+        *((name, "ngspice") for name in ("filter", "amplifier", "timer", "sram")),
+        *(("beam", "ccx"), ("bracket", "ccx"), ("spring", "sh")),
+    ],
 )
 def test_an_example_converges_on_its_reference(tmp_path, name, simulator):
     program(simulator)

@@ -102,9 +102,10 @@ def specs(given: Mapping[str, Spec]) -> Grid:
 
 
 def must_be(spec: Spec) -> str:
-    if spec.equals is not None or spec.has_formula:
+    if spec.equals is not None:
         return str(spec)
-    ends = [with_unit(limit, spec.unit, 12) for limit in spec.limits]
+    limits = [limit for limit in (spec.min, spec.max) if limit is not None]
+    ends = [own if isinstance(own, str) else with_unit(own, spec.unit, 12) for own in limits]
     if len(ends) == 2:
         return " to ".join(ends)
     return f"at {'most' if spec.min is None else 'least'} {ends[0]}"

@@ -122,7 +122,7 @@ def _design(result: Findings) -> str | None:
     units, rule = result.problem.units, result.problem.objective
     values = listed(f"{name} = {with_unit(x, units[name])}" for name, x in result.design.items())
     words = f"The design that was {'chosen' if result.optimised else 'judged'} is {values}"
-    if rule and result.objective is not None:
+    if rule and result.objective is not None and rule.formula.text not in result.design:
         words += f", where {rule.formula.text} is {number(result.objective, 5)}"
     held = result.held_back_by
     return f"{words}. It is held back by {listed(held)}." if held else f"{words}."

@@ -22,7 +22,9 @@ _MOST_SPECS = 8  # that get figures: those with the highest risks
 _MOST_CONDITIONS = 100
 _MOST_COLUMNS = 6  # of specs or variables, on a printed page
 _CODE = re.compile(r"`([^`]+)`")
-_VALUE = re.compile(r"(?<![\w.])([-+]?\d[\d.,]{0,20}(?:e-?\d+)?(?:[%σ*]|\xa0[^\s,]{1,12})?)(?!\w)")
+_VALUE = re.compile(  # with its unit, and its name if that is short
+    r"(?<![\w.])((?:\w{1,10} = )?[-+]?\d[\d.,]{0,20}(?:e-?\d+)?(?:[%σ*]|\xa0[^\s,]{1,12})?)(?!\w)"
+)
 
 
 @dataclass(frozen=True)
@@ -94,14 +96,12 @@ def _optimisation(result: Findings) -> list[_Panel]:
 def _responses(result: Findings, name: str) -> list[_Panel]:
     panels = []
     if name in result.problem.specs and result.production(name):
-        where = f" at {at}" if (at := result.worst_conditions.get(name)) else ""
-        limit = "Those beyond a limit line miss this spec."
+        where = f"At {at}. " if (at := result.worst_conditions.get(name)) else ""
+        limit = "Parts beyond a limit line miss this spec."
         if result.problem.specs[name].has_formula:
             limit = "A limit that is a formula is not drawn."
         panels += [
-            _Panel(
-                f"{name} in production", figures.response(result, name), f"Parts{where}. {limit}"
-            ),
+            _Panel(f"{name} in production", figures.response(result, name), where + limit),
             _Panel(
                 f"The tails of {name}",
                 figures.quantiles(result, name),
