@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import riskfield as rf
 from benchmarks.common import RISKFIELD, heading, measured, row
@@ -57,6 +59,25 @@ def study_files(folder, runs, factors):
     return folder / "s.toml", folder / "runs.csv"
 
 
+def large_page(folder):
+    """2,000 factors at 45 conditions, from 300 runs."""
+    rng, names = np.random.default_rng(0), [f"x{i // 4}.m{i % 4}" for i in range(2000)]
+    conditions = {"corner": [*"abcde"], "temp": [-40, 27, 125], "vdd": [1.6, 1.8, 2.0]}
+    problem = rf.Problem(
+        dict.fromkeys(names, stats.norm()), {"y": rf.Spec(max=4.5)}, conditions=conditions
+    )
+    z = rng.standard_normal((len(names), 300))
+    runs = {
+        name: np.resize(own, 300) for name, own in pd.DataFrame(problem.conditions.cases).items()
+    }
+    runs["y"] = z.T @ (1 / np.arange(1, len(names) + 1)) + runs["temp"] / 200 - runs["vdd"] / 4
+    result = rf.assess(problem, runs | dict(zip(names, z, strict=True)), max_risk=1e-3)
+    repr(result)  # the terminal's summary comes first
+    (seconds,) = timed(lambda: result.report(folder / "large.html"))()
+    size = (folder / "large.html").stat().st_size / 1e6
+    print(f"With 2,000 factors and 45 conditions it has {size:.2f} MB, and adds {seconds:.1f} s.")
+
+
 def main(folder):
     heading("Ours, against the other", "Ours, s", "The other, s", "Ratio", "Our peak MB")
     assess = *RISKFIELD, "assess", *study_files(folder, 100, 10)
@@ -89,6 +110,7 @@ def main(folder):
         command(sys.executable, "-c", "import scipy.stats"),
     )
     print(f"\nThe report has {page.stat().st_size / 1e6:.2f} MB.")
+    large_page(folder)
 
 
 if __name__ == "__main__":
