@@ -89,3 +89,10 @@ def test_a_wrong_run_is_cancelled_or_replaced():
     with pytest.raises(rf.InputError, match="No run has the id 77"):
         study.cancel([second.id, 77])
     assert study.trials[1].status == "done"
+
+
+def test_a_limit_of_the_other_sign_prevents_a_pass():
+    runs = random_table(lambda a, b: -2 + 0.3 * (a + b), 60)
+    slip = rf.assess(normals(y=rf.Spec(max=3)), runs, max_risk=0.1)
+    assert (slip.verdict, [doubt.code for doubt in slip.doubts]) == ("undecided", ["sign_differs"])
+    assert slip.what_if(specs={"y": rf.Spec(-99, 3)}).verdict == "pass"

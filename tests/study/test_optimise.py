@@ -79,3 +79,11 @@ def test_a_refusal_comes_before_any_run(tmp_path, old, new, words):
     with pytest.raises(rf.InputError, match=words):
         rf.Study.load(path).optimise()
     assert not (tmp_path / "s.riskfield" / "runs").exists()
+
+
+def test_a_wild_run_of_a_far_design_is_left_out_with_a_note():
+    study = rf.Study(sized(low=-30))
+    study.tell({"x": -29, "v": -30}, 1e6)
+    result = study.optimise(same, max_risk=1e-3, budget=50)
+    assert (result.verdict, result.design["v"]) == ("pass", approx(-0.12, abs=0.04))
+    assert "stray_run" in [note.code for note in result.notes]

@@ -154,8 +154,11 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
         check_writable(output, [path])
     study = Study.load(path, seed=seed)
     pending = [trial.id for trial in study.trials if trial.status == "pending"]
-    points = [(trial.id, trial.point) for trial in study.ask(count)]
+    asked = study.ask(count)
+    points = [(trial.id, trial.point) for trial in asked]
     _write_table(study, output, sheets.to_fill(study.problem, points))
+    if 0 < (owed := sum(trial.purpose == "audit" for trial in asked)) < count:
+        say(f"The audit needs only the first {owed}, if they hold no surprise.")
     if pending:
         say(
             f"The study also counts on results for earlier points ({listed(pending)}). "

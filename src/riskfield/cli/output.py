@@ -75,6 +75,6 @@ def _write_corners(result: Result, path: Path) -> None:
         check_writable(path, problem.netlist.paths)
         write_file(path, sheets.failing_deck(problem, result.corners[0]))
         beside = " It needs your .spiceinit beside it." if problem.netlist.settings else ""
-        say(f"Wrote the most likely failing part to {path}, for `ngspice -b`.{beside}")
+        say(f"Wrote a part just past the likeliest failure to {path}, for `ngspice -b`.{beside}")
     else:
         say(f"No failing part was found, so {path} was not written.")

@@ -14,6 +14,7 @@ from riskfield.problem.discrete import Discrete
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import FEWEST_RUNS, MOST_FITTED, Model
+from riskfield.risk.shapes import lone_outlier
 from riskfield.wording import NEGLIGIBLE, number, percent
 
 _BY_CHANCE = 1e-3  # how often a check may fire on good data
@@ -26,7 +27,6 @@ _LITTLE = 0.6  # share of a factor's distribution that lies within the range of 
 _FLAT = 0.06  # the runs' least variance in any direction, over that of as many random runs
 _FLATTEST = 0.003  # the same over that of production, when the runs are too few to compare
 _MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would explain
-_APART = 3  # times the range of all the other runs
 _STRIDE = 0.05  # share of the way from a run's predicted response to the limit
 _EXPLORED = 3  # runs beyond a limit
 _ASTONISHING = 0.003  # the chance that the other runs gave to the side that a run took
@@ -174,11 +174,11 @@ def _apart(name: str, value: float, others: Array) -> Notice:
 
 def _outlier(name: str, check: Validation) -> Iterator[Notice]:
     """A response far from all the others, which they do not foresee."""
-    row = int(np.abs(check.observed - np.median(check.observed)).argmax())
+    if (row := lone_outlier(check.observed)) is None:
+        return
     value, others = check.observed[row], np.delete(check.observed, row)
     gap = np.abs(others - value).min()
-    unforeseen = max(value - check.high[row], check.low[row] - value) > gap / 2
-    if gap > _APART * np.ptp(others) and unforeseen:
+    if max(value - check.high[row], check.low[row] - value) > gap / 2:
         yield _apart(name, value, others)
 
 
@@ -216,6 +216,12 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
             f"Every run misses its spec: {seen}. Check the units, and that min and max give the "
             "passing range.",
         )
+    elif _has_other_sign(spec, y):
+        yield Notice(
+            "sign_differs",
+            f"{seen}, so it could never fail. If the limit is on its size, give both min and max. "
+            "If not, give a far limit on the other side to say so.",
+        )
     elif 0 < _FAR_FROM_LIMIT * y.std() < min(y.min() - low, high - y.max()) and (
         risk.mean() > _MATTERS * estimate.risk.mean()
     ):
@@ -224,6 +230,15 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
             f"No run is near a limit: {seen}. Read the interval's upper end as a bound that holds "
             "if the trend goes on. Runs at the limit, from `riskfield run` or `ask`, check it.",
         )
+
+
+def _has_other_sign(spec: Spec, y: Array) -> bool:
+    """Whether the one limit would suit the response's size, as for a deflection downwards."""
+    low, high = spec.bounds
+    if len(spec.limits) != 1 or not low < 0 < high:
+        return False
+    sizes = -y / spec.limits[0]
+    return bool(sizes.min() > 0 and np.median(sizes) < 1 and sizes.max() > 0.5)
 
 
 def _reach(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:

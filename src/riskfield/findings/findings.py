@@ -235,11 +235,11 @@ class Findings:
         if self.verdict == "fail" and self.problem.variables:
             return "`riskfield optimise` looks for a design that passes."
         if self.verdict == "fail" and self.problem.netlist:
-            return "Enlarge the devices at fault, or let `riskfield optimise` size them."
+            return "Larger devices have less mismatch, and `riskfield optimise` can size them."
         if self.verdict == "fail":
             return "`riskfield whatif` and `centre` show which changes would lower the risk."
         if any(doubt.code in rule.NOT_FOR_RUNS for doubt in self.doubts):
-            return "Do as the warnings say, and give the command again."
+            return "Change the study file as the warnings say. The runs will be used again."
         if self.stop_reason == "budget":
             aim = "finish the audit for unseen ways to fail" if claimed else "go on"
             return f"To {aim}, run it again with a larger budget."
@@ -255,9 +255,12 @@ class Findings:
         aim = "look for unseen ways to fail" if self.enough_runs else "narrow it most"
         if self.optimised:
             return "`riskfield ask` or `riskfield optimise` chooses the next runs."
+        step = f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
         if self.trials:
-            return f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
-        return f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
+            step = f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
+        if self.verdict and self.problem.source and not self.problem.source.mentions("max_risk"):
+            step += " For `ask` and `tell`, write max_risk under [run]."
+        return step
 
     @cached_property
     def _influences(self) -> dict[str | None, list[Influence]]:

@@ -33,8 +33,8 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
         count = int(np.any([runs.given[n].lacking for n in estimate.unsaid], axis=0).sum())
         yield Notice(
             "missing_unexplained",
-            f"{names} has no value in {counted(count, 'run')}. If such a part is bad, as one that "
-            f"never switches is, the risk is {_words(strict)}. Say which in the spec: "
+            f"There is no value of {names} in {counted(count, 'run')}. If such a part is bad, "
+            f"as one that never switches is, the risk is {_words(strict)}. Say which in the spec: "
             'missing = "fail" for a bad part, or missing = "ignore" for a bad run.',
         )
     if with_crashes and matters(with_crashes, estimate):

@@ -28,6 +28,7 @@ _POINTS = 2**15
 _MOVED_POINTS = 2**12
 _SIGNIFICANT = 2.5  # standard errors; below it, many idle factors would add up to a false share
 _ONE_SIDED = 0.25  # the shift's part in a share, above which failure has one direction
+_TENTH = 1.28  # in σ: a tenth of all parts lie beyond it
 _NO_SHARE = 0.002
 
 _Row: TypeAlias = tuple[Array, list[str], Array]  # shares, directions and changed risks
@@ -122,7 +123,13 @@ def _shares(space: Space, failing: Array, s: Array) -> tuple[Array, list[str]]:
     shift *= np.abs(shift) > error * np.sqrt(usual)
     change = np.abs(variance - usual)
     effect = shift**2 + change * ((shift != 0) | (change > error * np.sqrt(2) * usual))
-    return _ranked(shift, variance - usual, effect, 0)
+    shares, directions = _ranked(shift, variance - usual, effect, 0)
+    # A factor that matters to only one of several ways to fail also spreads the failing parts.
+    for i in (i for i, word in enumerate(directions) if word == "both"):
+        high, low = (law[0] @ (sign * s[i] > _TENTH * np.sqrt(usual[i])) for sign in (1, -1))
+        if min(high, low) < 0.1 < max(high, low):
+            directions[i] = "high" if high > low else "low"
+    return shares, directions
 
 
 def _ranked(

@@ -13,6 +13,7 @@ from riskfield.findings.record import Trial
 from riskfield.risk.estimate import Estimate
 
 _TIMES = (0.01, 0.1, 0.3, 1, 3, 10)  # the allowed risk
+_AIMED = 0.9  # of the allowed risk: where the search puts a design, to leave its interval room
 _HOLDS = 0.05  # share of the allowed risk from which a spec holds the design back
 
 
@@ -69,7 +70,9 @@ def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
         here = optimiser.judged(place, here)[0]
     # At this design the sum of the limits' risks can be set against the sampled risk.
     is_held = estimate.risk.mean() > limit / 3 and here.surplus < 2
-    scale = math.exp(here.surplus) if is_held and estimate.risk.mean() < limit else 1.0
+    scale = 1.0
+    if is_held and estimate.risk.mean() < limit:  # a design on a grid may have risk to spare
+        scale = math.exp(here.surplus) * max(_AIMED * limit / estimate.risk.mean(), 1)
     for risk in (times * limit for times in _TIMES if times * limit < 0.5):
         own = replace(optimiser, risk=min(scale * risk, 0.9))
         found = own.on_grid(own.polished(here))

@@ -185,6 +185,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, defer_build=True)
     synonyms: ClassVar[dict[str, str]] = {}
+    mends: ClassVar[dict[str, str]] = {}  # for keys that other tools have
 
     @model_validator(mode="before")
     @classmethod
@@ -197,7 +198,8 @@ class Section(BaseModel):
         for key, value in given.items():
             name = cls.synonyms.get(plain_word(key), plain_word(key))
             if name not in cls.model_fields:
-                raise UnknownKey(key, f"this key is unknown. {suggestion(key, cls.model_fields)}")
+                mend = cls.mends.get(name) or suggestion(key, cls.model_fields)
+                raise UnknownKey(key, f"this key is unknown. {mend}")
             if name in known:
                 raise UnknownKey(key, f"{name} is given twice. Keep one")
             known[name] = value
@@ -227,6 +229,7 @@ class FactorEntry(Quantity):
         **{"average": "mean", "tol": "tolerance", "units": "unit", "table": "file", "path": "file"},
         **{"probabilities": "weights", "loc": "location", "xi": "shape"},
     }
+    mends = dict.fromkeys(("cov", "cv"), 'Write a coefficient of variation as std = "3%".')
 
     distribution: Annotated[str, Word] | None = None
     mean: Place | None = None

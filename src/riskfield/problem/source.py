@@ -34,6 +34,9 @@ class Source:
         ending = "" if message.endswith((".", "?")) else "."
         return InputError(f"{place}: {name}: {message}{ending}")
 
+    def mentions(self, key: str) -> bool:
+        return any(key in line.partition("#")[0] for line in self.lines)
+
     def locate(self, place: str) -> str:
         line = line_of(self.lines, tuple(place.split(".", 1)))
         return f"{place} ({self.path}, line {line})" if line else place

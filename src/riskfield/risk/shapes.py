@@ -21,6 +21,16 @@ def resting_ends(y: Array) -> list[tuple[float, int]]:
     return [(float(values[i]), side) for i, side in ((0, -1), (-1, 1)) if counts[i] >= least]
 
 
+def lone_outlier(y: Array) -> int | None:
+    """The row of a value that lies far from all the others, if there is one. NaN is skipped."""
+    if len(np.unique(y[np.isfinite(y)])) <= _FEWEST_AT_REST:
+        return None
+    row = int(np.nanargmax(np.abs(y - np.nanmedian(y))))
+    others = np.delete(y, row)
+    others = others[np.isfinite(others)]
+    return row if np.abs(others - y[row]).min() > _APART * np.ptp(others) else None
+
+
 def rises_from(level: float, others: Array) -> bool:
     """Whether the other values come close to the level, and so do not jump from it."""
     return bool(np.abs(others - level).min() < np.ptp(others) / 2)

@@ -67,7 +67,7 @@ class Program:
             if deck:
                 files = {name: file for name, file in files.items() if name != deck.name}
                 files |= {SETTINGS[0]: (deck.netlist.settings, 0o644)}
-        with at("simulator", "python" if entry.python else "command"):
+        with at("netlist") if deck else at("simulator", "python" if entry.python else "command"):
             files |= _python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
             command = [Template.of(os.fsencode(word), "it", factors) for word in words]

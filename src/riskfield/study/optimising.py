@@ -11,11 +11,13 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.design.choosing import Chooser, Probe, first_count, first_probes
 from riskfield.design.landscape import Landscape, law_tables
+from riskfield.errors import Notice
 from riskfield.field.blocks import one_blas_thread
 from riskfield.findings.record import Step, Trial
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
 from riskfield.study.search import Asked, Search, Standing
+from riskfield.study.strays import without_strays
 from riskfield.study.trial import runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
@@ -91,8 +93,17 @@ class Optimising(Search):
                 self._last = key, self._planned(finished)
         return self._last[1]
 
+    def _modelled(self, trials: Sequence[Trial]) -> tuple[Runs, list[Notice]]:
+        """The finished runs, for a model of the design that is held or was last run."""
+        runs, points = runs_of(self.problem, trials), [t.point for t in trials if t.finished]
+        if not points:
+            return runs, []
+        here = self._place(self.held or points[-1])
+        offsets = np.array([self._place(point) for point in points]) - here
+        return without_strays(self.problem.at(self._design(here)), runs, offsets)
+
     def _planned(self, trials: Sequence[Trial]) -> _Plan:
-        runs = runs_of(self.problem, trials)
+        runs, _ = self._modelled(trials)
         if self.held is not None:
             return _Plan(runs, None, _AtDesign(self, self.held, runs))
         first = first_count(self.problem, runs.cases, wide=self.is_wide)
@@ -145,13 +156,13 @@ class Optimising(Search):
         return self.problem.simulated.size + len(self.problem.conditions.seen_ranges) >= _FEW_INPUTS
 
     def standing(self, trials: Sequence[Trial]) -> Standing:
-        plan = self._plan(trials)
+        plan, (_, notes) = self._plan(trials), self._modelled(trials)
         if plan.at:
-            return plan.at.standing(trials)
+            return replace(plan.at.standing(trials), notes=notes)
         with one_blas_thread():
             place = plan.chooser.gridded.place if plan.chooser else self._place({})
         search = _AtDesign(self, self._design(place), plan.runs)
-        return Standing(search.estimate(runs_of(search.problem, trials)), None)
+        return Standing(search.estimate(runs_of(search.problem, trials)), None, notes)
 
     def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
         plan, problem = self._plan(trials), self.problem

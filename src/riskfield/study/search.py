@@ -12,6 +12,7 @@ from riskfield.arrays import Array
 from riskfield.design.initial import FIRST_WIDE, initial_size
 from riskfield.design.planner import Planner, first_points
 from riskfield.design.stopping import Goal
+from riskfield.errors import Notice
 from riskfield.field.blocks import one_blas_thread
 from riskfield.findings import checks
 from riskfield.findings.record import Step, Trial
@@ -37,6 +38,7 @@ class Standing:
 
     estimate: Estimate
     claim: str | None
+    notes: Sequence[Notice] = ()
 
 
 class Search:

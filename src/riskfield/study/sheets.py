@@ -52,7 +52,9 @@ def failing_deck(problem: Problem, corner: Corner) -> str:
         Deck.of(problem.netlist, "", list(point)).filled(point).decode().partition("\n")
     )
     where = "".join(f", {name} = {value}" for name, value in corner.condition.items())
-    remark = printable(f"* The most likely part to fail on {corner.spec} ({corner.limit}){where}")
+    remark = printable(
+        f"* Just past the likeliest part to fail on {corner.spec} ({corner.limit}){where}"
+    )
     return "\n".join([title, remark, rest])
 
 

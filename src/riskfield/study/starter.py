@@ -1,6 +1,7 @@
 """A first study file: a bundled example, or a draft from a table or a netlist."""
 
 import json
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -87,7 +88,8 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
         {**found.others, **{n: x.tolist() for n, x in found.columns.items()}}, responses
     )
     columns = {name: x for name, x in columns.items() if name not in conditions}
-    responses = responses or _likely_responses({name: found.columns[name] for name in columns})
+    whole = {name: found.columns[name] for name in columns}
+    responses = responses or _likely_responses(whole, math.prod(map(len, conditions.values())))
     if len(columns) <= len(set(responses)):
         raise InputError(f"{found.title}: it needs a factor and a response that vary. Add columns.")
     lines = [
@@ -123,10 +125,10 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
     _write(folder, {STUDY: "\n".join(lines) + "\n"})
     return {
         "Factors": [name for name in columns if name not in responses],
-        "Responses (--response names others)": [*dict.fromkeys(responses)],
+        "Responses (if wrong, name each with --response)": [*dict.fromkeys(responses)],
         **({"Conditions": list(conditions)} if conditions else {}),
-        "Left out as constants or counters": [
-            n for n in found.columns if n not in {*columns, *conditions}
+        "Left out as text, constants or counters": [
+            n for n in {**found.others, **found.columns} if n not in {*columns, *conditions}
         ],
     }
 
@@ -166,8 +168,14 @@ def _tidy(level: Cell) -> Cell:
     return level.strip() if isinstance(level, str) else int(level) if level % 1 == 0 else level
 
 
-def _likely_responses(columns: Mapping[str, Array]) -> list[str]:
-    """The last column, and all from the first that the columns before it nearly determine."""
+def _likely_responses(columns: Mapping[str, Array], cases: int) -> list[str]:
+    """The last column, and all from the first that the columns before it nearly determine.
+
+    With several cases, they are those with more values than there are parts.
+    """
+    changing = [n for n, x in columns.items() if len(np.unique(x)) > 1.2 * len(x) / cases]
+    if 0 < len(changing) < len(columns):
+        return changing
     names, table = list(columns), np.array([*columns.values()], ndmin=2)
     table = table[:, np.isfinite(table).all(axis=0)]
     for index in range(1, min(len(names), table.shape[1] // 2)):

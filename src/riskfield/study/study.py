@@ -413,7 +413,7 @@ class Study:
             stop_reason=reason or claim,
             audited=claim is not None,
             history=[*history, Step.of(len(estimate.runs), estimate.risk)],
-            given_notes=list(remarks.notes(self.problem, trials, estimate.runs)),
+            given_notes=[*remarks.notes(self.problem, trials, estimate.runs), *standing.notes],
             given_warnings=list(remarks.warnings(self.problem, trials, changed)),
             suspects=Suspects(draws=draws, calls=calls),
             trials=trials,

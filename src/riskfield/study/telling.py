@@ -144,7 +144,9 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
         told.trials += [trial] if trial else []
         told.known += trial is None
     if failed := sum(t.status == "failed" and not is_bad_part(problem, t) for t in told.trials):
-        message = f"{counted(failed, 'row')} had no result, and count as failed until told again."
+        message = (
+            f"{counted(failed, 'row')} had no result, and count as failed runs until told again."
+        )
         told.warnings.append(Notice("failed_runs", message))
     if matcher.coarsest > _COARSE:
         message = (
