@@ -1,4 +1,4 @@
-"""The examples, and centring, against their real simulators: `python -m benchmarks.examples`."""
+"""Examples, sizing and centring in real simulators: `python -m benchmarks.examples`."""
 
 import json
 import subprocess
@@ -9,7 +9,16 @@ from pathlib import Path
 import riskfield as rf
 from benchmarks.common import heading, row
 from riskfield.study.starter import EXAMPLES, write_example
+from riskfield.tables.writer import as_csv
 from riskfield.wording import percent
+
+SIZES = """
+[variables]
+w = { low = 10, high = 30 }
+d = { low = 20, high = 40 }
+[optimise]
+minimise = "w * d"
+"""
 
 
 def shown(risk):
@@ -25,6 +34,27 @@ def examples(root):
         known = json.loads((folder / "reference.json").read_text())
         how = f"{known['method']}, {known['runs']:,} runs"
         row(name, result.n_runs, result.stop_reason, shown(result.risk), shown(known), how)
+
+
+def sizing(folder):
+    """The beam's lightest section at a risk of 1e-4, and that design sampled in CalculiX."""
+    write_example("beam", folder)
+    path = folder / "study.toml"
+    text = path.read_text()
+
+    def drawn(width, depth):
+        return text.replace("nominal = 20", f"nominal = {width}").replace("= 30,", f"= {depth},")
+
+    path.write_text(drawn('"w"', '"d"') + SIZES)
+    result = rf.Study.load(path).optimise(max_risk=1e-4)
+    path.write_text(drawn(*result.design.values()))
+    (folder / "corners.csv").write_text(
+        as_csv(list(point := result.corners[0].point), [list(point.values())])
+    )
+    command = [sys.executable, "reference.py", "2000", "--corners", "corners.csv"]
+    sampled = json.loads(subprocess.check_output(command, cwd=folder))
+    heading("Runs", "Verdict", "Design", "Risk", "Importance sampling in CalculiX")
+    row(result.n_runs, result.verdict, result.design, shown(result.risk), shown(sampled))
 
 
 def centring(folder):
@@ -50,6 +80,7 @@ def centring(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        examples(Path(name))
-        centring(Path(name) / "centring")
+    parts = {part.__name__: part for part in (examples, sizing, centring)}
+    for part in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as name:
+            parts[part](Path(name))

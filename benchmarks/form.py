@@ -21,16 +21,16 @@ VARIATION = 0.1 / 1.645  # ±10% at 90%, as riskfield's default
 
 def solved(case):
     """Runs and the figure over the truth: after FORM, and after sampling. A failure gives NaN."""
-    size, runs = len(case.inputs), {}
+    size, runs = len(case.inputs), set()
 
-    def margin(u):
-        if (key := tuple(u)) not in runs:
-            z = np.clip(key, -8, 8)
-            x = [law.ppf(ndtr(own)) for law, own in zip(case.inputs, z, strict=True)]
-            runs[key] = float(case.g(np.array([x]))[0])
-        return [runs[key]]
+    def margins(sample):
+        u = np.array(sample)
+        runs.update(map(tuple, u))
+        shares = ndtr(np.clip(u, -8, 8)).T
+        x = np.transpose([law.ppf(own) for law, own in zip(case.inputs, shares, strict=True)])
+        return case.g(x)[:, None]
 
-    function = ot.PythonFunction(size, 1, margin)
+    function = ot.PythonFunction(size, 1, func_sample=margins)
     function.setGradient(ot.NonCenteredFiniteDifferenceGradient(STEP, function.getEvaluation()))
     response = ot.CompositeRandomVector(function, ot.RandomVector(ot.Normal(size)))
     solver = ot.AbdoRackwitz()

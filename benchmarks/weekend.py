@@ -81,7 +81,7 @@ def is_format_1(database):
 
 
 def killed_study(path, rng, drivers):
-    """Its drivers get SIGKILL until one finishes. While the store is old, in its first write."""
+    """Its drivers get SIGKILL, up to 200 times. While the store is old, in its first write."""
     write_format_1(database := path.with_suffix(".riskfield") / DATABASE)
     journal, kept, counts = Path(f"{database}-journal"), [], Counter()
     while True:
@@ -91,7 +91,8 @@ def killed_study(path, rng, drivers):
         (driver := drivers.Process(target=drive, args=[path])).start()
         while is_aimed and driver.is_alive() and not journal.exists():
             pass
-        driver.join(rng.uniform(0, 0.002) if is_aimed else rng.exponential(0.6))
+        life = rng.uniform(0, 0.002) if is_aimed else rng.exponential(0.6)
+        driver.join(life if counts["kills"] < 200 else None)
         driver.kill()
         driver.join()
         if driver.exitcode != -signal.SIGKILL:

@@ -19,7 +19,7 @@ from threading import Thread
 from filelock import FileLock
 
 from riskfield import system
-from riskfield.simulators.job import CANCEL, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
+from riskfield.simulators.job import CANCEL, JOB, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import judge
 from riskfield.simulators.processes import MARK, end_processes
@@ -93,6 +93,8 @@ def watch(folder: Path) -> None:
         raise OSError("its disk has no file locks; name another with [run] store")
     with FileLock(folder / LOCK):
         if Outcome.load(folder, job.token) or (folder / CANCEL).exists():
+            return
+        if not (folder / JOB).exists():  # it was made, stored and cleared while this one waited
             return
         if (folder / WORK).exists():
             end_processes(job.token)  # of an earlier watcher that was killed

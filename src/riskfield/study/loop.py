@@ -6,10 +6,12 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from riskfield.errors import Fault, InputError
 from riskfield.findings.record import Step, Trial
+from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool
 from riskfield.study.store import Store
 from riskfield.study.trial import ended
@@ -113,6 +115,8 @@ class Loop:
 
     def _clear(self, trial: Trial) -> None:
         if folder := self.store.run_folder(trial):
+            with suppress(OSError):  # first, so that no late watcher finds a job with no outcome
+                (folder / JOB).unlink()
             shutil.rmtree(folder, ignore_errors=True)
 
     def _give_up_if_broken(self) -> None:
