@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo lowest test queue lint benchmarks lock
+.PHONY: demo lowest test walkthroughs queue lint benchmarks lock
 
 # Takes the command, and a folder to work in.
 define DEMO
@@ -29,7 +30,11 @@ lowest:
 
 test: .venv/tools
 	$(BIN)/python -m compileall -q src  # the tests start many processes
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not walkthrough'
+
+# The manual's snippets and the examples, through their simulators.
+walkthroughs: .venv/tools
+	$(PYTEST) -m walkthrough
 
 # The tests on a real Slurm, which needs root.
 queue: .venv/tools

@@ -20,6 +20,7 @@ def snippets(page):
     return [(kind, text, name) for name, kind, text in re.findall(pattern, page.read_text(), re.S)]
 
 
+@pytest.mark.walkthrough
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_the_snippets(page, tmp_path):
     names = {}

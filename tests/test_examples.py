@@ -15,6 +15,7 @@ def agrees(result, folder):
     return low <= most and least <= high
 
 
+@pytest.mark.walkthrough
 @pytest.mark.parametrize(
     ("name", "simulator"),
     [
