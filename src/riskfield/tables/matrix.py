@@ -33,9 +33,9 @@ def read_matrix(
     )
     if is_labelled and folded(titles[0]) not in known:
         titles = titles[1:]
-    order = [folded(title) for title in titles]
-    sides = [folded(str(cells[0])) for _, cells in rows] if is_labelled else order
-    if unknown := [title for title in titles if folded(title) not in known]:
+    labels = [str(cells[0]) for _, cells in rows] if is_labelled else titles
+    order, sides = [*map(folded, titles)], [*map(folded, labels)]
+    if unknown := [name for name in dict.fromkeys([*titles, *labels]) if folded(name) not in known]:
         raise InputError(
             f"{path}: {listed(map(repr, unknown))} is no factor. Name each as the study does."
         )
