@@ -94,6 +94,21 @@ def test_an_ordinary_correlation(tmp_path):
     assert rf.assess(problem, FIXTURES / "stated/loads.csv").risk.mean() == approx(0.0113, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("x,1,0.5\nz,0.5,1", "'z' is no factor"),
+        ("x,1,0.5", "not square"),
+        ("x,4,0.5\ny,0.5,9", "a covariance"),
+        ("x,1,\ny,,1", "has no value"),
+    ],
+)
+def test_a_wrong_correlation_matrix(tmp_path, rows, message):
+    (tmp_path / "r.csv").write_text(f",x,y\n{rows}\n")
+    with pytest.raises(rf.InputError, match=message):
+        loaded(tmp_path, XY + '[specs]\ng = { max = 1 }\n[[correlations]]\nfile = "r.csv"')
+
+
 def test_a_law_from_thirty_parts_leaves_the_risk_open_a_hundredfold():
     problem = rf.Problem({"a": stats.norm()}, {"y": rf.Spec(max=3)}, samples={"a": 30})
     result = rf.Study(problem).run(lambda point: point["a"])
