@@ -32,7 +32,7 @@ test: .venv/tools
 	$(BIN)/python -m compileall -q src  # the tests start many processes
 	$(PYTEST) -m 'not walkthrough'
 
-# The manual's snippets and the examples, through their simulators.
+# The slow tests, end to end: the manual's snippets, the examples, the browser, Dask and kills.
 walkthroughs: .venv/tools
 	$(PYTEST) -m walkthrough
 

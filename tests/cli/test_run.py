@@ -11,6 +11,8 @@ import pytest
 import riskfield as rf
 from tests.support import ADD, COMMAND, PLANE_RISK, processes_in, riskfield, shell_study, until
 
+pytestmark = pytest.mark.walkthrough
+
 
 def driver(path, *flags):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -10,6 +10,8 @@ import riskfield as rf
 from riskfield.study.starter import write_example
 from tests.support import normals, program, random_table
 
+pytestmark = pytest.mark.walkthrough
+
 TITLE = "<script>alert(1)</script> & co"
 FACTOR, OTHER, SPEC = "<img src=//x/y>", "$\\frac{$ " + "long" * 20, "[bold]y[/]"
 

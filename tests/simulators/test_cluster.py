@@ -17,6 +17,8 @@ from riskfield.simulators.queue import Queue
 from riskfield.simulators.walltime import seconds_of
 from tests.support import ADD, COMMAND, PLANE_RISK, shell_study, until
 
+pytestmark = pytest.mark.walkthrough
+
 DASK = [sys.executable, "-m", "dask"]
 
 
