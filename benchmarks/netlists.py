@@ -79,7 +79,7 @@ def shown(found):
     return risk_words(found["risk"]["mean"], *found["risk"]["interval"])
 
 
-def agreement(kit, bench, runs):
+def agreement(kit, bench, runs, sigmas):
     with tempfile.TemporaryDirectory() as name:
         benches.ALL[kit].write(folder := Path(name), bench)
         (path := folder / "study.toml").write_text(STUDY.format(1, ""))
@@ -101,7 +101,7 @@ def agreement(kit, bench, runs):
                 shown(common),
                 risk_words(count.mean(), *count.bounds),
             ]
-        rare, seconds = ran(path, limit := theirs.mean() + 4.3 * theirs.std())
+        rare, seconds = ran(path, limit := theirs.mean() + sigmas * theirs.std())
         centre = np.array([*rare["corners"][0]["point"].values()])
         z = centre + rng.standard_normal((min(IMPORTANCE_RUNS, runs), size))
         terms = (rewritten(path, z) > limit) * np.exp(centre @ centre / 2 - z @ centre)
@@ -112,7 +112,8 @@ def agreement(kit, bench, runs):
 
 
 def agreements(options):
-    cases = [(kit, bench, options.runs) for kit in options.kits for bench in options.benches]
+    settings = options.runs, options.sigmas
+    cases = [(kit, bench, *settings) for kit in options.kits for bench in options.benches]
     found = logged(agreement, cases, options.log)
     heading(
         "Kit", "Bench", "Draws", "Runs each", "Mean", "Spread", "Seconds a run, theirs and ours"
@@ -204,6 +205,7 @@ def main():
         "--benches", nargs="+", default=list(benches.BENCHES), choices=benches.BENCHES
     )
     parser.add_argument("--runs", type=int, default=2000)
+    parser.add_argument("--sigmas", type=float, default=4.3, help="the rare limit, over the mean")
     parser.add_argument("--log", type=Path, help="keeps each bench, so that it can resume")
     options = parser.parse_args()
     for part in options.parts:
