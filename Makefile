@@ -32,7 +32,7 @@ test: .venv/tools
 	$(BIN)/python -m compileall -q src  # the tests start many processes
 	$(PYTEST) -m 'not walkthrough'
 
-# The slow tests, end to end: the manual's snippets, the examples, the browser, Dask and kills.
+# The slow tests, end to end.
 walkthroughs: .venv/tools
 	$(PYTEST) -m walkthrough
 

@@ -10,6 +10,8 @@ from scipy import stats
 import riskfield as rf
 from tests.support import ADD, FIXTURES, PLANE_RISK, riskfield, shell_study
 
+pytestmark = pytest.mark.walkthrough
+
 RC = FIXTURES / "rc.toml", FIXTURES / "rc_clean.csv"
 
 

@@ -49,6 +49,7 @@ def test_a_pending_audit_run_covers_nothing():
     assert study.run(plane).verdict == "pass"
 
 
+@pytest.mark.walkthrough
 def test_the_exit_status_is_the_verdict(tmp_path):
     path = shell_study(tmp_path, ADD)
 

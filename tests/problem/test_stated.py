@@ -122,6 +122,7 @@ def hot_and_cold(point):
     return {"y": {-40: 1.2 * point["a"], 27: point["b"] / 2, 125: 1 + point["a"] / 4}[point["t"]]}
 
 
+@pytest.mark.walkthrough
 def test_the_worst_condition_in_the_tail_is_found(tmp_path):
     def problem(*temperatures):
         return rf.Problem(NORMALS, {"y": rf.Spec(max=3)}, conditions={"t": temperatures})
@@ -140,6 +141,7 @@ def test_the_worst_condition_in_the_tail_is_found(tmp_path):
     assert more.n_runs == result.n_runs and "condition_not_run" in codes(more)
 
 
+@pytest.mark.walkthrough
 def test_conditions_and_words_by_hand(tmp_path):
     loaded(
         tmp_path,

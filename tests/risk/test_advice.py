@@ -125,6 +125,7 @@ def test_a_what_if_beyond_the_runs_is_wider_and_says_so():
     assert "runs_outside_distribution" in codes(moved) - codes(result)
 
 
+@pytest.mark.walkthrough
 def test_centring_finds_the_middle_of_the_passing_range():
     result = rf.assess(normals(y=rf.Spec(-2, 6)), random_table(np.add, 25, spread=2))
     proposal = result.centre({"a": (-4, 4)})
@@ -133,6 +134,7 @@ def test_centring_finds_the_middle_of_the_passing_range():
     assert result.centre({"a": (-1, 0.5)}).means["a"] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.walkthrough
 def test_centring_does_not_flee_to_where_nothing_is_known():
     table = random_table(lambda a, b: np.cos(2 * a) + b / 3, 40)
     proposal = rf.assess(normals(y=rf.Spec(max=1.2)), table).centre({"a": (-30, 30)})

@@ -47,6 +47,7 @@ def test_the_interval_of_scatter_shrinks_with_the_runs():
     assert width(320) < width(40) / 2
 
 
+@pytest.mark.walkthrough
 def test_rows_at_three_temperatures():
     table = FIXTURES / "divider/corners.csv"
     blind = rf.assess(rf.Problem(DIVIDER, VOUT), table, max_risk=0.05)

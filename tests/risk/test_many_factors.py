@@ -23,6 +23,7 @@ def table(function, count):
     return {**dict(zip(NAMES, z.T, strict=True)), "y": function(z)}
 
 
+@pytest.mark.walkthrough
 def test_a_search_takes_fewer_runs_than_factors_on_both_sides_of_a_skewed_response():
     study = rf.Study(problem(rf.Spec(np.exp(-1.2), np.exp(1.2))))
     result = study.run(lambda point: np.exp(0.3 * SLOPES @ [point[name] for name in NAMES]))

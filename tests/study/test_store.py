@@ -105,6 +105,7 @@ def test_a_migration_keeps_the_runs(stored, monkeypatch):
         assert connection.execute("SELECT * FROM later").fetchall() == []
 
 
+@pytest.mark.walkthrough
 def test_a_disk_without_locks(tmp_path):
     """The C library is made to answer as Lustre does, in the folder named `lustre`."""
     (tmp_path / "shim.c").write_text("""

@@ -64,6 +64,7 @@ def test_one_seed_gives_one_sequence_whether_asked_or_run(finished):
     assert rf.Study(normals(), seed=1).ask(2)[1].point != calls[1]
 
 
+@pytest.mark.walkthrough
 def test_the_audit_finds_a_failure_mode_that_the_first_runs_miss():
     def simulate(point):
         return {"y": max(point["a"], 3 + 10 * (point["b"] - 3.1))}
@@ -186,6 +187,7 @@ def test_it_stops_early_when_the_first_runs_all_fail():
     assert study.run(plane).failed_runs == 0
 
 
+@pytest.mark.walkthrough
 def test_a_simulator_that_stops_working_does_not_eat_the_budget():
     study = started()
     with pytest.raises(OSError, match="last 15 runs all failed"):
