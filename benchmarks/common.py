@@ -64,6 +64,13 @@ def measured(*command, **options):
     return Measured(float(seconds), float(megabytes), int(status), done.stdout)
 
 
+def answered(*arguments, **options):
+    """The JSON result of a riskfield command, without its progress, and its wall time."""
+    quietly = "sh", "-c", '"$@" 2> /dev/null', "sh"
+    done = measured(*quietly, *RISKFIELD, *arguments, "--json", **options)
+    return json.loads(done.output), done.seconds
+
+
 def row(*cells):
     cells = (f"{cell:.3g}" if isinstance(cell, float) else cell for cell in cells)
     print("|", " | ".join(map(str, cells)), "|", flush=True)

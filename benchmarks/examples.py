@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import riskfield as rf
-from benchmarks.common import RISKFIELD, heading, measured, row
+from benchmarks.common import RISKFIELD, answered, heading, measured, row
 from riskfield.study.starter import EXAMPLES, write_example
 from riskfield.tables.writer import as_csv
 from riskfield.wording import percent
@@ -49,9 +49,8 @@ def released(root):
     def cost(name, seed, options):
         folder = Path(tempfile.mkdtemp(dir=root))
         measured(*RISKFIELD, "init", folder, "--example", name, **options)
-        command = *RISKFIELD, "run", folder / "study.toml", "--json", "--seed", seed
-        done = measured("sh", "-c", '"$@" 2> /dev/null', "sh", *command, **options)
-        return done.seconds, json.loads(done.output)["runs"]
+        found, seconds = answered("run", folder / "study.toml", "--seed", seed, **options)
+        return seconds, found["runs"]
 
     heading("Example", f"Seconds, {RELEASE}", "Its runs", "Seconds, today", "Runs")
     for name in ("filter", "sram"):

@@ -1,7 +1,6 @@
 """Unedited decks on real kits, against native Monte Carlo: `python -m benchmarks.netlists`."""
 
 import argparse
-import json
 import re
 import subprocess
 import tempfile
@@ -13,7 +12,7 @@ from scipy import stats
 
 import riskfield as rf
 from benchmarks import benches
-from benchmarks.common import RISKFIELD, heading, logged, measured, row
+from benchmarks.common import answered, heading, logged, row
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.program import Program
 from riskfield.study.tryout import confirm_rewriting
@@ -60,19 +59,7 @@ def rewritten(path, z):
 
 def ran(path, limit, more="", command="run", *flags):
     path.write_text(STUDY.format(limit, more))
-    done = measured(
-        "sh",
-        "-c",
-        '"$@" 2> /dev/null',
-        "sh",
-        *RISKFIELD,
-        command,
-        path,
-        "--json",
-        "--start-over",
-        *flags,
-    )
-    return json.loads(done.output), done.seconds
+    return answered(command, path, "--start-over", *flags)
 
 
 def shown(found):
