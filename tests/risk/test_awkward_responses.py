@@ -36,6 +36,20 @@ def test_scatter_counts_unless_it_is_numerical():
     assert holds(numerical.risk, 2 * stats.norm.sf(2.6))
 
 
+@pytest.mark.parametrize("levels", [None, [-1.0, 0.0, 1.0]])
+def test_a_stray_column_is_named_where_scatter_looks_like_detail(tmp_path, levels):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((90, 8))
+    if levels:
+        x[:, -1] = rng.choice(levels, len(x))
+    rows = np.column_stack([x, x @ np.arange(1, 9) / 15])
+    np.savetxt(path := tmp_path / "runs.csv", rows, "%g", ",", header=",".join("abcdefgty"))
+    path.write_text(path.read_text().removeprefix("# "))
+    result = rf.assess(normals("abcdefg"), path)
+    assert any("varies but is no factor (t)" in warning.message for warning in result.warnings)
+    assert ("hidden_condition" in codes(result)) == bool(levels)
+
+
 def test_the_interval_of_scatter_shrinks_with_the_runs():
     def width(count):
         table = random_table(lambda a, b: a + 0.5 * b, count)

@@ -39,14 +39,14 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
             )
             yield from _conditions(estimate, name, suspects)
         model = response.values
-        if (
-            model
-            and model.validation
-            and model.noise > NOTABLE_NOISE * model.validation.observed.std()
-        ):
+        if not (model and model.validation):
+            continue
+        if model.noise > NOTABLE_NOISE * model.validation.observed.std():
             share = estimate.unexplained(model)
             scatters |= share > _LARGE / 4 and not model.repeatable
             yield from _of_values(estimate, name, model, share, suspects)
+        else:
+            yield from _taken_for_detail(estimate, name, model, suspects)
     is_real = any(spec.noise == "real" for spec in estimate.problem.responses.values())
     if suspects.draws and is_real and not scatters:
         yield Notice(
@@ -91,6 +91,22 @@ def _of_values(
             "It may be steps or a sawtooth, or have a cause that should be a factor. Make the "
             "cause one, or give enough random runs to count the failures.",
         )
+
+
+def _taken_for_detail(
+    estimate: Estimate, name: str, model: Model, suspects: Suspects
+) -> Iterator[Notice]:
+    """Among several factors no two runs are close, so scatter may be fitted as fine detail."""
+    assert model.validation
+    observed, predicted = model.validation.observed, model.validation.predicted
+    share = float(np.std(observed - predicted) / (observed.std() or 1))
+    if share > _LARGE and (causes := _causes(suspects)):
+        yield Notice(
+            "noise",
+            f"Predictions of {name} are off by about {percent(share, 2)} of its spread. It may "
+            f"need more runs, or have scatter that no factor explains.{causes}",
+        )
+        yield from _conditions(estimate, name, suspects)
 
 
 def _causes(suspects: Suspects) -> str:
