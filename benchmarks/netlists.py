@@ -15,7 +15,7 @@ from benchmarks import benches
 from benchmarks.common import answered, heading, logged, row
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.program import Program
-from riskfield.study.tryout import confirm_rewriting
+from riskfield.study.vouching import check_netlist
 from riskfield.wording import risk_words
 
 STUDY = '[netlist]\nfile = "deck.cir"\n[specs]\ny = {{ max = {} }}\n{}'
@@ -71,7 +71,7 @@ def agreement(kit, bench, runs, sigmas):
         benches.ALL[kit].write(folder := Path(name), bench)
         (path := folder / "study.toml").write_text(STUDY.format(1, ""))
         size, rng = rf.Problem.load(path).space.size, np.random.default_rng(0)
-        confirm_rewriting(StudyFile.load(path))
+        check_netlist(StudyFile.load(path))
         theirs, each = native(folder, runs)
         started, ours = time.perf_counter(), rewritten(path, rng.standard_normal((runs, size)))
         figures = {

@@ -16,7 +16,7 @@ from pytest import approx
 import riskfield as rf
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.program import Program
-from riskfield.study.tryout import confirm_rewriting
+from riskfield.study.vouching import check_netlist
 from tests.support import program
 
 NATIVE_RUNS = 600
@@ -139,7 +139,7 @@ def test_a_deck_gives_its_closed_form_and_a_failing_part(tmp_path):
     """n1 is the sum of a process draw with a deviation of 1, and a mismatch draw with one of 2."""
     circuit = f".param a={G} b=a\n" + two("v1 p 0 {b + agauss(0, 2, 1)}\nv2 q 0 0")
     program("ngspice")
-    confirm_rewriting(StudyFile.load(path := written(tmp_path, circuit, keys='only = "x1"')))
+    check_netlist(StudyFile.load(path := written(tmp_path, circuit, keys='only = "x1"')))
     result = rf.Study.load(path).run()
     assert result.risk.mean() == approx(0.08986, rel=0.05)
     groups = {group.name: group for group in result.groups}
@@ -155,7 +155,7 @@ def test_a_deck_gives_its_closed_form_and_a_failing_part(tmp_path):
         (".include nowhere.lib", "op", "line 2.*nowhere.lib"),
         (".lib kit ff", "op", "line 2.*ff"),
         (".include circle", "op", "circle, line 1"),
-        ("v1 n1 0 {agauss(0, 1)}", "op", "line 2.*agauss"),
+        ("v1 n1 0 {aunif(0, 1, 2)}", "op", "line 2.*aunif"),
         ("v1 n1 0 trnoise(1 1n 0 0)", "op", "line 2"),
         ("v1 n1 0 1", "repeat 9\nreset\nop\nend", "line 4.*Monte Carlo loop"),
         ("v1 n1 0 1", "alter v1 = sgauss(0)", "line 4.*sgauss"),

@@ -21,7 +21,8 @@ from riskfield.study.assess import assess
 from riskfield.study.result import Result
 from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
-from riskfield.study.tryout import confirm_rewriting, try_nominal
+from riskfield.study.tryout import try_nominal
+from riskfield.study.vouching import check_netlist
 from riskfield.tables.writer import check_writable, write_file
 from riskfield.wording import with_unit
 
@@ -65,6 +66,9 @@ def check(path: Path) -> None:
     remark([], question.of_problem(file.problem))
     if file.simulator is None:
         return
+    if netlist := file.problem.netlist:
+        remark(netlist.notes(), [])
+        check_netlist(file)
     outcome, folder = try_nominal(file)
     trial = ended(Trial(0, {}, "told"), outcome)
     refuse_unknown_names(file.problem, trial)
@@ -86,8 +90,7 @@ def check(path: Path) -> None:
     print("\n" + text.table(Grid(title, ["Response", "Value", "In spec"], rows)), flush=True)
     remark([], remarks.warnings(file.problem, [trial], []))
     if file.problem.netlist:
-        confirm_rewriting(file)
-        print("\nWith every draw off its nominal, the rewritten deck gives the original's results.")
+        print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
 
 
 def assessed(
@@ -129,12 +132,19 @@ def due(deadline: str | None) -> datetime | float | None:
         raise InputError(f"--deadline: {error}.") from None
 
 
-def opened(path: Path, seed: int | None, method: str, keep_runs: bool, start_over: bool) -> Study:
+def opened(
+    path: Path,
+    seed: int | None,
+    method: str,
+    keep_runs: bool,
+    start_over: bool,
+    scheduler: str | None,
+) -> Study:
     if keep_runs and start_over:
         raise InputError("--keep-runs and --start-over contradict each other. Give one.")
     study = Study.load(path, seed=seed, method=method)
     if keep_runs:
-        study.keep_runs()
+        study.keep_runs(scheduler=scheduler)
     if start_over and (aside := study.start_over()):
         say(f"The earlier runs are now in {aside}.")
     return study

@@ -122,7 +122,7 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     keep_runs: Annotated[
-        bool, Option("--keep-runs", help="The simulator's files changed, but no result would.")
+        bool, Option("--keep-runs", help="The simulator changed: keep the runs if two repeat.")
     ] = False,
     start_over: Annotated[
         bool, Option("--start-over", help="Set the stored runs aside first.")
@@ -139,7 +139,7 @@ def run(
     outlet = output.Outlet(json, report, corners, (study,), sign_off)
     actions.require_limit(study, max_risk, sign_off)
     due = actions.due(deadline)
-    opened = actions.opened(study, seed, method, keep_runs, start_over)
+    opened = actions.opened(study, seed, method, keep_runs, start_over, scheduler)
     with progress.display() as show:
         drive = opened.run if context.info_name == "run" else opened.optimise
         result = drive(

@@ -72,9 +72,10 @@ def _write_corners(result: Result, path: Path) -> None:
         write_file(path, sheets.to_fill(problem, points, "corner"))
         say(f"Wrote the corners to {path}.")
     elif result.corners:
-        check_writable(path, problem.netlist.paths)
-        write_file(path, sheets.failing_deck(problem, result.corners[0]))
-        beside = " It needs your .spiceinit beside it." if problem.netlist.settings else ""
+        for name, deck in sheets.failing_deck(problem, result.corners[0], path.name).items():
+            check_writable(path.with_name(name), problem.netlist.paths)
+            write_file(path.with_name(name), deck)
+        beside = " It needs your .spiceinit beside it." if problem.netlist.settings.data else ""
         say(f"Wrote a part just past the likeliest failure to {path}, for `ngspice -b`.{beside}")
     else:
         say(f"No failing part was found, so {path} was not written.")

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from riskfield.design.stopping import Goal
 from riskfield.errors import Notice, require_choice, require_share
 from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks, gaps, optimisation, question, scatter
+from riskfield.findings import checks, gaps, optimisation, question, rounding, scatter
 from riskfield.findings import verdict as rule
 from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
@@ -22,6 +22,7 @@ from riskfield.findings.optimisation import Trade
 from riskfield.findings.production import Production
 from riskfield.findings.record import Origin, Step, Trial
 from riskfield.findings.scatter import Suspects
+from riskfield.findings.varied import Varied
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
@@ -50,6 +51,7 @@ class Findings:
     suspects: Suspects = field(default_factory=Suspects)
     given_warnings: Sequence[Notice] = ()
     trials: Sequence[Trial] = ()
+    idle: Sequence[str] = ()  # the stated inputs that were seen to change nothing
     optimised: bool = False  # whether the design was chosen, and not given
     origin: Origin = field(default_factory=Origin)
 
@@ -186,7 +188,7 @@ class Findings:
         with one_blas_thread():
             found += checks.warnings(estimate, self.corners)
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
-            found += question.warnings(estimate)
+            found += [*question.warnings(estimate), *self._rounding[0]]
         looked = self.audited or rule.count_passes(estimate, self.max_risk)
         if looked and rule.is_under(self.risk, self.max_risk):
             found = [warning for warning in found if warning.code not in rule.OF_A_TREND]
@@ -195,7 +197,17 @@ class Findings:
     @cached_property
     def notes(self) -> list[Notice]:
         """What was read, left out or taken to be so."""
-        return [*self.given_notes, *gaps.notes(self.estimate), *question.notes(self.estimate)]
+        found = [*self.given_notes, *gaps.notes(self.estimate), *question.notes(self.estimate)]
+        return [*found, *self._rounding[1]]
+
+    @cached_property
+    def _rounding(self) -> tuple[list[Notice], list[Notice]]:
+        return rounding.notices(self.estimate, self.max_risk)
+
+    @property
+    def varied(self) -> Varied:
+        """What varied and what did not. The risk says nothing of the rest."""
+        return Varied.of(self.problem, self.idle)
 
     @cached_property
     def doubts(self) -> list[Notice]:
@@ -315,6 +327,7 @@ class Findings:
             "verdict": self.verdict,
             "reasons": self.reasons,
             "next_step": self.next_step,
+            "varied": asdict(self.varied),
             "title": self.problem.title,
             "design": self.design or None,
             "objective": self.objective,

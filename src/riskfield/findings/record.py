@@ -8,7 +8,10 @@ from riskfield.risk.distribution import RiskDistribution
 
 @dataclass(frozen=True)
 class Trial:
-    """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for."""
+    """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for.
+
+    A `check` run differs from an earlier one in one input, to show that the input acts.
+    """
 
     id: int
     point: dict[str, Any]

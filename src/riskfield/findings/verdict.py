@@ -24,6 +24,7 @@ NOT_FOR_RUNS = frozenset(
     {"several_values", "missing_unexplained", "hidden_condition", "random_call", "model_changed"}
     | {"units_differ", "dummy_value", "few_distinct_values", "formula_undefined"}
     | {"mismatch_off", "process_redrawn", "too_many_apart", "sign_differs"}
+    | {"no_effect", "process_off", "coarse_output", "spread_dropped", "netlist_unchecked"}
 )
 
 

@@ -8,25 +8,29 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from riskfield.netlist.calls import RANDOM, Macro, marked, pasted, taken_over
-from riskfield.netlist.fields import NAME, Field, fields, unwrapped
+from riskfield.errors import InputError
+from riskfield.netlist import rules
+from riskfield.netlist.calls import RANDOM, Macro, lacks_a_comma, marked, pasted, taken_over
+from riskfield.netlist.confining import Confinement
+from riskfield.netlist.fields import Field, fields, unwrapped
 from riskfield.netlist.lines import Line
 from riskfield.netlist.values import number
 from riskfield.tables.names import members
 
 BRANCHES = (".if", ".elseif")
 
-_DEFINES = (".param", ".parameters", ".func")
 _BIN = re.compile(r"\.\d+$")
-_NOISE = re.compile(r"\b(trnoise|trrandom|sgauss|sunif|rnd)\s*\(", re.I)
-_VALUE_FOURTH = "rclvi"  # elements whose fourth word may be a bare parameter
 
 
 @dataclass(frozen=True)
-class Dialect:
+class Rewriting:
+    """What all the blocks of a deck share."""
+
     once: Collection[str]  # patterns of top-level macros to draw once
     clamps: bool
+    confinement: Confinement
     slots: Iterator[int] = field(default_factory=itertools.count)
+    lacking_commas: dict[Line, None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,8 @@ class Card:
 class Block:
     """A subcircuit's definition, or with no `head` the deck. It is read only once it is used."""
 
-    def __init__(self, head: Line | None, parent: "Block | None", dialect: Dialect) -> None:
-        self.head, self.parent, self._dialect = head, parent, dialect
+    def __init__(self, head: Line | None, parent: "Block | None", rewriting: Rewriting) -> None:
+        self.head, self.parent, self._rewriting = head, parent, rewriting
         self.lines: list[Line] = []
         self.blocks: dict[str, Block] = {}
         self.control: list[Line] = []
@@ -60,19 +64,20 @@ class Block:
         self._symbols: dict[tuple[str, str], str] = {}
         self._cards: dict[Line, Card] = {}
         self._params: dict[str, str] = {}
+        self._checked: set[str] = set()
 
     @classmethod
-    def of(cls, lines: Iterable[Line], dialect: Dialect) -> "Block":
-        top = block = cls(None, None, dialect)
+    def of(cls, lines: Iterable[Line], rewriting: Rewriting) -> "Block":
+        top = block = cls(None, None, rewriting)
         in_control = False
         for line in lines:
-            if in_control or line.word == ".control" or line.word.startswith("*#"):
+            if in_control or line.word == ".control" or line.raw.startswith(rules.COMMAND_PREFIX):
                 in_control = line.word == ".control" or (in_control and line.word != ".endc")
-                top.control.append(line)
+                top.control.append(rewriting.confinement.command(line.as_command()))
             elif line.word == ".subckt":
-                block = cls(line, block, dialect)
+                block = cls(line, block, rewriting)
                 assert block.parent
-                block.parent.blocks.setdefault([*line.raw[:300].lower().split(), ""][1], block)
+                block.parent.blocks.setdefault(line.name, block)
             elif line.word != ".ends":
                 block.lines.append(line)
             elif block.parent:
@@ -88,7 +93,7 @@ class Block:
 
     @cached_property
     def body(self) -> list[Line]:
-        return [line for line in self.lines if line.word not in _DEFINES]
+        return [line for line in self.lines if not line.word.startswith(rules.DEFINITIONS)]
 
     @cached_property
     def models(self) -> dict[str, list[Line]]:
@@ -96,7 +101,7 @@ class Block:
         found: dict[str, list[Line]] = {}
         for line in self.lines:
             if line.word == ".model":
-                for name in {_model_name(line), _BIN.sub("", _model_name(line))}:
+                for name in {line.name, _BIN.sub("", line.name)}:
                     found.setdefault(name, []).append(line)
         return found
 
@@ -109,13 +114,14 @@ class Block:
     def definitions(self) -> dict[str, tuple[Line, Macro]]:
         """Parameters and functions. The later of two counts, but a macro cannot be set again."""
         found: dict[str, tuple[Line, Macro]] = {}
-        for line in filter(None, [self.head, *(own for own in self.lines if own.word in _DEFINES)]):
+        defining = (own for own in self.lines if own.word.startswith(rules.DEFINITIONS))
+        for line in filter(None, [self.head, *defining]):
             text = line.text
             if line.word == ".func":
                 text = re.sub(r"\s*(\([^()]*\))\s*=?", r"\1=", text, count=1)
             for own in (own for own in fields(text, spaced=True) if own.key):
                 name, bracket, names = own.key.partition("(")
-                given = tuple(re.findall(NAME, names)) if bracket else None
+                given = tuple(re.findall(rules.NAME, names)) if bracket else None
                 if name not in found or given is not None or not RANDOM.search(found[name][1].text):
                     found[name] = line, Macro(given, unwrapped(own.text))
         return found
@@ -127,7 +133,7 @@ class Block:
         macro = self.definitions[name][1]
         if macro.names is not None:
             return True
-        is_once = not self.parent and any(members(own, [name]) for own in self._dialect.once)
+        is_once = not self.parent and any(members(own, [name]) for own in self._rewriting.once)
         return self._calls(macro.text) and not is_once
 
     def _calls(self, text: str) -> bool:
@@ -146,7 +152,7 @@ class Block:
     def _is_function(self, name: str) -> bool:
         """Or the clamp: neither draws."""
         own = name in self.definitions and self.definitions[name][1].names is not None
-        is_clamp = name == "limit" and self._dialect.clamps
+        is_clamp = name == "limit" and self._rewriting.clamps
         return own or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
 
     def macro(self, name: str) -> Macro | None:
@@ -154,7 +160,10 @@ class Block:
             return self.parent.macro(name) if self.parent else None
         if not self.is_macro(name):
             return None
-        own = self.definitions[name][1]
+        line, own = self.definitions[name]
+        if name not in self._checked:
+            self._checked.add(name)
+            self._check(line, own.text)
         is_shared = own.names is None and not self.parent
         return Macro(None, marked(own.text, name)) if is_shared else own
 
@@ -173,12 +182,12 @@ class Block:
         return self._cards[line]
 
     def _card(self, line: Line) -> Card:
-        text, is_source = line.text, line.word.startswith("b")
-        if noise := _NOISE.search(text):
-            raise line.error(f"{noise[1]} draws numbers that cannot be taken over. Remove it.")
+        text, is_source = self._rewriting.confinement.card(line).text, line.word.startswith("b")
+        refuse_hidden_spread(line)
+        first_value = rules.FIRST_VALUE.get(line.word[:1], len(text))
         owner, kind = line.word.lstrip("."), "instance" if line.word[0] == "x" else "element"
         if line.word == ".model":
-            owner, kind = _BIN.sub("", _model_name(line)), "model"
+            owner, kind = _BIN.sub("", line.name), "model"
         parts = list(fields(text, spaced=is_source))
         if line.word in BRANCHES:
             parts = [Field("test", text[len(line.word) :], len(line.word), len(text))]
@@ -187,7 +196,7 @@ class Block:
             is_bare = not part.key and part.text[0] not in "{'" and not RANDOM.match(part.text)
             if is_bare or part.text.isidentifier():
                 words.append(part.text.lower())
-            if is_bare and not (place > 2 and line.word[0] in _VALUE_FOURTH):
+            if is_bare and place < first_value:
                 continue
             key, plain = part.key or "value", unwrapped(part.text)
             if kind == "model" and number(plain) is not None:
@@ -214,15 +223,34 @@ class Block:
             if symbol and self.slots[symbol].law != law:
                 return slot(law, origin)
             if not symbol:
-                symbol = self._symbols[owner, own] = f"rfz{next(self._dialect.slots)}_"
+                symbol = self._symbols[owner, own] = f"rfz{next(self._rewriting.slots)}_"
                 self.slots[symbol] = Slot(owner, own, law, origin, kind)
             return symbol
 
+        self._check(line, text)
         try:
-            return taken_over(pasted(text, self.macro), slot, clamps=self._dialect.clamps)
+            return taken_over(pasted(text, self.macro), slot)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise line.error(str(error)) from None
+
+    def _check(self, line: Line, text: str) -> None:
+        """Find a slip in a random call on the line that has it, and not where it is pasted."""
+        try:
+            if self._calls(text) and lacks_a_comma(text, clamps=self._rewriting.clamps):
+                self._rewriting.lacking_commas[line] = None
         except ValueError as error:
             raise line.error(str(error)) from None
 
 
-def _model_name(line: Line) -> str:
-    return [*re.findall(r"[^\s(+]+", line.raw[:400].lower()), ""][1]
+def refuse_hidden_spread(line: Line) -> None:
+    """Refuse a card that varies behind our back, or that seems to vary and does not."""
+    if noise := rules.NOISE.search(line.text):
+        name = noise[1] or noise[2]
+        raise line.error(f"{name} draws numbers that cannot be taken over. Remove it.")
+    if line.word == ".model" and (dropped := rules.DROPPED_TOLERANCE.search(line.text)):
+        raise line.error(
+            f"ngspice drops the tolerance `{dropped[1]}`, so these parts would not vary. Write it "
+            "as a random call, such as {unif(1k, 0.1)} for ±10%, or remove it."
+        )

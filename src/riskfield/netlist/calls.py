@@ -5,21 +5,17 @@ pasted in, each call that is left is one draw.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from riskfield.netlist.fields import NAME, NUMBER, arguments
-from riskfield.netlist.values import number
+from riskfield.netlist import rules
+from riskfield.netlist.fields import arguments
+from riskfield.netlist.rules import NAME, NUMBER
+from riskfield.netlist.values import SPREAD, number
 
-# Each call's law, and its value in its arguments and the draw z.
-CALLS = {
-    "agauss": ("normal", "(({0})+({z})*({1})/{2})"),
-    "gauss": ("normal", "(({0})*(1+({z})*({1})/{2}))"),
-    "aunif": ("uniform", "(({0})+({z})*({1}))"),
-    "unif": ("uniform", "(({0})*(1+({z})*({1})))"),
-    "limit": ("sign", "(({0})+({z})*({1}))"),
-}
-RANDOM = re.compile(rf"(?<![\w.])({'|'.join(CALLS)})(?:@(\S+?)@)?\s*\(", re.I)
+RANDOM = re.compile(rf"(?<![\w.])({'|'.join(rules.CALLS)})(?:@(\S+?)@)?\s*\(", re.I)
+
+NO_SPREAD = "rfnothing_"  # it is 0 in a run, and unknown until then
 
 _MOST_DEPTH = 40
 _MOST_CHARACTERS = 1_000_000  # of one expression, with its macros pasted in
@@ -66,31 +62,55 @@ def marked(text: str, origin: str) -> str:
     return RANDOM.sub(lambda found: f"{found[1]}@{origin}@(", text)
 
 
-def taken_over(text: str, slot: Callable[[str, str], str], *, clamps: bool) -> str:
-    """With each call replaced by its formula. `slot(law, origin)` names the draw.
+def lacks_a_comma(text: str, *, clamps: bool) -> bool:
+    """Whether a normal call has two arguments: ngspice then gives its nominal, without a word.
 
-    With `clamps`, as in PSpice mode, a `limit` of three arguments is not random.
+    It refuses other slips. With `clamps`, as in PSpice mode, `limit` is not random.
     """
-    pieces, done = [], 0
-    while found := RANDOM.search(text, done):
-        name, (given, end) = found[1].lower(), arguments(text, found.end() - 1)
-        parts, (law, formula) = [taken_over(a, slot, clamps=clamps) for a in given], CALLS[name]
-        if name == "limit" and len(parts) == 3 and clamps:
-            value = f"limit({','.join(parts)})"
-        elif name == "limit" and len(parts) == 3:
+    lacks = False
+    for found in RANDOM.finditer(text):
+        name, count = found[1].lower(), len(arguments(text, found.end() - 1)[0])
+        is_normal = rules.CALLS[name][0] == "normal"
+        if name == "limit" and count == 3 and not clamps:
             raise ValueError(
                 "to ngspice, limit with three arguments is a random call, and no clamp. Write "
                 "min(max(x, low), high) for a clamp, or limit(nominal, step) for a draw."
             )
-        elif len(parts) != (count := 3 if law == "normal" else 2):
-            raise ValueError(f"{name} takes {count} arguments. Give as many.")
+        if count != 2 and (count != 3 or not (is_normal or name == "limit")):
+            raise ValueError(f"{name} takes {3 if is_normal else 2} arguments. Give as many.")
+        lacks |= is_normal and count == 2
+    return lacks
+
+
+def taken_over(text: str, slot: Callable[[str, str], str]) -> str:
+    """With each call replaced by its formula. `slot(law, origin)` names the draw."""
+    pieces, done = [], 0
+    while found := RANDOM.search(text, done):
+        name, (given, end) = found[1].lower(), arguments(text, found.end() - 1)
+        parts, law = [taken_over(own, slot) for own in given], rules.CALLS[name][0]
+        if name == "limit" and len(parts) == 3:
+            value = f"limit({','.join(parts)})"
+        elif law == "normal" and len(parts) == 2:  # it stays a draw, with no spread
+            value = f"(({parts[0]})+({slot(law, found[2] or '')})*{NO_SPREAD})"
         else:
-            value = formula.format(*parts[:2], sigmas(parts[-1]), z=slot(law, found[2] or ""))
+            value = formula(name, parts, slot(law, found[2] or ""))
         pieces += [text[done : found.start()], value]
         done = end
     return "".join([*pieces, text[done:]])
 
 
-def sigmas(text: str) -> str:
-    """As a divisor. Kits switch a draw off with 0, which ngspice takes so from version 42."""
-    return f"({text})" if number(text) else f"(({text})+(({text})==0)*1e300)"
+def formula(call: str, parts: Sequence[str], z: object) -> str:
+    """The value of a call with these arguments, if it draws z."""
+    law, text = rules.CALLS[call]
+    if law != "normal":
+        return text.format(n=parts[0], a=parts[1], z=z)
+    spread, sigmas = (own if (number(own) or 0) > 0 else f"{SPREAD}({own})" for own in parts[1:])
+    # Kits switch a draw off with no deviations, which ngspice takes so from version 42.
+    divisor = f"({sigmas})" if number(sigmas) else f"(({sigmas})+(({sigmas})==0)*1e300)"
+    return text.format(n=parts[0], a=spread, s=divisor, z=z)
+
+
+def as_run(text: str, dialect: rules.Dialect) -> str:
+    """With our marks replaced by what this ngspice does with a missing or a negative spread."""
+    text = text.replace(NO_SPREAD, "0")
+    return text.replace(f"{SPREAD}(", "max(0," if dialect.drops_negative_spreads else "(")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from riskfield.netlist import rules
 from riskfield.netlist.lines import Line
 
 _LOOPS = ("while", "dowhile", "repeat", "foreach")
-_DRAWING = re.compile(r"\b(sgauss|sunif|rnd|poisson|exponential|trnoise|trrandom)\s*\(", re.I)
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
 _TEMPERATURE = re.compile(r"(?i)\b(set|options?)\b.*\btemp\s*=")
 
@@ -14,10 +14,11 @@ _TEMPERATURE = re.compile(r"(?i)\b(set|options?)\b.*\btemp\s*=")
 def check_commands(control: Sequence[Line], *, sets_temperature: bool) -> None:
     blocks: list[tuple[Line, set[str]]] = []  # those that are open, with the commands in them
     for line in control:
-        if call := _DRAWING.search(line.text):
+        if call := rules.DRAWING.search(line.text):
             raise line.error(
-                f"{call[1]} in .control draws numbers that cannot be taken over. Keep one analysis "
-                "of one part, and put the spread in a .param with agauss, or under [factors]."
+                f"{call[call.lastindex or 0]} in a command draws numbers that cannot be taken "
+                "over. Keep one analysis of one part, and put the spread in a .param with agauss, "
+                "or under [factors]."
             )
         if line.word == "source":
             raise line.error("source reads a deck that cannot be followed. Use .include.")
@@ -50,7 +51,13 @@ def outputs(lines: Sequence[Line]) -> list[str]:
     return list(dict.fromkeys(name.lower() for name in names))
 
 
-def altered(control: Sequence[Line]) -> list[str]:
-    """The parameters that commands change."""
-    lines = (line.text.lower() for line in control if line.word == "alterparam")
-    return [name for text in lines for name in re.findall(r"(\w+)\s*=", text)]
+def altered(control: Sequence[Line]) -> dict[str, Line]:
+    """The parameters that commands change, each with such a command."""
+    lines = (line for line in control if line.word == "alterparam")
+    return {name: line for line in lines for name in re.findall(r"(\w+)\s*=", line.text.lower())}
+
+
+def overriding(control: Sequence[Line], element: str) -> Line | None:
+    """A command that changes this element."""
+    naming = re.compile(rf"(?i)alter(mod)?\s+@?{re.escape(element)}\b")
+    return next((line for line in control if naming.match(line.text)), None)

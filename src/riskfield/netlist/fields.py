@@ -4,12 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-NAME = r"[A-Za-z_][\w.!#@%$]*"
-NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[A-Za-z]*"
+from riskfield.netlist.rules import NAME
 
 _KEY = re.compile(rf"({NAME}(?:\([\w\s,]*\))?)\s*=(?!=)\s*")
 _NEXT_KEY = re.compile(rf"[\s,]+{NAME}(?:\([\w\s,]*\))?\s*=(?!=)")
-_MARK = re.compile(r"""'[^']*'|"[^"]*"|[(){}]|[\s,]+""")
+_MARK = re.compile(r"""'[^']*'|"[^"]*"|[(){}\[\]]|[\s,]+""")
 _GAP = re.compile(r"[\s,()]*")
 _BARE = re.compile(r"[^\s,(){}']+|.", re.S)
 
@@ -29,7 +28,8 @@ def fields(text: str, *, spaced: bool = False) -> Iterator[Field]:
     at = 0
     while (at := _after_gap(text, at)) < len(text):
         if key := _KEY.match(text, at):
-            at, end = key.end(), _end_of(text, key.end(), spaced)
+            at = key.end() + text.startswith("[", key.end())  # an array's values are fields too
+            end = _end_of(text, at, spaced)
         elif text[at] in "{'" or re.match(r"(?i)(a?gauss|a?unif|limit)\s*\(", text[at : at + 12]):
             end = _end_of(text, at, False)
         else:
@@ -45,9 +45,9 @@ def _after_gap(text: str, at: int) -> int:
 def _end_of(text: str, at: int, spaced: bool) -> int:
     depth = 0
     for mark in _MARK.finditer(text, at):
-        if mark[0] in "({":
+        if mark[0] in "({[":
             depth += 1
-        elif mark[0] in ")}":
+        elif mark[0] in ")}]":
             if (depth := depth - 1) < 0:
                 return mark.start()
         elif not depth and mark[0][0] not in "'\"":

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
+from riskfield.netlist import rules
 from riskfield.netlist.blocks import BRANCHES, Block, Card, Slot
-from riskfield.netlist.lines import MOST_DEPTH, Line
-from riskfield.netlist.values import UNKNOWN, Value, number, parsed
+from riskfield.netlist.files import MOST_DEPTH
+from riskfield.netlist.lines import Line
+from riskfield.netlist.values import KINKED, NEGATIVE, UNKNOWN, Value, number, parsed
 
 MOST_DEVICES = 200_000  # elements and instances, with every subcircuit expanded
 
@@ -39,7 +41,10 @@ class Instance:
         self._values = dict(given)
         self.draws: dict[str, Draw] = {}
         self.children: dict[Line, Instance] = {}
-        self.models: set[Line] = set()  # the cards that some device may use
+        self.models: dict[Line, bool] = {}  # the cards in use, and whether the process moves each
+        self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
+        self.has_process = False  # whether a process draw moves any of its own elements
+        self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
 
     def lookup(self, name: str) -> Value:
         if name not in self._values:
@@ -61,7 +66,8 @@ class Instance:
             yield from child.everyone()
 
     def expand(self, scale: float, *, alive: bool = True) -> None:
-        """`scale` is that of the devices' sizes."""
+        """`scale` is that of the devices' sizes. If it is NaN, every bin is kept."""
+        self.is_alive = alive
         branches: list[tuple[bool, bool]] = []  # whether each may be taken; whether an earlier is
         for line in self.block.body:
             if line.word in (".elseif", ".else", ".endif"):
@@ -83,9 +89,10 @@ class Instance:
                 self._enter(self.block.card(line), scale, is_alive)
             elif line.word != ".model":
                 card = self.block.card(line)
-                sizes = self._used(card, is_alive)
-                for word in card.words[1:]:
-                    self.use_model(word, sizes if line.word[0] == "m" else {}, scale, is_alive)
+                values = self._used(card, is_alive)
+                sizes = values if line.word[0] == "m" else {}
+                moved = [self.use_model(word, sizes, scale, is_alive) for word in card.words[1:]]
+                self.has_process |= is_alive and (any(moved) or _has_process(values))
 
     def _enter(self, card: Card, scale: float, alive: bool) -> None:
         block = self.block.subcircuit(name := called(card))
@@ -108,24 +115,34 @@ class Instance:
         values = [(key, parsed(text)(self.lookup)) for key, text in card.values]
         for key, value in values if alive else ():
             _note(value, prefix + (card.line.word[0] if key == "value" else key))
+            self.marks |= {mark: card.line for mark in (KINKED, NEGATIVE) if mark in value.slopes}
         return dict(values)
 
-    def use_model(self, name: str, sizes: Mapping[str, Value], scale: float, alive: bool) -> None:
+    def use_model(self, name: str, sizes: Mapping[str, Value], scale: float, alive: bool) -> bool:
+        """Keep the cards of this model that may serve these sizes. True if the process moves it."""
         if name not in self.block.models:
-            if self.parent:
-                self.parent.use_model(name, sizes, scale, alive)
-            return
+            return bool(self.parent and self.parent.use_model(name, sizes, scale, alive))
         cards = self.block.models[name]
-        for line in _bins(cards, sizes, scale) if len(cards) > 1 else cards:
+        cards = _bins(cards, sizes, scale) if len(cards) > 1 else cards
+        for line in cards:
             if line not in self.models or (alive and self.parent):
-                self.models.add(line)
-                self._used(self.block.card(line), alive or not self.parent, f"{name}.")
+                values = self._used(self.block.card(line), alive or not self.parent, f"{name}.")
+                is_new, self.models[line] = line not in self.models, _has_process(values)
+                if is_new and (base := rules.BASE_MODEL.search(line.text)):
+                    self.models[line] |= self.use_model(base[1].lower(), sizes, scale, alive)
+        return any(self.models[line] for line in cards)
 
 
 def called(card: Card) -> str:
     """The subcircuit that an X line names: its last word before the values."""
     head = re.split(r"(?i)\bparams:|[\w.]+\s*=", card.text)[0]
     return head.split()[-1].lower()
+
+
+def _has_process(values: Mapping[str, Value]) -> bool:
+    """A top-level macro counts, though ngspice draws it anew for each device."""
+    draws = (key for value in values.values() for key in value.slopes if isinstance(key, Draw))
+    return any(draw.is_process or draw.slot.origin for draw in draws)
 
 
 def _note(value: Value, target: str) -> None:
@@ -145,7 +162,7 @@ def _bins(cards: list[Line], sizes: Mapping[str, Value], scale: float) -> list[L
     """Those that may serve this device, whether ngspice goes by its width or by a finger's."""
     length, width = sizes.get("l", UNKNOWN), sizes.get("w", UNKNOWN)
     fingers = sizes.get("nf", Value(1.0, {}))
-    if length.slopes or width.slopes or fingers.slopes or not fingers.nominal:
+    if scale != scale or length.slopes or width.slopes or fingers.slopes or not fingers.nominal:
         return cards
 
     def holds(line: Line, side: str, size: float) -> bool:

@@ -1,234 +1,112 @@
 """A deck as its designer runs it, with every draw of its own taken over."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Any
 
 from riskfield.errors import InputError, Notice, counted, listed, suggestion
-from riskfield.netlist import control
-from riskfield.netlist.blocks import Block, Dialect
-from riskfield.netlist.calls import CALLS, sigmas
-from riskfield.netlist.instances import Draw, Instance, check_size
-from riskfield.netlist.lines import Files, Line
-from riskfield.netlist.values import SET_LATER, Value, number
-from riskfield.netlist.writing import Writer
-
-SETTINGS = (".spiceinit", "spice.rc")  # ngspice reads one from the folder that it starts in
+from riskfield.netlist.files import Files
+from riskfield.netlist.lines import decoded
+from riskfield.netlist.settings import Settings
+from riskfield.netlist.statistics import Statistics
+from riskfield.netlist.variant import PLACEHOLDER, Found, Variant
 
 _MOST_VARIANTS = 100
-_PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]+?)[ \t]*(:[^{}\r\n]*)?\}\}")
-_STAND_IN = re.compile(r"rfin(\d+)_")
-_DEVIATIONS = {"normal": 1.0, "uniform": 3**-0.5, "sign": 1.0}
-_UNITS = {
-    **dict.fromkeys(("delvto", "delvt0", "vth0", "vto", "voff", "v", "dc", "vfb"), "V"),
-    **dict.fromkeys(("toxe", "toxp", "tox", "xl", "xw", "xj", "lint", "wint"), "m"),
-    **{"r": "ohm", "rsh": "ohm", "c": "F", "i": "A", "is": "A", "dtemp": "K"},
-}
+_FEW = 3  # names in a message
 
 
 @dataclass(frozen=True)
 class Options:
-    """`inputs` are the study's own names: each with its values if those are few, or its nominal."""
+    """`inputs` are the study's own names: each with its values if those are few, or its nominal.
+
+    `vary` is None if the study does not say, and `version` if no ngspice is installed.
+    """
 
     inputs: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    vary: str = "both"
+    vary: str | None = None
     only: Sequence[str] = ()
     once: Sequence[str] | bool | None = None
-
-
-@dataclass(frozen=True)
-class Found:
-    """A draw, as a designer knows it."""
-
-    law: str  # normal, uniform or sign
-    is_process: bool
-    target: str
-    spread: float  # the standard deviation that it gives its target
-    unit: str
-
-
-@dataclass(frozen=True)
-class Variant:
-    """The deck at one choice of the words that its placeholders take, such as a corner."""
-
-    text: str  # rewritten
-    original: str
+    version: int | None = None
 
 
 class Netlist:
     def __init__(self, path: Path, options: Options) -> None:
-        self.path, self.options, self._files = path, options, Files(path.resolve())
-        homes = (folder / name for folder in (path.parent, Path.home()) for name in SETTINGS)
-        self.settings = next((own.read_bytes() for own in homes if own.is_file()), b"")
-        self.found: dict[str, Found] = {}
-        self.uses: set[str] = set()  # the study's names that reach the deck
-        self.outputs: list[str] = []
-        self._redrawn, self._switched_off = dict[str, int](), False
-        self._mismatched = False
-        self._stand_ins: list[str] = []
-        self._words = self._structural()
-        choices = list(product(*(options.inputs[name] for name in self._words)))
-        if len(choices) > _MOST_VARIANTS:
+        self.path, self.options = path, options
+        self.settings = Settings.of(path.resolve().parent, options.version)
+        self.files = Files(path.resolve(), self.settings.dialect)
+        self.words = self._structural()
+        if (count := prod(len(options.inputs[name]) for name in self.words)) > _MOST_VARIANTS:
             raise InputError(
-                f"{listed(self._words)} make {len(choices):,} different decks, and the limit is "
+                f"{listed(self.words)} make {count:,} different decks, and the limit is "
                 f"{_MOST_VARIANTS}. Give fewer values."
             )
-        once = options.once if isinstance(options.once, Sequence) else []
-        self.variants = {choice: self._variant(choice, once) for choice in choices}
-        if options.once is True and (once := list(self._redrawn)):
-            self.found, self._redrawn = {}, {}
-            self.variants = {choice: self._variant(choice, once) for choice in choices}
+        self.variants = self._variants(options.once if isinstance(options.once, Sequence) else [])
+        if options.once is True and (once := self._redrawn):
+            self.variants = self._variants(once)
+        self.found: dict[str, Found] = {}
+        for variant in self.variants.values():
+            self.found |= {n: own for n, own in variant.found.items() if n not in self.found}
         self.draws = {name: own for name, own in self.found.items() if self._varies(name, own)}
+        self.uses = {name for variant in self.variants.values() for name in variant.uses}
+        self.outputs = next(iter(self.variants.values())).outputs
         self._check_only()
+
+    def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
+        inputs, found = self.options.inputs, {}
+        for choice in product(*(inputs[name] for name in self.words)):
+            words = dict(zip(self.words, choice, strict=True))
+            found[choice] = Variant(self.files, self.settings, inputs, words, once)
+        return found
+
+    @property
+    def _redrawn(self) -> list[str]:
+        return list(dict.fromkeys(n for own in self.variants.values() for n in own.redrawn))
 
     @property
     def hashes(self) -> dict[str, str]:
-        return self._files.hashes
+        return self.files.hashes
 
     @property
     def paths(self) -> list[Path]:
-        return list(self._files.stamps)
+        return list(self.files.stamps)
 
     @property
     def is_current(self) -> bool:
         """Whether no file has changed since it was read."""
-        stats = ((path.exists() and path.stat(), old) for path, old in self._files.stamps.items())
-        return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats)
+        stats = ((path.exists() and path.stat(), old) for path, old in self.files.stamps.items())
+        return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats) and (
+            self.settings == Settings.of(self.files.deck.parent, self.options.version)
+        )
 
     def variant(self, point: Mapping[str, Any]) -> Variant:
-        return self.variants[tuple(point[name] for name in self._words)]
-
-    def shadowed(self, point: Mapping[str, Any], z: float) -> str:
-        """The original, with functions in place of the random calls that always draw z."""
-        head, _, rest = (original := self.variant(point).original).partition("\n")
-        functions = [
-            f".func {name}({'rfn,rfa,rfs' if law == 'normal' else 'rfn,rfa'}) "
-            + f"{{{formula.format('rfn', 'rfa', sigmas('rfs'), z=z)}}}"
-            for name, (law, formula) in CALLS.items()
-            if not re.search(rf"(?im)^\.(func|param)\s+{name}\s*\(", original)
-            and not (name == "limit" and self._clamps)
-        ]
-        return "\n".join([head, *functions, rest])
-
-    @property
-    def _clamps(self) -> bool:
-        return bool(re.search(rb"(?im)^\s*set\s+ngbehavior\s*=\s*\w*ps", self.settings))
+        return self.variants[tuple(point[name] for name in self.words)]
 
     def _structural(self) -> list[str]:
         """The inputs that decide what the deck is, and not only a number in it."""
         try:
-            text = self.path.read_bytes()[: 2**24].decode(errors="replace")
+            with self.path.open("rb") as stream:
+                text = decoded(stream.read(2**24))
         except OSError as error:
             raise InputError(
                 f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."
             ) from None
         includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
-        named = {found[1] for found in _PLACEHOLDER.finditer(includes)}
+        named = {found[1] for found in PLACEHOLDER.finditer(includes)}
         return [
             n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
         ]
 
-    def _stand_in(self, placeholder: str) -> str:
-        """A plain name for it, while the deck is parsed."""
-        if placeholder not in self._stand_ins:
-            self._stand_ins.append(placeholder)
-        return f"rfin{self._stand_ins.index(placeholder)}_"
-
-    def _variant(self, choice: Sequence[Any], once: Sequence[str]) -> Variant:
-        inputs, words = self.options.inputs, dict(zip(self._words, choice, strict=True))
-
-        placed: set[str] = set()  # these set no parameter: the user has said where they go
-
-        def filled(found: re.Match[str]) -> str:
-            placed.add(found[1])
-            return str(words[found[1]]) if found[1] in words else self._stand_in(found[0])
-
-        lines = self._files.flattened(lambda raw: _PLACEHOLDER.sub(filled, raw))
-        self.uses |= placed
-        temperature = next((n for n in inputs if n.lower() == "temp" and n not in placed), None)
-        if temperature:
-            lines = [*_without_temperature(lines), _line(f".temp {self._set(temperature)}")]
-        block = Block.of(lines, Dialect(once, self._clamps))
-        control.check_commands(block.control, sets_temperature=bool(temperature))
-        self.outputs = control.outputs(lines)
-        set_here = {name.lower(): name for name in inputs if name.lower() in block.definitions}
-        set_here = {key: name for key, name in set_here.items() if name not in placed}
-        for key, name in set_here.items():
-            block.set(key, self._set(name))
-        top = self._expanded(block, lines)
-        own = {*block.lines}
-        original = [_renamed(line, set_here) if line in own else line.raw for line in lines]
-        original += [f".param {key}={self._set(name)}" for key, name in set_here.items()]
-        bodies = Writer(self._named(top)).deck(top), "\n".join(original)
-        text, plain = (
-            _STAND_IN.sub(
-                lambda n: self._stand_ins[int(n[1])], f"{self._files.title}\n{body}\n.end\n"
-            )
-            for body in bodies
-        )
-        return Variant(text, plain)
-
-    def _set(self, name: str) -> str:
-        self.uses.add(name)
-        return self._stand_in(f"{{{{ {name} }}}}")
-
-    def _expanded(self, block: Block, lines: list[Line]) -> Instance:
-        check_size(block)
-        given = {name: Value(math.nan, {SET_LATER: 0.0}) for name in control.altered(block.control)}
-        for index, placeholder in enumerate(self._stand_ins):
-            name = placeholder.strip("{} ").partition(":")[0].strip()
-            nominal = self.options.inputs.get(name, [math.nan])[0]
-            given[f"rfin{index}_"] = Value(nominal, {SET_LATER: 0.0})
-        options = " ".join(line.text for line in lines if line.word.startswith(".opt"))
-        scales = re.findall(r"(?i)\bscale\s*=\s*(\S+)", options)
-        scale = (number(scales[-1]) or math.nan) if scales else 1.0
-        top = Instance(block, None, "", given)
-        try:
-            top.expand(scale)
-        except RecursionError:
-            raise InputError(f"{self.path}: its expressions are nested too deeply.") from None
-        for word in re.findall(r"[\w.]+", " ".join(line.text for line in block.control).lower()):
-            top.use_model(word, {}, scale, True)
-        return top
-
-    def _named(self, top: Instance) -> dict[Draw, str]:
-        """Each draw that has an effect: by its instance and parameter, and its owner if needed."""
-        names: dict[Draw, str] = {}
-        origins, crowded = Counter[str](), dict[Block, set[str]]()
-        for instance in top.everyone():
-            if (block := instance.block) not in crowded:
-                owners = Counter(slot.key for slot in block.slots.values())
-                crowded[block] = {key for key, count in owners.items() if count > 1}
-            live = [draw for draw in instance.draws.values() if draw.target]
-            local = [d for d in instance.draws.values() if d.path and not d.slot.origin]
-            self._switched_off |= any(not draw.target for draw in local)
-            self._mismatched |= any(draw.target for draw in local)
-            origins.update({draw.slot.origin for draw in live if draw.path})
-            for draw in live:
-                slot = draw.slot
-                is_plain = draw.path and slot.kind != "instance" and slot.key not in crowded[block]
-                owner = f"{slot.owner}." if slot.owner and not is_plain else ""
-                names[draw] = name = re.sub(r"[{}:]", "_", f"{draw.path}{owner}{slot.key}")
-                spread = abs(draw.slope) * _DEVIATIONS[slot.law]
-                unit = _UNITS.get(draw.target.rpartition(".")[2], "")
-                self.found.setdefault(
-                    name, Found(slot.law, draw.is_process, draw.target, spread, unit)
-                )
-        for origin, count in origins.items():
-            if origin and count > 1 and top.block.definitions[origin][0].file != self.path.name:
-                self._redrawn[origin] = count
-        return names
-
     def _varies(self, name: str, found: Found) -> bool:
-        vary, only = self.options.vary, self.options.only
         if found.is_process:
-            return vary != "mismatch"
-        return vary != "process" and (not only or any(_is_under(name, own) for own in only))
+            return self.options.vary != "mismatch"
+        return self.options.vary != "process" and self._is_chosen(name)
+
+    def _is_chosen(self, name: str) -> bool:
+        return not self.options.only or any(_is_under(name, own) for own in self.options.only)
 
     def _check_only(self) -> None:
         for instance in self.options.only:
@@ -237,49 +115,105 @@ class Netlist:
                 mend = suggestion(instance, filter(None, tops))
                 raise InputError(f"only: no draw is under {instance!r}. {mend}")
 
+    @property
+    def _statistics(self) -> list[Statistics]:
+        return [variant.statistics for variant in self.variants.values()]
+
+    @property
+    def process(self) -> bool | None:
+        """Whether it varies, in every variant. None if the deck has no such thing."""
+        states = [own.process for own in self._statistics if own.process is not None]
+        return all(states) and self.options.vary != "mismatch" if states else None
+
+    @property
+    def mismatch(self) -> tuple[int, int]:
+        """The devices whose mismatch varies, and all devices, in the variant that has fewest."""
+        worst = max(self._statistics, key=lambda own: len(own.without_mismatch))
+        on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
+        return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)
+
+    def obstacle(self, name: str) -> str:
+        """What in the deck may keep one of the study's inputs from acting, if anything does."""
+        return next(filter(None, (v.obstacles.get(name) for v in self.variants.values())), "")
+
     def notes(self) -> Iterator[Notice]:
         if held := len(self.found) - len(self.draws):
             message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
             yield Notice("draws_held", message)
+        lines = (line for own in self.variants.values() for line in own.confinement.kept_in)
+        if places := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
+            yield Notice(
+                "commands_confined",
+                f"These commands would reach outside a run's folder: {listed(places)}. Their files "
+                "are written inside it, and `cd` and `shell` are skipped.",
+            )
 
     def warnings(self) -> Iterator[Notice]:
-        if self._switched_off and not self._mismatched and self.options.vary != "process":
-            yield Notice(
-                "mismatch_off",
-                "The kit's mismatch is switched off, so its devices match perfectly. Switch it on "
-                "(in SKY130 with a section such as tt_mm; in GF180MCU with sw_stat_mismatch=1), or "
-                'say that you mean it: vary = "process" under [netlist].',
-            )
+        yield from self._switched_off()
         if self._redrawn and self.options.once is None:
             yield Notice(
                 "process_redrawn",
-                f"ngspice draws the kit's {listed(list(self._redrawn)[:3])}"
-                f"{' and more' if len(self._redrawn) > 3 else ''} anew for each device, though a "
+                f"ngspice draws the kit's {_some(self._redrawn)} anew for each device, though a "
                 "process parameter is one for the whole chip. Under [netlist], write once = true "
                 "to draw each once, or once = false to keep what ngspice does.",
             )
+        if self.options.vary is None:
+            yield from dict.fromkeys(self._dropped_spreads())
+
+    def _switched_off(self) -> Iterator[Notice]:
+        vary, kits = self.options.vary, self._statistics
+        meant = 'If that is meant, write vary = "{}" under [netlist].'
+        if vary != "mismatch" and any(own.process is False for own in kits):
+            yield Notice(
+                "process_off",
+                "The kit's process spread is switched off, so every chip is from the same lot. "
+                "Switch it on (in SKY130 with mc_pr_switch=1; in GF180MCU with the section "
+                f"statistical and sw_stat_global=1). {meant.format('mismatch')}",
+            )
+        elif not vary and (off := [n for own in kits if own.process for n in own.without_process]):
+            yield Notice(
+                "process_off",
+                f"The kit's process spread does not reach {_some(off)}. Use a statistical section "
+                f"for each kind of device. {meant.format('both')}",
+            )
+        off = [name for own in kits for name in own.without_mismatch if self._is_chosen(name + ".")]
+        if vary != "process" and any(own.offers_mismatch and not own.with_mismatch for own in kits):
+            yield Notice(
+                "mismatch_off",
+                "The kit's mismatch is switched off, so its devices match perfectly. Switch it on "
+                "(in SKY130 with a section such as tt_mm; in GF180MCU with sw_stat_mismatch=1). "
+                + meant.format("process"),
+            )
+        elif not vary and off:
+            yield Notice(
+                "mismatch_off",
+                f"Mismatch is switched off in {len({*off}):,} of "
+                f"{counted(self.mismatch[1], 'device')}: {_some(off)}. Switch it on there (in IHP "
+                f"SG13G2 with mm_ok=1). {meant.format('both')}",
+            )
+
+    def _dropped_spreads(self) -> Iterator[Notice]:
+        meant = "If that is meant, write `vary` under [netlist]."
+        for variant in self.variants.values():
+            for line in variant.lacking_commas[:_FEW]:
+                yield Notice(
+                    "spread_dropped",
+                    f"{line.place}: a normal draw has two arguments for three, so ngspice gives it "
+                    f"no spread. Is a comma missing? {meant}",
+                )
+            if card := variant.negative:
+                yield Notice(
+                    "spread_dropped",
+                    f"{card.place}: a normal draw has a negative spread, which ngspice "
+                    f"{self.settings.dialect.version} takes for none. Write abs(…). {meant}",
+                )
 
 
 def _is_under(name: str, instance: str) -> bool:
     return name.startswith(instance.lower().removesuffix(".") + ".")
 
 
-def _line(text: str) -> Line:
-    return Line("the study", 1, text, text.split()[0])
-
-
-def _without_temperature(lines: list[Line]) -> Iterator[Line]:
-    for line in lines:
-        if line.word.startswith(".opt"):
-            text = re.sub(r"(?i)\btemp\s*=\s*\S+", "", line.text)
-            yield Line(line.file, line.number, text, line.word)
-        elif line.word != ".temp":
-            yield line
-
-
-def _renamed(line: Line, names: Mapping[str, str]) -> str:
-    """A top-level line, with its own values of these parameters out of the way."""
-    if not names or not line.word.startswith(".param"):
-        return line.raw
-    pattern = rf"(?i)(?<![\w.])({'|'.join(map(re.escape, names))})(\s*=(?!=))"
-    return re.sub(pattern, r"\1_rfunused\2", line.text)
+def _some(names: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _FEW
+    return listed(distinct[:_FEW]) + (f" and {more:,} more" if more > 0 else "")

@@ -11,9 +11,12 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
-from riskfield.netlist.fields import NAME, NUMBER
+from riskfield.netlist.rules import NAME, NUMBER
 
 SET_LATER = "set later"  # stands among the slopes for all that a run or the simulator decides
+KINKED = "kinked"  # and this, for a draw that has gone through a step or a corner
+NEGATIVE = "negative"  # and this, for a normal draw's spread below zero
+SPREAD = "rfspread"  # a function that marks such a spread, and leaves it as it is
 
 _TOKEN = re.compile(rf"\b[vi]\s*\([^()]*\)|{NUMBER}|{NAME}|\*\*|[<>=!]=|<>|&&|\|\||\S", re.I)
 _SCALE = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?)(meg|mil|[tgkmunpfa]?)[a-z]*")
@@ -23,7 +26,12 @@ _NOTHING = 1e-200
 
 
 def _power(base: float, exponent: float) -> float:
-    return abs(base) ** exponent
+    """That of a negative number depends on the compatibility mode, unless it is even."""
+    return math.nan if base < 0 and exponent % 2 else base**exponent
+
+
+def _spread(value: float) -> float:
+    return value
 
 
 _OPERATORS: dict[str, tuple[int, Callable[..., float]]] = {
@@ -49,7 +57,12 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     **{name: getattr(math, name) for name in "sqrt exp log log10 sin cos tan atan".split()},
     **{name: getattr(math, name) for name in "sinh cosh tanh floor ceil pow".split()},
     **{"ln": math.log, "abs": abs, "min": min, "max": max, "int": int, "nint": round},
-    **{"pwr": _power, "sgn": lambda x: (x > 0) - (x < 0)},
+    **{"pwr": _power, "sgn": lambda x: (x > 0) - (x < 0), SPREAD: _spread},
+    "hypot": math.hypot,
+}
+_SMOOTH = {
+    *(operator.add, operator.sub, operator.mul, operator.truediv, operator.neg, operator.pos),
+    *(_power, _spread, math.sqrt, math.exp, math.log, math.log10, math.pow),
 }
 
 
@@ -95,6 +108,10 @@ def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> V
             rise = at([*nominals[:index], part.nominal + step, *nominals[index + 1 :]]) - nominal
             for key, slope in part.slopes.items():
                 slopes[key] = slopes.get(key, 0) + rise / step * slope
+    if function not in _SMOOTH and any(not isinstance(key, str) for key in slopes):
+        slopes[KINKED] = 0.0
+    if function is _spread and nominal < 0:
+        slopes[NEGATIVE] = 0.0
     return Value(nominal, slopes if nominal == nominal else {**slopes, SET_LATER: 0.0})
 
 
@@ -162,6 +179,10 @@ class _Parser:
         if token in ("ternary_fcn", "if") and len(parts) == 3:
             return _chosen(*parts)
         return _call(_FUNCTIONS.get(token), *parts)
+
+
+def is_function(name: str) -> bool:
+    return name in _FUNCTIONS or name in ("ternary_fcn", "if")
 
 
 @lru_cache(maxsize=50_000)

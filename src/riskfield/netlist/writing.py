@@ -5,14 +5,20 @@ An instance's draws are further parameters on its X line, so that like devices s
 
 import re
 from collections.abc import Mapping
+from typing import TypeAlias
 
 from riskfield.netlist.blocks import Block
-from riskfield.netlist.fields import NAME, fields
+from riskfield.netlist.fields import fields
 from riskfield.netlist.instances import Draw, Instance, called
 from riskfield.netlist.lines import Line
+from riskfield.netlist.rules import NAME
+
+INCLUDED = "riskfield-included.lib"
 
 _SLOT = re.compile(r"rfz\d+_")
 _NAMES = re.compile(rf"(?<![\w.]){NAME}")
+
+_Piece: TypeAlias = tuple[Line, str]  # a text, after the line that it stands for
 
 
 class Writer:
@@ -20,36 +26,45 @@ class Writer:
 
     def __init__(self, names: Mapping[Draw, str]) -> None:
         self._names = names
-        self._copies: dict[Instance, dict[tuple[str, str], str]] = {}  # by where they are defined
+        self._copies: dict[Instance, dict[tuple[Line, str], str]] = {}  # by where they are defined
         self._count = 0
 
-    def deck(self, top: Instance) -> str:
-        body = "\n".join([*self._body(top), *(line.raw for line in top.block.control)])
-        text = "\n".join([*_definitions(top.block, body), body])
-        # A slot of the deck itself becomes its value. Those of subcircuits are their parameters.
-        return _SLOT.sub(
-            lambda found: self._value(top, found[0]) if found[0] in top.block.slots else found[0],
-            text,
-        )
+    def deck(self, top: Instance, *, apart: bool) -> tuple[str, str]:
+        """The deck's body; and with `apart`, what came from included files, for one of its own."""
+        commands = "\n".join(line.raw for line in top.block.control)
+        pieces = self._body(top)
+        pieces[:0] = _definitions(top.block, f"{_joined(pieces)}\n{commands}")
+        own, included = _joined(pieces), ""
+        if apart:
+            own = f".include {INCLUDED}\n" + _joined([p for p in pieces if not p[0].is_included])
+            included = "* included\n" + _joined([p for p in pieces if p[0].is_included])
+
+        def value(slot: re.Match[str]) -> str:
+            """A slot of the deck itself becomes its value. A subcircuit's are its parameters."""
+            return self._value(top, slot[0]) if slot[0] in top.block.slots else slot[0]
+
+        return _SLOT.sub(value, f"{own}\n{commands}"), _SLOT.sub(value, included)
 
     def _value(self, instance: Instance, symbol: str) -> str:
         draw = instance.draws.get(symbol)
         return f"{{{{{self._names[draw]}}}}}" if draw and draw in self._names else "0"
 
-    def _body(self, instance: Instance) -> list[str]:
-        lines = [
-            self._call(instance, line)
-            if line in instance.children
-            else instance.block.card(line).text
-            for line in instance.block.body
-            if line.word != ".model" or line in instance.models
-        ]
-        copies = self._copies.get(instance, {})
-        return [*(f".subckt {name} {text}\n.ends" for (_, text), name in copies.items()), *lines]
+    def _body(self, instance: Instance) -> list[_Piece]:
+        def written(line: Line) -> str:
+            is_call = line in instance.children
+            return self._call(instance, line) if is_call else instance.block.card(line).text
+
+        used = (
+            own for own in instance.block.body if own.word != ".model" or own in instance.models
+        )
+        pieces = [(line, written(line)) for line in used]
+        copies = self._copies.get(instance, {}).items()
+        return [(head, f".subckt {name} {text}\n.ends") for (head, text), name in copies] + pieces
 
     def _call(self, instance: Instance, line: Line) -> str:
         child, card = instance.children[line], instance.block.card(line)
-        block, name, body = child.block, called(card), "\n".join(self._body(child))
+        block, name, body = child.block, called(card), _joined(self._body(child))
+        assert block.head
         params = {key: text for key in block.definitions if (text := block.param(key)) is not None}
         own = [f"{key}={_wrapped(text)}" for key, text in params.items()]
         slots = [
@@ -60,10 +75,8 @@ class Writer:
         while home.block is not block.parent and home.parent:
             home = home.parent
         self._count += 1
-        copies = self._copies.setdefault(home, {})
-        copy = copies.setdefault(
-            (name, "\n".join([head, *block.functions.values(), body])), f"{name}_rf{self._count}"
-        )
+        text, copies = "\n".join([head, *block.functions.values(), body]), self._copies
+        copy = copies.setdefault(home, {}).setdefault((block.head, text), f"{name}_rf{self._count}")
         parts = list(fields(card.text))
         first = next((i for i, part in enumerate(parts) if part.key), len(parts))
         words = [part.text for part in parts[:first] if part.text.lower() != "params:"]
@@ -76,11 +89,15 @@ class Writer:
         return " ".join([*words[:-1], copy, *given, *drawn])
 
 
+def _joined(pieces: list[_Piece]) -> str:
+    return "\n".join(text for _, text in pieces)
+
+
 def _wrapped(text: str) -> str:
     return text if text.startswith('"') else f"{{{text}}}"
 
 
-def _definitions(top: Block, body: str) -> list[str]:
+def _definitions(top: Block, body: str) -> list[_Piece]:
     """The deck's parameters and functions that this text uses, directly or not."""
     waiting, texts = {*_NAMES.findall(body.lower())}, {}
     while waiting:
@@ -88,4 +105,4 @@ def _definitions(top: Block, body: str) -> list[str]:
             text = top.param(name)
             texts[name] = f".param {name}={_wrapped(text)}" if text else top.functions.get(name, "")
             waiting |= {*_NAMES.findall(texts[name].lower())}
-    return [texts[name] for name in top.definitions if texts.get(name)]
+    return [(line, texts[name]) for name, (line, _) in top.definitions.items() if texts.get(name)]

@@ -11,12 +11,13 @@ from riskfield.arrays import Array
 from riskfield.errors import InputError, require_choice, suggestion
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.formula import Formula
+from riskfield.problem.formula import Formula, check_units
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.kit import draws_of, read_netlist
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.schema import FactorEntry, Later, Percent, StudyEntry
 from riskfield.problem.source import Source
+from riskfield.problem.space import require_few_factors
 from riskfield.problem.spec import Spec
 from riskfield.tables.matrix import read_matrix
 from riskfield.tables.names import Wanted
@@ -36,6 +37,8 @@ P = TypeVar("P", bound=_Built)
 def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     """The problem, made by `make`, with each fault placed at its line."""
     table = _table_options(entry)
+    with source.placing():  # before any law is built, which takes milliseconds for each
+        require_few_factors(sum(own.count or 1 for own in entry.factors.values()))
     factors, entries, specs = dict[str, Any](), dict[str, FactorEntry](), {}
     for name, factor in entry.factors.items():
         with source.at("factors", name):
@@ -49,7 +52,10 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
         with source.at("netlist"):
             middles = {name: (own.low + own.high) / 2 for name, own in entry.variables.items()}
             inputs = factors | middles
-            netlist = read_netlist(source.path.parent, entry.netlist, inputs, entry.conditions)
+            program = ((entry.simulator and entry.simulator.command) or ["ngspice"])[0]
+            netlist = read_netlist(
+                source.path.parent, entry.netlist, inputs, entry.conditions, program
+            )
             factors |= draws_of(netlist, factors)
     readings = entry.simulator.responses if entry.simulator else {}
     responses = {
@@ -131,6 +137,8 @@ def law_of(
     constants = {n: own.value for n, own in study.factors.items() if own.value is not None}
     named = Formulas(study.formulas if later else {}, [*study.variables, *study.factors])
     formulas = {key: Formula.parse(text) for key, text in later.items()}
+    for formula in formulas.values():
+        check_units(formula, [own.unit for own in (study.factors | study.variables).values()])
     used = {key: named.inputs(formula) for key, formula in formulas.items()}
     for key, names in used.items():
         if unknown := [own for own in names if own not in {*study.variables, *constants}]:

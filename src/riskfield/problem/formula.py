@@ -6,7 +6,7 @@ Here they work on whole samples, and a part with no value keeps none.
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from scipy.special import erf
 
-from riskfield.errors import InputError, suggestion
+from riskfield.errors import InputError, listed, suggestion
 from riskfield.tables.numbers import Convention, Unclear
+from riskfield.tables.units import Change, conversion, prefixed
 
 MOST_CHARACTERS = 2000
 MOST_DEPTH = 100
@@ -49,11 +50,13 @@ _ALLOWED = (
     *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Call, ast.Name, ast.Constant),
     *(ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or, ast.Load, *_ARITHMETIC, *_ORDERS),
 )
+_OFTEN_PREFIXED = ("m", "Pa", "N", "Nm", "N/m")  # a structural model is seldom in base units
 _KEYWORDS = {"and", "or", "not", "if", "else"}
 _LITERALS = {"true": "1.0", "false": "0.0"}
 _TOKEN = re.compile(
     r"""(?P<word>"[^"\\]*"|'[^'\\]*')|`(?P<quoted>[^`]+)`"""
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\w*)"
+    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?P<tail>\w*))"
+    r"(?P<percent>%(?!\s*[\w(`.])|%(?=\s+(?i:and|or|if|else)\b))?"
     r"|(?P<name>[^\W\d]\w*(?:\.\w+)*)(?P<call>\s*\()?|(?P<power>\^)|(?P<odd>[#\\;])"
 )
 
@@ -65,6 +68,7 @@ class Formula:
     text: str
     tree: ast.expr
     names: Mapping[str, str]  # from each stand-in in the tree to the user's name
+    suffixed: tuple[tuple[str, str], ...] = ()  # each number with letters after it, and those
 
     @classmethod
     def parse(cls, text: Any) -> "Formula":
@@ -76,8 +80,11 @@ class Formula:
             raise InputError(
                 f"it is past the limit of {MOST_CHARACTERS:,} characters. Split it into formulas."
             )
-        stand_ins: dict[str, str] = {}
-        plain = _TOKEN.sub(lambda found: _plain(found, stand_ins), " ".join(text.split()))
+        stand_ins, line = dict[str, str](), " ".join(text.split())
+        plain = _TOKEN.sub(lambda found: _plain(found, stand_ins), line)
+        suffixed = tuple(
+            (own["number"], own["tail"]) for own in _TOKEN.finditer(line) if own["tail"]
+        )
         try:
             tree = ast.parse(plain, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -86,7 +93,7 @@ class Formula:
                 "to compare, and put a name with other signs in `backticks`."
             ) from None
         _check(tree, 0)
-        return cls(text, tree, {stand_in: name for name, stand_in in stand_ins.items()})
+        return cls(text, tree, {stand_in: name for name, stand_in in stand_ins.items()}, suffixed)
 
     @classmethod
     def of_name(cls, name: str) -> "Formula":
@@ -95,7 +102,7 @@ class Formula:
     def taken_from(self, name: str) -> "Formula":
         """That name, less this formula."""
         tree = ast.BinOp(ast.Name("own"), ast.Sub(), self.tree)
-        return Formula(f"{name} - ({self.text})", tree, {"own": name, **self.names})
+        return Formula(f"{name} - ({self.text})", tree, {"own": name, **self.names}, self.suffixed)
 
     def equal_to(self, value: float | str) -> "Formula":
         tree = ast.Compare(self.tree, [ast.Eq()], [ast.Constant(value)])
@@ -193,7 +200,12 @@ def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
             raise InputError(f"{doubt}.") from None
         if value is None or value != value:
             raise InputError(f"{found[0]!r} is not a number. Write * between a number and a name.")
-        return repr(value)
+        if found["percent"] and not _multiplies(found):
+            raise InputError(
+                f"{found[0]} could be {value / 100:g}, or that share of something. Write the "
+                f"number, or multiply by it, as in x * {found[0]}."
+            )
+        return repr(value / 100 if found["percent"] else value)
     if found["name"] and name.lower() in _KEYWORDS:
         return found[0].lower()
     if found["call"]:
@@ -204,6 +216,29 @@ def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
             )
         return name.lower() + "("
     return _LITERALS.get(name.lower()) or stand_ins.setdefault(name, f"n{len(stand_ins)}")
+
+
+def _multiplies(found: re.Match[str]) -> bool:
+    before, after = found.string[: found.start()].rstrip(), found.string[found.end() :].lstrip()
+    return before.endswith("*") or after.startswith("*")
+
+
+def check_units(formula: Formula, units: Collection[str]) -> None:
+    """Refuse a number with a unit, which is read in its base, if the study may be in another.
+
+    `units` are all that the study states. With none, electrical values are taken to be in bases.
+    """
+    for number, tail in formula.suffixed:
+        if (base := (prefixed(tail) or ("", ""))[1]) and tail not in ("F", "N"):
+            kin = {unit for unit in units if unit and conversion(unit, base)}
+            is_suffix = tail == "m"  # a thousandth, unless it could be a metre
+            if any(conversion(unit, base) != Change() for unit in kin) or (
+                not kin and not is_suffix and base in _OFTEN_PREFIXED
+            ):
+                raise InputError(
+                    f"{number} has a unit, and a formula converts none. Write a plain number, in "
+                    f"the unit of what it goes with{f' ({listed(sorted(kin))})' if kin else ''}."
+                )
 
 
 def _check(node: ast.AST, depth: int) -> None:

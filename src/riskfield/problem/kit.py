@@ -9,6 +9,7 @@ from scipy import stats
 
 from riskfield.errors import InputError
 from riskfield.netlist.netlist import Netlist, Options
+from riskfield.netlist.settings import installed_version
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.schema import NetlistEntry
@@ -18,13 +19,15 @@ _last: dict[str, Netlist] = {}  # a command loads its study several times, and a
 
 
 def read_netlist(
-    folder: Path, entry: NetlistEntry, factors: Mapping[str, Any], conditions: Any
+    folder: Path, entry: NetlistEntry, factors: Mapping[str, Any], conditions: Any, program: str
 ) -> Netlist:
-    """`factors` are the study's own, with its constants."""
+    """`factors` are the study's own, with its constants. `program` is what runs the deck."""
     cases = Conditions.of(conditions or {}, {}).cases
     inputs = {name: _values(law) for name, law in factors.items()}
     inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
-    path, options = folder / entry.file, Options(inputs, entry.vary, entry.only, entry.once)
+    version = installed_version(program if Path(program).name == program else str(folder / program))
+    path = folder / entry.file
+    options = Options(inputs, entry.vary, entry.only, entry.once, version)
     key = repr((path.resolve(), options))
     if key not in _last or not _last[key].is_current:
         _last.clear()
@@ -49,7 +52,7 @@ def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
     if not netlist.draws and not any(
         hasattr(law, "median") or callable(law) for law in own.values()
     ):
-        off = next((warning.message for warning in netlist.warnings()), "")
+        off = " ".join(warning.message for warning in netlist.warnings())
         raise InputError(
             "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "
             + (off or "Use a section of the kit that has statistics, or add [factors].")

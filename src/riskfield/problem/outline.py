@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from riskfield.errors import counted
 from riskfield.grid import Grid
-from riskfield.netlist.netlist import Found, Netlist
+from riskfield.netlist.netlist import Netlist
+from riskfield.netlist.variant import Found
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.correlations import Pairs
 from riskfield.problem.discrete import Discrete

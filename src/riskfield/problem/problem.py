@@ -18,11 +18,12 @@ from riskfield.problem import outline
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.formula import check_units
 from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.marginal import Frozen, Marginal
 from riskfield.problem.rules import Rule, refuse_slip, responses_of, rules_of
 from riskfield.problem.source import Source, read_entry
-from riskfield.problem.space import MOST_FACTORS, Space
+from riskfield.problem.space import Space, require_few_factors
 from riskfield.problem.spec import Spec, Unlimited
 from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
 from riskfield.tables.names import members
@@ -196,6 +197,7 @@ class Problem:
 
     def _try_formulas(self) -> None:
         """Arithmetic on a word shows only when it is worked out."""
+        self._check_units()
         inputs = dict.fromkeys(self.responses, 1.0) | self.conditions.settings(0)
         inputs |= self.point(self.space.values(np.zeros((1, self.space.size)))[0])
         for name, own in self.rules.items():
@@ -204,6 +206,15 @@ class Problem:
                     value = self.formulas.work_out(rule.formula, inputs, margin=rule.margin)
                     if np.asarray(value).dtype.kind == "U":
                         raise InputError("it gives a word, which has no limits. Use equals.")
+
+    def _check_units(self) -> None:
+        places = {f"formulas.{name}": [own] for name, own in self.formulas.named.items()}
+        places |= {f"specs.{name}": [r.formula for r in own] for name, own in self.rules.items()}
+        places |= {"optimise": [self.objective.formula] if self.objective else []}
+        for place, formulas in places.items():
+            with placed(place):
+                for formula in formulas:
+                    check_units(formula, {*self.units.values()})
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
@@ -366,8 +377,7 @@ def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
             raise InputError(f"{what}: there are none. Give at least one, by name.")
         if not all(isinstance(name, str) and name.strip() for name in given):
             raise InputError(f"{what}: a name is empty or not text. Name each as in the table.")
-    if len(factors) > MOST_FACTORS:
-        raise InputError(f"factors: there are {len(factors):,}, and the limit is {MOST_FACTORS:,}.")
+    require_few_factors(len(factors))
     for name, spec in specs.items():
         if not isinstance(spec, Spec):
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")

@@ -351,7 +351,7 @@ class NetlistEntry(Section):
     synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
 
     file: str
-    vary: Annotated[Literal["both", "process", "mismatch"], Word] = "both"
+    vary: Annotated[Literal["both", "process", "mismatch"], Word] | None = None
     only: Texts = []
     once: bool | Texts | None = None
 

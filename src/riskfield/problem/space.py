@@ -12,12 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from riskfield.arrays import Array, Indices, Mask, Matrix
+from riskfield.errors import InputError
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 
 MOST_FACTORS = 5000
 
 _MOST_DENSE = 500  # factors; a larger matrix is sparse, unless most of its factors are tied
+
+
+def require_few_factors(count: int) -> None:
+    if count > MOST_FACTORS:
+        raise InputError(f"factors: there are {count:,}, and the limit is {MOST_FACTORS:,}.")
 
 
 def identity_but(size: int, tied: Indices, block: Array) -> Matrix:

@@ -12,10 +12,12 @@ from riskfield.wording import (
     number,
     percent,
     risk_words,
+    shown,
     span_words,
     with_unit,
 )
 
+_MOST_NAMED = 8
 _CUT_SHORT = {
     "budget": "the budget was spent",
     "deadline": "the deadline came",
@@ -112,8 +114,27 @@ def asides(result: Findings) -> list[str]:
 
 def standing(result: Findings) -> list[str]:
     """What follows the verdict: the design, the answer, and what to do next."""
-    lines = [_design(result), answer(result), _blind_spot(result), result.next_step]
-    return [line for line in lines if line]
+    lines = [_design(result), answer(result), _varied(result), _blind_spot(result)]
+    return [line for line in (*lines, result.next_step) if line]
+
+
+def _varied(result: Findings) -> str:
+    own = result.varied
+    factors = listed(own.factors) if len(own.factors) <= _MOST_NAMED else ""
+    yes = [factors or counted(len(own.factors), "factor")] * bool(own.factors)
+    no = [f"{name}, which has no effect" for name in own.no_effect]
+    if own.process is not None:
+        (yes if own.process else no).append("process")
+    if own.devices and own.mismatch:
+        yes.append(f"mismatch in {own.mismatch:,} of {counted(own.devices, 'device')}")
+    elif own.devices:
+        no.append("mismatch")
+    if own.draws and not (own.process or own.mismatch):
+        yes.append(f"{counted(own.draws, 'tolerance')} of the deck")
+    for name, values in own.conditions.items():
+        (yes if len(values) > 1 else no).append(f"{name} ({listed(map(shown, values))})")
+    no += [f"{name} ({shown(value)})" for name, value in own.constants.items()][:_MOST_NAMED]
+    return f"Varied: {'; '.join(yes)}." + (f" Not varied: {'; '.join(no)}." if no else "")
 
 
 def _design(result: Findings) -> str | None:

@@ -1,10 +1,13 @@
-"""A rewritten netlist as the file of a run."""
+"""A rewritten netlist as the files of a run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from riskfield.netlist.native import native_files
 from riskfield.netlist.netlist import Netlist
+from riskfield.netlist.rules import SETTINGS
+from riskfield.netlist.writing import INCLUDED
 from riskfield.simulators.templates import Template
 
 
@@ -12,22 +15,37 @@ from riskfield.simulators.templates import Template
 class Deck:
     netlist: Netlist
     name: str
-    templates: Mapping[str, Template]  # by each variant's text
+    by_text: Mapping[str, Template]
 
     @classmethod
     def of(cls, netlist: Netlist, name: str, inputs: Sequence[str]) -> "Deck":
         names, title = [*inputs, *netlist.found], f"{name}, as rewritten"
-        texts = (variant.text for variant in netlist.variants.values())
-        return cls(netlist, name, {t: Template.of(t.encode(), title, names) for t in texts})
+        texts = {text for own in netlist.variants.values() for text in (own.text, own.included)}
+        templates = {t: Template.of(t.encode(), title, names, strict=False) for t in texts}
+        return cls(netlist, name, templates)
 
-    def template(self, point: Mapping[str, Any]) -> Template:
-        return self.templates[self.netlist.variant(point).text]
+    def templates(self, point: Mapping[str, Any]) -> dict[str, Template]:
+        """The deck, and the file that it includes if it needs one."""
+        variant = self.netlist.variant(point)
+        texts = {self.name: variant.text, INCLUDED: variant.included}
+        return {name: self.by_text[text] for name, text in texts.items() if text}
+
+    def files(self, point: Mapping[str, Any]) -> dict[str, bytes]:
+        """All that a run needs. The draws that do not vary are at nominal."""
+        whole = dict.fromkeys(self.netlist.found, 0) | dict(point)
+        own = {name: template.filled(whole) for name, template in self.templates(point).items()}
+        settings = {SETTINGS[0]: self.netlist.settings.for_a_run}
+        return own | settings | self.netlist.variant(point).confinement.data
 
     def filled(self, point: Mapping[str, Any]) -> bytes:
-        """The draws that do not vary are at nominal."""
-        return self.template(point).filled(dict.fromkeys(self.netlist.found, 0) | dict(point))
+        """The deck alone."""
+        return self.files(point)[self.name]
 
-    def original(self, point: Mapping[str, Any], z: float) -> bytes:
-        """The deck as it was written, but with every random call drawing z."""
-        text = self.netlist.shadowed(point, z).encode()
-        return Template.of(text, self.name, point).filled(point)
+    def native(self, point: Mapping[str, Any]) -> dict[str, bytes]:
+        """The user's own deck in place of ours, with the study's values. ngspice draws the rest."""
+
+        def fill(data: bytes) -> bytes:
+            return Template.of(data, self.name, point, strict=False).filled(point)
+
+        variant = self.netlist.variant(point)
+        return native_files(self.netlist, variant, self.name, fill) | variant.confinement.data

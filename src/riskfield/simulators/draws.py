@@ -5,6 +5,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from riskfield.netlist.blocks import refuse_hidden_spread
+from riskfield.netlist.lines import Line, logical
+from riskfield.netlist.rules import DROPPED_TOLERANCE
+
 _IN_A_DECK = re.compile(
     r"\b(a?gauss|a?unif|sgauss|sunif|rnd|trnoise|trrandom|mc|flat|rand|random|white)\s*\(", re.I
 )
@@ -29,6 +33,17 @@ def random_calls(files: Mapping[str, bytes], folder: Path) -> tuple[list[str], l
             if len(found) < _MOST_FOUND and (call := pattern.search(_COMMENT.sub("", line))):
                 found.append(f"{call[1] or call[0]} in {name}, line {number}")
     return in_decks, in_programs
+
+
+def refuse_dropped_tolerances(files: Mapping[str, bytes], folder: Path) -> None:
+    """Refuse ngspice's files if a model that they use has a tolerance that it drops."""
+    texts = list(_texts(files, folder))
+    suspects = ((name, text) for name, text in texts if re.search(r"(?i)\b(dev|lot)\b", text))
+    for line in (Line(name, *own) for name, text in suspects for own in logical(text)):
+        if line.word == ".model" and DROPPED_TOLERANCE.search(line.text):
+            using = re.compile(rf"(?im)^[ \t]*[a-z]\S*\s.*(?<!\S){re.escape(line.name)}(?!\S)")
+            if any(using.search(text) for _, text in texts):
+                refuse_hidden_spread(line)
 
 
 def _texts(files: Mapping[str, bytes], folder: Path) -> Iterator[tuple[str, str]]:

@@ -41,6 +41,7 @@ class Job:
     abort_patterns: list[str] = field(default_factory=list)
     ok_exit_codes: list[int] | None = None
     queued: bool = False  # whether a queue system may end it
+    environment: dict[str, str] = field(default_factory=dict)  # beyond that of the machine
 
     def save(self, folder: Path) -> None:
         files = {

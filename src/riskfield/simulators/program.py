@@ -12,11 +12,12 @@ from typing import Any
 
 from riskfield import system
 from riskfield.errors import InputError, listed, require_choice
-from riskfield.netlist.netlist import SETTINGS
+from riskfield.netlist.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.problem.schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, habits
 from riskfield.simulators.deck import Deck
+from riskfield.simulators.draws import refuse_dropped_tolerances
 from riskfield.simulators.job import PYTHON, Job, Reading
 from riskfield.simulators.templates import Template, placeholders
 from riskfield.tables.units import is_rise, prefixed
@@ -66,7 +67,9 @@ class Program:
                 files = _settings(folder, [*entry.templates, *named]) | files
             if deck:
                 files = {name: file for name, file in files.items() if name != deck.name}
-                files |= {SETTINGS[0]: (deck.netlist.settings, 0o644)}
+                files |= {SETTINGS[0]: (deck.netlist.settings.data, 0o644)}
+            elif any("ngspice" in word for word in entry.command or []):
+                refuse_dropped_tolerances({name: data for name, (data, _) in files.items()}, folder)
         with at("netlist") if deck else at("simulator", "python" if entry.python else "command"):
             files |= _python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
@@ -85,9 +88,13 @@ class Program:
         _check_variables(study, used if words else _mentioned(files, problem.variables))
         return cls(entry, folder, command, templates, files, _readings(study, entry), used, deck)
 
+    @property
+    def is_installed(self) -> bool:
+        return not self.command or bool(shutil.which(self._program())) or self._is_copied()
+
     def check_installed(self) -> None:
         """Refuse a command that this machine does not have."""
-        if self.command and not shutil.which(self._program()) and not self._is_copied():
+        if not self.is_installed:
             name = self.command[0].text
             mend = "Install it, or give its full path."
             if " " in name:
@@ -102,6 +109,11 @@ class Program:
         if self._is_copied():
             return f"./{Path(name).as_posix()}"
         return name if Path(name).name == name else str(self.folder / name)
+
+    def placeholder_of(self, name: str) -> str:
+        """Where the first one is, if the name has any in a template."""
+        having = ((file, own) for file, own in self.templates.items() if name in own.factors)
+        return next((f"{file}, line {own.line_of(name)}" for file, own in having), "")
 
     def _own_hashes(self) -> dict[str, str]:
         return {
@@ -122,6 +134,9 @@ class Program:
             netlist = self.deck.netlist
             marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
             marks["the netlist"] = netlist.path.name
+            if netlist.settings.is_named:  # stores hold no hash of these under their own name
+                marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]
+                marks[SETTINGS[0]] = hashlib.sha256().hexdigest()
         for name, reading in self.readings.items():
             marks[_READING + name] = json.dumps([reading.pattern, reading.file])
             is_base = (prefixed(reading.unit) or "?")[0] == ""
@@ -130,7 +145,7 @@ class Program:
 
     def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest point that every placeholder can write exactly."""
-        written, decks = dict(point), [self.deck.template(point)] if self.deck else []
+        written, decks = dict(point), self.deck.templates(point).values() if self.deck else ()
         for _ in range(_MOST_ROUNDINGS):
             before = written
             for part in (*self.command, *self.templates.values(), *decks):
@@ -145,7 +160,7 @@ class Program:
         for name, template in self.templates.items():
             files[name] = template.filled(point, padded=padded), files[name][1]
         if self.deck:
-            files[self.deck.name] = self.deck.filled(point), 0o644
+            files |= {name: (data, 0o644) for name, data in self.deck.files(point).items()}
         patterns = habits.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
@@ -169,6 +184,7 @@ class Program:
             retries=entry.retries,
             abort_patterns=patterns,
             ok_exit_codes=entry.ok_exit_codes,
+            environment={SETTINGS_FOLDER: "."} if self.deck else {},
         )
 
 

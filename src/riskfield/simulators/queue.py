@@ -7,12 +7,15 @@ since its own scaling loses a refusal inside an event loop.
 import asyncio
 import itertools
 import logging
+import math
 import re
+import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -31,7 +34,8 @@ _SYSTEMS = {
 }
 _PASSING = re.compile(
     r"timed? ?out|temporar|try again|unable to contact|cannot connect|connection re|not responding"
-    r"|max\w*submit|maximum number of jobs|job limit|threshold reached",
+    r"|max\w*submit|maximum number of jobs|job limit|threshold reached"
+    r"|jobs are allowed per user|would exceed.*limit of jobs|would exceed.*per-user limit",
     re.IGNORECASE,
 )
 _LOOPBACK = "127.0.0.1:0"
@@ -68,6 +72,48 @@ def _temporary_credentials(folder: Path) -> Any:
     return credentials(folder / "cert.pem", folder / "cert.pem", folder / "key.pem")
 
 
+def _mended(plain: Any) -> Any:
+    """dask-jobqueue's class of jobs, with its paths quoted and with LSF's refusals kept."""
+
+    class Mended(plain):  # type: ignore[misc]
+        def __init__(self, *arguments: Any, **options: Any) -> None:
+            super().__init__(*arguments, **options)
+            security = options.get("security")
+            keys = security.get_tls_config_for_role("worker").values() if security else ()
+            for path in {*keys, options.get("local_directory")}:
+                if isinstance(path, str) and path in self._command_template:
+                    self._command_template: str = self._command_template.replace(
+                        f" {path}", f" {shlex.quote(path)}"
+                    )
+            if re.search(r"[\s#']", logs := str(self.log_directory or "")):
+                self.job_header: str = re.sub(rf"{re.escape(logs)}\S*", r'"\g<0>"', self.job_header)
+
+        async def _submit_job(self, script: str) -> Any:
+            if not getattr(self, "use_stdin", False):
+                return await super()._submit_job(script)
+            with Path(script).open("rb") as stream:
+                return await self._call(shlex.split(self.submit_command), stdin=stream)
+
+    return Mended
+
+
+def _for_grid_engine(options: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The directives for the `cores` and `memory` that the user gave, unless they wrote their own.
+
+    Each site names its own parallel environment and memory resource. These are the usual ones.
+    """
+    directives = list(options.get("job_extra_directives") or [])
+    own, cores = " ".join([*directives, options.get("resource_spec") or ""]), options["cores"]
+    if isinstance(cores, int) and cores > 1 and "-pe " not in own:
+        directives.append(f"-pe smp {cores}")
+    if "memory" in given and not re.search(r"mem|rss|h_data|virtual_free", own):
+        size = library("dask.utils").parse_bytes(options["memory"])
+        directives.append(
+            f"-l mem_free={math.ceil(size / max(int(cores), 1) / 2**20)}M"
+        )  # a slot's
+    return {"job_extra_directives": directives} if directives else {}
+
+
 class Queue:
     """It keeps so many jobs waiting or running. `home` must be a folder that the nodes see.
 
@@ -80,6 +126,8 @@ class Queue:
         options = {"cores": 1, "memory": "2GB", "processes": 1, "nanny": False, **entry.options}
         if need and "walltime" not in options:
             options["walltime"] = walltime.derived(need, self._system)
+        if self._system == "sge":
+            options |= _for_grid_engine(options, entry.options)
         make = getattr(library("dask_jobqueue"), _SYSTEMS[self._system][0])
         usual = library("dask").config.get(f"jobqueue.{self._system}.walltime")
         self.walltime = walltime.seconds_of(options.get("walltime", usual), self._system)
@@ -93,8 +141,9 @@ class Queue:
         defaults: dict[str, Any] = {"log_directory": str(self._logs)}
         if entry.secure:
             defaults["security"] = _temporary_credentials(Path(self._keys.name))
+        defaults["python"] = shlex.quote(sys.executable)
         try:
-            self.cluster = make(**defaults | options)
+            self.cluster = make(**defaults | options, job_cls=_mended(make.job_cls))
         except (TypeError, ValueError) as error:
             raise InputError(f"cluster.options: dask-jobqueue refused them: {error}") from None
         self._jobs: dict[str, Any] = {}  # by their workers' names

@@ -13,6 +13,8 @@ from riskfield.tables.decoding import detect_encoding
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]{1,300}?)[ \t]*(?::([^{}\r\n]{0,20}))?\}\}")
 _NAME = re.compile(r"[^\W\d][\w.\-]*")
+_BRACED = re.compile(r"\{\{(?!\{)([^{}]*)\}\}")
+_NUMBERS = re.compile(r"(\s*[-+.\deE]+\s*,)+\s*[-+.\deE]*\s*")  # such as a C array's {{1, 2}}
 _FORMAT = re.compile(r"[<>^]?[+ ]?#?0?\d{0,2}(\.\d\d?)?[eEfFgG]")
 _UTF16 = {b"\xff\xfe": "utf-16-le", b"\xfe\xff": "utf-16-be"}
 _POWER = re.compile(r"[a-zA-Z]{0,3}(?=[ \t]*(\*\*|\^))")  # after a placeholder, and its suffix
@@ -30,23 +32,31 @@ class Template:
     forms: frozenset[tuple[str, str]]  # each name that it uses, with a format
 
     @classmethod
-    def of(cls, data: bytes, title: str, names: Iterable[str]) -> "Template":
+    def of(
+        cls, data: bytes, title: str, names: Iterable[str], *, strict: bool = True
+    ) -> "Template":
+        """Unless `strict`, double braces that are no placeholder are left as they are."""
         encoding, known = _encoding(data), dict.fromkeys(names)
         try:
             text = data.decode(encoding, _errors(encoding))
         except UnicodeError:
             raise InputError(f"{title}: it is damaged UTF-16 text. Save it again.") from None
         used, line, done = set(), 1, 0
-        for found in _PLACEHOLDER.finditer(text):
-            name, form = _name(found), found[2]
-            line, done = line + text.count("\n", done, found.start()), found.start()
-            place = f"{title}, line {line}: {{{{{name}}}}}"
-            if name not in known:
-                if not _NAME.fullmatch(name):
-                    continue  # such as a C array's {{1, 2}}
-                raise InputError(
-                    f"{place} is no factor, constant or condition. {suggestion(name, known)}"
+        for braced in _BRACED.finditer(text):
+            found = _PLACEHOLDER.fullmatch(braced[0])
+            name, form = (_name(found), found[2]) if found else (" ".join(braced[1].split()), None)
+            line, done = line + text.count("\n", done, braced.start()), braced.start()
+            place = f"{title}, line {line}: {{{{{name[:60]}}}}}"
+            if not found or name not in known:
+                if not strict or _NUMBERS.fullmatch(braced[1]):
+                    continue
+                mend = (
+                    suggestion(name, known)
+                    if found and _NAME.fullmatch(name)
+                    else "It would reach the simulator as text. A placeholder holds one name, on "
+                    "one line; if the braces are the file's own, put a space between them."
                 )
+                raise InputError(f"{place} is no factor, constant or condition. {mend}")
             width = form and form.isdecimal() and _NARROWEST <= int(form) < 100
             if form and not (width or _FORMAT.fullmatch(form)):
                 raise InputError(
@@ -55,6 +65,11 @@ class Template:
                 )
             used.add((name, form or ""))
         return cls(text, encoding, frozenset(used))
+
+    def line_of(self, name: str) -> int:
+        """That of the name's first placeholder."""
+        first = next(found for found in _PLACEHOLDER.finditer(self.text) if _name(found) == name)
+        return self.text.count("\n", 0, first.start()) + 1
 
     @cached_property
     def factors(self) -> set[str]:

@@ -56,7 +56,7 @@ def _attempt(job: Job, folder: Path) -> Outcome:
             process = subprocess.Popen(
                 [system.located(program, folder / WORK), *words],
                 cwd=folder / WORK,
-                env={**os.environ, MARK: job.token, "PWD": str(folder / WORK)},
+                env={**os.environ, **job.environment, MARK: job.token, "PWD": str(folder / WORK)},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=errors,

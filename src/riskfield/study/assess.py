@@ -15,6 +15,7 @@ from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import METHODS
+from riskfield.study import effects
 from riskfield.study.result import Result
 from riskfield.study.rows import Rows, read_runs, settled_by
 from riskfield.tables.table import COUNTERS
@@ -52,11 +53,13 @@ def assess(
         for name, cells in table.others.items()
         if name.casefold() not in _NO_CAUSES
     }
+    idle = effects.Effects.of(estimate, rows.first_parts()).idle(only_if_tried=False)
     return Result(
         estimate,
         goal,
         given_notes=notes,
-        given_warnings=table.warnings,
+        given_warnings=[*table.warnings, *effects.warnings(rows.problem, idle, {})],
+        idle=idle,
         suspects=Suspects(others),
         origin=Origin(hashes=_hashes(runs)),
     )

@@ -45,7 +45,7 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
             raise InputError(
                 f"{store}: the simulator has changed since the stored runs were made "
                 f"({listed(changed)}). Choose: {_START_OVER}, and `riskfield run --keep-runs` "
-                "keeps them, if the change cannot alter any result."
+                "keeps them, if two of them come out the same again."
             )
     check_factors(store, problem)
     if model:

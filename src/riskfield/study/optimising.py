@@ -58,6 +58,11 @@ class _Plan:
     at: Search | None
 
 
+def _latest(trials: Sequence[Trial]) -> int:
+    """The index of the last run that the search chose. A `check` run is at no design of its."""
+    return max((row for row, trial in enumerate(trials) if trial.purpose != "check"), default=0)
+
+
 class Optimising(Search):
     """With a design `held`, it only judges that one."""
 
@@ -95,11 +100,11 @@ class Optimising(Search):
 
     def _modelled(self, trials: Sequence[Trial]) -> tuple[Runs, list[Notice]]:
         """The finished runs, for a model of the design that is held or was last run."""
-        runs, points = runs_of(self.problem, trials), [t.point for t in trials if t.finished]
-        if not points:
+        runs, finished = runs_of(self.problem, trials), [t for t in trials if t.finished]
+        if not finished:
             return runs, []
-        here = self._place(self.held or points[-1])
-        offsets = np.array([self._place(point) for point in points]) - here
+        here = self._place(self.held or finished[_latest(finished)].point)
+        offsets = np.array([self._place(trial.point) for trial in finished]) - here
         return without_strays(self.problem.at(self._design(here)), runs, offsets)
 
     def _planned(self, trials: Sequence[Trial]) -> _Plan:
@@ -115,9 +120,9 @@ class Optimising(Search):
             return _Plan(runs, None, None)
         places = np.array([self._place(trial.point) for trial in trials] or [self._place({})])
         crashes = places[runs.failed] if trials else places[:0]
-        chooser = Chooser(
-            Landscape(draft.rough(3), self._tables), self.goal, [*places[-2:]], crashes
-        )
+        latest = _latest(trials)
+        known_places = [*places[: latest + 1][-2:]]
+        chooser = Chooser(Landscape(draft.rough(3), self._tables), self.goal, known_places, crashes)
 
         def at(place: Array) -> _AtDesign:
             search = _AtDesign(self, self._design(place), runs)
@@ -127,16 +132,18 @@ class Optimising(Search):
         def risk(search: Search) -> Any:
             return search.drafted(runs_of(search.problem, trials)).risk
 
-        is_late, last = len(trials) >= self.patience, trials[-1].purpose if trials else ""
-        here = [t for t, place in zip(trials, places, strict=False) if (place == places[-1]).all()]
+        is_late, last = len(trials) >= self.patience, trials[latest].purpose if trials else ""
+        here = [
+            t for t, place in zip(trials, places, strict=False) if (place == places[latest]).all()
+        ]
         last = "audit" if any(trial.purpose == "audit" for trial in here) else last
         # Once runs are made at one design, it takes a clearer hope to leave it.
         if not is_late and chooser.has_hope({"audit": 3, "refine": 2}.get(last, 1)):
             return _Plan(runs, chooser, None)
         if last == "audit":
-            same, limit = at(places[-1]), self.goal.max_risk
+            same, limit = at(places[latest]), self.goal.max_risk
             is_aimed = limit and self.problem.objective and chooser.gridded.is_feasible
-            cost = chooser.land.costs(places[-1:])[0]
+            cost = chooser.land.costs(places[latest][None])[0]
             is_good = cost < chooser.gridded.cost + 10 * chooser.close
             if not is_aimed or (is_good and risk(same).mean() < _STILL_SAFE * (limit or 1)):
                 return _Plan(runs, chooser, same)

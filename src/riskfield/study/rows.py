@@ -11,6 +11,7 @@ import numpy as np
 
 from riskfield.arrays import Array, Mask
 from riskfield.errors import InputError, placed
+from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.formula import Formula
 from riskfield.problem.problem import Problem
@@ -24,6 +25,7 @@ from riskfield.tables.words import is_no_word
 
 _LABELS = ("id", "status", "purpose", "lacks")
 _CRASHES = ["failed", "crashed", "timeout", "aborted", "error"]
+_FIRST_PARTS, _MOST_FIRST_ROWS = 100, 5000
 _TYPICAL = 8.0  # in σ: how far from its median a factor's runs may lie and still look like it
 
 
@@ -140,6 +142,26 @@ class Rows:
             return self.table.columns[name]
         with placed(f"{self.table.title}, column {name!r}"):
             return np.array([*map(self.problem.marginal(name).coded, self.inputs(name))])
+
+    def first_parts(self) -> list[Trial]:
+        """The rows of the first few parts, at all their conditions and designs."""
+        problem = self.problem
+        if not (problem.conditions.names or problem.variables) or not problem.simulated.size:
+            return []
+        part = self._factor(problem.simulated.names[0])
+        rows = np.flatnonzero(np.isin(part, part[:_FIRST_PARTS]) & self.finished)[:_MOST_FIRST_ROWS]
+        inputs = {name: self.inputs(name) for name in problem.inputs}
+        responses = {name: self.responses(name) for name in problem.responses}
+        return [
+            Trial(
+                row,
+                {name: own[row] for name, own in inputs.items()},
+                "told",
+                "done",
+                {name: own[row] for name, own in responses.items() if own[row] is not None},
+            )
+            for row in rows.tolist()
+        ]
 
     def runs(self) -> Runs:
         problem, kept, given = self.problem, self.finished, {}

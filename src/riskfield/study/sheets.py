@@ -10,6 +10,7 @@ import numpy as np
 from riskfield.errors import InputError, printable
 from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
+from riskfield.netlist.writing import INCLUDED
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.simulators.deck import Deck
@@ -37,8 +38,11 @@ def to_fill(
     return as_csv([label_name(problem, label), *inputs, *blank], rows)
 
 
-def failing_deck(problem: Problem, corner: Corner) -> str:
-    """A netlist with every draw fixed, a little further out than a part that is on the limit."""
+def failing_deck(problem: Problem, corner: Corner, name: str) -> dict[str, str]:
+    """A netlist with every draw fixed, a little further out than a part that is on the limit.
+
+    It comes under this name, and after it the file that it includes, if it needs one.
+    """
     assert problem.netlist
     space, settings = problem.space, problem.conditions.constants
     x = np.array(
@@ -48,14 +52,14 @@ def failing_deck(problem: Problem, corner: Corner) -> str:
         **settings,
         **corner.condition,
     }
-    title, _, rest = (
-        Deck.of(problem.netlist, "", list(point)).filled(point).decode().partition("\n")
-    )
+    files, library = Deck.of(problem.netlist, name, list(point)).files(point), f"{name}.lib"
+    title, _, rest = files[name].decode().replace(INCLUDED, library).partition("\n")
     where = "".join(f", {name} = {value}" for name, value in corner.condition.items())
     remark = printable(
         f"* Just past the likeliest part to fail on {corner.spec} ({corner.limit}){where}"
     )
-    return "\n".join([title, remark, rest])
+    included = {library: files[INCLUDED].decode()} if INCLUDED in files else {}
+    return {name: "\n".join([title, remark, rest])} | included
 
 
 def exported(problem: Problem, trials: Sequence[Trial]) -> str:

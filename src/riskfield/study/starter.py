@@ -13,6 +13,7 @@ import numpy as np
 from riskfield.arrays import Array
 from riskfield.errors import InputError, listed, printable, require_choice
 from riskfield.netlist.netlist import Netlist, Options
+from riskfield.netlist.settings import installed_version
 from riskfield.problem.studyfile import StudyFile
 from riskfield.risk.model import FEWEST_RUNS
 from riskfield.simulators.outcome import lookup
@@ -52,7 +53,7 @@ def write_example(name: str, folder: Path) -> list[str]:
 
 def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     """Write a study file with all that the deck measures or prints, and the nominal values."""
-    netlist = Netlist(deck, Options())
+    netlist = Netlist(deck, Options(version=installed_version("ngspice")))
     if not netlist.outputs:
         raise InputError(
             f"{deck}: it measures and prints nothing. Add a `meas`, or `print NAME` in .control, "

@@ -27,13 +27,13 @@ from riskfield.simulators.draws import random_calls
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import Needed, Simulate
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import identity, remarks, telling, tryout
+from riskfield.study import effects, identity, remarks, telling, tryout, vouching
 from riskfield.study.assess import checked_seed
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.optimising import Optimising
 from riskfield.study.result import Result
 from riskfield.study.rows import read_runs
-from riskfield.study.search import Search
+from riskfield.study.search import Asked, Search
 from riskfield.study.store import Store
 from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 
@@ -78,6 +78,7 @@ class Study:
         self._program: Program | None = None
         self._model: dict[str, str] | None = None
         self._holds = False  # whether a design is only judged, and no better one sought
+        self._checks: list[dict[str, Any]] = []  # points that must show an input to act
         self._driving = ""  # the kind of simulator, while `run` lasts
         self._stopped: tuple[list[Trial], str] | None = None
         is_open = problem.withheld or any("*" in name for name in problem.factors)
@@ -144,16 +145,26 @@ class Study:
         return self._store.history(self._search.question)
 
     @contextmanager
-    def _writing(self, *, keep: bool = False) -> Iterator[None]:
+    def _writing(self) -> Iterator[None]:
         with self._store.locked():
             if not self._driving:
-                identity.adopt(self._store, self.problem, self._model, keep)
+                identity.adopt(self._store, self.problem, self._model, keep=False)
             yield
 
-    def keep_runs(self) -> None:
-        """Declare that the simulator's changes cannot alter any stored result."""
-        with self._writing(keep=True):
-            pass
+    def keep_runs(self, *, scheduler: str | None = None) -> None:
+        """Keep the runs of a changed simulator, if two of them come out the same again."""
+        with self._store.locked():
+            identity.check_factors(self._store, self.problem)
+            changed = identity.changed_parts(self._store, self._model)
+            if changed and (own := self._vouching(scheduler)):
+                own.repeat(self.trials, f"There is a change to {listed(changed)}")
+                own.vouch(repeated=True)
+            identity.adopt(self._store, self.problem, self._model, keep=True)
+
+    def _vouching(self, scheduler: str | None = None) -> vouching.Vouching | None:
+        if self._file is None or self._program is None:
+            return None
+        return vouching.Vouching(self._file, self._program, self.problem, self._store, scheduler)
 
     def start_over(self) -> Path | None:
         """Set the stored runs aside, and give the folder that now holds them, if there were any."""
@@ -175,10 +186,14 @@ class Study:
             )
         self._require_limit()
         with self._writing():
+            if not self._driving and (own := self._vouching()):
+                own.vouch()
             self._outlook(0)
             trials = self.trials
             ids = itertools.count(trials[-1].id + 1 if trials else 1)
-            points = self._search.next_points(trials, n)
+            points: Asked = [("check", point) for point in self._checks[:n]]
+            if len(points) < n:
+                points += self._search.next_points(trials, n - len(points))
             asked = [Trial(next(ids), point, purpose) for purpose, point in points]
             self._store.save(asked)
         return asked
@@ -193,7 +208,14 @@ class Study:
         wanted, reason, step = search.outlook(trials, room, quick=quick)
         if step and step not in self.history:
             self._store.remember(search.question, step)
+        self._checks = []
+        if reason and not (acting := self._effects(trials)).is_settled:
+            self._checks = [search.written(point) for point in acting.owed()]
+            return min(len(self._checks), room), None
         return wanted, reason
+
+    def _effects(self, trials: list[Trial]) -> effects.Effects:
+        return effects.Effects.of(self._search.standing(trials).estimate, trials)
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -343,6 +365,8 @@ class Study:
         if simulate is None and self._file:
             Program.of(self._file)  # a faulty deck must be named before a changed one is
         with self._writing():
+            if own := self._vouching(scheduler):
+                own.vouch()
             if (nominal := tryout.tried(self._store, self._model)) and simulate is None:
                 point, outcome = nominal
                 with suppress(InputError):  # the factors or the specs have changed since
@@ -398,7 +422,9 @@ class Study:
 
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
         standing = self._search.standing(trials)
-        estimate, claim = standing.estimate, standing.claim
+        estimate = standing.estimate
+        acting = effects.Effects.of(estimate, trials)
+        claim, idle = standing.claim if acting.is_settled else None, acting.idle()
         history = [step for step in self.history if step.runs < len(estimate.runs)]
         draws, calls, origin = list[str](), list[str](), Origin()
         if self._program:
@@ -407,14 +433,24 @@ class Study:
             entry = self._program.entry
             origin = Origin(entry.python or shlex.join(entry.command or []), self._program.hashes())
         changed = identity.changed_parts(self._store, self._model)
+        places = (
+            {name: self._program.placeholder_of(name) for name in idle} if self._program else {}
+        )
+        notes = [*remarks.notes(self.problem, trials, estimate.runs), *standing.notes]
+        warnings = list(remarks.warnings(self.problem, trials, changed))
+        warnings += effects.warnings(self.problem, idle, places)
+        if self._file and (netlist := self.problem.netlist):
+            notes += vouching.notes(self._store)
+            warnings += vouching.warnings(netlist, self._store, trials)
         return Result(
             estimate,
             self._search.goal,
             stop_reason=reason or claim,
             audited=claim is not None,
             history=[*history, Step.of(len(estimate.runs), estimate.risk)],
-            given_notes=[*remarks.notes(self.problem, trials, estimate.runs), *standing.notes],
-            given_warnings=list(remarks.warnings(self.problem, trials, changed)),
+            given_notes=notes,
+            given_warnings=warnings,
+            idle=idle,
             suspects=Suspects(draws=draws, calls=calls),
             trials=trials,
             origin=origin,

@@ -73,9 +73,27 @@ def may_be_random(problem: Problem, points: Points, purposes: Sequence[str]) -> 
     """The user's own runs; among many factors our first ones too, but not the nominal part."""
     space = problem.simulated
     if space.size <= MANY:
-        return ~np.isin(purposes, ["explore", "refine", "audit"])
+        return ~np.isin(purposes, ["explore", "refine", "audit", "check"])
     is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
-    return ~np.isin(purposes, ["refine", "audit"]) & (~is_central | space.discrete.any())
+    return ~np.isin(purposes, ["refine", "audit", "check"]) & (~is_central | space.discrete.any())
+
+
+def responses_of(problem: Problem, ended: Sequence[Trial | Outcome]) -> Array:
+    """(runs, responses), as they are judged. It is NaN where a run has none."""
+    specs = problem.responses.items()
+    rows = [[spec.judged(lookup(own.responses, name)) for name, spec in specs] for own in ended]
+    return np.reshape(rows, (len(ended), len(specs)))
+
+
+def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+    """The trials in that order. A response with no limit of its own counts from its median."""
+    margins = np.full(len(trials), np.inf)
+    for name, y in zip(problem.responses, responses_of(problem, trials).T, strict=True):
+        if len(known := y[np.isfinite(y)]) and known.std():
+            limits = problem.specs.get(name, problem.responses[name]).limits
+            gaps = [np.abs(y - end) for end in limits] or [-np.abs(y - np.median(known))]
+            margins = np.fmin(margins, np.min(gaps, axis=0) / known.std())
+    return [trials[row] for row in np.argsort(margins, kind="stable")]
 
 
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:

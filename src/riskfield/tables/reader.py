@@ -19,8 +19,10 @@ from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.options import TableOptions
 from riskfield.tables.sheets import open_sheets
 from riskfield.tables.start import Start, find_start
+from riskfield.tables.suffixes import milli_or_mega
 from riskfield.tables.table import Table, plain_numbers
 from riskfield.tables.units import Change, conversion, is_rise
+from riskfield.tables.writer import unescaped
 
 _NO_UNIT = {"", "-", "1"}
 
@@ -97,9 +99,9 @@ def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Tabl
     for index, want in enumerate(wanted):
         cells = [row[index] for row in body.cells]
         if want.role == "label" or want.words:
-            labels[want.name] = [str(cell).strip() for cell in cells]
+            labels[want.name] = [unescaped(str(cell).strip()) for cell in cells]
         else:
-            unit, change = _unit_change(body, index, notes, warnings)
+            unit, change = _unit_change(body, index, options, notes, warnings)
             numeric.append(Column(want, cells, body.rows, sheet, unit, change, options))
     columns, others = settle(numeric, sheet.separator), body.others()
     # A dummy is the same number in every unit, so it is sought in the columns as they were written.
@@ -109,7 +111,7 @@ def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Tabl
 
 
 def _unit_change(
-    body: Body, index: int, notes: list[Notice], warnings: list[Notice]
+    body: Body, index: int, options: TableOptions, notes: list[Notice], warnings: list[Notice]
 ) -> tuple[str, tuple[Array, Array]]:
     """The column's unit, and each row's scale and offset to the study's."""
     want, unit = body.wanted[index], ""
@@ -121,7 +123,7 @@ def _unit_change(
         if stated == unit:
             continue
         unit, target = stated, target or stated
-        found = conversion(unit, target)
+        found = conversion(_with_its_m(unit, target, want.name, options), target)
         step = found or Change()
         change[0][first:], change[1][first:] = step.scale, step.offset
         if found is None:
@@ -135,6 +137,18 @@ def _unit_change(
             message = f"Converted {want.name} from {unit} to {target}{how}."
             notes.append(Notice("units_converted", message))
     return unit, change
+
+
+def _with_its_m(unit: str, target: str, name: str, options: TableOptions) -> str:
+    """A heading's unit in capitals, such as `MA`, is as open as it is in a cell."""
+    if unit == target or len(readings := milli_or_mega(unit, target)) < 2:
+        return unit
+    if options.suffix_m is None:
+        raise InputError(
+            f"The column of {name} is in {unit!r}, whose M could be milli or mega. Write "
+            f'{readings["milli"]!r} in its heading, or set [table] suffix_m = "milli" or "mega".'
+        )
+    return readings[options.suffix_m]
 
 
 def survey(source: Any) -> tuple[Table, dict[str, str]]:

@@ -41,12 +41,9 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
     if not tail or tail == unit:
         return (Meaning(),)
     if _MILLI_OR_MEGA.fullmatch(tail):
-        rest = {"M": "m", "hz": "Hz", "S": "s" if unit.endswith("s") else "S"}.get(
-            tail[1:], tail[1:]
-        )
-        spellings = {"milli": "m" + rest, "mega": "M" + rest if rest else "meg"}
+        spellings = _spellings(tail, unit)
         chosen = [spellings[suffix_m]] if suffix_m else spellings.values()
-        read = _as_unit if rest else _as_suffix
+        read = _as_unit if tail[1:] else _as_suffix
         return tuple(found for spelling in chosen for found in read(spelling, unit))
     if tail == "%":
         return _as_unit(tail, unit) if unit and is_unit(unit) else (Meaning(-2),)
@@ -57,6 +54,24 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
         return _as_unit(tail, unit) or (() if only_unit else _as_suffix(tail, unit))
     also_unit = tail in _ALSO_UNITS or (spaced and tail in "mgt")
     return (*_as_suffix(tail, unit), Meaning()) if also_unit else _as_suffix(tail, unit)
+
+
+def _spellings(tail: str, unit: str) -> dict[str, str]:
+    rest = {"M": "m", "hz": "Hz", "S": "s" if unit.endswith("s") else "S"}.get(tail[1:], tail[1:])
+    return {"milli": "m" + rest, "mega": "M" + rest if rest else "meg"}
+
+
+def milli_or_mega(given: str, unit: str) -> dict[str, str]:
+    """Both spellings of a heading's unit, if it is open which is meant beside the study's `unit`.
+
+    It is not open where the study is itself in thousands or more.
+    """
+    given, own = tidy(given), prefixed(unit)
+    is_large = own is not None and PREFIXES.get(own[0], 0) > 0
+    if len(given) < 2 or is_large or not _MILLI_OR_MEGA.fullmatch(given):
+        return {}
+    spellings = _spellings(given, unit)
+    return spellings if all(conversion(one, unit) for one in spellings.values()) else {}
 
 
 def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:

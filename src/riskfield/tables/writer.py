@@ -18,6 +18,11 @@ def _cell(value: object) -> str:
     return "" if value is None else repr(value)
 
 
+def unescaped(cell: str) -> str:
+    """A word without the apostrophe that `as_csv` puts before it."""
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Numbers keep every digit. Text that a spreadsheet would run gets a leading apostrophe."""
     text = io.StringIO()

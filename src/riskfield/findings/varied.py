@@ -1,0 +1,42 @@
+"""What varied in a study and what did not, since a verdict says nothing of the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from riskfield.problem.conditions import Setting
+from riskfield.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Varied:
+    """`factors` are the study's own, and `draws` counts those of a netlist.
+
+    `process` is None where there is no kit with such a spread. `mismatch` is the number of
+    `devices` in which it varied.
+    """
+
+    factors: list[str]
+    draws: int
+    conditions: dict[str, list[Setting]]
+    constants: dict[str, Setting]
+    no_effect: list[str]
+    process: bool | None
+    mismatch: int
+    devices: int
+
+    @classmethod
+    def of(cls, problem: Problem, idle: Sequence[str]) -> "Varied":
+        netlist, conditions = problem.netlist, problem.conditions
+        drawn = netlist.draws if netlist else {}
+        values = {
+            n: [*dict.fromkeys(case[n] for case in conditions.cases)] for n in conditions.names
+        }
+        return cls(
+            [name for name in problem.factors if name not in drawn and name not in idle],
+            len(drawn),
+            {name: own for name, own in values.items() if name not in idle},
+            {name: own for name, own in conditions.constants.items() if name not in problem.design},
+            list(idle),
+            netlist.process if netlist else None,
+            *(netlist.mismatch if netlist else (0, 0)),
+        )

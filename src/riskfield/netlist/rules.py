@@ -1,0 +1,110 @@
+"""How ngspice reads a deck, from its `inpcom.c` and `xpressn.c` at versions 39 to 46.
+
+The list cannot be complete. What it lacks shows when `native` and `listing` compare the rewritten
+deck with the user's own files.
+"""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+NEWEST = 46  # the version that is assumed where no ngspice is installed
+
+# Lines
+
+CONTINUES = re.compile(r"\\\\[ \t]*\n")  # as `+` does at the start of the next line
+COMMENT_STARTS = r"[*;$#]|//"  # such a line does not end a continuation
+COMMAND_PREFIX = "*#"  # it makes a command of what looks like a comment
+TITLE_INCLUDES = re.compile(r"\.(inc|lib)", re.I)  # a first line like this is more than a title
+MICRO = "\N{MICRO SIGN}"  # it is `u`, in UTF-8 and as the byte B5 of a legacy code page
+
+_QUOTED = r"""("[^"\n]*")"""
+_ANY_COMMENT = r"^[ \t]*[*#$].*|(?:;|//).*"
+CARD_COMMENT = re.compile(rf"{_QUOTED}|{_ANY_COMMENT}|(?<=[\s,])\$.*", re.M)
+PSPICE_COMMENT = re.compile(rf"{_QUOTED}|{_ANY_COMMENT}", re.M)  # a node may be named $N_0001
+COMMAND_COMMENT = re.compile(rf"{_QUOTED}|{_ANY_COMMENT}|\$ .*", re.M)
+
+# Cards
+
+NAME = r"[A-Za-z_][\w.#@$]*"
+NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[A-Za-z]*"
+DEFINITIONS = (".para", ".func")  # only the start of the word counts
+GLUED_PARAMS = re.compile(r"(?i)\bparams:(?=\S)")
+# By an element's letter: from which of its words on a bare name is a parameter's value.
+FIRST_VALUE = {**dict.fromkeys("rclkvi", 3), **dict.fromkeys("fhd", 4), **dict.fromkeys("egjz", 5)}
+BASE_MODEL = re.compile(r"(?i)\bako:\s*([^\s(]+)")
+DROPPED_TOLERANCE = re.compile(r"(?i)\s((?:dev|lot)(?:/\w+)*)(?:\s*=\s*|\s+)[\d.{]")
+NOISE = re.compile(r"(?i)\b(trnoise|trrandom)\b|\b(sgauss|sunif|rnd)\s*\(")
+DATA_FILE = re.compile(r"""(?i)\b(?:\w*file|simulation)\s*=\s*"?([^"\s)]+|(?<=")[^"]+(?="))""")
+
+# Random calls: each one's law, and its value in its nominal n, its spread a, its number of
+# deviations s, and the draw z. A `.param` whose own text holds one is drawn anew at each use.
+
+CALLS = {
+    "agauss": ("normal", "(({n})+({z})*({a})/{s})"),
+    "gauss": ("normal", "(({n})*(1+({z})*({a})/{s}))"),
+    "aunif": ("uniform", "(({n})+({z})*({a}))"),
+    "unif": ("uniform", "(({n})*(1+({z})*({a})))"),
+    "limit": ("sign", "(({n})+({z})*({a}))"),
+}
+
+# Commands
+
+DRAWING = re.compile(
+    r"(?i)\b(sgauss|sunif|rnd|poisson|exponential)\s*\(|\b(trnoise|trrandom)\b"
+    r"|^compose\b.*\b(gauss|random|unif)\s*="
+)
+RESIZING = re.compile(r"(?i)alter\b.*\b(l|w|nf)\s*\]?\s*=")  # it may pick another bin
+WRITING = ("write", "wrdata", "wrs2p", "wrnodev", "hardcopy", "gnuplot", "snsave")  # a file, first
+READING = ("load", "snload", "osdi", "pre_osdi", "codemodel", "pre_codemodel")
+SCALE = re.compile(r"(?im)^\s*(?:\.opt|opt|(?:pre_)?set).*\bscale\s*=\s*(\S+)")
+DIGITS = re.compile(r"(?i)\b(numdgt\s*=\s*)\d+")
+ALL_DIGITS = 15
+
+SETTINGS = (".spiceinit", "spice.rc")
+SETTINGS_FOLDER = "SPICE_USERINIT_DIR"  # in the environment
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """One ngspice, as its settings leave it. `mode` is their `ngbehavior`."""
+
+    version: int = NEWEST
+    mode: str = ""
+    sourcepath: Sequence[Path] = ()
+
+    @property
+    def is_pspice(self) -> bool:
+        return "ps" in self.mode
+
+    @property
+    def translates(self) -> bool:
+        """Whether it reads PSpice or LTspice. There `.lib` includes a whole file."""
+        return self.is_pspice or "lt" in self.mode
+
+    @property
+    def translates_includes_only(self) -> bool:
+        """Then a card means one thing in an included file, and another in the deck itself."""
+        return self.translates and "a" not in self.mode
+
+    @property
+    def drops_negative_spreads(self) -> bool:
+        """Whether a normal draw with a spread or deviations below zero gives its nominal."""
+        return self.version >= 42
+
+    def clamps(self, *, includes: bool) -> bool:
+        """Whether `limit` is a clamp. Translating any text from PSpice defines it so for all."""
+        return self.is_pspice and (includes or not self.translates_includes_only)
+
+    def folders(self, working: Path, parent: Path, read: Sequence[Path]) -> list[Path]:
+        """Where an include is sought, in order. `read` are the folders of the files so far."""
+        return [working, *self.sourcepath, *(read if self.version >= 43 else ()), parent]
+
+
+def settings_files(beside_deck: Path, version: int) -> Iterator[Path]:
+    """Where the settings are sought, in order. Only the first that exists is read."""
+    named = [Path(folder)] if (folder := os.environ.get(SETTINGS_FOLDER)) else []
+    first = [beside_deck, *named] if version >= 45 else [*named, beside_deck]
+    return (home / name for home in (*first, Path.home()) for name in SETTINGS)

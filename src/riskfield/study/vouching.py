@@ -1,0 +1,176 @@
+"""What must hold before a netlist's runs count: ngspice agrees with our deck, and so do the runs.
+
+The store keeps each comparison under a digest of all that it rests on, so it is paid for once.
+"""
+
+import hashlib
+import json
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from riskfield.errors import InputError, Notice, listed, placed
+from riskfield.findings.record import Trial
+from riskfield.netlist.netlist import Netlist
+from riskfield.problem.problem import Problem
+from riskfield.problem.spec import Spec
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.choice import open_pool
+from riskfield.simulators.comparison import advice, compare
+from riskfield.simulators.outcome import Value, lookup
+from riskfield.simulators.program import Program
+from riskfield.study.identity import changed_parts
+from riskfield.study.repeating import check_repeats
+from riskfield.study.store import Store
+from riskfield.study.tryout import nominal_point
+from riskfield.version import __version__
+
+_COMPARED, _VOUCHED = "compared", "vouched"
+_SAME = 1e-4, 1e-6  # relative: for a response with no limit, and for one on its limit
+_OF_MARGIN = 0.01  # of the way to a limit: the order of a deck's lines moves a solver's last digits
+
+
+@dataclass(frozen=True)
+class Vouching:
+    """A study's simulator, beside its stored runs. Whoever writes holds the store's lock."""
+
+    file: StudyFile
+    program: Program
+    problem: Problem
+    store: Store
+    scheduler: str | None = None
+
+    def vouch(self, *, repeated: bool = False) -> None:
+        """Let a netlist's runs count, if ngspice is here to confirm it.
+
+        Runs of another rewriting or another ngspice are repeated first, unless they just were.
+        """
+        netlist, vouched = self.problem.netlist, self.store.fact(_VOUCHED) or {}
+        if netlist is None or not self.program.is_installed:
+            return
+        keys = self.compare()
+        new = {label for label, key in keys.items() if vouched.get(label) != key}
+        trials = [trial for trial in self.store.trials() if _label(netlist, trial.point) in new]
+        if not repeated:
+            self.repeat(trials, "They were made by another version of riskfield or of ngspice")
+        self.store.set_fact(_VOUCHED, vouched | keys)
+
+    def compare(self) -> dict[str, str]:
+        """Each variant's digest, by its label. One that is not the user's circuit is refused."""
+        known, keys = self.store.fact(_COMPARED) or {}, {}
+        folder = self.file.store_path / ("check-netlist" if self.store.folder else "check/netlist")
+        for label, point in _points(self.program, self.problem).items():
+            keys[label] = key = _digest(self.program, point)
+            with placed(listed(filter(None, [self.file.deck, label]))):
+                if key not in known:
+                    found = compare(self.program, point, folder)
+                    known[key] = found.theirs and found.theirs.responses, found.ours.responses
+                _compare_responses(self.problem, known[key], folder)  # the specs may be new
+            self.store.set_fact(_COMPARED, known)
+        shutil.rmtree(folder, ignore_errors=True)
+        return keys
+
+    def repeat(self, trials: Sequence[Trial], why: str) -> None:
+        """Refuse these runs if the simulator now gives other results. `why` tells what changed."""
+        file, netlist = self.file, self.problem.netlist
+        pool = partial(open_pool, file, self.problem, 1, self.scheduler or file.run.scheduler)
+        model = [self.program.fingerprint(), __version__, netlist and netlist.options.version]
+        if trials:
+            model.append(self.store.token(trials[0]))
+            check_repeats(self.problem, trials, pool, file.store_path / "repeats", model, why)
+
+
+def check_netlist(file: StudyFile) -> None:
+    """Have ngspice confirm a study's netlist. It works beside a running study too."""
+    program, store = Program.of(file), Store(file.store_path)
+    program.check_installed()
+    problem = file.problem.simulating(program.uses).reading(program.uses)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(store.locked())
+        except InputError:
+            store = Store(None)
+        vouching = Vouching(file, program, problem, store)
+        if store.trials() and changed_parts(store, program.fingerprint()):
+            vouching.compare()  # `run` will ask what to do with those runs
+        else:
+            vouching.vouch()
+
+
+def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterator[Notice]:
+    labels = {_label(netlist, trial.point) for trial in trials if trial.purpose != "check"}
+    known = {
+        _label(netlist, dict(zip(netlist.words, own, strict=True))) for own in netlist.variants
+    }
+    if (labels & known) - (store.fact(_VOUCHED) or {}).keys():
+        yield Notice(
+            "netlist_unchecked",
+            "ngspice has not compared the rewritten deck with your own files, so these runs may "
+            "be of another circuit. Use `riskfield check` on a machine that has ngspice.",
+        )
+
+
+def notes(store: Store) -> Iterator[Notice]:
+    compared, vouched = store.fact(_COMPARED) or {}, store.fact(_VOUCHED) or {}
+    if any(compared.get(key, [{}])[0] is None for key in vouched.values()):
+        yield Notice(
+            "checked_in_part",
+            "ngspice could not be made to draw fixed values, so the rewritten deck was compared "
+            "with your files as a circuit, and not by its responses.",
+        )
+
+
+def _points(program: Program, problem: Problem) -> dict[str, dict[str, Any]]:
+    """A nominal point for each variant that the study can run, by its label."""
+    assert problem.netlist
+    netlist, conditions, points = problem.netlist, problem.conditions, {}
+    nominal = nominal_point(problem)
+    for choice in netlist.variants:
+        words = dict(zip(netlist.words, choice, strict=True))
+        stated = {name: word for name, word in words.items() if name in conditions.names}
+        for case in [own for own in conditions.cases if stated.items() <= own.items()][:1]:
+            points[_label(netlist, words)] = program.as_written({**nominal, **case, **words})
+    return points
+
+
+def _label(netlist: Netlist, point: dict[str, Any]) -> str:
+    return listed(f"{name} = {point.get(name)}" for name in netlist.words)
+
+
+def _digest(program: Program, point: dict[str, Any]) -> str:
+    assert program.deck
+    netlist = program.deck.netlist
+    variant, digests = netlist.variant(point), netlist.files.digests
+    files = [digests[path] for path in (netlist.files.deck, *(p for _, p in variant.includes))]
+    texts = [variant.text, variant.included, netlist.settings.text, repr(variant.confinement.data)]
+    parts = [program.entry.command, netlist.options.version, files, texts]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+def _compare_responses(
+    problem: Problem, both: tuple[dict[str, Value] | None, dict[str, Value]], folder: Path
+) -> None:
+    theirs, ours = both
+    for name, spec in problem.responses.items() if theirs is not None else ():
+        old, new = lookup(theirs or {}, name), lookup(ours, name)
+        if not _agree(old, new, problem.specs.get(name, spec)):
+            old, new = ("nothing" if own is None else own for own in (old, new))
+            raise InputError(
+                f"with every draw fixed, {name} is {old} from your files, and {new} from our deck. "
+                "The two list as one circuit, so a command draws numbers, or works otherwise in "
+                f"ours. {advice(folder)}"
+            )
+
+
+def _agree(old: Value | None, new: Value | None, spec: Spec) -> bool:
+    if not (isinstance(old, float) and isinstance(new, float)):
+        return old == new
+    if not spec.limits:
+        return math.isclose(old, new, rel_tol=_SAME[0])
+    margin = min(abs(old - limit) for limit in spec.limits)
+    return math.isclose(old, new, rel_tol=_SAME[1], abs_tol=_OF_MARGIN * margin)
