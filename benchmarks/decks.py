@@ -6,6 +6,7 @@ Both runs have every draw at nominal, and every vector of every analysis is comp
 
 import argparse
 import json
+import os
 import re
 import subprocess
 import tempfile
@@ -38,16 +39,16 @@ end
 quit
 .endc
 """
-SECONDS = 90
+SECONDS = 30  # for a plain run
 SAME = 1e-3  # of a vector's range of sizes: ngspice's own tolerance
 
 
-def vectors(deck, folder):
+def vectors(deck, folder, original):
     """Every vector that ngspice ends with, by its analysis and name."""
     with tempfile.TemporaryDirectory() as saved, tempfile.NamedTemporaryFile(dir=folder) as file:
         title, _, body = deck.partition(b"\n")
         body = re.sub(rb"(?im)^\s*(quit|exit)\b.*", b"", body)
-        has_commands = re.search(rb"(?im)^\s*\.control", body)
+        has_commands = re.search(rb"(?im)^\s*\.control", original)
         save = SAVE.format(run="" if has_commands else "run", folder=saved).encode()
         Path(file.name).write_bytes(title + b"\n" + NOMINAL + body + save)
         command = ["ngspice", "-b", file.name]
@@ -74,7 +75,7 @@ def gap(theirs, ours):
 def tried(name):
     deck = Path(name)
     try:
-        theirs = vectors(deck.read_bytes(), deck.parent)
+        theirs = vectors(original := deck.read_bytes(), deck.parent, original)
     except subprocess.TimeoutExpired:
         return {"outcome": "too slow", "why": ""}
     if not theirs:
@@ -88,10 +89,11 @@ def tried(name):
         rewritten = Program.of(file).deck
         for own, data in (files := rewritten.files(nominal_point(file.problem))).items():
             (Path(folder) / own).write_bytes(data)
-        ours = vectors(files[rewritten.name], folder)
+        ours = vectors(files[rewritten.name], folder, original)
     worst = max((gap(theirs[key], ours[key]) if key in ours else 1, key) for key in theirs)
-    why = f"{len(theirs)} vectors, off by at most {worst[0]:.1g}; {len(file.problem.netlist.draws)} draws"
-    why += "".join(f"; {warning.code}" for warning in file.problem.netlist.warnings())
+    netlist = file.problem.netlist
+    why = f"{len(theirs)} vectors, off by at most {worst[0]:.1g}; {len(netlist.draws)} draws"
+    why += "".join(f"; {warning.code}" for warning in netlist.warnings())
     return {"outcome": "equal" if worst[0] < SAME else f"DIFFERS in {worst[1]}", "why": why}
 
 
@@ -100,6 +102,7 @@ def main():
     parser.add_argument("decks", nargs="+", type=Path)
     parser.add_argument("--log", type=Path, help="a file of finished cases, to resume from")
     options = parser.parse_args()
+    os.environ["OMP_THREAD_LIMIT"] = "1"  # ngspice's idle threads would starve its neighbour
     found = logged(tried, [(str(deck.resolve()),) for deck in options.decks], options.log)
     heading("Deck", "Outcome", "Details")
     for own in found:

@@ -20,12 +20,26 @@ COMMAND = [sys.executable, "-m", "riskfield"]
 
 
 def program(name):
-    """An outside program's path. Without it the test is skipped, but in CI it fails."""
-    if path := shutil.which(name):
-        return path
+    """An outside program's path."""
+    return shutil.which(name) or missing(name)
+
+
+def missing(name):
+    """Without an outside program a test is skipped, but in CI it fails."""
     if os.environ.get("CI") == "true":
         pytest.fail(f"{name} is not installed")
     pytest.skip(f"{name} is not installed")
+
+
+def case(name, folder):
+    """The study file of a copy of one of the cases, such as `parser/modulo`."""
+    return shutil.copytree(FIXTURES / "cases" / name, folder / "case") / "study.toml"
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
 
 
 def riskfield(*arguments, status=0, **options):

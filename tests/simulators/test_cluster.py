@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -186,3 +188,57 @@ def test_credentials_for_a_scheduler_of_ones_own(tmp_path):
             rf.Study.load(shell_study(tmp_path, ADD, keys)).run(scheduler=cluster.scheduler_address)
         with pytest.raises(rf.InputError, match="One with TLS needs ca_file"):
             rf.Study.load(shell_study(tmp_path, ADD)).run(scheduler=cluster.scheduler_address)
+
+
+def submitted(home, monkeypatch, system, command, options=()):
+    """The queue after one try, where this shell script stands in for its submit command."""
+    (home / "bin").mkdir(parents=True)
+    for name in ("bsub", "qsub"):
+        (home / "bin" / name).write_text(f"#!/bin/sh\n{command}\n")
+        (home / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(home / "bin"), prepend=":")
+    lsf = {"use_stdin": True} if system == "lsf" else {}
+    with queue(home, system, {**lsf, **dict(options)}) as opened:
+        opened.tend([])
+        return opened
+
+
+@pytest.mark.parametrize("system", ["slurm", "pbs", "lsf", "sge"])
+def test_a_job_script_holds_paths_with_spaces(tmp_path, system):
+    home = tmp_path / "my study"
+    with queue(home, system, {"use_stdin": True} if system == "lsf" else {}) as opened:
+        lines = [shlex.split(line) for line in opened.cluster.job_script().splitlines()]
+    words = [word for line in lines for word in line if "my" in word and str(tmp_path) in word]
+    assert len(words) >= 5
+    assert all(word.startswith(f"{home}/queue") for word in words)
+
+
+def test_a_refusal_by_lsf_is_shown(tmp_path, monkeypatch):
+    refusal = "grep -q BSUB && echo 'long: No such queue. Job not submitted.' >&2; exit 255"
+    with pytest.raises(rf.InputError, match="refused the job: long: No such queue"):
+        submitted(tmp_path, monkeypatch, "lsf", refusal)
+
+
+@pytest.mark.parametrize(
+    ("system", "words"),
+    [
+        ("sge", "job rejected: only 50 jobs are allowed per user (current job count: 50)"),
+        ("pbs", "qsub: would exceed queue generic per-user limit"),
+        ("lsf", "User <me>: Pending job threshold reached."),
+    ],
+)
+def test_a_passing_limit_is_tried_again(tmp_path, monkeypatch, system, words):
+    assert submitted(tmp_path, monkeypatch, system, f"echo '{words}' >&2; exit 1").excuse == words
+
+
+@pytest.mark.parametrize(
+    ("options", "lines"),
+    [
+        ({"cores": 4, "memory": "8GiB"}, ["-pe smp 4", "-l mem_free=2048M"]),
+        ({"cores": 4, "job_extra_directives": ["-pe mine 4"]}, ["-pe mine 4"]),
+        ({"memory": "8GiB", "resource_spec": "h_vmem=8G"}, ["-l h_vmem=8G"]),
+    ],
+)
+def test_grid_engine_is_asked_for_cores_and_memory(tmp_path, options, lines):
+    with queue(tmp_path, "sge", options) as opened:
+        assert re.findall(r"#\$ (-pe .*|-l .*mem.*)", opened.cluster.job_script()) == lines

@@ -58,6 +58,7 @@ class Block:
     def __init__(self, head: Line | None, parent: "Block | None", rewriting: Rewriting) -> None:
         self.head, self.parent, self._rewriting = head, parent, rewriting
         self.lines: list[Line] = []
+        self.source: list[Line] = [head] if head else []  # with its inner definitions and its end
         self.blocks: dict[str, Block] = {}
         self.control: list[Line] = []
         self.slots: dict[str, Slot] = {}
@@ -80,7 +81,10 @@ class Block:
                 block.parent.blocks.setdefault(line.name, block)
             elif line.word != ".ends":
                 block.lines.append(line)
+                block.source.append(line)
             elif block.parent:
+                block.source.append(line)
+                block.parent.source += block.source
                 block = block.parent
             else:
                 raise line.error("this .ends has no .subckt. Remove it.")
@@ -104,6 +108,18 @@ class Block:
                 for name in {line.name, _BIN.sub("", line.name)}:
                     found.setdefault(name, []).append(line)
         return found
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it may stay as it is written: it draws nothing, and has no bins and no data."""
+        text = "\n".join(line.text for line in self.source)
+        if self._calls(text) or rules.DATA_FILE.search(text):
+            return False
+        macros = (self.macro(name) for name in {*re.findall(rules.NAME, text.lower())})
+        with suppress(ValueError):
+            draws = any(own and self._calls(pasted(own.text, self.macro)) for own in macros)
+            return not draws and all(len(cards) == 1 for cards in self.models.values())
+        return False
 
     @cached_property
     def ports(self) -> list[str]:

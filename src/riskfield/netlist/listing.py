@@ -17,7 +17,6 @@ from riskfield.netlist.values import Value, is_function, number, parsed
 LISTING = "riskfield-listing.txt"
 
 _SAME = 1e-9  # relative: a value passes through text of 16 digits at each level
-_MOVED = 1e-7  # relative: it has surely moved
 _TELLING = 1e-5  # relative: a move so large that no other equals it to the last digit by chance
 _BIN = re.compile(r"\.\d+$")
 _CALL = re.compile(rf"(?<![\w.])(?![vi]\s*\()({NAME})\s*\(")
@@ -42,9 +41,13 @@ class Entry:
         return math.isclose(self.value, other.value, rel_tol=_SAME, abs_tol=1e-200)
 
 
-def commands(*, then_quit: bool) -> list[str]:
-    """Lines that make ngspice list the circuit, before any command of the deck's own."""
-    return [".control", f"listing runnable > {LISTING}", *["quit"] * then_quit, ".endc"]
+def commands(*, seed: int, then_quit: bool) -> list[str]:
+    """Lines that make ngspice list the circuit, before any command of the deck's own.
+
+    Its commands draw the same numbers in every process, unless they are given a seed.
+    """
+    listed = [f"listing runnable > {LISTING}", f"setseed {seed}", *["quit"] * then_quit]
+    return [".control", *listed, ".endc"]
 
 
 class Listing:
@@ -124,14 +127,17 @@ def differences(theirs: Listing, ours: Listing, skipped: _Moves) -> Iterator[str
                     )
 
 
-def undrawn(base: Listing, native: Listing, ours: _Moves) -> Iterator[str]:
-    """The values that our draws move, and that ngspice does not draw or does not use."""
-    theirs = moves(base, native)
-    for (name, place), (old, new) in ours.items():
-        same_shape = len(native.entries(name)) == len(base.entries(name))
+def ignored(native: Listing, ours: _Moves) -> Iterator[str]:
+    """The values that our draws move, and that ngspice has no use for."""
+    for (name, _), (old, _) in ours.items():
         if (name, old.label) in native.ignored:
             yield f"ngspice knows no {old.label} in {name}, and drops its tolerance"
-        elif (name, place) not in theirs and _step(old, new) > _MOVED and same_shape:
+
+
+def undrawn(ours: _Moves, theirs: _Moves) -> Iterator[str]:
+    """The values that our draws move, and that ngspice leaves at nominal."""
+    for (name, place), (old, new) in ours.items():
+        if (name, place) not in theirs and _step(old, new) > _TELLING and name[0] != "b":
             yield f"in {name}, {old.label} is drawn in our deck, but is {_shown(old)} for ngspice"
 
 

@@ -29,7 +29,9 @@ class Statistics:
         instances = [own for own in top.everyone() if own.is_alive]
         devices = [own for own in instances[1:] if _is_device(own, offered)]
         process: bool | None = any(own.has_process for own in instances)
-        if not process and not _defines_process(top) and "" not in offered():
+        heads = [line for own in instances for line in (own.block.head, *own.models) if line]
+        uses_kit = bool(devices) or any(line.is_included for line in heads)
+        if not (process or _draws_for_chip(top) or (uses_kit and _defines_process(top, offered))):
             process = None
         of_kit = (own for own in devices if own.block.head and own.block.head.is_included)
         return cls(
@@ -37,7 +39,7 @@ class Statistics:
             [own.path[:-1] for own in devices],
             [own.path[:-1] for own in of_kit if not any(i.has_process for i in own.everyone())],
             [own.path[:-1] for own in devices if not _has_mismatch(own)],
-            bool(devices or offered() - {""}),
+            bool(devices or (uses_kit and offered() - {""})),
         )
 
     @property
@@ -56,15 +58,16 @@ def _has_mismatch(instance: Instance) -> bool:
     return any(draw.target and not draw.slot.origin for draw in instance.draws.values())
 
 
-def _defines_process(top: Instance) -> bool:
-    """Whether a draw for the whole chip is written, in a model or a parameter of the kit."""
-    if any(draw.is_process for draw in top.draws.values()):
-        return True
+def _draws_for_chip(top: Instance) -> bool:
+    """Whether the circuit rests on a process draw, though that may have no effect."""
+    return any(draw.is_process for draw in top.draws.values())
+
+
+def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
+    """Whether the kit has a random parameter at its top level, in this section or another."""
     definitions = top.block.definitions.items()
-    return any(
-        line.is_included and macro.names is None and top.block.is_macro(name)
-        for name, (line, macro) in definitions
-    )
+    included = (name for name, (line, own) in definitions if line.is_included and own.names is None)
+    return any(map(top.block.is_macro, included)) or "" in offered()
 
 
 def _offered(files: Files) -> set[str]:

@@ -1,6 +1,7 @@
 """The rewritten deck: all that is used and no more, with a placeholder for each draw.
 
 An instance's draws are further parameters on its X line, so that like devices share a definition.
+A subcircuit that draws nothing, such as a vendor's model, stays as it is written.
 """
 
 import re
@@ -27,6 +28,7 @@ class Writer:
     def __init__(self, names: Mapping[Draw, str]) -> None:
         self._names = names
         self._copies: dict[Instance, dict[tuple[Line, str], str]] = {}  # by where they are defined
+        self._plain: dict[Instance, dict[Block, None]] = {}  # and those that stay as they are
         self._count = 0
 
     def deck(self, top: Instance, *, apart: bool) -> tuple[str, str]:
@@ -59,10 +61,19 @@ class Writer:
         )
         pieces = [(line, written(line)) for line in used]
         copies = self._copies.get(instance, {}).items()
-        return [(head, f".subckt {name} {text}\n.ends") for (head, text), name in copies] + pieces
+        plain = [(line, line.raw) for own in self._plain.get(instance, ()) for line in own.source]
+        return [
+            *plain,
+            *((head, f".subckt {n} {text}\n.ends") for (head, text), n in copies),
+            *pieces,
+        ]
 
     def _call(self, instance: Instance, line: Line) -> str:
         child, card = instance.children[line], instance.block.card(line)
+        if all(own.block.is_plain for own in child.everyone()):
+            for inner in child.everyone():
+                self._plain.setdefault(_home(inner), {})[inner.block] = None
+            return card.text
         block, name, body = child.block, called(card), _joined(self._body(child))
         assert block.head
         params = {key: text for key in block.definitions if (text := block.param(key)) is not None}
@@ -71,12 +82,11 @@ class Writer:
             s for s in dict.fromkeys(_SLOT.findall(" ".join([*own, body]))) if s in block.slots
         ]
         head = " ".join([*block.ports, *(f"{symbol}=0" for symbol in slots), *own])
-        home = instance
-        while home.block is not block.parent and home.parent:
-            home = home.parent
         self._count += 1
         text, copies = "\n".join([head, *block.functions.values(), body]), self._copies
-        copy = copies.setdefault(home, {}).setdefault((block.head, text), f"{name}_rf{self._count}")
+        copy = copies.setdefault(_home(child), {}).setdefault(
+            (block.head, text), f"{name}_rf{self._count}"
+        )
         parts = list(fields(card.text))
         first = next((i for i, part in enumerate(parts) if part.key), len(parts))
         words = [part.text for part in parts[:first] if part.text.lower() != "params:"]
@@ -87,6 +97,14 @@ class Writer:
         ]
         drawn = [f"{s}={self._value(child, s)}" for s in slots if child.draws.get(s) in self._names]
         return " ".join([*words[:-1], copy, *given, *drawn])
+
+
+def _home(instance: Instance) -> Instance:
+    """The instance, above this one, of the block that defines its subcircuit."""
+    home = instance
+    while home.block is not instance.block.parent and home.parent:
+        home = home.parent
+    return home
 
 
 def _joined(pieces: list[_Piece]) -> str:

@@ -1,12 +1,13 @@
 """ngspice as the judge of a rewritten deck.
 
-The user's own files and our deck are each read twice. With every draw at one fixed value they
-must list as the same circuit, and give the same responses. With ngspice drawing for itself, and
-ours each moved by its own amount, the same values must move, and the same ones together.
+ngspice reads the user's own files twice. With every draw at a fixed value they must list as the
+same circuit as our deck, and give the same responses from another seed. With ngspice drawing for
+itself, and each of our draws at a value of its own, the same numbers must leave their nominals,
+and the same ones together.
 """
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ import numpy as np
 from riskfield.errors import InputError
 from riskfield.netlist import listing, native
 from riskfield.netlist.listing import Listing
+from riskfield.netlist.netlist import Netlist
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.logs import last_line, lines_with
@@ -27,7 +29,6 @@ from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 
 _FIXED = {"normal": 0.25, "uniform": -0.35, "sign": 0.45}  # near enough to nominal for any circuit
-_APART = 0.02  # the deviation of our draws about those: too little to reach a clamp
 _LOADING = 600  # seconds beyond the timeout, since a whole kit is slow to load
 _ERRORS = (r"^\W*(fatal )?error\b.*", r"unknown subckt", r"undefined parameter")
 
@@ -58,36 +59,34 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
 
     def theirs(functions: list[str], *, runs: bool) -> Job:
         assert program.deck
-        job = _job(program, point, program.deck.native(point), functions, runs)
+        head = [*functions, *listing.commands(seed=1, then_quit=not runs)]
+        job = _job(program, point, program.deck.native(point), head)
         return replace(job, timeout=job.timeout and job.timeout + _LOADING)
 
-    def ours(z: Mapping[str, float], *, moved: bool) -> Job:
+    def ours(draws: Iterable[float], *, runs: bool) -> Job:
         assert program.deck
-        steps = np.random.default_rng(0).normal(0, _APART * moved, len(found)).tolist()
-        draws = {n: z[own.law] + step for (n, own), step in zip(found.items(), steps, strict=True)}
-        return _job(program, point, program.deck.files({**point, **draws}), [], not moved)
+        files = program.deck.files({**point, **dict(zip(found, draws, strict=True))})
+        return _job(program, point, files, listing.commands(seed=2, then_quit=not runs))
 
     has_signs = any(own.law == "sign" for own in found.values())
     jobs = {
         "yours-fixed": theirs(native.fixed_draws(dialect, _FIXED), runs=True),
         "yours-drawn": theirs(native.distinct_draws(dialect) if has_signs else [], runs=False),
-        "ours-fixed": ours(_FIXED, moved=False),
-        "ours-drawn": ours(_FIXED, moved=True),
+        "ours-fixed": ours([_FIXED[own.law] for own in found.values()], runs=True),
+        "ours-nominal": ours([0.0] * len(found), runs=False),
+        "ours-drawn": ours(
+            np.random.default_rng(0).uniform(-1, 1, len(found)).tolist(), runs=False
+        ),
     }
-    fixed, drawn, base, moved = _read_all(jobs, folder)
+    fixed, drawn, *rewritten = _read_all(jobs, folder)
     if drawn.circuit is None:
         raise InputError(
             f"ngspice cannot read your own files: {drawn.complaint}. Mend them until plain "
             f"`ngspice -b {netlist.path.name}` runs in their folder. Its output is in {folder}."
         )
-    if fixed.circuit is None:  # as where a call lacks a comma, which a function may not
-        nominal = dict.fromkeys(_FIXED, 0.0)
-        jobs = {"ours-nominal": ours(nominal, moved=False), "ours-near": ours(nominal, moved=True)}
-        base, moved = _read_all(jobs, folder)
-    faults = _faults(program, point, fixed.circuit, drawn.circuit, base, moved)
-    if fault := next(faults, None):
+    if fault := next(_faults(netlist, point, fixed.circuit, drawn.circuit, rewritten), None):
         raise InputError(f"{fault}. {advice(folder)}")
-    return Comparison(fixed.outcome if fixed.circuit else None, base.outcome)
+    return Comparison(fixed.outcome if fixed.circuit else None, rewritten[0].outcome)
 
 
 def advice(folder: Path) -> str:
@@ -98,36 +97,40 @@ def advice(folder: Path) -> str:
 
 
 def _faults(
-    program: Program,
+    netlist: Netlist,
     point: Mapping[str, Any],
     fixed: Listing | None,
     drawn: Listing,
-    base: _Read,
-    moved: _Read,
+    rewritten: list[_Read],
 ) -> Iterator[str]:
-    assert program.deck
-    netlist = program.deck.netlist
-    if base.circuit is None or moved.circuit is None:
-        yield f"ngspice reads your files, but not our deck: {base.complaint or moved.complaint}"
+    """`fixed` is None where a call lacks a comma, which ngspice lets pass but in no function."""
+    ours_fixed, nominal, ours_drawn = (own.circuit for own in rewritten)
+    if not (ours_fixed and nominal and ours_drawn):
+        complaint = next(own.complaint for own in rewritten if own.circuit is None)
+        yield f"ngspice reads your files, but not our deck: {complaint}"
         return
-    ours, theirs = (listing.moves(base.circuit, own) for own in (moved.circuit, drawn))
-    yield from listing.differences(fixed or drawn, base.circuit, {} if fixed else ours)
-    yield from listing.undrawn(base.circuit, drawn, ours)
-    if netlist.variant(point).is_smooth:  # else two draws may have met the same clamp
+    ours, theirs = listing.moves(nominal, ours_drawn), listing.moves(nominal, drawn)
+    if fixed:
+        yield from listing.differences(fixed, ours_fixed, {})
+    else:
+        yield from listing.differences(drawn, nominal, ours)
+    yield from listing.ignored(drawn, ours)
+    if netlist.variant(point).is_smooth:  # else a value may have met a clamp, by chance
+        yield from listing.undrawn(ours, theirs)
         yield from listing.wrongly_shared(theirs, ours, ("ngspice", "our deck"))
-    if not netlist.options.once:
-        yield from listing.wrongly_shared(ours, theirs, ("our deck", "ngspice"))
+        if not netlist.options.once:
+            yield from listing.wrongly_shared(ours, theirs, ("our deck", "ngspice"))
 
 
 def _job(
-    program: Program, point: Mapping[str, Any], files: dict[str, bytes], head: list[str], runs: bool
+    program: Program, point: Mapping[str, Any], files: dict[str, bytes], head: list[str]
 ) -> Job:
-    """With these files in place of the deck's. It lists the circuit, and may run it too."""
+    """With these files in place of the deck's, and these lines first."""
     assert program.deck
     job, name = program.job(point, uuid4().hex), program.deck.name
-    files[name] = native.after_title(files[name], [*head, *listing.commands(then_quit=not runs)])
+    files[name] = native.after_title(files[name], head)
     own = {name: (data, 0o644) for name, data in files.items()}
-    return replace(job, files=job.files | own, retries=job.retries if runs else 0)
+    return replace(job, files=job.files | own, retries=0)
 
 
 def _read_all(jobs: Mapping[str, Job], folder: Path) -> list[_Read]:
