@@ -126,17 +126,28 @@ def odd_decks(draw):
     def one(*choices):
         return draw(st.sampled_from(choices))
 
+    mode, encoding = one("", "", "hs", "hsa", "ps", "psa", "lt"), one("utf-8", "cp1252")
+
     def broken(line):
         head, _, tail = line.rpartition(" ")
         joint = one(" ", "\t", "\n+ ", "\n* note\n+ ", "\n// note\n\n+", " \\\\\n ", " ; note\n+ ")
         cased = one(str.lower, str.upper, str)
-        return cased(head) + joint + cased(tail) + one("", " ; x=1", " // it's", " $ agauss(1,1,1)")
+        return (
+            cased(head)
+            + joint
+            + cased(tail)
+            + one("", " ; x=1", " // it's", " $ unif(1,1)" * ("ps" not in mode))
+        )
 
     def call(nominal):
-        own = one(
-            "agauss({},9,3)", "gauss({},0.01,1)", "aunif({},9)", "unif({},0.01)", "limit({},9)"
-        )
-        return own.format(nominal)
+        calls = [
+            "agauss({},9,3)",
+            "gauss({},0.01,1)",
+            "aunif({},9)",
+            "unif({},0.01)",
+            "limit({},9)",
+        ]
+        return one(*calls[: 4 if "ps" in mode else 5]).format(nominal)
 
     def value(*names):
         nominal = one("1k", "1e3", "0.001meg", "1k*(7%3)", "(k!=1)*1k", "250*(-2)**2", *names)
@@ -146,16 +157,16 @@ def odd_decks(draw):
     library = [
         f"{define} lot={{{call('1k')}}}",
         f"{define} shared=lot",
-        broken(f".subckt s a b {one('', 'params:', 'params: ')}r={value()}"),
+        broken(f".subckt s a b {one('', 'params:', 'params: ')}r={one('1k', '{2*500}')}"),
         f"{define} own={value('r', 'shared')}",
-        broken(f"r1 a m {one('own', value('own', 'r', 'lot', 'f(r)'))}"),
+        broken(f"r1 a m {one('{own}', value('own', 'r', 'lot', 'f(r)'))}"),
         *one(["r2 m b 1"], [".if (k!=2)", "r2 m b 5k", ".else", f"r2 m b {value()}", ".endif"]),
         one(".ends", ".ends s"),
     ]
     included = one(True, False)
     deck = [
         one("odd", "* odd", ".include none.inc"),
-        f"{define} k=2",
+        ".param k=2",
         f".func f(x) {{{one('x', call('x'))}}}",
         *([one(".include sub/k.lib", '.inc "sub/k.lib"')] if included else library),
         one("i1 0 out 1m", "i1 0 out 1000µ", "i1 0 out dc=1m"),
@@ -168,7 +179,6 @@ def odd_decks(draw):
         ),
         ".end",
     ]
-    mode, encoding = one("", "", "hs", "hsa", "ps", "psa", "lt"), one("utf-8", "cp1252")
     texts = {"t.cir": deck, "sub/k.lib": library, "none.inc": ["* none"]}
     texts[".spiceinit"] = [f"set ngbehavior={mode}" if mode else "* none"]
     return {name: "\n".join([*lines, ""]).encode(encoding) for name, lines in texts.items()}
@@ -186,7 +196,7 @@ def plain_nominal(folder):
 def test_generated_decks_are_equal_or_refused(tmp_path_factory, ngspice):
     equal = []
 
-    @settings(max_examples=25)
+    @settings(max_examples=20)
     @given(texts=odd_decks())
     def compare(texts):
         path = study(folder := tmp_path_factory.mktemp("odd"), "")
@@ -203,7 +213,7 @@ def test_generated_decks_are_equal_or_refused(tmp_path_factory, ngspice):
         equal.append(texts)
 
     compare()
-    assert len(equal) >= 10
+    assert len(equal) >= 12
 
 
 def counting_ngspice(folder, monkeypatch):

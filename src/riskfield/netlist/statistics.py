@@ -81,7 +81,8 @@ def _offered(files: Files) -> set[str]:
             elif line.word == ".ends":
                 within = within[:-1] or [""]
             is_shared = line.word == ".model" or line.word.startswith(rules.DEFINITIONS[0])
-            if (within[-1] or is_shared) and _draws(line.raw) and _draws(line.text):
+            is_new = within[-1] not in found and (within[-1] or is_shared)
+            if is_new and _draws(line.raw) and _draws(line.text):
                 found.add(within[-1])
     return found
 

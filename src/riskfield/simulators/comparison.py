@@ -30,7 +30,7 @@ from riskfield.simulators.program import Program
 
 _FIXED = {"normal": 0.25, "uniform": -0.35, "sign": 0.45}  # near enough to nominal for any circuit
 _LOADING = 600  # seconds beyond the timeout, since a whole kit is slow to load
-_ERRORS = (r"^\W*(fatal )?error\b.*", r"unknown subckt", r"undefined parameter")
+_ERRORS = (r"^Netlist line no.*", r"^\W*error\b(?!: fatal).*", r"unknown subckt", r"fatal error")
 
 
 @dataclass(frozen=True)

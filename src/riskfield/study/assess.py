@@ -53,7 +53,7 @@ def assess(
         for name, cells in table.others.items()
         if name.casefold() not in _NO_CAUSES
     }
-    idle = effects.Effects.of(estimate, rows.first_parts()).idle(only_if_tried=False)
+    idle = effects.Effects(estimate, rows.first_parts()).idle(only_if_tried=False)
     return Result(
         estimate,
         goal,

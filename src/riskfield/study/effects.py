@@ -24,18 +24,21 @@ _STEP = 0.1  # of a variable's range, or of a lone value
 
 @dataclass(frozen=True)
 class Effects:
-    """`errors` are those with which each response is predicted, or infinite if it has no model."""
+    """What these trials show. The estimate is the one that they give."""
 
-    problem: Problem
+    estimate: Estimate
     trials: Sequence[Trial]
-    errors: Array
 
-    @classmethod
-    def of(cls, estimate: Estimate, trials: Sequence[Trial]) -> "Effects":
-        models = map(estimate.values_of, estimate.problem.responses)
+    @property
+    def problem(self) -> Problem:
+        return self.estimate.problem
+
+    @cached_property
+    def _errors(self) -> Array:
+        """Those with which each response is predicted; infinite for one that has no model."""
+        models = map(self.estimate.values_of, self.problem.responses)
         checks = [model and model.validation for model in models]
-        errors = [np.std(own.observed - own.predicted) if own else np.inf for own in checks]
-        return cls(estimate.problem, trials, np.array(errors))
+        return np.array([np.std(own.observed - own.predicted) if own else np.inf for own in checks])
 
     @cached_property
     def doubted(self) -> list[str]:
@@ -94,7 +97,7 @@ class Effects:
         """None where a difference may be scatter, until a repeated run tells."""
         if (gaps := self._gaps(name)) is None or not gaps.any():
             return False
-        if (gaps > _PLAIN * self.errors).any():
+        if (gaps > _PLAIN * self._errors).any():
             return True
         if (scatter := self._gaps(None)) is None:
             return None

@@ -215,7 +215,7 @@ class Study:
         return wanted, reason
 
     def _effects(self, trials: list[Trial]) -> effects.Effects:
-        return effects.Effects.of(self._search.standing(trials).estimate, trials)
+        return effects.Effects(self._search.standing(trials).estimate, trials)
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -423,7 +423,7 @@ class Study:
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
         standing = self._search.standing(trials)
         estimate = standing.estimate
-        acting = effects.Effects.of(estimate, trials)
+        acting = effects.Effects(estimate, trials)
         claim, idle = standing.claim if acting.is_settled else None, acting.idle()
         history = [step for step in self.history if step.runs < len(estimate.runs)]
         draws, calls, origin = list[str](), list[str](), Origin()
