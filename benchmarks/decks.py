@@ -18,7 +18,7 @@ import numpy as np
 import riskfield as rf
 from benchmarks.common import heading, logged, row
 from riskfield.simulators.program import Program, loaded
-from riskfield.study.tryout import nominal_point
+from riskfield.study.nominal_run import nominal_point
 from riskfield.study.vouching import check_netlist
 
 # The factor lets a deck with no statistics be a study.

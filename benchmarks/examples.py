@@ -11,9 +11,9 @@ import numpy as np
 
 import riskfield as rf
 from benchmarks.common import RISKFIELD, answered, heading, measured, row
+from riskfield.core.wording import percent
 from riskfield.study.starter import EXAMPLES, write_example
 from riskfield.tables.writer import as_csv
-from riskfield.wording import percent
 
 RELEASE = "efc193f"
 SIZES = """

@@ -91,7 +91,7 @@ def main(sizes):
 
 def floor(runs):
     """Seconds for the kernel alone, on every pair of a point and a run, shared among the cores."""
-    from riskfield.field.fused import matern52
+    from riskfield.surrogates.gp.fused import matern52
 
     block = np.ones(40_000)
     pair = min(timeit.repeat(lambda: matern52(block, 0.0), number=20, repeat=20)) / 20 / block.size

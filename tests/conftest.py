@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import riskfield as rf
-from riskfield.netlist.settings import installed_version
+from riskfield.decks.settings import installed_version
 from tests.support import FIXTURES, ROOT, missing
 
 settings.register_profile(

@@ -27,8 +27,8 @@ from riskfield.cli.commands import app
 from riskfield.problem.schema import StudyEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.queue import Queue
+from riskfield.study.nominal_run import try_nominal
 from riskfield.study.rows import read_runs
-from riskfield.study.tryout import try_nominal
 from tests.support import ROOT, program
 
 # A row's lines are added to these, or replace those with the same key. The risk is 2.28%.

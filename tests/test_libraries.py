@@ -49,7 +49,7 @@ def test_a_wrong_far_tail_is_not_believed():
 FULL_QUOTA = """
 import resource, signal
 import numpy as np
-from riskfield.field import fused
+from riskfield.surrogates.gp import fused
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
 fused.squared_exponential(values := np.array([2.0]), 0.0)

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from riskfield.wording import number, percent
+from riskfield.core.wording import number, percent
 
 
 @given(st.floats(-1e30, 1e30, allow_subnormal=False))

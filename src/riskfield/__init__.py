@@ -6,10 +6,7 @@ from typing import TYPE_CHECKING, Any
 from riskfield.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from riskfield.errors import InputError as InputError
-    from riskfield.field.fields import GaussianField as GaussianField
-    from riskfield.field.fields import RandomMeanField as RandomMeanField
-    from riskfield.field.fields import StudentField as StudentField
+    from riskfield.core.errors import InputError as InputError
     from riskfield.findings.record import Trial as Trial
     from riskfield.problem.problem import Problem as Problem
     from riskfield.problem.spec import Spec as Spec
@@ -18,17 +15,20 @@ if TYPE_CHECKING:
     from riskfield.study.assess import assess as assess
     from riskfield.study.result import Result as Result
     from riskfield.study.study import Study as Study
+    from riskfield.surrogates.gp.fields import GaussianField as GaussianField
+    from riskfield.surrogates.gp.fields import RandomMeanField as RandomMeanField
+    from riskfield.surrogates.gp.fields import StudentField as StudentField
 
 # Names load on first use, so that `riskfield --help` and each run's watcher start without SciPy.
 _HOMES = {
-    "GaussianField": "field.fields",
-    "InputError": "errors",
+    "GaussianField": "surrogates.gp.fields",
+    "InputError": "core.errors",
     "Problem": "problem.problem",
-    "RandomMeanField": "field.fields",
+    "RandomMeanField": "surrogates.gp.fields",
     "Result": "study.result",
     "RiskDistribution": "risk.distribution",
     "Spec": "problem.spec",
-    "StudentField": "field.fields",
+    "StudentField": "surrogates.gp.fields",
     "Study": "study.study",
     "Trial": "findings.record",
     "assess": "study.assess",

@@ -9,7 +9,7 @@ import riskfield as rf
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.job import STDERR, STDOUT
 from riskfield.simulators.templates import Template
-from riskfield.study.tryout import try_nominal
+from riskfield.study.nominal_run import try_nominal
 from tests.simulators.support import judged
 from tests.support import FIXTURES, program
 

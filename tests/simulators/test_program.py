@@ -4,7 +4,7 @@ import pytest
 
 import riskfield as rf
 from riskfield.problem.studyfile import StudyFile
-from riskfield.study.tryout import try_nominal
+from riskfield.study.nominal_run import try_nominal
 from tests.support import ADD, processes_in, program, shell_study
 
 ONE_FACTOR = "[factors]\nR = { mean = 1000, std = 10 }\n[specs]\n%s = { max = 3 }\n[simulator]\n"

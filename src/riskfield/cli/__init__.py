@@ -4,8 +4,8 @@ import os
 import sys
 from contextlib import suppress
 
-from riskfield.errors import InputError, printable
-from riskfield.system import on_ending
+from riskfield.core.errors import InputError, printable
+from riskfield.core.system import on_ending
 
 FAULT, BAD_INPUT = 1, 2
 

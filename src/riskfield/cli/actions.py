@@ -4,27 +4,27 @@ from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 
-from riskfield import system
 from riskfield.cli.output import remark, say
-from riskfield.design.stopping import PRECISION
-from riskfield.errors import InputError, counted, listed, printable
-from riskfield.findings import question
+from riskfield.core import system
+from riskfield.core.errors import InputError, counted, listed, printable
+from riskfield.core.grid import Grid
+from riskfield.core.wording import with_unit
+from riskfield.findings.checks import question
 from riskfield.findings.record import Trial
-from riskfield.grid import Grid
 from riskfield.problem import schema
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
 from riskfield.risk.model import FEWEST_RUNS
+from riskfield.sampling.stopping import PRECISION
 from riskfield.simulators.program import loaded
 from riskfield.study import remarks, sheets, starter
 from riskfield.study.assess import assess
+from riskfield.study.nominal_run import try_nominal
 from riskfield.study.result import Result
 from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
-from riskfield.study.tryout import try_nominal
 from riskfield.study.vouching import check_netlist
 from riskfield.tables.writer import check_writable, write_file
-from riskfield.wording import with_unit
 
 _DECKS = (".cir", ".sp", ".spice", ".ckt", ".net")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.cli.output import Outlet
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.problem import edits, outline
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import grids, text

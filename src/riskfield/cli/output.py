@@ -9,7 +9,7 @@ from typing import Any
 
 from typer import Exit
 
-from riskfield.errors import Notice, printable
+from riskfield.core.errors import Notice, printable
 from riskfield.report import text
 from riskfield.study import sheets
 from riskfield.study.result import Result

@@ -8,9 +8,9 @@ from datetime import timedelta
 from rich.console import Console
 from rich.text import Text
 
-from riskfield.errors import counted
+from riskfield.core.errors import counted
+from riskfield.core.wording import percent
 from riskfield.study.loop import Progress
-from riskfield.wording import percent
 
 
 def _line(now: Progress) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.risk.estimate import Estimate

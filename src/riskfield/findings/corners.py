@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
-from riskfield.field.kernels import squared_distances
-from riskfield.field.subset import spread_out
+from riskfield.core.arrays import Array, Mask
 from riskfield.findings.bracket import Bracket
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import Missed, OutOfRange
 from riskfield.risk.sampler import outlooks
+from riskfield.surrogates.gp.kernels import squared_distances
+from riskfield.surrogates.subset import spread_out
 
 _POINTS = 2**14
 _STARTS = 24

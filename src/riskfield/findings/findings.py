@@ -7,28 +7,30 @@ from typing import Any, Generic, Self, TypeVar
 
 from scipy.special import ndtri
 
-from riskfield.design.stopping import Goal
-from riskfield.errors import Notice, require_choice, require_share
-from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks, gaps, optimisation, question, rounding, scatter
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import Notice, require_choice, require_share
+from riskfield.core.wording import BRUTE_FORCE_NOTE
+from riskfield.findings import optimisation
 from riskfield.findings import verdict as rule
 from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
+from riskfield.findings.checks import gaps, question, rounding, scatter
+from riskfield.findings.checks import models as checks
+from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.corners import Corner, corners
 from riskfield.findings.groups import Group, groups
-from riskfield.findings.influences import Influence, influences
 from riskfield.findings.limits import Limits, limits_for
 from riskfield.findings.optimisation import Trade
 from riskfield.findings.production import Production
 from riskfield.findings.record import Origin, Step, Trial
-from riskfield.findings.scatter import Suspects
+from riskfield.findings.sensitivity import Influence, influences
 from riskfield.findings.varied import Varied
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.stopping import Goal
 from riskfield.version import __version__
-from riskfield.wording import BRUTE_FORCE_NOTE
 
 CUT_SHORT = ("budget", "deadline", "interrupted")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.findings.influences import Influence
+from riskfield.findings.sensitivity import Influence
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError
-from riskfield.field.tails import quantile
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
+from riskfield.core.wording import percent
 from riskfield.findings.bracket import Bracket
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import Missed, OutOfRange
 from riskfield.risk.sampler import draw_sample
-from riskfield.wording import percent
+from riskfield.surrogates.tails import quantile
 
 _MOST_ROUNDS = 6
 _POINTS = 2**15

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.design.landscape import Landscape, law_tables
-from riskfield.design.optimum import Optimiser
+from riskfield.core.arrays import Array
 from riskfield.findings.record import Trial
+from riskfield.optimise.landscape import Landscape, law_tables
+from riskfield.optimise.sora import Optimiser
 from riskfield.risk.estimate import Estimate
 
 _TIMES = (0.01, 0.1, 0.3, 1, 3, 10)  # the allowed risk

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import FEWEST_RUNS
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.mixture import Mixture

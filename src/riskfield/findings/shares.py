@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.risk.lens import Lens
+from riskfield.core.arrays import Array
+from riskfield.risk.subspace import Lens
 
 _SIGNIFICANT = 2.5  # standard errors
 _MOST_CHANGED = 100  # factors whose changes are worked out; the others' would not show

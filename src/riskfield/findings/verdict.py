@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from riskfield.errors import Notice, counted
+from riskfield.core.errors import Notice, counted
+from riskfield.core.wording import percent
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
-from riskfield.wording import percent
 
 # These only describe the data. Every other warning is a reason to doubt the result.
 HARMLESS = frozenset(

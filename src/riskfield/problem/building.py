@@ -7,8 +7,8 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, require_choice, suggestion
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, require_choice, suggestion
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formula import Formula, check_units

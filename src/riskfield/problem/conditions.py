@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from riskfield.arrays import Array, Indices
-from riskfield.errors import InputError, listed
-from riskfield.wording import shown
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.errors import InputError, listed
+from riskfield.core.wording import shown
 
 Setting: TypeAlias = float | str
 

@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.optimize import brentq
 
-from riskfield.arrays import Array, Indices
-from riskfield.errors import InputError, listed, suggestion
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.problem.marginal import Marginal
 
 Pairs: TypeAlias = Mapping[tuple[str, str], float]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from riskfield.arrays import Array, Indices
-from riskfield.errors import InputError, suggestion
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.errors import InputError, suggestion
 from riskfield.problem.conditions import Setting, setting
 from riskfield.problem.marginal import SCORES, Marginal
 

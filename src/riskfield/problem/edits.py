@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from riskfield.errors import InputError, require_choice
+from riskfield.core.errors import InputError, require_choice
 from riskfield.problem.building import counted_names, law_of
 from riskfield.problem.problem import Problem, marginal_of
 from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word

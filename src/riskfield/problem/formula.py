@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.special import erf
 
-from riskfield.errors import InputError, listed, suggestion
+from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.tables.numbers import Convention, Unclear
 from riskfield.tables.units import Change, conversion, prefixed
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.problem.formula import Formula, truth
 
 MOST_FORMULAS = 500

@@ -7,9 +7,9 @@ from typing import Any
 
 from scipy import stats
 
-from riskfield.errors import InputError
-from riskfield.netlist.netlist import Netlist, Options
-from riskfield.netlist.settings import installed_version
+from riskfield.core.errors import InputError
+from riskfield.decks.netlist import Netlist, Options
+from riskfield.decks.settings import installed_version
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.schema import NetlistEntry

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
-from riskfield.errors import InputError, listed
+from riskfield.core.errors import InputError, listed
 from riskfield.problem.marginal import Marginal
 
 _POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas"}

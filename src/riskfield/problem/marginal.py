@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
 
 REACH = 12.0  # normal scores beyond this have probability 2e-33
 SCORES = np.linspace(-REACH, REACH, 8193)  # linear interpolation between these is good to 1e-6 σ

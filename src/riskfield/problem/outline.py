@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 
-from riskfield.errors import counted
-from riskfield.grid import Grid
-from riskfield.netlist.netlist import Netlist
-from riskfield.netlist.variant import Found
+from riskfield.core.errors import counted
+from riskfield.core.grid import Grid
+from riskfield.core.wording import digits_for, shown, with_unit
+from riskfield.decks.netlist import Netlist
+from riskfield.decks.variant import Found
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.correlations import Pairs
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.spec import Spec
 from riskfield.problem.variables import Variable
-from riskfield.wording import digits_for, shown, with_unit
 
 _MOST_SHOWN = 12  # values of a discrete factor
 

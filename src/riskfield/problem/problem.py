@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, listed, placed, require_whole, suggestion
-from riskfield.grid import Grid, as_html
-from riskfield.netlist.netlist import Netlist
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, listed, placed, require_whole, suggestion
+from riskfield.core.grid import Grid, as_html
+from riskfield.decks.netlist import Netlist
 from riskfield.problem import outline
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.problem.formula import Formula
 from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.spec import Spec, Unlimited, meaning

@@ -17,7 +17,7 @@ from pydantic import (
     model_validator,
 )
 
-from riskfield.errors import suggestion
+from riskfield.core.errors import suggestion
 from riskfield.problem.space import MOST_FACTORS
 from riskfield.tables.numbers import Convention
 from riskfield.tables.units import is_rise

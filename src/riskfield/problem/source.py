@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.problem.schema import StudyEntry, UnknownKey
 from riskfield.problem.tomltext import line_of, read_toml
 

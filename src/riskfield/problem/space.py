@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from riskfield.arrays import Array, Indices, Mask, Matrix
-from riskfield.errors import InputError
+from riskfield.core.arrays import Array, Indices, Mask, Matrix
+from riskfield.core.errors import InputError
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 

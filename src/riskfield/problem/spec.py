@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import ClassVar
 
-from riskfield.errors import InputError, require_choice
-from riskfield.wording import shown
+from riskfield.core.errors import InputError, require_choice
+from riskfield.core.wording import shown
 
 _CHOICES = {"missing": ("fail", "ignore"), "noise": ("real", "numerical"), "take": ("all", "last")}
 _YES = {"true", "yes", "pass", "passed", "ok"}

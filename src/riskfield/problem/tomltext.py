@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.tables.decoding import detect_encoding
 
 MOST_BYTES = 1_000_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from riskfield.errors import InputError, placed, require_choice
+from riskfield.core.errors import InputError, placed, require_choice
 
 MOST_VARIABLES = 30
 MOST_IN_A_LAW = 5

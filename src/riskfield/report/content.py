@@ -2,10 +2,8 @@
 
 from scipy.special import ndtri
 
-from riskfield.errors import counted, listed
-from riskfield.findings.findings import Findings
-from riskfield.risk.distribution import RiskDistribution
-from riskfield.wording import (
+from riskfield.core.errors import counted, listed
+from riskfield.core.wording import (
     BRUTE_FORCE_NOTE,
     NEGLIGIBLE,
     bound_of,
@@ -16,6 +14,8 @@ from riskfield.wording import (
     span_words,
     with_unit,
 )
+from riskfield.findings.findings import Findings
+from riskfield.risk.distribution import RiskDistribution
 
 _MOST_NAMED = 8
 _CUT_SHORT = {

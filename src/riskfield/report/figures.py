@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from riskfield.arrays import Array
-from riskfield.errors import require_choice
+from riskfield.core.arrays import Array
+from riskfield.core.errors import require_choice
 from riskfield.findings import optimisation, pictures
 from riskfield.findings.findings import Findings
 from riskfield.report.style import (

@@ -2,16 +2,24 @@
 
 from dataclasses import replace
 
-from riskfield.errors import counted, listed
+from riskfield.core.errors import counted, listed
+from riskfield.core.grid import Grid
+from riskfield.core.wording import (
+    NEGLIGIBLE,
+    NO_BREAK,
+    digits_for,
+    number,
+    percent,
+    shown,
+    with_unit,
+)
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.corners import Corner
 from riskfield.findings.findings import Findings
-from riskfield.grid import Grid
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.outline import must_be
 from riskfield.problem.problem import Problem
 from riskfield.report.content import figure, interval
-from riskfield.wording import NEGLIGIBLE, NO_BREAK, digits_for, number, percent, shown, with_unit
 
 _LEAST_SHARE = 0.01
 _KNOWN = 0.01  # of a risk: the sample is aimed at the whole, and says little of a smaller part

@@ -10,13 +10,13 @@ from os import PathLike
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from riskfield.core.grid import Grid
+from riskfield.core.wording import percent
 from riskfield.findings.findings import Findings
-from riskfield.grid import Grid
 from riskfield.report import content, figures, grids, runs
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
-from riskfield.wording import percent
 
 _MOST_SPECS = 8  # that get figures: those with the highest risks
 _MOST_CONDITIONS = 100

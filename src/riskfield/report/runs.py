@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.errors import counted
+from riskfield.core.errors import counted
+from riskfield.core.grid import Grid
+from riskfield.core.wording import with_unit
 from riskfield.findings.findings import Findings
 from riskfield.findings.record import Trial
-from riskfield.grid import Grid
 from riskfield.report.grids import factor_value, riskiest
-from riskfield.wording import with_unit
 
 _MOST_RUNS = 1000
 _MOST_FACTORS = 12

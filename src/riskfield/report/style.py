@@ -12,9 +12,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from riskfield.errors import printable
-from riskfield.field.blocks import one_blas_thread
-from riskfield.wording import number, prefix_for
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import printable
+from riskfield.core.wording import number, prefix_for
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Shapes differ too.
 BLUE, SKY, ORANGE, RED, GREY = "#0072B2", "#56B4E9", "#E69F00", "#D55E00", "#555555"

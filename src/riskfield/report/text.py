@@ -9,14 +9,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from riskfield.errors import Notice, printable
+from riskfield.core.errors import Notice, printable
+from riskfield.core.grid import Grid
+from riskfield.core.wording import NO_BREAK, with_unit
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Centring, Findings
 from riskfield.findings.limits import Limits
-from riskfield.grid import Grid
 from riskfield.problem.problem import Problem
 from riskfield.report import content, grids
-from riskfield.wording import NO_BREAK, with_unit
 
 _WIDEST = 100
 _GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Rich breaks at those

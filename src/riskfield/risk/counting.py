@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
 from riskfield.risk.events import OutOfRange
 from riskfield.risk.model import Model

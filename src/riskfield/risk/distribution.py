@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.optimize.elementwise import find_root
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, require_share
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, require_share
 
 LEVEL = 0.9
 

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
-from riskfield.errors import InputError, counted, listed
-from riskfield.field.blocks import one_blas_thread
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import InputError, counted, listed
 from riskfield.problem.problem import Problem
 from riskfield.problem.space import Space
 from riskfield.risk.counting import Count, looks_random
 from riskfield.risk.crashes import CrashRegion
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.events import Missed, OutOfRange
+from riskfield.risk.input_uncertainty import Measured, with_measurements
 from riskfield.risk.judging import Judged, judge
-from riskfield.risk.lens import Lens
 from riskfield.risk.many import drawn_risk, is_wide
-from riskfield.risk.measured import Measured, with_measurements
 from riskfield.risk.model import FEWEST_RUNS, Model
 from riskfield.risk.quantities import Derived, Seen
 from riskfield.risk.response import Fitter, Response
 from riskfield.risk.runs import Points, Runs
 from riskfield.risk.sampler import Event, Sample, draw_sample
-from riskfield.risk.worst import telling_cases
+from riskfield.risk.subspace import Lens
+from riskfield.risk.worst_cases import telling_cases
 
 _ROUGH_POINTS = 2**13
 _SPREAD_POINTS = 512

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.risk.quantities import Cases, Derived, Lead, Seen
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
+from riskfield.core.arrays import Array, Mask
 from riskfield.problem.problem import Problem
 from riskfield.risk.quantities import Derived
 from riskfield.risk.runs import Runs

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from riskfield.arrays import Array, Indices, Mask
-from riskfield.field.ensemble import Views
-from riskfield.field.subset import distinct, snapped
-from riskfield.field.widening import Inputs, widened
+from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
-from riskfield.risk import shapes
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.model import FEWEST_RUNS, MOST_FITTED, Model
+from riskfield.surrogates import discontinuities
+from riskfield.surrogates.gp.ensemble import Views
+from riskfield.surrogates.regression.fitting import Inputs, widened
+from riskfield.surrogates.subset import distinct, snapped
 
 MANY = 50  # with more factors than this, a field on all of them needs too many runs
 MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
@@ -45,7 +45,7 @@ class Features:
 def wide_model(spec: Spec, space: Space, x: Array, y: Array, failing: Mask, seed: int) -> Model:
     """From values `y`, and the runs that fail with none, which are taken to lie beyond a limit."""
     known = np.isfinite(y)
-    rests = shapes.resting_ends(y[known])
+    rests = discontinuities.resting_ends(y[known])
     exact = known & ~np.isin(y, [level for level, _ in rests])
     count = len(np.unique(y[exact]))
     if count < _FEWEST_VALUES or (failing.any() and not spec.limits):

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from riskfield.arrays import Array
-from riskfield.field.blocks import in_blocks
-from riskfield.field.kernels import squared_distances
+from riskfield.core.arrays import Array
+from riskfield.core.blocks import in_blocks
+from riskfield.surrogates.gp.kernels import squared_distances
 
 _WIDER = (0.5, 1.2, 2.4)  # added to the deviation, in few factors: reaches 6σ in any direction
 _VARIANCES = (0.7, 1.5)  # below ½ the weights would have no finite variance

@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from riskfield.arrays import Array, Indices, Mask
-from riskfield.field.average import Choice, average, explore
-from riskfield.field.ensemble import Ensemble, Validation, Views
-from riskfield.field.kernels import KERNELS
-from riskfield.field.mle import maximum_likelihood
-from riskfield.field.posterior import constant
-from riskfield.field.sides import Sides, classify
-from riskfield.field.subset import distinct, has_conflicts, snapped, spread_out
-from riskfield.field.wide import Wide
+from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
-from riskfield.risk.coordinates import Coordinates
+from riskfield.surrogates.gp.averaging import Choice, average, explore
+from riskfield.surrogates.gp.classification import Sides, classify
+from riskfield.surrogates.gp.coordinates import Coordinates
+from riskfield.surrogates.gp.ensemble import Ensemble, Validation, Views
+from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.gp.mle import maximum_likelihood
+from riskfield.surrogates.gp.posterior import constant
+from riskfield.surrogates.regression.draws import Wide
+from riskfield.surrogates.subset import distinct, has_conflicts, snapped, spread_out
 
 METHODS = ("bayes", "mle")
 FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance

@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import betaincc, stdtrit
 
-from riskfield.arrays import Array, Indices, Mask
-from riskfield.field.blocks import in_blocks
-from riskfield.field.tails import upper_tail
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.blocks import in_blocks
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.risk.model import Model
+from riskfield.surrogates.tails import upper_tail
 
 Cases: TypeAlias = int | Indices
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
+from riskfield.core.arrays import Array, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
-from riskfield.risk import shapes
 from riskfield.risk.many import MANY, is_wide, wide_model
 from riskfield.risk.model import FEWEST_RUNS, Model
 from riskfield.risk.runs import Given
+from riskfield.surrogates import discontinuities
 
 _OUT_OF_REACH = 10  # times a level's range: a limit this far off is met only by the jump
 
@@ -113,8 +113,8 @@ class Fitter:
         if not len(values):
             return beyond
         missed = (values < low) | (values > high)
-        beyond[known] = shapes.beyond_jump(values, low, high)
-        if rests := shapes.resting_ends(values):
+        beyond[known] = discontinuities.beyond_jump(values, low, high)
+        if rests := discontinuities.resting_ends(values):
             if self._can_bound(values, rests):
                 beyond[:] = False
             elif not beyond.any() and not missed.all():
@@ -125,7 +125,7 @@ class Fitter:
         """Whether the values off the plateaus are enough to fit a field that runs into them."""
         free = y[~np.isin(y, [level for level, _ in rests])]
         enough = len(np.unique(free)) >= max(FEWEST_RUNS + 1, min(self.x.shape[1], MANY) + 3)
-        return enough and all(shapes.rises_from(level, free) for level, _ in rests)
+        return enough and all(discontinuities.rises_from(level, free) for level, _ in rests)
 
     def _needs_values(self, spec: Spec, y: Array, jumps: bool, gated: bool) -> bool:
         if (
@@ -149,7 +149,7 @@ class Fitter:
         if not spec.limits and len(levels := np.unique(y)) == 2:
             model = Model.of_sides(self.space, x, y == levels[1], real=spec.noise == "real")
             return replace(model, levels=(levels[0], levels[1]))
-        rests = shapes.resting_ends(y)
+        rests = discontinuities.resting_ends(y)
         bounding = bool(rests) and self._can_bound(y, rests)
         resting = np.isin(y, [level for level, _ in rests]) & bounding
         ends = [level for level, _ in rests]

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from riskfield.arrays import Array, Indices, Mask
+from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.stats import qmc
 
-from riskfield.arrays import Array
+from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
 from riskfield.risk.mixture import Mixture, effective_size
 

@@ -1,6 +1,6 @@
 """Which pool a study's runs go to."""
 
-from riskfield.errors import InputError, require_whole
+from riskfield.core.errors import InputError, require_whole
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile

@@ -20,7 +20,8 @@ from typing import Any
 
 import psutil
 
-from riskfield.errors import Fault, InputError
+from riskfield.core.errors import Fault, InputError
+from riskfield.core.system import on_ending
 from riskfield.problem.schema import ClusterEntry
 from riskfield.simulators.job import JOB, Job
 from riskfield.simulators.launch import Launcher
@@ -30,7 +31,6 @@ from riskfield.simulators.processes import GRACE
 from riskfield.simulators.program import Program
 from riskfield.simulators.queue import Queue, credentials, library
 from riskfield.simulators.walltime import last_start
-from riskfield.system import on_ending
 
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 30  # for workers of a cluster that should already have them

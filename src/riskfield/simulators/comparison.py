@@ -18,10 +18,10 @@ from uuid import uuid4
 
 import numpy as np
 
-from riskfield.errors import InputError
-from riskfield.netlist import listing, native
-from riskfield.netlist.listing import Listing
-from riskfield.netlist.netlist import Netlist
+from riskfield.core.errors import InputError
+from riskfield.decks import listing, native
+from riskfield.decks.listing import Listing
+from riskfield.decks.netlist import Netlist
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.logs import last_line, lines_with

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from riskfield.netlist.native import native_files
-from riskfield.netlist.netlist import Netlist
-from riskfield.netlist.rules import SETTINGS
-from riskfield.netlist.writing import INCLUDED
+from riskfield.decks.native import native_files
+from riskfield.decks.netlist import Netlist
+from riskfield.decks.rules import SETTINGS
+from riskfield.decks.writing import INCLUDED
 from riskfield.simulators.templates import Template
 
 

@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
-from riskfield import system
-from riskfield.errors import Fault
+from riskfield.core import system
+from riskfield.core.errors import Fault
 from riskfield.simulators import watcher
 from riskfield.simulators.job import CANCEL, Job
 from riskfield.simulators.outcome import Outcome

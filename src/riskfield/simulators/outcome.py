@@ -8,7 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from riskfield.errors import InputError, listed
+from riskfield.core.errors import InputError, listed
 from riskfield.simulators.job import OUTCOME, write_whole
 from riskfield.tables.words import is_no_word
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
-from riskfield.simulators import habits, printed
+from riskfield.simulators import log_patterns, printed
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Reading
 from riskfield.simulators.logs import last_line, lines_with, matches
 from riskfield.simulators.outcome import Outcome, Value, lookup, summary
@@ -30,15 +30,15 @@ def _logs(job: Job, folder: Path) -> list[Path]:
 
 def _own_words(logs: list[Path], patterns: list[str]) -> str:
     """The solver's line that best says what went wrong, or else its last on standard error."""
-    lines = [*lines_with(logs, [*patterns, *habits.EXPLAINS])]
+    lines = [*lines_with(logs, [*patterns, *log_patterns.EXPLAINS])]
     if any(line.startswith("Traceback") for line in lines):
         return last_line(logs[0])
-    telling = (line for line in lines if not re.search(habits.VAGUE, line))
+    telling = (line for line in lines if not re.search(log_patterns.VAGUE, line))
     return next(telling, lines[0] if lines else "")
 
 
 def _is_old_ngspice_without_quit(job: Job, logs: list[Path]) -> bool:
-    if not any(lines_with(logs, [habits.NO_QUIT])):
+    if not any(lines_with(logs, [log_patterns.NO_QUIT])):
         return False
     version = next((found for path in logs for found in matches(path, _VERSION)), None)
     if not version and "ngspice" in Path(job.command[0]).name:
@@ -46,7 +46,7 @@ def _is_old_ngspice_without_quit(job: Job, logs: list[Path]) -> bool:
             asked = [job.command[0], "--version"]
             banner = subprocess.run(asked, capture_output=True, timeout=30, check=False).stdout
             version = re.search(_VERSION, banner.decode(errors="replace"))
-    return not version or int(version[1]) < habits.NO_QUIT_MENDED
+    return not version or int(version[1]) < log_patterns.NO_QUIT_MENDED
 
 
 def _bad_exit(job: Job, logs: list[Path], status: int) -> str | None:
@@ -56,7 +56,7 @@ def _bad_exit(job: Job, logs: list[Path], status: int) -> str | None:
         return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
     if status == 1 and job.ok_exit_codes is None and _is_old_ngspice_without_quit(job, logs):
         return None
-    if words := _own_words(logs, [*job.abort_patterns, *habits.GIVES_UP]):
+    if words := _own_words(logs, [*job.abort_patterns, *log_patterns.GIVES_UP]):
         return f"it gave up: {words}"
     return f"it exited with status {status}{_last_words(logs)}"
 

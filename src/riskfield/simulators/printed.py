@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from riskfield.simulators import habits
+from riskfield.simulators import log_patterns
 from riskfield.simulators.job import Reading
 from riskfield.simulators.logs import matches
 from riskfield.tables.numbers import NO_VALUE, Convention, Unclear, is_failure
@@ -13,13 +13,13 @@ from riskfield.tables.units import is_unit
 _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
 _MOST_PRINTS = 10_000  # of one name
 _ASSIGNMENT = r"^[ \t]*(?P<name>[^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(?P<value>\S[^\n]{0,200})"
-_FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*habits.RESULTS, _ASSIGNMENT)]
+_FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*log_patterns.RESULTS, _ASSIGNMENT)]
 _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed)[^\n]{0,400}"
 # What cannot change the meaning of a value before it: a remark, another value, a measure's place.
 # A bare number after a comma may be an imaginary part, and `(x1000)` is a multiplier.
 _AFTER = re.compile(
     r"[,;](?:$|\s(?![-+]?\.?\d))"
-    r"|\s(?:[(\[](?![x×*] ?1|1e|10\^)|[#!;|]|//|[^\s=]+\s*=|" + habits.PLACE + ")",
+    r"|\s(?:[(\[](?![x×*] ?1|1e|10\^)|[#!;|]|//|[^\s=]+\s*=|" + log_patterns.PLACE + ")",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(\S+)\s+[(\[]([^\s()\[\]]+)[)\]]")
@@ -55,7 +55,7 @@ def value_of(text: str, reading: Reading) -> float | None:
     if (pair := _BRACKETED.match(text)) and is_unit(pair[2]):
         text = f"{pair[1]} {pair[2]}"
     text = _AFTER.split(text, maxsplit=1)[0].rstrip()
-    if is_failure(text) or re.search(habits.FAILED, text, re.IGNORECASE):
+    if is_failure(text) or re.search(log_patterns.FAILED, text, re.IGNORECASE):
         return None
     # Commas and spaces in a log part values more often than they group digits.
     value = None if re.search(r",|\d \d", text) else convention.read(text.removesuffix("."))

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import psutil
 
-from riskfield.system import end_group, in_group
+from riskfield.core.system import end_group, in_group
 
 MARK = "RISKFIELD_RUN"  # in the environment, it finds processes that have left the run's group
 GRACE = 5.0  # seconds in which a wrapper may give back a licence, or cancel a remote job

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from riskfield import system
-from riskfield.errors import InputError, listed, require_choice
-from riskfield.netlist.rules import SETTINGS, SETTINGS_FOLDER
+from riskfield.core import system
+from riskfield.core.errors import InputError, listed, require_choice
+from riskfield.decks.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.problem.schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators import call, habits
+from riskfield.simulators import call, log_patterns
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.draws import refuse_dropped_tolerances
 from riskfield.simulators.job import PYTHON, Job, Reading
@@ -161,7 +161,7 @@ class Program:
             files[name] = template.filled(point, padded=padded), files[name][1]
         if self.deck:
             files |= {name: (data, 0o644) for name, data in self.deck.files(point).items()}
-        patterns = habits.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
+        patterns = log_patterns.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
             home, module = self.folder, source

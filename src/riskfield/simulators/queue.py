@@ -21,7 +21,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from riskfield.errors import Fault, InputError, counted
+from riskfield.core.errors import Fault, InputError, counted
 from riskfield.problem.schema import ClusterEntry
 from riskfield.simulators import walltime
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from riskfield.errors import InputError, suggestion
+from riskfield.core.errors import InputError, suggestion
 from riskfield.tables.decoding import detect_encoding
 
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.

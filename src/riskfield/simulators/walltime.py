@@ -3,7 +3,7 @@
 import math
 import re
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 
 _SPARE = 10.0  # seconds at a job's end, and a fiftieth of it, for its start and to hand in a run
 _START = 20.0  # seconds that a worker may need before its first run

@@ -18,7 +18,7 @@ from threading import Thread
 
 from filelock import FileLock
 
-from riskfield import system
+from riskfield.core import system
 from riskfield.simulators.job import CANCEL, JOB, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import judge

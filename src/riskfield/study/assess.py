@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.design.stopping import PRECISION, Goal
-from riskfield.errors import InputError, Notice, counted, require_choice, require_whole
+from riskfield.core.errors import InputError, Notice, counted, require_choice, require_whole
+from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.record import Origin
-from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.model import METHODS
+from riskfield.sampling.stopping import PRECISION, Goal
 from riskfield.study import effects
 from riskfield.study.result import Result
 from riskfield.study.rows import Rows, read_runs, settled_by

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from riskfield.arrays import Array
-from riskfield.errors import Notice
+from riskfield.core.arrays import Array
+from riskfield.core.errors import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.problem import Problem

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from riskfield.errors import InputError, listed
+from riskfield.core.errors import InputError, listed
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.program import changes

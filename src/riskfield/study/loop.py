@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from riskfield.errors import Fault, InputError
+from riskfield.core.errors import Fault, InputError
 from riskfield.findings.record import Step, Trial
 from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool

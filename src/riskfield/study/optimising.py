@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.design.choosing import Chooser, Probe, first_count, first_probes
-from riskfield.design.landscape import Landscape, law_tables
-from riskfield.errors import Notice
-from riskfield.field.blocks import one_blas_thread
+from riskfield.core.arrays import Array
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import Notice
 from riskfield.findings.record import Step, Trial
+from riskfield.optimise.choosing import Chooser, Probe, first_count, first_probes
+from riskfield.optimise.landscape import Landscape, law_tables
+from riskfield.optimise.outliers import without_strays
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
 from riskfield.study.search import Asked, Search, Standing
-from riskfield.study.strays import without_strays
 from riskfield.study.trial import runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending

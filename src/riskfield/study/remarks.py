@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from riskfield.errors import Notice, counted, listed
+from riskfield.core.errors import Notice, counted, listed
+from riskfield.core.wording import number
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Runs
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.study.trial import is_bad_part
-from riskfield.wording import number
 
 _SAME = 2e-5  # relative: one value, printed twice with six or seven digits
 _MOST_REASONS = 3

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
-from riskfield.errors import InputError
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.errors import InputError
+from riskfield.core.wording import shown
+from riskfield.findings.checks.rounding import resolution
 from riskfield.findings.record import Trial
-from riskfield.findings.rounding import resolution
 from riskfield.problem.problem import Problem
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.pools import Pool
 from riskfield.study.trial import nearest_to_failing, responses_of
-from riskfield.wording import shown
 
 _DEVIATIONS = 4  # of the difference of two runs that scatter
 _MOST_AGAIN = 3  # further rounds, to measure the scatter

@@ -2,9 +2,9 @@
 
 from os import PathLike
 
+from riskfield.core.grid import as_html
 from riskfield.findings.findings import Findings
-from riskfield.findings.influences import Influence
-from riskfield.grid import as_html
+from riskfield.findings.sensitivity import Influence
 from riskfield.report import content, grids
 
 _MOST_ROWS = 10

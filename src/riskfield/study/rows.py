@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
-from riskfield.errors import InputError, placed
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.errors import InputError, placed
 from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.formula import Formula

@@ -8,13 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.design.initial import FIRST_WIDE, initial_size
-from riskfield.design.planner import Planner, first_points
-from riskfield.design.stopping import Goal
-from riskfield.errors import Notice
-from riskfield.field.blocks import one_blas_thread
-from riskfield.findings import checks
+from riskfield.core.arrays import Array
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import Notice
+from riskfield.findings.checks import models as checks
 from riskfield.findings.record import Step, Trial
 from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
@@ -22,6 +19,9 @@ from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.many import is_wide
 from riskfield.risk.runs import Runs
+from riskfield.sampling.initial import FIRST_WIDE, initial_size
+from riskfield.sampling.planner import Planner, first_points
+from riskfield.sampling.stopping import Goal
 from riskfield.study.trial import points_of, runs_of
 
 _ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending

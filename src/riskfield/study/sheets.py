@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.errors import InputError, printable
+from riskfield.core.errors import InputError, printable
+from riskfield.decks.writing import INCLUDED
 from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
-from riskfield.netlist.writing import INCLUDED
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.simulators.deck import Deck

@@ -10,19 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, listed, printable, require_choice
-from riskfield.netlist.netlist import Netlist, Options
-from riskfield.netlist.settings import installed_version
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, listed, printable, require_choice
+from riskfield.core.wording import shown
+from riskfield.decks.netlist import Netlist, Options
+from riskfield.decks.settings import installed_version
 from riskfield.problem.studyfile import StudyFile
 from riskfield.risk.model import FEWEST_RUNS
 from riskfield.simulators.outcome import lookup
-from riskfield.study.tryout import try_nominal
+from riskfield.study.nominal_run import try_nominal
 from riskfield.tables.reader import survey
 from riskfield.tables.rows import Cell
 from riskfield.tables.table import COUNTERS
 from riskfield.tables.writer import write_file
-from riskfield.wording import shown
 
 EXAMPLES = ("filter", "amplifier", "sram", "timer", "beam", "bracket", "spring")
 STUDY = "study.toml"

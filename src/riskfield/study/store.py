@@ -16,9 +16,9 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
-from riskfield.errors import Fault, InputError
+from riskfield.core.errors import Fault, InputError
+from riskfield.core.system import has_locks
 from riskfield.findings.record import Step, Trial
-from riskfield.system import has_locks
 
 DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
 

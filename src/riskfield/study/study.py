@@ -14,20 +14,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskfield.design.criteria import CRITERIA
-from riskfield.design.stopping import PRECISION, Goal
-from riskfield.errors import InputError, listed, require_choice, require_whole
+from riskfield.core.errors import InputError, listed, require_choice, require_whole
+from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.record import Origin, Step, Trial
-from riskfield.findings.scatter import Suspects
 from riskfield.problem.problem import Problem
 from riskfield.problem.schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
+from riskfield.sampling.acquisition import CRITERIA
+from riskfield.sampling.stopping import PRECISION, Goal
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import Needed, Simulate
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import effects, identity, remarks, telling, tryout, vouching
+from riskfield.study import effects, identity, nominal_run, remarks, telling, vouching
 from riskfield.study.assess import checked_seed
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.optimising import Optimising
@@ -367,7 +367,7 @@ class Study:
         with self._writing():
             if own := self._vouching(scheduler):
                 own.vouch()
-            if (nominal := tryout.tried(self._store, self._model)) and simulate is None:
+            if (nominal := nominal_run.tried(self._store, self._model)) and simulate is None:
                 point, outcome = nominal
                 with suppress(InputError):  # the factors or the specs have changed since
                     Outcome.told(

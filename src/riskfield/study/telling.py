@@ -8,8 +8,8 @@ from decimal import Decimal
 import numpy as np
 from scipy.spatial import KDTree
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, Notice, counted, placed
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, Notice, counted, placed
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.arrays import Array, Mask
-from riskfield.errors import InputError, suggestion
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec

@@ -14,9 +14,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from riskfield.errors import InputError, Notice, listed, placed
+from riskfield.core.errors import InputError, Notice, listed, placed
+from riskfield.decks.netlist import Netlist
 from riskfield.findings.record import Trial
-from riskfield.netlist.netlist import Netlist
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile
@@ -25,9 +25,9 @@ from riskfield.simulators.comparison import advice, compare
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.simulators.program import Program
 from riskfield.study.identity import changed_parts
+from riskfield.study.nominal_run import nominal_point
 from riskfield.study.repeating import check_repeats
 from riskfield.study.store import Store
-from riskfield.study.tryout import nominal_point
 from riskfield.version import __version__
 
 _COMPARED, _VOUCHED = "compared", "vouched"

@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
 from riskfield.tables.names import Wanted
 from riskfield.tables.numbers import (
     NO_VALUE,

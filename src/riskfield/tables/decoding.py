@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Iterable
 from typing import BinaryIO
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.tables.limits import MOST_LINE_BYTES, MOST_ROWS, too_large
 from riskfield.tables.names import folded
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from riskfield.errors import InputError, listed, suggestion
+from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.tables.limits import MOST_ROWS, too_large
 from riskfield.tables.names import Header, Wanted, bare, descriptions
 from riskfield.tables.numbers import looks_numeric

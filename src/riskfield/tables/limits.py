@@ -1,6 +1,6 @@
 """The most that a table may hold. Past one of these it is refused before it fills memory."""
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 
 MOST_BYTES = 500_000_000
 MOST_ROWS = 2_000_000

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from riskfield.errors import InputError
+from riskfield.core.errors import InputError
 from riskfield.tables.limits import MOST_COLUMNS, too_large
 from riskfield.tables.rows import Line, Row
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from riskfield.errors import InputError, listed
+from riskfield.core.errors import InputError, listed
 from riskfield.tables.names import folded
 from riskfield.tables.numbers import Convention, Unclear, looks_numeric
 from riskfield.tables.options import TableOptions

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import InputError, Notice, counted, listed
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, Notice, counted, listed
 from riskfield.tables import joining
 from riskfield.tables.columns import Column, settle
-from riskfield.tables.dummies import dummies
 from riskfield.tables.layout import Body
 from riskfield.tables.names import Wanted, one_by_one, split_unit
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.options import TableOptions
+from riskfield.tables.sentinels import dummies
 from riskfield.tables.sheets import open_sheets
 from riskfield.tables.start import Start, find_start
 from riskfield.tables.suffixes import milli_or_mega

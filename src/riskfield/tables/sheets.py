@@ -15,7 +15,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from riskfield.errors import InputError, suggestion
+from riskfield.core.errors import InputError, suggestion
 from riskfield.tables import hspice, ltspice, workbook
 from riskfield.tables.decoding import check_encoding, check_lines, detect_encoding
 from riskfield.tables.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS, too_large

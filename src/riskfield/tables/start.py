@@ -5,8 +5,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from riskfield.errors import InputError, listed
-from riskfield.tables import turned
+from riskfield.core.errors import InputError, listed
+from riskfield.tables import transposed
 from riskfield.tables.names import Header, Wanted, descriptions
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.rows import Row, Sheet, is_comment, width_of
@@ -76,9 +76,9 @@ def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted], header: Sequen
     cells = [cell for cell in best.header.cells if cell]
     numeric = sum(map(looks_numeric, cells)) > len(cells) / 2
     for sheet in sheets if needed else ():
-        down = turned.found(sheet, needed)
+        down = transposed.found(sheet, needed)
         if down > max(best.found, 1) or (down and down >= best.found and numeric):
-            return _best_start([turned.turned(sheet, needed)], needed)
+            return _best_start([transposed.turned(sheet, needed)], needed)
     if header and (numeric or not best.found):
         return _under(header, sheets, needed)
     if not best.found and numeric:

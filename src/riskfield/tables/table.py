@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskfield.arrays import Array
-from riskfield.errors import Notice
+from riskfield.core.arrays import Array
+from riskfield.core.errors import Notice
 from riskfield.tables.rows import Cell
 
 # Names of columns that only number the runs.

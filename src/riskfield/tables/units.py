@@ -7,7 +7,7 @@ from functools import cache
 from tokenize import TokenError
 from typing import Any
 
-from riskfield.errors import Fault
+from riskfield.core.errors import Fault
 from riskfield.tables.names import tidy
 
 # The units that take a prefix where no unit is stated to convert to.

@@ -18,8 +18,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from riskfield.errors import InputError
-from riskfield.system import limit_memory
+from riskfield.core.errors import InputError
+from riskfield.core.system import limit_memory
 from riskfield.tables import limits
 from riskfield.tables.limits import too_large
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from riskfield.errors import Fault, InputError
+from riskfield.core.errors import Fault, InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

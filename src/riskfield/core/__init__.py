@@ -1,0 +1,1 @@
+"""What every other package may use: errors, notices, wording, arrays and the operating system."""

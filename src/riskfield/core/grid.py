@@ -1,0 +1,66 @@
+"""A small table of plain text, for the terminal, the page and notebooks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from html import escape
+
+from riskfield.core.errors import counted
+
+_ALL_APART = 30  # rows; past that, those that say the same are shown once
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+    def first(self, most: int) -> "Grid":
+        if (more := len(self.rows) - most) <= 0:
+            return self
+        left_out = f"Not shown: {counted(more, 'more row')}."
+        return replace(self, rows=self.rows[:most], note=f"{left_out} {self.note}".strip())
+
+    def merged(self) -> "Grid":
+        """A long grid, with one row for all those that differ only in their names."""
+        if len(self.rows) <= _ALL_APART:
+            return self
+        names: dict[tuple[str, ...], list[str]] = {}
+        for name, *cells in self.rows:
+            names.setdefault(tuple(cells), []).append(name)
+        rows = [
+            [f"{own[0]} and {len(own) - 1:,} like it" if own[1:] else own[0], *cells]
+            for cells, own in names.items()
+        ]
+        return replace(self, rows=rows)
+
+    def without_blanks(self) -> "Grid":
+        """Without the columns that are empty in every row."""
+        kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return replace(self, header=[self.header[i] for i in kept], rows=rows)
+
+
+def as_html(*parts: Grid | str) -> str:
+    """Paragraphs and tables for a notebook. Its class keeps MathJax off names with a $."""
+    inner = (_table(part) if isinstance(part, Grid) else _paragraph(part) for part in parts)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(inner)}</div>'
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>" if text else ""
+
+
+def _table(grid: Grid) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        inner = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells)
+        return f"<tr>{''.join(inner)}</tr>"
+
+    if not grid.rows:
+        return ""
+    body = "".join(row("td", cells) for cells in grid.rows)
+    return (
+        f"<table><caption>{escape(grid.title)}</caption><thead>{row('th', grid.header)}</thead>"
+        f"<tbody>{body}</tbody></table>{_paragraph(grid.note)}"
+    )

@@ -1,0 +1,219 @@
+"""A deck as its designer runs it, with every draw of its own taken over."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from riskfield.core.errors import InputError, Notice, counted, listed, suggestion
+from riskfield.decks.files import Files
+from riskfield.decks.lines import decoded
+from riskfield.decks.settings import Settings
+from riskfield.decks.statistics import Statistics
+from riskfield.decks.variant import PLACEHOLDER, Found, Variant
+
+_MOST_VARIANTS = 100
+_FEW = 3  # names in a message
+
+
+@dataclass(frozen=True)
+class Options:
+    """`inputs` are the study's own names: each with its values if those are few, or its nominal.
+
+    `vary` is None if the study does not say, and `version` if no ngspice is installed.
+    """
+
+    inputs: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    vary: str | None = None
+    only: Sequence[str] = ()
+    once: Sequence[str] | bool | None = None
+    version: int | None = None
+
+
+class Netlist:
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self.options = path, options
+        self.settings = Settings.of(path.resolve().parent, options.version)
+        self.files = Files(path.resolve(), self.settings.dialect)
+        self.words = self._structural()
+        if (count := prod(len(options.inputs[name]) for name in self.words)) > _MOST_VARIANTS:
+            raise InputError(
+                f"{listed(self.words)} make {count:,} different decks, and the limit is "
+                f"{_MOST_VARIANTS}. Give fewer values."
+            )
+        self.variants = self._variants(options.once if isinstance(options.once, Sequence) else [])
+        if options.once is True and (once := self._redrawn):
+            self.variants = self._variants(once)
+        self.found: dict[str, Found] = {}
+        for variant in self.variants.values():
+            self.found |= {n: own for n, own in variant.found.items() if n not in self.found}
+        self.draws = {name: own for name, own in self.found.items() if self._varies(name, own)}
+        self.uses = {name for variant in self.variants.values() for name in variant.uses}
+        self.outputs = next(iter(self.variants.values())).outputs
+        self._check_only()
+
+    def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
+        inputs, found = self.options.inputs, {}
+        for choice in product(*(inputs[name] for name in self.words)):
+            words = dict(zip(self.words, choice, strict=True))
+            found[choice] = Variant(self.files, self.settings, inputs, words, once)
+        return found
+
+    @property
+    def _redrawn(self) -> list[str]:
+        return list(dict.fromkeys(n for own in self.variants.values() for n in own.redrawn))
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return self.files.hashes
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self.files.stamps)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether no file has changed since it was read."""
+        stats = ((path.exists() and path.stat(), old) for path, old in self.files.stamps.items())
+        return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats) and (
+            self.settings == Settings.of(self.files.deck.parent, self.options.version)
+        )
+
+    def variant(self, point: Mapping[str, Any]) -> Variant:
+        return self.variants[tuple(point[name] for name in self.words)]
+
+    def _structural(self) -> list[str]:
+        """The inputs that decide what the deck is, and not only a number in it."""
+        try:
+            with self.path.open("rb") as stream:
+                text = decoded(stream.read(2**24))
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."
+            ) from None
+        includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
+        named = {found[1] for found in PLACEHOLDER.finditer(includes)}
+        return [
+            n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
+        ]
+
+    def _varies(self, name: str, found: Found) -> bool:
+        if found.is_process:
+            return self.options.vary != "mismatch"
+        return self.options.vary != "process" and self._is_chosen(name)
+
+    def _is_chosen(self, name: str) -> bool:
+        return not self.options.only or any(_is_under(name, own) for own in self.options.only)
+
+    def _check_only(self) -> None:
+        for instance in self.options.only:
+            if not any(_is_under(name, instance) for name in self.found):
+                tops = dict.fromkeys(name.rpartition(".")[0] for name in self.found)
+                mend = suggestion(instance, filter(None, tops))
+                raise InputError(f"only: no draw is under {instance!r}. {mend}")
+
+    @property
+    def _statistics(self) -> list[Statistics]:
+        return [variant.statistics for variant in self.variants.values()]
+
+    @property
+    def process(self) -> bool | None:
+        """Whether it varies, in every variant. None if the deck has no such thing."""
+        states = [own.process for own in self._statistics if own.process is not None]
+        return all(states) and self.options.vary != "mismatch" if states else None
+
+    @property
+    def mismatch(self) -> tuple[int, int]:
+        """The devices whose mismatch varies, and all devices, in the variant that has fewest."""
+        worst = max(self._statistics, key=lambda own: len(own.without_mismatch))
+        on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
+        return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)
+
+    def obstacle(self, name: str) -> str:
+        """What in the deck may keep one of the study's inputs from acting, if anything does."""
+        return next(filter(None, (v.obstacles.get(name) for v in self.variants.values())), "")
+
+    def notes(self) -> Iterator[Notice]:
+        if held := len(self.found) - len(self.draws):
+            message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
+            yield Notice("draws_held", message)
+        lines = (line for own in self.variants.values() for line in own.confinement.kept_in)
+        if places := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
+            yield Notice(
+                "commands_confined",
+                f"These commands would reach outside a run's folder: {listed(places)}. Their files "
+                "are written inside it, and `cd` and `shell` are skipped.",
+            )
+
+    def warnings(self) -> Iterator[Notice]:
+        yield from self._switched_off()
+        if self._redrawn and self.options.once is None:
+            yield Notice(
+                "process_redrawn",
+                f"ngspice draws the kit's {_some(self._redrawn)} anew for each device, though a "
+                "process parameter is one for the whole chip. Under [netlist], write once = true "
+                "to draw each once, or once = false to keep what ngspice does.",
+            )
+        if self.options.vary is None:
+            yield from dict.fromkeys(self._dropped_spreads())
+
+    def _switched_off(self) -> Iterator[Notice]:
+        vary, kits = self.options.vary, self._statistics
+        meant = 'If that is meant, write vary = "{}" under [netlist].'
+        if vary != "mismatch" and any(own.process is False for own in kits):
+            yield Notice(
+                "process_off",
+                "The kit's process spread is switched off, so every chip is from the same lot. "
+                "Switch it on (in SKY130 with mc_pr_switch=1; in GF180MCU with the section "
+                f"statistical and sw_stat_global=1). {meant.format('mismatch')}",
+            )
+        elif not vary and (off := [n for own in kits if own.process for n in own.without_process]):
+            yield Notice(
+                "process_off",
+                f"The kit's process spread does not reach {_some(off)}. Use a statistical section "
+                f"for each kind of device. {meant.format('both')}",
+            )
+        off = [name for own in kits for name in own.without_mismatch if self._is_chosen(name + ".")]
+        if vary != "process" and any(own.offers_mismatch and not own.with_mismatch for own in kits):
+            yield Notice(
+                "mismatch_off",
+                "The kit's mismatch is switched off, so its devices match perfectly. Switch it on "
+                "(in SKY130 with a section such as tt_mm; in GF180MCU with sw_stat_mismatch=1). "
+                + meant.format("process"),
+            )
+        elif not vary and off:
+            yield Notice(
+                "mismatch_off",
+                f"Mismatch is switched off in {len({*off}):,} of "
+                f"{counted(self.mismatch[1], 'device')}: {_some(off)}. Switch it on there (in IHP "
+                f"SG13G2 with mm_ok=1). {meant.format('both')}",
+            )
+
+    def _dropped_spreads(self) -> Iterator[Notice]:
+        meant = "If that is meant, write `vary` under [netlist]."
+        for variant in self.variants.values():
+            for line in variant.lacking_commas[:_FEW]:
+                yield Notice(
+                    "spread_dropped",
+                    f"{line.place}: a normal draw has two arguments for three, so ngspice gives it "
+                    f"no spread. Is a comma missing? {meant}",
+                )
+            if card := variant.negative:
+                yield Notice(
+                    "spread_dropped",
+                    f"{card.place}: a normal draw has a negative spread, which ngspice "
+                    f"{self.settings.dialect.version} takes for none. Write abs(…). {meant}",
+                )
+
+
+def _is_under(name: str, instance: str) -> bool:
+    return name.startswith(instance.lower().removesuffix(".") + ".")
+
+
+def _some(names: Sequence[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _FEW
+    return listed(distinct[:_FEW]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,208 @@
+"""The deck at one choice of the words that its placeholders take, such as a corner."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from riskfield.core.errors import InputError, suggestion
+from riskfield.decks import control, rules
+from riskfield.decks.blocks import Block, Rewriting
+from riskfield.decks.calls import as_run
+from riskfield.decks.confining import Confinement
+from riskfield.decks.files import Files
+from riskfield.decks.instances import Draw, Instance, check_size
+from riskfield.decks.lines import Line
+from riskfield.decks.settings import Settings
+from riskfield.decks.statistics import Statistics
+from riskfield.decks.values import KINKED, NEGATIVE, SET_LATER, Value, number
+from riskfield.decks.writing import Writer
+
+PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]+?)[ \t]*(:[^{}\r\n]*)?\}\}")
+
+_STAND_IN = re.compile(r"rfin(\d+)_")
+_DEVIATIONS = {"normal": 1.0, "uniform": 3**-0.5, "sign": 1.0}
+_UNITS = {
+    **dict.fromkeys(("delvto", "delvt0", "vth0", "vto", "voff", "v", "dc", "vfb"), "V"),
+    **dict.fromkeys(("toxe", "toxp", "tox", "xl", "xw", "xj", "lint", "wint"), "m"),
+    **{"r": "ohm", "rsh": "ohm", "c": "F", "i": "A", "is": "A", "dtemp": "K"},
+}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A draw, as a designer knows it."""
+
+    law: str  # normal, uniform or sign
+    is_process: bool
+    target: str
+    spread: float  # the standard deviation that it gives its target
+    unit: str
+
+
+class Variant:
+    """`inputs` are the study's own names, each with its values, and `words` those chosen here.
+
+    `text` is the rewritten deck, with a placeholder for each draw in `found` and each input in
+    `uses`. `included` is the file that it includes, if it needs one.
+    """
+
+    def __init__(
+        self,
+        files: Files,
+        settings: Settings,
+        inputs: Mapping[str, Sequence[Any]],
+        words: Mapping[str, Any],
+        once: Sequence[str],
+    ) -> None:
+        self._inputs, self._words, self._dialect = inputs, words, settings.dialect
+        self._stand_ins: list[str] = []
+        self.uses: set[str] = set()
+        self.filled: list[Line] = []  # those with placeholders, as they are written
+        lines = files.flattened(self._filled)
+        self.includes = files.includes
+        unplaced = [name for name in inputs if name not in self.uses]
+        self.temperature = next((name for name in unplaced if name.lower() == "temp"), None)
+        if self.temperature:
+            setting = Line("the study", 1, f".temp {self._set(self.temperature)}")
+            lines = [*_without_temperature(lines), setting]
+
+        self.confinement = Confinement(files)
+        self.confinement.settings(settings.text)
+        clamps = self._dialect.clamps(includes=bool(self.includes))
+        block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
+        control.check_commands(block.control, sets_temperature=bool(self.temperature))
+        self.outputs = control.outputs(lines)
+        # The top-level parameters that the study sets, and whether each was a macro.
+        self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
+        for name in self.parameters:
+            block.set(name.lower(), self._set(name))
+
+        top = self._expanded(block, _scale(lines, block.control, settings.text))
+        self.found: dict[str, Found] = {}
+        self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
+        apart = self._dialect.translates_includes_only and bool(self.includes)
+        body, included = Writer(self._named(top)).deck(top, apart=apart)
+        self.text = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n.end\n"
+        self.included = included and self._restored(included) + "\n"
+
+        self.statistics = Statistics.of(top, files)
+        marks = {mark: line for own in top.everyone() for mark, line in own.marks.items()}
+        self.is_smooth = KINKED not in marks  # whether each value follows its draws smoothly
+        self.negative = marks.get(NEGATIVE) if self._dialect.drops_negative_spreads else None
+        self.lacking_commas = list(rewriting.lacking_commas)
+        self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
+
+    def _filled(self, line: Line) -> Line:
+        def one(found: re.Match[str]) -> str:
+            name = found[1]
+            if name in self._inputs:
+                self.uses.add(name)
+                return str(self._words[name]) if name in self._words else self._stand_in(found[0])
+            if self._dialect.translates and (line.is_included or not self._inputs):
+                return found[0][1:-1]  # PSpice doubles its own braces
+            if found[0] not in line.text:  # it is in a comment
+                return ""
+            mend = suggestion(name, self._inputs) if self._inputs else "Add it to the study."
+            raise line.error(f"{{{{{name}}}}} is no factor, constant or condition. {mend}")
+
+        self.filled.append(line)
+        return line.saying(PLACEHOLDER.sub(one, line.raw.removeprefix(rules.COMMAND_PREFIX)))
+
+    def _stand_in(self, placeholder: str) -> str:
+        """A plain name for it, while the deck is parsed."""
+        if placeholder not in self._stand_ins:
+            self._stand_ins.append(placeholder)
+        return f"rfin{self._stand_ins.index(placeholder)}_"
+
+    def _set(self, name: str) -> str:
+        self.uses.add(name)
+        return self._stand_in(f"{{{{ {name} }}}}")
+
+    def _restored(self, text: str) -> str:
+        return self.with_placeholders(as_run(text, self._dialect))
+
+    def with_placeholders(self, text: str) -> str:
+        """The text of one of its lines, with placeholders in place of their stand-ins."""
+        return _STAND_IN.sub(lambda found: self._stand_ins[int(found[1])], text)
+
+    def _expanded(self, block: Block, scale: float) -> Instance:
+        check_size(block)
+        given = {name: Value(math.nan, {SET_LATER: 0.0}) for name in control.altered(block.control)}
+        for index, placeholder in enumerate(self._stand_ins):
+            nominal = self._inputs[placeholder.strip("{} ").partition(":")[0].strip()][0]
+            nominal = math.nan if isinstance(nominal, str) else nominal
+            given[f"rfin{index}_"] = Value(nominal, {SET_LATER: 0.0})
+        top = Instance(block, None, "", given)
+        try:
+            top.expand(scale)
+        except RecursionError:
+            raise InputError("the deck's expressions are nested too deeply. Split them.") from None
+        for word in re.findall(r"[\w.]+", " ".join(line.text for line in block.control).lower()):
+            top.use_model(word, {}, scale, True)
+        return top
+
+    def _named(self, top: Instance) -> dict[Draw, str]:
+        """Each draw that has an effect: by its instance and parameter, and its owner if needed."""
+        names: dict[Draw, str] = {}
+        origins, crowded = Counter[str](), dict[Block, set[str]]()
+        for instance in top.everyone():
+            if (block := instance.block) not in crowded:
+                owners = Counter(slot.key for slot in block.slots.values())
+                crowded[block] = {key for key, count in owners.items() if count > 1}
+            live = [draw for draw in instance.draws.values() if draw.target]
+            origins.update({draw.slot.origin for draw in live if draw.path and draw.slot.origin})
+            for draw in live:
+                slot = draw.slot
+                is_plain = draw.path and slot.kind != "instance" and slot.key not in crowded[block]
+                owner = f"{slot.owner}." if slot.owner and not is_plain else ""
+                names[draw] = name = re.sub(r"[{}:]", "_", f"{draw.path}{owner}{slot.key}")
+                spread = abs(draw.slope) * _DEVIATIONS[slot.law]
+                unit = _UNITS.get(draw.target.rpartition(".")[2], "")
+                self.found.setdefault(
+                    name, Found(slot.law, draw.is_process, draw.target, spread, unit)
+                )
+        definitions = top.block.definitions
+        self.redrawn = [
+            n for n, many in origins.items() if many > 1 and definitions[n][0].is_included
+        ]
+        return names
+
+    def _obstacle(self, block: Block, name: str) -> str:
+        """What may keep one of the study's inputs from acting, if anything does."""
+        if name in self.parameters:
+            if line := control.altered(block.control).get(name.lower()):
+                return f"alterparam sets it again ({line.place})"
+            if f"{{{{ {name} }}}}" not in self.text + self.included and name != self.temperature:
+                line = block.definitions[name.lower()][0]
+                return f"no part of the circuit uses its .param ({line.place})"
+        stand_ins = [f"rfin{i}_" for i, own in enumerate(self._stand_ins) if name in own]
+        naming = re.compile(rf"(?i)\b({'|'.join([re.escape(name), *stand_ins])})\b")
+        for card in block.body if block.control else ():
+            element = card.name if card.word == ".model" else card.word
+            if (line := control.overriding(block.control, element)) and naming.search(card.text):
+                return f"{line.word} sets {element} again ({line.place})"
+        return ""
+
+
+def _has(block: Block, name: str) -> bool:
+    return name.lower() in block.definitions
+
+
+def _scale(lines: Sequence[Line], commands: Sequence[Line], settings: str) -> float:
+    """That of the devices' sizes. It is NaN where they cannot be known before the run."""
+    options = [line.text for line in lines if line.word.startswith((".opt", "opt", "set", "pre_"))]
+    scales = {number(own) for own in rules.SCALE.findall("\n".join([settings, *options]))}
+    if len(scales) > 1 or any(rules.RESIZING.match(line.text) for line in commands):
+        return math.nan
+    return (scales.pop() or math.nan) if scales else 1.0
+
+
+def _without_temperature(lines: list[Line]) -> Iterator[Line]:
+    for line in lines:
+        if line.word.startswith(".opt"):
+            yield line.saying(re.sub(r"(?i)\btemp\s*=\s*\S+", "", line.text))
+        elif line.word != ".temp":
+            yield line

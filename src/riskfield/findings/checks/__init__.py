@@ -1,0 +1,1 @@
+"""Reasons not to trust an estimate, and notes on what it takes to be so."""

@@ -1,0 +1,74 @@
+"""What the result must say of runs with no value, and of responses that are not smooth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskfield.core.errors import Notice, counted, listed
+from riskfield.core.wording import number, percent, risk_words
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.estimate import Estimate
+
+
+def matters(other: RiskDistribution | None, estimate: Estimate) -> bool:
+    """Whether another reading of the runs gives a clearly higher risk."""
+    own = estimate.risk
+    return other is not None and other.mean() > max(1.1 * own.mean(), own.ppf(0.95))
+
+
+def _words(risk: RiskDistribution) -> str:
+    return risk_words(risk.mean(), *risk.bounds)
+
+
+def warnings(estimate: Estimate) -> Iterator[Notice]:
+    runs, with_crashes = estimate.runs, estimate.risk_with_crashes
+    if failed := int(runs.failed.sum()):
+        yield Notice(
+            "failed_runs",
+            f"{failed:,} of {counted(len(runs), 'run')} failed to give a result. They are not "
+            "counted as failing parts.",
+        )
+    if strict := estimate.risk_with_missing:
+        names = listed(estimate.unsaid)
+        count = int(np.any([runs.given[n].lacking for n in estimate.unsaid], axis=0).sum())
+        yield Notice(
+            "missing_unexplained",
+            f"There is no value of {names} in {counted(count, 'run')}. If such a part is bad, "
+            f"as one that never switches is, the risk is {_words(strict)}. Say which in the spec: "
+            'missing = "fail" for a bad part, or missing = "ignore" for a bad run.',
+        )
+    if with_crashes and matters(with_crashes, estimate):
+        yield Notice(
+            "crash_region",
+            "The failed runs gather in one region of the factors. If the parts there fail too, "
+            f"the risk is {_words(with_crashes)}, not {percent(estimate.risk.mean())}. Find out "
+            "why the simulator fails there.",
+        )
+
+
+def notes(estimate: Estimate) -> Iterator[Notice]:
+    for name, response in estimate.responses.items():
+        spec, lacking = estimate.problem.responses[name], estimate.runs.given[name].lacking
+        if spec.missing == "fail" and lacking.any():
+            count = counted(int(lacking.sum()), "run")
+            yield Notice("missing_counted", f"{name} has no value in {count}: those parts fail.")
+        if not response.branches:
+            message = f"{name} passes in every run, so the risk counts no failure of it."
+            yield Notice("never_fails", message)
+        elif response.jumped.any() and spec.equals is None:
+            message = f"{name} jumps or rests at its limit, so only pass or fail is modelled there."
+            yield Notice("two_levels", message)
+        for level in response.values.rests if response.values else ():
+            if np.isfinite(level):
+                message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
+                yield Notice("at_rest", message)
+        if (field := response.values and response.values.wide) and name not in estimate.unfitted:
+            shape = "two competing paths" if len(field.directions) > 1 else "its factors"
+            yield Notice(
+                "unexplained",
+                f"The model of {name}, in {shape}, leaves {percent(field.unknown, 2)} of its "
+                "variance unexplained. That counts in the risk, as scatter.",
+            )
+    if estimate.risk is not estimate.modelled_risk and not (estimate.unfitted or estimate.measured):
+        message = "The runs look like a random sample, so the risk uses the count of failures."
+        yield Notice("counted", message)

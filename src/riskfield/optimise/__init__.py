@@ -1,0 +1,1 @@
+"""Reliability-based design optimisation: the best design whose risk is under a limit."""

@@ -1,0 +1,142 @@
+"""Where an optimisation runs next: where a better design may hide, or else at the best one."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from riskfield.core.arrays import Array
+from riskfield.optimise.landscape import Landscape
+from riskfield.optimise.sora import Optimiser, Optimum
+from riskfield.problem.problem import Problem
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.sampling.initial import FIRST_WIDE, in_turn
+from riskfield.sampling.stopping import Goal
+
+_HOPE = 1.3  # deviations, on top of the models' own caution
+_CLOSE = 0.005  # of the objective: a design that could be no better than this is not sought
+_CLOSE_IN_RISK = 0.4  # the same in ln risk, where that is what is made small
+_SPARE = 0.03  # of the allowed risk, so that the audit's runs need not move the design
+_MOST_OFF = 10.0  # times: the true risk over the sum of the limits' own
+_AIMINGS = 4
+_ASIDE = (0.04, 0.5)  # deviations of a further run's place, and of its part, about the first
+_CRASHED = 0.1  # a design this near two failed runs is not sought
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A run: its design, the normal coordinates of its factors, and its case."""
+
+    place: Array
+    u: Array
+    case: int
+
+
+def first_count(problem: Problem, cases: Array, *, wide: bool) -> int:
+    size = problem.simulated.size + len(problem.conditions.seen_ranges)
+    count = FIRST_WIDE + 2 * len(problem.variables) if wide else max(10, size + min(size, 8))
+    return count + min(len(cases) - 1, cases.shape[1] + 1)
+
+
+def first_probes(problem: Problem, cases: Array, start: int, count: int, seed: int) -> list[Probe]:
+    """The starting design's median part, and then designs and parts that are spread out."""
+    variables, size, turn = len(problem.variables), problem.space.size, in_turn(cases)
+    cube = qmc.Sobol(variables + size, rng=seed).random_base2((start + count).bit_length())
+    cube[0] = [*(own.place(own.first) for own in problem.variables.values()), *[0.5] * size]
+    u = ndtri(0.01 + 0.98 * cube[:, variables:]) * (1.4 if size < 12 else 1)
+    rows = range(start, start + count)
+    return [Probe(cube[row, :variables], u[row], int(turn[row % len(turn)])) for row in rows]
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """`known` are designs to start from, and `crashes` (m, V) those of the runs that failed."""
+
+    land: Landscape
+    goal: Goal
+    known: Sequence[Array]
+    crashes: Array
+
+    @cached_property
+    def _optimiser(self) -> Optimiser:
+        limit = self.goal.max_risk
+        return Optimiser(self.land, limit and limit / (1 + self.goal.precision))
+
+    @cached_property
+    def best(self) -> Optimum:
+        return self._optimiser.best(self.known)
+
+    @cached_property
+    def gridded(self) -> Optimum:
+        return self._optimiser.on_grid(self.best)
+
+    @cached_property
+    def _hoped(self) -> Optimum:
+        hopeful = replace(self._optimiser, land=replace(self.land, hope=_HOPE))
+        return hopeful.on_grid(hopeful.best([self.best.place]))
+
+    def has_hope(self, slack: float = 1.0) -> bool:
+        """Whether a design may be notably better than the best one, for all that the runs show."""
+        best, hoped = self.gridded, self._hoped
+        if np.sum(np.abs(self.crashes - hoped.place).max(axis=1) < _CRASHED) >= 2:
+            return False
+        if self.land.estimate.problem.objective is None:
+            return max(best.surplus, -28) - max(hoped.surplus, -28) > slack * _CLOSE_IN_RISK
+        if not best.is_feasible:
+            return hoped.is_feasible or best.surplus - hoped.surplus > slack * _CLOSE_IN_RISK
+        return hoped.is_feasible and best.cost - hoped.cost > slack * self.close
+
+    @property
+    def close(self) -> float:
+        span = self._optimiser.span
+        return _CLOSE * float(np.clip(abs(self.best.cost), span / 5, 2 * span))
+
+    def probes(self, count: int, skipped: int, rng: np.random.Generator) -> list[Probe]:
+        """Runs at the hoped design's most doubtful anchors, and then round about them."""
+        hoped, land = self._hoped, self.land
+        doubts = land.heights(hoped.place[None], hoped.anchors[None, ..., None, :], doubts=True)
+        spreads = doubts[0, ..., 0] / hoped.steepness
+        # What each limit's risk might be with no hope in it, by its logarithm.
+        stakes = np.log(spreads + 1e-100) - np.maximum(hoped.distances - 2 * spreads, 0) ** 2 / 2
+        order = np.argsort(-stakes.max(axis=1))
+        order = order[stakes.max(axis=1)[order] > stakes.max(initial=-np.inf) - 3]
+        cases = stakes.argmax(axis=1)
+        aims = [(hoped.anchors[side, cases[side]], int(cases[side])) for side in order]
+        if not aims or _HOPE * land.costs(hoped.place[None], doubts=True)[0] > self.close / 2:
+            aims.insert(len(land.estimate.runs) % 2, (np.zeros(land.shape[2]), 0))
+        lens, found = land.estimate.lens, []
+        for index in range(skipped, skipped + count):
+            (u, case), place = aims[index % len(aims)], hoped.place
+            others = rng.standard_normal((1, lens.factors.size))
+            if index >= len(aims):
+                place = np.clip(place + _ASIDE[0] * rng.standard_normal(len(place)), 0, 1)
+                u = u + _ASIDE[1] * rng.standard_normal(len(u))
+            found.append(Probe(place, lens.lifted(u[None], others)[0], case))
+        return found
+
+    def aimed(self, risk_at: Callable[[Array], RiskDistribution]) -> Optimum:
+        """The best design whose sampled risk, with its interval, is just under the allowed one."""
+        optimiser, limit = self._optimiser, self.goal.max_risk
+        found = self.gridded
+        if limit is None or self.land.estimate.problem.objective is None:
+            return found
+        for _ in range(_AIMINGS):
+            assert optimiser.risk
+            risk = risk_at(found.place)
+            mean = risk.mean()
+            wanted = limit / (1 + min(risk.bounds[1] / mean - 1, self.goal.precision) + _SPARE)
+            assumed = optimiser.risk * math.exp(min(found.surplus, 50))
+            asked = float(
+                np.clip(assumed * wanted / mean, limit / _MOST_OFF, min(limit * _MOST_OFF, 0.9))
+            )
+            if abs(math.log(asked / optimiser.risk)) < _SPARE / 2:
+                break
+            optimiser, before = replace(optimiser, risk=asked), found
+            found = optimiser.on_grid(optimiser.polished(found))
+            if np.abs(found.place - before.place).max() < 1e-5:
+                break
+        return found

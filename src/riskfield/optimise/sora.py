@@ -1,0 +1,191 @@
+"""The best design that a landscape allows.
+
+Each limit k is given a distance bₖ, in σ, that the design must keep from it. The objective and the
+distances are optimised together, under Σ Φ(−bₖ) ≤ the risk, and the anchors are then moved and
+the search repeated (after Du and Chen's SORA, 2004). The true risk differs from that sum by a
+factor, which the caller measures and takes into the risk that it asks for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_ndtr, logsumexp, ndtri, softmax
+from scipy.stats import qmc
+
+from riskfield.core.arrays import Array
+from riskfield.optimise.landscape import Landscape
+
+_PENALTY = 3.0  # ranges of the objective, for each factor of e that the risk is too high
+_SCANNED_POINTS = 20_000  # which bounds the designs of a scan, with all their anchors' slopes
+_APART = 0.3  # between the starts of two searches, along some variable
+_CYCLES = 3
+_STEP = 1e-4
+_FURTHEST, _NEAREST = 8.5, -40.0  # of a distance
+
+
+@dataclass(frozen=True)
+class Optimum:
+    place: Array
+    cost: float
+    surplus: float  # ln of its risk over the one allowed, or with none allowed of its risk
+    anchors: Array  # (sides, cases, size)
+    steepness: Array  # (sides, cases): the height that one σ adds
+    distances: Array  # (sides, cases)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.surplus < 0.05
+
+
+def _log_risks(b: Array) -> tuple[Array, Array]:
+    """ln Φ(−b) and its slope. It goes on as a line where most parts fail, to show a way out."""
+    at = np.maximum(b, 0)
+    logs = log_ndtr(-at)
+    slopes = -np.exp(-(at**2) / 2 - logs) / np.sqrt(2 * np.pi)
+    return logs + slopes * (b - at), slopes
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    """With no objective, or no `risk`, it makes the risk as small as it can."""
+
+    land: Landscape
+    risk: float | None
+
+    @property
+    def _aims(self) -> bool:
+        return self.risk is not None and self.land.estimate.problem.objective is not None
+
+    @property
+    def _distance(self) -> float:
+        return max(-ndtri(self.risk), 0.5) if self.risk and self._aims else 3.0
+
+    @cached_property
+    def _scan(self) -> Array:
+        sides, cases, size = self.land.shape
+        count = np.clip(_SCANNED_POINTS / (max(sides, 1) * cases * (size + 1)), 16, 256)
+        variables, seed = len(self.land.estimate.problem.variables), self.land.estimate.seed
+        return qmc.Sobol(variables, rng=seed).random_base2(int(np.log2(count)))
+
+    @cached_property
+    def span(self) -> float:
+        """Of the objective, over most designs."""
+        costs = Landscape(self.land.estimate, self.land.tables).costs(self._scan)
+        return float(np.ptp(np.quantile(costs[np.isfinite(costs)], [0.05, 0.95]))) or 1.0
+
+    def merit(self, found: Optimum) -> float:
+        if not self._aims:
+            return found.surplus
+        cost = found.cost / self.span + _PENALTY * max(found.surplus, 0)
+        return cost if np.isfinite(cost) else np.inf
+
+    def judged(self, places: Array, near: Optimum | None = None) -> list[Optimum]:
+        """Designs with their anchors found: from the median part, or from those of one nearby."""
+        u = np.zeros((len(places), *self.land.shape)) + (near.anchors if near else 0)
+        top = self._distance + 2.5 if self._aims else _FURTHEST
+        radii = np.clip(near.distances if near else self._distance, 0.5, top)
+        slopes = self.land.slopes(places, u)
+        steepness = np.linalg.norm(slopes, axis=-1) + 1e-100
+        towards = (
+            slopes / steepness[..., None] + u / (2 * np.linalg.norm(u, axis=-1) + 1e-9)[..., None]
+        )
+        u = towards * (radii / (np.linalg.norm(towards, axis=-1) + 1e-100))[..., None]
+        heights = self.land.peaks(places, u)
+        distances = np.clip(radii - heights / steepness, 1e3 * _NEAREST, 1e3)
+        logs = _log_risks(distances.min(axis=2))[0]
+        surplus = logsumexp(np.pad(logs, ((0, 0), (0, 1)), constant_values=-60), axis=1)
+        surplus -= np.log(self.risk) if self.risk and self._aims else 0
+        parts = zip(places, self.land.costs(places), surplus, u, steepness, distances, strict=True)
+        return [
+            Optimum(place, float(cost), float(over), anchors, steep, far)
+            for place, cost, over, anchors, steep, far in parts
+        ]
+
+    def best(self, known: Sequence[Array]) -> Optimum:
+        """From these designs and a scan: the best few that lie apart, each polished."""
+        starts: list[Optimum] = []
+        for found in sorted(self.judged(np.vstack([*known, self._scan])), key=self.merit):
+            if all(np.abs(found.place - start.place).max() > _APART for start in starts):
+                starts.append(found)
+        count = 3 if len(starts[0].place) <= 4 else 2
+        return min((self.polished(start) for start in starts[:count]), key=self.merit)
+
+    def polished(self, start: Optimum, fixed: Sequence[int] = ()) -> Optimum:
+        found = self.judged(start.place[None], start)[0]
+        for _ in range(_CYCLES):
+            before, found = found, self.judged(self._descended(found, fixed)[None], found)[0]
+            if np.abs(found.place - before.place).max() < 1e-3:
+                break
+        return found
+
+    def on_grid(self, found: Optimum) -> Optimum:
+        """Each variable with a step goes to the better of its two neighbours, one after another."""
+        fixed = []
+        for index, variable in enumerate(self.land.estimate.problem.variables.values()):
+            if variable.step:
+                fixed.append(index)
+                half = variable.step / (variable.high - variable.low) / 2.001
+                ends = {variable.place(variable.at(found.place[index] + s * half)) for s in (-1, 1)}
+                places = np.array(
+                    [
+                        np.where(np.arange(len(found.place)) == index, end, found.place)
+                        for end in sorted(ends)
+                    ]
+                )
+                tried = (self.polished(own, fixed) for own in self.judged(places, found))
+                found = min(tried, key=self.merit)
+        return found
+
+    def _descended(self, start: Optimum, fixed: Sequence[int]) -> Array:
+        """The variables are the place, each side's distance, and the surplus."""
+        count, (sides, cases, _) = len(start.place), self.land.shape
+        radii = np.linalg.norm(start.anchors, axis=-1)
+
+        @lru_cache(maxsize=2)
+        def around(key: tuple[float, ...]) -> tuple[Array, Array]:
+            """The cost and then the heights, and their slopes."""
+            places = np.array(key) + _STEP * np.vstack([np.zeros(count), np.eye(count)])
+            u = np.broadcast_to(start.anchors, (count + 1, *self.land.shape))
+            heights = self.land.peaks(places, u).reshape(count + 1, -1)
+            table = np.nan_to_num(np.column_stack([self.land.costs(places) / self.span, heights]))
+            return table[0], (table[1:] - table[0]).T / _STEP
+
+        # A limit that no factor moves has no σ, and is scaled by what the variables do to it.
+        by_design = np.linalg.norm(around(tuple(start.place))[1][1:], axis=1)
+        steepness = np.maximum(start.steepness.ravel(), 1e-4 * by_design)
+        scales = np.maximum(steepness, 0.02 * by_design)
+        picks = np.repeat(np.eye(sides), cases, axis=0) * (steepness / scales)[:, None]
+        aims, allowed = float(self._aims), np.log(self.risk) if self.risk and self._aims else 0
+        weight = _PENALTY if self._aims else 0.1
+
+        def room(v: Array) -> Array:
+            heights = around(tuple(v[:count]))[0][1:] - steepness * radii.ravel()
+            total = logsumexp([*_log_risks(v[count:-1])[0], -60])
+            return np.append(-heights / scales - picks @ v[count:-1], allowed + v[-1] - total)
+
+        def room_slopes(v: Array) -> Array:
+            by_place = -around(tuple(v[:count]))[1][1:] / scales[:, None]
+            logs, slopes = _log_risks(v[count:-1])
+            total = np.concatenate([np.zeros(count), -softmax([*logs, -60])[:-1] * slopes, [1]])
+            return np.vstack([np.hstack([by_place, -picks, np.zeros((len(picks), 1))]), total])
+
+        def cost(v: Array) -> tuple[float, Array]:
+            values, slopes = around(tuple(v[:count]))
+            gradient = np.concatenate([aims * slopes[0], np.zeros(sides), [weight]])
+            return aims * values[0] + weight * v[-1], gradient
+
+        ends = [(at, at) if i in fixed else (0, 1) for i, at in enumerate(start.place)]
+        first = np.clip(start.distances.min(axis=1), _NEAREST, _FURTHEST)
+        found = minimize(
+            cost,
+            np.concatenate([start.place, first, [np.clip(start.surplus, 0 if aims else -50, 40)]]),
+            jac=True,
+            method="SLSQP",
+            bounds=[*ends, *[(_NEAREST, _FURTHEST)] * sides, (0 if aims else None, None)],
+            constraints={"type": "ineq", "fun": room, "jac": room_slopes},
+            options={"maxiter": 25, "ftol": 1e-5},
+        )
+        return np.clip(np.nan_to_num(found.x[:count], nan=0.5), 0, 1)

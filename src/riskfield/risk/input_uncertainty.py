@@ -1,0 +1,61 @@
+"""The doubt in a risk that comes from fitting a factor's law to few measured parts.
+
+The factor's normal scores are taken to have an unknown mean and spread, with the posterior that so
+many parts give. Each draw of those reweights the same sample.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from riskfield.core.arrays import Array
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.space import Space
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.sampler import Sample
+
+_DRAWS = 512
+_POINTS = 2**14
+_FULL_WORTH = 12  # an empirical law has its shape to learn too, so further parts count half
+
+
+@dataclass(frozen=True)
+class Measured:
+    risk: RiskDistribution
+    chief: str  # the factor whose parts matter most
+
+
+def with_measurements(space: Space, sample: Sample, memberships: Array) -> Measured | None:
+    measured = [i for i, law in enumerate(space.marginals) if law.samples]
+    if not measured:
+        return None
+    head = sample.head(_POINTS)
+    m = memberships[: len(head.u)]
+    cube = stats.qmc.Sobol(2 * len(measured) + 1, rng=0).random(_DRAWS)
+    tolerances, counts = cube[:, -1], np.array([_worth(space.marginals[i]) for i in measured])
+    spreads = np.sqrt((counts - 1) / stats.chi2.ppf(cube[:, 0:-1:2], counts - 1))
+    means = spreads * stats.norm.ppf(cube[:, 1:-1:2]) / np.sqrt(counts)
+    kept = m > tolerances.min()
+    u, weights, m = head.u[kept], head.weights[kept], m[kept]
+    inverse = space.inverse_root[:, measured]
+    z, pull, precision = u @ space.root[:, measured], u @ inverse, inverse.T @ inverse
+    risks, plain = np.empty((2, _DRAWS))
+    for draw, (mean, spread) in enumerate(zip(means, spreads, strict=True)):
+        step = (z - mean) / spread - z
+        logs = -(step * (pull + step @ precision / 2)).sum(axis=1) - np.log(spread).sum()
+        failing = weights * (m > tolerances[draw])
+        risks[draw], plain[draw] = failing @ np.exp(np.minimum(logs, 200)), failing.sum()
+    risks = np.clip(risks, 1e-18, 1 - 1e-6)
+    moved = np.log(risks / np.maximum(plain, 1e-18))
+    moved -= moved.mean()
+    effects = [
+        (moved @ ((part - part.mean(axis=0)) / part.std(axis=0))) ** 2 for part in (means, spreads)
+    ]
+    chief = space.names[measured[int(np.sum(effects, axis=0).argmax())]]
+    return Measured(RiskDistribution.from_draws(risks), chief)
+
+
+def _worth(law: Marginal) -> float:
+    count = law.samples or 0
+    return count if law.distinct is None else min(count, (count + _FULL_WORTH) / 2)

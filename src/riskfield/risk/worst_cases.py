@@ -1,0 +1,54 @@
+"""Which cases can be the worst. Most only fail parts that fail at another anyway."""
+
+import numpy as np
+from scipy.special import ndtr
+from scipy.stats import qmc
+
+from riskfield.core.arrays import Array
+from riskfield.problem.space import Space
+from riskfield.risk.events import OutOfRange
+from riskfield.risk.mixture import Mixture
+
+_NUDGE = 0.5  # in σ: wide enough to step from one discrete value to the next
+_STEPS = 2
+_FURTHEST = 7.0  # in σ
+
+
+def nearest_failures(side: OutOfRange, count: int, space: Space) -> tuple[Array, Array]:
+    """For each case, the direction (count, D) to its likeliest failing part, and its distance."""
+    u, around = np.zeros((count, space.size)), np.vstack([np.zeros(space.size), np.eye(space.size)])
+    everywhere = side.at(np.repeat(np.arange(count), len(around)))
+    for _ in range(_STEPS):
+        points = (u[:, None] + _NUDGE * around).reshape(-1, space.size)
+        heights = everywhere.excess(space.values(points)).reshape(count, -1)
+        slopes = (heights[:, 1:] - heights[:, :1]) / _NUDGE
+        steepness = np.linalg.norm(slopes, axis=1) + 1e-100
+        directions = slopes / steepness[:, None]
+        distances = (directions * u).sum(axis=1) - heights[:, 0] / steepness
+        u = directions * np.clip(distances, 0, _FURTHEST)[:, None]
+    return directions, distances
+
+
+def telling_cases(
+    side: OutOfRange, count: int, space: Space, rng: np.random.Generator, *, draft: bool
+) -> list[int]:
+    """The worst case, and then each that adds notably to the risk of those before it."""
+    points, least, most = (128, 0.03, 3) if draft else (1024, 0.002, count)
+    directions, distances = nearest_failures(side, count, space)
+    distances = np.clip(distances, 0, _FURTHEST)
+    shares = ndtr(-distances) ** 0.25
+    aimed = Mixture(shares / shares.sum(), directions * distances[:, None], np.ones(count))
+    proposal = Mixture.blend(
+        [(6, aimed), (1, Mixture.standard(space.size)), (1, Mixture.wide(space.size))]
+    )
+    u = proposal.draw(qmc.Sobol(space.size + 1, rng=rng), points)
+    x, weights = np.tile(space.values(u), (count, 1)), proposal.weights(u)
+    m = side.at(np.repeat(np.arange(count), points)).membership(x).reshape(count, points)
+    chosen, reached = [int(distances.argmin())], np.zeros(points)
+    while len(chosen) < most:
+        reached = np.maximum(reached, m[chosen[-1]])
+        gains = np.maximum(m - reached, 0) @ weights
+        if gains.max() <= least * (reached @ weights):
+            break
+        chosen.append(int(gains.argmax()))
+    return chosen

@@ -1,0 +1,83 @@
+"""Whether an estimate meets the goal of a study."""
+
+import math
+from dataclasses import dataclass
+
+from riskfield.core.errors import require_share
+from riskfield.core.wording import NEGLIGIBLE
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.sampler import outlooks
+
+PRECISION = 0.1
+
+_BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A precision, as the 90% interval's half-width over the risk, and perhaps a risk to beat."""
+
+    precision: float = PRECISION
+    max_risk: float | None = None
+    hasty: bool = True  # whether an interval under `max_risk` is enough, however wide
+    aimed: bool = False  # whether the design was put just under `max_risk`, and must be shown there
+
+    def __post_init__(self) -> None:
+        require_share("precision", self.precision)
+        if self.max_risk is not None:
+            require_share("max_risk", self.max_risk)
+
+    def claim(self, estimate: Estimate) -> str | None:
+        """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
+        is_blind = estimate.unfitted or any(model.ensemble is None for model in estimate.models)
+        if is_blind and not estimate.is_counted:
+            return None
+        low, high = estimate.risk.bounds
+        failure_seen = _failure_seen(estimate)
+        if self.max_risk is not None and (
+            (high < self.max_risk and self.hasty) or (low > self.max_risk and failure_seen)
+        ):
+            return "decided"
+        if self.aimed and low <= (self.max_risk or 0) < high:
+            return None
+        if self.is_precise(estimate) and (failure_seen or high < NEGLIGIBLE):
+            return "converged"
+        return None
+
+    def is_precise(self, estimate: Estimate) -> bool:
+        """Or as precise as runs can make it, where a factor's law rests on few measured parts."""
+        risk = estimate.modelled_risk if estimate.measured else estimate.risk
+        mean, (low, high) = risk.mean(), risk.shortest_interval()
+        narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
+        return narrow or max(mean, high) < NEGLIGIBLE
+
+    def _wanted(self, estimate: Estimate) -> float:
+        if estimate.measured is None:
+            return self.precision
+        low, high = estimate.risk.interval()
+        return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
+
+    def is_near(self, draft: Estimate) -> bool:
+        """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
+        low, high = outlooks(draft.sample.joint)[1:] @ draft.sample.weights
+        mean = draft.modelled_risk.mean()
+        if not _failure_seen(draft):
+            low = 0.0
+        if self.max_risk and not draft.measured and not low < self.max_risk < max(high, mean):
+            return True
+        return max(high, mean) - low <= 2 * self._wanted(draft) * mean or mean < 10 * NEGLIGIBLE
+
+    def passes(self, estimate: Estimate) -> bool:
+        return self.max_risk is not None and estimate.risk.bounds[1] <= self.max_risk
+
+    def at_stake(self, estimate: Estimate) -> float:
+        """The risk that an unseen failure mode would have to rival to overturn the claim."""
+        mean = estimate.risk.mean()
+        if self.max_risk is not None and mean < self.max_risk:
+            return self.max_risk
+        return max(mean, 1000 * NEGLIGIBLE)
+
+
+def _failure_seen(estimate: Estimate) -> bool:
+    """A limit that no run has crossed is known only by extrapolation. A random one is spared."""
+    return bool(estimate.missed.any() or estimate.problem.withheld)

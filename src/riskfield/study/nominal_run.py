@@ -1,0 +1,65 @@
+"""Trying the simulator once, at the nominal point. The run is paid for, so the study reuses it."""
+
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from riskfield.core.errors import InputError
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.problem import Problem
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.outcome import Outcome
+from riskfield.simulators.pools import LocalPool
+from riskfield.simulators.program import Program
+from riskfield.study.store import Store
+from riskfield.version import __version__
+
+_FACT = "tried"
+
+
+def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
+    """The outcome, and the folder that holds the run's files."""
+    program, problem, store = Program.of(file), file.problem, Store(file.store_path)
+    problem = problem.simulating(program.uses)
+    point, folder = program.as_written(nominal_point(problem)), file.store_path / "check"
+    shutil.rmtree(folder, ignore_errors=True)
+    pool = LocalPool(program, 1, padded=True)
+    try:
+        outcome = pool.submit(point, uuid4().hex, folder).result()
+    finally:
+        pool.close()
+    assert outcome is not None
+    if not outcome.reason:
+        with suppress(InputError), store.locked():  # a running study has no use for it
+            facts = [program.fingerprint(), point, outcome.responses, outcome.prints, __version__]
+            store.set_fact(_FACT, facts)
+    return outcome, folder
+
+
+def nominal_point(problem: Problem) -> dict[str, Any]:
+    """Every factor at its mean, or a discrete one at its median, at the first case."""
+    middles = [
+        law.median() if isinstance(law, Discrete) else _nominal(law.mean(), law.std())
+        for law in problem.simulated.marginals
+    ]
+    return problem.point(np.array(middles), 0)
+
+
+def _nominal(mean: float, std: float) -> float:
+    """The mean, without the last digits that come from working it out."""
+    short = float(f"{mean:.5g}") if abs(mean) > 1e-5 * std else 0.0
+    return short if abs(short - mean) < 1e-5 * std else mean
+
+
+def tried(store: Store, model: dict[str, str] | None) -> tuple[dict[str, Any], Outcome] | None:
+    """The point and outcome of a try with this very model, if the study has no run yet."""
+    found = store.fact(_FACT)
+    if not found or found[0] != model or store.trials():
+        return None
+    if "the netlist" in found[0] and found[4:] != [__version__]:  # it was rewritten otherwise
+        return None
+    return found[1], Outcome(found[2], prints=found[3] if len(found) > 3 else {})

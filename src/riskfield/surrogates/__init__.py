@@ -1,0 +1,1 @@
+"""Models of one response, fitted to runs. `base` has their protocol."""

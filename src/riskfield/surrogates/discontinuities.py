@@ -1,0 +1,80 @@
+"""Telling from a response's values whether it rests on a value, or jumps between levels."""
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Mask
+
+_FEWEST_AT_REST = 3  # runs with one value, and as many times those with any other
+_APART = 3  # a gap of this many times a level's own range parts it from the next
+_ALONE = 10  # the same, if one run alone is beyond the gap
+_SKEWED = 5  # the far half of a level over its near half: such a tail explains a gap
+_AT_LEVEL, _MOSTLY = 0.05, 0.8  # shares of the range, and of the runs
+_WIDE_GAP = 0.2  # share of the range
+
+
+def resting_ends(y: Array) -> list[tuple[float, int]]:
+    """The lowest (−1) and the highest value (+1), where many runs have exactly that."""
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) < 2:
+        return []
+    least = max(_FEWEST_AT_REST, _FEWEST_AT_REST * counts[1:-1].max(initial=0))
+    return [(float(values[i]), side) for i, side in ((0, -1), (-1, 1)) if counts[i] >= least]
+
+
+def lone_outlier(y: Array) -> int | None:
+    """The row of a value that lies far from all the others, if there is one. NaN is skipped."""
+    if len(np.unique(y[np.isfinite(y)])) <= _FEWEST_AT_REST:
+        return None
+    row = int(np.nanargmax(np.abs(y - np.nanmedian(y))))
+    others = np.delete(y, row)
+    others = others[np.isfinite(others)]
+    return row if np.abs(others - y[row]).min() > _APART * np.ptp(others) else None
+
+
+def rises_from(level: float, others: Array) -> bool:
+    """Whether the other values come close to the level, and so do not jump from it."""
+    return bool(np.abs(others - level).min() < np.ptp(others) / 2)
+
+
+def beyond_jump(y: Array, low: float, high: float) -> Mask:
+    """The runs that fail at another level than that of the passing ones."""
+    missed = (y < low) | (y > high)
+    if missed.all() or not missed.any():
+        return np.zeros(len(y), bool)
+    if len(np.unique(y)) == 2 or _is_two_levels(y, missed):
+        return missed
+    return _above_jump(y, high) | _above_jump(-y, -low)
+
+
+def _is_two_levels(y: Array, missed: Mask) -> bool:
+    """Nearly all at the two ends, of which one passes: a steep switch, with a few runs on it."""
+    place = (y - y.min()) / np.ptp(y)
+    foot, top = place < _AT_LEVEL, place > 1 - _AT_LEVEL
+    enough = 2 if (foot | top).all() else 3
+    if min(foot.sum(), top.sum()) < enough or (foot | top).mean() < _MOSTLY:
+        return False
+    return bool(any(missed[a].all() and not missed[b].any() for a, b in ((foot, top), (top, foot))))
+
+
+def _above_jump(y: Array, limit: float) -> Mask:
+    ordered = np.sort(y)
+    first = int(np.searchsorted(ordered, limit, side="right"))  # of the failing values
+    if 3 <= first < len(y):
+        split = first + int(np.diff(ordered[first - 1 :]).argmax())
+        for at in (first, split):
+            if _is_jump(ordered[:at], ordered[at:], at_limit=at == first):
+                return y >= ordered[at]
+    return np.zeros(len(y), bool)
+
+
+def _is_jump(near: Array, far: Array, *, at_limit: bool) -> bool:
+    gap, middle = far[0] - near[-1], np.median(near)
+    if gap > _APART * np.ptp(near):
+        skewed = near[-1] - middle > _SKEWED * (middle - near[0])
+        if len(far) == 1:
+            return not skewed and gap > _ALONE * np.ptp(near)
+        return not skewed or gap > _APART * np.ptp(far)
+    # Runs that were aimed at the limit have landed on either side of it, and none near it.
+    beside = np.ptp(near[-3:]) + np.ptp(far[:3])
+    wide = gap > _WIDE_GAP * (far[-1] - near[0]) and gap > _APART * beside
+    return at_limit and len(far) >= 3 and wide

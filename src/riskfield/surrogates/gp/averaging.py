@@ -1,0 +1,85 @@
+"""Candidate models of one response, weighed by their evidence and averaged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import softmax
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.candidate import Candidate, Fit, fit_candidate
+from riskfield.surrogates.gp.hyperparameters import DIRECTION, LENGTHS, NOISE, SLOPES, WARP
+from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.gp.likelihood import Theta
+from riskfield.surrogates.gp.posterior import linear
+
+Variation: TypeAlias = Callable[[Candidate], Candidate]
+
+_HOPELESS = 15.0  # nats behind at the mode: not worth the cost of its evidence
+_NOISE_ODDS = -2.0  # most simulators repeat themselves exactly
+_WARP_ODDS = -1.0  # shared by the two sides
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A candidate with its parameters, and its share of the average."""
+
+    candidate: Candidate
+    theta: Theta
+    weight: float
+    cautious: bool = False  # whether its predictions are widened
+
+
+def _kernel(name: str) -> Variation:
+    return lambda model: replace(model, kernel=KERNELS[name])
+
+
+def _view(index: int) -> Variation:
+    return lambda model: replace(model, view=index)
+
+
+def _warp(side: int) -> Variation:
+    return lambda model: replace(model.with_part(WARP, _WARP_ODDS), warp_side=side)
+
+
+def _slopes(model: Candidate) -> Candidate:
+    return model if SLOPES in model.parts else replace(model.with_part(SLOPES), trend=linear)
+
+
+def rounds(factors: int, views: int) -> list[list[Variation]]:
+    """The variations to try. Those of a round are rivals, and each round builds on the best."""
+    return [
+        [_slopes],
+        [lambda model: model.with_part(NOISE, _NOISE_ODDS)],
+        [_view(index) for index in range(1, views)],
+        [_warp(1), _warp(-1)],
+        [lambda model: model.with_part(DIRECTION)] if factors > 1 else [],
+        [_slopes],  # again, since a trend may show only after a warp or beside a direction
+        [_kernel("squared_exponential"), _kernel("matern32")],
+    ]
+
+
+def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[Fit]:
+    """Fits of the plain model and of its variations: a greedy walk through the combinations."""
+    best = fit_candidate(Candidate(KERNELS["matern52"], (LENGTHS,)), views, y, {}, rng)
+    fits, seen = [best], {best.candidate}
+    for rivals in rounds(views[0].shape[1], len(views)):
+        fresh = [model for vary in rivals if (model := vary(best.candidate)) not in seen]
+        seen.update(fresh)
+        tried = [fit_candidate(model, views, y, best.theta, rng) for model in fresh]
+        hopeful = [fit for fit in tried if fit.value < best.value + _HOPELESS]
+        best = max([best, *hopeful], key=lambda fit: fit.log_evidence)
+        fits += hopeful
+    return fits
+
+
+def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[Choice]:
+    """`count` equally weighted draws from the posterior over candidates and their parameters."""
+    weights = softmax([fit.log_evidence for fit in fits])
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+    return [
+        Choice(fits[index].candidate, theta, 1 / count, cautious=True)
+        for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
+        for theta in fits[index].draws(share, rng)
+    ]

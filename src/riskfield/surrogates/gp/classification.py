@@ -1,0 +1,161 @@
+"""A hidden field of which the runs show only the sign: the one classifier.
+
+Signs leave the field's scale open, so one central run is taken to lie at −1 or +1 exactly. Fields
+of a few shapes then compete by their evidence: flat or bent boundaries, more or less wavy, with
+or without scatter.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import betaln, logsumexp, softmax
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.surrogates.gp.ensemble import Ensemble, Member
+from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.gp.posterior import Posterior
+from riskfield.surrogates.gp.propagation import Bounded, bounded
+from riskfield.surrogates.subset import spread_out
+from riskfield.surrogates.warp import Warp
+
+_MOST_RUNS = 300  # those far from the boundary add nothing, unless there is scatter
+_MOST_SCATTERED = 700
+_FIELDS = 6
+_DF = 30  # the variance is given, so the tails are nearly normal
+_NEIGHBOURS = 5
+_MOST_CROSSED, _MOST_SQUARED = 8, 40  # factors that get products, and squares
+_SCATTERS = (0.04, 0.1, 0.2, 0.35, 0.6, 1.2, 3.0)  # in units of the central run's margin
+_SCATTER_ODDS = -3.5  # for each: most simulators repeat themselves exactly
+_KERNEL = KERNELS["matern52"]
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """Prior sizes over the way from the central run to the boundary."""
+
+    bend: float
+    waves: float
+    length: float  # in σ, times √D
+    log_odds: float = 0.0
+
+
+_SHAPES = (
+    _Shape(0.0, 0.02, 3.0),
+    _Shape(0.15, 0.03, 3.0),
+    _Shape(0.8, 0.05, 3.0),
+    _Shape(0.15, 0.25, 2.0),
+    _Shape(0.5, 0.6, 1.5),
+    _Shape(0.3, 1.0, 0.7, -0.5),
+    _Shape(0.1, 1.0, 0.3, -1.5),
+)
+
+
+@dataclass(frozen=True)
+class Sides:
+    """Fields that are above 0 where the runs are marked."""
+
+    ensemble: Ensemble
+    log_odds: float  # that the marks follow the factors, against falling at random
+    chances: Array  # of the side that each fitted run took, given the others
+
+
+def classify(x: Array, marked: Mask) -> Sides:
+    """From standardised points (n, D), some but not all of which are marked."""
+    order = np.lexsort([marked, *x.T])
+    x, marked = x[order], marked[order]
+    gaps = np.empty(len(x))
+    for own in (marked, ~marked):
+        gaps[own] = KDTree(x[~own][:: -(-int(np.sum(~own)) // 5000)]).query(x[own])[0]
+    anchor = _anchor(x, marked, gaps)
+    distance = float(np.clip(gaps[anchor], 0.5, 4))
+
+    def fit(rows: Indices, shape: _Shape, scatter: float) -> tuple[float, Bounded]:
+        prior = _prior(x[anchor], 1.0 if marked[anchor] else -1.0, distance, shape, scatter)
+        found = bounded(prior, x[rows], 0.0, np.where(marked[rows], 1.0, -1.0))
+        return found.log_evidence + shape.log_odds + _SCATTER_ODDS * bool(scatter), found
+
+    rows = np.setdiff1d(_telling(x, marked, gaps), anchor)
+    fits = {(shape, 0.0): fit(rows, shape, 0.0) for shape in _SHAPES}
+    for shape in (_SHAPES[0], _SHAPES[2]):
+        for scatter in _while_hopeful(fits, shape):
+            fits[shape, scatter] = fit(rows, shape, scatter)
+    shape, scatter = max(fits, key=lambda key: fits[key][0])
+    if scatter:  # its size matters, and runs that were picked for their side would distort it
+        rows = np.setdiff1d(np.arange(len(x))[:: -(-len(x) // _MOST_SCATTERED)], anchor)
+        fits = {(shape, s): fit(rows, shape, s) for s in scatter * np.geomspace(0.4, 2.5, 7)}
+
+    evidence, found = np.array([e for e, _ in fits.values()]), [f for _, f in fits.values()]
+    picks = np.searchsorted(np.cumsum(softmax(evidence)), (np.arange(_FIELDS) + 0.5) / _FIELDS)
+    members = tuple(
+        Member(count / _FIELDS, 0, Warp(), found[pick].field, detail=0.0, cautious=False, wider=1.3)
+        for pick, count in zip(*np.unique(picks, return_counts=True), strict=True)
+    )
+    at_random = betaln(marked[rows].sum() + 0.5, (~marked[rows]).sum() + 1) - betaln(0.5, 1)
+    log_odds = logsumexp(evidence) - np.log(len(_SHAPES)) - at_random
+    chances = softmax(evidence) @ np.array([f.chances for f in found])
+    return Sides(Ensemble(members, 1.0 * marked), float(log_odds), chances)
+
+
+def _while_hopeful(
+    fits: dict[tuple[_Shape, float], tuple[float, Bounded]], shape: _Shape
+) -> Iterator[float]:
+    """Rising sizes of scatter, until the evidence has clearly turned."""
+    best = fits[shape, 0.0][0] + _SCATTER_ODDS
+    for scatter in _SCATTERS:
+        yield scatter
+        best = max(best, reached := fits[shape, scatter][0])
+        if reached < best - 2:
+            return
+
+
+def _anchor(x: Array, marked: Mask, gaps: Array) -> int:
+    """A run near the centre, on the centre's side, and well clear of the other side."""
+    radii = np.linalg.norm(x, axis=1)
+    side = marked[np.argsort(radii)[:_NEIGHBOURS]].mean() > 0.5
+    return int(np.argmax(np.where(marked == side, np.minimum(gaps, 2) - radii, -np.inf)))
+
+
+def _telling(x: Array, marked: Mask, gaps: Array) -> Indices:
+    """Of each side, the runs nearest to the other, and some that are spread out."""
+    if len(x) <= _MOST_RUNS:
+        return np.arange(len(x))
+    sides = np.flatnonzero(marked), np.flatnonzero(~marked)
+    near = [rows[np.argsort(gaps[rows])[: _MOST_RUNS // 3]] for rows in sides]
+    return np.unique(np.concatenate([*near, spread_out(x, _MOST_RUNS // 3)]))
+
+
+def _terms(centre: Array, distance: float, bend: float, x: Array) -> Array:
+    """A constant, slopes and bends, scaled so that their coefficients have one prior."""
+    z, size = (x - centre) / distance, x.shape[1]
+    terms = [np.ones((len(x), 1)), z]
+    if bend and size <= _MOST_CROSSED:
+        first, second = np.triu_indices(size)
+        terms.append(bend * z[:, first] * z[:, second] * np.where(first == second, 1, np.sqrt(2)))
+    elif bend and size <= _MOST_SQUARED:
+        terms.append(bend * z**2)
+    return np.hstack(terms)
+
+
+def _prior(centre: Array, sign: float, distance: float, shape: _Shape, scatter: float) -> Posterior:
+    size, variance = len(centre), shape.waves**2
+    slope_variance = 2 / size  # the nearest run across lies a little beyond the boundary
+    theta = {
+        "lengths": np.log([shape.length * np.sqrt(size)]),
+        "ridge": np.log([variance / slope_variance]),
+    }
+    noise = scatter**2 / variance
+    if scatter:
+        theta["noise"] = np.log([noise])
+    trend = partial(_terms, centre, distance, shape.bend)
+    return Posterior(
+        centre[None],
+        np.array([sign]),
+        _KERNEL,
+        trend,
+        theta,
+        slack=np.array([-noise]),
+        scale=(variance, _DF),
+    )

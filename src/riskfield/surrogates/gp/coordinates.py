@@ -1,0 +1,76 @@
+"""How a field sees a run's factors and settings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.problem.space import Space
+from riskfield.surrogates.gp.ensemble import Views
+from riskfield.surrogates.gp.gains import Gains
+
+_WORD_APART = 1.5  # in σ, along each word's own coordinate
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The factors standardised, and again with the logarithm of those bounded only below.
+
+    A factor of many words gets a coordinate for each. Columns after the factors are the settings,
+    which are kept as they are. With `gains` there is one more view.
+    """
+
+    floors: Array  # NaN for a factor that keeps its scale in the second view
+    knees: Array  # distance from the floor below which the logarithm goes on as a line
+    words: tuple[tuple[int, int], ...]  # the column of each such factor, and its number of words
+    centres: tuple[Array, ...] = ()
+    scales: tuple[Array, ...] = ()
+    gains: Gains | None = None
+
+    @classmethod
+    def of(cls, space: Space, x: Array) -> "Coordinates":
+        low, high = np.array([law.support() for law in space.marginals]).T
+        floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
+        landmarks = np.array([law.at_score(np.array([-7.0, -1, 1])) for law in space.marginals]).T
+        knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
+        counts = enumerate(len(getattr(law, "words", ())) for law in space.marginals)
+        plain = cls(floors, knees, tuple((column, count) for column, count in counts if count > 2))
+        views, marks = plain.raw(x[:, : space.size]), plain.raw(landmarks[1:])
+        widths = [np.array([law.width() for law in space.marginals])]
+        widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
+        # The priors speak in the factors' own spreads, unless the runs range far wider.
+        scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]
+        return replace(
+            plain, centres=tuple(np.median(v, axis=0) for v in views), scales=tuple(scales)
+        )
+
+    def raw(self, x: Array) -> list[Array]:
+        logged = np.isfinite(self.floors)
+        if not logged.any():
+            return [x]
+        above, knees = x[:, logged] - self.floors[logged], self.knees[logged]
+        view = x.copy()
+        view[:, logged] = np.log(np.maximum(above / knees, 1)) + np.minimum(above / knees, 1)
+        return [x, view]
+
+    def with_gains(self, x: Array, y: Array, variables: int) -> "Coordinates":
+        """For runs whose last columns are so many variables."""
+        factors = len(self.floors) - len(self.words)
+        return replace(self, gains=Gains.of(self(x)[-1], y, factors, variables))
+
+    def last(self) -> "Coordinates":
+        """The last view alone."""
+        return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
+
+    def __call__(self, x: Array) -> Views:
+        size = len(self.floors)
+        triples = zip(
+            self.raw(x[:, :size])[-len(self.centres) :], self.centres, self.scales, strict=True
+        )
+        views = [(view - centre) / scale for view, centre, scale in triples]
+        if not self.words and x.shape[1] == size:
+            return views
+        marks = [_WORD_APART * (x[:, [column]] == np.arange(count)) for column, count in self.words]
+        worded = [column for column, _ in self.words]
+        views = [np.hstack([np.delete(v, worded, axis=1), *marks, x[:, size:]]) for v in views]
+        return [*views, self.gains(views[-1])] if self.gains else views

@@ -1,0 +1,124 @@
+"""The groups of free parameters that a candidate model is built from, each with its prior.
+
+Factors are standardised and responses lie in [0, 1], so the priors hold in any units.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import gammaln
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.kernels import Kernel
+from riskfield.surrogates.gp.likelihood import Theta
+from riskfield.surrogates.gp.pursuit import promising_directions
+
+Penalty: TypeAlias = Callable[[Array], tuple[float, Array]]
+Guesses: TypeAlias = Callable[[Array, Array, Theta, np.random.Generator], list[Theta]]
+
+LONGEST = 8.0  # ln of a length at which a factor has no effect left
+_USUAL_LENGTH = 1.5  # times √D: typical runs are then well correlated with their neighbours
+_LENGTH_DOUBT = 1.0  # prior deviation of the mean ln length
+_LENGTH_SCATTER = 0.7  # prior scale of one ln length about that mean
+_TAIL_DF = 4  # heavy tails let a few factors matter far more than the rest
+_DIRECTION_SCALE = 0.7  # prior scale of |w|
+
+
+def flat(values: Array) -> tuple[float, Array]:
+    return 0.0, np.zeros_like(values)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One entry of θ."""
+
+    name: str
+    low: float | tuple[float, ...]
+    high: float | tuple[float, ...]
+    guesses: Guesses  # (x, y, θ so far, rng) to changes of θ that are worth a try
+    penalty: Penalty = flat  # minus the log prior density, and its gradient
+    step: float = 0.03  # for the curvature by differences
+    polished: int = 1  # how many of the best guesses are optimised
+
+
+def _among(name: str, *values: tuple[float, ...]) -> Guesses:
+    return lambda x, y, theta, rng: [{name: np.array(value)} for value in values]
+
+
+def _normal(mean: tuple[float, ...], deviation: tuple[float, ...]) -> Penalty:
+    centre, scale = np.array(mean), np.array(deviation)
+    constant = float(np.log(scale * np.sqrt(2 * np.pi)).sum())
+
+    def penalty(values: Array) -> tuple[float, Array]:
+        z = (values - centre) / scale
+        return float(z @ z) / 2 + constant, z / scale
+
+    return penalty
+
+
+def _student(values: Array, scale: float, size: int) -> tuple[float, Array]:
+    """Minus the log density of a round multivariate Student law in `size` dimensions."""
+    width, power = _TAIL_DF * scale**2, (_TAIL_DF + size) / 2
+    squared = float(values @ values)
+    constant = gammaln(_TAIL_DF / 2) - gammaln(power) + size / 2 * np.log(np.pi * width)
+    return power * np.log1p(squared / width) + constant, 2 * power * values / (width + squared)
+
+
+def _usual_length(factors: int) -> float:
+    return float(np.log(_USUAL_LENGTH * np.sqrt(factors)))
+
+
+def _length_penalty(values: Array) -> tuple[float, Array]:
+    size = len(values)
+    mean = values.sum() / size
+    z = (mean - _usual_length(size)) / _LENGTH_DOUBT
+    scatter, gradient = _student(values - mean, _LENGTH_SCATTER, size - 1)
+    return z**2 / 2 + scatter, gradient + z / (_LENGTH_DOUBT * size)
+
+
+def _length_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    """Equal lengths, and lengths that are short where the response seems to depend on a factor."""
+    terms = np.column_stack([x, x**2])
+    terms -= terms.mean(axis=0)
+    effect = ((y @ terms) ** 2 / ((terms**2).sum(axis=0) + 1e-9)).reshape(2, -1).sum(axis=0)
+    uneven = -np.log(effect / (effect.max() + 1e-300) + 1e-3) / 2
+    even = np.full(x.shape[1], _usual_length(x.shape[1]))
+    return [{"lengths": base + more} for base in (even, uneven + 1) for more in (-1.5, -0.5, 0.5)]
+
+
+def _direction_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    long = np.full(x.shape[1], _usual_length(x.shape[1]) + 1)
+    return [
+        {"direction": size * direction, "lengths": lengths}
+        for direction in promising_directions(x, y, theta, rng)
+        for size in (0.3, 1.5)
+        for lengths in (long, np.minimum(theta["lengths"] + 0.5, LONGEST))
+    ]
+
+
+def _direction_penalty(values: Array) -> tuple[float, Array]:
+    return _student(values, _DIRECTION_SCALE / np.sqrt(len(values)), len(values))
+
+
+LENGTHS = Part("lengths", -4.0, LONGEST, _length_guesses, _length_penalty)
+DIRECTION = Part("direction", -30, 30, _direction_guesses, _direction_penalty, 3e-4, polished=2)
+NOISE = Part("noise", -23, 5, _among("noise", (-15,), (-10,), (-6,), (-2,)), _normal((-8,), (5,)))
+SLOPES = Part("ridge", -25, 10, _among("ridge", (-6,), (0,), (3,)), _normal((0,), (4,)))
+WARP = Part(
+    "warp",
+    (-1, -25),
+    (3, 3),
+    _among("warp", (0, -12), (0, -7), (0, -4), (0, -1.5), (0, 1), (2, -1)),
+    _normal((0.5, -1), (1, 3)),
+    step=1e-3,
+)
+
+
+def shape_part(kernel: Kernel) -> tuple[Part, ...]:
+    """The kernel's own parameter, if it has one, with a flat prior."""
+    if kernel.shapes is None:
+        return ()
+    low, guess, high = kernel.shapes
+    return (Part("shape", low, high, _among("shape", (guess,)), step=-1e-3),)

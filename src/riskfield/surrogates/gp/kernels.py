@@ -1,0 +1,149 @@
+"""Correlation families, as functions of the squared scaled distance r²."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+
+# Shaves the rounding error off |a|² + |b|² − 2a·b, so that a point is at distance 0 from itself.
+_SHAVE = 1 - 2e-15
+
+
+class Kernel(ABC):
+    """A correlation family, with at most one shape parameter."""
+
+    name: str
+    shapes: tuple[float, float, float] | None = None  # lowest, first guess, highest
+
+    @abstractmethod
+    def correlate(self, r2: Array, shape: float) -> Array:
+        """Correlations at squared distances. This is the hot path, so it may overwrite `r2`."""
+
+    @abstractmethod
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        """∂k/∂r², given the correlations `k`."""
+
+    def shape_slope(self, r2: Array, k: Array, shape: float) -> Array:
+        """∂k/∂shape."""
+        return np.zeros_like(k)
+
+
+class SquaredExponential(Kernel):
+    """exp(−r²/2)."""
+
+    name = "squared_exponential"
+
+    def correlate(self, r2: Array, shape: float) -> Array:
+        r2 *= -0.5
+        return np.exp(r2, out=r2)
+
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        return -0.5 * k
+
+
+class Matern32(Kernel):
+    """(1 + s) exp(−s), with s = √3 r."""
+
+    name = "matern32"
+
+    def correlate(self, r2: Array, shape: float) -> Array:
+        minus_s = np.sqrt(r2, out=r2)
+        minus_s *= -np.sqrt(3)
+        k = np.exp(minus_s)
+        k *= np.subtract(1, minus_s, out=minus_s)
+        return k
+
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        return -1.5 * k / (1 + np.sqrt(3 * r2))
+
+
+class Matern52(Kernel):
+    """(1 + s + s²/3) exp(−s), with s = √5 r."""
+
+    name = "matern52"
+
+    def correlate(self, r2: Array, shape: float) -> Array:
+        minus_s = np.sqrt(r2)
+        minus_s *= -np.sqrt(5)
+        r2 *= 5 / 3
+        r2 -= minus_s
+        r2 += 1
+        r2 *= np.exp(minus_s, out=minus_s)
+        return r2
+
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        linear = 1 + np.sqrt(5 * r2)
+        return -5 / 6 * k * linear / (linear + 5 / 3 * r2)
+
+
+class GammaExponential(Kernel):
+    """exp(−r^γ), the paper's family. The shape is γ."""
+
+    name = "gamma_exponential"
+    shapes = (0.2, 1.8, 2.0)
+
+    def correlate(self, r2: Array, shape: float) -> Array:
+        np.power(r2, shape / 2, out=r2)
+        return np.exp(np.negative(r2, out=r2), out=r2)
+
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        return -shape / 2 * k * np.where(r2 > 0, r2, 1) ** (shape / 2 - 1) * (r2 > 0)
+
+    def shape_slope(self, r2: Array, k: Array, shape: float) -> Array:
+        return -0.5 * k * r2 ** (shape / 2) * np.log(np.where(r2 > 0, r2, 1))
+
+
+class RationalQuadratic(Kernel):
+    """(1 + r²/2a)^−a. The shape is a."""
+
+    name = "rational_quadratic"
+    shapes = (0.1, 2.0, 20.0)
+
+    def correlate(self, r2: Array, shape: float) -> Array:
+        r2 /= 2 * shape
+        r2 += 1
+        return np.power(r2, -shape, out=r2)
+
+    def slope(self, r2: Array, k: Array, shape: float) -> Array:
+        return -0.5 * k / (1 + r2 / (2 * shape))
+
+    def shape_slope(self, r2: Array, k: Array, shape: float) -> Array:
+        t = r2 / (2 * shape)
+        return k * (t / (1 + t) - np.log1p(t))
+
+
+KERNELS: dict[str, Kernel] = {
+    kind.name: kind()
+    for kind in (GammaExponential, SquaredExponential, Matern32, Matern52, RationalQuadratic)
+}
+
+
+def as_rows(a: Array) -> Array:
+    """Points (n, D) as (n, D + 2), so that one product with `as_columns` gives all distances."""
+    rows = np.empty((len(a), a.shape[1] + 2))
+    np.multiply(a, -2, out=rows[:, :-2])
+    rows[:, -2] = np.einsum("ij,ij->i", a, a) * _SHAVE
+    rows[:, -1] = _SHAVE
+    return rows
+
+
+def as_columns(b: Array) -> Array:
+    """Points (m, D) as (D + 2, m); see `as_rows`."""
+    columns = np.empty((b.shape[1] + 2, len(b)))
+    columns[:-2] = b.T
+    columns[-2] = 1
+    np.einsum("ij,ij->j", columns[:-2], columns[:-2], out=columns[-1])
+    return columns
+
+
+def distances(rows: Array, columns: Array) -> Array:
+    """Squared distances (n, m) between points prepared by `as_rows` and `as_columns`."""
+    r2 = rows @ columns
+    r2[r2 < 0] = 0
+    return r2
+
+
+def squared_distances(a: Array, b: Array) -> Array:
+    """Squared distances (n, m) between points (n, D) and (m, D)."""
+    return distances(as_rows(a), as_columns(b))

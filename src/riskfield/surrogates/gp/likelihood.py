@@ -1,0 +1,153 @@
+"""Generalised least squares on the runs, and the likelihood of the parameters θ.
+
+θ maps names to small arrays. Only `lengths` is required:
+
+| Name        | Holds                                                        |
+|-------------|--------------------------------------------------------------|
+| `lengths`   | ln of each factor's correlation length, or of one for all    |
+| `shape`     | the kernel's shape parameter                                 |
+| `direction` | w in r² = Σᵢ(Δᵢ/lᵢ)² + (w·Δ)²                                |
+| `noise`     | ln of the noise variance over the field's variance           |
+| `ridge`     | ln of the prior precision of each trend term but the first   |
+| `warp`      | the response's warp; see `warp`                              |
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.kernels import Kernel, squared_distances
+
+Theta: TypeAlias = Mapping[str, Array]
+
+JITTER = 1e-10  # keeps about four good digits in the gradient when Σ is singular
+LEAST_MISFIT = 1e-24  # for responses of order 1: an exact trend must not give ln 0
+
+
+def embed(x: Array, theta: Theta) -> Array:
+    """Points in the coordinates where r is the plain distance."""
+    scaled = x * np.exp(-theta["lengths"])
+    if "direction" in theta:
+        return np.column_stack([scaled, x @ theta["direction"]])
+    return scaled
+
+
+def shape_of(theta: Theta) -> float:
+    return float(theta["shape"][0]) if "shape" in theta else 0.0
+
+
+def noise_of(theta: Theta) -> float:
+    return float(np.exp(theta["noise"][0])) if "noise" in theta else 0.0
+
+
+def inverse_factor(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
+    """L⁻¹, as `cholesky` gives L."""
+    factor, jitter = cholesky(matrix, extra, jitter)
+    return dtrtri(factor, lower=True, overwrite_c=True)[0] if len(factor) else factor, jitter
+
+
+def cholesky(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
+    """L for `matrix` with `extra` on its diagonal, and the least jitter from `jitter` up."""
+    while len(matrix):
+        padded = matrix.copy()
+        padded.flat[:: len(matrix) + 1] += extra + jitter
+        factor, failed = dpotrf(padded.T, lower=True, overwrite_a=True)
+        if not failed:
+            return factor, jitter
+        jitter = max(10 * jitter, JITTER)
+        if not np.isfinite(jitter):
+            raise FloatingPointError("the correlation matrix is not finite")
+    return matrix, jitter
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The trend's fit to the runs, in whitened coordinates."""
+
+    whiten: Array  # L⁻¹, (n, n)
+    unmix: Array  # the inverse Cholesky factor of G, (p, p)
+    frame: Array  # L⁻¹F unmixᵀ, (n, p); orthonormal when the prior on β is flat
+    beta: Array
+    residual: Array  # L⁻¹(y − Fβ)
+    misfit: float
+    df: int
+    ridge: Array
+
+    @classmethod
+    def of(cls, whiten: Array, y: Array, basis: Array, theta: Theta) -> "Solution":
+        ridge = np.zeros(basis.shape[1])
+        if "ridge" in theta:
+            ridge[1:] = np.exp(theta["ridge"])
+        white_basis, white_y = whiten @ basis, whiten @ y
+        unmix, _ = inverse_factor(white_basis.T @ white_basis, ridge, 0.0)
+        frame = white_basis @ unmix.T
+        beta = (white_y @ frame) @ unmix
+        residual = white_y - white_basis @ beta
+        misfit = max(float(residual @ residual + ridge @ beta**2), LEAST_MISFIT)
+        df = len(y) - 1 - int(np.count_nonzero(ridge == 0))
+        return cls(whiten, unmix, frame, beta, residual, misfit, df, ridge)
+
+    def weights(self) -> Array:
+        """Σ⁻¹(y − Fβ)."""
+        return self.residual @ self.whiten
+
+    def precision(self, *, trend_known: bool = False) -> Array:
+        """Σ⁻¹ − Σ⁻¹F G⁻¹FᵀΣ⁻¹, or Σ⁻¹ alone when β is taken as known."""
+        inverse = self.whiten.T @ self.whiten
+        if not trend_known:
+            taken = self.whiten.T @ self.frame
+            inverse -= taken @ taken.T
+        return inverse
+
+
+class Likelihood:
+    """Minus the log likelihood at θ, but for a constant.
+
+    Student: (ν ln Q + ln|Σ| + ln|G| − ln|Λ|)/2, with the trend and the variance integrated out.
+    Gaussian: (n ln Q + ln|Σ|)/2, with both at their best values.
+    """
+
+    def __init__(
+        self, x: Array, y: Array, basis: Array, kernel: Kernel, theta: Theta, *, student: bool
+    ) -> None:
+        self._x, self._kernel, self._theta, self._student = x, kernel, theta, student
+        self._points = embed(x, theta)
+        self._r2 = squared_distances(self._points, self._points)
+        self._k = kernel.correlate(self._r2.copy(), shape_of(theta))
+        whiten, _ = inverse_factor(self._k, noise_of(theta), JITTER)
+        self._fit = fit = Solution.of(whiten, y, basis, theta)
+        self._power = fit.df if student else len(y)
+        self.value = float(self._power / 2 * np.log(fit.misfit) - np.log(whiten.diagonal()).sum())
+        if student:
+            self.value -= np.log(fit.unmix.diagonal()).sum()
+            self.value -= np.log(fit.ridge[fit.ridge > 0]).sum() / 2
+
+    def response_gradient(self) -> Array:
+        """The gradient with respect to y."""
+        return self._power / self._fit.misfit * self._fit.weights()
+
+    def gradient(self) -> dict[str, Array]:
+        """The gradient by name: tr(W ∂Σ)/2, with no n×n×D array."""
+        fit, theta, shape = self._fit, self._theta, shape_of(self._theta)
+        weights = fit.weights()
+        w = fit.precision(trend_known=not self._student)
+        w -= np.outer(self._power / fit.misfit * weights, weights)
+        pull = w * self._kernel.slope(self._r2, self._k, shape)
+        by_point = 2 * (pull.sum(axis=1)[:, None] * self._points - pull @ self._points)
+        by_length = -np.einsum("ij,ij->j", by_point, self._points)[: self._x.shape[1]]
+        found = {"lengths": by_length.reshape(len(theta["lengths"]), -1).sum(axis=1)}
+        if "direction" in theta:
+            found["direction"] = by_point[:, -1] @ self._x
+        if "shape" in theta:
+            by_shape = self._kernel.shape_slope(self._r2, self._k, shape)
+            found["shape"] = np.array([np.vdot(w, by_shape) / 2])
+        if "noise" in theta:
+            found["noise"] = np.array([w.trace() * noise_of(theta) / 2])
+        if "ridge" in theta:
+            spread = self._power / fit.misfit * fit.beta**2 + (fit.unmix**2).sum(axis=0)
+            found["ridge"] = np.array([(fit.ridge @ spread - len(spread) + 1) / 2])
+        return found

@@ -1,0 +1,48 @@
+"""One best set of parameters, by maximum likelihood: the paper's way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.averaging import Choice
+from riskfield.surrogates.gp.candidate import Candidate, fit_candidate
+from riskfield.surrogates.gp.hyperparameters import LENGTHS, NOISE, flat, shape_part
+from riskfield.surrogates.gp.kernels import Kernel
+from riskfield.surrogates.gp.likelihood import Theta
+from riskfield.surrogates.gp.posterior import Trend
+from riskfield.surrogates.subset import has_conflicts, spread_out
+
+_SCOUTED = 200  # runs on which the several starts compete, before one is polished on all
+
+
+def _one_length(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    return [{"lengths": np.array([length])} for length in (-1.0, 0.0, 1.0, 2.0)]
+
+
+def maximum_likelihood(
+    x: Array,
+    y: Array,
+    kernel: Kernel,
+    trend: Trend,
+    *,
+    fixed: Theta,
+    student: bool = True,
+    isotropic: bool = False,
+    starts: int = 3,
+) -> Choice:
+    """The parameters that are not `fixed`. Noise is one of them only if repeats disagree."""
+    guesses = _one_length if isotropic else LENGTHS.guesses
+    parts = [replace(LENGTHS, penalty=flat, guesses=guesses, polished=starts), *shape_part(kernel)]
+    if has_conflicts(x, y):
+        parts.append(replace(NOISE, penalty=flat))
+    free = tuple(part for part in parts if part.name not in fixed)
+    candidate = Candidate(kernel, free, trend, student=student)
+    if not free:
+        return Choice(candidate, fixed, 1.0)
+    rng = np.random.default_rng(0)  # none of these parts guesses at random
+    few = spread_out(x, max(_SCOUTED, 3 * x.shape[1]))
+    theta = fit_candidate(candidate, [x[few]], y[few], fixed, rng).theta
+    if len(few) < len(x):
+        theta = fit_candidate(candidate, [x], y, theta, rng).theta
+    return Choice(candidate, theta, 1.0)

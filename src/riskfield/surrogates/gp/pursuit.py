@@ -1,0 +1,70 @@
+"""Projection pursuit: directions along which the response looks like a curve.
+
+The likelihood has many modes in the oblique direction, and is too dear to search blindly. Sorting
+the runs along a direction and summing the jumps between neighbours costs almost nothing.
+"""
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.kernels import KERNELS, squared_distances
+from riskfield.surrogates.gp.likelihood import (
+    JITTER,
+    Solution,
+    Theta,
+    embed,
+    inverse_factor,
+    noise_of,
+)
+
+_MOST_TRIED = 24_000  # resolves two or three waves across five factors
+_MOST_WORK = 1_500_000  # directions × runs: about 20 ms
+_SEARCHABLE = 8  # in more factors, random directions find nothing
+_KEPT = 48
+_OFFSPRING = 16
+_RETURNED = 6
+_SAME = 0.97  # cosine above which two directions count as one
+
+
+def _unit(directions: Array) -> Array:
+    return directions / (np.linalg.norm(directions, axis=-1, keepdims=True) + 1e-300)
+
+
+def _roughness(x: Array, y: Array, directions: Array) -> Array:
+    along = directions.reshape(-1, x.shape[1]) @ x.T
+    jumps = np.diff(y[np.argsort(along, axis=1)], axis=1)
+    return np.einsum("ij,ij->i", jumps, jumps).reshape(directions.shape[:-1])
+
+
+def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
+    """The two directions in which the slope of a plain field varies most from run to run."""
+    kernel, points = KERNELS["matern52"], embed(x, theta)
+    r2 = squared_distances(points, points)
+    k = kernel.correlate(r2.copy(), 0)
+    whiten, _ = inverse_factor(k, noise_of(theta), JITTER)
+    pull = kernel.slope(r2, k, 0) * Solution.of(whiten, y, np.ones((len(y), 1)), {}).weights()
+    slopes = (pull.sum(axis=1)[:, None] * points - pull @ points) * np.exp(-theta["lengths"])
+    axes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][:2]
+    return [axis * np.sign(axis[np.abs(axis).argmax()]) for axis in axes]
+
+
+def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
+    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found."""
+    runs, factors = x.shape
+    centred = x - x.mean(axis=0)
+    found = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
+    found += _most_curved(x, y, theta)
+    if factors > _SEARCHABLE:
+        return found
+    count = min(12**factors // 2, _MOST_TRIED, _MOST_WORK // runs)
+    tried = _unit(rng.standard_normal((count, factors)))
+    kept = tried[np.argsort(_roughness(x, y, tried))[:_KEPT]]
+    for step in (0.15, 0.08, 0.04, 0.02):
+        moves = step * rng.standard_normal((len(kept), _OFFSPRING, factors))
+        moves[:, 0] = 0
+        tried = _unit(kept[:, None] + moves)
+        kept = tried[np.arange(len(kept)), _roughness(x, y, tried).argmin(axis=1)]
+    for direction in kept[np.argsort(_roughness(x, y, kept))]:
+        if len(found) < _RETURNED and np.abs(np.array(found) @ direction).max() < _SAME:
+            found.append(direction)
+    return found

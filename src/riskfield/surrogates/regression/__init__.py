@@ -1,0 +1,1 @@
+"""Sparse Bayesian regression, for responses of many factors."""

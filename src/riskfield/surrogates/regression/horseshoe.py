@@ -1,0 +1,128 @@
+"""Regression on more terms than runs, by Markov chain Monte Carlo.
+
+Each coefficient is normal with the deviation τλ: τ is its group's scale, and λ its own, with a
+half-Cauchy prior (the horseshoe of Carvalho, Polson and Scott, 2010). Given the scales the runs are
+jointly normal, so τ and the noise move with the coefficients integrated out, at n³ a step.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.gp.likelihood import cholesky
+
+_CONSTANT = 3.0  # prior deviation of the constant; the responses have unit variance
+_USUAL_NOISE, _LEAST_NOISE = 0.1, 0.002
+_SCALE_DOUBT = 1.5  # prior deviation of each ln τ, and of the noise's
+_LARGEST = 20.0  # of τλ: the tail is cut where it would only spoil the arithmetic
+
+
+@dataclass(frozen=True)
+class Group:
+    """Terms (n, p) that share a scale."""
+
+    terms: Array
+    usual: float  # the prior's median τ
+    every: int = 1  # sweeps between draws of its own scales, which cost n²p; with 0 they stay 1
+
+
+class Regression:
+    """One chain's state. `noises` (n,) is each run's noise variance, over the common one.
+
+    The first two groups' scales move more often than the others'.
+    """
+
+    def __init__(self, groups: Sequence[Group], noises: Array, rng: np.random.Generator) -> None:
+        self._noises, self._rng, self._sweeps = noises, rng, 0
+        self._groups: list[Group] = []
+        self._own: list[Array] = []  # λ²
+        self._grams: list[Array] = []
+        self._usual = self._logs = np.log([_USUAL_NOISE])  # of the noise, and then of each τ
+        self.coefficients: list[Array] = []
+        self.constant = self.drawn_noise = 0.0
+        for group in groups:
+            self.add(group)
+
+    def add(self, group: Group) -> None:
+        self._groups.append(group)
+        self._own.append(np.ones(group.terms.shape[1]))
+        self._grams.append(self._gram(-1))
+        self._usual = np.append(self._usual, np.log(group.usual))
+        self._logs = np.append(self._logs, np.log(group.usual))
+        self._factor = self._factored(self._logs)
+
+    @property
+    def noise(self) -> float:
+        return float(np.hypot(np.exp(self._logs[0]), _LEAST_NOISE))
+
+    def _gram(self, index: int) -> Array:
+        """Its lower triangle."""
+        scaled = self._groups[index].terms * np.sqrt(self._own[index])
+        return dsyrk(1.0, scaled.T, trans=1, lower=1)
+
+    def _factored(self, logs: Array) -> Array:
+        variances = np.exp(2 * logs)
+        matrix = variances[1] * self._grams[0] + _CONSTANT**2
+        for variance, gram in zip(variances[2:], self._grams[1:], strict=True):
+            matrix += variance * gram
+        return cholesky(matrix.T, (variances[0] + _LEAST_NOISE**2) * self._noises, 0.0)[0]
+
+    def log_density(self, y: Array, factor: Array | None = None) -> float:
+        factor = self._factor if factor is None else factor
+        white = dtrtrs(factor, y, lower=1)[0]
+        return float(-(white @ white) / 2 - np.log(factor.diagonal()).sum())
+
+    def precision(self) -> Array:
+        """The inverse of the runs' covariance."""
+        lower = np.tril(dpotri(self._factor, lower=1)[0])
+        return lower + np.tril(lower, -1).T
+
+    def sweep(self, y: Array) -> None:
+        self._sweeps += 1
+        self._draw_coefficients(y)
+        for index, group in enumerate(self._groups):
+            if group.every and self._sweeps % group.every == 0:
+                self._draw_own_scales(index)
+        self._factor = self._factored(self._logs)
+        self._move_scale(0, y)
+        self._move_scale(1 + self._sweeps % 2, y)
+        self._move_scale(3 + self._sweeps % (len(self._groups) - 2), y)
+
+    def _draw_coefficients(self, y: Array) -> None:
+        """A draw from the prior, corrected by the runs (Bhattacharya and others, 2016)."""
+        rng, terms = self._rng, [group.terms for group in self._groups]
+        variances = [np.exp(2 * t) * own for t, own in zip(self._logs[1:], self._own, strict=True)]
+        drawn = [np.sqrt(v) * rng.standard_normal(len(v)) for v in variances]
+        constant = _CONSTANT * rng.standard_normal()
+        left = y - constant - self.noise * np.sqrt(self._noises) * rng.standard_normal(len(y))
+        left -= sum(own @ b for own, b in zip(terms, drawn, strict=True))
+        pull = dpotrs(self._factor, left, lower=1)[0]
+        self.constant = constant + _CONSTANT**2 * pull.sum()
+        self.coefficients = [
+            b + v * (pull @ own) for b, v, own in zip(drawn, variances, terms, strict=True)
+        ]
+        self.drawn_noise = self.noise
+
+    def _draw_own_scales(self, index: int) -> None:
+        """Through Makalic and Schmidt's (2016) inverse-gamma mixture."""
+        own, variance = self._own[index], np.exp(2 * self._logs[index + 1])
+        pull = self.coefficients[index] ** 2 / (2 * variance)
+        for _ in range(2):
+            first, second = self._rng.standard_exponential((2, len(own)))
+            own = (first / (1 + 1 / own) + pull) / second
+        self._own[index] = np.clip(own, 1e-8, _LARGEST**2 / variance)
+        self._grams[index] = self._gram(index)
+
+    def _move_scale(self, index: int, y: Array) -> None:
+        """A step of Metropolis, of a random size."""
+        logs = self._logs.copy()
+        logs[index] += self._rng.choice([0.3, 1.0]) * self._rng.standard_normal()
+        factor = self._factored(logs)
+        gain = self.log_density(y, factor) - self.log_density(y)
+        before, after = ((own[index] - self._usual[index]) ** 2 for own in (self._logs, logs))
+        if gain + (before - after) / (2 * _SCALE_DOUBT**2) > -self._rng.exponential():
+            self._logs, self._factor = logs, factor

@@ -1,0 +1,129 @@
+"""A response as the larger of one or two warped regressions: the chain that joins them.
+
+Where a run shows only a bound, or the other path, a path's own value is hidden. It is drawn given
+that path's other runs, with the coefficients integrated out.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from riskfield.core.arrays import Array
+from riskfield.surrogates.regression.horseshoe import Regression
+from riskfield.surrogates.warp import Warp
+
+_GENTLE = 0.1  # a warp's strength is this times the sinh of its parameter
+_WARP_DOUBTS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
+_POWERS = (-1.0, 1.0)  # a higher one would mimic the other side's warp, and trap the chain
+_WARP_STEPS = 4
+_SETTLING = 30  # sweeps
+
+
+class Paths:
+    """Each run's response lies from `low` to `high`. Where those agree, they are in [0, 1]."""
+
+    def __init__(
+        self, paths: Sequence[Regression], low: Array, high: Array, rng: np.random.Generator
+    ) -> None:
+        self.paths, self._low, self._high, self._rng = paths, low, high, rng
+        self._exact = low == high
+        self.unit = float(low[self._exact].std())
+        self._bend = np.zeros(2)
+        self.warp = self._warp_of(self._bend)
+        start = np.where(np.isfinite(low), low, high)
+        self.hidden = np.tile(start, (len(paths), 1))  # each path's value in each run
+
+    def _warp_of(self, bend: Array) -> Warp:
+        strength = _GENTLE * math.sinh(bend[0]) or 1e-6
+        parameters = np.array([bend[1], -math.log(abs(strength))])
+        return Warp.of(self._low[self._exact], 1 if strength > 0 else -1, parameters)
+
+    def _seen(self, warp: Warp, y: Array) -> Array:
+        return np.where(np.isfinite(y), warp(np.where(np.isfinite(y), y, 0)) / self.unit, y)
+
+    def start_apart(self, gaps: Array) -> None:
+        """Two paths settle on a first guess: by these gaps, the first is above the second."""
+        self.hidden -= np.maximum([-gaps, gaps], 0)
+        for _ in range(_SETTLING):
+            for path, y in zip(self.paths, self._seen(self.warp, self.hidden), strict=True):
+                path.sweep(y)
+
+    def sweep(self) -> None:
+        if len(self.paths) > 1 or not self._exact.all():
+            self._draw_hidden()
+        self._move_warp()
+        for path, y in zip(self.paths, self._seen(self.warp, self.hidden), strict=True):
+            path.sweep(y)
+
+    def _move_warp(self) -> None:
+        def height(bend: Array, warp: Warp) -> float:
+            pairs = zip(self.paths, warp(self.hidden) / self.unit, strict=True)
+            prior = -((bend / _WARP_DOUBTS) ** 2).sum() / 2
+            stretch = np.log(warp.slope(self.hidden)).sum()
+            return float(sum(path.log_density(y) for path, y in pairs) + stretch + prior)
+
+        rng, here = self._rng, height(self._bend, self.warp)
+        for _ in range(_WARP_STEPS):
+            bend = self._bend + 10 ** rng.uniform(-2, 0) * rng.standard_normal(2)
+            if _POWERS[0] < bend[1] < _POWERS[1] and abs(bend[0]) < 15:
+                there = height(bend, warp := self._warp_of(bend))
+                if there - here > -rng.exponential():
+                    self._bend, self.warp, here = bend, warp, there
+
+    def _draw_hidden(self) -> None:
+        y, low, high = (self._seen(self.warp, v) for v in (self.hidden, self._low, self._high))
+        precisions = [path.precision() for path in self.paths]
+        rows = np.flatnonzero(~self._exact | (len(y) > 1))
+        for row, chances in zip(rows.tolist(), self._rng.random((len(rows), 3)), strict=True):
+            laws = [
+                (own[row] - p[row] @ own / p[row, row], p[row, row] ** -0.5)
+                for own, p in zip(y, precisions, strict=True)
+            ]
+            y[:, row] = _given(laws, low[row], high[row], np.log(chances + 1e-300).tolist())
+        self.hidden = np.where(y == low, self._low, self.warp.invert(y * self.unit))
+
+    def left_out(self) -> tuple[Array, Array]:
+        """Each path's mean and deviation (paths, n) in each run, given the other runs."""
+        y = self._seen(self.warp, self.hidden)
+        precisions = np.array([path.precision() for path in self.paths])
+        variances = 1 / precisions.diagonal(axis1=1, axis2=2)
+        return y - variances * np.einsum("pij,pj->pi", precisions, y), np.sqrt(variances)
+
+    def foreseen(self) -> Array:
+        """Of each run, given the others: ln density, rank, and three quantiles, (5, n)."""
+        means, deviations = self.left_out()
+        at = np.where(np.isfinite(self._low), self._low, self._high)
+        t = (self._seen(self.warp, at) - means) / deviations
+        below = log_ndtr(t)
+        logs = -(t**2) / 2 - np.log(deviations) + below.sum(axis=0) - below
+        density = np.logaddexp.reduce(logs, axis=0) + np.log(self.warp.slope(at))
+        bands = [(means + side * 1.645 * deviations).max(axis=0) for side in (0, -1, 1)]
+        ends = self.warp.invert(np.array(bands) * self.unit)
+        return np.array([density, np.exp(below.sum(axis=0)), *ends])
+
+
+def _given(
+    laws: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
+) -> list[float]:
+    """Draws of these normal laws, with the largest from `low` to `high`. `logs` are ln U."""
+    limit = low if math.isfinite(low) else high
+    t = [(limit - mean) / deviation for mean, deviation in laws]
+    below = [log_ndtr(own) for own in t]
+    scores = [ndtri_exp(own + log) for own, log in zip(below, logs, strict=False)]
+    if low == -math.inf:
+        return [mean + deviation * z for (mean, deviation), z in zip(laws, scores, strict=True)]
+    leader = 0
+    if len(laws) > 1:
+        if low == high:
+            odds = [-(t[i] ** 2) / 2 - math.log(laws[i][1]) + below[1 - i] for i in (0, 1)]
+        else:
+            odds = [log_ndtr(-t[0]), below[0] + log_ndtr(-t[1])]
+        leader = int(logs[2] > odds[0] - np.logaddexp(*odds))
+        if low < high and leader == 0:
+            scores[1] = ndtri_exp(logs[1])
+    scores[leader] = -ndtri_exp(log_ndtr(-t[leader]) + logs[leader])
+    values = [mean + deviation * z for (mean, deviation), z in zip(laws, scores, strict=True)]
+    values[leader] = low if low == high else values[leader]
+    return values

@@ -1,0 +1,37 @@
+"""Which runs a field is fitted to: repeats are merged, and a large table is thinned."""
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Indices
+
+_GRID = 2.0**-30  # standardised values closer than this are the same value
+
+
+def snapped(values: Array) -> Array:
+    """Standardised values without their last bits, which depend on the units."""
+    return np.round(values / _GRID) * _GRID + 0.0
+
+
+def distinct(x: Array, y: Array) -> Indices:
+    """One index for each distinct run, in an order that does not depend on the table's."""
+    return np.unique(np.column_stack([x, y]), axis=0, return_index=True)[1]
+
+
+def has_conflicts(x: Array, y: Array) -> bool:
+    """Whether two runs have the same factors and different responses."""
+    return len(np.unique(x, axis=0)) < len(distinct(x, y))
+
+
+def spread_out(x: Array, count: int, appeal: Array | None = None) -> Indices:
+    """`count` rows, each as far as possible from those before; `appeal` multiplies distances."""
+    if len(x) <= count:
+        return np.arange(len(x))
+    norms = np.einsum("ij,ij->i", x, x)
+    weights = np.ones(len(x)) if appeal is None else appeal**2
+    chosen, nearest = [int(norms.argmin())], np.full(len(x), np.inf)
+    while len(chosen) < count:
+        last = chosen[-1]
+        np.minimum(nearest, np.abs(norms - 2 * (x @ x[last]) + norms[last]), out=nearest)
+        nearest[last] = -1
+        chosen.append(int((nearest * weights).argmax()))
+    return np.array(chosen)

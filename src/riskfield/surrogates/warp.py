@@ -1,0 +1,74 @@
+"""A shifted Box-Cox warp of the response, with a learned power and shift.
+
+The shift is measured from the runs' extreme value, so the warp does not depend on the response's
+unit or offset. A power of 0 is the logarithm. Side −1 mirrors it, for a long lower tail.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import exprel
+
+from riskfield.core.arrays import Array
+
+# Below this share of the shift the warp goes straight on, so that every limit has an image.
+_KNEE = 0.01
+_STEP = 1e-5  # for central differences of a smooth scalar formula
+
+
+@dataclass(frozen=True)
+class Warp:
+    """An increasing map of responses that lie in [0, 1] at the runs. The default does nothing."""
+
+    side: int = 0
+    power: float = 1.0
+    shift: float = 1.0
+    centre: float = 0.0  # the runs' mean of ln(y + shift)
+
+    @classmethod
+    def of(cls, y: Array, side: int, parameters: Array) -> "Warp":
+        """The warp with parameters (power, ln shift), scaled so that its Jacobian at `y` is 1.
+
+        The likelihood of the warped runs is then that of the runs themselves.
+        """
+        shift = float(np.exp(parameters[1]))
+        centre = float(np.log((y if side > 0 else 1 - y) + shift).mean())
+        return cls(side, float(parameters[0]), shift, centre)
+
+    def _base(self, y: Array) -> tuple[Array, Array]:
+        base = (y if self.side > 0 else 1 - y) + self.shift
+        held = np.clip(base, _KNEE * self.shift, 1e12)
+        return np.log(held) - self.centre, base - held
+
+    def __call__(self, y: Array) -> Array:
+        if not self.side:
+            return y
+        log, beyond = self._base(y)
+        curve = np.exp(self.centre) * log * exprel(self.power * log)
+        return self.side * (curve + beyond * np.exp((self.power - 1) * log))
+
+    def slope(self, y: Array) -> Array:
+        if not self.side:
+            return np.ones_like(y)
+        return np.exp((self.power - 1) * self._base(y)[0])
+
+    def invert(self, warped: Array) -> Array:
+        """The responses with these images. A negative power sends large ones very far."""
+        if not self.side:
+            return warped
+        knee = np.array(_KNEE * self.shift - self.shift)
+        knee = knee if self.side > 0 else 1 - knee
+        beyond = np.minimum(self.side * (warped - self(knee)), 0)
+        curve = (self.side * warped - beyond) * np.exp(-self.centre)
+        power = self.power or 1e-12
+        log = np.log1p(np.maximum(power * curve, -1 + 1e-15)) / power
+        y = np.exp(np.minimum(log + self.centre, 100)) - self.shift + beyond / self.slope(knee)
+        return y if self.side > 0 else 1 - y
+
+
+def warp_gradient(y: Array, side: int, parameters: Array) -> Array:
+    """∂(warped y)/∂parameters, (2, n)."""
+    steps = _STEP * np.eye(2)
+    ahead = np.array([Warp.of(y, side, parameters + step)(y) for step in steps])
+    behind = np.array([Warp.of(y, side, parameters - step)(y) for step in steps])
+    return (ahead - behind) / (2 * _STEP)
