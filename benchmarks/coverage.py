@@ -117,7 +117,7 @@ class TrueFailure:
     def membership(self, x):
         return 1.0 * (self.case.g(x) <= 0)
 
-    def excess(self, x):
+    def margin(self, x):
         return -self.case.g(x)
 
     def sides(self):

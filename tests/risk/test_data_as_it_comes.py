@@ -169,7 +169,7 @@ def test_too_few_runs_for_many_factors_ask_for_more():
 def test_a_model_that_is_too_sure_is_caught():
     # Fitted where the response is smooth, and checked where it is not.
     result = rf.assess(normals(), random_table(np.add, 30))
-    (model,) = result.estimate.models
+    (model,) = result.estimate.surrogates
     unseen = random_table(lambda a, b: a + b + np.sin(9 * a), 50, seed=1)
     held = model.coordinates(np.column_stack([unseen["a"], unseen["b"]])), model.scaled(unseen["y"])
     object.__setattr__(model, "held_out", held)

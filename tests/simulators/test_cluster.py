@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import riskfield as rf
-from riskfield.problem.schema import ClusterEntry
+from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.program import Program

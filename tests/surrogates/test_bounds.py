@@ -3,7 +3,7 @@ from pytest import approx
 
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior, constant
-from riskfield.surrogates.gp.propagation import bounded
+from riskfield.surrogates.gp.propagation import censored
 
 
 def test_bounds_move_a_field_as_rejection_sampling_does():
@@ -15,7 +15,7 @@ def test_bounds_move_a_field_as_rejection_sampling_does():
     mean, covariance = field.joint(at)
     draws = np.random.default_rng(0).multivariate_normal(mean, covariance, 400_000)
     kept = draws[(signs * (draws[:, :3] - 0.4) > 0).all(axis=1)]
-    found = bounded(field, at[:3], 0.4, signs)
+    found = censored(field, at[:3], 0.4, signs)
     loc, spread = found.field.predict(at)
     assert loc == approx(kept.mean(axis=0), abs=0.02)
     assert np.sqrt(spread) == approx(kept.std(axis=0), abs=0.03)

@@ -12,7 +12,7 @@ from riskfield.surrogates.gp.hyperparameters import (
     NOISE,
     SLOPES,
     WARP,
-    shape_part,
+    kernel_shape,
 )
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Likelihood
@@ -48,7 +48,7 @@ def check_gradient(candidate, theta):
 @pytest.mark.parametrize("lengths", [[0.2], [0.1, 0.5, -0.2]])
 @pytest.mark.parametrize("kernel", KERNELS.values(), ids=KERNELS)
 def test_gradients_of_each_kernel(kernel, lengths, student):
-    candidate = Candidate(kernel, (LENGTHS, *shape_part(kernel)), student=student)
+    candidate = Candidate(kernel, (LENGTHS, *kernel_shape(kernel)), student=student)
     check_gradient(candidate, {"lengths": np.array(lengths), "shape": np.array([1.4])})
 
 

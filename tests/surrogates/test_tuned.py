@@ -7,9 +7,10 @@ from scipy import linalg, stats
 from scipy.spatial.distance import cdist
 
 from riskfield.core.blocks import in_blocks
+from riskfield.core.linalg import squared_distances
 from riskfield.surrogates.gp import fused
-from riskfield.surrogates.gp.inflation import Caution
-from riskfield.surrogates.gp.kernels import KERNELS, squared_distances
+from riskfield.surrogates.gp.inflation import Inflation
+from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior, constant, linear
 from riskfield.surrogates.gp.screening import Screen
 from riskfield.surrogates.tails import upper_tail
@@ -82,10 +83,10 @@ def test_screening_and_blocks_change_no_probability(name, length, trend, twin):
     field = Posterior(x, x[:, 0] + np.sin(x[:, 1]) * x[:, 2] / 3, KERNELS[name], trend, theta)
     loc, spread = field.predict(new)
     assert_allclose([loc, spread], plain_prediction(field, name, length, new), rtol=1e-3, atol=1e-4)
-    caution = Caution.about(field.y)
-    law = stats.t(field.fit.df, loc, caution(loc) * np.sqrt(field.variance * spread))
+    inflation = Inflation.about(field.y)
+    law = stats.t(field.fit.df, loc, inflation(loc) * np.sqrt(field.variance * spread))
     for form in (field, field.fused()):
-        found = Screen(form, field.variance, field.fit.df, -2.5, 2, caution=caution)(new)
+        found = Screen(form, field.variance, field.fit.df, -2.5, 2, inflation=inflation)(new)
         assert np.mean(found == 0) > 0.2  # so screening did settle points
         # With twin runs the last digits of the scale are rounding, in the plain form too.
         assert_allclose(

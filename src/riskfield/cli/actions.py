@@ -11,10 +11,9 @@ from riskfield.core.grid import Grid
 from riskfield.core.wording import with_unit
 from riskfield.findings.checks import question
 from riskfield.findings.record import Trial
-from riskfield.problem import schema
+from riskfield.problem import entries
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
-from riskfield.risk.model import FEWEST_RUNS
 from riskfield.sampling.stopping import PRECISION
 from riskfield.simulators.program import loaded
 from riskfield.study import remarks, sheets, starter
@@ -24,6 +23,7 @@ from riskfield.study.result import Result
 from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
 from riskfield.study.vouching import check_netlist
+from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.writer import check_writable, write_file
 
 _DECKS = (".cir", ".sp", ".spice", ".ckt", ".net")
@@ -127,7 +127,7 @@ def require_limit(path: Path, max_risk: float | None, sign_off: bool) -> None:
 
 def due(deadline: str | None) -> datetime | float | None:
     try:
-        return None if deadline is None else schema.deadline(deadline)
+        return None if deadline is None else entries.deadline(deadline)
     except ValueError as error:
         raise InputError(f"--deadline: {error}.") from None
 

@@ -9,7 +9,8 @@ from typing import Any
 
 from typer import Exit
 
-from riskfield.core.errors import Notice, printable
+from riskfield.core.errors import printable
+from riskfield.core.notices import Notice
 from riskfield.report import text
 from riskfield.study import sheets
 from riskfield.study.result import Result

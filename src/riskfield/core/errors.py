@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -16,17 +15,6 @@ class InputError(ValueError):
 
 class Fault(OSError):
     """The machine let us down: a full disk, say, or a cluster that is not there."""
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A warning or a note: a stable code for programs, and a sentence for people."""
-
-    code: str
-    message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from riskfield.core.errors import InputError, Notice, counted, listed, suggestion
+from riskfield.core.errors import InputError, counted, listed, suggestion
+from riskfield.core.notices import Notice
 from riskfield.decks.files import Files
 from riskfield.decks.lines import decoded
 from riskfield.decks.settings import Settings

@@ -6,10 +6,11 @@ import numpy as np
 
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed
+from riskfield.risk.estimators import Failure
+from riskfield.risk.events import AnyOf
 
 _POINTS = 2**13
-_FIELDS = 4
+_MODELS = 4
 
 
 @dataclass(frozen=True)
@@ -20,21 +21,19 @@ class AtCases:
 
 
 def at_cases(estimate: Estimate) -> AtCases:
-    """From the sample aimed at the whole risk, so a far smaller one is only roughly known."""
+    """The risk at each case. The sample is aimed at the whole, so a far smaller one is rough."""
     conditions = estimate.problem.conditions
     if not conditions.names:
         return AtCases({}, dict.fromkeys(estimate.problem.specs, 0), {})
-    sample, ways = estimate.sample.head(_POINTS), estimate.rough(_FIELDS).ways
+    sample, specs = estimate.sample.head(_POINTS), estimate.system.thinned(_MODELS).limit_states
     x, risks, means = estimate.space.values(sample.u), {}, []
     for case, label in enumerate(conditions.labels):
-        m = np.array([Missed([way.at(case) for way in own]).membership(x) for own in ways.values()])
-        if estimate.is_wide and not (estimate.measured or estimate.unfitted):
-            risks[label] = estimate.drawn(
-                [w.at(case) for own in ways.values() for w in own], sample
-            )
-        else:
-            risks[label] = estimate.risk_of(np.minimum(m.sum(axis=0), 1), sample)
+        events = [AnyOf([state.at(case) for state in states]) for states in specs.values()]
+        m = np.array([event.membership(x) for event in events])
+        states = [state for event in events for state in event.states]
+        failure = Failure(estimate.space, np.minimum(m.sum(axis=0), 1), states)
+        risks[label] = estimate.method.estimator.risk(failure, sample).distribution
         means.append(m @ sample.weights)
-    by_spec = dict(zip(ways, np.transpose(means).tolist(), strict=True))
+    by_spec = dict(zip(specs, np.transpose(means).tolist(), strict=True))
     worst = {name: int(np.argmax(by_spec[name])) for name in estimate.problem.specs}
     return AtCases(risks, worst, by_spec)

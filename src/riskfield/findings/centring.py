@@ -37,7 +37,7 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
 
     def cost(rough: Estimate, u: Array, weights: Array, place: Array) -> float:
         changed = {problem.space.places[name]: law for name, law in moved(place).items()}
-        m = rough.membership(rough.lens.moved(changed, u))
+        m = rough.system.membership(rough.system.subspace.moved(changed, u))
         # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
         risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
         return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())
@@ -47,7 +47,7 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
     tried = [estimate.under(problem.changed(moved(place)))]
     for step in _ROUNDS:
         sample = tried[-1].sample.head(_POINTS)
-        rough = tried[-1].rough(3)  # its worst cases are those of the design so far
+        rough = tried[-1].thinned(3)  # its worst cases are those of the design so far
         objective = partial(cost, rough, sample.u, sample.weights)
         place = min([place, *scan], key=objective)
         simplex = place + np.vstack([0 * place, np.diag(np.where(place < 0.5, step, -step))])

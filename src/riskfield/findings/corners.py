@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.core.linalg import squared_distances
 from riskfield.findings.bracket import Bracket
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed, OutOfRange
+from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import outlooks
-from riskfield.surrogates.gp.kernels import squared_distances
 from riskfield.surrogates.subset import spread_out
 
 _POINTS = 2**14
@@ -51,13 +51,13 @@ def corners(estimate: Estimate) -> list[Corner]:
         Corner(
             name,
             side.limit,
-            problem.point(problem.space.values(estimate.lens.lifted(u[None]))[0]),
+            problem.point(problem.space.values(estimate.system.subspace.lift(u[None]))[0]),
             float(np.linalg.norm(u)),
             Bracket.round(shares),
             dict(problem.conditions.cases[int(side.case)]),
         )
-        for (name, event), parts in zip(estimate.events.items(), failing, strict=True)
-        if event.ways and all(way.quantity.is_known for way in event.ways)
+        for (name, event), parts in zip(estimate.system.events.items(), failing, strict=True)
+        if event.states and all(state.quantity.varies for state in event.states)
         for side, u, shares in _regions(event, estimate, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
@@ -65,23 +65,23 @@ def corners(estimate: Estimate) -> list[Corner]:
 
 
 def _regions(
-    event: Missed, estimate: Estimate, u: Array, parts: Array
-) -> Iterator[tuple[OutOfRange, Array, Array]]:
+    event: AnyOf, estimate: Estimate, u: Array, parts: Array
+) -> Iterator[tuple[LimitState, Array, Array]]:
     """Each region's side of the spec, its corner, and its share under each outlook."""
     space, held = estimate.space, estimate.space.discrete.copy()
-    # No run can set the luck of a wide model, and a corner must fail when it is simulated.
-    lucks = slice(estimate.lens.real.size if estimate.is_wide else space.size, None)
-    held[lucks] = True
+    # No run can be aimed along a residual, and a corner must fail when it is simulated.
+    residuals = estimate.system.subspace.residuals
+    held[residuals] = True
     kept = parts[0] > 1e-4 * parts[0].max()
     u, parts, sides = u[kept], parts[:, kept], event.sides()
-    excesses = np.array([side.excess(space.values(u)) for side in sides])
+    excesses = np.array([side.margin(space.values(u)) for side in sides])
     for index, side in enumerate(sides):
         own = excesses.argmax(axis=0) == index
         inside = u[own & (excesses[index] > 0)]
         if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
             starts = inside[spread_out(inside, _STARTS)]
             starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
-            starts[:, lucks] = 0
+            starts[:, residuals] = 0
             rests = _slide(side, space, starts, held)
             tips = _merged(rests if len(rests) else starts[:1])
             nearest = squared_distances(u[own], tips).argmin(axis=1)
@@ -89,21 +89,21 @@ def _regions(
                 yield side, tip, parts[:, own] @ (nearest == number)
 
 
-def _slide(side: OutOfRange, space: Space, u: Array, held: Mask) -> Array:
+def _slide(side: LimitState, space: Space, u: Array, held: Mask) -> Array:
     """Where the points come to rest on the limit: Hasofer and Lind's iteration, damped."""
     size = space.size
 
-    def excess(at: Array) -> Array:
-        return side.excess(space.values(at))
+    def margin(at: Array) -> Array:
+        return side.margin(space.values(at))
 
-    if excess(np.zeros((1, size)))[0] > 0:
+    if margin(np.zeros((1, size)))[0] > 0:
         return np.zeros((1, size))
     u, last, pace = u.copy(), np.zeros_like(u), np.ones((len(u), 1))
     moving, gaps = np.arange(len(u)), np.zeros(len(u))
     for _ in range(_MOST_STEPS):
         at = u[moving]
         around = at[:, None] + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
-        heights = excess(around.reshape(-1, size)).reshape(len(at), -1)
+        heights = margin(around.reshape(-1, size)).reshape(len(at), -1)
         slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE * ~held
         steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-100
         normal, gap = slope / steepness, heights[:, :1] / steepness

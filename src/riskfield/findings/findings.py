@@ -1,26 +1,28 @@
 """What the runs say of the risk, and of what to change."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
+import numpy as np
 from scipy.special import ndtri
 
 from riskfield.core.blocks import one_blas_thread
-from riskfield.core.errors import Notice, require_choice, require_share
-from riskfield.core.wording import BRUTE_FORCE_NOTE
+from riskfield.core.errors import require_choice, require_share
+from riskfield.core.notices import Notice
 from riskfield.findings import optimisation
 from riskfield.findings import verdict as rule
 from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
-from riskfield.findings.checks import gaps, question, rounding, scatter
-from riskfield.findings.checks import models as checks
+from riskfield.findings.checks import coverage, gaps, models, question, rounding, scatter
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.corners import Corner, corners
 from riskfield.findings.groups import Group, groups
 from riskfield.findings.limits import Limits, limits_for
+from riskfield.findings.next_step import next_step
 from riskfield.findings.optimisation import Trade
+from riskfield.findings.plain_data import plain_data
 from riskfield.findings.production import Production
 from riskfield.findings.record import Origin, Step, Trial
 from riskfield.findings.sensitivity import Influence, influences
@@ -30,11 +32,6 @@ from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.sampling.stopping import Goal
-from riskfield.version import __version__
-
-CUT_SHORT = ("budget", "deadline", "interrupted")
-
-_MOST_LISTED = 500  # factors in plain data
 
 F = TypeVar("F", bound="Findings", covariant=True)
 
@@ -121,25 +118,27 @@ class Findings:
         with one_blas_thread():
             return groups(self.estimate, self.influences())
 
-    @property
+    @cached_property
     def deficiency(self) -> RiskDistribution:
         """The share of parts that the model cannot yet call good or bad."""
-        return self.estimate.deficiency
+        sample = self.estimate.sample
+        doubtful = 2 * np.minimum(sample.joint, 1 - sample.joint)
+        return RiskDistribution.from_memberships(doubtful, sample.weights)
 
     @property
     def brute_force(self) -> RiskDistribution:
         """The risk by counting failing runs. Valid only if they are a random sample."""
-        return self.estimate.count_of_all.risk
+        return self.estimate.tally.count_of_all.risk
 
     @property
     def risk_with_crashes(self) -> RiskDistribution | None:
         """The risk if parts fail wherever the simulator does. None if there is no such region."""
-        return self.estimate.risk_with_crashes
+        return self.estimate.gaps.risk_with_crashes
 
     @property
     def risk_with_missing(self) -> RiskDistribution | None:
         """The risk if a missing response is a bad part. None if the specs leave nothing open."""
-        return self.estimate.risk_with_missing
+        return self.estimate.gaps.risk_with_missing
 
     @property
     def yield_(self) -> float:
@@ -165,7 +164,7 @@ class Findings:
 
     @property
     def method(self) -> str:
-        return self.estimate.method
+        return self.estimate.method.name
 
     @property
     def max_risk(self) -> float | None:
@@ -174,7 +173,7 @@ class Findings:
     @property
     def meets_max_risk(self) -> bool:
         """Whether the whole interval is at or below `max_risk`. True if none was set."""
-        return self.risk.bounds[1] <= (self.max_risk or 1)
+        return self.max_risk is None or self.goal.is_under(self.risk)
 
     @property
     def enough_runs(self) -> bool:
@@ -188,13 +187,10 @@ class Findings:
         """Each has a stable `code`, and a `message` that says what to do."""
         estimate, found = self.estimate, [*self.given_warnings]
         with one_blas_thread():
-            found += checks.warnings(estimate, self.corners)
+            found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
             found += [*question.warnings(estimate), *self._rounding[0]]
-        looked = self.audited or rule.count_passes(estimate, self.max_risk)
-        if looked and rule.is_under(self.risk, self.max_risk):
-            found = [warning for warning in found if warning.code not in rule.OF_A_TREND]
-        return list(dict.fromkeys(found))
+        return rule.standing_warnings(estimate, self.goal, found, audited=self.audited)
 
     @cached_property
     def notes(self) -> list[Notice]:
@@ -204,7 +200,7 @@ class Findings:
 
     @cached_property
     def _rounding(self) -> tuple[list[Notice], list[Notice]]:
-        return rounding.notices(self.estimate, self.max_risk)
+        return rounding.notices(self.estimate, self.goal)
 
     @property
     def varied(self) -> Varied:
@@ -214,7 +210,7 @@ class Findings:
     @cached_property
     def doubts(self) -> list[Notice]:
         """The warnings that put the answer in doubt."""
-        return rule.doubts(self.estimate, self.max_risk, self.warnings)
+        return rule.doubts(self.estimate, self.goal, self.warnings)
 
     @property
     def trusted(self) -> bool:
@@ -241,40 +237,7 @@ class Findings:
     @property
     def next_step(self) -> str | None:
         """What would settle the answer, or what to do about it."""
-        claimed = self.goal.claim(self.estimate) is not None
-        if self.verdict == "pass":
-            return None
-        if self.verdict == "fail" and self.optimised:
-            return "Widen a range, or ease a spec or the allowed risk. The runs will be used again."
-        if self.verdict == "fail" and self.problem.variables:
-            return "`riskfield optimise` looks for a design that passes."
-        if self.verdict == "fail" and self.problem.netlist:
-            return "Larger devices have less mismatch, and `riskfield optimise` can size them."
-        if self.verdict == "fail":
-            return "`riskfield whatif` and `centre` show which changes would lower the risk."
-        if any(doubt.code in rule.NOT_FOR_RUNS for doubt in self.doubts):
-            return "Change the study file as the warnings say. The runs will be used again."
-        if self.stop_reason == "budget":
-            aim = "finish the audit for unseen ways to fail" if claimed else "go on"
-            return f"To {aim}, run it again with a larger budget."
-        if self.stop_reason in CUT_SHORT:
-            return "To go on, run it again."
-        if self.audited and not self.trusted:
-            return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
-        if self.audited and self.verdict and (measured := self.estimate.measured):
-            return f"Measure more parts for {measured.chief}. More runs would not settle it."
-        if self.audited:
-            finer = f"Run it again with a precision under {100 * self.goal.precision:.3g}%."
-            return finer if self.verdict else None
-        aim = "look for unseen ways to fail" if self.enough_runs else "narrow it most"
-        if self.optimised:
-            return "`riskfield ask` or `riskfield optimise` chooses the next runs."
-        step = f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
-        if self.trials:
-            step = f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
-        if self.verdict and self.problem.source and not self.problem.source.mentions("max_risk"):
-            step += " For `ask` and `tell`, write max_risk under [run]."
-        return step
+        return next_step(self)
 
     @cached_property
     def _influences(self) -> dict[str | None, list[Influence]]:
@@ -323,61 +286,7 @@ class Findings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which is strict JSON."""
-        cases = self.problem.conditions.cases
-        crashes, missing = self.risk_with_crashes, self.risk_with_missing
-        return {
-            "verdict": self.verdict,
-            "reasons": self.reasons,
-            "next_step": self.next_step,
-            "varied": asdict(self.varied),
-            "title": self.problem.title,
-            "design": self.design or None,
-            "objective": self.objective,
-            "held_back_by": self.held_back_by,
-            "trade_off": [*map(asdict, self.trade_off)],
-            "risk": self.risk.to_dict(),
-            "yield": self.yield_,
-            "sigma": self.sigma,
-            "ppm": 1e6 * self.risk.mean(),
-            "runs": self.n_runs,
-            "failed_runs": self.failed_runs,
-            "stop_reason": self.stop_reason,
-            "enough_runs": self.enough_runs,
-            "trusted": self.trusted,
-            "max_risk": self.max_risk,
-            "specs": {name: self._spec_dict(name) for name in self.problem.specs},
-            "conditions": [
-                {"name": label, "values": dict(case), "risk": risk.to_dict()}
-                for case, (label, risk) in zip(cases, self.condition_risks.items(), strict=False)
-            ],
-            "deficiency": self.deficiency.to_dict(),
-            "brute_force": {**self.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
-            "risk_with_crashes": crashes.to_dict() if crashes else None,
-            "risk_with_missing": missing.to_dict() if missing else None,
-            "influences": [*map(asdict, self.influences()[:_MOST_LISTED])],
-            "groups": [*map(asdict, self.groups)],
-            "corners": [*map(asdict, self.corners)],
-            "history": [*map(asdict, self.history)],
-            "warnings": [*map(asdict, self.warnings)],
-            "notes": [*map(asdict, self.notes)],
-            "seed": self.seed,
-            "method": self.method,
-            "version": __version__,
-        }
-
-    def _spec_dict(self, name: str) -> dict[str, Any]:
-        model = self.estimate.values_of(name)
-        return {
-            **asdict(self.problem.specs[name]),
-            "risk": self.spec_risks[name].to_dict(),
-            "worst_condition": self.worst_conditions.get(name),
-            "noise": model.noise if model else 0.0,
-            "unexplained": self.estimate.unexplained(model) if model else 0.0,
-            "validation_coverage": model.validation.coverage
-            if model and model.validation
-            else None,
-            "influences": [*map(asdict, self.influences(name)[:_MOST_LISTED])],
-        }
+        return plain_data(self)
 
 
 @dataclass(frozen=True)

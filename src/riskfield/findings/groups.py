@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from riskfield.core.streams import Stream
 from riskfield.findings.sensitivity import Influence
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
@@ -57,11 +58,11 @@ def _measured(
     shares: Mapping[str, float],
     sampled: set[str],
 ) -> list[Group]:
-    rough = estimate.rough(3).drafted()
+    rough = estimate.thinned(3).drafted()
 
     def risk(space: Space) -> float:
-        rng = np.random.default_rng([estimate.seed, 11])
-        sample = draw_sample([*rough.events.values()], space, rng, draft=True)
+        rng = Stream.GROUPS.rng(estimate.seed)
+        sample = draw_sample([*rough.system.events.values()], space, rng, draft=True)
         return float(sample.weights @ (sample.joint > 0.5))
 
     scale = estimate.risk.mean() / (risk(estimate.space) or np.inf)
@@ -76,14 +77,14 @@ def _measured(
 
 
 def _halved(estimate: Estimate, factors: Sequence[str]) -> Space:
-    lens, laws = estimate.lens, {}
-    rows = [lens.factors.places[name] for name in factors]
-    for column in np.flatnonzero(np.isin(lens.named, rows)).tolist():
+    subspace, laws = estimate.system.subspace, {}
+    rows = [subspace.full.places[name] for name in factors]
+    for column in np.flatnonzero(np.isin(subspace.named, rows)).tolist():
         if not isinstance(law := estimate.space.marginals[column], Discrete):
             laws[column] = law.moved(spread=0.5)
-    for index, direction in enumerate(lens.directions):
+    for index, direction in enumerate(subspace.directions):
         share = (direction[rows] ** 2).sum() / (direction**2).sum()
-        # The luck is mostly the direction's own error, so it shrinks alike.
-        for column in (len(lens.named) + index, lens.real.size + index):
+        # The residual is mostly the direction's own error, so it shrinks alike.
+        for column in (len(subspace.named) + index, subspace.settable.size + index):
             laws[column] = Marginal.normal(0, float(np.sqrt(1 - 0.75 * share)))
     return estimate.space.with_marginals(laws)

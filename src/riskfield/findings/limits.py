@@ -7,10 +7,11 @@ from scipy.special import ndtri
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
+from riskfield.core.streams import Stream
 from riskfield.core.wording import percent
 from riskfield.findings.bracket import Bracket
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed, OutOfRange
+from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import draw_sample
 from riskfield.surrogates.tails import quantile
 
@@ -29,13 +30,13 @@ class Limits:
 
 def limits_for(estimate: Estimate, name: str, risk: float) -> Limits:
     """Limits that this spec alone misses with this risk. Two limits take half of it each."""
-    spec, sides = estimate.problem.specs[name], estimate.events[name].sides()
+    spec, sides = estimate.problem.specs[name], estimate.system.events[name].sides()
     movable = [side for side in sides if not side.label]
-    if spec.has_formula or not movable or not all(side.quantity.is_known for side in movable):
+    if spec.has_formula or not movable or not all(side.quantity.varies for side in movable):
         raise InputError(
             f"{name} has no plain limit on values that vary smoothly, so none can be found."
         )
-    sample, outright = estimate.sample.head(_POINTS), Missed([s for s in sides if s.label])
+    sample, outright = estimate.sample.head(_POINTS), AnyOf([s for s in sides if s.label])
     lost = float(sample.weights @ outright.membership(estimate.space.values(sample.u)))
     if lost >= risk:
         raise InputError(
@@ -49,15 +50,15 @@ def limits_for(estimate: Estimate, name: str, risk: float) -> Limits:
     return Limits(**ends)
 
 
-def _limit(estimate: Estimate, ways: list[OutOfRange], side: int, risk: float) -> Bracket:
+def _limit(estimate: Estimate, states: list[LimitState], side: int, risk: float) -> Bracket:
     """Aim a sample at the limit so far, and move the limit to that sample's quantile."""
-    space, rng = estimate.space, np.random.default_rng([estimate.seed, 5])
-    sample, quantity = estimate.sample.head(_POINTS), ways[0].quantity
+    space, rng = estimate.space, Stream.LIMITS.rng(estimate.seed)
+    sample, quantity = estimate.sample.head(_POINTS), states[0].quantity
 
     def beyond(t: float) -> Array:
         """Each field's limit, with the response taken t scales further out."""
         x, at = space.values(sample.u), np.array(side * t)
-        rows = np.max([side * quantity.quantiles(x, way.case, at) for way in ways], axis=0)
+        rows = np.max([side * quantity.quantiles(x, state.case, at) for state in states], axis=0)
         order = np.argsort(-rows, axis=1)
         cuts = (np.cumsum(sample.weights[order], axis=1) < risk).sum(axis=1, keepdims=True)
         return np.take_along_axis(rows, order, 1)[np.arange(len(rows)), cuts[:, 0] % rows.shape[1]]
@@ -65,7 +66,7 @@ def _limit(estimate: Estimate, ways: list[OutOfRange], side: int, risk: float) -
     for _ in range(_MOST_ROUNDS):
         limit = side * float(np.median(beyond(0)))
         low, high = (-np.inf, limit) if side > 0 else (limit, np.inf)
-        event = Missed([replace(way, low=low, high=high) for way in ways])
+        event = AnyOf([replace(state, low=low, high=high) for state in states])
         sample = draw_sample([event], space, rng).head(_POINTS)
         if abs(ndtri(sample.weights @ (sample.joint > 0.5)) - ndtri(risk)) < _CLOSE:
             break

@@ -28,12 +28,12 @@ class Trade:
 
 def objective_of(estimate: Estimate) -> float | None:
     """At the estimate's own design."""
-    if estimate.objective is None:
+    if estimate.system.objective is None:
         return None
     cases = np.arange(len(estimate.runs.cases))
     x = estimate.space.values(np.zeros((len(cases), estimate.space.size)))
     value = estimate.problem.sense * np.max(
-        estimate.problem.sense * estimate.objective.middle(x, cases)
+        estimate.problem.sense * estimate.system.objective.at_medians(x, cases)
     )
     return float(value) if np.isfinite(value) else None
 
@@ -59,7 +59,7 @@ def _places(estimate: Estimate, points: Sequence[dict[str, float]]) -> Array:
 
 
 def _landscape(estimate: Estimate) -> Landscape:
-    return Landscape(estimate.rough(3), law_tables(estimate.problem))
+    return Landscape(estimate.thinned(3), law_tables(estimate.problem))
 
 
 def trade_off(estimate: Estimate, limit: float) -> list[Trade]:

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.model import FEWEST_RUNS
+from riskfield.risk.estimators import Failure
+from riskfield.surrogates.base import FEWEST_RUNS
 
+_ROUGH_POINTS = 2**13
 _GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of factors
 
 
@@ -24,22 +27,36 @@ def failure_slice(
         low, high = law.at_score(np.array([-reach, reach]))
         high += low == high
         grids.append(np.linspace(low, high, _GRID[len(factors)]))
-    lens, base = estimate.lens, np.array([[through[name] for name in problem.space.names]])
-    x = start = lens.sees(base)[0]
+    subspace, base = (
+        estimate.system.subspace,
+        np.array([[through[name] for name in problem.space.names]]),
+    )
+    x = start = subspace.project(base)[0]
     for axis, (name, grid) in enumerate(zip(factors, grids, strict=True)):
         law, parts = problem.marginal(name), np.repeat(base, len(grid), axis=0)
         is_discrete = problem.space.discrete[column := problem.space.places[name]]
         parts[:, column] = law.at_score(law.score(grid)) if is_discrete else grid
-        # A lens adds up what each factor does, so the map needs no mesh of whole parts.
-        x = x + (lens.sees(parts) - start).reshape(len(grid), *[1] * axis, -1)
-    return grids, estimate.rough(4).membership(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
+        # A subspace adds up what each factor does, so the map needs no mesh of whole parts.
+        x = x + (subspace.project(parts) - start).reshape(len(grid), *[1] * axis, -1)
+    return grids, estimate.thinned(4).system.membership(x.reshape(-1, x.shape[-1])).reshape(
+        x.shape[:-1]
+    )
 
 
 def run_counts(estimate: Estimate) -> list[int]:
     """Some numbers of first runs that each give a model, short of all the runs."""
-    if not len(estimate.runs) or estimate.measured or not all(m.is_plain for m in estimate.models):
+    is_updatable = all(own.diagnostics.is_updatable for own in estimate.surrogates)
+    if not len(estimate.runs) or estimate.overall.measured_factor or not is_updatable:
         return []
     known = np.cumsum(~estimate.runs.failed)
     least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1
     counts = np.linspace(least, len(known), 6).astype(int)
     return sorted({int(count) for count in counts if count < len(known)})
+
+
+def with_first_runs(estimate: Estimate, count: int) -> RiskDistribution:
+    """The risk from the first runs alone, but with the hyperparameters fitted to all of them."""
+    fewer = estimate.thinned(3).updated(estimate.runs.first(count))
+    sample = estimate.sample.head(_ROUGH_POINTS)
+    failure = Failure(estimate.space, fewer.system.membership(estimate.space.values(sample.u)))
+    return estimate.method.estimator.risk(failure, sample).distribution

@@ -7,10 +7,11 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from riskfield.core.arrays import Array
+from riskfield.core.streams import Stream
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.mixture import Mixture
-from riskfield.risk.quantities import Derived, Seen
+from riskfield.risk.quantities import Derived, Modelled
 
 _POINTS = 2**13
 _BINS = 56
@@ -39,17 +40,19 @@ class Production:
 
     estimate: Estimate
     spec: Spec
-    quantities: list[Seen | Derived]
+    quantities: list[Modelled | Derived]
     case: int
 
     @classmethod
     def of(cls, estimate: Estimate, name: str, case: int) -> "Production | None":
         """None for a response with no values to model, such as a pass or fail."""
-        rough = estimate.rough(3)
-        found = [way.quantity for way in rough.ways[name] if not way.label]
-        if not found and "value" in rough.seen.get(name, ()):  # its limits are formulas
-            found = [rough.seen[name]["value"]]
-        if not found or not all(quantity.is_known for quantity in found):
+        rough = estimate.thinned(3)
+        found = [state.quantity for state in rough.system.limit_states[name] if not state.label]
+        if not found and "value" in rough.system.quantities.get(
+            name, ()
+        ):  # its limits are formulas
+            found = [rough.system.quantities[name]["value"]]
+        if not found or not all(quantity.varies for quantity in found):
             return None
         return cls(estimate, estimate.problem.specs[name], found, case)
 
@@ -61,7 +64,7 @@ class Production:
         return fields[rows % len(fields), rows]
 
     def _plain(self) -> Array:
-        size, rng = self.estimate.space.size, np.random.default_rng([self.estimate.seed, 6])
+        size, rng = self.estimate.space.size, Stream.PRODUCTION.rng(self.estimate.seed)
         return Mixture.standard(size).draw(stats.qmc.Sobol(size + 1, rng=rng), 2 * _POINTS)
 
     def capability(self, bounds: tuple[float, float]) -> Capability:

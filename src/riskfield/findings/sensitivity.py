@@ -59,11 +59,11 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
     # Points that fail under no outlook add nothing to any figure.
     kept = (failing > 1e-7 * failing.max(axis=2, keepdims=True)).any(axis=(0, 1))
     failing, u = failing[:, :, kept], sample.u[kept]
-    risks = [*(estimate.spec_risks[name] for name in estimate.events), estimate.risk]
+    risks = [*(estimate.spec_risks[name] for name in estimate.system.events), estimate.risk]
     found: dict[str | None, list[Influence]] = {}
-    rows = (_of_many if estimate.is_wide else _of_few)(estimate, u, failing)
+    rows = (_of_few if estimate.system.subspace.is_whole else _of_many)(estimate, u, failing)
     for name, own, risk, (shares, directions, changed) in zip(
-        [*estimate.events, None], failing, risks, rows, strict=True
+        [*estimate.system.events, None], failing, risks, rows, strict=True
     ):
         # As ratios to the same points unchanged, most of the sampling error cancels.
         changed = np.minimum(changed * risk.mean() / (own[0].sum() + 1e-300), 1)
@@ -89,14 +89,14 @@ def _of_few(estimate: Estimate, u: Array, failing: Array) -> Iterator[_Row]:
 
 
 def _of_many(estimate: Estimate, u: Array, failing: Array) -> Iterator[_Row]:
-    lens, z = estimate.lens, estimate.space.root @ u.T
+    subspace, z = estimate.system.subspace, estimate.space.root @ u.T
     for own in failing:
-        found = moments(lens, u, own)
+        found = moments(subspace, u, own)
         effect = found.shift**2 + np.abs(found.wider)
         shares, words = _ranked(found.shift, found.wider, effect, found.rest[:, None])
-        for column, i in enumerate(lens.named):
-            words[i] = _word(lens.factors.marginals[i], z[column], own[0], words[i])
-        yield shares, words, changed_risks(lens, u, own, effect[0], SHIFT, TIGHTER)
+        for column, i in enumerate(subspace.named):
+            words[i] = _word(subspace.full.marginals[i], z[column], own[0], words[i])
+        yield shares, words, changed_risks(subspace, u, own, effect[0], SHIFT, TIGHTER)
 
 
 def _word(law: Marginal, z: Array, failing: Array, direction: str) -> str:
@@ -173,7 +173,7 @@ def _moved_ratio(estimate: Estimate, space: Space) -> Array:
     """The risks in another space over the present ones, by moving the points themselves."""
     sample = estimate.sample.head(_MOVED_POINTS)
     x = space.values(sample.u)
-    memberships = np.array([event.membership(x) for event in estimate.events.values()])
+    memberships = np.array([event.membership(x) for event in estimate.system.events.values()])
     after = _failing(Sample(sample.u, sample.weights, memberships)).sum(axis=2)
     before = _failing(sample).sum(axis=2)
     return after / np.where(before > 0, before, np.inf)

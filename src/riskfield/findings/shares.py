@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.risk.subspace import Lens
+from riskfield.risk.subspace import Subspace
 
 _SIGNIFICANT = 2.5  # standard errors
 _MOST_CHANGED = 100  # factors whose changes are worked out; the others' would not show
@@ -24,8 +24,8 @@ class Moments:
     rest: Array  # (3,): the same two for the lucks, summed
 
 
-def moments(lens: Lens, u: Array, failing: Array) -> Moments:
-    loadings, real = lens.factors.inverse_root @ lens.axes, lens.real.size
+def moments(subspace: Subspace, u: Array, failing: Array) -> Moments:
+    loadings, real = subspace.full.inverse_root @ subspace.axes, subspace.settable.size
     shifts, changes, rests = [], [], []
     for part in failing:
         law = part / (part.sum() + 1e-300)
@@ -42,14 +42,17 @@ def moments(lens: Lens, u: Array, failing: Array) -> Moments:
 
 
 def changed_risks(
-    lens: Lens, u: Array, failing: Array, shares: Array, shift: float, tighter: float
+    subspace: Subspace, u: Array, failing: Array, shares: Array, shift: float, tighter: float
 ) -> Array:
     """The risks (D, 3, outlooks) with each factor moved up, moved down, and tightened."""
     risks = np.tile(failing.sum(axis=1), (len(shares), 3, 1))
     chief = np.argsort(-shares)[:_MOST_CHANGED]
-    loadings = (lens.factors.inverse_root @ lens.axes)[chief]
+    loadings = (subspace.full.inverse_root @ subspace.axes)[chief]
     sizes = (loadings**2).sum(axis=1, keepdims=True) + 1e-300
-    t, variance = loadings @ u[:, : lens.real.size].T, 1 - (1 - tighter**2) * np.minimum(sizes, 1)
+    t, variance = (
+        loadings @ u[:, : subspace.settable.size].T,
+        1 - (1 - tighter**2) * np.minimum(sizes, 1),
+    )
     logs = [
         *(side * shift * t - shift**2 * sizes / 2 for side in (1, -1)),
         (t**2 / sizes * (1 - 1 / variance) - np.log(variance)) / 2,

@@ -14,14 +14,15 @@ from riskfield.optimise.landscape import Landscape
 from riskfield.optimise.sora import Optimiser, Optimum
 from riskfield.problem.problem import Problem
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.sampling.initial import FIRST_WIDE, in_turn
+from riskfield.sampling.initial import enough_for_slopes, in_turn
+from riskfield.sampling.policies import Policy
 from riskfield.sampling.stopping import Goal
 
-_HOPE = 1.3  # deviations, on top of the models' own caution
+_OPTIMISM = 1.3  # deviations, on top of the surrogates' own inflation
 _CLOSE = 0.005  # of the objective: a design that could be no better than this is not sought
 _CLOSE_IN_RISK = 0.4  # the same in ln risk, where that is what is made small
 _SPARE = 0.03  # of the allowed risk, so that the audit's runs need not move the design
-_MOST_OFF = 10.0  # times: the true risk over the sum of the limits' own
+_MOST_OFF = 10.0  # times: the true risk divided by the sum of the limits' own
 _AIMINGS = 4
 _ASIDE = (0.04, 0.5)  # deviations of a further run's place, and of its part, about the first
 _CRASHED = 0.1  # a design this near two failed runs is not sought
@@ -36,9 +37,9 @@ class Probe:
     case: int
 
 
-def first_count(problem: Problem, cases: Array, *, wide: bool) -> int:
+def first_count(problem: Problem, cases: Array, policy: Policy) -> int:
     size = problem.simulated.size + len(problem.conditions.seen_ranges)
-    count = FIRST_WIDE + 2 * len(problem.variables) if wide else max(10, size + min(size, 8))
+    count = 32 + 2 * len(problem.variables) if policy.is_random else enough_for_slopes(size)
     return count + min(len(cases) - 1, cases.shape[1] + 1)
 
 
@@ -54,7 +55,10 @@ def first_probes(problem: Problem, cases: Array, start: int, count: int, seed: i
 
 @dataclass(frozen=True)
 class Chooser:
-    """`known` are designs to start from, and `crashes` (m, V) those of the runs that failed."""
+    """Picks designs by a lower confidence bound, and aims the last one at the allowed risk.
+
+    `known` are designs to start from, and `crashes` (m, V) those of the runs that failed.
+    """
 
     land: Landscape
     goal: Goal
@@ -75,47 +79,57 @@ class Chooser:
         return self._optimiser.on_grid(self.best)
 
     @cached_property
-    def _hoped(self) -> Optimum:
-        hopeful = replace(self._optimiser, land=replace(self.land, hope=_HOPE))
-        return hopeful.on_grid(hopeful.best([self.best.place]))
+    def _optimistic(self) -> Optimum:
+        optimist = replace(self._optimiser, land=replace(self.land, optimism=_OPTIMISM))
+        return optimist.on_grid(optimist.best([self.best.place]))
 
-    def has_hope(self, slack: float = 1.0) -> bool:
+    def may_improve(self, slack: float = 1.0) -> bool:
         """Whether a design may be notably better than the best one, for all that the runs show."""
-        best, hoped = self.gridded, self._hoped
-        if np.sum(np.abs(self.crashes - hoped.place).max(axis=1) < _CRASHED) >= 2:
+        best, optimistic = self.gridded, self._optimistic
+        if np.sum(np.abs(self.crashes - optimistic.place).max(axis=1) < _CRASHED) >= 2:
             return False
         if self.land.estimate.problem.objective is None:
-            return max(best.surplus, -28) - max(hoped.surplus, -28) > slack * _CLOSE_IN_RISK
+            return max(best.surplus, -28) - max(optimistic.surplus, -28) > slack * _CLOSE_IN_RISK
         if not best.is_feasible:
-            return hoped.is_feasible or best.surplus - hoped.surplus > slack * _CLOSE_IN_RISK
-        return hoped.is_feasible and best.cost - hoped.cost > slack * self.close
+            return (
+                optimistic.is_feasible or best.surplus - optimistic.surplus > slack * _CLOSE_IN_RISK
+            )
+        return optimistic.is_feasible and best.cost - optimistic.cost > slack * self.close
 
     @property
     def close(self) -> float:
+        """The smallest gain in the objective that is worth a run."""
         span = self._optimiser.span
         return _CLOSE * float(np.clip(abs(self.best.cost), span / 5, 2 * span))
 
     def probes(self, count: int, skipped: int, rng: np.random.Generator) -> list[Probe]:
-        """Runs at the hoped design's most doubtful anchors, and then round about them."""
-        hoped, land = self._hoped, self.land
-        doubts = land.heights(hoped.place[None], hoped.anchors[None, ..., None, :], doubts=True)
-        spreads = doubts[0, ..., 0] / hoped.steepness
-        # What each limit's risk might be with no hope in it, by its logarithm.
-        stakes = np.log(spreads + 1e-100) - np.maximum(hoped.distances - 2 * spreads, 0) ** 2 / 2
+        """Runs at the optimistic design's most doubtful inverse points, and then round them."""
+        optimistic, land = self._optimistic, self.land
+        deviations = land.margins(
+            optimistic.place[None], optimistic.inverse_points[None, ..., None, :], deviations=True
+        )
+        spreads = deviations[0, ..., 0] / optimistic.steepness
+        # What each limit's risk might be with no optimism in it, by its logarithm.
+        stakes = (
+            np.log(spreads + 1e-100) - np.maximum(optimistic.distances - 2 * spreads, 0) ** 2 / 2
+        )
         order = np.argsort(-stakes.max(axis=1))
         order = order[stakes.max(axis=1)[order] > stakes.max(initial=-np.inf) - 3]
         cases = stakes.argmax(axis=1)
-        aims = [(hoped.anchors[side, cases[side]], int(cases[side])) for side in order]
-        if not aims or _HOPE * land.costs(hoped.place[None], doubts=True)[0] > self.close / 2:
+        aims = [(optimistic.inverse_points[side, cases[side]], int(cases[side])) for side in order]
+        if (
+            not aims
+            or _OPTIMISM * land.costs(optimistic.place[None], deviations=True)[0] > self.close / 2
+        ):
             aims.insert(len(land.estimate.runs) % 2, (np.zeros(land.shape[2]), 0))
-        lens, found = land.estimate.lens, []
+        subspace, found = land.estimate.system.subspace, []
         for index in range(skipped, skipped + count):
-            (u, case), place = aims[index % len(aims)], hoped.place
-            others = rng.standard_normal((1, lens.factors.size))
+            (u, case), place = aims[index % len(aims)], optimistic.place
+            others = rng.standard_normal((1, subspace.full.size))
             if index >= len(aims):
                 place = np.clip(place + _ASIDE[0] * rng.standard_normal(len(place)), 0, 1)
                 u = u + _ASIDE[1] * rng.standard_normal(len(u))
-            found.append(Probe(place, lens.lifted(u[None], others)[0], case))
+            found.append(Probe(place, subspace.lift(u[None], others)[0], case))
         return found
 
     def aimed(self, risk_at: Callable[[Array], RiskDistribution]) -> Optimum:

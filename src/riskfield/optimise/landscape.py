@@ -1,11 +1,13 @@
-"""The objective and each limit's margin, over all designs.
+"""The objective and each limit's margin, as the surrogates give them over all designs.
 
-A design is a `place` in the unit cube. A limit is watched at one part, its anchor: the one nearest
-to failing among those at a given distance from the median. So a whole design costs a few points.
+A design is a `place` in the unit cube. A limit is watched at one part, its inverse most probable
+point: the one nearest to failing among those at a given distance from the median (Tu, Choi and
+Park, 1999). So a whole design costs a few points.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -15,16 +17,17 @@ from scipy.interpolate import RegularGridInterpolator
 from riskfield.core.arrays import Array
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed, OutOfRange
+from riskfield.risk.events import AnyOf, LimitState
+from riskfield.risk.system import System
 
 _SCORES = np.linspace(-9, 9, 73)
 _KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a law rests on
 _NUDGE = 0.2  # in σ
-_ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an anchor
+_ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an inverse most probable point
 
 
 def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
-    """Each factor that follows the design, by its variables' places and its normal score."""
+    """The value of each factor that follows the design, by its variables and its normal score."""
     tables = {}
     for name, used in problem.follows.items():
         knots, own = np.linspace(0, 1, _KNOTS[len(used) - 1]), [problem.variables[v] for v in used]
@@ -37,27 +40,46 @@ def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
     return tables
 
 
-def _sides(estimate: Estimate) -> list[tuple[str, OutOfRange]]:
-    sides = ((name, side) for name, ways in estimate.ways.items() for side in Missed(ways).sides())
-    return [(name, side) for name, side in sides if side.quantity.is_known]
+def _across(system: System, places: Array) -> System:
+    """The system with a case for each of these designs (n, V) and each condition, in turn.
+
+    The factors' laws are still those of its own design.
+    """
+    problem, runs = copy(system.problem), system.runs
+    lows, highs = np.array([(own.low, own.high) for own in problem.variables.values()]).T
+    values = lows + places * (highs - lows)
+    designs = [dict(zip(problem.variables, row, strict=True)) for row in values]
+    seen = [name in problem.conditions.seen_ranges for name in problem.variables]
+    own = problem.conditions.coordinate(np.repeat(places[:, seen], len(runs.cases), axis=0))
+    others = np.tile(runs.cases[:, : runs.cases.shape[1] - sum(seen)], (len(places), 1))
+    problem.conditions = problem.conditions.across(designs)
+    settings = np.vstack([np.hstack([others, own]), runs.run_settings])
+    return replace(system, problem=problem, runs=replace(runs, settings=settings))
+
+
+def _sides(system: System) -> list[tuple[str, LimitState]]:
+    """Each limit that has a trend to follow, after the name of its spec."""
+    specs = system.limit_states.items()
+    sides = ((name, side) for name, states in specs for side in AnyOf(states).sides())
+    return [(name, side) for name, side in sides if side.quantity.varies]
 
 
 @dataclass(frozen=True)
 class Landscape:
-    """With `hope`, every response is taken so many of its deviations to the good."""
+    """With `optimism` it is a confidence bound: each response is so many deviations to the good."""
 
     estimate: Estimate
     tables: Mapping[str, RegularGridInterpolator]
-    hope: float = 0.0
+    optimism: float = 0.0
 
     @cached_property
     def specs(self) -> list[str]:
-        """That of each side."""
-        return [name for name, _ in _sides(self.estimate)]
+        """The name of the spec that each watched limit belongs to."""
+        return [name for name, _ in _sides(self.estimate.system)]
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Sides, cases, and a point's coordinates."""
+        """The numbers of limits, of cases, and of a point's coordinates."""
         return len(self.specs), len(self.estimate.runs.cases), self.estimate.space.size
 
     def points(self, u: Array, places: Array) -> Array:
@@ -70,39 +92,42 @@ class Landscape:
             x[:, column] = self.tables[name](np.column_stack([places[:, own], z[:, column]]))
         return x
 
-    def heights(self, places: Array, u: Array, *, doubts: bool = False) -> Array:
-        """How far each side is beyond its limit at points u (n, sides, cases, P, size)."""
+    def margins(self, places: Array, u: Array, *, deviations: bool = False) -> Array:
+        """Each limit's margin, or its deviation, at points u (n, limits, cases, P, size)."""
         count, sides, cases, each, size = u.shape
-        spread, found = self.estimate.across(places), np.empty(u.shape[:-1])
+        spread, found = _across(self.estimate.system, places), np.empty(u.shape[:-1])
         rows = np.repeat(np.arange(count * cases), each)
         flat = u.transpose(1, 0, 2, 3, 4).reshape(-1, size)
         x = self.points(flat, np.tile(places[rows // cases], (sides, 1)))
         for index, (_, side) in enumerate(_sides(spread)):
             own = x[index * len(rows) : (index + 1) * len(rows)]
-            limit = side.low if np.isfinite(side.low) else side.high
-            doubt = side.quantity.doubt(own, rows, limit) if doubts or self.hope else 0.0
-            height = doubt if doubts else side.at(rows).excess(own) - self.hope * doubt
+            doubt = (
+                side.quantity.margin_std(own, rows, side.level)
+                if deviations or self.optimism
+                else 0.0
+            )
+            height = doubt if deviations else side.at(rows).margin(own) - self.optimism * doubt
             found[:, index] = np.reshape(height, (count, cases, each))
         return found
 
     def peaks(self, places: Array, u: Array) -> Array:
-        """The greatest heights on the way to anchors u, which may lie beyond a band that fails."""
-        return self.heights(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
+        """The greatest margins on the way to points u, which may lie beyond a band that fails."""
+        return self.margins(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
 
     def slopes(self, places: Array, u: Array) -> Array:
-        """Of the heights with no hope, at anchors u (n, sides, cases, size)."""
+        """Gradients of the plain margins, at points u (n, limits, cases, size)."""
         around = _NUDGE * np.vstack([np.zeros(u.shape[-1]), np.eye(u.shape[-1])])
-        heights = Landscape(self.estimate, self.tables).heights(places, u[..., None, :] + around)
-        return (heights[..., 1:] - heights[..., :1]) / _NUDGE
+        margins = Landscape(self.estimate, self.tables).margins(places, u[..., None, :] + around)
+        return (margins[..., 1:] - margins[..., :1]) / _NUDGE
 
-    def costs(self, places: Array, *, doubts: bool = False) -> Array:
+    def costs(self, places: Array, *, deviations: bool = False) -> Array:
         """The objective, to be made small: for the median part, at its worst condition."""
-        spread, (_, cases, size) = self.estimate.across(places), self.shape
+        spread, (_, cases, size) = _across(self.estimate.system, places), self.shape
         if (objective := spread.objective) is None:
             return np.zeros(len(places))
         rows = np.arange(len(places) * cases)
         x = self.points(np.zeros((len(rows), size)), places[rows // cases])
-        is_modelled = objective.responses and (doubts or self.hope)
-        doubt = objective.doubt(x, rows, 0) if is_modelled else np.zeros(len(rows))
-        value = spread.problem.sense * objective.middle(x, rows) - self.hope * doubt
-        return (doubt if doubts else value).reshape(-1, cases).max(axis=1)
+        is_modelled = objective.responses and (deviations or self.optimism)
+        doubt = objective.margin_std(x, rows, 0) if is_modelled else np.zeros(len(rows))
+        value = spread.problem.sense * objective.at_medians(x, rows) - self.optimism * doubt
+        return (doubt if deviations else value).reshape(-1, cases).max(axis=1)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import Notice
+from riskfield.core.notices import Notice
 from riskfield.core.wording import number
 from riskfield.problem.problem import Problem
-from riskfield.risk.runs import Given, Runs
+from riskfield.risk.runs import Reported, Runs
 from riskfield.surrogates.discontinuities import lone_outlier
 
 _FAR_FACTOR = 7.0  # in σ: no part of this design is like that run
@@ -16,19 +16,22 @@ _FAR_VARIABLE = 0.25  # of its range
 
 
 def without_strays(problem: Problem, runs: Runs, offsets: Array) -> tuple[Runs, list[Notice]]:
-    """`offsets` (n, V) are from the problem's design to each run's, as shares of the ranges."""
+    """The runs less such results, and a note on each.
+
+    `offsets` (n, V) are from the problem's design to each run's, as shares of the ranges.
+    """
     seen = [name in problem.conditions.seen_ranges for name in problem.variables]
     ways = [offsets[:, seen] / _FAR_VARIABLE, problem.simulated.scores(runs.x) / _FAR_FACTOR]
     far = np.abs(np.hstack(ways)).max(axis=1) > 1
-    given, notes = dict(runs.given), []
-    for name, own in runs.given.items():
+    given, notes = dict(runs.reported), []
+    for name, own in runs.reported.items():
         if (row := lone_outlier(own.low)) is not None and far[row]:
             low, high = own.low.copy(), own.high.copy()
             low[row] = high[row] = np.nan
-            given[name] = Given(low, high, own.lacking)
+            given[name] = Reported(low, high, own.lacking)
             message = (
                 f"One run of a far different design has {name} = {number(own.low[row])}, which is "
                 "unlike all the others. The model of this design leaves it out."
             )
             notes.append(Notice("stray_run", message))
-    return replace(runs, given=given), notes
+    return replace(runs, reported=given), notes

@@ -1,8 +1,8 @@
-"""The best design that a landscape allows.
+"""The best design that a landscape allows, after Du and Chen's (2004) SORA.
 
-Each limit k is given a distance bₖ, in σ, that the design must keep from it. The objective and the
-distances are optimised together, under Σ Φ(−bₖ) ≤ the risk, and the anchors are then moved and
-the search repeated (after Du and Chen's SORA, 2004). The true risk differs from that sum by a
+Each limit k is given a reliability index bₖ: a distance, in σ, that the design must keep from it.
+The objective and the indices are optimised together, under Σ Φ(−bₖ) ≤ the risk. The inverse most
+probable points are then moved, and the search repeated. The true risk differs from that sum by a
 factor, which the caller measures and takes into the risk that it asks for.
 """
 
@@ -19,7 +19,7 @@ from riskfield.core.arrays import Array
 from riskfield.optimise.landscape import Landscape
 
 _PENALTY = 3.0  # ranges of the objective, for each factor of e that the risk is too high
-_SCANNED_POINTS = 20_000  # which bounds the designs of a scan, with all their anchors' slopes
+_SCANNED_POINTS = 20_000  # which bounds the designs of a scan, with all their gradients
 _APART = 0.3  # between the starts of two searches, along some variable
 _CYCLES = 3
 _STEP = 1e-4
@@ -28,10 +28,12 @@ _FURTHEST, _NEAREST = 8.5, -40.0  # of a distance
 
 @dataclass(frozen=True)
 class Optimum:
+    """A design, with its objective and its first-order risk."""
+
     place: Array
     cost: float
-    surplus: float  # ln of its risk over the one allowed, or with none allowed of its risk
-    anchors: Array  # (sides, cases, size)
+    surplus: float  # ln of its risk divided by the one allowed, or with none allowed of its risk
+    inverse_points: Array  # (sides, cases, size)
     steepness: Array  # (sides, cases): the height that one σ adds
     distances: Array  # (sides, cases)
 
@@ -50,7 +52,7 @@ def _log_risks(b: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Optimiser:
-    """With no objective, or no `risk`, it makes the risk as small as it can."""
+    """Seeks the best design whose risk is `risk`. With none, or no objective, the safest one."""
 
     land: Landscape
     risk: float | None
@@ -72,19 +74,20 @@ class Optimiser:
 
     @cached_property
     def span(self) -> float:
-        """Of the objective, over most designs."""
+        """The range of the objective, over most designs."""
         costs = Landscape(self.land.estimate, self.land.tables).costs(self._scan)
         return float(np.ptp(np.quantile(costs[np.isfinite(costs)], [0.05, 0.95]))) or 1.0
 
     def merit(self, found: Optimum) -> float:
+        """The objective with a penalty on too high a risk. Lower is better."""
         if not self._aims:
             return found.surplus
         cost = found.cost / self.span + _PENALTY * max(found.surplus, 0)
         return cost if np.isfinite(cost) else np.inf
 
     def judged(self, places: Array, near: Optimum | None = None) -> list[Optimum]:
-        """Designs with their anchors found: from the median part, or from those of one nearby."""
-        u = np.zeros((len(places), *self.land.shape)) + (near.anchors if near else 0)
+        """Designs (n, V) with their first-order risks. A `near` design is the start."""
+        u = np.zeros((len(places), *self.land.shape)) + (near.inverse_points if near else 0)
         top = self._distance + 2.5 if self._aims else _FURTHEST
         radii = np.clip(near.distances if near else self._distance, 0.5, top)
         slopes = self.land.slopes(places, u)
@@ -93,19 +96,19 @@ class Optimiser:
             slopes / steepness[..., None] + u / (2 * np.linalg.norm(u, axis=-1) + 1e-9)[..., None]
         )
         u = towards * (radii / (np.linalg.norm(towards, axis=-1) + 1e-100))[..., None]
-        heights = self.land.peaks(places, u)
-        distances = np.clip(radii - heights / steepness, 1e3 * _NEAREST, 1e3)
+        margins = self.land.peaks(places, u)
+        distances = np.clip(radii - margins / steepness, 1e3 * _NEAREST, 1e3)
         logs = _log_risks(distances.min(axis=2))[0]
         surplus = logsumexp(np.pad(logs, ((0, 0), (0, 1)), constant_values=-60), axis=1)
         surplus -= np.log(self.risk) if self.risk and self._aims else 0
         parts = zip(places, self.land.costs(places), surplus, u, steepness, distances, strict=True)
         return [
-            Optimum(place, float(cost), float(over), anchors, steep, far)
-            for place, cost, over, anchors, steep, far in parts
+            Optimum(place, float(cost), float(over), inverse_points, steep, far)
+            for place, cost, over, inverse_points, steep, far in parts
         ]
 
     def best(self, known: Sequence[Array]) -> Optimum:
-        """From these designs and a scan: the best few that lie apart, each polished."""
+        """The best of a few local searches, from these designs and from a scan."""
         starts: list[Optimum] = []
         for found in sorted(self.judged(np.vstack([*known, self._scan])), key=self.merit):
             if all(np.abs(found.place - start.place).max() > _APART for start in starts):
@@ -114,6 +117,7 @@ class Optimiser:
         return min((self.polished(start) for start in starts[:count]), key=self.merit)
 
     def polished(self, start: Optimum, fixed: Sequence[int] = ()) -> Optimum:
+        """The local optimum from this start, with the `fixed` variables left as they are."""
         found = self.judged(start.place[None], start)[0]
         for _ in range(_CYCLES):
             before, found = found, self.judged(self._descended(found, fixed)[None], found)[0]
@@ -140,17 +144,17 @@ class Optimiser:
         return found
 
     def _descended(self, start: Optimum, fixed: Sequence[int]) -> Array:
-        """The variables are the place, each side's distance, and the surplus."""
+        """A better place, by SLSQP over the place, each limit's index, and the surplus."""
         count, (sides, cases, _) = len(start.place), self.land.shape
-        radii = np.linalg.norm(start.anchors, axis=-1)
+        radii = np.linalg.norm(start.inverse_points, axis=-1)
 
         @lru_cache(maxsize=2)
         def around(key: tuple[float, ...]) -> tuple[Array, Array]:
-            """The cost and then the heights, and their slopes."""
+            """The cost and then the margins, and their slopes."""
             places = np.array(key) + _STEP * np.vstack([np.zeros(count), np.eye(count)])
-            u = np.broadcast_to(start.anchors, (count + 1, *self.land.shape))
-            heights = self.land.peaks(places, u).reshape(count + 1, -1)
-            table = np.nan_to_num(np.column_stack([self.land.costs(places) / self.span, heights]))
+            u = np.broadcast_to(start.inverse_points, (count + 1, *self.land.shape))
+            margins = self.land.peaks(places, u).reshape(count + 1, -1)
+            table = np.nan_to_num(np.column_stack([self.land.costs(places) / self.span, margins]))
             return table[0], (table[1:] - table[0]).T / _STEP
 
         # A limit that no factor moves has no σ, and is scaled by what the variables do to it.
@@ -162,9 +166,9 @@ class Optimiser:
         weight = _PENALTY if self._aims else 0.1
 
         def room(v: Array) -> Array:
-            heights = around(tuple(v[:count]))[0][1:] - steepness * radii.ravel()
+            margins = around(tuple(v[:count]))[0][1:] - steepness * radii.ravel()
             total = logsumexp([*_log_risks(v[count:-1])[0], -60])
-            return np.append(-heights / scales - picks @ v[count:-1], allowed + v[-1] - total)
+            return np.append(-margins / scales - picks @ v[count:-1], allowed + v[-1] - total)
 
         def room_slopes(v: Array) -> Array:
             by_place = -around(tuple(v[:count]))[1][1:] / scales[:, None]

@@ -11,11 +11,12 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, require_choice, suggestion
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.entries import Later, Percent
 from riskfield.problem.formula import Formula, check_units
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.kit import draws_of, read_netlist
 from riskfield.problem.marginal import Marginal
-from riskfield.problem.schema import FactorEntry, Later, Percent, StudyEntry
+from riskfield.problem.schema import FactorEntry, StudyEntry
 from riskfield.problem.source import Source
 from riskfield.problem.space import require_few_factors
 from riskfield.problem.spec import Spec

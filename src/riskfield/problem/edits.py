@@ -8,8 +8,10 @@ from pydantic import ValidationError
 
 from riskfield.core.errors import InputError, require_choice
 from riskfield.problem.building import counted_names, law_of
-from riskfield.problem.problem import Problem, marginal_of
-from riskfield.problem.schema import FactorEntry, SpecEntry, number, plain_word
+from riskfield.problem.entries import number, plain_word
+from riskfield.problem.problem import Problem
+from riskfield.problem.schema import FactorEntry, SpecEntry
+from riskfield.problem.scipy_laws import marginal_of
 from riskfield.problem.source import first_cause
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile

@@ -1,6 +1,7 @@
 """The parts of a problem, as grids to read."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
@@ -15,6 +16,26 @@ from riskfield.problem.spec import Spec
 from riskfield.problem.variables import Variable
 
 _MOST_SHOWN = 12  # values of a discrete factor
+_MOST_ROWS = 60  # of a grid that anyone would read
+
+if TYPE_CHECKING:
+    from riskfield.problem.problem import Problem
+
+
+def grids(problem: "Problem") -> list[Grid]:
+    """All that a problem states. The specs come last."""
+    drawn = problem.netlist.draws if problem.netlist else {}
+    laws = {name: problem.marginal(name) for name in problem.factors if name not in drawn}
+    formulas = [[name, formula.text] for name, formula in problem.formulas.named.items()]
+    found = [
+        variables(problem.variables, problem.units),
+        factors(laws, problem.units).merged(),
+        *(grid.merged() for grid in (draws(problem.netlist) if problem.netlist else ())),
+        correlations(problem.correlations, problem.pearson),
+        *settings(problem.conditions, problem.units),
+        Grid("Formulas", ["Name", "Formula"], formulas),
+    ]
+    return [*(grid.first(_MOST_ROWS) for grid in found), specs(problem.specs)]
 
 
 def factors(laws: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:

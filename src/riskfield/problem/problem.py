@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, replace
-from itertools import product
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -14,24 +13,22 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, listed, placed, require_whole, suggestion
 from riskfield.core.grid import Grid, as_html
 from riskfield.decks.netlist import Netlist
-from riskfield.problem import outline
+from riskfield.problem import outline, validation
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.formula import check_units
 from riskfield.problem.formulas import Formulas, parsed
-from riskfield.problem.marginal import Frozen, Marginal
+from riskfield.problem.marginal import Marginal
 from riskfield.problem.rules import Rule, refuse_slip, responses_of, rules_of
+from riskfield.problem.scipy_laws import marginal_of
 from riskfield.problem.source import Source, read_entry
-from riskfield.problem.space import Space, require_few_factors
+from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec, Unlimited
 from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
 from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
 FEWEST_SAMPLES = 3
-
-_MOST_ROWS = 60  # of a grid that anyone would read
 
 
 class Problem:
@@ -70,7 +67,7 @@ class Problem:
         source: Source | None = None,
         netlist: Netlist | None = None,
     ) -> None:
-        _check_names(factors, specs)
+        validation.check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
         self.variables = {name: Variable.of(name, own) for name, own in (variables or {}).items()}
         if len(self.variables) > MOST_VARIABLES:
@@ -97,7 +94,7 @@ class Problem:
         self.title, self.seed, self.table = title, seed, table or TableOptions()
 
         given = [*factors, *self.conditions.names, *self.variables]
-        _check_distinct(
+        validation.check_distinct(
             factors=factors,
             conditions=self.conditions.names,
             variables=self.variables,
@@ -118,9 +115,9 @@ class Problem:
             self.withheld = []  # the responses must come from something
         self.space = self._space(samples or {})
         self.simulated = self.space.first(len(self.factors) - len(self.withheld))
-        self._try_formulas()
+        validation.try_formulas(self)
         if design is None:
-            self._try_ranges()
+            validation.try_ranges(self)
 
     def _law(self, name: str, law: Any) -> Any:
         if follows_design(law):
@@ -133,15 +130,6 @@ class Problem:
         with placed(f"factors.{name}"):
             law = self._given["factors"][name](self.design | dict(design))
         return marginal_of(name, law)
-
-    def _try_ranges(self) -> None:
-        for name, used in self.follows.items():
-            for ends in product(*((self.variables[v].low, self.variables[v].high) for v in used)):
-                try:
-                    self.law_for(name, design := dict(zip(used, ends, strict=True)))
-                except InputError as error:
-                    where = listed(f"{key} = {value:g}" for key, value in design.items())
-                    raise InputError(f"{error} That is at {where}: narrow that range.") from None
 
     def _objective(self, optimise: Mapping[str, str], given: list[str]) -> tuple[int, Rule | None]:
         if (aim := aim_of(optimise)) is None:
@@ -194,27 +182,6 @@ class Problem:
             pairs[pair] = of_scores(pair, laws[pair[0]], laws[pair[1]], value)
         names = (*sorted(laws.keys() - self.withheld), *sorted(self.withheld))
         return Space(names, tuple(laws[name] for name in names), *block_of(names, pairs))
-
-    def _try_formulas(self) -> None:
-        """Arithmetic on a word shows only when it is worked out."""
-        self._check_units()
-        inputs = dict.fromkeys(self.responses, 1.0) | self.conditions.settings(0)
-        inputs |= self.point(self.space.values(np.zeros((1, self.space.size)))[0])
-        for name, own in self.rules.items():
-            with placed(f"formulas.{name}" if name in self.formulas.named else f"specs.{name}"):
-                for rule in own:
-                    value = self.formulas.work_out(rule.formula, inputs, margin=rule.margin)
-                    if np.asarray(value).dtype.kind == "U":
-                        raise InputError("it gives a word, which has no limits. Use equals.")
-
-    def _check_units(self) -> None:
-        places = {f"formulas.{name}": [own] for name, own in self.formulas.named.items()}
-        places |= {f"specs.{name}": [r.formula for r in own] for name, own in self.rules.items()}
-        places |= {"optimise": [self.objective.formula] if self.objective else []}
-        for place, formulas in places.items():
-            with placed(place):
-                for formula in formulas:
-                    check_units(formula, {*self.units.values()})
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
@@ -346,18 +313,7 @@ class Problem:
 
     def grids(self) -> list[Grid]:
         """All that it states, to be read. The specs come last."""
-        drawn = self.netlist.draws if self.netlist else {}
-        laws = {name: self.marginal(name) for name in self.factors if name not in drawn}
-        formulas = [[name, formula.text] for name, formula in self.formulas.named.items()]
-        grids = [
-            outline.variables(self.variables, self.units),
-            outline.factors(laws, self.units).merged(),
-            *(grid.merged() for grid in (outline.draws(self.netlist) if self.netlist else ())),
-            outline.correlations(self.correlations, self.pearson),
-            *outline.settings(self.conditions, self.units),
-            Grid("Formulas", ["Name", "Formula"], formulas),
-        ]
-        return [*(grid.first(_MOST_ROWS) for grid in grids), outline.specs(self.specs)]
+        return outline.grids(self)
 
     def _repr_html_(self) -> str:
         return as_html(self.title, *self.grids())
@@ -369,45 +325,3 @@ class Problem:
 
 def _is_constant(law: Any) -> bool:
     return isinstance(law, Real | str)
-
-
-def _check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
-    for what, given in (("factors", factors), ("specs", specs)):
-        if not isinstance(given, Mapping) or not given:
-            raise InputError(f"{what}: there are none. Give at least one, by name.")
-        if not all(isinstance(name, str) and name.strip() for name in given):
-            raise InputError(f"{what}: a name is empty or not text. Name each as in the table.")
-    require_few_factors(len(factors))
-    for name, spec in specs.items():
-        if not isinstance(spec, Spec):
-            raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")
-
-
-def _check_distinct(**sections: Iterable[str]) -> None:
-    kinds: dict[str, str] = {}
-    for section, names in sections.items():
-        for name in names:
-            if name in kinds and (section, kinds[name]) != ("specs", "formula"):
-                raise InputError(
-                    f"{section}.{name}: a {kinds[name]} has this name too. Rename one of them."
-                )
-            kinds[name] = section.removesuffix("s")
-
-
-def marginal_of(name: str, law: Any) -> Marginal:
-    with placed(f"factors.{name}"):
-        if isinstance(law, Marginal):
-            return law
-        if isinstance(law, Mapping):
-            return Discrete.among(list(law), list(law.values()))
-        if hasattr(law, "icdf") and not isinstance(law, type):
-            law = Frozen(law)
-        is_frozen = not hasattr(law, "freeze") or hasattr(law, "xk")
-        if not is_frozen or not all(hasattr(law, method) for method in ("ppf", "isf", "support")):
-            raise InputError(
-                "this is not a frozen SciPy distribution. Give one such as stats.norm(10, 0.5)."
-            )
-        if np.ndim(law.support()[0]):
-            raise InputError("its parameters are arrays. Give each factor its own.")
-        is_discrete = hasattr(getattr(law, "dist", law), "pmf")
-        return Discrete.of_scipy(law) if is_discrete else Marginal.of(law)

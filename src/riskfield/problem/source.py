@@ -10,7 +10,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from riskfield.core.errors import InputError
-from riskfield.problem.schema import StudyEntry, UnknownKey
+from riskfield.problem.entries import UnknownKey
+from riskfield.problem.schema import StudyEntry
 from riskfield.problem.tomltext import line_of, read_toml
 
 _MENDS = {

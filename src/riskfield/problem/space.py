@@ -105,6 +105,11 @@ class Space:
         tables += [(self.tied, other.tied), (self.block, other.block)]
         return all(np.array_equal(own, theirs) for own, theirs in tables)
 
+    def has_values_of(self, other: "Space") -> bool:
+        """Whether it has the same factors, and each the same words."""
+        own, theirs = ([getattr(law, "words", ()) for law in s.marginals] for s in (self, other))
+        return self.names == other.names and own == theirs
+
     def with_hidden(self, count: int) -> "Space":
         """This space, and after it so many independent standard normal factors."""
         if not count:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from riskfield.problem.building import build, counted_names
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import FactorEntry, RunEntry, SimulatorEntry, StudyEntry
+from riskfield.problem.run_schema import RunEntry, SimulatorEntry
+from riskfield.problem.schema import FactorEntry, StudyEntry
 from riskfield.problem.source import Source, read_entry
 from riskfield.tables.names import members
 

@@ -65,7 +65,9 @@ def answer(result: Findings) -> str:
         )
     if strict := result.risk_with_missing:
         other = risk_words(strict.mean(), *strict.bounds)
-        words += f" If parts with no {' or '.join(result.estimate.unsaid)} fail, it is {other}."
+        words += (
+            f" If parts with no {' or '.join(result.estimate.gaps.unsaid)} fail, it is {other}."
+        )
     return words
 
 
@@ -102,12 +104,12 @@ def asides(result: Findings) -> list[str]:
     share = result.deficiency.mean()
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
-    if result.estimate.runs.brought.all() and result.estimate.count_of_all.parts:
-        missed = result.estimate.count_of_all.failures
+    if result.estimate.runs.brought.all() and result.estimate.tally.count_of_all.parts:
+        missed = result.estimate.tally.count_of_all.failures
         noun = "part" if result.problem.conditions.names else "run"
         count = f"from {counted(missed, noun)} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
-        if not missed and result.risk is result.estimate.modelled_risk:
+        if not missed and result.estimate.overall.basis == "model":
             lines.append("With no run out of spec, the risk follows the runs' trend.")
     return lines
 

@@ -58,8 +58,8 @@ def _few(count: int) -> slice:
 def risk(axes: Axes, result: Findings) -> None:
     """How believable each value of the risk is, beside brute force where that is valid."""
     laws = {"This model": result.risk}
-    count = result.estimate.count(result.problem.specs)
-    if count and result.risk is result.estimate.modelled_risk:
+    count = result.estimate.tally.count()
+    if count and result.estimate.overall.basis == "model":
         laws["Brute force"] = count.risk
     spans = np.array([law.ppf([0.004, 0.99]) for law in laws.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()
@@ -176,7 +176,7 @@ def history(axes: Axes, result: Findings) -> None:
     steps = [(step.runs, step.mean, step.low, step.high) for step in result.history]
     if len(steps) < 2:
         estimate = result.estimate
-        laws = {n: estimate.with_first_runs(n) for n in pictures.run_counts(estimate)}
+        laws = {n: pictures.with_first_runs(estimate, n) for n in pictures.run_counts(estimate)}
         laws[result.n_runs] = result.risk
         steps = [(n, law.mean(), *law.bounds) for n, law in laws.items()]
     runs, mean, low, high = np.array(steps).T
@@ -222,9 +222,10 @@ def failure_map(axes: Axes, result: Findings) -> None:
     median = problem.point(problem.space.values(np.zeros((1, problem.space.size)))[0])
     through = result.corners[0].point if result.corners else median
     grids, chance = pictures.failure_slice(result.estimate, names, through)
-    missed = result.estimate.missed
+    missed = result.estimate.tally.missed
     places: list[Array] = [
-        result.estimate.lens.whole(runs.x)[:, problem.space.places[name]] for name in names
+        result.estimate.system.subspace.completed(runs.x)[:, problem.space.places[name]]
+        for name in names
     ]
     axes.set(xlim=grids[0][[0, -1]])
     if len(names) == 1:
@@ -262,7 +263,7 @@ def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
     name = spec if spec in result.problem.responses else _named(result, spec)
     model, unit = result.estimate.values_of(name), result.problem.units[name]
-    check = model.validation if model else None
+    check = model.diagnostics.validation if model else None
     if check is None:
         _say(axes, "There is no model to check.")
         return

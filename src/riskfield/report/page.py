@@ -109,7 +109,7 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
                 "The band is the model's doubt.",
             ),
         ]
-    if (model := result.estimate.values_of(name)) and (check := model.validation):
+    if (model := result.estimate.values_of(name)) and (check := model.diagnostics.validation):
         caption = (
             "Each run is predicted without its own result, and belongs on the diagonal: "
             f"{check.coverage:.0%} of the bars reach it; far under 90% is bad."

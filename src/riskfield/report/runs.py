@@ -46,12 +46,12 @@ def every_run(result: Findings) -> Grid:
     simulated = {*problem.simulated.names}
     ranked = [own.factor for own in result.influences() if own.factor in simulated]
     factors = [name for name in problem.factors if name in ranked[:_MOST_FACTORS]]
-    judged = dict.fromkeys([*riskiest(result, _MOST_RESPONSES), *runs.given])
-    responses = [name for name in judged if name in runs.given][:_MOST_RESPONSES]
+    judged = dict.fromkeys([*riskiest(result, _MOST_RESPONSES), *runs.reported])
+    responses = [name for name in judged if name in runs.reported][:_MOST_RESPONSES]
     settings = (
         [*problem.conditions.names, *problem.variables] if trials else problem.conditions.names
     )
-    worst = {name: runs.given[name].worst(problem.responses[name]) for name in responses}
+    worst = {name: runs.reported[name].worst(problem.responses[name]) for name in responses}
 
     def response(name: str, index: int) -> str:
         value, spec = worst[name][index], problem.responses[name]
@@ -68,7 +68,7 @@ def every_run(result: Findings) -> Grid:
             if trials
             else problem.point(runs.x[index], case if case >= 0 else None)
         )
-        outcome = "out of spec" if result.estimate.missed[index] else ""
+        outcome = "out of spec" if result.estimate.tally.missed[index] else ""
         return [
             str(trials[index].id if trials else index + 1),
             trials[index].purpose if trials else "",
@@ -81,7 +81,7 @@ def every_run(result: Findings) -> Grid:
     kept = np.sort(np.argsort(~runs.failed, kind="stable")[:_MOST_RUNS]).tolist()
     header = ["Run", "Purpose", *responses, "Outcome", *settings, *factors]
     grid = Grid(f"The {counted(len(runs), 'run')}", header, [*map(row, kept)]).without_blanks()
-    if (len(kept), len(factors), len(responses)) == (len(runs), len(simulated), len(runs.given)):
+    if (len(kept), len(factors), len(responses)) == (len(runs), len(simulated), len(runs.reported)):
         return grid
     whole = "`riskfield export` writes" if trials else "The table has"
     return replace(

@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from riskfield.core.errors import Notice, printable
+from riskfield.core.errors import printable
 from riskfield.core.grid import Grid
+from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, with_unit
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Centring, Findings

@@ -1,4 +1,4 @@
-"""Counting failing runs: when it is valid, and when it should replace the model's answer."""
+"""Crude Monte Carlo on the runs themselves: the count of failures, and tests that it is valid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,22 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Mask
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.judging import Judged
 from riskfield.risk.runs import Points
 
 _FEWEST = 10
 _MOST_PAIRED = 500  # factors whose correlations are tested
 _BY_CHANCE = 0.002  # how often each test may refuse a true random sample
-_FAR_WIDER = 3  # times the count's interval: such a model knows too little to overrule it
 _CONTRADICTION = 0.005  # the chance of such a count, even at the nearer end of the model's interval
 
 
 def looks_random(space: Space, x: Array) -> bool:
-    """Whether these points could be a random sample of the factors."""
+    """Whether points (n, D) could be a random sample of the factors.
+
+    Their normal coordinates are tested for each one's shape, mean and variance, for their overall
+    and their largest radius, and for correlation, with Bonferroni's allowance for many factors.
+    """
     count, size = x.shape
     if count < _FEWEST or len(np.unique(x, axis=0)) < 0.9 * count:
         return False
@@ -51,6 +53,14 @@ def _two_sided(law: stats.rv_continuous, value: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Judged:
+    """One spec in each run (n,)."""
+
+    missed: Mask
+    known: Mask  # whether the run surely passes or fails
+
+
+@dataclass(frozen=True)
 class Count:
     """How many parts of a random sample fail."""
 
@@ -76,17 +86,8 @@ class Count:
         return RiskDistribution.from_counts(self.failures, self.parts)
 
     def contradicts(self, modelled: RiskDistribution) -> bool:
+        """Whether so many failures are very unlikely at every risk in the modelled interval."""
         low, high = modelled.bounds
         too_few = stats.binom.cdf(self.failures, self.parts, low)
         too_many = stats.binom.sf(self.failures - 1, self.parts, high)
         return bool(min(too_few, too_many) < _CONTRADICTION)
-
-    def or_better(self, modelled: RiskDistribution) -> RiskDistribution:
-        """The model's answer, or the count's where that is sharper. If they clash, half of each."""
-        own = self.risk
-        if self.contradicts(modelled):
-            return modelled.blended(own)
-        (low, high), width = own.bounds, np.ptp(modelled.bounds)
-        # A sample with few failures by luck has a narrow count, which must not oust a fair model.
-        is_lucky = modelled.mean() > high and width < _FAR_WIDER * (high - low)
-        return modelled if width <= high - low or is_lucky else own

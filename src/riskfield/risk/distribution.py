@@ -22,7 +22,7 @@ _MOST_POINTS = 1e18  # no sample is trusted to resolve a risk finer than one in 
 _MOST_EXACT = 400  # a longer mixture has neighbours merged, keeping their mean and variance
 _TAIL_EDGES = np.geomspace(1e-9, 1 / 300, 20)
 _EDGES = np.concatenate([_TAIL_EDGES, np.linspace(0, 1, 257)[1:-1], 1 - _TAIL_EDGES[::-1]])
-_SMOOTH = 0.12  # a draw's width, over the spread of the draws' logarithms
+_SMOOTH = 0.12  # a draw's width, divided by the spread of the draws' logarithms
 _ZOOMS = 9  # each makes the grid about the interval's ends three times finer
 
 
@@ -198,7 +198,11 @@ def _chance_below(eta: Any, memberships: Array) -> Array:
 
 
 def _beta_parameters(w: Array) -> tuple[Array, Array]:
-    """The beta law of the summed weight of the first k points, for k from 0 to M."""
+    """The beta law of the summed weight of the first k points, for k from 0 to M.
+
+    A self-normalised estimate p has the variance Σ wᵢ² (1ᵢ − p)², and so is worth p(1 − p) divided
+    by that many plain points.
+    """
     first, rest = np.cumsum(w)[:-1], np.cumsum(w[::-1])[-2::-1]
     variance = np.cumsum(w**2)[:-1] * rest**2 + np.cumsum(w[::-1] ** 2)[-2::-1] * first**2
     points = np.minimum((first * rest + 1e-300) / (variance + 1e-300), _MOST_POINTS)
@@ -216,6 +220,7 @@ def _moments(a: Array, b: Array) -> tuple[Array, Array]:
 
 
 def _merged(a: Array, b: Array, mass: Array) -> tuple[Array, Array, Array]:
+    """Fewer components: neighbours become one beta law with their mean and variance."""
     means, variances = _moments(a, b)
     starts = np.unique(np.append(0, np.searchsorted(np.cumsum(mass), _EDGES)))
     # A component that spans an edge keeps a group to itself.

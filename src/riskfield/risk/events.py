@@ -1,4 +1,4 @@
-"""What is judged: the ways in which a part misses a spec, as functions of a sample's points."""
+"""Limit states, and their unions: the events of which a risk is the probability."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.risk.quantities import Cases, Derived, Lead, Seen
+from riskfield.risk.quantities import Cases, Derived, Modelled, Source
 
 
 @dataclass(frozen=True)
-class OutOfRange:
+class LimitState:
     """The event that a quantity lies outside [low, high] at a case."""
 
-    quantity: Seen | Derived
+    quantity: Modelled | Derived
     low: float
     high: float
     label: str = ""  # the limit's name, if that is not plain from its side
@@ -23,51 +23,59 @@ class OutOfRange:
     def limit(self) -> str:
         return self.label or ("min" if np.isfinite(self.low) else "max")
 
-    def at(self, case: Cases) -> "OutOfRange":
+    @property
+    def level(self) -> float:
+        """The limit's value, if it has only one."""
+        return self.low if np.isfinite(self.low) else self.high
+
+    def at(self, case: Cases) -> "LimitState":
         return replace(self, case=case)
 
     def membership(self, x: Array) -> Array:
-        return self.quantity.outside(x, self.case, self.low, self.high)
+        return self.quantity.prob_outside(x, self.case, self.low, self.high)
 
-    def excess(self, x: Array) -> Array:
-        """How far the quantity is beyond the nearer limit."""
+    def margin(self, x: Array) -> Array:
+        """How far the quantity is beyond the nearer limit: above 0 where a part fails."""
         ends = [(sign, end) for sign, end in ((-1, self.low), (1, self.high)) if np.isfinite(end)]
-        return np.max([sign * self.quantity.above(x, self.case, end) for sign, end in ends], axis=0)
+        return np.max(
+            [sign * self.quantity.margin(x, self.case, end) for sign, end in ends], axis=0
+        )
 
-    def sides(self) -> Sequence["OutOfRange"]:
-        if np.isinf(self.low) or np.isinf(self.high) or not self.quantity.is_known:
+    def sides(self) -> Sequence["LimitState"]:
+        """The event split into one for each limit."""
+        if np.isinf(self.low) or np.isinf(self.high) or not self.quantity.varies:
             return [self]
         return [replace(self, high=np.inf), replace(self, low=-np.inf)]
 
-    def leads(self, x: Array) -> Iterator[Lead]:
+    def sources(self, x: Array) -> Iterator[Source]:
+        """The responses that it rests on, at the limit that is nearest to each point."""
         sides = self.sides()
-        limits = np.array([side.low if np.isfinite(side.low) else side.high for side in sides])
-        nearest = limits[np.argmax([side.excess(x) for side in sides], axis=0)]
-        return self.quantity.leads(x, self.case, nearest)
+        nearest = np.argmax([side.margin(x) for side in sides], axis=0)
+        return self.quantity.sources(x, self.case, np.array([s.level for s in sides])[nearest])
 
 
 @dataclass(frozen=True)
-class Missed:
-    """The event that a part misses one spec, in any of these ways."""
+class AnyOf:
+    """The event that a part misses one spec, through any of these limit states."""
 
-    ways: Sequence[OutOfRange]
+    states: Sequence[LimitState]
 
     def membership(self, x: Array) -> Array:
-        """A part fails if any way's membership exceeds the tolerance, so the largest counts.
+        """A part fails if any membership exceeds the tolerance α, so the largest counts.
 
-        The two sides of one quantity are events apart, and add up.
+        The two sides of one quantity exclude each other, and add up.
         """
         sides: dict[tuple[int, str], Array] = {}
-        for way in self.ways:
-            key = id(way.quantity), way.limit
-            sides[key] = np.maximum(sides.get(key, 0), way.membership(x))
+        for state in self.states:
+            key = id(state.quantity), state.limit
+            sides[key] = np.maximum(sides.get(key, 0), state.membership(x))
         totals: dict[int, Array] = {}
         for (quantity, _), m in sides.items():
             totals[quantity] = np.minimum(totals.get(quantity, 0) + m, 1)
         return np.max([np.zeros(len(x)), *totals.values()], axis=0)
 
-    def excess(self, x: Array) -> Array:
-        return np.max([np.full(len(x), -1e9), *(way.excess(x) for way in self.ways)], axis=0)
+    def margin(self, x: Array) -> Array:
+        return np.max([np.full(len(x), -1e9), *(own.margin(x) for own in self.states)], axis=0)
 
-    def sides(self) -> Sequence[OutOfRange]:
-        return [side for way in self.ways for side in way.sides()]
+    def sides(self) -> Sequence[LimitState]:
+        return [side for state in self.states for side in state.sides()]

@@ -1,10 +1,9 @@
-"""The doubt in a risk that comes from fitting a factor's law to few measured parts.
+"""Input uncertainty: the doubt in a risk that comes from fitting a law to n measured parts.
 
-The factor's normal scores are taken to have an unknown mean and spread, with the posterior that so
-many parts give. Each draw of those reweights the same sample.
+The factor's normal scores get an unknown mean μ and spread s, with the posterior of the reference
+prior: (n − 1)/s² is χ² with n − 1 degrees of freedom, and μ is normal with the variance s²/n. Each
+draw of those reweights the same sample, by the ratio of the two normal densities.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -20,16 +19,11 @@ _POINTS = 2**14
 _FULL_WORTH = 12  # an empirical law has its shape to learn too, so further parts count half
 
 
-@dataclass(frozen=True)
-class Measured:
-    risk: RiskDistribution
-    chief: str  # the factor whose parts matter most
-
-
-def with_measurements(space: Space, sample: Sample, memberships: Array) -> Measured | None:
+def with_measured_laws(
+    space: Space, sample: Sample, memberships: Array
+) -> tuple[RiskDistribution, str]:
+    """The risk with that doubt in it, and the name of the factor whose parts matter most."""
     measured = [i for i, law in enumerate(space.marginals) if law.samples]
-    if not measured:
-        return None
     head = sample.head(_POINTS)
     m = memberships[: len(head.u)]
     cube = stats.qmc.Sobol(2 * len(measured) + 1, rng=0).random(_DRAWS)
@@ -53,9 +47,10 @@ def with_measurements(space: Space, sample: Sample, memberships: Array) -> Measu
         (moved @ ((part - part.mean(axis=0)) / part.std(axis=0))) ** 2 for part in (means, spreads)
     ]
     chief = space.names[measured[int(np.sum(effects, axis=0).argmax())]]
-    return Measured(RiskDistribution.from_draws(risks), chief)
+    return RiskDistribution.from_draws(risks), chief
 
 
 def _worth(law: Marginal) -> float:
+    """The number of measured parts that a law counts as."""
     count = law.samples or 0
     return count if law.distinct is None else min(count, (count + _FULL_WORTH) / 2)

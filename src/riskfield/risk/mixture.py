@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import in_blocks
-from riskfield.surrogates.gp.kernels import squared_distances
+from riskfield.core.linalg import squared_distances
 
 _WIDER = (0.5, 1.2, 2.4)  # added to the deviation, in few factors: reaches 6σ in any direction
 _VARIANCES = (0.7, 1.5)  # below ½ the weights would have no finite variance
@@ -73,7 +73,7 @@ class Mixture:
         return heights[:, None] - squared_distances(self.centres, u) / (2 * self.variances[:, None])
 
     def weights(self, u: Array) -> Array:
-        """The standard normal density over this one."""
+        """Importance weights (m,): the standard normal density divided by this one."""
 
         def block(part: Array) -> Array:
             logs = self._log_terms(part) + np.einsum("ij,ij->i", part, part) / 2
@@ -92,6 +92,6 @@ class Mixture:
 
 
 def effective_size(weights: Array) -> float:
-    """How many equally weighted points would be worth as much."""
+    """Kish's effective sample size, (Σw)²/Σw²."""
     scaled = weights / weights.max()
     return float(scaled.sum() ** 2 / (scaled @ scaled))

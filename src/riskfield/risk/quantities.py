@@ -1,20 +1,21 @@
 """What a limit applies to: a modelled response, or a formula of such responses.
 
-Both are functions of a sample's points x (m, D), at one case or at a case for each point.
+Both are functions of points x (m, ·) of the sampled subspace, at one case or at one for each point.
+Their methods mean what those of a `Surrogate` do.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
-from scipy.special import betaincc, stdtrit
+from scipy.special import stdtrit
 
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.core.blocks import in_blocks
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
-from riskfield.risk.model import Model
+from riskfield.surrogates.base import HasPaths, Inputs, Surrogate
 from riskfield.surrogates.tails import upper_tail
 
 Cases: TypeAlias = int | Indices
@@ -27,111 +28,73 @@ _BLOCK = 8192
 
 
 @dataclass(frozen=True)
-class Lead:
-    """A model that a quantity rests on, with the levels that matter and its share in the doubt."""
+class Source:
+    """A response that a quantity rests on, with the values that matter at each point."""
 
-    seen: "Seen"
+    response: "Modelled"
     levels: Array
-    share: Array | float
+    share: Array | float  # of the quantity's posterior spread
 
 
 @dataclass(frozen=True)
-class Seen:
-    """A model as a sample's points see it."""
+class Modelled:
+    """A surrogate, and the columns of the points that are its inputs."""
 
-    model: Model
-    columns: slice | Indices  # of the points, that are its inputs
+    surrogate: Surrogate
     settings: Array  # (cases, C)
-    luck_column: int | None = None  # where each part's own scatter is, as a normal score
+    factors: slice | Indices
+    directions: slice
+    noise: slice | Indices
 
     @property
-    def is_known(self) -> bool:
-        return self.model.ensemble is not None
+    def varies(self) -> bool:
+        return self.surrogate.varies
 
-    def inputs(self, x: Array, case: Cases) -> Array:
-        if not self.settings.shape[1]:
-            return x[:, self.columns]
-        settings = np.broadcast_to(self.settings[case], (len(x), self.settings.shape[1]))
-        return np.hstack([x[:, self.columns], settings])
+    def inputs(self, x: Array, case: Cases) -> Inputs:
+        width = self.settings.shape[1]
+        settings = np.broadcast_to(self.settings[case if width else 0], (len(x), width))
+        return Inputs(x[:, self.factors], x[:, self.directions], x[:, self.noise], settings)
 
-    def luck(self, x: Array) -> Array | None:
-        return None if self.luck_column is None else x[:, self.luck_column]
+    def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
+        return self.surrogate.prob_outside(self.inputs(x, case), low, high)
+
+    def margin(self, x: Array, case: Cases, limit: float) -> Array:
+        return self.surrogate.margin(self.inputs(x, case), limit)
+
+    def margin_std(self, x: Array, case: Cases, limit: float) -> Array:
+        return self.surrogate.margin_std(self.inputs(x, case), limit)
 
     def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
-        """Values (fields, m) at t scales above the location."""
-        return self.model.quantiles(self.inputs(x, case), t, self.luck(x))
+        return self.surrogate.quantiles(self.inputs(x, case), t)
 
     def draws(self, x: Array, case: Cases, chances: Array) -> Array:
-        return self.model.draws(self.inputs(x, case), chances, self.luck(x))
+        return self.surrogate.draws(self.inputs(x, case), chances)
 
-    def outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
-        model, inputs = self.model, self.inputs(x, case)
-        if model.ensemble is None:
-            # A response that never varied tells only how many runs passed. These memberships,
-            # which favour no place, give the brute-force law for that count.
-            scrambled = (model.coordinates(inputs)[0].sum(axis=1) * 1e6) % 1
-            doubt = betaincc(1, model.distinct_runs + 1, scrambled)
-            return doubt if low <= model.origin <= high else 1 - doubt
-        start, end = map(model.scaled, self._ends(low, high))
-        m = model.ensemble.outside(model.coordinates(inputs), start, end, self.luck(x))
-        for level, rests in model.chances_to_rest(inputs):
-            m += rests * ((not low <= level <= high) - m)
-        return m
+    def paths(self, x: Array, case: Cases) -> Array:
+        return cast(HasPaths, self.surrogate).paths(self.inputs(x, case))
 
-    def misses(self, x: Array, case: Cases, low: float, high: float) -> Mask:
-        """Whether each draw of a wide model is outside, (K, m)."""
-        model = self.model
-        assert model.wide
-        start, end = map(model.scaled, self._ends(low, high))
-        return model.wide.misses(model.coordinates(self.inputs(x, case)), start, end)
+    def paths_outside(self, x: Array, case: Cases, low: float, high: float) -> Mask:
+        return cast(HasPaths, self.surrogate).paths_outside(self.inputs(x, case), low, high)
 
-    def outcomes(self, x: Array, case: Cases) -> Array:
-        """Each draw's value (K, m)."""
-        model = self.model
-        assert model.wide
-        scaled = model.wide.outcomes(model.coordinates(self.inputs(x, case)))
-        return np.clip(model.origin + model.span * scaled, *model.rests)
-
-    def _ends(self, low: float, high: float) -> tuple[float, float]:
-        """The limits for the field, which goes on where the response has come to rest."""
-        foot, top = self.model.rests
-        if high < foot or low > top:
-            return (high, high) if high < foot else (low, low)
-        return -np.inf if low <= foot else low, np.inf if high >= top else high
-
-    def above(self, x: Array, case: Cases, limit: float) -> Array:
-        """How far it lies above the limit, in spans of the runs."""
-        model = self.model
-        if model.ensemble is None:
-            return np.zeros(len(x))
-        views = model.coordinates(self.inputs(x, case))
-        return model.ensemble.thinned(3).excess(views, model.scaled(limit), self.luck(x))
-
-    def doubt(self, x: Array, case: Cases, limit: float) -> Array:
-        """The deviation of that."""
-        model = self.model
-        assert model.ensemble
-        views = model.coordinates(self.inputs(x, case))
-        return model.ensemble.thinned(3).doubt(views, model.scaled(limit), self.luck(x))
-
-    def leads(self, x: Array, case: Cases, limits: Array) -> Iterator[Lead]:
-        yield Lead(self, limits, 1.0)
+    def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
+        yield Source(self, limits, 1.0)
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A formula, worked out on draws from its responses' fields. So a `max` puts no kink in one."""
+    """A formula, worked out on posterior draws of its responses. So a `max` needs no model."""
 
     problem: Problem
     rule: Rule
-    responses: Mapping[str, Seen]
+    responses: Mapping[str, Modelled]
     places: Mapping[str, int]  # each factor's column in the points
 
     @property
-    def is_known(self) -> bool:
-        return all(seen.is_known for seen in self.responses.values())
+    def varies(self) -> bool:
+        return all(response.varies for response in self.responses.values())
 
     def worked_out(self, x: Array, case: Cases, responses: Mapping[str, Any]) -> Array:
+        """The formula's value, given those of its responses. It is NaN where it has none."""
         problem, inputs = self.problem, dict(responses)
         for name in self.rule.inputs:
             if name in problem.factors:
@@ -143,29 +106,23 @@ class Derived:
         value = problem.formulas.work_out(self.rule.formula, inputs, margin=self.rule.margin)
         return np.clip(value + np.zeros(len(x)), -1e150, 1e150)
 
-    def _middles(self, x: Array, case: Cases) -> dict[str, Array]:
+    def _medians(self, x: Array, case: Cases) -> dict[str, Array]:
         half = np.full(3, 0.5)
-        return {
-            n: np.median(seen.draws(x, case, half), axis=0) for n, seen in self.responses.items()
-        }
+        return {n: np.median(own.draws(x, case, half), axis=0) for n, own in self.responses.items()}
 
-    def middle(self, x: Array, case: Cases) -> Array:
-        """With each response at its best guess. It is NaN where the formula has no value."""
-        return self.worked_out(x, case, self._middles(x, case))
+    def at_medians(self, x: Array, case: Cases) -> Array:
+        """The formula's value with each response at its posterior median."""
+        return self.worked_out(x, case, self._medians(x, case))
 
     def _draws(self, x: Array, case: Cases) -> Array:
-        """(k, m), from a Latin hypercube over the responses' doubts."""
+        """Posterior draws (k, m), from a Latin hypercube over the responses."""
         rng = np.random.default_rng(0)
         drawn = {
-            n: seen.draws(x, case, rng.permutation(_CHANCES)) for n, seen in self.responses.items()
+            n: own.draws(x, case, rng.permutation(_CHANCES)) for n, own in self.responses.items()
         }
         return np.broadcast_to(self.worked_out(x, case, drawn), (_DRAWS, len(x)))
 
-    def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
-        rows = np.clip(np.searchsorted(_SCORES, np.broadcast_to(t, len(x))), 0, _DRAWS - 1)
-        return np.sort(self._draws(x, case), axis=0)[rows, np.arange(len(x))][None]
-
-    def outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
+    def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
         """A draw for which the formula has no value counts as outside."""
 
         def block(rows: Any) -> Array:
@@ -174,29 +131,32 @@ class Derived:
 
         return in_blocks(block, np.arange(len(x)), _BLOCK, threads=False)  # type: ignore[arg-type]
 
-    def misses(self, x: Array, case: Cases, low: float, high: float) -> Mask:
-        drawn = {name: seen.outcomes(x, case) for name, seen in self.responses.items()}
-        value = self.worked_out(x, case, drawn)
-        return ~((value >= low) & (value <= high))
+    def margin(self, x: Array, case: Cases, limit: float) -> Array:
+        return np.nan_to_num(self.at_medians(x, case) - limit)
 
-    def above(self, x: Array, case: Cases, limit: float) -> Array:
-        return np.nan_to_num(self.middle(x, case) - limit)
-
-    def doubt(self, x: Array, case: Cases, limit: float) -> Array:
-        """From its nearer quantile: a warp may send the other very far."""
+    def margin_std(self, x: Array, case: Cases, limit: float) -> Array:
+        """From the nearer of two quantiles, since a warp may send the other very far."""
         low, middle, high = np.quantile(self._draws(x, case), [0.16, 0.5, 0.84], axis=0)
         return np.nan_to_num(np.minimum(high - middle, middle - low))
 
-    def leads(self, x: Array, case: Cases, limits: Array) -> Iterator[Lead]:
-        """Each response's share is how far its own doubt moves the formula."""
-        middles, moves = self._middles(x, case), {}
-        for name, seen in self.responses.items():
-            ends = seen.draws(x, case, np.array([0.03, 0.97]))
-            values = self.worked_out(x, case, middles | {name: ends})
+    def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
+        rows = np.clip(np.searchsorted(_SCORES, np.broadcast_to(t, len(x))), 0, _DRAWS - 1)
+        return np.sort(self._draws(x, case), axis=0)[rows, np.arange(len(x))][None]
+
+    def paths_outside(self, x: Array, case: Cases, low: float, high: float) -> Mask:
+        drawn = {name: own.paths(x, case) for name, own in self.responses.items()}
+        value = self.worked_out(x, case, drawn)
+        return ~((value >= low) & (value <= high))
+
+    def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
+        """Each response's share is how far its own posterior range moves the formula."""
+        medians, moves = self._medians(x, case), {}
+        for name, own in self.responses.items():
+            ends = own.draws(x, case, np.array([0.03, 0.97]))
+            values = self.worked_out(x, case, medians | {name: ends})
             moves[name] = np.nan_to_num(np.abs(values[1] - values[0])) + 1e-100
-        for name, seen in self.responses.items():
-            levels = np.zeros(len(x)) if seen.model.levels else middles[name]
-            yield Lead(seen, levels, moves[name] / sum(moves.values()))
+        for name, own in self.responses.items():
+            yield Source(own, medians[name], moves[name] / sum(moves.values()))
 
 
 def _chance_above(draws: Array) -> Array:
@@ -207,6 +167,6 @@ def _chance_above(draws: Array) -> Array:
     first = np.select([under == 0, under == _DRAWS], [0, _DRAWS * 5 // 8], under - 1)
     second = np.select([under == 0, under == _DRAWS], [_DRAWS * 3 // 8, _DRAWS - 1], under)
     start, end = (np.take_along_axis(ordered, rows[None], axis=0)[0] for rows in (first, second))
-    part = np.clip(-start / np.maximum(end - start, 1e-150), -1e6, 1e6)
-    part[(end == start) & (start == 0)] = 1e6  # on the limit is within it
-    return upper_tail(_SCORES[first] + part * (_SCORES[second] - _SCORES[first]), _DF)
+    share = np.clip(-start / np.maximum(end - start, 1e-150), -1e6, 1e6)
+    share[(end == start) & (start == 0)] = 1e6  # on the limit is within it
+    return upper_tail(_SCORES[first] + share * (_SCORES[second] - _SCORES[first]), _DF)

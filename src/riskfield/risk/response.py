@@ -1,173 +1,214 @@
-"""What is modelled of one response: its values, and where it fails outright."""
+"""What is modelled of one response: its values, and where a part fails outright.
 
-from collections.abc import Callable, Iterator
+A part fails outright by a word, by a jump, or by having no value. `gated` gives those runs a
+classifier of their own, and `censored` takes them as values beyond a limit.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
-from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
-from riskfield.risk.many import MANY, is_wide, wide_model
-from riskfield.risk.model import FEWEST_RUNS, Model
-from riskfield.risk.runs import Given
+from riskfield.risk.runs import Reported
 from riskfield.surrogates import discontinuities
+from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
 
 _OUT_OF_REACH = 10  # times a level's range: a limit this far off is met only by the jump
+_ENOUGH_OFF_PLATEAU = 53  # runs, however many factors there are
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A field, and what it stands for.
+    """A surrogate, and what it stands for.
 
     `role` is `value`; `lowest` or `highest`, if a run gives several values; or `gate`, which is
-    above 0 where a part fails outright: by its word, by a jump, or by having no value.
+    above 0 where a part fails outright.
     """
 
     role: str
-    model: Model
+    surrogate: Surrogate
     y: Array  # what it was fitted to in each run, or NaN
 
 
 @dataclass(frozen=True)
 class Response:
-    """It has no branch if it is a flag that every run passes."""
+    """The surrogates of one response. A flag that every run passes has none."""
 
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a failing level of their own
 
     @property
-    def values(self) -> Model | None:
-        return next((b.model for b in self.branches if b.role != "gate"), None)
+    def values(self) -> Surrogate | None:
+        return next((b.surrogate for b in self.branches if b.role != "gate"), None)
 
     @property
-    def gate(self) -> Model | None:
-        return next((b.model for b in self.branches if b.role == "gate"), None)
+    def gate(self) -> Surrogate | None:
+        return next((b.surrogate for b in self.branches if b.role == "gate"), None)
 
-    def each(self, change: Callable[[Model], Model]) -> "Response":
-        branches = tuple(replace(b, model=change(b.model)) for b in self.branches)
+    def each(self, change: Callable[[Surrogate], Surrogate]) -> "Response":
+        branches = tuple(replace(b, surrogate=change(b.surrogate)) for b in self.branches)
         return replace(self, branches=branches)
 
-    def given(self, x: Array, given: Given) -> "Response":
-        """Conditioned on other runs, with the parameters that it has. It must be plain."""
+    def updated(self, x: Array, reported: Reported) -> "Response":
+        """Conditioned on other runs, without a new fit. Its surrogates must be updatable."""
         branches = []
         for branch in self.branches:
-            y = given.high if branch.role == "highest" else given.low
+            y = reported.high if branch.role == "highest" else reported.low
             known = np.isfinite(y)
-            branches.append(Branch(branch.role, branch.model.given(x[known], y[known]), y))
+            surrogate = branch.surrogate.updated(Observations(x[known], y[known], y[known]))
+            branches.append(Branch(branch.role, surrogate, y))
         return Response(tuple(branches), np.zeros(len(x), bool))
 
 
 @dataclass(frozen=True)
+class Series:
+    """One response's runs (n,), sorted into values and outright failures."""
+
+    spec: Spec
+    values: dict[str, Array]  # by role; NaN where a run has none, or has jumped
+    jumps: dict[str, Mask]
+    absent: Mask  # the part fails because it has no value
+    known: Mask  # the run gave a value
+
+    @classmethod
+    def of(cls, spec: Spec, reported: Reported, inputs: int) -> "Series":
+        """`inputs` counts the factors and the settings."""
+        (low, high), roles = spec.bounds, {"value": reported.low}
+        if not np.array_equal(reported.low, reported.high, equal_nan=True):
+            both = {"lowest": (low, reported.low), "highest": (high, reported.high)}
+            roles = {role: y for role, (limit, y) in both.items() if np.isfinite(limit)}
+        jumps = {role: _jumped(spec, y, inputs) for role, y in roles.items()}
+        values = {role: np.where(jumps[role], np.nan, y) for role, y in roles.items()}
+        absent = reported.lacking & (spec.missing == "fail")
+        return cls(spec, values, jumps, absent, np.isfinite(reported.low))
+
+    @property
+    def jumped(self) -> Mask:
+        return np.any(list(self.jumps.values()), axis=0)
+
+
+@dataclass(frozen=True)
 class Fitter:
-    """Fits responses to the runs at `x`."""
+    """Fits surrogates to the runs at x (n, D + C). `task` holds what all responses share."""
 
-    space: Space
+    regress: Fit
+    classify: Fit
+    task: Task
     x: Array
-    method: str
-    seed: int
     searched: bool  # whether some response varies, and an audit will look for failures
-    variables: int  # how many of the last columns of x are the designer's to choose
 
-    def fit(self, spec: Spec, given: Given, earlier: Response | None = None) -> Response:
-        """A branch of `earlier` is used again if it stands for the same values."""
-        known, absent = np.isfinite(given.low), given.lacking & (spec.missing == "fail")
-        series = {role: (y, self._jumped(spec, y)) for role, y in _series(spec, given).items()}
-        jumped = np.any([beyond for _, beyond in series.values()], axis=0)
-        if is_wide(self.space, self.method):
-            return Response(tuple(self._wide(spec, series, absent, earlier)), jumped)
-        wanted, gated = {}, bool((jumped | absent).any())
-        for role, (y, beyond) in series.items():
-            y = np.where(beyond, np.nan, y)
-            if self._needs_values(spec, y[np.isfinite(y)], bool(beyond.any()), gated):
-                wanted[role] = y
-        if gated:
-            wanted["gate"] = np.where(known | absent, jumped | absent, np.nan)
-        branches = [
-            _same(earlier, role, y) or Branch(role, self._model(spec, role, y), y)
-            for role, y in wanted.items()
-        ]
-        return Response(tuple(branches), jumped)
-
-    def _wide(
-        self,
-        spec: Spec,
-        series: dict[str, tuple[Array, Mask]],
-        absent: Mask,
-        earlier: Response | None,
-    ) -> Iterator[Branch]:
-        """Among many factors, sides alone show too little. They bound the values instead."""
-        low, high = spec.bounds
-        for role, (y, beyond) in series.items():
-            y, failing = np.where(beyond, np.nan, y), beyond | absent
-            same = None if failing.any() else _same(earlier, role, y)
-            is_flag = np.isin(y[np.isfinite(y)], (0, 1)).all() and self.searched
-            if failing.any() or not is_flag or ((y < low) | (y > high)).any():
-                yield same or Branch(
-                    role, wide_model(spec, self.space, self.x, y, failing, self.seed), y
-                )
-
-    def _jumped(self, spec: Spec, y: Array) -> Mask:
-        known, (low, high) = np.isfinite(y), spec.bounds
-        values, beyond = y[known], np.zeros(len(y), bool)
-        if not len(values):
-            return beyond
-        missed = (values < low) | (values > high)
-        beyond[known] = discontinuities.beyond_jump(values, low, high)
-        if rests := discontinuities.resting_ends(values):
-            if self._can_bound(values, rests):
-                beyond[:] = False
-            elif not beyond.any() and not missed.all():
-                beyond[known] = missed
-        return beyond
-
-    def _can_bound(self, y: Array, rests: list[tuple[float, int]]) -> bool:
-        """Whether the values off the plateaus are enough to fit a field that runs into them."""
-        free = y[~np.isin(y, [level for level, _ in rests])]
-        enough = len(np.unique(free)) >= max(FEWEST_RUNS + 1, min(self.x.shape[1], MANY) + 3)
-        return enough and all(discontinuities.rises_from(level, free) for level, _ in rests)
-
-    def _needs_values(self, spec: Spec, y: Array, jumps: bool, gated: bool) -> bool:
-        if (
-            not len(y)
-            or not spec.limits
-            or not all(spec.bounds[0] <= end <= spec.bounds[1] for end in (y.min(), y.max()))
-        ):
-            return True
-        room = min(y.min() - spec.bounds[0], spec.bounds[1] - y.max())
-        if jumps:
-            is_rest = np.mean(y == np.median(y)) > 0.5
-            return len(y) >= FEWEST_RUNS and not is_rest and room < _OUT_OF_REACH * np.ptp(y)
-        # A flag that every run passes has no trend to follow, and is left to the audit.
-        is_flag = not np.ptp(y) and y[0] in (0, 1, *spec.limits)
-        return not (is_flag and (gated or self.searched))
-
-    def _model(self, spec: Spec, role: str, y: Array) -> Model:
-        x, y = self.x[np.isfinite(y)], y[np.isfinite(y)]
-        if role == "gate":
-            return Model.of_sides(self.space, x, y > 0, real=spec.noise == "real")
-        if not spec.limits and len(levels := np.unique(y)) == 2:
-            model = Model.of_sides(self.space, x, y == levels[1], real=spec.noise == "real")
-            return replace(model, levels=(levels[0], levels[1]))
-        rests = discontinuities.resting_ends(y)
-        bounding = bool(rests) and self._can_bound(y, rests)
-        resting = np.isin(y, [level for level, _ in rests]) & bounding
-        ends = [level for level, _ in rests]
-        model = Model.of_values(
-            spec, self.space, x[~resting], y[~resting], self.method, self.seed, ends, self.variables
-        )
-        for level, side in rests:
-            leaving = Model.of_sides(self.space, x, y != level, real=False) if bounding else None
-            model = model.resting(x[y == level], level, side, leaving)
-        return model
+    def task_for(self, spec: Spec, values: Array) -> Task:
+        levels = {sign: level for level, sign in discontinuities.plateaus(values)}
+        saturation = levels.get(-1, -np.inf), levels.get(1, np.inf)
+        real = spec.noise == "real"
+        return replace(self.task, limits=spec.limits, real_noise=real, saturation=saturation)
 
 
-def _series(spec: Spec, given: Given) -> dict[str, Array]:
-    low, high = spec.bounds
-    if np.array_equal(given.low, given.high, equal_nan=True):
-        return {"value": given.low}
-    both = {"lowest": (low, given.low), "highest": (high, given.high)}
-    return {role: y for role, (limit, y) in both.items() if np.isfinite(limit)}
+def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
+    """A surrogate of the values, and a classifier of outright failure, as far as each is needed.
+
+    A branch of `earlier` is used again if it stands for the same values.
+    """
+    spec, outright = series.spec, series.jumped | series.absent
+    is_watched = bool(outright.any()) or fitter.searched
+    wanted = {
+        role: y
+        for role, y in series.values.items()
+        if _needs_values(spec, y[np.isfinite(y)], bool(series.jumps[role].any()), is_watched)
+    }
+    if outright.any():
+        wanted["gate"] = np.where(series.known | series.absent, outright, np.nan)
+    branches = [
+        _same(earlier, role, y) or Branch(role, _fitted(fitter, spec, role, y), y)
+        for role, y in wanted.items()
+    ]
+    return Response(tuple(branches), series.jumped)
+
+
+def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
+    """One surrogate, for many factors: signs alone would show too little of so many."""
+    spec, branches = series.spec, []
+    for role, y in series.values.items():
+        failing, known = series.jumps[role] | series.absent, np.isfinite(y)
+        is_flag = np.isin(y[known], (0, 1)).all() and fitter.searched
+        if is_flag and not failing.any() and all(_within(spec, value) for value in y[known]):
+            continue
+        if not failing.any() and (same := _same(earlier, role, y)):
+            branches.append(same)
+            continue
+        task, rows = fitter.task_for(spec, y[known]), known | failing
+        low, high = _censored_ends(y, task.saturation)
+        if failing.any():
+            low[failing], high[failing] = _beyond_limit(spec, fitter.x, y, low == high, failing)
+        observations = Observations(fitter.x[rows], low[rows], high[rows])
+        branches.append(Branch(role, fitter.regress(task, observations), y))
+    return Response(tuple(branches), series.jumped)
+
+
+def _fitted(fitter: Fitter, spec: Spec, role: str, y: Array) -> Surrogate:
+    x, y = fitter.x[np.isfinite(y)], y[np.isfinite(y)]
+    task, levels = fitter.task_for(spec, y), np.unique(y)
+    of_signs = replace(task, saturation=(-np.inf, np.inf))
+    if role == "gate":
+        return fitter.classify(of_signs, Observations.of_signs(x, y > 0))
+    if not spec.limits and len(levels) == 2:
+        of_signs = replace(of_signs, levels=(levels[0], levels[1]))
+        return fitter.classify(of_signs, Observations.of_signs(x, y == levels[1]))
+    low, high = _censored_ends(y, task.saturation) if _can_censor(y, x.shape[1]) else (y, y)
+    return fitter.regress(task, Observations(x, low, high))
+
+
+def _censored_ends(y: Array, saturation: tuple[float, float]) -> tuple[Array, Array]:
+    """The range that each value allows, if one on a plateau says only that it got there."""
+    return np.where(y == saturation[0], -np.inf, y), np.where(y == saturation[1], np.inf, y)
+
+
+def _beyond_limit(
+    spec: Spec, x: Array, y: Array, exact: Mask, failing: Mask
+) -> tuple[Array, Array]:
+    """Ranges for the runs that fail outright: past the limit that their factors lean to."""
+    above, (low, high) = np.ones(np.count_nonzero(failing), bool), spec.bounds
+    if exact.any():
+        z = (x - x[exact].mean(axis=0)) / (x[exact].std(axis=0) + 1e-100)
+        above = z[failing] @ ((y[exact] - y[exact].mean()) @ z[exact]) > 0
+    above = (above | np.isinf(low)) & np.isfinite(high)
+    return np.where(above, high, -np.inf), np.where(above, np.inf, low)
+
+
+def _jumped(spec: Spec, y: Array, inputs: int) -> Mask:
+    """The runs that fail at a level of their own, which no smooth model could reach."""
+    known, (low, high) = np.isfinite(y), spec.bounds
+    values, jumped = y[known], np.zeros(len(y), bool)
+    if not len(values) or _can_censor(values, inputs):
+        return jumped
+    missed = (values < low) | (values > high)
+    jumped[known] = discontinuities.beyond_jump(values, low, high)
+    if discontinuities.plateaus(values) and not jumped.any() and not missed.all():
+        jumped[known] = missed
+    return jumped
+
+
+def _can_censor(y: Array, inputs: int) -> bool:
+    """Whether there are plateaus, and enough values off them for a model that runs into them."""
+    levels = [level for level, _ in discontinuities.plateaus(y)]
+    free = y[~np.isin(y, levels)]
+    enough = len(np.unique(free)) >= np.clip(inputs + 3, FEWEST_RUNS + 1, _ENOUGH_OFF_PLATEAU)
+    return bool(levels and enough) and all(discontinuities.rises_from(at, free) for at in levels)
+
+
+def _needs_values(spec: Spec, y: Array, jumps: bool, is_watched: bool) -> bool:
+    """Whether values could reach a limit. `is_watched` if a gate or an audit looks for failures."""
+    if not len(y) or not spec.limits or not (_within(spec, y.min()) and _within(spec, y.max())):
+        return True
+    room = min(y.min() - spec.bounds[0], spec.bounds[1] - y.max())
+    if jumps:
+        is_plateau = np.mean(y == np.median(y)) > 0.5
+        return len(y) >= FEWEST_RUNS and not is_plateau and room < _OUT_OF_REACH * np.ptp(y)
+    # A flag that every run passes has no trend to follow.
+    is_flag = not np.ptp(y) and y[0] in (0, 1, *spec.limits)
+    return not (is_flag and is_watched)
 
 
 def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
@@ -175,3 +216,7 @@ def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
         if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
             return branch
     return None
+
+
+def _within(spec: Spec, value: float) -> bool:
+    return spec.bounds[0] <= value <= spec.bounds[1]

@@ -12,17 +12,22 @@ from riskfield.problem.spec import Spec
 
 
 @dataclass(frozen=True)
-class Given:
+class Reported:
     """One response in each run (n,), or NaN. `low` and `high` differ if a run gave several."""
 
     low: Array
     high: Array
     lacking: Mask  # the run ended well without it
 
-    def taken(self, rows: Indices | slice) -> "Given":
-        return Given(self.low[rows], self.high[rows], self.lacking[rows])
+    @property
+    def varies(self) -> bool:
+        return len(np.unique(self.low[np.isfinite(self.low)])) > 1
+
+    def taken(self, rows: Indices | slice) -> "Reported":
+        return Reported(self.low[rows], self.high[rows], self.lacking[rows])
 
     def misses(self, spec: Spec) -> Mask:
+        """Which runs are bad parts by this spec."""
         low, high = spec.bounds
         return (self.low < low) | (self.high > high) | (self.lacking & (spec.missing == "fail"))
 
@@ -49,6 +54,7 @@ class Points:
         return Points(np.vstack([self.x, other.x]), np.append(self.cases, other.cases))
 
     def distinct(self) -> int:
+        """How many different points there are."""
         return len(np.unique(np.column_stack([self.x, self.cases]), axis=0))
 
     def apart(self, space: Space) -> Array:
@@ -62,7 +68,7 @@ class Runs:
 
     points: Points
     settings: Array  # (cases + n, C): each case, and then each run's settings, as models see them
-    given: Mapping[str, Given]
+    reported: Mapping[str, Reported]
     brought: Mask  # the user chose its point, and so it may be one of a random sample
     crashed: Mask  # the simulator did not end well
     failed: Mask  # it left a response unknown, and so tells nothing sure of the part
@@ -72,17 +78,17 @@ class Runs:
         cls,
         points: Points,
         settings: Array,
-        given: Mapping[str, Given],
+        reported: Mapping[str, Reported],
         brought: Mask,
         failed: Mask,
         specs: Mapping[str, Spec],
     ) -> "Runs":
-        """`failed` marks the runs that did not give all that was then asked of them."""
+        """Runs, sorted into crashed and failed ones. `failed` marks all that left something out."""
         crashed, unexplained = np.zeros((2, len(points)), bool)
-        for name, own in given.items():
+        for name, own in reported.items():
             crashed |= failed & np.isnan(own.low) & ~own.lacking
             unexplained |= own.lacking & (specs[name].missing != "fail")
-        return cls(points, settings, given, brought, crashed, crashed | unexplained)
+        return cls(points, settings, reported, brought, crashed, crashed | unexplained)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -93,32 +99,41 @@ class Runs:
 
     @property
     def cases(self) -> Array:
+        """The settings of each case, (cases, C)."""
         return self.settings[: len(self.settings) - len(self)]
+
+    @property
+    def run_settings(self) -> Array:
+        """The settings of each run, (n, C)."""
+        return self.settings[len(self.cases) :]
 
     @cached_property
     def inputs(self) -> Array:
-        """What a model sees of each run (n, D + C)."""
-        return np.hstack([self.x, self.settings[len(self.cases) :]])
+        """What a surrogate sees of each run, (n, D + C)."""
+        return np.hstack([self.x, self.run_settings])
 
     def under(self, specs: Mapping[str, Spec]) -> "Runs":
+        """The same runs, with missing values taken as these specs say."""
         return Runs.judged(
-            self.points, self.settings, self.given, self.brought, self.crashed, specs
+            self.points, self.settings, self.reported, self.brought, self.crashed, specs
         )
 
     def first(self, count: int) -> "Runs":
         rows = slice(count)
-        given = {name: own.taken(rows) for name, own in self.given.items()}
+        reported = {name: own.taken(rows) for name, own in self.reported.items()}
         return Runs(
             self.points[rows],
             self.settings[: len(self.cases) + count],
-            given,
+            reported,
             self.brought[rows],
             self.crashed[rows],
             self.failed[rows],
         )
 
     def arrays(self) -> list[Array | Mask]:
-        parts = (part for own in self.given.values() for part in (own.low, own.high, own.lacking))
+        parts = (
+            part for own in self.reported.values() for part in (own.low, own.high, own.lacking)
+        )
         return [self.x, self.settings, self.failed, *parts]
 
     def same_as(self, other: "Runs") -> bool:
@@ -127,5 +142,5 @@ class Runs:
 
     def informed(self, name: str) -> Mask:
         """The runs that tell something of this response."""
-        own = self.given[name]
+        own = self.reported[name]
         return np.isfinite(own.low) | (own.lacking & ~self.failed)

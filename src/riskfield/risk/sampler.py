@@ -1,4 +1,8 @@
-"""Points that measure the risk, however rare: Sobol points, with importance sampling as needed."""
+"""Quasi-Monte Carlo on the surrogates, with importance sampling for rare events.
+
+The proposal is a Gaussian mixture, which the cross-entropy method (Rubinstein, 1997) moves onto
+each side of each event. The weights are normalised to sum to 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,8 +24,8 @@ _OUT_OF_REACH = 1e-20  # a search that has come this far has no failure to find
 _FIRST_POINTS = 2**13
 _MOST_POINTS = 2**18
 _MOST_NUMBERS = 2**23  # points × factors, which bounds memory
-_BESIDE_MODEL = 0.2  # sampling error over the model's: it then adds 2% to the width
-_FINEST = 0.01  # sampling error over the risk, when the model has none to speak of
+_BESIDE_MODEL = 0.2  # sampling error divided by the model's: it then adds 2% to the width
+_FINEST = 0.01  # sampling error divided by the risk, when the model has none to speak of
 _MINOR_SPEC = 0.03  # the same for each spec on its own
 
 
@@ -31,8 +35,8 @@ class Event(Protocol):
     def membership(self, x: Array) -> Array:
         """The probability that it happens."""
 
-    def excess(self, x: Array) -> Array:
-        """A smooth guide that rises towards it."""
+    def margin(self, x: Array) -> Array:
+        """A smooth function that rises towards it, and is above 0 inside."""
 
     def sides(self) -> Sequence["Event"]:
         """Its parts, each to be searched for separately."""
@@ -69,7 +73,7 @@ class Sample:
 def draw_sample(
     events: Sequence[Event], space: Space, rng: np.random.Generator, draft: bool = False
 ) -> Sample:
-    """Points enough for the sampling error to be small beside the model's, or for a draft few."""
+    """A sample whose error is small beside the surrogates' own doubt. A draft has few points."""
     sides = [side for event in events for side in event.sides()]
     proposal = _pooled([_focus(side, space, rng) for side in sides], space.size)
     sobol = qmc.Sobol(space.size + 1, rng=rng)
@@ -115,8 +119,8 @@ def _focus(event: Event, space: Space, rng: np.random.Generator) -> tuple[float,
         if np.mean(m > _PLAUSIBLE) >= _ELITE:
             arrivals += 1
         else:
-            excess = event.excess(x)
-            goals.append(weights * (excess >= np.quantile(excess, 1 - _ELITE)))
+            margin = event.margin(x)
+            goals.append(weights * (margin >= np.quantile(margin, 1 - _ELITE)))
             beyond_reach = max(risk, goals[-1].sum()) < _OUT_OF_REACH
         least = min(30 + 3 * size, count * _ELITE / 3)
         tempered = [_tempered(goal, least) for goal in goals if goal.any()]

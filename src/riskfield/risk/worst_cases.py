@@ -6,7 +6,7 @@ from scipy.stats import qmc
 
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
-from riskfield.risk.events import OutOfRange
+from riskfield.risk.events import LimitState
 from riskfield.risk.mixture import Mixture
 
 _NUDGE = 0.5  # in σ: wide enough to step from one discrete value to the next
@@ -14,13 +14,13 @@ _STEPS = 2
 _FURTHEST = 7.0  # in σ
 
 
-def nearest_failures(side: OutOfRange, count: int, space: Space) -> tuple[Array, Array]:
+def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array, Array]:
     """For each case, the direction (count, D) to its likeliest failing part, and its distance."""
     u, around = np.zeros((count, space.size)), np.vstack([np.zeros(space.size), np.eye(space.size)])
     everywhere = side.at(np.repeat(np.arange(count), len(around)))
     for _ in range(_STEPS):
         points = (u[:, None] + _NUDGE * around).reshape(-1, space.size)
-        heights = everywhere.excess(space.values(points)).reshape(count, -1)
+        heights = everywhere.margin(space.values(points)).reshape(count, -1)
         slopes = (heights[:, 1:] - heights[:, :1]) / _NUDGE
         steepness = np.linalg.norm(slopes, axis=1) + 1e-100
         directions = slopes / steepness[:, None]
@@ -30,7 +30,7 @@ def nearest_failures(side: OutOfRange, count: int, space: Space) -> tuple[Array,
 
 
 def telling_cases(
-    side: OutOfRange, count: int, space: Space, rng: np.random.Generator, *, draft: bool
+    side: LimitState, count: int, space: Space, rng: np.random.Generator, *, draft: bool
 ) -> list[int]:
     """The worst case, and then each that adds notably to the risk of those before it."""
     points, least, most = (128, 0.03, 3) if draft else (1024, 0.002, count)

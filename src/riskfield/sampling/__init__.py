@@ -1,1 +1,1 @@
-"""Where to run next, and when to stop."""
+"""Active learning: where to run next, the audit, and when the goal is met."""

@@ -5,17 +5,17 @@ near enough to matter. A run that passes inside one rules it out. Each audit run
 would rule out most of the remaining suspects, weighted by the risk that they would add.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtri
 
 from riskfield.core.arrays import Array
+from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
-from riskfield.sampling.acquisition import welcome
-from riskfield.sampling.batches import pattern_points
-from riskfield.sampling.design_point_audit import at_other_cases, towards_limits
+from riskfield.sampling.acquisition import feasibility_weight
 from riskfield.sampling.initial import in_turn
-from riskfield.sampling.stopping import Goal
 
 _MATTERS = 0.2  # share of the risk that a hidden mode must add to be worth finding
 _SUSPECTS = 900
@@ -24,6 +24,24 @@ _PAST = 0.8  # in σ: how far beyond the suspects one factor may go. Simulators 
 _RADII = (1.0, 1.15, 1.35, 1.6)  # of the probes, in units of that distance
 _WORTH_A_RUN = 0.004  # share of the suspects' weight
 _FEWEST = 2
+_PATTERNS = 6  # each sets a sixth of the factors far out, and is run with both signs
+_ALIKE = 0.8  # share of a pattern that an earlier run must reach
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What an audit must rule out, and what it has done."""
+
+    at_stake: float  # the risk that a hidden failure mode would have to rival
+    passing: bool  # whether the claim is a pass
+    audited: Points
+    pending: Points
+    count: int  # the most points that are wanted
+
+    @property
+    def distance(self) -> float:
+        """The reliability index of a mode that just matters."""
+        return max(1.0, -ndtri(_MATTERS * self.at_stake))
 
 
 def audit_size(factors: int, *, passing: bool) -> int:
@@ -39,42 +57,22 @@ def _directions(count: int, size: int, rng: np.random.Generator) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def audit_points(
-    estimate: Estimate,
-    goal: Goal,
-    audited: Points,
-    pending: Points,
-    count: int,
-    rng: np.random.Generator,
-) -> Points:
-    """Up to `count` points that the audit still owes, given its runs so far."""
-    if not estimate.responses or estimate.is_counted:
-        return pending[:0]
-    space, runs = estimate.problem.simulated, estimate.runs
-    at_stake, passing = goal.at_stake(estimate), goal.passes(estimate)
-    owed = towards_limits(estimate, at_stake, pending) if passing else pending[:0]
-    if len(owed) < count:
-        owed += at_other_cases(estimate, at_stake, pending + owed)
-    if len(owed) >= count:
-        return owed[:count]
-
-    distance = max(1.0, -ndtri(_MATTERS * at_stake))
-    if estimate.is_wide:
-        return (owed + pattern_points(estimate, distance + _PAST, audited))[:count]
+def half_space_points(estimate: Estimate, brief: Brief, rng: np.random.Generator) -> Points:
+    """The points that rule out most of the half-spaces that no good run lies in."""
+    space, runs, distance = estimate.problem.simulated, estimate.runs, brief.distance
+    audited, pending, passing = brief.audited, brief.pending, brief.passing
     # Audit runs count if they were far enough out for today's answer, and were no surprise.
     audited = audited[audited.cases >= 0]
     far = np.linalg.norm(space.normal(audited.x), axis=1) > distance - _PAST
-    done = int(np.count_nonzero(far & (estimate.membership_at(audited) < 0.5)))
+    done = int(np.count_nonzero(far & (estimate.system.membership_at(audited) < 0.5)))
     # The runs that look at each of the other cases are the audit's too, and are not counted here.
     size = audit_size(space.size, passing=passing) + len(runs.cases) - 1
-    if (wanted := min(count - len(owed), size - done)) <= 0:
-        return owed
+    if (wanted := min(brief.count, size - done)) <= 0:
+        return pending[:0]
     normals = _directions(_SUSPECTS, space.size, rng)
     suspects = space.values(normals * (distance + 1 / distance))
-    weight = 1 - estimate.membership(estimate.lens.sees(suspects))
-    passed = (
-        runs.points[~runs.failed & ~estimate.missed & (runs.points.cases >= 0)] + pending + owed
-    )
+    weight = 1 - estimate.system.membership(estimate.system.subspace.project(suspects))
+    passed = runs.points[~runs.failed & ~estimate.tally.missed & (runs.points.cases >= 0)] + pending
     least = _WORTH_A_RUN * weight.sum()
     u = space.normal(passed.x)
     if estimate.problem.follows:  # a run of a far design vouches for nothing near this one
@@ -88,8 +86,8 @@ def audit_points(
     probes[:, space.discrete] = space.normal(x)[:, space.discrete]
     turn = in_turn(runs.cases)
     points = Points(x, np.full(len(x), turn[done % len(turn)]))
-    appeal = 1 - estimate.membership(estimate.lens.sees(x))
-    appeal *= welcome(estimate, points, runs.points + pending)
+    appeal = 1 - estimate.system.membership(estimate.system.subspace.project(x))
+    appeal *= feasibility_weight(estimate, points, runs.points + pending)
     covers = probes @ normals.T > distance
     chosen: list[int] = []
     while len(chosen) < wanted:
@@ -100,4 +98,17 @@ def audit_points(
         chosen.append(best)
         weight *= ~covers[best]
         appeal *= ((probes - probes[best]) ** 2).sum(axis=1) > 0.1
-    return owed + Points(x[chosen], turn[(done + np.arange(len(chosen))) % len(turn)])
+    return Points(x[chosen], turn[(done + np.arange(len(chosen))) % len(turn)])
+
+
+def pattern_points(estimate: Estimate, brief: Brief) -> Points:
+    """The runs that are still owed for every factor to have been at −reach and at +reach."""
+    reach, audited = brief.distance + _PAST, brief.audited
+    space, rng = estimate.problem.simulated, Stream.PATTERNS.rng(estimate.seed)
+    groups, signs = rng.permutation(space.size) % _PATTERNS, rng.choice([-1, 1], space.size)
+    patterns = reach * signs * (groups == np.arange(_PATTERNS)[:, None])
+    x = space.values(np.vstack([patterns, -patterns]))
+    u = space.normal(x)
+    reached = (space.normal(audited.x) @ u.T).max(axis=0, initial=0) / (u**2).sum(axis=1)
+    worst = [int(state.case) for event in estimate.system.events.values() for state in event.states]
+    return Points(x, np.resize(worst or [0], len(x)))[reached < _ALIKE][: brief.count]

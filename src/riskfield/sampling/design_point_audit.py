@@ -1,14 +1,15 @@
-"""The audit's runs towards the limits, where an answer would otherwise rest on a trend alone."""
+"""Audit runs towards each design point, where an answer would otherwise rest on a trend alone."""
 
 import numpy as np
 from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices
+from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.events import Missed, OutOfRange
+from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.runs import Points
 from riskfield.risk.worst_cases import nearest_failures
-from riskfield.sampling.acquisition import welcome
+from riskfield.sampling.acquisition import feasibility_weight
 
 _PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk
 _TRIED = 900
@@ -21,11 +22,14 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
     """For a pass, some run must go as far towards each limit as the allowed risk reaches."""
     distance, runs = max(1.0, -ndtri(allowed)), estimate.runs
     taken, owed = runs.points[~runs.failed] + pending, pending[:0]
-    for side in (side for event in estimate.events.values() for side in event.sides()):
+    for side in (side for event in estimate.system.events.values() for side in event.sides()):
         u = (distance + _PAST) * _steepest(estimate, side, distance)
         point = _points(estimate, u[None], np.array([side.case]))
         along, length = _progress(estimate, point, taken + owed)
-        if along[0] < length[0] - 2 * _PAST and welcome(estimate, point, runs.points)[0] > 0.5:
+        if (
+            along[0] < length[0] - 2 * _PAST
+            and feasibility_weight(estimate, point, runs.points)[0] > 0.5
+        ):
             owed += point
     return owed
 
@@ -33,26 +37,34 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
 def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Points:
     """The worst case at the nominal part need not be the worst in the tail, so each gets a look."""
     count, runs = len(estimate.problem.conditions), estimate.runs
-    sides = [side for ways in estimate.rough(2).ways.values() for side in Missed(ways).sides()]
+    sides = [
+        side
+        for own in estimate.system.thinned(2).limit_states.values()
+        for side in AnyOf(own).sides()
+    ]
     if count == 1 or not sides:
         return pending[:0]
     found = [nearest_failures(side, count, estimate.space) for side in sides]
     directions, distances = (np.array(part) for part in zip(*found, strict=True))
-    cases, size = np.arange(count), estimate.lens.real.size
+    cases, size = np.arange(count), estimate.system.subspace.settable.size
     u = max(1.0, -ndtri(at_stake)) * directions[distances.argmin(axis=0), cases, :size]
     along, length = _progress(estimate, _points(estimate, u, cases), runs.points + pending)
-    aside = np.random.default_rng([estimate.seed, 8]).standard_normal(u.shape)
+    aside = Stream.OTHER_CASES.rng(estimate.seed).standard_normal(u.shape)
     aside -= u * ((aside * u).sum(axis=1) / ((u**2).sum(axis=1) + 1e-100))[:, None]
     aside *= (np.linalg.norm(u, axis=1) / (np.linalg.norm(aside, axis=1) + 1e-6))[:, None]
     points = _points(estimate, u + _ASIDE * aside, cases)
-    owed = (along < _LOOKED * length) & (welcome(estimate, points, runs.points + pending) > 0.5)
+    owed = (along < _LOOKED * length) & (
+        feasibility_weight(estimate, points, runs.points + pending) > 0.5
+    )
     order = np.argsort(distances.min(axis=0))
     return points[order[owed[order]]]
 
 
 def _points(estimate: Estimate, u: Array, cases: Indices) -> Points:
     problem = estimate.problem
-    return Points(problem.space.values(estimate.lens.lifted(u))[:, : problem.simulated.size], cases)
+    return Points(
+        problem.space.values(estimate.system.subspace.lift(u))[:, : problem.simulated.size], cases
+    )
 
 
 def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, Array]:
@@ -64,19 +76,19 @@ def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, A
     return np.where(aims.cases[:, None] == taken.cases, along, -np.inf).max(axis=1), length
 
 
-def _steepest(estimate: Estimate, side: OutOfRange, distance: float) -> Array:
+def _steepest(estimate: Estimate, side: LimitState, distance: float) -> Array:
     """The direction in which a part at this distance comes nearest to the limit."""
-    space = estimate.lens.real
+    space = estimate.system.subspace.settable
 
-    def excess(towards: Array) -> Array:
-        return side.excess(estimate.lens.luckless(distance * towards))
+    def margin(towards: Array) -> Array:
+        return side.margin(estimate.system.subspace.noiseless(distance * towards))
 
-    tried = np.random.default_rng([estimate.seed, 9]).standard_normal((_TRIED, space.size))
+    tried = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_TRIED, space.size))
     tried /= np.linalg.norm(tried, axis=1, keepdims=True)
-    best = tried[excess(tried).argmax()]
+    best = tried[margin(tried).argmax()]
     for _ in range(_STEPS):
-        slope = excess(best + 0.01 * np.eye(space.size)) - excess(best[None])
+        slope = margin(best + 0.01 * np.eye(space.size)) - margin(best[None])
         moved = best + np.outer([0, 0.3, 1, 10], slope / (np.linalg.norm(slope) + 1e-300))
         moved /= np.linalg.norm(moved, axis=1, keepdims=True) + 1e-300
-        best = moved[excess(moved).argmax()]
+        best = moved[margin(moved).argmax()]
     return best

@@ -1,7 +1,8 @@
-"""The first runs, made before there is a model."""
+"""Initial designs of experiments: the runs that are made before there is a surrogate."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -9,30 +10,33 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from riskfield.core.arrays import Array, Indices
+from riskfield.core.linalg import squared_distances
+from riskfield.core.streams import Stream
 from riskfield.problem.space import Space
 from riskfield.risk.runs import Points
-from riskfield.surrogates.gp.kernels import squared_distances
 from riskfield.surrogates.subset import spread_out
 
 Snap: TypeAlias = Callable[[Array], Array]  # points (m, D) to the nearest that can be run
 
 SAME_POINT = 1e-6  # squared distance in standard normal space
 
-FIRST_WIDE = 32  # first runs among many factors: enough to find the strongest
 _REACH = 3.3  # in σ: the runs must see the tails, where failures are
 _LEAST_REACH = 2.0  # in many factors a run is far out even when each factor is not
 _FURTHER = 1.7  # times the reach, in the end, if no run shows anything
 _EDGE = 0.01  # share of a bounded factor's range that is left at each end
 
 
-def initial_size(space: Space, cases: Array, *, wide: bool = False) -> int:
-    """Enough for a slope in every factor and setting, and for a first idea of the curvature."""
-    wanted = FIRST_WIDE if wide else max(10, space.size + min(space.size, 8))
-    wanted += min(len(cases) - 1, cases.shape[1] + 1)
+def enough_for_slopes(factors: int) -> int:
+    """Runs enough for a slope in every factor, and for a first idea of the curvature."""
+    return max(10, factors + min(factors, 8))
+
+
+def design_size(space: Space, cases: Array, for_factors: int) -> int:
+    """So many runs, and one more for each setting; but no more than there are different points."""
+    wanted = for_factors + min(len(cases) - 1, cases.shape[1] + 1)
     if space.discrete.all():
-        return min(
-            wanted, len(cases) * math.prod(len(np.unique(m.values)) for m in space.marginals)
-        )
+        points = len(cases) * math.prod(len(np.unique(law.values)) for law in space.marginals)
+        return min(wanted, points)
     return wanted
 
 
@@ -44,12 +48,12 @@ def in_turn(cases: Array, first: int = 0) -> Indices:
     return np.array(list(dict.fromkeys(case % len(cases) for case in order)))
 
 
-def initial_points(
+def space_filling(
     space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
 ) -> Points:
-    """The next points that are not taken: the median, a Latin hypercube, then Sobol."""
-    size, rng = space.size, np.random.default_rng([seed, 2])
-    runs = max(initial_size(space, cases) - 1, 2)
+    """The next points that are not taken: the median, a maximin Latin hypercube, then Sobol."""
+    size, rng = space.size, Stream.FIRST_DESIGN.rng(seed)
+    runs = max(design_size(space, cases, enough_for_slopes(size)) - 1, 2)
     cubes = [qmc.LatinHypercube(size, rng=rng).random(runs) for _ in range(40)]
     latin = max(cubes, key=lambda cube: np.sort(squared_distances(cube, cube), axis=1)[:, 1].min())
     more = qmc.Sobol(size, rng=rng).random_base2(int(len(taken) + count).bit_length() + 3)
@@ -69,3 +73,19 @@ def initial_points(
     if len(taken):
         fresh &= squared_distances(points.apart(space), taken.apart(space)).min(axis=1) > SAME_POINT
     return points[np.argsort(~fresh, kind="stable")[:count]]
+
+
+def random_parts(
+    space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
+) -> Points:
+    """The next random parts. Each has a seed of its own, so no batch size changes them."""
+    turn, known = in_turn(cases), space.scores(taken.x)
+
+    def fresh() -> Iterator[tuple[Array, int]]:
+        for index in itertools.count(len(taken)):
+            u = Stream.FIRST_DESIGN.rng(seed, index).standard_normal(space.size)
+            if not (((known - u @ space.root) ** 2).mean(axis=1) < 1000 * SAME_POINT).any():
+                yield u, turn[index % len(turn)]
+
+    u, picks = zip(*itertools.islice(fresh(), count), strict=True)
+    return Points(snap(space.values(np.array(u))), np.array(picks))

@@ -1,100 +1,45 @@
-"""One step of the search: the next points, or the reason to stop."""
+"""One step of the search: what an estimate calls for next."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
-from riskfield.problem.space import Space
+from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.noise import noise_share
 from riskfield.risk.runs import Points
-from riskfield.sampling.acquisition import refining_points
-from riskfield.sampling.audit import audit_points
-from riskfield.sampling.batches import moved_points, random_points
-from riskfield.sampling.initial import Snap, initial_points, initial_size
+from riskfield.sampling.audit import Brief
+from riskfield.sampling.design_point_audit import at_other_cases, towards_limits
+from riskfield.sampling.initial import Snap
+from riskfield.sampling.policies import Policy
 from riskfield.sampling.stopping import Goal
 
-_BATCH, _WIDE_BATCH = (3, 0.1), (10, 0.1)  # the fewest runs, and their share of those so far
 _AUDIT_BATCH = 32
-_COUNTING_SHARE = 0.4  # if no model fits by now, few more runs will not make one
-_WORTH_A_PROOF = 0.1  # the error in foreseeing a run, over the runs' spread
-_WORTH_A_REPEAT = 0.2  # share of the spread that no factor explains
-
-
-def first_points(
-    space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap, wide: bool
-) -> Points:
-    """Points that need no model."""
-    if not wide:
-        return initial_points(space, cases, taken, count, seed, snap)
-    points = random_points(space, cases, taken, count, seed)
-    return Points(snap(points.x), points.cases)
+_COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
+_POOR_FORESIGHT = 0.1  # the error in predicting a run, divided by the runs' spread
+_MUCH_NOISE = 0.2  # share of the spread that no factor explains
 
 
 @dataclass(frozen=True)
 class Planner:
-    """What an estimate calls for, given the points that were asked for."""
+    """The next points, given an estimate and the points that were asked for."""
 
     estimate: Estimate
     goal: Goal
-    criterion: str
+    policy: Policy
     pending: Points
     audited: Points  # the audit's runs that have a result
     auditing: Points  # and those that are pending
 
-    def _rng(self) -> np.random.Generator:
-        asked = len(self.estimate.runs) + len(self.pending)
-        return np.random.default_rng([self.estimate.seed, 3, asked])
-
-    def _audit(self, count: int, *, counting_on_pending: bool = True) -> Points:
-        if not count or self.goal.claim(self.estimate) is None:
-            return self.pending[:0]
-        audited, pending = self.audited, self.pending[:0]
-        if counting_on_pending:
-            audited, pending = audited + self.auditing, self.pending
-        rng = np.random.default_rng([self.estimate.seed, 4])
-        with one_blas_thread():
-            again = self._proof(pending)
-            more = audit_points(self.estimate, self.goal, audited, pending, count, rng)
-        return (again + more)[:count]
-
-    def _proof(self, pending: Points) -> Points:
-        """Before a pass, one run again if the models foresee runs poorly: it may be scatter."""
-        checks = [m.validation for m in self.estimate.models if not m.scattered and not m.wide]
-        is_rough = any(
-            np.std(check.observed - check.predicted) > _WORTH_A_PROOF * np.std(check.observed)
-            for check in checks
-            if check
-        )
-        return self._again(pending) if is_rough and self.goal.passes(self.estimate) else pending[:0]
-
-    def _again(self, pending: Points) -> Points:
-        """A good run's point, unless one has been repeated."""
-        runs = self.estimate.runs
-        if (taken := runs.points + pending).distinct() < len(taken):
-            return pending[:0]
-        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
-
-    def stop_reason(self) -> str | None:
+    def audited_claim(self) -> str | None:
         """The goal's claim, once the audit asks for nothing more. A pending run covers nothing."""
         owed = self._audit(1, counting_on_pending=False)
         return None if len(owed) else self.goal.claim(self.estimate)
 
-    def may_stop(self) -> bool:
-        """Whether a fuller sample than this estimate's might give a reason to stop."""
+    def is_nearly_done(self) -> bool:
+        """Whether a fuller sample than this estimate's might give an audited claim."""
         if self.goal.claim(self.estimate):
             return not len(self._audit(1))
         return self.goal.is_near(self.estimate)
-
-    def _repeat(self) -> Points:
-        """One run again, if much looks like noise: only that tells scatter from fine detail."""
-        estimate, runs = self.estimate, self.estimate.runs
-        noisy = any(
-            m.scattered and estimate.unexplained(m) > _WORTH_A_REPEAT for m in estimate.models
-        )
-        settled = len(runs) >= 2 * initial_size(estimate.problem.simulated, runs.cases)
-        return self._again(self.pending) if noisy and settled else self.pending[:0]
 
     def worth_making(self, room: int, *, quick: bool) -> int:
         """How many runs to ask for, with `room` for so many at once.
@@ -104,34 +49,81 @@ class Planner:
         """
         estimate, is_met = self.estimate, self.goal.claim(self.estimate) is not None
         if quick and room:
-            least, share = _WIDE_BATCH if estimate.is_wide else _BATCH
-            if estimate.unfitted and len(estimate.runs) > estimate.problem.simulated.size:
-                share = _COUNTING_SHARE
-            room = max(room, _AUDIT_BATCH if is_met else least, int(share * len(estimate.runs)))
+            runs = len(estimate.runs)
+            room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_met)
+            if estimate.unfitted and runs > estimate.problem.simulated.size:
+                room = max(room, int(_COUNTING_SHARE * runs))
         return len(self._audit(room)) if is_met else room
 
     def next_points(self, count: int, snap: Snap) -> dict[str, Points]:
         """Points by their purpose: `audit`, `explore` or `refine`."""
         estimate, runs, audit = self.estimate, self.estimate.runs, self._audit(count)
-        refine = self._repeat()[: count - len(audit)]
+        refine = self._repeat_for_noise()[: count - len(audit)]
         pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
-        # A response that has never varied gives no lead, so every other run looks afar for it.
-        # Among many factors those runs are random, and so also tell a count's luck from a fault.
-        counting = estimate.is_wide and bool(estimate.unfitted or estimate.is_contradicted)
-        flat = [model.ensemble is None or counting for model in estimate.models]
-        blind = left if all(flat) else (left + len(runs) % 2) // 2 if any(flat) else 0
         explore = pending[:0]
-        if blind:
+        if blind := self._blind_runs(left):
             space, taken = estimate.problem.simulated, runs.points + pending
-            explore = first_points(
-                space, runs.cases, taken, blind, estimate.seed, snap, estimate.is_wide
-            )
-        with one_blas_thread():
-            if (more := left - blind) and estimate.is_wide:
-                refine += moved_points(estimate, more, self._rng())
-            elif more:
-                refine += refining_points(
-                    estimate, pending + explore, more, self.criterion, self._rng()
-                )
+            explore = self.policy.explore(space, runs.cases, taken, blind, estimate.seed, snap)
+        if more := left - blind:
+            rng = Stream.REFINEMENT.rng(estimate.seed, len(runs) + len(self.pending))
+            with one_blas_thread():
+                refine += self.policy.refine(estimate, pending + explore, more, rng)
         groups = {"audit": audit, "explore": explore, "refine": refine}
         return {purpose: Points(snap(own.x), own.cases) for purpose, own in groups.items()}
+
+    def _blind_runs(self, count: int) -> int:
+        """How many of so many runs go on with the first design.
+
+        A response that has never varied gives no lead, so every other run looks afar for it.
+        Random runs also add to a count, where that has replaced the surrogates or clashes with
+        them.
+        """
+        estimate = self.estimate
+        counting = self.policy.is_random and bool(estimate.unfitted or estimate.is_contradicted)
+        flat = [counting or not surrogate.varies for surrogate in estimate.surrogates]
+        return count if all(flat) else (count + len(estimate.runs) % 2) // 2 if any(flat) else 0
+
+    def _audit(self, count: int, *, counting_on_pending: bool = True) -> Points:
+        """Up to `count` points that the goal's claim still owes."""
+        estimate, audited, pending = self.estimate, self.audited, self.pending[:0]
+        if not count or self.goal.claim(estimate) is None:
+            return pending
+        if counting_on_pending:
+            audited, pending = audited + self.auditing, self.pending
+        with one_blas_thread():
+            again = self._repeat_before_pass(pending)
+            if not estimate.responses or estimate.is_counted:
+                return again[:count]
+            at_stake, passing = self.goal.at_stake(estimate), self.goal.is_under(estimate.risk)
+            owed = towards_limits(estimate, at_stake, pending) if passing else pending[:0]
+            if len(owed) < count:
+                owed += at_other_cases(estimate, at_stake, pending + owed)
+            if len(owed) < count:
+                brief = Brief(at_stake, passing, audited, pending + owed, count - len(owed))
+                owed += self.policy.audit(estimate, brief, Stream.AUDIT.rng(estimate.seed))
+        return (again + owed)[:count]
+
+    def _repeat_before_pass(self, pending: Points) -> Points:
+        """One run again, if a surrogate with no noise predicts poorly: it may be scatter."""
+        exact = (own for own in self.estimate.surrogates if not own.support.noise_scores)
+        checks = filter(None, (own.diagnostics.validation for own in exact))
+        is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
+        is_owed = is_poor and self.goal.is_under(self.estimate.risk)
+        return self._repeat(pending) if is_owed else pending[:0]
+
+    def _repeat_for_noise(self) -> Points:
+        """One run again, if much looks like noise: only that tells scatter from fine detail."""
+        estimate, runs = self.estimate, self.estimate.runs
+        noisy = any(
+            own.values and own.values.support.scatter and noise_share(estimate, name) > _MUCH_NOISE
+            for name, own in estimate.responses.items()
+        )
+        settled = len(runs) >= 2 * self.policy.first_size(estimate.problem.simulated, runs.cases)
+        return self._repeat(self.pending) if noisy and settled else self.pending[:0]
+
+    def _repeat(self, pending: Points) -> Points:
+        """A good run's point, unless one has been repeated."""
+        runs = self.estimate.runs
+        if (taken := runs.points + pending).distinct() < len(taken):
+            return pending[:0]
+        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from riskfield.core.errors import require_share
 from riskfield.core.wording import NEGLIGIBLE
+from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.sampler import outlooks
 
@@ -15,7 +16,7 @@ _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds
 
 @dataclass(frozen=True)
 class Goal:
-    """A precision, as the 90% interval's half-width over the risk, and perhaps a risk to beat."""
+    """What a search aims at. `precision` is the 90% interval's half-width divided by the risk."""
 
     precision: float = PRECISION
     max_risk: float | None = None
@@ -29,7 +30,7 @@ class Goal:
 
     def claim(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
-        is_blind = estimate.unfitted or any(model.ensemble is None for model in estimate.models)
+        is_blind = estimate.unfitted or not all(own.varies for own in estimate.surrogates)
         if is_blind and not estimate.is_counted:
             return None
         low, high = estimate.risk.bounds
@@ -45,14 +46,14 @@ class Goal:
         return None
 
     def is_precise(self, estimate: Estimate) -> bool:
-        """Or as precise as runs can make it, where a factor's law rests on few measured parts."""
-        risk = estimate.modelled_risk if estimate.measured else estimate.risk
+        """Whether the interval is narrow enough, as far as runs and not measurements decide it."""
+        risk = estimate.overall.modelled if estimate.overall.measured_factor else estimate.risk
         mean, (low, high) = risk.mean(), risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
         return narrow or max(mean, high) < NEGLIGIBLE
 
     def _wanted(self, estimate: Estimate) -> float:
-        if estimate.measured is None:
+        if estimate.overall.measured_factor is None:
             return self.precision
         low, high = estimate.risk.interval()
         return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
@@ -60,15 +61,20 @@ class Goal:
     def is_near(self, draft: Estimate) -> bool:
         """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
         low, high = outlooks(draft.sample.joint)[1:] @ draft.sample.weights
-        mean = draft.modelled_risk.mean()
+        mean = draft.overall.modelled.mean()
         if not _failure_seen(draft):
             low = 0.0
-        if self.max_risk and not draft.measured and not low < self.max_risk < max(high, mean):
+        if (
+            self.max_risk
+            and not draft.overall.measured_factor
+            and not low < self.max_risk < max(high, mean)
+        ):
             return True
         return max(high, mean) - low <= 2 * self._wanted(draft) * mean or mean < 10 * NEGLIGIBLE
 
-    def passes(self, estimate: Estimate) -> bool:
-        return self.max_risk is not None and estimate.risk.bounds[1] <= self.max_risk
+    def is_under(self, risk: RiskDistribution | None) -> bool:
+        """Whether there is a `max_risk`, and this risk's whole interval is at or under it."""
+        return self.max_risk is not None and risk is not None and risk.bounds[1] <= self.max_risk
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that an unseen failure mode would have to rival to overturn the claim."""
@@ -80,4 +86,4 @@ class Goal:
 
 def _failure_seen(estimate: Estimate) -> bool:
     """A limit that no run has crossed is known only by extrapolation. A random one is spared."""
-    return bool(estimate.missed.any() or estimate.problem.withheld)
+    return bool(estimate.tally.missed.any() or estimate.problem.withheld)

@@ -2,7 +2,7 @@
 
 from riskfield.core.errors import InputError, require_whole
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import ClusterEntry
+from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool, Simulate

@@ -22,7 +22,7 @@ import psutil
 
 from riskfield.core.errors import Fault, InputError
 from riskfield.core.system import on_ending
-from riskfield.problem.schema import ClusterEntry
+from riskfield.problem.run_schema import ClusterEntry
 from riskfield.simulators.job import JOB, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome

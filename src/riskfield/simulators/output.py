@@ -4,15 +4,15 @@ import re
 import signal
 import subprocess
 from contextlib import suppress
-from functools import cache, partial
 from pathlib import Path
 
-from riskfield.simulators import log_patterns, printed
+from riskfield.simulators import log_patterns
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Reading
 from riskfield.simulators.logs import last_line, lines_with, matches
-from riskfield.simulators.outcome import Outcome, Value, lookup, summary
-from riskfield.tables.numbers import Unclear
-from riskfield.tables.words import is_no_word
+from riskfield.simulators.outcome import Outcome, summary
+from riskfield.simulators.readers.base import Reader
+from riskfield.simulators.readers.lines import LineReader
+from riskfield.simulators.readers.patterns import PatternReader
 
 _LOG_ENDINGS = (".log", ".msg", ".sta", ".lis")
 _VERSION = r"ngspice-(\d+)"
@@ -73,57 +73,18 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
         return Outcome(reason=reason)
     if any(lines_with(logs, job.abort_patterns)):
         return Outcome(reason=f"it gave up: {_own_words(logs, job.abort_patterns)}")
-    needed = {name.casefold() for name in job.readings}
-    assignments = cache(partial(printed.assignments, needed=needed))
-    responses: dict[str, Value] = {}
-    prints, faults, unclear = {}, {}, False
-    for name, texts in assignments(folder / STDOUT).items():
-        # Kept for a later spec, whose unit is not known yet.
-        if name.casefold() not in needed and (value := printed.bare_value(texts[-1])) is not None:
-            responses[name] = value
-            prints[name] = summary([printed.bare_value(text) for text in texts])
-    for name, reading in job.readings.items():
-        texts = []
-        for path in _places(reading, folder):
-            if reading.pattern:
-                texts = texts or printed.captures(path, reading.pattern)
-            else:
-                texts = texts or lookup(assignments(path), name) or []
-        prints[name] = summary([_value_if_clear(text, reading) for text in texts])
-        where = reading.file or "the output"
-        try:
-            if not texts:
-                faults[name] = _not_found(name, reading, folder)
-            elif (last := _value(texts[-1], reading)) is None:
-                faults[name] = f"{name} is not a number in {where}"
-            else:
-                responses[name] = last
-        except Unclear as doubt:
-            faults[name], unclear = f"{name} is not a number in {where}: {doubt}", True
-    reason = "; ".join(dict.fromkeys(faults.values())) + _last_words(logs) if faults else None
-    return Outcome(responses, reason, prints=prints, lacks=[] if unclear else list(faults))
+    lines = LineReader(job.readings)
+    found = {n: _reader(own, lines).read(folder, n, own) for n, own in job.readings.items()}
+    printed = lines.extras(folder) | {name: own.values for name, own in found.items()}
+    faults = {name: own.fault for name, own in found.items() if own.fault}
+    return Outcome(
+        {name: own[-1] for name, own in printed.items() if own and own[-1] is not None},
+        "; ".join(dict.fromkeys(faults.values())) + _last_words(logs) if faults else None,
+        prints={name: summary(values) for name, values in printed.items()},
+        lacks=[] if any(own.is_unclear for own in found.values()) else list(faults),
+    )
 
 
-def _value(text: str, reading: Reading) -> Value | None:
-    if not reading.words:
-        return printed.value_of(text, reading)
-    number, word = printed.bare_value(text), text.strip().strip("'\"")
-    return number if number is not None or is_no_word(word) else word
-
-
-def _value_if_clear(text: str, reading: Reading) -> Value | None:
-    with suppress(Unclear):
-        return _value(text, reading)
-    return None
-
-
-def _places(reading: Reading, folder: Path) -> list[Path]:
-    """Standard error comes second: OpenSees prints there."""
-    return [folder / WORK / reading.file] if reading.file else [folder / STDOUT, folder / STDERR]
-
-
-def _not_found(name: str, reading: Reading, folder: Path) -> str:
-    if reading.file and not (folder / WORK / reading.file).exists():
-        return f"it wrote no {reading.file}"
-    sought = f"match for the pattern of {name}" if reading.pattern else f"`{name} = …` line"
-    return f"{reading.file or 'the output'} has no {sought}"
+def _reader(reading: Reading, lines: LineReader) -> Reader:
+    """The one place that chooses a reader."""
+    return PatternReader() if reading.pattern else lines

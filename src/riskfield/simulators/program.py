@@ -13,7 +13,7 @@ from typing import Any
 from riskfield.core import system
 from riskfield.core.errors import InputError, listed, require_choice
 from riskfield.decks.rules import SETTINGS, SETTINGS_FOLDER
-from riskfield.problem.schema import SimulatorEntry
+from riskfield.problem.run_schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.deck import Deck

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.core.errors import InputError, Notice, counted, require_choice, require_whole
+from riskfield.core.errors import InputError, counted, require_whole
+from riskfield.core.notices import Notice
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.record import Origin
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.model import METHODS
 from riskfield.sampling.stopping import PRECISION, Goal
-from riskfield.study import effects
+from riskfield.study import effects, methods
 from riskfield.study.result import Result
 from riskfield.study.rows import Rows, read_runs, settled_by
+from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.table import COUNTERS
 
-_MOST_FOR_ONE_FIELD = 500
 _NO_CAUSES = COUNTERS | {"seconds", "reason", "alter#"}
 
 
@@ -42,8 +42,9 @@ def assess(
     goal, seed = Goal(precision, max_risk), checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
     rows = Rows(settled_by(problem, table), table)
-    estimate = Estimate.fit(rows.problem, rows.runs(), method, seed, eta)
-    estimate.require_runs(table.title)
+    chosen, _ = methods.choose(rows.problem.simulated, method, eta=eta)
+    estimate = Estimate.fit(rows.problem, rows.runs(), chosen, seed)
+    require_runs(estimate, table.title)
     notes = table.notes
     if count := int(np.sum(~rows.finished)):
         aside = f"Left out {counted(count, 'run')}, pending or cancelled."
@@ -65,6 +66,19 @@ def assess(
     )
 
 
+def require_runs(estimate: Estimate, place: str) -> None:
+    """Refuse an estimate that had too few runs to say anything."""
+    runs, start = estimate.runs, min(max(10, 5 * estimate.problem.space.size), 100)
+    for name, response in estimate.responses.items():
+        if not all(branch.surrogate.diagnostics.runs for branch in response.branches):
+            count = runs.points[np.isfinite(runs.reported[name].low)].distinct()
+            raise InputError(
+                f"{place}: too few runs. {name} has {counted(count, 'distinct run')} with a "
+                f"result, and at least {FEWEST_RUNS} are needed. Add runs; {start} would be a fair "
+                "start."
+            )
+
+
 def _hashes(runs: Any) -> dict[str, str]:
     """Of the one or two files that the runs are in, if they are."""
     hashes = {}
@@ -81,10 +95,6 @@ def checked_seed(problem: Problem, seed: int | None, method: str) -> int:
         raise InputError(
             f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path)."
         )
-    require_choice("method", method, METHODS)
-    if method == "mle" and problem.simulated.size > _MOST_FOR_ONE_FIELD:
-        raise InputError(
-            f"method mle takes at most {_MOST_FOR_ONE_FIELD} factors. Use the default method."
-        )
+    methods.choose(problem.simulated, method)
     require_whole("seed", seed := problem.seed if seed is None else seed, 0)
     return int(seed)

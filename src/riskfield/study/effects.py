@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import Notice
+from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.problem import Problem
@@ -37,8 +37,8 @@ class Effects:
     def _errors(self) -> Array:
         """Those with which each response is predicted; infinite for one that has no model."""
         models = map(self.estimate.values_of, self.problem.responses)
-        checks = [model and model.validation for model in models]
-        return np.array([np.std(own.observed - own.predicted) if own else np.inf for own in checks])
+        checks = [model and model.diagnostics.validation for model in models]
+        return np.array([own.error if own else np.inf for own in checks])
 
     @cached_property
     def doubted(self) -> list[str]:

@@ -1,14 +1,19 @@
 """Whether the stored runs come from the study's model. Runs of two models never mix silently."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from riskfield.core.errors import InputError, listed
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
+from riskfield.problem.spec import Spec
 from riskfield.simulators.program import changes
 from riskfield.study.store import DATABASE, Store
 
+_MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
 _START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
 
 
@@ -59,3 +64,24 @@ def check_moved(home: Path, store: Path) -> None:
             f"run.store: the study's runs are in {home}, and {store} has none. Move the contents "
             "of the first folder into the second."
         )
+
+
+def question(problem: Problem) -> str:
+    """A digest of what is asked. A history belongs to one question."""
+    space, specs = problem.space, sorted(problem.specs.items())
+    outline = [law.at_score(np.array([-2.0, 1, 3])) for law in space.marginals]
+    numbers = np.append(outline, space.correlation if space.size <= _MOST_WHOLE else space.block)
+    text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
+    # What released studies could not say is added only if it is said, so their history stays.
+    for name, spec in specs:
+        if (
+            spec.has_formula
+            or spec.equals is not None
+            or spec != Spec(*spec.bounds, unit=spec.unit)
+        ):
+            text += f" {name} {spec!r}"
+    cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
+    formulas = [formula.text for formula in problem.formulas.named.values()]
+    samples = [law.samples for law in space.marginals]
+    text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -12,7 +12,7 @@ from riskfield.core.errors import InputError
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators.outcome import Outcome
+from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.pools import LocalPool
 from riskfield.simulators.program import Program
 from riskfield.study.store import Store
@@ -55,11 +55,15 @@ def _nominal(mean: float, std: float) -> float:
     return short if abs(short - mean) < 1e-5 * std else mean
 
 
-def tried(store: Store, model: dict[str, str] | None) -> tuple[dict[str, Any], Outcome] | None:
+def tried(
+    store: Store, model: dict[str, str] | None, problem: Problem
+) -> tuple[dict[str, Any], Outcome] | None:
     """The point and outcome of a try with this very model, if the study has no run yet."""
     found = store.fact(_FACT)
     if not found or found[0] != model or store.trials():
         return None
     if "the netlist" in found[0] and found[4:] != [__version__]:  # it was rewritten otherwise
+        return None
+    if any(lookup(found[2], name) is None for name in problem.responses):  # a spec is new
         return None
     return found[1], Outcome(found[2], prints=found[3] if len(found) > 3 else {})

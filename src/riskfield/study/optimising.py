@@ -1,6 +1,6 @@
 """The search of a study with variables: one fit for all designs, and a plain search at one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -10,17 +10,17 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
-from riskfield.core.errors import Notice
+from riskfield.core.notices import Notice
+from riskfield.core.streams import Stream
 from riskfield.findings.record import Step, Trial
 from riskfield.optimise.choosing import Chooser, Probe, first_count, first_probes
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.outliers import without_strays
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
-from riskfield.study.search import Asked, Search, Standing
+from riskfield.study.search import ENOUGH_TO_STEER, Asked, Search, Standing
 from riskfield.study.trial import runs_of
 
-_ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
 _STILL_SAFE = 0.98  # of the allowed risk: a design under audit is kept while its mean is below this
 _FEW_INPUTS = 8  # with fewer, a step is quick, and runs are chosen one at a time
 _SPARE_PROBES = 20  # in place of those that have been run
@@ -32,21 +32,27 @@ class _AtDesign(Search):
 
     def __init__(self, whole: Search, design: Mapping[str, float], runs: Runs) -> None:
         super().__init__(
-            whole.problem.at(design), whole.seed, whole.method, whole.criterion, whole.goal
+            whole.problem.at(design), whole.seed, whole.method.name, whole.criterion, whole.goal
         )
         self.written, self._whole, self._runs = whole.written, whole, runs
-        self._kept: dict[bool, Estimate] = {}
+        self._moved: dict[int, Estimate] = {}  # by the id of the estimate for all designs
 
-    def _moved(self, fit: Callable[[Runs], Estimate], runs: Runs, *, draft: bool) -> Estimate:
-        if draft not in self._kept:
-            self._kept[draft] = replace(fit(self._runs), problem=self.problem, runs=runs)
-        return self._kept[draft]
+    @cached_property
+    def _fit(self) -> Estimate:
+        return self._whole.estimate(self._runs)
+
+    @cached_property
+    def _quick_fit(self) -> Estimate:
+        return self._whole.drafted(self._runs)
+
+    def _at_design(self, fit: Estimate, runs: Runs) -> Estimate:
+        return self._moved.setdefault(id(fit), replace(fit, problem=self.problem, runs=runs))
 
     def estimate(self, runs: Runs) -> Estimate:
-        return self._moved(self._whole.estimate, runs, draft=False)
+        return self._at_design(self._fit, runs)
 
     def drafted(self, runs: Runs) -> Estimate:
-        return self._moved(self._whole.drafted, runs, draft=not self.is_wide)
+        return self._at_design(self._quick_fit, runs)
 
 
 @dataclass(frozen=True)
@@ -111,18 +117,20 @@ class Optimising(Search):
         runs, _ = self._modelled(trials)
         if self.held is not None:
             return _Plan(runs, None, _AtDesign(self, self.held, runs))
-        first = first_count(self.problem, runs.cases, wide=self.is_wide)
-        known = min((int(runs.informed(name).sum()) for name in runs.given), default=first)
-        if known < _ENOUGH_TO_STEER * first or len(trials) < first:
+        first = first_count(self.problem, runs.cases, self.policy)
+        known = min((int(runs.informed(name).sum()) for name in runs.reported), default=first)
+        if known < ENOUGH_TO_STEER * first or len(trials) < first:
             return _Plan(runs, None, None)
         draft = self.drafted(runs)
-        if any(model.ensemble is None for model in draft.models):
+        if not all(surrogate.varies for surrogate in draft.surrogates):
             return _Plan(runs, None, None)
         places = np.array([self._place(trial.point) for trial in trials] or [self._place({})])
         crashes = places[runs.failed] if trials else places[:0]
         latest = _latest(trials)
         known_places = [*places[: latest + 1][-2:]]
-        chooser = Chooser(Landscape(draft.rough(3), self._tables), self.goal, known_places, crashes)
+        chooser = Chooser(
+            Landscape(draft.thinned(3), self._tables), self.goal, known_places, crashes
+        )
 
         def at(place: Array) -> _AtDesign:
             search = _AtDesign(self, self._design(place), runs)
@@ -137,8 +145,8 @@ class Optimising(Search):
             t for t, place in zip(trials, places, strict=False) if (place == places[latest]).all()
         ]
         last = "audit" if any(trial.purpose == "audit" for trial in here) else last
-        # Once runs are made at one design, it takes a clearer hope to leave it.
-        if not is_late and chooser.has_hope({"audit": 3, "refine": 2}.get(last, 1)):
+        # Once runs are made at one design, it takes a clearer promise to leave it.
+        if not is_late and chooser.may_improve({"audit": 3, "refine": 2}.get(last, 1)):
             return _Plan(runs, chooser, None)
         if last == "audit":
             same, limit = at(places[latest]), self.goal.max_risk
@@ -181,7 +189,7 @@ class Optimising(Search):
             )
         else:
             pending = sum(trial.status == "pending" for trial in trials)
-            rng = np.random.default_rng([self.seed, 3, len(trials)])
+            rng = Stream.REFINEMENT.rng(self.seed, len(trials))
             with one_blas_thread():
                 probes = plan.chooser.probes(count + _SPARE_PROBES, pending, rng)
         taken = [trial.point for trial in trials]

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from riskfield.core.errors import Notice, counted, listed
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
 from riskfield.core.wording import number
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
@@ -27,7 +28,7 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
     failed = (t for t in trials if t.status == "failed" and not is_bad_part(problem, t))
     for why, count in Counter(trial.reason for trial in failed).most_common(_MOST_REASONS):
         yield Notice("failure_reason", f"{counted(count, 'run')} failed: {why}.")
-    for name, given in runs.given.items():
+    for name, given in runs.reported.items():
         if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ~runs.failed)):
             message = f"{name} is missing from {counted(count, 'run')} made before its spec."
             yield Notice("response_missing", message)

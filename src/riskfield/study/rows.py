@@ -15,7 +15,7 @@ from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.formula import Formula
 from riskfield.problem.problem import Problem
-from riskfield.risk.runs import Given, Points, Runs
+from riskfield.risk.runs import Points, Reported, Runs
 from riskfield.simulators.outcome import Value
 from riskfield.study.trial import may_be_random
 from riskfield.tables.names import Wanted
@@ -173,7 +173,7 @@ class Rows:
                 y = np.array([spec.judged(word) for word in self.responses(name)])[kept]
             else:
                 y = self.table.columns[name][kept]
-            given[name] = Given(y, y, np.isnan(y) & ~self.crashed[kept])
+            given[name] = Reported(y, y, np.isnan(y) & ~self.crashed[kept])
         settings = {
             n: np.array(self.inputs(n))[kept].tolist() for n in problem.conditions.settings(0)
         }

@@ -1,32 +1,29 @@
 """From a study's trials to its estimate, its next points and its reason to stop."""
 
-import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
-from riskfield.core.errors import Notice
-from riskfield.findings.checks import models as checks
+from riskfield.core.notices import Notice, Trait
+from riskfield.findings.checks import coverage, models
 from riskfield.findings.record import Step, Trial
-from riskfield.findings.verdict import MENDED_BY_RUNS
 from riskfield.problem.problem import Problem
-from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.many import is_wide
 from riskfield.risk.runs import Runs
-from riskfield.sampling.initial import FIRST_WIDE, initial_size
-from riskfield.sampling.planner import Planner, first_points
+from riskfield.sampling.planner import Planner
 from riskfield.sampling.stopping import Goal
+from riskfield.study import methods
+from riskfield.study.effects import Effects
 from riskfield.study.trial import points_of, runs_of
 
-_ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
-_MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
-_REFIT_EVERY = 20  # a draft keeps its parameters until the runs have grown by one in this many
+ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
+
+_REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown by one in this many
+_REFIT_EVERY_WITH_CASES = 8
 
 Written: TypeAlias = Callable[[Mapping[str, Any]], dict[str, Any]]
 Asked: TypeAlias = list[tuple[str, dict[str, Any]]]  # points, each after its purpose
@@ -34,55 +31,30 @@ Asked: TypeAlias = list[tuple[str, dict[str, Any]]]  # points, each after its pu
 
 @dataclass(frozen=True)
 class Standing:
-    """What the finished runs give, and the goal's claim if its audit has ended."""
+    """What the finished runs give, and the reason to stop, if there is one."""
 
     estimate: Estimate
-    claim: str | None
+    stop_reason: str | None
     notes: Sequence[Notice] = ()
 
 
 class Search:
-    """It keeps its last estimates, so that asking and judging share one fit."""
+    """Active learning for one design. It keeps its estimates, so asking and judging share a fit."""
 
     def __init__(
         self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal
     ) -> None:
-        self.problem, self.seed, self.method = problem, seed, method
-        self.criterion, self.goal = criterion, goal
+        self.problem, self.seed, self.criterion, self.goal = problem, seed, criterion, goal
+        self.method, self.policy = methods.choose(problem.simulated, method, criterion)
         self.written: Written = dict  # a point as the deck's placeholders write it
-        self.is_wide = is_wide(problem.simulated, method)
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None
 
-    @cached_property
-    def question(self) -> str:
-        """A digest of what is asked. A history belongs to one question."""
-        space, specs = self.problem.space, sorted(self.problem.specs.items())
-        outline = [law.at_score(np.array([-2.0, 1, 3])) for law in space.marginals]
-        numbers = np.append(
-            outline, space.correlation if space.size <= _MOST_WHOLE else space.block
-        )
-        text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
-        # What released studies could not say is added only if it is said, so their history stays.
-        problem = self.problem
-        for name, spec in specs:
-            if (
-                spec.has_formula
-                or spec.equals is not None
-                or spec != Spec(*spec.bounds, unit=spec.unit)
-            ):
-                text += f" {name} {spec!r}"
-        cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
-        formulas = [formula.text for formula in problem.formulas.named.values()]
-        samples = [law.samples for law in space.marginals]
-        text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
-
     @property
     def is_costly(self) -> bool:
         """Whether a step takes so long that even a function's quick runs should come in batches."""
-        return self.is_wide
+        return self.policy.is_costly
 
     def estimate(self, runs: Runs) -> Estimate:
         """What `assess` would make of these runs."""
@@ -91,19 +63,23 @@ class Search:
         return self._fitted
 
     def drafted(self, runs: Runs) -> Estimate:
+        """A quicker estimate, good enough to choose runs."""
         if self._draft is None or not self._draft.runs.same_as(runs):
             if self._base is None or not _still_fits(self._base, runs):
-                self._base = self.estimate(runs).drafted()
-            self._draft = self._base.given(runs) if len(runs) > len(self._base.runs) else self._base
+                self._base = self.policy.draft(self.estimate(runs))
+            is_new = len(runs) > len(self._base.runs)
+            self._draft = self._base.updated(runs) if is_new else self._base
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
         """None while the first runs are owed. A draft steers, but only the full estimate stops."""
         pending = [trial for trial in trials if trial.status == "pending"]
         runs = runs_of(self.problem, trials)
-        first = initial_size(self.problem.simulated, runs.cases, wide=self.is_wide)
-        known = min((runs.points[runs.informed(n)].distinct() for n in runs.given), default=first)
-        if known + len(pending) < first or known < _ENOUGH_TO_STEER * first:
+        first = self.policy.first_size(self.problem.simulated, runs.cases)
+        known = min(
+            (runs.points[runs.informed(n)].distinct() for n in runs.reported), default=first
+        )
+        if known + len(pending) < first or known < ENOUGH_TO_STEER * first:
             return None
         design = self.problem.design.items()  # an audit of another design says nothing of this one
         audits = np.array(
@@ -112,54 +88,63 @@ class Search:
         planner = Planner(
             self.drafted(runs),
             self.goal,
-            self.criterion,
+            self.policy,
             pending=points_of(self.problem, pending),
             audited=runs.points[audits & ~runs.failed],
             auditing=points_of(self.problem, [t for t in pending if t.purpose == "audit"]),
         )
-        if not planner.may_stop():
+        if not planner.is_nearly_done():
             return planner
         planner = replace(planner, estimate=self.estimate(runs))
-        if self.goal.passes(planner.estimate) and _is_doubted(planner.estimate):
+        if self.goal.is_under(planner.estimate.risk) and _is_doubted(planner.estimate):
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
+
+    def _stop(self, planner: Planner, trials: Sequence[Trial]) -> tuple[str | None, Asked]:
+        """The reason why the study may stop, or else any `check` runs that stand in its way.
+
+        This is the one rule: the goal is met, the audit has ended, and every stated input has been
+        tried.
+        """
+        if (claim := planner.audited_claim()) is None:
+            return None, []
+        if (effects := Effects(planner.estimate, trials)).is_settled:
+            return claim, []
+        return None, [("check", self.written(point)) for point in effects.owed()]
 
     def outlook(
         self, trials: Sequence[Trial], room: int, *, quick: bool
     ) -> tuple[int, str | None, Step | None]:
         """How many runs are worth asking for; the reason to stop, if any; and the risk so far."""
-        planner = self.planner(trials)
-        if planner is None:
-            return (
-                max(room, FIRST_WIDE) if self.is_wide and room and not trials else room,
-                None,
-                None,
-            )
-        step = Step.of(len(planner.estimate.runs), planner.estimate.risk)
-        return planner.worth_making(room, quick=quick), planner.stop_reason(), step
+        if (planner := self.planner(trials)) is None:
+            return max(room, self.policy.batch_size(0)) if room and not trials else room, None, None
+        reason, checks = self._stop(planner, trials)
+        wanted = min(len(checks), room) or planner.worth_making(room, quick=quick)
+        return wanted, reason, Step.of(len(planner.estimate.runs), planner.estimate.risk)
 
     def standing(self, trials: Sequence[Trial]) -> Standing:
         planner = self.planner([trial for trial in trials if trial.finished])
-        claim = planner.stop_reason() if planner else None
-        return Standing(self.estimate(runs_of(self.problem, trials)), claim)
+        reason = self._stop(planner, trials)[0] if planner else None
+        return Standing(self.estimate(runs_of(self.problem, trials)), reason)
 
     def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
-        problem = self.problem
+        problem, checks = self.problem, []
         if planner := self.planner(trials):
-            groups = planner.next_points(count, self._snapped)
+            checks = self._stop(planner, trials)[1][:count]
+            groups = planner.next_points(count - len(checks), self._snapped)
         else:
             taken = points_of(problem, [trial for trial in trials if trial.status != "cancelled"])
             space, cases = problem.simulated, runs_of(problem, []).cases
-            first = first_points(space, cases, taken, count, self.seed, self._snapped, self.is_wide)
+            first = self.policy.explore(space, cases, taken, count, self.seed, self._snapped)
             groups = {"explore": first}
-        return [
+        return checks + [
             (purpose, problem.point(x, case))
             for purpose, points in groups.items()
             for x, case in zip(points.x, points.cases.tolist(), strict=True)
         ]
 
     def _snapped(self, x: Array) -> Array:
-        """So that what is stored is what was run."""
+        """The nearest points that the simulator can be given, so that what is stored was run."""
         if self.written is dict:
             return x
         return self.problem.rows(self.written(self.problem.point(row, 0)) for row in x)
@@ -167,20 +152,20 @@ class Search:
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
     """Whether these are the base's runs and a few more, none beyond its responses' range."""
-    added, every = len(runs) - len(base.runs), _REFIT_EVERY if len(runs.cases) == 1 else 8
+    added = len(runs) - len(base.runs)
+    every = _REFIT_EVERY if len(runs.cases) == 1 else _REFIT_EVERY_WITH_CASES
     if not 0 < added < len(runs) // every or not runs.first(len(base.runs)).same_as(base.runs):
         return False
-    for name, given in runs.given.items():
-        earlier = base.runs.given[name]
-        if np.isnan(earlier.low).all() or given.lacking.sum() > earlier.lacking.sum():
+    for name, own in runs.reported.items():
+        old = base.runs.reported[name]
+        if np.isnan(old.low).all() or own.lacking.sum() > old.lacking.sum():
             return False
-        if np.nanmin(given.low) < np.nanmin(earlier.low) or np.nanmax(given.high) > np.nanmax(
-            earlier.high
-        ):
+        if np.nanmin(own.low) < np.nanmin(old.low) or np.nanmax(own.high) > np.nanmax(old.high):
             return False
-    return all(model.is_plain for model in base.models)
+    return all(surrogate.diagnostics.is_updatable for surrogate in base.surrogates)
 
 
 def _is_doubted(estimate: Estimate) -> bool:
     with one_blas_thread():
-        return any(warning.code in MENDED_BY_RUNS for warning in checks.of_models(estimate))
+        found = [*coverage.of_factors(estimate), *models.of_fits(estimate)]
+    return any(warning.has(Trait.MENDED_BY_RUNS) for warning in found)

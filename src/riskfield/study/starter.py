@@ -16,9 +16,9 @@ from riskfield.core.wording import shown
 from riskfield.decks.netlist import Netlist, Options
 from riskfield.decks.settings import installed_version
 from riskfield.problem.studyfile import StudyFile
-from riskfield.risk.model import FEWEST_RUNS
 from riskfield.simulators.outcome import lookup
 from riskfield.study.nominal_run import try_nominal
+from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.reader import survey
 from riskfield.tables.rows import Cell
 from riskfield.tables.table import COUNTERS

@@ -2,48 +2,41 @@
 
 import dataclasses
 import itertools
-import math
-import shlex
 import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskfield.core.errors import InputError, listed, require_choice, require_whole
-from riskfield.findings.checks.scatter import Suspects
-from riskfield.findings.record import Origin, Step, Trial
+from riskfield.core.errors import InputError, listed, require_whole
+from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import RunEntry
+from riskfield.problem.run_schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.sampling.acquisition import CRITERIA
 from riskfield.sampling.stopping import PRECISION, Goal
 from riskfield.simulators.choice import open_pool
-from riskfield.simulators.draws import random_calls
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.pools import Needed, Simulate
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import effects, identity, nominal_run, remarks, telling, vouching
-from riskfield.study.assess import checked_seed
+from riskfield.study import identity, nominal_run, telling, vouching
+from riskfield.study.assess import checked_seed, require_runs
+from riskfield.study.conclusion import conclude
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.optimising import Optimising
+from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
 from riskfield.study.rows import read_runs
-from riskfield.study.search import Asked, Search
+from riskfield.study.search import Search
 from riskfield.study.store import Store
 from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 
-BUDGET = 200
 MOST_ASKED = 500  # points at once
 
-_BUDGET_A_VARIABLE = 20
 _SEARCHING_SHARE = 0.5  # of the budget; the rest is kept to confirm the best design
 _QUICK = 1.5  # seconds: about what it takes to choose a run
-_BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than BUDGET
 
 
 class Study:
@@ -65,7 +58,6 @@ class Study:
         precision: float = PRECISION,
         max_risk: float | None = None,
     ) -> None:
-        require_choice("criterion", criterion, CRITERIA)
         seed, goal = checked_seed(problem, seed, method), Goal(precision, max_risk)
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
@@ -74,11 +66,11 @@ class Study:
         self._search = (Optimising if problem.variables else Search)(
             problem, seed, method, criterion, goal
         )
+        self._question = identity.question(problem)
         self._file: StudyFile | None = None
         self._program: Program | None = None
         self._model: dict[str, str] | None = None
         self._holds = False  # whether a design is only judged, and no better one sought
-        self._checks: list[dict[str, Any]] = []  # points that must show an input to act
         self._driving = ""  # the kind of simulator, while `run` lasts
         self._stopped: tuple[list[Trial], str] | None = None
         is_open = problem.withheld or any("*" in name for name in problem.factors)
@@ -106,8 +98,8 @@ class Study:
             path=file.store_path,
             method=method,
             criterion=file.run.criterion,
-            precision=_first(precision, file.run.precision, PRECISION),
-            max_risk=_first(max_risk, file.run.max_risk),
+            precision=first(precision, file.run.precision, PRECISION),
+            max_risk=first(max_risk, file.run.max_risk),
         )
         study._file = file
         with suppress(InputError):  # only `run` needs a working simulator
@@ -123,8 +115,8 @@ class Study:
         self._pose(self.problem.among(names).simulating(names))
 
     def _pose(self, problem: Problem) -> None:
-        old, self.problem = self._search, problem
-        self._search = type(old)(problem, old.seed, old.method, old.criterion, old.goal)
+        old, self.problem, self._question = self._search, problem, identity.question(problem)
+        self._search = type(old)(problem, old.seed, old.method.name, old.criterion, old.goal)
         self._search.written = self._program.as_written if self._program else dict
         self._hold(self._holds)
 
@@ -142,7 +134,7 @@ class Study:
     @property
     def history(self) -> list[Step]:
         """The risk at each point where the study has looked at its runs."""
-        return self._store.history(self._search.question)
+        return self._store.history(self._question)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -191,9 +183,7 @@ class Study:
             self._outlook(0)
             trials = self.trials
             ids = itertools.count(trials[-1].id + 1 if trials else 1)
-            points: Asked = [("check", point) for point in self._checks[:n]]
-            if len(points) < n:
-                points += self._search.next_points(trials, n - len(points))
+            points = self._search.next_points(trials, n)
             asked = [Trial(next(ids), point, purpose) for purpose, point in points]
             self._store.save(asked)
         return asked
@@ -207,15 +197,8 @@ class Study:
         quick = may_batch and statistics.median(seconds or [_QUICK]) < _QUICK
         wanted, reason, step = search.outlook(trials, room, quick=quick)
         if step and step not in self.history:
-            self._store.remember(search.question, step)
-        self._checks = []
-        if reason and not (acting := self._effects(trials)).is_settled:
-            self._checks = [search.written(point) for point in acting.owed()]
-            return min(len(self._checks), room), None
+            self._store.remember(self._question, step)
         return wanted, reason
-
-    def _effects(self, trials: list[Trial]) -> effects.Effects:
-        return effects.Effects(self._search.standing(trials).estimate, trials)
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -279,7 +262,7 @@ class Study:
         budget: int | None = None,
         precision: float | None = None,
         max_risk: float | None = None,
-        deadline: float | timedelta | datetime | None = None,
+        deadline: Deadline | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
@@ -290,9 +273,8 @@ class Study:
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
         """
         self._hold(True)
-        return self._drive(
-            simulate, budget, precision, max_risk, deadline, workers, scheduler, progress
-        )
+        self._aim(precision, max_risk)
+        return self._drive(simulate, self._options(budget, deadline, workers, scheduler), progress)
 
     def optimise(
         self,
@@ -301,7 +283,7 @@ class Study:
         budget: int | None = None,
         precision: float | None = None,
         max_risk: float | None = None,
-        deadline: float | timedelta | datetime | None = None,
+        deadline: Deadline | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
@@ -310,8 +292,9 @@ class Study:
         if not self.problem.variables:
             raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
         self._hold(False)
+        self._aim(precision, max_risk)
         result = self._drive(
-            simulate, budget, precision, max_risk, deadline, workers, scheduler, progress
+            simulate, self._options(budget, deadline, workers, scheduler), progress
         )
         with self._store.locked():
             self._store.set_fact("design", [self._ranges, result.design])
@@ -337,43 +320,31 @@ class Study:
                 "An objective needs a risk to keep under. Give --max-risk, or max_risk under [run]."
             )
 
+    def _options(self, *given: Any) -> RunOptions:
+        return RunOptions.of(self.problem, self._file.run if self._file else RunEntry(), *given)
+
     def _drive(
         self,
         simulate: Simulate | None,
-        budget: int | None,
-        precision: float | None,
-        max_risk: float | None,
-        deadline: float | timedelta | datetime | None,
-        workers: int | None,
-        scheduler: str | None,
+        options: RunOptions,
         progress: Callable[[Progress], None] | None,
     ) -> Result:
-        given = self._file.run if self._file else RunEntry()
-        usual = min(max(BUDGET, _BUDGET_A_FACTOR * self.problem.simulated.size), _MOST_BUDGET)
-        usual += _BUDGET_A_VARIABLE * len(self.problem.variables)
-        require_whole("budget", budget := _first(budget, given.budget, usual), 1)
-        self._aim(precision, max_risk)
         self._require_limit()
         if isinstance(self._search, Optimising):
-            self._search.patience = _SEARCHING_SHARE * budget
+            self._search.patience = _SEARCHING_SHARE * options.budget
         if not self.problem.responses:
             return self._result(self.trials, None)
-        seconds = _seconds_left(_first(deadline, given.deadline, math.inf))
-        workers, scheduler = _first(workers, given.workers), scheduler or given.scheduler
         simulator = self._file and self._file.simulator
-        keep_folders = bool(simulator and simulator.keep_folders)
         if simulate is None and self._file:
             Program.of(self._file)  # a faulty deck must be named before a changed one is
         with self._writing():
-            if own := self._vouching(scheduler):
+            if own := self._vouching(options.scheduler):
                 own.vouch()
-            if (nominal := nominal_run.tried(self._store, self._model)) and simulate is None:
-                point, outcome = nominal
-                with suppress(InputError):  # the factors or the specs have changed since
-                    Outcome.told(
-                        outcome.responses, list(self.problem.responses), self.problem.worded
-                    )
-                    self._tell(point, outcome, False)
+            if simulate is None and (
+                tried := nominal_run.tried(self._store, self._model, self.problem)
+            ):
+                with suppress(InputError):  # the factors have changed since
+                    self._tell(*tried, False)
             loop = partial(
                 Loop,
                 ask=self.ask,
@@ -382,15 +353,17 @@ class Study:
                 is_bad_part=partial(is_bad_part, self.problem),
                 check=partial(refuse_unknown_names, self.problem),
                 store=self._store,
-                budget=budget,
-                seconds=seconds,
-                keep_folders=keep_folders,
+                budget=options.budget,
+                seconds=options.seconds,
+                keep_folders=bool(simulator and simulator.keep_folders),
                 progress=progress,
             )
             self._driving, reason = "function" if simulate else "program", None
             try:
                 while reason is None:
-                    pool = open_pool(simulate or self._file, self.problem, workers, scheduler)
+                    pool = open_pool(
+                        simulate or self._file, self.problem, options.workers, options.scheduler
+                    )
                     try:
                         reason = loop(pool=pool).run()
                     except Needed as needed:
@@ -402,7 +375,7 @@ class Study:
 
     def _aim(self, precision: float | None, max_risk: float | None) -> None:
         goal = self._search.goal
-        self._search.goal = Goal(_first(precision, goal.precision), _first(max_risk, goal.max_risk))
+        self._search.goal = Goal(first(precision, goal.precision), first(max_risk, goal.max_risk))
         self._stopped = None
 
     def result(self) -> Result:
@@ -412,7 +385,7 @@ class Study:
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
-        self._search.estimate(runs_of(self.problem, trials)).require_runs(str(self._store))
+        require_runs(self._search.estimate(runs_of(self.problem, trials)), str(self._store))
         return self._result(trials, None)
 
     def assess(self) -> Result:
@@ -421,56 +394,10 @@ class Study:
         return dataclasses.replace(self.result(), stop_reason=None)
 
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
-        standing = self._search.standing(trials)
-        estimate = standing.estimate
-        acting = effects.Effects(estimate, trials)
-        claim, idle = standing.claim if acting.is_settled else None, acting.idle()
-        history = [step for step in self.history if step.runs < len(estimate.runs)]
-        draws, calls, origin = list[str](), list[str](), Origin()
-        if self._program:
-            files = {name: data for name, (data, _) in self._program.files.items()}
-            draws, calls = random_calls(files, self._program.folder)
-            entry = self._program.entry
-            origin = Origin(entry.python or shlex.join(entry.command or []), self._program.hashes())
-        changed = identity.changed_parts(self._store, self._model)
-        places = (
-            {name: self._program.placeholder_of(name) for name in idle} if self._program else {}
-        )
-        notes = [*remarks.notes(self.problem, trials, estimate.runs), *standing.notes]
-        warnings = list(remarks.warnings(self.problem, trials, changed))
-        warnings += effects.warnings(self.problem, idle, places)
-        if self._file and (netlist := self.problem.netlist):
-            notes += vouching.notes(self._store)
-            warnings += vouching.warnings(netlist, self._store, trials)
-        return Result(
-            estimate,
-            self._search.goal,
-            stop_reason=reason or claim,
-            audited=claim is not None,
-            history=[*history, Step.of(len(estimate.runs), estimate.risk)],
-            given_notes=notes,
-            given_warnings=warnings,
-            idle=idle,
-            suspects=Suspects(draws=draws, calls=calls),
-            trials=trials,
-            origin=origin,
-            optimised=bool(self.problem.variables) and not self._holds,
-        )
+        optimised = bool(self.problem.variables) and not self._holds
+        known = self._search, self._store, self._program, trials
+        return conclude(*known, reason=reason, optimised=optimised, from_file=bool(self._file))
 
     def __repr__(self) -> str:
         counts = Counter(trial.status for trial in self.trials)
         return f"<Study: {listed(f'{counts[s]} {s}' for s in ('done', 'failed', 'pending'))}>"
-
-
-def _first(*values: Any) -> Any:
-    return next((value for value in values if value is not None), None)
-
-
-def _seconds_left(deadline: float | timedelta | datetime) -> float:
-    if isinstance(deadline, datetime):
-        deadline -= datetime.now(deadline.tzinfo)
-    if isinstance(deadline, timedelta):
-        return deadline.total_seconds()
-    if not isinstance(deadline, int | float) or not deadline >= 0:
-        raise InputError(f"deadline is {deadline!r}. Give seconds, a timedelta or a datetime.")
-    return deadline

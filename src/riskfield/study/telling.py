@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import InputError, Notice, counted, placed
+from riskfield.core.errors import InputError, counted, placed
+from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning

@@ -10,9 +10,9 @@ from riskfield.core.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
-from riskfield.risk.many import MANY
-from riskfield.risk.runs import Given, Points, Runs
+from riskfield.risk.runs import Points, Reported, Runs
 from riskfield.simulators.outcome import Outcome, lookup
+from riskfield.study.methods import MANY
 
 _CENTRAL = 0.3  # in σ: a random part's factors lie 0.8 from their medians on average
 
@@ -106,13 +106,13 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     return Runs.judged(points, settings, given, brought, crashed, problem.responses)
 
 
-def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Given:
+def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Reported:
     last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
     lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
     prints = [lookup(trial.prints, name) for trial in trials]
     most = max((found[0] for found in prints if found), default=1)
     if spec.take != "all" or most <= 1:
-        return Given(last, last, lacking)
+        return Reported(last, last, lacking)
     low, high = np.full((2, len(trials)), np.nan)
     for row, (trial, found) in enumerate(zip(trials, prints, strict=True)):
         if found and found[0] == most:
@@ -122,4 +122,4 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Given:
             lacking[row] = True
         elif trial.purpose == "told":  # the user's own worst case; an older run has only its last
             low[row] = high[row] = last[row]
-    return Given(low, high, lacking)
+    return Reported(low, high, lacking)

@@ -14,7 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from riskfield.core.errors import InputError, Notice, listed, placed
+from riskfield.core.errors import InputError, listed, placed
+from riskfield.core.notices import Notice
 from riskfield.decks.netlist import Netlist
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem

@@ -1,10 +1,10 @@
-"""Telling from a response's values whether it rests on a value, or jumps between levels."""
+"""Plateaus, jumps and outliers, as a response's values alone show them."""
 
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 
-_FEWEST_AT_REST = 3  # runs with one value, and as many times those with any other
+_FEWEST_ON_PLATEAU = 3  # runs with one value, and as many times those with any other
 _APART = 3  # a gap of this many times a level's own range parts it from the next
 _ALONE = 10  # the same, if one run alone is beyond the gap
 _SKEWED = 5  # the far half of a level over its near half: such a tail explains a gap
@@ -12,18 +12,18 @@ _AT_LEVEL, _MOSTLY = 0.05, 0.8  # shares of the range, and of the runs
 _WIDE_GAP = 0.2  # share of the range
 
 
-def resting_ends(y: Array) -> list[tuple[float, int]]:
-    """The lowest (−1) and the highest value (+1), where many runs have exactly that."""
+def plateaus(y: Array) -> list[tuple[float, int]]:
+    """The lowest value, with −1, and the highest, with +1, if many runs have exactly that."""
     values, counts = np.unique(y, return_counts=True)
     if len(values) < 2:
         return []
-    least = max(_FEWEST_AT_REST, _FEWEST_AT_REST * counts[1:-1].max(initial=0))
+    least = max(_FEWEST_ON_PLATEAU, _FEWEST_ON_PLATEAU * counts[1:-1].max(initial=0))
     return [(float(values[i]), side) for i, side in ((0, -1), (-1, 1)) if counts[i] >= least]
 
 
 def lone_outlier(y: Array) -> int | None:
     """The row of a value that lies far from all the others, if there is one. NaN is skipped."""
-    if len(np.unique(y[np.isfinite(y)])) <= _FEWEST_AT_REST:
+    if len(np.unique(y[np.isfinite(y)])) <= _FEWEST_ON_PLATEAU:
         return None
     row = int(np.nanargmax(np.abs(y - np.nanmedian(y))))
     others = np.delete(y, row)
@@ -37,7 +37,7 @@ def rises_from(level: float, others: Array) -> bool:
 
 
 def beyond_jump(y: Array, low: float, high: float) -> Mask:
-    """The runs that fail at another level than that of the passing ones."""
+    """Which values lie outside [low, high], and across a gap from those that lie inside."""
     missed = (y < low) | (y > high)
     if missed.all() or not missed.any():
         return np.zeros(len(y), bool)
@@ -57,6 +57,7 @@ def _is_two_levels(y: Array, missed: Mask) -> bool:
 
 
 def _above_jump(y: Array, limit: float) -> Mask:
+    """The values above a jump: at the limit, or else at the widest gap beyond it."""
     ordered = np.sort(y)
     first = int(np.searchsorted(ordered, limit, side="right"))  # of the failing values
     if 3 <= first < len(y):
@@ -68,6 +69,7 @@ def _above_jump(y: Array, limit: float) -> Mask:
 
 
 def _is_jump(near: Array, far: Array, *, at_limit: bool) -> bool:
+    """Whether the gap between two sorted sets is too wide to be chance."""
     gap, middle = far[0] - near[-1], np.median(near)
     if gap > _APART * np.ptp(near):
         skewed = near[-1] - middle > _SKEWED * (middle - near[0])

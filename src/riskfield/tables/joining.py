@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from riskfield.core.errors import InputError, Notice, counted, listed
+from riskfield.core.errors import InputError, counted, listed
+from riskfield.core.notices import Notice
 from riskfield.tables.names import folded
 from riskfield.tables.numbers import looks_numeric
 from riskfield.tables.rows import UNNAMED, Cell

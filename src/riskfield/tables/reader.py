@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import InputError, Notice, counted, listed
+from riskfield.core.errors import InputError, counted, listed
+from riskfield.core.notices import Notice
 from riskfield.tables import joining
 from riskfield.tables.columns import Column, settle
 from riskfield.tables.layout import Body

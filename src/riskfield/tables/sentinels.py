@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import Notice
+from riskfield.core.notices import Notice
 
 _MANY_ROWS = 3  # with one value, before it is suspected
 _MOST_SUSPECTS = 5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import Notice
+from riskfield.core.notices import Notice
 from riskfield.tables.rows import Cell
 
 # Names of columns that only number the runs.

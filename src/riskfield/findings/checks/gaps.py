@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskfield.core.errors import Notice, counted, listed
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
 from riskfield.core.wording import number, percent, risk_words
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.surrogates.base import Surrogate
 
 
 def matters(other: RiskDistribution | None, estimate: Estimate) -> bool:
@@ -21,16 +23,16 @@ def _words(risk: RiskDistribution) -> str:
 
 
 def warnings(estimate: Estimate) -> Iterator[Notice]:
-    runs, with_crashes = estimate.runs, estimate.risk_with_crashes
+    runs, with_crashes = estimate.runs, estimate.gaps.risk_with_crashes
     if failed := int(runs.failed.sum()):
         yield Notice(
             "failed_runs",
             f"{failed:,} of {counted(len(runs), 'run')} failed to give a result. They are not "
             "counted as failing parts.",
         )
-    if strict := estimate.risk_with_missing:
-        names = listed(estimate.unsaid)
-        count = int(np.any([runs.given[n].lacking for n in estimate.unsaid], axis=0).sum())
+    if strict := estimate.gaps.risk_with_missing:
+        names = listed(estimate.gaps.unsaid)
+        count = int(np.any([runs.reported[n].lacking for n in estimate.gaps.unsaid], axis=0).sum())
         yield Notice(
             "missing_unexplained",
             f"There is no value of {names} in {counted(count, 'run')}. If such a part is bad, "
@@ -48,7 +50,7 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
 
 def notes(estimate: Estimate) -> Iterator[Notice]:
     for name, response in estimate.responses.items():
-        spec, lacking = estimate.problem.responses[name], estimate.runs.given[name].lacking
+        spec, lacking = estimate.problem.responses[name], estimate.runs.reported[name].lacking
         if spec.missing == "fail" and lacking.any():
             count = counted(int(lacking.sum()), "run")
             yield Notice("missing_counted", f"{name} has no value in {count}: those parts fail.")
@@ -58,17 +60,22 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
         elif response.jumped.any() and spec.equals is None:
             message = f"{name} jumps or rests at its limit, so only pass or fail is modelled there."
             yield Notice("two_levels", message)
-        for level in response.values.rests if response.values else ():
-            if np.isfinite(level):
-                message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
-                yield Notice("at_rest", message)
-        if (field := response.values and response.values.wide) and name not in estimate.unfitted:
-            shape = "two competing paths" if len(field.directions) > 1 else "its factors"
-            yield Notice(
-                "unexplained",
-                f"The model of {name}, in {shape}, leaves {percent(field.unknown, 2)} of its "
-                "variance unexplained. That counts in the risk, as scatter.",
-            )
-    if estimate.risk is not estimate.modelled_risk and not (estimate.unfitted or estimate.measured):
+        if response.values:
+            yield from _of_values(name, response.values, is_used=name not in estimate.unfitted)
+    if estimate.overall.basis != "model" and not estimate.unfitted:
         message = "The runs look like a random sample, so the risk uses the count of failures."
         yield Notice("counted", message)
+
+
+def _of_values(name: str, surrogate: Surrogate, *, is_used: bool) -> Iterator[Notice]:
+    facts = surrogate.diagnostics
+    for level in filter(np.isfinite, facts.saturation):
+        message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
+        yield Notice("at_rest", message)
+    if facts.unexplained is not None and is_used:
+        shape = "two competing paths" if len(surrogate.support.directions) > 1 else "its factors"
+        yield Notice(
+            "unexplained",
+            f"The model of {name}, in {shape}, leaves {percent(facts.unexplained, 2)} of its "
+            "variance unexplained. That counts in the risk, as scatter.",
+        )

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskfield.core.errors import Notice, counted, listed
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
 from riskfield.core.wording import percent, span_words
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.many import MOST_KEPT, kept_apart
 from riskfield.risk.quantities import Derived
 
 _FEW_VALUES = 12  # or fewer, each measured at least twice on average: these are no continuous law
@@ -31,21 +31,16 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
     problem = estimate.problem
     yield from of_problem(problem)
     yield from _no_value(estimate)
-    if estimate.measured:
-        name, exact = estimate.measured.chief, span_words(*estimate.modelled_risk.bounds)
+    if name := estimate.overall.measured_factor:
+        exact = span_words(*estimate.overall.modelled.bounds)
         yield Notice(
             "few_measurements",
             f"The interval includes the doubt in laws that rest on measured parts; were they exact "
             f"it would be {exact}. No run narrows that doubt. {name} needs more parts most: it has "
             f"{problem.marginal(name).samples}.",
         )
-    if estimate.is_wide and (left := len(kept_apart(problem.simulated)) - MOST_KEPT) > 0:
-        yield Notice(
-            "too_many_apart",
-            f"Among many factors, only {MOST_KEPT} of words or of measured parts are modelled as "
-            f"such. The other {left:,} count as plain numbers with exact laws, so the interval may "
-            "be too narrow. State the weakest of them as plain distributions.",
-        )
+    for caveat in dict.fromkeys(filter(None, (s.diagnostics.caveat for s in estimate.surrogates))):
+        yield Notice("too_many_apart", caveat)
     done = estimate.runs.points.cases[~estimate.runs.failed]
     unseen = [label for case, label in enumerate(problem.conditions.labels) if case not in done]
     if unseen and problem.conditions.names and estimate.responses:
@@ -60,9 +55,9 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
     for name in estimate.problem.rules:
         sample = estimate.sample.head(_POINTS)
         x, absent = estimate.space.values(sample.u), np.zeros(len(sample.u), bool)
-        for way in estimate.events[name].ways:
-            if isinstance(way.quantity, Derived):
-                absent |= np.isnan(way.quantity.middle(x, way.case))
+        for state in estimate.system.events[name].states:
+            if isinstance(state.quantity, Derived):
+                absent |= np.isnan(state.quantity.at_medians(x, state.case))
         share = float(sample.weights @ absent)
         if share > 1e-3 * estimate.risk.mean() and estimate.problem.specs[name].missing != "fail":
             yield Notice(

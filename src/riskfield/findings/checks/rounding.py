@@ -11,12 +11,13 @@ from decimal import Decimal
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import Notice, listed
+from riskfield.core.errors import listed
+from riskfield.core.notices import Notice
 from riskfield.core.wording import number, percent
 from riskfield.findings.checks.gaps import matters
-from riskfield.findings.verdict import is_under
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.stopping import Goal
 
 _COARSE = 0.15  # of the runs' spread. Finer rounding is noise that the model averages away.
 _FEWEST = 5  # runs: fewer may all be short numbers by chance
@@ -38,7 +39,7 @@ def resolution(values: Array, size: float) -> float:
 def coarse(estimate: Estimate) -> dict[str, float]:
     """Each response whose last digit is large against its spread, with that digit."""
     found = {}
-    for name, given in estimate.runs.given.items():
+    for name, given in estimate.runs.reported.items():
         spec, y = estimate.problem.specs.get(name), given.low[np.isfinite(given.low)]
         is_exact = estimate.problem.simulated.discrete.all() or (spec and spec.equals is not None)
         if len(y) < _FEWEST or is_exact or ((y % 1 == 0) & (np.abs(y) < _LARGEST_COUNT)).all():
@@ -51,7 +52,7 @@ def coarse(estimate: Estimate) -> dict[str, float]:
     return found
 
 
-def notices(estimate: Estimate, limit: float | None) -> tuple[list[Notice], list[Notice]]:
+def notices(estimate: Estimate, goal: Goal) -> tuple[list[Notice], list[Notice]]:
     """A warning if the rounding could change the answer, or else a note."""
     if not (steps := coarse(estimate)):
         return [], []
@@ -70,7 +71,7 @@ def notices(estimate: Estimate, limit: float | None) -> tuple[list[Notice], list
         for way in (1, -1)
     )
     span = f"from {percent(min(best.bounds[0], worst.bounds[0]))} to {percent(worst.bounds[1])}"
-    if is_under(worst, limit) or not matters(worst, estimate):
+    if goal.is_under(worst) or not matters(worst, estimate):
         return [], [Notice("rounded_output", f"{found}. Allowing for that, the risk is {span}.")]
     message = f"{found}, which is too coarse for its limit: the risk may be anything {span}. {mend}"
     return [Notice("coarse_output", message)], []

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import stats
 
 from riskfield.core.arrays import Array, Indices, Mask
-from riskfield.core.errors import Notice, listed
+from riskfield.core.errors import listed
+from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, percent, with_unit
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.model import NOTABLE_NOISE, Model
+from riskfield.risk.noise import noise_share
+from riskfield.surrogates.base import NOTABLE_NOISE, Surrogate, Validation
 
 _LARGE = 0.2  # share of the spread from which the scatter's shape and cause matter to the risk
 _BY_CHANCE = 0.002
@@ -30,7 +32,7 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
     scatters = False
     for name, response in estimate.responses.items():
         gate = response.gate
-        if gate and gate.scattered and gate.sides and gate.sides.ensemble.noise():
+        if gate and gate.support.scatter and (signs := gate.diagnostics.signs) and signs.is_noisy:
             scatters = True
             yield Notice(
                 "noise",
@@ -38,15 +40,14 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
                 f"counts in the risk.{_causes(suspects)}",
             )
             yield from _conditions(estimate, name, suspects)
-        model = response.values
-        if not (model and model.validation):
+        if not (surrogate := response.values) or not (check := surrogate.diagnostics.validation):
             continue
-        if model.noise > NOTABLE_NOISE * model.validation.observed.std():
-            share = estimate.unexplained(model)
-            scatters |= share > _LARGE / 4 and not model.repeatable
-            yield from _of_values(estimate, name, model, share, suspects)
+        if surrogate.diagnostics.noise > NOTABLE_NOISE * check.observed.std():
+            share = noise_share(estimate, name)
+            scatters |= share > _LARGE / 4 and not surrogate.diagnostics.repeatable
+            yield from _of_values(estimate, name, surrogate, share, suspects)
         else:
-            yield from _taken_for_detail(estimate, name, model, suspects)
+            yield from _taken_for_detail(estimate, name, check, suspects)
     is_real = any(spec.noise == "real" for spec in estimate.problem.responses.values())
     if suspects.draws and is_real and not scatters:
         yield Notice(
@@ -59,13 +60,14 @@ def warnings(estimate: Estimate, suspects: Suspects) -> Iterator[Notice]:
 
 
 def _of_values(
-    estimate: Estimate, name: str, model: Model, share: float, suspects: Suspects
+    estimate: Estimate, name: str, surrogate: Surrogate, share: float, suspects: Suspects
 ) -> Iterator[Notice]:
-    assert model.validation
-    size = with_unit(model.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
+    facts = surrogate.diagnostics
+    assert facts.validation
+    size = with_unit(facts.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
     found = f"{name} has scatter that no factor explains: about {size}"
     found += f", or {percent(share, 2)} of its spread."
-    if not model.scattered:
+    if not surrogate.support.scatter:
         yield Notice("noise", f"{found} The spec calls it numerical, so the risk is without it.")
         return
     yield Notice(
@@ -75,16 +77,16 @@ def _of_values(
     )
     if share < _LARGE:
         return
-    scores = stats.norm.ppf(np.clip(model.validation.rank, 1e-6, 1 - 1e-6))[:5000]
+    scores = stats.norm.ppf(np.clip(facts.validation.rank, 1e-6, 1 - 1e-6))[:5000]
     if conditions := list(_conditions(estimate, name, suspects)):
         yield from conditions
-    elif model.repeatable:
+    elif facts.repeatable:
         yield Notice(
             "rough_response",
             f"A repeated run gave the same {name}, so its scatter is detail finer than the runs "
             "resolve, such as steps or a sawtooth. Add runs, or judge a smoother quantity.",
         )
-    elif stats.shapiro(scores).pvalue < _BY_CHANCE and estimate.risk is estimate.modelled_risk:
+    elif stats.shapiro(scores).pvalue < _BY_CHANCE and estimate.overall.basis == "model":
         yield Notice(
             "scatter_not_normal",
             f"The scatter of {name} is not shaped like a normal law, as the model takes it to be. "
@@ -94,12 +96,10 @@ def _of_values(
 
 
 def _taken_for_detail(
-    estimate: Estimate, name: str, model: Model, suspects: Suspects
+    estimate: Estimate, name: str, check: Validation, suspects: Suspects
 ) -> Iterator[Notice]:
     """Among several factors no two runs are close, so scatter may be fitted as fine detail."""
-    assert model.validation
-    observed, predicted = model.validation.observed, model.validation.predicted
-    share = float(np.std(observed - predicted) / (observed.std() or 1))
+    share = check.error / float(check.observed.std() or 1)
     if share > _LARGE and (causes := _causes(suspects)):
         yield Notice(
             "noise",
@@ -120,7 +120,7 @@ def _causes(suspects: Suspects) -> str:
 def _conditions(estimate: Estimate, name: str, suspects: Suspects) -> Iterator[Notice]:
     """A column of a few values that goes with the response, where the factors cannot."""
     runs = estimate.runs
-    y = runs.given[name].worst(estimate.problem.responses[name])
+    y = runs.reported[name].worst(estimate.problem.responses[name])
     left = _left_over(runs.inputs, y)
     for column, cells in suspects.columns.items():
         levels, groups = np.unique(np.array(cells, dtype=str), return_inverse=True)
@@ -130,7 +130,7 @@ def _conditions(estimate: Estimate, name: str, suspects: Suspects) -> Iterator[N
         is_result = np.all([np.ptp(part) == 0 for part in parts]) if few else False
         if few and (is_result or stats.f_oneway(*parts).pvalue < _BY_CHANCE / 10):
             if _only_tells_failure(
-                groups, runs.given[name].misses(estimate.problem.responses[name])
+                groups, runs.reported[name].misses(estimate.problem.responses[name])
             ):
                 continue
             yield Notice(

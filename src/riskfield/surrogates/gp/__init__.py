@@ -1,4 +1,6 @@
-"""Random fields fitted to runs. Arrays in, arrays out.
+"""Gaussian-process regression (kriging), which the paper calls a random field.
+
+With its variance integrated out it is a Student process. `fitting` is the way in.
 
 | Symbol | In the code   | Meaning                                                     |
 |--------|---------------|-------------------------------------------------------------|

@@ -1,4 +1,4 @@
-"""Candidate models of one response, weighed by their evidence and averaged."""
+"""Bayesian model averaging: candidate Gaussian processes, weighed by their evidence."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Choice:
     candidate: Candidate
     theta: Theta
     weight: float
-    cautious: bool = False  # whether its predictions are widened
+    inflated: bool = False  # whether its predictions are widened
 
 
 def _kernel(name: str) -> Variation:
@@ -40,21 +40,25 @@ def _view(index: int) -> Variation:
 
 
 def _warp(side: int) -> Variation:
-    return lambda model: replace(model.with_part(WARP, _WARP_ODDS), warp_side=side)
+    return lambda model: replace(model.with_hyperparameter(WARP, _WARP_ODDS), warp_side=side)
 
 
 def _slopes(model: Candidate) -> Candidate:
-    return model if SLOPES in model.parts else replace(model.with_part(SLOPES), trend=linear)
+    return (
+        model
+        if SLOPES in model.hyperparameters
+        else replace(model.with_hyperparameter(SLOPES), trend=linear)
+    )
 
 
 def rounds(factors: int, views: int) -> list[list[Variation]]:
     """The variations to try. Those of a round are rivals, and each round builds on the best."""
     return [
         [_slopes],
-        [lambda model: model.with_part(NOISE, _NOISE_ODDS)],
+        [lambda model: model.with_hyperparameter(NOISE, _NOISE_ODDS)],
         [_view(index) for index in range(1, views)],
         [_warp(1), _warp(-1)],
-        [lambda model: model.with_part(DIRECTION)] if factors > 1 else [],
+        [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 else [],
         [_slopes],  # again, since a trend may show only after a warp or beside a direction
         [_kernel("squared_exponential"), _kernel("matern32")],
     ]
@@ -79,7 +83,7 @@ def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[C
     weights = softmax([fit.log_evidence for fit in fits])
     picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
     return [
-        Choice(fits[index].candidate, theta, 1 / count, cautious=True)
+        Choice(fits[index].candidate, theta, 1 / count, inflated=True)
         for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
         for theta in fits[index].draws(share, rng)
     ]

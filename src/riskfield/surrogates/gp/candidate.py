@@ -1,4 +1,4 @@
-"""A candidate model as a value, and the one piece of code that fits and weighs any of them."""
+"""Fitting one candidate model: its posterior mode, its evidence, and draws of its θ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.hyperparameters import Part
+from riskfield.surrogates.gp.hyperparameters import Hyperparameter
 from riskfield.surrogates.gp.kernels import Kernel
 from riskfield.surrogates.gp.likelihood import Likelihood, Theta
 from riskfield.surrogates.gp.posterior import Trend, constant
@@ -22,18 +22,20 @@ _SLICE_STEPS = 2  # per draw; elliptical slice sampling from a good Gaussian mix
 
 @dataclass(frozen=True)
 class Candidate:
-    """One way to model a response."""
+    """A kernel, a trend, a view and a warp, with the hyperparameters that they need."""
 
     kernel: Kernel
-    parts: tuple[Part, ...]
+    hyperparameters: tuple[Hyperparameter, ...]
     trend: Trend = constant
     view: int = 0  # which coordinates of the factors it sees
     warp_side: int = 0
     log_odds: float = 0.0  # its prior weight
     student: bool = True
 
-    def with_part(self, part: Part, log_odds: float = 0.0) -> "Candidate":
-        return replace(self, parts=(*self.parts, part), log_odds=self.log_odds + log_odds)
+    def with_hyperparameter(self, added: Hyperparameter, log_odds: float = 0.0) -> "Candidate":
+        return replace(
+            self, hyperparameters=(*self.hyperparameters, added), log_odds=self.log_odds + log_odds
+        )
 
     def warp(self, y: Array, theta: Theta) -> Warp:
         return Warp.of(y, self.warp_side, theta["warp"]) if self.warp_side else Warp()
@@ -45,25 +47,25 @@ class Objective:
     def __init__(self, candidate: Candidate, x: Array, y: Array, template: Theta) -> None:
         self.candidate, self._x, self._y, self._template = candidate, x, y, template
         self._basis = candidate.trend(x)
-        parts = candidate.parts
-        ends = np.cumsum([0, *(len(template[part.name]) for part in parts)])
-        self._slices = [slice(*ends[i : i + 2]) for i in range(len(parts))]
+        hyperparameters = candidate.hyperparameters
+        ends = np.cumsum([0, *(len(template[own.name]) for own in hyperparameters)])
+        self._slices = [slice(*ends[i : i + 2]) for i in range(len(hyperparameters))]
         self.low, self.high, self.steps = np.empty((3, ends[-1]))
-        for part, at in zip(parts, self._slices, strict=True):
-            self.low[at], self.high[at], self.steps[at] = part.low, part.high, part.step
+        for own, at in zip(hyperparameters, self._slices, strict=True):
+            self.low[at], self.high[at], self.steps[at] = own.low, own.high, own.step
 
     def pack(self, theta: Theta) -> Array:
-        return np.concatenate([theta[part.name] for part in self.candidate.parts])
+        return np.concatenate([theta[own.name] for own in self.candidate.hyperparameters])
 
     def unpack(self, vector: Array) -> Theta:
-        pairs = zip(self.candidate.parts, self._slices, strict=True)
-        return {**self._template, **{part.name: vector[at] for part, at in pairs}}
+        pairs = zip(self.candidate.hyperparameters, self._slices, strict=True)
+        return {**self._template, **{own.name: vector[at] for own, at in pairs}}
 
     def _evaluate(self, theta: Theta) -> tuple[Likelihood, float, Array]:
         model = self.candidate
         y = model.warp(self._y, theta)(self._y)
         likelihood = Likelihood(self._x, y, self._basis, model.kernel, theta, student=model.student)
-        priors = [part.penalty(theta[part.name]) for part in model.parts]
+        priors = [own.penalty(theta[own.name]) for own in model.hyperparameters]
         value = likelihood.value + sum(penalty for penalty, _ in priors)
         return likelihood, value, np.concatenate([gradient for _, gradient in priors])
 
@@ -82,7 +84,7 @@ class Objective:
         return value, self.pack(gradient) + prior_gradient
 
     def descend(self, start: Array) -> "Fit":
-        """The nearest mode."""
+        """The mode that L-BFGS-B reaches from this start."""
         start = np.clip(start, self.low, self.high)
         first, slope = self.value_and_gradient(start)
         # L-BFGS-B's first step is as long as the gradient, so scale the variables to shorten it.
@@ -136,7 +138,7 @@ class Fit:
 
     @cached_property
     def log_evidence(self) -> float:
-        """Laplace's approximation, with the candidate's prior weight."""
+        """Laplace's approximation, ln p(y, θ̂) + ½ Σ ln(2π/curvature), plus the prior log odds."""
         volume = np.log(2 * np.pi / self._axes[0]).sum() / 2
         return float(self.candidate.log_odds - self.value + volume)
 
@@ -167,14 +169,14 @@ class Fit:
 def fit_candidate(
     candidate: Candidate, views: Sequence[Array], y: Array, known: Theta, rng: np.random.Generator
 ) -> Fit:
-    """The candidate's best mode. Parts in `known` start there; the others from their guesses."""
+    """The best mode. Hyperparameters in `known` start there; the others from their guesses."""
     x, starts, polished = views[candidate.view], [dict(known)], 1
     seen = candidate.warp(y, known)(y) if "warp" in known else y
-    for part in candidate.parts:
-        if part.name not in known:
-            guesses = part.guesses(x, seen, starts[0], rng)
+    for own in candidate.hyperparameters:
+        if own.name not in known:
+            guesses = own.guesses(x, seen, starts[0], rng)
             starts = [{**start, **guess} for start in starts for guess in guesses]
-            polished = max(polished, part.polished)
+            polished = max(polished, own.polished)
     objective = Objective(candidate, x, y, starts[0])
     vectors = sorted(map(objective.pack, starts), key=objective.value)
     return min(map(objective.descend, vectors[:polished]), key=lambda fit: fit.value)

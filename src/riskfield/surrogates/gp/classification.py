@@ -1,8 +1,8 @@
-"""A hidden field of which the runs show only the sign: the one classifier.
+"""Gaussian-process classification: a latent process of which the runs show only the sign.
 
-Signs leave the field's scale open, so one central run is taken to lie at −1 or +1 exactly. Fields
-of a few shapes then compete by their evidence: flat or bent boundaries, more or less wavy, with
-or without scatter.
+Signs leave its scale open, so one central run is taken to lie at −1 or +1 exactly. Priors of a few
+shapes then compete by their evidence: flat or bent boundaries, more or less wavy, with or without
+noise. Each is fitted by expectation propagation.
 """
 
 from collections.abc import Iterator
@@ -14,10 +14,11 @@ from scipy.spatial import KDTree
 from scipy.special import betaln, logsumexp, softmax
 
 from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.surrogates.calibration import CLASSIFIER_INFLATION
 from riskfield.surrogates.gp.ensemble import Ensemble, Member
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior
-from riskfield.surrogates.gp.propagation import Bounded, bounded
+from riskfield.surrogates.gp.propagation import Censored, censored
 from riskfield.surrogates.subset import spread_out
 from riskfield.surrogates.warp import Warp
 
@@ -34,7 +35,7 @@ _KERNEL = KERNELS["matern52"]
 
 @dataclass(frozen=True)
 class _Shape:
-    """Prior sizes over the way from the central run to the boundary."""
+    """A prior: how much the process bends and waves between the central run and the boundary."""
 
     bend: float
     waves: float
@@ -54,16 +55,16 @@ _SHAPES = (
 
 
 @dataclass(frozen=True)
-class Sides:
-    """Fields that are above 0 where the runs are marked."""
+class Classification:
+    """Latent processes that are above 0 where the runs are marked."""
 
     ensemble: Ensemble
     log_odds: float  # that the marks follow the factors, against falling at random
     chances: Array  # of the side that each fitted run took, given the others
 
 
-def classify(x: Array, marked: Mask) -> Sides:
-    """From standardised points (n, D), some but not all of which are marked."""
+def classify(x: Array, marked: Mask) -> Classification:
+    """The posterior, from standardised points (n, D), some but not all of which are marked."""
     order = np.lexsort([marked, *x.T])
     x, marked = x[order], marked[order]
     gaps = np.empty(len(x))
@@ -72,9 +73,9 @@ def classify(x: Array, marked: Mask) -> Sides:
     anchor = _anchor(x, marked, gaps)
     distance = float(np.clip(gaps[anchor], 0.5, 4))
 
-    def fit(rows: Indices, shape: _Shape, scatter: float) -> tuple[float, Bounded]:
+    def fit(rows: Indices, shape: _Shape, scatter: float) -> tuple[float, Censored]:
         prior = _prior(x[anchor], 1.0 if marked[anchor] else -1.0, distance, shape, scatter)
-        found = bounded(prior, x[rows], 0.0, np.where(marked[rows], 1.0, -1.0))
+        found = censored(prior, x[rows], 0.0, np.where(marked[rows], 1.0, -1.0))
         return found.log_evidence + shape.log_odds + _SCATTER_ODDS * bool(scatter), found
 
     rows = np.setdiff1d(_telling(x, marked, gaps), anchor)
@@ -90,17 +91,26 @@ def classify(x: Array, marked: Mask) -> Sides:
     evidence, found = np.array([e for e, _ in fits.values()]), [f for _, f in fits.values()]
     picks = np.searchsorted(np.cumsum(softmax(evidence)), (np.arange(_FIELDS) + 0.5) / _FIELDS)
     members = tuple(
-        Member(count / _FIELDS, 0, Warp(), found[pick].field, detail=0.0, cautious=False, wider=1.3)
+        Member(
+            count / _FIELDS,
+            0,
+            Warp(),
+            found[pick].field,
+            detail=0.0,
+            inflated=False,
+            wider=CLASSIFIER_INFLATION,
+        )
         for pick, count in zip(*np.unique(picks, return_counts=True), strict=True)
     )
+    # The evidence for signs that are independent, with a Beta(½, 1) prior on their rate.
     at_random = betaln(marked[rows].sum() + 0.5, (~marked[rows]).sum() + 1) - betaln(0.5, 1)
     log_odds = logsumexp(evidence) - np.log(len(_SHAPES)) - at_random
     chances = softmax(evidence) @ np.array([f.chances for f in found])
-    return Sides(Ensemble(members, 1.0 * marked), float(log_odds), chances)
+    return Classification(Ensemble(members, 1.0 * marked), float(log_odds), chances)
 
 
 def _while_hopeful(
-    fits: dict[tuple[_Shape, float], tuple[float, Bounded]], shape: _Shape
+    fits: dict[tuple[_Shape, float], tuple[float, Censored]], shape: _Shape
 ) -> Iterator[float]:
     """Rising sizes of scatter, until the evidence has clearly turned."""
     best = fits[shape, 0.0][0] + _SCATTER_ODDS

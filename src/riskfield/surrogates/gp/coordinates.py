@@ -1,13 +1,16 @@
-"""How a field sees a run's factors and settings."""
+"""The input transformations of a Gaussian process. Each gives one view of the points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
-from riskfield.surrogates.gp.ensemble import Views
 from riskfield.surrogates.gp.gains import Gains
+
+Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of coordinates
 
 _WORD_APART = 1.5  # in σ, along each word's own coordinate
 
@@ -44,7 +47,16 @@ class Coordinates:
             plain, centres=tuple(np.median(v, axis=0) for v in views), scales=tuple(scales)
         )
 
+    @property
+    def factors(self) -> int:
+        return len(self.floors)
+
+    def first(self, x: Array) -> Array:
+        """The first view of points (m, D + C)."""
+        return self(x)[0]
+
     def raw(self, x: Array) -> list[Array]:
+        """The factors (m, D) in each view, before they are standardised."""
         logged = np.isfinite(self.floors)
         if not logged.any():
             return [x]
@@ -54,7 +66,7 @@ class Coordinates:
         return [x, view]
 
     def with_gains(self, x: Array, y: Array, variables: int) -> "Coordinates":
-        """For runs whose last columns are so many variables."""
+        """With a view by `Gains`, for runs whose last columns are so many design variables."""
         factors = len(self.floors) - len(self.words)
         return replace(self, gains=Gains.of(self(x)[-1], y, factors, variables))
 

@@ -1,41 +1,40 @@
-"""The model of one response: weighted fields, each with its own coordinates and warp."""
+"""A Bayesian model average: weighted Student processes, each with its own view and warp.
+
+`noise` (m,) is always each part's own scatter, as a normal score, or None to leave that out.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from riskfield.core.arrays import Array
+from riskfield.surrogates.base import Validation
+from riskfield.surrogates.calibration import NOISE_OR_DETAIL
 from riskfield.surrogates.gp.averaging import Choice
-from riskfield.surrogates.gp.inflation import Caution
+from riskfield.surrogates.gp.coordinates import Views
+from riskfield.surrogates.gp.inflation import Inflation
 from riskfield.surrogates.gp.likelihood import noise_of
 from riskfield.surrogates.gp.posterior import WORTH_FUSING, Posterior
-from riskfield.surrogates.gp.propagation import bounded
+from riskfield.surrogates.gp.propagation import censored
 from riskfield.surrogates.gp.screening import Screen
 from riskfield.surrogates.subset import has_conflicts
 from riskfield.surrogates.tails import outside, quantile
 from riskfield.surrogates.warp import Warp
 
-Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of coordinates
-
-# Where a simulator repeats itself, what was fitted as noise is detail finer than the runs resolve.
-# Between these shares of the response's spread, it passes from scatter to doubt.
-_NOISE_OR_DETAIL = (0.3, 0.55)
-
 
 @dataclass(frozen=True)
 class Member:
-    """One field of an ensemble."""
+    """One process of an ensemble, with its weight."""
 
     weight: float
     view: int
     warp: Warp
     field: Posterior
     detail: float  # the part of the fitted noise that is counted as doubt, in units of c
-    cautious: bool
-    wider: float = 1.0  # times the scale everywhere, for a field that is not `cautious`
+    inflated: bool
+    wider: float = 1.0  # times the scale everywhere, for a field that is not `inflated`
 
     @classmethod
     def of(cls, choice: Choice, views: Views, y: Array, *, repeatable: bool) -> "Member":
@@ -43,16 +42,16 @@ class Member:
         warp, x = model.warp(y, theta), views[model.view]
         field = Posterior(x, warp(y), model.kernel, model.trend, theta)
         share = np.sqrt(field.variance * noise_of(theta)) / field.y.std()
-        detail = noise_of(theta) * float(np.interp(share, _NOISE_OR_DETAIL, (0, 1)))
+        detail = noise_of(theta) * float(np.interp(share, NOISE_OR_DETAIL, (0, 1)))
         if detail and (not repeatable or has_conflicts(x, y)):
             detail = 0.0
-        return cls(choice.weight, model.view, warp, field, detail, choice.cautious)
+        return cls(choice.weight, model.view, warp, field, detail, choice.inflated)
 
     @property
-    def caution(self) -> Caution:
-        if self.cautious:
-            return Caution.about(self.field.y[self.field.slack == 0])
-        return Caution((0.0,), (self.wider,))
+    def inflation(self) -> Inflation:
+        if self.inflated:
+            return Inflation.about(self.field.y[self.field.slack == 0])
+        return Inflation((0.0,), (self.wider,))
 
     @property
     def scatter(self) -> float:
@@ -60,25 +59,26 @@ class Member:
         return float(np.sqrt(self.field.variance * (noise_of(self.field.theta) - self.detail)))
 
     def image(self, limit: float) -> float:
+        """A limit after the warp."""
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
-    def law(self, views: Views, luck: Array | None) -> tuple[Array, Array]:
-        """The warped location and scale, for parts whose scatter has the normal scores `luck`."""
+    def law(self, views: Views, noise: Array | None) -> tuple[Array, Array]:
+        """The warped location and scale, each (m,), of the Student law at the points."""
         loc, spread = self.field.predict(views[self.view])
-        variance = self.caution(loc) ** 2 * self.field.variance * (spread + self.detail)
-        if luck is None:
+        variance = self.inflation(loc) ** 2 * self.field.variance * (spread + self.detail)
+        if noise is None:
             return loc, np.sqrt(variance)
-        # n runs leave this much doubt in a quantile through the scatter's size, skew and tails:
-        # the sampling errors of the terms of Cornish and Fisher's expansion.
-        terms = luck**2 / 2 + (luck**2 - 1) ** 2 / 6 + (luck**3 - 3 * luck) ** 2 / 24
+        # Cornish and Fisher's quantile is σ(z + γ He₂/6 + κ He₃/24). From n runs, ln σ, γ and κ
+        # have the sampling variances 1/2n, 6/n and 24/n.
+        terms = noise**2 / 2 + (noise**2 - 1) ** 2 / 6 + (noise**3 - 3 * noise) ** 2 / 24
         variance += self.scatter**2 * terms / len(self.field.y)
-        return loc + self.scatter * luck, np.sqrt(variance)
+        return loc + self.scatter * noise, np.sqrt(variance)
 
-    def outside(self, views: Views, low: float, high: float, luck: Array | None) -> Array:
+    def outside(self, views: Views, low: float, high: float, noise: Array | None) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
-        if luck is not None and self.scatter:
-            return outside(*self.law(views, luck), field.fit.df, *ends)
-        screen = Screen(field, field.variance, field.fit.df, *ends, self.detail, self.caution)
+        if noise is not None and self.scatter:
+            return outside(*self.law(views, noise), field.fit.df, *ends)
+        screen = Screen(field, field.variance, field.fit.df, *ends, self.detail, self.inflation)
         return screen(views[self.view])
 
     def linearised(self, loc: Array, limits: Array) -> tuple[Array, Array]:
@@ -88,23 +88,8 @@ class Member:
 
 
 @dataclass(frozen=True)
-class Validation:
-    """Runs as predicted by a model that has not seen them."""
-
-    observed: Array
-    predicted: Array
-    low: Array  # ends of the 90% interval
-    high: Array
-    rank: Array  # the predicted probability of a lower value than the one observed
-
-    @property
-    def coverage(self) -> float:
-        return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
-
-
-@dataclass(frozen=True)
 class Ensemble:
-    """Fields for responses that lie in [0, 1] at the runs."""
+    """The average, for responses `y` that lie in [0, 1] at the runs."""
 
     members: tuple[Member, ...]
     y: Array
@@ -116,11 +101,11 @@ class Ensemble:
         """`repeatable` tells that the same point would give the same response."""
         return cls(tuple(Member.of(c, views, y, repeatable=repeatable) for c in choices), y)
 
-    def bounded(self, views: Views, level: float, sign: int) -> "Ensemble":
-        """The fields given that at these points they lie above the level (+1), or below (−1)."""
+    def censored(self, views: Views, level: float, sign: int) -> "Ensemble":
+        """The posterior given that at these points they lie above the level (+1), or below (−1)."""
         signs = np.full(len(views[0]), float(sign))
         members = (
-            replace(m, field=bounded(m.field, views[m.view], m.image(level), signs).field)
+            replace(m, field=censored(m.field, views[m.view], m.image(level), signs).field)
             for m in self.members
         )
         return Ensemble(tuple(members), self.y)
@@ -130,61 +115,64 @@ class Ensemble:
         return np.array([member.weight for member in self.members])
 
     def thinned(self, count: int) -> "Ensemble":
-        """At most `count` of the fields, for work that needs only a rough picture."""
+        """At most `count` of the members, for work that needs only a rough picture."""
         kept = self.members[:: -(-len(self.members) // count)]
         total = sum(member.weight for member in kept)
         return Ensemble(tuple(replace(m, weight=m.weight / total) for m in kept), self.y)
 
     def fused(self) -> "Ensemble":
+        """The same with compiled kernels."""
         return Ensemble(tuple(replace(m, field=m.field.fused()) for m in self.members), self.y)
 
-    def given(self, views: Views, y: Array) -> "Ensemble":
+    def conditioned(self, views: Views, y: Array) -> "Ensemble":
         """The same models and parameters, conditioned on other runs."""
-        members = (replace(m, field=m.field.given(views[m.view], m.warp(y))) for m in self.members)
+        members = (
+            replace(m, field=m.field.conditioned(views[m.view], m.warp(y))) for m in self.members
+        )
         return Ensemble(tuple(members), y)
 
-    def outside(self, views: Views, low: float, high: float, luck: Array | None = None) -> Array:
+    def outside(self, views: Views, low: float, high: float, noise: Array | None = None) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
         pairs = len(views[0]) * len(self.y) * len(self.members)
         members = (self.fused() if pairs > WORTH_FUSING / 2 else self).members  # more will follow
-        parts = (m.weight * m.outside(views, low, high, luck) for m in members)
+        parts = (m.weight * m.outside(views, low, high, noise) for m in members)
         return np.minimum(sum(parts), 1)
 
-    def excess(self, views: Views, limit: float, luck: Array | None = None) -> Array:
-        """A smooth measure of how far the response lies above the limit."""
+    def margin(self, views: Views, limit: float, noise: Array | None = None) -> Array:
+        """The mean height above the limit, with each warp straightened at that limit."""
         at, locs = np.array(limit), []
         for member in self.members:
             loc = member.field.locate(views[member.view])
             locs.append(
-                member.linearised(loc if luck is None else loc + member.scatter * luck, at)[0]
+                member.linearised(loc if noise is None else loc + member.scatter * noise, at)[0]
             )
         return self.weights @ np.array(locs) - limit
 
-    def doubt(self, views: Views, limit: float, luck: Array | None = None) -> Array:
-        """The deviation of `excess`, within the fields and between them."""
+    def margin_std(self, views: Views, limit: float, noise: Array | None = None) -> Array:
+        """The standard deviation of `margin`, within the members and between them."""
         locs, variance = [], np.zeros(len(views[0]))
         for member in self.members:
-            loc, scale = member.law(views, luck)
+            loc, scale = member.law(views, noise)
             loc, stretch = member.linearised(loc, np.array(limit))
             locs.append(loc)
             variance += member.weight * (stretch * scale) ** 2
         return np.sqrt(variance + np.var(locs, axis=0))
 
-    def quantiles(self, views: Views, t: Array, luck: Array | None = None) -> Array:
-        """Each field's response (fields, m) at t scales above its location."""
+    def quantiles(self, views: Views, t: Array, noise: Array | None = None) -> Array:
+        """Each member's response (members, m) at t scales above its location."""
         rows = []
         for member in self.members:
-            loc, scale = member.law(views, luck)
+            loc, scale = member.law(views, noise)
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 
-    def draws(self, views: Views, chances: Array, luck: Array | None) -> Array:
-        """Responses (k, m) at these chances to be lower, from each of the fields in turn."""
+    def draws(self, views: Views, chances: Array, noise: Array | None) -> Array:
+        """Responses (k, m) at these chances to be lower, from each of the members in turn."""
         rows = np.empty((len(chances), len(views[0])))
         picks = np.searchsorted(np.cumsum(self.weights), (np.arange(len(rows)) + 0.5) / len(rows))
         for index in np.unique(picks):
             member = self.members[index]
-            loc, scale = member.law(views, luck)
+            loc, scale = member.law(views, noise)
             t = stdtrit(member.field.fit.df, chances[picks == index])
             rows[picks == index] = member.warp.invert(loc + t[:, None] * scale)
         return rows
@@ -192,7 +180,7 @@ class Ensemble:
     def joint(self, views: Views, limits: Array) -> tuple[Array, Array, Array]:
         """Mean, covariance and a run's noise variance near each point's limit.
 
-        The covariance holds both each field's own doubt and the disagreement between fields.
+        The covariance holds both each member's own, and the disagreement between members.
         """
         locs, covariance, noise = [], np.zeros((len(limits), len(limits))), np.zeros(len(limits))
         for member in self.members:
@@ -217,7 +205,7 @@ class Ensemble:
         return float(np.median(sizes))
 
     def scatter(self) -> float:
-        """The largest scatter of any field, over the spread of its runs."""
+        """The largest scatter of any member, divided by the spread of its runs."""
         return max(m.scatter / (m.field.y.std() or 1) for m in self.members)
 
     def leave_one_out(self) -> Validation:
@@ -230,7 +218,7 @@ class Ensemble:
         return self._validation(self.y, predictions)
 
     def validate(self, views: Views, y: Array) -> Validation:
-        """Runs that were left out of the fit."""
+        """Predictions of runs that were left out of the fit."""
         predictions = []
         for member in self.members:
             field = member.field

@@ -22,12 +22,13 @@ def _terms(variables: Array) -> Array:
 
 @dataclass(frozen=True)
 class Gains:
-    """`rates` are b (D, 2V). A view's first D columns are factors, and its last V variables."""
+    """The fitted b (D, 2V). A view starts with D factors, and ends with V variables."""
 
     rates: Array
 
     @classmethod
     def of(cls, view: Array, y: Array, factors: int, variables: int) -> "Gains | None":
+        """The posterior mode, or None if there is no variable or too few runs."""
         if not variables or len(y) < _RUNS_AN_INPUT * view.shape[1]:
             return None
         z, t = view[:, :factors], _terms(view[:, -variables:])
@@ -38,7 +39,7 @@ class Gains:
         y = (y - y.mean()) / y.std()
 
         def predicted(v: Array) -> tuple[Array, Array]:
-            """And the slopes in v, which is c, a and b over their prior deviations."""
+            """The fit, and its slopes in v: c, a and b, divided by their prior deviations."""
             c, a, b = np.split(v * doubts, [plain.shape[1], plain.shape[1] + factors])
             scaled = z * np.exp(np.clip(t @ b.reshape(factors, -1).T, -9, 9))
             by_rates = ((scaled * a)[:, :, None] * t[:, None]).reshape(len(y), -1)

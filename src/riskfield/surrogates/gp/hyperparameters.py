@@ -1,4 +1,4 @@
-"""The groups of free parameters that a candidate model is built from, each with its prior.
+"""The hyperparameters θ that a candidate model is built from, each with its prior and its guesses.
 
 Factors are standardised and responses lie in [0, 1], so the priors hold in any units.
 """
@@ -27,11 +27,12 @@ _DIRECTION_SCALE = 0.7  # prior scale of |w|
 
 
 def flat(values: Array) -> tuple[float, Array]:
+    """The penalty of a flat prior."""
     return 0.0, np.zeros_like(values)
 
 
 @dataclass(frozen=True)
-class Part:
+class Hyperparameter:
     """One entry of θ."""
 
     name: str
@@ -71,6 +72,7 @@ def _usual_length(factors: int) -> float:
 
 
 def _length_penalty(values: Array) -> tuple[float, Array]:
+    """A normal prior on the mean ln length, and a Student one on the differences from it."""
     size = len(values)
     mean = values.sum() / size
     z = (mean - _usual_length(size)) / _LENGTH_DOUBT
@@ -102,11 +104,15 @@ def _direction_penalty(values: Array) -> tuple[float, Array]:
     return _student(values, _DIRECTION_SCALE / np.sqrt(len(values)), len(values))
 
 
-LENGTHS = Part("lengths", -4.0, LONGEST, _length_guesses, _length_penalty)
-DIRECTION = Part("direction", -30, 30, _direction_guesses, _direction_penalty, 3e-4, polished=2)
-NOISE = Part("noise", -23, 5, _among("noise", (-15,), (-10,), (-6,), (-2,)), _normal((-8,), (5,)))
-SLOPES = Part("ridge", -25, 10, _among("ridge", (-6,), (0,), (3,)), _normal((0,), (4,)))
-WARP = Part(
+LENGTHS = Hyperparameter("lengths", -4.0, LONGEST, _length_guesses, _length_penalty)
+DIRECTION = Hyperparameter(
+    "direction", -30, 30, _direction_guesses, _direction_penalty, 3e-4, polished=2
+)
+NOISE = Hyperparameter(
+    "noise", -23, 5, _among("noise", (-15,), (-10,), (-6,), (-2,)), _normal((-8,), (5,))
+)
+SLOPES = Hyperparameter("ridge", -25, 10, _among("ridge", (-6,), (0,), (3,)), _normal((0,), (4,)))
+WARP = Hyperparameter(
     "warp",
     (-1, -25),
     (3, 3),
@@ -116,9 +122,9 @@ WARP = Part(
 )
 
 
-def shape_part(kernel: Kernel) -> tuple[Part, ...]:
+def kernel_shape(kernel: Kernel) -> tuple[Hyperparameter, ...]:
     """The kernel's own parameter, if it has one, with a flat prior."""
     if kernel.shapes is None:
         return ()
     low, guess, high = kernel.shapes
-    return (Part("shape", low, high, _among("shape", (guess,)), step=-1e-3),)
+    return (Hyperparameter("shape", low, high, _among("shape", (guess,)), step=-1e-3),)

@@ -1,7 +1,7 @@
-"""How much wider than fitted a field's predictions are taken to be.
+"""Variance inflation: how much wider than fitted a process's predictions are taken to be.
 
-No response is quite a stationary field. The runs can vouch for a field only among responses like
-their own, and a limit usually lies beyond those, so the margin is larger there.
+The runs can vouch for a process only among responses like their own, so the factor is larger
+beyond those.
 """
 
 from dataclasses import dataclass
@@ -9,28 +9,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.surrogates.calibration import INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS
 
-# With scales as fitted, coverage on awkward problems fell short of the nominal 90%.
-_AMONG, _BEYOND = 1.2, 2.0
 _WITNESSES = 3  # runs that must lie further out than a response for it to be among them
 _RAMP = 0.5  # in standard deviations of the runs
 
 
 @dataclass(frozen=True)
-class Caution:
+class Inflation:
     """A multiplier of the scale, as a function of the location."""
 
     locations: tuple[float, ...]
     factors: tuple[float, ...]
 
     @classmethod
-    def about(cls, y: Array) -> "Caution":
+    def about(cls, y: Array) -> "Inflation":
+        """For a process that was fitted to these responses."""
         low, high = np.sort(y)[[_WITNESSES - 1, -_WITNESSES]]
-        ramp = _RAMP * y.std()
-        return cls((low - ramp, low, high, high + ramp), (_BEYOND, _AMONG, _AMONG, _BEYOND))
+        ramp, among, beyond = _RAMP * y.std(), INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS
+        return cls((low - ramp, low, high, high + ramp), (beyond, among, among, beyond))
 
     def __call__(self, loc: Array) -> Array:
         return np.interp(loc, self.locations, self.factors)
 
 
-NO_CAUTION = Caution((0.0,), (1.0,))
+NO_INFLATION = Inflation((0.0,), (1.0,))

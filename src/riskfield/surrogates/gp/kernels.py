@@ -6,9 +6,6 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 
-# Shaves the rounding error off |a|² + |b|² − 2a·b, so that a point is at distance 0 from itself.
-_SHAVE = 1 - 2e-15
-
 
 class Kernel(ABC):
     """A correlation family, with at most one shape parameter."""
@@ -117,33 +114,3 @@ KERNELS: dict[str, Kernel] = {
     kind.name: kind()
     for kind in (GammaExponential, SquaredExponential, Matern32, Matern52, RationalQuadratic)
 }
-
-
-def as_rows(a: Array) -> Array:
-    """Points (n, D) as (n, D + 2), so that one product with `as_columns` gives all distances."""
-    rows = np.empty((len(a), a.shape[1] + 2))
-    np.multiply(a, -2, out=rows[:, :-2])
-    rows[:, -2] = np.einsum("ij,ij->i", a, a) * _SHAVE
-    rows[:, -1] = _SHAVE
-    return rows
-
-
-def as_columns(b: Array) -> Array:
-    """Points (m, D) as (D + 2, m); see `as_rows`."""
-    columns = np.empty((b.shape[1] + 2, len(b)))
-    columns[:-2] = b.T
-    columns[-2] = 1
-    np.einsum("ij,ij->j", columns[:-2], columns[:-2], out=columns[-1])
-    return columns
-
-
-def distances(rows: Array, columns: Array) -> Array:
-    """Squared distances (n, m) between points prepared by `as_rows` and `as_columns`."""
-    r2 = rows @ columns
-    r2[r2 < 0] = 0
-    return r2
-
-
-def squared_distances(a: Array, b: Array) -> Array:
-    """Squared distances (n, m) between points (n, D) and (m, D)."""
-    return distances(as_rows(a), as_columns(b))

@@ -17,14 +17,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.kernels import Kernel, squared_distances
+from riskfield.core.linalg import JITTER, inverse_factor, squared_distances
+from riskfield.surrogates.gp.kernels import Kernel
 
 Theta: TypeAlias = Mapping[str, Array]
 
-JITTER = 1e-10  # keeps about four good digits in the gradient when Σ is singular
 LEAST_MISFIT = 1e-24  # for responses of order 1: an exact trend must not give ln 0
 
 
@@ -42,26 +41,6 @@ def shape_of(theta: Theta) -> float:
 
 def noise_of(theta: Theta) -> float:
     return float(np.exp(theta["noise"][0])) if "noise" in theta else 0.0
-
-
-def inverse_factor(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """L⁻¹, as `cholesky` gives L."""
-    factor, jitter = cholesky(matrix, extra, jitter)
-    return dtrtri(factor, lower=True, overwrite_c=True)[0] if len(factor) else factor, jitter
-
-
-def cholesky(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """L for `matrix` with `extra` on its diagonal, and the least jitter from `jitter` up."""
-    while len(matrix):
-        padded = matrix.copy()
-        padded.flat[:: len(matrix) + 1] += extra + jitter
-        factor, failed = dpotrf(padded.T, lower=True, overwrite_a=True)
-        if not failed:
-            return factor, jitter
-        jitter = max(10 * jitter, JITTER)
-        if not np.isfinite(jitter):
-            raise FloatingPointError("the correlation matrix is not finite")
-    return matrix, jitter
 
 
 @dataclass(frozen=True)

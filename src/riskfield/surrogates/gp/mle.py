@@ -7,7 +7,7 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.surrogates.gp.averaging import Choice
 from riskfield.surrogates.gp.candidate import Candidate, fit_candidate
-from riskfield.surrogates.gp.hyperparameters import LENGTHS, NOISE, flat, shape_part
+from riskfield.surrogates.gp.hyperparameters import LENGTHS, NOISE, flat, kernel_shape
 from riskfield.surrogates.gp.kernels import Kernel
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.posterior import Trend
@@ -33,14 +33,17 @@ def maximum_likelihood(
 ) -> Choice:
     """The parameters that are not `fixed`. Noise is one of them only if repeats disagree."""
     guesses = _one_length if isotropic else LENGTHS.guesses
-    parts = [replace(LENGTHS, penalty=flat, guesses=guesses, polished=starts), *shape_part(kernel)]
+    wanted = [
+        replace(LENGTHS, penalty=flat, guesses=guesses, polished=starts),
+        *kernel_shape(kernel),
+    ]
     if has_conflicts(x, y):
-        parts.append(replace(NOISE, penalty=flat))
-    free = tuple(part for part in parts if part.name not in fixed)
+        wanted.append(replace(NOISE, penalty=flat))
+    free = tuple(own for own in wanted if own.name not in fixed)
     candidate = Candidate(kernel, free, trend, student=student)
     if not free:
         return Choice(candidate, fixed, 1.0)
-    rng = np.random.default_rng(0)  # none of these parts guesses at random
+    rng = np.random.default_rng(0)  # none of these guesses at random
     few = spread_out(x, max(_SCOUTED, 3 * x.shape[1]))
     theta = fit_candidate(candidate, [x[few]], y[few], fixed, rng).theta
     if len(few) < len(x):

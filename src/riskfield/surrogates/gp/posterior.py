@@ -1,4 +1,8 @@
-"""A field conditioned on the runs, at fixed parameters."""
+"""A Gaussian process conditioned on the runs, at fixed hyperparameters: universal kriging.
+
+loc(x) = f(x)ᵀβ + k(x)ᵀΣ⁻¹(y − Fβ)
+c(x) = 1 − k(x)ᵀΣ⁻¹k(x) + h(x)ᵀG⁻¹h(x),  with h(x) = f(x) − FᵀΣ⁻¹k(x)
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -9,22 +13,16 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import block_size, in_blocks
-from riskfield.surrogates.gp.kernels import (
-    Kernel,
+from riskfield.core.linalg import (
+    JITTER,
     as_columns,
     as_rows,
     distances,
+    inverse_factor,
     squared_distances,
 )
-from riskfield.surrogates.gp.likelihood import (
-    JITTER,
-    Solution,
-    Theta,
-    embed,
-    inverse_factor,
-    noise_of,
-    shape_of,
-)
+from riskfield.surrogates.gp.kernels import Kernel
+from riskfield.surrogates.gp.likelihood import Solution, Theta, embed, noise_of, shape_of
 
 Trend: TypeAlias = Callable[[Array], Array]
 
@@ -81,10 +79,11 @@ class Posterior:
         """Q/ν, which turns c into the Student field's squared scale."""
         return self.fit.misfit / self.fit.df
 
-    def given(self, x: Array, y: Array, slack: Array | None = None) -> "Posterior":
+    def conditioned(self, x: Array, y: Array, slack: Array | None = None) -> "Posterior":
         """The field with the same parameters, conditioned on other runs.
 
-        Runs with slack stand in for bounds, and say nothing of the variance, so that is kept.
+        Runs with slack stand in for censored ones, and say nothing of the variance, so that is
+        kept.
         """
         scale = (self.variance, self.fit.df) if slack is not None and slack.any() else self.scale
         other = Posterior(
@@ -101,7 +100,7 @@ class Posterior:
         return other
 
     def reordered(self, order: Indices) -> "Posterior":
-        return self.given(self.x[order], self.y[order], self.slack[order])
+        return self.conditioned(self.x[order], self.y[order], self.slack[order])
 
     def fused(self) -> "Posterior":
         """The same field with a compiled kernel, which pays from `WORTH_FUSING` correlations on."""
@@ -165,7 +164,7 @@ class Posterior:
         return basis @ self.fit.beta + self.weights @ k, spread + error.T @ error
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
-        """Location, c and Q for each run as predicted from the others (Dubrule's formulas)."""
+        """Location, c and Q for each run as predicted from the others (Dubrule, 1983)."""
         diagonal = self.fit.precision(trend_known=self.trend_known).diagonal()
         spread = 1 / np.maximum(diagonal, _LEAST_SPREAD)
         misfit = np.maximum(self.fit.misfit - self.weights**2 * spread, self.fit.misfit * 1e-12)

@@ -1,7 +1,8 @@
-"""Runs that give only a bound: the field there lies above a level, or below it.
+"""Expectation propagation, for censored runs: those that show only which side of a level they lie.
 
-Expectation propagation (Rasmussen and Williams, 2006, section 3.6) puts a value with some slack in
-the place of each bound. The field is then conditioned on those as on any runs.
+It puts a value with a variance of its own, a site, in the place of each such run (Rasmussen and
+Williams, 2006, section 3.6, equations 3.56 to 3.59 and 3.65). The process is then conditioned on
+those as on any runs.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.likelihood import inverse_factor, noise_of
+from riskfield.core.linalg import inverse_factor
+from riskfield.surrogates.gp.likelihood import noise_of
 from riskfield.surrogates.gp.posterior import Posterior
 
 _MOST_SWEEPS = 40
@@ -21,16 +23,16 @@ _IDLE = 1e-4  # a site that removes less than this share of the variance at its 
 
 
 @dataclass(frozen=True)
-class Bounded:
-    """A field that respects the bounds."""
+class Censored:
+    """A process that is conditioned on censored runs."""
 
     field: Posterior
-    log_evidence: float  # of the bounds, given the field's own runs
-    chances: Array  # of each bound, given the others
+    log_evidence: float  # of the censored runs, given the process's own
+    chances: Array  # of each censored run, given the others
 
 
-def bounded(field: Posterior, x: Array, level: float, signs: Array) -> Bounded:
-    """The field given that at each point (m, D) it is above the level (+1) or below it (−1)."""
+def censored(field: Posterior, x: Array, level: float, signs: Array) -> Censored:
+    """The posterior given that at each point (m, D) it is above the level (+1) or below (−1)."""
     loc, prior = field.joint(x)
     margin = (loc - level) / np.sqrt(field.variance)
     noise = noise_of(field.theta) + _BLUR * prior.diagonal() + 1e-12
@@ -65,7 +67,7 @@ def bounded(field: Posterior, x: Array, level: float, signs: Array) -> Bounded:
     kept = precision * lone_variance > _IDLE
     values = loc[kept] + np.sqrt(field.variance) * pull[kept] / precision[kept]
     slack = np.maximum(1 / precision[kept] - noise_of(field.theta), 1e-12)
-    given = field.given(
+    given = field.conditioned(
         np.vstack([field.x, x[kept]]), np.append(field.y, values), np.append(field.slack, slack)
     )
-    return Bounded(given, float(evidence), np.exp(log_chances))
+    return Censored(given, float(evidence), np.exp(log_chances))

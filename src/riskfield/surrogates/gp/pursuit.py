@@ -7,15 +7,9 @@ the runs along a direction and summing the jumps between neighbours costs almost
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.kernels import KERNELS, squared_distances
-from riskfield.surrogates.gp.likelihood import (
-    JITTER,
-    Solution,
-    Theta,
-    embed,
-    inverse_factor,
-    noise_of,
-)
+from riskfield.core.linalg import JITTER, inverse_factor, squared_distances
+from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.gp.likelihood import Solution, Theta, embed, noise_of
 
 _MOST_TRIED = 24_000  # resolves two or three waves across five factors
 _MOST_WORK = 1_500_000  # directions × runs: about 20 ms

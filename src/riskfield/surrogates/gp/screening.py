@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpstrf
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import block_size, in_blocks
-from riskfield.surrogates.gp.inflation import NO_CAUTION, Caution
+from riskfield.surrogates.gp.inflation import NO_INFLATION, Inflation
 from riskfield.surrogates.gp.posterior import WORTH_FUSING, Posterior, column_squares
 from riskfield.surrogates.tails import outside, quantile
 
@@ -53,7 +53,7 @@ class Screen:
     low: float
     high: float
     extra: float = 0.0
-    caution: Caution = NO_CAUTION
+    inflation: Inflation = NO_INFLATION
 
     def __call__(self, x: Array, centre: Array | float = 0.0, scale: Array | float = 1.0) -> Array:
         """The probability at each point. The field sees (x − centre)/scale, a chunk at a time."""
@@ -80,7 +80,7 @@ class Screen:
         return in_blocks(chunk, x, min(_CHUNK, len(x) // 10))
 
     def _probability(self, loc: Array, spread: Array) -> Array:
-        scale = self.caution(loc) * np.sqrt(self.variance * (spread + self.extra))
+        scale = self.inflation(loc) * np.sqrt(self.variance * (spread + self.extra))
         return outside(loc, scale, self.df, self.low, self.high)
 
     def _settle(self, field: Posterior, stage: _Stage, x: Array) -> Array:
@@ -92,7 +92,7 @@ class Screen:
         trend = np.sqrt(column_squares(field.trend_error(basis, white))) + rest
         # The unseen part of v adds at most |v₂| to the trend's error, and takes |v₂|² from s².
         reach = np.sqrt(self.variance * (trend**2 + self.extra))
-        reach *= max(self.caution.factors) * quantile(self.df, TOLERANCE / 2)
+        reach *= max(self.inflation.factors) * quantile(self.df, TOLERANCE / 2)
         loc = basis @ fit.beta
         if stage.exact_location:
             loc += field.weights @ k

@@ -1,35 +1,35 @@
-"""The family of fields for many factors: draws of a regression, seen through a few features.
+"""Posterior draws of a sparse regression, as functions of a few features of a part.
 
-A point's features are its strong factors, one direction through all the others for each path, and
-each path's luck: a normal score that stands for all the rest. What a draw is unsure of in each
-part alone is then in its luck, and averages out.
+With g the warp, each draw is
+
+    g(y) = maxₚ [ aₚ · terms(strong factors, dₚ, settings) + Σₖ rₚₖ Heₖ(eₚ) ]
+
+over one or two paths p. dₚ is a direction through all the weak factors, and eₚ a residual: a normal
+score that stands for all the rest, shaped by the Hermite polynomials He₁ to He₃. What a draw is
+unsure of in each part alone is in that residual, and so averages out over production.
 """
 
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy.special import stdtrit
 
-from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import in_blocks
-from riskfield.surrogates.gp.ensemble import Validation, Views
-from riskfield.surrogates.tails import upper_tail
 from riskfield.surrogates.warp import Warp
 
 CROSSED = 7  # strong factors that get products with each other
 _CROSSED_SETTINGS = 8
-_GUIDES = 24  # draws that give a membership
-_DF = 8
 _BLOCK = 2048
 
 
 def hermite(z: Array) -> list[Array]:
+    """He₁, He₂ and He₃, which are orthogonal under the normal law, with E[Heₖ²] = k!."""
     return [z, z * z - 1, z * (z * z - 3)]
 
 
 def bends(values: Array, direction: Array, settings: Array) -> Array:
-    """Terms in the strong factors' values (m, k), a path's direction (m,) and the settings."""
+    """Products, squares and cubes of the strong factors (m, k), a direction (m,) and settings."""
     crossed = [*values.T[:CROSSED], direction]
     terms = [a * b for a, b in combinations(crossed, 2)]
     terms += [a * b for a in crossed for b in settings.T]
@@ -38,98 +38,67 @@ def bends(values: Array, direction: Array, settings: Array) -> Array:
 
 
 def setting_terms(settings: Array) -> Array:
+    """A quadratic in the settings (m, C), without products if they are many."""
     pairs = combinations(settings.T, 2) if settings.shape[1] <= _CROSSED_SETTINGS else ()
     return np.column_stack([settings, settings**2, *(a * b for a, b in pairs)])
 
 
 def path_terms(values: Array, scores: Array, direction: Array, settings: Array) -> Array:
-    """All that a path's draws are linear in."""
-    parts = [np.ones(len(values)), values, *hermite(np.column_stack([scores, direction]))]
-    return np.column_stack([*parts, setting_terms(settings), bends(values, direction, settings)])
+    """All that a path's draws are linear in, (m, terms)."""
+    plain = [np.ones(len(values)), values, *hermite(np.column_stack([scores, direction]))]
+    return np.column_stack([*plain, setting_terms(settings), bends(values, direction, settings)])
 
 
 @dataclass(frozen=True)
-class Wide:
-    """Draws for a response that lies in [0, 1] at the runs. With `sign` −1 the smaller path counts.
+class Draws:
+    """K draws of a response that lies in [0, 1] at the runs. With `sign` −1 they model 1 − y.
 
-    Its one view is the strong factors' values and scores, the directions, lucks and settings.
+    A row of features holds the strong factors' standardised values, their normal scores, and then
+    the directions, the residuals and the settings.
     """
 
     strong: Indices
     directions: Array  # (paths, D): loadings on the normal scores, of unit variance
-    coefficients: Array  # (paths, K, terms)
-    lucks: Array  # (paths, K, 3): of He₁, He₂ and He₃ of the luck
+    coefficients: Array  # a, (paths, K, terms)
+    residuals: Array  # r, (paths, K, 3)
     warps: tuple[Warp, ...]
     sign: int
-    unknown: float  # the share of the variance that the runs leave unexplained
-    check: Validation
 
-    def thinned(self, count: int) -> "Wide":
-        """A few draws could not show the doubt, so this keeps enough."""
-        kept = slice(None, None, len(self.warps) // _GUIDES)
+    def thinned(self, count: int) -> "Draws":
+        kept = slice(None, None, len(self.warps) // count)
         return replace(
             self,
             coefficients=self.coefficients[:, kept],
-            lucks=self.lucks[:, kept],
+            residuals=self.residuals[:, kept],
             warps=self.warps[kept],
         )
 
-    def warped(self, view: Array) -> Array:
-        """Each draw before its warp is undone, (K, m)."""
+    def warped(self, features: Array) -> Array:
+        """g(y) in each draw, (K, m)."""
         strong, paths = len(self.strong), len(self.directions)
 
-        def block(part: Array) -> Array:
+        def block(rows: Array) -> Array:
             cuts = np.cumsum([strong, strong, paths, paths])
-            values, scores, directions, lucks, settings = np.split(part, cuts, axis=1)
+            values, scores, directions, residuals, settings = np.split(rows, cuts, axis=1)
             heights = [
                 self.coefficients[i] @ path_terms(values, scores, directions[:, i], settings).T
-                + self.lucks[i] @ np.array(hermite(lucks[:, i]))
+                + self.residuals[i] @ np.array(hermite(residuals[:, i]))
                 for i in range(paths)
             ]
             return np.max(heights, axis=0)
 
-        return in_blocks(block, np.asfortranarray(view), _BLOCK, threads=False)
+        return in_blocks(block, np.asfortranarray(features), _BLOCK, threads=False)
 
     def _flipped(self, y: Array) -> Array:
         return y if self.sign > 0 else 1 - y
 
-    def margins(self, warped: Array, limit: float) -> Array:
-        at = self._flipped(np.array(limit))
-        return self.sign * (warped - np.array([warp(at) for warp in self.warps])[:, None])
+    def margins(self, warped: Array, limits: Array | float) -> Array:
+        """How far each draw lies above one limit, or above a limit for each point, (K, m)."""
+        at = self._flipped(np.asarray(limits))
+        images = np.array([warp(at) for warp in self.warps])
+        return self.sign * (warped - images.reshape(len(self.warps), at.size))
 
-    def outcomes(self, views: Views) -> Array:
-        """Each draw's response (K, m)."""
-        pairs = zip(self.warps, self.warped(views[0]), strict=True)
+    def responses(self, features: Array) -> Array:
+        """y in each draw, (K, m)."""
+        pairs = zip(self.warps, self.warped(features), strict=True)
         return self._flipped(np.array([warp.invert(row) for warp, row in pairs]))
-
-    def misses(self, views: Views, low: float, high: float) -> Mask:
-        """Whether each draw is outside [low, high], (K, m)."""
-        warped = self.warped(views[0])
-        ends = [(sign, end) for sign, end in ((-1, low), (1, high)) if np.isfinite(end)]
-        found = [sign * self.margins(warped, end) > 0 for sign, end in ends]
-        return np.any([np.zeros(warped.shape, bool), *found], axis=0)
-
-    def outside(self, views: Views, low: float, high: float, luck: Array | None = None) -> Array:
-        few, total = self.thinned(_GUIDES), np.zeros(len(views[0]))
-        warped = few.warped(views[0])
-        for sign, end in ((-1, low), (1, high)):
-            if np.isfinite(end):
-                margins = sign * few.margins(warped, end)
-                total += upper_tail(-margins.mean(axis=0) / (margins.std(axis=0) + 1e-12), _DF)
-        return np.minimum(total, 1)
-
-    def excess(self, views: Views, limit: float, luck: Array | None = None) -> Array:
-        return self.margins(self.warped(views[0]), limit).mean(axis=0)
-
-    def doubt(self, views: Views, limit: float, luck: Array | None = None) -> Array:
-        return self.margins(self.warped(views[0]), limit).std(axis=0)
-
-    def quantiles(self, views: Views, t: Array, luck: Array | None = None) -> Array:
-        low, middle, high = np.quantile(self.thinned(1).outcomes(views), [0.16, 0.5, 0.84], axis=0)
-        return np.atleast_2d(middle + t * np.where(t > 0, high - middle, middle - low))
-
-    def draws(self, views: Views, chances: Array, luck: Array | None = None) -> Array:
-        return self.quantiles(views, stdtrit(_DF, chances)[:, None])
-
-    def leave_one_out(self) -> Validation:
-        return self.check

@@ -1,4 +1,4 @@
-"""Regression on more terms than runs, by Markov chain Monte Carlo.
+"""Horseshoe regression, on more terms than runs, by Markov chain Monte Carlo.
 
 Each coefficient is normal with the deviation τλ: τ is its group's scale, and λ its own, with a
 half-Cauchy prior (the horseshoe of Carvalho, Polson and Scott, 2010). Given the scales the runs are
@@ -13,7 +13,7 @@ from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotri, dpotrs, dtrtrs
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.likelihood import cholesky
+from riskfield.core.linalg import cholesky
 
 _CONSTANT = 3.0  # prior deviation of the constant; the responses have unit variance
 _USUAL_NOISE, _LEAST_NOISE = 0.1, 0.002
@@ -60,11 +60,12 @@ class Regression:
         return float(np.hypot(np.exp(self._logs[0]), _LEAST_NOISE))
 
     def _gram(self, index: int) -> Array:
-        """Its lower triangle."""
+        """The lower triangle of X diag(λ²) Xᵀ for one group."""
         scaled = self._groups[index].terms * np.sqrt(self._own[index])
         return dsyrk(1.0, scaled.T, trans=1, lower=1)
 
     def _factored(self, logs: Array) -> Array:
+        """The Cholesky factor of the runs' covariance, at these ln scales."""
         variances = np.exp(2 * logs)
         matrix = variances[1] * self._grams[0] + _CONSTANT**2
         for variance, gram in zip(variances[2:], self._grams[1:], strict=True):
@@ -72,6 +73,7 @@ class Regression:
         return cholesky(matrix.T, (variances[0] + _LEAST_NOISE**2) * self._noises, 0.0)[0]
 
     def log_density(self, y: Array, factor: Array | None = None) -> float:
+        """ln p(y | scales), but for a constant."""
         factor = self._factor if factor is None else factor
         white = dtrtrs(factor, y, lower=1)[0]
         return float(-(white @ white) / 2 - np.log(factor.diagonal()).sum())
@@ -82,6 +84,7 @@ class Regression:
         return lower + np.tril(lower, -1).T
 
     def sweep(self, y: Array) -> None:
+        """One Gibbs step for responses y (n,). It sets the coefficients and the noise."""
         self._sweeps += 1
         self._draw_coefficients(y)
         for index, group in enumerate(self._groups):
@@ -108,7 +111,7 @@ class Regression:
         self.drawn_noise = self.noise
 
     def _draw_own_scales(self, index: int) -> None:
-        """Through Makalic and Schmidt's (2016) inverse-gamma mixture."""
+        """Draw each λ² of a group, through Makalic and Schmidt's (2016) inverse-gamma mixture."""
         own, variance = self._own[index], np.exp(2 * self._logs[index + 1])
         pull = self.coefficients[index] ** 2 / (2 * variance)
         for _ in range(2):
@@ -118,7 +121,7 @@ class Regression:
         self._grams[index] = self._gram(index)
 
     def _move_scale(self, index: int, y: Array) -> None:
-        """A step of Metropolis, of a random size."""
+        """A Metropolis step for one ln τ, or for the noise, of a random size."""
         logs = self._logs.copy()
         logs[index] += self._rng.choice([0.3, 1.0]) * self._rng.standard_normal()
         factor = self._factored(logs)

@@ -1,7 +1,7 @@
-"""A response as the larger of one or two warped regressions: the chain that joins them.
+"""A Gibbs sampler for a response that is the larger of one or two warped regressions.
 
-Where a run shows only a bound, or the other path, a path's own value is hidden. It is drawn given
-that path's other runs, with the coefficients integrated out.
+Where a run is censored, or shows the other path, a path's own value is latent. It is drawn given
+that path's other runs, with the coefficients integrated out. The warp moves by Metropolis steps.
 """
 
 import math
@@ -51,6 +51,7 @@ class Paths:
                 path.sweep(y)
 
     def sweep(self) -> None:
+        """One step: the latent values, the warp, and then each regression."""
         if len(self.paths) > 1 or not self._exact.all():
             self._draw_hidden()
         self._move_warp()
@@ -81,7 +82,7 @@ class Paths:
                 (own[row] - p[row] @ own / p[row, row], p[row, row] ** -0.5)
                 for own, p in zip(y, precisions, strict=True)
             ]
-            y[:, row] = _given(laws, low[row], high[row], np.log(chances + 1e-300).tolist())
+            y[:, row] = _truncated(laws, low[row], high[row], np.log(chances + 1e-300).tolist())
         self.hidden = np.where(y == low, self._low, self.warp.invert(y * self.unit))
 
     def left_out(self) -> tuple[Array, Array]:
@@ -91,8 +92,8 @@ class Paths:
         variances = 1 / precisions.diagonal(axis1=1, axis2=2)
         return y - variances * np.einsum("pij,pj->pi", precisions, y), np.sqrt(variances)
 
-    def foreseen(self) -> Array:
-        """Of each run, given the others: ln density, rank, and three quantiles, (5, n)."""
+    def predicted(self) -> Array:
+        """Leave-one-out predictions (5, n): ln density, rank, median, and 5% and 95% quantiles."""
         means, deviations = self.left_out()
         at = np.where(np.isfinite(self._low), self._low, self._high)
         t = (self._seen(self.warp, at) - means) / deviations
@@ -104,7 +105,7 @@ class Paths:
         return np.array([density, np.exp(below.sum(axis=0)), *ends])
 
 
-def _given(
+def _truncated(
     laws: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
 ) -> list[float]:
     """Draws of these normal laws, with the largest from `low` to `high`. `logs` are ln U."""

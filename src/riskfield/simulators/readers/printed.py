@@ -1,20 +1,15 @@
-"""The values that a run printed, as text, and the numbers in them."""
+"""The number or the word in a piece of text that a run printed."""
 
 import re
 from contextlib import suppress
-from pathlib import Path
 
 from riskfield.simulators import log_patterns
 from riskfield.simulators.job import Reading
-from riskfield.simulators.logs import matches
+from riskfield.simulators.outcome import Value
 from riskfield.tables.numbers import NO_VALUE, Convention, Unclear, is_failure
 from riskfield.tables.units import is_unit
+from riskfield.tables.words import is_no_word
 
-_MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
-_MOST_PRINTS = 10_000  # of one name
-_ASSIGNMENT = r"^[ \t]*(?P<name>[^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(?P<value>\S[^\n]{0,200})"
-_FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*log_patterns.RESULTS, _ASSIGNMENT)]
-_CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed)[^\n]{0,400}"
 # What cannot change the meaning of a value before it: a remark, another value, a measure's place.
 # A bare number after a comma may be an imaginary part, and `(x1000)` is a multiplier.
 _AFTER = re.compile(
@@ -23,29 +18,6 @@ _AFTER = re.compile(
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(\S+)\s+[(\[]([^\s()\[\]]+)[)\]]")
-
-
-def assignments(path: Path, needed: set[str]) -> dict[str, list[str]]:
-    """The text after each name, every time that it was printed. `needed` is in lower case."""
-    found: dict[str, list[str]] = {}
-    for line in matches(path, _CANDIDATE):
-        if parts := next(filter(None, (form.match(line[0]) for form in _FORMS)), None):
-            name = parts["name"]
-            if len(found) < _MOST_EXTRA or name in found or name.casefold() in needed:
-                _keep(found.setdefault(name, []), parts["value"])
-    return found
-
-
-def captures(path: Path, pattern: str) -> list[str]:
-    """The text of the pattern's group, at each match."""
-    found: list[str] = []
-    for match in matches(path, pattern):
-        _keep(found, match[1] or "")
-    return found
-
-
-def _keep(texts: list[str], text: str) -> None:
-    texts[_MOST_PRINTS - 1 :] = [text]
 
 
 def value_of(text: str, reading: Reading) -> float | None:
@@ -72,3 +44,11 @@ def bare_value(text: str) -> float | None:
         if re.fullmatch(r"[-+.\deEdD]+(meg|[fpnuµmk])?", _AFTER.split(text.strip())[0].strip()):
             return value_of(text, Reading())
     return None
+
+
+def read_value(text: str, reading: Reading) -> Value | None:
+    """The same, but a word is a value too if the response may be one."""
+    if not reading.words:
+        return value_of(text, reading)
+    number, word = bare_value(text), text.strip().strip("'\"")
+    return number if number is not None or is_no_word(word) else word

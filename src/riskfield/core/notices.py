@@ -1,0 +1,49 @@
+"""Warnings and notes: every code, and what it means for a verdict."""
+
+from dataclasses import dataclass
+from enum import Flag, auto
+
+
+class Trait(Flag):
+    """What a code says of the result. A code with none is a note."""
+
+    WARNING = auto()
+    DOUBT = auto()  # the result is not trusted, and cannot pass
+    OF_A_TREND = auto()  # it ends once runs have looked as far out as a pass needs
+    MENDED_BY_RUNS = auto()  # more runs may end it, so a study does not stop early on it
+    NOT_FOR_RUNS = auto()  # only a change to the study or the model ends it
+
+
+_DOUBT = Trait.WARNING | Trait.DOUBT
+_CODES = {
+    Trait(0): """table_read tables_joined rows_left_out units_converted pending_runs cancelled_runs
+        failure_reason response_missing missing_counted other_conditions rounded_output never_fails
+        two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
+        commands_confined checked_in_part""",
+    Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
+        few_measurements only_counted coarse_rounding""",
+    _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run
+        scatter_not_normal rough_response count_disagrees no_model crash_region""",
+    _DOUBT | Trait.OF_A_TREND: "no_run_near_limit extrapolated mean_outside_interval",
+    _DOUBT | Trait.MENDED_BY_RUNS: """validation_failed trend_broken outlier runs_cover_little
+        constant_factor""",
+    _DOUBT | Trait.NOT_FOR_RUNS: """several_values missing_unexplained hidden_condition random_call
+        model_changed units_differ dummy_value few_distinct_values formula_undefined mismatch_off
+        process_redrawn too_many_apart sign_differs no_effect process_off coarse_output
+        spread_dropped netlist_unchecked""",
+}
+TRAITS = {code: traits for traits, codes in _CODES.items() for code in codes.split()}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning or a note: a stable code for programs, and a sentence for people."""
+
+    code: str
+    message: str
+
+    def has(self, trait: Trait) -> bool:
+        return trait in TRAITS[self.code]
+
+    def __str__(self) -> str:
+        return self.message

@@ -1,0 +1,25 @@
+"""Named streams of random numbers, so that no step's draws depend on those of another."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """A seed must give the same study in every release, so these numbers never change."""
+
+    SAMPLE = 1
+    FIRST_DESIGN = 2
+    REFINEMENT = 3
+    AUDIT = 4
+    LIMITS = 5
+    PRODUCTION = 6
+    WORST_CASES = 7
+    OTHER_CASES = 8
+    DESIGN_POINT = 9
+    PATTERNS = 10
+    GROUPS = 11
+
+    def rng(self, seed: int, *step: int) -> np.random.Generator:
+        """This stream's generator for a study's seed, and perhaps for one step of the study."""
+        return np.random.default_rng([seed, self.value, *step])

@@ -1,0 +1,61 @@
+"""The keys of a study file that say how its runs are made."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+)
+
+from riskfield.problem.entries import (
+    Deadline,
+    Section,
+    Share,
+    Take,
+    Texts,
+    Word,
+    seconds,
+)
+
+
+class ReadingEntry(Section):
+    pattern: str | None = None
+    file: str | None = None
+    take: Take | None = None
+    unit: str | None = None
+
+
+class SimulatorEntry(Section):
+    synonyms = {"template": "templates", "copy": "files"}
+
+    command: list[str] | None = None
+    python: str | None = None
+    templates: Texts = []
+    files: Texts = []
+    timeout: Annotated[float, BeforeValidator(seconds), Field(gt=0)] | None = None
+    retries: Annotated[int, Field(ge=0, le=100)] = 0
+    responses: dict[str, ReadingEntry] = {}
+    abort_patterns: Texts | None = None
+    ok_exit_codes: list[int] | None = None
+    keep_folders: bool = False
+
+
+class RunEntry(Section):
+    budget: Annotated[int, Field(ge=1)] | None = None
+    precision: Share | None = None
+    max_risk: Share | None = None
+    deadline: Deadline | None = None
+    workers: Annotated[int, Field(ge=1)] | None = None
+    criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"
+    scheduler: str | None = None
+    store: str | None = None
+
+
+class ClusterEntry(Section):
+    system: Annotated[Literal["slurm", "pbs", "lsf", "sge"], Word] | None = None
+    wait: Annotated[float, BeforeValidator(seconds), Field(gt=0)] | None = None
+    options: dict[str, Any] = {}
+    secure: bool = True
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None

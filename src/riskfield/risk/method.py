@@ -1,0 +1,18 @@
+"""The parts that turn runs into a risk. `study.methods` chooses them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from riskfield.risk.estimators import RiskEstimator
+from riskfield.risk.response import Fitter, Response, Series
+from riskfield.surrogates.base import Fit
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    regress: Fit  # for values, some of which may be censored
+    classify: Fit  # for signs
+    branches: Callable[[Fitter, Series, Response | None], Response]  # `gated` or `censored`
+    estimator: RiskEstimator
+    least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them

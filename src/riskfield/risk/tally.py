@@ -1,0 +1,74 @@
+"""Which runs miss which specs, with no model, and whether they may be counted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Mask
+from riskfield.problem.problem import Problem
+from riskfield.risk.counting import Count, Judged, looks_random
+from riskfield.risk.quantities import Derived
+from riskfield.risk.runs import Runs
+
+
+@dataclass(frozen=True)
+class Tally:
+    problem: Problem
+    runs: Runs
+    x: Array  # the runs as whole parts: a factor that only formulas use is at its median
+    countable: bool  # whether the factors vary as they did when the runs were made
+
+    @cached_property
+    def judged(self) -> dict[str, Judged]:
+        return {name: self._judged(name) for name in self.problem.specs}
+
+    def _judged(self, name: str) -> Judged:
+        problem, runs = self.problem, self.runs
+        listed = runs.points.cases >= 0
+        if name not in problem.rules:
+            missed = runs.reported[name].misses(problem.specs[name])
+            return Judged(missed & listed, (missed | np.isfinite(runs.reported[name].low)) & listed)
+        missed, known = np.zeros(len(runs), bool), listed.copy()
+        for rule in problem.rules[name]:
+            reported = {used: runs.reported[used] for used in rule.inputs if used in runs.reported}
+            values = {used: own.low for used, own in reported.items()}
+            formula = Derived(problem, rule, {}, problem.space.places)
+            value = formula.worked_out(self.x, runs.points.cases, values)
+            whole = np.isfinite([np.zeros(len(runs)), *values.values()]).all(axis=0)
+            missed |= whole & ~((value >= rule.low) & (value <= rule.high))
+            for used, own in reported.items():
+                missed |= own.misses(problem.responses[used])
+            known &= (whole | missed) & (not set(rule.inputs) & set(problem.withheld))
+        return Judged(missed & listed, known)
+
+    @cached_property
+    def missed(self) -> Mask:
+        """The runs that miss any spec."""
+        return np.any([spec.missed for spec in self.judged.values()], axis=0)
+
+    @cached_property
+    def _is_sample(self) -> bool:
+        """A law that was fitted to a few parts is not production's, and nor is a sample of it."""
+        problem, x = self.problem, self.runs.x[self.runs.brought]
+        is_measured = any(law.samples for law in problem.space.marginals)
+        if not self.countable or problem.withheld or problem.follows or is_measured:
+            return False
+        parts = np.unique(x, axis=0) if len(problem.conditions) > 1 else x
+        return looks_random(problem.space, parts)
+
+    def count(self, specs: Iterable[str] | None = None) -> Count | None:
+        """The parts that miss these specs, or any, among the runs that are a random sample."""
+        names, rows = list(specs or self.problem.specs), self.runs.brought
+        # A run's value includes the noise that the user has said is no part of the answer.
+        if not self._is_sample or any(self.problem.specs[n].noise == "numerical" for n in names):
+            return None
+        judged = [Judged(self.judged[n].missed[rows], self.judged[n].known[rows]) for n in names]
+        found = Count.of(self.runs.points[rows], judged, len(self.problem.conditions))
+        return found if 2 * found.parts > len(np.unique(self.runs.x[rows], axis=0)) else None
+
+    @cached_property
+    def count_of_all(self) -> Count:
+        """The same among all the runs, random or not."""
+        return Count.of(self.runs.points, list(self.judged.values()), len(self.problem.conditions))

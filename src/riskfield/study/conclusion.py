@@ -1,0 +1,65 @@
+"""A study's result: its estimate, with all that the store and the simulator add to it."""
+
+import shlex
+from collections.abc import Sequence
+
+from riskfield.findings.checks.scatter import Suspects
+from riskfield.findings.record import Origin, Step, Trial
+from riskfield.simulators.draws import random_calls
+from riskfield.simulators.program import Program
+from riskfield.study import effects, identity, remarks, vouching
+from riskfield.study.result import Result
+from riskfield.study.search import Search
+from riskfield.study.store import Store
+
+
+def conclude(
+    search: Search,
+    store: Store,
+    program: Program | None,
+    trials: Sequence[Trial],
+    *,
+    reason: str | None,
+    optimised: bool,
+    from_file: bool,
+) -> Result:
+    """The result of these trials. `reason` is why a `run` stopped, if one just did."""
+    problem, standing = search.problem, search.standing(trials)
+    estimate = standing.estimate
+    idle = effects.Effects(estimate, trials).idle()
+    history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
+    notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes]
+    changed = identity.changed_parts(store, program.fingerprint() if program else None)
+    places = {name: program.placeholder_of(name) for name in idle} if program else {}
+    warnings = [
+        *remarks.warnings(problem, trials, changed),
+        *effects.warnings(problem, idle, places),
+    ]
+    if from_file and problem.netlist:
+        notes += vouching.notes(store)
+        warnings += vouching.warnings(problem.netlist, store, trials)
+    return Result(
+        estimate,
+        search.goal,
+        stop_reason=reason or standing.stop_reason,
+        audited=standing.stop_reason is not None,
+        history=[*history, Step.of(len(estimate.runs), estimate.risk)],
+        given_notes=notes,
+        given_warnings=warnings,
+        idle=idle,
+        suspects=_suspects(program) if program else Suspects(),
+        trials=trials,
+        origin=_origin(program) if program else Origin(),
+        optimised=optimised,
+    )
+
+
+def _suspects(program: Program) -> Suspects:
+    files = {name: data for name, (data, _) in program.files.items()}
+    draws, calls = random_calls(files, program.folder)
+    return Suspects(draws=draws, calls=calls)
+
+
+def _origin(program: Program) -> Origin:
+    entry = program.entry
+    return Origin(entry.python or shlex.join(entry.command or []), program.hashes())

@@ -1,0 +1,207 @@
+"""What a surrogate is fitted to, and what it must be able to say.
+
+A surrogate is a Bayesian model of one response, in the user's units. It is asked about m points at
+a time. D is the number of factors that the simulator sees, and C that of the settings: the
+conditions and the design variables, as coordinates.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol, Self, TypeAlias
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.problem.space import Space
+
+FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
+MOST_FITTED = 1000  # runs in one surrogate, whose cost is cubic in them
+NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
+
+
+@dataclass(frozen=True)
+class Observations:
+    """At each row of x (n, D + C) the response lies from `low` to `high` (n,).
+
+    A value has `low == high`. A plateau, a sign or a missing value is censored: one end is
+    infinite.
+    """
+
+    x: Array
+    low: Array
+    high: Array
+
+    @classmethod
+    def of_signs(cls, x: Array, positive: Mask) -> "Observations":
+        return cls(x, np.where(positive, 0.0, -np.inf), np.where(positive, np.inf, 0.0))
+
+    @property
+    def exact(self) -> Mask:
+        return self.low == self.high
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is known of a response beside its runs."""
+
+    space: Space  # the law of the D factors in production
+    seed: int = 0
+    limits: tuple[float, ...] = ()  # where accuracy matters most
+    real_noise: bool = True  # whether noise is a difference between parts, or only the solver's
+    saturation: tuple[float, float] = (-np.inf, np.inf)  # values that it reaches, and never passes
+    levels: tuple[float, float] | None = None  # for a classifier: the value that each sign means
+    variables: int = 0  # how many of the last settings are the designer's to choose
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """The coordinates of a part that a surrogate reads. The risk is sampled in these alone."""
+
+    factors: Indices
+    # (b, D): loadings on the factors' normal scores, of unit variance. Each comes with a residual,
+    # which is a normal score for all that the direction leaves out.
+    directions: Array = field(default_factory=lambda: np.empty((0, 0)))
+    scatter: bool = False  # whether it reads a normal score for the part's own noise
+
+    @property
+    def noise_scores(self) -> int:
+        return len(self.directions) + self.scatter
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Points in the coordinates of a `Support`. Each array has a row for each point."""
+
+    factors: Array
+    directions: Array
+    noise: Array  # the residuals, and then any scatter
+    settings: Array
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    @property
+    def x(self) -> Array:
+        """The factors and then the settings, as in `Observations`."""
+        return np.hstack([self.factors, self.settings]) if self.settings.shape[1] else self.factors
+
+
+@dataclass(frozen=True)
+class Validation:
+    """Runs (n,) as predicted by a surrogate that has not seen them."""
+
+    observed: Array
+    predicted: Array
+    low: Array  # ends of the 90% interval
+    high: Array
+    rank: Array  # the predicted probability of a lower value than the one observed
+
+    @property
+    def coverage(self) -> float:
+        return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
+
+    @property
+    def error(self) -> float:
+        """The standard deviation of the prediction errors."""
+        return float(np.std(self.observed - self.predicted))
+
+    def mapped(self, increasing: Callable[[Array], Array]) -> "Validation":
+        """The same in another unit."""
+        columns = self.observed, self.predicted, self.low, self.high
+        observed, predicted, low, high = map(increasing, columns)
+        return Validation(observed, predicted, low, high, self.rank)
+
+
+@dataclass(frozen=True)
+class SignValidation:
+    """The same for a classifier."""
+
+    chances: Array  # of the sign that each run took, given the others
+    log_odds: float  # that the signs follow the factors, against falling at random
+    is_noisy: bool  # whether most of the posterior has noise in the signs
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What a surrogate says of its own fit, for the self-checks."""
+
+    runs: int  # distinct ones, or 0 if they were too few to fit
+    runs_needed: int = 0  # to learn the effects of its factors
+    repeats: int = 0  # runs that were merged with an equal one
+    repeatable: bool = False  # whether runs were repeated, and all gave the same again
+    subset: str = ""  # how the fitted runs were picked, if they were too many
+    validation: Validation | None = None
+    signs: SignValidation | None = None
+    noise: float = 0.0  # its standard deviation at a typical run
+    unexplained: float | None = None  # the share of the variance that the residuals stand for
+    saturation: tuple[float, float] = (-np.inf, np.inf)
+    reaches_tail: bool = True  # False if it explains too little for a small risk
+    is_updatable: bool = False  # whether `updated` takes in the runs
+    caveat: str = ""  # a sentence on factors that it had to simplify
+
+
+class Surrogate(Protocol):
+    """The posterior of one response. Unless a method says otherwise, it returns (m,)."""
+
+    @property
+    @abstractmethod
+    def support(self) -> Support: ...
+
+    @property
+    @abstractmethod
+    def diagnostics(self) -> Diagnostics: ...
+
+    @property
+    def varies(self) -> bool:
+        """False if the runs showed no change, so that it has no trend to follow."""
+        return True
+
+    @abstractmethod
+    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
+        """P(Y outside [low, high]), the paper's membership. An end may be infinite."""
+
+    @abstractmethod
+    def margin(self, at: Inputs, limit: float) -> Array:
+        """How far Y is expected above the limit: smooth, and on any scale that suits the model."""
+
+    @abstractmethod
+    def margin_std(self, at: Inputs, limit: float) -> Array:
+        """The posterior standard deviation of `margin`, on the same scale."""
+
+    @abstractmethod
+    def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
+        """Each point's margin over its own limit, their covariance (m, m), and a run's noise."""
+
+    @abstractmethod
+    def quantiles(self, at: Inputs, t: Array) -> Array:
+        """Y at t posterior scales above its location, (k, m): a row for each averaged model."""
+
+    @abstractmethod
+    def draws(self, at: Inputs, chances: Array) -> Array:
+        """Y at each of these k posterior probabilities to be lower, (k, m)."""
+
+    def updated(self, observations: Observations) -> Self:
+        """The posterior from other runs, with the same hyperparameters, if it `is_updatable`."""
+        return self
+
+    def thinned(self, count: int) -> Self:
+        """A quicker and rougher form, which averages about so many models."""
+        return self
+
+    def compiled(self) -> Self:
+        """The same, for very many calls."""
+        return self
+
+
+class HasPaths(Protocol):
+    """A surrogate that holds K joint draws of the whole response."""
+
+    def paths(self, at: Inputs) -> Array:
+        """Each draw's value, (K, m)."""
+
+    def paths_outside(self, at: Inputs, low: float, high: float) -> Mask:
+        """Whether each draw is outside [low, high], (K, m)."""
+
+
+Fit: TypeAlias = Callable[[Task, Observations], Surrogate]

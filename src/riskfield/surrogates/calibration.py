@@ -1,0 +1,27 @@
+"""The constants that set how sure the surrogates are, each with the benchmark that chose it.
+
+No theory gives these. After a change to one, run its benchmark, and then `signoff`.
+"""
+
+# `coverage`: no response is quite a stationary Gaussian process, and with its scales as fitted the
+# 90% intervals held too seldom. They are multiplied by the first of these among the responses of
+# the runs, and by the second beyond them, which is where a limit usually lies.
+INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS = 1.2, 2.0
+
+# `signoff`: the same for a classifier, everywhere.
+CLASSIFIER_INFLATION = 1.3
+
+# `signoff`: where a simulator repeats itself, what was fitted as noise is detail finer than the
+# runs resolve. Between these shares of the response's spread, it passes from scatter to doubt.
+NOISE_OR_DETAIL = (0.3, 0.55)
+
+# `wide`: the spread of the risks of a regression's draws is multiplied by this. As drawn, three
+# 90% intervals in four held the truth.
+DRAWS_INFLATION = 1.35
+
+# `wide`: this share of the slopes' posterior variance is added to the residual. The horseshoe
+# shrinks many small slopes too far, and without it risks are 5% low.
+UNSEEN_SLOPES = 0.25
+
+# `wide`: with more than this share of the variance unexplained, the shape of the tail is a guess.
+MOST_UNEXPLAINED = 0.3

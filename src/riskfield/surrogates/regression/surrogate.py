@@ -1,0 +1,179 @@
+"""The draws of a sparse regression as a `Surrogate`, and the way there from observations."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.space import Space
+from riskfield.surrogates.base import (
+    FEWEST_RUNS,
+    MOST_FITTED,
+    Diagnostics,
+    Inputs,
+    Observations,
+    Support,
+    Surrogate,
+    Task,
+)
+from riskfield.surrogates.calibration import MOST_UNEXPLAINED
+from riskfield.surrogates.constant import Constant
+from riskfield.surrogates.regression.chain import Regressors, sample_posterior
+from riskfield.surrogates.regression.draws import Draws
+from riskfield.surrogates.scale import Scale
+from riskfield.surrogates.subset import distinct, snapped
+from riskfield.surrogates.tails import upper_tail
+
+_FEWEST_VALUES, _FEWEST_TRUSTED = 12, 25
+_MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
+_FEW_DRAWS = 24  # enough for a mean and a deviation at one point
+_DF = 8  # of the Student law that stands in for so few draws
+
+
+@dataclass(frozen=True)
+class SparseRegression(Surrogate):
+    """It `HasPaths`. `laws` are those of its strong factors."""
+
+    posterior: Draws
+    laws: tuple[Marginal, ...]
+    scale: Scale
+    facts: Diagnostics
+
+    @cached_property
+    def support(self) -> Support:
+        return Support(self.posterior.strong, self.posterior.directions)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.facts
+
+    def _features(self, at: Inputs) -> Array:
+        pairs = list(zip(self.laws, at.factors.T, strict=True))
+        values = [(column - law.mean()) / law.std() for law, column in pairs]
+        scores = [law.score(column) for law, column in pairs]
+        return np.array([*values, *scores, *at.directions.T, *at.noise.T, *at.settings.T]).T
+
+    @cached_property
+    def _few(self) -> Draws:
+        return self.posterior.thinned(_FEW_DRAWS)
+
+    def thinned(self, count: int) -> Self:
+        """A handful of draws could not show the doubt, so this keeps more than it is asked to."""
+        return replace(self, posterior=self._few)
+
+    def paths(self, at: Inputs) -> Array:
+        return self.scale.response(self.posterior.responses(self._features(at)))
+
+    def _beyond(self, draws: Draws, at: Inputs, low: float, high: float) -> Iterator[Array]:
+        """For each limit that is finite, how far each draw lies beyond it, (K, m)."""
+        warped = draws.warped(self._features(at))
+        for sign, end in zip((-1, 1), self.scale.limits(low, high), strict=True):
+            if np.isfinite(end):
+                yield sign * draws.margins(warped, end)
+
+    def paths_outside(self, at: Inputs, low: float, high: float) -> Mask:
+        outside = np.zeros((len(self.posterior.warps), len(at)), bool)
+        for beyond in self._beyond(self.posterior, at, low, high):
+            outside |= beyond > 0
+        return outside
+
+    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
+        total = np.zeros(len(at))
+        for beyond in self._beyond(self._few, at, low, high):
+            total += upper_tail(-beyond.mean(axis=0) / (beyond.std(axis=0) + 1e-12), _DF)
+        return np.minimum(total, 1)
+
+    def _margins(self, at: Inputs, limit: float) -> Array:
+        return self._few.margins(self._few.warped(self._features(at)), self.scale.scaled(limit))
+
+    def margin(self, at: Inputs, limit: float) -> Array:
+        return self._margins(at, limit).mean(axis=0)
+
+    def margin_std(self, at: Inputs, limit: float) -> Array:
+        return self._margins(at, limit).std(axis=0)
+
+    def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
+        """From the draws. A run's residual is not known, so it acts as noise."""
+        draws = self.posterior
+        margins = draws.margins(draws.warped(self._features(at)), self.scale.scaled(limits))
+        noise = np.full(len(at), np.mean(draws.residuals[..., 0] ** 2))
+        return margins.mean(axis=0), np.atleast_2d(np.cov(margins.T)), noise
+
+    def quantiles(self, at: Inputs, t: Array) -> Array:
+        """By a split normal law through three quantiles of the draws."""
+        values = self._few.responses(self._features(at))
+        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
+        scaled = middle + t * np.where(t > 0, high - middle, middle - low)
+        return self.scale.response(np.atleast_2d(scaled))
+
+    def draws(self, at: Inputs, chances: Array) -> Array:
+        return self.quantiles(at, stdtrit(_DF, chances)[:, None])
+
+
+def fit_regression(task: Task, observations: Observations) -> Surrogate:
+    """A warped regression with a horseshoe prior, which needs fewer runs than factors."""
+    space, x, low, high = task.space, observations.x, observations.low, observations.high
+    values, ends = low[observations.exact], np.where(np.isfinite(low), low, high)
+    if len(np.unique(values)) < _FEWEST_VALUES or not np.isfinite(ends).all():
+        facts = Diagnostics(len(x) if len(x) >= FEWEST_RUNS else 0, reaches_tail=False)
+        value = next(iter([*values, *ends[np.isin(ends, task.saturation) & np.isfinite(ends)]]), 0)
+        return Constant(float(value), facts, Support(np.arange(1)), np.asarray)
+    scale, rows = (
+        Scale(float(values.min()), float(np.ptp(values)), task.saturation),
+        distinct(x, ends),
+    )
+    fitted = rows[np.sort(np.random.default_rng(task.seed).permutation(len(rows))[:MOST_FITTED])]
+    low, high = (snapped(scale.scaled(own[fitted])) for own in (low, high))
+    apart = _kept_apart(space)
+    regressors = _regressors(space, x[fitted], apart[:_MOST_KEPT])
+    found = sample_posterior(regressors, low, high, np.random.default_rng(task.seed))
+    facts = Diagnostics(
+        len(rows),
+        _FEWEST_TRUSTED,
+        subset=f"a random {MOST_FITTED:,} of the runs" if len(fitted) < len(rows) else "",
+        validation=found.validation.mapped(scale.unscaled),
+        unexplained=found.unexplained,
+        saturation=task.saturation,
+        reaches_tail=found.unexplained <= MOST_UNEXPLAINED,
+        caveat=_caveat(len(apart) - _MOST_KEPT),
+    )
+    laws = tuple(space.marginals[index] for index in found.draws.strong)
+    return SparseRegression(found.draws, laws, scale, facts)
+
+
+def _kept_apart(space: Space) -> Indices:
+    """The factors that no direction can stand for.
+
+    Words have no slope, a measured law has a doubt of its own, and a design may move a law.
+    """
+    own = [bool(law.samples or law.movable or getattr(law, "words", ())) for law in space.marginals]
+    return np.flatnonzero(own)
+
+
+def _caveat(left: int) -> str:
+    return (
+        f"Among many factors, only {_MOST_KEPT} of words or of measured parts are modelled as "
+        f"such. The other {left:,} count as plain numbers with exact laws, so the interval may "
+        "be too narrow. State the weakest of them as plain distributions."
+        if left > 0
+        else ""
+    )
+
+
+def _regressors(space: Space, x: Array, kept: Indices) -> Regressors:
+    laws, values = space.marginals, x[:, : space.size]
+    means, deviations = np.array([(law.mean(), law.std()) for law in laws]).T
+    return Regressors(
+        snapped((values - means) / deviations),
+        snapped(space.scores(values)),
+        x[:, space.size :],
+        np.array([law.hermite for law in laws]).T,
+        ~space.discrete,
+        space.correlation,
+        kept,
+    )

@@ -1,0 +1,40 @@
+"""The way between a response's own unit and the one in which it is modelled."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+
+T = TypeVar("T", float, Array)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Maps the runs' responses onto [0, 1], so that priors hold in any unit.
+
+    The model goes on where the response saturates, and its values are clipped on the way back.
+    """
+
+    origin: float
+    span: float
+    saturation: tuple[float, float] = (-np.inf, np.inf)
+
+    def scaled(self, y: T) -> T:
+        return (y - self.origin) / self.span
+
+    def unscaled(self, scaled: Array) -> Array:
+        return self.origin + self.span * scaled
+
+    def response(self, scaled: Array) -> Array:
+        return np.clip(self.unscaled(scaled), *self.saturation)
+
+    def limits(self, low: float, high: float) -> tuple[float, float]:
+        """The range in which the model must lie for the response to lie in [low, high]."""
+        foot, top = self.saturation
+        if high < foot or low > top:  # no value passes
+            low = high = high if high < foot else low
+        else:
+            low, high = -np.inf if low <= foot else low, np.inf if high >= top else high
+        return self.scaled(low), self.scaled(high)
