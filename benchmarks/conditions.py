@@ -88,7 +88,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     names = [*CONDITIONS, *CIRCUITS, *SYSTEMS]
     parser.add_argument("--problems", nargs="+", default=names, choices=names)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()
     cases = [(name, seed) for seed in range(options.seeds) for name in options.problems]
@@ -97,8 +97,8 @@ def main():
         "Problem",
         "Runs",
         "Worst alone, or by the simulator",
-        "Time a step, over that",
-        "Mean over truth",
+        "Time a step, divided by that",
+        "Mean divided by truth",
         "Covered",
     )
     for name in options.problems:

@@ -55,7 +55,14 @@ def fixed_designs():
     found = np.array(list(in_parallel(assessed, cases))).reshape(len(names), 2, 2, 5, -1)
     covered = found[..., 0]
     widths = found[..., 1] / np.array([ALL[name].pf for name in names])[:, None, None, None]
-    heading("Runs", "Studies", "Covered", "Covered, mle", "Median width over risk", "The same, mle")
+    heading(
+        "Runs",
+        "Studies",
+        "Covered",
+        "Covered, mle",
+        "Median width divided by risk",
+        "The same, mle",
+    )
     for title, part in (("5 per factor", [0]), ("20 per factor", [1]), ("both", [0, 1])):
         shares = (f"{covered[:, part, method].mean():.1%}" for method in (0, 1))
         medians = (np.median(widths[:, part, method]) for method in (0, 1))
@@ -95,7 +102,7 @@ def special_cases():
         ("fifty", 40, 10),
     ]
     found = in_parallel(assessed, [case for cell in cells for case in over_seeds(*cell)])
-    heading("Problem", "Runs", "Method", "Covered", "Median width", "Mean over truth, range")
+    heading("Problem", "Runs", "Method", "Covered", "Median width", "Mean divided by truth, range")
     for name, runs, seeds, *more in cells:
         covered, widths, means, *_ = np.array([next(found) for _ in range(seeds)]).T
         ratios = means / ALL[name].pf

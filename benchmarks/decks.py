@@ -66,7 +66,7 @@ def read_raw(path):
 
 
 def gap(theirs, ours):
-    """The largest difference over a vector's size. Time steps may differ, so those are sampled."""
+    """The largest difference divided by a vector's size. Where time steps differ, at its ends."""
     if len(theirs) != len(ours):
         theirs, ours = theirs[[0, -1]], ours[[0, -1]]
     return float(np.nan_to_num(np.abs(theirs - ours).max() / (np.abs(theirs).max() + 1e-6)))

@@ -1,21 +1,17 @@
 """Examples, sizing and centring in real simulators: `python -m benchmarks.examples`."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 import riskfield as rf
-from benchmarks.common import RISKFIELD, answered, heading, measured, row
+from benchmarks.common import heading, row
 from riskfield.core.wording import percent
 from riskfield.study.starter import EXAMPLES, write_example
 from riskfield.tables.writer import as_csv
 
-RELEASE = "efc193f"
 SIZES = """
 [variables]
 w = { low = 10, high = 30 }
@@ -38,24 +34,6 @@ def examples(root):
         known = json.loads((folder / "reference.json").read_text())
         how = f"{known['method']}, {known['runs']:,} runs"
         row(name, result.n_runs, result.stop_reason, shown(result.risk), shown(known), how)
-
-
-def released(root):
-    """The whole `run` beside the first release's, in turn, as medians over three seeds."""
-    archive = subprocess.check_output(["git", "archive", RELEASE])
-    subprocess.run(["tar", "-x", "-C", root], input=archive, check=True)
-    sources = {"env": os.environ | {"PYTHONPATH": str(root / "src")}}, {}
-
-    def cost(name, seed, options):
-        folder = Path(tempfile.mkdtemp(dir=root))
-        measured(*RISKFIELD, "init", folder, "--example", name, **options)
-        found, seconds = answered("run", folder / "study.toml", "--seed", seed, **options)
-        return seconds, found["runs"]
-
-    heading("Example", f"Seconds, {RELEASE}", "Its runs", "Seconds, today", "Runs")
-    for name in ("filter", "sram"):
-        costs = [[cost(name, seed, options) for options in sources] for seed in range(3)]
-        row(name, *np.median(costs, axis=0).flat)
 
 
 def sizing(folder):
@@ -102,7 +80,7 @@ def centring(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (examples, released, sizing, centring)}
+    parts = {part.__name__: part for part in (examples, sizing, centring)}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as name:
             parts[part](Path(name))

@@ -20,7 +20,7 @@ VARIATION = 0.1 / 1.645  # ±10% at 90%, as riskfield's default
 
 
 def solved(case):
-    """Runs and the figure over the truth: after FORM, and after sampling. A failure gives NaN."""
+    """Runs and the figure divided by the truth, after FORM and after sampling; or NaN."""
     size, runs = len(case.inputs), set()
 
     def margins(sample):
@@ -57,7 +57,7 @@ def main(log):
     studies = map(json.loads, log.read_text().splitlines())
     ours = {s["name"]: s for s in studies if (s["way"], s["seed"]) == ("default", 0)}
     tools, found = ("FORM", "FORM and sampling", "riskfield"), []
-    heading("Problem", "Factors", *(f"{tool}: runs, over truth" for tool in tools))
+    heading("Problem", "Factors", *(f"{tool}: runs, divided by truth" for tool in tools))
     for name, case in PROBLEMS.items():
         found.append([*solved(case), (ours[name]["runs"], ours[name]["ratio"])])
         row(name, len(case.inputs), *(f"{runs}, {ratio:.2f}" for runs, ratio in found[-1]))

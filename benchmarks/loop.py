@@ -90,7 +90,7 @@ def tables(studies):
         for group, names in list(groups.items())[: 4 if way == "default" else 1]:
             if chosen := [s for s in studies if s["way"] == way and s["name"] in names]:
                 row(way, group, *figures(chosen))
-    heading("Problem", "True risk", "Runs", "Mean over truth", "Covered", "Converged")
+    heading("Problem", "True risk", "Runs", "Mean divided by truth", "Covered", "Converged")
     for name, case in CASES.items():
         if own := [s for s in studies if s["way"] == "default" and s["name"] == name]:
             row(
@@ -113,9 +113,9 @@ def tables(studies):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ways", nargs="*", default=list(WAYS), choices=WAYS)
+    parser.add_argument("--ways", nargs="*", default=["default"], choices=WAYS)
     parser.add_argument("--problems", nargs="+", default=list(CASES), choices=CASES)
-    parser.add_argument("--seeds", type=int, default=3, help="for the default; other ways get one")
+    parser.add_argument("--seeds", type=int, default=2, help="for the default; other ways get one")
     parser.add_argument(
         "--log", type=Path, help="keeps each study, so that the benchmark can resume"
     )

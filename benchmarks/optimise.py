@@ -35,7 +35,12 @@ def main():
     options = parser.parse_args()
     cases = [(name, seed) for seed in range(options.seeds) for name in options.problems]
     studies = logged(study, cases, options.log)
-    titles = "Objective over the best", "True risk over the limit", "Seconds a run", "Peak MB"
+    titles = (
+        "Objective divided by the best",
+        "True risk divided by the limit",
+        "Seconds a run",
+        "Peak MB",
+    )
     heading("Problem", "Median runs", "Passed", *titles)
     for name in options.problems:
         own = [s for s in studies if s["key"][0] == name]

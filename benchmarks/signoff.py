@@ -12,8 +12,8 @@ from benchmarks import awkward, stated
 from benchmarks.common import covers, heading, logged, row
 
 PROBLEMS = awkward.PROBLEMS | stated.PROBLEMS
-BAD, GOOD = 0.5, 3  # the allowed risk over the true one
-# Each study is a way to get runs, their most, and the allowed risk over the true one.
+BAD, GOOD = 0.5, 3  # the allowed risk divided by the true one
+# Each study is a way to get runs, their most, and the allowed risk divided by the true one.
 STUDIES = [
     ("full", 200, BAD),
     ("full", 200, GOOD),

@@ -81,10 +81,22 @@ def main(sizes):
             speeds.append((*cell, *(fastest / s for s in seconds), seconds[0] / floor(runs)))
             errors.append((*cell, loss[0] / radial, loss[0] / best, loss[1] / best))
     default = "With our default kernel"
-    heading("Runs", "Factors", "Fastest peer's time over ours", default, "Ours over the floor")
+    heading(
+        "Runs",
+        "Factors",
+        "Fastest peer's time divided by ours",
+        default,
+        "Ours divided by the floor",
+    )
     for cells in speeds:
         row(*cells)
-    heading("Runs", "Factors", "Brier loss over the best radial", "Over the best of all", default)
+    heading(
+        "Runs",
+        "Factors",
+        "Brier loss divided by the best radial",
+        "Divided by the best of all",
+        default,
+    )
     for cells in errors:
         row(*cells)
 
@@ -99,4 +111,4 @@ def floor(runs):
 
 
 if __name__ == "__main__":
-    main([int(word) for word in sys.argv[1:]] or [100, 300, 1000])
+    main([int(word) for word in sys.argv[1:]] or [100, 300])

@@ -124,7 +124,9 @@ def kills(root):
 
 
 def flaky(root):
-    heading("Runs", "Failed", "Stop", "Mean over truth", "Covered", "Warnings", "Processes left")
+    heading(
+        "Runs", "Failed", "Stop", "Mean divided by truth", "Covered", "Warnings", "Processes left"
+    )
     for _, path in zip(range(10), studies(root, MISCHIEF, timeout=1), strict=False):
         result = rf.Study.load(path).run(workers=2)
         places = (process.info["cwd"] or "" for process in psutil.process_iter(["cwd"]))
@@ -137,7 +139,7 @@ def flaky(root):
 
 def workers(root):
     """The wait for the last runs counts as idle time."""
-    heading("Workers", "Runs", "Seconds", "Busy", "Stop", "Mean over truth", "Covered")
+    heading("Workers", "Runs", "Seconds", "Busy", "Stop", "Mean divided by truth", "Covered")
     paths = studies(root, "sleep 60")
     for count, precision in ((64, 0.001), (8, 0.1)):  # one spends its budget, and one is short
         study, started = rf.Study.load(next(paths)), time.perf_counter()
@@ -158,7 +160,7 @@ def expiring(root):
         print('cluster.options = { interface = "lo", walltime = "00:01:00" }', file=study)
     result = rf.Study.load(path).run(workers=2)
     jobs = (path.parent / "jobs").read_text().split()
-    heading("Jobs", "Runs begun", "Stored", "Failed", "Stop", "Mean over truth", "Covered")
+    heading("Jobs", "Runs begun", "Stored", "Failed", "Stop", "Mean divided by truth", "Covered")
     row(len(set(jobs)), len(jobs), result.n_runs, result.failed_runs, *verdict(result))
 
 

@@ -15,7 +15,7 @@ from benchmarks.many import PROBLEMS, along, one
 
 BUDGET = 400
 UNSETTLED = {"cubic_100": 200, "linearity_100": 150}  # these spend any budget
-TABLES = (0.4, 0.9)  # runs over factors
+TABLES = (0.4, 0.9)  # runs divided by factors
 MOST_ROWS = 200
 
 
@@ -61,7 +61,7 @@ def tables(studies):
     def covered(found):
         return f"{sum(s['covered'] for s in found)} of {len(found)}"
 
-    heading("Problem", "Runs", "Mean over truth", "Covered", "Tables covered")
+    heading("Problem", "Runs", "Mean divided by truth", "Covered", "Tables covered")
     for name in dict.fromkeys(s["key"][0] for s in studies):
         found = own([name], True)
         runs = ", ".join(f"{s['runs']}{'' if s['converged'] else '*'}" for s in found)
@@ -78,7 +78,7 @@ def tables(studies):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--ways", nargs="+", default=["run", "table", "cost"])
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()

@@ -75,9 +75,10 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
-def holds(risk, truth, level=0.99):
+def holds(risk, truth, level=0.99, width=1.0):
+    """Whether the interval holds the truth, and the quoted one is under `width` times it."""
     low, high = risk.shortest_interval(level)
-    return low <= truth <= high
+    return low <= truth <= high and np.ptp(risk.bounds) < width * truth
 
 
 def shell_study(folder, script, simulator=""):

@@ -193,6 +193,7 @@ def plain_nominal(folder):
     return float(re.search(rb"y = (\S+)", done.stdout)[1])
 
 
+@pytest.mark.walkthrough
 def test_generated_decks_are_equal_or_refused(tmp_path_factory, ngspice):
     equal = []
 
@@ -274,6 +275,7 @@ def test_runs_of_a_wrong_rewriting_do_not_count(tmp_path, monkeypatch):
         rf.Study.load(path).run()
 
 
+@pytest.mark.walkthrough
 def test_runs_of_a_right_rewriting_are_kept(tmp_path):
     program("ngspice")
     before = rf.Study.load(path := case("parser/sourcepath", tmp_path)).run(max_risk=0.1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from riskfield.risk import model
+from riskfield.surrogates.gp import fitting
 from tests.support import PLANE_RISK, codes, holds, normals, random_table
 
 
@@ -111,7 +111,7 @@ def test_factors_that_moved_together_are_named():
 
 
 def test_a_large_table_is_fitted_on_a_subset_and_validated_on_the_rest(monkeypatch):
-    monkeypatch.setattr(model, "MOST_FITTED", 100)
+    monkeypatch.setattr(fitting, "MOST_FITTED", 100)
     result = rf.assess(normals(), random_table(bent, 100_000))
     assert codes(result) == {"subset_fitted"}
     assert result.n_runs == 100_000
@@ -171,8 +171,12 @@ def test_a_model_that_is_too_sure_is_caught():
     result = rf.assess(normals(), random_table(np.add, 30))
     (model,) = result.estimate.surrogates
     unseen = random_table(lambda a, b: a + b + np.sin(9 * a), 50, seed=1)
-    held = model.coordinates(np.column_stack([unseen["a"], unseen["b"]])), model.scaled(unseen["y"])
-    object.__setattr__(model, "held_out", held)
+    held = (
+        model.coordinates(np.column_stack([unseen["a"], unseen["b"]])),
+        model.scale.scaled(unseen["y"]),
+    )
+    vars(model).update(held_out=held)
+    del vars(model)["diagnostics"]
     assert "validation_failed" in codes(result)
 
 

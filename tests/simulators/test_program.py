@@ -140,3 +140,15 @@ def test_a_faulty_set_up_is_refused_before_any_run(tmp_path, file, old, new, wor
     with pytest.raises(rf.InputError, match=words):
         study.run()
     assert not study.trials
+
+
+@pytest.mark.parametrize("read", ["point[KEY]", "point.get(KEY, 0)", "dict(point)[KEY]"])
+def test_a_python_model_gets_the_factor_that_it_asks_for(tmp_path, read):
+    (tmp_path / "m.py").write_text(f"KEY = 'b'\ndef f(point):\n    return point['a'] + {read}")
+    (path := tmp_path / "s.toml").write_text(
+        "factors.a = { mean = 0, std = 1 }\nfactors.b = { mean = 0, std = 1 }\n"
+        'specs.y.max = "3 + b"\nsimulator.python = "m.py:f"'
+    )
+    trials = rf.Study.load(path).run(budget=2).trials
+    assert [t.responses["y"] for t in trials] == [t.point["a"] + t.point["b"] for t in trials]
+    assert len(trials) == 2 and trials[1].point["b"]

@@ -10,6 +10,8 @@ from scipy import stats
 import riskfield as rf
 from tests.support import ADD, case, codes, edit, normals, program, riskfield, shell_study
 
+pytestmark = pytest.mark.walkthrough
+
 
 def ran(name, folder, **options):
     program("ngspice")

@@ -83,7 +83,7 @@ def test_screening_and_blocks_change_no_probability(name, length, trend, twin):
     field = Posterior(x, x[:, 0] + np.sin(x[:, 1]) * x[:, 2] / 3, KERNELS[name], trend, theta)
     loc, spread = field.predict(new)
     assert_allclose([loc, spread], plain_prediction(field, name, length, new), rtol=1e-3, atol=1e-4)
-    inflation = Inflation.about(field.y)
+    inflation = Inflation.about(field.y, 1)
     law = stats.t(field.fit.df, loc, inflation(loc) * np.sqrt(field.variance * spread))
     for form in (field, field.fused()):
         found = Screen(form, field.variance, field.fit.df, -2.5, 2, inflation=inflation)(new)

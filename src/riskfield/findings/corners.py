@@ -1,11 +1,12 @@
-"""The most likely failing part of each separate failure region.
+"""Design points, which users call corners: the most likely failing part of each failure region.
 
-Failing points slide along the limit towards the centre of standard normal space. Those that come
-to rest together belong to one region.
+Failing points of the sample slide along the limit towards the centre of standard normal space.
+Those that end together belong to one region.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from riskfield.core.arrays import Array, Mask
 from riskfield.core.linalg import squared_distances
 from riskfield.findings.bracket import Bracket
 from riskfield.problem.space import Space
+from riskfield.risk.design_points import design_points
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import outlooks
@@ -23,7 +25,7 @@ _POINTS = 2**14
 _STARTS = 24
 _MOST_STEPS = 40
 _NUDGE = 0.02  # in σ, for slopes: wide enough to see past the model's rounding
-_AT_REST = 0.003  # in σ
+_ON_LIMIT = 0.1  # in σ
 _SAME_REGION = 0.3  # times the distance from the centre
 _LEAST_SHARE = 0.005
 _MOST_CORNERS = 12
@@ -74,48 +76,29 @@ def _regions(
     held[residuals] = True
     kept = parts[0] > 1e-4 * parts[0].max()
     u, parts, sides = u[kept], parts[:, kept], event.sides()
-    excesses = np.array([side.margin(space.values(u)) for side in sides])
+    margins = np.array([side.margin(space.values(u)) for side in sides])
     for index, side in enumerate(sides):
-        own = excesses.argmax(axis=0) == index
-        inside = u[own & (excesses[index] > 0)]
+        own = margins.argmax(axis=0) == index
+        inside = u[own & (margins[index] > 0)]
         if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
             starts = inside[spread_out(inside, _STARTS)]
             starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
             starts[:, residuals] = 0
-            rests = _slide(side, space, starts, held)
-            tips = _merged(rests if len(rests) else starts[:1])
+            ends = _on_limit(side, space, starts, held)
+            tips = _merged(ends if len(ends) else starts[:1])
             nearest = squared_distances(u[own], tips).argmin(axis=1)
             for number, tip in enumerate(tips):
                 yield side, tip, parts[:, own] @ (nearest == number)
 
 
-def _slide(side: LimitState, space: Space, u: Array, held: Mask) -> Array:
-    """Where the points come to rest on the limit: Hasofer and Lind's iteration, damped."""
-    size = space.size
-
-    def margin(at: Array) -> Array:
-        return side.margin(space.values(at))
-
-    if margin(np.zeros((1, size)))[0] > 0:
-        return np.zeros((1, size))
-    u, last, pace = u.copy(), np.zeros_like(u), np.ones((len(u), 1))
-    moving, gaps = np.arange(len(u)), np.zeros(len(u))
-    for _ in range(_MOST_STEPS):
-        at = u[moving]
-        around = at[:, None] + np.vstack([np.zeros(size), _NUDGE * np.eye(size)])
-        heights = margin(around.reshape(-1, size)).reshape(len(at), -1)
-        slope = (heights[:, 1:] - heights[:, :1]) / _NUDGE * ~held
-        steepness = np.linalg.norm(slope, axis=1, keepdims=True) + 1e-100
-        normal, gap = slope / steepness, heights[:, :1] / steepness
-        along = (at * normal).sum(axis=1, keepdims=True) * normal - at * ~held
-        turned = (along * last[moving]).sum(axis=1, keepdims=True) < 0
-        pace[moving] = np.minimum(pace[moving] * np.where(turned, 0.4, 1.2), 1)
-        move = pace[moving] * along / np.maximum(np.abs(along).max(axis=1, keepdims=True), 1)
-        move -= np.clip(gap, -1, 1) * normal
-        u[moving], last[moving], gaps[moving] = at + move, along, gap[:, 0]
-        if not len(moving := moving[np.abs(move).max(axis=1) > _AT_REST]):
-            break
-    return u[np.abs(gaps) < 0.1]
+def _on_limit(side: LimitState, space: Space, starts: Array, held: Mask) -> Array:
+    """The most probable points that these failing points lead to, where the search settles."""
+    margin, origin = partial(side.normal_margin, space), np.zeros((1, space.size))
+    if margin(origin)[0] > 0:
+        return origin
+    found = design_points(margin, starts, steps=_MOST_STEPS, nudge=_NUDGE, stride=1, held=held)
+    is_on_limit = np.abs(margin(found.u)) < _ON_LIMIT * found.steepness
+    return found.u[is_on_limit | (found.distances < 0)]  # held values may fail on their own
 
 
 def _merged(u: Array) -> Array:

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
+from scipy import stats
 
 from riskfield.core.arrays import Array
 from riskfield.optimise.landscape import Landscape
 from riskfield.optimise.sora import Optimiser, Optimum
 from riskfield.problem.problem import Problem
+from riskfield.problem.scipy_laws import marginal_of
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.sampling.initial import enough_for_slopes, in_turn
+from riskfield.risk.runs import Points
 from riskfield.sampling.policies import Policy
 from riskfield.sampling.stopping import Goal
 
@@ -38,19 +38,28 @@ class Probe:
 
 
 def first_count(problem: Problem, cases: Array, policy: Policy) -> int:
-    size = problem.simulated.size + len(problem.conditions.seen_ranges)
-    count = 32 + 2 * len(problem.variables) if policy.is_random else enough_for_slopes(size)
-    return count + min(len(cases) - 1, cases.shape[1] + 1)
+    """The number of runs to make before a surrogate over all designs is fitted."""
+    unseen = len(problem.variables) - len(problem.conditions.seen_ranges)  # these only move laws
+    inputs = problem.simulated.with_hidden(len(problem.variables) - unseen)
+    return policy.first_size(inputs, cases)
 
 
-def first_probes(problem: Problem, cases: Array, start: int, count: int, seed: int) -> list[Probe]:
-    """The starting design's median part, and then designs and parts that are spread out."""
-    variables, size, turn = len(problem.variables), problem.space.size, in_turn(cases)
-    cube = qmc.Sobol(variables + size, rng=seed).random_base2((start + count).bit_length())
-    cube[0] = [*(own.place(own.first) for own in problem.variables.values()), *[0.5] * size]
-    u = ndtri(0.01 + 0.98 * cube[:, variables:]) * (1.4 if size < 12 else 1)
-    rows = range(start, start + count)
-    return [Probe(cube[row, :variables], u[row], int(turn[row % len(turn)])) for row in rows]
+def first_probes(
+    problem: Problem, cases: Array, policy: Policy, rows: range, seed: int
+) -> list[Probe]:
+    """These rows of the policy's first design, with each variable as one more, uniform, factor.
+
+    The very first run is of the starting design.
+    """
+    space, variables = problem.space, problem.variables.values()
+    places = [marginal_of("a variable", stats.uniform())] * len(variables)
+    names = (*space.names, *problem.variables)
+    joint = replace(space, names=names, marginals=(*space.marginals, *places))
+    none = Points(np.empty((0, joint.size)), np.empty(0, int))
+    points = policy.explore(joint, cases, none, rows.stop, seed, np.asarray)
+    x, designs = np.split(points.x, [space.size], axis=1)
+    designs[0] = [own.place(own.first) for own in variables]
+    return [*map(Probe, designs, space.normal(x), points.cases.tolist())][rows.start :]
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from riskfield.risk.system import System
 
 _SCORES = np.linspace(-9, 9, 73)
 _KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a law rests on
-_NUDGE = 0.2  # in σ
 _ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an inverse most probable point
 
 
@@ -113,12 +112,6 @@ class Landscape:
     def peaks(self, places: Array, u: Array) -> Array:
         """The greatest margins on the way to points u, which may lie beyond a band that fails."""
         return self.margins(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
-
-    def slopes(self, places: Array, u: Array) -> Array:
-        """Gradients of the plain margins, at points u (n, limits, cases, size)."""
-        around = _NUDGE * np.vstack([np.zeros(u.shape[-1]), np.eye(u.shape[-1])])
-        margins = Landscape(self.estimate, self.tables).margins(places, u[..., None, :] + around)
-        return (margins[..., 1:] - margins[..., :1]) / _NUDGE
 
     def costs(self, places: Array, *, deviations: bool = False) -> Array:
         """The objective, to be made small: for the median part, at its worst condition."""

@@ -7,8 +7,8 @@ factor, which the caller measures and takes into the risk that it asks for.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,12 +17,14 @@ from scipy.stats import qmc
 
 from riskfield.core.arrays import Array
 from riskfield.optimise.landscape import Landscape
+from riskfield.risk.design_points import design_points
 
 _PENALTY = 3.0  # ranges of the objective, for each factor of e that the risk is too high
 _SCANNED_POINTS = 20_000  # which bounds the designs of a scan, with all their gradients
 _APART = 0.3  # between the starts of two searches, along some variable
 _CYCLES = 3
-_STEP = 1e-4
+_STEP = 1e-4  # of a place, for its gradients
+_NUDGE = 0.2  # the same for a part, in σ
 _FURTHEST, _NEAREST = 8.5, -40.0  # of a distance
 
 
@@ -87,15 +89,12 @@ class Optimiser:
 
     def judged(self, places: Array, near: Optimum | None = None) -> list[Optimum]:
         """Designs (n, V) with their first-order risks. A `near` design is the start."""
-        u = np.zeros((len(places), *self.land.shape)) + (near.inverse_points if near else 0)
+        starts = np.zeros((len(places), *self.land.shape)) + (near.inverse_points if near else 0)
         top = self._distance + 2.5 if self._aims else _FURTHEST
         radii = np.clip(near.distances if near else self._distance, 0.5, top)
-        slopes = self.land.slopes(places, u)
-        steepness = np.linalg.norm(slopes, axis=-1) + 1e-100
-        towards = (
-            slopes / steepness[..., None] + u / (2 * np.linalg.norm(u, axis=-1) + 1e-9)[..., None]
-        )
-        u = towards * (radii / (np.linalg.norm(towards, axis=-1) + 1e-100))[..., None]
+        plain = partial(replace(self.land, optimism=0.0).margins, places)
+        found = design_points(plain, starts, steps=1, nudge=_NUDGE, radius=radii, inertia=0.5)
+        u, steepness = found.u, found.steepness
         margins = self.land.peaks(places, u)
         distances = np.clip(radii - margins / steepness, 1e3 * _NEAREST, 1e3)
         logs = _log_risks(distances.min(axis=2))[0]

@@ -50,9 +50,7 @@ class RiskDistribution:
         order = np.argsort(-m, kind="stable")
         w = np.ones(len(m)) if weights is None else np.asarray(weights, dtype=float)[order]
         # Component k counts the k points of highest membership; α then lies between two of them.
-        steps = np.concatenate([[1.0], m[order], [0.0]])
-        if eta is not None:
-            steps = np.concatenate([[1.0], _chance_below(eta, m[order]), [0.0]])
+        steps = np.concatenate([[1.0], np.minimum.accumulate(chance_below(eta, m[order])), [0.0]])
         mass = -np.diff(steps)
         a, b = _beta_parameters(w / w.sum())
         a, b, mass = a[mass > 0], b[mass > 0], mass[mass > 0]
@@ -190,11 +188,13 @@ class RiskDistribution:
         return f"<risk {self.mean():.3g}, {LEVEL:.0%} interval {low:.3g} to {high:.3g}>"
 
 
-def _chance_below(eta: Any, memberships: Array) -> Array:
-    """P(α < m), strictly, so that an η with atoms is right too."""
+def chance_below(eta: Any, memberships: Array) -> Array:
+    """P(α < m), strictly, so that an η with atoms is right too. With None, α is uniform."""
+    if eta is None:
+        return memberships
     if not hasattr(eta, "cdf") or eta.cdf(-1e-12) > 1e-9 or not eta.cdf(1.0) > 1 - 1e-9:
         raise InputError("eta must be a distribution on [0, 1], such as stats.beta(2, 2).")
-    return np.minimum.accumulate(eta.cdf(np.nextafter(memberships, -1)))
+    return eta.cdf(np.nextafter(memberships, -1))
 
 
 def _beta_parameters(w: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from riskfield.core.arrays import Array, Mask
 from riskfield.core.blocks import one_blas_thread
 from riskfield.problem.space import Space
 from riskfield.risk.counting import Count
-from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.distribution import RiskDistribution, chance_below
 from riskfield.risk.events import LimitState
 from riskfield.risk.input_uncertainty import with_measured_laws
 from riskfield.risk.sampler import Sample
@@ -126,10 +126,12 @@ class WithInputUncertainty:
     """Adds the doubt in the laws that were fitted to few measured parts, if there are any."""
 
     inner: RiskEstimator
+    eta: Any = None
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
         found = self.inner.risk(failure, sample)
         if not any(law.samples for law in failure.space.marginals):
             return found
-        distribution, factor = with_measured_laws(failure.space, sample, failure.memberships)
+        chances = chance_below(self.eta, failure.memberships)
+        distribution, factor = with_measured_laws(failure.space, sample, chances)
         return replace(found, distribution=distribution, measured_factor=factor)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.problem.space import Space
 from riskfield.risk.quantities import Cases, Derived, Modelled, Source
 
 
@@ -40,6 +41,10 @@ class LimitState:
         return np.max(
             [sign * self.quantity.margin(x, self.case, end) for sign, end in ends], axis=0
         )
+
+    def normal_margin(self, space: Space, u: Array) -> Array:
+        """The margin at points (..., D) of this space's standard normal coordinates."""
+        return self.margin(space.values(u.reshape(-1, space.size))).reshape(u.shape[:-1])
 
     def sides(self) -> Sequence["LimitState"]:
         """The event split into one for each limit."""

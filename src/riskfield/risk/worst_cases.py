@@ -1,11 +1,14 @@
 """Which cases can be the worst. Most only fail parts that fail at another anyway."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import qmc
 
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
+from riskfield.risk.design_points import design_points
 from riskfield.risk.events import LimitState
 from riskfield.risk.mixture import Mixture
 
@@ -16,17 +19,10 @@ _FURTHEST = 7.0  # in σ
 
 def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array, Array]:
     """For each case, the direction (count, D) to its likeliest failing part, and its distance."""
-    u, around = np.zeros((count, space.size)), np.vstack([np.zeros(space.size), np.eye(space.size)])
-    everywhere = side.at(np.repeat(np.arange(count), len(around)))
-    for _ in range(_STEPS):
-        points = (u[:, None] + _NUDGE * around).reshape(-1, space.size)
-        heights = everywhere.margin(space.values(points)).reshape(count, -1)
-        slopes = (heights[:, 1:] - heights[:, :1]) / _NUDGE
-        steepness = np.linalg.norm(slopes, axis=1) + 1e-100
-        directions = slopes / steepness[:, None]
-        distances = (directions * u).sum(axis=1) - heights[:, 0] / steepness
-        u = directions * np.clip(distances, 0, _FURTHEST)[:, None]
-    return directions, distances
+    everywhere = side.at(np.repeat(np.arange(count), space.size + 1))
+    margin, origins = partial(everywhere.normal_margin, space), np.zeros((count, space.size))
+    found = design_points(margin, origins, steps=_STEPS, nudge=_NUDGE, stride=_FURTHEST)
+    return found.normals, found.distances
 
 
 def telling_cases(

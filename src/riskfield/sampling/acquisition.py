@@ -169,10 +169,27 @@ def best_points(
     estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
 ) -> Points:
     """The best points to run next, given that the pending ones will be run."""
-    space, rule = estimate.problem.simulated, CRITERIA[criterion]
-    u, stakes = rule.candidates(estimate, max(_CANDIDATES, 2 * count), rng)
-    x, pending = estimate.space.values(u), pending[pending.cases >= 0]
-    candidates = Points(x[:, : space.size], doubted_cases(estimate, x, stakes, rng))
+    u, stakes = CRITERIA[criterion].candidates(estimate, max(_CANDIDATES, 2 * count), rng)
+    x = estimate.space.values(u)
+    size, cases = estimate.problem.simulated.size, doubted_cases(estimate, x, stakes, rng)
+    return selected(estimate, Points(x[:, :size], cases), x, stakes, pending, count, criterion)
+
+
+def selected(
+    estimate: Estimate,
+    candidates: Points,
+    x: Array,
+    stakes: Array,
+    pending: Points,
+    count: int,
+    criterion: str,
+) -> Points:
+    """The best `count` of the candidates, one after another. `x` are they in the subspace."""
+    space, rule, pending = (
+        estimate.problem.simulated,
+        CRITERIA[criterion],
+        pending[pending.cases >= 0],
+    )
     x, cases = (
         np.vstack([x, estimate.system.subspace.project(pending.x)]),
         (candidates + pending).cases,

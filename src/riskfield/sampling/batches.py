@@ -2,19 +2,40 @@
 
 import numpy as np
 
+from riskfield.core.arrays import Array, Indices
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
-from riskfield.sampling.acquisition import doubted_cases, doubtful_points
+from riskfield.sampling.acquisition import doubted_cases, doubtful_points, selected
 
 _STRETCHES = np.linspace(0.5, 2, 16)  # of a failing part's coordinates, in search of the limit
 _SHARE_OF_WAY = (0.7, 1.12)  # to the limit
 _RADII = (0.85, 1.15)  # of the other coordinates, which shows what all factors' squares do
 _PAIRED = 0.4  # share of a batch
 _FURTHEST = 7.0  # in σ
+_SPARE = 3  # further candidates for each run, where there is a choice to make
 
 
-def moved_points(estimate: Estimate, count: int, rng: np.random.Generator) -> Points:
-    """Random parts, moved in the few coordinates that matter to where the risk is in doubt."""
+def moved_points(
+    estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
+) -> Points:
+    """Random parts, moved in the few coordinates that matter to where the risk is in doubt.
+
+    They are drawn in proportion to that doubt, which is the `risk` criterion at random. For another
+    criterion, or beside pending runs, more are drawn and the best of them are kept.
+    """
+    spare = min(len(pending), _SPARE * count) if criterion == "risk" else _SPARE * count
+    x, cases, stakes = _drawn(estimate, count + spare, rng)
+    points = Points(x[:, : estimate.problem.simulated.size], cases)
+    if not spare:
+        return points
+    projected = estimate.system.subspace.project(x)
+    return selected(estimate, points, projected, stakes, pending, count, criterion)
+
+
+def _drawn(
+    estimate: Estimate, count: int, rng: np.random.Generator
+) -> tuple[Array, Indices, Array]:
+    """Whole parts near the limits, their cases, and each spec's stake in them."""
     subspace, problem = estimate.system.subspace, estimate.problem
     u, stakes = doubtful_points(estimate, count, rng)
     cases = doubted_cases(estimate, estimate.space.values(u), stakes, rng)
@@ -32,4 +53,4 @@ def moved_points(estimate: Estimate, count: int, rng: np.random.Generator) -> Po
         cases[::-1][:pairs],
     )
     whole = np.clip(subspace.lift(u, others), -_FURTHEST, _FURTHEST)
-    return Points(problem.space.values(whole)[:, : problem.simulated.size], cases)
+    return problem.space.values(whole), cases, stakes

@@ -1,10 +1,13 @@
 """Audit runs towards each design point, where an answer would otherwise rest on a trend alone."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.streams import Stream
+from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.runs import Points
@@ -12,8 +15,8 @@ from riskfield.risk.worst_cases import nearest_failures
 from riskfield.sampling.acquisition import feasibility_weight
 
 _PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk
-_TRIED = 900
-_STEPS = 4
+_SCANNED = 900
+_STEPS, _NUDGE = 6, 0.05
 _ASIDE = 0.7  # of the distance, in a random direction: other factors may matter at another case
 _LOOKED = 0.5  # share of the way to a case's failing part that a run must have gone
 
@@ -23,7 +26,7 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
     distance, runs = max(1.0, -ndtri(allowed)), estimate.runs
     taken, owed = runs.points[~runs.failed] + pending, pending[:0]
     for side in (side for event in estimate.system.events.values() for side in event.sides()):
-        u = (distance + _PAST) * _steepest(estimate, side, distance)
+        u = (distance + _PAST) * _inverse_point(estimate, side, distance)
         point = _points(estimate, u[None], np.array([side.case]))
         along, length = _progress(estimate, point, taken + owed)
         if (
@@ -76,19 +79,15 @@ def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, A
     return np.where(aims.cases[:, None] == taken.cases, along, -np.inf).max(axis=1), length
 
 
-def _steepest(estimate: Estimate, side: LimitState, distance: float) -> Array:
+def _inverse_point(estimate: Estimate, side: LimitState, distance: float) -> Array:
     """The direction in which a part at this distance comes nearest to the limit."""
-    space = estimate.system.subspace.settable
-
-    def margin(towards: Array) -> Array:
-        return side.margin(estimate.system.subspace.noiseless(distance * towards))
-
-    tried = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_TRIED, space.size))
-    tried /= np.linalg.norm(tried, axis=1, keepdims=True)
-    best = tried[margin(tried).argmax()]
-    for _ in range(_STEPS):
-        slope = margin(best + 0.01 * np.eye(space.size)) - margin(best[None])
-        moved = best + np.outer([0, 0.3, 1, 10], slope / (np.linalg.norm(slope) + 1e-300))
-        moved /= np.linalg.norm(moved, axis=1, keepdims=True) + 1e-300
-        best = moved[margin(moved).argmax()]
-    return best
+    space, size = estimate.space, estimate.system.subspace.settable.size
+    margin, noise = partial(side.normal_margin, space), np.arange(space.size) >= size
+    drawn = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_SCANNED, space.size))
+    scan = distance * unit(drawn * ~noise)
+    start = scan[[margin(scan).argmax()]]
+    found = design_points(
+        margin, start, steps=_STEPS, nudge=_NUDGE, radius=distance, inertia=0.3, held=noise
+    )
+    both = np.vstack([found.u, start])
+    return unit(both[margin(both).argmax()])

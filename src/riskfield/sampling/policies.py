@@ -102,7 +102,7 @@ class RandomBatches:
     def refine(
         self, estimate: Estimate, pending: Points, count: int, rng: np.random.Generator
     ) -> Points:
-        return batches.moved_points(estimate, count, rng)
+        return batches.moved_points(estimate, pending, count, self.criterion, rng)
 
     def audit(self, estimate: Estimate, owed: audit.Brief, rng: np.random.Generator) -> Points:
         return audit.pattern_points(estimate, owed)

@@ -5,7 +5,9 @@ import json
 import sys
 from pathlib import Path
 
+from riskfield.simulators.job import NEEDS
 from riskfield.simulators.outcome import Outcome
+from riskfield.simulators.usage import Needed, watched
 
 POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
 
@@ -13,11 +15,17 @@ POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
 def _main(home: str, target: str) -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(encoding="utf-8", errors="replace")  # type: ignore[union-attr]
+    folder = Path.cwd()
     request = json.loads(Path(POINT).read_text())
     module, _, function = target.rpartition(":")
     # The run's own copy comes first, and then the study's folder, for the model's other modules.
-    sys.path[:0] = [str(Path.cwd()), home]
-    returned = getattr(importlib.import_module(module), function)(request["point"])
+    sys.path[:0] = [str(folder), home]
+    simulate = getattr(importlib.import_module(module), function)
+    try:
+        returned = watched(simulate, request["point"], request.get("withheld", ()))
+    except Needed as needed:
+        (folder / NEEDS).write_text(str(needed), encoding="utf-8")
+        return
     outcome = Outcome.of(returned, request["responses"], request.get("words", ()))
     lines = []
     for name in dict.fromkeys([*outcome.responses, *outcome.prints]):

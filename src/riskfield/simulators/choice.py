@@ -5,8 +5,9 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import ClusterPool
-from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool, Simulate
+from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool
 from riskfield.simulators.program import Program
+from riskfield.simulators.usage import Simulate
 
 
 def open_pool(

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
+NEEDS = "riskfield-needs.txt"  # in `work/`: the withheld factor that a Python simulator asked for
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 PYTHON = "{{python}}"  # in a command: the interpreter of the machine that makes the run
 

@@ -25,6 +25,7 @@ class Outcome:
     seconds: float = 0.0
     prints: dict[str, list[Value]] = field(default_factory=dict)  # see `summary`
     lacks: list[str] = field(default_factory=list)  # responses missing from a run that ended well
+    needs: str | None = None  # a withheld factor that the run asked for; it then has no result
 
     @classmethod
     def of(cls, returned: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from riskfield.simulators import log_patterns
-from riskfield.simulators.job import STDERR, STDOUT, WORK, Job, Reading
+from riskfield.simulators.job import NEEDS, STDERR, STDOUT, WORK, Job, Reading
 from riskfield.simulators.logs import last_line, lines_with, matches
 from riskfield.simulators.outcome import Outcome, summary
 from riskfield.simulators.readers.base import Reader
@@ -69,6 +69,9 @@ def _last_words(logs: list[Path]) -> str:
 def judge(job: Job, folder: Path, status: int) -> Outcome:
     """The responses of a command that has ended, or why they cannot be believed."""
     logs = _logs(job, folder)
+    if (needs := folder / WORK / NEEDS).exists():
+        name = needs.read_text(encoding="utf-8")
+        return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
     if reason := _bad_exit(job, logs, status):
         return Outcome(reason=reason)
     if any(lines_with(logs, job.abort_patterns)):

@@ -1,21 +1,21 @@
 """Places to make runs. The loop sees only `submit` and futures, wherever the runs happen."""
 
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 from riskfield.problem.problem import Problem
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
+from riskfield.simulators.usage import Needed, Simulate, watched
 
 MOST_WORKERS = 500
 
-Simulate: TypeAlias = Callable[[dict[str, Any]], Any]
 Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
 
 
@@ -33,22 +33,6 @@ class Pool(Protocol):
         """End the runs that are still going, as far as they can be ended."""
 
 
-class Needed(BaseException):
-    """A function asked for a factor that only a formula seemed to use."""
-
-
-class _Watched(dict[str, Any]):
-    def __init__(self, point: Mapping[str, Any], withheld: Collection[str]) -> None:
-        super().__init__(point)
-        self._withheld = withheld
-
-    def __missing__(self, name: str) -> Any:
-        raise Needed(name) if name in self._withheld else KeyError(name)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self or name in self._withheld else default
-
-
 class FunctionPool:
     """A function in this process: called directly, or on threads if there are several workers."""
 
@@ -61,14 +45,11 @@ class FunctionPool:
     def _call(self, point: Mapping[str, float]) -> Outcome | None:
         started = time.monotonic()
         try:
-            returned = self._simulate(
-                _Watched(point, self._problem.withheld) if self._problem.withheld else dict(point)
-            )
+            returned = watched(self._simulate, point, self._problem.withheld)
             outcome = Outcome.of(returned, list(self._problem.responses), self._problem.worded)
+        except Needed as needed:
+            outcome = Outcome(needs=str(needed))
         except Exception as error:
-            for name in self._problem.withheld if isinstance(error, TypeError) else ():
-                if "missing" in str(error) and repr(name) in str(error):  # from f(**point)
-                    raise Needed(name) from None
             outcome = Outcome.told(error, [])
         return replace(outcome, seconds=time.monotonic() - started)
 

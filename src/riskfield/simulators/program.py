@@ -20,6 +20,7 @@ from riskfield.simulators.deck import Deck
 from riskfield.simulators.draws import refuse_dropped_tolerances
 from riskfield.simulators.job import PYTHON, Job, Reading
 from riskfield.simulators.templates import Template, placeholders
+from riskfield.simulators.usage import named_in
 from riskfield.tables.units import is_rise, prefixed
 
 MOST_BYTES = 200_000_000  # of files that go with every run
@@ -40,6 +41,7 @@ class Program:
     files: dict[str, tuple[bytes, int]]  # templates too, unfilled
     readings: dict[str, Reading]
     uses: set[str]  # the names that it is seen to need
+    withheld: list[str]  # the factors that only formulas seem to use
     deck: Deck | None = None
 
     @classmethod
@@ -77,7 +79,8 @@ class Program:
             used = {name for part in (*command, *templates.values()) for name in part.factors}
             used |= {*deck.netlist.uses, *deck.netlist.found} if deck else set()
             if entry.python:
-                used = _looked_up(files, [*problem.withheld, *problem.variables])
+                sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
+                used = named_in(sources, [*problem.withheld, *problem.variables])
             needed = [*problem.factors, *problem.conditions.names]
             in_formulas = problem.in_formulas
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
@@ -86,7 +89,8 @@ class Program:
                     + ("in the deck, or name it as a top-level .param." if deck else _WHERE)
                 )
         _check_variables(study, used if words else _mentioned(files, problem.variables))
-        return cls(entry, folder, command, templates, files, _readings(study, entry), used, deck)
+        readings = _readings(study, entry)
+        return cls(entry, folder, command, templates, files, readings, used, problem.withheld, deck)
 
     @property
     def is_installed(self) -> bool:
@@ -169,7 +173,12 @@ class Program:
                 home, module = (self.folder / source).parent, Path(source).stem
             command = [PYTHON, "-P", "-m", call.__name__, str(home), f"{module}:{function}"]
             words = [name for name, reading in self.readings.items() if reading.words]
-            request = {"point": dict(point), "responses": list(self.readings), "words": words}
+            request: dict[str, Any] = {
+                "point": dict(point),
+                "responses": list(self.readings),
+                "words": words,
+            }
+            request["withheld"] = [name for name in self.withheld if name not in point]
             files[call.POINT] = json.dumps(request).encode(), 0o644
             patterns = entry.abort_patterns or []
         else:
@@ -211,15 +220,6 @@ def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
         if not p.startswith((*_OF_A_RESPONSE, _OF_A_NETLIST)) or (p in old and p in new)
     )
     return [part for part in parts if old.get(part) != new.get(part)]
-
-
-def _looked_up(files: Mapping[str, tuple[bytes, int]], names: list[str]) -> set[str]:
-    """The names that Python source takes from a mapping, or has as a function's parameters."""
-    text = "\n".join(
-        data.decode(errors="replace") for name, (data, _) in files.items() if name.endswith(".py")
-    )
-    forms = r"""(\[|get\()\s*["']{0}["']|def \w+\([^)]*\b{0}\b"""
-    return {name for name in names if re.search(forms.format(re.escape(name)), text)}
 
 
 def _mentioned(files: Mapping[str, tuple[bytes, int]], names: Iterable[str]) -> set[str]:

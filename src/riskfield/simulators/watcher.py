@@ -102,7 +102,7 @@ def watch(folder: Path) -> None:
         for _ in range(job.retries + 1):
             outcome = _attempt(job, folder)
             is_bad_part = outcome.lacks and all(job.readings[n].optional for n in outcome.lacks)
-            if outcome.reason is None or is_bad_part:
+            if outcome.reason is None or is_bad_part or outcome.needs:
                 break
         outcome = replace(outcome, seconds=time.monotonic() - started)
         if outcome.reason and job.queued:

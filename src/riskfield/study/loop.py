@@ -13,6 +13,7 @@ from riskfield.core.errors import Fault, InputError
 from riskfield.findings.record import Step, Trial
 from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool
+from riskfield.simulators.usage import Needed
 from riskfield.study.store import Store
 from riskfield.study.trial import ended
 
@@ -50,6 +51,7 @@ class Loop:
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
+    _needs: str | None = None  # a withheld factor that a run asked for; the run stays pending
     _started: float = field(default_factory=time.monotonic)
 
     def run(self) -> str:
@@ -62,6 +64,8 @@ class Loop:
                     time.sleep(_POLL)  # for a cluster's first worker
                 for future in wait(self._running, _POLL, FIRST_COMPLETED).done:
                     self._collect(future)
+                if self._needs:
+                    raise Needed(self._needs)
                 self._give_up_if_broken()
         except KeyboardInterrupt:
             reason = "interrupted"
@@ -100,7 +104,10 @@ class Loop:
         return None
 
     def _collect(self, future: Pending) -> None:
-        if outcome := future.result():
+        if (outcome := future.result()) and outcome.needs:
+            self._needs = outcome.needs
+            self._clear(self._running[future])
+        elif outcome:
             trial = ended(self._running[future], outcome)
             self.store.save([trial])
             # Until some run has given every response, a missing one may be a slip in its name.

@@ -8,7 +8,6 @@ from riskfield.problem.space import Space
 from riskfield.risk.estimators import (
     BetaMixture,
     PosteriorDraws,
-    RiskEstimator,
     WithCount,
     WithInputUncertainty,
 )
@@ -26,18 +25,15 @@ MANY = 50  # with more factors than this, a Gaussian process on all of them need
 _MOST_FOR_ONE_FIELD = 500
 
 
-def _estimator(modelled: RiskEstimator, *, count_competes: bool) -> RiskEstimator:
-    return WithInputUncertainty(WithCount(modelled, count_competes))
-
-
 def _bayes(space: Space, eta: Any) -> Choice:
-    """A tolerance of the user's own is not overruled by a count."""
+    """A tolerance of the user's own needs the paper's mixture, and no count overrules it."""
+    by_draws = space.size > MANY and eta is None
+    modelled = PosteriorDraws() if by_draws else BetaMixture(eta)
+    estimator = WithInputUncertainty(WithCount(modelled, competes=eta is None), eta)
     if space.size <= MANY:
-        estimator = _estimator(BetaMixture(eta), count_competes=eta is None)
         return Method(
             "bayes", fit_average, fit_classifier, gated, estimator, space.size
         ), Sequential
-    estimator = _estimator(PosteriorDraws(), count_competes=eta is None)
     return Method("bayes", fit_regression, fit_classifier, censored, estimator, 1), RandomBatches
 
 
@@ -47,7 +43,7 @@ def _mle(space: Space, eta: Any) -> Choice:
         raise InputError(
             f"method mle takes at most {_MOST_FOR_ONE_FIELD} factors. Use the default method."
         )
-    estimator = _estimator(BetaMixture(eta), count_competes=False)
+    estimator = WithInputUncertainty(WithCount(BetaMixture(eta), competes=False), eta)
     return Method("mle", fit_most_likely, fit_classifier, gated, estimator, space.size), Sequential
 
 

@@ -184,9 +184,8 @@ class Optimising(Search):
         if plan.at:
             return plan.at.next_points(trials, count)
         if plan.chooser is None:
-            probes = first_probes(
-                problem, plan.runs.cases, len(trials), count + _SPARE_PROBES, self.seed
-            )
+            rows = range(len(trials), len(trials) + count + _SPARE_PROBES)
+            probes = first_probes(problem, plan.runs.cases, self.policy, rows, self.seed)
         else:
             pending = sum(trial.status == "pending" for trial in trials)
             rng = Stream.REFINEMENT.rng(self.seed, len(trials))

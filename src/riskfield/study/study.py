@@ -19,8 +19,8 @@ from riskfield.problem.studyfile import StudyFile
 from riskfield.sampling.stopping import PRECISION, Goal
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.pools import Needed, Simulate
 from riskfield.simulators.program import Program, loaded
+from riskfield.simulators.usage import Needed, Simulate
 from riskfield.study import identity, nominal_run, telling, vouching
 from riskfield.study.assess import checked_seed, require_runs
 from riskfield.study.conclusion import conclude
@@ -245,15 +245,7 @@ class Study:
         given = ids if isinstance(ids, Iterable) else [ids]
         wanted = [one.id if isinstance(one, Trial) else one for one in given]
         with self._store.locked():
-            trials = {trial.id: trial for trial in self.trials}
-            if unknown := [id_ for id_ in wanted if id_ not in trials]:
-                raise InputError(
-                    f"No run has the id {listed(unknown)}, and nothing was cancelled. "
-                    "`riskfield export` lists the runs."
-                )
-            self._store.save(
-                [dataclasses.replace(trials[id_], status="cancelled") for id_ in wanted]
-            )
+            self._store.save(telling.cancelled(self.trials, wanted))
 
     def run(
         self,
@@ -293,9 +285,8 @@ class Study:
             raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
         self._hold(False)
         self._aim(precision, max_risk)
-        result = self._drive(
-            simulate, self._options(budget, deadline, workers, scheduler), progress
-        )
+        options = self._options(budget, deadline, workers, scheduler)
+        result = self._drive(simulate, options, progress)
         with self._store.locked():
             self._store.set_fact("design", [self._ranges, result.design])
         return result
@@ -340,9 +331,8 @@ class Study:
         with self._writing():
             if own := self._vouching(options.scheduler):
                 own.vouch()
-            if simulate is None and (
-                tried := nominal_run.tried(self._store, self._model, self.problem)
-            ):
+            tried = nominal_run.tried(self._store, self._model, self.problem)
+            if tried and simulate is None:
                 with suppress(InputError):  # the factors have changed since
                     self._tell(*tried, False)
             loop = partial(

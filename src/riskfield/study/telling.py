@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import InputError, counted, placed
+from riskfield.core.errors import InputError, counted, listed, placed
 from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
@@ -156,3 +156,14 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
         )
         told.warnings.append(Notice("coarse_rounding", message))
     return told
+
+
+def cancelled(trials: Sequence[Trial], ids: Sequence[int]) -> list[Trial]:
+    """The trials with these ids, set aside."""
+    by_id = {trial.id: trial for trial in trials}
+    if unknown := [id_ for id_ in ids if id_ not in by_id]:
+        raise InputError(
+            f"No run has the id {listed(unknown)}, and nothing was cancelled. "
+            "`riskfield export` lists the runs."
+        )
+    return [dataclasses.replace(by_id[id_], status="cancelled") for id_ in ids]

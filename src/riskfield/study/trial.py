@@ -50,12 +50,6 @@ def refuse_unknown_names(problem: Problem, trial: Trial) -> None:
                 f"{problem.place_of(name)}: {name!r} is no factor, condition or formula, and the "
                 f"simulator did not give it. {suggestion(name, known)}"
             )
-    for name in problem.withheld:
-        if f"KeyError: {name!r}" in (trial.reason or ""):
-            raise InputError(
-                f"The simulator asked for {name}, which only a formula seemed to use. Add "
-                "simulated = true to that factor."
-            )
 
 
 def _placed(problem: Problem, trials: Sequence[Trial]) -> tuple[Points, Array]:

@@ -15,6 +15,9 @@ CLASSIFIER_INFLATION = 1.3
 # runs resolve. Between these shares of the response's spread, it passes from scatter to doubt.
 NOISE_OR_DETAIL = (0.3, 0.55)
 
+# The same where the user calls the noise numerical. No solver's error is most of a response.
+NUMERICAL_OR_DETAIL = (0.55, 0.8)
+
 # `wide`: the spread of the risks of a regression's draws is multiplied by this. As drawn, three
 # 90% intervals in four held the truth.
 DRAWS_INFLATION = 1.35

@@ -7,6 +7,7 @@ import numpy as np
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
 from riskfield.core.wording import number, percent, risk_words
+from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import Surrogate
@@ -61,21 +62,24 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             message = f"{name} jumps or rests at its limit, so only pass or fail is modelled there."
             yield Notice("two_levels", message)
         if response.values:
-            yield from _of_values(name, response.values, is_used=name not in estimate.unfitted)
+            yield from _of_values(
+                name, spec, response.values, is_used=name not in estimate.unfitted
+            )
     if estimate.overall.basis != "model" and not estimate.unfitted:
         message = "The runs look like a random sample, so the risk uses the count of failures."
         yield Notice("counted", message)
 
 
-def _of_values(name: str, surrogate: Surrogate, *, is_used: bool) -> Iterator[Notice]:
+def _of_values(name: str, spec: Spec, surrogate: Surrogate, *, is_used: bool) -> Iterator[Notice]:
     facts = surrogate.diagnostics
     for level in filter(np.isfinite, facts.saturation):
         message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
         yield Notice("at_rest", message)
     if facts.unexplained is not None and is_used:
+        how = "as scatter" if spec.noise == "real" else "but for the numerical noise"
         shape = "two competing paths" if len(surrogate.support.directions) > 1 else "its factors"
         yield Notice(
             "unexplained",
             f"The model of {name}, in {shape}, leaves {percent(facts.unexplained, 2)} of its "
-            "variance unexplained. That counts in the risk, as scatter.",
+            f"variance unexplained. That counts in the risk, {how}.",
         )

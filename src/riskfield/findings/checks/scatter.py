@@ -67,7 +67,7 @@ def _of_values(
     size = with_unit(facts.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
     found = f"{name} has scatter that no factor explains: about {size}"
     found += f", or {percent(share, 2)} of its spread."
-    if not surrogate.support.scatter:
+    if estimate.problem.responses[name].noise == "numerical":
         yield Notice("noise", f"{found} The spec calls it numerical, so the risk is without it.")
         return
     yield Notice(
@@ -78,6 +78,7 @@ def _of_values(
     if share < _LARGE:
         return
     scores = stats.norm.ppf(np.clip(facts.validation.rank, 1e-6, 1 - 1e-6))[:5000]
+    is_assumed = surrogate.support.scatter and estimate.overall.basis == "model"
     if conditions := list(_conditions(estimate, name, suspects)):
         yield from conditions
     elif facts.repeatable:
@@ -86,7 +87,7 @@ def _of_values(
             f"A repeated run gave the same {name}, so its scatter is detail finer than the runs "
             "resolve, such as steps or a sawtooth. Add runs, or judge a smoother quantity.",
         )
-    elif stats.shapiro(scores).pvalue < _BY_CHANCE and estimate.overall.basis == "model":
+    elif is_assumed and stats.shapiro(scores).pvalue < _BY_CHANCE:
         yield Notice(
             "scatter_not_normal",
             f"The scatter of {name} is not shaped like a normal law, as the model takes it to be. "

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from riskfield.core.arrays import Array
 from riskfield.surrogates.gp.candidate import Candidate, Fit, fit_candidate
-from riskfield.surrogates.gp.hyperparameters import DIRECTION, LENGTHS, NOISE, SLOPES, WARP
+from riskfield.surrogates.gp.hyperparameters import DIRECTION, LENGTHS, NOISE, SCATTER, SLOPES, WARP
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.posterior import linear
@@ -51,11 +51,20 @@ def _slopes(model: Candidate) -> Candidate:
     )
 
 
+def _scatter(model: Candidate) -> Candidate:
+    """Only where noise has won already."""
+    if NOISE not in model.hyperparameters:
+        return model
+    swapped = tuple(SCATTER if own is NOISE else own for own in model.hyperparameters)
+    return _slopes(replace(model, hyperparameters=swapped))
+
+
 def rounds(factors: int, views: int) -> list[list[Variation]]:
     """The variations to try. Those of a round are rivals, and each round builds on the best."""
     return [
         [_slopes],
         [lambda model: model.with_hyperparameter(NOISE, _NOISE_ODDS)],
+        [_scatter],
         [_view(index) for index in range(1, views)],
         [_warp(1), _warp(-1)],
         [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 else [],

@@ -170,13 +170,18 @@ def fit_candidate(
     candidate: Candidate, views: Sequence[Array], y: Array, known: Theta, rng: np.random.Generator
 ) -> Fit:
     """The best mode. Hyperparameters in `known` start there; the others from their guesses."""
-    x, starts, polished = views[candidate.view], [dict(known)], 1
+    x, starts, polished, restarts = views[candidate.view], [dict(known)], 1, []
     seen = candidate.warp(y, known)(y) if "warp" in known else y
     for own in candidate.hyperparameters:
+        if own.restarts:
+            restarts = own.restarts(x, seen, known, rng)
         if own.name not in known:
             guesses = own.guesses(x, seen, starts[0], rng)
             starts = [{**start, **guess} for start in starts for guess in guesses]
             polished = max(polished, own.polished)
     objective = Objective(candidate, x, y, starts[0])
-    vectors = sorted(map(objective.pack, starts), key=objective.value)
-    return min(map(objective.descend, vectors[:polished]), key=lambda fit: fit.value)
+    vectors = sorted(map(objective.pack, starts), key=objective.value)[:polished]
+    vectors += sorted(
+        (objective.pack({**starts[0], **own}) for own in restarts), key=objective.value
+    )[:1]
+    return min(map(objective.descend, vectors), key=lambda fit: fit.value)

@@ -5,13 +5,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from riskfield.core.arrays import Array
 from riskfield.surrogates.base import Validation
-from riskfield.surrogates.calibration import NOISE_OR_DETAIL
 from riskfield.surrogates.gp.averaging import Choice
 from riskfield.surrogates.gp.coordinates import Views
 from riskfield.surrogates.gp.inflation import Inflation
@@ -22,6 +22,8 @@ from riskfield.surrogates.gp.screening import Screen
 from riskfield.surrogates.subset import has_conflicts
 from riskfield.surrogates.tails import outside, quantile
 from riskfield.surrogates.warp import Warp
+
+Ramp: TypeAlias = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -37,20 +39,21 @@ class Member:
     wider: float = 1.0  # times the scale everywhere, for a field that is not `inflated`
 
     @classmethod
-    def of(cls, choice: Choice, views: Views, y: Array, *, repeatable: bool) -> "Member":
+    def of(cls, choice: Choice, views: Views, y: Array, to_detail: Ramp | None) -> "Member":
         model, theta = choice.candidate, choice.theta
         warp, x = model.warp(y, theta), views[model.view]
         field = Posterior(x, warp(y), model.kernel, model.trend, theta)
         share = np.sqrt(field.variance * noise_of(theta)) / field.y.std()
-        detail = noise_of(theta) * float(np.interp(share, NOISE_OR_DETAIL, (0, 1)))
-        if detail and (not repeatable or has_conflicts(x, y)):
-            detail = 0.0
+        detail = 0.0
+        if to_detail and not has_conflicts(x, y):
+            detail = noise_of(theta) * float(np.interp(share, to_detail, (0, 1)))
         return cls(choice.weight, model.view, warp, field, detail, choice.inflated)
 
     @property
     def inflation(self) -> Inflation:
         if self.inflated:
-            return Inflation.about(self.field.y[self.field.slack == 0])
+            y, noise = self.field.y[self.field.slack == 0], noise_of(self.field.theta)
+            return Inflation.about(y, 1 / (1 + noise - self.detail))
         return Inflation((0.0,), (self.wider,))
 
     @property
@@ -96,10 +99,10 @@ class Ensemble:
 
     @classmethod
     def of(
-        cls, choices: Sequence[Choice], views: Views, y: Array, *, repeatable: bool
+        cls, choices: Sequence[Choice], views: Views, y: Array, to_detail: Ramp | None
     ) -> "Ensemble":
-        """`repeatable` tells that the same point would give the same response."""
-        return cls(tuple(Member.of(c, views, y, repeatable=repeatable) for c in choices), y)
+        """Between the shares of the spread in `to_detail`, fitted noise comes to count as doubt."""
+        return cls(tuple(Member.of(c, views, y, to_detail) for c in choices), y)
 
     def censored(self, views: Views, level: float, sign: int) -> "Ensemble":
         """The posterior given that at these points they lie above the level (+1), or below (−1)."""

@@ -18,6 +18,7 @@ from riskfield.surrogates.base import (
     Surrogate,
     Task,
 )
+from riskfield.surrogates.calibration import NOISE_OR_DETAIL, NUMERICAL_OR_DETAIL
 from riskfield.surrogates.constant import Constant
 from riskfield.surrogates.gp.averaging import Choice, average, explore
 from riskfield.surrogates.gp.classification import classify
@@ -108,7 +109,10 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
         subset = f"a well-spread subset of {MOST_FITTED:,} of the {len(kept):,} runs"
         facts = replace(facts, subset=f"{subset}, and validated on {len(held_out[1]):,} others")
     choices = selection(*taken(fitted), np.random.default_rng(task.seed))
-    ensemble = Ensemble.of(choices, *taken(fitted), repeatable=repeatable or not task.real_noise)
+    to_detail = (
+        (NOISE_OR_DETAIL if repeatable else None) if task.real_noise else NUMERICAL_OR_DETAIL
+    )
+    ensemble = Ensemble.of(choices, *taken(fitted), to_detail)
     scatter = task.real_noise and bool(ensemble.scatter() > NOTABLE_NOISE)
     return GaussianProcess(coordinates, ensemble, scale, facts, scatter, held_out)
 

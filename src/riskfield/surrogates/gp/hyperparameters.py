@@ -22,6 +22,7 @@ LONGEST = 8.0  # ln of a length at which a factor has no effect left
 _USUAL_LENGTH = 1.5  # times √D: typical runs are then well correlated with their neighbours
 _LENGTH_DOUBT = 1.0  # prior deviation of the mean ln length
 _LENGTH_SCATTER = 0.7  # prior scale of one ln length about that mean
+_SHORT = 1.0  # in ln length, under the usual one
 _TAIL_DF = 4  # heavy tails let a few factors matter far more than the rest
 _DIRECTION_SCALE = 0.7  # prior scale of |w|
 
@@ -42,6 +43,7 @@ class Hyperparameter:
     penalty: Penalty = flat  # minus the log prior density, and its gradient
     step: float = 0.03  # for the curvature by differences
     polished: int = 1  # how many of the best guesses are optimised
+    restarts: Guesses | None = None  # guesses at another mode, of which the best is optimised too
 
 
 def _among(name: str, *values: tuple[float, ...]) -> Guesses:
@@ -100,6 +102,23 @@ def _direction_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generato
     ]
 
 
+def _smooth_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    """Much noise on a smooth process. The ridge is relative to the process, and so moves too."""
+    smooth = {"lengths": np.full(x.shape[1], _usual_length(x.shape[1]) + 0.5)}
+    guesses = [
+        smooth | {"noise": np.array([noise]), "ridge": np.array([ridge])}
+        for noise in (-4.0, -2.0, 0.0, 2.0, 4.0)
+        for ridge in (-noise - 3, -noise)
+    ]
+    return [{name: own[name] for name in own.keys() & {*theta, "noise"}} for own in guesses]
+
+
+def _smooth_if_rough(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    """Short lengths can mimic noise, and no descent leads from that mode to the smooth one."""
+    is_rough = "noise" not in theta and theta["lengths"].min() < _usual_length(x.shape[1]) - _SHORT
+    return _smooth_guesses(x, y, theta, rng) if is_rough else []
+
+
 def _direction_penalty(values: Array) -> tuple[float, Array]:
     return _student(values, _DIRECTION_SCALE / np.sqrt(len(values)), len(values))
 
@@ -108,9 +127,10 @@ LENGTHS = Hyperparameter("lengths", -4.0, LONGEST, _length_guesses, _length_pena
 DIRECTION = Hyperparameter(
     "direction", -30, 30, _direction_guesses, _direction_penalty, 3e-4, polished=2
 )
-NOISE = Hyperparameter(
-    "noise", -23, 5, _among("noise", (-15,), (-10,), (-6,), (-2,)), _normal((-8,), (5,))
-)
+_NOISES = _among("noise", (-15,), (-10,), (-6,), (-2,))
+NOISE = Hyperparameter("noise", -23, 5, _NOISES, _normal((-8,), (5,)), restarts=_smooth_if_rough)
+# A second prior, for a trend with plain scatter on it, beside which the process is small.
+SCATTER = Hyperparameter("noise", -23, 9, _NOISES, _normal((3,), (2.5,)), restarts=_smooth_guesses)
 SLOPES = Hyperparameter("ridge", -25, 10, _among("ridge", (-6,), (0,), (3,)), _normal((0,), (4,)))
 WARP = Hyperparameter(
     "warp",

@@ -23,10 +23,14 @@ class Inflation:
     factors: tuple[float, ...]
 
     @classmethod
-    def about(cls, y: Array) -> "Inflation":
-        """For a process that was fitted to these responses."""
+    def about(cls, y: Array, share: float) -> "Inflation":
+        """For a process that was fitted to these responses, with this share of their variance.
+
+        The rest is plain noise, whose effect on the posterior needs no allowance.
+        """
         low, high = np.sort(y)[[_WITNESSES - 1, -_WITNESSES]]
-        ramp, among, beyond = _RAMP * y.std(), INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS
+        among, beyond = (1 + share * (f - 1) for f in (INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS))
+        ramp = _RAMP * y.std()
         return cls((low - ramp, low, high, high + ramp), (beyond, among, among, beyond))
 
     def __call__(self, loc: Array) -> Array:

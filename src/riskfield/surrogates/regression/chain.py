@@ -6,6 +6,7 @@ features, and what is left of it goes to the residual.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.stats import kurtosis, skew
@@ -29,6 +30,7 @@ _MOST_STRONG = 10
 _LEAST_SHARE = 0.004  # of the variance, for a factor to be strong
 _BENT = 0.03  # share of the variance off the plane, above which two paths are tried
 _SECOND_PATH = 8.0  # nats by which two paths must foresee the runs better
+_SECOND_PATH_A_RUN = 0.2  # and at least this for each run: on plain noise they gain up to 0.1
 _FURTHEST = 7.0  # in σ: a score beyond this is an outlier, and must not rule its square
 _SHAPE_DOUBTS = (0.3, 0.5)  # in the noise's skewness and kurtosis, however many runs there are
 _FACTORIALS = np.array([1, 2, 6])
@@ -44,6 +46,7 @@ class Regressors:
     series: Array  # (3, D): each value in Hermite polynomials of its score
     smooth: Mask  # the factors that are not discrete
     correlation: Matrix
+    real_noise: bool  # whether the noise is a part's own, and so belongs in the residual
     kept: Indices  # factors that are strong whatever their effect
 
     @property
@@ -55,6 +58,7 @@ class Regressors:
 class Sampled:
     draws: Draws
     unexplained: float  # the share of the variance that is noise, or posterior doubt
+    noise: float  # its standard deviation at a typical run
     validation: Validation
 
 
@@ -71,7 +75,8 @@ def sample_posterior(
         double = _Chain(regressors, low, high, rng, *single.crease)
         if double.score > single.score - _SECOND_PATH:
             other = double.finished()
-            best = other if double.score > single.score + _SECOND_PATH else best
+            needed = max(_SECOND_PATH, _SECOND_PATH_A_RUN * len(low))
+            best = other if double.score > single.score + needed else best
     return best
 
 
@@ -142,7 +147,8 @@ class _Chain:
 
     def finished(self) -> Sampled:
         """The draws, from the chain run on with the strong factors' bends."""
-        regressors, chain, drawn, predicted = self.regressors, self.chain, [], []
+        regressors, chain, predicted = self.regressors, self.chain, []
+        drawn: list[list[Any]] = []
         values = regressors.values[:, self.strong]
         for path, direction in zip(chain.paths, self.directions, strict=True):
             path.add(
@@ -175,7 +181,10 @@ class _Chain:
             tuple(warps),
             self.sign,
         )
-        return Sampled(draws, float(unexplained.max()), self._validation())
+        middle = np.median(self.low[self.low == self.high])
+        noises = np.min([[path[1] for path in paths] for paths in drawn], axis=1)
+        noise = chain.unit * np.median(np.divide(noises, [warp.slope(middle) for warp in warps]))
+        return Sampled(draws, float(unexplained.max()), float(noise), self._validation())
 
     def _validation(self) -> Validation:
         """A censored run counts as at its bound, unless the model agrees with it."""
@@ -206,10 +215,11 @@ class _Chain:
         series[2] += few[:, 1:2] / np.sqrt(6 * size) * regressors.smooth
         parts, variances = self._projected(series, direction)
         beyond = np.maximum(1 - _FACTORIALS @ regressors.series**2, 0)
+        left_out = noises**2 * (not regressors.real_noise)
         noises = noises**2 + weak**2 @ beyond
         series[0] -= parts[0][:, -1:] * direction
         variances[0] += UNSEEN_SLOPES * slopes.var(axis=0).sum()
-        residuals = self._residual(series, variances, noises, errors)
+        residuals = self._residual(series, variances, noises - left_out, errors)
 
         plane = (slopes**2).sum(axis=1).mean()
         curved = (bent**2).sum(axis=1).mean() + 2 * (curvatures**2).sum(axis=1).mean()

@@ -31,6 +31,7 @@ from riskfield.surrogates.tails import upper_tail
 
 _FEWEST_VALUES, _FEWEST_TRUSTED = 12, 25
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
+_MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
 _DF = 8  # of the Student law that stands in for so few draws
 
@@ -130,13 +131,15 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
     fitted = rows[np.sort(np.random.default_rng(task.seed).permutation(len(rows))[:MOST_FITTED])]
     low, high = (snapped(scale.scaled(own[fitted])) for own in (low, high))
     apart = _kept_apart(space)
-    regressors = _regressors(space, x[fitted], apart[:_MOST_KEPT])
+    regressors = _regressors(task, x[fitted], apart[:_MOST_KEPT])
     found = sample_posterior(regressors, low, high, np.random.default_rng(task.seed))
+    noise = scale.span * found.noise
     facts = Diagnostics(
         len(rows),
         _FEWEST_TRUSTED,
         subset=f"a random {MOST_FITTED:,} of the runs" if len(fitted) < len(rows) else "",
         validation=found.validation.mapped(scale.unscaled),
+        noise=noise if noise > _MISFIT * values.std() else 0.0,
         unexplained=found.unexplained,
         saturation=task.saturation,
         reaches_tail=found.unexplained <= MOST_UNEXPLAINED,
@@ -165,7 +168,8 @@ def _caveat(left: int) -> str:
     )
 
 
-def _regressors(space: Space, x: Array, kept: Indices) -> Regressors:
+def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
+    space = task.space
     laws, values = space.marginals, x[:, : space.size]
     means, deviations = np.array([(law.mean(), law.std()) for law in laws]).T
     return Regressors(
@@ -175,5 +179,6 @@ def _regressors(space: Space, x: Array, kept: Indices) -> Regressors:
         np.array([law.hermite for law in laws]).T,
         ~space.discrete,
         space.correlation,
+        task.real_noise,
         kept,
     )
