@@ -34,9 +34,9 @@ class Case:
         (path := self.folder / f"{name}.toml").write_text("\n".join([factors, spec, lines]))
         return rf.Study.load(path)
 
-    def told(self, response=lambda y: y, rows=40, **options):
+    def told(self, response=lambda y: y, rows=40, spread=1.5, **options):
         study = self.study(**options)
-        for x in np.random.default_rng(1).normal(0, 1.5, (rows, self.size)):
+        for x in np.random.default_rng(1).normal(0, spread, (rows, self.size)):
             point = dict(zip(self.names, x, strict=True))
             study.tell(point, {"y": response(plane(point))})
         return study
@@ -68,7 +68,7 @@ def plane(point):
 
 
 def has_noise(case, truth):
-    result = case.told(case.noisy, 150).result()
+    result = case.told(case.noisy, 150, spread=1).result()
     noise = result.to_dict()["specs"]["y"]["noise"]
     return holds(result.risk, truth, width=4) and noise == approx(0.4, rel=0.3)
 

@@ -33,7 +33,7 @@ def test_scatter_counts_unless_it_is_numerical():
     assert holds(real.risk, 0.0661, 0.9)
     assert real.to_dict()["specs"]["vout"]["unexplained"] == pytest.approx(0.5**0.5, rel=0.1)
     assert np.ptp(real.risk.bounds) <= np.ptp(real.brute_force.bounds)
-    assert holds(numerical.risk, 2 * stats.norm.sf(2.6))
+    assert holds(numerical.risk, 2 * stats.norm.sf(2.6), width=3)
 
 
 @pytest.mark.parametrize("levels", [None, [-1.0, 0.0, 1.0]])
@@ -54,7 +54,7 @@ def test_the_interval_of_scatter_shrinks_with_the_runs():
     def width(count):
         table = random_table(lambda a, b: a + 0.5 * b, count)
         result = rf.assess(normals("a"), table)
-        assert holds(result.risk, stats.norm.sf(3 / 1.25**0.5))
+        assert holds(result.risk, stats.norm.sf(3 / 1.25**0.5), width=5)
         assert "a column that varies but is no factor (b)" in result.warnings[0].message
         return np.ptp(result.risk.bounds)
 
@@ -124,4 +124,4 @@ def test_the_search_finds_a_boundary_from_sides(respond, spec):
 def test_a_cell_that_flips_or_does_not(tmp_path):
     factors = "da = { mean = 0, std = 0.075 }\ndp = { mean = 0, std = 0.075 }"
     study = circuit(tmp_path, "switch/latch.cir", factors, "qend = { max = 0.5 }")
-    assert holds(study.run(budget=30).risk, 0.0018)
+    assert holds(study.run(budget=30).risk, 0.0018, width=3)

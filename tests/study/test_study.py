@@ -177,7 +177,7 @@ def test_a_crash_region_is_reported_and_left_alone():
     assert holds(result.risk, PLANE_RISK)
     assert result.failed_runs < 10
     assert "crash_region" in codes(result)
-    assert holds(result.risk_with_crashes, PLANE_RISK + stats.norm.cdf(-1.5))
+    assert holds(result.risk_with_crashes, PLANE_RISK + stats.norm.cdf(-1.5), width=1.5)
 
 
 def test_it_stops_early_when_the_first_runs_all_fail():

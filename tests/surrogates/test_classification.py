@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from riskfield.surrogates.discontinuities import beyond_jump, lone_outlier, plateaus
 from riskfield.surrogates.gp.classification import classify
+from riskfield.surrogates.gp.ensemble import Noise
 
 X, ELSEWHERE = np.random.default_rng(0).normal(0, 1.5, (2, 250, 2))
 Z = X[:60, 0] / 1.5
@@ -28,7 +29,7 @@ def test_the_classifier_recovers_a_probit_law():
     signs, ensemble = np.where(marked, 1, -1), classify(X, marked).ensemble
     fit = minimize(lambda v: -stats.norm.logcdf(signs * (v[0] + X @ v[1:])).sum(), np.zeros(3)).x
     at, scores = np.array([[0, 0], [1, 0], [2, 0]]), stats.norm.ppf(np.arange(0.01, 1, 0.02))
-    chances = [ensemble.outside([at], -np.inf, 0, np.full(3, score)) for score in scores]
+    chances = [ensemble.outside([at], -np.inf, 0, Noise(np.full(3, score))) for score in scores]
     assert np.mean(chances, axis=0) == approx(stats.norm.cdf(fit[0] + at @ fit[1:]), abs=0.05)
 
 

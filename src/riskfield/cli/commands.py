@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Context, Exit, Option, Typer
 
 from riskfield.cli.options import (
+    Assurance,
     Corners,
     Json,
     MaxRisk,
@@ -112,6 +113,7 @@ def run(
     ] = None,
     precision: Precision = None,
     max_risk: MaxRisk = None,
+    assurance: Assurance = None,
     sign_off: SignOff = False,
     deadline: Annotated[
         str | None,
@@ -146,6 +148,7 @@ def run(
             budget=budget,
             precision=precision,
             max_risk=max_risk,
+            assurance=assurance,
             deadline=due,
             workers=workers,
             scheduler=scheduler,

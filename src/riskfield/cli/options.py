@@ -51,7 +51,12 @@ SignOff = Annotated[
     bool, Option("--sign-off", help="Exit with the verdict: 0 pass, 3 fail, 4 undecided.")
 ]
 Precision = Annotated[
-    float | None, _share(help="The interval's wanted half-width over the risk. By default 10%.")
+    float | None,
+    _share(help="The interval's wanted half-width, divided by the risk. By default 10%."),
+]
+Assurance = Annotated[
+    float | None,
+    _share(help="The least chance that the audit meets a hidden way to fail. By default 95%."),
 ]
 Yield = Annotated[
     float | None, _share("--yield", help="Find the limits that would give this yield.")

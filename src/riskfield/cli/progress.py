@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 
 from rich.console import Console
@@ -25,15 +25,18 @@ def _line(now: Progress) -> str:
 
 @contextmanager
 def display() -> Iterator[Callable[[Progress], None]]:
-    if sys.stderr.isatty():
-        with Console(stderr=True).status("Starting") as status:
-            yield lambda now: status.update(Text(_line(now)))
-        return
-    shown = None
+    console, shown = Console(stderr=True), None
+    with console.status("Starting") if sys.stderr.isatty() else nullcontext() as status:
 
-    def show(now: Progress) -> None:
-        nonlocal shown
-        if shown != (shown := (now.done, now.failed, now.step, now.waiting)):
-            print(_line(now), file=sys.stderr, flush=True)
+        def show(now: Progress) -> None:
+            nonlocal shown
+            if shown is None and now.runs_for_pass and now.done < now.runs_for_pass:
+                need = f"A pass will need about {now.runs_for_pass:,} runs, or more if it is close."
+                print(need, file=sys.stderr, flush=True)
+            changed = shown != (shown := (now.done, now.failed, now.step, now.waiting))
+            if status:
+                status.update(Text(_line(now)))
+            elif changed:
+                print(_line(now), file=sys.stderr, flush=True)
 
-    yield show
+        yield show

@@ -19,11 +19,12 @@ _CODES = {
     Trait(0): """table_read tables_joined rows_left_out units_converted pending_runs cancelled_runs
         failure_reason response_missing missing_counted other_conditions rounded_output never_fails
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
-        commands_confined checked_in_part""",
+        commands_confined checked_in_part far_failure formula_modelled scatter_by_condition""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding""",
     _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run
-        scatter_not_normal rough_response count_disagrees no_model crash_region""",
+        scatter_not_normal rough_response count_disagrees no_model crash_region
+        hidden_mode sweep""",
     _DOUBT | Trait.OF_A_TREND: "no_run_near_limit extrapolated mean_outside_interval",
     _DOUBT | Trait.MENDED_BY_RUNS: """validation_failed trend_broken outlier runs_cover_little
         constant_factor""",

@@ -19,6 +19,9 @@ class Stream(IntEnum):
     DESIGN_POINT = 9
     PATTERNS = 10
     GROUPS = 11
+    SUSPECTS = 12
+    PROBES = 13
+    FOLLOW_UP = 14
 
     def rng(self, seed: int, *step: int) -> np.random.Generator:
         """This stream's generator for a study's seed, and perhaps for one step of the study."""

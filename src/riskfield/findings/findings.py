@@ -13,6 +13,7 @@ from riskfield.core.errors import require_choice, require_share
 from riskfield.core.notices import Notice
 from riskfield.findings import optimisation
 from riskfield.findings import verdict as rule
+from riskfield.findings.audit import Audit
 from riskfield.findings.cases import AtCases, at_cases
 from riskfield.findings.centring import centred
 from riskfield.findings.checks import coverage, gaps, models, question, rounding, scatter
@@ -52,6 +53,7 @@ class Findings:
     trials: Sequence[Trial] = ()
     idle: Sequence[str] = ()  # the stated inputs that were seen to change nothing
     optimised: bool = False  # whether the design was chosen, and not given
+    is_best: bool = True  # whether the runs then show that no design in range has less risk
     origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
@@ -208,6 +210,12 @@ class Findings:
         return Varied.of(self.problem, self.idle)
 
     @cached_property
+    def audit(self) -> Audit:
+        """The audit's `runs`, and the `assurance` that all the runs give against a hidden mode."""
+        with one_blas_thread():
+            return Audit.of(self.estimate, self.goal)
+
+    @cached_property
     def doubts(self) -> list[Notice]:
         """The warnings that put the answer in doubt."""
         return rule.doubts(self.estimate, self.goal, self.warnings)
@@ -221,9 +229,7 @@ class Findings:
     def _verdict(self) -> rule.Verdict | None:
         if self.max_risk is None:
             return None
-        return rule.decide(
-            self.estimate, self.max_risk, self.doubts, audited=self.audited, chosen=self.optimised
-        )
+        return rule.decide(self, self.max_risk)
 
     @property
     def verdict(self) -> str | None:

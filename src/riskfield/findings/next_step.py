@@ -32,6 +32,10 @@ def next_step(found: "Findings") -> str | None:
         return "To go on, run it again."
     if found.audited and not found.trusted:
         return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
+    if found.audited and found.goal.is_under(found.risk):
+        return "To accept the assurance that the audit reached, give that as `assurance`."
+    if found.audited and found.optimised and found.goal.is_over(found.risk):
+        return "Start nearer to a safe design, or narrow the ranges. The runs will be used again."
     if found.audited and found.verdict and (measured := found.estimate.overall.measured_factor):
         return f"Measure more parts for {measured}. More runs would not settle it."
     if found.audited:

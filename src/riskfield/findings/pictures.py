@@ -45,10 +45,9 @@ def failure_slice(
 
 def run_counts(estimate: Estimate) -> list[int]:
     """Some numbers of first runs that each give a model, short of all the runs."""
-    is_updatable = all(own.diagnostics.is_updatable for own in estimate.surrogates)
-    if not len(estimate.runs) or estimate.overall.measured_factor or not is_updatable:
+    if not len(estimate.runs) or estimate.overall.measured_factor or not estimate.is_updatable:
         return []
-    known = np.cumsum(~estimate.runs.failed)
+    known = np.cumsum(~estimate.runs.failed & ~estimate.runs.origins.remote)
     least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1
     counts = np.linspace(least, len(known), 6).astype(int)
     return sorted({int(count) for count in counts if count < len(known)})

@@ -21,6 +21,7 @@ def plain_data(found: "Findings") -> dict[str, Any]:
         "reasons": found.reasons,
         "next_step": found.next_step,
         "varied": asdict(found.varied),
+        "audit": asdict(found.audit),
         "title": found.problem.title,
         "design": found.design or None,
         "objective": found.objective,

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
 from riskfield.risk.estimate import Estimate
 from riskfield.sampling.stopping import Goal
+
+if TYPE_CHECKING:
+    from riskfield.findings.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -39,36 +43,53 @@ def doubts(estimate: Estimate, goal: Goal, warnings: Sequence[Notice]) -> list[N
     return [w for w in warnings if w.has(Trait.DOUBT) and not goal.is_under(others.get(w.code))]
 
 
-def decide(
-    estimate: Estimate, limit: float, doubted: Sequence[Notice], *, audited: bool, chosen: bool
-) -> Verdict:
-    """The verdict against an allowed risk. `chosen` if the design came from an optimisation."""
-    (low, high), allowed = estimate.risk.bounds, f"the allowed {percent(limit)}"
-    reasons = [doubt.message for doubt in doubted]
+def decide(found: "Findings", limit: float) -> Verdict:
+    """The verdict against an allowed risk."""
+    (low, high), allowed = found.risk.bounds, f"the allowed {percent(limit)}"
+    reasons = [doubt.message for doubt in found.doubts]
     if low > limit:
-        above = f"The whole interval is above {allowed}."
-        if chosen and not audited:
-            return Verdict(
-                "undecided", [above, "The search for a better design has not ended.", *reasons]
-            )
-        if chosen:
-            above = f"No design in range was found to meet {allowed}. This one comes nearest."
-        is_stale = any(doubt.code == "model_changed" for doubt in doubted)
-        return Verdict("undecided" if is_stale else "fail", [above, *reasons])
+        return _above(found, allowed, reasons)
     if high > limit:
         return Verdict("undecided", [f"The interval reaches to both sides of {allowed}.", *reasons])
-    below, count = f"The whole interval is below {allowed}", estimate.tally.count()
-    if audited and not estimate.is_counted:
-        proof = (
-            "The audit found no other way to fail." if estimate.responses else "It needs no run."
+    below, (is_proof, evidence) = f"The whole interval is below {allowed}", _evidence(found)
+    if is_proof and not reasons:
+        return Verdict("pass", [f"{below}.", *evidence])
+    return Verdict(
+        "undecided", [f"{below}, but that is not enough.", *reasons, *evidence * (not is_proof)]
+    )
+
+
+def _above(found: "Findings", allowed: str, reasons: list[str]) -> Verdict:
+    """That no design in range will do is a claim of its own, and needs evidence."""
+    above = f"The whole interval is above {allowed}."
+    if found.optimised and not found.audited:
+        return Verdict(
+            "undecided", [above, "The search for a better design has not ended.", *reasons]
         )
-    elif count and count.risk.bounds[1] <= limit:
-        proof = f"Counting agrees: {count.failures:,} of {counted(count.parts, 'random run')} fail."
-    else:
-        proof = ""
-        reasons.append(
-            "No audit has ended, so a way to fail that these runs do not show may remain."
+    if found.optimised and not found.is_best:
+        doubt = (
+            "The runs do not rule out a design that passes, though the search has not found one."
         )
-    if reasons:
-        return Verdict("undecided", [f"{below}, but that is not enough.", *reasons])
-    return Verdict("pass", [f"{below}.", proof])
+        return Verdict("undecided", [above, doubt, *reasons])
+    if found.optimised:
+        above = f"No design in range was found to meet {allowed}. This one comes nearest."
+    is_stale = any(doubt.code == "model_changed" for doubt in found.doubts)
+    return Verdict("undecided" if is_stale else "fail", [above, *reasons])
+
+
+def _evidence(found: "Findings") -> tuple[bool, list[str]]:
+    """Whether something beside the surrogates vouches for a pass, and sentences that say so."""
+    estimate, goal, count = found.estimate, found.goal, found.estimate.tally.count()
+    if found.audited and not estimate.responses:
+        return True, ["It needs no run."]
+    is_audited = found.audited and not estimate.is_counted
+    if is_audited and found.audit.assurance >= goal.wanted_assurance:
+        return True, ["The audit found no other way to fail that matters.", str(found.audit)]
+    if count and goal.is_under(count.risk):
+        return True, [
+            f"Counting agrees: {count.failures:,} of {counted(count.parts, 'random run')} fail."
+        ]
+    if is_audited:
+        short = f"The audit cannot reach an assurance of {goal.wanted_assurance:.0%}"
+        return False, [f"{short}: too few parts far out give a result and pass.", str(found.audit)]
+    return False, ["No audit has ended, so a way to fail that these runs do not show may remain."]

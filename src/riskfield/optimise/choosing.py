@@ -22,8 +22,8 @@ _OPTIMISM = 1.3  # deviations, on top of the surrogates' own inflation
 _CLOSE = 0.005  # of the objective: a design that could be no better than this is not sought
 _CLOSE_IN_RISK = 0.4  # the same in ln risk, where that is what is made small
 _SPARE = 0.03  # of the allowed risk, so that the audit's runs need not move the design
-_MOST_OFF = 10.0  # times: the true risk divided by the sum of the limits' own
-_AIMINGS = 4
+_MOST_OFF = 1e6  # times: the true risk divided by the first-order one, which misses rare values
+_AIMINGS = 8
 _ASIDE = (0.04, 0.5)  # deviations of a further run's place, and of its part, about the first
 _CRASHED = 0.1  # a design this near two failed runs is not sought
 
@@ -92,6 +92,14 @@ class Chooser:
         optimist = replace(self._optimiser, land=replace(self.land, optimism=_OPTIMISM))
         return optimist.on_grid(optimist.best([self.best.place]))
 
+    @property
+    def may_be_feasible(self) -> bool:
+        """Whether some design may meet the allowed risk, for all that the runs show."""
+        limit, found = self.goal.max_risk, self._optimistic
+        if self.land.estimate.problem.objective is None and limit:
+            return found.surplus < math.log(limit)
+        return found.is_feasible or self.gridded.is_feasible
+
     def may_improve(self, slack: float = 1.0) -> bool:
         """Whether a design may be notably better than the best one, for all that the runs show."""
         best, optimistic = self.gridded, self._optimistic
@@ -153,9 +161,7 @@ class Chooser:
             mean = risk.mean()
             wanted = limit / (1 + min(risk.bounds[1] / mean - 1, self.goal.precision) + _SPARE)
             assumed = optimiser.risk * math.exp(min(found.surplus, 50))
-            asked = float(
-                np.clip(assumed * wanted / mean, limit / _MOST_OFF, min(limit * _MOST_OFF, 0.9))
-            )
+            asked = float(np.clip(assumed * wanted / mean, limit / _MOST_OFF, min(10 * limit, 0.9)))
             if abs(math.log(asked / optimiser.risk)) < _SPARE / 2:
                 break
             optimiser, before = replace(optimiser, risk=asked), found

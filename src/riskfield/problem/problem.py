@@ -190,6 +190,11 @@ class Problem:
 
         return build(cls, *read_entry(path))
 
+    def responses_behind(self, spec: str) -> list[str]:
+        """The simulator's responses that a spec rests on."""
+        inputs = {spec, *(name for rule in self.rules.get(spec, ()) for name in rule.inputs)}
+        return [name for name in self.responses if name in inputs]
+
     def user_of(self, name: str) -> str:
         """The first formula or spec that names this, as a place in the study."""
         for own, formula in self.formulas.named.items():

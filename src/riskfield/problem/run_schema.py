@@ -44,6 +44,7 @@ class RunEntry(Section):
     budget: Annotated[int, Field(ge=1)] | None = None
     precision: Share | None = None
     max_risk: Share | None = None
+    assurance: Share | None = None
     deadline: Deadline | None = None
     workers: Annotated[int, Field(ge=1)] | None = None
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"

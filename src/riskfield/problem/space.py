@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from riskfield.core.arrays import Array, Indices, Mask, Matrix
 from riskfield.core.errors import InputError
@@ -110,12 +111,16 @@ class Space:
         own, theirs = ([getattr(law, "words", ()) for law in s.marginals] for s in (self, other))
         return self.names == other.names and own == theirs
 
-    def with_hidden(self, count: int) -> "Space":
-        """This space, and after it so many independent standard normal factors."""
+    def with_hidden(self, count: int, correlation: Array | None = None) -> "Space":
+        """This space, and after it so many standard normal factors that are independent of it."""
         if not count:
             return self
         names, normals = (*self.names, *[""] * count), [Marginal.normal()] * count
-        return replace(self, names=names, marginals=(*self.marginals, *normals))
+        wider = replace(self, names=names, marginals=(*self.marginals, *normals))
+        if correlation is None or np.array_equal(correlation, np.eye(count)):
+            return wider
+        tied = np.append(self.tied, self.size + np.arange(count))
+        return replace(wider, tied=tied, block=block_diag(self.block, correlation))
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
         marginals = tuple(changed.get(i, law) for i, law in enumerate(self.marginals))

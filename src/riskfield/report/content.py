@@ -93,9 +93,11 @@ def verdict(result: Findings) -> list[str]:
 
 
 def _blind_spot(result: Findings) -> str | None:
-    """What a narrow interval leaves out if no audit stands behind it."""
-    if result.audited or result.verdict or not result.enough_runs:
+    """What a narrow interval with no verdict may leave out."""
+    if result.verdict or not result.enough_runs:
         return None
+    if result.audited:
+        return str(result.audit) if result.problem.responses else None
     return "The interval covers only the ways to fail that these runs show."
 
 
@@ -104,7 +106,7 @@ def asides(result: Findings) -> list[str]:
     share = result.deficiency.mean()
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
-    if result.estimate.runs.brought.all() and result.estimate.tally.count_of_all.parts:
+    if result.estimate.runs.origins.brought.all() and result.estimate.tally.count_of_all.parts:
         missed = result.estimate.tally.count_of_all.failures
         noun = "part" if result.problem.conditions.names else "run"
         count = f"from {counted(missed, noun)} out of spec"

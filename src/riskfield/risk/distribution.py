@@ -69,6 +69,10 @@ class RiskDistribution:
         order = np.argsort(a / (a + b))
         return RiskDistribution(a[order], b[order], mass[order])
 
+    def plus(self, risks: Array) -> "RiskDistribution":
+        """The law of this risk added to another, which is given by independent draws."""
+        return RiskDistribution.from_draws(self.rvs(len(risks), 0) + risks)
+
     def components(self) -> Array:
         """Each beta law's two parameters and its mass, (3, K)."""
         return np.array([self._a, self._b, self._mass])

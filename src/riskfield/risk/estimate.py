@@ -1,16 +1,18 @@
 """The one path from runs to a risk: fit the surrogates, sample the parts, and estimate."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, listed
 from riskfield.core.streams import Stream
 from riskfield.problem.problem import Problem
 from riskfield.problem.space import Space
+from riskfield.risk.direct import direct_fits
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimators import Failure, Risk
 from riskfield.risk.gaps import Gaps
@@ -37,6 +39,10 @@ class Estimate:
     seed: int
     draft: bool = False  # whether its sample is a small one, good enough to choose a run
     countable: bool = True  # whether the factors vary as they did when the runs were made
+    direct: Mapping[str, Response] = field(default_factory=dict)  # formulas with own surrogates
+    # By spec: draws of a risk that the audit has found, and that no surrogate shows.
+    added: Mapping[str, Array] = field(default_factory=dict)
+    bound: RiskDistribution | None = None  # the risk, if it rests on the audit alone
 
     @classmethod
     def fit(cls, problem: Problem, runs: Runs, method: Method, seed: int) -> "Estimate":
@@ -51,15 +57,19 @@ class Estimate:
         runs, method, responses = self.runs.under(problem.responses), self.method, {}
         variables = len(self.problem.conditions.seen_ranges)
         task = Task(self.problem.simulated, self.seed, variables=variables)
-        searched = any(own.varies for own in runs.reported.values()) and not runs.brought.all()
-        fitter = Fitter(method.regress, method.classify, task, runs.inputs, searched)
+        near = runs.near
+        searched = (
+            any(own.varies for own in near.reported.values()) and not near.origins.brought.all()
+        )
+        fitter = Fitter(method.regress, method.classify, task, near.inputs, searched)
         with one_blas_thread():
             for name, spec in sorted(problem.responses.items()):
                 alike = spec.noise == self.problem.responses.get(name, spec).noise
-                series = Series.of(spec, runs.reported[name], runs.inputs.shape[1])
+                series = Series.of(spec, near.reported[name], near.inputs.shape[1])
                 earlier = self.responses.get(name) if alike else None
                 responses[name] = method.branches(fitter, series, earlier)
-        return replace(self, problem=problem, runs=runs, responses=responses)
+            direct = dict(direct_fits(problem, near, responses, fitter))
+        return replace(self, problem=problem, runs=runs, responses=responses, direct=direct)
 
     def under(self, problem: Problem) -> "Estimate":
         """The estimate from the same runs, under other distributions or specs."""
@@ -68,19 +78,36 @@ class Estimate:
                 "A factor has other words than in the runs, or none. Change only its weights."
             )
         same = self.problem.space.is_like(problem.space)
-        if not same and not self.system.subspace.is_whole:  # a subspace holds for its laws only
-            return replace(self.fit(problem, self.runs, self.method, self.seed), countable=False)
+        # A subspace holds for its own laws only, and an audit's bound for its own question.
+        if self.bound or not (same or self.system.subspace.is_whole):
+            refitted = self.fit(problem, self.runs, self.method, self.seed)
+            return replace(refitted, countable=self.countable and same, added=self.added)
         moved = self._fitted_for(problem) if problem.specs != self.problem.specs else self
         return replace(moved, problem=problem, countable=self.countable and same)
 
     def updated(self, runs: Runs) -> "Estimate":
-        """The estimate from other runs, without a new fit. Its surrogates must be updatable."""
+        """The estimate from other runs, without a new fit. This one must be `is_updatable`."""
+        near = runs.near
         with one_blas_thread():
-            found = {n: r.updated(runs.inputs, runs.reported[n]) for n, r in self.responses.items()}
+            found = {n: r.updated(near.inputs, near.reported[n]) for n, r in self.responses.items()}
         return replace(self, runs=runs, responses=found)
 
+    def beside(self, added: Mapping[str, Array]) -> "Estimate":
+        """The estimate with these risks added to its specs'. It shares this one's sample."""
+        widened = replace(self, added=added)
+        vars(widened).update(system=self.system, sample=self.sample)
+        return widened
+
+    def without(self, names: Sequence[str]) -> "Estimate":
+        """The estimate with no surrogate of these responses, which then never fail."""
+        bare = {name: replace(self.responses[name], branches=()) for name in names}
+        return replace(self, responses={**self.responses, **bare})
+
     def _each(self, change: Callable[[Surrogate], Surrogate]) -> "Estimate":
-        return replace(self, responses={n: r.each(change) for n, r in self.responses.items()})
+        responses, direct = (
+            {n: r.each(change) for n, r in own.items()} for own in (self.responses, self.direct)
+        )
+        return replace(self, responses=responses, direct=direct)
 
     def drafted(self) -> "Estimate":
         """A quick form. A study makes so many that compiled kernels always pay."""
@@ -93,6 +120,10 @@ class Estimate:
     @property
     def surrogates(self) -> list[Surrogate]:
         return [b.surrogate for response in self.responses.values() for b in response.branches]
+
+    @property
+    def is_updatable(self) -> bool:
+        return not self.direct and all(own.diagnostics.is_updatable for own in self.surrogates)
 
     def values_of(self, name: str) -> Surrogate | None:
         """The surrogate of a response's values, if it is a response and has one."""
@@ -109,8 +140,8 @@ class Estimate:
 
     @cached_property
     def system(self) -> System:
-        least = self.method.least_factors
-        return System(self.problem, self.runs, self.responses, least, self.seed, self.draft)
+        least, modelled = self.method.least_factors, {**self.responses, **self.direct}
+        return System(self.problem, self.runs, modelled, least, self.seed, self.draft)
 
     @cached_property
     def tally(self) -> Tally:
@@ -145,8 +176,12 @@ class Estimate:
             [state for name in specs for state in events[name].states],
             self.tally.count(specs),
             reaches_tail=not self.unfitted,
+            is_sweep=bool(self.tally.sweep),
         )
-        return self.method.estimator.risk(failure, self.sample)
+        found = self.method.estimator.risk(failure, self.sample)
+        if added := [self.added[name] for name in specs if name in self.added]:
+            return replace(found, distribution=found.distribution.plus(np.sum(added, axis=0)))
+        return replace(found, distribution=self.bound, basis="audit") if self.bound else found
 
     @cached_property
     def overall(self) -> Risk:
@@ -162,12 +197,6 @@ class Estimate:
         if len(self.problem.specs) == 1:
             return dict.fromkeys(self.problem.specs, self.risk)
         return {name: self._risk_of([name]).distribution for name in self.problem.specs}
-
-    @property
-    def is_contradicted(self) -> bool:
-        """Whether a count of random runs speaks against the surrogates."""
-        count = self.tally.count()
-        return count is not None and count.contradicts(self.overall.modelled)
 
     @property
     def is_counted(self) -> bool:

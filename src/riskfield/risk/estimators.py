@@ -1,7 +1,7 @@
 """From a weighted sample of parts to a distribution for the risk.
 
-`BetaMixture` and `PosteriorDraws` read it off the surrogates. `WithCount` and
-`WithInputUncertainty` each wrap another estimator.
+`BetaMixture` and `PosteriorDraws` read it off the surrogates. The others each wrap another
+estimator.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,10 @@ from riskfield.risk.distribution import RiskDistribution, chance_below
 from riskfield.risk.events import LimitState
 from riskfield.risk.input_uncertainty import with_measured_laws
 from riskfield.risk.sampler import Sample
-from riskfield.surrogates.calibration import DRAWS_INFLATION
+from riskfield.surrogates.calibration import DRAWS_INFLATION, UNSEEN_CURVATURE
 
 _FURTHEST = 8.5  # in σ
+_DRAWS = 500
 _DF = 8  # of the Student law that fills the gaps between a chain's few draws
 _MOST_SAMPLING_ERROR = 0.3  # in σ
 _FAR_WIDER = 3  # times a count's interval: such a model knows too little to overrule it
@@ -36,6 +37,7 @@ class Failure:
     states: Sequence[LimitState] = ()  # whose union it is, if it is no more than that
     count: Count | None = None  # among runs that are a random sample
     reaches_tail: bool = True  # whether the surrogates explain enough for a small risk
+    is_sweep: bool = False  # whether the runs hide some second-order terms
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,9 @@ class Risk:
 
     distribution: RiskDistribution
     modelled: RiskDistribution  # from the surrogates alone: the doubt that more runs would end
-    basis: Literal["model", "count", "both"] = "model"
+    basis: Literal["model", "count", "both", "audit"] = "model"
     measured_factor: str | None = None  # of the laws fitted to few parts, the one that matters most
+    is_contradicted: bool = False  # whether a count of random runs speaks against the surrogates
 
 
 class RiskEstimator(Protocol):
@@ -96,6 +99,25 @@ def _of_draws(misses: Mask, weights: Array) -> RiskDistribution:
 
 
 @dataclass(frozen=True)
+class WithUnseenTerms:
+    """Adds the doubt in the terms that a sweep cannot show.
+
+    A curvature κ of the limit's standardised response moves its index β by about κβ²/2.
+    """
+
+    inner: RiskEstimator
+
+    def risk(self, failure: Failure, sample: Sample) -> Risk:
+        found = self.inner.risk(failure, sample)
+        if not failure.is_sweep:
+            return found
+        indices = np.clip(-ndtri(found.distribution.rvs(_DRAWS, 0)), -_FURTHEST, _FURTHEST)
+        curvatures = UNSEEN_CURVATURE * ndtri(np.arange(0.5, _DRAWS) / _DRAWS)
+        wider = RiskDistribution.from_draws(ndtr(-indices - curvatures * (1 + indices**2) / 2))
+        return replace(found, distribution=wider, modelled=wider)
+
+
+@dataclass(frozen=True)
 class WithCount:
     """Counting replaces a model that does not reach the tail.
 
@@ -108,12 +130,15 @@ class WithCount:
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
         found, count = self.inner.risk(failure, sample), failure.count
-        if count is None or (failure.reaches_tail and not self.competes):
+        if count is None:
+            return found
+        found = replace(found, is_contradicted=count.contradicts(found.modelled))
+        if failure.reaches_tail and not self.competes:
             return found
         model, counted = found.distribution, replace(found, distribution=count.risk, basis="count")
         if not failure.reaches_tail:
             return counted
-        if count.contradicts(model):
+        if found.is_contradicted:
             return replace(found, distribution=model.blended(counted.distribution), basis="both")
         (low, high), width = counted.distribution.bounds, np.ptp(model.bounds)
         # A sample with few failures by chance has a narrow count, which must not oust a fair model.

@@ -50,7 +50,7 @@ class Gaps:
     @cached_property
     def crash_region(self) -> CrashRegion | None:
         """Where the simulator fails, if its failures do not fall at random."""
-        runs, subspace = self.estimate.runs, self.estimate.system.subspace
+        runs, subspace = self.estimate.runs.near, self.estimate.system.subspace
         if runs.failed.sum() < 2 or runs.failed.all():
             return None
         space = self.estimate.problem.simulated if subspace.is_whole else subspace.settable
@@ -77,7 +77,7 @@ class Gaps:
     @cached_property
     def unsaid(self) -> list[str]:
         """The responses that some runs lack, with no word in their specs on what that means."""
-        specs, reported = self.estimate.problem.responses, self.estimate.runs.reported
+        specs, reported = self.estimate.problem.responses, self.estimate.runs.near.reported
         return [
             n for n, spec in specs.items() if spec.missing is None and reported[n].lacking.any()
         ]
@@ -87,7 +87,6 @@ class Gaps:
         """The risk if a part fails whenever such a response is missing."""
         problem, strict = self.estimate.problem, {}
         for name, spec in problem.specs.items():
-            used = {used for rule in problem.rules.get(name, ()) for used in rule.inputs}
-            if spec.missing is None and {name, *used} & set(self.unsaid):
+            if spec.missing is None and {*problem.responses_behind(name)} & {*self.unsaid}:
                 strict[name] = replace(spec, missing="fail")
         return self.estimate.under(problem.changed(specs=strict)).risk if strict else None

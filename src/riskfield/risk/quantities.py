@@ -15,6 +15,7 @@ from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.core.blocks import in_blocks
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
+from riskfield.risk.scatter import NoiseBySetting
 from riskfield.surrogates.base import HasPaths, Inputs, Surrogate
 from riskfield.surrogates.tails import upper_tail
 
@@ -45,6 +46,7 @@ class Modelled:
     factors: slice | Indices
     directions: slice
     noise: slice | Indices
+    noise_by_setting: NoiseBySetting | None = None
 
     @property
     def varies(self) -> bool:
@@ -53,7 +55,8 @@ class Modelled:
     def inputs(self, x: Array, case: Cases) -> Inputs:
         width = self.settings.shape[1]
         settings = np.broadcast_to(self.settings[case if width else 0], (len(x), width))
-        return Inputs(x[:, self.factors], x[:, self.directions], x[:, self.noise], settings)
+        sizes = self.noise_by_setting.at(settings) if self.noise_by_setting else ()
+        return Inputs(x[:, self.factors], x[:, self.directions], x[:, self.noise], settings, *sizes)
 
     def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
         return self.surrogate.prob_outside(self.inputs(x, case), low, high)

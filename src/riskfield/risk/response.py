@@ -12,6 +12,7 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.problem.spec import Spec
 from riskfield.risk.runs import Reported
+from riskfield.risk.scatter import NoiseBySetting
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
 
@@ -30,6 +31,8 @@ class Branch:
     role: str
     surrogate: Surrogate
     y: Array  # what it was fitted to in each run, or NaN
+    errors: Array  # of its leave-one-out predictions, or NaN
+    noise_by_setting: NoiseBySetting | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class Response:
             y = reported.high if branch.role == "highest" else reported.low
             known = np.isfinite(y)
             surrogate = branch.surrogate.updated(Observations(x[known], y[known], y[known]))
-            branches.append(Branch(branch.role, surrogate, y))
+            branches.append(replace(branch, surrogate=surrogate, y=y))
         return Response(tuple(branches), np.zeros(len(x), bool))
 
 
@@ -99,6 +102,16 @@ class Fitter:
     x: Array
     searched: bool  # whether some response varies, and an audit will look for failures
 
+    def branch(self, role: str, surrogate: Surrogate, y: Array) -> Branch:
+        """A surrogate of these values, with what its errors show."""
+        facts, errors, by_setting = surrogate.diagnostics, np.full(len(y), np.nan), None
+        if (check := facts.validation) and check.x is not None:
+            predicted = dict(zip(map(np.ndarray.tobytes, check.x), check.predicted, strict=True))
+            errors = y - [predicted.get(row.tobytes(), np.nan) for row in self.x]
+            if facts.noise and surrogate.support.noise_scores:
+                by_setting = NoiseBySetting.fitted(check.x[:, self.task.space.size :], check)
+        return Branch(role, surrogate, y, errors, by_setting)
+
     def task_for(self, spec: Spec, values: Array) -> Task:
         levels = {sign: level for level, sign in discontinuities.plateaus(values)}
         saturation = levels.get(-1, -np.inf), levels.get(1, np.inf)
@@ -121,7 +134,7 @@ def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
     if outright.any():
         wanted["gate"] = np.where(series.known | series.absent, outright, np.nan)
     branches = [
-        _same(earlier, role, y) or Branch(role, _fitted(fitter, spec, role, y), y)
+        _same(earlier, role, y) or fitter.branch(role, _fitted(fitter, spec, role, y), y)
         for role, y in wanted.items()
     ]
     return Response(tuple(branches), series.jumped)
@@ -143,7 +156,7 @@ def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Respon
         if failing.any():
             low[failing], high[failing] = _beyond_limit(spec, fitter.x, y, low == high, failing)
         observations = Observations(fitter.x[rows], low[rows], high[rows])
-        branches.append(Branch(role, fitter.regress(task, observations), y))
+        branches.append(fitter.branch(role, fitter.regress(task, observations), y))
     return Response(tuple(branches), series.jumped)
 
 

@@ -63,13 +63,26 @@ class Points:
 
 
 @dataclass(frozen=True)
+class Origins:
+    """How each run (n,) came to be made."""
+
+    brought: Mask  # the user chose its point
+    random: Mask  # it may be one of a random sample
+    audited: Mask  # an audit chose it
+    remote: Mask  # an audit put it so far out that it would only spoil a surrogate
+
+    def taken(self, rows: Indices | slice) -> "Origins":
+        return Origins(*(marks[rows] for marks in vars(self).values()))
+
+
+@dataclass(frozen=True)
 class Runs:
     """Points, and each response there."""
 
     points: Points
     settings: Array  # (cases + n, C): each case, and then each run's settings, as models see them
     reported: Mapping[str, Reported]
-    brought: Mask  # the user chose its point, and so it may be one of a random sample
+    origins: Origins
     crashed: Mask  # the simulator did not end well
     failed: Mask  # it left a response unknown, and so tells nothing sure of the part
 
@@ -79,7 +92,7 @@ class Runs:
         points: Points,
         settings: Array,
         reported: Mapping[str, Reported],
-        brought: Mask,
+        origins: Origins,
         failed: Mask,
         specs: Mapping[str, Spec],
     ) -> "Runs":
@@ -88,7 +101,7 @@ class Runs:
         for name, own in reported.items():
             crashed |= failed & np.isnan(own.low) & ~own.lacking
             unexplained |= own.lacking & (specs[name].missing != "fail")
-        return cls(points, settings, reported, brought, crashed, crashed | unexplained)
+        return cls(points, settings, reported, origins, crashed, crashed | unexplained)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -115,20 +128,27 @@ class Runs:
     def under(self, specs: Mapping[str, Spec]) -> "Runs":
         """The same runs, with missing values taken as these specs say."""
         return Runs.judged(
-            self.points, self.settings, self.reported, self.brought, self.crashed, specs
+            self.points, self.settings, self.reported, self.origins, self.crashed, specs
         )
 
-    def first(self, count: int) -> "Runs":
-        rows = slice(count)
-        reported = {name: own.taken(rows) for name, own in self.reported.items()}
+    def taken(self, rows: Indices | slice) -> "Runs":
         return Runs(
             self.points[rows],
-            self.settings[: len(self.cases) + count],
-            reported,
-            self.brought[rows],
+            np.vstack([self.cases, self.run_settings[rows]]),
+            {name: own.taken(rows) for name, own in self.reported.items()},
+            self.origins.taken(rows),
             self.crashed[rows],
             self.failed[rows],
         )
+
+    def first(self, count: int) -> "Runs":
+        return self.taken(slice(count))
+
+    @cached_property
+    def near(self) -> "Runs":
+        """The runs that surrogates are fitted to: all but the remote ones."""
+        remote = self.origins.remote
+        return self.taken(np.flatnonzero(~remote)) if remote.any() else self
 
     def arrays(self) -> list[Array | Mask]:
         parts = (

@@ -25,6 +25,7 @@ class Subspace:
     named: Indices  # the factors that are coordinates, in order
     directions: Array  # (b, D): loadings on the normal scores, of unit variance
     scatters: int
+    noise_correlation: Array | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -61,7 +62,7 @@ class Subspace:
     @cached_property
     def space(self) -> Space:
         """The joint law of all its coordinates."""
-        return self.settable.with_hidden(self.noise_scores)
+        return self.settable.with_hidden(self.noise_scores, self.noise_correlation)
 
     @cached_property
     def axes(self) -> Array:

@@ -1,6 +1,6 @@
 """A problem's specs as a series system: a part fails if it is in any limit state at any case."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,12 +10,16 @@ from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
 from riskfield.problem.problem import Problem
+from riskfield.risk.direct import key_of
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.quantities import Derived, Modelled
 from riskfield.risk.response import Response
 from riskfield.risk.runs import Points, Runs
+from riskfield.risk.scatter import correlations
 from riskfield.risk.subspace import Subspace
 from riskfield.risk.worst_cases import telling_cases
+
+_NOISY = 2.5  # a normal score
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class System:
 
     problem: Problem
     runs: Runs
-    responses: Mapping[str, Response]
+    responses: Mapping[str, Response]  # and the formulas that are modelled directly
     least_factors: int  # see `Method`
     seed: int
     draft: bool  # whether only the very worst cases are wanted
@@ -37,14 +41,20 @@ class System:
     def subspace(self) -> Subspace:
         """The coordinates that some surrogate or formula reads."""
         full = self.problem.space
-        supports = [b.surrogate.support for r in self.responses.values() for b in r.branches]
+        branches = [branch for own in self.responses.values() for branch in own.branches]
+        supports = [branch.surrogate.support for branch in branches]
         named = {full.places[name] for name in self.problem.in_formulas & full.places.keys()}
         named |= {*range(self.least_factors), *(int(i) for own in supports for i in own.factors)}
         rows = [
             np.pad(row, (0, full.size - len(row))) for own in supports for row in own.directions
         ]
         directions = np.reshape(rows, (len(rows), full.size))
-        return Subspace(full, np.array(sorted(named)), directions, sum(s.scatter for s in supports))
+        # A surrogate's errors show its first noise score. That of a second path stands alone.
+        pairs = list(zip(branches, supports, strict=True))
+        errors = [None if path else b.errors for b, s in pairs for path in range(len(s.directions))]
+        errors += [branch.errors for branch, support in pairs if support.scatter]
+        scatters = sum(support.scatter for support in supports)
+        return Subspace(full, np.array(sorted(named)), directions, scatters, correlations(errors))
 
     @cached_property
     def quantities(self) -> dict[str, dict[str, Modelled]]:
@@ -67,6 +77,7 @@ class System:
                     slice(len(columns)) if is_leading else columns,
                     slice(len(named) + start, len(named) + end),
                     np.array(noise + [scatter] * support.scatter, int),
+                    branch.noise_by_setting,
                 )
                 start, scatter = end, scatter + support.scatter
         return found
@@ -81,11 +92,12 @@ class System:
             yield from (self._plain(name, role, own) for role, own in self.quantities[name].items())
             return
         used: dict[str, dict[str, Modelled]] = {}
-        for rule in self.problem.rules[name]:
+        for index, rule in enumerate(self.problem.rules[name]):
             own = {n: self.quantities[n] for n in rule.inputs if n in self.quantities}
             values = {response: roles["value"] for response, roles in own.items()}
             formula = Derived(self.problem, rule, values, self.subspace.space.places)
-            yield LimitState(formula, rule.low, rule.high, rule.label)
+            direct = self.quantities.get(key_of(name, index), {}).get("value")
+            yield LimitState(direct or formula, rule.low, rule.high, rule.label)
             used |= own
         gates = (roles["gate"] for roles in used.values() if "gate" in roles)
         yield from (LimitState(gate, -np.inf, 0.0, "missing") for gate in gates)
@@ -96,7 +108,7 @@ class System:
         if role != "gate":
             low, high = -np.inf if role == "highest" else low, np.inf if role == "lowest" else high
             return LimitState(quantity, low, high)
-        label = "min" if (self.runs.reported[name].low[jumped] < low).any() else "max"
+        label = "min" if (self.runs.near.reported[name].low[jumped] < low).any() else "max"
         if spec.equals is not None:
             label = "equals"
         return LimitState(quantity, -np.inf, 0.0, label if jumped.any() else "missing")
@@ -139,3 +151,18 @@ class System:
         x, specs = self.subspace.project(points.x), self.limit_states.values()
         events = (AnyOf([state.at(points.cases) for state in states]) for states in specs)
         return np.minimum(sum(event.membership(x) for event in events), 1)
+
+    def chances_to_miss(
+        self, specs: Sequence[str], parts: Array, case: int, *, noisy: bool = False
+    ) -> Array:
+        """Rough memberships (specs, m) of whole parts at one case. A constant foresees nothing.
+
+        With `noisy`, the noise scores are large, and of the worse sign.
+        """
+        x, rough = self.subspace.project(parts), self.thinned(2).limit_states
+        events = [AnyOf([s.at(case) for s in rough[name] if s.quantity.varies]) for name in specs]
+        found = np.zeros((len(specs), len(x)))
+        for score in (-_NOISY, _NOISY) if noisy and self.subspace.noise_scores else (0,):
+            x[:, self.subspace.settable.size :] = score
+            found = np.maximum(found, [event.membership(x) for event in events])
+        return found

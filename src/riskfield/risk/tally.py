@@ -11,6 +11,7 @@ from riskfield.problem.problem import Problem
 from riskfield.risk.counting import Count, Judged, looks_random
 from riskfield.risk.quantities import Derived
 from riskfield.risk.runs import Runs
+from riskfield.risk.sweeps import sweep_of
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,28 @@ class Tally:
             known &= (whole | missed) & (not set(rule.inputs) & set(problem.withheld))
         return Judged(missed & listed, known)
 
+    def passed(self, name: str) -> Mask:
+        """The runs that gave all that this spec rests on, and meet it."""
+        given = [
+            np.isfinite(self.runs.reported[n].low) for n in self.problem.responses_behind(name)
+        ]
+        return np.all([self.runs.points.cases >= 0, ~self.judged[name].missed, *given], axis=0)
+
     @cached_property
     def missed(self) -> Mask:
         """The runs that miss any spec."""
         return np.any([spec.missed for spec in self.judged.values()], axis=0)
 
     @cached_property
+    def sweep(self) -> str | None:
+        """The kind of sweep that the runs are, if they are one."""
+        runs = self.runs
+        return sweep_of(self.problem.simulated, runs.x) if runs.origins.brought.any() else None
+
+    @cached_property
     def _is_sample(self) -> bool:
         """A law that was fitted to a few parts is not production's, and nor is a sample of it."""
-        problem, x = self.problem, self.runs.x[self.runs.brought]
+        problem, x = self.problem, self.runs.x[self.runs.origins.random]
         is_measured = any(law.samples for law in problem.space.marginals)
         if not self.countable or problem.withheld or problem.follows or is_measured:
             return False
@@ -60,7 +74,7 @@ class Tally:
 
     def count(self, specs: Iterable[str] | None = None) -> Count | None:
         """The parts that miss these specs, or any, among the runs that are a random sample."""
-        names, rows = list(specs or self.problem.specs), self.runs.brought
+        names, rows = list(specs or self.problem.specs), self.runs.origins.random
         # A run's value includes the noise that the user has said is no part of the answer.
         if not self._is_sample or any(self.problem.specs[n].noise == "numerical" for n in names):
             return None

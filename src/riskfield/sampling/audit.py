@@ -1,8 +1,6 @@
-"""Before a stop: runs where the model says safe and no run has looked.
+"""The short audit of an estimate: a few runs where the surrogates say safe, and no run has looked.
 
-A failure mode that the model has missed is imagined as a half-space of standard normal space, just
-near enough to matter. A run that passes inside one rules it out. Each audit run is the point that
-would rule out most of the remaining suspects, weighted by the risk that they would add.
+It promises no assurance. A pass has the audit of `probes` instead.
 """
 
 from dataclasses import dataclass
@@ -23,7 +21,7 @@ _PROBES = 1200
 _PAST = 0.8  # in σ: how far beyond the suspects one factor may go. Simulators break further out.
 _RADII = (1.0, 1.15, 1.35, 1.6)  # of the probes, in units of that distance
 _WORTH_A_RUN = 0.004  # share of the suspects' weight
-_FEWEST = 2
+_FEWEST, _MOST = 2, 12  # runs
 _PATTERNS = 6  # each sets a sixth of the factors far out, and is run with both signs
 _ALIKE = 0.8  # share of a pattern that an earlier run must reach
 
@@ -33,20 +31,13 @@ class Brief:
     """What an audit must rule out, and what it has done."""
 
     at_stake: float  # the risk that a hidden failure mode would have to rival
-    passing: bool  # whether the claim is a pass
     audited: Points
     pending: Points
-    count: int  # the most points that are wanted
 
     @property
     def distance(self) -> float:
         """The reliability index of a mode that just matters."""
         return max(1.0, -ndtri(_MATTERS * self.at_stake))
-
-
-def audit_size(factors: int, *, passing: bool) -> int:
-    """The most audit runs that a stop needs, if none surprises. A pass has most to lose."""
-    return min(5 * factors + 2, 32) if passing else min(2 * factors + 2, 12)
 
 
 def _directions(count: int, size: int, rng: np.random.Generator) -> Array:
@@ -60,14 +51,14 @@ def _directions(count: int, size: int, rng: np.random.Generator) -> Array:
 def half_space_points(estimate: Estimate, brief: Brief, rng: np.random.Generator) -> Points:
     """The points that rule out most of the half-spaces that no good run lies in."""
     space, runs, distance = estimate.problem.simulated, estimate.runs, brief.distance
-    audited, pending, passing = brief.audited, brief.pending, brief.passing
+    audited, pending = brief.audited, brief.pending
     # Audit runs count if they were far enough out for today's answer, and were no surprise.
     audited = audited[audited.cases >= 0]
     far = np.linalg.norm(space.normal(audited.x), axis=1) > distance - _PAST
     done = int(np.count_nonzero(far & (estimate.system.membership_at(audited) < 0.5)))
     # The runs that look at each of the other cases are the audit's too, and are not counted here.
-    size = audit_size(space.size, passing=passing) + len(runs.cases) - 1
-    if (wanted := min(brief.count, size - done)) <= 0:
+    size = min(2 * space.size + 2, _MOST) + len(runs.cases) - 1
+    if (wanted := size - done) <= 0:
         return pending[:0]
     normals = _directions(_SUSPECTS, space.size, rng)
     suspects = space.values(normals * (distance + 1 / distance))
@@ -111,4 +102,4 @@ def pattern_points(estimate: Estimate, brief: Brief) -> Points:
     u = space.normal(x)
     reached = (space.normal(audited.x) @ u.T).max(axis=0, initial=0) / (u**2).sum(axis=1)
     worst = [int(state.case) for event in estimate.system.events.values() for state in event.states]
-    return Points(x, np.resize(worst or [0], len(x)))[reached < _ALIKE][: brief.count]
+    return Points(x, np.resize(worst or [0], len(x)))[reached < _ALIKE]

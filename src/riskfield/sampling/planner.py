@@ -1,19 +1,25 @@
 """One step of the search: what an estimate calls for next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.noise import noise_share
 from riskfield.risk.runs import Points
+from riskfield.sampling.assurance import Clearance
 from riskfield.sampling.audit import Brief
 from riskfield.sampling.design_point_audit import at_other_cases, towards_limits
+from riskfield.sampling.hidden_modes import HiddenMode, follow_up
 from riskfield.sampling.initial import Snap
 from riskfield.sampling.policies import Policy
+from riskfield.sampling.probes import probes
+from riskfield.sampling.review import Review
 from riskfield.sampling.stopping import Goal
 
 _AUDIT_BATCH = 32
+_PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
 _POOR_FORESIGHT = 0.1  # the error in predicting a run, divided by the runs' spread
 _MUCH_NOISE = 0.2  # share of the spread that no factor explains
@@ -21,25 +27,39 @@ _MUCH_NOISE = 0.2  # share of the spread that no factor explains
 
 @dataclass(frozen=True)
 class Planner:
-    """The next points, given an estimate and the points that were asked for."""
+    """The next points, given a reviewed estimate and the points that were asked for."""
 
-    estimate: Estimate
+    review: Review
     goal: Goal
     policy: Policy
     pending: Points
-    audited: Points  # the audit's runs that have a result
+    audited: Points  # the audit's runs of this design that have a result
     auditing: Points  # and those that are pending
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.review.steering
+
+    @cached_property
+    def claim(self) -> str | None:
+        return self.goal.claim(self.estimate)
 
     def audited_claim(self) -> str | None:
         """The goal's claim, once the audit asks for nothing more. A pending run covers nothing."""
-        owed = self._audit(1, counting_on_pending=False)
-        return None if len(owed) else self.goal.claim(self.estimate)
+        if self.claim is None or self._followed or len(self._owed):
+            return None
+        none = self.pending[:0]
+        return (
+            replace(self, pending=none, auditing=none).audited_claim()
+            if len(self.pending)
+            else self.claim
+        )
 
     def is_nearly_done(self) -> bool:
         """Whether a fuller sample than this estimate's might give an audited claim."""
-        if self.goal.claim(self.estimate):
-            return not len(self._audit(1))
-        return self.goal.is_near(self.estimate)
+        if self._followed:
+            return False
+        return not len(self._owed) if self.claim else self.goal.is_near(self.estimate)
 
     def worth_making(self, room: int, *, quick: bool) -> int:
         """How many runs to ask for, with `room` for so many at once.
@@ -47,17 +67,24 @@ class Planner:
         Once the goal is met, only the audit's are of use. `quick` runs cost less than choosing
         them, and come in batches.
         """
-        estimate, is_met = self.estimate, self.goal.claim(self.estimate) is not None
+        estimate, is_auditing = self.estimate, self.claim is not None and not self._followed
         if quick and room:
             runs = len(estimate.runs)
-            room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_met)
+            room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_auditing)
             if estimate.unfitted and runs > estimate.problem.simulated.size:
                 room = max(room, int(_COUNTING_SHARE * runs))
-        return len(self._audit(room)) if is_met else room
+        if not (is_auditing and room):
+            return room
+        owed = len(self._owed)
+        if self.goal.is_under(estimate.risk):
+            # An aimed design may move after any fit, and the audit of one is lost on the next.
+            room = max(room, _AUDIT_BATCH if self.goal.aimed else min(_PROBE_BATCH, owed // 2 + 1))
+        return min(owed, room)
 
     def next_points(self, count: int, snap: Snap) -> dict[str, Points]:
         """Points by their purpose: `audit`, `explore` or `refine`."""
-        estimate, runs, audit = self.estimate, self.estimate.runs, self._audit(count)
+        estimate, runs = self.estimate, self.estimate.runs
+        audit = self._follow_up(count) if self._followed else self._owed[:count]
         refine = self._repeat_for_noise()[: count - len(audit)]
         pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
         explore = pending[:0]
@@ -79,37 +106,63 @@ class Planner:
         them.
         """
         estimate = self.estimate
-        counting = self.policy.is_random and bool(estimate.unfitted or estimate.is_contradicted)
+        counting = self.policy.is_random and bool(
+            estimate.unfitted or estimate.overall.is_contradicted
+        )
         flat = [counting or not surrogate.varies for surrogate in estimate.surrogates]
-        return count if all(flat) else (count + len(estimate.runs) % 2) // 2 if any(flat) else 0
+        return count if all(flat) else self._half(count) if any(flat) else 0
 
-    def _audit(self, count: int, *, counting_on_pending: bool = True) -> Points:
-        """Up to `count` points that the goal's claim still owes."""
-        estimate, audited, pending = self.estimate, self.audited, self.pending[:0]
-        if not count or self.goal.claim(estimate) is None:
-            return pending
-        if counting_on_pending:
-            audited, pending = audited + self.auditing, self.pending
+    def _half(self, count: int) -> int:
+        return (count + len(self.estimate.runs) % 2) // 2
+
+    @cached_property
+    def _followed(self) -> HiddenMode | None:
+        """The likeliest of the hidden modes that stand in the way of a claim."""
+        if self.claim and self.goal.is_over(self.estimate.risk):
+            return None
+        modes = (m for m in self.review.modes if m.may_matter and (m.spec or not m.surely_matters))
+        return max(modes, key=lambda mode: float(mode.risks.mean()), default=None)
+
+    def _follow_up(self, count: int) -> Points:
+        """They share the runs with the surrogates, if those would not pass either."""
+        estimate, mode = self.estimate, self._followed
+        if estimate.unfitted or not self.goal.is_under(estimate.overall.modelled):
+            count = count - self._half(count)
+        if not (count and mode):
+            return self.pending[:0]
         with one_blas_thread():
-            again = self._repeat_before_pass(pending)
-            if not estimate.responses or estimate.is_counted:
-                return again[:count]
-            at_stake, passing = self.goal.at_stake(estimate), self.goal.is_under(estimate.risk)
-            owed = towards_limits(estimate, at_stake, pending) if passing else pending[:0]
-            if len(owed) < count:
-                owed += at_other_cases(estimate, at_stake, pending + owed)
-            if len(owed) < count:
-                brief = Brief(at_stake, passing, audited, pending + owed, count - len(owed))
-                owed += self.policy.audit(estimate, brief, Stream.AUDIT.rng(estimate.seed))
-        return (again + owed)[:count]
+            return follow_up(estimate, mode, self.pending, count)
 
-    def _repeat_before_pass(self, pending: Points) -> Points:
+    @cached_property
+    def _owed(self) -> Points:
+        """The audit's points that the claim still needs, if the pending runs hold no surprise."""
+        estimate, goal, pending = self.estimate, self.goal, self.pending
+        if self.claim is None or not estimate.responses:
+            return pending[:0]
+        at_stake, passing = goal.at_stake(estimate), goal.is_under(estimate.risk)
+        with one_blas_thread():
+            owed = self._repeat_before_pass() if passing else pending[:0]
+            if estimate.is_counted:
+                return owed
+            if passing:
+                owed += towards_limits(estimate, at_stake, pending + owed)
+            if goal.aimed and len(owed):  # these may still move the design
+                return owed
+            if is_assured := passing or bool(goal.assurance and not goal.max_risk):
+                clearance = Clearance(estimate, at_stake, pending + owed)
+                owed += probes(clearance, goal.wanted_assurance, estimate.runs.origins.audited)
+            owed += at_other_cases(estimate, at_stake, pending + owed)
+            if not is_assured:
+                brief = Brief(at_stake, self.audited + self.auditing, pending + owed)
+                owed += self.policy.audit(estimate, brief, Stream.AUDIT.rng(estimate.seed))
+        return owed
+
+    def _repeat_before_pass(self) -> Points:
         """One run again, if a surrogate with no noise predicts poorly: it may be scatter."""
         exact = (own for own in self.estimate.surrogates if not own.support.noise_scores)
         checks = filter(None, (own.diagnostics.validation for own in exact))
         is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
-        is_owed = is_poor and self.goal.is_under(self.estimate.risk)
-        return self._repeat(pending) if is_owed else pending[:0]
+        return self._repeat() if is_poor else self.pending[:0]
 
     def _repeat_for_noise(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
@@ -119,11 +172,11 @@ class Planner:
             for name, own in estimate.responses.items()
         )
         settled = len(runs) >= 2 * self.policy.first_size(estimate.problem.simulated, runs.cases)
-        return self._repeat(self.pending) if noisy and settled else self.pending[:0]
+        return self._repeat() if noisy and settled else self.pending[:0]
 
-    def _repeat(self, pending: Points) -> Points:
+    def _repeat(self) -> Points:
         """A good run's point, unless one has been repeated."""
         runs = self.estimate.runs
-        if (taken := runs.points + pending).distinct() < len(taken):
-            return pending[:0]
+        if (taken := runs.points + self.pending).distinct() < len(taken):
+            return self.pending[:0]
         return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]

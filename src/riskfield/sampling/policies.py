@@ -38,7 +38,7 @@ class Policy(Protocol):
         """The points that would narrow the risk most."""
 
     def audit(self, estimate: Estimate, owed: audit.Brief, rng: np.random.Generator) -> Points:
-        """The points that are still owed, in search of a failure mode that no surrogate shows."""
+        """The points that an estimate's short audit still owes."""
 
     def batch_size(self, runs: int) -> int:
         """How many runs to choose at once after so many, if choosing costs more than running."""

@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 
-from riskfield.core.errors import require_share
+from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.sampler import outlooks
 
 PRECISION = 0.1
+ASSURANCE = 0.95
+_MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
 
 _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
 
@@ -20,13 +22,23 @@ class Goal:
 
     precision: float = PRECISION
     max_risk: float | None = None
-    hasty: bool = True  # whether an interval under `max_risk` is enough, however wide
+    assurance: float | None = None  # if it is given, an estimate with no `max_risk` needs it too
+    hasty: bool = True  # whether an interval clear of `max_risk` is enough, however wide
     aimed: bool = False  # whether the design was put just under `max_risk`, and must be shown there
 
     def __post_init__(self) -> None:
         require_share("precision", self.precision)
         if self.max_risk is not None:
             require_share("max_risk", self.max_risk)
+        if self.assurance is not None and not 0 < self.assurance <= _MOST_ASSURANCE:
+            raise InputError(
+                f"assurance is {self.assurance!r}. Give a share above 0 and at most "
+                f"{_MOST_ASSURANCE}, such as 0.95."
+            )
+
+    @property
+    def wanted_assurance(self) -> float:
+        return self.assurance or ASSURANCE
 
     def claim(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
@@ -35,9 +47,8 @@ class Goal:
             return None
         low, high = estimate.risk.bounds
         failure_seen = _failure_seen(estimate)
-        if self.max_risk is not None and (
-            (high < self.max_risk and self.hasty) or (low > self.max_risk and failure_seen)
-        ):
+        is_clear = self.is_under(estimate.risk) or (self.is_over(estimate.risk) and failure_seen)
+        if is_clear and self.hasty:
             return "decided"
         if self.aimed and low <= (self.max_risk or 0) < high:
             return None
@@ -75,6 +86,14 @@ class Goal:
     def is_under(self, risk: RiskDistribution | None) -> bool:
         """Whether there is a `max_risk`, and this risk's whole interval is at or under it."""
         return self.max_risk is not None and risk is not None and risk.bounds[1] <= self.max_risk
+
+    def is_over(self, risk: RiskDistribution) -> bool:
+        """Whether there is a `max_risk`, and this risk's whole interval is above it."""
+        return self.max_risk is not None and risk.bounds[0] > self.max_risk
+
+    def audited_risk(self, estimate: Estimate) -> float:
+        """The risk of the hidden modes that an assurance speaks of."""
+        return self.max_risk or self.at_stake(estimate)
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that an unseen failure mode would have to rival to overturn the claim."""

@@ -10,10 +10,12 @@ import numpy as np
 
 from riskfield.core.errors import InputError, counted, require_whole
 from riskfield.core.notices import Notice
+from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.record import Origin
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.review import Review
 from riskfield.sampling.stopping import PRECISION, Goal
 from riskfield.study import effects, methods
 from riskfield.study.result import Result
@@ -45,7 +47,11 @@ def assess(
     chosen, _ = methods.choose(rows.problem.simulated, method, eta=eta)
     estimate = Estimate.fit(rows.problem, rows.runs(), chosen, seed)
     require_runs(estimate, table.title)
-    notes = table.notes
+    open_modes, notes = list[Notice](), table.notes
+    if estimate.runs.origins.remote.any():  # it is an export, and no surrogate sees those runs
+        review = Review.of(estimate, goal)
+        open_modes, far = audit.notices(rows.problem, review.modes)
+        estimate, notes = review.estimate, [*notes, *far]
     if count := int(np.sum(~rows.finished)):
         aside = f"Left out {counted(count, 'run')}, pending or cancelled."
         notes = [*notes, Notice("rows_left_out", aside)]
@@ -59,7 +65,7 @@ def assess(
         estimate,
         goal,
         given_notes=notes,
-        given_warnings=[*table.warnings, *effects.warnings(rows.problem, idle, {})],
+        given_warnings=[*table.warnings, *open_modes, *effects.warnings(rows.problem, idle, {})],
         idle=idle,
         suspects=Suspects(others),
         origin=Origin(hashes=_hashes(runs)),

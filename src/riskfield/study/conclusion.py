@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Sequence
 
+from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.record import Origin, Step, Trial
 from riskfield.simulators.draws import random_calls
@@ -35,6 +36,8 @@ def conclude(
         *remarks.warnings(problem, trials, changed),
         *effects.warnings(problem, idle, places),
     ]
+    open_modes, far = audit.notices(estimate.problem, standing.modes)
+    warnings, notes = warnings + open_modes, notes + far
     if from_file and problem.netlist:
         notes += vouching.notes(store)
         warnings += vouching.warnings(problem.netlist, store, trials)
@@ -51,6 +54,7 @@ def conclude(
         trials=trials,
         origin=_origin(program) if program else Origin(),
         optimised=optimised,
+        is_best=standing.is_best,
     )
 
 

@@ -33,6 +33,7 @@ class Progress:
     seconds: float
     step: Step | None
     waiting: int = 0  # jobs in a queue
+    runs_for_pass: int | None = None  # about the fewest that a pass needs, in all
 
 
 @dataclass
@@ -48,6 +49,7 @@ class Loop:
     seconds: float  # until the deadline
     keep_folders: bool
     progress: Callable[[Progress], None] | None
+    runs_for_pass: int | None
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
@@ -162,4 +164,8 @@ class Loop:
             count = Counter("done" if self.is_bad_part(t) else t.status for t in trials)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             done, failed, pending = count["done"], count["failed"], count["pending"]
-            self.progress(Progress(done, failed, pending, seconds, step, self.pool.waiting))
+            self.progress(
+                Progress(
+                    done, failed, pending, seconds, step, self.pool.waiting, self.runs_for_pass
+                )
+            )

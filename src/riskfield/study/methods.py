@@ -10,6 +10,7 @@ from riskfield.risk.estimators import (
     PosteriorDraws,
     WithCount,
     WithInputUncertainty,
+    WithUnseenTerms,
 )
 from riskfield.risk.method import Method
 from riskfield.risk.response import censored, gated
@@ -29,7 +30,9 @@ def _bayes(space: Space, eta: Any) -> Choice:
     """A tolerance of the user's own needs the paper's mixture, and no count overrules it."""
     by_draws = space.size > MANY and eta is None
     modelled = PosteriorDraws() if by_draws else BetaMixture(eta)
-    estimator = WithInputUncertainty(WithCount(modelled, competes=eta is None), eta)
+    estimator = WithInputUncertainty(
+        WithCount(WithUnseenTerms(modelled), competes=eta is None), eta
+    )
     if space.size <= MANY:
         return Method(
             "bayes", fit_average, fit_classifier, gated, estimator, space.size

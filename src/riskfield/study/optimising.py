@@ -173,11 +173,13 @@ class Optimising(Search):
     def standing(self, trials: Sequence[Trial]) -> Standing:
         plan, (_, notes) = self._plan(trials), self._modelled(trials)
         if plan.at:
-            return replace(plan.at.standing(trials), notes=notes)
+            with one_blas_thread():
+                is_best = plan.chooser is None or not plan.chooser.may_be_feasible
+            return replace(plan.at.standing(trials), notes=notes, is_best=is_best)
         with one_blas_thread():
             place = plan.chooser.gridded.place if plan.chooser else self._place({})
-        search = _AtDesign(self, self._design(place), plan.runs)
-        return Standing(search.estimate(runs_of(search.problem, trials)), None, notes)
+        found = _AtDesign(self, self._design(place), plan.runs).standing(trials)
+        return replace(found, stop_reason=None, notes=notes)
 
     def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
         plan, problem = self._plan(trials), self.problem

@@ -8,39 +8,66 @@ from typing import Any, TypeAlias
 from riskfield.core.errors import InputError, require_whole
 from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import RunEntry
+from riskfield.sampling.assurance import runs_needed
+from riskfield.sampling.stopping import Goal
+from riskfield.study.search import Search
+from riskfield.study.trial import runs_of
 
 Deadline: TypeAlias = float | timedelta | datetime
 
 _BUDGET = 200
 _BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than _BUDGET
 _BUDGET_A_VARIABLE = 20
+_FOR_AUDIT = 50  # runs of _BUDGET
+_TYPICAL_RISK = 1e-4
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    goal: Goal
     budget: int
     seconds: float  # until the deadline
     workers: int | None
     scheduler: str | None
+    runs_for_pass: int | None  # about, if there is a `max_risk`
 
     @classmethod
     def of(
         cls,
-        problem: Problem,
+        search: Search,
         entry: RunEntry,
+        precision: float | None,
+        max_risk: float | None,
+        assurance: float | None,
         budget: int | None,
         deadline: Deadline | None,
         workers: int | None,
         scheduler: str | None,
     ) -> "RunOptions":
-        require_whole("budget", runs := first(budget, entry.budget, default_budget(problem)), 1)
-        seconds = _seconds_left(first(deadline, entry.deadline, math.inf))
-        return cls(runs, seconds, first(workers, entry.workers), scheduler or entry.scheduler)
+        problem, old = search.problem, search.goal
+        goal = Goal(
+            first(precision, old.precision),
+            first(max_risk, old.max_risk),
+            first(assurance, old.assurance),
+        )
+        cases = runs_of(problem, []).cases
+        audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK, goal.wanted_assurance)
+        usual = _default_budget(problem, audit if goal.max_risk or goal.assurance else 0)
+        require_whole("budget", runs := first(budget, entry.budget, usual), 1)
+        return cls(
+            goal,
+            runs,
+            _seconds_left(first(deadline, entry.deadline, math.inf)),
+            first(workers, entry.workers),
+            scheduler or entry.scheduler,
+            search.policy.first_size(problem.simulated, cases) + audit if goal.max_risk else None,
+        )
 
 
-def default_budget(problem: Problem) -> int:
+def _default_budget(problem: Problem, audit: int) -> int:
+    """A long audit gets runs of its own, with some to spare."""
     runs = min(max(_BUDGET, _BUDGET_A_FACTOR * problem.simulated.size), _MOST_BUDGET)
-    return runs + _BUDGET_A_VARIABLE * len(problem.variables)
+    return runs + _BUDGET_A_VARIABLE * len(problem.variables) + max(3 * audit // 2 - _FOR_AUDIT, 0)
 
 
 def first(*values: Any) -> Any:

@@ -17,7 +17,7 @@ from riskfield.problem.formula import Formula
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Points, Reported, Runs
 from riskfield.simulators.outcome import Value
-from riskfield.study.trial import may_be_random
+from riskfield.study.trial import origins_of
 from riskfield.tables.names import Wanted
 from riskfield.tables.reader import read_table
 from riskfield.tables.table import Table
@@ -178,7 +178,7 @@ class Rows:
             n: np.array(self.inputs(n))[kept].tolist() for n in problem.conditions.settings(0)
         }
         cases, coordinates = problem.conditions.placed(settings, len(x))
-        brought = may_be_random(problem, Points(x, cases), self.label("purpose")[kept])
+        origins = origins_of(problem, Points(x, cases), self.label("purpose")[kept])
         return Runs.judged(
-            Points(x, cases), coordinates, given, brought, self.crashed[kept], problem.responses
+            Points(x, cases), coordinates, given, origins, self.crashed[kept], problem.responses
         )

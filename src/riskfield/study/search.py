@@ -14,7 +14,9 @@ from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
+from riskfield.sampling.hidden_modes import HiddenMode
 from riskfield.sampling.planner import Planner
+from riskfield.sampling.review import Review
 from riskfield.sampling.stopping import Goal
 from riskfield.study import methods
 from riskfield.study.effects import Effects
@@ -35,7 +37,9 @@ class Standing:
 
     estimate: Estimate
     stop_reason: str | None
+    modes: Sequence[HiddenMode] = ()
     notes: Sequence[Notice] = ()
+    is_best: bool = True  # whether the runs show that no design in range does better on risk
 
 
 class Search:
@@ -50,6 +54,7 @@ class Search:
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None
+        self._last_planner: tuple[list[Trial], Goal, Planner | None] | None = None
 
     @property
     def is_costly(self) -> bool:
@@ -58,21 +63,32 @@ class Search:
 
     def estimate(self, runs: Runs) -> Estimate:
         """What `assess` would make of these runs."""
-        if self._fitted is None or not self._fitted.runs.same_as(runs):
-            self._fitted = Estimate.fit(self.problem, runs, self.method, self.seed)
+        self._fitted = _reused(self._fitted, runs) or Estimate.fit(
+            self.problem, runs, self.method, self.seed
+        )
         return self._fitted
 
     def drafted(self, runs: Runs) -> Estimate:
         """A quicker estimate, good enough to choose runs."""
-        if self._draft is None or not self._draft.runs.same_as(runs):
-            if self._base is None or not _still_fits(self._base, runs):
-                self._base = self.policy.draft(self.estimate(runs))
-            is_new = len(runs) > len(self._base.runs)
-            self._draft = self._base.updated(runs) if is_new else self._base
+        self._draft = _reused(self._draft, runs)
+        if self._draft is None:
+            if self._base and _still_fits(self._base, runs.near):
+                self._draft = self._base.updated(runs)
+            else:
+                self._draft = self._base = self.policy.draft(self.estimate(runs))
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
         """None while the first runs are owed. A draft steers, but only the full estimate stops."""
+        if self._last_planner is None or self._last_planner[:2] != (list(trials), self.goal):
+            self._last_planner = list(trials), self.goal, self._planner(trials)
+        return self._last_planner[2]
+
+    def _reviewed(self, estimate: Estimate) -> Review:
+        with one_blas_thread():
+            return Review.of(estimate, self.goal)
+
+    def _planner(self, trials: Sequence[Trial]) -> Planner | None:
         pending = [trial for trial in trials if trial.status == "pending"]
         runs = runs_of(self.problem, trials)
         first = self.policy.first_size(self.problem.simulated, runs.cases)
@@ -86,7 +102,7 @@ class Search:
             [t.purpose == "audit" and design <= t.point.items() for t in trials if t.finished], bool
         )
         planner = Planner(
-            self.drafted(runs),
+            self._reviewed(draft := self.drafted(runs)),
             self.goal,
             self.policy,
             pending=points_of(self.problem, pending),
@@ -95,8 +111,9 @@ class Search:
         )
         if not planner.is_nearly_done():
             return planner
-        planner = replace(planner, estimate=self.estimate(runs))
-        if self.goal.is_under(planner.estimate.risk) and _is_doubted(planner.estimate):
+        if (full := self.estimate(runs)) is not draft:
+            planner = replace(planner, review=self._reviewed(full))
+        if self.goal.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
 
@@ -120,12 +137,16 @@ class Search:
             return max(room, self.policy.batch_size(0)) if room and not trials else room, None, None
         reason, checks = self._stop(planner, trials)
         wanted = min(len(checks), room) or planner.worth_making(room, quick=quick)
-        return wanted, reason, Step.of(len(planner.estimate.runs), planner.estimate.risk)
+        estimate = planner.review.estimate
+        return wanted, reason, Step.of(len(estimate.runs), estimate.risk)
 
     def standing(self, trials: Sequence[Trial]) -> Standing:
         planner = self.planner([trial for trial in trials if trial.finished])
         reason = self._stop(planner, trials)[0] if planner else None
-        return Standing(self.estimate(runs_of(self.problem, trials)), reason)
+        if planner and reason:
+            return Standing(planner.review.concluded(self.goal), reason, planner.review.modes)
+        review = self._reviewed(self.estimate(runs_of(self.problem, trials)))
+        return Standing(review.estimate, None, review.modes)
 
     def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
         problem, checks = self.problem, []
@@ -150,19 +171,27 @@ class Search:
         return self.problem.rows(self.written(self.problem.point(row, 0)) for row in x)
 
 
+def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
+    """The estimate for these runs, if they differ from its own only by remote ones."""
+    if estimate is None or not estimate.runs.near.same_as(runs.near):
+        return None
+    return estimate if estimate.runs.same_as(runs) else replace(estimate, runs=runs)
+
+
 def _still_fits(base: Estimate, runs: Runs) -> bool:
     """Whether these are the base's runs and a few more, none beyond its responses' range."""
-    added = len(runs) - len(base.runs)
+    before = base.runs.near
+    added = len(runs) - len(before)
     every = _REFIT_EVERY if len(runs.cases) == 1 else _REFIT_EVERY_WITH_CASES
-    if not 0 < added < len(runs) // every or not runs.first(len(base.runs)).same_as(base.runs):
+    if not 0 < added < len(runs) // every or not runs.first(len(before)).same_as(before):
         return False
     for name, own in runs.reported.items():
-        old = base.runs.reported[name]
+        old = before.reported[name]
         if np.isnan(old.low).all() or own.lacking.sum() > old.lacking.sum():
             return False
         if np.nanmin(own.low) < np.nanmin(old.low) or np.nanmax(own.high) > np.nanmax(old.high):
             return False
-    return all(surrogate.diagnostics.is_updatable for surrogate in base.surrogates)
+    return base.is_updatable
 
 
 def _is_doubted(estimate: Estimate) -> bool:

@@ -36,6 +36,7 @@ from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
 MOST_ASKED = 500  # points at once
 
 _SEARCHING_SHARE = 0.5  # of the budget; the rest is kept to confirm the best design
+_LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
 _QUICK = 1.5  # seconds: about what it takes to choose a run
 
 
@@ -57,8 +58,9 @@ class Study:
         criterion: str = "risk",
         precision: float = PRECISION,
         max_risk: float | None = None,
+        assurance: float | None = None,
     ) -> None:
-        seed, goal = checked_seed(problem, seed, method), Goal(precision, max_risk)
+        seed, goal = checked_seed(problem, seed, method), Goal(precision, max_risk, assurance)
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
@@ -88,6 +90,7 @@ class Study:
         method: str = "bayes",
         precision: float | None = None,
         max_risk: float | None = None,
+        assurance: float | None = None,
     ) -> "Study":
         """The study of a study file, with its stored runs, simulator and `[run]` settings."""
         file = loaded(path)
@@ -100,6 +103,7 @@ class Study:
             criterion=file.run.criterion,
             precision=first(precision, file.run.precision, PRECISION),
             max_risk=first(max_risk, file.run.max_risk),
+            assurance=first(assurance, file.run.assurance),
         )
         study._file = file
         with suppress(InputError):  # only `run` needs a working simulator
@@ -193,7 +197,7 @@ class Study:
         search, trials = self._search, self.trials
         seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
         # A function may stand in for something costly, so it gets the fewest runs where it can.
-        may_batch = search.is_costly or self._driving == "program"
+        may_batch = search.is_costly or self._driving == "program" or len(trials) >= _LONG
         quick = may_batch and statistics.median(seconds or [_QUICK]) < _QUICK
         wanted, reason, step = search.outlook(trials, room, quick=quick)
         if step and step not in self.history:
@@ -254,6 +258,7 @@ class Study:
         budget: int | None = None,
         precision: float | None = None,
         max_risk: float | None = None,
+        assurance: float | None = None,
         deadline: Deadline | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -261,12 +266,13 @@ class Study:
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
-        `budget` counts all the study's runs: by default 200, or more for over 100 factors.
+        `budget` counts all the study's runs: by default 200, and more where the audit or the
+        factors need it.
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
         """
         self._hold(True)
-        self._aim(precision, max_risk)
-        return self._drive(simulate, self._options(budget, deadline, workers, scheduler), progress)
+        given = precision, max_risk, assurance, budget, deadline, workers, scheduler
+        return self._drive(simulate, self._options(*given), progress)
 
     def optimise(
         self,
@@ -275,6 +281,7 @@ class Study:
         budget: int | None = None,
         precision: float | None = None,
         max_risk: float | None = None,
+        assurance: float | None = None,
         deadline: Deadline | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -284,9 +291,8 @@ class Study:
         if not self.problem.variables:
             raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
         self._hold(False)
-        self._aim(precision, max_risk)
-        options = self._options(budget, deadline, workers, scheduler)
-        result = self._drive(simulate, options, progress)
+        given = precision, max_risk, assurance, budget, deadline, workers, scheduler
+        result = self._drive(simulate, self._options(*given), progress)
         with self._store.locked():
             self._store.set_fact("design", [self._ranges, result.design])
         return result
@@ -312,7 +318,7 @@ class Study:
             )
 
     def _options(self, *given: Any) -> RunOptions:
-        return RunOptions.of(self.problem, self._file.run if self._file else RunEntry(), *given)
+        return RunOptions.of(self._search, self._file.run if self._file else RunEntry(), *given)
 
     def _drive(
         self,
@@ -320,6 +326,7 @@ class Study:
         options: RunOptions,
         progress: Callable[[Progress], None] | None,
     ) -> Result:
+        self._search.goal = options.goal
         self._require_limit()
         if isinstance(self._search, Optimising):
             self._search.patience = _SEARCHING_SHARE * options.budget
@@ -347,6 +354,7 @@ class Study:
                 seconds=options.seconds,
                 keep_folders=bool(simulator and simulator.keep_folders),
                 progress=progress,
+                runs_for_pass=options.runs_for_pass,
             )
             self._driving, reason = "function" if simulate else "program", None
             try:
@@ -362,11 +370,6 @@ class Study:
                 self._driving = ""
         self._stopped = self.trials, reason
         return self._result(*self._stopped)
-
-    def _aim(self, precision: float | None, max_risk: float | None) -> None:
-        goal = self._search.goal
-        self._search.goal = Goal(first(precision, goal.precision), first(max_risk, goal.max_risk))
-        self._stopped = None
 
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""

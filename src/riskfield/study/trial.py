@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.core.arrays import Array, Mask
+from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
-from riskfield.risk.runs import Points, Reported, Runs
+from riskfield.risk.runs import Origins, Points, Reported, Runs
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.study.methods import MANY
 
+_REMOTE, _REMOTE_A_FACTOR = 10.5, 2.2  # in σ: a radius, or that of every factor so far out
 _CENTRAL = 0.3  # in σ: a random part's factors lie 0.8 from their medians on average
 
 
@@ -63,13 +64,18 @@ def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
     return _placed(problem, trials)[0]
 
 
-def may_be_random(problem: Problem, points: Points, purposes: Sequence[str]) -> Mask:
-    """The user's own runs; among many factors our first ones too, but not the nominal part."""
-    space = problem.simulated
-    if space.size <= MANY:
-        return ~np.isin(purposes, ["explore", "refine", "audit", "check"])
-    is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
-    return ~np.isin(purposes, ["refine", "audit", "check"]) & (~is_central | space.discrete.any())
+def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Origins:
+    """Among many factors our own first runs are random too, though the nominal part is not."""
+    space, audited = problem.simulated, np.isin(purposes, ["audit"])
+    random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
+    if space.size > MANY:
+        is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
+        random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
+    remote, steady = audited.copy(), [not law.movable for law in space.marginals]
+    if audited.any():
+        radii = np.linalg.norm(np.clip(space.scores(points.x[audited]), -8, 8) * steady, axis=1)
+        remote[audited] = radii > max(_REMOTE, _REMOTE_A_FACTOR * np.sqrt(space.size))
+    return Origins(brought, random, audited, remote)
 
 
 def responses_of(problem: Problem, ended: Sequence[Trial | Outcome]) -> Array:
@@ -96,8 +102,8 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     given = {name: _given(over, name, spec) for name, spec in problem.responses.items()}
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
     points, settings = _placed(problem, over)
-    brought = may_be_random(problem, points, [trial.purpose for trial in over])
-    return Runs.judged(points, settings, given, brought, crashed, problem.responses)
+    origins = origins_of(problem, points, [trial.purpose for trial in over])
+    return Runs.judged(points, settings, given, origins, crashed, problem.responses)
 
 
 def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Reported:

@@ -77,6 +77,8 @@ class Inputs:
     directions: Array
     noise: Array  # the residuals, and then any scatter
     settings: Array
+    noise_ratios: Array | float = 1.0  # the noise's size there, divided by the fitted one
+    noise_runs: Array | None = None  # how many runs show that size, if not all do
 
     def __len__(self) -> int:
         return len(self.factors)
@@ -96,6 +98,7 @@ class Validation:
     low: Array  # ends of the 90% interval
     high: Array
     rank: Array  # the predicted probability of a lower value than the one observed
+    x: Array | None = None  # the runs, as in `Observations`
 
     @property
     def coverage(self) -> float:
@@ -106,11 +109,11 @@ class Validation:
         """The standard deviation of the prediction errors."""
         return float(np.std(self.observed - self.predicted))
 
-    def mapped(self, increasing: Callable[[Array], Array]) -> "Validation":
-        """The same in another unit."""
+    def mapped(self, increasing: Callable[[Array], Array], x: Array) -> "Validation":
+        """The same in another unit, and for these runs."""
         columns = self.observed, self.predicted, self.low, self.high
         observed, predicted, low, high = map(increasing, columns)
-        return Validation(observed, predicted, low, high, self.rank)
+        return Validation(observed, predicted, low, high, self.rank, x)
 
 
 @dataclass(frozen=True)

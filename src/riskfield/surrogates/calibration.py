@@ -28,3 +28,7 @@ UNSEEN_SLOPES = 0.25
 
 # `wide`: with more than this share of the variance unexplained, the shape of the tail is a guess.
 MOST_UNEXPLAINED = 0.3
+
+# Chosen by judgement: the prior deviation of a second-order term that a sweep cannot show, in units
+# of the response's spread. At 3σ it makes the interval reach a factor of 8 each way.
+UNSEEN_CURVATURE = 0.08

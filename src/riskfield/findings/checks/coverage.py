@@ -20,10 +20,19 @@ _LITTLE = 0.6  # share of a factor's distribution that lies within the range of 
 _FLAT = 0.06  # the runs' least variance in any direction, over that of as many random runs
 _FLATTEST = 0.003  # the same over that of production, when the runs are too few to compare
 _MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would explain
+_SWEEPS = {
+    "one at a time": "The runs move one factor at a time, so they cannot show what factors do "
+    "together, and the risk may be far off. Add three or more runs that move several at once, at "
+    "the corners.",
+    "two levels": "The runs have two levels of each factor, so they cannot show a bend, and the "
+    "risk may be far off. Add three or more runs at other levels, at the corners.",
+}
 
 
 def warnings(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
     yield from of_factors(estimate)
+    if estimate.tally.sweep:
+        yield Notice("sweep", f"{_SWEEPS[estimate.tally.sweep]} `riskfield ask` chooses such runs.")
     if not estimate.unfitted:
         yield from _reach(estimate, corners)
         yield from _few_runs(estimate)
@@ -31,7 +40,8 @@ def warnings(estimate: Estimate, corners: Sequence[Corner]) -> Iterator[Notice]:
 
 def of_factors(estimate: Estimate) -> Iterator[Notice]:
     """Factors that the runs vary too little, far too much, or only together."""
-    space, x = estimate.problem.simulated, estimate.runs.x[~estimate.runs.failed]
+    runs = estimate.runs.near
+    space, x = estimate.problem.simulated, runs.x[~runs.failed]
     if (count := len(x)) < FEWEST_RUNS:
         return
     constant, mismatched = [], bool(estimate.problem.follows)

@@ -56,16 +56,25 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             count = counted(int(lacking.sum()), "run")
             yield Notice("missing_counted", f"{name} has no value in {count}: those parts fail.")
         if not response.branches:
-            message = f"{name} passes in every run, so the risk counts no failure of it."
+            how = "rests on the audit alone" if estimate.bound else "counts no failure of it"
+            message = f"{name} shows no way to fail that could be modelled, so the risk {how}."
             yield Notice("never_fails", message)
         elif response.jumped.any() and spec.equals is None:
             message = f"{name} jumps or rests at its limit, so only pass or fail is modelled there."
             yield Notice("two_levels", message)
+        if any(branch.noise_by_setting for branch in response.branches):
+            message = f"The scatter of {name} differs by condition or design, and is taken so."
+            yield Notice("scatter_by_condition", message)
         if response.values:
             yield from _of_values(
                 name, spec, response.values, is_used=name not in estimate.unfitted
             )
-    if estimate.overall.basis != "model" and not estimate.unfitted:
+    for spec_name in dict.fromkeys(key.partition("\n")[0] for key in estimate.direct):
+        message = (
+            f"The errors of the responses in {spec_name} cancel, so it has a model of its own."
+        )
+        yield Notice("formula_modelled", message)
+    if estimate.overall.basis in ("count", "both") and not estimate.unfitted:
         message = "The runs look like a random sample, so the risk uses the count of failures."
         yield Notice("counted", message)
 

@@ -47,7 +47,7 @@ def of_fits(estimate: Estimate) -> Iterator[Notice]:
         yield from _lone_jump(estimate, name)
         for surrogate in (branch.surrogate for branch in response.branches):
             yield from _of_surrogate(
-                name, surrogate, own_repeats=int(not estimate.runs.brought.all())
+                name, surrogate, own_repeats=int(not estimate.runs.origins.brought.all())
             )
             if check := surrogate.diagnostics.validation:
                 spec = estimate.problem.responses[name]
@@ -92,7 +92,7 @@ def _of_surrogate(name: str, surrogate: Surrogate, own_repeats: int) -> Iterator
 
 def _lone_jump(estimate: Estimate, name: str) -> Iterator[Notice]:
     jumped = estimate.responses[name].jumped
-    y = estimate.runs.reported[name].worst(estimate.problem.responses[name])
+    y = estimate.runs.near.reported[name].worst(estimate.problem.responses[name])
     others = y[np.isfinite(y) & ~jumped]
     if jumped.sum() == 1 and len(np.unique(others)) > len(others) / 2:
         yield _apart(name, y[jumped][0], others)
@@ -135,7 +135,7 @@ def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
     spec, response = estimate.problem.specs[name], estimate.responses[name]
-    y = estimate.runs.reported[name].worst(spec)
+    y = estimate.runs.near.reported[name].worst(spec)
     if len(y := y[np.isfinite(y)]) < FEWEST_RUNS or response.gate:
         return
     low, high = spec.bounds
@@ -186,7 +186,7 @@ def _of_risk(estimate: Estimate) -> Iterator[Notice]:
             "stretched to hold it. Quote the interval, and add runs near the limits.",
         )
     count = estimate.tally.count()
-    if count and estimate.is_contradicted:
+    if count and estimate.overall.is_contradicted:
         low, high = estimate.overall.modelled.bounds
         yield Notice(
             "count_disagrees",

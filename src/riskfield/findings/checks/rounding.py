@@ -39,7 +39,7 @@ def resolution(values: Array, size: float) -> float:
 def coarse(estimate: Estimate) -> dict[str, float]:
     """Each response whose last digit is large against its spread, with that digit."""
     found = {}
-    for name, given in estimate.runs.reported.items():
+    for name, given in estimate.runs.near.reported.items():
         spec, y = estimate.problem.specs.get(name), given.low[np.isfinite(given.low)]
         is_exact = estimate.problem.simulated.discrete.all() or (spec and spec.equals is not None)
         if len(y) < _FEWEST or is_exact or ((y % 1 == 0) & (np.abs(y) < _LARGEST_COUNT)).all():

@@ -1,6 +1,6 @@
 """A Bayesian model average: weighted Student processes, each with its own view and warp.
 
-`noise` (m,) is always each part's own scatter, as a normal score, or None to leave that out.
+A `noise` of None leaves out each part's own scatter.
 """
 
 from collections.abc import Sequence
@@ -24,6 +24,19 @@ from riskfield.surrogates.tails import outside, quantile
 from riskfield.surrogates.warp import Warp
 
 Ramp: TypeAlias = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each part's own scatter, (m,)."""
+
+    scores: Array  # normal scores
+    ratios: Array | float = 1.0  # its size at the part's setting, divided by the fitted one
+    runs: Array | None = None  # that show this size, if not all do
+
+    @property
+    def scaled(self) -> Array:
+        return self.scores * self.ratios
 
 
 @dataclass(frozen=True)
@@ -65,7 +78,7 @@ class Member:
         """A limit after the warp."""
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
-    def law(self, views: Views, noise: Array | None) -> tuple[Array, Array]:
+    def law(self, views: Views, noise: Noise | None) -> tuple[Array, Array]:
         """The warped location and scale, each (m,), of the Student law at the points."""
         loc, spread = self.field.predict(views[self.view])
         variance = self.inflation(loc) ** 2 * self.field.variance * (spread + self.detail)
@@ -73,11 +86,13 @@ class Member:
             return loc, np.sqrt(variance)
         # Cornish and Fisher's quantile is σ(z + γ He₂/6 + κ He₃/24). From n runs, ln σ, γ and κ
         # have the sampling variances 1/2n, 6/n and 24/n.
-        terms = noise**2 / 2 + (noise**2 - 1) ** 2 / 6 + (noise**3 - 3 * noise) ** 2 / 24
-        variance += self.scatter**2 * terms / len(self.field.y)
-        return loc + self.scatter * noise, np.sqrt(variance)
+        z, runs = noise.scores, len(self.field.y)
+        shape = ((z**2 - 1) ** 2 / 6 + (z**3 - 3 * z) ** 2 / 24) / runs
+        size = z**2 / 2 / (runs if noise.runs is None else noise.runs)
+        variance += (self.scatter * noise.ratios) ** 2 * (size + shape)
+        return loc + self.scatter * noise.scaled, np.sqrt(variance)
 
-    def outside(self, views: Views, low: float, high: float, noise: Array | None) -> Array:
+    def outside(self, views: Views, low: float, high: float, noise: Noise | None) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
         if noise is not None and self.scatter:
             return outside(*self.law(views, noise), field.fit.df, *ends)
@@ -134,24 +149,26 @@ class Ensemble:
         )
         return Ensemble(tuple(members), y)
 
-    def outside(self, views: Views, low: float, high: float, noise: Array | None = None) -> Array:
+    def outside(self, views: Views, low: float, high: float, noise: Noise | None = None) -> Array:
         """The membership: the probability that the response is outside [low, high]."""
         pairs = len(views[0]) * len(self.y) * len(self.members)
         members = (self.fused() if pairs > WORTH_FUSING / 2 else self).members  # more will follow
         parts = (m.weight * m.outside(views, low, high, noise) for m in members)
         return np.minimum(sum(parts), 1)
 
-    def margin(self, views: Views, limit: float, noise: Array | None = None) -> Array:
+    def margin(self, views: Views, limit: float, noise: Noise | None = None) -> Array:
         """The mean height above the limit, with each warp straightened at that limit."""
         at, locs = np.array(limit), []
         for member in self.members:
             loc = member.field.locate(views[member.view])
             locs.append(
-                member.linearised(loc if noise is None else loc + member.scatter * noise, at)[0]
+                member.linearised(
+                    loc if noise is None else loc + member.scatter * noise.scaled, at
+                )[0]
             )
         return self.weights @ np.array(locs) - limit
 
-    def margin_std(self, views: Views, limit: float, noise: Array | None = None) -> Array:
+    def margin_std(self, views: Views, limit: float, noise: Noise | None = None) -> Array:
         """The standard deviation of `margin`, within the members and between them."""
         locs, variance = [], np.zeros(len(views[0]))
         for member in self.members:
@@ -161,7 +178,7 @@ class Ensemble:
             variance += member.weight * (stretch * scale) ** 2
         return np.sqrt(variance + np.var(locs, axis=0))
 
-    def quantiles(self, views: Views, t: Array, noise: Array | None = None) -> Array:
+    def quantiles(self, views: Views, t: Array, noise: Noise | None = None) -> Array:
         """Each member's response (members, m) at t scales above its location."""
         rows = []
         for member in self.members:
@@ -169,7 +186,7 @@ class Ensemble:
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 
-    def draws(self, views: Views, chances: Array, noise: Array | None) -> Array:
+    def draws(self, views: Views, chances: Array, noise: Noise | None) -> Array:
         """Responses (k, m) at these chances to be lower, from each of the members in turn."""
         rows = np.empty((len(chances), len(views[0])))
         picks = np.searchsorted(np.cumsum(self.weights), (np.arange(len(rows)) + 0.5) / len(rows))

@@ -99,13 +99,13 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
     def taken(rows: Indices) -> tuple[Views, Array]:
         return [view[rows] for view in views], scaled[rows]
 
-    held_out = None
+    held_out, validated = None, kept
     if len(kept) > MOST_FITTED:
         gaps = np.abs(y[kept, None] - np.array(task.limits)).min(axis=1, initial=np.inf)
         appeal = 1 + 1.5 * (gaps <= np.sort(gaps)[len(gaps) // 5])  # denser near the limits
         fitted = kept[spread_out(views[0][kept], MOST_FITTED, appeal)]
         rest = np.setdiff1d(kept, fitted)
-        held_out = taken(rest[:: -(-len(rest) // _MOST_VALIDATED)])
+        held_out = taken(validated := rest[:: -(-len(rest) // _MOST_VALIDATED)])
         subset = f"a well-spread subset of {MOST_FITTED:,} of the {len(kept):,} runs"
         facts = replace(facts, subset=f"{subset}, and validated on {len(held_out[1]):,} others")
     choices = selection(*taken(fitted), np.random.default_rng(task.seed))
@@ -114,7 +114,7 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
     )
     ensemble = Ensemble.of(choices, *taken(fitted), to_detail)
     scatter = task.real_noise and bool(ensemble.scatter() > NOTABLE_NOISE)
-    return GaussianProcess(coordinates, ensemble, scale, facts, scatter, held_out)
+    return GaussianProcess(coordinates, ensemble, scale, facts, scatter, x[validated], held_out)
 
 
 def _saturating(task: Task, observations: Observations, plain: GaussianProcess) -> Saturating:

@@ -18,7 +18,7 @@ from riskfield.surrogates.base import (
     Surrogate,
 )
 from riskfield.surrogates.gp.coordinates import Coordinates, Views
-from riskfield.surrogates.gp.ensemble import Ensemble
+from riskfield.surrogates.gp.ensemble import Ensemble, Noise
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct
 
@@ -44,8 +44,8 @@ class _Process(Surrogate):
     def diagnostics(self) -> Diagnostics:
         return self.facts
 
-    def _noise(self, at: Inputs) -> Array | None:
-        return at.noise[:, 0] if self.scatter else None
+    def _noise(self, at: Inputs) -> Noise | None:
+        return Noise(at.noise[:, 0], at.noise_ratios, at.noise_runs) if self.scatter else None
 
     def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
         views = self.coordinates(at.x)
@@ -83,6 +83,7 @@ class _Process(Surrogate):
 class GaussianProcess(_Process):
     """Fitted to values. `held_out` are the scaled runs that a large table had to spare."""
 
+    validated: Array  # the inputs of those, or else of the fitted runs
     held_out: tuple[Views, Array] | None = None
 
     @cached_property
@@ -91,7 +92,7 @@ class GaussianProcess(_Process):
         check = own.validate(*self.held_out) if self.held_out else own.leave_one_out()
         return replace(
             self.facts,
-            validation=check.mapped(self.scale.unscaled),
+            validation=check.mapped(self.scale.unscaled, self.validated),
             noise=self.scale.span * own.noise(),
             is_updatable=True,
         )
@@ -101,7 +102,11 @@ class GaussianProcess(_Process):
         kept = distinct(views[0], y)
         kept = kept[:: -(-len(kept) // MOST_FITTED)]
         ensemble = self.ensemble.conditioned([view[kept] for view in views], y[kept])
-        return replace(self, ensemble=ensemble)
+        return replace(
+            self,
+            ensemble=ensemble,
+            validated=self.validated if self.held_out else observations.x[kept],
+        )
 
 
 @dataclass(frozen=True)

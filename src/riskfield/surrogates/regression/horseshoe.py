@@ -18,6 +18,7 @@ from riskfield.core.linalg import cholesky
 _CONSTANT = 3.0  # prior deviation of the constant; the responses have unit variance
 _USUAL_NOISE, _LEAST_NOISE = 0.1, 0.002
 _SCALE_DOUBT = 1.5  # prior deviation of each ln τ, and of the noise's
+_POWER_EVERY = 4  # sweeps
 _LARGEST = 20.0  # of τλ: the tail is cut where it would only spoil the arithmetic
 
 
@@ -31,13 +32,15 @@ class Group:
 
 
 class Regression:
-    """One chain's state. `noises` (n,) is each run's noise variance, over the common one.
+    """One chain's state. A run's noise variance is the common one times `noises` (n,) to a power.
 
+    That power is 0 for plain scatter, and 1 for a misfit that grows as `noises` says.
     The first two groups' scales move more often than the others'.
     """
 
     def __init__(self, groups: Sequence[Group], noises: Array, rng: np.random.Generator) -> None:
         self._noises, self._rng, self._sweeps = noises, rng, 0
+        self._power = 1.0
         self._groups: list[Group] = []
         self._own: list[Array] = []  # λ²
         self._grams: list[Array] = []
@@ -70,7 +73,9 @@ class Regression:
         matrix = variances[1] * self._grams[0] + _CONSTANT**2
         for variance, gram in zip(variances[2:], self._grams[1:], strict=True):
             matrix += variance * gram
-        return cholesky(matrix.T, (variances[0] + _LEAST_NOISE**2) * self._noises, 0.0)[0]
+        return cholesky(
+            matrix.T, (variances[0] + _LEAST_NOISE**2) * self._noises**self._power, 0.0
+        )[0]
 
     def log_density(self, y: Array, factor: Array | None = None) -> float:
         """ln p(y | scales), but for a constant."""
@@ -94,6 +99,8 @@ class Regression:
         self._move_scale(0, y)
         self._move_scale(1 + self._sweeps % 2, y)
         self._move_scale(3 + self._sweeps % (len(self._groups) - 2), y)
+        if self._sweeps % _POWER_EVERY == 0:
+            self._move_power(y)
 
     def _draw_coefficients(self, y: Array) -> None:
         """A draw from the prior, corrected by the runs (Bhattacharya and others, 2016)."""
@@ -101,7 +108,11 @@ class Regression:
         variances = [np.exp(2 * t) * own for t, own in zip(self._logs[1:], self._own, strict=True)]
         drawn = [np.sqrt(v) * rng.standard_normal(len(v)) for v in variances]
         constant = _CONSTANT * rng.standard_normal()
-        left = y - constant - self.noise * np.sqrt(self._noises) * rng.standard_normal(len(y))
+        left = (
+            y
+            - constant
+            - self.noise * self._noises ** (self._power / 2) * rng.standard_normal(len(y))
+        )
         left -= sum(own @ b for own, b in zip(terms, drawn, strict=True))
         pull = dpotrs(self._factor, left, lower=1)[0]
         self.constant = constant + _CONSTANT**2 * pull.sum()
@@ -129,3 +140,14 @@ class Regression:
         before, after = ((own[index] - self._usual[index]) ** 2 for own in (self._logs, logs))
         if gain + (before - after) / (2 * _SCALE_DOUBT**2) > -self._rng.exponential():
             self._logs, self._factor = logs, factor
+
+    def _move_power(self, y: Array) -> None:
+        """A Metropolis step from the power's uniform prior. It keeps the runs' typical noise."""
+        before, self._power, logs = self._power, self._rng.random(), self._logs.copy()
+        logs[0] += (before - self._power) * np.log(self._noises).mean() / 2
+        factor = self._factored(logs)
+        gain = self.log_density(y, factor) - self.log_density(y)
+        if gain > -self._rng.exponential():
+            self._logs, self._factor = logs, factor
+        else:
+            self._power = before

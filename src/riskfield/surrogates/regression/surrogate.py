@@ -57,7 +57,9 @@ class SparseRegression(Surrogate):
         pairs = list(zip(self.laws, at.factors.T, strict=True))
         values = [(column - law.mean()) / law.std() for law, column in pairs]
         scores = [law.score(column) for law, column in pairs]
-        return np.array([*values, *scores, *at.directions.T, *at.noise.T, *at.settings.T]).T
+        return np.array(
+            [*values, *scores, *at.directions.T, *(at.noise.T * at.noise_ratios), *at.settings.T]
+        ).T
 
     @cached_property
     def _few(self) -> Draws:
@@ -138,7 +140,7 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
         len(rows),
         _FEWEST_TRUSTED,
         subset=f"a random {MOST_FITTED:,} of the runs" if len(fitted) < len(rows) else "",
-        validation=found.validation.mapped(scale.unscaled),
+        validation=found.validation.mapped(scale.unscaled, x[fitted]),
         noise=noise if noise > _MISFIT * values.std() else 0.0,
         unexplained=found.unexplained,
         saturation=task.saturation,

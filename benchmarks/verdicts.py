@@ -1,0 +1,111 @@
+"""Verdicts where features meet, and the assurance: `python -m benchmarks.verdicts`."""
+
+import argparse
+import tempfile
+import time
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import riskfield as rf
+from benchmarks.common import covers, heading, logged, row
+from benchmarks.grammar import Drawn, unit
+
+BAD, GOOD = 0.5, 5  # the allowed risk, divided by the true one
+FIRST_SEED = 1000  # those below it were used in tuning
+PLANTED = 25  # modes for each audit
+
+
+def study(seed):
+    """Odd seeds are good designs."""
+    drawn, started = Drawn(seed), time.process_time()
+    max_risk, simulate = drawn.truth * (GOOD if seed % 2 else BAD), drawn.simulator()
+    with tempfile.TemporaryDirectory() as folder:
+        path = folder if "edited" in drawn.has else None
+        if path:
+            earlier = rf.Study(drawn.problem(earlier=True), seed=seed, path=path)
+            earlier.run(
+                simulate, max_risk=max_risk * (20 if drawn.edit == "max_risk" else 1), budget=60
+            )
+        result = rf.Study(drawn.problem(), seed=seed, path=path).run(simulate, max_risk=max_risk)
+        return {
+            "features": sorted(drawn.has),
+            "size": drawn.size,
+            "verdict": result.verdict,
+            "runs": result.n_runs,
+            "covered": bool(covers(result, drawn.truth)),
+            "bounds": [end / drawn.truth for end in result.risk.bounds],
+            "doubts": [doubt.code for doubt in result.doubts],
+            "seconds": time.process_time() - started,
+        }
+
+
+def planted(size, max_risk):
+    """A good design's stated assurance, and how many planted modes change what its audit sees.
+
+    Until a run falls in a mode, a study with that mode makes the very runs of one without it. So
+    one study of the good design tells, for any number of modes, whether each would be met.
+    """
+    rng, names = np.random.default_rng([size, 5]), [f"x{i}" for i in range(size)]
+    slopes, index = unit(1 / np.arange(1, size + 1) ** 2), stats.norm.isf(max_risk)
+    problem = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec(max=index + 2)})
+    result = rf.Study(problem).run(lambda p: slopes @ [p[n] for n in names], max_risk=max_risk)
+    passed = [t.point for t in result.trials if t.responses["y"] <= index + 2]
+    u = np.array([[point[name] for name in names] for point in passed])
+    active = (rng.permutation(size) < rng.choice([1, 2, 4, 10, size]) for _ in range(PLANTED))
+    met = sum(bool((u @ unit(rng.standard_normal(size) * own)).max() > index) for own in active)
+    return {"verdict": result.verdict, **vars(result.audit), "total": result.n_runs, "met": met}
+
+
+def figures(studies):
+    good, bad = ([s for s in studies if s["key"][0] % 2 == odd] for odd in (1, 0))
+
+    def share(own, word):
+        return f"{sum(s['verdict'] == word for s in own)} of {len(own)}"
+
+    runs = np.median([s["runs"] for s in good if s["verdict"] == "pass"] or 0)
+    return (
+        share(bad, "pass"),
+        share(bad, "fail"),
+        share(good, "pass"),
+        share(good, "fail"),
+        f"{runs:g}",
+    )
+
+
+def tables(studies):
+    heading("Features", "Bad passed", "Bad failed", "Good passed", "Good failed", "Runs of a pass")
+    row("all", *figures(studies))
+    for pair in combinations_with_replacement(
+        sorted({f for s in studies for f in s["features"]}), 2
+    ):
+        if own := [s for s in studies if {*pair} <= {*s["features"]}]:
+            row(" and ".join(dict.fromkeys(pair)), *figures(own))
+    print(f"\nCovered: {sum(s['covered'] for s in studies)} of {len(studies)}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("--first", type=int, default=FIRST_SEED)
+    parser.add_argument("--parts", nargs="+", default=["assurance", "grammar"])
+    parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
+    options = parser.parse_args()
+    if "assurance" in options.parts:
+        cases = [(size, risk) for size in (2, 4, 10, 60, 300) for risk in (1e-3, 1e-6)]
+        heading(
+            "Factors", "max_risk", "Verdict", "Runs", "Of the audit", "Stated", f"Met, of {PLANTED}"
+        )
+        for own in logged(planted, cases, options.log):
+            row(
+                *own["key"], *(own[key] for key in ("verdict", "total", "runs", "assurance", "met"))
+            )
+    if "grammar" in options.parts:
+        seeds = range(options.first, options.first + options.studies)
+        tables(logged(study, [(seed,) for seed in seeds], options.log))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""The posterior of one flat failure mode, from which runs fail and which pass.
+
+A part fails if w·u > 1, so the mode lies at β = 1/|w|. The prior of w is normal with the variance
+1/(D b²) in each coordinate, which puts β near b, and ln b is uniform. For each b, expectation
+propagation (Rasmussen and Williams, 2006, section 3.6) gives a normal law and its evidence. Where
+few dimensions let it, importance sampling from that law then makes the posterior exact.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.optimize import linprog
+from scipy.special import log_ndtr, logsumexp, softmax
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.risk.mixture import effective_size
+
+DRAWS = 1000
+
+_SCALES = np.geomspace(1.0, 30, 18)  # b
+_BLUR = 0.01  # of w·u: keeps two near runs from pinning the mode
+_SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.03
+_PROPOSALS, _WIDER, _ENOUGH = 2000, 1.25, 200  # for each b; times its spread; effective points
+_MOST_EXACT = 12  # dimensions
+
+
+def is_separable(u: Array, fails: Mask) -> bool:
+    """Whether some half-space holds the failing runs (n, D), and not the others or the origin."""
+    signs, x = np.where(fails, 1.0, -1.0), _in_span(u)[0]
+    found = linprog(np.zeros(x.shape[1]), -signs[:, None] * x, -signs - _BLUR, bounds=(None, None))
+    return bool(found.status == 0)
+
+
+def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array:
+    """Draws of w, (DRAWS, D)."""
+    (x, basis), signs, size = _in_span(u), np.where(fails, 1.0, -1.0), u.shape[1]
+    variances = 1 / (size * _SCALES**2)
+    laws = [_propagated(x, signs, variance) for variance in variances]
+    picks, w = _sampled(x, signs, variances, laws, rng) or _as_normal(laws, rng)
+    rest = rng.standard_normal((DRAWS, size)) * np.sqrt(variances[picks])[:, None]
+    return rest + (w - rest @ basis.T) @ basis
+
+
+def _in_span(u: Array) -> tuple[Array, Array]:
+    """The runs (n, r) in an orthonormal basis (r, D) of their span. They show nothing else."""
+    left, sizes, basis = np.linalg.svd(u, full_matrices=False)
+    kept = sizes > 1e-9 * sizes[0]
+    return (left * sizes)[:, kept], basis[kept]
+
+
+Law = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precision, and ln evidence
+
+
+def _propagated(x: Array, signs: Array, variance: float) -> Law:
+    precision, pull, before = np.zeros((3, len(x)))  # of each run's site, on w·u
+    for sweep in range(_SWEEPS + 1):
+        factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * precision @ x, lower=True)
+        mean = cho_solve(factor, pull @ x)
+        spread = (solve_triangular(factor[0], x.T, lower=True) ** 2).sum(axis=0) + 1e-14
+        cavity_spread = spread / np.maximum(1 - precision * spread, 1e-6)
+        cavity_mean = cavity_spread * (x @ mean / spread - pull)
+        width = np.sqrt(cavity_spread + _BLUR**2)
+        z = signs * (cavity_mean - 1) / width
+        moved, before = np.abs(x @ mean - before) / np.sqrt(spread + _BLUR**2), x @ mean
+        if sweep == _SWEEPS or (sweep > 2 and moved.max() < _SETTLED):
+            break
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        bend = np.clip(hazard * (z + hazard), 0, 1 - 1e-4) / width**2
+        kept = 1 - cavity_spread * bend
+        precision += _DAMPING * (bend / kept - precision)
+        pull += _DAMPING * ((signs * hazard / width + cavity_mean * bend) / kept - pull)
+    ratio = 1 + precision * cavity_spread
+    sites = (precision * cavity_mean**2 - 2 * cavity_mean * pull - cavity_spread * pull**2) / ratio
+    evidence = log_ndtr(z).sum() - np.log(factor[0].diagonal() * np.sqrt(variance)).sum()
+    evidence += (np.log(ratio).sum() + pull @ x @ mean + sites.sum()) / 2
+    return mean, np.tril(factor[0]), float(evidence)
+
+
+def _drawn(law: Law, z: Array) -> Array:
+    return law[0] + solve_triangular(law[1], z.T, lower=True, trans="T").T
+
+
+def _as_normal(laws: list[Law], rng: np.random.Generator) -> tuple[Indices, Array]:
+    """Each draw's index of b, and its w in the span."""
+    shares = softmax([law[2] for law in laws])
+    picks = np.minimum(
+        np.searchsorted(np.cumsum(shares), np.arange(0.5, DRAWS) / DRAWS), len(laws) - 1
+    )
+    counts = np.bincount(picks, minlength=len(laws))
+    pairs = zip(laws, counts, strict=True)
+    return picks, np.vstack(
+        [_drawn(law, rng.standard_normal((n, len(law[0])))) for law, n in pairs]
+    )
+
+
+def _sampled(
+    x: Array, signs: Array, variances: Array, laws: list[Law], rng: np.random.Generator
+) -> tuple[Indices, Array] | None:
+    """The same by importance sampling, or None if its weights are too uneven."""
+    if x.shape[1] > _MOST_EXACT:
+        return None
+    z, drawn, logs = rng.standard_normal((_PROPOSALS, x.shape[1])), [], []
+    for law, variance in zip(laws, variances, strict=True):
+        drawn.append(w := _drawn(law, _WIDER * z))
+        ratio = ((z**2).sum(axis=1) - (w**2).sum(axis=1) / variance) / 2
+        ratio -= np.log(law[1].diagonal() * np.sqrt(variance)).sum()
+        logs.append(np.where((signs * (w @ x.T - 1) > -_BLUR).all(axis=1), ratio, -1e9))
+    weights = softmax(np.concatenate(logs))
+    if logsumexp(logs) < -1e8 or effective_size(weights) < _ENOUGH:
+        return None
+    rows = rng.choice(len(weights), DRAWS, p=weights)
+    return rows // _PROPOSALS, np.vstack(drawn)[rows]

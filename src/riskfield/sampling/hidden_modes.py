@@ -1,0 +1,179 @@
+"""Following up an audit run that failed where the surrogates have no mode to account for it.
+
+Such a run shows that a mode exists, and not that it matters. The mode is taken to be flat, and its
+distance is inferred from the runs at that case. Until it is surely too far out to matter, its risk
+is added to the surrogates', and further runs are chosen to pin it down.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.streams import Stream
+from riskfield.risk.design_points import design_points, unit
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import AnyOf
+from riskfield.risk.runs import Points
+from riskfield.sampling import half_space
+from riskfield.sampling.acquisition import feasibility_weight
+from riskfield.sampling.suspects import coordinates, index_of, reach_of
+
+_MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of reaching that
+_OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
+_ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
+_FORESEEN = 0.3
+_JOINS = 0.1  # the chance under a mode's posterior from which a failing run is taken to be of it
+_CANDIDATES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenMode:
+    """A flat mode of one spec at one case. With no `spec`, it is where the simulator gives up."""
+
+    spec: str | None
+    case: int
+    failures: Array  # the standard normal coordinates of its failing runs, (n, D)
+    draws: Array  # of w, where a part fails if w·u > 1
+    at_stake: float
+
+    @cached_property
+    def risks(self) -> Array:
+        """The share of parts that it takes, in each draw."""
+        return ndtr(-1 / np.linalg.norm(self.draws, axis=1))
+
+    @property
+    def may_matter(self) -> bool:
+        return bool(np.mean(self.risks > _MATTERS * self.at_stake) > _UNLIKELY)
+
+    @property
+    def surely_matters(self) -> bool:
+        return bool(np.mean(self.risks < self.at_stake) < _UNLIKELY)
+
+
+def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
+    """The modes that the audit's failing runs show, and the surrogates do not."""
+    runs, tally, space = estimate.runs, estimate.tally, estimate.problem.simulated
+    outcomes: dict[str | None, tuple[Mask, Mask]] = {
+        name: (own.missed, tally.passed(name)) for name, own in tally.judged.items()
+    }
+    if (
+        np.sum(runs.failed & ~runs.origins.audited) < 2
+    ):  # or else the crash region has its own classifier
+        outcomes[None] = runs.failed & (runs.points.cases >= 0), ~runs.failed
+    modes: list[HiddenMode] = []
+    for spec, (failed, passed) in outcomes.items():
+        for case in np.unique(runs.points.cases[failed & runs.origins.audited]).tolist():
+            here = runs.points.cases == case
+            x = runs.x[failed & runs.origins.audited & here]
+            if spec and not estimate.unfitted:
+                x = x[~_accounted_for(estimate, spec, case, x, index_of(at_stake) + _OWNED)]
+            bad, good = (
+                coordinates(space, own, reach_of(space, at_stake))
+                for own in (x, runs.x[passed & here])
+            )
+            modes += [HiddenMode(spec, case, *own, at_stake) for own in _grouped(bad, good)]
+    return modes
+
+
+def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: float) -> Mask:
+    """Whether the surrogates fail each part (n, D) through a design point within this distance."""
+    system, space = estimate.system.thinned(3), estimate.space
+    u, found = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
+    for side in (own for own in AnyOf(system.limit_states[spec]).sides() if own.quantity.varies):
+        margin = partial(side.at(case).normal_margin, space)
+        ends = design_points(margin, u, steps=25, nudge=0.05, stride=2, held=space.discrete)
+        free = np.where(space.discrete, 0, ends.u)
+        distances = np.linalg.norm(free, axis=1)
+        is_there = np.abs(margin(ends.u)) < 0.2 * ends.steepness
+        is_along = (unit(free) * u).sum(axis=1) > _ALONG * distances - 2 * system.subspace.scatters
+        found |= (is_there & is_along & (distances < within)) | (ends.distances < 0) & (
+            distances < 0.1
+        )
+    return found & (system.chances_to_miss([spec], x, case, noisy=True)[0] > _FORESEEN)
+
+
+def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
+    """The failing runs of each mode, with its draws. A run that no flat mode fits is left out."""
+    left = bad[np.argsort(np.linalg.norm(bad, axis=1))]
+    while len(left):
+        own, left = left[:1], left[1:]
+        draws = _posterior(own, good)
+        while draws is not None and len(left):
+            chances = (left @ draws.T > 1).mean(axis=1)
+            joins = chances >= max(_JOINS, min(chances.max(), 0.4))
+            joined = _posterior(np.vstack([own, left[joins]]), good) if joins.any() else None
+            if joined is None:
+                break
+            own, left, draws = np.vstack([own, left[joins]]), left[~joins], joined
+        if draws is not None:
+            yield own, draws
+
+
+def _posterior(bad: Array, good: Array) -> Array | None:
+    return _cached_posterior(np.vstack([bad, good]).tobytes(), len(bad), bad.shape[1])
+
+
+@lru_cache(maxsize=32)
+def _cached_posterior(data: bytes, failures: int, size: int) -> Array | None:
+    u = np.frombuffer(data).reshape(-1, size)
+    fails = np.arange(len(u)) < failures
+    if not half_space.is_separable(u, fails):
+        return None
+    return half_space.posterior(u, fails, Stream.FOLLOW_UP.rng(0))
+
+
+def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int) -> Points:
+    """The runs whose passing or failing would tell most about the mode's distance.
+
+    Each splits the posterior draws in two. It is chosen for how far apart that sets their ln β,
+    and for how even the split is.
+    """
+    space, runs = estimate.problem.simulated, estimate.runs
+    rng = Stream.FOLLOW_UP.rng(estimate.seed, len(runs) + len(pending))
+    reach = reach_of(space, mode.at_stake)
+    x = space.values(_on_boundary(mode, reach, rng))
+    points = Points(x, np.full(len(x), mode.case))
+    worth = feasibility_weight(estimate, points, runs.points + pending) > (1e-3 if mode.spec else 0)
+    fails = coordinates(space, x, reach) @ mode.draws.T > 1
+    logs = -np.log(np.linalg.norm(mode.draws, axis=1))
+    groups, chosen = np.zeros(len(logs), int), list[int]()
+    for _ in range(count):
+        gains = worth * _split_gains(fails, groups, (logs - logs.mean()) / logs.std())
+        chosen.append(best := int(gains.argmax()))
+        worth[best] = False
+        groups = (
+            np.unique(2 * groups + fails[best], return_inverse=True)[1]
+            if len(chosen) % 4
+            else 0 * groups
+        )
+    return points[chosen]
+
+
+def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Array:
+    """Candidates (m, D) near the likely limit: along failing runs, the mode, or afresh."""
+    size, each = mode.draws.shape[1], _CANDIDATES // 4
+    mean, rays = unit(mode.draws.mean(axis=0)), unit(rng.choice(mode.failures, each))
+    aside = unit(rng.standard_normal((2 * each, size))) * rng.uniform(
+        0, np.sqrt(size), (2 * each, 1)
+    )
+    lines = unit(np.vstack([rays, unit(rng.choice(mode.draws, each)), mean + aside]))
+    slopes = np.sort(lines @ mode.draws.T, axis=1)
+    ranks = (rng.uniform(0.3, 0.85, len(lines)) * len(mode.draws)).astype(int)
+    lengths = 1 / np.maximum(slopes[np.arange(len(lines)), ranks], 1e-3)
+    return np.clip(lines * lengths[:, None], -reach, reach)
+
+
+def _split_gains(fails: Mask, groups: Array, values: Array) -> Array:
+    """For each candidate's split (m, draws) of these groups, the variance of `values` it explains.
+
+    An even split earns a little too: it teaches the mode's direction, which pays later.
+    """
+    members = 1.0 * (groups[:, None] == np.arange(groups.max() + 1))
+    sizes, inside = members.sum(axis=0), fails @ members
+    shifts = fails @ (members * (values[:, None] - values @ members / sizes))
+    evenness = inside * (sizes - inside) / sizes
+    return (shifts**2 / (evenness + 1) + 0.1 * evenness).sum(axis=1) + 1e-9
