@@ -6,6 +6,8 @@ propagation (Rasmussen and Williams, 2006, section 3.6) gives a normal law and i
 few dimensions let it, importance sampling from that law then makes the posterior exact.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.optimize import linprog
@@ -16,28 +18,48 @@ from riskfield.risk.mixture import effective_size
 
 DRAWS = 1000
 
-_SCALES = np.geomspace(1.0, 30, 18)  # b
+_SCALES = np.geomspace(1.0, 30, 15)  # b
+_FEW = (1, 2, 4, 8)  # factors
 _BLUR = 0.01  # of w·u: keeps two near runs from pinning the mode
 _SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.03
 _PROPOSALS, _WIDER, _ENOUGH = 2000, 1.25, 200  # for each b; times its spread; effective points
 _MOST_EXACT = 12  # dimensions
 
 
-def is_separable(u: Array, fails: Mask) -> bool:
-    """Whether some half-space holds the failing runs (n, D), and not the others or the origin."""
-    signs, x = np.where(fails, 1.0, -1.0), _in_span(u)[0]
-    found = linprog(np.zeros(x.shape[1]), -signs[:, None] * x, -signs - _BLUR, bounds=(None, None))
-    return bool(found.status == 0)
+def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
+    """Draws of w (DRAWS, D), from runs (n, D). None if no half-space parts failing from passing.
+
+    Real modes often rest on few factors. Such a model competes by its evidence, divided by the
+    number of ways to pick so many. The few are those of the solution with the least Σ|wᵢ|.
+    """
+    signs, size = np.where(fails, 1.0, -1.0), u.shape[1]
+    if (sparsest := _least_sum(u, signs)) is None:
+        return None
+    order, subsets = np.argsort(-np.abs(sparsest)), [np.arange(size)]
+    for count in (count for count in _FEW if 2 * count <= size):
+        subsets += [order[:count]] * (_least_sum(u[:, order[:count]], signs) is not None)
+    draws, evidence = np.zeros((len(subsets), DRAWS, size)), np.zeros(len(subsets))
+    for index, own in enumerate(subsets):
+        draws[index][:, own], evidence[index] = _on_factors(u[:, own], signs, rng)
+        evidence[index] -= math.log(math.comb(size, len(own)) * (len(_FEW) if index else 1))
+    return draws[rng.choice(len(subsets), DRAWS, p=softmax(evidence)), rng.permutation(DRAWS)]
 
 
-def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array:
-    """Draws of w, (DRAWS, D)."""
-    (x, basis), signs, size = _in_span(u), np.where(fails, 1.0, -1.0), u.shape[1]
+def _least_sum(u: Array, signs: Array) -> Array | None:
+    """The w with the least Σ|wᵢ| that gives these signs, if any does."""
+    rows = -signs[:, None] * np.hstack([u, -u])
+    found = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
+    return np.subtract(*np.split(found.x, 2)) if found.status == 0 else None
+
+
+def _on_factors(u: Array, signs: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """Draws of w, and the ln evidence, if all these factors take part."""
+    (x, basis), size = _in_span(u), u.shape[1]
     variances = 1 / (size * _SCALES**2)
     laws = [_propagated(x, signs, variance) for variance in variances]
     picks, w = _sampled(x, signs, variances, laws, rng) or _as_normal(laws, rng)
     rest = rng.standard_normal((DRAWS, size)) * np.sqrt(variances[picks])[:, None]
-    return rest + (w - rest @ basis.T) @ basis
+    return rest + (w - rest @ basis.T) @ basis, float(logsumexp([law[2] for law in laws]))
 
 
 def _in_span(u: Array) -> tuple[Array, Array]:

@@ -121,8 +121,6 @@ def _posterior(bad: Array, good: Array) -> Array | None:
 def _cached_posterior(data: bytes, failures: int, size: int) -> Array | None:
     u = np.frombuffer(data).reshape(-1, size)
     fails = np.arange(len(u)) < failures
-    if not half_space.is_separable(u, fails):
-        return None
     return half_space.posterior(u, fails, Stream.FOLLOW_UP.rng(0))
 
 

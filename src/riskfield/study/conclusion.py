@@ -27,9 +27,10 @@ def conclude(
     """The result of these trials. `reason` is why a `run` stopped, if one just did."""
     problem, standing = search.problem, search.standing(trials)
     estimate = standing.estimate
-    idle = effects.Effects(estimate, trials).idle()
+    acting = effects.Effects(estimate, trials)
+    idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
-    notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes]
+    notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes, *acting.notes()]
     changed = identity.changed_parts(store, program.fingerprint() if program else None)
     places = {name: program.placeholder_of(name) for name in idle} if program else {}
     warnings = [

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from riskfield.core.arrays import Array
+from riskfield.core.errors import listed
 from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
@@ -42,6 +43,19 @@ class Effects:
 
     @cached_property
     def doubted(self) -> list[str]:
+        """The inputs that must be shown to act."""
+        return [name for name in self._unproven if name not in self.untestable]
+
+    @cached_property
+    def untestable(self) -> list[str]:
+        """Where runs only pass or fail, one that stays the same shows nothing of an input."""
+        problem = self.problem
+        if not problem.responses or problem.responses.keys() - problem.worded:
+            return []
+        return [n for n in self._unproven if not (problem.netlist and problem.netlist.obstacle(n))]
+
+    @cached_property
+    def _unproven(self) -> list[str]:
         """The inputs that only runs can show to act, since no limit and no law rests on them."""
         problem, conditions = self.problem, self.problem.conditions
         names = [n for n in conditions.names if len({case[n] for case in conditions.cases}) > 1]
@@ -177,6 +191,11 @@ class Effects:
     def is_settled(self) -> bool:
         pending = any(t.purpose == "check" and t.status == "pending" for t in self.trials)
         return not self.doubted or not (pending or self.owed())
+
+    def notes(self) -> Iterator[Notice]:
+        if names := listed(self.untestable):
+            message = f"Runs only pass or fail, so they cannot confirm that {names} has an effect."
+            yield Notice("effect_unchecked", message)
 
     def idle(self, *, only_if_tried: bool = True) -> list[str]:
         """The inputs that were seen to change nothing: at all their values, or else at any."""
