@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, cast
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.core.blocks import in_blocks
@@ -91,6 +91,7 @@ class Derived:
     rule: Rule
     responses: Mapping[str, Modelled]
     places: Mapping[str, int]  # each factor's column in the points
+    ties: Array | None = None  # the correlations of the responses' errors, if there are any
 
     @property
     def varies(self) -> bool:
@@ -120,9 +121,12 @@ class Derived:
     def _draws(self, x: Array, case: Cases) -> Array:
         """Posterior draws (k, m), from a Latin hypercube over the responses."""
         rng = np.random.default_rng(0)
-        drawn = {
-            n: own.draws(x, case, rng.permutation(_CHANCES)) for n, own in self.responses.items()
-        }
+        chances = [rng.permutation(_CHANCES) for _ in self.responses]
+        if self.ties is not None:  # Iman and Conover's (1982) way to correlate a hypercube
+            scores = np.linalg.cholesky(self.ties) @ ndtri(chances)
+            chances = list(_CHANCES[scores.argsort(axis=1).argsort(axis=1)])
+        pairs = zip(self.responses.items(), chances, strict=True)
+        drawn = {name: response.draws(x, case, own) for (name, response), own in pairs}
         return np.broadcast_to(self.worked_out(x, case, drawn), (_DRAWS, len(x)))
 
     def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:

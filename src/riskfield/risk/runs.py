@@ -10,6 +10,8 @@ from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 
+_REMOTE, _REMOTE_A_FACTOR = 10.5, 2.2  # in σ: a radius, or that of every factor so far out
+
 
 @dataclass(frozen=True)
 class Reported:
@@ -60,6 +62,13 @@ class Points:
     def apart(self, space: Space) -> Array:
         """Standard normal coordinates, and one more that sets the cases far apart."""
         return np.column_stack([space.normal(self.x), 10.0 * self.cases])
+
+
+def is_remote(space: Space, x: Array) -> Mask:
+    """Which parts (m, D) lie far beyond any that matter. A law that a design moves is left out."""
+    steady = [not law.movable for law in space.marginals]
+    radii = np.linalg.norm(np.clip(space.scores(x), -8, 8) * steady, axis=1)
+    return radii > max(_REMOTE, _REMOTE_A_FACTOR * np.sqrt(space.size))
 
 
 @dataclass(frozen=True)

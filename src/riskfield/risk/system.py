@@ -1,6 +1,6 @@
 """A problem's specs as a series system: a part fails if it is in any limit state at any case."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,7 @@ from riskfield.risk.subspace import Subspace
 from riskfield.risk.worst_cases import telling_cases
 
 _NOISY = 2.5  # a normal score
+_MOST_TIED = 0.9
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,20 @@ class System:
         for index, rule in enumerate(self.problem.rules[name]):
             own = {n: self.quantities[n] for n in rule.inputs if n in self.quantities}
             values = {response: roles["value"] for response, roles in own.items()}
-            formula = Derived(self.problem, rule, values, self.subspace.space.places)
+            formula = Derived(
+                self.problem, rule, values, self.subspace.space.places, self._ties(own)
+            )
             direct = self.quantities.get(key_of(name, index), {}).get("value")
             yield LimitState(direct or formula, rule.low, rule.high, rule.label)
             used |= own
         gates = (roles["gate"] for roles in used.values() if "gate" in roles)
         yield from (LimitState(gate, -np.inf, 0.0, "missing") for gate in gates)
+
+    def _ties(self, names: Iterable[str]) -> Array | None:
+        """The correlations of these responses' errors, shrunk so that they never wholly cancel."""
+        matrix = correlations([self.responses[name].branches[0].errors for name in names])
+        apart = np.eye(len(matrix))
+        return None if np.array_equal(matrix, apart) else apart + _MOST_TIED * (matrix - apart)
 
     def _plain(self, name: str, role: str, quantity: Modelled) -> LimitState:
         spec, jumped = self.problem.specs[name], self.responses[name].jumped

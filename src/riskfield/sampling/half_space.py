@@ -30,19 +30,28 @@ def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
     """Draws of w (DRAWS, D), from runs (n, D). None if no half-space parts failing from passing.
 
     Real modes often rest on few factors. Such a model competes by its evidence, divided by the
-    number of ways to pick so many. The few are those of the solution with the least Σ|wᵢ|.
+    number of ways to pick so many. The few are the largest in the dense model, or in the solution
+    with the least Σ|wᵢ|.
     """
     signs, size = np.where(fails, 1.0, -1.0), u.shape[1]
     if (sparsest := _least_sum(u, signs)) is None:
         return None
-    order, subsets = np.argsort(-np.abs(sparsest)), [np.arange(size)]
-    for count in (count for count in _FEW if 2 * count <= size):
-        subsets += [order[:count]] * (_least_sum(u[:, order[:count]], signs) is not None)
-    draws, evidence = np.zeros((len(subsets), DRAWS, size)), np.zeros(len(subsets))
-    for index, own in enumerate(subsets):
-        draws[index][:, own], evidence[index] = _on_factors(u[:, own], signs, rng)
-        evidence[index] -= math.log(math.comb(size, len(own)) * (len(_FEW) if index else 1))
-    return draws[rng.choice(len(subsets), DRAWS, p=softmax(evidence)), rng.permutation(DRAWS)]
+    dense, evidence = _on_factors(u, signs, rng)
+    orders = [np.argsort(-np.abs(own)) for own in (sparsest, dense.mean(axis=0))]
+    subsets = {tuple(sorted(order[:k])) for order in orders for k in _FEW if 2 * k <= size}
+    draws, logs = [dense], [evidence]
+    for own in map(list, sorted(subsets)):
+        if _least_sum(u[:, own], signs) is not None:
+            draws.append(np.zeros_like(dense))
+            draws[-1][:, own], evidence = _on_factors(u[:, own], signs, rng)
+            logs.append(evidence - math.log(math.comb(size, len(own)) * len(_FEW)))
+    return np.array(draws)[rng.choice(len(logs), DRAWS, p=softmax(logs)), rng.permutation(DRAWS)]
+
+
+def rough_posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
+    """The same at a tenth of the cost: good for the mode's direction, but not for its distance."""
+    signs = np.where(fails, 1.0, -1.0)
+    return None if _least_sum(u, signs) is None else _on_factors(u, signs, rng, _SCALES[3::3], 0)[0]
 
 
 def _least_sum(u: Array, signs: Array) -> Array | None:
@@ -52,12 +61,19 @@ def _least_sum(u: Array, signs: Array) -> Array | None:
     return np.subtract(*np.split(found.x, 2)) if found.status == 0 else None
 
 
-def _on_factors(u: Array, signs: Array, rng: np.random.Generator) -> tuple[Array, float]:
+def _on_factors(
+    u: Array,
+    signs: Array,
+    rng: np.random.Generator,
+    scales: Array = _SCALES,
+    most_exact: int = _MOST_EXACT,
+) -> tuple[Array, float]:
     """Draws of w, and the ln evidence, if all these factors take part."""
     (x, basis), size = _in_span(u), u.shape[1]
-    variances = 1 / (size * _SCALES**2)
+    variances = 1 / (size * scales**2)
     laws = [_propagated(x, signs, variance) for variance in variances]
-    picks, w = _sampled(x, signs, variances, laws, rng) or _as_normal(laws, rng)
+    exact = _sampled(x, signs, variances, laws, rng) if len(basis) <= most_exact else None
+    picks, w = exact or _as_normal(laws, rng)
     rest = rng.standard_normal((DRAWS, size)) * np.sqrt(variances[picks])[:, None]
     return rest + (w - rest @ basis.T) @ basis, float(logsumexp([law[2] for law in laws]))
 
@@ -118,8 +134,6 @@ def _sampled(
     x: Array, signs: Array, variances: Array, laws: list[Law], rng: np.random.Generator
 ) -> tuple[Indices, Array] | None:
     """The same by importance sampling, or None if its weights are too uneven."""
-    if x.shape[1] > _MOST_EXACT:
-        return None
     z, drawn, logs = rng.standard_normal((_PROPOSALS, x.shape[1])), [], []
     for law, variance in zip(laws, variances, strict=True):
         drawn.append(w := _drawn(law, _WIDER * z))

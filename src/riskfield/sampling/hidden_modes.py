@@ -17,7 +17,7 @@ from riskfield.core.streams import Stream
 from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf
-from riskfield.risk.runs import Points
+from riskfield.risk.runs import Points, is_remote
 from riskfield.sampling import half_space
 from riskfield.sampling.acquisition import feasibility_weight
 from riskfield.sampling.suspects import coordinates, index_of, reach_of
@@ -26,8 +26,9 @@ _MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of rea
 _OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
 _ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
 _FORESEEN = 0.3
-_JOINS = 0.1  # the chance under a mode's posterior from which a failing run is taken to be of it
+_JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
 _CANDIDATES = 400
+_FEW_FACTORS = 10  # among more, a few nearby failures would spoil a surrogate, and not teach it
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,30 +99,29 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: f
 
 def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
     """The failing runs of each mode, with its draws. A run that no flat mode fits is left out."""
-    left = bad[np.argsort(np.linalg.norm(bad, axis=1))]
+    left = bad
     while len(left):
         own, left = left[:1], left[1:]
-        draws = _posterior(own, good)
+        draws = _posterior(own, good, rough=True) if len(left) else None
         while draws is not None and len(left):
             chances = (left @ draws.T > 1).mean(axis=1)
-            joins = chances >= max(_JOINS, min(chances.max(), 0.4))
-            joined = _posterior(np.vstack([own, left[joins]]), good) if joins.any() else None
-            if joined is None:
-                break
-            own, left, draws = np.vstack([own, left[joins]]), left[~joins], joined
-        if draws is not None:
+            joins = chances >= max(_JOINS, chances.max() / 2)
+            more = np.vstack([own, left[joins]])
+            if (draws := _posterior(more, good, rough=True) if joins.any() else None) is not None:
+                own, left = more, left[~joins]
+        if (draws := _posterior(own, good, rough=False)) is not None:
             yield own, draws
 
 
-def _posterior(bad: Array, good: Array) -> Array | None:
-    return _cached_posterior(np.vstack([bad, good]).tobytes(), len(bad), bad.shape[1])
+def _posterior(bad: Array, good: Array, *, rough: bool) -> Array | None:
+    return _cached_posterior(np.vstack([bad, good]).tobytes(), len(bad), bad.shape[1], rough)
 
 
-@lru_cache(maxsize=32)
-def _cached_posterior(data: bytes, failures: int, size: int) -> Array | None:
+@lru_cache(maxsize=16)
+def _cached_posterior(data: bytes, failures: int, size: int, rough: bool) -> Array | None:
     u = np.frombuffer(data).reshape(-1, size)
-    fails = np.arange(len(u)) < failures
-    return half_space.posterior(u, fails, Stream.FOLLOW_UP.rng(0))
+    infer = half_space.rough_posterior if rough else half_space.posterior
+    return infer(u, np.arange(len(u)) < failures, Stream.FOLLOW_UP.rng(0))
 
 
 def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int) -> Points:
@@ -136,10 +136,13 @@ def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int)
     x = space.values(_on_boundary(mode, reach, rng))
     points = Points(x, np.full(len(x), mode.case))
     worth = feasibility_weight(estimate, points, runs.points + pending) > (1e-3 if mode.spec else 0)
+    remote = is_remote(space, x)
+    if space.size > _FEW_FACTORS and (worth & remote).any():
+        worth &= remote
     fails = coordinates(space, x, reach) @ mode.draws.T > 1
     logs = -np.log(np.linalg.norm(mode.draws, axis=1))
     groups, chosen = np.zeros(len(logs), int), list[int]()
-    for _ in range(count):
+    for _ in range(int(np.clip(worth.sum(), 1, count))):
         gains = worth * _split_gains(fails, groups, (logs - logs.mean()) / logs.std())
         chosen.append(best := int(gains.argmax()))
         worth[best] = False

@@ -20,6 +20,7 @@ from riskfield.sampling.stopping import Goal
 
 _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
+_REPEATS = 8  # before a pass, where there is much scatter
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
 _POOR_FORESIGHT = 0.1  # the error in predicting a run, divided by the runs' spread
 _MUCH_NOISE = 0.2  # share of the spread that no factor explains
@@ -158,25 +159,34 @@ class Planner:
         return owed
 
     def _repeat_before_pass(self) -> Points:
-        """One run again, if a surrogate with no noise predicts poorly: it may be scatter."""
+        """Runs again: among few runs only repeats show how large a scatter is.
+
+        A surrogate with no noise that predicts poorly may have missed one, and gets one repeat.
+        """
+        if self._is_noisy and not all(s.diagnostics.repeatable for s in self.estimate.surrogates):
+            return self._repeats(_REPEATS)
         exact = (own for own in self.estimate.surrogates if not own.support.noise_scores)
         checks = filter(None, (own.diagnostics.validation for own in exact))
         is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
-        return self._repeat() if is_poor else self.pending[:0]
+        return self._repeats(int(is_poor))
 
     def _repeat_for_noise(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
-        estimate, runs = self.estimate, self.estimate.runs
-        noisy = any(
+        runs = self.estimate.runs
+        first = self.policy.first_size(self.estimate.problem.simulated, runs.cases)
+        return self._repeats(int(len(runs) >= 2 * first and self._is_noisy))
+
+    @cached_property
+    def _is_noisy(self) -> bool:
+        estimate = self.estimate
+        return any(
             own.values and own.values.support.scatter and noise_share(estimate, name) > _MUCH_NOISE
             for name, own in estimate.responses.items()
         )
-        settled = len(runs) >= 2 * self.policy.first_size(estimate.problem.simulated, runs.cases)
-        return self._repeat() if noisy and settled else self.pending[:0]
 
-    def _repeat(self) -> Points:
-        """A good run's point, unless one has been repeated."""
+    def _repeats(self, wanted: int) -> Points:
+        """Good runs' points, until so many have been repeated. The first is tried alone."""
         runs = self.estimate.runs
-        if (taken := runs.points + self.pending).distinct() < len(taken):
-            return self.pending[:0]
-        return runs.points[~runs.failed & (runs.points.cases >= 0)][:1]
+        done = len(taken := runs.points + self.pending) - taken.distinct()
+        good = runs.points[~runs.failed & (runs.points.cases >= 0)]
+        return good[done : wanted if done else min(wanted, 1)]

@@ -171,7 +171,10 @@ class Effects:
         if self._base is None:
             return []
         others = self._others(name, self._base[name])
-        tried = {self.trials[row].point[name] for rows in self._groups(name) for row in rows}
+        # Other runs may share a part too, but one that is far from where the input matters.
+        groups = ([self.trials[row] for row in rows] for rows in self._groups(name))
+        checked = (own for own in groups if any(trial.purpose == "check" for trial in own))
+        tried = {trial.point[name] for own in checked for trial in own}
         untried = [value for value in others if value not in tried]
         return untried[: len(others) + 1 - len(tried)] if tried else untried[:1]
 

@@ -10,11 +10,10 @@ from riskfield.core.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
-from riskfield.risk.runs import Origins, Points, Reported, Runs
+from riskfield.risk.runs import Origins, Points, Reported, Runs, is_remote
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.study.methods import MANY
 
-_REMOTE, _REMOTE_A_FACTOR = 10.5, 2.2  # in σ: a radius, or that of every factor so far out
 _CENTRAL = 0.3  # in σ: a random part's factors lie 0.8 from their medians on average
 
 
@@ -71,10 +70,8 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
     if space.size > MANY:
         is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
         random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
-    remote, steady = audited.copy(), [not law.movable for law in space.marginals]
-    if audited.any():
-        radii = np.linalg.norm(np.clip(space.scores(points.x[audited]), -8, 8) * steady, axis=1)
-        remote[audited] = radii > max(_REMOTE, _REMOTE_A_FACTOR * np.sqrt(space.size))
+    remote = audited.copy()
+    remote[audited] = is_remote(space, points.x[audited])
     return Origins(brought, random, audited, remote)
 
 

@@ -47,7 +47,7 @@ def of_fits(estimate: Estimate) -> Iterator[Notice]:
         yield from _lone_jump(estimate, name)
         for surrogate in (branch.surrogate for branch in response.branches):
             yield from _of_surrogate(
-                name, surrogate, own_repeats=int(not estimate.runs.origins.brought.all())
+                name, surrogate, own_repeats=int(np.sum(~estimate.runs.origins.brought))
             )
             if check := surrogate.diagnostics.validation:
                 spec = estimate.problem.responses[name]

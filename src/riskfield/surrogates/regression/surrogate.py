@@ -31,6 +31,7 @@ from riskfield.surrogates.tails import upper_tail
 
 _FEWEST_VALUES, _FEWEST_TRUSTED = 12, 25
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
+_MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
 _DF = 8  # of the Student law that stands in for so few draws
@@ -44,6 +45,7 @@ class SparseRegression(Surrogate):
     laws: tuple[Marginal, ...]
     scale: Scale
     facts: Diagnostics
+    variables: int  # of the settings
 
     @cached_property
     def support(self) -> Support:
@@ -54,11 +56,12 @@ class SparseRegression(Surrogate):
         return self.facts
 
     def _features(self, at: Inputs) -> Array:
+        settings = _with_powers(at.settings, self.variables)
         pairs = list(zip(self.laws, at.factors.T, strict=True))
         values = [(column - law.mean()) / law.std() for law, column in pairs]
         scores = [law.score(column) for law, column in pairs]
         return np.array(
-            [*values, *scores, *at.directions.T, *(at.noise.T * at.noise_ratios), *at.settings.T]
+            [*values, *scores, *at.directions.T, *(at.noise.T * at.noise_ratios), *settings.T]
         ).T
 
     @cached_property
@@ -148,7 +151,13 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
         caveat=_caveat(len(apart) - _MOST_KEPT),
     )
     laws = tuple(space.marginals[index] for index in found.draws.strong)
-    return SparseRegression(found.draws, laws, scale, facts)
+    return SparseRegression(found.draws, laws, scale, facts, task.variables)
+
+
+def _with_powers(settings: Array, variables: int) -> Array:
+    """The settings, and powers of the design variables: a size scales slopes, and not linearly."""
+    own = settings[:, settings.shape[1] - variables :]
+    return np.hstack([settings, own**2 - 1, own**3 / 2]) if variables <= _MOST_BENT else settings
 
 
 def _kept_apart(space: Space) -> Indices:
@@ -177,7 +186,7 @@ def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
     return Regressors(
         snapped((values - means) / deviations),
         snapped(space.scores(values)),
-        x[:, space.size :],
+        _with_powers(x[:, space.size :], task.variables),
         np.array([law.hermite for law in laws]).T,
         ~space.discrete,
         space.correlation,
