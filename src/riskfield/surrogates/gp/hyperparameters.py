@@ -113,6 +113,12 @@ def _smooth_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) 
     return [{name: own[name] for name in own.keys() & {*theta, "noise"}} for own in guesses]
 
 
+def _smooth_once(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
+    """The same, unless the fit so far has that much noise already, or has been refined further."""
+    is_early = theta.keys() <= {"lengths", "ridge", "noise"} and theta["noise"][0] < -1
+    return _smooth_guesses(x, y, theta, rng) if is_early else []
+
+
 def _smooth_if_rough(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
     """Short lengths can mimic noise, and no descent leads from that mode to the smooth one."""
     is_rough = "noise" not in theta and theta["lengths"].min() < _usual_length(x.shape[1]) - _SHORT
@@ -130,7 +136,7 @@ DIRECTION = Hyperparameter(
 _NOISES = _among("noise", (-15,), (-10,), (-6,), (-2,))
 NOISE = Hyperparameter("noise", -23, 5, _NOISES, _normal((-8,), (5,)), restarts=_smooth_if_rough)
 # A second prior, for a trend with plain scatter on it, beside which the process is small.
-SCATTER = Hyperparameter("noise", -23, 9, _NOISES, _normal((3,), (2.5,)), restarts=_smooth_guesses)
+SCATTER = Hyperparameter("noise", -23, 9, _NOISES, _normal((3,), (2.5,)), restarts=_smooth_once)
 SLOPES = Hyperparameter("ridge", -25, 10, _among("ridge", (-6,), (0,), (3,)), _normal((0,), (4,)))
 WARP = Hyperparameter(
     "warp",
