@@ -55,7 +55,7 @@ FLAGS = [
     ("init new --table runs.csv --response a", lambda done: "Factors: y." in done.stdout),
     ("init new --netlist d.cir", lambda done: "y = { }  # 0 at nominal" in text("new/study.toml")),
     (
-        f"optimise v.toml {COMMON} {GOAL} --sign-off --workers 2 --budget 60 --deadline 1h",
+        f"optimise v.toml {COMMON} {GOAL} --sign-off --assurance 90% --workers 2 --budget 60 --deadline 1h",
         lambda done: (
             obeyed(done)
             and (done.exit_code, value(done, "design")) == (0, {"v": -0.5})
@@ -88,6 +88,7 @@ FLAGS = [
         lambda done: value(done, "stop_reason") == "deadline",
     ),
     (f"assess s.toml runs.csv {QUICK} --max-risk 9% --sign-off", lambda done: done.exit_code == 4),
+    ("run s.toml --assurance 0.999", lambda done: "at most 0.99" in str(done.exception)),
     ("TOLD; run s.toml --budget 9 --max-risk 1% --sign-off", lambda done: done.exit_code == 3),
     ("TOLD; cancel s.toml 1 2; export s.toml", lambda done: done.stdout.count("cancelled") == 2),
     ("TOLD; run s.toml --scheduler SCHEDULER", lambda done: "no workers" in str(done.exception)),

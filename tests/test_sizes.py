@@ -104,6 +104,10 @@ ROWS = [
     ("run.precision = 1e-6", lambda c: not c.told().result().enough_runs),
     ("run.precision = 0.9", lambda c: c.told().result().enough_runs),
     ("run.max_risk = 0.005", lambda c: c.told().result().verdict == "fail"),
+    (
+        "run = { max_risk = 0.2, assurance = 0.99 }",
+        lambda c: c.told().run(plane).audit.assurance >= 0.99,
+    ),
     ('run.deadline = "0s"', lambda c: c.study().run(plane).stop_reason == "deadline"),
     ("run.workers = 2", lambda c: c.most_at_once() == 2),
     (
