@@ -55,7 +55,8 @@ FLAGS = [
     ("init new --table runs.csv --response a", lambda done: "Factors: y." in done.stdout),
     ("init new --netlist d.cir", lambda done: "y = { }  # 0 at nominal" in text("new/study.toml")),
     (
-        f"optimise v.toml {COMMON} {GOAL} --sign-off --assurance 90% --workers 2 --budget 60 --deadline 1h",
+        f"optimise v.toml {COMMON} {GOAL} --sign-off --assurance 90% --workers 2 "
+        "--budget 60 --deadline 1h",
         lambda done: (
             obeyed(done)
             and (done.exit_code, value(done, "design")) == (0, {"v": -0.5})

@@ -47,6 +47,7 @@ def test_the_stated_assurance_is_true(size):
         assert met.mean() >= result.audit.assurance - 0.01
 
 
+@pytest.mark.walkthrough
 def test_runs_count_only_at_their_own_condition(tmp_path):
     def study(limit, *temperatures):
         factors, specs = dict.fromkeys(names(2), stats.norm()), {"y": rf.Spec(max=limit)}
@@ -102,6 +103,7 @@ def test_a_failure_too_far_out_to_matter_is_followed_up_and_noted(outcome):
     assert (result.verdict, "far_failure" in notes(result)) == ("pass", True)
 
 
+@pytest.mark.walkthrough
 @pytest.mark.parametrize("outcome", [lambda: np.nan, crash])
 def test_one_that_matters_prevents_a_pass(outcome):
     result = with_mode(2.7, outcome)
@@ -122,7 +124,8 @@ def test_a_response_that_nothing_fits_passes_far_from_its_limit():
     assert (result.verdict, result.n_runs < 60) == ("pass", True)
 
 
+@pytest.mark.walkthrough
 def test_an_estimate_gets_the_long_audit_only_if_it_asks():
-    short, long = (rf.Study(normals(names(8)), assurance=a).run(gentle) for a in (None, 0.98))
+    short, long = (rf.Study(normals(names(6)), assurance=a).run(gentle) for a in (None, 0.98))
     assert short.audit.assurance < 0.98 <= long.audit.assurance
     assert str(short.audit) in " ".join(str(short).split())

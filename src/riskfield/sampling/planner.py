@@ -20,6 +20,7 @@ from riskfield.sampling.stopping import Goal
 
 _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
+_LEAST_AUDIT, _FAINTER = 10, 0.1  # runs; the share of the risk at stake that spare ones look for
 _REPEATS = 8  # before a pass, where there is much scatter
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
 _POOR_FORESIGHT = 0.1  # the error in predicting a run, divided by the runs' spread
@@ -152,11 +153,21 @@ class Planner:
             if is_assured := passing or bool(goal.assurance and not goal.max_risk):
                 clearance = Clearance(estimate, at_stake, pending + owed)
                 owed += probes(clearance, goal.wanted_assurance, estimate.runs.origins.audited)
+                owed += self._for_fainter_modes(at_stake, owed)
             owed += at_other_cases(estimate, at_stake, pending + owed)
             if not is_assured:
                 brief = Brief(at_stake, self.audited + self.auditing, pending + owed)
                 owed += self.policy.audit(estimate, brief, Stream.AUDIT.rng(estimate.seed))
         return owed
+
+    def _for_fainter_modes(self, at_stake: float, owed: Points) -> Points:
+        """Among few factors the assurance is cheap. A few more runs then guard the interval too."""
+        estimate = self.estimate
+        made = len(self.audited) + len(self.auditing) + len(owed)
+        if (spare := min(2 * estimate.problem.simulated.size + 2, _LEAST_AUDIT) - made) <= 0:
+            return owed[:0]
+        clearance = Clearance(estimate, _FAINTER * at_stake, self.pending + owed)
+        return probes(clearance, self.goal.wanted_assurance, estimate.runs.origins.audited)[:spare]
 
     def _repeat_before_pass(self) -> Points:
         """Runs again: among few runs only repeats show how large a scatter is.

@@ -147,7 +147,9 @@ class Effects:
         ]
         whole = [trial for trial in done if {*problem.inputs} <= trial.point.keys()]
         listed = [t for t in whole if any(own.items() <= t.point.items() for own in seen)]
-        ranked = nearest_to_failing(problem, listed or whole)
+        # An audit sets factors alike, at which their effects may cancel.
+        plain = [trial for trial in listed if trial.purpose != "audit"]
+        ranked = nearest_to_failing(problem, plain or listed or whole)
         return ranked[0].point if ranked else None
 
     def _others(self, name: str, value: Setting) -> list[Setting]:
