@@ -5,7 +5,13 @@ import ast
 from tests.support import ROOT
 
 FILES = [path for top in ("src", "tests", "benchmarks") for path in (ROOT / top).rglob("*.py")]
-FACADES = {"Problem", "Study", "Findings", "Marginal"}  # the last is a frozen SciPy law to users
+FACADES = {
+    "Problem",
+    "Study",
+    "Findings",
+    "RiskDistribution",
+    "Marginal",
+}  # the last is a SciPy law
 
 
 def test_no_file_is_over_400_lines():

@@ -135,7 +135,7 @@ def test_every_key_has_a_row():
 @pytest.mark.parametrize("samples", [{}, {"x1": 200}])
 @pytest.mark.parametrize("size", [3, 60])
 def test_a_timid_tolerance_raises_the_risk(size, samples):
-    table = {f"x{i}": x for i, x in enumerate(np.random.default_rng(0).normal(size=(size, 14)))}
+    table = {f"x{i}": x for i, x in enumerate(np.random.default_rng(0).normal(0, 2, (size, 16)))}
     problem = rf.Problem(dict.fromkeys(table, stats.norm()), {"y": rf.Spec(max=2)}, samples=samples)
     table["y"] = plane(table) + 0.3 * np.sin(3 * table["x0"])
     timid, bold = (rf.assess(problem, table, eta=stats.beta(*own)) for own in ((1, 20), (20, 1)))

@@ -54,7 +54,7 @@ def test_the_interval_of_scatter_shrinks_with_the_runs():
     def width(count):
         table = random_table(lambda a, b: a + 0.5 * b, count)
         result = rf.assess(normals("a"), table)
-        assert holds(result.risk, stats.norm.sf(3 / 1.25**0.5), width=5)
+        assert holds(result.risk, stats.norm.sf(3 / 1.25**0.5), width=600 / count)
         assert "a column that varies but is no factor (b)" in result.warnings[0].message
         return np.ptp(result.risk.bounds)
 
