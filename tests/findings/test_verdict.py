@@ -57,7 +57,7 @@ def test_the_exit_status_is_the_verdict(tmp_path):
         done = riskfield(*words, "--sign-off", "--json", status=status)
         return json.loads(done.stdout)["verdict"]
 
-    assert signed("run", path, "--max-risk", "5%", "--budget", 11, status=4) == "undecided"
+    assert signed("run", path, "--max-risk", "5%", "--budget", 10, status=4) == "undecided"
     rf.Study.load(path).run(max_risk=0.05)
     assert signed("assess", path, "--max-risk", "5%", status=0) == "pass"
     (tmp_path / "sim.sh").write_text("# {{a}} {{b}}\necho y = 9")

@@ -129,3 +129,13 @@ def test_an_estimate_gets_the_long_audit_only_if_it_asks():
     short, long = (rf.Study(normals(names(6)), assurance=a).run(gentle) for a in (None, 0.98))
     assert short.audit.assurance < 0.98 <= long.audit.assurance
     assert str(short.audit) in " ".join(str(short).split())
+
+
+@pytest.mark.walkthrough
+@pytest.mark.parametrize(("size", "radius"), [(5, 6.5), (60, 22)])
+def test_a_simulator_that_breaks_far_out_does_not_block_a_good_design(size, radius):
+    def simulate(point):
+        return crash() if np.linalg.norm([*point.values()]) > radius else gentle(point)
+
+    result = rf.Study(normals(names(size), y=rf.Spec(max=6))).run(simulate, max_risk=RISK)
+    assert (result.verdict, result.failed_runs > 0) == ("pass", True)

@@ -20,7 +20,7 @@ _CODES = {
         failure_reason response_missing missing_counted other_conditions rounded_output never_fails
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
-        effect_unchecked""",
+        effect_unchecked remote_runs""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding""",
     _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run

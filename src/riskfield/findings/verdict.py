@@ -8,6 +8,7 @@ from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.hidden_modes import follows_crashes
 from riskfield.sampling.stopping import Goal
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ def standing_warnings(
     count = estimate.tally.count()
     looked = audited or (count is not None and goal.is_under(count.risk))
     settled = looked and goal.is_under(estimate.risk)
+    if settled and audited and follows_crashes(estimate):  # and warns of them, if they matter
+        warnings = [warning for warning in warnings if warning.code != "crash_region"]
     return [w for w in dict.fromkeys(warnings) if not (settled and w.has(Trait.OF_A_TREND))]
 
 

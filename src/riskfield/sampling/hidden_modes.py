@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtrc, ndtr
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.streams import Stream
@@ -27,6 +27,7 @@ _OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the
 _ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
 _FORESEEN = 0.3
 _JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
+_FEWEST_ROUND = 3  # failing runs
 _CANDIDATES = 400
 _FEW_FACTORS = 10  # among more, a few nearby failures would spoil a surrogate, and not teach it
 
@@ -55,15 +56,18 @@ class HiddenMode:
         return bool(np.mean(self.risks < self.at_stake) < _UNLIKELY)
 
 
+def follows_crashes(estimate: Estimate) -> bool:
+    """Whether the audit follows up crashes. If other runs crash too, a classifier has them all."""
+    return bool(np.sum(estimate.runs.failed & ~estimate.runs.origins.audited) < 2)
+
+
 def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     """The modes that the audit's failing runs show, and the surrogates do not."""
     runs, tally, space = estimate.runs, estimate.tally, estimate.problem.simulated
     outcomes: dict[str | None, tuple[Mask, Mask]] = {
         name: (own.missed, tally.passed(name)) for name, own in tally.judged.items()
     }
-    if (
-        np.sum(runs.failed & ~runs.origins.audited) < 2
-    ):  # or else the crash region has its own classifier
+    if follows_crashes(estimate):
         outcomes[None] = runs.failed & (runs.points.cases >= 0), ~runs.failed
     modes: list[HiddenMode] = []
     for spec, (failed, passed) in outcomes.items():
@@ -76,7 +80,8 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
                 coordinates(space, own, reach_of(space, at_stake))
                 for own in (x, runs.x[passed & here])
             )
-            modes += [HiddenMode(spec, case, *own, at_stake) for own in _grouped(bad, good)]
+            found = _beyond_a_radius(bad, good, at_stake) or _grouped(bad, good)
+            modes += [HiddenMode(spec, case, *own, at_stake) for own in found]
     return modes
 
 
@@ -95,6 +100,21 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: f
             distances < 0.1
         )
     return found & (system.chances_to_miss([spec], x, case, noisy=True)[0] > _FORESEEN)
+
+
+def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Array, Array]]:
+    """One mode, if runs fail just when they are far out, and too far out to matter.
+
+    That is how a simulator breaks. Among many factors some half-space would fit those runs too, and
+    wrongly. The draws are of a flat mode with the risk of lying beyond the furthest good run.
+    """
+    if len(bad) < _FEWEST_ROUND or not len(good):
+        return []
+    inner, outer = np.linalg.norm(good, axis=1).max(), np.linalg.norm(bad, axis=1).min()
+    risk = max(float(chdtrc(bad.shape[1], inner**2)), 1e-20)
+    if outer < 1.001 * inner or risk > _MATTERS * at_stake:
+        return []
+    return [(bad, np.tile(unit(bad[0]) / index_of(risk), (half_space.DRAWS, 1)))]
 
 
 def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
@@ -20,6 +22,7 @@ from riskfield.sampling.stopping import Goal
 
 _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
+_CAREFUL_BATCH = 4
 _LEAST_AUDIT, _FAINTER = 10, 0.1  # runs; the share of the risk at stake that spare ones look for
 _REPEATS = 8  # before a pass, where there is much scatter
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
@@ -70,6 +73,7 @@ class Planner:
         them, and come in batches.
         """
         estimate, is_auditing = self.estimate, self.claim is not None and not self._followed
+        workers = room
         if quick and room:
             runs = len(estimate.runs)
             room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_auditing)
@@ -81,6 +85,10 @@ class Planner:
         if self.goal.is_under(estimate.risk):
             # An aimed design may move after any fit, and the audit of one is lost on the next.
             room = max(room, _AUDIT_BATCH if self.goal.aimed else min(_PROBE_BATCH, owed // 2 + 1))
+            # Simulators break far out, and a long row of failed runs would end the study.
+            crashes = np.sum(estimate.runs.failed & estimate.runs.origins.audited)
+            if crashes or not len(self.audited):
+                room = min(room, max(workers, _CAREFUL_BATCH))
         return min(owed, room)
 
     def next_points(self, count: int, snap: Snap) -> dict[str, Points]:

@@ -48,9 +48,10 @@ class Effects:
 
     @cached_property
     def untestable(self) -> list[str]:
-        """Where runs only pass or fail, one that stays the same shows nothing of an input."""
+        """Inputs of runs that only pass or fail, or never vary: no change is then no evidence."""
         problem = self.problem
-        if not problem.responses or problem.responses.keys() - problem.worded:
+        reported = self.estimate.runs.reported.items()
+        if not reported or any(own.varies and name not in problem.worded for name, own in reported):
             return []
         return [n for n in self._unproven if not (problem.netlist and problem.netlist.obstacle(n))]
 
@@ -199,7 +200,7 @@ class Effects:
 
     def notes(self) -> Iterator[Notice]:
         if names := listed(self.untestable):
-            message = f"Runs only pass or fail, so they cannot confirm that {names} has an effect."
+            message = f"No response varies smoothly, so no run can confirm that {names} acts."
             yield Notice("effect_unchecked", message)
 
     def idle(self, *, only_if_tried: bool = True) -> list[str]:
