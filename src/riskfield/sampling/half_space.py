@@ -11,17 +11,17 @@ import math
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.optimize import linprog
-from scipy.special import log_ndtr, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.risk.mixture import effective_size
+from riskfield.surrogates.sites import Sites
 
 DRAWS = 1000
 
 _SCALES = np.geomspace(1.0, 30, 15)  # b
 _FEW = (1, 2, 4, 8)  # factors
 _BLUR = 0.01  # of w·u: keeps two near runs from pinning the mode
-_SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.03
 _PROPOSALS, _WIDER, _ENOUGH = 2000, 1.25, 200  # for each b; times its spread; effective points
 _MOST_EXACT = 12  # dimensions
 
@@ -89,27 +89,14 @@ Law = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precision
 
 
 def _propagated(x: Array, signs: Array, variance: float) -> Law:
-    precision, pull, before = np.zeros((3, len(x)))  # of each run's site, on w·u
-    for sweep in range(_SWEEPS + 1):
-        factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * precision @ x, lower=True)
-        mean = cho_solve(factor, pull @ x)
+    """The normal law of w that expectation propagation gives under this prior variance."""
+    sites, is_settled = Sites(signs, -1.0, _BLUR**2), False
+    while not is_settled:
+        factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * sites.precision @ x, lower=True)
+        mean = cho_solve(factor, sites.pull @ x)
         spread = (solve_triangular(factor[0], x.T, lower=True) ** 2).sum(axis=0) + 1e-14
-        cavity_spread = spread / np.maximum(1 - precision * spread, 1e-6)
-        cavity_mean = cavity_spread * (x @ mean / spread - pull)
-        width = np.sqrt(cavity_spread + _BLUR**2)
-        z = signs * (cavity_mean - 1) / width
-        moved, before = np.abs(x @ mean - before) / np.sqrt(spread + _BLUR**2), x @ mean
-        if sweep == _SWEEPS or (sweep > 2 and moved.max() < _SETTLED):
-            break
-        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
-        bend = np.clip(hazard * (z + hazard), 0, 1 - 1e-4) / width**2
-        kept = 1 - cavity_spread * bend
-        precision += _DAMPING * (bend / kept - precision)
-        pull += _DAMPING * ((signs * hazard / width + cavity_mean * bend) / kept - pull)
-    ratio = 1 + precision * cavity_spread
-    sites = (precision * cavity_mean**2 - 2 * cavity_mean * pull - cavity_spread * pull**2) / ratio
-    evidence = log_ndtr(z).sum() - np.log(factor[0].diagonal() * np.sqrt(variance)).sum()
-    evidence += (np.log(ratio).sum() + pull @ x @ mean + sites.sum()) / 2
+        is_settled = sites.sweep(x @ mean, spread)
+    evidence = sites.log_evidence() - np.log(factor[0].diagonal() * np.sqrt(variance)).sum()
     return mean, np.tril(factor[0]), float(evidence)
 
 

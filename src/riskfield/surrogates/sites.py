@@ -1,0 +1,59 @@
+"""The site updates of expectation propagation, for runs that show only a sign.
+
+Run i says that signᵢ (offsetᵢ + fᵢ + noise) > 0. Its site stands in for that, as the normal factor
+exp(pull·f − precision·f²/2) (Rasmussen and Williams, 2006, section 3.6).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from riskfield.core.arrays import Array
+
+_MOST_SWEEPS = 40
+_DAMPING = 0.6  # all sites move at once, and would overshoot with whole steps
+_SETTLED = 0.02  # the largest move of a mean, in its deviations
+
+
+@dataclass
+class Sites:
+    """One for each run. Give `sweep` the posterior of f under them, until it has settled."""
+
+    signs: Array
+    offsets: Array | float
+    noise: Array | float  # its variance
+
+    def __post_init__(self) -> None:
+        self.precision, self.pull = np.zeros((2, len(self.signs)))
+        self._mean: Array = np.zeros(len(self.signs))
+        self._sweeps = 0
+
+    def sweep(self, mean: Array, variance: Array) -> bool:
+        """Move the sites, given each f's posterior mean and variance. True if they have settled."""
+        # The cavity: the law of each f without its own site.
+        self.cavity_variance = variance / np.maximum(1 - self.precision * variance, 1e-6)
+        self._cavity_mean = self.cavity_variance * (mean / variance - self.pull)
+        width = np.sqrt(self.cavity_variance + self.noise)
+        z = self.signs * (self.offsets + self._cavity_mean) / width
+        self.log_chances = log_ndtr(z)
+        moved, self._mean = np.abs(mean - self._mean) / np.sqrt(variance + self.noise), mean
+        if self._sweeps == _MOST_SWEEPS or (self._sweeps > 2 and moved.max() < _SETTLED):
+            return True
+        hazard = np.exp(-(z**2) / 2 - self.log_chances) / np.sqrt(2 * np.pi)
+        bend = np.clip(hazard * (z + hazard), 0, 1 - 1e-4) / width**2
+        left = 1 - self.cavity_variance * bend
+        pull = (self.signs * hazard / width + self._cavity_mean * bend) / left
+        self.precision = self.precision + _DAMPING * (bend / left - self.precision)
+        self.pull = self.pull + _DAMPING * (pull - self.pull)
+        self._sweeps += 1
+        return False
+
+    def log_evidence(self) -> float:
+        """Their equation 3.65, but for −ln|I + K diag(precision)|/2, where K is the prior of f."""
+        mean, variance, pull = self._cavity_mean, self.cavity_variance, self.pull
+        ratio = 1 + self.precision * variance
+        quadratic = (self.precision * mean**2 - 2 * mean * pull - variance * pull**2) / ratio
+        return float(
+            self.log_chances.sum() + (np.log(ratio).sum() + pull @ self._mean + quadratic.sum()) / 2
+        )
