@@ -61,3 +61,9 @@ def test_a_sweep_widens_the_interval(rows, response):
     parts = np.random.default_rng(0).standard_normal((3, 2_000_000))
     truth = np.mean(response(*parts) > 4.7)
     assert "sweep" in codes(result) and holds(result.risk, truth, 0.9, width=30)
+
+
+def test_scatter_that_a_few_runs_take_for_detail_does_not_pass():
+    rng, problem = np.random.default_rng([0, 30]), normals("a", y=rf.Spec(-2.6, 2.6))
+    study = rf.Study(problem, seed=30, max_risk=SF(2.6 / 2**0.5))
+    assert study.run(lambda point: point["a"] + rng.normal(), budget=20).verdict != "pass"

@@ -180,11 +180,12 @@ class Planner:
     def _repeat_before_pass(self) -> Points:
         """Runs again: among few runs only repeats show how large a scatter is.
 
-        A surrogate with no noise that predicts poorly may have missed one, and gets one repeat.
+        A surrogate that predicts poorly, and has no residual to hold that, gets one repeat: it may
+        have fitted scatter as fine detail.
         """
         if self._is_noisy and not all(s.diagnostics.repeatable for s in self.estimate.surrogates):
             return self._repeats(_REPEATS)
-        exact = (own for own in self.estimate.surrogates if not own.support.noise_scores)
+        exact = (own for own in self.estimate.surrogates if not len(own.support.directions))
         checks = filter(None, (own.diagnostics.validation for own in exact))
         is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
         return self._repeats(int(is_poor))
