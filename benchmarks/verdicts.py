@@ -14,7 +14,7 @@ from benchmarks.common import covers, heading, logged, row
 from benchmarks.grammar import Drawn, unit
 
 BAD, GOOD = 0.5, 5  # the allowed risk, divided by the true one
-FIRST_SEED = 1000  # those below it were used in tuning
+FIRST_SEED = 2000  # those below it were used in tuning
 PLANTED = 25  # modes for each audit
 
 

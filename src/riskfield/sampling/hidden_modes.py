@@ -1,8 +1,8 @@
 """Following up an audit run that failed where the surrogates have no mode to account for it.
 
 Such a run shows that a mode exists, and not that it matters. The mode is taken to be flat, and its
-distance is inferred from the runs at that case. Until it is surely too far out to matter, its risk
-is added to the surrogates', and further runs are chosen to pin it down.
+distance is inferred from the runs at that case. Until it is surely too far out to matter, further
+runs are chosen to pin it down. Its risk is added to the surrogates', unless it is negligible.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,8 @@ from riskfield.sampling.acquisition import feasibility_weight
 from riskfield.sampling.suspects import coordinates, index_of, reach_of
 
 _MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of reaching that
+_COUNTS = 0.1  # a share of the risk at stake: a mode that may have it adds to the risk
+_SURELY_FAILS, _AS_NEAR = 0.95, 1.25  # a share of the draws; times a distance
 _OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
 _ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
 _FORESEEN = 0.3
@@ -50,6 +52,11 @@ class HiddenMode:
     @property
     def may_matter(self) -> bool:
         return bool(np.mean(self.risks > _MATTERS * self.at_stake) > _UNLIKELY)
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is too large to leave out, though it may not matter alone."""
+        return bool(np.mean(self.risks > _COUNTS * self.at_stake) > _UNLIKELY)
 
     @property
     def surely_matters(self) -> bool:
@@ -96,9 +103,8 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: f
         distances = np.linalg.norm(free, axis=1)
         is_there = np.abs(margin(ends.u)) < 0.2 * ends.steepness
         is_along = (unit(free) * u).sum(axis=1) > _ALONG * distances - 2 * system.subspace.scatters
-        found |= (is_there & is_along & (distances < within)) | (ends.distances < 0) & (
-            distances < 0.1
-        )
+        fails_at_median = (ends.distances < 0) & (distances < 0.1)
+        found |= (is_there & is_along & (distances < within)) | fails_at_median
     return found & (system.chances_to_miss([spec], x, case, noisy=True)[0] > _FORESEEN)
 
 
@@ -172,6 +178,20 @@ def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int)
             else 0 * groups
         )
     return points[chosen]
+
+
+def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
+    """The nearest part that the mode surely fails, unless a run as near has failed.
+
+    Far runs that fail in two ways, or in a curved one, look like one flat mode that is much nearer
+    than any of them. This part would then pass.
+    """
+    space, direction = estimate.problem.simulated, unit(mode.draws.mean(axis=0))
+    slope = np.quantile(mode.draws @ direction, 1 - _SURELY_FAILS)
+    if slope * np.linalg.norm(mode.failures, axis=1).min() < _AS_NEAR:
+        return pending[:0]
+    point = Points(space.values(direction[None] / slope), np.array([mode.case]))
+    return point[feasibility_weight(estimate, point, estimate.runs.points + pending) > 0]
 
 
 def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Array:

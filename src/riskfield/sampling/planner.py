@@ -13,7 +13,7 @@ from riskfield.risk.runs import Points
 from riskfield.sampling.assurance import Clearance
 from riskfield.sampling.audit import Brief
 from riskfield.sampling.design_point_audit import at_other_cases, towards_limits
-from riskfield.sampling.hidden_modes import HiddenMode, follow_up
+from riskfield.sampling.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.sampling.initial import Snap
 from riskfield.sampling.policies import Policy
 from riskfield.sampling.probes import probes
@@ -134,7 +134,7 @@ class Planner:
         return max(modes, key=lambda mode: float(mode.risks.mean()), default=None)
 
     def _follow_up(self, count: int) -> Points:
-        """They share the runs with the surrogates, if those would not pass either."""
+        """Runs for the followed mode: all `count`, or half if the surrogates need runs too."""
         estimate, mode = self.estimate, self._followed
         if estimate.unfitted or not self.goal.is_under(estimate.overall.modelled):
             count = count - self._half(count)
@@ -163,10 +163,18 @@ class Planner:
                 owed += probes(clearance, goal.wanted_assurance, estimate.runs.origins.audited)
                 owed += self._for_fainter_modes(at_stake, owed)
             owed += at_other_cases(estimate, at_stake, pending + owed)
+            owed += self._before_failing_by_a_mode(pending + owed)
             if not is_assured:
                 brief = Brief(at_stake, self.audited + self.auditing, pending + owed)
                 owed += self.policy.audit(estimate, brief, Stream.AUDIT.rng(estimate.seed))
         return owed
+
+    def _before_failing_by_a_mode(self, pending: Points) -> Points:
+        estimate, modes = self.estimate, [mode for mode in self.review.modes if mode.spec]
+        is_over = self.goal.is_over
+        if not modes or not is_over(estimate.risk) or is_over(estimate.overall.modelled):
+            return pending[:0]
+        return confirming(estimate, max(modes, key=lambda mode: mode.risks.mean()), pending)
 
     def _for_fainter_modes(self, at_stake: float, owed: Points) -> Points:
         """Among few factors the assurance is cheap. A few more runs then guard the interval too."""

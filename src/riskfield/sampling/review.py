@@ -19,7 +19,7 @@ _FOR_A_BOUND = 0.9  # the least assurance that gives a 90% interval under the al
 
 @dataclass(frozen=True)
 class Review:
-    """`estimate` has the risk of the hidden `modes` that may matter.
+    """`estimate` has the risk of the hidden `modes` that count.
 
     `unmodelled` are the responses that have no useful surrogate and show no sign of failing. The
     audit alone can vouch for them, so `steering` is the estimate without them.
@@ -35,7 +35,7 @@ class Review:
         if not (goal.max_risk or goal.assurance or estimate.runs.origins.remote.any()):
             return cls(estimate, estimate)
         modes = hidden_modes(estimate, goal.audited_risk(estimate))
-        if added := _added_risks([mode for mode in modes if mode.may_matter]):
+        if added := _added_risks([mode for mode in modes if mode.counts]):
             widened = estimate.beside(added)
             return cls(widened, widened, modes)
         names = _left_to_audit(estimate, goal.max_risk) if goal.max_risk else []
