@@ -19,19 +19,26 @@ from scipy import integrate, stats
 
 import riskfield as rf
 from benchmarks.common import covers, heading, row
-from riskfield.study.store import DATABASE, MIGRATIONS
+from riskfield.core.vector import unpacked
+from riskfield.study.store import DATABASE, MIGRATIONS, Store
 
 STUDY = """
 factors = { a = { mean = 0, std = 1 }, b = { mean = 0, std = 1 }, c = { mean = 0, std = 1 } }
-specs.y.max = 4
-simulator = { command = ["sh", "sim.sh"], templates = ["sim.sh"], timeout = %s }
+formulas.peak = "max(y)"
+specs.peak.max = 4
+[simulator]
+command = ["sh", "sim.sh"]
+templates = ["sim.sh"]
+responses.y.file = "history.csv"
+timeout = %s
 """
 SCRIPT = """
 a={{a}}; b={{b}}; c={{c}}
 luck=$(echo $a $b $c | cksum | cut -d' ' -f1)
 echo $a $b $c >> ../../../../calls
 %s
-awk -v a=$a -v b=$b -v c=$c 'BEGIN { printf "y = %%.12g\\n", a + b + sin(2 * c) + 0.2 * c * c }'
+awk -v a=$a -v b=$b -v c=$c 'BEGIN { y = a + b + sin(2 * c) + 0.2 * c * c; print "time,y"
+    for (t = 0; t <= 2000; t++) printf "%%d,%%.12g\\n", t, y - (t / 1000 - 1)^2 }' > history.csv
 """
 MISCHIEF = """case $((luck % 15)) in
     0) kill -SEGV $$ ;;
@@ -101,6 +108,8 @@ def killed_study(path, rng, drivers):
     assert driver.exitcode == 0
     study, calls = rf.Study.load(path), (path.parent / "calls").read_text().splitlines()
     trials, result = study.trials, study.result()
+    store, made = Store(database.parent), trials[OLD_RUNS:]
+    assert all(len(unpacked(store.arrays(trial.id))["y"]) == 2001 for trial in made)
     counts.update(
         studies=1,
         runs=len(trials),

@@ -34,6 +34,29 @@ KEYS = [
     ("seed = 7", lambda s: first_point(s) != first_point(Case(name="other.toml"))),
     factor('mean = "2 kV", std = "5%", unit = "V"', 2000, 100),
     factor("nominal = 10, tolerance = 2, sigmas = 4", 10, 0.5),
+    factor('nominal = 10, tolerance = "+0.3/-0", cpk = 2', 10.15, 0.025),
+    factor('nominal = -10, tolerance = "-1% / +5%"', -9.8, 0.1),
+    factor('distribution = "uniform", nominal = 1, tolerance = "+0.3/+0.1"', 1.2, 0.2 / 12**0.5),
+    (script("echo y = 1", 'simulator.finished = "done"'), lambda s: "never printed" in s.y),
+    ('simulator.crashes = "fail"', lambda s: [*s.file.problem.specs] == ["y", "finishes"]),
+    (
+        'simulator.python = "model.py:f"\nsimulator.interpreter = "python3"',
+        lambda s: s.y == 5,
+    ),
+    (
+        script(
+            "echo a,b > t; echo 1,2 >> t",
+            'simulator.responses.y = { file = "t", result = "b" }',
+        ),
+        lambda s: s.y == 2,
+    ),
+    (
+        script(
+            "echo 1 > t",
+            'simulator.responses.y = { file = "t", set = "A", step = 1, increment = "last" }',
+        ),
+        lambda s: "has no sets or steps" in s.y,
+    ),
     factor('distribution = "lognormal", mu = 0, sigma = 0.5', math.exp(0.125), 0.6039),
     factor('distribution = "triangular", low = 0, mode = 0, high = 3', 1, 0.5**0.5),
     factor('distribution = "beta", alpha = 1, beta = 3', 0.25, 0.0375**0.5),

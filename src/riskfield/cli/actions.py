@@ -1,6 +1,7 @@
 """What each command calls, and what it says."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -12,14 +13,20 @@ from riskfield.core.wording import with_unit
 from riskfield.findings.checks import question
 from riskfield.findings.record import Trial
 from riskfield.problem import entries
+from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
 from riskfield.sampling.stopping import PRECISION
-from riskfield.simulators.program import loaded
+from riskfield.simulators.output import offered
+from riskfield.simulators.program import Program, loaded
 from riskfield.study import remarks, sheets, starter
 from riskfield.study.assess import assess
-from riskfield.study.nominal_run import try_nominal
+from riskfield.study.ledger import Ledger
+from riskfield.study.measuring import given_to, refuse_faults
+from riskfield.study.nominal_run import nominal_point, try_nominal
 from riskfield.study.result import Result
+from riskfield.study.rows import asked_for
+from riskfield.study.store import Store
 from riskfield.study.study import Study
 from riskfield.study.trial import ended, refuse_unknown_names
 from riskfield.study.vouching import check_netlist
@@ -27,6 +34,7 @@ from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.writer import check_writable, write_file
 
 _DECKS = (".cir", ".sp", ".spice", ".ckt", ".net")
+_STRUCTURE = ".inp"
 
 
 def init(
@@ -35,10 +43,15 @@ def init(
     if table and deck:
         raise InputError("--table and --netlist each draft a whole study. Give one.")
     if not (table or deck) and folder.is_file():
-        table, deck = (None, folder) if folder.suffix.lower() in _DECKS else (str(folder), None)
+        is_deck = folder.suffix.lower() in (*_DECKS, _STRUCTURE)
+        table, deck = (None, folder) if is_deck else (str(folder), None)
         folder = Path()
     study = system.quoted(folder / starter.STUDY)
-    if deck:
+    if deck and deck.suffix.lower() == _STRUCTURE:
+        written = starter.write_for_structure(deck, folder)
+        steps = [f"edit {study}: write the limits, and how each factor varies in production"]
+        steps += [f"riskfield check {study}", f"riskfield run {study}"]
+    elif deck:
         written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
         remark([], question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits, and delete the responses that have none"]
@@ -69,28 +82,45 @@ def check(path: Path) -> None:
     if netlist := file.problem.netlist:
         remark(netlist.notes(), [])
         check_netlist(file)
-    outcome, folder = try_nominal(file)
-    trial = ended(Trial(0, {}, "told"), outcome)
-    refuse_unknown_names(file.problem, trial)
-    if outcome.reason:
+    (outcome, folder), program = try_nominal(file), Program.of(file)
+    ledger = Ledger(Store(None), file.problem)
+    trial = ledger.judged(
+        ended(Trial(0, nominal_point(file.problem), "told"), outcome), outcome.arrays
+    )
+    files = offered(program.readings, program.files, folder)
+    if offers := [[name, ", ".join(names)] for name, names in files.items()]:
+        print(
+            "\n" + text.table(Grid("The run's files offer", ["File", "Results"], offers)),
+            flush=True,
+        )
+    refuse_unknown_names(problem := ledger.problem, trial)
+    refuse_faults(problem, [trial])
+    if trial.reason:
         raise InputError(
-            f"{path}: the simulator failed at the nominal point: {outcome.reason}. Its files and "
+            f"{path}: the simulator failed at the nominal point: {trial.reason}. Its files and "
             f"output are in {folder}. Mend the deck or [simulator], and check again."
         )
-    rows = []
-    for name, spec in file.problem.responses.items():
-        values = [outcome.responses[name]]
-        if spec.take != "last":
-            values = list(dict.fromkeys(outcome.prints.get(name, [])[1:])) or values
-        shown = (v if isinstance(v, str) else with_unit(v, spec.unit, 7) for v in values)
-        passes = "yes" if all(map(spec.passes, values)) else "no"
-        rows.append([name, " to ".join(shown), passes if spec.limits else "by a formula"])
-    where = f" and {file.problem.conditions.labels[0]}" if file.problem.conditions.names else ""
+    where = f" and {problem.conditions.labels[0]}" if problem.conditions.names else ""
     title = f"At the nominal point{where} the simulator took {outcome.seconds:.2f} s, and gave"
-    print("\n" + text.table(Grid(title, ["Response", "Value", "In spec"], rows)), flush=True)
-    remark([], remarks.warnings(file.problem, [trial], []))
+    print("\n" + text.table(_nominal_values(problem, trial, title)), flush=True)
+    remark([], remarks.warnings(problem, [trial], []))
     if file.problem.netlist:
         print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
+
+
+def _nominal_values(problem: Problem, trial: Trial, title: str) -> Grid:
+    rows, given = [], given_to(problem, trial)
+    for name in asked_for(problem):
+        spec, values = problem.responses[name], [trial.responses[name]]
+        if spec.take != "last":
+            values = list(dict.fromkeys(trial.prints.get(name, [])[1:])) or values
+        shown = (v if isinstance(v, str) else with_unit(v, spec.unit, 7) for v in values)
+        passes = (
+            ("yes" if all(map(spec.passes, values)) else "no") if spec.limits else "by a formula"
+        )
+        places = (trial.measures[own.key(given)][1] for own in problem.measures.get(name, ()))
+        rows.append([name, " to ".join(shown), passes, " to ".join(filter(None, places))])
+    return Grid(title, ["Response", "Value", "In spec", "Where"], rows).without_blanks()
 
 
 def assessed(
@@ -113,8 +143,11 @@ def assessed(
         precision or file.run.precision or PRECISION,
         max_risk or file.run.max_risk,
     )
+    ledger = Ledger(Store(file.store_path), file.problem)
+    with suppress(InputError):  # stored runs show which responses are arrays, as in an export
+        ledger.trials()
     return assess(
-        file.problem, table, seed=seed, method=method, precision=precision, max_risk=max_risk
+        ledger.problem, table, seed=seed, method=method, precision=precision, max_risk=max_risk
     )
 
 

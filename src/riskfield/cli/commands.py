@@ -52,7 +52,9 @@ def riskfield(
 
 @app.command()
 def init(
-    folder: Annotated[Path, Argument(help="Where to write the study.")] = Path(),
+    folder: Annotated[
+        Path, Argument(help="Where to write the study; or a table or a deck, to draft it from.")
+    ] = Path(),
     example: Annotated[
         str, Option(metavar="NAME", help="filter, amplifier, sram, timer, beam, bracket or spring.")
     ] = "filter",
@@ -66,7 +68,7 @@ def init(
         Path | None, Option(metavar="DECK", help="Draft the study from an ngspice deck instead.")
     ] = None,
 ) -> None:
-    """Write a commented study file, from an example, a table or a netlist."""
+    """Write a commented study file, from an example, a table, a netlist or a CalculiX deck."""
     from riskfield.cli import actions
 
     actions.init(folder, example, table, response or [], netlist)

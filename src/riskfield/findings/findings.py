@@ -19,6 +19,7 @@ from riskfield.findings.centring import centred
 from riskfield.findings.checks import coverage, gaps, models, question, rounding, scatter
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.corners import Corner, corners
+from riskfield.findings.curves import Curve
 from riskfield.findings.groups import Group, groups
 from riskfield.findings.limits import Limits, limits_for
 from riskfield.findings.next_step import next_step
@@ -54,6 +55,8 @@ class Findings:
     idle: Sequence[str] = ()  # the stated inputs that were seen to change nothing
     optimised: bool = False  # whether the design was chosen, and not given
     is_best: bool = True  # whether the runs then show that no design in range has less risk
+    worst_places: Mapping[str, str] = field(default_factory=dict)  # of specs on arrays
+    curves: Mapping[str, Curve] = field(default_factory=dict)  # of specs on histories or spectra
     origin: Origin = field(default_factory=Origin)
 
     def __post_init__(self) -> None:
@@ -288,6 +291,7 @@ class Findings:
 
     def _from(self, estimate: Estimate) -> Self:
         unproven = replace(self, stop_reason=None, audited=False, history=(), optimised=False)
+        unproven = replace(unproven, curves={})  # they show the limits and the spread as they were
         return replace(unproven, estimate=estimate, origin=replace(self.origin, supposed=True))
 
     def to_dict(self) -> dict[str, Any]:

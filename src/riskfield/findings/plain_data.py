@@ -65,6 +65,7 @@ def _of_spec(found: "Findings", name: str) -> dict[str, Any]:
         **asdict(found.problem.specs[name]),
         "risk": found.spec_risks[name].to_dict(),
         "worst_condition": found.worst_conditions.get(name),
+        "where": found.worst_places.get(name),
         "noise": surrogate.diagnostics.noise if surrogate else 0.0,
         "unexplained": noise_share(found.estimate, name),
         "validation_coverage": validation.coverage if validation else None,

@@ -21,9 +21,12 @@ class Trial:
     reason: str | None = None  # why it failed
     seconds: float = 0.0
     prints: dict[str, list[Any]] = field(default_factory=dict)  # how often each came; its extremes
-    lacks: list[str] = field(
-        default_factory=list
-    )  # responses that are missing, though it ended well
+    lacks: list[str] = field(default_factory=list)  # responses missing, though it ended well
+    # Of each array: whether it is `kept`, is only a `repeated` print, and the `span` of its axis.
+    arrays: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # By formula: its value and the place of that; or None, and any fault in working it out.
+    measures: dict[str, list[Any]] = field(default_factory=dict)
+    notices: dict[str, str] = field(default_factory=dict)  # a message, by its code
 
     @property
     def finished(self) -> bool:

@@ -11,7 +11,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, require_choice, suggestion
 from riskfield.problem import laws
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.entries import Later, Percent
+from riskfield.problem.entries import Band, Later, Percent
 from riskfield.problem.formula import Formula, check_units
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.kit import draws_of, read_netlist
@@ -63,6 +63,9 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
         name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
         for name, reading in readings.items()
     }
+    for name, reading in readings.items():
+        if reading.take == "all" and (reading.result or str(reading.file).endswith(".frd")):
+            del responses[name]["take"]  # all of an array counts anyway, however long it is
     for name, spec in entry.specs.items():
         with source.at("specs", name):
             specs[name] = Spec(**dict(spec) | responses.get(name, {}))
@@ -83,6 +86,7 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             simulated=[name for name, factor in entries.items() if factor.simulated]
             + ([*netlist.uses, *netlist.draws] if netlist else []),
             responses=responses,
+            crashes=entry.simulator and entry.simulator.crashes,
             units={name: own.unit for name, own in (entries | entry.variables).items()},
             title=entry.title,
             seed=entry.seed,
@@ -193,6 +197,9 @@ def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOption
         if not centre:
             raise InputError(f"{key} is a percentage, and needs a nominal value that is not zero.")
         given[key] *= abs(centre)
+    if isinstance(band := entry.tolerance, Band):
+        for key in given.keys() & {"nominal", "mean"}:
+            given[key] += band.offset * (abs(given[key]) if isinstance(band, Percent) else 1)
     law = laws.build(family, given)
     return replace(Marginal.of(law), proportional=True) if shares else law
 

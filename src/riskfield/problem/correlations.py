@@ -13,6 +13,8 @@ from riskfield.problem.marginal import Marginal
 Pairs: TypeAlias = Mapping[tuple[str, str], float]
 
 _LEAST_EIGENVALUE = 1e-9  # of the correlation matrix; below it one factor is fixed by the others
+_OWN_VARIANCE = 1e-6  # that each factor of a singular matrix is given
+_MOST_ROUNDING = 0.01  # of an eigenvalue
 _GRID = np.linspace(-7, 7, 281)
 
 
@@ -46,8 +48,12 @@ def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
             raise InputError(f"correlations: {name!r} is not a factor. {suggestion(name, names)}")
 
 
-def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array]:
-    """The factors that are in a pair, and their matrix."""
+def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, float]:
+    """The factors that are in a pair, their matrix, and the share by which that was weakened.
+
+    A smooth field's matrix is singular but for rounding. It is made regular by a little
+    independent variance in each factor.
+    """
     columns = {name: index for index, name in enumerate(factors)}
     for pair in pairs:
         check_pair(pair, columns)
@@ -64,7 +70,8 @@ def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array]:
             raise InputError(f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one.")
         matrix[i, j] = matrix[j, i] = value
     values, vectors = np.linalg.eigh(matrix)
-    if len(values) and values[0] < _LEAST_EIGENVALUE:
+    least = values.min(initial=1)
+    if least < _LEAST_EIGENVALUE and least < -_rounding(matrix):
         involved = [
             name for name, part in zip(names, vectors[:, 0], strict=True) if abs(part) > 0.1
         ]
@@ -72,4 +79,12 @@ def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array]:
             f"correlations: no distribution can have those given among {listed(involved)} (the "
             "matrix is not positive definite). Weaken them, or add the pairs that they imply."
         )
-    return np.array([columns[name] for name in names], dtype=int), matrix
+    added = _OWN_VARIANCE - least if least < _LEAST_EIGENVALUE else 0.0
+    regular = (matrix + added * np.eye(len(names))) / (1 + added)
+    return np.array([columns[name] for name in names], dtype=int), regular, added / (1 + added)
+
+
+def _rounding(matrix: Array) -> float:
+    """How far the rounding of its entries can move an eigenvalue: about 2√n times their error."""
+    digits = next((d for d in range(1, 9) if np.allclose(matrix, matrix.round(d), 0, 1e-11)), 9)
+    return min(float(np.sqrt(len(matrix))) * 10.0**-digits, _MOST_ROUNDING)

@@ -22,6 +22,7 @@ from riskfield.tables.numbers import Convention
 from riskfield.tables.units import is_rise
 
 _HAS_NAME = re.compile(r"(^|[-+*/^(,])\s*([^\W\d]|`)")
+_DEVIATIONS = re.compile(r"([-+] ?\.?\d[^/]*?|0(?:\.0*)?) */ *([-+] ?\.?\d[^/]*|0(?:\.0*)?)")
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
@@ -142,6 +143,22 @@ def spread(value: Any, info: ValidationInfo) -> float:
     return Percent(number(text))
 
 
+def _tolerance(value: Any, info: ValidationInfo) -> float:
+    """A spread, or two deviations as on a drawing: "+0.3/-0"."""
+    found = (
+        _DEVIATIONS.fullmatch(value.replace("−", "-").strip()) if isinstance(value, str) else None
+    )
+    if not found:
+        return spread(value, info)
+    ends = [spread(end.replace(" ", "").removeprefix("+"), info) for end in found.groups()]
+    shares = {isinstance(end, Percent) for end in ends if end}
+    if len(shares) > 1 or ends[0] == ends[1]:
+        raise ValueError(f'{value!r} is no band. Give two unlike ends of one kind, as "+0.3/-0.1"')
+    band = (PercentBand if True in shares else Band)(abs(ends[0] - ends[1]) / 2)
+    band.offset = sum(ends) / 2
+    return band
+
+
 def _value(value: Any) -> bool | float | str:
     if not isinstance(value, bool | int | float | str):
         raise ValueError(f"{value!r:.40} is not one value. Give a number or a word")
@@ -160,6 +177,17 @@ class Percent(float):
     """A spread that is a share of the nominal value."""
 
 
+class Band(float):
+    """Half the width of a tolerance whose middle is `offset` from the nominal value."""
+
+    offset = 0.0
+
+
+class PercentBand(Band, Percent):
+    """The same, in shares of the nominal value."""
+
+
+Tolerance = Annotated[float | str, _or_later(_tolerance)]
 Spread = Annotated[float | str, _or_later(spread)]
 Number = Annotated[float, BeforeValidator(lambda value: number(value))]
 Level = Annotated[float, BeforeValidator(_level)]
@@ -170,7 +198,7 @@ LimitOrFormula = Annotated[float | str | None, PlainValidator(_limit_or_formula)
 Share = Annotated[Number, Field(gt=0, lt=1)]
 Deadline = Annotated[datetime | float, PlainValidator(deadline)]
 Word = BeforeValidator(plain_word)
-Take = Annotated[Literal["all", "last"], Word]
+Take = Annotated[Literal["all", "last", "first", "max", "min"], Word]
 Value = Annotated[bool | float | str, PlainValidator(_value)]
 Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 

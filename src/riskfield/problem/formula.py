@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import erf
 
 from riskfield.core.errors import InputError, listed, suggestion
+from riskfield.problem import array_functions
 from riskfield.tables.numbers import Convention, Unclear
 from riskfield.tables.units import Change, conversion, prefixed
 
@@ -27,6 +28,7 @@ _ONE = {
     **{name: getattr(np, name) for name in ("floor", "ceil", "round", "degrees", "radians")},
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "ln": np.log, "erf": erf},
     "db": lambda x: 20 * np.log10(np.abs(x)),
+    "phase": array_functions.phase,
 }
 _TWO = {"atan2": np.arctan2, "pow": np.float_power}
 _MANY = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
@@ -48,6 +50,7 @@ _ORDERS: dict[type, Any] = {
 }
 _ALLOWED = (
     *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Call, ast.Name, ast.Constant),
+    *(ast.Subscript, ast.Slice),
     *(ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or, ast.Load, *_ARITHMETIC, *_ORDERS),
 )
 _OFTEN_PREFIXED = ("m", "Pa", "N", "Nm", "N/m")  # a structural model is seldom in base units
@@ -117,6 +120,12 @@ class Formula:
         """Numbers, with 1 and 0 for true and false; or words."""
         return self._value(self.tree, lookup)
 
+    def worked_on(self, inputs: Mapping[str, Any]) -> Any:
+        """Its value, if it uses no other formula."""
+        return self.value(
+            lambda name, as_margin: truth(inputs[name]) if as_margin else inputs[name]
+        )
+
     def margin(self, lookup: Lookup) -> Any:
         """Above 0 where the formula is true, and further from 0 the clearer the case is."""
         return self._margin(self.tree, lookup)
@@ -135,10 +144,11 @@ class Formula:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=operand):
                 return _number(of(operand)) * (-1 if isinstance(op, ast.USub) else 1)
             case ast.Call(func=ast.Name(id=name), args=args):
-                values = [_number(of(part)) for part in args]
-                return (
-                    reduce(_MANY[name], values) if name in _MANY else (_ONE | _TWO)[name](*values)
-                )
+                return _function(name, len(args))(*(_number(of(part)) for part in args))
+            case ast.Subscript(value=array, slice=ast.Slice(lower=start, upper=stop)):
+                return array_functions.sliced(of(array), _index(start), _index(stop))
+            case ast.Subscript(value=array, slice=index):
+                return array_functions.picked(of(array), _index(index) or 0)
             case ast.IfExp(test=test, body=body, orelse=other):
                 margin = self._margin(test, lookup)
                 chosen = np.where(margin > 0, _number(of(body)), _number(of(other)))
@@ -161,6 +171,29 @@ class Formula:
                 values = [self._value(part, lookup) for part in (left, *others)]
                 return reduce(np.minimum, map(_compared, ops, values, values[1:]))
         return truth(self._value(node, lookup))
+
+
+def _function(name: str, count: int) -> Callable[..., Any]:
+    """The function of this name that takes so many values."""
+    function, fewest, most = array_functions.FUNCTIONS.get(name, (None, 0, 0))
+    if function and fewest <= count <= most:
+        return function
+    if name in _MANY and count > 1:
+        return lambda *values: reduce(_MANY[name], values)
+    if function := {1: _ONE, 2: _TWO}.get(count, {}).get(name):
+        return function
+    raise InputError(f"a function has the wrong number of values in it ({count}). Mend it.")
+
+
+def _index(node: ast.expr | None) -> int | None:
+    match node:
+        case None:
+            return None
+        case ast.Constant(value=float(value)) if value.is_integer():
+            return int(value)
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=float(value))) if value % 1 == 0:
+            return -int(value)
+    raise InputError("an index must be a whole number, as in y[0], y[-1] or y[6:]. Mend it.")
 
 
 def truth(value: Any) -> Any:
@@ -209,7 +242,7 @@ def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
     if found["name"] and name.lower() in _KEYWORDS:
         return found[0].lower()
     if found["call"]:
-        if name.lower() not in (functions := [*_ONE, *_TWO, *_MANY]):
+        if name.lower() not in (functions := [*_ONE, *_TWO, *_MANY, *array_functions.FUNCTIONS]):
             raise InputError(
                 f"{name} is no function. {suggestion(name, functions)} For a response with "
                 f"brackets in its name, write `{name}(…)` in backticks."
@@ -251,8 +284,12 @@ def _check(node: ast.AST, depth: int) -> None:
             "and functions such as min. Write it with those."
         )
     if isinstance(node, ast.Call):
-        name, count = getattr(node.func, "id", ""), len(node.args)
-        if not (count > 1 if name in _MANY else name in {1: _ONE, 2: _TWO}.get(count, ())):
-            raise InputError(f"a function has the wrong number of values in it ({count}). Mend it.")
+        _function(getattr(node.func, "id", ""), len(node.args))
+    if isinstance(node, ast.Subscript):
+        if isinstance(index := node.slice, ast.Slice) and index.step is None:
+            _index(index.lower)
+            _index(index.upper)
+        else:
+            _index(index)
     for child in ast.iter_child_nodes(node):
         _check(child, depth + 1)

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from riskfield.core.errors import InputError, listed
 from riskfield.problem.marginal import Marginal
 
-_POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas"}
+_POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas", "cpk"}
 _POSITIVE_MEAN = {"lognormal", "gamma", "exponential", "poisson"}
 SYNONYMS = {
     **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
@@ -72,6 +72,7 @@ FAMILIES: dict[str, list[Callable[..., Any]]] = {
     "normal": [
         lambda mean, std: Marginal.normal(mean, std),
         lambda nominal, tolerance, sigmas=3.0: Marginal.normal(nominal, tolerance / sigmas),
+        lambda nominal, tolerance, cpk: Marginal.normal(nominal, tolerance / (3 * cpk)),
     ],
     "lognormal": [
         _lognormal,

@@ -19,7 +19,15 @@ from riskfield.problem.correlations import Pairs, block_of, check_pair, of_score
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.marginal import Marginal
-from riskfield.problem.rules import Rule, refuse_slip, responses_of, rules_of
+from riskfield.problem.modelled import with_measures
+from riskfield.problem.rules import (
+    FINISHES,
+    Rule,
+    refuse_slip,
+    responses_of,
+    rules_of,
+    with_crashes,
+)
 from riskfield.problem.scipy_laws import marginal_of
 from riskfield.problem.source import Source, read_entry
 from riskfield.problem.space import Space
@@ -38,7 +46,8 @@ class Problem:
     `correlations` maps pairs of names to the correlation of their normal scores, and `pearson` to
     that of their values. `samples` gives the measured parts that a factor's law was fitted to.
     `simulated` names factors that the simulator needs although a formula uses them, and
-    `responses` tells how to take those that only formulas use.
+    `responses` tells how to take those that only formulas use. `crashes` is "fail" if a run that
+    gives up is a bad part, and "ignore" if it says nothing of the part.
 
     `variables` maps names to `(low, high)`, or to a mapping that may add `start` and `step`. A
     factor may then be a function from a design to its law. `optimise` holds a formula under
@@ -60,6 +69,8 @@ class Problem:
         samples: Mapping[str, int] | None = None,
         simulated: Collection[str] = (),
         responses: Mapping[str, Mapping[str, Any]] | None = None,
+        crashes: str | None = None,
+        arrays: Collection[str] = (),
         units: Mapping[str, str] | None = None,
         title: str = "",
         seed: int = 0,
@@ -88,7 +99,7 @@ class Problem:
         self.conditions = replace(
             Conditions.of(conditions or {}, constants | self.design), ranges=ranges
         )
-        self.specs: Mapping[str, Spec] = dict(specs)
+        self.crashes, self.specs = crashes, with_crashes(specs, crashes)
         self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
         self.source, self.netlist = source, netlist
         self.title, self.seed, self.table = title, seed, table or TableOptions()
@@ -99,18 +110,24 @@ class Problem:
             conditions=self.conditions.names,
             variables=self.variables,
             formulas=formulas or {},
-            specs=specs,
+            specs=self.specs,
         )
         self.formulas = Formulas(formulas or {}, [*given, *specs])
-        self.rules = rules_of(specs, self.formulas)
-        self.responses = responses_of(specs, self.rules, given)
+        self.rules = self.stated_rules = rules_of(self.specs, self.formulas)
+        self.responses = responses_of(self.specs, self.rules, given)
         self.sense, self.objective = self._objective(optimise or {}, given)
         self._describe_responses(responses or {}, given)
-        self.units = dict.fromkeys([*given, *self.responses], "") | dict(units or {})
-        self.units |= {name: spec.unit for name, spec in {**self.responses, **specs}.items()}
+        # The outputs are what the simulator gives, and the responses what is modelled.
+        self.outputs = {n: s for n, s in self.responses.items() if not self.is_ending(n)}
+        self.arrays = frozenset(arrays)
+        self.measures, self.rules, self.responses, self.objective = with_measures(self)
+        named = {**self.outputs, **self.responses, **self.specs}
+        self.units = dict.fromkeys(given, "") | dict(units or {})
+        self.units |= {name: spec.unit for name, spec in named.items()}
 
         in_formulas = {name for own in self.rules.values() for rule in own for name in rule.inputs}
-        self.withheld = [n for n in self.factors if n in in_formulas and n not in simulated]
+        in_formulas -= {*simulated, *self.in_measures}
+        self.withheld = [name for name in self.factors if name in in_formulas]
         if self.responses and len(self.withheld) == len(self.factors):
             self.withheld = []  # the responses must come from something
         self.space = self._space(samples or {})
@@ -149,16 +166,20 @@ class Problem:
         rules = [*(rule for own in self.rules.values() for rule in own), self.objective]
         return {name for rule in rules if rule for name in rule.inputs}
 
+    @property
+    def in_measures(self) -> set[str]:
+        """All that the measures rest on."""
+        return {name for own in self.measures.values() for one in own for name in one.inputs}
+
+    def is_ending(self, name: str) -> bool:
+        """Whether this is the spec that a run must finish."""
+        return name == FINISHES and self.crashes == "fail"
+
     def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
         for name, spec in self.responses.items():
             if name not in (*self.specs, *told, *self.table.columns):
                 refuse_slip(self.user_of(name), name, [*given, *self.formulas.named, *self.specs])
-            self.responses[name] = spec = replace(spec, **told.get(name, {}))
-            if spec.take == "all" and not spec.limits:
-                raise InputError(
-                    f'{self.user_of(name)}: {name} has take = "all", but a formula needs one. '
-                    "Make what it is printed over a condition, or give it a plain limit."
-                )
+            self.responses[name] = replace(spec, **told.get(name, {}))
 
     def _space(self, samples: Mapping[str, int]) -> Space:
         tabled: dict[int, Marginal] = {}  # a group's factors share one law, and so one table
@@ -181,7 +202,8 @@ class Problem:
                 )
             pairs[pair] = of_scores(pair, laws[pair[0]], laws[pair[1]], value)
         names = (*sorted(laws.keys() - self.withheld), *sorted(self.withheld))
-        return Space(names, tuple(laws[name] for name in names), *block_of(names, pairs))
+        tied, block, self.weakened = block_of(names, pairs)
+        return Space(names, tuple(laws[name] for name in names), tied, block)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
@@ -197,12 +219,15 @@ class Problem:
 
     def user_of(self, name: str) -> str:
         """The first formula or spec that names this, as a place in the study."""
+        if name in self.formulas.named:
+            return f"formulas.{name}"
         for own, formula in self.formulas.named.items():
             if name in formula.names.values():
                 return f"formulas.{own}"
         if self.objective and name in self.objective.inputs and name not in self.specs:
             return "optimise"
-        users = (spec for spec, own in self.rules.items() if any(name in r.inputs for r in own))
+        rules = [*self.rules.items(), *self.stated_rules.items()]
+        users = (spec for spec, own in rules if any(name in r.inputs for r in own))
         return f"specs.{next(users, name)}"
 
     def place_of(self, name: str) -> str:
@@ -212,7 +237,7 @@ class Problem:
     @property
     def worded(self) -> list[str]:
         """The responses that may be words."""
-        return [name for name, spec in self.responses.items() if spec.equals is not None]
+        return [name for name, spec in self.outputs.items() if spec.equals is not None]
 
     @property
     def inputs(self) -> list[str]:
@@ -286,6 +311,12 @@ class Problem:
         """This problem, with the simulator given these factors too."""
         more = [name for name in names if name in self.withheld]
         return self.but(simulated=[*self._given["simulated"], *more]) if more else self
+
+    def with_arrays(self, names: Iterable[str]) -> "Problem":
+        """This problem, with the simulator known to give these as arrays."""
+        known = {name.casefold() for name in names}
+        found = self.arrays | {name for name in self.outputs if name.casefold() in known}
+        return self if found == self.arrays else self.but(arrays=found)
 
     def reading(self, names: Collection[str]) -> "Problem":
         """This problem, with the simulator known to read these variables itself."""

@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from riskfield.core.errors import InputError
+from riskfield.core.errors import InputError, require_choice
 from riskfield.problem.formula import Formula
 from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.spec import Spec, Unlimited, meaning
+
+FINISHES = "finishes"  # the spec that `crashes = "fail"` adds
 
 _SLIP = 0.86  # how alike two names are when one is a slip for the other
 
@@ -25,15 +27,26 @@ class Rule:
     margin: bool = False
 
 
+def with_crashes(specs: Mapping[str, Spec], crashes: str | None) -> Mapping[str, Spec]:
+    """The specs, and that a run must finish if one that gives up is a bad part."""
+    if crashes is not None:
+        require_choice("choice for crashes,", crashes, ("fail", "ignore"))
+    if crashes != "fail":
+        return dict(specs)
+    if specs.get(FINISHES, ending := Spec(equals=True)) != ending:
+        raise InputError(f'specs.{FINISHES}: crashes = "fail" needs this name. Rename the spec.')
+    return {**specs, FINISHES: ending}
+
+
 def rules_of(specs: Mapping[str, Spec], formulas: Formulas) -> dict[str, list[Rule]]:
     """For each spec that is on a formula, has one as a limit, or is on a response that one uses."""
-    rules = {name: list(_rules(name, spec, formulas)) for name, spec in specs.items()}
+    rules = {name: list(stated_rules(name, spec, formulas)) for name, spec in specs.items()}
     derived = {name for name, spec in specs.items() if name in formulas.named or spec.has_formula}
     used = {used for name in derived for rule in rules[name] for used in rule.inputs}
     return {name: own for name, own in rules.items() if name in derived | used}
 
 
-def _rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
+def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
     own = Formula.of_name(name)
 
     def rule(formula: Formula, low: float, high: float, label: str, margin: bool = False) -> Rule:

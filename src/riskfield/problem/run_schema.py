@@ -19,8 +19,14 @@ from riskfield.problem.entries import (
 
 
 class ReadingEntry(Section):
+    synonyms = {"column": "result", "key": "result", "nset": "set", "elset": "set"}
+
     pattern: str | None = None
     file: str | None = None
+    result: Annotated[int, Field(ge=1)] | str | None = None
+    set: str | None = None
+    step: Annotated[int, Field(ge=1)] | Literal["last"] | None = None
+    increment: Literal["last"] | None = None
     take: Take | None = None
     unit: str | None = None
 
@@ -30,6 +36,7 @@ class SimulatorEntry(Section):
 
     command: list[str] | None = None
     python: str | None = None
+    interpreter: str | None = None
     templates: Texts = []
     files: Texts = []
     timeout: Annotated[float, BeforeValidator(seconds), Field(gt=0)] | None = None
@@ -37,6 +44,8 @@ class SimulatorEntry(Section):
     responses: dict[str, ReadingEntry] = {}
     abort_patterns: Texts | None = None
     ok_exit_codes: list[int] | None = None
+    finished: Annotated[str, Field(min_length=1)] | None = None
+    crashes: Annotated[Literal["fail", "ignore"], Word] | None = None
     keep_folders: bool = False
 
 

@@ -20,6 +20,7 @@ from riskfield.problem.entries import (
     Spread,
     Take,
     Texts,
+    Tolerance,
     Value,
     Word,
     read_conditions,
@@ -44,8 +45,9 @@ class FactorEntry(Quantity):
     mean: Place | None = None
     std: Spread | None = None
     nominal: Place | None = None
-    tolerance: Spread | None = None
+    tolerance: Tolerance | None = None
     sigmas: Number | None = None
+    cpk: Number | None = None
     low: Limit = None
     high: Limit = None
     mode: Place | None = None

@@ -9,7 +9,13 @@ from typing import ClassVar
 from riskfield.core.errors import InputError, require_choice
 from riskfield.core.wording import shown
 
-_CHOICES = {"missing": ("fail", "ignore"), "noise": ("real", "numerical"), "take": ("all", "last")}
+REDUCING = ("first", "max", "min")  # the choices for `take` that need all of a run's values
+
+_CHOICES = {
+    "missing": ("fail", "ignore"),
+    "noise": ("real", "numerical"),
+    "take": ("all", "last", *REDUCING),
+}
 _YES = {"true", "yes", "pass", "passed", "ok"}
 _NO = {"false", "no", "fail", "failed"}
 
@@ -22,7 +28,7 @@ class Spec:
 
     A run that ends well with no value is a bad part if `missing` is "fail", and a bad run if it is
     "ignore". `noise` is "numerical" if scatter is only the solver's. Of several values from one
-    run, `take` counts "all" or the "last".
+    run, `take` counts "all", or the "first", "last", "max" or "min".
     """
 
     min: float | str | None = None

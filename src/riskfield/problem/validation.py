@@ -64,7 +64,7 @@ def try_formulas(problem: "Problem") -> None:
 
 def _check_units(problem: "Problem") -> None:
     places = {f"formulas.{name}": [own] for name, own in problem.formulas.named.items()}
-    places |= {f"specs.{name}": [r.formula for r in own] for name, own in problem.rules.items()}
+    places |= {f"specs.{n}": [r.formula for r in own] for n, own in problem.stated_rules.items()}
     places |= {"optimise": [problem.objective.formula] if problem.objective else []}
     for place, formulas in places.items():
         with placed(place):

@@ -35,7 +35,19 @@ def figure(risk: RiskDistribution) -> str:
     return f"below {percent(bound, 2)}" if bound else percent(risk.mean())
 
 
+def _with_crashes(result: Findings) -> RiskDistribution | None:
+    """The risk if parts fail where runs do, where that puts the answer in doubt."""
+    is_open = any(doubt.code == "crash_region" for doubt in result.doubts)
+    return result.risk_with_crashes if is_open else None
+
+
 def headlines(result: Findings) -> dict[str, str]:
+    if strict := _with_crashes(result):
+        return {
+            "Risk if parts fail where runs do": figure(strict),
+            "Its 90% interval": interval(strict),
+            "Risk if they are sound": figure(result.risk),
+        }
     bound = bound_of(*result.risk.bounds)
     risk = bound or result.risk.mean()
     above, below = ("above ", "below ") if bound else ("", "")
@@ -53,7 +65,13 @@ def headlines(result: Findings) -> dict[str, str]:
 def answer(result: Findings) -> str:
     """The risk in a sentence or two. One that is in doubt says so first, and claims no yield."""
     risk, figures = risk_words(result.risk.mean(), *result.risk.bounds), headlines(result)
-    if result.trusted:
+    if strict := _with_crashes(result):
+        other = risk_words(strict.mean(), *strict.bounds)
+        words = (
+            f"This answer is in doubt. If parts fail where the simulator gives up, the risk is "
+            f"{other}. If they are sound, it seems to be {risk}; {_sufficiency(result)}."
+        )
+    elif result.trusted:
         words = (
             f"The risk of missing a spec is {risk}: a yield of {figures['Yield']}, or "
             f"{figures['Sigma']} sigma; {_sufficiency(result)}."

@@ -22,6 +22,7 @@ from riskfield.report.style import (
 )
 
 __all__ = [
+    "curve",
     "failure_map",
     "history",
     "influences",
@@ -136,6 +137,27 @@ def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
     ends = min([values[0], *near]) - span / 12, max([values[-1], *near]) + span / 12
     axes.set(xlim=ends, ylabel="Normal quantile (σ)")
     quantity_axis(axes.xaxis, name, limits.unit)
+    legend(axes)
+
+
+@figure
+def curve(axes: Axes, result: Findings, spec: str | None = None) -> None:
+    """The history or spectrum that a spec rests on: its mask, its spread, and its worst run."""
+    if (own := result.curves.get(_named(result, spec))) is None:
+        _say(axes, "It has no curve to draw.")
+        return
+    if own.mask is not None and own.mask.any():
+        axes.contourf(own.x, own.levels, 1.0 * own.mask, [0.5, 1.5], colors=[ORANGE], alpha=0.35)
+        axes.fill_between([], [], color=ORANGE, alpha=0.35, lw=0, label="Out of spec")
+    axes.fill_between(own.x, *own.band, color=SKY, alpha=0.6, lw=0, label="99% of parts")
+    axes.plot(own.x, own.nominal, color=BLUE, label="Nominal")
+    axes.plot(own.x, own.worst, color=RED, ls="--", lw=1, label=f"Run {own.worst_run}")
+    axes.set(xlim=(own.x.min(), own.x.max()), ylim=own.levels[[0, -1]])
+    quantity_axis(axes.xaxis, own.axis, result.problem.units.get(own.axis, ""))
+    quantity_axis(axes.yaxis, own.name, result.problem.units.get(own.name, ""))
+    if own.x.min() > 0 and np.median(own.x) < own.x.max() / _DECADES:  # evenly spaced in its log
+        axes.set_xscale("log")
+        axes.set_xlabel(label(own.axis, result.problem.units.get(own.axis, "")))
     legend(axes)
 
 

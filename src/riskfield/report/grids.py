@@ -39,7 +39,7 @@ def specs(result: Findings) -> Grid:
             must_be(result.problem.specs[name]),
             figure(risk),
             interval(risk),
-            worst.get(name, ""),
+            "; ".join(filter(None, [worst.get(name), result.worst_places.get(name)])),
         ]
         for name, risk in result.spec_risks.items()
     ]

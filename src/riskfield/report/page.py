@@ -95,6 +95,14 @@ def _optimisation(result: Findings) -> list[_Panel]:
 
 def _responses(result: Findings, name: str) -> list[_Panel]:
     panels = []
+    if curve := result.curves.get(name):
+        caption = (
+            f"Run {curve.worst_run} is the worst that was simulated. The nominal curve and the "
+            "band come from a straight-line fit to the runs, and are only a picture."
+        )
+        panels.append(
+            _Panel(f"{curve.name} along {curve.axis}", figures.curve(result, name), caption)
+        )
     if name in result.problem.specs and result.production(name):
         where = f"At {at}. " if (at := result.worst_conditions.get(name)) else ""
         limit = "Parts beyond a limit line miss this spec."

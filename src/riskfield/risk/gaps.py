@@ -66,10 +66,10 @@ class Gaps:
 
     @cached_property
     def risk_with_crashes(self) -> RiskDistribution | None:
-        """The risk if every part in the crash region fails."""
-        if (region := self.crash_region) is None:
-            return None
+        """The risk if every part in the crash region fails, unless the study settles that."""
         estimate = self.estimate
+        if estimate.problem.crashes or (region := self.crash_region) is None:
+            return None
         sample = estimate.sampled(*map(region.at, estimate.system.worst_cases(region.inside)))
         failure = Failure(estimate.space, sample.joint)
         return estimate.method.estimator.risk(failure, sample).distribution

@@ -1,10 +1,13 @@
 """How large a surrogate's noise is, beside all that makes its response vary."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from riskfield.risk.estimate import Estimate
 
 _POINTS = 512
+_UNAVERAGED = 1.0  # in noise deviations: a 90% interval's half-width, where runs share meshes
+_MOST_ERROR = 0.9
 
 
 def noise_share(estimate: Estimate, name: str) -> float:
@@ -18,3 +21,18 @@ def noise_share(estimate: Estimate, name: str) -> float:
     explained = quantity.quantiles(system.subspace.noiseless(u), 0, np.array(0.0))
     spread = np.ptp(np.quantile(explained, [0.16, 0.84])) / 2
     return float(noise / np.hypot(noise, spread))
+
+
+def mesh_error(estimate: Estimate) -> float:
+    """The relative error in the risk that numerical noise leaves, however many runs are made.
+
+    A margin that is off by δ of its spread moves the risk by the share βδ.
+    """
+    numerical = (n for n, spec in estimate.problem.responses.items() if spec.noise == "numerical")
+    shares = [
+        noise_share(estimate, name)
+        for name in numerical
+        if (own := estimate.values_of(name)) and own.diagnostics.noise
+    ]
+    index = max(-float(ndtri(estimate.risk.mean())), 1.0)
+    return min(_UNAVERAGED * index * max(shares, default=0.0), _MOST_ERROR)

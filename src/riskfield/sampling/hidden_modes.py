@@ -74,7 +74,7 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     outcomes: dict[str | None, tuple[Mask, Mask]] = {
         name: (own.missed, tally.passed(name)) for name, own in tally.judged.items()
     }
-    if follows_crashes(estimate):
+    if follows_crashes(estimate) and not estimate.problem.crashes:
         outcomes[None] = runs.failed & (runs.points.cases >= 0), ~runs.failed
     modes: list[HiddenMode] = []
     for spec, (failed, passed) in outcomes.items():

@@ -7,6 +7,7 @@ from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.noise import mesh_error
 from riskfield.risk.sampler import outlooks
 
 PRECISION = 0.1
@@ -65,7 +66,7 @@ class Goal:
 
     def _wanted(self, estimate: Estimate) -> float:
         if estimate.overall.measured_factor is None:
-            return self.precision
+            return self.precision * max(1, mesh_error(estimate) / PRECISION)
         low, high = estimate.risk.interval()
         return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
 

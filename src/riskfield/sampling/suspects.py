@@ -35,7 +35,7 @@ def reach_of(space: Space, risk: float) -> float:
 
     It is far enough that the tails of all the factors together hold under half the risk.
     """
-    return max(index_of(risk) + _PAST, index_of(risk / (4 * space.size)))
+    return max(index_of(risk) + _PAST, index_of(risk / (4 * max(space.size, 1))))
 
 
 def coordinates(space: Space, x: Array, reach: float) -> Array:

@@ -1,15 +1,69 @@
-"""Calls a Python simulator once, as a program: FOLDER MODULE:FUNCTION, in a run's `work/`."""
+"""Calls a Python simulator once, as a program: FOLDER MODULE:FUNCTION, in a run's `work/`.
 
+It needs only the standard library of Python 3.8, so that it can run in the model's own environment.
+"""
+
+from __future__ import annotations
+
+import base64
 import importlib
 import json
 import sys
+from array import array
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
+from typing import Any
 
-from riskfield.simulators.job import NEEDS
-from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.usage import Needed, watched
+POINT, RETURNED = "riskfield-point.json", "riskfield-returned.json"
+NEEDS = "riskfield-needs.txt"  # holds the withheld factor that the simulator asked for
+DOUBLES = "riskfield doubles"  # the key of an array's real and imaginary parts, in base 64
 
-POINT, RESPONSES = "riskfield-point.json", "riskfield-responses.txt"
+
+class Needed(BaseException):
+    """A simulator asked for this withheld factor. Its own `except Exception` must not hide that."""
+
+
+def watched(simulate: Callable[..., Any], point: Mapping[str, Any], names: Collection[str]) -> Any:
+    """What the function returns at this point. It raises `Needed` if that wants a withheld name."""
+    withheld = [name for name in names if name not in point]
+    try:
+        return simulate(_Point(point, withheld) if withheld else dict(point))
+    except (KeyError, TypeError) as error:  # from a copy of the point, or from f(**point)
+        is_lookup = isinstance(error, KeyError) or "missing" in str(error)
+        for name in (name for name in withheld if is_lookup and repr(name) in str(error)):
+            raise Needed(name) from None
+        raise
+
+
+class _Point(dict):  # type: ignore[type-arg]
+    def __init__(self, point: Mapping[str, Any], withheld: Collection[str]) -> None:
+        super().__init__(point)
+        self._withheld = withheld
+
+    def get(self, name: str, default: Any = None) -> Any:
+        if name in self._withheld:
+            raise Needed(name)
+        return super().get(name, default)
+
+    def __missing__(self, name: str) -> Any:
+        raise Needed(name) if name in self._withheld else KeyError(name)
+
+
+def _encoded(value: Any) -> Any:
+    """As JSON can hold it."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, complex):
+        value = [value]
+    if isinstance(value, (list, tuple)):
+        if not set(map(type, value)) <= {float, complex}:
+            return [_encoded(own) for own in value]
+        parts = [value]
+        if complex in set(map(type, value)):
+            parts = [[own.real for own in value], [own.imag for own in value]]
+        return {DOUBLES: [base64.b64encode(array("d", part)).decode() for part in parts]}
+    if value is None or isinstance(value, (str, int, float)):
+        return value
+    return float(value) if hasattr(value, "__float__") else repr(value)
 
 
 def _main(home: str, target: str) -> None:
@@ -26,19 +80,11 @@ def _main(home: str, target: str) -> None:
     except Needed as needed:
         (folder / NEEDS).write_text(str(needed), encoding="utf-8")
         return
-    outcome = Outcome.of(returned, request["responses"], request.get("words", ()))
-    lines = []
-    for name in dict.fromkeys([*outcome.responses, *outcome.prints]):
-        count, *extremes = outcome.prints.get(name, [1])
-        # As many lines as there were values, with the same extremes and the same last one.
-        last = outcome.responses.get(name, "nan")
-        others = [value for value in dict.fromkeys(extremes) if value != last]
-        others += extremes[:1] * (int(count) - len(others) - (name in outcome.responses))
-        lines += [f"{name} = {value}\n" for value in (*others, last)]
-    Path(RESPONSES).write_text("".join(lines), encoding="utf-8")
-    print(*(f"\n{name} = {value}" for name, value in outcome.responses.items()))
-    if outcome.reason:
-        print(outcome.reason, file=sys.stderr)
+    if hasattr(returned, "items"):
+        encoded = {str(name): _encoded(value) for name, value in returned.items()}
+    else:
+        encoded = _encoded(returned)
+    (folder / RETURNED).write_text(json.dumps(encoded))
 
 
 if __name__ == "__main__":

@@ -23,13 +23,14 @@ import psutil
 from riskfield.core.errors import Fault, InputError
 from riskfield.core.system import on_ending
 from riskfield.problem.run_schema import ClusterEntry
-from riskfield.simulators.job import JOB, Job
+from riskfield.simulators.job import ARRAYS, JOB, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.pools import MOST_WORKERS, Pending
+from riskfield.simulators.pools import MOST_WORKERS, Pending, settled
 from riskfield.simulators.processes import GRACE
 from riskfield.simulators.program import Program
 from riskfield.simulators.queue import Queue, credentials, library
+from riskfield.simulators.templates import NoValue
 from riskfield.simulators.walltime import last_start
 
 _CONNECT_SECONDS = 10
@@ -89,7 +90,11 @@ def _credentials(entry: ClusterEntry, folder: Path) -> Any:
 
 def _evidence(folder: Path) -> Files:
     files = {}
-    paths = (path for path in sorted(folder.rglob("*")) if path.is_file() and path.name != JOB)
+    paths = (
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and path.name not in (JOB, ARRAYS)
+    )
     for path in list(paths)[:_MOST_FILES]:
         with path.open("rb") as stream:
             stream.seek(max(0, path.stat().st_size - _MOST_RETURNED))
@@ -186,10 +191,8 @@ class ClusterPool:
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
-        pending: Pending = Future()
         if outcome := Outcome.load(folder, token):
-            pending.set_result(outcome)
-            return pending
+            return settled(outcome)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / token).touch()  # a worker that sees this shares our disk
         try:
@@ -199,8 +202,11 @@ class ClusterPool:
                 last = last_start(self._queue.walltime, self._need) if self._queue else math.inf
                 future = self._client.submit(_task, job, str(folder.absolute()), last, pure=False)
                 self._client.publish_dataset(future, name=token)
+        except NoValue as error:
+            return settled(Outcome(reason=str(error)))
         except Exception as error:
             raise self._lost(error) from None
+        pending: Pending = Future()
         self._running[token] = future, pending
         # Dask has one thread for all callbacks, and a call to a closing client may never return.
         finishing = Thread(target=self._finish, args=(token, folder), daemon=True)

@@ -10,7 +10,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
-NEEDS = "riskfield-needs.txt"  # in `work/`: the withheld factor that a Python simulator asked for
+ARRAYS = "arrays.bin"
+BY_FUNCTION = "riskfield-responses.txt"  # as a reading's file: a Python simulator returns it
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 PYTHON = "{{python}}"  # in a command: the interpreter of the machine that makes the run
 
@@ -21,12 +22,17 @@ class Reading:
 
     pattern: str | None = None
     file: str | None = None
-    unit: str = ""  # this and the rest are as in `tables.numbers.Convention`
+    result: str | int | None = None  # its name or its column in that file, if not the response's
+    set: str = ""  # this and the next two are of a solver's result file
+    step: int | str | None = None
+    last_increment: bool = False
+    unit: str = ""  # this and the next three are as in `tables.numbers.Convention`
     figure: float | None = None
     rise: bool = False
     suffix_m: str | None = None
     words: bool = False  # whether it may be a word, such as `pass`
     optional: bool = False  # whether a run without it is a bad part, and so not worth a retry
+    spare: bool = False  # whether no spec uses it yet, so that a run is good without it
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,7 @@ class Job:
     retries: int = 0
     abort_patterns: list[str] = field(default_factory=list)
     ok_exit_codes: list[int] | None = None
+    finished: str | None = None  # a text that only a run that reached its end prints
     queued: bool = False  # whether a queue system may end it
     environment: dict[str, str] = field(default_factory=dict)  # beyond that of the machine
 
@@ -60,11 +67,11 @@ class Job:
         return cls(**saved)
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, content: str | bytes) -> None:
     """Write a file so that a crash leaves either all of it or none."""
     draft = path.with_name(f"{path.name}.{os.getpid()}.part")
-    with draft.open("w") as stream:
-        stream.write(text)
+    with draft.open("wb") as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
         stream.flush()
         os.fsync(stream.fileno())
     draft.replace(path)

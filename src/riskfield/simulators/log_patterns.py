@@ -10,6 +10,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Habits:
     gives_up: tuple[str, ...] = ()  # after these, no number that it prints is believed
+    is_final: bool = False  # whether it never recovers from them, whatever a study says
     explains: tuple[str, ...] = ()  # the start of a line that says why a run or a measure failed
     results: tuple[str, ...] = ()  # other lines than `name = value`, with those two groups
 
@@ -41,7 +42,7 @@ HABITS = {
         gives_up=(r"spectre terminated prematurely", r"^[ \t]*ERROR \([A-Z]+-\d+\)"),
     ),
     # A SPICE listing repeats comments such as `*Error amplifier`.
-    "CalculiX": Habits(gives_up=(r"^[ \t]*(?-i:\*ERROR(?! +[A-Z]{2}))",)),
+    "CalculiX": Habits(gives_up=(r"^[ \t]*(?-i:\*ERROR(?! +[A-Z]{2}))",), is_final=True),
     "OpenSees": Habits(gives_up=(r"analyze failed, returned: -\d",)),
     "Abaqus": Habits(
         gives_up=(
@@ -49,6 +50,7 @@ HABITS = {
             r"^Abaqus/\w+ exited with error",
             r"THE ANALYSIS HAS NOT BEEN COMPLETED",
         ),
+        is_final=True,
     ),
     "any program": Habits(
         gives_up=(r"segmentation fault", r"^Traceback \(most recent call last\)"),
@@ -56,6 +58,9 @@ HABITS = {
 }
 
 GIVES_UP = [pattern for habits in HABITS.values() for pattern in habits.gives_up]
+OF_ANY_PROGRAM = list(HABITS["any program"].gives_up)
+STOPS_SHORT = [own for habits in HABITS.values() if habits.is_final for own in habits.gives_up]
+MAY_STOP_SHORT = [pattern for pattern in GIVES_UP if pattern not in STOPS_SHORT + OF_ANY_PROGRAM]
 EXPLAINS = [pattern for habits in HABITS.values() for pattern in habits.explains]
 RESULTS = [pattern for habits in HABITS.values() for pattern in habits.results]
 

@@ -3,13 +3,16 @@
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
+
 from riskfield.core.errors import InputError, listed
-from riskfield.simulators.job import OUTCOME, write_whole
+from riskfield.core.vector import Vector, packed, unpacked, with_axes
+from riskfield.simulators.job import ARRAYS, OUTCOME, write_whole
 from riskfield.tables.words import is_no_word
 
 T = TypeVar("T")
@@ -26,6 +29,8 @@ class Outcome:
     prints: dict[str, list[Value]] = field(default_factory=dict)  # see `summary`
     lacks: list[str] = field(default_factory=list)  # responses missing from a run that ended well
     needs: str | None = None  # a withheld factor that the run asked for; it then has no result
+    arrays: dict[str, Vector] = field(default_factory=dict)
+    notices: dict[str, str] = field(default_factory=dict)  # a message, by its code
 
     @classmethod
     def of(cls, returned: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
@@ -36,18 +41,25 @@ class Outcome:
                 return cls(reason=reason, lacks=list(needed) if _is_nothing(returned) else [])
             returned = {needed[0]: returned}
         given = {str(name): value for name, value in returned.items()}
-        given |= {name: lookup(given, name) for name in needed}
-        found, prints = {}, {}
+        for name in needed:  # under the study's own spelling
+            given[name] = given.pop(lookup({key: key for key in given}, name) or name, None)
+        found, prints, arrays = {}, {}, {}
         for name, value in given.items():
-            several = name in needed and _is_list(value)
-            values = [_value(one, word=name in words) for one in (value if several else [value])]
+            if (vector := as_vector(value)) is not None:
+                arrays[name], values = vector, [last_of(vector)]
+                prints[name] = summary_of(vector)
+            elif name in needed and isinstance(value, list | tuple):
+                values = [_value(one, word=name in words) for one in value]
+                prints[name] = summary(values)
+            else:
+                values = [_value(value, word=name in words)]
             if values and values[-1] is not None:
                 found[name] = values[-1]
-            if several:
-                prints[name] = summary(values)
         lacks = [name for name in needed if name not in found]
         reason = f"it gave no finite value for {', '.join(lacks)}: {returned!r:.200}"
-        return cls(found, reason if lacks else None, prints=prints, lacks=lacks)
+        return cls(
+            found, reason if lacks else None, prints=prints, lacks=lacks, arrays=with_axes(arrays)
+        )
 
     @classmethod
     def told(cls, responses: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
@@ -69,13 +81,19 @@ class Outcome:
         return outcome
 
     def save(self, folder: Path, token: str) -> None:
-        write_whole(folder / OUTCOME, json.dumps({"token": token, **asdict(self)}))
+        if self.arrays:
+            write_whole(folder / ARRAYS, packed(self.arrays))
+        saved = {"token": token, **vars(self), "arrays": bool(self.arrays)}
+        write_whole(folder / OUTCOME, json.dumps(saved))
 
     @classmethod
     def load(cls, folder: Path, token: str) -> "Outcome | None":
         """The outcome that this run left in its folder, if it finished."""
         try:
             saved = json.loads((folder / OUTCOME).read_text())
+            saved["arrays"] = (
+                unpacked((folder / ARRAYS).read_bytes()) if saved.get("arrays") else {}
+            )
         except (OSError, ValueError):
             return None
         return cls(**saved) if saved.pop("token") == token else None
@@ -96,12 +114,34 @@ def summary(values: Sequence[Value | None]) -> list[Value]:
     return [len(numbers) + len(words), *extremes, *list(dict.fromkeys(words))[:2]]
 
 
+def as_vector(value: Any) -> Vector | None:
+    """An array of numbers of any shape, laid flat. None for a lone real number, or for words."""
+    if not (isinstance(value, list | tuple | complex) or getattr(value, "shape", None)):
+        return None
+    try:
+        values = np.array(value).ravel()
+        values = values.astype(complex if np.iscomplexobj(values) else float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    is_array = len(values) > 1 or (len(values) == 1 and np.iscomplexobj(values))
+    return Vector(values) if is_array else None
+
+
+def _sizes(vector: Vector) -> Any:
+    return np.abs(vector.values) if np.iscomplexobj(vector.values) else vector.values
+
+
+def last_of(vector: Vector) -> Value | None:
+    return _value(_sizes(vector)[-1], word=False)
+
+
+def summary_of(vector: Vector) -> list[Value]:
+    known = (sizes := _sizes(vector))[np.isfinite(sizes)]
+    return [len(known), float(known.min()), float(known.max())] if len(known) else [0]
+
+
 def _is_nothing(value: Any) -> bool:
     return value is None or (isinstance(value, Real) and not math.isfinite(value))
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (getattr(value, "ndim", 0) == 1 and len(value) != 1)
 
 
 def _value(value: Any, *, word: bool) -> Value | None:

@@ -1,93 +1,149 @@
 """Judging a finished command by its values, its exit status and its abort messages together."""
 
-import re
-import signal
-import subprocess
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from riskfield.simulators import log_patterns
-from riskfield.simulators.job import NEEDS, STDERR, STDOUT, WORK, Job, Reading
-from riskfield.simulators.logs import last_line, lines_with, matches
-from riskfield.simulators.outcome import Outcome, summary
-from riskfield.simulators.readers.base import Reader
+from riskfield.core.errors import InputError
+from riskfield.core.vector import with_axes
+from riskfield.simulators import call, log_patterns
+from riskfield.simulators.calculix.results import Results, is_result_file
+from riskfield.simulators.endings import Ending
+from riskfield.simulators.job import BY_FUNCTION, WORK, Job, Reading
+from riskfield.simulators.outcome import Outcome
+from riskfield.simulators.readers.base import Found, Reader
+from riskfield.simulators.readers.calculix import CalculixReader
+from riskfield.simulators.readers.columns import ColumnReader, is_plain
+from riskfield.simulators.readers.keys import KeyReader, returned
 from riskfield.simulators.readers.lines import LineReader
 from riskfield.simulators.readers.patterns import PatternReader
 
-_LOG_ENDINGS = (".log", ".msg", ".sta", ".lis")
-_VERSION = r"ngspice-(\d+)"
+_TABLES = (".csv", ".tsv", ".xlsx")
+_SAFE_BUCKLING = 10  # a cantilever's second factor is nine times its first
 
 
-def _logs(job: Job, folder: Path) -> list[Path]:
-    """Where a run may have written that it gave up: its streams, its logs and its results."""
-    work = folder / WORK
-    names = [reading.file for reading in job.readings.values() if reading.file]
-    written = [path.name for path in sorted(work.glob("*")) if path.name not in job.files]
-    named = {word.rpartition("=")[2] for word in job.command}
-    names += [name for name in written if name in named or name.lower().endswith(_LOG_ENDINGS)]
-    return [folder / STDERR, folder / STDOUT, *(work / name for name in dict.fromkeys(names))]
+class Readers:
+    """The readers of one run, and the one place that chooses among them."""
+
+    def __init__(self, names: Iterable[str], folder: Path) -> None:
+        self._folder, self.lines = folder, LineReader(names)
+        self._calculix, self._keys, self._columns = CalculixReader(), KeyReader(), ColumnReader()
+
+    def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader:
+        if is_result_file(path):
+            return self._calculix
+        return self._keys if path.suffix.lower() == ".json" else self._columns
+
+    def read(self, name: str, reading: Reading) -> Found:
+        path = self._folder / WORK / (reading.file or "")
+        reader: Reader = PatternReader() if reading.pattern else self.lines
+        if reading.pattern or not path.is_file():
+            return reader.read(self._folder, name, reading)
+        own = self.of_file(path)
+        if own is not self._calculix and (reading.set or reading.step or reading.last_increment):
+            fault = f"{reading.file} is no result file of CalculiX, and has no sets or steps"
+            return Found(fault=fault, is_unclear=True)
+        is_table = reading.result or path.suffix.lower() in _TABLES
+        if own is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
+            return own.read(self._folder, name, reading)
+        # Any other text may have `name = value` lines, or a table.
+        if (lined := reader.read(self._folder, name, reading)).values and not reading.result:
+            return lined
+        found = own.read(self._folder, name, reading)
+        return found if found.values or is_table else lined
 
 
-def _own_words(logs: list[Path], patterns: list[str]) -> str:
-    """The solver's line that best says what went wrong, or else its last on standard error."""
-    lines = [*lines_with(logs, [*patterns, *log_patterns.EXPLAINS])]
-    if any(line.startswith("Traceback") for line in lines):
-        return last_line(logs[0])
-    telling = (line for line in lines if not re.search(log_patterns.VAGUE, line))
-    return next(telling, lines[0] if lines else "")
-
-
-def _is_old_ngspice_without_quit(job: Job, logs: list[Path]) -> bool:
-    if not any(lines_with(logs, [log_patterns.NO_QUIT])):
-        return False
-    version = next((found for path in logs for found in matches(path, _VERSION)), None)
-    if not version and "ngspice" in Path(job.command[0]).name:
-        with suppress(OSError, subprocess.TimeoutExpired):
-            asked = [job.command[0], "--version"]
-            banner = subprocess.run(asked, capture_output=True, timeout=30, check=False).stdout
-            version = re.search(_VERSION, banner.decode(errors="replace"))
-    return not version or int(version[1]) < log_patterns.NO_QUIT_MENDED
-
-
-def _bad_exit(job: Job, logs: list[Path], status: int) -> str | None:
-    if status in (job.ok_exit_codes or [0]):
-        return None
-    if status < 0:
-        return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
-    if status == 1 and job.ok_exit_codes is None and _is_old_ngspice_without_quit(job, logs):
-        return None
-    if words := _own_words(logs, [*job.abort_patterns, *log_patterns.GIVES_UP]):
-        return f"it gave up: {words}"
-    return f"it exited with status {status}{_last_words(logs)}"
-
-
-def _last_words(logs: list[Path]) -> str:
-    words = _own_words(logs, []) or last_line(logs[0])
-    return f"; its last message was: {words}" if words else ""
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.readline(2**16)
 
 
 def judge(job: Job, folder: Path, status: int) -> Outcome:
     """The responses of a command that has ended, or why they cannot be believed."""
-    logs = _logs(job, folder)
-    if (needs := folder / WORK / NEEDS).exists():
+    if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
         return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
-    if reason := _bad_exit(job, logs, status):
+    ending, needed = (
+        Ending(job, folder, status),
+        [n for n, r in job.readings.items() if not r.spare],
+    )
+    if reason := ending.crash():
         return Outcome(reason=reason)
-    if any(lines_with(logs, job.abort_patterns)):
-        return Outcome(reason=f"it gave up: {_own_words(logs, job.abort_patterns)}")
-    lines = LineReader(job.readings)
-    found = {n: _reader(own, lines).read(folder, n, own) for n, own in job.readings.items()}
-    printed = lines.extras(folder) | {name: own.values for name, own in found.items()}
-    faults = {name: own.fault for name, own in found.items() if own.fault}
+    if words := ending.stopped_short():
+        is_excused = job.ok_exit_codes or job.abort_patterns != log_patterns.GIVES_UP
+        lacks = needed if is_excused else []  # the study takes such a run for one that ended well
+        return Outcome(reason=f"it stopped short of its end: {words}", lacks=lacks)
+    readers, outcome = Readers(job.readings, folder), Outcome()
+    own = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
+    if asked := [name for name in needed if name not in own]:
+        worded = [name for name in asked if job.readings[name].words]
+        outcome = returned(folder, asked, worded) or Outcome(reason="it returned nothing")
+    found = {name: readers.read(name, reading) for name, reading in own.items()}
+    printed = {name: Found(values) for name, values in readers.lines.extras(folder).items()}
+    outcome = _gathered(printed | found, outcome, needed, ending)
+    return replace(outcome, notices=outcome.notices | ending.notices() | _buckling(job, folder))
+
+
+def _gathered(
+    found: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
+) -> Outcome:
+    """What the readers found, beside what a function returned."""
+    faults = {name: own for name, own in found.items() if own.fault and name in needed}
+    reasons = dict.fromkeys(filter(None, [other.reason, *(own.fault for own in faults.values())]))
+    is_unclear = any(own.is_unclear for own in faults.values())
+    last = {name: own.values[-1] for name, own in found.items() if own.values}
+    arrays = {name: array for name, own in found.items() if (array := own.array) is not None}
+    remarks = " ".join(dict.fromkeys(own.remark for own in found.values() if own.remark))
     return Outcome(
-        {name: own[-1] for name, own in printed.items() if own and own[-1] is not None},
-        "; ".join(dict.fromkeys(faults.values())) + _last_words(logs) if faults else None,
-        prints={name: summary(values) for name, values in printed.items()},
-        lacks=[] if any(own.is_unclear for own in found.values()) else list(faults),
+        {name: value for name, value in last.items() if value is not None} | other.responses,
+        "; ".join(reasons) + ending.last_words() * (not is_unclear) if reasons else None,
+        prints={name: own.summary for name, own in found.items()} | other.prints,
+        lacks=[] if is_unclear else [*other.lacks, *faults],
+        arrays=with_axes(arrays | other.arrays),
+        notices={"rows_left_out": remarks} if remarks else {},
     )
 
 
-def _reader(reading: Reading, lines: LineReader) -> Reader:
-    """The one place that chooses a reader."""
-    return PatternReader() if reading.pattern else lines
+def _buckling(job: Job, folder: Path) -> dict[str, str]:
+    """A warning if CalculiX may have skipped a lower buckling factor than those that it gave."""
+    readings = job.readings.items()
+    named = [
+        name for name, own in readings if not own.pattern and own.file not in (None, BY_FUNCTION)
+    ]
+    if len(named) == len(readings) and not any(
+        str(job.readings[name].result or name).lower() == "buckling" for name in named
+    ):
+        return {}
+    for path in sorted((folder / WORK).glob("*.dat")):
+        with suppress(InputError):
+            is_there = b"B U C K L I N G" in path.read_bytes()
+            if (
+                is_there
+                and (least := abs(Results(path).vector("buckling").values).min()) < _SAFE_BUCKLING
+            ):
+                return {
+                    "buckling_factors": f"CalculiX gave a buckling factor of {least:.3g} in "
+                    f"{path.name}. It finds the factors nearest to 1, and none below 0.5, so an "
+                    "overloaded part can look safe. Divide the load of the *BUCKLE step by 1000, "
+                    "and ask for a factor 1000 times as large."
+                }
+    return {}
+
+
+def offered(
+    readings: Mapping[str, Reading], given: Collection[str], folder: Path
+) -> dict[str, list[str]]:
+    """The names in each result file that a run wrote, beside the files that it was `given`."""
+    readers, found = Readers(readings, folder), {}
+    named = {own.file for own in readings.values() if not own.pattern}
+    for path in sorted((folder / WORK).rglob("*")):
+        name = path.relative_to(folder / WORK).as_posix()
+        is_known = is_result_file(path) or path.suffix.lower() in (*_TABLES, ".json")
+        is_wanted = is_known or (name in named and is_plain(path))
+        if is_wanted and name not in (*given, call.POINT, call.RETURNED):
+            try:
+                found[name] = readers.of_file(path).offered(path)
+            except InputError as error:
+                found[name] = [f"nothing: {str(error).removeprefix(f'{path}: ')}"]
+    return {name: names for name, names in found.items() if names}

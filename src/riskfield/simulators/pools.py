@@ -9,14 +9,22 @@ from threading import Event
 from typing import Protocol, TypeAlias
 
 from riskfield.problem.problem import Problem
+from riskfield.simulators.call import Needed, watched
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
-from riskfield.simulators.usage import Needed, Simulate, watched
+from riskfield.simulators.templates import NoValue
+from riskfield.simulators.usage import Simulate
 
 MOST_WORKERS = 500
 
 Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
+
+
+def settled(outcome: Outcome | None) -> Pending:
+    future: Pending = Future()
+    future.set_result(outcome)
+    return future
 
 
 class Pool(Protocol):
@@ -46,7 +54,7 @@ class FunctionPool:
         started = time.monotonic()
         try:
             returned = watched(self._simulate, point, self._problem.withheld)
-            outcome = Outcome.of(returned, list(self._problem.responses), self._problem.worded)
+            outcome = Outcome.of(returned, list(self._problem.outputs), self._problem.worded)
         except Needed as needed:
             outcome = Outcome(needs=str(needed))
         except Exception as error:
@@ -56,9 +64,7 @@ class FunctionPool:
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         if self._threads:
             return self._threads.submit(self._call, point)
-        future: Pending = Future()
-        future.set_result(self._call(point))
-        return future
+        return settled(self._call(point))
 
     def capacity(self) -> int:
         return self._workers
@@ -81,7 +87,10 @@ class LocalPool:
 
     def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
         assert folder is not None
-        job = self._program.job(point, token, padded=self._padded)
+        try:
+            job = self._program.job(point, token, padded=self._padded)
+        except NoValue as error:
+            return settled(Outcome(reason=str(error)))
         return self._threads.submit(self._launcher.execute, job, folder, self._closing.is_set)
 
     def capacity(self) -> int:

@@ -3,31 +3,31 @@
 import hashlib
 import json
 import os
-import re
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from riskfield.core import system
-from riskfield.core.errors import InputError, listed, require_choice
+from riskfield.core.errors import InputError, listed
 from riskfield.decks.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.problem.run_schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.draws import refuse_dropped_tolerances
+from riskfield.simulators.files import gathered, is_local, ngspice_settings, python_source
 from riskfield.simulators.job import PYTHON, Job, Reading
+from riskfield.simulators.readings import readings_of
 from riskfield.simulators.templates import Template, placeholders
 from riskfield.simulators.usage import named_in
-from riskfield.tables.units import is_rise, prefixed
+from riskfield.tables.units import prefixed
 
-MOST_BYTES = 200_000_000  # of files that go with every run
 _OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "
 _OF_A_NETLIST = "the netlist's "
 _WHERE = "in the command, or in a file that is listed under `templates`."
 _MOST_ROUNDINGS = 3
+_CALLER = "riskfield-call.py"
 
 
 @dataclass(frozen=True)
@@ -53,66 +53,80 @@ class Program:
                 'give either command = ["program", "argument"] or python = "model.py:simulate" '
                 "under [simulator]. For a simulator that runs elsewhere, use `ask` and `tell`",
             )
+        if entry.interpreter and not entry.python:
+            raise study.source.error(
+                ("simulator", "interpreter"), 'it goes with python = "…". Put it in the command'
+            )
         folder, problem = study.source.path.parent.absolute(), study.problem
         factors = [*problem.factors, *problem.conditions.settings(0)]
         with at("simulator", "templates"):
-            unfilled = _gathered(folder, entry.templates)
+            unfilled = gathered(folder, entry.templates)
             unfilled.pop(study.deck, None)
-            templates = {k: Template.of(data, k, factors) for k, (data, _) in unfilled.items()}
+            templates = {
+                k: Template.of(data, k, factors, problem.formulas)
+                for k, (data, _) in unfilled.items()
+            }
         with at("netlist"):
             deck = Deck.of(problem.netlist, study.deck, factors) if problem.netlist else None
         # A file of the study that the command names is needed in the run's folder too.
-        named = [word for word in entry.command or [] if _is_local(folder, word)]
+        named = [word for word in entry.command or [] if is_local(folder, word)]
         with at("simulator", "files"):
-            files = _gathered(folder, [*entry.files, *named]) | unfilled
+            files = gathered(folder, [*entry.files, *named]) | unfilled
             if entry.command:
-                files = _settings(folder, [*entry.templates, *named]) | files
+                files = ngspice_settings(folder, [*entry.templates, *named]) | files
             if deck:
                 files = {name: file for name, file in files.items() if name != deck.name}
                 files |= {SETTINGS[0]: (deck.netlist.settings.data, 0o644)}
             elif any("ngspice" in word for word in entry.command or []):
                 refuse_dropped_tolerances({name: data for name, (data, _) in files.items()}, folder)
         with at("netlist") if deck else at("simulator", "python" if entry.python else "command"):
-            files |= _python_source(folder, entry.python) if entry.python else {}
+            files |= python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
-            command = [Template.of(os.fsencode(word), "it", factors) for word in words]
+            command = [
+                Template.of(os.fsencode(word), "it", factors, problem.formulas) for word in words
+            ]
             used = {name for part in (*command, *templates.values()) for name in part.factors}
             used |= {*deck.netlist.uses, *deck.netlist.found} if deck else set()
             if entry.python:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.variables])
             needed = [*problem.factors, *problem.conditions.names]
-            in_formulas = problem.in_formulas
+            in_formulas = problem.in_formulas | problem.in_measures
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
                     + ("in the deck, or name it as a top-level .param." if deck else _WHERE)
                 )
         _check_variables(study, used if words else _mentioned(files, problem.variables))
-        readings = _readings(study, entry)
+        readings = readings_of(study, entry)
         return cls(entry, folder, command, templates, files, readings, used, problem.withheld, deck)
 
     @property
     def is_installed(self) -> bool:
-        return not self.command or bool(shutil.which(self._program())) or self._is_copied()
+        return not self._name or bool(shutil.which(self._program())) or self._is_copied()
+
+    @property
+    def _name(self) -> str:
+        """That of the program that a run starts, unless it is our own Python."""
+        return self.command[0].text if self.command else self.entry.interpreter or ""
 
     def check_installed(self) -> None:
         """Refuse a command that this machine does not have."""
         if not self.is_installed:
-            name = self.command[0].text
+            name, key = self._name, "command" if self.command else "interpreter"
             mend = "Install it, or give its full path."
             if " " in name:
                 mend = f"There is no shell: give each word apart, as in {json.dumps(name.split())}."
-            raise InputError(f"simulator.command: the program {name!r} was not found. {mend}")
+            raise InputError(f"simulator.{key}: the program {name!r} was not found. {mend}")
 
     def _is_copied(self) -> bool:
-        return Path(os.path.normpath(self.command[0].text)).as_posix() in self.files
+        return Path(os.path.normpath(self._name)).as_posix() in self.files
 
     def _program(self) -> str:
-        name = self.command[0].text
+        name = self._name
         if self._is_copied():
             return f"./{Path(name).as_posix()}"
-        return name if Path(name).name == name else str(self.folder / name)
+        return name if Path(name).name == name else str(self.folder / Path(name).expanduser())
 
     def placeholder_of(self, name: str) -> str:
         """Where the first one is, if the name has any in a template."""
@@ -134,6 +148,10 @@ class Program:
         """What makes this model the model that it is. Line ends do not count."""
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
         marks |= self._own_hashes()
+        for part in (*self.command, *self.templates.values()):
+            marks |= {f"the formula {name}": text for name, text in part.named_formulas().items()}
+        if self.entry.finished:
+            marks["the text that ends a run"] = self.entry.finished
         if self.deck:
             netlist = self.deck.netlist
             marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
@@ -142,7 +160,10 @@ class Program:
                 marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]
                 marks[SETTINGS[0]] = hashlib.sha256().hexdigest()
         for name, reading in self.readings.items():
-            marks[_READING + name] = json.dumps([reading.pattern, reading.file])
+            within = [reading.result, reading.set, reading.step, reading.last_increment]
+            marks[_READING + name] = json.dumps(
+                [reading.pattern, reading.file, *within * any(within)]
+            )
             is_base = (prefixed(reading.unit) or "?")[0] == ""
             marks[_UNIT + name] = "" if is_base else reading.unit
         return marks
@@ -165,21 +186,18 @@ class Program:
             files[name] = template.filled(point, padded=padded), files[name][1]
         if self.deck:
             files |= {name: (data, 0o644) for name, data in self.deck.files(point).items()}
-        patterns = log_patterns.GIVES_UP if entry.abort_patterns is None else entry.abort_patterns
+        usual = log_patterns.OF_ANY_PROGRAM if entry.finished else log_patterns.GIVES_UP
+        patterns = usual if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
             home, module = self.folder, source
             if source.endswith(".py"):
                 home, module = (self.folder / source).parent, Path(source).stem
-            command = [PYTHON, "-P", "-m", call.__name__, str(home), f"{module}:{function}"]
-            words = [name for name, reading in self.readings.items() if reading.words]
-            request: dict[str, Any] = {
-                "point": dict(point),
-                "responses": list(self.readings),
-                "words": words,
-            }
-            request["withheld"] = [name for name in self.withheld if name not in point]
+            python = self._program() if entry.interpreter else PYTHON
+            command = [python, _CALLER, str(home), f"{module}:{function}"]
+            request = {"point": dict(point), "withheld": self.withheld}
             files[call.POINT] = json.dumps(request).encode(), 0o644
+            files[_CALLER] = Path(call.__file__).read_bytes(), 0o644
             patterns = entry.abort_patterns or []
         else:
             command = [os.fsdecode(word.filled(point, padded=padded)) for word in self.command]
@@ -193,6 +211,7 @@ class Program:
             retries=entry.retries,
             abort_patterns=patterns,
             ok_exit_codes=entry.ok_exit_codes,
+            finished=entry.finished,
             environment={SETTINGS_FOLDER: "."} if self.deck else {},
         )
 
@@ -202,7 +221,7 @@ def loaded(path: str | os.PathLike[str]) -> StudyFile:
     study = StudyFile.load(path)
     if (entry := study.entry.simulator) and any("*" in name for name in study.problem.factors):
         with study.source.at("simulator", "templates"):
-            files = _gathered(study.source.path.parent.absolute(), entry.templates).values()
+            files = gathered(study.source.path.parent.absolute(), entry.templates).values()
         texts = [*(data for data, _ in files), *map(os.fsencode, entry.command or [])]
         names = dict.fromkeys(name for text in texts for name in placeholders(text))
         return replace(study, problem=study.problem.among(names))
@@ -229,7 +248,12 @@ def _mentioned(files: Mapping[str, tuple[bytes, int]], names: Iterable[str]) -> 
 
 def _check_variables(study: StudyFile, simulated: set[str]) -> None:
     problem = study.problem
-    used = {*simulated, *problem.in_formulas, *(n for own in problem.follows.values() for n in own)}
+    used = {
+        *simulated,
+        *problem.in_formulas,
+        *problem.in_measures,
+        *(n for own in problem.follows.values() for n in own),
+    }
     for name, variable in problem.variables.items():
         if name not in used and not variable.simulated:
             raise study.source.error(
@@ -237,90 +261,3 @@ def _check_variables(study: StudyFile, simulated: set[str]) -> None:
                 "nothing uses it: no placeholder or .param, no factor and no formula. Use it or "
                 "remove it. If a Python model does read it, add simulated = true",
             )
-
-
-def _is_local(folder: Path, word: str) -> bool:
-    inside = not Path(word).is_absolute() and ".." not in Path(word).parts
-    return inside and os.path.isfile(folder / word)  # noqa: PTH113, pathlib raises on a long name
-
-
-def _gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
-    """Files and whole folders, under their paths from the study, or by name if from outside it."""
-    found, size = {}, 0
-    for name in names:
-        path = Path(os.path.normpath(folder / name))
-        base = folder if path.is_relative_to(folder) else path.parent
-        try:
-            inside = (p for p in path.rglob("*") if p.is_file() and not _is_ours(p, base))
-            for file in sorted(inside) if path.is_dir() else [path]:
-                if (size := size + file.stat().st_size) > MOST_BYTES:
-                    raise InputError(
-                        f"with {name} they are past the limit of {MOST_BYTES:,} bytes. Leave large "
-                        "files where they are, and name them in the deck by their full path."
-                    )
-                data = file.read_bytes()
-                found[file.relative_to(base).as_posix()] = data, system.permissions(file, data)
-        except OSError as error:
-            raise InputError(
-                f"{name} cannot be read ({error.strerror}). Paths start at the study file's folder."
-            ) from None
-    return found
-
-
-def _settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
-    """ngspice's settings from beside the study file, or else from beside a deck."""
-    homes = [Path(), *(Path(deck).parent for deck in decks)]
-    paths = (home / name for home in homes for name in SETTINGS)
-    found = next((path for path in paths if (folder / path).is_file()), None)
-    if found is None:
-        return {}
-    (file,) = _gathered(folder, [str(found)]).values()
-    return {found.name: file}
-
-
-def _is_ours(file: Path, base: Path) -> bool:
-    return any(
-        part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts
-    )
-
-
-def _python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
-    source, _, function = target.rpartition(":")
-    if not source or not function.isidentifier():
-        raise InputError(f'{target!r} names no function. Write it as "model.py:simulate".')
-    if not source.endswith(".py"):
-        return {}
-    return {Path(name).name: file for name, file in _gathered(folder, [source]).items()}
-
-
-def _readings(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
-    readings = {
-        name: Reading(
-            file=call.RESPONSES if entry.python else None,
-            unit=spec.unit,
-            figure=spec.figure,
-            rise=is_rise(name, spec.unit),
-            suffix_m=study.problem.table.suffix_m,
-            words=spec.equals is not None,
-            optional=spec.missing == "fail",
-        )
-        for name, spec in study.problem.responses.items()
-    }
-    for name, reading in entry.responses.items():
-        with study.source.at("simulator", "responses", name):
-            require_choice("response", name, readings)
-            if reading.pattern and _compiled(reading.pattern).groups != 1:
-                raise InputError(r"the pattern needs one group round the number, as in 'u: (\S+)'.")
-        file = reading.file or (None if reading.pattern else readings[name].file)
-        readings[name] = replace(readings[name], pattern=reading.pattern, file=file)
-    with study.source.at("simulator", "abort_patterns"):
-        for pattern in entry.abort_patterns or []:
-            _compiled(pattern)
-    return readings
-
-
-def _compiled(pattern: str) -> re.Pattern[str]:
-    try:
-        return re.compile(pattern)
-    except re.error as error:
-        raise InputError(f"{pattern!r} is not a regular expression: {error}. Mend it.") from None

@@ -1,13 +1,17 @@
 """Filling `{{name}}` placeholders, and leaving every other byte as it is."""
 
 import io
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from riskfield.core.errors import InputError, suggestion
+from riskfield.core.errors import InputError, placed, suggestion
+from riskfield.problem.array_functions import number as one_number
+from riskfield.problem.formula import Formula
+from riskfield.problem.formulas import Formulas
 from riskfield.tables.decoding import detect_encoding
 
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.
@@ -21,6 +25,11 @@ _POWER = re.compile(r"[a-zA-Z]{0,3}(?=[ \t]*(\*\*|\^))")  # after a placeholder,
 _UNARY_MINUS = re.compile(r"(?<![\w.)\]}-])-\Z|[*/^] *- +\Z")
 _WIDEST = 20  # CalculiX reads this many characters of a number, and drops the rest
 _NARROWEST = 6  # columns that still hold a sign, a digit and an exponent
+_WHOLE = ("round(", "floor(", "ceil(")
+
+
+class NoValue(ArithmeticError):
+    """A placeholder's formula has no value, so the simulator cannot be given the part."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +38,19 @@ class Template:
 
     text: str
     encoding: str
-    forms: frozenset[tuple[str, str]]  # each name that it uses, with a format
+    forms: frozenset[tuple[str, str]]  # each name or formula that it uses, with a format
+    formulas: Formulas
+    worked: Mapping[str, Formula]  # the formulas among those, by their text
 
     @classmethod
     def of(
-        cls, data: bytes, title: str, names: Iterable[str], *, strict: bool = True
+        cls,
+        data: bytes,
+        title: str,
+        names: Iterable[str],
+        formulas: Formulas | None = None,
+        *,
+        strict: bool = True,
     ) -> "Template":
         """Unless `strict`, double braces that are no placeholder are left as they are."""
         encoding, known = _encoding(data), dict.fromkeys(names)
@@ -41,7 +58,8 @@ class Template:
             text = data.decode(encoding, _errors(encoding))
         except UnicodeError:
             raise InputError(f"{title}: it is damaged UTF-16 text. Save it again.") from None
-        used, line, done = set(), 1, 0
+        used, worked, line, done = set(), {}, 1, 0
+        formulas = formulas or Formulas({}, known)
         for braced in _BRACED.finditer(text):
             found = _PLACEHOLDER.fullmatch(braced[0])
             name, form = (_name(found), found[2]) if found else (" ".join(braced[1].split()), None)
@@ -50,13 +68,17 @@ class Template:
             if not found or name not in known:
                 if not strict or _NUMBERS.fullmatch(braced[1]):
                     continue
-                mend = (
-                    suggestion(name, known)
-                    if found and _NAME.fullmatch(name)
-                    else "It would reach the simulator as text. A placeholder holds one name, on "
-                    "one line; if the braces are the file's own, put a space between them."
-                )
-                raise InputError(f"{place} is no factor, constant or condition. {mend}")
+                if not found or not re.search(r"[^\W\d]", name):
+                    raise InputError(
+                        f"{place} is no factor, constant or condition. It would reach the "
+                        "simulator as text. A placeholder holds a name or a formula, on one line; "
+                        "if the braces are the file's own, put a space between them."
+                    )
+                if _NAME.fullmatch(name) and "-" not in name and name not in formulas.named:
+                    mend = suggestion(name, [*known, *formulas.named])
+                    raise InputError(f"{place} is no factor, constant or condition. {mend}")
+                with placed(place):
+                    worked[name] = _formula(name, formulas, known)
             width = form and form.isdecimal() and _NARROWEST <= int(form) < 100
             if form and not (width or _FORMAT.fullmatch(form)):
                 raise InputError(
@@ -64,16 +86,38 @@ class Template:
                     f"in {{{{{name}:20}}}}, or a format such as {{{{{name}:12.5e}}}}."
                 )
             used.add((name, form or ""))
-        return cls(text, encoding, frozenset(used))
+        return cls(text, encoding, frozenset(used), formulas, worked)
 
     def line_of(self, name: str) -> int:
         """That of the name's first placeholder."""
-        first = next(found for found in _PLACEHOLDER.finditer(self.text) if _name(found) == name)
+        having = {name, *(text for text in self.worked if name in self._inputs(text))}
+        first = next(own for own in _PLACEHOLDER.finditer(self.text) if _name(own) in having)
         return self.text.count("\n", 0, first.start()) + 1
 
     @cached_property
     def factors(self) -> set[str]:
-        return {name for name, _ in self.forms}
+        """The names that it is filled from."""
+        return {name for text, _ in self.forms for name in self._inputs(text)}
+
+    def _inputs(self, text: str) -> list[str]:
+        return self.formulas.inputs(self.worked[text]) if text in self.worked else [text]
+
+    def named_formulas(self) -> dict[str, str]:
+        """The study's formulas that it rests on, with their texts."""
+        reached = (name for own in self.worked.values() for name in self.formulas.reached(own))
+        return {n: self.formulas.named[n].text for n in reached if n in self.formulas.named}
+
+    def _value(self, text: str, point: Mapping[str, Any]) -> Any:
+        """A whole number from whole numbers stays one: a count must have no decimal point."""
+        inputs = {name: point[name] for name in self._inputs(text)}
+        with placed(f"{{{{{text}}}}}"):
+            value = self.formulas.work_out(self.worked[text], inputs)
+            if isinstance(value, str):
+                return value
+            if not math.isfinite(value := one_number(value)):
+                raise NoValue(f"{{{{{text}}}}} has no value for this part")
+        is_count = text.startswith(_WHOLE) or all(isinstance(x, int) for x in inputs.values())
+        return int(value) if is_count and value.is_integer() else value
 
     def rounded(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The point as the simulator reads it from this template."""
@@ -85,7 +129,8 @@ class Template:
 
     def filled(self, point: Mapping[str, Any], *, padded: bool = False) -> bytes:
         pieces: list[str] = []
-        done, known = 0, self.factors
+        done, known = 0, {text for text, _ in self.forms}
+        point = {**point, **{text: self._value(text, point) for text in self.worked}}
         for found in _PLACEHOLDER.finditer(self.text):
             if (name := _name(found)) not in known:
                 continue
@@ -109,7 +154,24 @@ class Template:
 def placeholders(data: bytes) -> list[str]:
     """The names in a file's placeholders, known or not."""
     text = data.decode(_encoding(data), "replace")
-    return [found[1] for found in _PLACEHOLDER.finditer(text)]
+    names: list[str] = []
+    for found in _PLACEHOLDER.finditer(text):
+        try:
+            is_name = not re.search(r"[*/+^(]| - ", found[1])
+            names += [found[1]] if is_name else Formula.parse(found[1]).names.values()
+        except InputError:
+            names.append(found[1])
+    return names
+
+
+def _formula(text: str, formulas: Formulas, known: Collection[str]) -> Formula:
+    """A placeholder's formula, which may use only what a run is given."""
+    formula = Formula.parse(text)
+    inputs = formulas.inputs(formula)
+    for name in (name for name in inputs if name not in known):
+        choices = suggestion(name, [*known, *formulas.named])
+        raise InputError(f"{name} is no factor, constant, condition or formula of those. {choices}")
+    return formula
 
 
 def _without_minus(before: str, *, first: bool) -> str:

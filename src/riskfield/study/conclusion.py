@@ -5,18 +5,19 @@ from collections.abc import Sequence
 
 from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
+from riskfield.findings.curves import curve_of, worst_places
 from riskfield.findings.record import Origin, Step, Trial
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
 from riskfield.study import effects, identity, remarks, vouching
+from riskfield.study.ledger import Ledger
 from riskfield.study.result import Result
 from riskfield.study.search import Search
-from riskfield.study.store import Store
 
 
 def conclude(
     search: Search,
-    store: Store,
+    ledger: Ledger,
     program: Program | None,
     trials: Sequence[Trial],
     *,
@@ -25,8 +26,12 @@ def conclude(
     from_file: bool,
 ) -> Result:
     """The result of these trials. `reason` is why a `run` stopped, if one just did."""
-    problem, standing = search.problem, search.standing(trials)
-    estimate = standing.estimate
+    problem, standing, store = search.problem, search.standing(trials), ledger.store
+    estimate, finished = standing.estimate, [trial for trial in trials if trial.finished]
+    curves = {
+        name: curve_of(estimate, finished, name, ledger.arrays)
+        for name in (problem.specs if problem.measures else ())
+    }
     acting = effects.Effects(estimate, trials)
     idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
@@ -56,6 +61,8 @@ def conclude(
         origin=_origin(program) if program else Origin(),
         optimised=optimised,
         is_best=standing.is_best,
+        worst_places=worst_places(estimate, finished),
+        curves={name: curve for name, curve in curves.items() if curve},
     )
 
 

@@ -20,7 +20,7 @@ _START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
 def _fits(trials: Sequence[Trial], problem: Problem) -> bool:
     """Whether the runs have the simulated factors, and nothing that the study does not name."""
     known = {*problem.factors, *problem.conditions.settings(0)}
-    needed = {*problem.simulated.names, *problem.conditions.seen_ranges}
+    needed = {*problem.simulated.names} - problem.in_measures | {*problem.conditions.seen_ranges}
     return all(needed <= trial.point.keys() <= known for trial in trials)
 
 

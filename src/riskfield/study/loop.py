@@ -11,11 +11,12 @@ from dataclasses import dataclass, field
 
 from riskfield.core.errors import Fault, InputError
 from riskfield.findings.record import Step, Trial
+from riskfield.simulators.call import Needed
 from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool
-from riskfield.simulators.usage import Needed
+from riskfield.study.ledger import Ledger
 from riskfield.study.store import Store
-from riskfield.study.trial import ended
+from riskfield.study.trial import ended, is_bad_part, refuse_unknown_names
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
 _DOUBTFUL_FAILURES = 4  # in a row: no stop is claimed until a run shows that the simulator works
@@ -41,9 +42,7 @@ class Loop:
     ask: Callable[[int], list[Trial]]
     outlook: Callable[[int], tuple[int, str | None]]  # of so many runs: those worth making; a stop
     history: Callable[[], list[Step]]
-    is_bad_part: Callable[[Trial], bool]  # a failed run that is a result all the same
-    check: Callable[[Trial], None]  # raises if a run shows that the study is wrongly written
-    store: Store
+    ledger: Ledger
     pool: Pool
     budget: int
     seconds: float  # until the deadline
@@ -55,6 +54,13 @@ class Loop:
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
     _needs: str | None = None  # a withheld factor that a run asked for; the run stays pending
     _started: float = field(default_factory=time.monotonic)
+
+    @property
+    def store(self) -> Store:
+        return self.ledger.store
+
+    def _is_bad_part(self, trial: Trial) -> bool:
+        return is_bad_part(self.ledger.problem, trial)
 
     def run(self) -> str:
         """Ask, submit and tell until there is a reason to stop."""
@@ -81,7 +87,7 @@ class Loop:
 
     def _start_runs(self) -> str | None:
         """Fill the free workers with runs that are worth making, or give the reason to stop."""
-        trials, busy = self.store.trials(), {trial.id for trial in self._running.values()}
+        trials, busy = self.ledger.trials(), {trial.id for trial in self._running.values()}
         waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
         paid = sum(trial.finished for trial in trials) + len(busy)
         left = self.seconds - (time.monotonic() - self._started)
@@ -110,17 +116,17 @@ class Loop:
             self._needs = outcome.needs
             self._clear(self._running[future])
         elif outcome:
-            trial = ended(self._running[future], outcome)
-            self.store.save([trial])
+            self.ledger.save(ended(asked := self._running[future], outcome), outcome.arrays)
+            trial = next(own for own in self.ledger.trials() if own.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
-            is_result = not outcome.reason or (self.is_bad_part(trial) and self._any_done())
+            is_result = not trial.reason or (self._is_bad_part(trial) and self._any_done())
             self._streak = [] if is_result else [*self._streak, trial]
             if not outcome.reason and not self.keep_folders:
                 self._clear(trial)
         del self._running[future]
 
     def _any_done(self) -> bool:
-        return any(trial.status == "done" for trial in self.store.trials())
+        return any(trial.status == "done" for trial in self.ledger.trials())
 
     def _clear(self, trial: Trial) -> None:
         if folder := self.store.run_folder(trial):
@@ -130,7 +136,7 @@ class Loop:
 
     def _give_up_if_broken(self) -> None:
         if self._streak and not self._any_done():
-            self.check(self._streak[-1])
+            refuse_unknown_names(self.ledger.problem, self._streak[-1])
         if len(self._streak) < min(_FIRST_FAILURES, self.budget):
             return
         last, folder = self._streak[-1], self.store.run_folder(self._streak[-1])
@@ -152,7 +158,7 @@ class Loop:
     def _retry(self) -> None:
         """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
         self._again = self.store.fact("to retry") or []
-        again = [t for t in self.store.trials() if t.id in self._again and t.status == "failed"]
+        again = [t for t in self.ledger.trials() if t.id in self._again and t.status == "failed"]
         for trial in again:
             self._clear(trial)
         self.store.save([Trial(trial.id, trial.point, trial.purpose) for trial in again])
@@ -160,8 +166,8 @@ class Loop:
 
     def _report(self) -> None:
         if self.progress:
-            trials, history = self.store.trials(), self.history()
-            count = Counter("done" if self.is_bad_part(t) else t.status for t in trials)
+            trials, history = self.ledger.trials(), self.history()
+            count = Counter("done" if self._is_bad_part(t) else t.status for t in trials)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             done, failed, pending = count["done"], count["failed"], count["pending"]
             self.progress(

@@ -27,16 +27,16 @@ def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
     problem = problem.simulating(program.uses)
     point, folder = program.as_written(nominal_point(problem)), file.store_path / "check"
     shutil.rmtree(folder, ignore_errors=True)
-    pool = LocalPool(program, 1, padded=True)
+    pool, token = LocalPool(program, 1, padded=True), uuid4().hex
     try:
-        outcome = pool.submit(point, uuid4().hex, folder).result()
+        outcome = pool.submit(point, token, folder).result()
     finally:
         pool.close()
     assert outcome is not None
     if not outcome.reason:
         with suppress(InputError), store.locked():  # a running study has no use for it
             facts = [program.fingerprint(), point, outcome.responses, outcome.prints, __version__]
-            store.set_fact(_FACT, facts)
+            store.set_fact(_FACT, facts + [token] * bool(outcome.arrays or outcome.notices))
     return outcome, folder
 
 
@@ -62,8 +62,11 @@ def tried(
     found = store.fact(_FACT)
     if not found or found[0] != model or store.trials():
         return None
-    if "the netlist" in found[0] and found[4:] != [__version__]:  # it was rewritten otherwise
+    if "the netlist" in found[0] and found[4:5] != [__version__]:  # it was rewritten otherwise
         return None
-    if any(lookup(found[2], name) is None for name in problem.responses):  # a spec is new
+    if any(lookup(found[2], name) is None for name in problem.outputs):  # a spec is new
         return None
+    if store.folder and found[5:]:  # its arrays are in its folder, unless that is gone
+        outcome = Outcome.load(store.folder / "check", found[5])
+        return (found[1], outcome) if outcome else None
     return found[1], Outcome(found[2], prints=found[3] if len(found) > 3 else {})

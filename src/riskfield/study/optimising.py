@@ -73,7 +73,6 @@ class Optimising(Search):
     """With a design `held`, it only judges that one."""
 
     held: Mapping[str, float] | None = None
-    patience = np.inf  # the runs after which no better design is sought
     _last: tuple[Any, _Plan] | None = None
 
     @cached_property

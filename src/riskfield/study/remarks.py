@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from riskfield.core.errors import counted, listed
-from riskfield.core.notices import Notice
+from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import number
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Runs
 from riskfield.simulators.outcome import Value, lookup
+from riskfield.study.ledger import MOST_STORED
 from riskfield.study.trial import is_bad_part
 
 _SAME = 2e-5  # relative: one value, printed twice with six or seven digits
@@ -28,10 +29,27 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
     failed = (t for t in trials if t.status == "failed" and not is_bad_part(problem, t))
     for why, count in Counter(trial.reason for trial in failed).most_common(_MOST_REASONS):
         yield Notice("failure_reason", f"{counted(count, 'run')} failed: {why}.")
+    ended_well = np.array([trial.status == "done" for trial in trials if trial.finished], bool)
     for name, given in runs.reported.items():
-        if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ~runs.failed)):
+        if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ended_well)):
             message = f"{name} is missing from {counted(count, 'run')} made before its spec."
             yield Notice("response_missing", message)
+    if names := {n: 0 for trial in trials for n, own in trial.arrays.items() if not own["kept"]}:
+        yield Notice(
+            "arrays_not_kept",
+            f"With {listed(names)}, a run's arrays are past the limit of {MOST_STORED:,} bytes. "
+            "Only what the formulas work out from it is kept, so a new formula needs new runs. "
+            "Read a set or one step of it to keep it.",
+        )
+    yield from (own for own in _of_runs(trials) if not own.has(Trait.WARNING))
+
+
+def _of_runs(trials: Sequence[Trial]) -> Iterator[Notice]:
+    """What the readers said: the first message of each kind."""
+    said = [(code, text) for t in trials if t.finished for code, text in t.notices.items()]
+    for code, count in Counter(code for code, _ in said).items():
+        first = next(text for own, text in said if own == code)
+        yield Notice(code, first + f" That holds for {count:,} runs." * (count > 1))
 
 
 def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) -> Iterator[Notice]:
@@ -43,19 +61,21 @@ def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) 
             "`riskfield run` with --start-over, or with --keep-runs if no result can differ.",
         )
     yield from _several_values(problem, trials)
+    yield from (own for own in _of_runs(trials) if own.has(Trait.WARNING))
 
 
 def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notice]:
-    for name, spec in problem.responses.items():
+    for name, spec in problem.outputs.items():
         prints = (lookup(trial.prints, name) for trial in trials if trial.finished)
         found = next((found for found in prints if found and _differ(found[1:])), None)
-        if found and spec.take is None:
+        if found and spec.take is None and name in problem.responses:
             shown = " and ".join(v if isinstance(v, str) else number(v) for v in found[1:3])
             yield Notice(
                 "several_values",
                 f"{name} comes {found[0]} times in a run, with values such as {shown}, and only "
                 "the last was read. Say which counts, under [simulator.responses]: "
-                f'{name} = {{ take = "all" }} if each must pass, or "last". No run is lost.',
+                f'{name} = {{ take = "all" }} if each must pass, or "first", "last", "max" or '
+                '"min". No run is lost.',
             )
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.pools import Pool
-from riskfield.study.trial import nearest_to_failing, responses_of
+from riskfield.study.ledger import Ledger
+from riskfield.study.trial import ended, nearest_to_failing, responses_of
 
 _DEVIATIONS = 4  # of the difference of two runs that scatter
 _MOST_AGAIN = 3  # further rounds, to measure the scatter
@@ -28,7 +29,7 @@ _POLL = 0.5
 
 
 def check_repeats(
-    problem: Problem,
+    ledger: Ledger,
     trials: Sequence[Trial],
     open_pool: Callable[[], Pool],
     folder: Path,
@@ -40,6 +41,7 @@ def check_repeats(
     If they differ at all, they are made once more: that tells a change from scatter. The runs
     stay in `folder` under a digest of the `model` until they agree, so none is paid for twice.
     """
+    problem = ledger.problem
     constants = {n: v for n, v in problem.conditions.constants.items() if n not in problem.design}
     done = [t for t in trials if t.responses and {*problem.inputs} <= {*constants, *t.point}]
     if not (chosen := _telling(problem, done)):
@@ -48,7 +50,7 @@ def check_repeats(
     mark = hashlib.sha256(json.dumps([model, points]).encode()).hexdigest()[:16]
     everything, stored = responses_of(problem, done), responses_of(problem, chosen)
     with closing(open_pool()) as pool:
-        first = _made(pool, points, folder, f"{mark}-1")
+        first = _made(ledger, pool, points, folder, f"{mark}-1")
         again = responses_of(problem, first)
         allowed = np.array([_rounding(column) for column in everything.T])
         rounding, gaps = allowed, list[Array]()
@@ -57,7 +59,7 @@ def check_repeats(
             and len(gaps) < _MOST_AGAIN
             and all(map(np.any, gaps))
         ):
-            outcomes = _made(pool, points, folder, f"{mark}-{len(gaps) + 2}")
+            outcomes = _made(ledger, pool, points, folder, f"{mark}-{len(gaps) + 2}")
             gaps.append(np.nan_to_num(responses_of(problem, outcomes) - again))
             allowed = rounding + _DEVIATIONS * np.sqrt((np.vstack(gaps) ** 2).mean(axis=0))
     for row, column in np.argwhere(_apart(stored, again, allowed))[:1]:
@@ -86,8 +88,8 @@ def _telling(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
 
 
 def _made(
-    pool: Pool, points: Sequence[Mapping[str, Any]], folder: Path, mark: str
-) -> list[Outcome]:
+    ledger: Ledger, pool: Pool, points: Sequence[dict[str, Any]], folder: Path, mark: str
+) -> list[Trial]:
     while not pool.capacity():
         time.sleep(_POLL)
     tokens = (f"{mark}-{index}" for index in range(len(points)))
@@ -95,7 +97,11 @@ def _made(
     while not all(future.done() for future in futures):
         pool.capacity()  # a queue's jobs are tended meanwhile
         time.sleep(_POLL / 10)
-    return [future.result() or Outcome(reason="it was cancelled") for future in futures]
+    outcomes = (future.result() or Outcome(reason="it was cancelled") for future in futures)
+    return [
+        ledger.judged(ended(Trial(0, point, "check"), own), own.arrays)
+        for point, own in zip(points, outcomes, strict=True)
+    ]
 
 
 def _rounding(values: Array) -> float:

@@ -34,6 +34,11 @@ def label_name(problem: Problem, label: str) -> str:
     return f"run_{label}" if label in {name.casefold() for name in problem.units} else label
 
 
+def asked_for(problem: Problem) -> list[str]:
+    """The responses that a table has columns for. Whether a run finished is in its status."""
+    return [name for name in problem.responses if not problem.is_ending(name)]
+
+
 def read_runs(problem: Problem, source: Any, *, as_named: bool = False) -> Table:
     """The problem's columns, and those of our labels that the table has.
 
@@ -41,7 +46,8 @@ def read_runs(problem: Problem, source: Any, *, as_named: bool = False) -> Table
     """
     wanted = [*_inputs(problem)]
     written_out = _written_out(problem) if as_named else {}
-    for name, spec in problem.responses.items():
+    for name in asked_for(problem):
+        spec = problem.responses[name]
         want = Wanted(name, "response", spec.unit, figure=spec.figure, words=name in problem.worded)
         origin = "" if name in problem.specs else problem.place_of(name)
         wanted.append(replace(want, optional=name in written_out, origin=origin))
@@ -75,7 +81,7 @@ def _inputs(problem: Problem) -> Iterator[Wanted]:
 def _written_out(problem: Problem) -> dict[str, list[str]]:
     """The specs with names such as `cap - dem`, and the names in them."""
     found = {}
-    for name in problem.responses.keys() & problem.specs.keys():
+    for name in problem.outputs.keys() & problem.specs.keys():
         with suppress(InputError):
             if re.search(r"[-+*/(]", name) and name not in problem.table.columns:
                 found[name] = list(Formula.parse(name).names.values())
@@ -110,6 +116,8 @@ class Rows:
         return np.char.lower(self.table.labels[label_name(self.problem, label)])
 
     def responses(self, name: str) -> list[Value | None]:
+        if self.problem.is_ending(name):
+            return (1.0 * ~self.crashed).tolist()
         if name in self.problem.worded:
             return [None if is_no_word(word) else word for word in self.table.labels[name]]
         return [value if value == value else None for value in self.table.columns[name].tolist()]
@@ -128,14 +136,18 @@ class Rows:
     def finished(self) -> Mask:
         """All but the rows of an exported table that were cancelled, or have not been run yet."""
         blank = self.label("status") == "pending"
-        for name in self.problem.responses if blank.any() else ():
+        for name in asked_for(self.problem) if blank.any() else ():
             blank &= [value is None for value in self.responses(name)]
         return ~blank & (self.label("status") != "cancelled")
 
     @cached_property
     def crashed(self) -> Mask:
         """The rows whose status says that the simulator did not end well."""
-        return np.isin(self.label("status"), _CRASHES) & (self.label("lacks") == "")
+        crashed = np.isin(self.label("status"), _CRASHES) & (self.label("lacks") == "")
+        if self.problem.crashes == "fail":  # with no status, a row with no result at all is one
+            empty = [[own is None for own in self.responses(n)] for n in asked_for(self.problem)]
+            crashed |= np.all(empty, axis=0) & (self.label("lacks") == "")
+        return crashed
 
     def _factor(self, name: str) -> Array:
         if name in self.table.columns:
@@ -169,7 +181,7 @@ class Rows:
             kept
         ]
         for name, spec in problem.responses.items():
-            if name in problem.worded:
+            if spec.equals is not None:
                 y = np.array([spec.judged(word) for word in self.responses(name)])[kept]
             else:
                 y = self.table.columns[name][kept]
@@ -179,6 +191,7 @@ class Rows:
         }
         cases, coordinates = problem.conditions.placed(settings, len(x))
         origins = origins_of(problem, Points(x, cases), self.label("purpose")[kept])
+        crashed = self.crashed[kept] & (problem.crashes != "fail")
         return Runs.judged(
-            Points(x, cases), coordinates, given, origins, self.crashed[kept], problem.responses
+            Points(x, cases), coordinates, given, origins, crashed, problem.responses
         )

@@ -1,5 +1,6 @@
 """From a study's trials to its estimate, its next points and its reason to stop."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -51,6 +52,7 @@ class Search:
         self.problem, self.seed, self.criterion, self.goal = problem, seed, criterion, goal
         self.method, self.policy = methods.choose(problem.simulated, method, criterion)
         self.written: Written = dict  # a point as the deck's placeholders write it
+        self.patience = math.inf  # the runs that may go on looking for a better design
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None

@@ -12,12 +12,11 @@ from riskfield.decks.writing import INCLUDED
 from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.problem.spec import Spec
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.outcome import Value, lookup
-from riskfield.study.rows import label_name, read_runs
+from riskfield.study.rows import asked_for, label_name, read_runs
 from riskfield.study.telling import tell_table
-from riskfield.study.trial import lacks
+from riskfield.study.trial import lacks, takes_all
 from riskfield.tables.writer import as_csv
 
 _MOST_UNITS = 40  # that one cell can show
@@ -31,7 +30,7 @@ def to_fill(
 
     The units head a last, empty column, so that programs still find the others by their names.
     """
-    inputs, responses = list(points[0][1] if points else problem.inputs), problem.responses
+    inputs, responses = list(points[0][1] if points else problem.inputs), asked_for(problem)
     units = [f"{n} [{problem.units[n]}]" for n in (*responses, *inputs) if problem.units[n]]
     blank = [*responses, f"units: {' '.join(units[:_MOST_UNITS])}"] if units else [*responses]
     rows = ([name, *(point[key] for key in inputs), *[None] * len(blank)] for name, point in points)
@@ -71,6 +70,7 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
         for name in ("id", "status", "purpose", "seconds", "reason", "lacks")
     ]
     taken = {name.casefold() for name in (*labels, *factors, *problem.responses)}
+    taken |= {n.casefold() for t in trials for n, own in t.arrays.items() if not own["repeated"]}
     printed = {name.casefold(): name for trial in trials for name in trial.responses}
     others = [
         name
@@ -81,7 +81,7 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
 
     def row(trial: Trial) -> list[object]:
         x = [trial.point.get(name, problem.conditions.constants.get(name)) for name in factors]
-        y = [_counting(trial, name, problem.responses.get(name)) for name in responses]
+        y = [_counting(problem, trial, name) for name in responses]
         absent = " ".join(name for name in problem.responses if lacks(trial, name))
         seconds = round(trial.seconds, 3)
         return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent]
@@ -89,11 +89,12 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
     return as_csv([*labels[:2], *factors, *responses, *labels[2:]], map(row, trials))
 
 
-def _counting(trial: Trial, name: str, spec: Spec | None) -> Value | None:
+def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:
     """The value that is judged. Where all must pass, it is the worst."""
     extremes = (lookup(trial.prints, name) or [])[1:]
-    if spec is None or spec.take != "all" or not extremes:
+    if not takes_all(problem, name) or not extremes:
         return lookup(trial.responses, name)
+    spec = problem.responses[name]
     low, high = spec.bounds
     return min(extremes, key=lambda value: min(spec.judged(value) - low, high - spec.judged(value)))
 

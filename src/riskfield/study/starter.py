@@ -16,8 +16,10 @@ from riskfield.core.wording import shown
 from riskfield.decks.netlist import Netlist, Options
 from riskfield.decks.settings import installed_version
 from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.job import WORK
 from riskfield.simulators.outcome import lookup
 from riskfield.study.nominal_run import try_nominal
+from riskfield.study.structure import Marked, key, proposed
 from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.reader import survey
 from riskfield.tables.rows import Cell
@@ -62,7 +64,7 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     place = json.dumps(Path(os.path.relpath(deck, folder)).as_posix(), ensure_ascii=False)
     head = f"title = {json.dumps(deck.stem, ensure_ascii=False)}\n" + _FOR_A_NETLIST.format(place)
     # To be run once it must be a whole study, so its specs first get a limit that means nothing.
-    _write(folder, {STUDY: head + "".join(f"{_key(n)} = {{ max = 0 }}\n" for n in netlist.outputs)})
+    _write(folder, {STUDY: head + "".join(f"{key(n)} = {{ max = 0 }}\n" for n in netlist.outputs)})
     try:
         file = StudyFile.load(folder / STUDY)
         outcome, _ = try_nominal(file)
@@ -71,11 +73,44 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     for name in netlist.outputs:
         if (value := lookup(outcome.responses, name)) is None:
             why = printable(outcome.reason or "")
-            head += f"# {_key(name)} = {{ }}  # no value at nominal: {why}\n"
+            head += f"# {key(name)} = {{ }}  # no value at nominal: {why}\n"
         else:
-            head += f"{_key(name)} = {{ }}  # {shown(value)} at nominal\n"
+            head += f"{key(name)} = {{ }}  # {shown(value)} at nominal\n"
     _write(folder, {STUDY: head})
     return file
+
+
+def write_for_structure(deck: Path, folder: Path) -> list[str]:
+    """Write a study file, and a copy of a CalculiX deck with its includes and its placeholders."""
+    marked, job = Marked.of(deck), re.sub(r"\W", "_", deck.stem) + "_marked"
+    head, found = marked.head(deck.stem, job), [("mises", f"{job}.frd", "for example")]
+    written = _write(
+        folder, {STUDY: head + "[specs]\nnone = { max = 0 }\n", f"{job}.inp": marked.deck.text}
+    )
+    try:
+        if not any(entry.startswith("{ }") for entry in marked.factors.values()):
+            outcome, run = try_nominal(StudyFile.load(folder / STUDY))
+            if not outcome.lacks or not (found := [*proposed(run / WORK, job)]):
+                why = "it asks for no stress, displacement or mode. Add *EL FILE with S"
+                why = why if outcome.lacks else str(outcome.reason)
+                raise InputError(f"{deck}: {why}. The run's files are in {run}.")
+    except InputError:
+        (folder / f"{job}.inp").unlink()
+        raise
+    finally:
+        (folder / STUDY).unlink()
+    lines = [head, "# `riskfield check` lists the other results. Each may have a set and a step."]
+    lines += [
+        "[simulator.responses]",
+        *(f'{name} = {{ file = "{file}" }}' for name, file, _ in found),
+    ]
+    lines += [
+        "",
+        "# Limits hold at every node and time. Write min, max or both, or delete the line.",
+    ]
+    lines += ["[specs]", *(f"{name} = {{ }}  # {value}" for name, _, value in found)]
+    _write(folder, {STUDY: "\n".join(lines) + "\n"})
+    return written
 
 
 def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str, list[str]]:
@@ -107,14 +142,14 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
             entry = (
                 f'distribution = "normal", mean = {x.mean():.{digits}g}, std = {x.std(ddof=1):.3g}'
             )
-            lines.append(f"{_key(name)} = {{ {entry}{_unit(units[name], ', ')} }}")
+            lines.append(f"{key(name)} = {{ {entry}{_unit(units[name], ', ')} }}")
     if conditions:
         lines += [
             "",
             "# Each part has a row at each of these, and must pass at all.",
             "[conditions]",
         ]
-        lines += [f"{_key(n)} = {json.dumps(v, ensure_ascii=False)}" for n, v in conditions.items()]
+        lines += [f"{key(n)} = {json.dumps(v, ensure_ascii=False)}" for n, v in conditions.items()]
     lines += [
         "",
         "# The passing range of each response. Write min, max or both: { min = 1, max = 2 }.",
@@ -122,7 +157,7 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
     ]
     for name in dict.fromkeys(responses):
         seen = f"the runs go from {columns[name].min():.6g} to {columns[name].max():.6g}"
-        lines.append(f"{_key(name)} = {{ {_unit(units[name], '')} }}  # {seen}")
+        lines.append(f"{key(name)} = {{ {_unit(units[name], '')} }}  # {seen}")
     _write(folder, {STUDY: "\n".join(lines) + "\n"})
     return {
         "Factors": [name for name in columns if name not in responses],
@@ -190,10 +225,6 @@ def _likely_responses(columns: Mapping[str, Array], cases: int) -> list[str]:
 def _is_quantity(name: str, x: Array) -> bool:
     counts_rows = len(x) > 2 and x[0] in (0, 1) and (np.diff(x) == 1).all()
     return len(x) > 1 and bool(np.ptp(x)) and not counts_rows and name.casefold() not in _COUNTERS
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
 
 
 def _unit(unit: str, lead: str) -> str:

@@ -6,7 +6,7 @@ responses are JSON, which keeps every digit.
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
@@ -50,9 +50,15 @@ MIGRATIONS: list[list[str]] = [
             THEN '["*"]' ELSE '[]' END FROM old_runs""",
         "DROP TABLE old_runs",
     ],
+    [
+        "ALTER TABLE runs ADD COLUMN arrays TEXT NOT NULL DEFAULT '{}'",
+        "ALTER TABLE runs ADD COLUMN measures TEXT NOT NULL DEFAULT '{}'",
+        "ALTER TABLE runs ADD COLUMN notices TEXT NOT NULL DEFAULT '{}'",
+        "CREATE TABLE arrays (run INTEGER PRIMARY KEY, data BLOB NOT NULL)",
+    ],
 ]
 
-_AS_JSON = ("point", "responses", "prints", "lacks")
+_AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices")
 _COLUMNS = ("id", "purpose", "status", "reason", "seconds", *_AS_JSON)
 _BUSY_SECONDS = 60
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
@@ -78,6 +84,10 @@ class Store:
     def __del__(self) -> None:
         if memory := getattr(self, "_memory", None):
             memory.close()
+
+    @property
+    def is_locked(self) -> bool:
+        return self._depth > 0
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -177,13 +187,20 @@ class Store:
             self._kept = trials if self._depth else None
         return [trials[id_] for id_ in sorted(trials)]
 
-    def save(self, trials: Sequence[Trial]) -> None:
-        """Add or replace trials: all of them, or none."""
+    def arrays(self, id_: int) -> bytes | None:
+        """A run's arrays, as they were packed."""
+        with self._open() as database:
+            row = database.execute("SELECT data FROM arrays WHERE run = ?", [id_]).fetchone()
+            return row and row[0]
+
+    def save(self, trials: Sequence[Trial], arrays: Mapping[int, bytes] | None = None) -> None:
+        """Add or replace trials, and the packed arrays of some: all of them, or none."""
         rows = [_row(trial) for trial in trials]
         kept, self._kept = self._kept, None
         with self._open(write=True) as database:
             names, marks = ", ".join(_COLUMNS), ", ".join(f":{name}" for name in _COLUMNS)
             database.executemany(f"REPLACE INTO runs ({names}) VALUES ({marks})", rows)
+            database.executemany("REPLACE INTO arrays VALUES (?, ?)", (arrays or {}).items())
         if kept is not None:
             self._kept = kept | {row["id"]: _trial([*row.values()]) for row in rows}
 

@@ -17,21 +17,24 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.sampling.stopping import PRECISION, Goal
+from riskfield.simulators.call import Needed
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program, loaded
-from riskfield.simulators.usage import Needed, Simulate
+from riskfield.simulators.usage import Simulate
 from riskfield.study import identity, nominal_run, telling, vouching
 from riskfield.study.assess import checked_seed, require_runs
 from riskfield.study.conclusion import conclude
+from riskfield.study.ledger import Ledger
 from riskfield.study.loop import Loop, Progress
+from riskfield.study.measuring import refuse_faults
 from riskfield.study.optimising import Optimising
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
 from riskfield.study.rows import read_runs
 from riskfield.study.search import Search
 from riskfield.study.store import Store
-from riskfield.study.trial import is_bad_part, refuse_unknown_names, runs_of
+from riskfield.study.trial import runs_of
 
 MOST_ASKED = 500  # points at once
 
@@ -68,6 +71,7 @@ class Study:
         self._search = (Optimising if problem.variables else Search)(
             problem, seed, method, criterion, goal
         )
+        self._ledger = Ledger(self._store, problem, self._pose)
         self._question = identity.question(problem)
         self._file: StudyFile | None = None
         self._program: Program | None = None
@@ -109,6 +113,7 @@ class Study:
         with suppress(InputError):  # only `run` needs a working simulator
             study._program = Program.of(file)
             study._model = study._program.fingerprint()
+            study._ledger.ends_are_marked = bool(study._program.entry.finished)
             uses = study._program.uses
             study._pose(study.problem.simulating(uses).reading(uses))
         return study
@@ -121,6 +126,7 @@ class Study:
     def _pose(self, problem: Problem) -> None:
         old, self.problem, self._question = self._search, problem, identity.question(problem)
         self._search = type(old)(problem, old.seed, old.method.name, old.criterion, old.goal)
+        self._ledger.problem, self._search.patience = problem, old.patience
         self._search.written = self._program.as_written if self._program else dict
         self._hold(self._holds)
 
@@ -128,12 +134,12 @@ class Study:
         """The runs so far did not ask for this factor, so any value of it is true of them."""
         self._simulate([name])
         law = self.problem.marginal(name)
-        usual = {name: law.shown(law.median())}
-        self._store.save([dataclasses.replace(t, point=usual | t.point) for t in self.trials])
+        usual, stored = {name: law.shown(law.median())}, self._store.trials()
+        self._store.save([dataclasses.replace(t, point=usual | t.point) for t in stored])
 
     @property
     def trials(self) -> list[Trial]:
-        return self._store.trials()
+        return self._ledger.trials()
 
     @property
     def history(self) -> list[Step]:
@@ -160,7 +166,7 @@ class Study:
     def _vouching(self, scheduler: str | None = None) -> vouching.Vouching | None:
         if self._file is None or self._program is None:
             return None
-        return vouching.Vouching(self._file, self._program, self.problem, self._store, scheduler)
+        return vouching.Vouching(self._file, self._program, self._ledger, scheduler)
 
     def start_over(self) -> Path | None:
         """Set the stored runs aside, and give the folder that now holds them, if there were any."""
@@ -185,7 +191,7 @@ class Study:
             if not self._driving and (own := self._vouching()):
                 own.vouch()
             self._outlook(0)
-            trials = self.trials
+            refuse_faults(self.problem, trials := self.trials)
             ids = itertools.count(trials[-1].id + 1 if trials else 1)
             points = self._search.next_points(trials, n)
             asked = [Trial(next(ids), point, purpose) for purpose, point in points]
@@ -194,7 +200,7 @@ class Study:
 
     def _outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs are worth making, with room for so many; and any reason to stop."""
-        search, trials = self._search, self.trials
+        trials, search = self.trials, self._search
         seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
         # A function may stand in for something costly, so it gets the fewest runs where it can.
         may_batch = search.is_costly or self._driving == "program" or len(trials) >= _LONG
@@ -211,13 +217,7 @@ class Study:
 
         For a failed run give None, NaN, or the exception. `replace` corrects an earlier result.
         """
-        specs = self.problem.responses
-        outcome = Outcome.told(responses, list(specs), self.problem.worded)
-        if responses is None:
-            outcome = Outcome(
-                reason=outcome.reason, lacks=[n for n in specs if specs[n].missing == "fail"]
-            )
-        self._tell(trial, outcome, replace)
+        self._tell(trial, telling.outcome_of(self.problem, responses), replace)
 
     def _tell(
         self, trial: int | Trial | Mapping[str, Any], outcome: Outcome, replace: bool
@@ -225,23 +225,25 @@ class Study:
         with self._writing():
             if isinstance(trial, Mapping) and not self.trials:
                 self._simulate(trial)
-            matcher = telling.Matcher(self.problem, self.trials)
+            matcher = telling.Matcher(self.problem, self._store.trials())
             if isinstance(trial, Mapping):
                 changed = matcher.tell(self.problem.checked_point(trial), outcome, "", replace)
             elif (id_ := trial.id if isinstance(trial, Trial) else trial) in matcher.trials:
                 changed = telling.updated(matcher.trials[id_], outcome, replace=replace)
             else:
                 raise InputError(f"No run has the id {id_!r}. Give an id from `ask`, or a point.")
-            self._store.save([changed] if changed else [])
+            if changed:
+                self._ledger.save(changed, outcome.arrays)
 
     def tell_table(self, runs: Any, *, replace: bool = False) -> telling.Told:
         """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
+        is_first = not self.trials
         table = read_runs(self.problem, runs)
         with self._writing():
-            if not self.trials and not self._program:
+            if is_first and not self._program:
                 self._simulate([*table.columns, *table.labels])
-            told = telling.tell_table(self.problem, self.trials, table, replace)
-            self._store.save(told.trials)
+            told = telling.tell_table(self.problem, self._store.trials(), table, replace)
+            self._ledger.save_told(told.trials)
         return told
 
     def cancel(self, ids: int | Trial | Iterable[int | Trial]) -> None:
@@ -249,7 +251,7 @@ class Study:
         given = ids if isinstance(ids, Iterable) else [ids]
         wanted = [one.id if isinstance(one, Trial) else one for one in given]
         with self._store.locked():
-            self._store.save(telling.cancelled(self.trials, wanted))
+            self._store.save(telling.cancelled(self._store.trials(), wanted))
 
     def run(
         self,
@@ -328,8 +330,7 @@ class Study:
     ) -> Result:
         self._search.goal = options.goal
         self._require_limit()
-        if isinstance(self._search, Optimising):
-            self._search.patience = _SEARCHING_SHARE * options.budget
+        self._search.patience = _SEARCHING_SHARE * options.budget
         if not self.problem.responses:
             return self._result(self.trials, None)
         simulator = self._file and self._file.simulator
@@ -347,9 +348,7 @@ class Study:
                 ask=self.ask,
                 outlook=self._outlook,
                 history=lambda: self.history,
-                is_bad_part=partial(is_bad_part, self.problem),
-                check=partial(refuse_unknown_names, self.problem),
-                store=self._store,
+                ledger=self._ledger,
                 budget=options.budget,
                 seconds=options.seconds,
                 keep_folders=bool(simulator and simulator.keep_folders),
@@ -378,6 +377,7 @@ class Study:
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
+        refuse_faults(self.problem, trials)
         require_runs(self._search.estimate(runs_of(self.problem, trials)), str(self._store))
         return self._result(trials, None)
 
@@ -388,7 +388,7 @@ class Study:
 
     def _result(self, trials: list[Trial], reason: str | None) -> Result:
         optimised = bool(self.problem.variables) and not self._holds
-        known = self._search, self._store, self._program, trials
+        known = self._search, self._ledger, self._program, trials
         return conclude(*known, reason=reason, optimised=optimised, from_file=bool(self._file))
 
     def __repr__(self) -> str:

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,7 +16,8 @@ from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning
 from riskfield.simulators.outcome import Outcome, Value, lookup
-from riskfield.study.rows import Rows
+from riskfield.study.measuring import viewed
+from riskfield.study.rows import Rows, asked_for
 from riskfield.study.trial import ended, is_bad_part, points_of
 from riskfield.tables.table import Table
 
@@ -42,6 +44,18 @@ def rounds_to(exact: Value, told: Value) -> bool:
     return abs(exact - told) < max(0.999 * 10.0**last_digit, 2e-7 * abs(exact))
 
 
+def outcome_of(problem: Problem, responses: Any) -> Outcome:
+    """What a user tells of a run: its outputs, or the measures in place of its arrays."""
+    needed = asked_for(problem)
+    if not (hasattr(responses, "keys") and {*needed} <= {*responses.keys()}):
+        needed = list(problem.outputs)
+    outcome = Outcome.told(responses, needed, problem.worded)
+    if responses is not None:
+        return outcome
+    lacks = [name for name in needed if problem.outputs[name].missing == "fail"]
+    return Outcome(reason=outcome.reason, lacks=lacks)
+
+
 def _agree(stored: Mapping[str, Value], told: Mapping[str, Value]) -> bool:
     pairs = ((lookup(stored, name), value) for name, value in told.items())
     return all(a is None or rounds_to(a, b) or rounds_to(b, a) for a, b in pairs)
@@ -51,7 +65,7 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
     """The trial with this outcome, or None if that adds nothing. A result is never lost to it."""
     stored = ((lookup(trial.responses, name), value) for name, value in outcome.responses.items())
     differs = any(old is not None and not rounds_to(old, new) for old, new in stored)
-    if replace and (differs or trial.status == "cancelled"):
+    if replace and (differs or outcome.arrays or trial.status == "cancelled"):
         return ended(trial, outcome)
     if not _agree(trial.responses, outcome.responses):
         clashes = (
@@ -67,7 +81,9 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
     if trial.status != "pending" and not fresh:
         return None
     responses, prints = trial.responses | fresh, outcome.prints | trial.prints
-    return ended(trial, dataclasses.replace(outcome, responses=responses, prints=prints))
+    whole = ended(trial, dataclasses.replace(outcome, responses=responses, prints=prints))
+    notices = trial.notices | outcome.notices
+    return dataclasses.replace(whole, arrays=trial.arrays, measures=trial.measures, notices=notices)
 
 
 class Matcher:
@@ -132,7 +148,10 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
     told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
     rows = Rows(problem, table)
     inputs = {name: rows.inputs(name) for name in problem.inputs}
-    responses, labels = {name: rows.responses(name) for name in problem.responses}, rows.label("id")
+    responses, labels = (
+        {name: rows.responses(name) for name in asked_for(problem)},
+        rows.label("id"),
+    )
     for row in np.flatnonzero(rows.finished):
         found = {name: value for name in responses if (value := responses[name][row]) is not None}
         absent = [name for name in responses if name not in found]
@@ -144,7 +163,8 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
             trial = matcher.tell(point, outcome, labels[row], replace)
         told.trials += [trial] if trial else []
         told.known += trial is None
-    if failed := sum(t.status == "failed" and not is_bad_part(problem, t) for t in told.trials):
+    blank = (viewed(problem, trial) for trial in told.trials if trial.status == "failed")
+    if failed := sum(not is_bad_part(problem, trial) for trial in blank):
         message = (
             f"{counted(failed, 'row')} had no result, and count as failed runs until told again."
         )

@@ -9,6 +9,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, suggestion
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
+from riskfield.problem.rules import FINISHES
 from riskfield.problem.spec import Spec
 from riskfield.risk.runs import Origins, Points, Reported, Runs, is_remote
 from riskfield.simulators.outcome import Outcome, lookup
@@ -26,6 +27,9 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
         seconds=outcome.seconds,
         prints=outcome.prints,
         lacks=outcome.lacks,
+        arrays={},
+        measures={},
+        notices=outcome.notices,
     )
 
 
@@ -35,7 +39,9 @@ def lacks(trial: Trial, name: str) -> bool:
 
 
 def is_bad_part(problem: Problem, trial: Trial) -> bool:
-    """Whether a failed run lacks only responses whose specs say that the part then fails."""
+    """Whether a failed run gave up, or lacks a response, where that means a failing part."""
+    if problem.crashes == "fail" and trial.responses.get(FINISHES) == 0:
+        return True
     absent = [name for name in problem.responses if lookup(trial.responses, name) is None]
     explained = (lacks(trial, n) and problem.responses[n].missing == "fail" for n in absent)
     return bool(absent) and all(explained)
@@ -43,9 +49,10 @@ def is_bad_part(problem: Problem, trial: Trial) -> bool:
 
 def refuse_unknown_names(problem: Problem, trial: Trial) -> None:
     """A name in a formula is a response if it is nothing else, so only a run shows a slip."""
-    known = [*trial.responses, *problem.factors]
-    for name in problem.responses.keys() - problem.specs.keys():
-        if lacks(trial, name) and trial.responses and problem.responses[name].missing is None:
+    known = [*trial.responses, *trial.arrays, *problem.factors]
+    gave_some = trial.arrays or trial.responses.keys() - {FINISHES}
+    for name in problem.outputs.keys() - problem.specs.keys():
+        if lacks(trial, name) and gave_some and problem.outputs[name].missing is None:
             raise InputError(
                 f"{problem.place_of(name)}: {name!r} is no factor, condition or formula, and the "
                 f"simulator did not give it. {suggestion(name, known)}"
@@ -75,7 +82,7 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
     return Origins(brought, random, audited, remote)
 
 
-def responses_of(problem: Problem, ended: Sequence[Trial | Outcome]) -> Array:
+def responses_of(problem: Problem, ended: Sequence[Trial]) -> Array:
     """(runs, responses), as they are judged. It is NaN where a run has none."""
     specs = problem.responses.items()
     rows = [[spec.judged(lookup(own.responses, name)) for name, spec in specs] for own in ended]
@@ -96,19 +103,31 @@ def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     """The finished trials. One that failed only in a response with no spec counts as good."""
     over = [trial for trial in trials if trial.finished]
-    given = {name: _given(over, name, spec) for name, spec in problem.responses.items()}
+    given = {
+        name: _given(over, name, spec, takes_all=takes_all(problem, name))
+        for name, spec in problem.responses.items()
+    }
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
+    if problem.crashes == "fail":  # such a run is then a result
+        crashed &= given[FINISHES].low != 0
     points, settings = _placed(problem, over)
     origins = origins_of(problem, points, [trial.purpose for trial in over])
     return Runs.judged(points, settings, given, origins, crashed, problem.responses)
 
 
-def _given(trials: Sequence[Trial], name: str, spec: Spec) -> Reported:
+def takes_all(problem: Problem, name: str) -> bool:
+    """Whether a run's lowest and highest value of this response both count."""
+    if name in problem.measures:
+        return len(problem.measures[name]) > 1
+    return name in problem.responses and problem.responses[name].take == "all"
+
+
+def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -> Reported:
     last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
     lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
     prints = [lookup(trial.prints, name) for trial in trials]
     most = max((found[0] for found in prints if found), default=1)
-    if spec.take != "all" or most <= 1:
+    if not takes_all or most <= 1:
         return Reported(last, last, lacking)
     low, high = np.full((2, len(trials)), np.nan)
     for row, (trial, found) in enumerate(zip(trials, prints, strict=True)):

@@ -26,6 +26,7 @@ from riskfield.simulators.comparison import advice, compare
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.simulators.program import Program
 from riskfield.study.identity import changed_parts
+from riskfield.study.ledger import Ledger
 from riskfield.study.nominal_run import nominal_point
 from riskfield.study.repeating import check_repeats
 from riskfield.study.store import Store
@@ -42,9 +43,16 @@ class Vouching:
 
     file: StudyFile
     program: Program
-    problem: Problem
-    store: Store
+    ledger: Ledger
     scheduler: str | None = None
+
+    @property
+    def problem(self) -> Problem:
+        return self.ledger.problem
+
+    @property
+    def store(self) -> Store:
+        return self.ledger.store
 
     def vouch(self, *, repeated: bool = False) -> None:
         """Let a netlist's runs count, if ngspice is here to confirm it.
@@ -56,7 +64,7 @@ class Vouching:
             return
         keys = self.compare()
         new = {label for label, key in keys.items() if vouched.get(label) != key}
-        trials = [trial for trial in self.store.trials() if _label(netlist, trial.point) in new]
+        trials = [trial for trial in self.ledger.trials() if _label(netlist, trial.point) in new]
         if not repeated:
             self.repeat(trials, "They were made by another version of riskfield or of ngspice")
         self.store.set_fact(_VOUCHED, vouched | keys)
@@ -83,7 +91,7 @@ class Vouching:
         model = [self.program.fingerprint(), __version__, netlist and netlist.options.version]
         if trials:
             model.append(self.store.token(trials[0]))
-            check_repeats(self.problem, trials, pool, file.store_path / "repeats", model, why)
+            check_repeats(self.ledger, trials, pool, file.store_path / "repeats", model, why)
 
 
 def check_netlist(file: StudyFile) -> None:
@@ -96,7 +104,7 @@ def check_netlist(file: StudyFile) -> None:
             stack.enter_context(store.locked())
         except InputError:
             store = Store(None)
-        vouching = Vouching(file, program, problem, store)
+        vouching = Vouching(file, program, Ledger(store, problem))
         if store.trials() and changed_parts(store, program.fingerprint()):
             vouching.compare()  # `run` will ask what to do with those runs
         else:
@@ -157,7 +165,7 @@ def _compare_responses(
     problem: Problem, both: tuple[dict[str, Value] | None, dict[str, Value]], folder: Path
 ) -> None:
     theirs, ours = both
-    for name, spec in problem.responses.items() if theirs is not None else ():
+    for name, spec in problem.outputs.items() if theirs is not None else ():
         old, new = lookup(theirs or {}, name), lookup(ours, name)
         if not _agree(old, new, problem.specs.get(name, spec)):
             old, new = ("nothing" if own is None else own for own in (old, new))

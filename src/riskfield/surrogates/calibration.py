@@ -18,6 +18,10 @@ NOISE_OR_DETAIL = (0.3, 0.55)
 # The same where the user calls the noise numerical. No solver's error is most of a response.
 NUMERICAL_OR_DETAIL = (0.55, 0.8)
 
+# Chosen by judgement: runs near one another share a mesh, and so its error. This share of the
+# numerical noise's variance never averages out, as if the runs near a limit had 16 meshes.
+SHARED_ERROR = 1 / 16
+
 # `wide`: the spread of the risks of a regression's draws is multiplied by this. As drawn, three
 # 90% intervals in four held the truth.
 DRAWS_INFLATION = 1.35

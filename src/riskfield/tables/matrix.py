@@ -54,6 +54,8 @@ def read_matrix(
     matrix = np.fmax(matrix, matrix.T)
     if np.isnan(matrix[np.triu_indices(len(order), 1)]).any():
         raise InputError(f"{path}: a pair has no value. Write 0 where there is no correlation.")
+    if len(order) > 2:  # the near neighbours of a smooth field round to 1
+        matrix[matrix == 1] = 1 - 1e-12
     pairs = combinations(range(len(order)), 2)
     return {
         (known[order[i]], known[order[j]]): float(matrix[i, j]) for i, j in pairs if matrix[i, j]

@@ -10,6 +10,8 @@ from riskfield.core.wording import number, percent, risk_words
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.noise import mesh_error
+from riskfield.sampling.stopping import PRECISION
 from riskfield.surrogates.base import Surrogate
 
 
@@ -44,8 +46,9 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
         yield Notice(
             "crash_region",
             "The failed runs gather in one region of the factors. If the parts there fail too, "
-            f"the risk is {_words(with_crashes)}, not {percent(estimate.risk.mean())}. Find out "
-            "why the simulator fails there.",
+            f"the risk is {_words(with_crashes)}. Find out why the simulator fails there, and say "
+            'under [simulator]: crashes = "fail" if such a part is bad, as one that collapses is, '
+            "or \"ignore\" if the fault is the mesher's or the machine's.",
         )
 
 
@@ -69,6 +72,19 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             yield from _of_values(
                 name, spec, response.values, is_used=name not in estimate.unfitted
             )
+    if estimate.problem.crashes == "ignore" and (crashed := int(estimate.runs.crashed.sum())):
+        where = "gather in one region, where the risk follows the other runs' trend"
+        how = where if estimate.gaps.crash_region else "say nothing of their parts"
+        yield Notice(
+            "crashes_ignored", f"As the study says, {counted(crashed, 'crashed run')} {how}."
+        )
+    if (error := mesh_error(estimate)) > PRECISION:
+        yield Notice(
+            "mesh_error",
+            f"Numerical noise leaves the risk unsure by about {error:.0%} of itself, and the "
+            "search asks for no more than that. A finer mesh narrows it. The mesh's bias is not in "
+            "the interval.",
+        )
     if remote := int(estimate.runs.origins.remote.sum()):
         far = counted(remote, "audit run")
         message = f"Of {far} far out, only passing or failing counts: no model is fitted to those."

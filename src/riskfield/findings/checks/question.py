@@ -71,6 +71,12 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 def notes(estimate: Estimate) -> Iterator[Notice]:
     if estimate.problem.netlist:
         yield from estimate.problem.netlist.notes()
+    if share := estimate.problem.weakened:
+        yield Notice(
+            "correlations_weakened",
+            "The correlations are singular but for rounding, as those of a smooth field are. Each "
+            f"was made {percent(share, 2)} weaker.",
+        )
     if lone := [name for name in estimate.problem.factors if "*" in name]:
         yield Notice(
             "one_factor", f"{listed(lone)} is one factor. To make a group, give it a count."

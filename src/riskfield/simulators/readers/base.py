@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
+from riskfield.core.vector import Vector
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Reading
-from riskfield.simulators.outcome import Value
+from riskfield.simulators.outcome import Value, last_of, summary, summary_of
 from riskfield.simulators.readers.printed import read_value
 from riskfield.tables.numbers import Unclear
 
-_MOST_PRINTS = 10_000  # of one name
+MOST_PRINTS = 1_000_000  # of one name
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,28 @@ class Found:
     values: list[Value | None] = field(default_factory=list)  # in order; None where there was none
     fault: str = ""  # why the last one is missing
     is_unclear: bool = False  # whether it was there, but could not be read with certainty
+    vector: Vector | None = None  # if it is an array; `values` then holds only the last
+    remark: str = ""  # on what was left out
+
+    @classmethod
+    def of(cls, vector: Vector, name: str, reading: Reading, remark: str = "") -> "Found":
+        """An array. A lone number with no place is an ordinary response."""
+        last = last_of(vector)
+        fault = f"{name} is not a number in {reading.file}" if last is None else ""
+        is_array = len(vector) > 1 or vector.places
+        return cls([last], fault, vector=vector if is_array else None, remark=remark)
+
+    @property
+    def summary(self) -> list[Value]:
+        return summary(self.values) if self.vector is None else summary_of(self.vector)
+
+    @property
+    def array(self) -> Vector | None:
+        """Numbers that were printed several times are kept too, in case a formula wants them."""
+        if self.vector is None and len(self.values) > 1:
+            is_worded = any(isinstance(value, str) for value in self.values)
+            return None if is_worded else Vector(np.array(self.values, float), repeated=True)
+        return self.vector
 
 
 class Reader(Protocol):
@@ -34,7 +59,7 @@ def places(folder: Path, reading: Reading) -> list[Path]:
 
 def keep(texts: list[str], text: str) -> None:
     """Add a text. Past the limit, only the last one is kept."""
-    texts[_MOST_PRINTS - 1 :] = [text]
+    texts[MOST_PRINTS:] = [text]
 
 
 def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, sought: str) -> Found:
@@ -43,6 +68,9 @@ def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, soug
     if not texts:
         is_absent = reading.file and not (folder / WORK / reading.file).exists()
         return Found(fault=f"it wrote no {where}" if is_absent else f"{where} has no {sought}")
+    if len(texts) > MOST_PRINTS:
+        fault = f"{name} comes over {MOST_PRINTS:,} times in {where}, which is the limit"
+        return Found(fault=fault, is_unclear=True)
     values = [_if_clear(text, reading) for text in texts]
     try:
         last = read_value(texts[-1], reading)

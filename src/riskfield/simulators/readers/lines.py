@@ -12,6 +12,7 @@ from riskfield.simulators.readers.base import Found, from_texts, keep, places
 from riskfield.simulators.readers.printed import bare_value
 
 _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
+_MOST_OF_AN_EXTRA = 10_000  # prints: more are a solver's progress, and no result
 _ASSIGNMENT = r"^[ \t]*(?P<name>[^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(?P<value>\S[^\n]{0,200})"
 _FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*log_patterns.RESULTS, _ASSIGNMENT)]
 _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed)[^\n]{0,400}"
@@ -41,6 +42,7 @@ class LineReader:
             name: [*map(bare_value, texts)]
             for name, texts in self._texts(folder / STDOUT).items()
             if name.casefold() not in self._needed and bare_value(texts[-1]) is not None
+            if len(texts) <= _MOST_OF_AN_EXTRA
         }
 
 

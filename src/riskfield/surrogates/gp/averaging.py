@@ -9,7 +9,15 @@ from scipy.special import softmax
 
 from riskfield.core.arrays import Array
 from riskfield.surrogates.gp.candidate import Candidate, Fit, fit_candidate
-from riskfield.surrogates.gp.hyperparameters import DIRECTION, LENGTHS, NOISE, SCATTER, SLOPES, WARP
+from riskfield.surrogates.gp.hyperparameters import (
+    DIRECTION,
+    LENGTHS,
+    LONG_LENGTHS,
+    NOISE,
+    SCATTER,
+    SLOPES,
+    WARP,
+)
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.posterior import linear
@@ -59,7 +67,7 @@ def _scatter(model: Candidate) -> Candidate:
     return _slopes(replace(model, hyperparameters=swapped))
 
 
-def rounds(factors: int, views: int) -> list[list[Variation]]:
+def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Variation]]:
     """The variations to try. Those of a round are rivals, and each round builds on the best."""
     return [
         [_slopes],
@@ -67,17 +75,23 @@ def rounds(factors: int, views: int) -> list[list[Variation]]:
         [_scatter],
         [_view(index) for index in range(1, views)],
         [_warp(1), _warp(-1)],
-        [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 else [],
+        [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 and not smooth else [],
         [_slopes],  # again, since a trend may show only after a warp or beside a direction
-        [_kernel("squared_exponential"), _kernel("matern32")],
+        [_kernel("squared_exponential"), *[_kernel("matern32")] * (not smooth)],
     ]
 
 
-def explore(views: Sequence[Array], y: Array, rng: np.random.Generator) -> list[Fit]:
-    """Fits of the plain model and of its variations: a greedy walk through the combinations."""
-    best = fit_candidate(Candidate(KERNELS["matern52"], (LENGTHS,)), views, y, {}, rng)
+def explore(
+    views: Sequence[Array], y: Array, rng: np.random.Generator, *, smooth: bool = False
+) -> list[Fit]:
+    """Fits of the plain model and of its variations: a greedy walk through the combinations.
+
+    A `smooth` process cannot follow fine detail, which is then left to the noise.
+    """
+    plain = Candidate(KERNELS["matern52"], (LONG_LENGTHS if smooth else LENGTHS,))
+    best = fit_candidate(plain, views, y, {}, rng)
     fits, seen = [best], {best.candidate}
-    for rivals in rounds(views[0].shape[1], len(views)):
+    for rivals in rounds(views[0].shape[1], len(views), smooth=smooth):
         fresh = [model for vary in rivals if (model := vary(best.candidate)) not in seen]
         seen.update(fresh)
         tried = [fit_candidate(model, views, y, best.theta, rng) for model in fresh]

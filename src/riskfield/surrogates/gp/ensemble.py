@@ -52,14 +52,16 @@ class Member:
     wider: float = 1.0  # times the scale everywhere, for a field that is not `inflated`
 
     @classmethod
-    def of(cls, choice: Choice, views: Views, y: Array, to_detail: Ramp | None) -> "Member":
+    def of(
+        cls, choice: Choice, views: Views, y: Array, to_detail: Ramp | None, least: float
+    ) -> "Member":
         model, theta = choice.candidate, choice.theta
         warp, x = model.warp(y, theta), views[model.view]
         field = Posterior(x, warp(y), model.kernel, model.trend, theta)
         share = np.sqrt(field.variance * noise_of(theta)) / field.y.std()
         detail = 0.0
         if to_detail and not has_conflicts(x, y):
-            detail = noise_of(theta) * float(np.interp(share, to_detail, (0, 1)))
+            detail = noise_of(theta) * float(np.interp(share, to_detail, (least, 1)))
         return cls(choice.weight, model.view, warp, field, detail, choice.inflated)
 
     @property
@@ -114,10 +116,18 @@ class Ensemble:
 
     @classmethod
     def of(
-        cls, choices: Sequence[Choice], views: Views, y: Array, to_detail: Ramp | None
+        cls,
+        choices: Sequence[Choice],
+        views: Views,
+        y: Array,
+        to_detail: Ramp | None,
+        least: float = 0.0,
     ) -> "Ensemble":
-        """Between the shares of the spread in `to_detail`, fitted noise comes to count as doubt."""
-        return cls(tuple(Member.of(c, views, y, to_detail) for c in choices), y)
+        """Between the shares of the spread in `to_detail`, fitted noise comes to count as doubt.
+
+        Below them, the `least` share of its variance does.
+        """
+        return cls(tuple(Member.of(c, views, y, to_detail, least) for c in choices), y)
 
     def censored(self, views: Views, level: float, sign: int) -> "Ensemble":
         """The posterior given that at these points they lie above the level (+1), or below (−1)."""

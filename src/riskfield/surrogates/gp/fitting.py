@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +19,7 @@ from riskfield.surrogates.base import (
     Surrogate,
     Task,
 )
-from riskfield.surrogates.calibration import NOISE_OR_DETAIL, NUMERICAL_OR_DETAIL
+from riskfield.surrogates.calibration import NOISE_OR_DETAIL, NUMERICAL_OR_DETAIL, SHARED_ERROR
 from riskfield.surrogates.constant import Constant
 from riskfield.surrogates.gp.averaging import Choice, average, explore
 from riskfield.surrogates.gp.classification import classify
@@ -42,7 +43,7 @@ _RUNS_A_FACTOR, _FEWEST_TRUSTED = 1.5, 8
 
 def fit_average(task: Task, observations: Observations) -> Surrogate:
     """A Bayesian average over kernels, trends, warps and their hyperparameters."""
-    return _fit(task, observations, _averaged)
+    return _fit(task, observations, partial(_averaged, smooth=not task.real_noise))
 
 
 def fit_most_likely(task: Task, observations: Observations) -> Surrogate:
@@ -112,7 +113,9 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
     to_detail = (
         (NOISE_OR_DETAIL if repeatable else None) if task.real_noise else NUMERICAL_OR_DETAIL
     )
-    ensemble = Ensemble.of(choices, *taken(fitted), to_detail)
+    ensemble = Ensemble.of(
+        choices, *taken(fitted), to_detail, 0.0 if task.real_noise else SHARED_ERROR
+    )
     scatter = task.real_noise and bool(ensemble.scatter() > NOTABLE_NOISE)
     return GaussianProcess(coordinates, ensemble, scale, facts, scatter, x[validated], held_out)
 
@@ -157,10 +160,12 @@ def _most_likely(views: Views, y: Array, rng: np.random.Generator) -> Sequence[C
     return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
 
 
-def _averaged(views: Views, y: Array, rng: np.random.Generator) -> Sequence[Choice]:
+def _averaged(
+    views: Views, y: Array, rng: np.random.Generator, *, smooth: bool
+) -> Sequence[Choice]:
     count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
     # A random share keeps close pairs and repeats, which alone tell noise from detail.
     few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])
     few = np.union1d(few, [y.argmin(), y.argmax()]) if len(y) > count else np.arange(len(y))
     members = next(members for runs, members in _MEMBERS if len(y) <= runs)
-    return average(explore([view[few] for view in views], y[few], rng), members, rng)
+    return average(explore([view[few] for view in views], y[few], rng, smooth=smooth), members, rng)

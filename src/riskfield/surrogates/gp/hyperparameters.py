@@ -4,7 +4,7 @@ Factors are standardised and responses lie in [0, 1], so the priors hold in any 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ _USUAL_LENGTH = 1.5  # times √D: typical runs are then well correlated with th
 _LENGTH_DOUBT = 1.0  # prior deviation of the mean ln length
 _LENGTH_SCATTER = 0.7  # prior scale of one ln length about that mean
 _SHORT = 1.0  # in ln length, under the usual one
+_SMOOTH = 0.9  # ln of a length: such a process bends about once across the parts
 _TAIL_DF = 4  # heavy tails let a few factors matter far more than the rest
 _DIRECTION_SCALE = 0.7  # prior scale of |w|
 
@@ -130,6 +131,8 @@ def _direction_penalty(values: Array) -> tuple[float, Array]:
 
 
 LENGTHS = Hyperparameter("lengths", -4.0, LONGEST, _length_guesses, _length_penalty)
+# For a response whose fine detail is the solver's, such as the steps of a mesh's error.
+LONG_LENGTHS = replace(LENGTHS, low=_SMOOTH)
 DIRECTION = Hyperparameter(
     "direction", -30, 30, _direction_guesses, _direction_penalty, 3e-4, polished=2
 )

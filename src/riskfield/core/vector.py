@@ -1,0 +1,136 @@
+"""An array from one run: its values, and where each of them is."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
+
+from riskfield.core.errors import InputError
+
+COORDINATES = ("node x", "node y", "node z")
+
+_AXES = ("time", "t", "frequency", "freq")
+_ORDERING = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, np.maximum)
+
+
+@dataclass(frozen=True, eq=False)
+class Vector(NDArrayOperatorsMixin):
+    """Real or complex values (n,). NumPy's functions work on it element by element.
+
+    `places` label the elements, such as by node and time. Each is (n,), or (1,) if all share it.
+    """
+
+    values: NDArray[Any]
+    places: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    axis: str = ""  # the place along which it is a curve, if it is one
+    repeated: bool = False  # whether it is only a name that was printed several times
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        return np.asarray(self.values, dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **_: Any) -> "Vector":
+        if ufunc in _ORDERING:
+            inputs = tuple(map(real, inputs))
+        return _combined(getattr(ufunc, method), inputs)
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if function is np.where:
+            return _combined(np.where, inputs)
+        return function(*map(_plain, inputs), **options)
+
+    def taken(self, rows: Any) -> "Vector":
+        places = {n: own if len(own) == 1 else own[rows] for n, own in self.places.items()}
+        return replace(self, values=self.values[rows], places=places)
+
+    def along(self, name: str, axis: NDArray[Any]) -> "Vector":
+        """The same as a curve over this axis, if that is as long, and never turns back."""
+        fits = len(axis) == len(self) > 1 and np.isrealobj(axis) and is_monotonic(axis)
+        return replace(self, places={**self.places, name: axis}, axis=name) if fits else self
+
+    def where(self, index: int) -> str:
+        """An element's place in words, such as `node 17 at (0, 5, 2), time 0.5`."""
+        at = {name: own[index % len(own)] for name, own in self.places.items()}
+        spot = ", ".join(f"{at.pop(name):.4g}" for name in COORDINATES if name in at)
+        words = [f"{n} {x}" if isinstance(x, np.integer) else f"{n} {x:.5g}" for n, x in at.items()]
+        if spot:
+            words[0] += f" at ({spot})"
+        return ", ".join(words) or (f"index {index % len(self)}" if len(self) > 1 else "")
+
+
+def is_monotonic(x: NDArray[Any]) -> bool:
+    steps = np.diff(x)
+    return bool(x[0] != x[-1] and ((steps >= 0).all() or (steps <= 0).all()))
+
+
+def real(value: Any) -> Any:
+    """The value itself, which must not be complex."""
+    if np.iscomplexobj(_plain(value)):
+        raise InputError("it orders complex values. Take their abs, db or phase first.")
+    return value
+
+
+def _plain(value: Any) -> Any:
+    return value.values if isinstance(value, Vector) else value
+
+
+def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
+    vectors = [own for own in inputs if isinstance(own, Vector)]
+    first = max(vectors, key=lambda own: (len(own), len(own.places)))
+    for other in (own for own in vectors if len(own) > 1 and own is not first):
+        if len(other) != len(first):
+            raise InputError(
+                f"it joins arrays of unequal length, {len(first):,} and {len(other):,}. Reduce "
+                "each first, as with max(…), or read them from the same table."
+            )
+        for name in first.places.keys() & other.places.keys():
+            if first.places[name] is not other.places[name] and not np.allclose(
+                first.places[name], other.places[name], rtol=1e-9, atol=0
+            ):
+                raise InputError(f"it joins arrays that differ in their {name}. Reduce each first.")
+    return replace(first, values=function(*map(_plain, inputs)))
+
+
+def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
+    """One run's arrays. Those with no places lie along one named as a time or a frequency."""
+    found = dict(arrays)
+    for axis in (name for name in arrays if name.casefold() in _AXES):
+        x = arrays[axis].values
+        if not any(own is not arrays[axis] and len(own) == len(x) for own in arrays.values()):
+            continue  # it is a result itself, such as a list of modes
+        found = {name: own if own.places else own.along(axis, x) for name, own in found.items()}
+    return found
+
+
+def packed(arrays: Mapping[str, Vector]) -> bytes:
+    """A line of JSON, and then each distinct column's bytes. A shared axis is written once."""
+    columns: dict[int, NDArray[Any]] = {}
+
+    def number(column: NDArray[Any]) -> int:
+        columns.setdefault(id(column), column)
+        return list(columns).index(id(column))
+
+    vectors = {
+        name: [number(v.values), {n: number(x) for n, x in v.places.items()}, v.axis, v.repeated]
+        for name, v in arrays.items()
+    }
+    head = json.dumps([vectors, [(own.dtype.str, len(own)) for own in columns.values()]])
+    return b"".join([head.encode(), b"\n", *(own.tobytes() for own in columns.values())])
+
+
+def unpacked(data: bytes) -> dict[str, Vector]:
+    start, columns = data.index(b"\n") + 1, []
+    vectors, shapes = json.loads(data[:start])
+    for dtype, count in shapes:
+        columns.append(np.frombuffer(data, dtype, count, start))
+        start += columns[-1].nbytes
+    return {
+        name: Vector(columns[values], {n: columns[x] for n, x in places.items()}, axis, repeated)
+        for name, (values, places, axis, repeated) in vectors.items()
+    }

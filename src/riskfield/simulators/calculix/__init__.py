@@ -1,0 +1,1 @@
+"""CalculiX's files: its decks, and its results in `.frd` and `.dat` files."""

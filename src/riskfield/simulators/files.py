@@ -1,0 +1,79 @@
+"""The files that go with every run."""
+
+import glob
+import os
+from pathlib import Path
+
+from riskfield.core import system
+from riskfield.core.errors import InputError
+from riskfield.decks.rules import SETTINGS
+
+MOST_BYTES = 200_000_000  # of files that go with every run
+
+
+def is_local(folder: Path, word: str) -> bool:
+    inside = not Path(word).is_absolute() and ".." not in Path(word).parts
+    return inside and os.path.isfile(folder / word)  # noqa: PTH113, pathlib raises on a long name
+
+
+def gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
+    """Files and whole folders, under their paths from the study, or by name if from outside it."""
+    found, size = {}, 0
+    for name in _expanded(folder, names):
+        path = Path(os.path.normpath(folder / name))
+        base = folder if path.is_relative_to(folder) else path.parent
+        try:
+            inside = (p for p in path.rglob("*") if p.is_file() and not _is_ours(p, base))
+            for file in sorted(inside) if path.is_dir() else [path]:
+                if (size := size + file.stat().st_size) > MOST_BYTES:
+                    raise InputError(
+                        f"with {name} they are past the limit of {MOST_BYTES:,} bytes. Leave large "
+                        "files where they are, and name them in the deck by their full path."
+                    )
+                data = file.read_bytes()
+                found[file.relative_to(base).as_posix()] = data, system.permissions(file, data)
+        except OSError as error:
+            raise InputError(
+                f"{name} cannot be read ({error.strerror}). Paths start at the study file's folder."
+            ) from None
+    return found
+
+
+def ngspice_settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
+    """ngspice's settings from beside the study file, or else from beside a deck."""
+    homes = [Path(), *(Path(deck).parent for deck in decks)]
+    paths = (home / name for home in homes for name in SETTINGS)
+    found = next((path for path in paths if (folder / path).is_file()), None)
+    if found is None:
+        return {}
+    (file,) = gathered(folder, [str(found)]).values()
+    return {found.name: file}
+
+
+def _is_ours(file: Path, base: Path) -> bool:
+    return any(
+        part.endswith((".riskfield", "__pycache__")) for part in file.relative_to(base).parts
+    )
+
+
+def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
+    source, _, function = target.rpartition(":")
+    if not source or not function.isidentifier():
+        raise InputError(f'{target!r} names no function. Write it as "model.py:simulate".')
+    if not source.endswith(".py"):
+        return {}
+    return {Path(name).name: file for name, file in gathered(folder, [source]).items()}
+
+
+def _expanded(folder: Path, names: list[str]) -> list[str]:
+    """With each wildcard replaced by what fits it."""
+    found = []
+    for name in names:
+        if not glob.has_magic(name) or os.path.lexists(folder / name):
+            found.append(name)
+            continue
+        fits = glob.glob(name, root_dir=folder, recursive=True)  # noqa: PTH207, it may be absolute
+        if not (fits := [own for own in sorted(fits) if not _is_ours(Path(own), Path())]):
+            raise InputError(f"no file fits {name}. Paths start at the study file's folder.")
+        found += fits
+    return found

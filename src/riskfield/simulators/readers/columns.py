@@ -1,0 +1,131 @@
+"""Responses that are a column of a table: one number, or a history."""
+
+import io
+import re
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, listed
+from riskfield.core.vector import Vector
+from riskfield.simulators.job import WORK, Reading
+from riskfield.simulators.readers.base import Found
+from riskfield.tables.names import Header, Wanted, bare
+from riskfield.tables.options import TableOptions
+from riskfield.tables.reader import read_table, survey
+
+_OF_NUMBERS = b"0123456789.eE+-, \t\r\n"
+
+
+def is_plain(path: Path) -> bool:
+    """Whether all below its first line is bare numbers."""
+    with suppress(OSError), path.open("rb") as stream:
+        stream.readline()
+        blocks = iter(partial(stream.read, 2**20), b"")
+        return not any(block.translate(None, _OF_NUMBERS) for block in blocks)
+    return False
+
+
+class ColumnReader:
+    """A file of bare numbers is read at once by NumPy, and any other by the reader of tables."""
+
+    def __init__(self) -> None:
+        self._plain: dict[Path, tuple[list[str], list[Array]] | None] = {}
+
+    def _plain_table(self, path: Path) -> tuple[list[str], list[Array]] | None:
+        if path not in self._plain:
+            self._plain[path] = _loaded(path) if is_plain(path) else None
+        return self._plain[path]
+
+    def offered(self, path: Path) -> list[str]:
+        if (plain := self._plain_table(path)) is None:
+            return list(survey(path)[0].columns)
+        titles = [bare(title) for title in Header(plain[0], {}).titles]
+        return titles or [f"columns 1 to {len(plain[1])}"]
+
+    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+        path = folder / WORK / str(reading.file)
+        try:
+            vector, remark = self._quickly(path, name, reading), ""
+            if vector is None:
+                vector, remark = _slowly(path, name, reading)
+        except InputError as error:
+            fault = str(error).replace(str(path), str(reading.file)).rstrip(".")
+            return Found(fault=fault, is_unclear=True)
+        return Found.of(vector, name, reading, remark)
+
+    def _quickly(self, path: Path, name: str, reading: Reading) -> Vector | None:
+        """None if the file needs more care: it has text, or a unit to convert."""
+        if (plain := self._plain_table(path)) is None:
+            return None
+        header, columns = Header(plain[0], {}), plain[1]
+        if isinstance(reading.result, int) or not header.titles:
+            index = _numbered(reading, len(columns))
+        else:
+            want = _wanted(name, reading)
+            hits = header.match([want]).get(name)
+            if not hits:
+                raise _absent(reading, want.sought, self.offered(path))
+            (index, unit), *others = hits.items()
+            if others or (unit and reading.unit not in ("", unit)):
+                return None
+        # With no header, only a first column that is read as the time tells that it is one.
+        axis = bare(header.titles[0]) if header.titles else ""
+        return Vector(columns[index]).along(axis, columns[0]) if axis else Vector(columns[index])
+
+
+def _loaded(path: Path) -> tuple[list[str], list[Array]] | None:
+    """The header's cells, if it has one, and the columns. None if the rows are not all alike."""
+    first, _, rest = path.read_bytes().partition(b"\n")
+    has_header = bool(first.translate(None, _OF_NUMBERS)) or not re.search(rb"\d", first)
+    body = rest if has_header else first + b"\n" + rest
+    separator = "," if b"," in first else None
+    if not body.strip():
+        return None
+    try:
+        cells = first.decode("utf-8-sig").lstrip("#% ").strip().split(separator)
+        table = np.loadtxt(io.BytesIO(body), delimiter=separator, ndmin=2, comments=None)
+    except ValueError:
+        return None
+    if has_header and len(cells) != table.shape[1]:
+        return None
+    return cells if has_header else [], list(table.T.copy())
+
+
+def _wanted(name: str, reading: Reading) -> Wanted:
+    heading = reading.result if isinstance(reading.result, str) else ""
+    return Wanted(name, "response", reading.unit, heading, figure=reading.figure)
+
+
+def _numbered(reading: Reading, count: int) -> int:
+    number = 1 if count == 1 and reading.result is None else reading.result
+    if not isinstance(number, int) or number > count:
+        raise InputError(
+            f"{reading.file} has {count} columns of numbers. Say which, as in column = {count}"
+        )
+    return number - 1
+
+
+def _absent(reading: Reading, sought: str, offered: list[str]) -> InputError:
+    return InputError(f"{reading.file} has no column {sought!r}. It has {listed(offered)}")
+
+
+def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
+    """The column, and a sentence on any rows that were left out."""
+    every, _ = survey(path)
+    titles, want = list(every.columns), _wanted(name, reading)
+    if isinstance(reading.result, int):
+        want = Wanted(name, "response", reading.unit, titles[_numbered(reading, len(titles))])
+    elif not Header([*titles, *every.others], {}).match([want]):
+        raise _absent(reading, want.sought, titles)
+    table = read_table(path, [want], TableOptions(suffix_m=reading.suffix_m))
+    for warning in table.warnings:
+        raise InputError(f"{reading.file}: {warning.message}")
+    vector = Vector(table.columns[name]).along(titles[0], every.columns[titles[0]])
+    remarks = [note.message for note in every.notes if note.code == "rows_left_out"]
+    if len(vector) < len(every):
+        raise InputError(f"{reading.file} is cut off: its last row has no {want.sought}")
+    return vector, " ".join(remarks)

@@ -1,0 +1,89 @@
+"""Responses under a key of a JSON file, which is also how a Python simulator's come back."""
+
+import base64
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.errors import InputError, listed
+from riskfield.core.vector import Vector, with_axes
+from riskfield.simulators import call
+from riskfield.simulators.job import WORK, Reading
+from riskfield.simulators.outcome import Outcome, as_vector, lookup
+from riskfield.simulators.readers.base import Found, from_texts
+
+_MOST_NESTED = 20
+
+
+class KeyReader:
+    """A nested key is written with dots, and a list of records gives an array for each key."""
+
+    def __init__(self) -> None:
+        self._read: dict[Path, dict[str, Any]] = {}
+
+    def _entries(self, path: Path) -> dict[str, Any]:
+        if path not in self._read:
+            try:
+                self._read[path] = dict(_flat(json.loads(path.read_bytes()), "", 0))
+            except (ValueError, RecursionError) as error:
+                raise InputError(f"it is cut off, or is no JSON ({str(error)[:80]})") from None
+        return self._read[path]
+
+    def offered(self, path: Path) -> list[str]:
+        return list(self._entries(path))
+
+    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+        try:
+            entries = self._entries(folder / WORK / str(reading.file))
+        except InputError as error:
+            return Found(fault=f"{reading.file}: {error}", is_unclear=True)
+        key = str(reading.result or name)
+        if (found := lookup({own: own for own in entries}, key)) is None:
+            return Found(fault=f"{reading.file} has no key {key!r}. It has {listed(entries)}")
+        if not isinstance(value := entries[found], list):
+            text = "nan" if value is None else json.dumps(value).strip('"')
+            is_flag = isinstance(value, bool)
+            return from_texts([str(int(value)) if is_flag else text], folder, name, reading, key)
+        if (vector := as_vector(value)) is None:
+            return Found(fault=f"{key} in {reading.file} is no array of numbers", is_unclear=True)
+        return Found.of(_with_axis(vector, found, entries), name, reading)
+
+
+def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and all(isinstance(own, dict) for own in value):
+        value = {name: [own.get(name) for own in value] for name in value[0]}
+    if not isinstance(value, dict) or depth > _MOST_NESTED:
+        yield key, value
+        return
+    for name, own in value.items():
+        yield from _flat(own, f"{key}.{name}" if key else name, depth + 1)
+
+
+def _with_axis(vector: Vector, key: str, entries: dict[str, Any]) -> Vector:
+    """Along a time or a frequency that stands beside it."""
+    home = key.rpartition(".")[0]
+    beside = {
+        own.rpartition(".")[2]: found
+        for own, value in entries.items()
+        if own.rpartition(".")[0] == home and (found := as_vector(value)) is not None
+    }
+    return with_axes(beside | {"": vector})[""]
+
+
+def returned(folder: Path, needed: list[str], words: list[str]) -> Outcome | None:
+    """What a Python simulator returned in its own process, if it got so far."""
+    try:
+        text = (folder / WORK / call.RETURNED).read_bytes()
+    except OSError:
+        return None
+    return Outcome.of(json.loads(text, object_hook=_decoded), needed, words)
+
+
+def _decoded(entries: dict[str, Any]) -> Any:
+    if call.DOUBLES not in entries:
+        return entries
+    real, *imaginary = (np.frombuffer(base64.b64decode(part)) for part in entries[call.DOUBLES])
+    return real + 1j * imaginary[0] if imaginary else real

@@ -1,0 +1,83 @@
+"""A store's runs as one problem sees them, and the way of a finished run into the store."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from riskfield.core.vector import Vector, packed, unpacked
+from riskfield.findings.record import Trial
+from riskfield.problem.problem import Problem
+from riskfield.study.measuring import measured, viewed, without_short_runs
+from riskfield.study.store import Store
+
+MOST_STORED = 10_000_000  # bytes of arrays, for each run
+
+
+class Ledger:
+    """Only a run shows which responses are arrays. `on_arrays` gets the problem that knows it.
+
+    With `ends_are_marked`, the simulator says itself when it has reached its end.
+    """
+
+    def __init__(
+        self, store: Store, problem: Problem, on_arrays: Callable[[Problem], object] = id
+    ) -> None:
+        self.store, self.problem, self._on_arrays = store, problem, on_arrays
+        self.ends_are_marked = False
+        self._measured: dict[int, tuple[Trial, Problem, Trial]] = {}  # a stored run's, by its id
+
+    def _learn(self, trials: Sequence[Trial]) -> None:
+        names = {n for trial in trials for n, own in trial.arrays.items() if not own["repeated"]}
+        if (known := self.problem.with_arrays(names)) is not self.problem:
+            self.problem = known
+            self._on_arrays(known)
+
+    def arrays(self, trial: Trial) -> dict[str, Vector]:
+        is_kept = any(own["kept"] for own in trial.arrays.values())
+        return unpacked(data) if is_kept and (data := self.store.arrays(trial.id)) else {}
+
+    def trials(self) -> list[Trial]:
+        """Measures that are new are worked out, and stored if this is the study's driver."""
+        self._learn(stored := self.store.trials())
+        if not self.problem.measures and self.problem.crashes != "fail":
+            return stored
+        trials = [*map(self._with_measures, stored)]
+        if self.store.is_locked and (new := [t for t in trials if t not in stored]):
+            self.store.save(new)
+        if not self.ends_are_marked:
+            trials = without_short_runs(self.problem, trials)
+        return [viewed(self.problem, trial) for trial in trials]
+
+    def _with_measures(self, trial: Trial) -> Trial:
+        if self._measured.get(trial.id, ())[:2] != (trial, self.problem):
+            whole = measured(self.problem, trial, partial(self.arrays, trial))
+            self._measured[trial.id] = trial, self.problem, whole
+        return self._measured[trial.id][2]
+
+    def judged(self, trial: Trial, arrays: Mapping[str, Vector]) -> Trial:
+        """A run that is not stored, as the study would see it."""
+        self._learn([trial := _described(trial, arrays, arrays)])
+        return viewed(self.problem, measured(self.problem, trial, lambda: arrays))
+
+    def save(self, trial: Trial, arrays: Mapping[str, Vector]) -> None:
+        """A finished run, with its measures, and as many of its arrays as the limit allows."""
+        arrays = {**self.arrays(trial), **arrays}
+        kept = dict(sorted(arrays.items(), key=lambda own: len(own[1])))
+        while len(data := packed(kept)) > MOST_STORED:
+            kept.popitem()
+        self._learn([trial := _described(trial, arrays, kept)])
+        trial = measured(self.problem, trial, lambda: arrays, told=True)
+        self.store.save([trial], {trial.id: data} if kept else {})
+
+    def save_told(self, trials: Sequence[Trial]) -> None:
+        """Runs from a table, which gives the measures themselves."""
+        self.store.save([measured(self.problem, trial, dict, told=True) for trial in trials])
+
+
+def _described(trial: Trial, arrays: Mapping[str, Vector], kept: Mapping[str, Vector]) -> Trial:
+    def facts(name: str, array: Vector) -> dict[str, Any]:
+        span = array.places[array.axis][[0, -1]].tolist() if array.axis else None
+        return {"repeated": array.repeated, "kept": name in kept, "span": span}
+
+    return replace(trial, arrays=trial.arrays | {n: facts(n, own) for n, own in arrays.items()})

@@ -1,0 +1,154 @@
+"""Working out a run's measures, and showing them as its responses."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.errors import InputError
+from riskfield.core.vector import Vector, real
+from riskfield.findings.record import Trial
+from riskfield.problem.array_functions import as_vector
+from riskfield.problem.measures import Measure
+from riskfield.problem.modelled import array_names
+from riskfield.problem.problem import Problem
+from riskfield.problem.rules import FINISHES
+from riskfield.simulators.outcome import lookup
+from riskfield.study.trial import lacks
+
+_SHORT = 0.98  # of the usual span of an axis
+_USUAL = 1 / 3  # share of the runs that must end at the very same place
+
+
+def with_factors(problem: Problem, trial: Trial) -> Trial:
+    """With a value of each factor that only a measure uses, if the run was made without it.
+
+    The simulator never saw such a factor, so any value is true of the run.
+    """
+    absent = sorted((problem.in_measures & problem.factors.keys()) - trial.point.keys())
+    scores = np.random.default_rng(trial.id).standard_normal(len(absent))
+    laws = map(problem.marginal, absent)
+    drawn = {
+        name: law.shown(float(law.at_score(np.array(score))))
+        for name, law, score in zip(absent, laws, scores, strict=True)
+    }
+    return replace(trial, point=trial.point | drawn) if drawn else trial
+
+
+def given_to(problem: Problem, trial: Trial) -> dict[str, Any]:
+    return {**problem.conditions.constants, **with_factors(problem, trial).point}
+
+
+def measured(
+    problem: Problem,
+    trial: Trial,
+    arrays: Callable[[], Mapping[str, Vector]],
+    *,
+    told: bool = False,
+) -> Trial:
+    """With every measure that its arrays allow. They are loaded only if one is wanted.
+
+    A run that was `told` without arrays may give a measure's value under its name.
+    """
+    given, found = given_to(problem, trial), dict(trial.measures)
+    wanted = [
+        (n, m) for n, own in problem.measures.items() for m in own if m.key(given) not in found
+    ]
+    loaded = arrays() if wanted and trial.responses else {}
+    for name, measure in wanted:
+        if entry := _worked_out(measure, trial, given, loaded):
+            found[measure.key(given)] = entry
+        elif told and not trial.arrays and (value := lookup(trial.responses, name)) is not None:
+            found[measure.key(given)] = [value, ""]
+    return trial if found == trial.measures else replace(trial, measures=found)
+
+
+def _worked_out(
+    measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
+) -> list[Any] | None:
+    """An entry of `Trial.measures`, or None if the run has not kept what it needs."""
+    inputs = {}
+    for name in measure.inputs:
+        count, *extremes = lookup(trial.prints, name) or [1]
+        if name in given:
+            inputs[name] = given[name]
+        elif (array := lookup(arrays, name)) is not None:
+            inputs[name] = array
+        elif (last := lookup(trial.responses, name)) is None:
+            return None
+        elif count == 1:
+            inputs[name] = last
+        elif measure.formula.text in (f"max({name})", f"min({name})"):
+            inputs[name] = (max if measure.formula.text.startswith("max") else min)(extremes)
+        else:
+            return None
+    try:
+        with np.errstate(all="ignore"):
+            found = as_vector(real(measure.formula.worked_on(inputs)))
+    except InputError as error:
+        return [None, str(error).rstrip(".")]
+    value = float(found.values[0])
+    return [value, found.where(0)] if math.isfinite(value) else [None, ""]
+
+
+def viewed(problem: Problem, trial: Trial) -> Trial:
+    """The run as the study judges it: its measures are responses, and its arrays are not."""
+    trial = with_factors(problem, trial)
+    if not trial.finished:
+        return trial
+    hidden = {name.casefold() for name in (*array_names(problem), *problem.measures)}
+    responses = {n: v for n, v in trial.responses.items() if n.casefold() not in hidden}
+    prints = {n: v for n, v in trial.prints.items() if n.casefold() not in hidden}
+    given, absent, faults = given_to(problem, trial), list(trial.lacks), []
+    for name, own in problem.measures.items():
+        entries = [trial.measures.get(measure.key(given)) for measure in own]
+        values = [entry[0] for entry in entries if entry and entry[0] is not None]
+        if len(values) == len(own):
+            responses[name], prints[name] = values[-1], [len(values), *values]
+        elif fault := next((entry[1] for entry in entries if entry and entry[0] is None), None):
+            faults.append(f"{name}: {fault}")
+        elif any(entries) or any(lacks(trial, used) for used in own[0].inputs if used not in given):
+            absent.append(name)
+            faults += [f"{name} has no value"] * any(entries)
+    if problem.crashes == "fail":
+        responses[FINISHES] = float(not _has_crashed(trial))
+    if faults and trial.status == "done":
+        trial = replace(trial, status="failed", reason="; ".join(faults))
+    return replace(trial, responses=responses, prints=prints, lacks=list(dict.fromkeys(absent)))
+
+
+def _has_crashed(trial: Trial) -> bool:
+    """Whether it failed, and gave neither its responses nor a sign that it ended well."""
+    return trial.status == "failed" and not (trial.responses or trial.lacks)
+
+
+def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+    """With each run as a crash whose history ends well before that of its like."""
+    found = {trial.id: trial for trial in trials}
+    for name in problem.in_measures & problem.outputs.keys():
+        groups: dict[Any, list[tuple[Trial, float, float]]] = {}
+        for trial in trials:
+            if trial.finished and (span := (lookup(trial.arrays, name) or {}).get("span")):
+                case = tuple(map(trial.point.get, problem.conditions.settings(0)))
+                groups.setdefault(case, []).append((trial, span[1], abs(span[1] - span[0])))
+        for group in groups.values():
+            _, end, longest = max(group, key=lambda own: own[2])
+            if sum(own == end for _, own, _ in group) < max(2, _USUAL * len(group)):
+                continue
+            for trial, own, _ in (own for own in group if own[2] < _SHORT * longest):
+                reason = f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}"
+                blank = Trial(trial.id, trial.point, trial.purpose, seconds=trial.seconds)
+                found[trial.id] = replace(blank, status="failed", reason=reason)
+    return list(found.values())
+
+
+def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
+    """Stop on a measure that cannot be worked out for any run, before more are paid for."""
+    for name, (measure, *_) in problem.measures.items():
+        entries = [
+            own for t in trials if (own := t.measures.get(measure.key(given_to(problem, t))))
+        ]
+        if entries and all(value is None and fault for value, fault in entries):
+            raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")

@@ -1,0 +1,122 @@
+"""A first study file for a CalculiX deck: its materials, sections and loads become factors."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from riskfield.core.errors import InputError, placed
+from riskfield.simulators.calculix.deck import Card, Deck
+from riskfield.simulators.calculix.results import Results, is_result_file
+from riskfield.simulators.templates import placeholders
+
+# Each keyword's factors: a name, the field of its lines that holds it, and a usual spread in %.
+_FIELDS = {
+    "ELASTIC": [("modulus", 0, 3)],
+    "DENSITY": [("density", 0, 1)],
+    "PLASTIC": [("yield_stress", 0, 7)],
+    "SHELLSECTION": [("thickness", 0, 2)],
+    "MEMBRANESECTION": [("thickness", 0, 2)],
+    "BEAMSECTION": [("width", 0, 2), ("depth", 1, 2)],
+    **{keyword: [("load", 2, 10)] for keyword in ("CLOAD", "DLOAD", "DSLOAD")},
+}
+_USUAL = ("mises", "displacement", "plastic_strain", "temperature", "frequency", "buckling")
+_LOWEST = ("frequency", "buckling")
+
+_HEAD = """title = {title}
+
+# How each value varies in production. The spreads are only examples: put your own in their place,
+# or make a value a constant, as in modulus = 210e3. A `load` scales all the deck's loads.
+[factors]
+{factors}
+
+[simulator]
+command = ["ccx", {job}]
+templates = [{deck}]
+# crashes = "fail"  # if an analysis that does not converge is a part that collapses
+"""
+
+
+@dataclass
+class Marked:
+    """A deck with placeholders, and each factor's entry in the study file."""
+
+    deck: Deck
+    factors: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, path: Path) -> "Marked":
+        """A deck that has placeholders keeps those. Their values are not known."""
+        with placed(str(path)):
+            marked = cls(Deck.load(path))
+        if not marked.deck.steps_with("STEP"):
+            raise InputError(f"{path}: it has no *STEP. Give the deck that CalculiX is run on.")
+        if names := placeholders(marked.deck.text.encode(errors="surrogateescape")):
+            marked.factors = dict.fromkeys(names, "{ }  # such as { mean = 5, std = 0.1 }")
+            return marked
+        for card in filter(_is_plain, marked.deck.cards):
+            for name, column, spread in _FIELDS.get(card.keyword, ()):
+                marked._mark(card, name, column, spread)
+        if not marked.factors:
+            raise InputError(
+                f"{path}: it has no load, material or section that could vary. Write {{{{name}}}} "
+                "where a value varies, and try again."
+            )
+        return marked
+
+    def _mark(self, card: Card, name: str, column: int, spread: int) -> None:
+        """The first value of the card is the factor, and those below it stay in proportion."""
+        rows = list(card.rows())[: 1 if "SECTION" in card.keyword else None]
+        values = {i: x for i, row in rows if (x := _number("".join(row[column : column + 1])))}
+        if not values:
+            return
+        first = 1.0 if name == "load" else next(iter(values.values()))
+        entry = f'{{ mean = {first:.12g}, std = "{spread}%" }}'
+        names = (f"{name}_{count}" if count > 1 else name for count in range(1, 10**6))
+        own = next(n for n in names if self.factors.setdefault(n, entry) == entry)
+        for index, value in values.items():
+            fields = card.lines[index].split(",")
+            fields[column] = "{{" + own + f" * {value / first:.12g}" * (value != first) + "}}"
+            card.lines[index] = ",".join(fields)
+
+    def head(self, title: str, job: str) -> str:
+        quoted = (json.dumps(own, ensure_ascii=False) for own in (title, job, f"{job}.inp"))
+        factors = "\n".join(f"{key(name)} = {entry}" for name, entry in self.factors.items())
+        return _HEAD.format(
+            factors=factors, **dict(zip(("title", "job", "deck"), quoted, strict=True))
+        )
+
+
+def key(name: str) -> str:
+    """A name as a key of a study file."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def _is_plain(card: Card) -> bool:
+    """Other kinds of card hold other things in those fields."""
+    options = {name: value.upper() for name, value in card.options.items()}
+    kinds = options.get("TYPE", "ISO")[:3], options.get("SECTION", "RECT")
+    return kinds == ("ISO", "RECT") and not options.keys() & {"COMPOSITE", "NODALTHICKNESS", "USER"}
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.lower().replace("d", "e"))
+    except ValueError:
+        return 0.0
+
+
+def proposed(work: Path, job: str) -> Iterator[tuple[str, str, str]]:
+    """The usual results that a run's files have: each name, its file, and its nominal value."""
+    paths = (work / f"{job}{suffix}" for suffix in (".frd", ".dat"))
+    files = {path.name: Results(path) for path in paths if is_result_file(path)}
+    for name in _USUAL:
+        for file in sorted(files, reverse=name not in _LOWEST):
+            with suppress(InputError):
+                found = files[file].vector(name)
+                index = int(found.values.argmin() if name in _LOWEST else found.values.argmax())
+                end = "lowest" if name in _LOWEST else "highest"
+                yield name, file, f"{found.values[index]:.5g} at its {end}, at {found.where(index)}"
+                break
