@@ -68,7 +68,8 @@ def agrees_with_mesh(results, name, rows):
     mesh = {(n, f"{t:.4e}"): x for n, t, x in zip(nodes, times, own.values, strict=True)}
     last = {(n, f"{t:.4e}"): x for n, t, x, is_local in rows if not is_local}
     pairs = np.array([(mesh[key], x) for key, x in last.items() if key in mesh]).T
-    return np.allclose(*pairs, 2e-5, 1e-30, equal_nan=True) if len(pairs) else None
+    rounding = 1e-10 * results.vector("displacement").values.max()
+    return np.allclose(*pairs, 2e-5, rounding, equal_nan=True) if len(pairs) else None
 
 
 def compared(deck):

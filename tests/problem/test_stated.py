@@ -36,7 +36,7 @@ def test_a_formula_of_a_tables_columns(tmp_path, text, truth):
     [
         ('f = "g + 1"\ng = "f"', r"line \d: formulas.*circle"),
         ("f = \"__import__('os').getcwd()\"", r"line 5: formulas.f"),
-        ('f = "x[0]"', r"line 5: formulas.f"),
+        ('f = "x[x]"', r"line 5: formulas.f"),
         ('f = "sqr(x)"', r"line 5: formulas.f.*sqrt"),
         ('f = "x +"', r"line 5: formulas.f"),
         (f'f = "{"x + " * 5000}x"', r"line 5: formulas.f.*limit"),

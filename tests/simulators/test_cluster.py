@@ -14,6 +14,7 @@ import riskfield as rf
 from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cluster import ClusterPool
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 from riskfield.simulators.queue import Queue
 from riskfield.simulators.walltime import seconds_of
@@ -242,3 +243,14 @@ def test_a_passing_limit_is_tried_again(tmp_path, monkeypatch, system, words):
 def test_grid_engine_is_asked_for_cores_and_memory(tmp_path, options, lines):
     with queue(tmp_path, "sge", options) as opened:
         assert re.findall(r"#\$ (-pe .*|-l .*mem.*)", opened.cluster.job_script()) == lines
+
+
+def test_arrays_come_home_from_a_disk_of_its_own(tmp_path, scheduler):
+    path = shell_study(tmp_path, "(echo y; seq 5000) > h.csv", 'responses.y.file = "h.csv"')
+    program, folder = Program.of(StudyFile.load(path)), tmp_path / "run"
+    with closing(ClusterPool(program, scheduler, ClusterEntry(), 1, tmp_path)) as pool:
+        future = pool.submit({"a": 1.5, "b": 2.0}, "token", folder)
+        (folder / "token").unlink()  # so the worker takes the disk for another one
+        with worker(scheduler):
+            assert future.result(60).arrays["y"].values.sum() == 5000 * 5001 / 2
+    assert len(Outcome.load(folder, "token").arrays["y"]) == 5000

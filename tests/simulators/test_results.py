@@ -113,6 +113,14 @@ def test_a_column_or_a_key(tmp_path, file, text, keys, read):
         assert outcome.arrays["y"].values == approx(read)
 
 
+def test_the_axis_is_the_time_wherever_it_stands(tmp_path):
+    shell_study(
+        tmp_path, "printf 'z,y,Time\\n1,5,0\\n2,6,9\\n' > h.csv", 'responses.y.file = "h.csv"'
+    )
+    outcome, _ = try_nominal(StudyFile.load(tmp_path / "study.toml"))
+    assert outcome.arrays["y"].where(1) == "Time 9"
+
+
 def test_a_formula_in_a_placeholder_is_part_of_the_model(tmp_path):
     shell_study(tmp_path, "echo y = {{half + 2 * 3}}", '[formulas]\nhalf = "(a + 3) / 2"')
     before = StudyFile.load(path := tmp_path / "study.toml")

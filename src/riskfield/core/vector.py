@@ -13,7 +13,7 @@ from riskfield.core.errors import InputError
 
 COORDINATES = ("node x", "node y", "node z")
 
-_AXES = ("time", "t", "frequency", "freq")
+AXES = ("time", "t", "frequency", "freq")
 _ORDERING = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, np.maximum)
 
 
@@ -57,7 +57,9 @@ class Vector(NDArrayOperatorsMixin):
     def where(self, index: int) -> str:
         """An element's place in words, such as `node 17 at (0, 5, 2), time 0.5`."""
         at = {name: own[index % len(own)] for name, own in self.places.items()}
-        spot = ", ".join(f"{at.pop(name):.4g}" for name in COORDINATES if name in at)
+        point = np.array([at.pop(name) for name in COORDINATES if name in at])
+        point[np.abs(point) < 1e-9 * np.abs(point).max(initial=0)] = 0  # a mesher's rounding
+        spot = ", ".join(f"{x:.4g}" for x in point)
         words = [f"{n} {x}" if isinstance(x, np.integer) else f"{n} {x:.5g}" for n, x in at.items()]
         if spot:
             words[0] += f" at ({spot})"
@@ -100,7 +102,7 @@ def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
 def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
     """One run's arrays. Those with no places lie along one named as a time or a frequency."""
     found = dict(arrays)
-    for axis in (name for name in arrays if name.casefold() in _AXES):
+    for axis in (name for name in arrays if name.casefold() in AXES):
         x = arrays[axis].values
         if not any(own is not arrays[axis] and len(own) == len(x) for own in arrays.values()):
             continue  # it is a result itself, such as a list of modes

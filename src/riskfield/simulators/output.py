@@ -105,23 +105,19 @@ def _gathered(
     )
 
 
+def _may_read_buckling(name: str, reading: Reading) -> bool:
+    """A pattern or a script may read anything."""
+    is_by_name = not reading.pattern and reading.file not in (None, BY_FUNCTION)
+    return not is_by_name or str(reading.result or name).lower() == "buckling"
+
+
 def _buckling(job: Job, folder: Path) -> dict[str, str]:
     """A warning if CalculiX may have skipped a lower buckling factor than those that it gave."""
-    readings = job.readings.items()
-    named = [
-        name for name, own in readings if not own.pattern and own.file not in (None, BY_FUNCTION)
-    ]
-    if len(named) == len(readings) and not any(
-        str(job.readings[name].result or name).lower() == "buckling" for name in named
-    ):
+    if not any(_may_read_buckling(name, own) for name, own in job.readings.items()):
         return {}
-    for path in sorted((folder / WORK).glob("*.dat")):
+    for path in filter(is_result_file, sorted((folder / WORK).glob("*.dat"))):
         with suppress(InputError):
-            is_there = b"B U C K L I N G" in path.read_bytes()
-            if (
-                is_there
-                and (least := abs(Results(path).vector("buckling").values).min()) < _SAFE_BUCKLING
-            ):
+            if (least := abs(Results(path).vector("buckling").values).min()) < _SAFE_BUCKLING:
                 return {
                     "buckling_factors": f"CalculiX gave a buckling factor of {least:.3g} in "
                     f"{path.name}. It finds the factors nearest to 1, and none below 0.5, so an "

@@ -106,7 +106,7 @@ def write_for_structure(deck: Path, folder: Path) -> list[str]:
     ]
     lines += [
         "",
-        "# Limits hold at every node and time. Write min, max or both, or delete the line.",
+        "# Limits hold at every node and time. Write min or max, or delete it here and above.",
     ]
     lines += ["[specs]", *(f"{name} = {{ }}  # {value}" for name, _, value in found)]
     _write(folder, {STUDY: "\n".join(lines) + "\n"})

@@ -1,16 +1,16 @@
 """Responses that are a column of a table: one number, or a history."""
 
-import io
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, listed
-from riskfield.core.vector import Vector
+from riskfield.core.vector import AXES, Vector
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Found
 from riskfield.tables.names import Header, Wanted, bare
@@ -22,11 +22,17 @@ _OF_NUMBERS = b"0123456789.eE+-, \t\r\n"
 
 def is_plain(path: Path) -> bool:
     """Whether all below its first line is bare numbers."""
-    with suppress(OSError), path.open("rb") as stream:
+    with suppress(OSError):
+        return _is_plain(path, path.stat().st_mtime_ns, path.stat().st_size)
+    return False
+
+
+@lru_cache(maxsize=8)
+def _is_plain(path: Path, *_version: int) -> bool:
+    with path.open("rb") as stream:
         stream.readline()
         blocks = iter(partial(stream.read, 2**20), b"")
         return not any(block.translate(None, _OF_NUMBERS) for block in blocks)
-    return False
 
 
 class ColumnReader:
@@ -72,22 +78,34 @@ class ColumnReader:
             (index, unit), *others = hits.items()
             if others or (unit and reading.unit not in ("", unit)):
                 return None
-        # With no header, only a first column that is read as the time tells that it is one.
-        axis = bare(header.titles[0]) if header.titles else ""
-        return Vector(columns[index]).along(axis, columns[0]) if axis else Vector(columns[index])
+        names = [*map(bare, header.titles)]
+        return _on_its_axis(columns[index], dict(zip(names, columns, strict=False)))
+
+
+def _on_its_axis(values: Array, columns: Mapping[str, Array]) -> Vector:
+    """Along the column that is named as a time or a frequency, or else along the first."""
+    names = [*(name for name in columns if name.casefold() in AXES), *columns]
+    return Vector(values).along(names[0], columns[names[0]]) if names else Vector(values)
 
 
 def _loaded(path: Path) -> tuple[list[str], list[Array]] | None:
     """The header's cells, if it has one, and the columns. None if the rows are not all alike."""
-    first, _, rest = path.read_bytes().partition(b"\n")
+    with path.open("rb") as stream:
+        first, rest = stream.readline(), stream.read(2**12)
     has_header = bool(first.translate(None, _OF_NUMBERS)) or not re.search(rb"\d", first)
-    body = rest if has_header else first + b"\n" + rest
     separator = "," if b"," in first else None
-    if not body.strip():
+    if has_header and not rest.strip():
         return None
     try:
         cells = first.decode("utf-8-sig").lstrip("#% ").strip().split(separator)
-        table = np.loadtxt(io.BytesIO(body), delimiter=separator, ndmin=2, comments=None)
+        table = np.loadtxt(
+            path,
+            comments=None,
+            delimiter=separator,
+            skiprows=int(has_header),
+            ndmin=2,
+            encoding="latin-1",
+        )
     except ValueError:
         return None
     if has_header and len(cells) != table.shape[1]:
@@ -124,7 +142,7 @@ def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
     table = read_table(path, [want], TableOptions(suffix_m=reading.suffix_m))
     for warning in table.warnings:
         raise InputError(f"{reading.file}: {warning.message}")
-    vector = Vector(table.columns[name]).along(titles[0], every.columns[titles[0]])
+    vector = _on_its_axis(table.columns[name], every.columns)
     remarks = [note.message for note in every.notes if note.code == "rows_left_out"]
     if len(vector) < len(every):
         raise InputError(f"{reading.file} is cut off: its last row has no {want.sought}")
