@@ -33,6 +33,8 @@ KEYS = [
     ('title = "Latch"', lambda s: s.file.problem.title == "Latch"),
     ("seed = 7", lambda s: first_point(s) != first_point(Case(name="other.toml"))),
     factor('mean = "2 kV", std = "5%", unit = "V"', 2000, 100),
+    netlist('same = [["x1", "x2"]], vary = "mismatch", once = true', "x1.v"),
+    netlist("params = { p = 0, g = 0 }, sections = { }", "x1.v", "x2.v"),
     factor("nominal = 10, tolerance = 2, sigmas = 4", 10, 0.5),
     factor('nominal = 10, tolerance = "+0.3/-0", cpk = 2', 10.15, 0.025),
     factor('nominal = -10, tolerance = "-1% / +5%"', -9.8, 0.1),

@@ -53,7 +53,8 @@ def init(
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     elif deck:
         written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
-        remark([], question.of_problem(file.problem))
+        notes = file.problem.netlist.notes() if file.problem.netlist else ()
+        remark(notes, question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits, and delete the responses that have none"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     elif table is None:

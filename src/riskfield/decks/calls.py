@@ -76,7 +76,10 @@ def lacks_a_comma(text: str, *, clamps: bool) -> bool:
                 "to ngspice, limit with three arguments is a random call, and no clamp. Write "
                 "min(max(x, low), high) for a clamp, or limit(nominal, step) for a draw."
             )
-        if count != 2 and (count != 3 or not (is_normal or name == "limit")):
+        if name == "flat":
+            if count != 1:
+                raise ValueError("flat takes one argument. Give as many.")
+        elif count != 2 and (count != 3 or not (is_normal or name == "limit")):
             raise ValueError(f"{name} takes {3 if is_normal else 2} arguments. Give as many.")
         lacks |= is_normal and count == 2
     return lacks
@@ -103,7 +106,7 @@ def formula(call: str, parts: Sequence[str], z: object) -> str:
     """The value of a call with these arguments, if it draws z."""
     law, text = rules.CALLS[call]
     if law != "normal":
-        return text.format(n=parts[0], a=parts[1], z=z)
+        return text.format(n=parts[0], a=parts[-1], z=z)
     spread, sigmas = (own if (number(own) or 0) > 0 else f"{SPREAD}({own})" for own in parts[1:])
     # Kits switch a draw off with no deviations, which ngspice takes so from version 42.
     divisor = f"({sigmas})" if number(sigmas) else f"(({sigmas})+(({sigmas})==0)*1e300)"

@@ -42,14 +42,14 @@ class Confinement:
         names = line.words[1:] if line.word in rules.READING else []
         if line.word == "altermod":
             names = rules.DATA_FILE.findall(text)
-        return self._edited(line, self._bringing(line, inside, names))
+        return self.edited(line, self._bringing(line, inside, names))
 
     def card(self, line: Line) -> Line:
         """Only for a card that the circuit uses, since its data files must exist."""
         if line.word.startswith(".opt"):
-            return self._edited(line, _with_all_digits(line.text))
+            return self.edited(line, _with_all_digits(line.text))
         names = rules.DATA_FILE.findall(line.text) if line.word in (".model", ".sparam") else []
-        return self._edited(line, self._bringing(line, line.text, names))
+        return self.edited(line, self._bringing(line, line.text, names))
 
     def settings(self, text: str) -> None:
         """Bring the compiled models and the scripts that `.spiceinit` names beside the deck."""
@@ -58,7 +58,7 @@ class Confinement:
             if word in (*rules.READING, "source") and not _OUTSIDE.search(name) and path.is_file():
                 self.data[name] = self._files.data(path.resolve(), name)
 
-    def _edited(self, line: Line, text: str) -> Line:
+    def edited(self, line: Line, text: str) -> Line:
         if text == line.text:
             return line
         self.edits.append((line, line.saying(text)))

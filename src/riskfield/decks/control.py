@@ -1,54 +1,127 @@
-"""What a deck's commands give, and those that would leave a run random."""
+"""A deck's commands, rewritten for one part: what they draw, and what they give."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from riskfield.decks import rules
+from riskfield.decks.calls import Macro, pasted
+from riskfield.decks.confining import Confinement
 from riskfield.decks.lines import Line
+from riskfield.decks.loops import loops_of, summaries
 
-_LOOPS = ("while", "dowhile", "repeat", "foreach")
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
 _TEMPERATURE = re.compile(r"(?i)\b(set|options?)\b.*\btemp\s*=")
+_DEFINE = re.compile(r"(?i)define\s+(\w+)\s*\(([^()]*)\)\s*(.+)")
+_DRAW = re.compile(rf"(?i)\b(sgauss|sunif)\s*\(\s*{rules.NUMBER}\s*\)")
+_LET = re.compile(r"(?i)let\s+(\w+)\s*=")
+_PRINTED = re.compile(r"(?:[^\s(]|\((?:[^()]|\([^()]*\))*\))+")
+_LAWS = {"sgauss": "normal", "sunif": "uniform"}
+_NOTHING = "echo"
 
 
-def check_commands(control: Sequence[Line], *, sets_temperature: bool) -> None:
-    blocks: list[tuple[Line, set[str]]] = []  # those that are open, with the commands in them
-    for line in control:
-        if call := rules.DRAWING.search(line.text):
+class Commands:
+    """`lines` make one pass of each Monte Carlo loop, and have a placeholder for each of `draws`.
+
+    `draws` gives each one's law and what it sets. `swept` are the lines in loops that are run
+    whole.
+    """
+
+    def __init__(
+        self, control: Sequence[Line], confinement: Confinement, *, sets_temperature: bool
+    ) -> None:
+        self.draws: dict[str, tuple[str, str]] = {}
+        self._counts = Counter[str]()
+        texts = dict(_with_functions_pasted(control))
+        drawing = [line for line, text in texts.items() if _DRAW.search(text)]
+        self.loops = loops_of(control, drawing)
+        self.swept = [line for own in self.loops if not own.is_monte_carlo for line in own.body]
+        for line in drawing:
+            texts[line] = self._taken_over(line, texts[line])
+        for loop in (own for own in self.loops if own.is_monte_carlo):
+            texts |= {loop.head: loop.one_pass} | dict.fromkeys(summaries(control, loop), _NOTHING)
+        self.lines = [confinement.edited(line, texts.get(line, line.text)) for line in control]
+        for line in self.lines:
+            _check(line, sets_temperature=sets_temperature)
+
+    def _taken_over(self, line: Line, text: str) -> str:
+        if line in self.swept or line.word not in ("alter", "altermod", "let"):
             raise line.error(
-                f"{call[call.lastindex or 0]} in a command draws numbers that cannot be taken "
-                "over. Keep one analysis of one part, and put the spread in a .param with agauss, "
-                "or under [factors]."
+                "this draws in a loop that also sweeps, or in a test, so its draws are not those "
+                "of one part. Draw before the loop, or put the spread in a .param with agauss."
             )
-        if line.word == "source":
-            raise line.error("source reads a deck that cannot be followed. Use .include.")
-        if sets_temperature and _TEMPERATURE.match(line.text):
-            raise line.error("this would override the study's temp. Remove it.")
-        for _, words in blocks:
-            words.add(line.word)
-        if line.word in (*_LOOPS, "if"):
-            blocks.append((line, set()))
-        elif line.word == "end" and blocks:
-            start, words = blocks.pop()
-            redraws = words & {"mc_source", "setseed"} or (
-                "reset" in words and "alterparam" not in words
-            )
-            if start.word in _LOOPS and redraws:
-                raise start.error(
-                    "this is a Monte Carlo loop, and riskfield makes the draws. Remove the loop, "
-                    "and keep one analysis with its meas and print lines."
-                )
+        target = "_".join(re.findall(r"\w+", text.partition("=")[0].lower())[1:])
+
+        def placeholder(call: re.Match[str]) -> str:
+            self._counts[target] += 1
+            name = f"{target}.drawn" + f"_{self._counts[target]}" * (self._counts[target] > 1)
+            self.draws[name] = _LAWS[call[1].lower()], target
+            return f"({{{{{name}}}}})"
+
+        return _DRAW.sub(placeholder, text)
+
+
+def _with_functions_pasted(control: Sequence[Line]) -> Iterator[tuple[Line, str]]:
+    """The lines that define a function that draws, which go; and those that draw, written out."""
+    functions: dict[str, Macro] = {}
+    for line in control:
+        defined = _DEFINE.match(line.text)
+        try:
+            text = pasted(defined[3] if defined else line.text, functions.get)
+        except ValueError as error:
+            raise line.error(str(error)) from None
+        if defined and rules.DRAWING.search(text):
+            names = tuple(re.findall(r"\w+", defined[2].lower()))
+            functions[defined[1].lower()] = Macro(names, text)
+            yield line, _NOTHING
+        elif rules.DRAWING.search(text) and line.word != "echo":
+            yield line, text
+
+
+def _check(line: Line, *, sets_temperature: bool) -> None:
+    if line.word != "echo" and (call := rules.DRAWING.search(line.text)):
+        raise line.error(
+            f"{call[call.lastindex or 0]} in a command draws numbers that cannot be taken over. "
+            "Draw one at a time with sgauss(0) or sunif(0), or put the spread in a .param with "
+            "agauss, or under [factors]."
+        )
+    if line.word == "source":
+        raise line.error("source reads a deck that cannot be followed. Use .include.")
+    if sets_temperature and _TEMPERATURE.match(line.text):
+        raise line.error("this would override the study's temp. Remove it.")
+
+
+def _arguments(line: Line) -> list[str]:
+    return _PRINTED.findall(line.text.partition(">")[0].lower())[1:]
 
 
 def outputs(lines: Sequence[Line]) -> list[str]:
-    """The names that the deck measures or prints."""
+    """The names that the deck measures, or prints where they can be read."""
     names = []
     for line in lines:
         if line.word.lstrip(".").startswith("meas") and (found := _MEASURE.match(line.text)):
-            names.append(found[1])
-        elif line.word == "print":
-            names += [word for word in line.text.split()[1:] if word not in ("col", "line")]
-    return list(dict.fromkeys(name.lower() for name in names))
+            names.append(found[1].lower())
+        elif line.word == "print" and ">" not in line.text:
+            names += [word for word in _arguments(line) if word not in ("col", "line")]
+    return list(dict.fromkeys(names))
+
+
+def shown(lines: Sequence[Line]) -> list[str]:
+    """The vectors that it echoes, plots or writes."""
+    names = []
+    for line in lines:
+        word = line.word.lstrip(".")
+        if word == "echo":
+            names += re.findall(r"\$&(\w+)", line.text.lower())
+        elif word in ("print", "plot", "write", "wrdata", "save"):
+            text = " ".join(_arguments(line)[word.startswith("wr") :])
+            names += re.findall(r"(?<![\w.$])(?:[vi]\([\w.#,]+\)|[a-z_]\w*(?![\w(.]))", text)
+    return list(dict.fromkeys(names))
+
+
+def computed(line: Line) -> str:
+    """The name that a `let` gives a value, or nothing."""
+    return found[1].lower() if (found := _LET.match(line.text)) else ""
 
 
 def altered(control: Sequence[Line]) -> dict[str, Line]:

@@ -34,10 +34,12 @@ class Files:
         self._folders: dict[Path, None] = {}
         self._bytes = 0
 
-    def flattened(self, fill: Callable[[Line], Line]) -> list[Line]:
-        """`fill` puts the placeholders into a line that has any."""
+    def flattened(self, fill: Callable[[Line], Line], swap: Callable[[Line], Line]) -> list[Line]:
+        """`fill` puts the placeholders into a line that has any. `swap` edits a `.lib` line."""
         self.includes, self.libraries, self._folders, self._bytes = [], {}, {}, 0
-        return list(self._resolved(self.deck, self._read(self.deck, self.deck.name), fill, ()))
+        own = self._read(self.deck, self.deck.name)
+        lines = [swap(line) if line.word.startswith(".lib") else line for line in own]
+        return list(self._resolved(self.deck, lines, fill, ()))
 
     def data(self, path: Path, name: str) -> bytes:
         """A file's contents. From now on the deck rests on it."""

@@ -13,6 +13,7 @@ from riskfield.decks.values import KINKED, NEGATIVE, UNKNOWN, Value, number, par
 
 MOST_DEVICES = 200_000  # elements and instances, with every subcircuit expanded
 
+_MULTIPLIERS = ("m", "mult", "par")  # SKY130 and GF180MCU scale mismatch by the last two
 _EDGE = 1e-3  # a size this near a bin's end keeps the bins on both sides
 
 
@@ -43,6 +44,7 @@ class Instance:
         self.children: dict[Line, Instance] = {}
         self.models: dict[Line, bool] = {}  # the cards in use, and whether the process moves each
         self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
+        self.is_multiplied = False  # whether it stands for several units, which share its draws
         self.has_process = False  # whether a process draw moves any of its own elements
         self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
 
@@ -108,6 +110,9 @@ class Instance:
             if key not in block.definitions or not block.is_macro(key):
                 given[key] = value
         child = Instance(block, self, f"{self.path}{card.line.word}.", given)
+        counts = {key: value.nominal for key, value in given.items() if key in _MULTIPLIERS}
+        child.is_multiplied = counts.pop("m", 1) > max(counts.values(), default=1)
+        child.is_multiplied &= "m" not in block.definitions
         self.children[card.line] = child
         child.expand(scale, alive=alive)
 

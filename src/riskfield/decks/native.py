@@ -89,7 +89,7 @@ def fixed_draws(dialect: rules.Dialect, z: Mapping[str, float]) -> list[str]:
     """Functions that hide the random calls, and always draw the z of their law."""
     lines = []
     for call, (law, _) in rules.CALLS.items():
-        names = ["rfn", "rfa", "rfs"][: 3 if law == "normal" else 2]
+        names = ["rfn", "rfa", "rfs"][call == "flat" : 3 if law == "normal" else 2]
         if call != "limit" or not dialect.clamps(includes=False):
             value = as_run(formula(call, names, z[law]), dialect)
             lines.append(f".func {call}({','.join(names)}) {{{value}}}")

@@ -10,6 +10,7 @@ from typing import Any
 
 from riskfield.core.errors import InputError, counted, listed, suggestion
 from riskfield.core.notices import Notice
+from riskfield.decks import control
 from riskfield.decks.files import Files
 from riskfield.decks.lines import decoded
 from riskfield.decks.settings import Settings
@@ -32,6 +33,8 @@ class Options:
     only: Sequence[str] = ()
     once: Sequence[str] | bool | None = None
     version: int | None = None
+    sections: Mapping[str, str] = field(default_factory=dict)  # for those that the deck names
+    same: Sequence[Sequence[str]] = ()
 
 
 class Netlist:
@@ -58,9 +61,15 @@ class Netlist:
 
     def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
         inputs, found = self.options.inputs, {}
+        sections = {old.lower(): new for old, new in self.options.sections.items()}
         for choice in product(*(inputs[name] for name in self.words)):
             words = dict(zip(self.words, choice, strict=True))
-            found[choice] = Variant(self.files, self.settings, inputs, words, once)
+            found[choice] = own = Variant(
+                self.files, self.settings, inputs, words, once, sections, self.options.same
+            )
+            for name in (name for name in sections if name not in own.sections):
+                mend = suggestion(name, own.sections) if own.sections else "Remove it."
+                raise InputError(f"sections: no .lib line of the deck names {name!r}. {mend}")
         return found
 
     @property
@@ -96,6 +105,7 @@ class Netlist:
                 f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."
             ) from None
         includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
+        includes += " ".join(self.options.sections.values())
         named = {found[1] for found in PLACEHOLDER.finditer(includes)}
         return [
             n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
@@ -108,6 +118,15 @@ class Netlist:
 
     def _is_chosen(self, name: str) -> bool:
         return not self.options.only or any(_is_under(name, own) for own in self.options.only)
+
+    def _is_varied(self, instance: str) -> bool:
+        return self.options.vary != "process" and self._is_chosen(f"{instance}.")
+
+    @property
+    def swept(self) -> list[str]:
+        """The results that come anew in each pass of a loop that is run whole."""
+        lines = next(iter(self.variants.values())).commands.swept
+        return [*control.outputs(lines), *filter(None, map(control.computed, lines))]
 
     def _check_only(self) -> None:
         for instance in self.options.only:
@@ -141,16 +160,38 @@ class Netlist:
         if held := len(self.found) - len(self.draws):
             message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
             yield Notice("draws_held", message)
+        loops = {o.head.place: o for own in self.variants.values() for o in own.commands.loops}
+        if places := [place for place, loop in loops.items() if loop.is_monte_carlo]:
+            yield Notice(
+                "monte_carlo_loop",
+                f"Each pass of the loop at {listed(places)} only draws the part again. So a run "
+                "makes one pass, and skips the commands that sum the passes up.",
+            )
+        if places := [place for place, loop in loops.items() if not loop.is_monte_carlo]:
+            yield Notice(
+                "sweep_loop",
+                f"The loop at {listed(places)} is no plain Monte Carlo loop. So a run makes all "
+                "its passes, on one part, and a result counts from each of them.",
+            )
         lines = (line for own in self.variants.values() for line in own.confinement.kept_in)
-        if places := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
+        if commands := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
             yield Notice(
                 "commands_confined",
-                f"These commands would reach outside a run's folder: {listed(places)}. Their files "
-                "are written inside it, and `cd` and `shell` are skipped.",
+                f"These commands would reach outside a run's folder: {listed(commands)}. Their "
+                "files are written inside it, and `cd` and `shell` are skipped.",
             )
 
     def warnings(self) -> Iterator[Notice]:
         yield from self._switched_off()
+        if multiplied := [
+            n for own in self._statistics for n in own.multiplied if self._is_varied(n)
+        ]:
+            yield Notice(
+                "multiplied_mismatch",
+                f"With m= on {_some(multiplied)}, ngspice gives all the units one draw, so their "
+                "mismatch is too large by the root of m. Place the units one by one, or give the "
+                "kit's own count too (mult in SKY130, par in GF180MCU).",
+            )
         if self._redrawn and self.options.once is None:
             yield Notice(
                 "process_redrawn",
@@ -169,7 +210,8 @@ class Netlist:
                 "process_off",
                 "The kit's process spread is switched off, so every chip is from the same lot. "
                 "Switch it on (in SKY130 with mc_pr_switch=1; in GF180MCU with the section "
-                f"statistical and sw_stat_global=1). {meant.format('mismatch')}",
+                "statistical and sw_stat_global=1), by `params` and `sections` under [netlist]. "
+                f"{meant.format('mismatch')}",
             )
         elif not vary and (off := [n for own in kits if own.process for n in own.without_process]):
             yield Notice(

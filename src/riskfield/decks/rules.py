@@ -48,7 +48,11 @@ CALLS = {
     "aunif": ("uniform", "(({n})+({z})*({a}))"),
     "unif": ("uniform", "(({n})*(1+({z})*({a})))"),
     "limit": ("sign", "(({n})+({z})*({a}))"),
+    "mc": ("uniform", "(({n})*(1+({z})*({a})))"),
+    "flat": ("uniform", "(({z})*({a}))"),
 }
+# LTspice's calls, which ngspice lacks, in its own terms.
+LTSPICE = [".func mc(rfn,rfa) {unif(rfn,rfa)}", ".func flat(rfa) {aunif(0,rfa)}"]
 
 # Commands
 
@@ -56,6 +60,7 @@ DRAWING = re.compile(
     r"(?i)\b(sgauss|sunif|rnd|poisson|exponential)\s*\(|\b(trnoise|trrandom)\b"
     r"|^compose\b.*\b(gauss|random|unif)\s*="
 )
+ANALYSES = ("op", "dc", "ac", "tran", "noise", "sp", "pz", "tf", "sens", "disto", "pss", "run")
 RESIZING = re.compile(r"(?i)alter\b.*\b(l|w|nf)\s*\]?\s*=")  # it may pick another bin
 WRITING = ("write", "wrdata", "wrs2p", "wrnodev", "hardcopy", "gnuplot", "snsave")  # a file, first
 READING = ("load", "snload", "osdi", "pre_osdi", "codemodel", "pre_codemodel")

@@ -22,6 +22,7 @@ class Statistics:
     without_process: list[str]
     without_mismatch: list[str]
     offers_mismatch: bool  # whether the kit has any, even if no device of this circuit does
+    multiplied: list[str]  # the instances with mismatch that `m=` repeats
 
     @classmethod
     def of(cls, top: Instance, files: Files) -> "Statistics":
@@ -40,6 +41,11 @@ class Statistics:
             [own.path[:-1] for own in of_kit if not any(i.has_process for i in own.everyone())],
             [own.path[:-1] for own in devices if not _has_mismatch(own)],
             bool(devices or (uses_kit and offered() - {""})),
+            [
+                own.path[:-1]
+                for own in instances
+                if own.is_multiplied and any(map(_has_mismatch, own.everyone()))
+            ],
         )
 
     @property

@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from riskfield.core.errors import InputError, suggestion
+from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.decks import control, rules
 from riskfield.decks.blocks import Block, Rewriting
 from riskfield.decks.calls import as_run
@@ -15,6 +16,7 @@ from riskfield.decks.confining import Confinement
 from riskfield.decks.files import Files
 from riskfield.decks.instances import Draw, Instance, check_size
 from riskfield.decks.lines import Line
+from riskfield.decks.parts import parts_of
 from riskfield.decks.settings import Settings
 from riskfield.decks.statistics import Statistics
 from riskfield.decks.values import KINKED, NEGATIVE, SET_LATER, Value, number
@@ -56,35 +58,55 @@ class Variant:
         inputs: Mapping[str, Sequence[Any]],
         words: Mapping[str, Any],
         once: Sequence[str],
+        sections: Mapping[str, str],
+        same: Sequence[Sequence[str]],
     ) -> None:
         self._inputs, self._words, self._dialect = inputs, words, settings.dialect
         self._stand_ins: list[str] = []
         self.uses: set[str] = set()
         self.filled: list[Line] = []  # those with placeholders, as they are written
-        lines = files.flattened(self._filled)
+        self.confinement = Confinement(files)
+        self.sections: list[str] = []  # that the deck itself asks for
+        lines = files.flattened(self._filled, partial(self._swapped, sections))
         self.includes = files.includes
+        self.parts = list(parts_of(lines))
+        lines = self._with_parts_set(lines)
         unplaced = [name for name in inputs if name not in self.uses]
         self.temperature = next((name for name in unplaced if name.lower() == "temp"), None)
         if self.temperature:
             setting = Line("the study", 1, f".temp {self._set(self.temperature)}")
             lines = [*_without_temperature(lines), setting]
 
-        self.confinement = Confinement(files)
         self.confinement.settings(settings.text)
         clamps = self._dialect.clamps(includes=bool(self.includes))
         block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
-        control.check_commands(block.control, sets_temperature=bool(self.temperature))
-        self.outputs = control.outputs(lines)
+        self.commands = control.Commands(
+            block.control, self.confinement, sets_temperature=bool(self.temperature)
+        )
+        block.control = self.commands.lines
+        self._list_results(
+            [*(line for line in block.lines if line.word[:1] == "."), *block.control]
+        )
+        self.defined = block.definitions.keys()
         # The top-level parameters that the study sets, and whether each was a macro.
         self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
         for name in self.parameters:
             block.set(name.lower(), self._set(name))
 
         top = self._expanded(block, _scale(lines, block.control, settings.text))
-        self.found: dict[str, Found] = {}
+        self.found = {
+            name: Found(law, False, target, math.nan, "")
+            for name, (law, target) in self.commands.draws.items()
+        }
+        # The instances of circuits, and not of a kit's devices, each with its subcircuit's name.
+        self.placed = {
+            own.path[:-1]: head.name
+            for own in top.children.values()
+            if (head := own.block.head) and (own.children or not head.is_included)
+        }
         self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
         apart = self._dialect.translates_includes_only and bool(self.includes)
-        body, included = Writer(self._named(top)).deck(top, apart=apart)
+        body, included = Writer(self._named(top, _originals(top, same))).deck(top, apart=apart)
         self.text = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n.end\n"
         self.included = included and self._restored(included) + "\n"
 
@@ -94,6 +116,33 @@ class Variant:
         self.negative = marks.get(NEGATIVE) if self._dialect.drops_negative_spreads else None
         self.lacking_commas = list(rewriting.lacking_commas)
         self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
+
+    def _list_results(self, lines: Sequence[Line]) -> None:
+        self.outputs, self.shown = control.outputs(lines), control.shown(lines)
+        self.measured = control.outputs([line for line in lines if line.word != "print"])
+        words = dict.fromkeys(line.word.lstrip(".") for line in lines)
+        self.analyses = [word for word in words if word in rules.ANALYSES and word != "run"]
+
+    def _swapped(self, sections: Mapping[str, str], line: Line) -> Line:
+        if len(words := line.words) < 3:
+            return line
+        self.sections.append(old := words[2].lower())
+        if old not in sections:
+            return line
+        start = line.text.lower().rindex(old)
+        return self.confinement.edited(line, line.text[:start] + sections[old])
+
+    def _with_parts_set(self, lines: list[Line]) -> list[Line]:
+        """An input that has a part's name sets its value, unless a parameter has that name too."""
+        free = {name.lower(): name for name in self._inputs if name not in self.uses}
+        if not (parts := [part for part in self.parts if part.name.lower() in free]):
+            return lines
+        texts = " ".join(line.text for line in lines if line.word.startswith(rules.DEFINITIONS))
+        defined, edits = set(re.findall(r"(\w+)\s*=", texts.lower())), {}
+        for part in (part for part in parts if part.name.lower() not in defined):
+            text = part.set_to(f"{{{{ {free[part.name.lower()]} }}}}")
+            edits[part.line] = self._filled(self.confinement.edited(part.line, text))
+        return [edits.get(line, line) for line in lines]
 
     def _filled(self, line: Line) -> Line:
         def one(found: re.Match[str]) -> str:
@@ -144,7 +193,7 @@ class Variant:
             top.use_model(word, {}, scale, True)
         return top
 
-    def _named(self, top: Instance) -> dict[Draw, str]:
+    def _named(self, top: Instance, originals: Mapping[Instance, str]) -> dict[Draw, str]:
         """Each draw that has an effect: by its instance and parameter, and its owner if needed."""
         names: dict[Draw, str] = {}
         origins, crowded = Counter[str](), dict[Block, set[str]]()
@@ -158,7 +207,8 @@ class Variant:
                 slot = draw.slot
                 is_plain = draw.path and slot.kind != "instance" and slot.key not in crowded[block]
                 owner = f"{slot.owner}." if slot.owner and not is_plain else ""
-                names[draw] = name = re.sub(r"[{}:]", "_", f"{draw.path}{owner}{slot.key}")
+                path = originals.get(instance, draw.path)
+                names[draw] = name = re.sub(r"[{}:]", "_", f"{path}{owner}{slot.key}")
                 spread = abs(draw.slope) * _DEVIATIONS[slot.law]
                 unit = _UNITS.get(draw.target.rpartition(".")[2], "")
                 self.found.setdefault(
@@ -185,6 +235,23 @@ class Variant:
             if (line := control.overriding(block.control, element)) and naming.search(card.text):
                 return f"{line.word} sets {element} again ({line.place})"
         return ""
+
+
+def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
+    """For each instance within a copy, the path of its like in the first of that group."""
+    instances, found = (
+        {own.path[:-1]: own for own in top.everyone() if own.parent},
+        dict[Instance, str](),
+    )
+    for group in same:
+        names = [name.lower() for name in group]
+        for name in (name for name in names if name not in instances):
+            raise InputError(f"same: no instance is named {name!r}. {suggestion(name, instances)}")
+        if len({instances[name].block for name in names}) > 1:
+            raise InputError(f"same: {listed(names)} are not all of one subcircuit. Name copies.")
+        for name in names[1:]:
+            found |= {own: names[0] + own.path[len(name) :] for own in instances[name].everyone()}
+    return found
 
 
 def _has(block: Block, name: str) -> bool:

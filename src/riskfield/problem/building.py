@@ -1,6 +1,7 @@
 """From a study file's entries to the parts of a problem."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -52,6 +53,9 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     if entry.netlist:
         with source.at("netlist"):
             middles = {name: (own.low + own.high) / 2 for name, own in entry.variables.items()}
+            if twice := entry.netlist.params.keys() & {*factors, *middles}:
+                raise InputError(f"params: the study sets {min(twice)} elsewhere too. Keep one.")
+            factors |= entry.netlist.params
             inputs = factors | middles
             program = ((entry.simulator and entry.simulator.command) or ["ngspice"])[0]
             netlist = read_netlist(
@@ -63,6 +67,8 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
         name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
         for name, reading in readings.items()
     }
+    for name in _swept(entry, netlist.swept) if netlist else ():
+        responses[name] = {"take": "all"} | responses.get(name, {})
     for name, reading in readings.items():
         if reading.take == "all" and (reading.result or str(reading.file).endswith(".frd")):
             del responses[name]["take"]  # all of an array counts anyway, however long it is
@@ -98,6 +104,16 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
         with source.at("table", "columns", name):
             require_choice("name", name, problem.units)
     return problem
+
+
+def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
+    """The study's names for the results of a deck's sweeps, unless it says which of them count."""
+    names = [name for name in entry.specs if name not in entry.formulas]
+    for text in entry.formulas.values():
+        with suppress(InputError):  # the problem will place the fault
+            names += Formula.parse(text).names.values()
+    said = {name for name, spec in entry.specs.items() if spec.take}
+    return [name for name in names if name.lower() in swept and name not in said]
 
 
 def counted_names(name: str, entry: FactorEntry) -> list[str]:

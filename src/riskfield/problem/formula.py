@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import erf
 
 from riskfield.core.errors import InputError, listed, suggestion
-from riskfield.problem import array_functions
+from riskfield.problem import array_functions, waveforms
 from riskfield.tables.numbers import Convention, Unclear
 from riskfield.tables.units import Change, conversion, prefixed
 
@@ -32,6 +32,8 @@ _ONE = {
 }
 _TWO = {"atan2": np.arctan2, "pow": np.float_power}
 _MANY = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
+REDUCTIONS = array_functions.REDUCTIONS | waveforms.MEASURES  # each gives one number
+_OF_ARRAYS = array_functions.FUNCTIONS | REDUCTIONS
 _ARITHMETIC: dict[type, Any] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -58,6 +60,7 @@ _KEYWORDS = {"and", "or", "not", "if", "else"}
 _LITERALS = {"true": "1.0", "false": "0.0"}
 _TOKEN = re.compile(
     r"""(?P<word>"[^"\\]*"|'[^'\\]*')|`(?P<quoted>[^`]+)`"""
+    r"|(?P<probe>(?:\w+\.)?[viVI]\([^()]*\))"  # a SPICE vector, such as ac.v(out)
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?P<tail>\w*))"
     r"(?P<percent>%(?!\s*[\w(`.])|%(?=\s+(?i:and|or|if|else)\b))?"
     r"|(?P<name>[^\W\d]\w*(?:\.\w+)*)(?P<call>\s*\()?|(?P<power>\^)|(?P<odd>[#\\;])"
@@ -175,7 +178,7 @@ class Formula:
 
 def _function(name: str, count: int) -> Callable[..., Any]:
     """The function of this name that takes so many values."""
-    function, fewest, most = array_functions.FUNCTIONS.get(name, (None, 0, 0))
+    function, fewest, most = _OF_ARRAYS.get(name, (None, 0, 0))
     if function and fewest <= count <= most:
         return function
     if name in _MANY and count > 1:
@@ -221,7 +224,7 @@ def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
 
 def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
     """A token as Python's parser takes it. Names get stand-ins, since one may be `lambda`."""
-    name = found["name"] or found["quoted"]
+    name = found["name"] or found["quoted"] or found["probe"]
     if found["word"]:
         return found[0]
     if found["power"] or found["odd"]:
@@ -242,7 +245,7 @@ def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
     if found["name"] and name.lower() in _KEYWORDS:
         return found[0].lower()
     if found["call"]:
-        if name.lower() not in (functions := [*_ONE, *_TWO, *_MANY, *array_functions.FUNCTIONS]):
+        if name.lower() not in (functions := [*_ONE, *_TWO, *_MANY, *_OF_ARRAYS]):
             raise InputError(
                 f"{name} is no function. {suggestion(name, functions)} For a response with "
                 f"brackets in its name, write `{name}(…)` in backticks."

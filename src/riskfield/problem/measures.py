@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.errors import InputError
-from riskfield.problem.array_functions import REDUCTIONS
-from riskfield.problem.formula import Formula
+from riskfield.problem.formula import REDUCTIONS, Formula
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.rules import Rule
 

@@ -143,6 +143,9 @@ class NetlistEntry(Section):
     vary: Annotated[Literal["both", "process", "mismatch"], Word] | None = None
     only: Texts = []
     once: bool | Texts | None = None
+    params: dict[str, Number] = {}
+    sections: dict[str, Annotated[str, Field(pattern=r"^[\w.{} -]+$")]] = {}
+    same: list[Annotated[list[str], Field(min_length=2)]] = []
 
 
 class StudyEntry(Section):

@@ -19,7 +19,7 @@ from uuid import uuid4
 import numpy as np
 
 from riskfield.core.errors import InputError
-from riskfield.decks import listing, native
+from riskfield.decks import listing, native, rules
 from riskfield.decks.listing import Listing
 from riskfield.decks.netlist import Netlist
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job
@@ -57,10 +57,17 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     dialect, found = netlist.settings.dialect, netlist.variant(point).found
     shutil.rmtree(folder, ignore_errors=True)
 
+    drawn_by = netlist.variant(point).commands.draws
+    of_commands = {name: _FIXED[law] for name, (law, _) in drawn_by.items()}
+
     def theirs(functions: list[str], *, runs: bool) -> Job:
         assert program.deck
-        head = [*functions, *listing.commands(seed=1, then_quit=not runs)]
-        job = _job(program, point, program.deck.native(point), head)
+        head = [
+            *rules.LTSPICE * (not runs),
+            *functions,
+            *listing.commands(seed=1, then_quit=not runs),
+        ]
+        job = _job(program, point, program.deck.native({**point, **of_commands}), head)
         return replace(job, timeout=job.timeout and job.timeout + _LOADING)
 
     def ours(draws: Iterable[float], *, runs: bool) -> Job:
@@ -118,7 +125,7 @@ def _faults(
     if netlist.variant(point).is_smooth:  # else a value may have met a clamp, by chance
         yield from listing.undrawn(ours, theirs)
         yield from listing.wrongly_shared(theirs, ours, ("ngspice", "our deck"))
-        if not netlist.options.once:
+        if not (netlist.options.once or netlist.options.same):
             yield from listing.wrongly_shared(ours, theirs, ("our deck", "ngspice"))
 
 

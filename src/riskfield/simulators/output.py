@@ -18,6 +18,7 @@ from riskfield.simulators.readers.columns import ColumnReader, is_plain
 from riskfield.simulators.readers.keys import KeyReader, returned
 from riskfield.simulators.readers.lines import LineReader
 from riskfield.simulators.readers.patterns import PatternReader
+from riskfield.simulators.readers.waveforms import WaveformReader
 
 _TABLES = (".csv", ".tsv", ".xlsx")
 _SAFE_BUCKLING = 10  # a cantilever's second factor is nine times its first
@@ -28,6 +29,7 @@ class Readers:
 
     def __init__(self, names: Iterable[str], folder: Path) -> None:
         self._folder, self.lines = folder, LineReader(names)
+        self._waveforms = WaveformReader(folder)
         self._calculix, self._keys, self._columns = CalculixReader(), KeyReader(), ColumnReader()
 
     def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader:
@@ -39,7 +41,9 @@ class Readers:
         path = self._folder / WORK / (reading.file or "")
         reader: Reader = PatternReader() if reading.pattern else self.lines
         if reading.pattern or not path.is_file():
-            return reader.read(self._folder, name, reading)
+            found = reader.read(self._folder, name, reading)
+            is_saved = self._waveforms and not (found.values or reading.pattern or reading.file)
+            return self._waveforms.read(self._folder, name, reading) if is_saved else found
         own = self.of_file(path)
         if own is not self._calculix and (reading.set or reading.step or reading.last_increment):
             fault = f"{reading.file} is no result file of CalculiX, and has no sets or steps"

@@ -67,7 +67,11 @@ class Program:
                 for k, (data, _) in unfilled.items()
             }
         with at("netlist"):
-            deck = Deck.of(problem.netlist, study.deck, factors) if problem.netlist else None
+            placed = {name for name, own in entry.responses.items() if own.pattern or own.file}
+            wanted = [name for name in problem.outputs if name not in placed]
+            deck = (
+                Deck.of(problem.netlist, study.deck, factors, wanted) if problem.netlist else None
+            )
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if is_local(folder, word)]
         with at("simulator", "files"):
@@ -156,6 +160,8 @@ class Program:
             netlist = self.deck.netlist
             marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
             marks["the netlist"] = netlist.path.name
+            if netlist.options.sections or netlist.options.same:
+                marks["[netlist]"] = json.dumps([netlist.options.sections, netlist.options.same])
             if netlist.settings.is_named:  # stores hold no hash of these under their own name
                 marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]
                 marks[SETTINGS[0]] = hashlib.sha256().hexdigest()

@@ -98,7 +98,8 @@ def viewed(problem: Problem, trial: Trial) -> Trial:
     trial = with_factors(problem, trial)
     if not trial.finished:
         return trial
-    hidden = {name.casefold() for name in (*array_names(problem), *problem.measures)}
+    several = (name for name in array_names(problem) if lookup(trial.arrays, name))
+    hidden = {name.casefold() for name in (*several, *problem.measures)}
     responses = {n: v for n, v in trial.responses.items() if n.casefold() not in hidden}
     prints = {n: v for n, v in trial.prints.items() if n.casefold() not in hidden}
     given, absent, faults = given_to(problem, trial), list(trial.lacks), []

@@ -11,13 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.errors import InputError, listed, printable, require_choice
-from riskfield.core.wording import shown
-from riskfield.decks.netlist import Netlist, Options
-from riskfield.decks.settings import installed_version
+from riskfield.core.errors import InputError, listed, require_choice
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.job import WORK
-from riskfield.simulators.outcome import lookup
+from riskfield.study import benches
 from riskfield.study.nominal_run import try_nominal
 from riskfield.study.structure import Marked, key, proposed
 from riskfield.surrogates.base import FEWEST_RUNS
@@ -33,17 +30,15 @@ _CROSSED = 0.9  # share of the pairs of a part and a value that the table must h
 _MOST_GRID = 12  # values of a factor in a grid of runs
 _UNEXPLAINED = 0.1  # share of a column's variance; factors are seldom so closely tied
 _COUNTERS = COUNTERS - {"step", "part"} | {"seconds", "alter#"}
-_FOR_A_NETLIST = """
-[netlist]
-file = {}
-
-# What every part must stand: temp, a top-level .param, or a {{{{corner}}}} on a .lib line.
+_CONDITIONS = """
+# What every part must stand: temp, a top-level .param, or a corner, with
+# sections = { tt = "{{corner}}" } above.
 # [conditions]
 # temp = [-40, 27, 125]
-
-# The passing range of each response. Write min, max or both: {{ min = "-5m", max = "5m" }}.
-[specs]
 """
+_SPECS = """\
+# The passing range of each response. Write min, max or both: { min = "-5m", max = "5m" }.
+[specs]"""
 
 
 def write_example(name: str, folder: Path) -> list[str]:
@@ -54,29 +49,28 @@ def write_example(name: str, folder: Path) -> list[str]:
 
 
 def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
-    """Write a study file with all that the deck measures or prints, and the nominal values."""
-    netlist = Netlist(deck, Options(version=installed_version("ngspice")))
-    if not netlist.outputs:
-        raise InputError(
-            f"{deck}: it measures and prints nothing. Add a `meas`, or `print NAME` in .control, "
-            "for each response."
-        )
+    """Write a study file with all that the deck measures or shows, and the nominal values."""
+    netlist, switches = benches.switched_on(deck)
     place = json.dumps(Path(os.path.relpath(deck, folder)).as_posix(), ensure_ascii=False)
-    head = f"title = {json.dumps(deck.stem, ensure_ascii=False)}\n" + _FOR_A_NETLIST.format(place)
+    lines = [f"title = {json.dumps(deck.stem, ensure_ascii=False)}", "", "[netlist]"]
+    lines += [f"file = {place}", *switches, *benches.copies(netlist)]
+    lines += [*benches.tolerances(netlist), _CONDITIONS]
     # To be run once it must be a whole study, so its specs first get a limit that means nothing.
-    _write(folder, {STUDY: head + "".join(f"{key(n)} = {{ max = 0 }}\n" for n in netlist.outputs)})
+    trial = ["[specs]", *(f"{key(name)} = {{ max = 0 }}" for name in benches.candidates(netlist))]
+    _write(folder, {STUDY: "\n".join([*lines, *trial])})
     try:
         file = StudyFile.load(folder / STUDY)
-        outcome, _ = try_nominal(file)
+        outcome, run = try_nominal(file)
     finally:
         (folder / STUDY).unlink()
-    for name in netlist.outputs:
-        if (value := lookup(outcome.responses, name)) is None:
-            why = printable(outcome.reason or "")
-            head += f"# {key(name)} = {{ }}  # no value at nominal: {why}\n"
-        else:
-            head += f"{key(name)} = {{ }}  # {shown(value)} at nominal\n"
-    _write(folder, {STUDY: head})
+    formulas, specs = benches.proposals(netlist, outcome)
+    if not specs:
+        raise InputError(
+            f"{deck}: it gives no response ({str(outcome.reason).partition('; ')[0]}). Its output "
+            f"is in {run}. Add a `meas`, `print` or `plot` in .control for each response."
+        )
+    lines += ["[formulas]", *formulas, ""] if formulas else []
+    _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})
     return file
 
 

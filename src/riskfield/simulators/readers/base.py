@@ -30,7 +30,7 @@ class Found:
     def of(cls, vector: Vector, name: str, reading: Reading, remark: str = "") -> "Found":
         """An array. A lone number with no place is an ordinary response."""
         last = last_of(vector)
-        fault = f"{name} is not a number in {reading.file}" if last is None else ""
+        fault = f"{name} is not a number in {reading.file or 'the output'}" if last is None else ""
         is_array = len(vector) > 1 or vector.places
         return cls([last], fault, vector=vector if is_array else None, remark=remark)
 

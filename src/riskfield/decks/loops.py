@@ -1,0 +1,121 @@
+"""A deck's loops: those that only draw the part again, and those that sweep something.
+
+With its draws held, each pass of a Monte Carlo loop simulates the same part in the same way, so one
+pass is enough. That is so if nothing that changes from pass to pass reaches a command that sets up
+or measures the circuit. Any other loop is run whole, which is always right.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from riskfield.decks import rules
+from riskfield.decks.lines import Line
+
+_LOOPS = ("while", "dowhile", "repeat", "foreach")
+_REDRAWING = {"reset", "mc_source", "setseed"}
+_OUTPUT = {"echo", "print", "plot", "setplot", "destroy", "unlet", "unset", *rules.WRITING}
+_ASSIGNMENT = re.compile(r"(?i)(?:let|set|setcs)\s+([\w.]+)(\S*?)\s*=(.*)")
+_SETTING = re.compile(r"(?i)(alter\w*|opt\w*|set(?=\s+(?:temp|tnom)\b))\s+([^=]*)")
+
+
+def names_in(text: str) -> set[str]:
+    return set(re.findall(r"[a-z_]\w*", text.lower()))
+
+
+@dataclass(frozen=True)
+class Loop:
+    head: Line
+    body: Sequence[Line]
+    redraws: bool  # whether a command in it draws, beside those that load the circuit again
+
+    @cached_property
+    def changing(self) -> set[str]:
+        """The names whose values differ from pass to pass, though the draws are held."""
+        names = {self.head.name} if self.head.word == "foreach" else set()
+        read, fresh = set[str](), set[str]()
+        for line in self.body:
+            found = _ASSIGNMENT.match(line.text)
+            read |= names_in(found[2] + found[3] if found else line.text) - fresh
+            if found and (name := found[1].lower()) not in fresh:
+                (names if found[2] or name in read else fresh).add(name)
+        for _ in self.body:
+            if not (more := {*assigned_from(self.body, names)} - names):
+                break
+            names |= more
+        return names
+
+    @cached_property
+    def is_monte_carlo(self) -> bool:
+        redraws = self.redraws or any(line.word in _REDRAWING for line in self.body)
+        return redraws and not self._is_steered() and not self._carries_over()
+
+    def _is_steered(self) -> bool:
+        """Whether a changing value reaches a command that matters, or decides if one is run."""
+        tests: list[bool] = []  # of the open blocks: whether each rests on a changing value
+        for line in self.body:
+            changes = bool(names_in(line.text.partition(" ")[2]) & self.changing)
+            if line.word in (*_LOOPS, "if"):
+                tests.append(changes)
+            elif line.word == "end":
+                tests = tests[:-1]
+            elif self._matters(line) and (changes or any(tests)):
+                return True
+        return False
+
+    def _matters(self, line: Line) -> bool:
+        if line.word in ("let", "set", "setcs", "print") and not _SETTING.match(line.text):
+            return self.head.word == "foreach" and f"${self.head.name}" in line.text.lower()
+        return line.word not in (*_OUTPUT, *_REDRAWING, "else", "break", "continue")
+
+    def _carries_over(self) -> bool:
+        """Whether a pass may start from a circuit that the one before it has changed."""
+        resets = any(line.word in ("reset", "mc_source") for line in self.body)
+        early, has_run = set[str](), False
+        for line in self.body:
+            has_run |= line.word in rules.ANALYSES
+            if not resets and "@" in line.text.partition("=")[2]:
+                return True
+            if (found := _SETTING.match(line.text)) and not (resets and line.word == "alter"):
+                target = "".join(found[2].lower().split())
+                if has_run and target not in early:
+                    return True
+                early.add(target)
+        return False
+
+    @property
+    def one_pass(self) -> str:
+        """The head that makes only the first pass."""
+        return " ".join(self.head.text.split()[:3]) if self.head.word == "foreach" else "repeat 1"
+
+
+def assigned_from(lines: Sequence[Line], names: set[str]) -> Iterator[str]:
+    for line in lines:
+        if (found := _ASSIGNMENT.match(line.text)) and names_in(found[2] + found[3]) & names:
+            yield found[1].lower()
+
+
+def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
+    """Inner loops come before those round them. `drawing` are the commands that draw."""
+    starts, found = list[int](), []
+    for index, line in enumerate(control):
+        if line.word in (*_LOOPS, "if"):
+            starts.append(index)
+        elif line.word == "end" and starts and control[start := starts.pop()].word in _LOOPS:
+            body = control[start + 1 : index]
+            found.append(Loop(control[start], body, any(own in drawing for own in body)))
+    return found
+
+
+def summaries(control: Sequence[Line], loop: Loop) -> Iterator[Line]:
+    """The commands after a Monte Carlo loop that sum its passes up. After one pass they mislead."""
+    stale = set(loop.changing)
+    for line in control[control.index(loop.head) + len(loop.body) + 2 :]:
+        found = _ASSIGNMENT.match(line.text)
+        reads = names_in(found[2] + found[3] if found else line.text.partition(" ")[2])
+        if reads & stale and line.word in ("let", "meas", *_OUTPUT):
+            stale |= {found[1].lower()} if found else set()
+            yield line
+        elif found:
+            stale.discard(found[1].lower())

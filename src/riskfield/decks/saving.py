@@ -1,0 +1,45 @@
+"""Commands that save a run's vectors, for responses that the deck computes but does not print."""
+
+import re
+from collections.abc import Collection
+
+from riskfield.decks import rules
+from riskfield.decks.control import computed
+from riskfield.decks.variant import Variant
+
+ONCE, SWEPT = "riskfield-once-", "riskfield-swept-"  # a file's name, before that of its plot
+
+_SAVE = """set rfnow = $curplot
+set filetype=binary
+set appendwrite
+foreach rfplot $plots
+setplot $rfplot
+write {start}{{$rfplot}}.raw all
+end
+setplot $rfnow
+unset appendwrite
+"""
+_PRINT = "\nif length({0}) = 1\nprint {0}\nend"
+_LOSING = re.compile(rb"(?im)^(?=[ \t]*(?:quit|exit|destroy|\.endc)\b)")  # the plots, from there on
+
+
+def unprinted(variant: Variant, names: Collection[str]) -> set[str]:
+    """Those that no `name = value` line will give. `print` gives a table of a waveform."""
+    has_waves = any(word != "op" for word in variant.analyses)
+    printed = {name for name in variant.outputs if name in variant.measured or not has_waves}
+    return {name.lower() for name in names} - printed
+
+
+def saving(deck: bytes, variant: Variant, names: Collection[str]) -> bytes:
+    """The deck, with commands that keep these responses if it would not."""
+    if not (wanted := unprinted(variant, names)):
+        return deck
+    commands = variant.commands
+    for line in commands.swept:  # each pass may overwrite it, so it is printed there and then
+        if (name := computed(line)) in wanted - {*variant.outputs}:
+            own = re.compile(rb"(?m)^[ \t]*%b[ \t]*\r?$" % re.escape(line.raw.strip().encode()))
+            deck = own.sub(lambda found: found[0] + _PRINT.format(name).encode(), deck)
+    save = _SAVE.format(start=SWEPT if commands.swept else ONCE).encode()
+    if any(line.word in rules.ANALYSES for line in commands.lines):
+        return _LOSING.sub(lambda _: save, deck)
+    return deck + b".control\nrun\n" + save + b"quit\n.endc\n"
