@@ -71,6 +71,7 @@ def test_a_bench_gives_its_risk(name, truth, tmp_path, ngspice):
         ("repeat 2\nreset\nop\nalterparam x=2\nend", [False]),
         ("foreach n out 0\nreset\nop\nprint v($n)\nend", [False]),
         ("repeat 9\nop\nend", [False]),
+        ("let s=0\nrepeat 9\nreset\nop\nlet s=s+v(out)\nend\nalter i1=s/9k\nop", [False]),
     ],
 )
 def test_a_loop_makes_one_pass_only_if_all_are_alike(tmp_path, commands, kinds):
@@ -142,6 +143,16 @@ def test_init_switches_a_kits_statistics_on(tmp_path, ngspice):
     result = rf.Study.load(path).run()
     assert result.risk.mean() == approx(stats.norm.sf(2), rel=0.02)
     assert result.trusted
+
+
+def test_a_corner_needs_no_placeholder_in_the_deck(tmp_path, ngspice):
+    (tmp_path / "kit.lib").write_text(".lib tt\n.param k=1m\n.endl\n.lib ss\n.param k=2m\n.endl\n")
+    circuit = CIRCUIT.replace("out 1m ac 1m", "out {k}\n.lib kit.lib tt $ typical")
+    specs = '"v(out)".max = 2.04\n[conditions]\ncorner = ["tt", "ss"]'
+    path = written(tmp_path, "op\nprint v(out)", specs, 'sections.tt = "{{corner}}"', circuit)
+    check_netlist(StudyFile.load(path))
+    variants = rf.Problem.load(path).netlist.variants
+    assert ["2m" in own.text for own in variants.values()] == [False, True]
 
 
 @pytest.mark.parametrize(

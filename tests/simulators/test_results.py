@@ -128,3 +128,17 @@ def test_a_formula_in_a_placeholder_is_part_of_the_model(tmp_path):
     edit(path, "/ 2", "/ 4")
     marks = (Program.of(own).fingerprint() for own in (before, StudyFile.load(path)))
     assert changes(*marks) == ["the formula half"]
+
+
+def test_a_wildcard_brings_no_old_result(tmp_path):
+    (tmp_path / "out.csv").write_text("y\n1\n")
+    shell_study(tmp_path, "true", 'files = "*.csv"\nresponses.y.file = "out.csv"')
+    assert "wrote no out.csv" in try_nominal(StudyFile.load(tmp_path / "study.toml"))[0].reason
+
+
+def test_runs_whose_arrays_have_changed_are_not_kept(tmp_path):
+    shell_study(tmp_path, "printf 'y\\n-20\\n%s\\n' $a > h.csv", 'responses.y.file = "h.csv"')
+    rf.Study.load(path := tmp_path / "study.toml").run(budget=5)
+    edit(tmp_path / "sim.sh", "-20", "-90")
+    with pytest.raises(rf.InputError, match="another array for y"):
+        rf.Study.load(path).keep_runs()

@@ -164,3 +164,25 @@ def test_a_python_model_its_page_and_its_export(tmp_path):
     assert "y along time" in page.read_text()
     riskfield("export", path, "-o", table := tmp_path / "runs.csv")
     assert "spec is 1.7" in riskfield("assess", path, table).stdout
+
+
+def test_a_short_run_shows_among_ends_that_jitter():
+    def stopping(point):
+        own = bump(point) | {"time": TIME * (1 + 1e-6 * point["a"])}
+        return {name: values[: 10 if point["b"] > 1 else None] for name, values in own.items()}
+
+    own = problem({"y": rf.Spec(max=9)}, crashes="fail")
+    assert rf.Study(own).run(stopping, max_risk=0.02, budget=30).verdict == "fail"
+
+
+def test_two_limits_pass_and_a_what_if_takes_no_new_one():
+    assert rf.Study(problem({"y": rf.Spec(-9, 9)})).run(bump, max_risk=1e-3).verdict == "pass"
+    result = rf.Study(problem({"y": rf.Spec(max=3)})).run(bump)
+    assert holds(result.what_if(specs={"y": rf.Spec(max=2)}).risk, stats.norm.sf(2**0.5), 0.999)
+    with pytest.raises(rf.InputError, match=r"needs min\(y\)"):
+        result.what_if(specs={"y": rf.Spec(-1, 3)})
+
+
+def test_node_numbers_are_no_weights():
+    at_nodes = Vector(np.array([1.0, 1, 4])).along("node", np.array([1.0, 2, 1001]))
+    assert Formula.parse("mean(y)").worked_on({"y": at_nodes}) == 2

@@ -8,7 +8,7 @@ from riskfield.decks import rules
 from riskfield.decks.calls import Macro, pasted
 from riskfield.decks.confining import Confinement
 from riskfield.decks.lines import Line
-from riskfield.decks.loops import loops_of, summaries
+from riskfield.decks.loops import loops_of
 
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
 _TEMPERATURE = re.compile(r"(?i)\b(set|options?)\b.*\btemp\s*=")
@@ -17,6 +17,7 @@ _DRAW = re.compile(rf"(?i)\b(sgauss|sunif)\s*\(\s*{rules.NUMBER}\s*\)")
 _LET = re.compile(r"(?i)let\s+(\w+)\s*=")
 _PRINTED = re.compile(r"(?:[^\s(]|\((?:[^()]|\([^()]*\))*\))+")
 _LAWS = {"sgauss": "normal", "sunif": "uniform"}
+_KEYWORDS = ("all", "vs", "col", "line", "xlog", "ylog", "xlimit", "ylimit", "time", "frequency")
 _NOTHING = "echo"
 
 
@@ -39,7 +40,7 @@ class Commands:
         for line in drawing:
             texts[line] = self._taken_over(line, texts[line])
         for loop in (own for own in self.loops if own.is_monte_carlo):
-            texts |= {loop.head: loop.one_pass} | dict.fromkeys(summaries(control, loop), _NOTHING)
+            texts |= {loop.head: loop.one_pass} | dict.fromkeys(loop.summaries, _NOTHING)
         self.lines = [confinement.edited(line, texts.get(line, line.text)) for line in control]
         for line in self.lines:
             _check(line, sets_temperature=sets_temperature)
@@ -115,8 +116,8 @@ def shown(lines: Sequence[Line]) -> list[str]:
             names += re.findall(r"\$&(\w+)", line.text.lower())
         elif word in ("print", "plot", "write", "wrdata", "save"):
             text = " ".join(_arguments(line)[word.startswith("wr") :])
-            names += re.findall(r"(?<![\w.$])(?:[vi]\([\w.#,]+\)|[a-z_]\w*(?![\w(.]))", text)
-    return list(dict.fromkeys(names))
+            names += re.findall(r"(?<![\w.$])(?:[vi]\([^()\s$]+\)|[a-z_]\w*(?![\w(.]))", text)
+    return [name for name in dict.fromkeys(names) if name not in _KEYWORDS]
 
 
 def computed(line: Line) -> str:

@@ -28,6 +28,7 @@ def names_in(text: str) -> set[str]:
 class Loop:
     head: Line
     body: Sequence[Line]
+    after: Sequence[Line]  # the commands that follow it
     redraws: bool  # whether a command in it draws, beside those that load the circuit again
 
     @cached_property
@@ -49,7 +50,26 @@ class Loop:
     @cached_property
     def is_monte_carlo(self) -> bool:
         redraws = self.redraws or any(line.word in _REDRAWING for line in self.body)
-        return redraws and not self._is_steered() and not self._carries_over()
+        feeds = any(_SETTING.match(own.text) or own.word in rules.ANALYSES for own in self._readers)
+        return redraws and not (feeds or self._is_steered() or self._carries_over())
+
+    @cached_property
+    def _readers(self) -> list[Line]:
+        """The commands after it that use what its passes have gathered."""
+        stale, lines = set(self.changing), []
+        for line in self.after:
+            found = _ASSIGNMENT.match(line.text)
+            if names_in(found[2] + found[3] if found else line.text.partition(" ")[2]) & stale:
+                stale |= {found[1].lower()} if found else set()
+                lines.append(line)
+            elif found:
+                stale.discard(found[1].lower())
+        return lines
+
+    @property
+    def summaries(self) -> list[Line]:
+        """Those that sum the passes up. After a single pass they would mislead."""
+        return [line for line in self._readers if line.word in ("let", "meas", *_OUTPUT)]
 
     def _is_steered(self) -> bool:
         """Whether a changing value reaches a command that matters, or decides if one is run."""
@@ -103,19 +123,6 @@ def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
         if line.word in (*_LOOPS, "if"):
             starts.append(index)
         elif line.word == "end" and starts and control[start := starts.pop()].word in _LOOPS:
-            body = control[start + 1 : index]
-            found.append(Loop(control[start], body, any(own in drawing for own in body)))
+            body, after = control[start + 1 : index], control[index + 1 :]
+            found.append(Loop(control[start], body, after, any(own in drawing for own in body)))
     return found
-
-
-def summaries(control: Sequence[Line], loop: Loop) -> Iterator[Line]:
-    """The commands after a Monte Carlo loop that sum its passes up. After one pass they mislead."""
-    stale = set(loop.changing)
-    for line in control[control.index(loop.head) + len(loop.body) + 2 :]:
-        found = _ASSIGNMENT.match(line.text)
-        reads = names_in(found[2] + found[3] if found else line.text.partition(" ")[2])
-        if reads & stale and line.word in ("let", "meas", *_OUTPUT):
-            stale |= {found[1].lower()} if found else set()
-            yield line
-        elif found:
-            stale.discard(found[1].lower())

@@ -8,8 +8,9 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
-from riskfield.core.vector import Vector, is_monotonic, real
+from riskfield.core.vector import AXES, Vector, is_monotonic, real
 
+_GIVEN = "axis"  # the name of one that a formula gives
 _ROUNDING = 1e-9  # of an axis's span: a place this far beyond an end is at it
 
 
@@ -49,7 +50,7 @@ def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
             "them from the same table."
         )
     is_own = y.axis and np.array_equal(axis.values, y.places[y.axis])
-    return axis.values.real, y.values, y.axis if is_own else "axis"
+    return axis.values.real, y.values, y.axis if is_own else _GIVEN
 
 
 def _rising(y: Any, axis: Any) -> tuple[Array, Any, str]:
@@ -92,9 +93,9 @@ def between(y: Any, start: Any, end: Any, axis: Any = None) -> Vector:
 
 
 def mean(y: Any) -> Any:
-    """Over the axis, if a solver chose uneven steps along it; else over the elements."""
+    """Over a time or a frequency, if a solver chose uneven steps; else over the elements."""
     y = as_vector(y)
-    if y.axis and len(y) > 1 and np.ptp(x := y.places[y.axis]):
+    if y.axis.casefold() in (*AXES, _GIVEN) and len(y) > 1 and np.ptp(x := y.places[y.axis]):
         steps = np.abs(np.diff(x))
         if np.ptp(steps) > 0.01 * steps.mean():
             return (y.values[1:] + y.values[:-1]) @ steps / (2 * steps.sum())

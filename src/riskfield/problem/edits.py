@@ -28,8 +28,13 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
             raise InputError(
                 f"--set {setting}: write NAME.KEY=VALUE, as in R1.std=50 or gain.min=20."
             )
+        if name in problem.conditions.constants:
+            raise InputError(
+                f"--set {name}: it is a constant, so the runs show nothing of other values. Change "
+                "it in the study file, and run the study again."
+            )
         if file.factor(name) is None:
-            require_choice("factor or spec", name, [*problem.factors, *problem.specs])
+            require_choice("factor or spec", name, [*problem.factors, *file.entry.specs])
         section = SpecEntry if name in problem.specs else FactorEntry
         changes.setdefault(name, {})[section.synonyms.get(plain_word(key), plain_word(key))] = value
     factors, specs = dict[str, Any](), {}

@@ -77,6 +77,13 @@ class Estimate:
             raise InputError(
                 "A factor has other words than in the runs, or none. Change only its weights."
             )
+        for name, own in problem.measures.items():
+            before = [measure.formula.text for measure in self.problem.measures.get(name, ())]
+            if [measure.formula.text for measure in own] != before:
+                raise InputError(
+                    f"That needs {own[0].formula.text} of each run, which has not been modelled. "
+                    "Write it into the study: the stored arrays then give it, with no new run."
+                )
         same = self.problem.space.is_like(problem.space)
         # A subspace holds for its own laws only, and an audit's bound for its own question.
         if self.bound or not (same or self.system.subspace.is_whole):

@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from riskfield.core import system
@@ -16,10 +17,15 @@ def is_local(folder: Path, word: str) -> bool:
     return inside and os.path.isfile(folder / word)  # noqa: PTH113, pathlib raises on a long name
 
 
-def gathered(folder: Path, names: list[str]) -> dict[str, tuple[bytes, int]]:
-    """Files and whole folders, under their paths from the study, or by name if from outside it."""
+def gathered(
+    folder: Path, names: list[str], results: Collection[str] = ()
+) -> dict[str, tuple[bytes, int]]:
+    """Files and whole folders, under their paths from the study, or by name if from outside it.
+
+    A wildcard leaves out the `results`: an old one would be read if a run wrote none.
+    """
     found, size = {}, 0
-    for name in _expanded(folder, names):
+    for name in _expanded(folder, names, results):
         path = Path(os.path.normpath(folder / name))
         base = folder if path.is_relative_to(folder) else path.parent
         try:
@@ -65,7 +71,7 @@ def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
     return {Path(name).name: file for name, file in gathered(folder, [source]).items()}
 
 
-def _expanded(folder: Path, names: list[str]) -> list[str]:
+def _expanded(folder: Path, names: list[str], results: Collection[str]) -> list[str]:
     """With each wildcard replaced by what fits it."""
     found = []
     for name in names:
@@ -75,5 +81,5 @@ def _expanded(folder: Path, names: list[str]) -> list[str]:
         fits = glob.glob(name, root_dir=folder, recursive=True)  # noqa: PTH207, it may be absolute
         if not (fits := [own for own in sorted(fits) if not _is_ours(Path(own), Path())]):
             raise InputError(f"no file fits {name}. Paths start at the study file's folder.")
-        found += fits
+        found += [own for own in fits if Path(own) not in map(Path, results)]
     return found

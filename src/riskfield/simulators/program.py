@@ -75,7 +75,8 @@ class Program:
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if is_local(folder, word)]
         with at("simulator", "files"):
-            files = gathered(folder, [*entry.files, *named]) | unfilled
+            results = [own.file for own in entry.responses.values() if own.file]
+            files = gathered(folder, [*entry.files, *named], results) | unfilled
             if entry.command:
                 files = ngspice_settings(folder, [*entry.templates, *named]) | files
             if deck:

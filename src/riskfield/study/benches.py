@@ -1,8 +1,9 @@
 """A first study file for an ngspice testbench: what varies in it, and what it gives."""
 
 import json
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from riskfield.decks.settings import installed_version
 from riskfield.problem.array_functions import number
 from riskfield.problem.formula import Formula
 from riskfield.simulators.outcome import Outcome, lookup
+from riskfield.simulators.readers.waveforms import WaveformReader
 from riskfield.study.structure import key
 
 # The switches of GF180MCU and of SKY130, and the sections of GF180MCU that have process spread.
@@ -27,6 +29,7 @@ _SECTIONS = {
 }
 _SPREADS = {"r": "1%", "c": "10%", "l": "10%"}
 _MOST_PROPOSED = 12  # vectors that the deck only shows
+_MOST_NODES = 4
 _MEASURES = {"frequency": ("gain", "bandwidth"), "": ("max", "min", "last")}
 
 
@@ -77,19 +80,31 @@ def copies(netlist: Netlist) -> Iterator[str]:
         yield f"# same = {json.dumps(groups)}"
 
 
-def candidates(netlist: Netlist) -> list[str]:
-    """The names that may be responses. A vector may belong to any of the deck's analyses."""
+def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
+    """The names that may be responses: these nodes, or else what the deck shows.
+
+    A vector may belong to any of the deck's analyses.
+    """
     variant = next(iter(netlist.variants.values()))
-    names = list(dict.fromkeys([*variant.outputs, *variant.shown[:_MOST_PROPOSED]])) or ["v(out)"]
+    shows = dict.fromkeys([*variant.outputs, *variant.shown[:_MOST_PROPOSED]])
+    names = [*nodes] or [*shows] or ["v(out)"]
     kinds = [kind for kind in variant.analyses if kind in ("op", "dc", "ac", "tran")]
     vectors = [name for name in names if name not in variant.measured] if len(kinds) > 1 else []
     return names + [f"{kind}.{name}" for name in vectors for kind in kinds]
 
 
-def proposals(netlist: Netlist, outcome: Outcome) -> tuple[list[str], list[str]]:
+def likely_outputs(run: Path) -> list[str]:
+    """Of a run's top-level nodes, those named as outputs, or else the first few."""
+    nodes = [name for name in WaveformReader(run).names if re.fullmatch(r"v\([^.#]+\)", name)]
+    return ([name for name in nodes if "out" in name] or nodes)[:_MOST_NODES]
+
+
+def proposals(
+    netlist: Netlist, names: Sequence[str], outcome: Outcome
+) -> tuple[list[str], list[str]]:
     """The lines of `[formulas]` and of `[specs]`, with the nominal values."""
     formulas, specs, given = [], [], set[str]()
-    for name in candidates(netlist):
+    for name in names:
         value, array = lookup(outcome.responses, name), lookup(outcome.arrays, name)
         if value is None or name.partition(".")[2] in given:
             continue

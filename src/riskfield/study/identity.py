@@ -47,10 +47,14 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
         if not any(trial.responses for trial in trials):
             store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
         elif not renamed:
+            added = [part for part in changed if part not in store.fact("model")]
+            stray = f" If a wildcard took in {listed(added)} by chance, move that away instead."
             raise InputError(
                 f"{store}: the simulator has changed since the stored runs were made "
                 f"({listed(changed)}). Choose: {_START_OVER}, and `riskfield run --keep-runs` "
                 "keeps them, if two of them come out the same again."
+                + stray
+                * (added == changed and not any(own.startswith("the ") for own in added))
             )
     check_factors(store, problem)
     if model:

@@ -18,8 +18,8 @@ from riskfield.problem.rules import FINISHES
 from riskfield.simulators.outcome import lookup
 from riskfield.study.trial import lacks
 
-_SHORT = 0.98  # of the usual span of an axis
-_USUAL = 1 / 3  # share of the runs that must end at the very same place
+_USUAL, _ALIKE = 1 / 3, 0.01  # so many of the runs must end so near the furthest, by its span
+_SHORT, _SPREADS = 0.02, 5  # a run then stops short by this share, and so many of their ranges
 
 
 def with_factors(problem: Problem, trial: Trial) -> Trial:
@@ -136,10 +136,15 @@ def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
                 groups.setdefault(case, []).append((trial, span[1], abs(span[1] - span[0])))
         for group in groups.values():
             _, end, longest = max(group, key=lambda own: own[2])
-            if sum(own == end for _, own, _ in group) < max(2, _USUAL * len(group)):
+            whole = [length for *_, length in group if length >= (1 - _ALIKE) * longest]
+            if len(whole) < max(2, _USUAL * len(group)):
                 continue
-            for trial, own, _ in (own for own in group if own[2] < _SHORT * longest):
-                reason = f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}"
+            least = longest - max(_SHORT * longest, _SPREADS * float(np.ptp(whole)))
+            for trial, own, _ in (own for own in group if own[2] < least):
+                reason = (
+                    f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}. If "
+                    "runs may end early, give `finished` under [simulator]"
+                )
                 blank = Trial(trial.id, trial.point, trial.purpose, seconds=trial.seconds)
                 found[trial.id] = replace(blank, status="failed", reason=reason)
     return list(found.values())

@@ -68,7 +68,11 @@ def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notic
     for name, spec in problem.outputs.items():
         prints = (lookup(trial.prints, name) for trial in trials if trial.finished)
         found = next((found for found in prints if found and _differ(found[1:])), None)
-        if found and spec.take is None and name in problem.responses:
+        if (
+            found
+            and spec.take is None
+            and name in problem.responses.keys() - problem.measures.keys()
+        ):
             shown = " and ".join(v if isinstance(v, str) else number(v) for v in found[1:3])
             yield Notice(
                 "several_values",

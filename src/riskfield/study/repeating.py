@@ -13,6 +13,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.errors import InputError
+from riskfield.core.vector import Vector
 from riskfield.core.wording import shown
 from riskfield.findings.checks.rounding import resolution
 from riskfield.findings.record import Trial
@@ -25,6 +26,7 @@ from riskfield.study.trial import ended, nearest_to_failing, responses_of
 _DEVIATIONS = 4  # of the difference of two runs that scatter
 _MOST_AGAIN = 3  # further rounds, to measure the scatter
 _TRIFLING = 1e-3  # of the runs' spread: a change this small moves no risk
+_MIDDLING = 0.02  # of an array's size: its median moves with the steps
 _POLL = 0.5
 
 
@@ -50,7 +52,8 @@ def check_repeats(
     mark = hashlib.sha256(json.dumps([model, points]).encode()).hexdigest()[:16]
     everything, stored = responses_of(problem, done), responses_of(problem, chosen)
     with closing(open_pool()) as pool:
-        first = _made(ledger, pool, points, folder, f"{mark}-1")
+        outcomes = _made(pool, points, folder, f"{mark}-1")
+        first, arrays = _judged(ledger, points, outcomes), [own.arrays for own in outcomes]
         again = responses_of(problem, first)
         allowed = np.array([_rounding(column) for column in everything.T])
         rounding, gaps = allowed, list[Array]()
@@ -59,8 +62,8 @@ def check_repeats(
             and len(gaps) < _MOST_AGAIN
             and all(map(np.any, gaps))
         ):
-            outcomes = _made(ledger, pool, points, folder, f"{mark}-{len(gaps) + 2}")
-            gaps.append(np.nan_to_num(responses_of(problem, outcomes) - again))
+            later = _judged(ledger, points, _made(pool, points, folder, f"{mark}-{len(gaps) + 2}"))
+            gaps.append(np.nan_to_num(responses_of(problem, later) - again))
             allowed = rounding + _DEVIATIONS * np.sqrt((np.vstack(gaps) ** 2).mean(axis=0))
     for row, column in np.argwhere(_apart(stored, again, allowed))[:1]:
         name, trial, outcome = list(problem.responses)[column], chosen[row], first[row]
@@ -71,7 +74,26 @@ def check_repeats(
             f"{f'nothing ({outcome.reason})' if now is None else shown(now, 8)}. "
             "`riskfield run --start-over` sets them aside and starts afresh."
         )
+    for trial, new in zip(chosen, arrays, strict=True) if not np.any(gaps) else ():
+        old = ledger.arrays(trial)  # a later formula may use any part of these
+        for name in (n for n in sorted(old.keys() & new.keys()) if _differ(old[n], new[n])):
+            raise InputError(
+                f"The stored runs cannot be kept. {why}, and run {trial.id} now gives another "
+                f"array for {name}. `riskfield run --start-over` sets them aside and starts afresh."
+            )
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _differ(old: Vector, new: Vector) -> bool:
+    """By their lowest, middle and highest values, since a solver's steps may have moved."""
+    if old.repeated:  # such as a solver's progress
+        return False
+    sizes = (
+        np.abs(own.values) if np.iscomplexobj(own.values) else own.values for own in (old, new)
+    )
+    before, after = (np.quantile(np.nan_to_num(own), [0, 0.5, 1]) for own in sizes)
+    allowed = np.array([_TRIFLING, _MIDDLING, _TRIFLING]) * np.abs(before).max()
+    return bool((np.abs(after - before) > allowed).any())
 
 
 def _telling(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
@@ -87,9 +109,7 @@ def _telling(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
     return [first, *sorted(ranked[1:], key=unlike)[-1:]]
 
 
-def _made(
-    ledger: Ledger, pool: Pool, points: Sequence[dict[str, Any]], folder: Path, mark: str
-) -> list[Trial]:
+def _made(pool: Pool, points: Sequence[dict[str, Any]], folder: Path, mark: str) -> list[Outcome]:
     while not pool.capacity():
         time.sleep(_POLL)
     tokens = (f"{mark}-{index}" for index in range(len(points)))
@@ -97,7 +117,12 @@ def _made(
     while not all(future.done() for future in futures):
         pool.capacity()  # a queue's jobs are tended meanwhile
         time.sleep(_POLL / 10)
-    outcomes = (future.result() or Outcome(reason="it was cancelled") for future in futures)
+    return [future.result() or Outcome(reason="it was cancelled") for future in futures]
+
+
+def _judged(
+    ledger: Ledger, points: Sequence[dict[str, Any]], outcomes: Sequence[Outcome]
+) -> list[Trial]:
     return [
         ledger.judged(ended(Trial(0, point, "check"), own), own.arrays)
         for point, own in zip(points, outcomes, strict=True)

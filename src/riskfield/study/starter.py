@@ -14,6 +14,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, listed, require_choice
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.job import WORK
+from riskfield.simulators.outcome import Outcome
 from riskfield.study import benches
 from riskfield.study.nominal_run import try_nominal
 from riskfield.study.structure import Marked, key, proposed
@@ -55,15 +56,10 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     lines = [f"title = {json.dumps(deck.stem, ensure_ascii=False)}", "", "[netlist]"]
     lines += [f"file = {place}", *switches, *benches.copies(netlist)]
     lines += [*benches.tolerances(netlist), _CONDITIONS]
-    # To be run once it must be a whole study, so its specs first get a limit that means nothing.
-    trial = ["[specs]", *(f"{key(name)} = {{ max = 0 }}" for name in benches.candidates(netlist))]
-    _write(folder, {STUDY: "\n".join([*lines, *trial])})
-    try:
-        file = StudyFile.load(folder / STUDY)
-        outcome, run = try_nominal(file)
-    finally:
-        (folder / STUDY).unlink()
-    formulas, specs = benches.proposals(netlist, outcome)
+    file, outcome, run = _tried(folder, lines, names := benches.candidates(netlist))
+    if len(outcome.lacks) == len(names) and (nodes := benches.likely_outputs(run)):
+        file, outcome, run = _tried(folder, lines, names := benches.candidates(netlist, nodes))
+    formulas, specs = benches.proposals(netlist, names, outcome)
     if not specs:
         raise InputError(
             f"{deck}: it gives no response ({str(outcome.reason).partition('; ')[0]}). Its output "
@@ -72,6 +68,17 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     lines += ["[formulas]", *formulas, ""] if formulas else []
     _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})
     return file
+
+
+def _tried(folder: Path, lines: list[str], names: list[str]) -> tuple[StudyFile, Outcome, Path]:
+    """To be run once it must be a whole study, so its specs get a limit that means nothing."""
+    specs = (f"{key(name)} = {{ max = 0 }}" for name in names)
+    _write(folder, {STUDY: "\n".join([*lines, "[specs]", *specs])})
+    try:
+        file = StudyFile.load(folder / STUDY)
+        return file, *try_nominal(file)
+    finally:
+        (folder / STUDY).unlink()
 
 
 def write_for_structure(deck: Path, folder: Path) -> list[str]:

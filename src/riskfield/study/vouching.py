@@ -23,7 +23,7 @@ from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.comparison import advice, compare
-from riskfield.simulators.outcome import Value, lookup
+from riskfield.simulators.outcome import Outcome, Value, lookup
 from riskfield.simulators.program import Program
 from riskfield.study.identity import changed_parts
 from riskfield.study.ledger import Ledger
@@ -78,7 +78,7 @@ class Vouching:
             with placed(listed(filter(None, [self.file.deck, label]))):
                 if key not in known:
                     found = compare(self.program, point, folder)
-                    known[key] = found.theirs and found.theirs.responses, found.ours.responses
+                    known[key] = found.theirs and _telling(found.theirs), _telling(found.ours)
                 _compare_responses(self.problem, known[key], folder)  # the specs may be new
             self.store.set_fact(_COMPARED, known)
         shutil.rmtree(folder, ignore_errors=True)
@@ -159,6 +159,13 @@ def _digest(program: Program, point: dict[str, Any]) -> str:
     texts = [variant.text, variant.included, netlist.settings.text, repr(variant.confinement.data)]
     parts = [program.entry.command, netlist.options.version, files, texts]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+def _telling(outcome: Outcome) -> dict[str, Value]:
+    """Its responses, with each waveform's largest size. A last value near 0 would be rounding."""
+    waves = (name for name, own in outcome.arrays.items() if not own.repeated)
+    sizes = {name: [abs(float(x)) for x in outcome.prints[name][1:]] for name in waves}
+    return outcome.responses | {name: max(own) for name, own in sizes.items() if own}
 
 
 def _compare_responses(

@@ -75,14 +75,17 @@ class WaveformReader:
     def _all(self) -> list[Plot]:
         return [plot for own in self._files for plot in _plots(self._work / own[0], own[1])]
 
+    @property
+    def names(self) -> list[str]:
+        return list({name: 0 for own in self._all if own.kind != "const" for name in own.vectors})
+
     def read(self, folder: Path, name: str, reading: Reading) -> Found:
         try:
             vectors = self._vectors("".join(name.lower().split()))
         except InputError as error:
             return Found(fault=str(error), is_unclear=True)
         if not vectors:
-            names = (name for plot in self._all if plot.kind != "const" for name in plot.vectors)
-            return Found(fault=f"it gives no {name}. {suggestion(name, names)}".rstrip("."))
+            return Found(fault=f"it gives no {name}. {suggestion(name, self.names)}".rstrip("."))
         if len(vectors) > 1:  # a sweep: all of it counts, and it is no longer one curve
             passes = np.repeat(np.arange(len(vectors), dtype=np.int32) + 1, [*map(len, vectors)])
             vectors = [
