@@ -95,6 +95,7 @@ def test_a_sweep_loses_no_pass(tmp_path, start, ngspice):
     assert outcome.prints["tran.v(out)"][1:] == approx([1, 3])
 
 
+@pytest.mark.walkthrough
 def test_a_waveform_of_one_among_several_analyses(tmp_path, ngspice):
     specs = 'f.min = 1\n[formulas]\nf = "bandwidth(ac.v(out)) * last(tran2.v(out))"'
     path = written(tmp_path, "op\nac dec 50 1 1g\ntran 1u 9u\nalter i1=2m\ntran 1u 9u", specs)
@@ -109,6 +110,7 @@ def test_a_waveform_of_one_among_several_analyses(tmp_path, ngspice):
     assert "several analyses give v(out)" in try_nominal(StudyFile.load(path))[0].reason
 
 
+@pytest.mark.walkthrough
 def test_a_deck_with_no_commands_and_no_draws(tmp_path):
     program("ngspice")
     (deck := tmp_path / "deck.cir").write_text("t\nI1 0 out 1m\nR1 out 0 1k\n.tran 1u 9u\n.end\n")
@@ -134,6 +136,7 @@ r1 a b {1k + sw_stat_global*lot + sw_stat_mismatch*agauss(0,40,1)}
 """
 
 
+@pytest.mark.walkthrough
 def test_init_switches_a_kits_statistics_on(tmp_path, ngspice):
     (tmp_path / "kit.lib").write_text(KIT)
     circuit = "t\n.lib kit.lib typical\ni1 0 out 1m\nx1 out 0 poly\n"

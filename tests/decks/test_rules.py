@@ -24,11 +24,11 @@ VALUES = {
 RISKS = {
     **dict.fromkeys(("pspice-include-param", "sourcepath", "side-file"), 0.02275),
     "pspice-include-pass": 0.0206,
+    "star-hash-random": 0.4211,
 }
 REFUSED = {
     "trrandom-no-brackets": "t.cir, line 4: trrandom",
     "compose-gauss": "t.cir, line 5: gauss",
-    "star-hash-random": "t.cir, line 5: sgauss",
     "psa-lib-missing": "t.cir, line 2: nothere.lib was not found",
 }
 

@@ -136,6 +136,7 @@ def test_a_wildcard_brings_no_old_result(tmp_path):
     assert "wrote no out.csv" in try_nominal(StudyFile.load(tmp_path / "study.toml"))[0].reason
 
 
+@pytest.mark.walkthrough
 def test_runs_whose_arrays_have_changed_are_not_kept(tmp_path):
     shell_study(tmp_path, "printf 'y\\n-20\\n%s\\n' $a > h.csv", 'responses.y.file = "h.csv"')
     rf.Study.load(path := tmp_path / "study.toml").run(budget=5)

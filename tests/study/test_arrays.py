@@ -61,6 +61,7 @@ def test_a_function_of_arrays(text, value):
         ({"y": rf.Spec(max="9 if time < 1.5 else 2.75")}, {}, PLANE_RISK, None),
     ],
 )
+@pytest.mark.walkthrough
 def test_a_spec_holds_for_all_of_an_array(specs, formulas, truth, modelled):
     factors = {"s": stats.norm(4, 0.5)} if truth not in (PLANE_RISK, 2 * PLANE_RISK) else {}
     result = rf.Study(problem(specs, formulas, factors)).run(bump)
@@ -88,12 +89,14 @@ def test_past_the_limit_only_the_measures_are_kept(tmp_path, monkeypatch):
     assert "arrays_not_kept" in {note.code for note in result.notes}
 
 
+@pytest.mark.walkthrough
 def test_arrays_at_conditions():
     own = problem({"y": rf.Spec(max=4)}, conditions={"hot": [0, 1]})
     result = rf.Study(own).run(bump, max_risk=PLANE_RISK / 2)
     assert (result.verdict, result.worst_conditions) == ("fail", {"y": "hot = 1"})
 
 
+@pytest.mark.walkthrough
 def test_arrays_among_many_factors():
     names = [f"x{i}" for i in range(60)]
     many = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec(max=3)})
@@ -108,6 +111,7 @@ def test_optimising_on_an_array():
     assert result.design["hot"] == approx(3 - 2**0.5 * stats.norm.isf(1e-3), abs=0.08)
 
 
+@pytest.mark.walkthrough
 def test_a_crossing_that_never_comes_counts_as_the_spec_says():
     def low(point):
         return {"time": TIME, "y": np.tanh(3 * TIME) * (4 - point["a"] - point["b"])}
@@ -123,6 +127,7 @@ def test_arrays_of_unequal_length_stop_the_study_and_lose_nothing():
     assert len(study.trials) == 1
 
 
+@pytest.mark.walkthrough
 def test_a_history_that_stops_short_is_no_result():
     def stopping(point):
         count = 10 if point["a"] + point["b"] > 3 else None
@@ -135,6 +140,7 @@ def test_a_history_that_stops_short_is_no_result():
 
 
 @pytest.mark.parametrize(("crashes", "verdict"), [("fail", "fail"), ("ignore", "pass")])
+@pytest.mark.walkthrough
 def test_what_a_crash_means(crashes, verdict):
     def crashing(point):
         return {"y": point["a"] + 0.1 * point["b"] + 0 * (1 / int(point["b"] < 2.2))}
@@ -166,6 +172,7 @@ def test_a_python_model_its_page_and_its_export(tmp_path):
     assert "spec is 1.7" in riskfield("assess", path, table).stdout
 
 
+@pytest.mark.walkthrough
 def test_a_short_run_shows_among_ends_that_jitter():
     def stopping(point):
         own = bump(point) | {"time": TIME * (1 + 1e-6 * point["a"])}

@@ -185,8 +185,8 @@ def test_coarse_output_is_a_bound(limit, verdict):
 
 
 def test_arithmetic_in_a_placeholder(tmp_path):
-    with pytest.raises(rf.InputError, match=r"plate\.fbl, line 3: \{\{height/2\}\}"):
-        rf.Study.load(case("inputs/placeholder-arithmetic", tmp_path)).run()
+    result = rf.Study.load(case("inputs/placeholder-arithmetic", tmp_path)).run()
+    assert result.risk.mean() == pytest.approx(0.025, rel=0.1)
 
 
 def test_a_revised_design_keeps_no_runs(tmp_path):
