@@ -44,9 +44,20 @@ def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Po
         for name in names:
             where = simulator.get("responses", {}).get(name, {})
             text = Path(folder, where["file"]).read_text() if where else output.stdout
+            if where.get("result") == "mises":
+                responses[name] = largest_mises(text)
+                continue
             pattern = where.get("pattern", rf"^{name}\s*=\s*(\S+)")
             responses[name] = float(re.findall(pattern, text, re.MULTILINE)[-1])
     return responses
+
+
+def largest_mises(printed: str) -> float:
+    """From CalculiX's table of stresses: an element, a point, and six components."""
+    rows = [line.split()[2:8] for line in printed.splitlines() if re.match(r" +\d", line)]
+    normal, shear = np.split(np.array(rows, float), 2, axis=1)
+    squares = (normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2
+    return float(np.sqrt(squares.sum(axis=1).max()))
 
 
 def run_netlist(problem: rf.Problem, point: Point) -> Point:
