@@ -45,6 +45,11 @@ class Vector(NDArrayOperatorsMixin):
             return _combined(np.where, inputs)
         return function(*map(_plain, inputs), **options)
 
+    @property
+    def reals(self) -> NDArray[Any]:
+        """Its values, or their moduli if they are complex."""
+        return np.abs(self.values) if np.iscomplexobj(self.values) else self.values
+
     def taken(self, rows: Any) -> "Vector":
         places = {n: own if len(own) == 1 else own[rows] for n, own in self.places.items()}
         return replace(self, values=self.values[rows], places=places)

@@ -114,13 +114,14 @@ class Netlist:
     def _varies(self, name: str, found: Found) -> bool:
         if found.is_process:
             return self.options.vary != "mismatch"
+        return self._has_mismatch(name)
+
+    def _has_mismatch(self, name: str) -> bool:
+        """Whether the study lets the mismatch at this path vary."""
         return self.options.vary != "process" and self._is_chosen(name)
 
     def _is_chosen(self, name: str) -> bool:
         return not self.options.only or any(_is_under(name, own) for own in self.options.only)
-
-    def _is_varied(self, instance: str) -> bool:
-        return self.options.vary != "process" and self._is_chosen(f"{instance}.")
 
     @property
     def swept(self) -> list[str]:
@@ -184,7 +185,7 @@ class Netlist:
     def warnings(self) -> Iterator[Notice]:
         yield from self._switched_off()
         if multiplied := [
-            n for own in self._statistics for n in own.multiplied if self._is_varied(n)
+            n for own in self._statistics for n in own.multiplied if self._has_mismatch(f"{n}.")
         ]:
             yield Notice(
                 "multiplied_mismatch",

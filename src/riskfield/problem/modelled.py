@@ -38,11 +38,11 @@ def array_names(problem: "Problem") -> set[str]:
 
 
 def with_measures(problem: "Problem") -> Modelled:
-    """From a problem that has its stated rules, responses and objective."""
+    """The problem's measures, and its stated rules, responses and objective in terms of them."""
     taken = {n: str(spec.take) for n, spec in problem.outputs.items() if spec.take in REDUCING}
     varying, ranges = {*problem.factors, *problem.variables}, _Ranges(problem)
     splitter = Splitter(problem.formulas, array_names(problem), taken, varying, ranges)
-    rules, objective, plain = dict(problem.rules), problem.objective, {}
+    rules, objective, plain = dict(problem.rules), problem.objective, []
     for name, spec in problem.specs.items():
         own = list(stated_rules(name, spec, problem.formulas))
         if not any(map(splitter.concerns, own)):
@@ -53,13 +53,14 @@ def with_measures(problem: "Problem") -> Modelled:
                 rules.pop(name, None)
                 continue
             rules[name] = [part for rule in own for part in splitter.split(rule)]
-            plain[name] = not spec.has_formula and name in splitter.measures
+            if name in splitter.measures and not spec.has_formula:
+                plain.append(name)
     if objective and splitter.concerns(objective):
         with placed("optimise"):
             (objective,) = splitter.split(objective)
     if not splitter.measures:
         return Modelled({}, problem.rules, problem.responses, problem.objective)
-    for name in filter(plain.get, plain):  # it is a measure, and a response unless others use it
+    for name in plain:  # it is a measure, and a response unless others use it
         others = (rule for other, own in rules.items() if other != name for rule in own)
         if not any(name in rule.inputs for rule in others):
             del rules[name]

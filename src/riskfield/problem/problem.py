@@ -47,7 +47,8 @@ class Problem:
     that of their values. `samples` gives the measured parts that a factor's law was fitted to.
     `simulated` names factors that the simulator needs although a formula uses them, and
     `responses` tells how to take those that only formulas use. `crashes` is "fail" if a run that
-    gives up is a bad part, and "ignore" if it says nothing of the part.
+    gives up is a bad part, and "ignore" if it says nothing of the part. `arrays` names responses
+    that are known to be arrays, which any run also shows.
 
     `variables` maps names to `(low, high)`, or to a mapping that may add `start` and `step`. A
     factor may then be a function from a design to its law. `optimise` holds a formula under

@@ -45,7 +45,7 @@ class Outcome:
             given[name] = given.pop(lookup({key: key for key in given}, name) or name, None)
         found, prints, arrays = {}, {}, {}
         for name, value in given.items():
-            if (vector := as_vector(value)) is not None:
+            if (vector := array_in(value)) is not None:
                 arrays[name], values = vector, [last_of(vector)]
                 prints[name] = summary_of(vector)
             elif name in needed and isinstance(value, list | tuple):
@@ -114,7 +114,7 @@ def summary(values: Sequence[Value | None]) -> list[Value]:
     return [len(numbers) + len(words), *extremes, *list(dict.fromkeys(words))[:2]]
 
 
-def as_vector(value: Any) -> Vector | None:
+def array_in(value: Any) -> Vector | None:
     """An array of numbers of any shape, laid flat. None for a lone real number, or for words."""
     if not (isinstance(value, list | tuple | complex) or getattr(value, "shape", None)):
         return None
@@ -127,16 +127,12 @@ def as_vector(value: Any) -> Vector | None:
     return Vector(values) if is_array else None
 
 
-def _sizes(vector: Vector) -> Any:
-    return np.abs(vector.values) if np.iscomplexobj(vector.values) else vector.values
-
-
 def last_of(vector: Vector) -> Value | None:
-    return _value(_sizes(vector)[-1], word=False)
+    return _value(vector.reals[-1], word=False)
 
 
 def summary_of(vector: Vector) -> list[Value]:
-    known = (sizes := _sizes(vector))[np.isfinite(sizes)]
+    known = vector.reals[np.isfinite(vector.reals)]
     return [len(known), float(known.min()), float(known.max())] if len(known) else [0]
 
 

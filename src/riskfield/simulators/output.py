@@ -120,6 +120,8 @@ def _buckling(job: Job, folder: Path) -> dict[str, str]:
     if not any(_may_read_buckling(name, own) for name, own in job.readings.items()):
         return {}
     for path in filter(is_result_file, sorted((folder / WORK).glob("*.dat"))):
+        if b"B U C K L I N G" not in path.read_bytes():  # which is far quicker than parsing it
+            continue
         with suppress(InputError):
             if (least := abs(Results(path).vector("buckling").values).min()) < _SAFE_BUCKLING:
                 return {

@@ -15,8 +15,9 @@ MOST_STORED = 10_000_000  # bytes of arrays, for each run
 
 
 class Ledger:
-    """Only a run shows which responses are arrays. `on_arrays` gets the problem that knows it.
+    """Saves runs with their arrays, and gives them back with the problem's measures.
 
+    Only a run shows which responses are arrays, so `on_arrays` then gets an updated problem.
     With `ends_are_marked`, the simulator says itself when it has reached its end.
     """
 
@@ -38,12 +39,13 @@ class Ledger:
         return unpacked(data) if is_kept and (data := self.store.arrays(trial.id)) else {}
 
     def trials(self) -> list[Trial]:
-        """Measures that are new are worked out, and stored if this is the study's driver."""
+        """The runs, with their measures as responses. The driver also stores new measures."""
         self._learn(stored := self.store.trials())
         if not self.problem.measures and self.problem.crashes != "fail":
             return stored
         trials = [*map(self._with_measures, stored)]
-        if self.store.is_locked and (new := [t for t in trials if t not in stored]):
+        new = [whole for whole, old in zip(trials, stored, strict=True) if whole != old]
+        if new and self.store.is_locked:
             self.store.save(new)
         if not self.ends_are_marked:
             trials = without_short_runs(self.problem, trials)

@@ -23,18 +23,19 @@ _SHORT, _SPREADS = 0.02, 5  # a run then stops short by this share, and so many 
 
 
 def with_factors(problem: Problem, trial: Trial) -> Trial:
-    """With a value of each factor that only a measure uses, if the run was made without it.
+    """The trial, with a random value of each factor that only a measure uses, if it has none.
 
     The simulator never saw such a factor, so any value is true of the run.
     """
-    absent = sorted((problem.in_measures & problem.factors.keys()) - trial.point.keys())
+    if not (absent := sorted((problem.in_measures & problem.factors.keys()) - trial.point.keys())):
+        return trial
     scores = np.random.default_rng(trial.id).standard_normal(len(absent))
     laws = map(problem.marginal, absent)
     drawn = {
         name: law.shown(float(law.at_score(np.array(score))))
         for name, law, score in zip(absent, laws, scores, strict=True)
     }
-    return replace(trial, point=trial.point | drawn) if drawn else trial
+    return replace(trial, point=trial.point | drawn)
 
 
 def given_to(problem: Problem, trial: Trial) -> dict[str, Any]:
@@ -48,7 +49,7 @@ def measured(
     *,
     told: bool = False,
 ) -> Trial:
-    """With every measure that its arrays allow. They are loaded only if one is wanted.
+    """The trial, with every measure that its arrays allow. They are loaded only if needed.
 
     A run that was `told` without arrays may give a measure's value under its name.
     """
@@ -126,7 +127,7 @@ def _has_crashed(trial: Trial) -> bool:
 
 
 def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """With each run as a crash whose history ends well before that of its like."""
+    """The trials, with each as a crash whose history ends well before the others' at its case."""
     found = {trial.id: trial for trial in trials}
     for name in problem.in_measures & problem.outputs.keys():
         groups: dict[Any, list[tuple[Trial, float, float]]] = {}

@@ -88,10 +88,7 @@ def _differ(old: Vector, new: Vector) -> bool:
     """By their lowest, middle and highest values, since a solver's steps may have moved."""
     if old.repeated:  # such as a solver's progress
         return False
-    sizes = (
-        np.abs(own.values) if np.iscomplexobj(own.values) else own.values for own in (old, new)
-    )
-    before, after = (np.quantile(np.nan_to_num(own), [0, 0.5, 1]) for own in sizes)
+    before, after = (np.quantile(np.nan_to_num(own.reals), [0, 0.5, 1]) for own in (old, new))
     allowed = np.array([_TRIFLING, _MIDDLING, _TRIFLING]) * np.abs(before).max()
     return bool((np.abs(after - before) > allowed).any())
 

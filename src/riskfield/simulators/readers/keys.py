@@ -12,7 +12,7 @@ from riskfield.core.errors import InputError, listed
 from riskfield.core.vector import Vector, with_axes
 from riskfield.simulators import call
 from riskfield.simulators.job import WORK, Reading
-from riskfield.simulators.outcome import Outcome, as_vector, lookup
+from riskfield.simulators.outcome import Outcome, array_in, lookup
 from riskfield.simulators.readers.base import Found, from_texts
 
 _MOST_NESTED = 20
@@ -47,7 +47,7 @@ class KeyReader:
             text = "nan" if value is None else json.dumps(value).strip('"')
             is_flag = isinstance(value, bool)
             return from_texts([str(int(value)) if is_flag else text], folder, name, reading, key)
-        if (vector := as_vector(value)) is None:
+        if (vector := array_in(value)) is None:
             return Found(fault=f"{key} in {reading.file} is no array of numbers", is_unclear=True)
         return Found.of(_with_axis(vector, found, entries), name, reading)
 
@@ -68,7 +68,7 @@ def _with_axis(vector: Vector, key: str, entries: dict[str, Any]) -> Vector:
     beside = {
         own.rpartition(".")[2]: found
         for own, value in entries.items()
-        if own.rpartition(".")[0] == home and (found := as_vector(value)) is not None
+        if own.rpartition(".")[0] == home and (found := array_in(value)) is not None
     }
     return with_axes(beside | {"": vector})[""]
 
