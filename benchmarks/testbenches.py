@@ -1,61 +1,138 @@
-"""Other people's testbenches, from `init` to a result: `python -m benchmarks.testbenches DECK...`.
+"""Other people's testbenches, from `init` to a result: `python -m benchmarks.testbenches FOLDER`.
 
 Each deck is first run as it is in its own folder, so give it a scratch copy of decks that you have
-read. The first response that `init` proposes gets a limit, and the others are deleted.
+read. The study that `init` drafts is then run with no edit. With `--native`, the mean and the
+spread of a value that the deck prints are compared with ngspice's own Monte Carlo.
 """
 
 import argparse
+import json
+import os
 import re
 import subprocess
 import tempfile
+import time
+import tomllib
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
+from scipy import stats
+
 from benchmarks.common import RISKFIELD, heading, logged, row
 
-PROPOSED = re.compile(r"^([^#\n].*) = \{ \}  # (?:.* to )?(\S+) at nominal$", re.M)
+SUFFIXES = (".cir", ".sp", ".spice", ".ckt", ".net")
 
 
-def plain(deck, seconds):
+def ngspice(deck, seconds):
+    """What a deck prints in its own folder, or None if it takes too long."""
+    command = ["ngspice", "-b", deck.name]
     try:
         done = subprocess.run(
-            ["ngspice", "-b", deck.name],
-            cwd=deck.parent,
-            capture_output=True,
-            stdin=subprocess.DEVNULL,
-            timeout=seconds,
+            command, cwd=deck.parent, capture_output=True, stdin=subprocess.DEVNULL, timeout=seconds
         )
     except subprocess.TimeoutExpired:
-        return "too slow in plain ngspice"
-    return None if b"No. of Data Rows" in done.stdout else "fails in plain ngspice"
+        return None
+    return done.stdout.decode(errors="replace")
+
+
+def ours(*words):
+    done = subprocess.run([*RISKFIELD, *map(str, words)], capture_output=True, text=True)
+    if "Error:" in done.stderr or "Traceback" in done.stderr:
+        raise ValueError(f"refused by {words[0]}", done.stderr[-700:].strip())
+    return done.stdout
 
 
 def tried(name, seconds, budget):
-    if outcome := plain(deck := Path(name), seconds):
-        return {"outcome": outcome}
+    if seconds and "No. of Data Rows" not in (printed := ngspice(Path(name), seconds) or ""):
+        return {"outcome": f"{'fails' if printed else 'too slow'} in plain ngspice"}
     with tempfile.TemporaryDirectory() as folder:
-        study = Path(folder) / "study.toml"
-        for step in (["init", folder, "--netlist", deck], ["run", study, "--budget", str(budget)]):
-            done = subprocess.run([*RISKFIELD, *step], capture_output=True, text=True, check=False)
-            if "Error:" in done.stderr or "Traceback" in done.stderr:
-                return {"outcome": f"refused by {step[0]}", "why": done.stderr[-600:].strip()}
-            if step[0] == "init" and not (found := PROPOSED.search(text := study.read_text())):
-                return {"outcome": "no response has a value"}
-            if step[0] == "init":
-                limit = float(found[2]) + 0.05 * abs(float(found[2]))
-                study.write_text(f"{text[: found.start()]}{found[1]} = {{ max = {limit} }}\n")
-    return {"outcome": "a result"}
+        try:
+            ours("init", folder, "--netlist", name)
+            result = json.loads(
+                ours("run", Path(folder) / "study.toml", "--json", "--budget", budget)
+            )
+        except ValueError as error:
+            return dict(zip(("outcome", "why"), error.args, strict=False))
+    codes = [warning["code"] for warning in result["warnings"]]
+    if "constant_response" in codes:
+        return {"outcome": "a result in which nothing varies", "why": str(codes)}
+    return {"outcome": "a result", "codes": codes}
+
+
+def natively(deck, netlist, parts, seconds):
+    """The values that the deck prints, with its statistics switched on as the draft says."""
+    text = deck.read_text("latin1")
+    for old, new in netlist.get("sections", {}).items():
+        text = re.sub(rf"(?im)^(\s*\.lib\s+\S+\s+){old}\b", rf"\g<1>{new}", text)
+    params = "".join(
+        f".param {name}={value}\n" for name, value in netlist.get("params", {}).items()
+    )
+    title, _, rest = re.sub(r"(?im)^\.end\s*$", "", text).partition("\n")
+    found, copy, end = {}, deck.with_stem(f"native{os.getpid()}"), time.monotonic() + seconds
+    for seed in range(1, parts + 1):
+        seeding = f".control\nset numdgt=12\nsetseed {seed}\n.endc"
+        copy.write_text(f"{title}\n{seeding}\n{rest}\n{params}.end\n", "latin1")
+        for name, value in re.findall(
+            r"(?m)^(\S+) *= *([-+.\de]+)(?:\s|$)", ngspice(copy, seconds) or ""
+        ):
+            found.setdefault(name.lower(), []).append(float(value))
+        if max(map(len, found.values()), default=parts) >= parts or time.monotonic() > end:
+            break
+    copy.unlink()
+    return found
+
+
+def compared(name, parts, seconds, budget):
+    """The first response that both give. Ours is from a study, and theirs from counting."""
+    with tempfile.TemporaryDirectory() as folder:
+        ours("init", folder, "--netlist", name)
+        draft = tomllib.loads(text := (study := Path(folder) / "study.toml").read_text())
+        native = natively(Path(name), draft["netlist"], parts, seconds)
+        both = [own for own in draft["specs"] if len({*native.get(own, ())}) > 5]
+        if not both:
+            return {"outcome": "it prints nothing that varies"}
+        head = text.partition("[specs]")[0].partition("[formulas]")[0]
+        study.write_text(f"{head}[specs]\n{json.dumps(both[0])} = {{ }}\n")
+        result = json.loads(ours("run", study, "--json", "--budget", budget))
+    own, values = result["specs"][both[0]]["at_sigma"], np.array(native[both[0]])
+    mean, std, count = values.mean(), values.std(ddof=1), len(values)
+    errors = std / np.sqrt(count), std * np.sqrt((stats.kurtosis(values) + 2) / 4 / count)
+    figures = own["mean"]["value"], own["std"]["value"]
+    apart = [(a - b) / error for a, b, error in zip(figures, (mean, std), errors, strict=True)]
+    cells = [
+        both[0],
+        result["runs"],
+        count,
+        *(f"{x:.4g}" for x in (figures[0], mean, figures[1], std)),
+    ]
+    codes = " ".join(warning["code"] for warning in result["warnings"])
+    return {"row": [*cells, f"{apart[0]:+.1f}, {apart[1]:+.1f}", codes]}
+
+
+def decks_in(paths):
+    for path in map(Path.absolute, paths):
+        files = (own for own in sorted(path.rglob("*")) if own.suffix.lower() in SUFFIXES)
+        yield from map(str, files if path.is_dir() else [path])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("decks", nargs="+", type=Path)
-    parser.add_argument("--seconds", type=float, default=30, help="that plain ngspice may take")
-    parser.add_argument("--budget", type=int, default=40)
+    parser.add_argument("paths", nargs="+", type=Path, help="decks, or folders of them")
+    parser.add_argument("--seconds", type=float, default=60, help="for plain ngspice; 0 skips it")
+    parser.add_argument("--budget", type=int, default=12)
+    parser.add_argument("--native", type=int, metavar="PARTS")
     parser.add_argument("--log", type=Path, help="keeps each deck, so that it can resume")
     options = parser.parse_args()
-    cases = [(str(deck.absolute()), options.seconds, options.budget) for deck in options.decks]
-    found = logged(tried, cases, options.log)
+    decks, limits = list(decks_in(options.paths)), (options.seconds, options.budget)
+    if options.native:
+        found = logged(compared, [(deck, options.native, *limits) for deck in decks], options.log)
+        means = "Mean", "Native", "Std", "Native", "Apart, in its errors", "Warnings"
+        heading("Deck", "Response", "Runs", "Native runs", *means)
+        for own in found:
+            row(Path(own["key"][0]).name, *own.get("row", [own.get("outcome")]))
+        return
+    found = logged(tried, [(deck, *limits) for deck in decks], options.log)
     heading("Outcome", "Decks")
     for outcome, count in Counter(own["outcome"] for own in found).most_common():
         row(outcome, count)

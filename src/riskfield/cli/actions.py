@@ -16,7 +16,7 @@ from riskfield.problem import entries
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
-from riskfield.sampling.stopping import PRECISION
+from riskfield.sampling.stopping import PRECISION, SIGMA
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
 from riskfield.study import remarks, sheets, starter
@@ -55,7 +55,7 @@ def init(
         written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
         notes = file.problem.netlist.notes() if file.problem.netlist else ()
         remark(notes, question.of_problem(file.problem))
-        steps = [f"edit {study}: write the limits, and delete the responses that have none"]
+        steps = [f"edit {study}: write the limits that you know, and delete what you do not need"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     elif table is None:
         written = starter.write_example(example, folder)
@@ -116,9 +116,9 @@ def _nominal_values(problem: Problem, trial: Trial, title: str) -> Grid:
         if spec.take != "last":
             values = list(dict.fromkeys(trial.prints.get(name, [])[1:])) or values
         shown = (v if isinstance(v, str) else with_unit(v, spec.unit, 7) for v in values)
-        passes = (
-            ("yes" if all(map(spec.passes, values)) else "no") if spec.limits else "by a formula"
-        )
+        passes = "no limit" if name in problem.open_specs else "by a formula"
+        if spec.limits:
+            passes = "yes" if all(map(spec.passes, values)) else "no"
         places = (trial.measures[own.key(given)][1] for own in problem.measures.get(name, ()))
         rows.append([name, " to ".join(shown), passes, " to ".join(filter(None, places))])
     return Grid(title, ["Response", "Value", "In spec", "Where"], rows).without_blanks()
@@ -131,9 +131,12 @@ def assessed(
     method: str,
     precision: float | None,
     max_risk: float | None,
+    sigma: float | None = None,
 ) -> Result:
     if not table:
-        study = Study.load(path, seed=seed, method=method, precision=precision, max_risk=max_risk)
+        study = Study.load(
+            path, seed=seed, method=method, precision=precision, max_risk=max_risk, sigma=sigma
+        )
         if not study.trials and study.problem.responses:
             raise InputError(
                 f"{path}: it has no stored runs. Give a table after it, or use `riskfield run`."
@@ -148,7 +151,13 @@ def assessed(
     with suppress(InputError):  # stored runs show which responses are arrays, as in an export
         ledger.trials()
     return assess(
-        ledger.problem, table, seed=seed, method=method, precision=precision, max_risk=max_risk
+        ledger.problem,
+        table,
+        seed=seed,
+        method=method,
+        precision=precision,
+        max_risk=max_risk,
+        sigma=sigma or file.run.sigma or SIGMA,
     )
 
 
@@ -170,13 +179,14 @@ def opened(
     path: Path,
     seed: int | None,
     method: str,
+    sigma: float | None,
     keep_runs: bool,
     start_over: bool,
     scheduler: str | None,
 ) -> Study:
     if keep_runs and start_over:
         raise InputError("--keep-runs and --start-over contradict each other. Give one.")
-    study = Study.load(path, seed=seed, method=method)
+    study = Study.load(path, seed=seed, method=method, sigma=sigma)
     if keep_runs:
         study.keep_runs(scheduler=scheduler)
     if start_over and (aside := study.start_over()):

@@ -15,6 +15,7 @@ from riskfield.cli.options import (
     Precision,
     Report,
     Seed,
+    Sigma,
     SignOff,
     StudyPath,
     TablePath,
@@ -94,13 +95,14 @@ def assess(
     max_risk: MaxRisk = None,
     sign_off: SignOff = False,
     precision: Precision = None,
+    sigma: Sigma = None,
 ) -> None:
     """Give the risk from a table of runs, or from the stored runs."""
     from riskfield.cli import actions, output
 
     outlet = output.Outlet(json, report, corners, (study, *(table or [])), sign_off)
     actions.require_limit(study, max_risk, sign_off)
-    outlet.show(actions.assessed(study, table, seed, method, precision, max_risk))
+    outlet.show(actions.assessed(study, table, seed, method, precision, max_risk, sigma))
 
 
 @app.command("optimize", hidden=True)
@@ -116,6 +118,7 @@ def run(
     precision: Precision = None,
     max_risk: MaxRisk = None,
     assurance: Assurance = None,
+    sigma: Sigma = None,
     sign_off: SignOff = False,
     deadline: Annotated[
         str | None,
@@ -143,7 +146,7 @@ def run(
     outlet = output.Outlet(json, report, corners, (study,), sign_off)
     actions.require_limit(study, max_risk, sign_off)
     due = actions.due(deadline)
-    opened = actions.opened(study, seed, method, keep_runs, start_over, scheduler)
+    opened = actions.opened(study, seed, method, sigma, keep_runs, start_over, scheduler)
     with progress.display() as show:
         drive = opened.run if context.info_name == "run" else opened.optimise
         result = drive(

@@ -61,3 +61,7 @@ Assurance = Annotated[
 Yield = Annotated[
     float | None, _share("--yield", help="Find the limits that would give this yield.")
 ]
+Sigma = Annotated[
+    float | None,
+    Option(min=1, max=7, help="How far out to give a response that has no limit. By default 3."),
+]

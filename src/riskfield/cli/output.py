@@ -11,6 +11,7 @@ from typer import Exit
 
 from riskfield.core.errors import printable
 from riskfield.core.notices import Notice
+from riskfield.findings import spreads
 from riskfield.report import text
 from riskfield.study import sheets
 from riskfield.study.result import Result
@@ -63,20 +64,24 @@ class Outlet:
 
 
 def _write_corners(result: Result, path: Path) -> None:
-    problem = result.problem
+    problem, failing = result.problem.whole, result.corners if result.has_risk else []
+    far = list(spreads.as_corners(result.at_sigma))
     if problem.netlist is None or path.suffix.lower() == ".csv":
         settings = dict(problem.conditions.constants)
         points = [
             (f"{corner.spec} {corner.limit}", corner.point | settings | corner.condition)
-            for corner in result.corners
+            for corner in (*failing, *far)
         ]
         write_file(path, sheets.to_fill(problem, points, "corner"))
         say(f"Wrote the corners to {path}.")
-    elif result.corners:
-        for name, deck in sheets.failing_deck(problem, result.corners[0], path.name).items():
-            check_writable(path.with_name(name), problem.netlist.paths)
-            write_file(path.with_name(name), deck)
-        beside = " It needs your .spiceinit beside it." if problem.netlist.settings.data else ""
-        say(f"Wrote a part just past the likeliest failure to {path}, for `ngspice -b`.{beside}")
-    else:
+        return
+    decks = sheets.corner_decks(problem, path.name, failing[:1], far)
+    for name, (deck, holds) in decks.items():
+        check_writable(path.with_name(name), problem.netlist.paths)
+        write_file(path.with_name(name), deck)
+        if holds:
+            say(f"Wrote {holds} to {path.with_name(name)}, for `ngspice -b`.")
+    if not decks:
         say(f"No failing part was found, so {path} was not written.")
+    elif problem.netlist.settings.data:
+        say("It needs your .spiceinit beside it.")

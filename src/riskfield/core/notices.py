@@ -21,9 +21,9 @@ _CODES = {
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
-        correlations_weakened mesh_error monte_carlo_loop sweep_loop""",
+        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
-        few_measurements only_counted coarse_rounding multiplied_mismatch""",
+        few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt""",
     _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run
         scatter_not_normal rough_response count_disagrees no_model crash_region
         hidden_mode sweep""",

@@ -43,7 +43,7 @@ class Corner:
     condition: dict[str, Any] = field(default_factory=dict)
 
 
-def corners(estimate: Estimate) -> list[Corner]:
+def corners(estimate: Estimate, most: int | None = _MOST_CORNERS) -> list[Corner]:
     """The corners of the regions that add to the risk, by falling share."""
     problem, sample = estimate.problem, estimate.sample.head(_POINTS)
     failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
@@ -63,7 +63,7 @@ def corners(estimate: Estimate) -> list[Corner]:
         for side, u, shares in _regions(event, estimate, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
-    return sorted(found, key=lambda corner: -corner.share.value)[:_MOST_CORNERS]
+    return sorted(found, key=lambda corner: -corner.share.value)[:most]
 
 
 def _regions(

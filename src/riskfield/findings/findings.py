@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from riskfield.core.blocks import one_blas_thread
-from riskfield.core.errors import require_choice, require_share
+from riskfield.core.errors import InputError, require_choice, require_share
 from riskfield.core.notices import Notice
-from riskfield.findings import optimisation
+from riskfield.findings import optimisation, spreads
 from riskfield.findings import verdict as rule
 from riskfield.findings.audit import Audit
 from riskfield.findings.cases import AtCases, at_cases
@@ -28,11 +28,13 @@ from riskfield.findings.plain_data import plain_data
 from riskfield.findings.production import Production
 from riskfield.findings.record import Origin, Step, Trial
 from riskfield.findings.sensitivity import Influence, influences
+from riskfield.findings.spreads import AtSigma
 from riskfield.findings.varied import Varied
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.characterising import SigmaGoal
 from riskfield.sampling.stopping import Goal
 
 F = TypeVar("F", bound="Findings", covariant=True)
@@ -58,6 +60,7 @@ class Findings:
     worst_places: Mapping[str, str] = field(default_factory=dict)  # of specs on arrays
     curves: Mapping[str, Curve] = field(default_factory=dict)  # of specs on histories or spectra
     origin: Origin = field(default_factory=Origin)
+    unlimited: "Findings | None" = None  # of the responses with no limit, at their values at sigma
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -69,11 +72,28 @@ class Findings:
     @property
     def risk(self) -> RiskDistribution:
         """The share of parts that miss any spec. With several specs it is an upper bound."""
-        return self.estimate.risk
+        return self._judging.risk
+
+    @property
+    def has_risk(self) -> bool:
+        """False if no spec has a limit. There is then only `at_sigma`."""
+        return not isinstance(self.goal, SigmaGoal)
+
+    @property
+    def _judging(self) -> Estimate:
+        if not self.has_risk:
+            raise InputError("No spec has a limit, so there is no risk. Write min or max.")
+        return self.estimate
 
     @property
     def spec_risks(self) -> dict[str, RiskDistribution]:
-        return dict(self.estimate.spec_risks)
+        return dict(self._judging.spec_risks)
+
+    @cached_property
+    def at_sigma(self) -> dict[str, AtSigma]:
+        """The mean, the spread and the far values of each response that has no limit."""
+        with one_blas_thread():
+            return dict(spreads.of_specs(self.unlimited)) if self.unlimited else {}
 
     @cached_property
     def by_case(self) -> AtCases:
@@ -195,13 +215,14 @@ class Findings:
             found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
             found += [*question.warnings(estimate), *self._rounding[0]]
+            found += spreads.warnings(self, found)
         return rule.standing_warnings(estimate, self.goal, found, audited=self.audited)
 
     @cached_property
     def notes(self) -> list[Notice]:
         """What was read, left out or taken to be so."""
         found = [*self.given_notes, *gaps.notes(self.estimate), *question.notes(self.estimate)]
-        return [*found, *self._rounding[1]]
+        return [*found, *self._rounding[1], *spreads.notes(self)]
 
     @cached_property
     def _rounding(self) -> tuple[list[Notice], list[Notice]]:
@@ -272,7 +293,7 @@ class Findings:
         correlations: Mapping[tuple[str, str], float] | None = None,
     ) -> Self:
         """The result under other distributions, limits or correlations, from the same runs."""
-        return self._from(self.estimate.under(self.problem.changed(factors, specs, correlations)))
+        return self._from(self._judging.under(self.problem.changed(factors, specs, correlations)))
 
     def limits_for(self, wanted_yield: float, spec: str | None = None) -> Limits:
         """The limits at which this spec alone has that yield. Two limits share the loss evenly."""
@@ -281,17 +302,17 @@ class Findings:
             (spec,) = self.problem.specs
         require_choice("spec", spec, self.problem.specs)
         with one_blas_thread():
-            return limits_for(self.estimate, str(spec), 1 - wanted_yield)
+            return limits_for(self._judging, str(spec), 1 - wanted_yield)
 
     def centre(self, ranges: Mapping[str, tuple[float, float]]) -> "Centring[Self]":
         """The means, each within its (low, high), with the lowest 95% quantile of the risk."""
         with one_blas_thread():
-            moved = self._from(centred(self.estimate, ranges))
+            moved = self._from(centred(self._judging, ranges))
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
         unproven = replace(self, stop_reason=None, audited=False, history=(), optimised=False)
-        unproven = replace(unproven, curves={})  # they show the limits and the spread as they were
+        unproven = replace(unproven, curves={}, unlimited=None)  # these show the spread as it was
         return replace(unproven, estimate=estimate, origin=replace(self.origin, supposed=True))
 
     def to_dict(self) -> dict[str, Any]:

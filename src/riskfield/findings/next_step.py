@@ -13,6 +13,8 @@ CUT_SHORT = ("budget", "deadline", "interrupted")
 def next_step(found: "Findings") -> str | None:
     """What would settle the answer, or what to do about it. None if nothing is left."""
     claimed = found.goal.claim(found.estimate) is not None
+    if found.unlimited and found.audited and not found.unlimited.enough_runs:
+        return f"To settle the values at {found.goal.sigma:g}σ, run it again with a larger budget."
     if found.verdict == "pass":
         return None
     if found.verdict == "fail" and found.optimised:
@@ -32,7 +34,7 @@ def next_step(found: "Findings") -> str | None:
         return "To go on, run it again."
     if found.audited and not found.trusted:
         return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
-    if found.audited and found.goal.is_under(found.risk):
+    if found.audited and found.goal.is_under(found.estimate.risk):
         return "To accept the assurance that the audit reached, give that as `assurance`."
     if found.audited and found.optimised and found.goal.is_over(found.risk):
         return "Start nearer to a safe design, or narrow the ranges. The runs will be used again."

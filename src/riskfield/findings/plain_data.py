@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from riskfield.core.wording import BRUTE_FORCE_NOTE
+from riskfield.findings import spreads
 from riskfield.risk.noise import noise_share
 from riskfield.version import __version__
 
@@ -14,15 +15,43 @@ _MOST_LISTED = 500  # factors
 
 
 def plain_data(found: "Findings") -> dict[str, Any]:
-    cases = found.problem.conditions.cases
-    crashes, missing = found.risk_with_crashes, found.risk_with_missing
-    return {
+    """With no limit in any spec, all that speaks of a risk is left out, and `risk` is None."""
+    data: dict[str, Any] = {
         "verdict": found.verdict,
         "reasons": found.reasons,
         "next_step": found.next_step,
         "varied": asdict(found.varied),
-        "audit": asdict(found.audit),
         "title": found.problem.title,
+        "risk": None,
+        "runs": found.n_runs,
+        "failed_runs": found.failed_runs,
+        "stop_reason": found.stop_reason,
+        "enough_runs": found.enough_runs,
+        "trusted": found.trusted,
+        "specs": {},
+        **(_of_risk(found) if found.has_risk else {}),
+        "warnings": [*map(asdict, found.warnings)],
+        "notes": [*map(asdict, found.notes)],
+        "seed": found.seed,
+        "method": found.method,
+        "version": __version__,
+    }
+    for name in spreads.stated(found):
+        own = found.at_sigma.get(name)
+        data["specs"][name] = {
+            "min": None,
+            "max": None,
+            "risk": None,
+            "at_sigma": own and asdict(own),
+        }
+    return data
+
+
+def _of_risk(found: "Findings") -> dict[str, Any]:
+    cases = found.problem.conditions.cases
+    crashes, missing = found.risk_with_crashes, found.risk_with_missing
+    return {
+        "audit": asdict(found.audit),
         "design": found.design or None,
         "objective": found.objective,
         "held_back_by": found.held_back_by,
@@ -31,11 +60,6 @@ def plain_data(found: "Findings") -> dict[str, Any]:
         "yield": found.yield_,
         "sigma": found.sigma,
         "ppm": 1e6 * found.risk.mean(),
-        "runs": found.n_runs,
-        "failed_runs": found.failed_runs,
-        "stop_reason": found.stop_reason,
-        "enough_runs": found.enough_runs,
-        "trusted": found.trusted,
         "max_risk": found.max_risk,
         "specs": {name: _of_spec(found, name) for name in found.problem.specs},
         "conditions": [
@@ -50,11 +74,6 @@ def plain_data(found: "Findings") -> dict[str, Any]:
         "groups": [*map(asdict, found.groups)],
         "corners": [*map(asdict, found.corners)],
         "history": [*map(asdict, found.history)],
-        "warnings": [*map(asdict, found.warnings)],
-        "notes": [*map(asdict, found.notes)],
-        "seed": found.seed,
-        "method": found.method,
-        "version": __version__,
     }
 
 

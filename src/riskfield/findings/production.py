@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from riskfield.core.arrays import Array
-from riskfield.core.streams import Stream
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.mixture import Mixture
+from riskfield.risk.quantiles import plain_sample
 from riskfield.risk.quantities import Derived, Modelled
 
 _POINTS = 2**13
@@ -64,8 +62,7 @@ class Production:
         return fields[rows % len(fields), rows]
 
     def _plain(self) -> Array:
-        size, rng = self.estimate.space.size, Stream.PRODUCTION.rng(self.estimate.seed)
-        return Mixture.standard(size).draw(stats.qmc.Sobol(size + 1, rng=rng), 2 * _POINTS)
+        return plain_sample(self.estimate, 2 * _POINTS).u
 
     def capability(self, bounds: tuple[float, float]) -> Capability:
         """`bounds` are those of the spec's risk."""

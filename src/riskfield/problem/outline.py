@@ -124,7 +124,7 @@ def specs(given: Mapping[str, Spec]) -> Grid:
 
 
 def must_be(spec: Spec) -> str:
-    if spec.equals is not None:
+    if spec.equals is not None or spec.is_open:
         return str(spec)
     limits = [limit for limit in (spec.min, spec.max) if limit is not None]
     ends = [own if isinstance(own, str) else with_unit(own, spec.unit, 12) for own in limits]

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import asdict, replace
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -37,6 +38,8 @@ from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
 FEWEST_SAMPLES = 3
+
+T = TypeVar("T")
 
 
 class Problem:
@@ -102,7 +105,7 @@ class Problem:
         )
         self.crashes, self.specs = crashes, with_crashes(specs, crashes)
         self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
-        self.source, self.netlist = source, netlist
+        self.whole, self.source, self.netlist = self, source, netlist
         self.title, self.seed, self.table = title, seed, table or TableOptions()
 
         given = [*factors, *self.conditions.names, *self.variables]
@@ -113,6 +116,7 @@ class Problem:
             formulas=formulas or {},
             specs=self.specs,
         )
+        validation.check_open_specs(self)
         self.formulas = Formulas(formulas or {}, [*given, *specs])
         self.rules = self.stated_rules = rules_of(self.specs, self.formulas)
         self.responses = responses_of(self.specs, self.rules, given)
@@ -287,7 +291,25 @@ class Problem:
 
     def but(self, **changes: Any) -> "Problem":
         """This problem with some of its arguments replaced."""
-        return Problem(**self._given | changes)
+        whole = Problem(**self._given | changes)
+        return whole if self.whole is self else whole.only(self.specs)
+
+    def only(self, specs: Collection[str]) -> "Problem":
+        """The same runs, judged by these specs alone. `whole` is the problem with all of them."""
+        if len(specs) == len(self.specs):
+            return self
+        part, behind = copy(self), {n for spec in specs for n in self.responses_behind(spec)}
+        part.specs, part.rules = _among(self.specs, specs), _among(self.rules, specs)
+        part.responses, part.measures = (
+            _among(self.responses, behind),
+            _among(self.measures, behind),
+        )
+        return part
+
+    @property
+    def open_specs(self) -> list[str]:
+        """Those that have no limit."""
+        return [name for name, spec in self.specs.items() if spec.is_open]
 
     def at(self, design: Mapping[str, float]) -> "Problem":
         return self if design == self.design else self.but(design=design)
@@ -336,11 +358,13 @@ class Problem:
         for name in factors:
             self.marginal(name)
         for name in specs or {}:
+            if name in self.whole.open_specs and name not in self.specs:
+                raise InputError(f"{name} has no limit to change. Write one in the study file.")
             if name not in self.specs:
                 raise InputError(f"{name!r} has no spec. {suggestion(name, self.specs)}")
         return self.but(
             factors={**self._given["factors"], **factors},
-            specs={**self.specs, **(specs or {})},
+            specs={**self.whole.specs, **(specs or {})},
             simulated={*self.simulated.names},
             **({} if correlations is None else {"correlations": correlations, "pearson": None}),
         )
@@ -358,6 +382,10 @@ class Problem:
     def __repr__(self) -> str:
         specs = listed(f"{name} {spec}" for name, spec in self.specs.items())
         return f"<Problem: factors {listed(self.factors)}; specs {specs}>"
+
+
+def _among(entries: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
+    return {name: own for name, own in entries.items() if name in names}
 
 
 def _is_constant(law: Any) -> bool:

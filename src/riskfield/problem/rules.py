@@ -11,6 +11,9 @@ from riskfield.problem.formulas import Formulas, parsed
 from riskfield.problem.spec import Spec, Unlimited, meaning
 
 FINISHES = "finishes"  # the spec that `crashes = "fail"` adds
+OUT_OF_REACH = (
+    1e100  # stands for each limit of a spec that has none, so that both ends are modelled
+)
 
 _SLIP = 0.86  # how alike two names are when one is a slip for the other
 
@@ -60,6 +63,8 @@ def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
         yield rule(own, *ends, "equals", margin=True)
     elif spec.limits:
         yield rule(own, *spec.bounds, "")
+    elif spec.is_open:
+        yield rule(own, -OUT_OF_REACH, OUT_OF_REACH, "")
     for key, ends in (("min", (0.0, math.inf)), ("max", (-math.inf, 0.0))):
         if isinstance(limit := getattr(spec, key), str):
             yield rule(parsed(f"specs.{name}", limit).taken_from(name), *ends, key)

@@ -54,6 +54,7 @@ class RunEntry(Section):
     precision: Share | None = None
     max_risk: Share | None = None
     assurance: Share | None = None
+    sigma: Annotated[float, Field(ge=1, le=7)] | None = None
     deadline: Deadline | None = None
     workers: Annotated[int, Field(ge=1)] | None = None
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"

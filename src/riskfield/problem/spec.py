@@ -4,7 +4,6 @@ import math
 import re
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import ClassVar
 
 from riskfield.core.errors import InputError, require_choice
 from riskfield.core.wording import shown
@@ -24,7 +23,7 @@ _NO = {"false", "no", "fail", "failed"}
 class Spec:
     """A part passes when the response lies between `min` and `max`, or `equals` a value.
 
-    A limit may be a formula.
+    A limit may be a formula. With none, no part fails, and the result gives the response's spread.
 
     A run that ends well with no value is a bad part if `missing` is "fail", and a bad run if it is
     "ignore". `noise` is "numerical" if scatter is only the solver's. Of several values from one
@@ -39,7 +38,6 @@ class Spec:
     missing: str | None = None
     noise: str = "real"
     take: str | None = None
-    needs_limit: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
@@ -55,8 +53,6 @@ class Spec:
                 raise InputError(
                     f"{name} is {limit!r}. Give a finite number or a formula, or leave it out."
                 )
-        if (self.min, self.max, self.equals) == (None, None, None) and self.needs_limit:
-            raise InputError("A spec needs a limit. Give min, max or both, or else equals.")
         if self.equals is not None and (self.min, self.max) != (None, None):
             raise InputError("A spec has limits or equals, not both. Keep one.")
         if not isinstance(self.equals, Real | str | None):
@@ -74,6 +70,11 @@ class Spec:
             return 0.5, math.inf  # on the scale of `judged`
         low = self.min if isinstance(self.min, float) else -math.inf
         return low, self.max if isinstance(self.max, float) else math.inf
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has no limit."""
+        return (self.min, self.max, self.equals) == (None, None, None)
 
     @property
     def has_formula(self) -> bool:
@@ -103,6 +104,8 @@ class Spec:
     def __str__(self) -> str:
         if self.equals is not None:
             return self.equals if isinstance(self.equals, str) else str(self.equals).lower()
+        if self.is_open:
+            return "no limit"
         low, high = (None if limit is None else shown(limit, 12) for limit in (self.min, self.max))
         words = (
             f"{low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
@@ -112,8 +115,6 @@ class Spec:
 
 class Unlimited(Spec):
     """How to take a response that is judged only through formulas."""
-
-    needs_limit = False
 
 
 def meaning(value: float | str) -> float | str:

@@ -27,6 +27,13 @@ def check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")
 
 
+def check_open_specs(problem: "Problem") -> None:
+    for name in problem.open_specs:
+        if problem.variables or problem.specs[name].missing == "fail":
+            why = "With [variables]" if problem.variables else 'With missing = "fail"'
+            raise InputError(f"specs.{name}: {why}, a spec needs a limit. Give min, max or both.")
+
+
 def check_distinct(**sections: Iterable[str]) -> None:
     kinds: dict[str, str] = {}
     for section, names in sections.items():

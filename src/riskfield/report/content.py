@@ -89,6 +89,11 @@ def answer(result: Findings) -> str:
     return words
 
 
+def _without_risk(result: Findings) -> str:
+    doubt = "" if result.trusted else "This answer is in doubt. "
+    return f"{doubt}No spec has a limit, so there is a spread but no risk; {_sufficiency(result)}."
+
+
 def _sufficiency(result: Findings) -> str:
     runs = counted(result.n_runs, "run")
     if result.stop_reason in _CUT_SHORT:
@@ -96,7 +101,8 @@ def _sufficiency(result: Findings) -> str:
     if not result.trusted:
         return f"it rests on {runs}, and the warnings say what is wrong"
     if not result.enough_runs:
-        return f"{runs} are not enough for ±{100 * result.goal.precision:.3g}% of the risk"
+        aim = f" for ±{100 * result.goal.precision:.3g}% of the risk" * result.has_risk
+        return f"{runs} are not enough{aim}"
     if result.verdict == "undecided":
         return f"it rests on {runs}"
     return f"{runs} were enough"
@@ -136,7 +142,9 @@ def asides(result: Findings) -> list[str]:
 
 def standing(result: Findings) -> list[str]:
     """What follows the verdict: the design, the answer, and what to do next."""
-    lines = [_design(result), answer(result), _varied(result), _blind_spot(result)]
+    lines: list[str | None] = [_without_risk(result), _varied(result)]
+    if result.has_risk:
+        lines = [_design(result), answer(result), _varied(result), _blind_spot(result)]
     return [line for line in (*lines, result.next_step) if line]
 
 

@@ -1,6 +1,9 @@
 """A result's tables, which the terminal, the page and notebooks share. All of it is plain text."""
 
 from dataclasses import replace
+from typing import Any
+
+from scipy.special import ndtr
 
 from riskfield.core.errors import counted, listed
 from riskfield.core.grid import Grid
@@ -14,8 +17,8 @@ from riskfield.core.wording import (
     with_unit,
 )
 from riskfield.findings.bracket import Bracket
-from riskfield.findings.corners import Corner
 from riskfield.findings.findings import Findings
+from riskfield.findings.spreads import Extreme
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.outline import must_be
 from riskfield.problem.problem import Problem
@@ -23,11 +26,12 @@ from riskfield.report.content import figure, interval
 
 _LEAST_SHARE = 0.01
 _KNOWN = 0.01  # of a risk: the sample is aimed at the whole, and says little of a smaller part
+_AT_NOMINAL = 0.01  # in σ
 _FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–"}
 
 
 def riskiest(result: Findings, most: int) -> list[str]:
-    risks = result.spec_risks
+    risks = result.estimate.spec_risks
     return sorted(risks, key=lambda name: -risks[name].mean())[:most]
 
 
@@ -46,6 +50,51 @@ def specs(result: Findings) -> Grid:
     return Grid(
         "Specs", ["Response", "Must be", "Risk", "90% interval", "Worst at"], rows
     ).without_blanks()
+
+
+def bracketed(bracket: Bracket, unit: str) -> list[str]:
+    """A value and its interval, with the digits that tell them apart."""
+    alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
+    figures = bracket.value, bracket.low, bracket.high
+    value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in figures)
+    return [value, f"{low} to {high}"]
+
+
+def at_sigma(result: Findings) -> Grid:
+    rows, sigma, labels = [], result.goal.sigma, result.problem.conditions.labels
+    for name, own in result.at_sigma.items():
+        size = own.max.value - own.min.value
+        digits = digits_for(max(abs(own.min.value), abs(own.max.value)), size / 100)
+        figures = {
+            "mean": own.mean,
+            "std": own.std,
+            f"-{sigma:g}σ": own.min,
+            f"+{sigma:g}σ": own.max,
+        }
+        for label, found in ((label, found) for label, found in figures.items() if found):
+            value, low, high = (
+                with_unit(x * (abs(x) > size / 1e4) + 0, own.unit, 3 if label == "std" else digits)
+                for x in (found.value, found.low, found.high)
+            )
+            part = _part(result.problem, found) if isinstance(found, Extreme) else ""
+            rows.append([name, label, value, f"{low} to {high}", part])
+    note = (
+        f"{percent(ndtr(-sigma), 3)} of parts lie beyond each value at {sigma:g}σ, as in a normal "
+        "law, whatever the response's own shape."
+    )
+    if result.problem.conditions.names:
+        note += f" A part counts at its worst condition, but the mean and std are at {labels[0]}."
+    if result.has_risk:
+        note += " These responses are no part of the risk."
+    if result.has_risk and not all(own.enough_runs for own in result.at_sigma.values()):
+        note += " The runs are not enough for them yet."
+    header = ["Response", "Figure", "Value", "90% interval", "The likeliest such part"]
+    return Grid("Responses with no limit", header, rows, note).without_blanks()
+
+
+def _part(problem: Problem, found: Extreme) -> str:
+    factors = [_furthest(problem, found.point, 2)] if found.point else []
+    return ", ".join([*factors, *(_pair(n, shown(x)) for n, x in found.condition.items())])
 
 
 def capabilities(result: Findings) -> Grid:
@@ -177,7 +226,7 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
             f"{corner.spec} {corner.limit}",
             f"{corner.share.value:.0%}",
             f"{corner.sigma:.1f}",
-            _furthest(result.problem, corner, most_factors),
+            _furthest(result.problem, corner.point, most_factors),
             ", ".join(_pair(name, shown(value)) for name, value in corner.condition.items()),
         ]
         for corner in result.corners[:most]
@@ -196,11 +245,12 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
     ).without_blanks()
 
 
-def _furthest(problem: Problem, corner: Corner, most: int) -> str:
-    laws = {name: problem.marginal(name) for name in corner.point}
-    away = {n: abs(float(law.score(law.coded(corner.point[n])))) for n, law in laws.items()}
+def _furthest(problem: Problem, point: dict[str, Any], most: int) -> str:
+    laws = {name: problem.marginal(name) for name in point}
+    away = {n: abs(float(law.score(law.coded(point[n])))) for n, law in laws.items()}
     far = sorted(away, key=lambda name: -away[name])[:most]
-    return ", ".join(_pair(name, factor_value(problem, name, corner.point[name])) for name in far)
+    far = [name for name in far if away[name] > _AT_NOMINAL] or far
+    return ", ".join(_pair(name, factor_value(problem, name, point[name])) for name in far)
 
 
 def _pair(name: str, value: str) -> str:

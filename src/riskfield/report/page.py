@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -103,7 +104,7 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
         panels.append(
             _Panel(f"{curve.name} along {curve.axis}", figures.curve(result, name), caption)
         )
-    if name in result.problem.specs and result.production(name):
+    if result.has_risk and name in result.problem.specs and result.production(name):
         where = f"At {at}. " if (at := result.worst_conditions.get(name)) else ""
         limit = "Parts beyond a limit line miss this spec."
         if result.problem.specs[name].has_formula:
@@ -134,7 +135,7 @@ def _banner(result: Findings) -> tuple[str, str]:
         return result.verdict, result.verdict.upper()
     if not result.trusted:
         return "undecided", "IN DOUBT"
-    return "plain", "No verdict: no allowed risk was given"
+    return "plain", f"No verdict: no {'allowed risk' if result.has_risk else 'limit'} was given"
 
 
 def _record(result: Findings, date: str) -> Grid:
@@ -177,9 +178,27 @@ def _marked(
     return Markup().join(tag.format(part) if index % 2 else rest(part) for index, part in parts)
 
 
+def _of_risk(result: Findings) -> dict[str, Any]:
+    return {
+        "headlines": content.headlines(result),
+        "summary": [
+            grids.capabilities(result),
+            grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS),
+        ],
+        "optimisation": _optimisation(result),
+        "design": [grids.design(result), grids.trade_off(result, _MOST_COLUMNS)],
+        "overview": _overview(result),
+        "asides": content.asides(result),
+        "causes": _causes(result),
+        "groups": grids.groups(result),
+        "influences": grids.influences(result, None, 12, intervals=True),
+        "corners": grids.corners(result, 12, 8),
+    }
+
+
 def write_page(result: Findings, path: str | PathLike[str]) -> None:
-    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS)
-    unjudged = [name for name in problem.responses if name not in problem.specs]
+    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS) * result.has_risk
+    unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
     environment = Environment(
         loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
     )
@@ -191,19 +210,8 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
         subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],
         banner=_banner(result),
         standing=content.standing(result),
-        headlines=content.headlines(result),
-        summary=[
-            grids.capabilities(result),
-            grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS),
-        ],
-        optimisation=_optimisation(result),
-        design=[grids.design(result), grids.trade_off(result, _MOST_COLUMNS)],
-        overview=_overview(result),
-        asides=content.asides(result),
-        causes=_causes(result),
-        groups=grids.groups(result),
-        influences=grids.influences(result, None, 12, intervals=True),
-        corners=grids.corners(result, 12, 8),
+        at_sigma=grids.at_sigma(result),
+        **(_of_risk(result) if result.has_risk else {}),
         responses=[
             (
                 _responses(result, name),

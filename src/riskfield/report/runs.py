@@ -68,7 +68,7 @@ def every_run(result: Findings) -> Grid:
             if trials
             else problem.point(runs.x[index], case if case >= 0 else None)
         )
-        outcome = "out of spec" if result.estimate.tally.missed[index] else ""
+        outcome = "out of spec" if result.has_risk and result.estimate.tally.missed[index] else ""
         return [
             str(trials[index].id if trials else index + 1),
             trials[index].purpose if trials else "",

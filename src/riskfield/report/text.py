@@ -13,7 +13,6 @@ from riskfield.core.errors import printable
 from riskfield.core.grid import Grid
 from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, with_unit
-from riskfield.findings.bracket import Bracket
 from riskfield.findings.findings import Centring, Findings
 from riskfield.findings.limits import Limits
 from riskfield.problem.problem import Problem
@@ -49,9 +48,12 @@ def headline(result: Findings) -> str:
 
 
 def summary(result: Findings) -> str:
+    if not result.has_risk:
+        return _blocks(headline(result), table(grids.at_sigma(result)))
     return _blocks(
         headline(result),
         table(grids.specs(result)),
+        table(grids.at_sigma(result)),
         table(grids.trade_off(result, most_variables=6)),
         table(grids.conditions(result, most=6)),
         table(grids.groups(result)),
@@ -73,14 +75,6 @@ def before(result: Findings) -> str:
     return f"As it stands: {content.figure(result.risk)} ({content.interval(result.risk)})."
 
 
-def _needed(bracket: Bracket, unit: str) -> list[str]:
-    """A value and its interval, with the digits that tell them apart."""
-    alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
-    figures = bracket.value, bracket.low, bracket.high
-    value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in figures)
-    return [value, f"{low} to {high}"]
-
-
 def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -> str:
     rows = []
     for name, ends in found.items():
@@ -88,7 +82,7 @@ def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -
         for end, now, bracket in (("min", spec.min, ends.min), ("max", spec.max, ends.max)):
             if bracket and isinstance(now, float):
                 present = with_unit(now, spec.unit, 12)
-                rows.append([f"{name} {end}", present, *_needed(bracket, spec.unit)])
+                rows.append([f"{name} {end}", present, *grids.bracketed(bracket, spec.unit)])
     title = f"Limits for a yield of {100 * wanted_yield:.12g}%"
     shared = ", with the loss shared evenly among the specs" if len(found) > 1 else ""
     return table(Grid(title + shared, ["Limit", "Now", "Needed", "90% interval"], rows))

@@ -154,7 +154,7 @@ class Planner:
             owed = self._repeat_before_pass() if passing else pending[:0]
             if estimate.is_counted:
                 return owed
-            if passing:
+            if passing or goal.runs_at_limits:
                 owed += towards_limits(estimate, at_stake, pending + owed)
             if goal.aimed and len(owed):  # these may still move the design
                 return owed

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
@@ -12,6 +13,8 @@ from riskfield.risk.sampler import outlooks
 
 PRECISION = 0.1
 ASSURANCE = 0.95
+SIGMA = 3.0
+_SIGMAS = 1, 7
 _MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
 
 _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
@@ -24,13 +27,17 @@ class Goal:
     precision: float = PRECISION
     max_risk: float | None = None
     assurance: float | None = None  # if it is given, an estimate with no `max_risk` needs it too
+    sigma: float = SIGMA  # how far out the values of a response with no limit are wanted
     hasty: bool = True  # whether an interval clear of `max_risk` is enough, however wide
     aimed: bool = False  # whether the design was put just under `max_risk`, and must be shown there
+    runs_at_limits: ClassVar[bool] = False  # whether a run must go to each limit, as for a pass
 
     def __post_init__(self) -> None:
         require_share("precision", self.precision)
         if self.max_risk is not None:
             require_share("max_risk", self.max_risk)
+        if not (isinstance(self.sigma, int | float) and _SIGMAS[0] <= self.sigma <= _SIGMAS[1]):
+            raise InputError(f"sigma is {self.sigma!r}. Give {_SIGMAS[0]} to {_SIGMAS[1]}.")
         if self.assurance is not None and not 0 < self.assurance <= _MOST_ASSURANCE:
             raise InputError(
                 f"assurance is {self.assurance!r}. Give a share above 0 and at most "

@@ -1,6 +1,7 @@
 """The risk from a table of finished runs."""
 
 import hashlib
+from dataclasses import replace
 from itertools import compress
 from os import PathLike
 from pathlib import Path
@@ -12,12 +13,15 @@ from riskfield.core.errors import InputError, counted, require_whole
 from riskfield.core.notices import Notice
 from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
+from riskfield.findings.findings import Findings
 from riskfield.findings.record import Origin
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.method import Method
+from riskfield.sampling.characterising import SigmaGoal
 from riskfield.sampling.review import Review
-from riskfield.sampling.stopping import PRECISION, Goal
-from riskfield.study import effects, methods
+from riskfield.sampling.stopping import PRECISION, SIGMA, Goal
+from riskfield.study import characterising, effects, methods
 from riskfield.study.result import Result
 from riskfield.study.rows import Rows, read_runs, settled_by
 from riskfield.surrogates.base import FEWEST_RUNS
@@ -35,22 +39,23 @@ def assess(
     precision: float = PRECISION,
     max_risk: float | None = None,
     eta: Any = None,
+    sigma: float = SIGMA,
 ) -> Result:
     """The risk that these runs give: a table's path, a mapping of columns, or a DataFrame.
 
     `method="mle"` is the paper's single field. `precision` and `max_risk` only say when the runs
-    count as enough. `eta` is the distribution of the tolerance α, uniform by default.
+    count as enough. `eta` is the distribution of the tolerance α, uniform by default. A response
+    with no limit gets its values at `sigma`.
     """
-    goal, seed = Goal(precision, max_risk), checked_seed(problem, seed, method)
+    goal, seed = Goal(precision, max_risk, sigma=sigma), checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
     rows = Rows(settled_by(problem, table), table)
     chosen, _ = methods.choose(rows.problem.simulated, method, eta=eta)
-    estimate = Estimate.fit(rows.problem, rows.runs(), chosen, seed)
-    require_runs(estimate, table.title)
+    estimate, goal, unlimited = _fitted(rows, chosen, seed, goal)
     open_modes, notes = list[Notice](), table.notes
     if estimate.runs.origins.remote.any():  # it is an export, and no surrogate sees those runs
         review = Review.of(estimate, goal)
-        open_modes, far = audit.notices(rows.problem, review.modes)
+        open_modes, far = audit.notices(estimate.problem, review.modes)
         estimate, notes = review.estimate, [*notes, *far]
     if count := int(np.sum(~rows.finished)):
         aside = f"Left out {counted(count, 'run')}, pending or cancelled."
@@ -69,7 +74,28 @@ def assess(
         idle=idle,
         suspects=Suspects(others),
         origin=Origin(hashes=_hashes(runs)),
+        unlimited=unlimited,
     )
+
+
+def _fitted(
+    rows: Rows, method: Method, seed: int, goal: Goal
+) -> tuple[Estimate, Goal, Findings | None]:
+    """The estimate with its goal, and the findings of the specs that have no limit."""
+    problem, unlimited = rows.problem, None
+    characterising.require_limits(problem, goal)
+    if problem.open_specs:
+        runs = replace(rows, problem=characterising.without_limits(problem)).runs()
+        estimate = characterising.fit_at_sigma(problem, runs, method, seed, goal.sigma)
+        require_runs(estimate, rows.table.title)
+        unlimited = Findings(estimate, SigmaGoal.of(goal))
+        if len(problem.open_specs) == len(problem.specs):
+            return estimate, unlimited.goal, unlimited
+    rows = replace(rows, problem=characterising.with_limits(problem))
+    require_runs(
+        estimate := Estimate.fit(rows.problem, rows.runs(), method, seed), rows.table.title
+    )
+    return estimate, goal, unlimited
 
 
 def require_runs(estimate: Estimate, place: str) -> None:

@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.curves import curve_of, worst_places
+from riskfield.findings.findings import Findings
 from riskfield.findings.record import Origin, Step, Trial
+from riskfield.sampling.characterising import SigmaGoal
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
 from riskfield.study import effects, identity, remarks, vouching
 from riskfield.study.ledger import Ledger
 from riskfield.study.result import Result
-from riskfield.study.search import Search
+from riskfield.study.search import Search, Standing
 
 
 def conclude(
@@ -26,11 +28,12 @@ def conclude(
     from_file: bool,
 ) -> Result:
     """The result of these trials. `reason` is why a `run` stopped, if one just did."""
-    problem, standing, store = search.problem, search.standing(trials), ledger.store
+    problem, standing, store = ledger.problem, search.standing(trials), ledger.store
     estimate, finished = standing.estimate, [trial for trial in trials if trial.finished]
     curves = {
         name: curve_of(estimate, finished, name, ledger.arrays)
-        for name in (problem.specs if problem.measures else ())
+        for name in (estimate.problem.specs if problem.measures else ())
+        if name not in problem.open_specs
     }
     acting = effects.Effects(estimate, trials)
     idle = acting.idle()
@@ -49,8 +52,8 @@ def conclude(
         warnings += vouching.warnings(problem.netlist, store, trials)
     return Result(
         estimate,
-        search.goal,
-        stop_reason=reason or standing.stop_reason,
+        search.aim,
+        stop_reason=_reason(standing, reason),
         audited=standing.stop_reason is not None,
         history=[*history, Step.of(len(estimate.runs), estimate.risk)],
         given_notes=notes,
@@ -58,12 +61,25 @@ def conclude(
         idle=idle,
         suspects=_suspects(program) if program else Suspects(),
         trials=trials,
+        unlimited=_unlimited(search, standing),
         origin=_origin(program) if program else Origin(),
         optimised=optimised,
         is_best=standing.is_best,
         worst_places=worst_places(estimate, finished),
         curves={name: curve for name, curve in curves.items() if curve},
     )
+
+
+def _reason(standing: Standing, reason: str | None) -> str | None:
+    """A search for values at sigma that was cut short takes nothing from a risk that is settled."""
+    return (standing.at_sigma and standing.stop_reason) or reason or standing.stop_reason
+
+
+def _unlimited(search: Search, standing: Standing) -> Findings | None:
+    if (own := standing.at_sigma) is None:
+        return None
+    goal, reason = SigmaGoal.of(search.goal), own.stop_reason
+    return Findings(own.estimate, goal, stop_reason=reason, audited=bool(reason))
 
 
 def _suspects(program: Program) -> Suspects:

@@ -32,7 +32,7 @@ class Effects:
 
     @property
     def problem(self) -> Problem:
-        return self.estimate.problem
+        return self.estimate.problem.whole
 
     @cached_property
     def _errors(self) -> Array:

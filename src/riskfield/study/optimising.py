@@ -10,6 +10,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice
 from riskfield.core.streams import Stream
 from riskfield.findings.record import Step, Trial
@@ -38,7 +39,7 @@ class _AtDesign(Search):
         self._moved: dict[int, Estimate] = {}  # by the id of the estimate for all designs
 
     @cached_property
-    def _fit(self) -> Estimate:
+    def _full_fit(self) -> Estimate:
         return self._whole.estimate(self._runs)
 
     @cached_property
@@ -49,7 +50,7 @@ class _AtDesign(Search):
         return self._moved.setdefault(id(fit), replace(fit, problem=self.problem, runs=runs))
 
     def estimate(self, runs: Runs) -> Estimate:
-        return self._at_design(self._fit, runs)
+        return self._at_design(self._full_fit, runs)
 
     def drafted(self, runs: Runs) -> Estimate:
         return self._at_design(self._quick_fit, runs)
@@ -73,6 +74,13 @@ class Optimising(Search):
     """With a design `held`, it only judges that one."""
 
     held: Mapping[str, float] | None = None
+
+    def require_limit(self) -> None:
+        if self.problem.objective and self.held is None and self.goal.max_risk is None:
+            raise InputError(
+                "An objective needs a risk to keep under. Give --max-risk, or max_risk under [run]."
+            )
+
     _last: tuple[Any, _Plan] | None = None
 
     @cached_property

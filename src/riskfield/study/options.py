@@ -43,12 +43,14 @@ class RunOptions:
         deadline: Deadline | None,
         workers: int | None,
         scheduler: str | None,
+        sigma: float | None = None,
     ) -> "RunOptions":
         problem, old = search.problem, search.goal
         goal = Goal(
             first(precision, old.precision),
             first(max_risk, old.max_risk),
             first(assurance, old.assurance),
+            first(sigma, old.sigma),
         )
         cases = runs_of(problem, []).cases
         audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK, goal.wanted_assurance)

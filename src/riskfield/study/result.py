@@ -1,5 +1,6 @@
 """Findings that can be printed, shown in a notebook, and written as a page."""
 
+from functools import partial
 from os import PathLike
 
 from riskfield.core.grid import as_html
@@ -8,6 +9,7 @@ from riskfield.findings.sensitivity import Influence
 from riskfield.report import content, grids
 
 _MOST_ROWS = 10
+_conditions = partial(grids.conditions, most=_MOST_ROWS)
 
 
 class Result(Findings):
@@ -30,11 +32,11 @@ class Result(Findings):
     def _repr_html_(self) -> str:
         lines = [*content.verdict(self), *content.standing(self)]
         lines += [f"Warning: {w.message}" for w in self.warnings if w.message not in lines]
+        judged = (grid(self) for grid in (grids.design, grids.specs, _conditions))
         return as_html(
             *(line.replace("`", "") for line in lines),
-            grids.design(self),
-            grids.specs(self),
-            grids.conditions(self, _MOST_ROWS),
+            *(judged if self.has_risk else ()),
+            grids.at_sigma(self),
         )
 
 

@@ -1,6 +1,7 @@
 """From a study's trials to its estimate, its next points and its reason to stop."""
 
 import math
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -27,6 +28,8 @@ ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest
 
 _REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown by one in this many
 _REFIT_EVERY_WITH_CASES = 8
+_LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
+_QUICK = 1.5  # seconds: about what it takes to choose a run
 
 Written: TypeAlias = Callable[[Mapping[str, Any]], dict[str, Any]]
 Asked: TypeAlias = list[tuple[str, dict[str, Any]]]  # points, each after its purpose
@@ -41,6 +44,7 @@ class Standing:
     modes: Sequence[HiddenMode] = ()
     notes: Sequence[Notice] = ()
     is_best: bool = True  # whether the runs show that no design in range does better on risk
+    at_sigma: "Standing | None" = None  # the same for the responses that have no limit
 
 
 class Search:
@@ -63,12 +67,30 @@ class Search:
         """Whether a step takes so long that even a function's quick runs should come in batches."""
         return self.policy.is_costly
 
+    def may_batch(self, trials: Sequence[Trial], *, is_program: bool) -> bool:
+        """Whether runs cost less than choosing them.
+
+        A function may stand in for something costly, so it gets the fewest runs where it can.
+        """
+        seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
+        is_allowed = self.is_costly or is_program or len(trials) >= _LONG
+        return is_allowed and statistics.median(seconds or [_QUICK]) < _QUICK
+
+    @property
+    def aim(self) -> Goal:
+        """The goal that its own estimate is held to."""
+        return self.goal
+
+    def require_limit(self) -> None:
+        """Refuse a goal that says too little, or too much, for this kind of search."""
+
     def estimate(self, runs: Runs) -> Estimate:
         """What `assess` would make of these runs."""
-        self._fitted = _reused(self._fitted, runs) or Estimate.fit(
-            self.problem, runs, self.method, self.seed
-        )
+        self._fitted = _reused(self._fitted, runs) or self._fit(runs)
         return self._fitted
+
+    def _fit(self, runs: Runs) -> Estimate:
+        return Estimate.fit(self.problem, runs, self.method, self.seed)
 
     def drafted(self, runs: Runs) -> Estimate:
         """A quicker estimate, good enough to choose runs."""
@@ -88,7 +110,7 @@ class Search:
 
     def _reviewed(self, estimate: Estimate) -> Review:
         with one_blas_thread():
-            return Review.of(estimate, self.goal)
+            return Review.of(estimate, self.aim)
 
     def _planner(self, trials: Sequence[Trial]) -> Planner | None:
         pending = [trial for trial in trials if trial.status == "pending"]
@@ -105,7 +127,7 @@ class Search:
         )
         planner = Planner(
             self._reviewed(draft := self.drafted(runs)),
-            self.goal,
+            self.aim,
             self.policy,
             pending=points_of(self.problem, pending),
             audited=runs.points[audits & ~runs.failed],
@@ -115,7 +137,7 @@ class Search:
             return planner
         if (full := self.estimate(runs)) is not draft:
             planner = replace(planner, review=self._reviewed(full))
-        if self.goal.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
+        if self.aim.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
 
@@ -146,7 +168,7 @@ class Search:
         planner = self.planner([trial for trial in trials if trial.finished])
         reason = self._stop(planner, trials)[0] if planner else None
         if planner and reason:
-            return Standing(planner.review.concluded(self.goal), reason, planner.review.modes)
+            return Standing(planner.review.concluded(self.aim), reason, planner.review.modes)
         review = self._reviewed(self.estimate(runs_of(self.problem, trials)))
         return Standing(review.estimate, None, review.modes)
 

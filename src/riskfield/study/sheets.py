@@ -1,6 +1,8 @@
 """A study's runs as tables to take away."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -37,28 +39,46 @@ def to_fill(
     return as_csv([label_name(problem, label), *inputs, *blank], rows)
 
 
-def failing_deck(problem: Problem, corner: Corner, name: str) -> dict[str, str]:
-    """A netlist with every draw fixed, a little further out than a part that is on the limit.
+def corner_decks(
+    problem: Problem, name: str, failing: Sequence[Corner], far: Sequence[Corner]
+) -> dict[str, tuple[str, str]]:
+    """Netlists with every draw fixed, by their file names, each with words for the part in it.
 
-    It comes under this name, and after it the file that it includes, if it needs one.
+    A `failing` part is a little further out than its corner, and has the name itself. The parts
+    of the values at sigma have their response's name and `min` or `max` in theirs.
     """
-    assert problem.netlist
-    space, settings = problem.space, problem.conditions.constants
+    decks, path = dict[str, tuple[str, str]](), Path(name)
+    for corner in failing:
+        holds = f"a part just past the likeliest failure, on {corner.spec} ({corner.limit})"
+        decks |= _deck(problem, replace(corner, point=_further(problem, corner.point)), name, holds)
+    for corner in far:
+        own = "-".join([path.stem, *re.findall(r"\w+", corner.spec), corner.limit]) + path.suffix
+        sign = "-" if corner.limit == "min" else "+"
+        decks |= _deck(
+            problem, corner, own, f"the part with {corner.spec} at {sign}{corner.sigma:g}σ"
+        )
+    return decks
+
+
+def _further(problem: Problem, point: dict[str, Any]) -> dict[str, Any]:
+    space = problem.space
     x = np.array(
-        [[law.coded(corner.point[n]) for n, law in zip(space.names, space.marginals, strict=True)]]
+        [[law.coded(point[n]) for n, law in zip(space.names, space.marginals, strict=True)]]
     )
-    point = problem.point(space.values(_BEYOND * space.normal(x))[0]) | {
-        **settings,
-        **corner.condition,
-    }
+    return problem.point(space.values(_BEYOND * space.normal(x))[0])
+
+
+def _deck(problem: Problem, corner: Corner, name: str, holds: str) -> dict[str, tuple[str, str]]:
+    """The deck under this name, and after it the file that it includes, if it needs one."""
+    assert problem.netlist
+    point = {**corner.point, **problem.conditions.constants, **corner.condition}
     files, library = Deck.of(problem.netlist, name, list(point)).files(point), f"{name}.lib"
     title, _, rest = files[name].decode().replace(INCLUDED, library).partition("\n")
     where = "".join(f", {name} = {value}" for name, value in corner.condition.items())
-    remark = printable(
-        f"* Just past the likeliest part to fail on {corner.spec} ({corner.limit}){where}"
-    )
-    included = {library: files[INCLUDED].decode()} if INCLUDED in files else {}
-    return {name: "\n".join([title, remark, rest])} | included
+    included = {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
+    return {
+        name: ("\n".join([title, printable(f"* This is {holds}{where}"), rest]), holds)
+    } | included
 
 
 def exported(problem: Problem, trials: Sequence[Trial]) -> str:

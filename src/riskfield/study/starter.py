@@ -39,6 +39,7 @@ _CONDITIONS = """
 """
 _SPECS = """\
 # The passing range of each response. Write min, max or both: { min = "-5m", max = "5m" }.
+# One with no limit gets its mean, its spread and its values at 3σ.
 [specs]"""
 
 

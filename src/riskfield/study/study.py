@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import statistics
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,7 +15,7 @@ from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
-from riskfield.sampling.stopping import PRECISION, Goal
+from riskfield.sampling.stopping import PRECISION, SIGMA, Goal
 from riskfield.simulators.call import Needed
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.outcome import Outcome
@@ -24,6 +23,7 @@ from riskfield.simulators.program import Program, loaded
 from riskfield.simulators.usage import Simulate
 from riskfield.study import identity, nominal_run, telling, vouching
 from riskfield.study.assess import checked_seed, require_runs
+from riskfield.study.characterising import Characterising, ThenCharacterising
 from riskfield.study.conclusion import conclude
 from riskfield.study.ledger import Ledger
 from riskfield.study.loop import Loop, Progress
@@ -39,8 +39,12 @@ from riskfield.study.trial import runs_of
 MOST_ASKED = 500  # points at once
 
 _SEARCHING_SHARE = 0.5  # of the budget; the rest is kept to confirm the best design
-_LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
-_QUICK = 1.5  # seconds: about what it takes to choose a run
+
+
+def _search_for(problem: Problem) -> type[Search]:
+    if not problem.open_specs:
+        return Optimising if problem.variables else Search
+    return Characterising if len(problem.open_specs) == len(problem.specs) else ThenCharacterising
 
 
 class Study:
@@ -62,15 +66,17 @@ class Study:
         precision: float = PRECISION,
         max_risk: float | None = None,
         assurance: float | None = None,
+        sigma: float = SIGMA,
     ) -> None:
-        seed, goal = checked_seed(problem, seed, method), Goal(precision, max_risk, assurance)
+        seed, goal = (
+            checked_seed(problem, seed, method),
+            Goal(precision, max_risk, assurance, sigma),
+        )
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
         self.problem, self._store = problem, Store(folder)
-        self._search = (Optimising if problem.variables else Search)(
-            problem, seed, method, criterion, goal
-        )
+        self._search = _search_for(problem)(problem, seed, method, criterion, goal)
         self._ledger = Ledger(self._store, problem, self._pose)
         self._question = identity.question(problem)
         self._file: StudyFile | None = None
@@ -95,6 +101,7 @@ class Study:
         precision: float | None = None,
         max_risk: float | None = None,
         assurance: float | None = None,
+        sigma: float | None = None,
     ) -> "Study":
         """The study of a study file, with its stored runs, simulator and `[run]` settings."""
         file = loaded(path)
@@ -108,6 +115,7 @@ class Study:
             precision=first(precision, file.run.precision, PRECISION),
             max_risk=first(max_risk, file.run.max_risk),
             assurance=first(assurance, file.run.assurance),
+            sigma=first(sigma, file.run.sigma, SIGMA),
         )
         study._file = file
         with suppress(InputError):  # only `run` needs a working simulator
@@ -186,7 +194,7 @@ class Study:
             raise InputError(
                 "The specs use no response, so no run is needed. Use `run` or `result`."
             )
-        self._require_limit()
+        self._search.require_limit()
         with self._writing():
             if not self._driving and (own := self._vouching()):
                 own.vouch()
@@ -201,10 +209,7 @@ class Study:
     def _outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs are worth making, with room for so many; and any reason to stop."""
         trials, search = self.trials, self._search
-        seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
-        # A function may stand in for something costly, so it gets the fewest runs where it can.
-        may_batch = search.is_costly or self._driving == "program" or len(trials) >= _LONG
-        quick = may_batch and statistics.median(seconds or [_QUICK]) < _QUICK
+        quick = search.may_batch(trials, is_program=self._driving == "program")
         wanted, reason, step = search.outlook(trials, room, quick=quick)
         if step and step not in self.history:
             self._store.remember(self._question, step)
@@ -265,6 +270,7 @@ class Study:
         workers: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
+        sigma: float | None = None,
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
@@ -273,7 +279,7 @@ class Study:
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
         """
         self._hold(True)
-        given = precision, max_risk, assurance, budget, deadline, workers, scheduler
+        given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma
         return self._drive(simulate, self._options(*given), progress)
 
     def optimise(
@@ -313,12 +319,6 @@ class Study:
             own = chosen if ranges == self._ranges else self.problem.design
             self._search.held = own if holds else None
 
-    def _require_limit(self) -> None:
-        if self.problem.objective and not self._holds and self._search.goal.max_risk is None:
-            raise InputError(
-                "An objective needs a risk to keep under. Give --max-risk, or max_risk under [run]."
-            )
-
     def _options(self, *given: Any) -> RunOptions:
         return RunOptions.of(self._search, self._file.run if self._file else RunEntry(), *given)
 
@@ -329,7 +329,7 @@ class Study:
         progress: Callable[[Progress], None] | None,
     ) -> Result:
         self._search.goal = options.goal
-        self._require_limit()
+        self._search.require_limit()
         self._search.patience = _SEARCHING_SHARE * options.budget
         if not self.problem.responses:
             return self._result(self.trials, None)
@@ -373,12 +373,12 @@ class Study:
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""
         identity.check_factors(self._store, self.problem)
-        self._require_limit()
+        self._search.require_limit()
         trials = self.trials
         if self._stopped and self._stopped[0] == trials:
             return self._result(*self._stopped)
         refuse_faults(self.problem, trials)
-        require_runs(self._search.estimate(runs_of(self.problem, trials)), str(self._store))
+        require_runs(self._search.estimate(runs_of(self._search.problem, trials)), str(self._store))
         return self._result(trials, None)
 
     def assess(self) -> Result:

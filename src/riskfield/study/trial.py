@@ -108,7 +108,7 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
         for name, spec in problem.responses.items()
     }
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
-    if problem.crashes == "fail":  # such a run is then a result
+    if FINISHES in given and problem.crashes == "fail":  # such a run is then a result
         crashed &= given[FINISHES].low != 0
     points, settings = _placed(problem, over)
     origins = origins_of(problem, points, [trial.purpose for trial in over])

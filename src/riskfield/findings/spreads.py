@@ -1,0 +1,115 @@
+"""What is known of a response that has no limit: its mean, its spread and its far values."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from riskfield.core.errors import listed
+from riskfield.core.notices import Notice
+from riskfield.findings.bracket import Bracket
+from riskfield.findings.corners import Corner, corners
+from riskfield.problem.rules import OUT_OF_REACH
+from riskfield.risk import quantiles
+from riskfield.risk.estimate import Estimate
+
+if TYPE_CHECKING:
+    from riskfield.findings.findings import Findings
+
+_POINTS = 2**14
+
+
+@dataclass(frozen=True)
+class Extreme(Bracket):
+    """A far value, with the most likely part that has it and that part's condition."""
+
+    point: dict[str, Any] | None = None
+    condition: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class AtSigma:
+    """As few parts lie below `min`, or above `max`, as lie beyond `sigma` in a normal law.
+
+    Those two count each part at its worst condition. `mean` and `std` are at the first condition,
+    and an array has neither.
+    """
+
+    sigma: float
+    min: Extreme
+    max: Extreme
+    mean: Bracket | None
+    std: Bracket | None
+    unit: str
+    enough_runs: bool
+    trusted: bool
+
+
+def of_specs(found: "Findings") -> Iterator[tuple[str, AtSigma]]:
+    """From findings whose limits are near these values, so that their sample is aimed at them."""
+    estimate, sigma = found.estimate, found.goal.sigma
+    sample, parts = estimate.sample.head(quantiles.POINTS), corners(estimate, most=None)
+    for name, spec in estimate.problem.specs.items():
+        ends = []
+        for end, states in quantiles.ends_of(estimate.system.events[name].states).items():
+            value = Bracket.round(quantiles.bracketed(estimate, states, sample, ndtr(-sigma)))
+            own = ((c.point, c.condition) for c in parts if (c.spec, c.limit) == (name, end))
+            ends.append(Extreme(*astuple(value), *next(own, ())))
+        (low, high), (mean, std) = ends, _moments(estimate, name)
+        yield (
+            name,
+            AtSigma(sigma, low, high, mean, std, spec.unit, found.enough_runs, found.trusted),
+        )
+
+
+def _moments(estimate: Estimate, name: str) -> tuple[Bracket | None, Bracket | None]:
+    """Their intervals let the model's errors all pull one way, so they err on the wide side."""
+    states = estimate.system.limit_states[name]
+    if len(states) > 1:
+        return None, None
+    x, t = (
+        estimate.space.values(quantiles.plain_sample(estimate, _POINTS).u),
+        quantiles.ninety(estimate),
+    )
+    low, best, high = (
+        np.median(states[0].quantity.quantiles(x, 0, np.array(at)), axis=0) for at in (-t, 0, t)
+    )
+    is_above = best > np.nanmean(best)
+    spreads = best, np.where(is_above, low, high), np.where(is_above, high, low)
+    error = t * np.nanstd(best) / np.sqrt(_POINTS) * np.array([0, -1, 1])  # of the sample
+    means, stds = np.nanmean([best, low, high], axis=1), np.nanstd(spreads, axis=1)
+    return Bracket.round(means + error), Bracket.round(stds + error / np.sqrt(2))
+
+
+def as_corners(found: Mapping[str, AtSigma]) -> Iterator[Corner]:
+    """The parts that have the far values."""
+    for name, own in found.items():
+        for end, value in (("min", own.min), ("max", own.max)):
+            if value.point:
+                yield Corner(name, end, value.point, own.sigma, Bracket(0, 0, 0), value.condition)
+
+
+def stated(found: "Findings") -> list[str]:
+    """The responses that were given no limit."""
+    if found.unlimited is None:
+        return []
+    specs = found.unlimited.problem.whole.specs
+    is_far = (name for name, spec in specs.items() if spec.max == OUT_OF_REACH)
+    names = {*is_far, *found.unlimited.problem.specs}
+    return [name for name in specs if name in names]
+
+
+def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
+    """Doubts about the values at sigma. They are none about the other specs' risk."""
+    doubts = found.unlimited.doubts if found.unlimited and found.has_risk else []
+    start = f"The values at {found.goal.sigma:g}σ are in doubt"
+    return [Notice("at_sigma_doubt", f"{start}. {own}") for own in doubts if own not in said]
+
+
+def notes(found: "Findings") -> Iterator[Notice]:
+    if found.unlimited and (
+        flat := [n for n in stated(found) if n not in found.unlimited.problem.specs]
+    ):
+        yield Notice("no_spread", f"{listed(flat)} showed no spread in the runs, and is left out.")

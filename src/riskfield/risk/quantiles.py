@@ -1,0 +1,141 @@
+"""Quantiles of a spec's response in production, far into its tails."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from riskfield.core.arrays import Array
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.streams import Stream
+from riskfield.problem.spec import Spec
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import LimitState
+from riskfield.risk.mixture import Mixture
+from riskfield.risk.sampler import Sample
+from riskfield.surrogates import tails
+
+SIDES = {"min": -1, "max": 1}
+MOST_ROUNDS = 6
+POINTS = 2**15
+CLOSE = 0.3  # in σ: a sample aimed this near the wanted risk measures it well
+
+_PLAIN_POINTS = 2**12
+_PLAIN_REACH = 2.5  # in σ: as far as those show a tail
+_NO_SPREAD = 1e-12  # relative
+
+
+def beyond(
+    estimate: Estimate,
+    states: Sequence[LimitState],
+    sample: Sample,
+    risk: float,
+    t: float = 0.0,
+    *,
+    is_exact: bool = False,
+) -> Array:
+    """For each averaged model, the value that this share of parts passes at their worst case.
+
+    The states are all on one side. The response is taken t posterior scales further out, and the
+    share as many sampling errors smaller, unless the sample `is_exact`.
+    """
+    x, side = estimate.space.values(sample.u), SIDES[states[0].limit]
+    at = np.array(side * t)
+    rows = np.max([side * own.quantity.quantiles(x, own.case, at) for own in states], axis=0)
+    order = np.argsort(-rows, axis=1)
+    shares = np.cumsum(weights := sample.weights[order], axis=1)
+    errors = np.linalg.norm(weights * ((shares < risk) - risk), axis=1, keepdims=True)
+    cuts = (shares < risk * np.exp(0 if is_exact else -t * errors / risk)).sum(axis=1)
+    return side * np.take_along_axis(rows, order, 1)[np.arange(len(rows)), cuts % rows.shape[1]]
+
+
+def ninety(estimate: Estimate) -> float:
+    """The posterior scales that reach the ends of a 90% interval."""
+    return float(tails.quantile(max(len(estimate.runs) - 2, 3), 0.05))
+
+
+def bracketed(
+    estimate: Estimate,
+    states: Sequence[LimitState],
+    sample: Sample,
+    risk: float,
+    *,
+    is_exact: bool = False,
+) -> Array:
+    """The same over all the models: the best value, and the ends of its 90% interval."""
+    t, side = ninety(estimate), SIDES[states[0].limit]
+    best, inner, outer = (
+        side * beyond(estimate, states, sample, risk, at, is_exact=is_exact) for at in (0, -t, t)
+    )
+    return side * np.array([np.median(best), np.quantile(inner, 0.25), np.quantile(outer, 0.75)])
+
+
+def ends_of(states: Sequence[LimitState]) -> dict[str, list[LimitState]]:
+    """A spec's limit states, split into those at its `min` and those at its `max`."""
+    return {
+        "min": [replace(own, high=np.inf) for own in states if np.isfinite(own.low)],
+        "max": [replace(own, low=-np.inf) for own in states if np.isfinite(own.high)],
+    }
+
+
+def plain_sample(estimate: Estimate, count: int = _PLAIN_POINTS) -> Sample:
+    """Parts as production makes them."""
+    size, rng = estimate.space.size, Stream.PRODUCTION.rng(estimate.seed)
+    u = Mixture.standard(size).draw(qmc.Sobol(size + 1, rng=rng), count)
+    return Sample(u, np.full(count, 1 / count), np.empty((0, count)))
+
+
+def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
+    """The estimate with each spec's limits moved to where a normal tail of `sigma` lies beyond.
+
+    They start from a plain sample's tails, drawn out in a straight line. Then a sample is aimed at
+    them, and they move to its quantiles. A response that never varied keeps no spec, if others do.
+    """
+    with one_blas_thread():
+        limits = _first_limits(estimate.drafted().thinned(2), sigma)
+        for _ in range(MOST_ROUNDS if limits else 0):
+            draft = _limited(estimate, limits).drafted().thinned(3)
+            found = {name: _from_aimed(draft, name, sigma) for name in limits}
+            limits = {
+                name: own if own[0] < own[1] else limits[name] for name, (own, _) in found.items()
+            }
+            if all(is_close for _, is_close in found.values()):
+                break
+    return _limited(estimate, limits) if limits else estimate
+
+
+def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, float]]:
+    sample, near, limits = plain_sample(estimate), min(sigma, _PLAIN_REACH), {}
+    for name, states in estimate.system.limit_states.items():
+        ends, cases = [], range(len(estimate.problem.conditions))
+        for own in ends_of([state.at(case) for state in states for case in cases]).values():
+            middle, tail = (np.median(beyond(estimate, own, sample, p)) for p in (0.5, ndtr(-near)))
+            ends.append((middle, float(middle + (tail - middle) * sigma / near)))
+        (_, low), (_, high) = ends
+        varies = any(abs(end - middle) > _NO_SPREAD * abs(middle) for middle, end in ends)
+        if varies and low < high and np.isfinite([low, high]).all():
+            limits[name] = low, high
+    return limits
+
+
+def _from_aimed(draft: Estimate, name: str, sigma: float) -> tuple[tuple[float, float], bool]:
+    """A spec's limits by the draft's sample, and whether that was aimed near enough to them."""
+    sample, ends, is_close = draft.sample, [], True
+    x = draft.space.values(sample.u)
+    for states in ends_of(draft.system.events[name].states).values():
+        ends.append(float(np.median(beyond(draft, states, sample, ndtr(-sigma)))))
+        missed = np.max([state.margin(x) for state in states], axis=0) > 0
+        is_close &= (
+            ends[-1] == states[0].level or abs(ndtri(sample.weights @ missed) + sigma) < CLOSE
+        )
+    return (ends[0], ends[1]), is_close
+
+
+def _limited(estimate: Estimate, limits: dict[str, tuple[float, float]]) -> Estimate:
+    old = estimate.problem.specs
+    specs: dict[str, Spec] = {n: replace(old[n], min=a, max=b) for n, (a, b) in limits.items()}
+    problem = estimate.problem.changed(specs=specs).only(limits)
+    responses = {n: own for n, own in estimate.responses.items() if n in problem.responses}
+    return replace(estimate, problem=problem, responses=responses)
