@@ -86,7 +86,7 @@ def tried(name):
             check_netlist(file := loaded(path))
         except rf.InputError as error:
             return {"outcome": "refused", "why": str(error).replace(folder, "")[:400]}
-        rewritten = Program.of(file).deck
+        rewritten = Program.of(file).decks[0]
         for own, data in (files := rewritten.files(nominal_point(file.problem))).items():
             (Path(folder) / own).write_bytes(data)
         ours = vectors(files[rewritten.name], folder, original)

@@ -52,8 +52,8 @@ def native(folder, runs, more=""):
 
 def rewritten(path, z):
     """At these draws (n, D)."""
-    deck = Program.of(StudyFile.load(path)).deck
-    points = (dict(zip(deck.netlist.draws, own, strict=True)) for own in z.tolist())
+    deck = Program.of(StudyFile.load(path)).decks[0]
+    points = (dict(zip(deck.bench.first.found, own, strict=True)) for own in z.tolist())
     return np.array([[*ngspice(path.parent, deck.filled(p).decode()), np.inf][0] for p in points])
 
 

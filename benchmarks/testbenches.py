@@ -55,7 +55,7 @@ def tried(name, seconds, budget):
         except ValueError as error:
             return dict(zip(("outcome", "why"), error.args, strict=False))
     codes = [warning["code"] for warning in result["warnings"]]
-    if "constant_response" in codes:
+    if not any(own["at_sigma"] for own in result["specs"].values()):
         return {"outcome": "a result in which nothing varies", "why": str(codes)}
     return {"outcome": "a result", "codes": codes}
 

@@ -75,7 +75,7 @@ def test_a_bench_gives_its_risk(name, truth, tmp_path, ngspice):
     ],
 )
 def test_a_loop_makes_one_pass_only_if_all_are_alike(tmp_path, commands, kinds):
-    (variant,) = rf.Problem.load(written(tmp_path, commands)).netlist.variants.values()
+    (variant,) = rf.Problem.load(written(tmp_path, commands)).netlist.variants
     assert [loop.is_monte_carlo for loop in variant.commands.loops] == kinds
 
 
@@ -154,7 +154,7 @@ def test_a_corner_needs_no_placeholder_in_the_deck(tmp_path, ngspice):
     specs = '"v(out)".max = 2.04\n[conditions]\ncorner = ["tt", "ss"]'
     path = written(tmp_path, "op\nprint v(out)", specs, 'sections.tt = "{{corner}}"', circuit)
     check_netlist(StudyFile.load(path))
-    variants = rf.Problem.load(path).netlist.variants
+    variants = rf.Problem.load(path).netlist.benches[0].variants
     assert ["2m" in own.text for own in variants.values()] == [False, True]
 
 

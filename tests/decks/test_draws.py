@@ -83,7 +83,7 @@ def compared(folder, circuit):
     written(folder, circuit, loop)
     theirs = simulated(folder, (folder / "d.cir").read_text()).reshape(NATIVE_RUNS, len(nodes))
     file = StudyFile.load(written(folder, circuit, once))
-    deck, names = Program.of(file).deck, list(file.problem.factors)
+    deck, names = Program.of(file).decks[0], list(file.problem.factors)
     points = [{}, *({name: file.problem.marginal(name).std()} for name in names)]
     mean, *moved = (simulated(folder, deck.filled(point).decode()) for point in points)
     slopes = np.array(moved) - mean
@@ -145,7 +145,7 @@ def test_a_deck_gives_its_closed_form_and_a_failing_part(tmp_path):
     groups = {group.name: group for group in result.groups}
     assert groups["x1"].share == approx(0.8, abs=0.1)
     assert groups["x1"].halved == approx(0.01695, rel=0.2)
-    part = Program.of(StudyFile.load(path)).deck.filled(result.corners[0].point)
+    part = Program.of(StudyFile.load(path)).decks[0].filled(result.corners[0].point)
     assert simulated(tmp_path, part.decode()) == approx([3], abs=0.1)
 
 

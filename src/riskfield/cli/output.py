@@ -83,5 +83,5 @@ def _write_corners(result: Result, path: Path) -> None:
             say(f"Wrote {holds} to {path.with_name(name)}, for `ngspice -b`.")
     if not decks:
         say(f"No failing part was found, so {path} was not written.")
-    elif problem.netlist.settings.data:
+    elif any(bench.settings.data for bench in problem.netlist.benches):
         say("It needs your .spiceinit beside it.")

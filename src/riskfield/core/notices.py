@@ -21,9 +21,11 @@ _CODES = {
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
-        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread""",
+        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread shell_run
+        tolerances_drawn""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
-        few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt""",
+        few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
+        benches_untied""",
     _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run
         scatter_not_normal rough_response count_disagrees no_model crash_region
         hidden_mode sweep""",
@@ -33,7 +35,7 @@ _CODES = {
     _DOUBT | Trait.NOT_FOR_RUNS: """several_values missing_unexplained hidden_condition random_call
         model_changed units_differ dummy_value few_distinct_values formula_undefined mismatch_off
         process_redrawn too_many_apart sign_differs no_effect process_off coarse_output
-        spread_dropped netlist_unchecked gave_up buckling_factors""",
+        spread_dropped netlist_unchecked gave_up buckling_factors bench_not_varied""",
 }
 TRAITS = {code: traits for traits, codes in _CODES.items() for code in codes.split()}
 

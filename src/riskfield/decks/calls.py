@@ -74,7 +74,8 @@ def lacks_a_comma(text: str, *, clamps: bool) -> bool:
         if name == "limit" and count == 3 and not clamps:
             raise ValueError(
                 "to ngspice, limit with three arguments is a random call, and no clamp. Write "
-                "min(max(x, low), high) for a clamp, or limit(nominal, step) for a draw."
+                "min(max(x, low), high) for a clamp, or limit(nominal, step) for a draw. For a "
+                "PSpice model, put `set ngbehavior=ps` in a .spiceinit beside the deck."
             )
         if name == "flat":
             if count != 1:

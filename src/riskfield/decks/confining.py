@@ -14,6 +14,7 @@ _FIRST_ARGUMENT = re.compile(rf"(\S+\s+){_PATH}")
 _OUTSIDE = re.compile(
     r"""(?:^|[\s"'=<>])(?:[/~\\]|[A-Za-z]:[/\\])|\.\.[/\\]|(?:^|\s)\.\.(?:\s|$)"""
 )
+_KEEP = ".riskfield"  # an empty file, so that a run has the subfolder that the deck writes into
 _COMPARING = ("if", "while", "dowhile", "let", "define")  # where `>` names no file
 
 
@@ -71,6 +72,8 @@ class Confinement:
         self._written.add(path)
         if _OUTSIDE.search(path):
             path = re.split(r"[/\\]", path)[-1] or "output"
+        if (folder := str(PurePosixPath(path).parent)) != "." and "$" not in folder:
+            self.data[f"{folder}/{_KEEP}"] = b""
         return quote + ("./" if path.startswith("$") else "") + path + quote
 
     def _bringing(self, line: Line, text: str, names: Iterable[str]) -> str:

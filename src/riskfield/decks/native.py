@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from riskfield.decks import rules
+from riskfield.decks.bench import Bench
 from riskfield.decks.calls import as_run, formula
 from riskfield.decks.lines import decoded
-from riskfield.decks.netlist import Netlist
 from riskfield.decks.variant import Variant
 
 # A relative entry of the user's own sourcepath starts at the deck's folder too.
@@ -26,10 +26,10 @@ setcs sourcepath = ( $rfpath {more} )
 
 
 def native_files(
-    netlist: Netlist, variant: Variant, name: str, fill: Callable[[bytes], bytes]
+    bench: Bench, variant: Variant, name: str, fill: Callable[[bytes], bytes]
 ) -> dict[str, bytes]:
     """By their names in the folder. `name` is the deck's, and `fill` puts in the placeholders."""
-    deck, copies = netlist.files.deck, _copies(netlist.files.deck, variant)
+    deck, copies = bench.files.deck, _copies(bench.files.deck, variant)
     edits: dict[tuple[Path | None, int], tuple[int, str]] = {}
     for old, new in variant.confinement.edits:
         edits[old.path, old.number] = old.continued, variant.with_placeholders(new.raw)
@@ -44,12 +44,12 @@ def native_files(
             if owner == path:
                 lines[number - 1 : number + more] = [text.encode(), *[b"*"] * more]
         if path == deck:
-            lines = [*[netlist.files.title.encode()] * (not netlist.files.has_title), *lines]
+            lines = [*[bench.files.title.encode()] * (not bench.files.has_title), *lines]
             lines += [own.encode() for own in _settings_of_study(variant)]
         files[name if path == deck else copy] = fill(b"\n".join([*lines, b""]))
     folders = " ".join(f'"{own.parent.as_posix()}"' for own in copies if own != deck)
     paths = _SOURCEPATH.format(home=deck.parent.as_posix(), more=folders)
-    return files | {rules.SETTINGS[0]: netlist.settings.for_a_run + paths.encode()}
+    return files | {rules.SETTINGS[0]: bench.settings.for_a_run + paths.encode()}
 
 
 def _copies(deck: Path, variant: Variant) -> dict[Path, str]:

@@ -1,115 +1,51 @@
-"""A deck as its designer runs it, with every draw of its own taken over."""
+"""A study's testbenches as their designer runs them, with every draw of theirs taken over."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import product
-from math import prod
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from riskfield.core.errors import InputError, counted, listed, suggestion
 from riskfield.core.notices import Notice
-from riskfield.decks import control
-from riskfield.decks.files import Files
-from riskfield.decks.lines import decoded
-from riskfield.decks.settings import Settings
+from riskfield.decks import control, ties
+from riskfield.decks.bench import Bench, Options
 from riskfield.decks.statistics import Statistics
-from riskfield.decks.variant import PLACEHOLDER, Found, Variant
+from riskfield.decks.variant import Found
 
-_MOST_VARIANTS = 100
 _FEW = 3  # names in a message
 
 
-@dataclass(frozen=True)
-class Options:
-    """`inputs` are the study's own names: each with its values if those are few, or its nominal.
-
-    `vary` is None if the study does not say, and `version` if no ngspice is installed.
-    """
-
-    inputs: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    vary: str | None = None
-    only: Sequence[str] = ()
-    once: Sequence[str] | bool | None = None
-    version: int | None = None
-    sections: Mapping[str, str] = field(default_factory=dict)  # for those that the deck names
-    same: Sequence[Sequence[str]] = ()
-
-
 class Netlist:
-    def __init__(self, path: Path, options: Options) -> None:
-        self.path, self.options = path, options
-        self.settings = Settings.of(path.resolve().parent, options.version)
-        self.files = Files(path.resolve(), self.settings.dialect)
-        self.words = self._structural()
-        if (count := prod(len(options.inputs[name]) for name in self.words)) > _MOST_VARIANTS:
-            raise InputError(
-                f"{listed(self.words)} make {count:,} different decks, and the limit is "
-                f"{_MOST_VARIANTS}. Give fewer values."
-            )
-        self.variants = self._variants(options.once if isinstance(options.once, Sequence) else [])
-        if options.once is True and (once := self._redrawn):
-            self.variants = self._variants(once)
+    """A run is one part in all its `benches`: draws of the same name are one."""
+
+    def __init__(self, paths: Sequence[Path], options: Options) -> None:
+        self.path, self.options = paths[0], options
+        self.benches = [Bench(path, options) for path in paths]
+        self.variants = [own for bench in self.benches for own in bench.variants.values()]
+        self.words = list({name: None for bench in self.benches for name in bench.words})
         self.found: dict[str, Found] = {}
-        for variant in self.variants.values():
+        for variant in self.variants:
             self.found |= {n: own for n, own in variant.found.items() if n not in self.found}
         self.draws = {name: own for name, own in self.found.items() if self._varies(name, own)}
-        self.uses = {name for variant in self.variants.values() for name in variant.uses}
-        self.outputs = next(iter(self.variants.values())).outputs
+        self.uses = {name for bench in self.benches for name in bench.uses}
+        self._check_sections()
         self._check_only()
+        ties.check(self.benches, options.same)
 
-    def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
-        inputs, found = self.options.inputs, {}
-        sections = {old.lower(): new for old, new in self.options.sections.items()}
-        for choice in product(*(inputs[name] for name in self.words)):
-            words = dict(zip(self.words, choice, strict=True))
-            found[choice] = own = Variant(
-                self.files, self.settings, inputs, words, once, sections, self.options.same
-            )
-            for name in (name for name in sections if name not in own.sections):
-                mend = suggestion(name, own.sections) if own.sections else "Remove it."
-                raise InputError(f"sections: no .lib line of the deck names {name!r}. {mend}")
-        return found
-
-    @property
-    def _redrawn(self) -> list[str]:
-        return list(dict.fromkeys(n for own in self.variants.values() for n in own.redrawn))
+    def _check_sections(self) -> None:
+        named = [name for variant in self.variants for name in variant.sections]
+        for name in (name for name in map(str.lower, self.options.sections) if name not in named):
+            mend = suggestion(name, named) if named else "Remove it."
+            raise InputError(f"sections: no .lib line of the deck names {name!r}. {mend}")
 
     @property
     def hashes(self) -> dict[str, str]:
-        return self.files.hashes
+        """Of each file, by its name in a deck. Later benches' files come after their labels."""
+        first, *others = self.benches
+        more = {f"{b.label}: {n}": mark for b in others for n, mark in b.files.hashes.items()}
+        return first.files.hashes | more
 
     @property
     def paths(self) -> list[Path]:
-        return list(self.files.stamps)
-
-    @property
-    def is_current(self) -> bool:
-        """Whether no file has changed since it was read."""
-        stats = ((path.exists() and path.stat(), old) for path, old in self.files.stamps.items())
-        return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats) and (
-            self.settings == Settings.of(self.files.deck.parent, self.options.version)
-        )
-
-    def variant(self, point: Mapping[str, Any]) -> Variant:
-        return self.variants[tuple(point[name] for name in self.words)]
-
-    def _structural(self) -> list[str]:
-        """The inputs that decide what the deck is, and not only a number in it."""
-        try:
-            with self.path.open("rb") as stream:
-                text = decoded(stream.read(2**24))
-        except OSError as error:
-            raise InputError(
-                f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."
-            ) from None
-        includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
-        includes += " ".join(self.options.sections.values())
-        named = {found[1] for found in PLACEHOLDER.finditer(includes)}
-        return [
-            n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
-        ]
+        return [path for bench in self.benches for path in bench.files.stamps]
 
     def _varies(self, name: str, found: Found) -> bool:
         if found.is_process:
@@ -126,8 +62,12 @@ class Netlist:
     @property
     def swept(self) -> list[str]:
         """The results that come anew in each pass of a loop that is run whole."""
-        lines = next(iter(self.variants.values())).commands.swept
-        return [*control.outputs(lines), *filter(None, map(control.computed, lines))]
+        names = []
+        for bench in self.benches:
+            lines = bench.first.commands.swept
+            own = [*control.outputs(lines), *filter(None, map(control.computed, lines))]
+            names += [*own, *(f"{bench.label}.{name}" for name in own)]
+        return names
 
     def _check_only(self) -> None:
         for instance in self.options.only:
@@ -138,7 +78,7 @@ class Netlist:
 
     @property
     def _statistics(self) -> list[Statistics]:
-        return [variant.statistics for variant in self.variants.values()]
+        return [variant.statistics for variant in self.variants]
 
     @property
     def process(self) -> bool | None:
@@ -155,13 +95,13 @@ class Netlist:
 
     def obstacle(self, name: str) -> str:
         """What in the deck may keep one of the study's inputs from acting, if anything does."""
-        return next(filter(None, (v.obstacles.get(name) for v in self.variants.values())), "")
+        return next(filter(None, (v.obstacles.get(name) for v in self.variants)), "")
 
     def notes(self) -> Iterator[Notice]:
         if held := len(self.found) - len(self.draws):
             message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
             yield Notice("draws_held", message)
-        loops = {o.head.place: o for own in self.variants.values() for o in own.commands.loops}
+        loops = {o.head.place: o for own in self.variants for o in own.commands.loops}
         if places := [place for place, loop in loops.items() if loop.is_monte_carlo]:
             yield Notice(
                 "monte_carlo_loop",
@@ -174,16 +114,27 @@ class Netlist:
                 f"The loop at {listed(places)} is no plain Monte Carlo loop. So a run makes all "
                 "its passes, on one part, and a result counts from each of them.",
             )
-        lines = (line for own in self.variants.values() for line in own.confinement.kept_in)
+        lines = (line for own in self.variants for line in own.confinement.kept_in)
         if commands := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
             yield Notice(
                 "commands_confined",
                 f"These commands would reach outside a run's folder: {listed(commands)}. Their "
                 "files are written inside it, and `cd` and `shell` are skipped.",
             )
+        lines = (line for own in self.variants for line in own.commands.lines)
+        if shells := dict.fromkeys(line.place for line in lines if line.word == "shell"):
+            message = f"The `shell` line at {listed(shells)} is run in each run's own folder."
+            yield Notice("shell_run", message)
+        if models := dict.fromkeys(line.name for own in self.variants for line in own.toleranced):
+            yield Notice(
+                "tolerances_drawn",
+                f"ngspice drops the `dev` and `lot` of {_some([*models])}. They are drawn as in "
+                "PSpice: uniform, or with /gauss as one standard deviation.",
+            )
 
     def warnings(self) -> Iterator[Notice]:
         yield from self._switched_off()
+        yield from ties.warnings(self.benches, self.options)
         if multiplied := [
             n for own in self._statistics for n in own.multiplied if self._has_mismatch(f"{n}.")
         ]:
@@ -193,10 +144,11 @@ class Netlist:
                 "mismatch is too large by the root of m. Place the units one by one, or give the "
                 "kit's own count too (mult in SKY130, par in GF180MCU).",
             )
-        if self._redrawn and self.options.once is None:
+        redrawn = [name for bench in self.benches for name in bench.redrawn]
+        if redrawn and self.options.once is None:
             yield Notice(
                 "process_redrawn",
-                f"ngspice draws the kit's {_some(self._redrawn)} anew for each device, though a "
+                f"ngspice draws the kit's {_some(redrawn)} anew for each device, though a "
                 "process parameter is one for the whole chip. Under [netlist], write once = true "
                 "to draw each once, or once = false to keep what ngspice does.",
             )
@@ -238,7 +190,7 @@ class Netlist:
 
     def _dropped_spreads(self) -> Iterator[Notice]:
         meant = "If that is meant, write `vary` under [netlist]."
-        for variant in self.variants.values():
+        for variant in self.variants:
             for line in variant.lacking_commas[:_FEW]:
                 yield Notice(
                     "spread_dropped",
@@ -249,7 +201,7 @@ class Netlist:
                 yield Notice(
                     "spread_dropped",
                     f"{card.place}: a normal draw has a negative spread, which ngspice "
-                    f"{self.settings.dialect.version} takes for none. Write abs(…). {meant}",
+                    f"{variant.dialect.version} takes for none. Write abs(…). {meant}",
                 )
 
 

@@ -1,4 +1,4 @@
-"""A board's resistors, capacitors and inductors, whose values a study may set by their names."""
+"""A board's passive parts and steady sources, whose values a study may set by their names."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,8 @@ from riskfield.decks import rules
 from riskfield.decks.lines import Line
 from riskfield.decks.values import number
 
-_CARD = re.compile(rf"(?i)([rcl]\S*)\s+\S+\s+\S+\s+({rules.NUMBER})(?=\s|$)")
+_PASSIVE = rf"([rcl]\S*)\s+\S+\s+\S+\s+({rules.NUMBER})(?=\s|$)"
+_SUPPLY = rf"([vi]\S*)\s+\S+\s+\S+\s+(?:dc[\s=]+)?(-?{rules.NUMBER})(?:\s+ac\s+[\d.]+)?$"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ def parts_of(lines: Iterable[Line]) -> Iterator[Part]:
     depth = 0
     for line in lines:
         depth += (line.word in (".subckt", ".control")) - (line.word in (".ends", ".endc"))
-        is_card = not depth and line.word[:1] in "rcl" and not line.raw.startswith("*")
-        if is_card and (found := _CARD.match(line.text)) and (value := number(found[2])):
+        is_card = not depth and line.word[:1] in "rclvi" and not line.raw.startswith("*")
+        found = is_card and re.match(
+            _SUPPLY if line.word[:1] in "vi" else _PASSIVE, line.text, re.I
+        )
+        if found and (value := number(found[2])):
             yield Part(line, found[1], value, found.span(2))

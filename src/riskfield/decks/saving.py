@@ -1,4 +1,4 @@
-"""Commands that save a run's vectors, for responses that the deck computes but does not print."""
+"""A run's output: the vectors that a deck computes but does not print, and none that is unread."""
 
 import re
 from collections.abc import Collection
@@ -21,6 +21,10 @@ unset appendwrite
 """
 _PRINT = "\nif length({0}) = 1\nprint {0}\nend"
 _LOSING = re.compile(rb"(?im)^(?=[ \t]*(?:quit|exit|destroy|\.endc)\b)")  # the plots, from there on
+_CONTROL = re.compile(rb"(?ims)^[ \t]*\.control\b.*?^[ \t]*\.endc\b")
+_OUTPUT = re.compile(
+    rb"(?im)^[ \t]*(?:plot|asciiplot|hardcopy|gnuplot|write|wrdata)\b.*(?:\n[ \t]*\+.*)*"
+)
 
 
 def unprinted(variant: Variant, names: Collection[str]) -> set[str]:
@@ -28,6 +32,13 @@ def unprinted(variant: Variant, names: Collection[str]) -> set[str]:
     has_waves = any(word != "op" for word in variant.analyses)
     printed = {name for name in variant.outputs if name in variant.measured or not has_waves}
     return {name.lower() for name in names} - printed
+
+
+def without_unread(deck: bytes, variant: Variant) -> bytes:
+    """The deck with no command that plots or writes a file, unless another one may read it."""
+    if any(line.word in ("shell", *rules.READING) for line in variant.commands.lines):
+        return deck
+    return _CONTROL.sub(lambda block: _OUTPUT.sub(b"echo", block[0]), deck)
 
 
 def saving(deck: bytes, variant: Variant, names: Collection[str]) -> bytes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from riskfield.core.errors import InputError, listed, suggestion
+from riskfield.core.errors import InputError, suggestion
 from riskfield.decks import control, rules
 from riskfield.decks.blocks import Block, Rewriting
 from riskfield.decks.calls import as_run
@@ -19,6 +19,7 @@ from riskfield.decks.lines import Line
 from riskfield.decks.parts import parts_of
 from riskfield.decks.settings import Settings
 from riskfield.decks.statistics import Statistics
+from riskfield.decks.tolerances import with_tolerances
 from riskfield.decks.values import KINKED, NEGATIVE, SET_LATER, Value, number
 from riskfield.decks.writing import Writer
 
@@ -61,7 +62,7 @@ class Variant:
         sections: Mapping[str, str],
         same: Sequence[Sequence[str]],
     ) -> None:
-        self._inputs, self._words, self._dialect = inputs, words, settings.dialect
+        self._inputs, self._words, self.dialect = inputs, words, settings.dialect
         self._stand_ins: list[str] = []
         self.uses: set[str] = set()
         self.filled: list[Line] = []  # those with placeholders, as they are written
@@ -70,7 +71,7 @@ class Variant:
         lines = files.flattened(self._filled, partial(self._swapped, sections))
         self.includes = files.includes
         self.parts = list(parts_of(lines))
-        lines = self._with_parts_set(lines)
+        lines, self.toleranced = with_tolerances(self._with_parts_set(lines), self.confinement)
         unplaced = [name for name in inputs if name not in self.uses]
         self.temperature = next((name for name in unplaced if name.lower() == "temp"), None)
         if self.temperature:
@@ -78,7 +79,7 @@ class Variant:
             lines = [*_without_temperature(lines), setting]
 
         self.confinement.settings(settings.text)
-        clamps = self._dialect.clamps(includes=bool(self.includes))
+        clamps = self.dialect.clamps(includes=bool(self.includes))
         block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
         self.commands = control.Commands(
             block.control, self.confinement, sets_temperature=bool(self.temperature)
@@ -87,7 +88,7 @@ class Variant:
         self._list_results(
             [*(line for line in block.lines if line.word[:1] == "."), *block.control]
         )
-        self.defined = block.definitions.keys()
+        self.defined = dict(block.definitions)
         # The top-level parameters that the study sets, and whether each was a macro.
         self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
         for name in self.parameters:
@@ -98,6 +99,8 @@ class Variant:
             name: Found(law, False, target, math.nan, "")
             for name, (law, target) in self.commands.draws.items()
         }
+        heads = {own.path[:-1]: own.block.head for own in top.everyone()}
+        self.subcircuits = {path: head.name for path, head in heads.items() if head}
         # The instances of circuits, and not of a kit's devices, each with its subcircuit's name.
         self.placed = {
             own.path[:-1]: head.name
@@ -105,7 +108,7 @@ class Variant:
             if (head := own.block.head) and (own.children or not head.is_included)
         }
         self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
-        apart = self._dialect.translates_includes_only and bool(self.includes)
+        apart = self.dialect.translates_includes_only and bool(self.includes)
         body, included = Writer(self._named(top, _originals(top, same))).deck(top, apart=apart)
         self.text = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n.end\n"
         self.included = included and self._restored(included) + "\n"
@@ -113,7 +116,7 @@ class Variant:
         self.statistics = Statistics.of(top, files)
         marks = {mark: line for own in top.everyone() for mark, line in own.marks.items()}
         self.is_smooth = KINKED not in marks  # whether each value follows its draws smoothly
-        self.negative = marks.get(NEGATIVE) if self._dialect.drops_negative_spreads else None
+        self.negative = marks.get(NEGATIVE) if self.dialect.drops_negative_spreads else None
         self.lacking_commas = list(rewriting.lacking_commas)
         self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
 
@@ -150,7 +153,7 @@ class Variant:
             if name in self._inputs:
                 self.uses.add(name)
                 return str(self._words[name]) if name in self._words else self._stand_in(found[0])
-            if self._dialect.translates and (line.is_included or not self._inputs):
+            if self.dialect.translates and (line.is_included or not self._inputs):
                 return found[0][1:-1]  # PSpice doubles its own braces
             if found[0] not in line.text:  # it is in a comment
                 return ""
@@ -171,7 +174,7 @@ class Variant:
         return self._stand_in(f"{{{{ {name} }}}}")
 
     def _restored(self, text: str) -> str:
-        return self.with_placeholders(as_run(text, self._dialect))
+        return self.with_placeholders(as_run(text, self.dialect))
 
     def with_placeholders(self, text: str) -> str:
         """The text of one of its lines, with placeholders in place of their stand-ins."""
@@ -239,18 +242,11 @@ class Variant:
 
 def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
     """For each instance within a copy, the path of its like in the first of that group."""
-    instances, found = (
-        {own.path[:-1]: own for own in top.everyone() if own.parent},
-        dict[Instance, str](),
-    )
-    for group in same:
-        names = [name.lower() for name in group]
-        for name in (name for name in names if name not in instances):
-            raise InputError(f"same: no instance is named {name!r}. {suggestion(name, instances)}")
-        if len({instances[name].block for name in names}) > 1:
-            raise InputError(f"same: {listed(names)} are not all of one subcircuit. Name copies.")
-        for name in names[1:]:
-            found |= {own: names[0] + own.path[len(name) :] for own in instances[name].everyone()}
+    instances = {own.path[:-1]: own for own in top.everyone() if own.parent}
+    found: dict[Instance, str] = {}
+    for first, *others in ([name.lower() for name in group] for group in same):
+        for name in (name for name in others if name in instances):  # or it is another bench's
+            found |= {own: first + own.path[len(name) :] for own in instances[name].everyone()}
     return found
 
 

@@ -50,6 +50,8 @@ class AtSigma:
 def of_specs(found: "Findings") -> Iterator[tuple[str, AtSigma]]:
     """From findings whose limits are near these values, so that their sample is aimed at them."""
     estimate, sigma = found.estimate, found.goal.sigma
+    if not quantiles.has_spread(estimate):
+        return
     sample, parts = estimate.sample.head(quantiles.POINTS), corners(estimate, most=None)
     for name, spec in estimate.problem.specs.items():
         ends = []
@@ -109,7 +111,5 @@ def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
 
 
 def notes(found: "Findings") -> Iterator[Notice]:
-    if found.unlimited and (
-        flat := [n for n in stated(found) if n not in found.unlimited.problem.specs]
-    ):
+    if flat := [name for name in stated(found) if name not in found.at_sigma]:
         yield Notice("no_spread", f"{listed(flat)} showed no spread in the runs, and is left out.")

@@ -60,7 +60,7 @@ _KEYWORDS = {"and", "or", "not", "if", "else"}
 _LITERALS = {"true": "1.0", "false": "0.0"}
 _TOKEN = re.compile(
     r"""(?P<word>"[^"\\]*"|'[^'\\]*')|`(?P<quoted>[^`]+)`"""
-    r"|(?P<probe>(?:\w+\.)?[viVI]\([^()]*\))"  # a SPICE vector, such as ac.v(out)
+    r"|(?P<probe>(?:\w+\.)*[viVI]\([^()]*\))"  # a SPICE vector, such as ac.v(out)
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?P<tail>\w*))"
     r"(?P<percent>%(?!\s*[\w(`.])|%(?=\s+(?i:and|or|if|else)\b))?"
     r"|(?P<name>[^\W\d]\w*(?:\.\w+)*)(?P<call>\s*\()?|(?P<power>\^)|(?P<odd>[#\\;])"

@@ -8,7 +8,8 @@ from typing import Any
 from scipy import stats
 
 from riskfield.core.errors import InputError, suggestion
-from riskfield.decks.netlist import Netlist, Options
+from riskfield.decks.bench import Options
+from riskfield.decks.netlist import Netlist
 from riskfield.decks.settings import installed_version
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
@@ -26,16 +27,16 @@ def read_netlist(
     inputs = {name: _values(law) for name, law in factors.items()}
     inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
     version = installed_version(program if Path(program).name == program else str(folder / program))
-    path = folder / entry.file
+    paths = [folder / name for name in entry.file]
     options = Options(
         inputs, entry.vary, entry.only, entry.once, version, entry.sections, entry.same
     )
-    key = repr((path.resolve(), options))
-    if key not in _last or not _last[key].is_current:
+    key = repr(([path.resolve() for path in paths], options))
+    if key not in _last or not all(bench.is_current for bench in _last[key].benches):
         _last.clear()
-        _last[key] = Netlist(path, options)
+        _last[key] = Netlist(paths, options)
     for name in (name for name in entry.params if name not in _last[key].uses):
-        mend = suggestion(name, next(iter(_last[key].variants.values())).defined)
+        mend = suggestion(name, _last[key].variants[0].defined)
         raise InputError(f"params: the deck has no top-level parameter {name!r}. {mend}")
     return _last[key]
 

@@ -139,7 +139,7 @@ class OptimiseEntry(Section):
 class NetlistEntry(Section):
     synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
 
-    file: str
+    file: Annotated[Texts, Field(min_length=1)]
     vary: Annotated[Literal["both", "process", "mismatch"], Word] | None = None
     only: Texts = []
     once: bool | Texts | None = None

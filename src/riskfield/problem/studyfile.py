@@ -34,14 +34,16 @@ class StudyFile:
         given, netlist = self.entry.simulator, self.entry.netlist
         if netlist is None or (given and given.command):
             return given
-        command = ["ngspice", "-b", self.deck]
+        command = ["ngspice", "-b", self.decks[0]]
         return (given or SimulatorEntry()).model_copy(update={"command": command})
 
     @property
-    def deck(self) -> str:
-        """The netlist's name in a run's folder."""
-        given = Path(os.path.normpath(self.entry.netlist.file if self.entry.netlist else ""))
-        return given.name if given.is_absolute() or ".." in given.parts else given.as_posix()
+    def decks(self) -> list[str]:
+        """Each testbench's name in a run's folder."""
+        paths = map(
+            Path, map(os.path.normpath, self.entry.netlist.file if self.entry.netlist else [])
+        )
+        return [p.name if p.is_absolute() or ".." in p.parts else p.as_posix() for p in paths]
 
     def factor(self, name: str) -> FactorEntry | None:
         """The entry of a factor, or of the group that it belongs to."""

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
+from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import LimitState
@@ -106,9 +107,16 @@ def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
     return _limited(estimate, limits) if limits else estimate
 
 
+def has_spread(estimate: Estimate) -> bool:
+    """Whether `at_sigma` has moved its limits, which it cannot if no response varies."""
+    return all(spec.max != OUT_OF_REACH for spec in estimate.problem.specs.values())
+
+
 def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, float]]:
     sample, near, limits = plain_sample(estimate), min(sigma, _PLAIN_REACH), {}
     for name, states in estimate.system.limit_states.items():
+        if not states:  # it is a flag, and the same in every run
+            continue
         ends, cases = [], range(len(estimate.problem.conditions))
         for own in ends_of([state.at(case) for state in states for case in cases]).values():
             middle, tail = (np.median(beyond(estimate, own, sample, p)) for p in (0.5, ndtr(-near)))

@@ -34,6 +34,8 @@ class SigmaGoal(Goal):
 
         Only the surrogates' doubt counts, since no run makes a sample's error smaller.
         """
+        if not quantiles.has_spread(estimate):
+            return False
         aimed, plain = estimate.sample.head(_AIMED), quantiles.plain_sample(estimate, _PLAIN)
         for event in estimate.system.events.values():
             widths, distances = list[float](), list[float]()

@@ -20,8 +20,8 @@ import numpy as np
 
 from riskfield.core.errors import InputError
 from riskfield.decks import listing, native, rules
+from riskfield.decks.bench import Bench
 from riskfield.decks.listing import Listing
-from riskfield.decks.netlist import Netlist
 from riskfield.simulators.job import STDERR, STDOUT, WORK, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.logs import last_line, lines_with
@@ -52,27 +52,25 @@ class _Read:
 
 def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Comparison:
     """Refuse a deck that is another circuit than the user's. `point` has the study's own inputs."""
-    assert program.deck
-    netlist = program.deck.netlist
-    dialect, found = netlist.settings.dialect, netlist.variant(point).found
+    (deck,) = program.decks
+    bench = deck.bench
+    dialect, found = bench.settings.dialect, bench.variant(point).found
     shutil.rmtree(folder, ignore_errors=True)
 
-    drawn_by = netlist.variant(point).commands.draws
+    drawn_by = bench.variant(point).commands.draws
     of_commands = {name: _FIXED[law] for name, (law, _) in drawn_by.items()}
 
     def theirs(functions: list[str], *, runs: bool) -> Job:
-        assert program.deck
         head = [
             *rules.LTSPICE * (not runs),
             *functions,
             *listing.commands(seed=1, then_quit=not runs),
         ]
-        job = _job(program, point, program.deck.native({**point, **of_commands}), head)
+        job = _job(program, point, deck.native({**point, **of_commands}), head)
         return replace(job, timeout=job.timeout and job.timeout + _LOADING)
 
     def ours(draws: Iterable[float], *, runs: bool) -> Job:
-        assert program.deck
-        files = program.deck.files({**point, **dict(zip(found, draws, strict=True))})
+        files = deck.files({**point, **dict(zip(found, draws, strict=True))})
         return _job(program, point, files, listing.commands(seed=2, then_quit=not runs))
 
     has_signs = any(own.law == "sign" for own in found.values())
@@ -89,9 +87,9 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     if drawn.circuit is None:
         raise InputError(
             f"ngspice cannot read your own files: {drawn.complaint}. Mend them until plain "
-            f"`ngspice -b {netlist.path.name}` runs in their folder. Its output is in {folder}."
+            f"`ngspice -b {bench.path.name}` runs in their folder. Its output is in {folder}."
         )
-    if fault := next(_faults(netlist, point, fixed.circuit, drawn.circuit, rewritten), None):
+    if fault := next(_faults(bench, point, fixed.circuit, drawn.circuit, rewritten), None):
         raise InputError(f"{fault}. {advice(folder)}")
     return Comparison(fixed.outcome if fixed.circuit else None, rewritten[0].outcome)
 
@@ -104,7 +102,7 @@ def advice(folder: Path) -> str:
 
 
 def _faults(
-    netlist: Netlist,
+    bench: Bench,
     point: Mapping[str, Any],
     fixed: Listing | None,
     drawn: Listing,
@@ -122,10 +120,10 @@ def _faults(
     else:
         yield from listing.differences(drawn, nominal, ours)
     yield from listing.ignored(drawn, ours)
-    if netlist.variant(point).is_smooth:  # else a value may have met a clamp, by chance
+    if bench.variant(point).is_smooth:  # else a value may have met a clamp, by chance
         yield from listing.undrawn(ours, theirs)
         yield from listing.wrongly_shared(theirs, ours, ("ngspice", "our deck"))
-        if not (netlist.options.once or netlist.options.same):
+        if not (bench.options.once or bench.options.same):
             yield from listing.wrongly_shared(ours, theirs, ("our deck", "ngspice"))
 
 
@@ -133,8 +131,7 @@ def _job(
     program: Program, point: Mapping[str, Any], files: dict[str, bytes], head: list[str]
 ) -> Job:
     """With these files in place of the deck's, and these lines first."""
-    assert program.deck
-    job, name = program.job(point, uuid4().hex), program.deck.name
+    job, name = program.job(point, uuid4().hex), program.decks[0].name
     files[name] = native.after_title(files[name], head)
     own = {name: (data, 0o644) for name, data in files.items()}
     return replace(job, files=job.files | own, retries=0)

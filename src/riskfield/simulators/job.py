@@ -6,8 +6,9 @@ A run's folder holds the simulator's files in `work/`, and beside them the files
 import base64
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
 ARRAYS = "arrays.bin"
@@ -50,20 +51,29 @@ class Job:
     finished: str | None = None  # a text that only a run that reached its end prints
     queued: bool = False  # whether a queue system may end it
     environment: dict[str, str] = field(default_factory=dict)  # beyond that of the machine
+    parts: dict[str, "Job"] = field(default_factory=dict)  # testbenches, in place of a command
 
     def save(self, folder: Path) -> None:
+        write_whole(folder / JOB, json.dumps(self._as_data()))
+
+    def _as_data(self) -> dict[str, Any]:
         files = {
             k: (base64.b64encode(data).decode(), mode) for k, (data, mode) in self.files.items()
         }
-        write_whole(folder / JOB, json.dumps({**asdict(self), "files": files}))
+        parts = {label: part._as_data() for label, part in self.parts.items()}  # noqa: SLF001
+        return asdict(replace(self, parts={})) | {"files": files, "parts": parts}
 
     @classmethod
     def load(cls, folder: Path) -> "Job":
-        saved = json.loads((folder / JOB).read_text())
+        return cls._of_data(json.loads((folder / JOB).read_text()))
+
+    @classmethod
+    def _of_data(cls, saved: dict[str, Any]) -> "Job":
         saved["files"] = {
             k: (base64.b64decode(data), mode) for k, (data, mode) in saved["files"].items()
         }
         saved["readings"] = {name: Reading(**entry) for name, entry in saved["readings"].items()}
+        saved["parts"] = {k: cls._of_data(part) for k, part in saved.get("parts", {}).items()}
         return cls(**saved)
 
 

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
+from riskfield.decks.netlist import Netlist
 from riskfield.decks.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.problem.run_schema import SimulatorEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators import call, log_patterns
+from riskfield.simulators.benches import asked_of
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.draws import refuse_dropped_tolerances
 from riskfield.simulators.files import gathered, is_local, ngspice_settings, python_source
@@ -42,7 +44,8 @@ class Program:
     readings: dict[str, Reading]
     uses: set[str]  # the names that it is seen to need
     withheld: list[str]  # the factors that only formulas seem to use
-    deck: Deck | None = None
+    decks: list[Deck]  # the command runs the first, and has each other one's name in its place
+    netlist: Netlist | None
 
     @classmethod
     def of(cls, study: StudyFile) -> "Program":
@@ -61,17 +64,13 @@ class Program:
         factors = [*problem.factors, *problem.conditions.settings(0)]
         with at("simulator", "templates"):
             unfilled = gathered(folder, entry.templates)
-            unfilled.pop(study.deck, None)
+            unfilled = {name: own for name, own in unfilled.items() if name not in study.decks}
             templates = {
                 k: Template.of(data, k, factors, problem.formulas)
                 for k, (data, _) in unfilled.items()
             }
         with at("netlist"):
-            placed = {name for name, own in entry.responses.items() if own.pattern or own.file}
-            wanted = [name for name in problem.outputs if name not in placed]
-            deck = (
-                Deck.of(problem.netlist, study.deck, factors, wanted) if problem.netlist else None
-            )
+            decks, netlist = _decks(study, entry, factors), problem.netlist
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if is_local(folder, word)]
         with at("simulator", "files"):
@@ -79,19 +78,19 @@ class Program:
             files = gathered(folder, [*entry.files, *named], results) | unfilled
             if entry.command:
                 files = ngspice_settings(folder, [*entry.templates, *named]) | files
-            if deck:
-                files = {name: file for name, file in files.items() if name != deck.name}
-                files |= {SETTINGS[0]: (deck.netlist.settings.data, 0o644)}
+            if decks:
+                files = {name: file for name, file in files.items() if name not in study.decks}
+                files |= {SETTINGS[0]: (decks[0].bench.settings.data, 0o644)}
             elif any("ngspice" in word for word in entry.command or []):
                 refuse_dropped_tolerances({name: data for name, (data, _) in files.items()}, folder)
-        with at("netlist") if deck else at("simulator", "python" if entry.python else "command"):
+        with at("netlist") if decks else at("simulator", "python" if entry.python else "command"):
             files |= python_source(folder, entry.python) if entry.python else {}
             words = entry.command or []
             command = [
                 Template.of(os.fsencode(word), "it", factors, problem.formulas) for word in words
             ]
             used = {name for part in (*command, *templates.values()) for name in part.factors}
-            used |= {*deck.netlist.uses, *deck.netlist.found} if deck else set()
+            used |= {*netlist.uses, *netlist.found} if netlist else set()
             if entry.python:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.variables])
@@ -100,11 +99,22 @@ class Program:
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
-                    + ("in the deck, or name it as a top-level .param." if deck else _WHERE)
+                    + ("in the deck, or name it as a top-level .param." if decks else _WHERE)
                 )
         _check_variables(study, used if words else _mentioned(files, problem.variables))
         readings = readings_of(study, entry)
-        return cls(entry, folder, command, templates, files, readings, used, problem.withheld, deck)
+        return cls(
+            entry,
+            folder,
+            command,
+            templates,
+            files,
+            readings,
+            used,
+            problem.withheld,
+            decks,
+            netlist,
+        )
 
     @property
     def is_installed(self) -> bool:
@@ -147,7 +157,7 @@ class Program:
     def hashes(self) -> dict[str, str]:
         """Of every file that it rests on, a netlist's includes too."""
         own = {name: mark for name, mark in self._own_hashes().items() if self.files[name][0]}
-        return (self.deck.netlist.hashes if self.deck else {}) | own
+        return (self.netlist.hashes if self.netlist else {}) | own
 
     def fingerprint(self) -> dict[str, str]:
         """What makes this model the model that it is. Line ends do not count."""
@@ -157,13 +167,16 @@ class Program:
             marks |= {f"the formula {name}": text for name, text in part.named_formulas().items()}
         if self.entry.finished:
             marks["the text that ends a run"] = self.entry.finished
-        if self.deck:
-            netlist = self.deck.netlist
+        if netlist := self.netlist:
             marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
-            marks["the netlist"] = netlist.path.name
+            marks["the netlist"] = " ".join(bench.path.name for bench in netlist.benches)
+            for bench in netlist.benches[1:]:
+                marks[f"the settings of {bench.label}"] = bench.settings.text
             if netlist.options.sections or netlist.options.same:
                 marks["[netlist]"] = json.dumps([netlist.options.sections, netlist.options.same])
-            if netlist.settings.is_named:  # stores hold no hash of these under their own name
+            if netlist.benches[
+                0
+            ].settings.is_named:  # stores hold no hash of these under their own name
                 marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]
                 marks[SETTINGS[0]] = hashlib.sha256().hexdigest()
         for name, reading in self.readings.items():
@@ -177,7 +190,8 @@ class Program:
 
     def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The nearest point that every placeholder can write exactly."""
-        written, decks = dict(point), self.deck.templates(point).values() if self.deck else ()
+        written = dict(point)
+        decks = [part for deck in self.decks for part in deck.templates(point).values()]
         for _ in range(_MOST_ROUNDINGS):
             before = written
             for part in (*self.command, *self.templates.values(), *decks):
@@ -186,13 +200,28 @@ class Program:
                 break
         return written
 
+    def of_deck(self, deck: Deck) -> "Program":
+        """The program that runs one of the testbenches alone."""
+        labels, first = [own.bench.label for own in self.decks], self.decks[0].name
+        asked = asked_of(deck.bench.label, labels, self.readings)
+        name = Template.of(os.fsencode(deck.name), "it", [])
+        return replace(
+            self,
+            command=[name if word.text == first else word for word in self.command],
+            readings={local: self.readings[own] for own, local in asked.items()},
+            decks=[deck],
+        )
+
     def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
         """With `padded`, a short number is written as long as a run's would be."""
+        if len(self.decks) > 1:
+            parts = {own.bench.label: self.of_deck(own).job(point, token) for own in self.decks}
+            return Job(token, [], {}, self.readings, retries=self.entry.retries, parts=parts)
         entry, files = self.entry, dict(self.files)
         for name, template in self.templates.items():
             files[name] = template.filled(point, padded=padded), files[name][1]
-        if self.deck:
-            files |= {name: (data, 0o644) for name, data in self.deck.files(point).items()}
+        for deck in self.decks:
+            files |= {name: (data, 0o644) for name, data in deck.files(point).items()}
         usual = log_patterns.OF_ANY_PROGRAM if entry.finished else log_patterns.GIVES_UP
         patterns = usual if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
@@ -219,8 +248,27 @@ class Program:
             abort_patterns=patterns,
             ok_exit_codes=entry.ok_exit_codes,
             finished=entry.finished,
-            environment={SETTINGS_FOLDER: "."} if self.deck else {},
+            environment={SETTINGS_FOLDER: "."} if self.decks else {},
         )
+
+
+def _decks(study: StudyFile, entry: SimulatorEntry, inputs: list[str]) -> list[Deck]:
+    if (netlist := study.problem.netlist) is None:
+        return []
+    is_own = bool(study.entry.simulator and study.entry.simulator.command)
+    if is_own and len(study.decks) > 1 and study.decks[0] not in (entry.command or ()):
+        raise InputError(f"with several decks, the command must name the first: {study.decks[0]}.")
+    placed = {name for name, own in entry.responses.items() if own.pattern or own.file}
+    names = [name for name in study.problem.outputs if name not in placed]
+    labels = [bench.label for bench in netlist.benches]
+    return [
+        replace(
+            Deck.of(bench, name, inputs),
+            wanted=[*asked_of(bench.label, labels, names).values()],
+            keeps_output=is_own or bool(placed) or entry.keep_folders,
+        )
+        for bench, name in zip(netlist.benches, study.decks, strict=True)
+    ]
 
 
 def loaded(path: str | os.PathLike[str]) -> StudyFile:

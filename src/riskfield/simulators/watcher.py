@@ -19,6 +19,7 @@ from threading import Thread
 from filelock import FileLock
 
 from riskfield.core import system
+from riskfield.simulators.benches import together
 from riskfield.simulators.job import CANCEL, JOB, LOCK, PYTHON, STDERR, STDOUT, WORK, Job
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import judge
@@ -49,6 +50,18 @@ def _lay_out(job: Job, work: Path) -> None:
 
 
 def _attempt(job: Job, folder: Path) -> Outcome:
+    if not job.parts:
+        return _command(job, folder, folder)
+    _lay_out(job, folder / WORK)
+    outcomes = {}
+    for label, part in job.parts.items():
+        (folder / WORK / label).mkdir()
+        outcomes[label] = _command(part, folder / WORK / label, folder)
+    return together(outcomes, job.readings, [n for n, r in job.readings.items() if not r.spare])
+
+
+def _command(job: Job, folder: Path, run: Path) -> Outcome:
+    """Run a job's command in a folder, which is the `run`'s own or lies within that."""
     _lay_out(job, folder / WORK)
     program, *words = (sys.executable if word == PYTHON else word for word in job.command)
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
@@ -69,7 +82,7 @@ def _attempt(job: Job, folder: Path) -> Outcome:
             waiting.start()
             waiting.join(_POLL)
             while waiting.is_alive():
-                if (folder / CANCEL).exists() or not folder.exists():
+                if (run / CANCEL).exists() or not run.exists():
                     raise _Cancelled
                 if job.timeout and time.monotonic() - started > job.timeout:
                     return Outcome(reason=f"it was stopped at the timeout of {job.timeout:g} s")

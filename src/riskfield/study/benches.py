@@ -3,9 +3,8 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,54 +12,24 @@ import numpy as np
 from riskfield.core.errors import InputError, printable
 from riskfield.core.vector import Vector
 from riskfield.core.wording import shown
-from riskfield.decks.netlist import Netlist, Options
-from riskfield.decks.settings import installed_version
+from riskfield.decks.netlist import Netlist
 from riskfield.problem.array_functions import number
 from riskfield.problem.formula import Formula
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.readers.waveforms import WaveformReader
 from riskfield.study.structure import key
 
-# The switches of GF180MCU and of SKY130, and the sections of GF180MCU that have process spread.
-_SWITCHES = ("sw_stat_global", "sw_stat_mismatch", "mc_mm_switch", "mc_pr_switch")
-_SECTIONS = {
-    "typical": "statistical",
-    **{f"{kind}_typical": f"{kind}_statistical" for kind in ("res", "bjt", "mimcap")},
-}
-_SPREADS = {"r": "1%", "c": "10%", "l": "10%"}
+_SPREADS = {"r": "1%", "c": "10%", "l": "10%", "v": "5%", "i": "5%"}
 _MOST_PROPOSED = 12  # vectors that the deck only shows
 _MOST_NODES = 4
 _MEASURES = {"frequency": ("gain", "bandwidth"), "": ("max", "min", "last")}
 
 
-def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
-    """The deck with its kit's statistics on, as far as they can be, and the lines that do that."""
-    netlist = Netlist(deck, options := Options(version=installed_version("ngspice")))
-    if not any(own.code in ("process_off", "mismatch_off") for own in netlist.warnings()):
-        return netlist, []
-    variant = next(iter(netlist.variants.values()))
-    params = dict.fromkeys((name for name in _SWITCHES if name in variant.defined), 1)
-    options = replace(options, inputs={name: [1] for name in params}, once=True)
-    netlist, sections = Netlist(deck, options), dict[str, str]()
-    for old in filter(_SECTIONS.get, variant.sections if "sw_stat_global" in params else ()):
-        with suppress(InputError):  # this copy of the kit has no such section
-            netlist = Netlist(deck, replace(options, sections=sections | {old: _SECTIONS[old]}))
-            sections[old] = _SECTIONS[old]
-    tables: dict[str, Mapping[str, object]] = {"params": params, "sections": sections}
-    lines = [f"{name} = {_inline(table)}" for name, table in tables.items() if table]
-    lines += ["once = true  # one process for the whole chip"] * ("mc_pr_switch" in params)
-    return netlist, ["# These switch the kit's statistics on.", *lines] if lines else []
-
-
-def _inline(table: Mapping[str, object]) -> str:
-    return "{ " + ", ".join(f"{name} = {json.dumps(own)}" for name, own in table.items()) + " }"
-
-
 def tolerances(netlist: Netlist) -> list[str]:
-    """`[factors]` for the parts of a deck that draws nothing."""
-    parts = [] if netlist.found else next(iter(netlist.variants.values())).parts
+    """`[factors]` for a deck that draws nothing: its passive parts, or else its sources."""
+    parts = [] if netlist.found else netlist.variants[0].parts
     entries = []
-    for part in parts:
+    for part in [own for own in parts if own.line.word[0] in "rcl"] or parts:
         nominal, spread = f"{part.value:.12g}", _SPREADS[part.line.word[0]]
         entries.append(f'{key(part.name)} = {{ nominal = {nominal}, tolerance = "{spread}" }}')
     remark = (
@@ -72,7 +41,7 @@ def tolerances(netlist: Netlist) -> list[str]:
 def copies(netlist: Netlist) -> Iterator[str]:
     """A hint for each of the deck's own subcircuits that it places several times."""
     placed = defaultdict(list)
-    for instance, subcircuit in next(iter(netlist.variants.values())).placed.items():
+    for instance, subcircuit in netlist.variants[0].placed.items():
         if any(name.startswith(f"{instance}.") for name in netlist.found):
             placed[subcircuit].append(instance)
     if groups := [own for own in placed.values() if len(own) > 1]:
@@ -85,7 +54,7 @@ def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
 
     A vector may belong to any of the deck's analyses.
     """
-    variant = next(iter(netlist.variants.values()))
+    variant = netlist.variants[0]
     shows = dict.fromkeys([*variant.outputs, *variant.shown[:_MOST_PROPOSED]])
     names = [*nodes] or [*shows] or ["v(out)"]
     kinds = [kind for kind in variant.analyses if kind in ("op", "dc", "ac", "tran")]
@@ -117,7 +86,7 @@ def proposals(
             ends = dict.fromkeys((lookup(outcome.prints, name) or [1, value])[1:])
             specs.append(f"{key(name)} = {{ }}  # {' to '.join(map(shown, ends))} at nominal")
     why = printable(outcome.reason or "").partition("; ")[0]
-    failed = [name for name in next(iter(netlist.variants.values())).measured if name not in given]
+    failed = [name for name in netlist.variants[0].measured if name not in given]
     return formulas, specs + [f"# {key(n)} = {{ }}  # no value at nominal: {why}" for n in failed]
 
 

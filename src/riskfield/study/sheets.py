@@ -69,16 +69,17 @@ def _further(problem: Problem, point: dict[str, Any]) -> dict[str, Any]:
 
 
 def _deck(problem: Problem, corner: Corner, name: str, holds: str) -> dict[str, tuple[str, str]]:
-    """The deck under this name, and after it the file that it includes, if it needs one."""
+    """Each bench's deck, and after it the file that it includes, if it needs one."""
     assert problem.netlist
-    point = {**corner.point, **problem.conditions.constants, **corner.condition}
-    files, library = Deck.of(problem.netlist, name, list(point)).files(point), f"{name}.lib"
-    title, _, rest = files[name].decode().replace(INCLUDED, library).partition("\n")
-    where = "".join(f", {name} = {value}" for name, value in corner.condition.items())
-    included = {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
-    return {
-        name: ("\n".join([title, printable(f"* This is {holds}{where}"), rest]), holds)
-    } | included
+    point, decks = {**corner.point, **problem.conditions.constants, **corner.condition}, {}
+    where = "".join(f", {key} = {value}" for key, value in corner.condition.items())
+    for bench in (benches := problem.netlist.benches):
+        own = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
+        files, library = Deck.of(bench, own, list(point)).files(point), f"{own}.lib"
+        title, _, rest = files[own].decode().replace(INCLUDED, library).partition("\n")
+        decks[own] = "\n".join([title, printable(f"* This is {holds}{where}"), rest]), holds
+        decks |= {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
+    return decks
 
 
 def exported(problem: Problem, trials: Sequence[Trial]) -> str:

@@ -18,6 +18,7 @@ from riskfield.simulators.outcome import Outcome
 from riskfield.study import benches
 from riskfield.study.nominal_run import try_nominal
 from riskfield.study.structure import Marked, key, proposed
+from riskfield.study.switches import switched_on
 from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.reader import survey
 from riskfield.tables.rows import Cell
@@ -52,7 +53,7 @@ def write_example(name: str, folder: Path) -> list[str]:
 
 def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     """Write a study file with all that the deck measures or shows, and the nominal values."""
-    netlist, switches = benches.switched_on(deck)
+    netlist, switches = switched_on(deck)
     place = json.dumps(Path(os.path.relpath(deck, folder)).as_posix(), ensure_ascii=False)
     lines = [f"title = {json.dumps(deck.stem, ensure_ascii=False)}", "", "[netlist]"]
     lines += [f"file = {place}", *switches, *benches.copies(netlist)]

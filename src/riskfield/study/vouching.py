@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.benches import together
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.comparison import advice, compare
 from riskfield.simulators.outcome import Outcome, Value, lookup
@@ -75,10 +77,9 @@ class Vouching:
         folder = self.file.store_path / ("check-netlist" if self.store.folder else "check/netlist")
         for label, point in _points(self.program, self.problem).items():
             keys[label] = key = _digest(self.program, point)
-            with placed(listed(filter(None, [self.file.deck, label]))):
-                if key not in known:
-                    found = compare(self.program, point, folder)
-                    known[key] = found.theirs and _telling(found.theirs), _telling(found.ours)
+            if key not in known:
+                known[key] = _compared(self.program, point, label, folder)
+            with placed(listed(filter(None, [*self.file.decks, label]))):
                 _compare_responses(self.problem, known[key], folder)  # the specs may be new
             self.store.set_fact(_COMPARED, known)
         shutil.rmtree(folder, ignore_errors=True)
@@ -113,9 +114,7 @@ def check_netlist(file: StudyFile) -> None:
 
 def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterator[Notice]:
     labels = {_label(netlist, trial.point) for trial in trials if trial.purpose != "check"}
-    known = {
-        _label(netlist, dict(zip(netlist.words, own, strict=True))) for own in netlist.variants
-    }
+    known = {_label(netlist, words) for words in _choices(netlist)}
     if (labels & known) - (store.fact(_VOUCHED) or {}).keys():
         yield Notice(
             "netlist_unchecked",
@@ -139,12 +138,16 @@ def _points(program: Program, problem: Problem) -> dict[str, dict[str, Any]]:
     assert problem.netlist
     netlist, conditions, points = problem.netlist, problem.conditions, {}
     nominal = nominal_point(problem)
-    for choice in netlist.variants:
-        words = dict(zip(netlist.words, choice, strict=True))
+    for words in _choices(netlist):
         stated = {name: word for name, word in words.items() if name in conditions.names}
         for case in [own for own in conditions.cases if stated.items() <= own.items()][:1]:
             points[_label(netlist, words)] = program.as_written({**nominal, **case, **words})
     return points
+
+
+def _choices(netlist: Netlist) -> Iterator[dict[str, Any]]:
+    for choice in product(*(netlist.options.inputs[name] for name in netlist.words)):
+        yield dict(zip(netlist.words, choice, strict=True))
 
 
 def _label(netlist: Netlist, point: dict[str, Any]) -> str:
@@ -152,13 +155,36 @@ def _label(netlist: Netlist, point: dict[str, Any]) -> str:
 
 
 def _digest(program: Program, point: dict[str, Any]) -> str:
-    assert program.deck
-    netlist = program.deck.netlist
-    variant, digests = netlist.variant(point), netlist.files.digests
-    files = [digests[path] for path in (netlist.files.deck, *(p for _, p in variant.includes))]
-    texts = [variant.text, variant.included, netlist.settings.text, repr(variant.confinement.data)]
-    parts = [program.entry.command, netlist.options.version, files, texts]
+    parts: list[Any] = [program.entry.command]
+    for bench in (deck.bench for deck in program.decks):
+        variant, digests = bench.variant(point), bench.files.digests
+        files = [digests[path] for path in (bench.files.deck, *(p for _, p in variant.includes))]
+        texts = [
+            variant.text,
+            variant.included,
+            bench.settings.text,
+            repr(variant.confinement.data),
+        ]
+        parts += [bench.options.version, files, texts]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+
+
+def _compared(
+    program: Program, point: dict[str, Any], label: str, folder: Path
+) -> tuple[dict[str, Value] | None, dict[str, Value]]:
+    """The responses from the user's files, if ngspice could fix their draws, and from our decks."""
+    found = {}
+    for deck in program.decks:
+        with placed(listed(filter(None, [deck.name, label]))):
+            found[deck.bench.label] = compare(program.of_deck(deck), point, folder)
+
+    def of_all(outcomes: dict[str, Outcome]) -> dict[str, Value]:
+        first, *others = outcomes.values()
+        return _telling(together(outcomes, program.readings, ()) if others else first)
+
+    theirs = {name: own.theirs for name, own in found.items() if own.theirs}
+    ours = of_all({name: own.ours for name, own in found.items()})
+    return of_all(theirs) if len(theirs) == len(found) else None, ours
 
 
 def _telling(outcome: Outcome) -> dict[str, Value]:
