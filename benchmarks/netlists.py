@@ -32,7 +32,7 @@ lload = { low = "0.5u", high = "4u" }
 [optimise]
 minimise = "2e12 * (win * lin + wload * lload)"
 """
-IMPORTANCE_RUNS = 300
+IMPORTANCE_RUNS, QUANTILE_RUNS = 300, 100
 
 
 def ngspice(folder, text):
@@ -52,8 +52,8 @@ def native(folder, runs, more=""):
 
 def rewritten(path, z):
     """At these draws (n, D)."""
-    deck = Program.of(StudyFile.load(path)).decks[0]
-    points = (dict(zip(deck.bench.first.found, own, strict=True)) for own in z.tolist())
+    (deck,) = (program := Program.of(StudyFile.load(path))).decks
+    points = (dict(zip(program.netlist.draws, own, strict=True)) for own in z.tolist())
     return np.array([[*ngspice(path.parent, deck.filled(p).decode()), np.inf][0] for p in points])
 
 
@@ -121,6 +121,41 @@ def agreements(options):
                 row(*own["key"][:2], *own[key], round(own["faster"]) if key == "rare" else "")
 
 
+def sampled_value(path, part, side, sigma):
+    """By importance sampling round a part, in even steps along its direction."""
+    centre, rng = np.array([*part.values()]), np.random.default_rng(0)
+    along, z = centre / np.linalg.norm(centre), rng.standard_normal((QUANTILE_RUNS, len(centre)))
+    steps = stats.norm.ppf((np.arange(len(z)) + 0.5) / len(z))
+    z += centre + np.outer(steps - z @ along, along)
+    order = np.argsort(-side * (y := rewritten(path, z)))
+    weights = np.exp(centre @ centre / 2 - z @ centre)[order] / len(z)
+    return np.interp(stats.norm.sf(sigma), np.cumsum(weights) - weights / 2, y[order])
+
+
+def at_sigma(kit, bench, sigma):
+    """The errors are shares of each value's distance from the mean."""
+    with tempfile.TemporaryDirectory() as name:
+        benches.ALL[kit].write(folder := Path(name), bench)
+        (path := folder / "study.toml").write_text(STUDY.replace("max = {} ", "").format(""))
+        found, _ = answered("run", path, "--sigma", sigma)
+        own, errors, held = found["specs"]["y"]["at_sigma"], [], 0
+        for side, end in ((-1, own["min"]), (1, own["max"])):
+            truth = sampled_value(path, end["point"], side, sigma)
+            errors.append(f"{(end['value'] - truth) / (truth - own['mean']['value']):+.1%}")
+            held += bool(end["low"] <= truth <= end["high"])
+        risk, _ = ran(path, f"{own['max']['value']}, min = {own['min']['value']}")
+        codes = " ".join(warning["code"] for warning in found["warnings"])
+        return {"row": [found["runs"], risk["runs"], *errors, held, codes]}
+
+
+def values(options):
+    cases = [(k, b, s) for k in options.kits for b in options.benches for s in (3, 5)]
+    errors = "Error of min", "Of max", "Intervals that hold", "Warnings"
+    heading("Kit", "Bench", "Sigma", "Runs", "Of a risk with those limits", *errors)
+    for own in logged(at_sigma, cases, options.log):
+        row(*own["key"], *own["row"])
+
+
 def corners(_):
     with tempfile.TemporaryDirectory() as name:
         deck = benches.ALL["GF180MCU"].write(folder := Path(name), "op-amp", "{{corner}}")
@@ -184,7 +219,7 @@ def reading(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (agreements, corners, sizing, reading)}
+    parts = {part.__name__: part for part in (agreements, values, corners, sizing, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     parser.add_argument("--kits", nargs="+", default=list(benches.ALL)[:2], choices=benches.ALL)

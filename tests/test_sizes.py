@@ -108,6 +108,10 @@ ROWS = [
         "run = { max_risk = 0.2, assurance = 0.99 }",
         lambda c: c.told().run(plane).audit.assurance >= 0.99,
     ),
+    (
+        "specs.y = { }\nrun.sigma = 2",
+        lambda c: c.told().result().at_sigma["y"].min.value == approx(-2, rel=0.02),
+    ),
     ('run.deadline = "0s"', lambda c: c.study().run(plane).stop_reason == "deadline"),
     ("run.workers = 2", lambda c: c.most_at_once() == 2),
     (

@@ -150,12 +150,8 @@ def test_a_board_is_not_nagged(tmp_path):
     assert (result.verdict, codes(result), result.varied.process) == ("pass", set(), None)
 
 
-def test_a_tolerance_that_ngspice_drops(tmp_path):
+def test_a_tolerance_that_ngspice_drops_from_a_template(tmp_path):
     path = case("inputs/dev-tolerance", tmp_path)
-    with pytest.raises(
-        rf.InputError, match=r"deck\.cir, line 5: ngspice drops the tolerance `dev`"
-    ):
-        rf.Problem.load(path)
     edit(path.with_name("deck.cir"), "{gauss(1k,0.002,1)}", "{{r}}")
     simulator = '[simulator]\ncommand = ["ngspice", "-b", "deck.cir"]\ntemplates = "deck.cir"'
     edit(

@@ -17,7 +17,19 @@ _DRAW = re.compile(rf"(?i)\b(sgauss|sunif)\s*\(\s*{rules.NUMBER}\s*\)")
 _LET = re.compile(r"(?i)let\s+(\w+)\s*=")
 _PRINTED = re.compile(r"(?:[^\s(]|\((?:[^()]|\([^()]*\))*\))+")
 _LAWS = {"sgauss": "normal", "sunif": "uniform"}
-_KEYWORDS = ("all", "vs", "col", "line", "xlog", "ylog", "xlimit", "ylimit", "time", "frequency")
+_KEYWORDS = (
+    "all",
+    "vs",
+    "col",
+    "line",
+    "xlog",
+    "ylog",
+    "xlimit",
+    "ylimit",
+    "time",
+    "frequency",
+    "pi",
+)
 _NOTHING = "echo"
 
 

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from riskfield.decks import rules
+from riskfield.decks.fields import fields
 from riskfield.decks.lines import Line
 from riskfield.decks.values import number
 
-_PASSIVE = rf"([rcl]\S*)\s+\S+\s+\S+\s+({rules.NUMBER})(?=\s|$)"
-_SUPPLY = rf"([vi]\S*)\s+\S+\s+\S+\s+(?:dc[\s=]+)?(-?{rules.NUMBER})(?:\s+ac\s+[\d.]+)?$"
+_VALUE = rf"(-?{rules.NUMBER}|[{{']\s*\w+\s*[}}'])"
+_PASSIVE = re.compile(rf"(?i)([rcl]\S*)\s+\S+\s+\S+\s+{_VALUE}(?=\s|$)")
+_SOURCE = re.compile(rf"(?i)([vi]\S*)\s+\S+\s+\S+\s+(?:dc[\s=]+)?{_VALUE}(?:\s+ac\s+[\d.]+)?$")
 
 
 @dataclass(frozen=True)
@@ -18,20 +20,33 @@ class Part:
     name: str  # as the deck spells it
     value: float
     span: tuple[int, int]  # of the value, in the line's text
+    parameter: str  # that gives the value, if one does
 
     def set_to(self, value: str) -> str:
-        """Its card with another value."""
+        """Its card with another value, which follows in proportion if its parameter is swept."""
+        if self.parameter:
+            value = f"{{{self.parameter}*({value})/({self.value!r})}}"
         return self.line.text[: self.span[0]] + value + self.line.text[self.span[1] :]
 
 
 def parts_of(lines: Iterable[Line]) -> Iterator[Part]:
-    """Those at the top level whose value is a plain number."""
+    """Those at the top level whose value is a plain number, or a parameter that is one."""
+    top = list(_at_top_level(lines))
+    cards = [own for own in top if own.word[:1] in "rclvi" and not own.raw.startswith("*")]
+    defining = (own for own in top if own.word.startswith(".para") and not own.is_included)
+    numbers = {
+        f.key: f.text.strip("{}' ") for own in defining for f in fields(own.text, spaced=True)
+    }
+    for line in cards:
+        if found := _PASSIVE.match(line.text) or _SOURCE.match(line.text):
+            parameter = found[2].strip("{}' ").lower() * (found[2][0] in "{'")
+            if value := number(numbers.get(parameter, "") if parameter else found[2]):
+                yield Part(line, found[1], value, found.span(2), parameter)
+
+
+def _at_top_level(lines: Iterable[Line]) -> Iterator[Line]:
     depth = 0
     for line in lines:
         depth += (line.word in (".subckt", ".control")) - (line.word in (".ends", ".endc"))
-        is_card = not depth and line.word[:1] in "rclvi" and not line.raw.startswith("*")
-        found = is_card and re.match(
-            _SUPPLY if line.word[:1] in "vi" else _PASSIVE, line.text, re.I
-        )
-        if found and (value := number(found[2])):
-            yield Part(line, found[1], value, found.span(2))
+        if not depth:
+            yield line

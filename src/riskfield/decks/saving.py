@@ -51,6 +51,9 @@ def saving(deck: bytes, variant: Variant, names: Collection[str]) -> bytes:
             own = re.compile(rb"(?m)^[ \t]*%b[ \t]*\r?$" % re.escape(line.raw.strip().encode()))
             deck = own.sub(lambda found: found[0] + _PRINT.format(name).encode(), deck)
     save = _SAVE.format(start=SWEPT if commands.swept else ONCE).encode()
-    if any(line.word in rules.ANALYSES for line in commands.lines):
-        return _LOSING.sub(lambda _: save, deck)
-    return deck + b".control\nrun\n" + save + b"quit\n.endc\n"
+    if not any(line.word in rules.ANALYSES for line in commands.lines):
+        return deck + b".control\nrun\n" + save + b"quit\n.endc\n"
+    deck = _LOSING.sub(lambda _: save, deck)
+    if any(line.is_included for line in commands.lines):  # the user's own deck leaves those there
+        deck += b".control\n" + save + b".endc\n"
+    return deck

@@ -67,7 +67,10 @@ class _Model:
             if (value := next(values, None)) is None:
                 raise line.error("it has no value for its model's tolerance to vary. Give one.")
             scaled = f"({unwrapped(value.text)})*({self._varied(scale)})/({unwrapped(scale[2])})"
-            text = f"{text[: value.start]}{{{scaled}}}{text[value.end :]}"
+            # ngspice takes a value in braces only after the model's name.
+            before = re.sub(r"\w\s*=\s*$", "", text[: value.start])
+            words = [own for own in (before + text[value.end :]).split() if own != name]
+            text = " ".join([*words[:3], name, f"{{{scaled}}}", *words[3:]])
         return [text, f".model {name} {rest}"]
 
 

@@ -63,9 +63,9 @@ def largest_mises(printed: str) -> float:
 def run_netlist(problem: rf.Problem, point: Point) -> Point:
     assert problem.netlist
     deck = problem.netlist.path.read_text()
-    seeded = deck.replace(".control", f".control\nsetseed {point['seed']}\nreset")
+    seeded = re.sub(r"repeat \d+", f"setseed {point['seed']}\nrepeat 1", deck)
     text = subprocess.run(["ngspice", "-b"], input=seeded, capture_output=True, text=True).stdout
-    return {n: float(re.findall(rf"(?m)^{n}\s*=\s*(\S+)", text)[-1]) for n in problem.specs}
+    return {name: float(value) for name, value in re.findall(r"(?m)^(\w+) = (\S+)$", text)}
 
 
 def simulator_of(problem: rf.Problem) -> Callable[[Point], Point]:
@@ -108,7 +108,7 @@ def passes(problem: rf.Problem, simulate: Callable[[Point], Point], part: Point)
                 part.get(str(limit), bound)
                 for limit, bound in zip((spec.min, spec.max), spec.bounds, strict=True)
             )
-            if not low <= got[name] <= high:
+            if not (spec.is_open or low <= got[name] <= high):
                 return False
     return True
 

@@ -34,6 +34,7 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.quantiles import has_spread
 from riskfield.sampling.characterising import SigmaGoal
 from riskfield.sampling.stopping import Goal
 
@@ -211,6 +212,8 @@ class Findings:
     def warnings(self) -> list[Notice]:
         """Each has a stable `code`, and a `message` that says what to do."""
         estimate, found = self.estimate, [*self.given_warnings]
+        if not has_spread(estimate):
+            return [*found, *question.of_problem(self.problem), spreads.NO_SPREAD]
         with one_blas_thread():
             found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]

@@ -18,6 +18,11 @@ from riskfield.risk.estimate import Estimate
 if TYPE_CHECKING:
     from riskfield.findings.findings import Findings
 
+NO_SPREAD = Notice(
+    "constant_response",
+    "No response with no limit has varied. Are they the right ones, and do the factors reach them?",
+)
+
 _POINTS = 2**14
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 from scipy.stats import qmc
 
 from riskfield.core.arrays import Array
@@ -98,17 +98,15 @@ def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
         limits = _first_limits(estimate.drafted().thinned(2), sigma)
         for _ in range(MOST_ROUNDS if limits else 0):
             draft = _limited(estimate, limits).drafted().thinned(3)
-            found = {name: _from_aimed(draft, name, sigma) for name in limits}
-            limits = {
-                name: own if own[0] < own[1] else limits[name] for name, (own, _) in found.items()
-            }
-            if all(is_close for _, is_close in found.values()):
+            old, limits = limits, {name: _aimed(draft, name, sigma) for name in limits}
+            moves = (np.abs(np.subtract(limits[n], old[n])).max() / np.ptp(old[n]) for n in old)
+            if max(moves) < CLOSE / (2 * sigma):
                 break
     return _limited(estimate, limits) if limits else estimate
 
 
 def has_spread(estimate: Estimate) -> bool:
-    """Whether `at_sigma` has moved its limits, which it cannot if no response varies."""
+    """False if `at_sigma` found no response that varies, and so left the limits out of reach."""
     return all(spec.max != OUT_OF_REACH for spec in estimate.problem.specs.values())
 
 
@@ -128,17 +126,11 @@ def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, fl
     return limits
 
 
-def _from_aimed(draft: Estimate, name: str, sigma: float) -> tuple[tuple[float, float], bool]:
-    """A spec's limits by the draft's sample, and whether that was aimed near enough to them."""
-    sample, ends, is_close = draft.sample, [], True
-    x = draft.space.values(sample.u)
-    for states in ends_of(draft.system.events[name].states).values():
-        ends.append(float(np.median(beyond(draft, states, sample, ndtr(-sigma)))))
-        missed = np.max([state.margin(x) for state in states], axis=0) > 0
-        is_close &= (
-            ends[-1] == states[0].level or abs(ndtri(sample.weights @ missed) + sigma) < CLOSE
-        )
-    return (ends[0], ends[1]), is_close
+def _aimed(draft: Estimate, name: str, sigma: float) -> tuple[float, float]:
+    """A spec's limits by the draft's sample. They stay if that shows no spread."""
+    ends = ends_of(draft.system.events[name].states).values()
+    low, high = (float(np.median(beyond(draft, own, draft.sample, ndtr(-sigma)))) for own in ends)
+    return (low, high) if low < high else draft.problem.specs[name].bounds
 
 
 def _limited(estimate: Estimate, limits: dict[str, tuple[float, float]]) -> Estimate:

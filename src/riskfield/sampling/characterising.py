@@ -12,6 +12,7 @@ from riskfield.sampling.stopping import Goal
 
 _FINER = 0.2  # than `precision`: 10% of a risk becomes 2% of a value
 _AIMED, _PLAIN = 2**12, 2**9  # points
+_FOR_NO_SPREAD = 20  # runs that all give the same
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,7 @@ class SigmaGoal(Goal):
         return cls(goal.precision, sigma=goal.sigma)
 
     def claim(self, estimate: Estimate) -> str | None:
-        is_blind = estimate.unfitted or not any(own.varies for own in estimate.surrogates)
-        is_blind = is_blind and bool(estimate.responses)
-        return "converged" if not is_blind and self.is_precise(estimate) else None
+        return "converged" if not estimate.unfitted and self.is_precise(estimate) else None
 
     def is_precise(self, estimate: Estimate) -> bool:
         """Whether each value's interval is narrow, beside its distance from the median part's.
@@ -35,7 +34,7 @@ class SigmaGoal(Goal):
         Only the surrogates' doubt counts, since no run makes a sample's error smaller.
         """
         if not quantiles.has_spread(estimate):
-            return False
+            return len(estimate.runs) >= _FOR_NO_SPREAD
         aimed, plain = estimate.sample.head(_AIMED), quantiles.plain_sample(estimate, _PLAIN)
         for event in estimate.system.events.values():
             widths, distances = list[float](), list[float]()

@@ -9,6 +9,7 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.noise import noise_share
+from riskfield.risk.quantiles import has_spread
 from riskfield.risk.runs import Points
 from riskfield.sampling.assurance import Clearance
 from riskfield.sampling.audit import Brief
@@ -147,7 +148,7 @@ class Planner:
     def _owed(self) -> Points:
         """The audit's points that the claim still needs, if the pending runs hold no surprise."""
         estimate, goal, pending = self.estimate, self.goal, self.pending
-        if self.claim is None or not estimate.responses:
+        if self.claim is None or not estimate.responses or not has_spread(estimate):
             return pending[:0]
         at_stake, passing = goal.at_stake(estimate), goal.is_under(estimate.risk)
         with one_blas_thread():
