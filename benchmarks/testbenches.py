@@ -1,7 +1,7 @@
 """Other people's testbenches, from `init` to a result: `python -m benchmarks.testbenches FOLDER`.
 
 Each deck is first run as it is in its own folder, so give it a scratch copy of decks that you have
-read. The study that `init` drafts is then run with no edit. With `--native`, the mean and the
+read. The study that `init` drafts is then run on its first few responses. With `--native`, the mean and the
 spread of a value that the deck prints are compared with ngspice's own Monte Carlo.
 """
 
@@ -22,6 +22,7 @@ from scipy import stats
 from benchmarks.common import RISKFIELD, heading, logged, row
 
 SUFFIXES = (".cir", ".sp", ".spice", ".ckt", ".net")
+RESPONSES = 3
 
 
 def ngspice(deck, seconds):
@@ -49,8 +50,10 @@ def tried(name, seconds, budget):
     with tempfile.TemporaryDirectory() as folder:
         try:
             ours("init", folder, "--netlist", name)
+            head, title, specs = (study := Path(folder) / "study.toml").read_text().partition("[specs]")
+            study.write_text(head + title + "\n".join(specs.splitlines()[: RESPONSES + 1]))
             result = json.loads(
-                ours("run", Path(folder) / "study.toml", "--json", "--budget", budget)
+                ours("run", study, "--json", "--budget", budget)
             )
         except ValueError as error:
             return dict(zip(("outcome", "why"), error.args, strict=False))

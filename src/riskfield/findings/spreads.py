@@ -23,7 +23,7 @@ NO_SPREAD = Notice(
     "No response with no limit has varied. Are they the right ones, and do the factors reach them?",
 )
 
-_POINTS = 2**14
+_POINTS, _MODELS = 2**13, 6
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ def of_specs(found: "Findings") -> Iterator[tuple[str, AtSigma]]:
     if not quantiles.has_spread(estimate):
         return
     sample, parts = estimate.sample.head(quantiles.POINTS), corners(estimate, most=None)
+    estimate = estimate.thinned(_MODELS)
     for name, spec in estimate.problem.specs.items():
         ends = []
         for end, states in quantiles.ends_of(estimate.system.events[name].states).items():
