@@ -31,7 +31,7 @@ class Many:
 
     def problem(self):
         names = self.names
-        tied = dict.fromkeys(zip(names[::2], names[1::2], strict=True), self.pairs)
+        tied = dict.fromkeys(zip(names[::2], names[1::2], strict=False), self.pairs)
         factors = dict.fromkeys(names, self.law)
         return rf.Problem(
             factors, self.specs, tied if self.pairs else {}, conditions=self.conditions
@@ -49,7 +49,7 @@ class Many:
 
     def draw(self, count, rng):
         z = rng.standard_normal((count, self.size))
-        z[:, 1::2] = self.pairs * z[:, ::2] + np.sqrt(1 - self.pairs**2) * z[:, 1::2]
+        z[:, 1::2] = self.pairs * z[:, :-1:2] + np.sqrt(1 - self.pairs**2) * z[:, 1::2]
         if self.law.dist.name == "norm":
             return z
         return np.interp(z, grid := np.linspace(-7, 7, 2001), self.law.ppf(ndtr(grid)))

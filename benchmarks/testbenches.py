@@ -1,8 +1,8 @@
 """Other people's testbenches, from `init` to a result: `python -m benchmarks.testbenches FOLDER`.
 
 Each deck is first run as it is in its own folder, so give it a scratch copy of decks that you have
-read. The study that `init` drafts is then run on its first few responses. With `--native`, the mean and the
-spread of a value that the deck prints are compared with ngspice's own Monte Carlo.
+read. The study that `init` drafts is then run on its first few responses. With `--native`, the mean
+and the spread of a value that the deck prints are compared with ngspice's own Monte Carlo.
 """
 
 import argparse
@@ -50,11 +50,11 @@ def tried(name, seconds, budget):
     with tempfile.TemporaryDirectory() as folder:
         try:
             ours("init", folder, "--netlist", name)
-            head, title, specs = (study := Path(folder) / "study.toml").read_text().partition("[specs]")
-            study.write_text(head + title + "\n".join(specs.splitlines()[: RESPONSES + 1]))
-            result = json.loads(
-                ours("run", study, "--json", "--budget", budget)
+            head, title, specs = (
+                (study := Path(folder) / "study.toml").read_text().partition("[specs]")
             )
+            study.write_text(head + title + "\n".join(specs.splitlines()[: RESPONSES + 1]))
+            result = json.loads(ours("run", study, "--json", "--budget", budget))
         except ValueError as error:
             return dict(zip(("outcome", "why"), error.args, strict=False))
     codes = [warning["code"] for warning in result["warnings"]]

@@ -21,7 +21,7 @@ def optimiser(risk, step=None):
         variables={"v": {"low": 0, "high": 6, "step": step}, "w": (0, 6)},
         optimise={"minimise": "v + 3 * w"},
     )
-    estimate = Estimate.fit(problem, runs_of(problem, []), methods.choose(problem.space)[0], 0)
+    estimate = Estimate.fit(problem, runs_of(problem, []), methods.choose(problem), 0)
     return Optimiser(Landscape(estimate, law_tables(problem)), risk)
 
 

@@ -25,7 +25,7 @@ def estimate(request):
 
 
 def policy_of(estimate, criterion="risk"):
-    return methods.choose(estimate.problem.simulated, criterion=criterion)[1]
+    return methods.policy_for(estimate.method, criterion)
 
 
 def refined(estimate, criterion, pending):

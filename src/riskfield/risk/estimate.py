@@ -24,6 +24,10 @@ from riskfield.risk.system import System
 from riskfield.risk.tally import Tally
 from riskfield.surrogates.base import Surrogate, Task
 
+_FOR_A_RIVAL = 1.5  # runs for each factor
+_GOOD_FIT = 0.03
+_CLEARLY = 0.6  # a process has many hyperparameters, which flatter its leave-one-out errors
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -46,7 +50,20 @@ class Estimate:
 
     @classmethod
     def fit(cls, problem: Problem, runs: Runs, method: Method, seed: int) -> "Estimate":
-        return cls(problem, runs, {}, method, seed)._fitted_for(problem)  # noqa: SLF001
+        """By the method, or by its rival if that has runs enough and predicts them better."""
+        found = cls(problem, runs, {}, method, seed)._fitted_for(problem)  # noqa: SLF001
+        is_fair = len(runs.near) >= _FOR_A_RIVAL * problem.simulated.size
+        if not (method.rival and is_fair and found.misfit > _GOOD_FIT):
+            return found
+        rival = cls.fit(problem, runs, method.rival, seed)
+        return rival if found.unfitted or rival.misfit < _CLEARLY * found.misfit else found
+
+    @property
+    def misfit(self) -> float:
+        """The largest of the leave-one-out errors, each divided by its response's spread."""
+        checks = filter(None, (own.diagnostics.validation for own in self.surrogates))
+        errors = (own.error / (own.observed.std() or 1) for own in checks)
+        return np.inf if self.unfitted else max(errors, default=0.0)
 
     def _fitted_for(self, problem: Problem) -> "Estimate":
         """With the surrogates that these specs call for. Those that it has are used again."""

@@ -1,7 +1,6 @@
 """From a weighted sample of parts to a distribution for the risk.
 
-`BetaMixture` and `PosteriorDraws` read it off the surrogates. The others each wrap another
-estimator.
+`BetaMixture` reads it off the surrogates, as `JointDraws` does. The others each wrap another one.
 """
 
 from collections.abc import Sequence
@@ -9,22 +8,19 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, ndtri
 
-from riskfield.core.arrays import Array, Mask
-from riskfield.core.blocks import one_blas_thread
+from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
 from riskfield.risk.counting import Count
 from riskfield.risk.distribution import RiskDistribution, chance_below
 from riskfield.risk.events import LimitState
 from riskfield.risk.input_uncertainty import with_measured_laws
-from riskfield.risk.sampler import Sample
-from riskfield.surrogates.calibration import DRAWS_INFLATION, UNSEEN_CURVATURE
+from riskfield.risk.sampler import Sample, outlooks
+from riskfield.surrogates.calibration import UNSEEN_CURVATURE
 
 _FURTHEST = 8.5  # in σ
 _DRAWS = 500
-_DF = 8  # of the Student law that fills the gaps between a chain's few draws
-_MOST_SAMPLING_ERROR = 0.3  # in σ
 _FAR_WIDER = 3  # times a count's interval: such a model knows too little to overrule it
 
 
@@ -46,6 +42,8 @@ class Risk:
 
     distribution: RiskDistribution
     modelled: RiskDistribution  # from the surrogates alone: the doubt that more runs would end
+    cautious: RiskDistribution  # the same if all doubtful parts fail together
+    doubt: tuple[float, float]  # the 5% and 95% points of `modelled`, were the sample endless
     basis: Literal["model", "count", "both", "audit"] = "model"
     measured_factor: str | None = None  # of the laws fitted to few parts, the one that matters most
     is_contradicted: bool = False  # whether a count of random runs speaks against the surrogates
@@ -63,39 +61,8 @@ class BetaMixture:
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
         found = RiskDistribution.from_memberships(failure.memberships, sample.weights, eta=self.eta)
-        return Risk(found, found)
-
-
-class PosteriorDraws:
-    """Each joint draw of the surrogates gives its own risk. They must be `HasPaths`."""
-
-    def risk(self, failure: Failure, sample: Sample) -> Risk:
-        if not failure.states or not all(state.quantity.varies for state in failure.states):
-            return BetaMixture().risk(failure, sample)
-        x, misses = failure.space.values(sample.u), np.zeros((1, 1), bool)
-        with one_blas_thread():
-            for own in failure.states:
-                misses = misses | own.quantity.paths_outside(x, own.case, own.low, own.high)
-        found = _of_draws(misses, sample.weights)
-        return Risk(found, found)
-
-
-def _of_draws(misses: Mask, weights: Array) -> RiskDistribution:
-    """The law of the risk, from whether each draw fails each point (K, M).
-
-    It is worked out on the reliability index β = −Φ⁻¹(risk), where an error in the risk counts as
-    that error over φ(β). Half of it is the draws' own, and half a Student law like them.
-    """
-    risks, often = misses @ weights, misses.mean(axis=0)
-    indices = np.clip(-ndtri(np.clip(risks, 0, 1)), -_FURTHEST, _FURTHEST)
-    middle = np.median(indices)
-    error = float(np.linalg.norm(weights * (often - weights @ often)))
-    error = min(error * np.sqrt(2 * np.pi) * np.exp(middle**2 / 2), _MOST_SAMPLING_ERROR)
-    spread = max(np.ptp(np.quantile(indices, [0.1, 0.9])) / 2.56, 1e-9)  # as for a normal law
-    wider = np.hypot(DRAWS_INFLATION * spread, error)
-    even = stdtrit(_DF, (np.arange(len(risks)) + 0.5) / len(risks))
-    own = np.clip((indices - middle) * min(wider / spread, 2), -_FURTHEST, _FURTHEST)
-    return RiskDistribution.from_draws(ndtr(-middle - np.append(own, wider * even)))
+        low, high = outlooks(failure.memberships)[1:] @ sample.weights
+        return Risk(found, found, found, (low, high))
 
 
 @dataclass(frozen=True)

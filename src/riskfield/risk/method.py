@@ -16,3 +16,4 @@ class Method:
     branches: Callable[[Fitter, Series, Response | None], Response]  # `gated` or `censored`
     estimator: RiskEstimator
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
+    rival: "Method | None" = None  # it takes over where its surrogates predict the runs better

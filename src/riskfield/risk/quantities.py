@@ -6,17 +6,17 @@ Their methods mean what those of a `Surrogate` do.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import in_blocks
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.risk.scatter import NoiseBySetting
-from riskfield.surrogates.base import HasPaths, Inputs, Surrogate
+from riskfield.surrogates.base import Inputs, Surrogate
 from riskfield.surrogates.tails import upper_tail
 
 Cases: TypeAlias = int | Indices
@@ -52,6 +52,11 @@ class Modelled:
     def varies(self) -> bool:
         return self.surrogate.varies
 
+    @property
+    def modelled(self) -> list["Modelled"]:
+        """The responses that it rests on."""
+        return [self]
+
     def inputs(self, x: Array, case: Cases) -> Inputs:
         width = self.settings.shape[1]
         settings = np.broadcast_to(self.settings[case if width else 0], (len(x), width))
@@ -73,12 +78,6 @@ class Modelled:
     def draws(self, x: Array, case: Cases, chances: Array) -> Array:
         return self.surrogate.draws(self.inputs(x, case), chances)
 
-    def paths(self, x: Array, case: Cases) -> Array:
-        return cast(HasPaths, self.surrogate).paths(self.inputs(x, case))
-
-    def paths_outside(self, x: Array, case: Cases, low: float, high: float) -> Mask:
-        return cast(HasPaths, self.surrogate).paths_outside(self.inputs(x, case), low, high)
-
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
         yield Source(self, limits, 1.0)
 
@@ -96,6 +95,10 @@ class Derived:
     @property
     def varies(self) -> bool:
         return all(response.varies for response in self.responses.values())
+
+    @property
+    def modelled(self) -> list[Modelled]:
+        return list(self.responses.values())
 
     def worked_out(self, x: Array, case: Cases, responses: Mapping[str, Any]) -> Array:
         """The formula's value, given those of its responses. It is NaN where it has none."""
@@ -149,11 +152,6 @@ class Derived:
     def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
         rows = np.clip(np.searchsorted(_SCORES, np.broadcast_to(t, len(x))), 0, _DRAWS - 1)
         return np.sort(self._draws(x, case), axis=0)[rows, np.arange(len(x))][None]
-
-    def paths_outside(self, x: Array, case: Cases, low: float, high: float) -> Mask:
-        drawn = {name: own.paths(x, case) for name, own in self.responses.items()}
-        value = self.worked_out(x, case, drawn)
-        return ~((value >= low) & (value <= high))
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
         """Each response's share is how far its own posterior range moves the formula."""

@@ -22,10 +22,12 @@ _ELITE = 0.12  # share of the points that leads to the next stage
 _MOST_STAGES = 12
 _OUT_OF_REACH = 1e-20  # a search that has come this far has no failure to find
 _FIRST_POINTS = 2**13
+_BLOCKS = 32
 _MOST_POINTS = 2**18
 _MOST_NUMBERS = 2**23  # points × factors, which bounds memory
 _BESIDE_MODEL = 0.2  # sampling error divided by the model's: it then adds 2% to the width
 _FINEST = 0.01  # sampling error divided by the risk, when the model has none to speak of
+_ROUGHEST = 0.025  # and however much it has
 _MINOR_SPEC = 0.03  # the same for each spec on its own
 
 
@@ -60,14 +62,21 @@ class Sample:
         weights = self.weights[:count]
         return Sample(self.u[:count], weights / weights.sum(), self.memberships[:, :count])
 
+    def error(self, m: Array) -> float:
+        """The standard error of the mean of m, from the scatter among the sample's blocks.
+
+        Each block is a Sobol net, so this is less than the error of as many random points.
+        """
+        sums = (self.weights * (m - self.weights @ m)).reshape(_BLOCKS, -1).sum(axis=1)
+        return float(sums.std(ddof=1) * np.sqrt(_BLOCKS))
+
     def shortfall(self, m: Array, finest: float) -> float:
         """How many times more points this risk needs for its sampling error to be small."""
         mean = float(self.weights @ m)
         levels = [float(self.weights @ (m > alpha)) for alpha in (0.1, 0.9)]
         model = (levels[0] - levels[1]) / 2.56  # the deviation of a normal law with these deciles
-        error = np.linalg.norm(self.weights * (m - mean))
-        allowed = max(finest * mean, min(_BESIDE_MODEL * model, 0.05 * mean), 1e-18)
-        return float(error / allowed) ** 2
+        allowed = max(finest * mean, min(_BESIDE_MODEL * model, _ROUGHEST * mean), 1e-18)
+        return (self.error(m) / allowed) ** 2
 
 
 def draw_sample(

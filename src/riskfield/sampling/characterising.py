@@ -51,6 +51,9 @@ class SigmaGoal(Goal):
                 return False
         return True
 
+    def is_audited_early(self, estimate: Estimate) -> bool:
+        return False
+
     def is_near(self, draft: Estimate) -> bool:
         return False  # a draft's sample is as good for a value as a full one
 

@@ -28,7 +28,7 @@ _EDGE = 0.01  # share of a bounded factor's range that is left at each end
 
 def enough_for_slopes(factors: int) -> int:
     """Runs enough for a slope in every factor, and for a first idea of the curvature."""
-    return max(10, factors + min(factors, 8))
+    return max(10, factors + min(factors, 4))
 
 
 def design_size(space: Space, cases: Array, for_factors: int) -> int:

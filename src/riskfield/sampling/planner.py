@@ -65,7 +65,7 @@ class Planner:
         """Whether a fuller sample than this estimate's might give an audited claim."""
         if self._followed:
             return False
-        return not len(self._owed) if self.claim else self.goal.is_near(self.estimate)
+        return not len(self._owed) and bool(self.claim or self.goal.is_near(self.estimate))
 
     def worth_making(self, room: int, *, quick: bool) -> int:
         """How many runs to ask for, with `room` for so many at once.
@@ -73,12 +73,13 @@ class Planner:
         Once the goal is met, only the audit's are of use. `quick` runs cost less than choosing
         them, and come in batches.
         """
-        estimate, is_auditing = self.estimate, self.claim is not None and not self._followed
+        estimate = self.estimate
+        is_auditing = not self._followed and (self.claim is not None or len(self._owed) > 0)
         workers = room
         if quick and room:
             runs = len(estimate.runs)
             room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_auditing)
-            if estimate.unfitted and runs > estimate.problem.simulated.size:
+            if estimate.unfitted and runs > 2 * estimate.problem.simulated.size:
                 room = max(room, int(_COUNTING_SHARE * runs))
         if not (is_auditing and room):
             return room
@@ -148,7 +149,8 @@ class Planner:
     def _owed(self) -> Points:
         """The audit's points that the claim still needs, if the pending runs hold no surprise."""
         estimate, goal, pending = self.estimate, self.goal, self.pending
-        if self.claim is None or not estimate.responses or not has_spread(estimate):
+        is_due = self.claim is not None or goal.is_audited_early(estimate)
+        if not (is_due and estimate.responses and has_spread(estimate)):
             return pending[:0]
         at_stake, passing = goal.at_stake(estimate), goal.is_under(estimate.risk)
         with one_blas_thread():

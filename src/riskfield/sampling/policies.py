@@ -12,7 +12,7 @@ from riskfield.risk.runs import Points
 from riskfield.sampling import acquisition, audit, batches, initial
 from riskfield.sampling.initial import Snap
 
-_BATCH_SHARE = 0.1  # of the runs so far
+_BATCH_SHARE, _RANDOM_SHARE = 0.1, 0.15  # of the runs so far
 
 
 class Policy(Protocol):
@@ -85,7 +85,7 @@ class RandomBatches:
     criterion: str
     is_random: ClassVar[bool] = True
     is_costly: ClassVar[bool] = True
-    first: ClassVar[int] = 32  # runs: enough to find the strongest factors
+    first: ClassVar[int] = 16  # runs: enough to find the strongest factors
 
     def first_size(self, space: Space, cases: Array) -> int:
         return initial.design_size(space, cases, self.first)
@@ -108,4 +108,4 @@ class RandomBatches:
         return audit.pattern_points(estimate, owed)
 
     def batch_size(self, runs: int) -> int:
-        return max(10, int(_BATCH_SHARE * runs)) if runs else self.first
+        return max(4, int(_RANDOM_SHARE * runs)) if runs else self.first

@@ -9,7 +9,6 @@ from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.noise import mesh_error
-from riskfield.risk.sampler import outlooks
 
 PRECISION = 0.1
 ASSURANCE = 0.95
@@ -17,6 +16,7 @@ SIGMA = 3.0
 _SIGMAS = 1, 7
 _MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
 
+_EARLY = 2  # times the wanted width
 _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
 
 
@@ -56,6 +56,8 @@ class Goal:
         low, high = estimate.risk.bounds
         failure_seen = _failure_seen(estimate)
         is_clear = self.is_under(estimate.risk) or (self.is_over(estimate.risk) and failure_seen)
+        if is_clear and not self._stands(estimate):
+            return None
         if is_clear and self.hasty:
             return "decided"
         if self.aimed and low <= (self.max_risk or 0) < high:
@@ -64,12 +66,28 @@ class Goal:
             return "converged"
         return None
 
+    def _stands(self, estimate: Estimate) -> bool:
+        """Whether a verdict would stand even if all doubtful parts failed, or passed, together."""
+        own = estimate.overall
+        if own.basis != "model" or own.cautious is own.modelled or estimate.added:
+            return True
+        low, high = own.cautious.bounds
+        is_narrow = high - low <= 2 * self._wanted(estimate) * own.cautious.mean()
+        return is_narrow or self.is_under(own.cautious) or self.is_over(own.cautious)
+
     def is_precise(self, estimate: Estimate) -> bool:
         """Whether the interval is narrow enough, as far as runs and not measurements decide it."""
         risk = estimate.overall.modelled if estimate.overall.measured_factor else estimate.risk
         mean, (low, high) = risk.mean(), risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
         return narrow or max(mean, high) < NEGLIGIBLE
+
+    def is_audited_early(self, estimate: Estimate) -> bool:
+        """Whether an estimate's audit may start: its runs then also narrow the interval."""
+        if self.max_risk or self.assurance or estimate.unfitted or not _failure_seen(estimate):
+            return False
+        low, high = estimate.overall.doubt
+        return high - low <= 2 * _EARLY * self._wanted(estimate) * estimate.overall.modelled.mean()
 
     def _wanted(self, estimate: Estimate) -> float:
         if estimate.overall.measured_factor is None:
@@ -79,7 +97,7 @@ class Goal:
 
     def is_near(self, draft: Estimate) -> bool:
         """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
-        low, high = outlooks(draft.sample.joint)[1:] @ draft.sample.weights
+        low, high = draft.overall.doubt
         mean = draft.overall.modelled.mean()
         if not _failure_seen(draft):
             low = 0.0

@@ -50,7 +50,7 @@ def assess(
     goal, seed = Goal(precision, max_risk, sigma=sigma), checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
     rows = Rows(settled_by(problem, table), table)
-    chosen, _ = methods.choose(rows.problem.simulated, method, eta=eta)
+    chosen = methods.choose(rows.problem, method, eta)
     estimate, goal, unlimited = _fitted(rows, chosen, seed, goal)
     open_modes, notes = list[Notice](), table.notes
     if estimate.runs.origins.remote.any():  # it is an export, and no surrogate sees those runs
@@ -127,6 +127,6 @@ def checked_seed(problem: Problem, seed: int | None, method: str) -> int:
         raise InputError(
             f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path)."
         )
-    methods.choose(problem.simulated, method)
+    methods.choose(problem, method)
     require_whole("seed", seed := problem.seed if seed is None else seed, 0)
     return int(seed)

@@ -18,6 +18,7 @@ from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
 from riskfield.sampling.hidden_modes import HiddenMode
 from riskfield.sampling.planner import Planner
+from riskfield.sampling.policies import Policy
 from riskfield.sampling.review import Review
 from riskfield.sampling.stopping import Goal
 from riskfield.study import methods
@@ -54,7 +55,8 @@ class Search:
         self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal
     ) -> None:
         self.problem, self.seed, self.criterion, self.goal = problem, seed, criterion, goal
-        self.method, self.policy = methods.choose(problem.simulated, method, criterion)
+        self.method = methods.choose(problem, method)
+        self.policy = methods.policy_for(self.method, criterion)  # until a fit calls for another
         self.written: Written = dict  # a point as the deck's placeholders write it
         self.patience = math.inf  # the runs that may go on looking for a better design
         self._fitted: Estimate | None = None
@@ -99,7 +101,7 @@ class Search:
             if self._base and _still_fits(self._base, runs.near):
                 self._draft = self._base.updated(runs)
             else:
-                self._draft = self._base = self.policy.draft(self.estimate(runs))
+                self._draft = self._base = self._policy_for(full := self.estimate(runs)).draft(full)
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
@@ -107,6 +109,9 @@ class Search:
         if self._last_planner is None or self._last_planner[:2] != (list(trials), self.goal):
             self._last_planner = list(trials), self.goal, self._planner(trials)
         return self._last_planner[2]
+
+    def _policy_for(self, estimate: Estimate) -> Policy:
+        return methods.policy_for(estimate.method, self.criterion)
 
     def _reviewed(self, estimate: Estimate) -> Review:
         with one_blas_thread():
@@ -128,7 +133,7 @@ class Search:
         planner = Planner(
             self._reviewed(draft := self.drafted(runs)),
             self.aim,
-            self.policy,
+            self._policy_for(draft),
             pending=points_of(self.problem, pending),
             audited=runs.points[audits & ~runs.failed],
             auditing=points_of(self.problem, [t for t in pending if t.purpose == "audit"]),
@@ -136,7 +141,7 @@ class Search:
         if not planner.is_nearly_done():
             return planner
         if (full := self.estimate(runs)) is not draft:
-            planner = replace(planner, review=self._reviewed(full))
+            planner = replace(planner, review=self._reviewed(full), policy=self._policy_for(full))
         if self.aim.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner

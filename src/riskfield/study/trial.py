@@ -13,9 +13,9 @@ from riskfield.problem.rules import FINISHES
 from riskfield.problem.spec import Spec
 from riskfield.risk.runs import Origins, Points, Reported, Runs, is_remote
 from riskfield.simulators.outcome import Outcome, lookup
-from riskfield.study.methods import MANY
+from riskfield.study.methods import FEW
 
-_CENTRAL = 0.3  # in σ: a random part's factors lie 0.8 from their medians on average
+_CENTRAL = 0.5  # in σ: one random part in 100,000 has a dozen factors this near their medians
 
 
 def ended(trial: Trial, outcome: Outcome) -> Trial:
@@ -74,8 +74,8 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
     """Among many factors our own first runs are random too, though the nominal part is not."""
     space, audited = problem.simulated, np.isin(purposes, ["audit"])
     random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
-    if space.size > MANY:
-        is_central = np.abs(space.first(MANY).scores(points.x[:, :MANY])).mean(axis=1) < _CENTRAL
+    if space.size > FEW:
+        is_central = np.abs(space.first(FEW).scores(points.x[:, :FEW])).max(axis=1) < _CENTRAL
         random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
     remote = audited.copy()
     remote[audited] = is_remote(space, points.x[audited])

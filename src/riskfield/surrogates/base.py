@@ -197,14 +197,4 @@ class Surrogate(Protocol):
         return self
 
 
-class HasPaths(Protocol):
-    """A surrogate that holds K joint draws of the whole response."""
-
-    def paths(self, at: Inputs) -> Array:
-        """Each draw's value, (K, m)."""
-
-    def paths_outside(self, at: Inputs, low: float, high: float) -> Mask:
-        """Whether each draw is outside [low, high], (K, m)."""
-
-
 Fit: TypeAlias = Callable[[Task, Observations], Surrogate]

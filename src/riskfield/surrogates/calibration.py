@@ -22,9 +22,10 @@ NUMERICAL_OR_DETAIL = (0.55, 0.8)
 # numerical noise's variance never averages out, as if the runs near a limit had 16 meshes.
 SHARED_ERROR = 1 / 16
 
-# `wide`: the spread of the risks of a regression's draws is multiplied by this. As drawn, three
-# 90% intervals in four held the truth.
-DRAWS_INFLATION = 1.35
+# `loop` and `wide`: the copula that joins the parts' failures, for every kind of surrogate. Few
+# degrees of freedom leave the size of all the errors in doubt. A model is also wrong in ways that
+# it cannot know, and those errors go one way along a limit: they get this share of the variance.
+COPULA_DF, COMMON_ERROR = 3, 0.15
 
 # `wide`: this share of the slopes' posterior variance is added to the residual. The horseshoe
 # shrinks many small slopes too far, and without it risks are 5% low.

@@ -20,7 +20,7 @@ from riskfield.surrogates.gp.hyperparameters import (
 )
 from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Theta
-from riskfield.surrogates.gp.posterior import linear
+from riskfield.surrogates.gp.posterior import linear, quadratic
 
 Variation: TypeAlias = Callable[[Candidate], Candidate]
 
@@ -59,6 +59,10 @@ def _slopes(model: Candidate) -> Candidate:
     )
 
 
+def _squares(model: Candidate) -> Candidate:
+    return replace(_slopes(model), trend=quadratic)
+
+
 def _scatter(model: Candidate) -> Candidate:
     """Only where noise has won already."""
     if NOISE not in model.hyperparameters:
@@ -70,7 +74,7 @@ def _scatter(model: Candidate) -> Candidate:
 def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Variation]]:
     """The variations to try. Those of a round are rivals, and each round builds on the best."""
     return [
-        [_slopes],
+        [_slopes, _squares],
         [lambda model: model.with_hyperparameter(NOISE, _NOISE_ODDS)],
         [_scatter],
         [_view(index) for index in range(1, views)],

@@ -41,6 +41,11 @@ def linear(x: Array) -> Array:
     return np.column_stack([np.ones(len(x)), x])
 
 
+def quadratic(x: Array) -> Array:
+    """With no products. The squares are scaled down, as they share the slopes' prior."""
+    return np.column_stack([np.ones(len(x)), x, x**2 / 4])
+
+
 class Posterior:
     """Location and relative variance c of the field anywhere, given runs x (n, D) and y (n,).
 

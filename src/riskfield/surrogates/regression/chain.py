@@ -14,7 +14,14 @@ from scipy.stats import kurtosis, skew
 from riskfield.core.arrays import Array, Indices, Mask, Matrix
 from riskfield.surrogates.base import Validation
 from riskfield.surrogates.calibration import UNSEEN_SLOPES
-from riskfield.surrogates.regression.draws import CROSSED, Draws, bends, hermite, setting_terms
+from riskfield.surrogates.regression.draws import (
+    CROSSED,
+    Draws,
+    bends,
+    hermite,
+    knees,
+    setting_terms,
+)
 from riskfield.surrogates.regression.horseshoe import Group, Regression
 from riskfield.surrogates.regression.paths import Paths
 from riskfield.surrogates.regression.residual import (
@@ -29,6 +36,7 @@ _PILOT, _SETTLING, _APART = 100, 40, 2  # sweeps: on plain terms, with the bends
 _MOST_STRONG = 10
 _LEAST_SHARE = 0.004  # of the variance, for a factor to be strong
 _BENT = 0.03  # share of the variance off the plane, above which two paths are tried
+_HINGED = 0.05  # about the variance of an inner knee
 _SECOND_PATH = 8.0  # nats by which two paths must foresee the runs better
 _SECOND_PATH_A_RUN = 0.2  # and at least this for each run: on plain noise they gain up to 0.1
 _FURTHEST = 7.0  # in σ: a score beyond this is an outlier, and must not rule its square
@@ -135,10 +143,18 @@ class _Chain:
         ranked = np.argsort(-shares)[:_MOST_STRONG]
         ranked = ranked[: max(2, int(np.sum(shares[ranked] > _LEAST_SHARE)))]
         self.strong = np.append(ranked, np.setdiff1d(regressors.kept, ranked))
+        if len(self.strong) == regressors.size:  # a direction needs a factor: the weakest
+            self.strong = self.strong[self.strong != shares.argmin()]
         weak = slopes * regressors.series[0] + 1e-100
         weak[:, self.strong] = 0
         self.directions = (
             weak / np.sqrt(((weak @ regressors.correlation) * weak).sum(axis=1))[:, None]
+        )
+        along = ((weak @ regressors.correlation) * self.directions).sum(axis=1)
+        indices = np.column_stack([slopes[:, self.strong], along])
+        self.indices = (
+            indices
+            / np.sqrt(((slopes @ regressors.correlation) * slopes).sum(axis=1) + 1e-200)[:, None]
         )
 
     def _score(self, predicted: list[Array]) -> None:
@@ -150,10 +166,10 @@ class _Chain:
         regressors, chain, predicted = self.regressors, self.chain, []
         drawn: list[list[Any]] = []
         values = regressors.values[:, self.strong]
-        for path, direction in zip(chain.paths, self.directions, strict=True):
-            path.add(
-                Group(bends(values, regressors.scores @ direction, regressors.settings), 0.003)
-            )
+        for path, direction, index in zip(chain.paths, self.directions, self.indices, strict=True):
+            along = regressors.scores @ direction
+            path.add(Group(bends(values, along, regressors.settings), 0.003))
+            path.add(Group(knees(values, along, index), 0.03))
         warps = []
         for sweep in range(-_SETTLING, DRAWS * _APART):
             chain.sweep()
@@ -176,6 +192,7 @@ class _Chain:
         draws = Draws(
             self.strong,
             self.directions,
+            self.indices,
             chain.unit * coefficients,
             chain.unit * residuals,
             tuple(warps),
@@ -205,6 +222,7 @@ class _Chain:
         curvatures: Array,
         few: Array,
         bent: Array,
+        hinged: Array,
     ) -> tuple[Array, Array, float]:
         """One path's draws as coefficients of `path_terms` and the residual; and `unexplained`."""
         regressors, size = self.regressors, self.regressors.size
@@ -225,9 +243,9 @@ class _Chain:
         curved = (bent**2).sum(axis=1).mean() + 2 * (curvatures**2).sum(axis=1).mean()
         total = plane + curved + (few[:, :2] ** 2).sum(axis=1).mean() + noises.mean()
         doubt = slopes.var(axis=0).sum() + 2 * curvatures.var(axis=0).sum() + bent.var(axis=0).sum()
-        self.off_plane = (curved + noises.mean()) / total
+        self.off_plane = (curved + _HINGED * (hinged**2).sum(axis=1).mean() + noises.mean()) / total
         self.crease = self._crease(curvatures.mean(axis=0), bent.mean(axis=0))
-        columns = [constants, slopes[:, self.strong], *parts, few[:, 2:], bent]
+        columns = [constants, slopes[:, self.strong], *parts, few[:, 2:], bent, hinged]
         return np.column_stack(columns), residuals, (doubt + noises.mean()) / total
 
     def _crease(self, curvatures: Array, bent: Array) -> tuple[int, Array]:

@@ -21,6 +21,7 @@ from riskfield.surrogates.warp import Warp
 CROSSED = 7  # strong factors that get products with each other
 _CROSSED_SETTINGS = 8
 _BLOCK = 2048
+_KNEES, _SOFT = np.array([-3.6, -2.4, -1.2, 1.2, 2.4, 3.6]), 0.4  # in σ
 
 
 def hermite(z: Array) -> list[Array]:
@@ -43,10 +44,28 @@ def setting_terms(settings: Array) -> Array:
     return np.column_stack([settings, settings**2, *(a * b for a, b in pairs)])
 
 
-def path_terms(values: Array, scores: Array, direction: Array, settings: Array) -> Array:
+def knees(values: Array, direction: Array, index: Array) -> Array:
+    """Soft hinges (m, 6) of the plane's own height, so that it may saturate or steepen in a tail.
+
+    `index` holds that plane's slopes in the strong factors and the direction, scaled to variance 1.
+    """
+    height = np.column_stack([values, direction]) @ index
+    return _SOFT * np.logaddexp(0, (np.sign(_KNEES) * height[:, None] - np.abs(_KNEES)) / _SOFT)
+
+
+def path_terms(
+    values: Array, scores: Array, direction: Array, settings: Array, index: Array
+) -> Array:
     """All that a path's draws are linear in, (m, terms)."""
     plain = [np.ones(len(values)), values, *hermite(np.column_stack([scores, direction]))]
-    return np.column_stack([*plain, setting_terms(settings), bends(values, direction, settings)])
+    return np.column_stack(
+        [
+            *plain,
+            setting_terms(settings),
+            bends(values, direction, settings),
+            knees(values, direction, index),
+        ]
+    )
 
 
 @dataclass(frozen=True)
@@ -59,6 +78,7 @@ class Draws:
 
     strong: Indices
     directions: Array  # (paths, D): loadings on the normal scores, of unit variance
+    indices: Array  # (paths, strong + 1): see `knees`
     coefficients: Array  # a, (paths, K, terms)
     residuals: Array  # r, (paths, K, 3)
     warps: tuple[Warp, ...]
@@ -81,7 +101,8 @@ class Draws:
             cuts = np.cumsum([strong, strong, paths, paths])
             values, scores, directions, residuals, settings = np.split(rows, cuts, axis=1)
             heights = [
-                self.coefficients[i] @ path_terms(values, scores, directions[:, i], settings).T
+                self.coefficients[i]
+                @ path_terms(values, scores, directions[:, i], settings, self.indices[i]).T
                 + self.residuals[i] @ np.array(hermite(residuals[:, i]))
                 for i in range(paths)
             ]

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import stdtrit
 
-from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.arrays import Array, Indices
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
 from riskfield.surrogates.base import (
@@ -29,8 +29,9 @@ from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
 from riskfield.surrogates.tails import upper_tail
 
-_FEWEST_VALUES, _FEWEST_TRUSTED = 12, 25
+_FEWEST_VALUES, _FEWEST_TRUSTED = 12, 16
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
+_NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score; factors
 _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
@@ -39,7 +40,7 @@ _DF = 8  # of the Student law that stands in for so few draws
 
 @dataclass(frozen=True)
 class SparseRegression(Surrogate):
-    """It `HasPaths`. `laws` are those of its strong factors."""
+    """`laws` are those of its strong factors."""
 
     posterior: Draws
     laws: tuple[Marginal, ...]
@@ -72,21 +73,12 @@ class SparseRegression(Surrogate):
         """A handful of draws could not show the doubt, so this keeps more than it is asked to."""
         return replace(self, posterior=self._few)
 
-    def paths(self, at: Inputs) -> Array:
-        return self.scale.response(self.posterior.responses(self._features(at)))
-
     def _beyond(self, draws: Draws, at: Inputs, low: float, high: float) -> Iterator[Array]:
         """For each limit that is finite, how far each draw lies beyond it, (K, m)."""
         warped = draws.warped(self._features(at))
         for sign, end in zip((-1, 1), self.scale.limits(low, high), strict=True):
             if np.isfinite(end):
                 yield sign * draws.margins(warped, end)
-
-    def paths_outside(self, at: Inputs, low: float, high: float) -> Mask:
-        outside = np.zeros((len(self.posterior.warps), len(at)), bool)
-        for beyond in self._beyond(self.posterior, at, low, high):
-            outside |= beyond > 0
-        return outside
 
     def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
         total = np.zeros(len(at))
@@ -136,7 +128,9 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
     fitted = rows[np.sort(np.random.default_rng(task.seed).permutation(len(rows))[:MOST_FITTED])]
     low, high = (snapped(scale.scaled(own[fitted])) for own in (low, high))
     apart = _kept_apart(space)
-    regressors = _regressors(task, x[fitted], apart[:_MOST_KEPT])
+    regressors = _regressors(
+        task, x[fitted], np.union1d(apart[:_MOST_KEPT], _far_from_normal(space))
+    )
     found = sample_posterior(regressors, low, high, np.random.default_rng(task.seed))
     noise = scale.span * found.noise
     facts = Diagnostics(
@@ -167,6 +161,12 @@ def _kept_apart(space: Space) -> Indices:
     """
     own = [bool(law.samples or law.movable or getattr(law, "words", ())) for law in space.marginals]
     return np.flatnonzero(own)
+
+
+def _far_from_normal(space: Space) -> Indices:
+    """The factors whose sum, if they are few, has tails that a direction and a residual miss."""
+    found = np.flatnonzero([law.hermite[0] < _NEARLY_NORMAL for law in space.marginals])
+    return found if len(found) <= _MOST_UNLIKE else found[:0]
 
 
 def _caveat(left: int) -> str:
