@@ -1,4 +1,4 @@
-"""Four circuits on two foundry kits, as a designer writes them. The kits are downloaded."""
+"""Five circuits on two foundry kits, as a designer writes them. The kits are downloaded."""
 
 import subprocess
 import sys
@@ -145,4 +145,8 @@ def ring(kit):
     )
 
 
-BENCHES = {"op-amp": op_amp, "comparator": comparator, "column": column, "ring": ring}
+def cell(kit):
+    return column(kit, 1)
+
+
+BENCHES = {"op-amp": op_amp, "comparator": comparator, "column": column, "ring": ring, "cell": cell}

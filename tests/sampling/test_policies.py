@@ -30,7 +30,7 @@ def policy_of(estimate, criterion="risk"):
 
 def refined(estimate, criterion, pending):
     policy = policy_of(estimate, criterion)
-    return policy.refine(policy.draft(estimate), pending, 5, np.random.default_rng(0))
+    return policy.refine(estimate.drafted(), pending, 5, np.random.default_rng(0))
 
 
 def test_the_first_design_is_the_same_in_any_batches_and_covers_all(estimate):

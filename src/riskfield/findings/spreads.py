@@ -111,6 +111,11 @@ def stated(found: "Findings") -> list[str]:
 
 def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
     """Doubts about the values at sigma. They are none about the other specs' risk."""
+    if not found.has_risk and (names := listed(found.estimate.added)):
+        message = (
+            f"The audit met parts with a {names} that no model foresaw. Its values leave them out."
+        )
+        return [Notice("hidden_mode", message)]
     doubts = found.unlimited.doubts if found.unlimited and found.has_risk else []
     start = f"The values at {found.goal.sigma:g}σ are in doubt"
     return [Notice("at_sigma_doubt", f"{start}. {own}") for own in doubts if own not in said]

@@ -1,6 +1,6 @@
 """The one path from runs to a risk: fit the surrogates, sample the parts, and estimate."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -65,7 +65,13 @@ class Estimate:
         errors = (own.error / (own.observed.std() or 1) for own in checks)
         return np.inf if self.unfitted else max(errors, default=0.0)
 
-    def _fitted_for(self, problem: Problem) -> "Estimate":
+    def refitted(self, runs: Runs, kept: Collection[str]) -> "Estimate":
+        """The estimate from more runs, but with these responses' surrogates left as they are."""
+        size = len(runs.near)
+        stale = {name: self.responses[name].padded(size) for name in kept}
+        return replace(self, runs=runs, responses={})._fitted_for(self.problem, stale)  # noqa: SLF001
+
+    def _fitted_for(self, problem: Problem, given: Mapping[str, Response] = {}) -> "Estimate":
         """With the surrogates that these specs call for. Those that it has are used again."""
         if new := [name for name in problem.responses if name not in self.runs.reported]:
             raise InputError(
@@ -84,7 +90,7 @@ class Estimate:
                 alike = spec.noise == self.problem.responses.get(name, spec).noise
                 series = Series.of(spec, near.reported[name], near.inputs.shape[1])
                 earlier = self.responses.get(name) if alike else None
-                responses[name] = method.branches(fitter, series, earlier)
+                responses[name] = given.get(name) or method.branches(fitter, series, earlier)
             direct = dict(direct_fits(problem, near, responses, fitter))
         return replace(self, problem=problem, runs=runs, responses=responses, direct=direct)
 

@@ -54,6 +54,15 @@ class Response:
         branches = tuple(replace(b, surrogate=change(b.surrogate)) for b in self.branches)
         return replace(self, branches=branches)
 
+    def padded(self, runs: int) -> "Response":
+        """The same surrogates, beside further runs that they have not seen."""
+
+        def longer(own: Array) -> Array:
+            return np.pad(own, (0, runs - len(own)), constant_values=np.nan)
+
+        branches = (replace(b, y=longer(b.y), errors=longer(b.errors)) for b in self.branches)
+        return Response(tuple(branches), np.pad(self.jumped, (0, runs - len(self.jumped))))
+
     def updated(self, x: Array, reported: Reported) -> "Response":
         """Conditioned on other runs, without a new fit. Its surrogates must be updatable."""
         branches = []

@@ -21,6 +21,9 @@ _PLAUSIBLE = 0.05  # memberships above this shape the 90% interval
 _ELITE = 0.12  # share of the points that leads to the next stage
 _MOST_STAGES = 12
 _OUT_OF_REACH = 1e-20  # a search that has come this far has no failure to find
+_TRIFLING = 1e-4  # of the largest risk: a smaller one need only be shown to be that small
+_FAR_OFF = 6  # deviations of a margin, beyond the nearest of thousands of points
+_FEW_SIDES, _GLANCE = 2, 128  # sides; points
 _FIRST_POINTS = 2**13
 _BLOCKS = 32
 _MOST_POINTS = 2**18
@@ -83,8 +86,11 @@ def draw_sample(
     events: Sequence[Event], space: Space, rng: np.random.Generator, draft: bool = False
 ) -> Sample:
     """A sample whose error is small beside the surrogates' own doubt. A draft has few points."""
-    sides = [side for event in events for side in event.sides()]
-    proposal = _pooled([_focus(side, space, rng) for side in sides], space.size)
+    found, largest = [], 0.0
+    for side in _nearest_first([side for event in events for side in event.sides()], space):
+        found.append(_focus(side, space, rng, max(_TRIFLING * largest, _OUT_OF_REACH)))
+        largest = max(largest, found[-1][0])
+    proposal = _pooled(found, space.size)
     sobol = qmc.Sobol(space.size + 1, rng=rng)
     batches: list[tuple[Array, Array, Array]] = []
     while True:
@@ -93,10 +99,22 @@ def draw_sample(
         batches.append((u, proposal.weights(u), np.array([e.membership(x) for e in events]).T))
         u, weights, memberships = map(np.concatenate, zip(*batches, strict=True))
         sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
-        shortfalls = [sample.shortfall(m, _MINOR_SPEC) for m in sample.memberships]
+        risks = sample.memberships @ sample.weights
+        notable = sample.memberships[risks >= _TRIFLING * risks.max()]
+        shortfalls = [sample.shortfall(m, _MINOR_SPEC) for m in notable]
         enough = max(sample.shortfall(sample.joint, _FINEST), *shortfalls) <= 1
         if enough or draft or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
             return sample
+
+
+def _nearest_first(sides: Sequence[Event], space: Space) -> Sequence[Event]:
+    """By how many of its own deviations each margin lies from 0."""
+    if len(sides) <= _FEW_SIDES:
+        return sides
+    x = space.values(np.random.default_rng(0).standard_normal((_GLANCE, space.size)))
+    margins = np.array([side.margin(x) for side in sides])
+    distances = -margins.mean(axis=1) / (margins.std(axis=1) + 1e-100)
+    return [sides[index] for index in np.argsort(distances, kind="stable")]
 
 
 def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
@@ -104,12 +122,17 @@ def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture
     standard, largest = Mixture.standard(size), max((risk for risk, _ in found), default=0) + 1e-300
     if all(focus is None for _, focus in found):
         return standard
-    focused = Mixture.blend([(0.2 + risk / largest, focus or standard) for risk, focus in found])
+    trifles = sum(risk < _TRIFLING * largest for risk, _ in found)  # they get one share in all
+    shares = [0.2 / trifles if r < _TRIFLING * largest else 0.2 + r / largest for r, _ in found]
+    parts = zip(shares, found, strict=True)
+    focused = Mixture.blend([(share, focus or standard) for share, (_, focus) in parts])
     return Mixture.blend([(0.17, standard), (0.08, Mixture.wide(size)), (0.75, focused)])
 
 
-def _focus(event: Event, space: Space, rng: np.random.Generator) -> tuple[float, Mixture | None]:
-    """A rough risk, and a mixture on the event unless it is common: the cross-entropy method."""
+def _focus(
+    event: Event, space: Space, rng: np.random.Generator, least_risk: float
+) -> tuple[float, Mixture | None]:
+    """A rough risk, and a mixture on the event unless it is common or plainly trifling."""
     size = space.size
     count = 2048 if size <= 12 else 4096 if size <= 60 else 8192
     sobol = qmc.Sobol(size + 1, rng=rng)
@@ -129,8 +152,10 @@ def _focus(event: Event, space: Space, rng: np.random.Generator) -> tuple[float,
             arrivals += 1
         else:
             margin = event.margin(x)
+            if risk < least_risk > _OUT_OF_REACH and margin.max() < -_FAR_OFF * margin.std():
+                return risk, None
             goals.append(weights * (margin >= np.quantile(margin, 1 - _ELITE)))
-            beyond_reach = max(risk, goals[-1].sum()) < _OUT_OF_REACH
+            beyond_reach = max(risk, goals[-1].sum()) < least_risk
         least = min(30 + 3 * size, count * _ELITE / 3)
         tempered = [_tempered(goal, least) for goal in goals if goal.any()]
         focus = Mixture.fitted(u, np.sum(tempered, axis=0), rng)

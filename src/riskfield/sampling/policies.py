@@ -29,9 +29,6 @@ class Policy(Protocol):
     ) -> Points:
         """The next points of a design that needs no surrogate, and that are not `taken`."""
 
-    def draft(self, estimate: Estimate) -> Estimate:
-        """The quickest form of an estimate that `refine` can steer by."""
-
     def refine(
         self, estimate: Estimate, pending: Points, count: int, rng: np.random.Generator
     ) -> Points:
@@ -59,9 +56,6 @@ class Sequential:
         self, space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
     ) -> Points:
         return initial.space_filling(space, cases, taken, count, seed, snap)
-
-    def draft(self, estimate: Estimate) -> Estimate:
-        return estimate.drafted()
 
     def refine(
         self, estimate: Estimate, pending: Points, count: int, rng: np.random.Generator
@@ -94,10 +88,6 @@ class RandomBatches:
         self, space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
     ) -> Points:
         return initial.random_parts(space, cases, taken, count, seed, snap)
-
-    def draft(self, estimate: Estimate) -> Estimate:
-        """The fit is the costly part, so a smaller sample would save little."""
-        return estimate
 
     def refine(
         self, estimate: Estimate, pending: Points, count: int, rng: np.random.Generator

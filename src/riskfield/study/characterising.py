@@ -35,8 +35,8 @@ def without_limits(problem: Problem) -> Problem:
 
 
 def fit_at_sigma(problem: Problem, runs: Runs, method: Method, seed: int, sigma: float) -> Estimate:
-    """For a problem's responses with no limit. The runs of a pass's audit lie too far out."""
-    return at_sigma(Estimate.fit(without_limits(problem), runs.near, method, seed), sigma)
+    """For a problem's responses with no limit."""
+    return at_sigma(Estimate.fit(without_limits(problem), runs, method, seed), sigma)
 
 
 def require_limits(problem: Problem, goal: Goal) -> None:

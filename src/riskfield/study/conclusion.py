@@ -79,7 +79,10 @@ def _unlimited(search: Search, standing: Standing) -> Findings | None:
     if (own := standing.at_sigma) is None:
         return None
     goal, reason = SigmaGoal.of(search.goal), own.stop_reason
-    return Findings(own.estimate, goal, stop_reason=reason, audited=bool(reason))
+    modes, _ = audit.notices(own.estimate.problem, own.modes)
+    return Findings(
+        own.estimate, goal, stop_reason=reason, audited=bool(reason), given_warnings=modes
+    )
 
 
 def _suspects(program: Program) -> Suspects:

@@ -29,6 +29,7 @@ ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest
 
 _REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown by one in this many
 _REFIT_EVERY_WITH_CASES = 8
+_IDLE = 1e-3  # a spec's risk, divided by the largest
 _LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
 _QUICK = 1.5  # seconds: about what it takes to choose a run
 
@@ -100,8 +101,10 @@ class Search:
         if self._draft is None:
             if self._base and _still_fits(self._base, runs.near):
                 self._draft = self._base.updated(runs)
+            elif self._base and (idle := _idle(self._base, runs)):
+                self._draft = self._base = self._base.refitted(runs, idle)
             else:
-                self._draft = self._base = self._policy_for(full := self.estimate(runs)).draft(full)
+                self._draft = self._base = self.estimate(runs).drafted()
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
@@ -140,8 +143,8 @@ class Search:
         )
         if not planner.is_nearly_done():
             return planner
-        if (full := self.estimate(runs)) is not draft:
-            planner = replace(planner, review=self._reviewed(full), policy=self._policy_for(full))
+        full = self.estimate(runs)
+        planner = replace(planner, review=self._reviewed(full), policy=self._policy_for(full))
         if self.aim.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
@@ -221,6 +224,26 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
         if np.nanmin(own.low) < np.nanmin(old.low) or np.nanmax(own.high) > np.nanmax(old.high):
             return False
     return base.is_updatable
+
+
+def _idle(base: Estimate, runs: Runs) -> list[str]:
+    """The responses that a draft need not fit again: they add no risk, and no run misses them."""
+    problem, before = base.problem, base.runs.near
+    if len(base.responses) == 1 or base.unfitted or base.direct or problem.variables:
+        return []
+    if not (len(runs.near) > len(before) and runs.near.first(len(before)).same_as(before)):
+        return []
+    risks = dict(
+        zip(base.system.events, base.sample.memberships @ base.sample.weights, strict=True)
+    )
+    missed = replace(base, runs=runs).tally.judged
+    active = (
+        n
+        for n, risk in risks.items()
+        if risk > _IDLE * max(risks.values()) or missed[n].missed.any()
+    )
+    used = {name for spec in active for name in problem.responses_behind(spec)}
+    return [name for name in base.responses if name not in used]
 
 
 def _is_doubted(estimate: Estimate) -> bool:

@@ -30,12 +30,13 @@ from riskfield.surrogates.regression.residual import (
     third_cumulant,
 )
 
-DRAWS = 96
+DRAWS = 48
 
-_PILOT, _SETTLING, _APART = 100, 40, 2  # sweeps: on plain terms, with the bends, between draws
+_PILOT, _SETTLING, _APART = 100, 40, 3  # sweeps: on plain terms, with the bends, between draws
 _MOST_STRONG = 10
 _LEAST_SHARE = 0.004  # of the variance, for a factor to be strong
 _BENT = 0.03  # share of the variance off the plane, above which two paths are tried
+_SELDOM = 0.15  # share of the runs: of a path that leads in fewer, little need be known
 _HINGED = 0.05  # about the variance of an inner knee
 _SECOND_PATH = 8.0  # nats by which two paths must foresee the runs better
 _SECOND_PATH_A_RUN = 0.2  # and at least this for each run: on plain noise they gain up to 0.1
@@ -201,7 +202,10 @@ class _Chain:
         middle = np.median(self.low[self.low == self.high])
         noises = np.min([[path[1] for path in paths] for paths in drawn], axis=1)
         noise = chain.unit * np.median(np.divide(noises, [warp.slope(middle) for warp in warps]))
-        return Sampled(draws, float(unexplained.max()), float(noise), self._validation())
+        leads = np.bincount(means.argmax(axis=0), minlength=len(means)) / means.shape[1]
+        return Sampled(
+            draws, float(unexplained[leads >= _SELDOM].max()), float(noise), self._validation()
+        )
 
     def _validation(self) -> Validation:
         """A censored run counts as at its bound, unless the model agrees with it."""

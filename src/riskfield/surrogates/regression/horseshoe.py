@@ -134,7 +134,7 @@ class Regression:
     def _move_scale(self, index: int, y: Array) -> None:
         """A Metropolis step for one ln τ, or for the noise, of a random size."""
         logs = self._logs.copy()
-        logs[index] += self._rng.choice([0.3, 1.0]) * self._rng.standard_normal()
+        logs[index] += (0.3 if self._rng.random() < 0.5 else 1.0) * self._rng.standard_normal()
         factor = self._factored(logs)
         gain = self.log_density(y, factor) - self.log_density(y)
         before, after = ((own[index] - self._usual[index]) ** 2 for own in (self._logs, logs))

@@ -1,6 +1,5 @@
 """The draws of a sparse regression as a `Surrogate`, and the way there from observations."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -27,7 +26,7 @@ from riskfield.surrogates.regression.chain import Regressors, sample_posterior
 from riskfield.surrogates.regression.draws import Draws
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
-from riskfield.surrogates.tails import upper_tail
+from riskfield.surrogates.tails import outside
 
 _FEWEST_VALUES, _FEWEST_TRUSTED = 12, 16
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
@@ -35,6 +34,7 @@ _NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score;
 _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
+_FAR = 1e6  # times the runs' range: a warp may send a far part's draw anywhere
 _DF = 8  # of the Student law that stands in for so few draws
 
 
@@ -73,18 +73,14 @@ class SparseRegression(Surrogate):
         """A handful of draws could not show the doubt, so this keeps more than it is asked to."""
         return replace(self, posterior=self._few)
 
-    def _beyond(self, draws: Draws, at: Inputs, low: float, high: float) -> Iterator[Array]:
-        """For each limit that is finite, how far each draw lies beyond it, (K, m)."""
-        warped = draws.warped(self._features(at))
-        for sign, end in zip((-1, 1), self.scale.limits(low, high), strict=True):
-            if np.isfinite(end):
-                yield sign * draws.margins(warped, end)
-
     def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        total = np.zeros(len(at))
-        for beyond in self._beyond(self._few, at, low, high):
-            total += upper_tail(-beyond.mean(axis=0) / (beyond.std(axis=0) + 1e-12), _DF)
-        return np.minimum(total, 1)
+        """By a Student law like the draws, on the response's own scale.
+
+        The warps disagree widely on a limit that is far from the runs, though no part comes near.
+        """
+        values = np.clip(self._few.responses(self._features(at)), -_FAR, _FAR)
+        spread = values.std(axis=0) + 1e-12
+        return outside(values.mean(axis=0), spread, _DF, *self.scale.limits(low, high))
 
     def _margins(self, at: Inputs, limit: float) -> Array:
         return self._few.margins(self._few.warped(self._features(at)), self.scale.scaled(limit))
