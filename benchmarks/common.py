@@ -104,3 +104,14 @@ def covers(result, truth):
 def width(result):
     low, high = result.risk.bounds
     return high - low
+
+
+def covers_when_cut(study, truth):
+    """Whether the interval would have held the truth, had a search stopped at 60% of its runs."""
+    import riskfield as rf  # a peer's environment may lack it
+
+    kept = study.trials[: max(round(0.6 * len(study.trials)), 8)]
+    short = rf.Study(study.problem)
+    for trial in (own for own in kept if own.purpose != "audit"):
+        short.tell(trial.point, trial.responses)
+    return bool(covers(short.result(), truth))

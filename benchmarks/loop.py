@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import riskfield as rf
-from benchmarks.common import covers, heading, in_parallel, row
+from benchmarks.common import covers, covers_when_cut, heading, in_parallel, row
 from benchmarks.problems import CASES, HIDDEN, SET_ASIDE, as_problem, as_simulator
 
 BUDGET = 200
@@ -46,6 +46,7 @@ def search(way, name, seed):
         "converged": result.stop_reason == "converged",
         "ratio": result.risk.mean() / case.pf,
         "covered": bool(covers(result, case.pf)),
+        "covered_when_cut": covers_when_cut(study, case.pf),
         "narrow_at": next(narrow, None),
         "warnings": [warning.code for warning in result.warnings],
         "seconds": time.perf_counter() - started,

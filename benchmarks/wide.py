@@ -10,9 +10,11 @@ import numpy as np
 from scipy.special import ndtr
 
 import riskfield as rf
-from benchmarks.common import covers, heading, in_parallel, logged, row
-from benchmarks.many import PROBLEMS, along, one
+from benchmarks import many
+from benchmarks.common import covers, covers_when_cut, heading, in_parallel, logged, row
+from benchmarks.middle import ASIDE, MIDDLE
 
+PROBLEMS = many.PROBLEMS | MIDDLE | ASIDE
 BUDGET = 400
 UNSETTLED = {"cubic_100": 200, "linearity_100": 150}  # these spend any budget
 TABLES = (0.4, 0.9)  # runs divided by factors
@@ -21,15 +23,16 @@ MOST_ROWS = 200
 
 @cache
 def truth(name):
-    return PROBLEMS[name].risk or PROBLEMS[name].sampled()
+    return PROBLEMS[name].risk or PROBLEMS[name].sampled(
+        4_000_000 if PROBLEMS[name].size < 60 else 2_000_000
+    )
 
 
 def study(name, way, seed):
     case, started = PROBLEMS[name], time.process_time()
     if way == "run":
-        result = rf.Study(case.problem(), seed=seed).run(
-            case.simulate, budget=UNSETTLED.get(name, BUDGET)
-        )
+        search, budget = rf.Study(case.problem(), seed=seed), BUDGET if case.size > 60 else 150
+        result = search.run(case.simulate, budget=UNSETTLED.get(name, budget))
     else:
         runs = int(way * min(case.size, MOST_ROWS))
         table = case.table(runs, np.random.default_rng([seed, runs]))
@@ -41,13 +44,17 @@ def study(name, way, seed):
         "ratio": result.risk.mean() / truth(name),
         "bounds": [end / truth(name) for end in result.risk.bounds],
         "covered": bool(covers(result, truth(name))),
+        "covered_when_cut": way == "run" and covers_when_cut(search, truth(name)),
         "warnings": [warning.code for warning in result.warnings],
     }
 
 
 def cost(size):
     """Seconds a run, and the peak MB."""
-    case, started = one("", size, lambda u: along(u, 1.25), ndtr(-4), high=4), time.process_time()
+    case, started = (
+        many.one("", size, lambda u: many.along(u, 1.25), ndtr(-4), high=4),
+        time.process_time(),
+    )
     result = rf.Study(case.problem()).run(case.simulate)
     result.to_dict()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -46,8 +46,10 @@ def test_help_loads_nothing_heavy():
 def test_a_study_is_drafted_from_a_table(tmp_path):
     riskfield("init", tmp_path, "--table", FIXTURES / "rc_spreadsheet.csv")
     path = tmp_path / "study.toml"
-    with pytest.raises(rf.InputError, match=r"line \d+: specs"):
-        rf.Problem.load(path)
+    refusal = riskfield(
+        "assess", path, FIXTURES / "rc_spreadsheet.csv", "--max-risk", "1%", status=2
+    )
+    assert "no risk to judge" in refusal.stderr
     head, _, specs = path.read_text().partition("[specs]\n")
     path.write_text(head + "[specs]\n" + re.sub("{.*}", "{ max = 1e5 }", specs))
     assert len(rf.Problem.load(path).factors) == 2

@@ -30,7 +30,6 @@ IMPOSSIBLE = {("a", "b"): 0.9, ("b", "c"): 0.9, ("a", "c"): -0.9}
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: rf.Spec(), "min"),
         (lambda: rf.Spec(min=2, max=1), "min"),
         (lambda: rf.Problem({"a": stats.norm}, {"y": rf.Spec(max=1)}), "frozen"),
         (lambda: rf.Problem({"a": stats.norm(0, -1)}, {"y": rf.Spec(max=1)}), "factors.a"),

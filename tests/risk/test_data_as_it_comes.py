@@ -162,7 +162,7 @@ def test_an_oblique_wave_is_learnt():
 def test_too_few_runs_for_many_factors_ask_for_more():
     names = [f"x{i}" for i in range(30)]
     result = rf.assess(normals(names), random_table(lambda *x: sum(x) / 4, 12, names))
-    assert "few_runs" in codes(result)
+    assert "only_counted" in codes(result)
     assert not result.enough_runs
 
 

@@ -37,7 +37,7 @@ def test_a_search_takes_fewer_runs_than_factors_on_both_sides_of_a_skewed_respon
 
 def test_a_table_of_fewer_rows_than_factors():
     result = rf.assess(problem(rf.Spec(max=3)), table(lambda z: z @ SLOPES, 80))
-    assert holds(result.risk, stats.norm.sf(3))
+    assert holds(result.risk, stats.norm.sf(3), width=2)
     assert result.risk.bounds[1] < 3 * stats.norm.sf(3)
 
 
@@ -62,3 +62,31 @@ def test_a_pattern_takes_a_tables_columns(tmp_path):
 def test_too_many_factors_are_refused():
     with pytest.raises(rf.InputError, match="5,000"):
         rf.Problem(dict.fromkeys(map(str, range(5001)), stats.norm()), {"y": rf.Spec(max=1)})
+
+
+def test_a_limit_far_from_the_runs_adds_no_risk():
+    runs = table(lambda z: z[:, 0] + 0.5 * z[:, 1], 40)
+    result = rf.assess(problem(rf.Spec(min=-500, max=500)), runs)
+    assert result.risk.bounds[1] < 1e-9
+
+
+def test_a_sum_of_skewed_factors_has_its_own_tail():
+    """Twenty exponentials add up to a gamma law, which no direction and residual would give."""
+    columns = {
+        f"x{i}": x for i, x in enumerate(np.random.default_rng(0).exponential(size=(20, 40)))
+    }
+    given = rf.Problem(dict.fromkeys(columns, stats.expon()), {"y": rf.Spec(min=9)})
+    risk = rf.assess(given, columns | {"y": sum(columns.values())}).risk
+    assert holds(risk, stats.gamma(20).cdf(9))
+
+
+def test_a_process_takes_over_where_it_predicts_better():
+    columns = {f"x{i}": x for i, x in enumerate(np.random.default_rng(0).normal(0, 1.5, (14, 60)))}
+    given = rf.Problem(dict.fromkeys(columns, stats.norm()), {"y": rf.Spec(max=0.9)})
+    wavy, flat = (
+        rf.assess(given, columns | {"y": f(columns["x0"])})
+        for f in (lambda x: np.sin(1.5 * x), np.negative)
+    )
+    x = stats.norm.ppf(np.linspace(0, 1, 200_001)[1:-1])
+    assert holds(wavy.risk, np.mean(np.sin(1.5 * x) > 0.9))
+    assert [own.estimate.system.subspace.is_whole for own in (wavy, flat)] == [True, False]

@@ -126,7 +126,7 @@ def test_a_response_that_nothing_fits_passes_far_from_its_limit():
 
 @pytest.mark.walkthrough
 def test_an_estimate_gets_the_long_audit_only_if_it_asks():
-    short, long = (rf.Study(normals(names(6)), assurance=a).run(gentle) for a in (None, 0.98))
+    short, long = (rf.Study(normals(names(10)), assurance=a).run(gentle) for a in (None, 0.98))
     assert short.audit.assurance < 0.98 <= long.audit.assurance
     assert str(short.audit) in " ".join(str(short).split())
 

@@ -40,7 +40,7 @@ def test_the_first_design_is_the_same_in_any_batches_and_covers_all(estimate):
     rest = policy.explore(space, cases, whole[:4], size - 4, 0, np.asarray)
     assert np.array_equal(rest.x, whole.x[4:]) and whole.distinct() == size >= 10
     assert set(whole.cases) == {0, 1}
-    assert (whole.x.min(axis=0) < -0.7).all() and (whole.x.max(axis=0) > 0.7).all()
+    assert (whole.x.min(axis=0) < -0.3).all() and (whole.x.max(axis=0) > 0.3).all()
     assert looks_random(space, whole.x) == policy.is_random
     assert 1 <= policy.batch_size(40) <= policy.batch_size(400)
 

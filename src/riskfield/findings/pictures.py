@@ -57,5 +57,8 @@ def with_first_runs(estimate: Estimate, count: int) -> RiskDistribution:
     """The risk from the first runs alone, but with the hyperparameters fitted to all of them."""
     fewer = estimate.thinned(3).updated(estimate.runs.first(count))
     sample = estimate.sample.head(_ROUGH_POINTS)
-    failure = Failure(estimate.space, fewer.system.membership(estimate.space.values(sample.u)))
+    states = [state for event in fewer.system.events.values() for state in event.states]
+    failure = Failure(
+        estimate.space, fewer.system.membership(estimate.space.values(sample.u)), states
+    )
     return estimate.method.estimator.risk(failure, sample).distribution

@@ -53,17 +53,10 @@ class Estimate:
         """By the method, or by its rival if that has runs enough and predicts them better."""
         found = cls(problem, runs, {}, method, seed)._fitted_for(problem)  # noqa: SLF001
         is_fair = len(runs.near) >= _FOR_A_RIVAL * problem.simulated.size
-        if not (method.rival and is_fair and found.misfit > _GOOD_FIT):
+        if not (method.rival and is_fair and _misfit(found) > _GOOD_FIT):
             return found
         rival = cls.fit(problem, runs, method.rival, seed)
-        return rival if found.unfitted or rival.misfit < _CLEARLY * found.misfit else found
-
-    @property
-    def misfit(self) -> float:
-        """The largest of the leave-one-out errors, each divided by its response's spread."""
-        checks = filter(None, (own.diagnostics.validation for own in self.surrogates))
-        errors = (own.error / (own.observed.std() or 1) for own in checks)
-        return np.inf if self.unfitted else max(errors, default=0.0)
+        return rival if found.unfitted or _misfit(rival) < _CLEARLY * _misfit(found) else found
 
     def refitted(self, runs: Runs, kept: Collection[str]) -> "Estimate":
         """The estimate from more runs, but with these responses' surrogates left as they are."""
@@ -232,3 +225,10 @@ class Estimate:
     def is_counted(self) -> bool:
         """Whether no surrogate fits, and the risk is a count."""
         return bool(self.unfitted) and self.tally.count() is not None
+
+
+def _misfit(estimate: Estimate) -> float:
+    """The largest of the leave-one-out errors, each divided by its response's spread."""
+    checks = filter(None, (own.diagnostics.validation for own in estimate.surrogates))
+    errors = (own.error / (own.observed.std() or 1) for own in checks)
+    return np.inf if estimate.unfitted else max(errors, default=0.0)

@@ -29,7 +29,7 @@ _BLOCKS = 32
 _MOST_POINTS = 2**18
 _MOST_NUMBERS = 2**23  # points × factors, which bounds memory
 _BESIDE_MODEL = 0.2  # sampling error divided by the model's: it then adds 2% to the width
-_FINEST = 0.01  # sampling error divided by the risk, when the model has none to speak of
+_FINEST = 0.005  # sampling error divided by the risk, when the model has none to speak of
 _ROUGHEST = 0.025  # and however much it has
 _MINOR_SPEC = 0.03  # the same for each spec on its own
 

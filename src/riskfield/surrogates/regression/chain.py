@@ -170,7 +170,7 @@ class _Chain:
         for path, direction, index in zip(chain.paths, self.directions, self.indices, strict=True):
             along = regressors.scores @ direction
             path.add(Group(bends(values, along, regressors.settings), 0.003))
-            path.add(Group(knees(values, along, index), 0.03))
+            path.add(Group(knees(values, along, index), 0.003))
         warps = []
         for sweep in range(-_SETTLING, DRAWS * _APART):
             chain.sweep()

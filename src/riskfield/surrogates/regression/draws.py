@@ -119,7 +119,7 @@ class Draws:
         images = np.array([warp(at) for warp in self.warps])
         return self.sign * (warped - images.reshape(len(self.warps), at.size))
 
-    def responses(self, features: Array) -> Array:
+    def unwarped(self, warped: Array) -> Array:
         """y in each draw, (K, m)."""
-        pairs = zip(self.warps, self.warped(features), strict=True)
+        pairs = zip(self.warps, warped, strict=True)
         return self._flipped(np.array([warp.invert(row) for warp, row in pairs]))

@@ -17,7 +17,7 @@ from riskfield.surrogates.warp import Warp
 _GENTLE = 0.1  # a warp's strength is this times the sinh of its parameter
 _WARP_DOUBTS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
 _POWERS = (-1.0, 1.0)  # a higher one would mimic the other side's warp, and trap the chain
-_WARP_STEPS = 2
+_WARP_STEPS = 3
 _SETTLING = 30  # sweeps
 
 

@@ -26,7 +26,7 @@ from riskfield.surrogates.regression.chain import Regressors, sample_posterior
 from riskfield.surrogates.regression.draws import Draws
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
-from riskfield.surrogates.tails import outside
+from riskfield.surrogates.tails import upper_tail
 
 _FEWEST_VALUES, _FEWEST_TRUSTED = 12, 16
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
@@ -34,7 +34,7 @@ _NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score;
 _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
-_FAR = 1e6  # times the runs' range: a warp may send a far part's draw anywhere
+_FAR = 1e6  # times the runs' range
 _DF = 8  # of the Student law that stands in for so few draws
 
 
@@ -74,13 +74,20 @@ class SparseRegression(Surrogate):
         return replace(self, posterior=self._few)
 
     def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        """By a Student law like the draws, on the response's own scale.
+        """By a Student law like the draws' warped margins or their values, whichever is surer.
 
-        The warps disagree widely on a limit that is far from the runs, though no part comes near.
+        A few wild draws make either law too wide. The warps disagree on a limit that is far from
+        the runs, and a warp may send a far part's value anywhere.
         """
-        values = np.clip(self._few.responses(self._features(at)), -_FAR, _FAR)
-        spread = values.std(axis=0) + 1e-12
-        return outside(values.mean(axis=0), spread, _DF, *self.scale.limits(low, high))
+        draws, total = self._few, np.zeros(len(at))
+        warped = draws.warped(self._features(at))
+        values = np.clip(draws.unwarped(warped), -_FAR, _FAR)
+        for sign, end in zip((-1, 1), self.scale.limits(low, high), strict=True):
+            if np.isfinite(end):
+                margins = draws.margins(warped, end), values - end
+                t = [-sign * own.mean(axis=0) / (own.std(axis=0) + 1e-12) for own in margins]
+                total += upper_tail(np.where(np.abs(t[0]) > np.abs(t[1]), *t), _DF)
+        return np.minimum(total, 1)
 
     def _margins(self, at: Inputs, limit: float) -> Array:
         return self._few.margins(self._few.warped(self._features(at)), self.scale.scaled(limit))
@@ -100,7 +107,7 @@ class SparseRegression(Surrogate):
 
     def quantiles(self, at: Inputs, t: Array) -> Array:
         """By a split normal law through three quantiles of the draws."""
-        values = self._few.responses(self._features(at))
+        values = self._few.unwarped(self._few.warped(self._features(at)))
         low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
         scaled = middle + t * np.where(t > 0, high - middle, middle - low)
         return self.scale.response(np.atleast_2d(scaled))
