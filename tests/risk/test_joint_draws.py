@@ -37,3 +37,8 @@ def test_it_keeps_the_mixtures_mean_and_a_tolerance_keeps_the_mixture():
     joint, paper = (rf.assess(problem, table, eta=eta).risk for eta in (None, stats.uniform()))
     assert joint.mean() == approx(paper.mean(), rel=0.02)
     assert joint.std() < 0.9 * paper.std()
+
+
+def test_a_count_of_no_failures_adds_nothing_to_the_low_end_of_another_risk():
+    total = rf.RiskDistribution.from_counts(0, 16).plus(np.full(400, 1e-5))
+    assert total.bounds[0] < 2e-5 and total.mean() == approx(1 / 18, rel=0.15)

@@ -71,7 +71,10 @@ class RiskDistribution:
 
     def plus(self, risks: Array) -> "RiskDistribution":
         """The law of this risk added to another, which is given by independent draws."""
-        return RiskDistribution.from_draws(self.rvs(len(risks), 0) + risks)
+        own = self.rvs(len(risks), 0)
+        if self.bounds[0] == 0:  # the runs show no failure, so its low draws are only its prior's
+            own[own < np.quantile(own, 2 * (1 - LEVEL))] = 0
+        return RiskDistribution.from_draws(own + risks)
 
     def components(self) -> Array:
         """Each beta law's two parameters and its mass, (3, K)."""

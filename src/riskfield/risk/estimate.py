@@ -25,7 +25,7 @@ from riskfield.risk.tally import Tally
 from riskfield.surrogates.base import Surrogate, Task
 
 _FOR_A_RIVAL = 1.5  # runs for each factor
-_GOOD_FIT = 0.03
+_GOOD_FIT, _POOR_FIT = 0.03, 0.15  # leave-one-out errors, divided by the spread
 _CLEARLY = 0.6  # a process has many hyperparameters, which flatter its leave-one-out errors
 
 
@@ -56,7 +56,8 @@ class Estimate:
         if not (method.rival and is_fair and _misfit(found) > _GOOD_FIT):
             return found
         rival = cls.fit(problem, runs, method.rival, seed)
-        return rival if found.unfitted or _misfit(rival) < _CLEARLY * _misfit(found) else found
+        needed = _misfit(found) * (_CLEARLY if _misfit(found) < _POOR_FIT else 1)
+        return rival if _misfit(rival) <= needed else found
 
     def refitted(self, runs: Runs, kept: Collection[str]) -> "Estimate":
         """The estimate from more runs, but with these responses' surrogates left as they are."""
