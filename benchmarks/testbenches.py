@@ -58,7 +58,7 @@ def tried(name, seconds, budget):
         except ValueError as error:
             return dict(zip(("outcome", "why"), error.args, strict=False))
     codes = [warning["code"] for warning in result["warnings"]]
-    if not any(own["at_sigma"] for own in result["specs"].values()):
+    if "constant_response" in codes and not any(s["at_sigma"] for s in result["specs"].values()):
         return {"outcome": "a result in which nothing varies", "why": str(codes)}
     return {"outcome": "a result", "codes": codes}
 
@@ -123,7 +123,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="+", type=Path, help="decks, or folders of them")
     parser.add_argument("--seconds", type=float, default=60, help="for plain ngspice; 0 skips it")
-    parser.add_argument("--budget", type=int, default=12)
+    parser.add_argument("--budget", type=int, default=6)
     parser.add_argument("--native", type=int, metavar="PARTS")
     parser.add_argument("--log", type=Path, help="keeps each deck, so that it can resume")
     options = parser.parse_args()

@@ -97,3 +97,17 @@ def test_another_kits_switches_are_listed(tmp_path):
         "# params = { local = 1 }  # mismatch",
         '# sections = { nom = "wafer" }  # process',
     ]
+
+
+def test_a_section_with_no_model_for_a_devices_size_is_not_chosen(tmp_path):
+    def kit(name, longest, shift):
+        bins = "".join(
+            f".model n.{i} nmos lmin={i}u lmax={top}u wmin=0 wmax=1 vto={{{shift}}}\n"
+            for i, top in enumerate((1, longest))
+        )
+        device = ".subckt poly a b\nm1 a a b b n l=5u w=1u delvto={mc_mm_switch*agauss(0,1,1)}\n"
+        head = f".lib {name}\n.param mc_mm_switch=0 a=agauss(0,1,1) lot=a\n"
+        return f"{head}{device}{bins}.ends\n.endl\n"
+
+    lines = switches(tmp_path, kit("tt", 9, "0") + kit("mc", 2, "lot"), "tt")
+    assert "no model for the size of x1" in lines and "sections" not in lines

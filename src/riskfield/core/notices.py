@@ -21,8 +21,8 @@ _CODES = {
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
-        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread shell_run
-        tolerances_drawn""",
+        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
+        shell_run tolerances_drawn""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
         benches_untied""",

@@ -128,7 +128,9 @@ def shown(lines: Sequence[Line]) -> list[str]:
             names += re.findall(r"\$&(\w+)", line.text.lower())
         elif word in ("print", "plot", "write", "wrdata", "save"):
             text = " ".join(_arguments(line)[word.startswith("wr") :])
-            names += re.findall(r"(?<![\w.$])(?:[vi]\([^()\s$]+\)|[a-z_]\w*(?![\w(.]))", text)
+            names += re.findall(
+                r"(?<![\w.$#])(?:[vi]\([^()\s$]+\)|[a-z_]\w*(?:#branch)?(?![\w(.#]))", text
+            )
     return [name for name in dict.fromkeys(names) if name not in _KEYWORDS]
 
 

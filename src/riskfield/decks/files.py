@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from riskfield.core.errors import InputError, suggestion
@@ -15,6 +17,7 @@ MOST_BYTES = 300_000_000  # in all, counting a file each time that it is include
 MOST_DEPTH = 50
 MOST_INCLUDES = 20_000
 
+_MOST_KEPT = 1000  # files
 _MOST_SURVEYED = 30_000_000  # bytes of a kit's sections that the deck does not use
 
 
@@ -66,11 +69,7 @@ class Files:
 
     def _parsed(self, path: Path, name: str, text: str) -> list[Line]:
         comment = rules.PSPICE_COMMENT if self._dialect.is_pspice else rules.CARD_COMMENT
-        is_included = path != self.deck
-        return [
-            Line(name, number, raw, comment, path, is_included, raw.count("\n"))
-            for number, raw in logical(text)
-        ]
+        return _lines_of(path, name, text, comment, path != self.deck)
 
     def _resolved(
         self,
@@ -148,6 +147,17 @@ class Files:
                 if (target := self.found(path, [*line.words, ""][1])) and target not in seen:
                     seen.add(target)
                     waiting.append(target)
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _lines_of(
+    path: Path, name: str, text: str, comment: re.Pattern[str], is_included: bool
+) -> list[Line]:
+    """They are kept, since `init` reads a kit again for each setting that it tries."""
+    return [
+        Line(name, number, raw, comment, path, is_included, raw.count("\n"))
+        for number, raw in logical(text)
+    ]
 
 
 def _section(asking: Line, name: str, lines: list[Line], section: str) -> list[Line]:

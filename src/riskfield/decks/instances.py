@@ -45,6 +45,7 @@ class Instance:
         self.models: dict[Line, bool] = {}  # the cards in use, and whether the process moves each
         self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
         self.is_multiplied = False  # whether it stands for several units, which share its draws
+        self.lacks_bin = False  # whether its binned model has no card for its size
         self.has_process = False  # whether a process draw moves any of its own elements
         self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
 
@@ -128,7 +129,8 @@ class Instance:
         if name not in self.block.models:
             return bool(self.parent and self.parent.use_model(name, sizes, scale, alive))
         cards = self.block.models[name]
-        cards = _bins(cards, sizes, scale) if len(cards) > 1 else cards
+        fitting = _bins(cards, sizes, scale) if len(cards) > 1 else cards
+        cards, self.lacks_bin = fitting or cards, self.lacks_bin or not fitting
         for line in cards:
             if line not in self.models or (alive and self.parent):
                 values = self._used(self.block.card(line), alive or not self.parent, f"{name}.")
@@ -178,7 +180,7 @@ def _bins(cards: list[Line], sizes: Mapping[str, Value], scale: float) -> list[L
 
     widths = width.nominal, width.nominal / fingers.nominal
     fitting = [line for line in cards if holds(line, "l", length.nominal)]
-    return [line for line in fitting if any(holds(line, "w", w) for w in widths)] or cards
+    return [line for line in fitting if any(holds(line, "w", w) for w in widths)]
 
 
 def check_size(top: Block) -> None:

@@ -113,6 +113,7 @@ class Variant:
         self.text = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n.end\n"
         self.included = included and self._restored(included) + "\n"
 
+        self.without_bin = [own.path[:-1] for own in top.everyone() if own.lacks_bin]
         self.statistics = Statistics.of(top, files)
         marks = {mark: line for own in top.everyone() for mark, line in own.marks.items()}
         self.is_smooth = KINKED not in marks  # whether each value follows its draws smoothly

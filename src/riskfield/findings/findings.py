@@ -213,7 +213,7 @@ class Findings:
         """Each has a stable `code`, and a `message` that says what to do."""
         estimate, found = self.estimate, [*self.given_warnings]
         if not has_spread(estimate):
-            return [*found, *question.of_problem(self.problem), spreads.NO_SPREAD]
+            return [*found, *question.of_problem(self.problem), spreads.without_values(estimate)]
         with one_blas_thread():
             found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]

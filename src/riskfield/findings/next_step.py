@@ -14,7 +14,7 @@ def next_step(found: "Findings") -> str | None:
     """What would settle the answer, or what to do about it. None if nothing is left."""
     claimed = found.goal.claim(found.estimate) is not None
     if found.unlimited and found.audited and not found.unlimited.enough_runs:
-        return f"To settle the values at {found.goal.sigma:g}σ, run it again with a larger budget."
+        return f"To settle the values at {found.goal.sigma:g}σ, run it again, with budget to spare."
     if found.verdict == "pass":
         return None
     if found.verdict == "fail" and found.optimised:

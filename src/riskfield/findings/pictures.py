@@ -58,7 +58,6 @@ def with_first_runs(estimate: Estimate, count: int) -> RiskDistribution:
     fewer = estimate.thinned(3).updated(estimate.runs.first(count))
     sample = estimate.sample.head(_ROUGH_POINTS)
     states = [state for event in fewer.system.events.values() for state in event.states]
-    failure = Failure(
-        estimate.space, fewer.system.membership(estimate.space.values(sample.u)), states
-    )
+    memberships = fewer.system.membership(estimate.space.values(sample.u))
+    failure = Failure(estimate.space, memberships, states)
     return estimate.method.estimator.risk(failure, sample).distribution

@@ -14,14 +14,10 @@ from riskfield.findings.corners import Corner, corners
 from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.risk import quantiles
 from riskfield.risk.estimate import Estimate
+from riskfield.sampling.stopping import SIGMA
 
 if TYPE_CHECKING:
     from riskfield.findings.findings import Findings
-
-NO_SPREAD = Notice(
-    "constant_response",
-    "No response with no limit has varied. Are they the right ones, and do the factors reach them?",
-)
 
 _POINTS, _MODELS = 2**13, 6
 
@@ -66,10 +62,8 @@ def of_specs(found: "Findings") -> Iterator[tuple[str, AtSigma]]:
             own = ((c.point, c.condition) for c in parts if (c.spec, c.limit) == (name, end))
             ends.append(Extreme(*astuple(value), *next(own, ())))
         (low, high), (mean, std) = ends, _moments(estimate, name)
-        yield (
-            name,
-            AtSigma(sigma, low, high, mean, std, spec.unit, found.enough_runs, found.trusted),
-        )
+        is_enough, is_trusted = found.enough_runs, found.trusted
+        yield name, AtSigma(sigma, low, high, mean, std, spec.unit, is_enough, is_trusted)
 
 
 def _moments(estimate: Estimate, name: str) -> tuple[Bracket | None, Bracket | None]:
@@ -77,10 +71,8 @@ def _moments(estimate: Estimate, name: str) -> tuple[Bracket | None, Bracket | N
     states = estimate.system.limit_states[name]
     if len(states) > 1:
         return None, None
-    x, t = (
-        estimate.space.values(quantiles.plain_sample(estimate, _POINTS).u),
-        quantiles.ninety(estimate),
-    )
+    x = estimate.space.values(quantiles.plain_sample(estimate, _POINTS).u)
+    t = quantiles.ninety(estimate)
     low, best, high = (
         np.median(states[0].quantity.quantiles(x, 0, np.array(at)), axis=0) for at in (-t, 0, t)
     )
@@ -121,6 +113,18 @@ def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
     return [Notice("at_sigma_doubt", f"{start}. {own}") for own in doubts if own not in said]
 
 
+def without_values(estimate: Estimate) -> Notice:
+    """The reason why no response has values at sigma."""
+    if any(own.varies for own in estimate.runs.reported.values()):
+        return Notice("few_runs", "The runs give too few different values for a model. Add runs.")
+    return Notice(
+        "constant_response",
+        "No response with no limit has varied. Are they the right ones? Do the factors reach them?",
+    )
+
+
 def notes(found: "Findings") -> Iterator[Notice]:
+    if found.goal.sigma != SIGMA and not found.unlimited:
+        yield Notice("sigma_unused", "`sigma` is for responses with no limit, and each has one.")
     if flat := [name for name in stated(found) if name not in found.at_sigma]:
-        yield Notice("no_spread", f"{listed(flat)} showed no spread in the runs, and is left out.")
+        yield Notice("no_spread", f"{listed(flat)} is left out: it has too few different values.")

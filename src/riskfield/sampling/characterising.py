@@ -26,7 +26,8 @@ class SigmaGoal(Goal):
         return cls(goal.precision, sigma=goal.sigma)
 
     def claim(self, estimate: Estimate) -> str | None:
-        return "converged" if not estimate.unfitted and self.is_precise(estimate) else None
+        is_blind = estimate.unfitted and quantiles.has_spread(estimate)
+        return "converged" if not is_blind and self.is_precise(estimate) else None
 
     def is_precise(self, estimate: Estimate) -> bool:
         """Whether each value's interval is narrow, beside its distance from the median part's.
@@ -34,7 +35,9 @@ class SigmaGoal(Goal):
         Only the surrogates' doubt counts, since no run makes a sample's error smaller.
         """
         if not quantiles.has_spread(estimate):
-            return len(estimate.runs) >= _FOR_NO_SPREAD
+            return len(estimate.runs) >= _FOR_NO_SPREAD and not any(
+                own.varies for own in estimate.runs.reported.values()
+            )
         aimed, plain = estimate.sample.head(_AIMED), quantiles.plain_sample(estimate, _PLAIN)
         for event in estimate.system.events.values():
             widths, distances = list[float](), list[float]()

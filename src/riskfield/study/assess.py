@@ -92,9 +92,8 @@ def _fitted(
         if len(problem.open_specs) == len(problem.specs):
             return estimate, unlimited.goal, unlimited
     rows = replace(rows, problem=characterising.with_limits(problem))
-    require_runs(
-        estimate := Estimate.fit(rows.problem, rows.runs(), method, seed), rows.table.title
-    )
+    estimate = Estimate.fit(rows.problem, rows.runs(), method, seed)
+    require_runs(estimate, rows.table.title)
     return estimate, goal, unlimited
 
 

@@ -22,6 +22,7 @@ from riskfield.study.search import Asked, Search, Standing
 
 
 def with_limits(problem: Problem) -> Problem:
+    """The problem, judged by the specs that have limits."""
     return problem.only([name for name in problem.specs if name not in problem.open_specs])
 
 

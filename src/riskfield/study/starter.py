@@ -63,9 +63,10 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
         file, outcome, run = _tried(folder, lines, names := benches.candidates(netlist, nodes))
     formulas, specs = benches.proposals(netlist, names, outcome)
     if not specs:
+        first, *others = str(outcome.reason).split("; ")
         raise InputError(
-            f"{deck}: it gives no response ({str(outcome.reason).partition('; ')[0]}). Its output "
-            f"is in {run}. Add a `meas`, `print` or `plot` in .control for each response."
+            f"{deck}: it gives no response ({'; '.join([first, *others[-1:]])}). Its output is in "
+            f"{run}. Add a `meas`, `print` or `plot` in .control for each response."
         )
     lines += ["[formulas]", *formulas, ""] if formulas else []
     _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})

@@ -6,15 +6,19 @@ Each setting is tried, and kept only if more of the circuit then varies.
 import json
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from riskfield.core.errors import InputError
-from riskfield.decks.bench import Options
 from riskfield.decks.calls import RANDOM
+from riskfield.decks.files import Files
+from riskfield.decks.lines import Line
 from riskfield.decks.netlist import Netlist
-from riskfield.decks.settings import installed_version
+from riskfield.decks.settings import Settings, installed_version
 from riskfield.decks.values import number
+from riskfield.problem.kit import read_netlist
+from riskfield.problem.schema import NetlistEntry
 
 _PARAMS = ("sw_stat_global", "sw_stat_mismatch", "mc_mm_switch", "mc_pr_switch")
 _SECTIONS = {
@@ -35,40 +39,55 @@ class _Setting:
     params: Mapping[str, int] = field(default_factory=dict)
     sections: Mapping[str, str] = field(default_factory=dict)
 
-    def on(self, deck: Path) -> Netlist | None:
+    def netlist(self, deck: Path) -> Netlist:
+        """The very one that a study with these lines has, so that it is not read again."""
+        entry = NetlistEntry.model_validate({"file": deck.name, "once": self.once, **vars(self)})
+        return read_netlist(deck.parent, entry, entry.params, None, "ngspice")
+
+    def tried(self, deck: Path) -> Netlist | None:
         """None if the kit has no such section, or the circuit cannot use it."""
-        inputs = {name: [value] for name, value in self.params.items()}
-        options = Options(inputs, once=True, version=_version(), sections=self.sections)
         try:
-            return Netlist([deck], options)
+            return self.netlist(deck)
         except InputError:
             return None
 
+    @property
+    def once(self) -> bool | None:
+        return "mc_pr_switch" in self.params or None
+
     def lines(self) -> list[str]:
-        return [f"{name} = {_inline(table)}" for name, table in vars(self).items() if table]
-
-
-def _version() -> int | None:
-    return installed_version("ngspice")
+        lines = [f"{name} = {_inline(table)}" for name, table in vars(self).items() if table]
+        return lines + ["once = true  # one process for the whole chip"] * bool(self.once)
 
 
 def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
     """The deck with its kit's statistics on, as far as they can be, and the lines that do that."""
-    netlist = Netlist([deck], Options(version=_version()))
-    if not _is_off(netlist):
-        return netlist, []
-    first, setting = netlist.variants[0], _Setting()
-    if params := {name: 1 for name in _PARAMS if name in first.defined}:
-        netlist = (setting := _Setting(params)).on(deck) or netlist
+    setting, remarks = _Setting(dict.fromkeys(_known_params(deck), 1)), []
+    netlist = setting.tried(deck) or (setting := _Setting()).netlist(deck)
+    first = netlist.variants[0]
     for old, new in _known_sections(first.sections):
-        tried = _Setting(setting.params, {**setting.sections, old: new})
-        if _is_off(netlist) and (own := tried.on(deck)) and _reach(own) > _reach(netlist):
-            netlist, setting = own, tried
+        other = _Setting(setting.params, {**setting.sections, old: new})
+        if not (_is_off(netlist) and (own := other.tried(deck)) and _reach(own) > _reach(netlist)):
+            continue
+        if lost := [name for name in own.variants[0].without_bin if name not in first.without_bin]:
+            remarks.append(f"# The section {new} has more, but no model for the size of {lost[0]}.")
+        else:
+            netlist, setting = own, other
     if not (lines := setting.lines()):
-        return netlist, list(_found_switches(deck, netlist))
-    lines += ["once = true  # one process for the whole chip"] * ("mc_pr_switch" in params)
+        return netlist, list(_found_switches(deck, netlist)) if _is_off(netlist) else []
     lines += [_APART] * any(own.endswith("_mismatch") for own in setting.sections.values())
-    return netlist, ["# These switch the kit's statistics on.", *lines]
+    return netlist, ["# These switch the kit's statistics on.", *lines, *remarks]
+
+
+def _known_params(deck: Path) -> list[str]:
+    """Those that its files set. Reading the files costs far less than expanding the circuit."""
+    settings = Settings.of(deck.resolve().parent, installed_version("ngspice"))
+    lines: list[Line] = []
+    with suppress(InputError, OSError):  # the netlist will name the fault
+        lines = Files(deck.resolve(), settings.dialect).flattened(lambda x: x, lambda x: x)
+    text = " ".join(line.raw for line in lines if line.word.startswith(".para")).lower()
+    named = {*re.findall(rf"\b({'|'.join(_PARAMS)})\s*=(?!=)", text)}
+    return [name for name in _PARAMS if name in named]
 
 
 def _known_sections(sections: list[str]) -> Iterator[tuple[str, str]]:
@@ -91,7 +110,7 @@ def _found_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
     """For a kit that is not known: each one setting that brings new draws, as a comment."""
     lines = []
     for setting in list(_candidates(netlist))[:_MOST_TRIED]:
-        if (own := setting.on(deck)) and (new := own.draws.keys() - netlist.draws.keys()):
+        if (own := setting.tried(deck)) and (new := own.draws.keys() - netlist.draws.keys()):
             kinds = {"process" if own.draws[name].is_process else "mismatch" for name in new}
             lines.append(f"# {setting.lines()[0]}  # {' and '.join(sorted(kinds))}")
     if lines:
