@@ -39,7 +39,7 @@ def ngspice(deck, seconds):
 
 def ours(*words):
     done = subprocess.run([*RISKFIELD, *map(str, words)], capture_output=True, text=True)
-    if "Error:" in done.stderr or "Traceback" in done.stderr:
+    if done.returncode:
         raise ValueError(f"refused by {words[0]}", done.stderr[-700:].strip())
     return done.stdout
 

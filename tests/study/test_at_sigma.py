@@ -108,3 +108,19 @@ def test_the_deck_of_a_far_part_gives_that_value(tmp_path, ngspice):
     command = ["ngspice", "-b", "part-v-out-min.cir"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert float(re.search(r"v\(out\) = (\S+)", printed)[1]) == approx(0.96, abs=5e-4)
+
+
+def test_a_rounded_response_beside_one_that_never_varies():
+    table = random_table(lambda a, b: np.round(a + b, 1), 60, spread=2) | {"flat": np.full(60, 2.5)}
+    result = rf.assess(normals(y=rf.Spec(), flat=rf.Spec()), table)
+    assert result.to_dict()["specs"]["y"]["at_sigma"]["max"]["value"] == approx(4.24, abs=0.1)
+
+
+def test_a_formula_may_be_named_after_its_response():
+    specs, formulas = (
+        {"max_noise_spectrum": rf.Spec()},
+        {"max_noise_spectrum": "max(noise_spectrum)"},
+    )
+    assert [*rf.Problem({"a": stats.norm()}, specs, formulas=formulas).outputs] == [
+        "noise_spectrum"
+    ]

@@ -229,7 +229,7 @@ class Findings:
 
     @cached_property
     def _rounding(self) -> tuple[list[Notice], list[Notice]]:
-        return rounding.notices(self.estimate, self.goal)
+        return rounding.notices(self.estimate, self.goal) if has_spread(self.estimate) else ([], [])
 
     @property
     def varied(self) -> Varied:

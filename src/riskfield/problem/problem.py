@@ -183,7 +183,9 @@ class Problem:
     def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
         for name, spec in self.responses.items():
             if name not in (*self.specs, *told, *self.table.columns):
-                refuse_slip(self.user_of(name), name, [*given, *self.formulas.named, *self.specs])
+                users = {n for n, own in self.formulas.named.items() if name in own.names.values()}
+                known = {*given, *self.formulas.named, *self.specs} - users
+                refuse_slip(self.user_of(name), name, sorted(known))
             self.responses[name] = replace(spec, **told.get(name, {}))
 
     def _space(self, samples: Mapping[str, int]) -> Space:

@@ -135,10 +135,9 @@ class Runs:
         return np.hstack([self.x, self.run_settings])
 
     def under(self, specs: Mapping[str, Spec]) -> "Runs":
-        """The same runs, with missing values taken as these specs say."""
-        return Runs.judged(
-            self.points, self.settings, self.reported, self.origins, self.crashed, specs
-        )
+        """The same runs for these responses, with missing values taken as their specs say."""
+        reported = {name: own for name, own in self.reported.items() if name in specs}
+        return Runs.judged(self.points, self.settings, reported, self.origins, self.crashed, specs)
 
     def taken(self, rows: Indices | slice) -> "Runs":
         return Runs(
