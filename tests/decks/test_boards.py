@@ -69,7 +69,8 @@ def test_a_tracked_tolerance_is_refused(tmp_path):
 
 
 def test_a_part_follows_its_parameter_and_a_source_is_set_by_name(tmp_path, ngspice):
-    circuit = "t\n.param r=2k\nIin 0 out dc 1m\nR1 out 0 {r}\n"
+    (tmp_path / "values.inc").write_text(".param r=2k bias='1m'\n")
+    circuit = "t\n.include values.inc\nIin 0 out dc bias\nR1 out 0 {r}\n"
     (path := written(tmp_path, "op\nprint v(out)", circuit=circuit)).unlink()
     write_for_netlist(tmp_path / "deck.cir", tmp_path)
     draft = path.read_text()

@@ -124,3 +124,10 @@ def test_a_formula_may_be_named_after_its_response():
     assert [*rf.Problem({"a": stats.norm()}, specs, formulas=formulas).outputs] == [
         "noise_spectrum"
     ]
+
+
+def test_an_array_that_always_starts_at_zero():
+    result = rf.Study(normals(y=rf.Spec())).run(lambda p: [0, 9 + p["a"], 1], budget=14)
+    assert (result.at_sigma["y"].min.value, result.at_sigma["y"].max.value) == approx(
+        (0, 12), abs=0.1
+    )

@@ -9,7 +9,7 @@ from riskfield.decks.fields import fields
 from riskfield.decks.lines import Line
 from riskfield.decks.values import number
 
-_VALUE = rf"(-?{rules.NUMBER}|[{{']\s*\w+\s*[}}'])"
+_VALUE = rf"(-?{rules.NUMBER}|[{{']\s*\w+\s*[}}']|\w+)"
 _PASSIVE = re.compile(rf"(?i)([rcl]\S*)\s+\S+\s+\S+\s+{_VALUE}(?=\s|$)")
 _SOURCE = re.compile(rf"(?i)([vi]\S*)\s+\S+\s+\S+\s+(?:dc[\s=]+)?{_VALUE}(?:\s+ac\s+[\d.]+)?$")
 
@@ -32,16 +32,17 @@ class Part:
 def parts_of(lines: Iterable[Line]) -> Iterator[Part]:
     """Those at the top level whose value is a plain number, or a parameter that is one."""
     top = list(_at_top_level(lines))
-    cards = [own for own in top if own.word[:1] in "rclvi" and not own.raw.startswith("*")]
-    defining = (own for own in top if own.word.startswith(".para") and not own.is_included)
-    numbers = {
-        f.key: f.text.strip("{}' ") for own in defining for f in fields(own.text, spaced=True)
-    }
-    for line in cards:
-        if found := _PASSIVE.match(line.text) or _SOURCE.match(line.text):
-            parameter = found[2].strip("{}' ").lower() * (found[2][0] in "{'")
-            if value := number(numbers.get(parameter, "") if parameter else found[2]):
-                yield Part(line, found[1], value, found.span(2), parameter)
+    cards = (own for own in top if own.word[:1] in "rclvi" and not own.raw.startswith("*"))
+    found = {o: m for o in cards if (m := _PASSIVE.match(o.text) or _SOURCE.match(o.text))}
+    texts = {line: own[2].strip("{}' ").lower() for line, own in found.items()}
+    names = {text for text in texts.values() if number(text) is None}
+    defining = (
+        o for o in top if o.word.startswith(".para") and any(n in o.raw.lower() for n in names)
+    )
+    values = {f.key: f.text.strip("{}' ") for o in defining for f in fields(o.text, spaced=True)}
+    for line, text in texts.items():
+        if value := number(values.get(text, text)):
+            yield Part(line, found[line][1], value, found[line].span(2), text * (text in names))
 
 
 def _at_top_level(lines: Iterable[Line]) -> Iterator[Line]:

@@ -101,7 +101,8 @@ def likely_slip(name: str, known: Collection[str]) -> str | None:
 
 
 def refuse_slip(place: str, name: str, known: Collection[str]) -> None:
-    if other := likely_slip(name, known):
+    """A SPICE vector, such as dc.v(out), is plainly meant as a response."""
+    if "(" not in name and (other := likely_slip(name, known)):
         raise InputError(
             f"{place}: {name!r} is unknown. Did you mean {other!r}? If it is a response, list it "
             f"under [simulator.responses] or [table.columns]."

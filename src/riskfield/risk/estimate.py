@@ -11,6 +11,7 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, listed
 from riskfield.core.streams import Stream
 from riskfield.problem.problem import Problem
+from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.problem.space import Space
 from riskfield.risk.direct import direct_fits
 from riskfield.risk.distribution import RiskDistribution
@@ -78,6 +79,7 @@ class Estimate:
         searched = (
             any(own.varies for own in near.reported.values()) and not near.origins.brought.all()
         )
+        searched &= all(OUT_OF_REACH not in spec.limits for spec in problem.specs.values())
         fitter = Fitter(method.regress, method.classify, task, near.inputs, searched)
         with one_blas_thread():
             for name, spec in sorted(problem.responses.items()):

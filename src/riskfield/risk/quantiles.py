@@ -113,8 +113,6 @@ def has_spread(estimate: Estimate) -> bool:
 def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, float]]:
     sample, near, limits = plain_sample(estimate), min(sigma, _PLAIN_REACH), {}
     for name, states in estimate.system.limit_states.items():
-        if not states:  # it is a flag, and the same in every run
-            continue
         ends, cases = [], range(len(estimate.problem.conditions))
         for own in ends_of([state.at(case) for state in states for case in cases]).values():
             middle, tail = (np.median(beyond(estimate, own, sample, p)) for p in (0.5, ndtr(-near)))
