@@ -159,10 +159,11 @@ def test_an_oblique_wave_is_learnt():
     assert holds(rf.assess(problem, table).risk, truth)
 
 
-def test_too_few_runs_for_many_factors_ask_for_more():
-    names = [f"x{i}" for i in range(30)]
+@pytest.mark.parametrize(("size", "code"), [(12, "few_runs"), (30, "only_counted")])
+def test_too_few_runs_for_many_factors_ask_for_more(size, code):
+    names = [f"x{i}" for i in range(size)]
     result = rf.assess(normals(names), random_table(lambda *x: sum(x) / 4, 12, names))
-    assert "only_counted" in codes(result)
+    assert code in codes(result)
     assert not result.enough_runs
 
 

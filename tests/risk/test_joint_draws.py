@@ -42,3 +42,10 @@ def test_it_keeps_the_mixtures_mean_and_a_tolerance_keeps_the_mixture():
 def test_a_count_of_no_failures_adds_nothing_to_the_low_end_of_another_risk():
     total = rf.RiskDistribution.from_counts(0, 16).plus(np.full(400, 1e-5))
     assert total.bounds[0] < 2e-5 and total.mean() == approx(1 / 18, rel=0.15)
+
+
+def test_an_exact_plane_gets_a_run_across_its_limit_at_once():
+    names = [f"x{i}" for i in range(10)]
+    study = rf.Study(normals(names, y=rf.Spec(max=5 * 10**0.5)))
+    study.run(lambda point: sum(point.values()), budget=16)
+    assert max(trial.responses["y"] for trial in study.trials) > 5 * 10**0.5

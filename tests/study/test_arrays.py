@@ -1,5 +1,7 @@
 """Arrays in a study: measures against closed forms, with the other features, and in the store."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -169,7 +171,8 @@ def test_a_python_model_its_page_and_its_export(tmp_path):
     result.report(page := tmp_path / "page.html")
     assert "y along time" in page.read_text()
     riskfield("export", path, "-o", table := tmp_path / "runs.csv")
-    assert "spec is 1.7" in riskfield("assess", path, table).stdout
+    again = json.loads(riskfield("assess", path, table, "--json").stdout)["risk"]["mean"]
+    assert again == approx(stats.norm.sf(3 / 2**0.5), rel=0.02)
 
 
 @pytest.mark.walkthrough

@@ -16,6 +16,7 @@ from riskfield.sampling.acquisition import feasibility_weight
 
 _PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk
 _SCANNED = 900
+_SCANNED_FAILURES, _TRIED, _SURELY = 2048, 20, 0.99
 _STEPS, _NUDGE = 6, 0.05
 _ASIDE = 0.7  # of the distance, in a random direction: other factors may matter at another case
 _LOOKED = 0.5  # share of the way to a case's failing part that a run must have gone
@@ -35,6 +36,24 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
         ):
             owed += point
     return owed
+
+
+def surely_failing(estimate: Estimate, pending: Points) -> Points:
+    """The likeliest part that the surrogates are sure fails, if there is one that can be run.
+
+    Once they are sure of the limit, the search's runs fall on it, and none need ever cross it.
+    """
+    subspace = estimate.system.subspace
+    u = estimate.sample.head(_SCANNED_FAILURES).u[:, : subspace.settable.size]
+    states = [state for event in estimate.system.events.values() for state in event.states]
+    memberships = np.array([state.membership(subspace.noiseless(u)) for state in states])
+    cases = np.array([state.case for state in states])[memberships.argmax(axis=0)]
+    rows = np.flatnonzero(memberships.max(axis=0) > _SURELY)
+    rows = rows[np.argsort(np.linalg.norm(u[rows], axis=1))][:_TRIED]
+    if not len(rows):
+        return pending[:0]
+    points = _points(estimate, u[rows], cases[rows])
+    return points[feasibility_weight(estimate, points, estimate.runs.points + pending) > 0.5][:1]
 
 
 def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Points:

@@ -13,7 +13,7 @@ from riskfield.risk.quantiles import has_spread
 from riskfield.risk.runs import Points
 from riskfield.sampling.assurance import Clearance
 from riskfield.sampling.audit import Brief
-from riskfield.sampling.design_point_audit import at_other_cases, towards_limits
+from riskfield.sampling.design_point_audit import at_other_cases, surely_failing, towards_limits
 from riskfield.sampling.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.sampling.initial import Snap
 from riskfield.sampling.policies import Policy
@@ -97,7 +97,7 @@ class Planner:
         """Points by their purpose: `audit`, `explore` or `refine`."""
         estimate, runs = self.estimate, self.estimate.runs
         audit = self._follow_up(count) if self._followed else self._owed[:count]
-        refine = self._repeat_for_noise()[: count - len(audit)]
+        refine = (self._repeat_for_noise() + self._first_failure())[: count - len(audit)]
         pending, left = self.pending + audit + refine, count - len(audit) - len(refine)
         explore = pending[:0]
         if blind := self._blind_runs(left):
@@ -109,6 +109,12 @@ class Planner:
                 refine += self.policy.refine(estimate, pending + explore, more, rng)
         groups = {"audit": audit, "explore": explore, "refine": refine}
         return {purpose: Points(snap(own.x), own.cases) for purpose, own in groups.items()}
+
+    def _first_failure(self) -> Points:
+        if len(self.pending) or not self.goal.lacks_only_a_failure(self.estimate):
+            return self.pending[:0]
+        with one_blas_thread():
+            return surely_failing(self.estimate, self.pending)
 
     def _blind_runs(self, count: int) -> int:
         """How many of so many runs go on with the first design.

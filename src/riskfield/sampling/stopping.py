@@ -84,7 +84,16 @@ class Goal:
 
     def is_audited_early(self, estimate: Estimate) -> bool:
         """Whether an estimate's audit may start: its runs then also narrow the interval."""
-        if self.max_risk or self.assurance or estimate.unfitted or not _failure_seen(estimate):
+        is_short = not (self.max_risk or self.assurance)
+        return is_short and _failure_seen(estimate) and self._is_nearly_precise(estimate)
+
+    def lacks_only_a_failure(self, estimate: Estimate) -> bool:
+        """Whether the risk is about known, but no run has yet crossed a limit to show it."""
+        is_wanted = estimate.risk.mean() > NEGLIGIBLE and not self.is_under(estimate.risk)
+        return is_wanted and not _failure_seen(estimate) and self._is_nearly_precise(estimate)
+
+    def _is_nearly_precise(self, estimate: Estimate) -> bool:
+        if estimate.unfitted or not all(own.varies for own in estimate.surrogates):
             return False
         low, high = estimate.overall.doubt
         return high - low <= 2 * _EARLY * self._wanted(estimate) * estimate.overall.modelled.mean()
