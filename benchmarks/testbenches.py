@@ -73,12 +73,14 @@ def natively(deck, netlist, parts, seconds):
     )
     title, _, rest = re.sub(r"(?im)^\.end\s*$", "", text).partition("\n")
     found, copy, end = {}, deck.with_stem(f"native{os.getpid()}"), time.monotonic() + seconds
+    before = None
     for seed in range(1, parts + 1):
         seeding = f".control\nset numdgt=12\nsetseed {seed}\n.endc"
         copy.write_text(f"{title}\n{seeding}\n{rest}\n{params}.end\n", "latin1")
-        for name, value in re.findall(
-            r"(?m)^(\S+) *= *([-+.\de]+)(?:\s|$)", ngspice(copy, seconds) or ""
-        ):
+        printed = re.findall(r"(?m)^(\S+) *= *([-+.\de]+)(?:\s|$)", ngspice(copy, seconds) or "")
+        if printed == before:  # the deck sets its own seeds
+            break
+        for name, value in (before := printed):
             found.setdefault(name.lower(), []).append(float(value))
         if max(map(len, found.values()), default=parts) >= parts or time.monotonic() > end:
             break
@@ -86,7 +88,14 @@ def natively(deck, netlist, parts, seconds):
     return found
 
 
-def compared(name, parts, seconds, budget):
+def compared(*case):
+    try:
+        return beside_native(*case)
+    except ValueError as error:
+        return {"outcome": " ".join(error.args)[:200]}
+
+
+def beside_native(name, parts, seconds, budget):
     """The first response that both give. Ours is from a study, and theirs from counting."""
     with tempfile.TemporaryDirectory() as folder:
         ours("init", folder, "--netlist", name)

@@ -77,3 +77,13 @@ def test_a_part_follows_its_parameter_and_a_source_is_set_by_name(tmp_path, ngsp
     assert 'R1 = { nominal = 2000, tolerance = "1%" }' in draft
     path.write_text(draft + '[conditions]\nr = ["2k", "4k"]\nIin = ["1m", "3m"]\n')
     assert at(path, R1=2020, r=4000, Iin=3e-3) == approx(3 * 4.04)
+
+
+def test_a_loop_whose_first_pass_is_nominal_still_draws(tmp_path, ngspice):
+    commands = (
+        "let run = 0\ndowhile run < 9\nif run > 0\nalter r1 = 1k + 10 * sgauss(0)\nend\n"
+        "op\nprint v(out)\nlet run = run + 1\nend"
+    )
+    path = written(tmp_path, commands, circuit="t\ni1 0 out 1m\nr1 out 0 1k\n")
+    check_netlist(StudyFile.load(path))
+    assert at(path, **{"r1.drawn": 2}) == approx(1.02)

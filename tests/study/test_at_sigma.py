@@ -131,3 +131,10 @@ def test_an_array_that_always_starts_at_zero():
     assert (result.at_sigma["y"].min.value, result.at_sigma["y"].max.value) == approx(
         (0, 12), abs=0.1
     )
+
+
+def test_values_that_no_model_explains_are_in_doubt():
+    names = [f"x{i}" for i in range(60)]
+    table = random_table(lambda *x: np.sin(9 * sum(x)), 30, names)
+    result = rf.assess(normals(names, y=rf.Spec()), table)
+    assert "no_model" in codes(result) and not result.at_sigma["y"].trusted

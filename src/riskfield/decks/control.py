@@ -8,7 +8,7 @@ from riskfield.decks import rules
 from riskfield.decks.calls import Macro, pasted
 from riskfield.decks.confining import Confinement
 from riskfield.decks.lines import Line
-from riskfield.decks.loops import loops_of
+from riskfield.decks.loops import loops_of, nominal_guards
 
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
 _TEMPERATURE = re.compile(r"(?i)\b(set|options?)\b.*\btemp\s*=")
@@ -47,6 +47,8 @@ class Commands:
         self._counts = Counter[str]()
         texts = dict(_with_functions_pasted(control))
         drawing = [line for line, text in texts.items() if _DRAW.search(text)]
+        guards = set(nominal_guards(control, drawing))
+        control = [confinement.edited(own, "if 1") if own in guards else own for own in control]
         self.loops = loops_of(control, drawing)
         self.swept = [line for own in self.loops if not own.is_monte_carlo for line in own.body]
         for line in drawing:

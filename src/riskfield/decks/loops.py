@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 from riskfield.decks import rules
 from riskfield.decks.lines import Line
@@ -17,6 +18,7 @@ _LOOPS = ("while", "dowhile", "repeat", "foreach")
 _REDRAWING = {"reset", "mc_source", "setseed"}
 _OUTPUT = {"echo", "print", "plot", "setplot", "destroy", "unlet", "unset", *rules.WRITING}
 _ASSIGNMENT = re.compile(r"(?i)(?:let|set|setcs)\s+([\w.]+)(\S*?)\s*=(.*)")
+_AFTER_FIRST = re.compile(r"(?i)if\s+(\w+)\s*(?:>|<>|gt|ne)\s*0")
 _SETTING = re.compile(r"(?i)(alter\w*|opt\w*|set(?=\s+(?:temp|tnom)\b))\s+([^=]*)")
 
 
@@ -126,3 +128,14 @@ def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
             body, after = control[start + 1 : index], control[index + 1 :]
             found.append(Loop(control[start], body, after, any(own in drawing for own in body)))
     return found
+
+
+def nominal_guards(control: Sequence[Line], drawing: Sequence[Line]) -> Iterator[Line]:
+    """Each `if run > 0` that holds only draws. It keeps a loop's first pass nominal."""
+    for index, line in enumerate(control):
+        if found := _AFTER_FIRST.fullmatch(line.text):
+            body = [*takewhile(lambda own: own.word != "end", control[index + 1 :])]
+            counts = re.compile(rf"(?i)let\s+{found[1]}\s*=\s*{found[1]}\s*\+")
+            only_draws = {own in drawing for own in body if own.word not in _OUTPUT} == {True}
+            if only_draws and any(counts.match(own.text) for own in control):
+                yield line

@@ -218,7 +218,7 @@ class Findings:
             found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
             found += [*scatter.warnings(estimate, self.suspects), *gaps.warnings(estimate)]
             found += [*question.warnings(estimate), *self._rounding[0]]
-            found += spreads.warnings(self, found)
+            found = spreads.reworded(self, found) + spreads.warnings(self, found)
         return rule.standing_warnings(estimate, self.goal, found, audited=self.audited)
 
     @cached_property

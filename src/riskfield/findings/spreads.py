@@ -113,6 +113,19 @@ def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
     return [Notice("at_sigma_doubt", f"{start}. {own}") for own in doubts if own not in said]
 
 
+def reworded(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
+    """A count can stand in for a model of a risk, but not of a far value."""
+    message = (
+        f"No model explains enough of {listed(dict.fromkeys(found.estimate.unfitted))}, so its "
+        "figures are a guess. Where many factors matter alike, a model needs about a run for each."
+    )
+    is_poor = (not found.has_risk and own.code in ("only_counted", "no_model") for own in said)
+    return [
+        Notice("no_model", message) if poor else own
+        for own, poor in zip(said, is_poor, strict=True)
+    ]
+
+
 def without_values(estimate: Estimate) -> Notice:
     """The reason why no response has values at sigma."""
     if any(own.varies for own in estimate.runs.reported.values()):
