@@ -12,7 +12,7 @@ from benchmarks import benches
 from benchmarks.common import answered, heading, logged, row
 from benchmarks.netlists import shown
 
-LIMITS = {"op-amp": "8.6m", "cell": "180p", "column": "185p"}  # each for a risk near 1e-5
+LIMITS = {"op-amp": "8.6m", "cell": "180p", "column": "185p"}  # risks near 1e-5, 1e-5 and 1e-2
 NODES = ["x1.a", "x1.b", "x1.t", "nb"]
 OTHERS = {
     "supply": "-i(vdd) * 1e4",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from riskfield.risk.sampler import draw_sample
 
 _LEAST_SHARE = 0.01
 _MOST = 12
+_TRIFLING = 1e-9  # of the largest risk: such a spec is not sampled again
 _HALVED = 8  # the first groups, for which the risk is sampled again
 
 
@@ -58,11 +60,13 @@ def _measured(
     shares: Mapping[str, float],
     sampled: set[str],
 ) -> list[Group]:
-    rough = estimate.thinned(3).drafted()
+    events, whole = estimate.thinned(3).drafted().system.events.values(), estimate.sample
+    risks = whole.memberships @ whole.weights
+    notable = list(compress(events, risks >= _TRIFLING * risks.max()))
 
     def risk(space: Space) -> float:
         rng = Stream.GROUPS.rng(estimate.seed)
-        sample = draw_sample([*rough.system.events.values()], space, rng, draft=True)
+        sample = draw_sample(notable, space, rng, draft=True)
         return float(sample.weights @ (sample.joint > 0.5))
 
     scale = estimate.risk.mean() / (risk(estimate.space) or np.inf)

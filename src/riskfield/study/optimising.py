@@ -159,7 +159,7 @@ class Optimising(Search):
             same, limit = at(places[latest]), self.goal.max_risk
             is_aimed = limit and self.problem.objective and chooser.gridded.is_feasible
             cost = chooser.land.costs(places[latest][None])[0]
-            is_good = cost < chooser.gridded.cost + 10 * chooser.close
+            is_good = cost < chooser.gridded.cost + 4 * chooser.close
             if not is_aimed or (is_good and risk(same).mean() < _STILL_SAFE * (limit or 1)):
                 return _Plan(runs, chooser, same)
         return _Plan(runs, chooser, at(chooser.aimed(lambda place: risk(at(place))).place))

@@ -32,7 +32,6 @@ from riskfield.surrogates.regression.residual import (
 
 DRAWS = 48
 
-_PILOT, _SETTLING, _APART = 100, 40, 3  # sweeps: on plain terms, with the bends, between draws
 _MOST_STRONG = 10
 _LEAST_SHARE = 0.004  # of the variance, for a factor to be strong
 _BENT = 0.03  # share of the variance off the plane, above which two paths are tried
@@ -43,6 +42,15 @@ _SECOND_PATH_A_RUN = 0.2  # and at least this for each run: on plain noise they 
 _FURTHEST = 7.0  # in σ: a score beyond this is an outlier, and must not rule its square
 _SHAPE_DOUBTS = (0.3, 0.5)  # in the noise's skewness and kurtosis, however many runs there are
 _FACTORIALS = np.array([1, 2, 6])
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """How long a chain runs."""
+
+    pilot: int = 100  # on plain terms
+    settling: int = 40  # with the bends
+    apart: int = 3  # between draws
 
 
 @dataclass(frozen=True)
@@ -72,16 +80,16 @@ class Sampled:
 
 
 def sample_posterior(
-    regressors: Regressors, low: Array, high: Array, rng: np.random.Generator
+    regressors: Regressors, low: Array, high: Array, sweeps: Sweeps, rng: np.random.Generator
 ) -> Sampled:
     """Draws for runs whose scaled responses lie from `low` to `high`.
 
     A second path is kept if it raises the leave-one-out log density clearly.
     """
-    single = _Chain(regressors, low, high, rng)
+    single = _Chain(regressors, low, high, sweeps, rng)
     best = single.finished()
     if single.off_plane > _BENT:
-        double = _Chain(regressors, low, high, rng, *single.crease)
+        double = _Chain(regressors, low, high, sweeps, rng, *single.crease)
         if double.score > single.score - _SECOND_PATH:
             other = double.finished()
             needed = max(_SECOND_PATH, _SECOND_PATH_A_RUN * len(low))
@@ -103,12 +111,13 @@ class _Chain:
         regressors: Regressors,
         low: Array,
         high: Array,
+        sweeps: Sweeps,
         rng: np.random.Generator,
         sign: int = 1,
         gaps: Array | None = None,
     ) -> None:
         paths = 1 if gaps is None else 2
-        self.regressors, self.sign, self.rng = regressors, sign, rng
+        self.regressors, self.sign, self.sweeps, self.rng = regressors, sign, sweeps, rng
         self.low, self.high = (low, high) if sign > 0 else (1 - high, 1 - low)
         size, z = (
             regressors.size,
@@ -129,9 +138,9 @@ class _Chain:
         if gaps is not None:
             self.chain.start_apart(gaps)
         slopes, predicted = [], []
-        for sweep in range(_PILOT):
+        for sweep in range(sweeps.pilot):
             self.chain.sweep()
-            if sweep >= _PILOT / 2:
+            if sweep >= sweeps.pilot / 2:
                 slopes.append([_coefficients(path)[:2] for path in regressions])
                 predicted += [self.chain.predicted()] if sweep % 8 == 0 else []
         self._choose(*np.mean(slopes, axis=0).transpose(1, 0, 2))
@@ -172,9 +181,9 @@ class _Chain:
             path.add(Group(bends(values, along, regressors.settings), 0.003))
             path.add(Group(knees(values, along, index), 0.003))
         warps = []
-        for sweep in range(-_SETTLING, DRAWS * _APART):
+        for sweep in range(-self.sweeps.settling, DRAWS * self.sweeps.apart):
             chain.sweep()
-            if sweep >= 0 and sweep % _APART == 0:
+            if sweep >= 0 and sweep % self.sweeps.apart == 0:
                 warps.append(chain.warp)
                 drawn.append([(p.constant, p.drawn_noise, *_coefficients(p)) for p in chain.paths])
                 predicted += [chain.predicted()] if sweep % 16 == 0 else []

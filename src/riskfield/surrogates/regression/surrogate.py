@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.problem.marginal import Marginal
+from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.problem.space import Space
 from riskfield.surrogates.base import (
     FEWEST_RUNS,
@@ -22,7 +23,7 @@ from riskfield.surrogates.base import (
 )
 from riskfield.surrogates.calibration import MOST_UNEXPLAINED
 from riskfield.surrogates.constant import Constant
-from riskfield.surrogates.regression.chain import Regressors, sample_posterior
+from riskfield.surrogates.regression.chain import Regressors, Sweeps, sample_posterior
 from riskfield.surrogates.regression.draws import Draws
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
@@ -35,6 +36,8 @@ _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
 _FAR = 1e6  # times the runs' range
+_FAR_LIMIT = 20  # deviations of the runs: a shorter chain shows as well that no part gets there
+_HURRIED = Sweeps(32, 8, 1)
 _DF = 8  # of the Student law that stands in for so few draws
 
 
@@ -134,7 +137,8 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
     regressors = _regressors(
         task, x[fitted], np.union1d(apart[:_MOST_KEPT], _far_from_normal(space))
     )
-    found = sample_posterior(regressors, low, high, np.random.default_rng(task.seed))
+    sweeps = _HURRIED if _is_far(values, task.limits) else Sweeps()
+    found = sample_posterior(regressors, low, high, sweeps, np.random.default_rng(task.seed))
     noise = scale.span * found.noise
     facts = Diagnostics(
         len(rows),
@@ -149,6 +153,12 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
     )
     laws = tuple(space.marginals[index] for index in found.draws.strong)
     return SparseRegression(found.draws, laws, scale, facts, task.variables)
+
+
+def _is_far(values: Array, limits: tuple[float, ...]) -> bool:
+    """Whether there are real limits, and all lie far from these values."""
+    gaps = [abs(limit - values.mean()) for limit in limits if abs(limit) < OUT_OF_REACH]
+    return min(gaps, default=0) > _FAR_LIMIT * values.std()
 
 
 def _with_powers(settings: Array, variables: int) -> Array:
