@@ -16,14 +16,15 @@ from riskfield.problem import entries
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
+from riskfield.risk.helpers import CHEAP
 from riskfield.sampling.stopping import PRECISION, SIGMA
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import remarks, sheets, starter
+from riskfield.study import remarks, revisions, sheets, starter
 from riskfield.study.assess import assess
 from riskfield.study.ledger import Ledger
 from riskfield.study.measuring import given_to, refuse_faults
-from riskfield.study.nominal_run import nominal_point, try_nominal
+from riskfield.study.nominal_run import nominal_point, try_cheap, try_nominal
 from riskfield.study.result import Result
 from riskfield.study.rows import asked_for
 from riskfield.study.store import Store
@@ -107,6 +108,21 @@ def check(path: Path) -> None:
     remark([], remarks.warnings(problem, [trial], []))
     if file.problem.netlist:
         print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
+    if file.cheap:
+        _check_cheap(file, ledger, outcome.seconds)
+
+
+def _check_cheap(file: StudyFile, ledger: Ledger, true_seconds: float) -> None:
+    point, outcome, folder = try_cheap(file)
+    trial = ledger.judged(ended(Trial(0, point, CHEAP), outcome), outcome.arrays)
+    if trial.reason:
+        raise InputError(
+            f"{file.source.path}: the cheap model failed at the nominal point: {trial.reason}. Its "
+            f"files and output are in {folder}. Mend [simulator.cheap], and check again."
+        )
+    share = outcome.seconds / max(true_seconds, 1e-9)
+    title = f"The cheap model took {outcome.seconds:.2f} s, or {share:.2g} of that, and gave"
+    print("\n" + text.table(_nominal_values(ledger.problem, trial, title)), flush=True)
 
 
 def _nominal_values(problem: Problem, trial: Trial, title: str) -> Grid:
@@ -182,15 +198,19 @@ def opened(
     sigma: float | None,
     keep_runs: bool,
     start_over: bool,
+    reuse: bool,
     scheduler: str | None,
 ) -> Study:
-    if keep_runs and start_over:
-        raise InputError("--keep-runs and --start-over contradict each other. Give one.")
+    flags = {"--keep-runs": keep_runs, "--start-over": start_over, "--reuse": reuse}
+    if (given := [flag for flag, is_given in flags.items() if is_given])[1:]:
+        raise InputError(f"{given[0]} and {given[1]} contradict each other. Give one.")
     study = Study.load(path, seed=seed, method=method, sigma=sigma)
     if keep_runs:
         study.keep_runs(scheduler=scheduler)
     if start_over and (aside := study.start_over()):
         say(f"The earlier runs are now in {aside}.")
+    if reuse and (aside := study.reuse()):
+        say(f"The earlier runs are now in {aside}, and help where today's runs bear them out.")
     return study
 
 
@@ -203,14 +223,16 @@ def _write_table(study: Study, output: Path | None, table: str) -> None:
     write_file(output, table)
 
 
-def ask(path: Path, count: int, output: Path | None, seed: int | None) -> None:
+def ask(path: Path, count: int, output: Path | None, seed: int | None, reuse: bool = False) -> None:
     if output:
         check_writable(output, [path])
-    study = Study.load(path, seed=seed)
+    study = opened(path, seed, "bayes", None, False, False, reuse, None)
     pending = [trial.id for trial in study.trials if trial.status == "pending"]
     asked = study.ask(count)
     points = [(trial.id, trial.point) for trial in asked]
-    _write_table(study, output, sheets.to_fill(study.problem, points))
+    has_cheap = any(trial.is_cheap for trial in study.trials)
+    models = [*map(sheets.model_of, asked)] * has_cheap
+    _write_table(study, output, sheets.to_fill(study.problem, points, models=models))
     if 0 < (owed := sum(trial.purpose == "audit" for trial in asked)) < count:
         say(f"The audit needs only the first {owed}, if they hold no surprise.")
     if pending:
@@ -250,6 +272,11 @@ def export(path: Path, output: Path | None) -> None:
         check_writable(output, [path])
     study = Study.load(path)
     trials = study.trials
-    _write_table(study, output, sheets.exported(study.problem, trials))
+    ledger = Ledger(Store(loaded(path).store_path), study.problem)
+    found = revisions.of_ledger(ledger)
+    moved = {trial.id for own in found if own.store is ledger.store for trial in own.trials}
+    today = [trial for trial in trials if trial.id not in moved]
+    earlier = [own.judged(study.problem) for own in found]
+    _write_table(study, output, sheets.exported(study.problem, today, earlier))
     if output:
-        say(f"Wrote {counted(len(trials), 'run')} to {output}.")
+        say(f"Wrote {counted(len(today) + sum(map(len, earlier)), 'run')} to {output}.")

@@ -14,6 +14,7 @@ from riskfield.cli.options import (
     Output,
     Precision,
     Report,
+    Reuse,
     Seed,
     Sigma,
     SignOff,
@@ -134,6 +135,7 @@ def run(
     start_over: Annotated[
         bool, Option("--start-over", help="Set the stored runs aside first.")
     ] = False,
+    reuse: Reuse = False,
     json: Json = False,
     seed: Seed = None,
     method: Method = "bayes",
@@ -146,7 +148,7 @@ def run(
     outlet = output.Outlet(json, report, corners, (study,), sign_off)
     actions.require_limit(study, max_risk, sign_off)
     due = actions.due(deadline)
-    opened = actions.opened(study, seed, method, sigma, keep_runs, start_over, scheduler)
+    opened = actions.opened(study, seed, method, sigma, keep_runs, start_over, reuse, scheduler)
     with progress.display() as show:
         drive = opened.run if context.info_name == "run" else opened.optimise
         result = drive(
@@ -168,11 +170,12 @@ def ask(
     n: Annotated[int, Option("-n", min=1, help="How many points.")] = 1,
     output: Output = None,
     seed: Seed = None,
+    reuse: Reuse = False,
 ) -> None:
     """Write the best points to run next, for a simulator run elsewhere."""
     from riskfield.cli import actions
 
-    actions.ask(study, n, output, seed)
+    actions.ask(study, n, output, seed, reuse)
 
 
 @app.command()

@@ -47,6 +47,9 @@ Output = Annotated[
 MaxRisk = Annotated[
     float | None, _share(help="The risk to beat. Exit with 3 if the interval reaches above it.")
 ]
+Reuse = Annotated[
+    bool, Option("--reuse", help="The model changed: let the stored runs help with the new one.")
+]
 SignOff = Annotated[
     bool, Option("--sign-off", help="Exit with the verdict: 0 pass, 3 fail, 4 undecided.")
 ]

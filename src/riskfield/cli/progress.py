@@ -15,6 +15,8 @@ from riskfield.study.loop import Progress
 
 def _line(now: Progress) -> str:
     counts = f"{now.done} done, {now.failed} failed, {now.pending} pending"
+    if now.cheap:
+        counts += f", and {now.cheap} cheap"
     if now.waiting:
         counts += f", {counted(now.waiting, 'job')} waiting in the queue"
     risk = "no answer yet"

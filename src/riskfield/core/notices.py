@@ -22,7 +22,8 @@ _CODES = {
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
-        shell_run tolerances_drawn""",
+        shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
+        cheap_cost""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
         benches_untied""",

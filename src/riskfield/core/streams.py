@@ -22,6 +22,7 @@ class Stream(IntEnum):
     SUSPECTS = 12
     PROBES = 13
     FOLLOW_UP = 14
+    CHEAP = 15
 
     def rng(self, seed: int, *step: int) -> np.random.Generator:
         """This stream's generator for a study's seed, and perhaps for one step of the study."""

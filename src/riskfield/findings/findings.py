@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_choice, require_share
 from riskfield.core.notices import Notice
-from riskfield.findings import optimisation, spreads
+from riskfield.findings import comparison, optimisation, spreads
 from riskfield.findings import verdict as rule
 from riskfield.findings.audit import Audit
 from riskfield.findings.cases import AtCases, at_cases
@@ -62,6 +62,10 @@ class Findings:
     curves: Mapping[str, Curve] = field(default_factory=dict)  # of specs on histories or spectra
     origin: Origin = field(default_factory=Origin)
     unlimited: "Findings | None" = None  # of the responses with no limit, at their values at sigma
+    earlier_runs: int = 0  # of earlier revisions. Like the cheap ones, they are not in `n_runs`.
+    earlier_risks: Sequence[Step | None] = ()
+    cheap_runs: int = 0
+    cheap_cost: float | None = None
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -145,6 +149,18 @@ class Findings:
             return groups(self.estimate, self.influences())
 
     @cached_property
+    def earlier(self) -> comparison.Revised | None:
+        """What has changed since the last revision, if there is one."""
+        with one_blas_thread():
+            return comparison.revised(self) if self.earlier_risks else None
+
+    @cached_property
+    def cheap(self) -> comparison.Cheap | None:
+        """How far the cheap model is from the true one, if it made any runs."""
+        with one_blas_thread():
+            return comparison.cheap(self) if self.cheap_runs else None
+
+    @cached_property
     def deficiency(self) -> RiskDistribution:
         """The share of parts that the model cannot yet call good or bad."""
         sample = self.estimate.sample
@@ -177,7 +193,7 @@ class Findings:
 
     @property
     def n_runs(self) -> int:
-        """Every run used or paid for, failed ones too."""
+        """Every run of today's true model, failed ones too."""
         return len(self.estimate.runs)
 
     @property
@@ -316,6 +332,7 @@ class Findings:
     def _from(self, estimate: Estimate) -> Self:
         unproven = replace(self, stop_reason=None, audited=False, history=(), optimised=False)
         unproven = replace(unproven, curves={}, unlimited=None)  # these show the spread as it was
+        unproven = replace(unproven, earlier_risks=())
         return replace(unproven, estimate=estimate, origin=replace(self.origin, supposed=True))
 
     def to_dict(self) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from riskfield.risk.distribution import RiskDistribution
 class Trial:
     """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for.
 
-    A `check` run differs from an earlier one in one input, to show that the input acts.
+    A `check` run differs from an earlier one in one input, to show that the input acts. A `cheap`
+    one is of the cheap model.
     """
 
     id: int
@@ -31,6 +32,10 @@ class Trial:
     @property
     def finished(self) -> bool:
         return self.status in ("done", "failed")
+
+    @property
+    def is_cheap(self) -> bool:
+        return self.purpose == "cheap"
 
 
 @dataclass(frozen=True)

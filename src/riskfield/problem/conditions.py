@@ -159,13 +159,13 @@ def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Ind
     levels: list[Setting | None] = []
     codes: dict[Setting | None, int] = {}
     for value in dict.fromkeys(values):
-        same = (index for index, level in enumerate(levels[:MOST_CASES]) if _is_same(level, value))
+        same = (index for index, level in enumerate(levels[:MOST_CASES]) if is_same(level, value))
         codes[value] = next(same, len(levels))
         levels += [value] if codes[value] == len(levels) else []
     return levels, np.array([codes[value] for value in values])
 
 
-def _is_same(one: Setting | None, other: Setting | None) -> bool:
+def is_same(one: Setting | None, other: Setting | None) -> bool:
     if isinstance(one, Real) and isinstance(other, Real):
         return math.isclose(one, other, rel_tol=_SAME)
     return str(one).casefold() == str(other).casefold()

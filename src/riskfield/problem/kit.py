@@ -13,7 +13,7 @@ from riskfield.decks.netlist import Netlist
 from riskfield.decks.settings import installed_version
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.schema import NetlistEntry
+from riskfield.problem.run_schema import NetlistEntry
 from riskfield.problem.space import MOST_FACTORS
 
 _last: dict[str, Netlist] = {}  # a command loads its study several times, and a kit takes seconds

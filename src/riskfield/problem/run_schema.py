@@ -9,6 +9,7 @@ from pydantic import (
 
 from riskfield.problem.entries import (
     Deadline,
+    Number,
     Section,
     Share,
     Take,
@@ -31,7 +32,19 @@ class ReadingEntry(Section):
     unit: str | None = None
 
 
-class SimulatorEntry(Section):
+class NetlistEntry(Section):
+    synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
+
+    file: Annotated[Texts, Field(min_length=1)]
+    vary: Annotated[Literal["both", "process", "mismatch"], Word] | None = None
+    only: Texts = []
+    once: bool | Texts | None = None
+    params: dict[str, Number] = {}
+    sections: dict[str, Annotated[str, Field(pattern=r"^[\w.{} -]+$")]] = {}
+    same: list[Annotated[list[str], Field(min_length=2)]] = []
+
+
+class _ProgramKeys(Section):
     synonyms = {"template": "templates", "copy": "files"}
 
     command: list[str] | None = None
@@ -45,8 +58,20 @@ class SimulatorEntry(Section):
     abort_patterns: Texts | None = None
     ok_exit_codes: list[int] | None = None
     finished: Annotated[str, Field(min_length=1)] | None = None
+
+
+class CheapEntry(_ProgramKeys, NetlistEntry):
+    synonyms = _ProgramKeys.synonyms | NetlistEntry.synonyms | {"constants": "set"}
+
+    file: Texts = []
+    set: dict[str, Any] = {}
+    cost: Share | None = None
+
+
+class SimulatorEntry(_ProgramKeys):
     crashes: Annotated[Literal["fail", "ignore"], Word] | None = None
     keep_folders: bool = False
+    cheap: CheapEntry | None = None
 
 
 class RunEntry(Section):

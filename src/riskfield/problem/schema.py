@@ -19,14 +19,13 @@ from riskfield.problem.entries import (
     Section,
     Spread,
     Take,
-    Texts,
     Tolerance,
     Value,
     Word,
     read_conditions,
     spread,
 )
-from riskfield.problem.run_schema import ClusterEntry, RunEntry, SimulatorEntry
+from riskfield.problem.run_schema import ClusterEntry, NetlistEntry, RunEntry, SimulatorEntry
 from riskfield.problem.space import MOST_FACTORS
 
 
@@ -134,18 +133,6 @@ class OptimiseEntry(Section):
 
     minimise: str | None = None
     maximise: str | None = None
-
-
-class NetlistEntry(Section):
-    synonyms = {"deck": "file", "path": "file", "under": "only", "instances": "only"}
-
-    file: Annotated[Texts, Field(min_length=1)]
-    vary: Annotated[Literal["both", "process", "mismatch"], Word] | None = None
-    only: Texts = []
-    once: bool | Texts | None = None
-    params: dict[str, Number] = {}
-    sections: dict[str, Annotated[str, Field(pattern=r"^[\w.{} -]+$")]] = {}
-    same: list[Annotated[list[str], Field(min_length=2)]] = []
 
 
 class StudyEntry(Section):

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from riskfield.problem.building import build, counted_names
 from riskfield.problem.problem import Problem
-from riskfield.problem.run_schema import RunEntry, SimulatorEntry
+from riskfield.problem.run_schema import CheapEntry, RunEntry, SimulatorEntry
 from riskfield.problem.schema import FactorEntry, StudyEntry
 from riskfield.problem.source import Source, read_entry
 from riskfield.tables.names import members
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StudyFile:
     source: Source
     entry: StudyEntry
@@ -36,6 +36,10 @@ class StudyFile:
             return given
         command = ["ngspice", "-b", self.decks[0]]
         return (given or SimulatorEntry()).model_copy(update={"command": command})
+
+    @property
+    def cheap(self) -> CheapEntry | None:
+        return self.entry.simulator.cheap if self.entry.simulator else None
 
     @property
     def decks(self) -> list[str]:

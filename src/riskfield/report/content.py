@@ -15,6 +15,7 @@ from riskfield.core.wording import (
     with_unit,
 )
 from riskfield.findings.findings import Findings
+from riskfield.report import helpers
 from riskfield.risk.distribution import RiskDistribution
 
 _MOST_NAMED = 8
@@ -142,9 +143,10 @@ def asides(result: Findings) -> list[str]:
 
 def standing(result: Findings) -> list[str]:
     """What follows the verdict: the design, the answer, and what to do next."""
-    lines: list[str | None] = [_without_risk(result), _varied(result)]
+    beside = helpers.sentences(result)
+    lines: list[str | None] = [_without_risk(result), *beside, _varied(result)]
     if result.has_risk:
-        lines = [_design(result), answer(result), _varied(result), _blind_spot(result)]
+        lines = [_design(result), answer(result), *beside, _varied(result), _blind_spot(result)]
     return [line for line in (*lines, result.next_step) if line]
 
 

@@ -6,8 +6,10 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import require_choice
+from riskfield.core.wording import NEGLIGIBLE
 from riskfield.findings import optimisation, pictures
 from riskfield.findings.findings import Findings
+from riskfield.findings.record import Step
 from riskfield.report.style import (
     BLUE,
     GREY,
@@ -215,6 +217,32 @@ def history(axes: Axes, result: Findings) -> None:
     share_axis(axes.yaxis, floor, min(top * 1.5 if log else top + (top - floor) / 15, 1), log=log)
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(xlabel="Runs", ylabel="Risk")
+    legend(axes)
+
+
+@figure
+def revisions(axes: Axes, result: Findings) -> None:
+    """The risk of each revision, up to today's."""
+    steps = enumerate([*result.earlier_risks, Step.of(result.n_runs, result.risk)], 1)
+    places, *ends = np.array([(i, own.mean, own.low, own.high) for i, own in steps if own]).T
+    mean, low, high = np.maximum(ends, NEGLIGIBLE)
+    axes.errorbar(
+        places,
+        mean,
+        np.abs([mean - low, high - mean]),
+        fmt="o-",
+        color=SKY,
+        ms=4,
+        capsize=3,
+        label="90% interval",
+    )
+    axes.plot(places[-1], mean[-1], "s", color=BLUE, label="Today", zorder=3)
+    if result.max_risk:
+        axes.axhline(result.max_risk, color=RED, label="Allowed")
+    shown = [*mean, *high, *np.maximum(low, mean / 100), *filter(None, [result.max_risk])]
+    share_axis(axes.yaxis, min(shown) / 1.5, min(1.5 * max(shown), 1), log=True)
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel="Revision", ylabel="Risk")
     legend(axes)
 
 

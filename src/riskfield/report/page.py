@@ -14,7 +14,7 @@ from markupsafe import Markup
 from riskfield.core.grid import Grid
 from riskfield.core.wording import percent
 from riskfield.findings.findings import Findings
-from riskfield.report import content, figures, grids, runs
+from riskfield.report import content, figures, grids, helpers, runs
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
@@ -94,6 +94,13 @@ def _optimisation(result: Findings) -> list[_Panel]:
     ]
 
 
+def _revisions(result: Findings) -> list[_Panel]:
+    if not (result.has_risk and any(result.earlier_risks)):
+        return []
+    caption = "Each earlier mark is the last answer for that revision, under its own limits."
+    return [_Panel("The risk by revision", figures.revisions(result), caption)]
+
+
 def _responses(result: Findings, name: str) -> list[_Panel]:
     panels = []
     if curve := result.curves.get(name):
@@ -149,6 +156,8 @@ def _record(result: Findings, date: str) -> Grid:
         "Study file": source.path.name if source else "",
         "Simulator": origin.command,
         "Runs": f"{result.n_runs:,}, of which {result.failed_runs:,} failed",
+        "Runs of earlier revisions": f"{result.earlier_runs:,}" * bool(result.earlier_runs),
+        "Runs of the cheap model": f"{result.cheap_runs:,}" * bool(result.cheap_runs),
     }
     note = "This is a what-if: the factors and specs on this page differ from the study file's."
     rows = [[name, fact] for name, fact in facts.items() if fact]
@@ -210,6 +219,8 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
         subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],
         banner=_banner(result),
         standing=content.standing(result),
+        beside=[grid for grid in helpers.grids(result) if grid.rows],
+        revisions=_revisions(result),
         at_sigma=grids.at_sigma(result),
         **(_of_risk(result) if result.has_risk else {}),
         responses=[

@@ -16,7 +16,7 @@ from riskfield.core.wording import NO_BREAK, with_unit
 from riskfield.findings.findings import Centring, Findings
 from riskfield.findings.limits import Limits
 from riskfield.problem.problem import Problem
-from riskfield.report import content, grids
+from riskfield.report import content, grids, helpers
 
 _WIDEST = 100
 _GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Rich breaks at those
@@ -48,12 +48,14 @@ def headline(result: Findings) -> str:
 
 
 def summary(result: Findings) -> str:
+    beside = map(table, helpers.grids(result))
     if not result.has_risk:
-        return _blocks(headline(result), table(grids.at_sigma(result)))
+        return _blocks(headline(result), table(grids.at_sigma(result)), *beside)
     return _blocks(
         headline(result),
         table(grids.specs(result)),
         table(grids.at_sigma(result)),
+        *beside,
         table(grids.trade_off(result, most_variables=6)),
         table(grids.conditions(result, most=6)),
         table(grids.groups(result)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from riskfield.risk.direct import direct_fits
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimators import Failure, Risk
 from riskfield.risk.gaps import Gaps
+from riskfield.risk.helpers import helped
 from riskfield.risk.method import Method
 from riskfield.risk.response import Fitter, Response, Series
 from riskfield.risk.runs import Runs
@@ -86,7 +87,10 @@ class Estimate:
                 alike = spec.noise == self.problem.responses.get(name, spec).noise
                 series = Series.of(spec, near.reported[name], near.inputs.shape[1])
                 earlier = self.responses.get(name) if alike else None
-                responses[name] = given.get(name) or method.branches(fitter, series, earlier)
+                alone = partial(method.branches, fitter, series, earlier)
+                responses[name] = given.get(name) or helped(
+                    method.helpers, problem, near, name, fitter, alone
+                )
             direct = dict(direct_fits(problem, near, responses, fitter))
         return replace(self, problem=problem, runs=runs, responses=responses, direct=direct)
 
@@ -150,6 +154,14 @@ class Estimate:
     @property
     def is_updatable(self) -> bool:
         return not self.direct and all(own.diagnostics.is_updatable for own in self.surrogates)
+
+    @property
+    def is_helped(self) -> bool:
+        """Whether helpers lend a trend to every surrogate, and saw no part fail outright."""
+        modelled = [own for own in self.responses.values() if own.branches]
+        theirs = (own.estimate(self.problem).responses.values() for own in self.method.helpers)
+        is_plain = not any(response.gate for own in theirs for response in own)
+        return bool(modelled) and all(own.helper for own in modelled) and is_plain
 
     def values_of(self, name: str) -> Surrogate | None:
         """The surrogate of a response's values, if it is a response and has one."""

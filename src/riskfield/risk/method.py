@@ -1,9 +1,10 @@
 """The parts that turn runs into a risk. `study.methods` chooses them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from riskfield.risk.estimators import RiskEstimator
+from riskfield.risk.helpers import Helper
 from riskfield.risk.response import Fitter, Response, Series
 from riskfield.surrogates.base import Fit
 
@@ -17,3 +18,7 @@ class Method:
     estimator: RiskEstimator
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     rival: "Method | None" = None  # it takes over where its surrogates predict the runs better
+    helpers: tuple[Helper, ...] = ()
+
+    def helped_by(self, helpers: tuple[Helper, ...]) -> "Method":
+        return replace(self, helpers=helpers, rival=self.rival and self.rival.helped_by(helpers))

@@ -41,6 +41,7 @@ class Response:
 
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a failing level of their own
+    helper: str = ""  # the name of the one that lends its surrogates their trend
 
     @property
     def values(self) -> Surrogate | None:
@@ -61,7 +62,8 @@ class Response:
             return np.pad(own, (0, runs - len(own)), constant_values=np.nan)
 
         branches = (replace(b, y=longer(b.y), errors=longer(b.errors)) for b in self.branches)
-        return Response(tuple(branches), np.pad(self.jumped, (0, runs - len(self.jumped))))
+        jumped = np.pad(self.jumped, (0, runs - len(self.jumped)))
+        return replace(self, branches=tuple(branches), jumped=jumped)
 
     def updated(self, x: Array, reported: Reported) -> "Response":
         """Conditioned on other runs, without a new fit. Its surrogates must be updatable."""
@@ -234,7 +236,7 @@ def _needs_values(spec: Spec, y: Array, jumps: bool, is_watched: bool) -> bool:
 
 
 def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
-    for branch in earlier.branches if earlier else ():
+    for branch in earlier.branches if earlier and not earlier.helper else ():
         if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
             return branch
     return None

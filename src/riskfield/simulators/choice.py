@@ -4,6 +4,7 @@ from riskfield.core.errors import InputError, require_whole
 from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool
 from riskfield.simulators.program import Program
@@ -15,8 +16,9 @@ def open_pool(
     problem: Problem,
     workers: int | None,
     scheduler: str | None,
+    cheap: Simulate | CheapProgram | None = None,
 ) -> Pool:
-    """The pool for a function, or for a study file's simulator."""
+    """The pool for a function, or for a study file's simulator. `cheap` is of the same kind."""
     if workers is not None:
         require_whole("workers", workers, 1)
         if workers > MOST_WORKERS:
@@ -27,8 +29,10 @@ def open_pool(
                 "Give `run` a function from a point to its responses. For a program or a cluster, "
                 "describe the simulator in a study file and use rf.Study.load."
             )
-        return FunctionPool(simulator, problem, workers or 1)
+        assert not isinstance(cheap, CheapProgram)
+        return FunctionPool(simulator, problem, workers or 1, cheap)
+    assert not callable(cheap)
     cluster = simulator.entry.cluster or ClusterEntry()
     if not scheduler and not cluster.system:
-        return LocalPool(Program.of(simulator), workers or 1)
-    return ClusterPool(Program.of(simulator), scheduler, cluster, workers, simulator.home)
+        return LocalPool(Program.of(simulator), workers or 1, cheap)
+    return ClusterPool(Program.of(simulator), scheduler, cluster, workers, simulator.home, cheap)

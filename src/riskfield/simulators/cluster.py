@@ -23,6 +23,7 @@ import psutil
 from riskfield.core.errors import Fault, InputError
 from riskfield.core.system import on_ending
 from riskfield.problem.run_schema import ClusterEntry
+from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.job import ARRAYS, JOB, Job
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
@@ -112,10 +113,11 @@ class ClusterPool:
         entry: ClusterEntry,
         workers: int | None,
         home: Path,
+        cheap: CheapProgram | None = None,
     ) -> None:
         dask = library("distributed")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._program, self._workers = program, workers or MOST_WORKERS
+        self._program, self._cheap, self._workers = program, cheap, workers or MOST_WORKERS
         self._patience = entry.wait or (_WORKER_SECONDS if scheduler else _QUEUE_SECONDS)
         self._address = scheduler or f"the {entry.system} queue"
         self._running: dict[str, tuple[Any, Pending]] = {}  # Dask's future and ours, by token
@@ -189,8 +191,11 @@ class ClusterPool:
     def _stop_signal(self, token: str) -> Any:
         return library("distributed").Event(token, client=self._client)
 
-    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+    def submit(
+        self, point: Mapping[str, float], token: str, folder: Path | None, *, cheap: bool = False
+    ) -> Pending:
         assert folder is not None
+        maker = self._cheap if cheap and self._cheap else self._program
         if outcome := Outcome.load(folder, token):
             return settled(outcome)
         folder.mkdir(parents=True, exist_ok=True)
@@ -198,7 +203,7 @@ class ClusterPool:
         try:
             self._stop_signal(token).clear()
             if (future := self._client.get_dataset(token, default=None)) is None:
-                job = replace(self._program.job(point, token), queued=bool(self._queue))
+                job = replace(maker.job(point, token), queued=bool(self._queue))
                 last = last_start(self._queue.walltime, self._need) if self._queue else math.inf
                 future = self._client.submit(_task, job, str(folder.absolute()), last, pure=False)
                 self._client.publish_dataset(future, name=token)

@@ -8,8 +8,10 @@ from pathlib import Path
 from threading import Event
 from typing import Protocol, TypeAlias
 
+from riskfield.core.errors import placed
 from riskfield.problem.problem import Problem
 from riskfield.simulators.call import Needed, watched
+from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
@@ -32,7 +34,10 @@ class Pool(Protocol):
     def waiting(self) -> int:
         """Jobs in a queue."""
 
-    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending: ...
+    def submit(
+        self, point: Mapping[str, float], token: str, folder: Path | None, *, cheap: bool = False
+    ) -> Pending:
+        """Start a run of the true model, or of the cheap one if it has that."""
 
     def capacity(self) -> int:
         """How many runs to keep going."""
@@ -46,14 +51,21 @@ class FunctionPool:
 
     waiting = 0
 
-    def __init__(self, simulate: Simulate, problem: Problem, workers: int) -> None:
-        self._simulate, self._problem, self._workers = simulate, problem, workers
+    def __init__(
+        self, simulate: Simulate, problem: Problem, workers: int, cheap: Simulate | None = None
+    ) -> None:
+        self._simulate, self._problem, self._workers, self._cheap = (
+            simulate,
+            problem,
+            workers,
+            cheap,
+        )
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
 
-    def _call(self, point: Mapping[str, float]) -> Outcome | None:
+    def _call(self, simulate: Simulate, point: Mapping[str, float]) -> Outcome | None:
         started = time.monotonic()
         try:
-            returned = watched(self._simulate, point, self._problem.withheld)
+            returned = watched(simulate, point, self._problem.withheld)
             outcome = Outcome.of(returned, list(self._problem.outputs), self._problem.worded)
         except Needed as needed:
             outcome = Outcome(needs=str(needed))
@@ -61,10 +73,13 @@ class FunctionPool:
             outcome = Outcome.told(error, [])
         return replace(outcome, seconds=time.monotonic() - started)
 
-    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+    def submit(
+        self, point: Mapping[str, float], token: str, folder: Path | None, *, cheap: bool = False
+    ) -> Pending:
+        simulate = self._cheap if cheap and self._cheap else self._simulate
         if self._threads:
-            return self._threads.submit(self._call, point)
-        return settled(self._call(point))
+            return self._threads.submit(self._call, simulate, point)
+        return settled(self._call(simulate, point))
 
     def capacity(self) -> int:
         return self._workers
@@ -79,16 +94,30 @@ class LocalPool:
 
     waiting = 0
 
-    def __init__(self, program: Program, workers: int, *, padded: bool = False) -> None:
+    def __init__(
+        self,
+        program: Program,
+        workers: int,
+        cheap: CheapProgram | None = None,
+        *,
+        padded: bool = False,
+    ) -> None:
         program.check_installed()
+        if cheap:
+            with placed("simulator.cheap"):
+                cheap.program.check_installed()
+        self._cheap = cheap
         self._program, self._workers, self._padded = program, workers, padded
         self._threads, self._closing = ThreadPoolExecutor(workers), Event()
         self._launcher = Launcher()
 
-    def submit(self, point: Mapping[str, float], token: str, folder: Path | None) -> Pending:
+    def submit(
+        self, point: Mapping[str, float], token: str, folder: Path | None, *, cheap: bool = False
+    ) -> Pending:
         assert folder is not None
+        maker = self._cheap if cheap and self._cheap else self._program
         try:
-            job = self._program.job(point, token, padded=self._padded)
+            job = maker.job(point, token, padded=self._padded)
         except NoValue as error:
             return settled(Outcome(reason=str(error)))
         return self._threads.submit(self._launcher.execute, job, folder, self._closing.is_set)

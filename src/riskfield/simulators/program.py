@@ -48,7 +48,8 @@ class Program:
     netlist: Netlist | None
 
     @classmethod
-    def of(cls, study: StudyFile) -> "Program":
+    def of(cls, study: StudyFile, *, needs_all: bool = True) -> "Program":
+        """With `needs_all`, a factor or a condition that would not reach it is refused."""
         entry, at = study.simulator, study.source.at
         if entry is None or bool(entry.command) == bool(entry.python):
             raise study.source.error(
@@ -94,7 +95,7 @@ class Program:
             if entry.python:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.variables])
-            needed = [*problem.factors, *problem.conditions.names]
+            needed = [*problem.factors, *problem.conditions.names] * needs_all
             in_formulas = problem.in_formulas | problem.in_measures
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(

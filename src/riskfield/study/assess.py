@@ -57,11 +57,12 @@ def assess(
         review = Review.of(estimate, goal)
         open_modes, far = audit.notices(estimate.problem, review.modes)
         estimate, notes = review.estimate, [*notes, *far]
-    if count := int(np.sum(~rows.finished)):
-        aside = f"Left out {counted(count, 'run')}, pending or cancelled."
+    if count := int(np.sum(~rows.counting)):
+        other = ", or of another model" * any(rows.label("model"))
+        aside = f"Left out {counted(count, 'run')}, pending or cancelled{other}."
         notes = [*notes, Notice("rows_left_out", aside)]
     others = {
-        name: list(compress(cells, rows.finished))
+        name: list(compress(cells, rows.counting))
         for name, cells in table.others.items()
         if name.casefold() not in _NO_CAUSES
     }

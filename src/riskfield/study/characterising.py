@@ -94,6 +94,7 @@ class ThenCharacterising(Search):
     @property
     def _then(self) -> Characterising:
         self._values.goal, self._values.written = self.goal, self.written
+        self._values.take_help(self.method.helpers)
         return self._values
 
     def outlook(

@@ -1,18 +1,20 @@
 """A study's result: its estimate, with all that the store and the simulator add to it."""
 
 import shlex
-from collections.abc import Sequence
 
 from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
 from riskfield.findings.curves import curve_of, worst_places
 from riskfield.findings.findings import Findings
-from riskfield.findings.record import Origin, Step, Trial
+from riskfield.findings.record import Origin, Step
 from riskfield.sampling.characterising import SigmaGoal
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
-from riskfield.study import effects, identity, remarks, vouching
+from riskfield.study import effects, help_notes, identity, remarks, vouching
+from riskfield.study.cheap_runs import CheapModel
+from riskfield.study.helping import Help
 from riskfield.study.ledger import Ledger
+from riskfield.study.models import ByModel
 from riskfield.study.result import Result
 from riskfield.study.search import Search, Standing
 
@@ -21,13 +23,15 @@ def conclude(
     search: Search,
     ledger: Ledger,
     program: Program | None,
-    trials: Sequence[Trial],
+    help_: Help,
+    runs: ByModel,
     *,
     reason: str | None,
     optimised: bool,
     from_file: bool,
 ) -> Result:
-    """The result of these trials. `reason` is why a `run` stopped, if one just did."""
+    """The result of these runs. `reason` is why a `run` stopped, if one just did."""
+    trials = runs.true
     problem, standing, store = ledger.problem, search.standing(trials), ledger.store
     estimate, finished = standing.estimate, [trial for trial in trials if trial.finished]
     curves = {
@@ -39,6 +43,10 @@ def conclude(
     idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
     notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes, *acting.notes()]
+    estimates = [own.estimate for own in (standing, standing.at_sigma) if own]
+    cost = cheap.cost_among(runs) if (cheap := CheapModel.stored(store)) else None
+    notes += help_notes.of_revisions(help_, runs.earlier, estimates)
+    notes += help_notes.of_cheap(help_, runs.cheap, cost, estimates)
     changed = identity.changed_parts(store, program.fingerprint() if program else None)
     places = {name: program.placeholder_of(name) for name in idle} if program else {}
     warnings = [
@@ -67,6 +75,10 @@ def conclude(
         is_best=standing.is_best,
         worst_places=worst_places(estimate, finished),
         curves={name: curve for name, curve in curves.items() if curve},
+        earlier_runs=sum(own.runs for own in help_.revisions),
+        earlier_risks=[own.risk for own in help_.revisions],
+        cheap_runs=sum(trial.finished for trial in runs.cheap),
+        cheap_cost=cost,
     )
 
 

@@ -14,7 +14,10 @@ from riskfield.simulators.program import changes
 from riskfield.study.store import DATABASE, Store
 
 _MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
-_START_OVER = "`riskfield run --start-over` sets them aside and starts afresh"
+_SET_ASIDE = (
+    "`riskfield run --reuse` lets them help with the new model, `--start-over` sets them aside and "
+    "starts afresh"
+)
 
 
 def _fits(trials: Sequence[Trial], problem: Problem) -> bool:
@@ -29,7 +32,7 @@ def check_factors(store: Store, problem: Problem) -> None:
     if not _fits(trials, problem):
         raise InputError(
             f"{store}: the stored runs have the factors {listed(sorted(trials[0].point))}, and the "
-            f"study has {listed(names)}. Restore the names, or choose: {_START_OVER}. To keep the "
+            f"study has {listed(names)}. Restore the names, or choose: {_SET_ASIDE}. To keep the "
             "runs, `export` them first, edit the table's columns, and `tell` it afterwards."
         )
 
@@ -39,19 +42,24 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
     return changes(stored, model) if stored and model else []
 
 
+def has_changed(store: Store, problem: Problem, model: Mapping[str, str] | None) -> bool:
+    """Whether the stored runs are of another model. One with no fingerprint may always be."""
+    return not (model and _fits(store.trials(), problem)) or bool(changed_parts(store, model))
+
+
 def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
     """Make the store that of this model, or refuse. The caller holds the lock."""
     trials, changed = store.trials(), changed_parts(store, model)
     renamed = not _fits(trials, problem)
     if store.folder and trials and (changed or renamed) and not keep:
-        if not any(trial.responses for trial in trials):
+        if not any(trial.responses and not trial.is_cheap for trial in trials):
             store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
         elif not renamed:
             added = [part for part in changed if part not in store.fact("model")]
             stray = f" If a wildcard took in {listed(added)} by chance, move that away instead."
             raise InputError(
                 f"{store}: the simulator has changed since the stored runs were made "
-                f"({listed(changed)}). Choose: {_START_OVER}, and `riskfield run --keep-runs` "
+                f"({listed(changed)}). Choose: {_SET_ASIDE}, and `--keep-runs` "
                 "keeps them, if two of them come out the same again."
                 + stray
                 * (added == changed and not any(own.startswith("the ") for own in added))

@@ -9,6 +9,7 @@ from riskfield.core.vector import Vector, packed, unpacked
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.study.measuring import measured, viewed, without_short_runs
+from riskfield.study.models import ByModel
 from riskfield.study.store import Store
 
 MOST_STORED = 10_000_000  # bytes of arrays, for each run
@@ -26,10 +27,12 @@ class Ledger:
     ) -> None:
         self.store, self.problem, self._on_arrays = store, problem, on_arrays
         self.ends_are_marked = False
+        self.cheap_constants: Mapping[str, Any] = {}  # those that the cheap model replaces
         self._measured: dict[int, tuple[Trial, Problem, Trial]] = {}  # a stored run's, by its id
 
     def _learn(self, trials: Sequence[Trial]) -> None:
-        names = {n for trial in trials for n, own in trial.arrays.items() if not own["repeated"]}
+        arrays = (pair for trial in trials if not trial.is_cheap for pair in trial.arrays.items())
+        names = {name for name, own in arrays if not own["repeated"]}
         if (known := self.problem.with_arrays(names)) is not self.problem:
             self.problem = known
             self._on_arrays(known)
@@ -39,7 +42,7 @@ class Ledger:
         return unpacked(data) if is_kept and (data := self.store.arrays(trial.id)) else {}
 
     def trials(self) -> list[Trial]:
-        """The runs, with their measures as responses. The driver also stores new measures."""
+        """All the runs, with their measures as responses. The driver also stores new measures."""
         self._learn(stored := self.store.trials())
         if not self.problem.measures and self.problem.crashes != "fail":
             return stored
@@ -48,8 +51,21 @@ class Ledger:
         if new and self.store.is_locked:
             self.store.save(new)
         if not self.ends_are_marked:
-            trials = without_short_runs(self.problem, trials)
+            true = without_short_runs(self.problem, [own for own in trials if not own.is_cheap])
+            trials = list(
+                ({own.id: own for own in trials} | {own.id: own for own in true}).values()
+            )
         return [viewed(self.problem, trial) for trial in trials]
+
+    def by_model(self) -> ByModel:
+        trials = self.trials()  # first, since they may update the problem
+        return ByModel.of(self.problem, trials, self.cheap_constants)
+
+    def viewed(self, trial: Trial) -> Trial:
+        """A stored run as this problem judges it, with nothing learned from it or saved."""
+        if not self.problem.measures and self.problem.crashes != "fail":
+            return trial
+        return viewed(self.problem, self._with_measures(trial))
 
     def _with_measures(self, trial: Trial) -> Trial:
         if self._measured.get(trial.id, ())[:2] != (trial, self.problem):

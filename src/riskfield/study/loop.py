@@ -35,6 +35,7 @@ class Progress:
     step: Step | None
     waiting: int = 0  # jobs in a queue
     runs_for_pass: int | None = None  # about the fewest that a pass needs, in all
+    cheap: int = 0  # finished runs of the cheap model, which the other counts leave out
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Loop:
     keep_folders: bool
     progress: Callable[[Progress], None] | None
     runs_for_pass: int | None
+    has_cheap: bool  # whether the pool can run a cheap model
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
@@ -87,9 +89,10 @@ class Loop:
 
     def _start_runs(self) -> str | None:
         """Fill the free workers with runs that are worth making, or give the reason to stop."""
-        trials, busy = self.ledger.trials(), {trial.id for trial in self._running.values()}
-        waiting = [t for t in trials if t.status == "pending" and t.id not in busy]
-        paid = sum(trial.finished for trial in trials) + len(busy)
+        runs, busy = self.ledger.by_model(), {trial.id for trial in self._running.values()}
+        trials, cheap = runs.true, runs.cheap * self.has_cheap
+        waiting = [t for t in cheap + trials if t.status == "pending" and t.id not in busy]
+        paid = sum(trial.finished or trial.id in busy for trial in trials)
         left = self.seconds - (time.monotonic() - self._started)
         usual = statistics.median(
             [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
@@ -108,7 +111,7 @@ class Loop:
             batch = self.ask(min(wanted, room)) if wanted else []
         for trial in batch[:free]:
             place = self.store.token(trial), self.store.run_folder(trial)
-            self._running[self.pool.submit(trial.point, *place)] = trial
+            self._running[self.pool.submit(trial.point, *place, cheap=trial.is_cheap)] = trial
         return None
 
     def _collect(self, future: Pending) -> None:
@@ -120,13 +123,14 @@ class Loop:
             trial = next(own for own in self.ledger.trials() if own.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
             is_result = not trial.reason or (self._is_bad_part(trial) and self._any_done())
-            self._streak = [] if is_result else [*self._streak, trial]
+            if not trial.is_cheap:
+                self._streak = [] if is_result else [*self._streak, trial]
             if not outcome.reason and not self.keep_folders:
                 self._clear(trial)
         del self._running[future]
 
     def _any_done(self) -> bool:
-        return any(trial.status == "done" for trial in self.ledger.trials())
+        return any(trial.status == "done" and not trial.is_cheap for trial in self.ledger.trials())
 
     def _clear(self, trial: Trial) -> None:
         if folder := self.store.run_folder(trial):
@@ -166,12 +170,11 @@ class Loop:
 
     def _report(self) -> None:
         if self.progress:
-            trials, history = self.ledger.trials(), self.history()
-            count = Counter("done" if self._is_bad_part(t) else t.status for t in trials)
+            runs, history = self.ledger.by_model(), self.history()
+            count = Counter("done" if self._is_bad_part(t) else t.status for t in runs.true)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
-            done, failed, pending = count["done"], count["failed"], count["pending"]
+            counts = count["done"], count["failed"], count["pending"]
+            cheap = sum(trial.finished for trial in runs.cheap)
             self.progress(
-                Progress(
-                    done, failed, pending, seconds, step, self.pool.waiting, self.runs_for_pass
-                )
+                Progress(*counts, seconds, step, self.pool.waiting, self.runs_for_pass, cheap)
             )

@@ -12,6 +12,7 @@ from riskfield.core.errors import InputError
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.cheap import CheapProgram, cheap_study
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.pools import LocalPool
 from riskfield.simulators.program import Program
@@ -26,18 +27,32 @@ def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
     program, problem, store = Program.of(file), file.problem, Store(file.store_path)
     problem = problem.simulating(program.uses)
     point, folder = program.as_written(nominal_point(problem)), file.store_path / "check"
-    shutil.rmtree(folder, ignore_errors=True)
-    pool, token = LocalPool(program, 1, padded=True), uuid4().hex
-    try:
-        outcome = pool.submit(point, token, folder).result()
-    finally:
-        pool.close()
-    assert outcome is not None
+    outcome = _run(program, None, point, token := uuid4().hex, folder)
     if not outcome.reason:
         with suppress(InputError), store.locked():  # a running study has no use for it
             facts = [program.fingerprint(), point, outcome.responses, outcome.prints, __version__]
             store.set_fact(_FACT, facts + [token] * bool(outcome.arrays or outcome.notices))
     return outcome, folder
+
+
+def try_cheap(file: StudyFile) -> tuple[dict[str, Any], Outcome, Path]:
+    """The same for the cheap model, after the point that it was given."""
+    cheap, folder = CheapProgram.of(file), file.store_path / "check-cheap"
+    point = nominal_point(file.problem) | dict(cheap_study(file).problem.conditions.constants)
+    return point, _run(Program.of(file), cheap, point, uuid4().hex, folder), folder
+
+
+def _run(
+    program: Program, cheap: CheapProgram | None, point: dict[str, Any], token: str, folder: Path
+) -> Outcome:
+    shutil.rmtree(folder, ignore_errors=True)
+    pool = LocalPool(program, 1, cheap, padded=True)
+    try:
+        outcome = pool.submit(point, token, folder, cheap=bool(cheap)).result()
+    finally:
+        pool.close()
+    assert outcome is not None
+    return outcome
 
 
 def nominal_point(problem: Problem) -> dict[str, Any]:

@@ -58,7 +58,8 @@ def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) 
         yield Notice(
             "model_changed",
             f"These runs are of the simulator as it was before a change to {listed(changed)}. Use "
-            "`riskfield run` with --start-over, or with --keep-runs if no result can differ.",
+            "`riskfield run` with --reuse or --start-over, or with --keep-runs if no result can "
+            "differ.",
         )
     yield from _several_values(problem, trials)
     yield from (own for own in _of_runs(trials) if own.has(Trait.WARNING))

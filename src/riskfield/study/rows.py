@@ -15,6 +15,7 @@ from riskfield.findings.record import Trial
 from riskfield.problem.conditions import Setting
 from riskfield.problem.formula import Formula
 from riskfield.problem.problem import Problem
+from riskfield.risk.helpers import CHEAP, EARLIER
 from riskfield.risk.runs import Points, Reported, Runs
 from riskfield.simulators.outcome import Value
 from riskfield.study.trial import origins_of
@@ -23,7 +24,7 @@ from riskfield.tables.reader import read_table
 from riskfield.tables.table import Table
 from riskfield.tables.words import is_no_word
 
-_LABELS = ("id", "status", "purpose", "lacks")
+_LABELS = ("id", "status", "purpose", "lacks", "model")
 _CRASHES = ["failed", "crashed", "timeout", "aborted", "error"]
 _FIRST_PARTS, _MOST_FIRST_ROWS = 100, 5000
 _TYPICAL = 8.0  # in σ: how far from its median a factor's runs may lie and still look like it
@@ -134,11 +135,18 @@ class Rows:
 
     @cached_property
     def finished(self) -> Mask:
-        """All but the rows of an exported table that were cancelled, or have not been run yet."""
+        """All but the rows of an exported table that were cancelled, are still to be run, or are
+        of an earlier revision."""
         blank = self.label("status") == "pending"
         for name in asked_for(self.problem) if blank.any() else ():
             blank &= [value is None for value in self.responses(name)]
-        return ~blank & (self.label("status") != "cancelled")
+        is_earlier = np.char.startswith(self.label("model"), f"{EARLIER} ")
+        return ~blank & (self.label("status") != "cancelled") & ~is_earlier
+
+    @cached_property
+    def counting(self) -> Mask:
+        """The finished rows that the true model made."""
+        return self.finished & (self.label("model") != CHEAP) & (self.label("purpose") != CHEAP)
 
     @cached_property
     def crashed(self) -> Mask:
@@ -161,7 +169,7 @@ class Rows:
         if not (problem.conditions.names or problem.variables) or not problem.simulated.size:
             return []
         part = self._factor(problem.simulated.names[0])
-        rows = np.flatnonzero(np.isin(part, part[:_FIRST_PARTS]) & self.finished)[:_MOST_FIRST_ROWS]
+        rows = np.flatnonzero(np.isin(part, part[:_FIRST_PARTS]) & self.counting)[:_MOST_FIRST_ROWS]
         inputs = {name: self.inputs(name) for name in problem.inputs}
         responses = {name: self.responses(name) for name in problem.responses}
         return [
@@ -176,7 +184,7 @@ class Rows:
         ]
 
     def runs(self) -> Runs:
-        problem, kept, given = self.problem, self.finished, {}
+        problem, kept, given = self.problem, self.counting, {}
         x = np.reshape([self._factor(name) for name in problem.simulated.names], (-1, len(kept))).T[
             kept
         ]

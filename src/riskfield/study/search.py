@@ -15,8 +15,10 @@ from riskfield.findings.checks import coverage, models
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.helpers import Helper
 from riskfield.risk.runs import Runs
 from riskfield.sampling.hidden_modes import HiddenMode
+from riskfield.sampling.initial import design_size
 from riskfield.sampling.planner import Planner
 from riskfield.sampling.policies import Policy
 from riskfield.sampling.review import Review
@@ -24,6 +26,7 @@ from riskfield.sampling.stopping import Goal
 from riskfield.study import methods
 from riskfield.study.effects import Effects
 from riskfield.study.trial import points_of, runs_of
+from riskfield.surrogates.helped.surrogate import FEWEST_HELPED
 
 ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
 
@@ -60,10 +63,16 @@ class Search:
         self.policy = methods.policy_for(self.method, criterion)  # until a fit calls for another
         self.written: Written = dict  # a point as the deck's placeholders write it
         self.patience = math.inf  # the runs that may go on looking for a better design
+        self.expects_help = False  # whether a few true runs may be enough to start
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None
         self._last_planner: tuple[list[Trial], Goal, Planner | None] | None = None
+
+    def take_help(self, helpers: tuple[Helper, ...]) -> None:
+        if helpers != self.method.helpers:
+            self.method = self.method.helped_by(helpers)
+            self._fitted = self._base = self._draft = self._last_planner = None
 
     @property
     def is_costly(self) -> bool:
@@ -127,7 +136,8 @@ class Search:
         known = min(
             (runs.points[runs.informed(n)].distinct() for n in runs.reported), default=first
         )
-        if known + len(pending) < first or known < ENOUGH_TO_STEER * first:
+        is_early = known + len(pending) < first or known < ENOUGH_TO_STEER * first
+        if is_early and not self._is_helped(runs, known):
             return None
         design = self.problem.design.items()  # an audit of another design says nothing of this one
         audits = np.array(
@@ -149,6 +159,11 @@ class Search:
             return replace(planner, goal=replace(self.goal, hasty=False))
         return planner
 
+    def _is_helped(self, runs: Runs, known: int) -> bool:
+        """Whether helpers spare the rest of the first runs."""
+        fewest = design_size(self.problem.simulated, runs.cases, FEWEST_HELPED)
+        return bool(self.method.helpers) and known >= fewest and self.drafted(runs).is_helped
+
     def _stop(self, planner: Planner, trials: Sequence[Trial]) -> tuple[str | None, Asked]:
         """The reason why the study may stop, or else any `check` runs that stand in its way.
 
@@ -166,7 +181,8 @@ class Search:
     ) -> tuple[int, str | None, Step | None]:
         """How many runs are worth asking for; the reason to stop, if any; and the risk so far."""
         if (planner := self.planner(trials)) is None:
-            return max(room, self.policy.batch_size(0)) if room and not trials else room, None, None
+            is_whole = room and not (trials or self.expects_help)
+            return max(room, self.policy.batch_size(0)) if is_whole else room, None, None
         reason, checks = self._stop(planner, trials)
         wanted = min(len(checks), room) or planner.worth_making(room, quick=quick)
         estimate = planner.review.estimate
@@ -184,11 +200,11 @@ class Search:
         problem, checks = self.problem, []
         if planner := self.planner(trials):
             checks = self._stop(planner, trials)[1][:count]
-            groups = planner.next_points(count - len(checks), self._snapped)
+            groups = planner.next_points(count - len(checks), self.snapped)
         else:
             taken = points_of(problem, [trial for trial in trials if trial.status != "cancelled"])
             space, cases = problem.simulated, runs_of(problem, []).cases
-            first = self.policy.explore(space, cases, taken, count, self.seed, self._snapped)
+            first = self.policy.explore(space, cases, taken, count, self.seed, self.snapped)
             groups = {"explore": first}
         return checks + [
             (purpose, problem.point(x, case))
@@ -196,7 +212,7 @@ class Search:
             for x, case in zip(points.x, points.cases.tolist(), strict=True)
         ]
 
-    def _snapped(self, x: Array) -> Array:
+    def snapped(self, x: Array) -> Array:
         """The nearest points that the simulator can be given, so that what is stored was run."""
         if self.written is dict:
             return x

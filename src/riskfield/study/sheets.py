@@ -14,6 +14,7 @@ from riskfield.decks.writing import INCLUDED
 from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
+from riskfield.risk.helpers import CHEAP, EARLIER
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.study.rows import asked_for, label_name, read_runs
@@ -26,17 +27,32 @@ _BEYOND = 1.05  # times a corner's distance: past the model's error, so that the
 
 
 def to_fill(
-    problem: Problem, points: Sequence[tuple[object, dict[str, Any]]], label: str = "id"
+    problem: Problem,
+    points: Sequence[tuple[object, dict[str, Any]]],
+    label: str = "id",
+    models: Sequence[str] = (),
 ) -> str:
-    """Labelled points, with an empty column for each response.
+    """Labelled points, with an empty column for each response, and with their `models` if given.
 
     The units head a last, empty column, so that programs still find the others by their names.
     """
     inputs, responses = list(points[0][1] if points else problem.inputs), asked_for(problem)
     units = [f"{n} [{problem.units[n]}]" for n in (*responses, *inputs) if problem.units[n]]
     blank = [*responses, f"units: {' '.join(units[:_MOST_UNITS])}"] if units else [*responses]
-    rows = ([name, *(point[key] for key in inputs), *[None] * len(blank)] for name, point in points)
-    return as_csv([label_name(problem, label), *inputs, *blank], rows)
+    rows = [[name, *(point[key] for key in inputs), *[None] * len(blank)] for name, point in points]
+    return _with_models(problem, [label_name(problem, label), *inputs, *blank], rows, models)
+
+
+def _with_models(
+    problem: Problem, header: list[str], rows: list[list[Any]], models: Sequence[str]
+) -> str:
+    for row, model in zip(rows, models, strict=False):
+        row.insert(1, model)
+    return as_csv([header[0], *[label_name(problem, "model")] * bool(models), *header[1:]], rows)
+
+
+def model_of(trial: Trial) -> str:
+    return CHEAP if trial.is_cheap else "today"
 
 
 def corner_decks(
@@ -82,8 +98,14 @@ def _deck(problem: Problem, corner: Corner, name: str, holds: str) -> dict[str, 
     return decks
 
 
-def exported(problem: Problem, trials: Sequence[Trial]) -> str:
-    """Every run, under the factors that it was stored with."""
+def exported(
+    problem: Problem, today: Sequence[Trial], earlier: Sequence[Sequence[Trial]] = ()
+) -> str:
+    """Every run, under the factors that it was stored with. `earlier` has each revision's."""
+    trials = [*(trial for own in earlier for trial in own), *today]
+    models = [f"{EARLIER} {number}" for number, own in enumerate(earlier, 1) for _ in own]
+    if earlier or any(trial.is_cheap for trial in today):
+        models += map(model_of, today)
     stored = dict.fromkeys(name for trial in trials for name in trial.point)
     factors = list(stored if trials and stored.keys() != set(problem.inputs) else problem.inputs)
     labels = [
@@ -107,7 +129,8 @@ def exported(problem: Problem, trials: Sequence[Trial]) -> str:
         seconds = round(trial.seconds, 3)
         return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent]
 
-    return as_csv([*labels[:2], *factors, *responses, *labels[2:]], map(row, trials))
+    header = [*labels[:2], *factors, *responses, *labels[2:]]
+    return _with_models(problem, header, [*map(row, trials)], models)
 
 
 def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:

@@ -8,7 +8,6 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
-from itertools import count
 from pathlib import Path
 from threading import RLock
 from typing import Any
@@ -60,6 +59,7 @@ MIGRATIONS: list[list[str]] = [
 
 _AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices")
 _COLUMNS = ("id", "purpose", "status", "reason", "seconds", *_AS_JSON)
+_EARLIER = "earlier-"
 _BUSY_SECONDS = 60
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
@@ -75,6 +75,7 @@ class Store:
         self.folder, self._guard = folder, RLock()
         self._memory = None if folder else sqlite3.connect(":memory:", check_same_thread=False)
         self._depth = 0
+        self._aside: list[Store] = []  # of one in memory
         self._kept: dict[int, Trial] | None = None  # the runs, while no other process can write
         self._lock = FileLock(folder / LOCK, timeout=0, thread_local=False) if folder else None
 
@@ -209,6 +210,12 @@ class Store:
         with self._open() as database:
             return [Step(*row) for row in database.execute(query, [question])]
 
+    def last_step(self) -> Step | None:
+        """The one that was remembered last, for any question."""
+        query = "SELECT runs, mean, low, high FROM history ORDER BY rowid DESC"
+        with self._open() as database:
+            return (row := database.execute(query).fetchone()) and Step(*row)
+
     def remember(self, question: str, step: Step) -> None:
         with self._open(write=True) as database:
             database.execute(
@@ -225,17 +232,31 @@ class Store:
             self.set_fact("name", name := uuid4().hex)
         return f"{name}-{trial.id}"
 
-    def set_aside(self) -> Path:
-        """Move the runs into a folder of their own, which is a store too, and start empty."""
-        assert self.folder is not None
-        places = (self.folder / f"earlier-{number}" for number in count(1))
-        aside = next(place for place in places if not place.exists())
-        aside.mkdir()
+    def set_aside(self) -> "Store":
+        """Move the runs into a store of their own, and start empty."""
         self._kept = None
+        if self.folder is None:
+            self._aside.append(aside := Store(None))
+            self._memory, aside._memory = aside._memory, self._memory
+            return aside
+        folder = self.folder / f"{_EARLIER}{max(self._numbers(), default=0) + 1}"
+        folder.mkdir()
         for name in (FOLDERS, DATABASE):
             if (self.folder / name).exists():
-                (self.folder / name).rename(aside / name)
-        return aside
+                (self.folder / name).rename(folder / name)
+        return Store(folder)
+
+    def earlier(self) -> list["Store"]:
+        """Those that were set aside, the oldest first."""
+        if self.folder is None:
+            return self._aside
+        folders = (self.folder / f"{_EARLIER}{number}" for number in sorted(self._numbers()))
+        return [Store(folder) for folder in folders if folder.is_dir()]
+
+    def _numbers(self) -> list[int]:
+        assert self.folder is not None
+        ends = (own.name.removeprefix(_EARLIER) for own in self.folder.glob(f"{_EARLIER}*"))
+        return [int(end) for end in ends if end.isdecimal()]
 
 
 def _copy_in_memory(database: sqlite3.Connection) -> sqlite3.Connection:

@@ -17,17 +17,21 @@ from riskfield.problem.run_schema import RunEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.sampling.stopping import PRECISION, SIGMA, Goal
 from riskfield.simulators.call import Needed
+from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program, loaded
 from riskfield.simulators.usage import Simulate
-from riskfield.study import identity, nominal_run, telling, vouching
+from riskfield.study import identity, nominal_run, revisions, telling, vouching
 from riskfield.study.assess import checked_seed, require_runs
 from riskfield.study.characterising import Characterising, ThenCharacterising
+from riskfield.study.cheap_runs import CheapModel, CheapPlan
 from riskfield.study.conclusion import conclude
+from riskfield.study.helping import Help
 from riskfield.study.ledger import Ledger
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.measuring import refuse_faults
+from riskfield.study.models import ByModel
 from riskfield.study.optimising import Optimising
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
@@ -78,13 +82,17 @@ class Study:
         self.problem, self._store = problem, Store(folder)
         self._search = _search_for(problem)(problem, seed, method, criterion, goal)
         self._ledger = Ledger(self._store, problem, self._pose)
+        self._help = Help(self._ledger, method, seed)
         self._question = identity.question(problem)
+        self._cheap: CheapModel | None = None  # if new runs can go to one
         self._file: StudyFile | None = None
         self._program: Program | None = None
         self._model: dict[str, str] | None = None
         self._holds = False  # whether a design is only judged, and no better one sought
         self._driving = ""  # the kind of simulator, while `run` lasts
-        self._stopped: tuple[list[Trial], str] | None = None
+        self._stopped: tuple[ByModel, str] | None = None
+        if stored_cheap := CheapModel.stored(self._store):
+            self._ledger.cheap_constants = stored_cheap.constants
         is_open = problem.withheld or any("*" in name for name in problem.factors)
         if is_open and (stored := self.trials):
             self._simulate(stored[0].point)
@@ -118,6 +126,8 @@ class Study:
             sigma=first(sigma, file.run.sigma, SIGMA),
         )
         study._file = file
+        if file.cheap:
+            study._use_cheap(CheapModel.of(file))
         with suppress(InputError):  # only `run` needs a working simulator
             study._program = Program.of(file)
             study._model = study._program.fingerprint()
@@ -135,8 +145,21 @@ class Study:
         old, self.problem, self._question = self._search, problem, identity.question(problem)
         self._search = type(old)(problem, old.seed, old.method.name, old.criterion, old.goal)
         self._ledger.problem, self._search.patience = problem, old.patience
+        self._help = self._help.anew()
         self._search.written = self._program.as_written if self._program else dict
         self._hold(self._holds)
+
+    def _use_cheap(self, model: CheapModel) -> None:
+        if obstacle := self._help.obstacle:
+            raise InputError(f"A cheap model cannot be used, as {obstacle}. Take one of them out.")
+        self._cheap, self._ledger.cheap_constants = model, model.constants
+
+    def _runs(self) -> ByModel:
+        """The stored runs. The search is given those that help."""
+        runs, helpers = self._ledger.by_model(), self._help.helpers()
+        self._search.take_help(helpers)
+        self._search.expects_help = bool(helpers or self._cheap)
+        return runs
 
     def _hand_over(self, name: str) -> None:
         """The runs so far did not ask for this factor, so any value of it is true of them."""
@@ -147,6 +170,7 @@ class Study:
 
     @property
     def trials(self) -> list[Trial]:
+        """Every run in the store: the cheap model's too, and those at earlier constants."""
         return self._ledger.trials()
 
     @property
@@ -159,6 +183,8 @@ class Study:
         with self._store.locked():
             if not self._driving:
                 identity.adopt(self._store, self.problem, self._model, keep=False)
+                if self._cheap:
+                    self._cheap.adopt(self._store)
             yield
 
     def keep_runs(self, *, scheduler: str | None = None) -> None:
@@ -167,7 +193,7 @@ class Study:
             identity.check_factors(self._store, self.problem)
             changed = identity.changed_parts(self._store, self._model)
             if changed and (own := self._vouching(scheduler)):
-                own.repeat(self.trials, f"There is a change to {listed(changed)}")
+                own.repeat(self._runs().true, f"There is a change to {listed(changed)}")
                 own.vouch(repeated=True)
             identity.adopt(self._store, self.problem, self._model, keep=True)
 
@@ -181,7 +207,23 @@ class Study:
         if self._store.folder is None:
             raise InputError("This study is in memory. To start over, make a new one.")
         with self._store.locked():
-            return self._store.set_aside() if self.trials else None
+            return self._set_aside(to_help=False)
+
+    def reuse(self) -> Path | None:
+        """After a change to the model, make the stored runs an earlier revision, which helps.
+
+        It gives the folder that now holds them. Where a study file shows that nothing has changed,
+        the runs stay today's.
+        """
+        with self._store.locked():
+            if self.trials and not identity.has_changed(self._store, self.problem, self._model):
+                return None
+            return self._set_aside(to_help=True)
+
+    def _set_aside(self, *, to_help: bool) -> Path | None:
+        aside = revisions.set_aside(self._store, to_help=to_help)
+        self._pose(self.problem)
+        return aside.folder if aside else None
 
     def ask(self, n: int = 1) -> list[Trial]:
         """The best points to run next. They complement each other and the pending ones."""
@@ -199,20 +241,24 @@ class Study:
             if not self._driving and (own := self._vouching()):
                 own.vouch()
             self._outlook(0)
-            refuse_faults(self.problem, trials := self.trials)
-            ids = itertools.count(trials[-1].id + 1 if trials else 1)
-            points = self._search.next_points(trials, n)
+            refuse_faults(self.problem, (runs := self._runs()).true)
+            ids = itertools.count(max((trial.id for trial in self.trials), default=0) + 1)
+            plan = self._cheap and CheapPlan(self._cheap, self._search, runs)
+            points = plan.next_points(n) if plan else self._search.next_points(runs.true, n)
             asked = [Trial(next(ids), point, purpose) for purpose, point in points]
             self._store.save(asked)
         return asked
 
     def _outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs are worth making, with room for so many; and any reason to stop."""
-        trials, search = self.trials, self._search
-        quick = search.may_batch(trials, is_program=self._driving == "program")
-        wanted, reason, step = search.outlook(trials, room, quick=quick)
+        runs, search = self._runs(), self._search
+        if room and self._cheap and (plan := CheapPlan(self._cheap, search, runs)).goes_first:
+            return len(plan.owed), None
+        quick = search.may_batch(runs.true, is_program=self._driving == "program")
+        wanted, reason, step = search.outlook(runs.true, room, quick=quick)
         if step and step not in self.history:
             self._store.remember(self._question, step)
+            revisions.remember(self._store, self.problem, step)
         return wanted, reason
 
     def tell(
@@ -271,16 +317,28 @@ class Study:
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
         sigma: float | None = None,
+        cheap: Simulate | None = None,
+        cheap_cost: float | None = None,
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
         `budget` counts all the study's runs: by default 200, and more where the audit or the
         factors need it.
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
+        `cheap` is a rougher function that helps `simulate`. `cheap_cost` is the cost of its run,
+        as a share of a true one's; by default both are timed.
         """
+        if cheap is not None and not (callable(cheap) and callable(simulate)):
+            raise InputError("Give both models as functions, or both in the study file.")
         self._hold(True)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma
-        return self._drive(simulate, self._options(*given), progress)
+        if simulate:
+            self._cheap = None
+        if cheap:
+            self._use_cheap(CheapModel(cheap_cost))
+        elif self._file and self._file.cheap and not simulate:
+            self._use_cheap(CheapModel.of(self._file, cheap_cost))
+        return self._drive(simulate, self._options(*given), progress, cheap)
 
     def optimise(
         self,
@@ -327,15 +385,18 @@ class Study:
         simulate: Simulate | None,
         options: RunOptions,
         progress: Callable[[Progress], None] | None,
+        cheap: Simulate | None = None,
     ) -> Result:
         self._search.goal = options.goal
         self._search.require_limit()
         self._search.patience = _SEARCHING_SHARE * options.budget
         if not self.problem.responses:
-            return self._result(self.trials, None)
+            return self._result(self._runs(), None)
         simulator = self._file and self._file.simulator
+        second: Simulate | CheapProgram | None = cheap
         if simulate is None and self._file:
             Program.of(self._file)  # a faulty deck must be named before a changed one is
+            second = CheapProgram.of(self._file) if self._file.cheap else None
         with self._writing():
             if own := self._vouching(options.scheduler):
                 own.vouch()
@@ -354,12 +415,17 @@ class Study:
                 keep_folders=bool(simulator and simulator.keep_folders),
                 progress=progress,
                 runs_for_pass=options.runs_for_pass,
+                has_cheap=bool(second),
             )
             self._driving, reason = "function" if simulate else "program", None
             try:
                 while reason is None:
                     pool = open_pool(
-                        simulate or self._file, self.problem, options.workers, options.scheduler
+                        simulate or self._file,
+                        self.problem,
+                        options.workers,
+                        options.scheduler,
+                        second,
                     )
                     try:
                         reason = loop(pool=pool).run()
@@ -367,28 +433,28 @@ class Study:
                         self._hand_over(str(needed))
             finally:
                 self._driving = ""
-        self._stopped = self.trials, reason
+        self._stopped = self._runs(), reason
         return self._result(*self._stopped)
 
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""
         identity.check_factors(self._store, self.problem)
         self._search.require_limit()
-        trials = self.trials
-        if self._stopped and self._stopped[0] == trials:
+        trials = (runs := self._runs()).true
+        if self._stopped and self._stopped[0] == runs:
             return self._result(*self._stopped)
         refuse_faults(self.problem, trials)
         require_runs(self._search.estimate(runs_of(self._search.problem, trials)), str(self._store))
-        return self._result(trials, None)
+        return self._result(runs, None)
 
     def assess(self) -> Result:
         """The stored runs' answer for one design: the one last chosen, or else the first."""
         self._hold(True)
         return dataclasses.replace(self.result(), stop_reason=None)
 
-    def _result(self, trials: list[Trial], reason: str | None) -> Result:
+    def _result(self, runs: ByModel, reason: str | None) -> Result:
         optimised = bool(self.problem.variables) and not self._holds
-        known = self._search, self._ledger, self._program, trials
+        known = self._search, self._ledger, self._program, self._help, runs
         return conclude(*known, reason=reason, optimised=optimised, from_file=bool(self._file))
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ from riskfield.decks.netlist import Netlist
 from riskfield.decks.settings import Settings, installed_version
 from riskfield.decks.values import number
 from riskfield.problem.kit import read_netlist
-from riskfield.problem.schema import NetlistEntry
+from riskfield.problem.run_schema import NetlistEntry
 
 _PARAMS = ("sw_stat_global", "sw_stat_mismatch", "mc_mm_switch", "mc_pr_switch")
 _SECTIONS = {

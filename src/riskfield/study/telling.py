@@ -15,6 +15,7 @@ from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning
+from riskfield.risk.helpers import CHEAP
 from riskfield.simulators.outcome import Outcome, Value, lookup
 from riskfield.study.measuring import viewed
 from riskfield.study.rows import Rows, asked_for
@@ -111,24 +112,48 @@ class Matcher:
         known = {**self._problem.conditions.constants, **trial.point}
         return all(name in known and rounds_to(known[name], value) for name, value in point.items())
 
+    def _is_cheap(
+        self, named: Trial | None, point: Mapping[str, Value], x: tuple[float, ...]
+    ) -> bool:
+        """Whether a row that does not say so is the cheap model's. Only its id can tell."""
+        if named and (named.is_cheap or self._fits(named, point)):
+            return named.is_cheap
+        for trial in map(self.trials.__getitem__, self._candidates(x)):
+            if trial.is_cheap and trial.status == "pending" and self._fits(trial, point):
+                raise InputError(
+                    f"A result is at the point of run {trial.id}, which is for the cheap model, "
+                    "and does not say which model made it. Give its id, or the `model` column."
+                )
+        return False
+
     def tell(
-        self, point: dict[str, Value], outcome: Outcome, label: str, replace: bool
+        self, point: dict[str, Value], outcome: Outcome, label: str, replace: bool, model: str = ""
     ) -> Trial | None:
-        """The trial that this row makes or ends, or None if it adds nothing."""
+        """The trial that this row makes or ends, or None if it adds nothing.
+
+        `model` is what the row says of the model that made it, if anything.
+        """
         x = tuple(self._places([Trial(0, point, "told")])[0])
         trial = self.trials.get(_whole(label))
+        is_cheap = model == CHEAP if model else self._is_cheap(trial, point, x)
+        purpose = CHEAP if is_cheap else "told"
+        trial = trial if trial and trial.is_cheap == is_cheap else None
         if replace and trial and not self._fits(trial, point):
             # The run was made at another point than was asked, so it is no longer the audit's.
-            self.trials[trial.id] = ended(Trial(trial.id, point, "told"), outcome)
+            self.trials[trial.id] = ended(Trial(trial.id, point, purpose), outcome)
             return self.trials[trial.id]
         if trial is None or not self._fits(trial, point):
-            near = (self.trials[id_] for id_ in self._candidates(x))
+            near = (
+                t
+                for t in map(self.trials.__getitem__, self._candidates(x))
+                if t.is_cheap == is_cheap
+            )
             fitting = (
                 t for t in near if self._fits(t, point) and _agree(t.responses, outcome.responses)
             )
             trial = next(fitting, None)
         if trial is None:
-            trial, self._next = Trial(self._next, point, "told"), self._next + 1
+            trial, self._next = Trial(self._next, point, purpose), self._next + 1
             self._exact.setdefault(x, []).append(trial.id)
         blur = np.abs(self._places([trial])[0] - x)[:-1]
         self.coarsest = max(self.coarsest, float(blur.max(initial=0)))
@@ -152,6 +177,7 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
         {name: rows.responses(name) for name in asked_for(problem)},
         rows.label("id"),
     )
+    models = np.where(rows.finished & ~rows.counting, CHEAP, rows.label("model"))
     for row in np.flatnonzero(rows.finished):
         found = {name: value for name in responses if (value := responses[name][row]) is not None}
         absent = [name for name in responses if name not in found]
@@ -160,10 +186,14 @@ def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace:
         )
         with placed(table.title):
             point = problem.checked_point({name: values[row] for name, values in inputs.items()})
-            trial = matcher.tell(point, outcome, labels[row], replace)
+            trial = matcher.tell(point, outcome, labels[row], replace, models[row])
         told.trials += [trial] if trial else []
         told.known += trial is None
-    blank = (viewed(problem, trial) for trial in told.trials if trial.status == "failed")
+    blank = (
+        viewed(problem, trial)
+        for trial in told.trials
+        if trial.status == "failed" and not trial.is_cheap
+    )
     if failed := sum(not is_bad_part(problem, trial) for trial in blank):
         message = (
             f"{counted(failed, 'row')} had no result, and count as failed runs until told again."

@@ -66,7 +66,7 @@ class Vouching:
             return
         keys = self.compare()
         new = {label for label, key in keys.items() if vouched.get(label) != key}
-        trials = [trial for trial in self.ledger.trials() if _label(netlist, trial.point) in new]
+        trials = [own for own in self.ledger.by_model().true if _label(netlist, own.point) in new]
         if not repeated:
             self.repeat(trials, "They were made by another version of riskfield or of ngspice")
         self.store.set_fact(_VOUCHED, vouched | keys)

@@ -83,6 +83,9 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.factors)
 
+    def taken(self, rows: Indices) -> "Inputs":
+        return Inputs(*(own[rows] if np.ndim(own) else own for own in vars(self).values()))
+
     @property
     def x(self) -> Array:
         """The factors and then the settings, as in `Observations`."""

@@ -37,3 +37,7 @@ MOST_UNEXPLAINED = 0.3
 # Chosen by judgement: the prior deviation of a second-order term that a sweep cannot show, in units
 # of the response's spread. At 3σ it makes the interval reach a factor of 8 each way.
 UNSEEN_CURVATURE = 0.08
+
+# `helpers`: a true model departs from its helper by at least this share of its spread, both in its
+# slopes and from place to place. So each region that adds to the risk needs a true run.
+LEAST_DEPARTURE = 0.02

@@ -1,0 +1,54 @@
+"""Runs that the true and the cheap model made at the same points, and how far the two differ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.risk.runs import Points, Runs
+
+_FEWEST = 4
+_TRACKS = 0.6
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Of one response, over so many `pairs` of runs.
+
+    `offset` is the mean of the cheap value less the true one. `scatter` is what a straight line
+    through the pairs leaves of the true values, divided by their spread.
+    """
+
+    response: str
+    pairs: int
+    true_mean: float
+    offset: float
+    scatter: float
+
+    @property
+    def tracks(self) -> bool:
+        return self.scatter < _TRACKS
+
+
+def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
+    """For each response that both gave, with several values, in enough pairs."""
+    theirs, own = _rows(cheap.points), _rows(true.points)
+    rows = np.array([(row, theirs[key]) for key, row in own.items() if key in theirs], int)
+    for name, reported in true.reported.items() if len(rows) else ():
+        both = np.array([reported.high[rows[:, 0]], cheap.reported[name].high[rows[:, 1]]])
+        y, other = both[:, np.isfinite(both).all(axis=0)]
+        if len(np.unique(y)) >= _FEWEST:
+            yield Difference(
+                name, len(y), float(y.mean()), float((other - y).mean()), _scatter(y, other)
+            )
+
+
+def _scatter(y: Array, other: Array) -> float:
+    explained = np.corrcoef(y, other)[0, 1] ** 2 if other.std() else 0.0
+    return float(np.sqrt(min(max(1 - explained, 0) * (len(y) - 1) / (len(y) - 2), 1)))
+
+
+def _rows(points: Points) -> dict[tuple[bytes, int], int]:
+    keys = zip(map(np.ndarray.tobytes, points.x), points.cases.tolist(), strict=True)
+    return {key: row for row, key in enumerate(keys)}

@@ -1,0 +1,87 @@
+"""What a result must say of the runs that helped, or were meant to."""
+
+from collections.abc import Iterator, Sequence
+
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
+from riskfield.core.wording import shown
+from riskfield.findings.record import Trial
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.helpers import CHEAP, EARLIER
+from riskfield.study.cheap_runs import TOO_COSTLY, USUAL_COST
+from riskfield.study.helping import Help
+from riskfield.study.models import constants_of
+from riskfield.study.translating import Translation
+
+_WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}
+
+
+def of_revisions(
+    help_: Help, earlier: Sequence[Trial], estimates: Sequence[Estimate]
+) -> Iterator[Notice]:
+    """`earlier` are the runs at other constants."""
+    if earlier:
+        today = help_.problem.conditions.constants
+        old = constants_of(
+            help_.problem, help_.revisions[-1].trials[0] if help_.revisions else earlier[0]
+        )
+        changes = (
+            f"{n} was {shown(old[n])} and is {shown(today[n])}" for n in today if old[n] != today[n]
+        )
+        yield Notice(
+            "constant_changed",
+            f"{counted(len(earlier), 'stored run')} had other constants, and count as an earlier "
+            f"revision: {listed(changes) or 'see `riskfield export`'}.",
+        )
+    if help_.revisions:
+        yield from _use(EARLIER, estimates, help_.obstacle)
+    if help_.translation:
+        yield from _names(help_.translation)
+
+
+def of_cheap(
+    help_: Help, cheap: Sequence[Trial], cost: float | None, estimates: Sequence[Estimate]
+) -> Iterator[Notice]:
+    if not any(trial.finished for trial in cheap):
+        return
+    yield from _use(CHEAP, estimates, help_.obstacle)
+    if failed := [trial for trial in cheap if trial.status == "failed"]:
+        why = f"Run {failed[0].id}: {failed[0].reason}."
+        yield Notice("cheap_failed", f"Left out {counted(len(failed), 'failed cheap run')}. {why}")
+    if cost is None:
+        message = f"A cheap run was taken to cost {USUAL_COST} of a true one. Give its `cost`."
+        yield Notice("cheap_cost", message)
+    elif cost > TOO_COSTLY:
+        yield Notice(
+            "cheap_cost", f"A cheap run costs {cost:.2g} of a true one, so no more were made."
+        )
+
+
+def _use(helper: str, estimates: Sequence[Estimate], obstacle: str) -> Iterator[Notice]:
+    responses = {n: r for own in estimates for n, r in own.responses.items() if r.branches}.items()
+    if used := [name for name, own in responses if own.helper == helper]:
+        yield Notice(
+            "helped",
+            f"{_WORDS[helper]} lend a trend to the model of {listed(used)}, which today's true "
+            "runs correct. Only those count towards the audit.",
+        )
+    if unused := [name for name, own in responses if own.helper != helper]:
+        why = obstacle or _cause(helper, estimates)
+        yield Notice("help_dropped", f"{_WORDS[helper]} were not used for {listed(unused)}: {why}.")
+
+
+def _cause(helper: str, estimates: Sequence[Estimate]) -> str:
+    if not any(own.name == helper for own in estimates[0].method.helpers):
+        return "too few of them have results at today's conditions"
+    return "they give no smooth trend, or today's true runs are better foreseen without it"
+
+
+def _names(own: Translation) -> Iterator[Notice]:
+    pairs = {**own.factors, **own.responses}.items()
+    parts = {
+        "Taken to be renamed": [f"{old} to {new}" for new, old in pairs],
+        "New": own.added,
+        "Gone": own.removed,
+    }
+    if said := [f"{title}: {listed(names)}." for title, names in parts.items() if names]:
+        yield Notice("names_changed", f"Names differ from the last revision's. {' '.join(said)}")

@@ -1,0 +1,58 @@
+"""Which model made each stored run: today's true one, a cheap one, or one with other constants."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from riskfield.findings.record import Trial
+from riskfield.problem.conditions import is_same
+from riskfield.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class ByModel:
+    """Only the `true` runs count towards a risk, an audit or a budget."""
+
+    true: list[Trial]
+    cheap: list[Trial]
+    earlier: list[Trial]
+
+    @classmethod
+    def of(
+        cls, problem: Problem, trials: Sequence[Trial], cheap_constants: Mapping[str, Any]
+    ) -> "ByModel":
+        """A run that the user brought stays true at any constants, and informs as a setting does.
+
+        So do all the runs of a study with variables. A `check` run goes with the run before it.
+        """
+        today, found = problem.conditions.constants, cls([], [], [])
+        is_earlier = False
+        for trial in trials:
+            if trial.is_cheap:
+                found.cheap.extend([trial] * _is_at(trial, {**today, **cheap_constants}))
+                continue
+            if trial.purpose != "check":
+                is_earlier = not (
+                    trial.purpose == "told" or problem.variables or _is_at(trial, today)
+                )
+            (found.earlier if is_earlier else found.true).append(trial)
+        return found
+
+
+def _is_at(trial: Trial, constants: Mapping[str, Any]) -> bool:
+    return all(is_same(trial.point.get(name, value), value) for name, value in constants.items())
+
+
+def constants_of(problem: Problem, trial: Trial) -> dict[str, Any]:
+    """The run's values of today's constants."""
+    return {name: trial.point.get(name, own) for name, own in problem.conditions.constants.items()}
+
+
+def by_constants(problem: Problem, trials: Sequence[Trial]) -> list[list[Trial]]:
+    """The runs in groups with the same constants, in the order of their last runs."""
+    groups: dict[tuple[Any, ...], list[Trial]] = {}
+    key: tuple[Any, ...] = ()
+    for trial in trials:
+        key = key if trial.purpose == "check" else tuple(constants_of(problem, trial).values())
+        groups.setdefault(key, []).append(trial)
+    return sorted(groups.values(), key=lambda own: own[-1].id)

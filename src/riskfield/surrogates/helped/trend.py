@@ -1,0 +1,132 @@
+"""Another model's surrogate as a known function m(x), with its doubt and its slopes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.linalg import squared_distances
+from riskfield.problem.space import Space
+from riskfield.surrogates.base import Inputs, Support, Surrogate
+
+_PARTS, _FOR_SLOPES = 256, 24  # that stand for production
+_STEP = 0.5  # in σ
+_ANY_FACTOR, _NEW_FACTORS = 0.1, 1.0  # shares of the variance that their changes get beforehand
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A surrogate of other runs, over the same factors.
+
+    It has coordinates of its own for each case: `cases` are today's, and `own_cases` are those.
+    """
+
+    surrogate: Surrogate
+    space: Space
+    cases: Array
+    own_cases: Array
+    new: Mask  # the factors that those runs did not have, or had under another name
+
+    @cached_property
+    def support(self) -> Support:
+        return self.surrogate.support
+
+    def case_of(self, settings: Array) -> Indices:
+        if len(self.cases) == 1:
+            return np.zeros(len(settings), int)
+        return squared_distances(settings, self.cases).argmin(axis=1)
+
+    def inputs(self, x: Array, settings: Array) -> Inputs:
+        """Whole parts (m, D) in its coordinates, with noise scores of 0."""
+        own = self.support
+        directions = self.space.scores(x) @ own.directions.reshape(-1, self.space.size).T
+        return Inputs(x[:, own.factors], directions, np.zeros((len(x), own.noise_scores)), settings)
+
+    def _at(self, at: Inputs, t: float) -> Array:
+        own = replace(
+            at,
+            factors=at.factors[:, : len(self.support.factors)],
+            settings=self.own_cases[self.case_of(at.settings)],
+        )
+        return self.surrogate.quantiles(own, np.array(t))
+
+    def values(self, at: Inputs) -> Array:
+        """m at points whose first factors are those of its support."""
+        return self._at(at, 0).mean(axis=0)
+
+    def with_doubt(self, at: Inputs) -> tuple[Array, Array]:
+        """m, and its posterior deviation."""
+        middle = self._at(at, 0)
+        own = np.minimum(self._at(at, 1) - middle, 10 * self.spread).mean(axis=0)
+        return middle.mean(axis=0), np.hypot(own, middle.std(axis=0))
+
+    def residual(self, at: Inputs) -> Array:
+        """How far m rises with each σ of its noise scores."""
+        low, high = (self.values(replace(at, noise=at.noise + step)) for step in (-1, 1))
+        return (high - low) / 2
+
+    @cached_property
+    def _production(self) -> Inputs:
+        u = np.random.default_rng(0).standard_normal((_PARTS, self.space.size))
+        return self.inputs(
+            self.space.values(u), np.resize(self.cases, (_PARTS, self.cases.shape[1]))
+        )
+
+    @cached_property
+    def centres(self) -> Array:
+        """m for the median part, at each case."""
+        x = self.space.values(np.zeros((len(self.cases), self.space.size)))
+        return self.values(self.inputs(x, self.cases))
+
+    @cached_property
+    def spread(self) -> float:
+        """The deviation of m in production, at a typical case."""
+        at = self._production
+        gaps = self.values(at) - self.centres[self.case_of(at.settings)]
+        return float(np.hypot(np.quantile(np.abs(gaps), 0.68), self.typical_residual))
+
+    @cached_property
+    def typical_residual(self) -> float:
+        return float(np.median(self.residual(self._production)))
+
+    def coordinates(self, at: Inputs) -> Array:
+        """The normal scores of its support's factors, and then its directions."""
+        laws = (self.space.marginals[index] for index in self.support.factors)
+        scores = [law.score(column) for law, column in zip(laws, at.factors.T, strict=False)]
+        return np.clip(np.column_stack([*scores, at.directions]), -8, 8)
+
+    @cached_property
+    def _slope_shares(self) -> Array:
+        """Each coordinate's share in the mean square of m's gradient."""
+        at, count = self._production, len(self.support.factors)
+        c = self.coordinates(at)[:_FOR_SLOPES]
+        size = c.shape[1]
+        moved = (c + _STEP * np.vstack([np.eye(size), -np.eye(size)])[:, None]).reshape(-1, size)
+        laws = (self.space.marginals[index] for index in self.support.factors)
+        x = np.array([law.at_score(z) for law, z in zip(laws, moved.T, strict=False)]).T
+        noise, settings = (
+            np.tile(own[:_FOR_SLOPES], (2 * size, 1)) for own in (at.noise, at.settings)
+        )
+        up, down = self.values(Inputs(x, moved[:, count:], noise, settings)).reshape(2, size, -1)
+        squares = ((up - down) ** 2).mean(axis=1) + 1e-200
+        return squares / squares.sum()
+
+    @cached_property
+    def _floors(self) -> Array:
+        return _ANY_FACTOR / self.space.size + _NEW_FACTORS * self.new / max(self.new.sum(), 1)
+
+    @cached_property
+    def factor_weights(self) -> Array:
+        """(D,): the prior variance of each slope's change. It goes by the slope, with a floor."""
+        own, shares = self.support, self._slope_shares
+        loadings = own.directions.reshape(-1, self.space.size) ** 2
+        weights = shares[len(own.factors) :] @ (loadings / loadings.sum(axis=1, keepdims=True))
+        weights[own.factors] += shares[: len(own.factors)]
+        return weights + self._floors
+
+    @cached_property
+    def coordinate_weights(self) -> Array:
+        """The same for `coordinates`."""
+        directions = len(self.support.directions)
+        return self._slope_shares + np.pad(self._floors[self.support.factors], (0, directions))
