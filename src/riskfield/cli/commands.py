@@ -58,7 +58,10 @@ def init(
         Path, Argument(help="Where to write the study; or a table or a deck, to draft it from.")
     ] = Path(),
     example: Annotated[
-        str, Option(metavar="NAME", help="filter, amplifier, sram, timer, beam, bracket or spring.")
+        str,
+        Option(
+            metavar="NAME", help="filter, amplifier, sram, timer, beam, bracket, plate or spring."
+        ),
     ] = "filter",
     table: Annotated[
         str | None, Option(help="Draft the study from this table's columns instead.")

@@ -155,14 +155,6 @@ class Estimate:
     def is_updatable(self) -> bool:
         return not self.direct and all(own.diagnostics.is_updatable for own in self.surrogates)
 
-    @property
-    def is_helped(self) -> bool:
-        """Whether helpers lend a trend to every surrogate, and saw no part fail outright."""
-        modelled = [own for own in self.responses.values() if own.branches]
-        theirs = (own.estimate(self.problem).responses.values() for own in self.method.helpers)
-        is_plain = not any(response.gate for own in theirs for response in own)
-        return bool(modelled) and all(own.helper for own in modelled) and is_plain
-
     def values_of(self, name: str) -> Surrogate | None:
         """The surrogate of a response's values, if it is a response and has one."""
         return self.responses[name].values if name in self.responses else None
@@ -240,6 +232,14 @@ class Estimate:
     def is_counted(self) -> bool:
         """Whether no surrogate fits, and the risk is a count."""
         return bool(self.unfitted) and self.tally.count() is not None
+
+
+def is_helped(estimate: Estimate) -> bool:
+    """Whether helpers lend a trend to every surrogate, and saw no part fail outright."""
+    modelled = [own for own in estimate.responses.values() if own.branches]
+    theirs = (own.estimate(estimate.problem).responses.values() for own in estimate.method.helpers)
+    is_plain = not any(response.gate for own in theirs for response in own)
+    return bool(modelled) and all(own.helper for own in modelled) and is_plain
 
 
 def _misfit(estimate: Estimate) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
-from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimate import Estimate, is_helped
 from riskfield.risk.noise import noise_share
 from riskfield.risk.quantiles import has_spread
 from riskfield.risk.runs import Points
@@ -23,7 +23,7 @@ from riskfield.sampling.stopping import Goal
 
 _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
-_CAREFUL_BATCH = 4
+_CAREFUL_BATCH, _HELPED_BATCH = 4, 2
 _LEAST_AUDIT, _FAINTER = 10, 0.1  # runs; the share of the risk at stake that spare ones look for
 _REPEATS = 8  # before a pass, where there is much scatter
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
@@ -78,7 +78,8 @@ class Planner:
         workers = room
         if quick and room:
             runs = len(estimate.runs)
-            room = max(room, self.policy.batch_size(runs), _AUDIT_BATCH * is_auditing)
+            batch = _HELPED_BATCH if is_helped(estimate) else self.policy.batch_size(runs)
+            room = max(room, batch, _AUDIT_BATCH * is_auditing)
             if estimate.unfitted and runs > 2 * estimate.problem.simulated.size:
                 room = max(room, int(_COUNTING_SHARE * runs))
         if not (is_auditing and room):

@@ -4,10 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+from scipy.special import ndtri
+
 from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimate import Estimate, is_helped
 from riskfield.risk.noise import mesh_error
 
 PRECISION = 0.1
@@ -16,6 +19,7 @@ SIGMA = 3.0
 _SIGMAS = 1, 7
 _MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
 
+_PLACED = 1.0  # in σ: an interval this narrow tells an audit how far out to go
 _EARLY = 2  # times the wanted width
 _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
 
@@ -84,8 +88,11 @@ class Goal:
 
     def is_audited_early(self, estimate: Estimate) -> bool:
         """Whether an estimate's audit may start: its runs then also narrow the interval."""
-        is_short = not (self.max_risk or self.assurance)
-        return is_short and _failure_seen(estimate) and self._is_nearly_precise(estimate)
+        if self.max_risk or self.assurance:
+            return False
+        if is_helped(estimate):  # its few runs leave the slopes in doubt, which far runs show best
+            return bool(np.ptp(ndtri(np.clip(estimate.overall.doubt, NEGLIGIBLE, 0.5))) < _PLACED)
+        return _failure_seen(estimate) and self._is_nearly_precise(estimate)
 
     def lacks_only_a_failure(self, estimate: Estimate) -> bool:
         """Whether the risk is about known, but no run has yet crossed a limit to show it."""

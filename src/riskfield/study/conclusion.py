@@ -11,26 +11,21 @@ from riskfield.sampling.characterising import SigmaGoal
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
 from riskfield.study import effects, help_notes, identity, remarks, vouching
+from riskfield.study.campaign import Campaign
 from riskfield.study.cheap_runs import CheapModel
-from riskfield.study.helping import Help
-from riskfield.study.ledger import Ledger
 from riskfield.study.models import ByModel
 from riskfield.study.result import Result
 from riskfield.study.search import Search, Standing
 
 
-def conclude(
-    search: Search,
-    ledger: Ledger,
-    program: Program | None,
-    help_: Help,
-    runs: ByModel,
-    *,
-    reason: str | None,
-    optimised: bool,
-    from_file: bool,
-) -> Result:
+def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     """The result of these runs. `reason` is why a `run` stopped, if one just did."""
+    search, ledger, program, help_ = (
+        campaign.search,
+        campaign.ledger,
+        campaign.program,
+        campaign.help,
+    )
     trials = runs.true
     problem, standing, store = ledger.problem, search.standing(trials), ledger.store
     estimate, finished = standing.estimate, [trial for trial in trials if trial.finished]
@@ -55,7 +50,7 @@ def conclude(
     ]
     open_modes, far = audit.notices(estimate.problem, standing.modes)
     warnings, notes = warnings + open_modes, notes + far
-    if from_file and problem.netlist:
+    if campaign.file and problem.netlist:
         notes += vouching.notes(store)
         warnings += vouching.warnings(problem.netlist, store, trials)
     return Result(
@@ -71,7 +66,7 @@ def conclude(
         trials=trials,
         unlimited=_unlimited(search, standing),
         origin=_origin(program) if program else Origin(),
-        optimised=optimised,
+        optimised=bool(problem.variables) and not campaign.holds,
         is_best=standing.is_best,
         worst_places=worst_places(estimate, finished),
         curves={name: curve for name, curve in curves.items() if curve},

@@ -14,7 +14,7 @@ from riskfield.core.notices import Notice, Trait
 from riskfield.findings.checks import coverage, models
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
-from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimate import Estimate, is_helped
 from riskfield.risk.helpers import Helper
 from riskfield.risk.runs import Runs
 from riskfield.sampling.hidden_modes import HiddenMode
@@ -162,7 +162,7 @@ class Search:
     def _is_helped(self, runs: Runs, known: int) -> bool:
         """Whether helpers spare the rest of the first runs."""
         fewest = design_size(self.problem.simulated, runs.cases, FEWEST_HELPED)
-        return bool(self.method.helpers) and known >= fewest and self.drafted(runs).is_helped
+        return bool(self.method.helpers) and known >= fewest and is_helped(self.drafted(runs))
 
     def _stop(self, planner: Planner, trials: Sequence[Trial]) -> tuple[str | None, Asked]:
         """The reason why the study may stop, or else any `check` runs that stand in its way.

@@ -1,9 +1,10 @@
 """The departure of a response from a trend m, as Gaussian processes averaged by their evidence.
 
-    y = a + ρ m(x) + Σᵢ δᵢ zᵢ + r(x) + noise
+    y = a + ρ m(x) + Σᵢ (δᵢ zᵢ + (δᵢ′ zᵢ + δᵢ″) ∂m/∂zᵢ) + r(x) + noise
 
 This is the autoregressive model of Kennedy and O'Hagan (2000), with the slopes' changes δ apart.
-The zᵢ are normal scores, and the remainder r is a quadratic plus a Matérn process. The sizes of δ,
+The zᵢ are normal scores, so δ′ stretches a factor, as a smaller device does its mismatch, and δ″
+shifts it. The remainder r is a quadratic plus a Matérn process. The sizes of δ,
 r and the noise are unknown, so each point of a grid of them is a member of the average. All is in
 units of the response's spread in production.
 """
@@ -20,7 +21,7 @@ from riskfield.core.linalg import squared_distances
 from riskfield.surrogates.calibration import LEAST_DEPARTURE
 
 _SLOPES = np.geomspace(LEAST_DEPARTURE, 1, 5)
-_REMAINDERS = np.geomspace(LEAST_DEPARTURE, 0.8, 5)
+_REMAINDERS = np.geomspace(LEAST_DEPARTURE / 3, 0.8, 6)
 _LENGTHS = (1.0, 3.0)  # in σ along the chief direction
 _NOISES = (0.002, 0.02, 0.06, 0.15, 0.4)
 _GRID = np.array([*product(_SLOPES, _REMAINDERS, range(len(_LENGTHS)), _NOISES)])
@@ -37,7 +38,7 @@ class Features:
     trend: Array  # m, less its value for the median part at the point's case
     centre: Array  # that value, less its mean over the cases
     doubt: Array  # m's own posterior deviation
-    linear: Array  # (m, ·): scores and settings, each times the prior deviation of its δ
+    linear: Array  # (m, ·): the terms of δ, each times its prior deviation
     place: Array  # (m, ·): the few coordinates of the remainder, weighted likewise
 
 

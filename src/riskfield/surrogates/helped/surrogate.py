@@ -45,12 +45,14 @@ class _View:
         trend, (values, doubts) = self.trend, self.trend.with_doubt(at)
         cases = trend.case_of(at.settings)
         settings = trend.cases[cases] * np.sqrt(_SETTINGS / max(trend.cases.shape[1], 1))
+        c = trend.coordinates(at)
+        slopes = trend.slopes(c)
         return Features(
             (values - trend.centres[cases]) / trend.spread,
             (trend.centres[cases] - trend.centres.mean()) / trend.spread,
             doubts / trend.spread,
-            np.hstack([scores * np.sqrt(trend.factor_weights), settings]),
-            np.hstack([trend.coordinates(at) * np.sqrt(trend.coordinate_weights), settings]),
+            np.hstack([scores * np.sqrt(trend.factor_weights), settings, c * slopes, slopes]),
+            np.hstack([c * np.sqrt(trend.coordinate_weights), settings]),
         )
 
 

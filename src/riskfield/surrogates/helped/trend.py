@@ -9,9 +9,12 @@ from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.core.linalg import squared_distances
 from riskfield.problem.space import Space
 from riskfield.surrogates.base import Inputs, Support, Surrogate
+from riskfield.surrogates.helped.gradient import Gradient
 
 _PARTS, _FOR_SLOPES = 256, 24  # that stand for production
 _STEP = 0.5  # in σ
+_WIDER = 0.8, 2.2  # times production: where the gradient is followed
+_ADDED = 0.25  # of a change in proportion to a local slope: one that is the same everywhere
 _ANY_FACTOR, _NEW_FACTORS = 0.1, 1.0  # shares of the variance that their changes get beforehand
 
 
@@ -96,21 +99,45 @@ class Trend:
         scores = [law.score(column) for law, column in zip(laws, at.factors.T, strict=False)]
         return np.clip(np.column_stack([*scores, at.directions]), -8, 8)
 
+    def _at_coordinates(self, c: Array) -> Array:
+        """m at these `coordinates`, at the cases in turn and less their `centres`."""
+        laws = [self.space.marginals[index] for index in self.support.factors]
+        x = np.array([law.at_score(z) for law, z in zip(laws, c.T, strict=False)]).T
+        cases, noise = (
+            np.arange(len(c)) % len(self.cases),
+            np.zeros((len(c), self.support.noise_scores)),
+        )
+        return (
+            self.values(Inputs(x, c[:, len(laws) :], noise, self.cases[cases]))
+            - self.centres[cases]
+        )
+
     @cached_property
     def _slope_shares(self) -> Array:
         """Each coordinate's share in the mean square of m's gradient."""
-        at, count = self._production, len(self.support.factors)
-        c = self.coordinates(at)[:_FOR_SLOPES]
-        size = c.shape[1]
-        moved = (c + _STEP * np.vstack([np.eye(size), -np.eye(size)])[:, None]).reshape(-1, size)
-        laws = (self.space.marginals[index] for index in self.support.factors)
-        x = np.array([law.at_score(z) for law, z in zip(laws, moved.T, strict=False)]).T
-        noise, settings = (
-            np.tile(own[:_FOR_SLOPES], (2 * size, 1)) for own in (at.noise, at.settings)
+        count = len(self.cases) * -(-_FOR_SLOPES // len(self.cases))  # each step at the same cases
+        c = np.resize(self.coordinates(self._production), (count, self._size))
+        steps = _STEP * np.vstack([np.eye(self._size), -np.eye(self._size)])
+        up, down = self._at_coordinates((c + steps[:, None]).reshape(-1, self._size)).reshape(
+            2, self._size, -1
         )
-        up, down = self.values(Inputs(x, moved[:, count:], noise, settings)).reshape(2, size, -1)
         squares = ((up - down) ** 2).mean(axis=1) + 1e-200
         return squares / squares.sum()
+
+    @property
+    def _size(self) -> int:
+        return len(self.support.factors) + len(self.support.directions)
+
+    @cached_property
+    def _gradient(self) -> Gradient:
+        c = self.coordinates(self._production) * np.linspace(*_WIDER, _PARTS)[:, None]
+        return Gradient.through(
+            c * np.sqrt(self._slope_shares), self._at_coordinates(c) / self.spread
+        )
+
+    def slopes(self, c: Array) -> Array:
+        """About m's gradient at these `coordinates`, in units of its spread."""
+        return self._gradient(c * np.sqrt(self._slope_shares)) * np.sqrt(self._slope_shares)
 
     @cached_property
     def _floors(self) -> Array:
@@ -122,7 +149,7 @@ class Trend:
         own, shares = self.support, self._slope_shares
         loadings = own.directions.reshape(-1, self.space.size) ** 2
         weights = shares[len(own.factors) :] @ (loadings / loadings.sum(axis=1, keepdims=True))
-        weights[own.factors] += shares[: len(own.factors)]
+        weights[own.factors] += _ADDED * shares[: len(own.factors)]
         return weights + self._floors
 
     @cached_property
