@@ -71,6 +71,9 @@ def test_a_bench_gives_its_risk(name, truth, tmp_path, ngspice):
         ("repeat 2\nreset\nop\nalterparam x=2\nend", [False]),
         ("foreach n out 0\nreset\nop\nprint v($n)\nend", [False]),
         ("repeat 9\nop\nend", [False]),
+        ("repeat 9\nalter c1=1n+1p*sgauss(0)\nop\nlet c=@c1[c]\nprint c\nend", [True]),
+        ("repeat 9\nsetseed 1\nlet c=@c1[c]\nlet d=2*c\nalter c1=d\nop\nend", [False]),
+        ("repeat 9\nsetseed 1\nalter c1=2*@c1[c]\nop\nend", [False]),
         ("let s=0\nrepeat 9\nreset\nop\nlet s=s+v(out)\nend\nalter i1=s/9k\nop", [False]),
     ],
 )
@@ -197,3 +200,48 @@ WAVES = {
 )
 def test_a_designers_measure(text, value):
     assert Formula.parse(text).worked_on(WAVES) == approx(value, rel=1e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        CIRCUIT + ".title From a schematic\n",
+        CIRCUIT.replace("c1 out 0 1n", ".probe p(r2)\nr2 out 0 1g\n.model unused d"),
+        CIRCUIT + "a1 out held clamp\n.model clamp limit(out_upper_limit={x} out_lower_limit=0)\n",
+    ],
+    ids=["a title card", "a probe of the last part", "XSPICE's limiter"],
+)
+def test_a_schematic_editor_s_cards_are_taken(tmp_path, circuit, ngspice):
+    file = StudyFile.load(written(tmp_path, "op\nprint v(out)", circuit=circuit))
+    check_netlist(file)
+    assert try_nominal(file)[0].responses["v(out)"] == approx(1, rel=1e-5)
+
+
+def test_a_section_is_swapped_in_a_file_that_the_deck_includes(tmp_path, ngspice):
+    sections = {"tt": "1", "mc": "{agauss(1,0.1,1)}"}
+    kit = "".join(f".lib {name}\n.param y={y}\n.endl\n" for name, y in sections.items())
+    (tmp_path / "kit.lib").write_text(kit)
+    (tmp_path / "corner.inc").write_text(".lib kit.lib tt\n")
+    circuit = "t\n.include corner.inc\nv1 out 0 {y}\n"
+    path = written(tmp_path, "op\nprint v(out)", netlist='sections.tt = "mc"', circuit=circuit)
+    check_netlist(file := StudyFile.load(path))
+    assert [draw.spread for draw in file.problem.netlist.draws.values()] == approx([0.1])
+
+
+def test_a_draft_tells_like_names_apart_and_takes_the_size_of_a_complex_sweep(tmp_path, ngspice):
+    circuit = CIRCUIT + "r3 out a+ 1g\nr4 a+ a- 1g\nr5 a- 0 1g\n"
+    sweep = "foreach c 1n 2n\nalter c1=$c\nac dec 2 1 1k\nend\nplot v(a+) v(a-)"
+    written(tmp_path, sweep, circuit=circuit)
+    write_for_netlist(tmp_path / "deck.cir", tmp_path / "draft")
+    study = rf.Study.load(tmp_path / "draft" / "study.toml")
+    assert [*study.problem.specs] == ["max_v_a_plus", "max_v_a_minus"]
+    study.run(budget=1)
+    upper, lower = (y for name, y in study.trials[0].responses.items() if name.startswith("max"))
+    assert (upper, lower) == approx((2 / 3, 1 / 3), rel=0.05)
+
+
+def test_a_function_that_draws_may_be_defined_in_the_settings(tmp_path, ngspice):
+    (tmp_path / ".spiceinit").write_text("define spread(n, r) (n + n*r*sgauss(0))\n")
+    path = written(tmp_path, "repeat 9\nalter i1=spread(1m, 0.1)\nop\nprint v(out)\nend")
+    check_netlist(file := StudyFile.load(path))
+    assert [*file.problem.netlist.draws] == ["i1.drawn", "x1.value"]

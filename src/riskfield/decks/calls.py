@@ -13,7 +13,8 @@ from riskfield.decks.fields import arguments
 from riskfield.decks.rules import NAME, NUMBER
 from riskfield.decks.values import SPREAD, number
 
-RANDOM = re.compile(rf"(?<![\w.])({'|'.join(rules.CALLS)})(?:@(\S+?)@)?\s*\(", re.I)
+_KEYS = r"\s*\w+\s*=(?!=)"  # these follow XSPICE's model type `limit`, which is no call
+RANDOM = re.compile(rf"(?<![\w.])({'|'.join(rules.CALLS)})(?:@(\S+?)@)?\s*\((?!{_KEYS})", re.I)
 
 NO_SPREAD = "rfnothing_"  # it is 0 in a run, and unknown until then
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from riskfield.decks import rules
 from riskfield.decks.calls import Macro, pasted
 from riskfield.decks.confining import Confinement
-from riskfield.decks.lines import Line
+from riskfield.decks.lines import Line, logical
 from riskfield.decks.loops import loops_of, nominal_guards
 
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
@@ -37,15 +37,22 @@ class Commands:
     """`lines` make one pass of each Monte Carlo loop, and have a placeholder for each of `draws`.
 
     `draws` gives each one's law and what it sets. `swept` are the lines in loops that are run
-    whole.
+    whole. `settings` is the text of the `.spiceinit`, which may define functions.
     """
 
     def __init__(
-        self, control: Sequence[Line], confinement: Confinement, *, sets_temperature: bool
+        self,
+        control: Sequence[Line],
+        confinement: Confinement,
+        settings: str,
+        *,
+        sets_temperature: bool,
     ) -> None:
         self.draws: dict[str, tuple[str, str]] = {}
         self._counts = Counter[str]()
-        texts = dict(_with_functions_pasted(control))
+        defines = (Line(rules.SETTINGS[0], *own).as_command() for own in logical(settings))
+        first = [line for line in defines if line.word == "define"]
+        texts = dict(_with_functions_pasted([*first, *control]))
         drawing = [line for line, text in texts.items() if _DRAW.search(text)]
         guards = set(nominal_guards(control, drawing))
         control = [confinement.edited(own, "if 1") if own in guards else own for own in control]

@@ -38,11 +38,13 @@ class Files:
         self._bytes = 0
 
     def flattened(self, fill: Callable[[Line], Line], swap: Callable[[Line], Line]) -> list[Line]:
-        """`fill` puts the placeholders into a line that has any. `swap` edits a `.lib` line."""
+        """`fill` puts the placeholders into a line that has any.
+
+        `swap` edits the `.lib` lines that choose the kit's sections: those outside any section.
+        """
         self.includes, self.libraries, self._folders, self._bytes = [], {}, {}, 0
         own = self._read(self.deck, self.deck.name)
-        lines = [swap(line) if line.word.startswith(".lib") else line for line in own]
-        return list(self._resolved(self.deck, lines, fill, ()))
+        return list(self._resolved(self.deck, own, fill, swap, ()))
 
     def data(self, path: Path, name: str) -> bytes:
         """A file's contents. From now on the deck rests on it."""
@@ -76,6 +78,7 @@ class Files:
         path: Path,
         lines: list[Line],
         fill: Callable[[Line], Line],
+        swap: Callable[[Line], Line],
         above: tuple[tuple[Path, str], ...],
     ) -> Iterator[Line]:
         self._bytes += sum(len(line.raw) for line in lines)
@@ -85,6 +88,8 @@ class Files:
             if skipping or line.word in (".end", ".endl"):
                 skipping &= line.word != ".endl"
                 continue
+            if line.word.startswith(".lib") and not any(section for _, section in above):
+                line = swap(line)
             line = fill(line) if "{{" in line.raw else line
             has_sections = line.word.startswith(".lib") and not self._dialect.translates
             if not line.word.startswith((".inc", ".lib")):
@@ -96,7 +101,7 @@ class Files:
             else:
                 section = words[2].lower() if has_sections and len(words) > 2 else ""
                 target, own = self._included(line, path, words[1], section, above)
-                yield from self._resolved(target, own, fill, (*above, (target, section)))
+                yield from self._resolved(target, own, fill, swap, (*above, (target, section)))
 
     def found(self, parent: Path, name: str) -> Path | None:
         """The file that a line of `parent` means by this name."""

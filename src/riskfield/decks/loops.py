@@ -15,6 +15,7 @@ from riskfield.decks import rules
 from riskfield.decks.lines import Line
 
 _LOOPS = ("while", "dowhile", "repeat", "foreach")
+_STEERING = (*_LOOPS, "if", *rules.ANALYSES)
 _REDRAWING = {"reset", "mc_source", "setseed"}
 _OUTPUT = {"echo", "print", "plot", "setplot", "destroy", "unlet", "unset", *rules.WRITING}
 _ASSIGNMENT = re.compile(r"(?i)(?:let|set|setcs)\s+([\w.]+)(\S*?)\s*=(.*)")
@@ -43,11 +44,7 @@ class Loop:
             read |= names_in(found[2] + found[3] if found else line.text) - fresh
             if found and (name := found[1].lower()) not in fresh:
                 (names if found[2] or name in read else fresh).add(name)
-        for _ in self.body:
-            if not (more := {*assigned_from(self.body, names)} - names):
-                break
-            names |= more
-        return names
+        return _followed(self.body, names)
 
     @cached_property
     def is_monte_carlo(self) -> bool:
@@ -94,11 +91,11 @@ class Loop:
     def _carries_over(self) -> bool:
         """Whether a pass may start from a circuit that the one before it has changed."""
         resets = any(line.word in ("reset", "mc_source") for line in self.body)
+        if not resets and self._feeds_back():
+            return True
         early, has_run = set[str](), False
         for line in self.body:
             has_run |= line.word in rules.ANALYSES
-            if not resets and "@" in line.text.partition("=")[2]:
-                return True
             if (found := _SETTING.match(line.text)) and not (resets and line.word == "alter"):
                 target = "".join(found[2].lower().split())
                 if has_run and target not in early:
@@ -106,13 +103,34 @@ class Loop:
                 early.add(target)
         return False
 
+    def _feeds_back(self) -> bool:
+        """Whether a value that is read from a device, as `@r1[r]`, sets or decides anything."""
+        reading = [line for line in self.body if "@" in _read_by(line)]
+        names = {found[1].lower() for own in reading if (found := _ASSIGNMENT.match(own.text))}
+        names = _followed(self.body, names)
+        acting = (own for own in self.body if _SETTING.match(own.text) or own.word in _STEERING)
+        return any(own in reading or names_in(_read_by(own)) & names for own in acting)
+
     @property
     def one_pass(self) -> str:
         """The head that makes only the first pass."""
         return " ".join(self.head.text.split()[:3]) if self.head.word == "foreach" else "repeat 1"
 
 
-def assigned_from(lines: Sequence[Line], names: set[str]) -> Iterator[str]:
+def _read_by(line: Line) -> str:
+    """Its text, without what it sets."""
+    is_setting = _SETTING.match(line.text) or _ASSIGNMENT.match(line.text)
+    return line.text.partition("=" if is_setting and "=" in line.text else " ")[2]
+
+
+def _followed(lines: Sequence[Line], names: set[str]) -> set[str]:
+    """These names, and all that the lines work out from them."""
+    while more := {*_assigned_from(lines, names)} - names:
+        names = names | more
+    return names
+
+
+def _assigned_from(lines: Sequence[Line], names: set[str]) -> Iterator[str]:
     for line in lines:
         if (found := _ASSIGNMENT.match(line.text)) and names_in(found[2] + found[3]) & names:
             yield found[1].lower()

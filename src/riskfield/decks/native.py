@@ -104,7 +104,7 @@ def distinct_draws(dialect: rules.Dialect) -> list[str]:
 def after_title(deck: bytes, lines: list[str]) -> bytes:
     """The deck with these lines first. Its own definitions then override them.
 
-    The title becomes a comment, so that no listing has it.
+    The title becomes a comment, and so does that of any `.title` card, so that no listing has it.
     """
     title, _, rest = deck.partition(b"\n")
-    return b"\n".join([b"* " + title, *(line.encode() for line in lines), rest])
+    return b"\n".join([b"* " + title, *(line.encode() for line in lines), rest, b".title *\n"])

@@ -82,7 +82,7 @@ class Variant:
         clamps = self.dialect.clamps(includes=bool(self.includes))
         block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
         self.commands = control.Commands(
-            block.control, self.confinement, sets_temperature=bool(self.temperature)
+            block.control, self.confinement, settings.text, sets_temperature=bool(self.temperature)
         )
         block.control = self.commands.lines
         self._list_results(

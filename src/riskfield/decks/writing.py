@@ -16,6 +16,8 @@ from riskfield.decks.rules import NAME
 
 INCLUDED = "riskfield-included.lib"
 
+# ngspice 39 puts a probe's cards after the line that follows its element, even if that is .control.
+_AFTER_PROBED = "\n.param rfend=0"
 _SLOT = re.compile(r"rfz\d+_")
 _NAMES = re.compile(rf"(?<![\w.]){NAME}")
 
@@ -40,6 +42,9 @@ class Writer:
         if apart:
             own = f".include {INCLUDED}\n" + _joined([p for p in pieces if not p[0].is_included])
             included = "* included\n" + _joined([p for p in pieces if p[0].is_included])
+
+        if any(line.word == ".probe" for line, _ in pieces):
+            own += _AFTER_PROBED
 
         def value(slot: re.Match[str]) -> str:
             """A slot of the deck itself becomes its value. A subcircuit's are its parameters."""

@@ -22,7 +22,12 @@ from riskfield.study.structure import key
 _SPREADS = {"r": "1%", "c": "10%", "l": "10%", "v": "5%", "i": "5%"}
 _MOST_PROPOSED = 12  # vectors that the deck only shows
 _MOST_NODES = 4
-_MEASURES = {"frequency": ("gain", "bandwidth"), "": ("max", "min", "last")}
+_MEASURES = {
+    "frequency": ("gain({})", "bandwidth({})"),
+    "complex": ("max(abs({}))",),
+    "real": ("max({})", "min({})", "last({})"),
+}
+_SIGNS = str.maketrans({"+": " plus ", "-": " minus "})  # a node's name may differ by these alone
 
 
 def tolerances(netlist: Netlist) -> list[str]:
@@ -78,8 +83,9 @@ def proposals(
         if value is None or name.partition(".")[2] in given:
             continue
         given.add(name)
-        if array is not None and array.axis:
+        if array is not None and (array.axis or np.iscomplexobj(array.values)):
             for own, text, found in _measured(name, array):
+                own += "_" * sum(line.partition(" =")[0].rstrip("_") == own for line in formulas)
                 formulas.append(f"{own} = {json.dumps(text)}")
                 specs.append(f"{own} = {{ }}  # {shown(found)} at nominal")
         else:
@@ -91,12 +97,13 @@ def proposals(
 
 
 def _measured(name: str, array: Vector) -> Iterator[tuple[str, str, float]]:
-    stem = "_".join("".join(c if c.isalnum() else " " for c in name).split())
-    is_response = array.axis == "frequency" and np.iscomplexobj(array.values)
-    for measure in _MEASURES["frequency" if is_response else ""]:
+    stem = "_".join(re.findall(r"[^\W_]+", name.translate(_SIGNS)))
+    is_complex = np.iscomplexobj(array.values)
+    kind = "real" if not is_complex else "frequency" if array.axis == "frequency" else "complex"
+    for measure in _MEASURES[kind]:
         with suppress(InputError), np.errstate(all="ignore"):
-            formula = Formula.parse(f"{measure}({name})")
+            formula = Formula.parse(measure.format(name))
             if [*formula.names.values()] != [name]:
-                formula = Formula.parse(f"{measure}(`{name}`)")
+                formula = Formula.parse(measure.format(f"`{name}`"))
             if np.isfinite(value := number(formula.worked_on({name: array}))):
-                yield f"{measure}_{stem}", formula.text, value
+                yield f"{measure.partition('(')[0]}_{stem}", formula.text, value

@@ -64,9 +64,10 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     formulas, specs = benches.proposals(netlist, names, outcome)
     if not specs:
         first, *others = str(outcome.reason).split("; ")
+        mend = "Add a `meas`, `print` or `plot` in .control for each response"
         raise InputError(
             f"{deck}: it gives no response ({'; '.join([first, *others[-1:]])}). Its output is in "
-            f"{run}. Add a `meas`, `print` or `plot` in .control for each response."
+            f"{run}. {mend if outcome.lacks else 'Mend it until plain `ngspice -b` runs it'}."
         )
     lines += ["[formulas]", *formulas, ""] if formulas else []
     _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})
