@@ -138,3 +138,17 @@ def test_values_that_no_model_explains_are_in_doubt():
     table = random_table(lambda *x: np.sin(9 * sum(x)), 30, names)
     result = rf.assess(normals(names, y=rf.Spec()), table)
     assert "no_model" in codes(result) and not result.at_sigma["y"].trusted
+
+
+def test_random_parts_give_the_mean_and_spread_where_no_model_fits():
+    names, rng = [f"x{i}" for i in range(60)], np.random.default_rng(0)
+    x = rng.standard_normal((50, 60))
+    y = np.log(np.abs(x.sum(axis=1)) / np.sqrt(60))  # as a rejection in dB, which may cancel
+    problem = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec()})
+    result = rf.assess(problem, {**dict(zip(names, x.T, strict=True)), "y": y})
+    own = result.at_sigma["y"]
+    assert (own.mean.value, own.std.value) == approx((y.mean(), y.std(ddof=1)))
+    assert own.mean.low < -(np.euler_gamma + np.log(2)) / 2 < own.mean.high
+    assert own.std.low < np.pi / np.sqrt(8) < own.std.high
+    assert own.min.low < np.log(stats.halfnorm.ppf(stats.norm.cdf(-3))) < own.min.high
+    assert not own.trusted and "50 random parts" in str(result.warnings)

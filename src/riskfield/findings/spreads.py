@@ -5,8 +5,10 @@ from dataclasses import astuple, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, stdtrit
+from scipy.stats import kurtosis
 
+from riskfield.core.arrays import Array
 from riskfield.core.errors import listed
 from riskfield.core.notices import Notice
 from riskfield.findings.bracket import Bracket
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
     from riskfield.findings.findings import Findings
 
 _POINTS, _MODELS = 2**13, 6
+_FEWEST_COUNTED = 10
+_GUESS = np.array([1, 0.5, 2])
 
 
 @dataclass(frozen=True)
@@ -56,14 +60,47 @@ def of_specs(found: "Findings") -> Iterator[tuple[str, AtSigma]]:
     sample, parts = estimate.sample.head(quantiles.POINTS), corners(estimate, most=None)
     estimate = estimate.thinned(_MODELS)
     for name, spec in estimate.problem.specs.items():
+        is_enough, is_trusted = found.enough_runs, found.trusted
+        if len(y := _counted(estimate, name)):
+            yield name, AtSigma(sigma, *_of_sample(y, sigma), spec.unit, is_enough, is_trusted)
+            continue
         ends = []
         for end, states in quantiles.ends_of(estimate.system.events[name].states).items():
             value = Bracket.round(quantiles.bracketed(estimate, states, sample, ndtr(-sigma)))
             own = ((c.point, c.condition) for c in parts if (c.spec, c.limit) == (name, end))
             ends.append(Extreme(*astuple(value), *next(own, ())))
         (low, high), (mean, std) = ends, _moments(estimate, name)
-        is_enough, is_trusted = found.enough_runs, found.trusted
         yield name, AtSigma(sigma, low, high, mean, std, spec.unit, is_enough, is_trusted)
+
+
+def _counted(estimate: Estimate, name: str) -> Array:
+    """The values of random parts, if they are enough to stand in for a model that fits poorly."""
+    is_poor = {*estimate.problem.responses_behind(name)} & {*estimate.unfitted}
+    if not is_poor or len(estimate.system.limit_states[name]) > 1:
+        return np.empty(0)
+    y = estimate.tally.sample_of(name)
+    return y if len(np.unique(y)) >= _FEWEST_COUNTED else y[:0]
+
+
+def _of_sample(y: Array, sigma: float) -> tuple[Extreme, Extreme, Bracket, Bracket]:
+    """The far values, the mean and the spread, from random parts alone.
+
+    A far value goes on in a straight line from the median through the furthest part. Its interval
+    is a guess: from half to twice as far.
+    """
+    middle, score = np.median(y), ndtri((len(y) - 0.375) / (len(y) + 0.25))  # Blom's, of the last
+    low, high = (
+        Extreme(*astuple(Bracket.round(middle + (end - middle) * sigma / score * _GUESS)))
+        for end in (y.min(), y.max())
+    )
+    errors = stdtrit(len(y) - 1, 0.95) * np.array([0, -1, 1]) / np.sqrt(len(y))
+    mean, std = y.mean() + y.std(ddof=1) * errors, y.std(ddof=1)
+    return (
+        low,
+        high,
+        Bracket.round(mean),
+        Bracket.round(std * np.exp(errors * np.sqrt(max(kurtosis(y), 0) + 2) / 2)),
+    )
 
 
 def _moments(estimate: Estimate, name: str) -> tuple[Bracket | None, Bracket | None]:
@@ -115,9 +152,18 @@ def warnings(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
 
 def reworded(found: "Findings", said: Sequence[Notice]) -> list[Notice]:
     """A count can stand in for a model of a risk, but not of a far value."""
+    estimate = found.estimate
+    counts = [
+        len(_counted(estimate, name)) for name in estimate.problem.specs if not found.has_risk
+    ]
+    basis = (
+        f"Its mean and spread are those of {max(counts)} random parts; its far values are a guess"
+        if any(counts)
+        else "Its figures are a guess"
+    )
     message = (
-        f"No model explains enough of {listed(dict.fromkeys(found.estimate.unfitted))}, so its "
-        "figures are a guess. Where many factors matter alike, a model needs about a run for each."
+        f"No model explains enough of {listed(dict.fromkeys(estimate.unfitted))}. {basis}. "
+        "Where many factors matter alike, a model needs about a run for each."
     )
     is_poor = (not found.has_risk and own.code in ("only_counted", "no_model") for own in said)
     return [

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.problem.problem import Problem
+from riskfield.problem.rules import Rule
 from riskfield.risk.counting import Count, Judged, looks_random
 from riskfield.risk.quantities import Derived
 from riskfield.risk.runs import Runs
@@ -34,15 +35,24 @@ class Tally:
         missed, known = np.zeros(len(runs), bool), listed.copy()
         for rule in problem.rules[name]:
             reported = {used: runs.reported[used] for used in rule.inputs if used in runs.reported}
-            values = {used: own.low for used, own in reported.items()}
-            formula = Derived(problem, rule, {}, problem.space.places)
-            value = formula.worked_out(self.x, runs.points.cases, values)
-            whole = np.isfinite([np.zeros(len(runs)), *values.values()]).all(axis=0)
+            value, lows = self._worked_out(rule), (own.low for own in reported.values())
+            whole = np.isfinite([np.zeros(len(runs)), *lows]).all(axis=0)
             missed |= whole & ~((value >= rule.low) & (value <= rule.high))
             for used, own in reported.items():
                 missed |= own.misses(problem.responses[used])
             known &= (whole | missed) & (not set(rule.inputs) & set(problem.withheld))
         return Judged(missed & listed, known)
+
+    def _worked_out(self, rule: Rule) -> Array:
+        values = {name: own.low for name, own in self.runs.reported.items() if name in rule.inputs}
+        formula = Derived(self.problem, rule, {}, self.problem.space.places)
+        return formula.worked_out(self.x, self.runs.points.cases, values)
+
+    def sample_of(self, name: str) -> Array:
+        """A spec's values at the first case, among the runs that are a random sample."""
+        runs, rules = self.runs, self.problem.rules.get(name)
+        y = self._worked_out(rules[0]) if rules else runs.reported[name].low
+        return y[runs.origins.random & (runs.points.cases == 0) & np.isfinite(y) & self._is_sample]
 
     def passed(self, name: str) -> Mask:
         """The runs that gave all that this spec rests on, and meet it."""
