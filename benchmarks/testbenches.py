@@ -65,7 +65,11 @@ def tried(name, seconds, budget):
 
 def natively(deck, netlist, parts, seconds):
     """The values that the deck prints, with its statistics switched on as the draft says."""
-    text = deck.read_text("latin1")
+    def inlined(line):  # a file that only chooses the kit's sections
+        own = deck.parent / line[1]
+        return own.read_text() if own.is_file() and own.stat().st_size < 1000 else line[0]
+
+    text = re.sub(r"(?im)^\.include\s+(\S+)", inlined, deck.read_text("latin1"))
     for old, new in netlist.get("sections", {}).items():
         text = re.sub(rf"(?im)^(\s*\.lib\s+\S+\s+){old}\b", rf"\g<1>{new}", text)
     params = "".join(
@@ -112,12 +116,8 @@ def beside_native(name, parts, seconds, budget):
     errors = std / np.sqrt(count), std * np.sqrt((stats.kurtosis(values) + 2) / 4 / count)
     figures = own["mean"]["value"], own["std"]["value"]
     apart = [(a - b) / error for a, b, error in zip(figures, (mean, std), errors, strict=True)]
-    cells = [
-        both[0],
-        result["runs"],
-        count,
-        *(f"{x:.4g}" for x in (figures[0], mean, figures[1], std)),
-    ]
+    found = ["{value:.4g} ({low:.4g} to {high:.4g})".format(**own[key]) for key in ("mean", "std")]
+    cells = [both[0], result["runs"], count, found[0], f"{mean:.4g}", found[1], f"{std:.4g}"]
     codes = " ".join(warning["code"] for warning in result["warnings"])
     return {"row": [*cells, f"{apart[0]:+.1f}, {apart[1]:+.1f}", codes]}
 

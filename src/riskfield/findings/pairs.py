@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betainc
 
 from riskfield.core.arrays import Array
 from riskfield.risk.runs import Points, Runs
 
 _FEWEST = 4
-_TRACKS = 0.6
+_TRACKS, _BY_CHANCE = 0.6, 0.03
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,10 @@ class Difference:
 
     @property
     def tracks(self) -> bool:
-        return self.scatter < _TRACKS
+        """Whether the scatter is small, and two unrelated models would seldom show so little."""
+        unexplained = self.scatter**2 * (self.pairs - 2) / (self.pairs - 1)  # 1 − r²
+        p_value = betainc(self.pairs / 2 - 1, 0.5, unexplained)
+        return bool(self.scatter < _TRACKS and p_value < _BY_CHANCE)
 
 
 def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
