@@ -19,6 +19,7 @@ KINDS = [{"plain": 0.7, "thin": 0.3}, {0: 0.6, 1: 0.35, 2: 0.05}]
 CHANCES = {"conditions": 0.3, "discrete": 0.2, "formula": 0.25, "scatter": 0.2, "edited": 0.15}
 SHAPES = {None: 0.64, "flag": 0.12, "plateau": 0.12, "missing": 0.12}
 SECOND = {None: 0.5, "flat mode": 0.3, "curved mode": 0.2}
+HELPERS = {None: 0.6, "revision": 0.2, "cheap model": 0.2}
 WIDER, POWER = 1.9, 18
 
 
@@ -70,6 +71,15 @@ class Drawn:
         self.has.add("many factors" if size > 50 else "few factors")
         self.aim, self.first_share = 10 ** rng.uniform(-4.7, -2.7), rng.choice([0.01, 0.01, 0.5])
         self.edit = rng.choice(["limit", "max_risk", "condition" if self.conditions else "limit"])
+        self._draw_helper(np.random.default_rng([self.seed, 78]))
+
+    def _draw_helper(self, rng):
+        """It is kinder than the true model, mostly lacks the second way, and may be unrelated."""
+        self.has |= {pick(rng, HELPERS)} - {None}
+        self.helper_axes = self.axes * rng.normal(0.85, 0.1, self.size)
+        self.helper_axes[3:] *= rng.random() < 0.3
+        if rng.random() < 0.2:
+            self.helper_axes = self.helper_axes[:, rng.permutation(self.size)]
 
     def _heights(self, p, kind, noise, case):
         """Of the two ways to fail, from the projections p."""
@@ -136,11 +146,13 @@ class Drawn:
             }
         return rf.Problem(factors, specs, conditions=conditions, formulas=formulas)
 
-    def simulator(self):
-        rng, (top, other, _) = np.random.default_rng(self.seed), self._solved
+    def simulator(self, helper=False):
+        """The true model; or its earlier revision, which is also its cheap model."""
+        rng, (top, other, _) = np.random.default_rng([self.seed, *[1] * helper]), self._solved
+        axes = self.helper_axes if helper else self.axes
 
         def simulate(point):
-            p = self.axes @ [point[f"x{i}"] for i in range(self.size)]
+            p = axes @ [point[f"x{i}"] for i in range(self.size)]
             kind = list(self.kinds).index(point.get("kind", 0))
             case = {name: point[name] for name in self.conditions}
             y, second = self._heights(p, kind, rng.normal(), case)

@@ -47,9 +47,8 @@ class Edit:
             for path in own.iterdir():
                 text = path.read_text().replace('"python3"', f'"{sys.executable}"')
                 text = text.partition("[simulator.cheap]")[0].replace("cells = 24", "cells = 6")
-                text = re.sub(r"(?m)^(\w+ = \{) max = [^,}]*,?", rf"\1 {limit}", text).replace(
-                    ", }", " }"
-                )
+                text = re.sub(r"(?m)^(\w+ = \{) max = [^,}]*,?", rf"\1 {limit}", text)
+                text = re.sub(r"(?m), *\}$", " }", text)
                 for pattern, new in zip(self.changes[::2], self.changes[1::2], strict=True):
                     text = re.sub(pattern, new, text) if revised else text
                 (folder / path.name).write_text(text)
@@ -105,7 +104,7 @@ EDITS = {
 def limit_of(edit, sigma, *, revised):
     with tempfile.TemporaryDirectory() as name:
         path = edit.write(Path(name), "", revised=revised)
-        (own,) = rf.Study.load(path).run(sigma=sigma).at_sigma.values()
+        (own,) = rf.Study.load(path).run(sigma=sigma, precision=0.3, budget=40).at_sigma.values()
     return float(f"{own.max.value:.4g}")
 
 
@@ -116,7 +115,7 @@ def reference(name):
     ]
     with tempfile.TemporaryDirectory() as folder:
         path = edit.write(Path(folder), f"max = {limits[1]},", revised=True)
-        result = rf.Study.load(path, seed=99).run(precision=0.03, assurance=0.95, budget=250)
+        result = rf.Study.load(path, seed=99).run(precision=0.03, assurance=0.95, budget=160)
     return {"limits": limits, "risk": result.risk.mean(), "bounds": result.risk.bounds}
 
 

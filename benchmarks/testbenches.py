@@ -65,6 +65,7 @@ def tried(name, seconds, budget):
 
 def natively(deck, netlist, parts, seconds):
     """The values that the deck prints, with its statistics switched on as the draft says."""
+
     def inlined(line):  # a file that only chooses the kit's sections
         own = deck.parent / line[1]
         return own.read_text() if own.is_file() and own.stat().st_size < 1000 else line[0]

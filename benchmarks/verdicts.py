@@ -11,7 +11,7 @@ from scipy import stats
 
 import riskfield as rf
 from benchmarks.common import covers, heading, logged, row
-from benchmarks.grammar import Drawn, unit
+from benchmarks.grammar import HELPERS, Drawn, unit
 
 BAD, GOOD = 0.5, 5  # the allowed risk, divided by the true one
 FIRST_SEED = 2000  # those below it were used in tuning
@@ -23,13 +23,18 @@ def study(seed):
     drawn, started = Drawn(seed), time.process_time()
     max_risk, simulate = drawn.truth * (GOOD if seed % 2 else BAD), drawn.simulator()
     with tempfile.TemporaryDirectory() as folder:
-        path = folder if "edited" in drawn.has else None
-        if path:
+        path, helper = folder if drawn.has & {"edited", "revision"} else None, drawn.simulator(True)
+        cheap = {"cheap": helper, "cheap_cost": 0.1} if "cheap model" in drawn.has else {}
+        if "revision" in drawn.has:
+            before = rf.Study(drawn.problem(), seed=seed, path=path)
+            before.run(helper, max_risk=max_risk, budget=60)
+            before.reuse()
+        if "edited" in drawn.has:
             earlier = rf.Study(drawn.problem(earlier=True), seed=seed, path=path)
-            earlier.run(
-                simulate, max_risk=max_risk * (20 if drawn.edit == "max_risk" else 1), budget=60
-            )
-        result = rf.Study(drawn.problem(), seed=seed, path=path).run(simulate, max_risk=max_risk)
+            allowed = max_risk * (20 if drawn.edit == "max_risk" else 1)
+            earlier.run(simulate, max_risk=allowed, budget=60, **cheap)
+        search = rf.Study(drawn.problem(), seed=seed, path=path)
+        result = search.run(simulate, max_risk=max_risk, **cheap)
         return {
             "features": sorted(drawn.has),
             "size": drawn.size,
@@ -38,6 +43,7 @@ def study(seed):
             "covered": bool(covers(result, drawn.truth)),
             "bounds": [end / drawn.truth for end in result.risk.bounds],
             "doubts": [doubt.code for doubt in result.doubts],
+            "helped": "helped" in {note.code for note in result.notes},
             "seconds": time.process_time() - started,
         }
 
@@ -83,7 +89,9 @@ def tables(studies):
     ):
         if own := [s for s in studies if {*pair} <= {*s["features"]}]:
             row(" and ".join(dict.fromkeys(pair)), *figures(own))
-    print(f"\nCovered: {sum(s['covered'] for s in studies)} of {len(studies)}")
+    helped = [s for s in studies if {*s["features"]} & HELPERS.keys()]
+    for title, own in (("Covered", studies), ("Of those with a helper", helped)):
+        print(f"\n{title}: {sum(s['covered'] for s in own)} of {len(own)}")
 
 
 def main():

@@ -11,7 +11,7 @@ from pytest import approx
 import riskfield as rf
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.queue import Queue
-from riskfield.study.nominal_run import try_nominal
+from riskfield.study.nominal_run import try_cheap, try_nominal
 from riskfield.study.rows import read_runs
 from tests.support import ROOT
 
@@ -89,6 +89,11 @@ class Case:
     @property
     def y(self):
         return self.outcome.reason or self.outcome.responses["y"]
+
+    @property
+    def cheap_y(self):
+        outcome = try_cheap(self.file)[1]
+        return outcome.reason or outcome.responses["y"]
 
     @cached_property
     def study(self):

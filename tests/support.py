@@ -75,6 +75,10 @@ def codes(result):
     return {warning.code for warning in result.warnings}
 
 
+def notes(result):
+    return {note.code: note.message for note in result.notes}
+
+
 def holds(risk, truth, level=0.99, width=1.0):
     """Whether the interval holds the truth, and the quoted one is under `width` times it."""
     low, high = risk.shortest_interval(level)
@@ -93,6 +97,15 @@ def shell_study(folder, script, simulator=""):
 
 
 ADD = """awk -v a=$a -v b=$b 'BEGIN { printf "y = %.15g\\n", a + b }'"""
+
+
+def with_cheap_script(folder):
+    """`shell_study`, with a cheap model that tracks it and reads far too low."""
+    section = '[simulator.cheap]\ncommand = ["sh", "low.sh"]\ntemplates = ["low.sh"]\n'
+    path = shell_study(folder, ADD, section + "cost = 0.1")
+    (folder / "low.sh").write_text((folder / "sim.sh").read_text())
+    edit(folder / "low.sh", "a + b", "0.9 * (a + b) - 2")
+    return path
 
 
 def until(condition, seconds=60):

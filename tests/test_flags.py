@@ -105,6 +105,12 @@ FLAGS = [
         lambda done: Path("s.riskfield/earlier-1").exists() and "earlier runs" in done.stderr,
     ),
     (
+        f"TOLD; run s.toml --budget 1 {QUICK}; EDIT; run s.toml --budget 5 --reuse --json",
+        lambda done: (value(done, "runs"), value(done, "earlier_runs")) == (5, 10),
+    ),
+    ("TOLD; ask s.toml; EDIT; ask s.toml --reuse", lambda done: "earlier-1" in done.stderr),
+    ("optimise v.toml --reuse --start-over", lambda done: "contradict" in str(done.exception)),
+    (
         "ask s.toml -n 3 --seed 5 --output 5.csv; ask other.toml -n 3 -o 0.csv",
         lambda done: text("5.csv") != text("0.csv") and len(text("5.csv").splitlines()) == 4,
     ),

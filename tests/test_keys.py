@@ -13,6 +13,7 @@ from pytest import approx
 
 import riskfield as rf
 from riskfield.problem.schema import StudyEntry
+from riskfield.simulators.cheap import cheap_study
 from tests.study_case import LOOPBACK, POINTS, Case, manual, script
 
 
@@ -29,7 +30,47 @@ def netlist(keys, *draws):
     return lines, lambda s: [*s.file.problem.netlist.draws] == [*draws]
 
 
+def cheap(keys, holds, *lines):
+    return "\n".join([f"simulator.cheap = {{ {keys} }}", *lines]), lambda s: holds(s.cheap_y)
+
+
+def cheap_script(text, keys, holds):
+    return cheap(f"command = ['sh', '-c', '{text} # {{{{a}}}}'], {keys}", holds)
+
+
 KEYS = [
+    cheap(
+        "set = { k = 3 }, cost = 0.2",
+        lambda y: y == 3,
+        'factors.k = { value = 7 }\nsimulator.command = ["echo", "y = {{k}}\\n{{a}}"]',
+    ),
+    cheap('python = "model.py:f", interpreter = "python3"', lambda y: y == 5),
+    cheap('command = ["sh", "sim.sh"], templates = ["sim.sh"]', lambda y: y == 0),
+    cheap_script("cat card; exit 4", 'files = ["card"], ok_exit_codes = [4]', lambda y: y == 4),
+    cheap_script("sleep 99", "timeout = 0.1", lambda y: "timeout" in y),
+    cheap_script("echo y = 1; echo oh", 'abort_patterns = ["^oh"]', lambda y: "up: oh" in y),
+    cheap_script("echo y = 1", 'finished = "done"', lambda y: "never printed" in y),
+    cheap_script(
+        "echo 6V > f",
+        "responses.y = { file = 'f', pattern = '(.V)', unit = 'mV' }",
+        lambda y: y == 6000,
+    ),
+    cheap_script(
+        "echo a,b > t; echo 1,2 >> t",
+        'responses.y = { file = "t", result = "b", take = "last" }',
+        lambda y: y == 2,
+    ),
+    cheap_script(
+        "echo 1 > t",
+        'responses.y = { file = "t", set = "A", step = 1, increment = "last" }',
+        lambda y: "has no sets or steps" in y,
+    ),
+    (
+        'netlist.file = "d.cir"\nsimulator.command = ["ngspice", "-b", "d.cir"]\n'
+        'simulator.cheap = { file = "d.cir", once = true, vary = "mismatch", only = ["x1"], '
+        "same = [], params = { g = 1 }, sections = { } }",
+        lambda s: [*cheap_study(s.file).problem.netlist.draws] == ["x1.v"],
+    ),
     ('title = "Latch"', lambda s: s.file.problem.title == "Latch"),
     ("seed = 7", lambda s: first_point(s) != first_point(Case(name="other.toml"))),
     factor('mean = "2 kV", std = "5%", unit = "V"', 2000, 100),

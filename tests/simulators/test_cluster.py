@@ -18,7 +18,7 @@ from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 from riskfield.simulators.queue import Queue
 from riskfield.simulators.walltime import seconds_of
-from tests.support import ADD, COMMAND, PLANE_RISK, shell_study, until
+from tests.support import ADD, COMMAND, PLANE_RISK, shell_study, until, with_cheap_script
 
 pytestmark = pytest.mark.walkthrough
 
@@ -61,6 +61,13 @@ def test_a_killed_worker_costs_no_run(tmp_path, scheduler):
     assert (found["stop_reason"], found["failed_runs"]) == ("converged", 0)
     assert found["risk"]["mean"] == pytest.approx(PLANE_RISK, rel=0.05)
     assert len(calls.read_text().splitlines()) == found["runs"]
+
+
+def test_a_cheap_model_runs_on_the_workers_too(tmp_path, scheduler):
+    with worker(scheduler):
+        result = rf.Study.load(with_cheap_script(tmp_path)).run(scheduler=scheduler)
+    assert result.risk.mean() == pytest.approx(PLANE_RISK, rel=0.1)
+    assert result.cheap.risk.high < PLANE_RISK / 10
 
 
 def test_a_scheduler_with_no_workers_is_no_silent_wait(tmp_path, scheduler, caplog):

@@ -8,7 +8,18 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from tests.support import ADD, PLANE_RISK, edit, holds, normals, plane, riskfield, shell_study
+from tests.support import (
+    ADD,
+    PLANE_RISK,
+    edit,
+    holds,
+    normals,
+    notes,
+    plane,
+    riskfield,
+    shell_study,
+    with_cheap_script,
+)
 
 
 def low(point):
@@ -17,18 +28,6 @@ def low(point):
 
 
 LOW_RISK = stats.norm.sf(5 / 0.9 / 2**0.5)
-
-
-def notes(result):
-    return {note.code: note.message for note in result.notes}
-
-
-def with_cheap_script(folder, cheap="cost = 0.1"):
-    section = '[simulator.cheap]\ncommand = ["sh", "low.sh"]\ntemplates = ["low.sh"]\n'
-    path = shell_study(folder, ADD, section + cheap)
-    (folder / "low.sh").write_text((folder / "sim.sh").read_text())
-    edit(folder / "low.sh", "a + b", "0.9 * (a + b) - 2")
-    return path
 
 
 def test_a_cheap_model_that_would_pass_a_bad_design():

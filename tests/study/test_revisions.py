@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from tests.support import ADD, edit, holds, normals, plane, riskfield, shell_study
+from tests.support import ADD, edit, holds, normals, notes, plane, riskfield, shell_study
 
 NAMES = "abcdef"
 SLOPES = np.array([1, 0.6, 0.3, 0.2, 0.1, 0])
@@ -23,10 +23,6 @@ def linear(slopes, offset=0.0, names=NAMES, response="y"):
 
 def risk_of(slopes, offset=0.0):
     return stats.norm.sf((3 - offset) / np.linalg.norm(slopes))
-
-
-def notes(result):
-    return {note.code: note.message for note in result.notes}
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +53,9 @@ def test_a_revision_is_helped_and_compared(first, revise):
     assert found["risks"][0]["mean"] == pytest.approx(risk_of(SLOPES), rel=0.1)
     (y,) = found["responses"]
     assert (y["mean_before"], y["mean"]) == pytest.approx((0, -0.3), abs=0.03)
-    assert [y["std_before"], y["std"]] == pytest.approx(np.linalg.norm([SLOPES, slopes], axis=1), 0.03)
+    assert [y["std_before"], y["std"]] == pytest.approx(
+        np.linalg.norm([SLOPES, slopes], axis=1), 0.03
+    )
     assert {own["factor"]: own["after"] > own["before"] for own in found["shares"]} == {
         "a": False,
         "b": True,
@@ -169,7 +167,8 @@ def test_a_kill_at_any_step_of_reuse_loses_nothing(tmp_path):
         study.tell(trial.id, plane(trial.point))
     edit(home / "sim.sh", "a + b", "b + a")
     done = subprocess.run([sys.executable, "-c", KILLED, tmp_path], capture_output=True, text=True)
-    assert (steps := int(done.stdout)) > 10
+    steps = int(done.stdout)
+    assert (done.stderr, steps > 10) == ("", True)
     for step in range(1, steps + 1):
         (again := rf.Study.load(tmp_path / str(step) / "study.toml")).reuse()
         for trial in again.ask(5):

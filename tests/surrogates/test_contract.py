@@ -10,6 +10,8 @@ import riskfield as rf
 from riskfield.study import methods
 from riskfield.surrogates.base import Inputs, Observations, Task
 from riskfield.surrogates.gp.fitting import fit_average, fit_classifier, fit_most_likely
+from riskfield.surrogates.helped.surrogate import fit_helped
+from riskfield.surrogates.helped.trend import Trend
 from riskfield.surrogates.regression.surrogate import fit_regression
 from tests.support import PLANE_RISK, holds, normals, plane
 from tests.surrogates.toy import Plane
@@ -20,7 +22,16 @@ SLOPES = np.array([1, 0.5, 0])
 Y = X @ SLOPES
 VALUES = Observations(X, Y, Y)
 ON_A_PLATEAU = Observations(X, np.where(Y > 0, Y, -np.inf), np.maximum(Y, 0))
+
+
+def helped():
+    earlier = fit_average(Task(SPACE), Observations(X, 0.8 * Y - 1, 0.8 * Y - 1))
+    trend = Trend(earlier, SPACE, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(3, bool))
+    return fit_helped(Task(SPACE), VALUES, trend), 1
+
+
 SURROGATES = {
+    "helped": helped,
     "average": lambda: (fit_average(Task(SPACE), VALUES), 1),
     "most likely": lambda: (fit_most_likely(Task(SPACE), VALUES), 1),
     "saturating": lambda: (fit_average(Task(SPACE, saturation=(0, np.inf)), ON_A_PLATEAU), 1),

@@ -34,12 +34,14 @@ def written(value: float | str) -> str:
 
 
 def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Point:
+    def filled(text: str) -> str:
+        return re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: written(point[found[1]]), text)
+
     with tempfile.TemporaryDirectory() as folder:
-        for name in [*simulator["templates"], *simulator.get("files", [])]:
-            deck = Path(name).read_text()
-            filled = re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: written(point[found[1]]), deck)
-            Path(folder, name).write_text(filled)
-        output = subprocess.run(simulator["command"], cwd=folder, capture_output=True, text=True)
+        for name in [*simulator.get("templates", []), *simulator.get("files", [])]:
+            Path(folder, name).write_text(filled(Path(name).read_text()))
+        command = [*map(filled, simulator["command"])]
+        output = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         responses = {}
         for name in names:
             where = simulator.get("responses", {}).get(name, {})
@@ -53,8 +55,11 @@ def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Po
 
 
 def largest_mises(printed: str) -> float:
-    """From CalculiX's table of stresses: an element, a point, and six components."""
-    rows = [line.split()[2:8] for line in printed.splitlines() if re.match(r" +\d", line)]
+    """From CalculiX's stresses: six fields of an .frd file's line, or the last six of a table's."""
+    if nodal := printed.partition(" -4  STRESS")[2].partition("\n -3")[0]:
+        rows = [re.findall(".{12}", line[13:]) for line in re.findall(r"(?m)^ -1.*", nodal)]
+    else:
+        rows = [line.split()[2:8] for line in printed.splitlines() if re.match(r" +\d", line)]
     normal, shear = np.split(np.array(rows, float), 2, axis=1)
     squares = (normal - np.roll(normal, 1, axis=1)) ** 2 / 2 + 3 * shear**2
     return float(np.sqrt(squares.sum(axis=1).max()))

@@ -53,7 +53,6 @@ class _ProgramKeys(Section):
     templates: Texts = []
     files: Texts = []
     timeout: Annotated[float, BeforeValidator(seconds), Field(gt=0)] | None = None
-    retries: Annotated[int, Field(ge=0, le=100)] = 0
     responses: dict[str, ReadingEntry] = {}
     abort_patterns: Texts | None = None
     ok_exit_codes: list[int] | None = None
@@ -69,6 +68,7 @@ class CheapEntry(_ProgramKeys, NetlistEntry):
 
 
 class SimulatorEntry(_ProgramKeys):
+    retries: Annotated[int, Field(ge=0, le=100)] = 0
     crashes: Annotated[Literal["fail", "ignore"], Word] | None = None
     keep_folders: bool = False
     cheap: CheapEntry | None = None

@@ -12,7 +12,7 @@ import numpy as np
 from riskfield.core.arrays import Mask
 from riskfield.problem.problem import Problem
 from riskfield.risk.response import Branch, Fitter, Response, Series
-from riskfield.risk.runs import Runs
+from riskfield.risk.runs import Points, Runs
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import Observations, Validation
 from riskfield.surrogates.helped.surrogate import fit_helped
@@ -40,6 +40,12 @@ class Helper:
     _fitted: list[tuple["Estimate", dict[tuple[str, str, bytes], Trend]]] = field(
         default_factory=list
     )
+
+    @property
+    def audited(self) -> Points:
+        """The points of its audit that its surrogates were fitted to."""
+        runs = self.runs.near
+        return runs.points[runs.origins.audited & ~runs.failed]
 
     def _fit_for(self, problem: Problem) -> tuple["Estimate", dict[tuple[str, str, bytes], Trend]]:
         """A fit serves again for the same laws and responses, whatever the limits are."""

@@ -15,8 +15,8 @@ from riskfield.findings.checks import coverage, models
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate, is_helped
-from riskfield.risk.helpers import Helper
-from riskfield.risk.runs import Runs
+from riskfield.risk.helpers import EARLIER, Helper
+from riskfield.risk.runs import Points, Runs
 from riskfield.sampling.hidden_modes import HiddenMode
 from riskfield.sampling.initial import design_size
 from riskfield.sampling.planner import Planner
@@ -203,14 +203,24 @@ class Search:
             groups = planner.next_points(count - len(checks), self.snapped)
         else:
             taken = points_of(problem, [trial for trial in trials if trial.status != "cancelled"])
-            space, cases = problem.simulated, runs_of(problem, []).cases
-            first = self.policy.explore(space, cases, taken, count, self.seed, self.snapped)
-            groups = {"explore": first}
+            groups = self._first_points(taken, count)
         return checks + [
             (purpose, problem.point(x, case))
             for purpose, points in groups.items()
             for x, case in zip(points.x, points.cases.tolist(), strict=True)
         ]
+
+    def _first_points(self, taken: Points, count: int) -> dict[str, Points]:
+        """After the very first, a revision's few are from the last one's audit, and serve twice."""
+        space, cases = self.problem.simulated, runs_of(self.problem, []).cases
+        first = self.policy.explore(space, cases, taken, count, self.seed, self.snapped)
+        lead = int(not len(taken))
+        earlier = (own.audited for own in self.method.helpers if own.name == EARLIER)
+        audit = next(earlier, first[:0])[len(taken) + lead - 1 : FEWEST_HELPED - 1][: count - lead]
+        return {
+            "explore": first[: count - len(audit)],
+            "audit": Points(self.snapped(audit.x), audit.cases),
+        }
 
     def snapped(self, x: Array) -> Array:
         """The nearest points that the simulator can be given, so that what is stored was run."""

@@ -34,7 +34,7 @@ class Meaning:
 def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[Meaning, ...]:
     """Every way to read `tail` in `unit`. `spaced` tells that a space stood before it."""
     tail, unit = tidy(tail), tidy(unit)
-    if tail in ("m", "F") and not spaced and conversion(tail, unit) and prefixed(unit):
+    if tail in ("m", "F") and not spaced and prefixed(unit) and conversion(tail, unit):
         # To SPICE these are no metres or farads. Whole farads are the rarer of the two.
         as_suffix = (replace(found, usual=tail == "F") for found in _as_suffix(tail, unit))
         return (*_as_unit(tail, unit), *as_suffix)
