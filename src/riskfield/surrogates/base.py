@@ -187,6 +187,11 @@ class Surrogate(Protocol):
     def draws(self, at: Inputs, chances: Array) -> Array:
         """Y at each of these k posterior probabilities to be lower, (k, m)."""
 
+    def members(self, at: Inputs) -> tuple[Array, Array]:
+        """The location (k, m) of each averaged model, and the deviation (m,) that they leave."""
+        middle = self.quantiles(at, np.array(0.0))
+        return middle, (self.quantiles(at, np.array(1.0)) - middle).mean(axis=0)
+
     def updated(self, observations: Observations) -> Self:
         """The posterior from other runs, with the same hyperparameters, if it `is_updatable`."""
         return self

@@ -37,7 +37,8 @@ class Features:
 
     trend: Array  # m, less its value for the median part at the point's case
     centre: Array  # that value, less its mean over the cases
-    doubt: Array  # m's own posterior deviation
+    errors: Array  # (m, ·): a root of the covariance of m's own errors, where that is known
+    doubt: Array  # the deviation of the rest of them
     linear: Array  # (m, ·): the terms of δ, each times its prior deviation
     place: Array  # (m, ·): the few coordinates of the remainder, weighted likewise
 
@@ -53,6 +54,7 @@ def _kernels(a: Features, b: Features) -> Array:
     near = [_matern(squares, length) for length in _LENGTHS]
     whole = np.outer(a.trend + a.centre, b.trend + b.centre)
     fixed = _CONSTANT + _RHO * whole + np.outer(a.doubt, b.doubt) * near[0]
+    fixed += a.errors @ b.errors.T
     slopes = a.linear @ b.linear.T + np.outer(a.centre, b.centre)
     bends = _QUADRATIC * ((a.place @ b.place.T) ** 2 + np.outer(a.trend, b.trend) ** 2)
     return np.array([fixed, slopes, *(own + bends for own in near)])
@@ -60,7 +62,7 @@ def _kernels(a: Features, b: Features) -> Array:
 
 def _diagonals(a: Features) -> Array:
     """(terms, a): the same for each point with itself."""
-    fixed = _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.doubt**2
+    fixed = _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.doubt**2 + (a.errors**2).sum(axis=1)
     bends = _QUADRATIC * ((a.place**2).sum(axis=1) ** 2 + a.trend**4)
     return np.array([fixed, (a.linear**2).sum(axis=1) + a.centre**2, *[1 + bends] * len(_LENGTHS)])
 

@@ -42,7 +42,7 @@ class _View:
 
     def features(self, at: Inputs, scores: Array) -> Features:
         """`scores` (m, D) are those of all the factors, or their means given the point."""
-        trend, (values, doubts) = self.trend, self.trend.with_doubt(at)
+        trend, (values, errors, doubts) = self.trend, self.trend.with_doubt(at)
         cases = trend.case_of(at.settings)
         settings = trend.cases[cases] * np.sqrt(_SETTINGS / max(trend.cases.shape[1], 1))
         c = trend.coordinates(at)
@@ -50,6 +50,7 @@ class _View:
         return Features(
             (values - trend.centres[cases]) / trend.spread,
             (trend.centres[cases] - trend.centres.mean()) / trend.spread,
+            errors / trend.spread,
             doubts / trend.spread,
             np.hstack([scores * np.sqrt(trend.factor_weights), settings, c * slopes, slopes]),
             np.hstack([c * np.sqrt(trend.coordinate_weights), settings]),
@@ -159,10 +160,10 @@ class Helped(Surrogate):
     def doubts(self, at: Inputs) -> tuple[Array, Array]:
         """The variances (m,) that runs of the helper would remove, and that true ones would."""
         features, trend = self._features(at), self.view.trend
-        sure = replace(features, doubt=0 * features.doubt)
+        sure = replace(features, doubt=0 * features.doubt, errors=0 * features.errors)
         rest = self.departure.averaged(*self._members(at, sure))[1]
         unknown = trend.typical_residual / trend.spread * bool(len(trend.support.directions))
-        return features.doubt**2 + unknown**2, rest**2
+        return features.doubt**2 + (features.errors**2).sum(axis=1) + unknown**2, rest**2
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

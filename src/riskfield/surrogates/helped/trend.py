@@ -14,6 +14,7 @@ from riskfield.surrogates.helped.gradient import Gradient
 _PARTS, _FOR_SLOPES = 256, 24  # that stand for production
 _STEP = 0.5  # in σ
 _WIDER = 0.8, 2.2  # times production: where the gradient is followed
+_MOST_DOUBT = 10  # times the spread
 _ADDED = 0.25  # of a change in proportion to a local slope: one that is the same everywhere
 _ANY_FACTOR, _NEW_FACTORS = 0.1, 1.0  # shares of the variance that their changes get beforehand
 
@@ -46,23 +47,24 @@ class Trend:
         directions = self.space.scores(x) @ own.directions.reshape(-1, self.space.size).T
         return Inputs(x[:, own.factors], directions, np.zeros((len(x), own.noise_scores)), settings)
 
-    def _at(self, at: Inputs, t: float) -> Array:
+    def _members(self, at: Inputs) -> tuple[Array, Array]:
         own = replace(
             at,
             factors=at.factors[:, : len(self.support.factors)],
             settings=self.own_cases[self.case_of(at.settings)],
         )
-        return self.surrogate.quantiles(own, np.array(t))
+        return self.surrogate.members(own)
 
     def values(self, at: Inputs) -> Array:
         """m at points whose first factors are those of its support."""
-        return self._at(at, 0).mean(axis=0)
+        return self._members(at)[0].mean(axis=0)
 
-    def with_doubt(self, at: Inputs) -> tuple[Array, Array]:
-        """m, and its posterior deviation."""
-        middle = self._at(at, 0)
-        own = np.minimum(self._at(at, 1) - middle, 10 * self.spread).mean(axis=0)
-        return middle.mean(axis=0), np.hypot(own, middle.std(axis=0))
+    def with_doubt(self, at: Inputs) -> tuple[Array, Array, Array]:
+        """m; a root E (m, k) of the covariance of its members; and the deviation beside that."""
+        members, doubt = self._members(at)
+        mean, most = members.mean(axis=0), _MOST_DOUBT * self.spread
+        errors = np.clip(members - mean, -most, most).T / np.sqrt(len(members))
+        return mean, errors, np.minimum(doubt, most)
 
     def residual(self, at: Inputs) -> Array:
         """How far m rises with each σ of its noise scores."""

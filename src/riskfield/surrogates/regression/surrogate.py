@@ -35,6 +35,7 @@ _NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score;
 _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
+_WILD, _BEYOND_DRAWS = 3, 0.3  # in deviations of the draws
 _FAR = 1e6  # times the runs' range
 _FAR_LIMIT = 20  # deviations of the runs: a shorter chain shows as well that no part gets there
 _HURRIED = Sweeps(32, 8, 1)
@@ -114,6 +115,14 @@ class SparseRegression(Surrogate):
         low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
         scaled = middle + t * np.where(t > 0, high - middle, middle - low)
         return self.scale.response(np.atleast_2d(scaled))
+
+    def members(self, at: Inputs) -> tuple[Array, Array]:
+        """The draws, with wild ones held in. So few cannot show every way to be wrong."""
+        values = self._few.unwarped(self._few.warped(self._features(at)))
+        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
+        held = np.clip(values, middle - _WILD * (middle - low), middle + _WILD * (high - middle))
+        found = self.scale.response(held)
+        return found, _BEYOND_DRAWS * found.std(axis=0)
 
     def draws(self, at: Inputs, chances: Array) -> Array:
         return self.quantiles(at, stdtrit(_DF, chances)[:, None])
