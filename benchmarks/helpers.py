@@ -87,6 +87,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", nargs="+", default=list(PAIRS), choices=PAIRS)
     parser.add_argument("--tuning", action="store_true", help="leaves out those set aside")
+    parser.add_argument("--ways", nargs="+", default=WAYS[1:], choices=WAYS[1:])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--chain", action="store_true")
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
@@ -105,7 +106,8 @@ def main():
             row(name, *chain(name))
         return
     pairs = [name for name in options.pairs if not (options.tuning and PAIRS[name].is_late)]
-    cases = [(name, way, seed) for seed in range(options.seeds) for name in pairs for way in WAYS]
+    ways = WAYS[0], *options.ways
+    cases = [(name, way, seed) for seed in range(options.seeds) for name in pairs for way in ways]
     tables(logged(study, cases, options.log))
 
 

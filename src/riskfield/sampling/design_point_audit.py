@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.streams import Stream
@@ -19,6 +19,8 @@ _SCANNED = 900
 _SCANNED_FAILURES, _TRIED, _SURELY = 2048, 20, 0.99
 _STEPS, _NUDGE = 6, 0.05
 _ASIDE = 0.7  # of the distance, in a random direction: other factors may matter at another case
+_ON_LIMIT, _SAME_FACE = 0.2, 0.7  # in σ; the cosine between two normals
+_FACE_SHARE = 0.05  # of the risk at stake
 _LOOKED = 0.5  # share of the way to a case's failing part that a run must have gone
 
 
@@ -54,6 +56,53 @@ def surely_failing(estimate: Estimate, pending: Points) -> Points:
         return pending[:0]
     points = _points(estimate, u[rows], cases[rows])
     return points[feasibility_weight(estimate, points, estimate.runs.points + pending) > 0.5][:1]
+
+
+def on_unlocated_faces(estimate: Estimate, at_stake: float, pending: Points) -> Points:
+    """A run on each face of a limit that some run lies beyond, and that none lies near.
+
+    Between a run that fails and those that pass, a second way to fail may begin anywhere, and the
+    surrogate's smooth guess at it is surer than the runs allow.
+    """
+    runs, owed = estimate.runs.near, pending[:0]
+    taken, is_missed = runs.points[~runs.failed] + pending, estimate.tally.missed.any()
+    for event in estimate.system.events.values() if is_missed else ():
+        for side in filter(partial(_has_faces, estimate), event.sides()):
+            u = _unlocated(estimate, side, taken[taken.cases == side.case], at_stake)
+            owed += _points(estimate, u, np.full(len(u), side.case))
+    return owed[feasibility_weight(estimate, owed, taken) > 0.5] if len(owed) else owed
+
+
+def _has_faces(estimate: Estimate, side: LimitState) -> bool:
+    """Whether it rests on values, and on no factor that a run leaves open."""
+    facts = [own.surrogate.diagnostics for own in side.quantity.modelled]
+    return bool(facts) and all(own.validation for own in facts) and not estimate.problem.withheld
+
+
+def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: float) -> Array:
+    """The design points (k, ·) that failing runs lead to, and near which no run is on the limit.
+
+    Near is as far as failing parts lie from their design point: about 1σ in each other coordinate.
+    """
+    space, subspace = estimate.space, estimate.system.subspace
+    size = subspace.settable.size
+    if not len(u := space.normal(subspace.project(taken.x))):
+        return u
+    margin, noise = partial(side.normal_margin, space), np.arange(space.size) >= size
+    at_runs = design_points(margin, u, steps=1, nudge=_NUDGE, held=noise)
+    beyond = (at_runs.normals * u).sum(axis=1) - at_runs.distances
+    if not (beyond > 0).any():
+        return u[:0]
+    found = design_points(margin, u[beyond > 0], steps=_STEPS, nudge=_NUDGE, held=noise)
+    places, normals = u[np.abs(beyond) < _ON_LIMIT], at_runs.normals[np.abs(beyond) < _ON_LIMIT]
+    known = len(places)
+    for row in np.argsort(found.distances):
+        is_near = np.linalg.norm(places - found.u[row], axis=1) < np.sqrt(size) + _ON_LIMIT
+        is_located = (is_near & (normals @ found.normals[row] > _SAME_FACE)).any()
+        if not is_located and _FACE_SHARE * at_stake < ndtr(-found.distances[row]) < 0.5:
+            places = np.vstack([places, found.u[row]])
+            normals = np.vstack([normals, found.normals[row]])
+    return places[known:]
 
 
 def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Points:

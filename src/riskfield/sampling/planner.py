@@ -13,7 +13,12 @@ from riskfield.risk.quantiles import has_spread
 from riskfield.risk.runs import Points
 from riskfield.sampling.assurance import Clearance
 from riskfield.sampling.audit import Brief
-from riskfield.sampling.design_point_audit import at_other_cases, surely_failing, towards_limits
+from riskfield.sampling.design_point_audit import (
+    at_other_cases,
+    on_unlocated_faces,
+    surely_failing,
+    towards_limits,
+)
 from riskfield.sampling.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.sampling.initial import Snap
 from riskfield.sampling.policies import Policy
@@ -168,6 +173,8 @@ class Planner:
                 owed += towards_limits(estimate, at_stake, pending + owed)
             if goal.aimed and len(owed):  # these may still move the design
                 return owed
+            if not goal.is_over(estimate.risk):
+                owed += on_unlocated_faces(estimate, at_stake, pending + owed)
             if is_assured := passing or bool(goal.assurance and not goal.max_risk):
                 clearance = Clearance(estimate, at_stake, pending + owed)
                 owed += probes(clearance, goal.wanted_assurance, estimate.runs.origins.audited)
