@@ -79,8 +79,9 @@ def natively(deck, netlist, parts, seconds):
     title, _, rest = re.sub(r"(?im)^\.end\s*$", "", text).partition("\n")
     found, copy, end = {}, deck.with_stem(f"native{os.getpid()}"), time.monotonic() + seconds
     before = None
-    for seed in range(1, parts + 1):
-        seeding = f".control\nset numdgt=12\nsetseed {seed}\n.endc"
+    # The first draws from seeds in a row are not independent.
+    for seed in np.random.default_rng(0).integers(1, 2**31 - 1, parts):
+        seeding = f".option seed={seed}\n.control\nset numdgt=12\nsetseed {seed}\n.endc"
         copy.write_text(f"{title}\n{seeding}\n{rest}\n{params}.end\n", "latin1")
         printed = re.findall(r"(?m)^(\S+) *= *([-+.\de]+)(?:\s|$)", ngspice(copy, seconds) or "")
         if printed == before:  # the deck sets its own seeds

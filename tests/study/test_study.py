@@ -218,3 +218,14 @@ def test_a_response_that_never_varies_never_converges():
 def test_bad_input(call, words):
     with pytest.raises(rf.InputError, match=words):
         call(rf.Study(normals()))
+
+
+def test_a_steep_second_way_to_fail_gets_a_run_on_its_limit():
+    def two_ways(point):
+        return {"y": max(point["a"] + 0.4, 3 + 4 * (point["b"] - 2.7))}
+
+    result = rf.Study(normals("abc")).run(two_ways)
+    assert (
+        min(abs(trial.point["b"] - 2.7) for trial in result.trials if trial.point["a"] < 2) < 0.25
+    )
+    assert result.risk.mean() == pytest.approx(1 - stats.norm.cdf([2.6, 2.7]).prod(), rel=0.1)

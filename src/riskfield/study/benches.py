@@ -77,7 +77,7 @@ def proposals(
     netlist: Netlist, names: Sequence[str], outcome: Outcome
 ) -> tuple[list[str], list[str]]:
     """The lines of `[formulas]` and of `[specs]`, with the nominal values."""
-    formulas, specs, given = [], [], set[str]()
+    formulas, specs, given = list[str](), list[str](), set[str]()
     for name in names:
         value, array = lookup(outcome.responses, name), lookup(outcome.arrays, name)
         if value is None or name.partition(".")[2] in given:
