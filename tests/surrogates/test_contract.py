@@ -9,6 +9,7 @@ from pytest import approx
 import riskfield as rf
 from riskfield.study import methods
 from riskfield.surrogates.base import Inputs, Observations, Task
+from riskfield.surrogates.envelope.surrogate import fit_envelope
 from riskfield.surrogates.gp.fitting import fit_average, fit_classifier, fit_most_likely
 from riskfield.surrogates.helped.surrogate import fit_helped
 from riskfield.surrogates.helped.trend import Trend
@@ -30,7 +31,13 @@ def helped():
     return fit_helped(Task(SPACE), VALUES, trend), 1
 
 
+def envelope():
+    elements = np.column_stack([Y, 2 * Y - 2])
+    return fit_envelope(Task(SPACE), X, elements.max(axis=1), elements), 1
+
+
 SURROGATES = {
+    "envelope": envelope,
     "helped": helped,
     "average": lambda: (fit_average(Task(SPACE), VALUES), 1),
     "most likely": lambda: (fit_most_likely(Task(SPACE), VALUES), 1),

@@ -17,7 +17,7 @@ _TRACKS, _BY_CHANCE = 0.6, 0.03
 class Difference:
     """Of one response, over so many `pairs` of runs.
 
-    `offset` is the mean of the cheap value less the true one. `scatter` is what a straight line
+    `offset` is the mean of the cheap value less the true one. `scatter` is what a rising line
     through the pairs leaves of the true values, divided by their spread.
     """
 
@@ -49,7 +49,7 @@ def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
 
 
 def _scatter(y: Array, other: Array) -> float:
-    explained = np.corrcoef(y, other)[0, 1] ** 2 if other.std() else 0.0
+    explained = max(np.corrcoef(y, other)[0, 1], 0) ** 2 if other.std() else 0.0
     return float(np.sqrt(min(max(1 - explained, 0) * (len(y) - 1) / (len(y) - 2), 1)))
 
 

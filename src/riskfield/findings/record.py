@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from riskfield.core.arrays import Array
 from riskfield.risk.distribution import RiskDistribution
 
 
@@ -28,6 +29,8 @@ class Trial:
     # By formula: its value and the place of that; or None, and any fault in working it out.
     measures: dict[str, list[Any]] = field(default_factory=dict)
     notices: dict[str, str] = field(default_factory=dict)  # a message, by its code
+    # By response: the values of which it is the largest or the smallest. They are not stored.
+    elements: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def finished(self) -> bool:

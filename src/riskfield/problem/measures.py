@@ -37,6 +37,19 @@ class Measure:
         used = "".join(f"; {name} = {given[name]!r}" for name in self.inputs if name in given)
         return self.formula.text + used
 
+    @cached_property
+    def elements(self) -> list[Formula]:
+        """The arrays of which it is the largest or smallest element, if it is such.
+
+        A size has a crease at 0, so the largest |y| is taken as the largest of y and −y.
+        """
+        match self.formula.tree:
+            case ast.Call(ast.Name("max"), [ast.Call(ast.Name("abs"), [inner])]):
+                return [_formula(inner), _formula(ast.UnaryOp(ast.USub(), inner))]
+            case ast.Call(ast.Name("max" | "min"), [inner]):
+                return [_formula(inner)]
+        return []
+
 
 def is_reduction(node: ast.AST) -> bool:
     match node:

@@ -55,7 +55,7 @@ def _differences(result: Findings) -> Grid:
         share = f" ({percent(abs(own.offset / own.true_mean), 2)})" if is_small else ""
         reads = f"{size}{share} {'low' if own.offset < 0 else 'high'}"
         rows.append([own.response, f"{own.pairs:,}", reads, f"{own.scatter:.2f}"])
-    note = "Scatter is what a straight line through the pairs leaves, divided by their spread."
+    note = "Scatter is what a rising line through the pairs leaves, divided by their spread."
     return Grid(
         "The cheap model beside the true one",
         ["Response", "Pairs of runs", "It reads", "Scatter"],

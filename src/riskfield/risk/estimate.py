@@ -15,6 +15,7 @@ from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.problem.space import Space
 from riskfield.risk.direct import direct_fits
 from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.envelopes import enveloped
 from riskfield.risk.estimators import Failure, Risk
 from riskfield.risk.gaps import Gaps
 from riskfield.risk.helpers import helped
@@ -88,6 +89,8 @@ class Estimate:
                 series = Series.of(spec, near.reported[name], near.inputs.shape[1])
                 earlier = self.responses.get(name) if alike else None
                 alone = partial(method.branches, fitter, series, earlier)
+                if method.by_element and near.reported[name].elements:
+                    alone = partial(enveloped, fitter, series, near.reported[name], alone)
                 responses[name] = given.get(name) or helped(
                     method.helpers, problem, near, name, fitter, alone
                 )

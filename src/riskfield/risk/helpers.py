@@ -13,7 +13,6 @@ from riskfield.core.arrays import Mask
 from riskfield.problem.problem import Problem
 from riskfield.risk.response import Branch, Fitter, Response, Series
 from riskfield.risk.runs import Points, Runs
-from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import Observations, Validation
 from riskfield.surrogates.helped.surrogate import fit_helped
 from riskfield.surrogates.helped.trend import Trend
@@ -81,13 +80,6 @@ def _is_smooth(branch: Branch) -> bool:
     return is_fitted and np.isinf(facts.saturation).all().item() and not branch.noise_by_setting
 
 
-def is_plain(series: Series) -> bool:
-    """Whether a response has values in every run, with no jump and no plateau."""
-    values = (y[np.isfinite(y)] for y in series.values.values())
-    is_whole = not (series.jumped.any() or series.absent.any())
-    return is_whole and not any(discontinuities.plateaus(y) for y in values if len(y))
-
-
 def helped(
     helpers: Sequence[Helper],
     problem: Problem,
@@ -98,7 +90,7 @@ def helped(
 ) -> Response:
     """A response with the help that the evidence favours, or else as it is fitted `alone`."""
     series = Series.of(problem.responses[name], runs.reported[name], runs.inputs.shape[1])
-    if not (helpers and is_plain(series)):
+    if not (helpers and series.is_plain):
         return alone()
     found = [
         own for helper in helpers if (own := _with(helper, problem, runs, name, fitter, series))

@@ -19,6 +19,7 @@ class Method:
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     rival: "Method | None" = None  # it takes over where its surrogates predict the runs better
     helpers: tuple[Helper, ...] = ()
+    by_element: bool = True  # whether the extreme of an array may be modelled by its elements
 
     def helped_by(self, helpers: tuple[Helper, ...]) -> "Method":
         return replace(self, helpers=helpers, rival=self.rival and self.rival.helped_by(helpers))

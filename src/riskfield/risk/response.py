@@ -102,6 +102,13 @@ class Series:
     def jumped(self) -> Mask:
         return np.any(list(self.jumps.values()), axis=0)
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has values in every run, with no jump and no plateau."""
+        values = (y[np.isfinite(y)] for y in self.values.values())
+        is_whole = not (self.jumped.any() or self.absent.any())
+        return is_whole and not any(discontinuities.plateaus(y) for y in values if len(y))
+
 
 @dataclass(frozen=True)
 class Fitter:

@@ -1,6 +1,6 @@
 """Finished runs as arrays: what the simulator gave."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,13 +20,25 @@ class Reported:
     low: Array
     high: Array
     lacking: Mask  # the run ended well without it
+    elements: Sequence[Array | None] = ()  # of each run's array, if it is the extreme of one
 
     @property
     def varies(self) -> bool:
         return len(np.unique(self.low[np.isfinite(self.low)])) > 1
 
     def taken(self, rows: Indices | slice) -> "Reported":
-        return Reported(self.low[rows], self.high[rows], self.lacking[rows])
+        elements = (
+            [self.elements[row] for row in np.arange(len(self.elements))[rows]]
+            if self.elements
+            else ()
+        )
+        return Reported(self.low[rows], self.high[rows], self.lacking[rows], elements)
+
+    def stacked(self, rows: Mask) -> Array | None:
+        """The elements (n, E) of these runs, if each has them, and equally many."""
+        arrays = self.taken(np.flatnonzero(rows)).elements
+        is_even = len({np.shape(own) for own in arrays if own is not None}) == 1
+        return np.array(arrays) if is_even and all(own is not None for own in arrays) else None
 
     def misses(self, spec: Spec) -> Mask:
         """Which runs are bad parts by this spec."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from riskfield.core.vector import Vector, packed, unpacked
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.study.measuring import measured, viewed, without_short_runs
+from riskfield.study.measuring import measured, viewed, with_elements, without_short_runs
 from riskfield.study.models import ByModel
 from riskfield.study.store import Store
 
@@ -69,7 +69,8 @@ class Ledger:
 
     def _with_measures(self, trial: Trial) -> Trial:
         if self._measured.get(trial.id, ())[:2] != (trial, self.problem):
-            whole = measured(self.problem, trial, partial(self.arrays, trial))
+            arrays = cache(partial(self.arrays, trial))
+            whole = with_elements(self.problem, measured(self.problem, trial, arrays), arrays)
             self._measured[trial.id] = trial, self.problem, whole
         return self._measured[trial.id][2]
 

@@ -19,6 +19,7 @@ from riskfield.simulators.outcome import lookup
 from riskfield.study.trial import lacks
 
 _USUAL, _ALIKE = 1 / 3, 0.01  # so many of the runs must end so near the furthest, by its span
+_MOST_ELEMENTS = 100_000  # of an array that is kept in memory for every run
 _SHORT, _SPREADS = 0.02, 5  # a run then stops short by this share, and so many of their ranges
 
 
@@ -92,6 +93,24 @@ def _worked_out(
         return [None, str(error).rstrip(".")]
     value = float(found.values[0])
     return [value, found.where(0)] if math.isfinite(value) else [None, ""]
+
+
+def with_elements(
+    problem: Problem, trial: Trial, arrays: Callable[[], Mapping[str, Vector]]
+) -> Trial:
+    """The trial, with the elements behind each measure that is the extreme of a stored array."""
+    given, found = given_to(problem, trial), {}
+    for name, (measure, *_) in problem.measures.items():
+        if not measure.elements or trial.measures.get(measure.key(given), [None])[0] is None:
+            continue
+        sources = {**trial.responses, **arrays(), **given}
+        inputs = {used: lookup(sources, used) for used in measure.inputs}
+        if all(own is not None for own in inputs.values()):
+            with np.errstate(all="ignore"):
+                parts = [as_vector(own.worked_on(inputs)).reals for own in measure.elements]
+            if 1 < len(parts[0]) <= _MOST_ELEMENTS:
+                found[name] = np.concatenate(parts)
+    return replace(trial, elements=found)
 
 
 def viewed(problem: Problem, trial: Trial) -> Trial:

@@ -51,7 +51,7 @@ def _mle(problem: Problem, eta: Any) -> Method:
             f"method mle takes at most {_MOST_FOR_ONE_FIELD} factors. Use the default method."
         )
     estimator = WithInputUncertainty(WithCount(BetaMixture(eta), competes=False), eta)
-    return Method("mle", fit_most_likely, fit_classifier, gated, estimator, size)
+    return Method("mle", fit_most_likely, fit_classifier, gated, estimator, size, by_element=False)
 
 
 METHODS: dict[str, Callable[[Problem, Any], Method]] = {"bayes": _bayes, "mle": _mle}

@@ -127,8 +127,10 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -
     lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
     prints = [lookup(trial.prints, name) for trial in trials]
     most = max((found[0] for found in prints if found), default=1)
+    elements = [trial.elements.get(name) for trial in trials]
+    elements *= any(own is not None for own in elements)
     if not takes_all or most <= 1:
-        return Reported(last, last, lacking)
+        return Reported(last, last, lacking, elements)
     low, high = np.full((2, len(trials)), np.nan)
     for row, (trial, found) in enumerate(zip(trials, prints, strict=True)):
         if found and found[0] == most:
@@ -138,4 +140,4 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -
             lacking[row] = True
         elif trial.purpose == "told":  # the user's own worst case; an older run has only its last
             low[row] = high[row] = last[row]
-    return Reported(low, high, lacking)
+    return Reported(low, high, lacking, elements)

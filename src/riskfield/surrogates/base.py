@@ -144,6 +144,7 @@ class Diagnostics:
     saturation: tuple[float, float] = (-np.inf, np.inf)
     reaches_tail: bool = True  # False if it explains too little for a small risk
     is_updatable: bool = False  # whether `updated` takes in the runs
+    elements: int = 0  # of an array, if it models those in place of their extreme
     caveat: str = ""  # a sentence on factors that it had to simplify
 
 

@@ -41,3 +41,7 @@ UNSEEN_CURVATURE = 0.08
 # `helpers`: a true model departs from its helper by at least this share of its spread, both in its
 # slopes and from place to place. So each region that adds to the risk needs a true run.
 LEAST_DEPARTURE = 0.02
+
+# `arrays`: an envelope has one kernel, with no average over others, so its scales are multiplied by
+# the first of these. The second is its least error, divided by the response's spread.
+ENVELOPE_INFLATION, LEAST_ENVELOPE_ERROR = 1.5, 0.003

@@ -104,6 +104,12 @@ def _of_values(name: str, spec: Spec, surrogate: Surrogate, *, is_used: bool) ->
     for level in filter(np.isfinite, facts.saturation):
         message = f"{name} rests at {number(level)}, and is taken never to go beyond it."
         yield Notice("at_rest", message)
+    if facts.elements:
+        yield Notice(
+            "by_element",
+            f"{name} is the extreme of an array, and is modelled by the {facts.elements} elements "
+            "that can be the worst. That foresees the runs better than a model of it alone.",
+        )
     if facts.unexplained is not None and is_used:
         how = "as scatter" if spec.noise == "real" else "but for the numerical noise"
         shape = "two competing paths" if len(surrogate.support.directions) > 1 else "its factors"

@@ -4,28 +4,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import in_blocks
-from riskfield.surrogates.base import (
-    Diagnostics,
-    Inputs,
-    Observations,
-    Support,
-    Surrogate,
-    Task,
-    Validation,
-)
+from riskfield.surrogates.base import Diagnostics, Inputs, Observations, Support, Task
 from riskfield.surrogates.calibration import SHARED_ERROR
 from riskfield.surrogates.helped.posterior import Departure, Features
 from riskfield.surrogates.helped.trend import Trend
-from riskfield.surrogates.tails import outside
+from riskfield.surrogates.student import StudentSurrogate, validated
 
 FEWEST_HELPED = 4  # runs: two for the level and the scale, and two to check the trend
 
 _MOST_RUNS = 150  # more need no help
-_DF = 8  # of the Student law that stands in for the members' mixture
 _SURE = 0.75  # the probability that the trend is of use, from which it counts
 _SETTINGS = 0.3  # their weight together, where the factors together have 1
 _MOST_NAMED, _NOTABLE = 8, 0.07  # weak factors whose slopes have changed; such a change
@@ -58,7 +48,7 @@ class _View:
 
 
 @dataclass(frozen=True)
-class Helped(Surrogate):
+class Helped(StudentSurrogate):
     """It reads the trend's support, and after those factors the ones that are `named`."""
 
     view: _View
@@ -117,25 +107,17 @@ class Helped(Surrogate):
         in_trend = self.sign * self.view.trend.typical_residual / self.view.trend.spread
         return means + np.outer(self._residuals - in_trend, at.noise[:, 0]), variances
 
-    def _law(self, at: Inputs) -> Array:
-        """Location and scale, (2, m)."""
+    @property
+    def unit(self) -> float:
+        return self.view.unit
 
+    def law(self, at: Inputs) -> Array:
         def block(rows: Array) -> Array:
             part = at.taken(rows.astype(int))
             return np.array(self.departure.averaged(*self._members(part, self._features(part))))
 
         location, scale = self.view.unit * in_blocks(block, np.arange(1.0 * len(at)), _BLOCK)
         return np.array([self.view.origin + location, scale])
-
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        location, scale = self._law(at)
-        return outside(location, scale, _DF, low, high)
-
-    def margin(self, at: Inputs, limit: float) -> Array:
-        return (self._law(at)[0] - limit) / self.view.unit
-
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        return self._law(at)[1] / self.view.unit
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
         features, weights = self._features(at), self.departure.weights
@@ -150,13 +132,6 @@ class Helped(Surrogate):
             np.full(len(at), noise),
         )
 
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        location, scale = self._law(at)
-        return np.atleast_2d(location + t * scale)
-
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        return self.quantiles(at, stdtrit(_DF, chances)[:, None])
-
     def doubts(self, at: Inputs) -> tuple[Array, Array]:
         """The variances (m,) that runs of the helper would remove, and that true ones would."""
         features, trend = self._features(at), self.view.trend
@@ -168,10 +143,7 @@ class Helped(Surrogate):
     @cached_property
     def diagnostics(self) -> Diagnostics:
         departure, theirs = self.departure, self.view.trend.surrogate.diagnostics
-        mean, scale = departure.averaged(*departure.leave_one_out())
-        reach = stdtrit(_DF, 0.95) * scale
-        rank = stdtr(_DF, (departure.y - mean) / scale)
-        check = Validation(departure.y, mean, mean - reach, mean + reach, rank)
+        check = validated(departure.y, *departure.averaged(*departure.leave_one_out()))
         residual = float(departure.weights @ np.abs(self._residuals))
         return Diagnostics(
             len(self.x),

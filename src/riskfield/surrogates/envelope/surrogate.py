@@ -1,0 +1,125 @@
+"""The largest or smallest of an array's elements as a `Surrogate`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.blocks import block_size, in_blocks
+from riskfield.surrogates.base import Diagnostics, Inputs, Support, Task
+from riskfield.surrogates.calibration import ENVELOPE_INFLATION, LEAST_ENVELOPE_ERROR
+from riskfield.surrogates.envelope.kriging import Kriging
+from riskfield.surrogates.student import StudentSurrogate, validated
+
+_RUNS = range(10, 501)
+_MOST_FACTORS = 200  # the risk is sampled in all of them
+_MOST_CANDIDATES, _MOST_ELEMENTS = 5000, 256
+_BLENDS, _WIDEST = 1000, 3.0  # imagined runs; their spread, divided by that of the real ones
+_MOST_NOISE = 0.02  # of the spread
+_REACH = 2.0  # in deviations: an element that may be this much larger counts in the doubt
+
+
+@dataclass(frozen=True)
+class Envelope(StudentSurrogate):
+    """The largest of the elements, which are modelled as logarithms if that suits them."""
+
+    kriging: Kriging
+    x: Array  # the runs
+    y: Array
+    factors: int
+    centres: Array  # (E,): of the elements, as they are modelled
+    sign: float  # −1 for the smallest, whose elements are negated
+    log_sign: float  # that of all those elements, or 0 if no logarithm is taken
+    bias: float = 0.0  # the elements' errors raise their extreme
+    widening: float = 1.0
+
+    @property
+    def support(self) -> Support:
+        return Support(np.arange(self.factors))
+
+    @property
+    def unit(self) -> float:
+        return float(self.y.std())
+
+    def _law_of(self, means: Array, variances: Array) -> Array:
+        """From the extreme with all the elements too high, and with all too low."""
+        means, reach = means + self.centres, np.outer(np.sqrt(variances), self.kriging.deviations)
+        ends = np.array([(means + side * _REACH * reach).max(axis=1) for side in (-1, 1)])
+        if self.log_sign:
+            ends = self.log_sign * np.exp(np.minimum(self.log_sign * ends, 200))
+        scale = np.hypot((ends[1] - ends[0]) / (2 * _REACH), LEAST_ENVELOPE_ERROR * self.unit)
+        return np.array([self.sign * ends.mean(axis=0) + self.bias, self.widening * scale])
+
+    def law(self, at: Inputs) -> Array:
+        z, size = _standardised(at.x, self.x), block_size(len(self.x) + len(self.centres))
+        return in_blocks(lambda part: self._law_of(*self.kriging.predict(part)), z, size)
+
+    def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
+        location, scale = self.law(at) / self.unit
+        ties = self.kriging.correlations(_standardised(at.x, self.x))
+        return location - limits / self.unit, ties * np.outer(scale, scale), np.zeros(len(at))
+
+    @property
+    def noise(self) -> float:
+        """The deviation, at a typical run, that no number of runs would remove."""
+        least = np.full(len(self.y), self.kriging.kernel.nugget)
+        return float(np.median(self._law_of(self.kriging.y, least)[1]))
+
+    @cached_property
+    def left_out(self) -> Array:
+        """The law of each run, given the others."""
+        return self._law_of(*self.kriging.leave_one_out())
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        location, scale = self.left_out
+        check = validated(self.y, location, scale, self.x)
+        return Diagnostics(len(self.x), validation=check, elements=len(self.centres))
+
+
+def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | None:
+    """None unless y (n,) is an extreme of the elements (n, E), and not always the same one.
+
+    Nor may they scatter, which an envelope would take for doubt.
+    """
+    if len(y) not in _RUNS or task.space.size > _MOST_FACTORS or not y.std():
+        return None
+    sign = 1.0 if np.array_equal(elements.max(axis=1), y) else -1.0
+    if not np.array_equal((signed := sign * elements).max(axis=1), sign * y):
+        return None
+    if len(np.unique(signed.argmax(axis=1))) == 1:
+        return None
+    signed, z = signed[:, _contenders(signed)], _standardised(x, x)
+
+    def fitted(log_sign: float) -> Envelope:
+        values = log_sign * np.log(log_sign * signed) if log_sign else signed
+        centres = values.mean(axis=0)
+        kriging = Kriging.fit(z, values - centres)
+        return Envelope(kriging, x, y, task.space.size, centres, sign, log_sign)
+
+    log_signs = [0.0, *(own for own in (-1.0, 1.0) if (own * signed > 0).all())]
+    best = min(map(fitted, log_signs), key=lambda own: np.std(own.left_out[0] - y))
+    if best.noise > _MOST_NOISE * best.unit:
+        return None
+    location, scale = best.left_out
+    overconfidence = max(1.0, float(np.sqrt(np.mean(((y - location) / scale) ** 2))))
+    return replace(
+        best, bias=float(np.mean(y - location)), widening=ENVELOPE_INFLATION * overconfidence
+    )
+
+
+def _standardised(x: Array, runs: Array) -> Array:
+    return (x - runs.mean(axis=0)) / np.where(np.ptp(runs, axis=0), runs.std(axis=0), 1)
+
+
+def _contenders(elements: Array) -> Indices:
+    """Those that are the largest in a run, and then most often in random blends of the runs."""
+    gaps = elements.max(axis=1, keepdims=True) - elements
+    near = np.argsort(gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-100))[:_MOST_CANDIDATES]
+    centres, runs = elements[:, near].mean(axis=0), len(elements)
+    shares = np.random.default_rng(0).standard_normal((_BLENDS, runs)) / np.sqrt(runs)
+    shares *= np.linspace(1, _WIDEST, _BLENDS)[:, None]
+    winners = near[(centres + shares @ (elements[:, near] - centres)).argmax(axis=1)]
+    places, wins = np.unique(winners, return_counts=True)
+    return np.union1d(elements.argmax(axis=1), places[np.argsort(-wins)[:_MOST_ELEMENTS]])
