@@ -11,7 +11,8 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from tests.support import ADD, edit, holds, normals, notes, plane, riskfield, shell_study
+from tests.decks.test_benches import CIRCUIT, written
+from tests.support import ADD, edit, holds, normals, notes, plane, program, riskfield, shell_study
 
 NAMES = "abcdef"
 SLOPES = np.array([1, 0.6, 0.3, 0.2, 0.1, 0])
@@ -113,6 +114,20 @@ def test_a_changed_constant_makes_a_revision_by_itself(tmp_path):
     assert "gain was 1 and is 0.8" in notes(after)["constant_changed"]
     assert after.earlier_runs == before.n_runs
     assert study(1.0).trials == before.trials
+
+
+def test_a_parameter_that_the_study_newly_sets_had_the_decks_value(tmp_path):
+    def study(params):
+        circuit = CIRCUIT.replace("out 1m", "out {x * 1m}")
+        return rf.Study.load(written(tmp_path, "op", '"v(out)".max = 1.02', params, circuit))
+
+    program("ngspice")
+    before = study("").run()
+    assert study("params = { x = 1 }").trials == before.trials
+    after = study("params = { x = 1.01 }").run()
+    assert holds(after.risk, stats.norm.sf(1 / 1.01), width=0.3)
+    assert "x was 1 and is 1.01" in notes(after)["constant_changed"]
+    assert after.earlier.risk.mean == pytest.approx(before.risk.mean())
 
 
 @pytest.mark.walkthrough

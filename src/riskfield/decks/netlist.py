@@ -1,6 +1,7 @@
 """A study's testbenches as their designer runs them, with every draw of theirs taken over."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from riskfield.core.errors import InputError, counted, listed, suggestion
@@ -8,6 +9,7 @@ from riskfield.core.notices import Notice
 from riskfield.decks import control, ties
 from riskfield.decks.bench import Bench, Options
 from riskfield.decks.statistics import Statistics
+from riskfield.decks.values import number
 from riskfield.decks.variant import Found
 
 _FEW = 3  # names in a message
@@ -29,6 +31,16 @@ class Netlist:
         self._check_sections()
         self._check_only()
         ties.check(self.benches, options.same)
+
+    @cached_property
+    def replaced(self) -> dict[str, float | str]:
+        """The deck's own value of each top-level parameter that the study sets."""
+        texts = {
+            name: variant.defined[name.lower()][1].text.strip("{}'() ")
+            for variant in self.variants
+            for name in variant.parameters
+        }
+        return {n: text if (own := number(text)) is None else own for n, text in texts.items()}
 
     def _check_sections(self) -> None:
         named = [name for variant in self.variants for name in variant.sections]

@@ -29,23 +29,25 @@ class ByModel:
         is_earlier = False
         for trial in trials:
             if trial.is_cheap:
-                found.cheap.extend([trial] * _is_at(trial, {**today, **cheap_constants}))
+                found.cheap.extend([trial] * _is_at(problem, trial, {**today, **cheap_constants}))
                 continue
             if trial.purpose != "check":
                 is_earlier = not (
-                    trial.purpose == "told" or problem.variables or _is_at(trial, today)
+                    trial.purpose == "told" or problem.variables or _is_at(problem, trial, today)
                 )
             (found.earlier if is_earlier else found.true).append(trial)
         return found
 
 
-def _is_at(trial: Trial, constants: Mapping[str, Any]) -> bool:
-    return all(is_same(trial.point.get(name, value), value) for name, value in constants.items())
+def _is_at(problem: Problem, trial: Trial, constants: Mapping[str, Any]) -> bool:
+    own = constants_of(problem, trial)
+    return all(is_same(own.get(name, value), value) for name, value in constants.items())
 
 
 def constants_of(problem: Problem, trial: Trial) -> dict[str, Any]:
-    """The run's values of today's constants."""
-    return {name: trial.point.get(name, own) for name, own in problem.conditions.constants.items()}
+    """The run's values of today's constants. Before the study set one, a deck had its own."""
+    given = (problem.netlist.replaced if problem.netlist else {}) | trial.point
+    return {name: given.get(name, own) for name, own in problem.conditions.constants.items()}
 
 
 def by_constants(problem: Problem, trials: Sequence[Trial]) -> list[list[Trial]]:

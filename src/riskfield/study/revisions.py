@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.study.ledger import Ledger
-from riskfield.study.models import by_constants, constants_of
+from riskfield.study.models import by_constants
 from riskfield.study.store import Store
 
 _HELPS, _RISKS = "helps", "risks"
@@ -36,7 +36,8 @@ def _in(store: Store, problem: Problem, trials: Sequence[Trial]) -> list[Revisio
     """One for each set of constants among these runs of the store, the oldest first."""
     risks = store.fact(_RISKS) or {}
     groups = by_constants(problem, trials)
-    steps = (risks.get(_key(constants_of(problem, own[0]).items())) for own in groups)
+    names, points = problem.conditions.constants, (own[-1].point for own in groups)
+    steps = (risks.get(_key((n, own[n]) for n in names if n in own)) for own in points)
     return [
         Revision(store, own, step and Step(*step)) for own, step in zip(groups, steps, strict=True)
     ]
