@@ -127,7 +127,7 @@ def test_a_parameter_that_the_study_newly_sets_had_the_decks_value(tmp_path):
     after = study("params = { x = 1.01 }").run()
     assert holds(after.risk, stats.norm.sf(1 / 1.01), width=0.3)
     assert "x was 1 and is 1.01" in notes(after)["constant_changed"]
-    assert after.earlier.risk.mean == pytest.approx(before.risk.mean())
+    assert after.earlier.risks[0].mean == pytest.approx(before.risk.mean())
 
 
 @pytest.mark.walkthrough
