@@ -98,7 +98,11 @@ def libkriging():
 
 # These take the Matérn function of one distance, as we do. The others multiply one for each factor.
 RADIAL = "scikit-learn", "OpenTURNS"
-OURS = {"riskfield": partial(riskfield, kernel="matern52"), "riskfield, default kernel": riskfield}
+OURS = {
+    "riskfield": partial(riskfield, kernel="matern52"),
+    "riskfield, default kernel": riskfield,
+    "riskfield, squared exponential": partial(riskfield, kernel="squared_exponential"),
+}
 TOOLS = {
     **OURS,
     "scikit-learn": scikit_learn,

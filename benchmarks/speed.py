@@ -79,13 +79,13 @@ def main(sizes):
             fastest, best = min(totals.values()), min(losses.values())
             radial, cell = min(losses[tool] for tool in RADIAL), (runs, factors)
             speeds.append((*cell, *(fastest / s for s in seconds), seconds[0] / floor(runs)))
-            errors.append((*cell, loss[0] / radial, loss[0] / best, loss[1] / best))
-    default = "With our default kernel"
+            errors.append((*cell, loss[0] / radial, *(own / best for own in loss)))
+    others = "With our default kernel", "With the squared exponential"
     heading(
         "Runs",
         "Factors",
         "Fastest peer's time divided by ours",
-        default,
+        *others,
         "Ours divided by the floor",
     )
     for cells in speeds:
@@ -95,7 +95,7 @@ def main(sizes):
         "Factors",
         "Brier loss divided by the best radial",
         "Divided by the best of all",
-        default,
+        *others,
     )
     for cells in errors:
         row(*cells)
