@@ -229,3 +229,13 @@ def test_a_steep_second_way_to_fail_gets_a_run_on_its_limit():
         min(abs(trial.point["b"] - 2.7) for trial in result.trials if trial.point["a"] < 2) < 0.25
     )
     assert result.risk.mean() == pytest.approx(1 - stats.norm.cdf([2.6, 2.7]).prod(), rel=0.1)
+
+
+def test_a_wavy_limit_is_not_run_again_and_again():
+    def waves(point):
+        a, b = point["a"] + 1.5, point["b"] + 2.5
+        return {"y": np.sin(2.5 * a) + 2 - (a**2 + 4) * (b - 1) / 20}
+
+    result = rf.Study(normals(y=rf.Spec(min=0))).run(waves, budget=40)
+    assert result.stop_reason == "converged"
+    assert result.risk.mean() == pytest.approx(0.0313, rel=0.1)  # the published risk of RP53

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from riskfield.core.arrays import Array, Indices
+from riskfield.core.linalg import squared_distances
 from riskfield.core.streams import Stream
 from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
@@ -20,6 +21,7 @@ _SCANNED_FAILURES, _TRIED, _SURELY = 2048, 20, 0.99
 _STEPS, _NUDGE = 6, 0.05
 _ASIDE = 0.7  # of the distance, in a random direction: other factors may matter at another case
 _ON_LIMIT, _SAME_FACE = 0.2, 0.7  # in σ; the cosine between two normals
+_SETTLED = 0.5  # in σ, from a design point to the next step of its search
 _FACE_SHARE = 0.05  # of the risk at stake
 _LOOKED = 0.5  # share of the way to a case's failing part that a run must have gone
 
@@ -83,6 +85,7 @@ def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: fl
     """The design points (k, ·) that failing runs lead to, and near which no run is on the limit.
 
     Near is as far as failing parts lie from their design point: about 1σ in each other coordinate.
+    A search that has not settled gives none, and nor does one that ends at a run.
     """
     space, subspace = estimate.space, estimate.system.subspace
     size = subspace.settable.size
@@ -96,7 +99,11 @@ def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: fl
     found = design_points(margin, u[beyond > 0], steps=_STEPS, nudge=_NUDGE, held=noise)
     places, normals = u[np.abs(beyond) < _ON_LIMIT], at_runs.normals[np.abs(beyond) < _ON_LIMIT]
     known = len(places)
-    for row in np.argsort(found.distances):
+    is_settled = (
+        np.linalg.norm(found.u - found.distances[:, None] * found.normals, axis=1) < _SETTLED
+    )
+    is_new = squared_distances(found.u, u).min(axis=1) > _ON_LIMIT**2
+    for row in filter(lambda row: is_settled[row] and is_new[row], np.argsort(found.distances)):
         is_near = np.linalg.norm(places - found.u[row], axis=1) < np.sqrt(size) + _ON_LIMIT
         is_located = (is_near & (normals @ found.normals[row] > _SAME_FACE)).any()
         if not is_located and _FACE_SHARE * at_stake < ndtr(-found.distances[row]) < 0.5:
