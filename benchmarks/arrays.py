@@ -65,7 +65,7 @@ def clearance(u):
     return -1 + 0.1 * np.tanh(u / 4) * 4 @ waves
 
 
-# A function, its factors, and a formula of its array. The last three were not used in tuning.
+# A function, its factors, and a formula of its array. The last two were not used in tuning.
 PROBLEMS = {
     "bar_15": (bar, 15, "max(y)"),
     "converter_16": (converter, 16, "max(abs(y))"),

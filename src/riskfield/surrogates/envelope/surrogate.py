@@ -105,7 +105,7 @@ def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | 
     location, scale = best.left_out
     overconfidence = max(1.0, float(np.sqrt(np.mean(((y - location) / scale) ** 2))))
     return replace(
-        best, bias=float(np.mean(y - location)), widening=ENVELOPE_INFLATION * overconfidence
+        best, bias=float(np.median(y - location)), widening=ENVELOPE_INFLATION * overconfidence
     )
 
 
