@@ -90,3 +90,15 @@ def test_a_process_takes_over_where_it_predicts_better():
     x = stats.norm.ppf(np.linspace(0, 1, 200_001)[1:-1])
     assert holds(wavy.risk, np.mean(np.sin(1.5 * x) > 0.9))
     assert [own.estimate.system.subspace.is_whole for own in (wavy, flat)] == [True, False]
+
+
+@pytest.mark.walkthrough
+def test_an_audit_run_that_fails_unforeseen_is_followed_up_with_no_allowed_risk():
+    def cliff(point):
+        z = np.array([point[name] for name in NAMES[:60]])
+        return SLOPES[:60] @ z + 12 * max(z[37] - 2.6, 0)
+
+    asked = rf.Problem(dict.fromkeys(NAMES[:60], stats.norm()), {"y": rf.Spec(max=3.5)})
+    result = rf.Study(asked).run(cliff, budget=72)
+    assert any(trial.purpose == "audit" for trial in result.trials[55:])
+    assert result.risk.bounds[1] > stats.norm.sf(2.6 + 3.5 / 12)

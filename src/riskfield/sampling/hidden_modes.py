@@ -28,6 +28,7 @@ _SURELY_FAILS, _AS_NEAR = 0.95, 1.25  # a share of the draws; times a distance
 _OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
 _ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
 _FORESEEN = 0.3
+_SURPRISE = 3  # a leave-one-out error, divided by the spread of the search's runs
 _JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
 _FEWEST_ROUND = 3  # failing runs
 _CANDIDATES = 400
@@ -66,6 +67,22 @@ class HiddenMode:
 def follows_crashes(estimate: Estimate) -> bool:
     """Whether the audit follows up crashes. If other runs crash too, a classifier has them all."""
     return bool(np.sum(estimate.runs.failed & ~estimate.runs.origins.audited) < 2)
+
+
+def has_surprise(estimate: Estimate) -> bool:
+    """Whether, among many factors, an audit run failed far from where the others foresaw it.
+
+    A surrogate would explain it by factors that it cannot tell apart, and so lose the mode.
+    """
+    runs = estimate.runs.near
+    if estimate.problem.simulated.size <= _FEW_FACTORS:
+        return False
+    missed = estimate.tally.missed[~estimate.runs.origins.remote] & runs.origins.audited
+    for branch in (own for response in estimate.responses.values() for own in response.branches):
+        usual = branch.y[np.isfinite(branch.y) & ~runs.origins.audited]
+        if len(usual) and (np.abs(branch.errors[missed]) > _SURPRISE * usual.std()).any():
+            return True
+    return False
 
 
 def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:

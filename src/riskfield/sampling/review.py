@@ -9,7 +9,7 @@ import numpy as np
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.sampling.assurance import assurance_of
-from riskfield.sampling.hidden_modes import HiddenMode, hidden_modes
+from riskfield.sampling.hidden_modes import HiddenMode, has_surprise, hidden_modes
 from riskfield.sampling.stopping import Goal
 from riskfield.sampling.suspects import index_of
 
@@ -32,7 +32,8 @@ class Review:
 
     @classmethod
     def of(cls, estimate: Estimate, goal: Goal) -> "Review":
-        if not (goal.max_risk or goal.assurance or estimate.runs.origins.remote.any()):
+        is_asked = goal.max_risk or goal.assurance or estimate.runs.origins.remote.any()
+        if not (is_asked or has_surprise(estimate)):
             return cls(estimate, estimate)
         modes = hidden_modes(estimate, goal.audited_risk(estimate))
         if added := _added_risks([mode for mode in modes if mode.counts]):
