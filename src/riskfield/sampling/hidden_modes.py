@@ -80,7 +80,8 @@ def has_surprise(estimate: Estimate) -> bool:
     missed = estimate.tally.missed[~estimate.runs.origins.remote] & runs.origins.audited
     for branch in (own for response in estimate.responses.values() for own in response.branches):
         usual = branch.y[np.isfinite(branch.y) & ~runs.origins.audited]
-        if len(usual) and (np.abs(branch.errors[missed]) > _SURPRISE * usual.std()).any():
+        errors = branch.errors[missed[: len(branch.errors)]]  # an update adds runs that have none
+        if len(usual) and (np.abs(errors) > _SURPRISE * usual.std()).any():
             return True
     return False
 
