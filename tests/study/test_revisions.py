@@ -11,6 +11,8 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
+from riskfield.problem.studyfile import StudyFile
+from riskfield.study.nominal_run import try_nominal
 from tests.decks.test_benches import CIRCUIT, written
 from tests.support import ADD, edit, holds, normals, notes, plane, program, riskfield, shell_study
 
@@ -117,11 +119,13 @@ def test_a_changed_constant_makes_a_revision_by_itself(tmp_path):
 
 
 def test_a_parameter_that_the_study_newly_sets_had_the_decks_value(tmp_path):
+    circuit = CIRCUIT.replace("out 1m", "out {x * 1m}")
+
     def study(params):
-        circuit = CIRCUIT.replace("out 1m", "out {x * 1m}")
         return rf.Study.load(written(tmp_path, "op", '"v(out)".max = 1.02', params, circuit))
 
     program("ngspice")
+    try_nominal(StudyFile.load(written(tmp_path, "op", circuit=circuit)))
     before = study("").run()
     assert study("params = { x = 1 }").trials == before.trials
     after = study("params = { x = 1.01 }").run()

@@ -21,22 +21,26 @@ class ByModel:
     def of(
         cls, problem: Problem, trials: Sequence[Trial], cheap_constants: Mapping[str, Any]
     ) -> "ByModel":
-        """A run that the user brought stays true at any constants, and informs as a setting does.
+        """A run that the user brought stays true at the constants that it names, as at a setting.
 
         So do all the runs of a study with variables. A `check` run goes with the run before it.
         """
         today, found = problem.conditions.constants, cls([], [], [])
-        is_earlier = False
+        is_earlier, replaced = False, today.keys() & _replaced(problem)
         for trial in trials:
             if trial.is_cheap:
                 found.cheap.extend([trial] * _is_at(problem, trial, {**today, **cheap_constants}))
                 continue
             if trial.purpose != "check":
-                is_earlier = not (
-                    trial.purpose == "told" or problem.variables or _is_at(problem, trial, today)
-                )
+                informs = trial.purpose == "told" or problem.variables
+                is_named = replaced <= trial.point.keys()
+                is_earlier = not ((informs and is_named) or _is_at(problem, trial, today))
             (found.earlier if is_earlier else found.true).append(trial)
         return found
+
+
+def _replaced(problem: Problem) -> dict[str, float | str]:
+    return problem.netlist.replaced if problem.netlist else {}
 
 
 def _is_at(problem: Problem, trial: Trial, constants: Mapping[str, Any]) -> bool:
@@ -46,7 +50,7 @@ def _is_at(problem: Problem, trial: Trial, constants: Mapping[str, Any]) -> bool
 
 def constants_of(problem: Problem, trial: Trial) -> dict[str, Any]:
     """The run's values of today's constants. Before the study set one, a deck had its own."""
-    given = (problem.netlist.replaced if problem.netlist else {}) | trial.point
+    given = _replaced(problem) | trial.point
     return {name: given.get(name, own) for name, own in problem.conditions.constants.items()}
 
 
