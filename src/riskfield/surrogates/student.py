@@ -36,6 +36,10 @@ class StudentSurrogate(Surrogate):
         location, scale = self.law(at)
         return np.atleast_2d(location + t * scale)
 
+    def members(self, at: Inputs) -> tuple[Array, Array]:
+        location, scale = self.law(at)
+        return location[None], scale
+
     def draws(self, at: Inputs, chances: Array) -> Array:
         return self.quantiles(at, stdtrit(_DF, chances)[:, None])
 
