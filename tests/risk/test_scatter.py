@@ -67,3 +67,13 @@ def test_scatter_that_a_few_runs_take_for_detail_does_not_pass():
     rng, problem = np.random.default_rng([0, 30]), normals("a", y=rf.Spec(-2.6, 2.6))
     study = rf.Study(problem, seed=30, max_risk=SF(2.6 / 2**0.5))
     assert study.run(lambda point: point["a"] + rng.normal(), budget=20).verdict != "pass"
+
+
+def test_one_repeat_that_nearly_agrees_does_not_settle_the_scatter():
+    """With this seed the first repeat is within 0.01, and the true risk is twice that allowed."""
+    rng, problem = np.random.default_rng([6, 30]), normals("ab", y=rf.Spec(min=-3))
+    risk = stats.norm.cdf(-3 - np.linspace(-0.9, 0.9, 1001)).mean()
+    result = rf.Study(problem, seed=36, max_risk=risk / 2).run(
+        lambda point: (point["a"] + point["b"]) / 2**0.5 + rng.uniform(-0.9, 0.9), budget=24
+    )
+    assert result.verdict != "pass"

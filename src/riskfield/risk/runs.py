@@ -9,6 +9,7 @@ import numpy as np
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
+from riskfield.surrogates.subset import has_conflicts
 
 _REMOTE, _REMOTE_A_FACTOR = 10.5, 2.2  # in σ: a radius, or that of every factor so far out
 
@@ -179,6 +180,11 @@ class Runs:
     def same_as(self, other: "Runs") -> bool:
         pairs = zip(self.arrays(), other.arrays(), strict=True)
         return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
+
+    def repeats_differ(self) -> bool:
+        """Whether some response had two values at one point."""
+        known = ((own.low, np.isfinite(own.low)) for own in self.reported.values())
+        return any(has_conflicts(self.inputs[rows], y[rows]) for y, rows in known)
 
     def informed(self, name: str) -> Mask:
         """The runs that tell something of this response."""

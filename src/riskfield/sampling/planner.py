@@ -30,7 +30,7 @@ _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
 _CAREFUL_BATCH, _HELPED_BATCH = 4, 2
 _LEAST_AUDIT, _FAINTER = 10, 0.1  # runs; the share of the risk at stake that spare ones look for
-_REPEATS = 8  # before a pass, where there is much scatter
+_REPEATS, _FEW_REPEATS = 8, 4  # before a pass: where there is much scatter, and where there is any
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
 _POOR_FORESIGHT = 0.1  # the error in predicting a run, divided by the runs' spread
 _MUCH_NOISE = 0.2  # share of the spread that no factor explains
@@ -206,14 +206,16 @@ class Planner:
         """Runs again: among few runs only repeats show how large a scatter is.
 
         A surrogate that predicts poorly, and has no residual to hold that, gets one repeat: it may
-        have fitted scatter as fine detail.
+        have fitted scatter as fine detail. If that differs at all it gets a few more, since one
+        difference may be small by chance.
         """
         if self._is_noisy and not all(s.diagnostics.repeatable for s in self.estimate.surrogates):
             return self._repeats(_REPEATS)
         exact = (own for own in self.estimate.surrogates if not len(own.support.directions))
         checks = filter(None, (own.diagnostics.validation for own in exact))
         is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
-        return self._repeats(int(is_poor))
+        wanted = _FEW_REPEATS if self.estimate.runs.repeats_differ() else 1
+        return self._repeats(wanted if is_poor else 0)
 
     def _repeat_for_noise(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
