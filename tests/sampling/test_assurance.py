@@ -139,3 +139,13 @@ def test_a_simulator_that_breaks_far_out_does_not_block_a_good_design(size, radi
 
     result = rf.Study(normals(names(size), y=rf.Spec(max=6))).run(simulate, max_risk=RISK)
     assert (result.verdict, result.failed_runs > 0) == ("pass", True)
+
+
+@pytest.mark.parametrize("seed", [0, 3, 5])
+def test_a_far_limit_that_the_model_knows_is_not_counted_again(seed):
+    problem = normals("abcde", y=rf.Spec(max=2), z=rf.Spec(-2.7, 2.7))
+    result = rf.Study(problem, seed=seed).run(
+        lambda point: {"y": point["a"], "z": (point["b"] + point["c"]) / 2**0.5}, max_risk=0.05
+    )
+    truth = 1 - stats.norm.cdf(2) * (1 - 2 * stats.norm.sf(2.7))
+    assert result.risk.mean() == approx(truth, rel=0.03)

@@ -5,7 +5,7 @@ distance is inferred from the runs at that case. Until it is surely too far out 
 runs are chosen to pin it down. Its risk is added to the surrogates', unless it is negligible.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 
@@ -28,7 +28,7 @@ _SURELY_FAILS, _AS_NEAR = 0.95, 1.25  # a share of the draws; times a distance
 _OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
 _ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
 _FORESEEN = 0.3
-_SURPRISE = 3  # a leave-one-out error, divided by the spread of the search's runs
+_SURPRISE, _PREDICTED = 3, 0.05  # leave-one-out errors, divided by the spread of the search's runs
 _JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
 _FEWEST_ROUND = 3  # failing runs
 _CANDIDATES = 400
@@ -74,16 +74,32 @@ def has_surprise(estimate: Estimate) -> bool:
 
     A surrogate would explain it by factors that it cannot tell apart, and so lose the mode.
     """
-    runs = estimate.runs.near
     if estimate.problem.simulated.size <= _FEW_FACTORS:
         return False
-    missed = estimate.tally.missed[~estimate.runs.origins.remote] & runs.origins.audited
-    for branch in (own for response in estimate.responses.values() for own in response.branches):
-        usual = branch.y[np.isfinite(branch.y) & ~runs.origins.audited]
-        errors = branch.errors[missed[: len(branch.errors)]]  # an update adds runs that have none
-        if len(usual) and (np.abs(errors) > _SURPRISE * usual.std()).any():
-            return True
-    return False
+    missed = estimate.tally.missed & estimate.runs.origins.audited
+    return bool((_errors(estimate, estimate.responses)[:, missed] > _SURPRISE).any())
+
+
+def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
+    """The sizes (surrogates, runs) of leave-one-out errors, divided by the search's runs' spread.
+
+    They are NaN for a run that a surrogate was not fitted to.
+    """
+    origins, found = estimate.runs.origins, []
+    near = np.flatnonzero(~origins.remote)
+    for branch in (own for name in names for own in estimate.responses[name].branches):
+        usual = branch.y[np.isfinite(branch.y) & ~origins.audited[near]]
+        found.append(sizes := np.full(len(estimate.runs), np.nan))
+        if len(usual):  # an update adds runs that have no error
+            sizes[near[: len(branch.errors)]] = np.abs(branch.errors) / (usual.std() + 1e-100)
+    return np.reshape(found, (len(found), len(estimate.runs)))
+
+
+def _were_predicted(estimate: Estimate, spec: str) -> Mask:
+    """The runs in which the others foretold all that this spec rests on."""
+    rules = estimate.problem.rules.get(spec, ())
+    names = {spec, *(name for rule in rules for name in rule.inputs)} & estimate.responses.keys()
+    return np.asarray((_errors(estimate, names) < _PREDICTED).all(axis=0))
 
 
 def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
@@ -98,9 +114,11 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     for spec, (failed, passed) in outcomes.items():
         for case in np.unique(runs.points.cases[failed & runs.origins.audited]).tolist():
             here = runs.points.cases == case
-            x = runs.x[failed & runs.origins.audited & here]
+            x = runs.x[rows := failed & runs.origins.audited & here]
             if spec and not estimate.unfitted:
-                x = x[~_accounted_for(estimate, spec, case, x, index_of(at_stake) + _OWNED)]
+                predicted = _were_predicted(estimate, spec)[rows]
+                within = np.where(predicted, np.inf, index_of(at_stake) + _OWNED)
+                x = x[~_accounted_for(estimate, spec, case, x, within)]
             bad, good = (
                 coordinates(space, own, reach_of(space, at_stake))
                 for own in (x, runs.x[passed & here])
@@ -110,8 +128,8 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     return modes
 
 
-def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: float) -> Mask:
-    """Whether the surrogates fail each part (n, D) through a design point within this distance."""
+def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: Array) -> Mask:
+    """Whether the surrogates fail each part (n, D) through a design point within its distance."""
     system, space = estimate.system.thinned(3), estimate.space
     u, found = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
     for side in (own for own in AnyOf(system.limit_states[spec]).sides() if own.quantity.varies):
