@@ -81,9 +81,10 @@ def has_surprise(estimate: Estimate) -> bool:
 
 
 def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
-    """The sizes (surrogates, runs) of leave-one-out errors, divided by the search's runs' spread.
+    """The absolute leave-one-out errors (surrogates, runs) of these responses' surrogates.
 
-    They are NaN for a run that a surrogate was not fitted to.
+    Each is in standard deviations of the response outside the audit, and is NaN for a run that the
+    surrogate was not fitted to.
     """
     origins, found = estimate.runs.origins, []
     near = np.flatnonzero(~origins.remote)
@@ -96,7 +97,7 @@ def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
 
 
 def _were_predicted(estimate: Estimate, spec: str) -> Mask:
-    """The runs in which the others foretold all that this spec rests on."""
+    """Which runs have a small leave-one-out error in every response that this spec uses."""
     rules = estimate.problem.rules.get(spec, ())
     names = {spec, *(name for rule in rules for name in rule.inputs)} & estimate.responses.keys()
     return np.asarray((_errors(estimate, names) < _PREDICTED).all(axis=0))
@@ -114,7 +115,8 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     for spec, (failed, passed) in outcomes.items():
         for case in np.unique(runs.points.cases[failed & runs.origins.audited]).tolist():
             here = runs.points.cases == case
-            x = runs.x[rows := failed & runs.origins.audited & here]
+            rows = failed & runs.origins.audited & here
+            x = runs.x[rows]
             if spec and not estimate.unfitted:
                 predicted = _were_predicted(estimate, spec)[rows]
                 within = np.where(predicted, np.inf, index_of(at_stake) + _OWNED)

@@ -213,9 +213,9 @@ class Planner:
             return self._repeats(_REPEATS)
         exact = (own for own in self.estimate.surrogates if not len(own.support.directions))
         checks = filter(None, (own.diagnostics.validation for own in exact))
-        is_poor = any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks)
-        wanted = _FEW_REPEATS if self.estimate.runs.repeats_differ() else 1
-        return self._repeats(wanted if is_poor else 0)
+        if not any(check.error > _POOR_FORESIGHT * check.observed.std() for check in checks):
+            return self.pending[:0]
+        return self._repeats(_FEW_REPEATS if self.estimate.runs.repeats_differ() else 1)
 
     def _repeat_for_noise(self) -> Points:
         """One run again, if much looks like noise: only that tells scatter from fine detail."""
