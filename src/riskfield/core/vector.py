@@ -28,6 +28,7 @@ class Vector(NDArrayOperatorsMixin):
     places: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     axis: str = ""  # the place along which it is a curve, if it is one
     repeated: bool = False  # whether it is only a name that was printed several times
+    source: str = ""  # where it was read, in words, such as "job.frd: mises, step 2 (*STATIC)"
 
     def __len__(self) -> int:
         return len(self.values)
