@@ -1,38 +1,29 @@
 """What each command calls, and what it says."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from riskfield.cli.output import remark, say
 from riskfield.core import system
 from riskfield.core.errors import InputError, counted, listed, printable
-from riskfield.core.grid import Grid
-from riskfield.core.wording import with_unit
 from riskfield.findings.checks import question
-from riskfield.findings.record import Trial
 from riskfield.problem import entries
-from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
 from riskfield.report import text
-from riskfield.risk.helpers import CHEAP
 from riskfield.sampling.stopping import PRECISION, SIGMA
-from riskfield.simulators.output import offered
-from riskfield.simulators.program import Program, loaded
-from riskfield.study import remarks, revisions, sheets, starter
+from riskfield.simulators.program import loaded
+from riskfield.study import driving, overwriting, revisions, sheets, starter
 from riskfield.study.assess import assess
 from riskfield.study.ledger import Ledger
-from riskfield.study.measuring import given_to, refuse_faults
-from riskfield.study.nominal_run import nominal_point, try_cheap, try_nominal
+from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
-from riskfield.study.rows import asked_for
 from riskfield.study.store import Store
-from riskfield.study.study import Study
-from riskfield.study.trial import ended, refuse_unknown_names
-from riskfield.study.vouching import check_netlist
+from riskfield.study.study import Study, campaign_of
 from riskfield.surrogates.base import FEWEST_RUNS
-from riskfield.tables.writer import check_writable, write_file
+from riskfield.tables.writer import write_file
 
 _DECKS = (".cir", ".sp", ".spice", ".ckt", ".net")
 _STRUCTURE = ".inp"
@@ -73,71 +64,6 @@ def init(
         *map(printable, [f"Wrote {listed(written)} in {folder.absolute()}. Next:", *steps]),
         sep="\n  ",
     )
-
-
-def check(path: Path) -> None:
-    file = loaded(path)
-    print(text.problem(file.problem), flush=True)
-    remark([], question.of_problem(file.problem))
-    if file.simulator is None:
-        return
-    if netlist := file.problem.netlist:
-        remark(netlist.notes(), [])
-        check_netlist(file)
-    (outcome, folder), program = try_nominal(file), Program.of(file)
-    ledger = Ledger(Store(None), file.problem)
-    trial = ledger.judged(
-        ended(Trial(0, nominal_point(file.problem), "told"), outcome), outcome.arrays
-    )
-    files = offered(program.readings, program.files, folder)
-    if offers := [[name, ", ".join(names)] for name, names in files.items()]:
-        print(
-            "\n" + text.table(Grid("The run's files offer", ["File", "Results"], offers)),
-            flush=True,
-        )
-    refuse_unknown_names(problem := ledger.problem, trial)
-    refuse_faults(problem, [trial])
-    if trial.reason:
-        raise InputError(
-            f"{path}: the simulator failed at the nominal point: {trial.reason}. Its files and "
-            f"output are in {folder}. Mend the deck or [simulator], and check again."
-        )
-    where = f" and {problem.conditions.labels[0]}" if problem.conditions.names else ""
-    title = f"At the nominal point{where} the simulator took {outcome.seconds:.2f} s, and gave"
-    print("\n" + text.table(_nominal_values(problem, trial, title)), flush=True)
-    remark([], remarks.warnings(problem, [trial], []))
-    if file.problem.netlist:
-        print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
-    if file.cheap:
-        _check_cheap(file, ledger, outcome.seconds)
-
-
-def _check_cheap(file: StudyFile, ledger: Ledger, true_seconds: float) -> None:
-    point, outcome, folder = try_cheap(file)
-    trial = ledger.judged(ended(Trial(0, point, CHEAP), outcome), outcome.arrays)
-    if trial.reason:
-        raise InputError(
-            f"{file.source.path}: the cheap model failed at the nominal point: {trial.reason}. Its "
-            f"files and output are in {folder}. Mend [simulator.cheap], and check again."
-        )
-    share = outcome.seconds / max(true_seconds, 1e-9)
-    title = f"The cheap model took {outcome.seconds:.2f} s, or {share:.2g} of that, and gave"
-    print("\n" + text.table(_nominal_values(ledger.problem, trial, title)), flush=True)
-
-
-def _nominal_values(problem: Problem, trial: Trial, title: str) -> Grid:
-    rows, given = [], given_to(problem, trial)
-    for name in asked_for(problem):
-        spec, values = problem.responses[name], [trial.responses[name]]
-        if spec.take != "last":
-            values = list(dict.fromkeys(trial.prints.get(name, [])[1:])) or values
-        shown = (v if isinstance(v, str) else with_unit(v, spec.unit, 7) for v in values)
-        passes = "no limit" if name in problem.open_specs else "by a formula"
-        if spec.limits:
-            passes = "yes" if all(map(spec.passes, values)) else "no"
-        places = (trial.measures[own.key(given)][1] for own in problem.measures.get(name, ()))
-        rows.append([name, " to ".join(shown), passes, " to ".join(filter(None, places))])
-    return Grid(title, ["Response", "Value", "In spec", "Where"], rows).without_blanks()
 
 
 def assessed(
@@ -191,26 +117,46 @@ def due(deadline: str | None) -> datetime | float | None:
         raise InputError(f"--deadline: {error}.") from None
 
 
-def opened(
-    path: Path,
-    seed: int | None,
-    method: str,
-    sigma: float | None,
-    keep_runs: bool,
-    start_over: bool,
-    reuse: bool,
-    scheduler: str | None,
-) -> Study:
+def _one_of(keep_runs: bool, start_over: bool, reuse: bool) -> None:
     flags = {"--keep-runs": keep_runs, "--start-over": start_over, "--reuse": reuse}
     if (given := [flag for flag, is_given in flags.items() if is_given])[1:]:
         raise InputError(f"{given[0]} and {given[1]} contradict each other. Give one.")
-    study = Study.load(path, seed=seed, method=method, sigma=sigma)
+
+
+def ready_to_run(
+    study: Study,
+    options: Mapping[str, Any],
+    *,
+    optimises: bool,
+    keep_runs: bool,
+    start_over: bool,
+    reuse: bool,
+) -> None:
+    """Check the options of `run`, and only then do to the stored runs what the flags say."""
+    _one_of(keep_runs, start_over, reuse)
+    campaign = campaign_of(study)
+    assert campaign.file
+    if optimises:
+        driving.check_optimise(campaign)
+    campaign.hold(not optimises)
+    driving.check_run(campaign, RunOptions.of(campaign.search, campaign.file.run, **options))
     if keep_runs:
-        study.keep_runs(scheduler=scheduler)
+        study.keep_runs(scheduler=options["scheduler"])
     if start_over and (aside := study.start_over()):
         say(f"The earlier runs are now in {aside}.")
-    if reuse and (aside := study.reuse()):
+    if reuse:
+        _reuse(study)
+
+
+def _reuse(study: Study) -> None:
+    if aside := study.reuse():
         say(f"The earlier runs are now in {aside}, and help where today's runs bear them out.")
+
+
+def _to_write(path: Path, output: Path | None, seed: int | None = None) -> Study:
+    study = Study.load(path, seed=seed)
+    if output:
+        overwriting.check_table(output, study.problem, overwriting.inputs_of(loaded(path)))
     return study
 
 
@@ -218,15 +164,16 @@ def _write_table(study: Study, output: Path | None, table: str) -> None:
     if output is None:
         print(table, end="")
         return
-    if kept := sheets.rescue(study.problem, study.trials, output):
-        say(f"{output} had results that the study does not have. It is now {kept}.")
+    if kept := overwriting.rescue(study.problem, study.trials, output):
+        say(f"{output} may have results that the study does not have. It is now {kept}.")
     write_file(output, table)
 
 
 def ask(path: Path, count: int, output: Path | None, seed: int | None, reuse: bool = False) -> None:
-    if output:
-        check_writable(output, [path])
-    study = opened(path, seed, "bayes", None, False, False, reuse, None)
+    study = _to_write(path, output, seed)
+    driving.check_ask(campaign_of(study), count)
+    if reuse:
+        _reuse(study)
     pending = [trial.id for trial in study.trials if trial.status == "pending"]
     asked = study.ask(count)
     points = [(trial.id, trial.point) for trial in asked]
@@ -268,11 +215,8 @@ def cancel(path: Path, ids: Sequence[int]) -> None:
 
 
 def export(path: Path, output: Path | None) -> None:
-    if output:
-        check_writable(output, [path])
-    study = Study.load(path)
-    trials = study.trials
-    ledger = Ledger(Store(loaded(path).store_path), study.problem)
+    study = _to_write(path, output)
+    trials, ledger = study.trials, campaign_of(study).ledger
     found = revisions.of_ledger(ledger)
     moved = {trial.id for own in found if own.store is ledger.store for trial in own.trials}
     today = [trial for trial in trials if trial.id not in moved]

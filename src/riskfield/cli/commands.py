@@ -1,7 +1,7 @@
 """The commands and their options. Their work is in `actions`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Exit, Option, Typer
 
@@ -80,11 +80,11 @@ def init(
 
 
 @app.command()
-def check(study: StudyPath) -> None:
+def check(study: StudyPath, report: Report = None) -> None:
     """Echo the factors and specs, and try the simulator once."""
-    from riskfield.cli import actions
+    from riskfield.cli import check
 
-    actions.check(study)
+    check.check(study, report)
 
 
 @app.command()
@@ -104,7 +104,7 @@ def assess(
     """Give the risk from a table of runs, or from the stored runs."""
     from riskfield.cli import actions, output
 
-    outlet = output.Outlet(json, report, corners, (study, *(table or [])), sign_off)
+    outlet = output.Outlet(json, report, corners, study, table or [], sign_off)
     actions.require_limit(study, max_risk, sign_off)
     outlet.show(actions.assessed(study, table, seed, method, precision, max_risk, sigma))
 
@@ -147,23 +147,31 @@ def run(
 ) -> None:
     """Drive the simulator until the risk is sure. Run it again to resume."""
     from riskfield.cli import actions, output, progress
+    from riskfield.study.study import Study
 
-    outlet = output.Outlet(json, report, corners, (study,), sign_off)
+    outlet = output.Outlet(json, report, corners, study, [], sign_off)
     actions.require_limit(study, max_risk, sign_off)
-    due = actions.due(deadline)
-    opened = actions.opened(study, seed, method, sigma, keep_runs, start_over, reuse, scheduler)
+    options: dict[str, Any] = {
+        "budget": budget,
+        "precision": precision,
+        "max_risk": max_risk,
+        "assurance": assurance,
+        "deadline": actions.due(deadline),
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    opened = Study.load(study, seed=seed, method=method, sigma=sigma)
+    optimises = context.info_name != "run"
+    actions.ready_to_run(
+        opened,
+        options,
+        optimises=optimises,
+        keep_runs=keep_runs,
+        start_over=start_over,
+        reuse=reuse,
+    )
     with progress.display() as show:
-        drive = opened.run if context.info_name == "run" else opened.optimise
-        result = drive(
-            budget=budget,
-            precision=precision,
-            max_risk=max_risk,
-            assurance=assurance,
-            deadline=due,
-            workers=workers,
-            scheduler=scheduler,
-            progress=show,
-        )
+        result = (opened.optimise if optimises else opened.run)(**options, progress=show)
     outlet.show(result)
 
 
@@ -237,7 +245,7 @@ def whatif(
     """Give the risk under other distributions or limits, with no new run."""
     from riskfield.cli import actions, advice, output
 
-    outlet = output.Outlet(json, report, None, inputs=(study, *(table or [])))
+    outlet = output.Outlet(json, report, None, study, table or [])
     changes = advice.changes(study, settings or [], wanted_yield)
     advice.what_if(
         actions.assessed(study, table, seed, method, None, max_risk), changes, wanted_yield, outlet
@@ -260,5 +268,5 @@ def centre(
     """Propose the nominal values with the lowest risk."""
     from riskfield.cli import actions, advice, output
 
-    outlet = output.Outlet(json, report, None, inputs=(study, *(table or [])))
+    outlet = output.Outlet(json, report, None, study, table or [])
     advice.centre(actions.assessed(study, table, seed, method, None, None), moves, outlet)

@@ -2,20 +2,21 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
-from riskfield.core.errors import printable
+from riskfield.core.errors import InputError, printable
 from riskfield.core.notices import Notice
 from riskfield.findings import spreads
 from riskfield.report import text
-from riskfield.study import sheets
+from riskfield.simulators.program import loaded
+from riskfield.study import overwriting, sheets
 from riskfield.study.result import Result
-from riskfield.tables.writer import check_writable, write_file
+from riskfield.tables.writer import write_file
 
 ABOVE_MAX_RISK = 3
 _SIGNED = {"pass": 0, "fail": 3, "undecided": 4}
@@ -37,12 +38,21 @@ class Outlet:
     json: bool
     report: Path | None
     corners: Path | None
-    inputs: tuple[Path | str | None, ...]
+    study: Path
+    tables: Sequence[str]
     sign_off: bool = False
 
     def __post_init__(self) -> None:
-        for path in filter(None, (self.report, self.corners)):
-            check_writable(path, self.inputs)
+        if not (self.report or self.corners):
+            return
+        file = loaded(self.study)
+        inputs: list[Path | str] = [*overwriting.inputs_of(file), *self.tables]
+        if self.report:
+            overwriting.check_page(self.report, inputs)
+        if self.corners:
+            overwriting.check_corners(self.corners, file.problem, inputs)
+        if self.report and self.corners and self.report.resolve() == self.corners.resolve():
+            raise InputError(f"{self.report}: --report and --corners both name it. Give two names.")
 
     def show(self, result: Result, words: str = "", more: Mapping[str, Any] | None = None) -> None:
         """Print the result, or `words` for it, and exit as `max_risk` calls for."""
@@ -76,8 +86,9 @@ def _write_corners(result: Result, path: Path) -> None:
         say(f"Wrote the corners to {path}.")
         return
     decks = sheets.corner_decks(problem, path.name, failing[:1], far)
+    for name in decks:
+        overwriting.check_corners(path.with_name(name), problem, problem.netlist.paths)
     for name, (deck, holds) in decks.items():
-        check_writable(path.with_name(name), problem.netlist.paths)
         write_file(path.with_name(name), deck)
         if holds:
             say(f"Wrote {holds} to {path.with_name(name)}, for `ngspice -b`.")

@@ -12,6 +12,7 @@ class Trait(Flag):
     OF_A_TREND = auto()  # it ends once runs have looked as far out as a pass needs
     MENDED_BY_RUNS = auto()  # more runs may end it, so a study does not stop early on it
     NOT_FOR_RUNS = auto()  # only a change to the study or the model ends it
+    ONE_SIDED = auto()  # it may hide risk but adds none, so a FAIL stands
 
 
 _DOUBT = Trait.WARNING | Trait.DOUBT
@@ -23,20 +24,23 @@ _CODES = {
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
-        cheap_cost by_element""",
+        cheap_cost by_element runs_made_again""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
         benches_untied""",
-    _DOUBT: """few_runs all_runs_fail constant_response runs_outside_distribution condition_not_run
-        scatter_not_normal rough_response count_disagrees no_model crash_region
-        hidden_mode sweep""",
-    _DOUBT | Trait.OF_A_TREND: "no_run_near_limit extrapolated mean_outside_interval",
-    _DOUBT | Trait.MENDED_BY_RUNS: """validation_failed trend_broken outlier runs_cover_little
-        constant_factor""",
-    _DOUBT | Trait.NOT_FOR_RUNS: """several_values missing_unexplained hidden_condition random_call
-        model_changed units_differ dummy_value few_distinct_values formula_undefined mismatch_off
-        process_redrawn too_many_apart sign_differs no_effect process_off coarse_output
-        spread_dropped netlist_unchecked gave_up buckling_factors bench_not_varied""",
+    _DOUBT: """few_runs runs_outside_distribution condition_not_run scatter_not_normal
+        rough_response count_disagrees no_model sweep old_reading""",
+    _DOUBT | Trait.ONE_SIDED: "all_runs_fail constant_response crash_region hidden_mode",
+    _DOUBT | Trait.OF_A_TREND: "no_run_near_limit extrapolated",
+    _DOUBT | Trait.OF_A_TREND | Trait.ONE_SIDED: "mean_outside_interval",
+    _DOUBT | Trait.MENDED_BY_RUNS: "validation_failed trend_broken outlier runs_cover_little",
+    _DOUBT | Trait.MENDED_BY_RUNS | Trait.ONE_SIDED: "constant_factor",
+    _DOUBT | Trait.NOT_FOR_RUNS: """model_changed units_differ dummy_value few_distinct_values
+        formula_undefined process_redrawn too_many_apart sign_differs coarse_output
+        netlist_unchecked""",
+    _DOUBT | Trait.NOT_FOR_RUNS | Trait.ONE_SIDED: """several_values missing_unexplained
+        hidden_condition random_call mismatch_off no_effect process_off spread_dropped gave_up
+        buckling_factors bench_not_varied""",
 }
 TRAITS = {code: traits for traits, codes in _CODES.items() for code in codes.split()}
 

@@ -13,7 +13,6 @@ from riskfield.core.errors import InputError
 
 COORDINATES = ("node x", "node y", "node z")
 
-AXES = ("time", "t", "frequency", "freq")
 _ORDERING = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, np.maximum)
 
 
@@ -29,6 +28,7 @@ class Vector(NDArrayOperatorsMixin):
     axis: str = ""  # the place along which it is a curve, if it is one
     repeated: bool = False  # whether it is only a name that was printed several times
     source: str = ""  # where it was read, in words, such as "job.frd: mises, step 2 (*STATIC)"
+    dimensions: tuple[int, ...] = ()  # its shape before it was laid flat, if it had several
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,7 +53,7 @@ class Vector(NDArrayOperatorsMixin):
 
     def taken(self, rows: Any) -> "Vector":
         places = {n: own if len(own) == 1 else own[rows] for n, own in self.places.items()}
-        return replace(self, values=self.values[rows], places=places)
+        return replace(self, values=self.values[rows], places=places, dimensions=())
 
     def along(self, name: str, axis: NDArray[Any]) -> "Vector":
         """The same as a curve over this axis, if that is as long, and never turns back."""
@@ -69,7 +69,10 @@ class Vector(NDArrayOperatorsMixin):
         words = [f"{n} {x}" if isinstance(x, np.integer) else f"{n} {x:.5g}" for n, x in at.items()]
         if spot:
             words[0] += f" at ({spot})"
-        return ", ".join(words) or (f"index {index % len(self)}" if len(self) > 1 else "")
+        if words or len(self) == 1:
+            return ", ".join(words)
+        indices = np.unravel_index(index % len(self), self.dimensions or len(self))
+        return "index " + ", ".join(map(str, indices))
 
 
 def is_monotonic(x: NDArray[Any]) -> bool:
@@ -90,30 +93,25 @@ def _plain(value: Any) -> Any:
 
 def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
     vectors = [own for own in inputs if isinstance(own, Vector)]
-    first = max(vectors, key=lambda own: (len(own), len(own.places)))
+    first = max(vectors, key=lambda own: (len(own), bool(own.axis), len(own.places)))
     for other in (own for own in vectors if len(own) > 1 and own is not first):
         if len(other) != len(first):
             raise InputError(
                 f"it joins arrays of unequal length, {len(first):,} and {len(other):,}. Reduce "
                 "each first, as with max(…), or read them from the same table."
             )
+        if len({first.dimensions, other.dimensions} - {()}) > 1:
+            raise InputError(
+                f"it joins arrays of unlike shapes, {first.dimensions} and {other.dimensions}. "
+                "Return them in one shape."
+            )
+        first = replace(first, dimensions=first.dimensions or other.dimensions)
         for name in first.places.keys() & other.places.keys():
             if first.places[name] is not other.places[name] and not np.allclose(
                 first.places[name], other.places[name], rtol=1e-9, atol=0
             ):
                 raise InputError(f"it joins arrays that differ in their {name}. Reduce each first.")
     return replace(first, values=function(*map(_plain, inputs)))
-
-
-def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
-    """One run's arrays. Those with no places lie along one named as a time or a frequency."""
-    found = dict(arrays)
-    for axis in (name for name in arrays if name.casefold() in AXES):
-        x = arrays[axis].values
-        if not any(own is not arrays[axis] and len(own) == len(x) for own in arrays.values()):
-            continue  # it is a result itself, such as a list of modes
-        found = {name: own if own.places else own.along(axis, x) for name, own in found.items()}
-    return found
 
 
 def packed(arrays: Mapping[str, Vector]) -> bytes:
@@ -125,7 +123,11 @@ def packed(arrays: Mapping[str, Vector]) -> bytes:
         return list(columns).index(id(column))
 
     vectors = {
-        name: [number(v.values), {n: number(x) for n, x in v.places.items()}, v.axis, v.repeated]
+        name: [
+            number(v.values),
+            {n: number(x) for n, x in v.places.items()},
+            *(v.axis, v.repeated, v.source, v.dimensions),
+        ]
         for name, v in arrays.items()
     }
     head = json.dumps([vectors, [(own.dtype.str, len(own)) for own in columns.values()]])
@@ -138,7 +140,8 @@ def unpacked(data: bytes) -> dict[str, Vector]:
     for dtype, count in shapes:
         columns.append(np.frombuffer(data, dtype, count, start))
         start += columns[-1].nbytes
-    return {
-        name: Vector(columns[values], {n: columns[x] for n, x in places.items()}, axis, repeated)
-        for name, (values, places, axis, repeated) in vectors.items()
-    }
+    arrays = {}
+    for name, (values, places, *facts) in vectors.items():  # format 3 has only two facts
+        array = Vector(columns[values], {n: columns[x] for n, x in places.items()}, *facts)
+        arrays[name] = replace(array, dimensions=tuple(array.dimensions))
+    return arrays

@@ -1,7 +1,6 @@
 """A study's testbenches as their designer runs them, with every draw of theirs taken over."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from pathlib import Path
 
 from riskfield.core.errors import InputError, counted, listed, suggestion
@@ -32,15 +31,16 @@ class Netlist:
         self._check_only()
         ties.check(self.benches, options.same)
 
-    @cached_property
-    def replaced(self) -> dict[str, float | str]:
-        """The deck's own value of each top-level parameter that the study sets."""
-        texts = {
-            name: variant.defined[name.lower()][1].text.strip("{}'() ")
-            for variant in self.variants
-            for name in variant.parameters
-        }
-        return {n: text if (own := number(text)) is None else own for n, text in texts.items()}
+    def default(self, name: str) -> float | str | None:
+        """The deck's own value of a top-level parameter or part, if all its variants agree."""
+        values: set[float | str] = set()
+        for variant in self.variants:
+            if definition := variant.defined.get(name.lower()):
+                text = definition[1].text.strip("{}'() ")
+                values.add(text if (value := number(text)) is None else value)
+            else:
+                values |= {p.value for p in variant.parts if p.name.lower() == name.lower()}
+        return values.pop() if len(values) == 1 else None
 
     def _check_sections(self) -> None:
         named = [name for variant in self.variants for name in variant.sections]

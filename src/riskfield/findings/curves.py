@@ -60,6 +60,20 @@ def _ranked(estimate: Estimate, spec: str) -> tuple[list[int], Measure] | None:
     return rows[order].tolist(), measures[0 if is_low else -1]
 
 
+def worst_run(estimate: Estimate, trials: Sequence[Trial], spec: str) -> Trial | None:
+    """Of the estimate's runs, the one that is worst for a spec on an array.
+
+    One that has no value is the worst, if that makes it a failing part.
+    """
+    if (ranked := _ranked(estimate, spec)) is None:
+        return None
+    for name in estimate.problem.responses_behind(spec):
+        lacking = np.flatnonzero(estimate.runs.reported[name].lacking)
+        if len(lacking) and estimate.problem.responses[name].missing == "fail":
+            return trials[lacking[0]]
+    return trials[ranked[0][0]]
+
+
 def worst_places(estimate: Estimate, trials: Sequence[Trial]) -> dict[str, str]:
     """For each spec on an array, the commonest worst place in the runs nearest to failing.
 
@@ -102,7 +116,7 @@ def curve_of(
     with suppress(InputError, KeyError):  # some run lacks an array, or has one of another length
         name, drawn = _subject(problem, spec, names, worst_inputs := inputs(rows[0]))
         worst = problem.formulas.work_out(drawn, worst_inputs)
-        kept = _thinned(worst.values)
+        kept = thinned(worst.values)
         x, heights = worst.places[worst.axis][kept], worst.values[kept]
         central = sorted(rows, key=lambda row: (runs.origins.audited[row], row))[:_MOST_RUNS]
         curves = [problem.formulas.work_out(drawn, inputs(row)) for row in central]
@@ -135,7 +149,7 @@ def _subject(
     return f"db({first})", Formula.parse(f"db(`{first}`)")
 
 
-def _thinned(y: Array) -> Indices:
+def thinned(y: Array) -> Indices:
     """Few enough points to draw, with the lowest and the highest of each stretch."""
     if len(y) <= _MOST_POINTS:
         return np.arange(len(y))

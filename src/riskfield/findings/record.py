@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from riskfield.core.arrays import Array
+from riskfield.problem.marking import Marked
 from riskfield.risk.distribution import RiskDistribution
 
 
@@ -26,7 +27,8 @@ class Trial:
     lacks: list[str] = field(default_factory=list)  # responses missing, though it ended well
     # Of each array: whether it is `kept`, is only a `repeated` print, and the `span` of its axis.
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # By formula: its value and the place of that; or None, and any fault in working it out.
+    # By formula: its value and the place of that; or None, any fault in the formula, and any
+    # reason why this run has no value.
     measures: dict[str, list[Any]] = field(default_factory=dict)
     notices: dict[str, str] = field(default_factory=dict)  # a message, by its code
     # By response: the values of which it is the largest or the smallest. They are not stored.
@@ -62,3 +64,5 @@ class Origin:
     command: str = ""
     hashes: dict[str, str] = field(default_factory=dict)  # each file's SHA-256, by its name
     supposed: bool = False  # whether the problem has been changed since, by a what-if
+    # By spec: the measures that it rests on, each with the id of the run in which it is worst.
+    waveforms: dict[str, list[tuple[int, Marked]]] = field(default_factory=dict)

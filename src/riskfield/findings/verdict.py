@@ -76,8 +76,21 @@ def _above(found: "Findings", allowed: str, reasons: list[str]) -> Verdict:
         return Verdict("undecided", [above, doubt, *reasons])
     if found.optimised:
         above = f"No design in range was found to meet {allowed}. This one comes nearest."
-    is_stale = any(doubt.code == "model_changed" for doubt in found.doubts)
-    return Verdict("undecided" if is_stale else "fail", [above, *reasons])
+    if any(_undermines_a_fail(found, doubt) for doubt in found.doubts):
+        return Verdict("undecided", [f"{above[:-1]}, but that is not enough.", *reasons])
+    return Verdict("fail", [above, *reasons])
+
+
+def _undermines_a_fail(found: "Findings", doubt: Notice) -> bool:
+    """Whether a warning means that the risk may be lower than it seems.
+
+    One about the surrogate does not, if counting a random sample shows the same without it.
+    """
+    if doubt.has(Trait.ONE_SIDED) or (doubt.has(Trait.OF_A_TREND) and found.audited):
+        return False
+    count = found.estimate.tally.count()
+    is_of_inputs = doubt.has(Trait.NOT_FOR_RUNS) or doubt.code == "old_reading"
+    return is_of_inputs or not (count and found.goal.is_over(count.risk))
 
 
 def _evidence(found: "Findings") -> tuple[bool, list[str]]:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.core.axes import is_frequency, is_label, is_time
 from riskfield.core.errors import InputError
-from riskfield.core.vector import AXES, Vector, is_monotonic, real
+from riskfield.core.vector import Vector, is_monotonic, real
 
 _GIVEN = "axis"  # the name of one that a formula gives
 _ROUNDING = 1e-9  # of an axis's span: a place this far beyond an end is at it
@@ -24,26 +25,71 @@ def number(value: Any) -> float:
     return float(own.values[0])
 
 
-def picked(y: Any, index: int) -> Vector:
-    """One element, which keeps its place."""
-    if not -len(y := as_vector(y)) <= index < len(y):
-        raise InputError(f"it asks for [{index}] of {len(y):,} values. They count from 0.")
-    places = y.places or {"index": np.arange(len(y))} if len(y) > 1 else y.places
+def element(y: Any, index: int) -> Vector:
+    """One element of the array as it is laid flat. It keeps its place."""
+    y = as_vector(y)
+    places = y.places
+    if not places and len(y) > 1:
+        indices = np.unravel_index(index % len(y), y.dimensions or len(y))
+        names = ("row", "column") if len(indices) == 2 else ("index",)
+        indices = indices if len(indices) == 2 else (np.int64(index % len(y)),)
+        places = {name: np.array([at]) for name, at in zip(names, indices, strict=True)}
     return replace(y, places=places, axis="").taken([index])
 
 
+def _rows(y: Vector, rows: int | slice) -> Vector:
+    """A part of an array of several dimensions, as NumPy would index it."""
+    indices = np.arange(len(y)).reshape(y.dimensions)[rows]
+    return replace(y.taken(indices.ravel()), dimensions=indices.shape if indices.ndim > 1 else ())
+
+
+def picked(y: Any, index: int) -> Vector:
+    """What y[index] gives: an element, or a row of a matrix."""
+    y = as_vector(y)
+    count = y.dimensions[0] if y.dimensions else len(y)
+    if not -count <= index < count:
+        kind = "rows" if y.dimensions else "values"
+        raise InputError(f"it asks for [{index}] of {count:,} {kind}. They count from 0.")
+    return _rows(y, index) if y.dimensions else element(y, index)
+
+
 def sliced(y: Any, start: int | None, stop: int | None) -> Vector:
-    if not len(part := as_vector(y).taken(slice(start, stop))):
-        raise InputError(f"its slice leaves none of the {len(as_vector(y)):,} values. Widen it.")
+    y = as_vector(y)
+    part = _rows(y, slice(start, stop)) if y.dimensions else y.taken(slice(start, stop))
+    if not len(part):
+        raise InputError(f"its slice leaves none of the {len(y):,} values. Widen it.")
     return part
+
+
+def _one_line(y: Any) -> Vector:
+    """The array, which must not be a matrix."""
+    y = as_vector(y)
+    if max(y.dimensions, default=len(y)) != len(y):
+        shape = " by ".join(map(str, y.dimensions))
+        raise InputError(f"its array is {shape}, and so no curve. Pick a row, as in y[-1].")
+    return y
+
+
+def _spanned(y: Vector) -> list[str]:
+    """The places that change along an array, other than labels such as a node's number."""
+    return [name for name, place in y.places.items() if len(place) > 1 and not is_label(name)]
+
+
+def _without_axis(y: Vector) -> InputError:
+    rivals = [name for name, place in y.places.items() if len(place) > 1]
+    doubt = f"is not one curve along {' or '.join(rivals)}" if _spanned(y) else "has no axis"
+    return InputError(
+        f"its array {doubt}. Read the axis as a response too, and give it last, as in "
+        "mean(y, time), at(y, 1, time) or between(y, 0, 1, time)."
+    )
 
 
 def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
     """The axis, the values, and the axis's name."""
-    y = as_vector(y)
+    y = _one_line(y)
     if axis is None and not y.axis:
-        raise InputError("its array has no axis. Give one as the last value, as in at(y, 1, time).")
-    axis = Vector(y.places[y.axis]) if axis is None else as_vector(axis)
+        raise _without_axis(y)
+    axis = Vector(y.places[y.axis]) if axis is None else _one_line(axis)
     if len(axis) != len(y):
         raise InputError(
             f"an array and its axis are of unequal length, {len(y):,} and {len(axis):,}. Read "
@@ -53,11 +99,20 @@ def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
     return axis.values.real, y.values, y.axis if is_own else _GIVEN
 
 
-def _rising(y: Any, axis: Any) -> tuple[Array, Any, str]:
+def rising(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
+    """As `curve`, in the order in which the axis rises."""
     x, values, name = curve(y, axis)
     if len(x) > 1 and not is_monotonic(x) and not np.isnan(x).any():
         raise InputError("its axis turns back. Use cross, or pick a part of it, as in y[:100].")
     return (x, values, name) if x[0] <= x[-1] else (x[::-1], values[::-1], name)
+
+
+def crossings(x: Array, gaps: Array) -> Array:
+    """Each x at which the gaps change their sign, by a straight line between points."""
+    signed = np.flatnonzero(gaps)
+    before = signed[:-1][np.diff(np.sign(gaps[signed])) != 0]
+    shares = gaps[before] / (gaps[before] - gaps[before + 1])
+    return x[before] + shares * (x[before + 1] - x[before])
 
 
 def _covers(x: Array, *places: float) -> bool:
@@ -67,7 +122,7 @@ def _covers(x: Array, *places: float) -> bool:
 
 def at(y: Any, place: Any, axis: Any = None) -> Any:
     """The curve's value there, by a straight line between its points."""
-    x, values, _ = _rising(y, axis)
+    x, values, _ = rising(y, axis)
     return np.interp(number(place), x, values) if _covers(x, number(place)) else np.nan
 
 
@@ -84,7 +139,7 @@ def cross(y: Any, level: Any, axis: Any = None) -> float:
 
 def between(y: Any, start: Any, end: Any, axis: Any = None) -> Vector:
     """The part of the curve between two places, with its values at both."""
-    (x, values, name), ends = _rising(y, axis), sorted([number(start), number(end)])
+    (x, values, name), ends = rising(y, axis), sorted([number(start), number(end)])
     if not _covers(x, *ends):
         return Vector(np.array([np.nan]), {name: np.array(ends[:1])}, name)
     inside, (first, last) = (x > ends[0]) & (x < ends[1]), np.interp(ends, x, values)
@@ -92,14 +147,22 @@ def between(y: Any, start: Any, end: Any, axis: Any = None) -> Vector:
     return Vector(np.concatenate([[first], values[inside], [last]]), {name: places}, name)
 
 
-def mean(y: Any) -> Any:
-    """Over a time or a frequency, if a solver chose uneven steps; else over the elements."""
+def mean(y: Any, axis: Any = None) -> Any:
+    """Over its axis, so that uneven steps weigh by their length. With none, over its elements."""
     y = as_vector(y)
-    if y.axis.casefold() in (*AXES, _GIVEN) and len(y) > 1 and np.ptp(x := y.places[y.axis]):
-        steps = np.abs(np.diff(x))
-        if np.ptp(steps) > 0.01 * steps.mean():
-            return (y.values[1:] + y.values[:-1]) @ steps / (2 * steps.sum())
-    return y.values.mean()
+    if axis is None and not _spanned(y):
+        return y.values.mean()
+    x, values, name = rising(y, axis)
+    steps = np.diff(x)
+    if not len(steps) or np.ptp(steps) <= 0.01 * steps.mean():
+        return values.mean()
+    is_named = axis is not None or name == _GIVEN or is_time(name) or is_frequency(name)
+    if not is_named and (x % 1 == 0).all():
+        raise InputError(
+            f"{name} has uneven whole numbers, which may be labels or an axis. To weigh by them, "
+            "read them too and write mean(y, x). Else write sum(y) / sum(0 * y + 1)."
+        )
+    return np.trapezoid(values, x) / steps.sum()
 
 
 def phase(y: Any) -> Any:
@@ -113,13 +176,13 @@ def phase(y: Any) -> Any:
 Table = dict[str, tuple[Callable[..., Any], int, int]]
 
 REDUCTIONS: Table = {
-    "max": (lambda y: picked(y, int(np.argmax(as_vector(real(y)).values))), 1, 1),
-    "min": (lambda y: picked(y, int(np.argmin(as_vector(real(y)).values))), 1, 1),
-    "mean": (mean, 1, 1),
-    "rms": (lambda y: np.sqrt(mean(np.abs(y) ** 2)), 1, 1),
+    "max": (lambda y: element(y, int(np.argmax(as_vector(real(y)).values))), 1, 1),
+    "min": (lambda y: element(y, int(np.argmin(as_vector(real(y)).values))), 1, 1),
+    "mean": (mean, 1, 2),
+    "rms": (lambda y, axis=None: np.sqrt(mean(np.abs(y) ** 2, axis)), 1, 2),
     "sum": (lambda y: as_vector(y).values.sum(), 1, 1),
-    "first": (lambda y: picked(y, 0), 1, 1),
-    "last": (lambda y: picked(y, -1), 1, 1),
+    "first": (lambda y: element(_one_line(y), 0), 1, 1),
+    "last": (lambda y: element(_one_line(y), -1), 1, 1),
     "at": (at, 2, 3),
     "cross": (cross, 2, 3),
 }

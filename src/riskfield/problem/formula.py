@@ -8,14 +8,15 @@ import ast
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 from scipy.special import erf
 
 from riskfield.core.errors import InputError, listed, suggestion
-from riskfield.problem import array_functions, waveforms
+from riskfield.problem import array_functions, bode, edges
+from riskfield.problem.measurement import Measurement, NoValue
 from riskfield.tables.numbers import Convention, Unclear
 from riskfield.tables.units import Change, conversion, prefixed
 
@@ -32,7 +33,15 @@ _ONE = {
 }
 _TWO = {"atan2": np.arctan2, "pow": np.float_power}
 _MANY = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
-REDUCTIONS = array_functions.REDUCTIONS | waveforms.MEASURES  # each gives one number
+_OF_SPECTRA = {"gain": bode.gain, "bandwidth": bode.bandwidth, "phase_margin": bode.phase_margin}
+MEASURES: array_functions.Table = {  # each gives a `Measurement`
+    **{name: (measure, 1, 1) for name, measure in _OF_SPECTRA.items()},
+    "delay": (edges.delay, 2, 3),
+    "slew": (edges.slew, 1, 1),
+    "overshoot": (edges.overshoot, 1, 1),
+    "settling": (edges.settling, 1, 2),
+}
+REDUCTIONS = array_functions.REDUCTIONS | MEASURES  # each gives one number
 _OF_ARRAYS = array_functions.FUNCTIONS | REDUCTIONS
 _ARITHMETIC: dict[type, Any] = {
     ast.Add: np.add,
@@ -147,6 +156,8 @@ class Formula:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=operand):
                 return _number(of(operand)) * (-1 if isinstance(op, ast.USub) else 1)
             case ast.Call(func=ast.Name(id=name), args=args):
+                if name in _OF_SPECTRA and _is_in_db(args[0]):
+                    raise InputError(f"{name} takes the response itself. Leave the db out.")
                 return _function(name, len(args))(*(_number(of(part)) for part in args))
             case ast.Subscript(value=array, slice=ast.Slice(lower=start, upper=stop)):
                 return array_functions.sliced(of(array), _index(start), _index(stop))
@@ -180,12 +191,25 @@ def _function(name: str, count: int) -> Callable[..., Any]:
     """The function of this name that takes so many values."""
     function, fewest, most = _OF_ARRAYS.get(name, (None, 0, 0))
     if function and fewest <= count <= most:
-        return function
+        return partial(_value_or_nan, function) if name in MEASURES else function
     if name in _MANY and count > 1:
         return lambda *values: reduce(_MANY[name], values)
     if function := {1: _ONE, 2: _TWO}.get(count, {}).get(name):
         return function
     raise InputError(f"a function has the wrong number of values in it ({count}). Mend it.")
+
+
+def _value_or_nan(measure: Callable[..., Measurement], *values: Any) -> float:
+    try:
+        return measure(*values).value
+    except NoValue:
+        return np.nan
+
+
+def _is_in_db(node: ast.expr) -> bool:
+    calls = (part for part in ast.walk(node) if isinstance(part, ast.Call))
+    is_undone = any(isinstance(part, ast.Pow) for part in ast.walk(node))
+    return not is_undone and any(getattr(call.func, "id", "") == "db" for call in calls)
 
 
 def _index(node: ast.expr | None) -> int | None:

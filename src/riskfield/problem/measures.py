@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.errors import InputError
-from riskfield.problem.formula import REDUCTIONS, Formula
+from riskfield.problem.formula import MEASURES, REDUCTIONS, Formula
 from riskfield.problem.formulas import Formulas
 from riskfield.problem.rules import Rule
 
@@ -35,7 +35,13 @@ class Measure:
     def key(self, given: Mapping[str, Any]) -> str:
         """What a store keeps its value under, for a run with these factors and settings."""
         used = "".join(f"; {name} = {given[name]!r}" for name in self.inputs if name in given)
-        return self.formula.text + used
+        return self.formula.text + used + ("; format 4" if self._is_redefined else "")
+
+    @cached_property
+    def _is_redefined(self) -> bool:
+        """Whether a store of format 3 may hold another value for it."""
+        calls = (node for node in ast.walk(self.formula.tree) if isinstance(node, ast.Call))
+        return any(getattr(call.func, "id", "") in (*MEASURES, "mean", "rms") for call in calls)
 
     @cached_property
     def elements(self) -> list[Formula]:

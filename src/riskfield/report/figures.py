@@ -17,8 +17,10 @@ from riskfield.report.style import (
     RED,
     SKY,
     figure,
+    is_logarithmic,
     label,
     legend,
+    log_axis,
     quantity_axis,
     share_axis,
 )
@@ -157,9 +159,8 @@ def curve(axes: Axes, result: Findings, spec: str | None = None) -> None:
     axes.set(xlim=(own.x.min(), own.x.max()), ylim=own.levels[[0, -1]])
     quantity_axis(axes.xaxis, own.axis, result.problem.units.get(own.axis, ""))
     quantity_axis(axes.yaxis, own.name, result.problem.units.get(own.name, ""))
-    if own.x.min() > 0 and np.median(own.x) < own.x.max() / _DECADES:  # evenly spaced in its log
-        axes.set_xscale("log")
-        axes.set_xlabel(label(own.axis, result.problem.units.get(own.axis, "")))
+    if is_logarithmic(own.x):
+        log_axis(axes, own.axis, result.problem.units.get(own.axis, ""))
     legend(axes)
 
 

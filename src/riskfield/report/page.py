@@ -2,19 +2,21 @@
 
 import base64
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from os import PathLike
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from riskfield.core.grid import Grid
 from riskfield.core.wording import percent
 from riskfield.findings.findings import Findings
-from riskfield.report import content, figures, grids, helpers, runs
+from riskfield.problem.marking import Marked
+from riskfield.problem.problem import Problem
+from riskfield.report import content, figures, grids, helpers, runs, waveforms
 from riskfield.report.style import Picture
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
@@ -111,6 +113,8 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
         panels.append(
             _Panel(f"{curve.name} along {curve.axis}", figures.curve(result, name), caption)
         )
+    for run, marked in result.origin.waveforms.get(name, ()):
+        panels.append(_waveform(result.problem, marked, f"{marked.name} in run {run}, the worst"))
     if result.has_risk and name in result.problem.specs and result.production(name):
         where = f"At {at}. " if (at := result.worst_conditions.get(name)) else ""
         limit = "Parts beyond a limit line miss this spec."
@@ -205,15 +209,41 @@ def _of_risk(result: Findings) -> dict[str, Any]:
     }
 
 
-def write_page(result: Findings, path: str | PathLike[str]) -> None:
-    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS) * result.has_risk
-    unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
+def _template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("riskfield", "report"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {"whole": _whole_numbers, "prose": _prose}
-    date = datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
-    page = environment.get_template("page.html").render(
+    return environment.get_template(name)
+
+
+def _now() -> str:
+    return datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z")
+
+
+def _waveform(problem: Problem, marked: Marked, title: str) -> _Panel:
+    picture = waveforms.waveform(marked, bool(problem.netlist))
+    return _Panel(title, picture, waveforms.caption(marked, problem.units.get(marked.name, "")))
+
+
+def write_run_page(
+    problem: Problem, tables: Sequence[Grid], measures: Sequence[Marked], path: PathLike[str]
+) -> None:
+    """The page of `check`: the nominal run's tables, and each measure on its waveform."""
+    page = _template("run.html").render(
+        title=f"{problem.title or 'Failure risk'}: the nominal run",
+        subject=[_now(), f"riskfield {__version__}"],
+        grids=tables,
+        panels=[_waveform(problem, marked, marked.name) for marked in measures],
+    )
+    write_file(path, page)
+
+
+def write_page(result: Findings, path: str | PathLike[str]) -> None:
+    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS) * result.has_risk
+    unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
+    date = _now()
+    page = _template("page.html").render(
         result=result,
         title=problem.title or "Failure risk",
         subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],

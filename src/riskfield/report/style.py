@@ -7,11 +7,13 @@ from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import printable
 from riskfield.core.wording import number, prefix_for
@@ -93,6 +95,19 @@ def quantity_axis(axis: Axis, name: str, unit: str, lead: str = "") -> None:
     power, unit = prefix_for(max(map(abs, axis.get_view_interval())), unit)
     axis.set_major_formatter(_Numbers(power))
     axis.set_label_text(lead + label(name, unit))
+
+
+def is_logarithmic(x: Array) -> bool:
+    """Whether points lie about evenly in their logarithm, as those of a frequency sweep do."""
+    return bool(x.min() > 0 and np.median(x) < x.max() / 20)
+
+
+def log_axis(axes: Axes, name: str, unit: str) -> None:
+    """Make the horizontal axis logarithmic, with plain numbers at its ticks."""
+    axes.set(xscale="log", xlabel=label(name, unit))
+    axes.xaxis.set_major_locator(LogLocator(numticks=7))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: number(x)))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def legend(axes: Axes) -> None:

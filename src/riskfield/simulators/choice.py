@@ -1,12 +1,12 @@
 """Which pool a study's runs go to."""
 
-from riskfield.core.errors import InputError, require_whole
+from riskfield.core.errors import InputError
 from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import ClusterEntry
 from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.cluster import ClusterPool
-from riskfield.simulators.pools import MOST_WORKERS, FunctionPool, LocalPool, Pool
+from riskfield.simulators.pools import FunctionPool, LocalPool, Pool
 from riskfield.simulators.program import Program
 from riskfield.simulators.usage import Simulate
 
@@ -19,10 +19,6 @@ def open_pool(
     cheap: Simulate | CheapProgram | None = None,
 ) -> Pool:
     """The pool for a function, or for a study file's simulator. `cheap` is of the same kind."""
-    if workers is not None:
-        require_whole("workers", workers, 1)
-        if workers > MOST_WORKERS:
-            raise InputError(f"workers is {workers}, and the limit is {MOST_WORKERS}. Give fewer.")
     if not isinstance(simulator, StudyFile):
         if not callable(simulator) or scheduler:
             raise InputError(

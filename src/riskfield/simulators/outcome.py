@@ -3,15 +3,16 @@
 import json
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from riskfield.core.axes import with_axes
 from riskfield.core.errors import InputError, listed
-from riskfield.core.vector import Vector, packed, unpacked, with_axes
+from riskfield.core.vector import Vector, packed, unpacked
 from riskfield.simulators.job import ARRAYS, OUTCOME, write_whole
 from riskfield.tables.words import is_no_word
 
@@ -46,7 +47,8 @@ class Outcome:
         found, prints, arrays = {}, {}, {}
         for name, value in given.items():
             if (vector := array_in(value)) is not None:
-                arrays[name], values = vector, [last_of(vector)]
+                arrays[name] = replace(vector, source="returned by the function")
+                values = [last_of(vector)]
                 prints[name] = summary_of(vector)
             elif name in needed and isinstance(value, list | tuple):
                 values = [_value(one, word=name in words) for one in value]
@@ -107,7 +109,12 @@ def lookup(responses: Mapping[str, T], name: str) -> T | None:
 
 
 def summary(values: Sequence[Value | None]) -> list[Value]:
-    """Of a response that came several times: how many had a value, then the extreme ones."""
+    """Of a response that came several times: how often, and then its extreme values.
+
+    If some had no value, the extremes are not known, and are left out.
+    """
+    if None in values:
+        return [len(values)]
     numbers = [value for value in values if isinstance(value, float)]
     words = [value for value in values if isinstance(value, str)]
     extremes = [min(numbers), max(numbers)] if numbers else []
@@ -115,16 +122,17 @@ def summary(values: Sequence[Value | None]) -> list[Value]:
 
 
 def array_in(value: Any) -> Vector | None:
-    """An array of numbers of any shape, laid flat. None for a lone real number, or for words."""
+    """An array of numbers of any shape. None for a lone real number, or for words."""
     if not (isinstance(value, list | tuple | complex) or getattr(value, "shape", None)):
         return None
     try:
-        values = np.array(value).ravel()
+        values = np.array(value)
         values = values.astype(complex if np.iscomplexobj(values) else float)
     except (TypeError, ValueError, OverflowError):
         return None
-    is_array = len(values) > 1 or (len(values) == 1 and np.iscomplexobj(values))
-    return Vector(values) if is_array else None
+    if values.size > 1 or (values.size == 1 and np.iscomplexobj(values)):
+        return Vector(values.ravel(), dimensions=values.shape if values.ndim > 1 else ())
+    return None
 
 
 def last_of(vector: Vector) -> Value | None:
@@ -132,8 +140,10 @@ def last_of(vector: Vector) -> Value | None:
 
 
 def summary_of(vector: Vector) -> list[Value]:
-    known = vector.reals[np.isfinite(vector.reals)]
-    return [len(known), float(known.min()), float(known.max())] if len(known) else [0]
+    """As `summary`, of an array's elements."""
+    if not np.isfinite(values := vector.reals).all():
+        return [len(values)]
+    return [len(values), float(values.min()), float(values.max())]
 
 
 def _is_nothing(value: Any) -> bool:

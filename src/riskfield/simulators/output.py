@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from riskfield.core.axes import with_axes
 from riskfield.core.errors import InputError
-from riskfield.core.vector import with_axes
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.endings import Ending

@@ -94,7 +94,7 @@ class Program:
             used |= {*netlist.uses, *netlist.found} if netlist else set()
             if entry.python:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
-                used = named_in(sources, [*problem.withheld, *problem.variables])
+                used = named_in(sources, [*problem.withheld, *problem.conditions.constants])
             needed = [*problem.factors, *problem.conditions.names] * needs_all
             in_formulas = problem.in_formulas | problem.in_measures
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from riskfield.core.errors import InputError
+from riskfield.core.errors import InputError, listed
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import StudyFile
@@ -23,7 +23,7 @@ from riskfield.study.cheap_runs import CheapModel, CheapPlan
 from riskfield.study.helping import Help
 from riskfield.study.ledger import Ledger
 from riskfield.study.measuring import refuse_faults
-from riskfield.study.models import ByModel
+from riskfield.study.models import ByModel, unread_constants
 from riskfield.study.optimising import Optimising
 from riskfield.study.search import Search
 from riskfield.study.store import Store
@@ -34,6 +34,11 @@ def _search_for(problem: Problem) -> type[Search]:
     if not problem.open_specs:
         return Optimising if problem.variables else Search
     return Characterising if len(problem.open_specs) == len(problem.specs) else ThenCharacterising
+
+
+def _at_points(trials: Iterable[Trial], points: Mapping[int, dict[str, Any]]) -> list[Trial]:
+    """The trials that have an entry in `points`, by their ids, with that point."""
+    return [replace(trial, point=points[trial.id]) for trial in trials if trial.id in points]
 
 
 class Campaign:
@@ -69,6 +74,7 @@ class Campaign:
             self.fingerprint = self.program.fingerprint()
             self.ledger.ends_are_marked = bool(self.program.entry.finished)
             self.pose(self.problem.simulating(self.program.uses).reading(self.program.uses))
+        self.ledger.unread_constants = unread_constants(file, self.program)
 
     def use_cheap(self, model: CheapModel) -> None:
         if obstacle := self.help.obstacle:
@@ -176,6 +182,23 @@ class Campaign:
                 raise InputError(f"No run has the id {id_!r}. Give an id from `ask`, or a point.")
             if changed:
                 self.ledger.save(changed, outcome.arrays)
+
+    def keep_runs(self, scheduler: str | None) -> None:
+        """Make the stored runs today's, if two of them come out the same again.
+
+        That covers a changed simulator, and constants that the latest runs or the study lack.
+        """
+        with self.store.locked():
+            identity.check_factors(self.store, self.problem)
+            changed = identity.changed_parts(self.store, self.fingerprint)
+            runs, constants = self.runs(), self.ledger.constants
+            restated = {} if runs.true else constants.restated(runs.earlier)
+            if (changed or restated) and (vouching := self.vouching(scheduler)):
+                kept = runs.true or _at_points(runs.earlier, restated)
+                vouching.repeat(kept, f"There is a change to {listed(changed or ['a constant'])}")
+                self.store.save(_at_points(self.store.trials(), restated))
+                vouching.vouch(repeated=True)
+            identity.adopt(self.store, self.problem, self.fingerprint, keep=True)
 
     def set_aside(self, *, to_help: bool) -> Store | None:
         aside = revisions.set_aside(self.store, to_help=to_help)

@@ -1,18 +1,20 @@
 """A study's result: its estimate, with all that the store and the simulator add to it."""
 
 import shlex
+from dataclasses import replace
 
 from riskfield.findings import audit
 from riskfield.findings.checks.scatter import Suspects
-from riskfield.findings.curves import curve_of, worst_places
+from riskfield.findings.curves import curve_of, worst_places, worst_run
 from riskfield.findings.findings import Findings
 from riskfield.findings.record import Origin, Step
 from riskfield.sampling.characterising import SigmaGoal
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
-from riskfield.study import effects, help_notes, identity, remarks, vouching
+from riskfield.study import effects, help_notes, identity, remarks, rereading, vouching
 from riskfield.study.campaign import Campaign
 from riskfield.study.cheap_runs import CheapModel
+from riskfield.study.measuring import marked_measures
 from riskfield.study.models import ByModel
 from riskfield.study.result import Result
 from riskfield.study.search import Search, Standing
@@ -34,10 +36,17 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         for name in (estimate.problem.specs if problem.measures else ())
         if name not in problem.open_specs
     }
+    waveforms = {
+        name: [(run.id, m) for m in marked_measures(problem, run, ledger.arrays(run), behind)]
+        for name in curves
+        if (run := worst_run(estimate, finished, name))
+        if (behind := problem.responses_behind(name))
+    }
     acting = effects.Effects(estimate, trials)
     idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
     notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes, *acting.notes()]
+    notes += rereading.notes(store)
     estimates = [own.estimate for own in (standing, standing.at_sigma) if own]
     cost = cheap.cost_among(runs) if (cheap := CheapModel.stored(store)) else None
     notes += help_notes.of_revisions(help_, runs.earlier, estimates)
@@ -46,6 +55,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     places = {name: program.placeholder_of(name) for name in idle} if program else {}
     warnings = [
         *remarks.warnings(problem, trials, changed),
+        *rereading.warnings(ledger, trials),
         *effects.warnings(problem, idle, places),
     ]
     open_modes, far = audit.notices(estimate.problem, standing.modes)
@@ -65,7 +75,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         suspects=_suspects(program) if program else Suspects(),
         trials=trials,
         unlimited=_unlimited(search, standing),
-        origin=_origin(program) if program else Origin(),
+        origin=replace(_origin(program) if program else Origin(), waveforms=waveforms),
         optimised=bool(problem.variables) and not campaign.holds,
         is_best=standing.is_best,
         worst_places=worst_places(estimate, finished),

@@ -2,21 +2,52 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
-from riskfield.core.errors import InputError
+from riskfield.core.errors import InputError, require_whole
 from riskfield.simulators.call import Needed
 from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.program import Program
 from riskfield.simulators.usage import Simulate
-from riskfield.study import nominal_run
+from riskfield.study import nominal_run, rereading
 from riskfield.study.campaign import Campaign
 from riskfield.study.conclusion import conclude
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
 
+MOST_ASKED = 500  # points at once
+
 _SEARCHING_SHARE = 0.5  # of the budget; the rest is kept to confirm the best design
+
+
+def check_ask(campaign: Campaign, count: int) -> None:
+    require_whole("The number of points", count, 1)
+    if count > MOST_ASKED:
+        raise InputError(
+            f"{count:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer."
+        )
+    if not campaign.problem.responses:
+        raise InputError("The specs use no response, so no run is needed. Use `run` or `result`.")
+    campaign.search.require_limit()
+
+
+def check_optimise(campaign: Campaign) -> None:
+    if not campaign.problem.variables:
+        raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
+
+
+def check_run(campaign: Campaign, options: RunOptions) -> None:
+    """Refuse all that can be known to stop a study file's `run`. The store is not touched."""
+    campaign.search.goal = options.goal
+    campaign.search.require_limit()
+    if (file := campaign.file) and campaign.problem.responses:
+        program = Program.of(file)
+        if file.cheap:
+            CheapProgram.of(file)
+        if not (options.scheduler or (file.entry.cluster and file.entry.cluster.system)):
+            program.check_installed()
 
 
 def drive(
@@ -38,8 +69,11 @@ def drive(
         Program.of(file)  # a faulty deck must be named before a changed one is
         second = CheapProgram.of(file) if file.cheap else None
     with campaign.writing():
+        pool = partial(open_pool, simulate or file, campaign.problem, 1, options.scheduler)
+        if repeated := rereading.confirm(campaign.ledger, pool):
+            campaign.pose(campaign.problem)
         if own := campaign.vouching(options.scheduler):
-            own.vouch()
+            own.vouch(repeated=repeated)
         tried = nominal_run.tried(campaign.store, campaign.fingerprint, campaign.problem)
         if tried and simulate is None:
             with suppress(InputError):  # the factors have changed since

@@ -12,7 +12,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import listed
 from riskfield.core.notices import Notice
 from riskfield.findings.record import Trial
-from riskfield.problem.conditions import Setting
+from riskfield.problem.conditions import Setting, is_same
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.study.trial import nearest_to_failing, responses_of
@@ -63,6 +63,10 @@ class Effects:
         names += problem.variables
         if netlist := problem.netlist:
             names += [name for name in sorted(netlist.uses) if netlist.obstacle(name)]
+            # A value that the deck has anyway changes nothing, whether or not it acts.
+            fixed = conditions.constants.items() - problem.design.items()
+            idle = {name for name, value in fixed if is_same(value, netlist.default(name))}
+            names = [name for name in names if name not in idle]
         limits = {name for own in problem.rules.values() for rule in own for name in rule.inputs}
         laws = {name for own in problem.follows.values() for name in own}
         return [name for name in dict.fromkeys(names) if name not in limits | laws]

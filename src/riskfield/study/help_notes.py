@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
-from riskfield.core.wording import shown
 from riskfield.findings.record import Trial
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.helpers import CHEAP, EARLIER
 from riskfield.study.cheap_runs import TOO_COSTLY, USUAL_COST
 from riskfield.study.helping import Help
-from riskfield.study.models import constants_of
+from riskfield.study.models import in_words
 from riskfield.study.translating import Translation
 
 _WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}
@@ -21,17 +20,12 @@ def of_revisions(
 ) -> Iterator[Notice]:
     """`earlier` are the runs at other constants."""
     if earlier:
-        today = help_.problem.conditions.constants
-        old = constants_of(
-            help_.problem, help_.revisions[-1].trials[0] if help_.revisions else earlier[0]
-        )
-        changes = (
-            f"{n} was {shown(old[n])} and is {shown(today[n])}" for n in today if old[n] != today[n]
-        )
+        last = [trial for trial in earlier if trial.purpose != "check"][-1]
+        changes = help_.constants.changes(last)
         yield Notice(
             "constant_changed",
             f"{counted(len(earlier), 'stored run')} had other constants, and count as an earlier "
-            f"revision: {listed(changes) or 'see `riskfield export`'}.",
+            f"revision: {in_words(changes)}.",
         )
     if help_.revisions:
         yield from _use(EARLIER, estimates, help_.obstacle)

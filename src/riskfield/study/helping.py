@@ -11,6 +11,7 @@ from riskfield.risk.helpers import CHEAP, EARLIER, Helper
 from riskfield.risk.runs import Runs
 from riskfield.study import methods, revisions
 from riskfield.study.ledger import Ledger
+from riskfield.study.models import Constants
 from riskfield.study.revisions import Revision
 from riskfield.study.translating import Translation, renamed_responses
 from riskfield.surrogates.helped.surrogate import FEWEST_HELPED
@@ -34,6 +35,10 @@ class Help:
     @property
     def problem(self) -> Problem:
         return self._ledger.problem
+
+    @property
+    def constants(self) -> Constants:
+        return self._ledger.constants
 
     @property
     def obstacle(self) -> str:

@@ -1,18 +1,18 @@
 """Whether the stored runs come from the study's model. Runs of two models never mix silently."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from riskfield.core.errors import InputError, listed
-from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.simulators.program import changes
 from riskfield.study.store import DATABASE, Store
 
+_CONSTANTS = "constants"
 _MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
 _SET_ASIDE = (
     "`riskfield run --reuse` lets them help with the new model, `--start-over` sets them aside and "
@@ -20,16 +20,30 @@ _SET_ASIDE = (
 )
 
 
-def _fits(trials: Sequence[Trial], problem: Problem) -> bool:
-    """Whether the runs have the simulated factors, and nothing that the study does not name."""
-    known = {*problem.factors, *problem.conditions.settings(0)}
+def dropped_constants(store: Store, problem: Problem) -> list[str]:
+    """The constants that stored runs have, and the study no longer names.
+
+    A store lists the constants that it has had. One of format 3 does not, and there a name with
+    one value in all its runs is a constant.
+    """
+    values: dict[str, set[object]] = {}
+    for trial in store.trials():
+        for name in trial.point.keys() - problem.units.keys():
+            values.setdefault(name, set()).add(trial.point[name])
+    known = store.fact(_CONSTANTS) or ()
+    return sorted(name for name in values if name in known or len(values[name]) == 1)
+
+
+def _fits(store: Store, problem: Problem) -> bool:
+    """Whether the runs have the simulated factors, and nothing else but conditions or constants."""
+    known = {*problem.factors, *problem.conditions.settings(0), *dropped_constants(store, problem)}
     needed = {*problem.simulated.names} - problem.in_measures | {*problem.conditions.seen_ranges}
-    return all(needed <= trial.point.keys() <= known for trial in trials)
+    return all(needed <= trial.point.keys() <= known for trial in store.trials())
 
 
 def check_factors(store: Store, problem: Problem) -> None:
     trials, names = store.trials(), sorted(problem.inputs)
-    if not _fits(trials, problem):
+    if not _fits(store, problem):
         raise InputError(
             f"{store}: the stored runs have the factors {listed(sorted(trials[0].point))}, and the "
             f"study has {listed(names)}. Restore the names, or choose: {_SET_ASIDE}. To keep the "
@@ -44,13 +58,13 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
 
 def has_changed(store: Store, problem: Problem, model: Mapping[str, str] | None) -> bool:
     """Whether the stored runs are of another model. One with no fingerprint may always be."""
-    return not (model and _fits(store.trials(), problem)) or bool(changed_parts(store, model))
+    return not (model and _fits(store, problem)) or bool(changed_parts(store, model))
 
 
 def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
     """Make the store that of this model, or refuse. The caller holds the lock."""
     trials, changed = store.trials(), changed_parts(store, model)
-    renamed = not _fits(trials, problem)
+    renamed = not _fits(store, problem)
     if store.folder and trials and (changed or renamed) and not keep:
         if not any(trial.responses and not trial.is_cheap for trial in trials):
             store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
@@ -65,6 +79,9 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
                 * (added == changed and not any(own.startswith("the ") for own in added))
             )
     check_factors(store, problem)
+    constants = problem.conditions.constants.keys() - problem.design.keys()
+    if constants:
+        store.set_fact(_CONSTANTS, sorted({*constants, *(store.fact(_CONSTANTS) or ())}))
     if model:
         store.set_fact("model", model)
 

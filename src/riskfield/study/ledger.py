@@ -1,6 +1,6 @@
 """A store's runs as one problem sees them, and the way of a finished run into the store."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 from riskfield.core.vector import Vector, packed, unpacked
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
+from riskfield.study.identity import dropped_constants
 from riskfield.study.measuring import measured, viewed, with_elements, without_short_runs
-from riskfield.study.models import ByModel
+from riskfield.study.models import ByModel, Constants
 from riskfield.study.store import Store
 
 MOST_STORED = 10_000_000  # bytes of arrays, for each run
@@ -28,7 +29,24 @@ class Ledger:
         self.store, self.problem, self._on_arrays = store, problem, on_arrays
         self.ends_are_marked = False
         self.cheap_constants: Mapping[str, Any] = {}  # those that the cheap model replaces
+        self.unread_constants: Collection[str] = ()  # those known not to reach the simulator
+        self._dropped: tuple[Problem | None, list[str]] = None, []
         self._measured: dict[int, tuple[Trial, Problem, Trial]] = {}  # a stored run's, by its id
+
+    @property
+    def constants(self) -> Constants:
+        if self._dropped[0] is not self.problem:  # new runs bring none
+            self._dropped = self.problem, dropped_constants(self.store, self.problem)
+        return Constants(
+            self.problem, self._dropped[1], self.unread_constants, self.cheap_constants
+        )
+
+    @property
+    def _needs_view(self) -> bool:
+        """Whether a run is judged by anything but its responses as they are stored."""
+        problem = self.problem
+        takes_all = any(spec.take == "all" for spec in problem.outputs.values())
+        return bool(problem.measures) or problem.crashes == "fail" or takes_all
 
     def _learn(self, trials: Sequence[Trial]) -> None:
         arrays = (pair for trial in trials if not trial.is_cheap for pair in trial.arrays.items())
@@ -44,7 +62,7 @@ class Ledger:
     def trials(self) -> list[Trial]:
         """All the runs, with their measures as responses. The driver also stores new measures."""
         self._learn(stored := self.store.trials())
-        if not self.problem.measures and self.problem.crashes != "fail":
+        if not self._needs_view:
             return stored
         trials = [*map(self._with_measures, stored)]
         new = [whole for whole, old in zip(trials, stored, strict=True) if whole != old]
@@ -59,11 +77,11 @@ class Ledger:
 
     def by_model(self) -> ByModel:
         trials = self.trials()  # first, since they may update the problem
-        return ByModel.of(self.problem, trials, self.cheap_constants)
+        return ByModel.of(trials, self.constants)
 
     def viewed(self, trial: Trial) -> Trial:
         """A stored run as this problem judges it, with nothing learned from it or saved."""
-        if not self.problem.measures and self.problem.crashes != "fail":
+        if not self._needs_view:
             return trial
         return viewed(self.problem, self._with_measures(trial))
 

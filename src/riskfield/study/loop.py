@@ -122,7 +122,8 @@ class Loop:
             self.ledger.save(ended(asked := self._running[future], outcome), outcome.arrays)
             trial = next(own for own in self.ledger.trials() if own.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
-            is_result = not trial.reason or (self._is_bad_part(trial) and self._any_done())
+            is_named = self._any_done() or not outcome.reason
+            is_result = not trial.reason or (self._is_bad_part(trial) and is_named)
             if not trial.is_cheap:
                 self._streak = [] if is_result else [*self._streak, trial]
             if not outcome.reason and not self.keep_folders:

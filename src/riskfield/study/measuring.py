@@ -1,7 +1,8 @@
 """Working out a run's measures, and showing them as its responses."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 from riskfield.core.errors import InputError
 from riskfield.core.vector import Vector, real
 from riskfield.findings.record import Trial
-from riskfield.problem.array_functions import as_vector
+from riskfield.problem.array_functions import as_vector, number
+from riskfield.problem.marking import Marked, marked
 from riskfield.problem.measures import Measure
 from riskfield.problem.modelled import array_names
 from riskfield.problem.problem import Problem
@@ -60,17 +62,18 @@ def measured(
     ]
     loaded = arrays() if wanted and trial.responses else {}
     for name, measure in wanted:
+        was_told = told or any(key.startswith(measure.formula.text) for key in trial.measures)
         if entry := _worked_out(measure, trial, given, loaded):
             found[measure.key(given)] = entry
-        elif told and not trial.arrays and (value := lookup(trial.responses, name)) is not None:
+        elif was_told and not trial.arrays and (value := lookup(trial.responses, name)) is not None:
             found[measure.key(given)] = [value, ""]
     return trial if found == trial.measures else replace(trial, measures=found)
 
 
-def _worked_out(
+def inputs_of(
     measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
-) -> list[Any] | None:
-    """An entry of `Trial.measures`, or None if the run has not kept what it needs."""
+) -> dict[str, Any] | None:
+    """What a measure is worked out from in this run, or None if the run has not kept all of it."""
     inputs = {}
     for name in measure.inputs:
         count, *extremes = lookup(trial.prints, name) or [1]
@@ -83,16 +86,40 @@ def _worked_out(
         elif count == 1:
             inputs[name] = last
         elif measure.formula.text in (f"max({name})", f"min({name})"):
-            inputs[name] = (max if measure.formula.text.startswith("max") else min)(extremes)
+            extreme = max if measure.formula.text.startswith("max") else min
+            inputs[name] = extreme(extremes, default=math.nan)
         else:
             return None
+    return inputs
+
+
+def _worked_out(
+    measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
+) -> list[Any] | None:
+    """An entry of `Trial.measures`, or None if the run has not kept what it needs."""
+    if (inputs := inputs_of(measure, trial, given, arrays)) is None:
+        return None
     try:
         with np.errstate(all="ignore"):
-            found = as_vector(real(measure.formula.worked_on(inputs)))
+            result = as_vector(real(measure.formula.worked_on(inputs)))
+        if math.isfinite(value := number(result)):
+            return [value, result.where(0)]
+        return [None, "", marked("", measure, inputs).reason]
     except InputError as error:
         return [None, str(error).rstrip(".")]
-    value = float(found.values[0])
-    return [value, found.where(0)] if math.isfinite(value) else [None, ""]
+
+
+def marked_measures(
+    problem: Problem, trial: Trial, arrays: Mapping[str, Vector], names: Iterable[str]
+) -> Iterator[Marked]:
+    """These measures of one run, each with its curves, if it has any."""
+    given = given_to(problem, trial)
+    for name in names:
+        for measure in problem.measures.get(name, ()):
+            with suppress(InputError):
+                inputs = inputs_of(measure, trial, given, arrays)
+                if inputs and (picture := marked(name, measure, inputs)).traces:
+                    yield picture
 
 
 def with_elements(
@@ -132,7 +159,14 @@ def viewed(problem: Problem, trial: Trial) -> Trial:
             faults.append(f"{name}: {fault}")
         elif any(entries) or any(lacks(trial, used) for used in own[0].inputs if used not in given):
             absent.append(name)
-            faults += [f"{name} has no value"] * any(entries)
+            reasons = (entry[2] for entry in entries if entry and entry[2:])
+            if any(entries):
+                faults.append(f"{name} has no value: {next(reasons, 'it is not a number')}")
+    for name, spec in problem.outputs.items():
+        if spec.take == "all" and len(summary := lookup(prints, name) or []) == 1 and summary[0]:
+            responses = {n: v for n, v in responses.items() if n.casefold() != name.casefold()}
+            absent.append(name)
+            faults.append(f"some of the {summary[0]} values of {name} are missing")
     if problem.crashes == "fail":
         responses[FINISHES] = float(not _has_crashed(trial))
     if faults and trial.status == "done":
@@ -176,5 +210,5 @@ def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
         entries = [
             own for t in trials if (own := t.measures.get(measure.key(given_to(problem, t))))
         ]
-        if entries and all(value is None and fault for value, fault in entries):
+        if entries and all(value is None and fault for value, fault, *_ in entries):
             raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")

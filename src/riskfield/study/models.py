@@ -1,12 +1,74 @@
 """Which model made each stored run: today's true one, a cheap one, or one with other constants."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+from riskfield.core.errors import listed
+from riskfield.core.wording import shown
 from riskfield.findings.record import Trial
-from riskfield.problem.conditions import is_same
+from riskfield.problem.conditions import Setting, is_same
 from riskfield.problem.problem import Problem
+from riskfield.problem.studyfile import StudyFile
+from riskfield.simulators.program import Program
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Compares a stored run's constants with today's.
+
+    One that a run or the study does not set was left to the simulator. Its value is then a
+    netlist's own, or else unknown. `dropped` are those that only stored runs have, and `unread`
+    those that are known not to reach the simulator.
+    """
+
+    problem: Problem
+    dropped: Collection[str] = ()
+    unread: Collection[str] = ()
+    of_cheap_model: Mapping[str, Setting] = field(default_factory=dict)
+
+    def changes(self, trial: Trial) -> dict[str, tuple[Setting | None, Setting | None]]:
+        """Each constant that differs, with the run's value and today's. None is unknown."""
+        problem = self.problem
+        today = {**problem.conditions.constants, **(self.of_cheap_model if trial.is_cheap else {})}
+        changes = {}
+        for name in [*today, *(name for name in self.dropped if name in trial.point)]:
+            if name not in trial.point and (name in self.unread or name in problem.design):
+                continue
+            default = problem.netlist.default(name) if problem.netlist else None
+            old, new = trial.point.get(name, default), today.get(name, default)
+            if not is_same(old, new):
+                changes[name] = old, new
+        return changes
+
+    def are_named(self, trial: Trial) -> bool:
+        """Whether the run and the study both state each constant in which they differ."""
+        today = self.problem.conditions.constants
+        return all(name in trial.point and name in today for name in self.changes(trial))
+
+    def restated(self, trials: Sequence[Trial]) -> dict[int, dict[str, Any]]:
+        """The latest runs' points by their ids, with today's constants added or removed.
+
+        There are none if a constant has gone from one known value to another.
+        """
+        latest = self.grouped(trials)[-1] if trials else []
+        changes = self.changes(latest[0]) if latest else {}
+        if any(None not in values for values in changes.values()):
+            return {}
+        added = {name: new for name, (old, new) in changes.items() if old is None}
+        return {
+            t.id: {n: x for n, x in t.point.items() if n not in changes} | added for t in latest
+        }
+
+    def grouped(self, trials: Sequence[Trial]) -> list[list[Trial]]:
+        """The runs in groups with the same constants, in the order of their last runs."""
+        groups: dict[tuple[Any, ...], list[Trial]] = {}
+        key: tuple[Any, ...] = ()
+        for trial in trials:
+            if trial.purpose != "check":  # which varies an input of the run before it
+                key = tuple(self.changes(trial).items())
+            groups.setdefault(key, []).append(trial)
+        return sorted(groups.values(), key=lambda group: group[-1].id)
 
 
 @dataclass(frozen=True)
@@ -18,47 +80,44 @@ class ByModel:
     earlier: list[Trial]
 
     @classmethod
-    def of(
-        cls, problem: Problem, trials: Sequence[Trial], cheap_constants: Mapping[str, Any]
-    ) -> "ByModel":
+    def of(cls, trials: Sequence[Trial], constants: Constants) -> "ByModel":
         """A run that the user brought stays true at the constants that it names, as at a setting.
 
         So do all the runs of a study with variables. A `check` run goes with the run before it.
         """
-        today, found = problem.conditions.constants, cls([], [], [])
-        is_earlier, replaced = False, today.keys() & _replaced(problem)
+        runs, is_earlier = cls([], [], []), False
         for trial in trials:
             if trial.is_cheap:
-                found.cheap.extend([trial] * _is_at(problem, trial, {**today, **cheap_constants}))
+                if not constants.changes(trial):
+                    runs.cheap.append(trial)
                 continue
-            if trial.purpose != "check":
-                informs = trial.purpose == "told" or problem.variables
-                is_named = replaced <= trial.point.keys()
-                is_earlier = not ((informs and is_named) or _is_at(problem, trial, today))
-            (found.earlier if is_earlier else found.true).append(trial)
-        return found
+            if trial.purpose == "check":
+                pass
+            elif trial.purpose == "told" or constants.problem.variables:
+                is_earlier = not constants.are_named(trial)
+            else:
+                is_earlier = bool(constants.changes(trial))
+            (runs.earlier if is_earlier else runs.true).append(trial)
+        return runs
 
 
-def _replaced(problem: Problem) -> dict[str, float | str]:
-    return problem.netlist.replaced if problem.netlist else {}
+def in_words(changes: Mapping[str, tuple[Setting | None, Setting | None]]) -> str:
+    """Such as `thickness was not set and is 1.5`."""
+
+    def words(value: Setting | None) -> str:
+        return "not set" if value is None else shown(value)
+
+    return listed(f"{n} was {words(old)} and is {words(new)}" for n, (old, new) in changes.items())
 
 
-def _is_at(problem: Problem, trial: Trial, constants: Mapping[str, Any]) -> bool:
-    own = constants_of(problem, trial)
-    return all(is_same(own.get(name, value), value) for name, value in constants.items())
+def unread_constants(file: StudyFile, program: Program | None) -> set[str]:
+    """The constants that do not reach a study file's simulator.
 
-
-def constants_of(problem: Problem, trial: Trial) -> dict[str, Any]:
-    """The run's values of today's constants. Before the study set one, a deck had its own."""
-    given = _replaced(problem) | trial.point
-    return {name: given.get(name, own) for name, own in problem.conditions.constants.items()}
-
-
-def by_constants(problem: Problem, trials: Sequence[Trial]) -> list[list[Trial]]:
-    """The runs in groups with the same constants, in the order of their last runs."""
-    groups: dict[tuple[Any, ...], list[Trial]] = {}
-    key: tuple[Any, ...] = ()
-    for trial in trials:
-        key = key if trial.purpose == "check" else tuple(constants_of(problem, trial).values())
-        groups.setdefault(key, []).append(trial)
-    return sorted(groups.values(), key=lambda own: own[-1].id)
+    A command gets only its placeholders. Python code, or a simulator that is run elsewhere, may
+    read any constant, but is taken not to read one that a formula uses and its source lacks.
+    """
+    problem = file.problem
+    unseen = problem.conditions.constants.keys() - (program.uses if program else set())
+    if program and program.command:
+        return unseen
+    return unseen & (problem.in_formulas | problem.in_measures)

@@ -77,8 +77,8 @@ def tried(
     found = store.fact(_FACT)
     if not found or found[0] != model or store.trials():
         return None
-    if "the netlist" in found[0] and found[4:5] != [__version__]:  # it was rewritten otherwise
-        return None
+    if ("the netlist" in found[0] or found[5:]) and found[4:5] != [__version__]:
+        return None  # its deck may have been rewritten otherwise, or its arrays read otherwise
     if any(lookup(found[2], name) is None for name in problem.outputs):  # a spec is new
         return None
     if store.folder and found[5:]:  # its arrays are in its folder, unless that is gone

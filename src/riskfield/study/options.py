@@ -10,6 +10,7 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import RunEntry
 from riskfield.sampling.assurance import runs_needed
 from riskfield.sampling.stopping import Goal
+from riskfield.simulators.pools import MOST_WORKERS
 from riskfield.study.search import Search
 from riskfield.study.trial import runs_of
 
@@ -56,11 +57,17 @@ class RunOptions:
         audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK, goal.wanted_assurance)
         usual = _default_budget(problem, audit if goal.max_risk or goal.assurance else 0)
         require_whole("budget", runs := first(budget, entry.budget, usual), 1)
+        if (workers := first(workers, entry.workers)) is not None:
+            require_whole("workers", workers, 1)
+            if workers > MOST_WORKERS:
+                raise InputError(
+                    f"workers is {workers}, and the limit is {MOST_WORKERS}. Give fewer."
+                )
         return cls(
             goal,
             runs,
             _seconds_left(first(deadline, entry.deadline, math.inf)),
-            first(workers, entry.workers),
+            workers,
             scheduler or entry.scheduler,
             search.policy.first_size(problem.simulated, cases) + audit if goal.max_risk else None,
         )

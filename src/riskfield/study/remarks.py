@@ -1,8 +1,10 @@
 """What a result must say of a study's stored runs."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from riskfield.core.wording import number
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Runs
-from riskfield.simulators.outcome import Value, lookup
+from riskfield.simulators.outcome import lookup
 from riskfield.study.ledger import MOST_STORED
 from riskfield.study.trial import is_bad_part
 
@@ -29,6 +31,10 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
     failed = (t for t in trials if t.status == "failed" and not is_bad_part(problem, t))
     for why, count in Counter(trial.reason for trial in failed).most_common(_MOST_REASONS):
         yield Notice("failure_reason", f"{counted(count, 'run')} failed: {why}.")
+    bad = (t for t in trials if t.status == "failed" and t.arrays and is_bad_part(problem, t))
+    kinds = {re.sub(r"[-\d.e]*\d", "", str(trial.reason)): trial for trial in bad}
+    for trial in list(kinds.values())[:_MOST_REASONS]:
+        yield Notice("failure_reason", f"Run {trial.id} is a failing part: {trial.reason}.")
     ended_well = np.array([trial.status == "done" for trial in trials if trial.finished], bool)
     for name, given in runs.reported.items():
         if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ended_well)):
@@ -68,23 +74,28 @@ def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) 
 def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notice]:
     for name, spec in problem.outputs.items():
         prints = (lookup(trial.prints, name) for trial in trials if trial.finished)
-        found = next((found for found in prints if found and _differ(found[1:])), None)
+        found = next((found for found in prints if found and _are_several(found)), None)
         if (
             found
             and spec.take is None
             and name in problem.responses.keys() - problem.measures.keys()
         ):
             shown = " and ".join(v if isinstance(v, str) else number(v) for v in found[1:3])
+            how = f"with values such as {shown}" if shown else "not always with a value"
             yield Notice(
                 "several_values",
-                f"{name} comes {found[0]} times in a run, with values such as {shown}, and only "
+                f"{name} comes {found[0]} times in a run, {how}, and only "
                 "the last was read. Say which counts, under [simulator.responses]: "
                 f'{name} = {{ take = "all" }} if each must pass, or "first", "last", "max" or '
                 '"min". No run is lost.',
             )
 
 
-def _differ(values: Sequence[Value]) -> bool:
+def _are_several(summary: Sequence[Any]) -> bool:
+    """Whether the values behind an entry of `Trial.prints` are not all one and the same."""
+    count, *values = summary
+    if not values:
+        return count > 1
     if len(values) == 2 and not any(isinstance(value, str) for value in values):
         return not math.isclose(float(values[0]), float(values[1]), rel_tol=_SAME)
     return len(values) > 1

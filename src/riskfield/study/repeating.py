@@ -30,6 +30,10 @@ _MIDDLING = 0.02  # of an array's size: its median moves with the steps
 _POLL = 0.5
 
 
+class ResultsDiffer(InputError):
+    """A stored run was made again, and gave other results."""
+
+
 def check_repeats(
     ledger: Ledger,
     trials: Sequence[Trial],
@@ -68,7 +72,7 @@ def check_repeats(
     for row, column in np.argwhere(_apart(stored, again, allowed))[:1]:
         name, trial, outcome = list(problem.responses)[column], chosen[row], first[row]
         now = lookup(outcome.responses, name)
-        raise InputError(
+        raise (InputError if now is None and _has_crashed(outcome) else ResultsDiffer)(
             f"The stored runs cannot be kept. {why}, and run {trial.id} gave {name} = "
             f"{shown(lookup(trial.responses, name) or 0, 8)}, but now gives "
             f"{f'nothing ({outcome.reason})' if now is None else shown(now, 8)}. "
@@ -77,17 +81,28 @@ def check_repeats(
     for trial, new in zip(chosen, arrays, strict=True) if not np.any(gaps) else ():
         old = ledger.arrays(trial)  # a later formula may use any part of these
         for name in (n for n in sorted(old.keys() & new.keys()) if _differ(old[n], new[n])):
-            raise InputError(
+            raise ResultsDiffer(
                 f"The stored runs cannot be kept. {why}, and run {trial.id} now gives another "
                 f"array for {name}. `riskfield run --start-over` sets them aside and starts afresh."
             )
     shutil.rmtree(folder, ignore_errors=True)
 
 
+def _has_crashed(trial: Trial) -> bool:
+    return not (trial.arrays or trial.responses or trial.lacks)
+
+
 def _differ(old: Vector, new: Vector) -> bool:
-    """By their lowest, middle and highest values, since a solver's steps may have moved."""
+    """By their lowest, middle and highest values, since a solver's steps may have moved.
+
+    They also differ if they have another axis or shape.
+    """
     if old.repeated:  # such as a solver's progress
         return False
+    if (old.axis, old.dimensions) != (new.axis, new.dimensions):
+        return True
+    if not old.axis and len(old) != len(new):
+        return True
     before, after = (np.quantile(np.nan_to_num(own.reals), [0, 0.5, 1]) for own in (old, new))
     allowed = np.array([_TRIFLING, _MIDDLING, _TRIFLING]) * np.abs(before).max()
     return bool((np.abs(after - before) > allowed).any())

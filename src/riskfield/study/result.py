@@ -2,11 +2,13 @@
 
 from functools import partial
 from os import PathLike
+from pathlib import Path
 
 from riskfield.core.grid import as_html
 from riskfield.findings.findings import Findings
 from riskfield.findings.sensitivity import Influence
 from riskfield.report import content, grids
+from riskfield.study import overwriting
 
 _MOST_ROWS = 10
 _conditions = partial(grids.conditions, most=_MOST_ROWS)
@@ -19,6 +21,7 @@ class Result(Findings):
         """Write one web page that needs no other file and no network."""
         from riskfield.report.page import write_page
 
+        overwriting.check_page(Path(path), [])
         write_page(self, path)
 
     def influences(self, spec: str | None = None) -> list[Influence]:

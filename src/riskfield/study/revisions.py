@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
+from riskfield.study.identity import dropped_constants
 from riskfield.study.ledger import Ledger
-from riskfield.study.models import by_constants
+from riskfield.study.models import Constants
 from riskfield.study.store import Store
 
 _HELPS, _RISKS = "helps", "risks"
@@ -32,31 +33,33 @@ class Revision:
         return [ledger.viewed(trial) for trial in self.trials]
 
 
-def _in(store: Store, problem: Problem, trials: Sequence[Trial]) -> list[Revision]:
+def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Revision]:
     """One for each set of constants among these runs of the store, the oldest first."""
     risks = store.fact(_RISKS) or {}
-    groups = by_constants(problem, trials)
-    names, points = problem.conditions.constants, (own[-1].point for own in groups)
-    steps = (risks.get(_key((n, own[n]) for n in names if n in own)) for own in points)
+    groups = constants.grouped(trials)
+    varying = {*constants.problem.factors, *constants.problem.conditions.names}
+    points = (group[-1].point for group in groups)
+    steps = (risks.get(_key((n, x) for n, x in p.items() if n not in varying)) for p in points)
     return [
         Revision(store, own, step and Step(*step)) for own, step in zip(groups, steps, strict=True)
     ]
 
 
-def _reused(store: Store, problem: Problem) -> list[Revision]:
+def _reused(store: Store, constants: Constants) -> list[Revision]:
     """Those of the stores that were set aside to help."""
     found = []
     for aside in (own for own in store.earlier() if own.fact(_HELPS)):
         true = [trial for trial in aside.trials() if not trial.is_cheap]
-        if own := _in(aside, problem, true):
+        theirs = replace(constants, dropped=dropped_constants(aside, constants.problem))
+        if own := _in(aside, theirs, true):
             found += [*own[:-1], Revision(aside, own[-1].trials, own[-1].risk or aside.last_step())]
     return found
 
 
 def of_ledger(ledger: Ledger) -> list[Revision]:
     """All that have finished runs, the oldest first."""
-    here = _in(ledger.store, ledger.problem, ledger.by_model().earlier)
-    return [own for own in _reused(ledger.store, ledger.problem) + here if own.runs]
+    here = _in(ledger.store, ledger.constants, ledger.by_model().earlier)
+    return [own for own in _reused(ledger.store, ledger.constants) + here if own.runs]
 
 
 def remember(store: Store, problem: Problem, step: Step) -> None:

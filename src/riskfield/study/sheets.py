@@ -3,13 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from riskfield.core.errors import InputError, printable
+from riskfield.core.errors import printable
 from riskfield.decks.writing import INCLUDED
 from riskfield.findings.corners import Corner
 from riskfield.findings.record import Trial
@@ -17,10 +16,11 @@ from riskfield.problem.problem import Problem
 from riskfield.risk.helpers import CHEAP, EARLIER
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.outcome import Value, lookup
-from riskfield.study.rows import asked_for, label_name, read_runs
-from riskfield.study.telling import tell_table
+from riskfield.study.rows import asked_for, label_name
 from riskfield.study.trial import lacks, takes_all
 from riskfield.tables.writer import as_csv
+
+DECK_MARK = "* This is "  # it starts the second line of a failing part's deck
 
 _MOST_UNITS = 40  # that one cell can show
 _BEYOND = 1.05  # times a corner's distance: past the model's error, so that the part does fail
@@ -93,7 +93,7 @@ def _deck(problem: Problem, corner: Corner, name: str, holds: str) -> dict[str, 
         own = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
         files, library = Deck.of(bench, own, list(point)).files(point), f"{own}.lib"
         title, _, rest = files[own].decode().replace(INCLUDED, library).partition("\n")
-        decks[own] = "\n".join([title, printable(f"* This is {holds}{where}"), rest]), holds
+        decks[own] = "\n".join([title, printable(f"{DECK_MARK}{holds}{where}"), rest]), holds
         decks |= {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
     return decks
 
@@ -141,19 +141,3 @@ def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:
     spec = problem.responses[name]
     low, high = spec.bounds
     return min(extremes, key=lambda value: min(spec.judged(value) - low, high - spec.judged(value)))
-
-
-def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:
-    """Before a table is overwritten: if it has results that the study lacks, move it aside."""
-    try:
-        table = read_runs(problem, path) if path.is_file() else None
-    except InputError:
-        return None
-    try:
-        untold = table and any(t.responses for t in tell_table(problem, trials, table, True).trials)
-    except KeyError:  # the stored runs have other factors
-        untold = True
-    if not untold:
-        return None
-    names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))
-    return path.rename(next(name for name in names if not name.exists()))

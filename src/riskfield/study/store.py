@@ -20,6 +20,7 @@ from riskfield.core.system import has_locks
 from riskfield.findings.record import Step, Trial
 
 DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
+LAST_OLD_RUN = "last run of format 3"  # a fact: the id up to which an earlier version read results
 
 # Entry i takes a store from format i to format i + 1. Never edit one that has been released.
 MIGRATIONS: list[list[str]] = [
@@ -55,6 +56,7 @@ MIGRATIONS: list[list[str]] = [
         "ALTER TABLE runs ADD COLUMN notices TEXT NOT NULL DEFAULT '{}'",
         "CREATE TABLE arrays (run INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     ],
+    [f"REPLACE INTO facts SELECT '{LAST_OLD_RUN}', coalesce(max(id), 0) FROM runs"],
 ]
 
 _AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices")

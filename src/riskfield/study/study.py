@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from riskfield.core.errors import InputError, listed, require_whole
+from riskfield.core.errors import InputError, listed
 from riskfield.findings.record import Step, Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.run_schema import RunEntry
@@ -19,16 +19,15 @@ from riskfield.study.assess import checked_seed, require_runs
 from riskfield.study.campaign import Campaign
 from riskfield.study.cheap_runs import CheapModel
 from riskfield.study.conclusion import conclude
-from riskfield.study.driving import drive
+from riskfield.study.driving import check_ask, check_optimise, drive
 from riskfield.study.loop import Progress
 from riskfield.study.measuring import refuse_faults
+from riskfield.study.models import in_words
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
 from riskfield.study.rows import read_runs
 from riskfield.study.store import Store
 from riskfield.study.trial import runs_of
-
-MOST_ASKED = 500  # points at once
 
 
 class Study:
@@ -106,14 +105,7 @@ class Study:
 
     def keep_runs(self, *, scheduler: str | None = None) -> None:
         """Keep the runs of a changed simulator, if two of them come out the same again."""
-        own = self._campaign
-        with own.store.locked():
-            identity.check_factors(own.store, own.problem)
-            changed = identity.changed_parts(own.store, own.fingerprint)
-            if changed and (vouching := own.vouching(scheduler)):
-                vouching.repeat(own.runs().true, f"There is a change to {listed(changed)}")
-                vouching.vouch(repeated=True)
-            identity.adopt(own.store, own.problem, own.fingerprint, keep=True)
+        self._campaign.keep_runs(scheduler)
 
     def start_over(self) -> Path | None:
         """Set the stored runs aside, and give the folder that now holds them, if there were any."""
@@ -137,16 +129,7 @@ class Study:
 
     def ask(self, n: int = 1) -> list[Trial]:
         """The best points to run next. They complement each other and the pending ones."""
-        require_whole("The number of points", n, 1)
-        if n > MOST_ASKED:
-            raise InputError(
-                f"{n:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer."
-            )
-        if not self.problem.responses:
-            raise InputError(
-                "The specs use no response, so no run is needed. Use `run` or `result`."
-            )
-        self._campaign.search.require_limit()
+        check_ask(self._campaign, n)
         return self._campaign.ask(n)
 
     def tell(
@@ -228,8 +211,7 @@ class Study:
         progress: Callable[[Progress], None] | None = None,
     ) -> Result:
         """As `run`, but it chooses the best design that meets `max_risk`, and judges that one."""
-        if not self.problem.variables:
-            raise InputError("The study has nothing to choose. Add [variables], or use `run`.")
+        check_optimise(self._campaign)
         self._campaign.hold(False)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler
         result = drive(self._campaign, simulate, self._options(*given), progress)
@@ -251,6 +233,13 @@ class Study:
         if own.stopped and own.stopped[0] == runs:
             return conclude(own, *own.stopped)
         refuse_faults(own.problem, runs.true)
+        if runs.earlier and not any(trial.finished for trial in runs.true):
+            last = [trial for trial in runs.earlier if trial.purpose != "check"][-1]
+            raise InputError(
+                f"{own.store}: no run has today's constants: "
+                f"{in_words(own.ledger.constants.changes(last))}. Make runs with `run` or `ask`, "
+                "or change them back. The stored runs are kept."
+            )
         require_runs(own.search.estimate(runs_of(own.search.problem, runs.true)), str(own.store))
         return conclude(own, runs, None)
 
@@ -262,3 +251,8 @@ class Study:
     def __repr__(self) -> str:
         counts = Counter(trial.status for trial in self.trials)
         return f"<Study: {listed(f'{counts[s]} {s}' for s in ('done', 'failed', 'pending'))}>"
+
+
+def campaign_of(study: Study) -> Campaign:
+    """For the command, which checks its flags before it moves a study's runs."""
+    return study._campaign  # noqa: SLF001

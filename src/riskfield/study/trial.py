@@ -126,18 +126,35 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -
     last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
     lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
     prints = [lookup(trial.prints, name) for trial in trials]
-    most = max((found[0] for found in prints if found), default=1)
     elements = [trial.elements.get(name) for trial in trials]
-    elements *= any(own is not None for own in elements)
-    if not takes_all or most <= 1:
+    if all(array is None for array in elements):
+        elements = []
+    if not takes_all or all(not summary or summary[0] <= 1 for summary in prints):
         return Reported(last, last, lacking, elements)
     low, high = np.full((2, len(trials)), np.nan)
-    for row, (trial, found) in enumerate(zip(trials, prints, strict=True)):
-        if found and found[0] == most:
-            values = [spec.judged(value) for value in found[1:]]
+    passes = _usual_passes(trials, name)
+    for row, (trial, summary) in enumerate(zip(trials, prints, strict=True)):
+        if summary and summary[1:] and summary[0] >= passes:
+            values = [spec.judged(value) for value in summary[1:]]
             low[row], high[row] = np.min(values), np.max(values)
-        elif found:
+        elif summary:
             lacking[row] = True
         elif trial.purpose == "told":  # the user's own worst case; an older run has only its last
             low[row] = high[row] = last[row]
     return Reported(low, high, lacking, elements)
+
+
+def _usual_passes(trials: Sequence[Trial], name: str) -> int:
+    """How often a response is printed, if most runs show that to be fixed; and else 0.
+
+    A simulator that says when a pass has no value needs no such count, but a script may just leave
+    the line out. An array may have any length.
+    """
+    counts = [
+        summary[0]
+        for trial in trials
+        if (summary := lookup(trial.prints, name))
+        if (lookup(trial.arrays, name) or {}).get("repeated", True)
+    ]
+    most = max(counts, default=0)
+    return most if 2 * counts.count(most) > len(counts) else 0

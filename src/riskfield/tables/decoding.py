@@ -21,7 +21,6 @@ _LEGACY = (
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "cp437", "cp866", "koi8_r"),
 )
 _HEAD = 2**16
-_TITLE_ROOM = 1000  # lines beyond the limit on rows, for titles and headers
 
 
 def detect_encoding(stream: BinaryIO, names: Iterable[str] = ()) -> str:
@@ -63,7 +62,7 @@ def check_encoding(encoding: str, source: str) -> str:
 
 
 def check_lines(stream: BinaryIO, source: str) -> None:
-    """Refuse too many lines, or too long a one, without decoding any."""
+    """Refuse too many lines below the first, or too long a line, without decoding any."""
     stream.seek(0)
     feeds = returns = 0
     while chunk := stream.read(MOST_LINE_BYTES):
@@ -71,5 +70,6 @@ def check_lines(stream: BinaryIO, source: str) -> None:
         if len(chunk) == MOST_LINE_BYTES and not any(found):
             raise too_large(source, MOST_LINE_BYTES, "bytes in a line")
         feeds, returns = feeds + found[0], returns + found[1]
-        if max(feeds, returns) > MOST_ROWS + _TITLE_ROOM:
+        is_unended = len(chunk) < MOST_LINE_BYTES and chunk.rstrip(b"\0")[-1:] not in b"\r\n"
+        if max(feeds, returns) + is_unended > MOST_ROWS + 1:
             raise too_large(source, MOST_ROWS, "rows")

@@ -33,7 +33,7 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def check_writable(path: Path, inputs: Iterable[Path | str | None] = ()) -> None:
     """Refuse a path that cannot be written, or that is one of the command's inputs."""
     if any(
-        given and path.exists() and Path(given).exists() and path.samefile(given)
+        given and path.exists() and os.path.exists(given) and path.samefile(given)  # noqa: PTH110
         for given in inputs
     ):
         raise InputError(f"{path}: this is an input, and would be overwritten. Give another name.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
-from riskfield.core.wording import percent, span_words
+from riskfield.core.wording import percent, shown, span_words
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.quantities import Derived
@@ -48,6 +48,13 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
             "condition_not_run",
             f"No run has a result at {listed(f'({label})' for label in unseen)}, so the risk there "
             "is a guess from the others. Add runs there.",
+        )
+    elif unseen and len(done) and not problem.variables:
+        values = listed(f"{name} = {shown(x)}" for name, x in problem.conditions.constants.items())
+        yield Notice(
+            "condition_not_run",
+            f"No run has this value: {values}. The risk is a guess from runs at other values. Add "
+            "runs there.",
         )
 
 

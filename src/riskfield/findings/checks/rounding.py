@@ -45,6 +45,8 @@ def coarse(estimate: Estimate) -> dict[str, float]:
         if len(y) < _FEWEST or is_exact or ((y % 1 == 0) & (np.abs(y) < _LARGEST_COUNT)).all():
             continue
         limits = spec.limits if spec else ()
+        if not np.ptp(y) and (spec is None or name in estimate.problem.whole.open_specs):
+            continue  # a constant with no limit, such as a reference
         step = resolution(y, max(map(abs, limits), default=float(np.median(np.abs(y)))))
         is_between = limits and all(math.isclose(abs(end) / step % 1, 0.5) for end in limits)
         if step > _COARSE * y.std() and not is_between:

@@ -43,7 +43,8 @@ class Found:
         """Numbers that were printed several times are kept too, in case a formula wants them."""
         if self.vector is None and len(self.values) > 1:
             is_worded = any(isinstance(value, str) for value in self.values)
-            return None if is_worded else Vector(np.array(self.values, float), repeated=True)
+            if not is_worded:
+                return Vector(np.array(self.values, float), repeated=True, source="printed lines")
         return self.vector
 
 

@@ -3,14 +3,17 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.core.axes import along_column, is_frequency
 from riskfield.core.errors import InputError, listed
-from riskfield.core.vector import AXES, Vector
+from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Found
 from riskfield.tables.names import Header, Wanted, bare
@@ -68,24 +71,31 @@ class ColumnReader:
         if (plain := self._plain_table(path)) is None:
             return None
         header, columns = Header(plain[0], {}), plain[1]
+        titles = [*map(bare, header.titles)] or [f"column {k + 1}" for k in range(len(columns))]
         if isinstance(reading.result, int) or not header.titles:
             index = _numbered(reading, len(columns))
+            values = columns[index]
         else:
             want = _wanted(name, reading)
             hits = header.match([want]).get(name)
             if not hits:
                 raise _absent(reading, want.sought, self.offered(path))
             (index, unit), *others = hits.items()
-            if others or (unit and reading.unit not in ("", unit)):
+            if unit and reading.unit not in ("", unit):
                 return None
-        names = [*map(bare, header.titles)]
-        return _on_its_axis(columns[index], dict(zip(names, columns, strict=False)))
+            if all(np.array_equal(columns[other], columns[index]) for other, _ in others):
+                values = columns[index]  # ngspice repeats the axis before each vector
+            elif [other for other, _ in others] == [index + 1] and is_frequency(titles[0]):
+                values = columns[index] + 1j * columns[index + 1]  # and names both parts alike
+            else:
+                return None
+        table = dict(reversed([*zip(titles, columns, strict=True)]))  # the first of two namesakes
+        return _column(values, titles[index], {title: table[title] for title in titles}, reading)
 
 
-def _on_its_axis(values: Array, columns: Mapping[str, Array]) -> Vector:
-    """Along the column that is named as a time or a frequency, or else along the first."""
-    names = [*(name for name in columns if name.casefold() in AXES), *columns]
-    return Vector(values).along(names[0], columns[names[0]]) if names else Vector(values)
+def _column(values: Any, title: str, table: Mapping[str, Array], reading: Reading) -> Vector:
+    source = f"{reading.file}: column {title.removeprefix('column ')}"
+    return replace(along_column(values, title, table), source=source)
 
 
 def _loaded(path: Path) -> tuple[list[str], list[Array]] | None:
@@ -142,7 +152,8 @@ def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
     table = read_table(path, [want], TableOptions(suffix_m=reading.suffix_m))
     for warning in table.warnings:
         raise InputError(f"{reading.file}: {warning.message}")
-    vector = _on_its_axis(table.columns[name], every.columns)
+    title = titles[next(iter(Header(titles, {}).match([want]).get(name, [0])))]
+    vector = _column(table.columns[name], title, every.columns, reading)
     remarks = [note.message for note in every.notes if note.code == "rows_left_out"]
     if len(vector) < len(every):
         raise InputError(f"{reading.file} is cut off: its last row has no {want.sought}")

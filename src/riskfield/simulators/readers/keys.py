@@ -3,13 +3,15 @@
 import base64
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from riskfield.core.axes import with_axes
 from riskfield.core.errors import InputError, listed
-from riskfield.core.vector import Vector, with_axes
+from riskfield.core.vector import Vector
 from riskfield.simulators import call
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.outcome import Outcome, array_in, lookup
@@ -47,9 +49,10 @@ class KeyReader:
             text = "nan" if value is None else json.dumps(value).strip('"')
             is_flag = isinstance(value, bool)
             return from_texts([str(int(value)) if is_flag else text], folder, name, reading, key)
-        if (vector := array_in(value)) is None:
+        if array_in(value) is None:
             return Found(fault=f"{key} in {reading.file} is no array of numbers", is_unclear=True)
-        return Found.of(_with_axis(vector, found, entries), name, reading)
+        vector = replace(_with_axis(found, entries), source=f"{reading.file}: key {found}")
+        return Found.of(vector, name, reading)
 
 
 def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
@@ -62,15 +65,15 @@ def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
         yield from _flat(own, f"{key}.{name}" if key else name, depth + 1)
 
 
-def _with_axis(vector: Vector, key: str, entries: dict[str, Any]) -> Vector:
-    """Along a time or a frequency that stands beside it."""
-    home = key.rpartition(".")[0]
+def _with_axis(key: str, entries: dict[str, Any]) -> Vector:
+    """The array under a key, along a time or a frequency that stands beside it."""
+    home, _, name = key.rpartition(".")
     beside = {
         own.rpartition(".")[2]: found
         for own, value in entries.items()
         if own.rpartition(".")[0] == home and (found := array_in(value)) is not None
     }
-    return with_axes(beside | {"": vector})[""]
+    return with_axes(beside)[name]
 
 
 def returned(folder: Path, needed: list[str], words: list[str]) -> Outcome | None:

@@ -14,7 +14,8 @@ from riskfield.surrogates.student import StudentSurrogate, validated
 
 _RUNS = range(10, 501)
 _MOST_FACTORS = 200  # the risk is sampled in all of them
-_MOST_CANDIDATES, _MOST_ELEMENTS = 5000, 256
+_MOST_ELEMENTS = 256
+_BLOCK = 2_000_000  # values of blends that are held at once
 _BLENDS, _WIDEST = 1000, 3.0  # imagined runs; their spread, divided by that of the real ones
 _MOST_NOISE = 0.02  # of the spread
 _REACH = 2.0  # in deviations: an element that may be this much larger counts in the doubt
@@ -114,12 +115,24 @@ def _standardised(x: Array, runs: Array) -> Array:
 
 
 def _contenders(elements: Array) -> Indices:
-    """Those that are the largest in a run, and then most often in random blends of the runs."""
-    gaps = elements.max(axis=1, keepdims=True) - elements
-    near = np.argsort(gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-100))[:_MOST_CANDIDATES]
-    centres, runs = elements[:, near].mean(axis=0), len(elements)
+    """Few of the elements (n, E) whose largest is about that of all, for any likely part.
+
+    Random blends of the runs stand for such parts. Beyond the runs' own largest elements, each
+    next one is the largest of the blend that those so far miss by most.
+    """
+    centres, runs = elements.mean(axis=0), len(elements)
+    deviations = elements - centres
     shares = np.random.default_rng(0).standard_normal((_BLENDS, runs)) / np.sqrt(runs)
     shares *= np.linspace(1, _WIDEST, _BLENDS)[:, None]
-    winners = near[(centres + shares @ (elements[:, near] - centres)).argmax(axis=1)]
-    places, wins = np.unique(winners, return_counts=True)
-    return np.union1d(elements.argmax(axis=1), places[np.argsort(-wins)[:_MOST_ELEMENTS]])
+    blocks = np.array_split(shares, 1 + _BLENDS * len(centres) // _BLOCK)
+    winners = np.concatenate([(centres + block @ deviations).argmax(axis=1) for block in blocks])
+    chosen = np.unique(elements.argmax(axis=1))
+    values = centres[winners] + shares @ deviations[:, winners]  # (blends, their winners)
+    reached = (centres[chosen] + shares @ deviations[:, chosen]).max(axis=1)
+    for _ in range(_MOST_ELEMENTS):
+        missed = (values.diagonal() - reached).argmax()
+        if winners[missed] in chosen:
+            break
+        chosen = np.union1d(chosen, winners[missed])
+        reached = np.maximum(reached, values[:, missed])
+    return chosen

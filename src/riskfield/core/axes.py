@@ -1,0 +1,121 @@
+"""Which of the columns beside an array is its axis: the time or the like along which it is a curve.
+
+An array whose axis is in doubt gets the rival columns as its `places`, and no `axis`. Functions
+that need an axis then refuse it, and ask for one.
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskfield.core.vector import COORDINATES, Vector, is_monotonic
+
+_SURE = ("time", "frequency", "freq")
+_TIMES = {"time", "times", "sec", "secs", "seconds", "minutes", "hours", "days", "years", "elapsed"}
+_FREQUENCIES = {"frequency", "frequencies", "freq", "freqs", "hz", "khz", "mhz", "omega"}
+_LABELS = {
+    *("", "n", "i", "id", "no", "index", "row", "step", "increment", "iteration", "sample"),
+    *("node", "element", "point", "face", "mode"),
+}
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).lower())
+
+
+def is_time(name: str) -> bool:
+    """Whether a name reads as a time, as `t` and `time_s` do. `T` may be a temperature."""
+    return bool(re.match(r"t(?![^\W_])", name)) or not _TIMES.isdisjoint(_words(name))
+
+
+def is_frequency(name: str) -> bool:
+    return not _FREQUENCIES.isdisjoint(_words(name))
+
+
+def is_label(name: str) -> bool:
+    """Whether a place only tells elements apart, as a node's number does, and spans nothing."""
+    return name in COORDINATES or _LABELS.issuperset(_words(name))
+
+
+def _named_axes(columns: Mapping[str, NDArray[Any]]) -> list[str]:
+    """The columns that are called time or frequency, or else those whose names read as one."""
+    sure = [name for name in columns if _words(name)[:1] and name.casefold() in _SURE]
+    return sure or [name for name in columns if is_time(name) or is_frequency(name)]
+
+
+def _rises_or_falls(column: NDArray[Any]) -> bool:
+    return len(column) > 1 and np.isrealobj(column) and is_monotonic(column)
+
+
+def _along_one_of(array: Vector, rivals: Mapping[str, NDArray[Any]]) -> Vector:
+    """Along the only rival. With several, or one that turns back, the axis is in doubt."""
+    if len(rivals) == 1:
+        ((name, column),) = rivals.items()
+        array = array.along(name, column)
+    return replace(array, places={**array.places, **rivals})
+
+
+def along_column(values: NDArray[Any], title: str, columns: Mapping[str, NDArray[Any]]) -> Vector:
+    """The column with this title, along the axis of its table.
+
+    That is the column called time or frequency. Else it is the first, if that never turns back
+    and no other column has as good a claim.
+    """
+    if len(values) < 2 or not columns:
+        return Vector(values)
+    first, named = next(iter(columns)), _named_axes(columns)
+    ordered = [name for name in columns if _rises_or_falls(columns[name])]
+    counts = first in ordered and (np.diff(columns[first]) == 1).all() and first not in named
+    if first in named and first in ordered:
+        rivals = [first]
+    elif any(name.casefold() in _SURE for name in named):
+        rivals = named
+    elif named := [name for name in named if name in ordered and name != title]:
+        is_rival = first in ordered and first != title and not is_label(first)
+        rivals = [first, *named] if is_rival else named
+    elif counts and (is_label(first) or first.startswith("column ")):
+        others = [name for name in ordered if name not in (first, title)]
+        rivals = [first, *(n for n in others if not np.array_equal(columns[n], columns[first]))]
+    elif first != title:
+        rivals = [first]
+    else:
+        rivals = []
+    return _along_one_of(Vector(values), {name: columns[name].real for name in rivals})
+
+
+def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
+    """One run's arrays, each along an array of its length that is named as a time or a frequency.
+
+    An array that has places keeps them, unless the named one is another column of its table.
+    """
+    placed = dict(arrays)
+    for name, array in arrays.items():
+        beside = {
+            other: vector.values
+            for other, vector in arrays.items()
+            if _may_share_axis(array, vector) and np.isrealobj(vector.values)
+        }
+        if len(beside) < 2 or array.axis.casefold() in _SURE:
+            continue  # a lone one is a result itself, such as a list of modes
+        named = _named_axes(beside)
+        if rivals := {other: beside[other] for other in named if _rises_or_falls(beside[other])}:
+            placed[name] = _along_one_of(replace(array, places={}, axis=""), rivals)
+        elif not array.places and not array.repeated:
+            doubtful = [other for other in beside if other in ("T", "x", "X", "f", *named)]
+            placed[name] = replace(array, places={n: beside[n] for n in doubtful if n != name})
+    return placed
+
+
+def _may_share_axis(array: Vector, other: Vector) -> bool:
+    if len(array) != len(other) or max(array.dimensions, default=len(array)) != len(array):
+        return False
+    if not array.places:
+        return True
+    is_table = all(len(place) > 1 and place.dtype == float for place in array.places.values())
+    return is_table and any(
+        np.array_equal(place, other.places.get(name, ())) for name, place in array.places.items()
+    )

@@ -1,0 +1,72 @@
+"""A run's waveforms as figures, each with a measure marked where it was taken."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from riskfield.core.wording import with_unit
+from riskfield.findings.curves import thinned
+from riskfield.problem.marking import Marked
+from riskfield.problem.measurement import Trace
+from riskfield.report.style import (
+    BLUE,
+    GREY,
+    RED,
+    figure,
+    is_logarithmic,
+    label,
+    legend,
+    log_axis,
+    quantity_axis,
+)
+
+_UNITS = {"time": "s", "frequency": "Hz"}  # of ngspice's axes
+_CLOSE = 20  # marks that lie within the record's length over this are shown close up
+
+
+@figure
+def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
+    """A measure's curves. A phase has an axis of its own, on the right."""
+    for trace, name, colour in zip(marked.traces, marked.labels, (BLUE, GREY), strict=False):
+        is_phase = trace.unit == "degrees"
+        target = axes.twinx() if is_phase else axes
+        _draw(target, trace, colour)
+        axes.plot([], [], color=colour, label="Phase" if is_phase else label(name))
+        if is_phase:
+            target.spines["right"].set_visible(True)
+            target.axhline(-180, color=GREY, lw=0.6, ls=":")
+            target.set(ylabel="Phase (degrees)")
+    first = marked.traces[0]
+    if len(first.marks):
+        axes.plot([], [], "o", color=RED, label="Measured here")
+    elif np.isfinite(marked.value):
+        axes.axhline(marked.value, color=RED, ls="--", lw=1, label="Its value")
+    axes.set(ylabel="Gain (dB)" if first.unit == "dB" else "")
+    unit = _UNITS.get(marked.axis, "") if is_netlist else ""
+    if is_logarithmic(first.x):
+        log_axis(axes, marked.axis, unit)
+    else:
+        marks = [place for trace in marked.traces for place in trace.marks]
+        if len(marks) > 1 and 0 < (span := np.ptp(marks)) < np.ptp(first.x) / _CLOSE:
+            axes.set(xlim=(max(min(marks) - 3 * span, first.x.min()), max(marks) + 4 * span))
+        axes.autoscale_view()
+        quantity_axis(axes.xaxis, marked.axis, unit)
+    legend(axes)
+
+
+def _draw(axes: Axes, trace: Trace, colour: str) -> None:
+    rows = thinned(np.nan_to_num(trace.y))
+    if len(trace.marks) and len(rows) < len(trace.x):  # with every point that a close-up may show
+        nearest = np.argsort(np.abs(trace.x - trace.marks[0]))[: len(rows)]
+        rows = np.union1d(rows, nearest)
+    axes.plot(trace.x[rows], trace.y[rows], color=colour, lw=1.2)
+    order = np.argsort(trace.x, kind="stable")
+    heights = np.interp(trace.marks, trace.x[order], trace.y[order])
+    axes.plot(trace.marks, heights, "o", color=RED, ms=5)
+    for place in trace.marks:
+        axes.axvline(place, color=RED, lw=0.6, ls=":")
+
+
+def caption(marked: Marked, unit: str) -> str:
+    if marked.reason:
+        return f"It has no value: {marked.reason}."
+    return f"Its value is {with_unit(marked.value, unit, 4)}."
