@@ -1,4 +1,4 @@
-"""The seven waveform measures against oracles: `python -m benchmarks.measures [COUNT] [FIRST SEED]`.
+"""Waveform measures against oracles: `python -m benchmarks.measures [COUNT] [FIRST SEED]`.
 
 Loops and amplifiers are judged by the `control` library, and edges by their closed forms. A case is
 ordinary if a designer would expect a value: its sweep or record is long and fine enough.

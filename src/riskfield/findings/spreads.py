@@ -11,6 +11,7 @@ from scipy.stats import kurtosis
 from riskfield.core.arrays import Array
 from riskfield.core.errors import listed
 from riskfield.core.notices import Notice
+from riskfield.core.wording import number
 from riskfield.findings.bracket import Bracket
 from riskfield.findings.corners import Corner, corners
 from riskfield.problem.rules import OUT_OF_REACH
@@ -185,5 +186,9 @@ def without_values(estimate: Estimate) -> Notice:
 def notes(found: "Findings") -> Iterator[Notice]:
     if found.goal.sigma != SIGMA and not found.unlimited:
         yield Notice("sigma_unused", "`sigma` is for responses with no limit, and each has one.")
-    if flat := [name for name in stated(found) if name not in found.at_sigma]:
-        yield Notice("no_spread", f"{listed(flat)} is left out: it has too few different values.")
+    for name in (name for name in stated(found) if name not in found.at_sigma):
+        reported = (found.unlimited or found).estimate.runs.reported.get(name)
+        if reported is not None and len(values := np.unique(reported.low)) == 1:
+            yield Notice("no_spread", f"{name} is a constant: {number(values[0])} in every run.")
+        else:
+            yield Notice("no_spread", f"{name} is left out: it has too few different values.")

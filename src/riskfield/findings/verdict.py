@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+from scipy.special import ndtr
+
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
@@ -84,13 +87,24 @@ def _above(found: "Findings", allowed: str, reasons: list[str]) -> Verdict:
 def _undermines_a_fail(found: "Findings", doubt: Notice) -> bool:
     """Whether a warning means that the risk may be lower than it seems.
 
-    One about the surrogate does not, if counting a random sample shows the same without it.
+    One about the surrogate does not, if the runs show the same without it.
     """
     if doubt.has(Trait.ONE_SIDED) or (doubt.has(Trait.OF_A_TREND) and found.audited):
         return False
-    count = found.estimate.tally.count()
-    is_of_inputs = doubt.has(Trait.NOT_FOR_RUNS) or doubt.code == "old_reading"
-    return is_of_inputs or not (count and found.goal.is_over(count.risk))
+    if doubt.has(Trait.NOT_FOR_RUNS) or doubt.code == "old_reading":
+        return True
+    if (count := found.estimate.tally.count()) and found.goal.is_over(count.risk):
+        return False
+    return _least_risk(found.estimate) <= (found.max_risk or 0)
+
+
+def _least_risk(estimate: Estimate) -> float:
+    """Φ(−r), where r is the distance in sigma of the failing run nearest to the median part.
+
+    If the passing parts form a convex set, a whole half-space beyond that run fails.
+    """
+    failing = estimate.problem.simulated.normal(estimate.runs.x[estimate.tally.missed])
+    return float(ndtr(-np.linalg.norm(failing, axis=1).min(initial=np.inf)))
 
 
 def _evidence(found: "Findings") -> tuple[bool, list[str]]:

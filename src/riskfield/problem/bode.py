@@ -24,7 +24,7 @@ _NARROWEST = np.log10(5)  # decades between a band's edges. Two real poles give 
 _FLAT, _DEEPEST = 1.0, 10.0  # dB: the ripple of a flat decade, and how far below the peak it may be
 _OFF_BODE = 50.0  # degrees between the phase and that which the gain's slope implies
 _HIDDEN = 30.0  # dB: between 10 points a decade, a resonance with a Q of 100 can hide 28
-_STEEP, _AMBIGUOUS = 90.0, 160.0  # degrees between neighbours: a resonance; and a turn either way
+_STEEP = 90.0  # degrees between neighbouring points, as at a resonance that they do not resolve
 _NOT_LEVEL = (
     "the gain is not yet level at {} Hz, where the sweep starts. Start it lower, or use "
     "at(db(y), frequency)"
@@ -46,7 +46,7 @@ class _Bode:
         if np.isrealobj(values) and values.min() < 0 and np.ptp(values):
             raise InputError("its values have signs, as if in dB. Give the complex response.")
         frequencies, rows = np.unique(frequencies, return_index=True)
-        if len(rows) < 2 or frequencies[0] < 0 or not np.isfinite(values).all():
+        if len(rows) < 3 or frequencies[0] < 0 or not np.isfinite(values).all():
             raise NoValue("it needs finite values at several frequencies, none below 0")
         frequencies[0] = frequencies[0] or frequencies[1] / 1000
         db = 20 * np.log10(np.maximum(np.abs(values[rows]), 1e-300))
@@ -118,13 +118,16 @@ def _mid_band(bode: _Bode, peak: int) -> tuple[float, float]:
         raise NoValue("the gain still rises where the sweep ends. End it higher")
     if bode.decades[peak] < bode.decades[0] + 1:  # it may be a low-pass with a resonance
         raise NoValue(_NOT_LEVEL.format(_hertz(bode.decades[0])))
-    if np.ptp(bode.degrees[peak - 1 : peak + 2]) > 40:  # a peak between points is then 2% higher
+    is_sharp = np.ptp(bode.degrees[peak - 1 : peak + 2]) > _STEEP
+    if is_sharp or bode.smoothed().db.max() - bode.db[peak] > 15 * _TWO_PERCENT:
         raise NoValue(_TOO_COARSE.format(_hertz(bode.decades[peak])))
     return bode.decades[peak], bode.db[peak]
 
 
 def gain(y: Any) -> Measurement:
     """In dB: at the lowest frequency if it is level there, or in mid-band if it is AC-coupled."""
+    if len(values := np.asarray(y).ravel()) == 1:  # a sweep of one frequency
+        return Measurement(float(20 * np.log10(np.abs(values[0]))), [])
     bode = _Bode.of(y)
     place, level = _pass_band(bode)
     return Measurement(float(level), [bode.trace(place)])
@@ -146,10 +149,11 @@ def bandwidth(y: Any) -> Measurement:
     coarseness = abs(smooth.band(place, level)[1] - high)
     after = np.searchsorted(bode.decades, high)
     is_sharp = np.abs(np.diff(bode.degrees[max(after - 2, 0) : after + 1])).max() > _STEEP
-    if coarseness > 0.6 * _TWO_PERCENT or (is_sharp and coarseness > 0.2 * _TWO_PERCENT):
+    is_sparse = bode.decades[after] - bode.decades[after - 1] > 0.11  # under 10 points a decade
+    if coarseness > 0.6 * _TWO_PERCENT or (is_sharp and is_sparse):
         raise NoValue(_TOO_COARSE.format(_hertz(high)))
     from_dc = bode.band(place, level + bode.to_dc)[1]
-    if place == bode.decades[0] and coarseness + abs(from_dc - high) > 0.85 * _TWO_PERCENT:
+    if place == bode.decades[0] and coarseness + abs(from_dc - high) > 0.9 * _TWO_PERCENT:
         raise NoValue(_NOT_LEVEL.format(_hertz(place)))
     return Measurement(float(10**high), [bode.trace(place, high)])
 
@@ -194,8 +198,13 @@ def _require_crossovers(bode: _Bode) -> None:
     if bode.db[0] + 2 * abs(bode.to_dc) > 0 > bode.db[0] and bode.to_dc > 0:
         raise NoValue("the loop may cross over below the sweep. Start it lower")
     steps, db = np.diff(bode.degrees), (bode.db[1:] + bode.db[:-1]) / 2
-    may_hide = (np.abs(steps) > _STEEP) & (steps * db > 0) & (np.abs(db) < _HIDDEN)
-    unresolved = may_hide | ((np.abs(steps) > _AMBIGUOUS) & (db > -_HIDDEN))
+    bends = np.gradient(bode.slopes)
+    is_resonant = np.abs(bends) > 10  # and not a pure delay, which leaves the gain alone
+    hides_crossover = is_resonant & (bends * db > 0) & (np.abs(db) < _HIDDEN)
+    # The phase falls where the gain bends down. If it seems to rise, it fell by over 180°.
+    is_before_last = np.arange(len(db)) <= np.flatnonzero(bode.db > 0)[-1]
+    is_aliased = is_before_last & ~(is_resonant & (steps * bends > 0))
+    unresolved = (np.abs(steps) > _STEEP) & (hides_crossover | is_aliased)
     if unresolved.any():
         raise NoValue(_TOO_COARSE.format(_hertz(bode.decades[unresolved.argmax()])))
 

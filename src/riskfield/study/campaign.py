@@ -199,6 +199,7 @@ class Campaign:
                 self.store.save(_at_points(self.store.trials(), restated))
                 vouching.vouch(repeated=True)
             identity.adopt(self.store, self.problem, self.fingerprint, keep=True)
+        self.pose(self.problem)
 
     def set_aside(self, *, to_help: bool) -> Store | None:
         aside = revisions.set_aside(self.store, to_help=to_help)

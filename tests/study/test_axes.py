@@ -1,0 +1,83 @@
+"""An array's axis is known or stated, and a matrix keeps its rows."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import riskfield as rf
+from riskfield.problem.formula import Formula
+from riskfield.simulators.job import WORK, Reading
+from riskfield.simulators.outcome import Outcome
+from riskfield.simulators.readers.columns import ColumnReader
+
+UNEVEN, EVEN, WHOLE, Y = [0, 0.5, 4], [1, 2, 3], [1, 2, 9], [0, 8, 2]
+WEIGHTED, PLAIN = (0.5 * 4 + 3.5 * 5) / 4, 10 / 3
+
+
+def check(text, arrays, expected):
+    if isinstance(expected, str):
+        with pytest.raises(rf.InputError, match=expected):
+            Formula.parse(text).worked_on(arrays)
+    else:
+        assert np.asarray(Formula.parse(text).worked_on(arrays)).item() == approx(expected)
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"X": UNEVEN}, WEIGHTED),
+        ({"seconds": UNEVEN, "T": EVEN}, WEIGHTED),
+        ({"T": EVEN, "Time": UNEVEN}, WEIGHTED),
+        ({"step": EVEN, "elapsed_s": UNEVEN}, WEIGHTED),
+        ({"node": WHOLE}, PLAIN),
+        ({"cycles": WHOLE}, "labels or an axis"),
+        ({"index": EVEN, "load": UNEVEN}, "not one curve along index or load"),
+        ({"load": EVEN, "rise_time": UNEVEN}, "not one curve along load or rise_time"),
+        ({"time": [0, 1, 0.5]}, "not one curve along time"),
+        ({"x": [0, 1, 0.5]}, "not one curve along x"),
+    ],
+    ids=str,
+)
+def test_the_axis_of_a_table(tmp_path, columns, expected, separator):
+    rows = [[*columns, "y"], *zip(*columns.values(), Y, strict=True)]
+    (tmp_path / WORK).mkdir()
+    (tmp_path / WORK / "h.csv").write_text("\n".join(separator.join(map(str, r)) for r in rows))
+    y = ColumnReader().read(tmp_path, "y", Reading(file="h.csv")).vector
+    check("mean(y)", {"y": y}, expected)
+
+
+@pytest.mark.parametrize(
+    ("beside", "text", "expected"),
+    [
+        ({}, "mean(y)", PLAIN),
+        ({}, "at(y, 1)", "has no axis"),
+        ({"time_s": UNEVEN}, "mean(y)", WEIGHTED),
+        ({"t": UNEVEN, "T": EVEN}, "mean(y)", WEIGHTED),
+        ({"T": UNEVEN}, "mean(y)", "not one curve along T"),
+        ({"T": UNEVEN}, "mean(y, T)", WEIGHTED),
+        ({"x": UNEVEN}, "rms(0 * y + 2, x)", 2),
+        ({"t": UNEVEN, "freqs": EVEN}, "cross(y, 4)", "t or freqs"),
+    ],
+    ids=str,
+)
+def test_the_axis_of_a_function(beside, text, expected):
+    check(text, Outcome.of({"y": Y, **beside}, ["y"]).arrays, expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("max(u[-1])", 5),
+        ("u[0][1]", 1),
+        ("sum(u[1:])", 14),
+        ("max(u[:2][-1])", 3),
+        ("last(u)", "3 by 2"),
+        ("at(u, 1, sixes)", "3 by 2"),
+        ("max(u + turned)", "unlike shapes"),
+        ("u[3]", "3 rows"),
+    ],
+)
+def test_a_matrix_keeps_its_meaning(text, expected):
+    u = np.arange(6).reshape(3, 2)
+    check(text, Outcome.of({"u": u, "turned": u.T, "sixes": u.ravel()}, ["u"]).arrays, expected)
