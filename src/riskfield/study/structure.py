@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -51,7 +50,7 @@ class Marked:
         """A deck that has placeholders keeps those. Their values are not known."""
         with placed(str(path)):
             marked = cls(Deck.load(path))
-        if not marked.deck.steps_with("STEP"):
+        if not marked.deck.named("STEP"):
             raise InputError(f"{path}: it has no *STEP. Give the deck that CalculiX is run on.")
         if names := placeholders(marked.deck.text.encode(errors="surrogateescape")):
             marked.factors = dict.fromkeys(names, "{ }  # such as { mean = 5, std = 0.1 }")
@@ -75,14 +74,14 @@ class Marked:
         first = 1.0 if name == "load" else next(iter(values.values()))
         entry = f'{{ mean = {first:.12g}, std = "{spread}%" }}'
         names = (f"{name}_{count}" if count > 1 else name for count in range(1, 10**6))
-        own = next(n for n in names if self.factors.setdefault(n, entry) == entry)
+        factor = next(n for n in names if self.factors.setdefault(n, entry) == entry)
         for index, value in values.items():
             fields = card.lines[index].split(",")
-            fields[column] = "{{" + own + f" * {value / first:.12g}" * (value != first) + "}}"
+            fields[column] = "{{" + factor + f" * {value / first:.12g}" * (value != first) + "}}"
             card.lines[index] = ",".join(fields)
 
     def head(self, title: str, job: str) -> str:
-        quoted = (json.dumps(own, ensure_ascii=False) for own in (title, job, f"{job}.inp"))
+        quoted = (json.dumps(text, ensure_ascii=False) for text in (title, job, f"{job}.inp"))
         factors = "\n".join(f"{key(name)} = {entry}" for name, entry in self.factors.items())
         return _HEAD.format(
             factors=factors, **dict(zip(("title", "job", "deck"), quoted, strict=True))
@@ -109,14 +108,31 @@ def _number(text: str) -> float:
 
 
 def proposed(work: Path, job: str) -> Iterator[tuple[str, str, str]]:
-    """The usual results that a run's files have: each name, its file, and its nominal value."""
+    """The usual results that a run's files have: each name, its file, and its nominal value.
+
+    Where one is left out because it cannot be read, a comment after the last value says why.
+    """
     paths = (work / f"{job}{suffix}" for suffix in (".frd", ".dat"))
     files = {path.name: Results(path) for path in paths if is_result_file(path)}
+    drafts = []
+    remarks = ""
     for name in _USUAL:
-        for file in sorted(files, reverse=name not in _LOWEST):
-            with suppress(InputError):
-                found = files[file].vector(name)
-                index = int(found.values.argmin() if name in _LOWEST else found.values.argmax())
-                end = "lowest" if name in _LOWEST else "highest"
-                yield name, file, f"{found.values[index]:.5g} at its {end}, at {found.where(index)}"
-                break
+        holders = [file for file in sorted(files) if name in files[file].names]
+        remark = ""
+        for file in holders if name in _LOWEST else reversed(holders):
+            try:
+                vector = files[file].vector(name)
+            except InputError as error:
+                remark = f"\n# {name} is left out. {file}: {error}."
+                continue
+            index = int(vector.values.argmin() if name in _LOWEST else vector.values.argmax())
+            end = "lowest" if name in _LOWEST else "highest"
+            value = f"{vector.values[index]:.5g} at its {end}, at {vector.where(index)}"
+            drafts.append((name, file, value))
+            remark = ""
+            break
+        remarks += remark
+    if remarks and not drafts:
+        raise InputError(remarks.replace("\n# ", " ").strip())
+    for name, file, value in drafts:
+        yield name, file, value + remarks if name == drafts[-1][0] else value

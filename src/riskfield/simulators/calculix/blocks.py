@@ -1,7 +1,7 @@
 """What both result files hold: blocks of a quantity's components, and what derives from them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -19,7 +19,12 @@ TENSOR = ("xx", "yy", "zz", "xy", "yz", "zx")  # the order of a block's componen
 # The letters that start the names of each quantity's components.
 _VECTORS = {"displacement": "u", "velocity": "v", "acceleration": "a", "force": "f"}
 _VECTORS |= {"total_force": "total_f", "heat_flux": "q"}
+_VECTORS |= {"section_force": "section_f", "section_moment": "section_m"}
+_VECTORS |= {"contact_force": "contact_f", "contact_moment": "contact_m"}
 _TENSORS = {"stress": "s", "strain": "e", "mechanical_strain": "me"}
+# What is linear in the displacements, so that a real and an imaginary part make an amplitude.
+LINEAR = {*_VECTORS, *_TENSORS, "zzstr"} - {"heat_flux"}
+LOCAL = "local"  # among a table's places: whether each row is marked as being in local axes
 
 
 @dataclass(frozen=True)
@@ -29,48 +34,69 @@ class Block:
     quantity: str
     components: Sequence[str]
     load: Callable[[], tuple[Places, NDArray[Any]]]
-    when: tuple[str, float] | None = None  # such as ("time", 0.5), ("mode", 2) or ("frequency", 50)
+    label: str = ""  # by which the deck asks for it, such as U or S
+    when: dict[str, float] = field(default_factory=dict)  # a time, a frequency or a mode
+    state: int = 0  # shared by the blocks of one increment, frequency or mode
     step: int | None = None
-    set: str = ""
+    set: str = ""  # to which the deck limits it
+    fault: str = ""  # why it cannot be read, if so
 
     @property
     def is_mode(self) -> bool:
-        """Whether it is a mode's shape, whose size means nothing."""
-        return self.when is not None and self.when[0] == "mode"
+        """Whether it is a mode's shape. Mode 0 is a buckling step's reference load."""
+        return "mode" in self.when
 
     def results(self) -> dict[str, Derivation]:
         """The names that it offers, each with its formula on the values."""
+        return self._invariants() | self.directed() or self._plain()
+
+    def directed(self) -> dict[str, Derivation]:
+        """The components of a vector or a tensor, which depend on the axes."""
         count = len(self.components)
         if (letter := _VECTORS.get(self.quantity)) and count >= 3:
-            return {self.quantity: _magnitude} | _columns([letter + axis for axis in "xyz"])
+            return _columns([letter + axis for axis in "xyz"])
         if (letter := _TENSORS.get(self.quantity)) and count == len(TENSOR):
-            own: dict[str, Derivation] = {
-                f"{letter}{k + 1}": partial(_principal, k) for k in range(3)
-            }
-            own |= _columns([letter + axes for axes in TENSOR]) | {f"{letter}xz": _column(5)}
-            return ({"mises": _mises, "tresca": _tresca} if letter == "s" else {}) | own
-        if count == 1:
+            return _columns([letter + axes for axes in TENSOR]) | {f"{letter}xz": _column(5)}
+        return {}
+
+    def _invariants(self) -> dict[str, Derivation]:
+        if not self.directed():
+            return {}
+        if self.quantity in _VECTORS:
+            return {self.quantity: _magnitude}
+        letter = _TENSORS[self.quantity]
+        equivalent: dict[str, Derivation] = {"mises": _mises, "tresca": _tresca}
+        principal = {f"{letter}{k + 1}": partial(_principal, k) for k in range(3)}
+        return {**(equivalent if letter == "s" else {}), **principal}
+
+    def _plain(self) -> dict[str, Derivation]:
+        if len(self.components) == 1:
             return _columns([self.quantity])
         return _columns([f"{self.quantity}.{name}" for name in self.components])
 
 
-def harmonic(real: Block, imaginary: Block) -> Block:
-    """The complex amplitudes of a steady vibration, from their two parts."""
+def amplitude(real: Block, imaginary: Block | None) -> Block:
+    """The complex amplitudes of a vibration, from its two parts."""
+    if imaginary is None:
+        fault = (
+            f"CalculiX gives no amplitude of {real.quantity} in a vibration with a phase. Read a "
+            "displacement, a force, a stress or a strain, or give another step"
+        )
+        return replace(real, fault=real.fault or fault)
 
     def load() -> tuple[Places, NDArray[Any]]:
-        (places, first), (_, second) = real.load(), imaginary.load()
+        places, first = real.load()
+        others, second = imaginary.load()
+        if not all(np.array_equal(places[name], others[name]) for name in places):
+            raise InputError(f"the real and imaginary parts of {real.quantity} differ in places")
         return places, first + 1j * second
 
-    when = ("frequency", real.when[1]) if real.when else None
-    return Block(real.quantity, real.components, load, when, real.step, real.set)
+    return replace(real, load=load)
 
 
-def listing(
-    quantity: str, step: int | None, modes: Sequence[int], values: Sequence[float]
-) -> Block:
+def listing(quantity: str, places: Places, values: NDArray[Any]) -> Block:
     """A value for each mode, such as its frequency."""
-    found = {"mode": np.array(modes, np.int32)}, np.array(values, float).reshape(-1, 1)
-    return Block(quantity, [quantity], lambda: found, step=step)
+    return Block(quantity, [quantity], lambda: (places, values.reshape(-1, 1)))
 
 
 def _column(index: int) -> Derivation:
@@ -95,8 +121,8 @@ def _principals(s: NDArray[Any]) -> Array:
     """(n, 3), the largest first."""
     if np.iscomplexobj(s):
         raise InputError("a steady vibration has no principal values. Read mises, or a component")
-    found = np.linalg.eigvalsh(np.nan_to_num(s)[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, ::-1]
-    return np.where(np.isfinite(s).all(axis=1, keepdims=True), found, np.nan)
+    roots = np.linalg.eigvalsh(np.nan_to_num(s)[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, ::-1]
+    return np.where(np.isfinite(s).all(axis=1, keepdims=True), roots, np.nan)
 
 
 def _principal(rank: int, s: NDArray[Any]) -> Array:

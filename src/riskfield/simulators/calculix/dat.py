@@ -1,8 +1,8 @@
-"""CalculiX's `.dat` file: tables of values at nodes or integration points, each under a title."""
+"""CalculiX's `.dat` file: headings, and tables of values at nodes or integration points."""
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
-from riskfield.simulators.calculix.blocks import Block, Places, harmonic, listing
+from riskfield.simulators.calculix.blocks import LOCAL, Block, Places, listing
+from riskfield.simulators.calculix.steps import BY_SCRIPT
 
 _QUANTITIES = {
     **{"displacements": "displacement", "velocities": "velocity", "forces": "force"},
@@ -18,17 +19,64 @@ _QUANTITIES = {
     **{"equivalent_plastic_strain": "plastic_strain", "temperatures": "temperature"},
     **{"internal_energy_density": "energy_density", "accelerations": "acceleration"},
 }
+# The tables that are understood, from printout.f, and the label that asks for each or its total.
+_LABELS = {
+    **{"displacement": "U", "velocity": "V", "acceleration": "A", "force": "RF"},
+    **{"temperature": "NT", "heat_generation": "RFL", "heat_flux": "HFL", "mass_flows": "MF"},
+    **{"static_pressures": "PS", "network_pressures": "PN", "global_coordinates": "COORD"},
+    **{"stress": "S", "strain": "E", "mechanical_strain": "ME", "plastic_strain": "PEEQ"},
+    **{"energy_density": "ENER", "internal_state_variables": "SDV", "body_heating": "EBHE"},
+    **{"internal_energy": "ELSE", "kinetic_energy": "ELKE", "volume": "EVOL", "mass": "EMAS"},
+    **{"center_of_gravity": "EMAS", "mass_moment_of_inertia": "EMAS", "surface_flux": "FLUX"},
+    **{"mass_moment_of_inertia_about_the_center_of_gravity": "EMAS"},
+    **{"contact_stress": "CSTR", "relative_contact_displacement": "CDIS"},
+    **{"contact_spring_energy": "CELS", "number_of_contact_elements": "CNUM"},
+    **{"ductile_damage_initiation": "DUCT", "centrifugal_force": "CENT"},
+}
 _TENSOR_ORDER = [0, 1, 2, 3, 5, 4]  # it prints xz before yz
 _TITLE = re.compile(
     r"(?P<name>[A-Za-z][A-Za-z ]*?) *(?:\((?P<columns>.*)\))? *"
-    r"for (?:set (?P<set>\S+) +and |all contact elements and )?time +(?P<time>\S+)"
+    r"for (?:set (?P<set>\S+) +and |all contact elements and )?time *(?P<time>\S+)"
 )
+_STATISTICS = re.compile(
+    r"statistics for (?P<kind>surface|slave) set (?P<set>[^\s,]+)(?:, master set (?P<master>\S+))?"
+    r" +and time *(?P<time>\S+)"
+)
+# The rows below such a title that are read: how each one's line starts, its name and its columns.
+_RESULTANTS = (
+    ("total surface force", "_force", slice(0, 3)),
+    ("moment about the center of gravity", "_moment", slice(0, 3)),
+    ("area,", "", slice(0, 5)),
+)
+_SIZES = ("area", "normal_force", "shear_force", "torque", "bending_moment")
+_HEADING = re.compile(
+    r"(STEP|EIGENVALUENUMBER|PARTICIPATIONFACTORSFORFREQUENCY|REALPART$)([-+.\dE]*)(?:\(.*)?"
+)
+_MARKS = {"STEP": "step", "EIGENVALUENUMBER": "mode", "REALPART": "complex"}
+_LISTS = {"EIGENVALUEOUTPUT": "frequency", "BUCKLINGFACTOROUTPUT": "buckling"}
 # A line of words, and the rows of numbers below it.
-_SECTION = re.compile(r"^ *([A-Za-z(#*].*)\n((?:[ \t]*(?:[-\d].*)?\n)*+)", re.MULTILINE)
+_SECTION = re.compile(
+    r"^ *([A-Za-z(#*].*)\n((?:[ \t]*(?:(?:[-\d]|NaN|\+?Infinity).*)?\n)*+)", re.MULTILINE
+)
 _SHORT_EXPONENT = re.compile(r"(\d)([-+]\d{3})\b")  # Fortran drops the E before three digits
-_VALUE = re.compile(r"(?<!\S)(?:-?\d*\.\d+\S*|NaN|[-+]?Infinity)")
-_SIGNS = re.compile(rb" for (set \S+ +and|all contact elements and) time |O U T P U T|S T E P")
-_FREQUENCIES, _BUCKLING = "EIGENVALUEOUTPUT", "BUCKLINGFACTOROUTPUT"
+_VALUE = re.compile(r"(?<!\S)(?:-?\d*\.\d+(?:E|[-+])\S*|NaN|[-+]?Infinity)")
+_SIGNS = re.compile(rb" for .*and time|O U T P U T|S T E P")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Of a step, a mode, a frequency of steady vibration, or a mode's two complex parts."""
+
+    kind: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Table:
+    """A block, and the time in its title. A list of modes has none."""
+
+    block: Block
+    time: float | None = None
 
 
 def is_dat(path: Path) -> bool:
@@ -38,90 +86,82 @@ def is_dat(path: Path) -> bool:
     return bool(_SIGNS.search(head)) or (not head.strip() and path.with_suffix(".sta").exists())
 
 
-def read_dat(path: Path) -> list[Block]:
+def read_dat(path: Path) -> Iterator[Heading | Table]:
+    """The file's headings and tables, in their order."""
     text = path.read_text("latin-1")
     if text.strip() and not text.rstrip(" ").endswith("\n"):
         raise InputError("it is cut off in the middle of a line")
-    state = _Reading()
+    awaited = ""  # a list of modes, until its rows come
+    surface = None  # the title of a surface's statistics, while its rows come
     for section in _SECTION.finditer(text):
-        state.take(section[1].strip(), section[2])
-    return state.blocks
+        line = section[1].strip()
+        body = section[2]
+        packed = line.replace(" ", "")
+        if line.startswith("statistics"):
+            surface = _STATISTICS.fullmatch(line)
+        elif title := _TITLE.fullmatch(line):
+            yield Table(_table(title, body), float(title["time"]))
+        elif heading := _HEADING.fullmatch(packed):
+            yield Heading(_MARKS.get(heading[1], "frequency"), float(heading[2] or 0))
+        elif packed in _LISTS:
+            awaited = _LISTS[packed]
+        elif awaited and body.strip():
+            yield Table(_modes(awaited, body))
+            awaited = ""
+        elif surface and line.startswith(("total normal", "total shear")):
+            yield Table(Block(line, (), partial(_rows, body, ())), float(surface["time"]))
+            surface = None  # the rows that follow are those of a part of the force
+        elif surface:
+            yield from _resultants(surface, line, body)
 
 
-@dataclass
-class _Reading:
-    """What the headings so far say of the next table. Before version 2.21 none gives the step."""
+def _modes(quantity: str, body: str) -> Block:
+    """Frequencies are in cycles a unit of time, which come before an imaginary part."""
+    places, values = _rows(body, ())
+    numbers = [column for name, column in places.items() if name != LOCAL]
+    places = dict(zip(("nodal diameter", "mode")[-len(numbers) :], numbers, strict=True))
+    return listing(quantity, places, values[:, 0 if quantity == "buckling" else -2])
 
-    blocks: list[Block] = field(default_factory=list)
-    step: int | None = None
-    mode: int | None = None
-    is_harmonic: bool = False
-    awaited: str = ""  # the heading of a list of modes, until its rows come
-    seen: dict[tuple[str, str], int] = field(default_factory=dict)  # blocks since the last heading
-    time: float | None = None
 
-    def take(self, line: str, body: str) -> None:
-        heading = line.replace(" ", "")
-        if title := _TITLE.fullmatch(line):
-            self._table(title, body)
-        elif heading in (_FREQUENCIES, _BUCKLING):
-            self.awaited, self.mode = heading, None
-        elif found := re.fullmatch(r"(STEP|EIGENVALUENUMBER)(\d+)", heading):
-            self.step = int(found[2]) if found[1] == "STEP" else self.step
-            self._begin(None if found[1] == "STEP" else int(found[2]), is_harmonic=False)
-        elif heading.startswith("PARTICIPATIONFACTORSFORFREQUENCY"):
-            self._begin(None, is_harmonic=True)
-        elif self.awaited and body.strip():
-            self._modes(body)
+def _table(title: re.Match[str], body: str) -> Block:
+    name = "_".join(title["name"].lower().split())
+    quantity = _QUANTITIES.get(name, name)
+    label = _LABELS.get(quantity.removeprefix("total_"), "")
+    columns = [part.strip() for part in (title["columns"] or "").split(",")]
+    count = len(_VALUE.findall(body.lstrip().partition("\n")[0])) or min(len(body.split()), 1)
+    names = columns[len(columns) - count :] if len(columns) >= count else range(1, count + 1)
+    block = Block(quantity, [*map(str, names)], partial(_rows, body, columns), label)
+    fault = "" if label else f"its table of {title['name']} is not read. {BY_SCRIPT}"
+    return replace(block, set=title["set"] or "", fault=fault)
 
-    def _begin(self, mode: int | None, *, is_harmonic: bool) -> None:
-        self.mode, self.is_harmonic, self.seen, self.time = mode, is_harmonic, {}, None
 
-    def _modes(self, body: str) -> None:
-        places, values = _rows(body, ())
-        modes = [*places.values()][-1]  # with cyclic symmetry, a nodal diameter comes first
-        if self.awaited == _BUCKLING:
-            self.blocks.append(
-                listing("buckling", self.step, modes.tolist(), values[:, 0].tolist())
-            )
-        elif values.shape[1] > 1:  # cycles a unit of time, and then an imaginary part
-            cycles = values[:, -2].tolist()
-            self.blocks.append(listing("frequency", self.step, modes.tolist(), cycles))
-        self.awaited = ""
+def _resultants(title: re.Match[str], line: str, body: str) -> Iterator[Table]:
+    """The forces through a section or a contact pair."""
+    kind, label = ("section", "SOF") if title["kind"] == "surface" else ("contact", "CF")
+    name = "/".join(filter(None, (title["set"], title["master"])))
+    for start, ending, columns in _RESULTANTS:
+        if line.startswith(start):
+            values = _rows(body, ())[1][:, columns]
+            components = ("x", "y", "z") if ending else _SIZES[: values.shape[1]]
+            block = Block(kind + ending, components, partial(_placeless, values), label, set=name)
+            yield Table(block, float(title["time"]))
 
-    def _table(self, title: re.Match[str], body: str) -> None:
-        name, time = "_".join(title["name"].lower().split()), float(title["time"])
-        key = _QUANTITIES.get(name, name), title["set"] or ""
-        is_again = key in self.seen and (self.mode is not None or self._is_complex(key))
-        if is_again or self.time not in (None, time):  # another step or increment has begun
-            self._begin(None, is_harmonic=False)
-        if not body.strip():
-            return
-        columns = [part.strip() for part in (title["columns"] or "").split(",")]
-        count = len(_VALUE.findall(body.lstrip().partition("\n")[0]))
-        names = columns[-count:] if len(columns) >= count else range(1, count + 1)
-        when = ("time", time) if self.mode is None else ("mode", self.mode)
-        block = Block(key[0], [*map(str, names)], partial(_rows, body, columns), when, self.step)
-        block = replace(block, set=key[1])
-        if self.is_harmonic and key in self.seen:
-            self.blocks[self.seen[key]] = harmonic(self.blocks[self.seen[key]], block)
-        else:
-            self.seen[key], self.time = len(self.blocks), time
-            self.blocks.append(block)
 
-    def _is_complex(self, key: tuple[str, str]) -> bool:
-        return (self.blocks[self.seen[key]].when or ("",))[0] == "frequency"
+def _placeless(values: Array) -> tuple[Places, Array]:
+    return {}, values
 
 
 def _rows(body: str, columns: Sequence[str]) -> tuple[Places, Array]:
-    """A row has whole numbers for its place, then values, and perhaps an orientation's name."""
+    """A row has whole numbers for its place, then values, then a word if it is in local axes."""
     lines = [line for line in _SHORT_EXPONENT.sub(r"\1E\2", body).splitlines() if line.strip()]
     first = lines[0].split()
-    labels = next(index for index, word in enumerate([*first, ""]) if not word.isdecimal())
-    width = labels + len(_VALUE.findall(lines[0]))
-    table = np.loadtxt(lines, usecols=range(width), ndmin=2, comments=None)
+    count = len(_VALUE.findall(lines[0])) or 1
+    labels = next((k for k, word in enumerate(first) if not word.isdecimal()), len(first) - 1)
+    table = np.loadtxt(lines, usecols=range(labels + count), ndmin=2, comments=None)
     places = dict(zip(_place_names(columns), table[:, :labels].T.astype(np.int32), strict=False))
-    is_tensor = len(columns) > 6 and columns[-1].endswith("yz") and width - labels == 6
+    if labels:
+        places[LOCAL] = np.array([len(line.split()) > labels + count for line in lines])
+    is_tensor = len(columns) > 6 and columns[-1].endswith("yz") and count == 6
     return places, table[:, labels:][:, _TENSOR_ORDER] if is_tensor else table[:, labels:]
 
 

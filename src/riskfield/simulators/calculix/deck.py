@@ -1,5 +1,6 @@
-"""A CalculiX deck as keyword cards, with its includes read in, and its sets."""
+"""A CalculiX deck as keyword cards, with its includes read in, and its mesh and sets."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,10 @@ from riskfield.core.errors import InputError
 _MOST_NESTED = 10  # includes within includes
 _MOST_GENERATED = 10**8  # members of one range of a set
 _SETS = {"NODE": "NSET", "NSET": "NSET", "ELEMENT": "ELSET", "ELSET": "ELSET"}
+# The nodes of each type of element, as in CalculiX's elements.f. Most types have it in their name.
+_COUNTED = re.compile(r"(?:D?C3D|F3D|CPE|CPS|CAX|M3D|T[23]D|U?S)(\d+)")
+_NODES = {"B21": 2, "B31": 2, "B31R": 2, "B32": 3, "B32R": 3, "D": 3, "DASHPOTA": 2, "GAPUNI": 2}
+_NODES |= {"SPRING1": 1, "SPRING2": 2, "SPRINGA": 2, "DCOUP3D": 1, "MASS": 1, "US45": 4}
 
 
 @dataclass
@@ -19,15 +24,23 @@ class Card:
     line: str
     lines: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def keyword(self) -> str:
         return "".join(self.line.split()).upper().partition(",")[0].removeprefix("*")
 
-    @property
+    @cached_property
     def options(self) -> dict[str, str]:
         """Their values keep their letter case, since one may be a file's name."""
         parts = (part.partition("=") for part in self.line.split(",")[1:])
         return {"".join(name.split()).upper(): value.strip() for name, _, value in parts}
+
+    def word(self, option: str) -> str:
+        """An option's value as CalculiX reads it, in capitals and with no spaces."""
+        return _name(self.options.get(option, ""))
+
+    def numbers(self) -> list[float]:
+        """Those of its first line of data. A blank is 0."""
+        return next(([*map(_number, fields)] for _, fields in self.rows()), [])
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each line of data, by its index in `lines`, as its fields."""
@@ -54,23 +67,56 @@ class Deck:
     def text(self) -> str:
         return "".join(f"{line}\n" for card in self.cards for line in (card.line, *card.lines))
 
+    def named(self, *keywords: str) -> list[Card]:
+        return [card for card in self.cards if card.keyword in keywords]
+
+    @cached_property
+    def nodes(self) -> dict[int, list[str]]:
+        """Each node's coordinates, as they are written."""
+        rows = (fields for card in self.named("NODE") for _, fields in card.rows())
+        return {int(fields[0]): fields[1:4] for fields in rows if fields[0].isdecimal()}
+
+    def point(self, node: int) -> list[float]:
+        return [*map(_number, self.nodes[node]), 0, 0, 0][:3]
+
+    @cached_property
+    def elements(self) -> dict[int, tuple[str, list[int]]]:
+        """Each element's type and nodes."""
+        return {
+            number: (kind, nodes)
+            for card in self.named("ELEMENT")
+            for kind in [card.word("TYPE")]
+            for number, *nodes in _elements(card)
+        }
+
+    def nodes_of_type(self, pattern: str) -> set[int]:
+        """The nodes of the elements whose type starts with this regular expression."""
+        cards = (card for card in self.named("ELEMENT") if re.match(pattern, card.word("TYPE")))
+        return {node for card in cards for row in _elements(card) for node in row[1:]}
+
     @cached_property
     def sets(self) -> dict[str, dict[str, set[int]]]:
-        """The members of each set, under `NSET` or `ELSET` and its name in capitals."""
+        """The members of each set, under `NSET` or `ELSET` and its name in capitals.
+
+        A range may span numbers that no node or element has. Those are no members.
+        """
         sets: dict[str, dict[str, set[int]]] = {"NSET": {}, "ELSET": {}}
-        for card in (card for card in self.cards if card.keyword in _SETS):
-            own = sets[kind := _SETS[card.keyword]]
-            if name := card.options.get(kind, "").upper():
-                own[name] = own.get(name, set()) | set(_members(card, own))
+        for card in self.named(*_SETS):
+            kind = _SETS[card.keyword]
+            if name := card.word(kind):
+                listed = set(members(card, sets[kind]))
+                if "GENERATE" in card.options:
+                    listed &= (self.nodes if kind == "NSET" else self.elements).keys()
+                sets[kind][name] = sets[kind].get(name, set()) | listed
         return sets
 
-    def steps_with(self, keyword: str) -> list[int]:
-        """The numbers of the steps that hold this keyword."""
-        steps, count = [], 0
-        for card in self.cards:
-            count += card.keyword == "STEP"
-            steps += [count] * (card.keyword == keyword)
-        return steps
+
+def _name(text: str) -> str:
+    return "".join(text.split()).upper()
+
+
+def _number(text: str) -> float:
+    return float(_name(text).replace("D", "E") or 0)
 
 
 def _is_keyword(line: str) -> bool:
@@ -91,24 +137,31 @@ def _lines(path: Path, home: Path, depth: int) -> Iterator[str]:
             raise InputError(f"{path.name}: its includes go round in a circle")
 
 
-def _members(card: Card, known: dict[str, set[int]]) -> Iterator[int]:
-    is_continued = False
+def members(card: Card, known: dict[str, set[int]]) -> Iterator[int]:
+    """The nodes or elements that a card defines or lists, by number or by a `known` set's name."""
+    if card.keyword == "ELEMENT":
+        yield from (row[0] for row in _elements(card))
+        return
+    is_node = card.keyword == "NODE"
+    is_range = "GENERATE" in card.options
     for _, fields in card.rows():
-        given = [part for part in fields if part]
-        if card.keyword in ("NODE", "ELEMENT"):
-            if not is_continued and fields[0].isdecimal():
-                yield int(fields[0])
-            is_continued = card.keyword == "ELEMENT" and _goes_on(card, fields, is_continued)
-        elif "GENERATE" in card.options and len(given) > 1 and all(map(str.isdecimal, given)):
+        given = [_name(part) for part in fields[: 1 if is_node else None] if part]
+        if is_range and len(given) > 1 and all(map(str.isdecimal, given)):
             first, last, step = map(int, [*given, "1"][:3])
             yield from range(first, last + 1, step or 1)[:_MOST_GENERATED]
         else:
             for part in given:
-                yield from [int(part)] if part.isdecimal() else known.get(part.upper(), ())
+                yield from [int(part)] if part.isdecimal() else known.get(part, ())
 
 
-def _goes_on(card: Card, fields: list[str], is_continued: bool) -> bool:
-    """Whether an element's nodes go on in the next line. Only the larger solids need two."""
-    kind = card.options.get("TYPE", "").upper()
-    nodes = 20 if "3D20" in kind else 15 if "3D15" in kind else 10 if "3D10" in kind else 0
-    return not is_continued and sum(map(bool, fields)) <= nodes
+def _elements(card: Card) -> Iterator[list[int]]:
+    """Each element's number and nodes. Lines go on until it has all the nodes of its type."""
+    kind = card.word("TYPE")
+    counted = _COUNTED.match(kind)
+    count = _NODES.get(kind, int(counted[1]) if counted else 0)
+    row: list[int] = []
+    for _, fields in card.rows():
+        row += [int(part) for part in fields if part]
+        if len(row) > count:
+            yield row[: count + 1] if count else row
+            row = []

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,35 @@ from numpy.typing import NDArray
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
-from riskfield.simulators.calculix.blocks import Block, Places, harmonic, listing
+from riskfield.simulators.calculix.blocks import LINEAR, Block, Places, amplitude, listing
+from riskfield.simulators.calculix.steps import BY_SCRIPT, Analysis, Job
 
-_QUANTITIES = {
-    **{"DISP": "displacement", "VELO": "velocity", "FORC": "force", "FLUX": "heat_flux"},
-    **{"STRESS": "stress", "TOSTRAIN": "strain", "MESTRAIN": "mechanical_strain"},
-    **{"PE": "plastic_strain", "NDTEMP": "temperature", "ENER": "energy_density"},
+# The blocks that are understood, from frd.c: each one's quantity, and the label that asks for it.
+_KNOWN = {
+    "DISP": ("displacement", "U"),
+    "VELO": ("velocity", "V"),
+    "ACCE": ("acceleration", "A"),
+    "FORC": ("force", "RF"),
+    "FLUX": ("heat_flux", "HFL"),
+    "STRESS": ("stress", "S"),
+    "TOSTRAIN": ("strain", "E"),
+    "MESTRAIN": ("mechanical_strain", "ME"),
+    "PE": ("plastic_strain", "PEEQ"),
+    "NDTEMP": ("temperature", "NT"),
+    "ENER": ("energy_density", "ENER"),
 }
-_MODAL, _BUCKLING = b"2", b"4"  # a block's kinds of analysis
+# Those that keep their name. The polar ones hold a modulus and a phase.
+_POLAR = {"PDISP": "PU", "PSTRESS": "PHS", "PFORC": "PRF", "PNDTEMP": "PNT", "PCONTAC": "PCON"}
+_POLAR |= {"MDISP": "MAXU", "MSTRESS": "MAXS", "MSTRAIN": "MAXE"}
+_PLAIN = {"THSTRAIN": "THE", "ZZSTR": "ZZS", "ERROR": "ERR", "HERROR": "HER", "CONTACT": "CSTR"}
+_PLAIN |= {"STRNEG": "SNEG", "STRMID": "SMID", "STRPOS": "SPOS", "TOTEMP": "TT", "STTEMP": "TS"}
+_PLAIN |= {"MAFLOW": "MF", "TOPRES": "PT", "STPRES": "PS", "DEPTH": "DEPT", "HCRIT": "HCRI"}
+_PLAIN |= {name: name for name in ("SDV", "CELS", "RFL", "DUCT")}
+_KNOWN |= {name: (name.lower(), label) for name, label in (_POLAR | _PLAIN).items()}
+_IMAGINARY = {f"{name[:7]}I": name for name in _KNOWN}
+# The digit of each analysis in a block's header, from frdheader.c.
+_DIGITS = {Analysis.HISTORY: "01", Analysis.HARMONIC: "1", Analysis.PERIODIC: "1"}
+_DIGITS |= {Analysis.MODES: "2", Analysis.COMPLEX_MODES: "3", Analysis.BUCKLING: "4"}
 _LINE, _WIDTH = 6, 12  # values, and characters of each
 _NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{2,3}(?!\.)|-?NAN|-?INF", re.IGNORECASE)
 
@@ -36,22 +58,57 @@ def is_finished(path: Path) -> bool:
 
 
 @dataclass(frozen=True)
+class _Header:
+    """What the blocks of one increment, frequency or mode have in common."""
+
+    count: int
+    digit: str
+    value: float  # a time, a frequency or a buckling factor
+    step: int | None
+    mode: int | None
+    diameter: int  # the nodal diameter of a cyclic mode, or -1
+
+    @classmethod
+    def of(cls, head: bytes) -> "_Header":
+        line = head.splitlines()[-1]
+        step = re.search(rb"1PSTEP +\d+ +\d+ +(\d+)", head)
+        mode = re.search(rb"1PMODE +(\d+)", head)
+        diameter = re.search(rb"1PHID +(\d+)", head)
+        return cls(
+            count=int(line[58:63]),
+            digit=line[57:58].decode("latin-1"),
+            value=float(line[12:24]),
+            step=int(step[1]) if step else None,
+            mode=int(mode[1]) if mode else None,
+            diameter=int(diameter[1]) if diameter else -1,
+        )
+
+    def analysis(self, *, is_complex: bool) -> Analysis:
+        """As far as the file alone tells it."""
+        if self.digit == "1" and is_complex:
+            return Analysis.HARMONIC
+        if self.digit == "3" and self.mode is None:
+            return Analysis.OTHER
+        return next((kind for kind in _DIGITS if self.digit in _DIGITS[kind]), Analysis.OTHER)
+
+
+@dataclass(frozen=True)
 class Frd:
     data: bytes
 
     @classmethod
     def load(cls, path: Path) -> "Frd":
-        own = cls(path.read_bytes())
-        if b"\0" in own.data:
+        frd = cls(path.read_bytes())
+        if b"\0" in frd.data:
             raise InputError(
                 "it is binary. Ask for *NODE FILE and *EL FILE, in place of *NODE OUTPUT and "
                 "*ELEMENT OUTPUT"
             )
-        if not re.match(rb"\s*1[CP]", own.data):
+        if not re.match(rb"\s*1[CP]", frd.data):
             raise InputError("it is no result file of CalculiX")
         if not is_finished(path):
             raise InputError("it is cut off, as when an analysis stops short of its end")
-        return own
+        return frd
 
     def _sections(self, mark: bytes) -> Iterator[tuple[bytes, int, int]]:
         """Each header with this mark, after the lines that precede it; and its body's two ends."""
@@ -63,48 +120,58 @@ class Frd:
                 raise InputError("it is cut off in the middle of a block")
             yield self.data[before:body], body, end + 1
 
-    @cached_property
-    def blocks(self) -> list[Block]:
-        blocks, names, modes = list[Block](), [""], dict[tuple[str, int], list[Any]]()
-        for head, start, end in self._sections(b"  100C"):
-            name, block, value = self._block(head, start, end)
-            is_imaginary = name == names[-1][:7] + "I" and blocks[-1].when == block.when
-            names.append(name)
-            if is_imaginary and not block.is_mode:
-                blocks[-1] = harmonic(blocks[-1], block)
-            elif not is_imaginary:
-                blocks.append(block)
-            if block.when and block.is_mode and (kind := head.splitlines()[-1][57:58]):
-                quantity = "frequency" if kind == _MODAL else "buckling"
-                own = modes.setdefault((quantity, block.step or 0), [name, []])
-                own[1] += [value] * (name == own[0] and (kind == _MODAL or value != 0))
-        lists = (
-            listing(quantity, step or None, range(1, len(values) + 1), values)
-            for (quantity, step), (_, values) in modes.items()
-        )
-        return [*blocks, *lists]
+    def blocks(self, job: Job) -> list[Block]:
+        """All of them, each with its step, and then the lists of frequencies and factors."""
+        blocks: list[Block] = []
+        modes: dict[tuple[str, int | None], list[tuple[dict[str, float], float]]] = {}
+        step: int | None = None
+        buckling_mode = 0
+        for state, (header, named) in enumerate(self._states()):
+            analysis = header.analysis(is_complex=any(name in _IMAGINARY for name, _ in named))
+            if analysis is not Analysis.BUCKLING:
+                step = header.step
+            elif header.value == 0:  # the reference load, with which the step begins
+                step = job.buckling_after(step, header.step)
+                buckling_mode = 0
+            else:
+                buckling_mode += 1
+            analysis, fault = _confirmed(analysis, header.digit, job, step)
+            when = analysis.when(header.value, header.mode or buckling_mode, header.diameter)
+            if analysis.listed and when["mode"] and not fault:
+                modes.setdefault((analysis.listed, step), []).append((when, header.value))
+            is_complex = analysis is Analysis.HARMONIC or "nodal diameter" in when
+            for block in _paired(named, job, is_complex=is_complex):
+                request = job.request(step, block.label)
+                placed = replace(
+                    block, when=when, state=state, step=step, fault=fault or block.fault
+                )
+                blocks.append(replace(placed, set=request.set) if request else placed)
+        for (quantity, step), rows in modes.items():
+            places = {key: np.array([when[key] for when, _ in rows]) for key in rows[0][0]}
+            values = np.array([value for _, value in rows])
+            blocks.append(replace(listing(quantity, places, values), step=step, state=len(blocks)))
+        return blocks
 
-    def _block(self, head: bytes, start: int, end: int) -> tuple[str, Block, float]:
-        header = head.splitlines()[-1]
+    def _states(self) -> Iterator[tuple[_Header, list[tuple[str, Block]]]]:
+        """Each increment, frequency or mode, with its blocks by their names in the file."""
+        sections = self._sections(b"  100C")
+        for header, group in groupby(sections, lambda section: _Header.of(section[0])):
+            yield header, [self._block(*section) for section in group]
+
+    def _block(self, head: bytes, start: int, end: int) -> tuple[str, Block]:
         first = self.data.find(b"\n -1", start - 1, end) + 1 or end
         title, *lines = self.data[start:first].decode("latin-1").splitlines()
-        name, value = title[5:13].strip(), float(header[12:24])
+        name = title[5:13].strip()
         components = [_slug(line[5:13]) for line in lines if line[5:13].strip() != "ALL"]
-        step = re.findall(rb"1PSTEP +\d+ +\d+ +(\d+)", head)
-        mode = re.findall(rb"1PMODE +(\d+)", head) or [header[58:63]]
-        is_mode = header[57:58] in (_MODAL, _BUCKLING)
-        block = Block(
-            _QUANTITIES.get(name, _slug(name)),
-            components,
-            partial(self._table, header, first, end, len(components)),
-            ("mode", int(mode[-1])) if is_mode else ("time", value),
-        )
-        return name, replace(block, step=int(step[-1]) if step else None), value
+        quantity, label = _KNOWN.get(_IMAGINARY.get(name, name), (_slug(name), ""))
+        load = partial(self._table, head.splitlines()[-1], first, end, len(components))
+        fault = "" if label else f"its block {name} is of a kind that is not read. {BY_SCRIPT}"
+        return name, Block(quantity, components, load, label, fault=fault)
 
     def _table(self, header: bytes, start: int, end: int, count: int) -> tuple[Places, Array]:
         lead = 8 if header[73:75].strip() == b"0" else 13  # characters up to a line's first value
-        found = _in_columns(self.data, start, end, lead, count)
-        nodes, values = found or _by_pattern(self.data[start:end], lead, count)
+        table = _in_columns(self.data, start, end, lead, count)
+        nodes, values = table or _by_pattern(self.data[start:end], lead, count)
         if len(nodes) != int(header[24:36]):
             raise InputError(f"a block lists {len(nodes):,} of its {int(header[24:36]):,} nodes")
         return {"node": nodes}, values
@@ -120,16 +187,52 @@ class Frd:
         rows = order[np.searchsorted(places["node"], nodes, sorter=order) % max(len(order), 1)]
         return points[rows] if np.array_equal(places["node"][rows], nodes) else None
 
-    def nodes_of(self, elements: set[int]) -> set[int]:
-        """As the file numbers them: a shell or a beam has been expanded into a solid."""
-        nodes, is_in = set[int](), False
+    @cached_property
+    def elements(self) -> dict[int, list[int]]:
+        """Each one's nodes, as the file numbers them: a shell or a beam may have become a solid."""
+        elements: dict[int, list[int]] = {}
         for _, start, end in self._sections(b"    3C"):
-            for line in self.data[start:end].splitlines():
-                if line.startswith(b" -1"):
-                    is_in = int(line[3:13]) in elements
-                elif is_in:
-                    nodes.update(map(int, line[3:].split()))
-        return nodes
+            for record in (b"\n" + self.data[start:end]).split(b"\n -1")[1:]:
+                nodes = record.partition(b"\n")[2].replace(b" -2", b"").split()
+                elements[int(record[:10])] = [*map(int, nodes)]
+        return elements
+
+    @cached_property
+    def has_lines_or_faces(self) -> bool:
+        """Whether its mesh has elements other than solids, whose types are 1 to 6."""
+        pattern = re.compile(rb"\n -1.{10} +(?:[789]|1[012]) ")
+        return any(pattern.search(self.data, a - 1, b) for _, a, b in self._sections(b"    3C"))
+
+
+def _confirmed(
+    analysis: Analysis, digit: str, job: Job, number: int | None
+) -> tuple[Analysis, str]:
+    """A block's analysis by the deck, which its header must bear out; and any fault."""
+    if job.deck is None:
+        is_known = analysis is not Analysis.OTHER
+        return analysis, "" if is_known else job.needed("its kind of analysis cannot be told")
+    step = job.step(number)
+    if step and step.fault:
+        return Analysis.OTHER, step.fault
+    if step is None or digit not in _DIGITS[step.analysis]:
+        return Analysis.OTHER, job.mismatch(number)
+    return step.analysis, ""
+
+
+def _paired(named: list[tuple[str, Block]], job: Job, *, is_complex: bool) -> Iterator[Block]:
+    """One state's blocks, with real and imaginary parts joined.
+
+    An imaginary part has an I in its name. That of a temperature only comes second.
+    """
+    parts: dict[str, list[Block]] = {}
+    for name, block in named:
+        parts.setdefault(_IMAGINARY.get(name, name), []).append(block)
+    for name, (real, *others) in parts.items():
+        if not is_complex or name in _POLAR:
+            yield real
+        else:
+            is_linear = real.quantity in LINEAR or (name == "NDTEMP" and job.is_thermal)
+            yield amplitude(real, others[0] if others and is_linear else None)
 
 
 def _slug(name: str) -> str:

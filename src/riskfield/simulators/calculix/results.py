@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,17 @@ from numpy.typing import NDArray
 
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import COORDINATES, Vector
-from riskfield.simulators.calculix.blocks import Block, Places
+from riskfield.simulators.calculix.blocks import LOCAL, Block, Places
+from riskfield.simulators.calculix.choice import at_ends, could_give, in_steps, of_set
 from riskfield.simulators.calculix.dat import is_dat, read_dat
-from riskfield.simulators.calculix.deck import Deck
 from riskfield.simulators.calculix.frd import Frd, is_finished
+from riskfield.simulators.calculix.meaning import AVERAGED, Meaning
+from riskfield.simulators.calculix.placing import placed
+from riskfield.simulators.calculix.sets import Members
+from riskfield.simulators.calculix.steps import Job
 
-_PROCEDURES = {"frequency": "FREQUENCY", "buckling": "BUCKLE"}
-_SAME_TIME = 2e-6  # relative: the status file has six digits
+_PREFIXES = {LOCAL: "in local axes", AVERAGED: "averaged by OUTPUT=2D"}
+_IN_CONTACT = ("CSTR", "CDIS", "CELS", "PCON")  # results that only what is in contact has
 
 
 def is_result_file(path: Path) -> bool:
@@ -40,134 +45,165 @@ class Results:
     """Its errors say what is wrong with the file, and leave its name to the caller."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._frd = path, None
+        self._path = path
+        self._frd = None
         with _reading():
             if path.suffix.lower() == ".frd":
                 self._frd = Frd.load(path)
             elif (beside := path.with_suffix(".frd")).is_file() and not is_finished(beside):
                 raise InputError(f"its analysis stopped short of its end, as {beside.name} shows")
-            self._blocks = self._frd.blocks if self._frd else read_dat(path)
+            self._job = Job(path)
+            self._meaning = Meaning(self._job, self._frd)
+            blocks = self._frd.blocks(self._job) if self._frd else placed(read_dat(path), self._job)
+            beams = [forces for block in blocks for forces in self._meaning.section_forces(block)]
+        self._kinds: dict[tuple[str, ...], list[Block]] = {}
+        for block in [*blocks, *beams]:
+            self._kinds.setdefault((block.quantity, *block.components), []).append(block)
 
     @cached_property
     def names(self) -> list[str]:
-        kinds = {(block.quantity, len(block.components)): block for block in self._blocks}
-        return list(dict.fromkeys(name for block in kinds.values() for name in block.results()))
-
-    @cached_property
-    def _deck(self) -> Deck:
-        return Deck.load(self._path.with_suffix(".inp"))
+        return list(dict.fromkeys(n for kind in self._kinds.values() for n in kind[0].results()))
 
     def vector(
         self, name: str, group: str = "", step: int | str | None = None, *, last: bool = False
     ) -> Vector:
         """A result in every increment, or in the `last` of each step. `group` names a set."""
-        if (name := name.lower()) not in self.names:
-            asked = "Ask for results in the deck, as with *EL FILE or *NODE PRINT"
-            raise InputError(f"it has no {name!r}. {self._choices(name) if self.names else asked}")
-        blocks = [block for block in self._blocks if name in block.results()]
-        printed = [block for block in blocks if group and block.set == group.upper()]
-        blocks = self._in_time(printed or blocks, step, last=last)
+        words = name.lower().split(".")
+        prefixes = [word for word in words[:-1] if word in _PREFIXES]
+        result = ".".join(word for word in words if word not in prefixes)
+        group = "".join(group.split()).upper()
+        kinds = (kind for kind in self._kinds.values() if result in kind[0].results())
+        blocks = sorted((block for kind in kinds for block in kind), key=lambda block: block.state)
+        if not blocks:
+            raise InputError(f"it has no {result!r}. {self._choices(result)}")
         with _reading():
-            parts = [self._part(block, name) for block in blocks]
-        if len({tuple(places) for places, _ in parts}) > 1:
-            raise InputError(f"it has {name} from analyses of unlike kinds. Give a step")
-        places = {key: _joined([own[key] for own, _ in parts]) for key in parts[0][0]}
-        found = Vector(np.concatenate([values for _, values in parts]), places)
-        found = self._in_set(found, group.upper()) if group and not printed else found
-        if not len(found):
-            raise InputError(f"it has no value of {name}")
-        return self._placed(found)
+            blocks = in_steps(blocks, result, step, self._job)
+            blocks = at_ends(blocks, result, self._job) if last else blocks
+            blocks = of_set(blocks, group, result, self._job)
+            vector = self._joined(blocks, result, group, prefixes)
+        parts = [name.lower(), *self._extent(blocks, group, is_all=step is None, last=last)]
+        return replace(vector, source=f"{self._path.name}: {', '.join(parts)}")
 
     def _choices(self, name: str) -> str:
+        if not self.names:
+            return "Ask for results in the deck, as with *EL FILE or *NODE PRINT"
         near = suggestion(name, self.names)
+        if name.startswith("total_f") and "section_force" in self.names:
+            return f"A *SECTION PRINT gives {name.replace('total', 'section')}. Read that"
         return f"{near if near.startswith('Did') else ''} It has {', '.join(self.names)}".strip()
 
-    def _in_time(self, blocks: list[Block], step: int | str | None, *, last: bool) -> list[Block]:
-        if step is None:
-            if not (blocks := [block for block in blocks if not block.is_mode]):
-                raise InputError(
-                    "it has that only in mode shapes, whose size means nothing. To read those, "
-                    "give their step"
-                )
-            if not last:
-                return blocks
-        blocks = self._with_steps(blocks)
-        steps = sorted({block.step or 0 for block in blocks})
-        if step is not None and (step := steps[-1] if step == "last" else step) not in steps:
-            raise InputError(f"it has that only in step {listed(steps)}. Give one of those")
-        blocks = [block for block in blocks if step in (None, block.step)]
-        ends = {block.step: block.when for block in blocks}
-        return [block for block in blocks if not last or block.when == ends[block.step]]
+    def _joined(self, blocks: list[Block], name: str, group: str, prefixes: list[str]) -> Vector:
+        """The blocks' rows in the set, one state after another."""
+        members = Members(group, self._job.deck, self._frd) if group and self._job.deck else None
+        parts = []
+        used: set[str] = set()
+        for _, same in groupby(blocks, lambda block: block.state):
+            tables = list(same)
+            places, values = self._state(tables, name, prefixes)
+            rows = self._rows(tables, places, name, group, members) & np.ones(len(values), bool)
+            used |= self._require_meaning(tables[0], places, rows, name, prefixes)
+            places = {key: column[rows] for key, column in places.items() if key != LOCAL}
+            places |= {key: np.full(rows.sum(), at) for key, at in tables[0].when.items()}
+            parts.append((places, tables[0].results()[name](values[rows])))
+        if unused := [prefix for prefix in prefixes if prefix not in used]:
+            raise InputError(f"its {name} is not {_PREFIXES[unused[0]]}. Leave out {unused[0]}.")
+        if len({tuple(places) for places, _ in parts}) > 1:
+            raise InputError(f"it has {name} from analyses of unlike kinds. Give a step")
+        values = np.concatenate([values for _, values in parts])
+        if not len(values):
+            raise InputError(f"it has no value of {name}")
+        return self._placed(values, {k: _column([p[k] for p, _ in parts]) for k in parts[0][0]})
 
-    def _with_steps(self, blocks: list[Block]) -> list[Block]:
-        """An older `.dat` file names no step. The deck and the status file then tell."""
-        if all(block.step for block in blocks):
-            return blocks
-        if procedure := _PROCEDURES.get(blocks[0].quantity):
-            steps: Sequence[int | None] = self._deck.steps_with(procedure)
-            steps = list(steps) * len(blocks) if len(steps) == 1 else steps
-        else:
-            steps = [self._step_at(block) for block in blocks]
-        if len(steps) < len(blocks) or None in steps:
-            raise InputError("it does not tell the steps apart. Read the .frd file, which does")
-        return [replace(block, step=step) for block, step in zip(blocks, steps, strict=False)]
+    def _state(
+        self, tables: list[Block], name: str, prefixes: list[str]
+    ) -> tuple[Places, NDArray[Any]]:
+        """The rows of one state's tables. What two sets have in common is taken once."""
+        if fault := self._job.option_fault(
+            tables[0].step, tables[0].label, is_printed=not self._frd
+        ):
+            raise InputError(fault)
+        places, values = tables[0].load()
+        for table in tables[1:]:
+            more, rest = table.load()
+            if not places:
+                sets = listed(table.set for table in tables)
+                raise InputError(f"it has {name} for each of {sets}. Give one of those as the set")
+            kind = next(iter(places))
+            is_new = ~np.isin(more[kind], places[kind])
+            places = {key: np.concatenate([places[key], more[key][is_new]]) for key in places}
+            values = np.concatenate([values, rest[is_new]])
+        if LOCAL not in prefixes:
+            values = self._meaning.in_global_axes(tables[0], places, values)
+        return places, values
 
-    @cached_property
-    def _increments(self) -> list[tuple[int, float]]:
-        """Each one's step and total time."""
-        status = self._path.with_suffix(".sta")
-        rows = map(str.split, status.read_text("latin-1").splitlines() if status.exists() else ())
-        return [(int(row[0]), float(row[4])) for row in rows if len(row) == 7 and row[2].isdigit()]
+    def _rows(
+        self, tables: list[Block], places: Places, name: str, group: str, members: Members | None
+    ) -> NDArray[Any]:
+        """A mask of those in the set."""
+        table = tables[0]
+        is_printed = self._frd is None and table.set == group
+        if not group or (is_printed and not (places and members)):
+            return np.ones(1, bool)
+        if not places.keys() & {"node", "element"}:
+            where = f"for {table.set}" if table.set else "for the whole model"
+            raise InputError(f"it has {name} only {where}, and not for {group}")
+        if members is None:
+            raise InputError(self._job.needed(f"the members of {group} are not known"))
+        step = self._job.step(table.step)
+        return members.rows(places, step, may_lack=table.label in _IN_CONTACT)
 
-    def _step_at(self, block: Block) -> int | None:
-        if len(self._deck.steps_with("STEP")) == 1:
-            return 1
-        if block.when is None or block.when[0] != "time":
-            return None
-        time = block.when[1]
-        steps = {step for step, at in self._increments if abs(at - time) <= 5 * _SAME_TIME * time}
-        return steps.pop() if len(steps) == 1 else None
+    def _require_meaning(
+        self, block: Block, places: Places, rows: NDArray[Any], name: str, prefixes: list[str]
+    ) -> set[str]:
+        """Refuse rows that are not what the name says. It gives the prefixes that were needed."""
+        caveats = [c for c in self._meaning.caveats(block, places, name) if (c.rows & rows).any()]
+        for caveat in caveats:
+            if caveat.prefix not in prefixes:
+                raise InputError(caveat.cause)
+        return {caveat.prefix for caveat in caveats}
 
-    def _part(self, block: Block, name: str) -> tuple[Places, NDArray[Any]]:
-        places, values = block.load()
-        if block.when:
-            places = {**places, block.when[0]: np.full(len(values), block.when[1])}
-        return places, block.results()[name](values)
-
-    def _in_set(self, found: Vector, group: str) -> Vector:
-        nodes, elements = self._deck.sets["NSET"], self._deck.sets["ELSET"]
-        if "element" in found.places and group in elements:
-            kind, members = "element", elements[group]
-        elif "node" in found.places and group in nodes:
-            kind, members = "node", nodes[group]
-        elif self._frd and "node" in found.places and group in elements:
-            kind, members = "node", self._frd.nodes_of(elements[group])
-        else:
-            fitting = elements if "element" in found.places else nodes
-            known = [*fitting, *elements] if self._frd else [*fitting]
-            raise InputError(f"no set {group!r} fits that result. {suggestion(group, known)}"[:-1])
-        numbers = np.broadcast_to(found.places[kind], len(found))
-        if absent := members - set(np.unique(numbers).tolist()):
-            raise InputError(
-                f"it lacks {len(absent):,} of the {len(members):,} {kind}s of {group}. Ask for the "
-                "whole set in the deck. For shells and beams, give an element set or OUTPUT=2D"
-            )
-        return found.taken(np.flatnonzero(np.isin(numbers, list(members))))
-
-    def _placed(self, found: Vector) -> Vector:
-        """With its nodes' coordinates. One place at several times is a curve."""
-        places = {name: _joined([own]) for name, own in found.places.items()}
-        if self._frd and "node" in places:
-            with _reading():
-                points = self._frd.coordinates(places["node"])
-            if points is not None:
-                places |= dict(zip(COORDINATES, points.T.astype(np.float32), strict=True))
-        found, changing = Vector(found.values, places), [n for n in places if len(places[n]) > 1]
+    def _placed(self, values: NDArray[Any], places: Places) -> Vector:
+        """With its nodes' coordinates. One place at several times or frequencies is a curve."""
+        points = self._frd.coordinates(places["node"]) if self._frd and "node" in places else None
+        if points is not None:
+            places |= dict(zip(COORDINATES, points.T.astype(np.float32), strict=True))
+        vector = Vector(values, places)
+        changing = [name for name in places if len(places[name]) > 1]
         is_curve = changing in (["time"], ["frequency"])
-        return found.along(changing[0], places[changing[0]]) if is_curve else found
+        return vector.along(changing[0], places[changing[0]]) if is_curve else vector
+
+    def _extent(
+        self, blocks: list[Block], group: str, *, is_all: bool, last: bool
+    ) -> Iterator[str]:
+        """In words, the sets, steps and increments that these blocks cover."""
+        sets = [group] if group else [*dict.fromkeys(block.set for block in blocks)]
+        if all(sets):
+            yield f"set{'s' if len(sets) > 1 else ''} {' and '.join(sets)}"
+        states: dict[int | None, set[int]] = {}
+        for block in blocks:
+            states.setdefault(block.step, set()).add(block.state)
+        steps = []
+        for number, written in states.items():
+            step = self._job.step(number)
+            words = str(step or (f"step {number}" if number else "all steps"))
+            if step and not last and len(written) < step.increments:
+                words += f" in {len(written):,} of its {step.increments:,} increments"
+            steps.append(words)
+        yield listed(steps)
+        if last:
+            yield "last increment"
+        if blocks[-1].is_mode:
+            yield "mode shapes" if blocks[-1].when["mode"] else "under the reference load"
+        skipped = [
+            s for s in self._job.steps if s.number not in states and could_give(s, blocks[0])
+        ]
+        if is_all and skipped:
+            yield f"not written in step {listed(step.number for step in skipped)}"
+        if self._job.absence:
+            yield f"steps and axes unchecked since {self._job.absence}"
 
 
-def _joined(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+def _column(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """One after another, or a single value if all are alike."""
     whole = np.concatenate(parts)
     return whole[:1] if len(whole) and (whole == whole[0]).all() else whole

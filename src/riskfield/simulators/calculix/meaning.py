@@ -1,0 +1,159 @@
+"""Values that are not what their name says: in local axes, averaged, or a beam's section forces.
+
+CalculiX writes them under the usual titles. A `.dat` file marks local rows. Only the deck tells
+the rest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
+from riskfield.simulators.calculix.blocks import LOCAL, Block, Places
+from riskfield.simulators.calculix.deck import Card, Deck
+from riskfield.simulators.calculix.frd import Frd
+from riskfield.simulators.calculix.steps import Job
+
+AVERAGED = "averaged"
+# In the order of the stress components whose place they take.
+_SECTION_FORCES = ("shear_1", "shear_2", "normal", "torque", "moment_1", "moment_2")
+_EXTRAPOLATED = ("S", "E", "ME", "THE", "PEEQ", "ENER", "SDV", "ZZS", "PHS", "MAXS", "MAXE", "DUCT")
+_NODAL = ("U", "V", "A", "RF")
+_BEAMS, _SHELLS = r"B\d", r"S\d"
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """Rows of a block that are not what was asked for. A name with `prefix` takes them as is."""
+
+    rows: NDArray[Any]
+    cause: str
+    prefix: str = ""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    job: Job
+    frd: Frd | None
+
+    def section_forces(self, block: Block) -> Iterator[Block]:
+        """The beams' forces and moments, if a block of stresses holds those."""
+
+        def load() -> tuple[Places, NDArray[Any]]:
+            places, values = block.load()
+            rows = np.isin(places["node"], self._beam_nodes)
+            return {"node": places["node"][rows]}, values[rows]
+
+        if block.quantity == "stress" and self._has_section_forces(block):
+            yield replace(block, quantity="beam", components=_SECTION_FORCES, load=load, label="")
+
+    def caveats(self, block: Block, places: Places, name: str) -> Iterator[Caveat]:
+        """Those that bear on this result of the block."""
+        if name in block.directed() and (local := self._local(block, places)).any():
+            yield Caveat(
+                local,
+                f"{name} is in local axes there, those of a shell, an *ORIENTATION or a "
+                f"*TRANSFORM. Ask for it with GLOBAL=YES, or read {LOCAL}.{name}",
+                LOCAL,
+            )
+        if self.frd is None or block.label not in _EXTRAPOLATED:
+            return
+        nodes = places["node"]
+        if self.job.deck is None and self.frd.has_lines_or_faces:
+            cause = "it cannot be told from a mean over a shell's thickness or a beam's forces"
+            yield Caveat(np.ones(len(nodes), bool), self.job.needed(f"{name} is not read: {cause}"))
+        if block.label in ("S", "PHS", "MAXS", "ZZS") and self._has_section_forces(block):
+            yield Caveat(
+                np.isin(nodes, self._beam_nodes),
+                "with SECTION FORCES, a beam's stresses are replaced by forces and moments. For "
+                f"{name}, remove that and OUTPUT=2D. Or read beam.normal, beam.moment_1 and so on",
+            )
+        if self._is_flat:
+            yield Caveat(
+                np.isin(nodes, self._thin_nodes),
+                f"with OUTPUT=2D, {name} is of the mean over a shell's thickness or a beam's "
+                f"section, which leaves out bending. Remove that, or read {AVERAGED}.{name}",
+                AVERAGED,
+            )
+
+    def in_global_axes(self, block: Block, places: Places, values: NDArray[Any]) -> NDArray[Any]:
+        """The values, with a `.dat` file's rows in a *TRANSFORM turned back and so unmarked."""
+        deck = self.job.deck
+        if deck is None or block.label not in _NODAL or not np.any(places.get(LOCAL, False)):
+            return values
+        values = values.copy()
+        for row in np.flatnonzero(places[LOCAL]):
+            if card := self._transforms.get(node := int(places["node"][row])):
+                values[row, :3] = values[row, :3] @ _axes(card, np.array(deck.point(node)))
+                places[LOCAL][row] = False
+        return values
+
+    def _local(self, block: Block, places: Places) -> NDArray[Any]:
+        request = self.job.request(block.step, block.label) if self.frd else None
+        if request is None or request.card.word("GLOBAL") != "NO":
+            return places.get(LOCAL, np.zeros(1, bool))
+        if block.label in _NODAL:  # the nodes of an expanded shell or beam are not the deck's
+            is_turned = np.isin(places["node"], list(self._transforms))
+            is_added = ~np.isin(places["node"], list(self._deck.nodes))
+            return np.asarray(is_turned | (is_added & bool(self._transforms)))
+        cards = self._deck.named("ORIENTATION", "SHELLSECTION", "MEMBRANESECTION")
+        return np.full(len(places["node"]), bool(cards))
+
+    def _has_section_forces(self, block: Block) -> bool:
+        """Once a step has asked for them, every later step gives them too."""
+        steps = self.job.steps[: block.step or 0] if self.frd else []
+        is_asked = any("SECTIONFORCES" in card.options for step in steps for card in step.cards)
+        return is_asked and bool(self._beam_nodes)
+
+    @cached_property
+    def _deck(self) -> Deck:
+        return self.job.deck or Deck([])
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        """Whether beams and shells are written as such. Only the first step can say so."""
+        words = [card.word("OUTPUT") for step in self.job.steps[:1] for card in step.cards]
+        return [*filter(None, words)][-1:] == ["2D"]
+
+    @cached_property
+    def _beam_nodes(self) -> list[int]:
+        return list(self._deck.nodes_of_type(_BEAMS))
+
+    @cached_property
+    def _thin_nodes(self) -> list[int]:
+        return list(self._deck.nodes_of_type(f"{_BEAMS}|{_SHELLS}"))
+
+    @cached_property
+    def _transforms(self) -> dict[int, Card]:
+        """The card that sets each node's axes: the last one, if there are several."""
+        cards = self._deck.named("TRANSFORM")
+        return {
+            n: card for card in cards for n in self._deck.sets["NSET"].get(card.word("NSET"), ())
+        }
+
+
+def _axes(card: Card, point: Array) -> Array:
+    """A *TRANSFORM's unit vectors at a point, as rows (3, 3). It follows transformatrix.f."""
+    a, b = np.array([*card.numbers(), *[0] * 6][:6]).reshape(2, 3)
+    if not card.word("TYPE").startswith("C"):
+        first = _unit(a)
+        second = _unit(b - (b @ first) * first)
+        return np.array([first, second, np.cross(first, second)])
+    third = _unit(b - a)
+    radial = point - a - ((point - a) @ third) * third
+    if np.linalg.norm(radial) < 1e-10:  # on the axis, CalculiX takes this direction
+        k = int(np.argmax(np.abs(third) > 1e-10))
+        radial = np.roll([-third[(k + 1) % 3] / third[k], 1, 0], k)
+    first = _unit(radial)
+    return np.array([first, np.cross(third, first), third])
+
+
+def _unit(vector: Array) -> Array:
+    if not vector.any():
+        raise InputError("a *TRANSFORM of its deck has an axis of no length")
+    return np.asarray(vector / np.linalg.norm(vector))
