@@ -31,6 +31,7 @@ REQUESTS = {
 FLAT = "+2D"  # ends the folder of a second run, in which shells and beams keep their nodes
 COMPARED = [("ux", "uy", "uz"), ("fx", "fy", "fz"), ("vx", "vy", "vz"), ("temperature",)]
 COMPARED += [("mises",), ("frequency",), ("buckling",)]
+ABSENT = "it has no|it has that only in step"
 OUTCOMES = ("agree", "same states", "one file", "refused", "DIFFER")
 READ = "from riskfield.simulators.calculix.results import *; Results(Path({!r})).vector('mises')"
 HISTORY = """
@@ -127,12 +128,22 @@ def by_state(vector):
         )
 
 
+def whole(results, name, step):
+    """A result. That of an axisymmetric model's sector is scaled, as its refusal advises."""
+    try:
+        return results.vector(name, step=step)
+    except rf.InputError as error:
+        if f"sector.{name}" not in str(error):
+            raise
+    return 180 * results.vector(f"sector.{name}", step=step)
+
+
 def judged(names, tables, mesh, step):
     """How the two files compare in one step, and how many values they share."""
     try:
-        pairs = [[file.vector(name, step=step) for file in (tables, mesh)] for name in names]
+        pairs = [[whole(file, name, step) for file in (tables, mesh)] for name in names]
     except rf.InputError as error:
-        is_absent = re.match("it has no|it has that only in step", str(error))
+        is_absent = re.match(ABSENT, str(error))
         return ("one file", 0, "") if is_absent else ("refused", 0, str(error))
     scale = max(np.abs(np.nan_to_num(printed.values)).max() for printed, _ in pairs)
     count = 0
@@ -169,6 +180,14 @@ def kind_of(step, deck):
     return words + (", cyclic" if deck.named("CYCLICSYMMETRYMODEL") else "")
 
 
+def has(results, name, step):
+    try:
+        results.vector(name, step=step)
+    except rf.InputError as error:
+        return not re.match(ABSENT, str(error))
+    return True
+
+
 def compared(deck, ccx, folder, seconds):
     """For each step and result: its kind of analysis, the outcome, the values and a remark."""
     if (outcome := solved(deck, ccx, folder, seconds)) != "ran":
@@ -177,16 +196,17 @@ def compared(deck, ccx, folder, seconds):
     try:
         tables, mesh = (Results(folder / f"{deck.stem}{suffix}") for suffix in (".dat", ".frd"))
     except rf.InputError as error:
-        return [("Whole file", 0, "refused", 0, str(error))]
+        return [("Whole file", "refused", 0, str(error))]
     return [
-        (kind_of(step, job.deck), step.number, *judged(names, tables, mesh, step.number))
+        (kind_of(step, job.deck), *judged(names, tables, mesh, step.number))
         for step in job.steps
         for names in COMPARED
+        if any(has(results, names[0], step.number) for results in (tables, mesh))
     ]
 
 
 def compare(decks, ccx, home, seconds):
-    """Print the steps of each kind by their worst outcome, and then each refusal and difference."""
+    """Print the outcomes by kind of analysis, and then each refusal and difference."""
     cases = [(deck, ccx, home / deck.stem, seconds) for deck in decks]
     thin = (deck for deck in decks if Deck.load(deck).nodes_of_type(r"[BS]\d"))
     cases += [(deck, ccx, home / f"{deck.stem}{FLAT}", seconds) for deck in thin]
@@ -195,19 +215,20 @@ def compare(decks, ccx, home, seconds):
     remarks = defaultdict(set)
     for (_, _, folder, _), rows in zip(cases, in_parallel(compared, cases), strict=True):
         runs[rows if isinstance(rows, str) else "ran", folder.name.endswith(FLAT)] += 1
-        steps = defaultdict(set)
-        for kind, number, outcome, count, remark in () if isinstance(rows, str) else rows:
-            steps[kind, number].add(outcome)
+        for kind, outcome, count, remark in () if isinstance(rows, str) else rows:
+            kinds[kind][outcome] += 1
             kinds[kind]["values"] += count
             if remark:
-                cause = re.sub(r"\d+|\S+\.inp", "…", remark) if outcome == "refused" else remark
+                cause = (
+                    re.sub(r"(?<=step )\d+|\S+\.inp", "…", remark)
+                    if outcome == "refused"
+                    else remark
+                )
                 remarks[outcome, cause].add(folder.name)
-        for (kind, _), outcomes in steps.items():
-            kinds[kind][next(o for o in ("DIFFER", "refused", *OUTCOMES) if o in outcomes)] += 1
     heading("Decks", "As given", "Again with OUTPUT=2D")
     for outcome in ("ran", "failed", "slow"):
         row(outcome, runs[outcome, False], runs[outcome, True])
-    heading("Steps of", *OUTCOMES, "Values compared")
+    heading("Results in steps of", *OUTCOMES, "Values compared")
     for kind, counts in [*sorted(kinds.items()), ("All", sum(kinds.values(), Counter()))]:
         row(kind, *(counts[column] for column in (*OUTCOMES, "values")))
     heading("Outcome", "Why", "Decks")

@@ -89,7 +89,8 @@ def amplitude(real: Block, imaginary: Block | None) -> Block:
         others, second = imaginary.load()
         if not all(np.array_equal(places[name], others[name]) for name in places):
             raise InputError(f"the real and imaginary parts of {real.quantity} differ in places")
-        return places, first + 1j * second
+        with np.errstate(invalid="ignore"):
+            return places, first + 1j * second
 
     return replace(real, load=load)
 

@@ -23,7 +23,7 @@ _QUANTITIES = {
 _LABELS = {
     **{"displacement": "U", "velocity": "V", "acceleration": "A", "force": "RF"},
     **{"temperature": "NT", "heat_generation": "RFL", "heat_flux": "HFL", "mass_flows": "MF"},
-    **{"static_pressures": "PS", "network_pressures": "PN", "global_coordinates": "COORD"},
+    **{"static_pressures": "PS", "network_pressures": "PN", "global_coordinates": "COOR"},
     **{"stress": "S", "strain": "E", "mechanical_strain": "ME", "plastic_strain": "PEEQ"},
     **{"energy_density": "ENER", "internal_state_variables": "SDV", "body_heating": "EBHE"},
     **{"internal_energy": "ELSE", "kinetic_energy": "ELKE", "volume": "EVOL", "mass": "EMAS"},
@@ -100,7 +100,7 @@ def read_dat(path: Path) -> Iterator[Heading | Table]:
         if line.startswith("statistics"):
             surface = _STATISTICS.fullmatch(line)
         elif title := _TITLE.fullmatch(line):
-            yield Table(_table(title, body), float(title["time"]))
+            yield Table(_table(title, body), _time(title))
         elif heading := _HEADING.fullmatch(packed):
             yield Heading(_MARKS.get(heading[1], "frequency"), float(heading[2] or 0))
         elif packed in _LISTS:
@@ -109,10 +109,14 @@ def read_dat(path: Path) -> Iterator[Heading | Table]:
             yield Table(_modes(awaited, body))
             awaited = ""
         elif surface and line.startswith(("total normal", "total shear")):
-            yield Table(Block(line, (), partial(_rows, body, ())), float(surface["time"]))
+            yield Table(Block(line, (), partial(_rows, body, ())), _time(surface))
             surface = None  # the rows that follow are those of a part of the force
         elif surface:
             yield from _resultants(surface, line, body)
+
+
+def _time(title: re.Match[str]) -> float:
+    return float(_SHORT_EXPONENT.sub(r"\1E\2", title["time"]))
 
 
 def _modes(quantity: str, body: str) -> Block:
@@ -144,7 +148,7 @@ def _resultants(title: re.Match[str], line: str, body: str) -> Iterator[Table]:
             values = _rows(body, ())[1][:, columns]
             components = ("x", "y", "z") if ending else _SIZES[: values.shape[1]]
             block = Block(kind + ending, components, partial(_placeless, values), label, set=name)
-            yield Table(block, float(title["time"]))
+            yield Table(block, _time(title))
 
 
 def _placeless(values: Array) -> tuple[Places, Array]:

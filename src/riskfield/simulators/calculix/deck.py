@@ -142,10 +142,10 @@ def members(card: Card, known: dict[str, set[int]]) -> Iterator[int]:
     if card.keyword == "ELEMENT":
         yield from (row[0] for row in _elements(card))
         return
-    is_node = card.keyword == "NODE"
+    is_single = card.keyword in ("NODE", "SURFACE")  # its other fields are no members
     is_range = "GENERATE" in card.options
     for _, fields in card.rows():
-        given = [_name(part) for part in fields[: 1 if is_node else None] if part]
+        given = [_name(part) for part in fields[: 1 if is_single else None] if part]
         if is_range and len(given) > 1 and all(map(str.isdecimal, given)):
             first, last, step = map(int, [*given, "1"][:3])
             yield from range(first, last + 1, step or 1)[:_MOST_GENERATED]

@@ -198,6 +198,12 @@ class Frd:
         return elements
 
     @cached_property
+    def version(self) -> tuple[int, ...]:
+        """Such as (2, 20), or nothing if the file does not say."""
+        stated = re.search(rb"1UVERSION +Version (\d+)\.(\d+)", self.data[: 2**16])
+        return tuple(map(int, stated.groups())) if stated else ()
+
+    @cached_property
     def has_lines_or_faces(self) -> bool:
         """Whether its mesh has elements other than solids, whose types are 1 to 6."""
         pattern = re.compile(rb"\n -1.{10} +(?:[789]|1[012]) ")

@@ -1,4 +1,4 @@
-"""Values that are not what their name says: in local axes, averaged, or a beam's section forces.
+"""Values that are not what their name says, such as those in local axes or a beam's forces.
 
 CalculiX writes them under the usual titles. A `.dat` file marks local rows. Only the deck tells
 the rest.
@@ -15,11 +15,30 @@ from numpy.typing import NDArray
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
 from riskfield.simulators.calculix.blocks import LOCAL, Block, Places
-from riskfield.simulators.calculix.deck import Card, Deck
+from riskfield.simulators.calculix.deck import Card, Deck, members
 from riskfield.simulators.calculix.frd import Frd
 from riskfield.simulators.calculix.steps import Job
 
 AVERAGED = "averaged"
+SECTOR = "sector"
+_EVERY_ROW = np.ones(1, bool)
+_SOUND = (2, 23)  # the first version whose imaginary forces in the .frd file were found right
+# What grows with the size of the model.
+_EXTENSIVE = (
+    "RF",
+    "PRF",
+    "RFL",
+    "MF",
+    "SOF",
+    "CF",
+    "FLUX",
+    "CELS",
+    "ELSE",
+    "ELKE",
+    "EVOL",
+    "EMAS",
+    "EBHE",
+)
 # In the order of the stress components whose place they take.
 _SECTION_FORCES = ("shear_1", "shear_2", "normal", "torque", "moment_1", "moment_2")
 _EXTRAPOLATED = ("S", "E", "ME", "THE", "PEEQ", "ENER", "SDV", "ZZS", "PHS", "MAXS", "MAXE", "DUCT")
@@ -54,26 +73,64 @@ class Meaning:
 
     def caveats(self, block: Block, places: Places, name: str) -> Iterator[Caveat]:
         """Those that bear on this result of the block."""
-        if name in block.directed() and (local := self._local(block, places)).any():
+        if name in block.directed():
             yield Caveat(
-                local,
+                self._local(block, places),
                 f"{name} is in local axes there, those of a shell, an *ORIENTATION or a "
                 f"*TRANSFORM. Ask for it with GLOBAL=YES, or read {LOCAL}.{name}",
                 LOCAL,
             )
-        if self.frd is None or block.label not in _EXTRAPOLATED:
-            return
-        nodes = places["node"]
-        if self.job.deck is None and self.frd.has_lines_or_faces:
-            cause = "it cannot be told from a mean over a shell's thickness or a beam's forces"
-            yield Caveat(np.ones(len(nodes), bool), self.job.needed(f"{name} is not read: {cause}"))
+        if self._is_of_sector(block):
+            yield Caveat(
+                _EVERY_ROW,
+                f"in an axisymmetric model, {name} is that of a sector of 2°. Read "
+                f"{SECTOR}.{name}, and multiply it by 180 for the whole ring",
+                SECTOR,
+            )
+        if self.frd is None:
+            yield from self._of_mortar(block, places, name)
+        elif block.label in _EXTRAPOLATED:
+            yield from self._of_sections(block, places["node"], name, self.frd)
+        elif (
+            block.label in ("RF", "PRF") and "frequency" in block.when and self.frd.version < _SOUND
+        ):
+            cause = "CalculiX 2.20 writes wrong forces there in a steady vibration"
+            yield Caveat(_EVERY_ROW, f"{cause}. Read the .dat file, or run 2.23")
+
+    def _of_mortar(self, block: Block, places: Places, name: str) -> Iterator[Caveat]:
+        if block.label == "RF" and self._mortar_nodes:
+            nodes = self._deck.sets["NSET"].get(block.set, set())
+            rows = np.isin(places.get("node", list(nodes)), self._mortar_nodes)
+            yield Caveat(
+                rows if places else rows.any(keepdims=True),
+                f"at a mortar contact, {name} holds the contact force too. Read the .frd file, or "
+                "give a set away from the contact",
+            )
+
+    def held(self, block: Block, places: Places) -> NDArray[Any]:
+        """A mask of the rows that hold a value.
+
+        A fluid network has mass flows in its middle nodes, and temperatures and pressures in its
+        end nodes. A `.dat` file prints a number for the others too.
+        """
+        if self.frd or block.label not in ("MF", "NT", "PN", "PS"):
+            return _EVERY_ROW
+        ends, middles = self._network
+        return ~np.isin(places["node"], ends if block.label == "MF" else middles)
+
+    def _of_sections(
+        self, block: Block, nodes: NDArray[Any], name: str, frd: Frd
+    ) -> Iterator[Caveat]:
+        if self.job.deck is None and frd.has_lines_or_faces:
+            cause = f"{name} cannot be told from a mean over a shell's thickness or a beam's forces"
+            yield Caveat(_EVERY_ROW, self.job.needed(cause))
         if block.label in ("S", "PHS", "MAXS", "ZZS") and self._has_section_forces(block):
             yield Caveat(
                 np.isin(nodes, self._beam_nodes),
                 "with SECTION FORCES, a beam's stresses are replaced by forces and moments. For "
                 f"{name}, remove that and OUTPUT=2D. Or read beam.normal, beam.moment_1 and so on",
             )
-        if self._is_flat:
+        if self._output == "2D":
             yield Caveat(
                 np.isin(nodes, self._thin_nodes),
                 f"with OUTPUT=2D, {name} is of the mean over a shell's thickness or a beam's "
@@ -104,6 +161,13 @@ class Meaning:
         cards = self._deck.named("ORIENTATION", "SHELLSECTION", "MEMBRANESECTION")
         return np.full(len(places["node"]), bool(cards))
 
+    def _is_of_sector(self, block: Block) -> bool:
+        """Only forces and mass flows in the `.frd` file's plane mesh are those of the whole ring."""
+        if block.label not in _EXTENSIVE or not self._is_axisymmetric:
+            return False
+        is_plane = self.frd is not None and self._output != "3D" and self.frd.has_lines_or_faces
+        return not (is_plane and block.label in ("RF", "MF") and "frequency" not in block.when)
+
     def _has_section_forces(self, block: Block) -> bool:
         """Once a step has asked for them, every later step gives them too."""
         steps = self.job.steps[: block.step or 0] if self.frd else []
@@ -115,10 +179,30 @@ class Meaning:
         return self.job.deck or Deck([])
 
     @cached_property
-    def _is_flat(self) -> bool:
-        """Whether beams and shells are written as such. Only the first step can say so."""
+    def _output(self) -> str:
+        """2D, 3D or nothing: whether elements are expanded. Only the first step can say so."""
         words = [card.word("OUTPUT") for step in self.job.steps[:1] for card in step.cards]
-        return [*filter(None, words)][-1:] == ["2D"]
+        return next(filter(None, reversed(words)), "")
+
+    @cached_property
+    def _is_axisymmetric(self) -> bool:
+        return any(card.word("TYPE").startswith("CAX") for card in self._deck.named("ELEMENT"))
+
+    @cached_property
+    def _network(self) -> tuple[list[int], list[int]]:
+        """The end nodes and the middle nodes of a fluid network."""
+        elements = self._deck.elements.values() if self._deck.nodes_of_type("D$") else ()
+        rows = [nodes for kind, nodes in elements if kind == "D"]
+        return [node for row in rows for node in row[::2]], [row[1] for row in rows]
+
+    @cached_property
+    def _mortar_nodes(self) -> list[int]:
+        """Those of the elements that have a face in a mortar contact."""
+        pairs = (card for card in self._deck.named("CONTACTPAIR") if "MORTAR" in card.word("TYPE"))
+        names = {name.upper() for card in pairs for _, fields in card.rows() for name in fields}
+        surfaces = [card for card in self._deck.named("SURFACE") if card.word("NAME") in names]
+        elements = (e for card in surfaces for e in members(card, self._deck.sets["ELSET"]))
+        return [node for e in elements for node in self._deck.elements.get(e, ("", []))[1]]
 
     @cached_property
     def _beam_nodes(self) -> list[int]:

@@ -15,7 +15,7 @@ from riskfield.simulators.calculix.dat import Heading, Table
 from riskfield.simulators.calculix.steps import SAME_TIME, Analysis, Job, Step
 
 _PRINTED_TIME = 6e-7  # relative: a title has seven digits
-_ALWAYS_TOTAL = ("CNUM", "FLUX")
+_SUMMED = ("RF", "RFL", "ELSE", "ELKE", "EVOL", "EMAS", "EBHE", "CELS")  # by TOTALS
 
 
 @dataclass
@@ -110,6 +110,8 @@ class _Walk:
         elif heading.kind == "complex":
             self.states[-1].is_complex = True
         elif heading.kind == "mode":
+            if not (self._step and self._step.analysis.listed):
+                self._advance()
             mode = int(heading.value)
             when = Analysis.MODES.when(0, mode, self.diameters.get(mode, -1))
             self.states.append(self._begin(when))
@@ -218,6 +220,6 @@ def _asked(step: Step, block: Block) -> int:
         if request.is_printed
         and {"TS": "NT"}.get(request.label, request.label) == block.label
         and request.set in (block.set, "")
-        and (request.card.word("TOTALS") in totals or block.label in _ALWAYS_TOTAL)
+        and (request.card.word("TOTALS") in totals or block.label not in _SUMMED)
     ]
     return min(len(requests), 1) if block.label == "SOF" else len(requests)

@@ -17,12 +17,12 @@ from riskfield.simulators.calculix.blocks import LOCAL, Block, Places
 from riskfield.simulators.calculix.choice import at_ends, could_give, in_steps, of_set
 from riskfield.simulators.calculix.dat import is_dat, read_dat
 from riskfield.simulators.calculix.frd import Frd, is_finished
-from riskfield.simulators.calculix.meaning import AVERAGED, Meaning
+from riskfield.simulators.calculix.meaning import AVERAGED, SECTOR, Meaning
 from riskfield.simulators.calculix.placing import placed
 from riskfield.simulators.calculix.sets import Members
 from riskfield.simulators.calculix.steps import Job
 
-_PREFIXES = {LOCAL: "in local axes", AVERAGED: "averaged by OUTPUT=2D"}
+_PREFIXES = {LOCAL: "in local axes", AVERAGED: "averaged by OUTPUT=2D", SECTOR: "that of a sector"}
 _IN_CONTACT = ("CSTR", "CDIS", "CELS", "PCON")  # results that only what is in contact has
 
 
@@ -101,6 +101,7 @@ class Results:
             tables = list(same)
             places, values = self._state(tables, name, prefixes)
             rows = self._rows(tables, places, name, group, members) & np.ones(len(values), bool)
+            rows &= self._meaning.held(tables[0], places)
             used |= self._require_meaning(tables[0], places, rows, name, prefixes)
             places = {key: column[rows] for key, column in places.items() if key != LOCAL}
             places |= {key: np.full(rows.sum(), at) for key, at in tables[0].when.items()}

@@ -73,7 +73,7 @@ _OPTIONS = {"NSET", "ELSET", "SURFACE", "NAME", "SLAVE", "MASTER", "GLOBAL", "TO
 _OPTIONS |= {"SECTIONFORCES", "FREQUENCY", "FREQUENCYF", "TIMEPOINTS"}
 # These change no value in either file.
 _OPTIONS |= {"", "LASTITERATIONS", "CONTACTELEMENTS", "CONTACTELEMENT", "POSITION", "SET"}
-_SAME_LABEL = {"CEEQ": "PEEQ", "CE": "PEEQ", "PE": "PEEQ", "SOM": "SOF", "SOAREA": "SOF"}
+_SAME_LABEL = {"CEEQ": "PEEQ", "CE": "PEEQ", "PE": "PEEQ", "SOM": "SOF", "SOAR": "SOF"}
 
 
 @dataclass(frozen=True)
@@ -235,7 +235,7 @@ def _requests(cards: list[Card]) -> dict[str, list[Request]]:
     families: dict[str, list[Request]] = {}
     for card in (card for card in cards if card.keyword in _FAMILIES):
         family = families.setdefault(_FAMILIES[card.keyword], [])
-        labels = [part.upper() for _, fields in card.rows() for part in fields if part]
+        labels = [part.upper()[:4] for _, fields in card.rows() for part in fields if part]
         if "0" not in (card.word("FREQUENCY"), card.word("FREQUENCYF")):
             family += [Request(card, _SAME_LABEL.get(label, label)) for label in labels]
     return families
