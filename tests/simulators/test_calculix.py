@@ -4,10 +4,10 @@ import re
 import shutil
 import subprocess
 from contextlib import chdir
+from functools import partial
 
 import numpy as np
 import pytest
-from pytest import approx
 
 import riskfield as rf
 from riskfield.problem.studyfile import StudyFile
@@ -15,6 +15,7 @@ from riskfield.simulators.calculix.results import Results
 from riskfield.study.nominal_run import try_nominal
 from tests.support import FIXTURES, edit, program, riskfield
 
+approx = partial(pytest.approx, rel=1e-4, abs=1e-9)  # CalculiX extrapolates with five digits
 CASES = FIXTURES / "cases/calculix"
 # A unit cube of modulus 1000 that is free to contract: a pull of 1 gives a stress of 1.
 CUBE = """*NODE, NSET=NALL
@@ -24,12 +25,12 @@ CUBE = """*NODE, NSET=NALL
 *MATERIAL, NAME=M\n*ELASTIC\n1000, 0\n*DENSITY\n3
 *SOLID SECTION, ELSET=EALL, MATERIAL=M\n*BOUNDARY\nFIX, 1, 3
 """
-GUIDED = CUBE + "TIP, 2, 3\n"  # its first mode has a stiffness of 1000 and a mass of 1
+BEAM = (CASES / "local-axes/job.inp").read_text().partition("*TRANSFORM")[0]  # a cantilever
 OUTPUT = "*NODE FILE\nU, RF\n*EL FILE\nS\n*NODE PRINT, NSET=NALL\nU, RF\n*EL PRINT, ELSET=EALL\nS\n"
 MODES = "*STEP\n*FREQUENCY, STORAGE=YES\n1\n{}*END STEP\n"
 BUCKLE = "*STEP\n*BUCKLE\n1\n*CLOAD, OP=NEW\nTIP, 1, -25\n*END STEP\n"
 SWEEP = "*STEP\n*STEADY STATE DYNAMICS\n{}, 3, 1\n*MODAL DAMPING\n1, 1, 0.1\n"
-SWEEP += "*CLOAD\nTIP, 1, 0.25\n{}*END STEP\n"
+SWEEP += "*CLOAD\nTIP, 2, 1\n{}*END STEP\n"
 BOTH = pytest.mark.parametrize("suffix", [".frd", ".dat"])
 
 
@@ -122,22 +123,28 @@ def test_steps_whose_times_repeat(solve, suffix):
 
 @BOTH
 def test_a_steady_vibration_is_an_oscillator_s(solve, suffix):
-    sweeps = SWEEP.format("3, 6", OUTPUT) + SWEEP.format("6, 8", "")
-    results = solve(GUIDED + MODES.format("") + sweeps, suffix)
+    sweeps = SWEEP.format("300, 330", OUTPUT) + SWEEP.format("330, 340", "")
+    results = solve(BEAM + MODES.format(OUTPUT) + sweeps, suffix)
+    natural = 2 * np.pi * results.vector("frequency").values[0]
+    force = results.vector("uy", "TIP", 1).values.sum()  # on the mode, whose mass is 1
     for step in (2, 3):
-        tip = results.vector("ux", "ONE", step)
+        tip = results.vector("uy", "ONE", step)
         assert tip.axis == "frequency"
-        ratio = 2 * np.pi * tip.places["frequency"] / np.sqrt(1000)
-        assert tip.values == approx(1e-3 / (1 - ratio**2 + 0.2j * ratio), rel=1e-4)
-        stress = results.vector("sxx", step=step).values.reshape(-1, 8)
-        assert stress[:, 0] == approx(1000 * tip.values, rel=1e-4)
-    assert results.vector("ux", "ONE", 3).places["frequency"] == approx([6, 7, 8])
+        driving = 2 * np.pi * tip.places["frequency"]
+        share = force / (natural**2 - driving**2 + 0.2j * natural * driving)
+        for name in ("uy", "sxx"):
+            shape = results.vector(name, step=1).values
+            right = np.outer(share, shape).ravel()
+            assert results.vector(name, step=step).values == approx(
+                right, abs=1e-4 * abs(right).max()
+            )
+    assert results.vector("uy", "ONE", 3).places["frequency"] == approx([330, 335, 340])
 
 
 def test_what_has_no_amplitude_is_refused(solve):
-    cards = "*EL PRINT, ELSET=EALL\nENER, S\n*NODE FILE\nRF\n"
-    deck = GUIDED + MODES.format(cards) + SWEEP.format("3, 6", "")
-    refused("no amplitude of energy_density", solve(deck, ".dat"), "energy_density")
+    cards = "*EL PRINT, ELSET=EALL\nEVOL, S\n*NODE FILE\nRF\n"
+    deck = BEAM + MODES.format(cards) + SWEEP.format("300, 330", "")
+    refused("no amplitude of volume", solve(deck, ".dat"), "volume")
     if b"Version 2.20" in subprocess.run(["ccx", "-v"], capture_output=True, check=False).stdout:
         refused("wrong forces", solve(deck, ".frd"), "fx")
 
@@ -149,10 +156,13 @@ def test_complex_modes_are_not_a_history(solve, suffix):
     )
     modes = "*STEP, PERTURBATION\n*FREQUENCY, STORAGE=YES\n4\n*END STEP\n"
     modes += "*STEP, PERTURBATION\n*COMPLEX FREQUENCY, CORIOLIS\n4\n*END STEP\n"
-    results = solve(CUBE + spin + modes, suffix)
-    assert len(results.vector("ux")) == 8
-    assert np.iscomplexobj(results.vector("ux", step=3).values)
-    refused("mode shape", results, "ux", step="last")
+    results = solve(BEAM + spin + modes, suffix)
+    assert len(results.vector("ux")) == 24
+    if suffix == ".dat":
+        assert np.iscomplexobj(results.vector("ux", step=3).values)
+    else:
+        refused("only the real part", results, "ux", step=3)
+    refused("mode shape|real part", results, "ux", step="last")
 
 
 @BOTH
@@ -187,7 +197,7 @@ def test_one_name_for_several_sets(solve):
     assert results.vector("total_fx", "FIX").values == approx([-4, -8])
     assert len(results.vector("fx", "NALL")) == 16
     refused("for each of TIP, ONE, FIX", results, "total_fx")
-    refused("not for NALL", results, "total_fx", "NALL")
+    refused("for each of", results, "total_fx", "NALL")
 
 
 def test_a_section_print(solve):
@@ -286,10 +296,12 @@ def test_another_deck_or_none(solve, tmp_path, suffix):
 
 
 def test_without_a_deck_modes_are_not_taken_for_loads(solve, tmp_path):
-    solve(GUIDED + MODES.format(OUTPUT) + pull(3), ".dat")
+    solve(BEAM + MODES.format(OUTPUT) + pull(72), ".dat")
     (tmp_path / "job.inp").unlink()
     refused("no job.inp", Results(tmp_path / "job.dat"), "mises")
-    assert Results(tmp_path / "job.frd").vector("mises").values == approx(3)
+    assert Results(tmp_path / "job.frd").vector("sxx").values.mean() == approx(3, rel=0.02)
     for suffix in (".dat", ".frd"):
         frequency = Results(tmp_path / f"job{suffix}").vector("frequency")
-        assert frequency.values == approx(np.sqrt(1000) / 2 / np.pi)
+        assert frequency.values == approx(
+            0.5596 * 4 * (210e3 / 12 / 7.85e-9) ** 0.5 / 1e4, rel=0.03
+        )

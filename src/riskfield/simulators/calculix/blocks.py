@@ -82,6 +82,8 @@ def amplitude(real: Block, imaginary: Block | None) -> Block:
             f"CalculiX gives no amplitude of {real.quantity} in a vibration with a phase. Read a "
             "displacement, a force, a stress or a strain, or give another step"
         )
+        if real.quantity in LINEAR:
+            fault = f"it has only the real part of {real.quantity}. Read CalculiX's other file"
         return replace(real, fault=real.fault or fault)
 
     def load() -> tuple[Places, NDArray[Any]]:

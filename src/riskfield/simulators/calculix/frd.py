@@ -46,6 +46,7 @@ _IMAGINARY = {f"{name[:7]}I": name for name in _KNOWN}
 # The digit of each analysis in a block's header, from frdheader.c.
 _DIGITS = {Analysis.HISTORY: "01", Analysis.HARMONIC: "1", Analysis.PERIODIC: "1"}
 _DIGITS |= {Analysis.MODES: "2", Analysis.COMPLEX_MODES: "3", Analysis.BUCKLING: "4"}
+_COMPLEX = (Analysis.HARMONIC, Analysis.COMPLEX_MODES)
 _LINE, _WIDTH = 6, 12  # values, and characters of each
 _NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{2,3}(?!\.)|-?NAN|-?INF", re.IGNORECASE)
 
@@ -61,7 +62,7 @@ def is_finished(path: Path) -> bool:
 class _Header:
     """What the blocks of one increment, frequency or mode have in common."""
 
-    count: int
+    serial: bytes
     digit: str
     value: float  # a time, a frequency or a buckling factor
     step: int | None
@@ -75,7 +76,7 @@ class _Header:
         mode = re.search(rb"1PMODE +(\d+)", head)
         diameter = re.search(rb"1PHID +(\d+)", head)
         return cls(
-            count=int(line[58:63]),
+            serial=line[58:63],
             digit=line[57:58].decode("latin-1"),
             value=float(line[12:24]),
             step=int(step[1]) if step else None,
@@ -139,7 +140,7 @@ class Frd:
             when = analysis.when(header.value, header.mode or buckling_mode, header.diameter)
             if analysis.listed and when["mode"] and not fault:
                 modes.setdefault((analysis.listed, step), []).append((when, header.value))
-            is_complex = analysis is Analysis.HARMONIC or "nodal diameter" in when
+            is_complex = analysis in _COMPLEX or "nodal diameter" in when
             for block in _paired(named, job, is_complex=is_complex):
                 request = job.request(step, block.label)
                 placed = replace(

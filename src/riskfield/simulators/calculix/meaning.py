@@ -102,7 +102,7 @@ class Meaning:
             nodes = self._deck.sets["NSET"].get(block.set, set())
             rows = np.isin(places.get("node", list(nodes)), self._mortar_nodes)
             yield Caveat(
-                rows if places else rows.any(keepdims=True),
+                rows if places else np.array([rows.any()]),
                 f"at a mortar contact, {name} holds the contact force too. Read the .frd file, or "
                 "give a set away from the contact",
             )
@@ -162,7 +162,7 @@ class Meaning:
         return np.full(len(places["node"]), bool(cards))
 
     def _is_of_sector(self, block: Block) -> bool:
-        """Only forces and mass flows in the `.frd` file's plane mesh are those of the whole ring."""
+        """Only forces and mass flows in a plane `.frd` mesh are those of the whole ring."""
         if block.label not in _EXTENSIVE or not self._is_axisymmetric:
             return False
         is_plane = self.frd is not None and self._output != "3D" and self.frd.has_lines_or_faces
