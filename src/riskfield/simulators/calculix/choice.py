@@ -14,7 +14,9 @@ _THERMAL = ("NT", "HFL", "RFL")
 def in_steps(blocks: list[Block], name: str, step: int | str | None, job: Job) -> list[Block]:
     """Those of one step, or of all the steps but for mode shapes."""
     if step is None:
-        unread = {None, *(other.number for other in job.steps if other.fault)} if job.deck else set()
+        unread = (
+            {None, *(other.number for other in job.steps if other.fault)} if job.deck else set()
+        )
         _require_no_fault([block for block in blocks if block.step in unread])
         chosen = [block for block in blocks if not block.is_mode]
         chosen = chosen or [block for block in blocks if block.when == {"mode": 0}]

@@ -98,10 +98,11 @@ class Deck:
     def sets(self) -> dict[str, dict[str, set[int]]]:
         """The members of each set, under `NSET` or `ELSET` and its name in capitals.
 
-        A range may span numbers that no node or element has. Those are no members.
+        A range may span numbers that no node or element has. Those are no members. Like
+        CalculiX, it reads the whole mesh before any list.
         """
         sets: dict[str, dict[str, set[int]]] = {"NSET": {}, "ELSET": {}}
-        for card in self.named(*_SETS):
+        for card in (*self.named("NODE", "ELEMENT"), *self.named("NSET", "ELSET")):
             kind = _SETS[card.keyword]
             if name := card.word(kind):
                 listed = set(members(card, sets[kind]))
@@ -116,7 +117,11 @@ def _name(text: str) -> str:
 
 
 def _number(text: str) -> float:
-    return float(_name(text).replace("D", "E") or 0)
+    """As Fortran reads it, from 20 characters."""
+    try:
+        return float(re.sub(r"(?<=[\d.])[DE]?(?=[-+])|D", "E", _name(text)[:20]) or 0)
+    except ValueError:
+        raise InputError(f"its deck has {text!r} where a number should be") from None
 
 
 def _is_keyword(line: str) -> bool:

@@ -48,11 +48,15 @@ class Results:
         self._path = path
         self._frd = None
         with _reading():
+            self._job = Job(path)
+            if any(step.title == "NO ANALYSIS" for step in self._job.steps):
+                raise InputError(
+                    f"{self._job.name} has a step with no analysis, which ends the job"
+                )
             if path.suffix.lower() == ".frd":
                 self._frd = Frd.load(path)
             elif (beside := path.with_suffix(".frd")).is_file() and not is_finished(beside):
                 raise InputError(f"its analysis stopped short of its end, as {beside.name} shows")
-            self._job = Job(path)
             self._meaning = Meaning(self._job, self._frd)
             blocks = self._frd.blocks(self._job) if self._frd else placed(read_dat(path), self._job)
             beams = [forces for block in blocks for forces in self._meaning.section_forces(block)]
@@ -143,7 +147,7 @@ class Results:
         """A mask of those in the set."""
         table = tables[0]
         is_printed = self._frd is None and table.set == group
-        if not group or (is_printed and not (places and members)):
+        if not group or (is_printed and not (places and members and members.are_known)):
             return np.ones(1, bool)
         if not places.keys() & {"node", "element"}:
             where = f"for {table.set}" if table.set else "for the whole model"
