@@ -31,6 +31,7 @@ _LABELS = {
     **{"mass_moment_of_inertia_about_the_center_of_gravity": "EMAS"},
     **{"contact_stress": "CSTR", "relative_contact_displacement": "CDIS"},
     **{"contact_spring_energy": "CELS", "number_of_contact_elements": "CNUM"},
+    **{"contact_print_energy": "CELS"},  # its title in version 2.20
     **{"ductile_damage_initiation": "DUCT", "centrifugal_force": "CENT"},
 }
 _TENSOR_ORDER = [0, 1, 2, 3, 5, 4]  # it prints xz before yz

@@ -1,6 +1,6 @@
 """The rows of a result that belong to a set of the deck. None of its members may be missing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ class Members:
     name: str
     deck: Deck
     frd: Frd | None
+    _nodes: dict[frozenset[int], set[int]] = field(default_factory=dict)  # by removed elements
 
     @cached_property
     def are_known(self) -> bool:
@@ -58,7 +59,9 @@ class Members:
         if "node" in places and self.name in elements:
             if self.frd is None:
                 return "node", {n for e in self._all - removed for n in self.deck.elements[e][1]}
-            return "node", self._nodes_in(self.frd, removed)
+            if removed not in self._nodes:
+                self._nodes[removed] = self._nodes_in(self.frd, removed)
+            return "node", self._nodes[removed]
         known = [*elements] if "element" in places else [*nodes, *elements]
         raise InputError(
             f"no set {self.name!r} fits that result. {suggestion(self.name, known)}"[:-1]
@@ -89,13 +92,18 @@ class Members:
 
     def _nodes_in(self, frd: Frd, removed: frozenset[int]) -> set[int]:
         wanted = (self._solids or self._all) - removed
-        if absent := sorted(wanted - frd.elements.keys() - self._layers.keys()):
+        # A solid that *MODEL CHANGE adds later is not in the file's mesh, and keeps its nodes.
+        solids = {
+            e: nodes for e in wanted for kind, nodes in [self.deck.elements[e]] if "C3D" in kind
+        }
+        mesh = solids | frd.elements
+        if absent := sorted(wanted - mesh.keys() - self._layers.keys()):
             raise InputError(
                 f"its mesh lacks {len(absent):,} of the {len(wanted):,} elements of {self.name}: "
                 f"{listed(absent)}. Give a smaller set, or read the .dat file"
             )
         numbers = (layer for element in wanted for layer in self._layers.get(element, [element]))
-        return {node for number in numbers for node in frd.elements[number]} - {0}
+        return {node for number in numbers for node in mesh[number]} - {0}
 
     @cached_property
     def _layers(self) -> dict[int, list[int]]:
