@@ -141,12 +141,15 @@ def test_a_steady_vibration_is_an_oscillator_s(solve, suffix):
     assert results.vector("uy", "ONE", 3).places["frequency"] == approx([330, 335, 340])
 
 
-def test_what_has_no_amplitude_is_refused(solve):
-    cards = "*EL PRINT, ELSET=EALL\nEVOL, S\n*NODE FILE\nRF\n"
-    deck = BEAM + MODES.format(cards) + SWEEP.format("300, 330", "")
-    refused("no amplitude of volume", solve(deck, ".dat"), "volume")
-    if b"Version 2.20" in subprocess.run(["ccx", "-v"], capture_output=True, check=False).stdout:
-        refused("wrong forces", solve(deck, ".frd"), "fx")
+def test_what_has_no_amplitude_is_refused(solve, tmp_path):
+    results = solve(BEAM + MODES.format("") + SWEEP.format("300, 330", OUTPUT), ".frd")
+    refused("no amplitude of error", results, "error")
+    refused("no principal values", results, "s1")
+    printed = Results(tmp_path / "job.dat").vector("fy").values
+    if "Version 2.20" in (tmp_path / "job.frd").read_text():
+        refused("wrong forces", results, "fy")
+    else:
+        assert results.vector("fy").values == approx(printed, abs=1e-4)
 
 
 @BOTH
