@@ -76,6 +76,11 @@ class Deck:
         rows = (fields for card in self.named("NODE") for _, fields in card.rows())
         return {int(fields[0]): fields[1:4] for fields in rows if fields[0].isdecimal()}
 
+    @cached_property
+    def is_remeshed(self) -> bool:
+        """Whether CalculiX solves another mesh than the one that is written here."""
+        return bool(self.named("REFINEMESH", "USEREFINEDMESH"))
+
     def point(self, node: int) -> list[float]:
         return [*map(_number, self.nodes[node]), 0, 0, 0][:3]
 

@@ -141,7 +141,9 @@ class Meaning:
     def in_global_axes(self, block: Block, places: Places, values: NDArray[Any]) -> NDArray[Any]:
         """The values, with a `.dat` file's rows in a *TRANSFORM turned back and so unmarked."""
         deck = self.job.deck
-        if deck is None or block.label not in _NODAL or not np.any(places.get(LOCAL, False)):
+        if deck is None or deck.is_remeshed:  # the nodes' coordinates are then not known
+            return values
+        if block.label not in _NODAL or not np.any(places.get(LOCAL, False)):
             return values
         values = values.copy()
         for row in np.flatnonzero(places[LOCAL]):

@@ -147,7 +147,7 @@ class Results:
         """A mask of those in the set."""
         table = tables[0]
         is_printed = self._frd is None and table.set == group
-        if not group or (is_printed and not (places and members and members.are_known)):
+        if not group or (is_printed and not (places and members and not members.deck.is_remeshed)):
             return np.ones(1, bool)
         if not places.keys() & {"node", "element"}:
             where = f"for {table.set}" if table.set else "for the whole model"

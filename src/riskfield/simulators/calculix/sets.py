@@ -25,10 +25,6 @@ class Members:
     frd: Frd | None
     _nodes: dict[frozenset[int], set[int]] = field(default_factory=dict)  # by removed elements
 
-    @cached_property
-    def are_known(self) -> bool:
-        return not self.deck.named("REFINEMESH", "USEREFINEDMESH")
-
     def rows(self, places: Places, step: Step | None, *, may_lack: bool) -> NDArray[Any]:
         """A mask of the set's rows. `may_lack` is for a result that only some members have."""
         removed = step.removed if step else frozenset[int]()
@@ -45,7 +41,7 @@ class Members:
         return np.isin(places[kind], list(members))
 
     def _members(self, places: Places, removed: frozenset[int]) -> tuple[str, set[int]]:
-        if not self.are_known:
+        if self.deck.is_remeshed:
             raise InputError(
                 f"with *REFINE MESH, the deck does not give the members of {self.name} in the new "
                 "mesh. Print that set with *NODE PRINT or *EL PRINT, or give no set"
