@@ -74,7 +74,7 @@ class Block:
         for line in lines:
             if in_control or line.word == ".control" or line.raw.startswith(rules.COMMAND_PREFIX):
                 in_control = line.word == ".control" or (in_control and line.word != ".endc")
-                top.control.append(rewriting.confinement.command(line.as_command()))
+                top.control += map(rewriting.confinement.command, line.commands())
             elif line.word == ".subckt":
                 block = cls(line, block, rewriting)
                 assert block.parent

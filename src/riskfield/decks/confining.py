@@ -27,8 +27,10 @@ class Confinement:
         self.kept_in: list[Line] = []  # those that would have reached outside the run's folder
         self.data: dict[str, bytes] = {}  # by their names in a run's folder
         self._written: set[str] = set()
+        self._aliases: dict[str, str] = {}
 
     def command(self, line: Line) -> Line:
+        line = self._without_alias(line)
         text = _with_all_digits(line.text)
         if line.word == "cd" or (line.word == "shell" and _may_reach_out(text)):
             inside = "echo"
@@ -45,6 +47,17 @@ class Confinement:
             names = rules.DATA_FILE.findall(text)
         return self.edited(line, self._bringing(line, inside, names))
 
+    def _without_alias(self, line: Line) -> Line:
+        """The command that it stands for, so that every rule sees that command's own name."""
+        if line.word == "alias" and len(line.arguments) > 1 and "!" not in line.text:
+            name, *words = line.arguments
+            self._aliases[name.lower()] = " ".join(words).strip("\"'")
+        elif line.word == "unalias":
+            self._aliases.pop(line.rest.lower(), None)
+        elif line.word in self._aliases:
+            return self.edited(line, f"{self._aliases[line.word]} {line.rest}".strip())
+        return line
+
     def card(self, line: Line) -> Line:
         """Only for a card that the circuit uses, since its data files must exist."""
         if line.word.startswith(".opt"):
@@ -52,12 +65,14 @@ class Confinement:
         names = rules.DATA_FILE.findall(line.text) if line.word in (".model", ".sparam") else []
         return self.edited(line, self._bringing(line, line.text, names))
 
-    def settings(self, text: str) -> None:
+    def settings(self, commands: Iterable[Line]) -> None:
         """Bring the compiled models and the scripts that `.spiceinit` names beside the deck."""
-        for word, name, *_ in (own for line in text.splitlines() if len(own := line.split()) > 1):
-            path = self._files.deck.parent / name
-            if word in (*rules.READING, "source") and not _OUTSIDE.search(name) and path.is_file():
-                self.data[name] = self._files.data(path.resolve(), name)
+        for line in map(self._without_alias, commands):
+            if line.word in (*rules.READING, "source") and line.arguments:
+                name = line.arguments[0]
+                path = self._files.deck.parent / name
+                if not _OUTSIDE.search(name) and path.is_file():
+                    self.data[name] = self._files.data(path.resolve(), name)
 
     def edited(self, line: Line, text: str) -> Line:
         if text == line.text:

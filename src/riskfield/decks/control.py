@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from riskfield.decks import rules
 from riskfield.decks.calls import Macro, pasted
 from riskfield.decks.confining import Confinement
-from riskfield.decks.lines import Line, logical
+from riskfield.decks.lines import Line
 from riskfield.decks.loops import loops_of, nominal_guards
 
 _MEASURE = re.compile(r"(?i)\.?meas(?:ure)?\s+\w+\s+([^\s=]+)")
@@ -37,32 +37,36 @@ class Commands:
     """`lines` make one pass of each Monte Carlo loop, and have a placeholder for each of `draws`.
 
     `draws` gives each one's law and what it sets. `swept` are the lines in loops that are run
-    whole. `settings` is the text of the `.spiceinit`, which may define functions.
+    whole. `heads` has the user's own head of each loop that is cut short, by the line in its place.
+    `settings` are the commands of the `.spiceinit`, which may define functions.
     """
 
     def __init__(
         self,
         control: Sequence[Line],
         confinement: Confinement,
-        settings: str,
+        settings: Sequence[Line],
         *,
         sets_temperature: bool,
     ) -> None:
         self.draws: dict[str, tuple[str, str]] = {}
         self._counts = Counter[str]()
-        defines = (Line(rules.SETTINGS[0], *own).as_command() for own in logical(settings))
-        first = [line for line in defines if line.word == "define"]
+        first = [line for line in settings if line.word == "define"]
         texts = dict(_with_functions_pasted([*first, *control]))
         drawing = [line for line, text in texts.items() if _DRAW.search(text)]
         guards = set(nominal_guards(control, drawing))
-        control = [confinement.edited(own, "if 1") if own in guards else own for own in control]
+        control = [confinement.edited(line, "if 1") if line in guards else line for line in control]
         self.loops = loops_of(control, drawing)
-        self.swept = [line for own in self.loops if not own.is_monte_carlo for line in own.body]
+        self.swept = [line for loop in self.loops if not loop.is_monte_carlo for line in loop.body]
         for line in drawing:
             texts[line] = self._taken_over(line, texts[line])
-        for loop in (own for own in self.loops if own.is_monte_carlo):
+        cut_short = {loop.head: loop for loop in self.loops if loop.is_monte_carlo}
+        for loop in cut_short.values():
             texts |= {loop.head: loop.one_pass} | dict.fromkeys(loop.summaries, _NOTHING)
         self.lines = [confinement.edited(line, texts.get(line, line.text)) for line in control]
+        edits = dict(zip(control, self.lines, strict=True))
+        self.heads = {edits[head]: head for head in cut_short}
+        self.swept = [edits[line] for line in self.swept]
         for line in self.lines:
             _check(line, sets_temperature=sets_temperature)
 
@@ -113,18 +117,19 @@ def _check(line: Line, *, sets_temperature: bool) -> None:
         raise line.error("this would override the study's temp. Remove it.")
 
 
-def _arguments(line: Line) -> list[str]:
-    return _PRINTED.findall(line.text.partition(">")[0].lower())[1:]
+def expressions(line: Line) -> list[str]:
+    """The arguments of a command such as `print`, in lower case. Brackets may hold spaces."""
+    return _PRINTED.findall(line.rest.partition(">")[0].lower())
 
 
 def outputs(lines: Sequence[Line]) -> list[str]:
     """The names that the deck measures, or prints where they can be read."""
     names = []
     for line in lines:
-        if line.word.lstrip(".").startswith("meas") and (found := _MEASURE.match(line.text)):
-            names.append(found[1].lower())
+        if line.word.lstrip(".").startswith("meas") and (measure := _MEASURE.match(line.text)):
+            names.append(measure[1].lower())
         elif line.word == "print" and ">" not in line.text:
-            names += [word for word in _arguments(line) if word not in ("col", "line")]
+            names += [word for word in expressions(line) if word not in ("col", "line")]
     return list(dict.fromkeys(names))
 
 
@@ -136,7 +141,7 @@ def shown(lines: Sequence[Line]) -> list[str]:
         if word == "echo":
             names += re.findall(r"\$&(\w+)", line.text.lower())
         elif word in ("print", "plot", "write", "wrdata", "save"):
-            text = " ".join(_arguments(line)[word.startswith("wr") :])
+            text = " ".join(expressions(line)[word.startswith("wr") :])
             names += re.findall(
                 r"(?<![\w.$#])(?:[vi]\([^()\s$]+\)|[a-z_]\w*(?:#branch)?(?![\w(.#]))", text
             )
@@ -145,7 +150,7 @@ def shown(lines: Sequence[Line]) -> list[str]:
 
 def computed(line: Line) -> str:
     """The name that a `let` gives a value, or nothing."""
-    return found[1].lower() if (found := _LET.match(line.text)) else ""
+    return let[1].lower() if (let := _LET.match(line.text)) else ""
 
 
 def altered(control: Sequence[Line]) -> dict[str, Line]:

@@ -12,6 +12,8 @@ from riskfield.decks import rules
 _CONTINUED = re.compile(r"\s*\n\s*\+")
 _FIRST = re.compile(r"\.\w+|[^\s(]*")
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
+_ARGUMENT = re.compile(r"""(?:"[^"]*"|'[^']*'|\S)+""")
+_UP_TO_SEMICOLON = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,16 @@ class Line:
         return rules.GLUED_PARAMS.sub("params: ", text).strip()
 
     @property
+    def rest(self) -> str:
+        """The text after its first word."""
+        return self.text[len(self.word) :].lstrip()
+
+    @property
+    def arguments(self) -> list[str]:
+        """The words after its first, each with its quotes."""
+        return _ARGUMENT.findall(self.rest)
+
+    @property
     def name(self) -> str:
         """Its second word, in lower case: the name of a model or a subcircuit."""
         start = (
@@ -60,8 +72,13 @@ class Line:
     def place(self) -> str:
         return f"{self.file}, line {self.number}"
 
-    def as_command(self) -> "Line":
-        return replace(self, comment=rules.COMMAND_COMMENT)
+    def commands(self) -> list["Line"]:
+        """The commands in it. A `;` starts a comment, but after `*#` it starts another command."""
+        line = replace(self, comment=rules.COMMAND_COMMENT)
+        if not self.raw.startswith(rules.COMMAND_PREFIX) or ";" not in self.raw:
+            return [line]
+        texts = filter(str.strip, _UP_TO_SEMICOLON.findall(self._body))
+        return [line.saying(text.strip()) for text in texts]
 
     def saying(self, text: str) -> "Line":
         """The line in this one's place."""

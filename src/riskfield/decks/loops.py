@@ -2,11 +2,12 @@
 
 With its draws held, each pass of a Monte Carlo loop simulates the same part in the same way, so one
 pass is enough. That is so if nothing that changes from pass to pass reaches a command that sets up
-or measures the circuit. Any other loop is run whole, which is always right.
+or measures the circuit. Any other loop is run whole, which is always right. These rules only choose
+between the two ways: `simulators.passes` then has ngspice show that one pass was enough.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
@@ -40,16 +41,18 @@ class Loop:
         names = {self.head.name} if self.head.word == "foreach" else set()
         read, fresh = set[str](), set[str]()
         for line in self.body:
-            found = _ASSIGNMENT.match(line.text)
-            read |= names_in(found[2] + found[3] if found else line.text) - fresh
-            if found and (name := found[1].lower()) not in fresh:
-                (names if found[2] or name in read else fresh).add(name)
+            match = _ASSIGNMENT.match(line.text)
+            read |= names_in(match[2] + match[3] if match else line.text) - fresh
+            if match and (name := match[1].lower()) not in fresh:
+                (names if match[2] or name in read else fresh).add(name)
         return _followed(self.body, names)
 
     @cached_property
     def is_monte_carlo(self) -> bool:
         redraws = self.redraws or any(line.word in _REDRAWING for line in self.body)
-        feeds = any(_SETTING.match(own.text) or own.word in rules.ANALYSES for own in self._readers)
+        feeds = any(
+            _SETTING.match(line.text) or line.word in rules.ANALYSES for line in self._readers
+        )
         return redraws and not (feeds or self._is_steered() or self._carries_over())
 
     @cached_property
@@ -57,12 +60,12 @@ class Loop:
         """The commands after it that use what its passes have gathered."""
         stale, lines = set(self.changing), []
         for line in self.after:
-            found = _ASSIGNMENT.match(line.text)
-            if names_in(found[2] + found[3] if found else line.text.partition(" ")[2]) & stale:
-                stale |= {found[1].lower()} if found else set()
+            match = _ASSIGNMENT.match(line.text)
+            if names_in(match[2] + match[3] if match else line.rest) & stale:
+                stale |= {match[1].lower()} if match else set()
                 lines.append(line)
-            elif found:
-                stale.discard(found[1].lower())
+            elif match:
+                stale.discard(match[1].lower())
         return lines
 
     @property
@@ -72,16 +75,18 @@ class Loop:
 
     def _is_steered(self) -> bool:
         """Whether a changing value reaches a command that matters, or decides if one is run."""
-        tests: list[bool] = []  # of the open blocks: whether each rests on a changing value
-        for line in self.body:
-            changes = bool(names_in(line.text.partition(" ")[2]) & self.changing)
-            if line.word in (*_LOOPS, "if"):
-                tests.append(changes)
-            elif line.word == "end":
-                tests = tests[:-1]
-            elif self._matters(line) and (changes or any(tests)):
-                return True
-        return False
+        changing = self.changing
+        # A loop that draws cannot be run whole, and may keep its nominal values under `if k = 0`.
+        while not self.redraws and (more := _assigned(self._reached(changing)) - changing):
+            changing = changing | more
+        return any(map(self._matters, self._reached(changing)))
+
+    def _reached(self, names: set[str]) -> Iterator[Line]:
+        """Its commands that have one of these names, or are under a test of one."""
+        for line, heads in nested(self.body):
+            is_command = line.word not in (*_LOOPS, "if", "end")
+            if is_command and any(names_in(part.rest) & names for part in (line, *heads)):
+                yield line
 
     def _matters(self, line: Line) -> bool:
         if line.word in ("let", "set", "setcs", "print") and not _SETTING.match(line.text):
@@ -96,8 +101,8 @@ class Loop:
         early, has_run = set[str](), False
         for line in self.body:
             has_run |= line.word in rules.ANALYSES
-            if (found := _SETTING.match(line.text)) and not (resets and line.word == "alter"):
-                target = "".join(found[2].lower().split())
+            if (setting := _SETTING.match(line.text)) and not (resets and line.word == "alter"):
+                target = "".join(setting[2].lower().split())
                 if has_run and target not in early:
                     return True
                 early.add(target)
@@ -106,21 +111,37 @@ class Loop:
     def _feeds_back(self) -> bool:
         """Whether a value that is read from a device, as `@r1[r]`, sets or decides anything."""
         reading = [line for line in self.body if "@" in _read_by(line)]
-        names = {found[1].lower() for own in reading if (found := _ASSIGNMENT.match(own.text))}
-        names = _followed(self.body, names)
-        acting = (own for own in self.body if _SETTING.match(own.text) or own.word in _STEERING)
-        return any(own in reading or names_in(_read_by(own)) & names for own in acting)
+        names = _followed(self.body, _assigned(reading))
+        acting = (line for line in self.body if _SETTING.match(line.text) or line.word in _STEERING)
+        return any(line in reading or names_in(_read_by(line)) & names for line in acting)
 
     @property
     def one_pass(self) -> str:
         """The head that makes only the first pass."""
-        return " ".join(self.head.text.split()[:3]) if self.head.word == "foreach" else "repeat 1"
+        if self.head.word == "foreach":
+            return " ".join(["foreach", *self.head.arguments[:2]])
+        return "repeat 1"
 
 
 def _read_by(line: Line) -> str:
     """Its text, without what it sets."""
     is_setting = _SETTING.match(line.text) or _ASSIGNMENT.match(line.text)
-    return line.text.partition("=" if is_setting and "=" in line.text else " ")[2]
+    return line.text.partition("=")[2] if is_setting and "=" in line.text else line.rest
+
+
+def nested(lines: Sequence[Line]) -> Iterator[tuple[Line, tuple[Line, ...]]]:
+    """Each command, with the heads of the loops and the `if` blocks round it."""
+    heads: tuple[Line, ...] = ()
+    for line in lines:
+        yield line, heads
+        if line.word in (*_LOOPS, "if"):
+            heads = (*heads, line)
+        elif line.word == "end":
+            heads = heads[:-1]
+
+
+def _assigned(lines: Iterable[Line]) -> set[str]:
+    return {match[1].lower() for line in lines if (match := _ASSIGNMENT.match(line.text))}
 
 
 def _followed(lines: Sequence[Line], names: set[str]) -> set[str]:
@@ -132,28 +153,29 @@ def _followed(lines: Sequence[Line], names: set[str]) -> set[str]:
 
 def _assigned_from(lines: Sequence[Line], names: set[str]) -> Iterator[str]:
     for line in lines:
-        if (found := _ASSIGNMENT.match(line.text)) and names_in(found[2] + found[3]) & names:
-            yield found[1].lower()
+        if (match := _ASSIGNMENT.match(line.text)) and names_in(match[2] + match[3]) & names:
+            yield match[1].lower()
 
 
 def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
     """Inner loops come before those round them. `drawing` are the commands that draw."""
-    starts, found = list[int](), []
+    starts: list[int] = []
+    loops = []
     for index, line in enumerate(control):
         if line.word in (*_LOOPS, "if"):
             starts.append(index)
         elif line.word == "end" and starts and control[start := starts.pop()].word in _LOOPS:
             body, after = control[start + 1 : index], control[index + 1 :]
-            found.append(Loop(control[start], body, after, any(own in drawing for own in body)))
-    return found
+            loops.append(Loop(control[start], body, after, any(inner in drawing for inner in body)))
+    return loops
 
 
 def nominal_guards(control: Sequence[Line], drawing: Sequence[Line]) -> Iterator[Line]:
     """Each `if run > 0` that holds only draws. It keeps a loop's first pass nominal."""
     for index, line in enumerate(control):
-        if found := _AFTER_FIRST.fullmatch(line.text):
-            body = [*takewhile(lambda own: own.word != "end", control[index + 1 :])]
-            counts = re.compile(rf"(?i)let\s+{found[1]}\s*=\s*{found[1]}\s*\+")
-            only_draws = {own in drawing for own in body if own.word not in _OUTPUT} == {True}
-            if only_draws and any(counts.match(own.text) for own in control):
+        if guard := _AFTER_FIRST.fullmatch(line.text):
+            body = [*takewhile(lambda inner: inner.word != "end", control[index + 1 :])]
+            counts = re.compile(rf"(?i)let\s+{guard[1]}\s*=\s*{guard[1]}\s*\+")
+            only_draws = {inner in drawing for inner in body if inner.word not in _OUTPUT} == {True}
+            if only_draws and any(counts.match(inner.text) for inner in control):
                 yield line

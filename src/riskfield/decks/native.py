@@ -5,7 +5,8 @@ the deck's own folder, and so nothing that `files` or `blocks` make of the text 
 A file is copied too if it has a placeholder, or a command that would write outside our folder.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 
 from riskfield.decks import rules
@@ -26,13 +27,23 @@ setcs sourcepath = ( $rfpath {more} )
 
 
 def native_files(
-    bench: Bench, variant: Variant, name: str, fill: Callable[[bytes], bytes]
+    bench: Bench, variant: Variant, name: str, script: Sequence[str], fill: Callable[[bytes], bytes]
 ) -> dict[str, bytes]:
-    """By their names in the folder. `name` is the deck's, and `fill` puts in the placeholders."""
-    deck, copies = bench.files.deck, _copies(bench.files.deck, variant)
+    """The files by their names in the folder.
+
+    `name` is the deck's, `script` has the text for each of the variant's commands, and `fill` puts
+    in the placeholders.
+    """
+    deck = bench.files.deck
     edits: dict[tuple[Path | None, int], tuple[int, str]] = {}
     for old, new in variant.confinement.edits:
         edits[old.path, old.number] = old.continued, variant.with_placeholders(new.raw)
+    pairs = zip(variant.commands.lines, script, strict=True)
+    for place, group in groupby(pairs, lambda pair: (pair[0].path, pair[0].number)):
+        commands, texts = zip(*group, strict=True)  # one line may hold several
+        if place in edits or texts != tuple(command.raw for command in commands):
+            edits[place] = commands[0].continued, variant.with_placeholders("\n".join(texts))
+    copies = _copies(deck, variant, [path for path, _ in edits])
     for line, target in variant.includes:
         if target in copies and target != deck:
             text = " ".join([line.word, copies[target], *line.words[2:3]])
@@ -52,10 +63,10 @@ def native_files(
     return files | {rules.SETTINGS[0]: bench.settings.for_a_run + paths.encode()}
 
 
-def _copies(deck: Path, variant: Variant) -> dict[Path, str]:
+def _copies(deck: Path, variant: Variant, edited: Sequence[Path | None]) -> dict[Path, str]:
     """The files that cannot be read where they lie, and those that include one, with new names."""
-    edited = [*variant.filled, *(line for line, _ in variant.confinement.edits)]
-    paths = {deck: None} | {line.path: None for line in edited if line.path}
+    filled = [line.path for line in variant.filled]
+    paths = dict.fromkeys(filter(None, [deck, *filled, *edited]))
     paths |= {path: None for _, path in variant.includes if _is_foreign(path)}
     while more := [
         own.path for own, to in variant.includes if to in paths and own.path not in paths

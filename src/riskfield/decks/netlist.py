@@ -118,7 +118,8 @@ class Netlist:
             yield Notice(
                 "monte_carlo_loop",
                 f"Each pass of the loop at {listed(places)} only draws the part again. So a run "
-                "makes one pass, and skips the commands that sum the passes up.",
+                "makes one pass, and skips the commands that sum the passes up. To confirm that, "
+                "ngspice first runs the loop with the draws fixed.",
             )
         if places := [place for place, loop in loops.items() if not loop.is_monte_carlo]:
             yield Notice(

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from riskfield.decks import rules
+from riskfield.decks.lines import Line, logical
 
 _ASSIGNED = re.compile(r"(?im)^\s*set(?:cs)?\s+(\w+)\s*=\s*(\(.*\)|\S+)")
 _VARIABLE = re.compile(r"\$\{?(\w+)\}?")
@@ -44,6 +45,11 @@ class Settings:
     @property
     def text(self) -> str:
         return self.data.decode(errors="replace")
+
+    @property
+    def commands(self) -> list[Line]:
+        lines = (Line(rules.SETTINGS[0], number, raw) for number, raw in logical(self.text))
+        return [command for line in lines for command in line.commands()]
 
     @property
     def for_a_run(self) -> bytes:

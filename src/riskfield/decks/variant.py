@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -49,7 +49,8 @@ class Variant:
     """`inputs` are the study's own names, each with its values, and `words` those chosen here.
 
     `text` is the rewritten deck, with a placeholder for each draw in `found` and each input in
-    `uses`. `included` is the file that it includes, if it needs one.
+    `uses`. `circuit` is its start, up to the commands. `included` is the file that it includes, if
+    it needs one.
     """
 
     def __init__(
@@ -78,16 +79,15 @@ class Variant:
             setting = Line("the study", 1, f".temp {self._set(self.temperature)}")
             lines = [*_without_temperature(lines), setting]
 
-        self.confinement.settings(settings.text)
+        self.confinement.settings(defaults := settings.commands)
         clamps = self.dialect.clamps(includes=bool(self.includes))
         block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
         self.commands = control.Commands(
-            block.control, self.confinement, settings.text, sets_temperature=bool(self.temperature)
+            block.control, self.confinement, defaults, sets_temperature=bool(self.temperature)
         )
         block.control = self.commands.lines
-        self._list_results(
-            [*(line for line in block.lines if line.word[:1] == "."), *block.control]
-        )
+        self.cards = [line for line in block.lines if line.word[:1] == "."]
+        self._list_results([*self.cards, *block.control])
         self.defined = dict(block.definitions)
         # The top-level parameters that the study sets, and whether each was a macro.
         self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
@@ -110,7 +110,8 @@ class Variant:
         self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
         apart = self.dialect.translates_includes_only and bool(self.includes)
         body, included = Writer(self._named(top, _originals(top, same))).deck(top, apart=apart)
-        self.text = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n.end\n"
+        self.circuit = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n"
+        self.text = self.circuit + self.ending(line.raw for line in block.control)
         self.included = included and self._restored(included) + "\n"
 
         self.without_bin = [own.path[:-1] for own in top.everyone() if own.lacks_bin]
@@ -120,6 +121,10 @@ class Variant:
         self.negative = marks.get(NEGATIVE) if self.dialect.drops_negative_spreads else None
         self.lacking_commas = list(rewriting.lacking_commas)
         self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
+
+    def ending(self, commands: Iterable[str]) -> str:
+        """The text that follows `circuit` in a deck with these commands."""
+        return self._restored("\n".join(commands)) + "\n.end\n"
 
     def _list_results(self, lines: Sequence[Line]) -> None:
         self.outputs, self.shown = control.outputs(lines), control.shown(lines)

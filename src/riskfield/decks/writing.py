@@ -34,7 +34,7 @@ class Writer:
         self._count = 0
 
     def deck(self, top: Instance, *, apart: bool) -> tuple[str, str]:
-        """The deck's body; and with `apart`, what came from included files, for one of its own."""
+        """The deck's cards; and with `apart`, those from included files, for a file of its own."""
         commands = "\n".join(line.raw for line in top.block.control)
         pieces = self._body(top)
         pieces[:0] = _definitions(top.block, f"{_joined(pieces)}\n{commands}")
@@ -50,7 +50,7 @@ class Writer:
             """A slot of the deck itself becomes its value. A subcircuit's are its parameters."""
             return self._value(top, slot[0]) if slot[0] in top.block.slots else slot[0]
 
-        return _SLOT.sub(value, f"{own}\n{commands}"), _SLOT.sub(value, included)
+        return _SLOT.sub(value, own), _SLOT.sub(value, included)
 
     def _value(self, instance: Instance, symbol: str) -> str:
         draw = instance.draws.get(symbol)

@@ -28,7 +28,7 @@ from riskfield.simulators.logs import last_line, lines_with
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 
-_FIXED = {"normal": 0.25, "uniform": -0.35, "sign": 0.45}  # near enough to nominal for any circuit
+FIXED = {"normal": 0.25, "uniform": -0.35, "sign": 0.45}  # near enough to nominal for any circuit
 _LOADING = 600  # seconds beyond the timeout, since a whole kit is slow to load
 _ERRORS = (r"^Netlist line no.*", r"^\W*error\b(?!: fatal).*", r"unknown subckt", r"fatal error")
 
@@ -58,7 +58,7 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     shutil.rmtree(folder, ignore_errors=True)
 
     drawn_by = bench.variant(point).commands.draws
-    of_commands = {name: _FIXED[law] for name, (law, _) in drawn_by.items()}
+    of_commands = {name: FIXED[law] for name, (law, _) in drawn_by.items()}
 
     def theirs(functions: list[str], *, runs: bool) -> Job:
         head = [
@@ -75,9 +75,9 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
 
     has_signs = any(own.law == "sign" for own in found.values())
     jobs = {
-        "yours-fixed": theirs(native.fixed_draws(dialect, _FIXED), runs=True),
+        "yours-fixed": theirs(native.fixed_draws(dialect, FIXED), runs=True),
         "yours-drawn": theirs(native.distinct_draws(dialect) if has_signs else [], runs=False),
-        "ours-fixed": ours([_FIXED[own.law] for own in found.values()], runs=True),
+        "ours-fixed": ours([FIXED[own.law] for own in found.values()], runs=True),
         "ours-nominal": ours([0.0] * len(found), runs=False),
         "ours-drawn": ours(
             np.random.default_rng(0).uniform(-1, 1, len(found)).tolist(), runs=False

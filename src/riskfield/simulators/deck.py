@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 from riskfield.decks.bench import Bench
+from riskfield.decks.legend import LEGEND
 from riskfield.decks.native import native_files
 from riskfield.decks.rules import SETTINGS
-from riskfield.decks.saving import saving, without_unread
+from riskfield.decks.saving import Script
 from riskfield.decks.variant import Variant
 from riskfield.decks.writing import INCLUDED
 from riskfield.simulators.templates import Template
@@ -17,32 +19,51 @@ from riskfield.simulators.templates import Template
 class Deck:
     bench: Bench
     name: str
-    by_text: Mapping[str, Template]
-    wanted: Sequence[str] = ()  # the responses that are to be read from its output
+    names: Sequence[str]  # of its placeholders
+    wanted: Sequence[str] | None = None  # the responses to read; None in a deck for the user
     keeps_output: bool = True  # whether anything may read the files that it writes
+    passes: Literal["one", "all"] | None = None  # as in `Script`
 
     @classmethod
     def of(cls, bench: Bench, name: str, inputs: Sequence[str]) -> "Deck":
-        variants, title = bench.variants.values(), f"{name}, as rewritten"
-        names = [*inputs, *{draw: None for own in variants for draw in own.found}]
-        texts = {text for own in variants for text in (own.text, own.included)}
-        return cls(
-            bench, name, {t: Template.of(t.encode(), title, names, strict=False) for t in texts}
-        )
+        draws = {draw: None for variant in bench.variants.values() for draw in variant.found}
+        return cls(bench, name, [*inputs, *draws])
+
+    @cached_property
+    def _scripts(self) -> dict[Variant, Script]:
+        return {
+            variant: Script(variant, self.wanted or (), self.keeps_output, self.passes)
+            for variant in self.bench.variants.values()
+        }
+
+    @cached_property
+    def _templates(self) -> dict[Variant, dict[str, Template]]:
+        return {}
 
     def templates(self, point: Mapping[str, Any]) -> dict[str, Template]:
         """The deck, and the file that it includes if it needs one."""
         variant = self.bench.variant(point)
-        texts = {self.name: variant.text, INCLUDED: variant.included}
-        return {name: self.by_text[text] for name, text in texts.items() if text}
+        if variant not in self._templates:
+            script = self._scripts[variant]
+            texts = {self.name: variant.text, INCLUDED: variant.included}
+            if self.wanted is not None:
+                texts[self.name] = (
+                    variant.circuit + variant.ending(script.texts) + script.last_block
+                )
+            title = f"{self.name}, as rewritten"
+            self._templates[variant] = {
+                name: Template.of(text.encode(), title, self.names, strict=False)
+                for name, text in texts.items()
+                if text
+            }
+        return self._templates[variant]
 
     def files(self, point: Mapping[str, Any]) -> dict[str, bytes]:
         """All that a run needs. The draws that do not vary are at nominal."""
         variant = self.bench.variant(point)
         whole = dict.fromkeys(variant.found, 0) | dict(point)
-        own = {name: template.filled(whole) for name, template in self.templates(point).items()}
-        own[self.name] = self._for_reading(own[self.name], variant)
-        return own | {SETTINGS[0]: self.bench.settings.for_a_run} | variant.confinement.data
+        files = {name: template.filled(whole) for name, template in self.templates(point).items()}
+        return files | {SETTINGS[0]: self.bench.settings.for_a_run} | self._data(variant)
 
     def filled(self, point: Mapping[str, Any]) -> bytes:
         """The deck alone."""
@@ -55,10 +76,10 @@ class Deck:
             return Template.of(data, self.name, point, strict=False).filled(point)
 
         variant = self.bench.variant(point)
-        files = native_files(self.bench, variant, self.name, fill)
-        files[self.name] = self._for_reading(files[self.name], variant)
-        return files | variant.confinement.data
+        script = self._scripts[variant]
+        files = native_files(self.bench, variant, self.name, script.texts, fill)
+        files[self.name] += script.last_block.encode()
+        return files | self._data(variant)
 
-    def _for_reading(self, deck: bytes, variant: Variant) -> bytes:
-        deck = deck if self.keeps_output else without_unread(deck, variant)
-        return saving(deck, variant, self.wanted)
+    def _data(self, variant: Variant) -> dict[str, bytes]:
+        return variant.confinement.data | {LEGEND: self._scripts[variant].legend.dumped()}

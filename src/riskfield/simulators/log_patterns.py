@@ -21,8 +21,10 @@ HABITS = {
             r"simulation\(s\) aborted",
             r"timestep too small",
             r"^[^\w\n]*(error: )?fatal error",
+            r"simulation interrupted due to error",
         ),
-        explains=(r"^(doAnalyses: |Error\b)",),
+        explains=(r"^(doAnalyses: |Error\b)", r"^.+(?=\n\s*simulation interrupted due to error)"),
+        results=(r"^ meas \w+ (?P<name>[^\s=]+) .*(?P<value>failed)!",),
     ),
     "Xyce": Habits(
         gives_up=(r"time step too small", r"\*\*\* Xyce Abort", r"DC Operating Point Failed"),
@@ -65,7 +67,10 @@ EXPLAINS = [pattern for habits in HABITS.values() for pattern in habits.explains
 RESULTS = [pattern for habits in HABITS.values() for pattern in habits.results]
 
 # Lines that say only that it gave up. Another line, if there is one, says why.
-VAGUE = r"aborted|fatal error|Abort|prematurely|exited with|NOT BEEN|^Traceback"
+VAGUE = (
+    r"aborted|fatal error|Abort|prematurely|exited with|NOT BEEN|^Traceback"
+    r"|interrupted due to|incomplete or empty"
+)
 # What ngspice, Xyce and LTspice write after a measure: where it was taken.
 PLACE = r"(?:at|from|targ|trig|for|with|when|on)\b"
 # Xyce, since 7.11, writes a default value and then this word.

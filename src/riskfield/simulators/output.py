@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from riskfield.core.errors import InputError
 from riskfield.core.vector import with_axes
+from riskfield.decks.legend import Legend
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.endings import Ending
-from riskfield.simulators.job import BY_FUNCTION, WORK, Job, Reading
+from riskfield.simulators.job import BY_FUNCTION, STDOUT, WORK, Job, Reading
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.readers.base import Found, Reader
 from riskfield.simulators.readers.calculix import CalculixReader
@@ -18,6 +21,8 @@ from riskfield.simulators.readers.columns import ColumnReader, is_plain
 from riskfield.simulators.readers.keys import KeyReader, returned
 from riskfield.simulators.readers.lines import LineReader
 from riskfield.simulators.readers.patterns import PatternReader
+from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, RawReader, is_raw
+from riskfield.simulators.readers.transcript import Transcript
 from riskfield.simulators.readers.waveforms import WaveformReader
 
 _TABLES = (".csv", ".tsv", ".xlsx")
@@ -28,34 +33,71 @@ class Readers:
     """The readers of one run, and the one place that chooses among them."""
 
     def __init__(self, names: Iterable[str], folder: Path) -> None:
-        self._folder, self.lines = folder, LineReader(names)
+        legend = Legend.load(folder / WORK)
+        self._folder = folder
+        self._transcript = Transcript(folder, legend) if legend.steps else None
+        known = {folder / STDOUT: self._transcript.printed} if self._transcript else {}
+        self.lines = LineReader(names, known)
         self._waveforms = WaveformReader(folder)
+        self._raw = RawReader()
         self._calculix, self._keys, self._columns = CalculixReader(), KeyReader(), ColumnReader()
 
-    def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader:
+    def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader | RawReader:
         if is_result_file(path):
             return self._calculix
+        if is_raw(path):
+            return self._raw
         return self._keys if path.suffix.lower() == ".json" else self._columns
 
     def read(self, name: str, reading: Reading) -> Found:
+        """A response. It has None or NaN for each pass of a netlist that failed to give it."""
+        if reading.pattern or reading.file:
+            result = self._placed(name, reading)
+            cause = self._transcript.lost(name, reading) if self._transcript else ""
+            return _incomplete(result, name, cause)
+        result = self.lines.read(self._folder, name, reading)
+        if not self._transcript:
+            return result
+        vector = "".join(name.lower().split())
+        prefix = OF_AN_ANALYSIS.fullmatch(vector)
+        cause = self._transcript.faults.get(prefix[3] if prefix else vector, "")
+        if self._waveforms and all(value is None for value in result.values):
+            saved = self._waveforms.read(self._folder, name, reading)
+            if saved.vector is not None or not result.values:
+                result = saved
+                cause = cause or self._transcript.stale.get(prefix[3] if prefix else vector, "")
+        return _incomplete(result, name, cause)
+
+    def _placed(self, name: str, reading: Reading) -> Found:
         path = self._folder / WORK / (reading.file or "")
-        reader: Reader = PatternReader() if reading.pattern else self.lines
         if reading.pattern or not path.is_file():
-            found = reader.read(self._folder, name, reading)
-            is_saved = self._waveforms and not (found.values or reading.pattern or reading.file)
-            return self._waveforms.read(self._folder, name, reading) if is_saved else found
-        own = self.of_file(path)
-        if own is not self._calculix and (reading.set or reading.step or reading.last_increment):
+            plain: Reader = PatternReader() if reading.pattern else self.lines
+            return plain.read(self._folder, name, reading)
+        reader = self.of_file(path)
+        if reader is not self._calculix and (reading.set or reading.step or reading.last_increment):
             fault = f"{reading.file} is no result file of CalculiX, and has no sets or steps"
             return Found(fault=fault, is_unclear=True)
         is_table = reading.result or path.suffix.lower() in _TABLES
-        if own is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
-            return own.read(self._folder, name, reading)
+        if reader is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
+            return reader.read(self._folder, name, reading)
         # Any other text may have `name = value` lines, or a table.
-        if (lined := reader.read(self._folder, name, reading)).values and not reading.result:
+        if (lined := self.lines.read(self._folder, name, reading)).values and not reading.result:
             return lined
-        found = own.read(self._folder, name, reading)
-        return found if found.values or is_table else lined
+        column = reader.read(self._folder, name, reading)
+        return column if column.values or is_table else lined
+
+
+def _incomplete(result: Found, name: str, cause: str) -> Found:
+    """The result, with a missing value in it if there is a cause for one."""
+    if not cause or (result.is_unclear and result.values):
+        return result
+    fault = f"{name} has no value, since {cause}"
+    if (vector := result.vector) is not None and not np.isnan(vector.values).any():
+        longer = vector.taken(np.r_[: len(vector), -1])
+        vector = replace(longer, values=np.append(vector.values, np.nan), axis="")
+        return replace(result, values=[None], vector=vector, fault=fault)
+    values = result.values if None in result.values else [*result.values, None]
+    return replace(result, values=values, fault=fault, is_unclear=False)
 
 
 def _first_line(path: Path) -> bytes:
@@ -96,7 +138,7 @@ def _gathered(
     faults = {name: own for name, own in found.items() if own.fault and name in needed}
     reasons = dict.fromkeys(filter(None, [other.reason, *(own.fault for own in faults.values())]))
     is_unclear = any(own.is_unclear for own in faults.values())
-    last = {name: own.values[-1] for name, own in found.items() if own.values}
+    last = {name: own.values[-1] for name, own in found.items() if own.values and not own.fault}
     arrays = {name: array for name, own in found.items() if (array := own.array) is not None}
     remarks = " ".join(dict.fromkeys(own.remark for own in found.values() if own.remark))
     return Outcome(
@@ -142,7 +184,7 @@ def offered(
     for path in sorted((folder / WORK).rglob("*")):
         name = path.relative_to(folder / WORK).as_posix()
         is_known = is_result_file(path) or path.suffix.lower() in (*_TABLES, ".json")
-        is_wanted = is_known or (name in named and is_plain(path))
+        is_wanted = is_known or (name in named and (is_plain(path) or is_raw(path)))
         if is_wanted and name not in (*given, call.POINT, call.RETURNED):
             try:
                 found[name] = readers.of_file(path).offered(path)

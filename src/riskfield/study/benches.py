@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,11 @@ from riskfield.core.errors import InputError, printable
 from riskfield.core.vector import Vector
 from riskfield.core.wording import shown
 from riskfield.decks.netlist import Netlist
+from riskfield.decks.steps import vectors_in
 from riskfield.problem.array_functions import number
 from riskfield.problem.formula import Formula
+from riskfield.simulators.job import STDERR
+from riskfield.simulators.logs import matches
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.readers.waveforms import WaveformReader
 from riskfield.study.structure import key
@@ -22,6 +26,8 @@ from riskfield.study.structure import key
 _SPREADS = {"r": "1%", "c": "10%", "l": "10%", "v": "5%", "i": "5%"}
 _MOST_PROPOSED = 12  # vectors that the deck only shows
 _MOST_NODES = 4
+_MOST_QUOTED = 4  # lines
+_COMPLAINT = r"^(?!Note:|Warning)[ \t]*\S.{0,200}"
 _MEASURES = {
     "frequency": ("gain({})", "bandwidth({})"),
     "complex": ("max(abs({}))",),
@@ -60,8 +66,10 @@ def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
     A vector may belong to any of the deck's analyses.
     """
     variant = netlist.variants[0]
+    loops = (loop for loop in variant.commands.loops if loop.is_monte_carlo)
+    counters = {name for loop in loops for name in loop.changing} - {*variant.measured}
     shows = dict.fromkeys([*variant.outputs, *variant.shown[:_MOST_PROPOSED]])
-    names = [*nodes] or [*shows] or ["v(out)"]
+    names = [*nodes] or [n for n in shows if not counters & {*vectors_in(n)}] or ["v(out)"]
     kinds = [kind for kind in variant.analyses if kind in ("op", "dc", "ac", "tran")]
     vectors = [name for name in names if name not in variant.measured] if len(kinds) > 1 else []
     return names + [f"{kind}.{name}" for name in vectors for kind in kinds]
@@ -71,6 +79,12 @@ def likely_outputs(run: Path) -> list[str]:
     """Of a run's top-level nodes, those named as outputs, or else the first few."""
     nodes = [name for name in WaveformReader(run).names if re.fullmatch(r"v\([^.#]+\)", name)]
     return ([name for name in nodes if "out" in name] or nodes)[:_MOST_NODES]
+
+
+def complaint(run: Path) -> str:
+    """The first lines that ngspice wrote on standard error, but for its notes."""
+    lines = (" ".join(line[0].split()) for line in matches(run / STDERR, _COMPLAINT))
+    return printable(" ".join(islice(lines, _MOST_QUOTED)))
 
 
 def proposals(

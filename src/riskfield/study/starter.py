@@ -62,13 +62,14 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     if len(outcome.lacks) == len(names) and (nodes := benches.likely_outputs(run)):
         file, outcome, run = _tried(folder, lines, names := benches.candidates(netlist, nodes))
     formulas, specs = benches.proposals(netlist, names, outcome)
-    if not specs:
-        first, *others = str(outcome.reason).split("; ")
+    if all(line.startswith("#") for line in specs):
+        why = str(outcome.reason).partition("; ")[0]
+        if words := benches.complaint(run):
+            why += f'; ngspice says "{words}"'
         mend = "Add a `meas`, `print` or `plot` in .control for each response"
-        raise InputError(
-            f"{deck}: it gives no response ({'; '.join([first, *others[-1:]])}). Its output is in "
-            f"{run}. {mend if outcome.lacks else 'Mend it until plain `ngspice -b` runs it'}."
-        )
+        if words or not outcome.lacks:
+            mend = "Mend it until plain `ngspice -b` runs it, and prints a response"
+        raise InputError(f"{deck}: it gives no response ({why}). Its output is in {run}. {mend}.")
     lines += ["[formulas]", *formulas, ""] if formulas else []
     _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})
     return file

@@ -7,9 +7,9 @@ import hashlib
 import json
 import math
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -17,15 +17,17 @@ from typing import Any
 
 from riskfield.core.errors import InputError, listed, placed
 from riskfield.core.notices import Notice
+from riskfield.core.wording import shown
 from riskfield.decks.netlist import Netlist
 from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import StudyFile
-from riskfield.simulators.benches import together
+from riskfield.simulators.benches import asked_of, together
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.comparison import advice, compare
 from riskfield.simulators.outcome import Outcome, Value, lookup
+from riskfield.simulators.passes import Passes, compare_passes, refusal
 from riskfield.simulators.program import Program
 from riskfield.study.identity import changed_parts
 from riskfield.study.ledger import Ledger
@@ -35,6 +37,7 @@ from riskfield.study.store import Store
 from riskfield.version import __version__
 
 _COMPARED, _VOUCHED = "compared", "vouched"
+_LOOPS = "loops"  # by digest: the responses that were compared over all passes, and each bench's
 _SAME = 1e-4, 1e-6  # relative: for a response with no limit, and for one on its limit
 _OF_MARGIN = 0.01  # of the way to a limit: the order of a deck's lines moves a solver's last digits
 
@@ -82,8 +85,33 @@ class Vouching:
             with placed(listed(filter(None, [*self.file.decks, label]))):
                 _compare_responses(self.problem, known[key], folder)  # the specs may be new
             self.store.set_fact(_COMPARED, known)
+            with placed(listed(filter(None, [*self.file.decks, label]))):
+                self._compare_loops(point, key, folder)
         shutil.rmtree(folder, ignore_errors=True)
         return keys
+
+    def _compare_loops(self, point: dict[str, Any], key: str, folder: Path) -> None:
+        """Refuse a loop that is cut to one pass, if its passes differ. Only a success is kept."""
+        program = self.program
+        if not any(deck.bench.variant(point).commands.heads for deck in program.decks):
+            return
+        known = self.store.fact(_LOOPS) or {}
+        asked = {
+            name: [r.pattern, r.file, r.result, r.unit] for name, r in program.readings.items()
+        }
+        compared, benches = known.pop(key, ({}, None))
+        self.store.set_fact(_LOOPS, known)
+        if benches is None or any(compared.get(name) != asked[name] for name in asked):
+            compared = asked
+            benches = {}
+            for deck in program.decks:
+                if passes := compare_passes(program.of_deck(deck), point, folder):
+                    benches[deck.bench.label] = asdict(passes)
+        labels = [deck.bench.label for deck in program.decks]
+        for label, saved in benches.items():
+            names = asked_of(label, labels, self.problem.outputs)
+            _compare_passes(self.problem, Passes(**saved), names, folder)
+        self.store.set_fact(_LOOPS, known | {key: (compared, benches)})
 
     def repeat(self, trials: Sequence[Trial], why: str) -> None:
         """Refuse these runs if the simulator now gives other results. `why` tells what changed."""
@@ -95,8 +123,11 @@ class Vouching:
             check_repeats(self.ledger, trials, pool, file.store_path / "repeats", model, why)
 
 
-def check_netlist(file: StudyFile) -> None:
-    """Have ngspice confirm a study's netlist. It works beside a running study too."""
+def check_netlist(file: StudyFile) -> list[Notice]:
+    """Have ngspice confirm a study's netlist, and give notes on what it could not compare.
+
+    It works beside a running study too.
+    """
     program, store = Program.of(file), Store(file.store_path)
     program.check_installed()
     problem = file.problem.simulating(program.uses).reading(program.uses)
@@ -107,15 +138,22 @@ def check_netlist(file: StudyFile) -> None:
             store = Store(None)
         vouching = Vouching(file, program, Ledger(store, problem))
         if store.trials() and changed_parts(store, program.fingerprint()):
-            vouching.compare()  # `run` will ask what to do with those runs
-        else:
-            vouching.vouch()
+            keys = vouching.compare()  # `run` will ask what to do with those runs
+            return list(_notes(store, keys.values()))
+        vouching.vouch()
+        return list(notes(store))
 
 
 def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterator[Notice]:
     labels = {_label(netlist, trial.point) for trial in trials if trial.purpose != "check"}
     known = {_label(netlist, words) for words in _choices(netlist)}
-    if (labels & known) - (store.fact(_VOUCHED) or {}).keys():
+    vouched = dict(store.fact(_VOUCHED) or {})
+    loops = store.fact(_LOOPS) or {}
+    for words in _choices(netlist):
+        is_cut_short = any(bench.variant(words).commands.heads for bench in netlist.benches)
+        if is_cut_short and vouched.get(_label(netlist, words)) not in loops:
+            vouched.pop(_label(netlist, words), None)
+    if (labels & known) - vouched.keys():
         yield Notice(
             "netlist_unchecked",
             "ngspice has not compared the rewritten deck with your own files, so these runs may "
@@ -124,8 +162,17 @@ def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterato
 
 
 def notes(store: Store) -> Iterator[Notice]:
-    compared, vouched = store.fact(_COMPARED) or {}, store.fact(_VOUCHED) or {}
-    if any(compared.get(key, [{}])[0] is None for key in vouched.values()):
+    return _notes(store, (store.fact(_VOUCHED) or {}).values())
+
+
+def _notes(store: Store, keys: Collection[str]) -> Iterator[Notice]:
+    compared = store.fact(_COMPARED) or {}
+    loops = store.fact(_LOOPS) or {}
+    benches = (passes for key in keys if key in loops for passes in loops[key][1].values())
+    cut_off = {passes["places"]: passes["unchecked"] for passes in benches if passes["unchecked"]}
+    for message in cut_off.values():
+        yield Notice("checked_in_part", message)
+    if any(compared.get(key, [{}])[0] is None for key in keys):
         yield Notice(
             "checked_in_part",
             "ngspice could not be made to draw fixed values, so the rewritten deck was compared "
@@ -207,6 +254,16 @@ def _compare_responses(
                 "The two list as one circuit, so a command draws numbers, or works otherwise in "
                 f"ours. {advice(folder)}"
             )
+
+
+def _compare_passes(problem: Problem, passes: Passes, names: dict[str, str], folder: Path) -> None:
+    """`names` are the study's responses, each with the name that it has in this bench."""
+    for name, local in names.items():
+        later, first = passes.furthest.get(local, (None, None))
+        if not _agree(later, first, problem.specs.get(name, problem.outputs[name])):
+            later, first = ("nothing" if x is None else shown(x) for x in (later, first))
+            difference = f"{name} is {first} in the first pass, and {later} in another"
+            raise refusal(passes.places, difference, folder)
 
 
 def _agree(old: Value | None, new: Value | None, spec: Spec) -> bool:

@@ -1,7 +1,7 @@
 """Responses on lines such as `gain = 41.2`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from riskfield.simulators import log_patterns
@@ -15,25 +15,29 @@ _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added l
 _MOST_OF_AN_EXTRA = 10_000  # prints: more are a solver's progress, and no result
 _ASSIGNMENT = r"^[ \t]*(?P<name>[^\s=][^=\n]{0,80}?)[ \t]*=[ \t]*(?P<value>\S[^\n]{0,200})"
 _FORMS = [re.compile(pattern, re.IGNORECASE) for pattern in (*log_patterns.RESULTS, _ASSIGNMENT)]
-_CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed)[^\n]{0,400}"
+_CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed|failed!)[^\n]{0,400}"
 
 
 class LineReader:
-    """It reads each file once, for all the responses of one run."""
+    """It reads each file once, for all the responses of one run.
 
-    def __init__(self, names: Iterable[str]) -> None:
+    `known` has the names and values in any file that is already read.
+    """
+
+    def __init__(self, names: Iterable[str], known: Mapping[Path, list[tuple[str, str]]]) -> None:
         self._needed = {name.casefold() for name in names}
-        self._read: dict[Path, dict[str, list[str]]] = {}
+        self._read = {path: _by_name(printed, self._needed) for path, printed in known.items()}
 
     def _texts(self, path: Path) -> dict[str, list[str]]:
         if path not in self._read:
-            self._read[path] = assignments(path, self._needed)
+            printed = (assignment(line[0]) for line in matches(path, _CANDIDATE))
+            self._read[path] = _by_name(filter(None, printed), self._needed)
         return self._read[path]
 
     def read(self, folder: Path, name: str, reading: Reading) -> Found:
-        found = (lookup(self._texts(path), name) for path in places(folder, reading))
+        texts = (lookup(self._texts(path), name) for path in places(folder, reading))
         return from_texts(
-            next(filter(None, found), []), folder, name, reading, f"`{name} = …` line"
+            next(filter(None, texts), []), folder, name, reading, f"`{name} = …` line"
         )
 
     def extras(self, folder: Path) -> dict[str, list[Value | None]]:
@@ -46,12 +50,18 @@ class LineReader:
         }
 
 
-def assignments(path: Path, needed: set[str]) -> dict[str, list[str]]:
+def assignment(line: str) -> tuple[str, str] | None:
+    """The name on a line that gives a result, and the text of its value."""
+    if "=" not in line and "fail" not in line.lower():
+        return None
+    parts = next(filter(None, (form.match(line) for form in _FORMS)), None)
+    return (parts["name"], parts["value"].rstrip("\r")) if parts else None
+
+
+def _by_name(printed: Iterable[tuple[str, str]], needed: set[str]) -> dict[str, list[str]]:
     """The text after each name, every time that it was printed. `needed` is in lower case."""
-    found: dict[str, list[str]] = {}
-    for line in matches(path, _CANDIDATE):
-        if parts := next(filter(None, (form.match(line[0]) for form in _FORMS)), None):
-            name = parts["name"]
-            if len(found) < _MOST_EXTRA or name in found or name.casefold() in needed:
-                keep(found.setdefault(name, []), parts["value"])
-    return found
+    texts: dict[str, list[str]] = {}
+    for name, text in printed:
+        if len(texts) < _MOST_EXTRA or name in texts or name.casefold() in needed:
+            keep(texts.setdefault(name, []), text)
+    return texts

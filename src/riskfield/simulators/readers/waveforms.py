@@ -1,109 +1,208 @@
-"""Responses among the vectors that ngspice saved, in its binary raw files: one for each plot."""
+"""Responses among the plots that a run saved. ngspice has told which command made each."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import Vector
-from riskfield.decks.saving import SWEPT
+from riskfield.decks import legend as marks
+from riskfield.decks.legend import PLOTS, Legend, Step
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Found
-
-_FILE = re.compile(r"riskfield-(?:once|swept)-([a-z]+)(\d*)\.raw")
-_OF_AN_ANALYSIS = re.compile(r"(op|ac|dc|tran|noise|sp)(\d*)\.(.+)")
-_HEAD = re.compile(rb"Flags: *(\w+).*?No\. Points: *(\d+).*?Variables:\s*\n(.*?)Binary:\r?\n", re.S)
+from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, Plot, contents, joined, numbered
 
 
-@dataclass(frozen=True)
-class Plot:
+@dataclass(eq=False)
+class _Origin:
+    """One analysis that was run; or, with no `step`, a plot that another command made."""
+
     kind: str  # such as `tran`
-    vectors: dict[str, NDArray[Any]]  # the scale comes first
+    step: Step | None = None
+    turn: int = 1  # which of that command's passes it is
+    plots: dict[str, Plot] = field(default_factory=dict)  # by name, each as it was last saved
 
     def vector(self, name: str) -> Vector | None:
-        nodes = re.fullmatch(r"v\((.+),(.+)\)", name)
-        parts = [self._values(f"v({n})") for n in nodes.groups()] if nodes else [self._values(name)]
-        if any(own is None for own in parts):
-            return None
-        values = np.subtract(*parts) if nodes else np.asarray(parts[0])  # type: ignore[arg-type]
-        axis, scale = next(iter(self.vectors.items()))
-        is_real = not np.iscomplexobj(values) or not values.imag.any()
-        return Vector(values.real if is_real else values).along(axis, scale.real)
+        vectors = (plot.vector(name) for plot in self.plots.values())
+        return next((vector for vector in vectors if vector is not None), None)
 
-    def _values(self, name: str) -> NDArray[Any] | None:
-        """ngspice writes a voltage as v(name), even one that `let` has named."""
-        forms = (name, f"v({name})", f"i({name.removesuffix('#branch')})", name[2:-1])
-        own = forms if name.startswith("v(") else forms[:-1]
-        return next((self.vectors[form] for form in own if form in self.vectors), None)
+    def __str__(self) -> str:
+        return str(self.step) if self.step else f"ngspice's plot {listed(self.plots)}"
 
 
-def _plots(path: Path, kind: str) -> Iterator[Plot]:
-    """A plot that was saved several times comes once, as it was last. Its name may be reused."""
-    data, end, found = path.read_bytes(), 0, dict[bytes, Plot]()
-    while head := _HEAD.search(data, end):
-        rows = [line.split() for line in head[3].decode(errors="replace").lower().splitlines()]
-        dtype = np.dtype(complex if head[1] == b"complex" else float)
-        if (end := head.end() + int(head[2]) * len(rows) * dtype.itemsize) > len(data):
-            raise InputError(f"{path.name} is cut off")
-        table = np.frombuffer(data, dtype, int(head[2]) * len(rows), head.end())
-        columns = table.reshape(-1, len(rows)).T
-        sizes = (re.search(r"dims=(\d+)$", row[-1]) for row in rows)
-        vectors = {
-            row[1]: column[: size and int(size[1])]
-            for row, column, size in zip(rows, columns, sizes, strict=True)
-        }
-        found[b"" if kind == "const" else data[head.end() : end]] = Plot(kind, vectors)
-    yield from found.values()
+class _Saved:
+    """The contents of a run's raw file, in the order in which they were made."""
+
+    def __init__(self, path: Path, steps: list[Step]) -> None:
+        self.origins: list[_Origin] = []
+        # By a `let` in a sweep: its last value after each analysis.
+        self.passes: dict[str, dict[int, tuple[Step, Plot]]] = {}
+        self._living: dict[str, _Origin] = {}  # ngspice gives a destroyed plot's name to another
+        self._turns = Counter[int]()
+        mark = [""]
+        for item in contents(path):
+            if not isinstance(item, Plot):
+                mark = item
+                if mark[0] == marks.MADE:
+                    self._made(steps[int(mark[1])], mark[2:])
+                elif mark[0] == marks.EXIST:
+                    self._exist(mark[1:])
+            elif mark[0] == marks.VALUE:
+                step = steps[int(mark[1])]
+                self.passes.setdefault(step.sets[0], {})[self._turns.total()] = step, item
+            elif (item.title == "constants") == (mark[1] == "const"):  # an empty plot gives those
+                self._living[mark[1]].plots[mark[1]] = item
+
+    def _made(self, step: Step, names: list[str]) -> None:
+        """`run` makes a plot for each card, and `noise` two. An analysis that failed has none."""
+        self._turns[id(step)] += 1
+        new = [name for name in names if name not in self._living]
+        for kind in dict.fromkeys(step.kinds):
+            self.origins.append(origin := _Origin(kind, step, self._turns[id(step)]))
+            self._living |= {name: origin for name in new if _kind_of(name) == kind}
+
+    def _exist(self, names: list[str]) -> None:
+        for name in (name for name in names if name not in self._living):
+            self._living[name] = _Origin(_kind_of(name))
+            self.origins.append(self._living[name])
+        self._living = {name: self._living[name] for name in names}
+
+
+def _kind_of(plot: str) -> str:
+    return plot.rstrip("0123456789")
 
 
 class WaveformReader:
     def __init__(self, folder: Path) -> None:
-        named = (_FILE.fullmatch(path.name) for path in (folder / WORK).glob("riskfield-*.raw"))
-        self._files = sorted(filter(None, named), key=lambda own: int(own[2] or 0))
         self._work = folder / WORK
 
     def __bool__(self) -> bool:
-        return bool(self._files)
+        return self._legend.saves_plots and (self._work / PLOTS).is_file()
 
     @cached_property
-    def _all(self) -> list[Plot]:
-        return [plot for own in self._files for plot in _plots(self._work / own[0], own[1])]
+    def _legend(self) -> Legend:
+        return Legend.load(self._work)
+
+    @cached_property
+    def _saved(self) -> _Saved:
+        return _Saved(self._work / PLOTS, self._legend.steps)
+
+    @cached_property
+    def _plots(self) -> list[Plot]:
+        origins = self._saved.origins if self else []
+        return [plot for o in origins if o.kind != "const" for plot in o.plots.values()]
 
     @property
     def names(self) -> list[str]:
-        return list({name: 0 for own in self._all if own.kind != "const" for name in own.vectors})
+        return list({name: None for plot in self._plots for name in plot.vectors})
 
     def read(self, folder: Path, name: str, reading: Reading) -> Found:
         try:
-            vectors = self._vectors("".join(name.lower().split()))
+            vector, fault = self._vector("".join(name.lower().split()))
         except InputError as error:
             return Found(fault=str(error), is_unclear=True)
-        if not vectors:
-            return Found(fault=f"it gives no {name}. {suggestion(name, self.names)}".rstrip("."))
-        if len(vectors) > 1:  # a sweep: all of it counts, and it is no longer one curve
-            passes = np.repeat(np.arange(len(vectors), dtype=np.int32) + 1, [*map(len, vectors)])
-            vectors = [
-                Vector(np.concatenate([own.values for own in vectors]), {"analysis": passes})
-            ]
-        return Found.of(vectors[0], name, reading)
+        if vector is None:
+            absent = f"it gives no {name}. {suggestion(name, self.names)}".rstrip(". ")
+            return Found(fault=fault or absent)
+        waveform = Found.of(vector, name, reading)
+        return replace(waveform, fault=fault or waveform.fault)
 
-    def _vectors(self, name: str) -> list[Vector]:
-        """From each analysis that the name can mean. With no loop, `tran.` means the first."""
-        plots = self._all
-        if prefixed := _OF_AN_ANALYSIS.fullmatch(name):
-            kind, number, name = prefixed.groups()
-            plots = [plot for plot in plots if plot.kind == kind]
-            if number or not self._files[0][0].startswith(SWEPT):
-                plots = plots[int(number or 1) - 1 :][:1]
-        found = [(plot.kind, own) for plot in plots if (own := plot.vector(name)) is not None]
-        found = [own for own in found if own[0] != "const"] or found
-        if len(kinds := dict.fromkeys(kind for kind, _ in found)) > 1:
+    def _vector(self, name: str) -> tuple[Vector | None, str]:
+        """From each analysis that the name can mean; and why any of them is NaN."""
+        if prefix := OF_AN_ANALYSIS.fullmatch(name):
+            name = prefix[3]
+            origins = self._named(prefix[1], int(prefix[2] or 0))
+        else:
+            origins = self._having(name)
+            if overwritten := self._overwritten(name, origins):
+                return overwritten, ""
+        vectors = {origin: self._of(origin, name) for origin in origins}
+        having = [origin.step for origin, vector in vectors.items() if vector is not None]
+        # A `let` need not be in every pass. The run's output shows if one has failed.
+        is_computed = any(name in step.sets for step in self._legend.steps)
+        lacking = [
+            origin
+            for origin, vector in vectors.items()
+            if vector is None and not is_computed and (origin.step in having or not origin.plots)
+        ]
+        fault = f"{lacking[0]} gave no {name} in pass {lacking[0].turn}" if lacking else ""
+        if not having:
+            return None, fault
+        vectors |= dict.fromkeys(lacking, Vector(np.array([np.nan])))
+        parts = {origin: vector for origin, vector in vectors.items() if vector is not None}
+        return self._whole(name, parts), fault
+
+    def _whole(self, name: str, parts: dict[_Origin, Vector]) -> Vector:
+        commands = list(dict.fromkeys(map(str, parts)))
+        source = f"{name} of {listed(commands)}"
+        if len(parts) == 1:
+            origin, vector = parts.popitem()
+            is_pass = origin.step and (origin.step.is_swept or origin.turn > 1)
+            return replace(vector, source=f"{source}, pass {origin.turn}" if is_pass else source)
+        label = "pass" if len(commands) == 1 else "analysis"
+        source += f", {len(parts)} times" if len(parts) > len(commands) else ""
+        return replace(joined(list(parts.values()), label), source=source)
+
+    def _of(self, origin: _Origin, name: str) -> Vector | None:
+        """With no axis, if that of its plot may not be its own."""
+        vector = origin.vector(name)
+        if vector is not None and name in self._legend.lists:
+            return Vector(vector.values)
+        if vector is not None and vector.axis and name in self._legend.borrowed:
+            axis = vector.places[vector.axis]
+            scales = (plot.vectors[plot.scale].real for plot in self._plots if plot.scale)
+            if any(len(scale) == len(axis) and (scale != axis).any() for scale in scales):
+                return numbered(vector)
+        return vector
+
+    def _overwritten(self, name: str, origins: list[_Origin]) -> Vector | None:
+        """Every pass of a waveform that a sweep computes, if some are in no plot at the end."""
+        passes = list(self._saved.passes.get(name, {}).values())
+        last = next((step for step in self._legend.steps[::-1] if name in step.sets), None)
+        kept = sum(origin.vector(name) is not None for origin in origins)
+        if len(passes) <= max(kept, 1) or not (last and last.is_swept):
+            return None
+        parts = [vector for _, plot in passes if (vector := plot.vector(name)) is not None]
+        return replace(joined(parts, "pass"), source=f"{passes[0][0]}, {len(parts)} times")
+
+    def _having(self, name: str) -> list[_Origin]:
+        """What a name with no prefix means. A copy of a simulated vector does not count."""
+        origins = self._saved.origins
+        having = [origin for origin in origins if origin.vector(name) is not None]
+        having = [origin for origin in having if origin.kind != "const"] or having
+        if len(kinds := dict.fromkeys(origin.kind for origin in having)) > 1:
             choices = listed(f"{kind}.{name}" for kind in kinds)
             raise InputError(f"several analyses give {name}. Say which: {choices}")
-        return [vector for _, vector in found]
+        is_computed = any(name in step.sets for step in self._legend.steps)
+        if is_computed or not any(origin.step for origin in having):
+            return having
+        return [origin for origin in origins if origin.step and origin.kind in kinds]
+
+    def _named(self, kind: str, number: int) -> list[_Origin]:
+        """What `tran2.` means, or with the number 0, `tran.`"""
+        alike = [origin for origin in self._saved.origins if origin.kind == kind]
+        analyses = [origin for origin in alike if origin.step] or alike  # `fft` makes an `sp`
+        steps = list({id(origin.step): origin.step for origin in analyses}.values())
+        if crowded := next((s for s in steps if s and s.kinds.count(kind) > 1), None):
+            raise InputError(
+                f"{crowded} runs several .{kind} cards, and ngspice does not say which made which "
+                f"plot. Write them as {kind} commands in .control"
+            )
+        has_sweep = any(step.is_swept for step in self._legend.steps)
+        if not number:
+            return analyses if has_sweep or len(steps) < len(analyses) else analyses[:1]
+        if number > len(analyses):  # ngspice counts each of the two plots of a `noise`
+            plots = [replace(o, plots={n: p}) for o in analyses for n, p in o.plots.items()]
+            return plots[number - 1 : number]
+        counted = analyses[number - 1]
+        if len(steps) == 1 or number > len(steps):
+            return [counted]
+        if counted.step is not steps[number - 1]:
+            raise InputError(
+                f"{kind}{number} may be pass {counted.turn} of {counted}, or {steps[number - 1]}. "
+                "Give the vector that you mean a name of its own with `let`"
+            )
+        return [origin for origin in analyses if origin.step is counted.step]

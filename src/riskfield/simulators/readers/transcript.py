@@ -1,0 +1,184 @@
+"""A netlist's output, command by command: which results a pass failed to give.
+
+ngspice goes on after a command fails, and a vector then keeps the value of the pass before. The
+marks in the output show each failure, and the legend shows what rests on it.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from riskfield.decks import legend as marks
+from riskfield.decks.legend import FAILED, MARK, Legend, Step
+from riskfield.decks.steps import vectors_in
+from riskfield.simulators.job import STDOUT, WORK, Reading
+from riskfield.simulators.readers.lines import assignment
+
+_MARKED = "riskfield-marked-output.txt"
+
+
+class Transcript:
+    """It leaves the run's output with no marks, and with `failed` for each value that is stale."""
+
+    def __init__(self, folder: Path, legend: Legend) -> None:
+        self.printed: list[tuple[str, str]] = []  # each name, with the text of its value
+        self.faults: dict[str, str] = {}  # by name: why the first of its missing values is missing
+        self.stale: dict[str, str] = {}  # by name: why the vector does not hold what it should
+        self._legend = legend
+        self._failures: dict[int, tuple[Step, str]] = {}  # of commands with output, with the cause
+        self._turns = Counter[int]()
+        self._measured: dict[str, int] = {}  # where in `printed` a vector's present value is
+        self._no_plot = ("", "")  # the plot that an analysis with no plot left current, and why
+        marked = folder / WORK / _MARKED
+        if not marked.exists():
+            (folder / STDOUT).replace(marked)
+        with marked.open("rb") as source, (folder / STDOUT).open("wb") as output:
+            lines = (line.decode(errors="surrogateescape") for line in source)
+            output.writelines(line.encode(errors="surrogateescape") for line in self._read(lines))
+
+    def lost(self, name: str, reading: Reading) -> str:
+        """Why a command failed to give a response that is read from a file or by a pattern."""
+        for step, cause in self._failures.values():
+            if Path(step.file) != Path(reading.file or ""):
+                continue
+            if reading.pattern:
+                pattern = re.compile(reading.pattern, re.MULTILINE)
+                numbers = ("1", "1.0", "1.0e+00", "1.0E-01")
+                if any(pattern.search(step.failure.replace(FAILED, x)) for x in numbers):
+                    return cause
+            elif step.file and (name.lower() in step.gives or not step.gives):
+                return cause
+        return ""
+
+    def _read(self, source: Iterator[str]) -> Iterator[str]:
+        start: list[str] = []  # the mark of the command that is under way
+        lines: list[str] = []  # its output
+        is_valid = False
+        unfinished = ""  # `echo -n` leaves its line open
+        for line in source:
+            before, is_mark, after = line.partition(MARK)
+            if not is_mark:
+                lines.append(unfinished + line)
+                unfinished = ""
+                continue
+            unfinished += before
+            word, *told = after.split() or [""]
+            if word == marks.VALID:
+                is_valid = True
+            elif word == marks.START:
+                yield from self._kept(lines)
+                start = told
+                lines = []
+                is_valid = False
+            elif word == marks.DONE and told:
+                step = self._legend.steps[int(start[0])]
+                self._turns[id(step)] += 1
+                if step.kinds:
+                    yield from self._analysis(step, lines, start[1], told[0])
+                else:
+                    yield from self._command(step, lines, start[1], is_valid=is_valid)
+                lines = []
+        yield from self._kept([*lines, unfinished])
+
+    def _kept(self, lines: list[str]) -> list[str]:
+        self.printed += filter(None, map(assignment, lines))
+        return lines
+
+    def _failed(self, name: str, cause: str) -> str:
+        self.faults.setdefault(name, cause)
+        self.printed.append((name, FAILED))
+        return f"{name} = {FAILED}\n"
+
+    def _when(self, step: Step) -> str:
+        turn = self._turns[id(step)]
+        return f" in pass {turn}" if step.is_swept or turn > 1 else ""
+
+    def _analysis(self, step: Step, lines: list[str], before: str, after: str) -> Iterator[str]:
+        """ngspice works out the `.meas` cards of the analysis that it ran last."""
+        yield from self._kept(lines)
+        kinds = [after.rstrip("0123456789")]
+        self._no_plot = ("", "")
+        if before == after:
+            kinds = step.kinds
+            self._no_plot = (after, f"{step} gave no result{self._when(step)}")
+        given = {pair[0].lower() for pair in map(assignment, lines) if pair}
+        for name in (name for kind in kinds for name in self._legend.measures.get(kind, [])):
+            if name not in given:
+                yield self._failed(name, f"its .meas failed after {step}{self._when(step)}")
+
+    def _command(self, step: Step, lines: list[str], plot: str, *, is_valid: bool) -> Iterator[str]:
+        pairs = [assignment(line) for line in lines]
+        inherited = next((self.stale[name] for name in step.reads if name in self.stale), "")
+        if step.reads_plot and plot == self._no_plot[0]:
+            inherited = self._no_plot[1]
+        cause = inherited
+        if not cause and _has_failed(step, lines, is_valid=is_valid):
+            cause = f"{step} failed{self._when(step)}"
+        for name in step.sets:
+            self._measured.pop(name, None)
+            if cause and not step.has_default:
+                self.stale[name] = cause
+            elif not step.sets_part:
+                self.stale.pop(name, None)
+        # Outside a sweep a deck may print a name too early, or have its own value for a failure.
+        is_excused = step.has_default or (step.word != "meas" and not inherited)
+        if cause and is_excused and not step.is_swept and self._turns[id(step)] == 1:
+            yield from lines
+            return
+        if cause:
+            self._failures.setdefault(id(step), (step, cause))
+        if not cause or step.file:
+            self._count_once(step, [pair for pair in pairs if pair])
+            yield from lines
+        elif step.word == "echo":
+            self.faults |= {name: cause for name in step.gives if name not in self.faults}
+            yield from self._kept([f"{step.failure}\n"])
+        else:
+            yield from self._replaced(step, lines, cause)
+
+    def _replaced(self, step: Step, lines: list[str], cause: str) -> Iterator[str]:
+        """A failed command's output. Of several names in a `print`, some may be sound."""
+        sound = []
+        for line in lines:
+            if not (pair := assignment(line)):
+                yield line
+            elif step.word == "print" and self._is_sound(pair[0], cause):
+                sound.append(pair)
+                yield line
+        self._count_once(step, sound)
+        is_table = step.word == "print" and lines and not any(map(assignment, lines))
+        for name in step.gives:
+            is_sound = name in dict(sound) or (is_table and self._is_sound(name, cause))
+            if not is_sound:
+                self._count_once(step, [(name, FAILED)])
+                self.faults.setdefault(name, cause)
+                yield f"{name} = {FAILED}\n"
+
+    def _is_sound(self, expression: str, cause: str) -> bool:
+        return cause != self._no_plot[1] and not self.stale.keys() & vectors_in(expression)
+
+    def _count_once(self, step: Step, pairs: list[tuple[str, str]]) -> None:
+        """Keep these values. To print what a `meas` has just given makes no second result."""
+        for name, text in pairs:
+            if step.word == "print" and name in self._measured:
+                if self.printed[self._measured[name]][1] != FAILED:
+                    self.printed[self._measured[name]] = (name, text)
+                del self._measured[name]
+                continue
+            if step.word == "meas":
+                self._measured[name] = len(self.printed)
+            self.printed.append((name, text))
+
+
+def _has_failed(step: Step, lines: list[str], *, is_valid: bool) -> bool:
+    """Whether the command itself did. Of one that writes to a file, the output does not tell."""
+    if step.word == "let":
+        return not is_valid
+    if step.file or not step.gives:
+        return False
+    if step.word == "print":
+        return not lines
+    if step.word == "echo" and not lines:  # its line is still open
+        return False
+    return not any(pair and pair[1] != FAILED for pair in map(assignment, lines))
