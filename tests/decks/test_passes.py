@@ -197,6 +197,12 @@ def test_a_pass_that_is_missing_from_a_file_or_a_pattern_shows(tmp_path, ngspice
     assert read(path)["y"].values[-1] == TIMES[0]
 
 
+@pytest.mark.parametrize("name", ["y", "tran.y"])
+def test_a_waveform_that_a_pass_does_not_give_shows(tmp_path, ngspice, name):
+    path = written(tmp_path, SWEEP.format(f"{MEAS}\nlet y=v(out)*td"), [name])
+    assert np.isnan(read(path)[name].vector.values).sum() == 1
+
+
 def test_an_analysis_with_no_plot_leaves_no_stale_value(tmp_path, ngspice):
     commands = "foreach n 9 0 8\ntran 1u {$n}u\nmeas tran y max v(out)\nend"
     path = written(tmp_path, commands, ["y", "tran.v(out)"])

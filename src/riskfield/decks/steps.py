@@ -16,7 +16,7 @@ _PROBE = re.compile(r"\b(?:v|i|vdb|vm|vp|vr|vi)\s*\([^()]*\)")
 _NO_VECTOR = re.compile(r"\w+\s*\(|\b(?:rise|fall|cross|td|val|at|from|to)\s*=")
 _VARIABLE = re.compile(r"\{\$&?([^{}\s]+)\}|\$&?([\w.]+(?:\([^()\s]*\)|\[[^\[\]\s]*\])?)")
 _REDIRECTION = re.compile(r"""("[^"]*")|>>?&?\s*["']?([^\s"']+)["']?""")
-_OF_A_PLOT = re.compile(r"(?:\}|\$\w+|\b[a-z]+\d*)\.[a-z@]")
+_OF_A_PLOT = re.compile(r"(?:\}|\$\w+|(?<![\w@.])(?:op|ac|dc|tran|noise|sp|spect|unknown)\d*)\.")
 
 
 def legend_of(variant: Variant) -> Legend:
@@ -24,7 +24,12 @@ def legend_of(variant: Variant) -> Legend:
     swept = set(variant.commands.swept)
     cards = [card.word[1:] for card in variant.cards if card.word[1:] in rules.ANALYSES]
     blocks = dict(nested(lines))
-    steps = {line: _step(line, cards, is_swept=line in swept) for line in lines}
+    steps = {
+        line: replace(
+            _step(line, cards), text=variant.with_placeholders(line.text), is_swept=line in swept
+        )
+        for line in lines
+    }
     steps |= dict(_with_defaults(steps, blocks)) | dict(_with_tests(steps, blocks))
     measures = defaultdict(list)
     for card in variant.cards:
@@ -53,8 +58,8 @@ def vectors_in(text: str) -> list[str]:
     return sorted(names_in(_NO_VECTOR.sub(" ", _PROBE.sub(" ", text.lower()))))
 
 
-def _step(line: Line, cards: list[str], *, is_swept: bool) -> Step:
-    step = Step(line.word, line.text, line.place, is_swept)
+def _step(line: Line, cards: list[str]) -> Step:
+    step = Step(line.word, line.text, line.place)
     rest = line.rest.lower()
     if line.word in rules.ANALYSES:
         return replace(step, kinds=cards if line.word == "run" else [line.word])

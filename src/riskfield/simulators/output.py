@@ -60,12 +60,13 @@ class Readers:
             return result
         vector = "".join(name.lower().split())
         prefix = OF_AN_ANALYSIS.fullmatch(vector)
-        cause = self._transcript.faults.get(prefix[3] if prefix else vector, "")
+        vector = prefix[3] if prefix else vector
+        cause = self._transcript.faults.get(vector, "")
         if self._waveforms and all(value is None for value in result.values):
             saved = self._waveforms.read(self._folder, name, reading)
             if saved.vector is not None or not result.values:
                 result = saved
-                cause = cause or self._transcript.stale.get(prefix[3] if prefix else vector, "")
+                cause = cause or self._transcript.spoilt(vector)
         return _incomplete(result, name, cause)
 
     def _placed(self, name: str, reading: Reading) -> Found:
@@ -110,41 +111,44 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
     if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
         return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
-    ending, needed = (
-        Ending(job, folder, status),
-        [n for n, r in job.readings.items() if not r.spare],
-    )
+    ending = Ending(job, folder, status)
+    needed = [name for name, reading in job.readings.items() if not reading.spare]
     if reason := ending.crash():
         return Outcome(reason=reason)
     if words := ending.stopped_short():
         is_excused = job.ok_exit_codes or job.abort_patterns != log_patterns.GIVES_UP
         lacks = needed if is_excused else []  # the study takes such a run for one that ended well
         return Outcome(reason=f"it stopped short of its end: {words}", lacks=lacks)
-    readers, outcome = Readers(job.readings, folder), Outcome()
-    own = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
-    if asked := [name for name in needed if name not in own]:
+    readers = Readers(job.readings, folder)
+    outcome = Outcome()
+    written = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
+    if asked := [name for name in needed if name not in written]:
         worded = [name for name in asked if job.readings[name].words]
         outcome = returned(folder, asked, worded) or Outcome(reason="it returned nothing")
-    found = {name: readers.read(name, reading) for name, reading in own.items()}
+    results = {name: readers.read(name, reading) for name, reading in written.items()}
     printed = {name: Found(values) for name, values in readers.lines.extras(folder).items()}
-    outcome = _gathered(printed | found, outcome, needed, ending)
+    outcome = _gathered(printed | results, outcome, needed, ending)
     return replace(outcome, notices=outcome.notices | ending.notices() | _buckling(job, folder))
 
 
 def _gathered(
-    found: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
+    results: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
 ) -> Outcome:
     """What the readers found, beside what a function returned."""
-    faults = {name: own for name, own in found.items() if own.fault and name in needed}
-    reasons = dict.fromkeys(filter(None, [other.reason, *(own.fault for own in faults.values())]))
-    is_unclear = any(own.is_unclear for own in faults.values())
-    last = {name: own.values[-1] for name, own in found.items() if own.values and not own.fault}
-    arrays = {name: array for name, own in found.items() if (array := own.array) is not None}
-    remarks = " ".join(dict.fromkeys(own.remark for own in found.values() if own.remark))
+    faults = {name: result for name, result in results.items() if result.fault and name in needed}
+    reasons = dict.fromkeys(filter(None, [other.reason, *(r.fault for r in faults.values())]))
+    is_unclear = any(result.is_unclear for result in faults.values())
+    last = {name: r.values[-1] for name, r in results.items() if r.values and not r.fault}
+    arrays = {
+        name: replace(array, source=f"each printed value of {name}") if array.repeated else array
+        for name, result in results.items()
+        if (array := result.array) is not None
+    }
+    remarks = " ".join(dict.fromkeys(result.remark for result in results.values() if result.remark))
     return Outcome(
         {name: value for name, value in last.items() if value is not None} | other.responses,
-        "; ".join(reasons) + ending.last_words() * (not is_unclear) if reasons else None,
-        prints={name: own.summary for name, own in found.items()} | other.prints,
+        "; ".join(reasons) + ("" if is_unclear else ending.last_words()) if reasons else None,
+        prints={name: result.summary for name, result in results.items()} | other.prints,
         lacks=[] if is_unclear else [*other.lacks, *faults],
         arrays=with_axes(arrays | other.arrays),
         notices={"rows_left_out": remarks} if remarks else {},
@@ -179,15 +183,16 @@ def offered(
     readings: Mapping[str, Reading], given: Collection[str], folder: Path
 ) -> dict[str, list[str]]:
     """The names in each result file that a run wrote, beside the files that it was `given`."""
-    readers, found = Readers(readings, folder), {}
-    named = {own.file for own in readings.values() if not own.pattern}
+    readers = Readers(readings, folder)
+    offers = {}
+    named = {reading.file for reading in readings.values() if not reading.pattern}
     for path in sorted((folder / WORK).rglob("*")):
         name = path.relative_to(folder / WORK).as_posix()
         is_known = is_result_file(path) or path.suffix.lower() in (*_TABLES, ".json")
         is_wanted = is_known or (name in named and (is_plain(path) or is_raw(path)))
         if is_wanted and name not in (*given, call.POINT, call.RETURNED):
             try:
-                found[name] = readers.of_file(path).offered(path)
+                offers[name] = readers.of_file(path).offered(path)
             except InputError as error:
-                found[name] = [f"nothing: {str(error).removeprefix(f'{path}: ')}"]
-    return {name: names for name, names in found.items() if names}
+                offers[name] = [f"nothing: {str(error).removeprefix(f'{path}: ')}"]
+    return {name: names for name, names in offers.items() if names}

@@ -24,8 +24,9 @@ class Transcript:
     def __init__(self, folder: Path, legend: Legend) -> None:
         self.printed: list[tuple[str, str]] = []  # each name, with the text of its value
         self.faults: dict[str, str] = {}  # by name: why the first of its missing values is missing
-        self.stale: dict[str, str] = {}  # by name: why the vector does not hold what it should
         self._legend = legend
+        self._stale: dict[str, str] = {}  # by name: why the vector does not hold what it should
+        self._lapses: dict[str, str] = {}  # by name: why it did not, in some pass of a sweep
         self._failures: dict[int, tuple[Step, str]] = {}  # of commands with output, with the cause
         self._turns = Counter[int]()
         self._measured: dict[str, int] = {}  # where in `printed` a vector's present value is
@@ -36,6 +37,10 @@ class Transcript:
         with marked.open("rb") as source, (folder / STDOUT).open("wb") as output:
             lines = (line.decode(errors="surrogateescape") for line in source)
             output.writelines(line.encode(errors="surrogateescape") for line in self._read(lines))
+
+    def spoilt(self, vector: str) -> str:
+        """Why a vector in the saved plots is stale, or lacks a pass, if it does."""
+        return self._lapses.get(vector) or self._stale.get(vector, "")
 
     def lost(self, name: str, reading: Reading) -> str:
         """Why a command failed to give a response that is read from a file or by a pattern."""
@@ -58,7 +63,7 @@ class Transcript:
         unfinished = ""  # `echo -n` leaves its line open
         for line in source:
             before, is_mark, after = line.partition(MARK)
-            if not is_mark:
+            if not is_mark or before.endswith("echo "):  # a deck may list its own commands
                 lines.append(unfinished + line)
                 unfinished = ""
                 continue
@@ -109,7 +114,7 @@ class Transcript:
 
     def _command(self, step: Step, lines: list[str], plot: str, *, is_valid: bool) -> Iterator[str]:
         pairs = [assignment(line) for line in lines]
-        inherited = next((self.stale[name] for name in step.reads if name in self.stale), "")
+        inherited = next((self._stale[name] for name in step.reads if name in self._stale), "")
         if step.reads_plot and plot == self._no_plot[0]:
             inherited = self._no_plot[1]
         cause = inherited
@@ -118,9 +123,11 @@ class Transcript:
         for name in step.sets:
             self._measured.pop(name, None)
             if cause and not step.has_default:
-                self.stale[name] = cause
+                self._stale[name] = cause
+                if step.is_swept:
+                    self._lapses.setdefault(name, cause)
             elif not step.sets_part:
-                self.stale.pop(name, None)
+                self._stale.pop(name, None)
         # Outside a sweep a deck may print a name too early, or have its own value for a failure.
         is_excused = step.has_default or (step.word != "meas" and not inherited)
         if cause and is_excused and not step.is_swept and self._turns[id(step)] == 1:
@@ -156,7 +163,7 @@ class Transcript:
                 yield f"{name} = {FAILED}\n"
 
     def _is_sound(self, expression: str, cause: str) -> bool:
-        return cause != self._no_plot[1] and not self.stale.keys() & vectors_in(expression)
+        return cause != self._no_plot[1] and not self._stale.keys() & vectors_in(expression)
 
     def _count_once(self, step: Step, pairs: list[tuple[str, str]]) -> None:
         """Keep these values. To print what a `meas` has just given makes no second result."""

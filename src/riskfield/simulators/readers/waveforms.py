@@ -105,8 +105,8 @@ class WaveformReader:
         except InputError as error:
             return Found(fault=str(error), is_unclear=True)
         if vector is None:
-            absent = f"it gives no {name}. {suggestion(name, self.names)}".rstrip(". ")
-            return Found(fault=fault or absent)
+            mend = suggestion(name, self.names) if self.names else ""
+            return Found(fault=fault or f"it gives no {name}. {mend}".rstrip(". "))
         waveform = Found.of(vector, name, reading)
         return replace(waveform, fault=fault or waveform.fault)
 
