@@ -41,8 +41,9 @@ WAVES = {name: Vector(y).along("time", T) for name, y in OVER_TIME.items()}
 WAVES |= {name: Vector(y).along("frequency", F) for name, y in OVER_FREQUENCY.items()}
 
 
+@pytest.mark.walkthrough
 def test_generated_loops_and_edges():
-    sample = [reading for _, reading in readings(range(150))]
+    sample = [reading for _, reading in readings(range(300))]
     assert [reading for reading in sample if reading.is_wrong] == []
     for measure in {reading.measure for reading in sample}:
         values = [r.value for r in sample if r.measure == measure and r.is_ordinary]

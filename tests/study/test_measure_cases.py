@@ -87,3 +87,11 @@ def test_a_count_of_lines_that_varies_is_no_missing_value(tmp_path):
     path.write_text(path.read_text().replace("max = 3", 'max = 3, take = "all", missing = "fail"'))
     risk = json.loads(riskfield("run", path, "--json").stdout)["risk"]["mean"]
     assert risk == approx(0.00135, rel=0.1)
+
+
+def test_a_measure_that_fails_in_one_pass_of_every_run(tmp_path):
+    program("ngspice")
+    path = case("decks/sweep-pass-always-fails", tmp_path).with_name("s.toml")
+    result = rf.Study.load(path).run(max_risk=0.01)
+    assert result.verdict == "fail"
+    assert result.risk.bounds[1] == approx(1, abs=1e-3)

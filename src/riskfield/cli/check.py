@@ -38,7 +38,7 @@ def check(path: Path, report: Path | None) -> None:
         return
     if netlist := file.problem.netlist:
         remark(netlist.notes(), [])
-        check_netlist(file)
+        remark(check_netlist(file), [])
     ledger = Ledger(Store(None), file.problem)
     seconds = _check_nominal(file, ledger, report)
     if file.problem.netlist:

@@ -25,7 +25,8 @@ class Trial:
     seconds: float = 0.0
     prints: dict[str, list[Any]] = field(default_factory=dict)  # how often each came; its extremes
     lacks: list[str] = field(default_factory=list)  # responses missing, though it ended well
-    # Of each array: whether it is `kept`, is only a `repeated` print, and the `span` of its axis.
+    # Of each array: whether it is `kept`, is only a `repeated` print, the `span` of its axis, and
+    # from format 4 on its `size`.
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)
     # By formula: its value and the place of that; or None, any fault in the formula, and any
     # reason why this run has no value.

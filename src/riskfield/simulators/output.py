@@ -5,12 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from riskfield.core.axes import with_axes
 from riskfield.core.errors import InputError
+from riskfield.decks.legend import Legend
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.endings import Ending
-from riskfield.simulators.job import BY_FUNCTION, WORK, Job, Reading
+from riskfield.simulators.job import BY_FUNCTION, STDOUT, WORK, Job, Reading
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.readers.base import Found, Reader
 from riskfield.simulators.readers.calculix import CalculixReader
@@ -18,6 +21,8 @@ from riskfield.simulators.readers.columns import ColumnReader, is_plain
 from riskfield.simulators.readers.keys import KeyReader, returned
 from riskfield.simulators.readers.lines import LineReader
 from riskfield.simulators.readers.patterns import PatternReader
+from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, RawReader, is_raw
+from riskfield.simulators.readers.transcript import Transcript
 from riskfield.simulators.readers.waveforms import WaveformReader
 
 _TABLES = (".csv", ".tsv", ".xlsx")
@@ -28,34 +33,72 @@ class Readers:
     """The readers of one run, and the one place that chooses among them."""
 
     def __init__(self, names: Iterable[str], folder: Path) -> None:
-        self._folder, self.lines = folder, LineReader(names)
+        legend = Legend.load(folder / WORK)
+        self._folder = folder
+        self._transcript = Transcript(folder, legend) if legend.steps else None
+        known = {folder / STDOUT: self._transcript.printed} if self._transcript else {}
+        self.lines = LineReader(names, known)
         self._waveforms = WaveformReader(folder)
+        self._raw = RawReader()
         self._calculix, self._keys, self._columns = CalculixReader(), KeyReader(), ColumnReader()
 
-    def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader:
+    def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader | RawReader:
         if is_result_file(path):
             return self._calculix
+        if is_raw(path):
+            return self._raw
         return self._keys if path.suffix.lower() == ".json" else self._columns
 
     def read(self, name: str, reading: Reading) -> Found:
+        """A response. It has None or NaN for each pass of a netlist that failed to give it."""
+        if reading.pattern or reading.file:
+            result = self._placed(name, reading)
+            cause = self._transcript.lost(name, reading) if self._transcript else ""
+            return _incomplete(result, name, cause)
+        result = self.lines.read(self._folder, name, reading)
+        if not self._transcript:
+            return result
+        vector = "".join(name.lower().split())
+        prefix = OF_AN_ANALYSIS.fullmatch(vector)
+        vector = prefix[3] if prefix else vector
+        cause = self._transcript.faults.get(vector, "")
+        if self._waveforms and all(value is None for value in result.values):
+            saved = self._waveforms.read(self._folder, name, reading)
+            if saved.vector is not None or not result.values:
+                result = saved
+                cause = cause or self._transcript.spoilt(vector)
+        return _incomplete(result, name, cause)
+
+    def _placed(self, name: str, reading: Reading) -> Found:
         path = self._folder / WORK / (reading.file or "")
-        reader: Reader = PatternReader() if reading.pattern else self.lines
         if reading.pattern or not path.is_file():
-            found = reader.read(self._folder, name, reading)
-            is_saved = self._waveforms and not (found.values or reading.pattern or reading.file)
-            return self._waveforms.read(self._folder, name, reading) if is_saved else found
-        own = self.of_file(path)
-        if own is not self._calculix and (reading.set or reading.step or reading.last_increment):
+            plain: Reader = PatternReader() if reading.pattern else self.lines
+            return plain.read(self._folder, name, reading)
+        reader = self.of_file(path)
+        if reader is not self._calculix and (reading.set or reading.step or reading.last_increment):
             fault = f"{reading.file} is no result file of CalculiX, and has no sets or steps"
             return Found(fault=fault, is_unclear=True)
         is_table = reading.result or path.suffix.lower() in _TABLES
-        if own is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
-            return own.read(self._folder, name, reading)
+        if reader is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
+            return reader.read(self._folder, name, reading)
         # Any other text may have `name = value` lines, or a table.
-        if (lined := reader.read(self._folder, name, reading)).values and not reading.result:
+        if (lined := self.lines.read(self._folder, name, reading)).values and not reading.result:
             return lined
-        found = own.read(self._folder, name, reading)
-        return found if found.values or is_table else lined
+        column = reader.read(self._folder, name, reading)
+        return column if column.values or is_table else lined
+
+
+def _incomplete(result: Found, name: str, cause: str) -> Found:
+    """The result, with a missing value in it if there is a cause for one."""
+    if not cause or (result.is_unclear and result.values):
+        return result
+    fault = f"{name} has no value, since {cause}"
+    if (vector := result.vector) is not None and not np.isnan(vector.values).any():
+        longer = vector.taken(np.r_[: len(vector), -1])
+        vector = replace(longer, values=np.append(vector.values, np.nan), axis="")
+        return replace(result, values=[None], vector=vector, fault=fault)
+    values = result.values if None in result.values else [*result.values, None]
+    return replace(result, values=values, fault=fault, is_unclear=False)
 
 
 def _first_line(path: Path) -> bytes:
@@ -68,41 +111,44 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
     if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
         return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
-    ending, needed = (
-        Ending(job, folder, status),
-        [n for n, r in job.readings.items() if not r.spare],
-    )
+    ending = Ending(job, folder, status)
+    needed = [name for name, reading in job.readings.items() if not reading.spare]
     if reason := ending.crash():
         return Outcome(reason=reason)
     if words := ending.stopped_short():
         is_excused = job.ok_exit_codes or job.abort_patterns != log_patterns.GIVES_UP
         lacks = needed if is_excused else []  # the study takes such a run for one that ended well
         return Outcome(reason=f"it stopped short of its end: {words}", lacks=lacks)
-    readers, outcome = Readers(job.readings, folder), Outcome()
-    own = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
-    if asked := [name for name in needed if name not in own]:
+    readers = Readers(job.readings, folder)
+    outcome = Outcome()
+    written = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
+    if asked := [name for name in needed if name not in written]:
         worded = [name for name in asked if job.readings[name].words]
         outcome = returned(folder, asked, worded) or Outcome(reason="it returned nothing")
-    found = {name: readers.read(name, reading) for name, reading in own.items()}
+    results = {name: readers.read(name, reading) for name, reading in written.items()}
     printed = {name: Found(values) for name, values in readers.lines.extras(folder).items()}
-    outcome = _gathered(printed | found, outcome, needed, ending)
+    outcome = _gathered(printed | results, outcome, needed, ending)
     return replace(outcome, notices=outcome.notices | ending.notices() | _buckling(job, folder))
 
 
 def _gathered(
-    found: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
+    results: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
 ) -> Outcome:
     """What the readers found, beside what a function returned."""
-    faults = {name: own for name, own in found.items() if own.fault and name in needed}
-    reasons = dict.fromkeys(filter(None, [other.reason, *(own.fault for own in faults.values())]))
-    is_unclear = any(own.is_unclear for own in faults.values())
-    last = {name: own.values[-1] for name, own in found.items() if own.values}
-    arrays = {name: array for name, own in found.items() if (array := own.array) is not None}
-    remarks = " ".join(dict.fromkeys(own.remark for own in found.values() if own.remark))
+    faults = {name: result for name, result in results.items() if result.fault and name in needed}
+    reasons = dict.fromkeys(filter(None, [other.reason, *(r.fault for r in faults.values())]))
+    is_unclear = any(result.is_unclear for result in faults.values())
+    last = {name: r.values[-1] for name, r in results.items() if r.values and not r.fault}
+    arrays = {
+        name: replace(array, source=f"each printed value of {name}") if array.repeated else array
+        for name, result in results.items()
+        if (array := result.array) is not None
+    }
+    remarks = " ".join(dict.fromkeys(result.remark for result in results.values() if result.remark))
     return Outcome(
         {name: value for name, value in last.items() if value is not None} | other.responses,
-        "; ".join(reasons) + ending.last_words() * (not is_unclear) if reasons else None,
-        prints={name: own.summary for name, own in found.items()} | other.prints,
+        "; ".join(reasons) + ("" if is_unclear else ending.last_words()) if reasons else None,
+        prints={name: result.summary for name, result in results.items()} | other.prints,
         lacks=[] if is_unclear else [*other.lacks, *faults],
         arrays=with_axes(arrays | other.arrays),
         notices={"rows_left_out": remarks} if remarks else {},
@@ -137,15 +183,16 @@ def offered(
     readings: Mapping[str, Reading], given: Collection[str], folder: Path
 ) -> dict[str, list[str]]:
     """The names in each result file that a run wrote, beside the files that it was `given`."""
-    readers, found = Readers(readings, folder), {}
-    named = {own.file for own in readings.values() if not own.pattern}
+    readers = Readers(readings, folder)
+    offers = {}
+    named = {reading.file for reading in readings.values() if not reading.pattern}
     for path in sorted((folder / WORK).rglob("*")):
         name = path.relative_to(folder / WORK).as_posix()
         is_known = is_result_file(path) or path.suffix.lower() in (*_TABLES, ".json")
-        is_wanted = is_known or (name in named and is_plain(path))
+        is_wanted = is_known or (name in named and (is_plain(path) or is_raw(path)))
         if is_wanted and name not in (*given, call.POINT, call.RETURNED):
             try:
-                found[name] = readers.of_file(path).offered(path)
+                offers[name] = readers.of_file(path).offered(path)
             except InputError as error:
-                found[name] = [f"nothing: {str(error).removeprefix(f'{path}: ')}"]
-    return {name: names for name, names in found.items() if names}
+                offers[name] = [f"nothing: {str(error).removeprefix(f'{path}: ')}"]
+    return {name: names for name, names in offers.items() if names}

@@ -115,6 +115,6 @@ class Ledger:
 def _described(trial: Trial, arrays: Mapping[str, Vector], kept: Mapping[str, Vector]) -> Trial:
     def facts(name: str, array: Vector) -> dict[str, Any]:
         span = array.places[array.axis][[0, -1]].tolist() if array.axis else None
-        return {"repeated": array.repeated, "kept": name in kept, "span": span}
+        return {"repeated": array.repeated, "kept": name in kept, "span": span, "size": len(array)}
 
     return replace(trial, arrays=trial.arrays | {n: facts(n, own) for n, own in arrays.items()})

@@ -104,7 +104,7 @@ def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
     """The finished trials. One that failed only in a response with no spec counts as good."""
     over = [trial for trial in trials if trial.finished]
     given = {
-        name: _given(over, name, spec, takes_all=takes_all(problem, name))
+        name: _given(over, name, spec, takes_all(problem, name), bool(problem.netlist))
         for name, spec in problem.responses.items()
     }
     crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
@@ -122,7 +122,9 @@ def takes_all(problem: Problem, name: str) -> bool:
     return name in problem.responses and problem.responses[name].take == "all"
 
 
-def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -> Reported:
+def _given(
+    trials: Sequence[Trial], name: str, spec: Spec, takes_all: bool, is_netlist: bool
+) -> Reported:
     last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
     lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
     prints = [lookup(trial.prints, name) for trial in trials]
@@ -132,9 +134,9 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -
     if not takes_all or all(not summary or summary[0] <= 1 for summary in prints):
         return Reported(last, last, lacking, elements)
     low, high = np.full((2, len(trials)), np.nan)
-    passes = _usual_passes(trials, name)
+    passes = _fewest_values(trials, name, is_netlist)
     for row, (trial, summary) in enumerate(zip(trials, prints, strict=True)):
-        if summary and summary[1:] and summary[0] >= passes:
+        if summary and summary[1:] and summary[0] >= passes[row]:
             values = [spec.judged(value) for value in summary[1:]]
             low[row], high[row] = np.min(values), np.max(values)
         elif summary:
@@ -144,17 +146,18 @@ def _given(trials: Sequence[Trial], name: str, spec: Spec, *, takes_all: bool) -
     return Reported(low, high, lacking, elements)
 
 
-def _usual_passes(trials: Sequence[Trial], name: str) -> int:
-    """How often a response is printed, if most runs show that to be fixed; and else 0.
+def _fewest_values(trials: Sequence[Trial], name: str, is_netlist: bool) -> list[int]:
+    """For each run, how often it must have printed a response, if most runs show that to be fixed.
 
-    A simulator that says when a pass has no value needs no such count, but a script may just leave
-    the line out. An array may have any length.
+    A script may just leave out the line of a pass that fails. An array may have any length, and a
+    netlist's failed passes are marked as such from format 4 on.
     """
-    counts = [
-        summary[0]
-        for trial in trials
-        if (summary := lookup(trial.prints, name))
-        if (lookup(trial.arrays, name) or {}).get("repeated", True)
-    ]
-    most = max(counts, default=0)
-    return most if 2 * counts.count(most) > len(counts) else 0
+    counts = {}
+    for row, trial in enumerate(trials):
+        facts = lookup(trial.arrays, name) or {"repeated": True}
+        is_marked = is_netlist and "size" in facts
+        if (summary := lookup(trial.prints, name)) and facts["repeated"] and not is_marked:
+            counts[row] = summary[0]
+    most = max(counts.values(), default=0)
+    is_fixed = 2 * list(counts.values()).count(most) > len(counts)
+    return [most if is_fixed and row in counts else 0 for row in range(len(trials))]

@@ -44,7 +44,7 @@ class Found:
         if self.vector is None and len(self.values) > 1:
             is_worded = any(isinstance(value, str) for value in self.values)
             if not is_worded:
-                return Vector(np.array(self.values, float), repeated=True, source="printed lines")
+                return Vector(np.array(self.values, float), repeated=True)
         return self.vector
 
 
