@@ -122,7 +122,7 @@ class Loop:
             self.ledger.save(ended(asked := self._running[future], outcome), outcome.arrays)
             trial = next(own for own in self.ledger.trials() if own.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
-            has_passes = all(outcome.prints.get(name, [0])[0] > 1 for name in outcome.lacks)
+            has_passes = all(int(outcome.prints.get(name, [0])[0]) > 1 for name in outcome.lacks)
             is_named = self._any_done() or not outcome.reason or (outcome.lacks and has_passes)
             is_result = not trial.reason or (self._is_bad_part(trial) and is_named)
             if not trial.is_cheap:
