@@ -40,7 +40,7 @@ walkthroughs: .venv/tools
 ngspice: build/ngspice/bin/ngspice
 
 build/ngspice/bin/ngspice:
-	tests/decks/backport.sh build/ngspice
+	tests/spice/backport.sh build/ngspice
 
 # The tests on a real Slurm, which needs root.
 queue: .venv/tools

@@ -11,7 +11,7 @@ import numpy as np
 import riskfield as rf
 from benchmarks.common import covers, heading, logged, row
 from benchmarks.stated import CONDITIONS, SYSTEMS
-from riskfield.study.starter import write_example
+from riskfield.scaffold.starter import write_example
 
 BUDGET = 300
 SAMPLES = 2_000_000

@@ -18,8 +18,8 @@ import numpy as np
 import riskfield as rf
 from benchmarks.common import heading, logged, row
 from riskfield.simulators.program import Program, loaded
+from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.nominal_run import nominal_point
-from riskfield.study.vouching import check_netlist
 
 # The factor lets a deck with no statistics be a study.
 STUDY = '[netlist]\nfile = {}\n[factors]\nrfk = {{ mean = 0, std = 1 }}\n[specs]\nrfy.max = "rfk"\n'

@@ -9,7 +9,7 @@ from pathlib import Path
 import riskfield as rf
 from benchmarks.common import heading, row
 from riskfield.core.wording import percent
-from riskfield.study.starter import EXAMPLES, write_example
+from riskfield.scaffold.starter import EXAMPLES, write_example
 from riskfield.tables.writer import as_csv
 
 SIZES = """

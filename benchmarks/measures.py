@@ -15,7 +15,7 @@ from scipy.special import erf
 
 from benchmarks.common import heading, row
 from riskfield.core.vector import Vector
-from riskfield.problem.formula import Formula
+from riskfield.problem.formulas.formula import Formula
 
 
 class Reading(NamedTuple):

@@ -14,7 +14,7 @@ from pathlib import Path
 import riskfield as rf
 from benchmarks.common import heading, logged, row
 from benchmarks.examples import shown
-from riskfield.study.starter import write_example
+from riskfield.scaffold.starter import write_example
 
 SHAFT = Path(__file__).parent.parent / "tests" / "fixtures" / "cases" / "results" / "coarse-mesh"
 MAX_RISKS = {"shaft": 0.01, "plate": None}

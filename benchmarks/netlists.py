@@ -14,9 +14,9 @@ import riskfield as rf
 from benchmarks import benches
 from benchmarks.common import answered, heading, logged, row
 from riskfield.core.wording import risk_words
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.program import Program
-from riskfield.study.vouching import check_netlist
+from riskfield.study.equivalence.equivalence import check_netlist
 
 STUDY = '[netlist]\nfile = "deck.cir"\n[specs]\ny = {{ max = {} }}\n{}'
 PVT = """[conditions]

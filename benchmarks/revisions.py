@@ -18,7 +18,7 @@ import numpy as np
 import riskfield as rf
 from benchmarks import benches
 from benchmarks.common import heading, logged, row
-from riskfield.study.starter import write_example
+from riskfield.scaffold.starter import write_example
 
 KIT = benches.ALL["GF180MCU"]
 BEFORE, AFTER = 3.1, 3.7

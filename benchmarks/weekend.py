@@ -20,7 +20,7 @@ from scipy import integrate, stats
 import riskfield as rf
 from benchmarks.common import covers, heading, row
 from riskfield.core.vector import unpacked
-from riskfield.study.store import DATABASE, MIGRATIONS, Store
+from riskfield.study.storage.store import DATABASE, MIGRATIONS, Store
 
 STUDY = """
 factors = { a = { mean = 0, std = 1 }, b = { mean = 0, std = 1 }, c = { mean = 0, std = 1 } }

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 from hypothesis import HealthCheck, settings
 
 import riskfield as rf
-from riskfield.decks.settings import installed_version
+from riskfield.spice.settings import installed_version
 from tests.study_case import FILES
 from tests.support import FIXTURES, ROOT, missing
 

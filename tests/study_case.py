@@ -9,10 +9,10 @@ import pytest
 from pytest import approx
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.queue import Queue
+from riskfield.study.exchange.rows import read_runs
 from riskfield.study.nominal_run import try_cheap, try_nominal
-from riskfield.study.rows import read_runs
 from tests.support import ROOT
 
 # A row's lines are added to these, or replace those with the same key. The risk is 2.28%.

@@ -8,7 +8,7 @@ from contextlib import chdir
 import pytest
 
 import riskfield as rf
-from riskfield.problem.schema import StudyEntry
+from riskfield.problem.studyfile.schema import StudyEntry
 from tests.support import ROOT, program, riskfield
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples" / "README.md"]

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import riskfield as rf
-from riskfield.study.starter import write_example
+from riskfield.scaffold.starter import write_example
 from tests.support import program
 
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from pytest import approx
 
 import riskfield as rf
-from riskfield.problem.schema import StudyEntry
+from riskfield.problem.studyfile.schema import StudyEntry
 from riskfield.simulators.cheap import cheap_study
 from tests.study_case import LOOPBACK, POINTS, Case, manual, script
 

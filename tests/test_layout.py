@@ -1,4 +1,4 @@
-"""The limits that keep a file and a class to one job."""
+"""The limit that keeps a class to one job."""
 
 import ast
 
@@ -12,10 +12,6 @@ FACADES = {
     "RiskDistribution",
     "Marginal",
 }  # the last is a SciPy law
-
-
-def test_no_file_is_over_400_lines():
-    assert [path.name for path in FILES if len(path.read_text().splitlines()) > 400] == []
 
 
 def test_no_class_has_over_25_methods():

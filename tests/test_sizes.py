@@ -13,8 +13,8 @@ from pytest import approx
 from scipy import stats
 
 import riskfield as rf
-from riskfield.problem.run_schema import RunEntry
-from riskfield.problem.schema import SpecEntry
+from riskfield.problem.studyfile.run_schema import RunEntry
+from riskfield.problem.studyfile.schema import SpecEntry
 from tests.support import holds
 
 SF = stats.norm.sf

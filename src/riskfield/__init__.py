@@ -7,7 +7,7 @@ from riskfield.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from riskfield.core.errors import InputError as InputError
-    from riskfield.findings.record import Trial as Trial
+    from riskfield.core.trial import Trial as Trial
     from riskfield.problem.problem import Problem as Problem
     from riskfield.problem.spec import Spec as Spec
     from riskfield.report import figures as figures
@@ -30,7 +30,7 @@ _HOMES = {
     "Spec": "problem.spec",
     "StudentField": "surrogates.gp.fields",
     "Study": "study.study",
-    "Trial": "findings.record",
+    "Trial": "core.trial",
     "assess": "study.assess",
 }
 __all__ = [*_HOMES]

@@ -5,11 +5,11 @@ from pytest import approx
 from scipy import stats
 
 import riskfield as rf
+from riskfield.learning import methods
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.sora import Optimiser
 from riskfield.risk.estimate import Estimate
-from riskfield.study import methods
-from riskfield.study.trial import runs_of
+from riskfield.study.storage.judging import runs_of
 
 
 def optimiser(risk, step=None):

@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 from scipy import stats
 
 import riskfield as rf
-from riskfield.study.starter import write_example
+from riskfield.scaffold.starter import write_example
 from tests.support import normals, program, random_table
 
 pytestmark = pytest.mark.walkthrough

@@ -1,6 +1,6 @@
 """Judging output that was written down, for simulators that are not at hand."""
 
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.job import STDERR, STDOUT, WORK
 from riskfield.simulators.output import judge
 from riskfield.simulators.program import Program

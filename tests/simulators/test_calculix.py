@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.calculix.results import Results
 from riskfield.study.nominal_run import try_nominal
 from tests.support import FIXTURES, edit, program, riskfield

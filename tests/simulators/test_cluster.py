@@ -11,8 +11,8 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import riskfield as rf
-from riskfield.problem.run_schema import ClusterEntry
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
+from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program

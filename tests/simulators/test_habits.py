@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.job import STDERR, STDOUT
 from riskfield.simulators.templates import Template
 from riskfield.study.nominal_run import try_nominal

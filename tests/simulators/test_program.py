@@ -3,7 +3,7 @@
 import pytest
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.study.nominal_run import try_nominal
 from tests.support import ADD, processes_in, program, shell_study
 

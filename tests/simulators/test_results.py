@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators.calculix.results import Results
 from riskfield.simulators.program import Program, changes
 from riskfield.study.nominal_run import try_nominal

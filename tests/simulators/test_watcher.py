@@ -5,7 +5,7 @@ from threading import Event
 
 from filelock import FileLock
 
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.simulators import watcher
 from riskfield.simulators.job import JOB, LOCK
 from riskfield.simulators.program import Program

@@ -9,8 +9,8 @@ from scipy import stats
 
 import riskfield as rf
 from riskfield.core.vector import Vector
-from riskfield.problem.formula import Formula
-from riskfield.study import ledger
+from riskfield.problem.formulas.formula import Formula
+from riskfield.study.storage import ledger
 from tests.support import PLANE_RISK, codes, holds, riskfield
 
 TIME = np.linspace(0, 2, 41)

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import riskfield as rf
-from tests.decks.test_benches import written
+from tests.spice.test_benches import written
 from tests.support import PLANE_RISK, codes, normals, plane, random_table, riskfield
 
 

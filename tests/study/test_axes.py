@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import riskfield as rf
-from riskfield.problem.formula import Formula
+from riskfield.problem.formulas.formula import Formula
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.readers.columns import ColumnReader

@@ -254,7 +254,7 @@ def test_words_come_back_from_a_spreadsheet(tmp_path):
 
 
 def test_factors_are_counted_before_they_are_built(tmp_path, monkeypatch):
-    monkeypatch.setattr("riskfield.problem.laws.build", None)
+    monkeypatch.setattr("riskfield.problem.studyfile.distributions.build", None)
     entry = '{ distribution = "weibull", mean = 5, std = 1, count = 5000 }'
     factors = "".join(f"{name} = {entry}\n" for name in "abc")
     (path := tmp_path / "s.toml").write_text(f"[factors]\n{factors}[specs]\ny.max = 1")

@@ -11,9 +11,9 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.study.nominal_run import try_nominal
-from tests.decks.test_benches import CIRCUIT, written
+from tests.spice.test_benches import CIRCUIT, written
 from tests.support import ADD, edit, holds, normals, notes, plane, program, riskfield, shell_study
 
 NAMES = "abcdef"

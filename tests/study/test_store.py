@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
-from riskfield.study import store
+from riskfield.study.storage import store
 from tests.support import ADD, holds, normals, plane, program, riskfield, shell_study
 
 

@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 import riskfield as rf
-from riskfield.study import methods
+from riskfield.learning import methods
 from riskfield.surrogates.base import Inputs, Observations, Task
 from riskfield.surrogates.envelope.surrogate import fit_envelope
 from riskfield.surrogates.gp.fitting import fit_average, fit_classifier, fit_most_likely
-from riskfield.surrogates.helped.surrogate import fit_helped
-from riskfield.surrogates.helped.trend import Trend
+from riskfield.surrogates.multifidelity.surrogate import fit_multifidelity
+from riskfield.surrogates.multifidelity.trend import Trend
 from riskfield.surrogates.regression.surrogate import fit_regression
 from tests.support import PLANE_RISK, holds, normals, plane
 from tests.surrogates.toy import Plane
@@ -28,7 +28,7 @@ ON_A_PLATEAU = Observations(X, np.where(Y > 0, Y, -np.inf), np.maximum(Y, 0))
 def helped():
     earlier = fit_average(Task(SPACE), Observations(X, 0.8 * Y - 1, 0.8 * Y - 1))
     trend = Trend(earlier, SPACE, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(3, bool))
-    return fit_helped(Task(SPACE), VALUES, trend), 1
+    return fit_multifidelity(Task(SPACE), VALUES, trend), 1
 
 
 def envelope():

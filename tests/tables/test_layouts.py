@@ -10,7 +10,7 @@ from odf.opendocument import OpenDocumentSpreadsheet
 from odf.table import Table, TableCell, TableRow
 
 import riskfield as rf
-from riskfield.study.rows import read_runs
+from riskfield.study.exchange.rows import read_runs
 from riskfield.tables.names import Wanted
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import riskfield as rf
-from riskfield.study.rows import read_runs
+from riskfield.study.exchange.rows import read_runs
 from riskfield.tables.names import Wanted
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table

@@ -8,7 +8,7 @@ import pytest
 
 import riskfield as rf
 from riskfield.simulators.job import STDOUT
-from riskfield.study.rows import read_runs
+from riskfield.study.exchange.rows import read_runs
 from riskfield.tables.numbers import Convention, Unclear
 from tests.simulators.support import judged
 from tests.support import FIXTURES, riskfield

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import riskfield as rf
-from riskfield.study.rows import read_runs
+from riskfield.study.exchange.rows import read_runs
 from riskfield.tables.names import Wanted
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table

@@ -9,18 +9,21 @@ from typing import Any
 from riskfield.cli.output import remark, say
 from riskfield.core import system
 from riskfield.core.errors import InputError, counted, listed, printable
-from riskfield.findings.checks import question
-from riskfield.problem import entries
-from riskfield.problem.studyfile import StudyFile
+from riskfield.learning.goal import PRECISION, SIGMA
+from riskfield.problem.loading import StudyFile
+from riskfield.problem.studyfile import entries
 from riskfield.report import text
-from riskfield.sampling.stopping import PRECISION, SIGMA
+from riskfield.results.checks import question
+from riskfield.scaffold import starter
 from riskfield.simulators.program import loaded
-from riskfield.study import driving, overwriting, revisions, sheets, starter
+from riskfield.study import driving
 from riskfield.study.assess import assess
-from riskfield.study.ledger import Ledger
+from riskfield.study.exchange import overwriting, sheets
 from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
-from riskfield.study.store import Store
+from riskfield.study.storage import revisions
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.store import Store
 from riskfield.study.study import Study, campaign_of
 from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.writer import write_file

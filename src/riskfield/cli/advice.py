@@ -8,7 +8,7 @@ from typing import Any
 from riskfield.cli.output import Outlet
 from riskfield.core.errors import InputError
 from riskfield.problem import edits, outline
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
 from riskfield.report import grids, text
 from riskfield.study.result import Result
 
@@ -26,12 +26,12 @@ def what_if(
     words = [text.headline(result) + (f"\n{text.before(present)}" if any(edited) else "")]
     words.append(text.table(grids.specs(result)))
     if changed := edited[0]:
-        laws = {
+        distributions = {
             name: result.problem.marginal(name)
             for name in result.problem.factors
             if name in changed
         }
-        grid = outline.factors(laws, result.problem.units).merged()
+        grid = outline.factors(distributions, result.problem.units).merged()
         words.append(text.table(replace(grid, title="Changed factors")))
     if any(edited):
         words.append("To confirm it with new runs, first write the changes into the study file.")

@@ -5,20 +5,21 @@ from pathlib import Path
 from riskfield.cli.output import remark, say
 from riskfield.core.errors import InputError
 from riskfield.core.grid import Grid
-from riskfield.findings.checks import question
-from riskfield.findings.record import Trial
-from riskfield.problem.studyfile import StudyFile
+from riskfield.core.trial import Trial
+from riskfield.problem.loading import StudyFile
 from riskfield.report import text
-from riskfield.risk.helpers import CHEAP
+from riskfield.results.checks import question
+from riskfield.risk.multifidelity import CHEAP
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import checking, overwriting, remarks
-from riskfield.study.ledger import Ledger
-from riskfield.study.measuring import marked_measures, refuse_faults
+from riskfield.study import checking, remarks
+from riskfield.study.equivalence.equivalence import check_netlist
+from riskfield.study.exchange import overwriting
 from riskfield.study.nominal_run import nominal_point, try_cheap, try_nominal
-from riskfield.study.store import Store
-from riskfield.study.trial import ended, refuse_unknown_names
-from riskfield.study.vouching import check_netlist
+from riskfield.study.storage.judging import ended, refuse_unknown_names
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.measuring import marked_measures, refuse_faults
+from riskfield.study.storage.store import Store
 
 
 def _show(grid: Grid) -> None:

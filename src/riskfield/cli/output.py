@@ -11,10 +11,10 @@ from typer import Exit
 
 from riskfield.core.errors import InputError, printable
 from riskfield.core.notices import Notice
-from riskfield.findings import spreads
 from riskfield.report import text
+from riskfield.results import spreads
 from riskfield.simulators.program import loaded
-from riskfield.study import overwriting, sheets
+from riskfield.study.exchange import overwriting, sheets
 from riskfield.study.result import Result
 from riskfield.tables.writer import write_file
 

@@ -85,7 +85,7 @@ def draw(
     problem: rf.Problem, runs: int, corners: Path | None, seed: int
 ) -> tuple[list[Point], Any]:
     """Points and their weights. With corners, a fifth of the points come from a widened law."""
-    names, laws = list(problem.factors), list(problem.factors.values())
+    names, distributions = list(problem.factors), list(problem.factors.values())
     correlation = np.eye(len(names))
     for pair, value in problem.correlations.items():
         i, j = map(names.index, pair)
@@ -100,7 +100,10 @@ def draw(
     counts = rng.multinomial(runs, [1 / len(parts)] * len(parts))
     z = np.vstack([part.rvs(count, rng) for part, count in zip(parts, counts, strict=True)])
     weights = production.pdf(z) / np.mean([part.pdf(z) for part in parts], axis=0)
-    x = [law.ppf(stats.norm.cdf(np.clip(row, -8, 8))) for law, row in zip(laws, z.T, strict=True)]
+    x = [
+        distribution.ppf(stats.norm.cdf(np.clip(row, -8, 8)))
+        for distribution, row in zip(distributions, z.T, strict=True)
+    ]
     return [dict(zip(names, row, strict=True)) for row in np.transpose(x).tolist()], weights
 
 

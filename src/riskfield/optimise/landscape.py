@@ -31,8 +31,13 @@ def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
     for name, used in problem.follows.items():
         knots, own = np.linspace(0, 1, _KNOTS[len(used) - 1]), [problem.variables[v] for v in used]
         grids = [variable.low + knots * (variable.high - variable.low) for variable in own]
-        laws = (problem.law_for(name, dict(zip(used, at, strict=True))) for at in product(*grids))
-        values = np.reshape([law.at_score(_SCORES) for law in laws], [*map(len, grids), -1])
+        distributions = (
+            problem.law_for(name, dict(zip(used, at, strict=True))) for at in product(*grids)
+        )
+        values = np.reshape(
+            [distribution.at_score(_SCORES) for distribution in distributions],
+            [*map(len, grids), -1],
+        )
         tables[name] = RegularGridInterpolator(
             [*[knots] * len(used), _SCORES], values, bounds_error=False, fill_value=None
         )

@@ -48,20 +48,23 @@ class Discrete(Marginal):
         return cls(table, (atoms[0], atoms[-1]), "discrete", atoms=atoms, weights=mass, words=words)
 
     @classmethod
-    def of_scipy(cls, law: Any) -> "Discrete":
+    def of_scipy(cls, distribution: Any) -> "Discrete":
         """One of SciPy's discrete laws."""
-        if hasattr(listing := getattr(law, "dist", law), "xk"):
+        if hasattr(listing := getattr(distribution, "dist", distribution), "xk"):
             return cls.among(
-                (listing.xk + law.support()[0] - listing.xk.min()).tolist(), listing.pk
+                (listing.xk + distribution.support()[0] - listing.xk.min()).tolist(), listing.pk
             )
-        low, high = law.ppf(_RAREST), min(law.ppf(1 - _RAREST), law.support()[1])
+        low, high = (
+            distribution.ppf(_RAREST),
+            min(distribution.ppf(1 - _RAREST), distribution.support()[1]),
+        )
         if not high - low < MOST_VALUES:
             raise InputError(
                 f"its parameters are not valid, or it has over {MOST_VALUES:,} values. Check them, "
                 "or use a continuous law."
             )
         values = np.arange(low, high + 1)
-        return cls.among(values.tolist(), law.pmf(values))
+        return cls.among(values.tolist(), distribution.pmf(values))
 
     def _nearest(self, x: ArrayLike) -> Indices:
         return np.searchsorted((self.atoms[1:] + self.atoms[:-1]) / 2, np.asarray(x, dtype=float))

@@ -7,14 +7,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from riskfield.core.errors import InputError, require_choice
-from riskfield.problem.building import counted_names, law_of
-from riskfield.problem.entries import number, plain_word
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
-from riskfield.problem.schema import FactorEntry, SpecEntry
-from riskfield.problem.scipy_laws import marginal_of
-from riskfield.problem.source import first_cause
+from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.spec import Spec
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.studyfile.building import counted_names, law_of
+from riskfield.problem.studyfile.entries import number, plain_word
+from riskfield.problem.studyfile.schema import FactorEntry, SpecEntry
+from riskfield.problem.studyfile.source import first_cause
 from riskfield.problem.variables import follows_design
 
 
@@ -71,15 +71,21 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
     entry = given.model_construct(**present)
     typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
-    law = law_of(name, entry, file.entry, file.source.path.parent, file.problem.table)
-    if follows_design(law) and not moves:
-        return law
-    law = marginal_of(name, law(file.problem.design) if follows_design(law) else law)
-    law = replace(law, samples=entry.samples or law.samples)
-    law = law.centred_on(moves["mean"]) if "mean" in moves else law
+    distribution = law_of(name, entry, file.entry, file.source.path.parent, file.problem.table)
+    if follows_design(distribution) and not moves:
+        return distribution
+    distribution = marginal_of(
+        name, distribution(file.problem.design) if follows_design(distribution) else distribution
+    )
+    distribution = replace(distribution, samples=entry.samples or distribution.samples)
+    distribution = distribution.centred_on(moves["mean"]) if "mean" in moves else distribution
     if moves.get("std", 1) <= 0:
         raise InputError("std is not above zero. Give a positive spread.")
-    return law.moved(spread=moves["std"] / law.std()) if "std" in moves else law
+    return (
+        distribution.moved(spread=moves["std"] / distribution.std())
+        if "std" in moves
+        else distribution
+    )
 
 
 def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, float]]:

@@ -38,12 +38,17 @@ _PLAIN_NAMES = {
 class Frozen:
     """One of SciPy's newer distributions, such as `stats.Normal`, under the older names."""
 
-    def __init__(self, law: Any) -> None:
-        self.cdf, self.sf, self.ppf, self.isf = law.cdf, law.ccdf, law.icdf, law.iccdf
-        self.pdf, self.support = law.pdf, law.support
-        if np.isinf(law.pdf(law.median())):  # how SciPy marks a discrete one
-            self.pmf = law.pmf
-        self.label = type(law).__name__.lower().removesuffix("distribution") or "custom"
+    def __init__(self, distribution: Any) -> None:
+        self.cdf, self.sf, self.ppf, self.isf = (
+            distribution.cdf,
+            distribution.ccdf,
+            distribution.icdf,
+            distribution.iccdf,
+        )
+        self.pdf, self.support = distribution.pdf, distribution.support
+        if np.isinf(distribution.pdf(distribution.median())):  # how SciPy marks a discrete one
+            self.pmf = distribution.pmf
+        self.label = type(distribution).__name__.lower().removesuffix("distribution") or "custom"
 
 
 def _mended(values: Array, sound: Array) -> Array:
@@ -75,30 +80,38 @@ class Marginal:
         return cls(mean + std * np.array([-REACH, 0, REACH]), (-np.inf, np.inf), "normal")
 
     @classmethod
-    def of(cls, law: Any, low: float = -np.inf, high: float = np.inf) -> "Marginal":
+    def of(cls, distribution: Any, low: float = -np.inf, high: float = np.inf) -> "Marginal":
         """A frozen SciPy distribution, truncated to [low, high]."""
         is_whole = (low, high) == (-np.inf, np.inf)
-        if isinstance(law, cls) and is_whole:
-            return law
-        if getattr(getattr(law, "dist", None), "name", "") == "norm" and is_whole:
+        if isinstance(distribution, cls) and is_whole:
+            return distribution
+        if getattr(getattr(distribution, "dist", None), "name", "") == "norm" and is_whole:
             with np.errstate(all="ignore"):
-                mean, variance = law.stats()
+                mean, variance = distribution.stats()
             if 0 < variance < np.inf and np.isfinite(mean):
                 return cls.normal(mean, np.sqrt(variance))
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # some families complain about their far tails
-            if not np.isfinite(law.ppf(0.5)):
+            if not np.isfinite(distribution.ppf(0.5)):
                 raise InputError("its parameters are not valid. Is the spread positive?")
-            under, over = law.cdf(low), law.sf(high)
-            kept = law.sf(low) - over if under > 0.5 else law.cdf(high) - under
+            under, over = distribution.cdf(low), distribution.sf(high)
+            kept = distribution.sf(low) - over if under > 0.5 else distribution.cdf(high) - under
             if not kept > 0:
                 raise InputError("no value lies between low and high. Widen them, or check units.")
             below, above = under + kept * ndtr(SCORES), over + kept * ndtr(-SCORES)
             values, lower = np.empty(len(SCORES)), below < above
-            values[lower], values[~lower] = law.ppf(below[lower]), law.isf(above[~lower])
+            values[lower], values[~lower] = (
+                distribution.ppf(below[lower]),
+                distribution.isf(above[~lower]),
+            )
             # SciPy's far quantiles can be wrong, so each must give its own probability back.
-            ratio = np.where(lower, law.cdf(values) / below, law.sf(values) / above)
-        ends = max(float(law.support()[0]), low), min(float(law.support()[1]), high)
+            ratio = np.where(
+                lower, distribution.cdf(values) / below, distribution.sf(values) / above
+            )
+        ends = (
+            max(float(distribution.support()[0]), low),
+            min(float(distribution.support()[1]), high),
+        )
         sound = np.isfinite(values) & ((np.abs(SCORES) < _TRUSTED) | (np.abs(ratio - 1) < 0.5))
         for outwards in (slice(_MIDDLE, None), slice(_MIDDLE, None, -1)):
             values[outwards] = _mended(values[outwards], sound[outwards])
@@ -106,8 +119,12 @@ class Marginal:
         values[_MIDDLE::-1] = np.minimum.accumulate(values[_MIDDLE::-1])
         if not np.ptp(values) > 0:
             raise InputError(_STILL)
-        label = getattr(law, "label", None) or getattr(getattr(law, "dist", None), "name", "custom")
-        own: dict[str, Any] = {key: getattr(law, key, None) for key in ("samples", "distinct")}
+        label = getattr(distribution, "label", None) or getattr(
+            getattr(distribution, "dist", None), "name", "custom"
+        )
+        own: dict[str, Any] = {
+            key: getattr(distribution, key, None) for key in ("samples", "distinct")
+        }
         return Marginal(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label), False, **own)
 
     @classmethod

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.vector import Vector
-from riskfield.problem.array_functions import as_vector, number
-from riskfield.problem.formula import MEASURES, Formula
-from riskfield.problem.measurement import NoValue, Trace
+from riskfield.problem.formulas.array_functions import as_vector, number
+from riskfield.problem.formulas.formula import MEASURES, Formula
+from riskfield.problem.formulas.measurement import NoValue, Trace
 from riskfield.problem.measures import Measure, is_reduction
 
 _AXIS_ARGUMENT = {"mean": 2, "rms": 2, "at": 3, "cross": 3}  # its position, from 1

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.errors import InputError
-from riskfield.problem.formula import MEASURES, REDUCTIONS, Formula
-from riskfield.problem.formulas import Formulas
+from riskfield.problem.formulas.formula import MEASURES, REDUCTIONS, Formula
+from riskfield.problem.formulas.named import Formulas
 from riskfield.problem.rules import Rule
 
 _MOST_NODES = 20_000  # of a formula, once those that it names are written out

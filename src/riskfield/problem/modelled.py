@@ -8,7 +8,7 @@ import numpy as np
 from riskfield.core.errors import InputError, placed
 from riskfield.problem.measures import Measure, Splitter
 from riskfield.problem.rules import Rule, responses_of, stated_rules
-from riskfield.problem.scipy_laws import marginal_of
+from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.spec import REDUCING, Spec, Unlimited
 
 if TYPE_CHECKING:
@@ -88,8 +88,8 @@ class _Ranges(dict[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if name not in self._problem.factors:
             return super().__getitem__(name)
-        law = marginal_of(name, self._problem.factors[name])
-        return getattr(law, "words", ()) or law.at_score(_FAR)
+        distribution = marginal_of(name, self._problem.factors[name])
+        return getattr(distribution, "words", ()) or distribution.at_score(_FAR)
 
 
 def _refuse_unseen_variables(problem: "Problem", measures: dict[str, tuple[Measure, ...]]) -> None:

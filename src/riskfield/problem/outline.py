@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
 from riskfield.core.wording import digits_for, shown, with_unit
-from riskfield.decks.netlist import Netlist
-from riskfield.decks.variant import Found
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.correlations import Pairs
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.spec import Spec
 from riskfield.problem.variables import Variable
+from riskfield.spice.netlist import Netlist
+from riskfield.spice.variant import Found
 
 _MOST_SHOWN = 12  # values of a discrete factor
 _MOST_ROWS = 60  # of a grid that anyone would read
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 def grids(problem: "Problem") -> list[Grid]:
     """All that a problem states. The specs come last."""
     drawn = problem.netlist.draws if problem.netlist else {}
-    laws = {name: problem.marginal(name) for name in problem.factors if name not in drawn}
+    distributions = {name: problem.marginal(name) for name in problem.factors if name not in drawn}
     formulas = [[name, formula.text] for name, formula in problem.formulas.named.items()]
     found = [
         variables(problem.variables, problem.units),
-        factors(laws, problem.units).merged(),
+        factors(distributions, problem.units).merged(),
         *(grid.merged() for grid in (draws(problem.netlist) if problem.netlist else ())),
         correlations(problem.correlations, problem.pearson),
         *settings(problem.conditions, problem.units),
@@ -38,23 +38,35 @@ def grids(problem: "Problem") -> list[Grid]:
     return [*(grid.first(_MOST_ROWS) for grid in found), specs(problem.specs)]
 
 
-def factors(laws: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:
-    alike = {(id(law), units[name]): law for name, law in laws.items()}
-    cells = {key: _described(law, key[1]) for key, law in alike.items()}
-    rows = [[name, *cells[id(law), units[name]]] for name, law in laws.items()]
+def factors(distributions: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:
+    alike = {
+        (id(distribution), units[name]): distribution
+        for name, distribution in distributions.items()
+    }
+    cells = {key: _described(distribution, key[1]) for key, distribution in alike.items()}
+    rows = [
+        [name, *cells[id(distribution), units[name]]]
+        for name, distribution in distributions.items()
+    ]
     return Grid("Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts"], rows)
 
 
-def _described(law: Marginal, unit: str) -> list[str]:
-    digits = digits_for(law.median(), law.width())
-    mean = law.mean() if abs(law.mean()) > 1e-9 * law.std() else 0
-    moments = [with_unit(mean, unit, digits + 2), with_unit(law.std(), unit, 4)]
-    span = " to ".join(with_unit(end, unit, digits + 1) for end in law.ppf([0.001, 0.999]))
-    if isinstance(law, Discrete) and len(law.atoms) <= _MOST_SHOWN:
-        pairs = zip(law.atoms, law.weights, strict=True)
-        span = ", ".join(f"{with_unit(law.shown(x), unit)} ({100 * w:.3g}%)" for x, w in pairs)
-        moments = ["", ""] if law.words else moments
-    label = f"{law.label}, from {law.samples} parts" if law.samples else law.label
+def _described(distribution: Marginal, unit: str) -> list[str]:
+    digits = digits_for(distribution.median(), distribution.width())
+    mean = distribution.mean() if abs(distribution.mean()) > 1e-9 * distribution.std() else 0
+    moments = [with_unit(mean, unit, digits + 2), with_unit(distribution.std(), unit, 4)]
+    span = " to ".join(with_unit(end, unit, digits + 1) for end in distribution.ppf([0.001, 0.999]))
+    if isinstance(distribution, Discrete) and len(distribution.atoms) <= _MOST_SHOWN:
+        pairs = zip(distribution.atoms, distribution.weights, strict=True)
+        span = ", ".join(
+            f"{with_unit(distribution.shown(x), unit)} ({100 * w:.3g}%)" for x, w in pairs
+        )
+        moments = ["", ""] if distribution.words else moments
+    label = (
+        f"{distribution.label}, from {distribution.samples} parts"
+        if distribution.samples
+        else distribution.label
+    )
     return [label, *moments, span]
 
 
@@ -86,7 +98,7 @@ def _spread(found: Found) -> str:
     """A size that the study or a command sets later leaves it unknown here."""
     size = with_unit(found.spread, found.unit, 3) if found.spread > 0 else "(by the design)"
     shapes = {"uniform": " (uniform)", "sign": " (either end)"}
-    return size + shapes.get(found.law, "")
+    return size + shapes.get(found.distribution, "")
 
 
 def variables(given: Mapping[str, Variable], units: Mapping[str, str]) -> Grid:

@@ -13,12 +13,11 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, listed, placed, require_whole, suggestion
 from riskfield.core.grid import Grid, as_html
-from riskfield.decks.netlist import Netlist
 from riskfield.problem import outline, validation
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.formulas import Formulas, parsed
+from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.modelled import with_measures
 from riskfield.problem.rules import (
@@ -29,11 +28,12 @@ from riskfield.problem.rules import (
     rules_of,
     with_crashes,
 )
-from riskfield.problem.scipy_laws import marginal_of
-from riskfield.problem.source import Source, read_entry
+from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec, Unlimited
+from riskfield.problem.studyfile.source import Source, read_entry
 from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
+from riskfield.spice.netlist import Netlist
 from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
@@ -90,7 +90,9 @@ class Problem:
         self.design = {n: own.first for n, own in self.variables.items()} | dict(design or {})
         self.follows: dict[str, list[str]] = {}  # the variables that set each factor's law
         self.factors: Mapping[str, Any] = {
-            name: self._law(name, law) for name, law in factors.items() if not _is_constant(law)
+            name: self._law(name, distribution)
+            for name, distribution in factors.items()
+            if not _is_constant(distribution)
         }
         if not self.factors:
             raise InputError("factors: none varies. Give at least one a distribution.")
@@ -141,17 +143,17 @@ class Problem:
         if design is None:
             validation.try_ranges(self)
 
-    def _law(self, name: str, law: Any) -> Any:
-        if follows_design(law):
+    def _law(self, name: str, distribution: Any) -> Any:
+        if follows_design(distribution):
             with placed(f"factors.{name}"):
-                law, self.follows[name] = law_at(law, self.design)
-        return law
+                distribution, self.follows[name] = law_at(distribution, self.design)
+        return distribution
 
     def law_for(self, name: str, design: Mapping[str, float]) -> Marginal:
         """A factor's law with these variables changed."""
         with placed(f"factors.{name}"):
-            law = self._given["factors"][name](self.design | dict(design))
-        return marginal_of(name, law)
+            distribution = self._given["factors"][name](self.design | dict(design))
+        return marginal_of(name, distribution)
 
     def _objective(self, optimise: Mapping[str, str], given: list[str]) -> tuple[int, Rule | None]:
         if (aim := aim_of(optimise)) is None:
@@ -190,32 +192,38 @@ class Problem:
 
     def _space(self, samples: Mapping[str, int]) -> Space:
         tabled: dict[int, Marginal] = {}  # a group's factors share one law, and so one table
-        for name, law in self.factors.items():
-            tabled[id(law)] = tabled.get(id(law)) or marginal_of(name, law)
-        laws = {name: tabled[id(law)] for name, law in self.factors.items()}
-        laws |= {name: replace(laws[name], movable=True) for name in self.follows}
+        for name, distribution in self.factors.items():
+            tabled[id(distribution)] = tabled.get(id(distribution)) or marginal_of(
+                name, distribution
+            )
+        distributions = {
+            name: tabled[id(distribution)] for name, distribution in self.factors.items()
+        }
+        distributions |= {name: replace(distributions[name], movable=True) for name in self.follows}
         for name, count in samples.items():
             with placed(f"factors.{name}"):
                 require_whole("samples", count, FEWEST_SAMPLES)
-                if name not in laws:
+                if name not in distributions:
                     raise InputError("it has samples, but is no factor that varies.")
-                laws[name] = replace(laws[name], samples=laws[name].samples or int(count))
+                distributions[name] = replace(
+                    distributions[name], samples=distributions[name].samples or int(count)
+                )
         pairs = dict(self.correlations)
         for pair, value in self.pearson.items():
-            check_pair(pair, laws)
+            check_pair(pair, distributions)
             if pair in pairs:
                 raise InputError(
                     f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one."
                 )
-            pairs[pair] = of_scores(pair, laws[pair[0]], laws[pair[1]], value)
-        names = (*sorted(laws.keys() - self.withheld), *sorted(self.withheld))
+            pairs[pair] = of_scores(pair, distributions[pair[0]], distributions[pair[1]], value)
+        names = (*sorted(distributions.keys() - self.withheld), *sorted(self.withheld))
         tied, block, self.weakened = block_of(names, pairs)
-        return Space(names, tuple(laws[name] for name in names), tied, block)
+        return Space(names, tuple(distributions[name] for name in names), tied, block)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
         """The problem of a study file."""
-        from riskfield.problem.building import build
+        from riskfield.problem.studyfile.building import build
 
         return build(cls, *read_entry(path))
 
@@ -259,8 +267,8 @@ class Problem:
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
         """A row of `space` or `simulated` by name, in the user's order, with a case's settings."""
-        laws = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
-        values = {name: law.shown(value) for name, law, value in laws}
+        distributions = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
+        values = {name: distribution.shown(value) for name, distribution, value in distributions}
         point = {name: values[name] for name in self.factors if name in values}
         return point if case is None else point | self.conditions.settings(case)
 
@@ -279,14 +287,17 @@ class Problem:
         given = {name: value for name, value in constants if not self.conditions.ranges.get(name)}
         point, checked = given | dict(point), {}
         for name in self.inputs:
-            value, law = point.get(name), self.marginal(name) if name in self.factors else None
+            value, distribution = (
+                point.get(name),
+                self.marginal(name) if name in self.factors else None,
+            )
             with placed(f"The point's {name}"):
-                if isinstance(law, Discrete) and law.words:
-                    checked[name] = law.shown(law.coded(value))
-                elif law is None:
+                if isinstance(distribution, Discrete) and distribution.words:
+                    checked[name] = distribution.shown(distribution.coded(value))
+                elif distribution is None:
                     checked[name] = setting("its value", value)
                 elif isinstance(value, Real) and math.isfinite(value):
-                    checked[name] = law.shown(float(value))
+                    checked[name] = distribution.shown(float(value))
                 else:
                     raise InputError(f"it is {value!r}. Give a number for each factor.")
         return checked
@@ -356,7 +367,11 @@ class Problem:
         correlations: Pairs | None = None,
     ) -> "Problem":
         """This problem with some factors or specs replaced, or with other correlations."""
-        factors = {one: law for name, law in (factors or {}).items() for one in self._named(name)}
+        factors = {
+            one: distribution
+            for name, distribution in (factors or {}).items()
+            for one in self._named(name)
+        }
         for name in factors:
             self.marginal(name)
         for name in specs or {}:
@@ -390,5 +405,5 @@ def _among(entries: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
     return {name: own for name, own in entries.items() if name in names}
 
 
-def _is_constant(law: Any) -> bool:
-    return isinstance(law, Real | str)
+def _is_constant(distribution: Any) -> bool:
+    return isinstance(distribution, Real | str)

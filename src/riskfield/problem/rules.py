@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from riskfield.core.errors import InputError, require_choice
-from riskfield.problem.formula import Formula
-from riskfield.problem.formulas import Formulas, parsed
+from riskfield.problem.formulas.formula import Formula
+from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.spec import Spec, Unlimited, meaning
 
 FINISHES = "finishes"  # the spec that `crashes = "fail"` adds

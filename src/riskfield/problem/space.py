@@ -60,7 +60,9 @@ class Space:
 
     @cached_property
     def discrete(self) -> Mask:
-        return np.array([isinstance(law, Discrete) for law in self.marginals], dtype=bool)
+        return np.array(
+            [isinstance(distribution, Discrete) for distribution in self.marginals], dtype=bool
+        )
 
     def first(self, count: int) -> "Space":
         if count == self.size:
@@ -89,11 +91,18 @@ class Space:
     def values(self, u: Array) -> Array:
         """x (m, D) from u (m, D)."""
         z = self.root @ u.T if len(self.tied) else u.T
-        return np.array([law.at_score(row) for law, row in zip(self.marginals, z, strict=True)]).T
+        return np.array(
+            [
+                distribution.at_score(row)
+                for distribution, row in zip(self.marginals, z, strict=True)
+            ]
+        ).T
 
     def scores(self, x: Array) -> Array:
         """z (m, D) from x (m, D)."""
-        scores = [law.score(row) for law, row in zip(self.marginals, x.T, strict=True)]
+        scores = [
+            distribution.score(row) for distribution, row in zip(self.marginals, x.T, strict=True)
+        ]
         return np.reshape(scores, x.T.shape).T
 
     def normal(self, x: Array) -> Array:
@@ -108,7 +117,10 @@ class Space:
 
     def has_values_of(self, other: "Space") -> bool:
         """Whether it has the same factors, and each the same words."""
-        own, theirs = ([getattr(law, "words", ()) for law in s.marginals] for s in (self, other))
+        own, theirs = (
+            [getattr(distribution, "words", ()) for distribution in s.marginals]
+            for s in (self, other)
+        )
         return self.names == other.names and own == theirs
 
     def with_hidden(self, count: int, correlation: Array | None = None) -> "Space":
@@ -123,5 +135,7 @@ class Space:
         return replace(wider, tied=tied, block=block_diag(self.block, correlation))
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
-        marginals = tuple(changed.get(i, law) for i, law in enumerate(self.marginals))
+        marginals = tuple(
+            changed.get(i, distribution) for i, distribution in enumerate(self.marginals)
+        )
         return replace(self, marginals=marginals)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from riskfield.core.errors import InputError, listed, placed
-from riskfield.problem.formula import check_units
+from riskfield.problem.formulas.formula import check_units
 from riskfield.problem.space import require_few_factors
 from riskfield.problem.spec import Spec
 

@@ -76,14 +76,20 @@ class _Noting(dict[str, float]):
         return super().__getitem__(name)
 
 
-def follows_design(law: Any) -> bool:
+def follows_design(distribution: Any) -> bool:
     """Whether a factor is given as a function from a design to its law."""
-    return callable(law) and not hasattr(law, "ppf") and not hasattr(law, "icdf")
+    return (
+        callable(distribution)
+        and not hasattr(distribution, "ppf")
+        and not hasattr(distribution, "icdf")
+    )
 
 
-def law_at(law: Callable[[Any], Any], design: Mapping[str, float]) -> tuple[Any, list[str]]:
+def law_at(
+    distribution: Callable[[Any], Any], design: Mapping[str, float]
+) -> tuple[Any, list[str]]:
     """The law at this design, and the variables that it rests on."""
-    found = law(noting := _Noting(design))
+    found = distribution(noting := _Noting(design))
     if len(noting.read) > MOST_IN_A_LAW:
         raise InputError(f"it rests on over {MOST_IN_A_LAW} variables. Use fewer.")
     return found, list(noting.read)

@@ -14,8 +14,8 @@ from riskfield.core.wording import (
     span_words,
     with_unit,
 )
-from riskfield.findings.findings import Findings
-from riskfield.report import helpers
+from riskfield.report import comparisons
+from riskfield.results.findings import Findings
 from riskfield.risk.distribution import RiskDistribution
 
 _MOST_NAMED = 8
@@ -143,7 +143,7 @@ def asides(result: Findings) -> list[str]:
 
 def standing(result: Findings) -> list[str]:
     """What follows the verdict: the design, the answer, and what to do next."""
-    beside = helpers.sentences(result)
+    beside = comparisons.sentences(result)
     lines: list[str | None] = [_without_risk(result), *beside, _varied(result)]
     if result.has_risk:
         lines = [_design(result), answer(result), *beside, _varied(result), _blind_spot(result)]

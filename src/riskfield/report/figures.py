@@ -7,9 +7,6 @@ from matplotlib.colors import LinearSegmentedColormap
 from riskfield.core.arrays import Array
 from riskfield.core.errors import require_choice
 from riskfield.core.wording import NEGLIGIBLE
-from riskfield.findings import optimisation, pictures
-from riskfield.findings.findings import Findings
-from riskfield.findings.record import Step
 from riskfield.report.style import (
     BLUE,
     GREY,
@@ -24,6 +21,9 @@ from riskfield.report.style import (
     quantity_axis,
     share_axis,
 )
+from riskfield.results import optimisation, pictures
+from riskfield.results.findings import Findings
+from riskfield.results.record import Step
 
 __all__ = [
     "curve",
@@ -62,28 +62,30 @@ def _few(count: int) -> slice:
 @figure
 def risk(axes: Axes, result: Findings) -> None:
     """How believable each value of the risk is, beside brute force where that is valid."""
-    laws = {"This model": result.risk}
+    distributions = {"This model": result.risk}
     count = result.estimate.tally.count()
     if count and result.estimate.overall.basis == "model":
-        laws["Brute force"] = count.risk
-    spans = np.array([law.ppf([0.004, 0.99]) for law in laws.values()])
+        distributions["Brute force"] = count.risk
+    spans = np.array([distribution.ppf([0.004, 0.99]) for distribution in distributions.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()
     allowed = result.max_risk or result.risk.median()
-    log = max(high, allowed) > _DECADES * min(allowed, *(law.ppf(0.1) for law in laws.values()))
+    log = max(high, allowed) > _DECADES * min(
+        allowed, *(distribution.ppf(0.1) for distribution in distributions.values())
+    )
     low, high = min(low, allowed), max(high, allowed)
     margin = (high - low) / 12
     low, high = (
         (low / 1.5, min(high * 1.5, 1)) if log else (max(low - margin, 0), min(high + margin, 1))
     )
     spaced = np.geomspace if log else np.linspace
-    for (name, law), (start, end) in zip(laws.items(), spans, strict=True):
+    for (name, distribution), (start, end) in zip(distributions.items(), spans, strict=True):
         own = name == "This model"
         edges = spaced(max(start - (end - start) / 8, low), min(end + (end - start) / 4, high), 70)
-        x, height = (edges[1:] + edges[:-1]) / 2, np.diff(law.cdf(edges))
+        x, height = (edges[1:] + edges[:-1]) / 2, np.diff(distribution.cdf(edges))
         height /= height.max()
         axes.plot(x, height, color=BLUE if own else GREY, ls="-" if own else "--", label=name)
         if own:
-            inside = np.clip(x, *law.bounds)
+            inside = np.clip(x, *distribution.bounds)
             under = np.interp(inside, x, height)
             axes.fill_between(inside, under, color=SKY, alpha=0.5, lw=0, label="90% interval")
     if result.max_risk:
@@ -201,9 +203,14 @@ def history(axes: Axes, result: Findings) -> None:
     steps = [(step.runs, step.mean, step.low, step.high) for step in result.history]
     if len(steps) < 2:
         estimate = result.estimate
-        laws = {n: pictures.with_first_runs(estimate, n) for n in pictures.run_counts(estimate)}
-        laws[result.n_runs] = result.risk
-        steps = [(n, law.mean(), *law.bounds) for n, law in laws.items()]
+        distributions = {
+            n: pictures.with_first_runs(estimate, n) for n in pictures.run_counts(estimate)
+        }
+        distributions[result.n_runs] = result.risk
+        steps = [
+            (n, distribution.mean(), *distribution.bounds)
+            for n, distribution in distributions.items()
+        ]
     runs, mean, low, high = np.array(steps).T
     axes.fill_between(runs, low, high, color=SKY, alpha=0.5, lw=0, label="90% interval")
     axes.errorbar(runs[-1], low[-1], [[0], [high[-1] - low[-1]]], color=SKY, capsize=3)

@@ -16,13 +16,13 @@ from riskfield.core.wording import (
     shown,
     with_unit,
 )
-from riskfield.findings.bracket import Bracket
-from riskfield.findings.findings import Findings
-from riskfield.findings.spreads import Extreme
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.outline import must_be
 from riskfield.problem.problem import Problem
 from riskfield.report.content import figure, interval
+from riskfield.results.bracket import Bracket
+from riskfield.results.findings import Findings
+from riskfield.results.spreads import Extreme
 
 _LEAST_SHARE = 0.01
 _KNOWN = 0.01  # of a risk: the sample is aimed at the whole, and says little of a smaller part
@@ -246,8 +246,11 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
 
 
 def _furthest(problem: Problem, point: dict[str, Any], most: int) -> str:
-    laws = {name: problem.marginal(name) for name in point}
-    away = {n: abs(float(law.score(law.coded(point[n])))) for n, law in laws.items()}
+    distributions = {name: problem.marginal(name) for name in point}
+    away = {
+        n: abs(float(distribution.score(distribution.coded(point[n]))))
+        for n, distribution in distributions.items()
+    }
     far = sorted(away, key=lambda name: -away[name])[:most]
     far = [name for name in far if away[name] > _AT_NOMINAL] or far
     return ", ".join(_pair(name, factor_value(problem, name, point[name])) for name in far)
@@ -260,6 +263,8 @@ def _pair(name: str, value: str) -> str:
 def factor_value(problem: Problem, name: str, value: float | str) -> str:
     """A netlist's normal draw is in standard deviations."""
     if problem.netlist and name in problem.netlist.draws:
-        return f"{value:+.2f}{'σ' if problem.netlist.draws[name].law == 'normal' else ''}"
-    law = problem.marginal(name)
-    return with_unit(value, problem.units[name], digits_for(law.median(), law.width()))
+        return f"{value:+.2f}{'σ' if problem.netlist.draws[name].distribution == 'normal' else ''}"
+    distribution = problem.marginal(name)
+    return with_unit(
+        value, problem.units[name], digits_for(distribution.median(), distribution.width())
+    )

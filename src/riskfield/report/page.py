@@ -13,11 +13,11 @@ from markupsafe import Markup
 
 from riskfield.core.grid import Grid
 from riskfield.core.wording import percent
-from riskfield.findings.findings import Findings
 from riskfield.problem.marking import Marked
 from riskfield.problem.problem import Problem
-from riskfield.report import content, figures, grids, helpers, runs, waveforms
+from riskfield.report import comparisons, content, figures, grids, runs, waveforms
 from riskfield.report.style import Picture
+from riskfield.results.findings import Findings
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
 
@@ -249,7 +249,7 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
         subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],
         banner=_banner(result),
         standing=content.standing(result),
-        beside=[grid for grid in helpers.grids(result) if grid.rows],
+        beside=[grid for grid in comparisons.grids(result) if grid.rows],
         revisions=_revisions(result),
         at_sigma=grids.at_sigma(result),
         **(_of_risk(result) if result.has_risk else {}),

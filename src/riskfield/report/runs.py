@@ -6,10 +6,10 @@ import numpy as np
 
 from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
+from riskfield.core.trial import Trial
 from riskfield.core.wording import with_unit
-from riskfield.findings.findings import Findings
-from riskfield.findings.record import Trial
 from riskfield.report.grids import factor_value, riskiest
+from riskfield.results.findings import Findings
 
 _MOST_RUNS = 1000
 _MOST_FACTORS = 12

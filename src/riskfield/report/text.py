@@ -13,10 +13,10 @@ from riskfield.core.errors import printable
 from riskfield.core.grid import Grid
 from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, with_unit
-from riskfield.findings.findings import Centring, Findings
-from riskfield.findings.limits import Limits
 from riskfield.problem.problem import Problem
-from riskfield.report import content, grids, helpers
+from riskfield.report import comparisons, content, grids
+from riskfield.results.findings import Centring, Findings
+from riskfield.results.limits import Limits
 
 _WIDEST = 100
 _GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Rich breaks at those
@@ -48,7 +48,7 @@ def headline(result: Findings) -> str:
 
 
 def summary(result: Findings) -> str:
-    beside = map(table, helpers.grids(result))
+    beside = map(table, comparisons.grids(result))
     if not result.has_risk:
         return _blocks(headline(result), table(grids.at_sigma(result)), *beside)
     return _blocks(

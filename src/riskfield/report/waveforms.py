@@ -4,9 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from riskfield.core.wording import with_unit
-from riskfield.findings.curves import thinned
+from riskfield.problem.formulas.measurement import Trace
 from riskfield.problem.marking import Marked
-from riskfield.problem.measurement import Trace
 from riskfield.report.style import (
     BLUE,
     GREY,
@@ -18,6 +17,7 @@ from riskfield.report.style import (
     log_axis,
     quantity_axis,
 )
+from riskfield.results.curves import thinned
 
 _UNITS = {"time": "s", "frequency": "Hz"}  # of ngspice's axes
 _CLOSE = 20  # marks that lie within the record's length over this are shown close up

@@ -28,9 +28,9 @@ def looks_random(space: Space, x: Array) -> bool:
     if count < _FEWEST or len(np.unique(x, axis=0)) < 0.9 * count:
         return False
     z, rng = space.scores(x), np.random.default_rng(0)
-    for column, law in enumerate(space.marginals):
-        if isinstance(law, Discrete):
-            z[:, column] = law.score(x[:, column], rng.random(count))
+    for column, distribution in enumerate(space.marginals):
+        if isinstance(distribution, Discrete):
+            z[:, column] = distribution.score(x[:, column], rng.random(count))
     u = z @ space.inverse_root
     squares = (u**2).sum(axis=0)
     chances = [
@@ -48,8 +48,8 @@ def looks_random(space: Space, x: Array) -> bool:
     return bool(min(chances) > _BY_CHANCE)
 
 
-def _two_sided(law: stats.rv_continuous, value: Array) -> Array:
-    return 2 * np.minimum(law.cdf(value), law.sf(value))
+def _two_sided(distribution: stats.rv_continuous, value: Array) -> Array:
+    return 2 * np.minimum(distribution.cdf(value), distribution.sf(value))
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.envelopes import enveloped
 from riskfield.risk.estimators import Failure, Risk
 from riskfield.risk.gaps import Gaps
-from riskfield.risk.helpers import helped
 from riskfield.risk.method import Method
+from riskfield.risk.multifidelity import helped
 from riskfield.risk.response import Fitter, Response, Series
 from riskfield.risk.runs import Runs
 from riskfield.risk.sampler import Event, Sample, draw_sample
@@ -92,7 +92,7 @@ class Estimate:
                 if method.by_element and near.reported[name].elements:
                     alone = partial(enveloped, fitter, series, near.reported[name], alone)
                 responses[name] = given.get(name) or helped(
-                    method.helpers, problem, near, name, fitter, alone
+                    method.low_fidelities, problem, near, name, fitter, alone
                 )
             direct = dict(direct_fits(problem, near, responses, fitter))
         return replace(self, problem=problem, runs=runs, responses=responses, direct=direct)
@@ -237,12 +237,14 @@ class Estimate:
         return bool(self.unfitted) and self.tally.count() is not None
 
 
-def is_helped(estimate: Estimate) -> bool:
+def is_multifidelity(estimate: Estimate) -> bool:
     """Whether helpers lend a trend to every surrogate, and saw no part fail outright."""
     modelled = [own for own in estimate.responses.values() if own.branches]
-    theirs = (own.estimate(estimate.problem).responses.values() for own in estimate.method.helpers)
+    theirs = (
+        own.estimate(estimate.problem).responses.values() for own in estimate.method.low_fidelities
+    )
     is_plain = not any(response.gate for own in theirs for response in own)
-    return bool(modelled) and all(own.helper for own in modelled) and is_plain
+    return bool(modelled) and all(own.low_fidelity for own in modelled) and is_plain
 
 
 def _misfit(estimate: Estimate) -> float:

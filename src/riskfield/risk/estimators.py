@@ -122,7 +122,7 @@ class WithInputUncertainty:
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
         found = self.inner.risk(failure, sample)
-        if not any(law.samples for law in failure.space.marginals):
+        if not any(distribution.samples for distribution in failure.space.marginals):
             return found
         chances = chance_below(self.eta, failure.memberships)
         distribution, factor = with_measured_laws(failure.space, sample, chances)

@@ -23,7 +23,7 @@ def with_measured_laws(
     space: Space, sample: Sample, memberships: Array
 ) -> tuple[RiskDistribution, str]:
     """The risk with that doubt in it, and the name of the factor whose parts matter most."""
-    measured = [i for i, law in enumerate(space.marginals) if law.samples]
+    measured = [i for i, distribution in enumerate(space.marginals) if distribution.samples]
     head = sample.head(_POINTS)
     m = memberships[: len(head.u)]
     cube = stats.qmc.Sobol(2 * len(measured) + 1, rng=0).random(_DRAWS)
@@ -50,7 +50,7 @@ def with_measured_laws(
     return RiskDistribution.from_draws(risks), chief
 
 
-def _worth(law: Marginal) -> float:
+def _worth(distribution: Marginal) -> float:
     """The number of measured parts that a law counts as."""
-    count = law.samples or 0
-    return count if law.distinct is None else min(count, (count + _FULL_WORTH) / 2)
+    count = distribution.samples or 0
+    return count if distribution.distinct is None else min(count, (count + _FULL_WORTH) / 2)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from riskfield.risk.estimators import RiskEstimator
-from riskfield.risk.helpers import Helper
+from riskfield.risk.multifidelity import LowFidelity
 from riskfield.risk.response import Fitter, Response, Series
 from riskfield.surrogates.base import Fit
 
@@ -18,8 +18,12 @@ class Method:
     estimator: RiskEstimator
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     rival: "Method | None" = None  # it takes over where its surrogates predict the runs better
-    helpers: tuple[Helper, ...] = ()
+    low_fidelities: tuple[LowFidelity, ...] = ()
     by_element: bool = True  # whether the extreme of an array may be modelled by its elements
 
-    def helped_by(self, helpers: tuple[Helper, ...]) -> "Method":
-        return replace(self, helpers=helpers, rival=self.rival and self.rival.helped_by(helpers))
+    def with_low_fidelities(self, low_fidelities: tuple[LowFidelity, ...]) -> "Method":
+        return replace(
+            self,
+            low_fidelities=low_fidelities,
+            rival=self.rival and self.rival.with_low_fidelities(low_fidelities),
+        )

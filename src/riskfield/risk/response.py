@@ -41,7 +41,7 @@ class Response:
 
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a failing level of their own
-    helper: str = ""  # the name of the one that lends its surrogates their trend
+    low_fidelity: str = ""  # the name of the one that lends its surrogates their trend
 
     @property
     def values(self) -> Surrogate | None:
@@ -243,7 +243,7 @@ def _needs_values(spec: Spec, y: Array, jumps: bool, is_watched: bool) -> bool:
 
 
 def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
-    for branch in earlier.branches if earlier and not earlier.helper else ():
+    for branch in earlier.branches if earlier and not earlier.low_fidelity else ():
         if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
             return branch
     return None

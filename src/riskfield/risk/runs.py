@@ -79,7 +79,7 @@ class Points:
 
 def is_remote(space: Space, x: Array) -> Mask:
     """Which parts (m, D) lie far beyond any that matter. A law that a design moves is left out."""
-    steady = [not law.movable for law in space.marginals]
+    steady = [not distribution.movable for distribution in space.marginals]
     radii = np.linalg.norm(np.clip(space.scores(x), -8, 8) * steady, axis=1)
     return radii > max(_REMOTE, _REMOTE_A_FACTOR * np.sqrt(space.size))
 

@@ -54,10 +54,10 @@ class Subspace:
             return self.full
         count, size = len(self.directions), self._loadings.shape[1]
         names = [self.full.names[i] for i in self.named] + [""] * count
-        laws = [self.full.marginals[i] for i in self.named] + [Marginal.normal()] * count
+        distributions = [self.full.marginals[i] for i in self.named] + [Marginal.normal()] * count
         matrix = self._loadings.T @ (self.full.correlation @ self._loadings)
         matrix = (1 - _RIDGE) * matrix + _RIDGE * np.eye(size)
-        return Space(tuple(names), tuple(laws), np.arange(size), matrix)
+        return Space(tuple(names), tuple(distributions), np.arange(size), matrix)
 
     @cached_property
     def space(self) -> Space:
@@ -71,7 +71,7 @@ class Subspace:
 
     def completed(self, x: Array) -> Array:
         """Whole parts (m, D) from their first factors, with the others at their medians."""
-        medians = [law.median() for law in self.full.marginals[x.shape[1] :]]
+        medians = [distribution.median() for distribution in self.full.marginals[x.shape[1] :]]
         return np.hstack([x, np.broadcast_to(medians, (len(x), len(medians)))])
 
     def project(self, x: Array) -> Array:
@@ -85,13 +85,13 @@ class Subspace:
         """Points of `space`, from the standard normal coordinates of `settable`."""
         return np.pad(self.settable.values(u), ((0, 0), (0, self.noise_scores)))
 
-    def moved(self, laws: Mapping[int, Marginal], u: Array) -> Array:
+    def moved(self, distributions: Mapping[int, Marginal], u: Array) -> Array:
         """Points of `space` under other laws for some factors. A direction sees only a shift."""
         if self.is_whole:
-            return self.space.with_marginals(laws).values(u)
+            return self.space.with_marginals(distributions).values(u)
         shifts = np.zeros(self.full.size)
-        for index, law in laws.items():
-            shifts[index] = self.full.marginals[index].score(law.median())
+        for index, distribution in distributions.items():
+            shifts[index] = self.full.marginals[index].score(distribution.median())
         step = shifts @ self._loadings @ self.settable.inverse_root
         return self.space.values(u + np.pad(step, (0, self.noise_scores)))
 

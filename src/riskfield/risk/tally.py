@@ -76,7 +76,7 @@ class Tally:
     def _is_sample(self) -> bool:
         """A law that was fitted to a few parts is not production's, and nor is a sample of it."""
         problem, x = self.problem, self.runs.x[self.runs.origins.random]
-        is_measured = any(law.samples for law in problem.space.marginals)
+        is_measured = any(distribution.samples for distribution in problem.space.marginals)
         if not self.countable or problem.withheld or problem.follows or is_measured:
             return False
         parts = np.unique(x, axis=0) if len(problem.conditions) > 1 else x

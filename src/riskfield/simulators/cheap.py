@@ -8,13 +8,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from riskfield.core.errors import InputError, suggestion
-from riskfield.problem.building import build
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
 from riskfield.problem.renaming import renamed
-from riskfield.problem.run_schema import CheapEntry, NetlistEntry, SimulatorEntry
-from riskfield.problem.schema import FactorEntry, StudyEntry
-from riskfield.problem.source import first_cause
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.studyfile.building import build
+from riskfield.problem.studyfile.run_schema import CheapEntry, NetlistEntry, SimulatorEntry
+from riskfield.problem.studyfile.schema import FactorEntry, StudyEntry
+from riskfield.problem.studyfile.source import first_cause
 from riskfield.simulators.job import Job
 from riskfield.simulators.program import Program
 
@@ -35,9 +35,12 @@ class CheapProgram:
         problem = cheap.problem.among(study.problem.factors)
         with study.source.at(*_PLACE):
             program = Program.of(replace(cheap, problem=problem), needs_all=False)
-        laws = {name: problem.marginal(name) for name in problem.factors}
-        usual = {name: law.shown(law.median()) for name, law in laws.items()}
-        names = renamed([*study.problem.factors], [*laws], lambda *_: True)
+        distributions = {name: problem.marginal(name) for name in problem.factors}
+        usual = {
+            name: distribution.shown(distribution.median())
+            for name, distribution in distributions.items()
+        }
+        names = renamed([*study.problem.factors], [*distributions], lambda *_: True)
         own = cls(program, usual | dict(problem.conditions.constants), names)
         is_same = program.fingerprint() == Program.of(study).fingerprint()
         if is_same and problem.conditions.constants == study.problem.conditions.constants:

@@ -1,9 +1,9 @@
 """Which pool a study's runs go to."""
 
 from riskfield.core.errors import InputError
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
-from riskfield.problem.run_schema import ClusterEntry
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.cluster import ClusterPool
 from riskfield.simulators.pools import FunctionPool, LocalPool, Pool

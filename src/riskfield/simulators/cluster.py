@@ -22,7 +22,7 @@ import psutil
 
 from riskfield.core.errors import Fault, InputError
 from riskfield.core.system import on_ending
-from riskfield.problem.run_schema import ClusterEntry
+from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.job import ARRAYS, JOB, Job
 from riskfield.simulators.launch import Launcher

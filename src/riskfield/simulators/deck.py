@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from riskfield.decks.bench import Bench
-from riskfield.decks.legend import LEGEND
-from riskfield.decks.native import native_files
-from riskfield.decks.rules import SETTINGS
-from riskfield.decks.saving import Script
-from riskfield.decks.variant import Variant
-from riskfield.decks.writing import INCLUDED
 from riskfield.simulators.templates import Template
+from riskfield.spice.bench import Bench
+from riskfield.spice.legend import LEGEND
+from riskfield.spice.native import native_files
+from riskfield.spice.rules import SETTINGS
+from riskfield.spice.saving import Script
+from riskfield.spice.variant import Variant
+from riskfield.spice.writing import INCLUDED
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from riskfield.decks.blocks import refuse_hidden_spread
-from riskfield.decks.lines import Line, logical
-from riskfield.decks.rules import DROPPED_TOLERANCE
+from riskfield.spice.blocks import refuse_hidden_spread
+from riskfield.spice.lines import Line, logical
+from riskfield.spice.rules import DROPPED_TOLERANCE
 
 _IN_A_DECK = re.compile(
     r"\b(a?gauss|a?unif|sgauss|sunif|rnd|trnoise|trrandom|mc|flat|rand|random|white)\s*\(", re.I

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskfield.core import system
 from riskfield.core.errors import InputError
-from riskfield.decks.rules import SETTINGS
+from riskfield.spice.rules import SETTINGS
 
 MOST_BYTES = 200_000_000  # of files that go with every run
 

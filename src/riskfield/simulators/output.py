@@ -9,7 +9,6 @@ import numpy as np
 
 from riskfield.core.axes import with_axes
 from riskfield.core.errors import InputError
-from riskfield.decks.legend import Legend
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.endings import Ending
@@ -24,6 +23,7 @@ from riskfield.simulators.readers.patterns import PatternReader
 from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, RawReader, is_raw
 from riskfield.simulators.readers.transcript import Transcript
 from riskfield.simulators.readers.waveforms import WaveformReader
+from riskfield.spice.legend import Legend
 
 _TABLES = (".csv", ".tsv", ".xlsx")
 _SAFE_BUCKLING = 10  # a cantilever's second factor is nine times its first

@@ -10,10 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
-from riskfield.decks.netlist import Netlist
-from riskfield.decks.rules import SETTINGS, SETTINGS_FOLDER
-from riskfield.problem.run_schema import SimulatorEntry
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.loading import StudyFile
+from riskfield.problem.studyfile.run_schema import SimulatorEntry
 from riskfield.simulators import call, log_patterns
 from riskfield.simulators.benches import asked_of
 from riskfield.simulators.deck import Deck
@@ -23,6 +21,8 @@ from riskfield.simulators.job import PYTHON, Job, Reading
 from riskfield.simulators.readings import readings_of
 from riskfield.simulators.templates import Template, placeholders
 from riskfield.simulators.usage import named_in
+from riskfield.spice.netlist import Netlist
+from riskfield.spice.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.tables.units import prefixed
 
 _OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import Fault, InputError, counted
-from riskfield.problem.run_schema import ClusterEntry
+from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators import walltime
 
 # Each system's class in dask-jobqueue, and a command that lists the user's unfinished jobs.

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from riskfield.core.errors import InputError, require_choice
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.rules import likely_slip
-from riskfield.problem.run_schema import ReadingEntry, SimulatorEntry
-from riskfield.problem.studyfile import StudyFile
+from riskfield.problem.studyfile.run_schema import ReadingEntry, SimulatorEntry
 from riskfield.simulators.job import BY_FUNCTION, Reading
 from riskfield.tables.units import is_rise
 

@@ -9,9 +9,9 @@ from functools import cached_property
 from typing import Any
 
 from riskfield.core.errors import InputError, placed, suggestion
-from riskfield.problem.array_functions import number as one_number
-from riskfield.problem.formula import Formula
-from riskfield.problem.formulas import Formulas
+from riskfield.problem.formulas.array_functions import number as one_number
+from riskfield.problem.formulas.formula import Formula
+from riskfield.problem.formulas.named import Formulas
 from riskfield.tables.decoding import detect_encoding
 
 # The innermost double braces, so that SPICE's own may stand directly round them: {{{R1}}}.

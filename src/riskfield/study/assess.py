@@ -11,19 +11,20 @@ import numpy as np
 
 from riskfield.core.errors import InputError, counted, require_whole
 from riskfield.core.notices import Notice
-from riskfield.findings import audit
-from riskfield.findings.checks.scatter import Suspects
-from riskfield.findings.findings import Findings
-from riskfield.findings.record import Origin
+from riskfield.learning import methods
+from riskfield.learning.goal import PRECISION, SIGMA, Goal
+from riskfield.learning.review import Review
+from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.problem.problem import Problem
+from riskfield.results import audit
+from riskfield.results.checks.scatter import NoiseSources
+from riskfield.results.findings import Findings
+from riskfield.results.record import Origin
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.method import Method
-from riskfield.sampling.characterising import SigmaGoal
-from riskfield.sampling.review import Review
-from riskfield.sampling.stopping import PRECISION, SIGMA, Goal
-from riskfield.study import characterising, effects, methods
+from riskfield.study.exchange.rows import Rows, read_runs, settled_by
 from riskfield.study.result import Result
-from riskfield.study.rows import Rows, read_runs, settled_by
+from riskfield.study.search import characterising, input_checks
 from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.table import COUNTERS
 
@@ -66,14 +67,18 @@ def assess(
         for name, cells in table.others.items()
         if name.casefold() not in _NO_CAUSES
     }
-    idle = effects.Effects(estimate, rows.first_parts()).idle(only_if_tried=False)
+    idle = input_checks.InputChecks(estimate, rows.first_parts()).idle(only_if_tried=False)
     return Result(
         estimate,
         goal,
         given_notes=notes,
-        given_warnings=[*table.warnings, *open_modes, *effects.warnings(rows.problem, idle, {})],
+        given_warnings=[
+            *table.warnings,
+            *open_modes,
+            *input_checks.warnings(rows.problem, idle, {}),
+        ],
         idle=idle,
-        suspects=Suspects(others),
+        noise_sources=NoiseSources(others),
         origin=Origin(hashes=_hashes(runs)),
         unlimited=unlimited,
     )

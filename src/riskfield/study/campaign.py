@@ -11,23 +11,25 @@ from dataclasses import replace
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
-from riskfield.findings.record import Step, Trial
+from riskfield.core.trial import Trial
+from riskfield.learning.goal import Goal
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
-from riskfield.problem.studyfile import StudyFile
-from riskfield.sampling.stopping import Goal
+from riskfield.results.record import Step
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
-from riskfield.study import identity, revisions, telling
-from riskfield.study.characterising import Characterising, ThenCharacterising
-from riskfield.study.cheap_runs import CheapModel, CheapPlan
-from riskfield.study.helping import Help
-from riskfield.study.ledger import Ledger
-from riskfield.study.measuring import refuse_faults
-from riskfield.study.models import ByModel, unread_constants
-from riskfield.study.optimising import Optimising
-from riskfield.study.search import Search
-from riskfield.study.store import Store
-from riskfield.study.vouching import Vouching
+from riskfield.study.equivalence.equivalence import EquivalenceCheck
+from riskfield.study.exchange import telling
+from riskfield.study.fidelity.sources import LowFidelitySources
+from riskfield.study.search.characterising import Characterising, ThenCharacterising
+from riskfield.study.search.cheap_runs import CheapModel, CheapPlan
+from riskfield.study.search.optimising import Optimising
+from riskfield.study.search.search import Search
+from riskfield.study.storage import identity, revisions
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.measuring import refuse_faults
+from riskfield.study.storage.provenance import ByModel, unread_constants
+from riskfield.study.storage.store import Store
 
 
 def _search_for(problem: Problem) -> type[Search]:
@@ -49,8 +51,8 @@ class Campaign:
     ) -> None:
         self.problem, self.store = problem, store
         self.search = _search_for(problem)(problem, seed, method, criterion, goal)
-        self.ledger = Ledger(store, problem, self.pose)
-        self.help = Help(self.ledger, method, seed)
+        self.ledger = Ledger(store, problem, self.set_problem)
+        self.help = LowFidelitySources(self.ledger, method, seed)
         self.file: StudyFile | None = None
         self.program: Program | None = None
         self.fingerprint: dict[str, str] | None = None  # the program's
@@ -73,7 +75,7 @@ class Campaign:
             self.program = Program.of(file)
             self.fingerprint = self.program.fingerprint()
             self.ledger.ends_are_marked = bool(self.program.entry.finished)
-            self.pose(self.problem.simulating(self.program.uses).reading(self.program.uses))
+            self.set_problem(self.problem.simulating(self.program.uses).reading(self.program.uses))
         self.ledger.unread_constants = unread_constants(file, self.program)
 
     def use_cheap(self, model: CheapModel) -> None:
@@ -81,7 +83,7 @@ class Campaign:
             raise InputError(f"A cheap model cannot be used, as {obstacle}. Take one of them out.")
         self.cheap, self.ledger.cheap_constants = model, model.constants
 
-    def pose(self, problem: Problem) -> None:
+    def set_problem(self, problem: Problem) -> None:
         """Go on with this form of the problem."""
         old, self.problem, self._question = self.search, problem, identity.question(problem)
         self.search = type(old)(problem, old.seed, old.method.name, old.criterion, old.goal)
@@ -93,13 +95,13 @@ class Campaign:
     def simulate(self, names: Iterable[str]) -> None:
         """The simulator gets these factors: as members of groups, or though formulas use them."""
         names = list(names)
-        self.pose(self.problem.among(names).simulating(names))
+        self.set_problem(self.problem.among(names).simulating(names))
 
-    def hand_over(self, name: str) -> None:
+    def pass_to_simulator(self, name: str) -> None:
         """The runs so far did not ask for this factor, so any value of it is true of them."""
         self.simulate([name])
-        law = self.problem.marginal(name)
-        usual, stored = {name: law.shown(law.median())}, self.store.trials()
+        distribution = self.problem.marginal(name)
+        usual, stored = {name: distribution.shown(distribution.median())}, self.store.trials()
         self.store.save([replace(trial, point=usual | trial.point) for trial in stored])
 
     @property
@@ -123,9 +125,9 @@ class Campaign:
 
     def runs(self) -> ByModel:
         """The stored runs. The search is given those that help."""
-        runs, helpers = self.ledger.by_model(), self.help.helpers()
-        self.search.take_help(helpers)
-        self.search.expects_help = bool(helpers or self.cheap)
+        runs, low_fidelities = self.ledger.by_model(), self.help.low_fidelities()
+        self.search.take_help(low_fidelities)
+        self.search.expects_help = bool(low_fidelities or self.cheap)
         return runs
 
     @contextmanager
@@ -138,10 +140,10 @@ class Campaign:
                     self.cheap.adopt(self.store)
             yield
 
-    def vouching(self, scheduler: str | None = None) -> Vouching | None:
+    def equivalence(self, scheduler: str | None = None) -> EquivalenceCheck | None:
         if self.file is None or self.program is None:
             return None
-        return Vouching(self.file, self.program, self.ledger, scheduler)
+        return EquivalenceCheck(self.file, self.program, self.ledger, scheduler)
 
     def outlook(self, room: int) -> tuple[int, str | None]:
         """How many more runs are worth making, with room for so many; and any reason to stop."""
@@ -158,8 +160,8 @@ class Campaign:
     def ask(self, count: int) -> list[Trial]:
         """The best points to run next, stored as pending."""
         with self.writing():
-            if not self.driving and (own := self.vouching()):
-                own.vouch()
+            if not self.driving and (own := self.equivalence()):
+                own.confirm()
             self.outlook(0)
             refuse_faults(self.problem, (runs := self.runs()).true)
             ids = itertools.count(max((trial.id for trial in self.store.trials()), default=0) + 1)
@@ -193,15 +195,17 @@ class Campaign:
             changed = identity.changed_parts(self.store, self.fingerprint)
             runs, constants = self.runs(), self.ledger.constants
             restated = {} if runs.true else constants.restated(runs.earlier)
-            if (changed or restated) and (vouching := self.vouching(scheduler)):
+            if (changed or restated) and (equivalence := self.equivalence(scheduler)):
                 kept = runs.true or _at_points(runs.earlier, restated)
-                vouching.repeat(kept, f"There is a change to {listed(changed or ['a constant'])}")
+                equivalence.repeat(
+                    kept, f"There is a change to {listed(changed or ['a constant'])}"
+                )
                 self.store.save(_at_points(self.store.trials(), restated))
-                vouching.vouch(repeated=True)
+                equivalence.confirm(repeated=True)
             identity.adopt(self.store, self.problem, self.fingerprint, keep=True)
-        self.pose(self.problem)
+        self.set_problem(self.problem)
 
     def set_aside(self, *, to_help: bool) -> Store | None:
         aside = revisions.set_aside(self.store, to_help=to_help)
-        self.pose(self.problem)
+        self.set_problem(self.problem)
         return aside

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 from riskfield.core.errors import listed
 from riskfield.core.grid import Grid
+from riskfield.core.trial import Trial
 from riskfield.core.vector import COORDINATES, Vector
 from riskfield.core.wording import number, with_unit
-from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
-from riskfield.study.measuring import given_to
-from riskfield.study.rows import asked_for
+from riskfield.study.exchange.rows import asked_for
+from riskfield.study.storage.measuring import given_to
 
 
 def values(problem: Problem, trial: Trial, title: str) -> Grid:

@@ -3,21 +3,25 @@
 import shlex
 from dataclasses import replace
 
-from riskfield.findings import audit
-from riskfield.findings.checks.scatter import Suspects
-from riskfield.findings.curves import curve_of, worst_places, worst_run
-from riskfield.findings.findings import Findings
-from riskfield.findings.record import Origin, Step
-from riskfield.sampling.characterising import SigmaGoal
+from riskfield.learning.sigma_goal import SigmaGoal
+from riskfield.results import audit
+from riskfield.results.checks.scatter import NoiseSources
+from riskfield.results.curves import curve_of, worst_places, worst_run
+from riskfield.results.findings import Findings
+from riskfield.results.record import Origin, Step
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
-from riskfield.study import effects, help_notes, identity, remarks, rereading, vouching
+from riskfield.study import remarks
 from riskfield.study.campaign import Campaign
-from riskfield.study.cheap_runs import CheapModel
-from riskfield.study.measuring import marked_measures
-from riskfield.study.models import ByModel
+from riskfield.study.equivalence import equivalence
+from riskfield.study.fidelity import fidelity_notes
 from riskfield.study.result import Result
-from riskfield.study.search import Search, Standing
+from riskfield.study.search import input_checks
+from riskfield.study.search.cheap_runs import CheapModel
+from riskfield.study.search.search import Search, Status
+from riskfield.study.storage import identity, rereading
+from riskfield.study.storage.measuring import marked_measures
+from riskfield.study.storage.provenance import ByModel
 
 
 def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
@@ -42,27 +46,27 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         if (run := worst_run(estimate, finished, name))
         if (behind := problem.responses_behind(name))
     }
-    acting = effects.Effects(estimate, trials)
+    acting = input_checks.InputChecks(estimate, trials)
     idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
     notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes, *acting.notes()]
     notes += rereading.notes(store)
     estimates = [own.estimate for own in (standing, standing.at_sigma) if own]
     cost = cheap.cost_among(runs) if (cheap := CheapModel.stored(store)) else None
-    notes += help_notes.of_revisions(help_, runs.earlier, estimates)
-    notes += help_notes.of_cheap(help_, runs.cheap, cost, estimates)
+    notes += fidelity_notes.of_revisions(help_, runs.earlier, estimates)
+    notes += fidelity_notes.of_cheap(help_, runs.cheap, cost, estimates)
     changed = identity.changed_parts(store, program.fingerprint() if program else None)
     places = {name: program.placeholder_of(name) for name in idle} if program else {}
     warnings = [
         *remarks.warnings(problem, trials, changed),
         *rereading.warnings(ledger, trials),
-        *effects.warnings(problem, idle, places),
+        *input_checks.warnings(problem, idle, places),
     ]
     open_modes, far = audit.notices(estimate.problem, standing.modes)
     warnings, notes = warnings + open_modes, notes + far
     if campaign.file and problem.netlist:
-        notes += vouching.notes(store)
-        warnings += vouching.warnings(problem.netlist, store, trials)
+        notes += equivalence.notes(store)
+        warnings += equivalence.warnings(problem.netlist, store, trials)
     return Result(
         estimate,
         search.aim,
@@ -72,7 +76,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         given_notes=notes,
         given_warnings=warnings,
         idle=idle,
-        suspects=_suspects(program) if program else Suspects(),
+        noise_sources=_noise_sources(program) if program else NoiseSources(),
         trials=trials,
         unlimited=_unlimited(search, standing),
         origin=replace(_origin(program) if program else Origin(), waveforms=waveforms),
@@ -87,12 +91,12 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     )
 
 
-def _reason(standing: Standing, reason: str | None) -> str | None:
+def _reason(standing: Status, reason: str | None) -> str | None:
     """A search for values at sigma that was cut short takes nothing from a risk that is settled."""
     return (standing.at_sigma and standing.stop_reason) or reason or standing.stop_reason
 
 
-def _unlimited(search: Search, standing: Standing) -> Findings | None:
+def _unlimited(search: Search, standing: Status) -> Findings | None:
     if (own := standing.at_sigma) is None:
         return None
     goal, reason = SigmaGoal.of(search.goal), own.stop_reason
@@ -102,10 +106,10 @@ def _unlimited(search: Search, standing: Standing) -> Findings | None:
     )
 
 
-def _suspects(program: Program) -> Suspects:
+def _noise_sources(program: Program) -> NoiseSources:
     files = {name: data for name, (data, _) in program.files.items()}
     draws, calls = random_calls(files, program.folder)
-    return Suspects(draws=draws, calls=calls)
+    return NoiseSources(draws=draws, calls=calls)
 
 
 def _origin(program: Program) -> Origin:

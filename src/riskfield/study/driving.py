@@ -10,12 +10,13 @@ from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.choice import open_pool
 from riskfield.simulators.program import Program
 from riskfield.simulators.usage import Simulate
-from riskfield.study import nominal_run, rereading
+from riskfield.study import nominal_run
 from riskfield.study.campaign import Campaign
 from riskfield.study.conclusion import conclude
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
+from riskfield.study.storage import rereading
 
 MOST_ASKED = 500  # points at once
 
@@ -71,9 +72,9 @@ def drive(
     with campaign.writing():
         pool = partial(open_pool, simulate or file, campaign.problem, 1, options.scheduler)
         if repeated := rereading.confirm(campaign.ledger, pool):
-            campaign.pose(campaign.problem)
-        if own := campaign.vouching(options.scheduler):
-            own.vouch(repeated=repeated)
+            campaign.set_problem(campaign.problem)
+        if own := campaign.equivalence(options.scheduler):
+            own.confirm(repeated=repeated)
         tried = nominal_run.tried(campaign.store, campaign.fingerprint, campaign.problem)
         if tried and simulate is None:
             with suppress(InputError):  # the factors have changed since
@@ -114,5 +115,5 @@ def _loop(
     try:
         return loop.run()
     except Needed as needed:
-        campaign.hand_over(str(needed))
+        campaign.pass_to_simulator(str(needed))
         return None

@@ -10,13 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from riskfield.core.errors import Fault, InputError
-from riskfield.findings.record import Step, Trial
+from riskfield.core.trial import Trial
+from riskfield.results.record import Step
 from riskfield.simulators.call import Needed
 from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool
-from riskfield.study.ledger import Ledger
-from riskfield.study.store import Store
-from riskfield.study.trial import ended, is_bad_part, refuse_unknown_names
+from riskfield.study.storage.judging import ended, is_bad_part, refuse_unknown_names
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.store import Store
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
 _DOUBTFUL_FAILURES = 4  # in a row: no stop is claimed until a run shows that the simulator works

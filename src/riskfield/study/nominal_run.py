@@ -10,13 +10,13 @@ import numpy as np
 
 from riskfield.core.errors import InputError
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
-from riskfield.problem.studyfile import StudyFile
 from riskfield.simulators.cheap import CheapProgram, cheap_study
 from riskfield.simulators.outcome import Outcome, lookup
 from riskfield.simulators.pools import LocalPool
 from riskfield.simulators.program import Program
-from riskfield.study.store import Store
+from riskfield.study.storage.store import Store
 from riskfield.version import __version__
 
 _FACT = "tried"
@@ -58,8 +58,10 @@ def _run(
 def nominal_point(problem: Problem) -> dict[str, Any]:
     """Every factor at its mean, or a discrete one at its median, at the first case."""
     middles = [
-        law.median() if isinstance(law, Discrete) else _nominal(law.mean(), law.std())
-        for law in problem.simulated.marginals
+        distribution.median()
+        if isinstance(distribution, Discrete)
+        else _nominal(distribution.mean(), distribution.std())
+        for distribution in problem.simulated.marginals
     ]
     return problem.point(np.array(middles), 0)
 

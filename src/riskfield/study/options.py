@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
 from riskfield.core.errors import InputError, require_whole
+from riskfield.learning.audit.assurance import runs_needed
+from riskfield.learning.goal import Goal
 from riskfield.problem.problem import Problem
-from riskfield.problem.run_schema import RunEntry
-from riskfield.sampling.assurance import runs_needed
-from riskfield.sampling.stopping import Goal
+from riskfield.problem.studyfile.run_schema import RunEntry
 from riskfield.simulators.pools import MOST_WORKERS
-from riskfield.study.search import Search
-from riskfield.study.trial import runs_of
+from riskfield.study.search.search import Search
+from riskfield.study.storage.judging import runs_of
 
 Deadline: TypeAlias = float | timedelta | datetime
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice, Trait
+from riskfield.core.trial import Trial
 from riskfield.core.wording import number
-from riskfield.findings.record import Trial
 from riskfield.problem.problem import Problem
 from riskfield.risk.runs import Runs
 from riskfield.simulators.outcome import lookup
-from riskfield.study.ledger import MOST_STORED
-from riskfield.study.trial import is_bad_part
+from riskfield.study.storage.judging import is_bad_part
+from riskfield.study.storage.ledger import MOST_STORED
 
 _SAME = 2e-5  # relative: one value, printed twice with six or seven digits
 _MOST_REASONS = 3

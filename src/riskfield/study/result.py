@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 
 from riskfield.core.grid import as_html
-from riskfield.findings.findings import Findings
-from riskfield.findings.sensitivity import Influence
 from riskfield.report import content, grids
-from riskfield.study import overwriting
+from riskfield.results.findings import Findings
+from riskfield.results.sensitivity import Influence
+from riskfield.study.exchange import overwriting
 
 _MOST_ROWS = 10
 _conditions = partial(grids.conditions, most=_MOST_ROWS)

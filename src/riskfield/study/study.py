@@ -8,26 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
-from riskfield.findings.record import Step, Trial
+from riskfield.core.trial import Trial
+from riskfield.learning.goal import PRECISION, SIGMA, Goal
 from riskfield.problem.problem import Problem
-from riskfield.problem.run_schema import RunEntry
-from riskfield.sampling.stopping import PRECISION, SIGMA, Goal
+from riskfield.problem.studyfile.run_schema import RunEntry
+from riskfield.results.record import Step
 from riskfield.simulators.program import loaded
 from riskfield.simulators.usage import Simulate
-from riskfield.study import identity, telling
 from riskfield.study.assess import checked_seed, require_runs
 from riskfield.study.campaign import Campaign
-from riskfield.study.cheap_runs import CheapModel
 from riskfield.study.conclusion import conclude
 from riskfield.study.driving import check_ask, check_optimise, drive
+from riskfield.study.exchange import telling
+from riskfield.study.exchange.rows import read_runs
 from riskfield.study.loop import Progress
-from riskfield.study.measuring import refuse_faults
-from riskfield.study.models import in_words
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
-from riskfield.study.rows import read_runs
-from riskfield.study.store import Store
-from riskfield.study.trial import runs_of
+from riskfield.study.search.cheap_runs import CheapModel
+from riskfield.study.storage import identity
+from riskfield.study.storage.judging import runs_of
+from riskfield.study.storage.measuring import refuse_faults
+from riskfield.study.storage.provenance import in_words
+from riskfield.study.storage.store import Store
 
 
 class Study:

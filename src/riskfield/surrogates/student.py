@@ -19,25 +19,25 @@ class StudentSurrogate(Surrogate):
         """About the response's spread. Margins are divided by it."""
 
     @abstractmethod
-    def law(self, at: Inputs) -> Array:
+    def distribution(self, at: Inputs) -> Array:
         """Location and scale, (2, m)."""
 
     def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        location, scale = self.law(at)
+        location, scale = self.distribution(at)
         return outside(location, scale, _DF, low, high)
 
     def margin(self, at: Inputs, limit: float) -> Array:
-        return (self.law(at)[0] - limit) / self.unit
+        return (self.distribution(at)[0] - limit) / self.unit
 
     def margin_std(self, at: Inputs, limit: float) -> Array:
-        return self.law(at)[1] / self.unit
+        return self.distribution(at)[1] / self.unit
 
     def quantiles(self, at: Inputs, t: Array) -> Array:
-        location, scale = self.law(at)
+        location, scale = self.distribution(at)
         return np.atleast_2d(location + t * scale)
 
     def members(self, at: Inputs) -> tuple[Array, Array]:
-        location, scale = self.law(at)
+        location, scale = self.distribution(at)
         return location[None], scale
 
     def draws(self, at: Inputs, chances: Array) -> Array:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import Vector
-from riskfield.decks.legend import MARK
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Found
+from riskfield.spice.legend import MARK
 
 OF_AN_ANALYSIS = re.compile(r"(op|ac|dc|tran|noise|sp)(\d*)\.(.+)")
 

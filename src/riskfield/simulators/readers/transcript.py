@@ -9,11 +9,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from riskfield.decks import legend as marks
-from riskfield.decks.legend import FAILED, MARK, Legend, Step
-from riskfield.decks.steps import vectors_in
 from riskfield.simulators.job import STDOUT, WORK, Reading
 from riskfield.simulators.readers.lines import assignment
+from riskfield.spice import legend as marks
+from riskfield.spice.legend import FAILED, MARK, Legend, Step
+from riskfield.spice.steps import vectors_in
 
 _MARKED = "riskfield-marked-output.txt"
 

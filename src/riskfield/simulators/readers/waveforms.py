@@ -9,11 +9,11 @@ import numpy as np
 
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import Vector
-from riskfield.decks import legend as marks
-from riskfield.decks.legend import PLOTS, Legend, Step
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Found
 from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, Plot, contents, joined, numbered
+from riskfield.spice import legend as marks
+from riskfield.spice.legend import PLOTS, Legend, Step
 
 
 @dataclass(eq=False)

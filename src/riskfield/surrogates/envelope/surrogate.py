@@ -52,12 +52,12 @@ class Envelope(StudentSurrogate):
         scale = np.hypot((ends[1] - ends[0]) / (2 * _REACH), LEAST_ENVELOPE_ERROR * self.unit)
         return np.array([self.sign * ends.mean(axis=0) + self.bias, self.widening * scale])
 
-    def law(self, at: Inputs) -> Array:
+    def distribution(self, at: Inputs) -> Array:
         z, size = _standardised(at.x, self.x), block_size(len(self.x) + len(self.centres))
         return in_blocks(lambda part: self._law_of(*self.kriging.predict(part)), z, size)
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        location, scale = self.law(at) / self.unit
+        location, scale = self.distribution(at) / self.unit
         ties = self.kriging.correlations(_standardised(at.x, self.x))
         return location - limits / self.unit, ties * np.outer(scale, scale), np.zeros(len(at))
 

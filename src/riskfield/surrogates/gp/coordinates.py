@@ -32,14 +32,18 @@ class Coordinates:
 
     @classmethod
     def of(cls, space: Space, x: Array) -> "Coordinates":
-        low, high = np.array([law.support() for law in space.marginals]).T
+        low, high = np.array([distribution.support() for distribution in space.marginals]).T
         floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
-        landmarks = np.array([law.at_score(np.array([-7.0, -1, 1])) for law in space.marginals]).T
+        landmarks = np.array(
+            [distribution.at_score(np.array([-7.0, -1, 1])) for distribution in space.marginals]
+        ).T
         knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
-        counts = enumerate(len(getattr(law, "words", ())) for law in space.marginals)
+        counts = enumerate(
+            len(getattr(distribution, "words", ())) for distribution in space.marginals
+        )
         plain = cls(floors, knees, tuple((column, count) for column, count in counts if count > 2))
         views, marks = plain.raw(x[:, : space.size]), plain.raw(landmarks[1:])
-        widths = [np.array([law.width() for law in space.marginals])]
+        widths = [np.array([distribution.width() for distribution in space.marginals])]
         widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
         # The priors speak in the factors' own spreads, unless the runs range far wider.
         scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]

@@ -80,7 +80,7 @@ class Member:
         """A limit after the warp."""
         return float(self.warp(np.array(limit))) if np.isfinite(limit) else limit
 
-    def law(self, views: Views, noise: Noise | None) -> tuple[Array, Array]:
+    def distribution(self, views: Views, noise: Noise | None) -> tuple[Array, Array]:
         """The warped location and scale, each (m,), of the Student law at the points."""
         loc, spread = self.field.predict(views[self.view])
         variance = self.inflation(loc) ** 2 * self.field.variance * (spread + self.detail)
@@ -97,7 +97,7 @@ class Member:
     def outside(self, views: Views, low: float, high: float, noise: Noise | None) -> Array:
         field, ends = self.field, (self.image(low), self.image(high))
         if noise is not None and self.scatter:
-            return outside(*self.law(views, noise), field.fit.df, *ends)
+            return outside(*self.distribution(views, noise), field.fit.df, *ends)
         screen = Screen(field, field.variance, field.fit.df, *ends, self.detail, self.inflation)
         return screen(views[self.view])
 
@@ -182,7 +182,7 @@ class Ensemble:
         """The standard deviation of `margin`, within the members and between them."""
         locs, variance = [], np.zeros(len(views[0]))
         for member in self.members:
-            loc, scale = member.law(views, noise)
+            loc, scale = member.distribution(views, noise)
             loc, stretch = member.linearised(loc, np.array(limit))
             locs.append(loc)
             variance += member.weight * (stretch * scale) ** 2
@@ -192,7 +192,7 @@ class Ensemble:
         """Each member's response (members, m) at t scales above its location."""
         rows = []
         for member in self.members:
-            loc, scale = member.law(views, noise)
+            loc, scale = member.distribution(views, noise)
             rows.append(member.warp.invert(loc + t * scale))
         return np.array(rows)
 
@@ -202,7 +202,7 @@ class Ensemble:
         picks = np.searchsorted(np.cumsum(self.weights), (np.arange(len(rows)) + 0.5) / len(rows))
         for index in np.unique(picks):
             member = self.members[index]
-            loc, scale = member.law(views, noise)
+            loc, scale = member.distribution(views, noise)
             t = stdtrit(member.field.fit.df, chances[picks == index])
             rows[picks == index] = member.warp.invert(loc + t[:, None] * scale)
         return rows

@@ -78,11 +78,13 @@ class Paths:
         precisions = [path.precision() for path in self.paths]
         rows = np.flatnonzero(~self._exact | (len(y) > 1))
         for row, chances in zip(rows.tolist(), self._rng.random((len(rows), 3)), strict=True):
-            laws = [
+            distributions = [
                 (own[row] - p[row] @ own / p[row, row], p[row, row] ** -0.5)
                 for own, p in zip(y, precisions, strict=True)
             ]
-            y[:, row] = _truncated(laws, low[row], high[row], np.log(chances + 1e-300).tolist())
+            y[:, row] = _truncated(
+                distributions, low[row], high[row], np.log(chances + 1e-300).tolist()
+            )
         self.hidden = np.where(y == low, self._low, self.warp.invert(y * self.unit))
 
     def left_out(self) -> tuple[Array, Array]:
@@ -106,25 +108,29 @@ class Paths:
 
 
 def _truncated(
-    laws: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
+    distributions: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
 ) -> list[float]:
     """Draws of these normal laws, with the largest from `low` to `high`. `logs` are ln U."""
     limit = low if math.isfinite(low) else high
-    t = [(limit - mean) / deviation for mean, deviation in laws]
+    t = [(limit - mean) / deviation for mean, deviation in distributions]
     below = [log_ndtr(own) for own in t]
     scores = [ndtri_exp(own + log) for own, log in zip(below, logs, strict=False)]
     if low == -math.inf:
-        return [mean + deviation * z for (mean, deviation), z in zip(laws, scores, strict=True)]
+        return [
+            mean + deviation * z for (mean, deviation), z in zip(distributions, scores, strict=True)
+        ]
     leader = 0
-    if len(laws) > 1:
+    if len(distributions) > 1:
         if low == high:
-            odds = [-(t[i] ** 2) / 2 - math.log(laws[i][1]) + below[1 - i] for i in (0, 1)]
+            odds = [-(t[i] ** 2) / 2 - math.log(distributions[i][1]) + below[1 - i] for i in (0, 1)]
         else:
             odds = [log_ndtr(-t[0]), below[0] + log_ndtr(-t[1])]
         leader = int(logs[2] > odds[0] - np.logaddexp(*odds))
         if low < high and leader == 0:
             scores[1] = ndtri_exp(logs[1])
     scores[leader] = -ndtri_exp(log_ndtr(-t[leader]) + logs[leader])
-    values = [mean + deviation * z for (mean, deviation), z in zip(laws, scores, strict=True)]
+    values = [
+        mean + deviation * z for (mean, deviation), z in zip(distributions, scores, strict=True)
+    ]
     values[leader] = low if low == high else values[leader]
     return values

@@ -44,10 +44,10 @@ _DF = 8  # of the Student law that stands in for so few draws
 
 @dataclass(frozen=True)
 class SparseRegression(Surrogate):
-    """`laws` are those of its strong factors."""
+    """`distributions` are those of its strong factors."""
 
     posterior: Draws
-    laws: tuple[Marginal, ...]
+    distributions: tuple[Marginal, ...]
     scale: Scale
     facts: Diagnostics
     variables: int  # of the settings
@@ -62,9 +62,11 @@ class SparseRegression(Surrogate):
 
     def _features(self, at: Inputs) -> Array:
         settings = _with_powers(at.settings, self.variables)
-        pairs = list(zip(self.laws, at.factors.T, strict=True))
-        values = [(column - law.mean()) / law.std() for law, column in pairs]
-        scores = [law.score(column) for law, column in pairs]
+        pairs = list(zip(self.distributions, at.factors.T, strict=True))
+        values = [
+            (column - distribution.mean()) / distribution.std() for distribution, column in pairs
+        ]
+        scores = [distribution.score(column) for distribution, column in pairs]
         return np.array(
             [*values, *scores, *at.directions.T, *(at.noise.T * at.noise_ratios), *settings.T]
         ).T
@@ -160,8 +162,8 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
         reaches_tail=found.unexplained <= MOST_UNEXPLAINED,
         caveat=_caveat(len(apart) - _MOST_KEPT),
     )
-    laws = tuple(space.marginals[index] for index in found.draws.strong)
-    return SparseRegression(found.draws, laws, scale, facts, task.variables)
+    distributions = tuple(space.marginals[index] for index in found.draws.strong)
+    return SparseRegression(found.draws, distributions, scale, facts, task.variables)
 
 
 def _is_far(values: Array, limits: tuple[float, ...]) -> bool:
@@ -181,13 +183,18 @@ def _kept_apart(space: Space) -> Indices:
 
     Words have no slope, a measured law has a doubt of its own, and a design may move a law.
     """
-    own = [bool(law.samples or law.movable or getattr(law, "words", ())) for law in space.marginals]
+    own = [
+        bool(distribution.samples or distribution.movable or getattr(distribution, "words", ()))
+        for distribution in space.marginals
+    ]
     return np.flatnonzero(own)
 
 
 def _far_from_normal(space: Space) -> Indices:
     """The factors whose sum, if they are few, has tails that a direction and a residual miss."""
-    found = np.flatnonzero([law.hermite[0] < _NEARLY_NORMAL for law in space.marginals])
+    found = np.flatnonzero(
+        [distribution.hermite[0] < _NEARLY_NORMAL for distribution in space.marginals]
+    )
     return found if len(found) <= _MOST_UNLIKE else found[:0]
 
 
@@ -203,13 +210,15 @@ def _caveat(left: int) -> str:
 
 def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
     space = task.space
-    laws, values = space.marginals, x[:, : space.size]
-    means, deviations = np.array([(law.mean(), law.std()) for law in laws]).T
+    distributions, values = space.marginals, x[:, : space.size]
+    means, deviations = np.array(
+        [(distribution.mean(), distribution.std()) for distribution in distributions]
+    ).T
     return Regressors(
         snapped((values - means) / deviations),
         snapped(space.scores(values)),
         _with_powers(x[:, space.size :], task.variables),
-        np.array([law.hermite for law in laws]).T,
+        np.array([distribution.hermite for distribution in distributions]).T,
         ~space.discrete,
         space.correlation,
         task.real_noise,

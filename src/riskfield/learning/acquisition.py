@@ -1,0 +1,218 @@
+"""Acquisition functions: where the next runs teach most.
+
+Each scores candidate points from the surrogates' joint normal law on them. A chosen or pending run
+shrinks that law's covariance whatever its result will be, so the points of a batch complement each
+other (the kriging believer of Ginsbourger and others, 2010).
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.linalg import squared_distances
+from riskfield.learning.initial import SAME_POINT
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import LimitState
+from riskfield.risk.runs import Points
+
+_CANDIDATES = 300  # more gave no fewer runs
+_CRASH_SHADOW = 0.3  # times D: the squared distance within which a failed run puts others off
+_ENTROPY_REACH = 3.5  # in σ, or one more than the risk's own sigma
+
+
+@dataclass
+class _JointLaw:
+    """One response's law on the candidates, and how much of the risk's doubt each stands for."""
+
+    margin: Array
+    covariance: Array
+    noise: Array
+    stake: Array
+
+    def __post_init__(self) -> None:
+        self._first = np.maximum(self.covariance.diagonal(), 1e-300)
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self.covariance.diagonal(), 1e-9 * self._first)
+
+    def observe(self, point: int) -> None:
+        """Condition on a run at this candidate: C − c cᵀ/(its variance + noise)."""
+        column = self.covariance[point].copy()
+        self.covariance -= np.outer(column, column / (self.variance + self.noise)[point])
+
+    def gain(self) -> Array:
+        """How much a run at each candidate shrinks the deviation at all of them, by their stakes.
+
+        A run at j leaves √(1 − ρᵢⱼ²) of the deviation at i: a stepwise uncertainty reduction.
+        """
+        rows, variance = np.flatnonzero(self.stake), self.variance
+        explained = self.covariance[rows] ** 2 / (variance + self.noise) / variance[rows, None]
+        left = self.stake[rows] * np.sqrt(variance / self._first)[rows]
+        return left @ (1 - np.sqrt(np.maximum(1 - explained, 0)))
+
+
+def _in_doubt(states: Sequence[LimitState], x: Array) -> Array:
+    """The variance m(1 − m) of each limit state's indicator at the points, (states, m)."""
+    m = np.array([state.membership(x) for state in states])
+    return m * (1 - m) + 1e-100
+
+
+def doubted_cases(estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator) -> Indices:
+    """For each candidate, a case in proportion to the doubt there."""
+    odds = np.zeros((len(estimate.problem.conditions), len(x)))
+    if len(odds) == 1:
+        return np.zeros(len(x), int)
+    for event, stake in zip(estimate.system.events.values(), stakes, strict=True):
+        if event.states:
+            doubt = _in_doubt(event.states, x)
+            np.add.at(
+                odds, [int(state.case) for state in event.states], stake * doubt / doubt.sum(axis=0)
+            )
+    return (odds / rng.exponential(size=odds.shape)).argmax(axis=0)
+
+
+def _joint_laws(estimate: Estimate, x: Array, cases: Indices, stakes: Array) -> Iterator[_JointLaw]:
+    """Each surrogate's law. A spec's stake goes to its doubtful limit states, and on to those."""
+    for (name, kinds), stake in zip(estimate.system.limit_states.items(), stakes, strict=True):
+        states = [state.at(cases) for state in kinds]
+        shares: Array = np.ones((len(states), len(x)))
+        if len(worst := estimate.system.events[name].states) > 1:
+            shares = _in_doubt(states, x)
+            shares /= np.maximum(shares.sum(axis=0), _in_doubt(worst, x).max(axis=0))
+        for state, share in zip(states, shares, strict=True):
+            for source in state.sources(x):
+                if (response := source.response).varies:
+                    distribution = response.surrogate.joint(
+                        response.inputs(x, cases), source.levels
+                    )
+                    own = share * source.share
+                    yield _JointLaw(*distribution, stake * own * (own > 1e-3))
+
+
+def doubtful_points(
+    estimate: Estimate, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Points u drawn in proportion to the risk's doubt there, and each spec's stake (specs, m)."""
+    sample = estimate.sample
+    m = sample.memberships
+    # Doubt about a spec does not matter where the part fails another one anyway.
+    others = np.maximum(1 - (m.sum(axis=0) - m), 0) * sample.weights
+    if estimate.gaps.crash_region is not None and len(estimate.problem.conditions) == 1:
+        x = estimate.space.values(sample.u)
+        others *= 1 - estimate.gaps.crash_region.membership(x)
+    # Faint memberships move the mean, and middling ones the interval. Both must settle.
+    kinds = [others * m * (1 - m), others * (np.abs(m - 0.5) < 0.45), others * m]
+    faint, middling, any_risk = (kind / (kind.sum() + 1e-300) for kind in kinds)
+    stakes = faint + middling + 1e-3 * any_risk
+    total = stakes.sum(axis=0) + 1e-12 * sample.weights + 1e-300
+    rows = np.argsort(rng.exponential(size=len(total)) / total)[:count]
+    return sample.u[rows], stakes[:, rows] * np.maximum(1 / total[rows], count)
+
+
+def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Local maxima of the differential entropy, which is ln(scale) and a constant."""
+    space, rough = estimate.space, estimate.thinned(2).system.quantities
+    models = [seen for roles in rough.values() for seen in roles.values()]
+    reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
+
+    def entropy(u: Array) -> Array:
+        x, t = space.values(u), np.ones(len(u))
+        widths = [(m.quantiles(x, 0, t) - m.quantiles(x, 0, -t)).mean(axis=0) for m in models]
+        return np.log(np.array(widths) + 1e-300).sum(axis=0)
+
+    u = np.clip(rng.normal(0, reach / 2, (count, space.size)), -reach, reach)
+    height = entropy(u)
+    for step in np.geomspace(1, 0.03, 12):
+        moved = np.clip(u + step * rng.standard_normal(u.shape), -reach, reach)
+        reached = entropy(moved)
+        u, height = np.where((reached > height)[:, None], moved, u), np.maximum(height, reached)
+    return u, np.ones((len(estimate.system.events), count))
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A way to draw candidates with their stakes, and a score that is highest at the best one."""
+
+    candidates: Callable[[Estimate, int, np.random.Generator], tuple[Array, Array]]
+    score: Callable[[_JointLaw], Array]
+
+
+CRITERIA = {
+    "risk": Criterion(doubtful_points, _JointLaw.gain),
+    "entropy": Criterion(_entropy_peaks, lambda distribution: distribution.variance),
+    # 1/U, where U is the distance to the limit in deviations (Echard, Gayton and Lemaire, 2011).
+    "u": Criterion(
+        doubtful_points,
+        lambda distribution: np.sqrt(distribution.variance / (distribution.margin**2 + 1e-300)),
+    ),
+}
+
+
+def feasibility_weight(estimate: Estimate, points: Points, taken: Points) -> Array:
+    """A weight for each point: 1, falling to 0 where it repeats a run or is likely to crash."""
+    space, runs = estimate.problem.simulated, estimate.runs
+    u = points.apart(space)
+    share = 1.0 * (squared_distances(u, taken.apart(space)).min(axis=1) > SAME_POINT)
+    if runs.failed.any():
+        nearest = squared_distances(u, runs.points[runs.failed].apart(space)).min(axis=1)
+        share *= -np.expm1(-nearest / (_CRASH_SHADOW * space.size))
+    if estimate.gaps.crash_region is not None:
+        share *= (
+            1
+            - estimate.gaps.crash_region.at(points.cases).membership(
+                estimate.system.subspace.project(points.x)
+            )
+        ) ** 4 + 1e-9
+    return share
+
+
+def best_points(
+    estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
+) -> Points:
+    """The best points to run next, given that the pending ones will be run."""
+    u, stakes = CRITERIA[criterion].candidates(estimate, max(_CANDIDATES, 2 * count), rng)
+    x = estimate.space.values(u)
+    size, cases = estimate.problem.simulated.size, doubted_cases(estimate, x, stakes, rng)
+    return selected(estimate, Points(x[:, :size], cases), x, stakes, pending, count, criterion)
+
+
+def selected(
+    estimate: Estimate,
+    candidates: Points,
+    x: Array,
+    stakes: Array,
+    pending: Points,
+    count: int,
+    criterion: str,
+) -> Points:
+    """The best `count` of the candidates, one after another. `x` are they in the subspace."""
+    space, rule, pending = (
+        estimate.problem.simulated,
+        CRITERIA[criterion],
+        pending[pending.cases >= 0],
+    )
+    x, cases = (
+        np.vstack([x, estimate.system.subspace.project(pending.x)]),
+        (candidates + pending).cases,
+    )
+    distributions = list(
+        _joint_laws(estimate, x, cases, np.pad(stakes, ((0, 0), (0, len(pending)))))
+    )
+    u, allowed = (
+        candidates.apart(space),
+        feasibility_weight(estimate, candidates, estimate.runs.points + pending),
+    )
+    chosen, observed = [], list(range(len(u), len(x)))
+    for _ in range(count):
+        for distribution in distributions:
+            for point in observed:
+                distribution.observe(point)
+        score = sum((rule.score(distribution) for distribution in distributions), np.zeros(len(x)))
+        chosen.append(int(np.argmax((score[: len(u)] + 1e-200) * allowed)))
+        allowed *= ((u - u[chosen[-1]]) ** 2).sum(axis=1) > SAME_POINT
+        observed = chosen[-1:]
+    return candidates[chosen]

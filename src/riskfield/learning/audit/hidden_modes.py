@@ -1,0 +1,258 @@
+"""Following up an audit run that failed where the surrogates have no mode to account for it.
+
+Such a run shows that a mode exists, and not that it matters. The mode is taken to be flat, and its
+distance is inferred from the runs at that case. Until it is surely too far out to matter, further
+runs are chosen to pin it down. Its risk is added to the surrogates', unless it is negligible.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.streams import Stream
+from riskfield.learning.acquisition import feasibility_weight
+from riskfield.learning.audit import mode_posterior
+from riskfield.learning.audit.half_spaces import coordinates, index_of, reach_of
+from riskfield.risk.design_points import design_points, unit
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import AnyOf
+from riskfield.risk.runs import Points, is_remote
+
+_MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of reaching that
+_COUNTS = 0.1  # a share of the risk at stake: a mode that may have it adds to the risk
+_SURELY_FAILS, _AS_NEAR = 0.95, 1.25  # a share of the draws; times a distance
+_OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
+_ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
+_FORESEEN = 0.3
+_SURPRISE, _PREDICTED = 3, 0.05  # leave-one-out errors, divided by the spread of the search's runs
+_JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
+_FEWEST_ROUND = 3  # failing runs
+_CANDIDATES = 400
+_FEW_FACTORS = 10  # among more, a few nearby failures would spoil a surrogate, and not teach it
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenMode:
+    """A flat mode of one spec at one case. With no `spec`, it is where the simulator gives up."""
+
+    spec: str | None
+    case: int
+    failures: Array  # the standard normal coordinates of its failing runs, (n, D)
+    draws: Array  # of w, where a part fails if w·u > 1
+    at_stake: float
+
+    @cached_property
+    def risks(self) -> Array:
+        """The share of parts that it takes, in each draw."""
+        return ndtr(-1 / np.linalg.norm(self.draws, axis=1))
+
+    @property
+    def may_matter(self) -> bool:
+        return bool(np.mean(self.risks > _MATTERS * self.at_stake) > _UNLIKELY)
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is too large to leave out, though it may not matter alone."""
+        return bool(np.mean(self.risks > _COUNTS * self.at_stake) > _UNLIKELY)
+
+    @property
+    def surely_matters(self) -> bool:
+        return bool(np.mean(self.risks < self.at_stake) < _UNLIKELY)
+
+
+def follows_crashes(estimate: Estimate) -> bool:
+    """Whether the audit follows up crashes. If other runs crash too, a classifier has them all."""
+    return bool(np.sum(estimate.runs.failed & ~estimate.runs.origins.audited) < 2)
+
+
+def has_surprise(estimate: Estimate) -> bool:
+    """Whether, among many factors, an audit run failed far from where the others foresaw it.
+
+    A surrogate would explain it by factors that it cannot tell apart, and so lose the mode.
+    """
+    if estimate.problem.simulated.size <= _FEW_FACTORS:
+        return False
+    missed = estimate.tally.missed & estimate.runs.origins.audited
+    return bool((_errors(estimate, estimate.responses)[:, missed] > _SURPRISE).any())
+
+
+def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
+    """The absolute leave-one-out errors (surrogates, runs) of these responses' surrogates.
+
+    Each is in standard deviations of the response outside the audit, and is NaN for a run that the
+    surrogate was not fitted to.
+    """
+    origins, found = estimate.runs.origins, []
+    near = np.flatnonzero(~origins.remote)
+    for branch in (own for name in names for own in estimate.responses[name].branches):
+        usual = branch.y[np.isfinite(branch.y) & ~origins.audited[near]]
+        found.append(sizes := np.full(len(estimate.runs), np.nan))
+        if len(usual):  # an update adds runs that have no error
+            sizes[near[: len(branch.errors)]] = np.abs(branch.errors) / (usual.std() + 1e-100)
+    return np.reshape(found, (len(found), len(estimate.runs)))
+
+
+def _were_predicted(estimate: Estimate, spec: str) -> Mask:
+    """Which runs have a small leave-one-out error in every response that this spec uses."""
+    rules = estimate.problem.rules.get(spec, ())
+    names = {spec, *(name for rule in rules for name in rule.inputs)} & estimate.responses.keys()
+    return np.asarray((_errors(estimate, names) < _PREDICTED).all(axis=0))
+
+
+def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
+    """The modes that the audit's failing runs show, and the surrogates do not."""
+    runs, tally, space = estimate.runs, estimate.tally, estimate.problem.simulated
+    outcomes: dict[str | None, tuple[Mask, Mask]] = {
+        name: (own.missed, tally.passed(name)) for name, own in tally.judged.items()
+    }
+    if follows_crashes(estimate) and not estimate.problem.crashes:
+        outcomes[None] = runs.failed & (runs.points.cases >= 0), ~runs.failed
+    modes: list[HiddenMode] = []
+    for spec, (failed, passed) in outcomes.items():
+        for case in np.unique(runs.points.cases[failed & runs.origins.audited]).tolist():
+            here = runs.points.cases == case
+            rows = failed & runs.origins.audited & here
+            x = runs.x[rows]
+            if spec and not estimate.unfitted:
+                predicted = _were_predicted(estimate, spec)[rows]
+                within = np.where(predicted, np.inf, index_of(at_stake) + _OWNED)
+                x = x[~_accounted_for(estimate, spec, case, x, within)]
+            bad, good = (
+                coordinates(space, own, reach_of(space, at_stake))
+                for own in (x, runs.x[passed & here])
+            )
+            found = _beyond_a_radius(bad, good, at_stake) or _grouped(bad, good)
+            modes += [HiddenMode(spec, case, *own, at_stake) for own in found]
+    return modes
+
+
+def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: Array) -> Mask:
+    """Whether the surrogates fail each part (n, D) through a design point within its distance."""
+    system, space = estimate.system.thinned(3), estimate.space
+    u, found = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
+    for side in (own for own in AnyOf(system.limit_states[spec]).sides() if own.quantity.varies):
+        margin = partial(side.at(case).normal_margin, space)
+        ends = design_points(margin, u, steps=25, nudge=0.05, stride=2, held=space.discrete)
+        free = np.where(space.discrete, 0, ends.u)
+        distances = np.linalg.norm(free, axis=1)
+        is_there = np.abs(margin(ends.u)) < 0.2 * ends.steepness
+        is_along = (unit(free) * u).sum(axis=1) > _ALONG * distances - 2 * system.subspace.scatters
+        fails_at_median = (ends.distances < 0) & (distances < 0.1)
+        found |= (is_there & is_along & (distances < within)) | fails_at_median
+    return found & (system.chances_to_miss([spec], x, case, noisy=True)[0] > _FORESEEN)
+
+
+def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Array, Array]]:
+    """One mode, if runs fail just when they are far out, and too far out to matter.
+
+    That is how a simulator breaks. Among many factors some half-space would fit those runs too, and
+    wrongly. The draws are of a flat mode with the risk of lying beyond the furthest good run.
+    """
+    if len(bad) < _FEWEST_ROUND or not len(good):
+        return []
+    inner, outer = np.linalg.norm(good, axis=1).max(), np.linalg.norm(bad, axis=1).min()
+    risk = max(float(chdtrc(bad.shape[1], inner**2)), 1e-20)
+    if outer < 1.001 * inner or risk > _MATTERS * at_stake:
+        return []
+    return [(bad, np.tile(unit(bad[0]) / index_of(risk), (mode_posterior.DRAWS, 1)))]
+
+
+def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
+    """The failing runs of each mode, with its draws. A run that no flat mode fits is left out."""
+    left = bad
+    while len(left):
+        own, left = left[:1], left[1:]
+        draws = _posterior(own, good, rough=True) if len(left) else None
+        while draws is not None and len(left):
+            chances = (left @ draws.T > 1).mean(axis=1)
+            joins = chances >= max(_JOINS, chances.max() / 2)
+            more = np.vstack([own, left[joins]])
+            if (draws := _posterior(more, good, rough=True) if joins.any() else None) is not None:
+                own, left = more, left[~joins]
+        if (draws := _posterior(own, good, rough=False)) is not None:
+            yield own, draws
+
+
+def _posterior(bad: Array, good: Array, *, rough: bool) -> Array | None:
+    return _cached_posterior(np.vstack([bad, good]).tobytes(), len(bad), bad.shape[1], rough)
+
+
+@lru_cache(maxsize=16)
+def _cached_posterior(data: bytes, failures: int, size: int, rough: bool) -> Array | None:
+    u = np.frombuffer(data).reshape(-1, size)
+    infer = mode_posterior.rough_posterior if rough else mode_posterior.posterior
+    return infer(u, np.arange(len(u)) < failures, Stream.FOLLOW_UP.rng(0))
+
+
+def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int) -> Points:
+    """The runs whose passing or failing would tell most about the mode's distance.
+
+    Each splits the posterior draws in two. It is chosen for how far apart that sets their ln β,
+    and for how even the split is.
+    """
+    space, runs = estimate.problem.simulated, estimate.runs
+    rng = Stream.FOLLOW_UP.rng(estimate.seed, len(runs) + len(pending))
+    reach = reach_of(space, mode.at_stake)
+    x = space.values(_on_boundary(mode, reach, rng))
+    points = Points(x, np.full(len(x), mode.case))
+    worth = feasibility_weight(estimate, points, runs.points + pending) > (1e-3 if mode.spec else 0)
+    remote = is_remote(space, x)
+    if space.size > _FEW_FACTORS and (worth & remote).any():
+        worth &= remote
+    fails = coordinates(space, x, reach) @ mode.draws.T > 1
+    logs = -np.log(np.linalg.norm(mode.draws, axis=1))
+    groups, chosen = np.zeros(len(logs), int), list[int]()
+    for _ in range(int(np.clip(worth.sum(), 1, count))):
+        gains = worth * _split_gains(fails, groups, (logs - logs.mean()) / logs.std())
+        chosen.append(best := int(gains.argmax()))
+        worth[best] = False
+        groups = (
+            np.unique(2 * groups + fails[best], return_inverse=True)[1]
+            if len(chosen) % 4
+            else 0 * groups
+        )
+    return points[chosen]
+
+
+def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
+    """The nearest part that the mode surely fails, unless a run as near has failed.
+
+    Far runs that fail in two ways, or in a curved one, look like one flat mode that is much nearer
+    than any of them. This part would then pass.
+    """
+    space, direction = estimate.problem.simulated, unit(mode.draws.mean(axis=0))
+    slope = np.quantile(mode.draws @ direction, 1 - _SURELY_FAILS)
+    if slope * np.linalg.norm(mode.failures, axis=1).min() < _AS_NEAR:
+        return pending[:0]
+    point = Points(space.values(direction[None] / slope), np.array([mode.case]))
+    return point[feasibility_weight(estimate, point, estimate.runs.points + pending) > 0]
+
+
+def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Array:
+    """Candidates (m, D) near the likely limit: along failing runs, the mode, or afresh."""
+    size, each = mode.draws.shape[1], _CANDIDATES // 4
+    mean, rays = unit(mode.draws.mean(axis=0)), unit(rng.choice(mode.failures, each))
+    aside = unit(rng.standard_normal((2 * each, size))) * rng.uniform(
+        0, np.sqrt(size), (2 * each, 1)
+    )
+    lines = unit(np.vstack([rays, unit(rng.choice(mode.draws, each)), mean + aside]))
+    slopes = np.sort(lines @ mode.draws.T, axis=1)
+    ranks = (rng.uniform(0.3, 0.85, len(lines)) * len(mode.draws)).astype(int)
+    lengths = 1 / np.maximum(slopes[np.arange(len(lines)), ranks], 1e-3)
+    return np.clip(lines * lengths[:, None], -reach, reach)
+
+
+def _split_gains(fails: Mask, groups: Array, values: Array) -> Array:
+    """For each candidate's split (m, draws) of these groups, the variance of `values` it explains.
+
+    An even split earns a little too: it teaches the mode's direction, which pays later.
+    """
+    members = 1.0 * (groups[:, None] == np.arange(groups.max() + 1))
+    sizes, inside = members.sum(axis=0), fails @ members
+    shifts = fails @ (members * (values[:, None] - values @ members / sizes))
+    evenness = inside * (sizes - inside) / sizes
+    return (shifts**2 / (evenness + 1) + 0.1 * evenness).sum(axis=1) + 1e-9

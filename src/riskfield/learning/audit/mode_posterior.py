@@ -1,0 +1,139 @@
+"""The posterior of one flat failure mode, from which runs fail and which pass.
+
+A part fails if w·u > 1, so the mode lies at β = 1/|w|. The prior of w is normal with the variance
+1/(D b²) in each coordinate, which puts β near b, and ln b is uniform. For each b, expectation
+propagation (Rasmussen and Williams, 2006, section 3.6) gives a normal law and its evidence. Where
+few dimensions let it, importance sampling from that law then makes the posterior exact.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.optimize import linprog
+from scipy.special import logsumexp, softmax
+
+from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.risk.mixture import effective_size
+from riskfield.surrogates.sites import Sites
+
+DRAWS = 1000
+
+_SCALES = np.geomspace(1.0, 30, 15)  # b
+_FEW = (1, 2, 4, 8)  # factors
+_BLUR = 0.01  # of w·u: keeps two near runs from pinning the mode
+_PROPOSALS, _WIDER, _ENOUGH = 2000, 1.25, 200  # for each b; times its spread; effective points
+_MOST_EXACT = 12  # dimensions
+
+
+def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
+    """Draws of w (DRAWS, D), from runs (n, D). None if no half-space parts failing from passing.
+
+    Real modes often rest on few factors. Such a model competes by its evidence, divided by the
+    number of ways to pick so many. The few are the largest in the dense model, or in the solution
+    with the least Σ|wᵢ|.
+    """
+    signs, size = np.where(fails, 1.0, -1.0), u.shape[1]
+    if (sparsest := _least_sum(u, signs)) is None:
+        return None
+    dense, evidence = _on_factors(u, signs, rng)
+    orders = [np.argsort(-np.abs(own)) for own in (sparsest, dense.mean(axis=0))]
+    subsets = {tuple(sorted(order[:k])) for order in orders for k in _FEW if 2 * k <= size}
+    draws, logs = [dense], [evidence]
+    for own in map(list, sorted(subsets)):
+        if _least_sum(u[:, own], signs) is not None:
+            draws.append(np.zeros_like(dense))
+            draws[-1][:, own], evidence = _on_factors(u[:, own], signs, rng)
+            logs.append(evidence - math.log(math.comb(size, len(own)) * len(_FEW)))
+    return np.array(draws)[rng.choice(len(logs), DRAWS, p=softmax(logs)), rng.permutation(DRAWS)]
+
+
+def rough_posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
+    """The same at a tenth of the cost: good for the mode's direction, but not for its distance."""
+    signs = np.where(fails, 1.0, -1.0)
+    return None if _least_sum(u, signs) is None else _on_factors(u, signs, rng, _SCALES[3::3], 0)[0]
+
+
+def _least_sum(u: Array, signs: Array) -> Array | None:
+    """The w with the least Σ|wᵢ| that gives these signs, if any does."""
+    rows = -signs[:, None] * np.hstack([u, -u])
+    found = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
+    return np.subtract(*np.split(found.x, 2)) if found.status == 0 else None
+
+
+def _on_factors(
+    u: Array,
+    signs: Array,
+    rng: np.random.Generator,
+    scales: Array = _SCALES,
+    most_exact: int = _MOST_EXACT,
+) -> tuple[Array, float]:
+    """Draws of w, and the ln evidence, if all these factors take part."""
+    (x, basis), size = _in_span(u), u.shape[1]
+    variances = 1 / (size * scales**2)
+    distributions = [_propagated(x, signs, variance) for variance in variances]
+    exact = _sampled(x, signs, variances, distributions, rng) if len(basis) <= most_exact else None
+    picks, w = exact or _as_normal(distributions, rng)
+    rest = rng.standard_normal((DRAWS, size)) * np.sqrt(variances[picks])[:, None]
+    return rest + (w - rest @ basis.T) @ basis, float(
+        logsumexp([distribution[2] for distribution in distributions])
+    )
+
+
+def _in_span(u: Array) -> tuple[Array, Array]:
+    """The runs (n, r) in an orthonormal basis (r, D) of their span. They show nothing else."""
+    left, sizes, basis = np.linalg.svd(u, full_matrices=False)
+    kept = sizes > 1e-9 * sizes[0]
+    return (left * sizes)[:, kept], basis[kept]
+
+
+Law = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precision, and ln evidence
+
+
+def _propagated(x: Array, signs: Array, variance: float) -> Law:
+    """The normal law of w that expectation propagation gives under this prior variance."""
+    sites, is_settled = Sites(signs, -1.0, _BLUR**2), False
+    while not is_settled:
+        factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * sites.precision @ x, lower=True)
+        mean = cho_solve(factor, sites.pull @ x)
+        spread = (solve_triangular(factor[0], x.T, lower=True) ** 2).sum(axis=0) + 1e-14
+        is_settled = sites.sweep(x @ mean, spread)
+    evidence = sites.log_evidence() - np.log(factor[0].diagonal() * np.sqrt(variance)).sum()
+    return mean, np.tril(factor[0]), float(evidence)
+
+
+def _drawn(distribution: Law, z: Array) -> Array:
+    return distribution[0] + solve_triangular(distribution[1], z.T, lower=True, trans="T").T
+
+
+def _as_normal(distributions: list[Law], rng: np.random.Generator) -> tuple[Indices, Array]:
+    """Each draw's index of b, and its w in the span."""
+    shares = softmax([distribution[2] for distribution in distributions])
+    picks = np.minimum(
+        np.searchsorted(np.cumsum(shares), np.arange(0.5, DRAWS) / DRAWS), len(distributions) - 1
+    )
+    counts = np.bincount(picks, minlength=len(distributions))
+    pairs = zip(distributions, counts, strict=True)
+    return picks, np.vstack(
+        [
+            _drawn(distribution, rng.standard_normal((n, len(distribution[0]))))
+            for distribution, n in pairs
+        ]
+    )
+
+
+def _sampled(
+    x: Array, signs: Array, variances: Array, distributions: list[Law], rng: np.random.Generator
+) -> tuple[Indices, Array] | None:
+    """The same by importance sampling, or None if its weights are too uneven."""
+    z, drawn, logs = rng.standard_normal((_PROPOSALS, x.shape[1])), [], []
+    for distribution, variance in zip(distributions, variances, strict=True):
+        drawn.append(w := _drawn(distribution, _WIDER * z))
+        ratio = ((z**2).sum(axis=1) - (w**2).sum(axis=1) / variance) / 2
+        ratio -= np.log(distribution[1].diagonal() * np.sqrt(variance)).sum()
+        logs.append(np.where((signs * (w @ x.T - 1) > -_BLUR).all(axis=1), ratio, -1e9))
+    weights = softmax(np.concatenate(logs))
+    if logsumexp(logs) < -1e8 or effective_size(weights) < _ENOUGH:
+        return None
+    rows = rng.choice(len(weights), DRAWS, p=weights)
+    return rows // _PROPOSALS, np.vstack(drawn)[rows]

@@ -1,0 +1,168 @@
+"""Audit runs towards each design point, where an answer would otherwise rest on a trend alone."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from riskfield.core.arrays import Array, Indices
+from riskfield.core.linalg import squared_distances
+from riskfield.core.streams import Stream
+from riskfield.learning.acquisition import feasibility_weight
+from riskfield.risk.design_points import design_points, unit
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import AnyOf, LimitState
+from riskfield.risk.runs import Points
+from riskfield.risk.worst_cases import nearest_failures
+
+_PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk
+_SCANNED = 900
+_SCANNED_FAILURES, _TRIED, _SURELY = 2048, 20, 0.99
+_STEPS, _NUDGE = 6, 0.05
+_ASIDE = 0.7  # of the distance, in a random direction: other factors may matter at another case
+_ON_LIMIT, _SAME_FACE = 0.2, 0.7  # in σ; the cosine between two normals
+_SETTLED = 0.5  # in σ, from a design point to the next step of its search
+_FACE_SHARE = 0.05  # of the risk at stake
+_LOOKED = 0.5  # share of the way to a case's failing part that a run must have gone
+
+
+def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Points:
+    """For a pass, some run must go as far towards each limit as the allowed risk reaches."""
+    distance, runs = max(1.0, -ndtri(allowed)), estimate.runs
+    taken, owed = runs.points[~runs.failed] + pending, pending[:0]
+    for side in (side for event in estimate.system.events.values() for side in event.sides()):
+        u = (distance + _PAST) * _inverse_point(estimate, side, distance)
+        point = _points(estimate, u[None], np.array([side.case]))
+        along, length = _progress(estimate, point, taken + owed)
+        if (
+            along[0] < length[0] - 2 * _PAST
+            and feasibility_weight(estimate, point, runs.points)[0] > 0.5
+        ):
+            owed += point
+    return owed
+
+
+def surely_failing(estimate: Estimate, pending: Points) -> Points:
+    """The likeliest part that the surrogates are sure fails, if there is one that can be run.
+
+    Once they are sure of the limit, the search's runs fall on it, and none need ever cross it.
+    """
+    subspace = estimate.system.subspace
+    u = estimate.sample.head(_SCANNED_FAILURES).u[:, : subspace.settable.size]
+    states = [state for event in estimate.system.events.values() for state in event.states]
+    memberships = np.array([state.membership(subspace.noiseless(u)) for state in states])
+    cases = np.array([state.case for state in states])[memberships.argmax(axis=0)]
+    rows = np.flatnonzero(memberships.max(axis=0) > _SURELY)
+    rows = rows[np.argsort(np.linalg.norm(u[rows], axis=1))][:_TRIED]
+    if not len(rows):
+        return pending[:0]
+    points = _points(estimate, u[rows], cases[rows])
+    return points[feasibility_weight(estimate, points, estimate.runs.points + pending) > 0.5][:1]
+
+
+def on_unlocated_faces(estimate: Estimate, at_stake: float, pending: Points) -> Points:
+    """A run on each face of a limit that some run lies beyond, and that none lies near.
+
+    Between a run that fails and those that pass, a second way to fail may begin anywhere, and the
+    surrogate's smooth guess at it is surer than the runs allow.
+    """
+    runs, owed = estimate.runs.near, pending[:0]
+    taken, is_missed = runs.points[~runs.failed] + pending, estimate.tally.missed.any()
+    for event in estimate.system.events.values() if is_missed else ():
+        for side in filter(partial(_has_faces, estimate), event.sides()):
+            u = _unlocated(estimate, side, taken[taken.cases == side.case], at_stake)
+            owed += _points(estimate, u, np.full(len(u), side.case))
+    return owed[feasibility_weight(estimate, owed, taken) > 0.5] if len(owed) else owed
+
+
+def _has_faces(estimate: Estimate, side: LimitState) -> bool:
+    """Whether it rests on values, and on no factor that a run leaves open."""
+    facts = [own.surrogate.diagnostics for own in side.quantity.modelled]
+    return bool(facts) and all(own.validation for own in facts) and not estimate.problem.withheld
+
+
+def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: float) -> Array:
+    """The design points (k, ·) that failing runs lead to, and near which no run is on the limit.
+
+    Near is as far as failing parts lie from their design point: about 1σ in each other coordinate.
+    A search that has not settled gives none, and nor does one that ends at a run.
+    """
+    space, subspace = estimate.space, estimate.system.subspace
+    size = subspace.settable.size
+    if not len(u := space.normal(subspace.project(taken.x))):
+        return u
+    margin, noise = partial(side.normal_margin, space), np.arange(space.size) >= size
+    at_runs = design_points(margin, u, steps=1, nudge=_NUDGE, held=noise)
+    beyond = (at_runs.normals * u).sum(axis=1) - at_runs.distances
+    if not (beyond > 0).any():
+        return u[:0]
+    found = design_points(margin, u[beyond > 0], steps=_STEPS, nudge=_NUDGE, held=noise)
+    places, normals = u[np.abs(beyond) < _ON_LIMIT], at_runs.normals[np.abs(beyond) < _ON_LIMIT]
+    known = len(places)
+    is_settled = (
+        np.linalg.norm(found.u - found.distances[:, None] * found.normals, axis=1) < _SETTLED
+    )
+    is_new = squared_distances(found.u, u).min(axis=1) > _ON_LIMIT**2
+    for row in filter(lambda row: is_settled[row] and is_new[row], np.argsort(found.distances)):
+        is_near = np.linalg.norm(places - found.u[row], axis=1) < np.sqrt(size) + _ON_LIMIT
+        is_located = (is_near & (normals @ found.normals[row] > _SAME_FACE)).any()
+        if not is_located and _FACE_SHARE * at_stake < ndtr(-found.distances[row]) < 0.5:
+            places = np.vstack([places, found.u[row]])
+            normals = np.vstack([normals, found.normals[row]])
+    return places[known:]
+
+
+def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Points:
+    """The worst case at the nominal part need not be the worst in the tail, so each gets a look."""
+    count, runs = len(estimate.problem.conditions), estimate.runs
+    sides = [
+        side
+        for own in estimate.system.thinned(2).limit_states.values()
+        for side in AnyOf(own).sides()
+    ]
+    if count == 1 or not sides:
+        return pending[:0]
+    found = [nearest_failures(side, count, estimate.space) for side in sides]
+    directions, distances = (np.array(part) for part in zip(*found, strict=True))
+    cases, size = np.arange(count), estimate.system.subspace.settable.size
+    u = max(1.0, -ndtri(at_stake)) * directions[distances.argmin(axis=0), cases, :size]
+    along, length = _progress(estimate, _points(estimate, u, cases), runs.points + pending)
+    aside = Stream.OTHER_CASES.rng(estimate.seed).standard_normal(u.shape)
+    aside -= u * ((aside * u).sum(axis=1) / ((u**2).sum(axis=1) + 1e-100))[:, None]
+    aside *= (np.linalg.norm(u, axis=1) / (np.linalg.norm(aside, axis=1) + 1e-6))[:, None]
+    points = _points(estimate, u + _ASIDE * aside, cases)
+    owed = (along < _LOOKED * length) & (
+        feasibility_weight(estimate, points, runs.points + pending) > 0.5
+    )
+    order = np.argsort(distances.min(axis=0))
+    return points[order[owed[order]]]
+
+
+def _points(estimate: Estimate, u: Array, cases: Indices) -> Points:
+    problem = estimate.problem
+    return Points(
+        problem.space.values(estimate.system.subspace.lift(u))[:, : problem.simulated.size], cases
+    )
+
+
+def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, Array]:
+    """How far the runs at each aim's case have gone towards it, and how far it is, in σ."""
+    space = estimate.problem.simulated
+    u = space.normal(aims.x)
+    length = np.linalg.norm(u, axis=1)
+    along = u @ space.normal(taken.x).T / (length[:, None] + 1e-100)
+    return np.where(aims.cases[:, None] == taken.cases, along, -np.inf).max(axis=1), length
+
+
+def _inverse_point(estimate: Estimate, side: LimitState, distance: float) -> Array:
+    """The direction in which a part at this distance comes nearest to the limit."""
+    space, size = estimate.space, estimate.system.subspace.settable.size
+    margin, noise = partial(side.normal_margin, space), np.arange(space.size) >= size
+    drawn = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_SCANNED, space.size))
+    scan = distance * unit(drawn * ~noise)
+    start = scan[[margin(scan).argmax()]]
+    found = design_points(
+        margin, start, steps=_STEPS, nudge=_NUDGE, radius=distance, inertia=0.3, held=noise
+    )
+    both = np.vstack([found.u, start])
+    return unit(both[margin(both).argmax()])

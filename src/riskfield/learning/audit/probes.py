@@ -1,0 +1,111 @@
+"""The runs that raise the assurance most: a greedy cover of the modes that are left.
+
+Candidates lie at several distances, out to the corners of the cube of the audit's reach. Far ones
+rule out most, and are preferred unless the surrogates expect them to fail, or runs that far out
+have been failing.
+"""
+
+from dataclasses import replace
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.streams import Stream
+from riskfield.learning.acquisition import feasibility_weight
+from riskfield.learning.audit.assurance import Coverage
+from riskfield.learning.audit.half_spaces import coordinates, directions, index_of, strata
+from riskfield.risk.runs import Points
+
+_PAIRS = 600  # of candidates: a part, and its mirror image
+_NEAR = 1.9  # times the reach: a run further out must rule out more to be chosen
+_FAR_WEIGHT = 0.7
+_ALIKE = 1.25  # times: runs at radii this near share a rate of success
+_UNSEEN = 0.3  # weight of the modes that the sample lacks, which keeps the choice from overfitting
+_MOST_RUNS, _HOPELESS = 120, 24  # at one case: in all, and if no more could reach the assurance
+
+
+def probes(measure: Coverage, assurance: float, audited: Mask) -> Points:
+    """The points that the assurance still needs, taking the cases in turn.
+
+    `audited` marks the runs that an audit made. Where the assurance is out of reach, there is none.
+    """
+    plans, x = [], None
+    for case in measure.cases if measure.specs else ():
+        if (measure.shares(left := measure.left(case)) < assurance).any():
+            x = _candidates(measure) if x is None else x
+            plans.append(
+                [(row, case) for row in _cover(measure, assurance, audited, x, case, left)]
+            )
+    chosen = [pair for pair in chain(*zip_longest(*plans)) if pair]
+    if x is None or not chosen:
+        return measure.pending[:0]
+    rows, cases = np.array(chosen).T
+    return Points(x[rows], cases)
+
+
+def _candidates(coverage: Coverage) -> Array:
+    """Parts (2 × pairs, D). They are the same at every step, so mirror images get a turn."""
+    space, reach = coverage.estimate.problem.simulated, coverage.reach
+    rng, every = Stream.PROBES.rng(coverage.estimate.seed), np.ones(space.size, bool)
+    index, corner = index_of(coverage.risk), reach * np.sqrt(space.size)
+    near = rng.choice(
+        [index + 0.1, index + 0.5, *(reach * np.array([1.2, 1.55, _NEAR]))], _PAIRS // 2
+    )
+    far = corner * rng.choice([0.3, 0.45, 0.7, 50, 50], _PAIRS // 2)
+    u = np.vstack(
+        [
+            directions(len(near), (1, 2, 4, space.size), every, rng) * near[:, None],
+            directions(len(far), (space.size,), every, rng) * far[:, None],
+        ]
+    )
+    x = space.values(np.clip(np.vstack([u, -u]), -reach, reach))
+    for column, (values, _) in strata(space, coverage.risk).items():
+        x[:, column] = rng.choice(values, len(x)) if len(values) else x[:, column]
+    return x
+
+
+def _cover(
+    measure: Coverage, assurance: float, audited: Mask, x: Array, case: int, left: Mask
+) -> list[int]:
+    """The candidates that would reach the assurance at one case, if all of them pass."""
+    guide, runs = replace(measure, sample=measure.sample + 1), measure.estimate.runs
+    done = np.sum(audited & (runs.points.cases == case)) + np.sum(measure.pending.cases == case)
+    covers, wanted = guide.holding(x).astype(np.float32), guide.left(case)
+    power, worth = guide.suspects.by_family(covers), _worth(measure, audited, x, case)
+    size, chosen = wanted.shape[1] // guide.suspects.families, list[int]()
+    while (short := measure.shares(left) < assurance).any():
+        weights = (wanted * np.repeat(short, size, axis=1)).astype(np.float32) / size
+        unseen = _UNSEEN * (measure.suspects.by_family(left) * short) @ power.T
+        gains = (worth * (weights @ covers.T + unseen)).sum(axis=0)
+        if done + len(chosen) >= _MOST_RUNS or not gains.any():
+            return chosen[: max(_HOPELESS - done, 0)]
+        chosen.append(best := int(gains.argmax()))
+        left = left & ~measure.holding(x[[best]])
+        wanted &= covers[best] == 0
+        worth *= (x != x[best]).any(axis=1)
+    return chosen
+
+
+def _worth(coverage: Coverage, audited: Mask, x: Array, case: int) -> Array:
+    """For each spec and candidate, about the chance that its run is of use: it ends, and passes."""
+    estimate, runs, space = (
+        coverage.estimate,
+        coverage.estimate.runs,
+        coverage.estimate.problem.simulated,
+    )
+    radii, earlier = (
+        np.log(np.linalg.norm(coordinates(space, own, coverage.reach), axis=1) + 1e-9)
+        for own in (x, runs.x[audited])
+    )
+    alike = 1.0 * (np.abs(earlier[:, None] - radii) < np.log(_ALIKE))
+    passed = np.array([estimate.tally.passed(name)[audited] for name in coverage.specs])
+    passed |= runs.points.cases[audited] < 0
+    worth = ((2 + passed @ alike) / (2 + alike.sum(axis=0))) ** 2
+    if not estimate.unfitted:
+        worth *= (
+            1 - estimate.system.chances_to_miss(coverage.specs, x, case, noisy=True)
+        ) ** 2 + 1e-3
+    worth *= np.where(radii > np.log(1.01 * _NEAR * coverage.reach), _FAR_WEIGHT, 1)
+    points = Points(x, np.full(len(x), case))
+    return worth * feasibility_weight(estimate, points, runs.points + coverage.pending)

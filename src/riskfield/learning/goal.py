@@ -1,0 +1,156 @@
+"""Whether an estimate meets the goal of a study."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from riskfield.core.errors import InputError, require_share
+from riskfield.core.wording import NEGLIGIBLE
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.estimate import Estimate, is_multifidelity
+from riskfield.risk.noise import mesh_error
+
+PRECISION = 0.1
+ASSURANCE = 0.95
+SIGMA = 3.0
+_SIGMAS = 1, 7
+_MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
+
+_PLACED = 1.0  # in σ: an interval this narrow tells an audit how far out to go
+_EARLY = 2  # times the wanted width
+_BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a search aims at. `precision` is the 90% interval's half-width divided by the risk."""
+
+    precision: float = PRECISION
+    max_risk: float | None = None
+    assurance: float | None = None  # if it is given, an estimate with no `max_risk` needs it too
+    sigma: float = SIGMA  # how far out the values of a response with no limit are wanted
+    stop_when_decided: bool = (
+        True  # whether an interval clear of `max_risk` is enough, however wide
+    )
+    at_risk_limit: bool = (
+        False  # whether the design was put just under `max_risk`, and must be shown there
+    )
+    runs_at_limits: ClassVar[bool] = False  # whether a run must go to each limit, as for a pass
+
+    def __post_init__(self) -> None:
+        require_share("precision", self.precision)
+        if self.max_risk is not None:
+            require_share("max_risk", self.max_risk)
+        if not (isinstance(self.sigma, int | float) and _SIGMAS[0] <= self.sigma <= _SIGMAS[1]):
+            raise InputError(f"sigma is {self.sigma!r}. Give {_SIGMAS[0]} to {_SIGMAS[1]}.")
+        if self.assurance is not None and not 0 < self.assurance <= _MOST_ASSURANCE:
+            raise InputError(
+                f"assurance is {self.assurance!r}. Give a share above 0 and at most "
+                f"{_MOST_ASSURANCE}, such as 0.95."
+            )
+
+    @property
+    def wanted_assurance(self) -> float:
+        return self.assurance or ASSURANCE
+
+    def provisional_stop(self, estimate: Estimate) -> str | None:
+        """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
+        is_blind = estimate.unfitted or not all(own.varies for own in estimate.surrogates)
+        if is_blind and not estimate.is_counted:
+            return None
+        low, high = estimate.risk.bounds
+        failure_seen = _failure_seen(estimate)
+        is_clear = self.is_under(estimate.risk) or (self.is_over(estimate.risk) and failure_seen)
+        if is_clear and not self._stands(estimate):
+            return None
+        if is_clear and self.stop_when_decided:
+            return "decided"
+        if self.at_risk_limit and low <= (self.max_risk or 0) < high:
+            return None
+        if self.is_precise(estimate) and (failure_seen or high < NEGLIGIBLE):
+            return "converged"
+        return None
+
+    def _stands(self, estimate: Estimate) -> bool:
+        """Whether a verdict would stand even if all doubtful parts failed, or passed, together."""
+        own = estimate.overall
+        if own.basis != "model" or own.cautious is own.modelled or estimate.added:
+            return True
+        low, high = own.cautious.bounds
+        is_narrow = high - low <= 2 * self._wanted(estimate) * own.cautious.mean()
+        return is_narrow or self.is_under(own.cautious) or self.is_over(own.cautious)
+
+    def is_precise(self, estimate: Estimate) -> bool:
+        """Whether the interval is narrow enough, as far as runs and not measurements decide it."""
+        risk = estimate.overall.modelled if estimate.overall.measured_factor else estimate.risk
+        mean, (low, high) = risk.mean(), risk.shortest_interval()
+        narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
+        return narrow or max(mean, high) < NEGLIGIBLE
+
+    def is_audited_early(self, estimate: Estimate) -> bool:
+        """Whether an estimate's audit may start: its runs then also narrow the interval."""
+        if self.max_risk or self.assurance:
+            return False
+        if is_multifidelity(
+            estimate
+        ):  # its few runs leave the slopes in doubt, which far runs show best
+            return bool(np.ptp(ndtri(np.clip(estimate.overall.doubt, NEGLIGIBLE, 0.5))) < _PLACED)
+        return _failure_seen(estimate) and self._is_nearly_precise(estimate)
+
+    def lacks_only_a_failure(self, estimate: Estimate) -> bool:
+        """Whether the risk is about known, but no run has yet crossed a limit to show it."""
+        is_wanted = estimate.risk.mean() > NEGLIGIBLE and not self.is_under(estimate.risk)
+        return is_wanted and not _failure_seen(estimate) and self._is_nearly_precise(estimate)
+
+    def _is_nearly_precise(self, estimate: Estimate) -> bool:
+        if estimate.unfitted or not all(own.varies for own in estimate.surrogates):
+            return False
+        low, high = estimate.overall.doubt
+        return high - low <= 2 * _EARLY * self._wanted(estimate) * estimate.overall.modelled.mean()
+
+    def _wanted(self, estimate: Estimate) -> float:
+        if estimate.overall.measured_factor is None:
+            return self.precision * max(1, mesh_error(estimate) / PRECISION)
+        low, high = estimate.risk.interval()
+        return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
+
+    def is_near(self, draft: Estimate) -> bool:
+        """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
+        low, high = draft.overall.doubt
+        mean = draft.overall.modelled.mean()
+        if not _failure_seen(draft):
+            low = 0.0
+        if (
+            self.max_risk
+            and not draft.overall.measured_factor
+            and not low < self.max_risk < max(high, mean)
+        ):
+            return True
+        return max(high, mean) - low <= 2 * self._wanted(draft) * mean or mean < 10 * NEGLIGIBLE
+
+    def is_under(self, risk: RiskDistribution | None) -> bool:
+        """Whether there is a `max_risk`, and this risk's whole interval is at or under it."""
+        return self.max_risk is not None and risk is not None and risk.bounds[1] <= self.max_risk
+
+    def is_over(self, risk: RiskDistribution) -> bool:
+        """Whether there is a `max_risk`, and this risk's whole interval is above it."""
+        return self.max_risk is not None and risk.bounds[0] > self.max_risk
+
+    def audited_risk(self, estimate: Estimate) -> float:
+        """The risk of the hidden modes that an assurance speaks of."""
+        return self.max_risk or self.at_stake(estimate)
+
+    def at_stake(self, estimate: Estimate) -> float:
+        """The risk that an unseen failure mode would have to rival to overturn the claim."""
+        mean = estimate.risk.mean()
+        if self.max_risk is not None and mean < self.max_risk:
+            return self.max_risk
+        return max(mean, 1000 * NEGLIGIBLE)
+
+
+def _failure_seen(estimate: Estimate) -> bool:
+    """A limit that no run has crossed is known only by extrapolation. A random one is spared."""
+    return bool(estimate.tally.missed.any() or estimate.problem.withheld)

@@ -1,0 +1,99 @@
+"""An estimate as the audit sees it: with the modes that it lacks, and what is left to the audit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskfield.learning.audit.assurance import assurance_of
+from riskfield.learning.audit.half_spaces import index_of
+from riskfield.learning.audit.hidden_modes import HiddenMode, has_surprise, hidden_modes
+from riskfield.learning.goal import Goal
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.estimate import Estimate
+
+_CLEAR = 2.0  # standard deviations of the runs, beyond the index of the allowed risk
+_FOR_A_BOUND = 0.9  # the least assurance that gives a 90% interval under the allowed risk
+
+
+@dataclass(frozen=True)
+class Review:
+    """`estimate` has the risk of the hidden `modes` that count.
+
+    `unmodelled` are the responses that have no useful surrogate and show no sign of failing. The
+    audit alone can vouch for them, so `steering` is the estimate without them.
+    """
+
+    estimate: Estimate
+    steering: Estimate
+    modes: Sequence[HiddenMode] = ()
+    unmodelled: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, estimate: Estimate, goal: Goal) -> "Review":
+        is_asked = goal.max_risk or goal.assurance or estimate.runs.origins.remote.any()
+        if not (is_asked or has_surprise(estimate)):
+            return cls(estimate, estimate)
+        modes = hidden_modes(estimate, goal.audited_risk(estimate))
+        if added := _added_risks([mode for mode in modes if mode.counts]):
+            widened = estimate.beside(added)
+            return cls(widened, widened, modes)
+        names = _left_to_audit(estimate, goal.max_risk) if goal.max_risk else []
+        steering = estimate.without(names) if names else estimate
+        if names and not steering.surrogates:  # nothing guides a sample, which would set a floor
+            steering = replace(steering, bound=RiskDistribution.from_counts(0, 10**15))
+        return cls(estimate, steering, modes, names)
+
+    def concluded(self, goal: Goal) -> Estimate:
+        """The estimate once the audit has ended.
+
+        If no surrogate is left, its risk is that of a count with no failure, of as many parts m as
+        would give the same assurance: (1 − max_risk)ᵐ = 1 − assurance.
+        """
+        if not self.unmodelled or not goal.max_risk:
+            return self.estimate
+        assurance = assurance_of(self.steering, goal.max_risk)
+        if assurance < min(goal.wanted_assurance, _FOR_A_BOUND):
+            return self.estimate
+        if self.steering.surrogates:
+            return self.steering
+        parts = math.log(1 - assurance) / math.log1p(-goal.max_risk)
+        return replace(self.steering, bound=RiskDistribution.from_counts(0, math.ceil(parts)))
+
+
+def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
+    """Draws for each spec. Modes at one case add up, and the worst case counts."""
+    totals: dict[str, dict[int, np.ndarray]] = {}
+    for index, mode in enumerate(modes):
+        if mode.spec:
+            own = totals.setdefault(mode.spec, {})
+            shuffled = np.random.default_rng(index).permutation(mode.risks)
+            own[mode.case] = own.get(mode.case, 0) + shuffled
+    return {spec: np.max(list(own.values()), axis=0) for spec, own in totals.items()}
+
+
+def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
+    """The responses with plain limits that never varied or that nothing fits, and lie far inside.
+
+    If no response varies, only a flag's or a plateau's value is believed. Any other constant more
+    likely means that the factors do not reach the simulator.
+    """
+    problem, runs, names = estimate.problem, estimate.runs.near, []
+    any_varies = any(own.varies for own in estimate.runs.reported.values())
+    for name, response in estimate.responses.items():
+        is_useful = name not in estimate.unfitted and all(
+            b.surrogate.varies for b in response.branches
+        )
+        if (
+            is_useful
+            or name in problem.in_formulas
+            or runs.reported[name].misses(problem.responses[name]).any()
+        ):
+            continue
+        spec = problem.responses[name]
+        y, (low, high) = runs.reported[name].worst(spec), spec.bounds
+        if len(y := y[np.isfinite(y)]) and (any_varies or y[0] in (0, 1, *spec.limits)):
+            room = min(y.mean() - low, high - y.mean())
+            names += [name] * bool(room >= (index_of(max_risk) + _CLEAR) * y.std())
+    return names

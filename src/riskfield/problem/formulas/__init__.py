@@ -1,0 +1,1 @@
+"""Formulas: parsing them, working them out, and their functions of arrays and waveforms."""

@@ -1,0 +1,1 @@
+"""A study file: its TOML, its keys, and the parts of a problem that they state."""

@@ -1,0 +1,232 @@
+"""From a study file's entries to the parts of a problem."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, require_choice, suggestion
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.formulas.formula import Formula, check_units
+from riskfield.problem.formulas.named import Formulas
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.space import require_few_factors
+from riskfield.problem.spec import Spec
+from riskfield.problem.studyfile import distributions
+from riskfield.problem.studyfile.entries import Band, Later, Percent
+from riskfield.problem.studyfile.kit import draws_of, read_netlist
+from riskfield.problem.studyfile.schema import FactorEntry, StudyEntry
+from riskfield.problem.studyfile.source import Source
+from riskfield.tables.matrix import read_matrix
+from riskfield.tables.names import Wanted
+from riskfield.tables.options import TableOptions
+from riskfield.tables.reader import read_table
+
+_FEWEST_MEASUREMENTS = 5
+
+
+class _Built(Protocol):
+    units: dict[str, str]
+
+
+P = TypeVar("P", bound=_Built)
+
+
+def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
+    """The problem, made by `make`, with each fault placed at its line."""
+    table = _table_options(entry)
+    with source.placing():  # before any law is built, which takes milliseconds for each
+        require_few_factors(sum(own.count or 1 for own in entry.factors.values()))
+    factors, entries, specs = dict[str, Any](), dict[str, FactorEntry](), {}
+    for name, factor in entry.factors.items():
+        with source.at("factors", name):
+            own = dict.fromkeys(counted_names(name, factor), factor)
+            if twice := own.keys() & entries.keys():
+                raise InputError(f"{min(twice)} is given twice. Rename one, or lower the count.")
+            factors |= dict.fromkeys(own, law_of(name, factor, entry, source.path.parent, table))
+            entries |= own
+    netlist = None
+    if entry.netlist:
+        with source.at("netlist"):
+            middles = {name: (own.low + own.high) / 2 for name, own in entry.variables.items()}
+            if twice := entry.netlist.params.keys() & {*factors, *middles}:
+                raise InputError(f"params: the study sets {min(twice)} elsewhere too. Keep one.")
+            factors |= entry.netlist.params
+            inputs = factors | middles
+            program = ((entry.simulator and entry.simulator.command) or ["ngspice"])[0]
+            netlist = read_netlist(
+                source.path.parent, entry.netlist, inputs, entry.conditions, program
+            )
+            factors |= draws_of(netlist, factors)
+    readings = entry.simulator.responses if entry.simulator else {}
+    responses = {
+        name: {key: value for key in ("take", "unit") if (value := getattr(reading, key))}
+        for name, reading in readings.items()
+    }
+    for name in _swept(entry, netlist.swept) if netlist else ():
+        responses[name] = {"take": "all"} | responses.get(name, {})
+    for name, reading in readings.items():
+        if reading.take == "all" and (reading.result or str(reading.file).endswith(".frd")):
+            del responses[name]["take"]  # all of an array counts anyway, however long it is
+    for name, spec in entry.specs.items():
+        with source.at("specs", name):
+            specs[name] = Spec(**dict(spec) | responses.get(name, {}))
+    pairs = _correlations(source, entry, list(factors), table)
+    with source.placing():
+        problem = make(
+            factors,
+            specs,
+            pairs["scores"],
+            pearson=pairs["pearson"],
+            conditions=entry.conditions,
+            formulas=entry.formulas,
+            variables={
+                name: own.model_dump(exclude={"unit"}) for name, own in entry.variables.items()
+            },
+            optimise=entry.optimise and entry.optimise.model_dump(exclude_none=True),
+            samples={name: f.samples for name, f in entries.items() if f.samples},
+            simulated=[name for name, factor in entries.items() if factor.simulated]
+            + ([*netlist.uses, *netlist.draws] if netlist else []),
+            responses=responses,
+            crashes=entry.simulator and entry.simulator.crashes,
+            units={name: own.unit for name, own in (entries | entry.variables).items()},
+            title=entry.title,
+            seed=entry.seed,
+            table=table,
+            source=source,
+            netlist=netlist,
+        )
+    for name in table.columns:
+        with source.at("table", "columns", name):
+            require_choice("name", name, problem.units)
+    return problem
+
+
+def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
+    """The study's names for the results of a deck's sweeps, unless it says which of them count."""
+    names = [name for name in entry.specs if name not in entry.formulas]
+    for text in entry.formulas.values():
+        with suppress(InputError):  # the problem will place the fault
+            names += Formula.parse(text).names.values()
+    said = {name for name, spec in entry.specs.items() if spec.take}
+    return [name for name in names if name.lower() in swept and name not in said]
+
+
+def counted_names(name: str, entry: FactorEntry) -> list[str]:
+    """A group with a count is numbered from 1: at its `*`, or else at the end of its name."""
+    before, _, after = name.partition("*")
+    return [f"{before}{number + 1}{after}" for number in range(entry.count or 0)] or [name]
+
+
+def _correlations(
+    source: Source, entry: StudyEntry, factors: list[str], table: TableOptions
+) -> dict[str, dict[tuple[str, str], float]]:
+    """The pairs of each kind."""
+    pairs: dict[str, dict[tuple[str, str], float]] = {"scores": {}, "pearson": {}}
+    for index, given in enumerate(entry.correlations):
+        with source.at("correlations", index):
+            if given.file and given.between is None and given.value is None:
+                found = read_matrix(source.path.parent / given.file, factors, table)
+            elif given.between and given.value is not None and not given.file:
+                found = {(given.between[0], given.between[1]): given.value}
+            else:
+                raise InputError("give between and value, or else a file with a matrix.")
+            for pair, value in found.items():
+                for name in pair:
+                    require_choice("factor", name, factors)
+                if pairs[given.kind].setdefault(pair, value) != value:
+                    raise InputError(f"{pair[0]} with {pair[1]} is given twice. Keep one.")
+    return pairs
+
+
+def _table_options(entry: StudyEntry) -> TableOptions:
+    given = dict(entry.table or {})
+    if isinstance(given.get("columns"), list):
+        given["header"] = tuple(given.pop("columns"))
+    return TableOptions(**given)
+
+
+def law_of(
+    name: str, factor: FactorEntry, study: StudyEntry, folder: Path, table: TableOptions
+) -> Any:
+    """A factor's distribution, or a function from a design to that."""
+    later = {key: text for key, text in factor if isinstance(text, Later)}
+    constants = {n: own.value for n, own in study.factors.items() if own.value is not None}
+    named = Formulas(study.formulas if later else {}, [*study.variables, *study.factors])
+    formulas = {key: Formula.parse(text) for key, text in later.items()}
+    for formula in formulas.values():
+        check_units(formula, [own.unit for own in (study.factors | study.variables).values()])
+    used = {key: named.inputs(formula) for key, formula in formulas.items()}
+    for key, names in used.items():
+        if unknown := [own for own in names if own not in {*study.variables, *constants}]:
+            known = [*study.variables, *constants]
+            raise InputError(
+                f"{key} = {later[key]!r} is not a number, and {unknown[0]!r} is no variable or "
+                "constant. "
+                + (suggestion(unknown[0], known) if known else "Write one such as 4.7e3.")
+            )
+
+    def at(design: Mapping[str, float]) -> Any:
+        values = {}
+        for key, formula in formulas.items():
+            inputs = {own: constants[own] if own in constants else design[own] for own in used[key]}
+            values[key] = float(named.work_out(formula, inputs))
+        if not np.isfinite([*values.values()]).all():
+            raise InputError("a formula in it has no value.")
+        return distribution(name, factor.model_copy(update=values), folder, table)
+
+    return at if study.variables.keys() & {n for names in used.values() for n in names} else at({})
+
+
+def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
+    given = {key: value for key, value in entry if isinstance(value, float) and key != "value"}
+    measured = any(part is not None for part in (entry.file, entry.column, entry.values))
+    if entry.value is not None:
+        if given or measured or entry.distribution not in (None, "constant"):
+            raise InputError("a constant has only a value. Remove that, or the other keys.")
+        return entry.value
+    has_words = any(isinstance(value, str) for value in entry.values or ())
+    family = "discrete" if entry.weights or has_words else "empirical" if measured else "normal"
+    family = entry.distribution or family
+    family = distributions.SYNONYMS.get(family, family)
+    require_choice("distribution", family, [*distributions.FAMILIES, "empirical", "discrete"])
+    if family == "discrete":
+        if given or entry.values is None or entry.file:
+            raise InputError("a discrete distribution takes (values) or (values, weights).")
+        return Discrete.among(entry.values, entry.weights)
+    if entry.weights or has_words:
+        raise InputError('weights and words belong to distribution = "discrete".')
+    if family == "empirical":
+        if given.keys() - {"low", "high"} or (entry.file is None) == (entry.values is None):
+            raise InputError("an empirical distribution takes (file, column) or (values).")
+        distributions.check_order(given)
+        return Marginal.of(Marginal.empirical(_measurements(name, entry, folder, table)), **given)
+    if measured:
+        raise InputError("file, column and values belong to an empirical distribution.")
+    shares = [key for key, value in given.items() if isinstance(value, Percent)]
+    for key in shares:
+        centre = given.get("nominal", given.get("mean"))
+        if not centre:
+            raise InputError(f"{key} is a percentage, and needs a nominal value that is not zero.")
+        given[key] *= abs(centre)
+    if isinstance(band := entry.tolerance, Band):
+        for key in given.keys() & {"nominal", "mean"}:
+            given[key] += band.offset * (abs(given[key]) if isinstance(band, Percent) else 1)
+    distribution = distributions.build(family, given)
+    return replace(Marginal.of(distribution), proportional=True) if shares else distribution
+
+
+def _measurements(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Array:
+    values = np.array(entry.values or [])
+    if entry.file is not None:
+        wanted = Wanted(name, "response", entry.unit, entry.column or "")
+        options = replace(table, sheet=None, columns={}, header=())
+        values = read_table(folder / entry.file, [wanted], options).columns[name]
+        values = values[np.isfinite(values)]
+    if len(values) < _FEWEST_MEASUREMENTS or not np.ptp(values):
+        raise InputError(f"it needs at least {_FEWEST_MEASUREMENTS} measurements, not all alike.")
+    return values

@@ -1,0 +1,76 @@
+"""A netlist's draws as factors."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scipy import stats
+
+from riskfield.core.errors import InputError, suggestion
+from riskfield.problem.conditions import Conditions
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.space import MOST_FACTORS
+from riskfield.problem.studyfile.run_schema import NetlistEntry
+from riskfield.spice.bench import Options
+from riskfield.spice.netlist import Netlist
+from riskfield.spice.settings import installed_version
+
+_last: dict[str, Netlist] = {}  # a command loads its study several times, and a kit takes seconds
+
+
+def read_netlist(
+    folder: Path, entry: NetlistEntry, factors: Mapping[str, Any], conditions: Any, program: str
+) -> Netlist:
+    """`factors` are the study's own, with its constants. `program` is what runs the deck."""
+    cases = Conditions.of(conditions or {}, {}).cases
+    inputs = {name: _values(distribution) for name, distribution in factors.items()}
+    inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
+    version = installed_version(program if Path(program).name == program else str(folder / program))
+    paths = [folder / name for name in entry.file]
+    options = Options(
+        inputs, entry.vary, entry.only, entry.once, version, entry.sections, entry.same
+    )
+    key = repr(([path.resolve() for path in paths], options))
+    if key not in _last or not all(bench.is_current for bench in _last[key].benches):
+        _last.clear()
+        _last[key] = Netlist(paths, options)
+    for name in (name for name in entry.params if name not in _last[key].uses):
+        mend = suggestion(name, _last[key].variants[0].defined)
+        raise InputError(f"params: the deck has no top-level parameter {name!r}. {mend}")
+    return _last[key]
+
+
+def _values(distribution: Any) -> list[Any]:
+    if isinstance(distribution, Discrete):
+        return [distribution.shown(atom) for atom in distribution.atoms.tolist()]
+    return [
+        float(distribution.median())
+        if hasattr(distribution, "median")
+        else math.nan
+        if callable(distribution)
+        else distribution
+    ]
+
+
+def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
+    """Each draw's law. One that the study gives under the same name takes its place."""
+    distributions = {"normal": stats.norm(), "uniform": stats.uniform(-1, 2), "sign": {-1: 1, 1: 1}}
+    if len(netlist.draws) > MOST_FACTORS:
+        raise InputError(
+            f"the deck has {len(netlist.draws):,} draws, and the limit is {MOST_FACTORS:,}. Name "
+            'the instances that matter, as in only = ["x1"].'
+        )
+    if not netlist.draws and not any(
+        hasattr(distribution, "median") or callable(distribution) for distribution in own.values()
+    ):
+        off = " ".join(warning.message for warning in netlist.warnings())
+        raise InputError(
+            "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "
+            + (off or "Use a section of the kit that has statistics, or add [factors].")
+        )
+    return {
+        name: distributions[found.distribution]
+        for name, found in netlist.draws.items()
+        if name not in own
+    }

@@ -1,0 +1,84 @@
+"""A study file's entries, and the lines that they came from."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from riskfield.core.errors import InputError
+from riskfield.problem.studyfile.entries import UnknownKey
+from riskfield.problem.studyfile.schema import StudyEntry
+from riskfield.problem.studyfile.tomltext import line_of, read_toml
+
+_MENDS = {
+    "missing": "this is missing. Add it.",
+    "list_type": 'this must be a list, such as ["a", "b"], or entries under [[double brackets]].',
+    "dict_type": "this must be a table of named entries, under a heading in [brackets].",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's lines, to say where in it something is wrong."""
+
+    path: Path
+    lines: list[str]
+
+    def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
+        line = line_of(self.lines, keys)
+        name = ".".join(key for key in keys if isinstance(key, str))
+        place = f"{self.path}, line {line}" if line else str(self.path)
+        ending = "" if message.endswith((".", "?")) else "."
+        return InputError(f"{place}: {name}: {message}{ending}")
+
+    def mentions(self, key: str) -> bool:
+        return any(key in line.partition("#")[0] for line in self.lines)
+
+    def locate(self, place: str) -> str:
+        line = line_of(self.lines, tuple(place.split(".", 1)))
+        return f"{place} ({self.path}, line {line})" if line else place
+
+    @contextmanager
+    def at(self, *keys: str | int) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self.error(keys, str(error)) from None
+
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """Add the line to a message that starts with its keys, as in `specs.gain: …`."""
+        try:
+            yield
+        except InputError as error:
+            place, _, cause = str(error).partition(": ")
+            if not re.match(rf"({'|'.join(StudyEntry.model_fields)})(\.|$)", place):
+                raise
+            raise self.error(tuple(place.split(".", 1)), cause) from None
+
+
+def read_entry(path: str | PathLike[str]) -> tuple[Source, StudyEntry]:
+    document, lines = read_toml(Path(path))
+    source = Source(Path(path), lines)
+    try:
+        return source, StudyEntry.model_validate(document)
+    except ValidationError as error:
+        raise _explained(source, error) from None
+
+
+def _explained(source: Source, error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    keys, cause = first["loc"], first.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        keys = (*keys, cause.key)
+    return source.error(keys, first_cause(error))
+
+
+def first_cause(error: ValidationError) -> str:
+    first = error.errors()[0]
+    general = f"{str(first['input'])[:60]} does not fit. {first['msg'].replace('Input', 'It', 1)}"
+    return str(first.get("ctx", {}).get("error") or _MENDS.get(first["type"], general))

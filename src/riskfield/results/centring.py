@@ -1,0 +1,85 @@
+"""The nominal values with the lowest cautious risk, so that ignorance is not rewarded."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.marginal import Marginal
+from riskfield.risk.estimate import Estimate
+
+CAUTION = 0.95  # the quantile of the risk that is made small
+
+_POINTS = 2**12
+_ROUNDS = (0.25, 0.12, 0.06)  # first steps, as shares of the ranges; each round samples afresh
+_SCANNED = 32
+_MOVE_COST = 0.02  # in ln risk for a whole range: of equal proposals, the smallest change wins
+
+
+def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Estimate:
+    """The estimate with these factors' means moved to the best values within their ranges."""
+    problem = estimate.problem
+    distributions = {name: problem.marginal(name) for name in ranges}
+    if discrete := [
+        name for name, distribution in distributions.items() if isinstance(distribution, Discrete)
+    ]:
+        raise InputError(f"{discrete[0]} is discrete, and has no mean to move. Leave it out.")
+    _check(
+        ranges, {name for name, distribution in distributions.items() if distribution.proportional}
+    )
+    low, high = np.array(list(ranges.values()), dtype=float).T
+    present = (np.array([distribution.mean() for distribution in distributions.values()]) - low) / (
+        high - low
+    )
+
+    def moved(place: Array) -> dict[str, Marginal]:
+        means = low + place * (high - low)
+        return {
+            n: distribution.centred_on(mean)
+            for (n, distribution), mean in zip(distributions.items(), means, strict=True)
+        }
+
+    def cost(rough: Estimate, u: Array, weights: Array, place: Array) -> float:
+        changed = {
+            problem.space.places[name]: distribution for name, distribution in moved(place).items()
+        }
+        m = rough.system.membership(rough.system.subspace.moved(changed, u))
+        # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
+        risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
+        return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())
+
+    place = np.clip(present, 0, 1)
+    scan = qmc.Sobol(len(distributions), rng=estimate.seed).random(_SCANNED)
+    tried = [estimate.under(problem.changed(moved(place)))]
+    for step in _ROUNDS:
+        sample = tried[-1].sample.head(_POINTS)
+        rough = tried[-1].thinned(3)  # its worst cases are those of the design so far
+        objective = partial(cost, rough, sample.u, sample.weights)
+        place = min([place, *scan], key=objective)
+        simplex = place + np.vstack([0 * place, np.diag(np.where(place < 0.5, step, -step))])
+        options = {
+            "initial_simplex": simplex,
+            "maxfev": 50 * len(distributions),
+            "xatol": 1e-3,
+            "fatol": 0.01,
+        }
+        bounds = [(0, 1)] * len(distributions)
+        place = minimize(objective, place, method="Nelder-Mead", bounds=bounds, options=options).x
+        tried.append(estimate.under(problem.changed(moved(place))))
+        scan = scan[:0]
+    return min(tried, key=lambda found: found.risk.ppf(CAUTION))
+
+
+def _check(ranges: Mapping[str, tuple[float, float]], proportional: set[str]) -> None:
+    if not ranges:
+        raise InputError("No factor may move. Name at least one, with the range of its mean.")
+    for name, ends in ranges.items():
+        if np.shape(ends) != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
+            raise InputError(f"The range of {name} is {ends!r}. Give a low and a higher end.")
+        if name in proportional and ends[0] <= 0 <= ends[1]:
+            raise InputError(f"The range of {name} holds 0, where it has no spread. Narrow it.")

@@ -1,0 +1,102 @@
+"""What the result must say of the question itself: its laws, its formulas and its conditions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
+from riskfield.core.wording import percent, shown, span_words
+from riskfield.problem.problem import Problem
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.quantities import Derived
+
+_FEW_VALUES = 12  # or fewer, each measured at least twice on average: these are no continuous law
+_POINTS = 2**14
+
+
+def of_problem(problem: Problem) -> Iterator[Notice]:
+    if problem.netlist:
+        yield from problem.netlist.warnings()
+    for name, distribution in zip(problem.space.names, problem.space.marginals, strict=True):
+        if distribution.distinct and distribution.distinct <= min(
+            _FEW_VALUES, (distribution.samples or 0) / 2
+        ):
+            yield Notice(
+                "few_distinct_values",
+                f"{name} has only {distribution.distinct} distinct values, which `empirical` smooths "
+                'into values between. If only these can occur, write distribution = "discrete".',
+            )
+
+
+def warnings(estimate: Estimate) -> Iterator[Notice]:
+    problem = estimate.problem
+    yield from of_problem(problem)
+    yield from _no_value(estimate)
+    if name := estimate.overall.measured_factor:
+        exact = span_words(*estimate.overall.modelled.bounds)
+        yield Notice(
+            "few_measurements",
+            f"The interval includes the doubt in laws that rest on measured parts; were they exact "
+            f"it would be {exact}. No run narrows that doubt. {name} needs more parts most: it has "
+            f"{problem.marginal(name).samples}.",
+        )
+    for caveat in dict.fromkeys(filter(None, (s.diagnostics.caveat for s in estimate.surrogates))):
+        yield Notice("too_many_apart", caveat)
+    done = estimate.runs.points.cases[~estimate.runs.failed]
+    unseen = [label for case, label in enumerate(problem.conditions.labels) if case not in done]
+    if unseen and problem.conditions.names and estimate.responses:
+        yield Notice(
+            "condition_not_run",
+            f"No run has a result at {listed(f'({label})' for label in unseen)}, so the risk there "
+            "is a guess from the others. Add runs there.",
+        )
+    elif unseen and len(done) and not problem.variables:
+        values = listed(f"{name} = {shown(x)}" for name, x in problem.conditions.constants.items())
+        yield Notice(
+            "condition_not_run",
+            f"No run has this value: {values}. The risk is a guess from runs at other values. Add "
+            "runs there.",
+        )
+
+
+def _no_value(estimate: Estimate) -> Iterator[Notice]:
+    for name in estimate.problem.rules:
+        sample = estimate.sample.head(_POINTS)
+        x, absent = estimate.space.values(sample.u), np.zeros(len(sample.u), bool)
+        for state in estimate.system.events[name].states:
+            if isinstance(state.quantity, Derived):
+                absent |= np.isnan(state.quantity.at_medians(x, state.case))
+        share = float(sample.weights @ absent)
+        if share > 1e-3 * estimate.risk.mean() and estimate.problem.specs[name].missing != "fail":
+            yield Notice(
+                "formula_undefined",
+                f"The formula for {name} has no value for {percent(share, 2)} of parts, as with "
+                "the logarithm of a negative number. They count as failing. Mend the formula, or "
+                'say that this is right with missing = "fail" in the spec.',
+            )
+
+
+def notes(estimate: Estimate) -> Iterator[Notice]:
+    if estimate.problem.netlist:
+        yield from estimate.problem.netlist.notes()
+    if share := estimate.problem.weakened:
+        yield Notice(
+            "correlations_weakened",
+            "The correlations are singular but for rounding, as those of a smooth field are. Each "
+            f"was made {percent(share, 2)} weaker.",
+        )
+    if lone := [name for name in estimate.problem.factors if "*" in name]:
+        yield Notice(
+            "one_factor", f"{listed(lone)} is one factor. To make a group, give it a count."
+        )
+    if withheld := estimate.problem.withheld:
+        yield Notice(
+            "formula_only",
+            f"{listed(withheld)} reached only the formulas, not the simulator.",
+        )
+    if not estimate.problem.variables and (count := int(np.sum(estimate.runs.points.cases < 0))):
+        message = (
+            f"{counted(count, 'run')} at conditions that are not listed only inform the model."
+        )
+        yield Notice("other_conditions", message)

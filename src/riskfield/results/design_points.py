@@ -1,0 +1,111 @@
+"""Design points, which users call corners: the most likely failing part of each failure region.
+
+Failing points of the sample slide along the limit towards the centre of standard normal space.
+Those that end together belong to one region.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.arrays import Array, Mask
+from riskfield.core.linalg import squared_distances
+from riskfield.problem.space import Space
+from riskfield.results.bracket import Bracket
+from riskfield.risk.design_points import design_points
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.events import AnyOf, LimitState
+from riskfield.risk.sampler import outlooks
+from riskfield.surrogates.subset import spread_out
+
+_POINTS = 2**14
+_STARTS = 24
+_MOST_STEPS = 40
+_NUDGE = 0.02  # in σ, for slopes: wide enough to see past the model's rounding
+_ON_LIMIT = 0.1  # in σ
+_SAME_REGION = 0.3  # times the distance from the centre
+_LEAST_SHARE = 0.005
+_MOST_CORNERS = 12
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """A part on a spec's `limit` (`min`, `max`, `equals` or `missing`), `sigma` from the median."""
+
+    spec: str
+    limit: str
+    point: dict[str, Any]
+    sigma: float
+    share: Bracket  # of the risk, for its whole region
+    condition: dict[str, Any] = field(default_factory=dict)
+
+
+def corners(estimate: Estimate, most: int | None = _MOST_CORNERS) -> list[DesignPoint]:
+    """The corners of the regions that add to the risk, by falling share."""
+    problem, sample = estimate.problem, estimate.sample.head(_POINTS)
+    failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
+    totals = failing.sum(axis=(0, 2))
+    failing /= np.where(totals > 0, totals, np.nan)[:, None]
+    found = [
+        DesignPoint(
+            name,
+            side.limit,
+            problem.point(problem.space.values(estimate.system.subspace.lift(u[None]))[0]),
+            float(np.linalg.norm(u)),
+            Bracket.round(shares),
+            dict(problem.conditions.cases[int(side.case)]),
+        )
+        for (name, event), parts in zip(estimate.system.events.items(), failing, strict=True)
+        if event.states and all(state.quantity.varies for state in event.states)
+        for side, u, shares in _regions(event, estimate, sample.u, parts)
+        if shares[0] >= _LEAST_SHARE
+    ]
+    return sorted(found, key=lambda corner: -corner.share.value)[:most]
+
+
+def _regions(
+    event: AnyOf, estimate: Estimate, u: Array, parts: Array
+) -> Iterator[tuple[LimitState, Array, Array]]:
+    """Each region's side of the spec, its corner, and its share under each outlook."""
+    space, held = estimate.space, estimate.space.discrete.copy()
+    # No run can be aimed along a residual, and a corner must fail when it is simulated.
+    residuals = estimate.system.subspace.residuals
+    held[residuals] = True
+    kept = parts[0] > 1e-4 * parts[0].max()
+    u, parts, sides = u[kept], parts[:, kept], event.sides()
+    margins = np.array([side.margin(space.values(u)) for side in sides])
+    for index, side in enumerate(sides):
+        own = margins.argmax(axis=0) == index
+        inside = u[own & (margins[index] > 0)]
+        if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
+            starts = inside[spread_out(inside, _STARTS)]
+            starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
+            starts[:, residuals] = 0
+            ends = _on_limit(side, space, starts, held)
+            tips = _merged(ends if len(ends) else starts[:1])
+            nearest = squared_distances(u[own], tips).argmin(axis=1)
+            for number, tip in enumerate(tips):
+                yield side, tip, parts[:, own] @ (nearest == number)
+
+
+def _on_limit(side: LimitState, space: Space, starts: Array, held: Mask) -> Array:
+    """The most probable points that these failing points lead to, where the search settles."""
+    margin, origin = partial(side.normal_margin, space), np.zeros((1, space.size))
+    if margin(origin)[0] > 0:
+        return origin
+    found = design_points(margin, starts, steps=_MOST_STEPS, nudge=_NUDGE, stride=1, held=held)
+    is_on_limit = np.abs(margin(found.u)) < _ON_LIMIT * found.steepness
+    return found.u[is_on_limit | (found.distances < 0)]  # held values may fail on their own
+
+
+def _merged(u: Array) -> Array:
+    """The most likely point of each group of near ones."""
+    tips: list[Array] = []
+    for point in u[np.argsort(np.linalg.norm(u, axis=1))]:
+        near = _SAME_REGION * max(float(np.linalg.norm(point)), 1)
+        if all(np.linalg.norm(point - tip) > near for tip in tips):
+            tips.append(point)
+    return np.array(tips)

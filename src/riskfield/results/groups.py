@@ -1,0 +1,94 @@
+"""Factors summed up by the parts of their dotted names, such as a circuit's devices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from riskfield.core.streams import Stream
+from riskfield.problem.discrete import Discrete
+from riskfield.problem.marginal import Marginal
+from riskfield.problem.space import Space
+from riskfield.results.sensitivity import Influence
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.sampler import draw_sample
+
+_LEAST_SHARE = 0.01
+_MOST = 12
+_TRIFLING = 1e-9  # of the largest risk: such a spec is not sampled again
+_HALVED = 8  # the first groups, for which the risk is sampled again
+
+
+@dataclass(frozen=True)
+class Group:
+    """`halved` is the risk with the spread of all its factors halved."""
+
+    name: str
+    share: float
+    halved: float | None
+
+
+def groups(estimate: Estimate, influences: Sequence[Influence]) -> list[Group]:
+    """In the order of a tree. A netlist's process and mismatch come first."""
+    shares = {influence.factor: influence.share.value for influence in influences}
+    netlist, members = estimate.problem.netlist, dict[tuple[str, ...], list[str]]()
+    drawn = {name: own for name, own in netlist.draws.items() if name in shares} if netlist else {}
+    for name in (name for name in shares if name not in drawn or not drawn[name].is_process):
+        parts = tuple(name.split("."))
+        for depth in range(1, len(parts)):
+            members.setdefault(parts[:depth], []).append(name)
+    totals = {parts: sum(shares[name] for name in names) for parts, names in members.items()}
+    chief = sorted(totals, key=lambda parts: (-totals[parts], len(parts)))[:_MOST]
+    chief = [parts for parts in chief if totals[parts] >= _LEAST_SHARE]
+    tree = sorted(
+        chief, key=lambda own: [(-totals[own[: i + 1]], part) for i, part in enumerate(own)]
+    )
+    named = {
+        kind: names
+        for kind, is_process in (("process", True), ("mismatch", False))
+        if (names := [name for name, own in drawn.items() if own.is_process == is_process])
+    }
+    sampled = {*named, *map(".".join, chief[:_HALVED])}
+    named |= {".".join(parts): members[parts] for parts in tree}
+    return _measured(estimate, named, shares, sampled) if named else []
+
+
+def _measured(
+    estimate: Estimate,
+    named: Mapping[str, list[str]],
+    shares: Mapping[str, float],
+    sampled: set[str],
+) -> list[Group]:
+    events, whole = estimate.thinned(3).drafted().system.events.values(), estimate.sample
+    risks = whole.memberships @ whole.weights
+    notable = list(compress(events, risks >= _TRIFLING * risks.max()))
+
+    def risk(space: Space) -> float:
+        rng = Stream.GROUPS.rng(estimate.seed)
+        sample = draw_sample(notable, space, rng, draft=True)
+        return float(sample.weights @ (sample.joint > 0.5))
+
+    scale = estimate.risk.mean() / (risk(estimate.space) or np.inf)
+    return [
+        Group(
+            name,
+            sum(shares[factor] for factor in factors),
+            min(scale * risk(_halved(estimate, factors)), 1) if name in sampled and scale else None,
+        )
+        for name, factors in named.items()
+    ]
+
+
+def _halved(estimate: Estimate, factors: Sequence[str]) -> Space:
+    subspace, distributions = estimate.system.subspace, {}
+    rows = [subspace.full.places[name] for name in factors]
+    for column in np.flatnonzero(np.isin(subspace.named, rows)).tolist():
+        if not isinstance(distribution := estimate.space.marginals[column], Discrete):
+            distributions[column] = distribution.moved(spread=0.5)
+    for index, direction in enumerate(subspace.directions):
+        share = (direction[rows] ** 2).sum() / (direction**2).sum()
+        # The residual is mostly the direction's own error, so it shrinks alike.
+        for column in (len(subspace.named) + index, subspace.settable.size + index):
+            distributions[column] = Marginal.normal(0, float(np.sqrt(1 - 0.75 * share)))
+    return estimate.space.with_marginals(distributions)

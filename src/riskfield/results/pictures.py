@@ -1,0 +1,63 @@
+"""The numbers behind the report's figures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.risk.distribution import RiskDistribution
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimators import Failure
+from riskfield.surrogates.base import FEWEST_RUNS
+
+_ROUGH_POINTS = 2**13
+_GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of factors
+
+
+def failure_slice(
+    estimate: Estimate, factors: Sequence[str], through: Mapping[str, Any]
+) -> tuple[list[Array], Array]:
+    """Each factor's grid, and the membership on it with the other factors as in `through`."""
+    problem, grids = estimate.problem, []
+    through = {name: problem.marginal(name).coded(through[name]) for name in problem.factors}
+    for name in factors:
+        distribution = problem.marginal(name)
+        reach = max(3.8, abs(float(distribution.score(through[name]))) + 1.2)
+        low, high = distribution.at_score(np.array([-reach, reach]))
+        high += low == high
+        grids.append(np.linspace(low, high, _GRID[len(factors)]))
+    subspace, base = (
+        estimate.system.subspace,
+        np.array([[through[name] for name in problem.space.names]]),
+    )
+    x = start = subspace.project(base)[0]
+    for axis, (name, grid) in enumerate(zip(factors, grids, strict=True)):
+        distribution, parts = problem.marginal(name), np.repeat(base, len(grid), axis=0)
+        is_discrete = problem.space.discrete[column := problem.space.places[name]]
+        parts[:, column] = distribution.at_score(distribution.score(grid)) if is_discrete else grid
+        # A subspace adds up what each factor does, so the map needs no mesh of whole parts.
+        x = x + (subspace.project(parts) - start).reshape(len(grid), *[1] * axis, -1)
+    return grids, estimate.thinned(4).system.membership(x.reshape(-1, x.shape[-1])).reshape(
+        x.shape[:-1]
+    )
+
+
+def run_counts(estimate: Estimate) -> list[int]:
+    """Some numbers of first runs that each give a model, short of all the runs."""
+    if not len(estimate.runs) or estimate.overall.measured_factor or not estimate.is_updatable:
+        return []
+    known = np.cumsum(~estimate.runs.failed & ~estimate.runs.origins.remote)
+    least = int(np.searchsorted(known, max(FEWEST_RUNS, known[-1] // 6))) + 1
+    counts = np.linspace(least, len(known), 6).astype(int)
+    return sorted({int(count) for count in counts if count < len(known)})
+
+
+def with_first_runs(estimate: Estimate, count: int) -> RiskDistribution:
+    """The risk from the first runs alone, but with the hyperparameters fitted to all of them."""
+    fewer = estimate.thinned(3).updated(estimate.runs.first(count))
+    sample = estimate.sample.head(_ROUGH_POINTS)
+    states = [state for event in fewer.system.events.values() for state in event.states]
+    memberships = fewer.system.membership(estimate.space.values(sample.u))
+    failure = Failure(estimate.space, memberships, states)
+    return estimate.method.estimator.risk(failure, sample).distribution

@@ -1,0 +1,137 @@
+"""The lines of a study file that switch a kit's statistics on.
+
+Each setting is tried, and kept only if more of the circuit then varies.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from riskfield.core.errors import InputError
+from riskfield.problem.studyfile.kit import read_netlist
+from riskfield.problem.studyfile.run_schema import NetlistEntry
+from riskfield.spice.calls import RANDOM
+from riskfield.spice.files import Files
+from riskfield.spice.lines import Line
+from riskfield.spice.netlist import Netlist
+from riskfield.spice.settings import Settings, installed_version
+from riskfield.spice.values import number
+
+_PARAMS = ("sw_stat_global", "sw_stat_mismatch", "mc_mm_switch", "mc_pr_switch")
+_SECTIONS = {
+    r"(\w+_|)typical": r"\1statistical",  # GF180MCU
+    r"tt(?:_mm)?": "mc",  # SKY130
+    r"((?:mos|res|cap|hbt)_(?:tt|ss|ff|sf|fs|typ|bcs|wcs))": r"\1_mismatch",  # IHP SG13G2
+}
+_OFF = ("process_off", "mismatch_off")
+_MOST_TRIED = 12  # settings of a kit that is not known
+_SUGGESTIVE = re.compile(r"mc|mm|stat|mis|monte|var|lot")
+_APART = """\
+# This kit has its process and its mismatch in separate sections, so no study can have both. For
+# the process, make another study with its _stat sections. Write `vary` here to accept that."""
+
+
+@dataclass(frozen=True)
+class _Setting:
+    params: Mapping[str, int] = field(default_factory=dict)
+    sections: Mapping[str, str] = field(default_factory=dict)
+
+    def netlist(self, deck: Path) -> Netlist:
+        """The very one that a study with these lines has, so that it is not read again."""
+        entry = NetlistEntry.model_validate({"file": deck.name, "once": self.once, **vars(self)})
+        return read_netlist(deck.parent, entry, entry.params, None, "ngspice")
+
+    def tried(self, deck: Path) -> Netlist | None:
+        """None if the kit has no such section, or the circuit cannot use it."""
+        try:
+            return self.netlist(deck)
+        except InputError:
+            return None
+
+    @property
+    def once(self) -> bool | None:
+        return "mc_pr_switch" in self.params or None
+
+    def lines(self) -> list[str]:
+        lines = [f"{name} = {_inline(table)}" for name, table in vars(self).items() if table]
+        return lines + ["once = true  # one process for the whole chip"] * bool(self.once)
+
+
+def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
+    """The deck with its kit's statistics on, as far as they can be, and the lines that do that."""
+    setting, remarks = _Setting(dict.fromkeys(_known_params(deck), 1)), []
+    netlist = setting.tried(deck) or (setting := _Setting()).netlist(deck)
+    first = netlist.variants[0]
+    for old, new in _known_sections(first.sections):
+        other = _Setting(setting.params, {**setting.sections, old: new})
+        if not (_is_off(netlist) and (own := other.tried(deck)) and _reach(own) > _reach(netlist)):
+            continue
+        if lost := [name for name in own.variants[0].without_bin if name not in first.without_bin]:
+            remarks.append(f"# The section {new} has more, but no model for the size of {lost[0]}.")
+        else:
+            netlist, setting = own, other
+    if not (lines := setting.lines()):
+        return netlist, list(_found_switches(deck, netlist)) if _is_off(netlist) else []
+    lines += [_APART] * any(own.endswith("_mismatch") for own in setting.sections.values())
+    return netlist, ["# These switch the kit's statistics on.", *lines, *remarks]
+
+
+def _known_params(deck: Path) -> list[str]:
+    """Those that its files set. Reading the files costs far less than expanding the circuit."""
+    settings = Settings.of(deck.resolve().parent, installed_version("ngspice"))
+    lines: list[Line] = []
+    with suppress(InputError, OSError):  # the netlist will name the fault
+        lines = Files(deck.resolve(), settings.dialect).flattened(lambda x: x, lambda x: x)
+    text = " ".join(line.raw for line in lines if line.word.startswith(".para")).lower()
+    named = {*re.findall(rf"\b({'|'.join(_PARAMS)})\s*=(?!=)", text)}
+    return [name for name in _PARAMS if name in named]
+
+
+def _known_sections(sections: list[str]) -> Iterator[tuple[str, str]]:
+    for old in dict.fromkeys(sections):
+        for pattern, new in _SECTIONS.items():
+            if found := re.fullmatch(pattern, old):
+                yield old, found.expand(new)
+
+
+def _is_off(netlist: Netlist) -> bool:
+    return any(own.code in _OFF for own in netlist.warnings())
+
+
+def _reach(netlist: Netlist) -> tuple[int, int]:
+    """The devices whose mismatch varies, and the draws."""
+    return netlist.mismatch[0], len(netlist.draws)
+
+
+def _found_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
+    """For a kit that is not known: each one setting that brings new draws, as a comment."""
+    lines = []
+    for setting in list(_candidates(netlist))[:_MOST_TRIED]:
+        if (own := setting.tried(deck)) and (new := own.draws.keys() - netlist.draws.keys()):
+            kinds = {"process" if own.draws[name].is_process else "mismatch" for name in new}
+            lines.append(f"# {setting.lines()[0]}  # {' and '.join(sorted(kinds))}")
+    if lines:
+        yield "# Some of the kit's statistics are off. Each of these switches some on:"
+        yield from lines
+
+
+def _candidates(netlist: Netlist) -> Iterator[_Setting]:
+    """Parameters that are 0, and other sections: first those that stand by a draw, or sound so."""
+    (bench,), found = netlist.benches, list[tuple[bool, _Setting]]()
+    lines = [line for own in bench.files.surveyed() for line in own]
+    drawing = {w for o in lines if RANDOM.search(o.raw) for w in re.findall(r"\w+", o.raw.lower())}
+    for name, (_, macro) in bench.first.defined.items():
+        if number(macro.text.strip("()")) == 0:
+            found.append((name in drawing or bool(_SUGGESTIVE.search(name)), _Setting({name: 1})))
+    heads = (line.name for line in lines if line.word == ".lib" and len(line.words) == 2)
+    for new in (name for name in dict.fromkeys(heads) if name not in bench.first.sections):
+        is_likely = bool(_SUGGESTIVE.search(new))
+        found += [(is_likely, _Setting(sections={old: new})) for old in bench.first.sections]
+    return (setting for _, setting in sorted(found, key=lambda own: not own[0]))
+
+
+def _inline(table: Mapping[str, object]) -> str:
+    return "{ " + ", ".join(f"{name} = {json.dumps(own)}" for name, own in table.items()) + " }"

@@ -1,0 +1,99 @@
+"""One testbench: a deck with its files and settings, rewritten for each choice of its words."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+from riskfield.core.errors import InputError, listed
+from riskfield.spice.files import Files
+from riskfield.spice.lines import decoded
+from riskfield.spice.settings import Settings
+from riskfield.spice.variant import PLACEHOLDER, Variant
+
+_MOST_VARIANTS = 100
+
+
+@dataclass(frozen=True)
+class Options:
+    """`inputs` are the study's own names: each with its values if those are few, or its nominal.
+
+    `vary` is None if the study does not say, and `version` if no ngspice is installed.
+    """
+
+    inputs: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    vary: str | None = None
+    only: Sequence[str] = ()
+    once: Sequence[str] | bool | None = None
+    version: int | None = None
+    sections: Mapping[str, str] = field(default_factory=dict)  # for those that the deck names
+    same: Sequence[Sequence[str]] = ()
+
+
+class Bench:
+    """`label` may stand before a response's name, to tell it from another bench's."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self.options = path, options
+        self.label = re.sub(r"\W", "_", path.stem).lower()
+        self.settings = Settings.of(path.resolve().parent, options.version)
+        self.files = Files(path.resolve(), self.settings.dialect)
+        self.words = self._structural()
+        if (count := prod(len(options.inputs[name]) for name in self.words)) > _MOST_VARIANTS:
+            raise InputError(
+                f"{listed(self.words)} make {count:,} different decks, and the limit is "
+                f"{_MOST_VARIANTS}. Give fewer values."
+            )
+        self.variants = self._variants(options.once if isinstance(options.once, Sequence) else [])
+        if options.once is True and (once := self.redrawn):
+            self.variants = self._variants(once)
+        self.uses = {name for variant in self.variants.values() for name in variant.uses}
+
+    def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
+        inputs, found = self.options.inputs, {}
+        sections = {old.lower(): new for old, new in self.options.sections.items()}
+        for choice in product(*(inputs[name] for name in self.words)):
+            words = dict(zip(self.words, choice, strict=True))
+            found[choice] = Variant(
+                self.files, self.settings, inputs, words, once, sections, self.options.same
+            )
+        return found
+
+    @property
+    def redrawn(self) -> list[str]:
+        """The kit's top-level macros that several devices draw."""
+        return list(dict.fromkeys(n for own in self.variants.values() for n in own.redrawn))
+
+    @property
+    def is_current(self) -> bool:
+        """Whether no file has changed since it was read."""
+        stats = ((path.exists() and path.stat(), old) for path, old in self.files.stamps.items())
+        return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats) and (
+            self.settings == Settings.of(self.files.deck.parent, self.options.version)
+        )
+
+    @property
+    def first(self) -> Variant:
+        return next(iter(self.variants.values()))
+
+    def variant(self, point: Mapping[str, Any]) -> Variant:
+        return self.variants[tuple(point[name] for name in self.words)]
+
+    def _structural(self) -> list[str]:
+        """The inputs that decide what the deck is, and not only a number in it."""
+        try:
+            with self.path.open("rb") as stream:
+                text = decoded(stream.read(2**24))
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."
+            ) from None
+        includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
+        includes += " ".join(self.options.sections.values())
+        named = {found[1] for found in PLACEHOLDER.finditer(includes)}
+        return [
+            n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
+        ]

@@ -1,0 +1,272 @@
+"""The deck and each subcircuit, as definitions and as cards with their random calls taken over."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from riskfield.core.errors import InputError
+from riskfield.spice import rules
+from riskfield.spice.calls import RANDOM, Macro, lacks_a_comma, marked, pasted, taken_over
+from riskfield.spice.confining import Confinement
+from riskfield.spice.fields import Field, fields, unwrapped
+from riskfield.spice.lines import Line
+from riskfield.spice.values import number
+from riskfield.tables.names import members
+
+BRANCHES = (".if", ".elseif")
+
+_BIN = re.compile(r"\.\d+$")
+
+
+@dataclass(frozen=True)
+class Rewriting:
+    """What all the blocks of a deck share."""
+
+    once: Collection[str]  # patterns of top-level macros to draw once
+    clamps: bool
+    confinement: Confinement
+    slots: Iterator[int] = field(default_factory=itertools.count)
+    lacking_commas: dict[Line, None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A random call in a definition. Each instance makes a draw for it."""
+
+    owner: str  # an element or a model; a parameter has none
+    key: str
+    distribution: str
+    origin: str  # the top-level macro that it came from, if any
+    kind: str  # param, model, instance or element
+
+
+@dataclass(frozen=True)
+class Card:
+    line: Line
+    text: str
+    values: list[tuple[str, str]]  # each expression, with its key
+    words: list[str]  # the bare ones, in lower case
+
+
+class Block:
+    """A subcircuit's definition, or with no `head` the deck. It is read only once it is used."""
+
+    def __init__(self, head: Line | None, parent: "Block | None", rewriting: Rewriting) -> None:
+        self.head, self.parent, self._rewriting = head, parent, rewriting
+        self.lines: list[Line] = []
+        self.source: list[Line] = [head] if head else []  # with its inner definitions and its end
+        self.blocks: dict[str, Block] = {}
+        self.control: list[Line] = []
+        self.slots: dict[str, Slot] = {}
+        self._symbols: dict[tuple[str, str], str] = {}
+        self._cards: dict[Line, Card] = {}
+        self._params: dict[str, str] = {}
+        self._checked: set[str] = set()
+
+    @classmethod
+    def of(cls, lines: Iterable[Line], rewriting: Rewriting) -> "Block":
+        top = block = cls(None, None, rewriting)
+        in_control = False
+        for line in lines:
+            if in_control or line.word == ".control" or line.raw.startswith(rules.COMMAND_PREFIX):
+                in_control = line.word == ".control" or (in_control and line.word != ".endc")
+                top.control += map(rewriting.confinement.command, line.commands())
+            elif line.word == ".subckt":
+                block = cls(line, block, rewriting)
+                assert block.parent
+                block.parent.blocks.setdefault(line.name, block)
+            elif line.word != ".ends":
+                block.lines.append(line)
+                block.source.append(line)
+            elif block.parent:
+                block.source.append(line)
+                block.parent.source += block.source
+                block = block.parent
+            else:
+                raise line.error("this .ends has no .subckt. Remove it.")
+        if block.head:
+            raise block.head.error("this .subckt has no .ends. Add one.")
+        return top
+
+    def subcircuit(self, name: str) -> "Block | None":
+        return self.blocks.get(name) or (self.parent.subcircuit(name) if self.parent else None)
+
+    @cached_property
+    def body(self) -> list[Line]:
+        return [line for line in self.lines if not line.word.startswith(rules.DEFINITIONS)]
+
+    @cached_property
+    def models(self) -> dict[str, list[Line]]:
+        """A binned model is under its bare name, and each bin under its own."""
+        found: dict[str, list[Line]] = {}
+        for line in self.lines:
+            if line.word == ".model":
+                for name in {line.name, _BIN.sub("", line.name)}:
+                    found.setdefault(name, []).append(line)
+        return found
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it may stay as it is written: it draws nothing, and has no bins and no data."""
+        text = "\n".join(line.text for line in self.source)
+        if self._calls(text) or rules.DATA_FILE.search(text):
+            return False
+        macros = (self.macro(name) for name in {*re.findall(rules.NAME, text.lower())})
+        with suppress(ValueError):
+            draws = any(own and self._calls(pasted(own.text, self.macro)) for own in macros)
+            return not draws and all(len(cards) == 1 for cards in self.models.values())
+        return False
+
+    @cached_property
+    def ports(self) -> list[str]:
+        words = (f.text for f in fields(self.head.text if self.head else "") if not f.key)
+        return [word for word in words if word.lower() != "params:"][2:]
+
+    @cached_property
+    def definitions(self) -> dict[str, tuple[Line, Macro]]:
+        """Parameters and functions. The later of two counts, but a macro cannot be set again."""
+        found: dict[str, tuple[Line, Macro]] = {}
+        defining = (own for own in self.lines if own.word.startswith(rules.DEFINITIONS))
+        for line in filter(None, [self.head, *defining]):
+            text = line.text
+            if line.word == ".func":
+                text = re.sub(r"\s*(\([^()]*\))\s*=?", r"\1=", text, count=1)
+            for own in (own for own in fields(text, spaced=True) if own.key):
+                name, bracket, names = own.key.partition("(")
+                given = tuple(re.findall(rules.NAME, names)) if bracket else None
+                if name not in found or given is not None or not RANDOM.search(found[name][1].text):
+                    found[name] = line, Macro(given, unwrapped(own.text))
+        return found
+
+    def set(self, name: str, text: str) -> None:
+        self.definitions[name] = self.definitions[name][0], Macro(None, text)
+
+    def is_macro(self, name: str) -> bool:
+        macro = self.definitions[name][1]
+        if macro.names is not None:
+            return True
+        is_once = not self.parent and any(members(own, [name]) for own in self._rewriting.once)
+        return self._calls(macro.text) and not is_once
+
+    def _calls(self, text: str) -> bool:
+        return any(not self._is_function(found[1].lower()) for found in RANDOM.finditer(text))
+
+    @cached_property
+    def functions(self) -> dict[str, str]:
+        """The definitions of those that are not random. The others have been pasted in."""
+        found = {}
+        for name, (_, macro) in self.definitions.items():
+            with suppress(ValueError):
+                if macro.names is not None and not self._calls(pasted(macro.text, self.macro)):
+                    found[name] = f".func {name}({','.join(macro.names)}) {{{macro.text}}}"
+        return found
+
+    def _is_function(self, name: str) -> bool:
+        """Or the clamp: neither draws."""
+        own = name in self.definitions and self.definitions[name][1].names is not None
+        is_clamp = name == "limit" and self._rewriting.clamps
+        return own or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
+
+    def macro(self, name: str) -> Macro | None:
+        if name not in self.definitions:
+            return self.parent.macro(name) if self.parent else None
+        if not self.is_macro(name):
+            return None
+        line, own = self.definitions[name]
+        if name not in self._checked:
+            self._checked.add(name)
+            self._check(line, own.text)
+        is_shared = own.names is None and not self.parent
+        return Macro(None, marked(own.text, name)) if is_shared else own
+
+    def param(self, name: str) -> str | None:
+        """The expression of a parameter that is worked out once in each instance."""
+        if name not in self._params:
+            if name not in self.definitions or self.is_macro(name):
+                return None
+            line, macro = self.definitions[name]
+            self._params[name] = self._rewritten(line, macro.text, "", name, "param", Counter())
+        return self._params[name]
+
+    def card(self, line: Line) -> Card:
+        if line not in self._cards:
+            self._cards[line] = self._card(line)
+        return self._cards[line]
+
+    def _card(self, line: Line) -> Card:
+        text, is_source = self._rewriting.confinement.card(line).text, line.word.startswith("b")
+        refuse_hidden_spread(line)
+        first_value = rules.FIRST_VALUE.get(line.word[:1], len(text))
+        owner, kind = line.word.lstrip("."), "instance" if line.word[0] == "x" else "element"
+        if line.word == ".model":
+            owner, kind = _BIN.sub("", line.name), "model"
+        parts = list(fields(text, spaced=is_source))
+        if line.word in BRANCHES:
+            parts = [Field("test", text[len(line.word) :], len(line.word), len(text))]
+        pieces, values, words, done, counts = list[str](), [], [], 0, Counter[str]()
+        for place, part in enumerate(parts):
+            is_bare = not part.key and part.text[0] not in "{'" and not RANDOM.match(part.text)
+            if is_bare or part.text.isidentifier():
+                words.append(part.text.lower())
+            if is_bare and place < first_value:
+                continue
+            key, plain = part.key or "value", unwrapped(part.text)
+            if kind == "model" and number(plain) is not None:
+                continue
+            before = counts.total()
+            values.append((key, self._rewritten(line, plain, owner, key, kind, counts)))
+            if counts.total() > before:
+                is_plain = line.word in BRANCHES or (is_source and key in ("v", "i"))
+                new = f" ({values[-1][1]})" if is_plain else f"{{{values[-1][1]}}}"
+                pieces, done = [*pieces, text[done : part.start], new], part.end
+        if self._calls(text := "".join([*pieces, text[done:]])):
+            raise line.error("a random call here cannot be taken over. Put it in {braces}.")
+        return Card(line, text, values, words)
+
+    def _rewritten(
+        self, line: Line, text: str, owner: str, key: str, kind: str, counts: Counter[str]
+    ) -> str:
+        """The bins of a model, and the branches of an `.if`, have one owner and so share draws."""
+
+        def slot(distribution: str, origin: str) -> str:
+            counts[key] += 1
+            own = key if counts[key] == 1 else f"{key}_{counts[key]}"
+            symbol = self._symbols.get((owner, own))
+            if symbol and self.slots[symbol].distribution != distribution:
+                return slot(distribution, origin)
+            if not symbol:
+                symbol = self._symbols[owner, own] = f"rfz{next(self._rewriting.slots)}_"
+                self.slots[symbol] = Slot(owner, own, distribution, origin, kind)
+            return symbol
+
+        self._check(line, text)
+        try:
+            return taken_over(pasted(text, self.macro), slot)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise line.error(str(error)) from None
+
+    def _check(self, line: Line, text: str) -> None:
+        """Find a slip in a random call on the line that has it, and not where it is pasted."""
+        try:
+            if self._calls(text) and lacks_a_comma(text, clamps=self._rewriting.clamps):
+                self._rewriting.lacking_commas[line] = None
+        except ValueError as error:
+            raise line.error(str(error)) from None
+
+
+def refuse_hidden_spread(line: Line) -> None:
+    """Refuse a card that varies behind our back, or that seems to vary and does not."""
+    if noise := rules.NOISE.search(line.text):
+        name = noise[1] or noise[2]
+        raise line.error(f"{name} draws numbers that cannot be taken over. Remove it.")
+    if line.word == ".model" and (dropped := rules.DROPPED_TOLERANCE.search(line.text)):
+        raise line.error(
+            f"ngspice drops the tolerance `{dropped[1]}`, so these parts would not vary. Write it "
+            "as a random call, such as {unif(1k, 0.1)} for ±10%, or remove it."
+        )

@@ -1,0 +1,119 @@
+"""Edits that keep a run within its own folder, and bring the files that it reads."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from riskfield.spice import rules
+from riskfield.spice.files import Files
+from riskfield.spice.lines import Line
+
+_PATH = r"""("[^"]*"|'[^']*'|[^\s"']+)"""
+_REDIRECTED = re.compile(rf"""("[^"]*")|(>>?&?\s*|\brawfile\s*=\s*){_PATH}""", re.I)
+_FIRST_ARGUMENT = re.compile(rf"(\S+\s+){_PATH}")
+_OUTSIDE = re.compile(
+    r"""(?:^|[\s"'=<>])(?:[/~\\]|[A-Za-z]:[/\\])|\.\.[/\\]|(?:^|\s)\.\.(?:\s|$)"""
+)
+_KEEP = ".riskfield"  # an empty file, so that a run has the subfolder that the deck writes into
+_COMPARING = ("if", "while", "dowhile", "let", "define")  # where `>` names no file
+
+
+class Confinement:
+    """It edits lines one at a time, and keeps what it did."""
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self.edits: list[tuple[Line, Line]] = []  # each line, and the one in its place
+        self.kept_in: list[Line] = []  # those that would have reached outside the run's folder
+        self.data: dict[str, bytes] = {}  # by their names in a run's folder
+        self._written: set[str] = set()
+        self._aliases: dict[str, str] = {}
+
+    def command(self, line: Line) -> Line:
+        line = self._without_alias(line)
+        text = _with_all_digits(line.text)
+        if line.word == "cd" or (line.word == "shell" and _may_reach_out(text)):
+            inside = "echo"
+        elif line.word in _COMPARING or line.word == "shell":
+            inside = text
+        else:
+            inside = _REDIRECTED.sub(lambda own: own[1] or own[2] + self._inside(own[3]), text)
+            if line.word in rules.WRITING:
+                inside = _FIRST_ARGUMENT.sub(lambda own: own[1] + self._inside(own[2]), inside, 1)
+        if inside.replace("./$", "$") != text.replace("./$", "$"):
+            self.kept_in.append(line)
+        names = line.words[1:] if line.word in rules.READING else []
+        if line.word == "altermod":
+            names = rules.DATA_FILE.findall(text)
+        return self.edited(line, self._bringing(line, inside, names))
+
+    def _without_alias(self, line: Line) -> Line:
+        """The command that it stands for, so that every rule sees that command's own name."""
+        if line.word == "alias" and len(line.arguments) > 1 and "!" not in line.text:
+            name, *words = line.arguments
+            self._aliases[name.lower()] = " ".join(words).strip("\"'")
+        elif line.word == "unalias":
+            self._aliases.pop(line.rest.lower(), None)
+        elif line.word in self._aliases:
+            return self.edited(line, f"{self._aliases[line.word]} {line.rest}".strip())
+        return line
+
+    def card(self, line: Line) -> Line:
+        """Only for a card that the circuit uses, since its data files must exist."""
+        if line.word.startswith(".opt"):
+            return self.edited(line, _with_all_digits(line.text))
+        names = rules.DATA_FILE.findall(line.text) if line.word in (".model", ".sparam") else []
+        return self.edited(line, self._bringing(line, line.text, names))
+
+    def settings(self, commands: Iterable[Line]) -> None:
+        """Bring the compiled models and the scripts that `.spiceinit` names beside the deck."""
+        for line in map(self._without_alias, commands):
+            if line.word in (*rules.READING, "source") and line.arguments:
+                name = line.arguments[0]
+                path = self._files.deck.parent / name
+                if not _OUTSIDE.search(name) and path.is_file():
+                    self.data[name] = self._files.data(path.resolve(), name)
+
+    def edited(self, line: Line, text: str) -> Line:
+        if text == line.text:
+            return line
+        self.edits.append((line, line.saying(text)))
+        return self.edits[-1][1]
+
+    def _inside(self, word: str) -> str:
+        """The place to write to instead. A variable may hold a full path, which `./` disarms."""
+        quote = word[0] if word[0] in "\"'" else ""
+        path = word.strip(quote)
+        self._written.add(path)
+        if _OUTSIDE.search(path):
+            path = re.split(r"[/\\]", path)[-1] or "output"
+        if (folder := str(PurePosixPath(path).parent)) != "." and "$" not in folder:
+            self.data[f"{folder}/{_KEEP}"] = b""
+        return quote + ("./" if path.startswith("$") else "") + path + quote
+
+    def _bringing(self, line: Line, text: str, names: Iterable[str]) -> str:
+        """The text, with each of these files under the name that it has in a run's folder."""
+        for name in names:
+            if name in self._written:
+                text = text.replace(name, self._inside(name))
+            elif path := self._files.found(line.path or self._files.deck, name):
+                own = f"data-{len(self.data)}{path.suffix.lower()}" if _is_far(name) else name
+                self.data[own] = self._files.data(path, name)
+                text = text.replace(name, own)
+            elif line.word == ".model" and "$" not in name:
+                raise line.error(f"{name}, which it reads, was not found. Correct its path.")
+        return text
+
+
+def _with_all_digits(text: str) -> str:
+    return rules.DIGITS.sub(rf"\g<1>{rules.ALL_DIGITS}", text)
+
+
+def _may_reach_out(command: str) -> bool:
+    return "$" in command or bool(_OUTSIDE.search(command))
+
+
+def _is_far(name: str) -> bool:
+    return (
+        "$" in name or Path(name).is_absolute() or bool({"..", "~"} & {*PurePosixPath(name).parts})
+    )

@@ -1,0 +1,209 @@
+"""The circuit as a tree of instances, and the draws that reach its devices."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+from riskfield.spice import rules
+from riskfield.spice.blocks import BRANCHES, Block, Card, Slot
+from riskfield.spice.files import MOST_DEPTH
+from riskfield.spice.lines import Line
+from riskfield.spice.values import KINKED, NEGATIVE, UNKNOWN, Value, number, parsed
+
+MOST_DEVICES = 200_000  # elements and instances, with every subcircuit expanded
+
+_MULTIPLIERS = ("m", "mult", "par")  # SKY130 and GF180MCU scale mismatch by the last two
+_EDGE = 1e-3  # a size this near a bin's end keeps the bins on both sides
+
+
+@dataclass(eq=False)
+class Draw:
+    """One random number of the circuit. It has an effect only if it has a `target`."""
+
+    path: str
+    slot: Slot
+    target: str = ""  # the parameter that it moves most, for its size
+    slope: float = 0.0
+    weight: float = -1.0
+
+    @property
+    def is_process(self) -> bool:
+        return not self.path and self.slot.kind in ("param", "model")
+
+
+class Instance:
+    """The deck, or one use of a subcircuit. `given` are the values on its X line."""
+
+    def __init__(
+        self, block: Block, parent: "Instance | None", path: str, given: Mapping[str, Value]
+    ) -> None:
+        self.block, self.parent, self.path = block, parent, path
+        self._values = dict(given)
+        self.draws: dict[str, Draw] = {}
+        self.children: dict[Line, Instance] = {}
+        self.models: dict[Line, bool] = {}  # the cards in use, and whether the process moves each
+        self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
+        self.is_multiplied = False  # whether it stands for several units, which share its draws
+        self.lacks_bin = False  # whether its binned model has no card for its size
+        self.has_process = False  # whether a process draw moves any of its own elements
+        self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
+
+    def lookup(self, name: str) -> Value:
+        if name not in self._values:
+            if slot := self.block.slots.get(name):
+                self.draws[name] = Draw(self.path, slot)
+                self._values[name] = Value(0.0, {self.draws[name]: 1.0})
+            elif (text := self.block.param(name)) is not None:
+                self._values[name] = (
+                    self.parent.lookup(name) if self.parent else UNKNOWN
+                )  # a circle
+                self._values[name] = parsed(text)(self.lookup)
+            else:
+                return self.parent.lookup(name) if self.parent else UNKNOWN
+        return self._values[name]
+
+    def everyone(self) -> Iterator["Instance"]:
+        yield self
+        for child in self.children.values():
+            yield from child.everyone()
+
+    def expand(self, scale: float, *, alive: bool = True) -> None:
+        """`scale` is that of the devices' sizes. If it is NaN, every bin is kept."""
+        self.is_alive = alive
+        branches: list[tuple[bool, bool]] = []  # whether each may be taken; whether an earlier is
+        for line in self.block.body:
+            if line.word in (".elseif", ".else", ".endif"):
+                if not branches:
+                    raise line.error(f"this {line.word} has no .if. Remove it.")
+                settled = branches.pop()[1]
+            else:
+                settled = False
+            is_alive = alive and all(may for may, _ in branches)
+            if line.word in BRANCHES:
+                test = self._used(self.block.card(line), is_alive)["test"]
+                is_true = bool(test.nominal) and not test.slopes
+                branches.append(
+                    (not settled and (is_true or bool(test.slopes)), settled or is_true)
+                )
+            elif line.word == ".else":
+                branches.append((not settled, True))
+            elif line.word.startswith("x"):
+                self._enter(self.block.card(line), scale, is_alive)
+            elif line.word != ".model":
+                card = self.block.card(line)
+                values = self._used(card, is_alive)
+                sizes = values if line.word[0] == "m" else {}
+                moved = [self.use_model(word, sizes, scale, is_alive) for word in card.words[1:]]
+                self.has_process |= is_alive and (any(moved) or _has_process(values))
+
+    def _enter(self, card: Card, scale: float, alive: bool) -> None:
+        block = self.block.subcircuit(name := called(card))
+        if block is None:
+            if alive:
+                raise card.line.error(f"no subcircuit is named {name!r}. Include its file.")
+            return
+        given = {}
+        for key, text in card.values:
+            value = parsed(text)(self.lookup)
+            if key not in block.definitions and alive:
+                _note(value, key)
+            if key not in block.definitions or not block.is_macro(key):
+                given[key] = value
+        child = Instance(block, self, f"{self.path}{card.line.word}.", given)
+        counts = {key: value.nominal for key, value in given.items() if key in _MULTIPLIERS}
+        child.is_multiplied = counts.pop("m", 1) > max(counts.values(), default=1)
+        child.is_multiplied &= "m" not in block.definitions
+        self.children[card.line] = child
+        child.expand(scale, alive=alive)
+
+    def _used(self, card: Card, alive: bool, prefix: str = "") -> dict[str, Value]:
+        values = [(key, parsed(text)(self.lookup)) for key, text in card.values]
+        for key, value in values if alive else ():
+            _note(value, prefix + (card.line.word[0] if key == "value" else key))
+            self.marks |= {mark: card.line for mark in (KINKED, NEGATIVE) if mark in value.slopes}
+        return dict(values)
+
+    def use_model(self, name: str, sizes: Mapping[str, Value], scale: float, alive: bool) -> bool:
+        """Keep the cards of this model that may serve these sizes. True if the process moves it."""
+        if name not in self.block.models:
+            return bool(self.parent and self.parent.use_model(name, sizes, scale, alive))
+        cards = self.block.models[name]
+        fitting = _bins(cards, sizes, scale) if len(cards) > 1 else cards
+        cards, self.lacks_bin = fitting or cards, self.lacks_bin or not fitting
+        for line in cards:
+            if line not in self.models or (alive and self.parent):
+                values = self._used(self.block.card(line), alive or not self.parent, f"{name}.")
+                is_new, self.models[line] = line not in self.models, _has_process(values)
+                if is_new and (base := rules.BASE_MODEL.search(line.text)):
+                    self.models[line] |= self.use_model(base[1].lower(), sizes, scale, alive)
+        return any(self.models[line] for line in cards)
+
+
+def called(card: Card) -> str:
+    """The subcircuit that an X line names: its last word before the values."""
+    head = re.split(r"(?i)\bparams:|[\w.]+\s*=", card.text)[0]
+    return head.split()[-1].lower()
+
+
+def _has_process(values: Mapping[str, Value]) -> bool:
+    """A top-level macro counts, though ngspice draws it anew for each device."""
+    draws = (key for value in values.values() for key in value.slopes if isinstance(key, Draw))
+    return any(draw.is_process or draw.slot.origin for draw in draws)
+
+
+def _note(value: Value, target: str) -> None:
+    for draw, slope in value.slopes.items():
+        weight = abs(slope) / (abs(value.nominal) + abs(slope) or 1) if slope == slope else 0.0
+        if isinstance(draw, Draw) and weight > draw.weight:
+            draw.target, draw.slope, draw.weight = target, slope, weight
+
+
+@lru_cache(maxsize=10_000)
+def _ends(line: Line) -> dict[str, float | None]:
+    found = re.findall(r"\b([lw]m(?:in|ax))\s*=\s*([^\s)]+)", line.text.lower())
+    return {key: number(text) for key, text in found}
+
+
+def _bins(cards: list[Line], sizes: Mapping[str, Value], scale: float) -> list[Line]:
+    """Those that may serve this device, whether ngspice goes by its width or by a finger's."""
+    length, width = sizes.get("l", UNKNOWN), sizes.get("w", UNKNOWN)
+    fingers = sizes.get("nf", Value(1.0, {}))
+    if scale != scale or length.slopes or width.slopes or fingers.slopes or not fingers.nominal:
+        return cards
+
+    def holds(line: Line, side: str, size: float) -> bool:
+        low, high = _ends(line).get(f"{side}min"), _ends(line).get(f"{side}max")
+        return (
+            low is None or high is None or low * (1 - _EDGE) <= size * scale <= high * (1 + _EDGE)
+        )
+
+    widths = width.nominal, width.nominal / fingers.nominal
+    fitting = [line for line in cards if holds(line, "l", length.nominal)]
+    return [line for line in fitting if any(holds(line, "w", w) for w in widths)]
+
+
+def check_size(top: Block) -> None:
+    """Refuse a circuit that is too large or has no end, before it is expanded."""
+    sizes: dict[Block, int] = {}
+
+    def size(block: Block, depth: int) -> int:
+        if block not in sizes:
+            total = 0
+            for line in block.body:
+                inner = line.word[:1] == "x" and block.subcircuit(called(block.card(line)))
+                if inner and depth >= MOST_DEPTH:
+                    raise line.error(
+                        f"subcircuits are nested past the limit of {MOST_DEPTH} levels. Does one "
+                        "use itself?"
+                    )
+                total += (line.word[:1] != ".") + (size(inner, depth + 1) if inner else 0)
+                if total > MOST_DEVICES:
+                    raise line.error(
+                        f"the circuit is past the limit of {MOST_DEVICES:,} devices and instances. "
+                        "Simulate the part that matters."
+                    )
+            sizes[block] = total
+        return sizes[block]
+
+    size(top, 0)

@@ -1,0 +1,162 @@
+"""A run's commands: the deck's own, among ours that mark its progress and save its vectors."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from riskfield.spice import control, rules
+from riskfield.spice import legend as marks
+from riskfield.spice.legend import MARK, PLOTS, Legend, Step
+from riskfield.spice.lines import Line
+from riskfield.spice.steps import assignment, legend_of
+from riskfield.spice.variant import Variant
+
+_UNREAD = ("plot", "asciiplot", "hardcopy", "gnuplot", "write", "wrdata")
+_ENDING = ("quit", "exit")
+_SWITCHES = ("appendwrite", "plainwrite")  # without the second, one empty vector stops a `write`
+
+
+@dataclass(frozen=True)
+class Script:
+    """The commands that make a run give the `wanted` responses, and show what failed.
+
+    With `passes`, each analysis is saved as soon as it ends, so that a Monte Carlo loop's passes
+    can be compared; and that loop makes one pass, or all that the user wrote.
+    """
+
+    variant: Variant
+    wanted: Collection[str]
+    keeps_output: bool  # whether anything may read the files that the deck writes
+    passes: Literal["one", "all"] | None = None
+
+    @cached_property
+    def _unprinted(self) -> set[str]:
+        """The responses that no `name = value` line will give. A waveform prints as a table."""
+        variant = self.variant
+        has_waves = any(word != "op" for word in variant.analyses)
+        printed = {name for name in variant.outputs if name in variant.measured or not has_waves}
+        return {name.lower() for name in self.wanted} - printed
+
+    @cached_property
+    def legend(self) -> Legend:
+        legend = legend_of(self.variant)
+        steps = [
+            replace(step, gives=step.sets) if self._is_shown_at_once(line) else step
+            for line, step in zip(self.variant.commands.lines, legend.steps, strict=True)
+        ]
+        if self._adds_run:
+            cards = [card for card in self.variant.cards if card.word[1:] in rules.ANALYSES]
+            steps.append(Step("run", "run", "the deck's cards", kinds=[c.word[1:] for c in cards]))
+        return replace(legend, steps=steps, saves_plots=bool(self._saving_all))
+
+    @property
+    def _adds_run(self) -> bool:
+        """Whether the analyses are all on cards, which ngspice would run after our last command."""
+        lines = self.variant.commands.lines
+        return bool(self._unprinted) and not any(line.word in rules.ANALYSES for line in lines)
+
+    def _is_shown_at_once(self, line: Line) -> bool:
+        """Whether it computes a response that the next pass may overwrite."""
+        is_repeated = self.passes or line in self.variant.commands.swept
+        name = control.computed(line)
+        return bool(is_repeated) and name in self._unprinted and name not in self.variant.outputs
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """What stands in the place of each of the variant's commands."""
+        texts = []
+        for number, line in enumerate(self.variant.commands.lines):
+            commands = self._around(number, line)
+            texts.append(
+                "\n".join(c.raw if isinstance(c, Line) else line.saying(c).raw for c in commands)
+            )
+        return texts
+
+    @property
+    def last_block(self) -> str:
+        """The commands that follow the whole deck."""
+        commands = self._at_end
+        if self._adds_run:
+            commands = [*self._analysis(len(self.legend.steps) - 1, "run"), *commands, "quit"]
+        return "\n".join([".control", *map(str, commands), ".endc\n"]) if commands else ""
+
+    @property
+    def _at_end(self) -> list[Line | str]:
+        return [_noted(marks.END)] if self.passes else [*self._saving_all]
+
+    @property
+    def _saving_all(self) -> list[str]:
+        if self.passes or not self._unprinted:
+            return []
+        each = ["setplot $rfplot", _noted(marks.PLOT, "$rfplot"), f"write {PLOTS} all"]
+        loop = ["set rfnow = $curplot", "foreach rfplot $plots", *each, "end", "setplot $rfnow"]
+        return [_noted(marks.EXIST, "$plots"), *_writing(loop)]
+
+    def _around(self, number: int, line: Line) -> list[Line | str]:
+        step = self.legend.steps[number]
+        commands = self.variant.commands
+        if line.word in _UNREAD and not self._may_be_read:
+            return ["echo"]
+        if line.word in _ENDING:
+            return [*self._at_end, line]
+        if line.word == "destroy" and self._saving_all:
+            return [*self._saving_all, line, _noted(marks.EXIST, "$plots")]
+        if line in commands.heads and self.passes:
+            head = commands.heads[line] if self.passes == "all" else line
+            return [head, _noted(marks.PASS, number)]
+        if step.kinds:
+            return self._analysis(number, line)
+        if line.word == "if":
+            return [*_marked(number, []), line] if step.sets else [line]
+        if parts := assignment(line):
+            test = [f"if length({parts[2]}) > 0", f"echo {MARK} {marks.VALID}", "end"]
+            return _marked(number, [*test, line, *self._showing(number, step)])
+        if step.reads or step.sets or step.gives or step.file:
+            return _marked(number, [line])
+        return [line]
+
+    @cached_property
+    def _may_be_read(self) -> bool:
+        lines = self.variant.commands.lines
+        return self.keeps_output or any(line.word in ("shell", *rules.READING) for line in lines)
+
+    def _analysis(self, number: int, command: Line | str) -> list[Line | str]:
+        commands = _marked(number, [command])
+        if self.passes:  # `tran.all` is all of the newest such plot
+            kinds = dict.fromkeys(self.legend.steps[number].kinds)
+            names = [f"{kind}.all" for kind in kinds] if len(kinds) > 1 else ["all"]
+            return [*commands, *_saving(number, names)]
+        if self._unprinted:
+            return [_noted(marks.EXIST, "$plots"), *commands, _noted(marks.MADE, number, "$plots")]
+        return commands
+
+    def _showing(self, number: int, step: Step) -> Iterator[str]:
+        for name in step.gives:
+            yield from (f"if length({name}) = 1", f"print {name}", "end")
+            yield from (f"if length({name}) > 1", *_saving(number, [name]), "end")
+
+
+def _marked(number: int, commands: list[Line | str]) -> list[Line | str]:
+    start = f"echo {MARK} {marks.START} {number} $curplot"
+    return [start, *commands, f"echo {MARK} {marks.DONE} $curplot"]
+
+
+def _noted(*words: object) -> str:
+    """A command that puts a mark in the raw file."""
+    return f"echo {MARK} {' '.join(map(str, words))} >> {PLOTS}"
+
+
+def _saving(number: int, names: list[str]) -> list[str]:
+    return [_noted(marks.VALUE, number), *_writing([f"write {PLOTS} {name}" for name in names])]
+
+
+def _writing(commands: list[str]) -> list[str]:
+    """The commands with our settings for `write`, and then the deck's own settings again."""
+    before = ["set rftype = binary", "if $?filetype", "set rftype = $filetype", "end"]
+    before.append("set filetype = binary")
+    after = ["set filetype = $rftype"]
+    for name in _SWITCHES:
+        before += [f"set rf{name} = $?{name}", f"set {name}"]
+        after += [f"if $rf{name} = 0", f"unset {name}", "end"]
+    return [*before, *commands, *after]

@@ -1,0 +1,100 @@
+"""Which of a kit's statistics are switched on: its process spread, and each device's mismatch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from riskfield.spice import rules
+from riskfield.spice.calls import RANDOM
+from riskfield.spice.files import Files
+from riskfield.spice.instances import Instance
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """A device is an instance that has mismatch, or whose kit has it in some section.
+
+    A board whose parts have plain tolerances has no devices, and no process.
+    """
+
+    process: bool | None  # None if there is none to switch on
+    devices: list[str]
+    without_process: list[str]
+    without_mismatch: list[str]
+    offers_mismatch: bool  # whether the kit has any, even if no device of this circuit does
+    multiplied: list[str]  # the instances with mismatch that `m=` repeats
+
+    @classmethod
+    def of(cls, top: Instance, files: Files) -> "Statistics":
+        offered = cache(lambda: _offered(files))
+        instances = [own for own in top.everyone() if own.is_alive]
+        devices = [own for own in instances[1:] if _is_device(own, offered)]
+        process: bool | None = any(own.has_process for own in instances)
+        heads = [line for own in instances for line in (own.block.head, *own.models) if line]
+        uses_kit = bool(devices) or any(line.is_included for line in heads)
+        if not (process or _draws_for_chip(top) or (uses_kit and _defines_process(top, offered))):
+            process = None
+        of_kit = (own for own in devices if own.block.head and own.block.head.is_included)
+        return cls(
+            process,
+            [own.path[:-1] for own in devices],
+            [own.path[:-1] for own in of_kit if not any(i.has_process for i in own.everyone())],
+            [own.path[:-1] for own in devices if not _has_mismatch(own)],
+            bool(devices or (uses_kit and offered() - {""})),
+            [
+                own.path[:-1]
+                for own in instances
+                if own.is_multiplied and any(map(_has_mismatch, own.everyone()))
+            ],
+        )
+
+    @property
+    def with_mismatch(self) -> int:
+        return len(self.devices) - len(self.without_mismatch)
+
+
+def _is_device(instance: Instance, offered: Callable[[], set[str]]) -> bool:
+    if any(not slot.origin for slot in instance.block.slots.values()):
+        return True
+    head = instance.block.head
+    return bool(head and head.is_included and head.name in offered())
+
+
+def _has_mismatch(instance: Instance) -> bool:
+    return any(draw.target and not draw.slot.origin for draw in instance.draws.values())
+
+
+def _draws_for_chip(top: Instance) -> bool:
+    """Whether the circuit rests on a process draw, though that may have no effect."""
+    return any(draw.is_process for draw in top.draws.values())
+
+
+def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
+    """Whether the kit has a random parameter at its top level, in this section or another."""
+    definitions = top.block.definitions.items()
+    included = (name for name, (line, own) in definitions if line.is_included and own.names is None)
+    return any(map(top.block.is_macro, included)) or "" in offered()
+
+
+def _offered(files: Files) -> set[str]:
+    """The subcircuits that draw in any section of the kit; and "" if its top level does."""
+    found = set()
+    for lines in files.surveyed():
+        within = [""]
+        for line in lines:
+            if line.word == ".subckt":
+                within.append(line.name)
+            elif line.word == ".ends":
+                within = within[:-1] or [""]
+            is_shared = line.word == ".model" or line.word.startswith(rules.DEFINITIONS[0])
+            is_new = within[-1] not in found and (within[-1] or is_shared)
+            if is_new and _draws(line.raw) and _draws(line.text):
+                found.add(within[-1])
+    return found
+
+
+def _draws(text: str) -> bool:
+    """`limit` is left out, as it is more often a clamp."""
+    lowered = text.lower()
+    may_draw = "gauss" in lowered or "unif" in lowered
+    return may_draw and any(call[1] != "limit" for call in RANDOM.finditer(lowered))

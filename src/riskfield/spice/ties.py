@@ -1,0 +1,60 @@
+"""What makes the devices of several testbenches, or of copies in one, the same part."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from riskfield.core.errors import InputError, listed, suggestion
+from riskfield.core.notices import Notice
+from riskfield.spice.bench import Bench, Options
+
+
+def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
+    labels = [bench.label for bench in benches]
+    for label in (label for label in labels if labels.count(label) > 1):
+        raise InputError(f"file: two decks are named {label}. List each once, or rename one.")
+    subcircuits = defaultdict[str, set[str]](set)
+    for bench in benches:
+        for path, name in bench.first.subcircuits.items():
+            subcircuits[path].add(name)
+    for group in ([name.lower() for name in group] for group in same):
+        for name in (name for name in group if name not in subcircuits):
+            raise InputError(
+                f"same: no instance is named {name!r}. {suggestion(name, subcircuits)}"
+            )
+        if not set.intersection(*(subcircuits[name] for name in group)):
+            raise InputError(f"same: {listed(group)} are not all of one subcircuit. Name copies.")
+    distributions: dict[str, str] = {}
+    for bench in benches:
+        for name, found in bench.first.found.items():
+            if distributions.setdefault(name, found.distribution) != found.distribution:
+                raise InputError(
+                    f"file: {name} is {found.distribution} in {bench.path.name}, and {distributions[name]} in an "
+                    "earlier deck. A name is one draw in all benches, so rename one element."
+                )
+
+
+def warnings(benches: Sequence[Bench], options: Options) -> Iterator[Notice]:
+    for name, values in options.inputs.items():
+        lacking = [bench.path.name for bench in benches if name not in bench.uses]
+        if len(values) > 1 and 0 < len(lacking) < len(benches):
+            yield Notice(
+                "bench_not_varied",
+                f"{name} does not reach {listed(lacking)}, which is the same at all its values. "
+                f"Name it there too. If it has no bearing on that bench, add `.param {name}=0`.",
+            )
+    tied = {name.lower(): group[0].lower() for group in options.same for name in group}
+    names = defaultdict[str, list[set[str]]](list)  # of a subcircuit's instances, in each bench
+    for bench in benches:
+        drawn = {name.partition(".")[0] for name in bench.first.found}
+        for subcircuit in {*bench.first.placed.values()}:
+            placed = (path for path, own in bench.first.placed.items() if own == subcircuit)
+            if instances := {tied.get(path, path) for path in placed} & drawn:
+                names[subcircuit].append(instances)
+    for subcircuit, groups in sorted(names.items()):
+        if not set.intersection(*groups):
+            copies = ", ".join(f'"{name}"' for name in sorted(set.union(*groups)))
+            yield Notice(
+                "benches_untied",
+                f"The benches give {subcircuit} different names, so each has its own mismatch. If "
+                f"they hold one part, write same = [[{copies}]] under [netlist].",
+            )

@@ -1,0 +1,128 @@
+"""PSpice's `dev` and `lot` tolerances, which ngspice drops, written as its own random calls.
+
+Each follows the model parameter that it varies. `lot` is one draw for all the devices of a model,
+and `dev` one more for each. They are uniform, or with `/gauss` the value is one standard deviation.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from riskfield.spice import rules
+from riskfield.spice.confining import Confinement
+from riskfield.spice.fields import fields, unwrapped
+from riskfield.spice.lines import Line
+
+_VALUE = rf"\{{[^{{}}]*\}}|[-+]?{rules.NUMBER}"
+_TOLERANCE = re.compile(rf"(?i)[\s,]+(dev|lot)(?:/(gauss|uniform))?(?:\s*=\s*|\s+)({_VALUE})(%?)")
+_PARAMETER = re.compile(rf"(?i)\b(?!dev|lot)(\w+)\s*=\s*({_VALUE})((?:{_TOLERANCE.pattern[4:]})+)")
+_MAY_HAVE = re.compile(r"(?i)\b(dev|lot)\b")
+
+_Scope: TypeAlias = tuple[Line, ...]  # the heads of the subcircuits round a line
+
+
+@dataclass(frozen=True)
+class _Model:
+    line: Line
+
+    @property
+    def parameters(self) -> list[re.Match[str]]:
+        return list(_PARAMETER.finditer(self.line.text))
+
+    def _lot(self, key: str) -> str:
+        return re.sub(r"\W", "_", f"{self.line.name}_{key}_lot").lower()
+
+    def lots(self) -> Iterator[str]:
+        """A parameter that only names a random one is drawn once, for all its uses."""
+        for own in self.parameters:
+            if shift := _shift(own, "lot"):
+                name = self._lot(own[1])
+                yield from (f".param {name}_call={{{shift}}}", f".param {name}={{{name}_call}}")
+
+    def _varied(self, parameter: re.Match[str]) -> str:
+        lot = self._lot(parameter[1]) * bool(_shift(parameter, "lot"))
+        return "+".join(filter(None, [unwrapped(parameter[2]), lot, _shift(parameter, "dev")]))
+
+    @property
+    def plain(self) -> str:
+        return _PARAMETER.sub(r"\1=\2", self.line.text)
+
+    def device(self, line: Line, word: re.Match[str]) -> list[str]:
+        """An element that names it at `word`, and a copy of the model for that element alone.
+
+        A resistor's `r`, and the like, is a factor on its value, and no parameter to ngspice.
+        """
+        kind, name = line.word[0], f"{word[0]}_{line.word}"
+        scale = next((own for own in self.parameters if own[1].lower() == kind in "rcl"), None)
+
+        def drawn(own: re.Match[str]) -> str:
+            is_scale = scale and own.start() == scale.start()
+            return f"{own[1]}={own[2] if is_scale else '{' + self._varied(own) + '}'}"
+
+        _, _, rest = _PARAMETER.sub(drawn, self.line.text).split(maxsplit=2)
+        text = line.text[: word.start()] + name + line.text[word.end() :]
+        if scale:
+            values = (f for f in [*fields(text)][3:] if f.key in ("", kind) and f.text != name)
+            if (value := next(values, None)) is None:
+                raise line.error("it has no value for its model's tolerance to vary. Give one.")
+            scaled = f"({unwrapped(value.text)})*({self._varied(scale)})/({unwrapped(scale[2])})"
+            # ngspice takes a value in braces only after the model's name.
+            before = re.sub(r"\w\s*=\s*$", "", text[: value.start])
+            words = [own for own in (before + text[value.end :]).split() if own != name]
+            text = " ".join([*words[:3], name, f"{{{scaled}}}", *words[3:]])
+        return [text, f".model {name} {rest}"]
+
+
+def _shift(parameter: re.Match[str], kind: str) -> str:
+    """The random calls of a parameter's tolerances of one kind, or nothing."""
+    calls = []
+    for own, distribution, size, percent in _TOLERANCE.findall(parameter[3]):
+        reach = (
+            f"abs({unwrapped(parameter[2])})*{unwrapped(size)}/100" if percent else unwrapped(size)
+        )
+        call = f"agauss(0,{reach},1)" if distribution.lower() == "gauss" else f"aunif(0,{reach})"
+        calls += [call] * (own.lower() == kind)
+    return "+".join(calls)
+
+
+def _scoped(lines: Sequence[Line]) -> Iterator[tuple[_Scope, Line]]:
+    """All but the commands."""
+    scope: _Scope = ()
+    in_control = False
+    for line in lines:
+        in_control = line.word == ".control" or (in_control and line.word != ".endc")
+        scope = (*scope, line) if line.word == ".subckt" else scope
+        if not in_control:
+            yield scope, line
+        scope = scope[:-1] if line.word == ".ends" else scope
+
+
+def _is_understood(line: Line) -> bool:
+    """Any other form keeps its tolerance, and is refused if the circuit uses it."""
+    has_some = _MAY_HAVE.search(line.raw) and _PARAMETER.search(line.text)
+    return bool(has_some) and not rules.DROPPED_TOLERANCE.search(_Model(line).plain)
+
+
+def with_tolerances(lines: list[Line], confinement: Confinement) -> tuple[list[Line], list[Line]]:
+    """The lines with random calls in place of those tolerances, and the models that had some."""
+    if not any(line.word == ".model" and _is_understood(line) for line in lines):
+        return lines, []
+    models = {(scope, own.name): own for scope, own in _scoped(lines) if own.word == ".model"}
+    bases = {
+        own[1].lower() for line in models.values() if (own := rules.BASE_MODEL.search(line.text))
+    }
+    known = {o for o in models.values() if o.name not in bases and _is_understood(o)}
+    texts: dict[Line, list[str]] = {}
+    for scope, line in _scoped(lines):
+        words = [*re.finditer(r"[^\s(),=]+", line.text)][3:] if line.word[:1] not in ".x" else []
+        for word in reversed(words):
+            keys = ((scope[:depth], word[0].lower()) for depth in range(len(scope), -1, -1))
+            if (card := next((models[key] for key in keys if key in models), None)) in known:
+                model = _Model(card)
+                texts[line], texts[card] = model.device(line, word), [*model.lots(), model.plain]
+                break
+    for line, cards in texts.items():
+        confinement.edited(line, "\n".join(cards))
+    edited = [new for line in lines for new in [*map(line.saying, texts.get(line, ()))] or [line]]
+    return edited, [line for line in texts if line.word == ".model"]

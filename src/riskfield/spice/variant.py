@@ -1,0 +1,277 @@
+"""The deck at one choice of the words that its placeholders take, such as a corner."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from riskfield.core.errors import InputError, suggestion
+from riskfield.spice import control, rules
+from riskfield.spice.blocks import Block, Rewriting
+from riskfield.spice.calls import as_run
+from riskfield.spice.confining import Confinement
+from riskfield.spice.files import Files
+from riskfield.spice.instances import Draw, Instance, check_size
+from riskfield.spice.lines import Line
+from riskfield.spice.parts import parts_of
+from riskfield.spice.settings import Settings
+from riskfield.spice.statistics import Statistics
+from riskfield.spice.tolerances import with_tolerances
+from riskfield.spice.values import KINKED, NEGATIVE, SET_LATER, Value, number
+from riskfield.spice.writing import Writer
+
+PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]+?)[ \t]*(:[^{}\r\n]*)?\}\}")
+
+_STAND_IN = re.compile(r"rfin(\d+)_")
+_DEVIATIONS = {"normal": 1.0, "uniform": 3**-0.5, "sign": 1.0}
+_UNITS = {
+    **dict.fromkeys(("delvto", "delvt0", "vth0", "vto", "voff", "v", "dc", "vfb"), "V"),
+    **dict.fromkeys(("toxe", "toxp", "tox", "xl", "xw", "xj", "lint", "wint"), "m"),
+    **{"r": "ohm", "rsh": "ohm", "c": "F", "i": "A", "is": "A", "dtemp": "K"},
+}
+
+
+@dataclass(frozen=True)
+class Found:
+    """A draw, as a designer knows it."""
+
+    distribution: str  # normal, uniform or sign
+    is_process: bool
+    target: str
+    spread: float  # the standard deviation that it gives its target
+    unit: str
+
+
+class Variant:
+    """`inputs` are the study's own names, each with its values, and `words` those chosen here.
+
+    `text` is the rewritten deck, with a placeholder for each draw in `found` and each input in
+    `uses`. `circuit` is its start, up to the commands. `included` is the file that it includes, if
+    it needs one.
+    """
+
+    def __init__(
+        self,
+        files: Files,
+        settings: Settings,
+        inputs: Mapping[str, Sequence[Any]],
+        words: Mapping[str, Any],
+        once: Sequence[str],
+        sections: Mapping[str, str],
+        same: Sequence[Sequence[str]],
+    ) -> None:
+        self._inputs, self._words, self.dialect = inputs, words, settings.dialect
+        self._stand_ins: list[str] = []
+        self.uses: set[str] = set()
+        self.filled: list[Line] = []  # those with placeholders, as they are written
+        self.confinement = Confinement(files)
+        self.sections: list[str] = []  # that the deck itself asks for
+        lines = files.flattened(self._filled, partial(self._swapped, sections))
+        self.includes = files.includes
+        self.parts = list(parts_of(lines))
+        lines, self.toleranced = with_tolerances(self._with_parts_set(lines), self.confinement)
+        unplaced = [name for name in inputs if name not in self.uses]
+        self.temperature = next((name for name in unplaced if name.lower() == "temp"), None)
+        if self.temperature:
+            setting = Line("the study", 1, f".temp {self._set(self.temperature)}")
+            lines = [*_without_temperature(lines), setting]
+
+        self.confinement.settings(defaults := settings.commands)
+        clamps = self.dialect.clamps(includes=bool(self.includes))
+        block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
+        self.commands = control.Commands(
+            block.control, self.confinement, defaults, sets_temperature=bool(self.temperature)
+        )
+        block.control = self.commands.lines
+        self.cards = [line for line in block.lines if line.word[:1] == "."]
+        self._list_results([*self.cards, *block.control])
+        self.defined = dict(block.definitions)
+        # The top-level parameters that the study sets, and whether each was a macro.
+        self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
+        for name in self.parameters:
+            block.set(name.lower(), self._set(name))
+
+        top = self._expanded(block, _scale(lines, block.control, settings.text))
+        self.found = {
+            name: Found(distribution, False, target, math.nan, "")
+            for name, (distribution, target) in self.commands.draws.items()
+        }
+        heads = {own.path[:-1]: own.block.head for own in top.everyone()}
+        self.subcircuits = {path: head.name for path, head in heads.items() if head}
+        # The instances of circuits, and not of a kit's devices, each with its subcircuit's name.
+        self.placed = {
+            own.path[:-1]: head.name
+            for own in top.children.values()
+            if (head := own.block.head) and (own.children or not head.is_included)
+        }
+        self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
+        apart = self.dialect.translates_includes_only and bool(self.includes)
+        body, included = Writer(self._named(top, _originals(top, same))).deck(top, apart=apart)
+        self.circuit = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n"
+        self.text = self.circuit + self.ending(line.raw for line in block.control)
+        self.included = included and self._restored(included) + "\n"
+
+        self.without_bin = [own.path[:-1] for own in top.everyone() if own.lacks_bin]
+        self.statistics = Statistics.of(top, files)
+        marks = {mark: line for own in top.everyone() for mark, line in own.marks.items()}
+        self.is_smooth = KINKED not in marks  # whether each value follows its draws smoothly
+        self.negative = marks.get(NEGATIVE) if self.dialect.drops_negative_spreads else None
+        self.lacking_commas = list(rewriting.lacking_commas)
+        self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
+
+    def ending(self, commands: Iterable[str]) -> str:
+        """The text that follows `circuit` in a deck with these commands."""
+        return self._restored("\n".join(commands)) + "\n.end\n"
+
+    def _list_results(self, lines: Sequence[Line]) -> None:
+        self.outputs, self.shown = control.outputs(lines), control.shown(lines)
+        self.measured = control.outputs([line for line in lines if line.word != "print"])
+        words = dict.fromkeys(line.word.lstrip(".") for line in lines)
+        self.analyses = [word for word in words if word in rules.ANALYSES and word != "run"]
+
+    def _swapped(self, sections: Mapping[str, str], line: Line) -> Line:
+        if len(words := line.words) < 3:
+            return line
+        self.sections.append(old := words[2].lower())
+        if old not in sections:
+            return line
+        start = line.text.lower().rindex(old)
+        return self.confinement.edited(line, line.text[:start] + sections[old])
+
+    def _with_parts_set(self, lines: list[Line]) -> list[Line]:
+        """An input that has a part's name sets its value, unless a parameter has that name too."""
+        free = {name.lower(): name for name in self._inputs if name not in self.uses}
+        if not (parts := [part for part in self.parts if part.name.lower() in free]):
+            return lines
+        texts = " ".join(line.text for line in lines if line.word.startswith(rules.DEFINITIONS))
+        defined, edits = set(re.findall(r"(\w+)\s*=", texts.lower())), {}
+        for part in (part for part in parts if part.name.lower() not in defined):
+            text = part.set_to(f"{{{{ {free[part.name.lower()]} }}}}")
+            edits[part.line] = self._filled(self.confinement.edited(part.line, text))
+        return [edits.get(line, line) for line in lines]
+
+    def _filled(self, line: Line) -> Line:
+        def one(found: re.Match[str]) -> str:
+            name = found[1]
+            if name in self._inputs:
+                self.uses.add(name)
+                return str(self._words[name]) if name in self._words else self._stand_in(found[0])
+            if self.dialect.translates and (line.is_included or not self._inputs):
+                return found[0][1:-1]  # PSpice doubles its own braces
+            if found[0] not in line.text:  # it is in a comment
+                return ""
+            mend = suggestion(name, self._inputs) if self._inputs else "Add it to the study."
+            raise line.error(f"{{{{{name}}}}} is no factor, constant or condition. {mend}")
+
+        self.filled.append(line)
+        return line.saying(PLACEHOLDER.sub(one, line.raw.removeprefix(rules.COMMAND_PREFIX)))
+
+    def _stand_in(self, placeholder: str) -> str:
+        """A plain name for it, while the deck is parsed."""
+        if placeholder not in self._stand_ins:
+            self._stand_ins.append(placeholder)
+        return f"rfin{self._stand_ins.index(placeholder)}_"
+
+    def _set(self, name: str) -> str:
+        self.uses.add(name)
+        return self._stand_in(f"{{{{ {name} }}}}")
+
+    def _restored(self, text: str) -> str:
+        return self.with_placeholders(as_run(text, self.dialect))
+
+    def with_placeholders(self, text: str) -> str:
+        """The text of one of its lines, with placeholders in place of their stand-ins."""
+        return _STAND_IN.sub(lambda found: self._stand_ins[int(found[1])], text)
+
+    def _expanded(self, block: Block, scale: float) -> Instance:
+        check_size(block)
+        given = {name: Value(math.nan, {SET_LATER: 0.0}) for name in control.altered(block.control)}
+        for index, placeholder in enumerate(self._stand_ins):
+            nominal = self._inputs[placeholder.strip("{} ").partition(":")[0].strip()][0]
+            nominal = math.nan if isinstance(nominal, str) else nominal
+            given[f"rfin{index}_"] = Value(nominal, {SET_LATER: 0.0})
+        top = Instance(block, None, "", given)
+        try:
+            top.expand(scale)
+        except RecursionError:
+            raise InputError("the deck's expressions are nested too deeply. Split them.") from None
+        for word in re.findall(r"[\w.]+", " ".join(line.text for line in block.control).lower()):
+            top.use_model(word, {}, scale, True)
+        return top
+
+    def _named(self, top: Instance, originals: Mapping[Instance, str]) -> dict[Draw, str]:
+        """Each draw that has an effect: by its instance and parameter, and its owner if needed."""
+        names: dict[Draw, str] = {}
+        origins, crowded = Counter[str](), dict[Block, set[str]]()
+        for instance in top.everyone():
+            if (block := instance.block) not in crowded:
+                owners = Counter(slot.key for slot in block.slots.values())
+                crowded[block] = {key for key, count in owners.items() if count > 1}
+            live = [draw for draw in instance.draws.values() if draw.target]
+            origins.update({draw.slot.origin for draw in live if draw.path and draw.slot.origin})
+            for draw in live:
+                slot = draw.slot
+                is_plain = draw.path and slot.kind != "instance" and slot.key not in crowded[block]
+                owner = f"{slot.owner}." if slot.owner and not is_plain else ""
+                path = originals.get(instance, draw.path)
+                names[draw] = name = re.sub(r"[{}:]", "_", f"{path}{owner}{slot.key}")
+                spread = abs(draw.slope) * _DEVIATIONS[slot.distribution]
+                unit = _UNITS.get(draw.target.rpartition(".")[2], "")
+                self.found.setdefault(
+                    name, Found(slot.distribution, draw.is_process, draw.target, spread, unit)
+                )
+        definitions = top.block.definitions
+        self.redrawn = [
+            n for n, many in origins.items() if many > 1 and definitions[n][0].is_included
+        ]
+        return names
+
+    def _obstacle(self, block: Block, name: str) -> str:
+        """What may keep one of the study's inputs from acting, if anything does."""
+        if name in self.parameters:
+            if line := control.altered(block.control).get(name.lower()):
+                return f"alterparam sets it again ({line.place})"
+            if f"{{{{ {name} }}}}" not in self.text + self.included and name != self.temperature:
+                line = block.definitions[name.lower()][0]
+                return f"no part of the circuit uses its .param ({line.place})"
+        stand_ins = [f"rfin{i}_" for i, own in enumerate(self._stand_ins) if name in own]
+        naming = re.compile(rf"(?i)\b({'|'.join([re.escape(name), *stand_ins])})\b")
+        for card in block.body if block.control else ():
+            element = card.name if card.word == ".model" else card.word
+            if (line := control.overriding(block.control, element)) and naming.search(card.text):
+                return f"{line.word} sets {element} again ({line.place})"
+        return ""
+
+
+def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
+    """For each instance within a copy, the path of its like in the first of that group."""
+    instances = {own.path[:-1]: own for own in top.everyone() if own.parent}
+    found: dict[Instance, str] = {}
+    for first, *others in ([name.lower() for name in group] for group in same):
+        for name in (name for name in others if name in instances):  # or it is another bench's
+            found |= {own: first + own.path[len(name) :] for own in instances[name].everyone()}
+    return found
+
+
+def _has(block: Block, name: str) -> bool:
+    return name.lower() in block.definitions
+
+
+def _scale(lines: Sequence[Line], commands: Sequence[Line], settings: str) -> float:
+    """That of the devices' sizes. It is NaN where they cannot be known before the run."""
+    options = [line.text for line in lines if line.word.startswith((".opt", "opt", "set", "pre_"))]
+    scales = {number(own) for own in rules.SCALE.findall("\n".join([settings, *options]))}
+    if len(scales) > 1 or any(rules.RESIZING.match(line.text) for line in commands):
+        return math.nan
+    return (scales.pop() or math.nan) if scales else 1.0
+
+
+def _without_temperature(lines: list[Line]) -> Iterator[Line]:
+    for line in lines:
+        if line.word.startswith(".opt"):
+            yield line.saying(re.sub(r"(?i)\btemp\s*=\s*\S+", "", line.text))
+        elif line.word != ".temp":
+            yield line

@@ -1,0 +1,1 @@
+"""Runs as tables, for `ask`, `tell`, `export` and `assess`."""

@@ -1,0 +1,150 @@
+"""A study's runs as tables to take away."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.errors import printable
+from riskfield.core.trial import Trial
+from riskfield.problem.problem import Problem
+from riskfield.results.design_points import DesignPoint
+from riskfield.risk.multifidelity import CHEAP, EARLIER
+from riskfield.simulators.deck import Deck
+from riskfield.simulators.outcome import Value, lookup
+from riskfield.spice.writing import INCLUDED
+from riskfield.study.exchange.rows import asked_for, label_name
+from riskfield.study.storage.judging import lacks, takes_all
+from riskfield.tables.writer import as_csv
+
+DECK_MARK = "* This is "  # it starts the second line of a failing part's deck
+
+_MOST_UNITS = 40  # that one cell can show
+_BEYOND = 1.05  # times a corner's distance: past the model's error, so that the part does fail
+
+
+def to_fill(
+    problem: Problem,
+    points: Sequence[tuple[object, dict[str, Any]]],
+    label: str = "id",
+    models: Sequence[str] = (),
+) -> str:
+    """Labelled points, with an empty column for each response, and with their `models` if given.
+
+    The units head a last, empty column, so that programs still find the others by their names.
+    """
+    inputs, responses = list(points[0][1] if points else problem.inputs), asked_for(problem)
+    units = [f"{n} [{problem.units[n]}]" for n in (*responses, *inputs) if problem.units[n]]
+    blank = [*responses, f"units: {' '.join(units[:_MOST_UNITS])}"] if units else [*responses]
+    rows = [[name, *(point[key] for key in inputs), *[None] * len(blank)] for name, point in points]
+    return _with_models(problem, [label_name(problem, label), *inputs, *blank], rows, models)
+
+
+def _with_models(
+    problem: Problem, header: list[str], rows: list[list[Any]], models: Sequence[str]
+) -> str:
+    for row, model in zip(rows, models, strict=False):
+        row.insert(1, model)
+    return as_csv([header[0], *[label_name(problem, "model")] * bool(models), *header[1:]], rows)
+
+
+def model_of(trial: Trial) -> str:
+    return CHEAP if trial.is_cheap else "today"
+
+
+def corner_decks(
+    problem: Problem, name: str, failing: Sequence[DesignPoint], far: Sequence[DesignPoint]
+) -> dict[str, tuple[str, str]]:
+    """Netlists with every draw fixed, by their file names, each with words for the part in it.
+
+    A `failing` part is a little further out than its corner, and has the name itself. The parts
+    of the values at sigma have their response's name and `min` or `max` in theirs.
+    """
+    decks, path = dict[str, tuple[str, str]](), Path(name)
+    for corner in failing:
+        holds = f"a part just past the likeliest failure, on {corner.spec} ({corner.limit})"
+        decks |= _deck(problem, replace(corner, point=_further(problem, corner.point)), name, holds)
+    for corner in far:
+        own = "-".join([path.stem, *re.findall(r"\w+", corner.spec), corner.limit]) + path.suffix
+        sign = "-" if corner.limit == "min" else "+"
+        decks |= _deck(
+            problem, corner, own, f"the part with {corner.spec} at {sign}{corner.sigma:g}σ"
+        )
+    return decks
+
+
+def _further(problem: Problem, point: dict[str, Any]) -> dict[str, Any]:
+    space = problem.space
+    x = np.array(
+        [
+            [
+                distribution.coded(point[n])
+                for n, distribution in zip(space.names, space.marginals, strict=True)
+            ]
+        ]
+    )
+    return problem.point(space.values(_BEYOND * space.normal(x))[0])
+
+
+def _deck(
+    problem: Problem, corner: DesignPoint, name: str, holds: str
+) -> dict[str, tuple[str, str]]:
+    """Each bench's deck, and after it the file that it includes, if it needs one."""
+    assert problem.netlist
+    point, decks = {**corner.point, **problem.conditions.constants, **corner.condition}, {}
+    where = "".join(f", {key} = {value}" for key, value in corner.condition.items())
+    for bench in (benches := problem.netlist.benches):
+        own = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
+        files, library = Deck.of(bench, own, list(point)).files(point), f"{own}.lib"
+        title, _, rest = files[own].decode().replace(INCLUDED, library).partition("\n")
+        decks[own] = "\n".join([title, printable(f"{DECK_MARK}{holds}{where}"), rest]), holds
+        decks |= {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
+    return decks
+
+
+def exported(
+    problem: Problem, today: Sequence[Trial], earlier: Sequence[Sequence[Trial]] = ()
+) -> str:
+    """Every run, under the factors that it was stored with. `earlier` has each revision's."""
+    trials = [*(trial for own in earlier for trial in own), *today]
+    models = [f"{EARLIER} {number}" for number, own in enumerate(earlier, 1) for _ in own]
+    if earlier or any(trial.is_cheap for trial in today):
+        models += map(model_of, today)
+    stored = dict.fromkeys(name for trial in trials for name in trial.point)
+    factors = list(stored if trials and stored.keys() != set(problem.inputs) else problem.inputs)
+    labels = [
+        label_name(problem, name)
+        for name in ("id", "status", "purpose", "seconds", "reason", "lacks")
+    ]
+    taken = {name.casefold() for name in (*labels, *factors, *problem.responses)}
+    taken |= {n.casefold() for t in trials for n, own in t.arrays.items() if not own["repeated"]}
+    printed = {name.casefold(): name for trial in trials for name in trial.responses}
+    others = [
+        name
+        for key, name in printed.items()
+        if key not in taken and len({trial.responses.get(name) for trial in trials} - {None}) > 1
+    ]
+    responses = [*problem.responses, *others]
+
+    def row(trial: Trial) -> list[object]:
+        x = [trial.point.get(name, problem.conditions.constants.get(name)) for name in factors]
+        y = [_counting(problem, trial, name) for name in responses]
+        absent = " ".join(name for name in problem.responses if lacks(trial, name))
+        seconds = round(trial.seconds, 3)
+        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent]
+
+    header = [*labels[:2], *factors, *responses, *labels[2:]]
+    return _with_models(problem, header, [*map(row, trials)], models)
+
+
+def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:
+    """The value that is judged. Where all must pass, it is the worst."""
+    extremes = (lookup(trial.prints, name) or [])[1:]
+    if not takes_all(problem, name) or not extremes:
+        return lookup(trial.responses, name)
+    spec = problem.responses[name]
+    low, high = spec.bounds
+    return min(extremes, key=lambda value: min(spec.judged(value) - low, high - spec.judged(value)))

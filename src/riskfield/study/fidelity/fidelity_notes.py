@@ -1,0 +1,86 @@
+"""What a result must say of the runs that helped, or were meant to."""
+
+from collections.abc import Iterator, Sequence
+
+from riskfield.core.errors import counted, listed
+from riskfield.core.notices import Notice
+from riskfield.core.trial import Trial
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.multifidelity import CHEAP, EARLIER
+from riskfield.study.fidelity.sources import LowFidelitySources
+from riskfield.study.fidelity.translating import Translation
+from riskfield.study.search.cheap_runs import TOO_COSTLY, USUAL_COST
+from riskfield.study.storage.provenance import in_words
+
+_WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}
+
+
+def of_revisions(
+    help_: LowFidelitySources, earlier: Sequence[Trial], estimates: Sequence[Estimate]
+) -> Iterator[Notice]:
+    """`earlier` are the runs at other constants."""
+    if earlier:
+        last = [trial for trial in earlier if trial.purpose != "check"][-1]
+        changes = help_.constants.changes(last)
+        yield Notice(
+            "constant_changed",
+            f"{counted(len(earlier), 'stored run')} had other constants, and count as an earlier "
+            f"revision: {in_words(changes)}.",
+        )
+    if help_.revisions:
+        yield from _use(EARLIER, estimates, help_.obstacle)
+    if help_.translation:
+        yield from _names(help_.translation)
+
+
+def of_cheap(
+    help_: LowFidelitySources,
+    cheap: Sequence[Trial],
+    cost: float | None,
+    estimates: Sequence[Estimate],
+) -> Iterator[Notice]:
+    if not any(trial.finished for trial in cheap):
+        return
+    yield from _use(CHEAP, estimates, help_.obstacle)
+    if failed := [trial for trial in cheap if trial.status == "failed"]:
+        why = f"Run {failed[0].id}: {failed[0].reason}."
+        yield Notice("cheap_failed", f"Left out {counted(len(failed), 'failed cheap run')}. {why}")
+    if cost is None:
+        message = f"A cheap run was taken to cost {USUAL_COST} of a true one. Give its `cost`."
+        yield Notice("cheap_cost", message)
+    elif cost > TOO_COSTLY:
+        yield Notice(
+            "cheap_cost", f"A cheap run costs {cost:.2g} of a true one, so no more were made."
+        )
+
+
+def _use(low_fidelity: str, estimates: Sequence[Estimate], obstacle: str) -> Iterator[Notice]:
+    responses = {n: r for own in estimates for n, r in own.responses.items() if r.branches}.items()
+    if used := [name for name, own in responses if own.low_fidelity == low_fidelity]:
+        yield Notice(
+            "helped",
+            f"{_WORDS[low_fidelity]} lend a trend to the model of {listed(used)}, which today's true "
+            "runs correct. Only those count towards the audit.",
+        )
+    if unused := [name for name, own in responses if own.low_fidelity != low_fidelity]:
+        why = obstacle or _cause(low_fidelity, estimates)
+        yield Notice(
+            "help_dropped", f"{_WORDS[low_fidelity]} were not used for {listed(unused)}: {why}."
+        )
+
+
+def _cause(low_fidelity: str, estimates: Sequence[Estimate]) -> str:
+    if not any(own.name == low_fidelity for own in estimates[0].method.low_fidelities):
+        return "too few of them have results at today's conditions"
+    return "they give no smooth trend, or today's true runs are better foreseen without it"
+
+
+def _names(own: Translation) -> Iterator[Notice]:
+    pairs = {**own.factors, **own.responses}.items()
+    parts = {
+        "Taken to be renamed": [f"{old} to {new}" for new, old in pairs],
+        "New": own.added,
+        "Gone": own.removed,
+    }
+    if said := [f"{title}: {listed(names)}." for title, names in parts.items() if names]:
+        yield Notice("names_changed", f"Names differ from the last revision's. {' '.join(said)}")

@@ -1,0 +1,104 @@
+"""The helpers that a study's store holds: its earlier revisions, and its cheap model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from riskfield.core.trial import Trial
+from riskfield.learning import methods
+from riskfield.problem.problem import Problem
+from riskfield.risk.estimate import Estimate
+from riskfield.risk.multifidelity import CHEAP, EARLIER, LowFidelity
+from riskfield.risk.runs import Runs
+from riskfield.study.fidelity.translating import Translation, renamed_responses
+from riskfield.study.storage import revisions
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.provenance import Constants
+from riskfield.study.storage.revisions import Revision
+from riskfield.surrogates.multifidelity.surrogate import FEWEST_WITH_PRIOR
+
+_RICH = 0.7  # of the most runs that any revision has
+_LINKS = 2  # revisions after the richest: each adds to the time of every prediction
+
+
+class LowFidelitySources:
+    """It reads the earlier revisions once, so it is made anew when the problem or the store is."""
+
+    def __init__(self, ledger: Ledger, method: str, seed: int) -> None:
+        self._ledger, self._method, self._seed = ledger, method, seed
+        self._earlier: tuple[list[dict[str, str]], tuple[LowFidelity, ...]] | None = None
+        self._cheap: tuple[list[Trial], LowFidelity] | None = None
+        self.translation: Translation | None = None  # of the last revision
+
+    def anew(self) -> "LowFidelitySources":
+        return LowFidelitySources(self._ledger, self._method, self._seed)
+
+    @property
+    def problem(self) -> Problem:
+        return self._ledger.problem
+
+    @property
+    def constants(self) -> Constants:
+        return self._ledger.constants
+
+    @property
+    def obstacle(self) -> str:
+        """Why no helper can be used, if none can."""
+        if self.problem.variables:
+            return "the study has [variables]"
+        return "method mle takes no help" if self._method == "mle" else ""
+
+    @cached_property
+    def revisions(self) -> list[Revision]:
+        """The oldest first."""
+        return revisions.of_ledger(self._ledger)
+
+    @cached_property
+    def _chain(self) -> list[list[Trial]]:
+        """The runs of the last revision that has many, and of the last few after it."""
+        usable = [own for own in self.revisions if own.runs >= FEWEST_WITH_PRIOR]
+        most = max((own.runs for own in usable), default=0)
+        base = max((i for i, own in enumerate(usable) if own.runs >= _RICH * most), default=0)
+        chosen = usable[base : base + 1] + usable[base + 1 :][-_LINKS:]
+        return [[t for t in own.judged(self.problem) if t.finished] for own in chosen]
+
+    def low_fidelities(self) -> tuple[LowFidelity, ...]:
+        if self.obstacle:
+            return ()
+        runs = self._ledger.by_model()
+        true, cheap = ([t for t in own if t.status == "done"] for own in (runs.true, runs.cheap))
+        return *self._of_revisions(true), *self._of_cheap(cheap)
+
+    def _of_revisions(self, today: Sequence[Trial]) -> tuple[LowFidelity, ...]:
+        """The last revision, helped in turn by those before it; and the first of the chain."""
+        names = [renamed_responses(self.problem, trials, today) for trials in self._chain]
+        if self._earlier is None or self._earlier[0] != names:
+            links: list[LowFidelity] = []
+            for trials, own in zip(self._chain, names, strict=True):
+                self.translation = Translation(self.problem, trials, own)
+                links.append(self._helper(EARLIER, self.translation, _ends(links)))
+            self._earlier = names, _ends(links)
+        return self._earlier[1]
+
+    def _of_cheap(self, trials: list[Trial]) -> tuple[LowFidelity, ...]:
+        if len(trials) < FEWEST_WITH_PRIOR:
+            return ()
+        if self._cheap is None or self._cheap[0] != trials:
+            chosen = [replace(trial, purpose="refine") for trial in trials]
+            self._cheap = trials, self._helper(CHEAP, Translation(self.problem, chosen, {}), ())
+        return (self._cheap[1],)
+
+    def _helper(
+        self, name: str, translation: Translation, own: tuple[LowFidelity, ...]
+    ) -> LowFidelity:
+        def fit(problem: Problem, runs: Runs) -> Estimate:
+            return Estimate.fit(
+                problem, runs, methods.choose(problem).with_low_fidelities(own), self._seed
+            )
+
+        return LowFidelity(name, translation.runs(), translation.new, fit)
+
+
+def _ends(links: Sequence[LowFidelity]) -> tuple[LowFidelity, ...]:
+    """The last and the first, if they have runs at today's cases."""
+    return tuple(own for own in dict.fromkeys([*links[-1:], *links[:1]]) if len(own.runs))

@@ -1,0 +1,116 @@
+"""Whether the stored runs come from the study's model. Runs of two models never mix silently."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from riskfield.core.errors import InputError, listed
+from riskfield.problem.problem import Problem
+from riskfield.problem.spec import Spec
+from riskfield.simulators.program import changes
+from riskfield.study.storage.store import DATABASE, Store
+
+_CONSTANTS = "constants"
+_MOST_WHOLE = 500  # factors whose whole matrix of correlations goes into a digest
+_SET_ASIDE = (
+    "`riskfield run --reuse` lets them help with the new model, `--start-over` sets them aside and "
+    "starts afresh"
+)
+
+
+def dropped_constants(store: Store, problem: Problem) -> list[str]:
+    """The constants that stored runs have, and the study no longer names.
+
+    A store lists the constants that it has had. One of format 3 does not, and there a name with
+    one value in all its runs is a constant.
+    """
+    values: dict[str, set[object]] = {}
+    for trial in store.trials():
+        for name in trial.point.keys() - problem.units.keys():
+            values.setdefault(name, set()).add(trial.point[name])
+    known = store.fact(_CONSTANTS) or ()
+    return sorted(name for name in values if name in known or len(values[name]) == 1)
+
+
+def _fits(store: Store, problem: Problem) -> bool:
+    """Whether the runs have the simulated factors, and nothing else but conditions or constants."""
+    known = {*problem.factors, *problem.conditions.settings(0), *dropped_constants(store, problem)}
+    needed = {*problem.simulated.names} - problem.in_measures | {*problem.conditions.seen_ranges}
+    return all(needed <= trial.point.keys() <= known for trial in store.trials())
+
+
+def check_factors(store: Store, problem: Problem) -> None:
+    trials, names = store.trials(), sorted(problem.inputs)
+    if not _fits(store, problem):
+        raise InputError(
+            f"{store}: the stored runs have the factors {listed(sorted(trials[0].point))}, and the "
+            f"study has {listed(names)}. Restore the names, or choose: {_SET_ASIDE}. To keep the "
+            "runs, `export` them first, edit the table's columns, and `tell` it afterwards."
+        )
+
+
+def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
+    stored = store.fact("model")
+    return changes(stored, model) if stored and model else []
+
+
+def has_changed(store: Store, problem: Problem, model: Mapping[str, str] | None) -> bool:
+    """Whether the stored runs are of another model. One with no fingerprint may always be."""
+    return not (model and _fits(store, problem)) or bool(changed_parts(store, model))
+
+
+def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
+    """Make the store that of this model, or refuse. The caller holds the lock."""
+    trials, changed = store.trials(), changed_parts(store, model)
+    renamed = not _fits(store, problem)
+    if store.folder and trials and (changed or renamed) and not keep:
+        if not any(trial.responses and not trial.is_cheap for trial in trials):
+            store.set_aside()  # the usual first mend of a deck: nothing of value is there yet
+        elif not renamed:
+            added = [part for part in changed if part not in store.fact("model")]
+            stray = f" If a wildcard took in {listed(added)} by chance, move that away instead."
+            raise InputError(
+                f"{store}: the simulator has changed since the stored runs were made "
+                f"({listed(changed)}). Choose: {_SET_ASIDE}, and `--keep-runs` "
+                "keeps them, if two of them come out the same again."
+                + stray
+                * (added == changed and not any(own.startswith("the ") for own in added))
+            )
+    check_factors(store, problem)
+    constants = problem.conditions.constants.keys() - problem.design.keys()
+    if constants:
+        store.set_fact(_CONSTANTS, sorted({*constants, *(store.fact(_CONSTANTS) or ())}))
+    if model:
+        store.set_fact("model", model)
+
+
+def check_moved(home: Path, store: Path) -> None:
+    """Runs that were stored beside the study file must not be forgotten, and paid for again."""
+    if (home / DATABASE).exists() and not (store / DATABASE).exists():
+        raise InputError(
+            f"run.store: the study's runs are in {home}, and {store} has none. Move the contents "
+            "of the first folder into the second."
+        )
+
+
+def question(problem: Problem) -> str:
+    """A digest of what is asked. A history belongs to one question."""
+    space, specs = problem.space, sorted(problem.specs.items())
+    outline = [distribution.at_score(np.array([-2.0, 1, 3])) for distribution in space.marginals]
+    numbers = np.append(outline, space.correlation if space.size <= _MOST_WHOLE else space.block)
+    text = f"{[f'{number:.9g}' for number in numbers]} {[(n, s.bounds) for n, s in specs]}"
+    # What released studies could not say is added only if it is said, so their history stays.
+    for name, spec in specs:
+        if (
+            spec.has_formula
+            or spec.equals is not None
+            or spec != Spec(*spec.bounds, unit=spec.unit)
+        ):
+            text += f" {name} {spec!r}"
+    cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
+    formulas = [formula.text for formula in problem.formulas.named.values()]
+    samples = [distribution.samples for distribution in space.marginals]
+    text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

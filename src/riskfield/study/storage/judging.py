@@ -1,0 +1,163 @@
+"""From outcomes to trials, and from trials to the runs that are modelled."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from riskfield.core.arrays import Array
+from riskfield.core.errors import InputError, suggestion
+from riskfield.core.trial import Trial
+from riskfield.learning.methods import FEW
+from riskfield.problem.problem import Problem
+from riskfield.problem.rules import FINISHES
+from riskfield.problem.spec import Spec
+from riskfield.risk.runs import Origins, Points, Reported, Runs, is_remote
+from riskfield.simulators.outcome import Outcome, lookup
+
+_CENTRAL = 0.5  # in σ: one random part in 100,000 has a dozen factors this near their medians
+
+
+def ended(trial: Trial, outcome: Outcome) -> Trial:
+    return replace(
+        trial,
+        status="failed" if outcome.reason else "done",
+        responses=outcome.responses,
+        reason=outcome.reason,
+        seconds=outcome.seconds,
+        prints=outcome.prints,
+        lacks=outcome.lacks,
+        arrays={},
+        measures={},
+        notices=outcome.notices,
+    )
+
+
+def lacks(trial: Trial, name: str) -> bool:
+    """Whether the run ended well without this response."""
+    return lookup(trial.responses, name) is None and (name in trial.lacks or "*" in trial.lacks)
+
+
+def is_bad_part(problem: Problem, trial: Trial) -> bool:
+    """Whether a failed run gave up, or lacks a response, where that means a failing part."""
+    if problem.crashes == "fail" and trial.responses.get(FINISHES) == 0:
+        return True
+    absent = [name for name in problem.responses if lookup(trial.responses, name) is None]
+    explained = (lacks(trial, n) and problem.responses[n].missing == "fail" for n in absent)
+    return bool(absent) and all(explained)
+
+
+def refuse_unknown_names(problem: Problem, trial: Trial) -> None:
+    """A name in a formula is a response if it is nothing else, so only a run shows a slip."""
+    known = [*trial.responses, *trial.arrays, *problem.factors]
+    gave_some = trial.arrays or trial.responses.keys() - {FINISHES}
+    for name in problem.outputs.keys() - problem.specs.keys():
+        if lacks(trial, name) and gave_some and problem.outputs[name].missing is None:
+            raise InputError(
+                f"{problem.place_of(name)}: {name!r} is no factor, condition or formula, and the "
+                f"simulator did not give it. {suggestion(name, known)}"
+            )
+
+
+def _placed(problem: Problem, trials: Sequence[Trial]) -> tuple[Points, Array]:
+    names = problem.conditions.settings(0)
+    settings = {name: [trial.point.get(name) for trial in trials] for name in names}
+    cases, coordinates = problem.conditions.placed(settings, len(trials))
+    return Points(problem.rows(trial.point for trial in trials), cases), coordinates
+
+
+def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
+    return _placed(problem, trials)[0]
+
+
+def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Origins:
+    """Among many factors our own first runs are random too, though the nominal part is not."""
+    space, audited = problem.simulated, np.isin(purposes, ["audit"])
+    random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
+    if space.size > FEW:
+        is_central = np.abs(space.first(FEW).scores(points.x[:, :FEW])).max(axis=1) < _CENTRAL
+        random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
+    remote = audited.copy()
+    remote[audited] = is_remote(space, points.x[audited])
+    return Origins(brought, random, audited, remote)
+
+
+def responses_of(problem: Problem, ended: Sequence[Trial]) -> Array:
+    """(runs, responses), as they are judged. It is NaN where a run has none."""
+    specs = problem.responses.items()
+    rows = [[spec.judged(lookup(own.responses, name)) for name, spec in specs] for own in ended]
+    return np.reshape(rows, (len(ended), len(specs)))
+
+
+def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+    """The trials in that order. A response with no limit of its own counts from its median."""
+    margins = np.full(len(trials), np.inf)
+    for name, y in zip(problem.responses, responses_of(problem, trials).T, strict=True):
+        if len(known := y[np.isfinite(y)]) and known.std():
+            limits = problem.specs.get(name, problem.responses[name]).limits
+            gaps = [np.abs(y - end) for end in limits] or [-np.abs(y - np.median(known))]
+            margins = np.fmin(margins, np.min(gaps, axis=0) / known.std())
+    return [trials[row] for row in np.argsort(margins, kind="stable")]
+
+
+def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
+    """The finished trials. One that failed only in a response with no spec counts as good."""
+    over = [trial for trial in trials if trial.finished]
+    given = {
+        name: _given(over, name, spec, takes_all(problem, name), bool(problem.netlist))
+        for name, spec in problem.responses.items()
+    }
+    crashed = np.array([trial.status == "failed" for trial in over], dtype=bool)
+    if FINISHES in given and problem.crashes == "fail":  # such a run is then a result
+        crashed &= given[FINISHES].low != 0
+    points, settings = _placed(problem, over)
+    origins = origins_of(problem, points, [trial.purpose for trial in over])
+    return Runs.judged(points, settings, given, origins, crashed, problem.responses)
+
+
+def takes_all(problem: Problem, name: str) -> bool:
+    """Whether a run's lowest and highest value of this response both count."""
+    if name in problem.measures:
+        return len(problem.measures[name]) > 1
+    return name in problem.responses and problem.responses[name].take == "all"
+
+
+def _given(
+    trials: Sequence[Trial], name: str, spec: Spec, takes_all: bool, is_netlist: bool
+) -> Reported:
+    last = np.array([spec.judged(lookup(trial.responses, name)) for trial in trials])
+    lacking = np.array([lacks(trial, name) for trial in trials], dtype=bool)
+    prints = [lookup(trial.prints, name) for trial in trials]
+    elements = [trial.elements.get(name) for trial in trials]
+    if all(array is None for array in elements):
+        elements = []
+    if not takes_all or all(not summary or summary[0] <= 1 for summary in prints):
+        return Reported(last, last, lacking, elements)
+    low, high = np.full((2, len(trials)), np.nan)
+    passes = _fewest_values(trials, name, is_netlist)
+    for row, (trial, summary) in enumerate(zip(trials, prints, strict=True)):
+        if summary and summary[1:] and summary[0] >= passes[row]:
+            values = [spec.judged(value) for value in summary[1:]]
+            low[row], high[row] = np.min(values), np.max(values)
+        elif summary:
+            lacking[row] = True
+        elif trial.purpose == "told":  # the user's own worst case; an older run has only its last
+            low[row] = high[row] = last[row]
+    return Reported(low, high, lacking, elements)
+
+
+def _fewest_values(trials: Sequence[Trial], name: str, is_netlist: bool) -> list[int]:
+    """For each run, how often it must have printed a response, if most runs show that to be fixed.
+
+    A script may just leave out the line of a pass that fails. An array may have any length, and a
+    netlist's failed passes are marked as such from format 4 on.
+    """
+    counts = {}
+    for row, trial in enumerate(trials):
+        facts = lookup(trial.arrays, name) or {"repeated": True}
+        is_marked = is_netlist and "size" in facts
+        if (summary := lookup(trial.prints, name)) and facts["repeated"] and not is_marked:
+            counts[row] = summary[0]
+    most = max(counts.values(), default=0)
+    is_fixed = 2 * list(counts.values()).count(most) > len(counts)
+    return [most if is_fixed and row in counts else 0 for row in range(len(trials))]

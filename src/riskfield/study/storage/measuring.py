@@ -1,0 +1,214 @@
+"""Working out a run's measures, and showing them as its responses."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from riskfield.core.errors import InputError
+from riskfield.core.trial import Trial
+from riskfield.core.vector import Vector, real
+from riskfield.problem.formulas.array_functions import as_vector, number
+from riskfield.problem.marking import Marked, marked
+from riskfield.problem.measures import Measure
+from riskfield.problem.modelled import array_names
+from riskfield.problem.problem import Problem
+from riskfield.problem.rules import FINISHES
+from riskfield.simulators.outcome import lookup
+from riskfield.study.storage.judging import lacks
+
+_USUAL, _ALIKE = 1 / 3, 0.01  # so many of the runs must end so near the furthest, by its span
+_MOST_ELEMENTS = 100_000  # of an array that is kept in memory for every run
+_SHORT, _SPREADS = 0.02, 5  # a run then stops short by this share, and so many of their ranges
+
+
+def with_factors(problem: Problem, trial: Trial) -> Trial:
+    """The trial, with a random value of each factor that only a measure uses, if it has none.
+
+    The simulator never saw such a factor, so any value is true of the run.
+    """
+    if not (absent := sorted((problem.in_measures & problem.factors.keys()) - trial.point.keys())):
+        return trial
+    scores = np.random.default_rng(trial.id).standard_normal(len(absent))
+    distributions = map(problem.marginal, absent)
+    drawn = {
+        name: distribution.shown(float(distribution.at_score(np.array(score))))
+        for name, distribution, score in zip(absent, distributions, scores, strict=True)
+    }
+    return replace(trial, point=trial.point | drawn)
+
+
+def given_to(problem: Problem, trial: Trial) -> dict[str, Any]:
+    return {**problem.conditions.constants, **with_factors(problem, trial).point}
+
+
+def measured(
+    problem: Problem,
+    trial: Trial,
+    arrays: Callable[[], Mapping[str, Vector]],
+    *,
+    told: bool = False,
+) -> Trial:
+    """The trial, with every measure that its arrays allow. They are loaded only if needed.
+
+    A run that was `told` without arrays may give a measure's value under its name.
+    """
+    given, found = given_to(problem, trial), dict(trial.measures)
+    wanted = [
+        (n, m) for n, own in problem.measures.items() for m in own if m.key(given) not in found
+    ]
+    loaded = arrays() if wanted and trial.responses else {}
+    for name, measure in wanted:
+        was_told = told or any(key.startswith(measure.formula.text) for key in trial.measures)
+        if entry := _worked_out(measure, trial, given, loaded):
+            found[measure.key(given)] = entry
+        elif was_told and not trial.arrays and (value := lookup(trial.responses, name)) is not None:
+            found[measure.key(given)] = [value, ""]
+    return trial if found == trial.measures else replace(trial, measures=found)
+
+
+def inputs_of(
+    measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
+) -> dict[str, Any] | None:
+    """What a measure is worked out from in this run, or None if the run has not kept all of it."""
+    inputs = {}
+    for name in measure.inputs:
+        count, *extremes = lookup(trial.prints, name) or [1]
+        if name in given:
+            inputs[name] = given[name]
+        elif (array := lookup(arrays, name)) is not None:
+            inputs[name] = array
+        elif (last := lookup(trial.responses, name)) is None:
+            return None
+        elif count == 1:
+            inputs[name] = last
+        elif measure.formula.text in (f"max({name})", f"min({name})"):
+            extreme = max if measure.formula.text.startswith("max") else min
+            inputs[name] = extreme(extremes, default=math.nan)
+        else:
+            return None
+    return inputs
+
+
+def _worked_out(
+    measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
+) -> list[Any] | None:
+    """An entry of `Trial.measures`, or None if the run has not kept what it needs."""
+    if (inputs := inputs_of(measure, trial, given, arrays)) is None:
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            result = as_vector(real(measure.formula.worked_on(inputs)))
+        if math.isfinite(value := number(result)):
+            return [value, result.where(0)]
+        return [None, "", marked("", measure, inputs).reason]
+    except InputError as error:
+        return [None, str(error).rstrip(".")]
+
+
+def marked_measures(
+    problem: Problem, trial: Trial, arrays: Mapping[str, Vector], names: Iterable[str]
+) -> Iterator[Marked]:
+    """These measures of one run, each with its curves, if it has any."""
+    given = given_to(problem, trial)
+    for name in names:
+        for measure in problem.measures.get(name, ()):
+            with suppress(InputError):
+                inputs = inputs_of(measure, trial, given, arrays)
+                if inputs and (picture := marked(name, measure, inputs)).traces:
+                    yield picture
+
+
+def with_elements(
+    problem: Problem, trial: Trial, arrays: Callable[[], Mapping[str, Vector]]
+) -> Trial:
+    """The trial, with the elements behind each measure that is the extreme of a stored array."""
+    given, found = given_to(problem, trial), {}
+    for name, (measure, *_) in problem.measures.items():
+        if not measure.elements or trial.measures.get(measure.key(given), [None])[0] is None:
+            continue
+        sources = {**trial.responses, **arrays(), **given}
+        inputs = {used: lookup(sources, used) for used in measure.inputs}
+        if all(own is not None for own in inputs.values()):
+            with np.errstate(all="ignore"):
+                parts = [as_vector(own.worked_on(inputs)).reals for own in measure.elements]
+            if 1 < len(parts[0]) <= _MOST_ELEMENTS:
+                found[name] = np.concatenate(parts)
+    return replace(trial, elements=found)
+
+
+def viewed(problem: Problem, trial: Trial) -> Trial:
+    """The run as the study judges it: its measures are responses, and its arrays are not."""
+    trial = with_factors(problem, trial)
+    if not trial.finished:
+        return trial
+    several = (name for name in array_names(problem) if lookup(trial.arrays, name))
+    hidden = {name.casefold() for name in (*several, *problem.measures)}
+    responses = {n: v for n, v in trial.responses.items() if n.casefold() not in hidden}
+    prints = {n: v for n, v in trial.prints.items() if n.casefold() not in hidden}
+    given, absent, faults = given_to(problem, trial), list(trial.lacks), []
+    for name, own in problem.measures.items():
+        entries = [trial.measures.get(measure.key(given)) for measure in own]
+        values = [entry[0] for entry in entries if entry and entry[0] is not None]
+        if len(values) == len(own):
+            responses[name], prints[name] = values[-1], [len(values), *values]
+        elif fault := next((entry[1] for entry in entries if entry and entry[0] is None), None):
+            faults.append(f"{name}: {fault}")
+        elif any(entries) or any(lacks(trial, used) for used in own[0].inputs if used not in given):
+            absent.append(name)
+            reasons = (entry[2] for entry in entries if entry and entry[2:])
+            if any(entries):
+                faults.append(f"{name} has no value: {next(reasons, 'it is not a number')}")
+    for name, spec in problem.outputs.items():
+        if spec.take == "all" and len(summary := lookup(prints, name) or []) == 1 and summary[0]:
+            responses = {n: v for n, v in responses.items() if n.casefold() != name.casefold()}
+            absent.append(name)
+            faults.append(f"some of the {summary[0]} values of {name} are missing")
+    if problem.crashes == "fail":
+        responses[FINISHES] = float(not _has_crashed(trial))
+    if faults and trial.status == "done":
+        trial = replace(trial, status="failed", reason="; ".join(faults))
+    return replace(trial, responses=responses, prints=prints, lacks=list(dict.fromkeys(absent)))
+
+
+def _has_crashed(trial: Trial) -> bool:
+    """Whether it failed, and gave neither its responses nor a sign that it ended well."""
+    return trial.status == "failed" and not (trial.responses or trial.lacks)
+
+
+def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
+    """The trials, with each as a crash whose history ends well before the others' at its case."""
+    found = {trial.id: trial for trial in trials}
+    for name in problem.in_measures & problem.outputs.keys():
+        groups: dict[Any, list[tuple[Trial, float, float]]] = {}
+        for trial in trials:
+            if trial.finished and (span := (lookup(trial.arrays, name) or {}).get("span")):
+                case = tuple(map(trial.point.get, problem.conditions.settings(0)))
+                groups.setdefault(case, []).append((trial, span[1], abs(span[1] - span[0])))
+        for group in groups.values():
+            _, end, longest = max(group, key=lambda own: own[2])
+            whole = [length for *_, length in group if length >= (1 - _ALIKE) * longest]
+            if len(whole) < max(2, _USUAL * len(group)):
+                continue
+            least = longest - max(_SHORT * longest, _SPREADS * float(np.ptp(whole)))
+            for trial, own, _ in (own for own in group if own[2] < least):
+                reason = (
+                    f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}. If "
+                    "runs may end early, give `finished` under [simulator]"
+                )
+                blank = Trial(trial.id, trial.point, trial.purpose, seconds=trial.seconds)
+                found[trial.id] = replace(blank, status="failed", reason=reason)
+    return list(found.values())
+
+
+def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
+    """Stop on a measure that cannot be worked out for any run, before more are paid for."""
+    for name, (measure, *_) in problem.measures.items():
+        entries = [
+            own for t in trials if (own := t.measures.get(measure.key(given_to(problem, t))))
+        ]
+        if entries and all(value is None and fault for value, fault, *_ in entries):
+            raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")

@@ -1,0 +1,123 @@
+"""Which model made each stored run: today's true one, a cheap one, or one with other constants."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from riskfield.core.errors import listed
+from riskfield.core.trial import Trial
+from riskfield.core.wording import shown
+from riskfield.problem.conditions import Setting, is_same
+from riskfield.problem.loading import StudyFile
+from riskfield.problem.problem import Problem
+from riskfield.simulators.program import Program
+
+
+@dataclass(frozen=True)
+class Constants:
+    """Compares a stored run's constants with today's.
+
+    One that a run or the study does not set was left to the simulator. Its value is then a
+    netlist's own, or else unknown. `dropped` are those that only stored runs have, and `unread`
+    those that are known not to reach the simulator.
+    """
+
+    problem: Problem
+    dropped: Collection[str] = ()
+    unread: Collection[str] = ()
+    of_cheap_model: Mapping[str, Setting] = field(default_factory=dict)
+
+    def changes(self, trial: Trial) -> dict[str, tuple[Setting | None, Setting | None]]:
+        """Each constant that differs, with the run's value and today's. None is unknown."""
+        problem = self.problem
+        today = {**problem.conditions.constants, **(self.of_cheap_model if trial.is_cheap else {})}
+        changes = {}
+        for name in [*today, *(name for name in self.dropped if name in trial.point)]:
+            if name not in trial.point and (name in self.unread or name in problem.design):
+                continue
+            default = problem.netlist.default(name) if problem.netlist else None
+            old, new = trial.point.get(name, default), today.get(name, default)
+            if not is_same(old, new):
+                changes[name] = old, new
+        return changes
+
+    def are_named(self, trial: Trial) -> bool:
+        """Whether the run and the study both state each constant in which they differ."""
+        today = self.problem.conditions.constants
+        return all(name in trial.point and name in today for name in self.changes(trial))
+
+    def restated(self, trials: Sequence[Trial]) -> dict[int, dict[str, Any]]:
+        """The latest runs' points by their ids, with today's constants added or removed.
+
+        There are none if a constant has gone from one known value to another.
+        """
+        latest = self.grouped(trials)[-1] if trials else []
+        changes = self.changes(latest[0]) if latest else {}
+        if any(None not in values for values in changes.values()):
+            return {}
+        added = {name: new for name, (old, new) in changes.items() if old is None}
+        return {
+            t.id: {n: x for n, x in t.point.items() if n not in changes} | added for t in latest
+        }
+
+    def grouped(self, trials: Sequence[Trial]) -> list[list[Trial]]:
+        """The runs in groups with the same constants, in the order of their last runs."""
+        groups: dict[tuple[Any, ...], list[Trial]] = {}
+        key: tuple[Any, ...] = ()
+        for trial in trials:
+            if trial.purpose != "check":  # which varies an input of the run before it
+                key = tuple(self.changes(trial).items())
+            groups.setdefault(key, []).append(trial)
+        return sorted(groups.values(), key=lambda group: group[-1].id)
+
+
+@dataclass(frozen=True)
+class ByModel:
+    """Only the `true` runs count towards a risk, an audit or a budget."""
+
+    true: list[Trial]
+    cheap: list[Trial]
+    earlier: list[Trial]
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial], constants: Constants) -> "ByModel":
+        """A run that the user brought stays true at the constants that it names, as at a setting.
+
+        So do all the runs of a study with variables. A `check` run goes with the run before it.
+        """
+        runs, is_earlier = cls([], [], []), False
+        for trial in trials:
+            if trial.is_cheap:
+                if not constants.changes(trial):
+                    runs.cheap.append(trial)
+                continue
+            if trial.purpose == "check":
+                pass
+            elif trial.purpose == "told" or constants.problem.variables:
+                is_earlier = not constants.are_named(trial)
+            else:
+                is_earlier = bool(constants.changes(trial))
+            (runs.earlier if is_earlier else runs.true).append(trial)
+        return runs
+
+
+def in_words(changes: Mapping[str, tuple[Setting | None, Setting | None]]) -> str:
+    """Such as `thickness was not set and is 1.5`."""
+
+    def words(value: Setting | None) -> str:
+        return "not set" if value is None else shown(value)
+
+    return listed(f"{n} was {words(old)} and is {words(new)}" for n, (old, new) in changes.items())
+
+
+def unread_constants(file: StudyFile, program: Program | None) -> set[str]:
+    """The constants that do not reach a study file's simulator.
+
+    A command gets only its placeholders. Python code, or a simulator that is run elsewhere, may
+    read any constant, but is taken not to read one that a formula uses and its source lacks.
+    """
+    problem = file.problem
+    unseen = problem.conditions.constants.keys() - (program.uses if program else set())
+    if program and program.command:
+        return unseen
+    return unseen & (problem.in_formulas | problem.in_measures)

@@ -1,0 +1,90 @@
+"""Earlier revisions of a model: runs at other constants, and the stores that `reuse` set aside."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple, dataclass, replace
+
+from riskfield.core.trial import Trial
+from riskfield.problem.problem import Problem
+from riskfield.results.record import Step
+from riskfield.study.storage.identity import dropped_constants
+from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.provenance import Constants
+from riskfield.study.storage.store import Store
+
+_HELPS, _RISKS = "helps", "risks"
+_STILL_TRUE = ("tried", "compared")  # facts that hold a digest of all that they rest on
+
+
+@dataclass(frozen=True)
+class Revision:
+    """The runs of one model at one set of constants, and the last risk that they gave."""
+
+    store: Store
+    trials: Sequence[Trial]
+    risk: Step | None
+
+    @property
+    def runs(self) -> int:
+        return sum(trial.finished for trial in self.trials)
+
+    def judged(self, problem: Problem) -> list[Trial]:
+        """Its runs, with today's formulas worked out on their arrays."""
+        ledger = Ledger(self.store, problem)
+        return [ledger.viewed(trial) for trial in self.trials]
+
+
+def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Revision]:
+    """One for each set of constants among these runs of the store, the oldest first."""
+    risks = store.fact(_RISKS) or {}
+    groups = constants.grouped(trials)
+    varying = {*constants.problem.factors, *constants.problem.conditions.names}
+    points = (group[-1].point for group in groups)
+    steps = (risks.get(_key((n, x) for n, x in p.items() if n not in varying)) for p in points)
+    return [
+        Revision(store, own, step and Step(*step)) for own, step in zip(groups, steps, strict=True)
+    ]
+
+
+def _reused(store: Store, constants: Constants) -> list[Revision]:
+    """Those of the stores that were set aside to help."""
+    found = []
+    for aside in (own for own in store.earlier() if own.fact(_HELPS)):
+        true = [trial for trial in aside.trials() if not trial.is_cheap]
+        theirs = replace(constants, dropped=dropped_constants(aside, constants.problem))
+        if own := _in(aside, theirs, true):
+            found += [*own[:-1], Revision(aside, own[-1].trials, own[-1].risk or aside.last_step())]
+    return found
+
+
+def of_ledger(ledger: Ledger) -> list[Revision]:
+    """All that have finished runs, the oldest first."""
+    here = _in(ledger.store, ledger.constants, ledger.by_model().earlier)
+    return [own for own in _reused(ledger.store, ledger.constants) + here if own.runs]
+
+
+def remember(store: Store, problem: Problem, step: Step) -> None:
+    """Keep today's risk, for when this is an earlier revision."""
+    key = _key(problem.conditions.constants.items())
+    store.set_fact(_RISKS, (store.fact(_RISKS) or {}) | {key: list(astuple(step))})
+
+
+def _key(constants: Iterable[tuple[str, object]]) -> str:
+    return json.dumps(sorted(constants))
+
+
+def set_aside(store: Store, *, to_help: bool) -> Store | None:
+    """Move any runs aside. Without `to_help`, all that were moved before stop helping too.
+
+    A store is marked before it is moved, so a kill at any moment leaves its runs in use.
+    """
+    aside, facts = None, {name: store.fact(name) for name in _STILL_TRUE}
+    if store.trials():
+        store.set_fact(_HELPS, to_help)
+        aside = store.set_aside()
+        for name, fact in facts.items():
+            store.set_fact(name, fact)
+    earlier = [own for own in store.earlier() if own.trials()]
+    for own in earlier[-1:] if to_help else [own for own in earlier if own.fact(_HELPS)]:
+        own.set_fact(_HELPS, to_help)
+    return aside
