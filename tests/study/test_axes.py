@@ -81,3 +81,8 @@ def test_the_axis_of_a_function(beside, text, expected):
 def test_a_matrix_keeps_its_meaning(text, expected):
     u = np.arange(6).reshape(3, 2)
     check(text, Outcome.of({"u": u, "turned": u.T, "sixes": u.ravel()}, ["u"]).arrays, expected)
+
+
+def test_a_table_with_several_nodes_at_each_time_is_no_curve():
+    arrays = Outcome.of({"time": [0, 0, 1, 1, 2, 2], "y": range(6), "z": [1] * 6}, ["z"]).arrays
+    check("at(z, 1)", arrays, "several curves")

@@ -22,8 +22,8 @@ from riskfield.study.exchange import overwriting, sheets
 from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
 from riskfield.study.storage import revisions
-from riskfield.study.storage.ledger import Ledger
-from riskfield.study.storage.store import Store
+from riskfield.study.storage.ledger import with_stored_arrays
+from riskfield.study.storage.store import STOPS, Store
 from riskfield.study.study import Study, campaign_of
 from riskfield.surrogates.base import FEWEST_RUNS
 from riskfield.tables.writer import write_file
@@ -92,11 +92,11 @@ def assessed(
         precision or file.run.precision or PRECISION,
         max_risk or file.run.max_risk,
     )
-    ledger = Ledger(Store(file.store_path), file.problem)
+    problem = file.problem
     with suppress(InputError):  # stored runs show which responses are arrays, as in an export
-        ledger.trials()
+        problem = with_stored_arrays(problem, Store(file.store_path))
     return assess(
-        ledger.problem,
+        problem,
         table,
         seed=seed,
         method=method,
@@ -141,7 +141,7 @@ def ready_to_run(
     assert campaign.file
     if optimises:
         driving.check_optimise(campaign)
-    campaign.hold(not optimises)
+    campaign.fix_design(not optimises)
     driving.check_run(campaign, RunOptions.of(campaign.search, campaign.file.run, **options))
     if keep_runs:
         study.keep_runs(scheduler=options["scheduler"])
@@ -223,7 +223,8 @@ def export(path: Path, output: Path | None) -> None:
     found = revisions.of_ledger(ledger)
     moved = {trial.id for own in found if own.store is ledger.store for trial in own.trials}
     today = [trial for trial in trials if trial.id not in moved]
+    stops = ledger.store.fact(STOPS) or {}
     earlier = [own.judged(study.problem) for own in found]
-    _write_table(study, output, sheets.exported(study.problem, today, earlier))
+    _write_table(study, output, sheets.exported(study.problem, today, earlier, stops))
     if output:
         say(f"Wrote {counted(len(today) + sum(map(len, earlier)), 'run')} to {output}.")

@@ -10,6 +10,7 @@ from riskfield.problem.loading import StudyFile
 from riskfield.report import text
 from riskfield.results.checks import question
 from riskfield.risk.multifidelity import CHEAP
+from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
 from riskfield.study import checking, remarks
@@ -17,7 +18,7 @@ from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.exchange import overwriting
 from riskfield.study.nominal_run import nominal_point, try_cheap, try_nominal
 from riskfield.study.storage.judging import ended, refuse_unknown_names
-from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.ledger import Ledger, with_given_arrays
 from riskfield.study.storage.measuring import marked_measures, refuse_faults
 from riskfield.study.storage.store import Store
 
@@ -40,17 +41,19 @@ def check(path: Path, report: Path | None) -> None:
     if netlist := file.problem.netlist:
         remark(netlist.notes(), [])
         remark(check_netlist(file), [])
-    ledger = Ledger(Store(None), file.problem)
-    seconds = _check_nominal(file, ledger, report)
+    outcome, folder = try_nominal(file)
+    ledger = Ledger(Store(None), with_given_arrays(file.problem, outcome.arrays))
+    _show_nominal(file, ledger, outcome, folder, report)
     if file.problem.netlist:
         print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
     if file.cheap:
-        _check_cheap(file, ledger, seconds)
+        _check_cheap(file, ledger, outcome.seconds)
 
 
-def _check_nominal(file: StudyFile, ledger: Ledger, report: Path | None) -> float:
-    """Show the nominal run, and give its seconds. A measure with no value is still drawn."""
-    outcome, folder = try_nominal(file)
+def _show_nominal(
+    file: StudyFile, ledger: Ledger, outcome: Outcome, folder: Path, report: Path | None
+) -> None:
+    """Print the nominal run, and write its page. A measure with no value is still drawn."""
     program = Program.of(file)
     trial = ledger.judged(
         ended(Trial(0, nominal_point(file.problem), "told"), outcome), outcome.arrays
@@ -83,7 +86,6 @@ def _check_nominal(file: StudyFile, ledger: Ledger, report: Path | None) -> floa
             f"{folder}, and `check --report FILE.html` draws its waveforms."
         )
     remark([], remarks.warnings(problem, [trial], []))
-    return outcome.seconds
 
 
 def _check_cheap(file: StudyFile, ledger: Ledger, true_seconds: float) -> None:

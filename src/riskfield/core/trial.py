@@ -32,6 +32,7 @@ class Trial:
     notices: dict[str, str] = field(default_factory=dict)  # a message, by its code
     # By response: the values of which it is the largest or the smallest. They are not stored.
     elements: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
+    rule: str = ""  # the name of the rule that asked for it, if one did and that was stored
 
     @property
     def finished(self) -> bool:

@@ -12,9 +12,9 @@ from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate, is_multifidelity
 from riskfield.risk.noise import mesh_error
+from riskfield.thresholds import learning as thresholds
 
-PRECISION = 0.1
-ASSURANCE = 0.95
+PRECISION = thresholds.PRECISION
 SIGMA = 3.0
 _SIGMAS = 1, 7
 _MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
@@ -54,7 +54,7 @@ class Goal:
 
     @property
     def wanted_assurance(self) -> float:
-        return self.assurance or ASSURANCE
+        return self.assurance or thresholds.ASSURANCE
 
     def provisional_stop(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""

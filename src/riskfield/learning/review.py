@@ -12,9 +12,7 @@ from riskfield.learning.audit.hidden_modes import HiddenMode, has_surprise, hidd
 from riskfield.learning.goal import Goal
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
-
-_CLEAR = 2.0  # standard deviations of the runs, beyond the index of the allowed risk
-_FOR_A_BOUND = 0.9  # the least assurance that gives a 90% interval under the allowed risk
+from riskfield.thresholds import learning as thresholds
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ class Review:
         if not self.unmodelled or not goal.max_risk:
             return self.estimate
         assurance = assurance_of(self.steering, goal.max_risk)
-        if assurance < min(goal.wanted_assurance, _FOR_A_BOUND):
+        if assurance < min(goal.wanted_assurance, thresholds.ASSURANCE_FOR_A_BOUND):
             return self.estimate
         if self.steering.surrogates:
             return self.steering
@@ -95,5 +93,7 @@ def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
         y, (low, high) = runs.reported[name].worst(spec), spec.bounds
         if len(y := y[np.isfinite(y)]) and (any_varies or y[0] in (0, 1, *spec.limits)):
             room = min(y.mean() - low, high - y.mean())
-            names += [name] * bool(room >= (index_of(max_risk) + _CLEAR) * y.std())
+            names += [name] * bool(
+                room >= (index_of(max_risk) + thresholds.CLEAR_OF_LIMITS) * y.std()
+            )
     return names

@@ -1,10 +1,9 @@
-"""A study's state: its store, its search and its simulator, kept in step as the problem is refined.
+"""The one owner of a study's state: its store, its problem, its settings and its searches.
 
-The problem changes in the course of a study, since only the simulator and its first runs show
-which factors it reads and which responses are arrays.
+The problem is replaced in the course of a study, since only the simulator and its first runs show
+which factors it reads and which responses are arrays. All that rests on it is then built anew.
 """
 
-import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -12,7 +11,8 @@ from typing import Any
 
 from riskfield.core.errors import InputError, listed
 from riskfield.core.trial import Trial
-from riskfield.learning.goal import Goal
+from riskfield.core.vector import Vector
+from riskfield.learning.rules import PURPOSES
 from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
 from riskfield.results.record import Step
@@ -20,22 +20,27 @@ from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
 from riskfield.study.equivalence.equivalence import EquivalenceCheck
 from riskfield.study.exchange import telling
+from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.fidelity.sources import LowFidelitySources
-from riskfield.study.search.characterising import Characterising, ThenCharacterising
-from riskfield.study.search.cheap_runs import CheapModel, CheapPlan
+from riskfield.study.search.characterising import Characterising, with_limits
+from riskfield.study.search.cheap_runs import CheapPlan
+from riskfield.study.search.decide import Room, State, decide
 from riskfield.study.search.optimising import Optimising
-from riskfield.study.search.search import Search
+from riskfield.study.search.search import Search, Setup
 from riskfield.study.storage import identity, revisions
-from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.ledger import Ledger, with_given_arrays, with_stored_arrays
 from riskfield.study.storage.measuring import refuse_faults
 from riskfield.study.storage.provenance import ByModel, unread_constants
-from riskfield.study.storage.store import Store
+from riskfield.study.storage.store import STOPS, Store
 
 
-def _search_for(problem: Problem) -> type[Search]:
+def _searches(problem: Problem, setup: Setup) -> tuple[Search, Search | None]:
+    """The search for a problem; and a second one if only some of its specs have no limit."""
     if not problem.open_specs:
-        return Optimising if problem.variables else Search
-    return Characterising if len(problem.open_specs) == len(problem.specs) else ThenCharacterising
+        return (Optimising if problem.variables else Search)(problem, setup), None
+    if len(problem.open_specs) == len(problem.specs):
+        return Characterising(problem, setup), None
+    return Search(with_limits(problem), setup), Characterising(problem, setup)
 
 
 def _at_points(trials: Iterable[Trial], points: Mapping[int, dict[str, Any]]) -> list[Trial]:
@@ -44,77 +49,87 @@ def _at_points(trials: Iterable[Trial], points: Mapping[int, dict[str, Any]]) ->
 
 
 class Campaign:
-    """All that asking, telling and running share. `Study` is its public face."""
+    """All that asking, telling and running share. Others read its fields, and set none."""
 
-    def __init__(
-        self, problem: Problem, store: Store, seed: int, method: str, criterion: str, goal: Goal
-    ) -> None:
-        self.problem, self.store = problem, store
-        self.search = _search_for(problem)(problem, seed, method, criterion, goal)
-        self.ledger = Ledger(store, problem, self.set_problem)
-        self.help = LowFidelitySources(self.ledger, method, seed)
+    def __init__(self, problem: Problem, store: Store, setup: Setup) -> None:
+        self.store, self.setup = store, setup
         self.file: StudyFile | None = None
         self.program: Program | None = None
         self.fingerprint: dict[str, str] | None = None  # the program's
         self.cheap: CheapModel | None = None  # if new runs can go to one
-        self.holds = False  # whether a design is only judged, and no better one sought
-        self.driving = ""  # the kind of simulator, while a `run` lasts
-        self.stopped: tuple[ByModel, str] | None = None  # the last `run`'s runs, and its reason
+        self.last_stop: tuple[ByModel, str] | None = None  # the last `run`'s runs, and its reason
+        self._is_writing = False
+        if stored := store.trials():
+            problem = problem.among(stored[0].point).simulating(stored[0].point)
+            with suppress(InputError):  # `update` will say so, and the runs can still be set aside
+                problem = with_stored_arrays(problem, store)
+        self._set_problem(problem)
+
+    def _set_problem(self, problem: Problem) -> None:
+        cheap, program = self.cheap or CheapModel.stored(self.store), self.program
+        self.problem, self.last_stop = problem, None
         self._question = identity.question(problem)
-        if stored_cheap := CheapModel.stored(store):
-            self.ledger.cheap_constants = stored_cheap.constants
-        is_open = problem.withheld or any("*" in name for name in problem.factors)
-        if is_open and (stored := self.ledger.trials()):
-            self.simulate(stored[0].point)
+        self.ledger = Ledger(
+            self.store,
+            problem,
+            ends_are_marked=bool(program and program.entry.finished),
+            unread_constants=unread_constants(problem, program),
+            cheap_constants=cheap.constants if cheap else {},
+        )
+        self.sources = LowFidelitySources(self.ledger, self.setup.method, self.setup.seed)
+        self.setup = replace(self.setup, low_fidelities=())
+        self.search, self.sigma_search = _searches(problem, self.setup)
+
+    def configure(self, **changes: Any) -> None:
+        """Replace fields of the `setup`. If any differs, the searches forget their fits."""
+        if (setup := replace(self.setup, **changes)) != self.setup:
+            self.setup = setup
+            self.search, self.sigma_search = _searches(self.problem, setup)
 
     def use_file(self, file: StudyFile) -> None:
-        self.file = file
-        if file.cheap:
-            self.use_cheap(CheapModel.of(file))
+        """Take the simulator and the cheap model of a study file."""
+        self.file, problem = file, self.problem
         with suppress(InputError):  # only `run` needs a working simulator
             self.program = Program.of(file)
             self.fingerprint = self.program.fingerprint()
-            self.ledger.ends_are_marked = bool(self.program.entry.finished)
-            self.set_problem(self.problem.simulating(self.program.uses).reading(self.program.uses))
-        self.ledger.unread_constants = unread_constants(file, self.program)
+            self.setup = replace(self.setup, rounding=self.program.as_written)
+            problem = problem.simulating(self.program.uses).reading(self.program.uses)
+        self._set_problem(problem)
+        self.use_cheap(CheapModel.of(file) if file.cheap else None)
 
-    def use_cheap(self, model: CheapModel) -> None:
-        if obstacle := self.help.obstacle:
+    def use_cheap(self, model: CheapModel | None) -> None:
+        if model and (obstacle := self.sources.obstacle):
             raise InputError(f"A cheap model cannot be used, as {obstacle}. Take one of them out.")
-        self.cheap, self.ledger.cheap_constants = model, model.constants
+        self.cheap = model
+        if model and model.constants != self.ledger.cheap_constants:
+            self._set_problem(self.problem)
 
-    def set_problem(self, problem: Problem) -> None:
-        """Go on with this form of the problem."""
-        old, self.problem, self._question = self.search, problem, identity.question(problem)
-        self.search = type(old)(problem, old.seed, old.method.name, old.criterion, old.goal)
-        self.ledger.problem, self.search.patience = problem, old.patience
-        self.help = self.help.anew()
-        self.search.written = self.program.as_written if self.program else dict
-        self.hold(self.holds)
-
-    def simulate(self, names: Iterable[str]) -> None:
-        """The simulator gets these factors: as members of groups, or though formulas use them."""
+    def expand_factors(self, names: Iterable[str]) -> None:
+        """Give the simulator these factors: members of groups, or ones that formulas use too."""
         names = list(names)
-        self.set_problem(self.problem.among(names).simulating(names))
+        self._set_problem(self.problem.among(names).simulating(names))
 
     def pass_to_simulator(self, name: str) -> None:
-        """The runs so far did not ask for this factor, so any value of it is true of them."""
-        self.simulate([name])
-        distribution = self.problem.marginal(name)
-        usual, stored = {name: distribution.shown(distribution.median())}, self.store.trials()
-        self.store.save([replace(trial, point=usual | trial.point) for trial in stored])
+        """Pass a factor to the simulator. Stored runs never read it, and get its median."""
+        self.expand_factors([name])
+        marginal = self.problem.marginal(name)
+        median = {name: marginal.shown(marginal.median())}
+        self.store.save([replace(t, point=median | t.point) for t in self.store.trials()])
 
     @property
     def _ranges(self) -> dict[str, list[float]]:
-        return {n: [own.low, own.high, own.first] for n, own in self.problem.variables.items()}
+        return {name: [v.low, v.high, v.first] for name, v in self.problem.variables.items()}
 
-    def hold(self, holds: bool) -> None:
-        """A held design is the one last chosen, unless the ranges or starts have changed since."""
-        self.holds, self.stopped = holds, None
-        if isinstance(self.search, Optimising):
+    def fix_design(self, is_fixed: bool) -> None:
+        """Judge one design, or look for the best.
+
+        That one is the last chosen, unless the variables' ranges or starts have changed since.
+        """
+        self.last_stop = None
+        if self.problem.variables:
             ranges, chosen = self.store.fact("design") or (None, None)
-            own = chosen if ranges == self._ranges else self.problem.design
-            self.search.held = own if holds else None
+            design = chosen if ranges == self._ranges else self.problem.design
+            self.configure(fixed_design=design if is_fixed else None)
 
     def remember_design(self, design: Mapping[str, float]) -> None:
         with self.store.locked():
@@ -123,59 +138,77 @@ class Campaign:
     def history(self) -> list[Step]:
         return self.store.history(self._question)
 
-    def runs(self) -> ByModel:
-        """The stored runs. The search is given those that help."""
-        runs, low_fidelities = self.ledger.by_model(), self.help.low_fidelities()
-        self.search.take_help(low_fidelities)
-        self.search.expects_help = bool(low_fidelities or self.cheap)
-        return runs
+    def update(self) -> ByModel:
+        """Take in what the stored runs show, and give them by the model that made each."""
+        if (problem := with_stored_arrays(self.problem, self.store)) is not self.problem:
+            self._set_problem(problem)
+        if self.store.is_locked:
+            self.ledger.save_measures()
+        self.configure(low_fidelities=self.sources.low_fidelities())
+        return self.ledger.by_model()
 
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Hold the store's lock, once its runs are known to be of today's model."""
         with self.store.locked():
-            if not self.driving:
-                identity.adopt(self.store, self.problem, self.fingerprint, keep=False)
-                if self.cheap:
-                    self.cheap.adopt(self.store)
-            yield
+            was_writing, self._is_writing = self._is_writing, True
+            try:
+                if not was_writing:
+                    identity.adopt(self.store, self.problem, self.fingerprint, keep=False)
+                    if self.cheap:
+                        self.cheap.adopt(self.store)
+                yield
+            finally:
+                self._is_writing = was_writing
 
     def equivalence(self, scheduler: str | None = None) -> EquivalenceCheck | None:
         if self.file is None or self.program is None:
             return None
         return EquivalenceCheck(self.file, self.program, self.ledger, scheduler)
 
-    def outlook(self, room: int) -> tuple[int, str | None]:
-        """How many more runs are worth making, with room for so many; and any reason to stop."""
-        runs, search = self.runs(), self.search
-        if room and self.cheap and (plan := CheapPlan(self.cheap, search, runs)).goes_first:
-            return len(plan.owed), None
-        quick = search.may_batch(runs.true, is_program=self.driving == "program")
-        wanted, reason, step = search.outlook(runs.true, room, quick=quick)
-        if step and step not in self.history():
-            self.store.remember(self._question, step)
-            revisions.remember(self.store, self.problem, step)
-        return wanted, reason
-
-    def ask(self, count: int) -> list[Trial]:
-        """The best points to run next, stored as pending."""
-        with self.writing():
-            if not self.driving and (own := self.equivalence()):
-                own.confirm()
-            self.outlook(0)
-            refuse_faults(self.problem, (runs := self.runs()).true)
-            ids = itertools.count(max((trial.id for trial in self.store.trials()), default=0) + 1)
-            plan = self.cheap and CheapPlan(self.cheap, self.search, runs)
-            points = plan.next_points(count) if plan else self.search.next_points(runs.true, count)
-            asked = [Trial(next(ids), point, purpose) for purpose, point in points]
+    def advance(self, room: Room, failures_in_a_row: int = 0) -> tuple[list[Trial], str | None]:
+        """Decide what to do next. Give the new runs, stored as pending, and any reason to stop."""
+        runs = self.update()
+        refuse_faults(self.problem, runs.true)
+        cheap = CheapPlan(self.cheap, self.search, runs) if self.cheap else None
+        state = State(self.search, runs.true, room, self.sigma_search, cheap, failures_in_a_row)
+        if state.planner and not isinstance(self.search, Characterising):
+            estimate = state.planner.review.estimate
+            if (step := Step.of(len(estimate.runs), estimate.risk)) not in self.history():
+                self.store.remember(self._question, step)
+                revisions.remember(self.store, self.problem, step)
+        decision = decide(state)
+        first = max((trial.id for trial in self.store.trials()), default=0) + 1
+        asked = [
+            Trial(id_, point, PURPOSES[rule], rule=rule)
+            for id_, (rule, point) in enumerate(decision.runs, first)
+        ]
+        if asked:
             self.store.save(asked)
-        return asked
+        return asked, decision.stop_reason
+
+    def save(self, trial: Trial, arrays: Mapping[str, Vector]) -> None:
+        """Store a finished run."""
+        problem = self.problem if trial.is_cheap else with_given_arrays(self.problem, arrays)
+        if problem is not self.problem:
+            self._set_problem(problem)
+        self.ledger.save(trial, arrays)
+
+    def record_stop(self, reason: str) -> ByModel:
+        """Remember why a `run` stopped, and give its runs."""
+        runs = self.update()
+        self.last_stop = runs, reason
+        if runs.true:
+            stops = self.store.fact(STOPS) or {}
+            self.store.set_fact(STOPS, stops | {str(runs.true[-1].id): reason})
+        return runs
 
     def tell(self, trial: int | Trial | Mapping[str, Any], outcome: Outcome, replace: bool) -> None:
+        """Store the outcome of a trial, given by its id or itself, or of any point."""
         with self.writing():
             if isinstance(trial, Mapping) and not self.store.trials():
-                self.simulate(trial)
-            matcher = telling.Matcher(self.problem, self.store.trials())
+                self.expand_factors(trial)
+            matcher = telling.Matcher(self.ledger.constants, self.store.trials())
             if isinstance(trial, Mapping):
                 changed = matcher.tell(self.problem.checked_point(trial), outcome, "", replace)
             elif (id_ := trial.id if isinstance(trial, Trial) else trial) in matcher.trials:
@@ -183,7 +216,7 @@ class Campaign:
             else:
                 raise InputError(f"No run has the id {id_!r}. Give an id from `ask`, or a point.")
             if changed:
-                self.ledger.save(changed, outcome.arrays)
+                self.save(changed, outcome.arrays)
 
     def keep_runs(self, scheduler: str | None) -> None:
         """Make the stored runs today's, if two of them come out the same again.
@@ -193,7 +226,7 @@ class Campaign:
         with self.store.locked():
             identity.check_factors(self.store, self.problem)
             changed = identity.changed_parts(self.store, self.fingerprint)
-            runs, constants = self.runs(), self.ledger.constants
+            runs, constants = self.update(), self.ledger.constants
             restated = {} if runs.true else constants.restated(runs.earlier)
             if (changed or restated) and (equivalence := self.equivalence(scheduler)):
                 kept = runs.true or _at_points(runs.earlier, restated)
@@ -203,9 +236,10 @@ class Campaign:
                 self.store.save(_at_points(self.store.trials(), restated))
                 equivalence.confirm(repeated=True)
             identity.adopt(self.store, self.problem, self.fingerprint, keep=True)
-        self.set_problem(self.problem)
+        self._set_problem(self.problem)
 
-    def set_aside(self, *, to_help: bool) -> Store | None:
-        aside = revisions.set_aside(self.store, to_help=to_help)
-        self.set_problem(self.problem)
+    def set_aside(self, *, as_revision: bool) -> Store | None:
+        """Move the runs to a store of their own, and give that. A revision is still a prior."""
+        aside = revisions.set_aside(self.store, as_revision=as_revision)
+        self._set_problem(self.problem)
         return aside

@@ -1,40 +1,71 @@
 """A study's result: its estimate, with all that the store and the simulator add to it."""
 
 import shlex
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.trial import Trial
+from riskfield.learning.audit.hidden_modes import HiddenMode
+from riskfield.learning.goal import Goal
+from riskfield.learning.review import Review
 from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.results import audit
 from riskfield.results.checks.scatter import NoiseSources
 from riskfield.results.curves import curve_of, worst_places, worst_run
 from riskfield.results.findings import Findings
 from riskfield.results.record import Origin, Step
+from riskfield.risk.estimate import Estimate
 from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
 from riskfield.study import remarks
 from riskfield.study.campaign import Campaign
 from riskfield.study.equivalence import equivalence
 from riskfield.study.fidelity import fidelity_notes
+from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.result import Result
 from riskfield.study.search import input_checks
-from riskfield.study.search.cheap_runs import CheapModel
-from riskfield.study.search.search import Search, Status
+from riskfield.study.search.characterising import Characterising
+from riskfield.study.search.decide import State, decide
+from riskfield.study.search.search import Search
 from riskfield.study.storage import identity, rereading
+from riskfield.study.storage.judging import runs_of
 from riskfield.study.storage.measuring import marked_measures
 from riskfield.study.storage.provenance import ByModel
 
 
+@dataclass(frozen=True)
+class _Answer:
+    """What one search makes of the finished runs, and its reason to stop if it has one."""
+
+    estimate: Estimate
+    stop_reason: str | None
+    modes: Sequence[HiddenMode]
+
+    @classmethod
+    def of(cls, search: Search, trials: Sequence[Trial]) -> "_Answer":
+        state = State(search, [trial for trial in trials if trial.finished])
+        if (reason := decide(state).stop_reason) and state.planner:
+            review = state.planner.review
+            return cls(review.concluded(search.goal), reason, review.modes)
+        review = Review.of(search.estimate(runs_of(search.problem, trials)), search.goal)
+        return cls(review.estimate, None, review.modes)
+
+
+@one_blas_thread()
 def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     """The result of these runs. `reason` is why a `run` stopped, if one just did."""
-    search, ledger, program, help_ = (
-        campaign.search,
-        campaign.ledger,
-        campaign.program,
-        campaign.help,
-    )
+    search, ledger, store = campaign.search, campaign.ledger, campaign.store
+    problem, program, sources = campaign.problem, campaign.program, campaign.sources
     trials = runs.true
-    problem, standing, store = ledger.problem, search.standing(trials), ledger.store
-    estimate, finished = standing.estimate, [trial for trial in trials if trial.finished]
+    judged, is_best, design_notes = search.best_so_far(trials)
+    answer = _Answer.of(judged, trials)
+    if search.at_design(trials) is None:
+        answer = replace(answer, stop_reason=None)
+    at_sigma = answer if isinstance(search, Characterising) else None
+    if campaign.sigma_search:
+        at_sigma = _Answer.of(campaign.sigma_search, trials)
+    estimate, finished = answer.estimate, [trial for trial in trials if trial.finished]
     curves = {
         name: curve_of(estimate, finished, name, ledger.arrays)
         for name in (estimate.problem.specs if problem.measures else ())
@@ -49,12 +80,12 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     acting = input_checks.InputChecks(estimate, trials)
     idle = acting.idle()
     history = [s for s in store.history(identity.question(problem)) if s.runs < len(estimate.runs)]
-    notes = [*remarks.notes(problem, trials, estimate.runs), *standing.notes, *acting.notes()]
+    notes = [*remarks.notes(problem, trials, estimate.runs), *design_notes, *acting.notes()]
     notes += rereading.notes(store)
-    estimates = [own.estimate for own in (standing, standing.at_sigma) if own]
+    estimates = [part.estimate for part in (answer, at_sigma) if part]
     cost = cheap.cost_among(runs) if (cheap := CheapModel.stored(store)) else None
-    notes += fidelity_notes.of_revisions(help_, runs.earlier, estimates)
-    notes += fidelity_notes.of_cheap(help_, runs.cheap, cost, estimates)
+    notes += fidelity_notes.of_revisions(sources, runs.earlier, estimates)
+    notes += fidelity_notes.of_cheap(sources, runs.cheap, cost, estimates)
     changed = identity.changed_parts(store, program.fingerprint() if program else None)
     places = {name: program.placeholder_of(name) for name in idle} if program else {}
     warnings = [
@@ -62,47 +93,45 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         *rereading.warnings(ledger, trials),
         *input_checks.warnings(problem, idle, places),
     ]
-    open_modes, far = audit.notices(estimate.problem, standing.modes)
+    open_modes, far = audit.notices(estimate.problem, answer.modes)
     warnings, notes = warnings + open_modes, notes + far
     if campaign.file and problem.netlist:
         notes += equivalence.notes(store)
         warnings += equivalence.warnings(problem.netlist, store, trials)
     return Result(
         estimate,
-        search.aim,
-        stop_reason=_reason(standing, reason),
-        audited=standing.stop_reason is not None,
+        search.goal,
+        # A search for values at sigma that was cut short takes nothing from a settled risk.
+        stop_reason=(at_sigma and answer.stop_reason) or reason or answer.stop_reason,
+        audited=answer.stop_reason is not None,
         history=[*history, Step.of(len(estimate.runs), estimate.risk)],
         given_notes=notes,
         given_warnings=warnings,
         idle=idle,
         noise_sources=_noise_sources(program) if program else NoiseSources(),
         trials=trials,
-        unlimited=_unlimited(search, standing),
+        unlimited=_unlimited(search.goal, at_sigma) if at_sigma else None,
         origin=replace(_origin(program) if program else Origin(), waveforms=waveforms),
-        optimised=bool(problem.variables) and not campaign.holds,
-        is_best=standing.is_best,
+        optimised=bool(problem.variables) and campaign.setup.fixed_design is None,
+        is_best=is_best,
         worst_places=worst_places(estimate, finished),
         curves={name: curve for name, curve in curves.items() if curve},
-        earlier_runs=sum(own.runs for own in help_.revisions),
-        earlier_risks=[own.risk for own in help_.revisions],
+        earlier_runs=sum(revision.runs for revision in sources.revisions),
+        earlier_risks=[revision.risk for revision in sources.revisions],
         cheap_runs=sum(trial.finished for trial in runs.cheap),
         cheap_cost=cost,
     )
 
 
-def _reason(standing: Status, reason: str | None) -> str | None:
-    """A search for values at sigma that was cut short takes nothing from a risk that is settled."""
-    return (standing.at_sigma and standing.stop_reason) or reason or standing.stop_reason
-
-
-def _unlimited(search: Search, standing: Status) -> Findings | None:
-    if (own := standing.at_sigma) is None:
-        return None
-    goal, reason = SigmaGoal.of(search.goal), own.stop_reason
-    modes, _ = audit.notices(own.estimate.problem, own.modes)
+def _unlimited(goal: Goal, answer: _Answer) -> Findings:
+    """The findings of the responses that have no limit."""
+    warnings, _ = audit.notices(answer.estimate.problem, answer.modes)
     return Findings(
-        own.estimate, goal, stop_reason=reason, audited=bool(reason), given_warnings=modes
+        answer.estimate,
+        SigmaGoal.of(goal),
+        stop_reason=answer.stop_reason,
+        audited=bool(answer.stop_reason),
+        given_warnings=warnings,
     )
 
 

@@ -41,7 +41,7 @@ def check_optimise(campaign: Campaign) -> None:
 
 def check_run(campaign: Campaign, options: RunOptions) -> None:
     """Refuse all that can be known to stop a study file's `run`. The store is not touched."""
-    campaign.search.goal = options.goal
+    campaign.configure(goal=options.goal)
     campaign.search.require_limit()
     if (file := campaign.file) and campaign.problem.responses:
         program = Program.of(file)
@@ -59,61 +59,34 @@ def drive(
     cheap: Simulate | None = None,
 ) -> Result:
     """The result once there is a reason to stop. With no function, the study file's models run."""
-    campaign.search.goal = options.goal
+    campaign.configure(goal=options.goal, search_runs=_SEARCHING_SHARE * options.budget)
     campaign.search.require_limit()
-    campaign.search.patience = _SEARCHING_SHARE * options.budget
     if not campaign.problem.responses:
-        return conclude(campaign, campaign.runs(), None)
+        return conclude(campaign, campaign.update(), None)
     file = campaign.file
     second: Simulate | CheapProgram | None = cheap
     if simulate is None and file:
         Program.of(file)  # a faulty deck must be named before a changed one is
         second = CheapProgram.of(file) if file.cheap else None
     with campaign.writing():
+        campaign.update()
         pool = partial(open_pool, simulate or file, campaign.problem, 1, options.scheduler)
-        if repeated := rereading.confirm(campaign.ledger, pool):
-            campaign.set_problem(campaign.problem)
-        if own := campaign.equivalence(options.scheduler):
-            own.confirm(repeated=repeated)
+        set_aside = partial(campaign.set_aside, as_revision=False)
+        repeated = rereading.confirm(campaign.ledger, pool, set_aside)
+        if equivalence := campaign.equivalence(options.scheduler):
+            equivalence.confirm(repeated=repeated)
         tried = nominal_run.tried(campaign.store, campaign.fingerprint, campaign.problem)
         if tried and simulate is None:
             with suppress(InputError):  # the factors have changed since
                 campaign.tell(*tried, False)
-        campaign.driving, reason = "function" if simulate else "program", None
-        try:
-            while reason is None:
-                reason = _loop(campaign, simulate, second, options, progress)
-        finally:
-            campaign.driving = ""
-    campaign.stopped = campaign.runs(), reason
-    return conclude(campaign, *campaign.stopped)
-
-
-def _loop(
-    campaign: Campaign,
-    simulate: Simulate | None,
-    cheap: Simulate | CheapProgram | None,
-    options: RunOptions,
-    progress: Callable[[Progress], None] | None,
-) -> str | None:
-    """The reason to stop; or None if the simulator asked for another factor, and now gets it."""
-    file = campaign.file
-    pool = open_pool(simulate or file, campaign.problem, options.workers, options.scheduler, cheap)
-    loop = Loop(
-        ask=campaign.ask,
-        outlook=campaign.outlook,
-        history=campaign.history,
-        ledger=campaign.ledger,
-        pool=pool,
-        budget=options.budget,
-        seconds=options.seconds,
-        keep_folders=bool(file and file.simulator and file.simulator.keep_folders),
-        progress=progress,
-        runs_for_pass=options.runs_for_pass,
-        has_cheap=bool(cheap),
-    )
-    try:
-        return loop.run()
-    except Needed as needed:
-        campaign.pass_to_simulator(str(needed))
-        return None
+        reason = None
+        while reason is None:
+            workers = open_pool(
+                simulate or file, campaign.problem, options.workers, options.scheduler, second
+            )
+            try:
+                reason = Loop(campaign, workers, options, progress, simulate is None).run()
+            except Needed as needed:  # the simulator asked for a factor that it was not given
+                campaign.pass_to_simulator(str(needed))
+        runs = campaign.record_stop(reason)
+    return conclude(campaign, runs, reason)

@@ -15,12 +15,13 @@ from riskfield.results.record import Step
 from riskfield.simulators.call import Needed
 from riskfield.simulators.job import JOB
 from riskfield.simulators.pools import Pending, Pool
-from riskfield.study.storage.judging import ended, is_bad_part, refuse_unknown_names
-from riskfield.study.storage.ledger import Ledger
+from riskfield.study.campaign import Campaign
+from riskfield.study.options import RunOptions
+from riskfield.study.search.decide import Room
+from riskfield.study.storage.judging import ended, is_bad_part, refuse_unknown_names, unmade
 from riskfield.study.storage.store import Store
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
-_DOUBTFUL_FAILURES = 4  # in a row: no stop is claimed until a run shows that the simulator works
 _FIRST_FAILURES = 6  # in a row, with no result yet: the set-up is wrong
 _LATER_FAILURES = 15  # in a row: a licence or a disk has gone, and must not eat the budget
 
@@ -41,17 +42,13 @@ class Progress:
 
 @dataclass
 class Loop:
-    ask: Callable[[int], list[Trial]]
-    outlook: Callable[[int], tuple[int, str | None]]  # of so many runs: those worth making; a stop
-    history: Callable[[], list[Step]]
-    ledger: Ledger
+    """Keeps a pool's workers busy with the campaign's runs, until there is a reason to stop."""
+
+    campaign: Campaign
     pool: Pool
-    budget: int
-    seconds: float  # until the deadline
-    keep_folders: bool
+    options: RunOptions
     progress: Callable[[Progress], None] | None
-    runs_for_pass: int | None
-    has_cheap: bool  # whether the pool can run a cheap model
+    is_program: bool  # whether the simulator is the study file's, and no function
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
@@ -60,10 +57,15 @@ class Loop:
 
     @property
     def store(self) -> Store:
-        return self.ledger.store
+        return self.campaign.store
+
+    @property
+    def _keeps_folders(self) -> bool:
+        file = self.campaign.file
+        return bool(file and file.simulator and file.simulator.keep_folders)
 
     def _is_bad_part(self, trial: Trial) -> bool:
-        return is_bad_part(self.ledger.problem, trial)
+        return is_bad_part(self.campaign.problem, trial)
 
     def run(self) -> str:
         """Ask, submit and tell until there is a reason to stop."""
@@ -90,26 +92,26 @@ class Loop:
 
     def _start_runs(self) -> str | None:
         """Fill the free workers with runs that are worth making, or give the reason to stop."""
-        runs, busy = self.ledger.by_model(), {trial.id for trial in self._running.values()}
-        trials, cheap = runs.true, runs.cheap * self.has_cheap
+        runs, busy = self.campaign.ledger.by_model(), {trial.id for trial in self._running.values()}
+        trials, cheap = runs.true, runs.cheap if self.campaign.cheap else []
         waiting = [t for t in cheap + trials if t.status == "pending" and t.id not in busy]
         paid = sum(trial.finished or trial.id in busy for trial in trials)
-        left = self.seconds - (time.monotonic() - self._started)
+        left = self.options.seconds - (time.monotonic() - self._started)
         usual = statistics.median(
             [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
         )
         # A run that could not end before the deadline would be paid for and thrown away.
-        room = self.budget - paid if left > usual else 0
+        room = self.options.budget - paid if left > usual else 0
         free = max(0, min(self.pool.capacity() - len(busy), room))
         if waiting and (free or (busy and left > 0)):
             batch = waiting
         else:
-            wanted, verdict = self.outlook(free)
-            if verdict and len(self._streak) >= _DOUBTFUL_FAILURES:
-                wanted, verdict = 0 if busy else min(free, 1), None
-            if (not busy and (verdict or room <= 0)) or left <= 0:
-                return verdict or ("budget" if paid >= self.budget else "deadline")
-            batch = self.ask(min(wanted, room)) if wanted else []
+            quick = self.campaign.search.may_batch(trials, is_program=self.is_program)
+            batch, reason = self.campaign.advance(
+                Room(free, max(room, 0), quick=quick), len(self._streak)
+            )
+            if (not busy and (reason or room <= 0)) or left <= 0:
+                return reason or ("budget" if paid >= self.options.budget else "deadline")
         for trial in batch[:free]:
             place = self.store.token(trial), self.store.run_folder(trial)
             self._running[self.pool.submit(trial.point, *place, cheap=trial.is_cheap)] = trial
@@ -120,20 +122,22 @@ class Loop:
             self._needs = outcome.needs
             self._clear(self._running[future])
         elif outcome:
-            self.ledger.save(ended(asked := self._running[future], outcome), outcome.arrays)
-            trial = next(own for own in self.ledger.trials() if own.id == asked.id)
+            self.campaign.save(ended(asked := self._running[future], outcome), outcome.arrays)
+            trial = next(own for own in self.campaign.ledger.trials() if own.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
             has_passes = all(int(outcome.prints.get(name, [0])[0]) > 1 for name in outcome.lacks)
             is_named = self._any_done() or not outcome.reason or (outcome.lacks and has_passes)
             is_result = not trial.reason or (self._is_bad_part(trial) and is_named)
             if not trial.is_cheap:
                 self._streak = [] if is_result else [*self._streak, trial]
-            if not outcome.reason and not self.keep_folders:
+            if not outcome.reason and not self._keeps_folders:
                 self._clear(trial)
         del self._running[future]
 
     def _any_done(self) -> bool:
-        return any(trial.status == "done" and not trial.is_cheap for trial in self.ledger.trials())
+        return any(
+            trial.status == "done" and not trial.is_cheap for trial in self.campaign.ledger.trials()
+        )
 
     def _clear(self, trial: Trial) -> None:
         if folder := self.store.run_folder(trial):
@@ -143,8 +147,8 @@ class Loop:
 
     def _give_up_if_broken(self) -> None:
         if self._streak and not self._any_done():
-            refuse_unknown_names(self.ledger.problem, self._streak[-1])
-        if len(self._streak) < min(_FIRST_FAILURES, self.budget):
+            refuse_unknown_names(self.campaign.problem, self._streak[-1])
+        if len(self._streak) < min(_FIRST_FAILURES, self.options.budget):
             return
         last, folder = self._streak[-1], self.store.run_folder(self._streak[-1])
         why = f"Run {last.id}: {last.reason}." + (
@@ -165,19 +169,23 @@ class Loop:
     def _retry(self) -> None:
         """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
         self._again = self.store.fact("to retry") or []
-        again = [t for t in self.ledger.trials() if t.id in self._again and t.status == "failed"]
+        again = [
+            t for t in self.campaign.ledger.trials() if t.id in self._again and t.status == "failed"
+        ]
         for trial in again:
             self._clear(trial)
-        self.store.save([Trial(trial.id, trial.point, trial.purpose) for trial in again])
+        self.store.save([*map(unmade, again)])
         self.store.set_fact("to retry", None)
 
     def _report(self) -> None:
         if self.progress:
-            runs, history = self.ledger.by_model(), self.history()
+            runs, history = self.campaign.ledger.by_model(), self.campaign.history()
             count = Counter("done" if self._is_bad_part(t) else t.status for t in runs.true)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             counts = count["done"], count["failed"], count["pending"]
             cheap = sum(trial.finished for trial in runs.cheap)
             self.progress(
-                Progress(*counts, seconds, step, self.pool.waiting, self.runs_for_pass, cheap)
+                Progress(
+                    *counts, seconds, step, self.pool.waiting, self.options.runs_for_pass, cheap
+                )
             )

@@ -12,7 +12,6 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile.run_schema import RunEntry
 from riskfield.simulators.pools import MOST_WORKERS
 from riskfield.study.search.search import Search
-from riskfield.study.storage.judging import runs_of
 
 Deadline: TypeAlias = float | timedelta | datetime
 
@@ -46,14 +45,14 @@ class RunOptions:
         scheduler: str | None,
         sigma: float | None = None,
     ) -> "RunOptions":
-        problem, old = search.problem, search.goal
+        problem, old = search.problem, search.setup.goal
         goal = Goal(
             first(precision, old.precision),
             first(max_risk, old.max_risk),
             first(assurance, old.assurance),
             first(sigma, old.sigma),
         )
-        cases = runs_of(problem, []).cases
+        cases = search.cases
         audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK, goal.wanted_assurance)
         usual = _default_budget(problem, audit if goal.max_risk or goal.assurance else 0)
         require_whole("budget", runs := first(budget, entry.budget, usual), 1)

@@ -21,10 +21,12 @@ from riskfield.study.conclusion import conclude
 from riskfield.study.driving import check_ask, check_optimise, drive
 from riskfield.study.exchange import telling
 from riskfield.study.exchange.rows import read_runs
+from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.loop import Progress
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
-from riskfield.study.search.cheap_runs import CheapModel
+from riskfield.study.search.decide import Room
+from riskfield.study.search.search import Setup
 from riskfield.study.storage import identity
 from riskfield.study.storage.judging import runs_of
 from riskfield.study.storage.measuring import refuse_faults
@@ -58,7 +60,7 @@ class Study:
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
-        self._campaign = Campaign(problem, Store(folder), seed, method, criterion, goal)
+        self._campaign = Campaign(problem, Store(folder), Setup(seed, method, criterion, goal))
         if runs is not None:
             self.tell_table(runs)
 
@@ -111,11 +113,11 @@ class Study:
 
     def start_over(self) -> Path | None:
         """Set the stored runs aside, and give the folder that now holds them, if there were any."""
-        own = self._campaign
-        if own.store.folder is None:
+        campaign = self._campaign
+        if campaign.store.folder is None:
             raise InputError("This study is in memory. To start over, make a new one.")
-        with own.store.locked():
-            return aside.folder if (aside := own.set_aside(to_help=False)) else None
+        with campaign.store.locked():
+            return aside.folder if (aside := campaign.set_aside(as_revision=False)) else None
 
     def reuse(self) -> Path | None:
         """After a change to the model, make the stored runs an earlier revision, which helps.
@@ -123,16 +125,21 @@ class Study:
         It gives the folder that now holds them. Where a study file shows that nothing has changed,
         the runs stay today's.
         """
-        own = self._campaign
-        with own.store.locked():
-            if self.trials and not identity.has_changed(own.store, own.problem, own.fingerprint):
+        campaign = self._campaign
+        with campaign.store.locked():
+            if self.trials and not identity.has_changed(
+                campaign.store, campaign.problem, campaign.fingerprint
+            ):
                 return None
-            return aside.folder if (aside := own.set_aside(to_help=True)) else None
+            return aside.folder if (aside := campaign.set_aside(as_revision=True)) else None
 
     def ask(self, n: int = 1) -> list[Trial]:
         """The best points to run next. They complement each other and the pending ones."""
         check_ask(self._campaign, n)
-        return self._campaign.ask(n)
+        with self._campaign.writing():
+            if equivalence := self._campaign.equivalence():
+                equivalence.confirm()
+            return self._campaign.advance(Room.exactly(n))[0]
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -145,13 +152,15 @@ class Study:
 
     def tell_table(self, runs: Any, *, replace: bool = False) -> telling.Told:
         """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
-        own, is_first = self._campaign, not self.trials
+        campaign, is_first = self._campaign, not self.trials
         table = read_runs(self.problem, runs)
-        with own.writing():
-            if is_first and not own.program:
-                own.simulate([*table.columns, *table.labels])
-            told = telling.tell_table(self.problem, own.store.trials(), table, replace)
-            own.ledger.save_told(told.trials)
+        with campaign.writing():
+            if is_first and not campaign.program:
+                campaign.expand_factors([*table.columns, *table.labels])
+            told = telling.tell_table(
+                campaign.ledger.constants, campaign.store.trials(), table, replace
+            )
+            campaign.ledger.save_told(told.trials)
         return told
 
     def cancel(self, ids: int | Trial | Iterable[int | Trial]) -> None:
@@ -187,17 +196,18 @@ class Study:
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
             raise InputError("Give both models as functions, or both in the study file.")
-        own = self._campaign
-        own.hold(True)
+        campaign = self._campaign
+        campaign.fix_design(True)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma
-        own.cheap = None
         if cheap:
-            own.use_cheap(CheapModel(cheap_cost))
-        elif own.file and own.file.cheap and not simulate:
-            own.use_cheap(CheapModel.of(own.file, cheap_cost))
+            campaign.use_cheap(CheapModel(cheap_cost))
+        elif campaign.file and campaign.file.cheap and not simulate:
+            campaign.use_cheap(CheapModel.of(campaign.file, cheap_cost))
         elif cheap_cost is not None:
             raise InputError("cheap_cost is given, and there is no cheap model. Give `cheap` too.")
-        return drive(own, simulate, self._options(*given), progress, cheap)
+        else:
+            campaign.use_cheap(None)
+        return drive(campaign, simulate, self._options(*given), progress, cheap)
 
     def optimise(
         self,
@@ -214,7 +224,7 @@ class Study:
     ) -> Result:
         """As `run`, but it chooses the best design that meets `max_risk`, and judges that one."""
         check_optimise(self._campaign)
-        self._campaign.hold(False)
+        self._campaign.fix_design(False)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler
         result = drive(self._campaign, simulate, self._options(*given), progress)
         self._campaign.remember_design(result.design)
@@ -223,31 +233,36 @@ class Study:
     optimize = optimise
 
     def _options(self, *given: Any) -> RunOptions:
-        own = self._campaign
-        return RunOptions.of(own.search, own.file.run if own.file else RunEntry(), *given)
+        campaign = self._campaign
+        return RunOptions.of(
+            campaign.search, campaign.file.run if campaign.file else RunEntry(), *given
+        )
 
     def result(self) -> Result:
         """The answer so far. It has a `stop_reason` once the goal is met and audited."""
-        own = self._campaign
-        identity.check_factors(own.store, own.problem)
-        own.search.require_limit()
-        runs = own.runs()
-        if own.stopped and own.stopped[0] == runs:
-            return conclude(own, *own.stopped)
-        refuse_faults(own.problem, runs.true)
+        campaign = self._campaign
+        identity.check_factors(campaign.store, campaign.problem)
+        campaign.search.require_limit()
+        runs = campaign.update()
+        if campaign.last_stop and campaign.last_stop[0] == runs:
+            return conclude(campaign, *campaign.last_stop)
+        refuse_faults(campaign.problem, runs.true)
         if runs.earlier and not any(trial.finished for trial in runs.true):
             last = [trial for trial in runs.earlier if trial.purpose != "check"][-1]
             raise InputError(
-                f"{own.store}: no run has today's constants: "
-                f"{in_words(own.ledger.constants.changes(last))}. Make runs with `run` or `ask`, "
-                "or change them back. The stored runs are kept."
+                f"{campaign.store}: no run has today's constants: "
+                f"{in_words(campaign.ledger.constants.changes(last))}. Make runs with `run`, "
+                "`ask` or `tell`, or change them back. The stored runs are kept."
             )
-        require_runs(own.search.estimate(runs_of(own.search.problem, runs.true)), str(own.store))
-        return conclude(own, runs, None)
+        require_runs(
+            campaign.search.estimate(runs_of(campaign.search.problem, runs.true)),
+            str(campaign.store),
+        )
+        return conclude(campaign, runs, None)
 
     def assess(self) -> Result:
         """The stored runs' answer for one design: the one last chosen, or else the first."""
-        self._campaign.hold(True)
+        self._campaign.fix_design(True)
         return dataclasses.replace(self.result(), stop_reason=None)
 
     def __repr__(self) -> str:

@@ -18,8 +18,8 @@ from riskfield.core.streams import Stream
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.design_points import unit
+from riskfield.thresholds import learning as thresholds
 
-_PAST = 1.25  # in σ: how far beyond β one factor may go. Simulators break further out.
 _FEW = (2, 3, 4)  # factors in a mode of the second family
 _MOST_STRATA = 8  # values of a numeric factor that each get modes of their own
 _IN_A_FAMILY, _FEWEST_IN_A_FAMILY, _MOST_NUMBERS = 2000, 800, 1_000_000
@@ -35,7 +35,7 @@ def reach_of(space: Space, risk: float) -> float:
 
     It is far enough that the tails of all the factors together hold under half the risk.
     """
-    return max(index_of(risk) + _PAST, index_of(risk / (4 * max(space.size, 1))))
+    return max(index_of(risk) + thresholds.AUDIT_REACH, index_of(risk / (4 * max(space.size, 1))))
 
 
 def coordinates(space: Space, x: Array, reach: float) -> Array:

@@ -21,14 +21,10 @@ from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf
 from riskfield.risk.runs import Points, is_remote
+from riskfield.thresholds import learning as thresholds
 
-_MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of reaching that
-_COUNTS = 0.1  # a share of the risk at stake: a mode that may have it adds to the risk
-_SURELY_FAILS, _AS_NEAR = 0.95, 1.25  # a share of the draws; times a distance
-_OWNED = 1.0  # in σ beyond the index at stake: a design point this near is the search's business
-_ALONG = 0.7  # share of the way to a design point that a run must have gone to be of its mode
-_FORESEEN = 0.3
-_SURPRISE, _PREDICTED = 3, 0.05  # leave-one-out errors, divided by the spread of the search's runs
+_SURELY_FAILS = 0.95  # a share of the draws
+_AS_NEAR = 1.25  # times a distance
 _JOINS = 0.002  # the chance under a mode's posterior from which a failing run is taken to be of it
 _FEWEST_ROUND = 3  # failing runs
 _CANDIDATES = 400
@@ -52,16 +48,20 @@ class HiddenMode:
 
     @property
     def may_matter(self) -> bool:
-        return bool(np.mean(self.risks > _MATTERS * self.at_stake) > _UNLIKELY)
+        return bool(
+            np.mean(self.risks > thresholds.MODE_MATTERS * self.at_stake) > thresholds.MODE_CHANCE
+        )
 
     @property
     def counts(self) -> bool:
         """Whether it is too large to leave out, though it may not matter alone."""
-        return bool(np.mean(self.risks > _COUNTS * self.at_stake) > _UNLIKELY)
+        return bool(
+            np.mean(self.risks > thresholds.MODE_COUNTS * self.at_stake) > thresholds.MODE_CHANCE
+        )
 
     @property
     def surely_matters(self) -> bool:
-        return bool(np.mean(self.risks < self.at_stake) < _UNLIKELY)
+        return bool(np.mean(self.risks < self.at_stake) < thresholds.MODE_CHANCE)
 
 
 def follows_crashes(estimate: Estimate) -> bool:
@@ -77,7 +77,9 @@ def has_surprise(estimate: Estimate) -> bool:
     if estimate.problem.simulated.size <= _FEW_FACTORS:
         return False
     missed = estimate.tally.missed & estimate.runs.origins.audited
-    return bool((_errors(estimate, estimate.responses)[:, missed] > _SURPRISE).any())
+    return bool(
+        (_errors(estimate, estimate.responses)[:, missed] > thresholds.SURPRISING_ERROR).any()
+    )
 
 
 def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
@@ -100,7 +102,7 @@ def _were_predicted(estimate: Estimate, spec: str) -> Mask:
     """Which runs have a small leave-one-out error in every response that this spec uses."""
     rules = estimate.problem.rules.get(spec, ())
     names = {spec, *(name for rule in rules for name in rule.inputs)} & estimate.responses.keys()
-    return np.asarray((_errors(estimate, names) < _PREDICTED).all(axis=0))
+    return np.asarray((_errors(estimate, names) < thresholds.PREDICTED_ERROR).all(axis=0))
 
 
 def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
@@ -119,7 +121,9 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
             x = runs.x[rows]
             if spec and not estimate.unfitted:
                 predicted = _were_predicted(estimate, spec)[rows]
-                within = np.where(predicted, np.inf, index_of(at_stake) + _OWNED)
+                within = np.where(
+                    predicted, np.inf, index_of(at_stake) + thresholds.DESIGN_POINT_REACH
+                )
                 x = x[~_accounted_for(estimate, spec, case, x, within)]
             bad, good = (
                 coordinates(space, own, reach_of(space, at_stake))
@@ -140,10 +144,14 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: A
         free = np.where(space.discrete, 0, ends.u)
         distances = np.linalg.norm(free, axis=1)
         is_there = np.abs(margin(ends.u)) < 0.2 * ends.steepness
-        is_along = (unit(free) * u).sum(axis=1) > _ALONG * distances - 2 * system.subspace.scatters
+        is_along = (unit(free) * u).sum(
+            axis=1
+        ) > thresholds.SHARE_OF_THE_WAY * distances - 2 * system.subspace.scatters
         fails_at_median = (ends.distances < 0) & (distances < 0.1)
         found |= (is_there & is_along & (distances < within)) | fails_at_median
-    return found & (system.chances_to_miss([spec], x, case, noisy=True)[0] > _FORESEEN)
+    return found & (
+        system.chances_to_miss([spec], x, case, noisy=True)[0] > thresholds.FORESEEN_CHANCE
+    )
 
 
 def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Array, Array]]:
@@ -156,7 +164,7 @@ def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Arr
         return []
     inner, outer = np.linalg.norm(good, axis=1).max(), np.linalg.norm(bad, axis=1).min()
     risk = max(float(chdtrc(bad.shape[1], inner**2)), 1e-20)
-    if outer < 1.001 * inner or risk > _MATTERS * at_stake:
+    if outer < 1.001 * inner or risk > thresholds.MODE_MATTERS * at_stake:
         return []
     return [(bad, np.tile(unit(bad[0]) / index_of(risk), (mode_posterior.DRAWS, 1)))]
 

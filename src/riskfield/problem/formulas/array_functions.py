@@ -20,9 +20,9 @@ def as_vector(y: Any) -> Vector:
 
 
 def number(value: Any) -> float:
-    if len(own := as_vector(real(value))) != 1:
+    if len(array := as_vector(real(value))) != 1:
         raise InputError("it has an array where one number belongs. Reduce it, as with max(…).")
-    return float(own.values[0])
+    return float(array.values[0])
 
 
 def element(y: Any, index: int) -> Vector:
@@ -40,7 +40,11 @@ def element(y: Any, index: int) -> Vector:
 def _rows(y: Vector, rows: int | slice) -> Vector:
     """A part of an array of several dimensions, as NumPy would index it."""
     indices = np.arange(len(y)).reshape(y.dimensions)[rows]
-    return replace(y.taken(indices.ravel()), dimensions=indices.shape if indices.ndim > 1 else ())
+    part = replace(y.taken(indices.ravel()), dimensions=indices.shape if indices.ndim > 1 else ())
+    spanned = _spanned(part)
+    if indices.ndim == 1 and len(spanned) == 1 and y.dimensions[0] != y.dimensions[1]:
+        return part.along(spanned[0], part.places[spanned[0]])
+    return part
 
 
 def picked(y: Any, index: int) -> Vector:
@@ -72,7 +76,7 @@ def _one_line(y: Any) -> Vector:
 
 def _spanned(y: Vector) -> list[str]:
     """The places that change along an array, other than labels such as a node's number."""
-    return [name for name, place in y.places.items() if len(place) > 1 and not is_label(name)]
+    return [name for name, place in y.places.items() if np.ptp(place) and not is_label(name)]
 
 
 def _without_axis(y: Vector) -> InputError:
@@ -95,8 +99,13 @@ def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
             f"an array and its axis are of unequal length, {len(y):,} and {len(axis):,}. Read "
             "them from the same table."
         )
-    is_own = y.axis and np.array_equal(axis.values, y.places[y.axis])
-    return axis.values.real, y.values, y.axis if is_own else _GIVEN
+    if 3 * np.sum(np.diff(axis.values) == 0) > len(axis):
+        raise InputError(
+            "its axis repeats each value, so it holds several curves. Write each in a column of "
+            "its own."
+        )
+    is_its_axis = y.axis and np.array_equal(axis.values, y.places[y.axis])
+    return axis.values.real, y.values, y.axis if is_its_axis else _GIVEN
 
 
 def rising(y: Any, axis: Any = None) -> tuple[Array, Any, str]:

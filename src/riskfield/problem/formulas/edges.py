@@ -5,6 +5,7 @@ record does not show that level, a measure raises `NoValue`.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def _first_edge(wave: _Wave, tolerance: float) -> _Edge:
 
 
 def _end_of_edge(wave: _Wave, start: float, reach: float) -> float:
-    """A time shortly before the second edge, or else the record's end.
+    """A time shortly before the waveform sets off back to its first level, or else its end.
 
     The first edge is over once the waveform rests for half as long as it took to get there.
     """
@@ -120,20 +121,34 @@ def _end_of_edge(wave: _Wave, start: float, reach: float) -> float:
             continue
         if np.ptp(wave.part(start + taken, start + 1.5 * taken).y) < _AT_REST * step:
             rest = wave.part(start + taken, wave.t[-1])
-            if np.isfinite(halfway := rest.leaves(level, 0.5 * step)):
-                begun = rest.leaves(level, 0.1 * step)
-                return max(begun - 1.5 * min(halfway - begun, taken), start + 1.5 * taken)
-            if abs(wave.y[-1] - level) > 0.1 * step:
-                raise NoValue(
-                    f"the waveform rests at {worded(level, 3)}, and ends at "
-                    f"{worded(wave.y[-1], 3)}. Pick one edge, as in between(y, from, to)"
-                )
-            break
-    else:
-        risen = wave.part(wave.leaves(wave.y[0], 0.5 * reach), wave.t[-1])
-        if np.abs(risen.y - wave.y[0]).min() < 0.02 * reach or len(risen.crossings(wave.y[0])):
-            raise NoValue("the waveform turns back before it has settled. Give it longer")
+            heights = _Wave(rest.t, (rest.y - wave.y[0]) / (level - wave.y[0]))
+            return max(_end_of_rest(heights, taken), start + 1.5 * taken)
+    risen = wave.part(wave.leaves(wave.y[0], 0.5 * reach), wave.t[-1])
+    if np.abs(risen.y - wave.y[0]).min() < 0.02 * reach or len(risen.crossings(wave.y[0])):
+        raise NoValue("the waveform turns back before it has settled. Give it longer")
     return float(wave.t[-1])
+
+
+def _end_of_rest(heights: _Wave, rise_time: float) -> float:
+    """The same for a waveform that went from 0 to 1 in `rise_time`, and rests there.
+
+    A transmission line gets to its final level by many stairs, which are all one edge. A single
+    further stair may be a second edge or not.
+    """
+    begun = heights.leaves(1, 0.1)
+    back = heights.crossings(0.1).min(initial=np.inf)
+    if np.isfinite(back):
+        falling = heights.part(begun, back).y
+        is_direct = (falling - np.minimum.accumulate(falling)).max() < 0.1
+        if is_direct or back - begun < 3 * rise_time:
+            return begun - 1.5 * min(heights.leaves(1, 0.5) - begun, rise_time)
+    else:
+        last_move = heights.t[np.abs(heights.y - heights.y[-1]) > 0.03].max(initial=0)
+        if abs(heights.y[-1] - 1) <= 0.1 or last_move - begun > 3 * rise_time:
+            return float(heights.t[-1])
+    raise NoValue(
+        "the waveform rests at several levels. Cut out one whole edge, as in between(y, from, to)"
+    )
 
 
 def overshoot(y: Any) -> Measurement:
@@ -154,11 +169,21 @@ def settling(y: Any, share: Any = 0.01) -> Measurement:
     edge = _first_edge(wave, min(number(share) / 4, _SETTLED_FOR_DELAY))
     if np.ptp(edge.errors[edge.wave.t >= 0.9 * edge.wave.t[-1] + 0.1 * wave.t[0]]) > number(share):
         raise NoValue("the waveform's ripple is wider than the band")
+    if _creeps(edge, number(share) / 40):
+        raise NoValue("the waveform still creeps at its end. Give it longer")
     time = max(
         crossings(edge.wave.t, edge.errors - side).max(initial=-np.inf)
         for side in (-number(share), number(share))
     )
     return Measurement(float(time), [wave.trace(time, edge.wave.t[-1])])
+
+
+def _creeps(edge: _Edge, least: float) -> bool:
+    """Whether its last two quarters drift alike, each by over this share of the step."""
+    quarters = np.linspace(edge.wave.crossings(edge.level(0.5))[0], edge.wave.t[-1], 5)
+    means = [edge.wave.part(start, end).mean for start, end in pairwise(quarters[1:])]
+    earlier, later = np.diff(means) / edge.step
+    return bool(abs(later) > least and later * earlier > 0.6 * earlier**2)
 
 
 def slew(y: Any) -> Measurement:
@@ -212,6 +237,12 @@ def delay(cause: Any, effect: Any, level: Any = None) -> Measurement:
     end, before = times[times >= begin][0], times[times < begin].max(initial=-np.inf)
     if later and end > later[0]:
         raise NoValue("the input switches again before the output does. Use between, or cross")
+    count = np.sum((times >= begin) & (times < min(later, default=np.inf) - (start - begin)))
+    if count > 1 and count % 2:
+        raise NoValue(
+            f"the output crosses {worded(threshold, 3)} {count} times after one input edge, as "
+            "with a glitch. Use between, or cross"
+        )
     lead_in = answer.part(max(begin - abs(end - begin), answer.t[0]), begin)
     was_moving = np.ptp(lead_in.y) > 0.1 * abs(threshold - lead_in.y[-1])
     if start - before < end - start or (was_moving and (end < start or not len(later))):
@@ -255,7 +286,8 @@ def _output_threshold(wave: _Wave, input_levels: tuple[float, float]) -> float:
         raise NoValue(f"in the output, {reason}, or give a level: delay(a, b, level)") from None
     levels = [edge.level(0), edge.level(1)]
     spanned = [0.0, *levels, *input_levels]
-    passes_middle = min(levels) < (min(spanned) + max(spanned)) / 2 < max(levels)
+    middle = (min(spanned) + max(spanned)) / 2
+    passes_middle = abs(middle - edge.level(0.5)) <= 0.505 * abs(edge.step)
     ratio = abs(edge.step) / input_step
     follows = ratio > 0.95 and (ratio < 2 or abs(edge.step) > _SAG * wave.size)
     if not (passes_middle or follows):

@@ -31,7 +31,7 @@ from riskfield.study.equivalence.circuits import advice, compare
 from riskfield.study.equivalence.passes import Passes, compare_passes, refusal
 from riskfield.study.nominal_run import nominal_point
 from riskfield.study.storage.identity import changed_parts
-from riskfield.study.storage.ledger import Ledger
+from riskfield.study.storage.ledger import Ledger, with_stored_arrays
 from riskfield.study.storage.repeating import check_repeats
 from riskfield.study.storage.store import Store
 from riskfield.version import __version__
@@ -136,7 +136,9 @@ def check_netlist(file: StudyFile) -> list[Notice]:
             stack.enter_context(store.locked())
         except InputError:
             store = Store(None)
-        equivalence = EquivalenceCheck(file, program, Ledger(store, problem))
+        equivalence = EquivalenceCheck(
+            file, program, Ledger(store, with_stored_arrays(problem, store))
+        )
         if store.trials() and changed_parts(store, program.fingerprint()):
             keys = equivalence.compare()  # `run` will ask what to do with those runs
             return list(_notes(store, keys.values()))

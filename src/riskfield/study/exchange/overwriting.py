@@ -15,6 +15,7 @@ from riskfield.simulators.files import gathered
 from riskfield.study.exchange.rows import asked_for, label_name, read_runs
 from riskfield.study.exchange.sheets import DECK_MARK
 from riskfield.study.exchange.telling import tell_table
+from riskfield.study.storage.provenance import Constants
 from riskfield.study.storage.store import DATABASE
 from riskfield.tables.writer import check_writable
 
@@ -96,7 +97,7 @@ def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None
 def _adds_nothing(problem: Problem, trials: Sequence[Trial], path: Path) -> bool:
     try:
         table = read_runs(problem, path)
-        untold = tell_table(problem, trials, table, True).trials
+        untold = tell_table(Constants(problem), trials, table, True).trials
     except (InputError, KeyError):  # it or the stored runs have other factors
         return False
     stored = {name.casefold() for trial in trials for name in (*trial.point, *trial.responses)}

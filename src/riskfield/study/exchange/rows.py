@@ -24,7 +24,7 @@ from riskfield.tables.reader import read_table
 from riskfield.tables.table import Table
 from riskfield.tables.words import is_no_word
 
-_LABELS = ("id", "status", "purpose", "lacks", "model")
+_LABELS = ("id", "status", "purpose", "lacks", "model", "rule", "stopped")
 _CRASHES = ["failed", "crashed", "timeout", "aborted", "error"]
 _FIRST_PARTS, _MOST_FIRST_ROWS = 100, 5000
 _TYPICAL = 8.0  # in σ: how far from its median a factor's runs may lie and still look like it

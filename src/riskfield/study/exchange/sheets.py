@@ -1,7 +1,7 @@
 """A study's runs as tables to take away."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -106,9 +106,16 @@ def _deck(
 
 
 def exported(
-    problem: Problem, today: Sequence[Trial], earlier: Sequence[Sequence[Trial]] = ()
+    problem: Problem,
+    today: Sequence[Trial],
+    earlier: Sequence[Sequence[Trial]],
+    stops: Mapping[str, str],
 ) -> str:
-    """Every run, under the factors that it was stored with. `earlier` has each revision's."""
+    """Every run as a row of CSV, under the factors that it was stored with.
+
+    `earlier` has each earlier revision's runs. `stops` says why the study stopped after some of
+    today's, by their ids.
+    """
     trials = [*(trial for own in earlier for trial in own), *today]
     models = [f"{EARLIER} {number}" for number, own in enumerate(earlier, 1) for _ in own]
     if earlier or any(trial.is_cheap for trial in today):
@@ -117,7 +124,7 @@ def exported(
     factors = list(stored if trials and stored.keys() != set(problem.inputs) else problem.inputs)
     labels = [
         label_name(problem, name)
-        for name in ("id", "status", "purpose", "seconds", "reason", "lacks")
+        for name in ("id", "status", "purpose", "seconds", "reason", "lacks", "rule", "stopped")
     ]
     taken = {name.casefold() for name in (*labels, *factors, *problem.responses)}
     taken |= {n.casefold() for t in trials for n, own in t.arrays.items() if not own["repeated"]}
@@ -129,12 +136,15 @@ def exported(
     ]
     responses = [*problem.responses, *others]
 
+    stopped = {id(trial): stops.get(str(trial.id)) for trial in today}
+
     def row(trial: Trial) -> list[object]:
         x = [trial.point.get(name, problem.conditions.constants.get(name)) for name in factors]
         y = [_counting(problem, trial, name) for name in responses]
         absent = " ".join(name for name in problem.responses if lacks(trial, name))
         seconds = round(trial.seconds, 3)
-        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent]
+        why = [trial.rule or ("told" if trial.purpose == "told" else ""), stopped.get(id(trial))]
+        return [trial.id, trial.status, *x, *y, trial.purpose, seconds, trial.reason, absent, *why]
 
     header = [*labels[:2], *factors, *responses, *labels[2:]]
     return _with_models(problem, header, [*map(row, trials)], models)

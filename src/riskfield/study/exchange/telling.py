@@ -20,6 +20,7 @@ from riskfield.simulators.outcome import Outcome, Value, lookup
 from riskfield.study.exchange.rows import Rows, asked_for
 from riskfield.study.storage.judging import ended, is_bad_part, points_of
 from riskfield.study.storage.measuring import viewed
+from riskfield.study.storage.provenance import Constants
 from riskfield.tables.table import Table
 
 _NEAR = 0.25  # in σ: without an id, a row that is further from a trial is another run
@@ -90,7 +91,10 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
 class Matcher:
     """Finds the trial that a told point stands for."""
 
-    def __init__(self, problem: Problem, trials: Sequence[Trial]) -> None:
+    def __init__(self, constants: Constants, trials: Sequence[Trial]) -> None:
+        problem, blank = constants.problem, Trial(0, {}, "told")
+        fixed, needed = problem.conditions.constants, constants.changes(blank)
+        self._unread = {name: value for name, value in fixed.items() if name not in needed}
         self.trials = {trial.id: trial for trial in trials}
         self._next = max(self.trials, default=0) + 1
         self._problem, self._asked = problem, list(self.trials)
@@ -111,7 +115,9 @@ class Matcher:
         return self._exact.get(x, []) + near
 
     def _fits(self, trial: Trial, point: Mapping[str, Value]) -> bool:
-        known = {**self._problem.conditions.constants, **trial.point}
+        """Whether the trial was at this point. A result from before a constant was set was not."""
+        unset = {} if trial.finished else self._problem.conditions.constants
+        known = {**unset, **self._unread, **trial.point}
         return all(name in known and rounds_to(known[name], value) for name, value in point.items())
 
     def _is_cheap(
@@ -171,8 +177,10 @@ def _whole(label: str) -> int:
         return 0
 
 
-def tell_table(problem: Problem, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
-    told, matcher = Told(notes=[*table.notes], warnings=[*table.warnings]), Matcher(problem, trials)
+def tell_table(constants: Constants, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
+    """What the table's rows add to these trials. Nothing is stored."""
+    problem, matcher = constants.problem, Matcher(constants, trials)
+    told = Told(notes=[*table.notes], warnings=[*table.warnings])
     rows = Rows(problem, table)
     inputs = {name: rows.inputs(name) for name in problem.inputs}
     responses, labels = (

@@ -7,9 +7,9 @@ from riskfield.core.notices import Notice
 from riskfield.core.trial import Trial
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.multifidelity import CHEAP, EARLIER
+from riskfield.study.fidelity.cheap_model import TOO_COSTLY, USUAL_COST
 from riskfield.study.fidelity.sources import LowFidelitySources
 from riskfield.study.fidelity.translating import Translation
-from riskfield.study.search.cheap_runs import TOO_COSTLY, USUAL_COST
 from riskfield.study.storage.provenance import in_words
 
 _WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}

@@ -30,9 +30,6 @@ class LowFidelitySources:
         self._cheap: tuple[list[Trial], LowFidelity] | None = None
         self.translation: Translation | None = None  # of the last revision
 
-    def anew(self) -> "LowFidelitySources":
-        return LowFidelitySources(self._ledger, self._method, self._seed)
-
     @property
     def problem(self) -> Problem:
         return self._ledger.problem

@@ -185,7 +185,7 @@ class InputChecks:
         untried = [value for value in others if value not in tried]
         return untried[: len(others) + 1 - len(tried)] if tried else untried[:1]
 
-    def owed(self) -> list[dict[str, Any]]:
+    def required(self) -> list[dict[str, Any]]:
         """The points that are still to be asked for: at most one for each value of an input."""
         states = {name: self._acts(name) for name in self.doubted if not self._awaits(name)}
         idle = (name for name, acts in states.items() if acts is False)
@@ -200,7 +200,7 @@ class InputChecks:
     @property
     def is_settled(self) -> bool:
         pending = any(t.purpose == "check" and t.status == "pending" for t in self.trials)
-        return not self.doubted or not (pending or self.owed())
+        return not self.doubted or not (pending or self.required())
 
     def notes(self) -> Iterator[Notice]:
         if names := listed(self.untestable):

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
+from riskfield.learning.goal import Goal
+from riskfield.learning.rules import Request
 from riskfield.optimise.choosing import Chooser, Probe, first_count, first_probes
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.outliers import without_strays
-from riskfield.results.record import Step
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Runs
-from riskfield.study.search.search import ENOUGH_TO_STEER, Asked, Search, Status
+from riskfield.study.search.search import Search
 from riskfield.study.storage.judging import runs_of
+from riskfield.thresholds.learning import ENOUGH_TO_STEER
 
 _STILL_SAFE = 0.98  # of the allowed risk: a design under audit is kept while its mean is below this
 _FEW_INPUTS = 8  # with fewer, a step is quick, and runs are chosen one at a time
@@ -30,31 +31,24 @@ _BATCH_SHARE = 0.08
 
 
 class _AtDesign(Search):
-    """It judges one design with the models that were fitted for all."""
+    """Judges one design, with the surrogates that `whole` fits to these runs for all designs."""
 
-    def __init__(self, whole: Search, design: Mapping[str, float], runs: Runs) -> None:
-        super().__init__(
-            whole.problem.at(design), whole.seed, whole.method.name, whole.criterion, whole.goal
-        )
-        self.written, self._whole, self._runs = whole.written, whole, runs
-        self._moved: dict[int, Estimate] = {}  # by the id of the estimate for all designs
+    def __init__(self, whole: Search, design: Mapping[str, float], runs: Runs, goal: Goal) -> None:
+        super().__init__(whole.problem.at(design), replace(whole.setup, goal=goal))
+        self._whole, self._runs = whole, runs
+        self._moved: dict[bool, Estimate] = {}  # by whether it is the draft
 
-    @cached_property
-    def _full_fit(self) -> Estimate:
-        return self._whole.estimate(self._runs)
-
-    @cached_property
-    def _quick_fit(self) -> Estimate:
-        return self._whole.drafted(self._runs)
-
-    def _at_design(self, fit: Estimate, runs: Runs) -> Estimate:
-        return self._moved.setdefault(id(fit), replace(fit, problem=self.problem, runs=runs))
+    def _moved_here(self, is_draft: bool, runs: Runs) -> Estimate:
+        if is_draft not in self._moved:
+            fit = self._whole.drafted if is_draft else self._whole.estimate
+            self._moved[is_draft] = replace(fit(self._runs), problem=self.problem, runs=runs)
+        return self._moved[is_draft]
 
     def estimate(self, runs: Runs) -> Estimate:
-        return self._at_design(self._full_fit, runs)
+        return self._moved_here(False, runs)
 
     def drafted(self, runs: Runs) -> Estimate:
-        return self._at_design(self._quick_fit, runs)
+        return self._moved_here(True, runs)
 
 
 @dataclass(frozen=True)
@@ -72,17 +66,19 @@ def _latest(trials: Sequence[Trial]) -> int:
 
 
 class Optimising(Search):
-    """With a design `held`, it only judges that one."""
+    """Looks for the best design, unless its setup fixes one."""
 
-    held: Mapping[str, float] | None = None
+    _last: tuple[list[Trial], _Plan] | None = None
 
     def require_limit(self) -> None:
-        if self.problem.objective and self.held is None and self.goal.max_risk is None:
+        if (
+            self.problem.objective
+            and self.setup.fixed_design is None
+            and self.goal.max_risk is None
+        ):
             raise InputError(
                 "An objective needs a risk to keep under. Give --max-risk, or max_risk under [run]."
             )
-
-    _last: tuple[Any, _Plan] | None = None
 
     @cached_property
     def _tables(self) -> Any:
@@ -95,7 +91,7 @@ class Optimising(Search):
     def _design(self, place: Array) -> dict[str, float]:
         variables = self.problem.variables
         design = {name: variables[name].at(at) for name, at in zip(variables, place, strict=True)}
-        written = self.written(self._nominal | design)
+        written = self.setup.rounded(self._nominal | design)
         return {name: written[name] for name in variables}
 
     @cached_property
@@ -107,10 +103,8 @@ class Optimising(Search):
 
     def _plan(self, trials: Sequence[Trial]) -> _Plan:
         finished = [trial for trial in trials if trial.finished]
-        key = finished, self.held, self.goal, len(finished) >= self.patience
-        if self._last is None or self._last[0] != key:
-            with one_blas_thread():
-                self._last = key, self._planned(finished)
+        if self._last is None or self._last[0] != finished:
+            self._last = finished, self._planned(finished)
         return self._last[1]
 
     def _modelled(self, trials: Sequence[Trial]) -> tuple[Runs, list[Notice]]:
@@ -118,14 +112,14 @@ class Optimising(Search):
         runs, finished = runs_of(self.problem, trials), [t for t in trials if t.finished]
         if not finished:
             return runs, []
-        here = self._place(self.held or finished[_latest(finished)].point)
+        here = self._place(self.setup.fixed_design or finished[_latest(finished)].point)
         offsets = np.array([self._place(trial.point) for trial in finished]) - here
         return without_strays(self.problem.at(self._design(here)), runs, offsets)
 
     def _planned(self, trials: Sequence[Trial]) -> _Plan:
         runs, _ = self._modelled(trials)
-        if self.held is not None:
-            return _Plan(runs, None, _AtDesign(self, self.held, runs))
+        if self.setup.fixed_design is not None:
+            return _Plan(runs, None, _AtDesign(self, self.setup.fixed_design, runs, self.goal))
         first = first_count(self.problem, runs.cases, self.policy)
         known = min((int(runs.informed(name).sum()) for name in runs.reported), default=first)
         if known < ENOUGH_TO_STEER * first or len(trials) < first:
@@ -142,14 +136,16 @@ class Optimising(Search):
         )
 
         def at(place: Array) -> _AtDesign:
-            search = _AtDesign(self, self._design(place), runs)
-            search.goal = replace(self.goal, at_risk_limit=self.problem.objective is not None)
-            return search
+            goal = replace(self.goal, at_risk_limit=self.problem.objective is not None)
+            return _AtDesign(self, self._design(place), runs, goal)
 
         def risk(search: Search) -> Any:
             return search.drafted(runs_of(search.problem, trials)).risk
 
-        is_late, last = len(trials) >= self.patience, trials[latest].purpose if trials else ""
+        is_late, last = (
+            len(trials) >= self.setup.search_runs,
+            trials[latest].purpose if trials else "",
+        )
         here = [
             t for t, place in zip(trials, places, strict=False) if (place == places[latest]).all()
         ]
@@ -166,47 +162,39 @@ class Optimising(Search):
                 return _Plan(runs, chooser, same)
         return _Plan(runs, chooser, at(chooser.aimed(lambda place: risk(at(place))).place))
 
-    def outlook(
-        self, trials: Sequence[Trial], room: int, *, quick: bool
-    ) -> tuple[int, str | None, Step | None]:
-        plan = self._plan(trials)
-        if plan.at:
-            return plan.at.outlook(trials, room, quick=quick)
-        batch = max(2, int(_BATCH_SHARE * len(trials))) if quick and room else 0
-        return max(room, batch), None, None
+    def at_design(self, trials: Sequence[Trial]) -> Search | None:
+        return self._plan(trials).at
+
+    def batch_size(self, trials: Sequence[Trial], workers: int, *, quick: bool) -> int:
+        """How many runs to ask for at once while better designs are sought."""
+        return max(workers, 2, int(_BATCH_SHARE * len(trials))) if quick and workers else workers
 
     @property
     def is_costly(self) -> bool:
         return self.problem.simulated.size + len(self.problem.conditions.seen_ranges) >= _FEW_INPUTS
 
-    def standing(self, trials: Sequence[Trial]) -> Status:
+    def best_so_far(self, trials: Sequence[Trial]) -> tuple[Search, bool, list[Notice]]:
         plan, (_, notes) = self._plan(trials), self._modelled(trials)
         if plan.at:
-            with one_blas_thread():
-                is_best = plan.chooser is None or not plan.chooser.may_be_feasible
-            return replace(plan.at.standing(trials), notes=notes, is_best=is_best)
-        with one_blas_thread():
-            place = plan.chooser.gridded.place if plan.chooser else self._place({})
-        found = _AtDesign(self, self._design(place), plan.runs).standing(trials)
-        return replace(found, stop_reason=None, notes=notes)
+            return plan.at, plan.chooser is None or not plan.chooser.may_be_feasible, notes
+        place = plan.chooser.gridded.place if plan.chooser else self._place({})
+        return _AtDesign(self, self._design(place), plan.runs, self.goal), True, notes
 
-    def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
-        plan, problem = self._plan(trials), self.problem
-        if plan.at:
-            return plan.at.next_points(trials, count)
+    def design_runs(self, trials: Sequence[Trial], count: int) -> list[Request]:
+        """The next runs of the search for a better design."""
+        plan, problem, seed = self._plan(trials), self.problem, self.setup.seed
         if plan.chooser is None:
             rows = range(len(trials), len(trials) + count + _SPARE_PROBES)
-            probes = first_probes(problem, plan.runs.cases, self.policy, rows, self.seed)
+            probes = first_probes(problem, plan.runs.cases, self.policy, rows, seed)
         else:
             pending = sum(trial.status == "pending" for trial in trials)
-            rng = Stream.REFINEMENT.rng(self.seed, len(trials))
-            with one_blas_thread():
-                probes = plan.chooser.probes(count + _SPARE_PROBES, pending, rng)
+            rng = Stream.REFINEMENT.rng(seed, len(trials))
+            probes = plan.chooser.probes(count + _SPARE_PROBES, pending, rng)
         taken = [trial.point for trial in trials]
         fresh = (point for point in map(self._point, probes) if point not in taken)
-        return [("explore", point) for point in islice(fresh, count)]
+        return [Request("design_search", point) for point in islice(fresh, count)]
 
     def _point(self, probe: Probe) -> dict[str, Any]:
         problem = self.problem.at(self._design(probe.place))
         x = problem.space.values(probe.u[None])[0, : problem.simulated.size]
-        return self.written(problem.point(x, probe.case))
+        return self.setup.rounded(problem.point(x, probe.case))

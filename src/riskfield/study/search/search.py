@@ -1,10 +1,11 @@
-"""From a study's trials to its estimate, its next points and its reason to stop."""
+"""Active learning for one problem: its fitted estimates, and the planner for a list of trials."""
 
 import math
 import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,19 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
 from riskfield.learning import methods
-from riskfield.learning.audit.hidden_modes import HiddenMode
 from riskfield.learning.goal import Goal
 from riskfield.learning.initial import design_size
-from riskfield.learning.planner import Planner
-from riskfield.learning.policies import Policy
+from riskfield.learning.planner import ByRule, Planner
 from riskfield.learning.review import Review
+from riskfield.learning.rules import Request
 from riskfield.problem.problem import Problem
 from riskfield.results.checks import coverage, models
-from riskfield.results.record import Step
 from riskfield.risk.estimate import Estimate, is_multifidelity
 from riskfield.risk.multifidelity import EARLIER, LowFidelity
-from riskfield.risk.runs import Points, Runs
-from riskfield.study.search.input_checks import InputChecks
+from riskfield.risk.runs import Runs
 from riskfield.study.storage.judging import points_of, runs_of
 from riskfield.surrogates.multifidelity.surrogate import FEWEST_WITH_PRIOR
-
-ENOUGH_TO_STEER = 0.7  # share of the first runs that must be in, while the rest are pending
+from riskfield.thresholds.learning import ENOUGH_TO_STEER
 
 _REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown by one in this many
 _REFIT_EVERY_WITH_CASES = 8
@@ -37,43 +34,47 @@ _IDLE = 1e-3  # a spec's risk, divided by the largest
 _LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
 _QUICK = 1.5  # seconds: about what it takes to choose a run
 
-Written: TypeAlias = Callable[[Mapping[str, Any]], dict[str, Any]]
-Asked: TypeAlias = list[tuple[str, dict[str, Any]]]  # points, each after its purpose
-
 
 @dataclass(frozen=True)
-class Status:
-    """What the finished runs give, and the reason to stop, if there is one."""
+class Setup:
+    """All that a search depends on, beside its problem and the trials."""
 
-    estimate: Estimate
-    stop_reason: str | None
-    modes: Sequence[HiddenMode] = ()
-    notes: Sequence[Notice] = ()
-    is_best: bool = True  # whether the runs show that no design in range does better on risk
-    at_sigma: "Status | None" = None  # the same for the responses that have no limit
+    seed: int
+    method: str
+    criterion: str
+    goal: Goal
+    # Gives the nearest point that the simulator's placeholders can write, if they round.
+    rounding: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
+    low_fidelities: tuple[LowFidelity, ...] = ()
+    search_runs: float = math.inf  # how many runs may go on looking for a better design
+    fixed_design: Mapping[str, float] | None = None  # if no better one is sought
+
+    def rounded(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        return self.rounding(point) if self.rounding else dict(point)
 
 
 class Search:
-    """Active learning for one design. It keeps its estimates, so asking and judging share a fit."""
+    """Fits estimates to a problem's runs. It keeps the last, so asking and judging share a fit."""
 
-    def __init__(
-        self, problem: Problem, seed: int, method: str, criterion: str, goal: Goal
-    ) -> None:
-        self.problem, self.seed, self.criterion, self.goal = problem, seed, criterion, goal
-        self.method = methods.choose(problem, method)
-        self.policy = methods.policy_for(self.method, criterion)  # until a fit calls for another
-        self.written: Written = dict  # a point as the deck's placeholders write it
-        self.patience = math.inf  # the runs that may go on looking for a better design
-        self.expects_help = False  # whether a few true runs may be enough to start
+    def __init__(self, problem: Problem, setup: Setup) -> None:
+        self.problem, self.setup = problem, setup
+        method = methods.choose(problem, setup.method)
+        self.method = method.with_low_fidelities(setup.low_fidelities)
+        self.policy = methods.policy_for(method, setup.criterion)  # until a fit calls for another
         self._fitted: Estimate | None = None
         self._base: Estimate | None = None  # the last fit that a draft was made from
         self._draft: Estimate | None = None
-        self._last_planner: tuple[list[Trial], Goal, Planner | None] | None = None
+        self._last_planner: tuple[list[Trial], Planner | None] | None = None
 
-    def take_help(self, low_fidelities: tuple[LowFidelity, ...]) -> None:
-        if low_fidelities != self.method.low_fidelities:
-            self.method = self.method.with_low_fidelities(low_fidelities)
-            self._fitted = self._base = self._draft = self._last_planner = None
+    @property
+    def goal(self) -> Goal:
+        """The goal that its estimates are held to."""
+        return self.setup.goal
+
+    @cached_property
+    def cases(self) -> Array:
+        """The coordinates of the problem's cases, as a surrogate sees them."""
+        return runs_of(self.problem, []).cases
 
     @property
     def is_costly(self) -> bool:
@@ -89,13 +90,16 @@ class Search:
         is_allowed = self.is_costly or is_program or len(trials) >= _LONG
         return is_allowed and statistics.median(seconds or [_QUICK]) < _QUICK
 
-    @property
-    def aim(self) -> Goal:
-        """The goal that its own estimate is held to."""
-        return self.goal
-
     def require_limit(self) -> None:
         """Refuse a goal that says too little, or too much, for this kind of search."""
+
+    def at_design(self, trials: Sequence[Trial]) -> "Search | None":
+        """The search that judges one design; None while an optimisation looks for a better one."""
+        return self
+
+    def best_so_far(self, trials: Sequence[Trial]) -> tuple["Search", bool, list[Notice]]:
+        """The search at the design to report, whether none in range can do better, and notes."""
+        return self, True, []
 
     def estimate(self, runs: Runs) -> Estimate:
         """What `assess` would make of these runs."""
@@ -103,7 +107,7 @@ class Search:
         return self._fitted
 
     def _fit(self, runs: Runs) -> Estimate:
-        return Estimate.fit(self.problem, runs, self.method, self.seed)
+        return Estimate.fit(self.problem, runs, self.method, self.setup.seed)
 
     def drafted(self, runs: Runs) -> Estimate:
         """A quicker estimate, good enough to choose runs."""
@@ -118,126 +122,87 @@ class Search:
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
-        """None while the first runs are owed. A draft steers, but only the full estimate stops."""
-        if self._last_planner is None or self._last_planner[:2] != (list(trials), self.goal):
-            self._last_planner = list(trials), self.goal, self._planner(trials)
-        return self._last_planner[2]
+        """The planner after these trials; None until the initial design has enough results.
 
-    def _policy_for(self, estimate: Estimate) -> Policy:
-        return methods.policy_for(estimate.method, self.criterion)
-
-    def _reviewed(self, estimate: Estimate) -> Review:
-        with one_blas_thread():
-            return Review.of(estimate, self.aim)
+        It rests on a draft, unless the study may be about to stop.
+        """
+        if self._last_planner is None or self._last_planner[0] != list(trials):
+            with one_blas_thread():
+                self._last_planner = list(trials), self._planner(trials)
+        return self._last_planner[1]
 
     def _planner(self, trials: Sequence[Trial]) -> Planner | None:
         pending = [trial for trial in trials if trial.status == "pending"]
-        runs = runs_of(self.problem, trials)
+        runs, criterion = runs_of(self.problem, trials), self.setup.criterion
         first = self.policy.first_size(self.problem.simulated, runs.cases)
         known = min(
             (runs.points[runs.informed(n)].distinct() for n in runs.reported), default=first
         )
         is_early = known + len(pending) < first or known < ENOUGH_TO_STEER * first
-        if is_early and not self._is_helped(runs, known):
+        if is_early and not self._has_prior_means(runs, known):
             return None
         design = self.problem.design.items()  # an audit of another design says nothing of this one
         audits = np.array(
             [t.purpose == "audit" and design <= t.point.items() for t in trials if t.finished], bool
         )
         planner = Planner(
-            self._reviewed(draft := self.drafted(runs)),
-            self.aim,
-            self._policy_for(draft),
+            Review.of(draft := self.drafted(runs), self.goal),
+            self.goal,
+            methods.policy_for(draft.method, criterion),
             pending=points_of(self.problem, pending),
             audited=runs.points[audits & ~runs.failed],
             auditing=points_of(self.problem, [t for t in pending if t.purpose == "audit"]),
         )
-        if not planner.is_nearly_done():
+        if not planner.is_nearly_done:
             return planner
         full = self.estimate(runs)
-        planner = replace(planner, review=self._reviewed(full), policy=self._policy_for(full))
-        if self.aim.max_risk and not planner.estimate.added and _is_doubted(planner.estimate):
+        policy = methods.policy_for(full.method, criterion)
+        planner = replace(planner, review=Review.of(full, self.goal), policy=policy)
+        if self.goal.max_risk and not planner.estimate.added and _fails_checks(planner.estimate):
             return replace(planner, goal=replace(self.goal, stop_when_decided=False))
         return planner
 
-    def _is_helped(self, runs: Runs, known: int) -> bool:
-        """Whether helpers spare the rest of the first runs."""
+    def _has_prior_means(self, runs: Runs, known: int) -> bool:
+        """Whether low-fidelity models spare the rest of the initial design."""
+        if not self.setup.low_fidelities:
+            return False
         fewest = design_size(self.problem.simulated, runs.cases, FEWEST_WITH_PRIOR)
-        return (
-            bool(self.method.low_fidelities)
-            and known >= fewest
-            and is_multifidelity(self.drafted(runs))
+        return known >= fewest and is_multifidelity(self.drafted(runs))
+
+    def initial_runs(self, trials: Sequence[Trial], count: int) -> list[Request]:
+        """The next runs of the initial design.
+
+        With an earlier revision, runs 2 to 4 repeat points of its audit, so that they count both
+        for the surrogates and for today's audit.
+        """
+        taken = points_of(self.problem, [trial for trial in trials if trial.status != "cancelled"])
+        space, seed = self.problem.simulated, self.setup.seed
+        first = self.policy.explore(space, self.cases, taken, count, seed, self.snapped)
+        lead = int(not len(taken))
+        earlier = (model.audited for model in self.setup.low_fidelities if model.name == EARLIER)
+        audit = next(earlier, first[:0])[len(taken) + lead - 1 : FEWEST_WITH_PRIOR - 1]
+        audit = audit[: count - lead]
+        return self.requests(
+            {"initial_design": first[: count - len(audit)], "earlier_audit": audit}
         )
 
-    def _stop(self, planner: Planner, trials: Sequence[Trial]) -> tuple[str | None, Asked]:
-        """The reason why the study may stop, or else any `check` runs that stand in its way.
-
-        This is the one rule: the goal is met, the audit has ended, and every stated input has been
-        tried.
-        """
-        if (provisional_stop := planner.audited_claim()) is None:
-            return None, []
-        if (effects := InputChecks(planner.estimate, trials)).is_settled:
-            return provisional_stop, []
-        return None, [("check", self.written(point)) for point in effects.owed()]
-
-    def outlook(
-        self, trials: Sequence[Trial], room: int, *, quick: bool
-    ) -> tuple[int, str | None, Step | None]:
-        """How many runs are worth asking for; the reason to stop, if any; and the risk so far."""
-        if (planner := self.planner(trials)) is None:
-            is_whole = room and not (trials or self.expects_help)
-            return max(room, self.policy.batch_size(0)) if is_whole else room, None, None
-        reason, checks = self._stop(planner, trials)
-        wanted = min(len(checks), room) or planner.worth_making(room, quick=quick)
-        estimate = planner.review.estimate
-        return wanted, reason, Step.of(len(estimate.runs), estimate.risk)
-
-    def standing(self, trials: Sequence[Trial]) -> Status:
-        planner = self.planner([trial for trial in trials if trial.finished])
-        reason = self._stop(planner, trials)[0] if planner else None
-        if planner and reason:
-            return Status(planner.review.concluded(self.aim), reason, planner.review.modes)
-        review = self._reviewed(self.estimate(runs_of(self.problem, trials)))
-        return Status(review.estimate, None, review.modes)
-
-    def next_points(self, trials: Sequence[Trial], count: int) -> Asked:
-        problem, checks = self.problem, []
-        if planner := self.planner(trials):
-            checks = self._stop(planner, trials)[1][:count]
-            groups = planner.next_points(count - len(checks), self.snapped)
-        else:
-            taken = points_of(problem, [trial for trial in trials if trial.status != "cancelled"])
-            groups = self._first_points(taken, count)
-        return checks + [
-            (purpose, problem.point(x, case))
-            for purpose, points in groups.items()
-            for x, case in zip(points.x, points.cases.tolist(), strict=True)
+    def requests(self, chosen: ByRule) -> list[Request]:
+        """The points by their factors' names, as the simulator will be given them."""
+        return [
+            Request(rule, self.problem.point(x, case))
+            for rule, points in chosen.items()
+            for x, case in zip(self.snapped(points.x), points.cases.tolist(), strict=True)
         ]
-
-    def _first_points(self, taken: Points, count: int) -> dict[str, Points]:
-        """After the very first, a revision's few are from the last one's audit, and serve twice."""
-        space, cases = self.problem.simulated, runs_of(self.problem, []).cases
-        first = self.policy.explore(space, cases, taken, count, self.seed, self.snapped)
-        lead = int(not len(taken))
-        earlier = (own.audited for own in self.method.low_fidelities if own.name == EARLIER)
-        audit = next(earlier, first[:0])[len(taken) + lead - 1 : FEWEST_WITH_PRIOR - 1][
-            : count - lead
-        ]
-        return {
-            "explore": first[: count - len(audit)],
-            "audit": Points(self.snapped(audit.x), audit.cases),
-        }
 
     def snapped(self, x: Array) -> Array:
         """The nearest points that the simulator can be given, so that what is stored was run."""
-        if self.written is dict:
+        if self.setup.rounding is None:
             return x
-        return self.problem.rows(self.written(self.problem.point(row, 0)) for row in x)
+        return self.problem.rows(self.setup.rounded(self.problem.point(row, 0)) for row in x)
 
 
 def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
-    """The estimate for these runs, if they differ from its own only by remote ones."""
+    """The estimate for these runs, if they differ from its runs only by remote ones."""
     if estimate is None or not estimate.runs.near.same_as(runs.near):
         return None
     return estimate if estimate.runs.same_as(runs) else replace(estimate, runs=runs)
@@ -250,11 +215,11 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
     every = _REFIT_EVERY if len(runs.cases) == 1 else _REFIT_EVERY_WITH_CASES
     if not 0 < added < len(runs) // every or not runs.first(len(before)).same_as(before):
         return False
-    for name, own in runs.reported.items():
+    for name, new in runs.reported.items():
         old = before.reported[name]
-        if np.isnan(old.low).all() or own.lacking.sum() > old.lacking.sum():
+        if np.isnan(old.low).all() or new.lacking.sum() > old.lacking.sum():
             return False
-        if np.nanmin(own.low) < np.nanmin(old.low) or np.nanmax(own.high) > np.nanmax(old.high):
+        if np.nanmin(new.low) < np.nanmin(old.low) or np.nanmax(new.high) > np.nanmax(old.high):
             return False
     return base.is_updatable
 
@@ -279,7 +244,7 @@ def _idle(base: Estimate, runs: Runs) -> list[str]:
     return [name for name in base.responses if name not in used]
 
 
-def _is_doubted(estimate: Estimate) -> bool:
-    with one_blas_thread():
-        found = [*coverage.of_factors(estimate), *models.of_fits(estimate)]
-    return any(warning.has(Trait.MENDED_BY_RUNS) for warning in found)
+def _fails_checks(estimate: Estimate) -> bool:
+    """Whether a self-check gives a warning that more runs may end."""
+    warnings = [*coverage.of_factors(estimate), *models.of_fits(estimate)]
+    return any(warning.has(Trait.MENDED_BY_RUNS) for warning in warnings)

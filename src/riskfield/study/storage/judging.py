@@ -33,6 +33,11 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
     )
 
 
+def unmade(trial: Trial) -> Trial:
+    """The trial as it was asked for, with no result."""
+    return Trial(trial.id, trial.point, trial.purpose, rule=trial.rule)
+
+
 def lacks(trial: Trial, name: str) -> bool:
     """Whether the run ended well without this response."""
     return lookup(trial.responses, name) is None and (name in trial.lacks or "*" in trial.lacks)

@@ -18,7 +18,7 @@ from riskfield.problem.modelled import array_names
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import FINISHES
 from riskfield.simulators.outcome import lookup
-from riskfield.study.storage.judging import lacks
+from riskfield.study.storage.judging import lacks, unmade
 
 _USUAL, _ALIKE = 1 / 3, 0.01  # so many of the runs must end so near the furthest, by its span
 _MOST_ELEMENTS = 100_000  # of an array that is kept in memory for every run
@@ -199,8 +199,9 @@ def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
                     f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}. If "
                     "runs may end early, give `finished` under [simulator]"
                 )
-                blank = Trial(trial.id, trial.point, trial.purpose, seconds=trial.seconds)
-                found[trial.id] = replace(blank, status="failed", reason=reason)
+                found[trial.id] = replace(
+                    unmade(trial), status="failed", reason=reason, seconds=trial.seconds
+                )
     return list(found.values())
 
 

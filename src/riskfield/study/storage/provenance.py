@@ -8,7 +8,6 @@ from riskfield.core.errors import listed
 from riskfield.core.trial import Trial
 from riskfield.core.wording import shown
 from riskfield.problem.conditions import Setting, is_same
-from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
 from riskfield.simulators.program import Program
 
@@ -110,14 +109,12 @@ def in_words(changes: Mapping[str, tuple[Setting | None, Setting | None]]) -> st
     return listed(f"{n} was {words(old)} and is {words(new)}" for n, (old, new) in changes.items())
 
 
-def unread_constants(file: StudyFile, program: Program | None) -> set[str]:
-    """The constants that do not reach a study file's simulator.
+def unread_constants(problem: Problem, program: Program | None) -> set[str]:
+    """The constants that are known not to reach the simulator.
 
     A command gets only its placeholders. Python code, or a simulator that is run elsewhere, may
-    read any constant, but is taken not to read one that a formula uses and its source lacks.
+    read any constant.
     """
-    problem = file.problem
-    unseen = problem.conditions.constants.keys() - (program.uses if program else set())
     if program and program.command:
-        return unseen
-    return unseen & (problem.in_formulas | problem.in_measures)
+        return problem.conditions.constants.keys() - program.uses
+    return set()

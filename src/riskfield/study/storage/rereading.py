@@ -12,7 +12,6 @@ from riskfield.core.trial import Trial
 from riskfield.problem.problem import Problem
 from riskfield.simulators.outcome import lookup
 from riskfield.simulators.pools import Pool
-from riskfield.study.storage import revisions
 from riskfield.study.storage.ledger import Ledger
 from riskfield.study.storage.repeating import ResultsDiffer, check_repeats
 from riskfield.study.storage.store import LAST_OLD_RUN, Store
@@ -59,19 +58,22 @@ def _measures_of(problem: Problem, name: str) -> Iterator[str]:
         yield from (measure.formula.text for measure in measures if name in measure.inputs)
 
 
-def confirm(ledger: Ledger, open_pool: Callable[[], Pool]) -> bool:
-    """Repeat two doubtful runs, and set all aside if those differ. True if any were in doubt."""
+def confirm(
+    ledger: Ledger, open_pool: Callable[[], Pool], set_aside: Callable[[], Store | None]
+) -> bool:
+    """Repeat two runs that may have been misread, and `set_aside` all if those differ.
+
+    It gives whether there were any such runs.
+    """
     store, trials = ledger.store, in_doubt(ledger, ledger.by_model().true)
     if not trials or store.folder is None:
         return False
     why = "An earlier version of riskfield read their results"
+    folder = store.folder / "repeats"
     try:
-        check_repeats(
-            ledger, trials, open_pool, store.folder / "repeats", store.token(trials[0]), why
-        )
+        check_repeats(ledger, trials, open_pool, folder, store.token(trials[0]), why)
     except ResultsDiffer:
-        aside = revisions.set_aside(store, to_help=False)
-        store.set_fact(_MADE_AGAIN, str(aside))
+        store.set_fact(_MADE_AGAIN, str(set_aside()))
     store.set_fact(LAST_OLD_RUN, None)
     return True
 

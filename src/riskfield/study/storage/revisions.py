@@ -73,18 +73,18 @@ def _key(constants: Iterable[tuple[str, object]]) -> str:
     return json.dumps(sorted(constants))
 
 
-def set_aside(store: Store, *, to_help: bool) -> Store | None:
-    """Move any runs aside. Without `to_help`, all that were moved before stop helping too.
+def set_aside(store: Store, *, as_revision: bool) -> Store | None:
+    """Move any runs aside. Without `as_revision`, all that were moved before stop helping too.
 
     A store is marked before it is moved, so a kill at any moment leaves its runs in use.
     """
     aside, facts = None, {name: store.fact(name) for name in _STILL_TRUE}
     if store.trials():
-        store.set_fact(_HELPS, to_help)
+        store.set_fact(_HELPS, as_revision)
         aside = store.set_aside()
         for name, fact in facts.items():
             store.set_fact(name, fact)
     earlier = [own for own in store.earlier() if own.trials()]
-    for own in earlier[-1:] if to_help else [own for own in earlier if own.fact(_HELPS)]:
-        own.set_fact(_HELPS, to_help)
+    for own in earlier[-1:] if as_revision else [own for own in earlier if own.fact(_HELPS)]:
+        own.set_fact(_HELPS, as_revision)
     return aside

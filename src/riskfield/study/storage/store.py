@@ -21,6 +21,7 @@ from riskfield.core.trial import Trial
 from riskfield.results.record import Step
 
 DATABASE, LOCK, FOLDERS = "runs.sqlite", "lock", "runs"
+STOPS = "stops"  # a fact: why each `run` stopped, by the id of the last run at that time
 LAST_OLD_RUN = "last run of format 3"  # a fact: the id up to which an earlier version read results
 
 # Entry i takes a store from format i to format i + 1. Never edit one that has been released.
@@ -57,11 +58,14 @@ MIGRATIONS: list[list[str]] = [
         "ALTER TABLE runs ADD COLUMN notices TEXT NOT NULL DEFAULT '{}'",
         "CREATE TABLE arrays (run INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     ],
-    [f"REPLACE INTO facts SELECT '{LAST_OLD_RUN}', coalesce(max(id), 0) FROM runs"],
+    [
+        f"REPLACE INTO facts SELECT '{LAST_OLD_RUN}', coalesce(max(id), 0) FROM runs",
+        "ALTER TABLE runs ADD COLUMN rule TEXT NOT NULL DEFAULT ''",
+    ],
 ]
 
 _AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices")
-_COLUMNS = ("id", "purpose", "status", "reason", "seconds", *_AS_JSON)
+_COLUMNS = ("id", "purpose", "rule", "status", "reason", "seconds", *_AS_JSON)
 _EARLIER = "earlier-"
 _BUSY_SECONDS = 60
 _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")

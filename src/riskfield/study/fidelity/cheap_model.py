@@ -1,0 +1,64 @@
+"""A study's cheap model: its constants, its cost, and its record in the store."""
+
+import statistics
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from riskfield.core.errors import InputError, require_share
+from riskfield.problem.loading import StudyFile
+from riskfield.simulators.cheap import CheapProgram, cheap_study
+from riskfield.study.storage.provenance import ByModel
+from riskfield.study.storage.store import Store
+
+USUAL_COST = 0.1  # of a true run's, where it is neither given nor timed
+TOO_COSTLY = 0.7
+
+_FACT = "cheap"
+
+
+@dataclass(frozen=True)
+class CheapModel:
+    """`cost` is a share of a true run's. `constants` replace the study's."""
+
+    cost: float | None
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    fingerprint: Any = None
+
+    def __post_init__(self) -> None:
+        if self.cost is not None:
+            require_share("cheap_cost", self.cost)
+
+    @classmethod
+    def of(cls, study: StudyFile, cost: float | None = None) -> "CheapModel":
+        """That of `[simulator.cheap]`. It has no fingerprint if it is run elsewhere."""
+        own, today = cheap_study(study), study.problem.conditions.constants
+        assert study.cheap
+        theirs = own.problem.conditions.constants
+        constants = {n: theirs[n] for n in today if theirs.get(n, today[n]) != today[n]}
+        fingerprint = None
+        with suppress(InputError):  # only `run` needs a working simulator
+            fingerprint = CheapProgram.of(study).fingerprint()
+        return cls(cost or study.cheap.cost, constants, fingerprint)
+
+    def adopt(self, store: Store) -> None:
+        """Make it the store's. The runs of another cheap model are cancelled."""
+        old = store.fact(_FACT)
+        if old and self.fingerprint and old["fingerprint"] != self.fingerprint:
+            store.save([replace(own, status="cancelled") for own in store.trials() if own.is_cheap])
+        store.set_fact(_FACT, {**vars(self), "constants": dict(self.constants)})
+
+    @classmethod
+    def stored(cls, store: Store) -> "CheapModel | None":
+        return (fact := store.fact(_FACT)) and cls(**fact)
+
+    def cost_among(self, runs: ByModel) -> float | None:
+        """As given, or else as these runs were timed."""
+        times = [
+            [t.seconds for t in own if t.status == "done" and t.seconds]
+            for own in (runs.cheap, runs.true)
+        ]
+        if self.cost or not all(times):
+            return self.cost
+        return statistics.median(times[0]) / statistics.median(times[1])

@@ -1,0 +1,209 @@
+"""The one place that says which runs a study makes next, and when it may stop.
+
+A study has a list of requirements. The first that is not met gives the next runs, and the study may
+stop once all are met. Deciding reads the trials, and changes nothing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from riskfield.core.blocks import one_blas_thread
+from riskfield.core.trial import Trial
+from riskfield.learning.planner import ByRule, Planner
+from riskfield.learning.rules import Request
+from riskfield.study.search.cheap_runs import CheapPlan
+from riskfield.study.search.input_checks import InputChecks
+from riskfield.study.search.optimising import Optimising
+from riskfield.study.search.search import Search
+from riskfield.thresholds.learning import DOUBTFUL_FAILURES
+
+
+@dataclass(frozen=True)
+class Room:
+    """How many runs may be asked for now."""
+
+    workers: int = 0  # that are idle
+    most: int = 0  # by the budget and the deadline
+    least: int = 0  # as `ask` demands, whether or not they are needed
+    quick: bool = False  # whether runs cost less than choosing them, and so come in batches
+
+    @classmethod
+    def exactly(cls, count: int) -> "Room":
+        return cls(count, count, count)
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a decision rests on. `trials` are those of today's true simulator."""
+
+    search: Search
+    trials: Sequence[Trial]
+    room: Room = Room()
+    sigma_search: Search | None = None  # for responses with no limit, beside those with one
+    cheap: CheapPlan | None = None
+    failures_in_a_row: int = 0
+
+    @cached_property
+    def at_design(self) -> Search | None:
+        return self.search.at_design(self.trials)
+
+    @cached_property
+    def planner(self) -> Planner | None:
+        return self.at_design.planner(self.trials) if self.at_design else None
+
+    def runs(self, required: ByRule, count: int) -> list[Request]:
+        """Exactly `count` runs: the required ones, and then those that narrow the risk most."""
+        assert self.at_design and self.planner
+        return self.at_design.requests(self.planner.filled(required, count, self.at_design.snapped))
+
+    def refining(self, count: int) -> list[Request]:
+        """Runs that no requirement asks for."""
+        if self.sigma_search:
+            return State(self.sigma_search, self.trials).refining(count)
+        return self.runs({}, count)
+
+
+class Need(NamedTuple):
+    """What an unmet requirement asks for. A batch of 0 waits for the pending runs."""
+
+    batch: int  # how many runs are worth making now
+    runs: Callable[[int], list[Request]]  # gives exactly so many
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The runs to make, and either the first requirement that is `unmet` or the reason to stop."""
+
+    runs: list[Request]
+    unmet: str | None = None
+    stop_reason: str | None = None  # `converged` or `decided`
+
+
+def decide(state: State) -> Decision:
+    with one_blas_thread():
+        unmet, need = _first_unmet(state) or (None, Need(0, state.refining))
+        choose = need.runs
+        if state.cheap:  # which puts a cheap twin beside each true run
+            choose = partial(state.cheap.next_runs, true_runs=partial(_true_runs, state))
+        count = max(min(need.batch, state.room.most), state.room.least)
+        runs = choose(count) if count else []
+    if unmet:
+        return Decision(runs, unmet)
+    assert state.planner
+    return Decision(runs, stop_reason=state.planner.provisional_stop)
+
+
+def _first_unmet(state: State) -> tuple[str, Need] | None:
+    for requirement in REQUIREMENTS:
+        if (need := requirement(state)) is not None:
+            return requirement.__name__, need
+    return None
+
+
+def _true_runs(state: State, trials: Sequence[Trial], count: int) -> list[Request]:
+    return decide(replace(state, trials=trials, room=Room.exactly(count), cheap=None)).runs
+
+
+# The requirements, in order. Each gives None if it is met, and may take those before it as met.
+
+
+def cheap_runs(state: State) -> Need | None:
+    """The cheap model has made the runs that could change the choice of a true one."""
+    if state.cheap and state.room.workers and state.cheap.goes_first:
+        return Need(len(state.cheap.required), state.refining)
+    return None
+
+
+def best_design(state: State) -> Need | None:
+    """An optimisation sees no design that may be better than the one to be judged."""
+    if state.at_design:
+        return None
+    assert isinstance(state.search, Optimising)
+    batch = state.search.batch_size(state.trials, state.room.workers, quick=state.room.quick)
+    return Need(batch, partial(state.search.design_runs, state.trials))
+
+
+def initial_design(state: State) -> Need | None:
+    """There are enough runs to fit the surrogates."""
+    if state.planner:
+        return None
+    search, batch = state.at_design, state.room.workers
+    assert search
+    if batch and not (state.trials or state.cheap or search.setup.low_fidelities):
+        batch = max(batch, search.policy.batch_size(0))
+    return Need(batch, partial(search.initial_runs, state.trials))
+
+
+def hidden_modes(state: State) -> Need | None:
+    """Each audit failure that the surrogates do not explain is known to matter, or not to."""
+    planner, room = state.planner, state.room
+    if planner and planner.followed_mode:
+        batch = planner.batch_size(room.workers, quick=room.quick)
+        return Need(batch, lambda count: state.runs(planner.follow_up(count), count))
+    return None
+
+
+def audit(state: State) -> Need | None:
+    """No rule of the audit asks for a run, or waits for one. It starts once the goal is near."""
+    planner, room = state.planner, state.room
+    if planner and (
+        planner.audit_runs or (planner.provisional_stop and planner.awaits_audit_results)
+    ):
+        batch = planner.audit_batch_size(room.workers, quick=room.quick)
+        return Need(batch, partial(state.runs, planner.audit_runs))
+    return None
+
+
+def precision(state: State) -> Need | None:
+    """The interval is narrow enough, or wholly on one side of the allowed risk."""
+    planner, room = state.planner, state.room
+    if planner and not planner.provisional_stop:
+        return Need(planner.batch_size(room.workers, quick=room.quick), partial(state.runs, {}))
+    return None
+
+
+def inputs_act(state: State) -> Need | None:
+    """Each condition and variable has been seen to change a response, or tried at every value."""
+    assert state.planner
+    checks = InputChecks(state.planner.estimate, state.trials)
+    if checks.is_settled:
+        return None
+    rounded = state.search.setup.rounded
+    required = [Request("input_check", rounded(point)) for point in checks.required()]
+
+    def runs(count: int) -> list[Request]:
+        return required[:count] + state.runs({}, max(count - len(required), 0))
+
+    return Need(min(len(required), state.room.workers), runs)
+
+
+def values_at_sigma(state: State) -> Need | None:
+    """The search for the far values of responses with no limit meets these requirements too."""
+    if state.sigma_search and (
+        unmet := _first_unmet(State(state.sigma_search, state.trials, state.room))
+    ):
+        return unmet[1]
+    return None
+
+
+def simulator_works(state: State) -> Need | None:
+    """The last few runs did not all fail, as they would if a licence or a disk had gone."""
+    if state.failures_in_a_row < DOUBTFUL_FAILURES:
+        return None
+    is_waiting = any(trial.status == "pending" for trial in state.trials)
+    return Need(0 if is_waiting else min(state.room.workers, 1), state.refining)
+
+
+REQUIREMENTS = (
+    cheap_runs,
+    best_design,
+    initial_design,
+    hidden_modes,
+    audit,
+    precision,
+    inputs_act,
+    values_at_sigma,
+    simulator_works,
+)
