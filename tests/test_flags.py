@@ -51,6 +51,7 @@ GOAL = "--max-risk 1% --precision 90% --corners c.csv"
 FLAGS = [
     ("--version", lambda done: rf.__version__ in done.stdout),
     ("assess --help", lambda done: "--max-risk" in done.stdout),
+    ("check s.toml --report r.html", lambda done: "the nominal run" in text("r.html")),
     ("init new --example spring", lambda done: "Valve spring" in text("new/study.toml")),
     ("init new --table runs.csv --response a", lambda done: "Factors: y." in done.stdout),
     ("init new --netlist d.cir", lambda done: "y = { }  # 0 at nominal" in text("new/study.toml")),

@@ -220,11 +220,16 @@ def cancel(path: Path, ids: Sequence[int]) -> None:
 def export(path: Path, output: Path | None) -> None:
     study = _to_write(path, output)
     trials, ledger = study.trials, campaign_of(study).ledger
-    found = revisions.of_ledger(ledger)
-    moved = {trial.id for own in found if own.store is ledger.store for trial in own.trials}
+    stored = revisions.of_ledger(ledger)
+    moved = {
+        trial.id
+        for revision in stored
+        if revision.store is ledger.store
+        for trial in revision.trials
+    }
     today = [trial for trial in trials if trial.id not in moved]
     stops = ledger.store.fact(STOPS) or {}
-    earlier = [own.judged(study.problem) for own in found]
+    earlier = [revision.judged(study.problem) for revision in stored]
     _write_table(study, output, sheets.exported(study.problem, today, earlier, stops))
     if output:
         say(f"Wrote {counted(len(today) + sum(map(len, earlier)), 'run')} to {output}.")

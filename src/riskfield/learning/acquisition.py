@@ -89,8 +89,8 @@ def _joint_laws(estimate: Estimate, x: Array, cases: Indices, stakes: Array) -> 
                     distribution = response.surrogate.joint(
                         response.inputs(x, cases), source.levels
                     )
-                    own = share * source.share
-                    yield _JointLaw(*distribution, stake * own * (own > 1e-3))
+                    weight = share * source.share
+                    yield _JointLaw(*distribution, stake * weight * (weight > 1e-3))
 
 
 def doubtful_points(

@@ -21,8 +21,8 @@ def doubt_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
     for spec, stake in zip(estimate.system.events, stakes, strict=True):
         for name in estimate.problem.responses_behind(spec):
             is_cheap = estimate.responses[name].low_fidelity == CHEAP
-            for own in estimate.system.quantities[name].values() if is_cheap else ():
-                assert isinstance(own.surrogate, MultiFidelity)
-                variances = np.array(own.surrogate.doubts(own.inputs(x, cases)))
+            for model in estimate.system.quantities[name].values() if is_cheap else ():
+                assert isinstance(model.surrogate, MultiFidelity)
+                variances = np.array(model.surrogate.doubts(model.inputs(x, cases)))
                 totals += (variances / variances.sum(axis=0)) @ stake
     return float(totals[0] / (totals[1] + 1e-300))

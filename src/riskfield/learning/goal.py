@@ -58,7 +58,7 @@ class Goal:
 
     def provisional_stop(self, estimate: Estimate) -> str | None:
         """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
-        is_blind = estimate.unfitted or not all(own.varies for own in estimate.surrogates)
+        is_blind = estimate.unfitted or not all(s.varies for s in estimate.surrogates)
         if is_blind and not estimate.is_counted:
             return None
         low, high = estimate.risk.bounds
@@ -76,12 +76,12 @@ class Goal:
 
     def _stands(self, estimate: Estimate) -> bool:
         """Whether a verdict would stand even if all doubtful parts failed, or passed, together."""
-        own = estimate.overall
-        if own.basis != "model" or own.cautious is own.modelled or estimate.added:
+        risk = estimate.overall
+        if risk.basis != "model" or risk.cautious is risk.modelled or estimate.added:
             return True
-        low, high = own.cautious.bounds
-        is_narrow = high - low <= 2 * self._wanted(estimate) * own.cautious.mean()
-        return is_narrow or self.is_under(own.cautious) or self.is_over(own.cautious)
+        low, high = risk.cautious.bounds
+        is_narrow = high - low <= 2 * self._wanted(estimate) * risk.cautious.mean()
+        return is_narrow or self.is_under(risk.cautious) or self.is_over(risk.cautious)
 
     def is_precise(self, estimate: Estimate) -> bool:
         """Whether the interval is narrow enough, as far as runs and not measurements decide it."""
@@ -106,7 +106,7 @@ class Goal:
         return is_wanted and not _failure_seen(estimate) and self._is_nearly_precise(estimate)
 
     def _is_nearly_precise(self, estimate: Estimate) -> bool:
-        if estimate.unfitted or not all(own.varies for own in estimate.surrogates):
+        if estimate.unfitted or not all(s.varies for s in estimate.surrogates):
             return False
         low, high = estimate.overall.doubt
         return high - low <= 2 * _EARLY * self._wanted(estimate) * estimate.overall.modelled.mean()

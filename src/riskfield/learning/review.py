@@ -65,10 +65,10 @@ def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
     totals: dict[str, dict[int, np.ndarray]] = {}
     for index, mode in enumerate(modes):
         if mode.spec:
-            own = totals.setdefault(mode.spec, {})
+            by_case = totals.setdefault(mode.spec, {})
             shuffled = np.random.default_rng(index).permutation(mode.risks)
-            own[mode.case] = own.get(mode.case, 0) + shuffled
-    return {spec: np.max(list(own.values()), axis=0) for spec, own in totals.items()}
+            by_case[mode.case] = by_case.get(mode.case, 0) + shuffled
+    return {spec: np.max(list(by_case.values()), axis=0) for spec, by_case in totals.items()}
 
 
 def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
@@ -78,7 +78,7 @@ def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
     likely means that the factors do not reach the simulator.
     """
     problem, runs, names = estimate.problem, estimate.runs.near, []
-    any_varies = any(own.varies for own in estimate.runs.reported.values())
+    any_varies = any(reported.varies for reported in estimate.runs.reported.values())
     for name, response in estimate.responses.items():
         is_useful = name not in estimate.unfitted and all(
             b.surrogate.varies for b in response.branches

@@ -36,7 +36,7 @@ class SigmaGoal(Goal):
         """
         if not quantiles.has_spread(estimate):
             return len(estimate.runs) >= _FOR_NO_SPREAD and not any(
-                own.varies for own in estimate.runs.reported.values()
+                reported.varies for reported in estimate.runs.reported.values()
             )
         aimed, plain = (
             estimate.sample.head(_AIMED),
@@ -45,11 +45,13 @@ class SigmaGoal(Goal):
         for event in estimate.system.events.values():
             widths, distances = list[float](), list[float]()
             for states in quantiles.ends_of(event.states).values():
-                own = quantiles.bracketed(estimate, states, aimed, ndtr(-self.sigma), is_exact=True)
+                values = quantiles.bracketed(
+                    estimate, states, aimed, ndtr(-self.sigma), is_exact=True
+                )
                 median = np.median(quantiles.beyond(estimate, states, plain, 0.5))
                 widths, distances = (
-                    [*widths, float(np.ptp(own))],
-                    [*distances, float(abs(own[0] - median))],
+                    [*widths, float(np.ptp(values))],
+                    [*distances, float(abs(values[0] - median))],
                 )
             # An end that stays by the median, as that of a size does by 0, needs no finer figure.
             allowed = _FINER * self.precision * np.maximum(distances, max(distances) / 2)

@@ -123,7 +123,7 @@ class Loop:
             self._clear(self._running[future])
         elif outcome:
             self.campaign.save(ended(asked := self._running[future], outcome), outcome.arrays)
-            trial = next(own for own in self.campaign.ledger.trials() if own.id == asked.id)
+            trial = next(t for t in self.campaign.ledger.trials() if t.id == asked.id)
             # Until some run has given every response, a missing one may be a slip in its name.
             has_passes = all(int(outcome.prints.get(name, [0])[0]) > 1 for name in outcome.lacks)
             is_named = self._any_done() or not outcome.reason or (outcome.lacks and has_passes)

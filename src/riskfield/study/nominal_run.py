@@ -76,14 +76,14 @@ def tried(
     store: Store, model: dict[str, str] | None, problem: Problem
 ) -> tuple[dict[str, Any], Outcome] | None:
     """The point and outcome of a try with this very model, if the study has no run yet."""
-    found = store.fact(_FACT)
-    if not found or found[0] != model or store.trials():
+    saved = store.fact(_FACT)
+    if not saved or saved[0] != model or store.trials():
         return None
-    if ("the netlist" in found[0] or found[5:]) and found[4:5] != [__version__]:
+    if ("the netlist" in saved[0] or saved[5:]) and saved[4:5] != [__version__]:
         return None  # its deck may have been rewritten otherwise, or its arrays read otherwise
-    if any(lookup(found[2], name) is None for name in problem.outputs):  # a spec is new
+    if any(lookup(saved[2], name) is None for name in problem.outputs):  # a spec is new
         return None
-    if store.folder and found[5:]:  # its arrays are in its folder, unless that is gone
-        outcome = Outcome.load(store.folder / "check", found[5])
-        return (found[1], outcome) if outcome else None
-    return found[1], Outcome(found[2], prints=found[3] if len(found) > 3 else {})
+    if store.folder and saved[5:]:  # its arrays are in its folder, unless that is gone
+        outcome = Outcome.load(store.folder / "check", saved[5])
+        return (saved[1], outcome) if outcome else None
+    return saved[1], Outcome(saved[2], prints=saved[3] if len(saved) > 3 else {})

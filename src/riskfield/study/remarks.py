@@ -40,21 +40,23 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
         if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ended_well)):
             message = f"{name} is missing from {counted(count, 'run')} made before its spec."
             yield Notice("response_missing", message)
-    if names := {n: 0 for trial in trials for n, own in trial.arrays.items() if not own["kept"]}:
+    if names := {
+        n: 0 for trial in trials for n, facts in trial.arrays.items() if not facts["kept"]
+    }:
         yield Notice(
             "arrays_not_kept",
             f"With {listed(names)}, a run's arrays are past the limit of {MOST_STORED:,} bytes. "
             "Only what the formulas work out from it is kept, so a new formula needs new runs. "
             "Read a set or one step of it to keep it.",
         )
-    yield from (own for own in _of_runs(trials) if not own.has(Trait.WARNING))
+    yield from (notice for notice in _of_runs(trials) if not notice.has(Trait.WARNING))
 
 
 def _of_runs(trials: Sequence[Trial]) -> Iterator[Notice]:
     """What the readers said: the first message of each kind."""
     said = [(code, text) for t in trials if t.finished for code, text in t.notices.items()]
     for code, count in Counter(code for code, _ in said).items():
-        first = next(text for own, text in said if own == code)
+        first = next(text for kind, text in said if kind == code)
         yield Notice(code, first + f" That holds for {count:,} runs." * (count > 1))
 
 
@@ -68,23 +70,23 @@ def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) 
             "differ.",
         )
     yield from _several_values(problem, trials)
-    yield from (own for own in _of_runs(trials) if own.has(Trait.WARNING))
+    yield from (notice for notice in _of_runs(trials) if notice.has(Trait.WARNING))
 
 
 def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notice]:
     for name, spec in problem.outputs.items():
         prints = (lookup(trial.prints, name) for trial in trials if trial.finished)
-        found = next((found for found in prints if found and _are_several(found)), None)
+        summary = next((summary for summary in prints if summary and _are_several(summary)), None)
         if (
-            found
+            summary
             and spec.take is None
             and name in problem.responses.keys() - problem.measures.keys()
         ):
-            shown = " and ".join(v if isinstance(v, str) else number(v) for v in found[1:3])
+            shown = " and ".join(v if isinstance(v, str) else number(v) for v in summary[1:3])
             how = f"with values such as {shown}" if shown else "not always with a value"
             yield Notice(
                 "several_values",
-                f"{name} comes {found[0]} times in a run, {how}, and only "
+                f"{name} comes {summary[0]} times in a run, {how}, and only "
                 "the last was read. Say which counts, under [simulator.responses]: "
                 f'{name} = {{ take = "all" }} if each must pass, or "first", "last", "max" or '
                 '"min". No run is lost.',

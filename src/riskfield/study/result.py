@@ -46,8 +46,8 @@ class Result(Findings):
 class _Influences(list[Influence]):
     """A list that a notebook shows as a table."""
 
-    def __init__(self, found: list[Influence], result: Result, spec: str | None) -> None:
-        super().__init__(found)
+    def __init__(self, influences: list[Influence], result: Result, spec: str | None) -> None:
+        super().__init__(influences)
         self._result, self._spec = result, spec
 
     def __reduce__(self) -> tuple[type, tuple[list[Influence]]]:

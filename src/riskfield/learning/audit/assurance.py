@@ -99,6 +99,6 @@ def runs_needed(problem: Problem, settings: Array, risk: float, assurance: float
     space = problem.simulated
     missed = 1 - 2 * ndtr(-index_of(risk) / reach_of(space, risk))
     pairs = math.ceil(math.log(0.7 * (1 - assurance)) / math.log(missed))
-    values = max((len(own) for own, _ in strata(space, risk).values()), default=1)
+    values = max((len(atoms) for atoms, _ in strata(space, risk).values()), default=1)
     extremes = len(extreme_cases(settings))
     return min(2 * pairs, 2 * space.size + 1) * values * extremes + len(settings) - extremes

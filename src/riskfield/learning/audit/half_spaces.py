@@ -121,16 +121,19 @@ def suspects_of(space: Space, risk: float, sample: int) -> HalfSpaces:
     ]
     tied = [
         (column, value, -ndtri(risk / chance))
-        for column, own in strata(space, risk).items()
-        for value, chance in zip(*own, strict=True)
+        for column, stratum in strata(space, risk).items()
+        for value, chance in zip(*stratum, strict=True)
     ]
     if tied:
         columns, values, distances = np.array(tied)[np.arange(count) % len(tied)].T
         others = ordered & (np.arange(space.size) != columns[:, None])
         normals = unit(rng.standard_normal(others.shape) * others)
         families.append((normals, np.where(others.any(axis=1), distances, -1), columns, values))
-    normals = np.vstack([own[0] for own in families]).astype(np.float32)
-    rest = (np.concatenate([np.broadcast_to(own[i], count) for own in families]) for i in (1, 2, 3))
+    normals = np.vstack([family[0] for family in families]).astype(np.float32)
+    rest = (
+        np.concatenate([np.broadcast_to(family[i], count) for family in families])
+        for i in (1, 2, 3)
+    )
     distances, columns, values = rest
     return HalfSpaces(normals, distances, columns.astype(int), values, len(families))
 

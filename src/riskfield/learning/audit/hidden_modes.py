@@ -88,14 +88,14 @@ def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
     Each is in standard deviations of the response outside the audit, and is NaN for a run that the
     surrogate was not fitted to.
     """
-    origins, found = estimate.runs.origins, []
+    origins, errors = estimate.runs.origins, []
     near = np.flatnonzero(~origins.remote)
-    for branch in (own for name in names for own in estimate.responses[name].branches):
+    for branch in (b for name in names for b in estimate.responses[name].branches):
         usual = branch.y[np.isfinite(branch.y) & ~origins.audited[near]]
-        found.append(sizes := np.full(len(estimate.runs), np.nan))
+        errors.append(sizes := np.full(len(estimate.runs), np.nan))
         if len(usual):  # an update adds runs that have no error
             sizes[near[: len(branch.errors)]] = np.abs(branch.errors) / (usual.std() + 1e-100)
-    return np.reshape(found, (len(found), len(estimate.runs)))
+    return np.reshape(errors, (len(errors), len(estimate.runs)))
 
 
 def _were_predicted(estimate: Estimate, spec: str) -> Mask:
@@ -109,7 +109,7 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
     """The modes that the audit's failing runs show, and the surrogates do not."""
     runs, tally, space = estimate.runs, estimate.tally, estimate.problem.simulated
     outcomes: dict[str | None, tuple[Mask, Mask]] = {
-        name: (own.missed, tally.passed(name)) for name, own in tally.judged.items()
+        name: (judged.missed, tally.passed(name)) for name, judged in tally.judged.items()
     }
     if follows_crashes(estimate) and not estimate.problem.crashes:
         outcomes[None] = runs.failed & (runs.points.cases >= 0), ~runs.failed
@@ -126,19 +126,19 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
                 )
                 x = x[~_accounted_for(estimate, spec, case, x, within)]
             bad, good = (
-                coordinates(space, own, reach_of(space, at_stake))
-                for own in (x, runs.x[passed & here])
+                coordinates(space, parts, reach_of(space, at_stake))
+                for parts in (x, runs.x[passed & here])
             )
-            found = _beyond_a_radius(bad, good, at_stake) or _grouped(bad, good)
-            modes += [HiddenMode(spec, case, *own, at_stake) for own in found]
+            groups = _beyond_a_radius(bad, good, at_stake) or _grouped(bad, good)
+            modes += [HiddenMode(spec, case, *group, at_stake) for group in groups]
     return modes
 
 
 def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: Array) -> Mask:
     """Whether the surrogates fail each part (n, D) through a design point within its distance."""
     system, space = estimate.system.thinned(3), estimate.space
-    u, found = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
-    for side in (own for own in AnyOf(system.limit_states[spec]).sides() if own.quantity.varies):
+    u, is_explained = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
+    for side in (s for s in AnyOf(system.limit_states[spec]).sides() if s.quantity.varies):
         margin = partial(side.at(case).normal_margin, space)
         ends = design_points(margin, u, steps=25, nudge=0.05, stride=2, held=space.discrete)
         free = np.where(space.discrete, 0, ends.u)
@@ -148,8 +148,8 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: A
             axis=1
         ) > thresholds.SHARE_OF_THE_WAY * distances - 2 * system.subspace.scatters
         fails_at_median = (ends.distances < 0) & (distances < 0.1)
-        found |= (is_there & is_along & (distances < within)) | fails_at_median
-    return found & (
+        is_explained |= (is_there & is_along & (distances < within)) | fails_at_median
+    return is_explained & (
         system.chances_to_miss([spec], x, case, noisy=True)[0] > thresholds.FORESEEN_CHANCE
     )
 
@@ -173,16 +173,16 @@ def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
     """The failing runs of each mode, with its draws. A run that no flat mode fits is left out."""
     left = bad
     while len(left):
-        own, left = left[:1], left[1:]
-        draws = _posterior(own, good, rough=True) if len(left) else None
+        members, left = left[:1], left[1:]
+        draws = _posterior(members, good, rough=True) if len(left) else None
         while draws is not None and len(left):
             chances = (left @ draws.T > 1).mean(axis=1)
             joins = chances >= max(_JOINS, chances.max() / 2)
-            more = np.vstack([own, left[joins]])
+            more = np.vstack([members, left[joins]])
             if (draws := _posterior(more, good, rough=True) if joins.any() else None) is not None:
-                own, left = more, left[~joins]
-        if (draws := _posterior(own, good, rough=False)) is not None:
-            yield own, draws
+                members, left = more, left[~joins]
+        if (draws := _posterior(members, good, rough=False)) is not None:
+            yield members, draws
 
 
 def _posterior(bad: Array, good: Array, *, rough: bool) -> Array | None:

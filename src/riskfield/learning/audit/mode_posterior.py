@@ -37,14 +37,14 @@ def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
     if (sparsest := _least_sum(u, signs)) is None:
         return None
     dense, evidence = _on_factors(u, signs, rng)
-    orders = [np.argsort(-np.abs(own)) for own in (sparsest, dense.mean(axis=0))]
+    orders = [np.argsort(-np.abs(w)) for w in (sparsest, dense.mean(axis=0))]
     subsets = {tuple(sorted(order[:k])) for order in orders for k in _FEW if 2 * k <= size}
     draws, logs = [dense], [evidence]
-    for own in map(list, sorted(subsets)):
-        if _least_sum(u[:, own], signs) is not None:
+    for subset in map(list, sorted(subsets)):
+        if _least_sum(u[:, subset], signs) is not None:
             draws.append(np.zeros_like(dense))
-            draws[-1][:, own], evidence = _on_factors(u[:, own], signs, rng)
-            logs.append(evidence - math.log(math.comb(size, len(own)) * len(_FEW)))
+            draws[-1][:, subset], evidence = _on_factors(u[:, subset], signs, rng)
+            logs.append(evidence - math.log(math.comb(size, len(subset)) * len(_FEW)))
     return np.array(draws)[rng.choice(len(logs), DRAWS, p=softmax(logs)), rng.permutation(DRAWS)]
 
 
@@ -57,8 +57,8 @@ def rough_posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | 
 def _least_sum(u: Array, signs: Array) -> Array | None:
     """The w with the least Σ|wᵢ| that gives these signs, if any does."""
     rows = -signs[:, None] * np.hstack([u, -u])
-    found = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
-    return np.subtract(*np.split(found.x, 2)) if found.status == 0 else None
+    solution = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
+    return np.subtract(*np.split(solution.x, 2)) if solution.status == 0 else None
 
 
 def _on_factors(

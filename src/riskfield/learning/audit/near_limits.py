@@ -77,8 +77,8 @@ def on_unlocated_faces(estimate: Estimate, at_stake: float, pending: Points) -> 
 
 def _has_faces(estimate: Estimate, side: LimitState) -> bool:
     """Whether it rests on values, and on no factor that a run leaves open."""
-    facts = [own.surrogate.diagnostics for own in side.quantity.modelled]
-    return bool(facts) and all(own.validation for own in facts) and not estimate.problem.withheld
+    facts = [model.surrogate.diagnostics for model in side.quantity.modelled]
+    return bool(facts) and all(fact.validation for fact in facts) and not estimate.problem.withheld
 
 
 def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: float) -> Array:
@@ -96,19 +96,17 @@ def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: fl
     beyond = (at_runs.normals * u).sum(axis=1) - at_runs.distances
     if not (beyond > 0).any():
         return u[:0]
-    found = design_points(margin, u[beyond > 0], steps=_STEPS, nudge=_NUDGE, held=noise)
+    ends = design_points(margin, u[beyond > 0], steps=_STEPS, nudge=_NUDGE, held=noise)
     places, normals = u[np.abs(beyond) < _ON_LIMIT], at_runs.normals[np.abs(beyond) < _ON_LIMIT]
     known = len(places)
-    is_settled = (
-        np.linalg.norm(found.u - found.distances[:, None] * found.normals, axis=1) < _SETTLED
-    )
-    is_new = squared_distances(found.u, u).min(axis=1) > _ON_LIMIT**2
-    for row in filter(lambda row: is_settled[row] and is_new[row], np.argsort(found.distances)):
-        is_near = np.linalg.norm(places - found.u[row], axis=1) < np.sqrt(size) + _ON_LIMIT
-        is_located = (is_near & (normals @ found.normals[row] > _SAME_FACE)).any()
-        if not is_located and _FACE_SHARE * at_stake < ndtr(-found.distances[row]) < 0.5:
-            places = np.vstack([places, found.u[row]])
-            normals = np.vstack([normals, found.normals[row]])
+    is_settled = np.linalg.norm(ends.u - ends.distances[:, None] * ends.normals, axis=1) < _SETTLED
+    is_new = squared_distances(ends.u, u).min(axis=1) > _ON_LIMIT**2
+    for row in filter(lambda row: is_settled[row] and is_new[row], np.argsort(ends.distances)):
+        is_near = np.linalg.norm(places - ends.u[row], axis=1) < np.sqrt(size) + _ON_LIMIT
+        is_located = (is_near & (normals @ ends.normals[row] > _SAME_FACE)).any()
+        if not is_located and _FACE_SHARE * at_stake < ndtr(-ends.distances[row]) < 0.5:
+            places = np.vstack([places, ends.u[row]])
+            normals = np.vstack([normals, ends.normals[row]])
     return places[known:]
 
 
@@ -117,13 +115,13 @@ def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Poin
     count, runs = len(estimate.problem.conditions), estimate.runs
     sides = [
         side
-        for own in estimate.system.thinned(2).limit_states.values()
-        for side in AnyOf(own).sides()
+        for states in estimate.system.thinned(2).limit_states.values()
+        for side in AnyOf(states).sides()
     ]
     if count == 1 or not sides:
         return pending[:0]
-    found = [nearest_failures(side, count, estimate.space) for side in sides]
-    directions, distances = (np.array(part) for part in zip(*found, strict=True))
+    nearest = [nearest_failures(side, count, estimate.space) for side in sides]
+    directions, distances = (np.array(part) for part in zip(*nearest, strict=True))
     cases, size = np.arange(count), estimate.system.subspace.settable.size
     u = max(1.0, -ndtri(at_stake)) * directions[distances.argmin(axis=0), cases, :size]
     along, length = _progress(estimate, _points(estimate, u, cases), runs.points + pending)
@@ -161,8 +159,8 @@ def _inverse_point(estimate: Estimate, side: LimitState, distance: float) -> Arr
     drawn = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_SCANNED, space.size))
     scan = distance * unit(drawn * ~noise)
     start = scan[[margin(scan).argmax()]]
-    found = design_points(
+    ends = design_points(
         margin, start, steps=_STEPS, nudge=_NUDGE, radius=distance, inertia=0.3, held=noise
     )
-    both = np.vstack([found.u, start])
+    both = np.vstack([ends.u, start])
     return unit(both[margin(both).argmax()])

@@ -95,8 +95,8 @@ def _worth(coverage: Coverage, audited: Mask, x: Array, case: int) -> Array:
         coverage.estimate.problem.simulated,
     )
     radii, earlier = (
-        np.log(np.linalg.norm(coordinates(space, own, coverage.reach), axis=1) + 1e-9)
-        for own in (x, runs.x[audited])
+        np.log(np.linalg.norm(coordinates(space, parts, coverage.reach), axis=1) + 1e-9)
+        for parts in (x, runs.x[audited])
     )
     alike = 1.0 * (np.abs(earlier[:, None] - radii) < np.log(_ALIKE))
     passed = np.array([estimate.tally.passed(name)[audited] for name in coverage.specs])

@@ -54,7 +54,7 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     """Refuse a deck that is another circuit than the user's. `point` has the study's own inputs."""
     (deck,) = program.decks
     bench = deck.bench
-    dialect, found = bench.settings.dialect, bench.variant(point).found
+    dialect, all_draws = bench.settings.dialect, bench.variant(point).found
     shutil.rmtree(folder, ignore_errors=True)
 
     drawn_by = bench.variant(point).commands.draws
@@ -70,17 +70,17 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
         return replace(job, timeout=job.timeout and job.timeout + _LOADING)
 
     def ours(draws: Iterable[float], *, runs: bool) -> Job:
-        files = deck.files({**point, **dict(zip(found, draws, strict=True))})
+        files = deck.files({**point, **dict(zip(all_draws, draws, strict=True))})
         return _job(program, point, files, listing.commands(seed=2, then_quit=not runs))
 
-    has_signs = any(own.distribution == "sign" for own in found.values())
+    has_signs = any(draw.distribution == "sign" for draw in all_draws.values())
     jobs = {
         "yours-fixed": theirs(native.fixed_draws(dialect, FIXED), runs=True),
         "yours-drawn": theirs(native.distinct_draws(dialect) if has_signs else [], runs=False),
-        "ours-fixed": ours([FIXED[own.distribution] for own in found.values()], runs=True),
-        "ours-nominal": ours([0.0] * len(found), runs=False),
+        "ours-fixed": ours([FIXED[draw.distribution] for draw in all_draws.values()], runs=True),
+        "ours-nominal": ours([0.0] * len(all_draws), runs=False),
         "ours-drawn": ours(
-            np.random.default_rng(0).uniform(-1, 1, len(found)).tolist(), runs=False
+            np.random.default_rng(0).uniform(-1, 1, len(all_draws)).tolist(), runs=False
         ),
     }
     fixed, drawn, *rewritten = _read_all(jobs, folder)
@@ -109,9 +109,9 @@ def _faults(
     rewritten: list[_Read],
 ) -> Iterator[str]:
     """`fixed` is None where a call lacks a comma, which ngspice lets pass but in no function."""
-    ours_fixed, nominal, ours_drawn = (own.circuit for own in rewritten)
+    ours_fixed, nominal, ours_drawn = (read.circuit for read in rewritten)
     if not (ours_fixed and nominal and ours_drawn):
-        complaint = next(own.complaint for own in rewritten if own.circuit is None)
+        complaint = next(read.complaint for read in rewritten if read.circuit is None)
         yield f"ngspice reads your files, but not our deck: {complaint}"
         return
     ours, theirs = listing.moves(nominal, ours_drawn), listing.moves(nominal, drawn)
@@ -133,8 +133,8 @@ def _job(
     """With these files in place of the deck's, and these lines first."""
     job, name = program.job(point, uuid4().hex), program.decks[0].name
     files[name] = native.after_title(files[name], head)
-    own = {name: (data, 0o644) for name, data in files.items()}
-    return replace(job, files=job.files | own, retries=0)
+    replaced = {name: (data, 0o644) for name, data in files.items()}
+    return replace(job, files=job.files | replaced, retries=0)
 
 
 def _read_all(jobs: Mapping[str, Job], folder: Path) -> list[_Read]:

@@ -69,7 +69,7 @@ class EquivalenceCheck:
             return
         keys = self.compare()
         new = {label for label, key in keys.items() if vouched.get(label) != key}
-        trials = [own for own in self.ledger.by_model().true if _label(netlist, own.point) in new]
+        trials = [t for t in self.ledger.by_model().true if _label(netlist, t.point) in new]
         if not repeated:
             self.repeat(trials, "They were made by another version of riskfield or of ngspice")
         self.store.set_fact(_VOUCHED, vouched | keys)
@@ -189,7 +189,7 @@ def _points(program: Program, problem: Problem) -> dict[str, dict[str, Any]]:
     nominal = nominal_point(problem)
     for words in _choices(netlist):
         stated = {name: word for name, word in words.items() if name in conditions.names}
-        for case in [own for own in conditions.cases if stated.items() <= own.items()][:1]:
+        for case in [c for c in conditions.cases if stated.items() <= c.items()][:1]:
             points[_label(netlist, words)] = program.as_written({**nominal, **case, **words})
     return points
 
@@ -222,25 +222,25 @@ def _compared(
     program: Program, point: dict[str, Any], label: str, folder: Path
 ) -> tuple[dict[str, Value] | None, dict[str, Value]]:
     """The responses from the user's files, if ngspice could fix their draws, and from our decks."""
-    found = {}
+    comparisons = {}
     for deck in program.decks:
         with placed(listed(filter(None, [deck.name, label]))):
-            found[deck.bench.label] = compare(program.of_deck(deck), point, folder)
+            comparisons[deck.bench.label] = compare(program.of_deck(deck), point, folder)
 
     def of_all(outcomes: dict[str, Outcome]) -> dict[str, Value]:
         first, *others = outcomes.values()
         return _telling(together(outcomes, program.readings, ()) if others else first)
 
-    theirs = {name: own.theirs for name, own in found.items() if own.theirs}
-    ours = of_all({name: own.ours for name, own in found.items()})
-    return of_all(theirs) if len(theirs) == len(found) else None, ours
+    theirs = {name: pair.theirs for name, pair in comparisons.items() if pair.theirs}
+    ours = of_all({name: pair.ours for name, pair in comparisons.items()})
+    return of_all(theirs) if len(theirs) == len(comparisons) else None, ours
 
 
 def _telling(outcome: Outcome) -> dict[str, Value]:
     """Its responses, with each waveform's largest size. A last value near 0 would be rounding."""
-    waves = (name for name, own in outcome.arrays.items() if not own.repeated)
+    waves = (name for name, array in outcome.arrays.items() if not array.repeated)
     sizes = {name: [abs(float(x)) for x in outcome.prints[name][1:]] for name in waves}
-    return outcome.responses | {name: max(own) for name, own in sizes.items() if own}
+    return outcome.responses | {name: max(ends) for name, ends in sizes.items() if ends}
 
 
 def _compare_responses(
@@ -250,7 +250,7 @@ def _compare_responses(
     for name, spec in problem.outputs.items() if theirs is not None else ():
         old, new = lookup(theirs or {}, name), lookup(ours, name)
         if not _agree(old, new, problem.specs.get(name, spec)):
-            old, new = ("nothing" if own is None else own for own in (old, new))
+            old, new = ("nothing" if value is None else value for value in (old, new))
             raise InputError(
                 f"with every draw fixed, {name} is {old} from your files, and {new} from our deck. "
                 "The two list as one circuit, so a command draws numbers, or works otherwise in "

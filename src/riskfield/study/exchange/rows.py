@@ -81,12 +81,12 @@ def _inputs(problem: Problem) -> Iterator[Wanted]:
 
 def _written_out(problem: Problem) -> dict[str, list[str]]:
     """The specs with names such as `cap - dem`, and the names in them."""
-    found = {}
+    parts = {}
     for name in problem.outputs.keys() & problem.specs.keys():
         with suppress(InputError):
             if re.search(r"[-+*/(]", name) and name not in problem.table.columns:
-                found[name] = list(Formula.parse(name).names.values())
-    return found
+                parts[name] = list(Formula.parse(name).names.values())
+    return parts
 
 
 def settled_by(problem: Problem, table: Table) -> Problem:
@@ -153,7 +153,9 @@ class Rows:
         """The rows whose status says that the simulator did not end well."""
         crashed = np.isin(self.label("status"), _CRASHES) & (self.label("lacks") == "")
         if self.problem.crashes == "fail":  # with no status, a row with no result at all is one
-            empty = [[own is None for own in self.responses(n)] for n in asked_for(self.problem)]
+            empty = [
+                [value is None for value in self.responses(n)] for n in asked_for(self.problem)
+            ]
             crashed |= np.all(empty, axis=0) & (self.label("lacks") == "")
         return crashed
 
@@ -175,10 +177,14 @@ class Rows:
         return [
             Trial(
                 row,
-                {name: own[row] for name, own in inputs.items()},
+                {name: column[row] for name, column in inputs.items()},
                 "told",
                 "done",
-                {name: own[row] for name, own in responses.items() if own[row] is not None},
+                {
+                    name: column[row]
+                    for name, column in responses.items()
+                    if column[row] is not None
+                },
             )
             for row in rows.tolist()
         ]

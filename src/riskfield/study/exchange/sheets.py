@@ -68,10 +68,10 @@ def corner_decks(
         holds = f"a part just past the likeliest failure, on {corner.spec} ({corner.limit})"
         decks |= _deck(problem, replace(corner, point=_further(problem, corner.point)), name, holds)
     for corner in far:
-        own = "-".join([path.stem, *re.findall(r"\w+", corner.spec), corner.limit]) + path.suffix
+        file = "-".join([path.stem, *re.findall(r"\w+", corner.spec), corner.limit]) + path.suffix
         sign = "-" if corner.limit == "min" else "+"
         decks |= _deck(
-            problem, corner, own, f"the part with {corner.spec} at {sign}{corner.sigma:g}σ"
+            problem, corner, file, f"the part with {corner.spec} at {sign}{corner.sigma:g}σ"
         )
     return decks
 
@@ -97,10 +97,10 @@ def _deck(
     point, decks = {**corner.point, **problem.conditions.constants, **corner.condition}, {}
     where = "".join(f", {key} = {value}" for key, value in corner.condition.items())
     for bench in (benches := problem.netlist.benches):
-        own = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
-        files, library = Deck.of(bench, own, list(point)).files(point), f"{own}.lib"
-        title, _, rest = files[own].decode().replace(INCLUDED, library).partition("\n")
-        decks[own] = "\n".join([title, printable(f"{DECK_MARK}{holds}{where}"), rest]), holds
+        file = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
+        files, library = Deck.of(bench, file, list(point)).files(point), f"{file}.lib"
+        title, _, rest = files[file].decode().replace(INCLUDED, library).partition("\n")
+        decks[file] = "\n".join([title, printable(f"{DECK_MARK}{holds}{where}"), rest]), holds
         decks |= {library: (files[INCLUDED].decode(), "")} if INCLUDED in files else {}
     return decks
 
@@ -116,8 +116,8 @@ def exported(
     `earlier` has each earlier revision's runs. `stops` says why the study stopped after some of
     today's, by their ids.
     """
-    trials = [*(trial for own in earlier for trial in own), *today]
-    models = [f"{EARLIER} {number}" for number, own in enumerate(earlier, 1) for _ in own]
+    trials = [*(trial for revision in earlier for trial in revision), *today]
+    models = [f"{EARLIER} {number}" for number, revision in enumerate(earlier, 1) for _ in revision]
     if earlier or any(trial.is_cheap for trial in today):
         models += map(model_of, today)
     stored = dict.fromkeys(name for trial in trials for name in trial.point)
@@ -127,7 +127,9 @@ def exported(
         for name in ("id", "status", "purpose", "seconds", "reason", "lacks", "rule", "stopped")
     ]
     taken = {name.casefold() for name in (*labels, *factors, *problem.responses)}
-    taken |= {n.casefold() for t in trials for n, own in t.arrays.items() if not own["repeated"]}
+    taken |= {
+        n.casefold() for t in trials for n, facts in t.arrays.items() if not facts["repeated"]
+    }
     printed = {name.casefold(): name for trial in trials for name in trial.responses}
     others = [
         name

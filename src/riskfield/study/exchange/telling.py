@@ -189,10 +189,10 @@ def tell_table(constants: Constants, trials: Sequence[Trial], table: Table, repl
     )
     models = np.where(rows.finished & ~rows.counting, CHEAP, rows.label("model"))
     for row in np.flatnonzero(rows.finished):
-        found = {name: value for name in responses if (value := responses[name][row]) is not None}
-        absent = [name for name in responses if name not in found]
+        given = {name: value for name in responses if (value := responses[name][row]) is not None}
+        absent = [name for name in responses if name not in given]
         outcome = Outcome(
-            found, _BLANK if absent else None, lacks=[] if rows.crashed[row] else absent
+            given, _BLANK if absent else None, lacks=[] if rows.crashed[row] else absent
         )
         with placed(table.title):
             point = problem.checked_point({name: values[row] for name, values in inputs.items()})

@@ -33,9 +33,9 @@ class CheapModel:
     @classmethod
     def of(cls, study: StudyFile, cost: float | None = None) -> "CheapModel":
         """That of `[simulator.cheap]`. It has no fingerprint if it is run elsewhere."""
-        own, today = cheap_study(study), study.problem.conditions.constants
+        cheap, today = cheap_study(study), study.problem.conditions.constants
         assert study.cheap
-        theirs = own.problem.conditions.constants
+        theirs = cheap.problem.conditions.constants
         constants = {n: theirs[n] for n in today if theirs.get(n, today[n]) != today[n]}
         fingerprint = None
         with suppress(InputError):  # only `run` needs a working simulator
@@ -46,7 +46,9 @@ class CheapModel:
         """Make it the store's. The runs of another cheap model are cancelled."""
         old = store.fact(_FACT)
         if old and self.fingerprint and old["fingerprint"] != self.fingerprint:
-            store.save([replace(own, status="cancelled") for own in store.trials() if own.is_cheap])
+            store.save(
+                [replace(trial, status="cancelled") for trial in store.trials() if trial.is_cheap]
+            )
         store.set_fact(_FACT, {**vars(self), "constants": dict(self.constants)})
 
     @classmethod
@@ -56,8 +58,8 @@ class CheapModel:
     def cost_among(self, runs: ByModel) -> float | None:
         """As given, or else as these runs were timed."""
         times = [
-            [t.seconds for t in own if t.status == "done" and t.seconds]
-            for own in (runs.cheap, runs.true)
+            [t.seconds for t in trials if t.status == "done" and t.seconds]
+            for trials in (runs.cheap, runs.true)
         ]
         if self.cost or not all(times):
             return self.cost

@@ -55,14 +55,14 @@ def of_cheap(
 
 
 def _use(low_fidelity: str, estimates: Sequence[Estimate], obstacle: str) -> Iterator[Notice]:
-    responses = {n: r for own in estimates for n, r in own.responses.items() if r.branches}.items()
-    if used := [name for name, own in responses if own.low_fidelity == low_fidelity]:
+    responses = {n: r for e in estimates for n, r in e.responses.items() if r.branches}.items()
+    if used := [name for name, response in responses if response.low_fidelity == low_fidelity]:
         yield Notice(
             "helped",
             f"{_WORDS[low_fidelity]} lend a trend to the model of {listed(used)}, which today's true "
             "runs correct. Only those count towards the audit.",
         )
-    if unused := [name for name, own in responses if own.low_fidelity != low_fidelity]:
+    if unused := [name for name, response in responses if response.low_fidelity != low_fidelity]:
         why = obstacle or _cause(low_fidelity, estimates)
         yield Notice(
             "help_dropped", f"{_WORDS[low_fidelity]} were not used for {listed(unused)}: {why}."
@@ -70,17 +70,17 @@ def _use(low_fidelity: str, estimates: Sequence[Estimate], obstacle: str) -> Ite
 
 
 def _cause(low_fidelity: str, estimates: Sequence[Estimate]) -> str:
-    if not any(own.name == low_fidelity for own in estimates[0].method.low_fidelities):
+    if not any(model.name == low_fidelity for model in estimates[0].method.low_fidelities):
         return "too few of them have results at today's conditions"
     return "they give no smooth trend, or today's true runs are better foreseen without it"
 
 
-def _names(own: Translation) -> Iterator[Notice]:
-    pairs = {**own.factors, **own.responses}.items()
+def _names(translation: Translation) -> Iterator[Notice]:
+    pairs = {**translation.factors, **translation.responses}.items()
     parts = {
         "Taken to be renamed": [f"{old} to {new}" for new, old in pairs],
-        "New": own.added,
-        "Gone": own.removed,
+        "New": translation.added,
+        "Gone": translation.removed,
     }
     if said := [f"{title}: {listed(names)}." for title, names in parts.items() if names]:
         yield Notice("names_changed", f"Names differ from the last revision's. {' '.join(said)}")

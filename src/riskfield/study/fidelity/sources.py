@@ -53,17 +53,21 @@ class LowFidelitySources:
     @cached_property
     def _chain(self) -> list[list[Trial]]:
         """The runs of the last revision that has many, and of the last few after it."""
-        usable = [own for own in self.revisions if own.runs >= FEWEST_WITH_PRIOR]
-        most = max((own.runs for own in usable), default=0)
-        base = max((i for i, own in enumerate(usable) if own.runs >= _RICH * most), default=0)
+        usable = [revision for revision in self.revisions if revision.runs >= FEWEST_WITH_PRIOR]
+        most = max((revision.runs for revision in usable), default=0)
+        base = max(
+            (i for i, revision in enumerate(usable) if revision.runs >= _RICH * most), default=0
+        )
         chosen = usable[base : base + 1] + usable[base + 1 :][-_LINKS:]
-        return [[t for t in own.judged(self.problem) if t.finished] for own in chosen]
+        return [[t for t in revision.judged(self.problem) if t.finished] for revision in chosen]
 
     def low_fidelities(self) -> tuple[LowFidelity, ...]:
         if self.obstacle:
             return ()
         runs = self._ledger.by_model()
-        true, cheap = ([t for t in own if t.status == "done"] for own in (runs.true, runs.cheap))
+        true, cheap = (
+            [t for t in trials if t.status == "done"] for trials in (runs.true, runs.cheap)
+        )
         return *self._of_revisions(true), *self._of_cheap(cheap)
 
     def _of_revisions(self, today: Sequence[Trial]) -> tuple[LowFidelity, ...]:
@@ -71,8 +75,8 @@ class LowFidelitySources:
         names = [renamed_responses(self.problem, trials, today) for trials in self._chain]
         if self._earlier is None or self._earlier[0] != names:
             links: list[LowFidelity] = []
-            for trials, own in zip(self._chain, names, strict=True):
-                self.translation = Translation(self.problem, trials, own)
+            for trials, old_names in zip(self._chain, names, strict=True):
+                self.translation = Translation(self.problem, trials, old_names)
                 links.append(self._helper(EARLIER, self.translation, _ends(links)))
             self._earlier = names, _ends(links)
         return self._earlier[1]
@@ -86,11 +90,11 @@ class LowFidelitySources:
         return (self._cheap[1],)
 
     def _helper(
-        self, name: str, translation: Translation, own: tuple[LowFidelity, ...]
+        self, name: str, translation: Translation, priors: tuple[LowFidelity, ...]
     ) -> LowFidelity:
         def fit(problem: Problem, runs: Runs) -> Estimate:
             return Estimate.fit(
-                problem, runs, methods.choose(problem).with_low_fidelities(own), self._seed
+                problem, runs, methods.choose(problem).with_low_fidelities(priors), self._seed
             )
 
         return LowFidelity(name, translation.runs(), translation.new, fit)
@@ -98,4 +102,4 @@ class LowFidelitySources:
 
 def _ends(links: Sequence[LowFidelity]) -> tuple[LowFidelity, ...]:
     """The last and the first, if they have runs at today's cases."""
-    return tuple(own for own in dict.fromkeys([*links[-1:], *links[:1]]) if len(own.runs))
+    return tuple(link for link in dict.fromkeys([*links[-1:], *links[:1]]) if len(link.runs))

@@ -32,12 +32,12 @@ class Translation:
     @cached_property
     def _old(self) -> dict[str, Array]:
         """The values of each input that varied, if they are numbers."""
-        found = {}
+        columns = {}
         for name in self.trials[0].point if self.trials else ():
             values = [trial.point.get(name) for trial in self.trials]
             if all(isinstance(value, int | float) for value in values) and len({*values}) > 2:
-                found[name] = np.array(values, float)
-        return found
+                columns[name] = np.array(values, float)
+        return columns
 
     @cached_property
     def _absent(self) -> list[str]:
@@ -93,15 +93,15 @@ class Translation:
         responses = {
             new: y for new, old in names if (y := lookup(trial.responses, old)) is not None
         }
-        own = replace(trial, point=point, responses=trial.responses | responses)
+        translated = replace(trial, point=point, responses=trial.responses | responses)
         try:
-            return own if points_of(problem, [own]).cases[0] >= 0 else None
+            return translated if points_of(problem, [translated]).cases[0] >= 0 else None
         except InputError:  # a word that the factor no longer has
             return None
 
     def runs(self) -> Runs:
         """Those at today's cases. A factor that is gone is a setting, held at its median."""
-        trials = [own for trial in self.trials if (own := self._translated(trial))]
+        trials = [translated for trial in self.trials if (translated := self._translated(trial))]
         runs = runs_of(self.problem, trials)
         if not (trials and 0 < len(self.removed) <= _MOST_HELD):
             return runs
@@ -124,8 +124,10 @@ def renamed_responses(
         return abs(value - middle) < _ALIKE * spread + abs(middle) / _ALIKE
 
     missing = [n for n in problem.responses if n.casefold() in after.keys() - before.keys()]
-    found = renamed([n for n in before if n not in after], [n.casefold() for n in missing], may_be)
-    return {name: found[name.casefold()] for name in missing if name.casefold() in found}
+    old_names = renamed(
+        [n for n in before if n not in after], [n.casefold() for n in missing], may_be
+    )
+    return {name: old_names[name.casefold()] for name in missing if name.casefold() in old_names}
 
 
 def _sizes(trials: Sequence[Trial]) -> dict[str, tuple[float, float]]:
@@ -134,4 +136,6 @@ def _sizes(trials: Sequence[Trial]) -> dict[str, tuple[float, float]]:
     for name, value in (pair for trial in trials for pair in trial.responses.items()):
         if isinstance(value, float):
             values.setdefault(name.casefold(), []).append(value)
-    return {name: (float(np.median(own)), float(np.std(own))) for name, own in values.items()}
+    return {
+        name: (float(np.median(column)), float(np.std(column))) for name, column in values.items()
+    }

@@ -111,7 +111,7 @@ class CheapPlan:
     @cached_property
     def _tracks(self) -> bool:
         cheap = runs_of(self.search.problem, self._as_true(self.runs.cheap))
-        return any(own.tracks for own in differences(self._true.near, cheap))
+        return any(difference.tracks for difference in differences(self._true.near, cheap))
 
     def _unasked(self, points: Points) -> Points:
         taken = {
@@ -134,7 +134,7 @@ class CheapPlan:
         search, count = self.search, max(3, int(_BATCH_SHARE * len(self._asked)))
         if not self._tracks or any(trial.status == "pending" for trial in self.runs.cheap):
             return self._asked[:0]
-        low_fidelity = next(own for own in search.method.low_fidelities if own.name == CHEAP)
+        low_fidelity = next(model for model in search.method.low_fidelities if model.name == CHEAP)
         if (short := self._first - len(self._asked)) > 0 or low_fidelity.estimate(
             search.problem
         ).unfitted:

@@ -39,7 +39,7 @@ class InputChecks:
         """Those with which each response is predicted; infinite for one that has no model."""
         models = map(self.estimate.values_of, self.problem.responses)
         checks = [model and model.diagnostics.validation for model in models]
-        return np.array([own.error if own else np.inf for own in checks])
+        return np.array([check.error if check else np.inf for check in checks])
 
     @cached_property
     def doubted(self) -> list[str]:
@@ -51,7 +51,9 @@ class InputChecks:
         """Inputs of runs that only pass or fail, or never vary: no change is then no evidence."""
         problem = self.problem
         reported = self.estimate.runs.reported.items()
-        if not reported or any(own.varies and name not in problem.worded for name, own in reported):
+        if not reported or any(
+            values.varies and name not in problem.worded for name, values in reported
+        ):
             return []
         return [n for n in self._unproven if not (problem.netlist and problem.netlist.obstacle(n))]
 
@@ -67,8 +69,10 @@ class InputChecks:
             fixed = conditions.constants.items() - problem.design.items()
             idle = {name for name, value in fixed if is_same(value, netlist.default(name))}
             names = [name for name in names if name not in idle]
-        limits = {name for own in problem.rules.values() for rule in own for name in rule.inputs}
-        distributions = {name for own in problem.follows.values() for name in own}
+        limits = {
+            name for rules in problem.rules.values() for rule in rules for name in rule.inputs
+        }
+        distributions = {name for variables in problem.follows.values() for name in variables}
         return [name for name in dict.fromkeys(names) if name not in limits | distributions]
 
     @cached_property
@@ -128,9 +132,9 @@ class InputChecks:
         columns = {
             n: _coded([self.trials[r].point.get(n) for r in rows]) for n in self.problem.inputs
         }
-        own, others = columns.pop(name), np.hstack([np.ones((len(rows), 1)), *columns.values()])
+        column, others = columns.pop(name), np.hstack([np.ones((len(rows), 1)), *columns.values()])
         (without, rank), (left, more) = (
-            _misfit(x, y[rows]) for x in (others, np.hstack([others, own]))
+            _misfit(x, y[rows]) for x in (others, np.hstack([others, column]))
         )
         if more == rank or len(rows) <= more or not left:
             return False
@@ -145,13 +149,13 @@ class InputChecks:
             problem.conditions.settings(case).items() for case in range(len(problem.conditions))
         ]
         seen = [
-            {k: v for k, v in own if problem.conditions.ranges.get(k, True)} for own in settings
+            {k: v for k, v in case if problem.conditions.ranges.get(k, True)} for case in settings
         ]
         done = [
             trial for trial in self.trials if trial.status == "done" and trial.purpose != "check"
         ]
         whole = [trial for trial in done if {*problem.inputs} <= trial.point.keys()]
-        listed = [t for t in whole if any(own.items() <= t.point.items() for own in seen)]
+        listed = [t for t in whole if any(case.items() <= t.point.items() for case in seen)]
         # An audit sets factors alike, at which their effects may cancel.
         plain = [trial for trial in listed if trial.purpose != "audit"]
         ranked = nearest_to_failing(problem, plain or listed or whole)
@@ -180,8 +184,8 @@ class InputChecks:
         others = self._others(name, self._base[name])
         # Other runs may share a part too, but one that is far from where the input matters.
         groups = ([self.trials[row] for row in rows] for rows in self._groups(name))
-        checked = (own for own in groups if any(trial.purpose == "check" for trial in own))
-        tried = {trial.point[name] for own in checked for trial in own}
+        checked = (group for group in groups if any(trial.purpose == "check" for trial in group))
+        tried = {trial.point[name] for group in checked for trial in group}
         untried = [value for value in others if value not in tried]
         return untried[: len(others) + 1 - len(tried)] if tried else untried[:1]
 

@@ -86,7 +86,7 @@ class Optimising(Search):
 
     def _place(self, point: Mapping[str, Any]) -> Array:
         design = self.problem.design | dict(point)
-        return np.array([own.place(design[name]) for name, own in self.problem.variables.items()])
+        return np.array([v.place(design[name]) for name, v in self.problem.variables.items()])
 
     def _design(self, place: Array) -> dict[str, float]:
         variables = self.problem.variables

@@ -76,7 +76,7 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
                 f"({listed(changed)}). Choose: {_SET_ASIDE}, and `--keep-runs` "
                 "keeps them, if two of them come out the same again."
                 + stray
-                * (added == changed and not any(own.startswith("the ") for own in added))
+                * (added == changed and not any(part.startswith("the ") for part in added))
             )
     check_factors(store, problem)
     constants = problem.conditions.constants.keys() - problem.design.keys()

@@ -90,7 +90,7 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
 def responses_of(problem: Problem, ended: Sequence[Trial]) -> Array:
     """(runs, responses), as they are judged. It is NaN where a run has none."""
     specs = problem.responses.items()
-    rows = [[spec.judged(lookup(own.responses, name)) for name, spec in specs] for own in ended]
+    rows = [[spec.judged(lookup(trial.responses, name)) for name, spec in specs] for trial in ended]
     return np.reshape(rows, (len(ended), len(specs)))
 
 

@@ -56,18 +56,21 @@ def measured(
 
     A run that was `told` without arrays may give a measure's value under its name.
     """
-    given, found = given_to(problem, trial), dict(trial.measures)
+    given, entries = given_to(problem, trial), dict(trial.measures)
     wanted = [
-        (n, m) for n, own in problem.measures.items() for m in own if m.key(given) not in found
+        (n, m)
+        for n, measures in problem.measures.items()
+        for m in measures
+        if m.key(given) not in entries
     ]
     loaded = arrays() if wanted and trial.responses else {}
     for name, measure in wanted:
         was_told = told or any(key.startswith(measure.formula.text) for key in trial.measures)
         if entry := _worked_out(measure, trial, given, loaded):
-            found[measure.key(given)] = entry
+            entries[measure.key(given)] = entry
         elif was_told and not trial.arrays and (value := lookup(trial.responses, name)) is not None:
-            found[measure.key(given)] = [value, ""]
-    return trial if found == trial.measures else replace(trial, measures=found)
+            entries[measure.key(given)] = [value, ""]
+    return trial if entries == trial.measures else replace(trial, measures=entries)
 
 
 def inputs_of(
@@ -126,18 +129,18 @@ def with_elements(
     problem: Problem, trial: Trial, arrays: Callable[[], Mapping[str, Vector]]
 ) -> Trial:
     """The trial, with the elements behind each measure that is the extreme of a stored array."""
-    given, found = given_to(problem, trial), {}
+    given, elements = given_to(problem, trial), {}
     for name, (measure, *_) in problem.measures.items():
         if not measure.elements or trial.measures.get(measure.key(given), [None])[0] is None:
             continue
         sources = {**trial.responses, **arrays(), **given}
         inputs = {used: lookup(sources, used) for used in measure.inputs}
-        if all(own is not None for own in inputs.values()):
+        if all(value is not None for value in inputs.values()):
             with np.errstate(all="ignore"):
-                parts = [as_vector(own.worked_on(inputs)).reals for own in measure.elements]
+                parts = [as_vector(part.worked_on(inputs)).reals for part in measure.elements]
             if 1 < len(parts[0]) <= _MOST_ELEMENTS:
-                found[name] = np.concatenate(parts)
-    return replace(trial, elements=found)
+                elements[name] = np.concatenate(parts)
+    return replace(trial, elements=elements)
 
 
 def viewed(problem: Problem, trial: Trial) -> Trial:
@@ -150,14 +153,16 @@ def viewed(problem: Problem, trial: Trial) -> Trial:
     responses = {n: v for n, v in trial.responses.items() if n.casefold() not in hidden}
     prints = {n: v for n, v in trial.prints.items() if n.casefold() not in hidden}
     given, absent, faults = given_to(problem, trial), list(trial.lacks), []
-    for name, own in problem.measures.items():
-        entries = [trial.measures.get(measure.key(given)) for measure in own]
+    for name, measures in problem.measures.items():
+        entries = [trial.measures.get(measure.key(given)) for measure in measures]
         values = [entry[0] for entry in entries if entry and entry[0] is not None]
-        if len(values) == len(own):
+        if len(values) == len(measures):
             responses[name], prints[name] = values[-1], [len(values), *values]
         elif fault := next((entry[1] for entry in entries if entry and entry[0] is None), None):
             faults.append(f"{name}: {fault}")
-        elif any(entries) or any(lacks(trial, used) for used in own[0].inputs if used not in given):
+        elif any(entries) or any(
+            lacks(trial, used) for used in measures[0].inputs if used not in given
+        ):
             absent.append(name)
             reasons = (entry[2] for entry in entries if entry and entry[2:])
             if any(entries):
@@ -181,7 +186,7 @@ def _has_crashed(trial: Trial) -> bool:
 
 def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
     """The trials, with each as a crash whose history ends well before the others' at its case."""
-    found = {trial.id: trial for trial in trials}
+    by_id = {trial.id: trial for trial in trials}
     for name in problem.in_measures & problem.outputs.keys():
         groups: dict[Any, list[tuple[Trial, float, float]]] = {}
         for trial in trials:
@@ -189,27 +194,27 @@ def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
                 case = tuple(map(trial.point.get, problem.conditions.settings(0)))
                 groups.setdefault(case, []).append((trial, span[1], abs(span[1] - span[0])))
         for group in groups.values():
-            _, end, longest = max(group, key=lambda own: own[2])
+            _, end, longest = max(group, key=lambda run: run[2])
             whole = [length for *_, length in group if length >= (1 - _ALIKE) * longest]
             if len(whole) < max(2, _USUAL * len(group)):
                 continue
             least = longest - max(_SHORT * longest, _SPREADS * float(np.ptp(whole)))
-            for trial, own, _ in (own for own in group if own[2] < least):
+            for trial, last, _ in (run for run in group if run[2] < least):
                 reason = (
-                    f"it stopped short: {name} ends at {own:g}, and in other runs at {end:g}. If "
+                    f"it stopped short: {name} ends at {last:g}, and in other runs at {end:g}. If "
                     "runs may end early, give `finished` under [simulator]"
                 )
-                found[trial.id] = replace(
+                by_id[trial.id] = replace(
                     unmade(trial), status="failed", reason=reason, seconds=trial.seconds
                 )
-    return list(found.values())
+    return list(by_id.values())
 
 
 def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
     """Stop on a measure that cannot be worked out for any run, before more are paid for."""
     for name, (measure, *_) in problem.measures.items():
         entries = [
-            own for t in trials if (own := t.measures.get(measure.key(given_to(problem, t))))
+            entry for t in trials if (entry := t.measures.get(measure.key(given_to(problem, t))))
         ]
         if entries and all(value is None and fault for value, fault, *_ in entries):
             raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")

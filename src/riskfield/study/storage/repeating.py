@@ -57,7 +57,7 @@ def check_repeats(
     everything, stored = responses_of(problem, done), responses_of(problem, chosen)
     with closing(open_pool()) as pool:
         outcomes = _made(pool, points, folder, f"{mark}-1")
-        first, arrays = _judged(ledger, points, outcomes), [own.arrays for own in outcomes]
+        first, arrays = _judged(ledger, points, outcomes), [outcome.arrays for outcome in outcomes]
         again = responses_of(problem, first)
         allowed = np.array([_rounding(column) for column in everything.T])
         rounding, gaps = allowed, list[Array]()
@@ -103,7 +103,7 @@ def _differ(old: Vector, new: Vector) -> bool:
         return True
     if not old.axis and len(old) != len(new):
         return True
-    before, after = (np.quantile(np.nan_to_num(own.reals), [0, 0.5, 1]) for own in (old, new))
+    before, after = (np.quantile(np.nan_to_num(array.reals), [0, 0.5, 1]) for array in (old, new))
     allowed = np.array([_TRIFLING, _MIDDLING, _TRIFLING]) * np.abs(before).max()
     return bool((np.abs(after - before) > allowed).any())
 
@@ -125,7 +125,9 @@ def _made(pool: Pool, points: Sequence[dict[str, Any]], folder: Path, mark: str)
     while not pool.capacity():
         time.sleep(_POLL)
     tokens = (f"{mark}-{index}" for index in range(len(points)))
-    futures = [pool.submit(p, own, folder / own) for p, own in zip(points, tokens, strict=True)]
+    futures = [
+        pool.submit(p, token, folder / token) for p, token in zip(points, tokens, strict=True)
+    ]
     while not all(future.done() for future in futures):
         pool.capacity()  # a queue's jobs are tended meanwhile
         time.sleep(_POLL / 10)
@@ -136,8 +138,8 @@ def _judged(
     ledger: Ledger, points: Sequence[dict[str, Any]], outcomes: Sequence[Outcome]
 ) -> list[Trial]:
     return [
-        ledger.judged(ended(Trial(0, point, "check"), own), own.arrays)
-        for point, own in zip(points, outcomes, strict=True)
+        ledger.judged(ended(Trial(0, point, "check"), outcome), outcome.arrays)
+        for point, outcome in zip(points, outcomes, strict=True)
     ]
 
 

@@ -42,25 +42,31 @@ def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Rev
     points = (group[-1].point for group in groups)
     steps = (risks.get(_key((n, x) for n, x in p.items() if n not in varying)) for p in points)
     return [
-        Revision(store, own, step and Step(*step)) for own, step in zip(groups, steps, strict=True)
+        Revision(store, group, step and Step(*step))
+        for group, step in zip(groups, steps, strict=True)
     ]
 
 
 def _reused(store: Store, constants: Constants) -> list[Revision]:
     """Those of the stores that were set aside to help."""
-    found = []
-    for aside in (own for own in store.earlier() if own.fact(_HELPS)):
+    revisions = []
+    for aside in (old for old in store.earlier() if old.fact(_HELPS)):
         true = [trial for trial in aside.trials() if not trial.is_cheap]
         theirs = replace(constants, dropped=dropped_constants(aside, constants.problem))
-        if own := _in(aside, theirs, true):
-            found += [*own[:-1], Revision(aside, own[-1].trials, own[-1].risk or aside.last_step())]
-    return found
+        if groups := _in(aside, theirs, true):
+            revisions += [
+                *groups[:-1],
+                Revision(aside, groups[-1].trials, groups[-1].risk or aside.last_step()),
+            ]
+    return revisions
 
 
 def of_ledger(ledger: Ledger) -> list[Revision]:
     """All that have finished runs, the oldest first."""
     here = _in(ledger.store, ledger.constants, ledger.by_model().earlier)
-    return [own for own in _reused(ledger.store, ledger.constants) + here if own.runs]
+    return [
+        revision for revision in _reused(ledger.store, ledger.constants) + here if revision.runs
+    ]
 
 
 def remember(store: Store, problem: Problem, step: Step) -> None:
@@ -84,7 +90,7 @@ def set_aside(store: Store, *, as_revision: bool) -> Store | None:
         aside = store.set_aside()
         for name, fact in facts.items():
             store.set_fact(name, fact)
-    earlier = [own for own in store.earlier() if own.trials()]
-    for own in earlier[-1:] if as_revision else [own for own in earlier if own.fact(_HELPS)]:
-        own.set_fact(_HELPS, as_revision)
+    earlier = [old for old in store.earlier() if old.trials()]
+    for old in earlier[-1:] if as_revision else [old for old in earlier if old.fact(_HELPS)]:
+        old.set_fact(_HELPS, as_revision)
     return aside

@@ -262,7 +262,7 @@ class Store:
 
     def _numbers(self) -> list[int]:
         assert self.folder is not None
-        ends = (own.name.removeprefix(_EARLIER) for own in self.folder.glob(f"{_EARLIER}*"))
+        ends = (path.name.removeprefix(_EARLIER) for path in self.folder.glob(f"{_EARLIER}*"))
         return [int(end) for end in ends if end.isdecimal()]
 
 
