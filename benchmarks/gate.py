@@ -114,9 +114,15 @@ def study(size, kind, seed):
     limit, _, truth = drawn.solved
     factors = {f"x{i}": stats.norm() for i in range(drawn.count)}
     search = rf.Study(rf.Problem(factors, {"y": rf.Spec(max=limit)}), seed=seed)
-    budget = min(10 + 2 * drawn.count, 32) if kind == "cut short" else min(50 + drawn.count, 100)
-    max_risk = truth * ALLOWED[kind] if kind in ALLOWED else None
-    result = search.run(drawn.simulate, budget=int(budget), max_risk=max_risk)
+    if kind == "cut short":  # a first design, and two batches
+        for count in (min(6 + int(drawn.count), 24), 4, 4):
+            for trial in search.ask(count):
+                search.tell(trial, drawn.simulate(trial.point))
+        result = search.result()
+    else:
+        max_risk = truth * ALLOWED[kind] if kind in ALLOWED else None
+        budget = min(50 + int(drawn.count), 100)
+        result = search.run(drawn.simulate, budget=budget, max_risk=max_risk)
     return {
         "shape": drawn.hidden or drawn.shape,
         "covered": bool(covers(result, truth)),

@@ -79,8 +79,12 @@ def notes(result):
     return {note.code: note.message for note in result.notes}
 
 
-def holds(risk, truth, level=0.99, width=1.0):
-    """Whether the interval holds the truth, and the quoted one is under `width` times it."""
+def holds(risk, truth, level=0.9, width=1.0):
+    """Whether the interval holds the truth, and the quoted one is under `width` times it.
+
+    One case in ten should miss the 90% interval. A test that does, and is not about the interval,
+    names a wider one. The calibration gate counts the misses.
+    """
     low, high = risk.shortest_interval(level)
     return low <= truth <= high and np.ptp(risk.bounds) < width * truth
 

@@ -30,7 +30,7 @@ def test_scatter_counts_unless_it_is_numerical():
         rf.assess(rf.Problem(factors, {"vout": rf.Spec(0.487, 0.513, noise=noise)}), table)
         for noise in ("real", "numerical")
     )
-    assert holds(real.risk, 0.0661, 0.9)
+    assert holds(real.risk, 0.0661)
     assert real.to_dict()["specs"]["vout"]["unexplained"] == pytest.approx(0.5**0.5, rel=0.1)
     assert np.ptp(real.risk.bounds) <= np.ptp(real.brute_force.bounds)
     assert holds(numerical.risk, 2 * stats.norm.sf(2.6), width=3)
@@ -102,7 +102,7 @@ def test_parts_that_never_switch():
 
 def test_a_column_of_words():
     problem = rf.Problem(SWITCH, {"ok": rf.Spec(equals="pass")})
-    assert holds(rf.assess(problem, FIXTURES / "switch/words.csv").risk, 0.0317, 0.9)
+    assert holds(rf.assess(problem, FIXTURES / "switch/words.csv").risk, 0.0317)
 
 
 @pytest.mark.parametrize(

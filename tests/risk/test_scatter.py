@@ -60,7 +60,7 @@ def test_a_sweep_widens_the_interval(rows, response):
     result = rf.assess(normals("abc", y=rf.Spec(max=4.7)), table | {"y": response(**table)})
     parts = np.random.default_rng(0).standard_normal((3, 2_000_000))
     truth = np.mean(response(*parts) > 4.7)
-    assert "sweep" in codes(result) and holds(result.risk, truth, 0.9, width=30)
+    assert "sweep" in codes(result) and holds(result.risk, truth, width=30)
 
 
 def test_scatter_that_a_few_runs_take_for_detail_does_not_pass():

@@ -15,7 +15,7 @@ import riskfield as rf
 from riskfield.problem.studyfile import kit
 from riskfield.simulators.program import loaded
 from riskfield.spice import blocks, calls, files, instances, rules, values
-from riskfield.study.equivalence.equivalence import check_netlist
+from riskfield.study.equivalence.equivalence import EquivalenceCheck, check_netlist
 from riskfield.study.nominal_run import try_nominal
 from tests.support import case, codes, edit, program, riskfield
 

@@ -9,7 +9,7 @@ from tests.support import FIXTURES, codes, holds, normals, random_table
 
 
 def test_the_rc_filter_has_its_true_risk(rc_result):
-    assert holds(rc_result.risk, 0.028256, 0.9)
+    assert holds(rc_result.risk, 0.028256)
     assert rc_result.enough_runs
     assert rc_result.sigma == pytest.approx(stats.norm.isf(0.028256), abs=0.01)
     assert repr(rc_result).startswith("The risk of missing a spec is 2.8")

@@ -89,7 +89,7 @@ def test_with_conditions_and_a_formula():
 
 
 def test_what_cannot_take_help_is_refused():
-    with pytest.raises(rf.InputError, match="method mle takes no help"):
+    with pytest.raises(rf.InputError, match="method mle uses only true runs"):
         rf.Study(normals(), method="mle").run(plane, cheap=low)
     with pytest.raises(rf.InputError, match="cheap_cost"):
         rf.Study(normals()).run(plane, cheap=low, cheap_cost=3)

@@ -53,7 +53,7 @@ def test_the_nominal_value(name, values, tmp_path):
 def test_the_risk(name, limit, verdict, truth, tmp_path):
     result = rf.Study.load(study(name, tmp_path)).run(max_risk=limit)
     assert result.verdict == verdict
-    assert holds(result.risk, truth, 0.9)
+    assert holds(result.risk, truth)
 
 
 def test_check_shows_sources_and_draws_a_measure_that_has_no_value(tmp_path):

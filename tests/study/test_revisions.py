@@ -1,4 +1,4 @@
-"""Earlier revisions lend a trend, and prove nothing. Every risk here has a closed form."""
+"""Earlier revisions give a prior, and prove nothing. Every risk here has a closed form."""
 
 import csv
 import json

@@ -57,7 +57,7 @@ def test_an_optional_parameter_of_a_python_model(tmp_path):
     (study := rf.Study.load(folder / "after.toml")).keep_runs()
     assert study.assess().earlier_runs == 0
     edit(folder / "after.toml", "2.0", "1.5")
-    assert holds(rf.Study.load(folder / "after.toml").run(max_risk=0.01).risk, 0.777, 0.9)
+    assert holds(rf.Study.load(folder / "after.toml").run(max_risk=0.01).risk, 0.777)
 
 
 def test_a_constant_that_only_a_limit_uses_costs_no_run(tmp_path):

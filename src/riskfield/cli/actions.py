@@ -1,4 +1,4 @@
-"""What each command calls, and what it says."""
+"""The work of each command, and what it prints."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -153,7 +153,9 @@ def ready_to_run(
 
 def _reuse(study: Study) -> None:
     if aside := study.reuse():
-        say(f"The earlier runs are now in {aside}, and help where today's runs bear them out.")
+        say(
+            f"The earlier runs are now in {aside}, and are used where today's runs agree with them."
+        )
 
 
 def _to_write(path: Path, output: Path | None, seed: int | None = None) -> Study:
@@ -181,10 +183,10 @@ def ask(path: Path, count: int, output: Path | None, seed: int | None, reuse: bo
     asked = study.ask(count)
     points = [(trial.id, trial.point) for trial in asked]
     has_cheap = any(trial.is_cheap for trial in study.trials)
-    models = [*map(sheets.model_of, asked)] * has_cheap
+    models = [sheets.model_of(trial) for trial in asked] if has_cheap else []
     _write_table(study, output, sheets.to_fill(study.problem, points, models=models))
-    if 0 < (owed := sum(trial.purpose == "audit" for trial in asked)) < count:
-        say(f"The audit needs only the first {owed}, if they hold no surprise.")
+    if 0 < (required := sum(trial.purpose == "audit" for trial in asked)) < count:
+        say(f"The audit needs only the first {required} of these runs, if they all pass.")
     if pending:
         say(
             f"The study also counts on results for earlier points ({listed(pending)}). "

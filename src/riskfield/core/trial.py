@@ -8,10 +8,12 @@ from riskfield.core.arrays import Array
 
 @dataclass(frozen=True)
 class Trial:
-    """A run. Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for.
+    """One run of the simulator: its point, its status and its responses.
 
-    A `check` run differs from an earlier one in one input, to show that the input acts. A `cheap`
-    one is of the cheap model.
+    Its `purpose` is `explore`, `refine`, `audit`, or `told` if it was never asked for. A `check`
+    run differs from an earlier one in one input, to show that the input has an effect. A `cheap`
+    one is of the cheap model. `rule` names the rule that asked for the run; it is empty for a told
+    run, and for one from an older store.
     """
 
     id: int

@@ -1,8 +1,8 @@
 """Acquisition functions: where the next runs teach most.
 
-Each scores candidate points from the surrogates' joint normal law on them. A chosen or pending run
-shrinks that law's covariance whatever its result will be, so the points of a batch complement each
-other (the kriging believer of Ginsbourger and others, 2010).
+Each scores candidate points from the surrogates' joint normal distribution there. A chosen or
+pending run shrinks the covariance whatever its result will be, so the points of a batch complement
+each other (the kriging believer of Ginsbourger and others, 2010).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -24,8 +24,12 @@ _ENTROPY_REACH = 3.5  # in σ, or one more than the risk's own sigma
 
 
 @dataclass
-class _JointLaw:
-    """One response's law on the candidates, and how much of the risk's doubt each stands for."""
+class _JointNormal:
+    """One response's predictive distribution at the candidate points.
+
+    `margin` is the mean's distance from the limit. `stake` is each candidate's share of the
+    uncertainty of the risk.
+    """
 
     margin: Array
     covariance: Array
@@ -55,51 +59,59 @@ class _JointLaw:
         return left @ (1 - np.sqrt(np.maximum(1 - explained, 0)))
 
 
-def _in_doubt(states: Sequence[LimitState], x: Array) -> Array:
+def _indicator_variances(states: Sequence[LimitState], x: Array) -> Array:
     """The variance m(1 − m) of each limit state's indicator at the points, (states, m)."""
     m = np.array([state.membership(x) for state in states])
     return m * (1 - m) + 1e-100
 
 
-def doubted_cases(estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator) -> Indices:
-    """For each candidate, a case in proportion to the doubt there."""
+def uncertain_cases(
+    estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator
+) -> Indices:
+    """For each candidate point, a condition, drawn in proportion to the uncertainty of failure."""
     odds = np.zeros((len(estimate.problem.conditions), len(x)))
     if len(odds) == 1:
         return np.zeros(len(x), int)
     for event, stake in zip(estimate.system.events.values(), stakes, strict=True):
         if event.states:
-            doubt = _in_doubt(event.states, x)
+            variances = _indicator_variances(event.states, x)
             np.add.at(
-                odds, [int(state.case) for state in event.states], stake * doubt / doubt.sum(axis=0)
+                odds,
+                [int(state.case) for state in event.states],
+                stake * variances / variances.sum(axis=0),
             )
     return (odds / rng.exponential(size=odds.shape)).argmax(axis=0)
 
 
-def _joint_laws(estimate: Estimate, x: Array, cases: Indices, stakes: Array) -> Iterator[_JointLaw]:
-    """Each surrogate's law. A spec's stake goes to its doubtful limit states, and on to those."""
+def _joint_normals(
+    estimate: Estimate, x: Array, cases: Indices, stakes: Array
+) -> Iterator[_JointNormal]:
+    """Each surrogate's distribution at the candidates `x`, with its share of the specs' stakes."""
     for (name, kinds), stake in zip(estimate.system.limit_states.items(), stakes, strict=True):
         states = [state.at(cases) for state in kinds]
         shares: Array = np.ones((len(states), len(x)))
         if len(worst := estimate.system.events[name].states) > 1:
-            shares = _in_doubt(states, x)
-            shares /= np.maximum(shares.sum(axis=0), _in_doubt(worst, x).max(axis=0))
+            shares = _indicator_variances(states, x)
+            shares /= np.maximum(shares.sum(axis=0), _indicator_variances(worst, x).max(axis=0))
         for state, share in zip(states, shares, strict=True):
             for source in state.sources(x):
                 if (response := source.response).varies:
-                    distribution = response.surrogate.joint(
-                        response.inputs(x, cases), source.levels
-                    )
+                    normal = response.surrogate.joint(response.inputs(x, cases), source.levels)
                     weight = share * source.share
-                    yield _JointLaw(*distribution, stake * weight * (weight > 1e-3))
+                    yield _JointNormal(*normal, stake * weight * (weight > 1e-3))
 
 
-def doubtful_points(
+def uncertain_points(
     estimate: Estimate, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Points u drawn in proportion to the risk's doubt there, and each spec's stake (specs, m)."""
+    """Standard normal points (count, ·), drawn where failure is likely and uncertain.
+
+    With them come their stakes, (specs, count): how much of each spec's uncertainty each stands
+    for.
+    """
     sample = estimate.sample
     m = sample.memberships
-    # Doubt about a spec does not matter where the part fails another one anyway.
+    # Uncertainty about a spec does not matter where the part fails another one anyway.
     others = np.maximum(1 - (m.sum(axis=0) - m), 0) * sample.weights
     if estimate.gaps.crash_region is not None and len(estimate.problem.conditions) == 1:
         x = estimate.space.values(sample.u)
@@ -114,7 +126,7 @@ def doubtful_points(
 
 
 def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Local maxima of the differential entropy, which is ln(scale) and a constant."""
+    """Local maxima of the predictions' entropy, as standard normal points with equal stakes."""
     space, rough = estimate.space, estimate.thinned(2).system.quantities
     models = [seen for roles in rough.values() for seen in roles.values()]
     reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
@@ -138,16 +150,16 @@ class Criterion:
     """A way to draw candidates with their stakes, and a score that is highest at the best one."""
 
     candidates: Callable[[Estimate, int, np.random.Generator], tuple[Array, Array]]
-    score: Callable[[_JointLaw], Array]
+    score: Callable[[_JointNormal], Array]
 
 
 CRITERIA = {
-    "risk": Criterion(doubtful_points, _JointLaw.gain),
-    "entropy": Criterion(_entropy_peaks, lambda distribution: distribution.variance),
+    "risk": Criterion(uncertain_points, _JointNormal.gain),
+    "entropy": Criterion(_entropy_peaks, lambda normal: normal.variance),
     # 1/U, where U is the distance to the limit in deviations (Echard, Gayton and Lemaire, 2011).
     "u": Criterion(
-        doubtful_points,
-        lambda distribution: np.sqrt(distribution.variance / (distribution.margin**2 + 1e-300)),
+        uncertain_points,
+        lambda normal: np.sqrt(normal.variance / (normal.margin**2 + 1e-300)),
     ),
 }
 
@@ -176,7 +188,7 @@ def best_points(
     """The best points to run next, given that the pending ones will be run."""
     u, stakes = CRITERIA[criterion].candidates(estimate, max(_CANDIDATES, 2 * count), rng)
     x = estimate.space.values(u)
-    size, cases = estimate.problem.simulated.size, doubted_cases(estimate, x, stakes, rng)
+    size, cases = estimate.problem.simulated.size, uncertain_cases(estimate, x, stakes, rng)
     return selected(estimate, Points(x[:, :size], cases), x, stakes, pending, count, criterion)
 
 
@@ -189,7 +201,7 @@ def selected(
     count: int,
     criterion: str,
 ) -> Points:
-    """The best `count` of the candidates, one after another. `x` are they in the subspace."""
+    """The best `count` of the candidates, chosen greedily. `x` are they in the sampled subspace."""
     space, rule, pending = (
         estimate.problem.simulated,
         CRITERIA[criterion],
@@ -199,19 +211,17 @@ def selected(
         np.vstack([x, estimate.system.subspace.project(pending.x)]),
         (candidates + pending).cases,
     )
-    distributions = list(
-        _joint_laws(estimate, x, cases, np.pad(stakes, ((0, 0), (0, len(pending)))))
-    )
+    normals = list(_joint_normals(estimate, x, cases, np.pad(stakes, ((0, 0), (0, len(pending))))))
     u, allowed = (
         candidates.apart(space),
         feasibility_weight(estimate, candidates, estimate.runs.points + pending),
     )
     chosen, observed = [], list(range(len(u), len(x)))
     for _ in range(count):
-        for distribution in distributions:
+        for normal in normals:
             for point in observed:
-                distribution.observe(point)
-        score = sum((rule.score(distribution) for distribution in distributions), np.zeros(len(x)))
+                normal.observe(point)
+        score = sum((rule.score(normal) for normal in normals), np.zeros(len(x)))
         chosen.append(int(np.argmax((score[: len(u)] + 1e-200) * allowed)))
         allowed *= ((u - u[chosen[-1]]) ** 2).sum(axis=1) > SAME_POINT
         observed = chosen[-1:]

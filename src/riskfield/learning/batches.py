@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskfield.core.arrays import Array, Indices
-from riskfield.learning.acquisition import doubted_cases, doubtful_points, selected
+from riskfield.learning.acquisition import selected, uncertain_cases, uncertain_points
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
 
@@ -18,10 +18,11 @@ _SPARE = 3  # further candidates for each run, where there is a choice to make
 def moved_points(
     estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
 ) -> Points:
-    """Random parts, moved in the few coordinates that matter to where the risk is in doubt.
+    """Random parts, moved in the few coordinates that matter to where failure is uncertain.
 
-    They are drawn in proportion to that doubt, which is the `risk` criterion at random. For another
-    criterion, or beside pending runs, more are drawn and the best of them are kept.
+    They are drawn in proportion to that uncertainty, which is a random form of the `risk`
+    criterion. For another criterion, or beside pending runs, more are drawn and the best of them
+    are kept.
     """
     spare = min(len(pending), _SPARE * count) if criterion == "risk" else _SPARE * count
     x, cases, stakes = _drawn(estimate, count + spare, rng)
@@ -35,10 +36,10 @@ def moved_points(
 def _drawn(
     estimate: Estimate, count: int, rng: np.random.Generator
 ) -> tuple[Array, Indices, Array]:
-    """Whole parts near the limits, their cases, and each spec's stake in them."""
+    """Random parts near the limits, their conditions, and each spec's weight at them."""
     subspace, problem = estimate.system.subspace, estimate.problem
-    u, stakes = doubtful_points(estimate, count, rng)
-    cases = doubted_cases(estimate, estimate.space.values(u), stakes, rng)
+    u, stakes = uncertain_points(estimate, count, rng)
+    cases = uncertain_cases(estimate, estimate.space.values(u), stakes, rng)
     u = u[:, : subspace.settable.size]
     line = (u[:, None] * _STRETCHES[:, None]).reshape(-1, subspace.settable.size)
     fails = estimate.system.membership(subspace.noiseless(line)).reshape(count, -1) > 0.5

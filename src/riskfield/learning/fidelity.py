@@ -1,8 +1,8 @@
-"""Where the doubt about a risk comes from: the cheap model's surrogate, or the true runs."""
+"""Whether a risk's uncertainty comes from the cheap model's surrogate, or from the true runs."""
 
 import numpy as np
 
-from riskfield.learning.acquisition import doubted_cases, doubtful_points
+from riskfield.learning.acquisition import uncertain_cases, uncertain_points
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.multifidelity import CHEAP
 from riskfield.surrogates.multifidelity.surrogate import MultiFidelity
@@ -10,14 +10,14 @@ from riskfield.surrogates.multifidelity.surrogate import MultiFidelity
 _POINTS = 128
 
 
-def doubt_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
+def variance_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
     """The variance that cheap runs could remove, divided by the one that true runs could.
 
-    Both are taken where the risk is in doubt, and each response counts by its specs' stakes.
+    Both are taken where failure is uncertain, and each response counts by its specs' share of that.
     """
-    u, stakes = doubtful_points(estimate, _POINTS, rng)
+    u, stakes = uncertain_points(estimate, _POINTS, rng)
     x, totals = estimate.space.values(u), np.zeros(2)
-    cases = doubted_cases(estimate, x, stakes, rng)
+    cases = uncertain_cases(estimate, x, stakes, rng)
     for spec, stake in zip(estimate.system.events, stakes, strict=True):
         for name in estimate.problem.responses_behind(spec):
             is_cheap = estimate.responses[name].low_fidelity == CHEAP

@@ -32,12 +32,8 @@ class Goal:
     max_risk: float | None = None
     assurance: float | None = None  # if it is given, an estimate with no `max_risk` needs it too
     sigma: float = SIGMA  # how far out the values of a response with no limit are wanted
-    stop_when_decided: bool = (
-        True  # whether an interval clear of `max_risk` is enough, however wide
-    )
-    at_risk_limit: bool = (
-        False  # whether the design was put just under `max_risk`, and must be shown there
-    )
+    stop_when_decided: bool = True  # an interval clear of `max_risk` is enough, however wide
+    at_risk_limit: bool = False  # the design was put just under `max_risk`, and must be shown there
     runs_at_limits: ClassVar[bool] = False  # whether a run must go to each limit, as for a pass
 
     def __post_init__(self) -> None:
@@ -57,7 +53,7 @@ class Goal:
         return self.assurance or thresholds.ASSURANCE
 
     def provisional_stop(self, estimate: Estimate) -> str | None:
-        """`converged` or `decided`, if the estimate says so. An audit must still bear it out."""
+        """`converged` or `decided` if the estimate meets the goal. The audit may still object."""
         is_blind = estimate.unfitted or not all(s.varies for s in estimate.surrogates)
         if is_blind and not estimate.is_counted:
             return None
@@ -75,7 +71,7 @@ class Goal:
         return None
 
     def _stands(self, estimate: Estimate) -> bool:
-        """Whether a verdict would stand even if all doubtful parts failed, or passed, together."""
+        """Whether a verdict would stand even if all uncertain parts failed, or passed, together."""
         risk = estimate.overall
         if risk.basis != "model" or risk.cautious is risk.modelled or estimate.added:
             return True
@@ -84,7 +80,7 @@ class Goal:
         return is_narrow or self.is_under(risk.cautious) or self.is_over(risk.cautious)
 
     def is_precise(self, estimate: Estimate) -> bool:
-        """Whether the interval is narrow enough, as far as runs and not measurements decide it."""
+        """Whether the risk's interval is narrow enough, apart from what measurements leave open."""
         risk = estimate.overall.modelled if estimate.overall.measured_factor else estimate.risk
         mean, (low, high) = risk.mean(), risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
@@ -94,9 +90,7 @@ class Goal:
         """Whether an estimate's audit may start: its runs then also narrow the interval."""
         if self.max_risk or self.assurance:
             return False
-        if is_multifidelity(
-            estimate
-        ):  # its few runs leave the slopes in doubt, which far runs show best
+        if is_multifidelity(estimate):  # its few runs leave the slopes unsure: far runs show them
             return bool(np.ptp(ndtri(np.clip(estimate.overall.doubt, NEGLIGIBLE, 0.5))) < _PLACED)
         return _failure_seen(estimate) and self._is_nearly_precise(estimate)
 
@@ -118,7 +112,7 @@ class Goal:
         return max(self.precision, min(_BESIDE_MEASURED * math.log(high / low), 0.3))
 
     def is_near(self, draft: Estimate) -> bool:
-        """Whether a fuller sample might give a claim. It goes by the model's doubt alone."""
+        """Whether a larger Monte Carlo sample than this `draft` estimate's might meet the goal."""
         low, high = draft.overall.doubt
         mean = draft.overall.modelled.mean()
         if not _failure_seen(draft):
@@ -140,11 +134,11 @@ class Goal:
         return self.max_risk is not None and risk.bounds[0] > self.max_risk
 
     def audited_risk(self, estimate: Estimate) -> float:
-        """The risk of the hidden modes that an assurance speaks of."""
+        """The risk of the hidden failure modes that the audit's assurance refers to."""
         return self.max_risk or self.at_stake(estimate)
 
     def at_stake(self, estimate: Estimate) -> float:
-        """The risk that an unseen failure mode would have to rival to overturn the claim."""
+        """The risk that a hidden failure mode would need, to overturn the answer."""
         mean = estimate.risk.mean()
         if self.max_risk is not None and mean < self.max_risk:
             return self.max_risk
@@ -152,5 +146,8 @@ class Goal:
 
 
 def _failure_seen(estimate: Estimate) -> bool:
-    """A limit that no run has crossed is known only by extrapolation. A random one is spared."""
+    """Whether some run has missed a spec: until then a limit is known only by extrapolation.
+
+    A problem with factors that runs leave unset is exempt, since no run of it can be made to fail.
+    """
     return bool(estimate.tally.missed.any() or estimate.problem.withheld)

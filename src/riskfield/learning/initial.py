@@ -32,7 +32,10 @@ def enough_for_slopes(factors: int) -> int:
 
 
 def design_size(space: Space, cases: Array, for_factors: int) -> int:
-    """So many runs, and one more for each setting; but no more than there are different points."""
+    """The size of an initial design: `for_factors` runs, and one for each setting of a condition.
+
+    It is no more than the number of different points that exist.
+    """
     wanted = for_factors + min(len(cases) - 1, cases.shape[1] + 1)
     if space.discrete.all():
         points = len(cases) * math.prod(
@@ -43,7 +46,7 @@ def design_size(space: Space, cases: Array, for_factors: int) -> int:
 
 
 def in_turn(cases: Array, first: int = 0) -> Indices:
-    """The cases from this one on, each as unlike those before it as can be."""
+    """The indices of the conditions, from `first` on, each as unlike those before it as can be."""
     order = [first]
     if len(cases) > 1:
         order += spread_out(np.vstack([cases - cases[first]] * 2), len(cases)).tolist()

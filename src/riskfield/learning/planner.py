@@ -11,7 +11,7 @@ from riskfield.learning.audit.assurance import Coverage
 from riskfield.learning.audit.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.learning.audit.near_limits import (
     at_other_cases,
-    on_unlocated_faces,
+    on_unlocated_limits,
     surely_failing,
     towards_limits,
 )
@@ -246,7 +246,7 @@ def locate_limit(planner: Planner, taken: Points) -> Points | None:
     """Unless the design fails anyway, a run on each limit that was crossed and not yet located."""
     if planner.goal.is_over(planner.estimate.risk):
         return None
-    return on_unlocated_faces(planner.estimate, planner.at_stake, taken)
+    return on_unlocated_limits(planner.estimate, planner.at_stake, taken)
 
 
 def assurance(planner: Planner, taken: Points, share: float = 1.0) -> Points | None:

@@ -17,7 +17,11 @@ _BATCH_SHARE, _RANDOM_SHARE = 0.1, 0.15  # of the runs so far
 
 
 class Policy(Protocol):
-    """`cases` (cases, C) are the settings of each condition. `pending` runs have no result yet."""
+    """Where a study's runs go, before there is a surrogate and after.
+
+    `cases` (cases, C) are the settings of each operating condition. `pending` runs have no result
+    yet. `snap` moves points to the nearest that the simulator can run.
+    """
 
     is_random: ClassVar[bool]  # whether `explore` draws parts as production does, fit to count
     is_costly: ClassVar[bool]  # whether a step takes so long that quick runs should always batch
@@ -36,9 +40,9 @@ class Policy(Protocol):
         """The points that would narrow the risk most."""
 
     def audit(
-        self, estimate: Estimate, owed: short_audit.AuditRequest, rng: np.random.Generator
+        self, estimate: Estimate, request: short_audit.AuditRequest, rng: np.random.Generator
     ) -> Points:
-        """The points that an estimate's short audit still owes."""
+        """The points that an estimate's short audit still needs."""
 
     def batch_size(self, runs: int) -> int:
         """How many runs to choose at once after so many, if choosing costs more than running."""
@@ -66,9 +70,9 @@ class Sequential:
         return acquisition.best_points(estimate, pending, count, self.criterion, rng)
 
     def audit(
-        self, estimate: Estimate, owed: short_audit.AuditRequest, rng: np.random.Generator
+        self, estimate: Estimate, request: short_audit.AuditRequest, rng: np.random.Generator
     ) -> Points:
-        return short_audit.half_space_points(estimate, owed, rng)
+        return short_audit.half_space_points(estimate, request, rng)
 
     def batch_size(self, runs: int) -> int:
         return max(3, int(_BATCH_SHARE * runs)) if runs else 1
@@ -100,9 +104,9 @@ class RandomBatches:
         return batches.moved_points(estimate, pending, count, self.criterion, rng)
 
     def audit(
-        self, estimate: Estimate, owed: short_audit.AuditRequest, rng: np.random.Generator
+        self, estimate: Estimate, request: short_audit.AuditRequest, rng: np.random.Generator
     ) -> Points:
-        return short_audit.pattern_points(estimate, owed)
+        return short_audit.pattern_points(estimate, request)
 
     def batch_size(self, runs: int) -> int:
         return max(4, int(_RANDOM_SHARE * runs)) if runs else self.first

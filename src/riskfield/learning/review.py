@@ -1,4 +1,4 @@
-"""An estimate as the audit sees it: with the modes that it lacks, and what is left to the audit."""
+"""An estimate as the audit amends it: with hidden failure modes, and without useless surrogates."""
 
 import math
 from collections.abc import Sequence
@@ -17,10 +17,11 @@ from riskfield.thresholds import learning as thresholds
 
 @dataclass(frozen=True)
 class Review:
-    """`estimate` has the risk of the hidden `modes` that count.
+    """An estimate whose risk includes that of the hidden failure `modes`.
 
-    `unmodelled` are the responses that have no useful surrogate and show no sign of failing. The
-    audit alone can vouch for them, so `steering` is the estimate without them.
+    `unmodelled` are the responses that have no useful surrogate and show no sign of failing. Only
+    the audit can bound their risk, so `steering`, which chooses the runs, is the estimate without
+    them.
     """
 
     estimate: Estimate
@@ -61,7 +62,7 @@ class Review:
 
 
 def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
-    """Draws for each spec. Modes at one case add up, and the worst case counts."""
+    """For each spec, draws of its hidden failure modes' risk: summed, at the worst condition."""
     totals: dict[str, dict[int, np.ndarray]] = {}
     for index, mode in enumerate(modes):
         if mode.spec:
@@ -72,7 +73,7 @@ def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
 
 
 def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
-    """The responses with plain limits that never varied or that nothing fits, and lie far inside.
+    """The responses that never varied or that no surrogate fits, and lie far inside their limits.
 
     If no response varies, only a flag's or a plateau's value is believed. Any other constant more
     likely means that the factors do not reach the simulator.
@@ -93,7 +94,6 @@ def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
         y, (low, high) = runs.reported[name].worst(spec), spec.bounds
         if len(y := y[np.isfinite(y)]) and (any_varies or y[0] in (0, 1, *spec.limits)):
             room = min(y.mean() - low, high - y.mean())
-            names += [name] * bool(
-                room >= (index_of(max_risk) + thresholds.CLEAR_OF_LIMITS) * y.std()
-            )
+            if room >= (index_of(max_risk) + thresholds.CLEAR_OF_LIMITS) * y.std():
+                names.append(name)
     return names

@@ -17,7 +17,7 @@ _FOR_NO_SPREAD = 20  # runs that all give the same
 
 @dataclass(frozen=True)
 class SigmaGoal(Goal):
-    """It judges estimates whose limits are at those values."""
+    """The goal of a narrow interval on each response's value at `sigma`, and not on a risk."""
 
     runs_at_limits: ClassVar[bool] = True
 
@@ -32,16 +32,14 @@ class SigmaGoal(Goal):
     def is_precise(self, estimate: Estimate) -> bool:
         """Whether each value's interval is narrow, beside its distance from the median part's.
 
-        Only the surrogates' doubt counts, since no run makes a sample's error smaller.
+        Only the surrogates' uncertainty counts, since no run makes the sampling error smaller.
         """
         if not quantiles.has_spread(estimate):
             return len(estimate.runs) >= _FOR_NO_SPREAD and not any(
                 reported.varies for reported in estimate.runs.reported.values()
             )
-        aimed, plain = (
-            estimate.sample.head(_AIMED),
-            quantiles.plain_sample(estimate, _PLAIN),
-        )
+        aimed = estimate.sample.head(_AIMED)
+        plain = quantiles.plain_sample(estimate, _PLAIN)
         for event in estimate.system.events.values():
             widths, distances = list[float](), list[float]()
             for states in quantiles.ends_of(event.states).values():
@@ -49,10 +47,8 @@ class SigmaGoal(Goal):
                     estimate, states, aimed, ndtr(-self.sigma), is_exact=True
                 )
                 median = np.median(quantiles.beyond(estimate, states, plain, 0.5))
-                widths, distances = (
-                    [*widths, float(np.ptp(values))],
-                    [*distances, float(abs(values[0] - median))],
-                )
+                widths.append(float(np.ptp(values)))
+                distances.append(float(abs(values[0] - median)))
             # An end that stays by the median, as that of a size does by 0, needs no finer figure.
             allowed = _FINER * self.precision * np.maximum(distances, max(distances) / 2)
             if not np.all(widths <= 2 * allowed):

@@ -87,7 +87,7 @@ def assess(
 def _fitted(
     rows: Rows, method: Method, seed: int, goal: Goal
 ) -> tuple[Estimate, Goal, Findings | None]:
-    """The estimate with its goal, and the findings of the specs that have no limit."""
+    """The estimate and goal for a table's rows, and the findings of any specs with no limit."""
     problem, unlimited = rows.problem, None
     characterising.require_limits(problem, goal)
     if problem.open_specs:
@@ -117,7 +117,7 @@ def require_runs(estimate: Estimate, place: str) -> None:
 
 
 def _hashes(runs: Any) -> dict[str, str]:
-    """Of the one or two files that the runs are in, if they are."""
+    """The SHA-256 digests of the one or two files that hold the runs, if they are in files."""
     hashes = {}
     for source in runs[:2] if isinstance(runs, list | tuple) else [runs]:
         if isinstance(source, str | PathLike) and (path := Path(source)).is_file():

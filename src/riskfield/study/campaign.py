@@ -49,7 +49,10 @@ def _at_points(trials: Iterable[Trial], points: Mapping[int, dict[str, Any]]) ->
 
 
 class Campaign:
-    """All that asking, telling and running share. Others read its fields, and set none."""
+    """A study's store, problem, settings and searches, which asking, telling and running share.
+
+    Other code reads its fields, and changes them only through its methods.
+    """
 
     def __init__(self, problem: Problem, store: Store, setup: Setup) -> None:
         self.store, self.setup = store, setup
@@ -121,9 +124,10 @@ class Campaign:
         return {name: [v.low, v.high, v.first] for name, v in self.problem.variables.items()}
 
     def fix_design(self, is_fixed: bool) -> None:
-        """Judge one design, or look for the best.
+        """Switch between judging one design and searching for the best.
 
-        That one is the last chosen, unless the variables' ranges or starts have changed since.
+        The design to judge is the last one chosen, unless the variables' ranges or starts have
+        changed since.
         """
         self.last_stop = None
         if self.problem.variables:
@@ -139,7 +143,7 @@ class Campaign:
         return self.store.history(self._question)
 
     def update(self) -> ByModel:
-        """Take in what the stored runs show, and give them by the model that made each."""
+        """Bring the problem up to date with the stored runs, and give them by their model."""
         if (problem := with_stored_arrays(self.problem, self.store)) is not self.problem:
             self._set_problem(problem)
         if self.store.is_locked:
@@ -239,7 +243,10 @@ class Campaign:
         self._set_problem(self.problem)
 
     def set_aside(self, *, as_revision: bool) -> Store | None:
-        """Move the runs to a store of their own, and give that. A revision is still a prior."""
+        """Move the runs to a separate store, and give that store.
+
+        With `as_revision`, they still serve as a prior mean for the next model's surrogates.
+        """
         aside = revisions.set_aside(self.store, as_revision=as_revision)
         self._set_problem(self.problem)
         return aside

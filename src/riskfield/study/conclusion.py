@@ -54,7 +54,7 @@ class _Answer:
 
 @one_blas_thread()
 def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
-    """The result of these runs. `reason` is why a `run` stopped, if one just did."""
+    """The study's result from these runs. `reason` is why a `run` stopped, if one just did."""
     search, ledger, store = campaign.search, campaign.ledger, campaign.store
     problem, program, sources = campaign.problem, campaign.program, campaign.sources
     trials = runs.true

@@ -58,7 +58,10 @@ def drive(
     progress: Callable[[Progress], None] | None,
     cheap: Simulate | None = None,
 ) -> Result:
-    """The result once there is a reason to stop. With no function, the study file's models run."""
+    """Make runs until there is a reason to stop, and give the result.
+
+    With no `simulate` function, the study file's simulator runs.
+    """
     campaign.configure(goal=options.goal, search_runs=_SEARCHING_SHARE * options.budget)
     campaign.search.require_limit()
     if not campaign.problem.responses:

@@ -167,7 +167,7 @@ class Loop:
             )
 
     def _retry(self) -> None:
-        """Runs that failed for a wrong set-up say nothing of their points, and are made again."""
+        """Repeat the runs that failed through a wrong set-up: they say nothing of their points."""
         self._again = self.store.fact("to retry") or []
         again = [
             t for t in self.campaign.ledger.trials() if t.id in self._again and t.status == "failed"

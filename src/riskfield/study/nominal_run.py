@@ -23,7 +23,7 @@ _FACT = "tried"
 
 
 def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
-    """The outcome, and the folder that holds the run's files."""
+    """Run the simulator at the nominal point. Give the outcome, and the folder of its files."""
     program, problem, store = Program.of(file), file.problem, Store(file.store_path)
     problem = problem.simulating(program.uses)
     point, folder = program.as_written(nominal_point(problem)), file.store_path / "check"
@@ -31,12 +31,14 @@ def try_nominal(file: StudyFile) -> tuple[Outcome, Path]:
     if not outcome.reason:
         with suppress(InputError), store.locked():  # a running study has no use for it
             facts = [program.fingerprint(), point, outcome.responses, outcome.prints, __version__]
-            store.set_fact(_FACT, facts + [token] * bool(outcome.arrays or outcome.notices))
+            if outcome.arrays or outcome.notices:
+                facts.append(token)
+            store.set_fact(_FACT, facts)
     return outcome, folder
 
 
 def try_cheap(file: StudyFile) -> tuple[dict[str, Any], Outcome, Path]:
-    """The same for the cheap model, after the point that it was given."""
+    """Run the cheap model at the nominal point. Give that point, the outcome and the folder."""
     cheap, folder = CheapProgram.of(file), file.store_path / "check-cheap"
     point = nominal_point(file.problem) | dict(cheap_study(file).problem.conditions.constants)
     return point, _run(Program.of(file), cheap, point, uuid4().hex, folder), folder
@@ -67,7 +69,7 @@ def nominal_point(problem: Problem) -> dict[str, Any]:
 
 
 def _nominal(mean: float, std: float) -> float:
-    """The mean, without the last digits that come from working it out."""
+    """A factor's mean, rounded to drop the floating-point noise of working it out."""
     short = float(f"{mean:.5g}") if abs(mean) > 1e-5 * std else 0.0
     return short if abs(short - mean) < 1e-5 * std else mean
 
@@ -75,7 +77,7 @@ def _nominal(mean: float, std: float) -> float:
 def tried(
     store: Store, model: dict[str, str] | None, problem: Problem
 ) -> tuple[dict[str, Any], Outcome] | None:
-    """The point and outcome of a try with this very model, if the study has no run yet."""
+    """The point and outcome of the run that `check` made, if this model made it and none since."""
     saved = store.fact(_FACT)
     if not saved or saved[0] != model or store.trials():
         return None

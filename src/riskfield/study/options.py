@@ -73,13 +73,13 @@ class RunOptions:
 
 
 def _default_budget(problem: Problem, audit: int) -> int:
-    """A long audit gets runs of its own, with some to spare."""
+    """The default limit on runs, which leaves room for the factors and for the `audit` runs."""
     runs = min(max(_BUDGET, _BUDGET_A_FACTOR * problem.simulated.size), _MOST_BUDGET)
     return runs + _BUDGET_A_VARIABLE * len(problem.variables) + max(3 * audit // 2 - _FOR_AUDIT, 0)
 
 
 def first(*values: Any) -> Any:
-    """The first that is not None."""
+    """The first of the values that is not None."""
     return next((value for value in values if value is not None), None)
 
 

@@ -1,4 +1,4 @@
-"""What a result must say of a study's stored runs."""
+"""The notes and warnings that come from a study's stored runs, and not from its estimate."""
 
 import math
 import re
@@ -40,9 +40,8 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
         if count := int(np.sum(np.isnan(given.low) & ~given.lacking & ended_well)):
             message = f"{name} is missing from {counted(count, 'run')} made before its spec."
             yield Notice("response_missing", message)
-    if names := {
-        n: 0 for trial in trials for n, facts in trial.arrays.items() if not facts["kept"]
-    }:
+    dropped = (n for trial in trials for n, facts in trial.arrays.items() if not facts["kept"])
+    if names := dict.fromkeys(dropped):
         yield Notice(
             "arrays_not_kept",
             f"With {listed(names)}, a run's arrays are past the limit of {MOST_STORED:,} bytes. "
@@ -53,15 +52,15 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
 
 
 def _of_runs(trials: Sequence[Trial]) -> Iterator[Notice]:
-    """What the readers said: the first message of each kind."""
+    """The notices that were stored with the runs: the first message of each code."""
     said = [(code, text) for t in trials if t.finished for code, text in t.notices.items()]
     for code, count in Counter(code for code, _ in said).items():
         first = next(text for kind, text in said if kind == code)
-        yield Notice(code, first + f" That holds for {count:,} runs." * (count > 1))
+        yield Notice(code, f"{first} That holds for {count:,} runs." if count > 1 else first)
 
 
 def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) -> Iterator[Notice]:
-    """`changed` are the parts of the simulator that have changed since the runs."""
+    """The warnings about stored runs. `changed` names the simulator's parts that differ since."""
     if changed:
         yield Notice(
             "model_changed",

@@ -44,7 +44,7 @@ class Result(Findings):
 
 
 class _Influences(list[Influence]):
-    """A list that a notebook shows as a table."""
+    """The list of the factors' influences, which a notebook shows as a table."""
 
     def __init__(self, influences: list[Influence], result: Result, spec: str | None) -> None:
         super().__init__(influences)

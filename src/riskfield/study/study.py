@@ -120,7 +120,8 @@ class Study:
             return aside.folder if (aside := campaign.set_aside(as_revision=False)) else None
 
     def reuse(self) -> Path | None:
-        """After a change to the model, make the stored runs an earlier revision, which helps.
+        """After a change to the model, keep the stored runs as a prior for the new model's
+        surrogates.
 
         It gives the folder that now holds them. Where a study file shows that nothing has changed,
         the runs stay today's.
@@ -191,7 +192,7 @@ class Study:
         `budget` counts all the study's runs: by default 200, and more where the audit or the
         factors need it.
         `deadline` is a time, or seconds from now. A function gets a thread for each worker.
-        `cheap` is a rougher function that helps `simulate`. `cheap_cost` is the cost of its run,
+        `cheap` is a rougher, quicker model of `simulate`. `cheap_cost` is the cost of its run,
         as a share of a true one's; by default both are timed.
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
@@ -271,5 +272,5 @@ class Study:
 
 
 def campaign_of(study: Study) -> Campaign:
-    """For the command, which checks its flags before it moves a study's runs."""
+    """The object that holds a study's state. The command checks its flags against it."""
     return study._campaign  # noqa: SLF001

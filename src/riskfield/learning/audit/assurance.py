@@ -1,8 +1,8 @@
-"""The assurance that the runs give: the share of flat failure modes that they would have met.
+"""The assurance of an audit: the share of linear failure modes that the runs would have met.
 
-It is worked out from the runs alone, for today's limits and laws. A run counts at its own case
-only, and for a spec only if it meets that spec. The least share over the extreme cases, the specs
-and the families of modes is the assurance.
+It is worked out from the runs alone, for today's limits and distributions. A run counts at its own
+operating condition only, and for a spec only if it meets that spec. The assurance is the least
+share over the extreme conditions, the specs and the families of modes.
 """
 
 import math
@@ -17,21 +17,21 @@ from riskfield.learning.audit.half_spaces import (
     HalfSpaces,
     coordinates,
     extreme_cases,
+    half_spaces_of,
     index_of,
     reach_of,
     strata,
-    suspects_of,
 )
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
 
-_TOO_FAR = 2  # times the audit's reach: no mode is flat all the way out to such a run
+_TOO_FAR = 2  # times the audit's reach: no mode is linear all the way out to such a run
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """Which modes with this `risk` the runs have ruled out. `pending` runs are taken to pass."""
+    """Which linear failure modes of this `risk` the runs rule out, if `pending` runs pass."""
 
     estimate: Estimate
     risk: float
@@ -39,8 +39,8 @@ class Coverage:
     sample: int = 0  # of the modes. Runs are chosen on another than the one that measures them.
 
     @cached_property
-    def suspects(self) -> HalfSpaces:
-        return suspects_of(self.estimate.problem.simulated, self.risk, self.sample)
+    def half_spaces(self) -> HalfSpaces:
+        return half_spaces_of(self.estimate.problem.simulated, self.risk, self.sample)
 
     @cached_property
     def reach(self) -> float:
@@ -48,7 +48,7 @@ class Coverage:
 
     @cached_property
     def specs(self) -> list[str]:
-        """Those that rest on the simulator."""
+        """The names of the specs that depend on the simulator, and not on the factors alone."""
         problem = self.estimate.problem
         return [name for name in sorted(problem.specs) if problem.responses_behind(name)]
 
@@ -57,32 +57,32 @@ class Coverage:
         return extreme_cases(self.estimate.runs.cases)
 
     def holding(self, x: Array) -> Mask:
-        """Whether each part (m, D) vouches for each mode if it passes, (m, S)."""
+        """Whether each part (m, D), if it passes, rules out each failure mode: (m, S)."""
         u = coordinates(self.estimate.problem.simulated, x, self.reach)
         is_near = np.abs(u).max(axis=1, initial=0) < _TOO_FAR * self.reach
-        return self.suspects.holding(u, x) & is_near[:, None]
+        return self.half_spaces.holding(u, x) & is_near[:, None]
 
     def left(self, case: int) -> Mask:
-        """The modes (specs, S) that are neither ruled out nor already in the surrogates."""
+        """The failure modes (specs, S) that no run rules out and no surrogate predicts."""
         estimate, runs = self.estimate, self.estimate.runs
         here = runs.points.cases == case
         passed = np.array([estimate.tally.passed(name)[here] for name in self.specs], np.float32)
         left = passed @ self.holding(runs.x[here]) == 0
         left &= ~self.holding(self.pending.x[self.pending.cases == case]).any(axis=0)
         if len(rows := np.flatnonzero(left.any(axis=0))) and not estimate.unfitted:
-            x = self.suspects.typical_parts(estimate.problem.simulated, rows)
+            x = self.half_spaces.typical_parts(estimate.problem.simulated, rows)
             left[:, rows] &= estimate.system.chances_to_miss(self.specs, x, case) < 0.5
         return left
 
     def shares(self, left: Mask) -> Array:
-        """The share ruled out, (specs, families), less two standard errors."""
-        count = left.shape[1] / self.suspects.families
-        missed = self.suspects.by_family(left) + 2 / count
+        """The share of failure modes ruled out, (specs, families), less two standard errors."""
+        count = left.shape[1] / self.half_spaces.families
+        missed = self.half_spaces.by_family(left) + 2 / count
         return np.maximum(1 - missed - 2 * np.sqrt(missed * np.maximum(1 - missed, 0) / count), 0)
 
 
 def assurance_of(estimate: Estimate, risk: float) -> float:
-    """The least chance that the runs have met a flat mode with this risk, rounded down."""
+    """The least chance that the runs have met a linear failure mode of this risk, rounded down."""
     coverage = Coverage(estimate, risk, estimate.runs.points[:0])
     if not coverage.specs:
         return 1.0
@@ -91,10 +91,11 @@ def assurance_of(estimate: Estimate, risk: float) -> float:
 
 
 def runs_needed(problem: Problem, settings: Array, risk: float, assurance: float) -> int:
-    """About how many runs the audit of a pass takes, at the cases with these settings.
+    """About how many runs the audit of a pass takes, at the conditions with these `settings`.
 
-    k pairs of a part and its mirror image miss a mode with the chance (1 − 2Φ(−β/s))ᵏ. Among few
-    factors the runs can be spread out, and do better.
+    k pairs of a part and its mirror image miss a failure mode with the chance (1 − 2Φ(−β/s))ᵏ,
+    where β is the mode's reliability index and s the audit's reach. Among few factors the runs can
+    be spread out, and do better.
     """
     space = problem.simulated
     missed = 1 - 2 * ndtr(-index_of(risk) / reach_of(space, risk))

@@ -1,4 +1,4 @@
-"""Flat failure modes that an audit must rule out, as a random sample of half-spaces.
+"""Linear failure modes that an audit must rule out, as a random sample of half-spaces.
 
 A mode with the risk p is the half-space n·u > β = −Φ⁻¹(p) of standard normal space. A run that
 passes inside it rules it out, whatever any surrogate says. A part with every factor at ±s falls
@@ -56,7 +56,10 @@ def coordinates(space: Space, x: Array, reach: float) -> Array:
 
 
 def strata(space: Space, risk: float) -> dict[int, tuple[Array, Array]]:
-    """The values, and their chances, that could hold the risk alone: for words, or few numbers."""
+    """For each factor of words or few numbers, its values likelier than `risk`, and their chances.
+
+    One such value could hold the whole risk, so the audit must try each.
+    """
     return {
         column: (
             distribution.atoms[distribution.weights > risk],
@@ -69,7 +72,7 @@ def strata(space: Space, risk: float) -> dict[int, tuple[Array, Array]]:
 
 
 def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.Generator) -> Array:
-    """Random unit vectors (count, D), each on one of these numbers of the factors `among`."""
+    """`count` random unit vectors, each on as many of the factors `among` as one of `sizes`."""
     vectors = rng.standard_normal((count, len(among))) * among
     if min(sizes) < among.sum():
         keys = np.where(among, rng.random(vectors.shape), 2)
@@ -80,7 +83,7 @@ def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.G
 
 @dataclass(frozen=True, eq=False)
 class HalfSpaces:
-    """S modes in equal families: on one factor, on a few, on all, and at a discrete value."""
+    """S failure modes in equal families: on one factor, a few, all, and at a discrete value."""
 
     normals: Array  # (S, D)
     distances: Array  # (S,)
@@ -96,7 +99,7 @@ class HalfSpaces:
         return inside
 
     def typical_parts(self, space: Space, rows: Indices) -> Array:
-        """For each of these modes, the part at about the centre of its mass, β + 1/β."""
+        """For each failure mode in `rows`, the part at about its centre of mass, β + 1/β."""
         distances = np.maximum(self.distances[rows], 0)
         x = space.values(self.normals[rows] * (distances + 1 / np.maximum(distances, 1))[:, None])
         tied = np.flatnonzero(self.columns[rows] >= 0)
@@ -104,13 +107,13 @@ class HalfSpaces:
         return x
 
     def by_family(self, marks: Mask | Array) -> Array:
-        """The share of each family that is marked, from (..., S) to (..., families)."""
+        """The share of each family of failure modes that is marked: (..., S) to (..., families)."""
         return marks.reshape(*marks.shape[:-1], self.families, -1).mean(axis=-1)
 
 
 @lru_cache(maxsize=4)
-def suspects_of(space: Space, risk: float, sample: int) -> HalfSpaces:
-    """Modes with this risk. Samples with different numbers are independent."""
+def half_spaces_of(space: Space, risk: float, sample: int) -> HalfSpaces:
+    """A random sample of failure modes of this risk. Each `sample` number is independent."""
     rng = Stream.SUSPECTS.rng(sample)
     count = int(np.clip(_MOST_NUMBERS // space.size, _FEWEST_IN_A_FAMILY, _IN_A_FAMILY))
     ordered = np.array([not getattr(distribution, "words", ()) for distribution in space.marginals])
@@ -139,13 +142,13 @@ def suspects_of(space: Space, risk: float, sample: int) -> HalfSpaces:
 
 
 def extreme_cases(settings: Array) -> list[int]:
-    """The cases (cases, C) that do not lie between others. Each word is an extreme."""
+    """The indices of the operating conditions (cases, C) that do not lie between others."""
     return list(_vertices(settings.tobytes(), len(settings)))
 
 
 @lru_cache(maxsize=8)
 def _vertices(data: bytes, count: int) -> tuple[int, ...]:
-    """Those that are no convex combination of the others."""
+    """The rows, of a matrix given as bytes, that are no convex combination of the others."""
     points = np.column_stack(
         [np.frombuffer(data).reshape(count, len(data) // 8 // count), np.ones(count)]
     )

@@ -1,8 +1,9 @@
-"""Following up an audit run that failed where the surrogates have no mode to account for it.
+"""Hidden failure modes: following up an audit run that failed where the surrogates predict a pass.
 
-Such a run shows that a mode exists, and not that it matters. The mode is taken to be flat, and its
-distance is inferred from the runs at that case. Until it is surely too far out to matter, further
-runs are chosen to pin it down. Its risk is added to the surrogates', unless it is negligible.
+Such a run shows that a failure mode exists, and not that it matters. The mode is taken to be
+linear, and its distance is inferred from the runs at that condition. Until it is surely too far out
+to matter, further runs are chosen to locate it. Its risk is added to the surrogates', unless it is
+negligible.
 """
 
 from collections.abc import Iterable, Iterator
@@ -33,7 +34,11 @@ _FEW_FACTORS = 10  # among more, a few nearby failures would spoil a surrogate, 
 
 @dataclass(frozen=True, eq=False)
 class HiddenMode:
-    """A flat mode of one spec at one case. With no `spec`, it is where the simulator gives up."""
+    """A linear failure mode of one spec at one condition, as draws from its posterior.
+
+    With no `spec`, it is a region where the simulator crashes. `at_stake` is the risk that it is
+    compared with.
+    """
 
     spec: str | None
     case: int
@@ -43,7 +48,7 @@ class HiddenMode:
 
     @cached_property
     def risks(self) -> Array:
-        """The share of parts that it takes, in each draw."""
+        """The share of parts that fail by this mode, in each posterior draw."""
         return ndtr(-1 / np.linalg.norm(self.draws, axis=1))
 
     @property
@@ -54,7 +59,7 @@ class HiddenMode:
 
     @property
     def counts(self) -> bool:
-        """Whether it is too large to leave out, though it may not matter alone."""
+        """Whether the mode's risk is too large to leave out, though it may not matter alone."""
         return bool(
             np.mean(self.risks > thresholds.MODE_COUNTS * self.at_stake) > thresholds.MODE_CHANCE
         )
@@ -83,7 +88,7 @@ def has_surprise(estimate: Estimate) -> bool:
 
 
 def _errors(estimate: Estimate, names: Iterable[str]) -> Array:
-    """The absolute leave-one-out errors (surrogates, runs) of these responses' surrogates.
+    """The absolute leave-one-out errors (surrogates, runs) of the named responses' surrogates.
 
     Each is in standard deviations of the response outside the audit, and is NaN for a run that the
     surrogate was not fitted to.
@@ -106,7 +111,7 @@ def _were_predicted(estimate: Estimate, spec: str) -> Mask:
 
 
 def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
-    """The modes that the audit's failing runs show, and the surrogates do not."""
+    """The failure modes that the audit's failing runs show, and the surrogates do not."""
     runs, tally, space = estimate.runs, estimate.tally, estimate.problem.simulated
     outcomes: dict[str | None, tuple[Mask, Mask]] = {
         name: (judged.missed, tally.passed(name)) for name, judged in tally.judged.items()
@@ -144,9 +149,8 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: A
         free = np.where(space.discrete, 0, ends.u)
         distances = np.linalg.norm(free, axis=1)
         is_there = np.abs(margin(ends.u)) < 0.2 * ends.steepness
-        is_along = (unit(free) * u).sum(
-            axis=1
-        ) > thresholds.SHARE_OF_THE_WAY * distances - 2 * system.subspace.scatters
+        along = (unit(free) * u).sum(axis=1)
+        is_along = along > thresholds.SHARE_OF_THE_WAY * distances - 2 * system.subspace.scatters
         fails_at_median = (ends.distances < 0) & (distances < 0.1)
         is_explained |= (is_there & is_along & (distances < within)) | fails_at_median
     return is_explained & (
@@ -155,10 +159,11 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: A
 
 
 def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Array, Array]]:
-    """One mode, if runs fail just when they are far out, and too far out to matter.
+    """One failure mode, if runs fail exactly when they are far out, and too far out to matter.
 
     That is how a simulator breaks. Among many factors some half-space would fit those runs too, and
-    wrongly. The draws are of a flat mode with the risk of lying beyond the furthest good run.
+    wrongly. `bad` and `good` are the failing and passing runs, in standard normal space. The draws
+    are of a linear mode with the risk of lying beyond the furthest good run.
     """
     if len(bad) < _FEWEST_ROUND or not len(good):
         return []
@@ -170,7 +175,10 @@ def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Arr
 
 
 def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
-    """The failing runs of each mode, with its draws. A run that no flat mode fits is left out."""
+    """The failing runs, grouped by failure mode, each group with its posterior draws.
+
+    A run that no linear mode fits is left out.
+    """
     left = bad
     while len(left):
         members, left = left[:1], left[1:]
@@ -227,10 +235,10 @@ def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int)
 
 
 def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
-    """The nearest part that the mode surely fails, unless a run as near has failed.
+    """The nearest part that a hidden failure mode surely fails, unless a run as near has failed.
 
-    Far runs that fail in two ways, or in a curved one, look like one flat mode that is much nearer
-    than any of them. This part would then pass.
+    Far runs that fail by two modes, or by a curved one, look like one linear mode that is much
+    nearer than any of them. This part would then pass.
     """
     space, direction = estimate.problem.simulated, unit(mode.draws.mean(axis=0))
     slope = np.quantile(mode.draws @ direction, 1 - _SURELY_FAILS)
@@ -241,7 +249,7 @@ def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
 
 
 def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Array:
-    """Candidates (m, D) near the likely limit: along failing runs, the mode, or afresh."""
+    """Candidate points (m, D) near the likely boundary of a hidden failure mode."""
     size, each = mode.draws.shape[1], _CANDIDATES // 4
     mean, rays = unit(mode.draws.mean(axis=0)), unit(rng.choice(mode.failures, each))
     aside = unit(rng.standard_normal((2 * each, size))) * rng.uniform(

@@ -1,9 +1,9 @@
-"""The posterior of one flat failure mode, from which runs fail and which pass.
+"""The posterior of one linear failure mode, from which runs fail and which pass.
 
 A part fails if w·u > 1, so the mode lies at β = 1/|w|. The prior of w is normal with the variance
 1/(D b²) in each coordinate, which puts β near b, and ln b is uniform. For each b, expectation
-propagation (Rasmussen and Williams, 2006, section 3.6) gives a normal law and its evidence. Where
-few dimensions let it, importance sampling from that law then makes the posterior exact.
+propagation (Rasmussen and Williams, 2006, section 3.6) gives a normal and its evidence. Where
+few dimensions let it, importance sampling from that normal then makes the posterior exact.
 """
 
 import math
@@ -27,11 +27,11 @@ _MOST_EXACT = 12  # dimensions
 
 
 def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
-    """Draws of w (DRAWS, D), from runs (n, D). None if no half-space parts failing from passing.
+    """Draws (DRAWS, D) of the half-space w·u > 1 that holds the runs `u` (n, D) marked in `fails`.
 
-    Real modes often rest on few factors. Such a model competes by its evidence, divided by the
-    number of ways to pick so many. The few are the largest in the dense model, or in the solution
-    with the least Σ|wᵢ|.
+    None if no half-space separates failing runs from passing ones. Real failure modes often depend
+    on few factors. Such a model competes by its evidence, divided by the number of ways to pick so
+    many. The few are the largest in the dense model, or in the solution with the least Σ|wᵢ|.
     """
     signs, size = np.where(fails, 1.0, -1.0), u.shape[1]
     if (sparsest := _least_sum(u, signs)) is None:
@@ -49,13 +49,13 @@ def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
 
 
 def rough_posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
-    """The same at a tenth of the cost: good for the mode's direction, but not for its distance."""
+    """As `posterior`, at a tenth of the cost: good for the direction, but not the distance."""
     signs = np.where(fails, 1.0, -1.0)
     return None if _least_sum(u, signs) is None else _on_factors(u, signs, rng, _SCALES[3::3], 0)[0]
 
 
 def _least_sum(u: Array, signs: Array) -> Array | None:
-    """The w with the least Σ|wᵢ| that gives these signs, if any does."""
+    """The w with the least Σ|wᵢ| for which each run's w·u − 1 has its sign, if there is one."""
     rows = -signs[:, None] * np.hstack([u, -u])
     solution = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
     return np.subtract(*np.split(solution.x, 2)) if solution.status == 0 else None
@@ -68,30 +68,28 @@ def _on_factors(
     scales: Array = _SCALES,
     most_exact: int = _MOST_EXACT,
 ) -> tuple[Array, float]:
-    """Draws of w, and the ln evidence, if all these factors take part."""
+    """Posterior draws of w, and the ln evidence, if every column of `u` may take part."""
     (x, basis), size = _in_span(u), u.shape[1]
     variances = 1 / (size * scales**2)
-    distributions = [_propagated(x, signs, variance) for variance in variances]
-    exact = _sampled(x, signs, variances, distributions, rng) if len(basis) <= most_exact else None
-    picks, w = exact or _as_normal(distributions, rng)
+    normals = [_propagated(x, signs, variance) for variance in variances]
+    exact = _sampled(x, signs, variances, normals, rng) if len(basis) <= most_exact else None
+    picks, w = exact or _as_normal(normals, rng)
     rest = rng.standard_normal((DRAWS, size)) * np.sqrt(variances[picks])[:, None]
-    return rest + (w - rest @ basis.T) @ basis, float(
-        logsumexp([distribution[2] for distribution in distributions])
-    )
+    return rest + (w - rest @ basis.T) @ basis, float(logsumexp([normal[2] for normal in normals]))
 
 
 def _in_span(u: Array) -> tuple[Array, Array]:
-    """The runs (n, r) in an orthonormal basis (r, D) of their span. They show nothing else."""
+    """The runs' coordinates (n, r) in an orthonormal basis of their span, and that basis (r, D)."""
     left, sizes, basis = np.linalg.svd(u, full_matrices=False)
     kept = sizes > 1e-9 * sizes[0]
     return (left * sizes)[:, kept], basis[kept]
 
 
-Law = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precision, and ln evidence
+Normal = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precision, ln evidence
 
 
-def _propagated(x: Array, signs: Array, variance: float) -> Law:
-    """The normal law of w that expectation propagation gives under this prior variance."""
+def _propagated(x: Array, signs: Array, variance: float) -> Normal:
+    """The normal approximation to the posterior of w, by expectation propagation."""
     sites, is_settled = Sites(signs, -1.0, _BLUR**2), False
     while not is_settled:
         factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * sites.precision @ x, lower=True)
@@ -102,35 +100,32 @@ def _propagated(x: Array, signs: Array, variance: float) -> Law:
     return mean, np.tril(factor[0]), float(evidence)
 
 
-def _drawn(distribution: Law, z: Array) -> Array:
-    return distribution[0] + solve_triangular(distribution[1], z.T, lower=True, trans="T").T
+def _drawn(normal: Normal, z: Array) -> Array:
+    return normal[0] + solve_triangular(normal[1], z.T, lower=True, trans="T").T
 
 
-def _as_normal(distributions: list[Law], rng: np.random.Generator) -> tuple[Indices, Array]:
-    """Each draw's index of b, and its w in the span."""
-    shares = softmax([distribution[2] for distribution in distributions])
+def _as_normal(normals: list[Normal], rng: np.random.Generator) -> tuple[Indices, Array]:
+    """Draws from the mixture of the normals, by evidence: each one's index of b, and its w."""
+    shares = softmax([normal[2] for normal in normals])
     picks = np.minimum(
-        np.searchsorted(np.cumsum(shares), np.arange(0.5, DRAWS) / DRAWS), len(distributions) - 1
+        np.searchsorted(np.cumsum(shares), np.arange(0.5, DRAWS) / DRAWS), len(normals) - 1
     )
-    counts = np.bincount(picks, minlength=len(distributions))
-    pairs = zip(distributions, counts, strict=True)
+    counts = np.bincount(picks, minlength=len(normals))
+    pairs = zip(normals, counts, strict=True)
     return picks, np.vstack(
-        [
-            _drawn(distribution, rng.standard_normal((n, len(distribution[0]))))
-            for distribution, n in pairs
-        ]
+        [_drawn(normal, rng.standard_normal((n, len(normal[0])))) for normal, n in pairs]
     )
 
 
 def _sampled(
-    x: Array, signs: Array, variances: Array, distributions: list[Law], rng: np.random.Generator
+    x: Array, signs: Array, variances: Array, normals: list[Normal], rng: np.random.Generator
 ) -> tuple[Indices, Array] | None:
-    """The same by importance sampling, or None if its weights are too uneven."""
+    """Exact draws of b's index and of w, by importance sampling. None if the weights are uneven."""
     z, drawn, logs = rng.standard_normal((_PROPOSALS, x.shape[1])), [], []
-    for distribution, variance in zip(distributions, variances, strict=True):
-        drawn.append(w := _drawn(distribution, _WIDER * z))
+    for normal, variance in zip(normals, variances, strict=True):
+        drawn.append(w := _drawn(normal, _WIDER * z))
         ratio = ((z**2).sum(axis=1) - (w**2).sum(axis=1) / variance) / 2
-        ratio -= np.log(distribution[1].diagonal() * np.sqrt(variance)).sum()
+        ratio -= np.log(normal[1].diagonal() * np.sqrt(variance)).sum()
         logs.append(np.where((signs * (w @ x.T - 1) > -_BLUR).all(axis=1), ratio, -1e9))
     weights = softmax(np.concatenate(logs))
     if logsumexp(logs) < -1e8 or effective_size(weights) < _ENOUGH:

@@ -27,19 +27,19 @@ _LOOKED = 0.5  # share of the way to a case's failing part that a run must have 
 
 
 def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Points:
-    """For a pass, some run must go as far towards each limit as the allowed risk reaches."""
+    """The runs still needed so that one has gone as far towards each limit as `allowed` reaches."""
     distance, runs = max(1.0, -ndtri(allowed)), estimate.runs
-    taken, owed = runs.points[~runs.failed] + pending, pending[:0]
+    taken, required = runs.points[~runs.failed] + pending, pending[:0]
     for side in (side for event in estimate.system.events.values() for side in event.sides()):
         u = (distance + _PAST) * _inverse_point(estimate, side, distance)
         point = _points(estimate, u[None], np.array([side.case]))
-        along, length = _progress(estimate, point, taken + owed)
+        along, length = _progress(estimate, point, taken + required)
         if (
             along[0] < length[0] - 2 * _PAST
             and feasibility_weight(estimate, point, runs.points)[0] > 0.5
         ):
-            owed += point
-    return owed
+            required += point
+    return required
 
 
 def surely_failing(estimate: Estimate, pending: Points) -> Points:
@@ -60,23 +60,25 @@ def surely_failing(estimate: Estimate, pending: Points) -> Points:
     return points[feasibility_weight(estimate, points, estimate.runs.points + pending) > 0.5][:1]
 
 
-def on_unlocated_faces(estimate: Estimate, at_stake: float, pending: Points) -> Points:
-    """A run on each face of a limit that some run lies beyond, and that none lies near.
+def on_unlocated_limits(estimate: Estimate, at_stake: float, pending: Points) -> Points:
+    """A run at each design point that some failing run lies beyond, and that no run lies near.
 
-    Between a run that fails and those that pass, a second way to fail may begin anywhere, and the
+    Between a run that fails and those that pass, a second failure mode may begin anywhere, and the
     surrogate's smooth guess at it is surer than the runs allow.
     """
-    runs, owed = estimate.runs.near, pending[:0]
+    runs, required = estimate.runs.near, pending[:0]
     taken, is_missed = runs.points[~runs.failed] + pending, estimate.tally.missed.any()
     for event in estimate.system.events.values() if is_missed else ():
         for side in filter(partial(_has_faces, estimate), event.sides()):
             u = _unlocated(estimate, side, taken[taken.cases == side.case], at_stake)
-            owed += _points(estimate, u, np.full(len(u), side.case))
-    return owed[feasibility_weight(estimate, owed, taken) > 0.5] if len(owed) else owed
+            required += _points(estimate, u, np.full(len(u), side.case))
+    return (
+        required[feasibility_weight(estimate, required, taken) > 0.5] if len(required) else required
+    )
 
 
 def _has_faces(estimate: Estimate, side: LimitState) -> bool:
-    """Whether it rests on values, and on no factor that a run leaves open."""
+    """Whether a limit state comes from regressions, and on no factor that runs leave unset."""
     facts = [model.surrogate.diagnostics for model in side.quantity.modelled]
     return bool(facts) and all(fact.validation for fact in facts) and not estimate.problem.withheld
 
@@ -111,7 +113,10 @@ def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: fl
 
 
 def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Points:
-    """The worst case at the nominal part need not be the worst in the tail, so each gets a look."""
+    """A run towards failure at each operating condition that has had none.
+
+    The worst condition for the nominal part need not be the worst in the tail.
+    """
     count, runs = len(estimate.problem.conditions), estimate.runs
     sides = [
         side
@@ -129,11 +134,11 @@ def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Poin
     aside -= u * ((aside * u).sum(axis=1) / ((u**2).sum(axis=1) + 1e-100))[:, None]
     aside *= (np.linalg.norm(u, axis=1) / (np.linalg.norm(aside, axis=1) + 1e-6))[:, None]
     points = _points(estimate, u + _ASIDE * aside, cases)
-    owed = (along < _LOOKED * length) & (
+    required = (along < _LOOKED * length) & (
         feasibility_weight(estimate, points, runs.points + pending) > 0.5
     )
     order = np.argsort(distances.min(axis=0))
-    return points[order[owed[order]]]
+    return points[order[required[order]]]
 
 
 def _points(estimate: Estimate, u: Array, cases: Indices) -> Points:
@@ -153,7 +158,7 @@ def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, A
 
 
 def _inverse_point(estimate: Estimate, side: LimitState, distance: float) -> Array:
-    """The direction in which a part at this distance comes nearest to the limit."""
+    """The direction in which a part at this distance comes nearest to the limit (inverse FORM)."""
     space, size = estimate.space, estimate.system.subspace.settable.size
     margin, noise = partial(side.normal_margin, space), np.arange(space.size) >= size
     drawn = Stream.DESIGN_POINT.rng(estimate.seed).standard_normal((_SCANNED, space.size))

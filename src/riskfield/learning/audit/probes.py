@@ -1,6 +1,6 @@
-"""The runs that raise the assurance most: a greedy cover of the modes that are left.
+"""The runs that raise an audit's assurance most: a greedy cover of the failure modes that are left.
 
-Candidates lie at several distances, out to the corners of the cube of the audit's reach. Far ones
+Candidates lie at several distances, out to the vertices of the cube of the audit's reach. Far ones
 rule out most, and are preferred unless the surrogates expect them to fail, or runs that far out
 have been failing.
 """
@@ -26,9 +26,10 @@ _MOST_RUNS, _HOPELESS = 120, 24  # at one case: in all, and if no more could rea
 
 
 def probes(measure: Coverage, assurance: float, audited: Mask) -> Points:
-    """The points that the assurance still needs, taking the cases in turn.
+    """The points still needed to reach this `assurance`, taking the operating conditions in turn.
 
-    `audited` marks the runs that an audit made. Where the assurance is out of reach, there is none.
+    `audited` marks the runs that an audit made. Where the assurance is out of reach, there are
+    none.
     """
     plans, x = [], None
     for case in measure.cases if measure.specs else ():
@@ -45,7 +46,7 @@ def probes(measure: Coverage, assurance: float, audited: Mask) -> Points:
 
 
 def _candidates(coverage: Coverage) -> Array:
-    """Parts (2 × pairs, D). They are the same at every step, so mirror images get a turn."""
+    """Candidate parts for the audit, each with its mirror image, the same at every step."""
     space, reach = coverage.estimate.problem.simulated, coverage.reach
     rng, every = Stream.PROBES.rng(coverage.estimate.seed), np.ones(space.size, bool)
     index, corner = index_of(coverage.risk), reach * np.sqrt(space.size)
@@ -68,15 +69,15 @@ def _candidates(coverage: Coverage) -> Array:
 def _cover(
     measure: Coverage, assurance: float, audited: Mask, x: Array, case: int, left: Mask
 ) -> list[int]:
-    """The candidates that would reach the assurance at one case, if all of them pass."""
+    """The rows of the candidates `x` that would reach the assurance at one case, if all pass."""
     guide, runs = replace(measure, sample=measure.sample + 1), measure.estimate.runs
     done = np.sum(audited & (runs.points.cases == case)) + np.sum(measure.pending.cases == case)
     covers, wanted = guide.holding(x).astype(np.float32), guide.left(case)
-    power, worth = guide.suspects.by_family(covers), _worth(measure, audited, x, case)
-    size, chosen = wanted.shape[1] // guide.suspects.families, list[int]()
+    power, worth = guide.half_spaces.by_family(covers), _worth(measure, audited, x, case)
+    size, chosen = wanted.shape[1] // guide.half_spaces.families, list[int]()
     while (short := measure.shares(left) < assurance).any():
         weights = (wanted * np.repeat(short, size, axis=1)).astype(np.float32) / size
-        unseen = _UNSEEN * (measure.suspects.by_family(left) * short) @ power.T
+        unseen = _UNSEEN * (measure.half_spaces.by_family(left) * short) @ power.T
         gains = (worth * (weights @ covers.T + unseen)).sum(axis=0)
         if done + len(chosen) >= _MOST_RUNS or not gains.any():
             return chosen[: max(_HOPELESS - done, 0)]

@@ -16,11 +16,11 @@ from riskfield.risk.estimate import Estimate
 from riskfield.risk.runs import Points
 
 _MATTERS = 0.2  # share of the risk that a hidden mode must add to be worth finding
-_SUSPECTS = 900
+_HALF_SPACES = 900
 _PROBES = 1200
-_PAST = 0.8  # in σ: how far beyond the suspects one factor may go. Simulators break further out.
+_PAST = 0.8  # in σ: how far beyond the modes one factor may go. Simulators break further out.
 _RADII = (1.0, 1.15, 1.35, 1.6)  # of the probes, in units of that distance
-_WORTH_A_RUN = 0.004  # share of the suspects' weight
+_WORTH_A_RUN = 0.004  # share of the half-spaces' weight
 _FEWEST, _MOST = 2, 12  # runs
 _PATTERNS = 6  # each sets a sixth of the factors far out, and is run with both signs
 _ALIKE = 0.8  # share of a pattern that an earlier run must reach
@@ -28,7 +28,7 @@ _ALIKE = 0.8  # share of a pattern that an earlier run must reach
 
 @dataclass(frozen=True)
 class AuditRequest:
-    """What an audit must rule out, and what it has done."""
+    """The risk of the failure modes that a short audit must look for, and its runs so far."""
 
     at_stake: float  # the risk that a hidden failure mode would have to rival
     audited: Points
@@ -36,7 +36,7 @@ class AuditRequest:
 
     @property
     def distance(self) -> float:
-        """The reliability index of a mode that just matters."""
+        """The reliability index of a hidden failure mode that is just large enough to matter."""
         return max(1.0, -ndtri(_MATTERS * self.at_stake))
 
 
@@ -48,10 +48,12 @@ def _directions(count: int, size: int, rng: np.random.Generator) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def half_space_points(estimate: Estimate, brief: AuditRequest, rng: np.random.Generator) -> Points:
+def half_space_points(
+    estimate: Estimate, request: AuditRequest, rng: np.random.Generator
+) -> Points:
     """The points that rule out most of the half-spaces that no good run lies in."""
-    space, runs, distance = estimate.problem.simulated, estimate.runs, brief.distance
-    audited, pending = brief.audited, brief.pending
+    space, runs, distance = estimate.problem.simulated, estimate.runs, request.distance
+    audited, pending = request.audited, request.pending
     # Audit runs count if they were far enough out for today's answer, and were no surprise.
     audited = audited[audited.cases >= 0]
     far = np.linalg.norm(space.normal(audited.x), axis=1) > distance - _PAST
@@ -60,13 +62,13 @@ def half_space_points(estimate: Estimate, brief: AuditRequest, rng: np.random.Ge
     size = min(2 * space.size + 2, _MOST) + len(runs.cases) - 1
     if (wanted := size - done) <= 0:
         return pending[:0]
-    normals = _directions(_SUSPECTS, space.size, rng)
-    suspects = space.values(normals * (distance + 1 / distance))
-    weight = 1 - estimate.system.membership(estimate.system.subspace.project(suspects))
+    normals = _directions(_HALF_SPACES, space.size, rng)
+    typical = space.values(normals * (distance + 1 / distance))
+    weight = 1 - estimate.system.membership(estimate.system.subspace.project(typical))
     passed = runs.points[~runs.failed & ~estimate.tally.missed & (runs.points.cases >= 0)] + pending
     least = _WORTH_A_RUN * weight.sum()
     u = space.normal(passed.x)
-    if estimate.problem.follows:  # a run of a far design vouches for nothing near this one
+    if estimate.problem.follows:  # a run of a far design rules out nothing near this one
         u = u[np.linalg.norm(u, axis=1) < _RADII[-1] * (distance + _PAST)]
     weight *= ~(u @ normals.T > distance).any(axis=0)
 
@@ -92,9 +94,9 @@ def half_space_points(estimate: Estimate, brief: AuditRequest, rng: np.random.Ge
     return Points(x[chosen], turn[(done + np.arange(len(chosen))) % len(turn)])
 
 
-def pattern_points(estimate: Estimate, brief: AuditRequest) -> Points:
-    """The runs that are still owed for every factor to have been at −reach and at +reach."""
-    reach, audited = brief.distance + _PAST, brief.audited
+def pattern_points(estimate: Estimate, request: AuditRequest) -> Points:
+    """The runs still needed so that every factor has been far out on both sides."""
+    reach, audited = request.distance + _PAST, request.audited
     space, rng = estimate.problem.simulated, Stream.PATTERNS.rng(estimate.seed)
     groups, signs = rng.permutation(space.size) % _PATTERNS, rng.choice([-1, 1], space.size)
     patterns = reach * signs * (groups == np.arange(_PATTERNS)[:, None])

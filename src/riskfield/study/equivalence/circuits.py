@@ -35,7 +35,10 @@ _ERRORS = (r"^Netlist line no.*", r"^\W*error\b(?!: fatal).*", r"unknown subckt"
 
 @dataclass(frozen=True)
 class Comparison:
-    """The two decks' outcomes. ngspice's own is None if its draws could not be fixed."""
+    """The outcomes of the user's deck and of ours.
+
+    The user's is None if its draws can't be fixed.
+    """
 
     theirs: Outcome | None
     ours: Outcome
@@ -43,7 +46,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class _Read:
-    """One deck, as ngspice took it."""
+    """What ngspice made of one deck."""
 
     outcome: Outcome
     circuit: Listing | None
@@ -108,7 +111,10 @@ def _faults(
     drawn: Listing,
     rewritten: list[_Read],
 ) -> Iterator[str]:
-    """`fixed` is None where a call lacks a comma, which ngspice lets pass but in no function."""
+    """The ways in which the rewritten deck differs from the user's, in words.
+
+    `fixed` is None where a call lacks a comma, which ngspice lets pass but in no function.
+    """
     ours_fixed, nominal, ours_drawn = (read.circuit for read in rewritten)
     if not (ours_fixed and nominal and ours_drawn):
         complaint = next(read.complaint for read in rewritten if read.circuit is None)
@@ -130,7 +136,7 @@ def _faults(
 def _job(
     program: Program, point: Mapping[str, Any], files: dict[str, bytes], head: list[str]
 ) -> Job:
-    """With these files in place of the deck's, and these lines first."""
+    """A job that runs ngspice with these `files` in place of the deck's, and `head` first."""
     job, name = program.job(point, uuid4().hex), program.decks[0].name
     files[name] = native.after_title(files[name], head)
     replaced = {name: (data, 0o644) for name, data in files.items()}

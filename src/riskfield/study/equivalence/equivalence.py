@@ -36,7 +36,7 @@ from riskfield.study.storage.repeating import check_repeats
 from riskfield.study.storage.store import Store
 from riskfield.version import __version__
 
-_COMPARED, _VOUCHED = "compared", "vouched"
+_COMPARED, _CONFIRMED = "compared", "vouched"
 _LOOPS = "loops"  # by digest: the responses that were compared over all passes, and each bench's
 _SAME = 1e-4, 1e-6  # relative: for a response with no limit, and for one on its limit
 _OF_MARGIN = 0.01  # of the way to a limit: the order of a deck's lines moves a solver's last digits
@@ -44,7 +44,10 @@ _OF_MARGIN = 0.01  # of the way to a limit: the order of a deck's lines moves a 
 
 @dataclass(frozen=True)
 class EquivalenceCheck:
-    """A study's simulator, beside its stored runs. Whoever writes holds the store's lock."""
+    """Checks that a study's simulator is the user's circuit, and the one that made its stored runs.
+
+    Whoever calls a method that writes must hold the store's lock.
+    """
 
     file: StudyFile
     program: Program
@@ -64,18 +67,20 @@ class EquivalenceCheck:
 
         Runs of another rewriting or another ngspice are repeated first, unless they just were.
         """
-        netlist, vouched = self.problem.netlist, self.store.fact(_VOUCHED) or {}
+        netlist, confirmed = self.problem.netlist, self.store.fact(_CONFIRMED) or {}
         if netlist is None or not self.program.is_installed:
             return
         keys = self.compare()
-        new = {label for label, key in keys.items() if vouched.get(label) != key}
+        new = {label for label, key in keys.items() if confirmed.get(label) != key}
         trials = [t for t in self.ledger.by_model().true if _label(netlist, t.point) in new]
         if not repeated:
             self.repeat(trials, "They were made by another version of riskfield or of ngspice")
-        self.store.set_fact(_VOUCHED, vouched | keys)
+        self.store.set_fact(_CONFIRMED, confirmed | keys)
 
     def compare(self) -> dict[str, str]:
-        """Each variant's digest, by its label. One that is not the user's circuit is refused."""
+        """Compare each variant of the deck with the user's circuit, and give its digest by its
+        label.
+        """
         known, keys = self.store.fact(_COMPARED) or {}, {}
         folder = self.file.store_path / ("check-netlist" if self.store.folder else "check/netlist")
         for label, point in _points(self.program, self.problem).items():
@@ -149,13 +154,13 @@ def check_netlist(file: StudyFile) -> list[Notice]:
 def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterator[Notice]:
     labels = {_label(netlist, trial.point) for trial in trials if trial.purpose != "check"}
     known = {_label(netlist, words) for words in _choices(netlist)}
-    vouched = dict(store.fact(_VOUCHED) or {})
+    confirmed = dict(store.fact(_CONFIRMED) or {})
     loops = store.fact(_LOOPS) or {}
     for words in _choices(netlist):
         is_cut_short = any(bench.variant(words).commands.heads for bench in netlist.benches)
-        if is_cut_short and vouched.get(_label(netlist, words)) not in loops:
-            vouched.pop(_label(netlist, words), None)
-    if (labels & known) - vouched.keys():
+        if is_cut_short and confirmed.get(_label(netlist, words)) not in loops:
+            confirmed.pop(_label(netlist, words), None)
+    if (labels & known) - confirmed.keys():
         yield Notice(
             "netlist_unchecked",
             "ngspice has not compared the rewritten deck with your own files, so these runs may "
@@ -164,7 +169,7 @@ def warnings(netlist: Netlist, store: Store, trials: Sequence[Trial]) -> Iterato
 
 
 def notes(store: Store) -> Iterator[Notice]:
-    return _notes(store, (store.fact(_VOUCHED) or {}).values())
+    return _notes(store, (store.fact(_CONFIRMED) or {}).values())
 
 
 def _notes(store: Store, keys: Collection[str]) -> Iterator[Notice]:
@@ -237,7 +242,7 @@ def _compared(
 
 
 def _telling(outcome: Outcome) -> dict[str, Value]:
-    """Its responses, with each waveform's largest size. A last value near 0 would be rounding."""
+    """A run's responses, with each waveform's largest size: a last value near 0 is rounding."""
     waves = (name for name, array in outcome.arrays.items() if not array.repeated)
     sizes = {name: [abs(float(x)) for x in outcome.prints[name][1:]] for name in waves}
     return outcome.responses | {name: max(ends) for name, ends in sizes.items() if ends}
@@ -259,7 +264,10 @@ def _compare_responses(
 
 
 def _compare_passes(problem: Problem, passes: Passes, names: dict[str, str], folder: Path) -> None:
-    """`names` are the study's responses, each with the name that it has in this bench."""
+    """Refuse a loop that is cut to one pass, if a response differs from one pass to another.
+
+    `names` are the study's responses, each with the name that it has in this bench.
+    """
     for name, local in names.items():
         later, first = passes.furthest.get(local, (None, None))
         if not _agree(later, first, problem.specs.get(name, problem.outputs[name])):

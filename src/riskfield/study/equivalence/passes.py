@@ -95,7 +95,7 @@ def _run(
     folder: Path,
     timeout: float | None,
 ) -> float:
-    """The seconds that it took."""
+    """Run the deck with one or all `passes` of its loops, and give the seconds that it took."""
     deck = replace(program.decks[0], passes=passes)
     job = replace(program, decks=[deck]).job(point, uuid4().hex)
     with closing(Launcher()) as launcher:
@@ -104,7 +104,7 @@ def _run(
 
 
 def _events(folder: Path) -> Iterator[tuple[list[str], Plot | None]]:
-    """Each mark, and each plot after its mark. A run that was stopped may end within a plot."""
+    """The marks and plots that a run wrote, in order. A stopped run may end within a plot."""
     mark = [""]
     with suppress(InputError, FileNotFoundError):
         for item in contents(folder / WORK / PLOTS):
@@ -116,7 +116,7 @@ def _events(folder: Path) -> Iterator[tuple[list[str], Plot | None]]:
 
 
 def _difference(plot: Plot, first: Plot) -> str:
-    """A value of the first that the plot does not have, in words; or nothing if they are alike."""
+    """In words, a value of the `first` plot that `plot` lacks; nothing if they are alike."""
     if plot.title != first.title:
         return f"its {first.title}"
     for name in sorted(first.vectors.keys() & plot.vectors.keys()):

@@ -62,7 +62,7 @@ def check_page(path: Path, inputs: Iterable[Path | str]) -> None:
 
 
 def check_corners(path: Path, problem: Problem, inputs: Iterable[Path | str]) -> None:
-    """Only failing parts that were written before may be replaced, and not with their results."""
+    """Refuse to write worst-case parts over any file but a list of them with no results."""
     check_writable(path, inputs)
     head = _head(path)
     is_deck = head.partition("\n")[2].startswith(DECK_MARK) or head.startswith("* included")
@@ -76,7 +76,7 @@ def check_corners(path: Path, problem: Problem, inputs: Iterable[Path | str]) ->
 
 
 def check_table(path: Path, problem: Problem, inputs: Iterable[Path | str]) -> None:
-    """Any other table can be moved aside, by `rescue`."""
+    """Refuse to write a table over one of the study's inputs, or over a file that is no table."""
     check_writable(path, inputs)
     if _head(path) and path.suffix.lower() not in _TABLES and not _is_ours(path, problem):
         raise _refusal(path, "this is no table of runs")

@@ -1,4 +1,4 @@
-"""A table's rows in a problem's terms."""
+"""Reading a table of runs: its columns as a problem's inputs and responses."""
 
 import re
 from collections.abc import Iterator
@@ -31,12 +31,12 @@ _TYPICAL = 8.0  # in σ: how far from its median a factor's runs may lie and sti
 
 
 def label_name(problem: Problem, label: str) -> str:
-    """The name of one of our own columns. It gives way to the study's: `Id` may be a current."""
+    """The heading of a bookkeeping column, such as `id`, changed if the study uses that name."""
     return f"run_{label}" if label in {name.casefold() for name in problem.units} else label
 
 
 def asked_for(problem: Problem) -> list[str]:
-    """The responses that a table has columns for. Whether a run finished is in its status."""
+    """The responses that a table of runs has columns for."""
     return [name for name in problem.responses if not problem.is_ending(name)]
 
 
@@ -90,7 +90,7 @@ def _written_out(problem: Problem) -> dict[str, list[str]]:
 
 
 def settled_by(problem: Problem, table: Table) -> Problem:
-    """The problem as the table shows it: which factors were simulated, and what is a formula."""
+    """The problem, with its simulated factors and its formulas settled by the table's columns."""
     problem, present = (
         problem.among([*table.columns, *table.labels]),
         {*table.columns, *table.labels},
@@ -124,7 +124,7 @@ class Rows:
         return [value if value == value else None for value in self.table.columns[name].tolist()]
 
     def inputs(self, name: str) -> list[Setting]:
-        """A constant need have no column."""
+        """One input's value in each row. A constant that has no column takes the study's value."""
         if name in self.table.columns:
             return self.table.columns[name].tolist()
         if name not in self.table.labels:
@@ -135,8 +135,7 @@ class Rows:
 
     @cached_property
     def finished(self) -> Mask:
-        """All but the rows of an exported table that were cancelled, are still to be run, or are
-        of an earlier revision."""
+        """Which rows are results: not cancelled, not pending, and not of an earlier revision."""
         blank = self.label("status") == "pending"
         for name in asked_for(self.problem) if blank.any() else ():
             blank &= [value is None for value in self.responses(name)]

@@ -23,7 +23,7 @@ from riskfield.tables.writer import as_csv
 DECK_MARK = "* This is "  # it starts the second line of a failing part's deck
 
 _MOST_UNITS = 40  # that one cell can show
-_BEYOND = 1.05  # times a corner's distance: past the model's error, so that the part does fail
+_BEYOND = 1.05  # times a part's distance: past the model's error, so that the part does fail
 
 
 def to_fill(
@@ -48,7 +48,9 @@ def _with_models(
 ) -> str:
     for row, model in zip(rows, models, strict=False):
         row.insert(1, model)
-    return as_csv([header[0], *[label_name(problem, "model")] * bool(models), *header[1:]], rows)
+    if models:
+        header = [header[0], label_name(problem, "model"), *header[1:]]
+    return as_csv(header, rows)
 
 
 def model_of(trial: Trial) -> str:
@@ -58,44 +60,34 @@ def model_of(trial: Trial) -> str:
 def corner_decks(
     problem: Problem, name: str, failing: Sequence[DesignPoint], far: Sequence[DesignPoint]
 ) -> dict[str, tuple[str, str]]:
-    """Netlists with every draw fixed, by their file names, each with words for the part in it.
+    """Netlists of worst-case parts, with every draw fixed: by file name, the text and a
+    description.
 
-    A `failing` part is a little further out than its corner, and has the name itself. The parts
-    of the values at sigma have their response's name and `min` or `max` in theirs.
+    A `failing` part is a little beyond its design point, and its file is `name`. The `far` parts,
+    at the values at sigma, have their response's name and `min` or `max` added to that.
     """
     decks, path = dict[str, tuple[str, str]](), Path(name)
-    for corner in failing:
-        holds = f"a part just past the likeliest failure, on {corner.spec} ({corner.limit})"
-        decks |= _deck(problem, replace(corner, point=_further(problem, corner.point)), name, holds)
-    for corner in far:
-        file = "-".join([path.stem, *re.findall(r"\w+", corner.spec), corner.limit]) + path.suffix
-        sign = "-" if corner.limit == "min" else "+"
-        decks |= _deck(
-            problem, corner, file, f"the part with {corner.spec} at {sign}{corner.sigma:g}σ"
-        )
+    for part in failing:
+        holds = f"a part just past the likeliest failure, on {part.spec} ({part.limit})"
+        decks |= _deck(problem, replace(part, point=_further(problem, part.point)), name, holds)
+    for part in far:
+        file = "-".join([path.stem, *re.findall(r"\w+", part.spec), part.limit]) + path.suffix
+        sign = "-" if part.limit == "min" else "+"
+        decks |= _deck(problem, part, file, f"the part with {part.spec} at {sign}{part.sigma:g}σ")
     return decks
 
 
 def _further(problem: Problem, point: dict[str, Any]) -> dict[str, Any]:
     space = problem.space
-    x = np.array(
-        [
-            [
-                distribution.coded(point[n])
-                for n, distribution in zip(space.names, space.marginals, strict=True)
-            ]
-        ]
-    )
+    x = np.array([[problem.marginal(name).coded(point[name]) for name in space.names]])
     return problem.point(space.values(_BEYOND * space.normal(x))[0])
 
 
-def _deck(
-    problem: Problem, corner: DesignPoint, name: str, holds: str
-) -> dict[str, tuple[str, str]]:
+def _deck(problem: Problem, part: DesignPoint, name: str, holds: str) -> dict[str, tuple[str, str]]:
     """Each bench's deck, and after it the file that it includes, if it needs one."""
     assert problem.netlist
-    point, decks = {**corner.point, **problem.conditions.constants, **corner.condition}, {}
-    where = "".join(f", {key} = {value}" for key, value in corner.condition.items())
+    point, decks = {**part.point, **problem.conditions.constants, **part.condition}, {}
+    where = "".join(f", {key} = {value}" for key, value in part.condition.items())
     for bench in (benches := problem.netlist.benches):
         file = f"{Path(name).stem}-{bench.label}{Path(name).suffix}" if benches[1:] else name
         files, library = Deck.of(bench, file, list(point)).files(point), f"{file}.lib"
@@ -153,7 +145,7 @@ def exported(
 
 
 def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:
-    """The value that is judged. Where all must pass, it is the worst."""
+    """A run's value of a response as it is judged. Where all values must pass, it is the worst."""
     extremes = (lookup(trial.prints, name) or [])[1:]
     if not takes_all(problem, name) or not extremes:
         return lookup(trial.responses, name)

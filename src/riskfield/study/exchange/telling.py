@@ -64,7 +64,10 @@ def _agree(stored: Mapping[str, Value], told: Mapping[str, Value]) -> bool:
 
 
 def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial | None:
-    """The trial with this outcome, or None if that adds nothing. A result is never lost to it."""
+    """The trial with this outcome, or None if that adds nothing.
+
+    A failure never replaces a result.
+    """
     stored = ((lookup(trial.responses, name), value) for name, value in outcome.responses.items())
     differs = any(old is not None and not rounds_to(old, new) for old, new in stored)
     if replace and (differs or outcome.arrays or trial.status == "cancelled"):
@@ -219,7 +222,7 @@ def tell_table(constants: Constants, trials: Sequence[Trial], table: Table, repl
 
 
 def cancelled(trials: Sequence[Trial], ids: Sequence[int]) -> list[Trial]:
-    """The trials with these ids, set aside."""
+    """The trials with these ids, marked as cancelled."""
     by_id = {trial.id: trial for trial in trials}
     if unknown := [id_ for id_ in ids if id_ not in by_id]:
         raise InputError(

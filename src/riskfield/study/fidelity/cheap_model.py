@@ -20,7 +20,10 @@ _FACT = "cheap"
 
 @dataclass(frozen=True)
 class CheapModel:
-    """`cost` is a share of a true run's. `constants` replace the study's."""
+    """A rougher model.
+
+    Its `cost` is a share of a true run's; its `constants` replace the study's.
+    """
 
     cost: float | None
     constants: Mapping[str, Any] = field(default_factory=dict)
@@ -32,7 +35,7 @@ class CheapModel:
 
     @classmethod
     def of(cls, study: StudyFile, cost: float | None = None) -> "CheapModel":
-        """That of `[simulator.cheap]`. It has no fingerprint if it is run elsewhere."""
+        """The cheap model of `[simulator.cheap]`. It has no fingerprint if it is run elsewhere."""
         cheap, today = cheap_study(study), study.problem.conditions.constants
         assert study.cheap
         theirs = cheap.problem.conditions.constants
@@ -43,7 +46,7 @@ class CheapModel:
         return cls(cost or study.cheap.cost, constants, fingerprint)
 
     def adopt(self, store: Store) -> None:
-        """Make it the store's. The runs of another cheap model are cancelled."""
+        """Record this as the store's cheap model, and cancel the runs of any other."""
         old = store.fact(_FACT)
         if old and self.fingerprint and old["fingerprint"] != self.fingerprint:
             store.save(
@@ -56,7 +59,9 @@ class CheapModel:
         return (fact := store.fact(_FACT)) and cls(**fact)
 
     def cost_among(self, runs: ByModel) -> float | None:
-        """As given, or else as these runs were timed."""
+        """A cheap run's cost as a share of a true one's: as given, or else as these runs were
+        timed.
+        """
         times = [
             [t.seconds for t in trials if t.status == "done" and t.seconds]
             for trials in (runs.cheap, runs.true)

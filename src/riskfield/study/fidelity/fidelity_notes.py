@@ -1,4 +1,4 @@
-"""What a result must say of the runs that helped, or were meant to."""
+"""Notes on how a result used the runs of earlier revisions and of a cheap model."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,32 +16,32 @@ _WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}
 
 
 def of_revisions(
-    help_: LowFidelitySources, earlier: Sequence[Trial], estimates: Sequence[Estimate]
+    sources: LowFidelitySources, earlier: Sequence[Trial], estimates: Sequence[Estimate]
 ) -> Iterator[Notice]:
-    """`earlier` are the runs at other constants."""
+    """The notes on earlier revisions. `earlier` are the stored runs at other constants."""
     if earlier:
         last = [trial for trial in earlier if trial.purpose != "check"][-1]
-        changes = help_.constants.changes(last)
+        changes = sources.constants.changes(last)
         yield Notice(
             "constant_changed",
             f"{counted(len(earlier), 'stored run')} had other constants, and count as an earlier "
             f"revision: {in_words(changes)}.",
         )
-    if help_.revisions:
-        yield from _use(EARLIER, estimates, help_.obstacle)
-    if help_.translation:
-        yield from _names(help_.translation)
+    if sources.revisions:
+        yield from _use(EARLIER, estimates, sources.obstacle)
+    if sources.translation:
+        yield from _names(sources.translation)
 
 
 def of_cheap(
-    help_: LowFidelitySources,
+    sources: LowFidelitySources,
     cheap: Sequence[Trial],
     cost: float | None,
     estimates: Sequence[Estimate],
 ) -> Iterator[Notice]:
     if not any(trial.finished for trial in cheap):
         return
-    yield from _use(CHEAP, estimates, help_.obstacle)
+    yield from _use(CHEAP, estimates, sources.obstacle)
     if failed := [trial for trial in cheap if trial.status == "failed"]:
         why = f"Run {failed[0].id}: {failed[0].reason}."
         yield Notice("cheap_failed", f"Left out {counted(len(failed), 'failed cheap run')}. {why}")
@@ -59,8 +59,8 @@ def _use(low_fidelity: str, estimates: Sequence[Estimate], obstacle: str) -> Ite
     if used := [name for name, response in responses if response.low_fidelity == low_fidelity]:
         yield Notice(
             "helped",
-            f"{_WORDS[low_fidelity]} lend a trend to the model of {listed(used)}, which today's true "
-            "runs correct. Only those count towards the audit.",
+            f"{_WORDS[low_fidelity]} give a first model of {listed(used)}, which today's true "
+            "runs correct. Only the true runs count towards the audit.",
         )
     if unused := [name for name, response in responses if response.low_fidelity != low_fidelity]:
         why = obstacle or _cause(low_fidelity, estimates)
@@ -72,7 +72,7 @@ def _use(low_fidelity: str, estimates: Sequence[Estimate], obstacle: str) -> Ite
 def _cause(low_fidelity: str, estimates: Sequence[Estimate]) -> str:
     if not any(model.name == low_fidelity for model in estimates[0].method.low_fidelities):
         return "too few of them have results at today's conditions"
-    return "they give no smooth trend, or today's true runs are better foreseen without it"
+    return "they fit no smooth model, or today's true runs are predicted better without them"
 
 
 def _names(translation: Translation) -> Iterator[Notice]:

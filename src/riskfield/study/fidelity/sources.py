@@ -1,4 +1,4 @@
-"""The helpers that a study's store holds: its earlier revisions, and its cheap model."""
+"""The low-fidelity models that a study's store holds: earlier revisions, and a cheap model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +22,10 @@ _LINKS = 2  # revisions after the richest: each adds to the time of every predic
 
 
 class LowFidelitySources:
-    """It reads the earlier revisions once, so it is made anew when the problem or the store is."""
+    """Makes low-fidelity models from a store's earlier revisions and cheap runs.
+
+    It reads the revisions once, so it is made anew when the problem or the store changes.
+    """
 
     def __init__(self, ledger: Ledger, method: str, seed: int) -> None:
         self._ledger, self._method, self._seed = ledger, method, seed
@@ -40,14 +43,14 @@ class LowFidelitySources:
 
     @property
     def obstacle(self) -> str:
-        """Why no helper can be used, if none can."""
+        """Why no low-fidelity model can be used, in words; or nothing if one can."""
         if self.problem.variables:
             return "the study has [variables]"
-        return "method mle takes no help" if self._method == "mle" else ""
+        return "method mle uses only true runs" if self._method == "mle" else ""
 
     @cached_property
     def revisions(self) -> list[Revision]:
-        """The oldest first."""
+        """The earlier revisions of the model, the oldest first."""
         return revisions.of_ledger(self._ledger)
 
     @cached_property
@@ -71,7 +74,7 @@ class LowFidelitySources:
         return *self._of_revisions(true), *self._of_cheap(cheap)
 
     def _of_revisions(self, today: Sequence[Trial]) -> tuple[LowFidelity, ...]:
-        """The last revision, helped in turn by those before it; and the first of the chain."""
+        """Two low-fidelity models: the last revision, built on those before it, and the first."""
         names = [renamed_responses(self.problem, trials, today) for trials in self._chain]
         if self._earlier is None or self._earlier[0] != names:
             links: list[LowFidelity] = []
@@ -101,5 +104,5 @@ class LowFidelitySources:
 
 
 def _ends(links: Sequence[LowFidelity]) -> tuple[LowFidelity, ...]:
-    """The last and the first, if they have runs at today's cases."""
+    """The last and the first of a chain of revisions, if they have runs at today's conditions."""
     return tuple(link for link in dict.fromkeys([*links[-1:], *links[:1]]) if len(link.runs))

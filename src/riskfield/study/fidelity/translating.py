@@ -23,7 +23,7 @@ _ALIKE = 3.0  # times: the sizes of one response under two names
 
 @dataclass(frozen=True)
 class Translation:
-    """`responses` has the old name of each response that has a new one."""
+    """Another revision's runs in today's names. `responses` maps each new name to its old one."""
 
     problem: Problem
     trials: Sequence[Trial]
@@ -79,7 +79,10 @@ class Translation:
         return np.isin(self.problem.simulated.names, self._absent)
 
     def _translated(self, trial: Trial) -> Trial | None:
-        """A factor that the run did not have gets a random value, since any is true of it."""
+        """An old run with today's factors.
+
+        One that it lacked gets a random value: any is true of it.
+        """
         problem, rng = self.problem, np.random.default_rng(trial.id)
         point: dict[str, Any] = {**trial.point, **problem.conditions.constants}
         point |= {new: trial.point[old] for new, old in self.factors.items()}
@@ -100,7 +103,10 @@ class Translation:
             return None
 
     def runs(self) -> Runs:
-        """Those at today's cases. A factor that is gone is a setting, held at its median."""
+        """The old runs at today's conditions.
+
+        A factor that is gone becomes a setting at its median.
+        """
         trials = [translated for trial in self.trials if (translated := self._translated(trial))]
         runs = runs_of(self.problem, trials)
         if not (trials and 0 < len(self.removed) <= _MOST_HELD):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
-from riskfield.learning.fidelity import doubt_ratio
+from riskfield.learning.fidelity import variance_ratio
 from riskfield.learning.rules import PURPOSES, Request
 from riskfield.results.pairs import differences
 from riskfield.risk.multifidelity import CHEAP
@@ -26,11 +26,11 @@ _BATCH_SHARE = 0.2
 
 @dataclass(frozen=True)
 class CheapPlan:
-    """The cheap runs that are worth making now.
+    """The runs of the cheap model that are worth making now.
 
-    Each true run gets a twin at its point, and the first pairs show whether the cheap model
-    tracks. If it does, it makes the first design, and then runs where its own surrogate is in
-    doubt.
+    Each true run gets a cheap twin at its point, and the first pairs show whether the cheap model
+    tracks the true one. If it does, it makes the initial design, and then runs where its surrogate
+    is least certain.
     """
 
     model: CheapModel
@@ -46,9 +46,9 @@ class CheapPlan:
     def next_runs(
         self, count: int, true_runs: Callable[[Sequence[Trial], int], list[Request]]
     ) -> list[Request]:
-        """So many runs of either model, the cheap ones first.
+        """The next `count` runs of either model, the cheap ones first.
 
-        `true_runs` gives so many runs of the true model, after these trials.
+        `true_runs(trials, n)` gives the next n runs of the true model after those trials.
         """
         asked = self.required[:count]
         while len(asked) < count:
@@ -146,7 +146,7 @@ class CheapPlan:
         if planner is None or planner.provisional_stop:
             return self._asked[:0]
         estimate, rng = planner.estimate, Stream.CHEAP.rng(search.setup.seed, len(self._asked))
-        # Each kind of doubt falls about as 1/n, so a run removes 1/n of it.
-        if doubt_ratio(estimate, rng) * len(self._true) <= self._cost * len(self._asked):
+        # Each variance falls about as 1/n, so a run removes 1/n of it.
+        if variance_ratio(estimate, rng) * len(self._true) <= self._cost * len(self._asked):
             return self._asked[:0]
         return self._unasked(planner.policy.refine(estimate, planner.pending, count, rng))

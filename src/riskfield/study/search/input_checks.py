@@ -25,7 +25,7 @@ _STEP = 0.1  # of a variable's range, or of a lone value
 
 @dataclass(frozen=True)
 class InputChecks:
-    """What these trials show. The estimate is the one that they give."""
+    """Which inputs these trials show to change a response, and which runs would show the rest."""
 
     estimate: Estimate
     trials: Sequence[Trial]
@@ -36,19 +36,19 @@ class InputChecks:
 
     @cached_property
     def _errors(self) -> Array:
-        """Those with which each response is predicted; infinite for one that has no model."""
+        """Each response's prediction error. It is infinite for one that has no surrogate."""
         models = map(self.estimate.values_of, self.problem.responses)
         checks = [model and model.diagnostics.validation for model in models]
         return np.array([check.error if check else np.inf for check in checks])
 
     @cached_property
-    def doubted(self) -> list[str]:
-        """The inputs that must be shown to act."""
+    def unconfirmed(self) -> list[str]:
+        """The inputs that must be shown to change a response before the study may stop."""
         return [name for name in self._unproven if name not in self.untestable]
 
     @cached_property
     def untestable(self) -> list[str]:
-        """Inputs of runs that only pass or fail, or never vary: no change is then no evidence."""
+        """The inputs that cannot be checked, since every response is pass/fail or constant."""
         problem = self.problem
         reported = self.estimate.runs.reported.items()
         if not reported or any(
@@ -59,7 +59,7 @@ class InputChecks:
 
     @cached_property
     def _unproven(self) -> list[str]:
-        """The inputs that only runs can show to act, since no limit and no law rests on them."""
+        """The inputs that only runs can show to matter: no limit and no distribution uses them."""
         problem, conditions = self.problem, self.problem.conditions
         names = [n for n in conditions.names if len({case[n] for case in conditions.cases}) > 1]
         names += problem.variables
@@ -81,9 +81,9 @@ class InputChecks:
 
     @cached_property
     def _parts(self) -> list[int]:
-        """A number for each trial, which is the same where all but the doubted inputs are."""
+        """A label for each trial, the same where all but the unconfirmed inputs are equal."""
         others, numbers = (
-            [n for n in self.problem.inputs if n not in self.doubted],
+            [n for n in self.problem.inputs if n not in self.unconfirmed],
             dict[Any, int](),
         )
         keys = (tuple(map(trial.point.get, others)) for trial in self.trials)
@@ -94,7 +94,7 @@ class InputChecks:
         groups: dict[Any, list[int]] = {}
         for row, (trial, part) in enumerate(zip(self.trials, self._parts, strict=True)):
             if trial.status != "cancelled" and (name is None or name in trial.point):
-                key = part, *(trial.point.get(other) for other in self.doubted if other != name)
+                key = part, *(trial.point.get(other) for other in self.unconfirmed if other != name)
                 groups.setdefault(key, []).append(row)
         return [
             rows
@@ -117,7 +117,7 @@ class InputChecks:
         return np.where((most := np.max(gaps, axis=0)) > _SAME * spreads, most, 0)
 
     def _acts(self, name: str) -> bool | None:
-        """None where a difference may be scatter, until a repeated run tells."""
+        """Whether this input changes a response. None while a difference may still be scatter."""
         if (gaps := self._gaps(name)) is None or not gaps.any():
             return False
         if (gaps > _PLAIN * self._errors).any():
@@ -143,7 +143,7 @@ class InputChecks:
 
     @cached_property
     def _base(self) -> dict[str, Any] | None:
-        """The point to vary. Near a limit an input shows most of what it does."""
+        """The point at which to vary inputs: near a limit, where their effect shows most."""
         problem = self.problem
         settings = [
             problem.conditions.settings(case).items() for case in range(len(problem.conditions))
@@ -162,7 +162,7 @@ class InputChecks:
         return ranked[0].point if ranked else None
 
     def _others(self, name: str, value: Setting) -> list[Setting]:
-        """The values to try in place of this one, the most telling first."""
+        """The values of an input to try in place of `value`, the most informative first."""
         problem = self.problem
         if variable := problem.variables.get(name):
             place = variable.place(float(value))
@@ -175,7 +175,8 @@ class InputChecks:
             values = list(dict.fromkeys(case.get(name, value) for case in problem.conditions.cases))
             if not isinstance(value, str):
                 values.sort(key=lambda other: -abs(float(other) - value))
-                values += [value * (1 + _STEP) or _STEP] * (len(values) == 1)
+                if len(values) == 1:
+                    values.append(value * (1 + _STEP) or _STEP)
         return [other for other in dict.fromkeys(values) if other != value]
 
     def _untried(self, name: str) -> list[Setting]:
@@ -191,7 +192,7 @@ class InputChecks:
 
     def required(self) -> list[dict[str, Any]]:
         """The points that are still to be asked for: at most one for each value of an input."""
-        states = {name: self._acts(name) for name in self.doubted if not self._awaits(name)}
+        states = {name: self._acts(name) for name in self.unconfirmed if not self._awaits(name)}
         idle = (name for name, acts in states.items() if acts is False)
         points = [{**(self._base or {}), n: value} for n in idle for value in self._untried(n)]
         needs_repeat = None in states.values() and not self._groups(None)
@@ -204,7 +205,7 @@ class InputChecks:
     @property
     def is_settled(self) -> bool:
         pending = any(t.purpose == "check" and t.status == "pending" for t in self.trials)
-        return not self.doubted or not (pending or self.required())
+        return not self.unconfirmed or not (pending or self.required())
 
     def notes(self) -> Iterator[Notice]:
         if names := listed(self.untestable):
@@ -215,7 +216,7 @@ class InputChecks:
         """The inputs that were seen to change nothing: at all their values, or else at any."""
         return [
             name
-            for name in self.doubted
+            for name in self.unconfirmed
             if not self.problem.responses
             or (self._groups(name) and not self._awaits(name) and self._acts(name) is False)
             if not (only_if_tried and self._untried(name))
@@ -223,7 +224,7 @@ class InputChecks:
 
 
 def warnings(problem: Problem, idle: Sequence[str], where: Mapping[str, str]) -> Iterator[Notice]:
-    """`where` tells for some names where the simulator is given them."""
+    """Warnings for the `idle` inputs. `where` says, by name, where the simulator is given each."""
     for name in idle:
         cause = problem.netlist.obstacle(name) if problem.netlist else ""
         if not cause and where.get(name):
@@ -237,7 +238,7 @@ def warnings(problem: Problem, idle: Sequence[str], where: Mapping[str, str]) ->
 
 
 def _coded(values: Sequence[Setting | None]) -> Array:
-    """A column of numbers, or a column for each word."""
+    """An input's values as a matrix: one column of numbers, or an indicator for each word."""
     if all(isinstance(value, int | float) for value in values):
         column = np.array(values, dtype=float)[:, None]
         return (column - column.mean()) / (column.std() or 1)

@@ -53,7 +53,11 @@ class _AtDesign(Search):
 
 @dataclass(frozen=True)
 class _Plan:
-    """`chooser` is None while there is no model. `at` is None while better designs are sought."""
+    """The state of an optimisation.
+
+    `chooser` picks designs, and is None until there are surrogates. `at` judges the chosen design,
+    and is None while better ones are sought.
+    """
 
     runs: Runs
     chooser: Chooser | None
@@ -61,12 +65,12 @@ class _Plan:
 
 
 def _latest(trials: Sequence[Trial]) -> int:
-    """The index of the last run that the search chose. A `check` run is at no design of its."""
+    """The index of the last trial that the search chose, leaving out the input checks."""
     return max((row for row, trial in enumerate(trials) if trial.purpose != "check"), default=0)
 
 
 class Optimising(Search):
-    """Looks for the best design, unless its setup fixes one."""
+    """The search for the best design that meets the allowed risk, unless its setup fixes one."""
 
     _last: tuple[list[Trial], _Plan] | None = None
 

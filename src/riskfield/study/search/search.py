@@ -68,7 +68,7 @@ class Search:
 
     @property
     def goal(self) -> Goal:
-        """The goal that its estimates are held to."""
+        """The goal that this search's estimates must meet."""
         return self.setup.goal
 
     @cached_property
@@ -102,7 +102,7 @@ class Search:
         return self, True, []
 
     def estimate(self, runs: Runs) -> Estimate:
-        """What `assess` would make of these runs."""
+        """The full estimate from these runs, the same that `assess` gives."""
         self._fitted = _reused(self._fitted, runs) or self._fit(runs)
         return self._fitted
 
@@ -110,7 +110,7 @@ class Search:
         return Estimate.fit(self.problem, runs, self.method, self.setup.seed)
 
     def drafted(self, runs: Runs) -> Estimate:
-        """A quicker estimate, good enough to choose runs."""
+        """A quicker estimate from these runs, good enough to choose the next ones."""
         self._draft = _reused(self._draft, runs)
         if self._draft is None:
             if self._base and _still_fits(self._base, runs.near):
@@ -209,7 +209,7 @@ def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
-    """Whether these are the base's runs and a few more, none beyond its responses' range."""
+    """Whether `runs` are the `base` estimate's and a few more, all within its responses' range."""
     before = base.runs.near
     added = len(runs) - len(before)
     every = _REFIT_EVERY if len(runs.cases) == 1 else _REFIT_EVERY_WITH_CASES

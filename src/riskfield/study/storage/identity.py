@@ -57,12 +57,12 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
 
 
 def has_changed(store: Store, problem: Problem, model: Mapping[str, str] | None) -> bool:
-    """Whether the stored runs are of another model. One with no fingerprint may always be."""
+    """Whether the stored runs may be of another model. With no fingerprint, they always may."""
     return not (model and _fits(store, problem)) or bool(changed_parts(store, model))
 
 
 def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
-    """Make the store that of this model, or refuse. The caller holds the lock."""
+    """Record `model` as the store's, or refuse if its runs are another's. The lock must be held."""
     trials, changed = store.trials(), changed_parts(store, model)
     renamed = not _fits(store, problem)
     if store.folder and trials and (changed or renamed) and not keep:
@@ -87,7 +87,7 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
 
 
 def check_moved(home: Path, store: Path) -> None:
-    """Runs that were stored beside the study file must not be forgotten, and paid for again."""
+    """Refuse to start an empty store while the study file's folder holds earlier runs."""
     if (home / DATABASE).exists() and not (store / DATABASE).exists():
         raise InputError(
             f"run.store: the study's runs are in {home}, and {store} has none. Move the contents "
@@ -96,7 +96,7 @@ def check_moved(home: Path, store: Path) -> None:
 
 
 def question(problem: Problem) -> str:
-    """A digest of what is asked. A history belongs to one question."""
+    """A digest of the problem's specs and distributions, under which a risk history is stored."""
     space, specs = problem.space, sorted(problem.specs.items())
     outline = [distribution.at_score(np.array([-2.0, 1, 3])) for distribution in space.marginals]
     numbers = np.append(outline, space.correlation if space.size <= _MOST_WHOLE else space.block)

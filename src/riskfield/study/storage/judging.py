@@ -34,7 +34,7 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
 
 
 def unmade(trial: Trial) -> Trial:
-    """The trial as it was asked for, with no result."""
+    """A copy of the trial as it was when asked for, with no result."""
     return Trial(trial.id, trial.point, trial.purpose, rule=trial.rule)
 
 
@@ -44,7 +44,7 @@ def lacks(trial: Trial, name: str) -> bool:
 
 
 def is_bad_part(problem: Problem, trial: Trial) -> bool:
-    """Whether a failed run gave up, or lacks a response, where that means a failing part."""
+    """Whether a failed run counts as a failing part, as the study says for crashes or no value."""
     if problem.crashes == "fail" and trial.responses.get(FINISHES) == 0:
         return True
     absent = [name for name in problem.responses if lookup(trial.responses, name) is None]
@@ -53,7 +53,7 @@ def is_bad_part(problem: Problem, trial: Trial) -> bool:
 
 
 def refuse_unknown_names(problem: Problem, trial: Trial) -> None:
-    """A name in a formula is a response if it is nothing else, so only a run shows a slip."""
+    """Refuse a formula that uses a name which is no input, and which this run did not give."""
     known = [*trial.responses, *trial.arrays, *problem.factors]
     gave_some = trial.arrays or trial.responses.keys() - {FINISHES}
     for name in problem.outputs.keys() - problem.specs.keys():
@@ -76,7 +76,7 @@ def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
 
 
 def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Origins:
-    """Among many factors our own first runs are random too, though the nominal part is not."""
+    """Which runs are random parts, audit runs or far out, from their points and purposes."""
     space, audited = problem.simulated, np.isin(purposes, ["audit"])
     random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
     if space.size > FEW:
@@ -88,14 +88,14 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
 
 
 def responses_of(problem: Problem, ended: Sequence[Trial]) -> Array:
-    """(runs, responses), as they are judged. It is NaN where a run has none."""
+    """The values that are judged, (runs, responses). A value that a run lacks is NaN."""
     specs = problem.responses.items()
     rows = [[spec.judged(lookup(trial.responses, name)) for name, spec in specs] for trial in ended]
     return np.reshape(rows, (len(ended), len(specs)))
 
 
 def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """The trials in that order. A response with no limit of its own counts from its median."""
+    """The trials, the nearest to failing first. With no limit, the furthest from the median."""
     margins = np.full(len(trials), np.inf)
     for name, y in zip(problem.responses, responses_of(problem, trials).T, strict=True):
         if len(known := y[np.isfinite(y)]) and known.std():
@@ -106,7 +106,7 @@ def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
 
 
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
-    """The finished trials. One that failed only in a response with no spec counts as good."""
+    """The finished trials as arrays. A run that lacks only a response with no spec is good."""
     over = [trial for trial in trials if trial.finished]
     given = {
         name: _given(over, name, spec, takes_all(problem, name), bool(problem.netlist))
@@ -152,7 +152,7 @@ def _given(
 
 
 def _fewest_values(trials: Sequence[Trial], name: str, is_netlist: bool) -> list[int]:
-    """For each run, how often it must have printed a response, if most runs show that to be fixed.
+    """For each run, how many values of a response it must have printed, if most runs agree on that.
 
     A script may just leave out the line of a pass that fails. An array may have any length, and a
     netlist's failed passes are marked as such from format 4 on.

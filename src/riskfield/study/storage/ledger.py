@@ -1,4 +1,4 @@
-"""A store's runs as one problem sees them, and the way of a finished run into the store."""
+"""Reading and saving a store's runs, with the measures that one problem works out from them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -58,7 +58,7 @@ class Ledger:
         return ByModel.of(self.trials(), self.constants)
 
     def viewed(self, trial: Trial) -> Trial:
-        """One stored run, as this problem judges it."""
+        """One stored run, with this problem's measures as its responses."""
         return viewed(self.problem, self._with_measures(trial)) if self._needs_view else trial
 
     def _with_measures(self, trial: Trial) -> Trial:
@@ -69,7 +69,7 @@ class Ledger:
         return self._measured[trial.id][1]
 
     def judged(self, trial: Trial, arrays: Mapping[str, Vector]) -> Trial:
-        """A run that is not stored, as the study would see it."""
+        """A run that is not stored, with this problem's measures as its responses."""
         trial = _described(trial, arrays, arrays)
         return viewed(self.problem, measured(self.problem, trial, lambda: arrays))
 
@@ -88,21 +88,21 @@ class Ledger:
         self.store.save([measured(self.problem, trial, dict, told=True) for trial in trials])
 
     def save_measures(self) -> None:
-        """Store the measures that were worked out since their runs, so that it is done once."""
+        """Store the measures that were worked out after their runs, so that it is done once."""
         stored = self.store.trials() if self.problem.measures else []
         if new := [whole for trial in stored if (whole := self._with_measures(trial)) != trial]:
             self.store.save(new)
 
 
 def with_stored_arrays(problem: Problem, store: Store) -> Problem:
-    """The problem, knowing which of its responses the stored runs gave as arrays."""
+    """A copy of the problem that knows which responses the stored runs gave as arrays."""
     true = (trial for trial in store.trials() if not trial.is_cheap)
     facts = (pair for trial in true for pair in trial.arrays.items())
     return problem.with_arrays({name for name, fact in facts if not fact["repeated"]})
 
 
 def with_given_arrays(problem: Problem, arrays: Mapping[str, Vector]) -> Problem:
-    """The problem, knowing which of its responses one run gave as arrays."""
+    """A copy of the problem that knows which responses one run gave as arrays."""
     return problem.with_arrays(name for name, array in arrays.items() if not array.repeated)
 
 

@@ -16,8 +16,8 @@ from riskfield.simulators.program import Program
 class Constants:
     """Compares a stored run's constants with today's.
 
-    One that a run or the study does not set was left to the simulator. Its value is then a
-    netlist's own, or else unknown. `dropped` are those that only stored runs have, and `unread`
+    A constant that a run or the study does not set was left to the simulator. Its value is then the
+    netlist's default, or else unknown. `dropped` are those that only stored runs have, and `unread`
     those that are known not to reach the simulator.
     """
 
@@ -72,7 +72,10 @@ class Constants:
 
 @dataclass(frozen=True)
 class ByModel:
-    """Only the `true` runs count towards a risk, an audit or a budget."""
+    """A store's runs, by the model that made them.
+
+    Only `true` ones count in an audit or a budget.
+    """
 
     true: list[Trial]
     cheap: list[Trial]
@@ -80,9 +83,10 @@ class ByModel:
 
     @classmethod
     def of(cls, trials: Sequence[Trial], constants: Constants) -> "ByModel":
-        """A run that the user brought stays true at the constants that it names, as at a setting.
+        """Sort the trials by the model that made each.
 
-        So do all the runs of a study with variables. A `check` run goes with the run before it.
+        A run that the user brought stays true at the constants that it names, as at a setting. So
+        do all the runs of a study with variables. A `check` run goes with the run before it.
         """
         runs, is_earlier = cls([], [], []), False
         for trial in trials:
@@ -101,7 +105,7 @@ class ByModel:
 
 
 def in_words(changes: Mapping[str, tuple[Setting | None, Setting | None]]) -> str:
-    """Such as `thickness was not set and is 1.5`."""
+    """Changes of constants in words, such as `thickness was not set and is 1.5`."""
 
     def words(value: Setting | None) -> str:
         return "not set" if value is None else shown(value)

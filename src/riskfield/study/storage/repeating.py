@@ -93,9 +93,9 @@ def _has_crashed(trial: Trial) -> bool:
 
 
 def _differ(old: Vector, new: Vector) -> bool:
-    """By their lowest, middle and highest values, since a solver's steps may have moved.
+    """Whether two runs' arrays differ in shape, axis, or lowest, middle or highest value.
 
-    They also differ if they have another axis or shape.
+    They are not compared point by point, since a solver's steps may have moved.
     """
     if old.repeated:  # such as a solver's progress
         return False
@@ -109,7 +109,7 @@ def _differ(old: Vector, new: Vector) -> bool:
 
 
 def _telling(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """The run that is nearest to failing, and the next of those at the most unlike settings."""
+    """The two runs to repeat: the nearest to failing, and the next at the most unlike settings."""
     if not (ranked := nearest_to_failing(problem, trials)):
         return []
     first, names = ranked[0], problem.conditions.settings(0)
@@ -144,7 +144,7 @@ def _judged(
 
 
 def _rounding(values: Array) -> float:
-    """What a response may differ by without scatter: its last digit, or a trifle of its spread."""
+    """How much a response may differ by rounding: its last digit, or a trace of its spread."""
     if not len(values := values[np.isfinite(values)]):
         return 0.0
     size = float(np.abs(values).max())
@@ -153,5 +153,5 @@ def _rounding(values: Array) -> float:
 
 
 def _apart(stored: Array, again: Array, allowed: Array) -> Mask:
-    """A response that the stored run was not asked for is no difference."""
+    """The responses that differ by more than `allowed` between a stored run and its repeat."""
     return np.isfinite(stored) & ~(np.abs(again - stored) <= allowed)

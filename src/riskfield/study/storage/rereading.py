@@ -25,8 +25,8 @@ _BY_AXIS = re.compile(
 )
 
 
-def in_doubt(ledger: Ledger, trials: Sequence[Trial]) -> list[Trial]:
-    """Of these runs, the old ones, if the study takes from them what may have been misread."""
+def possibly_misread(ledger: Ledger, trials: Sequence[Trial]) -> list[Trial]:
+    """The runs from an older store format, if the study uses results that it could misread."""
     last = ledger.store.fact(LAST_OLD_RUN) or 0
     old = [trial for trial in trials if trial.id <= last and trial.finished]
     if not old or not any(_may_be_misread(ledger, old, name) for name in ledger.problem.outputs):
@@ -65,7 +65,7 @@ def confirm(
 
     It gives whether there were any such runs.
     """
-    store, trials = ledger.store, in_doubt(ledger, ledger.by_model().true)
+    store, trials = ledger.store, possibly_misread(ledger, ledger.by_model().true)
     if not trials or store.folder is None:
         return False
     why = "An earlier version of riskfield read their results"
@@ -79,7 +79,7 @@ def confirm(
 
 
 def warnings(ledger: Ledger, trials: Sequence[Trial]) -> Iterator[Notice]:
-    if in_doubt(ledger, trials):
+    if possibly_misread(ledger, trials):
         yield Notice(
             "old_reading",
             "An earlier version of riskfield read these runs' results, and it misread some of "

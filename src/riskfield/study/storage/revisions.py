@@ -29,13 +29,13 @@ class Revision:
         return sum(trial.finished for trial in self.trials)
 
     def judged(self, problem: Problem) -> list[Trial]:
-        """Its runs, with today's formulas worked out on their arrays."""
+        """This revision's runs, with today's formulas worked out on their arrays."""
         ledger = Ledger(self.store, problem)
         return [ledger.viewed(trial) for trial in self.trials]
 
 
 def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Revision]:
-    """One for each set of constants among these runs of the store, the oldest first."""
+    """A revision for each set of constants among these runs of the store, the oldest first."""
     risks = store.fact(_RISKS) or {}
     groups = constants.grouped(trials)
     varying = {*constants.problem.factors, *constants.problem.conditions.names}
@@ -48,7 +48,7 @@ def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Rev
 
 
 def _reused(store: Store, constants: Constants) -> list[Revision]:
-    """Those of the stores that were set aside to help."""
+    """The revisions in the stores that `reuse` set aside."""
     revisions = []
     for aside in (old for old in store.earlier() if old.fact(_HELPS)):
         true = [trial for trial in aside.trials() if not trial.is_cheap]
@@ -62,7 +62,7 @@ def _reused(store: Store, constants: Constants) -> list[Revision]:
 
 
 def of_ledger(ledger: Ledger) -> list[Revision]:
-    """All that have finished runs, the oldest first."""
+    """Every earlier revision that has finished runs, the oldest first."""
     here = _in(ledger.store, ledger.constants, ledger.by_model().earlier)
     return [
         revision for revision in _reused(ledger.store, ledger.constants) + here if revision.runs
@@ -70,7 +70,7 @@ def of_ledger(ledger: Ledger) -> list[Revision]:
 
 
 def remember(store: Store, problem: Problem, step: Step) -> None:
-    """Keep today's risk, for when this is an earlier revision."""
+    """Store today's risk, so that it can be shown once this model is an earlier revision."""
     key = _key(problem.conditions.constants.items())
     store.set_fact(_RISKS, (store.fact(_RISKS) or {}) | {key: list(astuple(step))})
 
@@ -80,9 +80,10 @@ def _key(constants: Iterable[tuple[str, object]]) -> str:
 
 
 def set_aside(store: Store, *, as_revision: bool) -> Store | None:
-    """Move any runs aside. Without `as_revision`, all that were moved before stop helping too.
+    """Move any runs to a separate store, and give it.
 
-    A store is marked before it is moved, so a kill at any moment leaves its runs in use.
+    With `as_revision` they remain a prior. Without it, the stores that were moved before stop being
+    one too. A store is marked before it is moved, so a kill at any moment leaves its runs in use.
     """
     aside, facts = None, {name: store.fact(name) for name in _STILL_TRUE}
     if store.trials():

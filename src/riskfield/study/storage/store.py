@@ -72,7 +72,7 @@ _DAMAGE = ("SQLITE_CORRUPT", "SQLITE_NOTADB", "SQLITE_ERROR")
 
 
 class Store:
-    """Each call is one transaction. Nothing is made on disk before the first write."""
+    """A study's database of runs. Each call is one transaction, and the first write creates it."""
 
     def __init__(self, folder: Path | None) -> None:
         if folder and folder.is_file():
@@ -99,7 +99,7 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the study's only driver. The lock ends with its process, however that ends."""
+        """Hold the lock that lets one process drive the study. It ends with the process."""
         try:
             if self.folder:
                 self.folder.mkdir(parents=True, exist_ok=True)
@@ -196,7 +196,7 @@ class Store:
         return [trials[id_] for id_ in sorted(trials)]
 
     def arrays(self, id_: int) -> bytes | None:
-        """A run's arrays, as they were packed."""
+        """The stored arrays of the run with this id, as packed bytes."""
         with self._open() as database:
             row = database.execute("SELECT data FROM arrays WHERE run = ?", [id_]).fetchone()
             return row and row[0]
@@ -218,7 +218,7 @@ class Store:
             return [Step(*row) for row in database.execute(query, [question])]
 
     def last_step(self) -> Step | None:
-        """The one that was remembered last, for any question."""
+        """The most recently stored entry of the risk history, for any problem."""
         query = "SELECT runs, mean, low, high FROM history ORDER BY rowid DESC"
         with self._open() as database:
             return (row := database.execute(query).fetchone()) and Step(*row)
@@ -254,7 +254,7 @@ class Store:
         return Store(folder)
 
     def earlier(self) -> list["Store"]:
-        """Those that were set aside, the oldest first."""
+        """The stores that were set aside from this one, the oldest first."""
         if self.folder is None:
             return self._aside
         folders = (self.folder / f"{_EARLIER}{number}" for number in sorted(self._numbers()))
