@@ -9,6 +9,7 @@ import pytest
 
 import riskfield as rf
 from riskfield.problem.studyfile.schema import StudyEntry
+from tests import warning_table
 from tests.support import ROOT, program, riskfield
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples" / "README.md"]
@@ -61,3 +62,9 @@ def test_every_warning_and_note_is_documented():
     page = (ROOT / "docs" / "trust.md").read_text()
     assert len(codes) > 20
     assert [code for code in codes if f"`{code}`" not in page] == []
+
+
+def test_the_table_of_warnings_is_as_the_code_gives_it():
+    page = warning_table.PAGE.read_text()
+    assert "TO BE WRITTEN" not in page
+    assert warning_table.rewritten(page) == page, "run python -m tests.warning_table"
