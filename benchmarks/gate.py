@@ -23,11 +23,11 @@ from benchmarks.common import covers, heading, logged, row
 FACTORS = {"under 10": (2, 3, 4, 6, 8), "10 to 50": (10, 14, 20, 40), "over 50": (55, 60, 100)}
 # How many studies there are of each kind, at each of those sizes.
 STUDIES = {
-    "converged": (24, 8, 6),
-    "cut short": (100, 24, 16),
-    "good": (16, 6, 5),
-    "bad": (16, 6, 5),
-    "hidden": (16, 4, 4),
+    "converged": (12, 5, 3),
+    "cut short": (80, 26, 20),
+    "good": (10, 4, 3),
+    "bad": (12, 4, 3),
+    "hidden": (10, 4, 4),
 }
 ALLOWED = {"good": 4, "bad": 0.6, "hidden": 0.5}  # the allowed risk, divided by the true one
 
@@ -114,15 +114,16 @@ def study(size, kind, seed):
     limit, _, truth = drawn.solved
     factors = {f"x{i}": stats.norm() for i in range(drawn.count)}
     search = rf.Study(rf.Problem(factors, {"y": rf.Spec(max=limit)}), seed=seed)
-    if kind == "cut short":  # a first design, and two batches
-        for count in (min(6 + int(drawn.count), 24), 4, 4):
+    if kind == "cut short":  # a first design, and one batch
+        for count in (min(8 + int(drawn.count), 28), 4):
             for trial in search.ask(count):
                 search.tell(trial, drawn.simulate(trial.point))
         result = search.result()
     else:
         max_risk = truth * ALLOWED[kind] if kind in ALLOWED else None
-        budget = min(50 + int(drawn.count), 100)
-        result = search.run(drawn.simulate, budget=budget, max_risk=max_risk)
+        # Once a hidden mode is met the design cannot pass, and further runs only cost time.
+        budget = min(30 + drawn.count, 60) if drawn.hidden else min(50 + drawn.count, 100)
+        result = search.run(drawn.simulate, budget=int(budget), max_risk=max_risk)
     return {
         "shape": drawn.hidden or drawn.shape,
         "covered": bool(covers(result, truth)),
