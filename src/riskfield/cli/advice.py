@@ -1,4 +1,4 @@
-"""What `whatif` and `centre` call, and what they say."""
+"""The work and the output of the `whatif` and `centre` commands."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -14,6 +14,7 @@ from riskfield.study.result import Result
 
 
 def changes(path: Path, settings: Sequence[str], wanted_yield: float | None) -> tuple[Any, Any]:
+    """The factors and the specs as the `--set` options change them."""
     if not settings and wanted_yield is None:
         raise InputError("Say what changes, as in --set R1.std=50, or ask for --yield 99.9%.")
     return edits.edited(StudyFile.load(path), settings)
@@ -26,12 +27,12 @@ def what_if(
     words = [text.headline(result) + (f"\n{text.before(present)}" if any(edited) else "")]
     words.append(text.table(grids.specs(result)))
     if changed := edited[0]:
-        distributions = {
+        marginals = {
             name: result.problem.marginal(name)
             for name in result.problem.factors
             if name in changed
         }
-        grid = outline.factors(distributions, result.problem.units).merged()
+        grid = outline.factors(marginals, result.problem.units).merged()
         words.append(text.table(replace(grid, title="Changed factors")))
     if any(edited):
         words.append("To confirm it with new runs, first write the changes into the study file.")
@@ -41,9 +42,11 @@ def what_if(
         plain = [
             n for n, s in result.problem.specs.items() if s.equals is None and not s.has_formula
         ]
-        found = {name: result.limits_for(each, name) for name in plain or result.problem.specs}
-        words.append(text.limits(result, wanted_yield, found))
-        more["limits"] = {name: asdict(limits) for name, limits in found.items()}
+        limits_by_spec = {
+            name: result.limits_for(each, name) for name in plain or result.problem.specs
+        }
+        words.append(text.limits(result, wanted_yield, limits_by_spec))
+        more["limits"] = {name: asdict(limits) for name, limits in limits_by_spec.items()}
     outlet.show(result, "\n\n".join(words), more)
 
 

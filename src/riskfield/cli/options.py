@@ -7,7 +7,7 @@ from typer import Argument, BadParameter, Option
 
 
 def share(text: str) -> float:
-    """`0.01`, `1e-6` or `1%`."""
+    """A share between 0 and 1, from text such as `0.01`, `1e-6` or `1%`."""
     try:
         value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
@@ -48,7 +48,7 @@ MaxRisk = Annotated[
     float | None, _share(help="The risk to beat. Exit with 3 if the interval reaches above it.")
 ]
 Reuse = Annotated[
-    bool, Option("--reuse", help="The model changed: let the stored runs help with the new one.")
+    bool, Option("--reuse", help="The model changed: use the earlier runs to learn the new one.")
 ]
 SignOff = Annotated[
     bool, Option("--sign-off", help="Exit with the verdict: 0 pass, 3 fail, 4 undecided.")
@@ -59,7 +59,7 @@ Precision = Annotated[
 ]
 Assurance = Annotated[
     float | None,
-    _share(help="The least chance that the audit meets a hidden way to fail. By default 95%."),
+    _share(help="The least chance that the audit finds a hidden failure mode. By default 95%."),
 ]
 Yield = Annotated[
     float | None, _share("--yield", help="Find the limits that would give this yield.")

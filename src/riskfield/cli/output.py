@@ -55,7 +55,10 @@ class Outlet:
             raise InputError(f"{self.report}: --report and --corners both name it. Give two names.")
 
     def show(self, result: Result, words: str = "", more: Mapping[str, Any] | None = None) -> None:
-        """Print the result, or `words` for it, and exit as `max_risk` calls for."""
+        """Print the result, or `words` for it, write its files, and exit as its verdict calls for.
+
+        `more` has further keys for the JSON.
+        """
         if self.json:
             print(json.dumps({**result.to_dict(), **(more or {})}, indent=2, allow_nan=False))
         else:
@@ -74,7 +77,9 @@ class Outlet:
 
 
 def _write_corners(result: Result, path: Path) -> None:
-    problem, failing = result.problem.whole, result.corners if result.has_risk else []
+    """Write the worst-case parts to a file: as a table, or for a netlist as decks."""
+    problem = result.problem.whole
+    failing = result.corners if result.has_risk else []
     far = list(spreads.as_corners(result.at_sigma))
     if problem.netlist is None or path.suffix.lower() == ".csv":
         settings = dict(problem.conditions.constants)
@@ -95,4 +100,4 @@ def _write_corners(result: Result, path: Path) -> None:
     if not decks:
         say(f"No failing part was found, so {path} was not written.")
     elif any(bench.settings.data for bench in problem.netlist.benches):
-        say("It needs your .spiceinit beside it.")
+        say("To run a written deck, put your .spiceinit beside it.")

@@ -27,7 +27,9 @@ def _line(now: Progress) -> str:
 
 @contextmanager
 def display() -> Iterator[Callable[[Progress], None]]:
-    console, shown = Console(stderr=True), None
+    """A context that gives a function, which shows a study's progress on standard error."""
+    console = Console(stderr=True)
+    shown = None
     with console.status("Starting") if sys.stderr.isatty() else nullcontext() as status:
 
         def show(now: Progress) -> None:

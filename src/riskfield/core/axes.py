@@ -1,6 +1,6 @@
 """Which of the columns beside an array is its axis: the time or the like along which it is a curve.
 
-An array whose axis is in doubt gets the rival columns as its `places`, and no `axis`. Functions
+An array whose axis is ambiguous gets the rival columns as its `places`, and no `axis`. Functions
 that need an axis then refuse it, and ask for one.
 """
 
@@ -52,7 +52,10 @@ def _rises_or_falls(column: NDArray[Any]) -> bool:
 
 
 def _along_one_of(array: Vector, rivals: Mapping[str, NDArray[Any]]) -> Vector:
-    """Along the only rival. With several, or one that turns back, the axis is in doubt."""
+    """The array along its only candidate axis.
+
+    With several, or one that turns back, it gets none.
+    """
     if len(rivals) == 1:
         ((name, column),) = rivals.items()
         array = array.along(name, column)
@@ -67,7 +70,8 @@ def along_column(values: NDArray[Any], title: str, columns: Mapping[str, NDArray
     """
     if len(values) < 2 or not columns:
         return Vector(values)
-    first, named = next(iter(columns)), _named_axes(columns)
+    first = next(iter(columns))
+    named = _named_axes(columns)
     ordered = [name for name in columns if _rises_or_falls(columns[name])]
     counts = first in ordered and (np.diff(columns[first]) == 1).all() and first not in named
     if first in named and first in ordered:
@@ -105,8 +109,8 @@ def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
         if rivals := {other: beside[other] for other in named if _rises_or_falls(beside[other])}:
             placed[name] = _along_one_of(replace(array, places={}, axis=""), rivals)
         elif not array.places and not array.repeated:
-            doubtful = [other for other in beside if other in ("T", "x", "X", "f", *named)]
-            placed[name] = replace(array, places={n: beside[n] for n in doubtful if n != name})
+            possible = [other for other in beside if other in ("T", "x", "X", "f", *named)]
+            placed[name] = replace(array, places={n: beside[n] for n in possible if n != name})
     return placed
 
 

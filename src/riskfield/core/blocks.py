@@ -26,7 +26,10 @@ def _blas() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Small matrices are faster on one thread, and give the same digits on any machine size."""
+    """A context in which BLAS uses one thread.
+
+    Small matrices are faster so, and give the same digits on a machine of any size.
+    """
     with _blas().limit(limits=1):
         yield
 
@@ -45,7 +48,7 @@ def block_size(runs: int) -> int:
 def in_blocks(
     work: Callable[[Array], Array], x: Array, size: int, *, threads: bool = True
 ) -> Array:
-    """`work` on blocks of the rows of x. Its results are joined along their last axis."""
+    """The results of `work` on blocks of `size` rows of x, joined along their last axis."""
     first = work(x[:size])
     if len(x) <= size:
         return first

@@ -10,31 +10,31 @@ MOST_LISTED = 12  # names that still read well in one sentence
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and the mend."""
+    """Bad input. The message names the place and the cause, and says what to change."""
 
 
 class Fault(OSError):
-    """The machine let us down: a full disk, say, or a cluster that is not there."""
+    """A failure of the machine and not of the input, such as a full disk or a missing cluster."""
 
 
 @contextmanager
 def placed(place: str) -> Iterator[None]:
-    """Put the place before the message of any bad input."""
+    """A context that puts `place` before the message of any `InputError`."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def listed(items: Iterable[object]) -> str:
-    """The first few items, joined by commas."""
+def listed(items: Iterable[object], most: int = MOST_LISTED) -> str:
+    """The first `most` items, joined by commas, and how many more there are."""
     words = [str(item) for item in items]
-    more = len(words) - MOST_LISTED
-    return ", ".join(words[:MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    more = len(words) - most
+    return ", ".join(words[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 run`, `1,200 runs`."""
+    """A count with its noun, such as `1 run` or `1,200 runs`."""
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 

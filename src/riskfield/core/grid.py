@@ -11,39 +11,42 @@ _ALL_APART = 30  # rows; past that, those that say the same are shown once
 
 @dataclass(frozen=True)
 class Grid:
+    """A table of text cells, with a title, a header and a note below it."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
 
     def first(self, most: int) -> "Grid":
+        """The grid with only its first `most` rows, and a note of how many are left out."""
         if (more := len(self.rows) - most) <= 0:
             return self
         left_out = f"Not shown: {counted(more, 'more row')}."
         return replace(self, rows=self.rows[:most], note=f"{left_out} {self.note}".strip())
 
     def merged(self) -> "Grid":
-        """A long grid, with one row for all those that differ only in their names."""
+        """The grid with one row for all those that differ only in their names, if it is long."""
         if len(self.rows) <= _ALL_APART:
             return self
         names: dict[tuple[str, ...], list[str]] = {}
         for name, *cells in self.rows:
             names.setdefault(tuple(cells), []).append(name)
         rows = [
-            [f"{own[0]} and {len(own) - 1:,} like it" if own[1:] else own[0], *cells]
-            for cells, own in names.items()
+            [f"{alike[0]} and {len(alike) - 1:,} like it" if alike[1:] else alike[0], *cells]
+            for cells, alike in names.items()
         ]
         return replace(self, rows=rows)
 
     def without_blanks(self) -> "Grid":
-        """Without the columns that are empty in every row."""
+        """The grid without the columns that are empty in every row."""
         kept = [i for i in range(len(self.header)) if any(row[i] for row in self.rows)]
         rows = [[row[i] for i in kept] for row in self.rows]
         return replace(self, header=[self.header[i] for i in kept], rows=rows)
 
 
 def as_html(*parts: Grid | str) -> str:
-    """Paragraphs and tables for a notebook. Its class keeps MathJax off names with a $."""
+    """Paragraphs and tables as HTML for a notebook, with MathJax kept off names that have a $."""
     inner = (_table(part) if isinstance(part, Grid) else _paragraph(part) for part in parts)
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(inner)}</div>'
 

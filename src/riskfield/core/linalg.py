@@ -11,13 +11,17 @@ _SHAVE = 1 - 2e-15
 
 
 def inverse_factor(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """L⁻¹, as `cholesky` gives L."""
+    """The inverse L⁻¹ of the factor that `cholesky` gives, and the jitter that it needed."""
     factor, jitter = cholesky(matrix, extra, jitter)
     return dtrtri(factor, lower=True, overwrite_c=True)[0] if len(factor) else factor, jitter
 
 
 def cholesky(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """L for `matrix` with `extra` on its diagonal, and the least jitter from `jitter` up."""
+    """The lower Cholesky factor of `matrix` with `extra` on its diagonal, and the jitter used.
+
+    Jitter is added to the diagonal too. It starts at `jitter`, and grows tenfold until the matrix
+    is positive definite.
+    """
     while len(matrix):
         padded = matrix.copy()
         padded.flat[:: len(matrix) + 1] += extra + jitter

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """A seed must give the same study in every release, so these numbers never change."""
+    """The id of each stream. They never change, so that a seed gives one study in every release."""
 
     SAMPLE = 1
     FIRST_DESIGN = 2

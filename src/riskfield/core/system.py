@@ -25,18 +25,18 @@ if sys.platform == "win32":
                 os.kill(leader, signal.CTRL_BREAK_EVENT)
 
     def in_group(pid: int, leader: int) -> bool:
-        """To terminate a process here is to kill it, so all are left to their grace."""
+        """Always True: terminating a process on Windows kills it, so each is left its grace time."""
         return True
 
     def permissions(path: Path, data: bytes) -> int:
-        """Windows has no execute bit, and a Linux worker needs one."""
+        """A file's mode for a Linux worker, by its first bytes, since Windows has no execute bit."""
         return 0o755 if data.startswith((b"#!", b"\x7fELF")) else 0o644
 
     def quoted(word: object) -> str:
         return subprocess.list2cmdline([str(word)])
 
     def limit_memory(most: int) -> None:
-        """There is no such limit."""
+        """Do nothing, since Windows has no such limit on a process's memory."""
 
     def has_locks(folder: Path) -> bool:
         return True
@@ -61,7 +61,7 @@ else:
         return path.stat().st_mode & 0o777 | 0o600
 
     def quoted(word: object) -> str:
-        """As it is typed in a shell."""
+        """The word, quoted as it is typed in a shell."""
         return shlex.quote(str(word))
 
     def limit_memory(most: int) -> None:
@@ -70,7 +70,7 @@ else:
             resource.setrlimit(resource.RLIMIT_AS, (most, most))
 
     def has_locks(folder: Path) -> bool:
-        """Whether this disk has both kinds: the driver's, and SQLite's."""
+        """Whether this folder's disk has both kinds of file lock: `flock`, and SQLite's `lockf`."""
         with (folder / "lock-test").open("a+") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -88,20 +88,25 @@ def located(program: str, work: Path) -> str:
 
 @contextmanager
 def on_ending(handler: Callable[..., Any] = signal.default_int_handler) -> Iterator[None]:
-    """Take a request to end, or a lost terminal, as Ctrl-C. What `nohup` ignores stays ignored."""
+    """A context in which `handler` takes a request to end or a lost terminal, by default as Ctrl-C.
+
+    A signal that is ignored, as under `nohup`, stays ignored.
+    """
     is_main = threading.current_thread() is threading.main_thread()
-    own = [ending for ending in _ENDINGS if is_main and signal.getsignal(ending) == signal.SIG_DFL]
-    for ending in own:
+    handled = [
+        ending for ending in _ENDINGS if is_main and signal.getsignal(ending) == signal.SIG_DFL
+    ]
+    for ending in handled:
         signal.signal(ending, handler)
     try:
         yield
     finally:
-        for ending in own:
+        for ending in handled:
             signal.signal(ending, signal.SIG_DFL)
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -48,21 +48,22 @@ class Vector(NDArrayOperatorsMixin):
 
     @property
     def reals(self) -> NDArray[Any]:
-        """Its values, or their moduli if they are complex."""
+        """The values, or their moduli if they are complex."""
         return np.abs(self.values) if np.iscomplexobj(self.values) else self.values
 
     def taken(self, rows: Any) -> "Vector":
-        places = {n: own if len(own) == 1 else own[rows] for n, own in self.places.items()}
+        """The array of only these rows, with their places."""
+        places = {n: place if len(place) == 1 else place[rows] for n, place in self.places.items()}
         return replace(self, values=self.values[rows], places=places, dimensions=())
 
     def along(self, name: str, axis: NDArray[Any]) -> "Vector":
-        """The same as a curve over this axis, if that is as long, and never turns back."""
+        """This array as a curve over `axis`, or unchanged if that has another length or turns back."""
         fits = len(axis) == len(self) > 1 and np.isrealobj(axis) and is_monotonic(axis)
         return replace(self, places={**self.places, name: axis}, axis=name) if fits else self
 
     def where(self, index: int) -> str:
         """An element's place in words, such as `node 17 at (0, 5, 2), time 0.5`."""
-        at = {name: own[index % len(own)] for name, own in self.places.items()}
+        at = {name: place[index % len(place)] for name, place in self.places.items()}
         point = np.array([at.pop(name) for name in COORDINATES if name in at])
         point[np.abs(point) < 1e-9 * np.abs(point).max(initial=0)] = 0  # a mesher's rounding
         spot = ", ".join(f"{x:.4g}" for x in point)
@@ -81,7 +82,7 @@ def is_monotonic(x: NDArray[Any]) -> bool:
 
 
 def real(value: Any) -> Any:
-    """The value itself, which must not be complex."""
+    """The value unchanged. A complex one is refused, since it cannot be ordered."""
     if np.iscomplexobj(_plain(value)):
         raise InputError("it orders complex values. Take their abs, db or phase first.")
     return value
@@ -92,9 +93,10 @@ def _plain(value: Any) -> Any:
 
 
 def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
-    vectors = [own for own in inputs if isinstance(own, Vector)]
-    first = max(vectors, key=lambda own: (len(own), bool(own.axis), len(own.places)))
-    for other in (own for own in vectors if len(own) > 1 and own is not first):
+    """An elementwise function of arrays and numbers. The arrays must agree in shape and places."""
+    vectors = [vector for vector in inputs if isinstance(vector, Vector)]
+    first = max(vectors, key=lambda vector: (len(vector), bool(vector.axis), len(vector.places)))
+    for other in (vector for vector in vectors if len(vector) > 1 and vector is not first):
         if len(other) != len(first):
             raise InputError(
                 f"it joins arrays of unequal length, {len(first):,} and {len(other):,}. Reduce "
@@ -115,7 +117,7 @@ def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
 
 
 def packed(arrays: Mapping[str, Vector]) -> bytes:
-    """A line of JSON, and then each distinct column's bytes. A shared axis is written once."""
+    """The arrays as bytes: a line of JSON, and then each distinct column, so a shared axis once."""
     columns: dict[int, NDArray[Any]] = {}
 
     def number(column: NDArray[Any]) -> int:
@@ -130,12 +132,14 @@ def packed(arrays: Mapping[str, Vector]) -> bytes:
         ]
         for name, v in arrays.items()
     }
-    head = json.dumps([vectors, [(own.dtype.str, len(own)) for own in columns.values()]])
-    return b"".join([head.encode(), b"\n", *(own.tobytes() for own in columns.values())])
+    head = json.dumps([vectors, [(column.dtype.str, len(column)) for column in columns.values()]])
+    return b"".join([head.encode(), b"\n", *(column.tobytes() for column in columns.values())])
 
 
 def unpacked(data: bytes) -> dict[str, Vector]:
-    start, columns = data.index(b"\n") + 1, []
+    """The arrays in bytes that `packed` wrote."""
+    start = data.index(b"\n") + 1
+    columns = []
     vectors, shapes = json.loads(data[:start])
     for dtype, count in shapes:
         columns.append(np.frombuffer(data, dtype, count, start))

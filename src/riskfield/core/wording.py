@@ -14,7 +14,7 @@ _TAKES_PREFIX = {"V", "A", "W", "F", "H", "S", "Hz", "ohm", "Ohm", "Ω", "s", "m
 
 
 def number(value: float, digits: int = 6) -> str:
-    """As an engineer writes it: `942800`, `0.0035`, `680e-12` or `2.4e9`."""
+    """A number as an engineer writes it: `942800`, `0.0035`, `680e-12` or `2.4e9`."""
     if not value or not math.isfinite(value):
         return f"{value + 0:g}"
     rounded = Decimal(f"{value:.{digits}g}").normalize()
@@ -23,7 +23,10 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def percent(share: float, digits: int = 3) -> str:
-    """`3.14%`, or `2.5e-07` for a rare one. A share near 1 keeps the digits that tell it from 1."""
+    """A share as text: `3.14%`, or `2.5e-07` if rare.
+
+    Near 1 it keeps the digits that tell it from 1.
+    """
     if share < _SMALLEST_PERCENT:
         return f"{share:.{digits - 1}e}" if share > 0 else "0"
     if share > 0.9:
@@ -39,7 +42,7 @@ def bound_of(low: float, high: float) -> float | None:
 
 
 def risk_words(mean: float, low: float, high: float) -> str:
-    """`3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
+    """A risk and its interval as text: `3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
     if bound := bound_of(low, high):
         return f"below {percent(bound, 2)}"
     return f"{percent(mean)} (90% interval {span_words(low, high)})"
@@ -50,12 +53,15 @@ def span_words(low: float, high: float) -> str:
 
 
 def shown(value: float | str, digits: int = 6) -> str:
-    """A number or a word."""
+    """A number as an engineer writes it, or a word as it is."""
     return value if isinstance(value, str) else number(value, digits)
 
 
 def with_unit(value: float | str, unit: str, digits: int = 6) -> str:
-    """`646.2 pF`, in one piece. A unit that has a prefix, or takes none, stays as it is."""
+    """A value with its unit, such as `646.2 pF`, joined by a no-break space.
+
+    A unit that already has a prefix, or takes none, stays as it is.
+    """
     if isinstance(value, str) or not unit:
         return shown(value, digits)
     power, unit = prefix_for(float(f"{value:.{digits}g}"), unit)
@@ -71,5 +77,5 @@ def prefix_for(value: float, unit: str) -> tuple[int, str]:
 
 
 def digits_for(value: float, spread: float) -> int:
-    """Enough to show a twentieth of the spread."""
+    """The significant digits that show a value to a twentieth of its spread."""
     return min(max(4, len(str(int(20 * abs(value) / (spread or math.inf))))), 15)

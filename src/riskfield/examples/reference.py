@@ -4,7 +4,8 @@
     python reference.py 4000 --corners corners.csv   importance sampling round these points
     python reference.py 30 --table runs.csv          a table of random runs
 
-Poor corners widen the interval, and do not bias it. `riskfield assess --corners` writes some.
+`riskfield assess --corners` writes such points: the worst-case parts. Poor ones widen the
+interval, and do not bias it.
 """
 
 import argparse
@@ -35,7 +36,7 @@ def written(value: float | str) -> str:
 
 def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Point:
     def filled(text: str) -> str:
-        return re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda found: written(point[found[1]]), text)
+        return re.sub(r"\{\{(\w+)(:\d+)?\}\}", lambda match: written(point[match[1]]), text)
 
     with tempfile.TemporaryDirectory() as folder:
         for name in [*simulator.get("templates", []), *simulator.get("files", [])]:
@@ -55,7 +56,7 @@ def run_program(simulator: dict[str, Any], names: list[str], point: Point) -> Po
 
 
 def largest_mises(printed: str) -> float:
-    """From CalculiX's stresses: six fields of an .frd file's line, or the last six of a table's."""
+    """The largest von Mises stress in the text of CalculiX's .frd file, or of its .dat file."""
     if nodal := printed.partition(" -4  STRESS")[2].partition("\n -3")[0]:
         rows = [re.findall(".{12}", line[13:]) for line in re.findall(r"(?m)^ -1.*", nodal)]
     else:
@@ -84,8 +85,13 @@ def simulator_of(problem: rf.Problem) -> Callable[[Point], Point]:
 def draw(
     problem: rf.Problem, runs: int, corners: Path | None, seed: int
 ) -> tuple[list[Point], Any]:
-    """Points and their weights. With corners, a fifth of the points come from a widened law."""
-    names, distributions = list(problem.factors), list(problem.factors.values())
+    """Random points and their importance weights.
+
+    With a file of `corners`, four fifths of the points lie round those, and the rest come from the
+    factors' distribution at twice its width.
+    """
+    names = list(problem.factors)
+    marginals = list(problem.factors.values())
     correlation = np.eye(len(names))
     for pair, value in problem.correlations.items():
         i, j = map(names.index, pair)
@@ -101,14 +107,14 @@ def draw(
     z = np.vstack([part.rvs(count, rng) for part, count in zip(parts, counts, strict=True)])
     weights = production.pdf(z) / np.mean([part.pdf(z) for part in parts], axis=0)
     x = [
-        distribution.ppf(stats.norm.cdf(np.clip(row, -8, 8)))
-        for distribution, row in zip(distributions, z.T, strict=True)
+        marginal.ppf(stats.norm.cdf(np.clip(row, -8, 8)))
+        for marginal, row in zip(marginals, z.T, strict=True)
     ]
     return [dict(zip(names, row, strict=True)) for row in np.transpose(x).tolist()], weights
 
 
 def passes(problem: rf.Problem, simulate: Callable[[Point], Point], part: Point) -> bool:
-    """At every condition. A limit is a number, or a factor's name."""
+    """Whether a part meets its specs at every condition. A limit is a number or a factor's name."""
     for case in range(len(problem.conditions)):
         got = simulate(part | problem.conditions.settings(case))
         for name, spec in problem.specs.items():
@@ -129,7 +135,8 @@ def main() -> None:
     options = parser.parse_args()
     problem = rf.Problem.load("study.toml")
     if problem.netlist:  # ngspice makes the draws itself, from the deck as it was written
-        points, weights = [{"seed": seed + 1} for seed in range(options.runs)], 1.0
+        points = [{"seed": seed + 1} for seed in range(options.runs)]
+        weights = 1.0
         simulate: Callable[[Point], Point] = partial(run_netlist, problem)
     else:
         points, weights = draw(problem, options.runs, options.corners, seed=options.runs)

@@ -13,7 +13,7 @@ from riskfield.problem.marginal import Marginal
 from riskfield.problem.spec import Spec
 from riskfield.problem.variables import Variable
 from riskfield.spice.netlist import Netlist
-from riskfield.spice.variant import Found
+from riskfield.spice.variant import DrawInfo
 
 _MOST_SHOWN = 12  # values of a discrete factor
 _MOST_ROWS = 60  # of a grid that anyone would read
@@ -94,7 +94,7 @@ def draws(netlist: Netlist) -> list[Grid]:
     ]
 
 
-def _spread(found: Found) -> str:
+def _spread(found: DrawInfo) -> str:
     """A size that the study or a command sets later leaves it unknown here."""
     size = with_unit(found.spread, found.unit, 3) if found.spread > 0 else "(by the design)"
     shapes = {"uniform": " (uniform)", "sign": " (either end)"}

@@ -26,7 +26,7 @@ _LOWEST = ("frequency", "buckling")
 
 _HEAD = """title = {title}
 
-# How each value varies in production. The spreads are only examples: put your own in their place,
+# How each value varies in production. The spreads are only examples: put yours in their place,
 # or make a value a constant, as in modulus = 210e3. A `load` scales all the deck's loads.
 [factors]
 {factors}
@@ -47,7 +47,10 @@ class Marked:
 
     @classmethod
     def of(cls, path: Path) -> "Marked":
-        """A deck that has placeholders keeps those. Their values are not known."""
+        """The deck at this path, with placeholders for its loads, materials and sections.
+
+        A deck that already has placeholders keeps just those, whose values are not known.
+        """
         with placed(str(path)):
             marked = cls(Deck.load(path))
         if not marked.deck.named("STEP"):
@@ -66,7 +69,11 @@ class Marked:
         return marked
 
     def _mark(self, card: Card, name: str, column: int, spread: int) -> None:
-        """The first value of the card is the factor, and those below it stay in proportion."""
+        """Put a placeholder for the factor `name` in one column of a card, with a `spread` in
+        percent.
+
+        The card's first value is the factor, and those below it stay in proportion.
+        """
         rows = list(card.rows())[: 1 if "SECTION" in card.keyword else None]
         values = {i: x for i, row in rows if (x := _number("".join(row[column : column + 1])))}
         if not values:
@@ -77,24 +84,29 @@ class Marked:
         factor = next(n for n in names if self.factors.setdefault(n, entry) == entry)
         for index, value in values.items():
             fields = card.lines[index].split(",")
-            fields[column] = "{{" + factor + f" * {value / first:.12g}" * (value != first) + "}}"
+            ratio = "" if value == first else f" * {value / first:.12g}"
+            fields[column] = "{{" + factor + ratio + "}}"
             card.lines[index] = ",".join(fields)
 
     def head(self, title: str, job: str) -> str:
-        quoted = (json.dumps(text, ensure_ascii=False) for text in (title, job, f"{job}.inp"))
         factors = "\n".join(f"{key(name)} = {entry}" for name, entry in self.factors.items())
         return _HEAD.format(
-            factors=factors, **dict(zip(("title", "job", "deck"), quoted, strict=True))
+            title=toml(title), factors=factors, job=toml(job), deck=toml(f"{job}.inp")
         )
+
+
+def toml(value: object) -> str:
+    """A text, a number or a list of those, as a study file writes it."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def key(name: str) -> str:
     """A name as a key of a study file."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml(name)
 
 
 def _is_plain(card: Card) -> bool:
-    """Other kinds of card hold other things in those fields."""
+    """Whether a card has the usual layout: isotropic or rectangular, with no layers or user code."""
     options = {name: value.upper() for name, value in card.options.items()}
     kinds = options.get("TYPE", "ISO")[:3], options.get("SECTION", "RECT")
     return kinds == ("ISO", "RECT") and not options.keys() & {"COMPOSITE", "NODALTHICKNESS", "USER"}

@@ -36,16 +36,18 @@ _APART = """\
 
 @dataclass(frozen=True)
 class _Setting:
+    """One choice of a kit's switches: values for its parameters, and replacements for its sections."""
+
     params: Mapping[str, int] = field(default_factory=dict)
     sections: Mapping[str, str] = field(default_factory=dict)
 
     def netlist(self, deck: Path) -> Netlist:
-        """The very one that a study with these lines has, so that it is not read again."""
+        """The deck's netlist with this setting, cached so that the study does not read it again."""
         entry = NetlistEntry.model_validate({"file": deck.name, "once": self.once, **vars(self)})
         return read_netlist(deck.parent, entry, entry.params, None, "ngspice")
 
     def tried(self, deck: Path) -> Netlist | None:
-        """None if the kit has no such section, or the circuit cannot use it."""
+        """The deck's netlist with this setting, or None if the kit or the circuit cannot use it."""
         try:
             return self.netlist(deck)
         except InputError:
@@ -57,30 +59,42 @@ class _Setting:
 
     def lines(self) -> list[str]:
         lines = [f"{name} = {_inline(table)}" for name, table in vars(self).items() if table]
-        return lines + ["once = true  # one process for the whole chip"] * bool(self.once)
+        if self.once:
+            lines.append("once = true  # one process for the whole chip")
+        return lines
 
 
 def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
     """The deck with its kit's statistics on, as far as they can be, and the lines that do that."""
-    setting, remarks = _Setting(dict.fromkeys(_known_params(deck), 1)), []
+    setting = _Setting(dict.fromkeys(_known_params(deck), 1))
+    remarks = []
     netlist = setting.tried(deck) or (setting := _Setting()).netlist(deck)
     first = netlist.variants[0]
     for old, new in _known_sections(first.sections):
         other = _Setting(setting.params, {**setting.sections, old: new})
-        if not (_is_off(netlist) and (own := other.tried(deck)) and _reach(own) > _reach(netlist)):
+        if not (
+            _is_off(netlist) and (tried := other.tried(deck)) and _reach(tried) > _reach(netlist)
+        ):
             continue
-        if lost := [name for name in own.variants[0].without_bin if name not in first.without_bin]:
+        if lost := [
+            name for name in tried.variants[0].without_bin if name not in first.without_bin
+        ]:
             remarks.append(f"# The section {new} has more, but no model for the size of {lost[0]}.")
         else:
-            netlist, setting = own, other
+            netlist = tried
+            setting = other
     if not (lines := setting.lines()):
-        return netlist, list(_found_switches(deck, netlist)) if _is_off(netlist) else []
-    lines += [_APART] * any(own.endswith("_mismatch") for own in setting.sections.values())
+        return netlist, list(_suggested_switches(deck, netlist)) if _is_off(netlist) else []
+    if any(name.endswith("_mismatch") for name in setting.sections.values()):
+        lines.append(_APART)
     return netlist, ["# These switch the kit's statistics on.", *lines, *remarks]
 
 
 def _known_params(deck: Path) -> list[str]:
-    """Those that its files set. Reading the files costs far less than expanding the circuit."""
+    """The names of the known switches that the deck's files define.
+
+    Only the files are read, which costs far less than expanding the circuit.
+    """
     settings = Settings.of(deck.resolve().parent, installed_version("ngspice"))
     lines: list[Line] = []
     with suppress(InputError, OSError):  # the netlist will name the fault
@@ -93,25 +107,25 @@ def _known_params(deck: Path) -> list[str]:
 def _known_sections(sections: list[str]) -> Iterator[tuple[str, str]]:
     for old in dict.fromkeys(sections):
         for pattern, new in _SECTIONS.items():
-            if found := re.fullmatch(pattern, old):
-                yield old, found.expand(new)
+            if match := re.fullmatch(pattern, old):
+                yield old, match.expand(new)
 
 
 def _is_off(netlist: Netlist) -> bool:
-    return any(own.code in _OFF for own in netlist.warnings())
+    return any(warning.code in _OFF for warning in netlist.warnings())
 
 
 def _reach(netlist: Netlist) -> tuple[int, int]:
-    """The devices whose mismatch varies, and the draws."""
+    """How much of the circuit varies: the number of devices with mismatch, and that of draws."""
     return netlist.mismatch[0], len(netlist.draws)
 
 
-def _found_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
-    """For a kit that is not known: each one setting that brings new draws, as a comment."""
+def _suggested_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
+    """Comment lines for a kit that is not known, with each single setting that brings new draws."""
     lines = []
     for setting in list(_candidates(netlist))[:_MOST_TRIED]:
-        if (own := setting.tried(deck)) and (new := own.draws.keys() - netlist.draws.keys()):
-            kinds = {"process" if own.draws[name].is_process else "mismatch" for name in new}
+        if (tried := setting.tried(deck)) and (new := tried.draws.keys() - netlist.draws.keys()):
+            kinds = {"process" if tried.draws[name].is_process else "mismatch" for name in new}
             lines.append(f"# {setting.lines()[0]}  # {' and '.join(sorted(kinds))}")
     if lines:
         yield "# Some of the kit's statistics are off. Each of these switches some on:"
@@ -119,19 +133,26 @@ def _found_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
 
 
 def _candidates(netlist: Netlist) -> Iterator[_Setting]:
-    """Parameters that are 0, and other sections: first those that stand by a draw, or sound so."""
-    (bench,), found = netlist.benches, list[tuple[bool, _Setting]]()
-    lines = [line for own in bench.files.surveyed() for line in own]
-    drawing = {w for o in lines if RANDOM.search(o.raw) for w in re.findall(r"\w+", o.raw.lower())}
+    """The settings that may switch statistics on: parameters that are 0, and unused sections.
+
+    Those come first that stand beside a draw, or whose names suggest statistics.
+    """
+    (bench,), candidates = netlist.benches, list[tuple[bool, _Setting]]()
+    lines = [line for file in bench.files.surveyed() for line in file]
+    drawing = {
+        w for line in lines if RANDOM.search(line.raw) for w in re.findall(r"\w+", line.raw.lower())
+    }
     for name, (_, macro) in bench.first.defined.items():
         if number(macro.text.strip("()")) == 0:
-            found.append((name in drawing or bool(_SUGGESTIVE.search(name)), _Setting({name: 1})))
+            candidates.append(
+                (name in drawing or bool(_SUGGESTIVE.search(name)), _Setting({name: 1}))
+            )
     heads = (line.name for line in lines if line.word == ".lib" and len(line.words) == 2)
     for new in (name for name in dict.fromkeys(heads) if name not in bench.first.sections):
         is_likely = bool(_SUGGESTIVE.search(new))
-        found += [(is_likely, _Setting(sections={old: new})) for old in bench.first.sections]
-    return (setting for _, setting in sorted(found, key=lambda own: not own[0]))
+        candidates += [(is_likely, _Setting(sections={old: new})) for old in bench.first.sections]
+    return (setting for _, setting in sorted(candidates, key=lambda candidate: not candidate[0]))
 
 
 def _inline(table: Mapping[str, object]) -> str:
-    return "{ " + ", ".join(f"{name} = {json.dumps(own)}" for name, own in table.items()) + " }"
+    return "{ " + ", ".join(f"{name} = {json.dumps(value)}" for name, value in table.items()) + " }"

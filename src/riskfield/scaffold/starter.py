@@ -1,6 +1,5 @@
 """A first study file: a bundled example, or a draft from a table or a netlist."""
 
-import json
 import math
 import os
 import re
@@ -14,7 +13,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, listed, require_choice
 from riskfield.problem.loading import StudyFile
 from riskfield.scaffold import testbench
-from riskfield.scaffold.calculix import Marked, key, proposed
+from riskfield.scaffold.calculix import Marked, key, proposed, toml
 from riskfield.scaffold.kit_switches import switched_on
 from riskfield.simulators.job import WORK
 from riskfield.simulators.outcome import Outcome
@@ -45,6 +44,7 @@ _SPECS = """\
 
 
 def write_example(name: str, folder: Path) -> list[str]:
+    """Write the bundled example of this name into a folder. Returns the names of its files."""
     require_choice("example", name, EXAMPLES)
     examples = files("riskfield") / "examples"
     entries = [*(examples / name).iterdir(), examples / "reference.py"]
@@ -54,8 +54,8 @@ def write_example(name: str, folder: Path) -> list[str]:
 def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
     """Write a study file with all that the deck measures or shows, and the nominal values."""
     netlist, switches = switched_on(deck)
-    place = json.dumps(Path(os.path.relpath(deck, folder)).as_posix(), ensure_ascii=False)
-    lines = [f"title = {json.dumps(deck.stem, ensure_ascii=False)}", "", "[netlist]"]
+    place = toml(Path(os.path.relpath(deck, folder)).as_posix())
+    lines = [f"title = {toml(deck.stem)}", "", "[netlist]"]
     lines += [f"file = {place}", *switches, *testbench.copies(netlist)]
     lines += [*testbench.tolerances(netlist), _CONDITIONS]
     file, outcome, run = _tried(folder, lines, names := testbench.candidates(netlist))
@@ -76,7 +76,10 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
 
 
 def _tried(folder: Path, lines: list[str], names: list[str]) -> tuple[StudyFile, Outcome, Path]:
-    """To be run once it must be a whole study, so its specs get a limit that means nothing."""
+    """Run a draft study once at nominal. Returns its file, the outcome and the run's folder.
+
+    A study needs specs to be run, so each of `names` gets a limit that means nothing.
+    """
     specs = (f"{key(name)} = {{ max = 0 }}" for name in names)
     _write(folder, {STUDY: "\n".join([*lines, "[specs]", *specs])})
     try:
@@ -88,15 +91,17 @@ def _tried(folder: Path, lines: list[str], names: list[str]) -> tuple[StudyFile,
 
 def write_for_structure(deck: Path, folder: Path) -> list[str]:
     """Write a study file, and a copy of a CalculiX deck with its includes and its placeholders."""
-    marked, job = Marked.of(deck), re.sub(r"\W", "_", deck.stem) + "_marked"
-    head, found = marked.head(deck.stem, job), [("mises", f"{job}.frd", "for example")]
+    marked = Marked.of(deck)
+    job = re.sub(r"\W", "_", deck.stem) + "_marked"
+    head = marked.head(deck.stem, job)
+    results = [("mises", f"{job}.frd", "for example")]
     written = _write(
         folder, {STUDY: head + "[specs]\nnone = { max = 0 }\n", f"{job}.inp": marked.deck.text}
     )
     try:
         if not any(entry.startswith("{ }") for entry in marked.factors.values()):
             outcome, run = try_nominal(StudyFile.load(folder / STUDY))
-            if not outcome.lacks or not (found := [*proposed(run / WORK, job)]):
+            if not outcome.lacks or not (results := [*proposed(run / WORK, job)]):
                 why = "it asks for no stress, displacement or mode. Add *EL FILE with S"
                 why = why if outcome.lacks else str(outcome.reason)
                 raise InputError(f"{deck}: {why}. The run's files are in {run}.")
@@ -105,40 +110,42 @@ def write_for_structure(deck: Path, folder: Path) -> list[str]:
         raise
     finally:
         (folder / STUDY).unlink()
-    lines = [head, "# `riskfield check` lists the other results. Each may have a set and a step."]
-    lines += [
+    lines = [
+        head,
+        "# `riskfield check` lists the other results. Each may have a set and a step.",
         "[simulator.responses]",
-        *(f'{name} = {{ file = "{file}" }}' for name, file, _ in found),
-    ]
-    lines += [
+        *(f'{name} = {{ file = "{file}" }}' for name, file, _ in results),
         "",
         "# Limits hold at every node and time. Write min or max, or delete it here and above.",
+        "[specs]",
+        *(f"{name} = {{ }}  # {value}" for name, _, value in results),
     ]
-    lines += ["[specs]", *(f"{name} = {{ }}  # {value}" for name, _, value in found)]
     _write(folder, {STUDY: "\n".join(lines) + "\n"})
     return written
 
 
 def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str, list[str]]:
     """Write a study file for a table, and give its columns by the role that each was given."""
-    found, units = survey(table)
-    columns = {name: values[np.isfinite(values)] for name, values in found.columns.items()}
+    surveyed, units = survey(table)
+    columns = {name: values[np.isfinite(values)] for name, values in surveyed.columns.items()}
     columns = {name: x for name, x in columns.items() if name in responses or _is_quantity(name, x)}
     for name in responses:
         require_choice("column", name, columns)
     conditions = _likely_conditions(
-        {**found.others, **{n: x.tolist() for n, x in found.columns.items()}}, responses
+        {**surveyed.others, **{n: x.tolist() for n, x in surveyed.columns.items()}}, responses
     )
     columns = {name: x for name, x in columns.items() if name not in conditions}
-    whole = {name: found.columns[name] for name in columns}
+    whole = {name: surveyed.columns[name] for name in columns}
     responses = responses or _likely_responses(whole, math.prod(map(len, conditions.values())))
     if len(columns) <= len(set(responses)):
-        raise InputError(f"{found.title}: it needs a factor and a response that vary. Add columns.")
+        raise InputError(
+            f"{surveyed.title}: it needs a factor and a response that vary. Add columns."
+        )
     lines = [
-        f"title = {json.dumps(Path(table).stem, ensure_ascii=False)}",
+        f"title = {toml(Path(table).stem)}",
         "",
         "# How each factor varies in production. These figures only describe the table's columns:",
-        "# put your own in their place. Move a result's column down to [specs], or delete it.",
+        "# put yours in their place. Move a result's column down to [specs], or delete it.",
         '# Others: lognormal (mean, std), uniform (low, high), { nominal = 1, tolerance = "5%" }',
         "[factors]",
     ]
@@ -155,7 +162,7 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
             "# Each part has a row at each of these, and must pass at all.",
             "[conditions]",
         ]
-        lines += [f"{key(n)} = {json.dumps(v, ensure_ascii=False)}" for n, v in conditions.items()]
+        lines += [f"{key(n)} = {toml(v)}" for n, v in conditions.items()]
     lines += [
         "",
         "# The passing range of each response. Write min, max or both: { min = 1, max = 2 }.",
@@ -170,7 +177,7 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
         "Responses (if wrong, name each with --response)": [*dict.fromkeys(responses)],
         **({"Conditions": list(conditions)} if conditions else {}),
         "Left out as text, constants or counters": [
-            n for n in {**found.others, **found.columns} if n not in {*columns, *conditions}
+            n for n in {**surveyed.others, **surveyed.columns} if n not in {*columns, *conditions}
         ],
     }
 
@@ -180,30 +187,29 @@ def _likely_conditions(
 ) -> dict[str, list[Cell]]:
     """The columns of few values that every part goes through, if parts have several rows each."""
     count = min(map(len, columns.values()))
-    cells = {name: list(own[:count]) for name, own in columns.items() if name not in responses}
-    levels = {name: list(dict.fromkeys(own)) for name, own in cells.items()}
+    cells = {
+        name: list(column[:count]) for name, column in columns.items() if name not in responses
+    }
+    levels = {name: list(dict.fromkeys(column)) for name, column in cells.items()}
     # Parts are told apart by the column with most values that still repeats every one of them.
     repeating = [name for name in cells if FEWEST_RUNS <= len(levels[name]) <= count / 2]
     if not repeating:
         return {}
     parts = cells[max(repeating, key=lambda name: len(levels[name]))]
-    found = {}
-    for name, own in cells.items():
-        pairs, is_few = (
-            len(set(zip(parts, own, strict=True))),
-            1 < len(levels[name]) < len(set(parts)),
-        )
-        if is_few and pairs >= _CROSSED * len(set(parts)) * len(levels[name]):
-            found[name] = [_tidy(level) for level in levels[name]]
+    part_count = len(set(parts))
+    pairs = {name: len(set(zip(parts, column, strict=True))) for name, column in cells.items()}
+    conditions = {
+        name: [_tidy(level) for level in values]
+        for name, values in levels.items()
+        if 1 < len(values) < part_count and pairs[name] >= _CROSSED * part_count * len(values)
+    }
     # In a full grid every column is crossed with every other, and all are factors.
     following = [
-        n
-        for n, own in cells.items()
-        if n not in found
-        and len(set(zip(parts, own, strict=True))) == len(set(parts)) < count
-        and len(levels[n]) > 1
+        name
+        for name in cells
+        if name not in conditions and pairs[name] == part_count < count and len(levels[name]) > 1
     ]
-    return found if len(following) > 1 or len(set(parts)) > _MOST_GRID else {}
+    return conditions if len(following) > 1 or part_count > _MOST_GRID else {}
 
 
 def _tidy(level: Cell) -> Cell:
@@ -211,19 +217,21 @@ def _tidy(level: Cell) -> Cell:
 
 
 def _likely_responses(columns: Mapping[str, Array], cases: int) -> list[str]:
-    """The last column, and all from the first that the columns before it nearly determine.
+    """The names of the columns that are likely to be responses.
 
-    With several cases, they are those with more values than there are parts.
+    With several `cases` (conditions) for each part, those have more values than there are parts.
+    Otherwise they start at the first column that those before it nearly determine, or the last.
     """
     changing = [n for n, x in columns.items() if len(np.unique(x)) > 1.2 * len(x) / cases]
     if 0 < len(changing) < len(columns):
         return changing
-    names, table = list(columns), np.array([*columns.values()], ndmin=2)
+    names = list(columns)
+    table = np.array([*columns.values()], ndmin=2)
     table = table[:, np.isfinite(table).all(axis=0)]
     for index in range(1, min(len(names), table.shape[1] // 2)):
-        *before, own = (table[: index + 1].T - table[: index + 1].mean(axis=1)).T
+        *before, column = (table[: index + 1].T - table[: index + 1].mean(axis=1)).T
         terms = np.transpose(before) / (np.std(before, axis=1) + 1e-300)
-        if np.var(own - terms @ np.linalg.lstsq(terms, own)[0]) < _UNEXPLAINED * own.var():
+        if np.var(column - terms @ np.linalg.lstsq(terms, column)[0]) < _UNEXPLAINED * column.var():
             return names[index:]
     return names[-1:]
 
@@ -234,10 +242,11 @@ def _is_quantity(name: str, x: Array) -> bool:
 
 
 def _unit(unit: str, lead: str) -> str:
-    return f"{lead}unit = {json.dumps(unit, ensure_ascii=False)}" if unit else ""
+    return f"{lead}unit = {toml(unit)}" if unit else ""
 
 
 def _write(folder: Path, texts: Mapping[str, str]) -> list[str]:
+    """Write these texts as new files in the folder, and overwrite none. Returns their names."""
     if taken := [name for name in texts if (folder / name).exists()]:
         raise InputError(f"{folder}: it already has {listed(taken)}. Give another folder.")
     try:

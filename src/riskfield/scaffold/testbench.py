@@ -38,24 +38,25 @@ _SIGNS = str.maketrans({"+": " plus ", "-": " minus "})  # a node's name may dif
 
 def tolerances(netlist: Netlist) -> list[str]:
     """`[factors]` for a deck that draws nothing: its passive parts, or else its sources."""
-    parts = [] if netlist.found else netlist.variants[0].parts
+    parts = [] if netlist.all_draws else netlist.variants[0].parts
     entries = []
-    for part in [own for own in parts if own.line.word[0] in "rcl"] or parts:
-        nominal, spread = f"{part.value:.12g}", _SPREADS[part.line.word[0]]
+    for part in [p for p in parts if p.line.word[0] in "rcl"] or parts:
+        nominal = f"{part.value:.12g}"
+        spread = _SPREADS[part.line.word[0]]
         entries.append(f'{key(part.name)} = {{ nominal = {nominal}, tolerance = "{spread}" }}')
     remark = (
-        "# The deck draws nothing. These tolerances are only examples: put your own in their place."
+        "# The deck draws nothing. These tolerances are only examples: put yours in their place."
     )
     return ["", remark, "[factors]", *entries] if entries else []
 
 
 def copies(netlist: Netlist) -> Iterator[str]:
-    """A hint for each of the deck's own subcircuits that it places several times."""
+    """Comment lines that suggest `same`, for subcircuits with draws that the deck places twice."""
     placed = defaultdict(list)
     for instance, subcircuit in netlist.variants[0].placed.items():
-        if any(name.startswith(f"{instance}.") for name in netlist.found):
+        if any(name.startswith(f"{instance}.") for name in netlist.all_draws):
             placed[subcircuit].append(instance)
-    if groups := [own for own in placed.values() if len(own) > 1]:
+    if groups := [instances for instances in placed.values() if len(instances) > 1]:
         yield "# If these are copies of one circuit, each for its own measurement, tie their draws:"
         yield f"# same = {json.dumps(groups)}"
 
@@ -91,17 +92,22 @@ def proposals(
     netlist: Netlist, names: Sequence[str], outcome: Outcome
 ) -> tuple[list[str], list[str]]:
     """The lines of `[formulas]` and of `[specs]`, with the nominal values."""
-    formulas, specs, given = list[str](), list[str](), set[str]()
+    formulas = list[str]()
+    specs = list[str]()
+    given = set[str]()
     for name in names:
-        value, array = lookup(outcome.responses, name), lookup(outcome.arrays, name)
+        value = lookup(outcome.responses, name)
+        array = lookup(outcome.arrays, name)
         if value is None or name.partition(".")[2] in given:
             continue
         given.add(name)
         if array is not None and (array.axis or np.iscomplexobj(array.values)):
-            for own, text, found in _measured(name, array):
-                own += "_" * sum(line.partition(" =")[0].rstrip("_") == own for line in formulas)
-                formulas.append(f"{own} = {json.dumps(text)}")
-                specs.append(f"{own} = {{ }}  # {shown(found)} at nominal")
+            for formula_name, text, nominal in _measured(name, array):
+                formula_name += "_" * sum(
+                    line.partition(" =")[0].rstrip("_") == formula_name for line in formulas
+                )
+                formulas.append(f"{formula_name} = {json.dumps(text)}")
+                specs.append(f"{formula_name} = {{ }}  # {shown(nominal)} at nominal")
         else:
             ends = dict.fromkeys((lookup(outcome.prints, name) or [1, value])[1:])
             specs.append(f"{key(name)} = {{ }}  # {' to '.join(map(shown, ends))} at nominal")
@@ -111,6 +117,7 @@ def proposals(
 
 
 def _measured(name: str, array: Vector) -> Iterator[tuple[str, str, float]]:
+    """The usual measures of a waveform: each one's name, formula and nominal value."""
     stem = "_".join(re.findall(r"[^\W_]+", name.translate(_SIGNS)))
     is_complex = np.iscomplexobj(array.values)
     kind = "real" if not is_complex else "frequency" if array.axis == "frequency" else "complex"

@@ -1,1 +1,1 @@
-"""The outside world: a point in, responses out."""
+"""Runs the user's simulator at a point, here or on a cluster, and reads its responses."""

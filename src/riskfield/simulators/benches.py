@@ -27,29 +27,37 @@ def asked_of(bench: str, benches: Collection[str], names: Collection[str]) -> di
 def together(
     outcomes: Mapping[str, Outcome], names: Collection[str], needed: Collection[str]
 ) -> Outcome:
-    """The benches' outcomes as one. A response must come from one bench alone."""
-    for bench, own in outcomes.items():
-        if own.reason and not own.lacks:
-            return Outcome(reason=f"in {bench}, {own.reason}")
+    """The outcomes of a run's testbenches, by label, merged into one.
+
+    `names` are all the responses to read, and `needed` those without which the run fails. Each must
+    come from one bench alone.
+    """
+    for bench, outcome in outcomes.items():
+        if outcome.reason and not outcome.lacks:
+            return Outcome(reason=f"in {bench}, {outcome.reason}")
     sources: dict[str, list[tuple[str, str]]] = {name: [] for name in names}
-    for bench, own in outcomes.items():
+    for bench, outcome in outcomes.items():
         for name, local in asked_of(bench, outcomes, names).items():
-            sources[name] += [(bench, local)] * (lookup(own.responses, local) is not None)
-    for name in (name for name in needed if len(sources[name]) > 1):
-        choices = listed(f"{bench}.{name}" for bench, _ in sources[name])
-        return Outcome(reason=f"several benches give {name}. Say which: {choices}")
-    found = {name: own[0] for name, own in sources.items() if len(own) == 1}
+            if lookup(outcome.responses, local) is not None:
+                sources[name].append((bench, local))
+    for name in needed:
+        if len(sources[name]) > 1:
+            choices = listed(f"{bench}.{name}" for bench, _ in sources[name])
+            return Outcome(reason=f"several benches give {name}. Say which: {choices}")
+    unique = {name: givers[0] for name, givers in sources.items() if len(givers) == 1}
 
     def gathered(parts: Mapping[str, Mapping[str, T]]) -> dict[str, T]:
-        values = {name: lookup(parts[bench], local) for name, (bench, local) in found.items()}
+        values = {name: lookup(parts[bench], local) for name, (bench, local) in unique.items()}
         return {name: value for name, value in values.items() if value is not None}
 
-    lacks = [name for name in needed if name not in found]
+    lacks = [name for name in needed if name not in unique]
     return Outcome(
-        gathered({bench: own.responses for bench, own in outcomes.items()}),
+        gathered({bench: outcome.responses for bench, outcome in outcomes.items()}),
         f"no bench gives {listed(lacks)}" if lacks else None,
-        prints=gathered({bench: own.prints for bench, own in outcomes.items()}),
+        prints=gathered({bench: outcome.prints for bench, outcome in outcomes.items()}),
         lacks=lacks,
-        arrays=gathered({bench: own.arrays for bench, own in outcomes.items()}),
-        notices={code: text for own in outcomes.values() for code, text in own.notices.items()},
+        arrays=gathered({bench: outcome.arrays for bench, outcome in outcomes.items()}),
+        notices={
+            code: text for outcome in outcomes.values() for code, text in outcome.notices.items()
+        },
     )

@@ -1,6 +1,6 @@
 """Calls a Python simulator once, as a program: FOLDER MODULE:FUNCTION, in a run's `work/`.
 
-It needs only the standard library of Python 3.8, so that it can run in the model's own environment.
+It needs only the standard library of Python 3.8, so that it can run in the model's environment.
 """
 
 from __future__ import annotations
@@ -14,28 +14,38 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-POINT, RETURNED = "riskfield-point.json", "riskfield-returned.json"
+POINT = "riskfield-point.json"
+RETURNED = "riskfield-returned.json"
 NEEDS = "riskfield-needs.txt"  # holds the withheld factor that the simulator asked for
 DOUBLES = "riskfield doubles"  # the key of an array's real and imaginary parts, in base 64
 
 
 class Needed(BaseException):
-    """A simulator asked for this withheld factor. Its own `except Exception` must not hide that."""
+    """Raised when a simulator asks for a withheld factor, whose name it holds.
+
+    It is no `Exception`, so that a simulator's `except Exception` cannot hide it.
+    """
 
 
 def watched(simulate: Callable[..., Any], point: Mapping[str, Any], names: Collection[str]) -> Any:
-    """What the function returns at this point. It raises `Needed` if that wants a withheld name."""
+    """What `simulate` returns at this point. Raises `Needed` if it reads a factor withheld from it.
+
+    The withheld factors are those of `names` that the point lacks.
+    """
     withheld = [name for name in names if name not in point]
     try:
         return simulate(_Point(point, withheld) if withheld else dict(point))
     except (KeyError, TypeError) as error:  # from a copy of the point, or from f(**point)
         is_lookup = isinstance(error, KeyError) or "missing" in str(error)
-        for name in (name for name in withheld if is_lookup and repr(name) in str(error)):
-            raise Needed(name) from None
+        for name in withheld:
+            if is_lookup and repr(name) in str(error):
+                raise Needed(name) from None
         raise
 
 
 class _Point(dict):  # type: ignore[type-arg]
+    """A point that raises `Needed` when a withheld factor is looked up in it."""
+
     def __init__(self, point: Mapping[str, Any], withheld: Collection[str]) -> None:
         super().__init__(point)
         self._withheld = withheld
@@ -50,16 +60,16 @@ class _Point(dict):  # type: ignore[type-arg]
 
 
 def _encoded(value: Any) -> Any:
-    """As JSON can hold it."""
+    """A returned value in a form that JSON can hold. An array of floats keeps every bit."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, complex):
         value = [value]
     if isinstance(value, (list, tuple)):
         if not set(map(type, value)) <= {float, complex}:
-            return [_encoded(own) for own in value]
+            return [_encoded(item) for item in value]
         parts = [value]
         if complex in set(map(type, value)):
-            parts = [[own.real for own in value], [own.imag for own in value]]
+            parts = [[item.real for item in value], [item.imag for item in value]]
         return {DOUBLES: [base64.b64encode(array("d", part)).decode() for part in parts]}
     if value is None or isinstance(value, (str, int, float)):
         return value
@@ -72,7 +82,7 @@ def _main(home: str, target: str) -> None:
     folder = Path.cwd()
     request = json.loads(Path(POINT).read_text())
     module, _, function = target.rpartition(":")
-    # The run's own copy comes first, and then the study's folder, for the model's other modules.
+    # The run's copy comes first, and then the study's folder, for the model's other modules.
     sys.path[:0] = [str(folder), home]
     simulate = getattr(importlib.import_module(module), function)
     try:

@@ -23,11 +23,14 @@ _PLACE = "simulator", "cheap"
 
 @dataclass(frozen=True)
 class CheapProgram:
-    """It takes the true model's points. A factor that only it has stays at its median."""
+    """The cheap, low-fidelity simulator, which is run at the true model's points.
+
+    A factor that only the cheap model has stays at its median.
+    """
 
     program: Program
-    usual: dict[str, Any]  # each of its own factors and constants
-    names: dict[str, str]  # the true model's name for each of those that it calls otherwise
+    usual: dict[str, Any]  # the median or the value of each of its factors and constants
+    names: dict[str, str]  # the true model's name for each factor that it calls otherwise
 
     @classmethod
     def of(cls, study: StudyFile) -> "CheapProgram":
@@ -35,25 +38,22 @@ class CheapProgram:
         problem = cheap.problem.among(study.problem.factors)
         with study.source.at(*_PLACE):
             program = Program.of(replace(cheap, problem=problem), needs_all=False)
-        distributions = {name: problem.marginal(name) for name in problem.factors}
-        usual = {
-            name: distribution.shown(distribution.median())
-            for name, distribution in distributions.items()
-        }
-        names = renamed([*study.problem.factors], [*distributions], lambda *_: True)
-        own = cls(program, usual | dict(problem.conditions.constants), names)
+        marginals = {name: problem.marginal(name) for name in problem.factors}
+        usual = {name: marginal.shown(marginal.median()) for name, marginal in marginals.items()}
+        names = renamed([*study.problem.factors], [*marginals], lambda *_: True)
+        made = cls(program, usual | dict(problem.conditions.constants), names)
         is_same = program.fingerprint() == Program.of(study).fingerprint()
         if is_same and problem.conditions.constants == study.problem.conditions.constants:
-            mend = "Give it a command, a deck or a function of its own, or constants to `set`"
+            mend = "Give it another command, deck or function, or constants to `set`"
             raise study.source.error(_PLACE, f"this is the true model again. {mend}")
-        return own
+        return made
 
     def fingerprint(self) -> list[Any]:
         return [self.program.fingerprint(), self.names]
 
     def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
-        own = {name: point[theirs] for name, theirs in self.names.items() if theirs in point}
-        return self.program.job({**self.usual, **point, **own}, token, padded=padded)
+        translated = {name: point[theirs] for name, theirs in self.names.items() if theirs in point}
+        return self.program.job({**self.usual, **point, **translated}, token, padded=padded)
 
 
 @lru_cache(maxsize=1)  # a netlist takes seconds to read
@@ -69,6 +69,7 @@ def cheap_study(study: StudyFile) -> StudyFile:
 
 
 def _with_keys(entry: StudyEntry, cheap: CheapEntry) -> StudyEntry:
+    """The study's entry, with the `[simulator]` and `[netlist]` keys that the cheap model replaces."""
     assert entry.simulator
     given = {key: getattr(cheap, key) for key in cheap.model_fields_set}
     of_netlist = {key: given[key] for key in NetlistEntry.model_fields.keys() & given}
@@ -89,8 +90,10 @@ def _with_keys(entry: StudyEntry, cheap: CheapEntry) -> StudyEntry:
 
 
 def _with_constants(entry: StudyEntry, values: Mapping[str, Any]) -> StudyEntry:
-    factors, params = dict(entry.factors), dict[str, float]()
-    constants = [name for name, own in factors.items() if own.value is not None]
+    """The study's entry, with these values for its constants or its netlist's parameters."""
+    factors = dict(entry.factors)
+    params = dict[str, float]()
+    constants = [name for name, factor in factors.items() if factor.value is not None]
     for name, value in values.items():
         try:
             if name in constants:

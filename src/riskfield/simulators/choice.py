@@ -1,4 +1,4 @@
-"""Which pool a study's runs go to."""
+"""Chooses the pool that a study's runs go to: threads, local processes or a cluster."""
 
 from riskfield.core.errors import InputError
 from riskfield.problem.loading import StudyFile
@@ -18,7 +18,11 @@ def open_pool(
     scheduler: str | None,
     cheap: Simulate | CheapProgram | None = None,
 ) -> Pool:
-    """The pool for a function, or for a study file's simulator. `cheap` is of the same kind."""
+    """The pool that makes the runs of a function, or of a study file's simulator.
+
+    `scheduler` is a Dask scheduler's address. `cheap` is the low-fidelity model: a function beside
+    a function, and a `CheapProgram` beside a study file.
+    """
     if not isinstance(simulator, StudyFile):
         if not callable(simulator) or scheduler:
             raise InputError(

@@ -47,14 +47,19 @@ _log = logging.getLogger(__name__)
 
 
 def _task(job: Job, shared: str, last_start: float) -> tuple[Outcome | None, Files]:
-    """One run on a worker: in the study's folder if the worker sees it, else in its own."""
+    """Make one run on a Dask worker. Returns its outcome, and any files to bring home.
+
+    The run is made in the folder `shared` if the worker sees it, or else in a temporary one. A
+    worker that is over `last_start` seconds old retires, and leaves the run to another.
+    """
     dask = library("distributed")
     if time.time() - psutil.Process().create_time() > last_start:
         worker = dask.get_worker()  # its job is too near its end, so it makes way for a new one
         worker.loop.add_callback(worker.close_gracefully)
         time.sleep(_ASK_EVERY)
         raise dask.Reschedule
-    stop, asked = dask.Event(job.token), time.monotonic()
+    stop = dask.Event(job.token)
+    asked = time.monotonic()
 
     def cancelled() -> bool:
         nonlocal asked
@@ -74,7 +79,7 @@ def _task(job: Job, shared: str, last_start: float) -> tuple[Outcome | None, Fil
 
 
 def _credentials(entry: ClusterEntry, folder: Path) -> Any:
-    """For a scheduler of the user's own. With none given, Dask's own settings apply."""
+    """The TLS settings for the user's scheduler, or None to leave them to Dask's configuration."""
     if not (entry.ca_file or entry.cert_file or entry.key_file):
         return None
     names = {
@@ -90,6 +95,7 @@ def _credentials(entry: ClusterEntry, folder: Path) -> Any:
 
 
 def _evidence(folder: Path) -> Files:
+    """The ends of a failed run's files, by name, to send back from a worker."""
     files = {}
     paths = (
         path
@@ -104,7 +110,7 @@ def _evidence(folder: Path) -> Files:
 
 
 class ClusterPool:
-    """An external program on Dask workers, which need riskfield and the simulator installed."""
+    """A pool that runs a program on Dask workers, which need riskfield and the program installed."""
 
     def __init__(
         self,
@@ -117,7 +123,9 @@ class ClusterPool:
     ) -> None:
         dask = library("distributed")
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._program, self._cheap, self._workers = program, cheap, workers or MOST_WORKERS
+        self._program = program
+        self._cheap = cheap
+        self._workers = workers or MOST_WORKERS
         self._patience = entry.wait or (_WORKER_SECONDS if scheduler else _QUEUE_SECONDS)
         self._address = scheduler or f"the {entry.system} queue"
         self._running: dict[str, tuple[Any, Pending]] = {}  # Dask's future and ours, by token
@@ -172,7 +180,7 @@ class ClusterPool:
         elif time.monotonic() - self._idle_since > self._patience:
             mend = "Start some with `dask worker ADDRESS`, or wait"
             if queue:
-                mend = f"It said: {queue.excuse}. Wait" if queue.excuse else "Wait"
+                mend = f"The queue said: {queue.excuse}. Wait" if queue.excuse else "Wait"
             raise Fault(
                 f"{self._address} still has no workers. {mend} longer with [cluster] wait. No "
                 "stored run is lost."
@@ -180,6 +188,7 @@ class ClusterPool:
         return min(threads, self._workers)
 
     def _lost(self, error: BaseException) -> Fault | InputError:
+        """The error to show the user for one that the cluster raised."""
         if isinstance(error, Fault | InputError):
             return error
         return Fault(
@@ -242,13 +251,14 @@ class ClusterPool:
             self._opened.close()
 
     def _brought_home(self, future: Any, token: str, folder: Path) -> Outcome | None:
-        """A task's outcome, once it and the files that came with it are in the run's folder."""
+        """The outcome of a Dask task, after saving it and its files in the run's folder."""
         try:
             outcome, files = future.result()
         except library("distributed").KilledWorker:
             if not self._queue:
-                return Outcome(reason="every worker that tried it died")
-            outcome, files = None, {}
+                return Outcome(reason="every Dask worker that tried this run died")
+            outcome = None
+            files = {}
             self._losses[token] = _MOST_LOSSES
         self._losses[token] += outcome is None
         if self._queue and self._losses[token] > _MOST_LOSSES:

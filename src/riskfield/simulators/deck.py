@@ -1,7 +1,7 @@
 """A rewritten testbench as the files of a run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -17,16 +17,19 @@ from riskfield.spice.writing import INCLUDED
 
 @dataclass(frozen=True)
 class Deck:
+    """The maker of a run's files for one testbench. `name` is the deck's file name in the run."""
+
     bench: Bench
     name: str
     names: Sequence[str]  # of its placeholders
     wanted: Sequence[str] | None = None  # the responses to read; None in a deck for the user
     keeps_output: bool = True  # whether anything may read the files that it writes
     passes: Literal["one", "all"] | None = None  # as in `Script`
+    _templates: dict[Variant, dict[str, Template]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, bench: Bench, name: str, inputs: Sequence[str]) -> "Deck":
-        draws = {draw: None for variant in bench.variants.values() for draw in variant.found}
+        draws = {draw: None for variant in bench.variants.values() for draw in variant.draws}
         return cls(bench, name, [*inputs, *draws])
 
     @cached_property
@@ -36,12 +39,8 @@ class Deck:
             for variant in self.bench.variants.values()
         }
 
-    @cached_property
-    def _templates(self) -> dict[Variant, dict[str, Template]]:
-        return {}
-
     def templates(self, point: Mapping[str, Any]) -> dict[str, Template]:
-        """The deck, and the file that it includes if it needs one."""
+        """The templates for this point by file name: the deck, and any file that it includes."""
         variant = self.bench.variant(point)
         if variant not in self._templates:
             script = self._scripts[variant]
@@ -59,18 +58,20 @@ class Deck:
         return self._templates[variant]
 
     def files(self, point: Mapping[str, Any]) -> dict[str, bytes]:
-        """All that a run needs. The draws that do not vary are at nominal."""
+        """All the files of a run at this point. Draws that the point lacks are at nominal."""
         variant = self.bench.variant(point)
-        whole = dict.fromkeys(variant.found, 0) | dict(point)
+        whole = dict.fromkeys(variant.draws, 0) | dict(point)
         files = {name: template.filled(whole) for name, template in self.templates(point).items()}
         return files | {SETTINGS[0]: self.bench.settings.for_a_run} | self._data(variant)
 
     def filled(self, point: Mapping[str, Any]) -> bytes:
-        """The deck alone."""
+        """The deck's text at this point, without the other files of a run."""
         return self.files(point)[self.name]
 
     def native(self, point: Mapping[str, Any]) -> dict[str, bytes]:
-        """The user's own deck in place of ours, with the point's values. ngspice draws the rest."""
+        """The files of a run of the unrewritten deck, with the point's values. ngspice makes the
+        draws.
+        """
 
         def fill(data: bytes) -> bytes:
             return Template.of(data, self.name, point, strict=False).filled(point)

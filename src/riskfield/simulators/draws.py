@@ -1,4 +1,4 @@
-"""Random calls in a simulator's files, which vary a response behind the factors' backs."""
+"""Finds random calls in a simulator's files, which vary a response outside the study's control."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -23,15 +23,15 @@ _MOST_FOUND = 3
 
 
 def random_calls(files: Mapping[str, bytes], folder: Path) -> tuple[list[str], list[str]]:
-    """The first calls, with their places: those in decks and their includes, and in programs."""
+    """The first few random calls with their places: one list for SPICE decks, one for programs."""
     in_decks: list[str] = []
     in_programs: list[str] = []
     for name, text in _texts(files, folder):
         is_deck = bool(_DECK_LINE.search(text))
-        pattern, found = (_IN_A_DECK, in_decks) if is_deck else (_IN_A_PROGRAM, in_programs)
+        pattern, calls = (_IN_A_DECK, in_decks) if is_deck else (_IN_A_PROGRAM, in_programs)
         for number, line in enumerate(text.splitlines() if pattern.search(text) else (), 1):
-            if len(found) < _MOST_FOUND and (call := pattern.search(_COMMENT.sub("", line))):
-                found.append(f"{call[1] or call[0]} in {name}, line {number}")
+            if len(calls) < _MOST_FOUND and (call := pattern.search(_COMMENT.sub("", line))):
+                calls.append(f"{call[1] or call[0]} in {name}, line {number}")
     return in_decks, in_programs
 
 
@@ -39,7 +39,7 @@ def refuse_dropped_tolerances(files: Mapping[str, bytes], folder: Path) -> None:
     """Refuse ngspice's files if a model that they use has a tolerance that it drops."""
     texts = list(_texts(files, folder))
     suspects = ((name, text) for name, text in texts if re.search(r"(?i)\b(dev|lot)\b", text))
-    for line in (Line(name, *own) for name, text in suspects for own in logical(text)):
+    for line in (Line(name, *numbered) for name, text in suspects for numbered in logical(text)):
         if line.word == ".model" and DROPPED_TOLERANCE.search(line.text):
             using = re.compile(rf"(?im)^[ \t]*[a-z]\S*\s.*(?<!\S){re.escape(line.name)}(?!\S)")
             if any(using.search(text) for _, text in texts):
@@ -47,13 +47,17 @@ def refuse_dropped_tolerances(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def _texts(files: Mapping[str, bytes], folder: Path) -> Iterator[tuple[str, str]]:
-    waiting, seen, room = list(files.items()), {(folder / n).resolve() for n in files}, _MOST_BYTES
+    """The name and the text of each file, and of the files that they include."""
+    waiting = list(files.items())
+    seen = {(folder / n).resolve() for n in files}
+    room = _MOST_BYTES
     while waiting and room > 0:
         name, data = waiting.pop(0)
-        text, room = data[:room].replace(b"\0", b"").decode(errors="replace"), room - len(data)
+        text = data[:room].replace(b"\0", b"").decode(errors="replace")
+        room = room - len(data)
         yield name, text
-        for found in filter(None, map(_INCLUDE.match, text.splitlines())):
-            included = found[1] or found[2] or found[3]
+        for include in filter(None, map(_INCLUDE.match, text.splitlines())):
+            included = include[1] or include[2] or include[3]
             for home in ((folder / name).parent, folder):
                 with suppress(OSError, ValueError, RuntimeError):
                     path = (home / Path(included).expanduser()).resolve()

@@ -1,4 +1,4 @@
-"""The files that go with every run."""
+"""Collects the study's files that are copied into every run's folder."""
 
 import glob
 import os
@@ -13,6 +13,7 @@ MOST_BYTES = 200_000_000  # of files that go with every run
 
 
 def is_local(folder: Path, word: str) -> bool:
+    """Whether this word of a command names a file within the folder."""
     inside = not Path(word).is_absolute() and ".." not in Path(word).parts
     return inside and os.path.isfile(folder / word)  # noqa: PTH113, pathlib raises on a long name
 
@@ -20,11 +21,13 @@ def is_local(folder: Path, word: str) -> bool:
 def gathered(
     folder: Path, names: list[str], results: Collection[str] = ()
 ) -> dict[str, tuple[bytes, int]]:
-    """Files and whole folders, under their paths from the study, or by name if from outside it.
+    """The contents and permissions of these files and folders, by their paths in a run's folder.
 
-    A wildcard leaves out the `results`: an old one would be read if a run wrote none.
+    A path starts at `folder`; a file from outside it keeps only its name. A wildcard leaves out the
+    `results`, since an old result would be read if a run wrote none.
     """
-    found, size = {}, 0
+    contents = {}
+    size = 0
     for name in _expanded(folder, names, results):
         path = Path(os.path.normpath(folder / name))
         base = folder if path.is_relative_to(folder) else path.parent
@@ -37,23 +40,23 @@ def gathered(
                         "files where they are, and name them in the deck by their full path."
                     )
                 data = file.read_bytes()
-                found[file.relative_to(base).as_posix()] = data, system.permissions(file, data)
+                contents[file.relative_to(base).as_posix()] = data, system.permissions(file, data)
         except OSError as error:
             raise InputError(
                 f"{name} cannot be read ({error.strerror}). Paths start at the study file's folder."
             ) from None
-    return found
+    return contents
 
 
 def ngspice_settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
     """ngspice's settings from beside the study file, or else from beside a deck."""
     homes = [Path(), *(Path(deck).parent for deck in decks)]
     paths = (home / name for home in homes for name in SETTINGS)
-    found = next((path for path in paths if (folder / path).is_file()), None)
-    if found is None:
+    settings = next((path for path in paths if (folder / path).is_file()), None)
+    if settings is None:
         return {}
-    (file,) = gathered(folder, [str(found)]).values()
-    return {found.name: file}
+    (file,) = gathered(folder, [str(settings)]).values()
+    return {settings.name: file}
 
 
 def _is_ours(file: Path, base: Path) -> bool:
@@ -63,6 +66,7 @@ def _is_ours(file: Path, base: Path) -> bool:
 
 
 def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
+    """The source file of a target such as `model.py:simulate`, or nothing if it names a module."""
     source, _, function = target.rpartition(":")
     if not source or not function.isidentifier():
         raise InputError(f'{target!r} names no function. Write it as "model.py:simulate".')
@@ -72,14 +76,14 @@ def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
 
 
 def _expanded(folder: Path, names: list[str], results: Collection[str]) -> list[str]:
-    """With each wildcard replaced by what fits it."""
-    found = []
+    """The names, with each wildcard replaced by the files that fit it, but for the `results`."""
+    expanded = []
     for name in names:
         if not glob.has_magic(name) or os.path.lexists(folder / name):
-            found.append(name)
+            expanded.append(name)
             continue
         fits = glob.glob(name, root_dir=folder, recursive=True)  # noqa: PTH207, it may be absolute
-        if not (fits := [own for own in sorted(fits) if not _is_ours(Path(own), Path())]):
+        if not (fits := [fit for fit in sorted(fits) if not _is_ours(Path(fit), Path())]):
             raise InputError(f"no file fits {name}. Paths start at the study file's folder.")
-        found += [own for own in fits if Path(own) not in map(Path, results)]
-    return found
+        expanded += [fit for fit in fits if Path(fit) not in map(Path, results)]
+    return expanded

@@ -1,4 +1,4 @@
-"""One run as plain data: what to do.
+"""The description of one run, as plain data that can go to another process or machine.
 
 A run's folder holds the simulator's files in `work/`, and beside them the files named here.
 """
@@ -10,7 +10,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-JOB, OUTCOME, LOCK, CANCEL, WORK = "job.json", "outcome.json", "lock", "cancel", "work"
+JOB = "job.json"
+OUTCOME = "outcome.json"
+LOCK = "lock"
+CANCEL = "cancel"
+WORK = "work"
 ARRAYS = "arrays.bin"
 BY_FUNCTION = "riskfield-responses.txt"  # as a reading's file: a Python simulator returns it
 STDOUT, STDERR = "stdout.txt", "stderr.txt"

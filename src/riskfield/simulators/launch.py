@@ -20,14 +20,18 @@ _TRIES = 3  # a watcher that is killed is started again
 
 
 class Launcher:
-    """It keeps idle watchers for the next runs: to start one takes longer than a small circuit."""
+    """Makes runs through watcher processes, and keeps idle ones for the next runs.
+
+    Starting a watcher takes longer than simulating a small circuit.
+    """
 
     def __init__(self) -> None:
         self._idle: list[subprocess.Popen[bytes]] = []
 
     def execute(self, job: Job, folder: Path, cancelled: Callable[[], bool]) -> Outcome | None:
         """The run's outcome, or None if it was cancelled. A finished run is not repeated."""
-        folder, complaint = folder.absolute(), ""
+        folder = folder.absolute()
+        complaint = ""
         for _ in range(_TRIES):
             if (outcome := Outcome.load(folder, job.token)) or cancelled():
                 return outcome
@@ -50,7 +54,7 @@ class Launcher:
         )
 
     def _watched(self, folder: Path, cancelled: Callable[[], bool]) -> str:
-        """The watcher's complaint, if it has one."""
+        """Have a watcher make the run in this folder. Returns its error message, or ""."""
         try:
             process = self._idle.pop()
         except IndexError:

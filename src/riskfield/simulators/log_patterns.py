@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Habits:
+    """The patterns by which one simulator's output is read."""
+
     gives_up: tuple[str, ...] = ()  # after these, no number that it prints is believed
     is_final: bool = False  # whether it never recovers from them, whatever a study says
     explains: tuple[str, ...] = ()  # the start of a line that says why a run or a measure failed
@@ -61,7 +63,7 @@ HABITS = {
 
 GIVES_UP = [pattern for habits in HABITS.values() for pattern in habits.gives_up]
 OF_ANY_PROGRAM = list(HABITS["any program"].gives_up)
-STOPS_SHORT = [own for habits in HABITS.values() if habits.is_final for own in habits.gives_up]
+STOPS_SHORT = [p for habits in HABITS.values() if habits.is_final for p in habits.gives_up]
 MAY_STOP_SHORT = [pattern for pattern in GIVES_UP if pattern not in STOPS_SHORT + OF_ANY_PROGRAM]
 EXPLAINS = [pattern for habits in HABITS.values() for pattern in habits.explains]
 RESULTS = [pattern for habits in HABITS.values() for pattern in habits.results]
@@ -76,4 +78,5 @@ PLACE = r"(?:at|from|targ|trig|for|with|when|on)\b"
 # Xyce, since 7.11, writes a default value and then this word.
 FAILED = r"FAILED\b"
 # ngspice says this after a `.control` block with no `quit`. Before 42 it also exits with 1.
-NO_QUIT, NO_QUIT_MENDED = r"no simulations run", 42
+NO_QUIT = r"no simulations run"
+NO_QUIT_MENDED = 42

@@ -14,17 +14,19 @@ _LONGEST_QUOTE = 300
 
 
 def matches(path: Path, pattern: str, flags: int = 0) -> Iterator[re.Match[str]]:
-    """Each match, once. The file is read in overlapping blocks of whole lines."""
+    """Each match of the pattern in a file, which is read in overlapping blocks of whole lines."""
     compiled = re.compile(pattern, flags | re.MULTILINE)
     with suppress(OSError), path.open("rb") as raw:
         encoding = detect_encoding(raw)
         raw.seek(0)
-        stream, carried, resume = io.TextIOWrapper(raw, encoding, "replace"), "", 0
+        stream = io.TextIOWrapper(raw, encoding, "replace")
+        carried = ""
+        resume = 0
         while block := stream.read(_BLOCK):
             text = carried + block + stream.readline(_OVERLAP)
-            for found in compiled.finditer(text, resume):
-                resume = found.end()
-                yield found
+            for match in compiled.finditer(text, resume):
+                resume = match.end()
+                yield match
             carried = text[-_OVERLAP:].partition("\n")[2]
             resume = max(resume - (len(text) - len(carried)), 0)
 
@@ -33,9 +35,9 @@ def lines_with(paths: Sequence[Path], patterns: Sequence[str]) -> Iterator[str]:
     """For each file and pattern, the first line that has it."""
     for path in paths:
         for pattern in patterns:
-            if found := next(matches(path, pattern, re.IGNORECASE), None):
-                start = found.string.rfind("\n", 0, found.end()) + 1
-                line, *rest = found.string[start : start + _LONGEST_QUOTE].split("\n")
+            if match := next(matches(path, pattern, re.IGNORECASE), None):
+                start = match.string.rfind("\n", 0, match.end()) + 1
+                line, *rest = match.string[start : start + _LONGEST_QUOTE].split("\n")
                 if rest and line.rstrip().endswith(":"):  # the cause follows
                     line += " " + rest[0]
                 yield " ".join(line.split())

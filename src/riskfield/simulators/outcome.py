@@ -1,4 +1,4 @@
-"""What came of one run."""
+"""The outcome of one run: its responses, or the reason that it failed."""
 
 import json
 import math
@@ -35,16 +35,21 @@ class Outcome:
 
     @classmethod
     def of(cls, returned: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
-        """What a function returned: a mapping, or a bare value if there is one response."""
+        """The outcome of what a function returned: a mapping, or a bare value for one response.
+
+        `needed` names the responses that it must give, and `words` those that may be text.
+        """
         if not hasattr(returned, "items"):
             if len(needed) > 1:
                 reason = f"it gave {returned!r:.80}, not values for {', '.join(needed)}"
                 return cls(reason=reason, lacks=list(needed) if _is_nothing(returned) else [])
             returned = {needed[0]: returned}
         given = {str(name): value for name, value in returned.items()}
-        for name in needed:  # under the study's own spelling
+        for name in needed:  # under the study's spelling
             given[name] = given.pop(lookup({key: key for key in given}, name) or name, None)
-        found, prints, arrays = {}, {}, {}
+        responses = {}
+        prints = {}
+        arrays = {}
         for name, value in given.items():
             if (vector := array_in(value)) is not None:
                 arrays[name] = replace(vector, source="returned by the function")
@@ -56,16 +61,23 @@ class Outcome:
             else:
                 values = [_value(value, word=name in words)]
             if values and values[-1] is not None:
-                found[name] = values[-1]
-        lacks = [name for name in needed if name not in found]
+                responses[name] = values[-1]
+        lacks = [name for name in needed if name not in responses]
         reason = f"it gave no finite value for {', '.join(lacks)}: {returned!r:.200}"
         return cls(
-            found, reason if lacks else None, prints=prints, lacks=lacks, arrays=with_axes(arrays)
+            responses,
+            reason if lacks else None,
+            prints=prints,
+            lacks=lacks,
+            arrays=with_axes(arrays),
         )
 
     @classmethod
     def told(cls, responses: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
-        """What a user says that a run gave. A wrong name is a slip to mend, not a failed run."""
+        """The outcome of responses that a user reports with `tell`.
+
+        A missing name is refused as the user's mistake, and does not make a failed run.
+        """
         if isinstance(responses, BaseException):
             return cls(reason=f"{type(responses).__name__}: {responses}")
         if _is_nothing(responses):
@@ -109,7 +121,7 @@ def lookup(responses: Mapping[str, T], name: str) -> T | None:
 
 
 def summary(values: Sequence[Value | None]) -> list[Value]:
-    """Of a response that came several times: how often, and then its extreme values.
+    """For a response that came several times: the count, the least, the greatest and any words.
 
     If some had no value, the extremes are not known, and are left out.
     """
@@ -122,7 +134,7 @@ def summary(values: Sequence[Value | None]) -> list[Value]:
 
 
 def array_in(value: Any) -> Vector | None:
-    """An array of numbers of any shape. None for a lone real number, or for words."""
+    """The value as an array of numbers, or None if it is a lone real number or text."""
     if not (isinstance(value, list | tuple | complex) or getattr(value, "shape", None)):
         return None
     try:
@@ -136,11 +148,12 @@ def array_in(value: Any) -> Vector | None:
 
 
 def last_of(vector: Vector) -> Value | None:
+    """An array's last element, or None if that is not finite."""
     return _value(vector.reals[-1], word=False)
 
 
 def summary_of(vector: Vector) -> list[Value]:
-    """As `summary`, of an array's elements."""
+    """An array's length and, if all its elements are finite, the least and the greatest."""
     if not np.isfinite(values := vector.reals).all():
         return [len(values)]
     return [len(values), float(values.min()), float(values.max())]
@@ -151,6 +164,7 @@ def _is_nothing(value: Any) -> bool:
 
 
 def _value(value: Any, *, word: bool) -> Value | None:
+    """A finite float, or with `word` a text that is a result; or else None."""
     try:
         number = float(value.item() if hasattr(value, "item") else value)
     except (TypeError, ValueError, OverflowError):

@@ -14,13 +14,13 @@ from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.endings import Ending
 from riskfield.simulators.job import BY_FUNCTION, STDOUT, WORK, Job, Reading
 from riskfield.simulators.outcome import Outcome
-from riskfield.simulators.readers.base import Found, Reader
+from riskfield.simulators.readers.base import Readout
 from riskfield.simulators.readers.calculix import CalculixReader
 from riskfield.simulators.readers.columns import ColumnReader, is_plain
 from riskfield.simulators.readers.keys import KeyReader, returned
 from riskfield.simulators.readers.lines import LineReader
-from riskfield.simulators.readers.patterns import PatternReader
-from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, RawReader, is_raw
+from riskfield.simulators.readers.patterns import read_pattern
+from riskfield.simulators.readers.raw import RawReader, is_raw, split_analysis
 from riskfield.simulators.readers.transcript import Transcript
 from riskfield.simulators.readers.waveforms import WaveformReader
 from riskfield.spice.legend import Legend
@@ -40,7 +40,9 @@ class Readers:
         self.lines = LineReader(names, known)
         self._waveforms = WaveformReader(folder)
         self._raw = RawReader()
-        self._calculix, self._keys, self._columns = CalculixReader(), KeyReader(), ColumnReader()
+        self._calculix = CalculixReader()
+        self._keys = KeyReader()
+        self._columns = ColumnReader()
 
     def of_file(self, path: Path) -> CalculixReader | KeyReader | ColumnReader | RawReader:
         if is_result_file(path):
@@ -49,8 +51,10 @@ class Readers:
             return self._raw
         return self._keys if path.suffix.lower() == ".json" else self._columns
 
-    def read(self, name: str, reading: Reading) -> Found:
-        """A response. It has None or NaN for each pass of a netlist that failed to give it."""
+    def read(self, name: str, reading: Reading) -> Readout:
+        """What the run gave of one response, with None or NaN for each pass of a netlist that
+        failed.
+        """
         if reading.pattern or reading.file:
             result = self._placed(name, reading)
             cause = self._transcript.lost(name, reading) if self._transcript else ""
@@ -58,9 +62,7 @@ class Readers:
         result = self.lines.read(self._folder, name, reading)
         if not self._transcript:
             return result
-        vector = "".join(name.lower().split())
-        prefix = OF_AN_ANALYSIS.fullmatch(vector)
-        vector = prefix[3] if prefix else vector
+        vector = split_analysis(name)[2]
         cause = self._transcript.faults.get(vector, "")
         if self._waveforms and all(value is None for value in result.values):
             saved = self._waveforms.read(self._folder, name, reading)
@@ -69,15 +71,17 @@ class Readers:
                 cause = cause or self._transcript.spoilt(vector)
         return _incomplete(result, name, cause)
 
-    def _placed(self, name: str, reading: Reading) -> Found:
+    def _placed(self, name: str, reading: Reading) -> Readout:
+        """A response whose reading names a file or a pattern."""
         path = self._folder / WORK / (reading.file or "")
-        if reading.pattern or not path.is_file():
-            plain: Reader = PatternReader() if reading.pattern else self.lines
-            return plain.read(self._folder, name, reading)
+        if reading.pattern:
+            return read_pattern(self._folder, name, reading)
+        if not path.is_file():
+            return self.lines.read(self._folder, name, reading)
         reader = self.of_file(path)
         if reader is not self._calculix and (reading.set or reading.step or reading.last_increment):
             fault = f"{reading.file} is no result file of CalculiX, and has no sets or steps"
-            return Found(fault=fault, is_unclear=True)
+            return Readout(fault=fault, is_unclear=True)
         is_table = reading.result or path.suffix.lower() in _TABLES
         if reader is not self._columns or (is_plain(path) and b"=" not in _first_line(path)):
             return reader.read(self._folder, name, reading)
@@ -88,8 +92,8 @@ class Readers:
         return column if column.values or is_table else lined
 
 
-def _incomplete(result: Found, name: str, cause: str) -> Found:
-    """The result, with a missing value in it if there is a cause for one."""
+def _incomplete(result: Readout, name: str, cause: str) -> Readout:
+    """The result with a missing value added, if `cause` says why a pass gave none."""
     if not cause or (result.is_unclear and result.values):
         return result
     fault = f"{name} has no value, since {cause}"
@@ -107,7 +111,7 @@ def _first_line(path: Path) -> bytes:
 
 
 def judge(job: Job, folder: Path, status: int) -> Outcome:
-    """The responses of a command that has ended, or why they cannot be believed."""
+    """The outcome of a command that has ended with this exit status, in this run's folder."""
     if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
         return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
@@ -126,15 +130,15 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
         worded = [name for name in asked if job.readings[name].words]
         outcome = returned(folder, asked, worded) or Outcome(reason="it returned nothing")
     results = {name: readers.read(name, reading) for name, reading in written.items()}
-    printed = {name: Found(values) for name, values in readers.lines.extras(folder).items()}
+    printed = {name: Readout(values) for name, values in readers.lines.extras(folder).items()}
     outcome = _gathered(printed | results, outcome, needed, ending)
     return replace(outcome, notices=outcome.notices | ending.notices() | _buckling(job, folder))
 
 
 def _gathered(
-    results: dict[str, Found], other: Outcome, needed: list[str], ending: Ending
+    results: dict[str, Readout], other: Outcome, needed: list[str], ending: Ending
 ) -> Outcome:
-    """What the readers found, beside what a function returned."""
+    """One outcome, from the readers' `results` and the `other` responses that a function returned."""
     faults = {name: result for name, result in results.items() if result.fault and name in needed}
     reasons = dict.fromkeys(filter(None, [other.reason, *(r.fault for r in faults.values())]))
     is_unclear = any(result.is_unclear for result in faults.values())
@@ -156,14 +160,14 @@ def _gathered(
 
 
 def _may_read_buckling(name: str, reading: Reading) -> bool:
-    """A pattern or a script may read anything."""
+    """Whether a response may be a buckling factor. A pattern or a script may read anything."""
     is_by_name = not reading.pattern and reading.file not in (None, BY_FUNCTION)
     return not is_by_name or str(reading.result or name).lower() == "buckling"
 
 
 def _buckling(job: Job, folder: Path) -> dict[str, str]:
     """A warning if CalculiX may have skipped a lower buckling factor than those that it gave."""
-    if not any(_may_read_buckling(name, own) for name, own in job.readings.items()):
+    if not any(_may_read_buckling(name, reading) for name, reading in job.readings.items()):
         return {}
     for path in filter(is_result_file, sorted((folder / WORK).glob("*.dat"))):
         if b"B U C K L I N G" not in path.read_bytes():  # which is far quicker than parsing it

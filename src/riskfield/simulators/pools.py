@@ -1,4 +1,4 @@
-"""Places to make runs. The loop sees only `submit` and futures, wherever the runs happen."""
+"""Pools: the places where runs are made. A study sees only `submit` and futures."""
 
 import time
 from collections.abc import Mapping
@@ -24,20 +24,26 @@ Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
 
 
 def settled(outcome: Outcome | None) -> Pending:
+    """A future that already has this outcome."""
     future: Pending = Future()
     future.set_result(outcome)
     return future
 
 
 class Pool(Protocol):
+    """A place where runs are made."""
+
     @property
     def waiting(self) -> int:
-        """Jobs in a queue."""
+        """The number of jobs that are waiting in a cluster's queue."""
 
     def submit(
         self, point: Mapping[str, float], token: str, folder: Path | None, *, cheap: bool = False
     ) -> Pending:
-        """Start a run of the true model, or of the cheap one if it has that."""
+        """Start a run at this point, of the true model or with `cheap` of the low-fidelity one.
+
+        `token` identifies the run, and `folder` is for its files.
+        """
 
     def capacity(self) -> int:
         """How many runs to keep going."""
@@ -47,19 +53,17 @@ class Pool(Protocol):
 
 
 class FunctionPool:
-    """A function in this process: called directly, or on threads if there are several workers."""
+    """A pool that calls a Python function in this process, on threads if there are several workers."""
 
     waiting = 0
 
     def __init__(
         self, simulate: Simulate, problem: Problem, workers: int, cheap: Simulate | None = None
     ) -> None:
-        self._simulate, self._problem, self._workers, self._cheap = (
-            simulate,
-            problem,
-            workers,
-            cheap,
-        )
+        self._simulate = simulate
+        self._problem = problem
+        self._workers = workers
+        self._cheap = cheap
         self._threads = ThreadPoolExecutor(workers) if workers > 1 else None
 
     def _call(self, simulate: Simulate, point: Mapping[str, float]) -> Outcome | None:
@@ -90,7 +94,7 @@ class FunctionPool:
 
 
 class LocalPool:
-    """An external program on this machine."""
+    """A pool that runs an external program on this machine."""
 
     waiting = 0
 
@@ -107,8 +111,11 @@ class LocalPool:
             with placed("simulator.cheap"):
                 cheap.program.check_installed()
         self._cheap = cheap
-        self._program, self._workers, self._padded = program, workers, padded
-        self._threads, self._closing = ThreadPoolExecutor(workers), Event()
+        self._program = program
+        self._workers = workers
+        self._padded = padded
+        self._threads = ThreadPoolExecutor(workers)
+        self._closing = Event()
         self._launcher = Launcher()
 
     def submit(

@@ -14,34 +14,41 @@ _POLL = 0.02
 
 
 def processes_of(token: str) -> list[psutil.Process]:
-    found = []
+    """The processes that carry this run's token in their environment."""
+    marked = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
-            found += [process] if process.environ().get(MARK) == token else []
-    return found
+            if process.environ().get(MARK) == token:
+                marked.append(process)
+    return marked
 
 
 def end_processes(token: str, group: int | None = None) -> list[str]:
-    """Ask every process of a run to end, and kill those that do not. Gives their names."""
-    found, names, deadline = processes_of(token), [], time.monotonic() + GRACE
-    for process in found:
+    """Ask every process of a run to end, and kill those that do not. Returns their names.
+
+    `group` is the id of the run's process group, if that is known.
+    """
+    alive = processes_of(token)
+    names = []
+    deadline = time.monotonic() + GRACE
+    for process in alive:
         with suppress(psutil.Error):
             names.append(process.name())
     if group is not None:
         end_group(group, politely=True)
-    for process in found:
+    for process in alive:
         with suppress(psutil.Error):
             if group is None or not in_group(process.pid, group):  # twice could cut a trap short
                 process.terminate()
-    while found and time.monotonic() < deadline:
+    while alive and time.monotonic() < deadline:
         time.sleep(_POLL)
-        found = processes_of(token)
+        alive = processes_of(token)
     if group is not None:
         end_group(group, politely=False)
     for _ in range(10):  # again, in case one forked meanwhile
-        for process in found:
+        for process in alive:
             with suppress(psutil.Error):
                 process.kill()
-        time.sleep(_POLL if found else 0)
-        found = processes_of(token) if found else []
+        time.sleep(_POLL if alive else 0)
+        alive = processes_of(token) if alive else []
     return names

@@ -21,6 +21,7 @@ from riskfield.simulators.job import PYTHON, Job, Reading
 from riskfield.simulators.readings import readings_of
 from riskfield.simulators.templates import Template, placeholders
 from riskfield.simulators.usage import named_in
+from riskfield.spice.files import digest
 from riskfield.spice.netlist import Netlist
 from riskfield.spice.rules import SETTINGS, SETTINGS_FOLDER
 from riskfield.tables.units import prefixed
@@ -34,7 +35,7 @@ _CALLER = "riskfield-call.py"
 
 @dataclass(frozen=True)
 class Program:
-    """An external simulator, as a maker of jobs."""
+    """An external simulator: its command, files and readings, from which each run's job is made."""
 
     entry: SimulatorEntry
     folder: Path
@@ -44,13 +45,17 @@ class Program:
     readings: dict[str, Reading]
     uses: set[str]  # the names that it is seen to need
     withheld: list[str]  # the factors that only formulas seem to use
-    decks: list[Deck]  # the command runs the first, and has each other one's name in its place
+    decks: list[Deck]  # the command runs the first, and then each other one in its place
     netlist: Netlist | None
 
     @classmethod
     def of(cls, study: StudyFile, *, needs_all: bool = True) -> "Program":
-        """With `needs_all`, a factor or a condition that would not reach it is refused."""
-        entry, at = study.simulator, study.source.at
+        """The study file's simulator, checked.
+
+        With `needs_all`, a factor or a condition that would not reach the simulator is refused.
+        """
+        entry = study.simulator
+        at = study.source.at
         if entry is None or bool(entry.command) == bool(entry.python):
             raise study.source.error(
                 ("simulator",),
@@ -61,21 +66,23 @@ class Program:
             raise study.source.error(
                 ("simulator", "interpreter"), 'it goes with python = "…". Put it in the command'
             )
-        folder, problem = study.source.path.parent.absolute(), study.problem
+        folder = study.source.path.parent.absolute()
+        problem = study.problem
         factors = [*problem.factors, *problem.conditions.settings(0)]
         with at("simulator", "templates"):
             unfilled = gathered(folder, entry.templates)
-            unfilled = {name: own for name, own in unfilled.items() if name not in study.decks}
+            unfilled = {name: file for name, file in unfilled.items() if name not in study.decks}
             templates = {
                 k: Template.of(data, k, factors, problem.formulas)
                 for k, (data, _) in unfilled.items()
             }
         with at("netlist"):
-            decks, netlist = _decks(study, entry, factors), problem.netlist
+            decks = _decks(study, entry, factors)
+            netlist = problem.netlist
         # A file of the study that the command names is needed in the run's folder too.
         named = [word for word in entry.command or [] if is_local(folder, word)]
         with at("simulator", "files"):
-            results = [own.file for own in entry.responses.values() if own.file]
+            results = [given.file for given in entry.responses.values() if given.file]
             files = gathered(folder, [*entry.files, *named], results) | unfilled
             if entry.command:
                 files = ngspice_settings(folder, [*entry.templates, *named]) | files
@@ -91,11 +98,11 @@ class Program:
                 Template.of(os.fsencode(word), "it", factors, problem.formulas) for word in words
             ]
             used = {name for part in (*command, *templates.values()) for name in part.factors}
-            used |= {*netlist.uses, *netlist.found} if netlist else set()
+            used |= {*netlist.uses, *netlist.all_draws} if netlist else set()
             if entry.python:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.conditions.constants])
-            needed = [*problem.factors, *problem.conditions.names] * needs_all
+            needed = [*problem.factors, *problem.conditions.names] if needs_all else []
             in_formulas = problem.in_formulas | problem.in_measures
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
@@ -123,13 +130,16 @@ class Program:
 
     @property
     def _name(self) -> str:
-        """That of the program that a run starts, unless it is our own Python."""
+        """The name of the program that a run starts, or "" if that is the Python that runs
+        riskfield.
+        """
         return self.command[0].text if self.command else self.entry.interpreter or ""
 
     def check_installed(self) -> None:
         """Refuse a command that this machine does not have."""
         if not self.is_installed:
-            name, key = self._name, "command" if self.command else "interpreter"
+            name = self._name
+            key = "command" if self.command else "interpreter"
             mend = "Install it, or give its full path."
             if " " in name:
                 mend = f"There is no shell: give each word apart, as in {json.dumps(name.split())}."
@@ -145,46 +155,45 @@ class Program:
         return name if Path(name).name == name else str(self.folder / Path(name).expanduser())
 
     def placeholder_of(self, name: str) -> str:
-        """Where the first one is, if the name has any in a template."""
-        having = ((file, own) for file, own in self.templates.items() if name in own.factors)
-        return next((f"{file}, line {own.line_of(name)}" for file, own in having), "")
+        """The file and line of the name's first placeholder, or "" if no template has one."""
+        having = (
+            (file, template)
+            for file, template in self.templates.items()
+            if name in template.factors
+        )
+        return next((f"{file}, line {template.line_of(name)}" for file, template in having), "")
 
-    def _own_hashes(self) -> dict[str, str]:
-        return {
-            name: hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
-            for name, (data, _) in self.files.items()
-        }
+    def _file_hashes(self) -> dict[str, str]:
+        return {name: digest(data) for name, (data, _) in self.files.items()}
 
     def hashes(self) -> dict[str, str]:
-        """Of every file that it rests on, a netlist's includes too."""
-        own = {name: mark for name, mark in self._own_hashes().items() if self.files[name][0]}
-        return (self.netlist.hashes if self.netlist else {}) | own
+        """The hash of every file that the model depends on, a netlist's includes too, by its name."""
+        hashes = {name: mark for name, mark in self._file_hashes().items() if self.files[name][0]}
+        return (self.netlist.hashes if self.netlist else {}) | hashes
 
     def fingerprint(self) -> dict[str, str]:
-        """What makes this model the model that it is. Line ends do not count."""
+        """A text or hash for each part of the model, by its description, to tell when it changes."""
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
-        marks |= self._own_hashes()
+        marks |= self._file_hashes()
         for part in (*self.command, *self.templates.values()):
             marks |= {f"the formula {name}": text for name, text in part.named_formulas().items()}
         if self.entry.finished:
             marks["the text that ends a run"] = self.entry.finished
         if netlist := self.netlist:
-            marks |= {_OF_A_NETLIST + name: digest for name, digest in netlist.hashes.items()}
+            marks |= {_OF_A_NETLIST + name: mark for name, mark in netlist.hashes.items()}
             marks["the netlist"] = " ".join(bench.path.name for bench in netlist.benches)
             for bench in netlist.benches[1:]:
                 marks[f"the settings of {bench.label}"] = bench.settings.text
             if netlist.options.sections or netlist.options.same:
                 marks["[netlist]"] = json.dumps([netlist.options.sections, netlist.options.same])
-            if netlist.benches[
-                0
-            ].settings.is_named:  # stores hold no hash of these under their own name
+            # Stores hold no hash of such settings under the name of their file.
+            if netlist.benches[0].settings.is_named:
                 marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]
                 marks[SETTINGS[0]] = hashlib.sha256().hexdigest()
         for name, reading in self.readings.items():
             within = [reading.result, reading.set, reading.step, reading.last_increment]
-            marks[_READING + name] = json.dumps(
-                [reading.pattern, reading.file, *within * any(within)]
-            )
+            where = [reading.pattern, reading.file]
+            marks[_READING + name] = json.dumps([*where, *within] if any(within) else where)
             is_base = (prefixed(reading.unit) or "?")[0] == ""
             marks[_UNIT + name] = "" if is_base else reading.unit
         return marks
@@ -203,22 +212,27 @@ class Program:
 
     def of_deck(self, deck: Deck) -> "Program":
         """The program that runs one of the testbenches alone."""
-        labels, first = [own.bench.label for own in self.decks], self.decks[0].name
+        labels = [other.bench.label for other in self.decks]
+        first = self.decks[0].name
         asked = asked_of(deck.bench.label, labels, self.readings)
         name = Template.of(os.fsencode(deck.name), "it", [])
         return replace(
             self,
             command=[name if word.text == first else word for word in self.command],
-            readings={local: self.readings[own] for own, local in asked.items()},
+            readings={local: self.readings[response] for response, local in asked.items()},
             decks=[deck],
         )
 
     def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
-        """With `padded`, a short number is written as long as a run's would be."""
+        """The job that makes a run at this point, identified by `token`.
+
+        With `padded`, a short number is written as long as a random run's would be.
+        """
         if len(self.decks) > 1:
-            parts = {own.bench.label: self.of_deck(own).job(point, token) for own in self.decks}
+            parts = {deck.bench.label: self.of_deck(deck).job(point, token) for deck in self.decks}
             return Job(token, [], {}, self.readings, retries=self.entry.retries, parts=parts)
-        entry, files = self.entry, dict(self.files)
+        entry = self.entry
+        files = dict(self.files)
         for name, template in self.templates.items():
             files[name] = template.filled(point, padded=padded), files[name][1]
         for deck in self.decks:
@@ -227,9 +241,11 @@ class Program:
         patterns = usual if entry.abort_patterns is None else entry.abort_patterns
         if entry.python:
             source, _, function = entry.python.rpartition(":")
-            home, module = self.folder, source
+            home = self.folder
+            module = source
             if source.endswith(".py"):
-                home, module = (self.folder / source).parent, Path(source).stem
+                home = (self.folder / source).parent
+                module = Path(source).stem
             python = self._program() if entry.interpreter else PYTHON
             command = [python, _CALLER, str(home), f"{module}:{function}"]
             request = {"point": dict(point), "withheld": self.withheld}
@@ -254,19 +270,20 @@ class Program:
 
 
 def _decks(study: StudyFile, entry: SimulatorEntry, inputs: list[str]) -> list[Deck]:
+    """A `Deck` for each of the study's testbenches, if it has any. `inputs` may be placeholders."""
     if (netlist := study.problem.netlist) is None:
         return []
-    is_own = bool(study.entry.simulator and study.entry.simulator.command)
-    if is_own and len(study.decks) > 1 and study.decks[0] not in (entry.command or ()):
+    has_command = bool(study.entry.simulator and study.entry.simulator.command)
+    if has_command and len(study.decks) > 1 and study.decks[0] not in (entry.command or ()):
         raise InputError(f"with several decks, the command must name the first: {study.decks[0]}.")
-    placed = {name for name, own in entry.responses.items() if own.pattern or own.file}
+    placed = {name for name, given in entry.responses.items() if given.pattern or given.file}
     names = [name for name in study.problem.outputs if name not in placed]
     labels = [bench.label for bench in netlist.benches]
     return [
         replace(
             Deck.of(bench, name, inputs),
             wanted=[*asked_of(bench.label, labels, names).values()],
-            keeps_output=is_own or bool(placed) or entry.keep_folders,
+            keeps_output=has_command or bool(placed) or entry.keep_folders,
         )
         for bench, name in zip(netlist.benches, study.decks, strict=True)
     ]
@@ -298,17 +315,18 @@ def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
 
 
 def _mentioned(files: Mapping[str, tuple[bytes, int]], names: Iterable[str]) -> set[str]:
-    """All of them, if the source is not at hand."""
+    """The names that occur in these files, or all the names if the source is not at hand."""
     return {n for n in names if not files or any(n.encode() in data for data, _ in files.values())}
 
 
 def _check_variables(study: StudyFile, simulated: set[str]) -> None:
+    """Refuse a design variable that neither a formula nor the simulator (`simulated`) uses."""
     problem = study.problem
     used = {
         *simulated,
         *problem.in_formulas,
         *problem.in_measures,
-        *(n for own in problem.follows.values() for n in own),
+        *(n for names in problem.follows.values() for n in names),
     }
     for name, variable in problem.variables.items():
         if name not in used and not variable.simulated:

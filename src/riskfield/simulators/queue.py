@@ -1,7 +1,7 @@
 """Jobs in a queue system, each of which is a Dask worker.
 
 dask-jobqueue writes the job scripts and starts the scheduler. The jobs are submitted from here,
-since its own scaling loses a refusal inside an event loop.
+since its scaling loses a refusal inside an event loop.
 """
 
 import asyncio
@@ -24,6 +24,7 @@ from typing import Any
 from riskfield.core.errors import Fault, InputError, counted
 from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators import walltime
+from riskfield.simulators.logs import last_line
 
 # Each system's class in dask-jobqueue, and a command that lists the user's unfinished jobs.
 _SYSTEMS = {
@@ -46,6 +47,7 @@ _log = logging.getLogger(__name__)
 
 
 def library(name: str) -> Any:
+    """The optional module of this name, or an error that says how to install it."""
     try:
         return import_module(name)
     except ImportError:
@@ -63,7 +65,7 @@ def credentials(authority: Path, certificate: Path, key: Path) -> Any:
 
 
 def _temporary_credentials(folder: Path) -> Any:
-    """In files for the workers, which only the user can read."""
+    """New TLS settings, with their keys in files in this folder that only the user can read."""
     library("cryptography")
     made = library("distributed").Security.temporary()
     for name, text in (("cert.pem", made.tls_ca_file), ("key.pem", made.tls_worker_key)):
@@ -98,30 +100,32 @@ def _mended(plain: Any) -> Any:
 
 
 def _for_grid_engine(options: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """The directives for the `cores` and `memory` that the user gave, unless they wrote their own.
+    """Grid Engine's directives for the `cores` and `memory` in `given`, unless the user wrote some.
 
-    Each site names its own parallel environment and memory resource. These are the usual ones.
+    Each site names its parallel environment and memory resource. These are the usual ones.
     """
     directives = list(options.get("job_extra_directives") or [])
-    own, cores = " ".join([*directives, options.get("resource_spec") or ""]), options["cores"]
-    if isinstance(cores, int) and cores > 1 and "-pe " not in own:
+    written = " ".join([*directives, options.get("resource_spec") or ""])
+    cores = options["cores"]
+    if isinstance(cores, int) and cores > 1 and "-pe " not in written:
         directives.append(f"-pe smp {cores}")
-    if "memory" in given and not re.search(r"mem|rss|h_data|virtual_free", own):
+    if "memory" in given and not re.search(r"mem|rss|h_data|virtual_free", written):
         size = library("dask.utils").parse_bytes(options["memory"])
-        directives.append(
-            f"-l mem_free={math.ceil(size / max(int(cores), 1) / 2**20)}M"
-        )  # a slot's
+        per_slot = math.ceil(size / max(int(cores), 1) / 2**20)
+        directives.append(f"-l mem_free={per_slot}M")
     return {"job_extra_directives": directives} if directives else {}
 
 
 class Queue:
-    """It keeps so many jobs waiting or running. `home` must be a folder that the nodes see.
+    """Keeps `jobs` Dask workers waiting or running in a queue system such as Slurm.
 
-    `need` is the longest that a run may take, if there is a timeout.
+    `need` is the longest that a run may take in seconds, if there is a timeout. `home` is a folder
+    that the nodes can see, for logs and keys.
     """
 
     def __init__(self, entry: ClusterEntry, jobs: int, need: float | None, home: Path) -> None:
-        self._system, self._wanted = str(entry.system), jobs
+        self._system = str(entry.system)
+        self._wanted = jobs
         self._logs = home.absolute() / "queue"
         options = {"cores": 1, "memory": "2GB", "processes": 1, "nanny": False, **entry.options}
         if need and "walltime" not in options:
@@ -136,8 +140,8 @@ class Queue:
         self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=self._logs)
         closed = {"dashboard": False, "dashboard_address": _LOOPBACK}
         options["scheduler_options"] = closed | options.get("scheduler_options", {})
-        own = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", _LOOPBACK]
-        options["worker_extra_args"] = [*options.get("worker_extra_args", []), *own]
+        fixed = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", _LOOPBACK]
+        options["worker_extra_args"] = [*options.get("worker_extra_args", []), *fixed]
         defaults: dict[str, Any] = {"log_directory": str(self._logs)}
         if entry.secure:
             defaults["security"] = _temporary_credentials(Path(self._keys.name))
@@ -150,8 +154,10 @@ class Queue:
         self._seen: set[str] = set()
         self._names = (f"job-{number}" for number in itertools.count(1))
         self._next_list = self._next_try = time.monotonic()
-        self._pause, self._stillborn = _FIRST_PAUSE, 0
-        self.waiting, self.excuse = 0, ""
+        self._pause = _FIRST_PAUSE
+        self._stillborn = 0
+        self.waiting = 0
+        self.excuse = ""
 
     def check_installed(self) -> None:
         if not shutil.which(submit := self.cluster.job_cls.submit_command):
@@ -171,6 +177,9 @@ class Queue:
         self.waiting = len(self._jobs.keys() - self._seen)
 
     def _forget_stillborn(self, any_works: bool) -> None:
+        """Drop the jobs that ended before their workers were seen, and give up if that keeps
+        happening.
+        """
         unseen = {name: job.job_id for name, job in self._jobs.items() if name not in self._seen}
         with suppress(FileNotFoundError, subprocess.SubprocessError):
             words = _SYSTEMS[self._system][1].split()
@@ -191,14 +200,14 @@ class Queue:
     def _last_words(self) -> str:
         logs = [path for path in self._logs.iterdir() if path.is_file() and path.stat().st_size]
         if not logs:
-            return f"They left no log in {self._logs}."
+            return f"The jobs left no log in {self._logs}."
         last = max(logs, key=lambda path: path.stat().st_mtime)
-        words = last.read_text(errors="replace").strip().rpartition("\n")[2]
-        return f"{last} ends with: {words[:300]}."
+        return f"{last} ends with: {last_line(last)}."
 
     def _submit(self) -> None:
         while len(self._jobs) < self._wanted:
-            spec, name = self.cluster.new_spec, next(self._names)
+            spec = self.cluster.new_spec
+            name = next(self._names)
             job = spec["cls"](self.cluster.scheduler_address, name=name, **spec["options"])
             self._jobs[name] = job  # first, so that Ctrl-C leaves none behind
             try:
@@ -207,9 +216,11 @@ class Queue:
                 del self._jobs[name]
                 self._refused(" ".join(str(error).rpartition("stderr:")[2].split()) or str(error))
                 return
-        self._pause, self.excuse = _FIRST_PAUSE, ""
+        self._pause = _FIRST_PAUSE
+        self.excuse = ""
 
     def _refused(self, words: str) -> None:
+        """Raise the queue's refusal of a job, or pause before the next try if it is a passing one."""
         if not _PASSING.search(words):
             raise InputError(
                 f"The {self._system} queue refused the job: {words}. Mend `options` under "
@@ -218,7 +229,8 @@ class Queue:
         if not self.excuse:
             taken = counted(len(self._jobs), "job")
             _log.warning("The queue took %s, and then said: %s. Trying again.", taken, words)
-        self._next_try, self.excuse = time.monotonic() + self._pause, words
+        self._next_try = time.monotonic() + self._pause
+        self.excuse = words
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
     def _cancel(self, names: Collection[str]) -> None:

@@ -12,6 +12,7 @@ from riskfield.tables.units import is_rise
 
 
 def readings_of(study: StudyFile, entry: SimulatorEntry) -> dict[str, Reading]:
+    """How to read each response of the study, by its name."""
     readings = {
         name: Reading(
             file=BY_FUNCTION if entry.python else None,
@@ -43,7 +44,10 @@ def _placed(reading: Reading, given: ReadingEntry) -> Reading:
     if (given.result or given.set or given.step or given.increment) and (
         given.pattern or not given.file
     ):
-        raise InputError("result, set, step and increment need a file, and no pattern. Mend it.")
+        raise InputError(
+            "result, set, step and increment need a file, and no pattern. Add `file`, or take "
+            "them out."
+        )
     return replace(
         reading,
         pattern=given.pattern,

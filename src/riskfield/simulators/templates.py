@@ -34,7 +34,7 @@ class NoValue(ArithmeticError):
 
 @dataclass(frozen=True)
 class Template:
-    """A file or an argument, as text that encodes back to exactly its bytes."""
+    """A file or an argument with placeholders, as text that encodes back to exactly its bytes."""
 
     text: str
     encoding: str
@@ -52,27 +52,36 @@ class Template:
         *,
         strict: bool = True,
     ) -> "Template":
-        """Unless `strict`, double braces that are no placeholder are left as they are."""
-        encoding, known = _encoding(data), dict.fromkeys(names)
+        """The template in these bytes, whose placeholders may use `names` and `formulas`.
+
+        `title` names it in errors. Unless `strict`, double braces that are no placeholder are left
+        as they are.
+        """
+        encoding = _encoding(data)
+        known = dict.fromkeys(names)
         try:
             text = data.decode(encoding, _errors(encoding))
         except UnicodeError:
             raise InputError(f"{title}: it is damaged UTF-16 text. Save it again.") from None
-        used, worked, line, done = set(), {}, 1, 0
+        used = set()
+        worked = {}
+        line = 1
+        done = 0
         formulas = formulas or Formulas({}, known)
         for braced in _BRACED.finditer(text):
-            found = _PLACEHOLDER.fullmatch(braced[0])
-            name, form = (_name(found), found[2]) if found else (" ".join(braced[1].split()), None)
-            line, done = line + text.count("\n", done, braced.start()), braced.start()
+            match = _PLACEHOLDER.fullmatch(braced[0])
+            name, form = (_name(match), match[2]) if match else (" ".join(braced[1].split()), None)
+            line = line + text.count("\n", done, braced.start())
+            done = braced.start()
             place = f"{title}, line {line}: {{{{{name[:60]}}}}}"
-            if not found or name not in known:
+            if not match or name not in known:
                 if not strict or _NUMBERS.fullmatch(braced[1]):
                     continue
-                if not found or not re.search(r"[^\W\d]", name):
+                if not match or not re.search(r"[^\W\d]", name):
                     raise InputError(
                         f"{place} is no factor, constant or condition. It would reach the "
                         "simulator as text. A placeholder holds a name or a formula, on one line; "
-                        "if the braces are the file's own, put a space between them."
+                        "if the braces belong to the file, put a space between them."
                     )
                 if _NAME.fullmatch(name) and "-" not in name and name not in formulas.named:
                     mend = suggestion(name, [*known, *formulas.named])
@@ -89,26 +98,31 @@ class Template:
         return cls(text, encoding, frozenset(used), formulas, worked)
 
     def line_of(self, name: str) -> int:
-        """That of the name's first placeholder."""
+        """The number of the line with the first placeholder that uses this name."""
         having = {name, *(text for text in self.worked if name in self._inputs(text))}
-        first = next(own for own in _PLACEHOLDER.finditer(self.text) if _name(own) in having)
+        first = next(match for match in _PLACEHOLDER.finditer(self.text) if _name(match) in having)
         return self.text.count("\n", 0, first.start()) + 1
 
     @cached_property
     def factors(self) -> set[str]:
-        """The names that it is filled from."""
+        """The names of the factors, constants and conditions that the placeholders use."""
         return {name for text, _ in self.forms for name in self._inputs(text)}
 
     def _inputs(self, text: str) -> list[str]:
         return self.formulas.inputs(self.worked[text]) if text in self.worked else [text]
 
     def named_formulas(self) -> dict[str, str]:
-        """The study's formulas that it rests on, with their texts."""
-        reached = (name for own in self.worked.values() for name in self.formulas.reached(own))
+        """The text of each of the study's formulas that the placeholders use, by its name."""
+        reached = (
+            name for formula in self.worked.values() for name in self.formulas.reached(formula)
+        )
         return {n: self.formulas.named[n].text for n in reached if n in self.formulas.named}
 
     def _value(self, text: str, point: Mapping[str, Any]) -> Any:
-        """A whole number from whole numbers stays one: a count must have no decimal point."""
+        """The value of a placeholder's formula at this point.
+
+        A whole number from whole numbers stays an int, since a count must have no decimal point.
+        """
         inputs = {name: point[name] for name in self._inputs(text)}
         with placed(f"{{{{{text}}}}}"):
             value = self.formulas.work_out(self.worked[text], inputs)
@@ -128,18 +142,24 @@ class Template:
         return read
 
     def filled(self, point: Mapping[str, Any], *, padded: bool = False) -> bytes:
+        """The bytes with the point's values in place.
+
+        With `padded`, floats are at their full width.
+        """
         pieces: list[str] = []
-        done, known = 0, {text for text, _ in self.forms}
+        done = 0
+        known = {text for text, _ in self.forms}
         point = {**point, **{text: self._value(text, point) for text in self.worked}}
-        for found in _PLACEHOLDER.finditer(self.text):
-            if (name := _name(found)) not in known:
+        for match in _PLACEHOLDER.finditer(self.text):
+            if (name := _name(match)) not in known:
                 continue
-            before, done = self.text[done : found.start()], found.end()
+            before = self.text[done : match.start()]
+            done = match.end()
             if isinstance(point[name], str):
                 pieces += [before, point[name]]
                 continue
-            number = _written(point[name], found[2])
-            if padded and not found[2] and isinstance(point[name], float):
+            number = _written(point[name], match[2])
+            if padded and not match[2] and isinstance(point[name], float):
                 number = _padded(number)
             if point[name] < 0 and (power := _POWER.match(self.text, done)):
                 number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
@@ -155,34 +175,39 @@ def placeholders(data: bytes) -> list[str]:
     """The names in a file's placeholders, known or not."""
     text = data.decode(_encoding(data), "replace")
     names: list[str] = []
-    for found in _PLACEHOLDER.finditer(text):
+    for match in _PLACEHOLDER.finditer(text):
         try:
-            is_name = not re.search(r"[*/+^(]| - ", found[1])
-            names += [found[1]] if is_name else Formula.parse(found[1]).names.values()
+            is_name = not re.search(r"[*/+^(]| - ", match[1])
+            names += [match[1]] if is_name else Formula.parse(match[1]).names.values()
         except InputError:
-            names.append(found[1])
+            names.append(match[1])
     return names
 
 
 def _formula(text: str, formulas: Formulas, known: Collection[str]) -> Formula:
     """A placeholder's formula, which may use only what a run is given."""
     formula = Formula.parse(text)
-    inputs = formulas.inputs(formula)
-    for name in (name for name in inputs if name not in known):
-        choices = suggestion(name, [*known, *formulas.named])
-        raise InputError(f"{name} is no factor, constant, condition or formula of those. {choices}")
+    for name in formulas.inputs(formula):
+        if name not in known:
+            choices = suggestion(name, [*known, *formulas.named])
+            raise InputError(
+                f"{name} is no factor, constant, condition or formula of those. {choices}"
+            )
     return formula
 
 
 def _without_minus(before: str, *, first: bool) -> str:
-    """Two minus signs make a plus: ngspice refuses `--3`, and takes `2*--3` for −6."""
+    """The text before a negative number, with its closing minus cancelled against the number's.
+
+    ngspice refuses `--3`, and takes `2*--3` for −6. `first` tells that the text starts the file.
+    """
     rest = before[:-1]
     starts = rest.rstrip().endswith(tuple("*/^+-(,={<>?:")) or (first and not rest)
     return rest if starts else rest + "+"
 
 
 def _encoding(data: bytes) -> str:
-    """UTF-16 comes with a mark or, from LTspice, without. Other bytes pass through UTF-8."""
+    """The encoding that keeps a file's bytes: UTF-16, with or without a mark, or else UTF-8."""
     unmarked = detect_encoding(io.BytesIO(data[:4096]))
     return _UTF16.get(data[:2]) or (unmarked if unmarked in _UTF16.values() else "utf-8")
 
@@ -191,27 +216,29 @@ def _errors(encoding: str) -> str:
     return "surrogateescape" if encoding == "utf-8" else "surrogatepass"
 
 
-def _name(found: re.Match[str]) -> str:
+def _name(placeholder: re.Match[str]) -> str:
     """The placeholder's name. In a file that is not UTF-8, it is read as cp1252."""
-    if re.search("[\udc80-\udcff]", found[1]):
-        return found[1].encode(errors="surrogateescape").decode("cp1252", "replace")
-    return found[1]
+    if re.search("[\udc80-\udcff]", placeholder[1]):
+        return placeholder[1].encode(errors="surrogateescape").decode("cp1252", "replace")
+    return placeholder[1]
 
 
 def _written(value: float, form: str | None) -> str:
-    """As many digits as fit: in a given width, or by default in one that any solver reads."""
+    """A number as text in a placeholder's format or width, or by default as any solver reads it."""
     if not form:
         return repr(value) if len(repr(value)) <= _WIDEST else _fitted(value, _WIDEST)
     return _fitted(value, int(form)).rjust(int(form)) if form.isdecimal() else format(value, form)
 
 
 def _fitted(value: float, width: int) -> str:
+    """A number with as many digits as fit in this width."""
     # The point is always written: without one, Fortran and Nastran read another number.
     texts = (re.sub(r"e\+?(-?)0?", r"e\1", f"{value:#.{digits}g}") for digits in range(17, 0, -1))
     return next((text for text in texts if len(text) <= width), f"{value:#.0e}")
 
 
 def _padded(number: str) -> str:
+    """A number's text, filled with zeros to the full width."""
     digits, mark, exponent = number.partition("e")
     digits += "" if "." in digits or len(number) == _WIDEST else "."
     return digits.ljust(_WIDEST - len(mark + exponent), "0") + mark + exponent

@@ -11,20 +11,23 @@ _LEAST, _MORE = 1800, 600  # seconds: a derived walltime, and what it has beyond
 
 
 def seconds_of(walltime: object, system: str) -> float:
-    """As each system reads it: a lone number is minutes to Slurm and LSF, and else seconds."""
-    found = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime).strip())
-    if not found:
+    """A walltime in seconds, as this queue system reads it.
+
+    A lone number is minutes to Slurm and LSF, and seconds to the others.
+    """
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime).strip())
+    if not match:
         raise InputError(f'cluster.options: walltime is {walltime!r}. Write it as "12:00:00".')
-    parts = [int(part) for part in found[2].split(":")]
-    if found[1] or (system == "lsf" and len(parts) == 2):
+    parts = [int(part) for part in match[2].split(":")]
+    if match[1] or (system == "lsf" and len(parts) == 2):
         parts += [0] * (3 - len(parts))
     elif len(parts) == 1 and system in ("slurm", "lsf"):
         parts.append(0)
-    return 86_400 * int(found[1] or 0) + sum(part * 60**i for i, part in enumerate(parts[::-1]))
+    return 86_400 * int(match[1] or 0) + sum(part * 60**i for i, part in enumerate(parts[::-1]))
 
 
 def derived(need: float, system: str) -> str:
-    """Room for two runs that take as long as they may."""
+    """A walltime, in this system's format, with room for two runs of `need` seconds."""
     hours, minutes = divmod(math.ceil(max(2 * need + _MORE, _LEAST) / 60), 60)
     return f"{hours:02}:{minutes:02}" + ("" if system == "lsf" else ":00")
 
@@ -35,6 +38,6 @@ def last_start(walltime: float, need: float) -> float:
     if last < _START:
         raise InputError(
             f"cluster.options: a job's walltime of {walltime:g} s cannot hold a run of up to "
-            f"{need:g} s, and its own start. Give a longer walltime, or a shorter timeout."
+            f"{need:g} s, and the worker's start. Give a longer walltime, or a shorter timeout."
         )
     return last

@@ -1,4 +1,4 @@
-"""The small process that sees runs through: `python -m riskfield.simulators.watcher`.
+"""The small process that makes runs: `python -m riskfield.simulators.watcher`.
 
 It reads a run's folder from each line of its input, and answers with a line when the run is over.
 It outlives a killed driver, so the timeout still holds and the outcome still reaches the disk.
@@ -50,6 +50,7 @@ def _lay_out(job: Job, work: Path) -> None:
 
 
 def _attempt(job: Job, folder: Path) -> Outcome:
+    """The outcome of one try at a job: of its command, or of all its testbenches in turn."""
     if not job.parts:
         return _command(job, folder, folder)
     _lay_out(job, folder / WORK)
@@ -61,7 +62,10 @@ def _attempt(job: Job, folder: Path) -> Outcome:
 
 
 def _command(job: Job, folder: Path, run: Path) -> Outcome:
-    """Run a job's command in a folder, which is the `run`'s own or lies within that."""
+    """Run a job's command in `folder`, and give its outcome.
+
+    `run` is the run's folder, which is `folder` or lies above it.
+    """
     _lay_out(job, folder / WORK)
     program, *words = (sys.executable if word == PYTHON else word for word in job.command)
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
@@ -77,7 +81,8 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
             )
         except OSError as error:
             return Outcome(reason=f"{program} could not be started: {error.strerror}")
-        started, waiting = time.monotonic(), Thread(target=process.wait, daemon=True)
+        started = time.monotonic()
+        waiting = Thread(target=process.wait, daemon=True)
         try:
             waiting.start()
             waiting.join(_POLL)
@@ -101,6 +106,7 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
 
 
 def watch(folder: Path) -> None:
+    """Make the run that this folder describes and save its outcome, unless it already has one."""
     job = Job.load(folder)
     if not system.has_locks(folder):
         raise OSError("its disk has no file locks; name another with [run] store")

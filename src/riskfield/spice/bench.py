@@ -1,4 +1,4 @@
-"""One testbench: a deck with its files and settings, rewritten for each choice of its words."""
+"""One testbench: a deck with its files and settings, rewritten once for each variant."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,9 +19,11 @@ _MOST_VARIANTS = 100
 
 @dataclass(frozen=True)
 class Options:
-    """`inputs` are the study's own names: each with its values if those are few, or its nominal.
+    """What a study says about its netlist: mostly the `[netlist]` section of a study file.
 
-    `vary` is None if the study does not say, and `version` if no ngspice is installed.
+    `inputs` has the study's factors, constants and conditions: each with its values if those are
+    few, or else its nominal. `vary` is None if the study does not say, and `version`, that of
+    ngspice, if none is installed.
     """
 
     inputs: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -29,15 +31,20 @@ class Options:
     only: Sequence[str] = ()
     once: Sequence[str] | bool | None = None
     version: int | None = None
-    sections: Mapping[str, str] = field(default_factory=dict)  # for those that the deck names
+    sections: Mapping[str, str] = field(default_factory=dict)  # replacements for `.lib` sections
     same: Sequence[Sequence[str]] = ()
 
 
 class Bench:
-    """`label` may stand before a response's name, to tell it from another bench's."""
+    """One testbench deck, with a `Variant` for each combination of the inputs in `words`.
+
+    `words` names the inputs that change the deck's structure, such as a corner. `label` may stand
+    before a response's name, to tell it from another bench's.
+    """
 
     def __init__(self, path: Path, options: Options) -> None:
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         self.label = re.sub(r"\W", "_", path.stem).lower()
         self.settings = Settings.of(path.resolve().parent, options.version)
         self.files = Files(path.resolve(), self.settings.dialect)
@@ -53,23 +60,28 @@ class Bench:
         self.uses = {name for variant in self.variants.values() for name in variant.uses}
 
     def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
-        inputs, found = self.options.inputs, {}
+        """The rewritten deck for each choice of `words`.
+
+        The macros in `once` are drawn once a chip.
+        """
+        inputs = self.options.inputs
+        variants = {}
         sections = {old.lower(): new for old, new in self.options.sections.items()}
         for choice in product(*(inputs[name] for name in self.words)):
             words = dict(zip(self.words, choice, strict=True))
-            found[choice] = Variant(
+            variants[choice] = Variant(
                 self.files, self.settings, inputs, words, once, sections, self.options.same
             )
-        return found
+        return variants
 
     @property
     def redrawn(self) -> list[str]:
-        """The kit's top-level macros that several devices draw."""
-        return list(dict.fromkeys(n for own in self.variants.values() for n in own.redrawn))
+        """The names of the kit's top-level random parameters that several devices draw anew."""
+        return list(dict.fromkeys(n for variant in self.variants.values() for n in variant.redrawn))
 
     @property
     def is_current(self) -> bool:
-        """Whether no file has changed since it was read."""
+        """Whether none of the bench's files has changed since it was read."""
         stats = ((path.exists() and path.stat(), old) for path, old in self.files.stamps.items())
         return all(now and (now.st_size, now.st_mtime_ns) == old for now, old in stats) and (
             self.settings == Settings.of(self.files.deck.parent, self.options.version)
@@ -83,7 +95,7 @@ class Bench:
         return self.variants[tuple(point[name] for name in self.words)]
 
     def _structural(self) -> list[str]:
-        """The inputs that decide what the deck is, and not only a number in it."""
+        """The names of the inputs that decide the deck's structure, and not only a number in it."""
         try:
             with self.path.open("rb") as stream:
                 text = decoded(stream.read(2**24))
@@ -93,7 +105,9 @@ class Bench:
             ) from None
         includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
         includes += " ".join(self.options.sections.values())
-        named = {found[1] for found in PLACEHOLDER.finditer(includes)}
+        named = {match[1] for match in PLACEHOLDER.finditer(includes)}
         return [
-            n for n, own in self.options.inputs.items() if n in named or isinstance(own[0], str)
+            n
+            for n, values in self.options.inputs.items()
+            if n in named or isinstance(values[0], str)
         ]

@@ -1,4 +1,4 @@
-"""The deck and each subcircuit, as definitions and as cards with their random calls taken over."""
+"""The deck and each subcircuit, parsed, with a symbol in place of each random call's draw."""
 
 import itertools
 import re
@@ -19,12 +19,10 @@ from riskfield.tables.names import members
 
 BRANCHES = (".if", ".elseif")
 
-_BIN = re.compile(r"\.\d+$")
-
 
 @dataclass(frozen=True)
 class Rewriting:
-    """What all the blocks of a deck share."""
+    """The options and the running state that all the blocks of one deck share."""
 
     once: Collection[str]  # patterns of top-level macros to draw once
     clamps: bool
@@ -35,7 +33,7 @@ class Rewriting:
 
 @dataclass(frozen=True)
 class Slot:
-    """A random call in a definition. Each instance makes a draw for it."""
+    """The place of one random call in a definition. Each instance makes a draw for it."""
 
     owner: str  # an element or a model; a parameter has none
     key: str
@@ -46,6 +44,8 @@ class Slot:
 
 @dataclass(frozen=True)
 class Card:
+    """One line of a circuit, with its random calls rewritten and its values picked out."""
+
     line: Line
     text: str
     values: list[tuple[str, str]]  # each expression, with its key
@@ -53,10 +53,15 @@ class Card:
 
 
 class Block:
-    """A subcircuit's definition, or with no `head` the deck. It is read only once it is used."""
+    """A subcircuit's definition, or the deck's top level if `head` is None.
+
+    `head` is the `.subckt` line. A block's lines are parsed only when they are used.
+    """
 
     def __init__(self, head: Line | None, parent: "Block | None", rewriting: Rewriting) -> None:
-        self.head, self.parent, self._rewriting = head, parent, rewriting
+        self.head = head
+        self.parent = parent
+        self._rewriting = rewriting
         self.lines: list[Line] = []
         self.source: list[Line] = [head] if head else []  # with its inner definitions and its end
         self.blocks: dict[str, Block] = {}
@@ -69,6 +74,7 @@ class Block:
 
     @classmethod
     def of(cls, lines: Iterable[Line], rewriting: Rewriting) -> "Block":
+        """The top-level block of a deck's lines, with every subcircuit nested in it."""
         top = block = cls(None, None, rewriting)
         in_control = False
         for line in lines:
@@ -101,23 +107,23 @@ class Block:
 
     @cached_property
     def models(self) -> dict[str, list[Line]]:
-        """A binned model is under its bare name, and each bin under its own."""
-        found: dict[str, list[Line]] = {}
+        """The `.model` lines by name. A binned model is under its bare name and each bin's name."""
+        cards: dict[str, list[Line]] = {}
         for line in self.lines:
             if line.word == ".model":
-                for name in {line.name, _BIN.sub("", line.name)}:
-                    found.setdefault(name, []).append(line)
-        return found
+                for name in {line.name, rules.BIN.sub("", line.name)}:
+                    cards.setdefault(name, []).append(line)
+        return cards
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether it may stay as it is written: it draws nothing, and has no bins and no data."""
+        """Whether the block needs no rewriting: it has no draw, no binned model and no data file."""
         text = "\n".join(line.text for line in self.source)
         if self._calls(text) or rules.DATA_FILE.search(text):
             return False
         macros = (self.macro(name) for name in {*re.findall(rules.NAME, text.lower())})
         with suppress(ValueError):
-            draws = any(own and self._calls(pasted(own.text, self.macro)) for own in macros)
+            draws = any(macro and self._calls(pasted(macro.text, self.macro)) for macro in macros)
             return not draws and all(len(cards) == 1 for cards in self.models.values())
         return False
 
@@ -128,60 +134,72 @@ class Block:
 
     @cached_property
     def definitions(self) -> dict[str, tuple[Line, Macro]]:
-        """Parameters and functions. The later of two counts, but a macro cannot be set again."""
-        found: dict[str, tuple[Line, Macro]] = {}
-        defining = (own for own in self.lines if own.word.startswith(rules.DEFINITIONS))
+        """Each parameter and function by name, with the line that defines it.
+
+        The later of two definitions counts, but a random parameter cannot be set again.
+        """
+        definitions: dict[str, tuple[Line, Macro]] = {}
+        defining = (line for line in self.lines if line.word.startswith(rules.DEFINITIONS))
         for line in filter(None, [self.head, *defining]):
             text = line.text
             if line.word == ".func":
                 text = re.sub(r"\s*(\([^()]*\))\s*=?", r"\1=", text, count=1)
-            for own in (own for own in fields(text, spaced=True) if own.key):
-                name, bracket, names = own.key.partition("(")
+            for part in (part for part in fields(text, spaced=True) if part.key):
+                name, bracket, names = part.key.partition("(")
                 given = tuple(re.findall(rules.NAME, names)) if bracket else None
-                if name not in found or given is not None or not RANDOM.search(found[name][1].text):
-                    found[name] = line, Macro(given, unwrapped(own.text))
-        return found
+                if (
+                    name not in definitions
+                    or given is not None
+                    or not RANDOM.search(definitions[name][1].text)
+                ):
+                    definitions[name] = line, Macro(given, unwrapped(part.text))
+        return definitions
 
     def set(self, name: str, text: str) -> None:
         self.definitions[name] = self.definitions[name][0], Macro(None, text)
 
     def is_macro(self, name: str) -> bool:
+        """Whether ngspice pastes this definition in at each use: a function or a random parameter."""
         macro = self.definitions[name][1]
         if macro.names is not None:
             return True
-        is_once = not self.parent and any(members(own, [name]) for own in self._rewriting.once)
+        is_once = not self.parent and any(
+            members(pattern, [name]) for pattern in self._rewriting.once
+        )
         return self._calls(macro.text) and not is_once
 
     def _calls(self, text: str) -> bool:
-        return any(not self._is_function(found[1].lower()) for found in RANDOM.finditer(text))
+        """Whether the text holds a random call."""
+        return any(not self._is_function(call[1].lower()) for call in RANDOM.finditer(text))
 
     @cached_property
     def functions(self) -> dict[str, str]:
-        """The definitions of those that are not random. The others have been pasted in."""
-        found = {}
+        """The `.func` line of each function that is not random. Random ones are pasted in."""
+        functions = {}
         for name, (_, macro) in self.definitions.items():
             with suppress(ValueError):
                 if macro.names is not None and not self._calls(pasted(macro.text, self.macro)):
-                    found[name] = f".func {name}({','.join(macro.names)}) {{{macro.text}}}"
-        return found
+                    functions[name] = f".func {name}({','.join(macro.names)}) {{{macro.text}}}"
+        return functions
 
     def _is_function(self, name: str) -> bool:
-        """Or the clamp: neither draws."""
-        own = name in self.definitions and self.definitions[name][1].names is not None
+        """Whether the name is a `.func` in scope, or PSpice's clamp, and so is no random call."""
+        is_defined = name in self.definitions and self.definitions[name][1].names is not None
         is_clamp = name == "limit" and self._rewriting.clamps
-        return own or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
+        return is_defined or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
 
     def macro(self, name: str) -> Macro | None:
+        """The definition to paste in for this name, or None if it is no macro in this scope."""
         if name not in self.definitions:
             return self.parent.macro(name) if self.parent else None
         if not self.is_macro(name):
             return None
-        line, own = self.definitions[name]
+        line, macro = self.definitions[name]
         if name not in self._checked:
             self._checked.add(name)
-            self._check(line, own.text)
-        is_shared = own.names is None and not self.parent
-        return Macro(None, marked(own.text, name)) if is_shared else own
+            self._check(line, macro.text)
+        is_shared = macro.names is None and not self.parent
+        return Macro(None, marked(macro.text, name)) if is_shared else macro
 
     def param(self, name: str) -> str | None:
         """The expression of a parameter that is worked out once in each instance."""
@@ -198,23 +216,31 @@ class Block:
         return self._cards[line]
 
     def _card(self, line: Line) -> Card:
-        text, is_source = self._rewriting.confinement.card(line).text, line.word.startswith("b")
+        text = self._rewriting.confinement.card(line).text
+        is_source = line.word.startswith("b")
         refuse_hidden_spread(line)
         first_value = rules.FIRST_VALUE.get(line.word[:1], len(text))
-        owner, kind = line.word.lstrip("."), "instance" if line.word[0] == "x" else "element"
+        owner = line.word.lstrip(".")
+        kind = "instance" if line.word[0] == "x" else "element"
         if line.word == ".model":
-            owner, kind = _BIN.sub("", line.name), "model"
+            owner = rules.BIN.sub("", line.name)
+            kind = "model"
         parts = list(fields(text, spaced=is_source))
         if line.word in BRANCHES:
             parts = [Field("test", text[len(line.word) :], len(line.word), len(text))]
-        pieces, values, words, done, counts = list[str](), [], [], 0, Counter[str]()
+        pieces = list[str]()
+        values = []
+        words = []
+        done = 0
+        counts = Counter[str]()
         for place, part in enumerate(parts):
             is_bare = not part.key and part.text[0] not in "{'" and not RANDOM.match(part.text)
             if is_bare or part.text.isidentifier():
                 words.append(part.text.lower())
             if is_bare and place < first_value:
                 continue
-            key, plain = part.key or "value", unwrapped(part.text)
+            key = part.key or "value"
+            plain = unwrapped(part.text)
             if kind == "model" and number(plain) is not None:
                 continue
             before = counts.total()
@@ -222,25 +248,30 @@ class Block:
             if counts.total() > before:
                 is_plain = line.word in BRANCHES or (is_source and key in ("v", "i"))
                 new = f" ({values[-1][1]})" if is_plain else f"{{{values[-1][1]}}}"
-                pieces, done = [*pieces, text[done : part.start], new], part.end
+                pieces = [*pieces, text[done : part.start], new]
+                done = part.end
         if self._calls(text := "".join([*pieces, text[done:]])):
-            raise line.error("a random call here cannot be taken over. Put it in {braces}.")
+            raise line.error("riskfield cannot set this random call's draw. Put it in {braces}.")
         return Card(line, text, values, words)
 
     def _rewritten(
         self, line: Line, text: str, owner: str, key: str, kind: str, counts: Counter[str]
     ) -> str:
-        """The bins of a model, and the branches of an `.if`, have one owner and so share draws."""
+        """The expression with its macros pasted in, and a slot's symbol for each draw.
+
+        The text is the value of `key` in `owner`, and `counts` has the draws so far under each key.
+        The bins of a model, and the branches of an `.if`, have one owner and so share draws.
+        """
 
         def slot(distribution: str, origin: str) -> str:
             counts[key] += 1
-            own = key if counts[key] == 1 else f"{key}_{counts[key]}"
-            symbol = self._symbols.get((owner, own))
+            numbered_key = key if counts[key] == 1 else f"{key}_{counts[key]}"
+            symbol = self._symbols.get((owner, numbered_key))
             if symbol and self.slots[symbol].distribution != distribution:
                 return slot(distribution, origin)
             if not symbol:
-                symbol = self._symbols[owner, own] = f"rfz{next(self._rewriting.slots)}_"
-                self.slots[symbol] = Slot(owner, own, distribution, origin, kind)
+                symbol = self._symbols[owner, numbered_key] = f"rfz{next(self._rewriting.slots)}_"
+                self.slots[symbol] = Slot(owner, numbered_key, distribution, origin, kind)
             return symbol
 
         self._check(line, text)
@@ -252,7 +283,7 @@ class Block:
             raise line.error(str(error)) from None
 
     def _check(self, line: Line, text: str) -> None:
-        """Find a slip in a random call on the line that has it, and not where it is pasted."""
+        """Refuse or record a mistake in a random call, at the line that defines the call."""
         try:
             if self._calls(text) and lacks_a_comma(text, clamps=self._rewriting.clamps):
                 self._rewriting.lacking_commas[line] = None
@@ -261,10 +292,10 @@ class Block:
 
 
 def refuse_hidden_spread(line: Line) -> None:
-    """Refuse a card that varies behind our back, or that seems to vary and does not."""
+    """Refuse a card with noise that the study cannot set, or a tolerance that ngspice drops."""
     if noise := rules.NOISE.search(line.text):
         name = noise[1] or noise[2]
-        raise line.error(f"{name} draws numbers that cannot be taken over. Remove it.")
+        raise line.error(f"{name} draws numbers that riskfield cannot set. Remove it.")
     if line.word == ".model" and (dropped := rules.DROPPED_TOLERANCE.search(line.text)):
         raise line.error(
             f"ngspice drops the tolerance `{dropped[1]}`, so these parts would not vary. Write it "

@@ -1,6 +1,6 @@
 """Random calls, and the definitions that ngspice pastes in anew at each use.
 
-A `.param` whose own text holds a random call is such a macro, as is every `.func`. With those
+A `.param` whose text itself holds a random call is such a macro, as is every `.func`. With those
 pasted in, each call that is left is one draw.
 """
 
@@ -25,52 +25,63 @@ _WORDS = re.compile(rf"\b[vi]\s*\([^()]*\)|{NUMBER}|({NAME})(\s*\()?", re.I)
 
 @dataclass(frozen=True)
 class Macro:
-    """`names` are a function's arguments. A parameter has None."""
+    """A definition that is pasted in at each use: a function, or a random parameter.
+
+    `names` are a function's arguments, and None for a parameter.
+    """
 
     names: tuple[str, ...] | None
     text: str
 
 
 def pasted(text: str, macros: Callable[[str], Macro | None], depth: int = 0) -> str:
-    pieces, done, size = [], 0, 0
-    for found in _WORDS.finditer(text):
-        macro = macros(found[1].lower()) if found[1] and found.start() >= done else None
-        if macro is None or (macro.names is not None and not found[2]):
+    """The expression with every macro expanded. `macros` looks one up by its name."""
+    pieces = []
+    done = 0
+    size = 0
+    for word in _WORDS.finditer(text):
+        macro = macros(word[1].lower()) if word[1] and word.start() >= done else None
+        if macro is None or (macro.names is not None and not word[2]):
             continue
         if depth > _MOST_DEPTH or size > _MOST_CHARACTERS:
-            raise ValueError(f"{found[1]} is defined in a circle, or grows too large. Simplify it.")
-        body, end = macro.text, found.end(1)
+            raise ValueError(f"{word[1]} is defined in a circle, or grows too large. Simplify it.")
+        body = macro.text
+        end = word.end(1)
         if macro.names is not None:
-            given, end = arguments(text, found.end() - 1)
+            given, end = arguments(text, word.end() - 1)
             if len(given) != len(macro.names):
-                raise ValueError(f"{found[1]} takes {len(macro.names)} arguments. Give as many.")
+                raise ValueError(f"{word[1]} takes {len(macro.names)} arguments. Give as many.")
             body = _with(body, dict(zip(macro.names, given, strict=True)))
-        pieces += [text[done : found.start()], f"({pasted(body, macros, depth + 1)})"]
-        done, size = end, size + len(pieces[-1])
+        pieces += [text[done : word.start()], f"({pasted(body, macros, depth + 1)})"]
+        done = end
+        size = size + len(pieces[-1])
     return "".join([*pieces, text[done:]])
 
 
 def _with(body: str, given: Mapping[str, str]) -> str:
-    def one(found: re.Match[str]) -> str:
-        name = (found[1] or "").lower()
-        return f"({given[name]}){found[2] or ''}" if name in given else found[0]
+    """A function's body with the `given` expressions in place of its arguments."""
 
-    return _WORDS.sub(one, body)
+    def substitute(word: re.Match[str]) -> str:
+        name = (word[1] or "").lower()
+        return f"({given[name]}){word[2] or ''}" if name in given else word[0]
+
+    return _WORDS.sub(substitute, body)
 
 
 def marked(text: str, origin: str) -> str:
-    """With each call marked as this macro's."""
-    return RANDOM.sub(lambda found: f"{found[1]}@{origin}@(", text)
+    """The text with each random call tagged with `origin`, the macro that it comes from."""
+    return RANDOM.sub(lambda call: f"{call[1]}@{origin}@(", text)
 
 
 def lacks_a_comma(text: str, *, clamps: bool) -> bool:
-    """Whether a normal call has two arguments: ngspice then gives its nominal, without a word.
+    """Whether a normal call has only two arguments, so that ngspice silently gives its nominal.
 
-    It refuses other slips. With `clamps`, as in PSpice mode, `limit` is not random.
+    Any other wrong count raises ValueError. With `clamps`, as in PSpice, `limit` is not random.
     """
     lacks = False
-    for found in RANDOM.finditer(text):
-        name, count = found[1].lower(), len(arguments(text, found.end() - 1)[0])
+    for call in RANDOM.finditer(text):
+        name = call[1].lower()
+        count = len(arguments(text, call.end() - 1)[0])
         is_normal = rules.CALLS[name][0] == "normal"
         if name == "limit" and count == 3 and not clamps:
             raise ValueError(
@@ -88,34 +99,41 @@ def lacks_a_comma(text: str, *, clamps: bool) -> bool:
 
 
 def taken_over(text: str, slot: Callable[[str, str], str]) -> str:
-    """With each call replaced by its formula. `slot(law, origin)` names the draw."""
-    pieces, done = [], 0
-    while found := RANDOM.search(text, done):
-        name, (given, end) = found[1].lower(), arguments(text, found.end() - 1)
-        parts, distribution = [taken_over(own, slot) for own in given], rules.CALLS[name][0]
+    """The expression with each random call replaced by its formula in a named draw.
+
+    `slot(distribution, origin)` gives the draw's name; `origin` is the macro that held the call.
+    """
+    pieces = []
+    done = 0
+    while call := RANDOM.search(text, done):
+        name, (given, end) = call[1].lower(), arguments(text, call.end() - 1)
+        parts = [taken_over(argument, slot) for argument in given]
+        distribution = rules.CALLS[name][0]
         if name == "limit" and len(parts) == 3:
             value = f"limit({','.join(parts)})"
         elif distribution == "normal" and len(parts) == 2:  # it stays a draw, with no spread
-            value = f"(({parts[0]})+({slot(distribution, found[2] or '')})*{NO_SPREAD})"
+            value = f"(({parts[0]})+({slot(distribution, call[2] or '')})*{NO_SPREAD})"
         else:
-            value = formula(name, parts, slot(distribution, found[2] or ""))
-        pieces += [text[done : found.start()], value]
+            value = formula(name, parts, slot(distribution, call[2] or ""))
+        pieces += [text[done : call.start()], value]
         done = end
     return "".join([*pieces, text[done:]])
 
 
 def formula(call: str, parts: Sequence[str], z: object) -> str:
-    """The value of a call with these arguments, if it draws z."""
+    """The expression for the random call named `call`, with arguments `parts` and the draw z."""
     distribution, text = rules.CALLS[call]
     if distribution != "normal":
         return text.format(n=parts[0], a=parts[-1], z=z)
-    spread, sigmas = (own if (number(own) or 0) > 0 else f"{SPREAD}({own})" for own in parts[1:])
+    spread, sigmas = (
+        part if (number(part) or 0) > 0 else f"{SPREAD}({part})" for part in parts[1:]
+    )
     # Kits switch a draw off with no deviations, which ngspice takes so from version 42.
     divisor = f"({sigmas})" if number(sigmas) else f"(({sigmas})+(({sigmas})==0)*1e300)"
     return text.format(n=parts[0], a=spread, s=divisor, z=z)
 
 
 def as_run(text: str, dialect: rules.Dialect) -> str:
-    """With our marks replaced by what this ngspice does with a missing or a negative spread."""
+    """The text with our spread markers replaced as this ngspice treats a missing or negative one."""
     text = text.replace(NO_SPREAD, "0")
     return text.replace(f"{SPREAD}(", "max(0," if dialect.drops_negative_spreads else "(")

@@ -19,7 +19,7 @@ _COMPARING = ("if", "while", "dowhile", "let", "define")  # where `>` names no f
 
 
 class Confinement:
-    """It edits lines one at a time, and keeps what it did."""
+    """Edits a deck's lines so that a run stays in its folder, and records edits and data files."""
 
     def __init__(self, files: Files) -> None:
         self._files = files
@@ -30,6 +30,7 @@ class Confinement:
         self._aliases: dict[str, str] = {}
 
     def command(self, line: Line) -> Line:
+        """The command with its output kept in the run's folder, and its input files brought there."""
         line = self._without_alias(line)
         text = _with_all_digits(line.text)
         if line.word == "cd" or (line.word == "shell" and _may_reach_out(text)):
@@ -37,9 +38,13 @@ class Confinement:
         elif line.word in _COMPARING or line.word == "shell":
             inside = text
         else:
-            inside = _REDIRECTED.sub(lambda own: own[1] or own[2] + self._inside(own[3]), text)
+            inside = _REDIRECTED.sub(
+                lambda match: match[1] or match[2] + self._inside(match[3]), text
+            )
             if line.word in rules.WRITING:
-                inside = _FIRST_ARGUMENT.sub(lambda own: own[1] + self._inside(own[2]), inside, 1)
+                inside = _FIRST_ARGUMENT.sub(
+                    lambda match: match[1] + self._inside(match[2]), inside, 1
+                )
         if inside.replace("./$", "$") != text.replace("./$", "$"):
             self.kept_in.append(line)
         names = line.words[1:] if line.word in rules.READING else []
@@ -48,7 +53,7 @@ class Confinement:
         return self.edited(line, self._bringing(line, inside, names))
 
     def _without_alias(self, line: Line) -> Line:
-        """The command that it stands for, so that every rule sees that command's own name."""
+        """The command with any alias expanded, so that every rule sees the real command's name."""
         if line.word == "alias" and len(line.arguments) > 1 and "!" not in line.text:
             name, *words = line.arguments
             self._aliases[name.lower()] = " ".join(words).strip("\"'")
@@ -59,7 +64,10 @@ class Confinement:
         return line
 
     def card(self, line: Line) -> Line:
-        """Only for a card that the circuit uses, since its data files must exist."""
+        """The card with its data files brought into the run's folder, and with all digits printed.
+
+        Call this only for a card that the circuit uses, since its data files must exist.
+        """
         if line.word.startswith(".opt"):
             return self.edited(line, _with_all_digits(line.text))
         names = rules.DATA_FILE.findall(line.text) if line.word in (".model", ".sparam") else []
@@ -75,13 +83,17 @@ class Confinement:
                     self.data[name] = self._files.data(path.resolve(), name)
 
     def edited(self, line: Line, text: str) -> Line:
+        """The line with this text in its place. Any change is recorded in `edits`."""
         if text == line.text:
             return line
         self.edits.append((line, line.saying(text)))
         return self.edits[-1][1]
 
     def _inside(self, word: str) -> str:
-        """The place to write to instead. A variable may hold a full path, which `./` disarms."""
+        """A path within the run's folder, to write to in place of `word`.
+
+        A variable may hold a full path, so `./` is put before it.
+        """
         quote = word[0] if word[0] in "\"'" else ""
         path = word.strip(quote)
         self._written.add(path)
@@ -96,10 +108,12 @@ class Confinement:
         for name in names:
             if name in self._written:
                 text = text.replace(name, self._inside(name))
-            elif path := self._files.found(line.path or self._files.deck, name):
-                own = f"data-{len(self.data)}{path.suffix.lower()}" if _is_far(name) else name
-                self.data[own] = self._files.data(path, name)
-                text = text.replace(name, own)
+            elif path := self._files.locate(line.path or self._files.deck, name):
+                local_name = (
+                    f"data-{len(self.data)}{path.suffix.lower()}" if _is_far(name) else name
+                )
+                self.data[local_name] = self._files.data(path, name)
+                text = text.replace(name, local_name)
             elif line.word == ".model" and "$" not in name:
                 raise line.error(f"{name}, which it reads, was not found. Correct its path.")
         return text

@@ -16,7 +16,7 @@ _DEFINE = re.compile(r"(?i)define\s+(\w+)\s*\(([^()]*)\)\s*(.+)")
 _DRAW = re.compile(rf"(?i)\b(sgauss|sunif)\s*\(\s*{rules.NUMBER}\s*\)")
 _LET = re.compile(r"(?i)let\s+(\w+)\s*=")
 _PRINTED = re.compile(r"(?:[^\s(]|\((?:[^()]|\([^()]*\))*\))+")
-_LAWS = {"sgauss": "normal", "sunif": "uniform"}
+_DISTRIBUTIONS = {"sgauss": "normal", "sunif": "uniform"}
 _KEYWORDS = (
     "all",
     "vs",
@@ -34,11 +34,12 @@ _NOTHING = "echo"
 
 
 class Commands:
-    """`lines` make one pass of each Monte Carlo loop, and have a placeholder for each of `draws`.
+    """A deck's `.control` commands, rewritten to simulate one part.
 
-    `draws` gives each one's law and what it sets. `swept` are the lines in loops that are run
-    whole. `heads` has the user's own head of each loop that is cut short, by the line in its place.
-    `settings` are the commands of the `.spiceinit`, which may define functions.
+    `lines` make one pass of each Monte Carlo loop, and have a placeholder for each of `draws`,
+    which gives each draw's distribution and what it sets. `swept` are the lines in loops that are
+    run whole. `heads` has the original head of each loop that is cut short, by the line in its
+    place. `settings` are the commands of the `.spiceinit`, which may define functions.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class Commands:
             _check(line, sets_temperature=sets_temperature)
 
     def _taken_over(self, line: Line, text: str) -> str:
+        """The command's text with a placeholder for each random call, which is added to `draws`."""
         if line in self.swept or line.word not in ("alter", "altermod", "let"):
             raise line.error(
                 "this draws in a loop that also sweeps, or in a test, so its draws are not those "
@@ -80,15 +82,19 @@ class Commands:
 
         def placeholder(call: re.Match[str]) -> str:
             self._counts[target] += 1
-            name = f"{target}.drawn" + f"_{self._counts[target]}" * (self._counts[target] > 1)
-            self.draws[name] = _LAWS[call[1].lower()], target
+            count = self._counts[target]
+            name = f"{target}.drawn_{count}" if count > 1 else f"{target}.drawn"
+            self.draws[name] = _DISTRIBUTIONS[call[1].lower()], target
             return f"({{{{{name}}}}})"
 
         return _DRAW.sub(placeholder, text)
 
 
 def _with_functions_pasted(control: Sequence[Line]) -> Iterator[tuple[Line, str]]:
-    """The lines that define a function that draws, which go; and those that draw, written out."""
+    """Each command that draws, with its new text: random functions are pasted in where used.
+
+    A line that only defines such a function becomes a command that does nothing.
+    """
     functions: dict[str, Macro] = {}
     for line in control:
         defined = _DEFINE.match(line.text)
@@ -105,9 +111,10 @@ def _with_functions_pasted(control: Sequence[Line]) -> Iterator[tuple[Line, str]
 
 
 def _check(line: Line, *, sets_temperature: bool) -> None:
+    """Refuse a command whose effect the study cannot control."""
     if line.word != "echo" and (call := rules.DRAWING.search(line.text)):
         raise line.error(
-            f"{call[call.lastindex or 0]} in a command draws numbers that cannot be taken over. "
+            f"{call[call.lastindex or 0]} in a command draws numbers that riskfield cannot set. "
             "Draw one at a time with sgauss(0) or sunif(0), or put the spread in a .param with "
             "agauss, or under [factors]."
         )
@@ -134,7 +141,7 @@ def outputs(lines: Sequence[Line]) -> list[str]:
 
 
 def shown(lines: Sequence[Line]) -> list[str]:
-    """The vectors that it echoes, plots or writes."""
+    """The names of the vectors that these lines echo, plot or write."""
     names = []
     for line in lines:
         word = line.word.lstrip(".")
@@ -149,7 +156,7 @@ def shown(lines: Sequence[Line]) -> list[str]:
 
 
 def computed(line: Line) -> str:
-    """The name that a `let` gives a value, or nothing."""
+    """The name that a `let` command sets, or "" for any other line."""
     return let[1].lower() if (let := _LET.match(line.text)) else ""
 
 
@@ -160,6 +167,6 @@ def altered(control: Sequence[Line]) -> dict[str, Line]:
 
 
 def overriding(control: Sequence[Line], element: str) -> Line | None:
-    """A command that changes this element."""
+    """The first `alter` or `altermod` command that changes this element, if there is one."""
     naming = re.compile(rf"(?i)alter(mod)?\s+@?{re.escape(element)}\b")
     return next((line for line in control if naming.match(line.text)), None)

@@ -1,4 +1,4 @@
-"""Where a line's expressions are."""
+"""Splits a SPICE line into its fields: words, expressions and `key=value` pairs."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _BARE = re.compile(r"[^\s,(){}']+|.", re.S)
 
 @dataclass(frozen=True)
 class Field:
-    """`key=value`, or with no key a word, or an expression in braces or quotes."""
+    """One field of a line: `key=value`, or with no key a word or an enclosed expression."""
 
     key: str
     text: str
@@ -24,7 +24,7 @@ class Field:
 
 
 def fields(text: str, *, spaced: bool = False) -> Iterator[Field]:
-    """With `spaced`, a bare value may hold spaces, and goes on to the next key."""
+    """The fields of a line. With `spaced`, a bare value may hold spaces, up to the next key."""
     at = 0
     while (at := _after_gap(text, at)) < len(text):
         if key := _KEY.match(text, at):
@@ -43,6 +43,7 @@ def _after_gap(text: str, at: int) -> int:
 
 
 def _end_of(text: str, at: int, spaced: bool) -> int:
+    """The index at which the value that starts at index `at` ends."""
     depth = 0
     for mark in _MARK.finditer(text, at):
         if mark[0] in "({[":
@@ -64,13 +65,15 @@ def unwrapped(text: str) -> str:
 
 
 def arguments(text: str, at: int) -> tuple[list[str], int]:
-    """Those of a call whose bracket opens at `at`, and where it ends."""
-    found, depth, start = [], 0, at + 1
+    """The arguments of the call whose bracket opens at index `at`, and the index after its end."""
+    given = []
+    depth = 0
+    start = at + 1
     for mark in re.compile(r"[(),]").finditer(text, at):
         depth += (mark[0] == "(") - (mark[0] == ")")
         if depth == 0 or (depth == 1 and mark[0] == ","):
-            found.append(text[start : mark.start()].strip())
+            given.append(text[start : mark.start()].strip())
             start = mark.end()
         if depth == 0:
-            return [] if found == [""] else found, start
+            return [] if given == [""] else given, start
     raise ValueError("a bracket is never closed. Close it.")

@@ -22,10 +22,15 @@ _MOST_SURVEYED = 30_000_000  # bytes of a kit's sections that the deck does not 
 
 
 class Files:
-    """Reads each file once. `hashes` names them as the decks do, so a moved folder is the same."""
+    """The files of one deck, each read once.
+
+    `hashes` names each file as the deck does, so that moving the folder changes nothing.
+    """
 
     def __init__(self, deck: Path, dialect: rules.Dialect) -> None:
-        self.deck, self._dialect, self._lines = deck, dialect, dict[Path, list[Line]]()
+        self.deck = deck
+        self._dialect = dialect
+        self._lines = dict[Path, list[Line]]()
         self.hashes: dict[str, str] = {}
         self.digests: dict[Path, str] = {}  # the same, by where they lie
         self.stamps: dict[Path, tuple[int, int]] = {}
@@ -38,16 +43,20 @@ class Files:
         self._bytes = 0
 
     def flattened(self, fill: Callable[[Line], Line], swap: Callable[[Line], Line]) -> list[Line]:
-        """`fill` puts the placeholders into a line that has any.
+        """The deck's lines, with each `.include` and `.lib` replaced by what it reads.
 
-        `swap` edits the `.lib` lines that choose the kit's sections: those outside any section.
+        `fill` puts the study's values into a line that has placeholders. `swap` edits the `.lib`
+        lines that choose the kit's sections: those outside any section.
         """
-        self.includes, self.libraries, self._folders, self._bytes = [], {}, {}, 0
-        own = self._read(self.deck, self.deck.name)
-        return list(self._resolved(self.deck, own, fill, swap, ()))
+        self.includes = []
+        self.libraries = {}
+        self._folders = {}
+        self._bytes = 0
+        lines = self._read(self.deck, self.deck.name)
+        return list(self._resolved(self.deck, lines, fill, swap, ()))
 
     def data(self, path: Path, name: str) -> bytes:
-        """A file's contents. From now on the deck rests on it."""
+        """A file's contents. Its hash is recorded under `name`, as a file that the deck needs."""
         if not path.is_file() or (size := path.stat().st_size) > MOST_BYTES:
             raise InputError(f"{name} is no file, or is past the limit of {MOST_BYTES:,} bytes.")
         data = path.read_bytes()
@@ -55,8 +64,7 @@ class Files:
             self.stamps[path] = size, path.stat().st_mtime_ns
             while name in self.hashes:
                 name += "'"
-            digest = hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
-            self.hashes[name] = self.digests[path] = digest
+            self.hashes[name] = self.digests[path] = digest(data)
         return data
 
     def _read(self, path: Path, name: str) -> list[Line]:
@@ -81,6 +89,10 @@ class Files:
         swap: Callable[[Line], Line],
         above: tuple[tuple[Path, str], ...],
     ) -> Iterator[Line]:
+        """The lines of the file at `path`, with its includes expanded.
+
+        `above` has the file and the section of each include that led here.
+        """
         self._bytes += sum(len(line.raw) for line in lines)
         self._folders[path.parent] = None
         skipping = False
@@ -96,15 +108,15 @@ class Files:
                 yield line
             elif len(words := line.words) < 2:
                 raise line.error("it names no file. Give one.")
-            elif has_sections and len(words) == 2 and not self.found(path, words[1]):
+            elif has_sections and len(words) == 2 and not self.locate(path, words[1]):
                 skipping = True  # a section that nobody asked for
             else:
                 section = words[2].lower() if has_sections and len(words) > 2 else ""
-                target, own = self._included(line, path, words[1], section, above)
-                yield from self._resolved(target, own, fill, swap, (*above, (target, section)))
+                target, included = self._included(line, path, words[1], section, above)
+                yield from self._resolved(target, included, fill, swap, (*above, (target, section)))
 
-    def found(self, parent: Path, name: str) -> Path | None:
-        """The file that a line of `parent` means by this name."""
+    def locate(self, parent: Path, name: str) -> Path | None:
+        """The file that a line of the file `parent` means by this name, or None if there is none."""
         given = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111, pathlib may raise
         folders = self._dialect.folders(self.deck.parent, parent.parent, list(self._folders))
         places = (folder / given for folder in folders)
@@ -113,7 +125,8 @@ class Files:
     def _included(
         self, line: Line, path: Path, name: str, section: str, above: tuple[tuple[Path, str], ...]
     ) -> tuple[Path, list[Line]]:
-        if (target := self.found(path, name)) is None:
+        """The file that an including line names, and the lines of it, or of its `section`."""
+        if (target := self.locate(path, name)) is None:
             raise line.error(
                 f"{name} was not found beside the deck, beside this file, or along the sourcepath "
                 "of .spiceinit. Correct its path."
@@ -139,26 +152,37 @@ class Files:
 
     def surveyed(self) -> Iterator[list[Line]]:
         """The lines of each library in use and of the files that it names, in every section."""
-        waiting, seen, room = deque(self.libraries), set(self.libraries), _MOST_SURVEYED
+        waiting = deque(self.libraries)
+        seen = set(self.libraries)
+        room = _MOST_SURVEYED
         while waiting and room > 0:
             path = waiting.popleft()
             if (lines := self._lines.get(path)) is None:
                 lines = []
                 with suppress(OSError), path.open("rb") as stream:
                     data = stream.read(room)
-                    lines, room = self._parsed(path, path.name, decoded(data)), room - len(data)
+                    lines = self._parsed(path, path.name, decoded(data))
+                    room = room - len(data)
             yield lines
-            for line in (own for own in lines if own.word.startswith((".inc", ".lib"))):
-                if (target := self.found(path, [*line.words, ""][1])) and target not in seen:
+            for line in (line for line in lines if line.word.startswith((".inc", ".lib"))):
+                if (target := self.locate(path, [*line.words, ""][1])) and target not in seen:
                     seen.add(target)
                     waiting.append(target)
+
+
+def digest(data: bytes) -> str:
+    """The SHA-256 hash of a file's contents, whichever line ends it has."""
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 
 @lru_cache(maxsize=_MOST_KEPT)
 def _lines_of(
     path: Path, name: str, text: str, comment: re.Pattern[str], is_included: bool
 ) -> list[Line]:
-    """They are kept, since `init` reads a kit again for each setting that it tries."""
+    """A file's logical lines.
+
+    They are cached, since `init` reads a kit for each setting it tries.
+    """
     return [
         Line(name, number, raw, comment, path, is_included, raw.count("\n"))
         for number, raw in logical(text)
@@ -166,6 +190,7 @@ def _lines_of(
 
 
 def _section(asking: Line, name: str, lines: list[Line], section: str) -> list[Line]:
+    """The lines of one section of the library `name`. An error is placed at the line `asking`."""
     heads = ((index, line.words) for index, line in enumerate(lines) if line.word == ".lib")
     starts = {words[1].lower(): index for index, words in heads if len(words) == 2}
     if section not in starts:

@@ -33,12 +33,18 @@ class Draw:
 
 
 class Instance:
-    """The deck, or one use of a subcircuit. `given` are the values on its X line."""
+    """The top level of the circuit, or one use of a subcircuit.
+
+    `path` is its hierarchical name with a closing dot, and `given` are the values on its X line.
+    """
 
     def __init__(
         self, block: Block, parent: "Instance | None", path: str, given: Mapping[str, Value]
     ) -> None:
-        self.block, self.parent, self.path = block, parent, path
+        self.name = path.removesuffix(".")
+        self.block = block
+        self.parent = parent
+        self.path = path
         self._values = dict(given)
         self.draws: dict[str, Draw] = {}
         self.children: dict[Line, Instance] = {}
@@ -46,30 +52,35 @@ class Instance:
         self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
         self.is_multiplied = False  # whether it stands for several units, which share its draws
         self.lacks_bin = False  # whether its binned model has no card for its size
-        self.has_process = False  # whether a process draw moves any of its own elements
+        self.has_process = False  # whether a process draw moves any element directly in it
         self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
 
     def lookup(self, name: str) -> Value:
+        """The value of a parameter or a slot in this instance's scope."""
         if name not in self._values:
             if slot := self.block.slots.get(name):
                 self.draws[name] = Draw(self.path, slot)
                 self._values[name] = Value(0.0, {self.draws[name]: 1.0})
             elif (text := self.block.param(name)) is not None:
-                self._values[name] = (
-                    self.parent.lookup(name) if self.parent else UNKNOWN
-                )  # a circle
+                # A definition that uses its name again means the parent's value.
+                self._values[name] = self.parent.lookup(name) if self.parent else UNKNOWN
                 self._values[name] = parsed(text)(self.lookup)
             else:
                 return self.parent.lookup(name) if self.parent else UNKNOWN
         return self._values[name]
 
     def everyone(self) -> Iterator["Instance"]:
+        """This instance and all those below it."""
         yield self
         for child in self.children.values():
             yield from child.everyone()
 
     def expand(self, scale: float, *, alive: bool = True) -> None:
-        """`scale` is that of the devices' sizes. If it is NaN, every bin is kept."""
+        """Build the instances below this one, and record what each draw moves.
+
+        `scale` multiplies the devices' sizes; if it is NaN, every model bin is kept. `alive` is
+        False under an `.if` branch that is never taken.
+        """
         self.is_alive = alive
         branches: list[tuple[bool, bool]] = []  # whether each may be taken; whether an earlier is
         for line in self.block.body:
@@ -98,6 +109,7 @@ class Instance:
                 self.has_process |= is_alive and (any(moved) or _has_process(values))
 
     def _enter(self, card: Card, scale: float, alive: bool) -> None:
+        """Add and expand the child instance that an X card places."""
         block = self.block.subcircuit(name := called(card))
         if block is None:
             if alive:
@@ -118,6 +130,7 @@ class Instance:
         child.expand(scale, alive=alive)
 
     def _used(self, card: Card, alive: bool, prefix: str = "") -> dict[str, Value]:
+        """A card's values by key. If it is `alive`, they are recorded as targets of their draws."""
         values = [(key, parsed(text)(self.lookup)) for key, text in card.values]
         for key, value in values if alive else ():
             _note(value, prefix + (card.line.word[0] if key == "value" else key))
@@ -125,48 +138,60 @@ class Instance:
         return dict(values)
 
     def use_model(self, name: str, sizes: Mapping[str, Value], scale: float, alive: bool) -> bool:
-        """Keep the cards of this model that may serve these sizes. True if the process moves it."""
+        """Keep the model's cards that may serve these sizes.
+
+        Returns whether the process moves it.
+        """
         if name not in self.block.models:
             return bool(self.parent and self.parent.use_model(name, sizes, scale, alive))
         cards = self.block.models[name]
         fitting = _bins(cards, sizes, scale) if len(cards) > 1 else cards
-        cards, self.lacks_bin = fitting or cards, self.lacks_bin or not fitting
+        cards = fitting or cards
+        self.lacks_bin = self.lacks_bin or not fitting
         for line in cards:
             if line not in self.models or (alive and self.parent):
                 values = self._used(self.block.card(line), alive or not self.parent, f"{name}.")
-                is_new, self.models[line] = line not in self.models, _has_process(values)
+                is_new = line not in self.models
+                self.models[line] = _has_process(values)
                 if is_new and (base := rules.BASE_MODEL.search(line.text)):
                     self.models[line] |= self.use_model(base[1].lower(), sizes, scale, alive)
         return any(self.models[line] for line in cards)
 
 
 def called(card: Card) -> str:
-    """The subcircuit that an X line names: its last word before the values."""
+    """The name of the subcircuit that an X line places: its last word before the values."""
     head = re.split(r"(?i)\bparams:|[\w.]+\s*=", card.text)[0]
     return head.split()[-1].lower()
 
 
 def _has_process(values: Mapping[str, Value]) -> bool:
-    """A top-level macro counts, though ngspice draws it anew for each device."""
+    """Whether any of the values depends on a process draw.
+
+    A top-level random parameter counts, though ngspice draws it anew for each device.
+    """
     draws = (key for value in values.values() for key in value.slopes if isinstance(key, Draw))
     return any(draw.is_process or draw.slot.origin for draw in draws)
 
 
 def _note(value: Value, target: str) -> None:
+    """Make `target` the target of each draw that moves this value more than it moves any other."""
     for draw, slope in value.slopes.items():
         weight = abs(slope) / (abs(value.nominal) + abs(slope) or 1) if slope == slope else 0.0
         if isinstance(draw, Draw) and weight > draw.weight:
-            draw.target, draw.slope, draw.weight = target, slope, weight
+            draw.target = target
+            draw.slope = slope
+            draw.weight = weight
 
 
 @lru_cache(maxsize=10_000)
 def _ends(line: Line) -> dict[str, float | None]:
-    found = re.findall(r"\b([lw]m(?:in|ax))\s*=\s*([^\s)]+)", line.text.lower())
-    return {key: number(text) for key, text in found}
+    """The size limits of a model bin, by the keys lmin, lmax, wmin and wmax."""
+    limits = re.findall(r"\b([lw]m(?:in|ax))\s*=\s*([^\s)]+)", line.text.lower())
+    return {key: number(text) for key, text in limits}
 
 
 def _bins(cards: list[Line], sizes: Mapping[str, Value], scale: float) -> list[Line]:
-    """Those that may serve this device, whether ngspice goes by its width or by a finger's."""
+    """The model bins that may serve a device, whether ngspice goes by its width or a finger's."""
     length, width = sizes.get("l", UNKNOWN), sizes.get("w", UNKNOWN)
     fingers = sizes.get("nf", Value(1.0, {}))
     if scale != scale or length.slopes or width.slopes or fingers.slopes or not fingers.nominal:

@@ -1,4 +1,4 @@
-"""What a run's deck reports of its own progress, and the legend for reading that.
+"""What a run's deck reports of its progress, and the legend for reading that.
 
 `saving` makes ngspice echo marks into its output, and into the raw file that holds the saved plots.
 A mark names a command by its number. The legend goes with the run, and says what that command is.
@@ -51,6 +51,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Legend:
+    """What is needed to read a run's marks: a description of each command and of its results."""
+
     steps: list[Step] = field(default_factory=list)  # one for each command, by its number
     measures: dict[str, list[str]] = field(default_factory=dict)  # `.meas` cards, by analysis
     lists: list[str] = field(default_factory=list)  # vectors that are filled element by element
@@ -62,7 +64,7 @@ class Legend:
 
     @classmethod
     def load(cls, work: Path) -> "Legend":
-        """That of the run in this folder. It is empty if the run is of no netlist."""
+        """The legend of the run in this folder, or an empty one if the run is not of a netlist."""
         if not (work / LEGEND).is_file():
             return cls()
         saved = json.loads((work / LEGEND).read_bytes())

@@ -18,7 +18,10 @@ _UP_TO_SEMICOLON = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """`file` is its file's name as the deck gives it. A line that the study adds has no `path`."""
+    """One logical line of a deck, with its continuations and its place.
+
+    `file` is its file's name as the deck gives it. A line that the study adds has no `path`.
+    """
 
     file: str
     number: int
@@ -30,7 +33,7 @@ class Line:
 
     @cached_property
     def word(self) -> str:
-        """Its first, in lower case."""
+        """The line's first word, in lower case."""
         return _FIRST.findall(self._body[:300])[0].lower()
 
     @property
@@ -39,24 +42,24 @@ class Line:
 
     @cached_property
     def text(self) -> str:
-        """On one line, with no comment."""
-        bare = self.comment.sub(lambda found: found[1] or "", self._body)
+        """The line's text with its continuations joined and its comments removed."""
+        bare = self.comment.sub(lambda match: match[1] or "", self._body)
         text = _CONTINUED.sub(" ", bare).replace(rules.MICRO, "u")
         return rules.GLUED_PARAMS.sub("params: ", text).strip()
 
     @property
     def rest(self) -> str:
-        """The text after its first word."""
+        """The line's text after its first word."""
         return self.text[len(self.word) :].lstrip()
 
     @property
     def arguments(self) -> list[str]:
-        """The words after its first, each with its quotes."""
+        """The line's words after the first, each with its quotes."""
         return _ARGUMENT.findall(self.rest)
 
     @property
     def name(self) -> str:
-        """Its second word, in lower case: the name of a model or a subcircuit."""
+        """The line's second word, in lower case: the name of a model or a subcircuit."""
         start = (
             self.text if self.raw.partition("\n")[0].lower().split() == [self.word] else self.raw
         )
@@ -64,7 +67,7 @@ class Line:
 
     @property
     def words(self) -> list[str]:
-        """Out of their quotes. A path may start with a variable, which would else be a comment."""
+        """The line's words without their quotes. A `$VARIABLE` in a path is kept, as no comment."""
         text = re.sub(r"\s(\$\s|;).*", "", self._body)
         return ["".join(parts) for parts in _WORD.findall(text)]
 
@@ -73,7 +76,7 @@ class Line:
         return f"{self.file}, line {self.number}"
 
     def commands(self) -> list["Line"]:
-        """The commands in it. A `;` starts a comment, but after `*#` it starts another command."""
+        """The line's commands. A `;` starts a comment, but after `*#` it starts another command."""
         line = replace(self, comment=rules.COMMAND_COMMENT)
         if not self.raw.startswith(rules.COMMAND_PREFIX) or ";" not in self.raw:
             return [line]
@@ -81,7 +84,7 @@ class Line:
         return [line.saying(text.strip()) for text in texts]
 
     def saying(self, text: str) -> "Line":
-        """The line in this one's place."""
+        """A copy of the line with this text, at the same place in its file."""
         prefix = rules.COMMAND_PREFIX if self.raw.startswith(rules.COMMAND_PREFIX) else ""
         return replace(self, raw=prefix + text)
 
@@ -90,7 +93,7 @@ class Line:
 
 
 def decoded(data: bytes) -> str:
-    """With a line feed for each line's end."""
+    """A deck's bytes as text, from UTF-16, UTF-8 or cp1252, with a line feed for each line end."""
     if data[:2] in (b"\xff\xfe", b"\xfe\xff") or data[1:4:2] == b"\0\0":
         text = data.decode("utf-16", "replace")
     else:
@@ -102,12 +105,15 @@ def decoded(data: bytes) -> str:
 
 
 def logical(text: str) -> Iterator[tuple[int, str]]:
-    """Each line that is no comment, with its continuations, after its number."""
+    """The number and the text of each line that is no comment, with its continuations."""
     comment = rules.COMMENT_STARTS
     start = rf"{re.escape(rules.COMMAND_PREFIX)}|(?!{comment})\S"
     between = rf"(?:[ \t]*(?:(?:{comment}).*)?\n)*+"
     pattern = re.compile(rf"^[ \t]*+((?:{start}).*(?:\n{between}[ \t]*\+.*)*+)", re.M)
-    text, number, done = rules.CONTINUES.sub("\n+ ", text), 1, 0
-    for found in pattern.finditer(text):
-        number, done = number + text.count("\n", done, found.start()), found.start()
-        yield number, found[1]
+    text = rules.CONTINUES.sub("\n+ ", text)
+    number = 1
+    done = 0
+    for match in pattern.finditer(text):
+        number = number + text.count("\n", done, match.start())
+        done = match.start()
+        yield number, match[1]

@@ -11,14 +11,13 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from riskfield.spice.fields import fields, unwrapped
-from riskfield.spice.rules import NAME
+from riskfield.spice.rules import BIN, NAME
 from riskfield.spice.values import Value, is_function, number, parsed
 
 LISTING = "riskfield-listing.txt"
 
 _SAME = 1e-9  # relative: a value passes through text of 16 digits at each level
 _TELLING = 1e-5  # relative: a move so large that no other equals it to the last digit by chance
-_BIN = re.compile(r"\.\d+$")
 _CALL = re.compile(rf"(?<![\w.])(?![vi]\s*\()({NAME})\s*\(")
 _UNKNOWN_PARAMETER = re.compile(r"unrecognized parameter \((\S+)\)")
 _OF_THE_RUN = (".opt", ".end", ".temp", ".title")  # their effect shows in the responses
@@ -26,7 +25,7 @@ _OF_THE_RUN = (".opt", ".end", ".temp", ".title")  # their effect shows in the r
 
 @dataclass(frozen=True)
 class Entry:
-    """One field of a card. A formula of voltages is worked out at made-up ones, as its `value`."""
+    """One field of a listed card. For a formula of voltages, `value` is taken at made-up ones."""
 
     label: str
     text: str
@@ -42,19 +41,22 @@ class Entry:
 
 
 def commands(*, seed: int, then_quit: bool) -> list[str]:
-    """Lines that make ngspice list the circuit, before any command of the deck's own.
+    """The lines that make ngspice list the circuit, to go before any of the deck's commands.
 
-    Its commands draw the same numbers in every process, unless they are given a seed.
+    Without a seed, ngspice's commands draw the same numbers in every process.
     """
-    listed = [f"listing runnable > {LISTING}", f"setseed {seed}", *["quit"] * then_quit]
-    return [".control", *listed, ".endc"]
+    ending = ["quit"] if then_quit else []
+    return [".control", f"listing runnable > {LISTING}", f"setseed {seed}", *ending, ".endc"]
 
 
 class Listing:
+    """A circuit's cards, parsed from the output of ngspice's `listing runnable`."""
+
     def __init__(self, text: str) -> None:
         self.cards: dict[str, str] = {}  # by the element's name, or as `.model NAME`
         self.ignored: set[tuple[str, str]] = set()  # cards, each with a key that ngspice drops
-        name, counts = "", Counter[str]()
+        name = ""
+        counts = Counter[str]()
         for line in text.lower().splitlines():
             if unknown := _UNKNOWN_PARAMETER.match(line):
                 self.ignored.add((name, unknown[1]))
@@ -71,12 +73,15 @@ class Listing:
 
     @cached_property
     def needed(self) -> dict[str, str]:
-        """The elements, and the models that they name. A binned model is under its bare name."""
+        """The cards of the elements and of the models that they use, each with its bare name.
+
+        A model bin's bare name is that of its model.
+        """
         elements = {name: name for name in self.cards if not name.startswith(".model")}
         words = {word for name in elements for word in self.cards[name].split()[1:]}
-        bare = {name: _BIN.sub("", name) for name in self.cards if name not in elements}
+        bare = {name: BIN.sub("", name) for name in self.cards if name not in elements}
         named = {name: name for name in bare if name[7:] in words}
-        return elements | {n: own for n, own in bare.items() if own[7:] in words} | named
+        return elements | {n: model for n, model in bare.items() if model[7:] in words} | named
 
 
 def _entry(label: str, text: str) -> Entry:
@@ -88,6 +93,7 @@ def _entry(label: str, text: str) -> Entry:
 
 
 def _made_up(name: str) -> float:
+    """An arbitrary but repeatable value for a name, from 0.5 to 1.5."""
     return 0.5 + zlib.crc32(name.replace(" ", "").encode()) / 2**32
 
 
@@ -96,18 +102,21 @@ _Moves: TypeAlias = Mapping[_Place, tuple[Entry, Entry]]  # before and after
 
 
 def moves(before: Listing, after: Listing) -> dict[_Place, tuple[Entry, Entry]]:
-    """The entries that differ, in the cards that have the same shape in both."""
-    found: dict[_Place, tuple[Entry, Entry]] = {}
+    """The entries that differ between two listings, in the cards with one shape in both."""
+    moved: dict[_Place, tuple[Entry, Entry]] = {}
     for name, text in before.cards.items():
         if after.cards.get(name, text) != text:
             old, new = before.entries(name), after.entries(name)
             pairs = enumerate(zip(old, new, strict=True) if len(old) == len(new) else ())
-            found |= {(name, place): pair for place, pair in pairs if not pair[0].is_like(pair[1])}
-    return found
+            moved |= {(name, place): pair for place, pair in pairs if not pair[0].is_like(pair[1])}
+    return moved
 
 
 def differences(theirs: Listing, ours: Listing, skipped: _Moves) -> Iterator[str]:
-    """Where two circuits part, but for these entries. Ours may lack what no element uses."""
+    """A sentence for each difference between ngspice's circuit and our rewritten one.
+
+    The `skipped` entries are not compared. Our circuit may lack what no element uses.
+    """
     kept = {*ours.needed.values(), *ours.cards}
     for name in (name for name, bare in theirs.needed.items() if bare not in kept):
         yield f"ngspice has `{_short(theirs.cards[name])}`, and our deck lacks it"
@@ -128,30 +137,31 @@ def differences(theirs: Listing, ours: Listing, skipped: _Moves) -> Iterator[str
 
 
 def ignored(native: Listing, ours: _Moves) -> Iterator[str]:
-    """The values that our draws move, and that ngspice has no use for."""
+    """A sentence for each value that our draws move, but that ngspice does not know and drops."""
     for (name, _), (old, _) in ours.items():
         if (name, old.label) in native.ignored:
             yield f"ngspice knows no {old.label} in {name}, and drops its tolerance"
 
 
 def undrawn(ours: _Moves, theirs: _Moves) -> Iterator[str]:
-    """The values that our draws move, and that ngspice leaves at nominal."""
+    """A sentence for each value that our draws move, but that ngspice's draws leave at nominal."""
     for (name, place), (old, new) in ours.items():
         if (name, place) not in theirs and _step(old, new) > _TELLING and name[0] != "b":
             yield f"in {name}, {old.label} is drawn in our deck, but is {_shown(old)} for ngspice"
 
 
 def wrongly_shared(one: _Moves, other: _Moves, names: tuple[str, str]) -> Iterator[str]:
-    """Pairs of values that move as one in the first circuit, and not in the second.
+    """A sentence for each pair of values that share a draw in circuit `one`, but not in `other`.
 
-    They do if their steps, or their steps over their sizes, are equal to the last digit.
+    Two values share a draw if their absolute or relative changes are equal to the last digit.
+    `names` are what the sentences call the two circuits.
     """
     first_bins: dict[str, str] = {}  # the bins of one model share our draws, and only one is used
     places = [
         place
         for place, pair in one.items()
         if place in other and min(_step(*pair), _step(*other[place])) > _TELLING
-        if first_bins.setdefault(_BIN.sub("", place[0]), place[0]) == place[0]
+        if first_bins.setdefault(BIN.sub("", place[0]), place[0]) == place[0]
         if not (place[0].startswith("b") or pair[0].is_formula)  # those have only six digits
     ]
     for relative in (False, True):
@@ -167,14 +177,14 @@ def wrongly_shared(one: _Moves, other: _Moves, names: tuple[str, str]) -> Iterat
 
 
 def _step(old: Entry, new: Entry) -> float:
-    """Over the larger of the two values; 0 for what is not a number."""
+    """An entry's change as a share of the larger of its two values, or 0 if it is no number."""
     if old.value is None or new.value is None or math.isnan(old.value + new.value):
         return 0.0
     return abs(new.value - old.value) / (max(abs(old.value), abs(new.value)) or 1)
 
 
 def _signed(old: Entry, new: Entry, relative: bool) -> tuple[float, float]:
-    """A step, and its error from rounding."""
+    """An entry's signed change, absolute or `relative`, and the rounding error of that."""
     assert old.value is not None and new.value is not None
     size = (old.value or 1) if relative else 1
     return (new.value - old.value) / size, 1e-15 * max(abs(old.value), abs(new.value)) / abs(size)

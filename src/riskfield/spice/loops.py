@@ -3,7 +3,7 @@
 With its draws held, each pass of a Monte Carlo loop simulates the same part in the same way, so one
 pass is enough. That is so if nothing that changes from pass to pass reaches a command that sets up
 or measures the circuit. Any other loop is run whole, which is always right. These rules only choose
-between the two ways: `simulators.passes` then has ngspice show that one pass was enough.
+between the two ways: the equivalence check then has ngspice show that one pass was enough.
 """
 
 import re
@@ -30,6 +30,8 @@ def names_in(text: str) -> set[str]:
 
 @dataclass(frozen=True)
 class Loop:
+    """One loop of a deck's `.control` block."""
+
     head: Line
     body: Sequence[Line]
     after: Sequence[Line]  # the commands that follow it
@@ -39,7 +41,8 @@ class Loop:
     def changing(self) -> set[str]:
         """The names whose values differ from pass to pass, though the draws are held."""
         names = {self.head.name} if self.head.word == "foreach" else set()
-        read, fresh = set[str](), set[str]()
+        read = set[str]()
+        fresh = set[str]()
         for line in self.body:
             match = _ASSIGNMENT.match(line.text)
             read |= names_in(match[2] + match[3] if match else line.text) - fresh
@@ -49,6 +52,7 @@ class Loop:
 
     @cached_property
     def is_monte_carlo(self) -> bool:
+        """Whether each pass only draws the part again, so that one pass is enough."""
         redraws = self.redraws or any(line.word in _REDRAWING for line in self.body)
         feeds = any(
             _SETTING.match(line.text) or line.word in rules.ANALYSES for line in self._readers
@@ -57,8 +61,9 @@ class Loop:
 
     @cached_property
     def _readers(self) -> list[Line]:
-        """The commands after it that use what its passes have gathered."""
-        stale, lines = set(self.changing), []
+        """The commands after the loop that use what its passes have gathered."""
+        stale = set(self.changing)
+        lines = []
         for line in self.after:
             match = _ASSIGNMENT.match(line.text)
             if names_in(match[2] + match[3] if match else line.rest) & stale:
@@ -70,7 +75,7 @@ class Loop:
 
     @property
     def summaries(self) -> list[Line]:
-        """Those that sum the passes up. After a single pass they would mislead."""
+        """The commands after the loop that sum its passes up. After one pass they would mislead."""
         return [line for line in self._readers if line.word in ("let", "meas", *_OUTPUT)]
 
     def _is_steered(self) -> bool:
@@ -82,13 +87,14 @@ class Loop:
         return any(map(self._matters, self._reached(changing)))
 
     def _reached(self, names: set[str]) -> Iterator[Line]:
-        """Its commands that have one of these names, or are under a test of one."""
+        """The loop's commands that use one of these names, or are under a test of one."""
         for line, heads in nested(self.body):
             is_command = line.word not in (*_LOOPS, "if", "end")
             if is_command and any(names_in(part.rest) & names for part in (line, *heads)):
                 yield line
 
     def _matters(self, line: Line) -> bool:
+        """Whether a command may change the circuit or its analysis, and not only record a result."""
         if line.word in ("let", "set", "setcs", "print") and not _SETTING.match(line.text):
             return self.head.word == "foreach" and f"${self.head.name}" in line.text.lower()
         return line.word not in (*_OUTPUT, *_REDRAWING, "else", "break", "continue")
@@ -98,7 +104,8 @@ class Loop:
         resets = any(line.word in ("reset", "mc_source") for line in self.body)
         if not resets and self._feeds_back():
             return True
-        early, has_run = set[str](), False
+        early = set[str]()
+        has_run = False
         for line in self.body:
             has_run |= line.word in rules.ANALYSES
             if (setting := _SETTING.match(line.text)) and not (resets and line.word == "alter"):
@@ -117,14 +124,14 @@ class Loop:
 
     @property
     def one_pass(self) -> str:
-        """The head that makes only the first pass."""
+        """The text of a loop head that makes only this loop's first pass."""
         if self.head.word == "foreach":
             return " ".join(["foreach", *self.head.arguments[:2]])
         return "repeat 1"
 
 
 def _read_by(line: Line) -> str:
-    """Its text, without what it sets."""
+    """The part of a command's text that it reads: all but the name that it sets."""
     is_setting = _SETTING.match(line.text) or _ASSIGNMENT.match(line.text)
     return line.text.partition("=")[2] if is_setting and "=" in line.text else line.rest
 
@@ -158,20 +165,21 @@ def _assigned_from(lines: Sequence[Line], names: set[str]) -> Iterator[str]:
 
 
 def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
-    """Inner loops come before those round them. `drawing` are the commands that draw."""
+    """The loops among the commands, inner ones first. `drawing` are the commands that draw."""
     starts: list[int] = []
     loops = []
     for index, line in enumerate(control):
         if line.word in (*_LOOPS, "if"):
             starts.append(index)
         elif line.word == "end" and starts and control[start := starts.pop()].word in _LOOPS:
-            body, after = control[start + 1 : index], control[index + 1 :]
+            body = control[start + 1 : index]
+            after = control[index + 1 :]
             loops.append(Loop(control[start], body, after, any(inner in drawing for inner in body)))
     return loops
 
 
 def nominal_guards(control: Sequence[Line], drawing: Sequence[Line]) -> Iterator[Line]:
-    """Each `if run > 0` that holds only draws. It keeps a loop's first pass nominal."""
+    """Each `if run > 0` that holds only draws, by which a deck keeps its first pass nominal."""
     for index, line in enumerate(control):
         if guard := _AFTER_FIRST.fullmatch(line.text):
             body = [*takewhile(lambda inner: inner.word != "end", control[index + 1 :])]

@@ -1,7 +1,7 @@
-"""The user's own files, for plain ngspice to read in a folder of ours.
+"""The user's unrewritten files, for plain ngspice to read in a folder of ours.
 
 Only the deck is copied. ngspice finds all else where it lies, along a `sourcepath` that starts at
-the deck's own folder, and so nothing that `files` or `blocks` make of the text comes in between.
+the deck's folder, and so nothing that `files` or `blocks` make of the text comes in between.
 A file is copied too if it has a placeholder, or a command that would write outside our folder.
 """
 
@@ -15,7 +15,7 @@ from riskfield.spice.calls import as_run, formula
 from riskfield.spice.lines import decoded
 from riskfield.spice.variant import Variant
 
-# A relative entry of the user's own sourcepath starts at the deck's folder too.
+# A relative entry of the user's sourcepath starts at the deck's folder too.
 _SOURCEPATH = """
 setcs rfhome = "{home}"
 setcs rfpath = ( "$rfhome" )
@@ -29,7 +29,7 @@ setcs sourcepath = ( $rfpath {more} )
 def native_files(
     bench: Bench, variant: Variant, name: str, script: Sequence[str], fill: Callable[[bytes], bytes]
 ) -> dict[str, bytes]:
-    """The files by their names in the folder.
+    """The files for a run of the unrewritten deck, by their names in the run's folder.
 
     `name` is the deck's, `script` has the text for each of the variant's commands, and `fill` puts
     in the placeholders.
@@ -55,40 +55,45 @@ def native_files(
             if owner == path:
                 lines[number - 1 : number + more] = [text.encode(), *[b"*"] * more]
         if path == deck:
-            lines = [*[bench.files.title.encode()] * (not bench.files.has_title), *lines]
-            lines += [own.encode() for own in _settings_of_study(variant)]
+            if not bench.files.has_title:
+                lines.insert(0, bench.files.title.encode())
+            lines += [setting.encode() for setting in _settings_of_study(variant)]
         files[name if path == deck else copy] = fill(b"\n".join([*lines, b""]))
-    folders = " ".join(f'"{own.parent.as_posix()}"' for own in copies if own != deck)
+    folders = " ".join(f'"{source.parent.as_posix()}"' for source in copies if source != deck)
     paths = _SOURCEPATH.format(home=deck.parent.as_posix(), more=folders)
     return files | {rules.SETTINGS[0]: bench.settings.for_a_run + paths.encode()}
 
 
 def _copies(deck: Path, variant: Variant, edited: Sequence[Path | None]) -> dict[Path, str]:
-    """The files that cannot be read where they lie, and those that include one, with new names."""
+    """A name for the copy of each file that ngspice cannot read in place, or that includes one."""
     filled = [line.path for line in variant.filled]
     paths = dict.fromkeys(filter(None, [deck, *filled, *edited]))
     paths |= {path: None for _, path in variant.includes if _is_foreign(path)}
     while more := [
-        own.path for own, to in variant.includes if to in paths and own.path not in paths
+        line.path for line, target in variant.includes if target in paths and line.path not in paths
     ]:
         paths |= {path: None for path in more if path}
     return {path: f"riskfield-copy-{number}.lib" for number, path in enumerate(paths)}
 
 
 def _is_foreign(path: Path) -> bool:
+    """Whether the file's encoding or line ends are ones that ngspice cannot read."""
     with path.open("rb") as stream:
         start = stream.read(4096)
     return _readable(start) != start
 
 
 def _readable(data: bytes) -> bytes:
-    """ngspice reads no UTF-16, no byte-order mark, and no lines that end in a lone CR."""
+    """The bytes in a form that ngspice reads: no UTF-16, byte-order mark or lone CR line ends."""
     is_foreign = data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")) or b"\0" in data[:4]
     return decoded(data).encode() if is_foreign or (b"\r" in data and b"\n" not in data) else data
 
 
 def _settings_of_study(variant: Variant) -> list[str]:
-    """Lines for the deck's end, where the later of two definitions counts. A macro is a `.func`."""
+    """The lines that set the study's parameters and temperature, for the deck's end.
+
+    The later of two definitions counts. A random parameter is overridden with a `.func`.
+    """
     lines = [
         f".func {name}() {{{{{{{name}}}}}}}" if is_macro else f".param {name}={{{{{name}}}}}"
         for name, is_macro in variant.parameters.items()
@@ -97,7 +102,7 @@ def _settings_of_study(variant: Variant) -> list[str]:
 
 
 def fixed_draws(dialect: rules.Dialect, z: Mapping[str, float]) -> list[str]:
-    """Functions that hide the random calls, and always draw the z of their law."""
+    """`.func` lines that override the random calls, so each gives the `z` of its distribution."""
     lines = []
     for call, (distribution, _) in rules.CALLS.items():
         names = ["rfn", "rfa", "rfs"][call == "flat" : 3 if distribution == "normal" else 2]
@@ -108,12 +113,12 @@ def fixed_draws(dialect: rules.Dialect, z: Mapping[str, float]) -> list[str]:
 
 
 def distinct_draws(dialect: rules.Dialect) -> list[str]:
-    """A function that makes `limit` continuous, so that no two draws are equal by chance."""
+    """A `.func` line that makes `limit` continuous, so that no two draws are equal by chance."""
     return [] if dialect.clamps(includes=False) else [".func limit(rfn,rfa) {aunif(rfn,rfa)}"]
 
 
 def after_title(deck: bytes, lines: list[str]) -> bytes:
-    """The deck with these lines first. Its own definitions then override them.
+    """The deck with these lines after its title, where the deck's definitions override them.
 
     The title becomes a comment, and so does that of any `.title` card, so that no listing has it.
     """

@@ -1,4 +1,4 @@
-"""A study's testbenches as their designer runs them, with every draw of theirs taken over."""
+"""A study's ngspice testbenches, with the draws that the study sets in them."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,30 +9,39 @@ from riskfield.spice import control, ties
 from riskfield.spice.bench import Bench, Options
 from riskfield.spice.statistics import Statistics
 from riskfield.spice.values import number
-from riskfield.spice.variant import Found
+from riskfield.spice.variant import DrawInfo
 
 _FEW = 3  # names in a message
 
 
 class Netlist:
-    """A run is one part in all its `benches`: draws of the same name are one."""
+    """All the testbenches of a study. A run simulates one part in each of these `benches`.
+
+    Draws of the same name are one draw. `all_draws` has every draw of the decks, and `draws` has
+    those that the study lets vary.
+    """
 
     def __init__(self, paths: Sequence[Path], options: Options) -> None:
-        self.path, self.options = paths[0], options
+        self.path = paths[0]
+        self.options = options
         self.benches = [Bench(path, options) for path in paths]
-        self.variants = [own for bench in self.benches for own in bench.variants.values()]
+        self.variants = [variant for bench in self.benches for variant in bench.variants.values()]
         self.words = list({name: None for bench in self.benches for name in bench.words})
-        self.found: dict[str, Found] = {}
+        self.all_draws: dict[str, DrawInfo] = {}
         for variant in self.variants:
-            self.found |= {n: own for n, own in variant.found.items() if n not in self.found}
-        self.draws = {name: own for name, own in self.found.items() if self._varies(name, own)}
+            self.all_draws |= {
+                n: draw for n, draw in variant.draws.items() if n not in self.all_draws
+            }
+        self.draws = {
+            name: draw for name, draw in self.all_draws.items() if self._varies(name, draw)
+        }
         self.uses = {name for bench in self.benches for name in bench.uses}
         self._check_sections()
         self._check_only()
         ties.check(self.benches, options.same)
 
     def default(self, name: str) -> float | str | None:
-        """The deck's own value of a top-level parameter or part, if all its variants agree."""
+        """The deck's value of a top-level parameter or part, or None unless all variants agree."""
         values: set[float | str] = set()
         for variant in self.variants:
             if definition := variant.defined.get(name.lower()):
@@ -44,13 +53,14 @@ class Netlist:
 
     def _check_sections(self) -> None:
         named = [name for variant in self.variants for name in variant.sections]
-        for name in (name for name in map(str.lower, self.options.sections) if name not in named):
-            mend = suggestion(name, named) if named else "Remove it."
-            raise InputError(f"sections: no .lib line of the deck names {name!r}. {mend}")
+        for name in map(str.lower, self.options.sections):
+            if name not in named:
+                mend = suggestion(name, named) if named else "Remove it."
+                raise InputError(f"sections: no .lib line of the deck names {name!r}. {mend}")
 
     @property
     def hashes(self) -> dict[str, str]:
-        """Of each file, by its name in a deck. Later benches' files come after their labels."""
+        """Each file's hash, by its name in a deck. A later bench's names start with its label."""
         first, *others = self.benches
         more = {f"{b.label}: {n}": mark for b in others for n, mark in b.files.hashes.items()}
         return first.files.hashes | more
@@ -59,8 +69,8 @@ class Netlist:
     def paths(self) -> list[Path]:
         return [path for bench in self.benches for path in bench.files.stamps]
 
-    def _varies(self, name: str, found: Found) -> bool:
-        if found.is_process:
+    def _varies(self, name: str, draw: DrawInfo) -> bool:
+        if draw.is_process:
             return self.options.vary != "mismatch"
         return self._has_mismatch(name)
 
@@ -69,22 +79,24 @@ class Netlist:
         return self.options.vary != "process" and self._is_chosen(name)
 
     def _is_chosen(self, name: str) -> bool:
-        return not self.options.only or any(_is_under(name, own) for own in self.options.only)
+        return not self.options.only or any(
+            _is_under(name, instance) for instance in self.options.only
+        )
 
     @property
     def swept(self) -> list[str]:
-        """The results that come anew in each pass of a loop that is run whole."""
+        """The names of the results that each pass of a sweep gives anew."""
         names = []
         for bench in self.benches:
             lines = bench.first.commands.swept
-            own = [*control.outputs(lines), *filter(None, map(control.computed, lines))]
-            names += [*own, *(f"{bench.label}.{name}" for name in own)]
+            results = [*control.outputs(lines), *filter(None, map(control.computed, lines))]
+            names += [*results, *(f"{bench.label}.{name}" for name in results)]
         return names
 
     def _check_only(self) -> None:
         for instance in self.options.only:
-            if not any(_is_under(name, instance) for name in self.found):
-                tops = dict.fromkeys(name.rpartition(".")[0] for name in self.found)
+            if not any(_is_under(name, instance) for name in self.all_draws):
+                tops = dict.fromkeys(name.rpartition(".")[0] for name in self.all_draws)
                 mend = suggestion(instance, filter(None, tops))
                 raise InputError(f"only: no draw is under {instance!r}. {mend}")
 
@@ -94,26 +106,28 @@ class Netlist:
 
     @property
     def process(self) -> bool | None:
-        """Whether it varies, in every variant. None if the deck has no such thing."""
-        states = [own.process for own in self._statistics if own.process is not None]
+        """Whether the process varies in every variant, or None if the deck has no process spread."""
+        states = [kit.process for kit in self._statistics if kit.process is not None]
         return all(states) and self.options.vary != "mismatch" if states else None
 
     @property
     def mismatch(self) -> tuple[int, int]:
-        """The devices whose mismatch varies, and all devices, in the variant that has fewest."""
-        worst = max(self._statistics, key=lambda own: len(own.without_mismatch))
+        """How many devices have mismatch that varies, and how many there are, in the worst variant."""
+        worst = max(self._statistics, key=lambda kit: len(kit.without_mismatch))
         on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
         return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)
 
     def obstacle(self, name: str) -> str:
-        """What in the deck may keep one of the study's inputs from acting, if anything does."""
+        """A phrase for what in the deck may keep this input from acting, or "" if nothing does."""
         return next(filter(None, (v.obstacles.get(name) for v in self.variants)), "")
 
     def notes(self) -> Iterator[Notice]:
-        if held := len(self.found) - len(self.draws):
+        if held := len(self.all_draws) - len(self.draws):
             message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
             yield Notice("draws_held", message)
-        loops = {o.head.place: o for own in self.variants for o in own.commands.loops}
+        loops = {
+            loop.head.place: loop for variant in self.variants for loop in variant.commands.loops
+        }
         if places := [place for place, loop in loops.items() if loop.is_monte_carlo]:
             yield Notice(
                 "monte_carlo_loop",
@@ -127,18 +141,20 @@ class Netlist:
                 f"The loop at {listed(places)} is no plain Monte Carlo loop. So a run makes all "
                 "its passes, on one part, and a result counts from each of them.",
             )
-        lines = (line for own in self.variants for line in own.confinement.kept_in)
+        lines = (line for variant in self.variants for line in variant.confinement.kept_in)
         if commands := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
             yield Notice(
                 "commands_confined",
                 f"These commands would reach outside a run's folder: {listed(commands)}. Their "
                 "files are written inside it, and `cd` and `shell` are skipped.",
             )
-        lines = (line for own in self.variants for line in own.commands.lines)
+        lines = (line for variant in self.variants for line in variant.commands.lines)
         if shells := dict.fromkeys(line.place for line in lines if line.word == "shell"):
-            message = f"The `shell` line at {listed(shells)} is run in each run's own folder."
+            message = f"The `shell` line at {listed(shells)} is run in each run's folder."
             yield Notice("shell_run", message)
-        if models := dict.fromkeys(line.name for own in self.variants for line in own.toleranced):
+        if models := dict.fromkeys(
+            line.name for variant in self.variants for line in variant.toleranced
+        ):
             yield Notice(
                 "tolerances_drawn",
                 f"ngspice drops the `dev` and `lot` of {_some([*models])}. They are drawn as in "
@@ -149,13 +165,13 @@ class Netlist:
         yield from self._switched_off()
         yield from ties.warnings(self.benches, self.options)
         if multiplied := [
-            n for own in self._statistics for n in own.multiplied if self._has_mismatch(f"{n}.")
+            n for kit in self._statistics for n in kit.multiplied if self._has_mismatch(f"{n}.")
         ]:
             yield Notice(
                 "multiplied_mismatch",
                 f"With m= on {_some(multiplied)}, ngspice gives all the units one draw, so their "
                 "mismatch is too large by the root of m. Place the units one by one, or give the "
-                "kit's own count too (mult in SKY130, par in GF180MCU).",
+                "kit's count parameter too (mult in SKY130, par in GF180MCU).",
             )
         redrawn = [name for bench in self.benches for name in bench.redrawn]
         if redrawn and self.options.once is None:
@@ -169,9 +185,11 @@ class Netlist:
             yield from dict.fromkeys(self._dropped_spreads())
 
     def _switched_off(self) -> Iterator[Notice]:
-        vary, kits = self.options.vary, self._statistics
+        """Warnings for a process spread or a mismatch that the kit has, but that is switched off."""
+        vary = self.options.vary
+        kits = self._statistics
         meant = 'If that is meant, write vary = "{}" under [netlist].'
-        if vary != "mismatch" and any(own.process is False for own in kits):
+        if vary != "mismatch" and any(kit.process is False for kit in kits):
             yield Notice(
                 "process_off",
                 "The kit's process spread is switched off, so every chip is from the same lot. "
@@ -179,14 +197,14 @@ class Netlist:
                 "statistical and sw_stat_global=1), by `params` and `sections` under [netlist]. "
                 f"{meant.format('mismatch')}",
             )
-        elif not vary and (off := [n for own in kits if own.process for n in own.without_process]):
+        elif not vary and (off := [n for kit in kits if kit.process for n in kit.without_process]):
             yield Notice(
                 "process_off",
                 f"The kit's process spread does not reach {_some(off)}. Use a statistical section "
                 f"for each kind of device. {meant.format('both')}",
             )
-        off = [name for own in kits for name in own.without_mismatch if self._is_chosen(name + ".")]
-        if vary != "process" and any(own.offers_mismatch and not own.with_mismatch for own in kits):
+        off = [name for kit in kits for name in kit.without_mismatch if self._is_chosen(name + ".")]
+        if vary != "process" and any(kit.offers_mismatch and not kit.with_mismatch for kit in kits):
             yield Notice(
                 "mismatch_off",
                 "The kit's mismatch is switched off, so its devices match perfectly. Switch it on "
@@ -202,12 +220,13 @@ class Netlist:
             )
 
     def _dropped_spreads(self) -> Iterator[Notice]:
+        """Warnings for normal draws to which ngspice gives no spread."""
         meant = "If that is meant, write `vary` under [netlist]."
         for variant in self.variants:
             for line in variant.lacking_commas[:_FEW]:
                 yield Notice(
                     "spread_dropped",
-                    f"{line.place}: a normal draw has two arguments for three, so ngspice gives it "
+                    f"{line.place}: a normal draw has two arguments, not three, so ngspice gives it "
                     f"no spread. Is a comma missing? {meant}",
                 )
             if card := variant.negative:
@@ -223,6 +242,5 @@ def _is_under(name: str, instance: str) -> bool:
 
 
 def _some(names: Sequence[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _FEW
-    return listed(distinct[:_FEW]) + (f" and {more:,} more" if more > 0 else "")
+    """The first few distinct names, joined for a message."""
+    return listed(dict.fromkeys(names), _FEW)

@@ -16,6 +16,8 @@ _SOURCE = re.compile(rf"(?i)([vi]\S*)\s+\S+\s+\S+\s+(?:dc[\s=]+)?{_VALUE}(?:\s+a
 
 @dataclass(frozen=True)
 class Part:
+    """A top-level resistor, capacitor, inductor or DC source, with its value."""
+
     line: Line
     name: str  # as the deck spells it
     value: float
@@ -23,26 +25,33 @@ class Part:
     parameter: str  # that gives the value, if one does
 
     def set_to(self, value: str) -> str:
-        """Its card with another value, which follows in proportion if its parameter is swept."""
+        """The part's card with another value, which scales with its parameter if that is swept."""
         if self.parameter:
             value = f"{{{self.parameter}*({value})/({self.value!r})}}"
         return self.line.text[: self.span[0]] + value + self.line.text[self.span[1] :]
 
 
 def parts_of(lines: Iterable[Line]) -> Iterator[Part]:
-    """Those at the top level whose value is a plain number, or a parameter that is one."""
+    """The top-level parts whose value is a plain number, or a parameter that is one."""
     top = list(_at_top_level(lines))
-    cards = (own for own in top if own.word[:1] in "rclvi" and not own.raw.startswith("*"))
-    found = {o: m for o in cards if (m := _PASSIVE.match(o.text) or _SOURCE.match(o.text))}
-    texts = {line: own[2].strip("{}' ").lower() for line, own in found.items()}
+    cards = (line for line in top if line.word[:1] in "rclvi" and not line.raw.startswith("*"))
+    matches = {
+        line: m for line in cards if (m := _PASSIVE.match(line.text) or _SOURCE.match(line.text))
+    }
+    texts = {line: match[2].strip("{}' ").lower() for line, match in matches.items()}
     names = {text for text in texts.values() if number(text) is None}
     defining = (
-        o for o in top if o.word.startswith(".para") and any(n in o.raw.lower() for n in names)
+        line
+        for line in top
+        if line.word.startswith(".para") and any(n in line.raw.lower() for n in names)
     )
-    values = {f.key: f.text.strip("{}' ") for o in defining for f in fields(o.text, spaced=True)}
+    values = {
+        f.key: f.text.strip("{}' ") for line in defining for f in fields(line.text, spaced=True)
+    }
     for line, text in texts.items():
         if value := number(values.get(text, text)):
-            yield Part(line, found[line][1], value, found[line].span(2), text * (text in names))
+            parameter = text if text in names else ""
+            yield Part(line, matches[line][1], value, matches[line].span(2), parameter)
 
 
 def _at_top_level(lines: Iterable[Line]) -> Iterator[Line]:

@@ -1,7 +1,7 @@
 """How ngspice reads a deck, from its `inpcom.c` and `xpressn.c` at versions 39 to 46.
 
 The list cannot be complete. What it lacks shows when `native` and `listing` compare the rewritten
-deck with the user's own files.
+deck with the user's original files.
 """
 
 import os
@@ -34,13 +34,14 @@ DEFINITIONS = (".para", ".func")  # only the start of the word counts
 GLUED_PARAMS = re.compile(r"(?i)\bparams:(?=\S)")
 # By an element's letter: from which of its words on a bare name is a parameter's value.
 FIRST_VALUE = {**dict.fromkeys("rclkvi", 3), **dict.fromkeys("fhd", 4), **dict.fromkeys("egjz", 5)}
+BIN = re.compile(r"\.\d+$")  # the end of a model bin's name, as in nch.12
 BASE_MODEL = re.compile(r"(?i)\bako:\s*([^\s(]+)")
 DROPPED_TOLERANCE = re.compile(r"(?i)\s((?:dev|lot)(?:/\w+)*)(?:\s*=\s*|\s+)[\d.{]")
 NOISE = re.compile(r"(?i)\b(trnoise|trrandom)\b|\b(sgauss|sunif|rnd)\s*\(")
 DATA_FILE = re.compile(r"""(?i)\b(?:\w*file|simulation)\s*=\s*"?([^"\s)]+|(?<=")[^"]+(?="))""")
 
-# Random calls: each one's law, and its value in its nominal n, its spread a, its number of
-# deviations s, and the draw z. A `.param` whose own text holds one is drawn anew at each use.
+# Random calls: each one's distribution, and its value in its nominal n, its spread a, its number of
+# deviations s, and the draw z. A `.param` whose text itself holds one is drawn anew at each use.
 
 CALLS = {
     "agauss": ("normal", "(({n})+({z})*({a})/{s})"),
@@ -51,7 +52,7 @@ CALLS = {
     "mc": ("uniform", "(({n})*(1+({z})*({a})))"),
     "flat": ("uniform", "(({z})*({a}))"),
 }
-# LTspice's calls, which ngspice lacks, in its own terms.
+# LTspice's calls, which ngspice lacks, in ngspice's terms.
 LTSPICE = [".func mc(rfn,rfa) {unif(rfn,rfa)}", ".func flat(rfa) {aunif(0,rfa)}"]
 
 # Commands
@@ -74,7 +75,7 @@ SETTINGS_FOLDER = "SPICE_USERINIT_DIR"  # in the environment
 
 @dataclass(frozen=True)
 class Dialect:
-    """One ngspice, as its settings leave it. `mode` is their `ngbehavior`."""
+    """How one installed ngspice reads a deck: its version, `ngbehavior` mode and `sourcepath`."""
 
     version: int = NEWEST
     mode: str = ""
@@ -86,12 +87,12 @@ class Dialect:
 
     @property
     def translates(self) -> bool:
-        """Whether it reads PSpice or LTspice. There `.lib` includes a whole file."""
+        """Whether ngspice reads PSpice or LTspice syntax, in which `.lib` includes a whole file."""
         return self.is_pspice or "lt" in self.mode
 
     @property
     def translates_includes_only(self) -> bool:
-        """Then a card means one thing in an included file, and another in the deck itself."""
+        """Whether only included files are translated, so a card means something else in the deck."""
         return self.translates and "a" not in self.mode
 
     @property
@@ -104,12 +105,19 @@ class Dialect:
         return self.is_pspice and (includes or not self.translates_includes_only)
 
     def folders(self, working: Path, parent: Path, read: Sequence[Path]) -> list[Path]:
-        """Where an include is sought, in order. `read` are the folders of the files so far."""
+        """The folders in which an include is sought, in order.
+
+        `working` is the deck's folder, `parent` the including file's, and `read` has the folders of
+        the files read so far.
+        """
         return [working, *self.sourcepath, *(read if self.version >= 43 else ()), parent]
 
 
 def settings_files(beside_deck: Path, version: int) -> Iterator[Path]:
-    """Where the settings are sought, in order. Only the first that exists is read."""
+    """The places where ngspice looks for its `.spiceinit`, in order.
+
+    It reads only the first found.
+    """
     named = [Path(folder)] if (folder := os.environ.get(SETTINGS_FOLDER)) else []
     first = [beside_deck, *named] if version >= 45 else [*named, beside_deck]
     return (home / name for home in (*first, Path.home()) for name in SETTINGS)

@@ -1,4 +1,4 @@
-"""A run's commands: the deck's own, among ours that mark its progress and save its vectors."""
+"""A run's commands: the deck's, and among them ours, which mark progress and save vectors."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -46,8 +46,8 @@ class Script:
             for line, step in zip(self.variant.commands.lines, legend.steps, strict=True)
         ]
         if self._adds_run:
-            cards = [card for card in self.variant.cards if card.word[1:] in rules.ANALYSES]
-            steps.append(Step("run", "run", "the deck's cards", kinds=[c.word[1:] for c in cards]))
+            kinds = self.variant.card_analyses
+            steps.append(Step("run", "run", "the deck's cards", kinds=kinds))
         return replace(legend, steps=steps, saves_plots=bool(self._saving_all))
 
     @property
@@ -57,14 +57,14 @@ class Script:
         return bool(self._unprinted) and not any(line.word in rules.ANALYSES for line in lines)
 
     def _is_shown_at_once(self, line: Line) -> bool:
-        """Whether it computes a response that the next pass may overwrite."""
+        """Whether the command computes a response that the next pass may overwrite."""
         is_repeated = self.passes or line in self.variant.commands.swept
         name = control.computed(line)
         return bool(is_repeated) and name in self._unprinted and name not in self.variant.outputs
 
     @cached_property
     def texts(self) -> list[str]:
-        """What stands in the place of each of the variant's commands."""
+        """The text that takes the place of each of the variant's commands."""
         texts = []
         for number, line in enumerate(self.variant.commands.lines):
             commands = self._around(number, line)
@@ -87,6 +87,7 @@ class Script:
 
     @property
     def _saving_all(self) -> list[str]:
+        """The commands that save every plot, or none if no response needs that."""
         if self.passes or not self._unprinted:
             return []
         each = ["setplot $rfplot", _noted(marks.PLOT, "$rfplot"), f"write {PLOTS} all"]
@@ -94,6 +95,7 @@ class Script:
         return [_noted(marks.EXIST, "$plots"), *_writing(loop)]
 
     def _around(self, number: int, line: Line) -> list[Line | str]:
+        """The commands that take the place of the deck's command with this number."""
         step = self.legend.steps[number]
         commands = self.variant.commands
         if line.word in _UNREAD and not self._may_be_read:
@@ -122,6 +124,7 @@ class Script:
         return self.keeps_output or any(line.word in ("shell", *rules.READING) for line in lines)
 
     def _analysis(self, number: int, command: Line | str) -> list[Line | str]:
+        """An analysis command, among those that mark it and record the plots that it makes."""
         commands = _marked(number, [command])
         if self.passes:  # `tran.all` is all of the newest such plot
             kinds = dict.fromkeys(self.legend.steps[number].kinds)
@@ -152,7 +155,7 @@ def _saving(number: int, names: list[str]) -> list[str]:
 
 
 def _writing(commands: list[str]) -> list[str]:
-    """The commands with our settings for `write`, and then the deck's own settings again."""
+    """The commands between our settings for `write` and a return to the deck's settings."""
     before = ["set rftype = binary", "if $?filetype", "set rftype = $filetype", "end"]
     before.append("set filetype = binary")
     after = ["set filetype = $rftype"]

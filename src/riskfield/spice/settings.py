@@ -19,7 +19,7 @@ _WORD = re.compile(r'"([^"]*)"|([^\s()]+)')
 
 @dataclass(frozen=True)
 class Settings:
-    """`path` is None if there is no such file."""
+    """The `.spiceinit` that applies to a deck, and its dialect. `path` is None if there is none."""
 
     path: Path | None
     data: bytes
@@ -27,18 +27,21 @@ class Settings:
 
     @classmethod
     def of(cls, folder: Path, version: int | None) -> "Settings":
-        """Those that ngspice would read for a deck in this folder."""
+        """The settings that this version of ngspice would read for a deck in this folder."""
         version = version or rules.NEWEST
-        path = next((own for own in rules.settings_files(folder, version) if own.is_file()), None)
+        path = next(
+            (file for file in rules.settings_files(folder, version) if file.is_file()), None
+        )
         data = path.read_bytes() if path else b""
         variables = _variables(data.decode(errors="replace"))
         mode = "".join(variables.get("ngbehavior", [])).lower()
-        folders = [folder / os.path.expanduser(own) for own in variables.get("sourcepath", [])]  # noqa: PTH111
+        entries = variables.get("sourcepath", [])
+        folders = [folder / os.path.expanduser(entry) for entry in entries]  # noqa: PTH111
         return cls(path, data, rules.Dialect(version, mode, folders))
 
     @property
     def is_named(self) -> bool:
-        """Whether they come from the folder that the environment names."""
+        """Whether the settings come from the folder that SPICE_USERINIT_DIR names."""
         named = os.environ.get(rules.SETTINGS_FOLDER)
         return bool(self.path and named and self.path.parent == Path(named))
 
@@ -57,24 +60,27 @@ class Settings:
 
 
 def _variables(text: str) -> dict[str, list[str]]:
-    """The words of each variable that the text sets, with earlier ones and the environment's."""
-    found: dict[str, list[str]] = {}
+    """The words of each variable that a `.spiceinit` sets, with `$name` expanded in them."""
+    variables: dict[str, list[str]] = {}
 
     def value(name: re.Match[str]) -> str:
-        own = found.get(name[1].lower())
-        return own[0] if own else os.environ.get(name[1], "")
+        earlier = variables.get(name[1].lower())
+        return earlier[0] if earlier else os.environ.get(name[1], "")
 
     for name, given in _ASSIGNED.findall(text):
         words: list[str] = []
         for word in map("".join, _WORD.findall(given)):
             whole = _VARIABLE.fullmatch(word)
-            words += (whole and found.get(whole[1].lower())) or [_VARIABLE.sub(value, word)]
-        found[name.lower()] = list(filter(None, words))
-    return found
+            words += (whole and variables.get(whole[1].lower())) or [_VARIABLE.sub(value, word)]
+        variables[name.lower()] = list(filter(None, words))
+    return variables
 
 
 def installed_version(program: str) -> int | None:
-    """That of the command if it is ngspice, or else of the one on the path that it may call."""
+    """The major version of ngspice, or None if none is found.
+
+    That is the version of `program` if it is ngspice, or else of the ngspice on the PATH.
+    """
     path = shutil.which(program if "ngspice" in Path(program).name else "ngspice")
     return _version(path, Path(path).stat().st_mtime_ns) if path else None
 
@@ -85,6 +91,6 @@ def _version(path: str, _stamp: int) -> int | None:
         done = subprocess.run(
             [path, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=30
         )
-        if found := re.search(rb"ngspice-(\d+)", done.stdout):
-            return int(found[1])
+        if banner := re.search(rb"ngspice-(\d+)", done.stdout):
+            return int(banner[1])
     return None

@@ -12,7 +12,9 @@ from riskfield.spice.instances import Instance
 
 @dataclass(frozen=True)
 class Statistics:
-    """A device is an instance that has mismatch, or whose kit has it in some section.
+    """Which of a kit's statistics are switched on in one circuit.
+
+    A device is an instance that has mismatch, or whose kit has it in some section.
 
     A board whose parts have plain tolerances has no devices, and no process.
     """
@@ -27,24 +29,33 @@ class Statistics:
     @classmethod
     def of(cls, top: Instance, files: Files) -> "Statistics":
         offered = cache(lambda: _offered(files))
-        instances = [own for own in top.everyone() if own.is_alive]
-        devices = [own for own in instances[1:] if _is_device(own, offered)]
-        process: bool | None = any(own.has_process for own in instances)
-        heads = [line for own in instances for line in (own.block.head, *own.models) if line]
+        instances = [instance for instance in top.everyone() if instance.is_alive]
+        devices = [instance for instance in instances[1:] if _is_device(instance, offered)]
+        process: bool | None = any(instance.has_process for instance in instances)
+        heads = [
+            line
+            for instance in instances
+            for line in (instance.block.head, *instance.models)
+            if line
+        ]
         uses_kit = bool(devices) or any(line.is_included for line in heads)
         if not (process or _draws_for_chip(top) or (uses_kit and _defines_process(top, offered))):
             process = None
-        of_kit = (own for own in devices if own.block.head and own.block.head.is_included)
+        of_kit = (
+            instance
+            for instance in devices
+            if instance.block.head and instance.block.head.is_included
+        )
         return cls(
             process,
-            [own.path[:-1] for own in devices],
-            [own.path[:-1] for own in of_kit if not any(i.has_process for i in own.everyone())],
-            [own.path[:-1] for own in devices if not _has_mismatch(own)],
+            [device.name for device in devices],
+            [device.name for device in of_kit if not any(i.has_process for i in device.everyone())],
+            [device.name for device in devices if not _has_mismatch(device)],
             bool(devices or (uses_kit and offered() - {""})),
             [
-                own.path[:-1]
-                for own in instances
-                if own.is_multiplied and any(map(_has_mismatch, own.everyone()))
+                instance.name
+                for instance in instances
+                if instance.is_multiplied and any(map(_has_mismatch, instance.everyone()))
             ],
         )
 
@@ -72,13 +83,15 @@ def _draws_for_chip(top: Instance) -> bool:
 def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
     """Whether the kit has a random parameter at its top level, in this section or another."""
     definitions = top.block.definitions.items()
-    included = (name for name, (line, own) in definitions if line.is_included and own.names is None)
+    included = (
+        name for name, (line, macro) in definitions if line.is_included and macro.names is None
+    )
     return any(map(top.block.is_macro, included)) or "" in offered()
 
 
 def _offered(files: Files) -> set[str]:
-    """The subcircuits that draw in any section of the kit; and "" if its top level does."""
-    found = set()
+    """The names of the subcircuits that draw in any section of the kit, and "" for its top level."""
+    drawing = set()
     for lines in files.surveyed():
         within = [""]
         for line in lines:
@@ -87,14 +100,14 @@ def _offered(files: Files) -> set[str]:
             elif line.word == ".ends":
                 within = within[:-1] or [""]
             is_shared = line.word == ".model" or line.word.startswith(rules.DEFINITIONS[0])
-            is_new = within[-1] not in found and (within[-1] or is_shared)
+            is_new = within[-1] not in drawing and (within[-1] or is_shared)
             if is_new and _draws(line.raw) and _draws(line.text):
-                found.add(within[-1])
-    return found
+                drawing.add(within[-1])
+    return drawing
 
 
 def _draws(text: str) -> bool:
-    """`limit` is left out, as it is more often a clamp."""
+    """Whether the text has a random call other than `limit`, which is more often a clamp."""
     lowered = text.lower()
     may_draw = "gauss" in lowered or "unif" in lowered
     return may_draw and any(call[1] != "limit" for call in RANDOM.finditer(lowered))

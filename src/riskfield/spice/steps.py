@@ -22,11 +22,12 @@ _OF_A_PLOT = re.compile(r"(?:\}|\$\w+|(?<![\w@.])(?:op|ac|dc|tran|noise|sp|spect
 def legend_of(variant: Variant) -> Legend:
     lines = variant.commands.lines
     swept = set(variant.commands.swept)
-    cards = [card.word[1:] for card in variant.cards if card.word[1:] in rules.ANALYSES]
     blocks = dict(nested(lines))
     steps = {
         line: replace(
-            _step(line, cards), text=variant.with_placeholders(line.text), is_swept=line in swept
+            _step(line, variant.card_analyses),
+            text=variant.with_placeholders(line.text),
+            is_swept=line in swept,
         )
         for line in lines
     }
@@ -48,7 +49,7 @@ def legend_of(variant: Variant) -> Legend:
 
 
 def assignment(line: Line) -> tuple[str, str, str] | None:
-    """The name, the index if there is one, and the right side of a `let`."""
+    """The name, the index (or "") and the right side of a `let`, or None for any other line."""
     parts = _ASSIGNMENT.fullmatch(line.rest.lower()) if line.word == "let" else None
     return (parts[1], parts[2] or "", parts[3].strip()) if parts else None
 
@@ -59,6 +60,7 @@ def vectors_in(text: str) -> list[str]:
 
 
 def _step(line: Line, cards: list[str]) -> Step:
+    """What one command reads, sets and prints. `cards` are the analyses that `run` would make."""
     step = Step(line.word, line.text, line.place)
     rest = line.rest.lower()
     if line.word in rules.ANALYSES:

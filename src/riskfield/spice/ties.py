@@ -9,31 +9,35 @@ from riskfield.spice.bench import Bench, Options
 
 
 def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
+    """Refuse benches that share a name or disagree on a draw, and `same` groups that are no copies."""
     labels = [bench.label for bench in benches]
-    for label in (label for label in labels if labels.count(label) > 1):
-        raise InputError(f"file: two decks are named {label}. List each once, or rename one.")
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"file: two decks are named {label}. List each once, or rename one.")
     subcircuits = defaultdict[str, set[str]](set)
     for bench in benches:
         for path, name in bench.first.subcircuits.items():
             subcircuits[path].add(name)
     for group in ([name.lower() for name in group] for group in same):
-        for name in (name for name in group if name not in subcircuits):
-            raise InputError(
-                f"same: no instance is named {name!r}. {suggestion(name, subcircuits)}"
-            )
+        for name in group:
+            if name not in subcircuits:
+                mend = suggestion(name, subcircuits)
+                raise InputError(f"same: no instance is named {name!r}. {mend}")
         if not set.intersection(*(subcircuits[name] for name in group)):
             raise InputError(f"same: {listed(group)} are not all of one subcircuit. Name copies.")
     distributions: dict[str, str] = {}
     for bench in benches:
-        for name, found in bench.first.found.items():
-            if distributions.setdefault(name, found.distribution) != found.distribution:
+        for name, draw in bench.first.draws.items():
+            if distributions.setdefault(name, draw.distribution) != draw.distribution:
                 raise InputError(
-                    f"file: {name} is {found.distribution} in {bench.path.name}, and {distributions[name]} in an "
-                    "earlier deck. A name is one draw in all benches, so rename one element."
+                    f"file: {name} is {draw.distribution} in {bench.path.name}, and "
+                    f"{distributions[name]} in an earlier deck. A name is one draw in all benches, "
+                    "so rename one element."
                 )
 
 
 def warnings(benches: Sequence[Bench], options: Options) -> Iterator[Notice]:
+    """Warnings for an input that misses a bench, and for one part named differently in two."""
     for name, values in options.inputs.items():
         lacking = [bench.path.name for bench in benches if name not in bench.uses]
         if len(values) > 1 and 0 < len(lacking) < len(benches):
@@ -45,9 +49,11 @@ def warnings(benches: Sequence[Bench], options: Options) -> Iterator[Notice]:
     tied = {name.lower(): group[0].lower() for group in options.same for name in group}
     names = defaultdict[str, list[set[str]]](list)  # of a subcircuit's instances, in each bench
     for bench in benches:
-        drawn = {name.partition(".")[0] for name in bench.first.found}
+        drawn = {name.partition(".")[0] for name in bench.first.draws}
         for subcircuit in {*bench.first.placed.values()}:
-            placed = (path for path, own in bench.first.placed.items() if own == subcircuit)
+            placed = (
+                path for path, placed_as in bench.first.placed.items() if placed_as == subcircuit
+            )
             if instances := {tied.get(path, path) for path in placed} & drawn:
                 names[subcircuit].append(instances)
     for subcircuit, groups in sorted(names.items()):

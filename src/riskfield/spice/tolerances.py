@@ -1,4 +1,4 @@
-"""PSpice's `dev` and `lot` tolerances, which ngspice drops, written as its own random calls.
+"""PSpice's `dev` and `lot` tolerances, which ngspice drops, rewritten as random calls.
 
 Each follows the model parameter that it varies. `lot` is one draw for all the devices of a model,
 and `dev` one more for each. They are uniform, or with `/gauss` the value is one standard deviation.
@@ -24,6 +24,8 @@ _Scope: TypeAlias = tuple[Line, ...]  # the heads of the subcircuits round a lin
 
 @dataclass(frozen=True)
 class _Model:
+    """A `.model` card that has `dev` or `lot` tolerances."""
+
     line: Line
 
     @property
@@ -34,14 +36,17 @@ class _Model:
         return re.sub(r"\W", "_", f"{self.line.name}_{key}_lot").lower()
 
     def lots(self) -> Iterator[str]:
-        """A parameter that only names a random one is drawn once, for all its uses."""
-        for own in self.parameters:
-            if shift := _shift(own, "lot"):
-                name = self._lot(own[1])
+        """The `.param` lines that draw the model's `lot` tolerances.
+
+        Each takes two, since a parameter that only names a random one is drawn once for all uses.
+        """
+        for parameter in self.parameters:
+            if shift := _shift(parameter, "lot"):
+                name = self._lot(parameter[1])
                 yield from (f".param {name}_call={{{shift}}}", f".param {name}={{{name}_call}}")
 
     def _varied(self, parameter: re.Match[str]) -> str:
-        lot = self._lot(parameter[1]) * bool(_shift(parameter, "lot"))
+        lot = self._lot(parameter[1]) if _shift(parameter, "lot") else ""
         return "+".join(filter(None, [unwrapped(parameter[2]), lot, _shift(parameter, "dev")]))
 
     @property
@@ -49,16 +54,21 @@ class _Model:
         return _PARAMETER.sub(r"\1=\2", self.line.text)
 
     def device(self, line: Line, word: re.Match[str]) -> list[str]:
-        """An element that names it at `word`, and a copy of the model for that element alone.
+        """Two cards: the element `line`, which names the model at `word`, and a copy of the model
+        for it.
 
         A resistor's `r`, and the like, is a factor on its value, and no parameter to ngspice.
         """
-        kind, name = line.word[0], f"{word[0]}_{line.word}"
-        scale = next((own for own in self.parameters if own[1].lower() == kind in "rcl"), None)
+        kind = line.word[0]
+        name = f"{word[0]}_{line.word}"
+        scale = next(
+            (parameter for parameter in self.parameters if parameter[1].lower() == kind in "rcl"),
+            None,
+        )
 
-        def drawn(own: re.Match[str]) -> str:
-            is_scale = scale and own.start() == scale.start()
-            return f"{own[1]}={own[2] if is_scale else '{' + self._varied(own) + '}'}"
+        def drawn(parameter: re.Match[str]) -> str:
+            is_scale = scale and parameter.start() == scale.start()
+            return f"{parameter[1]}={parameter[2] if is_scale else '{' + self._varied(parameter) + '}'}"
 
         _, _, rest = _PARAMETER.sub(drawn, self.line.text).split(maxsplit=2)
         text = line.text[: word.start()] + name + line.text[word.end() :]
@@ -69,25 +79,26 @@ class _Model:
             scaled = f"({unwrapped(value.text)})*({self._varied(scale)})/({unwrapped(scale[2])})"
             # ngspice takes a value in braces only after the model's name.
             before = re.sub(r"\w\s*=\s*$", "", text[: value.start])
-            words = [own for own in (before + text[value.end :]).split() if own != name]
+            words = [token for token in (before + text[value.end :]).split() if token != name]
             text = " ".join([*words[:3], name, f"{{{scaled}}}", *words[3:]])
         return [text, f".model {name} {rest}"]
 
 
 def _shift(parameter: re.Match[str], kind: str) -> str:
-    """The random calls of a parameter's tolerances of one kind, or nothing."""
+    """The sum of random calls for a parameter's tolerances of one kind, `dev` or `lot`, or ""."""
     calls = []
-    for own, distribution, size, percent in _TOLERANCE.findall(parameter[3]):
+    for its_kind, distribution, size, percent in _TOLERANCE.findall(parameter[3]):
         reach = (
             f"abs({unwrapped(parameter[2])})*{unwrapped(size)}/100" if percent else unwrapped(size)
         )
         call = f"agauss(0,{reach},1)" if distribution.lower() == "gauss" else f"aunif(0,{reach})"
-        calls += [call] * (own.lower() == kind)
+        if its_kind.lower() == kind:
+            calls.append(call)
     return "+".join(calls)
 
 
 def _scoped(lines: Sequence[Line]) -> Iterator[tuple[_Scope, Line]]:
-    """All but the commands."""
+    """Each line that is no command, after the heads of the subcircuits round it."""
     scope: _Scope = ()
     in_control = False
     for line in lines:
@@ -99,20 +110,23 @@ def _scoped(lines: Sequence[Line]) -> Iterator[tuple[_Scope, Line]]:
 
 
 def _is_understood(line: Line) -> bool:
-    """Any other form keeps its tolerance, and is refused if the circuit uses it."""
+    """Whether a model has tolerances, all in a form that can be rewritten.
+
+    Any other form keeps its tolerance, and is refused if the circuit uses it.
+    """
     has_some = _MAY_HAVE.search(line.raw) and _PARAMETER.search(line.text)
     return bool(has_some) and not rules.DROPPED_TOLERANCE.search(_Model(line).plain)
 
 
 def with_tolerances(lines: list[Line], confinement: Confinement) -> tuple[list[Line], list[Line]]:
-    """The lines with random calls in place of those tolerances, and the models that had some."""
+    """The lines with random calls for `dev` and `lot` tolerances, and the models that had some."""
     if not any(line.word == ".model" and _is_understood(line) for line in lines):
         return lines, []
-    models = {(scope, own.name): own for scope, own in _scoped(lines) if own.word == ".model"}
+    models = {(scope, line.name): line for scope, line in _scoped(lines) if line.word == ".model"}
     bases = {
-        own[1].lower() for line in models.values() if (own := rules.BASE_MODEL.search(line.text))
+        base[1].lower() for line in models.values() if (base := rules.BASE_MODEL.search(line.text))
     }
-    known = {o for o in models.values() if o.name not in bases and _is_understood(o)}
+    known = {line for line in models.values() if line.name not in bases and _is_understood(line)}
     texts: dict[Line, list[str]] = {}
     for scope, line in _scoped(lines):
         words = [*re.finditer(r"[^\s(),=]+", line.text)][3:] if line.word[:1] not in ".x" else []
@@ -120,7 +134,8 @@ def with_tolerances(lines: list[Line], confinement: Confinement) -> tuple[list[L
             keys = ((scope[:depth], word[0].lower()) for depth in range(len(scope), -1, -1))
             if (card := next((models[key] for key in keys if key in models), None)) in known:
                 model = _Model(card)
-                texts[line], texts[card] = model.device(line, word), [*model.lots(), model.plain]
+                texts[line] = model.device(line, word)
+                texts[card] = [*model.lots(), model.plain]
                 break
     for line, cards in texts.items():
         confinement.edited(line, "\n".join(cards))

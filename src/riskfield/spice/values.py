@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from riskfield.spice.rules import NAME, NUMBER
 
 SET_LATER = "set later"  # stands among the slopes for all that a run or the simulator decides
-KINKED = "kinked"  # and this, for a draw that has gone through a step or a corner
+KINKED = "kinked"  # and this, for a draw that has gone through a step or a kink
 NEGATIVE = "negative"  # and this, for a normal draw's spread below zero
 SPREAD = "rfspread"  # a function that marks such a spread, and leaves it as it is
 
@@ -26,7 +26,9 @@ _NOTHING = 1e-200
 
 
 def _power(base: float, exponent: float) -> float:
-    """That of a negative number depends on the compatibility mode, unless it is even."""
+    """A power, or NaN for an odd or fractional one of a negative base: ngspice's modes differ
+    there.
+    """
     return math.nan if base < 0 and exponent % 2 else base**exponent
 
 
@@ -37,20 +39,21 @@ def _spread(value: float) -> float:
 _OPERATORS: dict[str, tuple[int, Callable[..., float]]] = {
     "||": (1, lambda a, b: bool(a or b)),
     "&&": (2, lambda a, b: bool(a and b)),
-    **{
-        "==": (3, operator.eq),
-        "=": (3, operator.eq),
-        "!=": (3, operator.ne),
-        "<>": (3, operator.ne),
-    },
-    **{
-        "<": (3, operator.lt),
-        "<=": (3, operator.le),
-        ">": (3, operator.gt),
-        ">=": (3, operator.ge),
-    },
-    **{"+": (4, operator.add), "-": (4, operator.sub), "%": (5, math.fmod)},
-    **{"*": (5, operator.mul), "/": (5, operator.truediv), "**": (7, _power), "^": (7, _power)},
+    "==": (3, operator.eq),
+    "=": (3, operator.eq),
+    "!=": (3, operator.ne),
+    "<>": (3, operator.ne),
+    "<": (3, operator.lt),
+    "<=": (3, operator.le),
+    ">": (3, operator.gt),
+    ">=": (3, operator.ge),
+    "+": (4, operator.add),
+    "-": (4, operator.sub),
+    "%": (5, math.fmod),
+    "*": (5, operator.mul),
+    "/": (5, operator.truediv),
+    "**": (7, _power),
+    "^": (7, _power),
 }
 _SIGNS: dict[str, Callable[..., float]] = {"-": operator.neg, "+": operator.pos, "!": operator.not_}
 _FUNCTIONS: dict[str, Callable[..., float]] = {
@@ -67,7 +70,10 @@ _SMOOTH = {
 
 
 class Value(NamedTuple):
-    """`slopes` has a key for all that it depends on, even where the slope is 0."""
+    """An expression's nominal value, and its derivative by each draw that it depends on.
+
+    `slopes` has a key for every such draw, even where the derivative is 0.
+    """
 
     nominal: float
     slopes: Mapping[Hashable, float]
@@ -84,14 +90,20 @@ Expression: TypeAlias = Callable[[Lookup], Value]
 
 
 def number(text: str) -> float | None:
-    found = _SCALE.fullmatch(text.lower())
+    """The value of a SPICE number such as `4.7k`, or None if the text is not one."""
+    match = _SCALE.fullmatch(text.lower())
     try:
-        return float(found[1]) * _SCALES[found[2]] if found else None
+        return float(match[1]) * _SCALES[match[2]] if match else None
     except ValueError:
         return None
 
 
 def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> Value:
+    """A function's value, with slopes by finite differences.
+
+    An unknown function, None, gives NaN.
+    """
+
     def at(values: list[float]) -> float:
         try:
             return float(function(*values)) if function else math.nan
@@ -101,7 +113,8 @@ def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> V
     if function is operator.mul and any(part.is_zero for part in parts):
         return Value(0.0, {})
     nominals = [part.nominal for part in parts]
-    nominal, slopes = at(nominals), dict[Hashable, float]()
+    nominal = at(nominals)
+    slopes = dict[Hashable, float]()
     for index, part in enumerate(parts):
         if part.slopes:
             step = 1e-6 * max(abs(part.nominal), *map(abs, part.slopes.values())) or 1e-6
@@ -116,10 +129,12 @@ def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> V
 
 
 def _chosen(test: Expression, yes: Expression, no: Expression) -> Expression:
+    """The expression `test ? yes : no`."""
+
     def value(lookup: Lookup) -> Value:
-        if not (found := test(lookup)).slopes:
-            return (yes if found.nominal else no)(lookup)
-        return _applied(lambda t, a, b: a if t else b, [found, yes(lookup), no(lookup)])
+        if not (condition := test(lookup)).slopes:
+            return (yes if condition.nominal else no)(lookup)
+        return _applied(lambda t, a, b: a if t else b, [condition, yes(lookup), no(lookup)])
 
     return value
 
@@ -133,6 +148,8 @@ def _named(name: str) -> Expression:
 
 
 class _Parser:
+    """A precedence-climbing parser, from an expression's tokens to a function that evaluates it."""
+
     def __init__(self, tokens: list[str]) -> None:
         self.left = ["", *reversed(tokens)]
 
@@ -153,9 +170,9 @@ class _Parser:
 
     def _above(self, least: int) -> Expression:
         left = self._single()
-        while (found := _OPERATORS.get(self.left[-1])) and found[0] > least:
+        while (binary := _OPERATORS.get(self.left[-1])) and binary[0] > least:
             self.left.pop()
-            left = _call(found[1], left, self._above(found[0]))
+            left = _call(binary[1], left, self._above(binary[0]))
         return left
 
     def _single(self) -> Expression:
@@ -187,7 +204,10 @@ def is_function(name: str) -> bool:
 
 @lru_cache(maxsize=50_000)
 def parsed(text: str) -> Expression:
-    """What cannot be read depends on every name in it, and has no known value."""
+    """A function that evaluates the expression, given a lookup of names.
+
+    An expression that cannot be parsed depends on every name in it, and has no known value.
+    """
     tokens = _TOKEN.findall(text.lower())
     parser = _Parser(tokens)
     try:

@@ -1,4 +1,4 @@
-"""The deck at one choice of the words that its placeholders take, such as a corner."""
+"""The deck, rewritten for one choice of the inputs that change its structure, such as a corner."""
 
 import math
 import re
@@ -35,8 +35,8 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Found:
-    """A draw, as a designer knows it."""
+class DrawInfo:
+    """What a designer is told of one draw: its distribution, and the parameter that it moves."""
 
     distribution: str  # normal, uniform or sign
     is_process: bool
@@ -46,11 +46,14 @@ class Found:
 
 
 class Variant:
-    """`inputs` are the study's own names, each with its values, and `words` those chosen here.
+    """A deck rewritten for one choice of the inputs that change its structure.
 
-    `text` is the rewritten deck, with a placeholder for each draw in `found` and each input in
-    `uses`. `circuit` is its start, up to the commands. `included` is the file that it includes, if
-    it needs one.
+    `inputs` are the study's factors, constants and conditions, each with its values, and `words`
+    has the values chosen here. `once`, `sections` and `same` are as under `[netlist]`.
+
+    `text` is the rewritten deck, with a placeholder for each of `draws` and each input in `uses`.
+    `circuit` is its start, up to the commands. `included` is the text of the file that it includes,
+    if it needs one.
     """
 
     def __init__(
@@ -63,7 +66,9 @@ class Variant:
         sections: Mapping[str, str],
         same: Sequence[Sequence[str]],
     ) -> None:
-        self._inputs, self._words, self.dialect = inputs, words, settings.dialect
+        self._inputs = inputs
+        self._words = words
+        self.dialect = settings.dialect
         self._stand_ins: list[str] = []
         self.uses: set[str] = set()
         self.filled: list[Line] = []  # those with placeholders, as they are written
@@ -87,25 +92,28 @@ class Variant:
         )
         block.control = self.commands.lines
         self.cards = [line for line in block.lines if line.word[:1] == "."]
+        self.card_analyses = [c.word[1:] for c in self.cards if c.word[1:] in rules.ANALYSES]
         self._list_results([*self.cards, *block.control])
         self.defined = dict(block.definitions)
         # The top-level parameters that the study sets, and whether each was a macro.
-        self.parameters = {n: block.is_macro(n.lower()) for n in unplaced if _has(block, n)}
+        self.parameters = {
+            n: block.is_macro(n.lower()) for n in unplaced if n.lower() in self.defined
+        }
         for name in self.parameters:
             block.set(name.lower(), self._set(name))
 
         top = self._expanded(block, _scale(lines, block.control, settings.text))
-        self.found = {
-            name: Found(distribution, False, target, math.nan, "")
+        self.draws = {
+            name: DrawInfo(distribution, False, target, math.nan, "")
             for name, (distribution, target) in self.commands.draws.items()
         }
-        heads = {own.path[:-1]: own.block.head for own in top.everyone()}
-        self.subcircuits = {path: head.name for path, head in heads.items() if head}
+        instances = list(top.everyone())
+        self.subcircuits = {i.name: i.block.head.name for i in instances if i.block.head}
         # The instances of circuits, and not of a kit's devices, each with its subcircuit's name.
         self.placed = {
-            own.path[:-1]: head.name
-            for own in top.children.values()
-            if (head := own.block.head) and (own.children or not head.is_included)
+            instance.name: head.name
+            for instance in top.children.values()
+            if (head := instance.block.head) and (instance.children or not head.is_included)
         }
         self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
         apart = self.dialect.translates_includes_only and bool(self.includes)
@@ -114,9 +122,9 @@ class Variant:
         self.text = self.circuit + self.ending(line.raw for line in block.control)
         self.included = included and self._restored(included) + "\n"
 
-        self.without_bin = [own.path[:-1] for own in top.everyone() if own.lacks_bin]
+        self.without_bin = [instance.name for instance in instances if instance.lacks_bin]
         self.statistics = Statistics.of(top, files)
-        marks = {mark: line for own in top.everyone() for mark, line in own.marks.items()}
+        marks = {mark: line for instance in instances for mark, line in instance.marks.items()}
         self.is_smooth = KINKED not in marks  # whether each value follows its draws smoothly
         self.negative = marks.get(NEGATIVE) if self.dialect.drops_negative_spreads else None
         self.lacking_commas = list(rewriting.lacking_commas)
@@ -127,12 +135,14 @@ class Variant:
         return self._restored("\n".join(commands)) + "\n.end\n"
 
     def _list_results(self, lines: Sequence[Line]) -> None:
-        self.outputs, self.shown = control.outputs(lines), control.shown(lines)
+        self.outputs = control.outputs(lines)
+        self.shown = control.shown(lines)
         self.measured = control.outputs([line for line in lines if line.word != "print"])
         words = dict.fromkeys(line.word.lstrip(".") for line in lines)
         self.analyses = [word for word in words if word in rules.ANALYSES and word != "run"]
 
     def _swapped(self, sections: Mapping[str, str], line: Line) -> Line:
+        """A `.lib` line, with the section that the study puts in place of the one that it names."""
         if len(words := line.words) < 3:
             return line
         self.sections.append(old := words[2].lower())
@@ -142,35 +152,42 @@ class Variant:
         return self.confinement.edited(line, line.text[:start] + sections[old])
 
     def _with_parts_set(self, lines: list[Line]) -> list[Line]:
-        """An input that has a part's name sets its value, unless a parameter has that name too."""
+        """The lines with each part's value set by the input of its name, unless a parameter has it."""
         free = {name.lower(): name for name in self._inputs if name not in self.uses}
         if not (parts := [part for part in self.parts if part.name.lower() in free]):
             return lines
         texts = " ".join(line.text for line in lines if line.word.startswith(rules.DEFINITIONS))
-        defined, edits = set(re.findall(r"(\w+)\s*=", texts.lower())), {}
+        defined = set(re.findall(r"(\w+)\s*=", texts.lower()))
+        edits = {}
         for part in (part for part in parts if part.name.lower() not in defined):
             text = part.set_to(f"{{{{ {free[part.name.lower()]} }}}}")
             edits[part.line] = self._filled(self.confinement.edited(part.line, text))
         return [edits.get(line, line) for line in lines]
 
     def _filled(self, line: Line) -> Line:
-        def one(found: re.Match[str]) -> str:
-            name = found[1]
+        """The line with each placeholder replaced by its word, or by a stand-in for its number."""
+
+        def filling(placeholder: re.Match[str]) -> str:
+            name = placeholder[1]
             if name in self._inputs:
                 self.uses.add(name)
-                return str(self._words[name]) if name in self._words else self._stand_in(found[0])
+                return (
+                    str(self._words[name])
+                    if name in self._words
+                    else self._stand_in(placeholder[0])
+                )
             if self.dialect.translates and (line.is_included or not self._inputs):
-                return found[0][1:-1]  # PSpice doubles its own braces
-            if found[0] not in line.text:  # it is in a comment
+                return placeholder[0][1:-1]  # PSpice doubles its braces
+            if placeholder[0] not in line.text:  # it is in a comment
                 return ""
             mend = suggestion(name, self._inputs) if self._inputs else "Add it to the study."
             raise line.error(f"{{{{{name}}}}} is no factor, constant or condition. {mend}")
 
         self.filled.append(line)
-        return line.saying(PLACEHOLDER.sub(one, line.raw.removeprefix(rules.COMMAND_PREFIX)))
+        return line.saying(PLACEHOLDER.sub(filling, line.raw.removeprefix(rules.COMMAND_PREFIX)))
 
     def _stand_in(self, placeholder: str) -> str:
-        """A plain name for it, while the deck is parsed."""
+        """A plain name that stands for a placeholder while the deck is parsed."""
         if placeholder not in self._stand_ins:
             self._stand_ins.append(placeholder)
         return f"rfin{self._stand_ins.index(placeholder)}_"
@@ -183,10 +200,11 @@ class Variant:
         return self.with_placeholders(as_run(text, self.dialect))
 
     def with_placeholders(self, text: str) -> str:
-        """The text of one of its lines, with placeholders in place of their stand-ins."""
-        return _STAND_IN.sub(lambda found: self._stand_ins[int(found[1])], text)
+        """The text with placeholders back in place of their stand-ins."""
+        return _STAND_IN.sub(lambda stand_in: self._stand_ins[int(stand_in[1])], text)
 
     def _expanded(self, block: Block, scale: float) -> Instance:
+        """The circuit's tree of instances. `scale` multiplies the devices' sizes."""
         check_size(block)
         given = {name: Value(math.nan, {SET_LATER: 0.0}) for name in control.altered(block.control)}
         for index, placeholder in enumerate(self._stand_ins):
@@ -203,9 +221,14 @@ class Variant:
         return top
 
     def _named(self, top: Instance, originals: Mapping[Instance, str]) -> dict[Draw, str]:
-        """Each draw that has an effect: by its instance and parameter, and its owner if needed."""
+        """The name of each draw that has an effect, which is also described in `self.draws`.
+
+        A name has the instance's path, the owner if that is needed, and the parameter. An instance
+        in `originals` takes the path given there, and so shares that instance's draws.
+        """
         names: dict[Draw, str] = {}
-        origins, crowded = Counter[str](), dict[Block, set[str]]()
+        origins = Counter[str]()
+        crowded = dict[Block, set[str]]()
         for instance in top.everyone():
             if (block := instance.block) not in crowded:
                 owners = Counter(slot.key for slot in block.slots.values())
@@ -220,8 +243,8 @@ class Variant:
                 names[draw] = name = re.sub(r"[{}:]", "_", f"{path}{owner}{slot.key}")
                 spread = abs(draw.slope) * _DEVIATIONS[slot.distribution]
                 unit = _UNITS.get(draw.target.rpartition(".")[2], "")
-                self.found.setdefault(
-                    name, Found(slot.distribution, draw.is_process, draw.target, spread, unit)
+                self.draws.setdefault(
+                    name, DrawInfo(slot.distribution, draw.is_process, draw.target, spread, unit)
                 )
         definitions = top.block.definitions
         self.redrawn = [
@@ -230,14 +253,16 @@ class Variant:
         return names
 
     def _obstacle(self, block: Block, name: str) -> str:
-        """What may keep one of the study's inputs from acting, if anything does."""
+        """A phrase for what in the deck may keep this input from acting, or "" if nothing does."""
         if name in self.parameters:
             if line := control.altered(block.control).get(name.lower()):
                 return f"alterparam sets it again ({line.place})"
             if f"{{{{ {name} }}}}" not in self.text + self.included and name != self.temperature:
                 line = block.definitions[name.lower()][0]
                 return f"no part of the circuit uses its .param ({line.place})"
-        stand_ins = [f"rfin{i}_" for i, own in enumerate(self._stand_ins) if name in own]
+        stand_ins = [
+            f"rfin{i}_" for i, placeholder in enumerate(self._stand_ins) if name in placeholder
+        ]
         naming = re.compile(rf"(?i)\b({'|'.join([re.escape(name), *stand_ins])})\b")
         for card in block.body if block.control else ():
             element = card.name if card.word == ".model" else card.word
@@ -247,23 +272,24 @@ class Variant:
 
 
 def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
-    """For each instance within a copy, the path of its like in the first of that group."""
-    instances = {own.path[:-1]: own for own in top.everyone() if own.parent}
-    found: dict[Instance, str] = {}
+    """For each instance within a copy, the path of its counterpart in the first of its `same`
+    group.
+    """
+    instances = {instance.name: instance for instance in top.everyone() if instance.parent}
+    originals: dict[Instance, str] = {}
     for first, *others in ([name.lower() for name in group] for group in same):
         for name in (name for name in others if name in instances):  # or it is another bench's
-            found |= {own: first + own.path[len(name) :] for own in instances[name].everyone()}
-    return found
-
-
-def _has(block: Block, name: str) -> bool:
-    return name.lower() in block.definitions
+            originals |= {
+                instance: first + instance.path[len(name) :]
+                for instance in instances[name].everyone()
+            }
+    return originals
 
 
 def _scale(lines: Sequence[Line], commands: Sequence[Line], settings: str) -> float:
-    """That of the devices' sizes. It is NaN where they cannot be known before the run."""
+    """The `scale` option for the devices' sizes, or NaN if they cannot be known before the run."""
     options = [line.text for line in lines if line.word.startswith((".opt", "opt", "set", "pre_"))]
-    scales = {number(own) for own in rules.SCALE.findall("\n".join([settings, *options]))}
+    scales = {number(text) for text in rules.SCALE.findall("\n".join([settings, *options]))}
     if len(scales) > 1 or any(rules.RESIZING.match(line.text) for line in commands):
         return math.nan
     return (scales.pop() or math.nan) if scales else 1.0

@@ -25,7 +25,7 @@ _Piece: TypeAlias = tuple[Line, str]  # a text, after the line that it stands fo
 
 
 class Writer:
-    """`names` are those of the draws that have an effect."""
+    """Writes a rewritten deck. `names` has the placeholder's name for each draw with an effect."""
 
     def __init__(self, names: Mapping[Draw, str]) -> None:
         self._names = names
@@ -34,39 +34,47 @@ class Writer:
         self._count = 0
 
     def deck(self, top: Instance, *, apart: bool) -> tuple[str, str]:
-        """The deck's cards; and with `apart`, those from included files, for a file of its own."""
+        """The text of the deck's cards, and that of the file that it includes, or "".
+
+        With `apart`, the cards from included files go into that file, and not into the deck.
+        """
         commands = "\n".join(line.raw for line in top.block.control)
         pieces = self._body(top)
         pieces[:0] = _definitions(top.block, f"{_joined(pieces)}\n{commands}")
-        own, included = _joined(pieces), ""
+        main = _joined(pieces)
+        included = ""
         if apart:
-            own = f".include {INCLUDED}\n" + _joined([p for p in pieces if not p[0].is_included])
+            main = f".include {INCLUDED}\n" + _joined([p for p in pieces if not p[0].is_included])
             included = "* included\n" + _joined([p for p in pieces if p[0].is_included])
 
         if any(line.word == ".probe" for line, _ in pieces):
-            own += _AFTER_PROBED
+            main += _AFTER_PROBED
 
         def value(slot: re.Match[str]) -> str:
             """A slot of the deck itself becomes its value. A subcircuit's are its parameters."""
             return self._value(top, slot[0]) if slot[0] in top.block.slots else slot[0]
 
-        return _SLOT.sub(value, own), _SLOT.sub(value, included)
+        return _SLOT.sub(value, main), _SLOT.sub(value, included)
 
     def _value(self, instance: Instance, symbol: str) -> str:
         draw = instance.draws.get(symbol)
         return f"{{{{{self._names[draw]}}}}}" if draw and draw in self._names else "0"
 
     def _body(self, instance: Instance) -> list[_Piece]:
+        """The cards of an instance's block, after the subcircuits that are defined in it."""
+
         def written(line: Line) -> str:
             is_call = line in instance.children
             return self._call(instance, line) if is_call else instance.block.card(line).text
 
         used = (
-            own for own in instance.block.body if own.word != ".model" or own in instance.models
+            line for line in instance.block.body if line.word != ".model" or line in instance.models
         )
         pieces = [(line, written(line)) for line in used]
         copies = self._copies.get(instance, {}).items()
-        plain = [(line, line.raw) for own in self._plain.get(instance, ()) for line in own.source]
+        plain = [
+            (line, line.raw) for block in self._plain.get(instance, ()) for line in block.source
+        ]
         return [
             *plain,
             *((head, f".subckt {n} {text}\n.ends") for (head, text), n in copies),
@@ -74,21 +82,26 @@ class Writer:
         ]
 
     def _call(self, instance: Instance, line: Line) -> str:
-        child, card = instance.children[line], instance.block.card(line)
-        if all(own.block.is_plain for own in child.everyone()):
+        """The X line of a child instance. The subcircuit that it needs is recorded for writing."""
+        child = instance.children[line]
+        card = instance.block.card(line)
+        if all(inner.block.is_plain for inner in child.everyone()):
             for inner in child.everyone():
                 self._plain.setdefault(_home(inner), {})[inner.block] = None
             return card.text
-        block, name, body = child.block, called(card), _joined(self._body(child))
+        block = child.block
+        name = called(card)
+        body = _joined(self._body(child))
         assert block.head
         params = {key: text for key in block.definitions if (text := block.param(key)) is not None}
-        own = [f"{key}={_wrapped(text)}" for key, text in params.items()]
+        defaults = [f"{key}={_wrapped(text)}" for key, text in params.items()]
         slots = [
-            s for s in dict.fromkeys(_SLOT.findall(" ".join([*own, body]))) if s in block.slots
+            s for s in dict.fromkeys(_SLOT.findall(" ".join([*defaults, body]))) if s in block.slots
         ]
-        head = " ".join([*block.ports, *(f"{symbol}=0" for symbol in slots), *own])
+        head = " ".join([*block.ports, *(f"{symbol}=0" for symbol in slots), *defaults])
         self._count += 1
-        text, copies = "\n".join([head, *block.functions.values(), body]), self._copies
+        text = "\n".join([head, *block.functions.values(), body])
+        copies = self._copies
         copy = copies.setdefault(_home(child), {}).setdefault(
             (block.head, text), f"{name}_rf{self._count}"
         )
@@ -105,7 +118,7 @@ class Writer:
 
 
 def _home(instance: Instance) -> Instance:
-    """The instance, above this one, of the block that defines its subcircuit."""
+    """The ancestor of this instance whose block defines its subcircuit."""
     home = instance
     while home.block is not instance.block.parent and home.parent:
         home = home.parent
@@ -122,7 +135,8 @@ def _wrapped(text: str) -> str:
 
 def _definitions(top: Block, body: str) -> list[_Piece]:
     """The deck's parameters and functions that this text uses, directly or not."""
-    waiting, texts = {*_NAMES.findall(body.lower())}, {}
+    waiting = {*_NAMES.findall(body.lower())}
+    texts = {}
     while waiting:
         if (name := waiting.pop()) in top.definitions and name not in texts:
             text = top.param(name)

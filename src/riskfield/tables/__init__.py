@@ -1,1 +1,1 @@
-"""A file or a data frame in, columns of numbers out."""
+"""Reads a table of runs, from a file or a data frame, as columns of numbers."""

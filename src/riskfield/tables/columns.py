@@ -1,4 +1,4 @@
-"""Which convention each column of numbers follows. Between two that both fit, it never guesses."""
+"""Decides each column's decimal mark and suffixes, and refuses a column that fits two readings."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -37,13 +37,15 @@ class Column:
 
     def __post_init__(self) -> None:
         text = "".join(cell for cell in self.cells if isinstance(cell, str))
-        self.has_commas, self.has_marks = "," in text, "," in text or "." in text
+        self.has_commas = "," in text
+        self.has_marks = "," in text or "." in text
         decimals = self.options.decimal or (".," if self.has_marks else ".")
         megas = [self.options.suffix_m] if self.options.suffix_m else ["milli", "mega"]
         self.rise = is_rise(self.want.name, self.unit, self.want.unit)
         self.readings: dict[Convention, Array] = {}
-        self._doubts: dict[int, Unclear] = {}
-        unit, stops = self.unit or self.want.unit, []
+        self._ambiguities: dict[int, Unclear] = {}
+        unit = self.unit or self.want.unit
+        stops = []
         figure = self.want.figure if self.unit in ("", self.want.unit) else None
         has_m = "M" in text or "mhz" in text
         for decimal, mega in product(decimals, megas if has_m else megas[:1]):
@@ -63,8 +65,8 @@ class Column:
         for cell in self.cells:
             try:
                 value = cell if isinstance(cell, float) else _plain(cell, convention)
-            except Unclear as doubt:
-                self._doubts[len(values)] = doubt
+            except Unclear as unclear:
+                self._ambiguities[len(values)] = unclear
                 break
             if value in no_values or (value is None and is_failure(str(cell))):
                 value = np.nan
@@ -78,7 +80,7 @@ class Column:
         return values * scale if self.rise else values * scale + offset
 
     def as_written(self, values: Array) -> Array:
-        """Values back in the table's own unit."""
+        """The values, converted back to the table's unit."""
         scale, offset = self.change
         if (scale == 1).all() and not offset.any():
             return values
@@ -88,21 +90,16 @@ class Column:
         )
 
     def _check_temperature(self, values: Array) -> None:
-        offset, known = self.change[1], np.isfinite(values)
+        offset = self.change[1]
+        known = np.isfinite(values)
         if offset[known].any():
             other = values + offset if self.rise else values - offset
             taken, rival = (float(np.median(reading[known])) for reading in (values, other))
-            try:
-                check_temperature(f"its median in {self.want.unit}", taken, rival, self.want.figure)
-            except Unclear as doubt:
-                raise InputError(f"{self._place(0)}: {doubt}.") from None
+            check_temperature(f"its median in {self.want.unit}", taken, rival, self.want.figure)
 
     def _check_prefix(self, values: Array) -> None:
         if self.unit and not self.want.unit and (known := values[np.isfinite(values)]).size:
-            try:
-                check_prefix(self.unit, float(np.median(np.abs(known))), self.want.figure)
-            except Unclear as doubt:
-                raise InputError(f"{self._place(0)}: {doubt}.") from None
+            check_prefix(self.unit, float(np.median(np.abs(known))), self.want.figure)
 
     def _place(self, index: int) -> str:
         return f"{self.sheet.place(self.rows[index])}, column {self.want.sought!r}"
@@ -110,8 +107,8 @@ class Column:
     def _unreadable(self, index: int) -> InputError:
         cell = str(self.cells[index]).strip()
         unit = self.unit or self.want.unit
-        if index in self._doubts:
-            return InputError(f"{self._place(index)}: {self._doubts[index]}.")
+        if index in self._ambiguities:
+            return InputError(f"{self._place(index)}: {self._ambiguities[index]}.")
         if cell.startswith("="):
             cause = (
                 "is a formula with no stored value. Open the workbook in a spreadsheet and save it"
@@ -146,6 +143,7 @@ class Column:
             self.readings = fitting or self.readings
 
     def values(self) -> Array:
+        """The column's values in the study's unit. It is refused if two readings still differ."""
         (first, values), *others = self.readings.items()
         for other, rival in others:
             differ = (values != rival) & ~np.isnan(values)
@@ -158,8 +156,11 @@ class Column:
                     f"{self._place(index)}: {self.cells[index]!r} could be {values[index]:.12g} or "
                     f"{rival[index]:.12g}. Say which in the study file: [table] {setting}."
                 )
-        self._check_temperature(values)
-        self._check_prefix(values)
+        try:
+            self._check_temperature(values)
+            self._check_prefix(values)
+        except Unclear as unclear:
+            raise InputError(f"{self._place(0)}: {unclear}.") from None
         return values
 
 
@@ -179,7 +180,10 @@ def _plain(cell: str, convention: Convention) -> float | None:
 
 
 def settle(columns: Sequence[Column], separator: str | None) -> dict[str, Array]:
-    """Each column's values: by its own cells, then its distribution, then the other columns."""
+    """Each column's values by its name, with one decimal mark chosen for each.
+
+    A column's cells decide first, then its distribution, and then the other columns.
+    """
 
     def proven() -> set[str]:
         sure = (column.decimals for column in columns if column.has_marks)

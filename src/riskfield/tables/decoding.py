@@ -1,4 +1,4 @@
-"""Step 1: bytes to text."""
+"""Finds the encoding of a text table, and checks its size before it is decoded."""
 
 import codecs
 from collections.abc import Iterable
@@ -24,7 +24,10 @@ _HEAD = 2**16
 
 
 def detect_encoding(stream: BinaryIO, names: Iterable[str] = ()) -> str:
-    """The encoding that the bytes declare or fit. Of legacy ones, that which spells most names."""
+    """The encoding that the bytes declare or fit.
+
+    Of legacy ones, that which spells most `names`.
+    """
     stream.seek(0)
     head = stream.read(_HEAD)
     for mark, encoding in _MARKS:
@@ -66,10 +69,10 @@ def check_lines(stream: BinaryIO, source: str) -> None:
     stream.seek(0)
     feeds = returns = 0
     while chunk := stream.read(MOST_LINE_BYTES):
-        found = chunk.count(b"\n"), chunk.count(b"\r")
-        if len(chunk) == MOST_LINE_BYTES and not any(found):
+        counts = chunk.count(b"\n"), chunk.count(b"\r")
+        if len(chunk) == MOST_LINE_BYTES and not any(counts):
             raise too_large(source, MOST_LINE_BYTES, "bytes in a line")
-        feeds, returns = feeds + found[0], returns + found[1]
+        feeds, returns = feeds + counts[0], returns + counts[1]
         is_unended = len(chunk) < MOST_LINE_BYTES and chunk.rstrip(b"\0")[-1:] not in b"\r\n"
         if max(feeds, returns) + is_unended > MOST_ROWS + 1:
             raise too_large(source, MOST_ROWS, "rows")

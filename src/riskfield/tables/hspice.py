@@ -14,6 +14,7 @@ _FIRST_ALTER = re.compile(r"1(\.0*)?(e\+0+)?")
 
 
 def fits(head: Sequence[str]) -> bool:
+    """Whether a file's first lines are those of an HSPICE measure file."""
     lines = [words for line in head if (words := line.lower().split())]
     for index, names in enumerate(lines[:-1]):
         if names[-1] == _LAST_NAME and not re.search("[,;]", "".join(names)):
@@ -29,10 +30,13 @@ def _is_name(word: str) -> bool:
 
 
 def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
+    """The names and then each run, as rows of cells. `title` names the file in errors."""
     cells: list[str] = []
     wraps: list[int] = []  # the words on each line of `cells`
     expected: list[int] = []  # the same for the names, where no title shows where they begin
-    width, first, titled = 0, 0, False
+    width = 0
+    first = 0
+    titled = False
     for number, line in lines:
         words = line.split()
         if not words or words[0].startswith("*"):
@@ -40,7 +44,9 @@ def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
         if words[0].lower().startswith(_TITLES):
             if width and cells:
                 break
-            cells, wraps, titled = [], [], True
+            cells = []
+            wraps = []
+            titled = True
             continue
         if not cells:
             first = number
@@ -50,12 +56,14 @@ def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
         if len(cells) > MOST_COLUMNS:
             raise too_large(title, MOST_COLUMNS, "columns")
         if not width and words[-1].lower() == _LAST_NAME:
-            width, expected = len(cells), [] if titled else wraps
+            width = len(cells)
+            expected = [] if titled else wraps
         if width and len(cells) >= width:
             if len(cells) > width or (expected and wraps != expected):
                 break
             yield first, cells
-            cells, wraps = [], []
+            cells = []
+            wraps = []
     if cells and width:
         raise InputError(
             f"{title}, line {first}: this run's {len(cells)} values do not line up with the "

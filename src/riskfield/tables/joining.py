@@ -20,19 +20,20 @@ ID = " id"  # the label under which a file's ids are read; no header can have th
 
 
 def id_columns(headers: Sequence[Sequence[str]]) -> list[str]:
-    """Each file's column of ids, among the titles that the study does not use. Or none."""
+    """The title of each file's column of ids, among those that the study does not use, or []."""
     first, *rest = ([folded(title) for title in titles] for titles in headers)
     shared = [title for title in first if title and all(title in titles for titles in rest)]
     for title in shared:
         if _is_id(title) or title == first[0]:
             return [title] * len(headers)
-    own = [next((t for t in titles if t in COUNTERS), "") for titles in (first, *rest)]
-    return own if all(own) else []
+    counters = [next((t for t in titles if t in COUNTERS), "") for titles in (first, *rest)]
+    return counters if all(counters) else []
 
 
 def joined(first: Table, second: Table, key: str) -> Table:
     """The runs of `first`, with the columns of `second` beside them. `key` names the ids."""
-    title, notes = f"{first.title} and {second.title}", [*first.notes, *second.notes]
+    title = f"{first.title} and {second.title}"
+    notes = [*first.notes, *second.notes]
     rows, how = _paired(first, second, key, title)
     columns = {name: np.append(values, np.nan)[rows] for name, values in second.columns.items()}
     for name in columns.keys() & first.columns.keys():
@@ -55,26 +56,31 @@ def joined(first: Table, second: Table, key: str) -> Table:
 
 def _paired(first: Table, second: Table, key: str, title: str) -> tuple[Places, str]:
     """For each run of `first` its row in `second`, or −1; and how they were paired."""
-    own, other = _distinct(first, key), _distinct(second, key)
-    if key in own and key in other and (strays := [n for n in other[key] if n not in own[key]]):
+    ids = _distinct(first, key)
+    other_ids = _distinct(second, key)
+    if (
+        key in ids
+        and key in other_ids
+        and (strays := [n for n in other_ids[key] if n not in ids[key]])
+    ):
         raise InputError(
             f"{second.title}: {key} {listed(map(repr, strays))} is not in {first.title}, so its "
             "factors are unknown. Give the two files of one set of runs."
         )
-    pairs = [(a, a) for a in own if a in other and other[a].keys() <= own[a].keys()]
+    pairs = [(a, a) for a in ids if a in other_ids and other_ids[a].keys() <= ids[a].keys()]
     pairs = [pair for pair in pairs if pair[0] != UNNAMED] or [
-        (a, b) for a in own for b in other if own[a].keys() == other[b].keys()
+        (a, b) for a in ids for b in other_ids if ids[a].keys() == other_ids[b].keys()
     ]
-    ways = {pair: [other[pair[1]].get(name, -1) for name in own[pair[0]]] for pair in pairs}
+    pairings = {pair: [other_ids[pair[1]].get(name, -1) for name in ids[pair[0]]] for pair in pairs}
     in_order = list(range(len(second)))
     # Numbers under two names may be alike by chance, as a run's number and a rank are.
     sure = [
         (a, b)
-        for a, b in ways
-        if a == b != UNNAMED or (_is_id(a) and _is_id(b)) or not all(map(looks_numeric, own[a]))
+        for a, b in pairings
+        if a == b != UNNAMED or (_is_id(a) and _is_id(b)) or not all(map(looks_numeric, ids[a]))
     ]
-    rows = ways[sure[0]] if sure else in_order
-    if rivals := [pair for pair in sure or ways if ways[pair] != rows]:
+    rows = pairings[sure[0]] if sure else in_order
+    if rivals := [pair for pair in sure or pairings if pairings[pair] != rows]:
         raise InputError(
             f"{title}: their rows pair in one way by {_named(sure[0]) if sure else 'order'}, and "
             f"in another by {_named(rivals[0])}. Keep one column of ids in each, named `run`."
@@ -84,9 +90,9 @@ def _paired(first: Table, second: Table, key: str, title: str) -> tuple[Places, 
         lack = f"; {second.title} lacks {counted(lacking, 'run')}" if lacking else ""
         return np.array(rows), _named(sure[0]) + lack
     if key and list(map(_id, first.labels[ID])) != list(map(_id, second.labels[ID])):
-        twice = second if key in own else first
+        twice = second if key in ids else first
         name = Counter(map(_id, twice.labels[ID])).most_common(1)[0][0]
-        raise InputError(f"{twice.title}: two runs have the {key} {name!r}. Give each its own.")
+        raise InputError(f"{twice.title}: two runs have the {key} {name!r}. Give each another.")
     if len(first) != len(second):
         raise InputError(
             f"{title}: they have {len(first)} and {len(second)} runs and share no id, so their "
@@ -119,7 +125,10 @@ def _distinct(table: Table, key: str) -> dict[str, dict[str, int]]:
 
 
 def _id(cell: Cell) -> str:
-    """`7`, `007` and `7.0` are one id. A long one keeps all its digits."""
+    """A cell as an id, so that `7`, `007` and `7.0` are the same.
+
+    A long one keeps all its digits.
+    """
     text = str(cell).strip()
     if text.isascii() and text.isdecimal():
         return text.lstrip("0") or "0"

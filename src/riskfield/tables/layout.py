@@ -1,4 +1,4 @@
-"""Step 3: the runs, among titles, comments, units rows, repeated headers and footers."""
+"""Picks a table's runs from among its titles, comments, units rows, repeated headers and footers."""
 
 import re
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from riskfield.tables.sheets import SPACES, WIDE_SPACES
 from riskfield.tables.start import Start
 
 _MOST_KEPT_WHOLE = 500_000  # cells of the first runs, in which the other columns are looked at
+_NO_HEADER = ' If there is no header, name them all: [table] columns = ["a", …].'
 _INVALIDATED = "invalidated design point results"
 _STATISTICS = re.compile(
     r"(mean|average|avg|total|totals|sum|median|std|stdev|std\.? ?dev\.?|standard deviation|count"
@@ -41,7 +42,8 @@ class Body:
         self._described: dict[str, str] = {}
         self._columns: list[int] | None = None  # None in a block that lacks the study's columns
         self._width = 0
-        self._under_header, self._first_header = False, True
+        self._under_header = False
+        self._first_header = True
         self._tail: list[Row] = []  # rows that are a footer if no plain run follows them
         for number, cells in self.start.sheet.rows():
             if number < self.start.row:
@@ -56,14 +58,17 @@ class Body:
         self.left_out.setdefault(reason, []).extend(numbers)
 
     def _enter(self, number: int, header: Header, *, strict: bool) -> None:
-        """Start a block under this header."""
-        found, place = header.match(self.wanted), self.start.sheet.place(number)
+        """Start a block of runs under this header. With `strict`, a missing column is refused."""
+        matched = header.match(self.wanted)
+        place = self.start.sheet.place(number)
         self._end_block()
         self._first_header &= header.cells == self.start.header.cells
-        self._columns, self._width, self._under_header = [], width_of(header.cells), True
+        self._columns = []
+        self._width = width_of(header.cells)
+        self._under_header = True
         units: list[str] = []
         for want in self.wanted:
-            hits = found.get(want.name, {})
+            hits = matched.get(want.name, {})
             if want.role == "label" and len(hits) != 1:
                 hits = {-1: ""}
             elif len(hits) > 1:
@@ -73,7 +78,7 @@ class Body:
                     "its full name under [table.columns] in the study file."
                 )
             elif not hits and strict:
-                raise _missing(place, want, header, found)
+                raise _missing(place, want, header, self.wanted)
             elif not hits:
                 self._columns = None
                 return
@@ -101,7 +106,9 @@ class Body:
         if comment and _INVALIDATED in " ".join(map(str, cells)).casefold():
             self._end_block()
             self._leave("marked as invalidated by a later comment", *self.rows)
-            self.rows, self.cells, self.whole = [], [], []
+            self.rows = []
+            self.cells = []
+            self.whole = []
             self.units = [(0, self.units[-1][1])]
         elif comment and (described := descriptions(cells)):
             self._described |= described
@@ -122,7 +129,8 @@ class Body:
         return len(header.match(needed)) >= (len(needed) if comment else min(2, len(needed)))
 
     def _add(self, number: int, cells: Sequence[Cell], picked: tuple[Cell, ...]) -> None:
-        sheet, width = self.start.sheet, width_of(cells)
+        sheet = self.start.sheet
+        width = width_of(cells)
         spaced = sheet.separator in (SPACES, WIDE_SPACES)
         # Between spaces an empty cell leaves no trace, so a short row is clear only with no result.
         short = spaced and width < self._width and any(picked[i] for i in self._responses)
@@ -142,12 +150,12 @@ class Body:
 
     def others(self) -> dict[str, list[Cell]]:
         """The first runs' cells in the columns that the study does not name."""
-        header = self.start.header
-        used = {index for hits in header.match(self.wanted).values() for index in hits}
+        titles = self.start.header.titles
+        unused = self.start.header.unmatched(self.wanted)
         return {
             bare(title): [cells[index] if index < len(cells) else "" for cells in self.whole]
-            for index, title in enumerate([header.titles[0] or UNNAMED, *header.titles[1:]])
-            if title and index not in used
+            for index, title in enumerate([titles[0] or UNNAMED, *titles[1:]])
+            if title and index in unused
         }
 
     def _add_tail(self) -> None:
@@ -158,8 +166,9 @@ class Body:
     def _end_block(self) -> None:
         """Leave out statistics and remarks below the runs. A bad run stays, to be refused."""
         # `min` and `max` alone may name corner runs; beside a mean or a total they do not.
-        summary = any((found := _statistic(cells)) and not found[2] for _, cells in self._tail)
-        tail, self._tail = self._tail, []
+        summary = any((word := _statistic(cells)) and not word[2] for _, cells in self._tail)
+        tail = self._tail
+        self._tail = []
         for number, cells in tail:
             picked = self._picked(cells)
             no_run = not all(looks_numeric(picked[i]) for i in self._factors)
@@ -177,12 +186,10 @@ def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
     return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
 
 
-def _missing(
-    place: str, want: Wanted, header: Header, found: dict[str, dict[int, str]]
-) -> InputError:
-    used = {index for hits in found.values() for index in hits}
+def _missing(place: str, want: Wanted, header: Header, wanted: Sequence[Wanted]) -> InputError:
+    """The error for a header that lacks the column `want`, one of all those `wanted`."""
     use = f", which {want.origin} uses and does not define" if want.origin else ""
-    free = [bare(t)[:60] for i, t in enumerate(header.titles) if t and i not in used]
+    free = [bare(title)[:60] for title in header.unmatched(wanted).values() if title]
     if not "".join(free).isprintable() or "\ufffd" in "".join(free):
         return InputError(
             f"{place}: no column is named {want.sought!r}, and the names cannot be read. Save the "
@@ -192,5 +199,5 @@ def _missing(
         f"{place}: no column is named {want.sought!r}{use}. "
         + (suggestion(want.sought, free) if free else f"It has only {listed(header.titles)}.")
         + f' Add or rename the column, or map it: [table.columns] {want.name} = "its name".'
-        + ("" if found else ' If there is no header, name them all: [table] columns = ["a", …].')
+        + ("" if header.match(wanted) else _NO_HEADER)
     )

@@ -11,6 +11,7 @@ MOST_WORKBOOK_CELLS = 20_000_000  # in the rectangle round a sheet's used cells
 
 
 def too_large(source: str, limit: int, what: str) -> InputError:
+    """The error for a table that has more than `limit` of something, such as rows."""
     return InputError(
         f"{source}: it is past the limit of {limit:,} {what}. Keep only the columns that the study "
         "names, and a random share of the rows; a few thousand runs are plenty."

@@ -14,22 +14,24 @@ _DECIBELS = re.compile(r"\(([^,]+)dB,.*\)", re.IGNORECASE)  # from an AC analysi
 
 
 def fits(head: Sequence[str]) -> bool:
+    """Whether a file's first lines are those of a stepped LTspice log."""
     return any(_STEP.match(line) for line in head)
 
 
 def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
+    """The names and then each step, as rows of cells. `title` names the file in errors."""
     steps: list[tuple[int, dict[str, str]]] = []
     names: dict[str, None] = {}
     aborted: set[int] = set()
     measure = None
     for number, line in lines:
         words = line.strip().split("\t" if "\t" in line.strip() else None)
-        if found := _STEP.match(line):
-            pairs = (word.partition("=") for word in found[1].split())
+        if match := _STEP.match(line):
+            pairs = (word.partition("=") for word in match[1].split())
             steps.append((number, {name.lower(): value for name, _, value in pairs}))
             names |= dict.fromkeys(steps[-1][1])
-        elif found := _MEASURE.match(line):
-            if (measure := found[1].lower()) in names:
+        elif match := _MEASURE.match(line):
+            if (measure := match[1].lower()) in names:
                 raise InputError(f"{title}, line {number}: {measure} comes twice. Keep one log.")
             names[measure] = None
         elif measure and len(words) > 1 and words[0].strip().isdecimal():

@@ -21,7 +21,7 @@ _ROUNDING = 1e-3
 def read_matrix(
     path: Path, names: Sequence[str], options: TableOptions
 ) -> dict[tuple[str, str], float]:
-    """Each pair's value. One triangle may be empty."""
+    """The nonzero correlation of each pair of factors, from a file. One triangle may be empty."""
     options = replace(options, sheet=None, columns={}, header=())
     known = {folded(name): name for name in names}
     with open_sheets(path, options, names) as sheets:
@@ -34,7 +34,8 @@ def read_matrix(
     if is_labelled and folded(titles[0]) not in known:
         titles = titles[1:]
     labels = [str(cells[0]) for _, cells in rows] if is_labelled else titles
-    order, sides = [*map(folded, titles)], [*map(folded, labels)]
+    order = [*map(folded, titles)]
+    sides = [*map(folded, labels)]
     if unknown := [name for name in dict.fromkeys([*titles, *labels]) if folded(name) not in known]:
         raise InputError(
             f"{path}: {listed(map(repr, unknown))} is no factor. Name each as the study does."

@@ -1,4 +1,4 @@
-"""Which column of a header is which of the study's names."""
+"""Matches the columns of a header to the study's names."""
 
 import re
 import unicodedata
@@ -44,15 +44,17 @@ def folded(text: str) -> str:
 
 
 def members(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that fit a pattern, in which `*` is any text. One that is the same stands alone."""
-    names, parts = list(names), folded(pattern).split("*")
+    """The names that fit a pattern in which `*` is any text, or only those equal to the pattern."""
+    names = list(names)
+    parts = folded(pattern).split("*")
     same = [name for name in names if folded(name) == folded(pattern)]
     return same or [name for name in names if len(parts) > 1 and _fits(parts, folded(name))]
 
 
 def _fits(parts: list[str], name: str) -> bool:
     first, *middle, last = parts
-    at, end = len(first), len(name) - len(last)
+    at = len(first)
+    end = len(name) - len(last)
     for part in middle:
         if (at := name.find(part, at, max(end, 0))) < 0:
             return False
@@ -62,14 +64,14 @@ def _fits(parts: list[str], name: str) -> bool:
 
 def split_unit(text: str) -> tuple[str, str]:
     """`R [ohm]` as (`R`, `ohm`)."""
-    found = _UNIT.fullmatch(text) if len(text) < _LONGEST_NAME else None
-    return (found[1], (found[2] or found[3] or "").strip()) if found else (text, "")
+    match = _UNIT.fullmatch(text) if len(text) < _LONGEST_NAME else None
+    return (match[1], (match[2] or match[3] or "").strip()) if match else (text, "")
 
 
 def descriptions(cells: Sequence[object]) -> dict[str, str]:
     """The names that a comment gives to column ids."""
-    found = (_DESCRIBED.fullmatch(cell.strip()) for cell in cells if isinstance(cell, str))
-    return {match[1]: match[2] for match in found if match}
+    matches = (_DESCRIBED.fullmatch(cell.strip()) for cell in cells if isinstance(cell, str))
+    return {match[1]: match[2] for match in matches if match}
 
 
 class Header:
@@ -93,7 +95,8 @@ class Header:
     def match(self, wanted: Sequence[Wanted]) -> dict[str, dict[int, str]]:
         """For each name that is found, its columns with their units. More than one is a clash."""
         keys = [folded(want.sought) for want in wanted]
-        found, counts = {}, Counter(keys)
+        matched = {}
+        counts = Counter(keys)
         for want, key in zip(wanted, keys, strict=True):
             hits = self._spellings.get(key, {})
             if not hits and want.role == "factor" and "*" in key:  # a group, by its first member
@@ -101,26 +104,35 @@ class Header:
             if hits and counts[key] > 1:  # the study tells these names apart by case alone
                 hits = {i: hit for i, hit in hits.items() if hit[0] == tidy(want.sought)}
             if hits:
-                found[want.name] = {index: unit for index, (_, unit) in hits.items()}
+                matched[want.name] = {index: unit for index, (_, unit) in hits.items()}
         # `V(out)` belongs to the name `V(out)`, not also to a name `V` with a unit.
         whole = {i for i, title in enumerate(self.titles) if title.casefold() in counts}
         for name, key in zip((want.name for want in wanted), keys, strict=True):
-            for index in whole & found.get(name, {}).keys():
+            for index in whole & matched.get(name, {}).keys():
                 if self.titles[index].casefold() != key != self.cells[index].casefold():
-                    del found[name][index]
-        return {name: hits for name, hits in found.items() if hits}
+                    del matched[name][index]
+        return {name: hits for name, hits in matched.items() if hits}
+
+    def unmatched(self, wanted: Sequence[Wanted]) -> dict[int, str]:
+        """The title of each column that matches none of these names, by its index."""
+        used = {index for hits in self.match(wanted).values() for index in hits}
+        return {index: title for index, title in enumerate(self.titles) if index not in used}
 
 
 def one_by_one(wanted: Sequence[Wanted], headers: Iterable[Header]) -> list[Wanted]:
-    """With each group of factors replaced by the columns that fit it and nothing before it."""
+    """The wanted columns, with each group such as `R*` replaced by the columns that fit it.
+
+    A column that is wanted by name, or that fits an earlier group, is not taken again.
+    """
     names = [bare(title) for header in headers for title in header.titles if title]
-    taken, found = {folded(want.sought) for want in wanted if "*" not in want.sought}, []
+    taken = {folded(want.sought) for want in wanted if "*" not in want.sought}
+    singles = []
     for want in wanted:
         is_group = want.role == "factor" and "*" in want.name and not want.heading
-        own = members(want.name, (n for n in names if folded(n) not in taken)) if is_group else []
-        taken.update(map(folded, own))
-        found += [replace(want, name=name) for name in dict.fromkeys(own)] or [want]
-    return found
+        group = members(want.name, (n for n in names if folded(n) not in taken)) if is_group else []
+        taken.update(map(folded, group))
+        singles += [replace(want, name=name) for name in dict.fromkeys(group)] or [want]
+    return singles
 
 
 def bare(title: str) -> str:

@@ -21,7 +21,7 @@ _FAILURE = re.compile(
     re.IGNORECASE,
 )
 _LONGEST = 60  # characters in a number
-_NEARER = 3  # times: how much better another reading of a temperature must fit, to raise a doubt
+_NEARER = 3  # times: how much better another reading of a temperature must fit, to refuse it
 # Decades by which one reading must be nearer than another to the study's figure. One value may well
 # be a thousandth of its limit, so the figure cannot tell 0.1 K from 100; a column's middle one can.
 _ALONE, _IN_A_COLUMN = 4.0, 1.0
@@ -42,7 +42,7 @@ _GRAMMARS = {".": _grammar(".", ", '"), ",": _grammar(",", ". '")}
 
 
 class Unclear(ValueError):
-    """Text that fits two readings. The message names both, and the mend."""
+    """Raised for text that has two readings. The message names both, and says what to write."""
 
 
 def looks_numeric(cell: object) -> bool:
@@ -98,7 +98,7 @@ class Convention:
     decimal: str = "."
     suffix_m: str | None = None  # what a bare M means: "milli" or "mega"
     unit: str = ""  # of the result; the text may repeat it, or give another
-    figure: float | None = None  # the study's own for the quantity: a limit, or a median
+    figure: float | None = None  # the study's typical value for the quantity: a limit, or a median
     rise: bool = False  # a difference, such as a spread, takes no offset between temperatures
     settled: Mapping[tuple[str, bool], Meaning] = field(default_factory=dict, compare=False)
 
@@ -116,11 +116,13 @@ class Convention:
         return value if math.isfinite(value) else math.nan
 
     def for_column(self, cells: Iterable[object]) -> "Convention":
-        """With each suffix read one way in all cells: that which fits the middle one of them."""
+        """This convention with each suffix settled for a whole column, by the median cell that has
+        it.
+        """
         groups: dict[tuple[str, bool], list[_Written]] = {}
         for cell in islice(cells, _SETTLING):
-            if isinstance(cell, str) and (found := self._parsed(cell)) and found.size:
-                groups.setdefault((found.tail, found.spaced), []).append(found)
+            if isinstance(cell, str) and (number := self._parsed(cell)) and number.size:
+                groups.setdefault((number.tail, number.spaced), []).append(number)
         settled = {}
         for key, group in groups.items():
             middle = sorted(group, key=lambda written: written.size)[len(group) // 2]
@@ -131,27 +133,30 @@ class Convention:
 
     def _parsed(self, cell: str) -> _Written | None:
         text = cell.translate(_SIGNS).strip().strip("'\"")
-        found = _GRAMMARS[self.decimal].fullmatch(text) if len(text) < _LONGEST else None
-        if not found or not (found[2] or found[3]):
+        match = _GRAMMARS[self.decimal].fullmatch(text) if len(text) < _LONGEST else None
+        if not match or not (match[2] or match[3]):
             return None
-        sign, whole, fraction, exponent, bare_exponent, space, tail = found.groups()
+        sign, whole, fraction, exponent, bare_exponent, space, tail = match.groups()
         if bare_exponent and not fraction:  # 10-100 is a range
             return None
         digits = sign + re.sub(r"\D", "", whole) + "." + (fraction or "0")
         return _Written(text, digits, int(exponent or bare_exponent or 0), tail or "", bool(space))
 
     def _chosen(self, written: _Written, margin: float) -> Meaning | None:
-        """The study's figure decides only for a reading that is `margin` decades nearer to it."""
-        found = meanings(written.tail, self.unit, self.suffix_m, written.spaced)
-        if not found and not self.unit and is_unit(written.tail):
+        """The meaning of a number's suffix, or None if it has none. Raises `Unclear` if it is open.
+
+        The study's figure decides only for a reading that is `margin` decades nearer to it.
+        """
+        possible = meanings(written.tail, self.unit, self.suffix_m, written.spaced)
+        if not possible and not self.unit and is_unit(written.tail):
             raise Unclear(
                 f"{written.text!r} has a unit, and the study states none. Give it one, as in "
                 f'unit = "{written.tail}"'
             )
-        if len(found) < 2:
-            return found[0] if found else None
-        values = {m: m.of(written.digits, written.exponent, rise=self.rise) for m in found}
-        usual = [meaning for meaning in found if meaning.usual]
+        if len(possible) < 2:
+            return possible[0] if possible else None
+        values = {m: m.of(written.digits, written.exponent, rise=self.rise) for m in possible}
+        usual = [meaning for meaning in possible if meaning.usual]
         if len(set(values.values())) == 1:
             return usual[0]
         open_m = self.suffix_m is None and written.tail.startswith(("M", "mhz")) and len(usual) > 1
@@ -159,11 +164,11 @@ class Convention:
         best = min(usual, key=gaps.__getitem__)
         if not open_m and all(
             gaps[rival] - gaps[best] >= (margin if rival.usual else 0)
-            for rival in found
+            for rival in possible
             if values[rival] != values[best]
         ):
             return best
-        first, second = list(dict.fromkeys(values[m] for m in (*usual, *found)))[:2]
+        first, second = list(dict.fromkeys(values[m] for m in (*usual, *possible)))[:2]
         mend = "Give its unit in the study, or write the number in full"
         if self.unit:
             mend = "Write a space and the whole unit after the number"
@@ -173,7 +178,7 @@ class Convention:
 
 
 def _decades(value: float, figure: float | None) -> float:
-    """How far a value's size is from the figure's. With no figure, all are equally near."""
+    """The decades between a value's size and the figure's, or 0 if there is no figure."""
     if not figure or not value:
         return 0.0
     return abs(math.log10(abs(value)) - math.log10(abs(figure)))

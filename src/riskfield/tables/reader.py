@@ -29,12 +29,16 @@ _NO_UNIT = {"", "-", "1"}
 
 
 def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> Table:
-    """Read a path, `-` for standard input, a mapping of columns, a data frame, or two paths."""
+    """The wanted columns of a table.
+
+    `source` is a path, `-` for standard input, a mapping of columns, a data frame, or two paths.
+    """
     wanted = [
         replace(want, heading=options.columns.get(want.name, want.heading)) for want in wanted
     ]
     several = isinstance(source, list | tuple) and source and isinstance(source[0], str | PathLike)
-    sources, names = source if several else [source], [want.sought for want in wanted]
+    sources = source if several else [source]
+    names = [want.sought for want in wanted]
     if len(sources) > 2:
         raise InputError("Give one table, or two: one with the factors and one with the responses.")
     with ExitStack() as stack:
@@ -51,31 +55,33 @@ def read_table(source: Any, wanted: Sequence[Wanted], options: TableOptions) -> 
 
 
 def _read_two(starts: list[Start], wanted: Sequence[Wanted], options: TableOptions) -> Table:
+    """One table, joined from a file of factors and a file of responses."""
     factors = [want for want in wanted if want.role == "factor"]
     starts = sorted(starts, key=lambda start: -len(start.header.match(factors)))
-    found = [start.header.match(wanted) for start in starts]
+    matched = [start.header.match(wanted) for start in starts]
     quantities = [want for want in wanted if want.role != "label"]
     spare = []
     for start in starts:
-        used = {index for hits in start.header.match(quantities).values() for index in hits}
-        spare.append(["" if i in used else title for i, title in enumerate(start.header.titles)])
-    keys, tables = joining.id_columns(spare), []
+        unused = start.header.unmatched(quantities)
+        spare.append([unused.get(index, "") for index in range(len(start.header.titles))])
+    keys = joining.id_columns(spare)
+    tables = []
     for index, start in enumerate(starts):
         # A name that neither has is sought where it belongs, to be refused there.
         role = ("factor", "response")[index]
-        own = [
+        sought = [
             want
             for want in wanted
-            if want.name in found[index]
+            if want.name in matched[index]
             or want.role == "label"
-            or (want.role == role and want.name not in found[1 - index])
+            or (want.role == role and want.name not in matched[1 - index])
         ]
-        own += [Wanted(joining.ID, "label", heading=key) for key in keys[index : index + 1]]
-        if all(want.role == "label" for want in own):
+        sought += [Wanted(joining.ID, "label", heading=key) for key in keys[index : index + 1]]
+        if all(want.role == "label" for want in sought):
             raise InputError(
                 f"{start.sheet.title}: it has none of the study's columns. Leave it out."
             )
-        tables.append(_read(start, own, options))
+        tables.append(_read(start, sought, options))
     table = joining.joined(tables[0], tables[1], keys[0] if keys else "")
     for want in factors:
         if want.name in table.columns and np.isnan(table.columns[want.name]).any():
@@ -86,17 +92,20 @@ def _read_two(starts: list[Start], wanted: Sequence[Wanted], options: TableOptio
 def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Table:
     present = start.header.match(wanted)
     wanted = [want for want in wanted if not want.optional or want.name in present]
-    body, sheet = Body(start, wanted), start.sheet
+    body = Body(start, wanted)
+    sheet = start.sheet
     if not body.rows:
         raise InputError(f"{sheet.title}: there are no runs below the header. Add the runs.")
     count = counted(len(body.rows), "column" if sheet.row_word == "column" else "row")
     notes = [Notice("table_read", f"Read {count} from {sheet.title}.")]
     for reason, rows in body.left_out.items():
-        where = f"{sheet.row_word}{'s' * (len(rows) > 1)} {listed(rows)}"
+        where = f"{sheet.row_word}{'s' if len(rows) > 1 else ''} {listed(rows)}"
         notes.append(
             Notice("rows_left_out", f"Left out {counted(len(rows), 'row')} ({where}): {reason}.")
         )
-    labels, numeric, warnings = {}, [], list[Notice]()
+    labels = {}
+    numeric = []
+    warnings = list[Notice]()
     for index, want in enumerate(wanted):
         cells = [row[index] for row in body.cells]
         if want.role == "label" or want.words:
@@ -104,7 +113,8 @@ def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Tabl
         else:
             unit, change = _unit_change(body, index, options, notes, warnings)
             numeric.append(Column(want, cells, body.rows, sheet, unit, change, options))
-    columns, others = settle(numeric, sheet.separator), body.others()
+    columns = settle(numeric, sheet.separator)
+    others = body.others()
     # A dummy is the same number in every unit, so it is sought in the columns as they were written.
     written = [c.as_written(columns[c.want.name]) for c in numeric if c.want.role == "response"]
     warnings += dummies(written, [plain_numbers(cells) for cells in others.values()])
@@ -115,7 +125,8 @@ def _unit_change(
     body: Body, index: int, options: TableOptions, notes: list[Notice], warnings: list[Notice]
 ) -> tuple[str, tuple[Array, Array]]:
     """The column's unit, and each row's scale and offset to the study's."""
-    want, unit = body.wanted[index], ""
+    want = body.wanted[index]
+    unit = ""
     change = np.ones(len(body.rows)), np.zeros(len(body.rows))
     target = want.unit
     for first, units in body.units:
@@ -123,25 +134,27 @@ def _unit_change(
         stated = unit if units[index] in _NO_UNIT else units[index]
         if stated == unit:
             continue
-        unit, target = stated, target or stated
-        found = conversion(_with_its_m(unit, target, want.name, options), target)
-        step = found or Change()
-        change[0][first:], change[1][first:] = step.scale, step.offset
-        if found is None:
+        unit = stated
+        target = target or stated
+        converted = conversion(_with_its_m(unit, target, want.name, options), target)
+        step = converted or Change()
+        change[0][first:] = step.scale
+        change[1][first:] = step.offset
+        if converted is None:
             message = (
                 f"{want.name} is in {unit!r} in the table and in {target!r} in the study, and one "
                 "cannot be converted to the other. The numbers were taken as they are: check them."
             )
             warnings.append(Notice("units_differ", message))
-        elif found != Change():
-            how = ", as a rise" if found.offset and is_rise(want.name, unit, target) else ""
+        elif converted != Change():
+            how = ", as a rise" if converted.offset and is_rise(want.name, unit, target) else ""
             message = f"Converted {want.name} from {unit} to {target}{how}."
             notes.append(Notice("units_converted", message))
     return unit, change
 
 
 def _with_its_m(unit: str, target: str, name: str, options: TableOptions) -> str:
-    """A heading's unit in capitals, such as `MA`, is as open as it is in a cell."""
+    """A heading's unit, with a capital M such as that of `MA` settled as milli or mega."""
     if unit == target or len(readings := milli_or_mega(unit, target)) < 2:
         return unit
     if options.suffix_m is None:
@@ -160,12 +173,14 @@ def survey(source: Any) -> tuple[Table, dict[str, str]]:
         rows = (cells for number, cells in start.sheet.rows() if number > start.row)
         sample = [cells for cells, _ in zip(rows, range(200), strict=False)]
     sample = [cells for cells in sample if any(map(looks_numeric, cells))]
-    wanted, units = [], {}
+    wanted = []
+    units = {}
     for index, title in enumerate(start.header.titles):
         numbers = sum(index < len(cells) and looks_numeric(cells[index]) for cells in sample)
         name, unit = split_unit(title)
         if name in units or (unit and title[len(name)] == "("):  # such as V(out)
-            name, unit = title, ""
+            name = title
+            unit = ""
         if name and numbers > len(sample) / 2:
             wanted.append(Wanted(name, "response"))
             units[name] = unit

@@ -1,7 +1,9 @@
 """A source as numbered rows of cells, whatever its format."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import TypeAlias
 
 from riskfield.tables.names import COMMENT_MARKS
@@ -16,7 +18,7 @@ UNNAMED = "(unnamed)"  # for a first column with no title, as pandas writes its 
 
 @dataclass(frozen=True)
 class Sheet:
-    """One way to read a source as rows of cells."""
+    """One way to read a source as rows of cells: a workbook's sheet, or text at one separator."""
 
     rows: Callable[[], Iterator[Row]]
     source: str
@@ -27,6 +29,11 @@ class Sheet:
     @property
     def title(self) -> str:
         return self.source if self.name is None else f"{self.source}, sheet {self.name!r}"
+
+    def head(self, count: int) -> list[Row]:
+        """The first `count` rows."""
+        with closing(self.rows()) as rows:  # type: ignore[type-var]
+            return list(islice(rows, count))
 
     def place(self, row: int) -> str:
         return f"{self.title}, {self.row_word} {row}" if row else self.title

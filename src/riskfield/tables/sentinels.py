@@ -14,8 +14,11 @@ _CUSTOMARY = re.compile(r"-1|-?99+(\.9+)?|-?[\d.]+e\+([2-9]\d|\d{3})")  # suspec
 
 
 def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Notice]:
-    """`others` are the table's other columns, which may be outputs, and may be shorter."""
-    found: dict[float, int] = {}
+    """A warning for each value that seems to stand for a failed run in these response columns.
+
+    `others` are the table's other columns, which may be outputs, and may be shorter.
+    """
+    suspects: dict[float, int] = {}
     for index, response in enumerate(responses):
         values, counts = np.unique(response[np.isfinite(response)], return_counts=True)
         if len(values) < 3:  # a flag
@@ -23,8 +26,8 @@ def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Not
         for at in np.argsort(-counts)[:_MOST_SUSPECTS]:
             rest = [*responses[:index], *responses[index + 1 :], *others]
             if counts[at] >= _MANY_ROWS and _is_dummy(values[at], response, rest):
-                found[float(values[at])] = int(counts[at])
-    for value, count in found.items():
+                suspects[float(values[at])] = int(counts[at])
+    for value, count in suspects.items():
         yield Notice(
             "dummy_value",
             f"{count} rows have {value:g} for their results. If that marks a failed run, say so in "
@@ -33,7 +36,7 @@ def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Not
 
 
 def _is_dummy(value: float, response: Array, rest: Sequence[Array]) -> bool:
-    """Whether it lies far from a response's other values, or fills another column there too."""
+    """Whether a value lies far from a response's others, or fills another column in the same rows."""
     rows = response == value
     alike = [
         column

@@ -42,8 +42,8 @@ def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Ite
     title = "standard input" if source == "-" else str(source)
     with _bytes_of(source, title) as stream:
         if workbook.is_workbook(stream):
-            with workbook.unpacked(stream, title) as found:
-                sheets = [Sheet(rows, title, name) for name, rows in found.items()]
+            with workbook.unpacked(stream, title) as contents:
+                sheets = [Sheet(rows, title, name) for name, rows in contents.items()]
                 yield _named(sheets, options.sheet, title)
         else:
             check_lines(stream, title)
@@ -52,14 +52,14 @@ def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Ite
 
 
 def _text_sheets(lines: Callable[[], Iterator[Line]], title: str) -> list[Sheet]:
-    """A simulator's own layout, or else the text as split by each separator."""
+    """The candidate sheets of a text: one in a simulator's layout, or else one for each separator."""
     with closing(lines()) as numbered:  # type: ignore[type-var]
         head = [line[:_LONGEST_SNIFFED] for _, line in islice(numbered, _SNIFFED)]
     for layout in (hspice, ltspice):
         if layout.fits(head):
-            return [Sheet(partial(_laid_out, layout.rows, lines, title), title, row_word="line")]
+            return [Sheet(partial(_rows, layout.rows, lines, title), title, row_word="line")]
     return [
-        Sheet(partial(_split, lines, mark, title), title, separator=mark, row_word="line")
+        Sheet(partial(_rows, partial(_split, mark), lines, title), title, None, mark, "line")
         for mark in _SEPARATORS
     ]
 
@@ -109,7 +109,7 @@ def _lines(stream: BinaryIO, encoding: str, title: str) -> Iterator[Line]:
             text.detach()
 
 
-def _laid_out(
+def _rows(
     layout: Callable[[Iterator[Line], str], Iterator[Row]],
     lines: Callable[[], Iterator[Line]],
     title: str,
@@ -118,12 +118,12 @@ def _laid_out(
         yield from layout(numbered, title)
 
 
-def _split(lines: Callable[[], Iterator[Line]], separator: str, title: str) -> Iterator[Row]:
-    with closing(lines()) as numbered:  # type: ignore[type-var]
-        for row in (_spaced if separator.startswith(" ") else _cut)(numbered, separator):
-            if len(row[1]) > MOST_COLUMNS:
-                raise too_large(title, MOST_COLUMNS, "columns")
-            yield row
+def _split(separator: str, lines: Iterator[Line], title: str) -> Iterator[Row]:
+    """The lines as rows of cells between separators."""
+    for row in (_spaced if separator.startswith(" ") else _cut)(lines, separator):
+        if len(row[1]) > MOST_COLUMNS:
+            raise too_large(title, MOST_COLUMNS, "columns")
+        yield row
 
 
 def _spaced(lines: Iterator[Line], separator: str) -> Iterator[Row]:
@@ -161,7 +161,7 @@ def _cut(lines: Iterator[Line], separator: str) -> Iterator[Row]:
 
 
 def _frame(table: Any) -> Sheet:
-    """A mapping of columns, a pandas or Polars frame, or a list of rows as mappings."""
+    """The sheet of a mapping of columns, a pandas or Polars frame, or a list of rows as mappings."""
     title = "the table"
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         keys = dict.fromkeys(key for row in table for key in row)

@@ -1,4 +1,4 @@
-"""Step 2: where the table starts. Its names may be in a header, down the side, or in the study."""
+"""Finds where a table starts. Its names may be in a header, down the side, or in the study."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -17,12 +17,16 @@ _SAMPLE = 20  # rows below a header that show whether the separator is right
 
 @dataclass(frozen=True)
 class Start:
-    """A header, and how well it fits: by the names found, and then by the rows below it."""
+    """A candidate header row, and how well it fits.
+
+    `matched` counts the wanted names in it. `regularity` says whether numbers lie below it, and
+    then how many cells speak for it.
+    """
 
     sheet: Sheet
     row: int
     header: Header
-    found: int
+    matched: int
     regularity: tuple[bool, int]
 
 
@@ -37,12 +41,12 @@ def _starts(sheet: Sheet, wanted: Sequence[Wanted]) -> Iterator[Start]:
         if index and sum(map(looks_numeric, cells[:50])) > min(width_of(cells), 50) / 2:
             continue
         header = Header(cells, described)
-        found = len(header.match(wanted))
+        matched = len(header.match(wanted))
         below = [row for _, row in head[index + 1 : index + 1 + _SAMPLE]]
         alike = [row for row in below if width_of(row) <= width_of(cells) <= len(row)]
         numbers = sum(sum(map(looks_numeric, row[:50])) for row in alike)
-        yield Start(sheet, number, header, found, (numbers > 0, numbers + width_of(cells)))
-        if found and found == len(wanted) and numbers:
+        yield Start(sheet, number, header, matched, (numbers > 0, numbers + width_of(cells)))
+        if matched and matched == len(wanted) and numbers:
             return
 
 
@@ -51,14 +55,16 @@ def _best_start(sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
     bests = []
     for sheet in sheets:
         starts = list(_starts(sheet, needed))
-        whole = [start for start in starts if needed and start.found == len(needed)]
+        whole = [start for start in starts if needed and start.matched == len(needed)]
         # A row of units has as many numbers below it as the header has, so the earlier one wins.
-        ranked = sorted(starts, key=lambda s: (-s.found, not s.regularity[0], -len(s.header.cells)))
+        ranked = sorted(
+            starts, key=lambda s: (-s.matched, not s.regularity[0], -len(s.header.cells))
+        )
         bests += whole[:1] or ranked[:1]
     if not bests:
         raise InputError(f"{sheets[0].source}: it holds no table. Give a header row and the runs.")
-    best = max(bests, key=lambda start: (start.found, start.regularity))
-    rivals = [s.sheet.name for s in bests if s.found == len(needed) and s.regularity[0]]
+    best = max(bests, key=lambda start: (start.matched, start.regularity))
+    rivals = [s.sheet.name for s in bests if s.matched == len(needed) and s.regularity[0]]
     if needed and best.sheet.name is not None and len(rivals) > 1:
         raise InputError(
             f"{best.sheet.source}: sheets {listed(map(repr, rivals))} all have the study's "
@@ -68,20 +74,23 @@ def _best_start(sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
 
 
 def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted], header: Sequence[str]) -> Start:
-    """`header` gives the columns' names, for a table that has none."""
+    """The sheet and the header row at which the table of the wanted columns starts.
+
+    `header` gives the columns' names, for a table that has none.
+    """
     needed = [want for want in wanted if want.role != "label" and not want.optional]
     best = _best_start(sheets, needed)
-    if needed and best.found == len(needed) and best.regularity[0]:
+    if needed and best.matched == len(needed) and best.regularity[0]:
         return best
     cells = [cell for cell in best.header.cells if cell]
     numeric = sum(map(looks_numeric, cells)) > len(cells) / 2
     for sheet in sheets if needed else ():
-        down = transposed.found(sheet, needed)
-        if down > max(best.found, 1) or (down and down >= best.found and numeric):
+        down = transposed.count_names(sheet, needed)
+        if down > max(best.matched, 1) or (down and down >= best.matched and numeric):
             return _best_start([transposed.turned(sheet, needed)], needed)
-    if header and (numeric or not best.found):
+    if header and (numeric or not best.matched):
         return _under(header, sheets, needed)
-    if not best.found and numeric:
+    if not best.matched and numeric:
         raise InputError(
             f"{best.sheet.place(best.row)}: the table has no header, only {len(cells)} columns of "
             "values. Add a row of names, or name every column, in order, in the study file: "
@@ -94,8 +103,7 @@ def _under(header: Sequence[str], sheets: Sequence[Sheet], needed: Sequence[Want
     """The start of the sheet whose fullest row of numbers is as wide as the given names."""
     names = [name or f"column {index}" for index, name in enumerate(header, 1)]
     for sheet in sheets:
-        with closing(sheet.rows()) as rows:  # type: ignore[type-var]
-            shapes = [(sum(map(looks_numeric, c)), width_of(c)) for _, c in islice(rows, _HEAD)]
+        shapes = [(sum(map(looks_numeric, c)), width_of(c)) for _, c in sheet.head(_HEAD)]
         numbers, width = max(shapes, default=(0, 0))
         if numbers and width == len(header):
 

@@ -19,7 +19,7 @@ _MILLI_OR_MEGA = re.compile(r"M([FHAVSM]|OHMS?)?|mhz")
 
 @dataclass(frozen=True)
 class Meaning:
-    """A power of ten, which keeps the digits exact, and then a change of unit."""
+    """One reading of a suffix: a power of ten, which keeps the digits exact, then a change of unit."""
 
     power: int = 0
     change: Change = Change()  # noqa: RUF009, it is immutable
@@ -36,7 +36,7 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
     tail, unit = tidy(tail), tidy(unit)
     if tail in ("m", "F") and not spaced and prefixed(unit) and conversion(tail, unit):
         # To SPICE these are no metres or farads. Whole farads are the rarer of the two.
-        as_suffix = (replace(found, usual=tail == "F") for found in _as_suffix(tail, unit))
+        as_suffix = (replace(meaning, usual=tail == "F") for meaning in _as_suffix(tail, unit))
         return (*_as_unit(tail, unit), *as_suffix)
     if not tail or tail == unit:
         return (Meaning(),)
@@ -44,7 +44,7 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
         spellings = _spellings(tail, unit)
         chosen = [spellings[suffix_m]] if suffix_m else spellings.values()
         read = _as_unit if tail[1:] else _as_suffix
-        return tuple(found for spelling in chosen for found in read(spelling, unit))
+        return tuple(meaning for spelling in chosen for meaning in read(spelling, unit))
     if tail == "%":
         return _as_unit(tail, unit) if unit and is_unit(unit) else (Meaning(-2),)
     if tail.lower() not in _SUFFIXES:
@@ -66,8 +66,9 @@ def milli_or_mega(given: str, unit: str) -> dict[str, str]:
 
     It is not open where the study is itself in thousands or more.
     """
-    given, own = tidy(given), prefixed(unit)
-    is_large = own is not None and PREFIXES.get(own[0], 0) > 0
+    given = tidy(given)
+    stated = prefixed(unit)
+    is_large = stated is not None and PREFIXES.get(stated[0], 0) > 0
     if len(given) < 2 or is_large or not _MILLI_OR_MEGA.fullmatch(given):
         return {}
     spellings = _spellings(given, unit)
@@ -75,16 +76,21 @@ def milli_or_mega(given: str, unit: str) -> dict[str, str]:
 
 
 def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:
-    """`5n` in picoseconds could be 5 ns, as well as a billionth of 5 ps."""
-    power, own = _SUFFIXES[tail.lower()], prefixed(unit)
-    if own and own[0]:
-        return Meaning(power), Meaning(power - PREFIXES[own[0]])
-    if not own and unit[1:] and unit[0] in PREFIXES and (step := conversion(unit[1:], unit)):
+    """The readings of `tail` as a SPICE suffix.
+
+    `5n` in ps could be 5 ns, or a billionth of 5 ps.
+    """
+    power = _SUFFIXES[tail.lower()]
+    stated = prefixed(unit)
+    if stated and stated[0]:
+        return Meaning(power), Meaning(power - PREFIXES[stated[0]])
+    if not stated and unit[1:] and unit[0] in PREFIXES and (step := conversion(unit[1:], unit)):
         return Meaning(power), Meaning(power, step)  # such as mbar, or uV/K
     return (Meaning(power),)
 
 
 def _as_unit(tail: str, unit: str) -> tuple[Meaning, ...]:
+    """The readings of `tail` as a unit, which convert a number to `unit`."""
     if unit.endswith("s") and re.fullmatch("[FPNU]S", tail):
         tail = tail.lower()
     given, wanted = prefixed(tail), prefixed(unit)

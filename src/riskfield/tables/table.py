@@ -1,4 +1,4 @@
-"""What the reader gives."""
+"""A table of runs, as the reader gives it."""
 
 from dataclasses import dataclass
 
@@ -29,7 +29,7 @@ class Table:
 
 
 def plain_numbers(cells: list[Cell]) -> Array:
-    """A column that nobody asked for, with NaN for all but plain numbers."""
+    """The cells as numbers, with NaN for any that is not a plain number."""
     values = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):
         try:

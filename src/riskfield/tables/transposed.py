@@ -1,9 +1,8 @@
 """A table with a row for each name, and a column for each run."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import replace
-from itertools import islice, zip_longest
+from itertools import zip_longest
 
 from riskfield.core.errors import InputError
 from riskfield.tables.limits import MOST_COLUMNS, MOST_WORKBOOK_CELLS, too_large
@@ -14,16 +13,16 @@ from riskfield.tables.rows import Cell, Row, Sheet, is_comment, width_of
 _LEADING = 3  # columns in which the names may stand
 
 
-def found(sheet: Sheet, wanted: Sequence[Wanted]) -> int:
-    """How many of the names begin a row."""
-    with closing(sheet.rows()) as rows:  # type: ignore[type-var]
-        starts = [cells[:_LEADING] for _, cells in islice(rows, MOST_COLUMNS) if len(cells) > 1]
+def count_names(sheet: Sheet, wanted: Sequence[Wanted]) -> int:
+    """How many of the wanted names begin a row of the sheet."""
+    starts = [cells[:_LEADING] for _, cells in sheet.head(MOST_COLUMNS) if len(cells) > 1]
     columns = zip_longest(*starts, fillvalue="")
     texts = ([cell for cell in set(column) if not looks_numeric(cell)] for column in columns)
     return max((len(Header(column, {}).match(wanted)) for column in texts), default=0)
 
 
 def turned(sheet: Sheet, wanted: Sequence[Wanted]) -> Sheet:
+    """The sheet with its rows as columns, so that the names make a header."""
     kept: list[Sequence[Cell]] = []
     named: dict[int, int] = {}  # the width of each row that has one of the names, by its number
     size = 0

@@ -28,12 +28,12 @@ _SPELLINGS = (
     (r"(?i)hz\b", "Hz"),
     (r"^K(?=ohm|Hz|Ω|N|Pa|V|W|g$)", "k"),
     (r"(?i)^meg(?!a)", "M"),
-    (r"^[PNU](?=[FHAV]$)", lambda found: found[0].lower()),
+    (r"^[PNU](?=[FHAV]$)", lambda match: match[0].lower()),
     (r"(?i)^(rpm|(r|u|rev|tr)/min)$", "rpm"),
     (r"^rev(?=/)", "revolution"),
     (r"\bmils?\b", "thou"),  # to Pint a mil is an angle
     (r"^([kM]?N)(m|mm)$", r"\1*\2"),
-    (r"(?i)^(?:°|deg) ?([CF])$", lambda found: "deg" + found[1].upper()),
+    (r"(?i)^(?:°|deg) ?([CF])$", lambda match: "deg" + match[1].upper()),
 )
 _DEGREES = {"K": "K", "kelvin": "K", "degC": "degC", "degF": "degF", "C": "degC", "F": "degF"}
 _RISE_UNIT = re.compile(r"^(?:Δ|delta[_ ]?)")
@@ -43,7 +43,7 @@ _FAR = 2.0**60  # an amount so large that a scale's offset is lost beside it
 
 @dataclass(frozen=True)
 class Change:
-    """The way from one unit to another."""
+    """The conversion from one unit to another: a value times `scale`, plus `offset`."""
 
     scale: float = 1.0
     offset: float = 0.0  # between scales of temperature; a rise does not take it
@@ -58,7 +58,8 @@ def prefixed(unit: str) -> tuple[str, str] | None:
     """`kHz` as (`k`, `Hz`), and `V` as (``, `V`). None for a unit that is not among `BASES`."""
     unit = re.sub(r"(?i)ohms?$", "ohm", re.sub(r"(?i)hz$", "Hz", tidy(unit)))
     for length in (0, 1, 3):
-        prefix, base = unit[:length], unit[length:]
+        prefix = unit[:length]
+        base = unit[length:]
         if base in BASES and (not prefix or prefix in PREFIXES):
             return prefix, base
     return None
@@ -87,7 +88,7 @@ def _spelt(unit: str) -> str:
 
 
 def _quantity(unit: str, amount: float = 1.0) -> Any:
-    """None for a unit that Pint does not know."""
+    """An amount of a unit as a Pint quantity, or None if Pint does not know the unit."""
     if len(unit) >= 30 or not _PLAIN.fullmatch(unit):
         return None
     registry = _registry()
@@ -122,7 +123,7 @@ def _turns(source: str, target: str) -> float | None:
 
 @cache
 def conversion(source: str, target: str) -> Change | None:
-    """None if the units are unknown or unlike."""
+    """The conversion from the unit `source` to `target`, or None if they are unknown or unlike."""
     source, target = _spelt(source), _spelt(target)
     # Letter case matters only where it tells milli from mega, or pico from peta.
     cased = len(source) > 1 and source[0] in "mMpP" and source[0] != target[:1]
@@ -149,6 +150,6 @@ def conversion(source: str, target: str) -> Change | None:
 
 
 def _tidied(value: float) -> float:
-    """Without the rounding error that Pint leaves in a short number, as in 999.9999999999999."""
+    """The value without the rounding error that Pint leaves, as in 999.9999999999999."""
     short = float(f"{value:.10g}")
     return short if math.isclose(short, value, rel_tol=1e-14) else value

@@ -89,7 +89,10 @@ def _rows(path: Path) -> Iterator[Any]:
 
 
 def _formulas_marked(path: Path) -> Path:
-    """The workbook, with text in each formula that has no stored value. It would read as empty."""
+    """The path of the workbook, with text in each formula that has no stored value.
+
+    Such a formula would otherwise read as an empty cell.
+    """
     if not zipfile.is_zipfile(path):
         return path
     with zipfile.ZipFile(path) as book:

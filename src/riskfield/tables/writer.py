@@ -24,7 +24,9 @@ def unescaped(cell: str) -> str:
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Numbers keep every digit. Text that a spreadsheet would run gets a leading apostrophe."""
+    """A table as CSV text, with every digit, and an apostrophe before text that looks like a
+    formula.
+    """
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
     return text.getvalue()
@@ -51,7 +53,10 @@ def check_writable(path: Path, inputs: Iterable[Path | str | None] = ()) -> None
 
 
 def write_file(path: str | os.PathLike[str], text: str) -> None:
-    """UTF-8. A table with other than ASCII gets the mark that Excel needs to read it as that."""
+    """Write text as UTF-8.
+
+    A CSV file that is not ASCII gets the byte-order mark that Excel needs.
+    """
     check_writable(path := Path(path))
     marked = path.suffix == ".csv" and not text.isascii()
     try:

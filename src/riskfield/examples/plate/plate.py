@@ -23,7 +23,8 @@ def node(ring: int, ray: int) -> int:
 def place(ring: int, ray: int) -> str:
     angle = math.pi / 2 * ray / (RAYS - 1)
     x, y = math.cos(angle), math.sin(angle)
-    out, edge = (ring / (RINGS - 1)) ** 1.5, HALF / max(x, y)
+    out = (ring / (RINGS - 1)) ** 1.5
+    edge = HALF / max(x, y)
     across, along = ((1 - out) * size / 2 + out * edge for size in (hole, hole * oval))
     return f"{node(ring, ray)}, {across * x:.9f}, {along * y:.9f}"
 

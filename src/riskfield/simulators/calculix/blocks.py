@@ -43,11 +43,11 @@ class Block:
 
     @property
     def is_mode(self) -> bool:
-        """Whether it is a mode's shape. Mode 0 is a buckling step's reference load."""
+        """Whether the block is a mode's shape. Mode 0 is a buckling step's reference load."""
         return "mode" in self.when
 
     def results(self) -> dict[str, Derivation]:
-        """The names that it offers, each with its formula on the values."""
+        """The names of the results that the block offers, each with its formula on the values."""
         return self._invariants() | self.directed() or self._plain()
 
     def directed(self) -> dict[str, Derivation]:
@@ -98,7 +98,7 @@ def amplitude(real: Block, imaginary: Block | None) -> Block:
 
 
 def listing(quantity: str, places: Places, values: NDArray[Any]) -> Block:
-    """A value for each mode, such as its frequency."""
+    """A block with one value for each mode, such as its frequency."""
     return Block(quantity, [quantity], lambda: (places, values.reshape(-1, 1)))
 
 
@@ -115,13 +115,16 @@ def _magnitude(values: NDArray[Any]) -> Array:
 
 
 def _mises(s: NDArray[Any]) -> Array:
-    """Of complex amplitudes it is a bound on the largest value in a cycle."""
+    """The von Mises stress of tensors (n, 6).
+
+    For complex amplitudes it bounds a cycle's largest.
+    """
     normal = np.abs(s[:, :3] - s[:, [1, 2, 0]]) ** 2
     return np.sqrt(normal.sum(axis=1) / 2 + 3 * (np.abs(s[:, 3:]) ** 2).sum(axis=1))
 
 
 def _principals(s: NDArray[Any]) -> Array:
-    """(n, 3), the largest first."""
+    """The principal values (n, 3) of tensors (n, 6), the largest first."""
     if np.iscomplexobj(s):
         raise InputError("a steady vibration has no principal values. Read mises, or a component")
     roots = np.linalg.eigvalsh(np.nan_to_num(s)[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, ::-1]

@@ -12,7 +12,10 @@ _THERMAL = ("NT", "HFL", "RFL")
 
 
 def in_steps(blocks: list[Block], name: str, step: int | str | None, job: Job) -> list[Block]:
-    """Those of one step, or of all the steps but for mode shapes."""
+    """The blocks of one step, or with no `step` those of all steps but for mode shapes.
+
+    `name` is the result's, for messages.
+    """
     if step is None:
         unread = (
             {None, *(other.number for other in job.steps if other.fault)} if job.deck else set()
@@ -64,19 +67,22 @@ def could_give(step: Step, block: Block) -> bool:
 
 
 def _require_later_steps(blocks: list[Block], name: str, job: Job) -> None:
-    """A card that asks for other output ends an earlier step's request, which is easy to miss."""
+    """Refuse a result that a later step could give, but does not write.
+
+    A card that asks for other output ends an earlier step's request, which is easy to miss.
+    """
     first = blocks[0]
     numbers = {block.step for block in blocks}
     for step in job.steps[first.step or 0 :]:
         if step.number not in numbers and could_give(step, first):
             raise InputError(
-                f"it has {name} in step {first.step}, but not in {step}. A step's own cards for "
+                f"it has {name} in step {first.step}, but not in {step}. A step's cards for "
                 "output replace the earlier ones. Ask for it there too, or give a step's number"
             )
 
 
 def of_set(blocks: list[Block], group: str, name: str, job: Job) -> list[Block]:
-    """In each state, the table that is printed for the set, or else all the tables."""
+    """The blocks for the set `group`: in each state the one printed for it, or else all of them."""
     printed = {block.state for block in blocks if block.set == group}
     if group:
         return [block for block in blocks if block.set == group or block.state not in printed]
@@ -107,7 +113,7 @@ def _is_covered(name: str, blocks: list[Block], job: Job) -> bool:
 
 
 def at_ends(blocks: list[Block], name: str, job: Job) -> list[Block]:
-    """Those of each step's last increment."""
+    """The blocks of each step's last increment."""
     if job.deck is None and any(block.step is None for block in blocks):
         raise InputError(job.needed("its steps cannot be told apart"))
     ends = {block.step: block for block in blocks}

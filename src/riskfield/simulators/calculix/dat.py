@@ -66,7 +66,7 @@ _SIGNS = re.compile(rb" for .*and time|O U T P U T|S T E P")
 
 @dataclass(frozen=True)
 class Heading:
-    """Of a step, a mode, a frequency of steady vibration, or a mode's two complex parts."""
+    """A heading in a `.dat` file: of a step, a mode, a vibration's frequency, or a complex part."""
 
     kind: str
     value: float
@@ -81,7 +81,7 @@ class Table:
 
 
 def is_dat(path: Path) -> bool:
-    """Other programs name their tables so too."""
+    """Whether a `.dat` file is CalculiX's. Other programs use that suffix too."""
     with path.open("rb") as stream:
         head = stream.read(2**16)
     return bool(_SIGNS.search(head)) or (not head.strip() and path.with_suffix(".sta").exists())
@@ -121,7 +121,7 @@ def _time(title: re.Match[str]) -> float:
 
 
 def _modes(quantity: str, body: str) -> Block:
-    """Frequencies are in cycles a unit of time, which come before an imaginary part."""
+    """The block for a table of eigenfrequencies, in cycles per unit time, or of buckling factors."""
     places, values = _rows(body, ())
     numbers = [column for name, column in places.items() if name != LOCAL]
     places = dict(zip(("nodal diameter", "mode")[-len(numbers) :], numbers, strict=True))
@@ -157,7 +157,10 @@ def _placeless(values: Array) -> tuple[Places, Array]:
 
 
 def _rows(body: str, columns: Sequence[str]) -> tuple[Places, Array]:
-    """A row has whole numbers for its place, then values, then a word if it is in local axes."""
+    """The places and the values of a table's rows.
+
+    A row has whole numbers for its place, then values, then a word if it is in local axes.
+    """
     lines = [line for line in _SHORT_EXPONENT.sub(r"\1E\2", body).splitlines() if line.strip()]
     first = lines[0].split()
     count = len(_VALUE.findall(lines[0])) or 1

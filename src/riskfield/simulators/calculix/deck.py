@@ -30,7 +30,7 @@ class Card:
 
     @cached_property
     def options(self) -> dict[str, str]:
-        """Their values keep their letter case, since one may be a file's name."""
+        """The card's options by name. Values keep their letter case, since one may name a file."""
         parts = (part.partition("=") for part in self.line.split(",")[1:])
         return {"".join(name.split()).upper(): value.strip() for name, _, value in parts}
 
@@ -39,7 +39,7 @@ class Card:
         return _name(self.options.get(option, ""))
 
     def numbers(self) -> list[float]:
-        """Those of its first line of data. A blank is 0."""
+        """The numbers on the card's first line of data. A blank is 0."""
         return next(([*map(_number, fields)] for _, fields in self.rows()), [])
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -51,6 +51,8 @@ class Card:
 
 @dataclass(frozen=True)
 class Deck:
+    """A CalculiX input deck, as its keyword cards."""
+
     cards: list[Card]
 
     @classmethod
@@ -122,7 +124,7 @@ def _name(text: str) -> str:
 
 
 def _number(text: str) -> float:
-    """As Fortran reads it, from 20 characters."""
+    """A number as Fortran reads it, from the text's first 20 characters."""
     try:
         return float(re.sub(r"(?<=[\d.])[DE]?(?=[-+])|D", "E", _name(text)[:20]) or 0)
     except ValueError:

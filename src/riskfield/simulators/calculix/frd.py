@@ -52,7 +52,7 @@ _NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{2,3}(?!\.)|-?NAN|-?INF", re.IGNORECASE)
 
 
 def is_finished(path: Path) -> bool:
-    """CalculiX writes a last line of 9999 only when every step has reached its end."""
+    """Whether an `.frd` file ends with 9999, which CalculiX writes only after its last step."""
     with path.open("rb") as stream:
         stream.seek(max(0, stream.seek(0, 2) - 64))
         return stream.read().rstrip().endswith(b" 9999")
@@ -85,7 +85,7 @@ class _Header:
         )
 
     def analysis(self, *, is_complex: bool) -> Analysis:
-        """As far as the file alone tells it."""
+        """The kind of analysis, as far as the `.frd` file alone tells it."""
         if self.digit == "1" and is_complex:
             return Analysis.HARMONIC
         if self.digit == "3" and self.mode is None:
@@ -95,6 +95,8 @@ class _Header:
 
 @dataclass(frozen=True)
 class Frd:
+    """The contents of an `.frd` file."""
+
     data: bytes
 
     @classmethod
@@ -122,7 +124,7 @@ class Frd:
             yield self.data[before:body], body, end + 1
 
     def blocks(self, job: Job) -> list[Block]:
-        """All of them, each with its step, and then the lists of frequencies and factors."""
+        """All the file's blocks, each with its step, and then its lists of frequencies and factors."""
         blocks: list[Block] = []
         modes: dict[tuple[str, int | None], list[tuple[dict[str, float], float]]] = {}
         step: int | None = None
@@ -178,7 +180,9 @@ class Frd:
         return {"node": nodes}, values
 
     def coordinates(self, nodes: NDArray[Any]) -> Array | None:
-        """Of these nodes (n, 3), if the file has one mesh that holds them all."""
+        """The coordinates (n, 3) of these nodes, or None unless the file has one mesh with them
+        all.
+        """
         meshes = list(self._sections(b"    2C"))
         if len(meshes) != 1:
             return None
@@ -190,7 +194,9 @@ class Frd:
 
     @cached_property
     def elements(self) -> dict[int, list[int]]:
-        """Each one's nodes, as the file numbers them: a shell or a beam may have become a solid."""
+        """Each element's nodes, as the file numbers them: a shell or a beam may have become a
+        solid.
+        """
         elements: dict[int, list[int]] = {}
         for _, start, end in self._sections(b"    3C"):
             for record in (b"\n" + self.data[start:end]).split(b"\n -1")[1:]:
@@ -200,13 +206,13 @@ class Frd:
 
     @cached_property
     def version(self) -> tuple[int, ...]:
-        """Such as (2, 20), or nothing if the file does not say."""
+        """The version of CalculiX that wrote the file, such as (2, 20), or () if it does not say."""
         stated = re.search(rb"1UVERSION +Version (\d+)\.(\d+)", self.data[: 2**16])
         return tuple(map(int, stated.groups())) if stated else ()
 
     @cached_property
     def has_lines_or_faces(self) -> bool:
-        """Whether its mesh has elements other than solids, whose types are 1 to 6."""
+        """Whether the file's mesh has elements other than solids, whose types are 1 to 6."""
         pattern = re.compile(rb"\n -1.{10} +(?:[789]|1[012]) ")
         return any(pattern.search(self.data, a - 1, b) for _, a, b in self._sections(b"    3C"))
 
@@ -214,7 +220,7 @@ class Frd:
 def _confirmed(
     analysis: Analysis, digit: str, job: Job, number: int | None
 ) -> tuple[Analysis, str]:
-    """A block's analysis by the deck, which its header must bear out; and any fault."""
+    """A block's kind of analysis by the deck, and a message if its header does not bear that out."""
     if job.deck is None:
         is_known = analysis is not Analysis.OTHER
         return analysis, "" if is_known else job.needed("its kind of analysis cannot be told")
@@ -268,7 +274,7 @@ def _in_columns(
 
 
 def _by_pattern(body: bytes, lead: int, count: int) -> tuple[NDArray[Any], Array]:
-    """The same for a build that writes three digits of an exponent, which moves the columns."""
+    """Nodes and values, found by pattern, for a build whose three-digit exponents move the columns."""
     records = (b"\n" + body).split(b"\n -1")[1:]
     nodes = np.array([int(record[: lead - 3]) for record in records], np.int32)
     values = [_NUMBER.findall(record[lead - 3 :]) for record in records]

@@ -57,6 +57,11 @@ class Caveat:
 
 @dataclass(frozen=True)
 class Meaning:
+    """Tells where a result file's values are not what their name says.
+
+    `frd` is None for a `.dat`.
+    """
+
     job: Job
     frd: Frd | None
 
@@ -72,7 +77,7 @@ class Meaning:
             yield replace(block, quantity="beam", components=_SECTION_FORCES, load=load, label="")
 
     def caveats(self, block: Block, places: Places, name: str) -> Iterator[Caveat]:
-        """Those that bear on this result of the block."""
+        """The caveats that apply to the result `name` of this block."""
         if name in block.directed():
             yield Caveat(
                 self._local(block, places),
@@ -164,14 +169,17 @@ class Meaning:
         return np.full(len(places["node"]), bool(cards))
 
     def _is_of_sector(self, block: Block) -> bool:
-        """Only forces and mass flows in a plane `.frd` mesh are those of the whole ring."""
+        """Whether a block's values are those of a 2° sector of an axisymmetric model.
+
+        Only forces and mass flows in a plane `.frd` mesh are those of the whole ring.
+        """
         if block.label not in _EXTENSIVE or not self._is_axisymmetric:
             return False
         is_plane = self.frd is not None and self._output != "3D" and self.frd.has_lines_or_faces
         return not (is_plane and block.label in ("RF", "MF") and "frequency" not in block.when)
 
     def _has_section_forces(self, block: Block) -> bool:
-        """Once a step has asked for them, every later step gives them too."""
+        """Whether a block has beams' section forces, which every step gives once one has asked."""
         steps = self.job.steps[: block.step or 0] if self.frd else []
         is_asked = any("SECTIONFORCES" in card.options for step in steps for card in step.cards)
         return is_asked and bool(self._beam_nodes)
@@ -182,7 +190,7 @@ class Meaning:
 
     @cached_property
     def _output(self) -> str:
-        """2D, 3D or nothing: whether elements are expanded. Only the first step can say so."""
+        """The deck's OUTPUT option, "2D", "3D" or "", which only its first step can set."""
         words = [card.word("OUTPUT") for step in self.job.steps[:1] for card in step.cards]
         return next(filter(None, reversed(words)), "")
 
@@ -199,7 +207,7 @@ class Meaning:
 
     @cached_property
     def _mortar_nodes(self) -> list[int]:
-        """Those of the elements that have a face in a mortar contact."""
+        """The nodes of the elements that have a face in a mortar contact."""
         pairs = (card for card in self._deck.named("CONTACTPAIR") if "MORTAR" in card.word("TYPE"))
         names = {name.upper() for card in pairs for _, fields in card.rows() for name in fields}
         surfaces = [card for card in self._deck.named("SURFACE") if card.word("NAME") in names]

@@ -30,7 +30,10 @@ class _State:
     fault: str = ""
 
     def blocks(self, job: Job) -> Iterator[Block]:
-        """Each table once. All the imaginary parts follow all the real ones."""
+        """The state's blocks, one for each table, with real and imaginary parts joined.
+
+        In the file, all the imaginary parts follow all the real ones.
+        """
         for (quantity, _), tables in self.tables.items():
             block = tables[0]
             if self.is_complex:
@@ -62,6 +65,8 @@ def placed(items: Iterable[Heading | Table], job: Job) -> list[Block]:
 
 @dataclass
 class _Walk:
+    """Follows a `.dat` file's headings and tables through the deck's steps."""
+
     job: Job
     is_numbered: bool
     states: list[_State] = field(default_factory=list)
@@ -86,7 +91,7 @@ class _Walk:
         return state
 
     def _advance(self, *analyses: Analysis) -> None:
-        """To the next step that prints anything, which must be one of these analyses."""
+        """Move to the next step that prints anything, which must be one of these analyses."""
         if self.is_numbered or self.lost or self.job.deck is None:
             return
         remaining = filter(_prints, self.job.steps[self.number :])
@@ -130,7 +135,7 @@ class _Walk:
         return reached < top * (1 - 1e-10) and reached <= frequency <= top * (1 + 1e-10)
 
     def modes(self, block: Block) -> None:
-        """A step has one list of modes, or one for each nodal diameter."""
+        """Take in a list of modes. A step has one, or one for each nodal diameter."""
         step = self._step
         is_awaited = step is not None and step.analysis.listed == block.quantity
         if step and is_awaited and self.lists and self.lists[-1].step == self.number:
@@ -174,7 +179,7 @@ class _Walk:
         return step.analysis is Analysis.HISTORY and (is_final or (is_open and is_within))
 
     def check(self) -> None:
-        """Fault the tables that the deck does not account for."""
+        """Mark as unreadable the tables that the deck does not account for."""
         if self.job.deck is None:
             if self.lists or any("time" not in state.when for state in self.states):
                 for state in self.states:

@@ -42,7 +42,10 @@ def _reading() -> Iterator[None]:
 
 
 class Results:
-    """Its errors say what is wrong with the file, and leave its name to the caller."""
+    """One `.frd` or `.dat` file, from which results are read by name.
+
+    Its errors say what is wrong with the file, and leave the file's name to the caller.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -144,7 +147,7 @@ class Results:
     def _rows(
         self, tables: list[Block], places: Places, name: str, group: str, members: Members | None
     ) -> NDArray[Any]:
-        """A mask of those in the set."""
+        """A mask of the rows that are in the set `group`."""
         table = tables[0]
         is_printed = self._frd is None and table.set == group
         if not group or (is_printed and not (places and members and not members.deck.is_remeshed)):
@@ -160,7 +163,7 @@ class Results:
     def _require_meaning(
         self, block: Block, places: Places, rows: NDArray[Any], name: str, prefixes: list[str]
     ) -> set[str]:
-        """Refuse rows that are not what the name says. It gives the prefixes that were needed."""
+        """Refuse rows that are not what the name says. Returns the prefixes that were needed."""
         caveats = [c for c in self._meaning.caveats(block, places, name) if (c.rows & rows).any()]
         for caveat in caveats:
             if caveat.prefix not in prefixes:
@@ -168,7 +171,10 @@ class Results:
         return {caveat.prefix for caveat in caveats}
 
     def _placed(self, values: NDArray[Any], places: Places) -> Vector:
-        """With its nodes' coordinates. One place at several times or frequencies is a curve."""
+        """The values as an array, with their places and their nodes' coordinates.
+
+        One place at several times or frequencies makes a curve.
+        """
         points = self._frd.coordinates(places["node"]) if self._frd and "node" in places else None
         if points is not None:
             places |= dict(zip(COORDINATES, points.T.astype(np.float32), strict=True))
@@ -209,6 +215,6 @@ class Results:
 
 
 def _column(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """One after another, or a single value if all are alike."""
+    """The parts joined end to end, or a single value if all their values are alike."""
     whole = np.concatenate(parts)
     return whole[:1] if len(whole) and (whole == whole[0]).all() else whole

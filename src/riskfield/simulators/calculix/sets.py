@@ -18,7 +18,7 @@ _DISCRETE = ("SPRING", "DASHPOT", "GAP", "MASS", "DCOUP")  # elements that have 
 
 @dataclass(frozen=True)
 class Members:
-    """Of one set, as a result file numbers them."""
+    """The members of one of the deck's sets, as a result file numbers them."""
 
     name: str
     deck: Deck
@@ -65,7 +65,10 @@ class Members:
 
     @cached_property
     def is_of_nodes(self) -> bool:
-        """A name for both kinds of set means the nodes, unless the file has expanded those."""
+        """Whether the set is one of nodes.
+
+        A name for both kinds of set means the nodes, unless the file has expanded those.
+        """
         nodes = self.deck.sets["NSET"].get(self.name)
         if nodes is None or self.frd is None or self.name not in self.deck.sets["ELSET"]:
             return nodes is not None

@@ -26,13 +26,13 @@ class Analysis(Enum):
 
     @property
     def listed(self) -> str:
-        """What it gives for each mode, if it has modes."""
+        """The name of what the analysis gives for each mode, or "" if it has no modes."""
         if self is Analysis.BUCKLING:
             return "buckling"
         return "frequency" if self in (Analysis.MODES, Analysis.COMPLEX_MODES) else ""
 
     def when(self, value: float, mode: int, diameter: int) -> dict[str, float]:
-        """The place of one of its states."""
+        """The coordinates of one state of the analysis: its mode, or its frequency or time `value`."""
         if self.listed:
             return {"nodal diameter": diameter, "mode": mode} if diameter >= 0 else {"mode": mode}
         return {"frequency" if self is Analysis.HARMONIC else "time": value}
@@ -85,7 +85,7 @@ class Request:
 
     @property
     def is_printed(self) -> bool:
-        """Whether it goes to the `.dat` file."""
+        """Whether the output goes to the `.dat` file."""
         return self.card.keyword.endswith("PRINT")
 
     @property
@@ -99,6 +99,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Step:
+    """One analysis step of a deck."""
+
     number: int
     cards: Sequence[Card]  # from its *STEP to its *END STEP
     requests: Sequence[Request]  # all that are in force
@@ -190,7 +192,7 @@ class Job:
         return any(step.is_thermal for step in self.steps)
 
     def request(self, number: int | None, label: str) -> Request | None:
-        """The one by which a step writes this label to the `.frd` file: the last of them."""
+        """The last request by which step `number` writes this label to the `.frd` file, if any."""
         step = self.step(number)
         requests = reversed(step.requests) if step else ()
         return next((r for r in requests if r.label == label and not r.is_printed), None)
@@ -242,7 +244,7 @@ def _requests(cards: list[Card]) -> dict[str, list[Request]]:
 
 
 def _timed(steps: Iterator[Step], status: Path) -> Iterator[Step]:
-    """With their times: by the deck's periods, unless the status file shows other ones."""
+    """The steps with their times: by the deck's periods, unless the `status` file shows others."""
     lines = status.read_text("latin-1").splitlines() if status.exists() else []
     ends = {int(r[0]): r for r in map(str.split, lines) if len(r) == 7 and r[2].isdecimal()}
     end = 0.0

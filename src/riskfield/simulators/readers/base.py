@@ -1,9 +1,8 @@
-"""What a reader is, and what the readers of text share."""
+"""What every reader gives, and what the readers of text share."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +16,7 @@ MOST_PRINTS = 1_000_000  # of one name
 
 
 @dataclass(frozen=True)
-class Found:
+class Readout:
     """What a run gave of one response."""
 
     values: list[Value | None] = field(default_factory=list)  # in order; None where there was none
@@ -27,8 +26,8 @@ class Found:
     remark: str = ""  # on what was left out
 
     @classmethod
-    def of(cls, vector: Vector, name: str, reading: Reading, remark: str = "") -> "Found":
-        """An array. A lone number with no place is an ordinary response."""
+    def of(cls, vector: Vector, name: str, reading: Reading, remark: str = "") -> "Readout":
+        """The readout of an array. A lone number with no place is an ordinary response."""
         last = last_of(vector)
         fault = f"{name} is not a number in {reading.file or 'the output'}" if last is None else ""
         is_array = len(vector) > 1 or vector.places
@@ -40,7 +39,7 @@ class Found:
 
     @property
     def array(self) -> Vector | None:
-        """Numbers that were printed several times are kept too, in case a formula wants them."""
+        """The response as an array, if it is one or is a number that was printed several times."""
         if self.vector is None and len(self.values) > 1:
             is_worded = any(isinstance(value, str) for value in self.values)
             if not is_worded:
@@ -48,36 +47,37 @@ class Found:
         return self.vector
 
 
-class Reader(Protocol):
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
-        """A response, from the folder of a run that has ended."""
-
-
 def places(folder: Path, reading: Reading) -> list[Path]:
-    """The files to search, in turn. Standard error comes second: OpenSees prints there."""
+    """The files to search for a response, in turn.
+
+    Standard error is second: OpenSees prints there.
+    """
     return [folder / WORK / reading.file] if reading.file else [folder / STDOUT, folder / STDERR]
 
 
 def keep(texts: list[str], text: str) -> None:
-    """Add a text. Past the limit, only the last one is kept."""
+    """Append a text to the list. Past the limit on prints, it replaces the last one."""
     texts[MOST_PRINTS:] = [text]
 
 
-def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, sought: str) -> Found:
-    """The values in these texts. `sought` tells the user what was looked for, if there are none."""
+def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, sought: str) -> Readout:
+    """The readout of the texts that were printed for a response.
+
+    If there are none, `sought` tells the user what was looked for.
+    """
     where = reading.file or "the output"
     if not texts:
         is_absent = reading.file and not (folder / WORK / reading.file).exists()
-        return Found(fault=f"it wrote no {where}" if is_absent else f"{where} has no {sought}")
+        return Readout(fault=f"it wrote no {where}" if is_absent else f"{where} has no {sought}")
     if len(texts) > MOST_PRINTS:
         fault = f"{name} comes over {MOST_PRINTS:,} times in {where}, which is the limit"
-        return Found(fault=fault, is_unclear=True)
+        return Readout(fault=fault, is_unclear=True)
     values = [_if_clear(text, reading) for text in texts]
     try:
         last = read_value(texts[-1], reading)
-    except Unclear as doubt:
-        return Found(values, f"{name} is not a number in {where}: {doubt}", is_unclear=True)
-    return Found(values, f"{name} is not a number in {where}" if last is None else "")
+    except Unclear as unclear:
+        return Readout(values, f"{name} is not a number in {where}: {unclear}", is_unclear=True)
+    return Readout(values, f"{name} is not a number in {where}" if last is None else "")
 
 
 def _if_clear(text: str, reading: Reading) -> Value | None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from riskfield.core.axes import along_column, is_frequency
 from riskfield.core.errors import InputError, listed
 from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
-from riskfield.simulators.readers.base import Found
+from riskfield.simulators.readers.base import Readout
 from riskfield.tables.names import Header, Wanted, bare
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table, survey
@@ -24,7 +24,7 @@ _OF_NUMBERS = b"0123456789.eE+-, \t\r\n"
 
 
 def is_plain(path: Path) -> bool:
-    """Whether all below its first line is bare numbers."""
+    """Whether a file holds only bare numbers below its first line."""
     with suppress(OSError):
         return _is_plain(path, path.stat().st_mtime_ns, path.stat().st_size)
     return False
@@ -39,15 +39,10 @@ def _is_plain(path: Path, *_version: int) -> bool:
 
 
 class ColumnReader:
-    """A file of bare numbers is read at once by NumPy, and any other by the reader of tables."""
+    """Reads a column of a table: with NumPy if it is bare numbers, or else with `read_table`."""
 
     def __init__(self) -> None:
-        self._plain: dict[Path, tuple[list[str], list[Array]] | None] = {}
-
-    def _plain_table(self, path: Path) -> tuple[list[str], list[Array]] | None:
-        if path not in self._plain:
-            self._plain[path] = _loaded(path) if is_plain(path) else None
-        return self._plain[path]
+        self._plain_table = cache(_loaded)
 
     def offered(self, path: Path) -> list[str]:
         if (plain := self._plain_table(path)) is None:
@@ -55,22 +50,24 @@ class ColumnReader:
         titles = [bare(title) for title in Header(plain[0], {}).titles]
         return titles or [f"columns 1 to {len(plain[1])}"]
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         path = folder / WORK / str(reading.file)
         try:
-            vector, remark = self._quickly(path, name, reading), ""
+            vector = self._quickly(path, name, reading)
+            remark = ""
             if vector is None:
                 vector, remark = _slowly(path, name, reading)
         except InputError as error:
             fault = str(error).replace(str(path), str(reading.file)).rstrip(".")
-            return Found(fault=fault, is_unclear=True)
-        return Found.of(vector, name, reading, remark)
+            return Readout(fault=fault, is_unclear=True)
+        return Readout.of(vector, name, reading, remark)
 
     def _quickly(self, path: Path, name: str, reading: Reading) -> Vector | None:
-        """None if the file needs more care: it has text, or a unit to convert."""
+        """The column from a file of bare numbers, or None if it has text or a unit to convert."""
         if (plain := self._plain_table(path)) is None:
             return None
-        header, columns = Header(plain[0], {}), plain[1]
+        header = Header(plain[0], {})
+        columns = plain[1]
         titles = [*map(bare, header.titles)] or [f"column {k + 1}" for k in range(len(columns))]
         if isinstance(reading.result, int) or not header.titles:
             index = _numbered(reading, len(columns))
@@ -99,9 +96,12 @@ def _column(values: Any, title: str, table: Mapping[str, Array], reading: Readin
 
 
 def _loaded(path: Path) -> tuple[list[str], list[Array]] | None:
-    """The header's cells, if it has one, and the columns. None if the rows are not all alike."""
+    """The header's cells, if any, and the columns of a file of bare numbers. None for any other."""
+    if not is_plain(path):
+        return None
     with path.open("rb") as stream:
-        first, rest = stream.readline(), stream.read(2**12)
+        first = stream.readline()
+        rest = stream.read(2**12)
     has_header = bool(first.translate(None, _OF_NUMBERS)) or not re.search(rb"\d", first)
     separator = "," if b"," in first else None
     if has_header and not rest.strip():
@@ -142,9 +142,10 @@ def _absent(reading: Reading, sought: str, offered: list[str]) -> InputError:
 
 
 def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
-    """The column, and a sentence on any rows that were left out."""
+    """A column read by the general table reader, and a sentence on any rows that were left out."""
     every, _ = survey(path)
-    titles, want = list(every.columns), _wanted(name, reading)
+    titles = list(every.columns)
+    want = _wanted(name, reading)
     if isinstance(reading.result, int):
         want = Wanted(name, "response", reading.unit, titles[_numbered(reading, len(titles))])
     elif not Header([*titles, *every.others], {}).match([want]):

@@ -4,6 +4,7 @@ import base64
 import json
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,69 +16,72 @@ from riskfield.core.vector import Vector
 from riskfield.simulators import call
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.outcome import Outcome, array_in, lookup
-from riskfield.simulators.readers.base import Found, from_texts
+from riskfield.simulators.readers.base import Readout, from_texts
 
 _MOST_NESTED = 20
 
 
 class KeyReader:
-    """A nested key is written with dots, and a list of records gives an array for each key."""
+    """Reads a JSON file.
+
+    A nested key has dots, and a list of records gives an array for each key.
+    """
 
     def __init__(self) -> None:
-        self._read: dict[Path, dict[str, Any]] = {}
-
-    def _entries(self, path: Path) -> dict[str, Any]:
-        if path not in self._read:
-            try:
-                self._read[path] = dict(_flat(json.loads(path.read_bytes()), "", 0))
-            except (ValueError, RecursionError) as error:
-                raise InputError(f"it is cut off, or is no JSON ({str(error)[:80]})") from None
-        return self._read[path]
+        self._entries = cache(_entries)
 
     def offered(self, path: Path) -> list[str]:
         return list(self._entries(path))
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         try:
             entries = self._entries(folder / WORK / str(reading.file))
         except InputError as error:
-            return Found(fault=f"{reading.file}: {error}", is_unclear=True)
+            return Readout(fault=f"{reading.file}: {error}", is_unclear=True)
         key = str(reading.result or name)
-        if (found := lookup({own: own for own in entries}, key)) is None:
-            return Found(fault=f"{reading.file} has no key {key!r}. It has {listed(entries)}")
-        if not isinstance(value := entries[found], list):
+        if (spelt := lookup({entry: entry for entry in entries}, key)) is None:
+            return Readout(fault=f"{reading.file} has no key {key!r}. It has {listed(entries)}")
+        if not isinstance(value := entries[spelt], list):
             text = "nan" if value is None else json.dumps(value).strip('"')
             is_flag = isinstance(value, bool)
             return from_texts([str(int(value)) if is_flag else text], folder, name, reading, key)
         if array_in(value) is None:
-            return Found(fault=f"{key} in {reading.file} is no array of numbers", is_unclear=True)
-        vector = replace(_with_axis(found, entries), source=f"{reading.file}: key {found}")
-        return Found.of(vector, name, reading)
+            return Readout(fault=f"{key} in {reading.file} is no array of numbers", is_unclear=True)
+        vector = replace(_with_axis(spelt, entries), source=f"{reading.file}: key {spelt}")
+        return Readout.of(vector, name, reading)
+
+
+def _entries(path: Path) -> dict[str, Any]:
+    """The values in a JSON file, by their dotted keys."""
+    try:
+        return dict(_flat(json.loads(path.read_bytes()), "", 0))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is cut off, or is no JSON ({str(error)[:80]})") from None
 
 
 def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, list) and value and all(isinstance(own, dict) for own in value):
-        value = {name: [own.get(name) for own in value] for name in value[0]}
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        value = {name: [item.get(name) for item in value] for name in value[0]}
     if not isinstance(value, dict) or depth > _MOST_NESTED:
         yield key, value
         return
-    for name, own in value.items():
-        yield from _flat(own, f"{key}.{name}" if key else name, depth + 1)
+    for name, item in value.items():
+        yield from _flat(item, f"{key}.{name}" if key else name, depth + 1)
 
 
 def _with_axis(key: str, entries: dict[str, Any]) -> Vector:
     """The array under a key, along a time or a frequency that stands beside it."""
     home, _, name = key.rpartition(".")
     beside = {
-        own.rpartition(".")[2]: found
-        for own, value in entries.items()
-        if own.rpartition(".")[0] == home and (found := array_in(value)) is not None
+        other.rpartition(".")[2]: array
+        for other, value in entries.items()
+        if other.rpartition(".")[0] == home and (array := array_in(value)) is not None
     }
     return with_axes(beside)[name]
 
 
 def returned(folder: Path, needed: list[str], words: list[str]) -> Outcome | None:
-    """What a Python simulator returned in its own process, if it got so far."""
+    """The outcome that a Python simulator returned in its process, or None if it did not return."""
     try:
         text = (folder / WORK / call.RETURNED).read_bytes()
     except OSError:

@@ -8,7 +8,7 @@ from riskfield.simulators import log_patterns
 from riskfield.simulators.job import STDOUT, Reading
 from riskfield.simulators.logs import matches
 from riskfield.simulators.outcome import Value, lookup
-from riskfield.simulators.readers.base import Found, from_texts, keep, places
+from riskfield.simulators.readers.base import Readout, from_texts, keep, places
 from riskfield.simulators.readers.printed import bare_value
 
 _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
@@ -19,7 +19,7 @@ _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed|failed!)[^\n]{0,400}"
 
 
 class LineReader:
-    """It reads each file once, for all the responses of one run.
+    """Reads `name = value` lines, from each file once for all the responses of a run.
 
     `known` has the names and values in any file that is already read.
     """
@@ -34,7 +34,7 @@ class LineReader:
             self._read[path] = _by_name(filter(None, printed), self._needed)
         return self._read[path]
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         texts = (lookup(self._texts(path), name) for path in places(folder, reading))
         return from_texts(
             next(filter(None, texts), []), folder, name, reading, f"`{name} = …` line"

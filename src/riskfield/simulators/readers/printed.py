@@ -21,7 +21,10 @@ _BRACKETED = re.compile(r"(\S+)\s+[(\[]([^\s()\[\]]+)[)\]]")
 
 
 def value_of(text: str, reading: Reading) -> float | None:
-    """None where the simulator says that there is none. Text that is not clear raises `Unclear`."""
+    """The number in a printed text, in the reading's unit, or None if the text says there is none.
+
+    Text that is not clearly one number raises `Unclear`.
+    """
     convention = Convention(".", reading.suffix_m, reading.unit, reading.figure, reading.rise)
     text = " ".join(text.split())
     if (pair := _BRACKETED.match(text)) and is_unit(pair[2]):
@@ -39,7 +42,7 @@ def value_of(text: str, reading: Reading) -> float | None:
 
 
 def bare_value(text: str) -> float | None:
-    """A number with no unit after it, which is then the same in any."""
+    """The number in a printed text if no unit follows it, so that it is the same in any; or None."""
     with suppress(Unclear):
         if re.fullmatch(r"[-+.\deEdD]+(meg|[fpnuµmk])?", _AFTER.split(text.strip())[0].strip()):
             return value_of(text, Reading())
@@ -47,8 +50,9 @@ def bare_value(text: str) -> float | None:
 
 
 def read_value(text: str, reading: Reading) -> Value | None:
-    """The same, but a word is a value too if the response may be one."""
+    """The number in a printed text, or its word if the response may be one; or None."""
     if not reading.words:
         return value_of(text, reading)
-    number, word = bare_value(text), text.strip().strip("'\"")
+    number = bare_value(text)
+    word = text.strip().strip("'\"")
     return number if number is not None or is_no_word(word) else word

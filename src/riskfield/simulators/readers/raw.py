@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
-from riskfield.simulators.readers.base import Found
+from riskfield.simulators.readers.base import Readout
 from riskfield.spice.legend import MARK
 
-OF_AN_ANALYSIS = re.compile(r"(op|ac|dc|tran|noise|sp)(\d*)\.(.+)")
+_OF_AN_ANALYSIS = re.compile(r"(op|ac|dc|tran|noise|sp)(\d*)\.(.+)")
 
 _NEXT = re.compile(rb"\s*(?:%b ([^\n]*)\n|Title:|\Z)" % MARK.encode())
 _HEAD = re.compile(rb"(.*?)^Variables:(.*?)^(Binary|Values):[ \t]*\r?\n", re.S | re.M)
@@ -35,24 +36,31 @@ _SCALE = re.compile(r"time|frequency|([vi]\()?\w+-sweep\)?")
 
 @dataclass(frozen=True, eq=False)
 class Plot:
+    """One plot of a raw file: the vectors of one analysis, by name."""
+
     title: str  # such as `Transient Analysis`
     vectors: dict[str, NDArray[Any]]
 
     @property
     def kind(self) -> str:
-        """The analysis that its title names. A copy, as by `linearize`, has another title."""
+        """The analysis that the plot's title names, such as `tran`, or "" for a copy by
+        `linearize`.
+        """
         return _KINDS.get(self.title.lower().partition(" - ")[0], "")
 
     @property
     def scale(self) -> str:
-        """The name of what its analysis swept, if it swept anything. `setscale` has no say."""
+        """The name of the vector that the analysis swept, or "". `setscale` does not change it."""
         if self.title.lower() in ("constants", "anonymous") or self.kind == "op":
             return ""
         first = next(iter(self.vectors)) if self.kind == "dc" else ""
         return next(filter(_SCALE.fullmatch, self.vectors), first)
 
     def vector(self, name: str) -> Vector | None:
-        """It is a curve if it is as long as the scale, and that never turns back."""
+        """The vector of this name, or None.
+
+        It is a curve if it fits a scale that never turns back.
+        """
         nodes = re.fullmatch(r"v\((.+),(.+)\)", name)
         parts = [self._values(f"v({n})") for n in nodes.groups()] if nodes else [self._values(name)]
         if any(part is None or not len(part) for part in parts):
@@ -66,15 +74,24 @@ class Plot:
         return numbered(vector)
 
     def _values(self, name: str) -> NDArray[Any] | None:
-        """ngspice writes a voltage as v(name), even one that `let` has named."""
+        """The values under any spelling of a name: ngspice writes even a `let`'s voltage as
+        v(name).
+        """
         forms = [name, f"v({name})", f"i({name.removesuffix('#branch')})"]
         if name.startswith("v("):
             forms.append(name[2:-1])
         return next((self.vectors[form] for form in forms if form in self.vectors), None)
 
 
+def split_analysis(asked: str) -> tuple[str, str, str]:
+    """`tran2.V(out)` as (`tran`, `2`, `v(out)`). A part that the name lacks is empty."""
+    name = "".join(asked.lower().split())
+    prefix = _OF_AN_ANALYSIS.fullmatch(name)
+    return (prefix[1], prefix[2], prefix[3]) if prefix else ("", "", name)
+
+
 def numbered(vector: Vector) -> Vector:
-    """A waveform whose axis is not known. Its points have only their numbers."""
+    """The waveform with its points numbered in place of an axis, for when that is not known."""
     return replace(vector, places={"point": np.arange(len(vector), dtype=np.int32)}, axis="")
 
 
@@ -121,7 +138,9 @@ def _plot(data: bytes, start: int) -> tuple[Plot, int]:
         end = head.end() + values.nbytes
     else:
         end = next(_AFTER_VALUES.finditer(data, head.end())).start()
-        numbers = re.sub(rb"(?m)^ *\d+[ \t]+(?=\S)", b"", data[head.end() : end])  # a point's own
+        numbers = re.sub(
+            rb"(?m)^ *\d+[ \t]+(?=\S)", b"", data[head.end() : end]
+        )  # each point's number
         values = np.array(numbers.replace(b",", b" ").split(), float).view(dtype)
     if len(values) != is_written.sum():
         raise ValueError
@@ -148,36 +167,32 @@ def joined(parts: list[Vector], label: str) -> Vector:
 
 
 class RawReader:
-    """A raw file that the study names."""
+    """Reads a raw file that the study names, once for all the responses of a run."""
 
     def __init__(self) -> None:
-        self._read: dict[Path, list[Plot]] = {}
-
-    def _plots(self, path: Path) -> list[Plot]:
-        if path not in self._read:
-            self._read[path] = [plot for plot in contents(path) if isinstance(plot, Plot)]
-        return self._read[path]
+        self._plots = cache(lambda path: [p for p in contents(path) if isinstance(p, Plot)])
 
     def offered(self, path: Path) -> list[str]:
         return list({name: None for plot in self._plots(path) for name in plot.vectors})
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         try:
             vector = self._vector(folder / WORK / str(reading.file), str(reading.result or name))
         except InputError as error:
-            return Found(fault=str(error).rstrip("."), is_unclear=True)
-        return Found.of(replace(vector, source=f"{reading.file}: {vector.source}"), name, reading)
+            return Readout(fault=str(error).rstrip("."), is_unclear=True)
+        return Readout.of(replace(vector, source=f"{reading.file}: {vector.source}"), name, reading)
 
     def _vector(self, path: Path, asked: str) -> Vector:
-        """`tran2.` is the file's second transient plot, and `tran.` its only one."""
+        """The one vector in a raw file that a name means.
+
+        `tran2.` before a name is the file's second transient plot, and `tran.` its only one.
+        """
         plots = self._plots(path)
-        name = "".join(asked.lower().split())
-        prefix = OF_AN_ANALYSIS.fullmatch(name)
-        name = prefix[3] if prefix else name
+        kind, ordinal, name = split_analysis(asked)
         vectors = {}
         for index, plot in enumerate(plots):
             number = 1 + sum(earlier.title == plot.title for earlier in plots[:index])
-            is_meant = not prefix or (prefix[1] == plot.kind and prefix[2] in ("", str(number)))
+            is_meant = not kind or (kind == plot.kind and ordinal in ("", str(number)))
             if is_meant and (vector := plot.vector(name)) is not None:
                 label = f"{plot.kind}{number}.{name}" if plot.kind else f"plot {index + 1}"
                 vectors[label] = replace(vector, source=f"{name} of plot {index + 1}, {plot.title}")
@@ -186,6 +201,6 @@ class RawReader:
         if len(vectors) > 1:
             raise InputError(
                 f"several plots in {path.name} have {name}: {listed(list(vectors)[:6])}. Name an "
-                "analysis so in `result`, or write the plot that you mean to a file of its own"
+                "analysis so in `result`, or write the plot that you mean to a separate file"
             )
         return vectors.popitem()[1]

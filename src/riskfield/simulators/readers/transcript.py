@@ -19,7 +19,10 @@ _MARKED = "riskfield-marked-output.txt"
 
 
 class Transcript:
-    """It leaves the run's output with no marks, and with `failed` for each value that is stale."""
+    """The values that a netlist's run printed, with the cause of each that is missing.
+
+    Making one rewrites the run's output, with no marks and with `failed` for each stale value.
+    """
 
     def __init__(self, folder: Path, legend: Legend) -> None:
         self.printed: list[tuple[str, str]] = []  # each name, with the text of its value
@@ -100,7 +103,11 @@ class Transcript:
         return f" in pass {turn}" if step.is_swept or turn > 1 else ""
 
     def _analysis(self, step: Step, lines: list[str], before: str, after: str) -> Iterator[str]:
-        """ngspice works out the `.meas` cards of the analysis that it ran last."""
+        """The output of an analysis, with a `failed` line for each `.meas` card that gave nothing.
+
+        `before` and `after` name the current plot. ngspice works out the cards of its last
+        analysis.
+        """
         yield from self._kept(lines)
         kinds = [after.rstrip("0123456789")]
         self._no_plot = ("", "")
@@ -113,6 +120,7 @@ class Transcript:
                 yield self._failed(name, f"its .meas failed after {step}{self._when(step)}")
 
     def _command(self, step: Step, lines: list[str], plot: str, *, is_valid: bool) -> Iterator[str]:
+        """The output of a command other than an analysis, with its stale values marked as failed."""
         pairs = [assignment(line) for line in lines]
         inherited = next((self._stale[name] for name in step.reads if name in self._stale), "")
         if step.reads_plot and plot == self._no_plot[0]:
@@ -128,7 +136,7 @@ class Transcript:
                     self._lapses.setdefault(name, cause)
             elif not step.sets_part:
                 self._stale.pop(name, None)
-        # Outside a sweep a deck may print a name too early, or have its own value for a failure.
+        # Outside a sweep a deck may print a name too early, or have a default for a failure.
         is_excused = step.has_default or (step.word != "meas" and not inherited)
         if cause and is_excused and not step.is_swept and self._turns[id(step)] == 1:
             yield from lines
@@ -166,7 +174,10 @@ class Transcript:
         return cause != self._no_plot[1] and not self._stale.keys() & vectors_in(expression)
 
     def _count_once(self, step: Step, pairs: list[tuple[str, str]]) -> None:
-        """Keep these values. To print what a `meas` has just given makes no second result."""
+        """Record these printed values.
+
+        Printing what a `meas` has just given makes no second result.
+        """
         for name, text in pairs:
             if step.word == "print" and name in self._measured:
                 if self.printed[self._measured[name]][1] != FAILED:
@@ -179,7 +190,10 @@ class Transcript:
 
 
 def _has_failed(step: Step, lines: list[str], *, is_valid: bool) -> bool:
-    """Whether the command itself did. Of one that writes to a file, the output does not tell."""
+    """Whether a command with these output lines failed.
+
+    Output that goes to a file does not tell.
+    """
     if step.word == "let":
         return not is_valid
     if step.file or not step.gives:

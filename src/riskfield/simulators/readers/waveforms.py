@@ -10,8 +10,8 @@ import numpy as np
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
-from riskfield.simulators.readers.base import Found
-from riskfield.simulators.readers.raw import OF_AN_ANALYSIS, Plot, contents, joined, numbered
+from riskfield.simulators.readers.base import Readout
+from riskfield.simulators.readers.raw import Plot, contents, joined, numbered, split_analysis
 from riskfield.spice import legend as marks
 from riskfield.spice.legend import PLOTS, Legend, Step
 
@@ -57,7 +57,10 @@ class _Saved:
                 self._living[mark[1]].plots[mark[1]] = item
 
     def _made(self, step: Step, names: list[str]) -> None:
-        """`run` makes a plot for each card, and `noise` two. An analysis that failed has none."""
+        """Record the plots that an analysis command has made, given the `names` of all plots now.
+
+        `run` makes a plot for each card, and `noise` two. An analysis that failed has none.
+        """
         self._turns[id(step)] += 1
         new = [name for name in names if name not in self._living]
         for kind in dict.fromkeys(step.kinds):
@@ -76,6 +79,8 @@ def _kind_of(plot: str) -> str:
 
 
 class WaveformReader:
+    """Reads vectors from the plots that a netlist's run saved. It is false if there are none."""
+
     def __init__(self, folder: Path) -> None:
         self._work = folder / WORK
 
@@ -99,22 +104,22 @@ class WaveformReader:
     def names(self) -> list[str]:
         return list({name: None for plot in self._plots for name in plot.vectors})
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         try:
-            vector, fault = self._vector("".join(name.lower().split()))
+            vector, fault = self._vector(name)
         except InputError as error:
-            return Found(fault=str(error), is_unclear=True)
+            return Readout(fault=str(error), is_unclear=True)
         if vector is None:
             mend = suggestion(name, self.names) if self.names else ""
-            return Found(fault=fault or f"it gives no {name}. {mend}".rstrip(". "))
-        waveform = Found.of(vector, name, reading)
+            return Readout(fault=fault or f"it gives no {name}. {mend}".rstrip(". "))
+        waveform = Readout.of(vector, name, reading)
         return replace(waveform, fault=fault or waveform.fault)
 
-    def _vector(self, name: str) -> tuple[Vector | None, str]:
-        """From each analysis that the name can mean; and why any of them is NaN."""
-        if prefix := OF_AN_ANALYSIS.fullmatch(name):
-            name = prefix[3]
-            origins = self._named(prefix[1], int(prefix[2] or 0))
+    def _vector(self, asked: str) -> tuple[Vector | None, str]:
+        """The named vector from every analysis that it can mean, and why any part of it is NaN."""
+        kind, ordinal, name = split_analysis(asked)
+        if kind:
+            origins = self._named(kind, int(ordinal or 0))
         else:
             origins = self._having(name)
             if overwritten := self._overwritten(name, origins):
@@ -147,7 +152,7 @@ class WaveformReader:
         return replace(joined(list(parts.values()), label), source=source)
 
     def _of(self, origin: _Origin, name: str) -> Vector | None:
-        """With no axis, if that of its plot may not be its own."""
+        """A vector of one analysis. It has no axis if its plot's scale may not be the right one."""
         vector = origin.vector(name)
         if vector is not None and name in self._legend.lists:
             return Vector(vector.values)
@@ -169,7 +174,10 @@ class WaveformReader:
         return replace(joined(parts, "pass"), source=f"{passes[0][0]}, {len(parts)} times")
 
     def _having(self, name: str) -> list[_Origin]:
-        """What a name with no prefix means. A copy of a simulated vector does not count."""
+        """The analyses that a name with no prefix means.
+
+        A copy of a simulated vector does not count.
+        """
         origins = self._saved.origins
         having = [origin for origin in origins if origin.vector(name) is not None]
         having = [origin for origin in having if origin.kind != "const"] or having
@@ -182,7 +190,10 @@ class WaveformReader:
         return [origin for origin in origins if origin.step and origin.kind in kinds]
 
     def _named(self, kind: str, number: int) -> list[_Origin]:
-        """What `tran2.` means, or with the number 0, `tran.`"""
+        """The analyses that a prefix such as `tran2.` means.
+
+        The number 0 stands for plain `tran.`
+        """
         alike = [origin for origin in self._saved.origins if origin.kind == kind]
         analyses = [origin for origin in alike if origin.step] or alike  # `fft` makes an `sp`
         steps = list({id(origin.step): origin.step for origin in analyses}.values())
@@ -203,6 +214,6 @@ class WaveformReader:
         if counted.step is not steps[number - 1]:
             raise InputError(
                 f"{kind}{number} may be pass {counted.turn} of {counted}, or {steps[number - 1]}. "
-                "Give the vector that you mean a name of its own with `let`"
+                "Give the vector that you mean a new name with `let`"
             )
         return [origin for origin in analyses if origin.step is counted.step]

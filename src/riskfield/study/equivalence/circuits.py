@@ -54,7 +54,7 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     """Refuse a deck that is another circuit than the user's. `point` has the study's own inputs."""
     (deck,) = program.decks
     bench = deck.bench
-    dialect, found = bench.settings.dialect, bench.variant(point).found
+    dialect, found = bench.settings.dialect, bench.variant(point).draws
     shutil.rmtree(folder, ignore_errors=True)
 
     drawn_by = bench.variant(point).commands.draws

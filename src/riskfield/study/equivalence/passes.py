@@ -47,7 +47,7 @@ def compare_passes(program: Program, point: Mapping[str, Any], folder: Path) -> 
     variant = deck.bench.variant(point)
     if not (places := listed(head.place for head in variant.commands.heads)):
         return None
-    held = {**point, **{name: FIXED[draw.distribution] for name, draw in variant.found.items()}}
+    held = {**point, **{name: FIXED[draw.distribution] for name, draw in variant.draws.items()}}
     one, whole = folder / "one-pass", folder / "all-passes"
     seconds = _run(program, held, "one", one, program.entry.timeout)
     limit = max(SECONDS, _FEWEST_PASSES * seconds)
