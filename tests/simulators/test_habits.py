@@ -87,7 +87,7 @@ def test_giving_up_is_quoted(tmp_path, file, line, status):
     files = {"y.txt": "y = 1\n"}
     files[file] = files.get(file, "") + f" {line}\n"
     outcome = judged(tmp_path, files, status=status, reading='file = "y.txt"')
-    assert (outcome.reason, outcome.responses) == (f"it gave up: {line}", {})
+    assert (outcome.reason, outcome.responses) == (f"the solver gave up: {line}", {})
 
 
 @pytest.mark.parametrize(("version", "good"), [(39, True), (42, False)])
@@ -153,4 +153,4 @@ def test_calculix_gives_its_own_reason(tmp_path):
     deck = copied("bar", tmp_path).with_name("bar.inp")
     deck.write_text(deck.read_text().replace("MATERIAL=STEEL", "MATERIAL=STEAL"))
     outcome, _ = try_nominal(StudyFile.load(deck.with_name("study.toml")))
-    assert outcome.reason.startswith("it gave up: *ERROR reading *SOLID SECTION")
+    assert outcome.reason.startswith("the solver gave up: *ERROR reading *SOLID SECTION")

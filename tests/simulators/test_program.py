@@ -38,7 +38,7 @@ def test_a_response_is_read(tmp_path, script, simulator, value):
     [
         ("echo y = 1; echo no licence >&2; exit 2", "status 2; its last message was: no licence"),
         ("echo y = 1; kill -SEGV $$", "signal 11"),
-        ("echo y = 1; echo ' *ERROR in e_c3d'", "it gave up: *ERROR in e_c3d"),
+        ("echo y = 1; echo ' *ERROR in e_c3d'", "the solver gave up: *ERROR in e_c3d"),
         ("echo y = 1; echo y = nan", "y is not a number"),
         ("echo y = 1,5", "y is not a number"),
         ("head -c 9999 /dev/urandom", "has no `y = …` line"),
@@ -107,7 +107,7 @@ def test_a_python_function_has_its_own_process(tmp_path, body, reason):
         (
             "y",
             "V2 in 0 2\n.control\ntran 1n 5u\nmeas tran y MAX v(out)\nquit\n.endc",
-            "it gave up",
+            "the solver gave up",
         ),
     ],
     ids=["good measure", "never met", "no quit", "no convergence"],

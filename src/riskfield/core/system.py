@@ -25,11 +25,11 @@ if sys.platform == "win32":
                 os.kill(leader, signal.CTRL_BREAK_EVENT)
 
     def in_group(pid: int, leader: int) -> bool:
-        """Always True: terminating a process on Windows kills it, so each is left its grace time."""
+        """Always True: terminating a process on Windows kills it, so each gets its grace time."""
         return True
 
     def permissions(path: Path, data: bytes) -> int:
-        """A file's mode for a Linux worker, by its first bytes, since Windows has no execute bit."""
+        """A file's mode for a Linux worker, by its first bytes: Windows has no execute bit."""
         return 0o755 if data.startswith((b"#!", b"\x7fELF")) else 0o644
 
     def quoted(word: object) -> str:

@@ -57,7 +57,7 @@ class Vector(NDArrayOperatorsMixin):
         return replace(self, values=self.values[rows], places=places, dimensions=())
 
     def along(self, name: str, axis: NDArray[Any]) -> "Vector":
-        """This array as a curve over `axis`, or unchanged if that has another length or turns back."""
+        """This array as a curve over `axis`, or unchanged if that does not fit or turns back."""
         fits = len(axis) == len(self) > 1 and np.isrealobj(axis) and is_monotonic(axis)
         return replace(self, places={**self.places, name: axis}, axis=name) if fits else self
 
@@ -84,7 +84,7 @@ def is_monotonic(x: NDArray[Any]) -> bool:
 def real(value: Any) -> Any:
     """The value unchanged. A complex one is refused, since it cannot be ordered."""
     if np.iscomplexobj(_plain(value)):
-        raise InputError("it orders complex values. Take their abs, db or phase first.")
+        raise InputError("the formula orders complex values. Take their abs, db or phase first.")
     return value
 
 
@@ -99,20 +99,22 @@ def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
     for other in (vector for vector in vectors if len(vector) > 1 and vector is not first):
         if len(other) != len(first):
             raise InputError(
-                f"it joins arrays of unequal length, {len(first):,} and {len(other):,}. Reduce "
-                "each first, as with max(…), or read them from the same table."
+                f"the formula joins arrays of unequal length, {len(first):,} and {len(other):,}. "
+                "Reduce each first, as with max(…), or read them from the same table."
             )
         if len({first.dimensions, other.dimensions} - {()}) > 1:
             raise InputError(
-                f"it joins arrays of unlike shapes, {first.dimensions} and {other.dimensions}. "
-                "Return them in one shape."
+                f"the formula joins arrays of unlike shapes, {first.dimensions} and "
+                f"{other.dimensions}. Return them in one shape."
             )
         first = replace(first, dimensions=first.dimensions or other.dimensions)
         for name in first.places.keys() & other.places.keys():
             if first.places[name] is not other.places[name] and not np.allclose(
                 first.places[name], other.places[name], rtol=1e-9, atol=0
             ):
-                raise InputError(f"it joins arrays that differ in their {name}. Reduce each first.")
+                raise InputError(
+                    f"the formula joins arrays that differ in their {name}. Reduce each first."
+                )
     return replace(first, values=function(*map(_plain, inputs)))
 
 

@@ -42,7 +42,7 @@ def bound_of(low: float, high: float) -> float | None:
 
 
 def risk_words(mean: float, low: float, high: float) -> str:
-    """A risk and its interval as text: `3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
+    """A risk as text: `3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
     if bound := bound_of(low, high):
         return f"below {percent(bound, 2)}"
     return f"{percent(mean)} (90% interval {span_words(low, high)})"

@@ -69,8 +69,7 @@ class Marked:
         return marked
 
     def _mark(self, card: Card, name: str, column: int, spread: int) -> None:
-        """Put a placeholder for the factor `name` in one column of a card, with a `spread` in
-        percent.
+        """Make one column of a card the factor `name`, whose `spread` is in percent.
 
         The card's first value is the factor, and those below it stay in proportion.
         """
@@ -106,7 +105,7 @@ def key(name: str) -> str:
 
 
 def _is_plain(card: Card) -> bool:
-    """Whether a card has the usual layout: isotropic or rectangular, with no layers or user code."""
+    """Whether a card has the usual layout: isotropic or rectangular, with no layers or the like."""
     options = {name: value.upper() for name, value in card.options.items()}
     kinds = options.get("TYPE", "ISO")[:3], options.get("SECTION", "RECT")
     return kinds == ("ISO", "RECT") and not options.keys() & {"COMPOSITE", "NODALTHICKNESS", "USER"}

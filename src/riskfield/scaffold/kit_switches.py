@@ -36,7 +36,7 @@ _APART = """\
 
 @dataclass(frozen=True)
 class _Setting:
-    """One choice of a kit's switches: values for its parameters, and replacements for its sections."""
+    """One choice of a kit's switches: values for its parameters, and replacement sections."""
 
     params: Mapping[str, int] = field(default_factory=dict)
     sections: Mapping[str, str] = field(default_factory=dict)

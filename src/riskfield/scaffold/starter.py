@@ -102,7 +102,7 @@ def write_for_structure(deck: Path, folder: Path) -> list[str]:
         if not any(entry.startswith("{ }") for entry in marked.factors.values()):
             outcome, run = try_nominal(StudyFile.load(folder / STUDY))
             if not outcome.lacks or not (results := [*proposed(run / WORK, job)]):
-                why = "it asks for no stress, displacement or mode. Add *EL FILE with S"
+                why = "the deck asks for no stress, displacement or mode. Add *EL FILE with S"
                 why = why if outcome.lacks else str(outcome.reason)
                 raise InputError(f"{deck}: {why}. The run's files are in {run}.")
     except InputError:

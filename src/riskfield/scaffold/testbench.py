@@ -37,7 +37,7 @@ _SIGNS = str.maketrans({"+": " plus ", "-": " minus "})  # a node's name may dif
 
 
 def tolerances(netlist: Netlist) -> list[str]:
-    """`[factors]` for a deck that draws nothing: its passive parts, or else its sources."""
+    """The `[factors]` lines for a deck that draws nothing: its passive parts, or its sources."""
     parts = [] if netlist.all_draws else netlist.variants[0].parts
     entries = []
     for part in [p for p in parts if p.line.word[0] in "rcl"] or parts:
@@ -77,7 +77,7 @@ def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
 
 
 def likely_outputs(run: Path) -> list[str]:
-    """Of a run's top-level nodes, those named as outputs, or else the first few."""
+    """The run's top-level nodes that are named as outputs, or else the first few."""
     nodes = [name for name in WaveformReader(run).names if re.fullmatch(r"v\([^.#]+\)", name)]
     return ([name for name in nodes if "out" in name] or nodes)[:_MOST_NODES]
 

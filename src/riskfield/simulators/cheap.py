@@ -69,7 +69,7 @@ def cheap_study(study: StudyFile) -> StudyFile:
 
 
 def _with_keys(entry: StudyEntry, cheap: CheapEntry) -> StudyEntry:
-    """The study's entry, with the `[simulator]` and `[netlist]` keys that the cheap model replaces."""
+    """The study's entry, with the cheap model's `[simulator]` and `[netlist]` keys in place."""
     assert entry.simulator
     given = {key: getattr(cheap, key) for key in cheap.model_fields_set}
     of_netlist = {key: given[key] for key in NetlistEntry.model_fields.keys() & given}

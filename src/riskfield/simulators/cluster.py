@@ -21,6 +21,7 @@ from typing import Any
 import psutil
 
 from riskfield.core.errors import Fault, InputError
+from riskfield.core.files import last_bytes
 from riskfield.core.system import on_ending
 from riskfield.problem.studyfile.run_schema import ClusterEntry
 from riskfield.simulators.cheap import CheapProgram
@@ -96,21 +97,15 @@ def _credentials(entry: ClusterEntry, folder: Path) -> Any:
 
 def _evidence(folder: Path) -> Files:
     """The ends of a failed run's files, by name, to send back from a worker."""
-    files = {}
-    paths = (
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.is_file() and path.name not in (JOB, ARRAYS)
-    )
-    for path in list(paths)[:_MOST_FILES]:
-        with path.open("rb") as stream:
-            stream.seek(max(0, path.stat().st_size - _MOST_RETURNED))
-            files[path.relative_to(folder).as_posix()] = stream.read()
-    return files
+    paths = [p for p in sorted(folder.rglob("*")) if p.is_file() and p.name not in (JOB, ARRAYS)]
+    return {
+        path.relative_to(folder).as_posix(): last_bytes(path, _MOST_RETURNED)
+        for path in paths[:_MOST_FILES]
+    }
 
 
 class ClusterPool:
-    """A pool that runs a program on Dask workers, which need riskfield and the program installed."""
+    """A pool that runs a program on Dask workers, which need it and riskfield installed."""
 
     def __init__(
         self,

@@ -69,9 +69,7 @@ class Deck:
         return self.files(point)[self.name]
 
     def native(self, point: Mapping[str, Any]) -> dict[str, bytes]:
-        """The files of a run of the unrewritten deck, with the point's values. ngspice makes the
-        draws.
-        """
+        """The files of a run of the unrewritten deck at this point. ngspice makes the draws."""
 
         def fill(data: bytes) -> bytes:
             return Template.of(data, self.name, point, strict=False).filled(point)

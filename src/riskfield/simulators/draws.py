@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from riskfield.core.files import first_bytes
 from riskfield.spice.blocks import refuse_hidden_spread
 from riskfield.spice.lines import Line, logical
 from riskfield.spice.rules import DROPPED_TOLERANCE
@@ -63,5 +64,4 @@ def _texts(files: Mapping[str, bytes], folder: Path) -> Iterator[tuple[str, str]
                     path = (home / Path(included).expanduser()).resolve()
                     if path not in seen and path.is_file():
                         seen.add(path)
-                        with path.open("rb") as stream:
-                            waiting.append((str(path), stream.read(max(room, 0))))
+                        waiting.append((str(path), first_bytes(path, max(room, 0))))

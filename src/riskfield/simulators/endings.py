@@ -43,11 +43,11 @@ class Ending:
         if reason := self._bad_exit():
             return reason
         if any(lines_with(self._logs, job.abort_patterns)):
-            return f"it gave up: {self._explanation(job.abort_patterns)}"
+            return f"the solver gave up: {self._explanation(job.abort_patterns)}"
         if job.finished and not any(lines_with(self._logs, [re.escape(job.finished)])):
             if words := self._explanation(log_patterns.GIVES_UP):
-                return f"it gave up: {words}"
-            return f"it never printed {job.finished!r}{self.last_words()}"
+                return f"the solver gave up: {words}"
+            return f"the command never printed {job.finished!r}{self.last_words()}"
         return None
 
     def _unheeded(self, patterns: list[str]) -> str:
@@ -84,7 +84,7 @@ class Ending:
         return f"; its last message was: {words}" if words else ""
 
     def _explanation(self, patterns: list[str]) -> str:
-        """The log line that best says what went wrong, or "". After a traceback it is the last one."""
+        """The log line that best says what went wrong, or "". Of a traceback it is the last."""
         lines = [*lines_with(self._logs, [*patterns, *log_patterns.EXPLAINS])]
         if any(line.startswith("Traceback") for line in lines):
             return last_line(self._logs[0])
@@ -97,15 +97,15 @@ class Ending:
         if status in (job.ok_exit_codes or [0]):
             return None
         if status < 0:
-            return f"it was ended by signal {-status} ({signal.strsignal(-status)})"
+            return f"the command was ended by signal {-status} ({signal.strsignal(-status)})"
         if status == 1 and job.ok_exit_codes is None and self._is_old_ngspice_without_quit():
             return None
         if words := self._explanation([*job.abort_patterns, *log_patterns.GIVES_UP]):
-            return f"it gave up: {words}"
-        return f"it exited with status {status}{self.last_words()}"
+            return f"the solver gave up: {words}"
+        return f"the command exited with status {status}{self.last_words()}"
 
     def _is_old_ngspice_without_quit(self) -> bool:
-        """Whether the exit status 1 is only that of an ngspice before 42, on a deck with no `quit`."""
+        """Whether an ngspice before 42 ran a deck with no `quit`, which makes it exit with 1."""
         if not any(lines_with(self._logs, [log_patterns.NO_QUIT])):
             return False
         banners = (int(banner[1]) for path in self._logs for banner in matches(path, _VERSION))

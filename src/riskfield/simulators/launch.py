@@ -77,7 +77,7 @@ class Launcher:
                         (folder / CANCEL).touch()
                     except OSError:
                         process.terminate()
-        complaint: str = json.loads(answer.result() or '"its watcher was killed"')
+        complaint: str = json.loads(answer.result() or '"the process that watched it was killed"')
         if complaint:
             _dismiss(process)
         else:

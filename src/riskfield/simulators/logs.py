@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from riskfield.core.files import last_bytes
 from riskfield.tables.decoding import detect_encoding
 
 _BLOCK = 2**22
@@ -44,8 +45,7 @@ def lines_with(paths: Sequence[Path], patterns: Sequence[str]) -> Iterator[str]:
 
 
 def last_line(path: Path) -> str:
-    with suppress(OSError), path.open("rb") as stream:
-        stream.seek(max(0, stream.seek(0, 2) - 4096))
-        if lines := stream.read().decode(errors="replace").strip().splitlines():
+    with suppress(OSError):
+        if lines := last_bytes(path, 4096).decode(errors="replace").strip().splitlines():
             return lines[-1].strip()[:_LONGEST_QUOTE]
     return ""

@@ -41,7 +41,7 @@ class Outcome:
         """
         if not hasattr(returned, "items"):
             if len(needed) > 1:
-                reason = f"it gave {returned!r:.80}, not values for {', '.join(needed)}"
+                reason = f"the simulator gave {returned!r:.80}, not values for {', '.join(needed)}"
                 return cls(reason=reason, lacks=list(needed) if _is_nothing(returned) else [])
             returned = {needed[0]: returned}
         given = {str(name): value for name, value in returned.items()}
@@ -63,7 +63,7 @@ class Outcome:
             if values and values[-1] is not None:
                 responses[name] = values[-1]
         lacks = [name for name in needed if name not in responses]
-        reason = f"it gave no finite value for {', '.join(lacks)}: {returned!r:.200}"
+        reason = f"the simulator gave no finite value for {', '.join(lacks)}: {returned!r:.200}"
         return cls(
             responses,
             reason if lacks else None,
@@ -82,7 +82,7 @@ class Outcome:
             return cls(reason=f"{type(responses).__name__}: {responses}")
         if _is_nothing(responses):
             lacks = [] if responses is None else list(needed)
-            return cls(reason="it was told with no result", lacks=lacks)
+            return cls(reason="the run was reported with no result", lacks=lacks)
         outcome = cls.of(responses, needed, words)
         given = dict.fromkeys(map(str, responses.keys()), 0) if hasattr(responses, "keys") else None
         if outcome.reason and (

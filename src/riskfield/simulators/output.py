@@ -18,8 +18,7 @@ from riskfield.simulators.readers.base import Readout
 from riskfield.simulators.readers.calculix import CalculixReader
 from riskfield.simulators.readers.columns import ColumnReader, is_plain
 from riskfield.simulators.readers.keys import KeyReader, returned
-from riskfield.simulators.readers.lines import LineReader
-from riskfield.simulators.readers.patterns import read_pattern
+from riskfield.simulators.readers.lines import LineReader, read_pattern
 from riskfield.simulators.readers.raw import RawReader, is_raw, split_analysis
 from riskfield.simulators.readers.transcript import Transcript
 from riskfield.simulators.readers.waveforms import WaveformReader
@@ -52,9 +51,7 @@ class Readers:
         return self._keys if path.suffix.lower() == ".json" else self._columns
 
     def read(self, name: str, reading: Reading) -> Readout:
-        """What the run gave of one response, with None or NaN for each pass of a netlist that
-        failed.
-        """
+        """One response of the run, with None or NaN for each pass of a netlist that failed."""
         if reading.pattern or reading.file:
             result = self._placed(name, reading)
             cause = self._transcript.lost(name, reading) if self._transcript else ""
@@ -114,7 +111,9 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
     """The outcome of a command that has ended with this exit status, in this run's folder."""
     if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
-        return Outcome(reason=f"it asked for {name}, which needs simulated = true", needs=name)
+        return Outcome(
+            reason=f"the simulator asked for {name}, which needs simulated = true", needs=name
+        )
     ending = Ending(job, folder, status)
     needed = [name for name, reading in job.readings.items() if not reading.spare]
     if reason := ending.crash():
@@ -122,13 +121,15 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
     if words := ending.stopped_short():
         is_excused = job.ok_exit_codes or job.abort_patterns != log_patterns.GIVES_UP
         lacks = needed if is_excused else []  # the study takes such a run for one that ended well
-        return Outcome(reason=f"it stopped short of its end: {words}", lacks=lacks)
+        return Outcome(reason=f"the simulator stopped short of its end: {words}", lacks=lacks)
     readers = Readers(job.readings, folder)
     outcome = Outcome()
     written = {name: r for name, r in job.readings.items() if r.file != BY_FUNCTION}
     if asked := [name for name in needed if name not in written]:
         worded = [name for name in asked if job.readings[name].words]
-        outcome = returned(folder, asked, worded) or Outcome(reason="it returned nothing")
+        outcome = returned(folder, asked, worded) or Outcome(
+            reason="the simulator returned nothing"
+        )
     results = {name: readers.read(name, reading) for name, reading in written.items()}
     printed = {name: Readout(values) for name, values in readers.lines.extras(folder).items()}
     outcome = _gathered(printed | results, outcome, needed, ending)
@@ -138,7 +139,7 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
 def _gathered(
     results: dict[str, Readout], other: Outcome, needed: list[str], ending: Ending
 ) -> Outcome:
-    """One outcome, from the readers' `results` and the `other` responses that a function returned."""
+    """One outcome, from the readers' `results` and the `other` responses of a function."""
     faults = {name: result for name, result in results.items() if result.fault and name in needed}
     reasons = dict.fromkeys(filter(None, [other.reason, *(r.fault for r in faults.values())]))
     is_unclear = any(result.is_unclear for result in faults.values())

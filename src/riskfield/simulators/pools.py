@@ -53,7 +53,7 @@ class Pool(Protocol):
 
 
 class FunctionPool:
-    """A pool that calls a Python function in this process, on threads if there are several workers."""
+    """A pool that calls a Python function in this process, on threads for several workers."""
 
     waiting = 0
 

@@ -130,9 +130,7 @@ class Program:
 
     @property
     def _name(self) -> str:
-        """The name of the program that a run starts, or "" if that is the Python that runs
-        riskfield.
-        """
+        """The name of the program that a run starts, or "" if that is riskfield's Python."""
         return self.command[0].text if self.command else self.entry.interpreter or ""
 
     def check_installed(self) -> None:
@@ -167,12 +165,12 @@ class Program:
         return {name: digest(data) for name, (data, _) in self.files.items()}
 
     def hashes(self) -> dict[str, str]:
-        """The hash of every file that the model depends on, a netlist's includes too, by its name."""
+        """The hash of every file that the model needs, a netlist's includes too, by its name."""
         hashes = {name: mark for name, mark in self._file_hashes().items() if self.files[name][0]}
         return (self.netlist.hashes if self.netlist else {}) | hashes
 
     def fingerprint(self) -> dict[str, str]:
-        """A text or hash for each part of the model, by its description, to tell when it changes."""
+        """A text or hash for each part of the model, by its description, to detect changes."""
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
         marks |= self._file_hashes()
         for part in (*self.command, *self.templates.values()):

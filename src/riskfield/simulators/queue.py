@@ -177,9 +177,7 @@ class Queue:
         self.waiting = len(self._jobs.keys() - self._seen)
 
     def _forget_stillborn(self, any_works: bool) -> None:
-        """Drop the jobs that ended before their workers were seen, and give up if that keeps
-        happening.
-        """
+        """Drop the jobs that ended before their workers were seen, and give up if that recurs."""
         unseen = {name: job.job_id for name, job in self._jobs.items() if name not in self._seen}
         with suppress(FileNotFoundError, subprocess.SubprocessError):
             words = _SYSTEMS[self._system][1].split()
@@ -220,7 +218,7 @@ class Queue:
         self.excuse = ""
 
     def _refused(self, words: str) -> None:
-        """Raise the queue's refusal of a job, or pause before the next try if it is a passing one."""
+        """Raise the queue's refusal of a job, or pause before the next try if it is temporary."""
         if not _PASSING.search(words):
             raise InputError(
                 f"The {self._system} queue refused the job: {words}. Mend `options` under "

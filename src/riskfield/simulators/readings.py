@@ -63,4 +63,4 @@ def _compiled(pattern: str) -> re.Pattern[str]:
     try:
         return re.compile(pattern)
     except re.error as error:
-        raise InputError(f"{pattern!r} is not a regular expression: {error}. Mend it.") from None
+        raise InputError(f"{pattern!r} is not a regular expression: {error}. Correct it.") from None

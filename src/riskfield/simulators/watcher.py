@@ -90,9 +90,13 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
                 if (run / CANCEL).exists() or not run.exists():
                     raise _Cancelled
                 if job.timeout and time.monotonic() - started > job.timeout:
-                    return Outcome(reason=f"it was stopped at the timeout of {job.timeout:g} s")
+                    return Outcome(
+                        reason=f"the command was stopped at the timeout of {job.timeout:g} s"
+                    )
                 if sum(os.fstat(log.fileno()).st_size for log in (out, errors)) > _MOST_OUTPUT:
-                    return Outcome(reason=f"it was stopped after printing {_MOST_OUTPUT:,} bytes")
+                    return Outcome(
+                        reason=f"the command was stopped after printing {_MOST_OUTPUT:,} bytes"
+                    )
                 waiting.join(_POLL)
         finally:
             left = end_processes(job.token, process.pid)
@@ -109,7 +113,7 @@ def watch(folder: Path) -> None:
     """Make the run that this folder describes and save its outcome, unless it already has one."""
     job = Job.load(folder)
     if not system.has_locks(folder):
-        raise OSError("its disk has no file locks; name another with [run] store")
+        raise OSError("the store's disk has no file locks; name another with [run] store")
     with FileLock(folder / LOCK):
         if Outcome.load(folder, job.token) or (folder / CANCEL).exists():
             return

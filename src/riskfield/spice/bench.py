@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
+from riskfield.core.files import first_bytes
 from riskfield.spice.files import Files
 from riskfield.spice.lines import decoded
 from riskfield.spice.settings import Settings
@@ -97,8 +98,7 @@ class Bench:
     def _structural(self) -> list[str]:
         """The names of the inputs that decide the deck's structure, and not only a number in it."""
         try:
-            with self.path.open("rb") as stream:
-                text = decoded(stream.read(2**24))
+            text = decoded(first_bytes(self.path, 2**24))
         except OSError as error:
             raise InputError(
                 f"{self.path} cannot be read ({error.strerror}). Paths start at the study file."

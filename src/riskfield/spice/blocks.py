@@ -117,7 +117,7 @@ class Block:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the block needs no rewriting: it has no draw, no binned model and no data file."""
+        """Whether the block needs no rewriting: it has no draw, binned model or data file."""
         text = "\n".join(line.text for line in self.source)
         if self._calls(text) or rules.DATA_FILE.search(text):
             return False
@@ -159,7 +159,7 @@ class Block:
         self.definitions[name] = self.definitions[name][0], Macro(None, text)
 
     def is_macro(self, name: str) -> bool:
-        """Whether ngspice pastes this definition in at each use: a function or a random parameter."""
+        """Whether ngspice pastes this name in at each use: a function or a random parameter."""
         macro = self.definitions[name][1]
         if macro.names is not None:
             return True

@@ -134,6 +134,6 @@ def formula(call: str, parts: Sequence[str], z: object) -> str:
 
 
 def as_run(text: str, dialect: rules.Dialect) -> str:
-    """The text with our spread markers replaced as this ngspice treats a missing or negative one."""
+    """The text with our markers replaced as ngspice treats a missing or negative spread."""
     text = text.replace(NO_SPREAD, "0")
     return text.replace(f"{SPREAD}(", "max(0," if dialect.drops_negative_spreads else "(")

@@ -1,4 +1,4 @@
-"""Edits that keep a run within its own folder, and bring the files that it reads."""
+"""Edits that keep a run within its folder, and bring the files that it reads."""
 
 import re
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ class Confinement:
         self._aliases: dict[str, str] = {}
 
     def command(self, line: Line) -> Line:
-        """The command with its output kept in the run's folder, and its input files brought there."""
+        """The command with its output and its input files moved into the run's folder."""
         line = self._without_alias(line)
         text = _with_all_digits(line.text)
         if line.word == "cd" or (line.word == "shell" and _may_reach_out(text)):
@@ -115,7 +115,7 @@ class Confinement:
                 self.data[local_name] = self._files.data(path, name)
                 text = text.replace(name, local_name)
             elif line.word == ".model" and "$" not in name:
-                raise line.error(f"{name}, which it reads, was not found. Correct its path.")
+                raise line.error(f"the model's file {name} was not found. Correct its path.")
         return text
 
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from riskfield.core.errors import InputError, suggestion
+from riskfield.core.files import first_bytes
 from riskfield.spice import rules
 from riskfield.spice.lines import Line, decoded, logical
 
@@ -107,7 +108,7 @@ class Files:
             if not line.word.startswith((".inc", ".lib")):
                 yield line
             elif len(words := line.words) < 2:
-                raise line.error("it names no file. Give one.")
+                raise line.error("this include names no file. Give one.")
             elif has_sections and len(words) == 2 and not self.locate(path, words[1]):
                 skipping = True  # a section that nobody asked for
             else:
@@ -116,7 +117,7 @@ class Files:
                 yield from self._resolved(target, included, fill, swap, (*above, (target, section)))
 
     def locate(self, parent: Path, name: str) -> Path | None:
-        """The file that a line of the file `parent` means by this name, or None if there is none."""
+        """The file that a line of the file `parent` means by this name, or None."""
         given = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111, pathlib may raise
         folders = self._dialect.folders(self.deck.parent, parent.parent, list(self._folders))
         places = (folder / given for folder in folders)
@@ -159,8 +160,8 @@ class Files:
             path = waiting.popleft()
             if (lines := self._lines.get(path)) is None:
                 lines = []
-                with suppress(OSError), path.open("rb") as stream:
-                    data = stream.read(room)
+                with suppress(OSError):
+                    data = first_bytes(path, room)
                     lines = self._parsed(path, path.name, decoded(data))
                     room = room - len(data)
             yield lines

@@ -94,7 +94,7 @@ class Loop:
                 yield line
 
     def _matters(self, line: Line) -> bool:
-        """Whether a command may change the circuit or its analysis, and not only record a result."""
+        """Whether a command may change the circuit or its analysis, and not only record."""
         if line.word in ("let", "set", "setcs", "print") and not _SETTING.match(line.text):
             return self.head.word == "foreach" and f"${self.head.name}" in line.text.lower()
         return line.word not in (*_OUTPUT, *_REDRAWING, "else", "break", "continue")
@@ -152,7 +152,7 @@ def _assigned(lines: Iterable[Line]) -> set[str]:
 
 
 def _followed(lines: Sequence[Line], names: set[str]) -> set[str]:
-    """These names, and all that the lines work out from them."""
+    """The given names, and every name that the lines work out from them."""
     while more := {*_assigned_from(lines, names)} - names:
         names = names | more
     return names

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 
+from riskfield.core.files import first_bytes
 from riskfield.spice import rules
 from riskfield.spice.bench import Bench
 from riskfield.spice.calls import as_run, formula
@@ -78,8 +79,7 @@ def _copies(deck: Path, variant: Variant, edited: Sequence[Path | None]) -> dict
 
 def _is_foreign(path: Path) -> bool:
     """Whether the file's encoding or line ends are ones that ngspice cannot read."""
-    with path.open("rb") as stream:
-        start = stream.read(4096)
+    start = first_bytes(path, 4096)
     return _readable(start) != start
 
 

@@ -106,13 +106,13 @@ class Netlist:
 
     @property
     def process(self) -> bool | None:
-        """Whether the process varies in every variant, or None if the deck has no process spread."""
+        """Whether the process varies in every variant, or None if the deck has no process."""
         states = [kit.process for kit in self._statistics if kit.process is not None]
         return all(states) and self.options.vary != "mismatch" if states else None
 
     @property
     def mismatch(self) -> tuple[int, int]:
-        """How many devices have mismatch that varies, and how many there are, in the worst variant."""
+        """The count of devices whose mismatch varies, and of all devices, in the worst variant."""
         worst = max(self._statistics, key=lambda kit: len(kit.without_mismatch))
         on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
         return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)
@@ -185,7 +185,7 @@ class Netlist:
             yield from dict.fromkeys(self._dropped_spreads())
 
     def _switched_off(self) -> Iterator[Notice]:
-        """Warnings for a process spread or a mismatch that the kit has, but that is switched off."""
+        """Warnings for a process spread or a mismatch that the kit has, but switches off."""
         vary = self.options.vary
         kits = self._statistics
         meant = 'If that is meant, write vary = "{}" under [netlist].'
@@ -226,8 +226,8 @@ class Netlist:
             for line in variant.lacking_commas[:_FEW]:
                 yield Notice(
                     "spread_dropped",
-                    f"{line.place}: a normal draw has two arguments, not three, so ngspice gives it "
-                    f"no spread. Is a comma missing? {meant}",
+                    f"{line.place}: a normal draw has two arguments, not three, so ngspice gives "
+                    f"it no spread. Is a comma missing? {meant}",
                 )
             if card := variant.negative:
                 yield Notice(

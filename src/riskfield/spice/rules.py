@@ -92,7 +92,7 @@ class Dialect:
 
     @property
     def translates_includes_only(self) -> bool:
-        """Whether only included files are translated, so a card means something else in the deck."""
+        """Whether only included files are translated, so the deck's cards are read otherwise."""
         return self.translates and "a" not in self.mode
 
     @property

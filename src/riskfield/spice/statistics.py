@@ -90,7 +90,7 @@ def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
 
 
 def _offered(files: Files) -> set[str]:
-    """The names of the subcircuits that draw in any section of the kit, and "" for its top level."""
+    """The subcircuits that draw in any section of the kit, by name; "" is its top level."""
     drawing = set()
     for lines in files.surveyed():
         within = [""]

@@ -9,7 +9,7 @@ from riskfield.spice.bench import Bench, Options
 
 
 def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
-    """Refuse benches that share a name or disagree on a draw, and `same` groups that are no copies."""
+    """Refuse benches that share a name or disagree on a draw, and bad `same` groups."""
     labels = [bench.label for bench in benches]
     for label in labels:
         if labels.count(label) > 1:

@@ -54,8 +54,7 @@ class _Model:
         return _PARAMETER.sub(r"\1=\2", self.line.text)
 
     def device(self, line: Line, word: re.Match[str]) -> list[str]:
-        """Two cards: the element `line`, which names the model at `word`, and a copy of the model
-        for it.
+        """The card of an element that names the model at `word`, and a copy of the model for it.
 
         A resistor's `r`, and the like, is a factor on its value, and no parameter to ngspice.
         """
@@ -68,14 +67,15 @@ class _Model:
 
         def drawn(parameter: re.Match[str]) -> str:
             is_scale = scale and parameter.start() == scale.start()
-            return f"{parameter[1]}={parameter[2] if is_scale else '{' + self._varied(parameter) + '}'}"
+            value = parameter[2] if is_scale else f"{{{self._varied(parameter)}}}"
+            return f"{parameter[1]}={value}"
 
         _, _, rest = _PARAMETER.sub(drawn, self.line.text).split(maxsplit=2)
         text = line.text[: word.start()] + name + line.text[word.end() :]
         if scale:
             values = (f for f in [*fields(text)][3:] if f.key in ("", kind) and f.text != name)
             if (value := next(values, None)) is None:
-                raise line.error("it has no value for its model's tolerance to vary. Give one.")
+                raise line.error("this element has no value for its tolerance to vary. Give one.")
             scaled = f"({unwrapped(value.text)})*({self._varied(scale)})/({unwrapped(scale[2])})"
             # ngspice takes a value in braces only after the model's name.
             before = re.sub(r"\w\s*=\s*$", "", text[: value.start])

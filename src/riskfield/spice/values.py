@@ -26,9 +26,7 @@ _NOTHING = 1e-200
 
 
 def _power(base: float, exponent: float) -> float:
-    """A power, or NaN for an odd or fractional one of a negative base: ngspice's modes differ
-    there.
-    """
+    """A power. That of a negative base is NaN unless it is even, since ngspice's modes differ."""
     return math.nan if base < 0 and exponent % 2 else base**exponent
 
 

@@ -152,7 +152,7 @@ class Variant:
         return self.confinement.edited(line, line.text[:start] + sections[old])
 
     def _with_parts_set(self, lines: list[Line]) -> list[Line]:
-        """The lines with each part's value set by the input of its name, unless a parameter has it."""
+        """The lines with each part's value set by its namesake input, if that is no `.param`."""
         free = {name.lower(): name for name in self._inputs if name not in self.uses}
         if not (parts := [part for part in self.parts if part.name.lower() in free]):
             return lines
@@ -272,9 +272,7 @@ class Variant:
 
 
 def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
-    """For each instance within a copy, the path of its counterpart in the first of its `same`
-    group.
-    """
+    """The path of each copied instance's counterpart in the first member of its `same` group."""
     instances = {instance.name: instance for instance in top.everyone() if instance.parent}
     originals: dict[Instance, str] = {}
     for first, *others in ([name.lower() for name in group] for group in same):

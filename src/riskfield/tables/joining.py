@@ -92,7 +92,7 @@ def _paired(first: Table, second: Table, key: str, title: str) -> tuple[Places, 
     if key and list(map(_id, first.labels[ID])) != list(map(_id, second.labels[ID])):
         twice = second if key in ids else first
         name = Counter(map(_id, twice.labels[ID])).most_common(1)[0][0]
-        raise InputError(f"{twice.title}: two runs have the {key} {name!r}. Give each another.")
+        raise InputError(f"{twice.title}: two runs have the {key} {name!r}. Make them differ.")
     if len(first) != len(second):
         raise InputError(
             f"{title}: they have {len(first)} and {len(second)} runs and share no id, so their "

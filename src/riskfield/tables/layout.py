@@ -1,4 +1,4 @@
-"""Picks a table's runs from among its titles, comments, units rows, repeated headers and footers."""
+"""Picks a table's runs from among titles, comments, units rows, repeated headers and footers."""
 
 import re
 from collections.abc import Sequence

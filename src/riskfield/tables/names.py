@@ -63,7 +63,7 @@ def _fits(parts: list[str], name: str) -> bool:
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    """`R [ohm]` as (`R`, `ohm`)."""
+    """A column title's name and unit: `R [ohm]` is (`R`, `ohm`)."""
     match = _UNIT.fullmatch(text) if len(text) < _LONGEST_NAME else None
     return (match[1], (match[2] or match[3] or "").strip()) if match else (text, "")
 

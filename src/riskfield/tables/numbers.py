@@ -71,8 +71,8 @@ def check_prefix(unit: str, middle: float, figure: float | None) -> None:
     other = middle * 10.0 ** PREFIXES.get(prefix, 0)
     if _decades(middle, figure) - _decades(other, figure) >= _IN_A_COLUMN:
         raise Unclear(
-            f"it is in {unit}, and the study's {figure:.6g} could be in {unit} or in {base}. Give "
-            f'the study its unit, as in unit = "{base}"'
+            f"the column is in {unit}, and the study's {figure:.6g} could be in {unit} or in "
+            f'{base}. Give the study its unit, as in unit = "{base}"'
         )
 
 
@@ -116,9 +116,7 @@ class Convention:
         return value if math.isfinite(value) else math.nan
 
     def for_column(self, cells: Iterable[object]) -> "Convention":
-        """This convention with each suffix settled for a whole column, by the median cell that has
-        it.
-        """
+        """This convention with each suffix settled for a whole column, by its median cell."""
         groups: dict[tuple[str, bool], list[_Written]] = {}
         for cell in islice(cells, _SETTLING):
             if isinstance(cell, str) and (number := self._parsed(cell)) and number.size:

@@ -36,7 +36,7 @@ def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Not
 
 
 def _is_dummy(value: float, response: Array, rest: Sequence[Array]) -> bool:
-    """Whether a value lies far from a response's others, or fills another column in the same rows."""
+    """Whether a value lies far from a response's others, or fills those rows of another column."""
     rows = response == value
     alike = [
         column

@@ -52,7 +52,7 @@ def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Ite
 
 
 def _text_sheets(lines: Callable[[], Iterator[Line]], title: str) -> list[Sheet]:
-    """The candidate sheets of a text: one in a simulator's layout, or else one for each separator."""
+    """The candidate sheets of a text: one in a simulator's layout, or one for each separator."""
     with closing(lines()) as numbered:  # type: ignore[type-var]
         head = [line[:_LONGEST_SNIFFED] for _, line in islice(numbered, _SNIFFED)]
     for layout in (hspice, ltspice):
@@ -161,7 +161,7 @@ def _cut(lines: Iterator[Line], separator: str) -> Iterator[Row]:
 
 
 def _frame(table: Any) -> Sheet:
-    """The sheet of a mapping of columns, a pandas or Polars frame, or a list of rows as mappings."""
+    """The sheet of a mapping of columns, a pandas or Polars frame, or a list of mappings."""
     title = "the table"
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         keys = dict.fromkeys(key for row in table for key in row)

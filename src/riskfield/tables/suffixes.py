@@ -19,7 +19,7 @@ _MILLI_OR_MEGA = re.compile(r"M([FHAVSM]|OHMS?)?|mhz")
 
 @dataclass(frozen=True)
 class Meaning:
-    """One reading of a suffix: a power of ten, which keeps the digits exact, then a change of unit."""
+    """One reading of a suffix: a power of ten, which keeps digits exact, and a change of unit."""
 
     power: int = 0
     change: Change = Change()  # noqa: RUF009, it is immutable

@@ -55,7 +55,7 @@ def is_rise(name: str, *units: str) -> bool:
 
 
 def prefixed(unit: str) -> tuple[str, str] | None:
-    """`kHz` as (`k`, `Hz`), and `V` as (``, `V`). None for a unit that is not among `BASES`."""
+    """A unit's prefix and base, such as (`k`, `Hz`), or None if its base is not among `BASES`."""
     unit = re.sub(r"(?i)ohms?$", "ohm", re.sub(r"(?i)hz$", "Hz", tidy(unit)))
     for length in (0, 1, 3):
         prefix = unit[:length]

@@ -24,9 +24,7 @@ def unescaped(cell: str) -> str:
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A table as CSV text, with every digit, and an apostrophe before text that looks like a
-    formula.
-    """
+    """A table as CSV, with every digit, and an apostrophe before text that starts a formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
     return text.getvalue()

@@ -83,7 +83,9 @@ def amplitude(real: Block, imaginary: Block | None) -> Block:
             "displacement, a force, a stress or a strain, or give another step"
         )
         if real.quantity in LINEAR:
-            fault = f"it has only the real part of {real.quantity}. Read CalculiX's other file"
+            fault = (
+                f"the file has only the real part of {real.quantity}. Read CalculiX's other file"
+            )
         return replace(real, fault=real.fault or fault)
 
     def load() -> tuple[Places, NDArray[Any]]:

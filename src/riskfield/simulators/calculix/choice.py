@@ -25,8 +25,8 @@ def in_steps(blocks: list[Block], name: str, step: int | str | None, job: Job) -
         chosen = chosen or [block for block in blocks if block.when == {"mode": 0}]
         if not chosen:
             raise InputError(
-                "it has that only in mode shapes, whose size means nothing. To read those, "
-                "give their step"
+                "the file has that result only in mode shapes, whose size means nothing. To "
+                "read those, give their step"
             )
         _require_no_fault(chosen)
         _require_later_steps(chosen, name, job)
@@ -36,15 +36,18 @@ def in_steps(blocks: list[Block], name: str, step: int | str | None, job: Job) -
         unplaced = [block for block in blocks if block.step is None]
         _require_no_fault(unplaced)
         if unplaced:
-            raise InputError(job.needed("its steps cannot be told apart"))
+            raise InputError(job.needed("the file's steps cannot be told apart"))
     chosen = [block for block in blocks if block.step == (numbers[-1] if step == "last" else step)]
     if not chosen:
-        raise InputError(f"it has that only in step {listed(numbers)}. Give one of those")
+        raise InputError(
+            f"the file has that result only in step {listed(numbers)}. Give one of those"
+        )
     _require_no_fault(chosen)
     if step == "last":
         if chosen[-1].is_mode and not all(block.is_mode for block in blocks):
             raise InputError(
-                f"its last {name} is a mode shape, whose size means nothing. Give a step's number"
+                f"the file's last {name} is a mode shape, whose size means nothing. Give a "
+                "step's number"
             )
         _require_later_steps(chosen, name, job)
     return chosen
@@ -76,7 +79,7 @@ def _require_later_steps(blocks: list[Block], name: str, job: Job) -> None:
     for step in job.steps[first.step or 0 :]:
         if step.number not in numbers and could_give(step, first):
             raise InputError(
-                f"it has {name} in step {first.step}, but not in {step}. A step's cards for "
+                f"the file has {name} in step {first.step}, but not in {step}. A step's cards for "
                 "output replace the earlier ones. Ask for it there too, or give a step's number"
             )
 
@@ -115,7 +118,7 @@ def _is_covered(name: str, blocks: list[Block], job: Job) -> bool:
 def at_ends(blocks: list[Block], name: str, job: Job) -> list[Block]:
     """The blocks of each step's last increment."""
     if job.deck is None and any(block.step is None for block in blocks):
-        raise InputError(job.needed("its steps cannot be told apart"))
+        raise InputError(job.needed("the file's steps cannot be told apart"))
     ends = {block.step: block for block in blocks}
     for number, block in ends.items():
         step = job.step(number)
@@ -123,7 +126,7 @@ def at_ends(blocks: list[Block], name: str, job: Job) -> list[Block]:
             continue
         if block.when["time"] < step.end - 2 * SAME_TIME * abs(step.end):
             raise InputError(
-                f"its last {name} in {step} is at time {block.when['time']:g}, and that step "
-                f"ends at {step.end:g}. Ask for it with FREQUENCY=1"
+                f"the file's last {name} in {step} is at time {block.when['time']:g}, and that "
+                f"step ends at {step.end:g}. Ask for it with FREQUENCY=1"
             )
     return [block for block in blocks if block.state == ends[block.step].state]

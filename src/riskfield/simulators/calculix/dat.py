@@ -10,6 +10,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
+from riskfield.core.files import first_bytes
 from riskfield.simulators.calculix.blocks import LOCAL, Block, Places, listing
 from riskfield.simulators.calculix.steps import BY_SCRIPT
 
@@ -82,8 +83,7 @@ class Table:
 
 def is_dat(path: Path) -> bool:
     """Whether a `.dat` file is CalculiX's. Other programs use that suffix too."""
-    with path.open("rb") as stream:
-        head = stream.read(2**16)
+    head = first_bytes(path, 2**16)
     return bool(_SIGNS.search(head)) or (not head.strip() and path.with_suffix(".sta").exists())
 
 
@@ -91,7 +91,7 @@ def read_dat(path: Path) -> Iterator[Heading | Table]:
     """The file's headings and tables, in their order."""
     text = path.read_text("latin-1")
     if text.strip() and not text.rstrip(" ").endswith("\n"):
-        raise InputError("it is cut off in the middle of a line")
+        raise InputError("the file is cut off in the middle of a line")
     awaited = ""  # a list of modes, until its rows come
     surface = None  # the title of a surface's statistics, while its rows come
     for section in _SECTION.finditer(text):
@@ -121,7 +121,7 @@ def _time(title: re.Match[str]) -> float:
 
 
 def _modes(quantity: str, body: str) -> Block:
-    """The block for a table of eigenfrequencies, in cycles per unit time, or of buckling factors."""
+    """The block for a table of frequencies, in cycles per unit time, or of buckling factors."""
     places, values = _rows(body, ())
     numbers = [column for name, column in places.items() if name != LOCAL]
     places = dict(zip(("nodal diameter", "mode")[-len(numbers) :], numbers, strict=True))
@@ -136,7 +136,7 @@ def _table(title: re.Match[str], body: str) -> Block:
     count = len(_VALUE.findall(body.lstrip().partition("\n")[0])) or min(len(body.split()), 1)
     names = columns[len(columns) - count :] if len(columns) >= count else range(1, count + 1)
     block = Block(quantity, [*map(str, names)], partial(_rows, body, columns), label)
-    fault = "" if label else f"its table of {title['name']} is not read. {BY_SCRIPT}"
+    fault = "" if label else f"the file's table of {title['name']} is not read. {BY_SCRIPT}"
     return replace(block, set=title["set"] or "", fault=fault)
 
 

@@ -128,7 +128,7 @@ def _number(text: str) -> float:
     try:
         return float(re.sub(r"(?<=[\d.])[DE]?(?=[-+])|D", "E", _name(text)[:20]) or 0)
     except ValueError:
-        raise InputError(f"its deck has {text!r} where a number should be") from None
+        raise InputError(f"the deck has {text!r} where a number should be") from None
 
 
 def _is_keyword(line: str) -> bool:

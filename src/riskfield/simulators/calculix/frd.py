@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
+from riskfield.core.files import last_bytes
 from riskfield.simulators.calculix.blocks import LINEAR, Block, Places, amplitude, listing
 from riskfield.simulators.calculix.steps import BY_SCRIPT, Analysis, Job
 
@@ -53,9 +54,7 @@ _NUMBER = re.compile(rb"-?\d\.\d+E[-+]\d{2,3}(?!\.)|-?NAN|-?INF", re.IGNORECASE)
 
 def is_finished(path: Path) -> bool:
     """Whether an `.frd` file ends with 9999, which CalculiX writes only after its last step."""
-    with path.open("rb") as stream:
-        stream.seek(max(0, stream.seek(0, 2) - 64))
-        return stream.read().rstrip().endswith(b" 9999")
+    return last_bytes(path, 64).rstrip().endswith(b" 9999")
 
 
 @dataclass(frozen=True)
@@ -104,13 +103,13 @@ class Frd:
         frd = cls(path.read_bytes())
         if b"\0" in frd.data:
             raise InputError(
-                "it is binary. Ask for *NODE FILE and *EL FILE, in place of *NODE OUTPUT and "
+                "the file is binary. Ask for *NODE FILE and *EL FILE, in place of *NODE OUTPUT and "
                 "*ELEMENT OUTPUT"
             )
         if not re.match(rb"\s*1[CP]", frd.data):
-            raise InputError("it is no result file of CalculiX")
+            raise InputError("the file is no result file of CalculiX")
         if not is_finished(path):
-            raise InputError("it is cut off, as when an analysis stops short of its end")
+            raise InputError("the file is cut off, as when an analysis stops short of its end")
         return frd
 
     def _sections(self, mark: bytes) -> Iterator[tuple[bytes, int, int]]:
@@ -120,11 +119,11 @@ class Frd:
             before = max(self.data.rfind(b"\n -3", end, start), end)
             body = self.data.index(b"\n", start + 1) + 1
             if (end := self.data.find(b"\n -3", body - 1)) < 0:
-                raise InputError("it is cut off in the middle of a block")
+                raise InputError("the file is cut off in the middle of a block")
             yield self.data[before:body], body, end + 1
 
     def blocks(self, job: Job) -> list[Block]:
-        """All the file's blocks, each with its step, and then its lists of frequencies and factors."""
+        """The file's blocks with their steps, and then its lists of frequencies and factors."""
         blocks: list[Block] = []
         modes: dict[tuple[str, int | None], list[tuple[dict[str, float], float]]] = {}
         step: int | None = None
@@ -168,7 +167,9 @@ class Frd:
         components = [_slug(line[5:13]) for line in lines if line[5:13].strip() != "ALL"]
         quantity, label = _KNOWN.get(_IMAGINARY.get(name, name), (_slug(name), ""))
         load = partial(self._table, head.splitlines()[-1], first, end, len(components))
-        fault = "" if label else f"its block {name} is of a kind that is not read. {BY_SCRIPT}"
+        fault = (
+            "" if label else f"the file's block {name} is of a kind that is not read. {BY_SCRIPT}"
+        )
         return name, Block(quantity, components, load, label, fault=fault)
 
     def _table(self, header: bytes, start: int, end: int, count: int) -> tuple[Places, Array]:
@@ -180,9 +181,7 @@ class Frd:
         return {"node": nodes}, values
 
     def coordinates(self, nodes: NDArray[Any]) -> Array | None:
-        """The coordinates (n, 3) of these nodes, or None unless the file has one mesh with them
-        all.
-        """
+        """The coordinates (n, 3) of these nodes, or None unless a single mesh has them all."""
         meshes = list(self._sections(b"    2C"))
         if len(meshes) != 1:
             return None
@@ -194,9 +193,7 @@ class Frd:
 
     @cached_property
     def elements(self) -> dict[int, list[int]]:
-        """Each element's nodes, as the file numbers them: a shell or a beam may have become a
-        solid.
-        """
+        """Each element's nodes, as the file numbers them. A shell or beam may now be a solid."""
         elements: dict[int, list[int]] = {}
         for _, start, end in self._sections(b"    3C"):
             for record in (b"\n" + self.data[start:end]).split(b"\n -1")[1:]:
@@ -206,7 +203,7 @@ class Frd:
 
     @cached_property
     def version(self) -> tuple[int, ...]:
-        """The version of CalculiX that wrote the file, such as (2, 20), or () if it does not say."""
+        """The version of CalculiX that wrote the file, such as (2, 20), or () if not stated."""
         stated = re.search(rb"1UVERSION +Version (\d+)\.(\d+)", self.data[: 2**16])
         return tuple(map(int, stated.groups())) if stated else ()
 
@@ -220,10 +217,12 @@ class Frd:
 def _confirmed(
     analysis: Analysis, digit: str, job: Job, number: int | None
 ) -> tuple[Analysis, str]:
-    """A block's kind of analysis by the deck, and a message if its header does not bear that out."""
+    """A block's kind of analysis by the deck, and a message if its header disagrees."""
     if job.deck is None:
         is_known = analysis is not Analysis.OTHER
-        return analysis, "" if is_known else job.needed("its kind of analysis cannot be told")
+        return analysis, "" if is_known else job.needed(
+            "the file's kind of analysis cannot be told"
+        )
     step = job.step(number)
     if step and step.fault:
         return Analysis.OTHER, step.fault
@@ -274,7 +273,7 @@ def _in_columns(
 
 
 def _by_pattern(body: bytes, lead: int, count: int) -> tuple[NDArray[Any], Array]:
-    """Nodes and values, found by pattern, for a build whose three-digit exponents move the columns."""
+    """Nodes and values read by pattern, where three-digit exponents have moved the columns."""
     records = (b"\n" + body).split(b"\n -1")[1:]
     nodes = np.array([int(record[: lead - 3]) for record in records], np.int32)
     values = [_NUMBER.findall(record[lead - 3 :]) for record in records]

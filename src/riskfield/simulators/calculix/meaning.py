@@ -249,5 +249,5 @@ def _axes(card: Card, point: Array) -> Array:
 
 def _unit(vector: Array) -> Array:
     if not vector.any():
-        raise InputError("a *TRANSFORM of its deck has an axis of no length")
+        raise InputError("a *TRANSFORM of the deck has an axis of no length")
     return np.asarray(vector / np.linalg.norm(vector))

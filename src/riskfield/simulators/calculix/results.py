@@ -38,7 +38,7 @@ def _reading() -> Iterator[None]:
     except (ValueError, IndexError) as error:
         if isinstance(error, InputError):
             raise
-        raise InputError(f"it is damaged or cut off ({str(error)[:80]})") from None
+        raise InputError(f"the file is damaged or cut off ({str(error)[:80]})") from None
 
 
 class Results:
@@ -59,7 +59,9 @@ class Results:
             if path.suffix.lower() == ".frd":
                 self._frd = Frd.load(path)
             elif (beside := path.with_suffix(".frd")).is_file() and not is_finished(beside):
-                raise InputError(f"its analysis stopped short of its end, as {beside.name} shows")
+                raise InputError(
+                    f"the file's analysis stopped short of its end, as {beside.name} shows"
+                )
             self._meaning = Meaning(self._job, self._frd)
             blocks = self._frd.blocks(self._job) if self._frd else placed(read_dat(path), self._job)
             beams = [forces for block in blocks for forces in self._meaning.section_forces(block)]
@@ -82,7 +84,7 @@ class Results:
         kinds = (kind for kind in self._kinds.values() if result in kind[0].results())
         blocks = sorted((block for kind in kinds for block in kind), key=lambda block: block.state)
         if not blocks:
-            raise InputError(f"it has no {result!r}. {self._choices(result)}")
+            raise InputError(f"the file has no {result!r}. {self._choices(result)}")
         with _reading():
             blocks = in_steps(blocks, result, step, self._job)
             blocks = at_ends(blocks, result, self._job) if last else blocks
@@ -114,12 +116,14 @@ class Results:
             places |= {key: np.full(rows.sum(), at) for key, at in tables[0].when.items()}
             parts.append((places, tables[0].results()[name](values[rows])))
         if unused := [prefix for prefix in prefixes if prefix not in used]:
-            raise InputError(f"its {name} is not {_PREFIXES[unused[0]]}. Leave out {unused[0]}.")
+            raise InputError(
+                f"the file's {name} is not {_PREFIXES[unused[0]]}. Leave out {unused[0]}."
+            )
         if len({tuple(places) for places, _ in parts}) > 1:
-            raise InputError(f"it has {name} from analyses of unlike kinds. Give a step")
+            raise InputError(f"the file has {name} from analyses of unlike kinds. Give a step")
         values = np.concatenate([values for _, values in parts])
         if not len(values):
-            raise InputError(f"it has no value of {name}")
+            raise InputError(f"the file has no value of {name}")
         return self._placed(values, {k: _column([p[k] for p, _ in parts]) for k in parts[0][0]})
 
     def _state(
@@ -135,7 +139,9 @@ class Results:
             more, rest = table.load()
             if not places:
                 sets = listed(table.set for table in tables)
-                raise InputError(f"it has {name} for each of {sets}. Give one of those as the set")
+                raise InputError(
+                    f"the file has {name} for each of {sets}. Give one of those as the set"
+                )
             kind = next(iter(places))
             is_new = ~np.isin(more[kind], places[kind])
             places = {key: np.concatenate([places[key], more[key][is_new]]) for key in places}
@@ -154,7 +160,7 @@ class Results:
             return np.ones(1, bool)
         if not places.keys() & {"node", "element"}:
             where = f"for {table.set}" if table.set else "for the whole model"
-            raise InputError(f"it has {name} only {where}, and not for {group}")
+            raise InputError(f"the file has {name} only {where}, and not for {group}")
         if members is None:
             raise InputError(self._job.needed(f"the members of {group} are not known"))
         step = self._job.step(table.step)
@@ -186,7 +192,7 @@ class Results:
     def _extent(
         self, blocks: list[Block], group: str, *, is_all: bool, last: bool
     ) -> Iterator[str]:
-        """In words, the sets, steps and increments that these blocks cover."""
+        """Phrases for the sets, steps and increments that these blocks cover."""
         sets = [group] if group else [*dict.fromkeys(block.set for block in blocks)]
         if all(sets):
             yield f"set{'s' if len(sets) > 1 else ''} {' and '.join(sets)}"

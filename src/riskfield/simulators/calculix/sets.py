@@ -35,7 +35,7 @@ class Members:
             if self.frd and absent <= self.deck.nodes_of_type(r"[BSM]\d|T\dD"):
                 mend = "Beams and shells get new nodes there. Give an element set, or read the .dat"
             raise InputError(
-                f"it lacks {len(absent):,} of the {len(members):,} {kind}s of {self.name} in "
+                f"the file lacks {len(absent):,} of the {len(members):,} {kind}s of {self.name} in "
                 f"{step}: {listed(sorted(absent))}. {mend}"
             )
         return np.isin(places[kind], list(members))
@@ -98,8 +98,8 @@ class Members:
         mesh = solids | frd.elements
         if absent := sorted(wanted - mesh.keys() - self._layers.keys()):
             raise InputError(
-                f"its mesh lacks {len(absent):,} of the {len(wanted):,} elements of {self.name}: "
-                f"{listed(absent)}. Give a smaller set, or read the .dat file"
+                f"the file's mesh lacks {len(absent):,} of the {len(wanted):,} elements of "
+                f"{self.name}: {listed(absent)}. Give a smaller set, or read the .dat file"
             )
         numbers = (layer for element in wanted for layer in self._layers.get(element, [element]))
         return {node for number in numbers for node in mesh[number]} - {0}

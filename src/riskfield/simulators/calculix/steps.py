@@ -32,7 +32,7 @@ class Analysis(Enum):
         return "frequency" if self in (Analysis.MODES, Analysis.COMPLEX_MODES) else ""
 
     def when(self, value: float, mode: int, diameter: int) -> dict[str, float]:
-        """The coordinates of one state of the analysis: its mode, or its frequency or time `value`."""
+        """The place of one state of the analysis: its mode, or its frequency or time `value`."""
         if self.listed:
             return {"nodal diameter": diameter, "mode": mode} if diameter >= 0 else {"mode": mode}
         return {"frequency" if self is Analysis.HARMONIC else "time": value}
@@ -180,8 +180,8 @@ class Job:
         """The message for results that the deck does not account for."""
         step = self.step(number)
         return (
-            f"its results do not fit {step or 'the steps'} of {self.name}. If that deck made "
-            "them, read CalculiX's other result file, or have a script print the value"
+            f"the file's results do not fit {step or 'the steps'} of {self.name}. If that deck "
+            "made them, read CalculiX's other result file, or have a script print the value"
         )
 
     def step(self, number: int | None) -> Step | None:

@@ -68,7 +68,9 @@ def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, soug
     where = reading.file or "the output"
     if not texts:
         is_absent = reading.file and not (folder / WORK / reading.file).exists()
-        return Readout(fault=f"it wrote no {where}" if is_absent else f"{where} has no {sought}")
+        return Readout(
+            fault=f"the simulator wrote no {where}" if is_absent else f"{where} has no {sought}"
+        )
     if len(texts) > MOST_PRINTS:
         fault = f"{name} comes over {MOST_PRINTS:,} times in {where}, which is the limit"
         return Readout(fault=fault, is_unclear=True)

@@ -56,7 +56,7 @@ def _entries(path: Path) -> dict[str, Any]:
     try:
         return dict(_flat(json.loads(path.read_bytes()), "", 0))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"it is cut off, or is no JSON ({str(error)[:80]})") from None
+        raise InputError(f"the file is cut off, or is no JSON ({str(error)[:80]})") from None
 
 
 def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:

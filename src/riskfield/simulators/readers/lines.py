@@ -1,4 +1,4 @@
-"""Responses on lines such as `gain = 41.2`."""
+"""Responses in printed text: on lines such as `gain = 41.2`, or where a pattern matches."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -48,6 +48,17 @@ class LineReader:
             if name.casefold() not in self._needed and bare_value(texts[-1]) is not None
             if len(texts) <= _MOST_OF_AN_EXTRA
         }
+
+
+def read_pattern(folder: Path, name: str, reading: Reading) -> Readout:
+    """The response that the reading's pattern captures, in the first file where it matches."""
+    texts: list[str] = []
+    for path in places(folder, reading):
+        for match in matches(path, reading.pattern or ""):
+            keep(texts, match[1] or "")
+        if texts:
+            break
+    return from_texts(texts, folder, name, reading, f"match for the pattern of {name}")
 
 
 def assignment(line: str) -> tuple[str, str] | None:

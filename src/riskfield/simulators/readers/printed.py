@@ -42,7 +42,7 @@ def value_of(text: str, reading: Reading) -> float | None:
 
 
 def bare_value(text: str) -> float | None:
-    """The number in a printed text if no unit follows it, so that it is the same in any; or None."""
+    """The number in a printed text if no unit follows it, or else None."""
     with suppress(Unclear):
         if re.fullmatch(r"[-+.\deEdD]+(meg|[fpnuµmk])?", _AFTER.split(text.strip())[0].strip()):
             return value_of(text, Reading())

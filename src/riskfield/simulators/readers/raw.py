@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskfield.core.errors import InputError, listed, suggestion
+from riskfield.core.files import first_bytes
 from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Readout
@@ -43,9 +44,7 @@ class Plot:
 
     @property
     def kind(self) -> str:
-        """The analysis that the plot's title names, such as `tran`, or "" for a copy by
-        `linearize`.
-        """
+        """The analysis that the plot's title names, such as `tran`, or "" for a copied plot."""
         return _KINDS.get(self.title.lower().partition(" - ")[0], "")
 
     @property
@@ -74,9 +73,7 @@ class Plot:
         return numbered(vector)
 
     def _values(self, name: str) -> NDArray[Any] | None:
-        """The values under any spelling of a name: ngspice writes even a `let`'s voltage as
-        v(name).
-        """
+        """The values under any spelling of a name. ngspice writes every voltage as v(name)."""
         forms = [name, f"v({name})", f"i({name.removesuffix('#branch')})"]
         if name.startswith("v("):
             forms.append(name[2:-1])
@@ -84,7 +81,7 @@ class Plot:
 
 
 def split_analysis(asked: str) -> tuple[str, str, str]:
-    """`tran2.V(out)` as (`tran`, `2`, `v(out)`). A part that the name lacks is empty."""
+    """A name's analysis, number and vector: `tran2.V(out)` is (`tran`, `2`, `v(out)`)."""
     name = "".join(asked.lower().split())
     prefix = _OF_AN_ANALYSIS.fullmatch(name)
     return (prefix[1], prefix[2], prefix[3]) if prefix else ("", "", name)
@@ -96,8 +93,7 @@ def numbered(vector: Vector) -> Vector:
 
 
 def is_raw(path: Path) -> bool:
-    with path.open("rb") as stream:
-        start = stream.read(4096).replace(b"\0", b"")
+    start = first_bytes(path, 4096).replace(b"\0", b"")
     return start.startswith(b"Title:") and b"\nPlotname:" in start and b"\nFlags:" in start
 
 

@@ -120,7 +120,7 @@ class Transcript:
                 yield self._failed(name, f"its .meas failed after {step}{self._when(step)}")
 
     def _command(self, step: Step, lines: list[str], plot: str, *, is_valid: bool) -> Iterator[str]:
-        """The output of a command other than an analysis, with its stale values marked as failed."""
+        """The output of a command other than an analysis, with stale values marked as failed."""
         pairs = [assignment(line) for line in lines]
         inherited = next((self._stale[name] for name in step.reads if name in self._stale), "")
         if step.reads_plot and plot == self._no_plot[0]:

@@ -111,7 +111,7 @@ class WaveformReader:
             return Readout(fault=str(error), is_unclear=True)
         if vector is None:
             mend = suggestion(name, self.names) if self.names else ""
-            return Readout(fault=fault or f"it gives no {name}. {mend}".rstrip(". "))
+            return Readout(fault=fault or f"the simulator gives no {name}. {mend}".rstrip(". "))
         waveform = Readout.of(vector, name, reading)
         return replace(waveform, fault=fault or waveform.fault)
 
