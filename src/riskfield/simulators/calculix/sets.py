@@ -18,7 +18,7 @@ _DISCRETE = ("SPRING", "DASHPOT", "GAP", "MASS", "DCOUP")  # elements that have 
 
 @dataclass(frozen=True)
 class Members:
-    """Of one set, as a result file numbers them."""
+    """The members of one of the deck's sets, as a result file numbers them."""
 
     name: str
     deck: Deck
@@ -35,7 +35,7 @@ class Members:
             if self.frd and absent <= self.deck.nodes_of_type(r"[BSM]\d|T\dD"):
                 mend = "Beams and shells get new nodes there. Give an element set, or read the .dat"
             raise InputError(
-                f"it lacks {len(absent):,} of the {len(members):,} {kind}s of {self.name} in "
+                f"the file lacks {len(absent):,} of the {len(members):,} {kind}s of {self.name} in "
                 f"{step}: {listed(sorted(absent))}. {mend}"
             )
         return np.isin(places[kind], list(members))
@@ -65,7 +65,10 @@ class Members:
 
     @cached_property
     def is_of_nodes(self) -> bool:
-        """A name for both kinds of set means the nodes, unless the file has expanded those."""
+        """Whether the set is one of nodes.
+
+        A name for both kinds of set means the nodes, unless the file has expanded those.
+        """
         nodes = self.deck.sets["NSET"].get(self.name)
         if nodes is None or self.frd is None or self.name not in self.deck.sets["ELSET"]:
             return nodes is not None
@@ -95,8 +98,8 @@ class Members:
         mesh = solids | frd.elements
         if absent := sorted(wanted - mesh.keys() - self._layers.keys()):
             raise InputError(
-                f"its mesh lacks {len(absent):,} of the {len(wanted):,} elements of {self.name}: "
-                f"{listed(absent)}. Give a smaller set, or read the .dat file"
+                f"the file's mesh lacks {len(absent):,} of the {len(wanted):,} elements of "
+                f"{self.name}: {listed(absent)}. Give a smaller set, or read the .dat file"
             )
         numbers = (layer for element in wanted for layer in self._layers.get(element, [element]))
         return {node for number in numbers for node in mesh[number]} - {0}

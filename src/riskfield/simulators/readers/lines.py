@@ -1,4 +1,4 @@
-"""Responses on lines such as `gain = 41.2`."""
+"""Responses in printed text: on lines such as `gain = 41.2`, or where a pattern matches."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -8,7 +8,7 @@ from riskfield.simulators import log_patterns
 from riskfield.simulators.job import STDOUT, Reading
 from riskfield.simulators.logs import matches
 from riskfield.simulators.outcome import Value, lookup
-from riskfield.simulators.readers.base import Found, from_texts, keep, places
+from riskfield.simulators.readers.base import Readout, from_texts, keep, places
 from riskfield.simulators.readers.printed import bare_value
 
 _MOST_EXTRA = 200  # other printed names, kept in case a spec on them is added later
@@ -19,7 +19,7 @@ _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed|failed!)[^\n]{0,400}"
 
 
 class LineReader:
-    """It reads each file once, for all the responses of one run.
+    """Reads `name = value` lines, from each file once for all the responses of a run.
 
     `known` has the names and values in any file that is already read.
     """
@@ -34,7 +34,7 @@ class LineReader:
             self._read[path] = _by_name(filter(None, printed), self._needed)
         return self._read[path]
 
-    def read(self, folder: Path, name: str, reading: Reading) -> Found:
+    def read(self, folder: Path, name: str, reading: Reading) -> Readout:
         texts = (lookup(self._texts(path), name) for path in places(folder, reading))
         return from_texts(
             next(filter(None, texts), []), folder, name, reading, f"`{name} = …` line"
@@ -48,6 +48,17 @@ class LineReader:
             if name.casefold() not in self._needed and bare_value(texts[-1]) is not None
             if len(texts) <= _MOST_OF_AN_EXTRA
         }
+
+
+def read_pattern(folder: Path, name: str, reading: Reading) -> Readout:
+    """The response that the reading's pattern captures, in the first file where it matches."""
+    texts: list[str] = []
+    for path in places(folder, reading):
+        for match in matches(path, reading.pattern or ""):
+            keep(texts, match[1] or "")
+        if texts:
+            break
+    return from_texts(texts, folder, name, reading, f"match for the pattern of {name}")
 
 
 def assignment(line: str) -> tuple[str, str] | None:

@@ -57,7 +57,7 @@ def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Compari
     """Refuse a deck that is another circuit than the user's. `point` has the study's own inputs."""
     (deck,) = program.decks
     bench = deck.bench
-    dialect, all_draws = bench.settings.dialect, bench.variant(point).found
+    dialect, all_draws = bench.settings.dialect, bench.variant(point).draws
     shutil.rmtree(folder, ignore_errors=True)
 
     drawn_by = bench.variant(point).commands.draws
