@@ -1,6 +1,6 @@
 """`python -m tests.warning_table` writes the manual's table of warnings anew from the code.
 
-The code gives the rows, their order and what each warning prevents. The page keeps the explanations.
+The code gives the rows, their order and what each warning prevents. The page has the explanations.
 """
 
 import re
@@ -23,7 +23,9 @@ def rewritten(page):
     before, _, rest = page.partition(HEADER)
     table, _, after = rest.partition("\n\n")
     explained = dict(re.findall(r"^\| `(\w+)` \|[^|]*\|(.*)$", table, re.M))
-    warnings = {code: prevents(traits) for code, traits in TRAITS.items() if Trait.WARNING in traits}
+    warnings = {
+        code: prevents(traits) for code, traits in TRAITS.items() if Trait.WARNING in traits
+    }
     rows = [
         f"| `{code}` | {warnings[code]} |{explained.get(code, ' TO BE WRITTEN | |')}\n"
         for code in sorted(warnings, key=lambda code: (PREVENTS.index(warnings[code]), code))

@@ -171,8 +171,9 @@ def test_a_failed_let_shows(tmp_path, ngspice):
         ("let k=0\nlet a=vector(3)*0", "let a[k]=td\nlet k=k+1", "let y=vecmax(a)\nprint y"),
         ("let k=0\nlet y=vector(3)*0", "let y[k]=td\nlet k=k+1", ""),
         ("let y=0", "if td > y\nlet y=td\nend", "print y"),
+        ("let w=0", "if td > const.w\nlet const.w=td\nend", "let y=const.w\nprint y"),
     ],
-    ids=["gathered", "an array", "the worst so far"],
+    ids=["gathered", "an array", "the worst so far", "in another plot"],
 )
 def test_a_sum_that_lacks_a_pass_has_no_value(tmp_path, ngspice, start, body, end):
     path = written(tmp_path, "\n".join([start, SWEEP.format(f"{MEAS}\n{body}"), end]), ["y"])

@@ -9,6 +9,8 @@ from riskfield.problem.formulas.formula import Formula
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.readers.columns import ColumnReader
+from tests.spice.support import read, written
+from tests.support import edit, program, shell_study
 
 UNEVEN, EVEN, WHOLE, Y = [0, 0.5, 4], [1, 2, 3], [1, 2, 9], [0, 8, 2]
 WEIGHTED, PLAIN = (0.5 * 4 + 3.5 * 5) / 4, 10 / 3
@@ -86,3 +88,54 @@ def test_a_matrix_keeps_its_meaning(text, expected):
 def test_a_table_with_several_nodes_at_each_time_is_no_curve():
     arrays = Outcome.of({"time": [0, 0, 1, 1, 2, 2], "y": range(6), "z": [1] * 6}, ["z"]).arrays
     check("at(z, 1)", arrays, "several curves")
+
+
+@pytest.mark.parametrize(
+    ("time", "text", "expected"),
+    [
+        (UNEVEN, "mean(u[0])", WEIGHTED),
+        (UNEVEN, "at(u[1], 0.25)", 8),
+        (UNEVEN, "mean(u)", "Pick a row"),
+        (EVEN, "mean(u)", 1.5 * PLAIN),
+    ],
+)
+def test_the_rows_of_a_matrix_follow_the_time(time, text, expected):
+    check(text, Outcome.of({"t": time, "u": np.outer([1, 2], Y)}, ["u"]).arrays, expected)
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
+@pytest.mark.parametrize("heading", ["g (dB)", "g_db"])
+def test_a_column_in_decibels_is_no_gain(tmp_path, heading, separator):
+    (tmp_path / WORK).mkdir()
+    rows = [f"freq{separator}{heading}", *(f"{10**k}{separator}{60 - k**2}" for k in range(6))]
+    (tmp_path / WORK / "h.csv").write_text("\n".join(rows))
+    g = ColumnReader().read(tmp_path, heading.split()[0], Reading(file="h.csv")).vector
+    check("bandwidth(g)", {"g": g}, "in dB")
+
+
+def test_a_vector_in_decibels_is_no_gain(tmp_path):
+    program("ngspice")
+    path = written(tmp_path, "ac dec 10 1 1meg\nlet g = db(1e9 / (1 + frequency / 1k))", ["g"])
+    check("bandwidth(g)", {"g": read(path)["g"].vector}, "in dB")
+
+
+@pytest.mark.parametrize(
+    ("formula", "unit", "refusal"),
+    [
+        ("at(h, 1)", "", None),
+        ("cross(h, 500m)", "ms", None),
+        ("at(h, 1ms)", "", "does not convert 1ms"),
+        ("at(h, 1m)", "", "does not convert 1m"),
+        ("cross(h, 1)", "s", "State its limits in ms"),
+    ],
+)
+def test_an_axis_in_milliseconds_is_not_taken_for_seconds(tmp_path, formula, unit, refusal):
+    script = "printf 'time (ms),h\\n0,0\\n2,2\\n' > h.csv"
+    path = shell_study(tmp_path, script, f'responses.h.file = "h.csv"\n[formulas]\ny = "{formula}"')
+    edit(path, "max = 3", f'max = 3, unit = "{unit}"')
+    study = rf.Study.load(path)
+    if refusal:
+        with pytest.raises(rf.InputError, match=refusal):
+            study.run(budget=2)
+    else:
+        assert study.run(budget=4).n_runs == 4

@@ -20,7 +20,7 @@ ONE_WORKER = Room(workers=1, most=100)
 
 def start(problem=None, **goal):
     return State(
-        Search(problem or normals(), Setup(0, "auto", "risk", Goal(**goal))), [], ONE_WORKER
+        Search(problem or normals(), Setup(0, "bayes", "risk", Goal(**goal))), [], ONE_WORKER
     )
 
 

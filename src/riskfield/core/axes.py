@@ -36,6 +36,11 @@ def is_frequency(name: str) -> bool:
     return not _FREQUENCIES.isdisjoint(_words(name))
 
 
+def is_in_db(name: str) -> bool:
+    """Whether a name or a heading says decibels, as `gain (dB)` and `vdb(out)` do."""
+    return bool(re.search(r"(?i)(?<![a-z])v?db(?![a-z])", name))
+
+
 def is_label(name: str) -> bool:
     """Whether a place only tells elements apart, as a node's number does, and spans nothing."""
     return name in COORDINATES or _LABELS.issuperset(_words(name))
@@ -98,6 +103,8 @@ def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
     """
     placed = dict(arrays)
     for name, array in arrays.items():
+        if len(array.dimensions) == 2 and min(array.dimensions) > 1 and not array.places:
+            placed[name] = _matrix_with_axes(array, arrays)
         beside = {
             other: vector.values
             for other, vector in arrays.items()
@@ -112,6 +119,18 @@ def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
             possible = [other for other in beside if other in ("T", "x", "X", "f", *named)]
             placed[name] = replace(array, places={n: beside[n] for n in possible if n != name})
     return placed
+
+
+def _matrix_with_axes(matrix: Vector, arrays: Mapping[str, Vector]) -> Vector:
+    """The matrix, with each element's place on any time or frequency that is as long as a side."""
+    rows, columns = matrix.dimensions
+    lines = {n: a.values for n, a in arrays.items() if len(a) in matrix.dimensions}
+    places = {
+        name: np.tile(line, rows) if len(line) == columns else np.repeat(line, columns)
+        for name in _named_axes(lines)
+        if _rises_or_falls(line := lines[name])
+    }
+    return replace(matrix, places=places)
 
 
 def _may_share_axis(array: Vector, other: Vector) -> bool:

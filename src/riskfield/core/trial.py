@@ -26,7 +26,7 @@ class Trial:
     prints: dict[str, list[Any]] = field(default_factory=dict)  # how often each came; its extremes
     lacks: list[str] = field(default_factory=list)  # responses missing, though it ended well
     # Of each array: whether it is `kept`, is only a `repeated` print, the `span` of its axis, and
-    # from format 4 on its `size`.
+    # from format 4 on its `size` and its `axis_unit`.
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)
     # By formula: its value and the place of that; or None, any fault in the formula, and any
     # reason why this run has no value.

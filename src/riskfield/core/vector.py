@@ -29,6 +29,8 @@ class Vector(NDArrayOperatorsMixin):
     repeated: bool = False  # whether it is only a name that was printed several times
     source: str = ""  # where it was read, in words, such as "job.frd: mises, step 2 (*STATIC)"
     dimensions: tuple[int, ...] = ()  # its shape before it was laid flat, if it had several
+    is_db: bool = False  # whether its file says that it is in decibels
+    axis_unit: str = ""  # as its file states it
 
     def __len__(self) -> int:
         return len(self.values)
@@ -115,7 +117,7 @@ def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
                 raise InputError(
                     f"the formula joins arrays that differ in their {name}. Reduce each first."
                 )
-    return replace(first, values=function(*map(_plain, inputs)))
+    return replace(first, values=function(*map(_plain, inputs)), is_db=False)
 
 
 def packed(arrays: Mapping[str, Vector]) -> bytes:
@@ -130,7 +132,7 @@ def packed(arrays: Mapping[str, Vector]) -> bytes:
         name: [
             number(v.values),
             {n: number(x) for n, x in v.places.items()},
-            *(v.axis, v.repeated, v.source, v.dimensions),
+            *(v.axis, v.repeated, v.source, v.dimensions, v.is_db, v.axis_unit),
         ]
         for name, v in arrays.items()
     }

@@ -50,6 +50,6 @@ def _size(array: Vector) -> str:
 def _axis(array: Vector) -> str:
     if array.axis:
         first, last = array.places[array.axis][[0, -1]]
-        return f"{array.axis}, {number(first, 4)} to {number(last, 4)}"
+        return f"{array.axis}, {number(first, 4)} to {number(last, 4)} {array.axis_unit}".rstrip()
     changing = [n for n, place in array.places.items() if len(place) > 1 and n not in COORDINATES]
     return f"none; it goes by {listed(changing)}" if changing else "none"

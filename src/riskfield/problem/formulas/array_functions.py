@@ -156,14 +156,18 @@ def between(y: Any, start: Any, end: Any, axis: Any = None) -> Vector:
     return Vector(np.concatenate([[first], values[inside], [last]]), {name: places}, name)
 
 
+def _is_even(x: Array) -> bool:
+    steps = np.diff(x)
+    return bool(not len(steps) or np.ptp(steps) <= 0.01 * steps.mean())
+
+
 def mean(y: Any, axis: Any = None) -> Any:
     """Over its axis, so that uneven steps weigh by their length. With none, over its elements."""
     y = as_vector(y)
-    if axis is None and not _spanned(y):
+    if axis is None and all(y.dimensions and _is_even(np.unique(y.places[n])) for n in _spanned(y)):
         return y.values.mean()
     x, values, name = rising(y, axis)
-    steps = np.diff(x)
-    if not len(steps) or np.ptp(steps) <= 0.01 * steps.mean():
+    if _is_even(x):
         return values.mean()
     is_named = axis is not None or name == _GIVEN or is_time(name) or is_frequency(name)
     if not is_named and (x % 1 == 0).all():
@@ -171,7 +175,7 @@ def mean(y: Any, axis: Any = None) -> Any:
             f"{name} has uneven whole numbers, which may be labels or an axis. To weigh by them, "
             "read them too and write mean(y, x). Else write sum(y) / sum(0 * y + 1)."
         )
-    return np.trapezoid(values, x) / steps.sum()
+    return np.trapezoid(values, x) / np.ptp(x)
 
 
 def phase(y: Any) -> Any:

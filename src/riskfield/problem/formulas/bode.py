@@ -14,7 +14,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.axes import is_time
 from riskfield.core.errors import InputError
 from riskfield.core.wording import number
-from riskfield.problem.formulas.array_functions import crossings, rising
+from riskfield.problem.formulas.array_functions import as_vector, crossings, rising
 from riskfield.problem.formulas.measurement import Measurement, NoValue, Trace
 
 _HALF_POWER = 10 * np.log10(2)  # in dB
@@ -45,6 +45,8 @@ class _Bode:
             raise InputError("it needs a response over frequency, and this one is over time.")
         if np.isrealobj(values) and values.min() < 0 and np.ptp(values):
             raise InputError("its values have signs, as if in dB. Give the complex response.")
+        if as_vector(y).is_db:
+            raise InputError("its values are in dB. Give the complex response, or 10^(y / 20).")
         frequencies, rows = np.unique(frequencies, return_index=True)
         if len(rows) < 3 or frequencies[0] < 0 or not np.isfinite(values).all():
             raise NoValue("it needs finite values at several frequencies, none below 0")

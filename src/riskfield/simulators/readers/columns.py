@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.axes import along_column, is_frequency
+from riskfield.core.axes import along_column, is_frequency, is_in_db
 from riskfield.core.errors import InputError, listed
 from riskfield.core.vector import Vector
 from riskfield.simulators.job import WORK, Reading
 from riskfield.simulators.readers.base import Readout
-from riskfield.tables.names import Header, Wanted, bare
+from riskfield.tables.names import Header, Wanted, bare, split_unit
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table, survey
 
@@ -87,12 +87,17 @@ class ColumnReader:
             else:
                 return None
         table = dict(reversed([*zip(titles, columns, strict=True)]))  # the first of two namesakes
-        return _column(values, titles[index], {title: table[title] for title in titles}, reading)
+        units = {bare(title): split_unit(title)[1] for title in header.titles}
+        return _column(values, titles[index], {t: table[t] for t in titles}, units, reading)
 
 
-def _column(values: Any, title: str, table: Mapping[str, Array], reading: Reading) -> Vector:
+def _column(
+    values: Any, title: str, table: Mapping[str, Array], units: Mapping[str, str], reading: Reading
+) -> Vector:
+    vector = along_column(values, title, table)
+    is_db = units.get(title, "").lower().startswith("db") or is_in_db(title)
     source = f"{reading.file}: column {title.removeprefix('column ')}"
-    return replace(along_column(values, title, table), source=source)
+    return replace(vector, source=source, is_db=is_db, axis_unit=units.get(vector.axis, ""))
 
 
 def _loaded(path: Path) -> tuple[list[str], list[Array]] | None:
@@ -143,7 +148,7 @@ def _absent(reading: Reading, sought: str, offered: list[str]) -> InputError:
 
 def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
     """A column read by the general table reader, and a sentence on any rows that were left out."""
-    every, _ = survey(path)
+    every, units = survey(path)
     titles = list(every.columns)
     want = _wanted(name, reading)
     if isinstance(reading.result, int):
@@ -154,7 +159,7 @@ def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
     for warning in table.warnings:
         raise InputError(f"{reading.file}: {warning.message}")
     title = titles[next(iter(Header(titles, {}).match([want]).get(name, [0])))]
-    vector = _column(table.columns[name], title, every.columns, reading)
+    vector = _column(table.columns[name], title, every.columns, units, reading)
     remarks = [note.message for note in every.notes if note.code == "rows_left_out"]
     if len(vector) < len(every):
         raise InputError(f"{reading.file} is cut off: its last row has no {want.sought}")

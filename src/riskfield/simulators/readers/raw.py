@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -41,6 +41,7 @@ class Plot:
 
     title: str  # such as `Transient Analysis`
     vectors: dict[str, NDArray[Any]]
+    in_db: Collection[str] = ()  # the vectors whose type is `decibel`
 
     @property
     def kind(self) -> str:
@@ -65,11 +66,14 @@ class Plot:
         if any(part is None or not len(part) for part in parts):
             return None
         values = np.subtract(*parts) if nodes else np.asarray(parts[0])  # type: ignore[arg-type]
-        vector = Vector(values if values.imag.any() else values.real)
+        vector = Vector(values if values.imag.any() else values.real, is_db=name in self.in_db)
         if len(vector) == 1:
             return vector
         if self.scale and len(scale := self.vectors[self.scale].real) == len(vector):
-            return replace(vector, places={self.scale: scale}).along(self.scale, scale)
+            unit = {"time": "s", "frequency": "Hz"}.get(self.scale, "")
+            return replace(vector, places={self.scale: scale}, axis_unit=unit).along(
+                self.scale, scale
+            )
         return numbered(vector)
 
     def _values(self, name: str) -> NDArray[Any] | None:
@@ -145,7 +149,7 @@ def _plot(data: bytes, start: int) -> tuple[Plot, int]:
     vectors: dict[str, NDArray[Any]] = {}
     for row, column, length in zip(rows, table.T, lengths, strict=True):
         vectors.setdefault(row[1], column[:length])
-    return Plot(fields["Plotname"], vectors), end
+    return Plot(fields["Plotname"], vectors, [row[1] for row in rows if "decibel" in row[2:3]]), end
 
 
 def _length(row: list[str], count: int) -> int:

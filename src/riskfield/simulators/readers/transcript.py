@@ -131,7 +131,8 @@ class Transcript:
         for name in step.sets:
             self._measured.pop(name, None)
             if cause and not step.has_default:
-                self._stale[name] = cause
+                # `const.worst` and `worst` may be one vector.
+                self._stale |= dict.fromkeys([name, name.rpartition(".")[2]], cause)
                 if step.is_swept:
                     self._lapses.setdefault(name, cause)
             elif not step.sets_part:

@@ -109,6 +109,12 @@ def with_given_arrays(problem: Problem, arrays: Mapping[str, Vector]) -> Problem
 def _described(trial: Trial, arrays: Mapping[str, Vector], kept: Mapping[str, Vector]) -> Trial:
     def facts(name: str, array: Vector) -> dict[str, Any]:
         span = array.places[array.axis][[0, -1]].tolist() if array.axis else None
-        return {"repeated": array.repeated, "kept": name in kept, "span": span, "size": len(array)}
+        return {
+            "repeated": array.repeated,
+            "kept": name in kept,
+            "span": span,
+            "size": len(array),
+            "axis_unit": array.axis_unit,
+        }
 
     return replace(trial, arrays=trial.arrays | {n: facts(n, array) for n, array in arrays.items()})

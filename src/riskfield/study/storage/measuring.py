@@ -1,6 +1,7 @@
 """Working out a run's measures, and showing them as its responses."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.rules import FINISHES
 from riskfield.simulators.outcome import lookup
 from riskfield.study.storage.judging import lacks, unmade
+from riskfield.tables.units import PREFIXES, Change, conversion
 
 _USUAL, _ALIKE = 1 / 3, 0.01  # so many of the runs must end so near the furthest, by its span
 _MOST_ELEMENTS = 100_000  # of an array that is kept in memory for every run
@@ -218,3 +220,34 @@ def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
         ]
         if entries and all(value is None and fault for value, fault, *_ in entries):
             raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")
+        facts = (trial.arrays.get(used, {}) for trial in trials for used in measure.inputs)
+        for unit in {fact.get("axis_unit") for fact in facts} - {None, ""}:
+            _refuse_other_units(problem, name, unit)
+
+
+def _refuse_other_units(problem: Problem, name: str, unit: str) -> None:
+    """Refuse a limit or a number that is not in the `unit` of the axis of this measure.
+
+    The axis may be in ms, say, while `10ms` or `10m` in a formula means 0.01.
+    """
+    stated = problem.units.get(name)
+    is_on_axis = re.match(
+        r"(cross|delay|settling|bandwidth)\(", problem.measures[name][0].formula.text
+    )
+    if stated and is_on_axis and conversion(stated, unit) not in (None, Change()):
+        raise InputError(
+            f"{problem.place_of(name)}: its unit is {stated}, but the axis that it is measured on "
+            f"is in {unit}, and a formula converts nothing. State its limits in {unit}, or scale "
+            "it in the formula. The runs are kept."
+        )
+    if all(conversion(unit, base) in (None, Change()) for base in ("s", "Hz")):
+        return
+    rules = (rule for rules in problem.stated_rules.values() for rule in rules)
+    for formula in (*problem.formulas.named.values(), *(rule.formula for rule in rules)):
+        takes_places = re.search(r"(?i)\b(at|between)\s*\(", formula.text)
+        for text, tail in formula.suffixed:
+            if takes_places if tail in PREFIXES else conversion(tail, unit):
+                raise InputError(
+                    f"{problem.place_of(name)}: its axis is in {unit}, and a formula does not "
+                    f"convert {text} to that. Write a plain number, in {unit}. The runs are kept."
+                )
