@@ -39,7 +39,7 @@ def test_the_stated_assurance_is_true(size):
     problem, rng = normals(names(size), y=rf.Spec(max=6)), np.random.default_rng(size)
     result = rf.Study(problem).run(gentle, max_risk=RISK)
     assert result.verdict == "pass" and result.audit.assurance >= 0.95
-    assert f"{int(100 * result.audit.assurance)} times in 100" in result.reasons[-1]
+    assert f"probability of {int(100 * result.audit.assurance)}%" in result.reasons[-1]
     u = np.array([[*t.point.values()] for t in result.trials if t.responses["y"] <= 6])
     for active in (1, 3, size):
         modes = rng.standard_normal((4000, size)) * (rng.random((4000, size)).argsort() < active)

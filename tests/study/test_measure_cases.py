@@ -61,7 +61,7 @@ def test_check_shows_sources_and_draws_a_measure_that_has_no_value(tmp_path):
     done = riskfield("check", path, "--report", page := tmp_path / "run.html", status=2)
     assert re.search(r"tran.v\(out\) .*tran 5p 5n.* time, 0 to 5e-9", done.stdout, re.S)
     assert "has not switched" in done.stderr
-    assert "It has no value: the output only moves" in page.read_text()
+    assert "This measure has no value: the output only moves" in page.read_text()
     assert page.read_text().count("<img") == 1
 
 

@@ -40,7 +40,7 @@ def test_it_converges_on_the_truth_after_an_audit(finished):
 
 
 def test_an_answer_with_no_audit_behind_it_says_what_it_leaves_out(finished):
-    blind_spot = "covers only the ways to fail that these runs show"
+    blind_spot = "covers only the failure modes that these runs show"
     from_table = repr(rf.assess(normals(), random_table(np.add, 30)))
     assert blind_spot in from_table
     assert "`riskfield tell` stores these runs" in from_table

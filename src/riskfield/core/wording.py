@@ -42,11 +42,20 @@ def risk_words(mean: float, low: float, high: float) -> str:
     """`3.14% (90% interval 2.90% to 3.41%)`, or `below 2.0e-09`."""
     if bound := bound_of(low, high):
         return f"below {percent(bound, 2)}"
-    return f"{percent(mean)} (90% interval {span_words(low, high)})"
+    span = span_words(low, high, mean=mean)
+    return f"{percent(mean) if '%' in span else f'{mean:.2e}'} (90% interval {span})"
 
 
-def span_words(low: float, high: float) -> str:
-    return f"{percent(low if low >= NEGLIGIBLE else 0)} to {percent(max(high, NEGLIGIBLE))}"
+def span_words(low: float, high: float, digits: int = 3, *, mean: float = 0.0) -> str:
+    """An interval of shares in one notation: `2.90% to 3.41%`, or `8.70e-05 to 1.01e-04`.
+
+    It is in powers of ten if either end needs that, or the `mean` that is shown beside it does.
+    """
+    ends = low if low >= NEGLIGIBLE else 0, max(high, NEGLIGIBLE)
+    is_rare = any(0 < share < _SMALLEST_PERCENT for share in (*ends, mean))
+    return " to ".join(
+        f"{end:.{digits - 1}e}" if is_rare and end else percent(end, digits) for end in ends
+    )
 
 
 def shown(value: float | str, digits: int = 6) -> str:

@@ -23,17 +23,20 @@ _SAME = 1e-6  # relative: a value that has been through a table
 
 @dataclass(frozen=True)
 class Conditions:
-    """A case is one combination. With no conditions there is one, and it is empty."""
+    """The cases at which every part must pass. A case is one combination of the conditions.
+
+    With no conditions there is one case, and it is empty.
+    """
 
     cases: Sequence[Mapping[str, Setting]]
     labels: Sequence[str]
     constants: Mapping[str, Setting]  # and the variables, at one design
-    # Of each variable. It is None for one that only sets a factor's law, and so is no input.
+    # Each variable's range. None for one that only sets a factor's distribution: it is no input.
     ranges: Mapping[str, tuple[float, float] | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, given: Any, constants: Mapping[str, Setting]) -> "Conditions":
-        """From each condition's values, from cases by name, or from a list of cases."""
+        """The conditions, given as each one's values, as cases by name, or as a list of cases."""
         if isinstance(given, Sequence) and all(isinstance(case, Mapping) for case in given):
             names = [str(case.get("name", "")) for case in given]
             cases = [{k: v for k, v in case.items() if k != "name"} for case in given]
@@ -63,19 +66,24 @@ class Conditions:
         return len(self.cases)
 
     def settings(self, case: int) -> dict[str, Setting]:
+        """The value of every constant, variable and condition at one case."""
         return {**self.constants, **self.cases[case]}
 
     def values(self, name: str, cases: Indices | int) -> Any:
+        """A condition's or a constant's value at each of these cases."""
         return np.array([case.get(name, self.constants.get(name)) for case in self.cases])[cases]
 
     @property
     def seen_ranges(self) -> dict[str, tuple[float, float]]:
-        """Those of the variables that a model sees, as its last inputs."""
+        """The ranges of the variables that a surrogate takes, as its last inputs."""
         return {name: ends for name, ends in self.ranges.items() if ends}
 
     @staticmethod
     def coordinate(places: Array) -> Array:
-        """A variable as a model sees it: its range is as wide as a factor's ±2σ."""
+        """A variable as a surrogate's input, from its place (0 to 1) in its range.
+
+        The range becomes as wide as a factor's ±2σ.
+        """
         return 4 * places - 2
 
     def across(self, designs: Sequence[Mapping[str, float]]) -> "Conditions":
@@ -86,19 +94,20 @@ class Conditions:
     def placed(
         self, columns: Mapping[str, Sequence[Setting | None]], count: int
     ) -> tuple[Indices, Array]:
-        """Each run's case, or −1; and the coordinates (cases + runs, C) in which a model sees them.
+        """Each run's case, or −1; and the settings as a surrogate's inputs (cases + runs, C).
 
-        A run at other settings, or from before one was named, is at no case. It still informs the
-        model, through a coordinate of its own.
+        `columns` holds each setting's value in each of `count` runs. A run at other settings, or
+        from before one was named, is at no case. It still informs the surrogate, through its
+        coordinates.
         """
         coordinates: list[Array] = [np.empty((len(self) + count, 0))]
         alike = np.ones((count, len(self)), bool)
         for name in (name for name in self.settings(0) if name not in self.ranges):
-            own = self.values(name, np.arange(len(self))).tolist()
+            at_cases = self.values(name, np.arange(len(self))).tolist()
             # A constant that a run does not name could not have been another.
-            fill = own[0] if name in self.constants else None
-            theirs = [fill if value is None else value for value in columns[name]]
-            levels, codes = _levels([*own, *theirs])
+            fill = at_cases[0] if name in self.constants else None
+            at_runs = [fill if value is None else value for value in columns[name]]
+            levels, codes = _levels([*at_cases, *at_runs])
             alike &= codes[len(self) :, None] == codes[: len(self)]
             coordinates.append(_coordinates(levels)[codes])
         for name, ends in self.seen_ranges.items():
@@ -161,18 +170,23 @@ def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Ind
     for value in dict.fromkeys(values):
         same = (index for index, level in enumerate(levels[:MOST_CASES]) if is_same(level, value))
         codes[value] = next(same, len(levels))
-        levels += [value] if codes[value] == len(levels) else []
+        if codes[value] == len(levels):
+            levels.append(value)
     return levels, np.array([codes[value] for value in values])
 
 
 def is_same(one: Setting | None, other: Setting | None) -> bool:
+    """Whether two settings are equal, but for rounding or letter case."""
     if isinstance(one, Real) and isinstance(other, Real):
         return math.isclose(one, other, rel_tol=_SAME)
     return str(one).casefold() == str(other).casefold()
 
 
 def _coordinates(levels: Sequence[Setting | None]) -> Array:
-    """(levels, c): one coordinate for the numbers, and one for each other level."""
+    """A setting's distinct values as a surrogate's inputs (levels, c).
+
+    The numbers share one coordinate, and each other value gets one.
+    """
     is_number = np.array([isinstance(level, Real) for level in levels])
     numbers = np.array([level for level in levels if isinstance(level, Real)], dtype=float)
     columns = _WORD_APART * np.eye(len(levels))[:, ~is_number]

@@ -13,20 +13,20 @@ from riskfield.problem.marginal import Marginal
 Pairs: TypeAlias = Mapping[tuple[str, str], float]
 
 _LEAST_EIGENVALUE = 1e-9  # of the correlation matrix; below it one factor is fixed by the others
-_OWN_VARIANCE = 1e-6  # that each factor of a singular matrix is given
+_ADDED_VARIANCE = 1e-6  # that each factor of a singular matrix is given
 _MOST_ROUNDING = 0.01  # of an eigenvalue
 _GRID = np.linspace(-7, 7, 281)
 
 
 def of_scores(pair: tuple[str, str], first: Marginal, second: Marginal, pearson: float) -> float:
-    """The correlation of the normal scores that gives the values this ordinary one (Nataf)."""
+    """The correlation of two factors' normal scores that gives this Pearson one (Nataf's model)."""
     mass = np.exp(-(_GRID**2) / 2) / np.exp(-(_GRID**2) / 2).sum()
     weights = np.outer(mass, mass).ravel()
 
     def ordinary(rho: float) -> float:
-        own = np.repeat(first.at_score(_GRID), len(_GRID))
+        one = np.repeat(first.at_score(_GRID), len(_GRID))
         other = second.at_score(np.add.outer(rho * _GRID, np.sqrt(1 - rho**2) * _GRID).ravel())
-        matrix = np.cov(own, other, aweights=weights)
+        matrix = np.cov(one, other, aweights=weights)
         return float(matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1]))
 
     if first.label == second.label == "normal" and np.isinf([first.ends, second.ends]).all():
@@ -41,6 +41,7 @@ def of_scores(pair: tuple[str, str], first: Marginal, second: Marginal, pearson:
 
 
 def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
+    """Refuse a pair that does not name two different factors among `names`."""
     if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
         raise InputError(f"correlations: {pair!r} does not name two different factors.")
     for name in pair:
@@ -49,16 +50,17 @@ def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
 
 
 def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, float]:
-    """The factors that are in a pair, their matrix, and the share by which that was weakened.
+    """The correlated factors' indices, their matrix, and the share by which it was weakened.
 
-    A smooth field's matrix is singular but for rounding. It is made regular by a little
-    independent variance in each factor.
+    A smooth field's matrix is singular but for rounding. It is made regular by a little independent
+    variance in each factor.
     """
     columns = {name: index for index, name in enumerate(factors)}
     for pair in pairs:
         check_pair(pair, columns)
     names = sorted({name for pair in pairs for name in pair}, key=columns.__getitem__)
-    matrix, places = np.eye(len(names)), {name: index for index, name in enumerate(names)}
+    matrix = np.eye(len(names))
+    places = {name: index for index, name in enumerate(names)}
     for pair, value in pairs.items():
         i, j = places[pair[0]], places[pair[1]]
         if not -1 < value < 1:
@@ -79,7 +81,7 @@ def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, fl
             f"correlations: no distribution can have those given among {listed(involved)} (the "
             "matrix is not positive definite). Weaken them, or add the pairs that they imply."
         )
-    added = _OWN_VARIANCE - least if least < _LEAST_EIGENVALUE else 0.0
+    added = _ADDED_VARIANCE - least if least < _LEAST_EIGENVALUE else 0.0
     regular = (matrix + added * np.eye(len(names))) / (1 + added)
     return np.array([columns[name] for name in names], dtype=int), regular, added / (1 + added)
 

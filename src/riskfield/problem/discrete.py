@@ -16,12 +16,15 @@ from riskfield.problem.marginal import SCORES, Marginal
 MOST_VALUES = 100_000
 MOST_WORDS = 50
 
-_RAREST = 1e-15  # of the values that are kept from a law with no last one
+_RAREST = 1e-15  # of the values that are kept from a distribution with no last one
 
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Marginal):
-    """Each value owns a stretch of the normal scores. In arrays a word is its place in `words`."""
+    """The distribution of a factor that takes only the values `atoms`, with these `weights`.
+
+    Each value takes up an interval of the normal scores. In arrays a word is its index in `words`.
+    """
 
     atoms: Array = field(kw_only=True)
     weights: Array = field(kw_only=True)
@@ -29,7 +32,10 @@ class Discrete(Marginal):
 
     @classmethod
     def among(cls, values: Sequence[Any], weights: Sequence[float] | None = None) -> "Discrete":
-        """A value that is given twice counts twice. The weights need not add up to 1."""
+        """The distribution of these numbers or words, with equal weights unless they are given.
+
+        A value that is given twice counts twice. The weights need not add up to 1.
+        """
         given = [setting("values", value) for value in values]
         mass = np.ones(len(given)) if weights is None else np.array(weights, dtype=float)
         if mass.shape != (len(given),) or not (np.isfinite(mass) & (mass >= 0)).all():
@@ -49,7 +55,7 @@ class Discrete(Marginal):
 
     @classmethod
     def of_scipy(cls, distribution: Any) -> "Discrete":
-        """One of SciPy's discrete laws."""
+        """One of SciPy's discrete distributions, without its negligible far values."""
         if hasattr(listing := getattr(distribution, "dist", distribution), "xk"):
             return cls.among(
                 (listing.xk + distribution.support()[0] - listing.xk.min()).tolist(), listing.pk
@@ -60,8 +66,8 @@ class Discrete(Marginal):
         )
         if not high - low < MOST_VALUES:
             raise InputError(
-                f"its parameters are not valid, or it has over {MOST_VALUES:,} values. Check them, "
-                "or use a continuous law."
+                f"its parameters are not valid, or it has over {MOST_VALUES:,} values. Check "
+                "them, or use a continuous distribution."
             )
         values = np.arange(low, high + 1)
         return cls.among(values.tolist(), distribution.pmf(values))
@@ -73,13 +79,12 @@ class Discrete(Marginal):
         return self.atoms[np.searchsorted(_cuts(self.weights), z)]
 
     def score(self, x: ArrayLike, within: Array | float = 0.5) -> Array:
-        """The score that lies this far through the value's stretch."""
-        at, below = self._nearest(x), np.cumsum(self.weights) - self.weights
+        """The normal score that lies the share `within` through the value's interval of scores."""
+        at = self._nearest(x)
+        below = np.cumsum(self.weights) - self.weights
         above = np.cumsum(self.weights[::-1])[::-1] - self.weights
-        under, over = (
-            below[at] + within * self.weights[at],
-            above[at] + (1 - within) * self.weights[at],
-        )
+        under = below[at] + within * self.weights[at]
+        over = above[at] + (1 - within) * self.weights[at]
         return np.where(under < over, ndtri(under), -ndtri(over))
 
     def cdf(self, x: ArrayLike) -> Array:
@@ -96,7 +101,7 @@ class Discrete(Marginal):
         return float(self.weights @ (self.atoms - self.mean()) ** 2)
 
     def width(self) -> float:
-        """At least half a step, so that a rare value does not look far from the others."""
+        """The standard deviation, or half a step if that is more, so that no value looks remote."""
         return max(self.std(), float(np.diff(self.atoms).min()) / 2)
 
     def moved(self, shift: float = 0.0, spread: float = 1.0) -> Marginal:

@@ -11,7 +11,7 @@ from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
 from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.spec import Spec
-from riskfield.problem.studyfile.building import counted_names, law_of
+from riskfield.problem.studyfile.building import counted_names, distribution_of
 from riskfield.problem.studyfile.entries import number, plain_word
 from riskfield.problem.studyfile.schema import FactorEntry, SpecEntry
 from riskfield.problem.studyfile.source import first_cause
@@ -20,7 +20,8 @@ from riskfield.problem.variables import follows_design
 
 def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], dict[str, Spec]]:
     """The factors and specs that `NAME.KEY=VALUE` settings give, as if the file were edited."""
-    problem, changes = file.problem, dict[str, dict[str, str]]()
+    problem = file.problem
+    changes: dict[str, dict[str, str]] = {}
     for setting in settings:
         target, _, value = setting.rpartition("=")
         name, _, key = target.strip().rpartition(".")
@@ -55,7 +56,10 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
 
 
 def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, Any]) -> Any:
-    """`mean` and `std` work for any distribution: one that has no such key keeps its shape."""
+    """A factor's distribution, with the keys of its entry `given` replaced by these `values`.
+
+    `mean` and `std` work for any distribution: one that has no such key keeps its shape.
+    """
     present = {key: value for key, value in given if value is not None}
     unit = given.unit
     if "distribution" in values:
@@ -71,37 +75,40 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
     entry = given.model_construct(**present)
     typed = FactorEntry.model_validate({"unit": unit} | values)
     entry = entry.model_copy(update={key: getattr(typed, key) for key in typed.model_fields_set})
-    distribution = law_of(name, entry, file.entry, file.source.path.parent, file.problem.table)
-    if follows_design(distribution) and not moves:
-        return distribution
-    distribution = marginal_of(
-        name, distribution(file.problem.design) if follows_design(distribution) else distribution
+    distribution = distribution_of(
+        name, entry, file.entry, file.source.path.parent, file.problem.table
     )
-    distribution = replace(distribution, samples=entry.samples or distribution.samples)
-    distribution = distribution.centred_on(moves["mean"]) if "mean" in moves else distribution
-    if moves.get("std", 1) <= 0:
+    if follows_design(distribution):
+        if not moves:
+            return distribution
+        distribution = distribution(file.problem.design)
+    marginal = marginal_of(name, distribution)
+    marginal = replace(marginal, samples=entry.samples or marginal.samples)
+    if "mean" in moves:
+        marginal = marginal.centred_on(moves["mean"])
+    if "std" not in moves:
+        return marginal
+    if moves["std"] <= 0:
         raise InputError("std is not above zero. Give a positive spread.")
-    return (
-        distribution.moved(spread=moves["std"] / distribution.std())
-        if "std" in moves
-        else distribution
-    )
+    return marginal.moved(spread=moves["std"] / marginal.std())
 
 
 def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, float]]:
     """The range of each mean, from `NAME=LOW:HIGH` or `NAME=10%`."""
-    found = {}
+    by_factor = {}
     for move in moves:
         name, _, text = move.rpartition("=")
         low, colon, high = text.partition(":")
         if not name or not (colon or text.endswith("%")):
             raise InputError(f"--move {move}: write NAME=LOW:HIGH or NAME=10%, as in R1=9k:11k.")
-        mean, unit = problem.marginal(name.strip()).mean(), problem.units[name.strip()]
+        name = name.strip()
+        mean = problem.marginal(name).mean()
+        unit = problem.units[name]
         try:
             reach = 0 if colon else abs(mean * number(text))
-            found[name.strip()] = (
+            by_factor[name] = (
                 (number(low, unit), number(high, unit)) if colon else (mean - reach, mean + reach)
             )
         except ValueError as error:
             raise InputError(f"--move {move}: {error}.") from None
-    return found
+    return by_factor

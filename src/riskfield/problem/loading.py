@@ -15,6 +15,8 @@ from riskfield.tables.names import members
 
 @dataclass(frozen=True, eq=False)
 class StudyFile:
+    """A study file's text, its checked entries, and the problem that they state."""
+
     source: Source
     entry: StudyEntry
     problem: Problem
@@ -30,7 +32,7 @@ class StudyFile:
 
     @property
     def simulator(self) -> SimulatorEntry | None:
-        """A netlist needs none: it is run in ngspice."""
+        """The [simulator] section. A netlist with no command is given one for ngspice."""
         given, netlist = self.entry.simulator, self.entry.netlist
         if netlist is None or (given and given.command):
             return given
@@ -59,11 +61,12 @@ class StudyFile:
 
     @property
     def home(self) -> Path:
-        """Our folder beside the study file."""
+        """The `.riskfield` folder beside the study file."""
         return self.source.path.with_suffix(".riskfield")
 
     @property
     def store_path(self) -> Path:
+        """The folder of the stored runs: `home`, unless [run] names another."""
         if self.run.store is None:
             return self.home
         return self.source.path.parent / Path(os.path.expandvars(self.run.store)).expanduser()

@@ -35,24 +35,8 @@ _PLAIN_NAMES = {
 }
 
 
-class Frozen:
-    """One of SciPy's newer distributions, such as `stats.Normal`, under the older names."""
-
-    def __init__(self, distribution: Any) -> None:
-        self.cdf, self.sf, self.ppf, self.isf = (
-            distribution.cdf,
-            distribution.ccdf,
-            distribution.icdf,
-            distribution.iccdf,
-        )
-        self.pdf, self.support = distribution.pdf, distribution.support
-        if np.isinf(distribution.pdf(distribution.median())):  # how SciPy marks a discrete one
-            self.pmf = distribution.pmf
-        self.label = type(distribution).__name__.lower().removesuffix("distribution") or "custom"
-
-
 def _mended(values: Array, sound: Array) -> Array:
-    """One tail, from the median outwards. Past its first unsound value it goes on as a line."""
+    """One tail's quantiles, from the median outwards, as a line past the first unsound one."""
     if sound.all():
         return values
     last = max(int(sound.argmin()) - 1, 1)
@@ -65,12 +49,12 @@ def _mended(values: Array, sound: Array) -> Array:
 class Marginal:
     """A continuous distribution, with the usual methods of a frozen SciPy one."""
 
-    values: Array  # at evenly spaced scores: SCORES, or only three for a normal law
+    values: Array  # at evenly spaced scores: SCORES, or only three for a normal one
     ends: tuple[float, float]
     label: str
     proportional: bool = False  # whether the spread follows the nominal value, as for "±3%"
     samples: int | None = None  # the measured parts that it rests on, if it is not known exactly
-    distinct: int | None = None  # how many of those differ, if the law is their own
+    distinct: int | None = None  # how many of those differ, if the distribution is empirical
     movable: bool = False  # whether a design's variables set it
 
     @classmethod
@@ -85,7 +69,8 @@ class Marginal:
         is_whole = (low, high) == (-np.inf, np.inf)
         if isinstance(distribution, cls) and is_whole:
             return distribution
-        if getattr(getattr(distribution, "dist", None), "name", "") == "norm" and is_whole:
+        family = getattr(getattr(distribution, "dist", None), "name", "custom")
+        if family == "norm" and is_whole:
             with np.errstate(all="ignore"):
                 mean, variance = distribution.stats()
             if 0 < variance < np.inf and np.isfinite(mean):
@@ -99,19 +84,16 @@ class Marginal:
             if not kept > 0:
                 raise InputError("no value lies between low and high. Widen them, or check units.")
             below, above = under + kept * ndtr(SCORES), over + kept * ndtr(-SCORES)
-            values, lower = np.empty(len(SCORES)), below < above
-            values[lower], values[~lower] = (
-                distribution.ppf(below[lower]),
-                distribution.isf(above[~lower]),
-            )
-            # SciPy's far quantiles can be wrong, so each must give its own probability back.
+            lower = below < above
+            values = np.empty(len(SCORES))
+            values[lower] = distribution.ppf(below[lower])
+            values[~lower] = distribution.isf(above[~lower])
+            # SciPy's far quantiles can be wrong, so each must give its probability back.
             ratio = np.where(
                 lower, distribution.cdf(values) / below, distribution.sf(values) / above
             )
-        ends = (
-            max(float(distribution.support()[0]), low),
-            min(float(distribution.support()[1]), high),
-        )
+        first, last = distribution.support()
+        ends = max(float(first), low), min(float(last), high)
         sound = np.isfinite(values) & ((np.abs(SCORES) < _TRUSTED) | (np.abs(ratio - 1) < 0.5))
         for outwards in (slice(_MIDDLE, None), slice(_MIDDLE, None, -1)):
             values[outwards] = _mended(values[outwards], sound[outwards])
@@ -119,13 +101,14 @@ class Marginal:
         values[_MIDDLE::-1] = np.minimum.accumulate(values[_MIDDLE::-1])
         if not np.ptp(values) > 0:
             raise InputError(_STILL)
-        label = getattr(distribution, "label", None) or getattr(
-            getattr(distribution, "dist", None), "name", "custom"
+        label = getattr(distribution, "label", None) or family
+        return Marginal(
+            np.clip(values, *ends),
+            ends,
+            _PLAIN_NAMES.get(label, label),
+            samples=getattr(distribution, "samples", None),
+            distinct=getattr(distribution, "distinct", None),
         )
-        own: dict[str, Any] = {
-            key: getattr(distribution, key, None) for key in ("samples", "distinct")
-        }
-        return Marginal(np.clip(values, *ends), ends, _PLAIN_NAMES.get(label, label), False, **own)
 
     @classmethod
     def empirical(cls, measurements: Array) -> "Marginal":
@@ -154,19 +137,21 @@ class Marginal:
         return cls(values, (-np.inf, np.inf), "empirical", samples=count, distinct=distinct)
 
     def shown(self, x: float) -> float | str:
-        """A value as the user and the simulator have it."""
+        """A value from an array, as the user and the simulator have it. Inverse of `coded`."""
         return x
 
     def coded(self, value: Any) -> float:
-        """And back."""
+        """A value as the user or the simulator has it, as a number for an array."""
         return float(value)
 
     def at_score(self, z: Array) -> Array:
+        """The factor's values at the normal scores z."""
         place = (np.clip(z, -REACH, REACH - 1e-9) + REACH) / self._step
         cell = place.astype(np.intp)
         return self.values.take(cell) + (place - cell) * self._rises.take(cell)
 
     def score(self, x: ArrayLike) -> Array:
+        """The normal scores of the factor's values x."""
         return np.interp(np.asarray(x, dtype=float), self.values, self._scores)
 
     @property
@@ -182,7 +167,7 @@ class Marginal:
         return np.diff(self.values)
 
     def stretch(self, z: Array) -> Array:
-        """dx/dz at these scores."""
+        """The slope dx/dz of the factor's value against its normal score, at the scores z."""
         return np.interp(z, self._scores[1:] - self._step / 2, self._rises) / self._step
 
     def moved(self, shift: float = 0.0, spread: float = 1.0) -> "Marginal":
@@ -229,7 +214,7 @@ class Marginal:
         return float(np.sqrt(self.var()))
 
     def width(self) -> float:
-        """A spread that heavy tails do not upset: the deviation, for a normal or uniform law."""
+        """A spread that heavy tails do not upset: the standard deviation, if normal or uniform."""
         return min(self.std(), float(np.ptp(self.at_score(np.array([-1.0, 1.0])))))
 
     def cdf(self, x: ArrayLike) -> Array:

@@ -41,6 +41,7 @@ def marked(name: str, measure: Measure, inputs: Mapping[str, Any]) -> Marked:
 
 
 def _marked(name: str, formula: Formula, node: Any, inputs: Mapping[str, Any]) -> Marked:
+    """The value and the marked curves of one reduction `node` in a measure's formula."""
     is_call = isinstance(node, ast.Call)
     function, parts = (node.func.id, node.args) if is_call else ("", [node.value])
     values = [replace(formula, tree=part).worked_on(inputs) for part in parts]
@@ -52,7 +53,8 @@ def _marked(name: str, formula: Formula, node: Any, inputs: Mapping[str, Any]) -
         if isinstance(value, Vector) and value.axis
     }
     axis = next((curve.axis for curve in curves.values()), "")
-    labels, traces = list(curves), [*map(_trace, curves.values())]
+    labels = list(curves)
+    traces = [*map(_trace, curves.values())]
     if function in MEASURES:
         try:
             taken = MEASURES[function][0](*values)
@@ -75,6 +77,7 @@ def _marked(name: str, formula: Formula, node: Any, inputs: Mapping[str, Any]) -
 
 
 def _trace(curve: Vector) -> Trace:
+    """A curve to draw. A complex one is drawn as its gain in dB."""
     x = curve.places[curve.axis]
     if np.iscomplexobj(curve.values):
         return Trace(x, 20 * np.log10(curve.reals), unit="dB")

@@ -27,27 +27,30 @@ _OTHER = {"max": "min", "min": "max"}
 
 @dataclass(frozen=True)
 class Measure:
-    """A formula with one value a run. It names only what the run was given, and what it gave."""
+    """A formula that reduces a run's arrays to one number, such as `max(stress)`.
+
+    Its `inputs` are only what the run was given, and what it gave.
+    """
 
     formula: Formula
     inputs: list[str]
 
     def key(self, given: Mapping[str, Any]) -> str:
-        """What a store keeps its value under, for a run with these factors and settings."""
+        """The key under which a store keeps this measure, for a run with the inputs `given`."""
         used = "".join(f"; {name} = {given[name]!r}" for name in self.inputs if name in given)
         return self.formula.text + used + ("; format 4" if self._is_redefined else "")
 
     @cached_property
     def _is_redefined(self) -> bool:
-        """Whether a store of format 3 may hold another value for it."""
+        """Whether a store of format 3 may hold this measure under an older definition."""
         calls = (node for node in ast.walk(self.formula.tree) if isinstance(node, ast.Call))
         return any(getattr(call.func, "id", "") in (*MEASURES, "mean", "rms") for call in calls)
 
     @cached_property
     def elements(self) -> list[Formula]:
-        """The arrays of which it is the largest or smallest element, if it is such.
+        """The arrays whose largest or smallest element is this measure, if it is such.
 
-        A size has a crease at 0, so the largest |y| is taken as the largest of y and −y.
+        |y| has a kink at 0, so the largest |y| is taken as the largest of y and −y.
         """
         match self.formula.tree:
             case ast.Call(ast.Name("max"), [ast.Call(ast.Name("abs"), [inner])]):
@@ -58,6 +61,7 @@ class Measure:
 
 
 def is_reduction(node: ast.AST) -> bool:
+    """Whether a node of a formula turns an array into one number, as `max(y)` and `y[0]` do."""
     match node:
         case ast.Call(func=ast.Name(id=name), args=args):
             return name in REDUCTIONS and len(args) <= REDUCTIONS[name][2]
@@ -90,15 +94,20 @@ class Splitter:
 
     @cached_property
     def _reducing(self) -> set[str]:
-        return {name for name, own in self._formulas.named.items() if _reduces(own.tree)}
+        return {name for name, formula in self._formulas.named.items() if _reduces(formula.tree)}
 
     def concerns(self, rule: Rule) -> bool:
+        """Whether a rule uses an array or a reduction, and so must be split."""
         reached = self._formulas.reached(rule.formula)
         special = {*self._arrays, *self._taken, *self._reducing}
         return _reduces(rule.formula.tree) or not special.isdisjoint(reached)
 
     def as_response(self, name: str, rule: Rule, *, both: bool) -> bool:
-        """Make a plain spec's array a response, unless a factor is better kept out of it."""
+        """Try to model a plain spec on an array by that array's extremes, and say whether it is.
+
+        It is not if a factor can be taken out of the extreme. `both` asks for the lowest and the
+        highest value, whatever the limits.
+        """
         tree = self._written_out(Formula.of_name(name))
         ends = ("min", "max") if both else tuple(end for end, _, _ in _sides(rule))
         if not self._is_array(tree) or any(self._separated(tree, end) for end in ends):
@@ -122,6 +131,8 @@ class Splitter:
         return replace(rule, formula=formula, inputs=list(formula.names))
 
     def _written_out(self, formula: Formula) -> ast.expr:
+        """A formula's tree, with each named formula that it uses replaced by its definition."""
+
         def expand(node: ast.expr) -> ast.expr:
             if isinstance(node, ast.Name):
                 return self._named(formula.names[node.id])
@@ -155,6 +166,7 @@ class Splitter:
         return any(map(self._is_array, _parts(node)))
 
     def _lifted(self, node: ast.expr) -> ast.expr:
+        """The tree with each reduction replaced by the name of a measure, which is recorded."""
         if not is_reduction(node):
             return _with_parts(node, self._lifted)
         match node:
@@ -183,18 +195,20 @@ class Splitter:
                 slope = self._sign(number)
             case _:
                 return None
-        own = end if slope > 0 else _OTHER[end]
+        array_end = end if slope > 0 else _OTHER[end]
         varies = not set(_names(number)).isdisjoint(self._varying)
-        if not slope or not (varies or self._separated(array, own)):
+        if not slope or not (varies or self._separated(array, array_end)):
             return None
-        left, right = (number, _call(own, array)) if is_left else (_call(own, array), number)
+        left, right = (
+            (number, _call(array_end, array)) if is_left else (_call(array_end, array), number)
+        )
         return ast.BinOp(left, node.op, right)
 
     def _is_given(self, node: ast.expr) -> bool:
         return all(name in self._ranges for name in _names(node))
 
     def _sign(self, node: ast.expr) -> int:
-        """1 or −1 if it has that sign at every corner of its inputs' ranges, and else 0."""
+        """1 or −1 if the node has that sign at all extremes of its inputs' ranges, and else 0."""
         if len(names := _names(node)) > _MOST_SIGNED:
             return 0
         grids = np.meshgrid(*(self._ranges[name] for name in names), sparse=True)
@@ -202,6 +216,7 @@ class Splitter:
         return int(np.all(value > 0)) - int(np.all(value < 0))
 
     def _shortened(self, node: ast.expr) -> ast.expr:
+        """The tree with the user's names put back for the parts that have them."""
         if node in self._labels:
             return ast.Name(self._labels[node])
         return _with_parts(node, self._shortened)
@@ -211,13 +226,13 @@ class Splitter:
 
 
 def _sides(rule: Rule) -> list[tuple[str, float, float]]:
-    """For each finite limit: the extreme that meets it, and the passing range."""
+    """For each finite limit of a rule: the extreme that meets it, and the passing range."""
     sides = [("min", rule.low, math.inf), ("max", -math.inf, rule.high)]
     return [side for side in sides if math.isfinite(side[1]) or math.isfinite(side[2])]
 
 
 def _reduces(tree: ast.expr) -> bool:
-    """Whether it has something that only an array can be given to."""
+    """Whether a formula has a reduction, a slice or another operation that needs an array."""
     return any(
         is_reduction(node)
         or isinstance(node, ast.Subscript)

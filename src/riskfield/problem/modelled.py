@@ -1,102 +1,110 @@
 """What is modelled of a problem whose simulator gives arrays: measures, in place of those."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskfield.core.errors import InputError, placed
+from riskfield.core.errors import placed
+from riskfield.problem.conditions import Conditions
+from riskfield.problem.formulas.named import Formulas
 from riskfield.problem.measures import Measure, Splitter
 from riskfield.problem.rules import Rule, responses_of, stated_rules
 from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.spec import REDUCING, Spec, Unlimited
-
-if TYPE_CHECKING:
-    from riskfield.problem.problem import Problem
+from riskfield.problem.variables import Variable
 
 _FAR = np.array([-7.0, 7.0])  # normal scores
 
 
+class Ranges(dict[str, Any]):
+    """The extreme values of each input of a run. A factor's are worked out when asked for."""
+
+    def __init__(
+        self, factors: Mapping[str, Any], variables: Mapping[str, Variable], conditions: Conditions
+    ) -> None:
+        cases = [conditions.settings(case) for case in range(len(conditions))]
+        super().__init__({name: list({case[name] for case in cases}) for name in cases[0]})
+        self.update({name: [variable.low, variable.high] for name, variable in variables.items()})
+        self.update(dict.fromkeys(factors))
+        self.varying = {*factors, *variables}
+        self._factors = factors
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._factors:
+            return super().__getitem__(name)
+        marginal = marginal_of(name, self._factors[name])
+        return getattr(marginal, "words", ()) or marginal.at_score(_FAR)
+
+
 class Modelled(NamedTuple):
+    """A problem's measures, and its rules, responses and objective in terms of them."""
+
     measures: dict[str, tuple[Measure, ...]]
     rules: dict[str, list[Rule]]
     responses: dict[str, Spec]
     objective: Rule | None
 
 
-def array_names(problem: "Problem") -> set[str]:
-    """The outputs of which every element counts.
+def array_names(outputs: Mapping[str, Spec], arrays: Collection[str]) -> set[str]:
+    """The simulator's outputs of which every element counts. `arrays` are known to be arrays.
 
     One with take = "all" and plain limits needs only its extremes, which every run has kept.
     """
     return {
         name
-        for name, spec in problem.outputs.items()
-        if (name in problem.arrays and spec.take is None)
+        for name, spec in outputs.items()
+        if (name in arrays and spec.take is None)
         or (spec.take == "all" and isinstance(spec, Unlimited))
     }
 
 
-def with_measures(problem: "Problem") -> Modelled:
-    """The problem's measures, and its stated rules, responses and objective in terms of them."""
-    taken = {n: str(spec.take) for n, spec in problem.outputs.items() if spec.take in REDUCING}
-    varying, ranges = {*problem.factors, *problem.variables}, _Ranges(problem)
-    splitter = Splitter(problem.formulas, array_names(problem), taken, varying, ranges)
-    rules, objective, plain = dict(problem.rules), problem.objective, []
-    for name, spec in problem.specs.items():
-        own = list(stated_rules(name, spec, problem.formulas))
-        if not any(map(splitter.concerns, own)):
+def with_measures(
+    specs: Mapping[str, Spec],
+    formulas: Formulas,
+    stated: Mapping[str, list[Rule]],
+    objective: Rule | None,
+    *,
+    outputs: Mapping[str, Spec],
+    arrays: Collection[str],
+    ranges: Ranges,
+) -> Modelled | None:
+    """The `stated` rules and the objective in terms of measures, or None if they need none.
+
+    `outputs` are what the simulator gives, and `arrays` those of them known to be arrays.
+    """
+    taken = {n: str(spec.take) for n, spec in outputs.items() if spec.take in REDUCING}
+    splitter = Splitter(formulas, array_names(outputs, arrays), taken, ranges.varying, ranges)
+    rules = dict(stated)
+    plain = []
+    for name, spec in specs.items():
+        spec_rules = list(stated_rules(name, spec, formulas))
+        if not any(map(splitter.concerns, spec_rules)):
             continue
         with placed(f"specs.{name}"):
             is_flag = spec.equals is not None
-            if not spec.has_formula and splitter.as_response(name, own[0], both=is_flag):
+            if not spec.has_formula and splitter.as_response(name, spec_rules[0], both=is_flag):
                 rules.pop(name, None)
                 continue
-            rules[name] = [part for rule in own for part in splitter.split(rule)]
+            rules[name] = [part for rule in spec_rules for part in splitter.split(rule)]
             if name in splitter.measures and not spec.has_formula:
                 plain.append(name)
     if objective and splitter.concerns(objective):
         with placed("optimise"):
             (objective,) = splitter.split(objective)
     if not splitter.measures:
-        return Modelled({}, problem.rules, problem.responses, problem.objective)
+        return None
     for name in plain:  # it is a measure, and a response unless others use it
-        others = (rule for other, own in rules.items() if other != name for rule in own)
+        others = (
+            rule for other, spec_rules in rules.items() if other != name for rule in spec_rules
+        )
         if not any(name in rule.inputs for rule in others):
             del rules[name]
-    responses = responses_of(problem.specs, rules, ranges)
+    responses = responses_of(specs, rules, ranges)
     for name in objective.inputs if objective else ():
         if name not in ranges:
             responses.setdefault(name, Unlimited(missing="ignore"))
-    for name in responses.keys() & problem.outputs.keys():
-        own_spec = problem.outputs[name]
-        responses[name] = replace(responses[name], take=own_spec.take, unit=own_spec.unit)
-    _refuse_unseen_variables(problem, splitter.measures)
+    for name in responses.keys() & outputs.keys():
+        responses[name] = replace(responses[name], take=outputs[name].take, unit=outputs[name].unit)
     return Modelled(splitter.measures, rules, responses, objective)
-
-
-class _Ranges(dict[str, Any]):
-    """The extreme values of all that a run is given. A factor's are worked out when asked for."""
-
-    def __init__(self, problem: "Problem") -> None:
-        cases = [problem.conditions.settings(case) for case in range(len(problem.conditions))]
-        super().__init__({name: list({case[name] for case in cases}) for name in cases[0]})
-        self.update({name: [own.low, own.high] for name, own in problem.variables.items()})
-        self.update(dict.fromkeys(problem.factors))
-        self._problem = problem
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._problem.factors:
-            return super().__getitem__(name)
-        distribution = marginal_of(name, self._problem.factors[name])
-        return getattr(distribution, "words", ()) or distribution.at_score(_FAR)
-
-
-def _refuse_unseen_variables(problem: "Problem", measures: dict[str, tuple[Measure, ...]]) -> None:
-    for name, own in measures.items():
-        for used in own[0].inputs:
-            if problem.conditions.ranges.get(used, True) is None:
-                raise InputError(
-                    f"variables.{used}: {name} uses it on an array, so each run must have a value "
-                    "of it. Add simulated = true."
-                )

@@ -1,7 +1,6 @@
 """The parts of a problem, as grids to read."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
@@ -16,69 +15,43 @@ from riskfield.spice.netlist import Netlist
 from riskfield.spice.variant import Found
 
 _MOST_SHOWN = 12  # values of a discrete factor
-_MOST_ROWS = 60  # of a grid that anyone would read
-
-if TYPE_CHECKING:
-    from riskfield.problem.problem import Problem
 
 
-def grids(problem: "Problem") -> list[Grid]:
-    """All that a problem states. The specs come last."""
-    drawn = problem.netlist.draws if problem.netlist else {}
-    distributions = {name: problem.marginal(name) for name in problem.factors if name not in drawn}
-    formulas = [[name, formula.text] for name, formula in problem.formulas.named.items()]
-    found = [
-        variables(problem.variables, problem.units),
-        factors(distributions, problem.units).merged(),
-        *(grid.merged() for grid in (draws(problem.netlist) if problem.netlist else ())),
-        correlations(problem.correlations, problem.pearson),
-        *settings(problem.conditions, problem.units),
-        Grid("Formulas", ["Name", "Formula"], formulas),
-    ]
-    return [*(grid.first(_MOST_ROWS) for grid in found), specs(problem.specs)]
-
-
-def factors(distributions: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:
-    alike = {
-        (id(distribution), units[name]): distribution
-        for name, distribution in distributions.items()
-    }
-    cells = {key: _described(distribution, key[1]) for key, distribution in alike.items()}
-    rows = [
-        [name, *cells[id(distribution), units[name]]]
-        for name, distribution in distributions.items()
-    ]
+def factors(marginals: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid:
+    """Each factor with its distribution, mean, standard deviation and range."""
+    alike = {(id(marginal), units[name]): marginal for name, marginal in marginals.items()}
+    cells = {key: _described(marginal, key[1]) for key, marginal in alike.items()}
+    rows = [[name, *cells[id(marginal), units[name]]] for name, marginal in marginals.items()]
     return Grid("Factors", ["Factor", "Distribution", "Mean", "Std", "99.8% of parts"], rows)
 
 
-def _described(distribution: Marginal, unit: str) -> list[str]:
-    digits = digits_for(distribution.median(), distribution.width())
-    mean = distribution.mean() if abs(distribution.mean()) > 1e-9 * distribution.std() else 0
-    moments = [with_unit(mean, unit, digits + 2), with_unit(distribution.std(), unit, 4)]
-    span = " to ".join(with_unit(end, unit, digits + 1) for end in distribution.ppf([0.001, 0.999]))
-    if isinstance(distribution, Discrete) and len(distribution.atoms) <= _MOST_SHOWN:
-        pairs = zip(distribution.atoms, distribution.weights, strict=True)
-        span = ", ".join(
-            f"{with_unit(distribution.shown(x), unit)} ({100 * w:.3g}%)" for x, w in pairs
-        )
-        moments = ["", ""] if distribution.words else moments
+def _described(marginal: Marginal, unit: str) -> list[str]:
+    """The cells of a factor's row: its distribution, mean, standard deviation and range."""
+    digits = digits_for(marginal.median(), marginal.width())
+    mean = marginal.mean() if abs(marginal.mean()) > 1e-9 * marginal.std() else 0
+    moments = [with_unit(mean, unit, digits + 2), with_unit(marginal.std(), unit, 4)]
+    span = " to ".join(with_unit(end, unit, digits + 1) for end in marginal.ppf([0.001, 0.999]))
+    if isinstance(marginal, Discrete) and len(marginal.atoms) <= _MOST_SHOWN:
+        pairs = zip(marginal.atoms, marginal.weights, strict=True)
+        span = ", ".join(f"{with_unit(marginal.shown(x), unit)} ({100 * w:.3g}%)" for x, w in pairs)
+        moments = ["", ""] if marginal.words else moments
     label = (
-        f"{distribution.label}, from {distribution.samples} parts"
-        if distribution.samples
-        else distribution.label
+        f"{marginal.label}, from {marginal.samples} parts" if marginal.samples else marginal.label
     )
     return [label, *moments, span]
 
 
 def draws(netlist: Netlist) -> list[Grid]:
-    process, devices = [], dict[str, list[str]]()
-    for name, found in netlist.draws.items():
-        if found.is_process:
-            process.append([name, found.target, _spread(found)])
+    """A table of a netlist's process parameters, and one of its devices' mismatch."""
+    process = []
+    devices: dict[str, list[str]] = {}
+    for name, draw in netlist.draws.items():
+        if draw.is_process:
+            process.append([name, draw.target, _spread(draw)])
         else:
             device = name.rpartition(".")[0]
-            own = f"{found.target.rpartition('.')[2]} {_spread(found)}"
-            devices.setdefault(device, []).append(own)
+            parameter = f"{draw.target.rpartition('.')[2]} {_spread(draw)}"
+            devices.setdefault(device, []).append(parameter)
     count = counted(len(netlist.draws) - len(process), "mismatch draw")
     return [
         Grid(
@@ -89,16 +62,16 @@ def draws(netlist: Netlist) -> list[Grid]:
         Grid(
             f"{count}, in {counted(len(devices), 'device')}",
             ["Device", "Std of each parameter"],
-            [[device, ", ".join(own)] for device, own in devices.items()],
+            [[device, ", ".join(parameters)] for device, parameters in devices.items()],
         ),
     ]
 
 
-def _spread(found: Found) -> str:
-    """A size that the study or a command sets later leaves it unknown here."""
-    size = with_unit(found.spread, found.unit, 3) if found.spread > 0 else "(by the design)"
+def _spread(draw: Found) -> str:
+    """A netlist draw's spread as text. It is unknown if the study or a command sets it later."""
+    size = with_unit(draw.spread, draw.unit, 3) if draw.spread > 0 else "(by the design)"
     shapes = {"uniform": " (uniform)", "sign": " (either end)"}
-    return size + shapes.get(found.distribution, "")
+    return size + shapes.get(draw.distribution, "")
 
 
 def variables(given: Mapping[str, Variable], units: Mapping[str, str]) -> Grid:
@@ -110,6 +83,7 @@ def variables(given: Mapping[str, Variable], units: Mapping[str, str]) -> Grid:
 
 
 def settings(given: Conditions, units: Mapping[str, str]) -> list[Grid]:
+    """A table of the constants, and one of the conditions."""
     constants = [
         [name, with_unit(value, units[name], 12)]
         for name, value in given.constants.items()
@@ -136,10 +110,11 @@ def specs(given: Mapping[str, Spec]) -> Grid:
 
 
 def must_be(spec: Spec) -> str:
+    """A spec's requirement in words, with units, such as `at most 7 mV`."""
     if spec.equals is not None or spec.is_open:
         return str(spec)
     limits = [limit for limit in (spec.min, spec.max) if limit is not None]
-    ends = [own if isinstance(own, str) else with_unit(own, spec.unit, 12) for own in limits]
+    ends = [end if isinstance(end, str) else with_unit(end, spec.unit, 12) for end in limits]
     if len(ends) == 2:
         return " to ".join(ends)
     return f"at {'most' if spec.min is None else 'least'} {ends[0]}"

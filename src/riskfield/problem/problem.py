@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import asdict, replace
+from itertools import product
 from numbers import Real
 from os import PathLike
 from typing import Any, TypeVar
@@ -19,7 +20,8 @@ from riskfield.problem.correlations import Pairs, block_of, check_pair, of_score
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.marginal import Marginal
-from riskfield.problem.modelled import with_measures
+from riskfield.problem.measures import Measure
+from riskfield.problem.modelled import Ranges, with_measures
 from riskfield.problem.rules import (
     FINISHES,
     Rule,
@@ -32,12 +34,20 @@ from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec, Unlimited
 from riskfield.problem.studyfile.source import Source, read_entry
-from riskfield.problem.variables import MOST_VARIABLES, Variable, aim_of, follows_design, law_at
+from riskfield.problem.variables import (
+    MOST_VARIABLES,
+    Variable,
+    aim_of,
+    distribution_at,
+    follows_design,
+)
 from riskfield.spice.netlist import Netlist
 from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
 
 FEWEST_SAMPLES = 3
+
+_MOST_ROWS = 60  # of a table that anyone would read
 
 T = TypeVar("T")
 
@@ -47,15 +57,15 @@ class Problem:
 
     `factors` maps names to frozen SciPy distributions, to `{value: weight}`, or to a constant.
     `correlations` maps pairs of names to the correlation of their normal scores, and `pearson` to
-    that of their values. `samples` gives the measured parts that a factor's law was fitted to.
-    `simulated` names factors that the simulator needs although a formula uses them, and
-    `responses` tells how to take those that only formulas use. `crashes` is "fail" if a run that
-    gives up is a bad part, and "ignore" if it says nothing of the part. `arrays` names responses
-    that are known to be arrays, which any run also shows.
+    that of their values. `samples` gives the number of measured parts that a factor's distribution
+    was fitted to. `simulated` names factors that the simulator needs although a formula uses them,
+    and `responses` tells how to take those that only formulas use. `crashes` is "fail" if a run
+    that gives up is a bad part, and "ignore" if it says nothing of the part. `arrays` names
+    responses that are known to be arrays, which any run also shows.
 
     `variables` maps names to `(low, high)`, or to a mapping that may add `start` and `step`. A
-    factor may then be a function from a design to its law. `optimise` holds a formula under
-    `minimise` or `maximise`, and `design` is the one that this problem is about.
+    factor may then be a function from a design to its distribution. `optimise` holds a formula
+    under `minimise` or `maximise`, and `design` is the one that this problem is about.
     """
 
     def __init__(
@@ -84,31 +94,39 @@ class Problem:
     ) -> None:
         validation.check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
-        self.variables = {name: Variable.of(name, own) for name, own in (variables or {}).items()}
+        self.variables = {name: Variable.of(name, v) for name, v in (variables or {}).items()}
         if len(self.variables) > MOST_VARIABLES:
             raise InputError(f"variables: the limit is {MOST_VARIABLES}. Fix some as constants.")
-        self.design = {n: own.first for n, own in self.variables.items()} | dict(design or {})
-        self.follows: dict[str, list[str]] = {}  # the variables that set each factor's law
+        self.design = {n: v.first for n, v in self.variables.items()} | dict(design or {})
+        self.follows: dict[str, list[str]] = {}  # the variables that set each distribution
         self.factors: Mapping[str, Any] = {
-            name: self._law(name, distribution)
+            name: self._at_design(name, distribution)
             for name, distribution in factors.items()
             if not _is_constant(distribution)
         }
         if not self.factors:
             raise InputError("factors: none varies. Give at least one a distribution.")
         constants = {n: setting(f"factors.{n}", f) for n, f in factors.items() if _is_constant(f)}
-        in_laws = {name for names in self.follows.values() for name in names}
+        in_distributions = {name for names in self.follows.values() for name in names}
         ranges = {
-            name: None if name in in_laws and not own.simulated else (own.low, own.high)
-            for name, own in self.variables.items()
+            name: None
+            if name in in_distributions and not variable.simulated
+            else (variable.low, variable.high)
+            for name, variable in self.variables.items()
         }
         self.conditions = replace(
             Conditions.of(conditions or {}, constants | self.design), ranges=ranges
         )
-        self.crashes, self.specs = crashes, with_crashes(specs, crashes)
-        self.correlations, self.pearson = dict(correlations or {}), dict(pearson or {})
-        self.whole, self.source, self.netlist = self, source, netlist
-        self.title, self.seed, self.table = title, seed, table or TableOptions()
+        self.crashes = crashes
+        self.specs = with_crashes(specs, crashes)
+        self.correlations = dict(correlations or {})
+        self.pearson = dict(pearson or {})
+        self.whole = self
+        self.source = source
+        self.netlist = netlist
+        self.title = title
+        self.seed = seed
+        self.table = table or TableOptions()
 
         given = [*factors, *self.conditions.names, *self.variables]
         validation.check_distinct(
@@ -118,7 +136,7 @@ class Problem:
             formulas=formulas or {},
             specs=self.specs,
         )
-        validation.check_open_specs(self)
+        validation.check_open_specs(self.specs, has_variables=bool(self.variables))
         self.formulas = Formulas(formulas or {}, [*given, *specs])
         self.rules = self.stated_rules = rules_of(self.specs, self.formulas)
         self.responses = responses_of(self.specs, self.rules, given)
@@ -127,35 +145,66 @@ class Problem:
         # The outputs are what the simulator gives, and the responses what is modelled.
         self.outputs = {n: s for n, s in self.responses.items() if not self.is_ending(n)}
         self.arrays = frozenset(arrays)
-        self.measures, self.rules, self.responses, self.objective = with_measures(self)
+        self.measures: dict[str, tuple[Measure, ...]] = {}
+        if modelled := with_measures(
+            self.specs,
+            self.formulas,
+            self.rules,
+            self.objective,
+            outputs=self.outputs,
+            arrays=self.arrays,
+            ranges=Ranges(self.factors, self.variables, self.conditions),
+        ):
+            self.measures, self.rules, self.responses, self.objective = modelled
+        validation.check_measured_variables(self.measures, ranges)
         named = {**self.outputs, **self.responses, **self.specs}
         self.units = dict.fromkeys(given, "") | dict(units or {})
         self.units |= {name: spec.unit for name, spec in named.items()}
 
-        in_formulas = {name for own in self.rules.values() for rule in own for name in rule.inputs}
+        in_formulas = {
+            name for rules in self.rules.values() for rule in rules for name in rule.inputs
+        }
         in_formulas -= {*simulated, *self.in_measures}
         self.withheld = [name for name in self.factors if name in in_formulas]
         if self.responses and len(self.withheld) == len(self.factors):
             self.withheld = []  # the responses must come from something
         self.space = self._space(samples or {})
         self.simulated = self.space.first(len(self.factors) - len(self.withheld))
-        validation.try_formulas(self)
+        validation.check_formula_units(
+            self.formulas, self.stated_rules, self.objective, {*self.units.values()}
+        )
+        nominal = self.point(self.space.median, 0)
+        validation.try_formulas(
+            self.formulas, self.rules, dict.fromkeys(self.responses, 1.0) | nominal
+        )
         if design is None:
-            validation.try_ranges(self)
+            self._try_ranges()
 
-    def _law(self, name: str, distribution: Any) -> Any:
+    def _try_ranges(self) -> None:
+        """Refuse a distribution that does not exist at some extreme of its variables' ranges."""
+        for name, used in self.follows.items():
+            for ends in product(*((self.variables[v].low, self.variables[v].high) for v in used)):
+                try:
+                    self.law_for(name, design := dict(zip(used, ends, strict=True)))
+                except InputError as error:
+                    where = listed(f"{key} = {value:g}" for key, value in design.items())
+                    raise InputError(f"{error} That is at {where}: narrow that range.") from None
+
+    def _at_design(self, name: str, distribution: Any) -> Any:
+        """A factor's distribution at this design. The variables that set it go into `follows`."""
         if follows_design(distribution):
             with placed(f"factors.{name}"):
-                distribution, self.follows[name] = law_at(distribution, self.design)
+                distribution, self.follows[name] = distribution_at(distribution, self.design)
         return distribution
 
     def law_for(self, name: str, design: Mapping[str, float]) -> Marginal:
-        """A factor's law with these variables changed."""
+        """A factor's distribution, with the variables in `design` changed to those values."""
         with placed(f"factors.{name}"):
             distribution = self._given["factors"][name](self.design | dict(design))
         return marginal_of(name, distribution)
 
     def _objective(self, optimise: Mapping[str, str], given: list[str]) -> tuple[int, Rule | None]:
+        """1 to minimise or −1 to maximise, and the objective, whose inputs become responses."""
         if (aim := aim_of(optimise)) is None:
             return 1, None
         if not self.variables:
@@ -169,56 +218,61 @@ class Problem:
 
     @property
     def in_formulas(self) -> set[str]:
-        """All that the specs and the objective rest on."""
-        rules = [*(rule for own in self.rules.values() for rule in own), self.objective]
+        """The names that the specs' formulas and the objective use."""
+        rules = [*(rule for of_spec in self.rules.values() for rule in of_spec), self.objective]
         return {name for rule in rules if rule for name in rule.inputs}
 
     @property
     def in_measures(self) -> set[str]:
-        """All that the measures rest on."""
-        return {name for own in self.measures.values() for one in own for name in one.inputs}
+        """The names that the measures use."""
+        return {
+            name
+            for measures in self.measures.values()
+            for measure in measures
+            for name in measure.inputs
+        }
 
     def is_ending(self, name: str) -> bool:
-        """Whether this is the spec that a run must finish."""
+        """Whether `name` is the spec that a run must finish, which crashes = "fail" adds."""
         return name == FINISHES and self.crashes == "fail"
 
     def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
+        """Apply the keys `told` to each response, and refuse one that looks misspelt."""
         for name, spec in self.responses.items():
             if name not in (*self.specs, *told, *self.table.columns):
-                users = {n for n, own in self.formulas.named.items() if name in own.names.values()}
+                users = {n for n, f in self.formulas.named.items() if name in f.names.values()}
                 known = {*given, *self.formulas.named, *self.specs} - users
                 refuse_slip(self.user_of(name), name, sorted(known))
             self.responses[name] = replace(spec, **told.get(name, {}))
 
     def _space(self, samples: Mapping[str, int]) -> Space:
-        tabled: dict[int, Marginal] = {}  # a group's factors share one law, and so one table
+        """The factors' joint distribution. `samples` counts the measured parts behind some."""
+        tabled: dict[int, Marginal] = {}  # a group's factors share one distribution and one table
+        marginals = {}
         for name, distribution in self.factors.items():
-            tabled[id(distribution)] = tabled.get(id(distribution)) or marginal_of(
-                name, distribution
-            )
-        distributions = {
-            name: tabled[id(distribution)] for name, distribution in self.factors.items()
-        }
-        distributions |= {name: replace(distributions[name], movable=True) for name in self.follows}
+            if (key := id(distribution)) not in tabled:
+                tabled[key] = marginal_of(name, distribution)
+            marginals[name] = tabled[key]
+        marginals |= {name: replace(marginals[name], movable=True) for name in self.follows}
         for name, count in samples.items():
             with placed(f"factors.{name}"):
                 require_whole("samples", count, FEWEST_SAMPLES)
-                if name not in distributions:
+                if name not in marginals:
                     raise InputError("it has samples, but is no factor that varies.")
-                distributions[name] = replace(
-                    distributions[name], samples=distributions[name].samples or int(count)
+                marginals[name] = replace(
+                    marginals[name], samples=marginals[name].samples or int(count)
                 )
         pairs = dict(self.correlations)
         for pair, value in self.pearson.items():
-            check_pair(pair, distributions)
+            check_pair(pair, marginals)
             if pair in pairs:
                 raise InputError(
                     f"correlations: {pair[0]} with {pair[1]} is given twice. Keep one."
                 )
-            pairs[pair] = of_scores(pair, distributions[pair[0]], distributions[pair[1]], value)
-        names = (*sorted(distributions.keys() - self.withheld), *sorted(self.withheld))
+            pairs[pair] = of_scores(pair, marginals[pair[0]], marginals[pair[1]], value)
+        names = (*sorted(marginals.keys() - self.withheld), *sorted(self.withheld))
         tied, block, self.weakened = block_of(names, pairs)
-        return Space(names, tuple(distributions[name] for name in names), tied, block)
+        return Space(names, tuple(marginals[name] for name in names), tied, block)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Problem":
@@ -233,20 +287,20 @@ class Problem:
         return [name for name in self.responses if name in inputs]
 
     def user_of(self, name: str) -> str:
-        """The first formula or spec that names this, as a place in the study."""
+        """The key of the first formula or spec that uses `name`, such as `specs.gain`."""
         if name in self.formulas.named:
             return f"formulas.{name}"
-        for own, formula in self.formulas.named.items():
+        for user, formula in self.formulas.named.items():
             if name in formula.names.values():
-                return f"formulas.{own}"
+                return f"formulas.{user}"
         if self.objective and name in self.objective.inputs and name not in self.specs:
             return "optimise"
         rules = [*self.rules.items(), *self.stated_rules.items()]
-        users = (spec for spec, own in rules if any(name in r.inputs for r in own))
+        users = (spec for spec, of_spec in rules if any(name in r.inputs for r in of_spec))
         return f"specs.{next(users, name)}"
 
     def place_of(self, name: str) -> str:
-        """The same, with its line if there is a study file."""
+        """The key of the first formula or spec that uses `name`, with its line if it has one."""
         return self.source.locate(self.user_of(name)) if self.source else self.user_of(name)
 
     @property
@@ -256,7 +310,7 @@ class Problem:
 
     @property
     def inputs(self) -> list[str]:
-        """All that the simulator is given."""
+        """The names of the factors, constants and conditions that the simulator is given."""
         return [*(n for n in self.factors if n not in self.withheld), *self.conditions.settings(0)]
 
     def marginal(self, name: str) -> Marginal:
@@ -267,8 +321,8 @@ class Problem:
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
         """A row of `space` or `simulated` by name, in the user's order, with a case's settings."""
-        distributions = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
-        values = {name: distribution.shown(value) for name, distribution, value in distributions}
+        columns = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
+        values = {name: marginal.shown(value) for name, marginal, value in columns}
         point = {name: values[name] for name in self.factors if name in values}
         return point if case is None else point | self.conditions.settings(case)
 
@@ -285,19 +339,18 @@ class Problem:
         """A user's point, with a value for all that the simulator is given."""
         constants = self.conditions.constants.items()
         given = {name: value for name, value in constants if not self.conditions.ranges.get(name)}
-        point, checked = given | dict(point), {}
+        point = given | dict(point)
+        checked = {}
         for name in self.inputs:
-            value, distribution = (
-                point.get(name),
-                self.marginal(name) if name in self.factors else None,
-            )
+            value = point.get(name)
+            marginal = self.marginal(name) if name in self.factors else None
             with placed(f"The point's {name}"):
-                if isinstance(distribution, Discrete) and distribution.words:
-                    checked[name] = distribution.shown(distribution.coded(value))
-                elif distribution is None:
+                if isinstance(marginal, Discrete) and marginal.words:
+                    checked[name] = marginal.shown(marginal.coded(value))
+                elif marginal is None:
                     checked[name] = setting("its value", value)
                 elif isinstance(value, Real) and math.isfinite(value):
-                    checked[name] = distribution.shown(float(value))
+                    checked[name] = marginal.shown(float(value))
                 else:
                     raise InputError(f"it is {value!r}. Give a number for each factor.")
         return checked
@@ -308,32 +361,35 @@ class Problem:
         return whole if self.whole is self else whole.only(self.specs)
 
     def only(self, specs: Collection[str]) -> "Problem":
-        """The same runs, judged by these specs alone. `whole` is the problem with all of them."""
+        """This problem, judged by these specs alone. Its `whole` still has all of them."""
         if len(specs) == len(self.specs):
             return self
-        part, behind = copy(self), {n for spec in specs for n in self.responses_behind(spec)}
-        part.specs, part.rules = _among(self.specs, specs), _among(self.rules, specs)
-        part.responses, part.measures = (
-            _among(self.responses, behind),
-            _among(self.measures, behind),
-        )
+        behind = {n for spec in specs for n in self.responses_behind(spec)}
+        part = copy(self)
+        part.specs = _among(self.specs, specs)
+        part.rules = _among(self.rules, specs)
+        part.responses = _among(self.responses, behind)
+        part.measures = _among(self.measures, behind)
         return part
 
     @property
     def open_specs(self) -> list[str]:
-        """Those that have no limit."""
+        """The names of the specs that have no limit."""
         return [name for name, spec in self.specs.items() if spec.is_open]
 
     def at(self, design: Mapping[str, float]) -> "Problem":
+        """This problem, about another design."""
         return self if design == self.design else self.but(design=design)
 
     def among(self, names: Iterable[str]) -> "Problem":
         """This problem, with each group such as `cell*` replaced by those of the names that fit."""
         taken = {name.casefold() for name in (*self.units, *self.formulas.named) if "*" not in name}
-        free, groups = [name for name in names if name.casefold() not in taken], {}
+        free = [name for name in names if name.casefold() not in taken]
+        groups = {}
         for pattern in (name for name in self.factors if "*" in name):
-            if (own := members(pattern, free)) not in ([], [pattern]):
-                groups[pattern], free = own, sorted({*free} - {*own})
+            if (matches := members(pattern, free)) not in ([], [pattern]):
+                groups[pattern] = matches
+                free = sorted({*free} - {*matches})
         if not groups:
             return self
         spread = {
@@ -351,8 +407,8 @@ class Problem:
     def with_arrays(self, names: Iterable[str]) -> "Problem":
         """This problem, with the simulator known to give these as arrays."""
         known = {name.casefold() for name in names}
-        found = self.arrays | {name for name in self.outputs if name.casefold() in known}
-        return self if found == self.arrays else self.but(arrays=found)
+        arrays = self.arrays | {name for name in self.outputs if name.casefold() in known}
+        return self if arrays == self.arrays else self.but(arrays=arrays)
 
     def reading(self, names: Collection[str]) -> "Problem":
         """This problem, with the simulator known to read these variables itself."""
@@ -387,11 +443,23 @@ class Problem:
         )
 
     def _named(self, name: str) -> list[str]:
+        """The factors that a name or a pattern such as `cell*` stands for."""
         return [name] if name in self.factors else members(name, self.factors) or [name]
 
     def grids(self) -> list[Grid]:
-        """All that it states, to be read. The specs come last."""
-        return outline.grids(self)
+        """Tables of all that the problem states. The specs come last."""
+        drawn = self.netlist.draws if self.netlist else {}
+        marginals = {name: self.marginal(name) for name in self.factors if name not in drawn}
+        formulas = [[name, formula.text] for name, formula in self.formulas.named.items()]
+        grids = [
+            outline.variables(self.variables, self.units),
+            outline.factors(marginals, self.units).merged(),
+            *(grid.merged() for grid in (outline.draws(self.netlist) if self.netlist else ())),
+            outline.correlations(self.correlations, self.pearson),
+            *outline.settings(self.conditions, self.units),
+            Grid("Formulas", ["Name", "Formula"], formulas),
+        ]
+        return [*(grid.first(_MOST_ROWS) for grid in grids), outline.specs(self.specs)]
 
     def _repr_html_(self) -> str:
         return as_html(self.title, *self.grids())
@@ -402,7 +470,7 @@ class Problem:
 
 
 def _among(entries: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
-    return {name: own for name, own in entries.items() if name in names}
+    return {name: entry for name, entry in entries.items() if name in names}
 
 
 def _is_constant(distribution: Any) -> bool:

@@ -6,21 +6,21 @@ from difflib import SequenceMatcher
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-_MOST_PAIRS = 250_000  # that are compared; a model with more that is new has little left to lend
+_MOST_PAIRS = 250_000  # that are compared; with more, the earlier runs are of little use
 _UNLIKE = 1e6
 
 
 def renamed(
     old: Sequence[str], new: Sequence[str], may_be: Callable[[str, str], bool]
 ) -> dict[str, str]:
-    """For names that only `new` has, the ones that only `old` has, by spelling and by order.
+    """The likely old name of each name that only `new` has, by spelling and by order.
 
     `may_be(old name, new name)` rules pairs out. Dotted names must also end alike, as the same
     parameter of a device does.
     """
-    gone, come = (
-        [n for n in own if n not in other] for own, other in ((old, {*new}), (new, {*old}))
-    )
+    both = {*old} & {*new}
+    gone = [name for name in old if name not in both]
+    come = [name for name in new if name not in both]
     if not 0 < len(gone) * len(come) <= _MOST_PAIRS:
         return {}
 

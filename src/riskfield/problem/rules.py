@@ -11,16 +11,14 @@ from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.spec import Spec, Unlimited, meaning
 
 FINISHES = "finishes"  # the spec that `crashes = "fail"` adds
-OUT_OF_REACH = (
-    1e100  # stands for each limit of a spec that has none, so that both ends are modelled
-)
+OUT_OF_REACH = 1e100  # stands for each limit of a spec with none, so that both ends are modelled
 
-_SLIP = 0.86  # how alike two names are when one is a slip for the other
+_SLIP = 0.86  # how alike two names are when one is a misspelling of the other
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A part passes if the formula's value, or its `margin`, lies in [low, high]."""
+    """One requirement on a formula: a part passes if its value, or `margin`, is in [low, high]."""
 
     formula: Formula
     inputs: list[str]
@@ -31,7 +29,7 @@ class Rule:
 
 
 def with_crashes(specs: Mapping[str, Spec], crashes: str | None) -> Mapping[str, Spec]:
-    """The specs, and that a run must finish if one that gives up is a bad part."""
+    """The specs, and one more that a run must finish if `crashes` is "fail"."""
     if crashes is not None:
         require_choice("choice for crashes,", crashes, ("fail", "ignore"))
     if crashes != "fail":
@@ -42,15 +40,19 @@ def with_crashes(specs: Mapping[str, Spec], crashes: str | None) -> Mapping[str,
 
 
 def rules_of(specs: Mapping[str, Spec], formulas: Formulas) -> dict[str, list[Rule]]:
-    """For each spec that is on a formula, has one as a limit, or is on a response that one uses."""
+    """The rules of the specs that involve formulas, by spec.
+
+    Such a spec is on a formula, has one as a limit, or is on a response that one uses.
+    """
     rules = {name: list(stated_rules(name, spec, formulas)) for name, spec in specs.items()}
     derived = {name for name, spec in specs.items() if name in formulas.named or spec.has_formula}
     used = {used for name in derived for rule in rules[name] for used in rule.inputs}
-    return {name: own for name, own in rules.items() if name in derived | used}
+    return {name: spec_rules for name, spec_rules in rules.items() if name in derived | used}
 
 
 def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
-    own = Formula.of_name(name)
+    """The rules that one spec states: one for its plain limits, and one for each formula limit."""
+    subject = Formula.of_name(name)
 
     def rule(formula: Formula, low: float, high: float, label: str, margin: bool = False) -> Rule:
         return Rule(formula, formulas.inputs(formula), low, high, label, margin)
@@ -58,13 +60,13 @@ def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
     if spec.equals is not None:
         wanted = meaning(spec.equals)
         if wanted not in (0, 1):
-            own = own.equal_to(wanted)
+            subject = subject.equal_to(wanted)
         ends = (-math.inf, 0.0) if wanted == 0 else (0.0, math.inf)
-        yield rule(own, *ends, "equals", margin=True)
+        yield rule(subject, *ends, "equals", margin=True)
     elif spec.limits:
-        yield rule(own, *spec.bounds, "")
+        yield rule(subject, *spec.bounds, "")
     elif spec.is_open:
-        yield rule(own, -OUT_OF_REACH, OUT_OF_REACH, "")
+        yield rule(subject, -OUT_OF_REACH, OUT_OF_REACH, "")
     for key, ends in (("min", (0.0, math.inf)), ("max", (-math.inf, 0.0))):
         if isinstance(limit := getattr(spec, key), str):
             yield rule(parsed(f"specs.{name}", limit).taken_from(name), *ends, key)
@@ -73,26 +75,29 @@ def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
 def responses_of(
     specs: Mapping[str, Spec], rules: Mapping[str, list[Rule]], given: Collection[str]
 ) -> dict[str, Spec]:
-    """What the simulator must give. `given` are the factors, constants and conditions."""
+    """The responses that the simulator must give, each with how it is to be taken.
+
+    `given` are the names of the factors, constants and conditions.
+    """
     responses = {name: spec for name, spec in specs.items() if name not in rules}
     users: dict[str, list[Spec]] = {}
-    for name, own in rules.items():
-        for used in (used for rule in own for used in rule.inputs if used not in given):
+    for name, spec_rules in rules.items():
+        for used in (used for rule in spec_rules for used in rule.inputs if used not in given):
             users.setdefault(used, []).append(specs[name])
     for name, using in users.items():
         said = {spec.missing for spec in using}
-        own_spec = specs.get(name)
+        stated = specs.get(name, Spec())
         responses[name] = Unlimited(
-            unit=own_spec.unit if own_spec else "",
+            unit=stated.unit,
             missing="fail" if "fail" in said else None if None in said else "ignore",
             noise="real" if any(spec.noise == "real" for spec in using) else "numerical",
-            take=own_spec.take if own_spec else None,
+            take=stated.take,
         )
     return responses
 
 
 def likely_slip(name: str, known: Collection[str]) -> str | None:
-    """The known name that this one is probably a slip for. Numbered names are seldom slips."""
+    """The known name of which `name` is probably a misspelling. Numbered names seldom are."""
     folded = {other.casefold(): other for other in known}
     near = get_close_matches(name.casefold(), folded, n=1, cutoff=_SLIP)
     if not near or (near[0] != name.casefold() and any(c.isdigit() for c in name + near[0])):
@@ -101,7 +106,10 @@ def likely_slip(name: str, known: Collection[str]) -> str | None:
 
 
 def refuse_slip(place: str, name: str, known: Collection[str]) -> None:
-    """A SPICE vector, such as dc.v(out), is plainly meant as a response."""
+    """Refuse a name that looks like a misspelling of a known one. `place` starts the message.
+
+    A SPICE vector, such as dc.v(out), is plainly meant as a response.
+    """
     if "(" not in name and (other := likely_slip(name, known)):
         raise InputError(
             f"{place}: {name!r} is unknown. Did you mean {other!r}? If it is a response, list it "

@@ -28,7 +28,7 @@ def require_few_factors(count: int) -> None:
 
 
 def identity_but(size: int, tied: Indices, block: Array) -> Matrix:
-    """The identity matrix with a block in these rows and columns."""
+    """The identity matrix, but with `block` in the rows and columns `tied`."""
     if size <= _MOST_DENSE or 2 * len(tied) > size:
         matrix = np.eye(size)
         matrix[np.ix_(tied, tied)] = block
@@ -40,9 +40,10 @@ def identity_but(size: int, tied: Indices, block: Array) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Columns follow `names`, which are sorted so that no result depends on the user's order.
+    """The joint distribution of some factors.
 
-    The factors that the simulator sees come first.
+    Columns follow `names`, which are sorted so that no result depends on the user's order. The
+    factors that the simulator sees come first.
     """
 
     names: tuple[str, ...]
@@ -60,11 +61,15 @@ class Space:
 
     @cached_property
     def discrete(self) -> Mask:
-        return np.array(
-            [isinstance(distribution, Discrete) for distribution in self.marginals], dtype=bool
-        )
+        return np.array([isinstance(marginal, Discrete) for marginal in self.marginals], dtype=bool)
+
+    @property
+    def median(self) -> Array:
+        """The values (D,) of the part that has every factor at its median."""
+        return self.values(np.zeros((1, self.size)))[0]
 
     def first(self, count: int) -> "Space":
+        """The joint distribution of the first `count` factors."""
         if count == self.size:
             return self
         kept = self.tied < count
@@ -89,39 +94,34 @@ class Space:
         return self._power(-0.5)
 
     def values(self, u: Array) -> Array:
-        """x (m, D) from u (m, D)."""
+        """The factors' values x (m, D) at the independent standard normal coordinates u (m, D)."""
         z = self.root @ u.T if len(self.tied) else u.T
         return np.array(
-            [
-                distribution.at_score(row)
-                for distribution, row in zip(self.marginals, z, strict=True)
-            ]
+            [marginal.at_score(row) for marginal, row in zip(self.marginals, z, strict=True)]
         ).T
 
     def scores(self, x: Array) -> Array:
-        """z (m, D) from x (m, D)."""
-        scores = [
-            distribution.score(row) for distribution, row in zip(self.marginals, x.T, strict=True)
-        ]
+        """The factors' normal scores z (m, D) at their values x (m, D)."""
+        scores = [marginal.score(row) for marginal, row in zip(self.marginals, x.T, strict=True)]
         return np.reshape(scores, x.T.shape).T
 
     def normal(self, x: Array) -> Array:
-        """u (m, D) from x (m, D)."""
+        """The independent standard normal coordinates u (m, D) of the factors' values x (m, D)."""
         return self.scores(x) @ self.inverse_root
 
     def is_like(self, other: "Space") -> bool:
+        """Whether another space of the same factors has the same marginals and correlations."""
         pairs = zip(self.marginals, other.marginals, strict=True)
-        tables: list[tuple[Any, Any]] = [(own.values, theirs.values) for own, theirs in pairs]
+        tables: list[tuple[Any, Any]] = [(ours.values, theirs.values) for ours, theirs in pairs]
         tables += [(self.tied, other.tied), (self.block, other.block)]
-        return all(np.array_equal(own, theirs) for own, theirs in tables)
+        return all(np.array_equal(ours, theirs) for ours, theirs in tables)
 
     def has_values_of(self, other: "Space") -> bool:
-        """Whether it has the same factors, and each the same words."""
-        own, theirs = (
-            [getattr(distribution, "words", ()) for distribution in s.marginals]
-            for s in (self, other)
+        """Whether another space has the same factors, each with the same words if it takes any."""
+        ours, theirs = (
+            [getattr(marginal, "words", ()) for marginal in s.marginals] for s in (self, other)
         )
-        return self.names == other.names and own == theirs
+        return self.names == other.names and ours == theirs
 
     def with_hidden(self, count: int, correlation: Array | None = None) -> "Space":
         """This space, and after it so many standard normal factors that are independent of it."""
@@ -135,7 +135,6 @@ class Space:
         return replace(wider, tied=tied, block=block_diag(self.block, correlation))
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
-        marginals = tuple(
-            changed.get(i, distribution) for i, distribution in enumerate(self.marginals)
-        )
+        """This space, with the marginals of these columns replaced."""
+        marginals = tuple(changed.get(i, marginal) for i, marginal in enumerate(self.marginals))
         return replace(self, marginals=marginals)

@@ -73,7 +73,7 @@ class Spec:
 
     @property
     def is_open(self) -> bool:
-        """Whether it has no limit."""
+        """Whether the spec has no limit."""
         return (self.min, self.max, self.equals) == (None, None, None)
 
     @property
@@ -91,7 +91,10 @@ class Spec:
         return max(self.limits, key=abs, default=None)
 
     def judged(self, value: float | str | None) -> float:
-        """The number that meets `bounds`, or NaN. Under `equals` it is 1 for a match, else 0."""
+        """A response's value as the number to compare with `bounds`, or NaN if it has none.
+
+        Under `equals` that is 1 for a match, and else 0.
+        """
         if value is None or value != value:
             return math.nan
         if self.equals is not None:
@@ -118,7 +121,10 @@ class Unlimited(Spec):
 
 
 def meaning(value: float | str) -> float | str:
-    """Words in any letter case. `pass`, `true` and 1 are one answer, as are `fail` and 0."""
+    """A word or a number in the form in which `equals` compares it.
+
+    Letter case is ignored. `pass`, `true` and 1 are one answer, as are `fail`, `false` and 0.
+    """
     word = str(value).strip().casefold()
     if word in _YES | _NO:
         return float(word in _YES)

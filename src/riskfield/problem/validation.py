@@ -1,21 +1,21 @@
 """Faults in a problem that are best found before any run is paid for."""
 
-from collections.abc import Iterable, Mapping
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from riskfield.core.errors import InputError, listed, placed
+from riskfield.core.errors import InputError, placed
 from riskfield.problem.formulas.formula import check_units
+from riskfield.problem.formulas.named import Formulas
+from riskfield.problem.measures import Measure
+from riskfield.problem.rules import Rule
 from riskfield.problem.space import require_few_factors
 from riskfield.problem.spec import Spec
 
-if TYPE_CHECKING:
-    from riskfield.problem.problem import Problem
-
 
 def check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
+    """Refuse factors or specs that are missing, too many, unnamed or of the wrong type."""
     for what, given in (("factors", factors), ("specs", specs)):
         if not isinstance(given, Mapping) or not given:
             raise InputError(f"{what}: there are none. Give at least one, by name.")
@@ -27,14 +27,16 @@ def check_names(factors: Mapping[str, Any], specs: Mapping[str, Spec]) -> None:
             raise InputError(f"specs.{name}: {spec!r} is not a Spec. Write rf.Spec(min=…, max=…).")
 
 
-def check_open_specs(problem: "Problem") -> None:
-    for name in problem.open_specs:
-        if problem.variables or problem.specs[name].missing == "fail":
-            why = "With [variables]" if problem.variables else 'With missing = "fail"'
+def check_open_specs(specs: Mapping[str, Spec], *, has_variables: bool) -> None:
+    """Refuse a spec with no limit where the study needs one."""
+    for name, spec in specs.items():
+        if spec.is_open and (has_variables or spec.missing == "fail"):
+            why = "With [variables]" if has_variables else 'With missing = "fail"'
             raise InputError(f"specs.{name}: {why}, a spec needs a limit. Give min, max or both.")
 
 
 def check_distinct(**sections: Iterable[str]) -> None:
+    """Refuse a name that two sections both use. Only a spec may share one, with a formula."""
     kinds: dict[str, str] = {}
     for section, names in sections.items():
         for name in names:
@@ -45,35 +47,42 @@ def check_distinct(**sections: Iterable[str]) -> None:
             kinds[name] = section.removesuffix("s")
 
 
-def try_ranges(problem: "Problem") -> None:
-    """A law that follows the design must exist at every corner of its variables' ranges."""
-    for name, used in problem.follows.items():
-        for ends in product(*((problem.variables[v].low, problem.variables[v].high) for v in used)):
-            try:
-                problem.law_for(name, design := dict(zip(used, ends, strict=True)))
-            except InputError as error:
-                where = listed(f"{key} = {value:g}" for key, value in design.items())
-                raise InputError(f"{error} That is at {where}: narrow that range.") from None
+def check_measured_variables(
+    measures: Mapping[str, tuple[Measure, ...]], ranges: Mapping[str, tuple[float, float] | None]
+) -> None:
+    """Refuse a measure that uses a variable of which runs have no value: its range is None."""
+    for name, (measure, *_) in measures.items():
+        for used in measure.inputs:
+            if ranges.get(used, True) is None:
+                raise InputError(
+                    f"variables.{used}: {name} uses it on an array, so each run must have a value "
+                    "of it. Add simulated = true."
+                )
 
 
-def try_formulas(problem: "Problem") -> None:
-    """Arithmetic on a word shows only when it is worked out."""
-    _check_units(problem)
-    inputs = dict.fromkeys(problem.responses, 1.0) | problem.conditions.settings(0)
-    inputs |= problem.point(problem.space.values(np.zeros((1, problem.space.size)))[0])
-    for name, own in problem.rules.items():
-        with placed(f"formulas.{name}" if name in problem.formulas.named else f"specs.{name}"):
-            for rule in own:
-                value = problem.formulas.work_out(rule.formula, inputs, margin=rule.margin)
+def try_formulas(
+    formulas: Formulas, rules: Mapping[str, list[Rule]], inputs: Mapping[str, Any]
+) -> None:
+    """Work out each rule once on these inputs, since arithmetic on a word shows only then."""
+    for name, spec_rules in rules.items():
+        with placed(f"formulas.{name}" if name in formulas.named else f"specs.{name}"):
+            for rule in spec_rules:
+                value = formulas.work_out(rule.formula, inputs, margin=rule.margin)
                 if np.asarray(value).dtype.kind == "U":
                     raise InputError("it gives a word, which has no limits. Use equals.")
 
 
-def _check_units(problem: "Problem") -> None:
-    places = {f"formulas.{name}": [own] for name, own in problem.formulas.named.items()}
-    places |= {f"specs.{n}": [r.formula for r in own] for n, own in problem.stated_rules.items()}
-    places |= {"optimise": [problem.objective.formula] if problem.objective else []}
-    for place, formulas in places.items():
+def check_formula_units(
+    formulas: Formulas,
+    rules: Mapping[str, list[Rule]],
+    objective: Rule | None,
+    units: Collection[str],
+) -> None:
+    """Refuse a number with a unit in any formula, if the study's `units` make it ambiguous."""
+    places = [(f"formulas.{name}", formula) for name, formula in formulas.named.items()]
+    places += [(f"specs.{name}", rule.formula) for name in rules for rule in rules[name]]
+    if objective:
+        places.append(("optimise", objective.formula))
+    for place, formula in places:
         with placed(place):
-            for formula in formulas:
-                check_units(formula, {*problem.units.values()})
+            check_units(formula, units)

@@ -12,7 +12,7 @@ def _risk(step: Step) -> str:
 
 
 def sentences(result: Findings) -> list[str]:
-    """What stands under the answer."""
+    """Sentences on the last revision's risk and on the cheap model, to follow the answer."""
     lines = []
     if result.has_risk and result.earlier_risks and (before := result.earlier_risks[-1]):
         lines.append(
@@ -26,39 +26,52 @@ def sentences(result: Findings) -> list[str]:
 
 
 def grids(result: Findings) -> list[Grid]:
+    """The tables that compare a result with its last revision and its cheap model."""
     return [_responses(result), _shares(result), _differences(result)]
 
 
 def _responses(result: Findings) -> Grid:
     rows = []
-    for own in result.earlier.responses if result.earlier else ():
-        unit, digits = result.problem.units[own.response], digits_for(own.mean, own.std)
-        means = (with_unit(mean, unit, digits) for mean in (own.mean_before, own.mean))
+    for change in result.earlier.responses if result.earlier else ():
+        unit = result.problem.units[change.response]
+        digits = digits_for(change.mean, change.std)
+        means = (with_unit(mean, unit, digits) for mean in (change.mean_before, change.mean))
         rows.append(
-            [own.response, *means, *(with_unit(s, unit, 3) for s in (own.std_before, own.std))]
+            [
+                change.response,
+                *means,
+                *(with_unit(s, unit, 3) for s in (change.std_before, change.std)),
+            ]
         )
-    header = ["Response", "Mean before", "Mean now", "Deviation before", "Deviation now"]
+    header = ["Response", "Mean before", "Mean now", "Std before", "Std now"]
     return Grid("Beside the last revision", header, rows)
 
 
 def _shares(result: Findings) -> Grid:
     moved = result.earlier.shares if result.earlier else ()
-    rows = [[own.factor, f"{own.before:.0%}", f"{own.after:.0%}"] for own in moved]
+    rows = [[change.factor, f"{change.before:.0%}", f"{change.after:.0%}"] for change in moved]
     return Grid("Shares in failure that moved", ["Factor", "Before", "Now"], rows)
 
 
 def _differences(result: Findings) -> Grid:
     rows = []
-    for own in result.cheap.responses if result.cheap else ():
-        size = with_unit(abs(own.offset), result.problem.units[own.response], 3)
-        is_small = abs(own.offset) < abs(own.true_mean)
-        share = f" ({percent(abs(own.offset / own.true_mean), 2)})" if is_small else ""
-        reads = f"{size}{share} {'low' if own.offset < 0 else 'high'}"
-        rows.append([own.response, f"{own.pairs:,}", reads, f"{own.scatter:.2f}"])
-    note = "Scatter is what a rising line through the pairs leaves, divided by their spread."
+    for difference in result.cheap.responses if result.cheap else ():
+        size = with_unit(abs(difference.offset), result.problem.units[difference.response], 3)
+        is_small = abs(difference.offset) < abs(difference.true_mean)
+        share = (
+            f" ({percent(abs(difference.offset / difference.true_mean), 2)})" if is_small else ""
+        )
+        reads = f"{size}{share} {'low' if difference.offset < 0 else 'high'}"
+        rows.append(
+            [difference.response, f"{difference.pairs:,}", reads, f"{difference.scatter:.2f}"]
+        )
+    note = (
+        "Scatter is the share of the true values' spread that a rising straight line in the cheap "
+        "values does not explain."
+    )
     return Grid(
         "The cheap model beside the true one",
-        ["Response", "Pairs of runs", "It reads", "Scatter"],
+        ["Response", "Pairs of runs", "Cheap model reads", "Scatter"],
         rows,
         note,
     )

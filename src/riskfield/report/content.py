@@ -9,12 +9,12 @@ from riskfield.core.wording import (
     bound_of,
     number,
     percent,
-    risk_words,
     shown,
     span_words,
     with_unit,
 )
 from riskfield.report import comparisons
+from riskfield.results.checks.gaps import in_words
 from riskfield.results.findings import Findings
 from riskfield.risk.distribution import RiskDistribution
 
@@ -27,27 +27,28 @@ _CUT_SHORT = {
 
 
 def interval(risk: RiskDistribution) -> str:
-    return span_words(*risk.bounds)
+    """A risk's 90% interval, in the notation of its `figure`."""
+    return span_words(*risk.bounds, mean=risk.mean())
 
 
 def figure(risk: RiskDistribution) -> str:
-    """The mean, or a bound if the risk is too small to know."""
-    bound = bound_of(*risk.bounds)
-    return f"below {percent(bound, 2)}" if bound else percent(risk.mean())
+    """A risk's mean, or a bound if it is too small to know."""
+    return in_words(risk).partition(" (")[0]
 
 
 def _with_crashes(result: Findings) -> RiskDistribution | None:
-    """The risk if parts fail where runs do, where that puts the answer in doubt."""
-    is_open = any(doubt.code == "crash_region" for doubt in result.doubts)
+    """The risk if parts fail where the simulator does, if that question blocks a pass."""
+    is_open = any(warning.code == "crash_region" for warning in result.doubts)
     return result.risk_with_crashes if is_open else None
 
 
 def headlines(result: Findings) -> dict[str, str]:
+    """The chief figures of a risk as text, by their labels."""
     if strict := _with_crashes(result):
         return {
             "Risk if parts fail where runs do": figure(strict),
             "Its 90% interval": interval(strict),
-            "Risk if they are sound": figure(result.risk),
+            "Risk if those parts are sound": figure(result.risk),
         }
     bound = bound_of(*result.risk.bounds)
     risk = bound or result.risk.mean()
@@ -64,45 +65,46 @@ def headlines(result: Findings) -> dict[str, str]:
 
 
 def answer(result: Findings) -> str:
-    """The risk in a sentence or two. One that is in doubt says so first, and claims no yield."""
-    risk, figures = risk_words(result.risk.mean(), *result.risk.bounds), headlines(result)
+    """The risk in a sentence or two. One that is not trusted says so first, and claims no yield."""
+    risk = in_words(result.risk)
     if strict := _with_crashes(result):
-        other = risk_words(strict.mean(), *strict.bounds)
         words = (
-            f"This answer is in doubt. If parts fail where the simulator gives up, the risk is "
-            f"{other}. If they are sound, it seems to be {risk}; {_sufficiency(result)}."
+            "This answer is in doubt. If parts fail where the simulator gives up, the risk is "
+            f"{in_words(strict)}. If they are sound, it seems to be {risk}"
         )
     elif result.trusted:
+        figures = headlines(result)
         words = (
             f"The risk of missing a spec is {risk}: a yield of {figures['Yield']}, or "
-            f"{figures['Sigma']} sigma; {_sufficiency(result)}."
-        ).replace("yield of above", "yield above")
-    else:
-        words = (
-            f"This answer is in doubt. The risk of missing a spec seems to be {risk}; "
-            f"{_sufficiency(result)}."
+            f"{figures['Sigma']} sigma"
         )
+        words = words.replace("yield of above", "yield above")
+    else:
+        words = f"This answer is in doubt. The risk of missing a spec seems to be {risk}"
+    words += f"; {_sufficiency(result)}."
     if strict := result.risk_with_missing:
-        other = risk_words(strict.mean(), *strict.bounds)
         words += (
-            f" If parts with no {' or '.join(result.estimate.gaps.unsaid)} fail, it is {other}."
+            f" If parts with no {' or '.join(result.estimate.gaps.unsaid)} fail, the risk is "
+            f"{in_words(strict)}."
         )
     return words
 
 
 def _without_risk(result: Findings) -> str:
-    doubt = "" if result.trusted else "This answer is in doubt. "
-    return f"{doubt}No spec has a limit, so there is a spread but no risk; {_sufficiency(result)}."
+    """What stands in place of the answer when no spec has a limit."""
+    start = "" if result.trusted else "This answer is in doubt. "
+    return f"{start}No spec has a limit, so there is a spread but no risk; {_sufficiency(result)}."
 
 
 def _sufficiency(result: Findings) -> str:
+    """A clause that says whether the runs were enough."""
     runs = counted(result.n_runs, "run")
     if result.stop_reason in _CUT_SHORT:
         return f"not converged, as {_CUT_SHORT[result.stop_reason]} after {runs}"
     if not result.trusted:
         return f"it rests on {runs}, and the warnings say what is wrong"
     if not result.enough_runs:
-        aim = f" for ±{100 * result.goal.precision:.3g}% of the risk" * result.has_risk
+        aim = f" for ±{100 * result.goal.precision:.3g}% of the risk" if result.has_risk else ""
         return f"{runs} are not enough{aim}"
     if result.verdict == "undecided":
         return f"it rests on {runs}"
@@ -110,7 +112,7 @@ def _sufficiency(result: Findings) -> str:
 
 
 def verdict(result: Findings) -> list[str]:
-    """The verdict with its first reason, and then the others."""
+    """The verdict's lines: its word with the first reason, and then the other reasons."""
     if result.verdict is None:
         return []
     first, *others = result.reasons
@@ -118,61 +120,66 @@ def verdict(result: Findings) -> list[str]:
 
 
 def _blind_spot(result: Findings) -> str | None:
-    """What a narrow interval with no verdict may leave out."""
+    """A sentence on the failure modes that a narrow interval with no verdict may leave out."""
     if result.verdict or not result.enough_runs:
         return None
     if result.audited:
         return str(result.audit) if result.problem.responses else None
-    return "The interval covers only the ways to fail that these runs show."
+    return "The interval covers only the failure modes that these runs show."
 
 
 def asides(result: Findings) -> list[str]:
-    """The figures that stand beside the risk."""
+    """Sentences on the share of parts that the model is unsure of, and on a plain count."""
     share = result.deficiency.mean()
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
-    if result.estimate.runs.origins.brought.all() and result.estimate.tally.count_of_all.parts:
-        missed = result.estimate.tally.count_of_all.failures
+    tally = result.estimate.tally
+    if result.estimate.runs.origins.brought.all() and tally.count_of_all.parts:
+        missed = tally.count_of_all.failures
         noun = "part" if result.problem.conditions.names else "run"
         count = f"from {counted(missed, noun)} out of spec"
         lines.append(f"Brute force, {count}: {interval(result.brute_force)}. {BRUTE_FORCE_NOTE}")
         if not missed and result.estimate.overall.basis == "model":
-            lines.append("With no run out of spec, the risk follows the runs' trend.")
+            lines.append("With no run out of spec, the risk is extrapolated from the runs' trend.")
     return lines
 
 
 def standing(result: Findings) -> list[str]:
-    """What follows the verdict: the design, the answer, and what to do next."""
-    beside = comparisons.sentences(result)
-    lines: list[str | None] = [_without_risk(result), *beside, _varied(result)]
+    """The sentences that follow the verdict: the design, the answer, and what to do next."""
+    middle = [*comparisons.sentences(result), _varied(result)]
+    lines: list[str | None] = [_without_risk(result), *middle]
     if result.has_risk:
-        lines = [_design(result), answer(result), *beside, _varied(result), _blind_spot(result)]
+        lines = [_design(result), answer(result), *middle, _blind_spot(result)]
     return [line for line in (*lines, result.next_step) if line]
 
 
 def _varied(result: Findings) -> str:
-    own = result.varied
-    factors = listed(own.factors) if len(own.factors) <= _MOST_NAMED else ""
-    yes = [factors or counted(len(own.factors), "factor")] * bool(own.factors)
-    no = [f"{name}, which has no effect" for name in own.no_effect]
-    if own.process is not None:
-        (yes if own.process else no).append("process")
-    if own.devices and own.mismatch:
-        yes.append(f"mismatch in {own.mismatch:,} of {counted(own.devices, 'device')}")
-    elif own.devices:
+    """A sentence on what varied in the study, and one on what did not."""
+    varied = result.varied
+    yes = []
+    if count := len(varied.factors):
+        yes.append(listed(varied.factors) if count <= _MOST_NAMED else counted(count, "factor"))
+    no = [f"{name}, which has no effect" for name in varied.no_effect]
+    if varied.process is not None:
+        (yes if varied.process else no).append("process")
+    if varied.devices and varied.mismatch:
+        yes.append(f"mismatch in {varied.mismatch:,} of {counted(varied.devices, 'device')}")
+    elif varied.devices:
         no.append("mismatch")
-    if own.draws and not (own.process or own.mismatch):
-        yes.append(f"{counted(own.draws, 'tolerance')} of the deck")
-    for name, values in own.conditions.items():
+    if varied.draws and not (varied.process or varied.mismatch):
+        yes.append(f"{counted(varied.draws, 'tolerance')} of the deck")
+    for name, values in varied.conditions.items():
         (yes if len(values) > 1 else no).append(f"{name} ({listed(map(shown, values))})")
-    no += [f"{name} ({shown(value)})" for name, value in own.constants.items()][:_MOST_NAMED]
+    no += [f"{name} ({shown(value)})" for name, value in varied.constants.items()][:_MOST_NAMED]
     return f"Varied: {'; '.join(yes)}." + (f" Not varied: {'; '.join(no)}." if no else "")
 
 
 def _design(result: Findings) -> str | None:
+    """A sentence on the variables' values and what holds them back, if there are variables."""
     if not result.design:
         return None
-    units, rule = result.problem.units, result.problem.objective
+    units = result.problem.units
+    rule = result.problem.objective
     values = listed(f"{name} = {with_unit(x, units[name])}" for name, x in result.design.items())
     words = f"The design that was {'chosen' if result.optimised else 'judged'} is {values}"
     if rule and result.objective is not None and rule.formula.text not in result.design:

@@ -1,5 +1,8 @@
 """A result's figures. Each function takes the result, and gives a Matplotlib figure."""
 
+from collections.abc import Sequence
+from dataclasses import astuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
@@ -46,22 +49,39 @@ _WHEN = {"high": "when high", "low": "when low", "both": "either way", "none": "
 
 
 def _named(result: Findings, spec: str | None) -> str:
+    """The name of the spec to draw: the one given, or else the first."""
     name = next(iter(result.problem.specs)) if spec is None else spec
     require_choice("spec", name, result.problem.specs)
     return name
 
 
 def _say(axes: Axes, words: str) -> None:
+    """Write a sentence in place of a figure."""
     axes.text(0.5, 0.5, words, ha="center", transform=axes.transAxes)
 
 
+def _limit_lines(axes: Axes, limits: Sequence[float]) -> None:
+    for index, limit in enumerate(limits):
+        axes.axvline(limit, color=RED, label="_" if index else "Limit")
+
+
+def _finish_risk_against(axes: Axes, result: Findings, name: str) -> None:
+    """Finish a figure of the risk against a count, such as of runs, with the allowed risk."""
+    if result.max_risk:
+        axes.axhline(result.max_risk, color=RED, label="Allowed")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(xlabel=name, ylabel="Risk")
+    legend(axes)
+
+
 def _few(count: int) -> slice:
+    """A slice that thins this many marks to few enough to draw."""
     return slice(None, None, -(-count // _MOST_MARKS) or 1)
 
 
 @figure
 def risk(axes: Axes, result: Findings) -> None:
-    """How believable each value of the risk is, beside brute force where that is valid."""
+    """The posterior distribution of the risk, beside that from brute force where that is valid."""
     distributions = {"This model": result.risk}
     count = result.estimate.tally.count()
     if count and result.estimate.overall.basis == "model":
@@ -79,12 +99,14 @@ def risk(axes: Axes, result: Findings) -> None:
     )
     spaced = np.geomspace if log else np.linspace
     for (name, distribution), (start, end) in zip(distributions.items(), spans, strict=True):
-        own = name == "This model"
+        is_model = name == "This model"
         edges = spaced(max(start - (end - start) / 8, low), min(end + (end - start) / 4, high), 70)
         x, height = (edges[1:] + edges[:-1]) / 2, np.diff(distribution.cdf(edges))
         height /= height.max()
-        axes.plot(x, height, color=BLUE if own else GREY, ls="-" if own else "--", label=name)
-        if own:
+        axes.plot(
+            x, height, color=BLUE if is_model else GREY, ls="-" if is_model else "--", label=name
+        )
+        if is_model:
             inside = np.clip(x, *distribution.bounds)
             under = np.interp(inside, x, height)
             axes.fill_between(inside, under, color=SKY, alpha=0.5, lw=0, label="90% interval")
@@ -99,9 +121,10 @@ def risk(axes: Axes, result: Findings) -> None:
 def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """A response's predicted distribution in production, against its limits."""
     name = _named(result, spec)
-    limits, own_risk = result.problem.specs[name], result.spec_risks[name].mean()
+    limits = result.problem.specs[name]
+    spec_risk = result.spec_risks[name].mean()
     if (production := result.production(name)) is None:
-        _say(axes, "It has no values to draw.")
+        _say(axes, "This response has no values to draw.")
         return
     edges, shares = production.histogram()
     low, high = np.clip(limits.bounds, edges[0], edges[-1])
@@ -113,10 +136,9 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
     )
     if limits.limits:
         axes.stairs(heights * fails, x, fill=True, color=ORANGE, label="Out of spec")
-    for index, limit in enumerate(limits.limits):
-        axes.axvline(limit, color=RED, label="_" if index else "Limit")
-    log = own_risk < 0.002 and bool(limits.limits)
-    floor = max(own_risk / 300, 1e-13) if log else 0
+    _limit_lines(axes, limits.limits)
+    log = spec_risk < 0.002 and bool(limits.limits)
+    floor = max(spec_risk / 300, 1e-13) if log else 0
     share_axis(axes.yaxis, floor, shares.max() * (3 if log else 1.05), log=log)
     axes.set(ylabel="Share of parts in each bar")
     quantity_axis(axes.xaxis, name, limits.unit)
@@ -125,21 +147,28 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
 
 @figure
 def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
-    """A normal quantile plot of a response, out to its limits. A normal law is a straight line."""
+    """A normal quantile plot of a response, out to its limits. A normal one is a straight line."""
     name = _named(result, spec)
     if (production := result.production(name)) is None:
-        _say(axes, "It has no values to draw.")
+        _say(axes, "This response has no values to draw.")
         return
-    (scores, values), limits = production.quantiles(0), result.problem.specs[name]
+    scores, values = production.quantiles(0)
+    limits = result.problem.specs[name]
     low, high = (np.interp(scores, *production.quantiles(t)) for t in (-_NINETY, _NINETY))
     axes.fill_betweenx(scores, low, high, color=SKY, alpha=0.5, lw=0)
     axes.plot(values, scores, color=BLUE, label="Parts")
-    own = production.capability(result.spec_risks[name].bounds)
-    axes.plot(own.mean + own.std * scores, scores, color=GREY, ls="--", lw=1, label="Normal law")
+    moments = production.capability(result.spec_risks[name].bounds)
+    axes.plot(
+        moments.mean + moments.std * scores,
+        scores,
+        color=GREY,
+        ls="--",
+        lw=1,
+        label="Normal distribution",
+    )
     span = np.ptp(values) or 1.0
     near = [end for end in limits.limits if values[0] - span < end < values[-1] + span]
-    for index, limit in enumerate(near):
-        axes.axvline(limit, color=RED, label="_" if index else "Limit")
+    _limit_lines(axes, near)
     ends = min([values[0], *near]) - span / 12, max([values[-1], *near]) + span / 12
     axes.set(xlim=ends, ylabel="Normal quantile (σ)")
     quantity_axis(axes.xaxis, name, limits.unit)
@@ -149,20 +178,23 @@ def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
 @figure
 def curve(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """The history or spectrum that a spec rests on: its mask, its spread, and its worst run."""
-    if (own := result.curves.get(_named(result, spec))) is None:
-        _say(axes, "It has no curve to draw.")
+    if (drawn := result.curves.get(_named(result, spec))) is None:
+        _say(axes, "This spec has no curve to draw.")
         return
-    if own.mask is not None and own.mask.any():
-        axes.contourf(own.x, own.levels, 1.0 * own.mask, [0.5, 1.5], colors=[ORANGE], alpha=0.35)
+    if drawn.mask is not None and drawn.mask.any():
+        axes.contourf(
+            drawn.x, drawn.levels, 1.0 * drawn.mask, [0.5, 1.5], colors=[ORANGE], alpha=0.35
+        )
         axes.fill_between([], [], color=ORANGE, alpha=0.35, lw=0, label="Out of spec")
-    axes.fill_between(own.x, *own.band, color=SKY, alpha=0.6, lw=0, label="99% of parts")
-    axes.plot(own.x, own.nominal, color=BLUE, label="Nominal")
-    axes.plot(own.x, own.worst, color=RED, ls="--", lw=1, label=f"Run {own.worst_run}")
-    axes.set(xlim=(own.x.min(), own.x.max()), ylim=own.levels[[0, -1]])
-    quantity_axis(axes.xaxis, own.axis, result.problem.units.get(own.axis, ""))
-    quantity_axis(axes.yaxis, own.name, result.problem.units.get(own.name, ""))
-    if is_logarithmic(own.x):
-        log_axis(axes, own.axis, result.problem.units.get(own.axis, ""))
+    axes.fill_between(drawn.x, *drawn.band, color=SKY, alpha=0.6, lw=0, label="99% of parts")
+    axes.plot(drawn.x, drawn.nominal, color=BLUE, label="Nominal")
+    axes.plot(drawn.x, drawn.worst, color=RED, ls="--", lw=1, label=f"Run {drawn.worst_run}")
+    axes.set(xlim=(drawn.x.min(), drawn.x.max()), ylim=drawn.levels[[0, -1]])
+    units = result.problem.units
+    quantity_axis(axes.xaxis, drawn.axis, units.get(drawn.axis, ""))
+    quantity_axis(axes.yaxis, drawn.name, units.get(drawn.name, ""))
+    if is_logarithmic(drawn.x):
+        log_axis(axes, drawn.axis, units.get(drawn.axis, ""))
     legend(axes)
 
 
@@ -173,7 +205,8 @@ def path(axes: Axes, result: Findings) -> None:
     if result.objective is None or not trials:
         _say(axes, "There is no objective to draw.")
         return
-    costs, runs = optimisation.path(result.estimate, trials), np.arange(len(trials)) + 1
+    costs = optimisation.path(result.estimate, trials)
+    runs = np.arange(len(trials)) + 1
     here = np.array([result.design.items() <= trial.point.items() for trial in trials])
     axes.plot(runs[~here], costs[~here], "o", color=SKY, ms=3.5, label="Other designs")
     axes.plot(runs[here], costs[here], "s", color=BLUE, ms=3.5, label="This design")
@@ -186,7 +219,7 @@ def path(axes: Axes, result: Findings) -> None:
 def trade_off(axes: Axes, result: Findings) -> None:
     """The best objective against the allowed risk."""
     if not (result.trade_off and result.max_risk and result.objective is not None):
-        _say(axes, "No design in range meets a risk near this one.")
+        _say(axes, "No design in range meets a risk near the allowed one.")
         return
     risks, costs = np.transpose([(trade.max_risk, trade.objective) for trade in result.trade_off])
     axes.plot(risks, costs, "o-", color=SKY, ms=4, label="Best design")
@@ -199,40 +232,32 @@ def trade_off(axes: Axes, result: Findings) -> None:
 
 @figure
 def history(axes: Axes, result: Findings) -> None:
-    """The interval against the number of runs."""
-    steps = [(step.runs, step.mean, step.low, step.high) for step in result.history]
+    """The risk and its 90% interval against the number of runs."""
+    steps = result.history
     if len(steps) < 2:
         estimate = result.estimate
-        distributions = {
-            n: pictures.with_first_runs(estimate, n) for n in pictures.run_counts(estimate)
-        }
-        distributions[result.n_runs] = result.risk
         steps = [
-            (n, distribution.mean(), *distribution.bounds)
-            for n, distribution in distributions.items()
+            Step.of(n, pictures.with_first_runs(estimate, n)) for n in pictures.run_counts(estimate)
         ]
-    runs, mean, low, high = np.array(steps).T
+        steps.append(Step.of(result.n_runs, result.risk))
+    runs, mean, low, high = np.array([*map(astuple, steps)]).T
     axes.fill_between(runs, low, high, color=SKY, alpha=0.5, lw=0, label="90% interval")
     axes.errorbar(runs[-1], low[-1], [[0], [high[-1] - low[-1]]], color=SKY, capsize=3)
     axes.plot(runs, mean, color=BLUE, marker="o", ms=3 if len(runs) < 60 else 0, label="Mean")
-    if result.max_risk:
-        axes.axhline(result.max_risk, color=RED, label="Allowed")
     allowed = result.max_risk or high[-1]
     top = max(high.max(), mean.max(), allowed)
     log = top > _DECADES * min(high[-1], allowed)
     least = min(max(min(low.min(), mean.min()), high[-1] / 100), allowed)
     floor = least / 1.5 if log else max(2 * min(low.min(), allowed) - top, 0)
     share_axis(axes.yaxis, floor, min(top * 1.5 if log else top + (top - floor) / 15, 1), log=log)
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.set(xlabel="Runs", ylabel="Risk")
-    legend(axes)
+    _finish_risk_against(axes, result, "Runs")
 
 
 @figure
 def revisions(axes: Axes, result: Findings) -> None:
     """The risk of each revision, up to today's."""
     steps = enumerate([*result.earlier_risks, Step.of(result.n_runs, result.risk)], 1)
-    places, *ends = np.array([(i, own.mean, own.low, own.high) for i, own in steps if own]).T
+    places, *ends = np.array([(i, step.mean, step.low, step.high) for i, step in steps if step]).T
     mean, low, high = np.maximum(ends, NEGLIGIBLE)
     axes.errorbar(
         places,
@@ -245,13 +270,9 @@ def revisions(axes: Axes, result: Findings) -> None:
         label="90% interval",
     )
     axes.plot(places[-1], mean[-1], "s", color=BLUE, label="Today", zorder=3)
-    if result.max_risk:
-        axes.axhline(result.max_risk, color=RED, label="Allowed")
     shown = [*mean, *high, *np.maximum(low, mean / 100), *filter(None, [result.max_risk])]
     share_axis(axes.yaxis, min(shown) / 1.5, min(1.5 * max(shown), 1), log=True)
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.set(xlabel="Revision", ylabel="Risk")
-    legend(axes)
+    _finish_risk_against(axes, result, "Revision")
 
 
 @figure
@@ -259,14 +280,14 @@ def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each factor's share in the failures of one spec, or of any."""
     ranked = result.influences(spec)[:_MOST_BARS]
     ranked = ranked[: max(3, sum(i.share.value >= 0.002 for i in ranked))]
-    value, low, high = np.array([(i.share.value, i.share.low, i.share.high) for i in ranked]).T
+    value, low, high = np.array([astuple(i.share) for i in ranked]).T
     places = np.arange(len(ranked))
     axes.barh(places, value, 0.6, color=SKY, xerr=[value - low, high - value], ecolor=BLUE)
-    for place, found in enumerate(ranked):
-        when = _WHEN.get(found.direction, label(f"when {found.direction}"))
-        words = f"{found.share.value:.0%} {when}"
-        axes.annotate(words, (found.share.high, place), (6, -3), textcoords="offset points")
-    axes.set_yticks(places, [label(found.factor) for found in ranked])
+    for place, influence in enumerate(ranked):
+        when = _WHEN.get(influence.direction, label(f"when {influence.direction}"))
+        words = f"{influence.share.value:.0%} {when}"
+        axes.annotate(words, (influence.share.high, place), (6, -3), textcoords="offset points")
+    axes.set_yticks(places, [label(influence.factor) for influence in ranked])
     share_axis(axes.xaxis, 0, 1.5 * high.max() or 1, log=False)
     axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(1.5 * high.max() or 1, 1)])
     axes.set(xlabel="Share in failure", ylim=(max(len(ranked), 4) - 0.5, -0.5))
@@ -275,10 +296,10 @@ def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
 @figure
 def failure_map(axes: Axes, result: Findings) -> None:
     """Where parts fail, over the two factors that matter most, with the runs."""
-    problem, runs = result.problem, result.estimate.runs
-    names = [found.factor for found in result.influences()[:2]]
-    median = problem.point(problem.space.values(np.zeros((1, problem.space.size)))[0])
-    through = result.corners[0].point if result.corners else median
+    problem = result.problem
+    runs = result.estimate.runs
+    names = [influence.factor for influence in result.influences()[:2]]
+    through = result.corners[0].point if result.corners else problem.point(problem.space.median)
     grids, chance = pictures.failure_slice(result.estimate, names, through)
     missed = result.estimate.tally.missed
     places: list[Array] = [
@@ -320,13 +341,15 @@ def failure_map(axes: Axes, result: Findings) -> None:
 def validation(axes: Axes, result: Findings, spec: str | None = None) -> None:
     """Each run's response, as predicted by a model that has not seen the run."""
     name = spec if spec in result.problem.responses else _named(result, spec)
-    model, unit = result.estimate.values_of(name), result.problem.units[name]
+    model = result.estimate.values_of(name)
+    unit = result.problem.units[name]
     check = model.diagnostics.validation if model else None
     if check is None:
         _say(axes, "There is no model to check.")
         return
     few = _few(len(check.rank))
-    observed, held = check.observed[few], np.abs(check.rank[few] - 0.5) <= 0.45
+    observed = check.observed[few]
+    held = np.abs(check.rank[few] - 0.5) <= 0.45
     margin = np.ptp(observed) / 10
     ends = observed.min() - margin, observed.max() + margin
     axes.plot(ends, ends, color=GREY, lw=0.8)

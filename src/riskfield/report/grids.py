@@ -1,6 +1,6 @@
 """A result's tables, which the terminal, the page and notebooks share. All of it is plain text."""
 
-from dataclasses import replace
+from dataclasses import astuple
 from typing import Any
 
 from scipy.special import ndtr
@@ -14,6 +14,7 @@ from riskfield.core.wording import (
     number,
     percent,
     shown,
+    span_words,
     with_unit,
 )
 from riskfield.problem.discrete import Discrete
@@ -31,11 +32,13 @@ _FAILS_WHEN = {"high": "high", "low": "low", "both": "high or low", "none": "–
 
 
 def riskiest(result: Findings, most: int) -> list[str]:
+    """The names of the `most` specs with the highest risks, the highest first."""
     risks = result.estimate.spec_risks
     return sorted(risks, key=lambda name: -risks[name].mean())[:most]
 
 
 def specs(result: Findings) -> Grid:
+    """Each spec with its limits, its risk, and where it is worst."""
     worst = result.worst_conditions
     rows = [
         [
@@ -55,63 +58,81 @@ def specs(result: Findings) -> Grid:
 def bracketed(bracket: Bracket, unit: str) -> list[str]:
     """A value and its interval, with the digits that tell them apart."""
     alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
-    figures = bracket.value, bracket.low, bracket.high
-    value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in figures)
+    value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in astuple(bracket))
     return [value, f"{low} to {high}"]
 
 
 def at_sigma(result: Findings) -> Grid:
-    rows, sigma, labels = [], result.goal.sigma, result.problem.conditions.labels
-    for name, own in result.at_sigma.items():
-        size = own.max.value - own.min.value
-        digits = digits_for(max(abs(own.min.value), abs(own.max.value)), size / 100)
+    """The mean, the spread and the values at ±sigma of each response that has no limit."""
+    rows = []
+    sigma = result.goal.sigma
+    for name, spread in result.at_sigma.items():
+        size = spread.max.value - spread.min.value
+        digits = digits_for(max(abs(spread.min.value), abs(spread.max.value)), size / 100)
         figures = {
-            "mean": own.mean,
-            "std": own.std,
-            f"-{sigma:g}σ": own.min,
-            f"+{sigma:g}σ": own.max,
+            "mean": spread.mean,
+            "std": spread.std,
+            f"-{sigma:g}σ": spread.min,
+            f"+{sigma:g}σ": spread.max,
         }
-        for label, found in ((label, found) for label, found in figures.items() if found):
+        for label, bracket in figures.items():
+            if bracket is None:
+                continue
             value, low, high = (
-                with_unit(x * (abs(x) > size / 1e4) + 0, own.unit, 3 if label == "std" else digits)
-                for x in (found.value, found.low, found.high)
+                with_unit(
+                    x * (abs(x) > size / 1e4) + 0, spread.unit, 3 if label == "std" else digits
+                )
+                for x in (bracket.value, bracket.low, bracket.high)
             )
-            part = _part(result.problem, found) if isinstance(found, Extreme) else ""
+            part = _part(result.problem, bracket) if isinstance(bracket, Extreme) else ""
             rows.append([name, label, value, f"{low} to {high}", part])
     note = (
         f"{percent(ndtr(-sigma), 3)} of parts lie beyond each value at {sigma:g}σ, as in a normal "
-        "law, whatever the response's own shape."
+        "distribution, whatever the shape of the response's distribution."
     )
     if result.problem.conditions.names:
-        note += f" A part counts at its worst condition, but the mean and std are at {labels[0]}."
+        note += (
+            " A part counts at its worst condition, but the mean and std are at "
+            f"{result.problem.conditions.labels[0]}."
+        )
     if result.has_risk:
-        note += " These responses are no part of the risk."
-    if result.has_risk and not all(own.enough_runs for own in result.at_sigma.values()):
-        note += " The runs are not enough for them yet."
-    header = ["Response", "Figure", "Value", "90% interval", "The likeliest such part"]
+        note += " These responses are not part of the risk."
+        if not all(spread.enough_runs for spread in result.at_sigma.values()):
+            note += " The runs are not enough for them yet."
+    header = ["Response", "Figure", "Value", "90% interval", "Most likely part with that value"]
     return Grid("Responses with no limit", header, rows, note).without_blanks()
 
 
-def _part(problem: Problem, found: Extreme) -> str:
-    factors = [_furthest(problem, found.point, 2)] if found.point else []
-    return ", ".join([*factors, *(_pair(n, shown(x)) for n, x in found.condition.items())])
+def _part(problem: Problem, extreme: Extreme) -> str:
+    """The two factors furthest from nominal in an extreme value's part, and its condition."""
+    factors = [_furthest(problem, extreme.point, 2)] if extreme.point else []
+    return ", ".join([*factors, *(_pair(n, shown(x)) for n, x in extreme.condition.items())])
 
 
 def capabilities(result: Findings) -> Grid:
     """The specs, with each response's moments and Cpk."""
-    plain, rows, marked = specs(result), [], []
+    plain = specs(result)
+    rows, marked = [], []
     for name, limits, *risk in plain.rows:
-        cells, unit = [""] * 4, result.problem.specs[name].unit
+        cells = [""] * 4
+        unit = result.problem.specs[name].unit
         if production := result.production(name):
-            own = production.capability(result.spec_risks[name].bounds)
-            digits = digits_for(own.mean, own.std)
+            moments = production.capability(result.spec_risks[name].bounds)
+            digits = digits_for(moments.mean, moments.std)
             cells = [
-                with_unit(own.nominal if abs(own.nominal) > own.std / 50 else 0, unit, digits),
-                with_unit(own.mean if abs(own.mean) > own.std / 50 else 0, unit, digits),
-                with_unit(own.std, unit, 3),
-                "" if own.cpk is None else f"{own.cpk:.2f}{'*' if own.misleads else ''}",
+                with_unit(
+                    moments.nominal if abs(moments.nominal) > moments.std / 50 else 0, unit, digits
+                ),
+                with_unit(
+                    moments.mean if abs(moments.mean) > moments.std / 50 else 0, unit, digits
+                ),
+                with_unit(moments.std, unit, 3),
+                ""
+                if moments.cpk is None
+                else f"{moments.cpk:.2f}{'*' if moments.misleads else ''}",
             ]
-            marked += [name] if own.misleads else []
+            if moments.misleads:
+                marked.append(name)
         rows.append([name, limits, *cells, *risk])
     where = ", at each spec's worst condition" if result.worst_conditions else ""
     note = (
@@ -119,19 +140,21 @@ def capabilities(result: Findings) -> Grid:
     )
     if marked:
         note += (
-            f" * Cpk means little for {listed(marked)}, which is too skewed, or fails in other "
-            "ways than a normal law would. Go by the risk."
+            f" * Cpk means little for {listed(marked)}, which is too skewed, or has failure modes "
+            "that a normal distribution does not show. Go by the risk."
         )
     header = [*plain.header[:2], "Nominal", "Mean", "Std", "Cpk", *plain.header[2:]]
     return Grid("Specs", header, rows, note).without_blanks()
 
 
 def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:
-    """The worst first, and each with the risks of the riskiest specs."""
-    risks, means = list(result.condition_risks.items()), result.by_case.means
+    """The risk at each of the `most` worst conditions, in all and for the `most_specs` riskiest."""
+    risks = list(result.condition_risks.items())
+    means = result.by_case.means
     names = riskiest(result, most_specs) if len(means) > 1 else []
     floors = {name: max(_KNOWN * result.spec_risks[name].mean(), NEGLIGIBLE) for name in names}
-    floor, rows = max(_KNOWN * result.risk.mean(), NEGLIGIBLE), []
+    floor = max(_KNOWN * result.risk.mean(), NEGLIGIBLE)
+    rows = []
     for case in sorted(range(len(risks)), key=lambda case: -risks[case][1].mean()):
         label, risk = risks[case]
         whole = [figure(risk), interval(risk)] if risk.bounds[1] > floor else [_below(floor), ""]
@@ -151,6 +174,7 @@ def _below(risk: float) -> str:
 
 
 def design(result: Findings) -> Grid:
+    """Each variable's value in the design that was judged, and its range."""
     units, variables = result.problem.units, result.problem.variables
     rows = [
         [
@@ -166,7 +190,9 @@ def design(result: Findings) -> Grid:
 
 
 def trade_off(result: Findings, most_variables: int) -> Grid:
-    names, units = list(result.design)[:most_variables], result.problem.units
+    """The best design at each of several allowed risks, with its first `most_variables`."""
+    names = list(result.design)[:most_variables]
+    units = result.problem.units
     rows = [
         [
             percent(trade.max_risk, 2),
@@ -180,29 +206,38 @@ def trade_off(result: Findings, most_variables: int) -> Grid:
 
 
 def groups(result: Findings) -> Grid:
-    """A netlist's devices, or any factors with dotted names."""
-    found = result.groups if result.risk.mean() >= NEGLIGIBLE else []
+    """The shares in failure of a netlist's devices, or of groups of factors with dotted names."""
+    ranked = result.groups if result.risk.mean() >= NEGLIGIBLE else []
     rows = [
-        [own.name, f"{own.share:.0%}", "" if own.halved is None else percent(own.halved, 2)]
-        for own in found
+        [group.name, f"{group.share:.0%}", "" if group.halved is None else percent(group.halved, 2)]
+        for group in ranked
     ]
     what, spread = ("Devices", "mismatch") if result.problem.netlist else ("Groups", "spread")
     note = f"An instance's share is that of all the {spread} under it."
     return Grid(
         f"{what} by their share in failure",
-        ["Of", "Share", "Risk with its spread halved"],
+        ["Name", "Share", "Risk with its spread halved"],
         rows,
         note if result.problem.netlist else "",
     )
 
 
 def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
-    def risk(bracket: Bracket) -> str:
-        value, low, high = (percent(x, 2) for x in (bracket.value, bracket.low, bracket.high))
-        return f"{value} ({low} to {high})" if intervals and low != high else value
+    """The `most` factors that matter most to missing a spec, or any if `spec` is None.
 
-    found = result.influences(spec) if result.risk.mean() >= NEGLIGIBLE else []
-    chief = [own for own in found[:most] if own.share.value >= _LEAST_SHARE] or found[:3]
+    Each row gives the risk with that factor moved or tightened, and its 90% interval if
+    `intervals`.
+    """
+
+    def risk(bracket: Bracket) -> str:
+        value = percent(bracket.value, 2)
+        if not intervals or percent(bracket.low, 2) == percent(bracket.high, 2):
+            return value
+        span = span_words(bracket.low, bracket.high, 2, mean=bracket.value)
+        return f"{value if '%' in span else f'{bracket.value:.1e}'} ({span})"
+
+    ranked = result.influences(spec) if result.risk.mean() >= NEGLIGIBLE else []
+    chief = [i for i in ranked[:most] if i.share.value >= _LEAST_SHARE] or ranked[:3]
     rows = [
         [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN.get(i.direction, i.direction)]
         + [
@@ -214,26 +249,28 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
     ]
     header = ["Factor", "Share", "Fails when", "Mean +0.5 std", "Mean -0.5 std", "Spread -20%"]
     title = f"What makes {spec or 'a part'} fail, and the risk if one factor changes"
-    grid, others = Grid(title, header, rows), found[len(chief) :]
-    if (rest := sum(own.share.value for own in others)) >= _LEAST_SHARE:
-        return replace(grid, note=f"The rest, {counted(len(others), 'factor')}: {rest:.0%} in all.")
-    return grid
+    others = ranked[len(chief) :]
+    note = ""
+    if (rest := sum(i.share.value for i in others)) >= _LEAST_SHARE:
+        note = f"The rest, {counted(len(others), 'factor')}: {rest:.0%} in all."
+    return Grid(title, header, rows, note)
 
 
 def corners(result: Findings, most: int, most_factors: int) -> Grid:
+    """The first `most` design points, each with its `most_factors` furthest from nominal."""
     rows = [
         [
-            f"{corner.spec} {corner.limit}",
-            f"{corner.share.value:.0%}",
-            f"{corner.sigma:.1f}",
-            _furthest(result.problem, corner.point, most_factors),
-            ", ".join(_pair(name, shown(value)) for name, value in corner.condition.items()),
+            f"{part.spec} {part.limit}",
+            f"{part.share.value:.0%}",
+            f"{part.sigma:.1f}",
+            _furthest(result.problem, part.point, most_factors),
+            ", ".join(_pair(name, shown(value)) for name, value in part.condition.items()),
         ]
-        for corner in result.corners[:most]
+        for part in result.corners[:most]
     ]
     is_part = len(result.problem.factors) > most_factors
     return Grid(
-        "The most likely failing parts",
+        "Worst-case parts: the most likely failing parts",
         [
             "Limit",
             "Share",
@@ -246,11 +283,9 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
 
 
 def _furthest(problem: Problem, point: dict[str, Any], most: int) -> str:
-    distributions = {name: problem.marginal(name) for name in point}
-    away = {
-        n: abs(float(distribution.score(distribution.coded(point[n]))))
-        for n, distribution in distributions.items()
-    }
+    """The `most` factors of a part that are furthest from nominal, with their values, as text."""
+    marginals = zip(point, map(problem.marginal, point), strict=True)
+    away = {n: abs(float(marginal.score(marginal.coded(point[n])))) for n, marginal in marginals}
     far = sorted(away, key=lambda name: -away[name])[:most]
     far = [name for name in far if away[name] > _AT_NOMINAL] or far
     return ", ".join(_pair(name, factor_value(problem, name, point[name])) for name in far)
@@ -261,10 +296,8 @@ def _pair(name: str, value: str) -> str:
 
 
 def factor_value(problem: Problem, name: str, value: float | str) -> str:
-    """A netlist's normal draw is in standard deviations."""
+    """A factor's value as text, with its unit. A netlist's normal draw is in σ."""
     if problem.netlist and name in problem.netlist.draws:
         return f"{value:+.2f}{'σ' if problem.netlist.draws[name].distribution == 'normal' else ''}"
-    distribution = problem.marginal(name)
-    return with_unit(
-        value, problem.units[name], digits_for(distribution.median(), distribution.width())
-    )
+    marginal = problem.marginal(name)
+    return with_unit(value, problem.units[name], digits_for(marginal.median(), marginal.width()))

@@ -17,6 +17,7 @@ from riskfield.problem.marking import Marked
 from riskfield.problem.problem import Problem
 from riskfield.report import comparisons, content, figures, grids, runs, waveforms
 from riskfield.report.style import Picture
+from riskfield.results.checks.models import surrogate_names
 from riskfield.results.findings import Findings
 from riskfield.tables.writer import write_file
 from riskfield.version import __version__
@@ -32,6 +33,8 @@ _VALUE = re.compile(  # with its unit, and its name if that is short
 
 @dataclass(frozen=True)
 class _Panel:
+    """A figure on the page, with its title and caption."""
+
     title: str
     picture: Picture
     caption: str
@@ -42,6 +45,7 @@ class _Panel:
 
 
 def _overview(result: Findings) -> list[_Panel]:
+    """The figures of the risk's distribution, and of its interval as the runs came in."""
     replayed = (
         " It replays the runs in order with the final model's settings, so the early intervals "
         "are too narrow if anything."
@@ -50,7 +54,8 @@ def _overview(result: Findings) -> list[_Panel]:
         _Panel(
             "The risk",
             figures.risk(result),
-            "The higher the curve, the more believable that risk; the shading holds 90% of it.",
+            "The higher the curve, the more probable that value of the risk. The shading is the "
+            "90% interval.",
         ),
         _Panel(
             "The interval against the runs",
@@ -62,8 +67,9 @@ def _overview(result: Findings) -> list[_Panel]:
 
 
 def _causes(result: Findings) -> list[_Panel]:
-    corner = "first failing part below" if result.corners else "median part"
-    others = f", with the other factors as in the {corner}; each run has its own values of those"
+    """The figures of the factors' influences, and of where parts fail."""
+    part = "first worst-case part below" if result.corners else "median part"
+    others = f", with the other factors as in the {part}; the runs differ in those factors too"
     others = others if result.problem.space.size > 2 else ""
     return [
         _Panel(
@@ -99,11 +105,14 @@ def _optimisation(result: Findings) -> list[_Panel]:
 def _revisions(result: Findings) -> list[_Panel]:
     if not (result.has_risk and any(result.earlier_risks)):
         return []
-    caption = "Each earlier mark is the last answer for that revision, under its own limits."
+    caption = (
+        "Each earlier mark is the last answer for that revision, under the limits that it had then."
+    )
     return [_Panel("The risk by revision", figures.revisions(result), caption)]
 
 
 def _responses(result: Findings, name: str) -> list[_Panel]:
+    """The figures of one spec or response: its curves, its distribution, and its validation."""
     panels = []
     if curve := result.curves.get(name):
         caption = (
@@ -125,15 +134,17 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
             _Panel(
                 f"The tails of {name}",
                 figures.quantiles(result, name),
-                "Where the curve leaves the dashed line, a mean and a standard deviation mislead. "
-                "The band is the model's doubt.",
+                "Where the curve leaves the dashed line, a mean and a standard deviation "
+                "mislead. The band is the model's 90% interval.",
             ),
         ]
     if (model := result.estimate.values_of(name)) and (check := model.diagnostics.validation):
         caption = (
-            "Each run is predicted without its own result, and belongs on the diagonal: "
-            f"{check.coverage:.0%} of the bars reach it; far under 90% is bad."
+            "Each run is predicted from the others, and should lie on the diagonal. Of the bars, "
+            f"which are 90% intervals, {check.coverage:.0%} reach it; far under 90% is bad."
         )
+        if kinds := surrogate_names(result.estimate, name):
+            caption += f" Model used: {kinds}."
         panels.append(
             _Panel(f"Check of the model of {name}", figures.validation(result, name), caption)
         )
@@ -141,7 +152,7 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
 
 
 def _banner(result: Findings) -> tuple[str, str]:
-    """The kind of box at the top, and its word."""
+    """The style of the box at the top of the page, and its heading."""
     if result.verdict:
         return result.verdict, result.verdict.upper()
     if not result.trusted:
@@ -150,7 +161,9 @@ def _banner(result: Findings) -> tuple[str, str]:
 
 
 def _record(result: Findings, date: str) -> Grid:
-    source, origin = result.problem.source, result.origin
+    """The facts needed to repeat the study: version, settings, simulator and counts of runs."""
+    source = result.problem.source
+    origin = result.origin
     facts = {
         "Date": date,
         "Version": f"riskfield {__version__}",
@@ -160,8 +173,8 @@ def _record(result: Findings, date: str) -> Grid:
         "Study file": source.path.name if source else "",
         "Simulator": origin.command,
         "Runs": f"{result.n_runs:,}, of which {result.failed_runs:,} failed",
-        "Runs of earlier revisions": f"{result.earlier_runs:,}" * bool(result.earlier_runs),
-        "Runs of the cheap model": f"{result.cheap_runs:,}" * bool(result.cheap_runs),
+        "Runs of earlier revisions": f"{result.earlier_runs:,}" if result.earlier_runs else "",
+        "Runs of the cheap model": f"{result.cheap_runs:,}" if result.cheap_runs else "",
     }
     note = "This is a what-if: the factors and specs on this page differ from the study file's."
     rows = [[name, fact] for name, fact in facts.items() if fact]
@@ -187,11 +200,13 @@ def _prose(text: str) -> Markup:
 def _marked(
     text: str, pattern: re.Pattern[str], tag: Markup, rest: Callable[[str], str] = str
 ) -> Markup:
+    """HTML with each match of the pattern put in `tag`, and the text between given to `rest`."""
     parts = enumerate(pattern.split(text))
     return Markup().join(tag.format(part) if index % 2 else rest(part) for index, part in parts)
 
 
 def _of_risk(result: Findings) -> dict[str, Any]:
+    """The template's values that exist only if some spec has a limit."""
     return {
         "headlines": content.headlines(result),
         "summary": [
@@ -240,7 +255,9 @@ def write_run_page(
 
 
 def write_page(result: Findings, path: str | PathLike[str]) -> None:
-    problem, worst = result.problem, grids.riskiest(result, _MOST_SPECS) * result.has_risk
+    """Write a result's report, as one HTML file that needs no other."""
+    problem = result.problem
+    worst = grids.riskiest(result, _MOST_SPECS) if result.has_risk else []
     unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
     date = _now()
     page = _template("page.html").render(

@@ -27,24 +27,29 @@ def _reason(trials: list[Trial], index: int) -> str:
 
 
 def failures(result: Findings) -> Grid:
-    """Each reason once, with its runs."""
-    trials, ids = _finished(result), dict[str, list[str]]()
+    """Each reason for which a run failed, with the runs that failed for it."""
+    trials = _finished(result)
+    ids: dict[str, list[str]] = {}
     for index in np.flatnonzero(result.estimate.runs.failed).tolist():
         ids.setdefault(_reason(trials, index), []).append(
             str(trials[index].id if trials else index + 1)
         )
     rows = [
-        [reason, f"{len(own):,}", ", ".join(own[:_MOST_FACTORS])] for reason, own in ids.items()
+        [reason, f"{len(runs):,}", ", ".join(runs[:_MOST_FACTORS])] for reason, runs in ids.items()
     ]
     title = counted(result.failed_runs, "failed run")
     return Grid(title, ["Reason", "Runs", "The first of them"], rows).first(_MOST_FACTORS)
 
 
 def every_run(result: Findings) -> Grid:
-    """Of a large table, the failed runs and the first of the others."""
-    problem, runs, trials = result.problem, result.estimate.runs, _finished(result)
+    """A row for each run. Of very many, it keeps the failed runs and the first of the others."""
+    problem = result.problem
+    runs = result.estimate.runs
+    trials = _finished(result)
     simulated = {*problem.simulated.names}
-    ranked = [own.factor for own in result.influences() if own.factor in simulated]
+    ranked = [
+        influence.factor for influence in result.influences() if influence.factor in simulated
+    ]
     factors = [name for name in problem.factors if name in ranked[:_MOST_FACTORS]]
     judged = dict.fromkeys([*riskiest(result, _MOST_RESPONSES), *runs.reported])
     responses = [name for name in judged if name in runs.reported][:_MOST_RESPONSES]
@@ -54,7 +59,8 @@ def every_run(result: Findings) -> Grid:
     worst = {name: runs.reported[name].worst(problem.responses[name]) for name in responses}
 
     def response(name: str, index: int) -> str:
-        value, spec = worst[name][index], problem.responses[name]
+        value = worst[name][index]
+        spec = problem.responses[name]
         if np.isnan(value):
             return ""
         if spec.equals is not None:

@@ -30,7 +30,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "legend.fontsize": 9,
-    "svg.fonttype": "none",  # the reader's own fonts then show any script
+    "svg.fonttype": "none",  # the reader's fonts then show any script
     "svg.hashsalt": "riskfield",
 }
 
@@ -42,6 +42,7 @@ class Picture(Figure):
     """A figure that a notebook shows without pyplot."""
 
     def saved(self, kind: str) -> bytes:
+        """The figure as the bytes of a file of this kind, such as "svg" or "png"."""
         data = io.BytesIO()
         with mpl.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
@@ -55,7 +56,7 @@ class Picture(Figure):
 
 
 class _Numbers(Formatter):
-    """Each tick in full, with no offset or multiplier in a corner to overlook."""
+    """A tick formatter that writes numbers in full, with no offset or multiplier to overlook."""
 
     def __init__(self, power: int = 0) -> None:
         self._scale = 10.0**power
@@ -84,6 +85,7 @@ def figure(draw: Callable[Concatenate[Axes, P], None]) -> Callable[P, Picture]:
 
 
 def label(name: str, unit: str = "") -> str:
+    """A name and its unit as printable text, each cut short if it is long."""
     name, unit = (
         t if len(t) <= _LONGEST_LABEL else t[: _LONGEST_LABEL - 1] + "…" for t in (name, unit)
     )
@@ -117,7 +119,7 @@ def legend(axes: Axes) -> None:
 
 
 def share_axis(axis: Axis, low: float, high: float, *, log: bool) -> None:
-    """Percentages, or powers of ten where those would be all zeros."""
+    """Set an axis of shares to this range, with ticks in percent, or powers of ten if tiny."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"} if log else {})  # type: ignore[attr-defined]
     axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})  # type: ignore[attr-defined]
     if log:
@@ -128,5 +130,6 @@ def share_axis(axis: Axis, low: float, high: float, *, log: bool) -> None:
 
 
 def _power(share: float) -> str:
+    """A share as a short power of ten, such as `2e-7`."""
     digits, _, exponent = f"{share:.3e}".partition("e")
     return f"{float(digits):g}e{int(exponent)}".removesuffix("e0")

@@ -23,6 +23,7 @@ _GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Ri
 
 
 def table(grid: Grid) -> str:
+    """A grid laid out for the terminal's width, or nothing if it has no rows."""
     if not grid.rows:
         return ""
     laid = Table(box=None, padding=(0, 0, 0, 2))
@@ -30,7 +31,8 @@ def table(grid: Grid) -> str:
         laid.add_column(Text(printable(title)), overflow="fold")
     for row in grid.rows:
         laid.add_row(*(Text(printable(cell.replace(NO_BREAK, _GLUE))) for cell in row))
-    text, width = io.StringIO(), min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+    text = io.StringIO()
+    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
     Console(file=text, width=width, color_system=None, force_jupyter=False).print(laid)
     lines = [f"{printable(grid.title)}:", *text.getvalue().replace(_GLUE, " ").splitlines()]
     lines += textwrap.wrap(printable(grid.note), width, initial_indent="  ", subsequent_indent="  ")
@@ -42,12 +44,14 @@ def _blocks(*parts: str | None) -> str:
 
 
 def headline(result: Findings) -> str:
+    """The verdict with its reasons, the answer, and the next step."""
     first, *reasons = content.verdict(result) or [""]
     lines = [first, *(f"  - {reason}" for reason in reasons), *content.standing(result)]
     return "\n".join(printable(line) for line in lines if line)
 
 
 def summary(result: Findings) -> str:
+    """The headline and all the tables of a result."""
     beside = map(table, comparisons.grids(result))
     if not result.has_risk:
         return _blocks(headline(result), table(grids.at_sigma(result)), *beside)
@@ -70,35 +74,39 @@ def warning_lines(warnings: Iterable[Notice]) -> list[str]:
 
 
 def problem(given: Problem) -> str:
+    """The tables of all that a problem states."""
     return _blocks(printable(given.title), *map(table, given.grids()))
 
 
 def before(result: Findings) -> str:
+    """The risk as it stands, to show beside that of a what-if."""
     return f"As it stands: {content.figure(result.risk)} ({content.interval(result.risk)})."
 
 
-def limits(result: Findings, wanted_yield: float, found: Mapping[str, Limits]) -> str:
+def limits(result: Findings, wanted_yield: float, by_spec: Mapping[str, Limits]) -> str:
+    """A table of each spec's present limits, and of those that would give the wanted yield."""
     rows = []
-    for name, ends in found.items():
+    for name, ends in by_spec.items():
         spec = result.problem.specs[name]
         for end, now, bracket in (("min", spec.min, ends.min), ("max", spec.max, ends.max)):
             if bracket and isinstance(now, float):
                 present = with_unit(now, spec.unit, 12)
                 rows.append([f"{name} {end}", present, *grids.bracketed(bracket, spec.unit)])
     title = f"Limits for a yield of {100 * wanted_yield:.12g}%"
-    shared = ", with the loss shared evenly among the specs" if len(found) > 1 else ""
+    shared = ", with the loss shared evenly among the specs" if len(by_spec) > 1 else ""
     return table(Grid(title + shared, ["Limit", "Now", "Needed", "90% interval"], rows))
 
 
 def centring(result: Findings, proposal: Centring[Findings]) -> str:
+    """The proposed means beside the present ones, and the risks under them."""
     units = result.problem.units
     rows = [
         [name, *(with_unit(x, units[name]) for x in (result.problem.marginal(name).mean(), mean))]
         for name, mean in proposal.means.items()
     ]
     confirm = (
-        "To confirm it, write these values into the study file and run the study again. It reuses "
-        "its stored runs; `riskfield tell` adds those of a table."
+        "To confirm this risk, write these values into the study file and run the study again. It "
+        "reuses its stored runs; `riskfield tell` adds those of a table."
     )
     return _blocks(
         table(Grid("Proposed nominal values", ["Factor", "Now", "Proposed"], rows)),

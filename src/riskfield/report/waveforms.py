@@ -25,7 +25,7 @@ _CLOSE = 20  # marks that lie within the record's length over this are shown clo
 
 @figure
 def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
-    """A measure's curves. A phase has an axis of its own, on the right."""
+    """A measure's curves, marked where it was taken. A phase is drawn against the right axis."""
     for trace, name, colour in zip(marked.traces, marked.labels, (BLUE, GREY), strict=False):
         is_phase = trace.unit == "degrees"
         target = axes.twinx() if is_phase else axes
@@ -39,7 +39,7 @@ def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
     if len(first.marks):
         axes.plot([], [], "o", color=RED, label="Measured here")
     elif np.isfinite(marked.value):
-        axes.axhline(marked.value, color=RED, ls="--", lw=1, label="Its value")
+        axes.axhline(marked.value, color=RED, ls="--", lw=1, label="Measured value")
     axes.set(ylabel="Gain (dB)" if first.unit == "dB" else "")
     unit = _UNITS.get(marked.axis, "") if is_netlist else ""
     if is_logarithmic(first.x):
@@ -67,6 +67,7 @@ def _draw(axes: Axes, trace: Trace, colour: str) -> None:
 
 
 def caption(marked: Marked, unit: str) -> str:
+    """A sentence that gives a measure's value, or why it has none."""
     if marked.reason:
-        return f"It has no value: {marked.reason}."
-    return f"Its value is {with_unit(marked.value, unit, 4)}."
+        return f"This measure has no value: {marked.reason}."
+    return f"The measured value is {with_unit(marked.value, unit, 4)}."

@@ -1,1 +1,1 @@
-"""What is read off an estimate: the verdict, checks, influences, corners, limits, what-if."""
+"""What is read off an estimate: the verdict, warnings, influences, design points and limits."""

@@ -1,4 +1,4 @@
-"""What a result says of its audit: its assurance, and the failures that it followed up."""
+"""What a result says of its audit, the runs that look for failure modes that the model misses."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,11 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True)
 class Audit:
-    """`assurance` is the least chance that the runs have met a flat mode with this `risk`."""
+    """How thoroughly a study looked for failure modes that its surrogates miss.
+
+    `runs` counts the audit's runs. `assurance` is the probability that the study's runs would have
+    hit a linear failure mode that affects the share `risk` of parts, averaged over its direction.
+    """
 
     runs: int
     assurance: float
@@ -29,47 +33,61 @@ class Audit:
 
     @classmethod
     def of(cls, estimate: Estimate, goal: Goal) -> "Audit":
-        risk, runs = goal.audited_risk(estimate), estimate.runs
+        """The audit so far, for failure modes of the size that matters to the goal."""
+        risk = goal.audited_risk(estimate)
+        runs = estimate.runs
         made = int(np.sum(runs.origins.audited & (runs.points.cases >= 0)))
         return cls(made, assurance_of(estimate, risk), risk, len(extreme_cases(runs.cases)))
 
     def __str__(self) -> str:
-        where = f", at any one of the {self.conditions} extreme conditions" * (self.conditions > 1)
-        return (
-            f"Had a flat way to fail taken {percent(self.risk)} of parts{where}, the runs would "
-            f"have met it at least {int(100 * self.assurance + 1e-9)} times in 100."
+        share = percent(self.risk)
+        if share.endswith("%"):
+            share = f"{100 * self.risk:.3g}%"
+        words = (
+            f"{counted(self.runs, 'extra run')} looked for failure modes that the model misses. "
+            f"{'They' if self.runs > 1 else 'The runs so far'} would find a linear one that "
+            f"affects {share} of parts with a probability of {int(100 * self.assurance + 1e-9)}%, "
+            "on average over its direction."
         )
+        if self.conditions > 1:
+            words += f" That holds at each of the {self.conditions} extreme conditions."
+        return words
 
 
 def notices(problem: Problem, modes: Sequence[HiddenMode]) -> tuple[list[Notice], list[Notice]]:
-    """A warning for each mode that may matter, and one note on all that do not."""
+    """A warning for each hidden failure mode that may matter, and a note by spec on the others."""
     warnings = [_warning(problem, mode) for mode in modes if mode.may_matter]
     return warnings, list(_notes([mode for mode in modes if not mode.may_matter]))
 
 
 def _warning(problem: Problem, mode: HiddenMode) -> Notice:
-    what = f"missed the spec on {mode.spec}" if mode.spec else "gave no result"
-    where = f" at {problem.conditions.labels[mode.case]}" * bool(problem.conditions.names)
+    where = f" at {problem.conditions.labels[mode.case]}" if problem.conditions.names else ""
     towards = mode.draws.mean(axis=0) @ problem.simulated.inverse_root
     chief = np.argsort(-np.abs(towards))[:_MOST_NAMED]
-    ways = (f"{problem.simulated.names[i]} {'high' if towards[i] > 0 else 'low'}" for i in chief)
+    causes = (f"{problem.simulated.names[i]} {'high' if towards[i] > 0 else 'low'}" for i in chief)
     share = span_words(*np.quantile(mode.risks, [0.05, 0.95]))
     counts = "is in the risk, though not in its causes" if mode.spec else "is not in the risk"
     return Notice(
         "hidden_mode",
-        f"{counted(len(mode.failures), 'audit run')}{where} {what}, in a way that the model does "
-        f"not explain, most likely with {listed(ways)}. That may take {share} of parts, which "
-        f"{counts}. Look at those runs; more runs narrow it.",
+        f"{counted(len(mode.failures), 'audit run')}{where} {_outcome(mode.spec)}, which the "
+        f"model does not explain. The likely cause is {listed(causes)}. This failure mode may "
+        f"affect {share} of parts, which {counts}. Look at those runs; more runs narrow that "
+        "range.",
     )
+
+
+def _outcome(spec: str | None) -> str:
+    """What a failure mode's runs did. A mode with no spec is a region where runs crash."""
+    return f"missed the spec on {spec}" if spec else "gave no result"
 
 
 def _notes(modes: Sequence[HiddenMode]) -> Iterator[Notice]:
     for spec in dict.fromkeys(mode.spec for mode in modes):
-        own = [mode for mode in modes if mode.spec == spec]
-        what = f"missed the spec on {spec}" if spec else "gave no result"
-        most = max(float(np.quantile(mode.risks, 0.95)) for mode in own)
+        of_spec = [mode for mode in modes if mode.spec == spec]
+        most = max(float(np.quantile(mode.risks, 0.95)) for mode in of_spec)
         yield Notice(
             "far_failure",
-            f"{counted(sum(len(mode.failures) for mode in own), 'audit run')} {what}, far out. "
-            f"Other runs show that this takes under {percent(max(most, 1e-12), 2)} of parts.",
+            f"{counted(sum(len(mode.failures) for mode in of_spec), 'audit run')} "
+            f"{_outcome(spec)}, far from nominal. Other runs show that this affects under "
+            f"{percent(max(most, 1e-12), 2)} of parts.",
         )

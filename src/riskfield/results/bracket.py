@@ -17,12 +17,15 @@ class Bracket:
 
     @classmethod
     def round(cls, views: Array) -> "Bracket":
-        """From a figure under each of the `outlooks`. NaN stands for one that sees no failure."""
+        """The bracket of one figure, from its values under the central, low and high `outlooks`.
+
+        NaN stands for an outlook under which no part fails.
+        """
         return cls.many(views[None, None])[0][0]
 
     @classmethod
     def many(cls, views: Array) -> list[list["Bracket"]]:
-        """The same for a table of figures (rows, columns, outlooks)."""
+        """A bracket for each cell of a table of figures (rows, columns, outlooks)."""
         values = np.nan_to_num(views[..., :1])
         views = np.where(np.isnan(views), values, views)
         table = np.stack([values[..., 0], views.min(axis=2), views.max(axis=2)], axis=2).tolist()

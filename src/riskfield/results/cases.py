@@ -1,4 +1,4 @@
-"""The risk at each of a problem's cases."""
+"""The risk at each case of a problem, which is one combination of its conditions."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,8 @@ _MODELS = 4
 
 @dataclass(frozen=True)
 class AtCases:
+    """The risks at each combination of the conditions, taken alone."""
+
     risks: dict[str, RiskDistribution]  # of missing any spec, by the case's label
     worst: dict[str, int]  # each spec's worst case
     means: dict[str, list[float]]  # each spec's risk at each case
@@ -25,8 +27,10 @@ def at_cases(estimate: Estimate) -> AtCases:
     conditions = estimate.problem.conditions
     if not conditions.names:
         return AtCases({}, dict.fromkeys(estimate.problem.specs, 0), {})
-    sample, specs = estimate.sample.head(_POINTS), estimate.system.thinned(_MODELS).limit_states
-    x, risks, means = estimate.space.values(sample.u), {}, []
+    sample = estimate.sample.head(_POINTS)
+    specs = estimate.system.thinned(_MODELS).limit_states
+    x = estimate.space.values(sample.u)
+    risks, means = {}, []
     for case, label in enumerate(conditions.labels):
         events = [AnyOf([state.at(case) for state in states]) for states in specs.values()]
         m = np.array([event.membership(x) for event in events])

@@ -1,4 +1,7 @@
-"""The nominal values with the lowest cautious risk, so that ignorance is not rewarded."""
+"""Design centring: the factors' means that minimise an upper quantile of the risk.
+
+A quantile is used, and not the mean, so that a move to where the model is unsure is not rewarded.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -24,37 +27,24 @@ _MOVE_COST = 0.02  # in ln risk for a whole range: of equal proposals, the small
 def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Estimate:
     """The estimate with these factors' means moved to the best values within their ranges."""
     problem = estimate.problem
-    distributions = {name: problem.marginal(name) for name in ranges}
-    if discrete := [
-        name for name, distribution in distributions.items() if isinstance(distribution, Discrete)
-    ]:
-        raise InputError(f"{discrete[0]} is discrete, and has no mean to move. Leave it out.")
-    _check(
-        ranges, {name for name, distribution in distributions.items() if distribution.proportional}
-    )
+    marginals = {name: problem.marginal(name) for name in ranges}
+    _check(ranges, marginals)
     low, high = np.array(list(ranges.values()), dtype=float).T
-    present = (np.array([distribution.mean() for distribution in distributions.values()]) - low) / (
-        high - low
-    )
+    present = (np.array([marginal.mean() for marginal in marginals.values()]) - low) / (high - low)
 
     def moved(place: Array) -> dict[str, Marginal]:
-        means = low + place * (high - low)
-        return {
-            n: distribution.centred_on(mean)
-            for (n, distribution), mean in zip(distributions.items(), means, strict=True)
-        }
+        means = zip(marginals, low + place * (high - low), strict=True)
+        return {name: marginals[name].centred_on(mean) for name, mean in means}
 
     def cost(rough: Estimate, u: Array, weights: Array, place: Array) -> float:
-        changed = {
-            problem.space.places[name]: distribution for name, distribution in moved(place).items()
-        }
+        changed = {problem.space.places[name]: marginal for name, marginal in moved(place).items()}
         m = rough.system.membership(rough.system.subspace.moved(changed, u))
         # A smooth count of the points with m > 1 − CAUTION, which is that quantile of the risk.
         risk = weights @ (m**2 / (m**2 + (1 - CAUTION) ** 2))
         return float(np.log(risk + 1e-30) + _MOVE_COST * np.abs(place - present).sum())
 
     place = np.clip(present, 0, 1)
-    scan = qmc.Sobol(len(distributions), rng=estimate.seed).random(_SCANNED)
+    scan = qmc.Sobol(len(ranges), rng=estimate.seed).random(_SCANNED)
     tried = [estimate.under(problem.changed(moved(place)))]
     for step in _ROUNDS:
         sample = tried[-1].sample.head(_POINTS)
@@ -64,22 +54,25 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
         simplex = place + np.vstack([0 * place, np.diag(np.where(place < 0.5, step, -step))])
         options = {
             "initial_simplex": simplex,
-            "maxfev": 50 * len(distributions),
+            "maxfev": 50 * len(ranges),
             "xatol": 1e-3,
             "fatol": 0.01,
         }
-        bounds = [(0, 1)] * len(distributions)
+        bounds = [(0, 1)] * len(ranges)
         place = minimize(objective, place, method="Nelder-Mead", bounds=bounds, options=options).x
         tried.append(estimate.under(problem.changed(moved(place))))
         scan = scan[:0]
-    return min(tried, key=lambda found: found.risk.ppf(CAUTION))
+    return min(tried, key=lambda candidate: candidate.risk.ppf(CAUTION))
 
 
-def _check(ranges: Mapping[str, tuple[float, float]], proportional: set[str]) -> None:
+def _check(ranges: Mapping[str, tuple[float, float]], marginals: Mapping[str, Marginal]) -> None:
+    """Refuse a factor whose mean cannot move, and a range that it cannot move in."""
     if not ranges:
         raise InputError("No factor may move. Name at least one, with the range of its mean.")
     for name, ends in ranges.items():
+        if isinstance(marginals[name], Discrete):
+            raise InputError(f"{name} is discrete, and has no mean to move. Leave it out.")
         if np.shape(ends) != (2,) or not -np.inf < ends[0] < ends[1] < np.inf:
             raise InputError(f"The range of {name} is {ends!r}. Give a low and a higher end.")
-        if name in proportional and ends[0] <= 0 <= ends[1]:
+        if marginals[name].proportional and ends[0] <= 0 <= ends[1]:
             raise InputError(f"The range of {name} holds 0, where it has no spread. Narrow it.")

@@ -1,25 +1,25 @@
-"""Today's findings beside those of a helper: an earlier revision, or the cheap model."""
+"""A result beside that of a low-fidelity source: an earlier revision, or the cheap model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from riskfield.results.pairs import Difference, differences
 from riskfield.results.production import Production
 from riskfield.results.record import Step
-from riskfield.results.sensitivity import influences
+from riskfield.results.sensitivity import Influence, influences
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.multifidelity import CHEAP, EARLIER, LowFidelity
 
-if TYPE_CHECKING:
-    from riskfield.results.findings import Findings
-
-_MOVED, _MOST_MOVED = 0.02, 6  # of a share; factors
+_LEAST_CHANGE = 0.02  # of a factor's share in failure, to be listed
+_MOST_CHANGES = 6
 
 
 @dataclass(frozen=True)
 class ResponseChange:
-    """A response in production, at today's worst condition."""
+    """A response's mean and standard deviation in the last revision and now.
+
+    Both are over production, at the present worst condition.
+    """
 
     response: str
     mean_before: float
@@ -30,7 +30,7 @@ class ResponseChange:
 
 @dataclass(frozen=True)
 class ShareChange:
-    """A factor's share in failure. Before, too, it is for today's limits."""
+    """A factor's share in failure in the last revision and now, both for the present limits."""
 
     factor: str
     before: float
@@ -39,7 +39,10 @@ class ShareChange:
 
 @dataclass(frozen=True)
 class Revised:
-    """`risks` are the last that each earlier revision was given, the oldest first."""
+    """What has changed since the earlier revisions of a design.
+
+    `risks` are the last that each earlier revision was given, the oldest first.
+    """
 
     risks: Sequence[Step | None]
     responses: Sequence[ResponseChange]
@@ -48,59 +51,61 @@ class Revised:
 
 @dataclass(frozen=True)
 class Cheap:
-    """`risk` is what the cheap runs alone say. `cost` is a share of a true run's."""
+    """How the cheap model compares with the true one.
+
+    `risk` is what the cheap runs alone say. `cost` is a cheap run's, as a share of a true run's.
+    """
 
     cost: float | None
     risk: Step | None
     responses: Sequence[Difference]
 
 
-def _helper(estimate: Estimate, name: str) -> LowFidelity | None:
-    return next((own for own in estimate.method.low_fidelities if own.name == name), None)
+def _source(estimate: Estimate, name: str) -> LowFidelity | None:
+    """The estimate's low-fidelity source of this name, if it has one."""
+    return next((source for source in estimate.method.low_fidelities if source.name == name), None)
 
 
 def _alone(estimate: Estimate, name: str) -> Estimate | None:
-    """What a helper's runs say to today's question, if they are enough for that."""
-    if (low_fidelity := _helper(estimate, name)) is None:
+    """The estimate of the same problem from one low-fidelity source's runs, if they are enough."""
+    if (source := _source(estimate, name)) is None:
         return None
-    found = low_fidelity.estimate(estimate.problem)
-    if found.unfitted or not all(own.diagnostics.runs for own in found.surrogates):
+    problem = estimate.problem
+    alone = source.estimate(problem)
+    if alone.unfitted or not all(surrogate.diagnostics.runs for surrogate in alone.surrogates):
         return None
-    return found if found.problem.specs == estimate.problem.specs else found.under(estimate.problem)
+    return alone if alone.problem.specs == problem.specs else alone.under(problem)
 
 
-def revised(found: "Findings") -> Revised:
-    """With a spec that the earlier runs lack, no shares can be compared."""
-    parts = dict.fromkeys(filter(None, [found if found.has_risk else None, found.unlimited]))
-    before = _alone(found.estimate, EARLIER) if found.has_risk else None
-    shares = _shares(found, before) if before else []
-    return Revised(found.earlier_risks, [own for part in parts for own in _responses(part)], shares)
-
-
-def _responses(found: "Findings") -> Iterator[ResponseChange]:
-    low_fidelity = _helper(found.estimate, EARLIER)
-    for name in found.problem.specs if low_fidelity else ():
-        assert low_fidelity
-        before = Production.of(
-            low_fidelity.estimate(found.problem), name, found.by_case.worst[name]
-        )
-        if before and (after := found.production(name)):
-            old, new = (own.capability((0, 1)) for own in (before, after))
+def response_changes(
+    estimate: Estimate, worst_cases: Mapping[str, int]
+) -> Iterator[ResponseChange]:
+    """How each spec's response has changed since the last revision, at that spec's worst case."""
+    if (source := _source(estimate, EARLIER)) is None:
+        return
+    for name, case in worst_cases.items():
+        before = Production.of(source.estimate(estimate.problem), name, case)
+        if before and (after := Production.of(estimate, name, case)):
+            old, new = before.capability((0, 1)), after.capability((0, 1))
             yield ResponseChange(name, old.mean, new.mean, old.std, new.std)
 
 
-def _shares(found: "Findings", before: Estimate) -> list[ShareChange]:
-    old = {own.factor: own.share.value for own in influences(before)[None]}
-    changes = [
-        ShareChange(own.factor, old.get(own.factor, 0), own.share.value)
-        for own in found.influences()
-    ]
-    moved = [own for own in changes if abs(own.after - own.before) >= _MOVED] if old else []
-    return sorted(moved, key=lambda own: -abs(own.after - own.before))[:_MOST_MOVED]
+def share_changes(estimate: Estimate, present: Sequence[Influence]) -> list[ShareChange]:
+    """The factors whose share in failure has moved most from the last revision to `present`.
+
+    There are none if the earlier runs lack a response that a spec needs.
+    """
+    if (before := _alone(estimate, EARLIER)) is None:
+        return []
+    old = {influence.factor: influence.share.value for influence in influences(before)[None]}
+    changes = [ShareChange(now.factor, old.get(now.factor, 0), now.share.value) for now in present]
+    moved = [change for change in changes if abs(change.after - change.before) >= _LEAST_CHANGE]
+    return sorted(moved, key=lambda change: -abs(change.after - change.before))[:_MOST_CHANGES]
 
 
-def cheap(found: "Findings") -> Cheap:
-    low_fidelity, alone = _helper(found.estimate, CHEAP), _alone(found.estimate, CHEAP)
-    risk = Step.of(len(alone.runs), alone.risk) if alone and found.has_risk else None
-    pairs = differences(found.estimate.runs.near, low_fidelity.runs) if low_fidelity else ()
-    return Cheap(found.cheap_cost, risk, list(pairs))
+def cheap(estimate: Estimate, cost: float | None, *, has_risk: bool) -> Cheap:
+    """The cheap model beside the true one. `has_risk` is False if no spec has a limit."""
+    source, alone = _source(estimate, CHEAP), _alone(estimate, CHEAP)
+    risk = Step.of(len(alone.runs), alone.risk) if alone and has_risk else None
+    pairs = differences(estimate.runs.near, source.runs) if source else ()
+    return Cheap(cost, risk, list(pairs))

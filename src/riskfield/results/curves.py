@@ -19,7 +19,9 @@ from riskfield.problem.rules import Rule, stated_rules
 from riskfield.risk.estimate import Estimate
 
 _WORST_SHARE = 0.25  # of the runs
-_MOST_RUNS, _FEWEST_RUNS, _MOST_POINTS, _LEVELS = 60, 5, 1500, 240
+_FEWEST_RUNS, _MOST_RUNS = 5, 60  # behind a curve's band
+_MOST_POINTS = 1500  # of a drawn curve
+_LEVELS = 240  # heights at which a mask is worked out
 _RIDGE = 1e-3
 _NINETY_NINE = 2.576  # standard deviations to each side
 
@@ -28,7 +30,7 @@ _NINETY_NINE = 2.576  # standard deviations to each side
 class Curve:
     """A quantity along an axis x (m,), in the nominal part, over production, and in the worst run.
 
-    The first two come from a plane in the factors, fitted at each place on the axis.
+    The first two come from a linear regression on the factors, fitted at each place on the axis.
     """
 
     name: str
@@ -47,16 +49,17 @@ def _ranked(estimate: Estimate, spec: str) -> tuple[list[int], Measure] | None:
     problem, runs = estimate.problem, estimate.runs
     if not (names := [n for n in problem.responses_behind(spec) if n in problem.measures]):
         return None
-    own, measures = runs.reported[names[0]], problem.measures[names[0]]
+    reported = runs.reported[names[0]]
+    measures = problem.measures[names[0]]
     low, high = problem.responses[names[0]].bounds
-    is_known = np.isfinite(own.low) & ~runs.origins.remote & (runs.points.cases >= 0)
+    is_known = np.isfinite(reported.low) & ~runs.origins.remote & (runs.points.cases >= 0)
     if not len(rows := np.flatnonzero(is_known)):
         return None
     if np.isinf([low, high]).all():
         is_low = measures[0].formula.text.startswith("min(")
     else:
-        is_low = (own.low[rows] - low).min() < (high - own.high[rows]).min()
-    order = np.argsort(own.low[rows] if is_low else -own.high[rows], kind="stable")
+        is_low = (reported.low[rows] - low).min() < (high - reported.high[rows]).min()
+    order = np.argsort(reported.low[rows] if is_low else -reported.high[rows], kind="stable")
     return rows[order].tolist(), measures[0 if is_low else -1]
 
 
@@ -79,14 +82,15 @@ def worst_places(estimate: Estimate, trials: Sequence[Trial]) -> dict[str, str]:
 
     `trials` are the estimate's runs.
     """
-    found, constants = {}, estimate.problem.conditions.constants
+    commonest = {}
+    constants = estimate.problem.conditions.constants
     for spec in estimate.problem.specs:
         if ranked := _ranked(estimate, spec):
             rows, measure = ranked
             worst = (trials[row] for row in rows[: 1 + int(_WORST_SHARE * len(rows))])
             places = (t.measures[measure.key({**constants, **t.point})][1] for t in worst)
-            found[spec] = Counter(places).most_common(1)[0][0]
-    return {spec: place for spec, place in found.items() if place}
+            commonest[spec] = Counter(places).most_common(1)[0][0]
+    return {spec: place for spec, place in commonest.items() if place}
 
 
 def curve_of(
@@ -95,23 +99,28 @@ def curve_of(
     spec: str,
     arrays: Callable[[Trial], Mapping[str, Vector]],
 ) -> Curve | None:
-    """None unless the spec rests on a curve that enough runs have kept."""
+    """The history or spectrum that a spec rests on, or None if too few runs have kept one.
+
+    `trials` are the estimate's runs, and `arrays` gives a run's stored arrays by name.
+    """
     problem, runs = estimate.problem, estimate.runs
     rules = list(stated_rules(spec, problem.specs[spec], problem.formulas))
     names = [name for rule in rules for name in rule.inputs]
     rows = [
         row
         for row in (_ranked(estimate, spec) or [[]])[0]
-        if any((own := trials[row].arrays.get(n)) and own["span"] and own["kept"] for n in names)
+        if any(
+            (array := trials[row].arrays.get(n)) and array["span"] and array["kept"] for n in names
+        )
     ]
     if len(rows) < _FEWEST_RUNS:
         return None
-    medians = problem.point(problem.space.values(np.zeros((1, problem.space.size)))[0])
+    medians = problem.point(problem.space.median)
 
     def inputs(row: int) -> dict[str, Any]:
-        own = trials[row]
-        given = {**problem.conditions.constants, **medians, **own.responses, **own.point}
-        return {n: v for n, v in given.items() if n in names} | dict(arrays(own))
+        trial = trials[row]
+        given = {**problem.conditions.constants, **medians, **trial.responses, **trial.point}
+        return {n: v for n, v in given.items() if n in names} | dict(arrays(trial))
 
     with suppress(InputError, KeyError):  # some run lacks an array, or has one of another length
         name, drawn = _subject(problem, spec, names, worst_inputs := inputs(rows[0]))
@@ -124,8 +133,10 @@ def curve_of(
         low, high = min(band.min(), heights.min()), max(band.max(), heights.max())
         levels = np.linspace(low - (high - low) / 4, high + (high - low) / 4, _LEVELS)
         few = {
-            n: own.taken(kept) if isinstance(own, Vector) and len(own) == len(worst) else own
-            for n, own in worst_inputs.items()
+            n: value.taken(kept)
+            if isinstance(value, Vector) and len(value) == len(worst)
+            else value
+            for n, value in worst_inputs.items()
         }
         mask = _mask(problem, rules, few, name, worst.taken(kept), levels)
         return Curve(name, worst.axis, x, nominal, band, heights, trials[rows[0]].id, levels, mask)
@@ -135,14 +146,20 @@ def curve_of(
 def _subject(
     problem: Problem, spec: str, names: Sequence[str], inputs: Mapping[str, Any]
 ) -> tuple[str, Formula]:
-    """What to draw: the one signal under a mask that changes along it, or the spec's curve."""
-    curves = {n: own for n in names if isinstance(own := inputs.get(n), Vector) and own.axis}
-    signals = [n for n, own in curves.items() if not np.array_equal(own, own.places[own.axis])]
+    """The label and formula of the curve to draw for a spec.
+
+    That is the one signal that is held to a varying mask, or else the spec's curve. `names` are
+    those that the spec uses, and `inputs` their values in one run.
+    """
+    curves = {n: curve for n in names if isinstance(curve := inputs.get(n), Vector) and curve.axis}
+    signals = [
+        n for n, curve in curves.items() if not np.array_equal(curve, curve.places[curve.axis])
+    ]
     first = (signals or list(curves))[0]
     is_real = np.isrealobj(curves[first].values)
     is_masked = len(signals) == 1 < len(curves) and is_real
-    own = problem.formulas.work_out(Formula.of_name(spec), inputs)
-    if isinstance(own, Vector) and own.axis and not is_masked:
+    judged = problem.formulas.work_out(Formula.of_name(spec), inputs)
+    if isinstance(judged, Vector) and judged.axis and not is_masked:
         return spec, Formula.of_name(spec)
     if is_real:
         return first, Formula.of_name(first)
@@ -150,29 +167,35 @@ def _subject(
 
 
 def thinned(y: Array) -> Indices:
-    """Few enough points to draw, with the lowest and the highest of each stretch."""
+    """The indices of few enough points to draw, keeping the lowest and highest of each stretch."""
     if len(y) <= _MOST_POINTS:
         return np.arange(len(y))
     stretches = np.array_split(np.arange(len(y)), _MOST_POINTS // 2)
-    return np.unique([own[[y[own].argmin(), y[own].argmax()]] for own in stretches])
+    return np.unique([rows[[y[rows].argmin(), y[rows].argmax()]] for rows in stretches])
 
 
 def _on(x: Array, curve: Vector) -> Array:
-    order = np.argsort(own := curve.places[curve.axis], kind="stable")
-    return np.interp(x, own[order], np.nan_to_num(curve.values[order], posinf=0, neginf=0))
+    """The curve interpolated at the places x of its axis."""
+    order = np.argsort(places := curve.places[curve.axis], kind="stable")
+    return np.interp(x, places[order], np.nan_to_num(curve.values[order], posinf=0, neginf=0))
 
 
 def _spread(estimate: Estimate, rows: list[int], worst: int, y: Array) -> tuple[Array, Array]:
-    """The nominal curve and the band, at the worst run's settings, from curves y (runs, m)."""
-    runs, size = estimate.runs, estimate.problem.simulated.size
-    u = np.clip(estimate.problem.simulated.normal(runs.x[rows]), -8, 8)
+    """The nominal curve and its 99% band, at the settings of the run `worst`.
+
+    They come from a ridge regression on the factors of the curves y (runs, m) of the runs `rows`.
+    """
+    runs = estimate.runs
+    space = estimate.problem.simulated
+    u = np.clip(space.normal(runs.x[rows]), -8, 8)
     terms = np.hstack([u, runs.run_settings[rows] - runs.run_settings[worst]])
     weights = np.exp(-(u**2).mean(axis=1) / 2)  # far runs would bend the plane
-    centre, mean = (np.average(own, axis=0, weights=weights) for own in (terms, y))
-    a, b = (np.sqrt(weights)[:, None] * own for own in (terms - centre, y - mean))
+    centre, mean = (np.average(table, axis=0, weights=weights) for table in (terms, y))
+    a, b = (np.sqrt(weights)[:, None] * table for table in (terms - centre, y - mean))
     slopes = a.T @ np.linalg.solve(a @ a.T + _RIDGE * np.eye(len(a)), b)
-    nominal, left = mean - centre @ slopes, ((b - a @ slopes) ** 2).sum(axis=0) / weights.sum()
-    variance = (slopes[:size] ** 2).sum(axis=0) + left
+    nominal = mean - centre @ slopes
+    left = ((b - a @ slopes) ** 2).sum(axis=0) / weights.sum()
+    variance = (slopes[: space.size] ** 2).sum(axis=0) + left
     if 2 * terms.shape[1] > len(rows):  # a plane through so few runs would shrink the spread
         nominal, variance = mean, (b**2).sum(axis=0) / weights.sum()
     return nominal, nominal + _NINETY_NINE * np.sqrt(variance) * np.array([[-1], [1]])
@@ -186,12 +209,15 @@ def _mask(
     curve: Vector,
     levels: Array,
 ) -> Mask | None:
-    """Where a level line would miss the spec. None if the spec is not on each of its points."""
+    """Whether the array `name` would miss the rules at each level and place (levels, places).
+
+    None if the rules do not judge each point of the curve.
+    """
     rows = []
     for level in levels:
         line = {**inputs, name: 0 * curve + level}
         values = [problem.formulas.work_out(r.formula, line, margin=r.margin) for r in rules]
-        if any(not isinstance(own, Vector) or len(own) != len(curve) for own in values):
+        if any(not isinstance(value, Vector) or len(value) != len(curve) for value in values):
             return None
         pairs = zip(values, rules, strict=True)
         rows.append(np.any([(v.values < r.low) | (v.values > r.high) for v, r in pairs], axis=0))

@@ -1,7 +1,8 @@
-"""Design points, which users call corners: the most likely failing part of each failure region.
+"""Design points: the most likely failing part of each failure region.
 
-Failing points of the sample slide along the limit towards the centre of standard normal space.
-Those that end together belong to one region.
+Messages call them worst-case parts, and the JSON `corners`. Failing points of the sample slide
+along the limit towards the centre of standard normal space. Those that end together belong to one
+region.
 """
 
 from collections.abc import Iterator
@@ -28,7 +29,7 @@ _NUDGE = 0.02  # in σ, for slopes: wide enough to see past the model's rounding
 _ON_LIMIT = 0.1  # in σ
 _SAME_REGION = 0.3  # times the distance from the centre
 _LEAST_SHARE = 0.005
-_MOST_CORNERS = 12
+_MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,14 @@ class DesignPoint:
     condition: dict[str, Any] = field(default_factory=dict)
 
 
-def corners(estimate: Estimate, most: int | None = _MOST_CORNERS) -> list[DesignPoint]:
-    """The corners of the regions that add to the risk, by falling share."""
-    problem, sample = estimate.problem, estimate.sample.head(_POINTS)
+def design_points_of(estimate: Estimate, most: int | None = _MOST_LISTED) -> list[DesignPoint]:
+    """The design points of the failure regions that add to the risk, by falling share."""
+    problem = estimate.problem
+    sample = estimate.sample.head(_POINTS)
     failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
     totals = failing.sum(axis=(0, 2))
     failing /= np.where(totals > 0, totals, np.nan)[:, None]
-    found = [
+    points = [
         DesignPoint(
             name,
             side.limit,
@@ -63,42 +65,48 @@ def corners(estimate: Estimate, most: int | None = _MOST_CORNERS) -> list[Design
         for side, u, shares in _regions(event, estimate, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
-    return sorted(found, key=lambda corner: -corner.share.value)[:most]
+    return sorted(points, key=lambda point: -point.share.value)[:most]
 
 
 def _regions(
     event: AnyOf, estimate: Estimate, u: Array, parts: Array
 ) -> Iterator[tuple[LimitState, Array, Array]]:
-    """Each region's side of the spec, its corner, and its share under each outlook."""
-    space, held = estimate.space, estimate.space.discrete.copy()
-    # No run can be aimed along a residual, and a corner must fail when it is simulated.
+    """Each failure region of one spec: its limit state, design point, and share of the risk.
+
+    u (m, D) is the sample, and `parts` (outlooks, m) is each point's share of the risk.
+    """
+    space = estimate.space
+    held = space.discrete.copy()
+    # No run can be aimed along a residual, and a design point must fail when it is simulated.
     residuals = estimate.system.subspace.residuals
     held[residuals] = True
     kept = parts[0] > 1e-4 * parts[0].max()
-    u, parts, sides = u[kept], parts[:, kept], event.sides()
+    u, parts = u[kept], parts[:, kept]
+    sides = event.sides()
     margins = np.array([side.margin(space.values(u)) for side in sides])
     for index, side in enumerate(sides):
-        own = margins.argmax(axis=0) == index
-        inside = u[own & (margins[index] > 0)]
-        if len(inside) and parts[0, own].sum() >= _LEAST_SHARE:
+        is_side = margins.argmax(axis=0) == index
+        inside = u[is_side & (margins[index] > 0)]
+        if len(inside) and parts[0, is_side].sum() >= _LEAST_SHARE:
             starts = inside[spread_out(inside, _STARTS)]
             starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
             starts[:, residuals] = 0
             ends = _on_limit(side, space, starts, held)
             tips = _merged(ends if len(ends) else starts[:1])
-            nearest = squared_distances(u[own], tips).argmin(axis=1)
+            nearest = squared_distances(u[is_side], tips).argmin(axis=1)
             for number, tip in enumerate(tips):
-                yield side, tip, parts[:, own] @ (nearest == number)
+                yield side, tip, parts[:, is_side] @ (nearest == number)
 
 
 def _on_limit(side: LimitState, space: Space, starts: Array, held: Mask) -> Array:
-    """The most probable points that these failing points lead to, where the search settles."""
-    margin, origin = partial(side.normal_margin, space), np.zeros((1, space.size))
+    """The design points reached from the failing points `starts`, with `held` coordinates fixed."""
+    margin = partial(side.normal_margin, space)
+    origin = np.zeros((1, space.size))
     if margin(origin)[0] > 0:
         return origin
-    found = design_points(margin, starts, steps=_MOST_STEPS, nudge=_NUDGE, stride=1, held=held)
-    is_on_limit = np.abs(margin(found.u)) < _ON_LIMIT * found.steepness
-    return found.u[is_on_limit | (found.distances < 0)]  # held values may fail on their own
+    ends = design_points(margin, starts, steps=_MOST_STEPS, nudge=_NUDGE, stride=1, held=held)
+    is_on_limit = np.abs(margin(ends.u)) < _ON_LIMIT * ends.steepness
+    return ends.u[is_on_limit | (ends.distances < 0)]  # held values alone may fail
 
 
 def _merged(u: Array) -> Array:

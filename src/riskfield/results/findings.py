@@ -10,31 +10,29 @@ from scipy.special import ndtri
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_choice, require_share
-from riskfield.core.notices import Notice
+from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
 from riskfield.learning.goal import Goal
 from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.results import comparison, optimisation, spreads
-from riskfield.results import verdict as rule
 from riskfield.results.audit import Audit
 from riskfield.results.cases import AtCases, at_cases
 from riskfield.results.centring import centred
 from riskfield.results.checks import coverage, gaps, models, question, rounding, scatter
 from riskfield.results.checks.scatter import NoiseSources
 from riskfield.results.curves import Curve
-from riskfield.results.design_points import DesignPoint, corners
+from riskfield.results.design_points import DesignPoint, design_points_of
 from riskfield.results.groups import Group, groups
 from riskfield.results.limits import Limits, limits_for
-from riskfield.results.next_step import next_step
 from riskfield.results.optimisation import Trade
-from riskfield.results.plain_data import plain_data
 from riskfield.results.production import Production
 from riskfield.results.record import Origin, Step
 from riskfield.results.sensitivity import Influence, influences
 from riskfield.results.spreads import AtSigma
 from riskfield.results.varied import Varied
+from riskfield.results.verdict import Verdict, blocking_warnings, remaining_warnings, verdict_of
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.quantiles import has_spread
@@ -82,27 +80,38 @@ class Findings:
 
     @property
     def has_risk(self) -> bool:
-        """False if no spec has a limit. There is then only `at_sigma`."""
+        """Whether any spec has a limit. If none has, there is only `at_sigma`."""
         return not isinstance(self.goal, SigmaGoal)
 
     @property
     def _judging(self) -> Estimate:
+        """The estimate, for a question that needs a risk. Raises if no spec has a limit."""
         if not self.has_risk:
             raise InputError("No spec has a limit, so there is no risk. Write min or max.")
         return self.estimate
 
     @property
     def spec_risks(self) -> dict[str, RiskDistribution]:
+        """The risk of missing each spec, by its name."""
         return dict(self._judging.spec_risks)
 
     @cached_property
     def at_sigma(self) -> dict[str, AtSigma]:
-        """The mean, the spread and the far values of each response that has no limit."""
+        """The mean, the spread and the values at ±sigma of each response that has no limit."""
+        unlimited = self.unlimited
         with one_blas_thread():
-            return dict(spreads.of_specs(self.unlimited)) if self.unlimited else {}
+            if not unlimited or not has_spread(unlimited.estimate):
+                return {}
+            return spreads.of_specs(
+                unlimited.estimate,
+                unlimited.goal.sigma,
+                enough_runs=unlimited.enough_runs,
+                trusted=unlimited.trusted,
+            )
 
     @cached_property
     def by_case(self) -> AtCases:
+        """The risks at each combination of the conditions, and each spec's worst one."""
         with one_blas_thread():
             return at_cases(self.estimate)
 
@@ -113,8 +122,9 @@ class Findings:
 
     @property
     def worst_conditions(self) -> dict[str, str]:
-        """For each spec."""
-        conditions, worst = self.problem.conditions, self.by_case.worst
+        """The condition at which each spec has its highest risk. Empty with no conditions."""
+        conditions = self.problem.conditions
+        worst = self.by_case.worst
         return {name: conditions.labels[case] for name, case in worst.items() if conditions.names}
 
     def production(self, spec: str) -> Production | None:
@@ -128,6 +138,7 @@ class Findings:
 
     @cached_property
     def objective(self) -> float | None:
+        """The objective's value at the design that was judged, if there is one."""
         return optimisation.objective_of(self.estimate)
 
     @property
@@ -145,28 +156,41 @@ class Findings:
 
     @cached_property
     def groups(self) -> list[Group]:
-        """Shares in failure summed up dotted names, such as a netlist's devices."""
+        """The shares in failure of groups of factors, such as a netlist's devices."""
         with one_blas_thread():
             return groups(self.estimate, self.influences())
 
     @cached_property
     def earlier(self) -> comparison.Revised | None:
         """What has changed since the last revision, if there is one."""
+        if not self.earlier_risks:
+            return None
+        parts = dict.fromkeys(filter(None, [self if self.has_risk else None, self.unlimited]))
         with one_blas_thread():
-            return comparison.revised(self) if self.earlier_risks else None
+            responses = [
+                change
+                for part in parts
+                for change in comparison.response_changes(part.estimate, part.by_case.worst)
+            ]
+            shares = (
+                comparison.share_changes(self.estimate, self.influences()) if self.has_risk else []
+            )
+        return comparison.Revised(self.earlier_risks, responses, shares)
 
     @cached_property
     def cheap(self) -> comparison.Cheap | None:
         """How far the cheap model is from the true one, if it made any runs."""
+        if not self.cheap_runs:
+            return None
         with one_blas_thread():
-            return comparison.cheap(self) if self.cheap_runs else None
+            return comparison.cheap(self.estimate, self.cheap_cost, has_risk=self.has_risk)
 
     @cached_property
     def deficiency(self) -> RiskDistribution:
         """The share of parts that the model cannot yet call good or bad."""
         sample = self.estimate.sample
-        doubtful = 2 * np.minimum(sample.joint, 1 - sample.joint)
-        return RiskDistribution.from_memberships(doubtful, sample.weights)
+        unsure = 2 * np.minimum(sample.joint, 1 - sample.joint)
+        return RiskDistribution.from_memberships(unsure, sample.weights)
 
     @property
     def brute_force(self) -> RiskDistribution:
@@ -194,7 +218,7 @@ class Findings:
 
     @property
     def n_runs(self) -> int:
-        """Every run of today's true model, failed ones too."""
+        """The number of runs of the present true model, failed ones too."""
         return len(self.estimate.runs)
 
     @property
@@ -230,25 +254,48 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[Notice]:
-        """Each has a stable `code`, and a `message` that says what to do."""
-        estimate, found = self.estimate, [*self.given_warnings]
+        """The self-checks' warnings, each with a stable `code` and a `message` on what to do."""
+        estimate = self.estimate
         if not has_spread(estimate):
-            return [*found, *question.of_problem(self.problem), spreads.without_values(estimate)]
+            no_values = spreads.without_values(estimate)
+            return [*self.given_warnings, *question.of_problem(self.problem), no_values]
         with one_blas_thread():
-            found += [*coverage.warnings(estimate, self.corners), *models.warnings(estimate)]
-            found += [*scatter.warnings(estimate, self.noise_sources), *gaps.warnings(estimate)]
-            found += [*question.warnings(estimate), *self._rounding[0]]
-            found = spreads.reworded(self, found) + spreads.warnings(self, found)
-        return rule.standing_warnings(estimate, self.goal, found, audited=self.audited)
+            warnings = [
+                *self.given_warnings,
+                *coverage.warnings(estimate, self.corners),
+                *models.warnings(estimate),
+                *scatter.warnings(estimate, self.noise_sources),
+                *gaps.warnings(estimate),
+                *question.warnings(estimate),
+                *self._rounding[0],
+            ]
+            if not self.has_risk:
+                warnings = spreads.warnings_without_risk(estimate, warnings)
+            elif self.unlimited:  # its warnings say nothing against the other specs' risk
+                start = f"The values at {self.goal.sigma:g}σ are in doubt"
+                warnings += [
+                    Notice("at_sigma_doubt", f"{start}. {warning}")
+                    for warning in self.unlimited.doubts
+                    if warning not in warnings
+                ]
+        return remaining_warnings(estimate, self.goal, warnings, audited=self.audited)
 
     @cached_property
     def notes(self) -> list[Notice]:
-        """What was read, left out or taken to be so."""
-        found = [*self.given_notes, *gaps.notes(self.estimate), *question.notes(self.estimate)]
-        return [*found, *self._rounding[1], *spreads.notes(self)]
+        """Notes on what was read, left out or assumed. None of them affects the verdict."""
+        return [
+            *self.given_notes,
+            *gaps.notes(self.estimate),
+            *question.notes(self.estimate),
+            *self._rounding[1],
+            *spreads.notes(
+                self.unlimited.estimate if self.unlimited else None, self.goal.sigma, self.at_sigma
+            ),
+        ]
 
     @cached_property
     def _rounding(self) -> tuple[list[Notice], list[Notice]]:
+        """The warnings and the notes about responses that are printed with few digits."""
         return rounding.notices(self.estimate, self.goal) if has_spread(self.estimate) else ([], [])
 
     @property
@@ -264,19 +311,26 @@ class Findings:
 
     @cached_property
     def doubts(self) -> list[Notice]:
-        """The warnings that put the answer in doubt."""
-        return rule.doubts(self.estimate, self.goal, self.warnings)
+        """The warnings that prevent a pass, and make the result not `trusted`."""
+        return blocking_warnings(self.estimate, self.goal, self.warnings)
 
     @property
     def trusted(self) -> bool:
-        """Whether the self-checks found no reason to doubt the interval."""
+        """Whether the self-checks raised no warning that prevents a pass."""
         return not self.doubts
 
     @cached_property
-    def _verdict(self) -> rule.Verdict | None:
-        if self.max_risk is None:
+    def _verdict(self) -> Verdict | None:
+        if self.max_risk is None:  # and the checks need not run
             return None
-        return rule.decide(self, self.max_risk)
+        return verdict_of(
+            self.estimate,
+            self.goal,
+            self.doubts,
+            self.audit if self.audited else None,
+            optimised=self.optimised,
+            is_best=self.is_best,
+        )
 
     @property
     def verdict(self) -> str | None:
@@ -285,12 +339,66 @@ class Findings:
 
     @property
     def reasons(self) -> list[str]:
+        """The sentences that explain the verdict, the chief one first."""
         return self._verdict.reasons if self._verdict else []
 
     @property
     def next_step(self) -> str | None:
-        """What would settle the answer, or what to do about it."""
-        return next_step(self)
+        """A sentence on what would settle the answer, or what to do about it, if anything."""
+        estimate, goal, problem = self.estimate, self.goal, self.problem
+        if self.unlimited and self.audited and not self.unlimited.enough_runs:
+            return (
+                f"To settle the values at {goal.sigma:g}σ, run the study again, with budget to "
+                "spare."
+            )
+        if self.verdict == "pass":
+            return None
+        if self.verdict == "fail":
+            if self.optimised:
+                return (
+                    "Widen a variable's range, or ease a spec or the allowed risk. The runs will "
+                    "be used again."
+                )
+            if problem.variables:
+                return "`riskfield optimise` looks for a design that passes."
+            if problem.netlist:
+                return "Larger devices have less mismatch, and `riskfield optimise` can size them."
+            return "`riskfield whatif` and `centre` show which changes would lower the risk."
+        if any(warning.has(Trait.NOT_FOR_RUNS) for warning in self.doubts):
+            return "Change the study file as the warnings say. The runs will be used again."
+        if self.stop_reason == "budget":
+            aim = (
+                "finish the audit for unseen failure modes"
+                if goal.provisional_stop(estimate)
+                else "go on"
+            )
+            return f"To {aim}, run the study again with a larger budget."
+        if self.stop_reason in ("deadline", "interrupted"):
+            return "To go on, run the study again."
+        if self.audited:
+            if not self.trusted:
+                return "Do as the warnings say. `riskfield ask` gives more runs at the limits."
+            if goal.is_under(estimate.risk):
+                return "To accept the assurance that the audit reached, give that as `assurance`."
+            if self.optimised and goal.is_over(self.risk):
+                return (
+                    "Start nearer to a safe design, or narrow the variables' ranges. The runs "
+                    "will be used again."
+                )
+            if not self.verdict:
+                return None
+            if measured := estimate.overall.measured_factor:
+                return f"Measure more parts for {measured}. More runs would not settle the verdict."
+            return f"Run the study again with a precision under {100 * goal.precision:.3g}%."
+        if self.optimised:
+            return "`riskfield ask` or `riskfield optimise` chooses the next runs."
+        aim = "look for unseen failure modes" if self.enough_runs else "narrow the interval most"
+        step = f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
+        if self.trials:
+            step = f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
+        if self.verdict and problem.source and not problem.source.mentions("max_risk"):
+            step += " For `ask` and `tell`, write max_risk under [run]."
+        return step
 
     @cached_property
     def _influences(self) -> dict[str | None, list[Influence]]:
@@ -305,9 +413,9 @@ class Findings:
 
     @cached_property
     def corners(self) -> list[DesignPoint]:
-        """The most likely failing part of each separate failure region."""
+        """The design points: the most likely failing part of each separate failure region."""
         with one_blas_thread():
-            return corners(self.estimate)
+            return design_points_of(self.estimate)
 
     def what_if(
         self,
@@ -334,14 +442,19 @@ class Findings:
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
-        unproven = replace(self, stop_reason=None, audited=False, history=(), optimised=False)
-        unproven = replace(unproven, curves={}, unlimited=None)  # these show the spread as it was
-        unproven = replace(unproven, earlier_risks=())
-        return replace(unproven, estimate=estimate, origin=replace(self.origin, supposed=True))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, which is strict JSON."""
-        return plain_data(self)
+        """The result of a what-if estimate, without all that held only for the stated problem."""
+        return replace(
+            self,
+            estimate=estimate,
+            stop_reason=None,
+            audited=False,
+            history=(),
+            optimised=False,
+            curves={},
+            unlimited=None,
+            earlier_risks=(),
+            origin=replace(self.origin, supposed=True),
+        )
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ _HALVED = 8  # the first groups, for which the risk is sampled again
 
 @dataclass(frozen=True)
 class Group:
-    """`halved` is the risk with the spread of all its factors halved."""
+    """A group of factors, with its share in failure and the risk if their spreads were halved."""
 
     name: str
     share: float
@@ -30,10 +30,16 @@ class Group:
 
 
 def groups(estimate: Estimate, influences: Sequence[Influence]) -> list[Group]:
-    """In the order of a tree. A netlist's process and mismatch come first."""
+    """The groups of factors that matter most to failure, each followed by its subgroups.
+
+    A netlist's process and mismatch come first.
+    """
     shares = {influence.factor: influence.share.value for influence in influences}
-    netlist, members = estimate.problem.netlist, dict[tuple[str, ...], list[str]]()
-    drawn = {name: own for name, own in netlist.draws.items() if name in shares} if netlist else {}
+    netlist = estimate.problem.netlist
+    members: dict[tuple[str, ...], list[str]] = {}
+    drawn = (
+        {name: draw for name, draw in netlist.draws.items() if name in shares} if netlist else {}
+    )
     for name in (name for name in shares if name not in drawn or not drawn[name].is_process):
         parts = tuple(name.split("."))
         for depth in range(1, len(parts)):
@@ -42,12 +48,12 @@ def groups(estimate: Estimate, influences: Sequence[Influence]) -> list[Group]:
     chief = sorted(totals, key=lambda parts: (-totals[parts], len(parts)))[:_MOST]
     chief = [parts for parts in chief if totals[parts] >= _LEAST_SHARE]
     tree = sorted(
-        chief, key=lambda own: [(-totals[own[: i + 1]], part) for i, part in enumerate(own)]
+        chief, key=lambda path: [(-totals[path[: i + 1]], part) for i, part in enumerate(path)]
     )
     named = {
         kind: names
         for kind, is_process in (("process", True), ("mismatch", False))
-        if (names := [name for name, own in drawn.items() if own.is_process == is_process])
+        if (names := [name for name, draw in drawn.items() if draw.is_process == is_process])
     }
     sampled = {*named, *map(".".join, chief[:_HALVED])}
     named |= {".".join(parts): members[parts] for parts in tree}
@@ -60,7 +66,9 @@ def _measured(
     shares: Mapping[str, float],
     sampled: set[str],
 ) -> list[Group]:
-    events, whole = estimate.thinned(3).drafted().system.events.values(), estimate.sample
+    """A group for each list of factors in `named`. Only those in `sampled` get a halved risk."""
+    events = estimate.thinned(3).drafted().system.events.values()
+    whole = estimate.sample
     risks = whole.memberships @ whole.weights
     notable = list(compress(events, risks >= _TRIFLING * risks.max()))
 
@@ -81,14 +89,16 @@ def _measured(
 
 
 def _halved(estimate: Estimate, factors: Sequence[str]) -> Space:
-    subspace, distributions = estimate.system.subspace, {}
+    """The estimate's sampling space, with the spread of these factors halved."""
+    subspace = estimate.system.subspace
+    marginals = {}
     rows = [subspace.full.places[name] for name in factors]
     for column in np.flatnonzero(np.isin(subspace.named, rows)).tolist():
-        if not isinstance(distribution := estimate.space.marginals[column], Discrete):
-            distributions[column] = distribution.moved(spread=0.5)
+        if not isinstance(marginal := estimate.space.marginals[column], Discrete):
+            marginals[column] = marginal.moved(spread=0.5)
     for index, direction in enumerate(subspace.directions):
         share = (direction[rows] ** 2).sum() / (direction**2).sum()
-        # The residual is mostly the direction's own error, so it shrinks alike.
+        # The residual is mostly the error of the fitted direction, so it shrinks alike.
         for column in (len(subspace.named) + index, subspace.settable.size + index):
-            distributions[column] = Marginal.normal(0, float(np.sqrt(1 - 0.75 * share)))
-    return estimate.space.with_marginals(distributions)
+            marginals[column] = Marginal.normal(0, float(np.sqrt(1 - 0.75 * share)))
+    return estimate.space.with_marginals(marginals)

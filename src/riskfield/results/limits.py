@@ -25,29 +25,37 @@ class Limits:
 
 def limits_for(estimate: Estimate, name: str, risk: float) -> Limits:
     """Limits that this spec alone misses with this risk. Two limits take half of it each."""
-    spec, sides = estimate.problem.specs[name], estimate.system.events[name].sides()
+    spec = estimate.problem.specs[name]
+    sides = estimate.system.events[name].sides()
     movable = [side for side in sides if not side.label]
     if spec.has_formula or not movable or not all(side.quantity.varies for side in movable):
         raise InputError(
-            f"{name} has no plain limit on values that vary smoothly, so none can be found."
+            f"{name} has no plain limit on values that vary smoothly, so no limit can be found "
+            "for a yield."
         )
-    sample, outright = estimate.sample.head(POINTS), AnyOf([s for s in sides if s.label])
+    sample = estimate.sample.head(POINTS)
+    outright = AnyOf([s for s in sides if s.label])
     lost = float(sample.weights @ outright.membership(estimate.space.values(sample.u)))
     if lost >= risk:
         raise InputError(
             f"{percent(lost)} of parts miss the spec on {name} outright, whatever its limits. Ask "
             "for a lower yield."
         )
-    each, ends = (risk - lost) / len(spec.limits), {}
+    each = (risk - lost) / len(spec.limits)
+    ends = {}
     for key in SIDES:
-        own = [side for side in movable if side.limit == key]
-        ends[key] = _limit(estimate, own, each) if own else None
+        states = [side for side in movable if side.limit == key]
+        ends[key] = _limit(estimate, states, each) if states else None
     return Limits(**ends)
 
 
 def _limit(estimate: Estimate, states: list[LimitState], risk: float) -> Bracket:
-    """Aim a sample at the limit so far, and move the limit to that sample's quantile."""
-    rng, sample = Stream.LIMITS.rng(estimate.seed), estimate.sample.head(POINTS)
+    """The limit at which these limit states have this risk.
+
+    Each round aims a sample at the limit so far, and moves the limit to that sample's quantile.
+    """
+    rng = Stream.LIMITS.rng(estimate.seed)
+    sample = estimate.sample.head(POINTS)
     for _ in range(MOST_ROUNDS):
         limit = float(np.median(beyond(estimate, states, sample, risk)))
         low, high = (-np.inf, limit) if states[0].limit == "max" else (limit, np.inf)

@@ -27,7 +27,7 @@ class Trade:
 
 
 def objective_of(estimate: Estimate) -> float | None:
-    """At the estimate's own design."""
+    """The objective at the estimate's design, for the median part at its worst case, or None."""
     if estimate.system.objective is None:
         return None
     cases = np.arange(len(estimate.runs.cases))
@@ -39,19 +39,23 @@ def objective_of(estimate: Estimate) -> float | None:
 
 
 def holding(estimate: Estimate, limit: float | None) -> list[str]:
-    """The specs that take up the risk, and then the variables that are at an end of their range."""
+    """What keeps a design from being better, in words. `limit` is the allowed risk.
+
+    First come the specs that take up the risk, and then the variables at an end of their range.
+    """
     problem, risks = estimate.problem, estimate.spec_risks
     whole = limit if limit and problem.objective else estimate.risk.mean()
     ranked = sorted(risks, key=lambda name: -risks[name].mean())
-    found = [f"the spec on {name}" for name in ranked if risks[name].mean() > _HOLDS * whole]
+    causes = [f"the spec on {name}" for name in ranked if risks[name].mean() > _HOLDS * whole]
     for name, variable in problem.variables.items():
         ends = {variable.at(0): "low", variable.at(1): "high"}
         if end := ends.get(problem.design[name]):
-            found.append(f"the {end} end of {name}")
-    return found
+            causes.append(f"the {end} end of {name}")
+    return causes
 
 
 def _places(estimate: Estimate, points: Sequence[dict[str, float]]) -> Array:
+    """Each point's design, with each variable scaled from 0 to 1 over its range."""
     variables, design = estimate.problem.variables.items(), estimate.problem.design
     return np.array(
         [[v.place((design | point)[name]) for name, v in variables] for point in points]
@@ -63,8 +67,10 @@ def _landscape(estimate: Estimate) -> Landscape:
 
 
 def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
-    problem, land, trades = estimate.problem, _landscape(estimate), []
-    optimiser = Optimiser(land, limit)
+    """The best designs at several multiples of the allowed risk `limit`, by the models alone."""
+    problem = estimate.problem
+    trades = []
+    optimiser = Optimiser(_landscape(estimate), limit)
     here = optimiser.judged(place := _places(estimate, [{}]))[0]
     for _ in range(2):
         here = optimiser.judged(place, here)[0]
@@ -74,14 +80,12 @@ def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
     if is_held and estimate.risk.mean() < limit:  # a design on a grid may have risk to spare
         scale = math.exp(here.surplus) * max(_AIMED * limit / estimate.risk.mean(), 1)
     for risk in (times * limit for times in _TIMES if times * limit < 0.5):
-        own = replace(optimiser, risk=min(scale * risk, 0.9))
-        found = own.on_grid(own.polished(here))
-        if found.is_feasible and math.isfinite(found.cost):
-            values = (
-                v.at(at) for v, at in zip(problem.variables.values(), found.place, strict=True)
-            )
-            design = dict(zip(problem.variables, values, strict=True))
-            trades.append(Trade(risk, problem.sense * found.cost, design))
+        at_risk = replace(optimiser, risk=min(scale * risk, 0.9))
+        best = at_risk.on_grid(at_risk.polished(here))
+        if best.is_feasible and math.isfinite(best.cost):
+            places = zip(problem.variables.items(), best.place, strict=True)
+            design = {name: variable.at(at) for (name, variable), at in places}
+            trades.append(Trade(risk, problem.sense * best.cost, design))
     return trades
 
 

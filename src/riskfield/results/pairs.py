@@ -10,12 +10,13 @@ from riskfield.core.arrays import Array
 from riskfield.risk.runs import Points, Runs
 
 _FEWEST = 4
-_TRACKS, _BY_CHANCE = 0.6, 0.03
+_TRACKS = 0.6  # the most scatter of a cheap model that follows the true one
+_BY_CHANCE = 0.03  # how often two unrelated models may seem to
 
 
 @dataclass(frozen=True)
 class Difference:
-    """Of one response, over so many `pairs` of runs.
+    """How the cheap model differs from the true one in one response, over `pairs` of runs.
 
     `offset` is the mean of the cheap value less the true one. `scatter` is what a rising line
     through the pairs leaves of the true values, divided by their spread.
@@ -36,9 +37,11 @@ class Difference:
 
 
 def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
-    """For each response that both gave, with several values, in enough pairs."""
-    theirs, own = _rows(cheap.points), _rows(true.points)
-    rows = np.array([(row, theirs[key]) for key, row in own.items() if key in theirs], int)
+    """The cheap model's difference in each response that varies over enough pairs of runs."""
+    cheap_rows, true_rows = _rows(cheap.points), _rows(true.points)
+    rows = np.array(
+        [(row, cheap_rows[key]) for key, row in true_rows.items() if key in cheap_rows], int
+    )
     for name, reported in true.reported.items() if len(rows) else ():
         both = np.array([reported.high[rows[:, 0]], cheap.reported[name].high[rows[:, 1]]])
         y, other = both[:, np.isfinite(both).all(axis=0)]
@@ -49,10 +52,12 @@ def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
 
 
 def _scatter(y: Array, other: Array) -> float:
+    """The residual of y on a rising line in `other`, as a share of y's standard deviation."""
     explained = max(np.corrcoef(y, other)[0, 1], 0) ** 2 if other.std() else 0.0
     return float(np.sqrt(min(max(1 - explained, 0) * (len(y) - 1) / (len(y) - 2), 1)))
 
 
 def _rows(points: Points) -> dict[tuple[bytes, int], int]:
+    """Each run's row, by its factors and its case."""
     keys = zip(map(np.ndarray.tobytes, points.x), points.cases.tolist(), strict=True)
     return {key: row for row, key in enumerate(keys)}

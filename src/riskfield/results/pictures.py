@@ -18,33 +18,35 @@ _GRID = {1: 400, 2: 160}  # points along each axis of a map, by its number of fa
 def failure_slice(
     estimate: Estimate, factors: Sequence[str], through: Mapping[str, Any]
 ) -> tuple[list[Array], Array]:
-    """Each factor's grid, and the membership on it with the other factors as in `through`."""
-    problem, grids = estimate.problem, []
+    """A grid for each of one or two factors, and the probability of failure over those grids.
+
+    The other factors keep their values in the part `through`.
+    """
+    problem = estimate.problem
+    grids = []
     through = {name: problem.marginal(name).coded(through[name]) for name in problem.factors}
     for name in factors:
-        distribution = problem.marginal(name)
-        reach = max(3.8, abs(float(distribution.score(through[name]))) + 1.2)
-        low, high = distribution.at_score(np.array([-reach, reach]))
+        marginal = problem.marginal(name)
+        reach = max(3.8, abs(float(marginal.score(through[name]))) + 1.2)
+        low, high = marginal.at_score(np.array([-reach, reach]))
         high += low == high
         grids.append(np.linspace(low, high, _GRID[len(factors)]))
-    subspace, base = (
-        estimate.system.subspace,
-        np.array([[through[name] for name in problem.space.names]]),
-    )
+    subspace = estimate.system.subspace
+    base = np.array([[through[name] for name in problem.space.names]])
     x = start = subspace.project(base)[0]
     for axis, (name, grid) in enumerate(zip(factors, grids, strict=True)):
-        distribution, parts = problem.marginal(name), np.repeat(base, len(grid), axis=0)
+        marginal = problem.marginal(name)
+        parts = np.repeat(base, len(grid), axis=0)
         is_discrete = problem.space.discrete[column := problem.space.places[name]]
-        parts[:, column] = distribution.at_score(distribution.score(grid)) if is_discrete else grid
+        parts[:, column] = marginal.at_score(marginal.score(grid)) if is_discrete else grid
         # A subspace adds up what each factor does, so the map needs no mesh of whole parts.
         x = x + (subspace.project(parts) - start).reshape(len(grid), *[1] * axis, -1)
-    return grids, estimate.thinned(4).system.membership(x.reshape(-1, x.shape[-1])).reshape(
-        x.shape[:-1]
-    )
+    chances = estimate.thinned(4).system.membership(x.reshape(-1, x.shape[-1]))
+    return grids, chances.reshape(x.shape[:-1])
 
 
 def run_counts(estimate: Estimate) -> list[int]:
-    """Some numbers of first runs that each give a model, short of all the runs."""
+    """The numbers of runs at which to replay the risk, for a result that has no history."""
     if not len(estimate.runs) or estimate.overall.measured_factor or not estimate.is_updatable:
         return []
     known = np.cumsum(~estimate.runs.failed & ~estimate.runs.origins.remote)

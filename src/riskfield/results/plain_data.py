@@ -1,96 +1,101 @@
 """The findings as plain data, which is strict JSON. Its keys are a promise to programs."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from riskfield.core.wording import BRUTE_FORCE_NOTE
 from riskfield.results import spreads
+from riskfield.results.checks.models import surrogate_names
+from riskfield.results.findings import Findings
 from riskfield.risk.noise import noise_share
 from riskfield.version import __version__
-
-if TYPE_CHECKING:
-    from riskfield.results.findings import Findings
 
 _MOST_LISTED = 500  # factors
 
 
-def plain_data(found: "Findings") -> dict[str, Any]:
-    """With no limit in any spec, all that speaks of a risk is left out, and `risk` is None."""
+def plain_data(result: Findings) -> dict[str, Any]:
+    """The result as strict JSON data.
+
+    With no limit in any spec, all that speaks of a risk is left out, and `risk` is None.
+    """
     data: dict[str, Any] = {
-        "verdict": found.verdict,
-        "reasons": found.reasons,
-        "next_step": found.next_step,
-        "varied": asdict(found.varied),
-        "title": found.problem.title,
+        "verdict": result.verdict,
+        "reasons": result.reasons,
+        "next_step": result.next_step,
+        "varied": asdict(result.varied),
+        "title": result.problem.title,
         "risk": None,
-        "runs": found.n_runs,
-        "failed_runs": found.failed_runs,
-        "earlier_runs": found.earlier_runs,
-        "cheap_runs": found.cheap_runs,
-        "earlier": found.earlier and asdict(found.earlier),
-        "cheap": found.cheap and asdict(found.cheap),
-        "stop_reason": found.stop_reason,
-        "enough_runs": found.enough_runs,
-        "trusted": found.trusted,
+        "runs": result.n_runs,
+        "failed_runs": result.failed_runs,
+        "earlier_runs": result.earlier_runs,
+        "cheap_runs": result.cheap_runs,
+        "earlier": result.earlier and asdict(result.earlier),
+        "cheap": result.cheap and asdict(result.cheap),
+        "stop_reason": result.stop_reason,
+        "enough_runs": result.enough_runs,
+        "trusted": result.trusted,
         "specs": {},
-        **(_of_risk(found) if found.has_risk else {}),
-        "warnings": [*map(asdict, found.warnings)],
-        "notes": [*map(asdict, found.notes)],
-        "seed": found.seed,
-        "method": found.method,
+        **(_of_risk(result) if result.has_risk else {}),
+        "warnings": [*map(asdict, result.warnings)],
+        "notes": [*map(asdict, result.notes)],
+        "seed": result.seed,
+        "method": result.method,
         "version": __version__,
     }
-    for name in spreads.stated(found):
-        own = found.at_sigma.get(name)
-        data["specs"][name] = {
-            "min": None,
-            "max": None,
-            "risk": None,
-            "at_sigma": own and asdict(own),
-        }
+    if unlimited := result.unlimited:
+        for name in spreads.without_limits(unlimited.problem):
+            at_sigma = result.at_sigma.get(name)
+            data["specs"][name] = {
+                "min": None,
+                "max": None,
+                "risk": None,
+                "model": surrogate_names(unlimited.estimate, name),
+                "at_sigma": at_sigma and asdict(at_sigma),
+            }
     return data
 
 
-def _of_risk(found: "Findings") -> dict[str, Any]:
-    cases = found.problem.conditions.cases
-    crashes, missing = found.risk_with_crashes, found.risk_with_missing
+def _of_risk(result: Findings) -> dict[str, Any]:
+    cases = result.problem.conditions.cases
+    crashes, missing = result.risk_with_crashes, result.risk_with_missing
     return {
-        "audit": asdict(found.audit),
-        "design": found.design or None,
-        "objective": found.objective,
-        "held_back_by": found.held_back_by,
-        "trade_off": [*map(asdict, found.trade_off)],
-        "risk": found.risk.to_dict(),
-        "yield": found.yield_,
-        "sigma": found.sigma,
-        "ppm": 1e6 * found.risk.mean(),
-        "max_risk": found.max_risk,
-        "specs": {name: _of_spec(found, name) for name in found.problem.specs},
+        "audit": asdict(result.audit),
+        "design": result.design or None,
+        "objective": result.objective,
+        "held_back_by": result.held_back_by,
+        "trade_off": [*map(asdict, result.trade_off)],
+        "risk": result.risk.to_dict(),
+        "yield": result.yield_,
+        "sigma": result.sigma,
+        "ppm": 1e6 * result.risk.mean(),
+        "max_risk": result.max_risk,
+        "specs": {name: _of_spec(result, name) for name in result.problem.specs},
         "conditions": [
             {"name": label, "values": dict(case), "risk": risk.to_dict()}
-            for case, (label, risk) in zip(cases, found.condition_risks.items(), strict=False)
+            for case, (label, risk) in zip(cases, result.condition_risks.items(), strict=False)
         ],
-        "deficiency": found.deficiency.to_dict(),
-        "brute_force": {**found.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
+        "deficiency": result.deficiency.to_dict(),
+        "brute_force": {**result.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
         "risk_with_crashes": crashes.to_dict() if crashes else None,
         "risk_with_missing": missing.to_dict() if missing else None,
-        "influences": [*map(asdict, found.influences()[:_MOST_LISTED])],
-        "groups": [*map(asdict, found.groups)],
-        "corners": [*map(asdict, found.corners)],
-        "history": [*map(asdict, found.history)],
+        "influences": [*map(asdict, result.influences()[:_MOST_LISTED])],
+        "groups": [*map(asdict, result.groups)],
+        "corners": [*map(asdict, result.corners)],
+        "history": [*map(asdict, result.history)],
     }
 
 
-def _of_spec(found: "Findings", name: str) -> dict[str, Any]:
-    surrogate = found.estimate.values_of(name)
+def _of_spec(result: Findings, name: str) -> dict[str, Any]:
+    surrogate = result.estimate.values_of(name)
     validation = surrogate and surrogate.diagnostics.validation
     return {
-        **asdict(found.problem.specs[name]),
-        "risk": found.spec_risks[name].to_dict(),
-        "worst_condition": found.worst_conditions.get(name),
-        "where": found.worst_places.get(name),
+        **asdict(result.problem.specs[name]),
+        "risk": result.spec_risks[name].to_dict(),
+        "worst_condition": result.worst_conditions.get(name),
+        "where": result.worst_places.get(name),
+        "model": surrogate_names(result.estimate, name),
         "noise": surrogate.diagnostics.noise if surrogate else 0.0,
-        "unexplained": noise_share(found.estimate, name),
+        "unexplained": noise_share(result.estimate, name),
         "validation_coverage": validation.coverage if validation else None,
-        "influences": [*map(asdict, found.influences(name)[:_MOST_LISTED])],
+        "influences": [*map(asdict, result.influences(name)[:_MOST_LISTED])],
     }

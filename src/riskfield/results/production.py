@@ -13,17 +13,19 @@ from riskfield.risk.quantities import Derived, Modelled
 
 _POINTS = 2**13
 _BINS = 56
-_WELL_FILLED = (
-    40  # plain points in a bin or a tail; with fewer, the weighted sample knows it better
-)
+_WELL_FILLED = 40  # plain points in a bin or tail; with fewer, the weighted sample knows it better
 _BULK = 2.7  # in σ: as far as the plain points fill a tail that well
 _FURTHEST = 7.0  # in σ
-_CPK_OFF = 3  # times: a normal law that is further than this from the risk misleads
+_CPK_OFF = 3  # times: Cpk misleads if the risk that it implies is further off than this
 
 
 @dataclass(frozen=True)
 class Capability:
-    """`cpk` is None without a plain limit. It `misleads` if a normal law gives another risk."""
+    """A response's process capability.
+
+    `cpk` is None without a plain limit. It `misleads` if a normal distribution with this mean and
+    standard deviation gives a clearly different risk.
+    """
 
     nominal: float
     mean: float
@@ -43,45 +45,50 @@ class Production:
 
     @classmethod
     def of(cls, estimate: Estimate, name: str, case: int) -> "Production | None":
-        """None for a response with no values to model, such as a pass or fail."""
-        rough = estimate.thinned(3)
-        found = [state.quantity for state in rough.system.limit_states[name] if not state.label]
-        if not found and "value" in rough.system.quantities.get(
-            name, ()
-        ):  # its limits are formulas
-            found = [rough.system.quantities[name]["value"]]
-        if not found or not all(quantity.varies for quantity in found):
+        """A spec's response at one case, or None if it has no values, as a pass or fail has not."""
+        system = estimate.thinned(3).system
+        quantities = [state.quantity for state in system.limit_states[name] if not state.label]
+        if not quantities and "value" in system.quantities.get(name, ()):  # its limits are formulas
+            quantities = [system.quantities[name]["value"]]
+        if not quantities or not all(quantity.varies for quantity in quantities):
             return None
-        return cls(estimate, estimate.problem.specs[name], found, case)
+        return cls(estimate, estimate.problem.specs[name], quantities, case)
 
     def _at(self, u: Array, t: Array | float = 0.0) -> Array:
-        """At t of the models' scales above their best guess. The points take the fields in turn."""
-        x, rows = self.estimate.space.values(u), np.arange(len(u))
+        """The response at the points u, t posterior scales above its best estimate.
+
+        The points take the averaged models in turn.
+        """
+        x = self.estimate.space.values(u)
+        rows = np.arange(len(u))
         scales = np.broadcast_to(t, len(u))
-        fields = np.vstack([own.quantiles(x, self.case, scales) for own in self.quantities])
+        fields = np.vstack(
+            [quantity.quantiles(x, self.case, scales) for quantity in self.quantities]
+        )
         return fields[rows % len(fields), rows]
 
     def _plain(self) -> Array:
+        """An unweighted sample of parts, in standard normal coordinates."""
         return plain_sample(self.estimate, 2 * _POINTS).u
 
     def capability(self, bounds: tuple[float, float]) -> Capability:
-        """`bounds` are those of the spec's risk."""
-        values, (low, high) = self._at(self._plain()), self.spec.bounds
+        """The response's moments and Cpk. `bounds` is the 90% interval of the spec's risk."""
+        values = self._at(self._plain())
+        low, high = self.spec.bounds
         nominal = np.median(self._at(np.zeros((3, self.estimate.space.size))))
         mean, std = float(np.nanmean(values)), float(np.nanstd(values))
         if not self.spec.limits or not std > 0:
             return Capability(float(nominal), mean, std, None, False)
         margins = np.array([mean - low, high - mean]) / std
-        normal, far = ndtr(-margins).sum(), ndtr(-_FURTHEST)
+        normal = ndtr(-margins).sum()
+        far = ndtr(-_FURTHEST)
         agrees = bounds[0] / _CPK_OFF - far <= normal <= bounds[1] * _CPK_OFF + far
         return Capability(float(nominal), mean, std, float(margins.min() / 3), not agrees)
 
     def histogram(self) -> tuple[Array, Array]:
         """Bin edges, and the share of parts in each bin, from the bulk to past the limits."""
-        rng, aimed = (
-            np.random.default_rng(self.estimate.seed),
-            self.estimate.sample.head(_POINTS),
-        )
+        rng = np.random.default_rng(self.estimate.seed)
+        aimed = self.estimate.sample.head(_POINTS)
         bulk, tails = (self._at(u, rng.standard_normal(len(u))) for u in (self._plain(), aimed.u))
         low, high = np.nanquantile(bulk, [0.002, 0.998])
         reach = (high - low) or abs(low) or 1.0
@@ -92,17 +99,21 @@ class Production:
         return edges, np.where(counts >= _WELL_FILLED, counts / len(bulk), weighted)
 
     def quantiles(self, t: float) -> tuple[Array, Array]:
-        """Normal scores and the values there. Towards a limit they go on to just past it."""
-        scores, aimed = np.linspace(-_BULK, _BULK, 37), self.estimate.sample.head(_POINTS)
+        """Normal scores, and the response's quantiles at them, out to just past each limit.
+
+        The response is taken t posterior scales above its best estimate.
+        """
+        scores = np.linspace(-_BULK, _BULK, 37)
+        aimed = self.estimate.sample.head(_POINTS)
         values = np.nanquantile(self._at(self._plain(), t), ndtr(scores))
         tails = self._at(aimed.u, t)
         for sign, limit in zip((-1, 1), self.spec.bounds, strict=True):
             order = np.argsort(-sign * tails)
             far = -ndtri(np.cumsum(aimed.weights[order]).clip(1e-300, 0.5))[_WELL_FILLED:]
-            own = tails[order][_WELL_FILLED:]
+            tail = tails[order][_WELL_FILLED:]
             if np.isfinite(limit):
-                end = np.max(far[sign * own <= sign * limit], initial=0) + 0.5
+                end = np.max(far[sign * tail <= sign * limit], initial=0) + 0.5
                 more = np.arange(_BULK + 0.15, min(end, far[0], _FURTHEST), 0.15)
-                values = np.append(values, np.interp(more, far[::-1], own[::-1]))
+                values = np.append(values, np.interp(more, far[::-1], tail[::-1]))
                 scores = np.append(scores, sign * more)
         return np.sort(scores), np.sort(values)

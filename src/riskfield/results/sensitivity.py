@@ -1,9 +1,9 @@
 """Reliability sensitivity: which factors cause failure, and what a change to each would do.
 
-Let z be the factors' normal scores, C their correlation and s = C⁻¹z. Among failing parts the law
-of sᵢ differs from its usual one only if factor i itself acts on failure. Its share is its squared
-shift plus its change of variance. For a linear response a·z both are proportional to aᵢ², so the
-shares are then the importance factors of first-order reliability analysis.
+Let z be the factors' normal scores, C their correlation and s = C⁻¹z. Among failing parts the
+distribution of sᵢ differs from its usual one only if factor i itself acts on failure. Its share is
+its squared shift plus its change of variance. For a linear response a·z both are proportional to
+aᵢ², so the shares are then the importance factors of first-order reliability analysis.
 
 Only a subspace is sampled, and failure depends on nothing else. So s is replaced by its projection
 L u onto that subspace, which has the same shift and the same change of variance.
@@ -54,45 +54,52 @@ class Influence:
 
 
 def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
-    """For each spec by name, and under None for the whole, the factors by falling share."""
-    sample, subspace = estimate.sample.head(_POINTS), estimate.system.subspace
-    factors, failing = subspace.full, _failing(sample)
+    """The factors by falling share in failure, for each spec by name and under None for any."""
+    sample = estimate.sample.head(_POINTS)
+    subspace = estimate.system.subspace
+    factors = subspace.full
+    failing = _failing(sample)
     # Points that fail under no outlook add nothing to any figure.
     kept = (failing > 1e-7 * failing.max(axis=2, keepdims=True)).any(axis=(0, 1))
-    failing, u, loadings = failing[:, :, kept], sample.u[kept], _loadings(subspace)
+    failing, u = failing[:, :, kept], sample.u[kept]
+    loadings = _loadings(subspace)
     scores = dict(zip(subspace.named.tolist(), estimate.space.root @ u.T, strict=False))
-    ranked = [_shares(loadings, u, own) for own in failing]
+    ranked = [_shares(loadings, u, parts) for parts in failing]
     changed = np.tile(failing.sum(axis=2), (factors.size, 3, 1, 1))
     chief = (np.argsort(-np.nan_to_num(shares[0, : factors.size])) for shares, _ in ranked)
     for i in {*scores, *(int(i) for order in chief for i in order[:_MOST_CHANGED])}:
         changed[i] = list(_changed(estimate, i, failing, scores.get(i), loadings[i], u))
     risks = {name: estimate.spec_risks[name] for name in estimate.system.events}
-    found = {}
+    by_spec = {}
     for row, (name, risk) in enumerate([*risks.items(), (None, estimate.risk)]):
-        (shares, words), own = ranked[row], failing[row, 0]
+        shares, words = ranked[row]
+        parts = failing[row, 0]
         for i, z in scores.items():
-            words[i] = _word(factors.marginals[i], z, own, words[i])
+            words[i] = _word(factors.marginals[i], z, parts, words[i])
         # As ratios to the same points unchanged, most of the sampling error cancels.
-        after = np.minimum(changed[:, :, row] * risk.mean() / (own.sum() + 1e-300), 1)
+        after = np.minimum(changed[:, :, row] * risk.mean() / (parts.sum() + 1e-300), 1)
         brackets = Bracket.many(np.concatenate([shares.T[: factors.size, None], after], axis=1))
         rows = zip(factors.names, words, brackets, strict=False)
         listed = [Influence(factor, share, word, *moved) for factor, word, (share, *moved) in rows]
-        found[name] = sorted(listed, key=lambda influence: -influence.share.value)
-    return found
+        by_spec[name] = sorted(listed, key=lambda influence: -influence.share.value)
+    return by_spec
 
 
 def _loadings(subspace: Subspace) -> Array:
-    """L, with a row for each factor and then for each noise score, which has a share too."""
+    """The matrix L in s = L u, with a row for each factor and then for each noise score."""
     axes = np.eye(subspace.full.size) if subspace.is_whole else subspace.axes
     return block_diag(subspace.full.inverse_root @ axes, np.eye(subspace.noise_scores))
 
 
-def _word(distribution: Marginal, z: Array, failing: Array, direction: str) -> str:
-    """Words are neither high nor low: give the one that fails most, for its weight."""
-    if direction == "none" or not (isinstance(distribution, Discrete) and distribution.words):
+def _word(marginal: Marginal, z: Array, failing: Array, direction: str) -> str:
+    """The value that fails most for its weight, if the factor's values are words; or `direction`.
+
+    z is the factor's normal score at each point, and `failing` each point's part in the risk.
+    """
+    if direction == "none" or not (isinstance(marginal, Discrete) and marginal.words):
         return direction
-    counts = np.bincount(distribution.at_score(z).astype(int), failing, len(distribution.words))
-    return distribution.words[int((counts / distribution.weights).argmax())]
+    counts = np.bincount(marginal.at_score(z).astype(int), failing, len(marginal.words))
+    return marginal.words[int((counts / marginal.weights).argmax())]
 
 
 def _failing(sample: Sample) -> Array:
@@ -103,13 +110,12 @@ def _failing(sample: Sample) -> Array:
 def _shares(loadings: Array, u: Array, failing: Array) -> tuple[Array, list[str]]:
     """Each factor's share under each outlook (3, D), and its direction."""
     totals = failing.sum(axis=1, keepdims=True)
-    distribution, usual = failing / (totals + 1e-300), (loadings**2).sum(axis=1)
-    shift = distribution @ u @ loadings.T
-    squares = np.array(
-        [(loadings @ (u.T * own @ u) * loadings).sum(axis=1) for own in distribution]
-    )
+    weights = failing / (totals + 1e-300)
+    usual = (loadings**2).sum(axis=1)
+    shift = weights @ u @ loadings.T
+    squares = np.array([(loadings @ (u.T * row @ u) * loadings).sum(axis=1) for row in weights])
     wider = squares - shift**2 - usual
-    error = np.sqrt((distribution**2).sum(axis=1, keepdims=True)) * (1 - totals) * _SIGNIFICANT
+    error = np.sqrt((weights**2).sum(axis=1, keepdims=True)) * (1 - totals) * _SIGNIFICANT
     shift *= np.abs(shift) > error * np.sqrt(usual)
     effect = shift**2 + np.abs(wider) * (
         (shift != 0) | (np.abs(wider) > error * np.sqrt(2) * usual)
@@ -118,10 +124,10 @@ def _shares(loadings: Array, u: Array, failing: Array) -> tuple[Array, list[str]
     words = np.where(shift[0] > 0, "high", "low")
     words[(shift[0] ** 2 < _ONE_SIDED * effect[0]) & (wider[0] > 0)] = "both"
     words[(shares[0] < _NO_SHARE) | (shift[0] == 0) & (wider[0] < 0)] = "none"
-    # A factor that matters to only one of several ways to fail also spreads the failing parts.
+    # A factor that matters to only one of several failure modes also spreads the failing parts.
     for i in np.flatnonzero(words == "both"):
         s = u @ loadings[i] / np.sqrt(usual[i])
-        high, low = distribution[0] @ (s > _TENTH), distribution[0] @ (s < -_TENTH)
+        high, low = weights[0] @ (s > _TENTH), weights[0] @ (s < -_TENTH)
         if min(high, low) < 0.1 < max(high, low):
             words[i] = "high" if high > low else "low"
     return np.where(effect.any(axis=1, keepdims=True), shares, np.nan), words.tolist()
@@ -134,43 +140,45 @@ def _changed(
 
     `z` are its normal scores at the points, if it is one of the sampled coordinates.
     """
-    distribution, subspace = estimate.problem.space.marginals[i], estimate.system.subspace
+    marginal = estimate.problem.space.marginals[i]
+    subspace = estimate.system.subspace
     s, variance = u @ loading, float(loading @ loading) + 1e-300
-    if isinstance(distribution, Discrete):  # it has no mean to move
+    if isinstance(marginal, Discrete):  # it has no mean to move
         yield from [failing.sum(axis=2)] * 3
         return
     for shift, spread in ((SHIFT, 1), (-SHIFT, 1), (0, TIGHTER)):
         if z is None:
             yield failing @ _normal_ratio(s, variance, shift, spread)
             continue
-        other = distribution.moved(shift * distribution.std(), spread)
-        unseen = other.cdf(distribution.at_score(np.array(-7.0))) + other.sf(
-            distribution.at_score(np.array(7.0))
-        )
-        if unseen < 1e-7:
-            yield failing @ _density_ratio(distribution, other, z, s, variance)
+        other = marginal.moved(shift * marginal.std(), spread)
+        low, high = marginal.at_score(np.array([-7.0, 7.0]))
+        if other.cdf(low) + other.sf(high) < 1e-7:
+            yield failing @ _density_ratio(marginal, other, z, s, variance)
         else:  # parts arise where there were none, and no weight can stand in for them
             moved = subspace.space.with_marginals({int(np.searchsorted(subspace.named, i)): other})
             yield failing.sum(axis=2) * _moved_ratio(estimate, moved)
 
 
 def _density_ratio(
-    distribution: Marginal, other: Marginal, z: Array, s: Array, variance: float
+    marginal: Marginal, other: Marginal, z: Array, s: Array, variance: float
 ) -> Array:
     """The joint density with one marginal replaced, divided by the present one.
 
     A step d in that factor's score multiplies the normal density by exp(−d s − d² var(s)/2).
     """
-    x = distribution.at_score(z)
+    x = marginal.at_score(z)
     moved = other.score(x)
     step, stretch = moved - z, other.stretch(moved)
     inside = (x > other.values[0]) & (x < other.values[-1]) & (stretch > 0)
-    jacobian = distribution.stretch(z) / np.where(inside, stretch, np.inf)
+    jacobian = marginal.stretch(z) / np.where(inside, stretch, np.inf)
     return jacobian * np.exp(np.minimum(-step * s - step**2 * variance / 2, 50))
 
 
 def _normal_ratio(s: Array, variance: float, shift: float, spread: float) -> Array:
-    """The same for a factor that is seen only through s, taking its law to be normal."""
+    """The density ratio for a shifted and scaled factor that is not itself sampled.
+
+    The factor is seen only through its projection s, and is taken to be normal.
+    """
     t, narrower = s / np.sqrt(variance), 1 - (1 - spread**2) * min(variance, 1)
     moved = (t - shift * np.sqrt(variance)) ** 2 / narrower
     return np.exp((t**2 - moved - np.log(narrower)) / 2)

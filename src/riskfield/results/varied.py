@@ -9,10 +9,11 @@ from riskfield.problem.problem import Problem
 
 @dataclass(frozen=True)
 class Varied:
-    """`factors` are the study's own, and `draws` counts those of a netlist.
+    """What varied in a study, and what was held fixed.
 
-    `process` is None where there is no kit with such a spread. `mismatch` is the number of
-    `devices` in which it varied.
+    `factors` are those that the study states, and `draws` counts a netlist's random parameters.
+    `process` is None where there is no kit with a process spread. `mismatch` is the number of
+    `devices` in which mismatch varied.
     """
 
     factors: list[str]
@@ -26,6 +27,7 @@ class Varied:
 
     @classmethod
     def of(cls, problem: Problem, idle: Sequence[str]) -> "Varied":
+        """What a problem varies, less the `idle` inputs, which were seen to change nothing."""
         netlist, conditions = problem.netlist, problem.conditions
         drawn = netlist.draws if netlist else {}
         values = {
@@ -34,8 +36,12 @@ class Varied:
         return cls(
             [name for name in problem.factors if name not in drawn and name not in idle],
             len(drawn),
-            {name: own for name, own in values.items() if name not in idle},
-            {name: own for name, own in conditions.constants.items() if name not in problem.design},
+            {name: value for name, value in values.items() if name not in idle},
+            {
+                name: value
+                for name, value in conditions.constants.items()
+                if name not in problem.design
+            },
             list(idle),
             netlist.process if netlist else None,
             *(netlist.mismatch if netlist else (0, 0)),

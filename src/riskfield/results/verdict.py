@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,22 +11,25 @@ from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
 from riskfield.learning.audit.hidden_modes import follows_crashes
 from riskfield.learning.goal import Goal
+from riskfield.results.audit import Audit
 from riskfield.risk.estimate import Estimate
-
-if TYPE_CHECKING:
-    from riskfield.results.findings import Findings
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether a design meets its allowed risk, and the sentences that say why."""
+
     word: str  # pass, fail or undecided
     reasons: list[str]
 
 
-def standing_warnings(
+def remaining_warnings(
     estimate: Estimate, goal: Goal, warnings: Sequence[Notice], *, audited: bool
 ) -> list[Notice]:
-    """The warnings, less those about a trend once runs have looked as far out as a pass needs."""
+    """The warnings that still hold, each once. `audited` says that the audit has ended.
+
+    Those about extrapolation lapse once runs have looked as far out as a pass needs.
+    """
     count = estimate.tally.count()
     looked = audited or (count is not None and goal.is_under(count.risk))
     settled = looked and goal.is_under(estimate.risk)
@@ -36,90 +38,114 @@ def standing_warnings(
     return [w for w in dict.fromkeys(warnings) if not (settled and w.has(Trait.OF_A_TREND))]
 
 
-def doubts(estimate: Estimate, goal: Goal, warnings: Sequence[Notice]) -> list[Notice]:
-    """The warnings that put the answer in doubt.
+def blocking_warnings(estimate: Estimate, goal: Goal, warnings: Sequence[Notice]) -> list[Notice]:
+    """The warnings that prevent a pass.
 
-    One that offers a second reading of the runs does not, if the design passes under that too.
+    One that offers a more cautious reading of the runs does not, if the design passes under that
+    reading too.
     """
-    others = {
+    cautious = {
         "crash_region": estimate.gaps.risk_with_crashes,
         "missing_unexplained": estimate.gaps.risk_with_missing,
         "formula_undefined": estimate.risk,
     }
-    return [w for w in warnings if w.has(Trait.DOUBT) and not goal.is_under(others.get(w.code))]
+    return [w for w in warnings if w.has(Trait.DOUBT) and not goal.is_under(cautious.get(w.code))]
 
 
-def decide(found: "Findings", limit: float) -> Verdict:
-    """The verdict against an allowed risk."""
-    (low, high), allowed = found.risk.bounds, f"the allowed {percent(limit)}"
-    reasons = [doubt.message for doubt in found.doubts]
-    if low > limit:
-        return _above(found, allowed, reasons)
-    if high > limit:
-        return Verdict("undecided", [f"The interval reaches to both sides of {allowed}.", *reasons])
-    below, (is_proof, evidence) = f"The whole interval is below {allowed}", _evidence(found)
-    if is_proof and not reasons:
-        return Verdict("pass", [f"{below}.", *evidence])
-    return Verdict(
-        "undecided", [f"{below}, but that is not enough.", *reasons, *evidence * (not is_proof)]
-    )
+def verdict_of(
+    estimate: Estimate,
+    goal: Goal,
+    blocking: Sequence[Notice],
+    audit: Audit | None,
+    *,
+    optimised: bool,
+    is_best: bool,
+) -> Verdict | None:
+    """The verdict against the goal's allowed risk, or None if it has none.
 
-
-def _above(found: "Findings", allowed: str, reasons: list[str]) -> Verdict:
-    """That no design in range will do is a claim of its own, and needs evidence."""
-    above = f"The whole interval is above {allowed}."
-    if found.optimised and not found.audited:
-        return Verdict(
-            "undecided", [above, "The search for a better design has not ended.", *reasons]
-        )
-    if found.optimised and not found.is_best:
-        doubt = (
-            "The runs do not rule out a design that passes, though the search has not found one."
-        )
-        return Verdict("undecided", [above, doubt, *reasons])
-    if found.optimised:
-        above = f"No design in range was found to meet {allowed}. This one comes nearest."
-    if any(_undermines_a_fail(found, doubt) for doubt in found.doubts):
-        return Verdict("undecided", [f"{above[:-1]}, but that is not enough.", *reasons])
-    return Verdict("fail", [above, *reasons])
-
-
-def _undermines_a_fail(found: "Findings", doubt: Notice) -> bool:
-    """Whether a warning means that the risk may be lower than it seems.
-
-    One about the surrogate does not, if the runs show the same without it.
+    `blocking` are the warnings that prevent a pass, and `audit` is None until the audit has ended.
+    `optimised` says that a search chose the design, and `is_best` that the runs show no design in
+    range to have less risk.
     """
-    if doubt.has(Trait.ONE_SIDED) or (doubt.has(Trait.OF_A_TREND) and found.audited):
+    if goal.max_risk is None:
+        return None
+    allowed = f"the allowed {percent(goal.max_risk)}"
+    reasons = [warning.message for warning in blocking]
+
+    def undecided(*first: str) -> Verdict:
+        return Verdict("undecided", [*first, *reasons])
+
+    if goal.is_under(estimate.risk):
+        below = f"The whole interval is below {allowed}"
+        is_proof, evidence = _evidence_for_pass(estimate, goal, audit)
+        if is_proof and not blocking:
+            return Verdict("pass", [f"{below}.", *evidence])
+        if not is_proof:
+            reasons += evidence
+        return undecided(f"{below}, but that is not enough.")
+    if not goal.is_over(estimate.risk):
+        return undecided(f"The interval reaches to both sides of {allowed}.")
+
+    above = f"The whole interval is above {allowed}"
+    if optimised:  # that no design in range will do is a further claim, and needs evidence
+        if not audit:
+            return undecided(f"{above}.", "The search for a better design has not ended.")
+        if not is_best:
+            return undecided(
+                f"{above}.",
+                "The runs do not rule out a design that passes, though the search has not found "
+                "one.",
+            )
+        above = f"No design in range was found to meet {allowed}. This one comes nearest"
+    if any(_undermines_a_fail(estimate, goal, warning, audit) for warning in blocking):
+        return undecided(f"{above}, but that is not enough.")
+    return Verdict("fail", [f"{above}.", *reasons])
+
+
+def _undermines_a_fail(
+    estimate: Estimate, goal: Goal, warning: Notice, audit: Audit | None
+) -> bool:
+    """Whether a blocking warning means that the risk may be lower than it seems.
+
+    One about the surrogate does not, if the runs show too high a risk without the surrogate.
+    """
+    if warning.has(Trait.ONE_SIDED) or (warning.has(Trait.OF_A_TREND) and audit):
         return False
-    if doubt.has(Trait.NOT_FOR_RUNS) or doubt.code == "old_reading":
+    if warning.has(Trait.NOT_FOR_RUNS) or warning.code == "old_reading":
         return True
-    if (count := found.estimate.tally.count()) and found.goal.is_over(count.risk):
+    if (count := estimate.tally.count()) and goal.is_over(count.risk):
         return False
-    return _least_risk(found.estimate) <= (found.max_risk or 0)
+    return _least_risk(estimate) <= (goal.max_risk or 0)
 
 
 def _least_risk(estimate: Estimate) -> float:
-    """Φ(−r), where r is the distance in sigma of the failing run nearest to the median part.
+    """A lower bound on the risk that needs no surrogate.
 
-    If the passing parts form a convex set, a whole half-space beyond that run fails.
+    It is Φ(−r), where r is the distance in σ of the failing run nearest to the median part. If the
+    passing parts form a convex set, a whole half-space beyond that run fails.
     """
     failing = estimate.problem.simulated.normal(estimate.runs.x[estimate.tally.missed])
     return float(ndtr(-np.linalg.norm(failing, axis=1).min(initial=np.inf)))
 
 
-def _evidence(found: "Findings") -> tuple[bool, list[str]]:
-    """Whether something beside the surrogates vouches for a pass, and sentences that say so."""
-    estimate, goal, count = found.estimate, found.goal, found.estimate.tally.count()
-    if found.audited and not estimate.responses:
-        return True, ["It needs no run."]
-    is_audited = found.audited and not estimate.is_counted
-    if is_audited and found.audit.assurance >= goal.wanted_assurance:
-        return True, ["The audit found no other way to fail that matters.", str(found.audit)]
-    if count and goal.is_under(count.risk):
+def _evidence_for_pass(
+    estimate: Estimate, goal: Goal, audit: Audit | None
+) -> tuple[bool, list[str]]:
+    """Whether the audit or a count of failures supports a pass, and sentences that say so."""
+    if audit and not estimate.responses:
+        return True, ["The specs rest on formulas alone, so no run is needed."]
+    if estimate.is_counted:  # there is no surrogate for an audit to check
+        audit = None
+    if audit and audit.assurance >= goal.wanted_assurance:
+        return True, ["The audit found no other failure mode that matters.", str(audit)]
+    if (count := estimate.tally.count()) and goal.is_under(count.risk):
         return True, [
             f"Counting agrees: {count.failures:,} of {counted(count.parts, 'random run')} fail."
         ]
-    if is_audited:
-        short = f"The audit cannot reach an assurance of {goal.wanted_assurance:.0%}"
-        return False, [f"{short}: too few parts far out give a result and pass.", str(found.audit)]
-    return False, ["No audit has ended, so a way to fail that these runs do not show may remain."]
+    if audit:
+        return False, [
+            f"The audit cannot reach an assurance of {goal.wanted_assurance:.0%}: too few of its "
+            "runs far from nominal give a result and pass.",
+            str(audit),
+        ]
+    return False, ["No audit has ended, so a failure mode that these runs do not show may remain."]

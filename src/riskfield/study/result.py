@@ -3,10 +3,12 @@
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from riskfield.core.grid import as_html
 from riskfield.report import content, grids
 from riskfield.results.findings import Findings
+from riskfield.results.plain_data import plain_data
 from riskfield.results.sensitivity import Influence
 from riskfield.study.exchange import overwriting
 
@@ -23,6 +25,10 @@ class Result(Findings):
 
         overwriting.check_page(Path(path), [])
         write_page(self, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data, which is strict JSON."""
+        return plain_data(self)
 
     def influences(self, spec: str | None = None) -> list[Influence]:
         return _Influences(super().influences(spec), self, spec)

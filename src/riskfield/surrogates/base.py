@@ -146,6 +146,7 @@ class Diagnostics:
     is_updatable: bool = False  # whether `updated` takes in the runs
     elements: int = 0  # of an array, if it models those in place of their extreme
     caveat: str = ""  # a sentence on factors that it had to simplify
+    model: str = ""  # the kind of surrogate, in the literature's words
 
 
 class Surrogate(Protocol):

@@ -80,6 +80,8 @@ Lookup = Callable[[str, bool], Any]  # a name's value, or with True its margin
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula's text and its checked syntax tree."""
+
     text: str
     tree: ast.expr
     names: Mapping[str, str]  # from each stand-in in the tree to the user's name
@@ -95,10 +97,11 @@ class Formula:
             raise InputError(
                 f"it is past the limit of {MOST_CHARACTERS:,} characters. Split it into formulas."
             )
-        stand_ins, line = dict[str, str](), " ".join(text.split())
-        plain = _TOKEN.sub(lambda found: _plain(found, stand_ins), line)
+        stand_ins: dict[str, str] = {}
+        line = " ".join(text.split())
+        plain = _TOKEN.sub(lambda token: _plain(token, stand_ins), line)
         suffixed = tuple(
-            (own["number"], own["tail"]) for own in _TOKEN.finditer(line) if own["tail"]
+            (token["number"], token["tail"]) for token in _TOKEN.finditer(line) if token["tail"]
         )
         try:
             tree = ast.parse(plain, mode="eval").body
@@ -112,12 +115,15 @@ class Formula:
 
     @classmethod
     def of_name(cls, name: str) -> "Formula":
-        return cls(name, ast.Name("own"), {"own": name})
+        """The formula that is just this name, whatever characters it has."""
+        return cls(name, ast.Name("subject"), {"subject": name})
 
     def taken_from(self, name: str) -> "Formula":
-        """That name, less this formula."""
-        tree = ast.BinOp(ast.Name("own"), ast.Sub(), self.tree)
-        return Formula(f"{name} - ({self.text})", tree, {"own": name, **self.names}, self.suffixed)
+        """The formula `name - (this formula)`."""
+        tree = ast.BinOp(ast.Name("subject"), ast.Sub(), self.tree)
+        return Formula(
+            f"{name} - ({self.text})", tree, {"subject": name, **self.names}, self.suffixed
+        )
 
     def equal_to(self, value: float | str) -> "Formula":
         tree = ast.Compare(self.tree, [ast.Eq()], [ast.Constant(value)])
@@ -129,17 +135,17 @@ class Formula:
         return negates or isinstance(self.tree, ast.Compare | ast.BoolOp)
 
     def value(self, lookup: Lookup) -> Any:
-        """Numbers, with 1 and 0 for true and false; or words."""
+        """The formula's value: numbers, with 1 and 0 for true and false; or words."""
         return self._value(self.tree, lookup)
 
     def worked_on(self, inputs: Mapping[str, Any]) -> Any:
-        """Its value, if it uses no other formula."""
+        """The formula's value from these inputs by name. It must use no other formula."""
         return self.value(
             lambda name, as_margin: truth(inputs[name]) if as_margin else inputs[name]
         )
 
     def margin(self, lookup: Lookup) -> Any:
-        """Above 0 where the formula is true, and further from 0 the clearer the case is."""
+        """A number that is above 0 where the formula is true, and further from 0 if clearly so."""
         return self._margin(self.tree, lookup)
 
     def _value(self, node: ast.expr, lookup: Lookup) -> Any:
@@ -207,6 +213,7 @@ def _value_or_nan(measure: Callable[..., Measurement], *values: Any) -> float:
 
 
 def _is_in_db(node: ast.expr) -> bool:
+    """Whether an expression is in decibels: it calls `db`, and no power undoes that."""
     calls = (part for part in ast.walk(node) if isinstance(part, ast.Call))
     is_undone = any(isinstance(part, ast.Pow) for part in ast.walk(node))
     return not is_undone and any(getattr(call.func, "id", "") == "db" for call in calls)
@@ -239,6 +246,7 @@ def _number(value: Any) -> Any:
 
 
 def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
+    """The margin of one comparison: positive where it holds, and as large as the gap."""
     if isinstance(op, ast.Eq | ast.NotEq) and _is_words(left) and _is_words(right):
         same = np.char.lower(np.asarray(left, str)) == np.char.lower(np.asarray(right, str))
         return (same == isinstance(op, ast.Eq)) - 0.5
@@ -246,29 +254,29 @@ def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
     return np.where(_ORDERS[type(op)](left, right), gap, -gap)
 
 
-def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
+def _plain(token: re.Match[str], stand_ins: dict[str, str]) -> str:
     """A token as Python's parser takes it. Names get stand-ins, since one may be `lambda`."""
-    name = found["name"] or found["quoted"] or found["probe"]
-    if found["word"]:
-        return found[0]
-    if found["power"] or found["odd"]:
-        return "**" if found["power"] else "?"
-    if found["number"]:
+    name = token["name"] or token["quoted"] or token["probe"]
+    if token["word"]:
+        return token[0]
+    if token["power"] or token["odd"]:
+        return "**" if token["power"] else "?"
+    if token["number"]:
         try:
-            value = Convention().read(found["number"])
-        except Unclear as doubt:
-            raise InputError(f"{doubt}.") from None
+            value = Convention().read(token["number"])
+        except Unclear as error:
+            raise InputError(f"{error}.") from None
         if value is None or value != value:
-            raise InputError(f"{found[0]!r} is not a number. Write * between a number and a name.")
-        if found["percent"] and not _multiplies(found):
+            raise InputError(f"{token[0]!r} is not a number. Write * between a number and a name.")
+        if token["percent"] and not _multiplies(token):
             raise InputError(
-                f"{found[0]} could be {value / 100:g}, or that share of something. Write the "
-                f"number, or multiply by it, as in x * {found[0]}."
+                f"{token[0]} could be {value / 100:g}, or that share of something. Write the "
+                f"number, or multiply by it, as in x * {token[0]}."
             )
-        return repr(value / 100 if found["percent"] else value)
-    if found["name"] and name.lower() in _KEYWORDS:
-        return found[0].lower()
-    if found["call"]:
+        return repr(value / 100 if token["percent"] else value)
+    if token["name"] and name.lower() in _KEYWORDS:
+        return token[0].lower()
+    if token["call"]:
         if name.lower() not in (functions := [*_ONE, *_TWO, *_MANY, *_OF_ARRAYS]):
             raise InputError(
                 f"{name} is no function. {suggestion(name, functions)} For a response with "
@@ -278,8 +286,9 @@ def _plain(found: re.Match[str], stand_ins: dict[str, str]) -> str:
     return _LITERALS.get(name.lower()) or stand_ins.setdefault(name, f"n{len(stand_ins)}")
 
 
-def _multiplies(found: re.Match[str]) -> bool:
-    before, after = found.string[: found.start()].rstrip(), found.string[found.end() :].lstrip()
+def _multiplies(token: re.Match[str]) -> bool:
+    """Whether a token stands beside a `*`."""
+    before, after = token.string[: token.start()].rstrip(), token.string[token.end() :].lstrip()
     return before.endswith("*") or after.startswith("*")
 
 
@@ -302,6 +311,7 @@ def check_units(formula: Formula, units: Collection[str]) -> None:
 
 
 def _check(node: ast.AST, depth: int) -> None:
+    """Refuse a tree that is too deep, or holds anything that a formula may not."""
     if depth > MOST_DEPTH:
         raise InputError(f"it is past the limit of {MOST_DEPTH} levels. Split it into formulas.")
     is_odd = isinstance(node, ast.Constant) and not isinstance(node.value, float | str)

@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from riskfield.core.errors import InputError
+from riskfield.core.errors import InputError, placed
 from riskfield.problem.formulas.formula import Formula, truth
 
 MOST_FORMULAS = 500
 
 
 class Formulas:
-    """`taken` are the study's other names. `pi` is the number, unless it is one of them."""
+    """A study's named formulas, parsed and ordered so that each follows those that it uses.
+
+    `taken` are the study's other names. `pi` is the number, unless it is one of them.
+    """
 
     def __init__(self, texts: Mapping[str, str], taken: Iterable[str]) -> None:
         if len(texts) > MOST_FORMULAS:
@@ -31,7 +34,7 @@ class Formulas:
             ) from None
 
     def reached(self, formula: Formula, settled: Collection[str] = ()) -> dict[str, None]:
-        """All the names in it and in the formulas that it uses, but for those that are settled."""
+        """The names in a formula and in those that it uses, not looking inside `settled` ones."""
         names = dict.fromkeys(formula.names.values())
         for name in reversed(self._order):
             if name in names and name not in settled:
@@ -39,12 +42,13 @@ class Formulas:
         return names
 
     def inputs(self, formula: Formula) -> list[str]:
-        """The names that it rests on, through other formulas too."""
+        """The factors, settings and responses that a formula uses, through other formulas too."""
         return [n for n in self.reached(formula) if n not in self.named and n not in self.known]
 
     def work_out(self, formula: Formula, inputs: Mapping[str, Any], *, margin: bool = False) -> Any:
-        """Its value, or its margin. It is NaN where there is none."""
-        values, margins = {**self.known, **inputs}, dict[str, Any]()
+        """A formula's value from these inputs, or its `margin`. NaN where it has none."""
+        values = {**self.known, **inputs}
+        margins: dict[str, Any] = {}
 
         def lookup(name: str, as_margin: bool) -> Any:
             if as_margin:
@@ -61,7 +65,6 @@ class Formulas:
 
 
 def parsed(place: str, text: str) -> Formula:
-    try:
+    """The formula in this text. Any error starts with `place`."""
+    with placed(place):
         return Formula.parse(text)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -37,22 +37,29 @@ P = TypeVar("P", bound=_Built)
 
 
 def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
-    """The problem, made by `make`, with each fault placed at its line."""
+    """The problem that a study file states, with each error placed at its line.
+
+    `make` is the class `Problem`, or a subclass.
+    """
     table = _table_options(entry)
-    with source.placing():  # before any law is built, which takes milliseconds for each
-        require_few_factors(sum(own.count or 1 for own in entry.factors.values()))
-    factors, entries, specs = dict[str, Any](), dict[str, FactorEntry](), {}
+    with source.placing():  # before any distribution is built, which takes milliseconds for each
+        require_few_factors(sum(factor.count or 1 for factor in entry.factors.values()))
+    factors: dict[str, Any] = {}
+    entries: dict[str, FactorEntry] = {}
+    specs = {}
     for name, factor in entry.factors.items():
         with source.at("factors", name):
-            own = dict.fromkeys(counted_names(name, factor), factor)
-            if twice := own.keys() & entries.keys():
+            group = dict.fromkeys(counted_names(name, factor), factor)
+            if twice := group.keys() & entries.keys():
                 raise InputError(f"{min(twice)} is given twice. Rename one, or lower the count.")
-            factors |= dict.fromkeys(own, law_of(name, factor, entry, source.path.parent, table))
-            entries |= own
+            factors |= dict.fromkeys(
+                group, distribution_of(name, factor, entry, source.path.parent, table)
+            )
+            entries |= group
     netlist = None
     if entry.netlist:
         with source.at("netlist"):
-            middles = {name: (own.low + own.high) / 2 for name, own in entry.variables.items()}
+            middles = {name: (v.low + v.high) / 2 for name, v in entry.variables.items()}
             if twice := entry.netlist.params.keys() & {*factors, *middles}:
                 raise InputError(f"params: the study sets {min(twice)} elsewhere too. Keep one.")
             factors |= entry.netlist.params
@@ -84,16 +91,14 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             pearson=pairs["pearson"],
             conditions=entry.conditions,
             formulas=entry.formulas,
-            variables={
-                name: own.model_dump(exclude={"unit"}) for name, own in entry.variables.items()
-            },
+            variables={name: v.model_dump(exclude={"unit"}) for name, v in entry.variables.items()},
             optimise=entry.optimise and entry.optimise.model_dump(exclude_none=True),
             samples={name: f.samples for name, f in entries.items() if f.samples},
             simulated=[name for name, factor in entries.items() if factor.simulated]
             + ([*netlist.uses, *netlist.draws] if netlist else []),
             responses=responses,
             crashes=entry.simulator and entry.simulator.crashes,
-            units={name: own.unit for name, own in (entries | entry.variables).items()},
+            units={name: quantity.unit for name, quantity in (entries | entry.variables).items()},
             title=entry.title,
             seed=entry.seed,
             table=table,
@@ -117,7 +122,10 @@ def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
 
 
 def counted_names(name: str, entry: FactorEntry) -> list[str]:
-    """A group with a count is numbered from 1: at its `*`, or else at the end of its name."""
+    """The names of the factors that an entry stands for: its name, or one for each of `count`.
+
+    Those are numbered from 1, at the name's `*` or else at its end.
+    """
     before, _, after = name.partition("*")
     return [f"{before}{number + 1}{after}" for number in range(entry.count or 0)] or [name]
 
@@ -125,17 +133,17 @@ def counted_names(name: str, entry: FactorEntry) -> list[str]:
 def _correlations(
     source: Source, entry: StudyEntry, factors: list[str], table: TableOptions
 ) -> dict[str, dict[tuple[str, str], float]]:
-    """The pairs of each kind."""
+    """The correlated pairs of factors with their values, under "scores" and "pearson"."""
     pairs: dict[str, dict[tuple[str, str], float]] = {"scores": {}, "pearson": {}}
     for index, given in enumerate(entry.correlations):
         with source.at("correlations", index):
             if given.file and given.between is None and given.value is None:
-                found = read_matrix(source.path.parent / given.file, factors, table)
+                stated = read_matrix(source.path.parent / given.file, factors, table)
             elif given.between and given.value is not None and not given.file:
-                found = {(given.between[0], given.between[1]): given.value}
+                stated = {(given.between[0], given.between[1]): given.value}
             else:
                 raise InputError("give between and value, or else a file with a matrix.")
-            for pair, value in found.items():
+            for pair, value in stated.items():
                 for name in pair:
                     require_choice("factor", name, factors)
                 if pairs[given.kind].setdefault(pair, value) != value:
@@ -150,20 +158,20 @@ def _table_options(entry: StudyEntry) -> TableOptions:
     return TableOptions(**given)
 
 
-def law_of(
+def distribution_of(
     name: str, factor: FactorEntry, study: StudyEntry, folder: Path, table: TableOptions
 ) -> Any:
     """A factor's distribution, or a function from a design to that."""
     later = {key: text for key, text in factor if isinstance(text, Later)}
-    constants = {n: own.value for n, own in study.factors.items() if own.value is not None}
+    constants = {n: f.value for n, f in study.factors.items() if f.value is not None}
     named = Formulas(study.formulas if later else {}, [*study.variables, *study.factors])
     formulas = {key: Formula.parse(text) for key, text in later.items()}
     for formula in formulas.values():
-        check_units(formula, [own.unit for own in (study.factors | study.variables).values()])
+        check_units(formula, [entry.unit for entry in (study.factors | study.variables).values()])
     used = {key: named.inputs(formula) for key, formula in formulas.items()}
+    known = [*study.variables, *constants]
     for key, names in used.items():
-        if unknown := [own for own in names if own not in {*study.variables, *constants}]:
-            known = [*study.variables, *constants]
+        if unknown := [n for n in names if n not in known]:
             raise InputError(
                 f"{key} = {later[key]!r} is not a number, and {unknown[0]!r} is no variable or "
                 "constant. "
@@ -173,16 +181,20 @@ def law_of(
     def at(design: Mapping[str, float]) -> Any:
         values = {}
         for key, formula in formulas.items():
-            inputs = {own: constants[own] if own in constants else design[own] for own in used[key]}
+            inputs = {n: constants[n] if n in constants else design[n] for n in used[key]}
             values[key] = float(named.work_out(formula, inputs))
         if not np.isfinite([*values.values()]).all():
             raise InputError("a formula in it has no value.")
-        return distribution(name, factor.model_copy(update=values), folder, table)
+        return _fixed_distribution(name, factor.model_copy(update=values), folder, table)
 
     return at if study.variables.keys() & {n for names in used.values() for n in names} else at({})
 
 
-def distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
+def _fixed_distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
+    """The distribution or constant that an entry with no formulas states.
+
+    A file of measurements is looked for in `folder`, and read with the options `table`.
+    """
     given = {key: value for key, value in entry if isinstance(value, float) and key != "value"}
     measured = any(part is not None for part in (entry.file, entry.column, entry.values))
     if entry.value is not None:

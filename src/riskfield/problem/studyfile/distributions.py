@@ -53,13 +53,18 @@ def _weibull(mean: float, std: float, shift: float = 0.0) -> Any:
         return gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape) - math.log1p(ratio**2)
 
     if mean <= shift or not 1e-5 < (ratio := std / (mean - shift)) < 1e3:
-        raise InputError("no Weibull law has this mean and std. The mean must be above zero.")
+        raise InputError(
+            "no Weibull distribution has this mean and std. The mean must be above zero."
+        )
     shape = brentq(surplus, 0.05, 1e6)
     return stats.weibull_min(shape, shift, (mean - shift) / math.exp(gammaln(1 + 1 / shape)))
 
 
 def _gev(mean: float, std: float, shape: float) -> Any:
-    """A positive shape is a heavy upper tail, which is the opposite of SciPy's sign."""
+    """The generalised extreme value distribution with this mean and standard deviation.
+
+    A positive shape is a heavy upper tail, which is the opposite of SciPy's sign.
+    """
     if shape >= 0.5:
         raise InputError("with a shape of 0.5 or more it has no std. Give location and scale.")
     plain = stats.genextreme(-shape)

@@ -43,11 +43,11 @@ def number(value: Any, unit: str = "", *, rise: bool = False) -> float:
 
 
 def seconds(value: Any) -> float:
-    """Seconds, or text such as "90s", "30min", "12h" or "2d"."""
-    found = re.fullmatch(r"(\d+\.?\d*) ?(s|min|h|d|)", str(value).strip())
-    if isinstance(value, str) and not found:
+    """A time span in seconds, from a number or from text such as "90s", "30min", "12h" or "2d"."""
+    match = re.fullmatch(r"(\d+\.?\d*) ?(s|min|h|d|)", str(value).strip())
+    if isinstance(value, str) and not match:
         raise ValueError(f'{value!r} is not a time span. Give seconds, or "30min", "12h" or "2d"')
-    return float(found[1]) * _SECONDS.get(found[2], 1) if found else number(value)
+    return float(match[1]) * _SECONDS.get(match[2], 1) if match else number(value)
 
 
 def deadline(value: Any) -> datetime | float:
@@ -79,7 +79,7 @@ def _limit(value: Any, info: ValidationInfo) -> float | None:
 
 
 def number_or_word(value: Any, unit: str = "") -> float | str:
-    """Text that starts as a number does is one. Whole numbers stay whole."""
+    """A setting as a number if it reads as one, or else as a word. Whole numbers stay whole."""
     if isinstance(value, str):
         is_number = (
             re.match(r"\s*[-+]?\.?\d", value) and Convention(unit=unit).read(value) is not None
@@ -93,7 +93,7 @@ def _level_or_word(value: Any, info: ValidationInfo) -> float | str:
 
 
 def _limit_or_formula(value: Any, info: ValidationInfo) -> float | str | None:
-    """A formula has a name in it, and is more than a number with its unit."""
+    """A spec's limit: a number, None if infinite, or the text of a formula with a name in it."""
     if isinstance(value, str) and _HAS_NAME.search(value):
         with suppress(ValueError):
             return _limit(value, info)
@@ -102,7 +102,7 @@ def _limit_or_formula(value: Any, info: ValidationInfo) -> float | str | None:
 
 
 def _or_later(read: Callable[[Any, ValidationInfo], Any]) -> PlainValidator:
-    """A number, or a formula of the variables."""
+    """A validator that reads a number by `read`, or else keeps a formula of the variables."""
 
     def validated(value: Any, info: ValidationInfo) -> Any:
         try:
@@ -116,6 +116,7 @@ def _or_later(read: Callable[[Any, ValidationInfo], Any]) -> PlainValidator:
 
 
 def read_conditions(given: Any) -> Any:
+    """The [conditions] section, with each value read as a number or a word."""
     if isinstance(given, dict):
         return {
             key: value if key == "name" and isinstance(value, str) else read_conditions(value)
@@ -129,10 +130,9 @@ def read_conditions(given: Any) -> Any:
 
 
 def spread(value: Any, info: ValidationInfo) -> float:
-    text, unit = (
-        value.strip().lstrip("±") if isinstance(value, str) else value,
-        info.data.get("unit", ""),
-    )
+    """A spread in the unit of its entry, or as a `Percent` of the nominal value."""
+    text = value.strip().lstrip("±") if isinstance(value, str) else value
+    unit = info.data.get("unit", "")
     if not str(text).endswith("%"):
         return number(text, unit, rise=True)
     if unit == "%":
@@ -144,13 +144,13 @@ def spread(value: Any, info: ValidationInfo) -> float:
 
 
 def _tolerance(value: Any, info: ValidationInfo) -> float:
-    """A spread, or two deviations as on a drawing: "+0.3/-0"."""
-    found = (
+    """A tolerance: a spread, or a `Band` from two deviations as on a drawing, "+0.3/-0"."""
+    match = (
         _DEVIATIONS.fullmatch(value.replace("−", "-").strip()) if isinstance(value, str) else None
     )
-    if not found:
+    if not match:
         return spread(value, info)
-    ends = [spread(end.replace(" ", "").removeprefix("+"), info) for end in found.groups()]
+    ends = [spread(end.replace(" ", "").removeprefix("+"), info) for end in match.groups()]
     shares = {isinstance(end, Percent) for end in ends if end}
     if len(shares) > 1 or ends[0] == ends[1]:
         raise ValueError(f'{value!r} is no band. Give two unlike ends of one kind, as "+0.3/-0.1"')
@@ -170,7 +170,7 @@ class Rise(str):
 
 
 class Later(str):
-    """A formula in place of a number."""
+    """A formula in place of a number, to be worked out once the design is known."""
 
 
 class Percent(float):
@@ -184,7 +184,7 @@ class Band(float):
 
 
 class PercentBand(Band, Percent):
-    """The same, in shares of the nominal value."""
+    """A `Band` whose width and offset are shares of the nominal value."""
 
 
 Tolerance = Annotated[float | str, _or_later(_tolerance)]
@@ -210,7 +210,7 @@ class UnknownKey(ValueError):
 
 
 class Section(BaseModel):
-    """Keys match in any letter case, and under their common synonyms."""
+    """A table of a study file, whose keys match in any letter case and under common synonyms."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
     synonyms: ClassVar[dict[str, str]] = {}
@@ -242,7 +242,10 @@ class Quantity(Section):
 
     @classmethod
     def named(cls, entries: Any) -> Any:
-        """Entries by name. The temperatures of one named as a rise convert with no offset."""
+        """A section's entries, with the values marked of any that is named as a temperature rise.
+
+        A rise converts between units with no offset.
+        """
         for name, entry in entries.items() if isinstance(entries, dict) else ():
             if isinstance(entry, dict) and is_rise(name):
                 entry.update({k: Rise(v) for k, v in entry.items() if isinstance(v, str)})

@@ -1,4 +1,4 @@
-"""A netlist's draws as factors."""
+"""A netlist's random parameters, which are called its draws, as factors."""
 
 import math
 from collections.abc import Mapping
@@ -22,7 +22,10 @@ _last: dict[str, Netlist] = {}  # a command loads its study several times, and a
 def read_netlist(
     folder: Path, entry: NetlistEntry, factors: Mapping[str, Any], conditions: Any, program: str
 ) -> Netlist:
-    """`factors` are the study's own, with its constants. `program` is what runs the deck."""
+    """The netlist that a [netlist] entry names, read again only if its files have changed.
+
+    `factors` are those that the study states, with its constants. `program` is what runs the deck.
+    """
     cases = Conditions.of(conditions or {}, {}).cases
     inputs = {name: _values(distribution) for name, distribution in factors.items()}
     inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
@@ -42,19 +45,16 @@ def read_netlist(
 
 
 def _values(distribution: Any) -> list[Any]:
+    """The values at which to read the deck for one factor. NaN if the design sets it."""
     if isinstance(distribution, Discrete):
         return [distribution.shown(atom) for atom in distribution.atoms.tolist()]
-    return [
-        float(distribution.median())
-        if hasattr(distribution, "median")
-        else math.nan
-        if callable(distribution)
-        else distribution
-    ]
+    if hasattr(distribution, "median"):
+        return [float(distribution.median())]
+    return [math.nan if callable(distribution) else distribution]
 
 
-def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
-    """Each draw's law. One that the study gives under the same name takes its place."""
+def draws_of(netlist: Netlist, stated: Mapping[str, Any]) -> dict[str, Any]:
+    """The distribution of each of a netlist's draws, but for those that the study has `stated`."""
     distributions = {"normal": stats.norm(), "uniform": stats.uniform(-1, 2), "sign": {-1: 1, 1: 1}}
     if len(netlist.draws) > MOST_FACTORS:
         raise InputError(
@@ -62,7 +62,8 @@ def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
             'the instances that matter, as in only = ["x1"].'
         )
     if not netlist.draws and not any(
-        hasattr(distribution, "median") or callable(distribution) for distribution in own.values()
+        hasattr(distribution, "median") or callable(distribution)
+        for distribution in stated.values()
     ):
         off = " ".join(warning.message for warning in netlist.warnings())
         raise InputError(
@@ -70,7 +71,7 @@ def draws_of(netlist: Netlist, own: Mapping[str, Any]) -> dict[str, Any]:
             + (off or "Use a section of the kit that has statistics, or add [factors].")
         )
     return {
-        name: distributions[found.distribution]
-        for name, found in netlist.draws.items()
-        if name not in own
+        name: distributions[draw.distribution]
+        for name, draw in netlist.draws.items()
+        if name not in stated
     }

@@ -76,7 +76,7 @@ class FactorEntry(Quantity):
 
     @classmethod
     def named(cls, entries: Any) -> Any:
-        """A bare value is a constant."""
+        """The [factors] section, with each bare value made the entry of a constant."""
         for name, entry in entries.items() if isinstance(entries, dict) else ():
             if isinstance(entry, int | float | str):
                 entries[name] = {"value": entry}

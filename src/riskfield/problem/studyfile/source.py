@@ -29,6 +29,7 @@ class Source:
     lines: list[str]
 
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
+        """An error with this message, placed at the line of this path of keys."""
         line = line_of(self.lines, keys)
         name = ".".join(key for key in keys if isinstance(key, str))
         place = f"{self.path}, line {line}" if line else str(self.path)
@@ -36,14 +37,17 @@ class Source:
         return InputError(f"{place}: {name}: {message}{ending}")
 
     def mentions(self, key: str) -> bool:
+        """Whether a key occurs anywhere in the file, outside comments."""
         return any(key in line.partition("#")[0] for line in self.lines)
 
     def locate(self, place: str) -> str:
+        """A dotted key such as `specs.gain`, with its file and line if they can be found."""
         line = line_of(self.lines, tuple(place.split(".", 1)))
         return f"{place} ({self.path}, line {line})" if line else place
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
+        """Place any input error that is raised inside at the line of this path of keys."""
         try:
             yield
         except InputError as error:
@@ -62,6 +66,7 @@ class Source:
 
 
 def read_entry(path: str | PathLike[str]) -> tuple[Source, StudyEntry]:
+    """A study file's lines, and its entries checked against the schema."""
     document, lines = read_toml(Path(path))
     source = Source(Path(path), lines)
     try:
@@ -79,6 +84,7 @@ def _explained(source: Source, error: ValidationError) -> InputError:
 
 
 def first_cause(error: ValidationError) -> str:
+    """The first fault that Pydantic found, in words for the user."""
     first = error.errors()[0]
     general = f"{str(first['input'])[:60]} does not fit. {first['msg'].replace('Input', 'It', 1)}"
     return str(first.get("ctx", {}).get("error") or _MENDS.get(first["type"], general))

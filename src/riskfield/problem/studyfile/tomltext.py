@@ -41,7 +41,7 @@ _SLIPS = (
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The document and its lines."""
+    """A TOML file's contents and its lines. A syntax error is raised with advice on its mend."""
     try:
         with path.open("rb") as stream:
             raw = stream.read(MOST_BYTES + 1)
@@ -64,15 +64,17 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply. Flatten them.") from None
     except ValueError as error:
-        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        number = int(found[1]) if found else len(lines)
+        match = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        number = int(match[1]) if match else len(lines)
         cause, line = str(error).partition(" (at ")[0], lines[number - 1]
-        guessed = not encoding.startswith("utf") and not line.isascii()
-        advice = "Save the file as UTF-8, in case its code page was misread. " * guessed
-        raise InputError(f"{path}, line {number}: {cause}. {advice}{_advice(line)}") from None
+        advice = _advice(line)
+        if not encoding.startswith("utf") and not line.isascii():
+            advice = f"Save the file as UTF-8, in case its code page was misread. {advice}"
+        raise InputError(f"{path}, line {number}: {cause}. {advice}") from None
 
 
 def _advice(line: str) -> str:
+    """A sentence on the likeliest mistake in a line that is not valid TOML."""
     bare = _QUOTED.sub('""', line[:500])
     if "\\" in line:
         return _PATH_ADVICE

@@ -1,1 +1,1 @@
-"""Reasons not to trust an estimate, and notes on what it takes to be so."""
+"""The self-checks: warnings against trusting an estimate, and notes on what it assumes."""

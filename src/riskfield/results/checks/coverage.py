@@ -13,59 +13,62 @@ from riskfield.problem.discrete import Discrete
 from riskfield.results.design_points import DesignPoint
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import FEWEST_RUNS
+from riskfield.thresholds import checks
 
-_BY_CHANCE = 1e-3  # how often a check may fire on good data
-_FAR_FROM_RUNS = 1.5  # in σ
-_LITTLE = 0.6  # share of a factor's distribution that lies within the range of its runs
-_FLAT = 0.06  # the runs' least variance in any direction, over that of as many random runs
-_FLATTEST = 0.003  # the same over that of production, when the runs are too few to compare
-_MUCH_WIDER = 50  # times a factor's spread: more than a tighter tolerance would explain
 _SWEEPS = {
-    "one at a time": "The runs move one factor at a time, so they cannot show what factors do "
-    "together, and the risk may be far off. Add three or more runs that move several at once, at "
-    "the corners.",
-    "two levels": "The runs have two levels of each factor, so they cannot show a bend, and the "
-    "risk may be far off. Add three or more runs at other levels, at the corners.",
+    "one at a time": (
+        "The runs move one factor at a time, so they cannot show what factors do together, and "
+        "the risk may be far off. Add three or more runs that move several at once, near the "
+        "worst-case parts."
+    ),
+    "two levels": (
+        "The runs have two levels of each factor, so they cannot show curvature, and the risk may "
+        "be far off. Add three or more runs at other levels, near the worst-case parts."
+    ),
 }
 
 
-def warnings(estimate: Estimate, corners: Sequence[DesignPoint]) -> Iterator[Notice]:
+def warnings(estimate: Estimate, design_points: Sequence[DesignPoint]) -> Iterator[Notice]:
+    """Warnings that the runs are too few, too narrow, or far from the design points."""
     yield from of_factors(estimate)
     if estimate.tally.sweep:
         yield Notice("sweep", f"{_SWEEPS[estimate.tally.sweep]} `riskfield ask` chooses such runs.")
     if not estimate.unfitted:
-        yield from _reach(estimate, corners)
+        yield from _reach(estimate, design_points)
         yield from _few_runs(estimate)
 
 
 def of_factors(estimate: Estimate) -> Iterator[Notice]:
-    """Factors that the runs vary too little, far too much, or only together."""
+    """Warnings on factors that the runs vary too little, far too much, or only together."""
     runs = estimate.runs.near
-    space, x = estimate.problem.simulated, runs.x[~runs.failed]
+    space = estimate.problem.simulated
+    x = runs.x[~runs.failed]
     if (count := len(x)) < FEWEST_RUNS:
         return
-    constant, mismatched = [], bool(estimate.problem.follows)
-    for name, distribution, values in zip(space.names, space.marginals, x.T, strict=True):
+    constant = []
+    mismatched = bool(estimate.problem.follows)
+    for name, marginal, values in zip(space.names, space.marginals, x.T, strict=True):
         low, high = values.min(), values.max()
-        covered = float(distribution.cdf(high) - distribution.cdf(low))
+        covered = float(marginal.cdf(high) - marginal.cdf(low))
         # n random runs cover a share of the distribution that follows Beta(n − 1, 2).
-        unusual = betainc(count - 1, 2, covered) < _BY_CHANCE / space.size
+        unusual = betainc(count - 1, 2, covered) < checks.NARROW_RUNS_P_VALUE / space.size
         if low == high:
             constant.append(name)
-        elif isinstance(distribution, Discrete) or distribution.movable:
+        elif isinstance(marginal, Discrete) or marginal.movable:
             continue
-        elif (wider := values.std() / distribution.width()) > _MUCH_WIDER:
+        elif (wider := values.std() / marginal.width()) > checks.MUCH_WIDER_RATIO:
             yield Notice(
                 "runs_much_wider",
                 f"The runs vary {name} about {number(wider, 1)} times as much as production does. "
                 'Check its spread: a tolerance of 5 is not one of "5%".',
             )
         elif (
-            covered < _LITTLE
+            covered < checks.LEAST_COVERED_SHARE
             and unusual
-            and not low < distribution.ppf(0.25) < distribution.ppf(0.75) < high
+            and not low < marginal.ppf(0.25) < marginal.ppf(0.75) < high
         ):
-            mismatched, (least, most) = True, distribution.ppf([0.01, 0.99])
+            mismatched = True
+            least, most = marginal.ppf([0.01, 0.99])
             apart = high < least or low > most
             yield Notice(
                 "runs_outside_distribution" if apart else "runs_cover_little",
@@ -83,7 +86,9 @@ def of_factors(estimate: Estimate) -> Iterator[Notice]:
     elif not mismatched and count > 2 * space.size > 2 and not space.discrete.all():
         variances, axes = np.linalg.eigh(np.cov(np.clip(space.normal(x), -6, 6).T))
         random = (1 - np.sqrt((space.size + 2) / count)) ** 2  # the Marchenko-Pastur edge
-        if variances[0] < max(_FLAT * random, _FLATTEST):
+        if variances[0] < max(
+            checks.COLLINEAR_VARIANCE_OF_RANDOM * random, checks.COLLINEAR_VARIANCE_OF_PRODUCTION
+        ):
             tied = [name for name, a in zip(space.names, axes[:, 0], strict=True) if abs(a) > 0.2]
             yield Notice(
                 "runs_cover_little",
@@ -93,29 +98,36 @@ def of_factors(estimate: Estimate) -> Iterator[Notice]:
             )
 
 
-def _reach(estimate: Estimate, corners: Sequence[DesignPoint]) -> Iterator[Notice]:
-    """How far each corner lies beyond the run that goes furthest in its direction."""
-    problem, space, far = estimate.problem, estimate.problem.simulated, 0.0
+def _reach(estimate: Estimate, design_points: Sequence[DesignPoint]) -> Iterator[Notice]:
+    """A warning if much of the risk is at design points far beyond every run in their direction."""
+    space = estimate.problem.simulated
+    far = 0.0
     runs = space.normal(estimate.runs.x[~estimate.runs.failed])
-    for corner in corners if estimate.responses else ():
-        u = space.normal(problem.rows([corner.point]))[0]
+    for design_point in design_points if estimate.responses else ():
+        u = space.normal(estimate.problem.rows([design_point.point]))[0]
         distance = float(np.linalg.norm(u))
         reached = (runs @ u).max(initial=0) / max(distance, 1e-9)
-        far += corner.share.value * (distance - reached > _FAR_FROM_RUNS)
-    if far > 0.3:
+        far += design_point.share.value * (distance - reached > checks.EXTRAPOLATED_SIGMAS)
+    if far > checks.EXTRAPOLATED_RISK_SHARE:
         yield Notice(
             "extrapolated",
             f"{far:.0%} of the risk comes from parts far outside the runs, where the model only "
-            "extends their trend. Simulate the corners, or let `riskfield run` choose runs there.",
+            "extends their trend. Simulate the worst-case parts, or let `riskfield run` choose "
+            "runs there.",
         )
 
 
 def _few_runs(estimate: Estimate) -> Iterator[Notice]:
-    """A study is not blamed for its own first design, which may hold every point there is."""
+    """A warning if a surrogate has too few runs to learn its factors' effects.
+
+    A study that has made its whole initial design is spared, as that may hold every point there is.
+    """
     space, runs = estimate.problem.simulated, estimate.runs
     first = design_size(space, runs.cases, enough_for_slopes(space.size))
-    facts = [surrogate.diagnostics for surrogate in estimate.surrogates]
-    needed = max((own.runs_needed for own in facts if own.runs < own.runs_needed), default=0)
+    diagnostics = [surrogate.diagnostics for surrogate in estimate.surrogates]
+    needed = max(
+        (facts.runs_needed for facts in diagnostics if facts.runs < facts.runs_needed), default=0
+    )
     if needed and not len(runs) >= first < needed:
         yield Notice(
             "few_runs",

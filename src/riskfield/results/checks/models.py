@@ -8,46 +8,48 @@ from scipy.special import bdtrc
 from riskfield.core.arrays import Array
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
-from riskfield.core.wording import NEGLIGIBLE, number, percent
+from riskfield.core.wording import NEGLIGIBLE, number, span_words
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import FEWEST_RUNS, Surrogate, Validation
 from riskfield.surrogates.discontinuities import lone_outlier
+from riskfield.thresholds import checks
 
-_BY_CHANCE = 1e-3  # how often a check may fire on good data
-_POOR_COVERAGE = 0.75
-_TRIFLING = 0.005  # of the runs' spread: an error this small moves no risk
-_FAR_FROM_LIMIT = 1.5  # in standard deviations of the response; 30 random runs then reach 3.5σ
-_MATTERS = 0.1  # a spec's share of the risk
-_STRIDE = 0.05  # share of the way from a run's predicted response to the limit
-_EXPLORED = 3  # runs beyond a limit
-_ASTONISHING = 0.003  # the chance that the other runs gave to the side that a run took
+
+def surrogate_names(estimate: Estimate, spec: str) -> str | None:
+    """The kinds of surrogate behind a spec or a response, joined by commas, or None."""
+    responses = [estimate.responses[name] for name in estimate.problem.responses_behind(spec)]
+    responses += [fit for key, fit in estimate.direct.items() if key.partition("\n")[0] == spec]
+    names = (b.surrogate.diagnostics.model for response in responses for b in response.branches)
+    return ", ".join(dict.fromkeys(filter(None, names))) or None
 
 
 def warnings(estimate: Estimate) -> list[Notice]:
+    """Warnings that a surrogate fits poorly, or that the runs do not bear its risk out."""
     return [_no_model(estimate)] if estimate.unfitted else [*of_fits(estimate), *_of_risk(estimate)]
 
 
 def _no_model(estimate: Estimate) -> Notice:
     names = listed(dict.fromkeys(estimate.unfitted))
-    found = f"No model explains enough of {names} to reach its tail."
+    unfitted = f"No model explains enough of {names} to reach its tail."
     more = "Where many factors matter alike, a model needs about a run for each."
     if count := estimate.tally.count():
         failing = f"{count.failures:,} of {counted(count.parts, 'random part')} fail"
-        return Notice("only_counted", f"{found} The risk is a plain count: {failing}. {more}")
+        return Notice("only_counted", f"{unfitted} The risk is a plain count: {failing}. {more}")
     return Notice(
         "no_model",
-        f"{found} The runs are no random sample to count, so the risk is a guess. {more} Add runs.",
+        f"{unfitted} The runs are no random sample to count, so the risk is a guess. {more} Add "
+        "runs.",
     )
 
 
 def of_fits(estimate: Estimate) -> Iterator[Notice]:
-    """The checks that need no sample of failing parts."""
+    """The warnings about the surrogates that need no sample of failing parts."""
     for name, response in estimate.responses.items() if not estimate.unfitted else ():
         yield from _lone_jump(estimate, name)
         for surrogate in (branch.surrogate for branch in response.branches):
             yield from _of_surrogate(
-                name, surrogate, own_repeats=int(np.sum(~estimate.runs.origins.brought))
+                name, surrogate, planned_repeats=int(np.sum(~estimate.runs.origins.brought))
             )
             if check := surrogate.diagnostics.validation:
                 spec = estimate.problem.responses[name]
@@ -56,14 +58,20 @@ def of_fits(estimate: Estimate) -> Iterator[Notice]:
             yield from _limit(estimate, name)
 
 
-def _of_surrogate(name: str, surrogate: Surrogate, own_repeats: int) -> Iterator[Notice]:
-    """`own_repeats` are those that the search made on purpose."""
+def _of_surrogate(name: str, surrogate: Surrogate, planned_repeats: int) -> Iterator[Notice]:
+    """Warnings from one surrogate's leave-one-out validation, and about how it was fitted.
+
+    `name` is its response. Up to `planned_repeats` repeated runs were made on purpose.
+    """
     facts = surrogate.diagnostics
-    if facts.signs and (misses := int(np.sum(facts.signs.chances < _ASTONISHING))) > 1:
+    if (
+        facts.signs
+        and (misses := int(np.sum(facts.signs.chances < checks.SURPRISING_OUTCOME_PROBABILITY))) > 1
+    ):
         yield Notice(
             "validation_failed",
-            f"The model of where {name} fails is too sure of itself: it did not foresee "
-            f"{counted(misses, 'run')}. Look for wrong rows, and add runs.",
+            f"The model of where {name} fails is too sure of itself: it did not predict the "
+            f"outcome of {counted(misses, 'run')}. Look for wrong rows, and add runs.",
         )
     if not surrogate.varies and facts.runs:
         yield Notice(
@@ -73,15 +81,19 @@ def _of_surrogate(name: str, surrogate: Surrogate, own_repeats: int) -> Iterator
         )
     if (check := facts.validation) is None:
         return
-    if facts.repeats > own_repeats:
+    if facts.repeats > planned_repeats:
         message = f"Merged {counted(facts.repeats, 'repeated run')} of {name} with the first copy."
         yield Notice("repeats_merged", message)
     if facts.subset:
         yield Notice("subset_fitted", f"The model of {name} was fitted to {facts.subset}.")
     count = len(check.rank)
-    notable = np.abs(check.observed - check.predicted) > _TRIFLING * check.observed.std()
+    notable = (
+        np.abs(check.observed - check.predicted)
+        > checks.NEGLIGIBLE_VALIDATION_ERROR * check.observed.std()
+    )
     misses = int(np.sum(notable & (np.abs(check.rank - 0.5) > 0.45)))
-    if misses > (1 - _POOR_COVERAGE) * count and bdtrc(misses - 1, count, 0.1) < 10 * _BY_CHANCE:
+    is_poor = misses > (1 - checks.LEAST_VALIDATION_COVERAGE) * count
+    if is_poor and bdtrc(misses - 1, count, 0.1) < checks.VALIDATION_P_VALUE:
         yield Notice(
             "validation_failed",
             f"The model of {name} is too sure of itself: its 90% intervals held only "
@@ -91,6 +103,7 @@ def _of_surrogate(name: str, surrogate: Surrogate, own_repeats: int) -> Iterator
 
 
 def _lone_jump(estimate: Estimate, name: str) -> Iterator[Notice]:
+    """A warning if just one run of a response has jumped to a failing level."""
     jumped = estimate.responses[name].jumped
     y = estimate.runs.near.reported[name].worst(estimate.problem.responses[name])
     others = y[np.isfinite(y) & ~jumped]
@@ -101,39 +114,43 @@ def _lone_jump(estimate: Estimate, name: str) -> Iterator[Notice]:
 def _apart(name: str, value: float, others: Array) -> Notice:
     return Notice(
         "outlier",
-        f"One run has {name} = {number(value)}, and the others lie from {number(others.min())} "
-        f"to {number(others.max())}. If it is a slip, correct it. If it is real, it shows "
-        "another way to fail: add runs near it.",
+        f"One run has {name} = {number(value)}, and the others lie from {number(others.min())} to "
+        f"{number(others.max())}. If it is a mistake, correct it. If it is real, it shows another "
+        "failure mode: add runs near it.",
     )
 
 
 def _outlier(name: str, check: Validation) -> Iterator[Notice]:
-    """A response far from all the others, which they do not foresee."""
+    """A warning if one run's value is far from all the others, which do not predict it."""
     if (row := lone_outlier(check.observed)) is None:
         return
     value, others = check.observed[row], np.delete(check.observed, row)
     gap = np.abs(others - value).min()
-    if max(value - check.high[row], check.low[row] - value) > gap / 2:
+    if max(value - check.high[row], check.low[row] - value) > checks.OUTLIER_GAP_SHARE * gap:
         yield _apart(name, value, others)
 
 
 def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
-    """A run that breaks from the trend towards a limit which is known mainly by that trend."""
+    """A warning if a run breaks from the trend, towards a limit that few runs have passed."""
     low, high = spec.bounds
     for sign, limit, chance in ((-1, low, check.rank), (1, high, 1 - check.rank)):
         stride, gap = sign * (check.observed - check.predicted), np.abs(limit - check.predicted)
-        odd = (chance < _BY_CHANCE / len(chance)) & (stride > _STRIDE * gap)
-        if odd.any() and np.count_nonzero(sign * (check.observed - limit) > 0) < _EXPLORED:
+        odd = (chance < checks.TREND_BREAK_P_VALUE / len(chance)) & (
+            stride > checks.TREND_BREAK_SHARE_TO_LIMIT * gap
+        )
+        beyond = np.count_nonzero(sign * (check.observed - limit) > 0)
+        if odd.any() and beyond < checks.TREND_BREAK_RUNS_BEYOND_LIMIT:
             row = int(np.argmax(stride * odd))
             yield Notice(
                 "trend_broken",
-                f"One run has {name} = {number(check.observed[row])}, where the others foresee "
-                f"{number(check.predicted[row])}. Unless it is a slip, it may be the edge of "
-                "another way to fail, which the interval leaves out. Add runs beyond it.",
+                f"One run has {name} = {number(check.observed[row])}, where the others predict "
+                f"{number(check.predicted[row])}. Unless it is a mistake, it may be the edge of "
+                "another failure mode, which the interval leaves out. Add runs beyond it.",
             )
 
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
+    """A warning if every run misses a spec, or lies far inside it, or has the other sign."""
     spec, response = estimate.problem.specs[name], estimate.responses[name]
     y = estimate.runs.near.reported[name].worst(spec)
     if len(y := y[np.isfinite(y)]) < FEWEST_RUNS or response.gate:
@@ -145,7 +162,7 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
     if spec.equals is not None:
         seen = f"{name} is never {spec}"
     risk = estimate.spec_risks[name]
-    if ((y < low) | (y > high)).all() and risk.mean() > 0.5:
+    if ((y < low) | (y > high)).all() and risk.mean() > checks.ALL_RUNS_FAIL_RISK:
         yield Notice(
             "all_runs_fail",
             f"Every run misses its spec: {seen}. Check the units, and that min and max give the "
@@ -157,8 +174,8 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
             f"{seen}, so it could never fail. If the limit is on its size, give both min and max. "
             "If not, give a far limit on the other side to say so.",
         )
-    elif 0 < _FAR_FROM_LIMIT * y.std() < min(y.min() - low, high - y.max()) and (
-        risk.mean() > _MATTERS * estimate.risk.mean()
+    elif 0 < checks.FAR_FROM_LIMIT_STDS * y.std() < min(y.min() - low, high - y.max()) and (
+        risk.mean() > checks.FAR_LIMIT_RISK_SHARE * estimate.risk.mean()
     ):
         yield Notice(
             "no_run_near_limit",
@@ -173,10 +190,13 @@ def _has_other_sign(spec: Spec, y: Array) -> bool:
     if len(spec.limits) != 1 or not low < 0 < high:
         return False
     sizes = -y / spec.limits[0]
-    return bool(sizes.min() > 0 and np.median(sizes) < 1 and sizes.max() > 0.5)
+    return bool(
+        sizes.min() > 0 and np.median(sizes) < 1 and sizes.max() > checks.OTHER_SIGN_SIZE_SHARE
+    )
 
 
 def _of_risk(estimate: Estimate) -> Iterator[Notice]:
+    """Warnings that the risk's distribution is very skewed, or that a count contradicts it."""
     low, high = estimate.risk.shortest_interval()
     mean = estimate.risk.mean()
     if not low <= mean <= high and mean > NEGLIGIBLE and not estimate.overall.measured_factor:
@@ -187,10 +207,10 @@ def _of_risk(estimate: Estimate) -> Iterator[Notice]:
         )
     count = estimate.tally.count()
     if count and estimate.overall.is_contradicted:
-        low, high = estimate.overall.modelled.bounds
+        span = span_words(*estimate.overall.modelled.bounds)
         yield Notice(
             "count_disagrees",
             f"The runs look like a random sample, and {count.failures:,} of {count.parts:,} fail, "
-            f"which contradicts the model's {percent(low)} to {percent(high)}. The interval spans "
-            "both. Let `riskfield run` or `ask` add runs at the limits.",
+            f"which contradicts the model's {span}. The interval spans both. Let `riskfield run` "
+            "or `ask` add runs at the limits.",
         )

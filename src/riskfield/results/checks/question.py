@@ -1,4 +1,4 @@
-"""What the result must say of the question itself: its laws, its formulas and its conditions."""
+"""Warnings and notes on the problem as stated: its distributions, formulas and conditions."""
 
 from collections.abc import Iterator
 
@@ -10,26 +10,28 @@ from riskfield.core.wording import percent, shown, span_words
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.quantities import Derived
+from riskfield.thresholds import checks
 
-_FEW_VALUES = 12  # or fewer, each measured at least twice on average: these are no continuous law
 _POINTS = 2**14
 
 
 def of_problem(problem: Problem) -> Iterator[Notice]:
+    """The warnings that need no run: a netlist's, and those on the factors' measurements."""
     if problem.netlist:
         yield from problem.netlist.warnings()
-    for name, distribution in zip(problem.space.names, problem.space.marginals, strict=True):
-        if distribution.distinct and distribution.distinct <= min(
-            _FEW_VALUES, (distribution.samples or 0) / 2
+    for name, marginal in zip(problem.space.names, problem.space.marginals, strict=True):
+        if marginal.distinct and marginal.distinct <= min(
+            checks.FEW_DISTINCT_VALUES, (marginal.samples or 0) / 2
         ):
             yield Notice(
                 "few_distinct_values",
-                f"{name} has only {distribution.distinct} distinct values, which `empirical` smooths "
+                f"{name} has only {marginal.distinct} distinct values, which `empirical` smooths "
                 'into values between. If only these can occur, write distribution = "discrete".',
             )
 
 
 def warnings(estimate: Estimate) -> Iterator[Notice]:
+    """Warnings on the distributions and formulas, and on conditions that have no run."""
     problem = estimate.problem
     yield from of_problem(problem)
     yield from _no_value(estimate)
@@ -37,9 +39,9 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
         exact = span_words(*estimate.overall.modelled.bounds)
         yield Notice(
             "few_measurements",
-            f"The interval includes the doubt in laws that rest on measured parts; were they exact "
-            f"it would be {exact}. No run narrows that doubt. {name} needs more parts most: it has "
-            f"{problem.marginal(name).samples}.",
+            "The interval includes the uncertainty of distributions that are fitted to measured "
+            f"parts; were they exact it would be {exact}. No run reduces that uncertainty. {name} "
+            f"needs more parts most: it has {problem.marginal(name).samples}.",
         )
     for caveat in dict.fromkeys(filter(None, (s.diagnostics.caveat for s in estimate.surrogates))):
         yield Notice("too_many_apart", caveat)
@@ -61,14 +63,19 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _no_value(estimate: Estimate) -> Iterator[Notice]:
+    """A warning for each spec whose formula is undefined for a notable share of parts."""
     for name in estimate.problem.rules:
         sample = estimate.sample.head(_POINTS)
-        x, absent = estimate.space.values(sample.u), np.zeros(len(sample.u), bool)
+        x = estimate.space.values(sample.u)
+        absent = np.zeros(len(sample.u), bool)
         for state in estimate.system.events[name].states:
             if isinstance(state.quantity, Derived):
                 absent |= np.isnan(state.quantity.at_medians(x, state.case))
         share = float(sample.weights @ absent)
-        if share > 1e-3 * estimate.risk.mean() and estimate.problem.specs[name].missing != "fail":
+        if (
+            share > checks.UNDEFINED_FORMULA_RISK_SHARE * estimate.risk.mean()
+            and estimate.problem.specs[name].missing != "fail"
+        ):
             yield Notice(
                 "formula_undefined",
                 f"The formula for {name} has no value for {percent(share, 2)} of parts, as with "
@@ -78,24 +85,26 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 
 
 def notes(estimate: Estimate) -> Iterator[Notice]:
-    if estimate.problem.netlist:
-        yield from estimate.problem.netlist.notes()
-    if share := estimate.problem.weakened:
+    """Notes on how the problem's netlist, correlations, factors and conditions were taken."""
+    problem = estimate.problem
+    if problem.netlist:
+        yield from problem.netlist.notes()
+    if share := problem.weakened:
         yield Notice(
             "correlations_weakened",
             "The correlations are singular but for rounding, as those of a smooth field are. Each "
             f"was made {percent(share, 2)} weaker.",
         )
-    if lone := [name for name in estimate.problem.factors if "*" in name]:
+    if lone := [name for name in problem.factors if "*" in name]:
         yield Notice(
             "one_factor", f"{listed(lone)} is one factor. To make a group, give it a count."
         )
-    if withheld := estimate.problem.withheld:
+    if withheld := problem.withheld:
         yield Notice(
             "formula_only",
             f"{listed(withheld)} reached only the formulas, not the simulator.",
         )
-    if not estimate.problem.variables and (count := int(np.sum(estimate.runs.points.cases < 0))):
+    if not problem.variables and (count := int(np.sum(estimate.runs.points.cases < 0))):
         message = (
             f"{counted(count, 'run')} at conditions that are not listed only inform the model."
         )

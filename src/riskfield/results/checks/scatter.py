@@ -13,15 +13,12 @@ from riskfield.core.wording import NO_BREAK, percent, with_unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.noise import noise_share
 from riskfield.surrogates.base import NOTABLE_NOISE, Surrogate, Validation
-
-_LARGE = 0.2  # share of the spread from which the scatter's shape and cause matter to the risk
-_BY_CHANCE = 0.002
-_MOST_LEVELS = 50
+from riskfield.thresholds import checks
 
 
 @dataclass(frozen=True)
 class NoiseSources:
-    """What else varies from run to run."""
+    """What varies from run to run but is no factor, and so may cause scatter."""
 
     columns: Mapping[str, Sequence[str | float]] = field(default_factory=dict)  # of the first runs
     draws: Sequence[str] = ()  # random calls in a deck, each with its place
@@ -29,6 +26,7 @@ class NoiseSources:
 
 
 def warnings(estimate: Estimate, noise_sources: NoiseSources) -> Iterator[Notice]:
+    """Warnings on scatter that no factor explains, and on random calls that cause none."""
     scatters = False
     for name, response in estimate.responses.items():
         gate = response.gate
@@ -44,7 +42,9 @@ def warnings(estimate: Estimate, noise_sources: NoiseSources) -> Iterator[Notice
             continue
         if surrogate.diagnostics.noise > NOTABLE_NOISE * check.observed.std():
             share = noise_share(estimate, name)
-            scatters |= share > _LARGE / 4 and not surrogate.diagnostics.repeatable
+            scatters |= (
+                share > checks.VISIBLE_SCATTER_SHARE and not surrogate.diagnostics.repeatable
+            )
             yield from _of_values(estimate, name, surrogate, share, noise_sources)
         else:
             yield from _taken_for_detail(estimate, name, check, noise_sources)
@@ -62,20 +62,24 @@ def warnings(estimate: Estimate, noise_sources: NoiseSources) -> Iterator[Notice
 def _of_values(
     estimate: Estimate, name: str, surrogate: Surrogate, share: float, noise_sources: NoiseSources
 ) -> Iterator[Notice]:
+    """Warnings on the scatter in a response's values, which is this `share` of their spread."""
     facts = surrogate.diagnostics
     assert facts.validation
     size = with_unit(facts.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
-    found = f"{name} has scatter that no factor explains: about {size}"
-    found += f", or {percent(share, 2)} of its spread."
+    scatter = (
+        f"{name} has scatter that no factor explains: about {size}, or {percent(share, 2)} of its "
+        "spread."
+    )
     if estimate.problem.responses[name].noise == "numerical":
-        yield Notice("noise", f"{found} The spec calls it numerical, so the risk is without it.")
+        yield Notice("noise", f"{scatter} The spec calls it numerical, so the risk is without it.")
         return
+    causes = _causes(noise_sources) if share > checks.VISIBLE_SCATTER_SHARE else ""
     yield Notice(
         "noise",
-        f"{found} It counts in the risk.{_causes(noise_sources) if share > _LARGE / 4 else ''} If it is "
-        'only the solver\'s, write noise = "numerical" in the spec.',
+        f"{scatter} It counts in the risk.{causes} If it is only the solver's, write noise = "
+        '"numerical" in the spec.',
     )
-    if share < _LARGE:
+    if share < checks.LARGE_SCATTER_SHARE:
         return
     scores = stats.norm.ppf(np.clip(facts.validation.rank, 1e-6, 1 - 1e-6))[:5000]
     is_assumed = surrogate.support.scatter and estimate.overall.basis == "model"
@@ -87,21 +91,24 @@ def _of_values(
             f"A repeated run gave the same {name}, so its scatter is detail finer than the runs "
             "resolve, such as steps or a sawtooth. Add runs, or judge a smoother quantity.",
         )
-    elif is_assumed and stats.shapiro(scores).pvalue < _BY_CHANCE:
+    elif is_assumed and stats.shapiro(scores).pvalue < checks.SCATTER_NORMALITY_P_VALUE:
         yield Notice(
             "scatter_not_normal",
-            f"The scatter of {name} is not shaped like a normal law, as the model takes it to be. "
-            "It may be steps or a sawtooth, or have a cause that should be a factor. Make the "
-            "cause one, or give enough random runs to count the failures.",
+            f"The scatter of {name} is not shaped like a normal distribution, as the model takes "
+            "it to be. It may be steps or a sawtooth, or have a cause that should be a factor. "
+            "Make the cause one, or give enough random runs to count the failures.",
         )
 
 
 def _taken_for_detail(
     estimate: Estimate, name: str, check: Validation, noise_sources: NoiseSources
 ) -> Iterator[Notice]:
-    """Among several factors no two runs are close, so scatter may be fitted as fine detail."""
+    """A warning if predictions are poor, and something that is no factor varies among the runs.
+
+    Among several factors no two runs are close, so a surrogate may fit scatter as fine detail.
+    """
     share = check.error / float(check.observed.std() or 1)
-    if share > _LARGE and (causes := _causes(noise_sources)):
+    if share > checks.LARGE_SCATTER_SHARE and (causes := _causes(noise_sources)):
         yield Notice(
             "noise",
             f"Predictions of {name} are off by about {percent(share, 2)} of its spread. It may "
@@ -111,6 +118,7 @@ def _taken_for_detail(
 
 
 def _causes(noise_sources: NoiseSources) -> str:
+    """A sentence that names the likely causes of scatter, after a space; or nothing."""
     varying = [name for name, cells in noise_sources.columns.items() if len(set(cells)) > 1]
     causes = [
         f"the random call {call}" for call in (*noise_sources.draws, *noise_sources.calls)[:3]
@@ -121,20 +129,22 @@ def _causes(noise_sources: NoiseSources) -> str:
 
 
 def _conditions(estimate: Estimate, name: str, noise_sources: NoiseSources) -> Iterator[Notice]:
-    """A column of a few values that goes with the response, where the factors cannot."""
+    """A warning if a table's column of a few values explains what the factors do not."""
     runs = estimate.runs
-    y = runs.reported[name].worst(estimate.problem.responses[name])
-    left = _left_over(runs.inputs, y)
+    spec = estimate.problem.responses[name]
+    left = _left_over(runs.inputs, runs.reported[name].worst(spec))
     for column, cells in noise_sources.columns.items():
         levels, groups = np.unique(np.array(cells, dtype=str), return_inverse=True)
-        own = left[: len(groups)]
-        parts = [own[(groups == level) & np.isfinite(own)] for level in range(len(levels))]
-        few = 1 < len(levels) <= min(_MOST_LEVELS, len(groups) / 3) and min(map(len, parts)) > 0
-        is_result = np.all([np.ptp(part) == 0 for part in parts]) if few else False
-        if few and (is_result or stats.f_oneway(*parts).pvalue < _BY_CHANCE / 10):
-            if _only_tells_failure(
-                groups, runs.reported[name].misses(estimate.problem.responses[name])
-            ):
+        residuals = left[: len(groups)]
+        parts = [
+            residuals[(groups == level) & np.isfinite(residuals)] for level in range(len(levels))
+        ]
+        most = min(checks.MOST_HIDDEN_CONDITION_LEVELS, len(groups) / 3)
+        if not (1 < len(levels) <= most and all(map(len, parts))):
+            continue
+        is_exact = all(np.ptp(part) == 0 for part in parts)
+        if is_exact or stats.f_oneway(*parts).pvalue < checks.HIDDEN_CONDITION_P_VALUE:
+            if _only_tells_failure(groups, runs.reported[name].misses(spec)):
                 continue
             yield Notice(
                 "hidden_condition",
@@ -147,13 +157,13 @@ def _conditions(estimate: Estimate, name: str, noise_sources: NoiseSources) -> I
 
 
 def _only_tells_failure(groups: Indices, missed: Mask) -> bool:
-    """Whether a column is the table's own pass or fail."""
+    """Whether a column, coded as `groups`, only records which runs `missed` their spec."""
     pairs = np.unique(np.column_stack([groups, missed[: len(groups)]]), axis=0)
     return len(pairs) == len(np.unique(groups)) and len(np.unique(pairs[:, 1])) > 1
 
 
 def _left_over(x: Array, y: Array) -> Array:
-    """The response less its plane in the factors."""
+    """The residuals of a linear regression of the response y on the inputs x."""
     known = np.isfinite(y)
     terms = np.column_stack([np.ones(len(x)), (x - x.mean(axis=0)) / (x.std(axis=0) + 1e-300)])
     return y - terms @ np.linalg.lstsq(terms[known], y[known])[0]

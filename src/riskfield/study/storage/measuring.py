@@ -145,7 +145,9 @@ def viewed(problem: Problem, trial: Trial) -> Trial:
     trial = with_factors(problem, trial)
     if not trial.finished:
         return trial
-    several = (name for name in array_names(problem) if lookup(trial.arrays, name))
+    several = (
+        name for name in array_names(problem.outputs, problem.arrays) if lookup(trial.arrays, name)
+    )
     hidden = {name.casefold() for name in (*several, *problem.measures)}
     responses = {n: v for n, v in trial.responses.items() if n.casefold() not in hidden}
     prints = {n: v for n, v in trial.prints.items() if n.casefold() not in hidden}
