@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import riskfield as rf
+from riskfield.results.audit import Audit
 from tests.support import (
     ADD,
     PLANE_RISK,
@@ -97,3 +98,10 @@ def test_a_limit_of_the_other_sign_prevents_a_pass():
     slip = rf.assess(normals(y=rf.Spec(max=3)), runs, max_risk=0.1)
     assert (slip.verdict, [doubt.code for doubt in slip.doubts]) == ("undecided", ["sign_differs"])
     assert slip.what_if(specs={"y": rf.Spec(-99, 3)}).verdict == "pass"
+
+
+def test_the_audit_says_what_it_would_find():
+    assert str(Audit(runs=18, assurance=0.957, risk=0.01, conditions=1)) == (
+        "18 extra runs looked for failure modes that the model misses. They would find a linear "
+        "one that affects 1% of parts with a probability of 95%, on average over its direction."
+    )

@@ -119,7 +119,10 @@ class Conditions:
 
 
 def setting(place: str, value: Any) -> Setting:
-    """A number or a word. Whole numbers stay whole, since a deck or a program may need that."""
+    """A checked value of a constant or a condition. `place` starts any error's message.
+
+    Whole numbers stay whole, since a deck or a program may need that.
+    """
     if isinstance(value, str) and value.strip() and value.isprintable():
         return value
     if isinstance(value, Real) and math.isfinite(value):
@@ -164,7 +167,7 @@ def _label(case: Mapping[str, Setting]) -> str:
 
 
 def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Indices]:
-    """The distinct values, and which of them each one is."""
+    """The distinct settings among these values, and each value's index among them."""
     levels: list[Setting | None] = []
     codes: dict[Setting | None, int] = {}
     for value in dict.fromkeys(values):

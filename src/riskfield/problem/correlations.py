@@ -87,6 +87,6 @@ def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, fl
 
 
 def _rounding(matrix: Array) -> float:
-    """How far the rounding of its entries can move an eigenvalue: about 2√n times their error."""
+    """How far rounding can move a correlation matrix's eigenvalues: 2√n times an entry's error."""
     digits = next((d for d in range(1, 9) if np.allclose(matrix, matrix.round(d), 0, 1e-11)), 9)
     return min(float(np.sqrt(len(matrix))) * 10.0**-digits, _MOST_ROUNDING)

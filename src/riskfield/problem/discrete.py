@@ -122,6 +122,6 @@ class Discrete(Marginal):
 
 
 def _cuts(weights: Array) -> Array:
-    """The scores at which one value gives way to the next."""
+    """The normal scores that separate successive values with these probabilities."""
     below, above = np.cumsum(weights)[:-1], np.cumsum(weights[::-1])[-2::-1]
     return np.where(below < above, ndtri(np.minimum(below, 1)), -ndtri(np.minimum(above, 1)))

@@ -38,7 +38,8 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
             require_choice("factor or spec", name, [*problem.factors, *file.entry.specs])
         section = SpecEntry if name in problem.specs else FactorEntry
         changes.setdefault(name, {})[section.synonyms.get(plain_word(key), plain_word(key))] = value
-    factors, specs = dict[str, Any](), {}
+    factors: dict[str, Any] = {}
+    specs = {}
     for name, values in changes.items():
         try:
             if name in problem.specs:
@@ -94,7 +95,7 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
 
 
 def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """The range of each mean, from `NAME=LOW:HIGH` or `NAME=10%`."""
+    """The range in which centring may move each mean, from `NAME=LOW:HIGH` or `NAME=10%`."""
     by_factor = {}
     for move in moves:
         name, _, text = move.rpartition("=")

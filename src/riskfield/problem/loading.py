@@ -33,8 +33,8 @@ class StudyFile:
     @property
     def simulator(self) -> SimulatorEntry | None:
         """The [simulator] section. A netlist with no command is given one for ngspice."""
-        given, netlist = self.entry.simulator, self.entry.netlist
-        if netlist is None or (given and given.command):
+        given = self.entry.simulator
+        if self.entry.netlist is None or (given and given.command):
             return given
         command = ["ngspice", "-b", self.decks[0]]
         return (given or SimulatorEntry()).model_copy(update={"command": command})

@@ -113,7 +113,8 @@ class Marginal:
     @classmethod
     def empirical(cls, measurements: Array) -> "Marginal":
         """Measurements, smoothed by a Gaussian kernel that keeps their mean and variance."""
-        count, mean, std = len(measurements), measurements.mean(), measurements.std(ddof=1)
+        count = len(measurements)
+        mean, std = measurements.mean(), measurements.std(ddof=1)
         z = (measurements - mean) / std
         if count > _KERNEL_POINTS:
             z = np.quantile(z, (np.arange(_KERNEL_POINTS) + 0.5) / _KERNEL_POINTS)
@@ -204,7 +205,7 @@ class Marginal:
 
     @cached_property
     def hermite(self) -> Array:
-        """The standardised value as a series in He₁, He₂ and He₃ of its score."""
+        """The Hermite coefficients (He₁ to He₃) of the standardised value in its normal score."""
         if len(self.values) < len(SCORES):
             return np.array([1.0, 0, 0])
         terms = np.array([SCORES, (SCORES**2 - 1) / 2, (SCORES**3 - 3 * SCORES) / 6])

@@ -86,8 +86,11 @@ class Splitter:
         varying: Collection[str],
         ranges: Mapping[str, Sequence[Any]],
     ) -> None:
-        self._formulas, self._arrays, self._taken = formulas, arrays, taken
-        self._varying, self._ranges = varying, ranges
+        self._formulas = formulas
+        self._arrays = arrays
+        self._taken = taken
+        self._varying = varying
+        self._ranges = ranges
         self._written: dict[str, ast.expr] = {}
         self._labels: dict[ast.AST, str] = {}  # the user's names for parts of the trees
         self.measures: dict[str, tuple[Measure, ...]] = {}
@@ -152,7 +155,8 @@ class Splitter:
                 tree = _call(self._taken[name], ast.Name(name))
             elif name in self._formulas.known:
                 tree = ast.Constant(self._formulas.known[name])
-            self._written[name], self._labels[tree] = tree, name
+            self._written[name] = tree
+            self._labels[tree] = name
         return self._written[name]
 
     def _is_array(self, node: ast.expr) -> bool:

@@ -305,7 +305,7 @@ class Problem:
 
     @property
     def worded(self) -> list[str]:
-        """The responses that may be words."""
+        """The names of the simulator's outputs that may be words, and not numbers."""
         return [name for name, spec in self.outputs.items() if spec.equals is not None]
 
     @property
@@ -320,7 +320,7 @@ class Problem:
         return self.space.marginals[self.space.places[name]]
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
-        """A row of `space` or `simulated` by name, in the user's order, with a case's settings."""
+        """A part's factors by name, from a row x of `space` or `simulated`, with a case's settings."""
         columns = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
         values = {name: marginal.shown(value) for name, marginal, value in columns}
         point = {name: values[name] for name in self.factors if name in values}

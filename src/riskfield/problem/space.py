@@ -124,10 +124,14 @@ class Space:
         return self.names == other.names and ours == theirs
 
     def with_hidden(self, count: int, correlation: Array | None = None) -> "Space":
-        """This space, and after it so many standard normal factors that are independent of it."""
+        """This space with `count` unnamed standard normal factors added, independent of the rest.
+
+        `correlation` is that among the added ones.
+        """
         if not count:
             return self
-        names, normals = (*self.names, *[""] * count), [Marginal.normal()] * count
+        names = (*self.names, *[""] * count)
+        normals = [Marginal.normal()] * count
         wider = replace(self, names=names, marginals=(*self.marginals, *normals))
         if correlation is None or np.array_equal(correlation, np.eye(count)):
             return wider

@@ -87,7 +87,7 @@ class Spec:
 
     @property
     def figure(self) -> float | None:
-        """A value of the response's size, by which to tell its unit."""
+        """The limit of the largest size, as a hint of the response's scale when a unit is unclear."""
         return max(self.limits, key=abs, default=None)
 
     def judged(self, value: float | str | None) -> float:
@@ -117,7 +117,7 @@ class Spec:
 
 
 class Unlimited(Spec):
-    """How to take a response that is judged only through formulas."""
+    """The spec of a response that only formulas judge: it has a unit and options, but no limit."""
 
 
 def meaning(value: float | str) -> float | str:

@@ -111,7 +111,7 @@ def distribution_at(
 
 
 def aim_of(optimise: Mapping[str, str]) -> tuple[int, str] | None:
-    """1 to minimise or −1 to maximise, and the formula."""
+    """The sense (1 to minimise, −1 to maximise) and formula of an objective, or None if none."""
     if not isinstance(optimise, Mapping) or len(optimise) > 1 or optimise.keys() - _SENSES.keys():
         raise InputError("optimise: give one formula, to minimise or to maximise.")
     return next(((_SENSES[key], text) for key, text in optimise.items()), None)

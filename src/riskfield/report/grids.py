@@ -175,7 +175,8 @@ def _below(risk: float) -> str:
 
 def design(result: Findings) -> Grid:
     """Each variable's value in the design that was judged, and its range."""
-    units, variables = result.problem.units, result.problem.variables
+    units = result.problem.units
+    variables = result.problem.variables
     rows = [
         [
             name,
@@ -270,7 +271,7 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
     ]
     is_part = len(result.problem.factors) > most_factors
     return Grid(
-        "Worst-case parts: the most likely failing parts",
+        "Worst-case parts (the most likely failing ones)",
         [
             "Limit",
             "Share",

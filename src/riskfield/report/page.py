@@ -188,12 +188,12 @@ def _files(result: Findings) -> Grid:
 
 
 def _whole_numbers(text: str) -> Markup:
-    """Text in which no value breaks across lines."""
+    """The text as HTML in which no number breaks from its unit at the end of a line."""
     return _marked(text, _VALUE, Markup('<span class="whole">{}</span>'))
 
 
 def _prose(text: str) -> Markup:
-    """One of our sentences, with its `commands` as code."""
+    """A message as HTML, with its `commands` set as code."""
     return _marked(text, _CODE, Markup("<code>{}</code>"), _whole_numbers)
 
 

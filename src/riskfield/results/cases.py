@@ -23,7 +23,10 @@ class AtCases:
 
 
 def at_cases(estimate: Estimate) -> AtCases:
-    """The risk at each case. The sample is aimed at the whole, so a far smaller one is rough."""
+    """The risks at each combination of the conditions.
+
+    The sample is aimed at the overall risk, so a far smaller one is rough.
+    """
     conditions = estimate.problem.conditions
     if not conditions.names:
         return AtCases({}, dict.fromkeys(estimate.problem.specs, 0), {})

@@ -34,7 +34,11 @@ _MOST_LISTED = 12
 
 @dataclass(frozen=True)
 class DesignPoint:
-    """A part on a spec's `limit` (`min`, `max`, `equals` or `missing`), `sigma` from the median."""
+    """The most likely failing part of one failure region.
+
+    It lies on a spec's `limit` (`min`, `max`, `equals` or `missing`), at the distance `sigma` from
+    the median part.
+    """
 
     spec: str
     limit: str

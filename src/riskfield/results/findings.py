@@ -42,7 +42,10 @@ F = TypeVar("F", bound="Findings", covariant=True)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """An estimate, and how it came about. Each part is worked out when it is first read."""
+    """All that is reported of an estimate: the risk, the verdict, the warnings and the advice.
+
+    Each part is worked out when it is first read.
+    """
 
     estimate: Estimate
     goal: Goal
@@ -213,7 +216,7 @@ class Findings:
 
     @property
     def sigma(self) -> float:
-        """The distance at which one normal tail holds the mean risk, with no 1.5σ shift."""
+        """The mean risk as a number of standard deviations in one normal tail, with no 1.5σ shift."""
         return float(-ndtri(self.risk.mean()))
 
     @property
@@ -436,7 +439,7 @@ class Findings:
             return limits_for(self._judging, str(spec), 1 - wanted_yield)
 
     def centre(self, ranges: Mapping[str, tuple[float, float]]) -> "Centring[Self]":
-        """The means, each within its (low, high), with the lowest 95% quantile of the risk."""
+        """The factors' means, each in its (low, high), that minimise the risk's 95% quantile."""
         with one_blas_thread():
             moved = self._from(centred(self._judging, ranges))
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)

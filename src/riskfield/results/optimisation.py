@@ -43,7 +43,8 @@ def holding(estimate: Estimate, limit: float | None) -> list[str]:
 
     First come the specs that take up the risk, and then the variables at an end of their range.
     """
-    problem, risks = estimate.problem, estimate.spec_risks
+    problem = estimate.problem
+    risks = estimate.spec_risks
     whole = limit if limit and problem.objective else estimate.risk.mean()
     ranked = sorted(risks, key=lambda name: -risks[name].mean())
     causes = [f"the spec on {name}" for name in ranked if risks[name].mean() > _HOLDS * whole]
@@ -56,7 +57,8 @@ def holding(estimate: Estimate, limit: float | None) -> list[str]:
 
 def _places(estimate: Estimate, points: Sequence[dict[str, float]]) -> Array:
     """Each point's design, with each variable scaled from 0 to 1 over its range."""
-    variables, design = estimate.problem.variables.items(), estimate.problem.design
+    variables = estimate.problem.variables.items()
+    design = estimate.problem.design
     return np.array(
         [[v.place((design | point)[name]) for name, v in variables] for point in points]
     )

@@ -30,7 +30,7 @@ class Difference:
 
     @property
     def tracks(self) -> bool:
-        """Whether the scatter is small, and two unrelated models would seldom show so little."""
+        """Whether the cheap model follows the true one more closely than chance would explain."""
         unexplained = self.scatter**2 * (self.pairs - 2) / (self.pairs - 1)  # 1 − r²
         p_value = betainc(self.pairs / 2 - 1, 0.5, unexplained)
         return bool(self.scatter < _TRACKS and p_value < _BY_CHANCE)

@@ -103,12 +103,18 @@ def _word(marginal: Marginal, z: Array, failing: Array, direction: str) -> str:
 
 
 def _failing(sample: Sample) -> Array:
-    """Each point's part in the risk (specs + 1, outlooks, M). The whole comes last."""
+    """Each sample point's part in each spec's risk, and last in the overall one.
+
+    The shape is (specs + 1, outlooks, points). The outlooks give the central, low and high figures.
+    """
     return np.array([outlooks(m) for m in (*sample.memberships, sample.joint)]) * sample.weights
 
 
 def _shares(loadings: Array, u: Array, failing: Array) -> tuple[Array, list[str]]:
-    """Each factor's share under each outlook (3, D), and its direction."""
+    """Each factor's share in failure under each outlook (3, D), and where it makes parts fail.
+
+    `failing` (3, m) is the part in the risk of each of the points u.
+    """
     totals = failing.sum(axis=1, keepdims=True)
     weights = failing / (totals + 1e-300)
     usual = (loadings**2).sum(axis=1)
@@ -142,7 +148,8 @@ def _changed(
     """
     marginal = estimate.problem.space.marginals[i]
     subspace = estimate.system.subspace
-    s, variance = u @ loading, float(loading @ loading) + 1e-300
+    s = u @ loading
+    variance = float(loading @ loading) + 1e-300
     if isinstance(marginal, Discrete):  # it has no mean to move
         yield from [failing.sum(axis=2)] * 3
         return
@@ -168,7 +175,8 @@ def _density_ratio(
     """
     x = marginal.at_score(z)
     moved = other.score(x)
-    step, stretch = moved - z, other.stretch(moved)
+    step = moved - z
+    stretch = other.stretch(moved)
     inside = (x > other.values[0]) & (x < other.values[-1]) & (stretch > 0)
     jacobian = marginal.stretch(z) / np.where(inside, stretch, np.inf)
     return jacobian * np.exp(np.minimum(-step * s - step**2 * variance / 2, 50))
@@ -179,7 +187,8 @@ def _normal_ratio(s: Array, variance: float, shift: float, spread: float) -> Arr
 
     The factor is seen only through its projection s, and is taken to be normal.
     """
-    t, narrower = s / np.sqrt(variance), 1 - (1 - spread**2) * min(variance, 1)
+    t = s / np.sqrt(variance)
+    narrower = 1 - (1 - spread**2) * min(variance, 1)
     moved = (t - shift * np.sqrt(variance)) ** 2 / narrower
     return np.exp((t**2 - moved - np.log(narrower)) / 2)
 

@@ -28,7 +28,8 @@ class Varied:
     @classmethod
     def of(cls, problem: Problem, idle: Sequence[str]) -> "Varied":
         """What a problem varies, less the `idle` inputs, which were seen to change nothing."""
-        netlist, conditions = problem.netlist, problem.conditions
+        netlist = problem.netlist
+        conditions = problem.conditions
         drawn = netlist.draws if netlist else {}
         values = {
             n: [*dict.fromkeys(case[n] for case in conditions.cases)] for n in conditions.names

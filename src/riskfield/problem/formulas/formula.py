@@ -231,7 +231,7 @@ def _index(node: ast.expr | None) -> int | None:
 
 
 def truth(value: Any) -> Any:
-    """A number as a margin: any but 0 is true."""
+    """A number as the margin of a condition: 0.5 (true) for any but 0, and −0.5 (false) for 0."""
     return np.sign(np.abs(_number(value))) - 0.5
 
 
@@ -293,9 +293,10 @@ def _multiplies(token: re.Match[str]) -> bool:
 
 
 def check_units(formula: Formula, units: Collection[str]) -> None:
-    """Refuse a number with a unit, which is read in its base, if the study may be in another.
+    """Refuse a number with a unit in a formula, if the study may use another unit for it.
 
-    `units` are all that the study states. With none, electrical values are taken to be in bases.
+    A formula reads such a number in the base unit. `units` are all that the study states. With
+    none, electrical values are taken to be in base units.
     """
     for number, tail in formula.suffixed:
         if (base := (prefixed(tail) or ("", ""))[1]) and tail not in ("F", "N"):

@@ -112,7 +112,7 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
 
 
 def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
-    """The study's names for the results of a deck's sweeps, unless it says which of them count."""
+    """The responses that are among a deck's `swept` results, and whose spec gives no `take`."""
     names = [name for name in entry.specs if name not in entry.formulas]
     for text in entry.formulas.values():
         with suppress(InputError):  # the problem will place the fault

@@ -27,7 +27,10 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 
 def number(value: Any, unit: str = "", *, rise: bool = False) -> float:
-    """A TOML number, or text such as "10k", "1.5 nF" or "3%", in this unit."""
+    """The value in `unit` of a TOML number, or of text such as "10k", "1.5 nF" or "3%".
+
+    `rise` marks a difference of temperatures, which converts with no offset.
+    """
     if isinstance(value, str):
         if "," in value:
             raise ValueError(
@@ -51,7 +54,7 @@ def seconds(value: Any) -> float:
 
 
 def deadline(value: Any) -> datetime | float:
-    """A date and time, or a span from the start."""
+    """A deadline, as a date and time or as seconds from the start."""
     if isinstance(value, datetime):
         return value
     if isinstance(value, date) or re.match(r"\d{4}-", str(value)):
@@ -65,7 +68,7 @@ def deadline(value: Any) -> datetime | float:
 
 
 def plain_word(value: Any) -> Any:
-    """A key or a choice, in lower case and with underscores."""
+    """A study file's key or choice, in lower case and with underscores for spaces and dashes."""
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 

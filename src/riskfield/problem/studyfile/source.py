@@ -77,7 +77,8 @@ def read_entry(path: str | PathLike[str]) -> tuple[Source, StudyEntry]:
 
 def _explained(source: Source, error: ValidationError) -> InputError:
     first = error.errors()[0]
-    keys, cause = first["loc"], first.get("ctx", {}).get("error")
+    keys = first["loc"]
+    cause = first.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
         keys = (*keys, cause.key)
     return source.error(keys, first_cause(error))

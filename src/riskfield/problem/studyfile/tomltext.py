@@ -66,7 +66,8 @@ def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
     except ValueError as error:
         match = re.search(r" \(at line (\d+), column \d+\)", str(error))
         number = int(match[1]) if match else len(lines)
-        cause, line = str(error).partition(" (at ")[0], lines[number - 1]
+        cause = str(error).partition(" (at ")[0]
+        line = lines[number - 1]
         advice = _advice(line)
         if not encoding.startswith("utf") and not line.isascii():
             advice = f"Save the file as UTF-8, in case its code page was misread. {advice}"

@@ -122,7 +122,8 @@ def _few_runs(estimate: Estimate) -> Iterator[Notice]:
 
     A study that has made its whole initial design is spared, as that may hold every point there is.
     """
-    space, runs = estimate.problem.simulated, estimate.runs
+    space = estimate.problem.simulated
+    runs = estimate.runs
     first = design_size(space, runs.cases, enough_for_slopes(space.size))
     diagnostics = [surrogate.diagnostics for surrogate in estimate.surrogates]
     needed = max(

@@ -134,7 +134,8 @@ def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
     """A warning if a run breaks from the trend, towards a limit that few runs have passed."""
     low, high = spec.bounds
     for sign, limit, chance in ((-1, low, check.rank), (1, high, 1 - check.rank)):
-        stride, gap = sign * (check.observed - check.predicted), np.abs(limit - check.predicted)
+        stride = sign * (check.observed - check.predicted)
+        gap = np.abs(limit - check.predicted)
         odd = (chance < checks.TREND_BREAK_P_VALUE / len(chance)) & (
             stride > checks.TREND_BREAK_SHARE_TO_LIMIT * gap
         )
@@ -151,7 +152,8 @@ def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
     """A warning if every run misses a spec, or lies far inside it, or has the other sign."""
-    spec, response = estimate.problem.specs[name], estimate.responses[name]
+    spec = estimate.problem.specs[name]
+    response = estimate.responses[name]
     y = estimate.runs.near.reported[name].worst(spec)
     if len(y := y[np.isfinite(y)]) < FEWEST_RUNS or response.gate:
         return
@@ -185,7 +187,10 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
 
 
 def _has_other_sign(spec: Spec, y: Array) -> bool:
-    """Whether the one limit would suit the response's size, as for a deflection downwards."""
+    """Whether a spec's one limit seems meant for the size of values y that have the other sign.
+
+    A maximum of 3 on a deflection of about −2 is such a case.
+    """
     low, high = spec.bounds
     if len(spec.limits) != 1 or not low < 0 < high:
         return False

@@ -35,7 +35,7 @@ def resolution(values: Array, size: float) -> float:
 
 
 def coarse(estimate: Estimate) -> dict[str, float]:
-    """Each response whose last digit is large against its spread, with that digit."""
+    """The responses that are rounded coarsely for their spread, each with its rounding step."""
     steps = {}
     for name, given in estimate.runs.near.reported.items():
         spec = estimate.problem.specs.get(name)
