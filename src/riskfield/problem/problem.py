@@ -320,7 +320,7 @@ class Problem:
         return self.space.marginals[self.space.places[name]]
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
-        """A part's factors by name, from a row x of `space` or `simulated`, with a case's settings."""
+        """A part by name, from a row x of `space` or `simulated`, with a case's settings."""
         columns = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
         values = {name: marginal.shown(value) for name, marginal, value in columns}
         point = {name: values[name] for name in self.factors if name in values}

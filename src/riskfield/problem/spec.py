@@ -87,7 +87,7 @@ class Spec:
 
     @property
     def figure(self) -> float | None:
-        """The limit of the largest size, as a hint of the response's scale when a unit is unclear."""
+        """The largest limit by size, as a hint of the response's scale when a unit is unclear."""
         return max(self.limits, key=abs, default=None)
 
     def judged(self, value: float | str | None) -> float:

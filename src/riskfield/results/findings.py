@@ -216,7 +216,7 @@ class Findings:
 
     @property
     def sigma(self) -> float:
-        """The mean risk as a number of standard deviations in one normal tail, with no 1.5σ shift."""
+        """The mean risk in standard deviations of one normal tail, with no 1.5σ shift."""
         return float(-ndtri(self.risk.mean()))
 
     @property
