@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from riskfield.core.errors import counted
-from riskfield.core.wording import percent
+from riskfield.core.wording import risk_words
 from riskfield.study.loop import Progress
 
 
@@ -21,7 +21,7 @@ def _line(now: Progress) -> str:
         counts += f", {counted(now.waiting, 'job')} waiting in the queue"
     risk = "no answer yet"
     if step := now.step:
-        risk = f"risk {percent(step.mean)} ({percent(step.low)} to {percent(step.high)})"
+        risk = f"risk {risk_words(step.mean, step.low, step.high)}"
     return f"{timedelta(seconds=round(now.seconds))}  {counts}; {risk}"
 
 
