@@ -1,9 +1,9 @@
 import numpy as np
 from pytest import approx
 
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior, constant
 from riskfield.surrogates.gp.propagation import censored
+from riskfield.surrogates.kernels import KERNELS
 
 
 def test_bounds_move_a_field_as_rejection_sampling_does():

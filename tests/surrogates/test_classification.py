@@ -15,21 +15,25 @@ Z = X[:60, 0] / 1.5
 
 
 @pytest.mark.parametrize("height", [lambda x: x.sum(1) - 2, lambda x: (x**2).sum(1) - 6])
-def test_the_classifier_finds_a_boundary_and_knows_its_doubt(height):
+def test_the_classifier_finds_a_boundary_and_knows_its_uncertainty(height):
     found = classify(X[:80], height(X[:80]) > 0)
-    chances, truth = found.ensemble.outside([ELSEWHERE], -np.inf, 0), height(ELSEWHERE) > 0
+    chances = found.ensemble.predict([ELSEWHERE]).prob_outside(-np.inf, 0)
+    truth = height(ELSEWHERE) > 0
     assert np.mean((chances > 0.5) == truth) > 0.93
     assert np.where(truth, chances, 1 - chances).min() > 0.01
     assert found.log_odds > 10 and found.ensemble.scatter() == 0
 
 
-def test_the_classifier_recovers_a_probit_law():
+def test_the_classifier_recovers_a_probit_model():
     """It is compared with the maximum-likelihood probit fit to the same signs."""
     marked = X[:, 0] + 0.8 * np.random.default_rng(1).standard_normal(len(X)) > 1
     signs, ensemble = np.where(marked, 1, -1), classify(X, marked).ensemble
     fit = minimize(lambda v: -stats.norm.logcdf(signs * (v[0] + X @ v[1:])).sum(), np.zeros(3)).x
     at, scores = np.array([[0, 0], [1, 0], [2, 0]]), stats.norm.ppf(np.arange(0.01, 1, 0.02))
-    chances = [ensemble.outside([at], -np.inf, 0, Noise(np.full(3, score))) for score in scores]
+    chances = [
+        ensemble.predict([at], Noise(np.full(3, score))).prob_outside(-np.inf, 0)
+        for score in scores
+    ]
     assert np.mean(chances, axis=0) == approx(stats.norm.cdf(fit[0] + at @ fit[1:]), abs=0.05)
 
 

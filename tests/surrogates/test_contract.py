@@ -25,7 +25,7 @@ VALUES = Observations(X, Y, Y)
 ON_A_PLATEAU = Observations(X, np.where(Y > 0, Y, -np.inf), np.maximum(Y, 0))
 
 
-def helped():
+def multifidelity():
     earlier = fit_average(Task(SPACE), Observations(X, 0.8 * Y - 1, 0.8 * Y - 1))
     trend = Trend(earlier, SPACE, np.zeros((1, 0)), np.zeros((1, 0)), np.zeros(3, bool))
     return fit_multifidelity(Task(SPACE), VALUES, trend), 1
@@ -38,7 +38,7 @@ def envelope():
 
 SURROGATES = {
     "envelope": envelope,
-    "helped": helped,
+    "multifidelity": multifidelity,
     "average": lambda: (fit_average(Task(SPACE), VALUES), 1),
     "most likely": lambda: (fit_most_likely(Task(SPACE), VALUES), 1),
     "saturating": lambda: (fit_average(Task(SPACE, saturation=(0, np.inf)), ON_A_PLATEAU), 1),
@@ -50,9 +50,28 @@ SURROGATES = {
 }
 
 
+MODELS = {
+    "envelope": "kriging of the array's elements",
+    "multifidelity": "multi-fidelity Gaussian process",
+    "average": "Gaussian process",
+    "most likely": "Gaussian process",
+    "saturating": "censored Gaussian process",
+    "classifier": "Gaussian-process classifier",
+    "regression": "sparse Bayesian regression",
+    "censored regression": "sparse Bayesian regression",
+    "constant": "constant",
+    "toy": "plane",
+}
+
+
 @pytest.fixture(scope="module", params=SURROGATES)
-def fitted(request):
-    return SURROGATES[request.param]()
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def fitted(kind):
+    return SURROGATES[kind]()
 
 
 def inputs(surrogate, x=ELSEWHERE):
@@ -65,18 +84,28 @@ def inputs(surrogate, x=ELSEWHERE):
 @pytest.mark.parametrize("count", [0, 1, 7])
 def test_shapes(fitted, count):
     (surrogate, limit), at = fitted, inputs(fitted[0], ELSEWHERE[:count])
-    assert surrogate.prob_outside(at, -np.inf, limit).shape == (count,)
-    assert surrogate.margin(at, limit).shape == surrogate.margin_std(at, limit).shape == (count,)
-    assert surrogate.quantiles(at, np.array(1.0)).shape[1:] == (count,)
-    assert surrogate.draws(at, np.array([0.2, 0.8])).shape == (2, count)
+    assert surrogate.predict(at).prob_outside(-np.inf, limit).shape == (count,)
+    assert (
+        surrogate.predict(at).margin(limit).shape
+        == surrogate.predict(at).margin_std(limit).shape
+        == (count,)
+    )
+    assert surrogate.predict(at).quantiles(np.array(1.0)).shape[1:] == (count,)
+    assert surrogate.predict(at).draws(np.array([0.2, 0.8])).shape == (2, count)
     assert surrogate.diagnostics.runs == len(X)
+    rows, deviations = surrogate.predict(at).members()
+    assert rows.ndim == 2 and rows.shape[1:] == deviations.shape == (count,)
 
 
-def test_memberships_are_probabilities(fitted):
+def test_it_names_its_model(kind, fitted):
+    assert fitted[0].diagnostics.model == MODELS[kind]
+
+
+def test_the_probabilities_outside_limits_are_consistent(fitted):
     (surrogate, limit), at = fitted, inputs(fitted[0])
-    above = surrogate.prob_outside(at, -np.inf, limit)
-    assert above + surrogate.prob_outside(at, limit, np.inf) == approx(1, abs=1e-6)
-    assert (surrogate.prob_outside(at, -np.inf, limit + 0.5) <= above + 1e-9).all()
+    above = surrogate.predict(at).prob_outside(-np.inf, limit)
+    assert above + surrogate.predict(at).prob_outside(limit, np.inf) == approx(1, abs=1e-6)
+    assert (surrogate.predict(at).prob_outside(-np.inf, limit + 0.5) <= above + 1e-9).all()
     assert above.min() >= 0 and above.max() <= 1
 
 
@@ -84,25 +113,30 @@ def test_it_finds_the_limit_and_so_do_its_quick_forms(fitted):
     (surrogate, limit), at, height = fitted, inputs(fitted[0]), ELSEWHERE @ SLOPES - 1
     fails, clear = (height > 0) & surrogate.varies, np.abs(height) > 0.4
     for form in (surrogate, surrogate.thinned(2), surrogate.compiled()):
-        assert ((form.prob_outside(at, -np.inf, limit) > 0.5) == fails)[clear].all()
-        assert ((form.margin(at, limit) > 0) == fails)[clear].all()
-        assert ((form.draws(at, np.array([0.5]))[0] > limit) == fails)[clear].all()
-    assert (surrogate.quantiles(at, np.array(1.0)) >= surrogate.quantiles(at, np.array(0.0))).all()
+        assert ((form.predict(at).prob_outside(-np.inf, limit) > 0.5) == fails)[clear].all()
+        assert ((form.predict(at).margin(limit) > 0) == fails)[clear].all()
+        assert ((form.predict(at).draws(np.array([0.5]))[0] > limit) == fails)[clear].all()
+    assert (
+        surrogate.predict(at).quantiles(np.array(1.0))
+        >= surrogate.predict(at).quantiles(np.array(0.0))
+    ).all()
 
 
-def test_the_joint_law_is_one(fitted):
+def test_the_joint_distribution_is_valid(fitted):
     (surrogate, limit), at = fitted, inputs(fitted[0])
     margin, covariance, noise = surrogate.joint(at, np.full(len(at), float(limit)))
-    assert margin == approx(surrogate.margin(at, limit), abs=0.25 * np.ptp(margin))
+    assert margin == approx(surrogate.predict(at).margin(limit), abs=0.25 * np.ptp(margin))
     assert covariance == approx(covariance.T)
     assert np.linalg.eigvalsh(covariance).min() >= -1e-3 * covariance.trace()
-    assert (noise >= 0).all() and (surrogate.margin_std(at, limit) >= 0).all()
+    assert (noise >= 0).all() and (surrogate.predict(at).margin_std(limit) >= 0).all()
 
 
 def test_an_update_takes_in_other_runs_if_it_says_so(fitted):
     surrogate, at = fitted[0], inputs(fitted[0], X)
     moved = surrogate.updated(Observations(X, Y + 0.3, Y + 0.3))
-    shift = np.median(moved.quantiles(at, np.array(0.0)) - surrogate.quantiles(at, np.array(0.0)))
+    shift = np.median(
+        moved.predict(at).quantiles(np.array(0.0)) - surrogate.predict(at).quantiles(np.array(0.0))
+    )
     assert shift == approx(0.3 * surrogate.diagnostics.is_updatable, abs=0.01)
 
 
@@ -112,7 +146,7 @@ def test_a_toy_surrogate_runs_a_whole_study(monkeypatch, tmp_path):
 
     monkeypatch.setitem(methods.METHODS, "toy", toy)
     result = rf.Study(normals(), method="toy").run(plane, max_risk=0.05)
-    assert [type(own) for own in result.estimate.surrogates] == [Plane]
+    assert [type(surrogate) for surrogate in result.estimate.surrogates] == [Plane]
     assert (result.verdict, result.to_dict()["method"]) == ("pass", "toy")
     assert holds(result.risk, PLANE_RISK)
     assert result.corners[0].point == approx({"a": 1.5, "b": 1.5}, abs=0.02)

@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern, RationalQuadratic
 
 import riskfield as rf
-from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.kernels import KERNELS
 
 X, Y = np.array([-4.0, -3, -1, 0, 2]), np.array([-2.0, 0, 1, 2, -1])
 NEW = np.array([-5.0, -2, 1, 4])

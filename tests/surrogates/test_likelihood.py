@@ -14,9 +14,9 @@ from riskfield.surrogates.gp.hyperparameters import (
     WARP,
     kernel_shape,
 )
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Likelihood
 from riskfield.surrogates.gp.posterior import constant, linear
+from riskfield.surrogates.kernels import KERNELS
 from riskfield.surrogates.warp import Warp
 
 

@@ -10,9 +10,9 @@ from riskfield.core.blocks import in_blocks
 from riskfield.core.linalg import squared_distances
 from riskfield.surrogates.gp import fused
 from riskfield.surrogates.gp.inflation import Inflation
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior, constant, linear
 from riskfield.surrogates.gp.screening import Screen
+from riskfield.surrogates.kernels import KERNELS
 from riskfield.surrogates.tails import upper_tail
 
 PLAIN = {
@@ -54,7 +54,7 @@ def test_blocks_on_threads_keep_their_order(monkeypatch):
 
 def plain_prediction(field, name, length, new):
     factor = linalg.cho_factor(
-        PLAIN[name](cdist(field.x, field.x) / length) + field.jitter * np.eye(len(field.x))
+        PLAIN[name](cdist(field.x, field.x) / length) + field.fit.jitter * np.eye(len(field.x))
     )
     k, basis = PLAIN[name](cdist(field.x, new) / length), field.trend(field.x)
     gram = basis.T @ linalg.cho_solve(factor, basis)

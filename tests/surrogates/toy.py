@@ -1,9 +1,9 @@
 """A whole surrogate in a few lines: a plane, by Bayesian least squares with a flat prior."""
 
 import numpy as np
-from scipy import stats
 
 from riskfield.surrogates.base import Diagnostics, Support, Surrogate
+from riskfield.surrogates.prediction import Prediction, Student
 
 
 class Plane(Surrogate):
@@ -20,27 +20,15 @@ class Plane(Surrogate):
 
     @property
     def diagnostics(self):
-        return Diagnostics(self.runs)
+        return Diagnostics(self.runs, model="plane")
 
-    def margin(self, at, limit):
-        return _terms(at.x) @ self.slopes - limit
-
-    def margin_std(self, at, limit):
-        return np.linalg.norm(_terms(at.x) @ self.root, axis=1)
-
-    def prob_outside(self, at, low, high):
-        law = stats.t(self.df, self.margin(at, 0), self.margin_std(at, 0))
-        return law.cdf(low) + law.sf(high)
+    def predict(self, at):
+        scale = np.linalg.norm(_terms(at.x) @ self.root, axis=1)
+        return Prediction([Student(_terms(at.x) @ self.slopes, scale, df=self.df)])
 
     def joint(self, at, limits):
-        spread = _terms(at.x) @ self.root
-        return self.margin(at, limits), spread @ spread.T, np.full(len(at), self.misfit)
-
-    def quantiles(self, at, t):
-        return np.atleast_2d(self.margin(at, 0) + t * self.margin_std(at, 0))
-
-    def draws(self, at, chances):
-        return self.quantiles(at, stats.t.ppf(chances, self.df)[:, None])
+        margins, spread = _terms(at.x) @ self.slopes - limits, _terms(at.x) @ self.root
+        return margins, spread @ spread.T, np.full(len(at), self.misfit)
 
 
 def _terms(x):

@@ -23,6 +23,6 @@ def doubt_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
             is_cheap = estimate.responses[name].low_fidelity == CHEAP
             for own in estimate.system.quantities[name].values() if is_cheap else ():
                 assert isinstance(own.surrogate, MultiFidelity)
-                variances = np.array(own.surrogate.doubts(own.inputs(x, cases)))
+                variances = np.array(own.surrogate.reducible_variances(own.inputs(x, cases)))
                 totals += (variances / variances.sum(axis=0)) @ stake
     return float(totals[0] / (totals[1] + 1e-300))

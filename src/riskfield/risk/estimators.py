@@ -17,7 +17,7 @@ from riskfield.risk.distribution import RiskDistribution, chance_below
 from riskfield.risk.events import LimitState
 from riskfield.risk.input_uncertainty import with_measured_laws
 from riskfield.risk.sampler import Sample, outlooks
-from riskfield.surrogates.calibration import UNSEEN_CURVATURE
+from riskfield.thresholds.surrogates import UNSEEN_CURVATURE
 
 _FURTHEST = 8.5  # in σ
 _DRAWS = 500

@@ -20,7 +20,7 @@ from riskfield.risk.estimators import BetaMixture, Failure, Risk
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
 from riskfield.surrogates.base import Surrogate
-from riskfield.surrogates.calibration import COMMON_ERROR, COPULA_DF
+from riskfield.thresholds.surrogates import COMMON_ERROR, COPULA_DF
 
 _POINTS = 256  # that stand for all the doubtful ones
 _DRAWS, _GROUPS = 2000, 200

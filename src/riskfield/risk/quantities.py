@@ -17,14 +17,15 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.risk.scatter import NoiseBySetting
 from riskfield.surrogates.base import Inputs, Surrogate
+from riskfield.surrogates.prediction import Prediction
 from riskfield.surrogates.tails import upper_tail
+from riskfield.thresholds.surrogates import FORMULA_DF
 
 Cases: TypeAlias = int | Indices
 
 _DRAWS = 32
 _CHANCES = (np.arange(_DRAWS) + 0.5) / _DRAWS
-_DF = 12  # of the law by which the draws go on beyond the furthest
-_SCORES = stdtrit(_DF, _CHANCES)
+_SCORES = stdtrit(FORMULA_DF, _CHANCES)
 _BLOCK = 8192
 
 
@@ -63,20 +64,23 @@ class Modelled:
         sizes = self.noise_by_setting.at(settings) if self.noise_by_setting else ()
         return Inputs(x[:, self.factors], x[:, self.directions], x[:, self.noise], settings, *sizes)
 
+    def predict(self, x: Array, case: Cases) -> Prediction:
+        return self.surrogate.predict(self.inputs(x, case))
+
     def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
-        return self.surrogate.prob_outside(self.inputs(x, case), low, high)
+        return self.predict(x, case).prob_outside(low, high)
 
     def margin(self, x: Array, case: Cases, limit: float) -> Array:
-        return self.surrogate.margin(self.inputs(x, case), limit)
+        return self.predict(x, case).margin(limit)
 
     def margin_std(self, x: Array, case: Cases, limit: float) -> Array:
-        return self.surrogate.margin_std(self.inputs(x, case), limit)
+        return self.predict(x, case).margin_std(limit)
 
     def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
-        return self.surrogate.quantiles(self.inputs(x, case), t)
+        return self.predict(x, case).quantiles(t)
 
     def draws(self, x: Array, case: Cases, chances: Array) -> Array:
-        return self.surrogate.draws(self.inputs(x, case), chances)
+        return self.predict(x, case).draws(chances)
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
         yield Source(self, limits, 1.0)
@@ -174,4 +178,4 @@ def _chance_above(draws: Array) -> Array:
     start, end = (np.take_along_axis(ordered, rows[None], axis=0)[0] for rows in (first, second))
     share = np.clip(-start / np.maximum(end - start, 1e-150), -1e6, 1e6)
     share[(end == start) & (start == 0)] = 1e6  # on the limit is within it
-    return upper_tail(_SCORES[first] + share * (_SCORES[second] - _SCORES[first]), _DF)
+    return upper_tail(_SCORES[first] + share * (_SCORES[second] - _SCORES[first]), FORMULA_DF)

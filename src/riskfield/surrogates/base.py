@@ -6,14 +6,17 @@ conditions and the design variables, as coordinates.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, Self, TypeAlias
 
 import numpy as np
+from scipy.special import stdtr
 
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
+from riskfield.surrogates import tails
+from riskfield.surrogates.prediction import Prediction, Student
 
 FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
 MOST_FITTED = 1000  # runs in one surrogate, whose cost is cubic in them
@@ -103,6 +106,16 @@ class Validation:
     rank: Array  # the predicted probability of a lower value than the one observed
     x: Array | None = None  # the runs, as in `Observations`
 
+    @classmethod
+    def of(cls, y: Array, mixture: Sequence[Student], x: Array | None = None) -> "Validation":
+        """The runs' values y, beside a mixture's components that were predicted without them."""
+        bands, ranks = [], []
+        for part in mixture:
+            bands.append(part.quantile(tails.quantile(part.df, 0.05) * np.array([[0], [-1], [1]])))
+            ranks.append(part.weight * stdtr(part.df, (part.warp(y) - part.location) / part.scale))
+        predicted, low, high = np.median(bands, axis=0)
+        return cls(y, predicted, low, high, np.sum(ranks, axis=0), x)
+
     @property
     def coverage(self) -> float:
         return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
@@ -146,6 +159,7 @@ class Diagnostics:
     is_updatable: bool = False  # whether `updated` takes in the runs
     elements: int = 0  # of an array, if it models those in place of their extreme
     caveat: str = ""  # a sentence on factors that it had to simplify
+    model: str = ""  # the kind of surrogate, in the literature's words
 
 
 class Surrogate(Protocol):
@@ -165,33 +179,16 @@ class Surrogate(Protocol):
         return True
 
     @abstractmethod
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        """P(Y outside [low, high]), the paper's membership. An end may be infinite."""
-
-    @abstractmethod
-    def margin(self, at: Inputs, limit: float) -> Array:
-        """How far Y is expected above the limit: smooth, and on any scale that suits the model."""
-
-    @abstractmethod
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        """The posterior standard deviation of `margin`, on the same scale."""
+    def predict(self, at: Inputs) -> Prediction:
+        """The posterior distribution of the response at each point, taken alone."""
 
     @abstractmethod
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """Each point's margin over its own limit, their covariance (m, m), and a run's noise."""
+        """The posterior of the points together, on the scale of `Prediction.margin`.
 
-    @abstractmethod
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        """Y at t posterior scales above its location, (k, m): a row for each averaged model."""
-
-    @abstractmethod
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        """Y at each of these k posterior probabilities to be lower, (k, m)."""
-
-    def members(self, at: Inputs) -> tuple[Array, Array]:
-        """The location (k, m) of each averaged model, and the deviation (m,) that they leave."""
-        middle = self.quantiles(at, np.array(0.0))
-        return middle, (self.quantiles(at, np.array(1.0)) - middle).mean(axis=0)
+        It gives each point's mean margin (m,) over its entry of `limits`, the covariance (m, m) of
+        the margins, and the noise variance (m,) that a run at each point would have.
+        """
 
     def updated(self, observations: Observations) -> Self:
         """The posterior from other runs, with the same hyperparameters, if it `is_updatable`."""

@@ -1,18 +1,19 @@
 """The surrogate of a response that never varied, or that has too few runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincc
 
 from riskfield.core.arrays import Array
 from riskfield.surrogates.base import Diagnostics, Inputs, Support, Surrogate
+from riskfield.surrogates.prediction import Component, Prediction
 
 
 @dataclass(frozen=True)
 class Constant(Surrogate):
-    """It knows only that n runs gave `value`. With n = 0, any risk is as likely as another."""
+    """A model that knows only that n runs gave `value`. With n = 0, all risks are equally likely."""
 
     value: float
     facts: Diagnostics
@@ -25,33 +26,38 @@ class Constant(Surrogate):
 
     @property
     def diagnostics(self) -> Diagnostics:
-        return self.facts
+        return replace(self.facts, model="constant")
 
     @property
     def varies(self) -> bool:
         return False
 
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        """Memberships for which the paper's mixture is Beta(1, n + 1), the law of a plain count.
-
-        A point's far decimals serve as a uniform number U that favours no place, and its membership
-        is P(risk > U) under that law.
-        """
-        uniform = (self.standardised(at.x).sum(axis=1) * 1e6) % 1
-        differs = betaincc(1, self.facts.runs + 1, uniform)
-        return differs if low <= self.value <= high else 1 - differs
-
-    def margin(self, at: Inputs, limit: float) -> Array:
-        return np.zeros(len(at))
-
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        return np.zeros(len(at))
+    def predict(self, at: Inputs) -> Prediction:
+        return Prediction([_OneValue(self, at)])
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
         return np.zeros(len(at)), np.zeros((len(at), len(at))), np.zeros(len(at))
 
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        return np.full((1, len(at)), self.value)
 
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        return np.full((len(chances), len(at)), self.value)
+@dataclass(frozen=True)
+class _OneValue(Component):
+    """A constant's prediction: its value, but for the chance that a plain count of runs leaves."""
+
+    constant: Constant
+    at: Inputs
+
+    def quantile(self, t: Array) -> Array:
+        return np.zeros_like(t) + np.full(len(self.at), self.constant.value)
+
+    def outside(self, low: float, high: float) -> Array:
+        """Probabilities for which the risk comes out as Beta(1, n + 1), as for a count of n runs.
+
+        A point's far decimals serve as a uniform number U that favours no place. The probability
+        that the point has another value is P(risk > U) under that Beta distribution.
+        """
+        uniform = (self.constant.standardised(self.at.x).sum(axis=1) * 1e6) % 1
+        differs = betaincc(1, self.constant.facts.runs + 1, uniform)
+        return differs if low <= self.constant.value <= high else 1 - differs
+
+    def margin(self, limit: float) -> tuple[Array, Array]:
+        return np.zeros(len(self.at)), np.zeros(len(self.at))

@@ -38,3 +38,6 @@ class Scale:
         else:
             low, high = -np.inf if low <= foot else low, np.inf if high >= top else high
         return self.scaled(low), self.scaled(high)
+
+
+UNSCALED = Scale(0.0, 1.0)

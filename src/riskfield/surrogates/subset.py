@@ -1,6 +1,7 @@
 """Which runs a field is fitted to: repeats are merged, and a large table is thinned."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskfield.core.arrays import Array, Indices
 
@@ -35,3 +36,8 @@ def spread_out(x: Array, count: int, appeal: Array | None = None) -> Indices:
         nearest[last] = -1
         chosen.append(int((nearest * weights).argmax()))
     return np.array(chosen)
+
+
+def systematic_sample(weights: ArrayLike, count: int) -> Indices:
+    """`count` sorted indices into `weights`, which sum to 1, each about as often as its weight."""
+    return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)

@@ -47,6 +47,18 @@ class Warp:
         curve = np.exp(self.centre) * log * exprel(self.power * log)
         return self.side * (curve + beyond * np.exp((self.power - 1) * log))
 
+    def image(self, limit: float) -> float:
+        """A limit after the warp. An infinite one stays so."""
+        return float(self(np.array(limit))) if np.isfinite(limit) else limit
+
+    def linearised(self, warped: Array, limits: Array) -> tuple[Array, Array]:
+        """The heights of warped values above limits, by the warp's tangent at each limit.
+
+        The second result is the factor that turns a warped length into such a height.
+        """
+        stretch = 1 / self.slope(limits)
+        return (warped - self(limits)) * stretch, stretch
+
     def slope(self, y: Array) -> Array:
         if not self.side:
             return np.ones_like(y)
@@ -64,6 +76,9 @@ class Warp:
         log = np.log1p(np.maximum(power * curve, -1 + 1e-15)) / power
         y = np.exp(np.minimum(log + self.centre, 100)) - self.shift + beyond / self.slope(knee)
         return y if self.side > 0 else 1 - y
+
+
+NO_WARP = Warp()
 
 
 def warp_gradient(y: Array, side: int, parameters: Array) -> Array:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.linalg import inverse_factor, squared_distances
+from riskfield.core.linalg import squared_distances
+from riskfield.surrogates.solve import Solution, column_squares, solve
 
 _LEVEL = 10.0  # the constant's prior variance, where the plane's is 1
 _CHOICES = {
@@ -22,100 +23,81 @@ _CHOICES = {
     "length": np.array([1.5, 3.0, 8.0]),
 }
 _EVEN = 0.03  # of the weight is shared evenly, for inputs that have no slope and still matter
-_ROUNDS, _REWEIGHINGS = 2, 3
+_ROUNDS = 2
+_REWEIGHINGS = 3  # in each round
 
 
 @dataclass(frozen=True)
-class _Kernel:
-    weights: Array  # (D,), summing to 1
+class Kriging:
+    """A Gaussian process conditioned on runs z (n, D) and their E outputs y (E, n), all centred."""
+
+    z: Array
+    y: Array
+    weights: Array  # (D,): of the inputs in the kernel, summing to 1
     length: float = 3.0
     bend: float = 1e-3  # about the variance of the rational quadratic's second-order terms
     power: float = 1e-3  # that of each power of an input, divided by that of the one before
     nugget: float = 1e-6
 
-    def _powers(self, a: Array) -> Array:
-        terms = (a, np.sqrt(self.power) * a * a, self.power * a * a * a)
-        return np.hstack([own * np.sqrt(self.weights) for own in terms])
+    @classmethod
+    def fit(cls, z: Array, y: Array) -> "Kriging":
+        """The process whose kernel is the likeliest that a search along each parameter finds."""
+        even = np.full(z.shape[1], 1 / z.shape[1])
+        best = cls(z, y, even)._likeliest()
+        for _ in range(_ROUNDS):
+            for _ in range(_REWEIGHINGS):
+                best = replace(best, weights=(1 - _EVEN) * best._relevances() + _EVEN * even)
+            best = best._likeliest()
+        return best
 
-    def between(self, a: Array, b: Array) -> Array:
+    def _likeliest(self) -> "Kriging":
+        """The process after each parameter in turn is set to the likeliest of its `_CHOICES`."""
+        best: Any = self
+        for name, values in _CHOICES.items():
+            rivals = [replace(best, **{name: value}) for value in values]
+            best = max(rivals, key=Kriging._log_likelihood)
+        return best
+
+    def _powers(self, a: Array) -> Array:
+        """The weighted inputs, their squares and their cubes, (m, 3D)."""
+        terms = (a, np.sqrt(self.power) * a * a, self.power * a * a * a)
+        return np.hstack([term * np.sqrt(self.weights) for term in terms])
+
+    def _kernel(self, a: Array, b: Array) -> Array:
         r2 = squared_distances(a * np.sqrt(self.weights), b * np.sqrt(self.weights))
         near = self.bend * self.length**4 / (1 + r2 / (2 * self.length**2))
         return _LEVEL + self._powers(a) @ self._powers(b).T + near
 
-    def variances(self, a: Array) -> Array:
-        powers = (self._powers(a) ** 2).sum(axis=1)
-        return _LEVEL + powers + self.bend * self.length**4 + self.nugget
-
-
-@dataclass(frozen=True)
-class Kriging:
-    """Conditioned on runs z (n, D) and their outputs y (n, E), both centred."""
-
-    kernel: _Kernel
-    z: Array
-    y: Array
-
-    @classmethod
-    def fit(cls, z: Array, y: Array) -> "Kriging":
-        """By a search along each parameter in turn."""
-        even = np.full(z.shape[1], 1 / z.shape[1])
-        found = cls(_Kernel(even), z, y).likeliest()
-        for _ in range(_ROUNDS):
-            for _ in range(_REWEIGHINGS):
-                found = found.but(weights=(1 - _EVEN) * found.relevances() + _EVEN * even)
-            found = found.likeliest()
-        return found
-
-    def but(self, **changes: Any) -> "Kriging":
-        return replace(self, kernel=replace(self.kernel, **changes))
-
-    def likeliest(self) -> "Kriging":
-        found = self
-        for name, values in _CHOICES.items():
-            rivals = [found.but(**{name: value}) for value in values]
-            found = max(rivals, key=lambda own: own.log_likelihood)
-        return found
-
     @cached_property
-    def _whiten(self) -> Array:
-        return inverse_factor(self.kernel.between(self.z, self.z), self.kernel.nugget, 0.0)[0]
-
-    @cached_property
-    def _white(self) -> Array:
-        return self._whiten @ self.y
+    def solution(self) -> Solution:
+        return solve(self._kernel(self.z, self.z), self.y, self.nugget)
 
     @cached_property
     def deviations(self) -> Array:
-        """(E,): what turns a relative deviation into each output's own."""
-        return np.sqrt((self._white**2).sum(axis=0) / (len(self.y) - 1))
+        """(E,): the factors that turn a relative standard deviation into that of each output."""
+        return np.sqrt(column_squares(self.solution.residual.T) / (len(self.z) - 1))
 
-    @property
-    def log_likelihood(self) -> float:
+    def _log_likelihood(self) -> float:
         pooled = np.linalg.norm(self.deviations) + 1e-100
-        return float(np.log(self._whiten.diagonal()).sum() - (len(self.y) - 1) * np.log(pooled))
+        return -self.solution.half_log_determinant - (len(self.z) - 1) * np.log(pooled)
 
-    def relevances(self) -> Array:
-        """Better weights for the plane, by MacKay's fixed point."""
-        white = self._whiten @ self.z
-        slopes = ((white.T @ self._white) ** 2).sum(axis=1)
-        weights = self.kernel.weights * slopes / ((white**2).sum(axis=0) + 1e-100) + 1e-100
+    def _relevances(self) -> Array:
+        """Better weights (D,) for the inputs of the plane, by MacKay's fixed point."""
+        white = self.solution.whiten @ self.z
+        slopes = column_squares(self.solution.residual @ white)
+        weights = self.weights * slopes / (column_squares(white) + 1e-100) + 1e-100
         return weights / weights.sum()
 
     def predict(self, z: Array) -> tuple[Array, Array]:
-        """Means (m, E), and the relative variance (m,) that all outputs share."""
-        white = self.kernel.between(z, self.z) @ self._whiten.T
-        left = self.kernel.variances(z) - np.einsum("mn,mn->m", white, white)
-        return white @ self._white, np.maximum(left, self.kernel.nugget)
+        """The outputs' means (E, m), and the relative variance (m,) that all of them share."""
+        prior = _LEVEL + column_squares(self._powers(z).T) + self.bend * self.length**4
+        return self.solution.predict(
+            self._kernel(self.z, z), prior + self.nugget, least=self.nugget
+        )
 
     def correlations(self, z: Array) -> Array:
-        """(m, m), of one output's errors at these points."""
-        white = self.kernel.between(z, self.z) @ self._whiten.T
-        scale = np.sqrt(self.predict(z)[1])
-        matrix = (self.kernel.between(z, z) - white @ white.T) / np.outer(scale, scale)
-        np.fill_diagonal(matrix, 1)
-        return matrix
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """The same as `predict`, for each run from the others (Dubrule, 1983)."""
-        variances = 1 / (self._whiten**2).sum(axis=0)
-        return self.y - variances[:, None] * (self._whiten.T @ self._white), variances
+        """The correlations (m, m) of one output's errors at these points."""
+        prior = self._kernel(z, z) + self.nugget * np.eye(len(z))
+        _, covariance = self.solution.joint(self._kernel(self.z, z), prior, least=self.nugget)
+        scale = np.sqrt(covariance.diagonal())
+        return covariance / np.outer(scale, scale)

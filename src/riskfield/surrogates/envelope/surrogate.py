@@ -7,10 +7,11 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import block_size, in_blocks
-from riskfield.surrogates.base import Diagnostics, Inputs, Support, Task
-from riskfield.surrogates.calibration import ENVELOPE_INFLATION, LEAST_ENVELOPE_ERROR
+from riskfield.surrogates.base import Diagnostics, Inputs, Support, Surrogate, Task, Validation
 from riskfield.surrogates.envelope.kriging import Kriging
-from riskfield.surrogates.student import StudentSurrogate, validated
+from riskfield.surrogates.prediction import Prediction, Student
+from riskfield.surrogates.scale import Scale
+from riskfield.thresholds.surrogates import ENVELOPE_INFLATION, LEAST_ENVELOPE_ERROR
 
 _RUNS = range(10, 501)
 _MOST_FACTORS = 200  # the risk is sampled in all of them
@@ -22,7 +23,7 @@ _REACH = 2.0  # in deviations: an element that may be this much larger counts in
 
 
 @dataclass(frozen=True)
-class Envelope(StudentSurrogate):
+class Envelope(Surrogate):
     """The largest of the elements, which are modelled as logarithms if that suits them."""
 
     kriging: Kriging
@@ -43,40 +44,51 @@ class Envelope(StudentSurrogate):
     def unit(self) -> float:
         return float(self.y.std())
 
-    def _law_of(self, means: Array, variances: Array) -> Array:
+    def _extreme(self, means: Array, variances: Array) -> Array:
         """From the extreme with all the elements too high, and with all too low."""
-        means, reach = means + self.centres, np.outer(np.sqrt(variances), self.kriging.deviations)
-        ends = np.array([(means + side * _REACH * reach).max(axis=1) for side in (-1, 1)])
+        means = means + self.centres[:, None]
+        reach = np.outer(self.kriging.deviations, np.sqrt(variances))
+        ends = np.array([(means + side * _REACH * reach).max(axis=0) for side in (-1, 1)])
         if self.log_sign:
             ends = self.log_sign * np.exp(np.minimum(self.log_sign * ends, 200))
         scale = np.hypot((ends[1] - ends[0]) / (2 * _REACH), LEAST_ENVELOPE_ERROR * self.unit)
         return np.array([self.sign * ends.mean(axis=0) + self.bias, self.widening * scale])
 
-    def distribution(self, at: Inputs) -> Array:
+    def _parameters(self, at: Inputs) -> Array:
+        """The location and the scale (2, m) of the extreme at the points, divided by `unit`."""
         z, size = _standardised(at.x, self.x), block_size(len(self.x) + len(self.centres))
-        return in_blocks(lambda part: self._law_of(*self.kriging.predict(part)), z, size)
+        return (
+            in_blocks(lambda part: self._extreme(*self.kriging.predict(part)), z, size) / self.unit
+        )
+
+    def predict(self, at: Inputs) -> Prediction:
+        return Prediction([Student(*self._parameters(at))], Scale(0.0, self.unit))
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        location, scale = self.distribution(at) / self.unit
+        location, scale = self._parameters(at)
         ties = self.kriging.correlations(_standardised(at.x, self.x))
         return location - limits / self.unit, ties * np.outer(scale, scale), np.zeros(len(at))
 
     @property
     def noise(self) -> float:
         """The deviation, at a typical run, that no number of runs would remove."""
-        least = np.full(len(self.y), self.kriging.kernel.nugget)
-        return float(np.median(self._law_of(self.kriging.y, least)[1]))
+        least = np.full(len(self.y), self.kriging.nugget)
+        return float(np.median(self._extreme(self.kriging.y, least)[1]))
 
     @cached_property
     def left_out(self) -> Array:
         """The law of each run, given the others."""
-        return self._law_of(*self.kriging.leave_one_out())
+        return self._extreme(*self.kriging.solution.leave_one_out())
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        location, scale = self.left_out
-        check = validated(self.y, location, scale, self.x)
-        return Diagnostics(len(self.x), validation=check, elements=len(self.centres))
+        check = Validation.of(self.y, [Student(*self.left_out)], self.x)
+        return Diagnostics(
+            len(self.x),
+            validation=check,
+            elements=len(self.centres),
+            model="kriging of the array's elements",
+        )
 
 
 def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | None:
@@ -96,7 +108,7 @@ def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | 
     def fitted(log_sign: float) -> Envelope:
         values = log_sign * np.log(log_sign * signed) if log_sign else signed
         centres = values.mean(axis=0)
-        kriging = Kriging.fit(z, values - centres)
+        kriging = Kriging.fit(z, (values - centres).T)
         return Envelope(kriging, x, y, task.space.size, centres, sign, log_sign)
 
     log_signs = [0.0, *(own for own in (-1.0, 1.0) if (own * signed > 0).all())]

@@ -18,9 +18,10 @@ from riskfield.surrogates.gp.hyperparameters import (
     SLOPES,
     WARP,
 )
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.posterior import linear, quadratic
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.subset import systematic_sample
 
 Variation: TypeAlias = Callable[[Candidate], Candidate]
 
@@ -36,7 +37,7 @@ class Choice:
     candidate: Candidate
     theta: Theta
     weight: float
-    inflated: bool = False  # whether its predictions are widened
+    widening: float | None = 1.0  # multiplies its scale; None for one that grows beyond the runs
 
 
 def _kernel(name: str) -> Variation:
@@ -107,10 +108,9 @@ def explore(
 
 def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[Choice]:
     """`count` equally weighted draws from the posterior over candidates and their parameters."""
-    weights = softmax([fit.log_evidence for fit in fits])
-    picks = np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count)
+    picks = systematic_sample(softmax([fit.log_evidence for fit in fits]), count)
     return [
-        Choice(fits[index].candidate, theta, 1 / count, inflated=True)
+        Choice(fits[index].candidate, theta, 1 / count, widening=None)
         for index, share in zip(*np.unique(picks, return_counts=True), strict=True)
         for theta in fits[index].draws(share, rng)
     ]

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from riskfield.core.arrays import Array
 from riskfield.surrogates.gp.hyperparameters import Hyperparameter
-from riskfield.surrogates.gp.kernels import Kernel
 from riskfield.surrogates.gp.likelihood import Likelihood, Theta
 from riskfield.surrogates.gp.posterior import Trend, constant
-from riskfield.surrogates.warp import Warp, warp_gradient
+from riskfield.surrogates.kernels import Kernel
+from riskfield.surrogates.warp import NO_WARP, Warp, warp_gradient
 
 _MOST_STEPS = 80
 _CLOSE_ENOUGH = 2e-3  # nats gained by a step; far below what would change a weight
@@ -38,7 +38,7 @@ class Candidate:
         )
 
     def warp(self, y: Array, theta: Theta) -> Warp:
-        return Warp.of(y, self.warp_side, theta["warp"]) if self.warp_side else Warp()
+        return Warp.of(y, self.warp_side, theta["warp"]) if self.warp_side else NO_WARP
 
 
 class Objective:

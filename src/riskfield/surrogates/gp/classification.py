@@ -14,18 +14,16 @@ from scipy.spatial import KDTree
 from scipy.special import betaln, logsumexp, softmax
 
 from riskfield.core.arrays import Array, Indices, Mask
-from riskfield.surrogates.calibration import CLASSIFIER_INFLATION
 from riskfield.surrogates.gp.ensemble import Ensemble, Member
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.posterior import Posterior
 from riskfield.surrogates.gp.propagation import Censored, censored
-from riskfield.surrogates.subset import spread_out
-from riskfield.surrogates.warp import Warp
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.subset import spread_out, systematic_sample
+from riskfield.thresholds.surrogates import CLASSIFIER_DF, CLASSIFIER_INFLATION
 
 _MOST_RUNS = 300  # those far from the boundary add nothing, unless there is scatter
 _MOST_SCATTERED = 700
 _FIELDS = 6
-_DF = 30  # the variance is given, so the tails are nearly normal
 _NEIGHBOURS = 5
 _MOST_CROSSED, _MOST_SQUARED = 8, 40  # factors that get products, and squares
 _SCATTERS = (0.04, 0.1, 0.2, 0.35, 0.6, 1.2, 3.0)  # in units of the central run's margin
@@ -88,24 +86,16 @@ def classify(x: Array, marked: Mask) -> Classification:
         rows = np.setdiff1d(np.arange(len(x))[:: -(-len(x) // _MOST_SCATTERED)], anchor)
         fits = {(shape, s): fit(rows, shape, s) for s in scatter * np.geomspace(0.4, 2.5, 7)}
 
-    evidence, found = np.array([e for e, _ in fits.values()]), [f for _, f in fits.values()]
-    picks = np.searchsorted(np.cumsum(softmax(evidence)), (np.arange(_FIELDS) + 0.5) / _FIELDS)
-    members = tuple(
-        Member(
-            count / _FIELDS,
-            0,
-            Warp(),
-            found[pick].field,
-            detail=0.0,
-            inflated=False,
-            wider=CLASSIFIER_INFLATION,
-        )
+    evidence, posteriors = zip(*fits.values(), strict=True)
+    picks = systematic_sample(softmax(evidence), _FIELDS)
+    members = [
+        Member(posteriors[pick].field, CLASSIFIER_INFLATION, weight=count / _FIELDS)
         for pick, count in zip(*np.unique(picks, return_counts=True), strict=True)
-    )
+    ]
     # The evidence for signs that are independent, with a Beta(½, 1) prior on their rate.
     at_random = betaln(marked[rows].sum() + 0.5, (~marked[rows]).sum() + 1) - betaln(0.5, 1)
     log_odds = logsumexp(evidence) - np.log(len(_SHAPES)) - at_random
-    chances = softmax(evidence) @ np.array([f.chances for f in found])
+    chances = softmax(evidence) @ [posterior.chances for posterior in posteriors]
     return Classification(Ensemble(members, 1.0 * marked), float(log_odds), chances)
 
 
@@ -166,6 +156,6 @@ def _prior(centre: Array, sign: float, distance: float, shape: _Shape, scatter: 
         _KERNEL,
         trend,
         theta,
-        slack=np.array([-noise]),
-        scale=(variance, _DF),
+        slack=-noise,
+        scale=(variance, CLASSIFIER_DF),
     )

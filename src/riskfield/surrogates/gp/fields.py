@@ -11,11 +11,11 @@ from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_choice
 from riskfield.problem.spec import Spec
-from riskfield.surrogates.gp.kernels import KERNELS
 from riskfield.surrogates.gp.likelihood import shape_of
 from riskfield.surrogates.gp.mle import maximum_likelihood
 from riskfield.surrogates.gp.posterior import Posterior, Trend, constant, linear
 from riskfield.surrogates.gp.screening import Screen
+from riskfield.surrogates.kernels import KERNELS
 from riskfield.surrogates.subset import distinct
 
 MOST_RUNS = 5_000  # beyond this one field takes gigabytes and many minutes

@@ -19,18 +19,18 @@ from riskfield.surrogates.base import (
     Surrogate,
     Task,
 )
-from riskfield.surrogates.calibration import NOISE_OR_DETAIL, NUMERICAL_OR_DETAIL, SHARED_ERROR
 from riskfield.surrogates.constant import Constant
 from riskfield.surrogates.gp.averaging import Choice, average, explore
 from riskfield.surrogates.gp.classification import classify
 from riskfield.surrogates.gp.coordinates import Coordinates, Views
-from riskfield.surrogates.gp.ensemble import Ensemble
-from riskfield.surrogates.gp.kernels import KERNELS
+from riskfield.surrogates.gp.ensemble import Ensemble, Member
 from riskfield.surrogates.gp.mle import maximum_likelihood
 from riskfield.surrogates.gp.posterior import constant
 from riskfield.surrogates.gp.surrogate import Classifier, GaussianProcess, Saturating
-from riskfield.surrogates.scale import Scale
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.scale import UNSCALED, Scale
 from riskfield.surrogates.subset import distinct, has_conflicts, snapped, spread_out
+from riskfield.thresholds.surrogates import NOISE_OR_DETAIL, NUMERICAL_OR_DETAIL, SHARED_ERROR
 
 Selection: TypeAlias = Callable[[Views, Array, np.random.Generator], Sequence[Choice]]
 
@@ -65,8 +65,8 @@ def fit_classifier(task: Task, observations: Observations) -> Surrogate:
     found = classify(z[kept], positive[kept])
     signs = SignValidation(found.chances, found.log_odds, found.ensemble.noise() > 0)
     scatter = task.real_noise and bool(found.ensemble.scatter() > 0)
-    facts = replace(facts, signs=signs)
-    return Classifier(coordinates, found.ensemble, Scale(0, 1), facts, scatter, task.levels)
+    facts = replace(facts, signs=signs, model="Gaussian-process classifier")
+    return Classifier(coordinates, found.ensemble, UNSCALED, facts, scatter, task.levels)
 
 
 def _fit(task: Task, observations: Observations, selection: Selection) -> Surrogate:
@@ -109,13 +109,13 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
         held_out = taken(validated := rest[:: -(-len(rest) // _MOST_VALIDATED)])
         subset = f"a well-spread subset of {MOST_FITTED:,} of the {len(kept):,} runs"
         facts = replace(facts, subset=f"{subset}, and validated on {len(held_out[1]):,} others")
-    choices = selection(*taken(fitted), np.random.default_rng(task.seed))
-    to_detail = (
-        (NOISE_OR_DETAIL if repeatable else None) if task.real_noise else NUMERICAL_OR_DETAIL
-    )
-    ensemble = Ensemble.of(
-        choices, *taken(fitted), to_detail, 0.0 if task.real_noise else SHARED_ERROR
-    )
+    runs = taken(fitted)
+    choices = selection(*runs, np.random.default_rng(task.seed))
+    if task.real_noise:
+        to_detail, least = NOISE_OR_DETAIL if repeatable else None, 0.0
+    else:
+        to_detail, least = NUMERICAL_OR_DETAIL, SHARED_ERROR
+    ensemble = Ensemble([Member.of(choice, *runs, to_detail, least) for choice in choices], runs[1])
     scatter = task.real_noise and bool(ensemble.scatter() > NOTABLE_NOISE)
     return GaussianProcess(coordinates, ensemble, scale, facts, scatter, x[validated], held_out)
 
@@ -129,7 +129,8 @@ def _saturating(task: Task, observations: Observations, plain: GaussianProcess) 
             continue
         x, scaled = np.unique(observations.x[censored], axis=0), plain.scale.scaled(level)
         # Only bounds that the process comes near can move it.
-        order = np.argsort(sign * ensemble.margin(plain.coordinates(x), scaled))
+        margins = ensemble.predict(plain.coordinates(x)).margin(scaled, len(ensemble.members))
+        order = np.argsort(sign * margins)
         nearest, others = np.split(order, [_MOST_CENSORED // 2])
         others = others[spread_out(plain.coordinates(x[others])[0], _MOST_CENSORED // 2)]
         ensemble = ensemble.censored(plain.coordinates(x[np.append(nearest, others)]), scaled, sign)
@@ -137,7 +138,9 @@ def _saturating(task: Task, observations: Observations, plain: GaussianProcess) 
         leaving = fit_classifier(Task(task.space, real_noise=False), signs)
         plateaus.append((level, leaving if isinstance(leaving, Classifier) else None))
         runs += len(x)
-    facts = replace(plain.diagnostics, runs=runs, is_updatable=False)
+    facts = replace(
+        plain.diagnostics, runs=runs, is_updatable=False, model="censored Gaussian process"
+    )
     return Saturating(
         plain.coordinates, ensemble, plain.scale, facts, plain.scatter, tuple(plateaus)
     )

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.gp.kernels import Kernel
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.pursuit import promising_directions
+from riskfield.surrogates.kernels import Kernel
 
 Penalty: TypeAlias = Callable[[Array], tuple[float, Array]]
 Guesses: TypeAlias = Callable[[Array, Array, Theta, np.random.Generator], list[Theta]]

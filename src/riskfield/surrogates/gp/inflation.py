@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.surrogates.calibration import INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS
-
-_WITNESSES = 3  # runs that must lie further out than a response for it to be among them
-_RAMP = 0.5  # in standard deviations of the runs
+from riskfield.thresholds.surrogates import (
+    INFLATION_AMONG_RUNS,
+    INFLATION_BEYOND_RUNS,
+    INFLATION_EDGE_RANK,
+    INFLATION_RAMP,
+)
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,9 @@ class Inflation:
 
         The rest is plain noise, whose effect on the posterior needs no allowance.
         """
-        low, high = np.sort(y)[[_WITNESSES - 1, -_WITNESSES]]
+        low, high = np.sort(y)[[INFLATION_EDGE_RANK - 1, -INFLATION_EDGE_RANK]]
         among, beyond = (1 + share * (f - 1) for f in (INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS))
-        ramp = _RAMP * y.std()
+        ramp = INFLATION_RAMP * y.std()
         return cls((low - ramp, low, high, high + ramp), (beyond, among, among, beyond))
 
     def __call__(self, loc: Array) -> Array:

@@ -13,18 +13,16 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.linalg import JITTER, inverse_factor, squared_distances
-from riskfield.surrogates.gp.kernels import Kernel
+from riskfield.core.linalg import JITTER, squared_distances
+from riskfield.surrogates.kernels import Kernel
+from riskfield.surrogates.solve import solve
 
 Theta: TypeAlias = Mapping[str, Array]
-
-LEAST_MISFIT = 1e-24  # for responses of order 1: an exact trend must not give ln 0
 
 
 def embed(x: Array, theta: Theta) -> Array:
@@ -43,44 +41,9 @@ def noise_of(theta: Theta) -> float:
     return float(np.exp(theta["noise"][0])) if "noise" in theta else 0.0
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The trend's fit to the runs, in whitened coordinates."""
-
-    whiten: Array  # L⁻¹, (n, n)
-    unmix: Array  # the inverse Cholesky factor of G, (p, p)
-    frame: Array  # L⁻¹F unmixᵀ, (n, p); orthonormal when the prior on β is flat
-    beta: Array
-    residual: Array  # L⁻¹(y − Fβ)
-    misfit: float
-    df: int
-    ridge: Array
-
-    @classmethod
-    def of(cls, whiten: Array, y: Array, basis: Array, theta: Theta) -> "Solution":
-        ridge = np.zeros(basis.shape[1])
-        if "ridge" in theta:
-            ridge[1:] = np.exp(theta["ridge"])
-        white_basis, white_y = whiten @ basis, whiten @ y
-        unmix, _ = inverse_factor(white_basis.T @ white_basis, ridge, 0.0)
-        frame = white_basis @ unmix.T
-        beta = (white_y @ frame) @ unmix
-        residual = white_y - white_basis @ beta
-        misfit = max(float(residual @ residual + ridge @ beta**2), LEAST_MISFIT)
-        df = len(y) - 1 - int(np.count_nonzero(ridge == 0))
-        return cls(whiten, unmix, frame, beta, residual, misfit, df, ridge)
-
-    def weights(self) -> Array:
-        """Σ⁻¹(y − Fβ)."""
-        return self.residual @ self.whiten
-
-    def precision(self, *, trend_known: bool = False) -> Array:
-        """Σ⁻¹ − Σ⁻¹F G⁻¹FᵀΣ⁻¹, or Σ⁻¹ alone when β is taken as known."""
-        inverse = self.whiten.T @ self.whiten
-        if not trend_known:
-            taken = self.whiten.T @ self.frame
-            inverse -= taken @ taken.T
-        return inverse
+def ridge_of(theta: Theta) -> float:
+    """The prior precision of the trend's coefficients, or 0 for a flat prior."""
+    return float(np.exp(theta["ridge"][0])) if "ridge" in theta else 0.0
 
 
 class Likelihood:
@@ -93,28 +56,34 @@ class Likelihood:
     def __init__(
         self, x: Array, y: Array, basis: Array, kernel: Kernel, theta: Theta, *, student: bool
     ) -> None:
-        self._x, self._kernel, self._theta, self._student = x, kernel, theta, student
+        self._x, self._kernel, self._theta = x, kernel, theta
         self._points = embed(x, theta)
         self._r2 = squared_distances(self._points, self._points)
         self._k = kernel.correlate(self._r2.copy(), shape_of(theta))
-        whiten, _ = inverse_factor(self._k, noise_of(theta), JITTER)
-        self._fit = fit = Solution.of(whiten, y, basis, theta)
+        self._fit = fit = solve(
+            self._k,
+            y,
+            noise_of(theta),
+            basis,
+            ridge=ridge_of(theta),
+            jitter=JITTER,
+            mean_known=not student,
+        )
         self._power = fit.df if student else len(y)
-        self.value = float(self._power / 2 * np.log(fit.misfit) - np.log(whiten.diagonal()).sum())
+        self.value = float(self._power / 2 * np.log(fit.misfit) + fit.half_log_determinant)
         if student:
             self.value -= np.log(fit.unmix.diagonal()).sum()
             self.value -= np.log(fit.ridge[fit.ridge > 0]).sum() / 2
 
     def response_gradient(self) -> Array:
         """The gradient with respect to y."""
-        return self._power / self._fit.misfit * self._fit.weights()
+        return self._power / self._fit.misfit * self._fit.weights
 
     def gradient(self) -> dict[str, Array]:
         """The gradient by name: tr(W ∂Σ)/2, with no n×n×D array."""
         fit, theta, shape = self._fit, self._theta, shape_of(self._theta)
-        weights = fit.weights()
-        w = fit.precision(trend_known=not self._student)
-        w -= np.outer(self._power / fit.misfit * weights, weights)
+        w = fit.precision()
+        w -= np.outer(self._power / fit.misfit * fit.weights, fit.weights)
         pull = w * self._kernel.slope(self._r2, self._k, shape)
         by_point = 2 * (pull.sum(axis=1)[:, None] * self._points - pull @ self._points)
         by_length = -np.einsum("ij,ij->j", by_point, self._points)[: self._x.shape[1]]

@@ -8,9 +8,9 @@ from riskfield.core.arrays import Array
 from riskfield.surrogates.gp.averaging import Choice
 from riskfield.surrogates.gp.candidate import Candidate, fit_candidate
 from riskfield.surrogates.gp.hyperparameters import LENGTHS, NOISE, flat, kernel_shape
-from riskfield.surrogates.gp.kernels import Kernel
 from riskfield.surrogates.gp.likelihood import Theta
 from riskfield.surrogates.gp.posterior import Trend
+from riskfield.surrogates.kernels import Kernel
 from riskfield.surrogates.subset import has_conflicts, spread_out
 
 _SCOUTED = 200  # runs on which the several starts compete, before one is polished on all

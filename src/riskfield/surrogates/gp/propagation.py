@@ -11,7 +11,6 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.linalg import inverse_factor
-from riskfield.surrogates.gp.likelihood import noise_of
 from riskfield.surrogates.gp.posterior import Posterior
 from riskfield.surrogates.sites import Sites
 
@@ -32,7 +31,7 @@ def censored(field: Posterior, x: Array, level: float, signs: Array) -> Censored
     """The posterior given that at each point (m, D) it is above the level (+1) or below (−1)."""
     loc, prior = field.joint(x)
     margin = (loc - level) / np.sqrt(field.variance)
-    noise = noise_of(field.theta) + _BLUR * prior.diagonal() + 1e-12
+    noise = field.noise + _BLUR * prior.diagonal() + 1e-12
     sites, is_settled = Sites(signs, margin, noise), False
     while not is_settled:
         root = np.sqrt(sites.precision)
@@ -44,7 +43,7 @@ def censored(field: Posterior, x: Array, level: float, signs: Array) -> Censored
     precision, pull = sites.precision, sites.pull
     kept = precision * sites.cavity_variance > _IDLE
     values = loc[kept] + np.sqrt(field.variance) * pull[kept] / precision[kept]
-    slack = np.maximum(1 / precision[kept] - noise_of(field.theta), 1e-12)
+    slack = np.maximum(1 / precision[kept] - field.noise, 1e-12)
     given = field.conditioned(
         np.vstack([field.x, x[kept]]), np.append(field.y, values), np.append(field.slack, slack)
     )

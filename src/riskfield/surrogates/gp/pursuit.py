@@ -7,9 +7,10 @@ the runs along a direction and summing the jumps between neighbours costs almost
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.linalg import JITTER, inverse_factor, squared_distances
-from riskfield.surrogates.gp.kernels import KERNELS
-from riskfield.surrogates.gp.likelihood import Solution, Theta, embed, noise_of
+from riskfield.core.linalg import JITTER, squared_distances
+from riskfield.surrogates.gp.likelihood import Theta, embed, noise_of
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.solve import solve
 
 _MOST_TRIED = 24_000  # resolves two or three waves across five factors
 _MOST_WORK = 1_500_000  # directions × runs: about 20 ms
@@ -35,8 +36,8 @@ def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
     kernel, points = KERNELS["matern52"], embed(x, theta)
     r2 = squared_distances(points, points)
     k = kernel.correlate(r2.copy(), 0)
-    whiten, _ = inverse_factor(k, noise_of(theta), JITTER)
-    pull = kernel.slope(r2, k, 0) * Solution.of(whiten, y, np.ones((len(y), 1)), {}).weights()
+    fit = solve(k, y, noise_of(theta), np.ones((len(y), 1)), jitter=JITTER)
+    pull = kernel.slope(r2, k, 0) * fit.weights
     slopes = (pull.sum(axis=1)[:, None] * points - pull @ points) * np.exp(-theta["lengths"])
     axes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][:2]
     return [axis * np.sign(axis[np.abs(axis).argmax()]) for axis in axes]

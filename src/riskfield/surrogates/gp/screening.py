@@ -17,7 +17,8 @@ from scipy.linalg.lapack import dpstrf
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import block_size, in_blocks
 from riskfield.surrogates.gp.inflation import NO_INFLATION, Inflation
-from riskfield.surrogates.gp.posterior import WORTH_FUSING, Posterior, column_squares
+from riskfield.surrogates.gp.posterior import WORTH_FUSING, Posterior
+from riskfield.surrogates.solve import column_squares
 from riskfield.surrogates.tails import outside, quantile
 
 TOLERANCE = 1e-13  # a ten-thousandth of the smallest risk that riskfield is built for
@@ -57,11 +58,11 @@ class Screen:
 
     def __call__(self, x: Array, centre: Array | float = 0.0, scale: Array | float = 1.0) -> Array:
         """The probability at each point. The field sees (x − centre)/scale, a chunk at a time."""
-        size = block_size(len(self.field.x))
         if len(x) < _WORTHWHILE:
             return self._probability(*self.field.predict((x - centre) / scale))
         field = self.field.fused() if len(x) * len(self.field.x) > WORTH_FUSING else self.field
-        ordered = field.reordered(dpstrf(field.correlations(field.x), tol=0.0)[1] - 1)
+        order = dpstrf(field.correlations(field.x), tol=0.0)[1] - 1
+        ordered = field.conditioned(field.x[order], field.y[order], np.take(field.slack, order))
         stages = self._plan(ordered, (x[:: len(x) // _PILOT] - centre) / scale)
 
         def chunk(points: Array) -> Array:
@@ -73,8 +74,7 @@ class Screen:
                 found[open_] = verdict = in_blocks(settle, points, width, threads=False)
                 unsettled = np.isnan(verdict)
                 points, open_ = points[unsettled], open_[unsettled]
-            loc, spread = in_blocks(field.predict_block, points, size, threads=False)
-            found[open_] = self._probability(loc, spread)
+            found[open_] = self._probability(*field.predict(points, threads=False))
             return found
 
         return in_blocks(chunk, x, min(_CHUNK, len(x) // 10))
@@ -87,15 +87,15 @@ class Screen:
         """0 or 1 where the stage's bounds settle a point, and NaN elsewhere."""
         fit, basis = field.fit, field.trend(x)
         k = field.correlations(x, None if stage.exact_location else stage.runs)
-        white = field.whitened(k[: stage.runs])
+        white = fit.whitened(k[: stage.runs])
         rest = np.sqrt(np.maximum(1 - column_squares(white), 0) + _ROUNDING)
-        trend = np.sqrt(column_squares(field.trend_error(basis, white))) + rest
+        trend = np.sqrt(column_squares(fit.mean_error(basis, white))) + rest
         # The unseen part of v adds at most |v₂| to the trend's error, and takes |v₂|² from s².
         reach = np.sqrt(self.variance * (trend**2 + self.extra))
         reach *= max(self.inflation.factors) * quantile(self.df, TOLERANCE / 2)
         loc = basis @ fit.beta
         if stage.exact_location:
-            loc += field.weights @ k
+            loc += fit.weights @ k
         else:
             loc += fit.residual[: stage.runs] @ white
             reach += rest * np.linalg.norm(fit.residual[stage.runs :])

@@ -1,8 +1,8 @@
 """An average of Gaussian processes as a `Surrogate`: of values, of signs, or with plateaus."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -19,16 +19,16 @@ from riskfield.surrogates.base import (
 )
 from riskfield.surrogates.gp.coordinates import Coordinates, Views
 from riskfield.surrogates.gp.ensemble import Ensemble, Noise
+from riskfield.surrogates.prediction import MODELS_FOR_DRAWS, Prediction
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct
 
-_SURE_TO_STAY = 0.1  # under this chance of leaving a plateau, the process's word counts less
-_FOR_MARGINS, _FOR_DRAWS = 3, 8  # members of the ensemble that are enough
+_SURE_TO_STAY = 0.1  # under this chance of leaving a plateau, the classifier starts to overrule
 
 
 @dataclass(frozen=True)
 class _Process(Surrogate):
-    """What the three kinds share: an ensemble that sees `coordinates`, on a `scale`."""
+    """What the three kinds of process share: an ensemble that sees `coordinates`, on a `scale`."""
 
     coordinates: Coordinates
     ensemble: Ensemble
@@ -44,57 +44,38 @@ class _Process(Surrogate):
     def diagnostics(self) -> Diagnostics:
         return self.facts
 
-    def _noise(self, at: Inputs) -> Noise | None:
-        return Noise(at.noise[:, 0], at.noise_ratios, at.noise_runs) if self.scatter else None
-
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        views = self.coordinates(at.x)
-        return self.ensemble.outside(views, *self.scale.limits(low, high), self._noise(at))
-
-    def margin(self, at: Inputs, limit: float) -> Array:
-        few, views = self.ensemble.thinned(_FOR_MARGINS), self.coordinates(at.x)
-        return few.margin(views, self.scale.scaled(limit), self._noise(at))
-
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        few, views = self.ensemble.thinned(_FOR_MARGINS), self.coordinates(at.x)
-        return few.margin_std(views, self.scale.scaled(limit), self._noise(at))
+    def predict(self, at: Inputs) -> Prediction:
+        noise = Noise(at.noise[:, 0], at.noise_ratios, at.noise_runs) if self.scatter else None
+        return self.ensemble.predict(self.coordinates(at.x), noise, self.scale)
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        few, scaled = self.ensemble.thinned(_FOR_DRAWS), self.scale.scaled(limits)
-        mean, covariance, noise = few.joint(self.coordinates(at.x), scaled)
-        return mean - scaled, covariance, noise
-
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        views = self.coordinates(at.x)
-        return self.scale.response(self.ensemble.quantiles(views, t, self._noise(at)))
-
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        few, views = self.ensemble.thinned(_FOR_DRAWS), self.coordinates(at.x)
-        return self.scale.response(few.draws(views, chances, self._noise(at)))
+        few = self.ensemble.thinned(MODELS_FOR_DRAWS)
+        return few.joint(self.coordinates(at.x), self.scale.scaled(limits))
 
     def thinned(self, count: int) -> Self:
         return replace(self, ensemble=self.ensemble.thinned(count))
 
     def compiled(self) -> Self:
-        return replace(self, ensemble=self.ensemble.fused())
+        return replace(self, ensemble=self.ensemble.each(lambda member: member.field.fused()))
 
 
 @dataclass(frozen=True)
 class GaussianProcess(_Process):
-    """Fitted to values. `held_out` are the scaled runs that a large table had to spare."""
+    """An average of Gaussian processes that is fitted to a response's values."""
 
-    validated: Array  # the inputs of those, or else of the fitted runs
-    held_out: tuple[Views, Array] | None = None
+    validated: Array  # the inputs of the held-out runs, or else of the fitted ones
+    held_out: tuple[Views, Array] | None = None  # the scaled runs that a large table had to spare
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        own = self.ensemble
-        check = own.validate(*self.held_out) if self.held_out else own.leave_one_out()
+        ensemble = self.ensemble
+        check = ensemble.validate(*self.held_out) if self.held_out else ensemble.leave_one_out()
         return replace(
             self.facts,
             validation=check.mapped(self.scale.unscaled, self.validated),
-            noise=self.scale.span * own.noise(),
+            noise=self.scale.span * ensemble.noise(),
             is_updatable=True,
+            model="Gaussian process",
         )
 
     def updated(self, observations: Observations) -> Self:
@@ -111,65 +92,91 @@ class GaussianProcess(_Process):
 
 @dataclass(frozen=True)
 class Classifier(_Process):
-    """A latent process of which the runs showed only the sign. `levels` are the signs' values."""
+    """A latent process of which the runs showed only the sign."""
 
-    levels: tuple[float, float] | None = None
+    levels: tuple[float, float] | None = None  # the response where it is negative, and positive
 
     def chance_above(self, x: Array) -> Array:
-        """P(the sign is positive) at points (m, D + C), leaving out any scatter."""
-        return self.ensemble.outside(self.coordinates(x), -np.inf, 0.0)
+        """The probability of a positive sign at points (m, D + C), leaving out any scatter."""
+        return self.ensemble.predict(self.coordinates(x)).prob_outside(-np.inf, 0.0)
+
+    def predict(self, at: Inputs) -> Prediction:
+        latent = super().predict(at)
+        return _TwoLevels(latent.components, levels=self.levels) if self.levels else latent
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """A sign at z deviations from 0 has φ(z)² / Φ(z)Φ(−z) of a value's Fisher information."""
+        """The latent process's joint posterior about 0, with more noise since a run shows a sign.
+
+        A sign at z deviations from 0 has φ(z)² / Φ(z)Φ(−z) of a value's Fisher information.
+        """
         margin, covariance, noise = super().joint(at, np.zeros(len(at)))
         z = np.clip(margin / np.sqrt(covariance.diagonal() + noise), -6, 6)
         information = np.exp(-(z**2)) / (2 * np.pi * ndtr(z) * ndtr(-z))
         return margin, covariance, _equivalent_noise(covariance, noise, information)
 
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        latent = super().draws(at, chances)
-        return np.where(latent > 0, self.levels[1], self.levels[0]) if self.levels else latent
+
+@dataclass(frozen=True, kw_only=True)
+class _TwoLevels(Prediction):
+    """The prediction of a latent process, whose draws are the level that each sign stands for."""
+
+    levels: tuple[float, float]
+
+    def draws(self, chances: Array) -> Array:
+        return np.where(super().draws(chances) > 0, self.levels[1], self.levels[0])
 
 
 @dataclass(frozen=True)
 class Saturating(_Process):
-    """A process that is censored on plateaus, with a classifier of where each is left.
+    """A process that is censored on plateaus, with a classifier of where each plateau ends.
 
-    Censored runs hardly narrow a process, so deep in a plateau it would keep a doubt that no run
-    could end. There the classifier overrules it.
+    Censored runs hardly narrow a process, so deep in a plateau it would keep a variance that no run
+    could remove. There the classifier overrules it.
     """
 
     plateaus: tuple[tuple[float, Classifier | None], ...] = ()  # None if its runs are too few
 
-    def _chances_to_leave(self, at: Inputs) -> Iterator[tuple[float, Array]]:
-        for level, leaving in self.plateaus:
-            yield level, leaving.chance_above(at.x) if leaving else np.full(len(at), 0.5)
+    def _chances_to_leave(self, at: Inputs) -> dict[float, Array]:
+        """By each plateau's level, the probability (m,) that a point is off that plateau."""
+        return {
+            level: leaving.chance_above(at.x) if leaving else np.full(len(at), 0.5)
+            for level, leaving in self.plateaus
+        }
 
-    def _overruled(self, at: Inputs) -> Iterator[tuple[float, Array]]:
-        for level, chance in self._chances_to_leave(at):
-            yield level, np.maximum(1 - chance / _SURE_TO_STAY, 0)
-
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        membership = super().prob_outside(at, low, high)
-        for level, weight in self._overruled(at):
-            membership += weight * ((not low <= level <= high) - membership)
-        return membership
+    def predict(self, at: Inputs) -> Prediction:
+        components = super().predict(at).components
+        return _OnPlateaus(components, self.scale, leaving=partial(self._chances_to_leave, at))
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """A run teaches only if it leaves the plateaus."""
+        """The joint posterior, with more noise since a run informs only if it is off the plateaus."""
         margin, covariance, noise = super().joint(at, limits)
-        information = np.prod([np.maximum(p, 1e-6) for _, p in self._chances_to_leave(at)], axis=0)
+        information = np.maximum([*self._chances_to_leave(at).values()], 1e-6).prod(axis=0)
         return margin, covariance, _equivalent_noise(covariance, noise, information)
 
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        values = super().draws(at, chances)
-        for level, weight in self._overruled(at):
-            values = np.where(weight > 0.5, level, values)
+
+@dataclass(frozen=True, kw_only=True)
+class _OnPlateaus(Prediction):
+    """A prediction with a point mass at a plateau's level, where a part very likely stays on it."""
+
+    leaving: Callable[[], dict[float, Array]]  # by level, the probability to be off the plateau
+
+    def prob_outside(self, low: float, high: float) -> Array:
+        outside = super().prob_outside(low, high)
+        for level, chance in self.leaving().items():
+            mass = np.maximum(1 - chance / _SURE_TO_STAY, 0)
+            outside += mass * ((not low <= level <= high) - outside)
+        return outside
+
+    def draws(self, chances: Array) -> Array:
+        values = super().draws(chances)
+        for level, chance in self.leaving().items():
+            values = np.where(
+                chance < _SURE_TO_STAY / 2, level, values
+            )  # most of the mass is there
         return values
 
 
 def _equivalent_noise(covariance: Array, noise: Array, information: Array) -> Array:
-    """The noise variance of a run that removes only this share of what a plain one would.
+    """The noise variance of a run that gives only the share `information` of what a value would.
 
     A run removes k²/(v + s) from a variance, so v + s' = (v + s)/share.
     """

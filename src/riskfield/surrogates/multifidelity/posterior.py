@@ -10,7 +10,6 @@ units of the response's spread in production.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -18,7 +17,10 @@ from scipy.special import softmax
 
 from riskfield.core.arrays import Array
 from riskfield.core.linalg import squared_distances
-from riskfield.surrogates.calibration import LEAST_DEPARTURE
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.solve import Solution, solve
+from riskfield.surrogates.subset import systematic_sample
+from riskfield.thresholds.surrogates import LEAST_DEPARTURE
 
 _SLOPES = np.geomspace(LEAST_DEPARTURE, 1, 5)
 _REMAINDERS = np.geomspace(LEAST_DEPARTURE / 3, 0.8, 6)
@@ -38,22 +40,17 @@ class Features:
     trend: Array  # m, less its value for the median part at the point's case
     centre: Array  # that value, less its mean over the cases
     errors: Array  # (m, ·): a root of the covariance of m's own errors, where that is known
-    doubt: Array  # the deviation of the rest of them
+    deviation: Array  # the standard deviation of the rest of them
     linear: Array  # (m, ·): the terms of δ, each times its prior deviation
     place: Array  # (m, ·): the few coordinates of the remainder, weighted likewise
-
-
-def _matern(squares: Array, length: float) -> Array:
-    s = np.sqrt(5 * np.maximum(squares, 0)) / length
-    return (1 + s + s**2 / 3) * np.exp(-s)
 
 
 def _kernels(a: Features, b: Features) -> Array:
     """(terms, a, b): the trend's, the slopes', and the remainder's at each length."""
     squares = squared_distances(a.place, b.place)
-    near = [_matern(squares, length) for length in _LENGTHS]
+    near = [KERNELS["matern52"].correlate(squares / length**2, 0) for length in _LENGTHS]
     whole = np.outer(a.trend + a.centre, b.trend + b.centre)
-    fixed = _CONSTANT + _RHO * whole + np.outer(a.doubt, b.doubt) * near[0]
+    fixed = _CONSTANT + _RHO * whole + np.outer(a.deviation, b.deviation) * near[0]
     fixed += a.errors @ b.errors.T
     slopes = a.linear @ b.linear.T + np.outer(a.centre, b.centre)
     bends = _QUADRATIC * ((a.place @ b.place.T) ** 2 + np.outer(a.trend, b.trend) ** 2)
@@ -62,7 +59,9 @@ def _kernels(a: Features, b: Features) -> Array:
 
 def _diagonals(a: Features) -> Array:
     """(terms, a): the same for each point with itself."""
-    fixed = _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.doubt**2 + (a.errors**2).sum(axis=1)
+    fixed = (
+        _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.deviation**2 + (a.errors**2).sum(axis=1)
+    )
     bends = _QUADRATIC * ((a.place**2).sum(axis=1) ** 2 + a.trend**4)
     return np.array([fixed, (a.linear**2).sum(axis=1) + a.centre**2, *[1 + bends] * len(_LENGTHS)])
 
@@ -76,9 +75,8 @@ class Departure:
     weights: Array  # (K,)
     variances: Array  # (K, terms): of each kernel
     noises: Array  # (K,): deviations
-    whiten: Array  # (K, n, n): the inverse Cholesky factors of the runs' covariances
+    solutions: list[Solution]
     usefulness: float  # the posterior probability that the departure is small
-    log_evidence: float
 
     @classmethod
     def fit(cls, runs: Features, y: Array, known: Array, growth: Array) -> "Departure":
@@ -86,60 +84,57 @@ class Departure:
         slopes, remainders, lengths, noises = _GRID.T
         by_length = remainders[:, None] ** 2 * (lengths[:, None] == np.arange(len(_LENGTHS)))
         variances = np.column_stack([np.ones(len(_GRID)), slopes**2, by_length])
-        matrices = np.tensordot(variances, _kernels(runs, runs), 1)
-        diagonal = np.arange(len(y))
-        matrices[:, diagonal, diagonal] *= 1 + 1e-10
-        matrices[:, diagonal, diagonal] += known + noises[:, None] ** 2 * growth
-        factors = np.linalg.cholesky(matrices)
-        white = np.linalg.solve(factors, y[None, :, None])[..., 0]
-        logs = -(white**2).sum(axis=1) / 2 - np.log(factors[:, diagonal, diagonal]).sum(axis=1)
-        chances, sizes = softmax(logs), np.sqrt(slopes**2 + remainders**2 + noises**2)
+        solutions = [
+            solve(kernel, y, 1e-10 * kernel.diagonal() + known + noise**2 * growth)
+            for kernel, noise in zip(
+                np.tensordot(variances, _kernels(runs, runs), 1), noises, strict=True
+            )
+        ]
+        chances = softmax([-fit.misfit / 2 - fit.half_log_determinant for fit in solutions])
+        sizes = np.sqrt(slopes**2 + remainders**2 + noises**2)
         order = np.argsort(sizes)
-        picks = np.searchsorted(np.cumsum(chances[order]), np.arange(0.5, _MEMBERS) / _MEMBERS)
-        rows, counts = np.unique(order[picks], return_counts=True)
+        picks = order[systematic_sample(chances[order], _MEMBERS)]
+        rows, counts = np.unique(picks, return_counts=True)
         return cls(
             runs,
             y,
             counts / _MEMBERS,
             variances[rows],
             noises[rows],
-            np.linalg.inv(factors[rows]),
+            [solutions[row] for row in rows],
             float(chances[sizes < _USEFUL].sum()),
-            float(logs.max() - np.log(chances.max())),
         )
 
-    @cached_property
-    def _white(self) -> Array:
-        return self.whiten @ self.y
+    def _conditioned(self, crosses: Array, priors: Array) -> Array:
+        """Means and variances (2, K, m), from each member's arguments of `Solution.predict`."""
+        triples = zip(self.solutions, crosses, priors, strict=True)
+        return np.stack(
+            [fit.predict(cross, prior, least=1e-12) for fit, cross, prior in triples], 1
+        )
 
-    def _projected(self, at: Features) -> Array:
-        return self.whiten @ np.tensordot(self.variances, _kernels(self.runs, at), 1)
+    def predict(self, at: Features) -> Array:
+        """Each member's mean and variance at the points, (2, K, m), without the noise."""
+        crosses = np.tensordot(self.variances, _kernels(self.runs, at), 1)
+        return self._conditioned(crosses, self.variances @ _diagonals(at))
 
-    def predict(self, at: Features) -> tuple[Array, Array]:
-        """Each member's mean and variance, (K, m), without the noise."""
-        white = self._projected(at)
-        left = self.variances @ _diagonals(at) - np.einsum("knm,knm->km", white, white)
-        return np.einsum("kn,knm->km", self._white, white), np.maximum(left, 1e-12)
+    def slope_changes(self) -> Array:
+        """Each member's posterior mean and variance (2, K, ·) of the coefficients of `linear`."""
+        priors = self.variances[:, 1]
+        return self._conditioned(np.multiply.outer(priors, self.runs.linear), priors)
 
     def covariance(self, at: Features) -> Array:
-        """The members' mean covariance (m, m)."""
-        white = self._projected(at) * np.sqrt(self.weights)[:, None, None]
-        white = white.reshape(-1, white.shape[2])
-        return np.tensordot(self.weights @ self.variances, _kernels(at, at), 1) - white.T @ white
+        """The weighted mean (m, m) of the members' posterior covariances."""
+        cross, prior = _kernels(self.runs, at), _kernels(at, at)
+        total = np.zeros(prior.shape[1:])
+        for weight, terms, fit in zip(self.weights, self.variances, self.solutions, strict=True):
+            total += (
+                weight * fit.joint(np.tensordot(terms, cross, 1), np.tensordot(terms, prior, 1))[1]
+            )
+        return total
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """Each member's mean and variance for each run, from the others (Dubrule, 1983)."""
-        precisions = (self.whiten**2).sum(axis=1)
-        return self.y - self._pulls / precisions, 1 / precisions
-
-    @cached_property
-    def _pulls(self) -> Array:
-        return np.einsum("kn,knm->km", self._white, self.whiten)
-
-    def slope_changes(self) -> tuple[Array, Array]:
-        """Each member's posterior mean and variance (K, ·) of the coefficients of `linear`."""
-        prior, white = self.variances[:, 1:2], self.whiten @ self.runs.linear
-        return prior * self._pulls @ self.runs.linear, prior - prior**2 * (white**2).sum(axis=1)
+    def leave_one_out(self) -> Array:
+        """Each member's mean and variance for each run, (2, K, n), given the other runs."""
+        return np.stack([fit.leave_one_out() for fit in self.solutions], 1)
 
     def averaged(self, means: Array, variances: Array) -> tuple[Array, Array]:
         """The mean and deviation (m,) of the mixture of the members."""

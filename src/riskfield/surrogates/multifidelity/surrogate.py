@@ -7,11 +7,20 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import in_blocks
-from riskfield.surrogates.base import Diagnostics, Inputs, Observations, Support, Task
-from riskfield.surrogates.calibration import SHARED_ERROR
+from riskfield.surrogates.base import (
+    Diagnostics,
+    Inputs,
+    Observations,
+    Support,
+    Surrogate,
+    Task,
+    Validation,
+)
 from riskfield.surrogates.multifidelity.posterior import Departure, Features
 from riskfield.surrogates.multifidelity.trend import Trend
-from riskfield.surrogates.student import StudentSurrogate, validated
+from riskfield.surrogates.prediction import Prediction, Student
+from riskfield.surrogates.scale import Scale
+from riskfield.thresholds.surrogates import SHARED_ERROR
 
 FEWEST_WITH_PRIOR = 4  # runs: two for the level and the scale, and two to check the trend
 
@@ -22,36 +31,32 @@ _MOST_NAMED, _NOTABLE = 8, 0.07  # weak factors whose slopes have changed; such 
 _BLOCK = 1024
 
 
-@dataclass(frozen=True)
-class _View:
-    """The way from points to `Features`. The response is `origin` + `unit` × what is modelled."""
+def _features(trend: Trend, at: Inputs, scores: Array) -> Features:
+    """Points as the departure from the trend sees them.
 
-    trend: Trend
-    origin: float
-    unit: float
-
-    def features(self, at: Inputs, scores: Array) -> Features:
-        """`scores` (m, D) are those of all the factors, or their means given the point."""
-        trend, (values, errors, doubts) = self.trend, self.trend.with_doubt(at)
-        cases = trend.case_of(at.settings)
-        settings = trend.cases[cases] * np.sqrt(_SETTINGS / max(trend.cases.shape[1], 1))
-        c = trend.coordinates(at)
-        slopes = trend.slopes(c)
-        return Features(
-            (values - trend.centres[cases]) / trend.spread,
-            (trend.centres[cases] - trend.centres.mean()) / trend.spread,
-            errors / trend.spread,
-            doubts / trend.spread,
-            np.hstack([scores * np.sqrt(trend.factor_weights), settings, c * slopes, slopes]),
-            np.hstack([c * np.sqrt(trend.coordinate_weights), settings]),
-        )
+    `scores` (m, D) are the normal scores of all the factors, or their means given each point.
+    """
+    values, errors, deviations = trend.with_errors(at)
+    cases = trend.case_of(at.settings)
+    settings = trend.cases[cases] * np.sqrt(_SETTINGS / max(trend.cases.shape[1], 1))
+    c = trend.coordinates(at)
+    slopes = trend.slopes(c)
+    return Features(
+        (values - trend.centres[cases]) / trend.spread,
+        (trend.centres[cases] - trend.centres.mean()) / trend.spread,
+        errors / trend.spread,
+        deviations / trend.spread,
+        np.hstack([scores * np.sqrt(trend.factor_weights), settings, c * slopes, slopes]),
+        np.hstack([c * np.sqrt(trend.coordinate_weights), settings]),
+    )
 
 
 @dataclass(frozen=True)
-class MultiFidelity(StudentSurrogate):
+class MultiFidelity(Surrogate):
     """It reads the trend's support, and after those factors the ones that are `named`."""
 
-    view: _View
+    trend: Trend
+    scale: Scale  # its span is the response's spread in production
     departure: Departure
     named: Indices
     x: Array  # the runs
@@ -60,13 +65,13 @@ class MultiFidelity(StudentSurrogate):
 
     @cached_property
     def support(self) -> Support:
-        own = self.view.trend.support
+        own = self.trend.support
         return replace(own, factors=np.append(own.factors, self.named))
 
     @cached_property
     def _lift(self) -> tuple[Array, Array]:
         """The loadings L (D, k) of its coordinates c, and B (k, D) with E[scores | c] = c B."""
-        space, own = self.view.trend.space, self.view.trend.support
+        space, own = self.trend.space, self.trend.support
         picks = [
             1.0 * (np.arange(space.size)[:, None] == rows) for rows in (own.factors, self.named)
         ]
@@ -75,16 +80,16 @@ class MultiFidelity(StudentSurrogate):
         return ties, np.linalg.pinv(loadings.T @ ties, 1e-9, True) @ ties.T
 
     def _features(self, at: Inputs) -> Features:
-        trend = self.view.trend
+        trend = self.trend
         columns = zip(self.named, at.factors.T[len(trend.support.factors) :], strict=True)
         named = [trend.space.marginals[index].score(column) for index, column in columns]
         scores = np.column_stack([trend.coordinates(at), *named]) @ self._lift[1]
-        return self.view.features(at, scores)
+        return _features(self.trend, at, scores)
 
     @cached_property
     def _unseen(self) -> Array:
         """Each member's variance (K,) from noise, and from slopes that its coordinates lack."""
-        space, weights = self.view.trend.space, self.view.trend.factor_weights
+        space, weights = self.trend.space, self.trend.factor_weights
         means, variances = (own[:, : space.size] for own in self.departure.slope_changes())
         ties, lift = self._lift
         left, changes = np.maximum(1 - (ties * lift.T).sum(axis=1), 0), means * np.sqrt(weights)
@@ -93,31 +98,34 @@ class MultiFidelity(StudentSurrogate):
         noise = self.departure.noises**2 * (1 if self.real_noise else SHARED_ERROR)
         return np.maximum(known + variances @ (weights * left), 0) + noise
 
+    @property
+    def _trend_residual(self) -> float:
+        """How far the trend's noise scores move the scaled response, for each σ."""
+        return self.sign * self.trend.typical_residual / self.trend.spread
+
     @cached_property
     def _residuals(self) -> Array:
-        """Each member's deviation (K,) for all that its coordinates leave out, signed as m's."""
-        own = self.sign * self.view.trend.typical_residual / self.view.trend.spread
-        return np.copysign(np.sqrt(own**2 + self._unseen), own)
+        """Each member's standard deviation (K,) for all that the support leaves out.
+
+        It has the sign of the trend's residual, whose noise score it multiplies.
+        """
+        return np.copysign(np.sqrt(self._trend_residual**2 + self._unseen), self._trend_residual)
 
     def _members(self, at: Inputs, features: Features) -> tuple[Array, Array]:
         """What is unseen varies with the trend's noise score. Without one, it is doubt."""
         means, variances = self.departure.predict(features)
         if not self.support.noise_scores:
             return means, variances + self._unseen[:, None]
-        in_trend = self.sign * self.view.trend.typical_residual / self.view.trend.spread
-        return means + np.outer(self._residuals - in_trend, at.noise[:, 0]), variances
+        return means + np.outer(self._residuals - self._trend_residual, at.noise[:, 0]), variances
 
-    @property
-    def unit(self) -> float:
-        return self.view.unit
-
-    def distribution(self, at: Inputs) -> Array:
+    def predict(self, at: Inputs) -> Prediction:
         def block(rows: Array) -> Array:
             part = at.taken(rows.astype(int))
             return np.array(self.departure.averaged(*self._members(part, self._features(part))))
 
-        location, scale = self.view.unit * in_blocks(block, np.arange(1.0 * len(at)), _BLOCK)
-        return np.array([self.view.origin + location, scale])
+        return Prediction(
+            [Student(*in_blocks(block, np.arange(1.0 * len(at)), _BLOCK))], self.scale
+        )
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
         features, weights = self._features(at), self.departure.weights
@@ -126,30 +134,27 @@ class MultiFidelity(StudentSurrogate):
         np.fill_diagonal(covariance, weights @ variances)
         covariance += (weights * (means - mean).T) @ (means - mean)
         noise = weights @ self._residuals**2 if self.support.noise_scores else 0.0
-        return (
-            mean - (limits - self.view.origin) / self.view.unit,
-            covariance,
-            np.full(len(at), noise),
-        )
+        return mean - self.scale.scaled(limits), covariance, np.full(len(at), noise)
 
-    def doubts(self, at: Inputs) -> tuple[Array, Array]:
+    def reducible_variances(self, at: Inputs) -> tuple[Array, Array]:
         """The variances (m,) that runs of the helper would remove, and that true ones would."""
-        features, trend = self._features(at), self.view.trend
-        sure = replace(features, doubt=0 * features.doubt, errors=0 * features.errors)
+        features = self._features(at)
+        sure = replace(features, deviation=0 * features.deviation, errors=0 * features.errors)
         rest = self.departure.averaged(*self._members(at, sure))[1]
-        unknown = trend.typical_residual / trend.spread * bool(len(trend.support.directions))
-        return features.doubt**2 + (features.errors**2).sum(axis=1) + unknown**2, rest**2
+        unknown = self._trend_residual if len(self.trend.support.directions) else 0.0
+        return features.deviation**2 + (features.errors**2).sum(axis=1) + unknown**2, rest**2
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        departure, theirs = self.departure, self.view.trend.surrogate.diagnostics
-        check = validated(departure.y, *departure.averaged(*departure.leave_one_out()))
+        departure, theirs = self.departure, self.trend.surrogate.diagnostics
+        left_out = Student(*departure.averaged(*departure.leave_one_out()))
         residual = float(departure.weights @ np.abs(self._residuals))
         return Diagnostics(
             len(self.x),
-            validation=check.mapped(lambda y: self.view.origin + self.view.unit * y, self.x),
-            noise=self.view.unit * residual * bool(theirs.noise),
+            validation=Validation.of(departure.y, [left_out]).mapped(self.scale.unscaled, self.x),
+            noise=self.scale.span * residual * bool(theirs.noise),
             unexplained=None if theirs.unexplained is None else residual**2,
+            model="multi-fidelity Gaussian process",
         )
 
 
@@ -159,21 +164,21 @@ def fit_multifidelity(task: Task, observations: Observations, trend: Trend) -> M
     if not (FEWEST_WITH_PRIOR <= len(np.unique(y)) <= _MOST_RUNS and trend.spread > 0):
         return None
     at, scores = trend.inputs(x, settings), np.clip(trend.space.scores(x), -8, 8)
-    runs = _View(trend, 0, 1).features(at, scores)
+    runs = _features(trend, at, scores)
     heights = runs.trend + runs.centre
     if not heights.std() > 0:
         return None
     sign = float(np.copysign(1, np.cov(heights, y)[0, 1]))
     unit = float(y.std() / heights.std())
-    view = _View(trend, float(y.mean() - sign * unit * heights.mean()), unit)
+    scale = Scale(float(y.mean() - sign * unit * heights.mean()), unit)
     # What no term fits is mostly of the second order, and grows with a run's radius.
     growth = np.maximum((scores**2).mean(axis=1), 1) ** (2 * bool(len(trend.support.directions)))
     known = growth * (trend.residual(at) / trend.spread) ** 2
-    departure = Departure.fit(runs, (y - view.origin) / unit, known, growth)
+    departure = Departure.fit(runs, scale.scaled(y), known, growth)
     if departure.usefulness < _SURE:
         return None
     named = _changed_factors(departure, trend)
-    return MultiFidelity(view, departure, named, observations.x, task.real_noise, sign)
+    return MultiFidelity(trend, scale, departure, named, observations.x, task.real_noise, sign)
 
 
 def _changed_factors(departure: Departure, trend: Trend) -> Indices:

@@ -53,13 +53,13 @@ class Trend:
             factors=at.factors[:, : len(self.support.factors)],
             settings=self.own_cases[self.case_of(at.settings)],
         )
-        return self.surrogate.members(own)
+        return self.surrogate.predict(own).members()
 
     def values(self, at: Inputs) -> Array:
         """m at points whose first factors are those of its support."""
         return self._members(at)[0].mean(axis=0)
 
-    def with_doubt(self, at: Inputs) -> tuple[Array, Array, Array]:
+    def with_errors(self, at: Inputs) -> tuple[Array, Array, Array]:
         """m; a root E (m, k) of the covariance of its members; and the deviation beside that."""
         members, doubt = self._members(at)
         mean, most = members.mean(axis=0), _MOST_DOUBT * self.spread

@@ -13,7 +13,6 @@ from scipy.stats import kurtosis, skew
 
 from riskfield.core.arrays import Array, Indices, Mask, Matrix
 from riskfield.surrogates.base import Validation
-from riskfield.surrogates.calibration import UNSEEN_SLOPES
 from riskfield.surrogates.regression.draws import (
     CROSSED,
     Draws,
@@ -29,6 +28,7 @@ from riskfield.surrogates.regression.residual import (
     fourth_cumulants,
     third_cumulant,
 )
+from riskfield.thresholds.surrogates import UNSEEN_SLOPES
 
 DRAWS = 48
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.problem.marginal import Marginal
@@ -21,13 +20,14 @@ from riskfield.surrogates.base import (
     Surrogate,
     Task,
 )
-from riskfield.surrogates.calibration import MOST_UNEXPLAINED
 from riskfield.surrogates.constant import Constant
+from riskfield.surrogates.prediction import Component, Prediction
 from riskfield.surrogates.regression.chain import Regressors, Sweeps, sample_posterior
 from riskfield.surrogates.regression.draws import Draws
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
 from riskfield.surrogates.tails import upper_tail
+from riskfield.thresholds.surrogates import ERROR_BEYOND_DRAWS, MOST_UNEXPLAINED, REGRESSION_DF
 
 _FEWEST_VALUES, _FEWEST_TRUSTED = 12, 16
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
@@ -35,11 +35,10 @@ _NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score;
 _MOST_BENT = 4  # variables
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
-_WILD, _BEYOND_DRAWS = 3, 0.3  # in deviations of the draws
+_WILD = 3  # in standard deviations of the draws: further ones are held there
 _FAR = 1e6  # times the runs' range
 _FAR_LIMIT = 20  # deviations of the runs: a shorter chain shows as well that no part gets there
 _HURRIED = Sweeps(32, 8, 1)
-_DF = 8  # of the Student law that stands in for so few draws
 
 
 @dataclass(frozen=True)
@@ -79,30 +78,9 @@ class SparseRegression(Surrogate):
         """A handful of draws could not show the doubt, so this keeps more than it is asked to."""
         return replace(self, posterior=self._few)
 
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        """By a Student law like the draws' warped margins or their values, whichever is surer.
-
-        A few wild draws make either law too wide. The warps disagree on a limit that is far from
-        the runs, and a warp may send a far part's value anywhere.
-        """
-        draws, total = self._few, np.zeros(len(at))
-        warped = draws.warped(self._features(at))
-        values = np.clip(draws.unwarped(warped), -_FAR, _FAR)
-        for sign, end in zip((-1, 1), self.scale.limits(low, high), strict=True):
-            if np.isfinite(end):
-                margins = draws.margins(warped, end), values - end
-                t = [-sign * own.mean(axis=0) / (own.std(axis=0) + 1e-12) for own in margins]
-                total += upper_tail(np.where(np.abs(t[0]) > np.abs(t[1]), *t), _DF)
-        return np.minimum(total, 1)
-
-    def _margins(self, at: Inputs, limit: float) -> Array:
-        return self._few.margins(self._few.warped(self._features(at)), self.scale.scaled(limit))
-
-    def margin(self, at: Inputs, limit: float) -> Array:
-        return self._margins(at, limit).mean(axis=0)
-
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        return self._margins(at, limit).std(axis=0)
+    def predict(self, at: Inputs) -> Prediction:
+        summary = _Summary(self._few, self._few.warped(self._features(at)), df=REGRESSION_DF)
+        return Prediction([summary], self.scale)
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
         """From the draws. A run's residual is not known, so it acts as noise."""
@@ -111,23 +89,52 @@ class SparseRegression(Surrogate):
         noise = np.full(len(at), np.mean(draws.residuals[..., 0] ** 2))
         return margins.mean(axis=0), np.atleast_2d(np.cov(margins.T)), noise
 
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        """By a split normal law through three quantiles of the draws."""
-        values = self._few.unwarped(self._few.warped(self._features(at)))
-        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
-        scaled = middle + t * np.where(t > 0, high - middle, middle - low)
-        return self.scale.response(np.atleast_2d(scaled))
 
-    def members(self, at: Inputs) -> tuple[Array, Array]:
-        """The draws, with wild ones held in. So few cannot show every way to be wrong."""
-        values = self._few.unwarped(self._few.warped(self._features(at)))
-        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
-        held = np.clip(values, middle - _WILD * (middle - low), middle + _WILD * (high - middle))
-        found = self.scale.response(held)
-        return found, _BEYOND_DRAWS * found.std(axis=0)
+@dataclass(frozen=True)
+class _Summary(Component):
+    """A Student distribution that is matched to a few posterior draws, each with another warp.
 
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        return self.quantiles(at, stdtrit(_DF, chances)[:, None])
+    No one warp suits them all, so each method matches it where that is most reliable.
+    """
+
+    draws: Draws
+    warped: Array  # (K, m): the warped response in each draw
+
+    def _quantiles(self) -> tuple[Array, Array, Array, Array]:
+        """The draws (K, m), their median, and its distances to their 16% and 84% quantiles."""
+        values = self.draws.unwarped(self.warped)
+        low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
+        return values, middle, middle - low, high - middle
+
+    def quantile(self, t: Array) -> Array:
+        """The response at t scales above the draws' median, with another scale on each side."""
+        _, middle, below, above = self._quantiles()
+        return middle + t * np.where(t > 0, above, below)
+
+    def outside(self, low: float, high: float) -> Array:
+        """The probability outside [low, high], from the warped margins or the values, if surer.
+
+        A few wild draws make either distribution too wide. The warps disagree on a limit that is
+        far from the runs, and a warp may send a far part's value anywhere.
+        """
+        values = np.clip(self.draws.unwarped(self.warped), -_FAR, _FAR)
+        total = np.zeros(values.shape[1])
+        for sign, end in ((-1, low), (1, high)):
+            if np.isfinite(end):
+                both = self.draws.margins(self.warped, end), values - end
+                t = [-sign * gaps.mean(axis=0) / (gaps.std(axis=0) + 1e-12) for gaps in both]
+                total += upper_tail(np.where(np.abs(t[0]) > np.abs(t[1]), *t), self.df)
+        return total
+
+    def margin(self, limit: float) -> tuple[Array, Array]:
+        margins = self.draws.margins(self.warped, limit)
+        return margins.mean(axis=0), margins.std(axis=0)
+
+    def members(self, scale: Scale) -> tuple[Array, Array]:
+        """The draws with wild ones clipped, and a deviation for the errors that so few miss."""
+        values, middle, below, above = self._quantiles()
+        held = scale.response(np.clip(values, middle - _WILD * below, middle + _WILD * above))
+        return held, ERROR_BEYOND_DRAWS * held.std(axis=0)
 
 
 def fit_regression(task: Task, observations: Observations) -> Surrogate:
@@ -161,6 +168,7 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
         saturation=task.saturation,
         reaches_tail=found.unexplained <= MOST_UNEXPLAINED,
         caveat=_caveat(len(apart) - _MOST_KEPT),
+        model="sparse Bayesian regression",
     )
     distributions = tuple(space.marginals[index] for index in found.draws.strong)
     return SparseRegression(found.draws, distributions, scale, facts, task.variables)
