@@ -15,8 +15,8 @@ def test_bounds_move_a_field_as_rejection_sampling_does():
     mean, covariance = field.joint(at)
     draws = np.random.default_rng(0).multivariate_normal(mean, covariance, 400_000)
     kept = draws[(signs * (draws[:, :3] - 0.4) > 0).all(axis=1)]
-    found = censored(field, at[:3], 0.4, signs)
-    loc, spread = found.field.predict(at)
+    bounded = censored(field, at[:3], 0.4, signs)
+    loc, spread = bounded.field.predict(at)
     assert loc == approx(kept.mean(axis=0), abs=0.02)
     assert np.sqrt(spread) == approx(kept.std(axis=0), abs=0.03)
-    assert found.log_evidence == approx(np.log(len(kept) / len(draws)), abs=0.05)
+    assert bounded.log_evidence == approx(np.log(len(kept) / len(draws)), abs=0.05)

@@ -16,12 +16,12 @@ Z = X[:60, 0] / 1.5
 
 @pytest.mark.parametrize("height", [lambda x: x.sum(1) - 2, lambda x: (x**2).sum(1) - 6])
 def test_the_classifier_finds_a_boundary_and_knows_its_uncertainty(height):
-    found = classify(X[:80], height(X[:80]) > 0)
-    chances = found.ensemble.predict([ELSEWHERE]).prob_outside(-np.inf, 0)
+    latent = classify(X[:80], height(X[:80]) > 0)
+    chances = latent.ensemble.predict([ELSEWHERE]).prob_outside(-np.inf, 0)
     truth = height(ELSEWHERE) > 0
     assert np.mean((chances > 0.5) == truth) > 0.93
     assert np.where(truth, chances, 1 - chances).min() > 0.01
-    assert found.log_odds > 10 and found.ensemble.scatter() == 0
+    assert latent.log_odds > 10 and latent.ensemble.scatter() == 0
 
 
 def test_the_classifier_recovers_a_probit_model():

@@ -22,20 +22,20 @@ def wavy(count, seed=0):
 
 
 def test_student_reference_values():
-    found = rf.StudentField.fit(X, Y, **PAPER).predict(NEW)
-    assert found.df == 3
-    assert_allclose(found.loc, LOC, atol=1e-9)
+    predicted = rf.StudentField.fit(X, Y, **PAPER).predict(NEW)
+    assert predicted.df == 3
+    assert_allclose(predicted.loc, LOC, atol=1e-9)
     assert_allclose(
-        found.scale, [1.7850322681, 1.5656993614, 1.5633924811, 2.0136003985], atol=1e-9
+        predicted.scale, [1.7850322681, 1.5656993614, 1.5633924811, 2.0136003985], atol=1e-9
     )
 
 
 def test_gaussian_reference_values():
-    found = rf.GaussianField.fit(X, Y, **PAPER).predict(NEW)
-    assert found.df == np.inf
-    assert_allclose(found.loc, LOC, atol=1e-9)
+    predicted = rf.GaussianField.fit(X, Y, **PAPER).predict(NEW)
+    assert predicted.df == np.inf
+    assert_allclose(predicted.loc, LOC, atol=1e-9)
     assert_allclose(
-        found.scale, [1.2861781567, 1.1712312923, 1.1837381119, 1.3957902965], atol=1e-9
+        predicted.scale, [1.2861781567, 1.1712312923, 1.1837381119, 1.3957902965], atol=1e-9
     )
 
 
@@ -51,11 +51,13 @@ def integral_over_the_prior(x, y):
 
 
 def test_student_density_is_the_integral_over_the_prior():
-    found = rf.StudentField.fit(X, Y, **PAPER).predict([1.0])
+    predicted = rf.StudentField.fit(X, Y, **PAPER).predict([1.0])
     expected = integral_over_the_prior(
         np.append(X, 1), np.append(Y, 2.5)
     ) / integral_over_the_prior(X, Y)
-    assert stats.t.pdf(2.5, found.df, found.loc, found.scale) == pytest.approx(expected, rel=1e-5)
+    assert stats.t.pdf(2.5, predicted.df, predicted.loc, predicted.scale) == pytest.approx(
+        expected, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,21 +81,24 @@ def test_gaussian_field_agrees_with_scikit_learn(name, shape, theirs):
 
 def test_random_mean_is_the_limit_of_a_wide_prior_on_the_mean():
     (x, y), (new, _) = wavy(15), wavy(5, seed=1)
-    found = rf.RandomMeanField.fit(x, y, kernel="matern52", lengths=0.7, variance=2).predict(new)
+    predicted = rf.RandomMeanField.fit(x, y, kernel="matern52", lengths=0.7, variance=2).predict(
+        new
+    )
     peer = GaussianProcessRegressor(2 * Matern(0.7, nu=2.5) + 1e6, alpha=0, optimizer=None).fit(
         x, y
     )
-    assert_allclose([found.loc, found.scale], peer.predict(new, return_std=True), atol=1e-4)
+    assert_allclose([predicted.loc, predicted.scale], peer.predict(new, return_std=True), atol=1e-4)
 
 
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 def test_leave_one_out_equals_refitting(trend):
     (x, y), options = wavy(14), {"kernel": "matern32", "lengths": [0.8, 1, 2], "trend": trend}
-    found = rf.StudentField.fit(x, y, **options).leave_one_out()
+    predicted = rf.StudentField.fit(x, y, **options).leave_one_out()
     for i in range(len(y)):
         refit = rf.StudentField.fit(np.delete(x, i, 0), np.delete(y, i), **options).predict(x[[i]])
         assert_allclose(
-            [found.loc[i], found.scale[i], found.df], [*refit.loc, *refit.scale, refit.df]
+            [predicted.loc[i], predicted.scale[i], predicted.df],
+            [*refit.loc, *refit.scale, refit.df],
         )
 
 
@@ -128,9 +133,9 @@ def test_repeats_and_near_repeats_leave_a_sound_field():
     field = rf.StudentField.fit(
         np.vstack([x, x, x + 1e-10]), np.tile(y, 3), kernel="squared_exponential"
     )
-    found = field.predict(x)
-    assert_allclose(found.loc, y, atol=2e-3)
-    assert np.all(found.scale < 5e-3)
+    predicted = field.predict(x)
+    assert_allclose(predicted.loc, y, atol=2e-3)
+    assert np.all(predicted.scale < 5e-3)
 
 
 def test_memory_does_not_grow_with_points_times_runs():

@@ -24,9 +24,9 @@ from riskfield.surrogates.warp import Warp
 def test_the_integrated_likelihood_has_its_reference_values(length, expected):
     x, y = np.array([[-4.0], [-3], [-1], [0], [2]]), np.array([-2.0, 0, 1, 2, -1])
     theta = {"lengths": np.log([length]), "shape": np.array([2.0])}
-    found = Likelihood(x, y, constant(x), KERNELS["gamma_exponential"], theta, student=True)
+    likelihood = Likelihood(x, y, constant(x), KERNELS["gamma_exponential"], theta, student=True)
     # The paper's integral leaves out (2π)^(−n/2). Its constant is √(2π) 2^(ν/2 − 1) Γ(ν/2).
-    assert np.exp(-found.value) * np.sqrt(2 * np.pi) * 2**0.5 * gamma(1.5) == pytest.approx(
+    assert np.exp(-likelihood.value) * np.sqrt(2 * np.pi) * 2**0.5 * gamma(1.5) == pytest.approx(
         expected, abs=1e-8
     )
 

@@ -27,7 +27,7 @@ def test_the_cumulants_of_a_hermite_series():
     assert residual.fourth_cumulants(-0.4, 0.2) == approx(alone)
 
 
-def test_the_expansion_has_the_quantiles_of_a_gamma_law():
+def test_the_expansion_has_the_quantiles_of_a_gamma_distribution():
     shape, z = 40, np.linspace(-3, 3, 7)
     (terms,) = residual.cornish_fisher(*np.array([[shape], [2 * shape], [6 * shape]]))
     assert shape + terms @ hermite(z) == approx(stats.gamma.ppf(stats.norm.cdf(z), shape), rel=3e-3)
@@ -43,9 +43,9 @@ def test_the_horseshoe_chain_has_the_posterior_that_weighing_its_prior_gives():
         chain.sweep(y)
         drawn.append(np.concatenate(chain.coefficients))
 
-    common = np.exp(horseshoe._SCALE_DOUBT * rng.standard_normal((count, 4)))
-    own = np.where([True, True, False, True], np.abs(rng.standard_cauchy((count, 4))), 1)
-    variances = np.minimum(usual * common[:, [0, 0, 1, 2]] * own, horseshoe._LARGEST) ** 2
+    common = np.exp(horseshoe._SCALE_STD * rng.standard_normal((count, 4)))
+    local = np.where([True, True, False, True], np.abs(rng.standard_cauchy((count, 4))), 1)
+    variances = np.minimum(usual * common[:, [0, 0, 1, 2]] * local, horseshoe._LARGEST) ** 2
     noise = (horseshoe._USUAL_NOISE * common[:, 3]) ** 2 + horseshoe._LEAST_NOISE**2
     matrices = (x * variances[:, None]) @ x.T + horseshoe._CONSTANT**2
     matrices += noise[:, None, None] * np.eye(6)

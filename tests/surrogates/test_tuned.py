@@ -29,8 +29,8 @@ def test_kernels_and_their_compiled_forms(name):
     r = np.append([0, 1e6], 10 ** np.random.default_rng(0).uniform(-9, 2, 5000))
     compiled = r**2
     getattr(fused, name)(compiled, 1.7)
-    for found in (KERNELS[name].correlate(r**2, 1.7), compiled):
-        assert_allclose(found, PLAIN[name](r), rtol=1e-12, atol=1e-200)
+    for values in (KERNELS[name].correlate(r**2, 1.7), compiled):
+        assert_allclose(values, PLAIN[name](r), rtol=1e-12, atol=1e-200)
 
 
 def test_distances_by_one_product():
@@ -84,11 +84,11 @@ def test_screening_and_blocks_change_no_probability(name, length, trend, twin):
     loc, spread = field.predict(new)
     assert_allclose([loc, spread], plain_prediction(field, name, length, new), rtol=1e-3, atol=1e-4)
     inflation = Inflation.about(field.y, 1)
-    law = stats.t(field.fit.df, loc, inflation(loc) * np.sqrt(field.variance * spread))
+    student = stats.t(field.fit.df, loc, inflation(loc) * np.sqrt(field.variance * spread))
     for form in (field, field.fused()):
-        found = Screen(form, field.variance, field.fit.df, -2.5, 2, inflation=inflation)(new)
-        assert np.mean(found == 0) > 0.2  # so screening did settle points
+        chances = Screen(form, field.variance, field.fit.df, -2.5, 2, inflation=inflation)(new)
+        assert np.mean(chances == 0) > 0.2  # so screening did settle points
         # With twin runs the last digits of the scale are rounding, in the plain form too.
         assert_allclose(
-            found, law.cdf(-2.5) + law.sf(2), rtol=1e-5 if twin == 1 else 0.05, atol=1e-13
+            chances, student.cdf(-2.5) + student.sf(2), rtol=1e-5 if twin == 1 else 0.05, atol=1e-13
         )

@@ -1,7 +1,7 @@
 """What a limit applies to: a modelled response, or a formula of such responses.
 
 Both are functions of points x (m, ·) of the sampled subspace, at one case or at one for each point.
-Their methods mean what those of a `Surrogate` do.
+Their methods mean what those of a surrogate's `Prediction` do.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,7 +31,7 @@ _BLOCK = 8192
 
 @dataclass(frozen=True)
 class Source:
-    """A response that a quantity rests on, with the values that matter at each point."""
+    """A modelled response that a quantity depends on, and the level that matters at each point."""
 
     response: "Modelled"
     levels: Array
@@ -40,7 +40,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Modelled:
-    """A surrogate, and the columns of the points that are its inputs."""
+    """A response with a surrogate, and the columns of the points that are its inputs."""
 
     surrogate: Surrogate
     settings: Array  # (cases, C)
@@ -55,10 +55,11 @@ class Modelled:
 
     @property
     def modelled(self) -> list["Modelled"]:
-        """The responses that it rests on."""
+        """The modelled responses that the quantity depends on: here, only itself."""
         return [self]
 
     def inputs(self, x: Array, case: Cases) -> Inputs:
+        """The points x, at one case or at one for each, in the surrogate's coordinates."""
         width = self.settings.shape[1]
         settings = np.broadcast_to(self.settings[case if width else 0], (len(x), width))
         sizes = self.noise_by_setting.at(settings) if self.noise_by_setting else ()
@@ -83,12 +84,16 @@ class Modelled:
         return self.predict(x, case).draws(chances)
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
+        """The response itself, as the only source of uncertainty about its `limits`."""
         yield Source(self, limits, 1.0)
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A formula, worked out on posterior draws of its responses. So a `max` needs no model."""
+    """A formula of modelled responses, worked out on their posterior draws.
+
+    So a formula with a crease, such as a `max`, needs no model.
+    """
 
     problem: Problem
     rule: Rule
@@ -118,26 +123,30 @@ class Derived:
         return np.clip(value + np.zeros(len(x)), -1e150, 1e150)
 
     def _medians(self, x: Array, case: Cases) -> dict[str, Array]:
+        """The posterior median (m,) of each response, by name."""
         half = np.full(3, 0.5)
-        return {n: np.median(own.draws(x, case, half), axis=0) for n, own in self.responses.items()}
+        return {
+            name: np.median(response.draws(x, case, half), axis=0)
+            for name, response in self.responses.items()
+        }
 
     def at_medians(self, x: Array, case: Cases) -> Array:
         """The formula's value with each response at its posterior median."""
         return self.worked_out(x, case, self._medians(x, case))
 
     def _draws(self, x: Array, case: Cases) -> Array:
-        """Posterior draws (k, m), from a Latin hypercube over the responses."""
+        """Posterior draws (k, m) of the formula, from a Latin hypercube over its responses."""
         rng = np.random.default_rng(0)
         chances = [rng.permutation(_CHANCES) for _ in self.responses]
         if self.ties is not None:  # Iman and Conover's (1982) way to correlate a hypercube
             scores = np.linalg.cholesky(self.ties) @ ndtri(chances)
             chances = list(_CHANCES[scores.argsort(axis=1).argsort(axis=1)])
         pairs = zip(self.responses.items(), chances, strict=True)
-        drawn = {name: response.draws(x, case, own) for (name, response), own in pairs}
+        drawn = {name: response.draws(x, case, shuffled) for (name, response), shuffled in pairs}
         return np.broadcast_to(self.worked_out(x, case, drawn), (_DRAWS, len(x)))
 
     def prob_outside(self, x: Array, case: Cases, low: float, high: float) -> Array:
-        """A draw for which the formula has no value counts as outside."""
+        """The probability that the formula lies outside [low, high], or has no value."""
 
         def block(rows: Any) -> Array:
             draws = self._draws(x[rows], case if isinstance(case, int) else case[rows])
@@ -149,7 +158,11 @@ class Derived:
         return np.nan_to_num(self.at_medians(x, case) - limit)
 
     def margin_std(self, x: Array, case: Cases, limit: float) -> Array:
-        """From the nearer of two quantiles, since a warp may send the other very far."""
+        """The formula's posterior standard deviation, from the quantiles of its draws.
+
+        Of the 16% and 84% quantiles, the nearer to the median is used, since a warp may send the
+        other very far.
+        """
         low, middle, high = np.quantile(self._draws(x, case), [0.16, 0.5, 0.84], axis=0)
         return np.nan_to_num(np.minimum(high - middle, middle - low))
 
@@ -158,18 +171,24 @@ class Derived:
         return np.sort(self._draws(x, case), axis=0)[rows, np.arange(len(x))][None]
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
-        """Each response's share is how far its own posterior range moves the formula."""
+        """The formula's responses, each with its share of the formula's uncertainty.
+
+        The share goes by how far the response's posterior range moves the formula.
+        """
         medians, moves = self._medians(x, case), {}
-        for name, own in self.responses.items():
-            ends = own.draws(x, case, np.array([0.03, 0.97]))
+        for name, response in self.responses.items():
+            ends = response.draws(x, case, np.array([0.03, 0.97]))
             values = self.worked_out(x, case, medians | {name: ends})
             moves[name] = np.nan_to_num(np.abs(values[1] - values[0])) + 1e-100
-        for name, own in self.responses.items():
-            yield Source(own, medians[name], moves[name] / sum(moves.values()))
+        for name, response in self.responses.items():
+            yield Source(response, medians[name], moves[name] / sum(moves.values()))
 
 
 def _chance_above(draws: Array) -> Array:
-    """P(value > 0) from its draws (k, m), read off between and beyond them on a Student scale."""
+    """The probability (m,) that a value is above 0, from its draws (k, m).
+
+    It is read off between and beyond the draws on a Student scale. NaN counts as above.
+    """
     absent = np.isnan(draws)
     ordered = np.sort(np.where(absent, 1e151, draws), axis=0)
     under = (ordered <= 0).sum(axis=0)

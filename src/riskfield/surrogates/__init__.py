@@ -1,1 +1,1 @@
-"""Models of one response, fitted to runs. `base` has their protocol."""
+"""Bayesian models of one response, fitted to runs. `base.Surrogate` is their interface."""

@@ -18,16 +18,16 @@ from riskfield.problem.space import Space
 from riskfield.surrogates import tails
 from riskfield.surrogates.prediction import Prediction, Student
 
-FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
+FEWEST_RUNS = 5  # the Student distribution then has three degrees of freedom, and so a variance
 MOST_FITTED = 1000  # runs in one surrogate, whose cost is cubic in them
 NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
 
 
 @dataclass(frozen=True)
 class Observations:
-    """At each row of x (n, D + C) the response lies from `low` to `high` (n,).
+    """The runs to fit: at each row of x (n, D + C) the response lies from `low` to `high` (n,).
 
-    A value has `low == high`. A plateau, a sign or a missing value is censored: one end is
+    An exact value has `low == high`. A plateau, a sign or a missing value is censored: one end is
     infinite.
     """
 
@@ -37,18 +37,20 @@ class Observations:
 
     @classmethod
     def of_signs(cls, x: Array, positive: Mask) -> "Observations":
+        """Runs that show only whether the response is `positive`."""
         return cls(x, np.where(positive, 0.0, -np.inf), np.where(positive, np.inf, 0.0))
 
     @property
     def exact(self) -> Mask:
+        """Which runs gave a value, and are not censored."""
         return self.low == self.high
 
 
 @dataclass(frozen=True)
 class Task:
-    """What is known of a response beside its runs."""
+    """What a fit knows about a response apart from its runs."""
 
-    space: Space  # the law of the D factors in production
+    space: Space  # the distribution of the D factors in production
     seed: int = 0
     limits: tuple[float, ...] = ()  # where accuracy matters most
     real_noise: bool = True  # whether noise is a difference between parts, or only the solver's
@@ -65,10 +67,11 @@ class Support:
     # (b, D): loadings on the factors' normal scores, of unit variance. Each comes with a residual,
     # which is a normal score for all that the direction leaves out.
     directions: Array = field(default_factory=lambda: np.empty((0, 0)))
-    scatter: bool = False  # whether it reads a normal score for the part's own noise
+    scatter: bool = False  # whether it reads a normal score for the scatter between like parts
 
     @property
     def noise_scores(self) -> int:
+        """The number of normal scores that the surrogate reads for residuals and scatter."""
         return len(self.directions) + self.scatter
 
 
@@ -87,11 +90,12 @@ class Inputs:
         return len(self.factors)
 
     def taken(self, rows: Indices) -> "Inputs":
-        return Inputs(*(own[rows] if np.ndim(own) else own for own in vars(self).values()))
+        """The points in these rows."""
+        return Inputs(*(array[rows] if np.ndim(array) else array for array in vars(self).values()))
 
     @property
     def x(self) -> Array:
-        """The factors and then the settings, as in `Observations`."""
+        """The points as one array: the factors and then the settings, as in `Observations`."""
         return np.hstack([self.factors, self.settings]) if self.settings.shape[1] else self.factors
 
 
@@ -118,6 +122,7 @@ class Validation:
 
     @property
     def coverage(self) -> float:
+        """The share of the runs that lie within their 90% intervals."""
         return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
 
     @property
@@ -126,7 +131,7 @@ class Validation:
         return float(np.std(self.observed - self.predicted))
 
     def mapped(self, increasing: Callable[[Array], Array], x: Array) -> "Validation":
-        """The same in another unit, and for these runs."""
+        """The validation in another unit, given by `increasing`, with x as the runs' inputs."""
         columns = self.observed, self.predicted, self.low, self.high
         observed, predicted, low, high = map(increasing, columns)
         return Validation(observed, predicted, low, high, self.rank, x)
@@ -134,7 +139,7 @@ class Validation:
 
 @dataclass(frozen=True)
 class SignValidation:
-    """The same for a classifier."""
+    """How well a classifier predicts the signs of runs that it has not seen."""
 
     chances: Array  # of the sign that each run took, given the others
     log_odds: float  # that the signs follow the factors, against falling at random
@@ -143,7 +148,7 @@ class SignValidation:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """What a surrogate says of its own fit, for the self-checks."""
+    """What a surrogate reports about its fit, for the checks that give warnings."""
 
     runs: int  # distinct ones, or 0 if they were too few to fit
     runs_needed: int = 0  # to learn the effects of its factors
@@ -163,19 +168,21 @@ class Diagnostics:
 
 
 class Surrogate(Protocol):
-    """The posterior of one response. Unless a method says otherwise, it returns (m,)."""
+    """The posterior of one response, given the runs that it was fitted to."""
 
     @property
     @abstractmethod
-    def support(self) -> Support: ...
+    def support(self) -> Support:
+        """The coordinates of a part that the surrogate reads, and so those of its `Inputs`."""
 
     @property
     @abstractmethod
-    def diagnostics(self) -> Diagnostics: ...
+    def diagnostics(self) -> Diagnostics:
+        """The surrogate's report on its fit."""
 
     @property
     def varies(self) -> bool:
-        """False if the runs showed no change, so that it has no trend to follow."""
+        """False if all the runs gave one value, so that there is no trend to follow."""
         return True
 
     @abstractmethod
@@ -191,15 +198,18 @@ class Surrogate(Protocol):
         """
 
     def updated(self, observations: Observations) -> Self:
-        """The posterior from other runs, with the same hyperparameters, if it `is_updatable`."""
+        """The posterior given other runs, with the hyperparameters kept.
+
+        A surrogate whose diagnostics do not say `is_updatable` comes back unchanged.
+        """
         return self
 
     def thinned(self, count: int) -> Self:
-        """A quicker and rougher form, which averages about so many models."""
+        """A quicker and rougher surrogate, which averages about `count` models."""
         return self
 
     def compiled(self) -> Self:
-        """The same, for very many calls."""
+        """An equal surrogate that is slower to start and quicker for very many predictions."""
         return self
 
 

@@ -13,7 +13,7 @@ from riskfield.surrogates.prediction import Component, Prediction
 
 @dataclass(frozen=True)
 class Constant(Surrogate):
-    """A model that knows only that n runs gave `value`. With n = 0, all risks are equally likely."""
+    """A model that knows only that n runs gave `value`. With n = 0, any risk is equally likely."""
 
     value: float
     facts: Diagnostics

@@ -5,15 +5,19 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 
 _FEWEST_ON_PLATEAU = 3  # runs with one value, and as many times those with any other
-_APART = 3  # a gap of this many times a level's own range parts it from the next
-_ALONE = 10  # the same, if one run alone is beyond the gap
+_APART = 3  # a gap of this many times a level's range parts it from the next
+_ALONE = 10  # takes the place of `_APART` if only one run is beyond the gap
 _SKEWED = 5  # the far half of a level over its near half: such a tail explains a gap
-_AT_LEVEL, _MOSTLY = 0.05, 0.8  # shares of the range, and of the runs
+_AT_LEVEL = 0.05  # a value within this share of the range from an end is at that end
+_MOSTLY = 0.8  # the share of the runs that must be at the ends for a switch
 _WIDE_GAP = 0.2  # share of the range
 
 
 def plateaus(y: Array) -> list[tuple[float, int]]:
-    """The lowest value, with −1, and the highest, with +1, if many runs have exactly that."""
+    """The values at which a response saturates, each with −1 for a floor or +1 for a ceiling.
+
+    The lowest or the highest value counts if many runs have exactly that value.
+    """
     values, counts = np.unique(y, return_counts=True)
     if len(values) < 2:
         return []
@@ -32,7 +36,7 @@ def lone_outlier(y: Array) -> int | None:
 
 
 def rises_from(level: float, others: Array) -> bool:
-    """Whether the other values come close to the level, and so do not jump from it."""
+    """Whether the values off a plateau come close to its `level`, and so do not jump from it."""
     return bool(np.abs(others - level).min() < np.ptp(others) / 2)
 
 
@@ -47,7 +51,10 @@ def beyond_jump(y: Array, low: float, high: float) -> Mask:
 
 
 def _is_two_levels(y: Array, missed: Mask) -> bool:
-    """Nearly all at the two ends, of which one passes: a steep switch, with a few runs on it."""
+    """Whether y is a steep switch: nearly all at the two ends of its range, of which one passes.
+
+    `missed` marks the values that miss the spec.
+    """
     place = (y - y.min()) / np.ptp(y)
     foot, top = place < _AT_LEVEL, place > 1 - _AT_LEVEL
     enough = 2 if (foot | top).all() else 3
@@ -57,7 +64,7 @@ def _is_two_levels(y: Array, missed: Mask) -> bool:
 
 
 def _above_jump(y: Array, limit: float) -> Mask:
-    """The values above a jump: at the limit, or else at the widest gap beyond it."""
+    """Which values lie above a jump, at an upper limit or else at the widest gap beyond it."""
     ordered = np.sort(y)
     first = int(np.searchsorted(ordered, limit, side="right"))  # of the failing values
     if 3 <= first < len(y):
@@ -69,7 +76,10 @@ def _above_jump(y: Array, limit: float) -> Mask:
 
 
 def _is_jump(near: Array, far: Array, *, at_limit: bool) -> bool:
-    """Whether the gap between two sorted sets is too wide to be chance."""
+    """Whether the gap between two sorted sets of values is too wide to be chance.
+
+    `near` lie below the gap and `far` above it. `at_limit` says that the limit is in the gap.
+    """
     gap, middle = far[0] - near[-1], np.median(near)
     if gap > _APART * np.ptp(near):
         skewed = near[-1] - middle > _SKEWED * (middle - near[0])

@@ -19,15 +19,15 @@ class Kernel(ABC):
 
     @abstractmethod
     def slope(self, r2: Array, k: Array, shape: float) -> Array:
-        """∂k/∂r², given the correlations `k`."""
+        """The derivative ∂k/∂r², given the correlations `k` at `r2`."""
 
     def shape_slope(self, r2: Array, k: Array, shape: float) -> Array:
-        """∂k/∂shape."""
+        """The derivative ∂k/∂shape, given the correlations `k` at `r2`."""
         return np.zeros_like(k)
 
 
 class SquaredExponential(Kernel):
-    """exp(−r²/2)."""
+    """The squared-exponential kernel, exp(−r²/2)."""
 
     name = "squared_exponential"
 
@@ -40,7 +40,7 @@ class SquaredExponential(Kernel):
 
 
 class Matern32(Kernel):
-    """(1 + s) exp(−s), with s = √3 r."""
+    """The Matérn 3/2 kernel, (1 + s) exp(−s), with s = √3 r."""
 
     name = "matern32"
 
@@ -56,7 +56,7 @@ class Matern32(Kernel):
 
 
 class Matern52(Kernel):
-    """(1 + s + s²/3) exp(−s), with s = √5 r."""
+    """The Matérn 5/2 kernel, (1 + s + s²/3) exp(−s), with s = √5 r."""
 
     name = "matern52"
 
@@ -75,7 +75,7 @@ class Matern52(Kernel):
 
 
 class GammaExponential(Kernel):
-    """exp(−r^γ), the paper's family. The shape is γ."""
+    """The γ-exponential kernel of the paper, exp(−r^γ). Its shape is γ."""
 
     name = "gamma_exponential"
     shapes = (0.2, 1.8, 2.0)
@@ -92,7 +92,7 @@ class GammaExponential(Kernel):
 
 
 class RationalQuadratic(Kernel):
-    """(1 + r²/2a)^−a. The shape is a."""
+    """The rational quadratic kernel, (1 + r²/2a)^−a. Its shape is a."""
 
     name = "rational_quadratic"
     shapes = (0.1, 2.0, 20.0)

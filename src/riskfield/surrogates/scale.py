@@ -1,4 +1,4 @@
-"""The way between a response's own unit and the one in which it is modelled."""
+"""The conversion between a response's unit and the scale on which it is modelled."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -12,7 +12,7 @@ T = TypeVar("T", float, Array)
 
 @dataclass(frozen=True)
 class Scale:
-    """Maps the runs' responses onto [0, 1], so that priors hold in any unit.
+    """A linear map that makes the runs' responses of order 1, so that priors hold in any unit.
 
     The model goes on where the response saturates, and its values are clipped on the way back.
     """
@@ -28,6 +28,7 @@ class Scale:
         return self.origin + self.span * scaled
 
     def response(self, scaled: Array) -> Array:
+        """Model values in the user's unit, clipped where the response saturates."""
         return np.clip(self.unscaled(scaled), *self.saturation)
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
@@ -36,7 +37,8 @@ class Scale:
         if high < foot or low > top:  # no value passes
             low = high = high if high < foot else low
         else:
-            low, high = -np.inf if low <= foot else low, np.inf if high >= top else high
+            low = -np.inf if low <= foot else low
+            high = np.inf if high >= top else high
         return self.scaled(low), self.scaled(high)
 
 

@@ -18,7 +18,10 @@ _SETTLED = 0.02  # the largest move of a mean, in its deviations
 
 @dataclass
 class Sites:
-    """One for each run. Give `sweep` the posterior of f under them, until it has settled."""
+    """The sites of expectation propagation, one for each run.
+
+    Give `sweep` the posterior of f under the current sites, until it says that they have settled.
+    """
 
     signs: Array
     offsets: Array | float
@@ -31,13 +34,14 @@ class Sites:
 
     def sweep(self, mean: Array, variance: Array) -> bool:
         """Move the sites, given each f's posterior mean and variance. True if they have settled."""
-        # The cavity: the law of each f without its own site.
+        # The cavity: the distribution of each f without the site of its run.
         self.cavity_variance = variance / np.maximum(1 - self.precision * variance, 1e-6)
         self._cavity_mean = self.cavity_variance * (mean / variance - self.pull)
         width = np.sqrt(self.cavity_variance + self.noise)
         z = self.signs * (self.offsets + self._cavity_mean) / width
         self.log_chances = log_ndtr(z)
-        moved, self._mean = np.abs(mean - self._mean) / np.sqrt(variance + self.noise), mean
+        moved = np.abs(mean - self._mean) / np.sqrt(variance + self.noise)
+        self._mean = mean
         if self._sweeps == _MOST_SWEEPS or (self._sweeps > 2 and moved.max() < _SETTLED):
             return True
         hazard = np.exp(-(z**2) / 2 - self.log_chances) / np.sqrt(2 * np.pi)
@@ -50,7 +54,10 @@ class Sites:
         return False
 
     def log_evidence(self) -> float:
-        """Their equation 3.65, but for −ln|I + K diag(precision)|/2, where K is the prior of f."""
+        """The log evidence of the signs, without the term −ln|I + K diag(precision)|/2.
+
+        K is the prior covariance of f. This is equation 3.65 of Rasmussen and Williams (2006).
+        """
         mean, variance, pull = self._cavity_mean, self.cavity_variance, self.pull
         ratio = 1 + self.precision * variance
         quadratic = (self.precision * mean**2 - 2 * mean * pull - variance * pull**2) / ratio

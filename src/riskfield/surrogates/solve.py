@@ -127,7 +127,7 @@ def solve(
     jitter: float = 0.0,
     mean_known: bool = False,
 ) -> Solution:
-    """The Gaussian process conditioned on n runs, with its mean fitted by generalised least squares.
+    """A Gaussian process conditioned on n runs, its mean fitted by generalised least squares.
 
     kernel: (n, n), the prior covariance of the runs without their noise.
     y: (n,), their values. For E outputs that share the kernel it is (E, n), and every predicted

@@ -1,4 +1,4 @@
-"""Which runs a field is fitted to: repeats are merged, and a large table is thinned."""
+"""Choosing rows: merging repeated runs, thinning a large table, and sampling by weight."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +24,10 @@ def has_conflicts(x: Array, y: Array) -> bool:
 
 
 def spread_out(x: Array, count: int, appeal: Array | None = None) -> Indices:
-    """`count` rows, each as far as possible from those before; `appeal` multiplies distances."""
+    """The indices of `count` rows of x, each as far as possible from those chosen before it.
+
+    A row's `appeal` multiplies its distances, so that appealing rows are chosen more densely.
+    """
     if len(x) <= count:
         return np.arange(len(x))
     norms = np.einsum("ij,ij->i", x, x)

@@ -12,7 +12,7 @@ _DEEPEST = 1e-60  # tails are held at this value, far below any risk that can be
 
 
 def quantile(df: float, tail: float) -> float:
-    """The t beyond which this much probability lies."""
+    """The value that Student's T with `df` degrees of freedom exceeds with probability `tail`."""
     if np.isinf(df):
         return float(-special.ndtri(tail))
     # The inverse beta function stays exact far out, where `stdtrit` gives up.
@@ -22,7 +22,7 @@ def quantile(df: float, tail: float) -> float:
 
 @lru_cache(maxsize=64)
 def _table(df: float) -> tuple[float, Array]:
-    """The node spacing in s = ln(1 + t), and each cell's Hermite cubic for the tail's logarithm."""
+    """A table of ln P(T > t) over s = ln(1 + t): its node spacing, and each cell's cubic."""
     s, step = np.linspace(0, np.log1p(quantile(df, _DEEPEST)), _NODES + 1, retstep=True)
     t = np.expm1(s)
     if np.isinf(df):
@@ -52,7 +52,10 @@ def upper_tail(t: Array, df: float) -> Array:
 
 
 def outside(loc: Array, scale: Array, df: float, low: float, high: float) -> Array:
-    """The probability of lying outside [low, high], either end of which may be infinite."""
+    """The probability that loc + scale × T lies outside [low, high], where T is Student's.
+
+    Either end may be infinite.
+    """
     total = np.zeros_like(loc)
     if np.isfinite(low):
         total += upper_tail((loc - low) / scale, df)

@@ -36,6 +36,7 @@ class Warp:
         return cls(side, float(parameters[0]), shift, centre)
 
     def _base(self, y: Array) -> tuple[Array, Array]:
+        """The centred logarithm of the shifted response, and how far that lies beyond its clip."""
         base = (y if self.side > 0 else 1 - y) + self.shift
         held = np.clip(base, _KNEE * self.shift, 1e12)
         return np.log(held) - self.centre, base - held
@@ -60,12 +61,16 @@ class Warp:
         return (warped - self(limits)) * stretch, stretch
 
     def slope(self, y: Array) -> Array:
+        """The warp's derivative at y."""
         if not self.side:
             return np.ones_like(y)
         return np.exp((self.power - 1) * self._base(y)[0])
 
     def invert(self, warped: Array) -> Array:
-        """The responses with these images. A negative power sends large ones very far."""
+        """The responses that the warp maps to these values.
+
+        A negative power sends large ones very far.
+        """
         if not self.side:
             return warped
         knee = np.array(_KNEE * self.shift - self.shift)
@@ -82,7 +87,7 @@ NO_WARP = Warp()
 
 
 def warp_gradient(y: Array, side: int, parameters: Array) -> Array:
-    """∂(warped y)/∂parameters, (2, n)."""
+    """The gradient (2, n) of the warped y with respect to the parameters of `Warp.of`."""
     steps = _STEP * np.eye(2)
     ahead = np.array([Warp.of(y, side, parameters + step)(y) for step in steps])
     behind = np.array([Warp.of(y, side, parameters - step)(y) for step in steps])

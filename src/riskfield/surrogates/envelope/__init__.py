@@ -1,1 +1,1 @@
-"""The extreme of an array, from a model of its elements. They are smooth where it has creases."""
+"""The extreme of an array, from a model of its elements, which are smooth where it has creases."""

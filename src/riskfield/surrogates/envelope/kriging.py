@@ -43,19 +43,19 @@ class Kriging:
     def fit(cls, z: Array, y: Array) -> "Kriging":
         """The process whose kernel is the likeliest that a search along each parameter finds."""
         even = np.full(z.shape[1], 1 / z.shape[1])
-        best = cls(z, y, even)._likeliest()
+        best = cls(z, y, even).likeliest()
         for _ in range(_ROUNDS):
             for _ in range(_REWEIGHINGS):
-                best = replace(best, weights=(1 - _EVEN) * best._relevances() + _EVEN * even)
-            best = best._likeliest()
+                best = replace(best, weights=(1 - _EVEN) * best.relevances() + _EVEN * even)
+            best = best.likeliest()
         return best
 
-    def _likeliest(self) -> "Kriging":
+    def likeliest(self) -> "Kriging":
         """The process after each parameter in turn is set to the likeliest of its `_CHOICES`."""
         best: Any = self
         for name, values in _CHOICES.items():
             rivals = [replace(best, **{name: value}) for value in values]
-            best = max(rivals, key=Kriging._log_likelihood)
+            best = max(rivals, key=Kriging.log_likelihood)
         return best
 
     def _powers(self, a: Array) -> Array:
@@ -77,11 +77,11 @@ class Kriging:
         """(E,): the factors that turn a relative standard deviation into that of each output."""
         return np.sqrt(column_squares(self.solution.residual.T) / (len(self.z) - 1))
 
-    def _log_likelihood(self) -> float:
+    def log_likelihood(self) -> float:
         pooled = np.linalg.norm(self.deviations) + 1e-100
         return -self.solution.half_log_determinant - (len(self.z) - 1) * np.log(pooled)
 
-    def _relevances(self) -> Array:
+    def relevances(self) -> Array:
         """Better weights (D,) for the inputs of the plane, by MacKay's fixed point."""
         white = self.solution.whiten @ self.z
         slopes = column_squares(self.solution.residual @ white)

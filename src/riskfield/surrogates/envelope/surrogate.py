@@ -17,14 +17,15 @@ _RUNS = range(10, 501)
 _MOST_FACTORS = 200  # the risk is sampled in all of them
 _MOST_ELEMENTS = 256
 _BLOCK = 2_000_000  # values of blends that are held at once
-_BLENDS, _WIDEST = 1000, 3.0  # imagined runs; their spread, divided by that of the real ones
+_BLENDS = 1000  # random blends of the runs, which stand for likely parts
+_WIDEST = 3.0  # the largest spread of the blends, divided by that of the runs
 _MOST_NOISE = 0.02  # of the spread
-_REACH = 2.0  # in deviations: an element that may be this much larger counts in the doubt
+_REACH = 2.0  # in deviations: an element that may be this much larger widens the interval
 
 
 @dataclass(frozen=True)
 class Envelope(Surrogate):
-    """The largest of the elements, which are modelled as logarithms if that suits them."""
+    """The largest of an array's elements, which are modelled as logarithms if that suits them."""
 
     kriging: Kriging
     x: Array  # the runs
@@ -42,10 +43,14 @@ class Envelope(Surrogate):
 
     @property
     def unit(self) -> float:
+        """The standard deviation of the runs' extremes. Margins are divided by it."""
         return float(self.y.std())
 
     def _extreme(self, means: Array, variances: Array) -> Array:
-        """From the extreme with all the elements too high, and with all too low."""
+        """The location and the scale (2, m) of the extreme, from a prediction of the kriging.
+
+        They follow from the extreme with all the elements too high, and with all of them too low.
+        """
         means = means + self.centres[:, None]
         reach = np.outer(self.kriging.deviations, np.sqrt(variances))
         ends = np.array([(means + side * _REACH * reach).max(axis=0) for side in (-1, 1)])
@@ -71,13 +76,13 @@ class Envelope(Surrogate):
 
     @property
     def noise(self) -> float:
-        """The deviation, at a typical run, that no number of runs would remove."""
+        """The predictive scale, at a typical run, that no number of runs would remove."""
         least = np.full(len(self.y), self.kriging.nugget)
         return float(np.median(self._extreme(self.kriging.y, least)[1]))
 
     @cached_property
     def left_out(self) -> Array:
-        """The law of each run, given the others."""
+        """The location and the scale (2, n) of each run's extreme, given the other runs."""
         return self._extreme(*self.kriging.solution.leave_one_out())
 
     @cached_property
@@ -92,9 +97,10 @@ class Envelope(Surrogate):
 
 
 def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | None:
-    """None unless y (n,) is an extreme of the elements (n, E), and not always the same one.
+    """A model of y (n,) as the largest or smallest of the elements (n, E) of the runs at x.
 
-    Nor may they scatter, which an envelope would take for doubt.
+    It is None if y is no such extreme, if the same element always gives it, if the elements are
+    noisy, or if the runs or the factors are too few or too many.
     """
     if len(y) not in _RUNS or task.space.size > _MOST_FACTORS or not y.std():
         return None
@@ -103,7 +109,8 @@ def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | 
         return None
     if len(np.unique(signed.argmax(axis=1))) == 1:
         return None
-    signed, z = signed[:, _contenders(signed)], _standardised(x, x)
+    signed = signed[:, _contenders(signed)]
+    z = _standardised(x, x)
 
     def fitted(log_sign: float) -> Envelope:
         values = log_sign * np.log(log_sign * signed) if log_sign else signed
@@ -111,8 +118,8 @@ def fit_envelope(task: Task, x: Array, y: Array, elements: Array) -> Envelope | 
         kriging = Kriging.fit(z, (values - centres).T)
         return Envelope(kriging, x, y, task.space.size, centres, sign, log_sign)
 
-    log_signs = [0.0, *(own for own in (-1.0, 1.0) if (own * signed > 0).all())]
-    best = min(map(fitted, log_signs), key=lambda own: np.std(own.left_out[0] - y))
+    log_signs = [0.0, *(side for side in (-1.0, 1.0) if (side * signed > 0).all())]
+    best = min(map(fitted, log_signs), key=lambda rival: np.std(rival.left_out[0] - y))
     if best.noise > _MOST_NOISE * best.unit:
         return None
     location, scale = best.left_out
@@ -127,10 +134,10 @@ def _standardised(x: Array, runs: Array) -> Array:
 
 
 def _contenders(elements: Array) -> Indices:
-    """Few of the elements (n, E) whose largest is about that of all, for any likely part.
+    """The columns of `elements` (n, E) that can be the largest, or nearly so, in a likely part.
 
-    Random blends of the runs stand for such parts. Beyond the runs' own largest elements, each
-    next one is the largest of the blend that those so far miss by most.
+    Random blends of the runs stand for such parts. The elements that are largest in some run come
+    first. Each next one is the largest in the blend that those so far miss by most.
     """
     centres, runs = elements.mean(axis=0), len(elements)
     deviations = elements - centres

@@ -53,6 +53,7 @@ def _warp(side: int) -> Variation:
 
 
 def _slopes(model: Candidate) -> Candidate:
+    """The model with a linear trend, unless it has a trend with slopes already."""
     return (
         model
         if SLOPES in model.hyperparameters
@@ -61,19 +62,25 @@ def _slopes(model: Candidate) -> Candidate:
 
 
 def _squares(model: Candidate) -> Candidate:
+    """The model with a trend that is quadratic in each factor."""
     return replace(_slopes(model), trend=quadratic)
 
 
 def _scatter(model: Candidate) -> Candidate:
-    """Only where noise has won already."""
+    """The model with a linear trend and a prior for large noise, if it has noise already."""
     if NOISE not in model.hyperparameters:
         return model
-    swapped = tuple(SCATTER if own is NOISE else own for own in model.hyperparameters)
+    swapped = tuple(SCATTER if entry is NOISE else entry for entry in model.hyperparameters)
     return _slopes(replace(model, hyperparameters=swapped))
 
 
 def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Variation]]:
-    """The variations to try. Those of a round are rivals, and each round builds on the best."""
+    """The variations of the model to try, for so many factors and views, in rounds.
+
+    Those of a round are rivals, and each round builds on the best model so far. With `smooth`,
+    those that could follow fine detail are left out.
+    """
+    kernels = ["squared_exponential"] if smooth else ["squared_exponential", "matern32"]
     return [
         [_slopes, _squares],
         [lambda model: model.with_hyperparameter(NOISE, _NOISE_ODDS)],
@@ -82,7 +89,7 @@ def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Varia
         [_warp(1), _warp(-1)],
         [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 and not smooth else [],
         [_slopes],  # again, since a trend may show only after a warp or beside a direction
-        [_kernel("squared_exponential"), *[_kernel("matern32")] * (not smooth)],
+        [_kernel(name) for name in kernels],
     ]
 
 

@@ -48,24 +48,26 @@ class Objective:
         self.candidate, self._x, self._y, self._template = candidate, x, y, template
         self._basis = candidate.trend(x)
         hyperparameters = candidate.hyperparameters
-        ends = np.cumsum([0, *(len(template[own.name]) for own in hyperparameters)])
+        ends = np.cumsum([0, *(len(template[entry.name]) for entry in hyperparameters)])
         self._slices = [slice(*ends[i : i + 2]) for i in range(len(hyperparameters))]
         self.low, self.high, self.steps = np.empty((3, ends[-1]))
-        for own, at in zip(hyperparameters, self._slices, strict=True):
-            self.low[at], self.high[at], self.steps[at] = own.low, own.high, own.step
+        for entry, at in zip(hyperparameters, self._slices, strict=True):
+            self.low[at], self.high[at], self.steps[at] = entry.low, entry.high, entry.step
 
     def pack(self, theta: Theta) -> Array:
-        return np.concatenate([theta[own.name] for own in self.candidate.hyperparameters])
+        """The free hyperparameters of θ as one vector."""
+        return np.concatenate([theta[entry.name] for entry in self.candidate.hyperparameters])
 
     def unpack(self, vector: Array) -> Theta:
+        """θ with its free hyperparameters taken from the vector."""
         pairs = zip(self.candidate.hyperparameters, self._slices, strict=True)
-        return {**self._template, **{own.name: vector[at] for own, at in pairs}}
+        return {**self._template, **{entry.name: vector[at] for entry, at in pairs}}
 
     def _evaluate(self, theta: Theta) -> tuple[Likelihood, float, Array]:
         model = self.candidate
         y = model.warp(self._y, theta)(self._y)
         likelihood = Likelihood(self._x, y, self._basis, model.kernel, theta, student=model.student)
-        priors = [own.penalty(theta[own.name]) for own in model.hyperparameters]
+        priors = [entry.penalty(theta[entry.name]) for entry in model.hyperparameters]
         value = likelihood.value + sum(penalty for penalty, _ in priors)
         return likelihood, value, np.concatenate([gradient for _, gradient in priors])
 
@@ -96,7 +98,7 @@ class Objective:
             value, gradient = self.value_and_gradient(vector * unit)
             return value + offset, gradient * unit
 
-        found = minimize(
+        optimum = minimize(
             scaled,
             start / unit,
             jac=True,
@@ -104,7 +106,7 @@ class Objective:
             bounds=np.column_stack([self.low, self.high]) / unit,
             options={"maxfun": _MOST_STEPS, "ftol": _CLOSE_ENOUGH / 1e4, "maxls": 8, "maxcor": 20},
         )
-        mode = np.clip(found.x * unit, self.low, self.high)
+        mode = np.clip(optimum.x * unit, self.low, self.high)
         return Fit(self, mode, self.value(mode))
 
 
@@ -138,7 +140,10 @@ class Fit:
 
     @cached_property
     def log_evidence(self) -> float:
-        """Laplace's approximation, ln p(y, θ̂) + ½ Σ ln(2π/curvature), plus the prior log odds."""
+        """The log evidence by Laplace's approximation, plus the candidate's prior log odds.
+
+        The approximation is ln p(y, θ̂) + ½ Σ ln(2π/curvature).
+        """
         volume = np.log(2 * np.pi / self._axes[0]).sum() / 2
         return float(self.candidate.log_odds - self.value + volume)
 
@@ -149,7 +154,9 @@ class Fit:
         def vector(z: Array) -> Array:
             return self.mode + axes @ (z / np.sqrt(curvatures))
 
-        z, level, drawn = np.zeros(len(self.mode)), -self.value, []
+        z = np.zeros(len(self.mode))
+        level = -self.value
+        drawn = []
         for _ in range(count * _SLICE_STEPS):
             other, floor = rng.standard_normal(len(z)), level - rng.exponential()
             angle = rng.uniform(0, 2 * np.pi)
@@ -169,19 +176,25 @@ class Fit:
 def fit_candidate(
     candidate: Candidate, views: Sequence[Array], y: Array, known: Theta, rng: np.random.Generator
 ) -> Fit:
-    """The best mode. Hyperparameters in `known` start there; the others from their guesses."""
-    x, starts, polished, restarts = views[candidate.view], [dict(known)], 1, []
+    """The candidate at the best posterior mode that several starts reach.
+
+    Hyperparameters in `known` start at those values, and the others at their guesses.
+    """
+    x = views[candidate.view]
+    starts = [dict(known)]
+    polished = 1
+    restarts = []
     seen = candidate.warp(y, known)(y) if "warp" in known else y
-    for own in candidate.hyperparameters:
-        if own.restarts:
-            restarts = own.restarts(x, seen, known, rng)
-        if own.name not in known:
-            guesses = own.guesses(x, seen, starts[0], rng)
+    for entry in candidate.hyperparameters:
+        if entry.restarts:
+            restarts = entry.restarts(x, seen, known, rng)
+        if entry.name not in known:
+            guesses = entry.guesses(x, seen, starts[0], rng)
             starts = [{**start, **guess} for start in starts for guess in guesses]
-            polished = max(polished, own.polished)
+            polished = max(polished, entry.polished)
     objective = Objective(candidate, x, y, starts[0])
     vectors = sorted(map(objective.pack, starts), key=objective.value)[:polished]
     vectors += sorted(
-        (objective.pack({**starts[0], **own}) for own in restarts), key=objective.value
+        (objective.pack({**starts[0], **restart}) for restart in restarts), key=objective.value
     )[:1]
     return min(map(objective.descend, vectors), key=lambda fit: fit.value)

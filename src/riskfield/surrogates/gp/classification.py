@@ -1,8 +1,8 @@
 """Gaussian-process classification: a latent process of which the runs show only the sign.
 
 Signs leave its scale open, so one central run is taken to lie at −1 or +1 exactly. Priors of a few
-shapes then compete by their evidence: flat or bent boundaries, more or less wavy, with or without
-noise. Each is fitted by expectation propagation.
+shapes then compete by their evidence: linear or curved boundaries, more or less wavy, with or
+without noise. Each is fitted by expectation propagation.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,8 @@ _MOST_RUNS = 300  # those far from the boundary add nothing, unless there is sca
 _MOST_SCATTERED = 700
 _FIELDS = 6
 _NEIGHBOURS = 5
-_MOST_CROSSED, _MOST_SQUARED = 8, 40  # factors that get products, and squares
+_MOST_CROSSED = 8  # factors, up to which the trend has their products
+_MOST_SQUARED = 40  # factors, up to which it has their squares
 _SCATTERS = (0.04, 0.1, 0.2, 0.35, 0.6, 1.2, 3.0)  # in units of the central run's margin
 _SCATTER_ODDS = -3.5  # for each: most simulators repeat themselves exactly
 _KERNEL = KERNELS["matern52"]
@@ -62,24 +63,24 @@ class Classification:
 
 
 def classify(x: Array, marked: Mask) -> Classification:
-    """The posterior, from standardised points (n, D), some but not all of which are marked."""
+    """A classifier of standardised points (n, D), some but not all of which are `marked`."""
     order = np.lexsort([marked, *x.T])
     x, marked = x[order], marked[order]
     gaps = np.empty(len(x))
-    for own in (marked, ~marked):
-        gaps[own] = KDTree(x[~own][:: -(-int(np.sum(~own)) // 5000)]).query(x[own])[0]
+    for side in (marked, ~marked):
+        gaps[side] = KDTree(x[~side][:: -(-int(np.sum(~side)) // 5000)]).query(x[side])[0]
     anchor = _anchor(x, marked, gaps)
     distance = float(np.clip(gaps[anchor], 0.5, 4))
 
     def fit(rows: Indices, shape: _Shape, scatter: float) -> tuple[float, Censored]:
         prior = _prior(x[anchor], 1.0 if marked[anchor] else -1.0, distance, shape, scatter)
-        found = censored(prior, x[rows], 0.0, np.where(marked[rows], 1.0, -1.0))
-        return found.log_evidence + shape.log_odds + _SCATTER_ODDS * bool(scatter), found
+        posterior = censored(prior, x[rows], 0.0, np.where(marked[rows], 1.0, -1.0))
+        return posterior.log_evidence + shape.log_odds + _SCATTER_ODDS * bool(scatter), posterior
 
-    rows = np.setdiff1d(_telling(x, marked, gaps), anchor)
+    rows = np.setdiff1d(_informative(x, marked, gaps), anchor)
     fits = {(shape, 0.0): fit(rows, shape, 0.0) for shape in _SHAPES}
     for shape in (_SHAPES[0], _SHAPES[2]):
-        for scatter in _while_hopeful(fits, shape):
+        for scatter in _scatters_to_try(fits, shape):
             fits[shape, scatter] = fit(rows, shape, scatter)
     shape, scatter = max(fits, key=lambda key: fits[key][0])
     if scatter:  # its size matters, and runs that were picked for their side would distort it
@@ -99,10 +100,13 @@ def classify(x: Array, marked: Mask) -> Classification:
     return Classification(Ensemble(members, 1.0 * marked), float(log_odds), chances)
 
 
-def _while_hopeful(
+def _scatters_to_try(
     fits: dict[tuple[_Shape, float], tuple[float, Censored]], shape: _Shape
 ) -> Iterator[float]:
-    """Rising sizes of scatter, until the evidence has clearly turned."""
+    """Rising sizes of scatter for this shape, until the evidence has clearly passed its peak.
+
+    The caller must add each size's fit to `fits` before it asks for the next.
+    """
     best = fits[shape, 0.0][0] + _SCATTER_ODDS
     for scatter in _SCATTERS:
         yield scatter
@@ -112,14 +116,20 @@ def _while_hopeful(
 
 
 def _anchor(x: Array, marked: Mask, gaps: Array) -> int:
-    """A run near the centre, on the centre's side, and well clear of the other side."""
+    """The row of a run near the centre, of the centre's class, and well clear of the other class.
+
+    `gaps` are the runs' distances to the nearest run of the other class.
+    """
     radii = np.linalg.norm(x, axis=1)
     side = marked[np.argsort(radii)[:_NEIGHBOURS]].mean() > 0.5
     return int(np.argmax(np.where(marked == side, np.minimum(gaps, 2) - radii, -np.inf)))
 
 
-def _telling(x: Array, marked: Mask, gaps: Array) -> Indices:
-    """Of each side, the runs nearest to the other, and some that are spread out."""
+def _informative(x: Array, marked: Mask, gaps: Array) -> Indices:
+    """The rows to fit: of each class the runs nearest to the other, and some that are spread out.
+
+    `gaps` are the runs' distances to the nearest run of the other class.
+    """
     if len(x) <= _MOST_RUNS:
         return np.arange(len(x))
     sides = np.flatnonzero(marked), np.flatnonzero(~marked)
@@ -128,7 +138,7 @@ def _telling(x: Array, marked: Mask, gaps: Array) -> Indices:
 
 
 def _terms(centre: Array, distance: float, bend: float, x: Array) -> Array:
-    """A constant, slopes and bends, scaled so that their coefficients have one prior."""
+    """The trend's terms at x: a constant, slopes and quadratic terms, scaled to share one prior."""
     z, size = (x - centre) / distance, x.shape[1]
     terms = [np.ones((len(x), 1)), z]
     if bend and size <= _MOST_CROSSED:
@@ -140,6 +150,11 @@ def _terms(centre: Array, distance: float, bend: float, x: Array) -> Array:
 
 
 def _prior(centre: Array, sign: float, distance: float, shape: _Shape, scatter: float) -> Posterior:
+    """The latent process given only that it equals `sign` at the anchor run, `centre`.
+
+    `distance` is how far that run lies from the other class, and `scatter` is the noise's standard
+    deviation.
+    """
     size, variance = len(centre), shape.waves**2
     slope_variance = 2 / size  # the nearest run across lies a little beyond the boundary
     theta = {

@@ -12,12 +12,12 @@ from riskfield.surrogates.gp.gains import Gains
 
 Views: TypeAlias = Sequence[Array]  # the same points (m, D) in each system of coordinates
 
-_WORD_APART = 1.5  # in σ, along each word's own coordinate
+_WORD_APART = 1.5  # in σ, along the coordinate of each word
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The factors standardised, and again with the logarithm of those bounded only below.
+    """Views of the factors: standardised, and with the logarithm of those bounded only below.
 
     A factor of many words gets a coordinate for each. Columns after the factors are the settings,
     which are kept as they are. With `gains` there is one more view.
@@ -32,20 +32,19 @@ class Coordinates:
 
     @classmethod
     def of(cls, space: Space, x: Array) -> "Coordinates":
-        low, high = np.array([distribution.support() for distribution in space.marginals]).T
+        """The coordinates for the factors of `space`, centred on the runs x (n, D + C)."""
+        low, high = np.array([marginal.support() for marginal in space.marginals]).T
         floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
         landmarks = np.array(
-            [distribution.at_score(np.array([-7.0, -1, 1])) for distribution in space.marginals]
+            [marginal.at_score(np.array([-7.0, -1, 1])) for marginal in space.marginals]
         ).T
         knees = np.maximum(landmarks[0] - floors, 1e-3 * (landmarks[1] - floors))
-        counts = enumerate(
-            len(getattr(distribution, "words", ())) for distribution in space.marginals
-        )
+        counts = enumerate(len(getattr(marginal, "words", ())) for marginal in space.marginals)
         plain = cls(floors, knees, tuple((column, count) for column, count in counts if count > 2))
         views, marks = plain.raw(x[:, : space.size]), plain.raw(landmarks[1:])
-        widths = [np.array([distribution.width() for distribution in space.marginals])]
+        widths = [np.array([marginal.width() for marginal in space.marginals])]
         widths += [np.where(np.isnan(floors), widths[0], np.ptp(m, axis=0) / 2) for m in marks[1:]]
-        # The priors speak in the factors' own spreads, unless the runs range far wider.
+        # The priors are in units of the factors' spreads, unless the runs range far wider.
         scales = [np.maximum(w, v.std(axis=0) / 3) for w, v in zip(widths, views, strict=True)]
         return replace(
             plain, centres=tuple(np.median(v, axis=0) for v in views), scales=tuple(scales)
@@ -70,12 +69,15 @@ class Coordinates:
         return [x, view]
 
     def with_gains(self, x: Array, y: Array, variables: int) -> "Coordinates":
-        """With a view by `Gains`, for runs whose last columns are so many design variables."""
+        """These coordinates with one more view, by `Gains` fitted to the runs x and y.
+
+        The last `variables` columns of x are design variables.
+        """
         factors = len(self.floors) - len(self.words)
         return replace(self, gains=Gains.of(self(x)[-1], y, factors, variables))
 
     def last(self) -> "Coordinates":
-        """The last view alone."""
+        """These coordinates with only their last view."""
         return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
 
     def __call__(self, x: Array) -> Views:

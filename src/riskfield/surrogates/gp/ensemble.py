@@ -116,7 +116,7 @@ class _MemberAt(Component):
         return self.member.warp.linearised(loc, np.array(limit))[0]
 
     def outside(self, low: float, high: float) -> Array:
-        """The probability outside [low, high]. Without scatter, screening skips most of the work."""
+        """The probability outside [low, high]. Without scatter, screening speeds it up."""
         member = self.member
         field = member.field.fused() if self.worth_fusing else member.field
         if self.noise and member.scatter:
@@ -155,7 +155,7 @@ class Ensemble:
     def predict(
         self, views: Views, noise: Noise | None = None, scale: Scale = UNSCALED
     ) -> Prediction:
-        """The mixture of the members' distributions at the points. `scale` leads to the user's unit."""
+        """The mixture of the members' distributions at the points, on the given `scale`."""
         pairs = len(views[0]) * len(self.y) * len(self.members)
         worth_fusing = pairs > WORTH_FUSING / 2  # half, since more such calls will follow
         components = [

@@ -1,4 +1,4 @@
-"""The paper's three fields, for use on their own: arrays in the user's units, one best θ."""
+"""The paper's three random fields as public classes: arrays in the user's units, one best θ."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _TRENDS: dict[str, Trend] = {"constant": constant, "linear": linear}
 
 @dataclass(frozen=True)
 class Prediction:
-    """Student laws of m points, one by one. `df` is infinite for a Gaussian field."""
+    """Student distributions of m points, one by one. `df` is infinite for a Gaussian field."""
 
     loc: Array
     scale: Array
@@ -33,7 +33,7 @@ class Prediction:
 
 @dataclass(frozen=True)
 class JointPrediction:
-    """The multivariate Student law of m points, named as in `scipy.stats.multivariate_t`."""
+    """The multivariate Student distribution of m points, as in `scipy.stats.multivariate_t`."""
 
     loc: Array
     shape: Array
@@ -41,6 +41,7 @@ class JointPrediction:
 
 
 def _points(name: str, values: ArrayLike, factors: int | None = None) -> Array:
+    """The argument `name` as a finite array (points, factors), or else an `InputError`."""
     try:
         x = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -96,13 +97,15 @@ class _Field:
             )
         if (mean is not None and not cls._trend_known) or (variance is not None and cls._student):
             raise InputError(
-                f"{cls.__name__} treats that as unknown. Use GaussianField to give it."
+                f"{cls.__name__} cannot be given a {'variance' if mean is None else 'mean'}, which "
+                "it treats as unknown. Use GaussianField to give one."
             )
         if variance is not None and not variance > 0:
             raise InputError(f"variance is {variance}. Give a positive number.")
         if np.ptp(values) == 0 and variance is None:
             raise InputError("y never varies, so nothing can be learnt. Is it the right column?")
-        x_centre, x_scale = points.mean(axis=0), np.where(np.ptp(points, axis=0), points.std(0), 1)
+        x_centre = points.mean(axis=0)
+        x_scale = np.where(np.ptp(points, axis=0), points.std(0), 1)
         if isotropic:
             x_scale = np.full_like(x_scale, x_scale.max())
         y_centre, y_scale = float(values.mean() if mean is None else mean), float(values.std()) or 1
@@ -135,7 +138,7 @@ class _Field:
 
     @property
     def shape(self) -> float | None:
-        """γ of the γ-exponential kernel, or a of the rational quadratic one."""
+        """The kernel's shape: γ if it is γ-exponential, a if rational quadratic, or None."""
         return shape_of(self._posterior.theta) or None
 
     @property
@@ -158,18 +161,18 @@ class _Field:
         return Prediction(self._y_centre + self._y_scale * loc, scale, df)
 
     def predict(self, x: ArrayLike) -> Prediction:
-        """The law of the response at each of the points (m, D)."""
+        """The distribution of the response at each of the points (m, D)."""
         loc, spread = self._posterior.predict(self._scaled(x))
         return self._prediction(loc, self._variance * spread, self._df)
 
     def predict_joint(self, x: ArrayLike) -> JointPrediction:
-        """The law of the responses at the points (m, D) together."""
+        """The joint distribution of the responses at the points (m, D)."""
         loc, spread = self._posterior.joint(self._scaled(x))
         shape = self._y_scale**2 * self._variance * spread
         return JointPrediction(self._y_centre + self._y_scale * loc, shape, self._df)
 
     def leave_one_out(self) -> Prediction:
-        """The law of each distinct run given the others, with the same correlation parameters."""
+        """The distribution of each distinct run given the others, with the same parameters."""
         loc, spread, misfit = self._posterior.leave_one_out()
         variance = misfit / max(self._df - 1, 1) if self._student else self._variance
         return self._prediction(loc, variance * spread, self._df - 1)
@@ -183,17 +186,26 @@ class _Field:
 
 
 class GaussianField(_Field):
-    """Theorem 1: the trend and the variance are given, or taken at their best values."""
+    """A Gaussian process whose trend and variance are given, or taken at their best values.
+
+    This is the paper's Theorem 1.
+    """
 
     _trend_known = True
 
 
 class RandomMeanField(_Field):
-    """Theorem 2: a flat prior on the trend. The variance is given, or taken as Q/n."""
+    """A Gaussian process with a flat prior on its trend: the paper's Theorem 2.
+
+    Its variance is given, or taken at its likeliest value.
+    """
 
 
 class StudentField(_Field):
-    """Theorem 3: flat priors on the trend and the standard deviation. Predictions are Student."""
+    """A Gaussian process with flat priors on its trend and its standard deviation.
+
+    Its predictions are Student distributions. This is the paper's Theorem 3.
+    """
 
     _student = True
 
@@ -201,13 +213,13 @@ class StudentField(_Field):
 def _fixed(
     kernel: str, lengths: ArrayLike | None, shape: float | None, x_scale: Array
 ) -> dict[str, Array]:
-    """The given parameters as entries of θ."""
+    """The `lengths` and `shape` that the user gave, checked, as entries of θ."""
     require_choice("kernel", kernel, KERNELS)
     fixed = {}
     if lengths is not None:
         given = np.asarray(lengths, dtype=float)
         if given.size not in (1, len(x_scale)) or not (given > 0).all():
-            raise InputError("Give one positive length, or one for each column of x.")
+            raise InputError("lengths must be one positive length, or one for each column of x.")
         fixed["lengths"] = np.log(given.ravel() / x_scale)
     if shape is not None:
         shapes = KERNELS[kernel].shapes
@@ -233,7 +245,7 @@ def _basis(trend: str | Trend | None, points: Array, centre: Array, scale: Array
     at_runs = terms(points)
     count = at_runs.shape[1]
     if len(points) < count + 2:
-        raise InputError(f"This trend needs {count + 2} distinct runs, and has {len(points)}.")
+        raise InputError(f"The trend needs {count + 2} distinct runs, but x has {len(points)}.")
     if np.linalg.matrix_rank(at_runs / (np.linalg.norm(at_runs, axis=0) + 1e-300)) < count:
         raise InputError("The trend's terms are not independent on these runs. Use fewer terms.")
     if trend == "constant":

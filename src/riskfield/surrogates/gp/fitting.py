@@ -1,4 +1,4 @@
-"""From observations to a Gaussian-process surrogate."""
+"""Fitting a Gaussian-process surrogate to observations."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -37,8 +37,10 @@ Selection: TypeAlias = Callable[[Views, Array, np.random.Generator], Sequence[Ch
 _MOST_CENSORED = 240
 _MOST_SEARCHED = 250  # runs on which the candidates compete, unless there are many factors
 _MOST_VALIDATED = 20_000
-_MEMBERS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))  # more runs leave less doubt about θ
-_RUNS_A_FACTOR, _FEWEST_TRUSTED = 1.5, 8
+# Up to so many runs, an ensemble has so many members. More runs leave θ less uncertain.
+_MEMBERS = ((40, 16), (80, 10), (300, 6), (MOST_FITTED, 3))
+_RUNS_A_FACTOR = 1.5  # that are needed to learn the factors' effects
+_FEWEST_TRUSTED = 8  # runs, however few the factors are
 
 
 def fit_average(task: Task, observations: Observations) -> Surrogate:
@@ -52,24 +54,25 @@ def fit_most_likely(task: Task, observations: Observations) -> Surrogate:
 
 
 def fit_classifier(task: Task, observations: Observations) -> Surrogate:
-    """A latent process with the signs of `Observations.of_signs`."""
+    """A Gaussian-process classifier of runs that were made by `Observations.of_signs`."""
     x, positive = observations.x, np.isinf(observations.high)
     coordinates = Coordinates.of(task.space, x).last()
     z = snapped(coordinates(x)[0])
     kept = distinct(z, 1.0 * positive)
     if len(kept) < FEWEST_RUNS:
-        return _ignorant(task, x.shape[1])
+        return _unfitted(task, x.shape[1])
     facts = _facts(task, len(kept))
     if positive.all() or not positive.any():
         return _constant(coordinates, 1.0 if positive.any() else -1.0, facts)
-    found = classify(z[kept], positive[kept])
-    signs = SignValidation(found.chances, found.log_odds, found.ensemble.noise() > 0)
-    scatter = task.real_noise and bool(found.ensemble.scatter() > 0)
+    latent = classify(z[kept], positive[kept])
+    signs = SignValidation(latent.chances, latent.log_odds, latent.ensemble.noise() > 0)
+    scatter = task.real_noise and bool(latent.ensemble.scatter() > 0)
     facts = replace(facts, signs=signs, model="Gaussian-process classifier")
-    return Classifier(coordinates, found.ensemble, UNSCALED, facts, scatter, task.levels)
+    return Classifier(coordinates, latent.ensemble, UNSCALED, facts, scatter, task.levels)
 
 
 def _fit(task: Task, observations: Observations, selection: Selection) -> Surrogate:
+    """A process of the exact values, conditioned on any censored runs."""
     exact = observations.exact
     plain = _of_values(task, observations.x[exact], observations.low[exact], selection)
     if exact.all() or not isinstance(plain, GaussianProcess):
@@ -78,8 +81,12 @@ def _fit(task: Task, observations: Observations, selection: Selection) -> Surrog
 
 
 def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogate:
+    """An average of the processes that `selection` picks for the values y (n,) at x.
+
+    It is a `Constant` if the runs are too few, or never vary.
+    """
     if len(y) < FEWEST_RUNS:
-        return _ignorant(task, x.shape[1])
+        return _unfitted(task, x.shape[1])
     coordinates = Coordinates.of(task.space, x)
     reached = np.append(y, [level for level in task.saturation if np.isfinite(level)])
     scale = Scale(float(reached.min()), float(np.ptp(reached)), task.saturation)
@@ -87,7 +94,7 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
         coordinates = coordinates.with_gains(x, y, task.variables)
     views = [snapped(view) for view in coordinates(x)]
     if len(np.unique(views[0], axis=0)) < FEWEST_RUNS:
-        return _ignorant(task, x.shape[1])
+        return _unfitted(task, x.shape[1])
     # The last bits depend on the units. Rounding them away keeps the fit the same in any.
     fraction, exponent = np.frexp((y - scale.origin) / (scale.span or 1))
     scaled = np.ldexp(snapped(fraction * 64) / 64, exponent)
@@ -121,13 +128,17 @@ def _of_values(task: Task, x: Array, y: Array, selection: Selection) -> Surrogat
 
 
 def _saturating(task: Task, observations: Observations, plain: GaussianProcess) -> Saturating:
-    """The plain process, conditioned on the censored runs too. Its validation is kept."""
+    """The `plain` process of the exact values, conditioned on the runs on plateaus too.
+
+    It keeps the validation of the plain process.
+    """
     ensemble, runs, plateaus = plain.ensemble, plain.facts.runs, []
     open_ends = np.isinf(observations.low), np.isinf(observations.high)
     for level, sign, censored in zip(task.saturation, (-1, 1), open_ends, strict=True):
         if not censored.any():
             continue
-        x, scaled = np.unique(observations.x[censored], axis=0), plain.scale.scaled(level)
+        x = np.unique(observations.x[censored], axis=0)
+        scaled = plain.scale.scaled(level)
         # Only bounds that the process comes near can move it.
         margins = ensemble.predict(plain.coordinates(x)).margin(scaled, len(ensemble.members))
         order = np.argsort(sign * margins)
@@ -155,17 +166,20 @@ def _constant(coordinates: Coordinates, value: float, facts: Diagnostics) -> Con
     return Constant(value, facts, Support(np.arange(coordinates.factors)), coordinates.first)
 
 
-def _ignorant(task: Task, width: int) -> Constant:
+def _unfitted(task: Task, width: int) -> Constant:
+    """The surrogate for too few runs, which knows nothing. `width` counts factors and settings."""
     return _constant(Coordinates.of(task.space, np.zeros((1, width))), 0.0, _facts(task, 0))
 
 
 def _most_likely(views: Views, y: Array, rng: np.random.Generator) -> Sequence[Choice]:
+    """The one γ-exponential process of highest likelihood, as a `Selection`."""
     return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
 
 
 def _averaged(
     views: Views, y: Array, rng: np.random.Generator, *, smooth: bool
 ) -> Sequence[Choice]:
+    """Posterior draws of models and their hyperparameters, as a `Selection`."""
     count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
     # A random share keeps close pairs and repeats, which alone tell noise from detail.
     few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])

@@ -1,4 +1,4 @@
-"""The kernels again, each as one vectorised pass over memory, compiled by Numba and cached.
+"""The kernels of `kernels`, compiled by Numba. Each overwrites r² with correlations in one pass.
 
 Loading Numba takes most of a second, so only large jobs import this module. The exponential and
 the logarithm are written out, since calls to the C library's would not be vectorised. Both are good
@@ -25,7 +25,7 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    """Compiled at its first call, and cached if the disk allows."""
+    """A kernel that is compiled at its first call, and cached if the disk allows."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
 
     @cache
@@ -41,7 +41,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 @njit(inline="always")
 def _exp(x: float) -> Any:
-    """2ⁿ exp(r), with |r| ≤ ln 2 / 2."""
+    """The exponential of x, as 2ⁿ exp(r) with |r| ≤ ln 2 / 2."""
     x = max(x, -700.0)
     rounded = np.float64(x * (1 / math.log(2)) + _ROUNDER)
     n = rounded - _ROUNDER
@@ -53,7 +53,7 @@ def _exp(x: float) -> Any:
 
 @njit(inline="always")
 def _log(x: float) -> Any:
-    """n ln 2 + 2 atanh((m − 1)/(m + 1)), where x = 2ⁿ m and √½ ≤ m < √2."""
+    """The logarithm of x = 2ⁿ m, as n ln 2 + 2 atanh((m − 1)/(m + 1)) with √½ ≤ m < √2."""
     bits = np.float64(max(x, 1e-300)).view(np.int64)
     n = (bits - _ROOT_HALF_BITS) >> 52
     m = np.int64(bits - (n << 52)).view(np.float64)

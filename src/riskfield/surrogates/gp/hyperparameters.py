@@ -20,7 +20,7 @@ Guesses: TypeAlias = Callable[[Array, Array, Theta, np.random.Generator], list[T
 
 LONGEST = 8.0  # ln of a length at which a factor has no effect left
 _USUAL_LENGTH = 1.5  # times √D: typical runs are then well correlated with their neighbours
-_LENGTH_DOUBT = 1.0  # prior deviation of the mean ln length
+_LENGTH_STD = 1.0  # prior deviation of the mean ln length
 _LENGTH_SCATTER = 0.7  # prior scale of one ln length about that mean
 _SHORT = 1.0  # in ln length, under the usual one
 _SMOOTH = 0.9  # ln of a length: such a process bends about once across the parts
@@ -29,13 +29,13 @@ _DIRECTION_SCALE = 0.7  # prior scale of |w|
 
 
 def flat(values: Array) -> tuple[float, Array]:
-    """The penalty of a flat prior."""
+    """The penalty of a flat prior, and its gradient: both are zero."""
     return 0.0, np.zeros_like(values)
 
 
 @dataclass(frozen=True)
 class Hyperparameter:
-    """One entry of θ."""
+    """One entry of θ, with its bounds, its prior and its starting guesses."""
 
     name: str
     low: float | tuple[float, ...]
@@ -48,10 +48,12 @@ class Hyperparameter:
 
 
 def _among(name: str, *values: tuple[float, ...]) -> Guesses:
+    """Guesses that try each of these values for the hyperparameter `name`."""
     return lambda x, y, theta, rng: [{name: np.array(value)} for value in values]
 
 
 def _normal(mean: tuple[float, ...], deviation: tuple[float, ...]) -> Penalty:
+    """The penalty of independent normal priors with these means and standard deviations."""
     centre, scale = np.array(mean), np.array(deviation)
     constant = float(np.log(scale * np.sqrt(2 * np.pi)).sum())
 
@@ -63,7 +65,7 @@ def _normal(mean: tuple[float, ...], deviation: tuple[float, ...]) -> Penalty:
 
 
 def _student(values: Array, scale: float, size: int) -> tuple[float, Array]:
-    """Minus the log density of a round multivariate Student law in `size` dimensions."""
+    """Minus the log density of a spherical Student prior in `size` dimensions, and its slope."""
     width, power = _TAIL_DF * scale**2, (_TAIL_DF + size) / 2
     squared = float(values @ values)
     constant = gammaln(_TAIL_DF / 2) - gammaln(power) + size / 2 * np.log(np.pi * width)
@@ -75,16 +77,19 @@ def _usual_length(factors: int) -> float:
 
 
 def _length_penalty(values: Array) -> tuple[float, Array]:
-    """A normal prior on the mean ln length, and a Student one on the differences from it."""
+    """Minus the log prior of the ln lengths, and its gradient.
+
+    The prior is normal on their mean, and Student on their differences from it.
+    """
     size = len(values)
     mean = values.sum() / size
-    z = (mean - _usual_length(size)) / _LENGTH_DOUBT
+    z = (mean - _usual_length(size)) / _LENGTH_STD
     scatter, gradient = _student(values - mean, _LENGTH_SCATTER, size - 1)
-    return z**2 / 2 + scatter, gradient + z / (_LENGTH_DOUBT * size)
+    return z**2 / 2 + scatter, gradient + z / (_LENGTH_STD * size)
 
 
 def _length_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """Equal lengths, and lengths that are short where the response seems to depend on a factor."""
+    """Guesses at the lengths: equal ones, and short ones for factors that seem to matter."""
     terms = np.column_stack([x, x**2])
     terms -= terms.mean(axis=0)
     effect = ((y @ terms) ** 2 / ((terms**2).sum(axis=0) + 1e-9)).reshape(2, -1).sum(axis=0)
@@ -104,24 +109,30 @@ def _direction_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generato
 
 
 def _smooth_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """Much noise on a smooth process. The ridge is relative to the process, and so moves too."""
+    """Guesses at much noise on a smooth process.
+
+    The ridge is relative to the variance of the process, and so moves with the noise.
+    """
     smooth = {"lengths": np.full(x.shape[1], _usual_length(x.shape[1]) + 0.5)}
     guesses = [
         smooth | {"noise": np.array([noise]), "ridge": np.array([ridge])}
         for noise in (-4.0, -2.0, 0.0, 2.0, 4.0)
         for ridge in (-noise - 3, -noise)
     ]
-    return [{name: own[name] for name in own.keys() & {*theta, "noise"}} for own in guesses]
+    return [{name: guess[name] for name in guess.keys() & {*theta, "noise"}} for guess in guesses]
 
 
 def _smooth_once(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """The same, unless the fit so far has that much noise already, or has been refined further."""
+    """`_smooth_guesses`, unless the fit has that much noise already, or further refinements."""
     is_early = theta.keys() <= {"lengths", "ridge", "noise"} and theta["noise"][0] < -1
     return _smooth_guesses(x, y, theta, rng) if is_early else []
 
 
 def _smooth_if_rough(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """Short lengths can mimic noise, and no descent leads from that mode to the smooth one."""
+    """`_smooth_guesses`, if the fit so far has no noise and a short length.
+
+    Short lengths can mimic noise, and no descent leads from that mode to the smooth one.
+    """
     is_rough = "noise" not in theta and theta["lengths"].min() < _usual_length(x.shape[1]) - _SHORT
     return _smooth_guesses(x, y, theta, rng) if is_rough else []
 
@@ -152,7 +163,7 @@ WARP = Hyperparameter(
 
 
 def kernel_shape(kernel: Kernel) -> tuple[Hyperparameter, ...]:
-    """The kernel's own parameter, if it has one, with a flat prior."""
+    """The kernel's shape parameter, if it has one, with a flat prior."""
     if kernel.shapes is None:
         return ()
     low, guess, high = kernel.shapes

@@ -1,7 +1,6 @@
 """Variance inflation: how much wider than fitted a process's predictions are taken to be.
 
-The runs can vouch for a process only among responses like their own, so the factor is larger
-beyond those.
+The runs test a process only within the range of their values, so the factor is larger beyond it.
 """
 
 from dataclasses import dataclass
@@ -26,7 +25,7 @@ class Inflation:
 
     @classmethod
     def about(cls, y: Array, share: float) -> "Inflation":
-        """For a process that was fitted to these responses, with this share of their variance.
+        """The inflation for a process of the runs y that has this `share` of its variance.
 
         The rest is plain noise, whose effect on the posterior needs no allowance.
         """

@@ -1,4 +1,4 @@
-"""Generalised least squares on the runs, and the likelihood of the parameters θ.
+"""The hyperparameters θ of a Gaussian process, and their likelihood given the runs.
 
 θ maps names to small arrays. Only `lengths` is required:
 
@@ -26,7 +26,7 @@ Theta: TypeAlias = Mapping[str, Array]
 
 
 def embed(x: Array, theta: Theta) -> Array:
-    """Points in the coordinates where r is the plain distance."""
+    """Points in the coordinates where the kernel's r is the Euclidean distance."""
     scaled = x * np.exp(-theta["lengths"])
     if "direction" in theta:
         return np.column_stack([scaled, x @ theta["direction"]])
@@ -34,10 +34,12 @@ def embed(x: Array, theta: Theta) -> Array:
 
 
 def shape_of(theta: Theta) -> float:
+    """The kernel's shape parameter, or 0 if it has none."""
     return float(theta["shape"][0]) if "shape" in theta else 0.0
 
 
 def noise_of(theta: Theta) -> float:
+    """The noise's variance divided by that of the process, or 0 if there is no noise."""
     return float(np.exp(theta["noise"][0])) if "noise" in theta else 0.0
 
 
@@ -76,26 +78,26 @@ class Likelihood:
             self.value -= np.log(fit.ridge[fit.ridge > 0]).sum() / 2
 
     def response_gradient(self) -> Array:
-        """The gradient with respect to y."""
+        """The gradient (n,) with respect to the runs' values y."""
         return self._power / self._fit.misfit * self._fit.weights
 
     def gradient(self) -> dict[str, Array]:
-        """The gradient by name: tr(W ∂Σ)/2, with no n×n×D array."""
+        """The gradient with respect to each entry of θ, as tr(W ∂Σ)/2 with no n×n×D array."""
         fit, theta, shape = self._fit, self._theta, shape_of(self._theta)
         w = fit.precision()
         w -= np.outer(self._power / fit.misfit * fit.weights, fit.weights)
         pull = w * self._kernel.slope(self._r2, self._k, shape)
         by_point = 2 * (pull.sum(axis=1)[:, None] * self._points - pull @ self._points)
         by_length = -np.einsum("ij,ij->j", by_point, self._points)[: self._x.shape[1]]
-        found = {"lengths": by_length.reshape(len(theta["lengths"]), -1).sum(axis=1)}
+        by_name = {"lengths": by_length.reshape(len(theta["lengths"]), -1).sum(axis=1)}
         if "direction" in theta:
-            found["direction"] = by_point[:, -1] @ self._x
+            by_name["direction"] = by_point[:, -1] @ self._x
         if "shape" in theta:
             by_shape = self._kernel.shape_slope(self._r2, self._k, shape)
-            found["shape"] = np.array([np.vdot(w, by_shape) / 2])
+            by_name["shape"] = np.array([np.vdot(w, by_shape) / 2])
         if "noise" in theta:
-            found["noise"] = np.array([w.trace() * noise_of(theta) / 2])
+            by_name["noise"] = np.array([w.trace() * noise_of(theta) / 2])
         if "ridge" in theta:
             spread = self._power / fit.misfit * fit.beta**2 + (fit.unmix**2).sum(axis=0)
-            found["ridge"] = np.array([(fit.ridge @ spread - len(spread) + 1) / 2])
-        return found
+            by_name["ridge"] = np.array([(fit.ridge @ spread - len(spread) + 1) / 2])
+        return by_name

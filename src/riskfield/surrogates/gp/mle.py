@@ -1,4 +1,4 @@
-"""One best set of parameters, by maximum likelihood: the paper's way."""
+"""One best set of hyperparameters, by maximum likelihood, as in the paper."""
 
 from dataclasses import replace
 
@@ -31,7 +31,12 @@ def maximum_likelihood(
     isotropic: bool = False,
     starts: int = 3,
 ) -> Choice:
-    """The parameters that are not `fixed`. Noise is one of them only if repeats disagree."""
+    """The model whose hyperparameters, apart from the `fixed` ones, are likeliest for the runs.
+
+    It has noise only if repeated runs disagree. `student` integrates out the trend and the
+    variance, `isotropic` gives all factors one length, and `starts` counts the starting guesses
+    that are optimised.
+    """
     guesses = _one_length if isotropic else LENGTHS.guesses
     wanted = [
         replace(LENGTHS, penalty=flat, guesses=guesses, polished=starts),
@@ -39,7 +44,7 @@ def maximum_likelihood(
     ]
     if has_conflicts(x, y):
         wanted.append(replace(NOISE, penalty=flat))
-    free = tuple(own for own in wanted if own.name not in fixed)
+    free = tuple(entry for entry in wanted if entry.name not in fixed)
     candidate = Candidate(kernel, free, trend, student=student)
     if not free:
         return Choice(candidate, fixed, 1.0)

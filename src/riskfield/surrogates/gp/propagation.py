@@ -1,6 +1,6 @@
 """Expectation propagation, for censored runs: those that show only which side of a level they lie.
 
-It puts a value with a variance of its own, a site, in the place of each such run (Rasmussen and
+It puts a value with a noise variance, called a site, in the place of each such run (Rasmussen and
 Williams, 2006, section 3.6, equations 3.56 to 3.59 and 3.65). The process is then conditioned on
 those as on any runs.
 """
@@ -23,16 +23,17 @@ class Censored:
     """A process that is conditioned on censored runs."""
 
     field: Posterior
-    log_evidence: float  # of the censored runs, given the process's own
+    log_evidence: float  # of the censored runs, given the earlier runs of the process
     chances: Array  # of each censored run, given the others
 
 
 def censored(field: Posterior, x: Array, level: float, signs: Array) -> Censored:
-    """The posterior given that at each point (m, D) it is above the level (+1) or below (−1)."""
+    """The process given that at each point x (m, D) it is above the level (+1) or below (−1)."""
     loc, prior = field.joint(x)
     margin = (loc - level) / np.sqrt(field.variance)
     noise = field.noise + _BLUR * prior.diagonal() + 1e-12
-    sites, is_settled = Sites(signs, margin, noise), False
+    sites = Sites(signs, margin, noise)
+    is_settled = False
     while not is_settled:
         root = np.sqrt(sites.precision)
         whiten, _ = inverse_factor(prior * np.outer(root, root), 1.0, 0.0)

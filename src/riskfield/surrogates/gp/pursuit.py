@@ -26,6 +26,7 @@ def _unit(directions: Array) -> Array:
 
 
 def _roughness(x: Array, y: Array, directions: Array) -> Array:
+    """For each direction, the sum of squared steps in y between neighbouring runs along it."""
     along = directions.reshape(-1, x.shape[1]) @ x.T
     jumps = np.diff(y[np.argsort(along, axis=1)], axis=1)
     return np.einsum("ij,ij->i", jumps, jumps).reshape(directions.shape[:-1])
@@ -44,13 +45,17 @@ def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
 
 
 def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
-    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found."""
+    """A few unit vectors along which y may vary most simply, as guesses at the oblique direction.
+
+    They are a linear fit's slope, the most curved directions, and the smoothest that a random
+    search finds.
+    """
     runs, factors = x.shape
     centred = x - x.mean(axis=0)
-    found = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
-    found += _most_curved(x, y, theta)
+    directions = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
+    directions += _most_curved(x, y, theta)
     if factors > _SEARCHABLE:
-        return found
+        return directions
     count = min(12**factors // 2, _MOST_TRIED, _MOST_WORK // runs)
     tried = _unit(rng.standard_normal((count, factors)))
     kept = tried[np.argsort(_roughness(x, y, tried))[:_KEPT]]
@@ -60,6 +65,6 @@ def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Genera
         tried = _unit(kept[:, None] + moves)
         kept = tried[np.arange(len(kept)), _roughness(x, y, tried).argmin(axis=1)]
     for direction in kept[np.argsort(_roughness(x, y, kept))]:
-        if len(found) < _RETURNED and np.abs(np.array(found) @ direction).max() < _SAME:
-            found.append(direction)
-    return found
+        if len(directions) < _RETURNED and np.abs(np.array(directions) @ direction).max() < _SAME:
+            directions.append(direction)
+    return directions

@@ -46,7 +46,10 @@ class _Stage:
 
 @dataclass(frozen=True)
 class Screen:
-    """P(Y(x) outside [low, high]), where Y has squared scale `variance` × (c(x) + `extra`)."""
+    """The probability that a process lies outside [low, high], for many points at once.
+
+    The process is Student, with the squared scale `variance` × (c(x) + `extra`) before `inflation`.
+    """
 
     field: Posterior
     variance: float
@@ -67,15 +70,15 @@ class Screen:
 
         def chunk(points: Array) -> Array:
             points = (points - centre) / scale
-            found, open_ = np.empty(len(points)), np.arange(len(points))
+            chances, pending = np.empty(len(points)), np.arange(len(points))
             for stage in stages:
                 width = block_size(len(ordered.x) if stage.exact_location else stage.runs)
                 settle = partial(self._settle, ordered, stage)
-                found[open_] = verdict = in_blocks(settle, points, width, threads=False)
+                chances[pending] = verdict = in_blocks(settle, points, width, threads=False)
                 unsettled = np.isnan(verdict)
-                points, open_ = points[unsettled], open_[unsettled]
-            found[open_] = self._probability(*field.predict(points, threads=False))
-            return found
+                points, pending = points[unsettled], pending[unsettled]
+            chances[pending] = self._probability(*field.predict(points, threads=False))
+            return chances
 
         return in_blocks(chunk, x, min(_CHUNK, len(x) // 10))
 
@@ -84,7 +87,7 @@ class Screen:
         return outside(loc, scale, self.df, self.low, self.high)
 
     def _settle(self, field: Posterior, stage: _Stage, x: Array) -> Array:
-        """0 or 1 where the stage's bounds settle a point, and NaN elsewhere."""
+        """The probability as 0 or 1 where the stage's bounds settle a point, and NaN elsewhere."""
         fit, basis = field.fit, field.trend(x)
         k = field.correlations(x, None if stage.exact_location else stage.runs)
         white = fit.whitened(k[: stage.runs])

@@ -147,7 +147,7 @@ class Saturating(_Process):
         return _OnPlateaus(components, self.scale, leaving=partial(self._chances_to_leave, at))
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """The joint posterior, with more noise since a run informs only if it is off the plateaus."""
+        """The joint posterior, with more noise since a run informs only off the plateaus."""
         margin, covariance, noise = super().joint(at, limits)
         information = np.maximum([*self._chances_to_leave(at).values()], 1e-6).prod(axis=0)
         return margin, covariance, _equivalent_noise(covariance, noise, information)

@@ -8,7 +8,10 @@ from riskfield.core.arrays import Array
 from riskfield.core.linalg import squared_distances
 
 _LENGTH = 1.5
-_PLANE, _BOWL, _RIDGE = 10.0, 0.1, 1e-3  # variances, where the Gaussian kernel's is 1
+# The variances of the other terms, where the Gaussian kernel's is 1.
+_PLANE = 10.0
+_BOWL = 0.1
+_RIDGE = 1e-3
 
 
 def _gaussian(a: Array, b: Array) -> Array:
@@ -17,19 +20,20 @@ def _gaussian(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Gradient:
-    """Of f(c) = Σᵢ αᵢ k(c, cᵢ), where k is a plane, a quadratic and a Gaussian kernel."""
+    """The gradient of f(c) = Σᵢ αᵢ k(c, cᵢ), with k a linear, a quadratic and a Gaussian kernel."""
 
     points: Array
     weights: Array
 
     @classmethod
     def through(cls, points: Array, values: Array) -> "Gradient":
+        """The gradient of the regression of `values` (n,) on `points` (n, k)."""
         dots = points @ points.T
         matrix = _PLANE * (1 + dots) + _BOWL * dots**2 + _gaussian(points, points)
         return cls(points, np.linalg.solve(matrix + _RIDGE * np.eye(len(points)), values))
 
     def __call__(self, c: Array) -> Array:
-        """(m, k) at points (m, k)."""
+        """The gradient (m, k) at points (m, k)."""
         near = _gaussian(c, self.points) * self.weights / _LENGTH**2
         pulls = near + (_PLANE + 2 * _BOWL * c @ self.points.T) * self.weights
         return pulls @ self.points - near.sum(axis=1, keepdims=True) * c

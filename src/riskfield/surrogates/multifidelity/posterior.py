@@ -27,7 +27,8 @@ _REMAINDERS = np.geomspace(LEAST_DEPARTURE / 3, 0.8, 6)
 _LENGTHS = (1.0, 3.0)  # in σ along the chief direction
 _NOISES = (0.002, 0.02, 0.06, 0.15, 0.4)
 _GRID = np.array([*product(_SLOPES, _REMAINDERS, range(len(_LENGTHS)), _NOISES)])
-_CONSTANT, _RHO = 9.0, 4.0  # prior variances
+_CONSTANT = 9.0  # the prior variance of a
+_RHO = 4.0  # the prior variance of ρ
 _QUADRATIC = 0.05  # of the remainder's variance
 _MEMBERS = 12
 _USEFUL = 0.5  # a departure under this leaves most of the response to the trend
@@ -39,14 +40,17 @@ class Features:
 
     trend: Array  # m, less its value for the median part at the point's case
     centre: Array  # that value, less its mean over the cases
-    errors: Array  # (m, ·): a root of the covariance of m's own errors, where that is known
+    errors: Array  # (m, ·): a root of the covariance of m's errors, where that is known
     deviation: Array  # the standard deviation of the rest of them
     linear: Array  # (m, ·): the terms of δ, each times its prior deviation
     place: Array  # (m, ·): the few coordinates of the remainder, weighted likewise
 
 
 def _kernels(a: Features, b: Features) -> Array:
-    """(terms, a, b): the trend's, the slopes', and the remainder's at each length."""
+    """The kernel's terms between two sets of points, (terms, a, b), each of unit size.
+
+    They are those of the trend, of the slopes' changes, and of the remainder at each length.
+    """
     squares = squared_distances(a.place, b.place)
     near = [KERNELS["matern52"].correlate(squares / length**2, 0) for length in _LENGTHS]
     whole = np.outer(a.trend + a.centre, b.trend + b.centre)
@@ -54,11 +58,11 @@ def _kernels(a: Features, b: Features) -> Array:
     fixed += a.errors @ b.errors.T
     slopes = a.linear @ b.linear.T + np.outer(a.centre, b.centre)
     bends = _QUADRATIC * ((a.place @ b.place.T) ** 2 + np.outer(a.trend, b.trend) ** 2)
-    return np.array([fixed, slopes, *(own + bends for own in near)])
+    return np.array([fixed, slopes, *(matern + bends for matern in near)])
 
 
 def _diagonals(a: Features) -> Array:
-    """(terms, a): the same for each point with itself."""
+    """The kernel's terms between each point and itself, (terms, a), ordered as in `_kernels`."""
     fixed = (
         _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.deviation**2 + (a.errors**2).sum(axis=1)
     )
@@ -68,7 +72,7 @@ def _diagonals(a: Features) -> Array:
 
 @dataclass(frozen=True)
 class Departure:
-    """The posterior, as K members."""
+    """The posterior of the response given its trend, as a weighted average of K processes."""
 
     runs: Features
     y: Array
@@ -80,7 +84,10 @@ class Departure:
 
     @classmethod
     def fit(cls, runs: Features, y: Array, known: Array, growth: Array) -> "Departure":
-        """A run's noise variance is `known` (n,), plus the unknown one times `growth` (n,)."""
+        """The posterior given the runs' scaled values y (n,).
+
+        A run's noise variance is `known` (n,), plus the unknown variance times `growth` (n,).
+        """
         slopes, remainders, lengths, noises = _GRID.T
         by_length = remainders[:, None] ** 2 * (lengths[:, None] == np.arange(len(_LENGTHS)))
         variances = np.column_stack([np.ones(len(_GRID)), slopes**2, by_length])
@@ -137,6 +144,6 @@ class Departure:
         return np.stack([fit.leave_one_out() for fit in self.solutions], 1)
 
     def averaged(self, means: Array, variances: Array) -> tuple[Array, Array]:
-        """The mean and deviation (m,) of the mixture of the members."""
+        """The mixture's mean and standard deviation (m,), from the members' moments (K, m)."""
         mean = self.weights @ means
         return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))

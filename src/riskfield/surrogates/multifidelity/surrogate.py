@@ -1,4 +1,4 @@
-"""A trend and the departure from it as a `Surrogate`, and the way there from observations."""
+"""The multi-fidelity `Surrogate`: a low-fidelity trend, and the true runs' departure from it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,10 +24,11 @@ from riskfield.thresholds.surrogates import SHARED_ERROR
 
 FEWEST_WITH_PRIOR = 4  # runs: two for the level and the scale, and two to check the trend
 
-_MOST_RUNS = 150  # more need no help
+_MOST_RUNS = 150  # with more, a single-fidelity model does as well
 _SURE = 0.75  # the probability that the trend is of use, from which it counts
 _SETTINGS = 0.3  # their weight together, where the factors together have 1
-_MOST_NAMED, _NOTABLE = 8, 0.07  # weak factors whose slopes have changed; such a change
+_MOST_NAMED = 8  # factors outside the trend's support that are read because their slopes changed
+_NOTABLE = 0.07  # such a change, divided by the response's spread
 _BLOCK = 1024
 
 
@@ -53,7 +54,10 @@ def _features(trend: Trend, at: Inputs, scores: Array) -> Features:
 
 @dataclass(frozen=True)
 class MultiFidelity(Surrogate):
-    """It reads the trend's support, and after those factors the ones that are `named`."""
+    """A Gaussian process whose prior mean is the surrogate of a low-fidelity model.
+
+    It reads the support of that `trend`, and after its factors the ones that are `named`.
+    """
 
     trend: Trend
     scale: Scale  # its span is the response's spread in production
@@ -65,17 +69,21 @@ class MultiFidelity(Surrogate):
 
     @cached_property
     def support(self) -> Support:
-        own = self.trend.support
-        return replace(own, factors=np.append(own.factors, self.named))
+        return replace(
+            self.trend.support, factors=np.append(self.trend.support.factors, self.named)
+        )
 
     @cached_property
     def _lift(self) -> tuple[Array, Array]:
-        """The loadings L (D, k) of its coordinates c, and B (k, D) with E[scores | c] = c B."""
-        space, own = self.trend.space, self.trend.support
+        """The covariances (D, k) of the factors' normal scores with the support's coordinates c.
+
+        The second result is B (k, D), with E[scores | c] = c B.
+        """
+        space, support = self.trend.space, self.trend.support
         picks = [
-            1.0 * (np.arange(space.size)[:, None] == rows) for rows in (own.factors, self.named)
+            1.0 * (np.arange(space.size)[:, None] == rows) for rows in (support.factors, self.named)
         ]
-        loadings = np.hstack([picks[0], own.directions.reshape(-1, space.size).T, picks[1]])
+        loadings = np.hstack([picks[0], support.directions.reshape(-1, space.size).T, picks[1]])
         ties = space.correlation @ loadings
         return ties, np.linalg.pinv(loadings.T @ ties, 1e-9, True) @ ties.T
 
@@ -88,9 +96,9 @@ class MultiFidelity(Surrogate):
 
     @cached_property
     def _unseen(self) -> Array:
-        """Each member's variance (K,) from noise, and from slopes that its coordinates lack."""
+        """Each member's variance (K,) from noise, and from the slopes outside the support."""
         space, weights = self.trend.space, self.trend.factor_weights
-        means, variances = (own[:, : space.size] for own in self.departure.slope_changes())
+        means, variances = (moment[:, : space.size] for moment in self.departure.slope_changes())
         ties, lift = self._lift
         left, changes = np.maximum(1 - (ties * lift.T).sum(axis=1), 0), means * np.sqrt(weights)
         whole = (changes * (changes @ space.correlation)).sum(axis=1)
@@ -112,7 +120,10 @@ class MultiFidelity(Surrogate):
         return np.copysign(np.sqrt(self._trend_residual**2 + self._unseen), self._trend_residual)
 
     def _members(self, at: Inputs, features: Features) -> tuple[Array, Array]:
-        """What is unseen varies with the trend's noise score. Without one, it is doubt."""
+        """Each member's mean and variance (K, m) at the points, with what the support leaves out.
+
+        That part moves the mean by the trend's noise score, or adds to the variance if it has none.
+        """
         means, variances = self.departure.predict(features)
         if not self.support.noise_scores:
             return means, variances + self._unseen[:, None]
@@ -137,7 +148,7 @@ class MultiFidelity(Surrogate):
         return mean - self.scale.scaled(limits), covariance, np.full(len(at), noise)
 
     def reducible_variances(self, at: Inputs) -> tuple[Array, Array]:
-        """The variances (m,) that runs of the helper would remove, and that true ones would."""
+        """The variances (m,) that low-fidelity runs would remove, and that true runs would."""
         features = self._features(at)
         sure = replace(features, deviation=0 * features.deviation, errors=0 * features.errors)
         rest = self.departure.averaged(*self._members(at, sure))[1]
@@ -146,24 +157,29 @@ class MultiFidelity(Surrogate):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        departure, theirs = self.departure, self.trend.surrogate.diagnostics
+        departure, of_trend = self.departure, self.trend.surrogate.diagnostics
         left_out = Student(*departure.averaged(*departure.leave_one_out()))
         residual = float(departure.weights @ np.abs(self._residuals))
         return Diagnostics(
             len(self.x),
             validation=Validation.of(departure.y, [left_out]).mapped(self.scale.unscaled, self.x),
-            noise=self.scale.span * residual * bool(theirs.noise),
-            unexplained=None if theirs.unexplained is None else residual**2,
+            noise=self.scale.span * residual if of_trend.noise else 0.0,
+            unexplained=None if of_trend.unexplained is None else residual**2,
             model="multi-fidelity Gaussian process",
         )
 
 
 def fit_multifidelity(task: Task, observations: Observations, trend: Trend) -> MultiFidelity | None:
-    """From exact values at listed cases. None unless they show that the trend is of use."""
-    (x, settings), y = np.split(observations.x, [task.space.size], axis=1), observations.low
+    """A multi-fidelity model of exact values at the trend's cases, with `trend` as prior mean.
+
+    It is None if the runs are too few or too many, or do not show that the trend is of use.
+    """
+    x, settings = np.split(observations.x, [task.space.size], axis=1)
+    y = observations.low
     if not (FEWEST_WITH_PRIOR <= len(np.unique(y)) <= _MOST_RUNS and trend.spread > 0):
         return None
-    at, scores = trend.inputs(x, settings), np.clip(trend.space.scores(x), -8, 8)
+    at = trend.inputs(x, settings)
+    scores = np.clip(trend.space.scores(x), -8, 8)
     runs = _features(trend, at, scores)
     heights = runs.trend + runs.centre
     if not heights.std() > 0:
@@ -172,7 +188,7 @@ def fit_multifidelity(task: Task, observations: Observations, trend: Trend) -> M
     unit = float(y.std() / heights.std())
     scale = Scale(float(y.mean() - sign * unit * heights.mean()), unit)
     # What no term fits is mostly of the second order, and grows with a run's radius.
-    growth = np.maximum((scores**2).mean(axis=1), 1) ** (2 * bool(len(trend.support.directions)))
+    growth = np.maximum((scores**2).mean(axis=1), 1) ** (2 if len(trend.support.directions) else 0)
     known = growth * (trend.residual(at) / trend.spread) ** 2
     departure = Departure.fit(runs, scale.scaled(y), known, growth)
     if departure.usefulness < _SURE:

@@ -1,4 +1,4 @@
-"""Another model's surrogate as a known function m(x), with its doubt and its slopes."""
+"""A low-fidelity model's surrogate as a known function m(x), with its errors and its slopes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,19 +11,23 @@ from riskfield.problem.space import Space
 from riskfield.surrogates.base import Inputs, Support, Surrogate
 from riskfield.surrogates.multifidelity.gradient import Gradient
 
-_PARTS, _FOR_SLOPES = 256, 24  # that stand for production
+_PARTS = 256  # that stand for production
+_FOR_SLOPES = 24  # of those parts, at which the slopes are measured
 _STEP = 0.5  # in σ
 _WIDER = 0.8, 2.2  # times production: where the gradient is followed
-_MOST_DOUBT = 10  # times the spread
+_MOST_ERROR = 10  # times the spread
 _ADDED = 0.25  # of a change in proportion to a local slope: one that is the same everywhere
-_ANY_FACTOR, _NEW_FACTORS = 0.1, 1.0  # shares of the variance that their changes get beforehand
+# The prior variance of the slopes' changes that all factors share, and that the new ones share.
+_ANY_FACTOR = 0.1
+_NEW_FACTORS = 1.0
 
 
 @dataclass(frozen=True)
 class Trend:
-    """A surrogate of other runs, over the same factors.
+    """The prior mean m(x) of a multi-fidelity model: a surrogate of low-fidelity runs.
 
-    It has coordinates of its own for each case: `cases` are today's, and `own_cases` are those.
+    It has the same factors as the study. Row i of `cases` holds the settings of case i in the
+    study's coordinates, and row i of `own_cases` holds them in the surrogate's.
     """
 
     surrogate: Surrogate
@@ -37,37 +41,45 @@ class Trend:
         return self.surrogate.support
 
     def case_of(self, settings: Array) -> Indices:
+        """The index of the case that is nearest to each row of settings."""
         if len(self.cases) == 1:
             return np.zeros(len(settings), int)
         return squared_distances(settings, self.cases).argmin(axis=1)
 
     def inputs(self, x: Array, settings: Array) -> Inputs:
-        """Whole parts (m, D) in its coordinates, with noise scores of 0."""
-        own = self.support
-        directions = self.space.scores(x) @ own.directions.reshape(-1, self.space.size).T
-        return Inputs(x[:, own.factors], directions, np.zeros((len(x), own.noise_scores)), settings)
+        """Whole parts x (m, D) in the coordinates of the support, with noise scores of 0."""
+        support = self.support
+        directions = self.space.scores(x) @ support.directions.reshape(-1, self.space.size).T
+        return Inputs(
+            x[:, support.factors], directions, np.zeros((len(x), support.noise_scores)), settings
+        )
 
     def _members(self, at: Inputs) -> tuple[Array, Array]:
-        own = replace(
+        """`Prediction.members` of the low-fidelity surrogate, at points of the study."""
+        inputs = replace(
             at,
             factors=at.factors[:, : len(self.support.factors)],
             settings=self.own_cases[self.case_of(at.settings)],
         )
-        return self.surrogate.predict(own).members()
+        return self.surrogate.predict(inputs).members()
 
     def values(self, at: Inputs) -> Array:
-        """m at points whose first factors are those of its support."""
+        """The trend's value at points whose first factors are those of its support."""
         return self._members(at)[0].mean(axis=0)
 
     def with_errors(self, at: Inputs) -> tuple[Array, Array, Array]:
-        """m; a root E (m, k) of the covariance of its members; and the deviation beside that."""
-        members, doubt = self._members(at)
-        mean, most = members.mean(axis=0), _MOST_DOUBT * self.spread
+        """The trend's value (m,), with two measures of its error.
+
+        They are a root (m, k) of the covariance between its averaged models, and the standard
+        deviation (m,) about those models.
+        """
+        members, deviation = self._members(at)
+        mean, most = members.mean(axis=0), _MOST_ERROR * self.spread
         errors = np.clip(members - mean, -most, most).T / np.sqrt(len(members))
-        return mean, errors, np.minimum(doubt, most)
+        return mean, errors, np.minimum(deviation, most)
 
     def residual(self, at: Inputs) -> Array:
-        """How far m rises with each σ of its noise scores."""
+        """How far the trend rises at each point with each σ of its noise scores."""
         low, high = (self.values(replace(at, noise=at.noise + step)) for step in (-1, 1))
         return (high - low) / 2
 
@@ -80,48 +92,45 @@ class Trend:
 
     @cached_property
     def centres(self) -> Array:
-        """m for the median part, at each case."""
+        """The trend's value for the median part, at each case."""
         x = self.space.values(np.zeros((len(self.cases), self.space.size)))
         return self.values(self.inputs(x, self.cases))
 
     @cached_property
     def spread(self) -> float:
-        """The deviation of m in production, at a typical case."""
+        """The standard deviation of the trend in production, at a typical case."""
         at = self._production
         gaps = self.values(at) - self.centres[self.case_of(at.settings)]
         return float(np.hypot(np.quantile(np.abs(gaps), 0.68), self.typical_residual))
 
     @cached_property
     def typical_residual(self) -> float:
+        """The median of `residual` over production."""
         return float(np.median(self.residual(self._production)))
 
     def coordinates(self, at: Inputs) -> Array:
-        """The normal scores of its support's factors, and then its directions."""
-        distributions = (self.space.marginals[index] for index in self.support.factors)
+        """The points as the normal scores of the support's factors, and then its directions."""
+        marginals = (self.space.marginals[index] for index in self.support.factors)
         scores = [
-            distribution.score(column)
-            for distribution, column in zip(distributions, at.factors.T, strict=False)
+            marginal.score(column)
+            for marginal, column in zip(marginals, at.factors.T, strict=False)
         ]
         return np.clip(np.column_stack([*scores, at.directions]), -8, 8)
 
     def _at_coordinates(self, c: Array) -> Array:
-        """m at these `coordinates`, at the cases in turn and less their `centres`."""
-        distributions = [self.space.marginals[index] for index in self.support.factors]
-        x = np.array(
-            [distribution.at_score(z) for distribution, z in zip(distributions, c.T, strict=False)]
-        ).T
-        cases, noise = (
-            np.arange(len(c)) % len(self.cases),
-            np.zeros((len(c), self.support.noise_scores)),
-        )
+        """The trend less its `centres` at these `coordinates`, taking the cases in turn."""
+        marginals = [self.space.marginals[index] for index in self.support.factors]
+        x = np.array([marginal.at_score(z) for marginal, z in zip(marginals, c.T, strict=False)]).T
+        cases = np.arange(len(c)) % len(self.cases)
+        noise = np.zeros((len(c), self.support.noise_scores))
         return (
-            self.values(Inputs(x, c[:, len(distributions) :], noise, self.cases[cases]))
+            self.values(Inputs(x, c[:, len(marginals) :], noise, self.cases[cases]))
             - self.centres[cases]
         )
 
     @cached_property
     def _slope_shares(self) -> Array:
-        """Each coordinate's share in the mean square of m's gradient."""
+        """Each coordinate's share in the mean square of the trend's gradient."""
         count = len(self.cases) * -(-_FOR_SLOPES // len(self.cases))  # each step at the same cases
         c = np.resize(self.coordinates(self._production), (count, self._size))
         steps = _STEP * np.vstack([np.eye(self._size), -np.eye(self._size)])
@@ -143,24 +152,25 @@ class Trend:
         )
 
     def slopes(self, c: Array) -> Array:
-        """About m's gradient at these `coordinates`, in units of its spread."""
+        """The trend's approximate gradient at these `coordinates`, in units of its spread."""
         return self._gradient(c * np.sqrt(self._slope_shares)) * np.sqrt(self._slope_shares)
 
     @cached_property
     def _floors(self) -> Array:
+        """The least prior variance (D,) of the change in each factor's slope."""
         return _ANY_FACTOR / self.space.size + _NEW_FACTORS * self.new / max(self.new.sum(), 1)
 
     @cached_property
     def factor_weights(self) -> Array:
-        """(D,): the prior variance of each slope's change. It goes by the slope, with a floor."""
-        own, shares = self.support, self._slope_shares
-        loadings = own.directions.reshape(-1, self.space.size) ** 2
-        weights = shares[len(own.factors) :] @ (loadings / loadings.sum(axis=1, keepdims=True))
-        weights[own.factors] += _ADDED * shares[: len(own.factors)]
+        """The prior variance (D,) of the change in each factor's slope. It grows with the slope."""
+        support, shares = self.support, self._slope_shares
+        loadings = support.directions.reshape(-1, self.space.size) ** 2
+        weights = shares[len(support.factors) :] @ (loadings / loadings.sum(axis=1, keepdims=True))
+        weights[support.factors] += _ADDED * shares[: len(support.factors)]
         return weights + self._floors
 
     @cached_property
     def coordinate_weights(self) -> Array:
-        """The same for `coordinates`."""
+        """The prior variance of the change in the slope along each of the `coordinates`."""
         directions = len(self.support.directions)
         return self._slope_shares + np.pad(self._floors[self.support.factors], (0, directions))

@@ -37,10 +37,10 @@ _LEAST_SHARE = 0.004  # of the variance, for a factor to be strong
 _BENT = 0.03  # share of the variance off the plane, above which two paths are tried
 _SELDOM = 0.15  # share of the runs: of a path that leads in fewer, little need be known
 _HINGED = 0.05  # about the variance of an inner knee
-_SECOND_PATH = 8.0  # nats by which two paths must foresee the runs better
+_SECOND_PATH = 8.0  # nats by which two paths must predict the runs better
 _SECOND_PATH_A_RUN = 0.2  # and at least this for each run: on plain noise they gain up to 0.1
 _FURTHEST = 7.0  # in σ: a score beyond this is an outlier, and must not rule its square
-_SHAPE_DOUBTS = (0.3, 0.5)  # in the noise's skewness and kurtosis, however many runs there are
+_SHAPE_STDS = (0.3, 0.5)  # in the noise's skewness and kurtosis, however many runs there are
 _FACTORIALS = np.array([1, 2, 6])
 
 
@@ -55,7 +55,7 @@ class Sweeps:
 
 @dataclass(frozen=True)
 class Regressors:
-    """The runs (n, D), and the laws of their factors."""
+    """The runs (n, D), and the distributions of their factors."""
 
     values: Array  # standardised
     scores: Array
@@ -63,7 +63,7 @@ class Regressors:
     series: Array  # (3, D): each value in Hermite polynomials of its score
     smooth: Mask  # the factors that are not discrete
     correlation: Matrix
-    real_noise: bool  # whether the noise is a part's own, and so belongs in the residual
+    real_noise: bool  # whether the noise is scatter between parts, and so belongs in the residual
     kept: Indices  # factors that are strong whatever their effect
 
     @property
@@ -73,8 +73,10 @@ class Regressors:
 
 @dataclass(frozen=True)
 class Sampled:
+    """A chain's posterior draws, with measures of how well they fit the runs."""
+
     draws: Draws
-    unexplained: float  # the share of the variance that is noise, or posterior doubt
+    unexplained: float  # the share of the variance that is noise, or posterior variance
     noise: float  # its standard deviation at a typical run
     validation: Validation
 
@@ -82,7 +84,7 @@ class Sampled:
 def sample_posterior(
     regressors: Regressors, low: Array, high: Array, sweeps: Sweeps, rng: np.random.Generator
 ) -> Sampled:
-    """Draws for runs whose scaled responses lie from `low` to `high`.
+    """Posterior draws of the regression, for runs whose scaled values lie from `low` to `high`.
 
     A second path is kept if it raises the leave-one-out log density clearly.
     """
@@ -104,7 +106,11 @@ def _coefficients(path: Regression) -> list[Array]:
 
 
 class _Chain:
-    """A pilot chain, which finds the strong factors and each path's direction."""
+    """A Markov chain of one path, or of two if it is given `gaps` between them to start from.
+
+    Making it runs the pilot, which finds the strong factors and each path's direction. With `sign`
+    −1 it models 1 − y.
+    """
 
     def __init__(
         self,
@@ -119,10 +125,8 @@ class _Chain:
         paths = 1 if gaps is None else 2
         self.regressors, self.sign, self.sweeps, self.rng = regressors, sign, sweeps, rng
         self.low, self.high = (low, high) if sign > 0 else (1 - high, 1 - low)
-        size, z = (
-            regressors.size,
-            np.clip(regressors.scores, -_FURTHEST, _FURTHEST) * regressors.smooth,
-        )
+        size = regressors.size
+        z = np.clip(regressors.scores, -_FURTHEST, _FURTHEST) * regressors.smooth
         _, squares, cubes = (terms * regressors.smooth for terms in hermite(z))
         shared = [squares.sum(axis=1) / np.sqrt(2 * size), cubes.sum(axis=1) / np.sqrt(6 * size)]
         groups = [
@@ -142,7 +146,8 @@ class _Chain:
             self.chain.sweep()
             if sweep >= sweeps.pilot / 2:
                 slopes.append([_coefficients(path)[:2] for path in regressions])
-                predicted += [self.chain.predicted()] if sweep % 8 == 0 else []
+                if sweep % 8 == 0:
+                    predicted.append(self.chain.predicted())
         self._choose(*np.mean(slopes, axis=0).transpose(1, 0, 2))
         self._score(predicted)
 
@@ -168,11 +173,12 @@ class _Chain:
         )
 
     def _score(self, predicted: list[Array]) -> None:
+        """Average several sweeps' leave-one-out predictions, and sum their log densities."""
         self.predicted = np.mean(predicted, axis=0)
         self.score = float(self.predicted[0, self.low == self.high].sum())
 
     def finished(self) -> Sampled:
-        """The draws, from the chain run on with the strong factors' bends."""
+        """The posterior draws, from running the chain on with the strong factors' curved terms."""
         regressors, chain, predicted = self.regressors, self.chain, []
         drawn: list[list[Any]] = []
         values = regressors.values[:, self.strong]
@@ -186,15 +192,16 @@ class _Chain:
             if sweep >= 0 and sweep % self.sweeps.apart == 0:
                 warps.append(chain.warp)
                 drawn.append([(p.constant, p.drawn_noise, *_coefficients(p)) for p in chain.paths])
-                predicted += [chain.predicted()] if sweep % 16 == 0 else []
+                if sweep % 16 == 0:
+                    predicted.append(chain.predicted())
         self._score(predicted)
         means, deviations = chain.left_out()
         left = (chain.warp(chain.hidden) / chain.unit - means) / deviations
         seen = [
             self._in_features(
-                direction, errors, *(np.array(part) for part in zip(*own, strict=True))
+                direction, errors, *(np.array(part) for part in zip(*path_draws, strict=True))
             )
-            for direction, errors, own in zip(
+            for direction, errors, path_draws in zip(
                 self.directions, left, zip(*drawn, strict=True), strict=True
             )
         ]
@@ -217,7 +224,10 @@ class _Chain:
         )
 
     def _validation(self) -> Validation:
-        """A censored run counts as at its bound, unless the model agrees with it."""
+        """The leave-one-out predictions of the runs.
+
+        A censored run counts as at its bound, unless the model agrees with it.
+        """
         _, rank, *bands = self.predicted
         observed = np.clip(bands[0], self.low, self.high)
         rank = np.where((observed == bands[0]) & (self.low < self.high), 0.5, rank)
@@ -237,7 +247,12 @@ class _Chain:
         bent: Array,
         hinged: Array,
     ) -> tuple[Array, Array, float]:
-        """One path's draws as coefficients of `path_terms` and the residual; and `unexplained`."""
+        """One path's draws as coefficients of `path_terms` and of the residual.
+
+        The third result is the share of the variance that is unexplained. `errors` are the
+        standardised leave-one-out errors, and the later arguments have a row for each draw. It also
+        sets `off_plane` and `crease`.
+        """
         regressors, size = self.regressors, self.regressors.size
         weak = slopes.copy()
         weak[:, self.strong] = 0
@@ -246,7 +261,7 @@ class _Chain:
         series[2] += few[:, 1:2] / np.sqrt(6 * size) * regressors.smooth
         parts, variances = self._projected(series, direction)
         beyond = np.maximum(1 - _FACTORIALS @ regressors.series**2, 0)
-        left_out = noises**2 * (not regressors.real_noise)
+        left_out = 0.0 if regressors.real_noise else noises**2
         noises = noises**2 + weak**2 @ beyond
         series[0] -= parts[0][:, -1:] * direction
         variances[0] += UNSEEN_SLOPES * slopes.var(axis=0).sum()
@@ -255,19 +270,24 @@ class _Chain:
         plane = (slopes**2).sum(axis=1).mean()
         curved = (bent**2).sum(axis=1).mean() + 2 * (curvatures**2).sum(axis=1).mean()
         total = plane + curved + (few[:, :2] ** 2).sum(axis=1).mean() + noises.mean()
-        doubt = slopes.var(axis=0).sum() + 2 * curvatures.var(axis=0).sum() + bent.var(axis=0).sum()
+        posterior_variance = (
+            slopes.var(axis=0).sum() + 2 * curvatures.var(axis=0).sum() + bent.var(axis=0).sum()
+        )
         self.off_plane = (curved + _HINGED * (hinged**2).sum(axis=1).mean() + noises.mean()) / total
         self.crease = self._crease(curvatures.mean(axis=0), bent.mean(axis=0))
         columns = [constants, slopes[:, self.strong], *parts, few[:, 2:], bent, hinged]
-        return np.column_stack(columns), residuals, (doubt + noises.mean()) / total
+        return np.column_stack(columns), residuals, (posterior_variance + noises.mean()) / total
 
     def _crease(self, curvatures: Array, bent: Array) -> tuple[int, Array]:
-        """A start for two paths, taking the chief bend for their crease: its sign, their gaps."""
+        """The sign and the gaps (n,) from which to start a chain of two paths.
+
+        The direction of strongest curvature is taken to cross the crease between them.
+        """
         count = min(len(self.strong), CROSSED)
         form = np.zeros((count + 1, count + 1))  # with the direction, as `bends` begins
         form[np.triu_indices(count + 1, 1)] = bent[: count * (count + 1) // 2] / 2
-        own = curvatures[self.strong] + bent[-2 * len(self.strong) : -len(self.strong)]
-        values, axes = np.linalg.eigh((form + form.T)[:-1, :-1] + np.diag(own[:count]))
+        squares = curvatures[self.strong] + bent[-2 * len(self.strong) : -len(self.strong)]
+        values, axes = np.linalg.eigh((form + form.T)[:-1, :-1] + np.diag(squares[:count]))
         chief = np.abs(values).argmax()
         along = self.regressors.values[:, self.strong[:count]] @ axes[:, chief]
         # For a normal t, |t| has the He₂ coefficient 1/√(2π) = 0.4, and the gap is twice the
@@ -284,10 +304,10 @@ class _Chain:
         loadings[self.strong, np.arange(len(self.strong))], loadings[:, -1] = 1, direction
         ties = correlation @ loadings
         parts, variances = [], []
-        for order, own in enumerate(series, 1):
-            shared = own @ ties**order
+        for order, coefficients in enumerate(series, 1):
+            shared = coefficients @ ties**order
             parts.append(shared @ np.linalg.pinv((loadings.T @ ties) ** order, 1e-9, True))
-            whole = ((own @ correlation**order) * own).sum(axis=1)
+            whole = ((coefficients @ correlation**order) * coefficients).sum(axis=1)
             variances.append(np.maximum(whole - (parts[-1] * shared).sum(axis=1), 0))
         return parts, _FACTORIALS[:, None] * np.array(variances)
 
@@ -305,12 +325,16 @@ class _Chain:
         second *= np.sqrt(ratio)[:, None] ** (4 / 3)
         chances, count = self.rng.standard_normal((3, DRAWS)), len(errors)
         # A sample's skewness and kurtosis have the variances 6/n and 24/n.
-        own_skew = skew(errors) + chances[0] * np.hypot(np.sqrt(6 / count), _SHAPE_DOUBTS[0])
-        own_tails = kurtosis(errors) + chances[1] * np.hypot(np.sqrt(24 / count), _SHAPE_DOUBTS[1])
-        of_squares, of_cubes = (own.sum(axis=1) for own in fourth_cumulants(second, third))
+        noise_skew = skew(errors) + chances[0] * np.hypot(np.sqrt(6 / count), _SHAPE_STDS[0])
+        noise_kurtosis = kurtosis(errors) + chances[1] * np.hypot(
+            np.sqrt(24 / count), _SHAPE_STDS[1]
+        )
+        of_squares, of_cubes = (
+            cumulant.sum(axis=1) for cumulant in fourth_cumulants(second, third)
+        )
         return cornish_fisher(
             variances.sum(axis=0) + noises,
-            third_cumulant(first, second, third).sum(axis=1) + own_skew * noises**1.5,
+            third_cumulant(first, second, third).sum(axis=1) + noise_skew * noises**1.5,
             # Cubes have tails too heavy for the expansion, so their part is only known in size.
-            of_squares + of_cubes * np.exp(chances[2]) + own_tails * noises**2,
+            of_squares + of_cubes * np.exp(chances[2]) + noise_kurtosis * noises**2,
         )

@@ -21,11 +21,12 @@ from riskfield.surrogates.warp import Warp
 CROSSED = 7  # strong factors that get products with each other
 _CROSSED_SETTINGS = 8
 _BLOCK = 2048
-_KNEES, _SOFT = np.array([-3.6, -2.4, -1.2, 1.2, 2.4, 3.6]), 0.4  # in σ
+_KNEES = np.array([-3.6, -2.4, -1.2, 1.2, 2.4, 3.6])  # where the hinges are, in σ
+_SOFT = 0.4  # their width, in σ
 
 
 def hermite(z: Array) -> list[Array]:
-    """He₁, He₂ and He₃, which are orthogonal under the normal law, with E[Heₖ²] = k!."""
+    """The Hermite polynomials He₁, He₂ and He₃ of z. For a normal z, E[Heₖ²] = k!."""
     return [z, z * z - 1, z * (z * z - 3)]
 
 
@@ -39,15 +40,15 @@ def bends(values: Array, direction: Array, settings: Array) -> Array:
 
 
 def setting_terms(settings: Array) -> Array:
-    """A quadratic in the settings (m, C), without products if they are many."""
+    """The terms of a quadratic in the settings (m, C), without products if they are many."""
     pairs = combinations(settings.T, 2) if settings.shape[1] <= _CROSSED_SETTINGS else ()
     return np.column_stack([settings, settings**2, *(a * b for a, b in pairs)])
 
 
 def knees(values: Array, direction: Array, index: Array) -> Array:
-    """Soft hinges (m, 6) of the plane's own height, so that it may saturate or steepen in a tail.
+    """Soft hinges (m, 6) of the linear fit's height, so that a tail may saturate or steepen.
 
-    `index` holds that plane's slopes in the strong factors and the direction, scaled to variance 1.
+    `index` holds that fit's slopes in the strong factors and the direction, scaled to variance 1.
     """
     height = np.column_stack([values, direction]) @ index
     return _SOFT * np.logaddexp(0, (np.sign(_KNEES) * height[:, None] - np.abs(_KNEES)) / _SOFT)
@@ -56,7 +57,7 @@ def knees(values: Array, direction: Array, index: Array) -> Array:
 def path_terms(
     values: Array, scores: Array, direction: Array, settings: Array, index: Array
 ) -> Array:
-    """All that a path's draws are linear in, (m, terms)."""
+    """All the terms (m, ·) that one path's draws are linear in, at m points."""
     plain = [np.ones(len(values)), values, *hermite(np.column_stack([scores, direction]))]
     return np.column_stack(
         [
@@ -85,6 +86,7 @@ class Draws:
     sign: int
 
     def thinned(self, count: int) -> "Draws":
+        """About `count` evenly spaced draws."""
         kept = slice(None, None, len(self.warps) // count)
         return replace(
             self,
@@ -94,7 +96,7 @@ class Draws:
         )
 
     def warped(self, features: Array) -> Array:
-        """g(y) in each draw, (K, m)."""
+        """The warped response g(y) in each draw, (K, m), for m rows of features."""
         strong, paths = len(self.strong), len(self.directions)
 
         def block(rows: Array) -> Array:
@@ -120,6 +122,6 @@ class Draws:
         return self.sign * (warped - images.reshape(len(self.warps), at.size))
 
     def unwarped(self, warped: Array) -> Array:
-        """y in each draw, (K, m)."""
+        """The response y in each draw, (K, m), from its warped values."""
         pairs = zip(self.warps, warped, strict=True)
         return self._flipped(np.array([warp.invert(row) for warp, row in pairs]))

@@ -1,8 +1,8 @@
 """Horseshoe regression, on more terms than runs, by Markov chain Monte Carlo.
 
-Each coefficient is normal with the deviation τλ: τ is its group's scale, and λ its own, with a
-half-Cauchy prior (the horseshoe of Carvalho, Polson and Scott, 2010). Given the scales the runs are
-jointly normal, so τ and the noise move with the coefficients integrated out, at n³ a step.
+Each coefficient is normal with the deviation τλ: τ is its group's scale, and λ its local one, with
+a half-Cauchy prior (the horseshoe of Carvalho, Polson and Scott, 2010). Given the scales the runs
+are jointly normal, so τ and the noise move with the coefficients integrated out, at n³ a step.
 """
 
 from collections.abc import Sequence
@@ -16,8 +16,9 @@ from riskfield.core.arrays import Array
 from riskfield.core.linalg import cholesky
 
 _CONSTANT = 3.0  # prior deviation of the constant; the responses have unit variance
-_USUAL_NOISE, _LEAST_NOISE = 0.1, 0.002
-_SCALE_DOUBT = 1.5  # prior deviation of each ln τ, and of the noise's
+_USUAL_NOISE = 0.1  # the prior's median
+_LEAST_NOISE = 0.002
+_SCALE_STD = 1.5  # prior deviation of each ln τ, and of the noise's
 _POWER_EVERY = 4  # sweeps
 _LARGEST = 20.0  # of τλ: the tail is cut where it would only spoil the arithmetic
 
@@ -28,21 +29,22 @@ class Group:
 
     terms: Array
     usual: float  # the prior's median τ
-    every: int = 1  # sweeps between draws of its own scales, which cost n²p; with 0 they stay 1
+    every: int = 1  # sweeps between draws of the local scales, which cost n²p; with 0 they stay 1
 
 
 class Regression:
-    """One chain's state. A run's noise variance is the common one times `noises` (n,) to a power.
+    """The state of one Markov chain for a horseshoe regression.
 
-    That power is 0 for plain scatter, and 1 for a misfit that grows as `noises` says.
-    The first two groups' scales move more often than the others'.
+    A run's noise variance is the common one times its entry of `noises` (n,) to a power. That power
+    is 0 for plain scatter, and 1 for a misfit that grows as `noises` says. The first two groups'
+    scales move more often than the others'.
     """
 
     def __init__(self, groups: Sequence[Group], noises: Array, rng: np.random.Generator) -> None:
         self._noises, self._rng, self._sweeps = noises, rng, 0
         self._power = 1.0
         self._groups: list[Group] = []
-        self._own: list[Array] = []  # λ²
+        self._local: list[Array] = []  # λ²
         self._grams: list[Array] = []
         self._usual = self._logs = np.log([_USUAL_NOISE])  # of the noise, and then of each τ
         self.coefficients: list[Array] = []
@@ -52,7 +54,7 @@ class Regression:
 
     def add(self, group: Group) -> None:
         self._groups.append(group)
-        self._own.append(np.ones(group.terms.shape[1]))
+        self._local.append(np.ones(group.terms.shape[1]))
         self._grams.append(self._gram(-1))
         self._usual = np.append(self._usual, np.log(group.usual))
         self._logs = np.append(self._logs, np.log(group.usual))
@@ -64,7 +66,7 @@ class Regression:
 
     def _gram(self, index: int) -> Array:
         """The lower triangle of X diag(λ²) Xᵀ for one group."""
-        scaled = self._groups[index].terms * np.sqrt(self._own[index])
+        scaled = self._groups[index].terms * np.sqrt(self._local[index])
         return dsyrk(1.0, scaled.T, trans=1, lower=1)
 
     def _factored(self, logs: Array) -> Array:
@@ -78,7 +80,7 @@ class Regression:
         )[0]
 
     def log_density(self, y: Array, factor: Array | None = None) -> float:
-        """ln p(y | scales), but for a constant."""
+        """ln p(y | scales) but for a constant. A Cholesky `factor` stands for other scales."""
         factor = self._factor if factor is None else factor
         white = dtrtrs(factor, y, lower=1)[0]
         return float(-(white @ white) / 2 - np.log(factor.diagonal()).sum())
@@ -94,7 +96,7 @@ class Regression:
         self._draw_coefficients(y)
         for index, group in enumerate(self._groups):
             if group.every and self._sweeps % group.every == 0:
-                self._draw_own_scales(index)
+                self._draw_local_scales(index)
         self._factor = self._factored(self._logs)
         self._move_scale(0, y)
         self._move_scale(1 + self._sweeps % 2, y)
@@ -103,9 +105,14 @@ class Regression:
             self._move_power(y)
 
     def _draw_coefficients(self, y: Array) -> None:
-        """A draw from the prior, corrected by the runs (Bhattacharya and others, 2016)."""
+        """Draw the coefficients from the prior, and correct them by the runs.
+
+        The method is that of Bhattacharya and others (2016).
+        """
         rng, terms = self._rng, [group.terms for group in self._groups]
-        variances = [np.exp(2 * t) * own for t, own in zip(self._logs[1:], self._own, strict=True)]
+        variances = [
+            np.exp(2 * t) * local for t, local in zip(self._logs[1:], self._local, strict=True)
+        ]
         drawn = [np.sqrt(v) * rng.standard_normal(len(v)) for v in variances]
         constant = _CONSTANT * rng.standard_normal()
         left = (
@@ -113,22 +120,22 @@ class Regression:
             - constant
             - self.noise * self._noises ** (self._power / 2) * rng.standard_normal(len(y))
         )
-        left -= sum(own @ b for own, b in zip(terms, drawn, strict=True))
+        left -= sum(matrix @ b for matrix, b in zip(terms, drawn, strict=True))
         pull = dpotrs(self._factor, left, lower=1)[0]
         self.constant = constant + _CONSTANT**2 * pull.sum()
         self.coefficients = [
-            b + v * (pull @ own) for b, v, own in zip(drawn, variances, terms, strict=True)
+            b + v * (pull @ matrix) for b, v, matrix in zip(drawn, variances, terms, strict=True)
         ]
         self.drawn_noise = self.noise
 
-    def _draw_own_scales(self, index: int) -> None:
+    def _draw_local_scales(self, index: int) -> None:
         """Draw each λ² of a group, through Makalic and Schmidt's (2016) inverse-gamma mixture."""
-        own, variance = self._own[index], np.exp(2 * self._logs[index + 1])
+        local, variance = self._local[index], np.exp(2 * self._logs[index + 1])
         pull = self.coefficients[index] ** 2 / (2 * variance)
         for _ in range(2):
-            first, second = self._rng.standard_exponential((2, len(own)))
-            own = (first / (1 + 1 / own) + pull) / second
-        self._own[index] = np.clip(own, 1e-8, _LARGEST**2 / variance)
+            first, second = self._rng.standard_exponential((2, len(local)))
+            local = (first / (1 + 1 / local) + pull) / second
+        self._local[index] = np.clip(local, 1e-8, _LARGEST**2 / variance)
         self._grams[index] = self._gram(index)
 
     def _move_scale(self, index: int, y: Array) -> None:
@@ -137,8 +144,8 @@ class Regression:
         logs[index] += (0.3 if self._rng.random() < 0.5 else 1.0) * self._rng.standard_normal()
         factor = self._factored(logs)
         gain = self.log_density(y, factor) - self.log_density(y)
-        before, after = ((own[index] - self._usual[index]) ** 2 for own in (self._logs, logs))
-        if gain + (before - after) / (2 * _SCALE_DOUBT**2) > -self._rng.exponential():
+        before, after = ((state[index] - self._usual[index]) ** 2 for state in (self._logs, logs))
+        if gain + (before - after) / (2 * _SCALE_STD**2) > -self._rng.exponential():
             self._logs, self._factor = logs, factor
 
     def _move_power(self, y: Array) -> None:

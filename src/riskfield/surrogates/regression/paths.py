@@ -1,6 +1,6 @@
 """A Gibbs sampler for a response that is the larger of one or two warped regressions.
 
-Where a run is censored, or shows the other path, a path's own value is latent. It is drawn given
+Where a run is censored, or shows the other path, a path's value is latent. It is drawn given
 that path's other runs, with the coefficients integrated out. The warp moves by Metropolis steps.
 """
 
@@ -15,14 +15,17 @@ from riskfield.surrogates.regression.horseshoe import Regression
 from riskfield.surrogates.warp import Warp
 
 _GENTLE = 0.1  # a warp's strength is this times the sinh of its parameter
-_WARP_DOUBTS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
+_WARP_STDS = np.array([2.5, 0.7])  # prior deviations of that parameter, and of the power
 _POWERS = (-1.0, 1.0)  # a higher one would mimic the other side's warp, and trap the chain
 _WARP_STEPS = 3
 _SETTLING = 30  # sweeps
 
 
 class Paths:
-    """Each run's response lies from `low` to `high`. Where those agree, they are in [0, 1]."""
+    """The state of a Gibbs sampler for the larger of one or two regressions, and their warp.
+
+    Each run's response lies from `low` to `high` (n,). Where those agree, they are in [0, 1].
+    """
 
     def __init__(
         self, paths: Sequence[Regression], low: Array, high: Array, rng: np.random.Generator
@@ -41,17 +44,18 @@ class Paths:
         return Warp.of(self._low[self._exact], 1 if strength > 0 else -1, parameters)
 
     def _seen(self, warp: Warp, y: Array) -> Array:
+        """Responses as the regressions see them: warped and standardised, with infinities kept."""
         return np.where(np.isfinite(y), warp(np.where(np.isfinite(y), y, 0)) / self.unit, y)
 
     def start_apart(self, gaps: Array) -> None:
-        """Two paths settle on a first guess: by these gaps, the first is above the second."""
+        """Let two paths settle on a guess that the first is `gaps` (n,) above the second."""
         self.hidden -= np.maximum([-gaps, gaps], 0)
         for _ in range(_SETTLING):
             for path, y in zip(self.paths, self._seen(self.warp, self.hidden), strict=True):
                 path.sweep(y)
 
     def sweep(self) -> None:
-        """One step: the latent values, the warp, and then each regression."""
+        """Take one Gibbs step: the latent values, the warp, and then each regression."""
         if len(self.paths) > 1 or not self._exact.all():
             self._draw_hidden()
         self._move_warp()
@@ -61,7 +65,7 @@ class Paths:
     def _move_warp(self) -> None:
         def height(bend: Array, warp: Warp) -> float:
             pairs = zip(self.paths, warp(self.hidden) / self.unit, strict=True)
-            prior = -((bend / _WARP_DOUBTS) ** 2).sum() / 2
+            prior = -((bend / _WARP_STDS) ** 2).sum() / 2
             stretch = np.log(warp.slope(self.hidden)).sum()
             return float(sum(path.log_density(y) for path, y in pairs) + stretch + prior)
 
@@ -78,13 +82,11 @@ class Paths:
         precisions = [path.precision() for path in self.paths]
         rows = np.flatnonzero(~self._exact | (len(y) > 1))
         for row, chances in zip(rows.tolist(), self._rng.random((len(rows), 3)), strict=True):
-            distributions = [
-                (own[row] - p[row] @ own / p[row, row], p[row, row] ** -0.5)
-                for own, p in zip(y, precisions, strict=True)
+            normals = [
+                (values[row] - p[row] @ values / p[row, row], p[row, row] ** -0.5)
+                for values, p in zip(y, precisions, strict=True)
             ]
-            y[:, row] = _truncated(
-                distributions, low[row], high[row], np.log(chances + 1e-300).tolist()
-            )
+            y[:, row] = _truncated(normals, low[row], high[row], np.log(chances + 1e-300).tolist())
         self.hidden = np.where(y == low, self._low, self.warp.invert(y * self.unit))
 
     def left_out(self) -> tuple[Array, Array]:
@@ -108,29 +110,29 @@ class Paths:
 
 
 def _truncated(
-    distributions: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
+    normals: Sequence[tuple[float, float]], low: float, high: float, logs: Sequence[float]
 ) -> list[float]:
-    """Draws of these normal laws, with the largest from `low` to `high`. `logs` are ln U."""
+    """One draw of each normal distribution, given that the largest lies from `low` to `high`.
+
+    `normals` are one or two pairs of mean and deviation, and `logs` three logarithms of uniform
+    numbers.
+    """
     limit = low if math.isfinite(low) else high
-    t = [(limit - mean) / deviation for mean, deviation in distributions]
-    below = [log_ndtr(own) for own in t]
-    scores = [ndtri_exp(own + log) for own, log in zip(below, logs, strict=False)]
+    t = [(limit - mean) / deviation for mean, deviation in normals]
+    below = [log_ndtr(score) for score in t]
+    scores = [ndtri_exp(score + log) for score, log in zip(below, logs, strict=False)]
     if low == -math.inf:
-        return [
-            mean + deviation * z for (mean, deviation), z in zip(distributions, scores, strict=True)
-        ]
+        return [mean + deviation * z for (mean, deviation), z in zip(normals, scores, strict=True)]
     leader = 0
-    if len(distributions) > 1:
+    if len(normals) > 1:
         if low == high:
-            odds = [-(t[i] ** 2) / 2 - math.log(distributions[i][1]) + below[1 - i] for i in (0, 1)]
+            odds = [-(t[i] ** 2) / 2 - math.log(normals[i][1]) + below[1 - i] for i in (0, 1)]
         else:
             odds = [log_ndtr(-t[0]), below[0] + log_ndtr(-t[1])]
         leader = int(logs[2] > odds[0] - np.logaddexp(*odds))
         if low < high and leader == 0:
             scores[1] = ndtri_exp(logs[1])
     scores[leader] = -ndtri_exp(log_ndtr(-t[leader]) + logs[leader])
-    values = [
-        mean + deviation * z for (mean, deviation), z in zip(distributions, scores, strict=True)
-    ]
+    values = [mean + deviation * z for (mean, deviation), z in zip(normals, scores, strict=True)]
     values[leader] = low if low == high else values[leader]
     return values

@@ -1,4 +1,4 @@
-"""The law of all that a regression leaves to its residual, from that law's cumulants.
+"""The distribution of all that a regression leaves to its residual, from its cumulants.
 
 The residual is Σᵢ (aᵢ He₁(zᵢ) + bᵢ He₂(zᵢ) + cᵢ He₃(zᵢ)) over the weak factors, plus noise.
 Cumulants add over independent terms.
@@ -8,11 +8,13 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 
-_MOST_SKEW, _KURTOSES = 1.5, (-0.6, 3)  # beyond these the expansion stops being monotonic
+# Beyond these the expansion stops being monotonic.
+_MOST_SKEW = 1.5
+_KURTOSES = (-0.6, 3)
 
 
 def third_cumulant(a: Array, b: Array, c: Array) -> Array:
-    """E[(a He₁ + b He₂ + c He₃)³] of a normal score.
+    """The third cumulant of a He₁(z) + b He₂(z) + c He₃(z), for a normal score z.
 
     E[Heᵢ Heⱼ Heₖ] is i! j! k! / ((s − i)! (s − j)! (s − k)!) where s = (i + j + k)/2 is whole, and
     else 0. That is 2, 8, 6 and 36 for (1,1,2), (2,2,2), (1,2,3) and (2,3,3), which come 3, 1, 6 and
@@ -22,15 +24,15 @@ def third_cumulant(a: Array, b: Array, c: Array) -> Array:
 
 
 def fourth_cumulants(b: Array, c: Array) -> tuple[Array, Array]:
-    """Those of b He₂ and of c He₃, each alone: E[He₂⁴] − 3·2² = 48 and E[He₃⁴] − 3·6² = 3240.
+    """The fourth cumulants of b He₂(z) and of c He₃(z), each alone, for a normal score z.
 
-    Mixed terms are left out.
+    E[He₂⁴] − 3·2² = 48 and E[He₃⁴] − 3·6² = 3240. Mixed terms are left out.
     """
     return 48 * b**4, 3240 * c**4
 
 
 def cornish_fisher(variance: Array, third: Array, fourth: Array) -> Array:
-    """Coefficients (K, 3) of He₁ to He₃ of a normal score, for laws with these cumulants (K,).
+    """The coefficients (K, 3) of He₁ to He₃ of a normal score that give these cumulants (K,).
 
     With skewness γ and excess kurtosis κ, Cornish and Fisher's (1938) quantile is
     z + γ He₂/6 + κ He₃/24 − γ² (2z³ − 5z)/36, and 2z³ − 5z is 2 He₃ + He₁.

@@ -1,4 +1,4 @@
-"""The draws of a sparse regression as a `Surrogate`, and the way there from observations."""
+"""Sparse Bayesian regression as a `Surrogate`, and its fit to observations."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,10 +29,12 @@ from riskfield.surrogates.subset import distinct, snapped
 from riskfield.surrogates.tails import upper_tail
 from riskfield.thresholds.surrogates import ERROR_BEYOND_DRAWS, MOST_UNEXPLAINED, REGRESSION_DF
 
-_FEWEST_VALUES, _FEWEST_TRUSTED = 12, 16
+_FEWEST_VALUES = 12  # distinct ones, for any fit
+_FEWEST_TRUSTED = 16  # runs
 _MOST_KEPT = 20  # factors of words or of measured parts that are modelled one by one
-_NEARLY_NORMAL, _MOST_UNLIKE = 0.99, 50  # a value's correlation with its score; factors
-_MOST_BENT = 4  # variables
+_NEARLY_NORMAL = 0.99  # the correlation of a factor's value with its normal score
+_MOST_UNLIKE = 50  # factors that are far from normal: the sum of more is nearly normal again
+_MOST_BENT = 4  # design variables, up to which their squares and cubes are terms too
 _MISFIT = 0.03  # of the spread: less noise is mostly terms that the regression lacks
 _FEW_DRAWS = 24  # enough for a mean and a deviation at one point
 _WILD = 3  # in standard deviations of the draws: further ones are held there
@@ -43,13 +45,13 @@ _HURRIED = Sweeps(32, 8, 1)
 
 @dataclass(frozen=True)
 class SparseRegression(Surrogate):
-    """`distributions` are those of its strong factors."""
+    """A warped regression on a few strong factors, and a direction through all the others."""
 
     posterior: Draws
-    distributions: tuple[Marginal, ...]
+    marginals: tuple[Marginal, ...]  # of the strong factors
     scale: Scale
     facts: Diagnostics
-    variables: int  # of the settings
+    variables: int  # how many of the last settings are design variables
 
     @cached_property
     def support(self) -> Support:
@@ -60,12 +62,11 @@ class SparseRegression(Surrogate):
         return self.facts
 
     def _features(self, at: Inputs) -> Array:
+        """The points as the rows of features that `Draws` takes."""
         settings = _with_powers(at.settings, self.variables)
-        pairs = list(zip(self.distributions, at.factors.T, strict=True))
-        values = [
-            (column - distribution.mean()) / distribution.std() for distribution, column in pairs
-        ]
-        scores = [distribution.score(column) for distribution, column in pairs]
+        pairs = list(zip(self.marginals, at.factors.T, strict=True))
+        values = [(column - marginal.mean()) / marginal.std() for marginal, column in pairs]
+        scores = [marginal.score(column) for marginal, column in pairs]
         return np.array(
             [*values, *scores, *at.directions.T, *(at.noise.T * at.noise_ratios), *settings.T]
         ).T
@@ -75,7 +76,7 @@ class SparseRegression(Surrogate):
         return self.posterior.thinned(_FEW_DRAWS)
 
     def thinned(self, count: int) -> Self:
-        """A handful of draws could not show the doubt, so this keeps more than it is asked to."""
+        """The regression with fewer draws, but still enough to show its uncertainty."""
         return replace(self, posterior=self._few)
 
     def predict(self, at: Inputs) -> Prediction:
@@ -83,7 +84,7 @@ class SparseRegression(Surrogate):
         return Prediction([summary], self.scale)
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """From the draws. A run's residual is not known, so it acts as noise."""
+        """The margins' mean and covariance over the draws. A run's residual acts as noise."""
         draws = self.posterior
         margins = draws.margins(draws.warped(self._features(at)), self.scale.scaled(limits))
         noise = np.full(len(at), np.mean(draws.residuals[..., 0] ** 2))
@@ -145,88 +146,94 @@ def fit_regression(task: Task, observations: Observations) -> Surrogate:
         facts = Diagnostics(len(x) if len(x) >= FEWEST_RUNS else 0, reaches_tail=False)
         value = next(iter([*values, *ends[np.isin(ends, task.saturation) & np.isfinite(ends)]]), 0)
         return Constant(float(value), facts, Support(np.arange(1)), np.asarray)
-    scale, rows = (
-        Scale(float(values.min()), float(np.ptp(values)), task.saturation),
-        distinct(x, ends),
-    )
+    scale = Scale(float(values.min()), float(np.ptp(values)), task.saturation)
+    rows = distinct(x, ends)
     fitted = rows[np.sort(np.random.default_rng(task.seed).permutation(len(rows))[:MOST_FITTED])]
-    low, high = (snapped(scale.scaled(own[fitted])) for own in (low, high))
+    low, high = (snapped(scale.scaled(end[fitted])) for end in (low, high))
     apart = _kept_apart(space)
     regressors = _regressors(
         task, x[fitted], np.union1d(apart[:_MOST_KEPT], _far_from_normal(space))
     )
     sweeps = _HURRIED if _is_far(values, task.limits) else Sweeps()
-    found = sample_posterior(regressors, low, high, sweeps, np.random.default_rng(task.seed))
-    noise = scale.span * found.noise
+    sampled = sample_posterior(regressors, low, high, sweeps, np.random.default_rng(task.seed))
+    noise = scale.span * sampled.noise
     facts = Diagnostics(
         len(rows),
         _FEWEST_TRUSTED,
         subset=f"a random {MOST_FITTED:,} of the runs" if len(fitted) < len(rows) else "",
-        validation=found.validation.mapped(scale.unscaled, x[fitted]),
+        validation=sampled.validation.mapped(scale.unscaled, x[fitted]),
         noise=noise if noise > _MISFIT * values.std() else 0.0,
-        unexplained=found.unexplained,
+        unexplained=sampled.unexplained,
         saturation=task.saturation,
-        reaches_tail=found.unexplained <= MOST_UNEXPLAINED,
+        reaches_tail=sampled.unexplained <= MOST_UNEXPLAINED,
         caveat=_caveat(len(apart) - _MOST_KEPT),
         model="sparse Bayesian regression",
     )
-    distributions = tuple(space.marginals[index] for index in found.draws.strong)
-    return SparseRegression(found.draws, distributions, scale, facts, task.variables)
+    marginals = tuple(space.marginals[index] for index in sampled.draws.strong)
+    return SparseRegression(sampled.draws, marginals, scale, facts, task.variables)
 
 
 def _is_far(values: Array, limits: tuple[float, ...]) -> bool:
-    """Whether there are real limits, and all lie far from these values."""
+    """Whether the response has limits, and all of them lie far from these values."""
     gaps = [abs(limit - values.mean()) for limit in limits if abs(limit) < OUT_OF_REACH]
     return min(gaps, default=0) > _FAR_LIMIT * values.std()
 
 
 def _with_powers(settings: Array, variables: int) -> Array:
-    """The settings, and powers of the design variables: a size scales slopes, and not linearly."""
-    own = settings[:, settings.shape[1] - variables :]
-    return np.hstack([settings, own**2 - 1, own**3 / 2]) if variables <= _MOST_BENT else settings
+    """The settings, with the squares and cubes of the last `variables` columns if those are few.
+
+    These are design variables: a size scales the factors' slopes, and not linearly.
+    """
+    design = settings[:, settings.shape[1] - variables :]
+    return (
+        np.hstack([settings, design**2 - 1, design**3 / 2]) if variables <= _MOST_BENT else settings
+    )
 
 
 def _kept_apart(space: Space) -> Indices:
     """The factors that no direction can stand for.
 
-    Words have no slope, a measured law has a doubt of its own, and a design may move a law.
+    Words have no slope, a measured distribution is itself uncertain, and a design may move a
+    distribution.
     """
-    own = [
-        bool(distribution.samples or distribution.movable or getattr(distribution, "words", ()))
-        for distribution in space.marginals
+    is_apart = [
+        bool(marginal.samples or marginal.movable or getattr(marginal, "words", ()))
+        for marginal in space.marginals
     ]
-    return np.flatnonzero(own)
+    return np.flatnonzero(is_apart)
 
 
 def _far_from_normal(space: Space) -> Indices:
-    """The factors whose sum, if they are few, has tails that a direction and a residual miss."""
-    found = np.flatnonzero(
-        [distribution.hermite[0] < _NEARLY_NORMAL for distribution in space.marginals]
-    )
-    return found if len(found) <= _MOST_UNLIKE else found[:0]
+    """The factors that are far from normal, if they are few.
+
+    Their sum then has tails that a direction and a residual would miss.
+    """
+    factors = np.flatnonzero([marginal.hermite[0] < _NEARLY_NORMAL for marginal in space.marginals])
+    return factors if len(factors) <= _MOST_UNLIKE else factors[:0]
 
 
 def _caveat(left: int) -> str:
+    """The warning for `left` special factors that were modelled as plain ones, or '' for none."""
     return (
-        f"Among many factors, only {_MOST_KEPT} of words or of measured parts are modelled as "
-        f"such. The other {left:,} count as plain numbers with exact laws, so the interval may "
-        "be too narrow. State the weakest of them as plain distributions."
+        f"In a study of many factors, only {_MOST_KEPT} that take words or are given by measured "
+        f"parts are modelled as such. The other {left:,} count as plain numbers with exactly known "
+        "distributions, so the interval may be too narrow. State the weakest of them as plain "
+        "distributions."
         if left > 0
         else ""
     )
 
 
 def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
+    """The runs x as the chain takes them. The `kept` factors are strong whatever their effect."""
     space = task.space
-    distributions, values = space.marginals, x[:, : space.size]
-    means, deviations = np.array(
-        [(distribution.mean(), distribution.std()) for distribution in distributions]
-    ).T
+    marginals, values = space.marginals, x[:, : space.size]
+    means, deviations = np.array([(marginal.mean(), marginal.std()) for marginal in marginals]).T
     return Regressors(
         snapped((values - means) / deviations),
         snapped(space.scores(values)),
         _with_powers(x[:, space.size :], task.variables),
-        np.array([distribution.hermite for distribution in distributions]).T,
+        np.array([marginal.hermite for marginal in marginals]).T,
         ~space.discrete,
         space.correlation,
         task.real_noise,
