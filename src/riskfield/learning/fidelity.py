@@ -23,6 +23,6 @@ def variance_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
             is_cheap = estimate.responses[name].low_fidelity == CHEAP
             for model in estimate.system.quantities[name].values() if is_cheap else ():
                 assert isinstance(model.surrogate, MultiFidelity)
-                variances = np.array(model.surrogate.doubts(model.inputs(x, cases)))
+                variances = np.array(model.surrogate.reducible_variances(model.inputs(x, cases)))
                 totals += (variances / variances.sum(axis=0)) @ stake
     return float(totals[0] / (totals[1] + 1e-300))

@@ -6,25 +6,28 @@ conditions and the design variables, as coordinates.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, Self, TypeAlias
 
 import numpy as np
+from scipy.special import stdtr
 
 from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
+from riskfield.surrogates import tails
+from riskfield.surrogates.prediction import Prediction, Student
 
-FEWEST_RUNS = 5  # the Student law then has three degrees of freedom, and so a variance
+FEWEST_RUNS = 5  # the Student distribution then has three degrees of freedom, and so a variance
 MOST_FITTED = 1000  # runs in one surrogate, whose cost is cubic in them
 NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any printed number
 
 
 @dataclass(frozen=True)
 class Observations:
-    """At each row of x (n, D + C) the response lies from `low` to `high` (n,).
+    """The runs to fit: at each row of x (n, D + C) the response lies from `low` to `high` (n,).
 
-    A value has `low == high`. A plateau, a sign or a missing value is censored: one end is
+    An exact value has `low == high`. A plateau, a sign or a missing value is censored: one end is
     infinite.
     """
 
@@ -34,18 +37,20 @@ class Observations:
 
     @classmethod
     def of_signs(cls, x: Array, positive: Mask) -> "Observations":
+        """Runs that show only whether the response is `positive`."""
         return cls(x, np.where(positive, 0.0, -np.inf), np.where(positive, np.inf, 0.0))
 
     @property
     def exact(self) -> Mask:
+        """Which runs gave a value, and are not censored."""
         return self.low == self.high
 
 
 @dataclass(frozen=True)
 class Task:
-    """What is known of a response beside its runs."""
+    """What a fit knows about a response apart from its runs."""
 
-    space: Space  # the law of the D factors in production
+    space: Space  # the distribution of the D factors in production
     seed: int = 0
     limits: tuple[float, ...] = ()  # where accuracy matters most
     real_noise: bool = True  # whether noise is a difference between parts, or only the solver's
@@ -62,10 +67,11 @@ class Support:
     # (b, D): loadings on the factors' normal scores, of unit variance. Each comes with a residual,
     # which is a normal score for all that the direction leaves out.
     directions: Array = field(default_factory=lambda: np.empty((0, 0)))
-    scatter: bool = False  # whether it reads a normal score for the part's own noise
+    scatter: bool = False  # whether it reads a normal score for the scatter between like parts
 
     @property
     def noise_scores(self) -> int:
+        """The number of normal scores that the surrogate reads for residuals and scatter."""
         return len(self.directions) + self.scatter
 
 
@@ -84,11 +90,12 @@ class Inputs:
         return len(self.factors)
 
     def taken(self, rows: Indices) -> "Inputs":
-        return Inputs(*(own[rows] if np.ndim(own) else own for own in vars(self).values()))
+        """The points in these rows."""
+        return Inputs(*(array[rows] if np.ndim(array) else array for array in vars(self).values()))
 
     @property
     def x(self) -> Array:
-        """The factors and then the settings, as in `Observations`."""
+        """The points as one array: the factors and then the settings, as in `Observations`."""
         return np.hstack([self.factors, self.settings]) if self.settings.shape[1] else self.factors
 
 
@@ -103,8 +110,19 @@ class Validation:
     rank: Array  # the predicted probability of a lower value than the one observed
     x: Array | None = None  # the runs, as in `Observations`
 
+    @classmethod
+    def of(cls, y: Array, mixture: Sequence[Student], x: Array | None = None) -> "Validation":
+        """The runs' values y, beside a mixture's components that were predicted without them."""
+        bands, ranks = [], []
+        for part in mixture:
+            bands.append(part.quantile(tails.quantile(part.df, 0.05) * np.array([[0], [-1], [1]])))
+            ranks.append(part.weight * stdtr(part.df, (part.warp(y) - part.location) / part.scale))
+        predicted, low, high = np.median(bands, axis=0)
+        return cls(y, predicted, low, high, np.sum(ranks, axis=0), x)
+
     @property
     def coverage(self) -> float:
+        """The share of the runs that lie within their 90% intervals."""
         return float(np.mean(np.abs(self.rank - 0.5) <= 0.45))
 
     @property
@@ -113,7 +131,7 @@ class Validation:
         return float(np.std(self.observed - self.predicted))
 
     def mapped(self, increasing: Callable[[Array], Array], x: Array) -> "Validation":
-        """The same in another unit, and for these runs."""
+        """The validation in another unit, given by `increasing`, with x as the runs' inputs."""
         columns = self.observed, self.predicted, self.low, self.high
         observed, predicted, low, high = map(increasing, columns)
         return Validation(observed, predicted, low, high, self.rank, x)
@@ -121,7 +139,7 @@ class Validation:
 
 @dataclass(frozen=True)
 class SignValidation:
-    """The same for a classifier."""
+    """How well a classifier predicts the signs of runs that it has not seen."""
 
     chances: Array  # of the sign that each run took, given the others
     log_odds: float  # that the signs follow the factors, against falling at random
@@ -130,7 +148,7 @@ class SignValidation:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """What a surrogate says of its own fit, for the self-checks."""
+    """What a surrogate reports about its fit, for the checks that give warnings."""
 
     runs: int  # distinct ones, or 0 if they were too few to fit
     runs_needed: int = 0  # to learn the effects of its factors
@@ -150,60 +168,48 @@ class Diagnostics:
 
 
 class Surrogate(Protocol):
-    """The posterior of one response. Unless a method says otherwise, it returns (m,)."""
+    """The posterior of one response, given the runs that it was fitted to."""
 
     @property
     @abstractmethod
-    def support(self) -> Support: ...
+    def support(self) -> Support:
+        """The coordinates of a part that the surrogate reads, and so those of its `Inputs`."""
 
     @property
     @abstractmethod
-    def diagnostics(self) -> Diagnostics: ...
+    def diagnostics(self) -> Diagnostics:
+        """The surrogate's report on its fit."""
 
     @property
     def varies(self) -> bool:
-        """False if the runs showed no change, so that it has no trend to follow."""
+        """False if all the runs gave one value, so that there is no trend to follow."""
         return True
 
     @abstractmethod
-    def prob_outside(self, at: Inputs, low: float, high: float) -> Array:
-        """P(Y outside [low, high]), the paper's membership. An end may be infinite."""
-
-    @abstractmethod
-    def margin(self, at: Inputs, limit: float) -> Array:
-        """How far Y is expected above the limit: smooth, and on any scale that suits the model."""
-
-    @abstractmethod
-    def margin_std(self, at: Inputs, limit: float) -> Array:
-        """The posterior standard deviation of `margin`, on the same scale."""
+    def predict(self, at: Inputs) -> Prediction:
+        """The posterior distribution of the response at each point, taken alone."""
 
     @abstractmethod
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """Each point's margin over its own limit, their covariance (m, m), and a run's noise."""
+        """The posterior of the points together, on the scale of `Prediction.margin`.
 
-    @abstractmethod
-    def quantiles(self, at: Inputs, t: Array) -> Array:
-        """Y at t posterior scales above its location, (k, m): a row for each averaged model."""
-
-    @abstractmethod
-    def draws(self, at: Inputs, chances: Array) -> Array:
-        """Y at each of these k posterior probabilities to be lower, (k, m)."""
-
-    def members(self, at: Inputs) -> tuple[Array, Array]:
-        """The location (k, m) of each averaged model, and the deviation (m,) that they leave."""
-        middle = self.quantiles(at, np.array(0.0))
-        return middle, (self.quantiles(at, np.array(1.0)) - middle).mean(axis=0)
+        It gives each point's mean margin (m,) over its entry of `limits`, the covariance (m, m) of
+        the margins, and the noise variance (m,) that a run at each point would have.
+        """
 
     def updated(self, observations: Observations) -> Self:
-        """The posterior from other runs, with the same hyperparameters, if it `is_updatable`."""
+        """The posterior given other runs, with the hyperparameters kept.
+
+        A surrogate whose diagnostics do not say `is_updatable` comes back unchanged.
+        """
         return self
 
     def thinned(self, count: int) -> Self:
-        """A quicker and rougher form, which averages about so many models."""
+        """A quicker and rougher surrogate, which averages about `count` models."""
         return self
 
     def compiled(self) -> Self:
-        """The same, for very many calls."""
+        """An equal surrogate that is slower to start and quicker for very many predictions."""
         return self
 
 

@@ -36,6 +36,7 @@ class Warp:
         return cls(side, float(parameters[0]), shift, centre)
 
     def _base(self, y: Array) -> tuple[Array, Array]:
+        """The centred logarithm of the shifted response, and how far that lies beyond its clip."""
         base = (y if self.side > 0 else 1 - y) + self.shift
         held = np.clip(base, _KNEE * self.shift, 1e12)
         return np.log(held) - self.centre, base - held
@@ -47,13 +48,29 @@ class Warp:
         curve = np.exp(self.centre) * log * exprel(self.power * log)
         return self.side * (curve + beyond * np.exp((self.power - 1) * log))
 
+    def image(self, limit: float) -> float:
+        """A limit after the warp. An infinite one stays so."""
+        return float(self(np.array(limit))) if np.isfinite(limit) else limit
+
+    def linearised(self, warped: Array, limits: Array) -> tuple[Array, Array]:
+        """The heights of warped values above limits, by the warp's tangent at each limit.
+
+        The second result is the factor that turns a warped length into such a height.
+        """
+        stretch = 1 / self.slope(limits)
+        return (warped - self(limits)) * stretch, stretch
+
     def slope(self, y: Array) -> Array:
+        """The warp's derivative at y."""
         if not self.side:
             return np.ones_like(y)
         return np.exp((self.power - 1) * self._base(y)[0])
 
     def invert(self, warped: Array) -> Array:
-        """The responses with these images. A negative power sends large ones very far."""
+        """The responses that the warp maps to these values.
+
+        A negative power sends large ones very far.
+        """
         if not self.side:
             return warped
         knee = np.array(_KNEE * self.shift - self.shift)
@@ -66,8 +83,11 @@ class Warp:
         return y if self.side > 0 else 1 - y
 
 
+NO_WARP = Warp()
+
+
 def warp_gradient(y: Array, side: int, parameters: Array) -> Array:
-    """∂(warped y)/∂parameters, (2, n)."""
+    """The gradient (2, n) of the warped y with respect to the parameters of `Warp.of`."""
     steps = _STEP * np.eye(2)
     ahead = np.array([Warp.of(y, side, parameters + step)(y) for step in steps])
     behind = np.array([Warp.of(y, side, parameters - step)(y) for step in steps])

@@ -7,9 +7,10 @@ the runs along a direction and summing the jumps between neighbours costs almost
 import numpy as np
 
 from riskfield.core.arrays import Array
-from riskfield.core.linalg import JITTER, inverse_factor, squared_distances
-from riskfield.surrogates.gp.kernels import KERNELS
-from riskfield.surrogates.gp.likelihood import Solution, Theta, embed, noise_of
+from riskfield.core.linalg import JITTER, squared_distances
+from riskfield.surrogates.gp.likelihood import Theta, embed, noise_of
+from riskfield.surrogates.kernels import KERNELS
+from riskfield.surrogates.solve import solve
 
 _MOST_TRIED = 24_000  # resolves two or three waves across five factors
 _MOST_WORK = 1_500_000  # directions × runs: about 20 ms
@@ -25,6 +26,7 @@ def _unit(directions: Array) -> Array:
 
 
 def _roughness(x: Array, y: Array, directions: Array) -> Array:
+    """For each direction, the sum of squared steps in y between neighbouring runs along it."""
     along = directions.reshape(-1, x.shape[1]) @ x.T
     jumps = np.diff(y[np.argsort(along, axis=1)], axis=1)
     return np.einsum("ij,ij->i", jumps, jumps).reshape(directions.shape[:-1])
@@ -35,21 +37,25 @@ def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
     kernel, points = KERNELS["matern52"], embed(x, theta)
     r2 = squared_distances(points, points)
     k = kernel.correlate(r2.copy(), 0)
-    whiten, _ = inverse_factor(k, noise_of(theta), JITTER)
-    pull = kernel.slope(r2, k, 0) * Solution.of(whiten, y, np.ones((len(y), 1)), {}).weights()
+    fit = solve(k, y, noise_of(theta), np.ones((len(y), 1)), jitter=JITTER)
+    pull = kernel.slope(r2, k, 0) * fit.weights
     slopes = (pull.sum(axis=1)[:, None] * points - pull @ points) * np.exp(-theta["lengths"])
     axes = np.linalg.svd(slopes - slopes.mean(axis=0), full_matrices=False)[2][:2]
     return [axis * np.sign(axis[np.abs(axis).argmax()]) for axis in axes]
 
 
 def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
-    """A few unit vectors: a linear fit's slope, the most curved, and the smoothest found."""
+    """A few unit vectors along which y may vary most simply, as guesses at the oblique direction.
+
+    They are a linear fit's slope, the most curved directions, and the smoothest that a random
+    search finds.
+    """
     runs, factors = x.shape
     centred = x - x.mean(axis=0)
-    found = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
-    found += _most_curved(x, y, theta)
+    directions = [_unit(np.linalg.solve(centred.T @ centred + 0.1 * np.eye(factors), y @ centred))]
+    directions += _most_curved(x, y, theta)
     if factors > _SEARCHABLE:
-        return found
+        return directions
     count = min(12**factors // 2, _MOST_TRIED, _MOST_WORK // runs)
     tried = _unit(rng.standard_normal((count, factors)))
     kept = tried[np.argsort(_roughness(x, y, tried))[:_KEPT]]
@@ -59,6 +65,6 @@ def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Genera
         tried = _unit(kept[:, None] + moves)
         kept = tried[np.arange(len(kept)), _roughness(x, y, tried).argmin(axis=1)]
     for direction in kept[np.argsort(_roughness(x, y, kept))]:
-        if len(found) < _RETURNED and np.abs(np.array(found) @ direction).max() < _SAME:
-            found.append(direction)
-    return found
+        if len(directions) < _RETURNED and np.abs(np.array(directions) @ direction).max() < _SAME:
+            directions.append(direction)
+    return directions
