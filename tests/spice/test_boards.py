@@ -40,8 +40,9 @@ r2 mid 0 2k rm
 """
     path = written(tmp_path, "op\nprint v(out)", circuit=circuit)
     check_netlist(file := StudyFile.load(path))
-    laws = {name: own.law for name, own in file.problem.netlist.draws.items()}
-    assert laws == {"rm_r_lot": "uniform", "r1.value": "normal", "r2.value": "normal"}
+    draws = file.problem.netlist.draws
+    kinds = {name: draw.distribution for name, draw in draws.items()}
+    assert kinds == {"rm_r_lot": "uniform", "r1.value": "normal", "r2.value": "normal"}
     assert at(path, **{"rm_r_lot": 1, "r2.value": -2}) == approx(1.05 + 2 * 1.03)
 
 

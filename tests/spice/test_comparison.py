@@ -267,7 +267,9 @@ def test_runs_of_a_wrong_rewriting_do_not_count(tmp_path, monkeypatch):
     path = case("parser/micro-cp1252", tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(files, "decoded", lossy)
-        patch.setattr("riskfield.study.vouching.Vouching.vouch", lambda _: None)
+        patch.setattr(
+            "riskfield.study.equivalence.equivalence.EquivalenceCheck.confirm", lambda _: None
+        )
         rf.Study.load(path).run(budget=8)
     kit._last.clear()
     assert "netlist_unchecked" in codes(rf.Study.load(path).assess())

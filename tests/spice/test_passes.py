@@ -108,7 +108,10 @@ def test_an_earlier_comparison_spares_no_loop(tmp_path, monkeypatch):
     program("ngspice")
     path = written(tmp_path, "alter i1=0.5m\nrepeat 3\nop\nprint v(out)\nreset\nend")
     with monkeypatch.context() as patch:
-        patch.setattr("riskfield.study.vouching.Vouching._compare_loops", lambda *_: None)
+        patch.setattr(
+            "riskfield.study.equivalence.equivalence.EquivalenceCheck._compare_loops",
+            lambda *_: None,
+        )
         rf.Study.load(path).run(budget=6)
     with closing(sqlite3.connect(tmp_path / "study.riskfield/runs.sqlite")) as store:
         assert ("compared",) in store.execute("SELECT name FROM facts").fetchall()
