@@ -268,7 +268,8 @@ def test_runs_of_a_wrong_rewriting_do_not_count(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(files, "decoded", lossy)
         patch.setattr(
-            "riskfield.study.equivalence.equivalence.EquivalenceCheck.confirm", lambda _: None
+            "riskfield.study.equivalence.equivalence.EquivalenceCheck.confirm",
+            lambda *_, **__: None,
         )
         rf.Study.load(path).run(budget=8)
     kit._last.clear()
