@@ -6,7 +6,7 @@ from scipy import stats
 
 import riskfield as rf
 from riskfield.risk import joint_draws
-from riskfield.risk.joint_draws import Doubt
+from riskfield.risk.joint_draws import UncertainParts
 from tests.support import normals, random_table
 
 M = np.linspace(0.0025, 0.9975, 200)
@@ -14,8 +14,8 @@ M = np.linspace(0.0025, 0.9975, 200)
 
 def drawn(correlations):
     expected = np.array([M[M < 0.5].sum(), (1 - M[M > 0.5]).sum()]) / len(M)
-    doubt = Doubt(M, np.full(len(M), 1 / len(M)), correlations, 0.5, expected)
-    return doubt.risks(1, np.random.default_rng(0))
+    parts = UncertainParts(M, np.full(len(M), 1 / len(M)), correlations, 0.5, expected)
+    return parts.risks(1, np.random.default_rng(0))
 
 
 def test_parts_that_fail_together_give_the_papers_mixture():

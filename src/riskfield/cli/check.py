@@ -6,10 +6,10 @@ from riskfield.cli.output import remark, say
 from riskfield.core.errors import InputError
 from riskfield.core.grid import Grid
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP
 from riskfield.problem.loading import StudyFile
 from riskfield.report import text
 from riskfield.results.checks import question
-from riskfield.risk.multifidelity import CHEAP
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
 from riskfield.study import checking, remarks

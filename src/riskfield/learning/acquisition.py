@@ -13,10 +13,10 @@ from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.linalg import squared_distances
+from riskfield.fitting.runs import Points
 from riskfield.learning.initial import SAME_POINT
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import LimitState
-from riskfield.risk.runs import Points
 
 _CANDIDATES = 300  # more gave no fewer runs
 _CRASH_SHADOW = 0.3  # times D: the squared distance within which a failed run puts others off

@@ -3,9 +3,9 @@
 import numpy as np
 
 from riskfield.core.arrays import Array, Indices
+from riskfield.fitting.runs import Points
 from riskfield.learning.acquisition import doubted_cases, doubtful_points, selected
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Points
 
 _STRETCHES = np.linspace(0.5, 2, 16)  # of a failing part's coordinates, in search of the limit
 _SHARE_OF_WAY = (0.7, 1.12)  # to the limit

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from riskfield.fitting.multifidelity import CHEAP
 from riskfield.learning.acquisition import doubted_cases, doubtful_points
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.multifidelity import CHEAP
 from riskfield.surrogates.multifidelity.surrogate import MultiFidelity
 
 _POINTS = 128

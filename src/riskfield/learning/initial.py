@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.linalg import squared_distances
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.problem.space import Space
-from riskfield.risk.runs import Points
 from riskfield.surrogates.subset import spread_out
 
 Snap: TypeAlias = Callable[[Array], Array]  # points (m, D) to the nearest that can be run

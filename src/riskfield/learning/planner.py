@@ -7,6 +7,7 @@ import numpy as np
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.learning.audit.assurance import Coverage
 from riskfield.learning.audit.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.learning.audit.near_limits import (
@@ -24,7 +25,6 @@ from riskfield.learning.review import Review
 from riskfield.risk.estimate import Estimate, is_multifidelity
 from riskfield.risk.noise import noise_share
 from riskfield.risk.quantiles import has_spread
-from riskfield.risk.runs import Points
 
 _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others

@@ -6,12 +6,12 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.fitting.runs import Points
 from riskfield.learning import acquisition, batches, initial
 from riskfield.learning.audit import short_audit
 from riskfield.learning.initial import Snap
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Points
 
 _BATCH_SHARE, _RANDOM_SHARE = 0.1, 0.15  # of the runs so far
 

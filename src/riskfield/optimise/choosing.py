@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from riskfield.core.arrays import Array
+from riskfield.fitting.runs import Points
 from riskfield.learning.goal import Goal
 from riskfield.learning.policies import Policy
 from riskfield.optimise.landscape import Landscape
@@ -16,7 +17,6 @@ from riskfield.optimise.sora import Optimiser, Optimum
 from riskfield.problem.problem import Problem
 from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.runs import Points
 
 _OPTIMISM = 1.3  # deviations, on top of the surrogates' own inflation
 _CLOSE = 0.005  # of the objective: a design that could be no better than this is not sought

@@ -7,8 +7,8 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.core.notices import Notice
 from riskfield.core.wording import number
+from riskfield.fitting.runs import Reported, Runs
 from riskfield.problem.problem import Problem
-from riskfield.risk.runs import Reported, Runs
 from riskfield.surrogates.discontinuities import lone_outlier
 
 _FAR_FACTOR = 7.0  # in σ: no part of this design is like that run

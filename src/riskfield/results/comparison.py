@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
 from riskfield.results.pairs import Difference, differences
 from riskfield.results.production import Production
 from riskfield.results.record import Step
 from riskfield.results.sensitivity import influences
-from riskfield.risk.estimate import Estimate
-from riskfield.risk.multifidelity import CHEAP, EARLIER, LowFidelity
+from riskfield.risk.estimate import Estimate, LowFidelity
 
 if TYPE_CHECKING:
     from riskfield.results.findings import Findings

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc
 
 from riskfield.core.arrays import Array
-from riskfield.risk.runs import Points, Runs
+from riskfield.fitting.runs import Points, Runs
 
 _FEWEST = 4
 _TRACKS, _BY_CHANCE = 0.6, 0.03

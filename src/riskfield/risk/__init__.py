@@ -1,1 +1,1 @@
-"""From fields and specs to the distribution of the failure risk."""
+"""From fitted surrogates and specs to the probability distribution of the failure risk."""

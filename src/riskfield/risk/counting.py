@@ -7,10 +7,10 @@ import numpy as np
 from scipy import stats
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.fitting.runs import Points
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.runs import Points
 
 _FEWEST = 10
 _MOST_PAIRED = 500  # factors whose correlations are tested

@@ -1,42 +1,91 @@
-"""The one path from runs to a risk: fit the surrogates, sample the parts, and estimate."""
+"""The one path from runs to a risk: have the surrogates fitted, sample the parts, and estimate.
+
+An estimate is recursive: its `Method` may hold `LowFidelity` models, and each of those has an
+`Estimate` from its runs alone. So the three classes share this module.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import InitVar, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Mask
 from riskfield.core.blocks import one_blas_thread
-from riskfield.core.errors import InputError, listed
-from riskfield.core.streams import Stream
+from riskfield.core.errors import InputError
+from riskfield.fitting.formulas import RuleKey
+from riskfield.fitting.models import Family, best_models, fit_models, shared_task
+from riskfield.fitting.multifidelity import PriorMeans
+from riskfield.fitting.response import Response
+from riskfield.fitting.runs import Points, Runs
 from riskfield.problem.problem import Problem
-from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.problem.space import Space
-from riskfield.risk.direct import direct_fits
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.envelopes import enveloped
-from riskfield.risk.estimators import Failure, Risk
+from riskfield.risk.estimators import Failure, Risk, RiskEstimator
 from riskfield.risk.gaps import Gaps
-from riskfield.risk.method import Method
-from riskfield.risk.multifidelity import helped
-from riskfield.risk.response import Fitter, Response, Series
-from riskfield.risk.runs import Runs
-from riskfield.risk.sampler import Event, Sample, draw_sample
+from riskfield.risk.sampler import Sample
 from riskfield.risk.system import System
 from riskfield.risk.tally import Tally
-from riskfield.surrogates.base import Surrogate, Task
+from riskfield.surrogates.base import Surrogate
 
-_FOR_A_RIVAL = 1.5  # runs for each factor
-_GOOD_FIT, _POOR_FIT = 0.03, 0.15  # leave-one-out errors, divided by the spread
-_CLEARLY = 0.6  # a process has many hyperparameters, which flatter its leave-one-out errors
+
+@dataclass(frozen=True, eq=False)
+class LowFidelity:
+    """The runs of an earlier revision or of a cheap model, in today's factors and cases."""
+
+    name: str  # EARLIER or CHEAP
+    runs: Runs
+    new: Mask  # the factors that it did not have, or had under another name
+    fit: Callable[[Problem, Runs], "Estimate"]
+    _fits: list[tuple["Estimate", PriorMeans]] = field(default_factory=list)
+
+    @property
+    def audited(self) -> Points:
+        """The points of this model's audit runs, less those that no surrogate was fitted to."""
+        runs = self.runs.near
+        return runs.points[runs.origins.audited & ~runs.failed]
+
+    def fitted(self, problem: Problem) -> tuple["Estimate", PriorMeans]:
+        """The estimate from this model's runs alone, and its surrogates as prior means.
+
+        A fit is used again for the same distributions and responses, whatever the limits are.
+        """
+        for estimate, priors in self._fits:
+            has_responses = estimate.problem.responses.keys() == problem.responses.keys()
+            if has_responses and estimate.problem.space.is_like(problem.space):
+                return estimate, priors
+        estimate = self.fit(problem, self.runs)
+        priors = PriorMeans(self.name, estimate.responses, self.runs.cases, self.new)
+        self._fits.append((estimate, priors))
+        return estimate, priors
+
+    def estimate(self, problem: Problem) -> "Estimate":
+        """The estimate from this model's runs alone."""
+        return self.fitted(problem)[0]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The surrogates and the estimator that turn runs into a risk. See `learning.methods`."""
+
+    name: str
+    family: Family
+    estimator: RiskEstimator
+    low_fidelities: tuple[LowFidelity, ...] = ()
+
+    def with_low_fidelities(self, low_fidelities: tuple[LowFidelity, ...]) -> "Method":
+        return replace(self, low_fidelities=low_fidelities)
+
+    def priors(self, problem: Problem) -> list[PriorMeans]:
+        """The prior means that each low-fidelity model offers for this problem."""
+        return [low_fidelity.fitted(problem)[1] for low_fidelity in self.low_fidelities]
 
 
 @dataclass(frozen=True)
 class Estimate:
     """Surrogates fitted to the runs, and the risks that they give for a problem.
 
-    It never changes, and works out each part when that is first read.
+    An estimate never changes, and works out each part when that is first read.
     """
 
     problem: Problem
@@ -46,125 +95,131 @@ class Estimate:
     seed: int
     draft: bool = False  # whether its sample is a small one, good enough to choose a run
     countable: bool = True  # whether the factors vary as they did when the runs were made
-    direct: Mapping[str, Response] = field(default_factory=dict)  # formulas with own surrogates
-    # By spec: draws of a risk that the audit has found, and that no surrogate shows.
+    direct: Mapping[RuleKey, Response] = field(default_factory=dict)  # formulas modelled directly
+    # By spec: draws of the risk of failure modes that the audit has met and no surrogate shows.
     added: Mapping[str, Array] = field(default_factory=dict)
     bound: RiskDistribution | None = None  # the risk, if it rests on the audit alone
+    # The system of an estimate with the same surrogates, which saves drawing its sample again.
+    # It is not a field, so `replace` does not pass it on.
+    shared_system: InitVar[System | None] = None
+    system: System = field(init=False)
+
+    def __post_init__(self, shared_system: System | None) -> None:
+        modelled: dict[str | RuleKey, Response] = dict(
+            [*self.responses.items(), *self.direct.items()]
+        )
+        least = self.method.family.least_factors
+        system = System(self.problem, self.runs, modelled, least, self.seed, self.draft)
+        object.__setattr__(self, "system", shared_system or system)
 
     @classmethod
     def fit(cls, problem: Problem, runs: Runs, method: Method, seed: int) -> "Estimate":
-        """By the method, or by its rival if that has runs enough and predicts them better."""
-        found = cls(problem, runs, {}, method, seed)._fitted_for(problem)  # noqa: SLF001
-        is_fair = len(runs.near) >= _FOR_A_RIVAL * problem.simulated.size
-        if not (method.rival and is_fair and _misfit(found) > _GOOD_FIT):
-            return found
-        rival = cls.fit(problem, runs, method.rival, seed)
-        needed = _misfit(found) * (_CLEARLY if _misfit(found) < _POOR_FIT else 1)
-        return rival if _misfit(rival) <= needed else found
+        """The estimate from new fits. Its `method` has the family of surrogates that was chosen."""
+        models = best_models(problem, runs, method.family, seed, method.priors(problem))
+        method = replace(method, family=models.family)
+        return cls(problem, models.runs, models.responses, method, seed, direct=models.direct)
 
     def refitted(self, runs: Runs, kept: Collection[str]) -> "Estimate":
-        """The estimate from more runs, but with these responses' surrogates left as they are."""
-        size = len(runs.near)
-        stale = {name: self.responses[name].padded(size) for name in kept}
-        return replace(self, runs=runs, responses={})._fitted_for(self.problem, stale)  # noqa: SLF001
+        """The estimate from more runs, with new fits for all but the `kept` responses."""
+        padded = {name: self.responses[name].padded(len(runs.near)) for name in kept}
+        return self._fitted(self.problem, runs, kept=padded)
 
-    def _fitted_for(self, problem: Problem, given: Mapping[str, Response] = {}) -> "Estimate":
-        """With the surrogates that these specs call for. Those that it has are used again."""
-        if new := [name for name in problem.responses if name not in self.runs.reported]:
-            raise InputError(
-                f"{listed(new)} was not read from the runs. Put it in the study first."
-            )
-        runs, method, responses = self.runs.under(problem.responses), self.method, {}
-        variables = len(self.problem.conditions.seen_ranges)
-        task = Task(self.problem.simulated, self.seed, variables=variables)
-        near = runs.near
-        searched = (
-            any(own.varies for own in near.reported.values()) and not near.origins.brought.all()
+    def _fitted(self, problem: Problem, runs: Runs, **reused: Mapping[str, Response]) -> "Estimate":
+        """The estimate from a fit by the same family. `reused` is passed on to `fit_models`."""
+        task = shared_task(self.problem, self.seed)
+        priors = self.method.priors(problem)
+        models = fit_models(problem, runs, task, priors, self.method.family, **reused)
+        return replace(
+            self,
+            problem=problem,
+            runs=models.runs,
+            responses=models.responses,
+            direct=models.direct,
         )
-        searched &= all(OUT_OF_REACH not in spec.limits for spec in problem.specs.values())
-        fitter = Fitter(method.regress, method.classify, task, near.inputs, searched)
-        with one_blas_thread():
-            for name, spec in sorted(problem.responses.items()):
-                alike = spec.noise == self.problem.responses.get(name, spec).noise
-                series = Series.of(spec, near.reported[name], near.inputs.shape[1])
-                earlier = self.responses.get(name) if alike else None
-                alone = partial(method.branches, fitter, series, earlier)
-                if method.by_element and near.reported[name].elements:
-                    alone = partial(enveloped, fitter, series, near.reported[name], alone)
-                responses[name] = given.get(name) or helped(
-                    method.low_fidelities, problem, near, name, fitter, alone
-                )
-            direct = dict(direct_fits(problem, near, responses, fitter))
-        return replace(self, problem=problem, runs=runs, responses=responses, direct=direct)
 
     def under(self, problem: Problem) -> "Estimate":
         """The estimate from the same runs, under other distributions or specs."""
-        if not self.problem.space.has_values_of(problem.space):
+        old = self.problem
+        if not old.space.has_values_of(problem.space):
             raise InputError(
-                "A factor has other words than in the runs, or none. Change only its weights."
+                "A factor whose values are words must keep the words that it had in the runs, and "
+                "a numeric factor must stay numeric. Change only the weights of the words."
             )
-        for name, own in problem.measures.items():
-            before = [measure.formula.text for measure in self.problem.measures.get(name, ())]
-            if [measure.formula.text for measure in own] != before:
+        for name, measures in problem.measures.items():
+            texts = [measure.formula.text for measure in measures]
+            if texts != [measure.formula.text for measure in old.measures.get(name, ())]:
                 raise InputError(
-                    f"That needs {own[0].formula.text} of each run, which has not been modelled. "
+                    f"The changed spec needs {texts[0]} of each run, which has not been modelled. "
                     "Write it into the study: the stored arrays then give it, with no new run."
                 )
-        same = self.problem.space.is_like(problem.space)
-        # A subspace holds for its own laws only, and an audit's bound for its own question.
-        if self.bound or not (same or self.system.subspace.is_whole):
+        same_space = old.space.is_like(problem.space)
+        countable = self.countable and same_space
+        # A subspace holds only for the distributions that it was fitted under, and an audit's
+        # bound only for the question that was audited.
+        if self.bound or not (same_space or self.system.subspace.is_whole):
             refitted = self.fit(problem, self.runs, self.method, self.seed)
-            return replace(refitted, countable=self.countable and same, added=self.added)
-        moved = self._fitted_for(problem) if problem.specs != self.problem.specs else self
-        return replace(moved, problem=problem, countable=self.countable and same)
+            return replace(refitted, countable=countable, added=self.added)
+        if problem.specs == old.specs:
+            return replace(self, problem=problem, countable=countable)
+        earlier = {
+            name: self.responses[name]
+            for name, spec in problem.responses.items()
+            if name in self.responses and spec.noise == old.responses.get(name, spec).noise
+        }
+        return replace(self._fitted(problem, self.runs, earlier=earlier), countable=countable)
 
     def updated(self, runs: Runs) -> "Estimate":
         """The estimate from other runs, without a new fit. This one must be `is_updatable`."""
         near = runs.near
         with one_blas_thread():
-            found = {n: r.updated(near.inputs, near.reported[n]) for n, r in self.responses.items()}
-        return replace(self, runs=runs, responses=found)
+            responses = {
+                name: response.updated(near.inputs, near.reported[name])
+                for name, response in self.responses.items()
+            }
+        return replace(self, runs=runs, responses=responses)
 
     def beside(self, added: Mapping[str, Array]) -> "Estimate":
-        """The estimate with these risks added to its specs'. It shares this one's sample."""
-        widened = replace(self, added=added)
-        vars(widened).update(system=self.system, sample=self.sample)
-        return widened
+        """The estimate with draws of a further risk added to each of the named specs' risks."""
+        return replace(self, added=added, shared_system=self.system)
 
     def without(self, names: Sequence[str]) -> "Estimate":
-        """The estimate with no surrogate of these responses, which then never fail."""
+        """The estimate with no surrogate of the named responses, which then never fail."""
         bare = {name: replace(self.responses[name], branches=()) for name in names}
         return replace(self, responses={**self.responses, **bare})
 
     def _each(self, change: Callable[[Surrogate], Surrogate]) -> "Estimate":
-        responses, direct = (
-            {n: r.each(change) for n, r in own.items()} for own in (self.responses, self.direct)
+        """The estimate with `change` applied to every surrogate."""
+        return replace(
+            self,
+            responses={name: response.each(change) for name, response in self.responses.items()},
+            direct={key: formula.each(change) for key, formula in self.direct.items()},
         )
-        return replace(self, responses=responses, direct=direct)
 
     def drafted(self) -> "Estimate":
-        """A quick form. A study makes so many that compiled kernels always pay."""
-        return replace(self._each(lambda own: own.compiled()), draft=True)
+        """A quick form of the estimate, with a small sample and compiled surrogates."""
+        return replace(self._each(lambda surrogate: surrogate.compiled()), draft=True)
 
     def thinned(self, count: int) -> "Estimate":
-        """The estimate from only so many of each surrogate's models."""
-        return self._each(lambda own: own.thinned(count))
+        """A rougher estimate, in which each surrogate averages only about `count` models."""
+        return self._each(lambda surrogate: surrogate.thinned(count))
 
     @property
     def surrogates(self) -> list[Surrogate]:
+        """The surrogates of all the responses, without those of formulas."""
         return [b.surrogate for response in self.responses.values() for b in response.branches]
 
     @property
     def is_updatable(self) -> bool:
-        return not self.direct and all(own.diagnostics.is_updatable for own in self.surrogates)
+        """Whether `updated` can take in other runs without a new fit."""
+        return not self.direct and all(s.diagnostics.is_updatable for s in self.surrogates)
 
     def values_of(self, name: str) -> Surrogate | None:
-        """The surrogate of a response's values, if it is a response and has one."""
+        """The surrogate of the named response's values, or None if there is no such surrogate."""
         return self.responses[name].values if name in self.responses else None
 
     @cached_property
     def unfitted(self) -> list[str]:
-        """The responses that no surrogate explains well enough to reach a tail."""
+        """The responses that no surrogate explains well enough to predict a small risk."""
         return [
             name
             for name, response in self.responses.items()
@@ -172,35 +227,29 @@ class Estimate:
         ]
 
     @cached_property
-    def system(self) -> System:
-        least, modelled = self.method.least_factors, {**self.responses, **self.direct}
-        return System(self.problem, self.runs, modelled, least, self.seed, self.draft)
-
-    @cached_property
     def tally(self) -> Tally:
+        """Which runs miss which specs."""
         x = self.system.subspace.completed(self.runs.x)
         return Tally(self.problem, self.runs, x, self.countable)
 
     @cached_property
     def gaps(self) -> Gaps:
-        return Gaps(self)
+        """The risks if the parts whose runs crashed, or gave no value, are bad ones."""
+        classify = self.method.family.classify
+        return Gaps(self.system, classify, self.method.estimator, lambda p: self.under(p).risk)
 
     @property
     def space(self) -> Space:
-        """The law of a sample's points."""
+        """The joint distribution of the coordinates in which the risk is sampled."""
         return self.system.subspace.space
 
-    def sampled(self, *more: Event) -> Sample:
-        """A sample that is aimed at missing the specs, and at these events too."""
-        events, rng = [*self.system.events.values(), *more], Stream.SAMPLE.rng(self.seed)
-        with one_blas_thread():
-            return draw_sample(events, self.space, rng, self.draft)
-
-    @cached_property
+    @property
     def sample(self) -> Sample:
-        return self.sampled()
+        """The weighted sample of parts from which the risks are estimated."""
+        return self.system.sample
 
     def _risk_of(self, specs: Sequence[str]) -> Risk:
+        """The risk of missing any of the named specs, with what the audit adds to it."""
         events = self.system.events
         rows = [list(events).index(name) for name in specs]
         failure = Failure(
@@ -211,10 +260,10 @@ class Estimate:
             reaches_tail=not self.unfitted,
             is_sweep=bool(self.tally.sweep),
         )
-        found = self.method.estimator.risk(failure, self.sample)
+        risk = self.method.estimator.risk(failure, self.sample)
         if added := [self.added[name] for name in specs if name in self.added]:
-            return replace(found, distribution=found.distribution.plus(np.sum(added, axis=0)))
-        return replace(found, distribution=self.bound, basis="audit") if self.bound else found
+            return replace(risk, distribution=risk.distribution.plus(np.sum(added, axis=0)))
+        return replace(risk, distribution=self.bound, basis="audit") if self.bound else risk
 
     @cached_property
     def overall(self) -> Risk:
@@ -223,32 +272,25 @@ class Estimate:
 
     @property
     def risk(self) -> RiskDistribution:
+        """The distribution of the risk of missing any spec."""
         return self.overall.distribution
 
     @cached_property
     def spec_risks(self) -> dict[str, RiskDistribution]:
+        """The distribution of each spec's risk, by the spec's name."""
         if len(self.problem.specs) == 1:
             return dict.fromkeys(self.problem.specs, self.risk)
         return {name: self._risk_of([name]).distribution for name in self.problem.specs}
 
     @property
     def is_counted(self) -> bool:
-        """Whether no surrogate fits, and the risk is a count."""
+        """Whether some response has no useful surrogate, so that the risk is a count of runs."""
         return bool(self.unfitted) and self.tally.count() is not None
 
 
 def is_multifidelity(estimate: Estimate) -> bool:
-    """Whether helpers lend a trend to every surrogate, and saw no part fail outright."""
-    modelled = [own for own in estimate.responses.values() if own.branches]
-    theirs = (
-        own.estimate(estimate.problem).responses.values() for own in estimate.method.low_fidelities
-    )
-    is_plain = not any(response.gate for own in theirs for response in own)
-    return bool(modelled) and all(own.low_fidelity for own in modelled) and is_plain
-
-
-def _misfit(estimate: Estimate) -> float:
-    """The largest of the leave-one-out errors, each divided by its response's spread."""
-    checks = filter(None, (own.diagnostics.validation for own in estimate.surrogates))
-    errors = (own.error / (own.observed.std() or 1) for own in checks)
-    return np.inf if estimate.unfitted else max(errors, default=0.0)
+    """Whether every response has a multi-fidelity model, and no low-fidelity one a classifier."""
+    modelled = [response for response in estimate.responses.values() if response.branches]
+    priors = estimate.method.priors(estimate.problem)
+    has_classifier = any(response.gate for prior in priors for response in prior.responses.values())
+    return bool(modelled) and all(r.low_fidelity for r in modelled) and not has_classifier

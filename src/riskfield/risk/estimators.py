@@ -1,11 +1,8 @@
-"""From a weighted sample of parts to a distribution for the risk.
-
-`BetaMixture` reads it off the surrogates, as `JointDraws` does. The others each wrap another one.
-"""
+"""From a weighted sample of parts to a distribution for the risk. See `RiskEstimator.risk`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,7 +12,8 @@ from riskfield.problem.space import Space
 from riskfield.risk.counting import Count
 from riskfield.risk.distribution import RiskDistribution, chance_below
 from riskfield.risk.events import LimitState
-from riskfield.risk.input_uncertainty import with_measured_laws
+from riskfield.risk.input_uncertainty import with_input_uncertainty
+from riskfield.risk.joint_draws import joint_risk
 from riskfield.risk.sampler import Sample, outlooks
 from riskfield.surrogates.calibration import UNSEEN_CURVATURE
 
@@ -29,7 +27,7 @@ class Failure:
     """The event that a risk is wanted for, on the points of a sample of `space`."""
 
     space: Space
-    memberships: Array  # (M,)
+    memberships: Array  # (M,): each point's probability of failing
     states: Sequence[LimitState] = ()  # whose union it is, if it is no more than that
     count: Count | None = None  # among runs that are a random sample
     reaches_tail: bool = True  # whether the surrogates explain enough for a small risk
@@ -41,89 +39,70 @@ class Risk:
     """A risk's distribution, and what it rests on."""
 
     distribution: RiskDistribution
-    modelled: RiskDistribution  # from the surrogates alone: the doubt that more runs would end
-    cautious: RiskDistribution  # the same if all doubtful parts fail together
-    doubt: tuple[float, float]  # the 5% and 95% points of `modelled`, were the sample endless
+    modelled: RiskDistribution  # from the surrogates alone: the uncertainty that more runs remove
+    cautious: RiskDistribution  # from the surrogates, if all uncertain parts fail together
+    doubt: tuple[float, float]  # the 5% and 95% points of `modelled`, without sampling error
     basis: Literal["model", "count", "both", "audit"] = "model"
-    measured_factor: str | None = None  # of the laws fitted to few parts, the one that matters most
+    measured_factor: str | None = None  # of the factors fitted to few parts, the most influential
     is_contradicted: bool = False  # whether a count of random runs speaks against the surrogates
 
 
-class RiskEstimator(Protocol):
-    def risk(self, failure: Failure, sample: Sample) -> Risk: ...
-
-
 @dataclass(frozen=True)
-class BetaMixture:
-    """The paper's: all doubtful parts fail together. `eta` is the law of the tolerance α."""
+class RiskEstimator:
+    """The choices by which a sample's failure probabilities become a risk's distribution.
 
-    eta: Any = None
-
-    def risk(self, failure: Failure, sample: Sample) -> Risk:
-        found = RiskDistribution.from_memberships(failure.memberships, sample.weights, eta=self.eta)
-        low, high = outlooks(failure.memberships)[1:] @ sample.weights
-        return Risk(found, found, found, (low, high))
-
-
-@dataclass(frozen=True)
-class WithUnseenTerms:
-    """Adds the doubt in the terms that a sweep cannot show.
-
-    A curvature κ of the limit's standardised response moves its index β by about κβ²/2.
+    With the defaults it gives the beta mixture of Oger, Lesigne and Leduc, in which all uncertain
+    parts fail together.
     """
 
-    inner: RiskEstimator
+    eta: Any = None  # the distribution of the mixture's tolerance α; uniform if None
+    draws_jointly: bool = False  # whether joint posterior draws replace the mixture, where they can
+    widens_sweeps: bool = False  # whether to allow for the terms that a sweep cannot show
+    count_competes: bool = False  # whether a count of failures may overrule surrogates that fit
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
-        found = self.inner.risk(failure, sample)
-        if not failure.is_sweep:
-            return found
-        indices = np.clip(-ndtri(found.distribution.rvs(_DRAWS, 0)), -_FURTHEST, _FURTHEST)
-        curvatures = UNSEEN_CURVATURE * ndtri(np.arange(0.5, _DRAWS) / _DRAWS)
-        wider = RiskDistribution.from_draws(ndtr(-indices - curvatures * (1 + indices**2) / 2))
-        return replace(found, distribution=wider, modelled=wider)
+        """The surrogates' risk, corrected in turn for a sweep, a count and input uncertainty."""
+        m = failure.memberships
+        mixture = RiskDistribution.from_memberships(m, sample.weights, eta=self.eta)
+        joint = self.draws_jointly and joint_risk(failure.states, failure.space, sample, m)
+        modelled, (low, high) = joint or (mixture, outlooks(m)[1:] @ sample.weights)
+        if self.widens_sweeps and failure.is_sweep:
+            modelled = _with_unseen_curvature(modelled)
+        risk = Risk(modelled, modelled, mixture, (low, high))
+        if failure.count:
+            risk = self._with_count(risk, failure.count, reaches_tail=failure.reaches_tail)
+        if any(marginal.samples for marginal in failure.space.marginals):
+            wider, factor = with_input_uncertainty(failure.space, sample, chance_below(self.eta, m))
+            risk = replace(risk, distribution=wider, measured_factor=factor)
+        return risk
 
+    def _with_count(self, risk: Risk, count: Count, *, reaches_tail: bool) -> Risk:
+        """The surrogates' risk, the count's, or an even mixture of the two.
 
-@dataclass(frozen=True)
-class WithCount:
-    """Counting replaces a model that does not reach the tail.
-
-    If it `competes`, it also replaces one that is less sharp, and where the two clash the answer is
-    half of each.
-    """
-
-    inner: RiskEstimator
-    competes: bool
-
-    def risk(self, failure: Failure, sample: Sample) -> Risk:
-        found, count = self.inner.risk(failure, sample), failure.count
-        if count is None:
-            return found
-        found = replace(found, is_contradicted=count.contradicts(found.modelled))
-        if failure.reaches_tail and not self.competes:
-            return found
-        model, counted = found.distribution, replace(found, distribution=count.risk, basis="count")
-        if not failure.reaches_tail:
+        The count replaces surrogates that do not reach the tail. If `count_competes`, it also
+        replaces those with a wider interval, and is mixed with those that it contradicts.
+        """
+        model = risk.modelled
+        risk = replace(risk, is_contradicted=count.contradicts(model))
+        counted = replace(risk, distribution=count.risk, basis="count")
+        if not reaches_tail:
             return counted
-        if found.is_contradicted:
-            return replace(found, distribution=model.blended(counted.distribution), basis="both")
-        (low, high), width = counted.distribution.bounds, np.ptp(model.bounds)
+        if not self.count_competes:
+            return risk
+        if risk.is_contradicted:
+            return replace(risk, distribution=model.blended(count.risk), basis="both")
+        low, high = counted.distribution.bounds
+        width = np.ptp(model.bounds)
         # A sample with few failures by chance has a narrow count, which must not oust a fair model.
         is_chance = model.mean() > high and width < _FAR_WIDER * (high - low)
-        return found if width <= high - low or is_chance else counted
+        return risk if width <= high - low or is_chance else counted
 
 
-@dataclass(frozen=True)
-class WithInputUncertainty:
-    """Adds the doubt in the laws that were fitted to few measured parts, if there are any."""
+def _with_unseen_curvature(risk: RiskDistribution) -> RiskDistribution:
+    """The risk, widened by the second-order terms that a sweep cannot show.
 
-    inner: RiskEstimator
-    eta: Any = None
-
-    def risk(self, failure: Failure, sample: Sample) -> Risk:
-        found = self.inner.risk(failure, sample)
-        if not any(distribution.samples for distribution in failure.space.marginals):
-            return found
-        chances = chance_below(self.eta, failure.memberships)
-        distribution, factor = with_measured_laws(failure.space, sample, chances)
-        return replace(found, distribution=distribution, measured_factor=factor)
+    A curvature κ of the standardised response moves the reliability index β by about κβ²/2.
+    """
+    indices = np.clip(-ndtri(risk.rvs(_DRAWS, 0)), -_FURTHEST, _FURTHEST)
+    curvatures = UNSEEN_CURVATURE * ndtri(np.arange(0.5, _DRAWS) / _DRAWS)
+    return RiskDistribution.from_draws(ndtr(-indices - curvatures * (1 + indices**2) / 2))

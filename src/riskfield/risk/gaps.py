@@ -1,29 +1,27 @@
 """The risk under a stricter reading of the runs that crashed or gave no value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
+from riskfield.problem.problem import Problem
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimators import Failure
+from riskfield.risk.estimators import Failure, RiskEstimator
 from riskfield.risk.events import LimitState
 from riskfield.risk.quantities import Cases, Modelled
-from riskfield.surrogates.base import Observations, Task
-
-if TYPE_CHECKING:
-    from riskfield.risk.estimate import Estimate
+from riskfield.risk.system import System
+from riskfield.surrogates.base import Fit, Observations, Task
 
 _CONVINCING = 1.0  # nats of evidence over failures that fall at random
 
 
 @dataclass(frozen=True)
 class CrashRegion:
-    """The event that a run is more likely to fail than to finish."""
+    """The `Event` that a part's run is more likely to fail than to finish."""
 
     inside: LimitState
 
@@ -43,50 +41,56 @@ class CrashRegion:
 
 @dataclass(frozen=True)
 class Gaps:
-    """What an estimate leaves open. Each part is None where there is nothing to read otherwise."""
+    """The risks if crashes and missing values mean bad parts. Each is None if it does not apply."""
 
-    estimate: "Estimate"
+    system: System
+    classify: Fit  # fits the classifier of the runs that fail
+    estimator: RiskEstimator
+    risk_under: Callable[[Problem], RiskDistribution]  # from the same runs, for other specs
 
     @cached_property
     def crash_region(self) -> CrashRegion | None:
         """Where the simulator fails, if its failures do not fall at random."""
-        runs, subspace = self.estimate.runs.near, self.estimate.system.subspace
+        runs = self.system.runs.near
+        subspace = self.system.subspace
         if runs.failed.sum() < 2 or runs.failed.all():
             return None
-        space = self.estimate.problem.simulated if subspace.is_whole else subspace.settable
+        space = self.system.problem.simulated if subspace.is_whole else subspace.settable
         x = np.hstack([subspace.project(runs.x)[:, : space.size], runs.run_settings])
         with one_blas_thread():
-            found = self.estimate.method.classify(
+            classifier = self.classify(
                 Task(space, real_noise=False), Observations.of_signs(x, runs.failed)
             )
-        if (signs := found.diagnostics.signs) is None or signs.log_odds < _CONVINCING:
+        signs = classifier.diagnostics.signs
+        if signs is None or signs.log_odds < _CONVINCING:
             return None
-        latent = Modelled(found, runs.cases, slice(space.size), slice(0), slice(0))
+        latent = Modelled(classifier, runs.cases, slice(space.size), slice(0), slice(0))
         return CrashRegion(LimitState(latent, -np.inf, 0.0))
 
     @cached_property
     def risk_with_crashes(self) -> RiskDistribution | None:
-        """The risk if every part in the crash region fails, unless the study settles that."""
-        estimate = self.estimate
-        if estimate.problem.crashes or (region := self.crash_region) is None:
+        """The risk if every part in the crash region fails. None if the study sets `crashes`."""
+        system = self.system
+        if system.problem.crashes or (region := self.crash_region) is None:
             return None
-        sample = estimate.sampled(*map(region.at, estimate.system.worst_cases(region.inside)))
-        failure = Failure(estimate.space, sample.joint)
-        return estimate.method.estimator.risk(failure, sample).distribution
+        sample = system.sampled(*map(region.at, system.worst_cases(region.inside)))
+        failure = Failure(system.subspace.space, sample.joint)
+        return self.estimator.risk(failure, sample).distribution
 
     @cached_property
     def unsaid(self) -> list[str]:
-        """The responses that some runs lack, with no word in their specs on what that means."""
-        specs, reported = self.estimate.problem.responses, self.estimate.runs.near.reported
-        return [
-            n for n, spec in specs.items() if spec.missing is None and reported[n].lacking.any()
-        ]
+        """The responses that some runs lack, and whose specs do not set `missing`."""
+        reported = self.system.runs.near.reported
+        specs = self.system.problem.responses.items()
+        return [n for n, spec in specs if spec.missing is None and reported[n].lacking.any()]
 
     @cached_property
     def risk_with_missing(self) -> RiskDistribution | None:
-        """The risk if a part fails whenever such a response is missing."""
-        problem, strict = self.estimate.problem, {}
-        for name, spec in problem.specs.items():
-            if spec.missing is None and {*problem.responses_behind(name)} & {*self.unsaid}:
-                strict[name] = replace(spec, missing="fail")
-        return self.estimate.under(problem.changed(specs=strict)).risk if strict else None
+        """The risk if a part fails whenever it lacks one of the `unsaid` responses."""
+        problem = self.system.problem
+        strict = {
+            name: replace(spec, missing="fail")
+            for name, spec in problem.specs.items()
+            if spec.missing is None and {*problem.responses_behind(name)} & {*self.unsaid}
+        }
+        return self.risk_under(problem.changed(specs=strict)) if strict else None

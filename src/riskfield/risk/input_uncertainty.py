@@ -19,7 +19,7 @@ _POINTS = 2**14
 _FULL_WORTH = 12  # an empirical law has its shape to learn too, so further parts count half
 
 
-def with_measured_laws(
+def with_input_uncertainty(
     space: Space, sample: Sample, memberships: Array
 ) -> tuple[RiskDistribution, str]:
     """The risk with that doubt in it, and the name of the factor whose parts matter most."""

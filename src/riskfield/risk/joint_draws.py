@@ -1,13 +1,13 @@
 """The risk under joint posterior draws of which parts fail.
 
-The paper's mixture lets all doubtful parts fail together. Here each keeps its membership m, and
-the surrogates' posterior correlations R say how far they do so together. That is a Student copula:
-with z ~ N(0, R) and s² = ν/χ²(ν), a part fails in a draw if s z exceeds the 1 − m quantile of
-Student's law. So the mean is the mixture's, and the spread is at most the mixture's.
+The beta mixture lets all uncertain parts fail together. Here each keeps its probability m of
+failing, and the surrogates' posterior correlations R say how far they fail together. That is a
+Student copula: with z ~ N(0, R) and s² = ν/χ²(ν), a part fails in a draw if s z exceeds the 1 − m
+quantile of Student's distribution. So the mean is the mixture's, and the spread is no larger.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -15,66 +15,102 @@ from scipy.special import ndtri, stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import one_blas_thread
+from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimators import BetaMixture, Failure, Risk
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
 from riskfield.surrogates.base import Surrogate
 from riskfield.surrogates.calibration import COMMON_ERROR, COPULA_DF
 
-_POINTS = 256  # that stand for all the doubtful ones
-_DRAWS, _GROUPS = 2000, 200
+_POINTS = 256  # that stand for all the uncertain ones
+_DRAWS = 2000
+_GROUPS = 200  # of neighbouring draws, each of which becomes one component of the distribution
 _NOTABLE_NOISE = 0.05  # of the runs' spread
 
 
-@dataclass(frozen=True)
-class Doubt:
-    """Doubtful parts (m,), each with the share of production that it stands for."""
+def joint_risk(
+    states: Sequence[LimitState], space: Space, sample: Sample, m: Array
+) -> tuple[RiskDistribution, Array] | None:
+    """The risk of being in any of the `states`, and its 5% and 95% points without sampling error.
 
-    memberships: Array
+    `m` is the probability of failing at each point of the sample, which is drawn from `space`.
+    The result is None if hardly any part is uncertain, if none is likelier to fail than to pass,
+    or if a surrogate has no joint posterior to draw from.
+    """
+    weights = sample.weights
+    mean = weights @ m
+    surrogates = [part.surrogate for state in states for part in state.quantity.modelled]
+    if not (states and weights @ (m * (1 - m)) > 1e-3 * mean > 0):
+        return None
+    if not (weights @ (m > 0.5) > 0 and all(map(_has_joint_posterior, surrogates))):
+        return None
+    rng = np.random.default_rng(0)
+    widening = max(map(_overconfidence, surrogates), default=1)
+    with one_blas_thread():
+        parts = UncertainParts.of(states, space, sample, m)
+        risks = parts.risks(widening, rng).clip(1e-3 * mean, 1)
+    error = sample.error(m) / mean
+    blurred = risks * np.exp(error * rng.permutation(ndtri(np.arange(0.5, _DRAWS) / _DRAWS)))
+    groups = np.sort(blurred).reshape(_GROUPS, -1).mean(axis=1)
+    distribution = RiskDistribution.from_draws(groups * mean / groups.mean())
+    return distribution, np.quantile(risks, [0.05, 0.95])
+
+
+@dataclass(frozen=True)
+class UncertainParts:
+    """Parts (m,) that may pass or fail, each with the share of production that it stands for."""
+
+    memberships: Array  # the probability that each fails
     shares: Array
     correlations: Array  # (m, m), of their margins
-    sure: float  # the share of all parts that more likely fail than not
-    expected: Array  # (2,): the expected shares that fail among the others, and pass among those
+    likely_failing: float  # the share of all parts that more likely fail than not
+    expected_flips: Array  # (2,): the shares expected to fail against the odds, and to pass
 
     @classmethod
-    def of(cls, failure: Failure, sample: Sample) -> "Doubt":
-        m, weights = failure.memberships, sample.weights
+    def of(
+        cls, states: Sequence[LimitState], space: Space, sample: Sample, m: Array
+    ) -> "UncertainParts":
+        """A few points that stand for the sample's uncertain ones. See `joint_risk`."""
+        weights = sample.weights
         rows, shares = _resampled(weights, m * (1 - m))
-        x, fails = failure.space.values(sample.u[rows]), m > 0.5
-        expected = np.array([weights @ (m * ~fails), weights @ ((1 - m) * fails)])
-        return cls(
-            m[rows], shares, _correlations(failure.states, x), float(weights @ fails), expected
-        )
+        correlations = _correlations(states, space.values(sample.u[rows]))
+        fails = m > 0.5
+        flips = np.array([weights @ (m * ~fails), weights @ ((1 - m) * fails)])
+        return cls(m[rows], shares, correlations, float(weights @ fails), flips)
 
-    def risks(self, wider: float, rng: np.random.Generator) -> Array:
-        """Draws of the risk, with the surrogates' errors so many times `wider`."""
-        m, fails = self.memberships, self.memberships > 0.5
+    def risks(self, widening: float, rng: np.random.Generator) -> Array:
+        """Draws of the risk, with the surrogates' errors multiplied by `widening`."""
+        m = self.memberships
+        fails = m > 0.5
         values, axes = np.linalg.eigh((1 - COMMON_ERROR) * self.correlations + COMMON_ERROR)
         z = rng.standard_normal((_DRAWS // 2, len(m))) @ (axes * np.sqrt(values.clip(0))).T
         chances = rng.permutation(np.arange(0.5, len(z)) / len(z))
-        z *= wider * np.sqrt(COPULA_DF / stats.chi2.ppf(chances, COPULA_DF))[:, None]
+        z *= widening * np.sqrt(COPULA_DF / stats.chi2.ppf(chances, COPULA_DF))[:, None]
         flips = (np.vstack([z, -z]) > -stdtrit(COPULA_DF, m)) != fails
         # Each kind of flip is scaled to its mean over the whole sample, which is known exactly.
         kinds = np.array([self.shares * ~fails, self.shares * fails])
-        kinds *= (self.expected / (kinds @ np.minimum(m, 1 - m) + 1e-300))[:, None]
-        return self.sure + flips @ (kinds[0] - kinds[1])
+        kinds *= (self.expected_flips / (kinds @ np.minimum(m, 1 - m) + 1e-300))[:, None]
+        return self.likely_failing + flips @ (kinds[0] - kinds[1])
 
 
-def _resampled(weights: Array, doubts: Array) -> tuple[Indices, Array]:
-    """Systematic resampling in proportion to weight × doubt, and the new weights."""
-    order = np.argsort(doubts)
-    totals = np.cumsum((weights * doubts)[order])
+def _resampled(weights: Array, variances: Array) -> tuple[Indices, Array]:
+    """The rows that systematic resampling picks by weight × variance, and their new weights."""
+    order = np.argsort(variances)
+    totals = np.cumsum((weights * variances)[order])
     picks = np.searchsorted(totals, totals[-1] * np.arange(0.5, _POINTS) / _POINTS)
     rows, counts = np.unique(order[picks], return_counts=True)
-    return rows, counts * totals[-1] / _POINTS / doubts[rows]
+    return rows, counts * totals[-1] / _POINTS / variances[rows]
 
 
 def _correlations(states: Sequence[LimitState], x: Array) -> Array:
-    """Each part goes by the limit that it most likely misses. Responses err independently."""
+    """The posterior correlations (m, m) of the margins of the parts x.
+
+    A part's margin is to the limit that it most likely misses. Responses err independently.
+    """
     sides = AnyOf(states).sides()
     nearest = np.argmax([side.membership(x) for side in sides], axis=0) if sides[1:] else 0
-    nearest, matrix = np.broadcast_to(nearest, len(x)), np.zeros((len(x), len(x)))
+    nearest = np.broadcast_to(nearest, len(x))
+    matrix = np.zeros((len(x), len(x)))
     cases, levels, signs = np.array(
         [(side.case, side.level, 1 if np.isfinite(side.high) else -1) for side in sides]
     )[nearest].T
@@ -82,51 +118,26 @@ def _correlations(states: Sequence[LimitState], x: Array) -> Array:
         if len(rows := np.flatnonzero([sides[i].quantity is quantity for i in nearest])):
             at = x[rows], cases[rows].astype(int)
             for source in quantity.sources(*at, levels[rows]):
-                own = source.response.surrogate.joint(source.response.inputs(*at), source.levels)[1]
-                scale = signs[rows] * source.share / np.sqrt(own.diagonal() + 1e-300)
-                matrix[np.ix_(rows, rows)] += own * np.outer(scale, scale)
+                inputs = source.response.inputs(*at)
+                covariance = source.response.surrogate.joint(inputs, source.levels)[1]
+                scale = signs[rows] * source.share / np.sqrt(covariance.diagonal() + 1e-300)
+                matrix[np.ix_(rows, rows)] += covariance * np.outer(scale, scale)
     scale = 1 / np.sqrt(matrix.diagonal() + 1e-300)
     return matrix * np.outer(scale, scale)
 
 
-def _has_joint_law(surrogate: Surrogate) -> bool:
-    """A process's covariance leaves out the doubt about its noise, which all parts share."""
+def _has_joint_posterior(surrogate: Surrogate) -> bool:
+    """Whether the surrogate's covariance holds all of its uncertainty.
+
+    That of a noisy Gaussian process leaves out the uncertainty of the noise, which all parts share.
+    """
     facts = surrogate.diagnostics
     is_noisy = facts.validation and facts.noise > _NOTABLE_NOISE * facts.validation.observed.std()
     return surrogate.varies and not (is_noisy and facts.unexplained is None)
 
 
 def _overconfidence(surrogate: Surrogate) -> float:
-    """How many times its own deviations its leave-one-out errors are, and at least 1."""
+    """The root mean square of the surrogate's standardised leave-one-out errors, or 1 if less."""
     if (check := surrogate.diagnostics.validation) is None:
         return 1.0
     return max(1.0, float(np.sqrt(np.mean(ndtri(check.rank.clip(1e-4, 1 - 1e-4)) ** 2))))
-
-
-class JointDraws:
-    """Where there is no joint law to draw from, it gives the paper's mixture."""
-
-    def risk(self, failure: Failure, sample: Sample) -> Risk:
-        m, weights, mixture = (
-            failure.memberships,
-            sample.weights,
-            BetaMixture().risk(failure, sample),
-        )
-        used = [own.surrogate for state in failure.states for own in state.quantity.modelled]
-        if not (failure.states and weights @ (m * (1 - m)) > 1e-3 * (mean := weights @ m) > 0):
-            return mixture
-        if not (weights @ (m > 0.5) > 0 and all(map(_has_joint_law, used))):
-            return mixture
-        rng = np.random.default_rng(0)
-        with one_blas_thread():
-            risks = (
-                Doubt.of(failure, sample)
-                .risks(max(map(_overconfidence, used), default=1), rng)
-                .clip(1e-3 * mean, 1)
-            )
-        error = sample.error(m) / mean
-        blurred = risks * np.exp(error * rng.permutation(ndtri(np.arange(0.5, _DRAWS) / _DRAWS)))
-        groups = np.sort(blurred).reshape(_GROUPS, -1).mean(axis=1)
-        found = RiskDistribution.from_draws(groups * mean / groups.mean())
-        low, high = np.quantile(risks, [0.05, 0.95])
-        return replace(mixture, distribution=found, modelled=found, doubt=(low, high))

@@ -13,9 +13,10 @@ from scipy.special import ndtri, stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import in_blocks
+from riskfield.fitting.formulas import formula_values
+from riskfield.fitting.scatter import NoiseBySetting
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
-from riskfield.risk.scatter import NoiseBySetting
 from riskfield.surrogates.base import Inputs, Surrogate
 from riskfield.surrogates.tails import upper_tail
 
@@ -102,16 +103,7 @@ class Derived:
 
     def worked_out(self, x: Array, case: Cases, responses: Mapping[str, Any]) -> Array:
         """The formula's value, given those of its responses. It is NaN where it has none."""
-        problem, inputs = self.problem, dict(responses)
-        for name in self.rule.inputs:
-            if name in problem.factors:
-                column = x[:, self.places[name]]
-                words = getattr(problem.marginal(name), "words", ())
-                inputs[name] = np.array(words)[column.astype(int)] if words else column
-            elif name not in inputs:
-                inputs[name] = problem.conditions.values(name, case)
-        value = problem.formulas.work_out(self.rule.formula, inputs, margin=self.rule.margin)
-        return np.clip(value + np.zeros(len(x)), -1e150, 1e150)
+        return formula_values(self.problem, self.rule, self.places, x, case, responses)
 
     def _medians(self, x: Array, case: Cases) -> dict[str, Array]:
         half = np.full(3, 0.5)

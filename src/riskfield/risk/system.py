@@ -9,17 +9,18 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
+from riskfield.fitting.formulas import RuleKey
+from riskfield.fitting.response import Response
+from riskfield.fitting.runs import Points, Runs
+from riskfield.fitting.scatter import correlations
 from riskfield.problem.problem import Problem
-from riskfield.risk.direct import key_of
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.quantities import Derived, Modelled
-from riskfield.risk.response import Response
-from riskfield.risk.runs import Points, Runs
-from riskfield.risk.scatter import correlations
+from riskfield.risk.sampler import Event, Sample, draw_sample
 from riskfield.risk.subspace import Subspace
-from riskfield.risk.worst_cases import telling_cases
+from riskfield.risk.worst_cases import dominant_cases
 
-_NOISY = 2.5  # a normal score
+_LARGE_NOISE = 2.5  # a normal score
 _MOST_TIED = 0.9
 
 
@@ -29,59 +30,72 @@ class System:
 
     problem: Problem
     runs: Runs
-    responses: Mapping[str, Response]  # and the formulas that are modelled directly
-    least_factors: int  # see `Method`
+    responses: Mapping[str | RuleKey, Response]  # and the formulas that are modelled directly
+    least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     seed: int
-    draft: bool  # whether only the very worst cases are wanted
+    draft: bool  # whether a small sample and only the very worst cases will do
 
     def thinned(self, count: int) -> "System":
-        responses = {n: r.each(lambda own: own.thinned(count)) for n, r in self.responses.items()}
+        """A rougher system, in which each surrogate averages only about `count` models."""
+        responses = {
+            key: response.each(lambda surrogate: surrogate.thinned(count))
+            for key, response in self.responses.items()
+        }
         return replace(self, responses=responses)
 
     @cached_property
     def subspace(self) -> Subspace:
         """The coordinates that some surrogate or formula reads."""
         full = self.problem.space
-        branches = [branch for own in self.responses.values() for branch in own.branches]
-        supports = [branch.surrogate.support for branch in branches]
         named = {full.places[name] for name in self.problem.in_formulas & full.places.keys()}
-        named |= {*range(self.least_factors), *(int(i) for own in supports for i in own.factors)}
-        rows = [
-            np.pad(row, (0, full.size - len(row))) for own in supports for row in own.directions
-        ]
-        directions = np.reshape(rows, (len(rows), full.size))
-        # A surrogate's errors show its first noise score. That of a second path stands alone.
-        pairs = list(zip(branches, supports, strict=True))
-        errors = [None if path else b.errors for b, s in pairs for path in range(len(s.directions))]
-        errors += [branch.errors for branch, support in pairs if support.scatter]
-        scatters = sum(support.scatter for support in supports)
-        return Subspace(full, np.array(sorted(named)), directions, scatters, correlations(errors))
-
-    @cached_property
-    def quantities(self) -> dict[str, dict[str, Modelled]]:
-        """Each response's surrogates by their roles, each with its columns of the points."""
-        named, residuals = self.subspace.named, self.subspace.residuals
-        found: dict[str, dict[str, Modelled]] = {name: {} for name in self.responses}
-        start, scatter = 0, residuals.stop
-        for name, response in self.responses.items():
+        named.update(range(self.least_factors))
+        rows, residual_errors, scatter_errors = [], [], []
+        for response in self.responses.values():
             for branch in response.branches:
                 support = branch.surrogate.support
-                end, columns = (
-                    start + len(support.directions),
-                    np.searchsorted(named, support.factors),
-                )
+                named.update(support.factors.tolist())
+                for path, row in enumerate(support.directions):
+                    rows.append(np.pad(row, (0, full.size - len(row))))
+                    # The errors show the first path's residual. A second one is independent.
+                    residual_errors.append(None if path else branch.errors)
+                if support.scatter:
+                    scatter_errors.append(branch.errors)
+        return Subspace(
+            full,
+            np.array(sorted(named)),
+            np.reshape(rows, (len(rows), full.size)),
+            len(scatter_errors),
+            correlations(residual_errors + scatter_errors),
+        )
+
+    @cached_property
+    def quantities(self) -> dict[str | RuleKey, dict[str, Modelled]]:
+        """Each response's surrogates by their roles, each with its columns of the points."""
+        named = self.subspace.named
+        residuals = self.subspace.residuals
+        quantities: dict[str | RuleKey, dict[str, Modelled]] = {key: {} for key in self.responses}
+        start = 0
+        scatter = residuals.stop
+        for key, response in self.responses.items():
+            for branch in response.branches:
+                support = branch.surrogate.support
+                end = start + len(support.directions)
+                columns = np.searchsorted(named, support.factors)
                 is_leading = np.array_equal(columns, np.arange(len(columns)))  # and needs no copy
                 noise = [*range(residuals.start + start, residuals.start + end)]
-                found[name][branch.role] = Modelled(
+                if support.scatter:
+                    noise.append(scatter)
+                    scatter += 1
+                quantities[key][branch.role] = Modelled(
                     branch.surrogate,
                     self.runs.cases,
                     slice(len(columns)) if is_leading else columns,
                     slice(len(named) + start, len(named) + end),
-                    np.array(noise + [scatter] * support.scatter, int),
+                    np.array(noise, int),
                     branch.noise_by_setting,
                 )
-                start, scatter = end, scatter + support.scatter
-        return found
+                start = end
+        return quantities
 
     @cached_property
     def limit_states(self) -> dict[str, list[LimitState]]:
@@ -89,34 +103,45 @@ class System:
         return {name: list(self._limit_states(name)) for name in sorted(self.problem.specs)}
 
     def _limit_states(self, name: str) -> Iterator[LimitState]:
+        """The limit states of the named spec, with one for each response that may be missing."""
         if name not in self.problem.rules:
-            yield from (self._plain(name, role, own) for role, own in self.quantities[name].items())
+            for role, quantity in self.quantities[name].items():
+                yield self._response_state(name, role, quantity)
             return
         used: dict[str, dict[str, Modelled]] = {}
-        for index, rule in enumerate(self.problem.rules[name]):
-            own = {n: self.quantities[n] for n in rule.inputs if n in self.quantities}
-            values = {response: roles["value"] for response, roles in own.items()}
-            formula = Derived(
-                self.problem, rule, values, self.subspace.space.places, self._ties(own)
-            )
-            direct = self.quantities.get(key_of(name, index), {}).get("value")
+        for position, rule in enumerate(self.problem.rules[name]):
+            inputs = {n: self.quantities[n] for n in rule.inputs if n in self.quantities}
+            values = {response: roles["value"] for response, roles in inputs.items()}
+            places = self.subspace.space.places
+            formula = Derived(self.problem, rule, values, places, self._error_correlations(inputs))
+            direct = self.quantities.get(RuleKey(name, position), {}).get("value")
             yield LimitState(direct or formula, rule.low, rule.high, rule.label)
-            used |= own
+            used |= inputs
         gates = (roles["gate"] for roles in used.values() if "gate" in roles)
         yield from (LimitState(gate, -np.inf, 0.0, "missing") for gate in gates)
 
-    def _ties(self, names: Iterable[str]) -> Array | None:
-        """The correlations of these responses' errors, shrunk so that they never wholly cancel."""
-        matrix = correlations([self.responses[name].branches[0].errors for name in names])
-        apart = np.eye(len(matrix))
-        return None if np.array_equal(matrix, apart) else apart + _MOST_TIED * (matrix - apart)
+    def _error_correlations(self, names: Iterable[str]) -> Array | None:
+        """The correlations of the named responses' errors, or None if those are independent.
 
-    def _plain(self, name: str, role: str, quantity: Modelled) -> LimitState:
-        spec, jumped = self.problem.specs[name], self.responses[name].jumped
+        They are shrunk towards 0, so that the errors never wholly cancel.
+        """
+        matrix = correlations([self.responses[name].branches[0].errors for name in names])
+        identity = np.eye(len(matrix))
+        if np.array_equal(matrix, identity):
+            return None
+        return identity + _MOST_TIED * (matrix - identity)
+
+    def _response_state(self, name: str, role: str, quantity: Modelled) -> LimitState:
+        """The limit state for one `role` of a spec that is on a response, and not on a formula."""
+        spec = self.problem.specs[name]
         low, high = spec.bounds
         if role != "gate":
-            low, high = -np.inf if role == "highest" else low, np.inf if role == "lowest" else high
-            return LimitState(quantity, low, high)
+            return LimitState(
+                quantity,
+                -np.inf if role == "highest" else low,
+                np.inf if role == "lowest" else high,
+            )
+        jumped = self.responses[name].jumped
         label = "min" if (self.runs.near.reported[name].low[jumped] < low).any() else "max"
         if spec.equals is not None:
             label = "equals"
@@ -124,6 +149,7 @@ class System:
 
     @cached_property
     def objective(self) -> Derived | None:
+        """The formula that an optimisation makes small or large, if the problem has one."""
         if (rule := self.problem.objective) is None:
             return None
         used = (name for name in rule.inputs if name in self.quantities)
@@ -132,10 +158,11 @@ class System:
 
     @cached_property
     def events(self) -> dict[str, AnyOf]:
-        """Missing each spec, at any of the cases that can be the worst."""
+        """For each spec, the event of missing it at any of the cases that can be the worst."""
         if len(self.problem.conditions) == 1:
             return {name: AnyOf(states) for name, states in self.limit_states.items()}
-        rough, events = self.thinned(2 if self.draft else 4).limit_states, {}
+        rough = self.thinned(2 if self.draft else 4).limit_states
+        events = {}
         for name, states in self.limit_states.items():
             pairs = zip(AnyOf(states).sides(), AnyOf(rough[name]).sides(), strict=True)
             events[name] = AnyOf(
@@ -144,34 +171,50 @@ class System:
         return events
 
     def worst_cases(self, side: LimitState) -> list[int]:
-        """The cases at which this limit adds notably to the risk."""
+        """The cases at which a one-sided limit state adds notably to the risk."""
         if (count := len(self.problem.conditions)) == 1:
             return [0]
         rng = Stream.WORST_CASES.rng(self.seed)
         with one_blas_thread():
-            return telling_cases(side, count, self.subspace.space, rng, draft=self.draft)
+            return dominant_cases(side, count, self.subspace.space, rng, draft=self.draft)
+
+    def sampled(self, *more: Event) -> Sample:
+        """A new importance sample, aimed at missing the specs and at any `more` events."""
+        events = [*self.events.values(), *more]
+        rng = Stream.SAMPLE.rng(self.seed)
+        with one_blas_thread():
+            return draw_sample(events, self.subspace.space, rng, self.draft)
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The importance sample that is aimed at missing the specs."""
+        return self.sampled()
 
     def membership(self, x: Array) -> Array:
         """The probability of missing any spec at any case, by the union bound over the specs."""
         return np.minimum(sum(event.membership(x) for event in self.events.values()), 1)
 
     def membership_at(self, points: Points) -> Array:
-        """The same for whole parts, each at its own case."""
-        x, specs = self.subspace.project(points.x), self.limit_states.values()
+        """The probability that each of the points misses any spec, at that point's case only."""
+        x = self.subspace.project(points.x)
+        specs = self.limit_states.values()
         events = (AnyOf([state.at(points.cases) for state in states]) for states in specs)
         return np.minimum(sum(event.membership(x) for event in events), 1)
 
     def chances_to_miss(
         self, specs: Sequence[str], parts: Array, case: int, *, noisy: bool = False
     ) -> Array:
-        """Rough memberships (specs, m) of whole parts at one case. A constant foresees nothing.
+        """Rough probabilities (specs, m) that `parts` (m, D) miss each named spec at one case.
 
-        With `noisy`, the noise scores are large, and of the worse sign.
+        A response that never varied predicts no failure. With `noisy`, each part is given large
+        noise of whichever sign is worse.
         """
-        x, rough = self.subspace.project(parts), self.thinned(2).limit_states
+        x = self.subspace.project(parts)
+        rough = self.thinned(2).limit_states
         events = [AnyOf([s.at(case) for s in rough[name] if s.quantity.varies]) for name in specs]
-        found = np.zeros((len(specs), len(x)))
-        for score in (-_NOISY, _NOISY) if noisy and self.subspace.noise_scores else (0,):
+        chances = np.zeros((len(specs), len(x)))
+        scores = (-_LARGE_NOISE, _LARGE_NOISE) if noisy and self.subspace.noise_scores else (0,)
+        for score in scores:
             x[:, self.subspace.settable.size :] = score
-            found = np.maximum(found, [event.membership(x) for event in events])
-        return found
+            chances = np.maximum(chances, [event.membership(x) for event in events])
+        return chances

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.fitting.runs import Runs
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.risk.counting import Count, Judged, looks_random
 from riskfield.risk.quantities import Derived
-from riskfield.risk.runs import Runs
 from riskfield.risk.sweeps import sweep_of
 
 

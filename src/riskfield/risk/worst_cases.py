@@ -25,7 +25,7 @@ def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array,
     return found.normals, found.distances
 
 
-def telling_cases(
+def dominant_cases(
     side: LimitState, count: int, space: Space, rng: np.random.Generator, *, draft: bool
 ) -> list[int]:
     """The worst case, and then each that adds notably to the risk of those before it."""

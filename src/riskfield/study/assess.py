@@ -20,8 +20,7 @@ from riskfield.results import audit
 from riskfield.results.checks.scatter import NoiseSources
 from riskfield.results.findings import Findings
 from riskfield.results.record import Origin
-from riskfield.risk.estimate import Estimate
-from riskfield.risk.method import Method
+from riskfield.risk.estimate import Estimate, Method
 from riskfield.study.exchange.rows import Rows, read_runs, settled_by
 from riskfield.study.result import Result
 from riskfield.study.search import characterising, input_checks

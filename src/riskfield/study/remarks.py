@@ -12,8 +12,8 @@ from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
 from riskfield.core.wording import number
+from riskfield.fitting.runs import Runs
 from riskfield.problem.problem import Problem
-from riskfield.risk.runs import Runs
 from riskfield.simulators.outcome import lookup
 from riskfield.study.storage.judging import is_bad_part
 from riskfield.study.storage.ledger import MOST_STORED

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.fitting.runs import Points
 from riskfield.learning.audit.half_spaces import (
     HalfSpaces,
     coordinates,
@@ -24,7 +25,6 @@ from riskfield.learning.audit.half_spaces import (
 )
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Points
 
 _TOO_FAR = 2  # times the audit's reach: no mode is flat all the way out to such a run
 

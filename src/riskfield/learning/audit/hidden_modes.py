@@ -14,13 +14,13 @@ from scipy.special import chdtrc, ndtr
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points, is_remote
 from riskfield.learning.acquisition import feasibility_weight
 from riskfield.learning.audit import mode_posterior
 from riskfield.learning.audit.half_spaces import coordinates, index_of, reach_of
 from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf
-from riskfield.risk.runs import Points, is_remote
 
 _MATTERS, _UNLIKELY = 0.5, 0.03  # a share of the risk at stake; a chance of reaching that
 _COUNTS = 0.1  # a share of the risk at stake: a mode that may have it adds to the risk

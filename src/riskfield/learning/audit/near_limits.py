@@ -8,11 +8,11 @@ from scipy.special import ndtr, ndtri
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.linalg import squared_distances
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.learning.acquisition import feasibility_weight
 from riskfield.risk.design_points import design_points, unit
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf, LimitState
-from riskfield.risk.runs import Points
 from riskfield.risk.worst_cases import nearest_failures
 
 _PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk

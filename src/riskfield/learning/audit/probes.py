@@ -12,10 +12,10 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.learning.acquisition import feasibility_weight
 from riskfield.learning.audit.assurance import Coverage
 from riskfield.learning.audit.half_spaces import coordinates, directions, index_of, strata
-from riskfield.risk.runs import Points
 
 _PAIRS = 600  # of candidates: a part, and its mirror image
 _NEAR = 1.9  # times the reach: a run further out must rule out more to be chosen

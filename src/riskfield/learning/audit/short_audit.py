@@ -10,10 +10,10 @@ from scipy.special import ndtri
 
 from riskfield.core.arrays import Array
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.learning.acquisition import feasibility_weight
 from riskfield.learning.initial import in_turn
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Points
 
 _MATTERS = 0.2  # share of the risk that a hidden mode must add to be worth finding
 _SUSPECTS = 900

@@ -89,7 +89,7 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
         far = counted(remote, "audit run")
         message = f"Of {far} far out, only passing or failing counts: no model is fitted to those."
         yield Notice("remote_runs", message)
-    for spec_name in dict.fromkeys(key.partition("\n")[0] for key in estimate.direct):
+    for spec_name in dict.fromkeys(key.spec for key in estimate.direct):
         message = (
             f"The errors of the responses in {spec_name} cancel, so it has a model of its own."
         )

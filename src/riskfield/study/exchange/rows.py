@@ -12,11 +12,11 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.errors import InputError, placed
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
+from riskfield.fitting.runs import Points, Reported, Runs
 from riskfield.problem.conditions import Setting
 from riskfield.problem.formulas.formula import Formula
 from riskfield.problem.problem import Problem
-from riskfield.risk.multifidelity import CHEAP, EARLIER
-from riskfield.risk.runs import Points, Reported, Runs
 from riskfield.simulators.outcome import Value
 from riskfield.study.storage.judging import origins_of
 from riskfield.tables.names import Wanted

@@ -10,9 +10,9 @@ import numpy as np
 
 from riskfield.core.errors import printable
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
 from riskfield.problem.problem import Problem
 from riskfield.results.design_points import DesignPoint
-from riskfield.risk.multifidelity import CHEAP, EARLIER
 from riskfield.simulators.deck import Deck
 from riskfield.simulators.outcome import Value, lookup
 from riskfield.spice.writing import INCLUDED

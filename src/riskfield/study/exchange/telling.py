@@ -13,9 +13,9 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, counted, listed, placed
 from riskfield.core.notices import Notice
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP
 from riskfield.problem.problem import Problem
 from riskfield.problem.spec import meaning
-from riskfield.risk.multifidelity import CHEAP
 from riskfield.simulators.outcome import Outcome, Value, lookup
 from riskfield.study.exchange.rows import Rows, asked_for
 from riskfield.study.storage.judging import ended, is_bad_part, points_of

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.multifidelity import CHEAP, EARLIER
 from riskfield.study.fidelity.sources import LowFidelitySources
 from riskfield.study.fidelity.translating import Translation
 from riskfield.study.search.cheap_runs import TOO_COSTLY, USUAL_COST

@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
+from riskfield.fitting.runs import Runs
 from riskfield.learning import methods
 from riskfield.problem.problem import Problem
-from riskfield.risk.estimate import Estimate
-from riskfield.risk.multifidelity import CHEAP, EARLIER, LowFidelity
-from riskfield.risk.runs import Runs
+from riskfield.risk.estimate import Estimate, LowFidelity
 from riskfield.study.fidelity.translating import Translation, renamed_responses
 from riskfield.study.storage import revisions
 from riskfield.study.storage.ledger import Ledger

@@ -10,9 +10,9 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.core.errors import InputError
 from riskfield.core.trial import Trial
+from riskfield.fitting.runs import Runs
 from riskfield.problem.problem import Problem
 from riskfield.problem.renaming import renamed
-from riskfield.risk.runs import Runs
 from riskfield.simulators.outcome import lookup
 from riskfield.study.storage.judging import points_of, runs_of
 

@@ -9,16 +9,15 @@ from dataclasses import replace
 
 from riskfield.core.errors import InputError, listed
 from riskfield.core.trial import Trial
+from riskfield.fitting.runs import Runs
 from riskfield.learning.goal import Goal
 from riskfield.learning.planner import Planner
 from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.results.record import Step
-from riskfield.risk.estimate import Estimate
-from riskfield.risk.method import Method
+from riskfield.risk.estimate import Estimate, Method
 from riskfield.risk.quantiles import at_sigma
-from riskfield.risk.runs import Runs
 from riskfield.study.search.search import Asked, Search, Status
 
 

@@ -12,11 +12,11 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_share
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP
+from riskfield.fitting.runs import Points, Runs, is_remote
 from riskfield.learning.fidelity import doubt_ratio
 from riskfield.problem.loading import StudyFile
 from riskfield.results.pairs import differences
-from riskfield.risk.multifidelity import CHEAP
-from riskfield.risk.runs import Points, Runs, is_remote
 from riskfield.simulators.cheap import CheapProgram, cheap_study
 from riskfield.study.search.search import Asked, Search
 from riskfield.study.storage.judging import points_of, runs_of

@@ -14,12 +14,12 @@ from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
+from riskfield.fitting.runs import Runs
 from riskfield.optimise.choosing import Chooser, Probe, first_count, first_probes
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.outliers import without_strays
 from riskfield.results.record import Step
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Runs
 from riskfield.study.search.search import ENOUGH_TO_STEER, Asked, Search, Status
 from riskfield.study.storage.judging import runs_of
 

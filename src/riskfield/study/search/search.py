@@ -12,6 +12,8 @@ from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import EARLIER
+from riskfield.fitting.runs import Points, Runs
 from riskfield.learning import methods
 from riskfield.learning.audit.hidden_modes import HiddenMode
 from riskfield.learning.goal import Goal
@@ -22,9 +24,7 @@ from riskfield.learning.review import Review
 from riskfield.problem.problem import Problem
 from riskfield.results.checks import coverage, models
 from riskfield.results.record import Step
-from riskfield.risk.estimate import Estimate, is_multifidelity
-from riskfield.risk.multifidelity import EARLIER, LowFidelity
-from riskfield.risk.runs import Points, Runs
+from riskfield.risk.estimate import Estimate, LowFidelity, is_multifidelity
 from riskfield.study.search.input_checks import InputChecks
 from riskfield.study.storage.judging import points_of, runs_of
 from riskfield.surrogates.multifidelity.surrogate import FEWEST_WITH_PRIOR

@@ -8,11 +8,11 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, suggestion
 from riskfield.core.trial import Trial
+from riskfield.fitting.runs import Origins, Points, Reported, Runs, is_remote
 from riskfield.learning.methods import FEW
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import FINISHES
 from riskfield.problem.spec import Spec
-from riskfield.risk.runs import Origins, Points, Reported, Runs, is_remote
 from riskfield.simulators.outcome import Outcome, lookup
 
 _CENTRAL = 0.5  # in σ: one random part in 100,000 has a dozen factors this near their medians

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.fitting.runs import Reported
+from riskfield.fitting.scatter import NoiseBySetting
 from riskfield.problem.spec import Spec
-from riskfield.risk.runs import Reported
-from riskfield.risk.scatter import NoiseBySetting
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
 

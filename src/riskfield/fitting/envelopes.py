@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskfield.risk.response import Branch, Fitter, Response, Series
-from riskfield.risk.runs import Reported
+from riskfield.fitting.response import Branch, Fitter, Response, Series
+from riskfield.fitting.runs import Reported
 from riskfield.surrogates.envelope.surrogate import fit_envelope
 
 _CLEARLY = 0.6  # its leave-one-out error, divided by that of the response's own surrogate
 _POOR_FIT = 0.3  # the same, divided by the spread
 
 
-def enveloped(
+def with_envelopes(
     fitter: Fitter, series: Series, reported: Reported, whole: Callable[[], Response]
 ) -> Response:
     """The response as it is fitted `whole`, but with envelopes where they predict it better."""
