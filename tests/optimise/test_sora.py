@@ -31,17 +31,17 @@ def best_among(v, risk):
 
 
 def test_the_risk_is_shared_between_two_limits_by_what_each_costs():
-    found = optimiser(1e-3).best([np.full(2, 0.5)])
-    assert 6 * found.place == approx(best_among(np.linspace(0, 6, 6001), 1e-3), abs=0.02)
-    assert found.is_feasible
+    design = optimiser(1e-3).best([np.full(2, 0.5)])
+    assert 6 * design.place == approx(best_among(np.linspace(0, 6, 6001), 1e-3), abs=0.02)
+    assert design.is_feasible
 
 
 def test_a_variable_on_a_grid():
-    own = optimiser(1e-3, step=1)
-    found = own.on_grid(own.best([np.full(2, 0.5)]))
-    assert 6 * found.place == approx(best_among(np.arange(7), 1e-3), abs=0.02)
+    search = optimiser(1e-3, step=1)
+    design = search.on_grid(search.best([np.full(2, 0.5)]))
+    assert 6 * design.place == approx(best_among(np.arange(7), 1e-3), abs=0.02)
 
 
 def test_a_risk_that_no_design_reaches():
-    found = optimiser(1e-11).best([np.full(2, 0.5)])
-    assert not found.is_feasible and found.place == approx(1)
+    design = optimiser(1e-11).best([np.full(2, 0.5)])
+    assert not design.is_feasible and design.place == approx(1)

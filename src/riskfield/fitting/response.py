@@ -1,7 +1,7 @@
 """What is modelled of one response: its values, and where a part fails outright.
 
-A part fails outright by a word, by a jump, or by having no value. `gated` gives those runs a
-classifier of their own, and `censored` takes them as values beyond a limit.
+A part fails outright if its response is the wrong word, jumps to a failing level, or has no value.
+`gated` fits a classifier to those runs, and `censored` takes them as values beyond a limit.
 """
 
 from collections.abc import Callable
@@ -15,17 +15,15 @@ from riskfield.fitting.scatter import NoiseBySetting
 from riskfield.problem.spec import Spec
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
-
-_OUT_OF_REACH = 10  # times a level's range: a limit this far off is met only by the jump
-_ENOUGH_OFF_PLATEAU = 53  # runs, however many factors there are
+from riskfield.thresholds.risk import ENOUGH_RUNS_OFF_PLATEAU, RANGES_BEYOND_REACH
 
 
 @dataclass(frozen=True)
 class Branch:
-    """A surrogate, and what it stands for.
+    """One surrogate of a response, and the role that it plays.
 
-    `role` is `value`; `lowest` or `highest`, if a run gives several values; or `gate`, which is
-    above 0 where a part fails outright.
+    `role` is `value`; `lowest` or `highest`, if a run gives several values; or `gate`, a
+    classifier whose latent value is above 0 where a part fails outright.
     """
 
     role: str
@@ -40,33 +38,36 @@ class Response:
     """The surrogates of one response. A flag that every run passes has none."""
 
     branches: tuple[Branch, ...]
-    jumped: Mask  # the runs whose values are at a failing level of their own
-    low_fidelity: str = ""  # the name of the one that lends its surrogates their trend
+    jumped: Mask  # the runs whose values are at a separate, failing level
+    low_fidelity: str = ""  # the name of the low-fidelity model that is their prior mean, if any
 
     @property
     def values(self) -> Surrogate | None:
+        """The first surrogate of the response's values, if there is one."""
         return next((b.surrogate for b in self.branches if b.role != "gate"), None)
 
     @property
     def gate(self) -> Surrogate | None:
+        """The classifier of outright failure, if there is one."""
         return next((b.surrogate for b in self.branches if b.role == "gate"), None)
 
     def each(self, change: Callable[[Surrogate], Surrogate]) -> "Response":
+        """The response with `change` applied to each of its surrogates."""
         branches = tuple(replace(b, surrogate=change(b.surrogate)) for b in self.branches)
         return replace(self, branches=branches)
 
     def padded(self, runs: int) -> "Response":
-        """The same surrogates, beside further runs that they have not seen."""
+        """The response with its arrays padded to this many runs, and its surrogates unchanged."""
 
-        def longer(own: Array) -> Array:
-            return np.pad(own, (0, runs - len(own)), constant_values=np.nan)
+        def longer(values: Array) -> Array:
+            return np.pad(values, (0, runs - len(values)), constant_values=np.nan)
 
         branches = (replace(b, y=longer(b.y), errors=longer(b.errors)) for b in self.branches)
         jumped = np.pad(self.jumped, (0, runs - len(self.jumped)))
         return replace(self, branches=tuple(branches), jumped=jumped)
 
     def updated(self, x: Array, reported: Reported) -> "Response":
-        """Conditioned on other runs, without a new fit. Its surrogates must be updatable."""
+        """The response given other runs at x, with no new fit. Its surrogates must be updatable."""
         branches = []
         for branch in self.branches:
             y = reported.high if branch.role == "highest" else reported.low
@@ -88,8 +89,9 @@ class Series:
 
     @classmethod
     def of(cls, spec: Spec, reported: Reported, inputs: int) -> "Series":
-        """`inputs` counts the factors and the settings."""
-        (low, high), roles = spec.bounds, {"value": reported.low}
+        """The series of a reported response. `inputs` is the number of factors and settings."""
+        low, high = spec.bounds
+        roles = {"value": reported.low}
         if not np.array_equal(reported.low, reported.high, equal_nan=True):
             both = {"lowest": (low, reported.low), "highest": (high, reported.high)}
             roles = {role: y for role, (limit, y) in both.items() if np.isfinite(limit)}
@@ -100,11 +102,12 @@ class Series:
 
     @property
     def jumped(self) -> Mask:
+        """The runs in which any value jumped to a failing level."""
         return np.any(list(self.jumps.values()), axis=0)
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has values in every run, with no jump and no plateau."""
+        """Whether no part fails outright, and the values have no plateau."""
         values = (y[np.isfinite(y)] for y in self.values.values())
         is_whole = not (self.jumped.any() or self.absent.any())
         return is_whole and not any(discontinuities.plateaus(y) for y in values if len(y))
@@ -118,11 +121,13 @@ class Fitter:
     classify: Fit
     task: Task
     x: Array
-    searched: bool  # whether some response varies, and an audit will look for failures
+    is_audited: bool  # whether some response varies, and an audit will look for failures
 
     def branch(self, role: str, surrogate: Surrogate, y: Array) -> Branch:
-        """A surrogate of these values, with what its errors show."""
-        facts, errors, by_setting = surrogate.diagnostics, np.full(len(y), np.nan), None
+        """The branch of a surrogate that was fitted to y, with its leave-one-out errors."""
+        facts = surrogate.diagnostics
+        errors = np.full(len(y), np.nan)
+        by_setting = None
         if (check := facts.validation) and check.x is not None:
             predicted = dict(zip(map(np.ndarray.tobytes, check.x), check.predicted, strict=True))
             errors = y - [predicted.get(row.tobytes(), np.nan) for row in self.x]
@@ -131,6 +136,7 @@ class Fitter:
         return Branch(role, surrogate, y, errors, by_setting)
 
     def task_for(self, spec: Spec, values: Array) -> Task:
+        """The shared task, with one response's limits, kind of noise and plateaus."""
         levels = {sign: level for level, sign in discontinuities.plateaus(values)}
         saturation = levels.get(-1, -np.inf), levels.get(1, np.inf)
         real = spec.noise == "real"
@@ -138,12 +144,13 @@ class Fitter:
 
 
 def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
-    """A surrogate of the values, and a classifier of outright failure, as far as each is needed.
+    """A response as a surrogate of its values and a classifier of outright failure, if needed.
 
     A branch of `earlier` is used again if it stands for the same values.
     """
-    spec, outright = series.spec, series.jumped | series.absent
-    is_watched = bool(outright.any()) or fitter.searched
+    spec = series.spec
+    outright = series.jumped | series.absent
+    is_watched = bool(outright.any()) or fitter.is_audited
     wanted = {
         role: y
         for role, y in series.values.items()
@@ -152,24 +159,31 @@ def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
     if outright.any():
         wanted["gate"] = np.where(series.known | series.absent, outright, np.nan)
     branches = [
-        _same(earlier, role, y) or fitter.branch(role, _fitted(fitter, spec, role, y), y)
+        _reusable(earlier, role, y) or fitter.branch(role, _fitted(fitter, spec, role, y), y)
         for role, y in wanted.items()
     ]
     return Response(tuple(branches), series.jumped)
 
 
 def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
-    """One surrogate, for many factors: signs alone would show too little of so many."""
-    spec, branches = series.spec, []
+    """A response as a regression in which outright failures are censored values beyond a limit.
+
+    This suits many factors, of which a classifier would learn too little. A branch of `earlier` is
+    used again if it stands for the same values.
+    """
+    spec = series.spec
+    branches = []
     for role, y in series.values.items():
-        failing, known = series.jumps[role] | series.absent, np.isfinite(y)
-        is_flag = np.isin(y[known], (0, 1)).all() and fitter.searched
+        failing = series.jumps[role] | series.absent
+        known = np.isfinite(y)
+        is_flag = np.isin(y[known], (0, 1)).all() and fitter.is_audited
         if is_flag and not failing.any() and all(_within(spec, value) for value in y[known]):
             continue
-        if not failing.any() and (same := _same(earlier, role, y)):
+        if not failing.any() and (same := _reusable(earlier, role, y)):
             branches.append(same)
             continue
-        task, rows = fitter.task_for(spec, y[known]), known | failing
+        task = fitter.task_for(spec, y[known])
+        rows = known | failing
         low, high = _censored_ends(y, task.saturation)
         if failing.any():
             low[failing], high[failing] = _beyond_limit(spec, fitter.x, y, low == high, failing)
@@ -179,8 +193,10 @@ def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Respon
 
 
 def _fitted(fitter: Fitter, spec: Spec, role: str, y: Array) -> Surrogate:
+    """A classifier if y is a gate or a limitless response of two levels, and else a regression."""
     x, y = fitter.x[np.isfinite(y)], y[np.isfinite(y)]
-    task, levels = fitter.task_for(spec, y), np.unique(y)
+    task = fitter.task_for(spec, y)
+    levels = np.unique(y)
     of_signs = replace(task, saturation=(-np.inf, np.inf))
     if role == "gate":
         return fitter.classify(of_signs, Observations.of_signs(x, y > 0))
@@ -192,15 +208,19 @@ def _fitted(fitter: Fitter, spec: Spec, role: str, y: Array) -> Surrogate:
 
 
 def _censored_ends(y: Array, saturation: tuple[float, float]) -> tuple[Array, Array]:
-    """The range that each value allows, if one on a plateau says only that it got there."""
+    """The low and high end of each observation. A value on a plateau is only a bound."""
     return np.where(y == saturation[0], -np.inf, y), np.where(y == saturation[1], np.inf, y)
 
 
 def _beyond_limit(
     spec: Spec, x: Array, y: Array, exact: Mask, failing: Mask
 ) -> tuple[Array, Array]:
-    """Ranges for the runs that fail outright: past the limit that their factors lean to."""
-    above, (low, high) = np.ones(np.count_nonzero(failing), bool), spec.bounds
+    """The low and high ends of censored observations for the runs that are `failing` outright.
+
+    Each lies beyond the limit that a plane through the `exact` runs would lead it towards.
+    """
+    low, high = spec.bounds
+    above = np.ones(np.count_nonzero(failing), bool)
     if exact.any():
         z = (x - x[exact].mean(axis=0)) / (x[exact].std(axis=0) + 1e-100)
         above = z[failing] @ ((y[exact] - y[exact].mean()) @ z[exact]) > 0
@@ -209,9 +229,11 @@ def _beyond_limit(
 
 
 def _jumped(spec: Spec, y: Array, inputs: int) -> Mask:
-    """The runs that fail at a level of their own, which no smooth model could reach."""
-    known, (low, high) = np.isfinite(y), spec.bounds
-    values, jumped = y[known], np.zeros(len(y), bool)
+    """The runs whose value y is at a separate, failing level that no smooth model could reach."""
+    low, high = spec.bounds
+    known = np.isfinite(y)
+    values = y[known]
+    jumped = np.zeros(len(y), bool)
     if not len(values) or _can_censor(values, inputs):
         return jumped
     missed = (values < low) | (values > high)
@@ -222,27 +244,32 @@ def _jumped(spec: Spec, y: Array, inputs: int) -> Mask:
 
 
 def _can_censor(y: Array, inputs: int) -> bool:
-    """Whether there are plateaus, and enough values off them for a model that runs into them."""
+    """Whether y has plateaus, and enough other values for a censored fit in so many `inputs`."""
     levels = [level for level, _ in discontinuities.plateaus(y)]
     free = y[~np.isin(y, levels)]
-    enough = len(np.unique(free)) >= np.clip(inputs + 3, FEWEST_RUNS + 1, _ENOUGH_OFF_PLATEAU)
+    enough = len(np.unique(free)) >= np.clip(inputs + 3, FEWEST_RUNS + 1, ENOUGH_RUNS_OFF_PLATEAU)
     return bool(levels and enough) and all(discontinuities.rises_from(at, free) for at in levels)
 
 
 def _needs_values(spec: Spec, y: Array, jumps: bool, is_watched: bool) -> bool:
-    """Whether values could reach a limit. `is_watched` if a gate or an audit looks for failures."""
+    """Whether the values y could reach a limit, and so need a surrogate.
+
+    `jumps` says that other runs jumped to a failing level, and `is_watched` that a classifier or an
+    audit looks for failures.
+    """
     if not len(y) or not spec.limits or not (_within(spec, y.min()) and _within(spec, y.max())):
         return True
     room = min(y.min() - spec.bounds[0], spec.bounds[1] - y.max())
     if jumps:
         is_plateau = np.mean(y == np.median(y)) > 0.5
-        return len(y) >= FEWEST_RUNS and not is_plateau and room < _OUT_OF_REACH * np.ptp(y)
+        return len(y) >= FEWEST_RUNS and not is_plateau and room < RANGES_BEYOND_REACH * np.ptp(y)
     # A flag that every run passes has no trend to follow.
     is_flag = not np.ptp(y) and y[0] in (0, 1, *spec.limits)
     return not (is_flag and is_watched)
 
 
-def _same(earlier: Response | None, role: str, y: Array) -> Branch | None:
+def _reusable(earlier: Response | None, role: str, y: Array) -> Branch | None:
+    """The branch of `earlier` that was fitted to the same values y with no prior mean, if any."""
     for branch in earlier.branches if earlier and not earlier.low_fidelity else ():
         if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
             return branch

@@ -1,6 +1,6 @@
 """Finished runs as arrays: what the simulator gave."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,8 +10,7 @@ from riskfield.core.arrays import Array, Indices, Mask
 from riskfield.problem.space import Space
 from riskfield.problem.spec import Spec
 from riskfield.surrogates.subset import has_conflicts
-
-_REMOTE, _REMOTE_A_FACTOR = 10.5, 2.2  # in σ: a radius, or that of every factor so far out
+from riskfield.thresholds.risk import REMOTE_RADIUS, REMOTE_SCORE
 
 
 @dataclass(frozen=True)
@@ -25,21 +24,19 @@ class Reported:
 
     @property
     def varies(self) -> bool:
+        """Whether the runs gave more than one value."""
         return len(np.unique(self.low[np.isfinite(self.low)])) > 1
 
     def taken(self, rows: Indices | slice) -> "Reported":
-        elements = (
-            [self.elements[row] for row in np.arange(len(self.elements))[rows]]
-            if self.elements
-            else ()
-        )
+        """The response in these runs only."""
+        elements = self.elements and [self.elements[i] for i in np.arange(len(self.low))[rows]]
         return Reported(self.low[rows], self.high[rows], self.lacking[rows], elements)
 
     def stacked(self, rows: Mask) -> Array | None:
-        """The elements (n, E) of these runs, if each has them, and equally many."""
+        """The array elements (n, E) of these runs, or None unless each run has equally many."""
         arrays = self.taken(np.flatnonzero(rows)).elements
-        is_even = len({np.shape(own) for own in arrays if own is not None}) == 1
-        return np.array(arrays) if is_even and all(own is not None for own in arrays) else None
+        shapes = {None if array is None else np.shape(array) for array in arrays}
+        return np.array(arrays) if len(shapes) == 1 and None not in shapes else None
 
     def misses(self, spec: Spec) -> Mask:
         """Which runs are bad parts by this spec."""
@@ -73,15 +70,18 @@ class Points:
         return len(np.unique(np.column_stack([self.x, self.cases]), axis=0))
 
     def apart(self, space: Space) -> Array:
-        """Standard normal coordinates, and one more that sets the cases far apart."""
+        """Coordinates for distances: standard normal ones, and one that sets cases far apart."""
         return np.column_stack([space.normal(self.x), 10.0 * self.cases])
 
 
 def is_remote(space: Space, x: Array) -> Mask:
-    """Which parts (m, D) lie far beyond any that matter. A law that a design moves is left out."""
-    steady = [not distribution.movable for distribution in space.marginals]
+    """Which parts (m, D) lie so far from the median that they cannot matter to a risk.
+
+    Factors whose distribution moves with the design do not count towards the distance.
+    """
+    steady = [not marginal.movable for marginal in space.marginals]
     radii = np.linalg.norm(np.clip(space.scores(x), -8, 8) * steady, axis=1)
-    return radii > max(_REMOTE, _REMOTE_A_FACTOR * np.sqrt(space.size))
+    return radii > max(REMOTE_RADIUS, REMOTE_SCORE * np.sqrt(space.size))
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Origins:
 
 @dataclass(frozen=True)
 class Runs:
-    """Points, and each response there."""
+    """Finished runs: their points, and the responses that the simulator gave there."""
 
     points: Points
     settings: Array  # (cases + n, C): each case, and then each run's settings, as models see them
@@ -118,11 +118,15 @@ class Runs:
         failed: Mask,
         specs: Mapping[str, Spec],
     ) -> "Runs":
-        """Runs, sorted into crashed and failed ones. `failed` marks all that left something out."""
+        """Runs, with those that lack a response sorted into crashed and failed ones.
+
+        The argument `failed` marks every run that left something out. A missing value is no
+        failure of the run if its spec says that it means a bad part.
+        """
         crashed, unexplained = np.zeros((2, len(points)), bool)
-        for name, own in reported.items():
-            crashed |= failed & np.isnan(own.low) & ~own.lacking
-            unexplained |= own.lacking & (specs[name].missing != "fail")
+        for name, response in reported.items():
+            crashed |= failed & np.isnan(response.low) & ~response.lacking
+            unexplained |= response.lacking & (specs[name].missing != "fail")
         return cls(points, settings, reported, origins, crashed, crashed | unexplained)
 
     def __len__(self) -> int:
@@ -148,15 +152,15 @@ class Runs:
         return np.hstack([self.x, self.run_settings])
 
     def under(self, specs: Mapping[str, Spec]) -> "Runs":
-        """The same runs for these responses, with missing values taken as their specs say."""
-        reported = {name: own for name, own in self.reported.items() if name in specs}
+        """The runs with only these specs' responses, and missing values read as the specs say."""
+        reported = {name: response for name, response in self.reported.items() if name in specs}
         return Runs.judged(self.points, self.settings, reported, self.origins, self.crashed, specs)
 
     def taken(self, rows: Indices | slice) -> "Runs":
         return Runs(
             self.points[rows],
             np.vstack([self.cases, self.run_settings[rows]]),
-            {name: own.taken(rows) for name, own in self.reported.items()},
+            {name: response.taken(rows) for name, response in self.reported.items()},
             self.origins.taken(rows),
             self.crashed[rows],
             self.failed[rows],
@@ -171,22 +175,23 @@ class Runs:
         remote = self.origins.remote
         return self.taken(np.flatnonzero(~remote)) if remote.any() else self
 
-    def arrays(self) -> list[Array | Mask]:
-        parts = (
-            part for own in self.reported.values() for part in (own.low, own.high, own.lacking)
-        )
-        return [self.x, self.settings, self.failed, *parts]
+    def arrays(self) -> Iterator[Array | Mask]:
+        """The arrays of the runs' points, settings and results."""
+        yield from (self.x, self.settings, self.failed)
+        for response in self.reported.values():
+            yield from (response.low, response.high, response.lacking)
 
     def same_as(self, other: "Runs") -> bool:
+        """Whether the other runs have the same points, settings and results."""
         pairs = zip(self.arrays(), other.arrays(), strict=True)
         return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
 
     def repeats_differ(self) -> bool:
         """Whether some response had two values at one point."""
-        known = ((own.low, np.isfinite(own.low)) for own in self.reported.values())
+        known = ((response.low, np.isfinite(response.low)) for response in self.reported.values())
         return any(has_conflicts(self.inputs[rows], y[rows]) for y, rows in known)
 
     def informed(self, name: str) -> Mask:
-        """The runs that tell something of this response."""
-        own = self.reported[name]
-        return np.isfinite(own.low) | (own.lacking & ~self.failed)
+        """The runs that gave the named response, or whose lack of it means a bad part."""
+        response = self.reported[name]
+        return np.isfinite(response.low) | (response.lacking & ~self.failed)

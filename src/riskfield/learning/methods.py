@@ -13,10 +13,8 @@ from riskfield.risk.estimate import Method
 from riskfield.risk.estimators import RiskEstimator
 from riskfield.surrogates.gp.fitting import fit_average, fit_classifier, fit_most_likely
 from riskfield.surrogates.regression.surrogate import fit_regression
+from riskfield.thresholds.risk import MOST_FACTORS_FOR_PROCESSES, MOST_FACTORS_WITHOUT_REGRESSION
 
-FEW = 12  # with more factors, a Gaussian process on all of them needs many runs to start
-
-_MOST_FOR_AVERAGE = 50  # factors; with more, fitting the average of processes takes too long
 _MOST_FOR_MLE = 500  # factors
 
 
@@ -29,10 +27,10 @@ def _bayes(problem: Problem, eta: Any) -> Method:
     regression.
     """
     size = problem.simulated.size
-    is_designed = bool(problem.variables) and size <= _MOST_FOR_AVERAGE
+    is_designed = bool(problem.variables) and size <= MOST_FACTORS_FOR_PROCESSES
     family = Family(fit_average, fit_classifier, gated, size)
-    if size > FEW and not is_designed:
-        rival = family if size <= _MOST_FOR_AVERAGE else None
+    if size > MOST_FACTORS_WITHOUT_REGRESSION and not is_designed:
+        rival = family if size <= MOST_FACTORS_FOR_PROCESSES else None
         family = Family(fit_regression, fit_classifier, censored, 1, rival)
     estimator = RiskEstimator(
         eta,

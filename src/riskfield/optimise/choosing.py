@@ -17,20 +17,21 @@ from riskfield.optimise.sora import Optimiser, Optimum
 from riskfield.problem.problem import Problem
 from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.risk.distribution import RiskDistribution
+from riskfield.thresholds.risk import DESIGN_OPTIMISM
 
-_OPTIMISM = 1.3  # deviations, on top of the surrogates' own inflation
 _CLOSE = 0.005  # of the objective: a design that could be no better than this is not sought
-_CLOSE_IN_RISK = 0.4  # the same in ln risk, where that is what is made small
+_CLOSE_IN_RISK = 0.4  # in ln risk: that gain, where the risk itself is minimised
 _SPARE = 0.03  # of the allowed risk, so that the audit's runs need not move the design
 _MOST_OFF = 1e6  # times: the true risk divided by the first-order one, which misses rare values
 _AIMINGS = 8
-_ASIDE = (0.04, 0.5)  # deviations of a further run's place, and of its part, about the first
+_PLACE_JITTER = 0.04  # the deviation of a further run's design about the first one's
+_PART_JITTER = 0.5  # the deviation of its part, in σ
 _CRASHED = 0.1  # a design this near two failed runs is not sought
 
 
 @dataclass(frozen=True)
 class Probe:
-    """A run: its design, the normal coordinates of its factors, and its case."""
+    """A run to make: its design in the unit cube, its factors' normal coordinates, and its case."""
 
     place: Array
     u: Array
@@ -39,15 +40,15 @@ class Probe:
 
 def first_count(problem: Problem, cases: Array, policy: Policy) -> int:
     """The number of runs to make before a surrogate over all designs is fitted."""
-    unseen = len(problem.variables) - len(problem.conditions.seen_ranges)  # these only move laws
-    inputs = problem.simulated.with_hidden(len(problem.variables) - unseen)
+    # A variable that only moves a distribution is no input of the surrogates.
+    inputs = problem.simulated.with_hidden(len(problem.conditions.seen_ranges))
     return policy.first_size(inputs, cases)
 
 
 def first_probes(
     problem: Problem, cases: Array, policy: Policy, rows: range, seed: int
 ) -> list[Probe]:
-    """These rows of the policy's first design, with each variable as one more, uniform, factor.
+    """The given `rows` of the initial plan of runs, with each variable as a uniform factor.
 
     The very first run is of the starting design.
     """
@@ -58,7 +59,7 @@ def first_probes(
     none = Points(np.empty((0, joint.size)), np.empty(0, int))
     points = policy.explore(joint, cases, none, rows.stop, seed, np.asarray)
     x, designs = np.split(points.x, [space.size], axis=1)
-    designs[0] = [own.place(own.first) for own in variables]
+    designs[0] = [variable.place(variable.first) for variable in variables]
     return [*map(Probe, designs, space.normal(x), points.cases.tolist())][rows.start :]
 
 
@@ -81,27 +82,33 @@ class Chooser:
 
     @cached_property
     def best(self) -> Optimum:
+        """The best design by the surrogates, with the variables' steps ignored."""
         return self._optimiser.best(self.known)
 
     @cached_property
     def gridded(self) -> Optimum:
+        """The best design by the surrogates, with each variable on its grid."""
         return self._optimiser.on_grid(self.best)
 
     @cached_property
     def _optimistic(self) -> Optimum:
-        optimist = replace(self._optimiser, land=replace(self.land, optimism=_OPTIMISM))
+        """The best design on the grid, if every response is at its optimistic bound."""
+        optimist = replace(self._optimiser, land=replace(self.land, optimism=DESIGN_OPTIMISM))
         return optimist.on_grid(optimist.best([self.best.place]))
 
     @property
     def may_be_feasible(self) -> bool:
         """Whether some design may meet the allowed risk, for all that the runs show."""
-        limit, found = self.goal.max_risk, self._optimistic
+        limit = self.goal.max_risk
         if self.land.estimate.problem.objective is None and limit:
-            return found.surplus < math.log(limit)
-        return found.is_feasible or self.gridded.is_feasible
+            return self._optimistic.surplus < math.log(limit)
+        return self._optimistic.is_feasible or self.gridded.is_feasible
 
     def may_improve(self, slack: float = 1.0) -> bool:
-        """Whether a design may be notably better than the best one, for all that the runs show."""
+        """Whether some design may be notably better than the best one, for all that the runs show.
+
+        `slack` multiplies the gain that counts as notable.
+        """
         best, optimistic = self.gridded, self._optimistic
         if np.sum(np.abs(self.crashes - optimistic.place).max(axis=1) < _CRASHED) >= 2:
             return False
@@ -120,7 +127,10 @@ class Chooser:
         return _CLOSE * float(np.clip(abs(self.best.cost), span / 5, 2 * span))
 
     def probes(self, count: int, skipped: int, rng: np.random.Generator) -> list[Probe]:
-        """Runs at the optimistic design's most doubtful inverse points, and then round them."""
+        """The next `count` runs at the optimistic design, after `skipped` that are under way.
+
+        The first are at its most uncertain inverse design points, and later ones are near those.
+        """
         optimistic, land = self._optimistic, self.land
         deviations = land.margins(
             optimistic.place[None], optimistic.inverse_points[None, ..., None, :], deviations=True
@@ -136,36 +146,44 @@ class Chooser:
         aims = [(optimistic.inverse_points[side, cases[side]], int(cases[side])) for side in order]
         if (
             not aims
-            or _OPTIMISM * land.costs(optimistic.place[None], deviations=True)[0] > self.close / 2
+            or DESIGN_OPTIMISM * land.costs(optimistic.place[None], deviations=True)[0]
+            > self.close / 2
         ):
             aims.insert(len(land.estimate.runs) % 2, (np.zeros(land.shape[2]), 0))
-        subspace, found = land.estimate.system.subspace, []
+        subspace = land.estimate.system.subspace
+        probes = []
         for index in range(skipped, skipped + count):
-            (u, case), place = aims[index % len(aims)], optimistic.place
+            u, case = aims[index % len(aims)]
+            place = optimistic.place
             others = rng.standard_normal((1, subspace.full.size))
             if index >= len(aims):
-                place = np.clip(place + _ASIDE[0] * rng.standard_normal(len(place)), 0, 1)
-                u = u + _ASIDE[1] * rng.standard_normal(len(u))
-            found.append(Probe(place, subspace.lift(u[None], others)[0], case))
-        return found
+                place = np.clip(place + _PLACE_JITTER * rng.standard_normal(len(place)), 0, 1)
+                u = u + _PART_JITTER * rng.standard_normal(len(u))
+            probes.append(Probe(place, subspace.lift(u[None], others)[0], case))
+        return probes
 
     def aimed(self, risk_at: Callable[[Array], RiskDistribution]) -> Optimum:
-        """The best design whose sampled risk, with its interval, is just under the allowed one."""
-        optimiser, limit = self._optimiser, self.goal.max_risk
-        found = self.gridded
+        """The best design whose sampled risk, with its interval, is just under the allowed one.
+
+        `risk_at` gives the sampled risk of a design in the unit cube.
+        """
+        optimiser = self._optimiser
+        limit = self.goal.max_risk
+        optimum = self.gridded
         if limit is None or self.land.estimate.problem.objective is None:
-            return found
+            return optimum
         for _ in range(_AIMINGS):
             assert optimiser.risk
-            risk = risk_at(found.place)
+            risk = risk_at(optimum.place)
             mean = risk.mean()
             wanted = limit / (1 + min(risk.bounds[1] / mean - 1, self.goal.precision) + _SPARE)
-            assumed = optimiser.risk * math.exp(min(found.surplus, 50))
+            assumed = optimiser.risk * math.exp(min(optimum.surplus, 50))
             asked = float(np.clip(assumed * wanted / mean, limit / _MOST_OFF, min(10 * limit, 0.9)))
             if abs(math.log(asked / optimiser.risk)) < _SPARE / 2:
                 break
-            optimiser, before = replace(optimiser, risk=asked), found
-            found = optimiser.on_grid(optimiser.polished(found))
-            if np.abs(found.place - before.place).max() < 1e-5:
+            optimiser = replace(optimiser, risk=asked)
+            before = optimum
+            optimum = optimiser.on_grid(optimiser.polished(optimum))
+            if np.abs(optimum.place - before.place).max() < 1e-5:
                 break
-        return found
+        return optimum

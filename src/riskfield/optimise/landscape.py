@@ -21,22 +21,22 @@ from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.system import System
 
 _SCORES = np.linspace(-9, 9, 73)
-_KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a law rests on
+_KNOTS = (33, 7, 3, 3, 2)  # along each variable, by how many a distribution depends on
 _ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an inverse most probable point
 
 
 def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
-    """The value of each factor that follows the design, by its variables and its normal score."""
+    """For each factor that follows the design, its value by its variables and its normal score."""
     tables = {}
     for name, used in problem.follows.items():
-        knots, own = np.linspace(0, 1, _KNOTS[len(used) - 1]), [problem.variables[v] for v in used]
-        grids = [variable.low + knots * (variable.high - variable.low) for variable in own]
-        distributions = (
+        knots = np.linspace(0, 1, _KNOTS[len(used) - 1])
+        variables = (problem.variables[variable] for variable in used)
+        grids = [variable.low + knots * (variable.high - variable.low) for variable in variables]
+        marginals = (
             problem.law_for(name, dict(zip(used, at, strict=True))) for at in product(*grids)
         )
         values = np.reshape(
-            [distribution.at_score(_SCORES) for distribution in distributions],
-            [*map(len, grids), -1],
+            [marginal.at_score(_SCORES) for marginal in marginals], [*map(len, grids), -1]
         )
         tables[name] = RegularGridInterpolator(
             [*[knots] * len(used), _SCORES], values, bounds_error=False, fill_value=None
@@ -47,22 +47,23 @@ def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
 def _across(system: System, places: Array) -> System:
     """The system with a case for each of these designs (n, V) and each condition, in turn.
 
-    The factors' laws are still those of its own design.
+    The factors' distributions are still those of the system's design.
     """
-    problem, runs = copy(system.problem), system.runs
-    lows, highs = np.array([(own.low, own.high) for own in problem.variables.values()]).T
+    problem = copy(system.problem)
+    runs = system.runs
+    lows, highs = np.array([(v.low, v.high) for v in problem.variables.values()]).T
     values = lows + places * (highs - lows)
     designs = [dict(zip(problem.variables, row, strict=True)) for row in values]
     seen = [name in problem.conditions.seen_ranges for name in problem.variables]
-    own = problem.conditions.coordinate(np.repeat(places[:, seen], len(runs.cases), axis=0))
+    variables = problem.conditions.coordinate(np.repeat(places[:, seen], len(runs.cases), axis=0))
     others = np.tile(runs.cases[:, : runs.cases.shape[1] - sum(seen)], (len(places), 1))
     problem.conditions = problem.conditions.across(designs)
-    settings = np.vstack([np.hstack([others, own]), runs.run_settings])
+    settings = np.vstack([np.hstack([others, variables]), runs.run_settings])
     return replace(system, problem=problem, runs=replace(runs, settings=settings))
 
 
 def _sides(system: System) -> list[tuple[str, LimitState]]:
-    """Each limit that has a trend to follow, after the name of its spec."""
+    """Each one-sided limit state whose response varies, paired with its spec's name."""
     specs = system.limit_states.items()
     sides = ((name, side) for name, states in specs for side in AnyOf(states).sides())
     return [(name, side) for name, side in sides if side.quantity.varies]
@@ -70,7 +71,11 @@ def _sides(system: System) -> list[tuple[str, LimitState]]:
 
 @dataclass(frozen=True)
 class Landscape:
-    """With `optimism` it is a confidence bound: each response is so many deviations to the good."""
+    """The objective and the limits' margins as functions of the design.
+
+    `tables` come from `law_tables`. With `optimism` the values are confidence bounds: each response
+    is taken so many standard deviations to the good.
+    """
 
     estimate: Estimate
     tables: Mapping[str, RegularGridInterpolator]
@@ -87,45 +92,50 @@ class Landscape:
         return len(self.specs), len(self.estimate.runs.cases), self.estimate.space.size
 
     def points(self, u: Array, places: Array) -> Array:
-        """Points of the estimate's space, each under the laws of its own design."""
+        """Points of the estimate's space from normal coordinates u, each at its design's place."""
         problem, space = self.estimate.problem, self.estimate.space
         x, z = space.values(u), u @ space.root
         for name in self.tables.keys() & space.places.keys():
-            own = [list(problem.variables).index(used) for used in problem.follows[name]]
+            variables = [list(problem.variables).index(used) for used in problem.follows[name]]
             column = space.places[name]
-            x[:, column] = self.tables[name](np.column_stack([places[:, own], z[:, column]]))
+            x[:, column] = self.tables[name](np.column_stack([places[:, variables], z[:, column]]))
         return x
 
     def margins(self, places: Array, u: Array, *, deviations: bool = False) -> Array:
-        """Each limit's margin, or its deviation, at points u (n, limits, cases, P, size)."""
+        """Each limit's margin, or its standard deviation, for each of n designs `places`.
+
+        It is taken at P points u (n, limits, cases, P, size), in standard normal coordinates.
+        """
         count, sides, cases, each, size = u.shape
-        spread, found = _across(self.estimate.system, places), np.empty(u.shape[:-1])
+        system = _across(self.estimate.system, places)
+        margins = np.empty(u.shape[:-1])
         rows = np.repeat(np.arange(count * cases), each)
         flat = u.transpose(1, 0, 2, 3, 4).reshape(-1, size)
         x = self.points(flat, np.tile(places[rows // cases], (sides, 1)))
-        for index, (_, side) in enumerate(_sides(spread)):
-            own = x[index * len(rows) : (index + 1) * len(rows)]
-            doubt = (
-                side.quantity.margin_std(own, rows, side.level)
+        for index, (_, side) in enumerate(_sides(system)):
+            parts = x[index * len(rows) : (index + 1) * len(rows)]
+            std = (
+                side.quantity.margin_std(parts, rows, side.level)
                 if deviations or self.optimism
                 else 0.0
             )
-            height = doubt if deviations else side.at(rows).margin(own) - self.optimism * doubt
-            found[:, index] = np.reshape(height, (count, cases, each))
-        return found
+            height = std if deviations else side.at(rows).margin(parts) - self.optimism * std
+            margins[:, index] = np.reshape(height, (count, cases, each))
+        return margins
 
     def peaks(self, places: Array, u: Array) -> Array:
-        """The greatest margins on the way to points u, which may lie beyond a band that fails."""
+        """The greatest margins between the median part and points u, in case a band there fails."""
         return self.margins(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
 
     def costs(self, places: Array, *, deviations: bool = False) -> Array:
-        """The objective, to be made small: for the median part, at its worst condition."""
-        spread, (_, cases, size) = _across(self.estimate.system, places), self.shape
-        if (objective := spread.objective) is None:
+        """Each design's objective to minimise, or its deviation: the median part's worst case."""
+        system = _across(self.estimate.system, places)
+        _, cases, size = self.shape
+        if (objective := system.objective) is None:
             return np.zeros(len(places))
         rows = np.arange(len(places) * cases)
         x = self.points(np.zeros((len(rows), size)), places[rows // cases])
         is_modelled = objective.responses and (deviations or self.optimism)
-        doubt = objective.margin_std(x, rows, 0) if is_modelled else np.zeros(len(rows))
-        value = spread.problem.sense * objective.at_medians(x, rows) - self.optimism * doubt
-        return (doubt if deviations else value).reshape(-1, cases).max(axis=1)
+        std = objective.margin_std(x, rows, 0) if is_modelled else np.zeros(len(rows))
+        value = system.problem.sense * objective.at_medians(x, rows) - self.optimism * std
+        return (std if deviations else value).reshape(-1, cases).max(axis=1)

@@ -16,22 +16,23 @@ _FAR_VARIABLE = 0.25  # of its range
 
 
 def without_strays(problem: Problem, runs: Runs, offsets: Array) -> tuple[Runs, list[Notice]]:
-    """The runs less such results, and a note on each.
+    """The runs without lone outliers at far-off designs, and a note on each one left out.
 
     `offsets` (n, V) are from the problem's design to each run's, as shares of the ranges.
     """
     seen = [name in problem.conditions.seen_ranges for name in problem.variables]
-    ways = [offsets[:, seen] / _FAR_VARIABLE, problem.simulated.scores(runs.x) / _FAR_FACTOR]
-    far = np.abs(np.hstack(ways)).max(axis=1) > 1
-    given, notes = dict(runs.reported), []
-    for name, own in runs.reported.items():
-        if (row := lone_outlier(own.low)) is not None and far[row]:
-            low, high = own.low.copy(), own.high.copy()
+    distances = [offsets[:, seen] / _FAR_VARIABLE, problem.simulated.scores(runs.x) / _FAR_FACTOR]
+    far = np.abs(np.hstack(distances)).max(axis=1) > 1
+    given = dict(runs.reported)
+    notes = []
+    for name, response in runs.reported.items():
+        if (row := lone_outlier(response.low)) is not None and far[row]:
+            low, high = response.low.copy(), response.high.copy()
             low[row] = high[row] = np.nan
-            given[name] = Reported(low, high, own.lacking)
+            given[name] = Reported(low, high, response.lacking)
             message = (
-                f"One run of a far different design has {name} = {number(own.low[row])}, which is "
-                "unlike all the others. The model of this design leaves it out."
+                f"One run of a far different design has {name} = {number(response.low[row])}, "
+                "which is unlike all the others. The model of this design leaves it out."
             )
             notes.append(Notice("stray_run", message))
     return replace(runs, reported=given), notes

@@ -24,8 +24,8 @@ _SCANNED_POINTS = 20_000  # which bounds the designs of a scan, with all their g
 _APART = 0.3  # between the starts of two searches, along some variable
 _CYCLES = 3
 _STEP = 1e-4  # of a place, for its gradients
-_NUDGE = 0.2  # the same for a part, in σ
-_FURTHEST, _NEAREST = 8.5, -40.0  # of a distance
+_NUDGE = 0.2  # in σ: the step for gradients in the factors
+_FURTHEST, _NEAREST = 8.5, -40.0  # in σ: the bounds on a reliability index
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,15 @@ class Optimum:
 
     @property
     def is_feasible(self) -> bool:
+        """Whether the first-order risk is at most about the allowed one."""
         return self.surplus < 0.05
 
 
 def _log_risks(b: Array) -> tuple[Array, Array]:
-    """ln Φ(−b) and its slope. It goes on as a line where most parts fail, to show a way out."""
+    """The log risk ln Φ(−b) at reliability indices b, and its slope.
+
+    Below b = 0 it goes on as a straight line, so that a search has a slope to follow.
+    """
     at = np.maximum(b, 0)
     logs = log_ndtr(-at)
     slopes = -np.exp(-(at**2) / 2 - logs) / np.sqrt(2 * np.pi)
@@ -54,25 +58,34 @@ def _log_risks(b: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Optimiser:
-    """Seeks the best design whose risk is `risk`. With none, or no objective, the safest one."""
+    """Seeks the best design with at most this `risk`. Without one or an objective, the safest."""
 
     land: Landscape
     risk: float | None
 
     @property
     def _aims(self) -> bool:
+        """Whether an objective is minimised under an allowed risk, and not the risk itself."""
         return self.risk is not None and self.land.estimate.problem.objective is not None
 
     @property
+    def _log_allowed(self) -> float:
+        """The logarithm of the allowed risk, or 0 if the risk itself is minimised."""
+        return np.log(self.risk) if self.risk and self._aims else 0
+
+    @property
     def _distance(self) -> float:
+        """The radius, in σ, at which the inverse design points are first sought."""
         return max(-ndtri(self.risk), 0.5) if self.risk and self._aims else 3.0
 
     @cached_property
     def _scan(self) -> Array:
+        """Designs (n, V) that fill the unit cube, fewer where each costs more to judge."""
         sides, cases, size = self.land.shape
         count = np.clip(_SCANNED_POINTS / (max(sides, 1) * cases * (size + 1)), 16, 256)
-        variables, seed = len(self.land.estimate.problem.variables), self.land.estimate.seed
-        return qmc.Sobol(variables, rng=seed).random_base2(int(np.log2(count)))
+        estimate = self.land.estimate
+        sobol = qmc.Sobol(len(estimate.problem.variables), rng=estimate.seed)
+        return sobol.random_base2(int(np.log2(count)))
 
     @cached_property
     def span(self) -> float:
@@ -80,26 +93,29 @@ class Optimiser:
         costs = Landscape(self.land.estimate, self.land.tables).costs(self._scan)
         return float(np.ptp(np.quantile(costs[np.isfinite(costs)], [0.05, 0.95]))) or 1.0
 
-    def merit(self, found: Optimum) -> float:
+    def merit(self, design: Optimum) -> float:
         """The objective with a penalty on too high a risk. Lower is better."""
         if not self._aims:
-            return found.surplus
-        cost = found.cost / self.span + _PENALTY * max(found.surplus, 0)
+            return design.surplus
+        cost = design.cost / self.span + _PENALTY * max(design.surplus, 0)
         return cost if np.isfinite(cost) else np.inf
 
     def judged(self, places: Array, near: Optimum | None = None) -> list[Optimum]:
-        """Designs (n, V) with their first-order risks. A `near` design is the start."""
+        """The designs `places` (n, V), each with its objective and its first-order risk.
+
+        The search for their inverse design points starts from those of the design `near`.
+        """
         starts = np.zeros((len(places), *self.land.shape)) + (near.inverse_points if near else 0)
         top = self._distance + 2.5 if self._aims else _FURTHEST
         radii = np.clip(near.distances if near else self._distance, 0.5, top)
         plain = partial(replace(self.land, optimism=0.0).margins, places)
-        found = design_points(plain, starts, steps=1, nudge=_NUDGE, radius=radii, inertia=0.5)
-        u, steepness = found.u, found.steepness
+        points = design_points(plain, starts, steps=1, nudge=_NUDGE, radius=radii, inertia=0.5)
+        u, steepness = points.u, points.steepness
         margins = self.land.peaks(places, u)
         distances = np.clip(radii - margins / steepness, 1e3 * _NEAREST, 1e3)
         logs = _log_risks(distances.min(axis=2))[0]
         surplus = logsumexp(np.pad(logs, ((0, 0), (0, 1)), constant_values=-60), axis=1)
-        surplus -= np.log(self.risk) if self.risk and self._aims else 0
+        surplus -= self._log_allowed
         parts = zip(places, self.land.costs(places), surplus, u, steepness, distances, strict=True)
         return [
             Optimum(place, float(cost), float(over), inverse_points, steep, far)
@@ -107,49 +123,48 @@ class Optimiser:
         ]
 
     def best(self, known: Sequence[Array]) -> Optimum:
-        """The best of a few local searches, from these designs and from a scan."""
+        """The best of a few local searches, from the `known` designs and from a scan."""
         starts: list[Optimum] = []
-        for found in sorted(self.judged(np.vstack([*known, self._scan])), key=self.merit):
-            if all(np.abs(found.place - start.place).max() > _APART for start in starts):
-                starts.append(found)
+        for design in sorted(self.judged(np.vstack([*known, self._scan])), key=self.merit):
+            if all(np.abs(design.place - start.place).max() > _APART for start in starts):
+                starts.append(design)
         count = 3 if len(starts[0].place) <= 4 else 2
         return min((self.polished(start) for start in starts[:count]), key=self.merit)
 
     def polished(self, start: Optimum, fixed: Sequence[int] = ()) -> Optimum:
         """The local optimum from this start, with the `fixed` variables left as they are."""
-        found = self.judged(start.place[None], start)[0]
+        design = self.judged(start.place[None], start)[0]
         for _ in range(_CYCLES):
-            before, found = found, self.judged(self._descended(found, fixed)[None], found)[0]
-            if np.abs(found.place - before.place).max() < 1e-3:
+            before, design = design, self.judged(self._descended(design, fixed)[None], design)[0]
+            if np.abs(design.place - before.place).max() < 1e-3:
                 break
-        return found
+        return design
 
-    def on_grid(self, found: Optimum) -> Optimum:
-        """Each variable with a step goes to the better of its two neighbours, one after another."""
+    def on_grid(self, design: Optimum) -> Optimum:
+        """The design with each stepped variable moved, in turn, to its better grid neighbour."""
         fixed = []
         for index, variable in enumerate(self.land.estimate.problem.variables.values()):
             if variable.step:
                 fixed.append(index)
                 half = variable.step / (variable.high - variable.low) / 2.001
-                ends = {variable.place(variable.at(found.place[index] + s * half)) for s in (-1, 1)}
-                places = np.array(
-                    [
-                        np.where(np.arange(len(found.place)) == index, end, found.place)
-                        for end in sorted(ends)
-                    ]
-                )
-                tried = (self.polished(own, fixed) for own in self.judged(places, found))
-                found = min(tried, key=self.merit)
-        return found
+                ends = {
+                    variable.place(variable.at(design.place[index] + s * half)) for s in (-1, 1)
+                }
+                places = np.tile(design.place, (len(ends), 1))
+                places[:, index] = sorted(ends)
+                tried = (self.polished(start, fixed) for start in self.judged(places, design))
+                design = min(tried, key=self.merit)
+        return design
 
     def _descended(self, start: Optimum, fixed: Sequence[int]) -> Array:
-        """A better place, by SLSQP over the place, each limit's index, and the surplus."""
-        count, (sides, cases, _) = len(start.place), self.land.shape
+        """A better design than `start`, by SLSQP over it, each limit's index, and the surplus."""
+        count = len(start.place)
+        sides, cases, _ = self.land.shape
         radii = np.linalg.norm(start.inverse_points, axis=-1)
 
         @lru_cache(maxsize=2)
         def around(key: tuple[float, ...]) -> tuple[Array, Array]:
-            """The cost and then the margins, and their slopes."""
+            """The objective followed by the margins at the design `key`, and their gradients."""
             places = np.array(key) + _STEP * np.vstack([np.zeros(count), np.eye(count)])
             u = np.broadcast_to(start.inverse_points, (count + 1, *self.land.shape))
             margins = self.land.peaks(places, u).reshape(count + 1, -1)
@@ -161,13 +176,15 @@ class Optimiser:
         steepness = np.maximum(start.steepness.ravel(), 1e-4 * by_design)
         scales = np.maximum(steepness, 0.02 * by_design)
         picks = np.repeat(np.eye(sides), cases, axis=0) * (steepness / scales)[:, None]
-        aims, allowed = float(self._aims), np.log(self.risk) if self.risk and self._aims else 0
+        aims = float(self._aims)
         weight = _PENALTY if self._aims else 0.1
 
         def room(v: Array) -> Array:
             margins = around(tuple(v[:count]))[0][1:] - steepness * radii.ravel()
             total = logsumexp([*_log_risks(v[count:-1])[0], -60])
-            return np.append(-margins / scales - picks @ v[count:-1], allowed + v[-1] - total)
+            return np.append(
+                -margins / scales - picks @ v[count:-1], self._log_allowed + v[-1] - total
+            )
 
         def room_slopes(v: Array) -> Array:
             by_place = -around(tuple(v[:count]))[1][1:] / scales[:, None]
@@ -182,7 +199,7 @@ class Optimiser:
 
         ends = [(at, at) if i in fixed else (0, 1) for i, at in enumerate(start.place)]
         first = np.clip(start.distances.min(axis=1), _NEAREST, _FURTHEST)
-        found = minimize(
+        solution = minimize(
             cost,
             np.concatenate([start.place, first, [np.clip(start.surplus, 0 if aims else -50, 40)]]),
             jac=True,
@@ -191,4 +208,4 @@ class Optimiser:
             constraints={"type": "ineq", "fun": room, "jac": room_slopes},
             options={"maxiter": 25, "ftol": 1e-5},
         )
-        return np.clip(np.nan_to_num(found.x[:count], nan=0.5), 0, 1)
+        return np.clip(np.nan_to_num(solution.x[:count], nan=0.5), 0, 1)

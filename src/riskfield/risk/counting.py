@@ -11,11 +11,13 @@ from riskfield.fitting.runs import Points
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
+from riskfield.thresholds.risk import (
+    CONTRADICTING_COUNT_CHANCE,
+    FEWEST_RUNS_TO_COUNT,
+    RANDOMNESS_TEST_LEVEL,
+)
 
-_FEWEST = 10
 _MOST_PAIRED = 500  # factors whose correlations are tested
-_BY_CHANCE = 0.002  # how often each test may refuse a true random sample
-_CONTRADICTION = 0.005  # the chance of such a count, even at the nearer end of the model's interval
 
 
 def looks_random(space: Space, x: Array) -> bool:
@@ -25,12 +27,13 @@ def looks_random(space: Space, x: Array) -> bool:
     and their largest radius, and for correlation, with Bonferroni's allowance for many factors.
     """
     count, size = x.shape
-    if count < _FEWEST or len(np.unique(x, axis=0)) < 0.9 * count:
+    if count < FEWEST_RUNS_TO_COUNT or len(np.unique(x, axis=0)) < 0.9 * count:
         return False
-    z, rng = space.scores(x), np.random.default_rng(0)
-    for column, distribution in enumerate(space.marginals):
-        if isinstance(distribution, Discrete):
-            z[:, column] = distribution.score(x[:, column], rng.random(count))
+    z = space.scores(x)
+    rng = np.random.default_rng(0)
+    for column, marginal in enumerate(space.marginals):
+        if isinstance(marginal, Discrete):
+            z[:, column] = marginal.score(x[:, column], rng.random(count))
     u = z @ space.inverse_root
     squares = (u**2).sum(axis=0)
     chances = [
@@ -45,16 +48,17 @@ def looks_random(space: Space, x: Array) -> bool:
         unit = u[:, :size] / np.sqrt(squares[:size] + 1e-300)
         tie = np.abs(unit.T @ unit - np.eye(size)).max()
         chances.append(stats.beta.sf(tie**2, 0.5, (count - 1) / 2) * size * (size - 1) / 2)
-    return bool(min(chances) > _BY_CHANCE)
+    return bool(min(chances) > RANDOMNESS_TEST_LEVEL)
 
 
 def _two_sided(distribution: stats.rv_continuous, value: Array) -> Array:
+    """The two-sided p-value of a statistic with this distribution."""
     return 2 * np.minimum(distribution.cdf(value), distribution.sf(value))
 
 
 @dataclass(frozen=True)
 class Judged:
-    """One spec in each run (n,)."""
+    """Whether each run (n,) misses one spec."""
 
     missed: Mask
     known: Mask  # whether the run surely passes or fails
@@ -69,7 +73,10 @@ class Count:
 
     @classmethod
     def of(cls, points: Points, specs: Sequence[Judged], cases: int) -> "Count":
-        """With several cases a part has a run at each, and counts if all are there or one fails."""
+        """The count of the parts at these points that miss any of the specs.
+
+        With several `cases` a part needs a run at each. It counts if it has all, or if one fails.
+        """
         missed = np.any([spec.missed for spec in specs], axis=0)
         known = np.all([spec.known for spec in specs], axis=0)
         known |= np.any([spec.missed & spec.known for spec in specs], axis=0)
@@ -83,11 +90,12 @@ class Count:
 
     @property
     def risk(self) -> RiskDistribution:
+        """The posterior of the risk from this count, under a uniform prior."""
         return RiskDistribution.from_counts(self.failures, self.parts)
 
     def contradicts(self, modelled: RiskDistribution) -> bool:
-        """Whether so many failures are very unlikely at every risk in the modelled interval."""
+        """Whether this count is very unlikely at every risk in the modelled interval."""
         low, high = modelled.bounds
         too_few = stats.binom.cdf(self.failures, self.parts, low)
         too_many = stats.binom.sf(self.failures - 1, self.parts, high)
-        return bool(min(too_few, too_many) < _CONTRADICTION)
+        return bool(min(too_few, too_many) < CONTRADICTING_COUNT_CHANCE)

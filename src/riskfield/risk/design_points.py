@@ -20,7 +20,7 @@ _AT_REST = 0.003
 
 @dataclass(frozen=True)
 class DesignPoints:
-    """Where the searches (...) ended, and the limit as it was last linearised."""
+    """Where a batch (...) of design-point searches ended, and the limit as last linearised."""
 
     u: Array  # (..., D)
     normals: Array  # (..., D), towards failure
@@ -39,16 +39,19 @@ def design_points(
     stride: float = np.inf,
     held: Mask | None = None,
 ) -> DesignPoints:
-    """Search from each of the `starts` (..., D), on the sphere of this `radius` if there is one.
+    """The design point from each of the `starts` (..., D), on a sphere if `radius` is given.
 
     `margin` maps points (..., P, D) to (..., P), and is above 0 where a part fails. `nudge` is the
     step of its forward differences. No point moves more than `stride` at once, and the `held`
-    coordinates do not move.
+    coordinates do not move. `inertia` is the weight that a point's direction has at first, beside
+    the normal's, and `steps` bounds the iterations.
     """
     size = starts.shape[-1]
     free = np.ones(size, bool) if held is None else ~held
     around = starts[..., None, :] * ~free + nudge * np.vstack([np.zeros(size), np.eye(size)])
-    u, last, keep = starts * free, np.zeros_like(starts), np.full(starts.shape[:-1], inertia)
+    u = starts * free
+    last = np.zeros_like(starts)
+    keep = np.full(starts.shape[:-1], inertia)
     for _ in range(steps):
         margins = margin(u[..., None, :] + around)
         slopes = (margins[..., 1:] - margins[..., :1]) / nudge * free

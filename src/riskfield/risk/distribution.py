@@ -1,8 +1,9 @@
-"""The risk distribution: a mixture of beta laws over the tolerance α.
+"""The risk distribution: a mixture of beta distributions over the tolerance α.
 
-Someone with tolerance α counts a point as failing when its membership exceeds α. If n(α) of M
-points do, they believe the risk is Beta(n(α) + 1, M − n(α) + 1). With weighted points, M is the
-number of plain points that would give the same variance.
+Someone with tolerance α counts a point as failing when its probability of failing, its
+*membership*, exceeds α. If n(α) of M points do, they believe the risk is
+Beta(n(α) + 1, M − n(α) + 1). With weighted points, M is the number of plain points that would give
+the same variance.
 """
 
 from functools import cached_property
@@ -15,6 +16,7 @@ from scipy.optimize.elementwise import find_root
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, require_share
+from riskfield.thresholds.risk import DRAW_SMOOTHING
 
 LEVEL = 0.9
 
@@ -22,7 +24,6 @@ _MOST_POINTS = 1e18  # no sample is trusted to resolve a risk finer than one in 
 _MOST_EXACT = 400  # a longer mixture has neighbours merged, keeping their mean and variance
 _TAIL_EDGES = np.geomspace(1e-9, 1 / 300, 20)
 _EDGES = np.concatenate([_TAIL_EDGES, np.linspace(0, 1, 257)[1:-1], 1 - _TAIL_EDGES[::-1]])
-_SMOOTH = 0.12  # a draw's width, divided by the spread of the draws' logarithms
 _ZOOMS = 9  # each makes the grid about the interval's ends three times finer
 
 
@@ -36,14 +37,17 @@ class RiskDistribution:
 
     @classmethod
     def from_counts(cls, failures: int, runs: int) -> "RiskDistribution":
-        """Brute force. It is valid only when the runs are a random sample of the factors."""
+        """The risk from a count of failures, valid only if the runs are a random sample."""
         return cls(np.array([failures + 1.0]), np.array([runs - failures + 1.0]), np.ones(1))
 
     @classmethod
     def from_memberships(
         cls, memberships: ArrayLike, weights: ArrayLike | None = None, *, eta: Any = None
     ) -> "RiskDistribution":
-        """The mixture for these points. `eta` is the distribution of α, uniform by default."""
+        """The beta mixture for points with these probabilities of failing, and these weights.
+
+        `eta` is the distribution of the tolerance α, and is uniform by default.
+        """
         m = np.asarray(memberships, dtype=float)
         if m.ndim != 1 or not len(m) or not (m.min() >= 0 and m.max() <= 1):
             raise InputError("Memberships must be a list of probabilities between 0 and 1.")
@@ -58,26 +62,26 @@ class RiskDistribution:
 
     @classmethod
     def from_draws(cls, risks: Array) -> "RiskDistribution":
-        """Equally likely risks, each a little smoothed."""
+        """The distribution of these equally likely risks, each smoothed into a narrow beta."""
         risks = np.sort(np.clip(risks, 1 / _MOST_POINTS, 1 - 1e-6))
-        a = np.full(len(risks), np.clip(_SMOOTH * np.log(risks).std(), 0.01, 0.5) ** -2)
+        a = np.full(len(risks), np.clip(DRAW_SMOOTHING * np.log(risks).std(), 0.01, 0.5) ** -2)
         return cls(a, np.maximum(a / risks - a, 1), np.ones(len(risks)))
 
     def blended(self, other: "RiskDistribution") -> "RiskDistribution":
-        """This one or the other, with even odds."""
+        """The mixture of this distribution and the other, in equal shares."""
         a, b, mass = np.hstack([self.components(), other.components()])
         order = np.argsort(a / (a + b))
         return RiskDistribution(a[order], b[order], mass[order])
 
     def plus(self, risks: Array) -> "RiskDistribution":
-        """The law of this risk added to another, which is given by independent draws."""
-        own = self.rvs(len(risks), 0)
+        """The distribution of this risk plus an independent one, of which `risks` are draws."""
+        draws = self.rvs(len(risks), 0)
         if self.bounds[0] == 0:  # the runs show no failure, so its low draws are only its prior's
-            own[own < np.quantile(own, 2 * (1 - LEVEL))] = 0
-        return RiskDistribution.from_draws(own + risks)
+            draws[draws < np.quantile(draws, 2 * (1 - LEVEL))] = 0
+        return RiskDistribution.from_draws(draws + risks)
 
     def components(self) -> Array:
-        """Each beta law's two parameters and its mass, (3, K)."""
+        """The two parameters and the mass of each beta distribution in the mixture, (3, K)."""
         return np.array([self._a, self._b, self._mass])
 
     def mean(self) -> float:
@@ -96,7 +100,10 @@ class RiskDistribution:
         return 0.0, 1.0
 
     def _sum(self, function: Any, x: ArrayLike, beyond: float) -> Any:
-        """Σ mass × function(a, b, x), calling it only where a component has mass near x."""
+        """The sum over the components of mass × function(a, b, x).
+
+        To save time, the function is taken as 0 far below a component, and as `beyond` far above.
+        """
         at = np.asarray(x, dtype=float)
         reach = 10 * np.sqrt(self._variances) + 40 / (self._a + self._b)
         total = np.empty(at.size)
@@ -133,13 +140,13 @@ class RiskDistribution:
         share = np.asarray(q, dtype=float)
         x, below = self._table
         cell = np.clip(np.searchsorted(below, share), 1, len(x) - 1)
-        found = find_root(
+        root = find_root(
             lambda at, wanted: self.cdf(at) - wanted,
             (x[cell - 1], x[cell]),
             args=(share,),
             tolerances={"xrtol": 1e-11, "fatol": 1e-14},
         ).x
-        return np.where((share == 0) | (share == 1), share, found)[()]
+        return np.where((share == 0) | (share == 1), share, root)[()]
 
     def isf(self, q: ArrayLike) -> Any:
         return self.ppf(1 - np.asarray(q, dtype=float))
@@ -168,6 +175,7 @@ class RiskDistribution:
         return min(low, self.mean()), max(high, self.mean())
 
     def _find_shortest(self, level: float) -> tuple[float, float]:
+        """The shortest interval with this probability, on a grid that is refined at its ends."""
         x, below = self._table
         for _ in range(_ZOOMS):
             shares = np.append(below[below < 1 - level], 1 - level)
@@ -196,7 +204,10 @@ class RiskDistribution:
 
 
 def chance_below(eta: Any, memberships: Array) -> Array:
-    """P(α < m), strictly, so that an η with atoms is right too. With None, α is uniform."""
+    """The probability that the tolerance α is strictly below each of the memberships.
+
+    `eta` is the distribution of α, which may have atoms, or None for a uniform one.
+    """
     if eta is None:
         return memberships
     if not hasattr(eta, "cdf") or eta.cdf(-1e-12) > 1e-9 or not eta.cdf(1.0) > 1 - 1e-9:
@@ -205,7 +216,7 @@ def chance_below(eta: Any, memberships: Array) -> Array:
 
 
 def _beta_parameters(w: Array) -> tuple[Array, Array]:
-    """The beta law of the summed weight of the first k points, for k from 0 to M.
+    """The beta parameters for the summed weight w of the first k points, for k from 0 to M.
 
     A self-normalised estimate p has the variance Σ wᵢ² (1ᵢ − p)², and so is worth p(1 − p) divided
     by that many plain points.
@@ -222,22 +233,24 @@ def _beta_parameters(w: Array) -> tuple[Array, Array]:
 
 
 def _moments(a: Array, b: Array) -> tuple[Array, Array]:
+    """The means and the variances of beta distributions."""
     total = a + b
     return a / total, a / total * (b / total) / (total + 1)
 
 
 def _merged(a: Array, b: Array, mass: Array) -> tuple[Array, Array, Array]:
-    """Fewer components: neighbours become one beta law with their mean and variance."""
+    """A shorter beta mixture, in which neighbours become one with their mean and variance."""
     means, variances = _moments(a, b)
     starts = np.unique(np.append(0, np.searchsorted(np.cumsum(mass), _EDGES)))
     # A component that spans an edge keeps a group to itself.
     starts = np.unique(np.append(starts, starts[mass[starts % len(mass)] > 1 / 256] + 1))
     starts = starts[starts < len(mass)]
     total = np.add.reduceat(mass, starts)
-    share = mass / np.repeat(total, np.diff(starts, append=len(mass)))
+    sizes = np.diff(starts, append=len(mass))
+    share = mass / np.repeat(total, sizes)
     mean = np.add.reduceat(share * means, starts)
     rest = np.add.reduceat(share * b / (a + b), starts)
-    apart = means - np.repeat(mean, np.diff(starts, append=len(mass)))
+    apart = means - np.repeat(mean, sizes)
     size = mean * rest / np.add.reduceat(share * (variances + apart**2), starts) - 1
     size = np.maximum(size, 1e-9)
     return mean * size, rest * size, total

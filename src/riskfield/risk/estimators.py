@@ -16,10 +16,10 @@ from riskfield.risk.input_uncertainty import with_input_uncertainty
 from riskfield.risk.joint_draws import joint_risk
 from riskfield.risk.sampler import Sample, outlooks
 from riskfield.surrogates.calibration import UNSEEN_CURVATURE
+from riskfield.thresholds.risk import MODEL_TO_COUNT_WIDTH
 
 _FURTHEST = 8.5  # in σ
 _DRAWS = 500
-_FAR_WIDER = 3  # times a count's interval: such a model knows too little to overrule it
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class RiskEstimator:
         low, high = counted.distribution.bounds
         width = np.ptp(model.bounds)
         # A sample with few failures by chance has a narrow count, which must not oust a fair model.
-        is_chance = model.mean() > high and width < _FAR_WIDER * (high - low)
+        is_chance = model.mean() > high and width < MODEL_TO_COUNT_WIDTH * (high - low)
         return risk if width <= high - low or is_chance else counted
 
 

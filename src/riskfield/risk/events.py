@@ -22,6 +22,7 @@ class LimitState:
 
     @property
     def limit(self) -> str:
+        """The name of the limit, such as `min` or `max`."""
         return self.label or ("min" if np.isfinite(self.low) else "max")
 
     @property
@@ -30,9 +31,11 @@ class LimitState:
         return self.low if np.isfinite(self.low) else self.high
 
     def at(self, case: Cases) -> "LimitState":
+        """This limit state at another case, or at one case for each point."""
         return replace(self, case=case)
 
     def membership(self, x: Array) -> Array:
+        """The probability that the quantity is outside the limits at each point."""
         return self.quantity.prob_outside(x, self.case, self.low, self.high)
 
     def margin(self, x: Array) -> Array:
@@ -53,7 +56,7 @@ class LimitState:
         return [replace(self, high=np.inf), replace(self, low=-np.inf)]
 
     def sources(self, x: Array) -> Iterator[Source]:
-        """The responses that it rests on, at the limit that is nearest to each point."""
+        """The responses that the quantity depends on, at the limit nearest to each point."""
         sides = self.sides()
         nearest = np.argmax([side.margin(x) for side in sides], axis=0)
         return self.quantity.sources(x, self.case, np.array([s.level for s in sides])[nearest])
@@ -66,9 +69,10 @@ class AnyOf:
     states: Sequence[LimitState]
 
     def membership(self, x: Array) -> Array:
-        """A part fails if any membership exceeds the tolerance α, so the largest counts.
+        """The probability that each part is in any of the limit states.
 
-        The two sides of one quantity exclude each other, and add up.
+        A part fails if any state's probability exceeds the tolerance α, so the largest counts. But
+        the two sides of one quantity exclude each other, so theirs add up.
         """
         sides: dict[tuple[int, str], Array] = {}
         for state in self.states:
@@ -80,7 +84,9 @@ class AnyOf:
         return np.max([np.zeros(len(x)), *totals.values()], axis=0)
 
     def margin(self, x: Array) -> Array:
-        return np.max([np.full(len(x), -1e9), *(own.margin(x) for own in self.states)], axis=0)
+        """The largest of the limit states' margins at each point."""
+        return np.max([np.full(len(x), -1e9), *(state.margin(x) for state in self.states)], axis=0)
 
     def sides(self) -> Sequence[LimitState]:
+        """The limit states, split into one for each limit."""
         return [side for state in self.states for side in state.sides()]

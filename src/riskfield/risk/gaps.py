@@ -15,8 +15,7 @@ from riskfield.risk.events import LimitState
 from riskfield.risk.quantities import Cases, Modelled
 from riskfield.risk.system import System
 from riskfield.surrogates.base import Fit, Observations, Task
-
-_CONVINCING = 1.0  # nats of evidence over failures that fall at random
+from riskfield.thresholds.risk import EVIDENCE_FOR_CRASH_REGION
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Gaps:
                 Task(space, real_noise=False), Observations.of_signs(x, runs.failed)
             )
         signs = classifier.diagnostics.signs
-        if signs is None or signs.log_odds < _CONVINCING:
+        if signs is None or signs.log_odds < EVIDENCE_FOR_CRASH_REGION:
             return None
         latent = Modelled(classifier, runs.cases, slice(space.size), slice(0), slice(0))
         return CrashRegion(LimitState(latent, -np.inf, 0.0))

@@ -21,11 +21,11 @@ from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
 from riskfield.surrogates.base import Surrogate
 from riskfield.surrogates.calibration import COMMON_ERROR, COPULA_DF
+from riskfield.thresholds.risk import MOST_NOISE_FOR_JOINT_DRAWS
 
 _POINTS = 256  # that stand for all the uncertain ones
 _DRAWS = 2000
 _GROUPS = 200  # of neighbouring draws, each of which becomes one component of the distribution
-_NOTABLE_NOISE = 0.05  # of the runs' spread
 
 
 def joint_risk(
@@ -132,7 +132,10 @@ def _has_joint_posterior(surrogate: Surrogate) -> bool:
     That of a noisy Gaussian process leaves out the uncertainty of the noise, which all parts share.
     """
     facts = surrogate.diagnostics
-    is_noisy = facts.validation and facts.noise > _NOTABLE_NOISE * facts.validation.observed.std()
+    is_noisy = (
+        facts.validation
+        and facts.noise > MOST_NOISE_FOR_JOINT_DRAWS * facts.validation.observed.std()
+    )
     return surrogate.varies and not (is_noisy and facts.unexplained is None)
 
 

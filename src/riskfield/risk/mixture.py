@@ -19,7 +19,7 @@ _EM_STEPS = 6
 
 @dataclass(frozen=True)
 class Mixture:
-    """K components in D dimensions."""
+    """A mixture of K isotropic Gaussians in D dimensions."""
 
     shares: Array  # (K,)
     centres: Array  # (K, D)
@@ -27,17 +27,19 @@ class Mixture:
 
     @classmethod
     def standard(cls, size: int) -> "Mixture":
+        """The standard normal distribution in `size` dimensions."""
         return cls(np.ones(1), np.zeros((1, size)), np.ones(1))
 
     @classmethod
     def wide(cls, size: int) -> "Mixture":
-        """Widened normals, which find failures in any direction."""
+        """A mixture of widened normals about the origin, which finds failures in any direction."""
         deviations = 1 + np.array(_WIDER) * min(1, np.sqrt(4 / size))
         count = len(deviations)
         return cls(np.full(count, 1 / count), np.zeros((count, size)), deviations**2)
 
     @classmethod
     def blend(cls, parts: Sequence[tuple[float, "Mixture"]]) -> "Mixture":
+        """One mixture from several, each given with its relative share."""
         shares = np.concatenate([share * part.shares for share, part in parts])
         centres = np.concatenate([part.centres for _, part in parts])
         return cls(shares / shares.sum(), centres, np.concatenate([p.variances for _, p in parts]))
@@ -46,9 +48,12 @@ class Mixture:
     def fitted(cls, u: Array, weights: Array, rng: np.random.Generator) -> "Mixture":
         """A mixture like the weighted points, by k-means++ and a few steps of EM."""
         kept = weights > 1e-4 * weights.max()
-        u, weights, size = u[kept], weights[kept] / weights[kept].sum(), u.shape[1]
+        u = u[kept]
+        weights = weights[kept] / weights[kept].sum()
+        size = u.shape[1]
         count = min(len(u), int(np.clip(effective_size(weights) / (2 * size), *_COMPONENTS)))
-        centres, nearest = np.empty((count, size)), np.full(len(u), 1e9)
+        centres = np.empty((count, size))
+        nearest = np.full(len(u), 1e9)
         for k in range(count):
             appeal = np.sqrt(weights) * nearest + 1e-300
             centres[k] = u[rng.choice(len(u), p=appeal / appeal.sum())]
@@ -69,6 +74,7 @@ class Mixture:
         return cls(evened / evened.sum(), mixture.centres, mixture.variances)
 
     def _log_terms(self, u: Array) -> Array:
+        """The log of each component's share times its density at u, (K, m), less a constant."""
         heights = np.log(self.shares) - u.shape[1] / 2 * np.log(self.variances)
         return heights[:, None] - squared_distances(self.centres, u) / (2 * self.variances[:, None])
 
@@ -82,7 +88,7 @@ class Mixture:
         return in_blocks(block, u, 4096, threads=False)
 
     def draw(self, sobol: qmc.Sobol, count: int) -> Array:
-        """The next points of a Sobol sequence in D + 1 dimensions, the last for the component."""
+        """Draws (count, D), from a Sobol sequence whose one extra dimension picks the component."""
         cube = sobol.random(count)
         picks = np.searchsorted(np.cumsum(self.shares)[:-1], cube[:, -1])
         u = ndtri(cube[:, :-1] + 2.0**-32)

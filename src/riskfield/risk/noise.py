@@ -1,13 +1,12 @@
-"""How large a surrogate's noise is, beside all that makes its response vary."""
+"""The size of a response's noise, and the error that numerical noise leaves in the risk."""
 
 import numpy as np
 from scipy.special import ndtri
 
 from riskfield.risk.estimate import Estimate
+from riskfield.thresholds.risk import MOST_MESH_ERROR, UNAVERAGED_MESH_NOISE
 
 _POINTS = 512
-_UNAVERAGED = 1.0  # in noise deviations: a 90% interval's half-width, where runs share meshes
-_MOST_ERROR = 0.9
 
 
 def noise_share(estimate: Estimate, name: str) -> float:
@@ -16,7 +15,9 @@ def noise_share(estimate: Estimate, name: str) -> float:
     if surrogate is None or not (noise := surrogate.diagnostics.noise):
         return 0.0
     system = estimate.system.thinned(1)
-    quantity = next(own for role, own in system.quantities[name].items() if role != "gate")
+    quantity = next(
+        modelled for role, modelled in system.quantities[name].items() if role != "gate"
+    )
     u = np.random.default_rng(0).standard_normal((_POINTS, system.subspace.settable.size))
     explained = quantity.quantiles(system.subspace.noiseless(u), 0, np.array(0.0))
     spread = np.ptp(np.quantile(explained, [0.16, 0.84])) / 2
@@ -26,13 +27,10 @@ def noise_share(estimate: Estimate, name: str) -> float:
 def mesh_error(estimate: Estimate) -> float:
     """The relative error in the risk that numerical noise leaves, however many runs are made.
 
-    A margin that is off by δ of its spread moves the risk by the share βδ.
+    A margin that is off by δ of its spread moves the risk by the share βδ, where β is the
+    reliability index.
     """
     numerical = (n for n, spec in estimate.problem.responses.items() if spec.noise == "numerical")
-    shares = [
-        noise_share(estimate, name)
-        for name in numerical
-        if (own := estimate.values_of(name)) and own.diagnostics.noise
-    ]
+    share = max((noise_share(estimate, name) for name in numerical), default=0.0)
     index = max(-float(ndtri(estimate.risk.mean())), 1.0)
-    return min(_UNAVERAGED * index * max(shares, default=0.0), _MOST_ERROR)
+    return min(UNAVERAGED_MESH_NOISE * index * share, MOST_MESH_ERROR)

@@ -37,14 +37,16 @@ def beyond(
     *,
     is_exact: bool = False,
 ) -> Array:
-    """For each averaged model, the value that this share of parts passes at their worst case.
+    """For each averaged model, the value that the share `risk` of parts lies beyond.
 
-    The states are all on one side. The response is taken t posterior scales further out, and the
-    share as many sampling errors smaller, unless the sample `is_exact`.
+    The `states` are one limit at several cases, and each part is taken at its worst case. The
+    response is taken t posterior scales further out, and the share t sampling errors smaller,
+    unless the sample `is_exact`.
     """
-    x, side = estimate.space.values(sample.u), SIDES[states[0].limit]
+    x = estimate.space.values(sample.u)
+    side = SIDES[states[0].limit]
     at = np.array(side * t)
-    rows = np.max([side * own.quantity.quantiles(x, own.case, at) for own in states], axis=0)
+    rows = np.max([side * state.quantity.quantiles(x, state.case, at) for state in states], axis=0)
     order = np.argsort(-rows, axis=1)
     shares = np.cumsum(weights := sample.weights[order], axis=1)
     errors = np.linalg.norm(weights * ((shares < risk) - risk), axis=1, keepdims=True)
@@ -53,7 +55,7 @@ def beyond(
 
 
 def ninety(estimate: Estimate) -> float:
-    """The posterior scales that reach the ends of a 90% interval."""
+    """The half-width of a 90% interval in posterior scales: Student's t for so many runs."""
     return float(tails.quantile(max(len(estimate.runs) - 2, 3), 0.05))
 
 
@@ -65,8 +67,12 @@ def bracketed(
     *,
     is_exact: bool = False,
 ) -> Array:
-    """The same over all the models: the best value, and the ends of its 90% interval."""
-    t, side = ninety(estimate), SIDES[states[0].limit]
+    """The value that the share `risk` of parts lies beyond, and the ends of its 90% interval.
+
+    The inner end comes before the outer one. The arguments are those of `beyond`.
+    """
+    t = ninety(estimate)
+    side = SIDES[states[0].limit]
     best, inner, outer = (
         side * beyond(estimate, states, sample, risk, at, is_exact=is_exact) for at in (0, -t, t)
     )
@@ -76,14 +82,15 @@ def bracketed(
 def ends_of(states: Sequence[LimitState]) -> dict[str, list[LimitState]]:
     """A spec's limit states, split into those at its `min` and those at its `max`."""
     return {
-        "min": [replace(own, high=np.inf) for own in states if np.isfinite(own.low)],
-        "max": [replace(own, low=-np.inf) for own in states if np.isfinite(own.high)],
+        "min": [replace(state, high=np.inf) for state in states if np.isfinite(state.low)],
+        "max": [replace(state, low=-np.inf) for state in states if np.isfinite(state.high)],
     }
 
 
 def plain_sample(estimate: Estimate, count: int = _PLAIN_POINTS) -> Sample:
-    """Parts as production makes them."""
-    size, rng = estimate.space.size, Stream.PRODUCTION.rng(estimate.seed)
+    """An equally weighted sample of `count` parts, as production makes them."""
+    size = estimate.space.size
+    rng = Stream.PRODUCTION.rng(estimate.seed)
     u = Mixture.standard(size).draw(qmc.Sobol(size + 1, rng=rng), count)
     return Sample(u, np.full(count, 1 / count), np.empty((0, count)))
 
@@ -106,16 +113,22 @@ def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
 
 
 def has_spread(estimate: Estimate) -> bool:
-    """False if `at_sigma` found no response that varies, and so left the limits out of reach."""
+    """Whether `at_sigma` met a response that varies. If not, it left the limits out of reach."""
     return all(spec.max != OUT_OF_REACH for spec in estimate.problem.specs.values())
 
 
 def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, float]]:
-    sample, near, limits = plain_sample(estimate), min(sigma, _PLAIN_REACH), {}
+    """Rough limits at ±`sigma` for each spec that varies, by extrapolating a plain sample."""
+    sample = plain_sample(estimate)
+    near = min(sigma, _PLAIN_REACH)
+    cases = range(len(estimate.problem.conditions))
+    limits = {}
     for name, states in estimate.system.limit_states.items():
-        ends, cases = [], range(len(estimate.problem.conditions))
-        for own in ends_of([state.at(case) for state in states for case in cases]).values():
-            middle, tail = (np.median(beyond(estimate, own, sample, p)) for p in (0.5, ndtr(-near)))
+        ends = []
+        for side in ends_of([state.at(case) for state in states for case in cases]).values():
+            middle, tail = (
+                np.median(beyond(estimate, side, sample, p)) for p in (0.5, ndtr(-near))
+            )
             ends.append((middle, float(middle + (tail - middle) * sigma / near)))
         (_, low), (_, high) = ends
         varies = any(abs(end - middle) > _NO_SPREAD * abs(middle) for middle, end in ends)
@@ -125,15 +138,18 @@ def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, fl
 
 
 def _aimed(draft: Estimate, name: str, sigma: float) -> tuple[float, float]:
-    """A spec's limits by the draft's sample. They stay if that shows no spread."""
+    """The named spec's limits at ±`sigma` by the draft's sample, or its old ones if no spread."""
     ends = ends_of(draft.system.events[name].states).values()
-    low, high = (float(np.median(beyond(draft, own, draft.sample, ndtr(-sigma)))) for own in ends)
+    low, high = (float(np.median(beyond(draft, end, draft.sample, ndtr(-sigma)))) for end in ends)
     return (low, high) if low < high else draft.problem.specs[name].bounds
 
 
 def _limited(estimate: Estimate, limits: dict[str, tuple[float, float]]) -> Estimate:
+    """The estimate for only the specs that `limits` names, each with the limits given there."""
     old = estimate.problem.specs
     specs: dict[str, Spec] = {n: replace(old[n], min=a, max=b) for n, (a, b) in limits.items()}
     problem = estimate.problem.changed(specs=specs).only(limits)
-    responses = {n: own for n, own in estimate.responses.items() if n in problem.responses}
+    responses = {
+        n: response for n, response in estimate.responses.items() if n in problem.responses
+    }
     return replace(estimate, problem=problem, responses=responses)

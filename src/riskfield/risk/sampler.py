@@ -15,6 +15,12 @@ from scipy.stats import qmc
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
 from riskfield.risk.mixture import Mixture, effective_size
+from riskfield.thresholds.risk import (
+    LEAST_SAMPLING_ERROR,
+    MOST_SAMPLING_ERROR,
+    SAMPLING_ERROR_OF_ONE_SPEC,
+    SAMPLING_TO_MODEL_ERROR,
+)
 
 _COMMON = 0.1  # above this risk plain sampling does as well
 _PLAUSIBLE = 0.05  # memberships above this shape the 90% interval
@@ -23,33 +29,30 @@ _MOST_STAGES = 12
 _OUT_OF_REACH = 1e-20  # a search that has come this far has no failure to find
 _TRIFLING = 1e-4  # of the largest risk: a smaller one need only be shown to be that small
 _FAR_OFF = 6  # deviations of a margin, beyond the nearest of thousands of points
-_FEW_SIDES, _GLANCE = 2, 128  # sides; points
+_FEW_SIDES = 2  # so few are searched in the order given
+_SORTING_POINTS = 128
 _FIRST_POINTS = 2**13
 _BLOCKS = 32
 _MOST_POINTS = 2**18
 _MOST_NUMBERS = 2**23  # points × factors, which bounds memory
-_BESIDE_MODEL = 0.2  # sampling error divided by the model's: it then adds 2% to the width
-_FINEST = 0.005  # sampling error divided by the risk, when the model has none to speak of
-_ROUGHEST = 0.025  # and however much it has
-_MINOR_SPEC = 0.03  # the same for each spec on its own
 
 
 class Event(Protocol):
     """Something that may happen to a part, as a function of its factors x (m, D)."""
 
     def membership(self, x: Array) -> Array:
-        """The probability that it happens."""
+        """The probability (m,) that the event happens to each part."""
 
     def margin(self, x: Array) -> Array:
-        """A smooth function that rises towards it, and is above 0 inside."""
+        """A smooth function (m,) that rises towards the event, and is above 0 inside it."""
 
     def sides(self) -> Sequence["Event"]:
-        """Its parts, each to be searched for separately."""
+        """The event split into one for each limit, so that each is searched for separately."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Weighted points in standard normal space, and the membership of each in each event."""
+    """Weighted points in standard normal space, and each event's probability at each point."""
 
     u: Array  # (M, D)
     weights: Array  # (M,), summing to 1
@@ -57,11 +60,11 @@ class Sample:
 
     @cached_property
     def joint(self) -> Array:
-        """The upper bound on the membership in any of the events."""
+        """The union bound (M,) on the probability that any of the events happens at each point."""
         return np.minimum(self.memberships.sum(axis=0), 1)
 
     def head(self, count: int) -> "Sample":
-        """The first points. They are a sample too, since they come from one Sobol sequence."""
+        """The first `count` points, which are a sample too, being from one Sobol sequence."""
         weights = self.weights[:count]
         return Sample(self.u[:count], weights / weights.sum(), self.memberships[:, :count])
 
@@ -74,23 +77,32 @@ class Sample:
         return float(sums.std(ddof=1) * np.sqrt(_BLOCKS))
 
     def shortfall(self, m: Array, finest: float) -> float:
-        """How many times more points this risk needs for its sampling error to be small."""
+        """How many times more points the mean of m needs for its sampling error to be small.
+
+        Small is beside the surrogates' uncertainty, but need not be under `finest` of the mean.
+        """
         mean = float(self.weights @ m)
         levels = [float(self.weights @ (m > alpha)) for alpha in (0.1, 0.9)]
-        model = (levels[0] - levels[1]) / 2.56  # the deviation of a normal law with these deciles
-        allowed = max(finest * mean, min(_BESIDE_MODEL * model, _ROUGHEST * mean), 1e-18)
+        model = (levels[0] - levels[1]) / 2.56  # the deviation of a normal with these deciles
+        allowed = max(
+            finest * mean, min(SAMPLING_TO_MODEL_ERROR * model, MOST_SAMPLING_ERROR * mean), 1e-18
+        )
         return (self.error(m) / allowed) ** 2
 
 
 def draw_sample(
     events: Sequence[Event], space: Space, rng: np.random.Generator, draft: bool = False
 ) -> Sample:
-    """A sample whose error is small beside the surrogates' own doubt. A draft has few points."""
-    found, largest = [], 0.0
+    """An importance sample of `space` that is aimed at the events.
+
+    It grows until its error is small beside the surrogates' uncertainty, unless it is a `draft`.
+    """
+    focuses = []
+    largest = 0.0
     for side in _nearest_first([side for event in events for side in event.sides()], space):
-        found.append(_focus(side, space, rng, max(_TRIFLING * largest, _OUT_OF_REACH)))
-        largest = max(largest, found[-1][0])
-    proposal = _pooled(found, space.size)
+        focuses.append(_focus(side, space, rng, max(_TRIFLING * largest, _OUT_OF_REACH)))
+        largest = max(largest, focuses[-1][0])
+    proposal = _pooled(focuses, space.size)
     sobol = qmc.Sobol(space.size + 1, rng=rng)
     batches: list[tuple[Array, Array, Array]] = []
     while True:
@@ -101,30 +113,34 @@ def draw_sample(
         sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
         risks = sample.memberships @ sample.weights
         notable = sample.memberships[risks >= _TRIFLING * risks.max()]
-        shortfalls = [sample.shortfall(m, _MINOR_SPEC) for m in notable]
-        enough = max(sample.shortfall(sample.joint, _FINEST), *shortfalls) <= 1
+        shortfalls = [sample.shortfall(m, SAMPLING_ERROR_OF_ONE_SPEC) for m in notable]
+        enough = max(sample.shortfall(sample.joint, LEAST_SAMPLING_ERROR), *shortfalls) <= 1
         if enough or draft or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
             return sample
 
 
 def _nearest_first(sides: Sequence[Event], space: Space) -> Sequence[Event]:
-    """By how many of its own deviations each margin lies from 0."""
+    """The sides, sorted by how many standard deviations their margins lie below 0."""
     if len(sides) <= _FEW_SIDES:
         return sides
-    x = space.values(np.random.default_rng(0).standard_normal((_GLANCE, space.size)))
+    x = space.values(np.random.default_rng(0).standard_normal((_SORTING_POINTS, space.size)))
     margins = np.array([side.margin(x) for side in sides])
     distances = -margins.mean(axis=1) / (margins.std(axis=1) + 1e-100)
     return [sides[index] for index in np.argsort(distances, kind="stable")]
 
 
-def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
-    """One proposal for all events. Its standard and wide parts bound the weights."""
-    standard, largest = Mixture.standard(size), max((risk for risk, _ in found), default=0) + 1e-300
-    if all(focus is None for _, focus in found):
+def _pooled(focuses: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
+    """One proposal in `size` dimensions, from each event's rough risk and mixture.
+
+    Its standard and wide components bound the importance weights.
+    """
+    standard = Mixture.standard(size)
+    largest = max((risk for risk, _ in focuses), default=0) + 1e-300
+    if all(focus is None for _, focus in focuses):
         return standard
-    trifles = sum(risk < _TRIFLING * largest for risk, _ in found)  # they get one share in all
-    shares = [0.2 / trifles if r < _TRIFLING * largest else 0.2 + r / largest for r, _ in found]
-    parts = zip(shares, found, strict=True)
+    trifles = sum(risk < _TRIFLING * largest for risk, _ in focuses)  # they get one share in all
+    shares = [0.2 / trifles if r < _TRIFLING * largest else 0.2 + r / largest for r, _ in focuses]
+    parts = zip(shares, focuses, strict=True)
     focused = Mixture.blend([(share, focus or standard) for share, (_, focus) in parts])
     return Mixture.blend([(0.17, standard), (0.08, Mixture.wide(size)), (0.75, focused)])
 
@@ -132,15 +148,20 @@ def _pooled(found: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture
 def _focus(
     event: Event, space: Space, rng: np.random.Generator, least_risk: float
 ) -> tuple[float, Mixture | None]:
-    """A rough risk, and a mixture on the event unless it is common or plainly trifling."""
+    """An event's rough risk, and a mixture that the cross-entropy method has moved onto it.
+
+    The mixture is None if the event is common, or plainly rarer than `least_risk`.
+    """
     size = space.size
     count = 2048 if size <= 12 else 4096 if size <= 60 else 8192
     sobol = qmc.Sobol(size + 1, rng=rng)
     broad = Mixture.blend([(1, Mixture.standard(size)), (3, Mixture.wide(size))])
-    proposal, arrivals = broad, 0
+    proposal = broad
+    arrivals = 0
     for _ in range(_MOST_STAGES):
         u = proposal.draw(sobol, count)
-        x, weights = space.values(u), proposal.weights(u)
+        x = space.values(u)
+        weights = proposal.weights(u)
         weights /= weights.sum()
         m = event.membership(x)
         risk = float(weights @ m)
@@ -177,8 +198,8 @@ def _tempered(weights: Array, least: float) -> Array:
 
 
 def outlooks(memberships: Array) -> Array:
-    """How much each point fails (3, M): on average, to an optimist, and to a pessimist.
+    """Rows (3, M) of each point's failure probability, and whether it surely or possibly fails.
 
-    The last two have the tolerances α = 0.95 and 0.05, which bound the risk's 90% interval.
+    The last two use the tolerances α = 0.95 and 0.05, and so give the ends of the 90% interval.
     """
     return np.array([memberships, memberships > 0.95, memberships > 0.05])

@@ -1,4 +1,4 @@
-"""Runs that are a sweep, and so cannot show some second-order terms, whatever fits them."""
+"""The test for runs that are a sweep, from which no fit can learn some second-order terms."""
 
 from typing import Literal
 
@@ -6,23 +6,29 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
-
-_FEWEST = 3  # runs off the pattern that end it
+from riskfield.thresholds.risk import RUNS_THAT_END_A_SWEEP
 
 
 def sweep_of(space: Space, x: Array) -> Literal["one at a time", "two levels"] | None:
-    """The kind of sweep that the runs (n, D) are. One hides products, the other bends."""
+    """The kind of sweep that the runs (n, D) are, or None.
+
+    Moving one factor at a time hides interactions, and using only two levels hides curvature.
+    """
     smooth = x[:, ~space.discrete]
-    if len(x) <= _FEWEST or not smooth.shape[1]:
+    if len(x) <= RUNS_THAT_END_A_SWEEP or not smooth.shape[1]:
         return None
     first, second = np.array([_commonest(column) for column in smooth.T]).T
-    if smooth.shape[1] > 1 and np.sum((smooth != first).sum(axis=1) > 1) < _FEWEST:
+    if smooth.shape[1] > 1 and np.sum((smooth != first).sum(axis=1) > 1) < RUNS_THAT_END_A_SWEEP:
         return "one at a time"
     others = smooth[((smooth != first) & (smooth != second)).any(axis=1)]
-    return "two levels" if len(np.unique(others, axis=0)) < min(_FEWEST, smooth.shape[1]) else None
+    return (
+        "two levels"
+        if len(np.unique(others, axis=0)) < min(RUNS_THAT_END_A_SWEEP, smooth.shape[1])
+        else None
+    )
 
 
 def _commonest(column: Array) -> Array:
-    """The two values that come most often."""
+    """The two values that occur most often in a column."""
     values, counts = np.unique(column, return_counts=True)
     return np.resize(values[np.argsort(-counts)], 2)

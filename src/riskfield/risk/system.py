@@ -19,9 +19,9 @@ from riskfield.risk.quantities import Derived, Modelled
 from riskfield.risk.sampler import Event, Sample, draw_sample
 from riskfield.risk.subspace import Subspace
 from riskfield.risk.worst_cases import dominant_cases
+from riskfield.thresholds.risk import KEPT_ERROR_CORRELATION
 
 _LARGE_NOISE = 2.5  # a normal score
-_MOST_TIED = 0.9
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class System:
         identity = np.eye(len(matrix))
         if np.array_equal(matrix, identity):
             return None
-        return identity + _MOST_TIED * (matrix - identity)
+        return identity + KEPT_ERROR_CORRELATION * (matrix - identity)
 
     def _response_state(self, name: str, role: str, quantity: Modelled) -> LimitState:
         """The limit state for one `role` of a spec that is on a response, and not on a formula."""

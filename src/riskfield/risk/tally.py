@@ -7,16 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from riskfield.core.arrays import Array, Mask
+from riskfield.fitting.formulas import formula_values
 from riskfield.fitting.runs import Runs
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.risk.counting import Count, Judged, looks_random
-from riskfield.risk.quantities import Derived
 from riskfield.risk.sweeps import sweep_of
 
 
 @dataclass(frozen=True)
 class Tally:
+    """The runs as judged by a problem's specs, with no surrogate."""
+
     problem: Problem
     runs: Runs
     x: Array  # the runs as whole parts: a factor that only formulas use is at its median
@@ -24,6 +26,7 @@ class Tally:
 
     @cached_property
     def judged(self) -> dict[str, Judged]:
+        """For each spec, the runs that miss it, and those whose outcome is known."""
         return {name: self._judged(name) for name in self.problem.specs}
 
     def _judged(self, name: str) -> Judged:
@@ -32,30 +35,35 @@ class Tally:
         if name not in problem.rules:
             missed = runs.reported[name].misses(problem.specs[name])
             return Judged(missed & listed, (missed | np.isfinite(runs.reported[name].low)) & listed)
-        missed, known = np.zeros(len(runs), bool), listed.copy()
+        missed = np.zeros(len(runs), bool)
+        known = listed.copy()
         for rule in problem.rules[name]:
             reported = {used: runs.reported[used] for used in rule.inputs if used in runs.reported}
-            value, lows = self._worked_out(rule), (own.low for own in reported.values())
+            value = self._formula_values(rule)
+            lows = (response.low for response in reported.values())
             whole = np.isfinite([np.zeros(len(runs)), *lows]).all(axis=0)
             missed |= whole & ~((value >= rule.low) & (value <= rule.high))
-            for used, own in reported.items():
-                missed |= own.misses(problem.responses[used])
+            for used, response in reported.items():
+                missed |= response.misses(problem.responses[used])
             known &= (whole | missed) & (not set(rule.inputs) & set(problem.withheld))
         return Judged(missed & listed, known)
 
-    def _worked_out(self, rule: Rule) -> Array:
-        values = {name: own.low for name, own in self.runs.reported.items() if name in rule.inputs}
-        formula = Derived(self.problem, rule, {}, self.problem.space.places)
-        return formula.worked_out(self.x, self.runs.points.cases, values)
+    def _formula_values(self, rule: Rule) -> Array:
+        """The value of the rule's formula in each run."""
+        problem, runs = self.problem, self.runs
+        values = {name: runs.reported[name].low for name in rule.inputs if name in runs.reported}
+        places = problem.space.places
+        return formula_values(problem, rule, places, self.x, runs.points.cases, values)
 
     def sample_of(self, name: str) -> Array:
         """A spec's values at the first case, among the runs that are a random sample."""
-        runs, rules = self.runs, self.problem.rules.get(name)
-        y = self._worked_out(rules[0]) if rules else runs.reported[name].low
+        runs = self.runs
+        rules = self.problem.rules.get(name)
+        y = self._formula_values(rules[0]) if rules else runs.reported[name].low
         return y[runs.origins.random & (runs.points.cases == 0) & np.isfinite(y) & self._is_sample]
 
     def passed(self, name: str) -> Mask:
-        """The runs that gave all that this spec rests on, and meet it."""
+        """The runs that meet the named spec, and gave every response that it needs."""
         given = [
             np.isfinite(self.runs.reported[n].low) for n in self.problem.responses_behind(name)
         ]
@@ -74,25 +82,34 @@ class Tally:
 
     @cached_property
     def _is_sample(self) -> bool:
-        """A law that was fitted to a few parts is not production's, and nor is a sample of it."""
-        problem, x = self.problem, self.runs.x[self.runs.origins.random]
-        is_measured = any(distribution.samples for distribution in problem.space.marginals)
+        """Whether the runs that may be random can be taken as a random sample of production.
+
+        They cannot if a factor's distribution was fitted to a few measured parts, since that
+        distribution is not quite production's.
+        """
+        problem = self.problem
+        x = self.runs.x[self.runs.origins.random]
+        is_measured = any(marginal.samples for marginal in problem.space.marginals)
         if not self.countable or problem.withheld or problem.follows or is_measured:
             return False
         parts = np.unique(x, axis=0) if len(problem.conditions) > 1 else x
         return looks_random(problem.space, parts)
 
     def count(self, specs: Iterable[str] | None = None) -> Count | None:
-        """The parts that miss these specs, or any, among the runs that are a random sample."""
-        names, rows = list(specs or self.problem.specs), self.runs.origins.random
+        """The count of parts that miss the named specs, or any spec, among the random runs.
+
+        It is None unless those are a valid sample, in which most parts' outcomes are known.
+        """
+        names = list(specs or self.problem.specs)
+        rows = self.runs.origins.random
         # A run's value includes the noise that the user has said is no part of the answer.
         if not self._is_sample or any(self.problem.specs[n].noise == "numerical" for n in names):
             return None
         judged = [Judged(self.judged[n].missed[rows], self.judged[n].known[rows]) for n in names]
-        found = Count.of(self.runs.points[rows], judged, len(self.problem.conditions))
-        return found if 2 * found.parts > len(np.unique(self.runs.x[rows], axis=0)) else None
+        count = Count.of(self.runs.points[rows], judged, len(self.problem.conditions))
+        return count if 2 * count.parts > len(np.unique(self.runs.x[rows], axis=0)) else None
 
     @cached_property
     def count_of_all(self) -> Count:
-        """The same among all the runs, random or not."""
+        """The count of parts that miss any spec among all the runs, random or not."""
         return Count.of(self.runs.points, list(self.judged.values()), len(self.problem.conditions))

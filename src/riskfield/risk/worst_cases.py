@@ -1,4 +1,4 @@
-"""Which cases can be the worst. Most only fail parts that fail at another anyway."""
+"""The cases that dominate a risk. Most cases only fail parts that fail at another anyway."""
 
 from functools import partial
 
@@ -18,17 +18,21 @@ _FURTHEST = 7.0  # in σ
 
 
 def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array, Array]:
-    """For each case, the direction (count, D) to its likeliest failing part, and its distance."""
+    """For each of `count` cases, the direction (count, D) and distance to its design point."""
     everywhere = side.at(np.repeat(np.arange(count), space.size + 1))
-    margin, origins = partial(everywhere.normal_margin, space), np.zeros((count, space.size))
-    found = design_points(margin, origins, steps=_STEPS, nudge=_NUDGE, stride=_FURTHEST)
-    return found.normals, found.distances
+    margin = partial(everywhere.normal_margin, space)
+    origins = np.zeros((count, space.size))
+    points = design_points(margin, origins, steps=_STEPS, nudge=_NUDGE, stride=_FURTHEST)
+    return points.normals, points.distances
 
 
 def dominant_cases(
     side: LimitState, count: int, space: Space, rng: np.random.Generator, *, draft: bool
 ) -> list[int]:
-    """The worst case, and then each that adds notably to the risk of those before it."""
+    """The worst of `count` cases, and then each that adds notably to the risk of those before it.
+
+    `side` is a one-sided limit state. A `draft` uses fewer points, and takes at most three cases.
+    """
     points, least, most = (128, 0.03, 3) if draft else (1024, 0.002, count)
     directions, distances = nearest_failures(side, count, space)
     distances = np.clip(distances, 0, _FURTHEST)
@@ -38,9 +42,11 @@ def dominant_cases(
         [(6, aimed), (1, Mixture.standard(space.size)), (1, Mixture.wide(space.size))]
     )
     u = proposal.draw(qmc.Sobol(space.size + 1, rng=rng), points)
-    x, weights = np.tile(space.values(u), (count, 1)), proposal.weights(u)
+    x = np.tile(space.values(u), (count, 1))
+    weights = proposal.weights(u)
     m = side.at(np.repeat(np.arange(count), points)).membership(x).reshape(count, points)
-    chosen, reached = [int(distances.argmin())], np.zeros(points)
+    chosen = [int(distances.argmin())]
+    reached = np.zeros(points)
     while len(chosen) < most:
         reached = np.maximum(reached, m[chosen[-1]])
         gains = np.maximum(m - reached, 0) @ weights

@@ -9,11 +9,11 @@ from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, suggestion
 from riskfield.core.trial import Trial
 from riskfield.fitting.runs import Origins, Points, Reported, Runs, is_remote
-from riskfield.learning.methods import FEW
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import FINISHES
 from riskfield.problem.spec import Spec
 from riskfield.simulators.outcome import Outcome, lookup
+from riskfield.thresholds.risk import MOST_FACTORS_WITHOUT_REGRESSION
 
 _CENTRAL = 0.5  # in σ: one random part in 100,000 has a dozen factors this near their medians
 
@@ -74,8 +74,8 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
     """Among many factors our own first runs are random too, though the nominal part is not."""
     space, audited = problem.simulated, np.isin(purposes, ["audit"])
     random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
-    if space.size > FEW:
-        is_central = np.abs(space.first(FEW).scores(points.x[:, :FEW])).max(axis=1) < _CENTRAL
+    if space.size > (few := MOST_FACTORS_WITHOUT_REGRESSION):
+        is_central = np.abs(space.first(few).scores(points.x[:, :few])).max(axis=1) < _CENTRAL
         random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
     remote = audited.copy()
     remote[audited] = is_remote(space, points.x[audited])
