@@ -1,38 +1,43 @@
-"""Where a response is the extreme of an array, a model of its elements is a rival to its own."""
+"""For a response that is the extreme of an array: a rival model of the array's elements."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from riskfield.fitting.response import Branch, Fitter, Response, Series
 from riskfield.fitting.runs import Reported
+from riskfield.fitting.select import winning_rival
 from riskfield.surrogates.envelope.surrogate import fit_envelope
-
-_CLEARLY = 0.6  # its leave-one-out error, divided by that of the response's own surrogate
-_POOR_FIT = 0.3  # the same, divided by the spread
+from riskfield.thresholds.risk import WORST_ENVELOPE_MISFIT
 
 
 def with_envelopes(
-    fitter: Fitter, series: Series, reported: Reported, whole: Callable[[], Response]
+    fitter: Fitter, series: Series, reported: Reported, fit_extreme: Callable[[], Response]
 ) -> Response:
-    """The response as it is fitted `whole`, but with envelopes where they predict it better."""
-    found, task = whole(), fitter.task
+    """The response that `fit_extreme` gives, with an envelope for each branch that one beats."""
+    response = fit_extreme()
+    task = fitter.task
     if task.variables or task.space.discrete.any() or not series.is_plain:
-        return found
-    return replace(
-        found, branches=tuple(_better(fitter, series, reported, own) for own in found.branches)
+        return response
+
+    def envelope_for(role: str) -> Branch | None:
+        y = series.values[role]
+        rows = np.isfinite(y)
+        elements = reported.stacked(rows)
+        if elements is None or not (
+            envelope := fit_envelope(task, fitter.x[rows], y[rows], elements)
+        ):
+            return None
+        branch = fitter.branch(role, envelope, y)
+        return branch if branch.misfit < WORST_ENVELOPE_MISFIT else None
+
+    # An element that is seldom the extreme in the runs hardly adds to the misfit, yet may hold
+    # most of the risk. So even a good fit meets its envelope.
+    branches = (
+        winning_rival(branch.misfit, partial(envelope_for, branch.role), even_if_good=True)
+        or branch
+        for branch in response.branches
     )
-
-
-def _better(fitter: Fitter, series: Series, reported: Reported, whole: Branch) -> Branch:
-    y = series.values[whole.role]
-    rows = np.isfinite(y)
-    elements = reported.stacked(rows)
-    envelope = elements is not None and fit_envelope(fitter.task, fitter.x[rows], y[rows], elements)
-    if not (envelope and (check := envelope.diagnostics.validation)):
-        return whole
-    facts, allowed = whole.surrogate.diagnostics, _POOR_FIT * envelope.unit
-    if facts.validation and facts.reaches_tail:
-        allowed = min(allowed, _CLEARLY * facts.validation.error)
-    return fitter.branch(whole.role, envelope, y) if check.error < allowed else whole
+    return replace(response, branches=tuple(branches))

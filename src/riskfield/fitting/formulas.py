@@ -16,12 +16,11 @@ from riskfield.core.arrays import Array, Indices
 from riskfield.fitting.response import Branch, Fitter, Response
 from riskfield.fitting.runs import Runs
 from riskfield.fitting.scatter import correlation
+from riskfield.fitting.select import winning_rival
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import Rule
 from riskfield.surrogates.base import Observations
-
-_TIED = 0.5  # a correlation of two responses' errors
-_BETTER = 0.6  # the direct error, divided by the one that independent responses imply
+from riskfield.thresholds.risk import CORRELATION_FOR_DIRECT_FIT
 
 
 class RuleKey(NamedTuple):
@@ -84,7 +83,10 @@ def _direct_fit(
     those independent.
     """
     errors = (branch.errors for branch in inputs.values())
-    if max(abs(correlation(*pair)) for pair in combinations(errors, 2)) < _TIED:
+    if (
+        max(abs(correlation(*pair)) for pair in combinations(errors, 2))
+        < CORRELATION_FOR_DIRECT_FIT
+    ):
         return None
     at_runs = partial(
         formula_values, problem, rule, problem.space.places, runs.x, runs.points.cases
@@ -99,8 +101,10 @@ def _direct_fit(
     limits = tuple(end for end in (rule.low, rule.high) if np.isfinite(end))
     is_real = any(problem.responses[name].noise == "real" for name in inputs)
     task = replace(fitter.task, limits=limits, real_noise=is_real)
-    surrogate = fitter.regress(task, Observations(fitter.x[rows], y[rows], y[rows]))
-    facts = surrogate.diagnostics
-    if facts.validation and facts.reaches_tail and facts.validation.error < _BETTER * implied:
-        return fitter.branch("value", surrogate, np.where(rows, y, np.nan))
-    return None
+
+    def fit_formula() -> Branch | None:
+        surrogate = fitter.regress(task, Observations(fitter.x[rows], y[rows], y[rows]))
+        branch = fitter.branch("value", surrogate, np.where(rows, y, np.nan))
+        return branch if surrogate.diagnostics.validation else None
+
+    return winning_rival(implied / (y[rows].std() or 1), fit_formula)

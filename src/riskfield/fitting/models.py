@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, listed
 from riskfield.fitting.envelopes import with_envelopes
@@ -13,13 +11,11 @@ from riskfield.fitting.formulas import RuleKey, direct_fits
 from riskfield.fitting.multifidelity import PriorMeans, with_prior_mean
 from riskfield.fitting.response import Fitter, Response, Series
 from riskfield.fitting.runs import Runs
+from riskfield.fitting.select import winning_rival
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import OUT_OF_REACH
 from riskfield.surrogates.base import Fit, Task
-
-_FOR_A_RIVAL = 1.5  # runs for each factor
-_GOOD_FIT, _POOR_FIT = 0.03, 0.15  # leave-one-out errors, divided by the spread
-_CLEARLY = 0.6  # a process has many hyperparameters, which flatter its leave-one-out errors
+from riskfield.thresholds.risk import RUNS_PER_FACTOR_FOR_PROCESSES
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,11 @@ class Models:
     responses: Mapping[str, Response]  # sorted by name
     direct: Mapping[RuleKey, Response]  # the formulas that are modelled directly
 
+    @property
+    def misfit(self) -> float:
+        """The largest of the responses' misfits."""
+        return max((response.misfit for response in self.responses.values()), default=0.0)
+
 
 def shared_task(problem: Problem, seed: int) -> Task:
     """What the fits of all the problem's responses have in common."""
@@ -55,12 +56,9 @@ def best_models(
     """The family's models, or its rival's if that has enough runs and predicts them better."""
     fit = partial(fit_models, problem, runs, shared_task(problem, seed), priors)
     models = fit(family)
-    is_fair = len(runs.near) >= _FOR_A_RIVAL * problem.simulated.size
-    if not (family.rival and is_fair and _misfit(models) > _GOOD_FIT):
+    if not family.rival or len(runs.near) < RUNS_PER_FACTOR_FOR_PROCESSES * problem.simulated.size:
         return models
-    rival = fit(family.rival)
-    needed = _misfit(models) * (_CLEARLY if _misfit(models) < _POOR_FIT else 1)
-    return rival if _misfit(rival) <= needed else models
+    return winning_rival(models.misfit, partial(fit, family.rival)) or models
 
 
 def fit_models(
@@ -99,11 +97,3 @@ def fit_models(
     with one_blas_thread():
         responses = {name: kept.get(name) or fitted(name) for name in sorted(problem.responses)}
         return Models(family, runs, responses, dict(direct_fits(problem, near, responses, fitter)))
-
-
-def _misfit(models: Models) -> float:
-    """The largest of the leave-one-out errors, each divided by its response's spread."""
-    facts = [b.surrogate.diagnostics for r in models.responses.values() for b in r.branches]
-    checks = filter(None, (fact.validation for fact in facts))
-    errors = (check.error / (check.observed.std() or 1) for check in checks)
-    return max(errors, default=0.0) if all(fact.reaches_tail for fact in facts) else np.inf

@@ -3,7 +3,7 @@
 The low-fidelity runs are in no `Runs` of the study, so no count and no audit can see them.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,18 +11,17 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.response import Branch, Fitter, Response, Series
 from riskfield.fitting.runs import Runs
+from riskfield.fitting.select import winning_rival
 from riskfield.problem.problem import Problem
-from riskfield.surrogates.base import Observations, Validation
+from riskfield.surrogates.base import Observations
 from riskfield.surrogates.multifidelity.surrogate import fit_multifidelity
 from riskfield.surrogates.multifidelity.trend import Trend
+from riskfield.thresholds.risk import RUNS_TO_FIT_WITHOUT_PRIOR
 
 EARLIER = "earlier"
 CHEAP = "cheap"
 
 _MODELS_IN_A_PRIOR = 3  # of those that a low-fidelity surrogate averages
-_ENOUGH_ALONE = 12  # runs, from which a surrogate with no help may be the better one
-_GOOD_FIT = 0.03  # a leave-one-out error, divided by the spread, that needs no rival
-_FLATTERED = 0.3  # nats a run: what many hyperparameters gain in a leave-one-out check
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,28 +84,7 @@ def with_prior_mean(
 
     if not (priors and series.is_plain and (candidates := [*filter(None, map(fitted, priors))])):
         return fit_alone()
-    best = max(candidates, key=_foresight)
-    errors = (check.error / check.observed.std() for check in _checks(best))
-    if len(runs) < _ENOUGH_ALONE or max(errors) < _GOOD_FIT:
+    best = min(candidates, key=lambda response: response.misfit)
+    if len(runs) < RUNS_TO_FIT_WITHOUT_PRIOR:
         return best
-    rival = fit_alone()
-    return rival if _foresight(rival) > _foresight(best) + _FLATTERED else best
-
-
-def _checks(response: Response) -> Iterator[Validation]:
-    facts = (branch.surrogate.diagnostics for branch in response.branches)
-    return (own.validation for own in facts if own.validation and own.reaches_tail)
-
-
-def _foresight(response: Response) -> float:
-    """The mean log density of the runs under Student laws like their leave-one-out intervals."""
-    logs = []
-    for check in _checks(response):
-        scale = (check.high - check.low) / 4.3 + 1e-6 * check.observed.std()
-        logs += [
-            *(
-                -np.log(scale)
-                - 2.5 * np.log1p(((check.observed - check.predicted) / scale) ** 2 / 4)
-            )
-        ]
-    return float(np.mean(logs)) if logs else -np.inf
+    return winning_rival(best.misfit, fit_alone) or best

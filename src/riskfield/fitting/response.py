@@ -32,6 +32,17 @@ class Branch:
     errors: Array  # of its leave-one-out predictions, or NaN
     noise_by_setting: NoiseBySetting | None
 
+    @property
+    def misfit(self) -> float:
+        """The leave-one-out error divided by the values' spread, or 0 if it was not measured.
+
+        It is infinite if the surrogate explains too little to predict a small risk.
+        """
+        facts = self.surrogate.diagnostics
+        if not facts.reaches_tail:
+            return np.inf
+        return check.error / (check.observed.std() or 1) if (check := facts.validation) else 0.0
+
 
 @dataclass(frozen=True)
 class Response:
@@ -50,6 +61,11 @@ class Response:
     def gate(self) -> Surrogate | None:
         """The classifier of outright failure, if there is one."""
         return next((b.surrogate for b in self.branches if b.role == "gate"), None)
+
+    @property
+    def misfit(self) -> float:
+        """The largest of the branches' misfits."""
+        return max((branch.misfit for branch in self.branches), default=0.0)
 
     def each(self, change: Callable[[Surrogate], Surrogate]) -> "Response":
         """The response with `change` applied to each of its surrogates."""

@@ -13,6 +13,31 @@ MOST_FACTORS_WITHOUT_REGRESSION = 12
 # optimisation. With more, they take too long to fit. By judgement.
 MOST_FACTORS_FOR_PROCESSES = 50
 
+# --- The contest between two models: see `fitting.select` ---
+# A model's *misfit* is the deviation of its leave-one-out errors, divided by the spread.
+
+# A model with no more misfit than this needs no rival. By judgement. An envelope enters anyway:
+# without it, 3 of 5 studies of a seldom extreme element took 23 runs in place of 20 or 21.
+GOOD_MISFIT = 0.03
+
+# From this misfit on, a model gives way to any rival that is no worse. By judgement.
+POOR_MISFIT = 0.15
+
+# Below that, a rival wins with at most this share of the first model's misfit. By judgement.
+COMPLEXITY_MARGIN = 0.6
+
+# Gaussian processes enter against a regression from so many runs for each factor. By judgement.
+RUNS_PER_FACTOR_FOR_PROCESSES = 1.5
+
+# A fit to the true runs alone enters against a multi-fidelity one from so many runs. By judgement.
+RUNS_TO_FIT_WITHOUT_PRIOR = 12
+
+# A surrogate of a formula enters if two of its responses' errors are so correlated. By judgement.
+CORRELATION_FOR_DIRECT_FIT = 0.5
+
+# An envelope with more misfit than this is never used. By judgement.
+WORST_ENVELOPE_MISFIT = 0.3
+
 # --- What is modelled of a response ---
 
 # Where a response jumps to fail, its other values get no surrogate if the limit is more than so
