@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from riskfield.core.streams import Stream
+from riskfield.fitting.runs import Points
 from riskfield.learning.audit.assurance import Coverage
 from riskfield.learning.audit.hidden_modes import HiddenMode, confirming, follow_up
 from riskfield.learning.audit.near_limits import (
@@ -24,7 +25,6 @@ from riskfield.learning.review import Review
 from riskfield.risk.estimate import Estimate, is_multifidelity
 from riskfield.risk.noise import noise_share
 from riskfield.risk.quantiles import has_spread
-from riskfield.risk.runs import Points
 from riskfield.thresholds import learning as thresholds
 
 ByRule: TypeAlias = dict[str, Points]  # points, under the name of the rule that asks for them

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from riskfield.fitting.multifidelity import CHEAP, EARLIER
 from riskfield.results.pairs import Difference, differences
 from riskfield.results.production import Production
 from riskfield.results.record import Step
 from riskfield.results.sensitivity import Influence, influences
-from riskfield.risk.estimate import Estimate
-from riskfield.risk.multifidelity import CHEAP, EARLIER, LowFidelity
+from riskfield.risk.estimate import Estimate, LowFidelity
 
 _LEAST_CHANGE = 0.02  # of a factor's share in failure, to be listed
 _MOST_CHANGES = 6

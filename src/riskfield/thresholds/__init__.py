@@ -1,1 +1,1 @@
-"""Every threshold that can move a verdict, with its evidence. After a change to one, run the gate."""
+"""Every threshold that can move a verdict, with its evidence. Run the gate after a change."""

@@ -104,7 +104,7 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             "those."
         )
         yield Notice("remote_runs", message)
-    for spec_name in dict.fromkeys(key.partition("\n")[0] for key in estimate.direct):
+    for spec_name in dict.fromkeys(key.spec for key in estimate.direct):
         message = (
             f"The errors of the responses in {spec_name} cancel, so its formula is modelled "
             "directly."

@@ -19,7 +19,7 @@ from riskfield.thresholds import checks
 def surrogate_names(estimate: Estimate, spec: str) -> str | None:
     """The kinds of surrogate behind a spec or a response, joined by commas, or None."""
     responses = [estimate.responses[name] for name in estimate.problem.responses_behind(spec)]
-    responses += [fit for key, fit in estimate.direct.items() if key.partition("\n")[0] == spec]
+    responses += [fit for key, fit in estimate.direct.items() if key.spec == spec]
     names = (b.surrogate.diagnostics.model for response in responses for b in response.branches)
     return ", ".join(dict.fromkeys(filter(None, names))) or None
 

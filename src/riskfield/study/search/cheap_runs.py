@@ -7,11 +7,11 @@ from functools import cached_property
 
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import CHEAP
+from riskfield.fitting.runs import Points, Runs, is_remote
 from riskfield.learning.fidelity import variance_ratio
 from riskfield.learning.rules import PURPOSES, Request
 from riskfield.results.pairs import differences
-from riskfield.risk.multifidelity import CHEAP
-from riskfield.risk.runs import Points, Runs, is_remote
 from riskfield.study.fidelity.cheap_model import TOO_COSTLY, USUAL_COST, CheapModel
 from riskfield.study.search.search import Search
 from riskfield.study.storage.judging import points_of, runs_of

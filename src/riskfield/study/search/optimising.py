@@ -13,13 +13,13 @@ from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice
 from riskfield.core.streams import Stream
 from riskfield.core.trial import Trial
+from riskfield.fitting.runs import Runs
 from riskfield.learning.goal import Goal
 from riskfield.learning.rules import Request
 from riskfield.optimise.choosing import Chooser, Probe, first_count, first_probes
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.outliers import without_strays
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.runs import Runs
 from riskfield.study.search.search import Search
 from riskfield.study.storage.judging import runs_of
 from riskfield.thresholds.learning import ENOUGH_TO_STEER

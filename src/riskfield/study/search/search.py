@@ -13,6 +13,8 @@ from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
+from riskfield.fitting.multifidelity import EARLIER
+from riskfield.fitting.runs import Runs
 from riskfield.learning import methods
 from riskfield.learning.goal import Goal
 from riskfield.learning.initial import design_size
@@ -21,9 +23,7 @@ from riskfield.learning.review import Review
 from riskfield.learning.rules import Request
 from riskfield.problem.problem import Problem
 from riskfield.results.checks import coverage, models
-from riskfield.risk.estimate import Estimate, is_multifidelity
-from riskfield.risk.multifidelity import EARLIER, LowFidelity
-from riskfield.risk.runs import Runs
+from riskfield.risk.estimate import Estimate, LowFidelity, is_multifidelity
 from riskfield.study.storage.judging import points_of, runs_of
 from riskfield.surrogates.multifidelity.surrogate import FEWEST_WITH_PRIOR
 from riskfield.thresholds.learning import ENOUGH_TO_STEER

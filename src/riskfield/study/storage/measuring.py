@@ -223,7 +223,7 @@ def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
         if entries and all(value is None and fault for value, fault, *_ in entries):
             raise InputError(f"{problem.place_of(name)}: {entries[0][1]}. The runs are kept.")
         facts = (trial.arrays.get(used, {}) for trial in trials for used in measure.inputs)
-        for unit in {fact.get("axis_unit") for fact in facts} - {None, ""}:
+        for unit in {fact.get("axis_unit", "") for fact in facts} - {""}:
             _refuse_other_units(problem, name, unit)
 
 
