@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo lowest ngspice test walkthroughs queue lint benchmarks lock
+.PHONY: demo lowest ngspice test walkthroughs gate queue lint benchmarks lock
 
 # Takes the command, and a folder to work in.
 define DEMO
@@ -35,6 +35,10 @@ test: .venv/tools
 # The slow tests, end to end.
 walkthroughs: .venv/tools
 	$(PYTEST) -m walkthrough
+
+# Seeded studies with known risks: coverage, false passes and run counts, against stated bounds.
+gate: .venv/tools
+	$(BIN)/python -m benchmarks.gate
 
 # A second ngspice for the deck tests, from Debian's backports.
 ngspice: build/ngspice/bin/ngspice

@@ -5,13 +5,7 @@ import ast
 from tests.support import ROOT
 
 FILES = [path for top in ("src", "tests", "benchmarks") for path in (ROOT / top).rglob("*.py")]
-FACADES = {
-    "Problem",
-    "Study",
-    "Findings",
-    "RiskDistribution",
-    "Marginal",
-}  # the last is a SciPy law
+FACADES = {"Problem", "Study", "Findings", "RiskDistribution", "Marginal"}
 
 
 def test_no_class_has_over_25_methods():

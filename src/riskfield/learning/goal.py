@@ -91,7 +91,9 @@ class Goal:
         if self.max_risk or self.assurance:
             return False
         if is_multifidelity(estimate):  # its few runs leave the slopes unsure: far runs show them
-            return bool(np.ptp(ndtri(np.clip(estimate.overall.doubt, NEGLIGIBLE, 0.5))) < _PLACED)
+            return bool(
+                np.ptp(ndtri(np.clip(estimate.overall.model_range, NEGLIGIBLE, 0.5))) < _PLACED
+            )
         return _failure_seen(estimate) and self._is_nearly_precise(estimate)
 
     def lacks_only_a_failure(self, estimate: Estimate) -> bool:
@@ -102,7 +104,7 @@ class Goal:
     def _is_nearly_precise(self, estimate: Estimate) -> bool:
         if estimate.unfitted or not all(s.varies for s in estimate.surrogates):
             return False
-        low, high = estimate.overall.doubt
+        low, high = estimate.overall.model_range
         return high - low <= 2 * _EARLY * self._wanted(estimate) * estimate.overall.modelled.mean()
 
     def _wanted(self, estimate: Estimate) -> float:
@@ -113,7 +115,7 @@ class Goal:
 
     def is_near(self, draft: Estimate) -> bool:
         """Whether a larger Monte Carlo sample than this `draft` estimate's might meet the goal."""
-        low, high = draft.overall.doubt
+        low, high = draft.overall.model_range
         mean = draft.overall.modelled.mean()
         if not _failure_seen(draft):
             low = 0.0

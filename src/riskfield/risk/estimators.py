@@ -41,7 +41,7 @@ class Risk:
     distribution: RiskDistribution
     modelled: RiskDistribution  # from the surrogates alone: the uncertainty that more runs remove
     cautious: RiskDistribution  # from the surrogates, if all uncertain parts fail together
-    doubt: tuple[float, float]  # the 5% and 95% points of `modelled`, without sampling error
+    model_range: tuple[float, float]  # the 5% and 95% points of `modelled`, without sampling error
     basis: Literal["model", "count", "both", "audit"] = "model"
     measured_factor: str | None = None  # of the factors fitted to few parts, the most influential
     is_contradicted: bool = False  # whether a count of random runs speaks against the surrogates

@@ -81,9 +81,9 @@ def _spanned(y: Vector) -> list[str]:
 
 def _without_axis(y: Vector) -> InputError:
     rivals = [name for name, place in y.places.items() if len(place) > 1]
-    doubt = f"is not one curve along {' or '.join(rivals)}" if _spanned(y) else "has no axis"
+    fault = f"is not one curve along {' or '.join(rivals)}" if _spanned(y) else "has no axis"
     return InputError(
-        f"its array {doubt}. Read the axis as a response too, and give it last, as in "
+        f"its array {fault}. Read the axis as a response too, and give it last, as in "
         "mean(y, time), at(y, 1, time) or between(y, 0, 1, time)."
     )
 
