@@ -37,10 +37,11 @@ class Options:
 
 
 class Bench:
-    """One testbench deck, with a `Variant` for each combination of the inputs in `words`.
+    """One netlist of a study, rewritten once for each structure that the study's inputs give it.
 
-    `words` names the inputs that change the deck's structure, such as a corner. `label` may stand
-    before a response's name, to tell it from another bench's.
+    `words` names the inputs that change the deck's structure, such as a corner, and `variants` has
+    the rewritten deck for each combination of their values. `label` comes from the file's name, and
+    may stand before a response's name to tell it from another bench's.
     """
 
     def __init__(self, path: Path, options: Options) -> None:
@@ -61,9 +62,10 @@ class Bench:
         self.uses = {name for variant in self.variants.values() for name in variant.uses}
 
     def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
-        """The rewritten deck for each choice of `words`.
+        """The rewritten deck for each combination of the inputs that change its structure.
 
-        The macros in `once` are drawn once a chip.
+        `once` names the top-level random parameters to draw once for the whole chip, and not anew
+        at each use.
         """
         inputs = self.options.inputs
         variants = {}

@@ -22,7 +22,7 @@ BRANCHES = (".if", ".elseif")
 
 @dataclass(frozen=True)
 class Rewriting:
-    """The options and the running state that all the blocks of one deck share."""
+    """The options and the running state shared by a deck's top level and all its subcircuits."""
 
     once: Collection[str]  # patterns of top-level macros to draw once
     clamps: bool
@@ -33,7 +33,10 @@ class Rewriting:
 
 @dataclass(frozen=True)
 class Slot:
-    """The place of one random call in a definition. Each instance makes a draw for it."""
+    """The place of one random call, such as `agauss`, in a subcircuit or at the deck's top level.
+
+    Each instance of the subcircuit makes its own draw for that place.
+    """
 
     owner: str  # an element or a model; a parameter has none
     key: str
@@ -44,7 +47,7 @@ class Slot:
 
 @dataclass(frozen=True)
 class Card:
-    """One line of a circuit, with its random calls rewritten and its values picked out."""
+    """One line of a circuit, with a symbol for each draw, and with its expressions listed."""
 
     line: Line
     text: str
@@ -117,7 +120,7 @@ class Block:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the block needs no rewriting: it has no draw, binned model or data file."""
+        """Whether this subcircuit needs no rewriting: it has no draw, binned model or data file."""
         text = "\n".join(line.text for line in self.source)
         if self._calls(text) or rules.DATA_FILE.search(text):
             return False
@@ -159,7 +162,10 @@ class Block:
         self.definitions[name] = self.definitions[name][0], Macro(None, text)
 
     def is_macro(self, name: str) -> bool:
-        """Whether ngspice pastes this name in at each use: a function or a random parameter."""
+        """Whether the name is a function or a random parameter, which is pasted in at each use.
+
+        A top-level random parameter that the study draws once for the whole chip is not pasted in.
+        """
         macro = self.definitions[name][1]
         if macro.names is not None:
             return True
@@ -169,7 +175,7 @@ class Block:
         return self._calls(macro.text) and not is_once
 
     def _calls(self, text: str) -> bool:
-        """Whether the text holds a random call."""
+        """Whether the text holds a random call, such as `agauss(…)`."""
         return any(not self._is_function(call[1].lower()) for call in RANDOM.finditer(text))
 
     @cached_property
@@ -183,13 +189,19 @@ class Block:
         return functions
 
     def _is_function(self, name: str) -> bool:
-        """Whether the name is a `.func` in scope, or PSpice's clamp, and so is no random call."""
+        """Whether a name such as `agauss` or `limit` is an ordinary function here, and not random.
+
+        That is so if a `.func` in scope defines it, or if `limit` clamps a value as in PSpice.
+        """
         is_defined = name in self.definitions and self.definitions[name][1].names is not None
         is_clamp = name == "limit" and self._rewriting.clamps
         return is_defined or is_clamp or bool(self.parent and self.parent._is_function(name))  # noqa: SLF001
 
     def macro(self, name: str) -> Macro | None:
-        """The definition to paste in for this name, or None if it is no macro in this scope."""
+        """The definition of the function or random parameter of this name, to paste in at a use.
+
+        It is sought in this subcircuit and then in those round it. Any other name gives None.
+        """
         if name not in self.definitions:
             return self.parent.macro(name) if self.parent else None
         if not self.is_macro(name):
@@ -202,7 +214,11 @@ class Block:
         return Macro(None, marked(macro.text, name)) if is_shared else macro
 
     def param(self, name: str) -> str | None:
-        """The expression of a parameter that is worked out once in each instance."""
+        """The expression of this subcircuit's or deck's parameter, with a symbol for each draw.
+
+        It is None if the name is not defined here, or is a function or a random parameter that is
+        pasted in at each use.
+        """
         if name not in self._params:
             if name not in self.definitions or self.is_macro(name):
                 return None
@@ -257,10 +273,11 @@ class Block:
     def _rewritten(
         self, line: Line, text: str, owner: str, key: str, kind: str, counts: Counter[str]
     ) -> str:
-        """The expression with its macros pasted in, and a slot's symbol for each draw.
+        """The expression with functions and random parameters expanded, and draws as symbols.
 
-        The text is the value of `key` in `owner`, and `counts` has the draws so far under each key.
-        The bins of a model, and the branches of an `.if`, have one owner and so share draws.
+        `text` is the value of the parameter `key` of the element or model `owner`. `kind` is param,
+        model, instance or element, and `counts` has the number of draws so far under each key. The
+        bins of a model, and the branches of an `.if`, have one owner and so share draws.
         """
 
         def slot(distribution: str, origin: str) -> str:
@@ -283,7 +300,11 @@ class Block:
             raise line.error(str(error)) from None
 
     def _check(self, line: Line, text: str) -> None:
-        """Refuse or record a mistake in a random call, at the line that defines the call."""
+        """Refuse a random call in the text that has the wrong number of arguments.
+
+        For a normal draw with two arguments, which ngspice accepts, `line` is only recorded for a
+        warning.
+        """
         try:
             if self._calls(text) and lacks_a_comma(text, clamps=self._rewriting.clamps):
                 self._rewriting.lacking_commas[line] = None

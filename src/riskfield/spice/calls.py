@@ -35,7 +35,10 @@ class Macro:
 
 
 def pasted(text: str, macros: Callable[[str], Macro | None], depth: int = 0) -> str:
-    """The expression with every macro expanded. `macros` looks one up by its name."""
+    """The expression with each use of a function or a random parameter replaced by its text.
+
+    `macros` gives the definition for a name, or None to leave the name as it is.
+    """
     pieces = []
     done = 0
     size = 0
@@ -69,14 +72,18 @@ def _with(body: str, given: Mapping[str, str]) -> str:
 
 
 def marked(text: str, origin: str) -> str:
-    """The text with each random call tagged with `origin`, the macro that it comes from."""
+    """The text with each random call tagged with the name of the parameter that holds it.
+
+    `agauss(` becomes `agauss@origin@(`.
+    """
     return RANDOM.sub(lambda call: f"{call[1]}@{origin}@(", text)
 
 
 def lacks_a_comma(text: str, *, clamps: bool) -> bool:
-    """Whether a normal call has only two arguments, so that ngspice silently gives its nominal.
+    """Whether an `agauss` or `gauss` call in the text has two arguments, and not three.
 
-    Any other wrong count raises ValueError. With `clamps`, as in PSpice, `limit` is not random.
+    ngspice then silently gives the nominal value. Any other wrong count in a random call raises
+    ValueError. `clamps` says that `limit(x, low, high)` is a clamp, as in PSpice, and not random.
     """
     lacks = False
     for call in RANDOM.finditer(text):
@@ -99,9 +106,10 @@ def lacks_a_comma(text: str, *, clamps: bool) -> bool:
 
 
 def taken_over(text: str, slot: Callable[[str, str], str]) -> str:
-    """The expression with each random call replaced by its formula in a named draw.
+    """The expression with each random call replaced by arithmetic on a symbol for its draw.
 
-    `slot(distribution, origin)` gives the draw's name; `origin` is the macro that held the call.
+    So `aunif(n, a)` becomes n + z·a, where z is the symbol. `slot(distribution, origin)` gives that
+    symbol; `origin` is the top-level parameter that held the call, or "".
     """
     pieces = []
     done = 0
@@ -121,7 +129,11 @@ def taken_over(text: str, slot: Callable[[str, str], str]) -> str:
 
 
 def formula(call: str, parts: Sequence[str], z: object) -> str:
-    """The expression for the random call named `call`, with arguments `parts` and the draw z."""
+    """The arithmetic that replaces a random call, such as n + z·a for `aunif(n, a)`.
+
+    `call` is the call's name, `parts` are its arguments, and `z` is the draw, as a symbol or a
+    number.
+    """
     distribution, text = rules.CALLS[call]
     if distribution != "normal":
         return text.format(n=parts[0], a=parts[-1], z=z)
@@ -134,6 +146,10 @@ def formula(call: str, parts: Sequence[str], z: object) -> str:
 
 
 def as_run(text: str, dialect: rules.Dialect) -> str:
-    """The text with our markers replaced as ngspice treats a missing or negative spread."""
+    """The text as it is to be run, without the markers that rewriting puts in normal draws.
+
+    One marker stands for a missing spread, and becomes 0. The other wraps a spread that may be
+    negative, which is cut off at 0 if this version of ngspice does so.
+    """
     text = text.replace(NO_SPREAD, "0")
     return text.replace(f"{SPREAD}(", "max(0," if dialect.drops_negative_spreads else "(")

@@ -30,7 +30,7 @@ class Confinement:
         self._aliases: dict[str, str] = {}
 
     def command(self, line: Line) -> Line:
-        """The command with its output and its input files moved into the run's folder."""
+        """The control command, edited to write and read its files inside the run's folder."""
         line = self._without_alias(line)
         text = _with_all_digits(line.text)
         if line.word == "cd" or (line.word == "shell" and _may_reach_out(text)):
@@ -74,7 +74,10 @@ class Confinement:
         return self.edited(line, self._bringing(line, line.text, names))
 
     def settings(self, commands: Iterable[Line]) -> None:
-        """Bring the compiled models and the scripts that `.spiceinit` names beside the deck."""
+        """Add to a run's files the compiled models and scripts that `.spiceinit` commands load.
+
+        Only files in or below the deck's folder are taken.
+        """
         for line in map(self._without_alias, commands):
             if line.word in (*rules.READING, "source") and line.arguments:
                 name = line.arguments[0]
@@ -83,16 +86,16 @@ class Confinement:
                     self.data[name] = self._files.data(path.resolve(), name)
 
     def edited(self, line: Line, text: str) -> Line:
-        """The line with this text in its place. Any change is recorded in `edits`."""
+        """A copy of the line with this text. A change is recorded, as the old and the new line."""
         if text == line.text:
             return line
         self.edits.append((line, line.saying(text)))
         return self.edits[-1][1]
 
     def _inside(self, word: str) -> str:
-        """A path within the run's folder, to write to in place of `word`.
+        """A path within the run's folder, to write to in place of the output path `word`.
 
-        A variable may hold a full path, so `./` is put before it.
+        An ngspice `$variable` may hold a full path, so `./` is put before it.
         """
         quote = word[0] if word[0] in "\"'" else ""
         path = word.strip(quote)
@@ -104,7 +107,10 @@ class Confinement:
         return quote + ("./" if path.startswith("$") else "") + path + quote
 
     def _bringing(self, line: Line, text: str, names: Iterable[str]) -> str:
-        """The text, with each of these files under the name that it has in a run's folder."""
+        """The line's `text`, with the file `names` changed to those of copies in a run's folder.
+
+        Each file that is found is read and kept, so that every run can be given a copy.
+        """
         for name in names:
             if name in self._written:
                 text = text.replace(name, self._inside(name))

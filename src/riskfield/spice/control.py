@@ -72,7 +72,10 @@ class Commands:
             _check(line, sets_temperature=sets_temperature)
 
     def _taken_over(self, line: Line, text: str) -> str:
-        """The command's text with a placeholder for each random call, which is added to `draws`."""
+        """The command's text with a placeholder for each `sgauss` or `sunif` call.
+
+        Each placeholder's name is recorded in `self.draws`, with its distribution and what it sets.
+        """
         if line in self.swept or line.word not in ("alter", "altermod", "let"):
             raise line.error(
                 "this draws in a loop that also sweeps, or in a test, so its draws are not those "
@@ -91,9 +94,10 @@ class Commands:
 
 
 def _with_functions_pasted(control: Sequence[Line]) -> Iterator[tuple[Line, str]]:
-    """Each command that draws, with its new text: random functions are pasted in where used.
+    """Each control command that draws random numbers, with its text after functions are expanded.
 
-    A line that only defines such a function becomes a command that does nothing.
+    Only the `define` functions that draw are expanded. The line that defines one becomes a command
+    that does nothing.
     """
     functions: dict[str, Macro] = {}
     for line in control:
@@ -119,7 +123,7 @@ def _check(line: Line, *, sets_temperature: bool) -> None:
             "agauss, or under [factors]."
         )
     if line.word == "source":
-        raise line.error("source reads a deck that cannot be followed. Use .include.")
+        raise line.error("source reads a deck that riskfield cannot rewrite. Use .include.")
     if sets_temperature and _TEMPERATURE.match(line.text):
         raise line.error("this would override the study's temp. Remove it.")
 
@@ -161,7 +165,7 @@ def computed(line: Line) -> str:
 
 
 def altered(control: Sequence[Line]) -> dict[str, Line]:
-    """The parameters that commands change, each with such a command."""
+    """The parameters that `alterparam` commands change, each with the last command that does."""
     lines = (line for line in control if line.word == "alterparam")
     return {name: line for line in lines for name in re.findall(r"(\w+)\s*=", line.text.lower())}
 

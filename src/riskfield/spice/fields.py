@@ -15,7 +15,7 @@ _BARE = re.compile(r"[^\s,(){}']+|.", re.S)
 
 @dataclass(frozen=True)
 class Field:
-    """One field of a line: `key=value`, or with no key a word or an enclosed expression."""
+    """One field of a SPICE line: `key=value`, or a word or an enclosed expression with no key."""
 
     key: str
     text: str
@@ -24,7 +24,10 @@ class Field:
 
 
 def fields(text: str, *, spaced: bool = False) -> Iterator[Field]:
-    """The fields of a line. With `spaced`, a bare value may hold spaces, up to the next key."""
+    """The words, expressions and `key=value` pairs of a SPICE line, in order.
+
+    With `spaced`, a value with no braces or quotes may hold spaces, and runs up to the next key.
+    """
     at = 0
     while (at := _after_gap(text, at)) < len(text):
         if key := _KEY.match(text, at):
@@ -43,7 +46,10 @@ def _after_gap(text: str, at: int) -> int:
 
 
 def _end_of(text: str, at: int, spaced: bool) -> int:
-    """The index at which the value that starts at index `at` ends."""
+    """The index at which the value that starts at index `at` of a SPICE line ends.
+
+    With `spaced`, the value may hold spaces, and runs up to the next `key=`.
+    """
     depth = 0
     for mark in _MARK.finditer(text, at):
         if mark[0] in "({[":

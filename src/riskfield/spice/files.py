@@ -23,9 +23,10 @@ _MOST_SURVEYED = 30_000_000  # bytes of a kit's sections that the deck does not 
 
 
 class Files:
-    """The files of one deck, each read once.
+    """The files of one SPICE deck, with all that it includes, each read once.
 
-    `hashes` names each file as the deck does, so that moving the folder changes nothing.
+    `hashes` has each file's hash under the name that the deck gives it, so that moving the folder
+    changes nothing.
     """
 
     def __init__(self, deck: Path, dialect: rules.Dialect) -> None:
@@ -90,9 +91,11 @@ class Files:
         swap: Callable[[Line], Line],
         above: tuple[tuple[Path, str], ...],
     ) -> Iterator[Line]:
-        """The lines of the file at `path`, with its includes expanded.
+        """The lines of the file at `path`, with its `.include` and `.lib` lines expanded.
 
-        `above` has the file and the section of each include that led here.
+        `fill` puts the study's values into a line's placeholders, and `swap` edits a `.lib` line
+        that chooses a kit's section. `above` has the file and the section of each include that led
+        here.
         """
         self._bytes += sum(len(line.raw) for line in lines)
         self._folders[path.parent] = None
@@ -126,7 +129,11 @@ class Files:
     def _included(
         self, line: Line, path: Path, name: str, section: str, above: tuple[tuple[Path, str], ...]
     ) -> tuple[Path, list[Line]]:
-        """The file that an including line names, and the lines of it, or of its `section`."""
+        """The path of the file `name` that `line` includes, and its lines, or those of `section`.
+
+        `path` is the file that holds `line`. `above` has the file and the section of each include
+        that led here, so that a circle can be refused.
+        """
         if (target := self.locate(path, name)) is None:
             raise line.error(
                 f"{name} was not found beside the deck, beside this file, or along the sourcepath "
@@ -152,7 +159,10 @@ class Files:
         return target, _section(line, name, lines, section)
 
     def surveyed(self) -> Iterator[list[Line]]:
-        """The lines of each library in use and of the files that it names, in every section."""
+        """The lines of each `.lib` file in use, and of the files that it includes, file by file.
+
+        Sections that the deck does not use are given too, up to a limit in bytes.
+        """
         waiting = deque(self.libraries)
         seen = set(self.libraries)
         room = _MOST_SURVEYED
@@ -180,9 +190,9 @@ def digest(data: bytes) -> str:
 def _lines_of(
     path: Path, name: str, text: str, comment: re.Pattern[str], is_included: bool
 ) -> list[Line]:
-    """A file's logical lines.
+    """A SPICE file's lines, with continuations joined and comment lines dropped.
 
-    They are cached, since `init` reads a kit for each setting it tries.
+    They are cached, since `riskfield init` reads a kit again for each setting that it tries.
     """
     return [
         Line(name, number, raw, comment, path, is_included, raw.count("\n"))

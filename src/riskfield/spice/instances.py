@@ -19,7 +19,10 @@ _EDGE = 1e-3  # a size this near a bin's end keeps the bins on both sides
 
 @dataclass(eq=False)
 class Draw:
-    """One random number of the circuit. It has an effect only if it has a `target`."""
+    """One random number of the circuit: one random call, in the instance at `path`.
+
+    `target` is the device or model parameter that it moves most, or "" if it has no effect.
+    """
 
     path: str
     slot: Slot
@@ -56,7 +59,7 @@ class Instance:
         self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
 
     def lookup(self, name: str) -> Value:
-        """The value of a parameter or a slot in this instance's scope."""
+        """The value of a parameter, or of a draw's symbol, in this subcircuit instance's scope."""
         if name not in self._values:
             if slot := self.block.slots.get(name):
                 self.draws[name] = Draw(self.path, slot)
@@ -70,13 +73,13 @@ class Instance:
         return self._values[name]
 
     def everyone(self) -> Iterator["Instance"]:
-        """This instance and all those below it."""
+        """This subcircuit instance, and all the instances nested in it at any depth."""
         yield self
         for child in self.children.values():
             yield from child.everyone()
 
     def expand(self, scale: float, *, alive: bool = True) -> None:
-        """Build the instances below this one, and record what each draw moves.
+        """Build the subcircuit instances nested in this one, and record what each draw moves.
 
         `scale` multiplies the devices' sizes; if it is NaN, every model bin is kept. `alive` is
         False under an `.if` branch that is never taken.
@@ -109,7 +112,11 @@ class Instance:
                 self.has_process |= is_alive and (any(moved) or _has_process(values))
 
     def _enter(self, card: Card, scale: float, alive: bool) -> None:
-        """Add and expand the child instance that an X card places."""
+        """Add and expand the subcircuit instance that an X card places inside this one.
+
+        `scale` multiplies the devices' sizes. `alive` is False under an `.if` branch that is never
+        taken.
+        """
         block = self.block.subcircuit(name := called(card))
         if block is None:
             if alive:
@@ -130,7 +137,11 @@ class Instance:
         child.expand(scale, alive=alive)
 
     def _used(self, card: Card, alive: bool, prefix: str = "") -> dict[str, Value]:
-        """A card's values by key. If it is `alive`, they are recorded as targets of their draws."""
+        """The value of each parameter on a card, by its name, worked out in this instance.
+
+        `alive` is False under an `.if` branch that is never taken. Otherwise each draw records the
+        parameter that it moves most, with `prefix` before that name.
+        """
         values = [(key, parsed(text)(self.lookup)) for key, text in card.values]
         for key, value in values if alive else ():
             _note(value, prefix + (card.line.word[0] if key == "value" else key))
@@ -138,9 +149,11 @@ class Instance:
         return dict(values)
 
     def use_model(self, name: str, sizes: Mapping[str, Value], scale: float, alive: bool) -> bool:
-        """Keep the model's cards that may serve these sizes.
+        """Whether a process draw moves the model `name`, whose cards are hereby marked as in use.
 
-        Returns whether the process moves it.
+        Of a binned model, only the bins that may fit the device are marked: `sizes` has its `l`,
+        `w` and `nf`, and `scale` multiplies the first two. `alive` is False under an `.if` branch
+        that is never taken.
         """
         if name not in self.block.models:
             return bool(self.parent and self.parent.use_model(name, sizes, scale, alive))
@@ -165,7 +178,7 @@ def called(card: Card) -> str:
 
 
 def _has_process(values: Mapping[str, Value]) -> bool:
-    """Whether any of the values depends on a process draw.
+    """Whether any of the values depends on a process draw: one that the whole chip shares.
 
     A top-level random parameter counts, though ngspice draws it anew for each device.
     """
@@ -174,7 +187,11 @@ def _has_process(values: Mapping[str, Value]) -> bool:
 
 
 def _note(value: Value, target: str) -> None:
-    """Make `target` the target of each draw that moves this value more than it moves any other."""
+    """Record the parameter `target` in each draw that moves it more than any parameter so far.
+
+    `value` is that parameter's nominal value, with its derivative by each draw. Moves are compared
+    relative to the size of the value.
+    """
     for draw, slope in value.slopes.items():
         weight = abs(slope) / (abs(value.nominal) + abs(slope) or 1) if slope == slope else 0.0
         if isinstance(draw, Draw) and weight > draw.weight:
@@ -191,7 +208,12 @@ def _ends(line: Line) -> dict[str, float | None]:
 
 
 def _bins(cards: list[Line], sizes: Mapping[str, Value], scale: float) -> list[Line]:
-    """The model bins that may serve a device, whether ngspice goes by its width or a finger's."""
+    """The `.model` cards of a binned model whose size limits may hold a device.
+
+    `sizes` has the device's `l`, `w` and `nf`, and `scale` multiplies the first two. Both the whole
+    width and one finger's are tried, since ngspice may go by either. All the cards are kept if a
+    size is not fixed.
+    """
     length, width = sizes.get("l", UNKNOWN), sizes.get("w", UNKNOWN)
     fingers = sizes.get("nf", Value(1.0, {}))
     if scale != scale or length.slopes or width.slopes or fingers.slopes or not fingers.nominal:

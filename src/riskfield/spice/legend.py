@@ -29,7 +29,7 @@ FAILED = "failed"  # in the place of a number that a command did not give
 
 @dataclass(frozen=True)
 class Step:
-    """One command of the deck. All names are in lower case."""
+    """One control command of a deck, with what it reads, sets and prints. Names are lower case."""
 
     word: str
     text: str
@@ -51,7 +51,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Legend:
-    """What is needed to read a run's marks: a description of each command and of its results."""
+    """A description of a deck's commands, which goes with a run so that its output can be read.
+
+    A run echoes a mark at each command that matters, and names the command only by its number. The
+    legend says what that command is, and which results it gives.
+    """
 
     steps: list[Step] = field(default_factory=list)  # one for each command, by its number
     measures: dict[str, list[str]] = field(default_factory=dict)  # `.meas` cards, by analysis
@@ -64,7 +68,10 @@ class Legend:
 
     @classmethod
     def load(cls, work: Path) -> "Legend":
-        """The legend of the run in this folder, or an empty one if the run is not of a netlist."""
+        """The description of the deck's commands that was saved in the run's folder `work`.
+
+        It is empty if the run is not of a netlist.
+        """
         if not (work / LEGEND).is_file():
             return cls()
         saved = json.loads((work / LEGEND).read_bytes())

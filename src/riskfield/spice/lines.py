@@ -18,7 +18,7 @@ _UP_TO_SEMICOLON = re.compile(r"""(?:"[^"]*"|'[^']*'|[^;])+""")
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One logical line of a deck, with its continuations and its place.
+    """One line of a SPICE deck, with its `+` continuation lines, its file and its line number.
 
     `file` is its file's name as the deck gives it. A line that the study adds has no `path`.
     """
@@ -67,7 +67,7 @@ class Line:
 
     @property
     def words(self) -> list[str]:
-        """The line's words without their quotes. A `$VARIABLE` in a path is kept, as no comment."""
+        """The line's words without their quotes. A `$VARIABLE` in a path starts no comment here."""
         text = re.sub(r"\s(\$\s|;).*", "", self._body)
         return ["".join(parts) for parts in _WORD.findall(text)]
 
@@ -76,7 +76,10 @@ class Line:
         return f"{self.file}, line {self.number}"
 
     def commands(self) -> list["Line"]:
-        """The line's commands. A `;` starts a comment, but after `*#` it starts another command."""
+        """The control commands on this line, each as a line.
+
+        A `;` starts a comment, but on a line that begins with `*#` it starts another command.
+        """
         line = replace(self, comment=rules.COMMAND_COMMENT)
         if not self.raw.startswith(rules.COMMAND_PREFIX) or ";" not in self.raw:
             return [line]

@@ -25,7 +25,11 @@ _OF_THE_RUN = (".opt", ".end", ".temp", ".title")  # their effect shows in the r
 
 @dataclass(frozen=True)
 class Entry:
-    """One field of a listed card. For a formula of voltages, `value` is taken at made-up ones."""
+    """One word or value of a card, as ngspice's `listing` command prints it.
+
+    For a formula of node voltages, `value` is worked out at made-up voltages, so that two formulas
+    can be compared.
+    """
 
     label: str
     text: str
@@ -73,9 +77,10 @@ class Listing:
 
     @cached_property
     def needed(self) -> dict[str, str]:
-        """The cards of the elements and of the models that they use, each with its bare name.
+        """The names of the circuit's elements and of the models in use, each mapped to a base name.
 
-        A model bin's bare name is that of its model.
+        A model bin such as `.model nch.12` maps to its model, `.model nch`. Any other name maps to
+        itself.
         """
         elements = {name: name for name in self.cards if not name.startswith(".model")}
         words = {word for name in elements for word in self.cards[name].split()[1:]}
@@ -102,7 +107,11 @@ _Moves: TypeAlias = Mapping[_Place, tuple[Entry, Entry]]  # before and after
 
 
 def moves(before: Listing, after: Listing) -> dict[_Place, tuple[Entry, Entry]]:
-    """The entries that differ between two listings, in the cards with one shape in both."""
+    """The values that differ between two ngspice listings of a circuit, each as (old, new).
+
+    The key is the card's name and the value's position on it. A card is passed over unless it has
+    equally many fields in both listings.
+    """
     moved: dict[_Place, tuple[Entry, Entry]] = {}
     for name, text in before.cards.items():
         if after.cards.get(name, text) != text:
@@ -113,9 +122,10 @@ def moves(before: Listing, after: Listing) -> dict[_Place, tuple[Entry, Entry]]:
 
 
 def differences(theirs: Listing, ours: Listing, skipped: _Moves) -> Iterator[str]:
-    """A sentence for each difference between ngspice's circuit and our rewritten one.
+    """A sentence for each difference between the user's circuit and riskfield's rewritten one.
 
-    The `skipped` entries are not compared. Our circuit may lack what no element uses.
+    `theirs` and `ours` are ngspice's listings of the two. The values in `skipped`, keyed by card
+    and position, are not compared. The rewritten circuit may lack what no element uses.
     """
     kept = {*ours.needed.values(), *ours.cards}
     for name in (name for name, bare in theirs.needed.items() if bare not in kept):
@@ -137,24 +147,33 @@ def differences(theirs: Listing, ours: Listing, skipped: _Moves) -> Iterator[str
 
 
 def ignored(native: Listing, ours: _Moves) -> Iterator[str]:
-    """A sentence for each value that our draws move, but that ngspice does not know and drops."""
+    """A sentence for each parameter that riskfield varies, but that ngspice drops as unknown.
+
+    `native` is ngspice's listing of the user's own deck. `ours` has the values that change in the
+    rewritten deck when its draws do.
+    """
     for (name, _), (old, _) in ours.items():
         if (name, old.label) in native.ignored:
             yield f"ngspice knows no {old.label} in {name}, and drops its tolerance"
 
 
 def undrawn(ours: _Moves, theirs: _Moves) -> Iterator[str]:
-    """A sentence for each value that our draws move, but that ngspice's draws leave at nominal."""
+    """A sentence for each value that varies in the rewritten deck, but not in the user's own.
+
+    `ours` and `theirs` have the values that the draws change in each of the two, as (old, new) by
+    card and position.
+    """
     for (name, place), (old, new) in ours.items():
         if (name, place) not in theirs and _step(old, new) > _TELLING and name[0] != "b":
             yield f"in {name}, {old.label} is drawn in our deck, but is {_shown(old)} for ngspice"
 
 
 def wrongly_shared(one: _Moves, other: _Moves, names: tuple[str, str]) -> Iterator[str]:
-    """A sentence for each pair of values that share a draw in circuit `one`, but not in `other`.
+    """A sentence for each pair of values that share a draw in one circuit, but not in the other.
 
-    Two values share a draw if their absolute or relative changes are equal to the last digit.
-    `names` are what the sentences call the two circuits.
+    `one` and `other` have the values that the draws change in each circuit, as (old, new) by card
+    and position. Two values share a draw if their absolute or relative changes are equal to the
+    last digit. `names` are what the sentences call the two circuits.
     """
     first_bins: dict[str, str] = {}  # the bins of one model share our draws, and only one is used
     places = [
@@ -177,14 +196,17 @@ def wrongly_shared(one: _Moves, other: _Moves, names: tuple[str, str]) -> Iterat
 
 
 def _step(old: Entry, new: Entry) -> float:
-    """An entry's change as a share of the larger of its two values, or 0 if it is no number."""
+    """The change from `old` to `new` as a share of the larger, or 0 if either is no number."""
     if old.value is None or new.value is None or math.isnan(old.value + new.value):
         return 0.0
     return abs(new.value - old.value) / (max(abs(old.value), abs(new.value)) or 1)
 
 
 def _signed(old: Entry, new: Entry, relative: bool) -> tuple[float, float]:
-    """An entry's signed change, absolute or `relative`, and the rounding error of that."""
+    """The signed change from `old` to `new`, and a bound on its rounding error.
+
+    With `relative`, both are divided by the old value.
+    """
     assert old.value is not None and new.value is not None
     size = (old.value or 1) if relative else 1
     return (new.value - old.value) / size, 1e-15 * max(abs(old.value), abs(new.value)) / abs(size)

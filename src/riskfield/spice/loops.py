@@ -39,7 +39,7 @@ class Loop:
 
     @cached_property
     def changing(self) -> set[str]:
-        """The names whose values differ from pass to pass, though the draws are held."""
+        """The names, such as a counter, that change between passes even if the draws are fixed."""
         names = {self.head.name} if self.head.word == "foreach" else set()
         read = set[str]()
         fresh = set[str]()
@@ -52,7 +52,7 @@ class Loop:
 
     @cached_property
     def is_monte_carlo(self) -> bool:
-        """Whether each pass only draws the part again, so that one pass is enough."""
+        """Whether the loop's passes differ only in their random draws, so one pass is enough."""
         redraws = self.redraws or any(line.word in _REDRAWING for line in self.body)
         feeds = any(
             _SETTING.match(line.text) or line.word in rules.ANALYSES for line in self._readers
@@ -75,11 +75,18 @@ class Loop:
 
     @property
     def summaries(self) -> list[Line]:
-        """The commands after the loop that sum its passes up. After one pass they would mislead."""
+        """The commands after the loop that compute or show results gathered over all its passes.
+
+        They would mislead if the loop were cut to one pass.
+        """
         return [line for line in self._readers if line.word in ("let", "meas", *_OUTPUT)]
 
     def _is_steered(self) -> bool:
-        """Whether a changing value reaches a command that matters, or decides if one is run."""
+        """Whether a value that changes between the loop's passes can affect the simulation.
+
+        It can if a command that may change the circuit or its analysis uses it, or is under a test
+        of it.
+        """
         changing = self.changing
         # A loop that draws cannot be run whole, and may keep its nominal values under `if k = 0`.
         while not self.redraws and (more := _assigned(self._reached(changing)) - changing):
@@ -100,7 +107,7 @@ class Loop:
         return line.word not in (*_OUTPUT, *_REDRAWING, "else", "break", "continue")
 
     def _carries_over(self) -> bool:
-        """Whether a pass may start from a circuit that the one before it has changed."""
+        """Whether a pass of the loop may start from a circuit that the pass before has changed."""
         resets = any(line.word in ("reset", "mc_source") for line in self.body)
         if not resets and self._feeds_back():
             return True
@@ -116,7 +123,10 @@ class Loop:
         return False
 
     def _feeds_back(self) -> bool:
-        """Whether a value that is read from a device, as `@r1[r]`, sets or decides anything."""
+        """Whether the loop uses a value read from a device, as `@r1[r]`, to control the simulation.
+
+        Such a use is in an `alter`, an option, an analysis command, a test or a loop's head.
+        """
         reading = [line for line in self.body if "@" in _read_by(line)]
         names = _followed(self.body, _assigned(reading))
         acting = (line for line in self.body if _SETTING.match(line.text) or line.word in _STEERING)
@@ -131,7 +141,7 @@ class Loop:
 
 
 def _read_by(line: Line) -> str:
-    """The part of a command's text that it reads: all but the name that it sets."""
+    """The part of a command's text that is input: after `=` if it assigns, else its arguments."""
     is_setting = _SETTING.match(line.text) or _ASSIGNMENT.match(line.text)
     return line.text.partition("=")[2] if is_setting and "=" in line.text else line.rest
 
@@ -152,7 +162,7 @@ def _assigned(lines: Iterable[Line]) -> set[str]:
 
 
 def _followed(lines: Sequence[Line], names: set[str]) -> set[str]:
-    """The given names, and every name that the lines work out from them."""
+    """The given names, and every name that `let` or `set` lines work out from them, in turn."""
     while more := {*_assigned_from(lines, names)} - names:
         names = names | more
     return names
@@ -179,7 +189,11 @@ def loops_of(control: Sequence[Line], drawing: Sequence[Line]) -> list[Loop]:
 
 
 def nominal_guards(control: Sequence[Line], drawing: Sequence[Line]) -> Iterator[Line]:
-    """Each `if run > 0` that holds only draws, by which a deck keeps its first pass nominal."""
+    """Each test such as `if run > 0` by which a Monte Carlo loop keeps its first pass nominal.
+
+    Its name must be a counter, and its block must hold only output and commands among `drawing`,
+    those that draw random numbers.
+    """
     for index, line in enumerate(control):
         if guard := _AFTER_FIRST.fullmatch(line.text):
             body = [*takewhile(lambda inner: inner.word != "end", control[index + 1 :])]

@@ -30,10 +30,11 @@ setcs sourcepath = ( $rfpath {more} )
 def native_files(
     bench: Bench, variant: Variant, name: str, script: Sequence[str], fill: Callable[[bytes], bytes]
 ) -> dict[str, bytes]:
-    """The files for a run of the unrewritten deck, by their names in the run's folder.
+    """The files for a run of the user's own deck, with its random calls left to ngspice.
 
-    `name` is the deck's, `script` has the text for each of the variant's commands, and `fill` puts
-    in the placeholders.
+    They are keyed by their names in the run's folder, where the deck is called `name`. `variant` is
+    the rewritten deck that this run is to be compared with, `script` has the text to put in place
+    of each of its control commands, and `fill` puts values into a file's placeholders.
     """
     deck = bench.files.deck
     edits: dict[tuple[Path | None, int], tuple[int, str]] = {}
@@ -66,7 +67,11 @@ def native_files(
 
 
 def _copies(deck: Path, variant: Variant, edited: Sequence[Path | None]) -> dict[Path, str]:
-    """A name for the copy of each file that ngspice cannot read in place, or that includes one."""
+    """A name in the run's folder for each of the deck's files that must be copied there.
+
+    Those are the deck, the `edited` files, any with a placeholder or an encoding that ngspice
+    cannot read, and any that includes one of them.
+    """
     filled = [line.path for line in variant.filled]
     paths = dict.fromkeys(filter(None, [deck, *filled, *edited]))
     paths |= {path: None for _, path in variant.includes if _is_foreign(path)}
@@ -102,7 +107,10 @@ def _settings_of_study(variant: Variant) -> list[str]:
 
 
 def fixed_draws(dialect: rules.Dialect, z: Mapping[str, float]) -> list[str]:
-    """`.func` lines that override the random calls, so each gives the `z` of its distribution."""
+    """`.func` lines that redefine `agauss` and the other random calls to use fixed draws.
+
+    `z` has the value of the draw for each distribution: normal, uniform and sign.
+    """
     lines = []
     for call, (distribution, _) in rules.CALLS.items():
         names = ["rfn", "rfa", "rfs"][call == "flat" : 3 if distribution == "normal" else 2]
@@ -113,7 +121,10 @@ def fixed_draws(dialect: rules.Dialect, z: Mapping[str, float]) -> list[str]:
 
 
 def distinct_draws(dialect: rules.Dialect) -> list[str]:
-    """A `.func` line that makes `limit` continuous, so that no two draws are equal by chance."""
+    """A `.func` line that makes ngspice's two-valued random call `limit` uniform instead.
+
+    Then no two draws are equal by chance. There is no line if `limit` is PSpice's clamp.
+    """
     return [] if dialect.clamps(includes=False) else [".func limit(rfn,rfa) {aunif(rfn,rfa)}"]
 
 

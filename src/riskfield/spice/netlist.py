@@ -41,7 +41,11 @@ class Netlist:
         ties.check(self.benches, options.same)
 
     def default(self, name: str) -> float | str | None:
-        """The deck's value of a top-level parameter or part, or None unless all variants agree."""
+        """The value that the decks give a top-level parameter, or an element such as `R1`.
+
+        It is None if there is none, or if it differs between benches or between choices such as
+        corners.
+        """
         values: set[float | str] = set()
         for variant in self.variants:
             if definition := variant.defined.get(name.lower()):
@@ -60,7 +64,10 @@ class Netlist:
 
     @property
     def hashes(self) -> dict[str, str]:
-        """Each file's hash, by its name in a deck. A later bench's names start with its label."""
+        """The hash of each file that the decks read, by the name that its deck gives it.
+
+        For each bench after the first, the bench's name stands before the file's.
+        """
         first, *others = self.benches
         more = {f"{b.label}: {n}": mark for b in others for n, mark in b.files.hashes.items()}
         return first.files.hashes | more
@@ -75,7 +82,10 @@ class Netlist:
         return self._has_mismatch(name)
 
     def _has_mismatch(self, name: str) -> bool:
-        """Whether the study lets the mismatch at this path vary."""
+        """Whether `vary` and `only` under `[netlist]` let the mismatch at this path vary.
+
+        `name` is the hierarchical name of a draw, or that of an instance with a closing dot.
+        """
         return self.options.vary != "process" and self._is_chosen(name)
 
     def _is_chosen(self, name: str) -> bool:
@@ -85,7 +95,10 @@ class Netlist:
 
     @property
     def swept(self) -> list[str]:
-        """The names of the results that each pass of a sweep gives anew."""
+        """The names of the results that are given anew in each pass of a control loop that sweeps.
+
+        Each comes both alone and after its bench's name, as `bench.result`.
+        """
         names = []
         for bench in self.benches:
             lines = bench.first.commands.swept
@@ -106,13 +119,20 @@ class Netlist:
 
     @property
     def process(self) -> bool | None:
-        """Whether the process varies in every variant, or None if the deck has no process."""
+        """Whether the kit's process spread is on in every deck, at every choice such as a corner.
+
+        It is None if no deck has a process spread to switch on.
+        """
         states = [kit.process for kit in self._statistics if kit.process is not None]
         return all(states) and self.options.vary != "mismatch" if states else None
 
     @property
     def mismatch(self) -> tuple[int, int]:
-        """The count of devices whose mismatch varies, and of all devices, in the worst variant."""
+        """The number of devices whose mismatch varies, and the number of all devices.
+
+        They are counted in the bench, and at the choice such as a corner, that has most devices
+        with no mismatch.
+        """
         worst = max(self._statistics, key=lambda kit: len(kit.without_mismatch))
         on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
         return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)

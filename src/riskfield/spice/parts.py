@@ -25,14 +25,21 @@ class Part:
     parameter: str  # that gives the value, if one does
 
     def set_to(self, value: str) -> str:
-        """The part's card with another value, which scales with its parameter if that is swept."""
+        """This element's card with another value.
+
+        If a `.param` gave the old value, the new one is scaled by that parameter over its nominal
+        value, so that a sweep of the parameter still acts.
+        """
         if self.parameter:
             value = f"{{{self.parameter}*({value})/({self.value!r})}}"
         return self.line.text[: self.span[0]] + value + self.line.text[self.span[1] :]
 
 
 def parts_of(lines: Iterable[Line]) -> Iterator[Part]:
-    """The top-level parts whose value is a plain number, or a parameter that is one."""
+    """The deck's top-level resistors, capacitors, inductors and DC sources with a plain value.
+
+    That is a number other than 0, or a parameter that is set to one.
+    """
     top = list(_at_top_level(lines))
     cards = (line for line in top if line.word[:1] in "rclvi" and not line.raw.startswith("*"))
     matches = {

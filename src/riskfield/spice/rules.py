@@ -92,16 +92,23 @@ class Dialect:
 
     @property
     def translates_includes_only(self) -> bool:
-        """Whether only included files are translated, so the deck's cards are read otherwise."""
+        """Whether ngspice reads PSpice or LTspice syntax in included files, but not in the deck."""
         return self.translates and "a" not in self.mode
 
     @property
     def drops_negative_spreads(self) -> bool:
-        """Whether a normal draw with a spread or deviations below zero gives its nominal."""
+        """Whether this ngspice gives the nominal for `agauss` or `gauss` with a negative spread.
+
+        A negative number of standard deviations, the third argument, has the same effect.
+        """
         return self.version >= 42
 
     def clamps(self, *, includes: bool) -> bool:
-        """Whether `limit` is a clamp. Translating any text from PSpice defines it so for all."""
+        """Whether `limit(x, low, high)` clamps x, as in PSpice, and is not ngspice's random call.
+
+        It does so in the whole deck once any of its text is read as PSpice. `includes` says whether
+        the deck includes any file.
+        """
         return self.is_pspice and (includes or not self.translates_includes_only)
 
     def folders(self, working: Path, parent: Path, read: Sequence[Path]) -> list[Path]:

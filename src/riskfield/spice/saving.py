@@ -19,10 +19,11 @@ _SWITCHES = ("appendwrite", "plainwrite")  # without the second, one empty vecto
 
 @dataclass(frozen=True)
 class Script:
-    """The commands that make a run give the `wanted` responses, and show what failed.
+    """The control commands that make an ngspice run give the `wanted` responses, and show failures.
 
-    With `passes`, each analysis is saved as soon as it ends, so that a Monte Carlo loop's passes
-    can be compared; and that loop makes one pass, or all that the user wrote.
+    They are the deck's own, with others added that mark progress and save vectors. If `passes` is
+    set, each analysis is saved as soon as it ends, so that a Monte Carlo loop's passes can be
+    compared. That loop then makes "one" pass, or "all" that the user wrote.
     """
 
     variant: Variant
@@ -32,7 +33,10 @@ class Script:
 
     @cached_property
     def _unprinted(self) -> set[str]:
-        """The responses that no `name = value` line will give. A waveform prints as a table."""
+        """The wanted responses that ngspice will not print as `name = value`, and must be saved.
+
+        A waveform is one, since it prints as a table.
+        """
         variant = self.variant
         has_waves = any(word != "op" for word in variant.analyses)
         printed = {name for name in variant.outputs if name in variant.measured or not has_waves}
@@ -52,19 +56,26 @@ class Script:
 
     @property
     def _adds_run(self) -> bool:
-        """Whether the analyses are all on cards, which ngspice would run after our last command."""
+        """Whether a `run` command must be added, so that vectors can be saved after the analyses.
+
+        That is so if a response is not printed and the analyses are all on cards such as `.tran`,
+        which ngspice would run only after the last control command.
+        """
         lines = self.variant.commands.lines
         return bool(self._unprinted) and not any(line.word in rules.ANALYSES for line in lines)
 
     def _is_shown_at_once(self, line: Line) -> bool:
-        """Whether the command computes a response that the next pass may overwrite."""
+        """Whether this `let` computes a response to output now, before a loop overwrites it."""
         is_repeated = self.passes or line in self.variant.commands.swept
         name = control.computed(line)
         return bool(is_repeated) and name in self._unprinted and name not in self.variant.outputs
 
     @cached_property
     def texts(self) -> list[str]:
-        """The text that takes the place of each of the variant's commands."""
+        """The text to run in place of each of the deck's control commands, in order.
+
+        It is mostly the command itself, among added ones that mark progress and save vectors.
+        """
         texts = []
         for number, line in enumerate(self.variant.commands.lines):
             commands = self._around(number, line)
@@ -75,7 +86,7 @@ class Script:
 
     @property
     def last_block(self) -> str:
-        """The commands that follow the whole deck."""
+        """The `.control` block to add after the deck, to save results or mark the end, if any."""
         commands = self._at_end
         if self._adds_run:
             commands = [*self._analysis(len(self.legend.steps) - 1, "run"), *commands, "quit"]
@@ -87,7 +98,7 @@ class Script:
 
     @property
     def _saving_all(self) -> list[str]:
-        """The commands that save every plot, or none if no response needs that."""
+        """The commands that write every ngspice plot to the raw file, or [] if none is needed."""
         if self.passes or not self._unprinted:
             return []
         each = ["setplot $rfplot", _noted(marks.PLOT, "$rfplot"), f"write {PLOTS} all"]
@@ -95,7 +106,10 @@ class Script:
         return [_noted(marks.EXIST, "$plots"), *_writing(loop)]
 
     def _around(self, number: int, line: Line) -> list[Line | str]:
-        """The commands that take the place of the deck's command with this number."""
+        """The commands to run in place of `line`, the deck's control command at index `number`.
+
+        They are mostly `line` itself, among added ones that mark progress and save vectors.
+        """
         step = self.legend.steps[number]
         commands = self.variant.commands
         if line.word in _UNREAD and not self._may_be_read:
@@ -124,7 +138,10 @@ class Script:
         return self.keeps_output or any(line.word in ("shell", *rules.READING) for line in lines)
 
     def _analysis(self, number: int, command: Line | str) -> list[Line | str]:
-        """An analysis command, among those that mark it and record the plots that it makes."""
+        """The analysis command at index `number`, with commands that report its progress added.
+
+        Where needed, others record the names of the plots that it makes, or save their vectors.
+        """
         commands = _marked(number, [command])
         if self.passes:  # `tran.all` is all of the newest such plot
             kinds = dict.fromkeys(self.legend.steps[number].kinds)
@@ -146,7 +163,7 @@ def _marked(number: int, commands: list[Line | str]) -> list[Line | str]:
 
 
 def _noted(*words: object) -> str:
-    """A command that puts a mark in the raw file."""
+    """An ngspice command that appends a line of these words to the raw file, as a progress mark."""
     return f"echo {MARK} {' '.join(map(str, words))} >> {PLOTS}"
 
 
@@ -155,7 +172,7 @@ def _saving(number: int, names: list[str]) -> list[str]:
 
 
 def _writing(commands: list[str]) -> list[str]:
-    """The commands between our settings for `write` and a return to the deck's settings."""
+    """The commands, wrapped so that `write` appends in binary and the deck's settings come back."""
     before = ["set rftype = binary", "if $?filetype", "set rftype = $filetype", "end"]
     before.append("set filetype = binary")
     after = ["set filetype = $rftype"]

@@ -19,7 +19,11 @@ _WORD = re.compile(r'"([^"]*)"|([^\s()]+)')
 
 @dataclass(frozen=True)
 class Settings:
-    """The `.spiceinit` that applies to a deck, and its dialect. `path` is None if there is none."""
+    """The `.spiceinit` that applies to a deck. `path` is None if there is none.
+
+    `dialect` has what decides how ngspice reads the deck: its version, `ngbehavior` and
+    `sourcepath`.
+    """
 
     path: Path | None
     data: bytes

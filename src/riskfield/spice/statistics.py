@@ -12,11 +12,10 @@ from riskfield.spice.instances import Instance
 
 @dataclass(frozen=True)
 class Statistics:
-    """Which of a kit's statistics are switched on in one circuit.
+    """Whether a kit's process spread and its devices' mismatch are switched on in one circuit.
 
-    A device is an instance that has mismatch, or whose kit has it in some section.
-
-    A board whose parts have plain tolerances has no devices, and no process.
+    A device here is a subcircuit instance that has mismatch, or whose kit gives it some in any
+    `.lib` section. A board whose parts have plain tolerances has no devices, and no process spread.
     """
 
     process: bool | None  # None if there is none to switch on
@@ -76,12 +75,16 @@ def _has_mismatch(instance: Instance) -> bool:
 
 
 def _draws_for_chip(top: Instance) -> bool:
-    """Whether the circuit rests on a process draw, though that may have no effect."""
+    """Whether the circuit uses any draw that the whole chip shares, even one with no effect."""
     return any(draw.is_process for draw in top.draws.values())
 
 
 def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
-    """Whether the kit has a random parameter at its top level, in this section or another."""
+    """Whether the kit has a top-level random parameter, in the `.lib` section in use or another.
+
+    `top` is the whole circuit. `offered()` names the subcircuits with a random call in any section,
+    with "" for the kit's top level.
+    """
     definitions = top.block.definitions.items()
     included = (
         name for name, (line, macro) in definitions if line.is_included and macro.names is None
@@ -90,7 +93,10 @@ def _defines_process(top: Instance, offered: Callable[[], set[str]]) -> bool:
 
 
 def _offered(files: Files) -> set[str]:
-    """The subcircuits that draw in any section of the kit, by name; "" is its top level."""
+    """The names of the kit's subcircuits that have a random call in any `.lib` section.
+
+    "" is among them if a top-level parameter or model has one.
+    """
     drawing = set()
     for lines in files.surveyed():
         within = [""]

@@ -60,7 +60,11 @@ def vectors_in(text: str) -> list[str]:
 
 
 def _step(line: Line, cards: list[str]) -> Step:
-    """What one command reads, sets and prints. `cards` are the analyses that `run` would make."""
+    """A description of what one control command reads, sets and prints.
+
+    `cards` names the analyses on the deck's cards, such as `tran`, which a `run` command would
+    make.
+    """
     step = Step(line.word, line.text, line.place)
     rest = line.rest.lower()
     if line.word in rules.ANALYSES:
@@ -105,7 +109,11 @@ def _redirected(line: Line) -> tuple[str, str]:
 def _with_defaults(
     steps: dict[Line, Step], blocks: dict[Line, tuple[Line, ...]]
 ) -> Iterator[tuple[Line, Step]]:
-    """Each `meas` that the deck expects to fail: its pass first gives that name a constant."""
+    """Each `meas` command whose result the deck first sets to a constant, in case it fails.
+
+    It comes with its description from `steps`, marked as having a default. `blocks` has the heads
+    of the loops and `if` blocks round each command: the constant must be set in the same loops.
+    """
     constants: dict[str, Sequence[Line] | None] = {}  # by name: the loops round that `let`
     for line, step in steps.items():
         loops = [head for head in blocks[line] if head.word != "if"]
@@ -120,10 +128,14 @@ def _with_defaults(
 def _with_tests(
     steps: dict[Line, Step], blocks: dict[Line, tuple[Line, ...]]
 ) -> Iterator[tuple[Line, Step]]:
-    """Each `if` in a sweep, with the `let` commands under it, as in `if t > worst`.
+    """Each `if` in a sweep loop, as in `if t > worst`, and the `let` commands under it.
+
+    Each comes with its description from `steps`, changed so that a failure in one pass still counts
+    against those names after later passes. `blocks` has the heads of the loops and `if` blocks
+    round each command.
 
     A test of a name's length asks whether it exists, and a block with `break` ends a search. Both
-    expect a failure.
+    expect a failure, and are left out.
     """
     for head, test in steps.items():
         if head.word == "if" and test.is_swept and "length" not in names_in(head.rest):

@@ -9,7 +9,11 @@ from riskfield.spice.bench import Bench, Options
 
 
 def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
-    """Refuse benches that share a name or disagree on a draw, and bad `same` groups."""
+    """Refuse benches that have one name, or that give one draw different distributions.
+
+    `same` has groups of instances that are to share their draws. A group is refused unless its
+    instances exist, and are all of one subcircuit.
+    """
     labels = [bench.label for bench in benches]
     for label in labels:
         if labels.count(label) > 1:
@@ -24,7 +28,10 @@ def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
                 mend = suggestion(name, subcircuits)
                 raise InputError(f"same: no instance is named {name!r}. {mend}")
         if not set.intersection(*(subcircuits[name] for name in group)):
-            raise InputError(f"same: {listed(group)} are not all of one subcircuit. Name copies.")
+            raise InputError(
+                f"same: {listed(group)} are not all of one subcircuit. List only instances of the "
+                "same .subckt in a group."
+            )
     distributions: dict[str, str] = {}
     for bench in benches:
         for name, draw in bench.first.draws.items():
@@ -37,7 +44,10 @@ def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
 
 
 def warnings(benches: Sequence[Bench], options: Options) -> Iterator[Notice]:
-    """Warnings for an input that misses a bench, and for one part named differently in two."""
+    """Warnings for an input that some benches do not use, and for mismatch that they do not share.
+
+    The second is given where the benches place one subcircuit under different instance names.
+    """
     for name, values in options.inputs.items():
         lacking = [bench.path.name for bench in benches if name not in bench.uses]
         if len(values) > 1 and 0 < len(lacking) < len(benches):

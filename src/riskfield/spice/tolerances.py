@@ -36,9 +36,10 @@ class _Model:
         return re.sub(r"\W", "_", f"{self.line.name}_{key}_lot").lower()
 
     def lots(self) -> Iterator[str]:
-        """The `.param` lines that draw the model's `lot` tolerances.
+        """The `.param` lines that draw the model's `lot` tolerances, which all its devices share.
 
-        Each takes two, since a parameter that only names a random one is drawn once for all uses.
+        Each tolerance takes two lines. ngspice draws a random parameter anew at each use, but works
+        out only once a second parameter that names it.
         """
         for parameter in self.parameters:
             if shift := _shift(parameter, "lot"):
@@ -54,9 +55,11 @@ class _Model:
         return _PARAMETER.sub(r"\1=\2", self.line.text)
 
     def device(self, line: Line, word: re.Match[str]) -> list[str]:
-        """The card of an element that names the model at `word`, and a copy of the model for it.
+        """The card of an element that uses this model, and a copy of the model with its own draws.
 
-        A resistor's `r`, and the like, is a factor on its value, and no parameter to ngspice.
+        `word` is where `line` names the model. In PSpice a resistor model's `r` multiplies the
+        element's value, as do `c` and `l` for their kinds. ngspice does not read them so, and their
+        tolerance therefore goes on the element's value.
         """
         kind = line.word[0]
         name = f"{word[0]}_{line.word}"
@@ -85,7 +88,10 @@ class _Model:
 
 
 def _shift(parameter: re.Match[str], kind: str) -> str:
-    """The sum of random calls for a parameter's tolerances of one kind, `dev` or `lot`, or ""."""
+    """The sum of random calls for a model parameter's tolerances of one kind, or "" if it has none.
+
+    `kind` is PSpice's `dev`, drawn for each device, or `lot`, drawn once for all.
+    """
     calls = []
     for its_kind, distribution, size, percent in _TOLERANCE.findall(parameter[3]):
         reach = (
@@ -98,7 +104,7 @@ def _shift(parameter: re.Match[str], kind: str) -> str:
 
 
 def _scoped(lines: Sequence[Line]) -> Iterator[tuple[_Scope, Line]]:
-    """Each line that is no command, after the heads of the subcircuits round it."""
+    """Each line outside `.control` blocks, as (the `.subckt` lines that enclose it, the line)."""
     scope: _Scope = ()
     in_control = False
     for line in lines:
@@ -110,9 +116,9 @@ def _scoped(lines: Sequence[Line]) -> Iterator[tuple[_Scope, Line]]:
 
 
 def _is_understood(line: Line) -> bool:
-    """Whether a model has tolerances, all in a form that can be rewritten.
+    """Whether a `.model` card has PSpice `dev` or `lot` tolerances, and all can be rewritten.
 
-    Any other form keeps its tolerance, and is refused if the circuit uses it.
+    A card with one in any other form is left as it is, and is refused if the circuit uses it.
     """
     has_some = _MAY_HAVE.search(line.raw) and _PARAMETER.search(line.text)
     return bool(has_some) and not rules.DROPPED_TOLERANCE.search(_Model(line).plain)

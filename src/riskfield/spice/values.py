@@ -26,7 +26,10 @@ _NOTHING = 1e-200
 
 
 def _power(base: float, exponent: float) -> float:
-    """A power. That of a negative base is NaN unless it is even, since ngspice's modes differ."""
+    """`base` to the power `exponent`, or NaN for a negative base unless the exponent is even.
+
+    ngspice's compatibility modes differ on that case.
+    """
     return math.nan if base < 0 and exponent % 2 else base**exponent
 
 
@@ -97,9 +100,10 @@ def number(text: str) -> float | None:
 
 
 def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> Value:
-    """A function's value, with slopes by finite differences.
+    """The function's value at the arguments `parts`, with its derivative by each draw.
 
-    An unknown function, None, gives NaN.
+    The derivatives come from finite differences and the chain rule. An unknown function, None,
+    gives NaN.
     """
 
     def at(values: list[float]) -> float:

@@ -46,14 +46,15 @@ class DrawInfo:
 
 
 class Variant:
-    """A deck rewritten for one choice of the inputs that change its structure.
+    """A SPICE deck, rewritten for one choice of the inputs, such as a corner, that shape it.
 
     `inputs` are the study's factors, constants and conditions, each with its values, and `words`
-    has the values chosen here. `once`, `sections` and `same` are as under `[netlist]`.
+    has the values chosen here. `once` names the random parameters to draw once a chip, `sections`
+    has replacements for `.lib` sections, and `same` has groups of instances that share their draws.
 
-    `text` is the rewritten deck, with a placeholder for each of `draws` and each input in `uses`.
-    `circuit` is its start, up to the commands. `included` is the text of the file that it includes,
-    if it needs one.
+    `text` is the rewritten deck, with a placeholder for each draw, listed in `draws`, and for each
+    input that it uses, listed in `uses`. `circuit` is its start, up to the control commands.
+    `included` is the text of the file that it includes, if it needs one.
     """
 
     def __init__(
@@ -131,7 +132,7 @@ class Variant:
         self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
 
     def ending(self, commands: Iterable[str]) -> str:
-        """The text that follows `circuit` in a deck with these commands."""
+        """The end of the rewritten deck, after its circuit: these control commands, then `.end`."""
         return self._restored("\n".join(commands)) + "\n.end\n"
 
     def _list_results(self, lines: Sequence[Line]) -> None:
@@ -152,7 +153,10 @@ class Variant:
         return self.confinement.edited(line, line.text[:start] + sections[old])
 
     def _with_parts_set(self, lines: list[Line]) -> list[Line]:
-        """The lines with each part's value set by its namesake input, if that is no `.param`."""
+        """The lines, with each element such as `R1` set by the study's input of that name, if any.
+
+        An input is passed over if a placeholder already uses it, or if a `.param` has its name.
+        """
         free = {name.lower(): name for name in self._inputs if name not in self.uses}
         if not (parts := [part for part in self.parts if part.name.lower() in free]):
             return lines
@@ -165,7 +169,11 @@ class Variant:
         return [edits.get(line, line) for line in lines]
 
     def _filled(self, line: Line) -> Line:
-        """The line with each placeholder replaced by its word, or by a stand-in for its number."""
+        """The line with each `{{name}}` placeholder replaced, so that it can be parsed as SPICE.
+
+        An input that changes the deck's structure, such as a corner, gives its chosen value. Any
+        other gives a temporary name, which is turned back into the placeholder later.
+        """
 
         def filling(placeholder: re.Match[str]) -> str:
             name = placeholder[1]
@@ -200,7 +208,7 @@ class Variant:
         return self.with_placeholders(as_run(text, self.dialect))
 
     def with_placeholders(self, text: str) -> str:
-        """The text with placeholders back in place of their stand-ins."""
+        """The text with each `{{name}}` placeholder restored from its temporary parsing name."""
         return _STAND_IN.sub(lambda stand_in: self._stand_ins[int(stand_in[1])], text)
 
     def _expanded(self, block: Block, scale: float) -> Instance:
@@ -221,10 +229,11 @@ class Variant:
         return top
 
     def _named(self, top: Instance, originals: Mapping[Instance, str]) -> dict[Draw, str]:
-        """The name of each draw that has an effect, which is also described in `self.draws`.
+        """The name of each draw that has an effect. Each is also described in `self.draws`.
 
-        A name has the instance's path, the owner if that is needed, and the parameter. An instance
-        in `originals` takes the path given there, and so shares that instance's draws.
+        A name has the instance's path, the element or model if that is needed, and the parameter.
+        `top` is the whole circuit. An instance in `originals` takes the path given there, and so
+        shares the draws of the instance at that path.
         """
         names: dict[Draw, str] = {}
         origins = Counter[str]()
@@ -253,7 +262,10 @@ class Variant:
         return names
 
     def _obstacle(self, block: Block, name: str) -> str:
-        """A phrase for what in the deck may keep this input from acting, or "" if nothing does."""
+        """A phrase for what in the deck may keep the input `name` from having any effect, or "".
+
+        An example is an `alterparam` command that sets it again. `block` is the deck's top level.
+        """
         if name in self.parameters:
             if line := control.altered(block.control).get(name.lower()):
                 return f"alterparam sets it again ({line.place})"
@@ -272,7 +284,11 @@ class Variant:
 
 
 def _originals(top: Instance, same: Sequence[Sequence[str]]) -> dict[Instance, str]:
-    """The path of each copied instance's counterpart in the first member of its `same` group."""
+    """For each instance that shares another's draws, the path of that other instance.
+
+    Each group in `same` names instances that are one part. The later ones, and all that is nested
+    in them, take their paths from the first.
+    """
     instances = {instance.name: instance for instance in top.everyone() if instance.parent}
     originals: dict[Instance, str] = {}
     for first, *others in ([name.lower() for name in group] for group in same):

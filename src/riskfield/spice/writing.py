@@ -61,7 +61,10 @@ class Writer:
         return f"{{{{{self._names[draw]}}}}}" if draw and draw in self._names else "0"
 
     def _body(self, instance: Instance) -> list[_Piece]:
-        """The cards of an instance's block, after the subcircuits that are defined in it."""
+        """The cards that a subcircuit instance needs, each as (the original line, its new text).
+
+        The definitions of the subcircuits nested in it come first.
+        """
 
         def written(line: Line) -> str:
             is_call = line in instance.children
@@ -82,7 +85,10 @@ class Writer:
         ]
 
     def _call(self, instance: Instance, line: Line) -> str:
-        """The X line of a child instance. The subcircuit that it needs is recorded for writing."""
+        """The X line that places a subcircuit in `instance`, with its draws added as parameters.
+
+        The subcircuit's definition is recorded, to be written later.
+        """
         child = instance.children[line]
         card = instance.block.card(line)
         if all(inner.block.is_plain for inner in child.everyone()):
@@ -118,7 +124,7 @@ class Writer:
 
 
 def _home(instance: Instance) -> Instance:
-    """The ancestor of this instance whose block defines its subcircuit."""
+    """The enclosing instance, or the top level, in which this instance's `.subckt` is defined."""
     home = instance
     while home.block is not instance.block.parent and home.parent:
         home = home.parent

@@ -25,7 +25,11 @@ from riskfield.tables.units import is_rise
 
 @dataclass
 class Column:
-    """A column's cells, and the readings of them that are still possible."""
+    """A table column's cells, with the numbers that they give under each way to read them.
+
+    The ways differ in the decimal mark, and in whether a suffix M is milli or mega. `readings` has
+    those not yet ruled out.
+    """
 
     want: Wanted
     cells: Sequence[Cell]
@@ -58,7 +62,7 @@ class Column:
             raise self._unreadable(max(stops))
 
     def _read(self, convention: Convention) -> list[float]:
-        """The values, up to the first cell that this convention cannot read."""
+        """The column's numbers, up to the first cell that cannot be read in this number format."""
         values: list[float] = []
         optional = self.want.role == "response"
         no_values = {NO_VALUE, *self.options.failed_values} if optional else {NO_VALUE}
@@ -80,7 +84,7 @@ class Column:
         return values * scale if self.rise else values * scale + offset
 
     def as_written(self, values: Array) -> Array:
-        """The values, converted back to the table's unit."""
+        """The column's values, converted from the study's unit back to the table's."""
         scale, offset = self.change
         if (scale == 1).all() and not offset.any():
             return values
@@ -136,14 +140,22 @@ class Column:
             self.readings = {c: v for c, v in self.readings.items() if c.decimal == decimal}
 
     def keep_typical(self) -> None:
-        """Drop the readings that the stated distribution rules out, unless it rules out all."""
+        """Drop each way to read the column that puts its median outside the expected range.
+
+        The ways differ in the decimal mark or the meaning of M, and the range comes from the stated
+        distribution. If none fits, all are kept.
+        """
         if self.want.typical is not None:
             low, high = self.want.typical
             fitting = {c: v for c, v in self.readings.items() if low <= np.median(v) <= high}
             self.readings = fitting or self.readings
 
     def values(self) -> Array:
-        """The column's values in the study's unit. It is refused if two readings still differ."""
+        """The column's values in the study's unit.
+
+        The column is refused if its decimal mark, or the meaning of a suffix M, is still open and
+        changes a value.
+        """
         (first, values), *others = self.readings.items()
         for other, rival in others:
             differ = (values != rival) & ~np.isnan(values)
@@ -180,9 +192,10 @@ def _plain(cell: str, convention: Convention) -> float | None:
 
 
 def settle(columns: Sequence[Column], separator: str | None) -> dict[str, Array]:
-    """Each column's values by its name, with one decimal mark chosen for each.
+    """Each column's numbers by its name, after choosing a decimal point or comma for each.
 
-    A column's cells decide first, then its distribution, and then the other columns.
+    A column's own cells decide first, then the range that the study expects for it, and then the
+    other columns. `separator` is the one between the file's cells.
     """
 
     def proven() -> set[str]:

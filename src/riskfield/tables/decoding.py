@@ -24,9 +24,9 @@ _HEAD = 2**16
 
 
 def detect_encoding(stream: BinaryIO, names: Iterable[str] = ()) -> str:
-    """The encoding that the bytes declare or fit.
+    """The text encoding that the stream's byte-order mark declares, or that its bytes fit.
 
-    Of legacy ones, that which spells most `names`.
+    If it is no Unicode, this is the legacy code page in which most of the column `names` appear.
     """
     stream.seek(0)
     head = stream.read(_HEAD)
@@ -65,7 +65,7 @@ def check_encoding(encoding: str, source: str) -> str:
 
 
 def check_lines(stream: BinaryIO, source: str) -> None:
-    """Refuse too many lines below the first, or too long a line, without decoding any."""
+    """Refuse a text table that has too many rows or too long a line, without decoding it."""
     stream.seek(0)
     feeds = returns = 0
     while chunk := stream.read(MOST_LINE_BYTES):

@@ -30,7 +30,10 @@ def _is_name(word: str) -> bool:
 
 
 def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
-    """The names and then each run, as rows of cells. `title` names the file in errors."""
+    """The rows of an HSPICE measure file: first the column names, and then one for each run.
+
+    Each comes with its line number. `title` names the file in errors.
+    """
     cells: list[str] = []
     wraps: list[int] = []  # the words on each line of `cells`
     expected: list[int] = []  # the same for the names, where no title shows where they begin

@@ -20,7 +20,10 @@ ID = " id"  # the label under which a file's ids are read; no header can have th
 
 
 def id_columns(headers: Sequence[Sequence[str]]) -> list[str]:
-    """The title of each file's column of ids, among those that the study does not use, or []."""
+    """For each file, the title of the column that identifies its runs, or [] if a file has none.
+
+    `headers` has each file's column titles, with "" for those that the study uses.
+    """
     first, *rest = ([folded(title) for title in titles] for titles in headers)
     shared = [title for title in first if title and all(title in titles for titles in rest)]
     for title in shared:
@@ -31,7 +34,10 @@ def id_columns(headers: Sequence[Sequence[str]]) -> list[str]:
 
 
 def joined(first: Table, second: Table, key: str) -> Table:
-    """The runs of `first`, with the columns of `second` beside them. `key` names the ids."""
+    """One table with the runs of `first`, and the columns of `second` for the same runs.
+
+    `key` is the title of the column of run ids, or "" if none is known.
+    """
     title = f"{first.title} and {second.title}"
     notes = [*first.notes, *second.notes]
     rows, how = _paired(first, second, key, title)
@@ -55,7 +61,10 @@ def joined(first: Table, second: Table, key: str) -> Table:
 
 
 def _paired(first: Table, second: Table, key: str, title: str) -> tuple[Places, str]:
-    """For each run of `first` its row in `second`, or −1; and how they were paired."""
+    """For each run of `first` its row in `second`, or −1; and a phrase for how they were paired.
+
+    `key` is the title of the column of run ids, or "". `title` names both tables in errors.
+    """
     ids = _distinct(first, key)
     other_ids = _distinct(second, key)
     if (
@@ -112,7 +121,11 @@ def _is_id(title: str) -> bool:
 
 
 def _distinct(table: Table, key: str) -> dict[str, dict[str, int]]:
-    """The spare columns that could be ids, each as the row of every value."""
+    """The columns that could identify the table's runs, each as a map from value to row.
+
+    They are the id column `key` and the columns that the study does not use, if no value repeats in
+    them.
+    """
     columns: dict[str, Sequence[Cell]] = {key: table.labels[ID]} if key else {}
     for title, cells in table.others.items():
         if len(cells) == len(table):
@@ -125,9 +138,9 @@ def _distinct(table: Table, key: str) -> dict[str, dict[str, int]]:
 
 
 def _id(cell: Cell) -> str:
-    """A cell as an id, so that `7`, `007` and `7.0` are the same.
+    """A cell's text in a standard form for matching run ids, so `7`, `007` and `7.0` are the same.
 
-    A long one keeps all its digits.
+    A long whole number keeps all its digits.
     """
     text = str(cell).strip()
     if text.isascii() and text.isdecimal():

@@ -24,7 +24,7 @@ _STATISTICS = re.compile(
 
 @dataclass
 class Body:
-    """The wanted cells of every run, and an account of the other rows."""
+    """A table's runs, as the cells in the study's columns, and why any other row was left out."""
 
     start: Start
     wanted: Sequence[Wanted]
@@ -58,7 +58,11 @@ class Body:
         self.left_out.setdefault(reason, []).extend(numbers)
 
     def _enter(self, number: int, header: Header, *, strict: bool) -> None:
-        """Start a block of runs under this header. With `strict`, a missing column is refused."""
+        """Find the study's columns in the header at row `number`, to read the rows below it by.
+
+        With `strict`, a missing column is refused. Without it, the rows under such a header are
+        left out.
+        """
         matched = header.match(self.wanted)
         place = self.start.sheet.place(number)
         self._end_block()
@@ -149,7 +153,10 @@ class Body:
             self.whole.append(cells)
 
     def others(self) -> dict[str, list[Cell]]:
-        """The first runs' cells in the columns that the study does not name."""
+        """The cells of each column that the study does not name, by its title.
+
+        Of a large table, only the first rows are given.
+        """
         titles = self.start.header.titles
         unused = self.start.header.unmatched(self.wanted)
         return {
@@ -164,7 +171,10 @@ class Body:
         self._tail = []
 
     def _end_block(self) -> None:
-        """Leave out statistics and remarks below the runs. A bad run stays, to be refused."""
+        """Drop the footer rows, such as a mean or a remark, that follow the runs under one header.
+
+        A last row that is only a faulty run is kept, so that it is refused later.
+        """
         # `min` and `max` alone may name corner runs; beside a mean or a total they do not.
         summary = any((word := _statistic(cells)) and not word[2] for _, cells in self._tail)
         tail = self._tail
@@ -181,7 +191,7 @@ class Body:
 
 
 def _statistic(cells: Sequence[Cell]) -> re.Match[str] | None:
-    """The word that labels a row as a statistic of the rows above it."""
+    """The match of a word such as `mean` or `total` in the row's first filled cell, or None."""
     first = next((cell for cell in cells if cell != ""), "")
     return _STATISTICS.fullmatch(first.strip()) if isinstance(first, str) else None
 

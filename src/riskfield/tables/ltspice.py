@@ -19,7 +19,10 @@ def fits(head: Sequence[str]) -> bool:
 
 
 def rows(lines: Iterator[Line], title: str) -> Iterator[Row]:
-    """The names and then each step, as rows of cells. `title` names the file in errors."""
+    """The rows of a stepped LTspice log: first the column names, and then one for each `.step`.
+
+    Each comes with its line number. `title` names the file in errors.
+    """
     steps: list[tuple[int, dict[str, str]]] = []
     names: dict[str, None] = {}
     aborted: set[int] = set()

@@ -17,7 +17,10 @@ _LONGEST_NAME = 300
 
 @dataclass(frozen=True)
 class Wanted:
-    """A column to look for. A label is optional, and is kept as text."""
+    """A column that the study looks for in a table.
+
+    One whose role is "label" may be missing, and is kept as text.
+    """
 
     name: str
     role: Literal["factor", "response", "label"]
@@ -35,7 +38,7 @@ class Wanted:
 
 
 def tidy(text: str) -> str:
-    """Text without invisible characters, surplus spaces, or a choice of Unicode form."""
+    """The text in Unicode form NFKC, without invisible characters or surplus spaces."""
     return " ".join(unicodedata.normalize("NFKC", text).translate(_INVISIBLE).split())
 
 
@@ -69,7 +72,10 @@ def split_unit(text: str) -> tuple[str, str]:
 
 
 def descriptions(cells: Sequence[object]) -> dict[str, str]:
-    """The names that a comment gives to column ids."""
+    """The column names in a comment row such as `P1 - Length`, by their ids such as `P1`.
+
+    Ansys Workbench writes such a row above a header that has only the ids.
+    """
     matches = (_DESCRIBED.fullmatch(cell.strip()) for cell in cells if isinstance(cell, str))
     return {match[1]: match[2] for match in matches if match}
 
@@ -93,7 +99,10 @@ class Header:
                 self._spellings.setdefault(spelling.casefold(), {})[index] = spelling, its_unit
 
     def match(self, wanted: Sequence[Wanted]) -> dict[str, dict[int, str]]:
-        """For each name that is found, its columns with their units. More than one is a clash."""
+        """For each wanted name in this header, the index and the unit of every column that fits it.
+
+        A name with more than one column is ambiguous, which is left to the caller.
+        """
         keys = [folded(want.sought) for want in wanted]
         matched = {}
         counts = Counter(keys)
@@ -136,6 +145,6 @@ def one_by_one(wanted: Sequence[Wanted], headers: Iterable[Header]) -> list[Want
 
 
 def bare(title: str) -> str:
-    """A title without its unit. Brackets that touch the name, as in V(out), are part of it."""
+    """A column title without its unit. Brackets that touch the name, as in V(out), are kept."""
     name = split_unit(title)[0]
     return title if title.startswith(name + "(") else name

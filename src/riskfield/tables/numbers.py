@@ -42,7 +42,7 @@ _GRAMMARS = {".": _grammar(".", ", '"), ",": _grammar(",", ". '")}
 
 
 class Unclear(ValueError):
-    """Raised for text that has two readings. The message names both, and says what to write."""
+    """Raised for a number that can be read in two ways. The message says what to write instead."""
 
 
 def looks_numeric(cell: object) -> bool:
@@ -57,7 +57,12 @@ def is_failure(cell: str) -> bool:
 
 
 def check_temperature(text: str, taken: float, other: float, figure: float | None) -> None:
-    """Refuse a temperature that would fit the study far better as a rise, or a rise as a level."""
+    """Refuse a value that seems to mistake a temperature for a temperature difference, or back.
+
+    Only a temperature takes an offset when its unit is converted. `taken` is the value as
+    converted, and `other` what the opposite choice gives. It is refused if `other` is far nearer to
+    `figure`, the study's limit or typical value. `text` names the value in the message.
+    """
     if figure is not None and _NEARER * abs(other - figure) < abs(taken - figure):
         raise Unclear(
             f"{text} could be {taken:.6g} or {other:.6g}, as a temperature or a rise in one. Give "
@@ -66,7 +71,12 @@ def check_temperature(text: str, taken: float, other: float, figure: float | Non
 
 
 def check_prefix(unit: str, middle: float, figure: float | None) -> None:
-    """Refuse a column in `ps` where the study states no unit, and its figure looks like seconds."""
+    """Refuse a column in a unit such as `ps` if the study, with no unit, seems to mean seconds.
+
+    `middle` is the column's median size, and `figure` the study's limit or typical value. The
+    column is refused if `middle` comes much nearer to `figure` once it is converted to the unit
+    with no prefix.
+    """
     prefix, base = prefixed(unit) or ("", "")
     other = middle * 10.0 ** PREFIXES.get(prefix, 0)
     if _decades(middle, figure) - _decades(other, figure) >= _IN_A_COLUMN:
@@ -78,7 +88,7 @@ def check_prefix(unit: str, middle: float, figure: float | None) -> None:
 
 @dataclass(frozen=True)
 class _Written:
-    """A number as it stands, and the text after it."""
+    """A number as a cell writes it: its digits, its exponent, and any suffix or unit after it."""
 
     text: str
     digits: str
@@ -93,7 +103,7 @@ class _Written:
 
 @dataclass(frozen=True)
 class Convention:
-    """One way to read the values of one quantity."""
+    """A number format for one quantity: its decimal mark, what a suffix M means, and its unit."""
 
     decimal: str = "."
     suffix_m: str | None = None  # what a bare M means: "milli" or "mega"
@@ -103,7 +113,10 @@ class Convention:
     settled: Mapping[tuple[str, bool], Meaning] = field(default_factory=dict, compare=False)
 
     def read(self, cell: str) -> float | None:
-        """The number in this unit, or None if the text is not one. It may raise `Unclear`."""
+        """The cell's number, converted to `self.unit`, or None if the text is no number.
+
+        It raises `Unclear` if the text can be read in two ways.
+        """
         if (written := self._parsed(cell)) is None:
             return None
         meaning = self.settled.get((written.tail, written.spaced)) or self._chosen(written, _ALONE)
@@ -116,7 +129,11 @@ class Convention:
         return value if math.isfinite(value) else math.nan
 
     def for_column(self, cells: Iterable[object]) -> "Convention":
-        """This convention with each suffix settled for a whole column, by its median cell."""
+        """A copy of this number format, with one meaning for each suffix in a column's cells.
+
+        A suffix such as `m` could be milli or metres. The cell of median size among those that have
+        it decides for them all.
+        """
         groups: dict[tuple[str, bool], list[_Written]] = {}
         for cell in islice(cells, _SETTLING):
             if isinstance(cell, str) and (number := self._parsed(cell)) and number.size:
@@ -141,9 +158,10 @@ class Convention:
         return _Written(text, digits, int(exponent or bare_exponent or 0), tail or "", bool(space))
 
     def _chosen(self, written: _Written, margin: float) -> Meaning | None:
-        """The meaning of a number's suffix, or None if it has none. Raises `Unclear` if it is open.
+        """The conversion that a number's suffix or unit stands for, or None if none fits.
 
-        The study's figure decides only for a reading that is `margin` decades nearer to it.
+        Of several, one is chosen only if its value is `margin` powers of ten nearer than the others
+        to the study's limit or typical value. If the choice stays open, this raises `Unclear`.
         """
         possible = meanings(written.tail, self.unit, self.suffix_m, written.spaced)
         if not possible and not self.unit and is_unit(written.tail):
@@ -176,7 +194,7 @@ class Convention:
 
 
 def _decades(value: float, figure: float | None) -> float:
-    """The decades between a value's size and the figure's, or 0 if there is no figure."""
+    """The powers of ten between the sizes of `value` and `figure`, or 0 if either is 0 or None."""
     if not figure or not value:
         return 0.0
     return abs(math.log10(abs(value)) - math.log10(abs(figure)))

@@ -124,7 +124,10 @@ def _read(start: Start, wanted: Sequence[Wanted], options: TableOptions) -> Tabl
 def _unit_change(
     body: Body, index: int, options: TableOptions, notes: list[Notice], warnings: list[Notice]
 ) -> tuple[str, tuple[Array, Array]]:
-    """The column's unit, and each row's scale and offset to the study's."""
+    """The unit of the wanted column at `index`, and each row's scale and offset to the study's.
+
+    A conversion is reported in `notes`, and units that cannot be converted in `warnings`.
+    """
     want = body.wanted[index]
     unit = ""
     change = np.ones(len(body.rows)), np.zeros(len(body.rows))
@@ -154,7 +157,11 @@ def _unit_change(
 
 
 def _with_its_m(unit: str, target: str, name: str, options: TableOptions) -> str:
-    """A heading's unit, with a capital M such as that of `MA` settled as milli or mega."""
+    """A column's unit, respelt so that a capital M, as in `MA`, is plainly milli or mega.
+
+    `target` is the study's unit for the column `name`. Where both could be meant, the option
+    `suffix_m` decides, and without it the column is refused.
+    """
     if unit == target or len(readings := milli_or_mega(unit, target)) < 2:
         return unit
     if options.suffix_m is None:

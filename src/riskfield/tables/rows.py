@@ -31,7 +31,7 @@ class Sheet:
         return self.source if self.name is None else f"{self.source}, sheet {self.name!r}"
 
     def head(self, count: int) -> list[Row]:
-        """The first `count` rows."""
+        """The sheet's first `count` rows, each with its number."""
         with closing(self.rows()) as rows:  # type: ignore[type-var]
             return list(islice(rows, count))
 

@@ -14,7 +14,7 @@ _CUSTOMARY = re.compile(r"-1|-?99+(\.9+)?|-?[\d.]+e\+([2-9]\d|\d{3})")  # suspec
 
 
 def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Notice]:
-    """A warning for each value that seems to stand for a failed run in these response columns.
+    """A warning for each value, such as −1, that seems to mark failed runs in response columns.
 
     `others` are the table's other columns, which may be outputs, and may be shorter.
     """
@@ -36,7 +36,11 @@ def dummies(responses: Sequence[Array], others: Sequence[Array]) -> Iterator[Not
 
 
 def _is_dummy(value: float, response: Array, rest: Sequence[Array]) -> bool:
-    """Whether a value lies far from a response's others, or fills those rows of another column."""
+    """Whether a value that repeats in a response column seems to mark failed runs.
+
+    It does if it lies far from the column's other values, or if one of the table's other columns,
+    `rest`, mostly has it in the same rows.
+    """
     rows = response == value
     alike = [
         column
@@ -53,6 +57,6 @@ def _is_dummy(value: float, response: Array, rest: Sequence[Array]) -> bool:
 
 
 def _gap(value: float, column: Array) -> float:
-    """The distance to the nearest other value, over the range of the others."""
+    """The distance from `value` to a column's nearest other value, over the others' range."""
     others = column[np.isfinite(column) & (column != value)]
     return float(np.abs(others - value).min() / (np.ptp(others) or 1e-300)) if len(others) else 0

@@ -35,7 +35,11 @@ _MOST_JOINED = 20  # lines that one quoted cell may span
 
 @contextmanager
 def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Iterator[list[Sheet]]:
-    """The candidate sheets of a path, of `-` for standard input, or of columns in memory."""
+    """Each way to read a source as rows of cells: a workbook's sheets, or text at each separator.
+
+    `source` is a path, `-` for standard input, or columns in memory. `names` are the expected
+    column names, which help to find a text's encoding.
+    """
     if not isinstance(source, str | PathLike):
         yield [_frame(source)]
         return
@@ -52,7 +56,10 @@ def open_sheets(source: Any, options: TableOptions, names: Iterable[str]) -> Ite
 
 
 def _text_sheets(lines: Callable[[], Iterator[Line]], title: str) -> list[Sheet]:
-    """The candidate sheets of a text: one in a simulator's layout, or one for each separator."""
+    """Each way to split a text into rows of cells: one for each separator that it might use.
+
+    An HSPICE measure file or an LTspice log has just one way, its own.
+    """
     with closing(lines()) as numbered:  # type: ignore[type-var]
         head = [line[:_LONGEST_SNIFFED] for _, line in islice(numbered, _SNIFFED)]
     for layout in (hspice, ltspice):
@@ -137,7 +144,10 @@ def _spaced(lines: Iterator[Line], separator: str) -> Iterator[Row]:
 
 
 def _cut(lines: Iterator[Line], separator: str) -> Iterator[Row]:
-    """Cells between separators. A stray quote spoils one line, and never swallows those below."""
+    """The lines as numbered rows of cells, split at the separator, with quotes read as in CSV.
+
+    A stray quote spoils one line, and never swallows those below.
+    """
     ahead: deque[Line] = deque()
     while current := ahead.popleft() if ahead else next(lines, None):
         number, line = current
@@ -161,7 +171,7 @@ def _cut(lines: Iterator[Line], separator: str) -> Iterator[Row]:
 
 
 def _frame(table: Any) -> Sheet:
-    """The sheet of a mapping of columns, a pandas or Polars frame, or a list of mappings."""
+    """A mapping of columns, a pandas or Polars frame, or a list of mappings, as rows of cells."""
     title = "the table"
     if isinstance(table, list | tuple) and all(isinstance(row, Mapping) for row in table):
         keys = dict.fromkeys(key for row in table for key in row)

@@ -17,10 +17,10 @@ _SAMPLE = 20  # rows below a header that show whether the separator is right
 
 @dataclass(frozen=True)
 class Start:
-    """A candidate header row, and how well it fits.
+    """A row that may be a table's header, and how well it fits.
 
-    `matched` counts the wanted names in it. `regularity` says whether numbers lie below it, and
-    then how many cells speak for it.
+    `matched` counts the study's column names in it. `regularity` is a pair for ranking: whether the
+    next rows of its width hold numbers, and the count of those numbers plus its own cells.
     """
 
     sheet: Sheet
@@ -51,7 +51,7 @@ def _starts(sheet: Sheet, wanted: Sequence[Wanted]) -> Iterator[Start]:
 
 
 def _best_start(sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
-    """The header that has most of the wanted names, or else most numbers below it."""
+    """The likeliest header row in any sheet: that with most `needed` names, then numbers below."""
     bests = []
     for sheet in sheets:
         starts = list(_starts(sheet, needed))
@@ -100,7 +100,10 @@ def find_start(sheets: Sequence[Sheet], wanted: Sequence[Wanted], header: Sequen
 
 
 def _under(header: Sequence[str], sheets: Sequence[Sheet], needed: Sequence[Wanted]) -> Start:
-    """The start of the sheet whose fullest row of numbers is as wide as the given names."""
+    """A header row made of the given names, put above a table that has none.
+
+    The sheet taken is the first whose row with most numbers has one cell for each name.
+    """
     names = [name or f"column {index}" for index, name in enumerate(header, 1)]
     for sheet in sheets:
         shapes = [(sum(map(looks_numeric, c)), width_of(c)) for _, c in sheet.head(_HEAD)]

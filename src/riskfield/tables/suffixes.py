@@ -19,7 +19,10 @@ _MILLI_OR_MEGA = re.compile(r"M([FHAVSM]|OHMS?)?|mhz")
 
 @dataclass(frozen=True)
 class Meaning:
-    """One reading of a suffix: a power of ten, which keeps digits exact, and a change of unit."""
+    """One thing that the text after a number may mean: a power of ten, and a change of unit.
+
+    The power is kept apart so that the number's digits stay exact.
+    """
 
     power: int = 0
     change: Change = Change()  # noqa: RUF009, it is immutable
@@ -32,7 +35,11 @@ class Meaning:
 
 @lru_cache(maxsize=1024)
 def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[Meaning, ...]:
-    """Every way to read `tail` in `unit`. `spaced` tells that a space stood before it."""
+    """All that `tail`, the suffix or unit after a number, may mean for a value wanted in `unit`.
+
+    `suffix_m` is "milli" or "mega" if the study says what M means. `spaced` says that a space stood
+    between the number and `tail`.
+    """
     tail, unit = tidy(tail), tidy(unit)
     if tail in ("m", "F") and not spaced and prefixed(unit) and conversion(tail, unit):
         # To SPICE these are no metres or farads. Whole farads are the rarer of the two.
@@ -62,9 +69,10 @@ def _spellings(tail: str, unit: str) -> dict[str, str]:
 
 
 def milli_or_mega(given: str, unit: str) -> dict[str, str]:
-    """Both spellings of a heading's unit, if it is open which is meant beside the study's `unit`.
+    """The milli and the mega spelling of a column's unit such as `MA`, or {} if it is not in doubt.
 
-    It is not open where the study is itself in thousands or more.
+    `given` is the column's unit, and `unit` the study's. There is no doubt if the study's unit
+    itself has a prefix of kilo or more.
     """
     given = tidy(given)
     stated = prefixed(unit)
@@ -76,9 +84,9 @@ def milli_or_mega(given: str, unit: str) -> dict[str, str]:
 
 
 def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:
-    """The readings of `tail` as a SPICE suffix.
+    """What `tail`, the text after a number, may mean as a SPICE suffix, for a value in `unit`.
 
-    `5n` in ps could be 5 ns, or a billionth of 5 ps.
+    There are two meanings if `unit` has a prefix: `5n` in ps could be 5 ns, or a billionth of 5 ps.
     """
     power = _SUFFIXES[tail.lower()]
     stated = prefixed(unit)
@@ -90,7 +98,7 @@ def _as_suffix(tail: str, unit: str) -> tuple[Meaning, ...]:
 
 
 def _as_unit(tail: str, unit: str) -> tuple[Meaning, ...]:
-    """The readings of `tail` as a unit, which convert a number to `unit`."""
+    """The conversions to `unit` that are possible if `tail`, the text after a number, is a unit."""
     if unit.endswith("s") and re.fullmatch("[FPNU]S", tail):
         tail = tail.lower()
     given, wanted = prefixed(tail), prefixed(unit)

@@ -15,7 +15,7 @@ COUNTERS |= {"run_id", "sample_id", "iteration", "trial", "#", "nr"}
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by the study's names. A response is NaN where a run gave none."""
+    """A table of runs, as columns by the study's names. A response is NaN where a run gave none."""
 
     title: str
     columns: dict[str, Array]

@@ -55,7 +55,10 @@ def is_rise(name: str, *units: str) -> bool:
 
 
 def prefixed(unit: str) -> tuple[str, str] | None:
-    """A unit's prefix and base, such as (`k`, `Hz`), or None if its base is not among `BASES`."""
+    """A unit's prefix and base, such as (`k`, `Hz`), or None if the base is not a common SI one.
+
+    The bases that count are listed in `BASES`.
+    """
     unit = re.sub(r"(?i)ohms?$", "ohm", re.sub(r"(?i)hz$", "Hz", tidy(unit)))
     for length in (0, 1, 3):
         prefix = unit[:length]
@@ -107,7 +110,10 @@ def is_celsius(text: str) -> bool:
 
 
 def _turns(source: str, target: str) -> float | None:
-    """The factor that Pint leaves out between an angular speed and a count of turns."""
+    """The factor, a power of 2π, that Pint leaves out between units such as rpm and Hz.
+
+    It is 1 if both units or neither hold an angle, and None if the factor cannot be told.
+    """
     source_angle, target_angle = (
         dict(_quantity(unit).to_root_units().unit_items()).get("radian", 0)
         for unit in (source, target)

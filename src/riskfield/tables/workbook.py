@@ -49,7 +49,7 @@ def is_workbook(stream: BinaryIO) -> bool:
 
 @contextmanager
 def unpacked(stream: BinaryIO, title: str) -> Iterator[dict[str, Callable[[], Iterator[Any]]]]:
-    """For each sheet's name, a function that gives its numbered rows."""
+    """For each sheet of a workbook, by its name, a function that gives its numbered rows."""
     if _unpacked_size(stream) > limits.MOST_UNPACKED_BYTES:
         raise too_large(title, limits.MOST_UNPACKED_BYTES, "bytes when unpacked")
     with tempfile.TemporaryDirectory() as name:

@@ -19,7 +19,7 @@ def _cell(value: object) -> str:
 
 
 def unescaped(cell: str) -> str:
-    """A word without the apostrophe that `as_csv` puts before it."""
+    """A cell's text without the apostrophe that our CSV files put before `=`, `+`, `-` or `@`."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
