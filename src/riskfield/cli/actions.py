@@ -135,7 +135,10 @@ def ready_to_run(
     start_over: bool,
     reuse: bool,
 ) -> None:
-    """Check the options of `run`, and only then do to the stored runs what the flags say."""
+    """Check the options of `riskfield run`, then apply --keep-runs, --start-over or --reuse.
+
+    The check comes first, so that a wrong option leaves the stored runs as they were.
+    """
     _one_of(keep_runs, start_over, reuse)
     campaign = campaign_of(study)
     assert campaign.file

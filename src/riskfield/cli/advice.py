@@ -14,7 +14,10 @@ from riskfield.study.result import Result
 
 
 def changes(path: Path, settings: Sequence[str], wanted_yield: float | None) -> tuple[Any, Any]:
-    """The factors and the specs as the `--set` options change them."""
+    """The factors and the specs of the study file at `path`, as the `--set` options change them.
+
+    `settings` are those options, such as `R1.std=50`. Without any, `wanted_yield` must be given.
+    """
     if not settings and wanted_yield is None:
         raise InputError("Say what changes, as in --set R1.std=50, or ask for --yield 99.9%.")
     return edits.edited(StudyFile.load(path), settings)

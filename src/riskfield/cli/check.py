@@ -53,7 +53,11 @@ def check(path: Path, report: Path | None) -> None:
 def _show_nominal(
     file: StudyFile, ledger: Ledger, outcome: Outcome, folder: Path, report: Path | None
 ) -> None:
-    """Print the nominal run, and write its page. A measure with no value is still drawn."""
+    """Print the results of the run at the nominal point, and raise an error if it failed.
+
+    With a `report` path, it first writes a web page of the run. That page draws the waveforms even
+    if a formula on them has no value.
+    """
     program = Program.of(file)
     trial = ledger.judged(
         ended(Trial(0, nominal_point(file.problem), "told"), outcome), outcome.arrays

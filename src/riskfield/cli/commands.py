@@ -81,7 +81,7 @@ def init(
 
 @app.command()
 def check(study: StudyPath, report: Report = None) -> None:
-    """Echo the factors and specs, and try the simulator once."""
+    """Show the study's factors and specs, and try the simulator once."""
     from riskfield.cli import check
 
     check.check(study, report)
@@ -145,7 +145,7 @@ def run(
     report: Report = None,
     corners: Corners = None,
 ) -> None:
-    """Drive the simulator until the risk is sure. Run it again to resume."""
+    """Run the simulator until the risk is known well enough. Run it again to resume."""
     from riskfield.cli import actions, output, progress
     from riskfield.study.study import Study
 

@@ -33,7 +33,10 @@ def remark(notes: Iterable[Notice], warnings: Iterable[Notice]) -> None:
 
 @dataclass(frozen=True)
 class Outlet:
-    """Where a result goes. The paths are checked at once, before any run is paid for."""
+    """Where a command's result goes: standard output, a web page, and a file of worst-case parts.
+
+    The paths are checked at once, before any run is paid for.
+    """
 
     json: bool
     report: Path | None
@@ -55,9 +58,10 @@ class Outlet:
             raise InputError(f"{self.report}: --report and --corners both name it. Give two names.")
 
     def show(self, result: Result, words: str = "", more: Mapping[str, Any] | None = None) -> None:
-        """Print the result, or `words` for it, write its files, and exit as its verdict calls for.
+        """Print the result, write any files asked for, and exit if the verdict calls for it.
 
-        `more` has further keys for the JSON.
+        `words` is printed in place of the usual summary, if given. `more` has further keys for the
+        JSON.
         """
         if self.json:
             print(json.dumps({**result.to_dict(), **(more or {})}, indent=2, allow_nan=False))

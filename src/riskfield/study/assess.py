@@ -41,11 +41,13 @@ def assess(
     eta: Any = None,
     sigma: float = SIGMA,
 ) -> Result:
-    """The risk that these runs give: a table's path, a mapping of columns, or a DataFrame.
+    """The problem's risk from finished runs: a table's path, a mapping of columns, or a DataFrame.
 
-    `method="mle"` is the paper's single field. `precision` and `max_risk` only say when the runs
-    count as enough. `eta` is the distribution of the tolerance α, uniform by default. A response
-    with no limit gets its values at `sigma`.
+    `method="mle"` uses one Gaussian process for each response, fitted by maximum likelihood as in
+    the paper by Oger, Lesigne and Leduc. `precision` and `max_risk` only say when the runs count as
+    enough. `eta` is the distribution of the paper's tolerance α, uniform by default: a part counts
+    as failing if its membership is above α. A response with no limit gets its values at `sigma`:
+    the quantiles whose tails are those of a normal at so many standard deviations.
     """
     goal, seed = Goal(precision, max_risk, sigma=sigma), checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
@@ -86,7 +88,11 @@ def assess(
 def _fitted(
     rows: Rows, method: Method, seed: int, goal: Goal
 ) -> tuple[Estimate, Goal, Findings | None]:
-    """The estimate and goal for a table's rows, and the findings of any specs with no limit."""
+    """The estimate fitted to a table's rows, its goal, and the findings for specs with no limit.
+
+    The findings are None if every spec has a limit. If no spec has one, the estimate and the goal
+    are those of the findings, which give far quantiles in place of a risk.
+    """
     problem, unlimited = rows.problem, None
     characterising.require_limits(problem, goal)
     if problem.open_specs:
@@ -103,7 +109,10 @@ def _fitted(
 
 
 def require_runs(estimate: Estimate, place: str) -> None:
-    """Refuse an estimate that had too few runs to say anything."""
+    """Refuse an estimate in which some response had too few runs to fit a surrogate.
+
+    `place` names the table or the store of the runs, for the message.
+    """
     runs, start = estimate.runs, min(max(10, 5 * estimate.problem.space.size), 100)
     for name, response in estimate.responses.items():
         if not all(branch.surrogate.diagnostics.runs for branch in response.branches):
@@ -126,7 +135,7 @@ def _hashes(runs: Any) -> dict[str, str]:
 
 
 def checked_seed(problem: Problem, seed: int | None, method: str) -> int:
-    """Check the arguments that all ways to a result share, and give the seed to use."""
+    """Check the arguments that `assess` and `Study` share, and give the seed to use."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"The problem is {problem!r:.60}. Give rf.Problem(…) or rf.Problem.load(path)."

@@ -35,7 +35,11 @@ from riskfield.study.storage.store import STOPS, Store
 
 
 def _searches(problem: Problem, setup: Setup) -> tuple[Search, Search | None]:
-    """The search for a problem; and a second one if only some of its specs have no limit."""
+    """The objects that fit the surrogates and choose the runs: a main one, and a second or None.
+
+    There is a second if some specs have a limit and some have none. It looks for the far quantiles
+    of those that have none.
+    """
     if not problem.open_specs:
         return (Optimising if problem.variables else Search)(problem, setup), None
     if len(problem.open_specs) == len(problem.specs):
@@ -44,14 +48,16 @@ def _searches(problem: Problem, setup: Setup) -> tuple[Search, Search | None]:
 
 
 def _at_points(trials: Iterable[Trial], points: Mapping[int, dict[str, Any]]) -> list[Trial]:
-    """The trials that have an entry in `points`, by their ids, with that point."""
+    """Copies of the trials whose ids are keys of `points`, each moved to its point there."""
     return [replace(trial, point=points[trial.id]) for trial in trials if trial.id in points]
 
 
 class Campaign:
-    """A study's store, problem, settings and searches, which asking, telling and running share.
+    """A study's changing state, which `Study.ask`, `Study.tell` and `Study.run` share.
 
-    Other code reads its fields, and changes them only through its methods.
+    It holds the store of runs, the problem, the settings, and the searches, which fit the
+    surrogates and choose the runs. Other code reads its fields, and changes them only through its
+    methods.
     """
 
     def __init__(self, problem: Problem, store: Store, setup: Setup) -> None:
@@ -84,7 +90,10 @@ class Campaign:
         self.search, self.sigma_search = _searches(problem, self.setup)
 
     def configure(self, **changes: Any) -> None:
-        """Replace fields of the `setup`. If any differs, the searches forget their fits."""
+        """Change the study's settings, such as its goal. If any differs, the cached fits are lost.
+
+        Each keyword is a field of `Setup`.
+        """
         if (setup := replace(self.setup, **changes)) != self.setup:
             self.setup = setup
             self.search, self.sigma_search = _searches(self.problem, setup)
@@ -108,12 +117,18 @@ class Campaign:
             self._set_problem(self.problem)
 
     def expand_factors(self, names: Iterable[str]) -> None:
-        """Give the simulator these factors: members of groups, or ones that formulas use too."""
+        """Count the named factors among those that the simulator is given.
+
+        A name may be one that matches a pattern such as `cell*`, or one that only formulas used.
+        """
         names = list(names)
         self._set_problem(self.problem.among(names).simulating(names))
 
     def pass_to_simulator(self, name: str) -> None:
-        """Pass a factor to the simulator. Stored runs never read it, and get its median."""
+        """From now on, pass this factor to the simulator. Earlier runs are stored with its median.
+
+        The simulator did not read the factor in those runs, so any value is true of them.
+        """
         self.expand_factors([name])
         marginal = self.problem.marginal(name)
         median = {name: marginal.shown(marginal.median())}
@@ -143,7 +158,11 @@ class Campaign:
         return self.store.history(self._question)
 
     def update(self) -> ByModel:
-        """Bring the problem up to date with the stored runs, and give them by their model."""
+        """Bring the problem up to date with the stored runs, and give those runs in three lists.
+
+        The runs show which responses are arrays. The lists are the runs of today's simulator, of
+        the cheap model, and at earlier constants.
+        """
         if (problem := with_stored_arrays(self.problem, self.store)) is not self.problem:
             self._set_problem(problem)
         if self.store.is_locked:
@@ -171,7 +190,11 @@ class Campaign:
         return EquivalenceCheck(self.file, self.program, self.ledger, scheduler)
 
     def advance(self, room: Room, failures_in_a_row: int = 0) -> tuple[list[Trial], str | None]:
-        """Decide what to do next. Give the new runs, stored as pending, and any reason to stop."""
+        """The study's next runs, now stored as pending, and its reason to stop or None.
+
+        `room` says how many runs may be asked for. `failures_in_a_row` counts the latest runs that
+        gave no result.
+        """
         runs = self.update()
         refuse_faults(self.problem, runs.true)
         cheap = CheapPlan(self.cheap, self.search, runs) if self.cheap else None
@@ -199,7 +222,7 @@ class Campaign:
         self.ledger.save(trial, arrays)
 
     def record_stop(self, reason: str) -> ByModel:
-        """Remember why a `run` stopped, and give its runs."""
+        """Store why `Study.run` stopped, and give all stored runs, by the model that made them."""
         runs = self.update()
         self.last_stop = runs, reason
         if runs.true:
@@ -208,7 +231,10 @@ class Campaign:
         return runs
 
     def tell(self, trial: int | Trial | Mapping[str, Any], outcome: Outcome, replace: bool) -> None:
-        """Store the outcome of a trial, given by its id or itself, or of any point."""
+        """Store a run's outcome. `trial` is a `Trial`, a trial's id, or the inputs' values by name.
+
+        With `replace`, the outcome may correct an earlier result.
+        """
         with self.writing():
             if isinstance(trial, Mapping) and not self.store.trials():
                 self.expand_factors(trial)
@@ -223,9 +249,10 @@ class Campaign:
                 self.save(changed, outcome.arrays)
 
     def keep_runs(self, scheduler: str | None) -> None:
-        """Make the stored runs today's, if two of them come out the same again.
+        """Let the stored runs count after a change, if two of them repeat with the same results.
 
-        That covers a changed simulator, and constants that the latest runs or the study lack.
+        The change may be to the simulator, or a constant may have been added to the study or taken
+        out of it. `scheduler` is the address of a Dask cluster for the repeats.
         """
         with self.store.locked():
             identity.check_factors(self.store, self.problem)

@@ -32,7 +32,11 @@ def values(problem: Problem, trial: Trial, title: str) -> Grid:
 
 
 def sources(problem: Problem, arrays: Mapping[str, Vector]) -> Grid:
-    """Where each array was read, and its axis. A name that was only printed again is left out."""
+    """A table of one run's arrays, with the source, the size and the axis of each.
+
+    A number that the simulator merely printed several times is left out, unless the problem uses
+    it.
+    """
     used = {name.casefold() for name in problem.outputs}
     rows = [
         [name, array.source, _size(array), _axis(array)]

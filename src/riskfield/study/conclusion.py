@@ -36,7 +36,10 @@ from riskfield.study.storage.provenance import ByModel
 
 @dataclass(frozen=True)
 class _Answer:
-    """What one search makes of the finished runs, and its reason to stop if it has one."""
+    """An estimate from the finished runs, with the reason to stop if no more runs are needed.
+
+    `modes` are the failure modes that the audit's runs show, and the surrogates do not.
+    """
 
     estimate: Estimate
     stop_reason: str | None
@@ -54,7 +57,7 @@ class _Answer:
 
 @one_blas_thread()
 def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
-    """The study's result from these runs. `reason` is why a `run` stopped, if one just did."""
+    """The study's result from these runs. `reason` is why `Study.run` stopped, if it just did."""
     search, ledger, store = campaign.search, campaign.ledger, campaign.store
     problem, program, sources = campaign.problem, campaign.program, campaign.sources
     trials = runs.true
@@ -124,7 +127,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
 
 
 def _unlimited(goal: Goal, answer: _Answer) -> Findings:
-    """The findings of the responses that have no limit."""
+    """The findings for the responses that have no limit, from the `answer` fitted to them."""
     warnings, _ = audit.notices(answer.estimate.problem, answer.modes)
     return Findings(
         answer.estimate,

@@ -40,7 +40,11 @@ def check_optimise(campaign: Campaign) -> None:
 
 
 def check_run(campaign: Campaign, options: RunOptions) -> None:
-    """Refuse all that can be known to stop a study file's `run`. The store is not touched."""
+    """Raise any error that would stop `riskfield run` and can be found before a run is made.
+
+    Examples are a faulty deck and a simulator that is not installed. The stored runs are not
+    touched.
+    """
     campaign.configure(goal=options.goal)
     campaign.search.require_limit()
     if (file := campaign.file) and campaign.problem.responses:

@@ -28,7 +28,10 @@ _LATER_FAILURES = 15  # in a row: a licence or a disk has gone, and must not eat
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a running study stands. `step` is None until there is a first answer."""
+    """Where a running study stands: its counts of runs, and the seconds since it started.
+
+    `step` is the latest risk with its interval, or None until there is one.
+    """
 
     done: int
     failed: int
@@ -42,7 +45,7 @@ class Progress:
 
 @dataclass
 class Loop:
-    """Keeps a pool's workers busy with the campaign's runs, until there is a reason to stop."""
+    """Keeps a pool's workers busy with a study's runs, until there is a reason to stop."""
 
     campaign: Campaign
     pool: Pool
@@ -68,7 +71,10 @@ class Loop:
         return is_bad_part(self.campaign.problem, trial)
 
     def run(self) -> str:
-        """Ask, submit and tell until there is a reason to stop."""
+        """Choose runs, submit them and store their results, until there is a reason to stop.
+
+        It gives that reason, such as `converged` or `budget`.
+        """
         try:
             self._retry()
             while not (reason := self._start_runs()):
@@ -167,7 +173,10 @@ class Loop:
             )
 
     def _retry(self) -> None:
-        """Repeat the runs that failed through a wrong set-up: they say nothing of their points."""
+        """Make pending again the runs whose failures in a row made the study give up last time.
+
+        Such runs failed through a wrong set-up, and say nothing of their points.
+        """
         self._again = self.store.fact("to retry") or []
         again = [
             t for t in self.campaign.ledger.trials() if t.id in self._again and t.status == "failed"

@@ -58,7 +58,10 @@ def _run(
 
 
 def nominal_point(problem: Problem) -> dict[str, Any]:
-    """Every factor at its mean, or a discrete one at its median, at the first case."""
+    """The point with every factor at its mean, and the conditions at their first case.
+
+    A discrete factor is at its median.
+    """
     middles = [
         distribution.median()
         if isinstance(distribution, Discrete)
@@ -77,7 +80,11 @@ def _nominal(mean: float, std: float) -> float:
 def tried(
     store: Store, model: dict[str, str] | None, problem: Problem
 ) -> tuple[dict[str, Any], Outcome] | None:
-    """The point and outcome of the run that `check` made, if this model made it and none since."""
+    """The point and outcome of the nominal run that `riskfield check` made, if it can be reused.
+
+    `model` is the fingerprint of today's simulator. It gives None if another simulator made that
+    run, if the store has runs already, or if that run lacks a result that is needed now.
+    """
     saved = store.fact(_FACT)
     if not saved or saved[0] != model or store.trials():
         return None

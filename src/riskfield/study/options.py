@@ -73,7 +73,10 @@ class RunOptions:
 
 
 def _default_budget(problem: Problem, audit: int) -> int:
-    """The default limit on runs, which leaves room for the factors and for the `audit` runs."""
+    """The default limit on a study's runs, which grows with its factors and variables.
+
+    `audit` is the number of runs that the audit is expected to need, and adds to the limit too.
+    """
     runs = min(max(_BUDGET, _BUDGET_A_FACTOR * problem.simulated.size), _MOST_BUDGET)
     return runs + _BUDGET_A_VARIABLE * len(problem.variables) + max(3 * audit // 2 - _FOR_AUDIT, 0)
 

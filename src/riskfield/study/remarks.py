@@ -45,8 +45,8 @@ def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Not
         yield Notice(
             "arrays_not_kept",
             f"With {listed(names)}, a run's arrays are past the limit of {MOST_STORED:,} bytes. "
-            "Only what the formulas work out from it is kept, so a new formula needs new runs. "
-            "Read a set or one step of it to keep it.",
+            "Only the formulas' values are kept for the arrays named, so a new formula needs new "
+            "runs. To keep such an array, read only one set or one step of it.",
         )
     yield from (notice for notice in _of_runs(trials) if not notice.has(Trait.WARNING))
 
@@ -60,7 +60,10 @@ def _of_runs(trials: Sequence[Trial]) -> Iterator[Notice]:
 
 
 def warnings(problem: Problem, trials: Sequence[Trial], changed: Sequence[str]) -> Iterator[Notice]:
-    """The warnings about stored runs. `changed` names the simulator's parts that differ since."""
+    """The warnings about a study's stored runs.
+
+    `changed` names the simulator's files or settings that have changed since the runs were made.
+    """
     if changed:
         yield Notice(
             "model_changed",
@@ -93,7 +96,10 @@ def _several_values(problem: Problem, trials: Sequence[Trial]) -> Iterator[Notic
 
 
 def _are_several(summary: Sequence[Any]) -> bool:
-    """Whether the values behind an entry of `Trial.prints` are not all one and the same."""
+    """Whether a response that a run printed several times had more than one value.
+
+    `summary` is the number of times that it was printed, and then its extreme values, if known.
+    """
     count, *values = summary
     if not values:
         return count > 1

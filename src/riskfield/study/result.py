@@ -17,10 +17,13 @@ _conditions = partial(grids.conditions, most=_MOST_ROWS)
 
 
 class Result(Findings):
-    """The answer. `assess` and `Study` make it; each part is worked out when it is first read."""
+    """A study's findings, such as the risk and its interval, which can be printed or saved.
+
+    `assess` and `Study` make it. Each finding is worked out when it is first read.
+    """
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write one web page that needs no other file and no network."""
+        """Write the result as one web page, which needs no other file and no network."""
         from riskfield.report.page import write_page
 
         overwriting.check_page(Path(path), [])
@@ -57,7 +60,7 @@ class _Influences(list[Influence]):
         self._result, self._spec = result, spec
 
     def __reduce__(self) -> tuple[type, tuple[list[Influence]]]:
-        """A copy is a plain list, and leaves the result behind."""
+        """Copy or pickle this as a plain list, without its reference to the whole `Result`."""
         return list, (list(self),)
 
     def _repr_html_(self) -> str:

@@ -35,10 +35,11 @@ from riskfield.study.storage.store import Store
 
 
 class Study:
-    """Ask for points and tell their results, or let `run` do both.
+    """Chooses simulator runs one after another, until the problem's risk is known well enough.
 
-    With a `path` the runs are kept in that folder, and a later study there goes on from them.
-    `runs` is a table to start from. `criterion` is `risk`, `entropy` or `u`.
+    Use `ask` for points and `tell` for their results, or let `run` do both. With a `path` the runs
+    are kept in that folder, and a later study there goes on from them. `runs` is a table to start
+    from. `criterion` is the acquisition function that chooses runs: `risk`, `entropy` or `u`.
     """
 
     def __init__(
@@ -99,16 +100,16 @@ class Study:
 
     @property
     def trials(self) -> list[Trial]:
-        """Every run in the store: the cheap model's too, and those at earlier constants."""
+        """Every stored run, with those of the cheap model and those made with other constants."""
         return self._campaign.ledger.trials()
 
     @property
     def history(self) -> list[Step]:
-        """The risk at each point where the study has looked at its runs."""
+        """The risk and its interval as the runs came in: an entry for each estimate."""
         return self._campaign.history()
 
     def keep_runs(self, *, scheduler: str | None = None) -> None:
-        """Keep the runs of a changed simulator, if two of them come out the same again."""
+        """Keep the stored runs of a changed simulator, if two repeat with the same results."""
         self._campaign.keep_runs(scheduler)
 
     def start_over(self) -> Path | None:
@@ -120,11 +121,10 @@ class Study:
             return aside.folder if (aside := campaign.set_aside(as_revision=False)) else None
 
     def reuse(self) -> Path | None:
-        """After a change to the model, keep the stored runs as a prior for the new model's
-        surrogates.
+        """After a change to the simulator, use the stored runs as a prior for the new surrogates.
 
-        It gives the folder that now holds them. Where a study file shows that nothing has changed,
-        the runs stay today's.
+        The runs move to a folder of their own, and it gives that folder. Where a study file shows
+        that nothing has changed, the runs stay in place and it gives None.
         """
         campaign = self._campaign
         with campaign.store.locked():
@@ -152,7 +152,11 @@ class Study:
         self._campaign.tell(trial, telling.outcome_of(self.problem, responses), replace)
 
     def tell_table(self, runs: Any, *, replace: bool = False) -> telling.Told:
-        """Give a table of runs, asked for or not. Rows that the study has already add nothing."""
+        """Add a table of finished runs to the study, and give a summary of what was new.
+
+        The runs need not come from `ask`. Rows that the study has already add nothing. `replace`
+        corrects earlier results.
+        """
         campaign, is_first = self._campaign, not self.trials
         table = read_runs(self.problem, runs)
         with campaign.writing():
@@ -196,7 +200,10 @@ class Study:
         as a share of a true one's; by default both are timed.
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
-            raise InputError("Give both models as functions, or both in the study file.")
+            raise InputError(
+                "Give the simulator and the cheap model both as functions, or both in the study "
+                "file."
+            )
         campaign = self._campaign
         campaign.fix_design(True)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma
@@ -223,7 +230,10 @@ class Study:
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> Result:
-        """As `run`, but it chooses the best design that meets `max_risk`, and judges that one."""
+        """Search for the best design whose risk is within `max_risk`, and give the result there.
+
+        The arguments are those of `run`.
+        """
         check_optimise(self._campaign)
         self._campaign.fix_design(False)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler
@@ -240,7 +250,7 @@ class Study:
         )
 
     def result(self) -> Result:
-        """The answer so far. It has a `stop_reason` once the goal is met and audited."""
+        """The result so far. Its `stop_reason` is set once no more runs are needed."""
         campaign = self._campaign
         identity.check_factors(campaign.store, campaign.problem)
         campaign.search.require_limit()
@@ -262,7 +272,10 @@ class Study:
         return conclude(campaign, runs, None)
 
     def assess(self) -> Result:
-        """The stored runs' answer for one design: the one last chosen, or else the first."""
+        """The result from the stored runs at one design, with no search for a better one.
+
+        That is the design that `optimise` last chose, or else the variables' starting values.
+        """
         self._campaign.fix_design(True)
         return dataclasses.replace(self.result(), stop_reason=None)
 
@@ -272,5 +285,5 @@ class Study:
 
 
 def campaign_of(study: Study) -> Campaign:
-    """The object that holds a study's state. The command checks its flags against it."""
+    """The object that holds a study's store, problem and settings, for the command line's use."""
     return study._campaign  # noqa: SLF001

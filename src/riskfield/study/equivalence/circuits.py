@@ -35,9 +35,10 @@ _ERRORS = (r"^Netlist line no.*", r"^\W*error\b(?!: fatal).*", r"unknown subckt"
 
 @dataclass(frozen=True)
 class Comparison:
-    """The outcomes of the user's deck and of ours.
+    """The outcomes of the user's netlist and of riskfield's rewritten one, with all draws fixed.
 
-    The user's is None if its draws can't be fixed.
+    `theirs` is the user's, and is None if ngspice cannot fix its draws. `ours` is the rewritten
+    one's.
     """
 
     theirs: Outcome | None
@@ -46,7 +47,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class _Read:
-    """What ngspice made of one deck."""
+    """The result of giving ngspice one deck: the run's outcome, and the circuit that it listed.
+
+    If ngspice listed no circuit, `complaint` has its error message.
+    """
 
     outcome: Outcome
     circuit: Listing | None
@@ -54,7 +58,11 @@ class _Read:
 
 
 def compare(program: Program, point: Mapping[str, Any], folder: Path) -> Comparison:
-    """Refuse a deck that is another circuit than the user's. `point` has the study's own inputs."""
+    """Run the user's netlist and riskfield's rewritten one in ngspice, and give both outcomes.
+
+    It refuses a rewritten netlist that ngspice lists as another circuit. `point` has the values of
+    the study's inputs; those of the netlist's draws are set here. The runs' files go in `folder`.
+    """
     (deck,) = program.decks
     bench = deck.bench
     dialect, all_draws = bench.settings.dialect, bench.variant(point).draws
@@ -113,7 +121,12 @@ def _faults(
 ) -> Iterator[str]:
     """The ways in which the rewritten deck differs from the user's, in words.
 
-    `fixed` is None where a call lacks a comma, which ngspice lets pass but in no function.
+    `fixed` and `drawn` are ngspice's listings of the user's deck, with the draws held fixed and
+    left random. `rewritten` has the readings of the rewritten deck, with the draws fixed, nominal
+    and random.
+
+    `fixed` is None if a call of a random function lacks a comma. ngspice allows that for its own
+    functions, but not for those that replace them to fix the draws.
     """
     ours_fixed, nominal, ours_drawn = (read.circuit for read in rewritten)
     if not (ours_fixed and nominal and ours_drawn):
@@ -136,7 +149,10 @@ def _faults(
 def _job(
     program: Program, point: Mapping[str, Any], files: dict[str, bytes], head: list[str]
 ) -> Job:
-    """A job that runs ngspice with these `files` in place of the deck's, and `head` first."""
+    """A job that runs ngspice on these `files` in place of the program's own.
+
+    The lines in `head` are put into the main deck, just after its title.
+    """
     job, name = program.job(point, uuid4().hex), program.decks[0].name
     files[name] = native.after_title(files[name], head)
     replaced = {name: (data, 0o644) for name, data in files.items()}

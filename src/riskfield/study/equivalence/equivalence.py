@@ -63,9 +63,11 @@ class EquivalenceCheck:
         return self.ledger.store
 
     def confirm(self, *, repeated: bool = False) -> None:
-        """Let a netlist's runs count, if ngspice is here to confirm it.
+        """Check with ngspice that the rewritten netlist is the user's circuit, and record that.
 
-        Runs of another rewriting or another ngspice are repeated first, unless they just were.
+        Nothing is done if there is no netlist or no ngspice. If another rewriting or another
+        ngspice made the stored runs, two of them are repeated too, unless `repeated` says that this
+        was just done.
         """
         netlist, confirmed = self.problem.netlist, self.store.fact(_CONFIRMED) or {}
         if netlist is None or not self.program.is_installed:
@@ -78,8 +80,10 @@ class EquivalenceCheck:
         self.store.set_fact(_CONFIRMED, confirmed | keys)
 
     def compare(self) -> dict[str, str]:
-        """Compare each variant of the deck with the user's circuit, and give its digest by its
-        label.
+        """Check each variant of the rewritten deck against the user's, and give a digest of each.
+
+        A variant is the deck for one choice of the inputs whose values are words, such as a process
+        corner. Each key is such a choice as text. A variant that differs raises an error.
         """
         known, keys = self.store.fact(_COMPARED) or {}, {}
         folder = self.file.store_path / ("check-netlist" if self.store.folder else "check/netlist")
@@ -96,7 +100,11 @@ class EquivalenceCheck:
         return keys
 
     def _compare_loops(self, point: dict[str, Any], key: str, folder: Path) -> None:
-        """Refuse a loop that is cut to one pass, if its passes differ. Only a success is kept."""
+        """Refuse a netlist whose Monte Carlo loop gives different passes with every draw fixed.
+
+        A run makes only one pass of such a loop, so all must be alike. A success is stored under
+        `key`, the deck's digest, so that the check is not made again.
+        """
         program = self.program
         if not any(deck.bench.variant(point).commands.heads for deck in program.decks):
             return
@@ -129,9 +137,9 @@ class EquivalenceCheck:
 
 
 def check_netlist(file: StudyFile) -> list[Notice]:
-    """Have ngspice confirm a study's netlist, and give notes on what it could not compare.
+    """Have ngspice check that the rewritten netlist is the user's circuit, and give any notes.
 
-    It works beside a running study too.
+    The notes say what could not be compared. It works while another process runs the study, too.
     """
     program, store = Program.of(file), Store(file.store_path)
     program.check_installed()
@@ -188,7 +196,11 @@ def _notes(store: Store, keys: Collection[str]) -> Iterator[Notice]:
 
 
 def _points(program: Program, problem: Problem) -> dict[str, dict[str, Any]]:
-    """A nominal point for each variant that the study can run, by its label."""
+    """A nominal point for each variant of the netlist that the study can run.
+
+    A variant is one choice of the inputs whose values are words, such as a process corner. Each key
+    is such a choice as text.
+    """
     assert problem.netlist
     netlist, conditions, points = problem.netlist, problem.conditions, {}
     nominal = nominal_point(problem)
@@ -226,7 +238,11 @@ def _digest(program: Program, point: dict[str, Any]) -> str:
 def _compared(
     program: Program, point: dict[str, Any], label: str, folder: Path
 ) -> tuple[dict[str, Value] | None, dict[str, Value]]:
-    """The responses from the user's files, if ngspice could fix their draws, and from our decks."""
+    """The responses of the user's netlists and of the rewritten ones, with every draw fixed.
+
+    The first is None if ngspice could not fix the draws. `label` names the variant of the netlist,
+    for error messages.
+    """
     comparisons = {}
     for deck in program.decks:
         with placed(listed(filter(None, [deck.name, label]))):
@@ -242,7 +258,10 @@ def _compared(
 
 
 def _telling(outcome: Outcome) -> dict[str, Value]:
-    """A run's responses, with each waveform's largest size: a last value near 0 is rounding."""
+    """A run's responses for a comparison, with each waveform as its largest absolute value.
+
+    A waveform's last value would not do: near 0 it is only rounding error.
+    """
     waves = (name for name, array in outcome.arrays.items() if not array.repeated)
     sizes = {name: [abs(float(x)) for x in outcome.prints[name][1:]] for name in waves}
     return outcome.responses | {name: max(ends) for name, ends in sizes.items() if ends}
@@ -264,9 +283,10 @@ def _compare_responses(
 
 
 def _compare_passes(problem: Problem, passes: Passes, names: dict[str, str], folder: Path) -> None:
-    """Refuse a loop that is cut to one pass, if a response differs from one pass to another.
+    """Refuse a netlist's Monte Carlo loop if a response differs between passes at fixed draws.
 
-    `names` are the study's responses, each with the name that it has in this bench.
+    `passes` has the values from one bench. `names` maps each of the study's responses to the name
+    that it has in that bench.
     """
     for name, local in names.items():
         later, first = passes.furthest.get(local, (None, None))

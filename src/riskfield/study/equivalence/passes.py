@@ -33,7 +33,10 @@ _RELTOL, _VNTOL, _ABSTOL = 1e-3, 1e-6, 1e-12  # ngspice's own defaults
 
 @dataclass(frozen=True)
 class Passes:
-    """What a deck's own loops gave, beside one pass of each."""
+    """How a netlist's Monte Carlo loops, run in full, compare with the one pass that a run makes.
+
+    Every draw is fixed in both. `places` says where the loops are in the user's files.
+    """
 
     places: str
     # By response: its value that is furthest from those of one pass, and the nearest of those.
@@ -42,7 +45,11 @@ class Passes:
 
 
 def compare_passes(program: Program, point: Mapping[str, Any], folder: Path) -> Passes | None:
-    """Refuse a deck in which a later pass simulates anything else. None if no loop is cut short."""
+    """Run a netlist's Monte Carlo loops in full and for one pass, and give the comparison.
+
+    Every draw is fixed. It refuses a netlist in which an analysis gives another result in a later
+    pass. It gives None if the netlist has no loop that a run cuts to one pass.
+    """
     (deck,) = program.decks
     variant = deck.bench.variant(point)
     if not (places := listed(head.place for head in variant.commands.heads)):
@@ -104,7 +111,12 @@ def _run(
 
 
 def _events(folder: Path) -> Iterator[tuple[list[str], Plot | None]]:
-    """The marks and plots that a run wrote, in order. A stopped run may end within a plot."""
+    """The contents of an ngspice run's raw file, in order, as pairs of a mark and a plot.
+
+    A mark is the words of a line that riskfield has ngspice write, to say which pass or command it
+    has reached. Each comes first with None, and then with each plot that follows it. The file of a
+    stopped run may end within a plot.
+    """
     mark = [""]
     with suppress(InputError, FileNotFoundError):
         for item in contents(folder / WORK / PLOTS):
@@ -116,7 +128,7 @@ def _events(folder: Path) -> Iterator[tuple[list[str], Plot | None]]:
 
 
 def _difference(plot: Plot, first: Plot) -> str:
-    """In words, a value of the `first` plot that `plot` lacks; nothing if they are alike."""
+    """In words, what the ngspice plot `first` has and `plot` does not; empty if they are alike."""
     if plot.title != first.title:
         return f"its {first.title}"
     for name in sorted(first.vectors.keys() & plot.vectors.keys()):

@@ -43,7 +43,7 @@ def _texts(entry: Any) -> Iterator[str]:
 
 
 def _head(path: Path) -> str:
-    """The start of a file; nothing if there is none, or it is a device or a pipe."""
+    """The start of a file's text; empty if the file is missing, or is a device or a pipe."""
     if not path.is_file():
         return ""
     with path.open(encoding="utf-8-sig", errors="replace") as stream:
@@ -87,7 +87,11 @@ def _is_ours(path: Path, problem: Problem) -> bool:
 
 
 def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:
-    """Move a table aside, unless `ask` or `export` wrote it and the study has all that it holds."""
+    """Rename the file at `path` if overwriting it could lose results, and give its new path.
+
+    It gives None if the file is missing or empty, or if `ask` or `export` wrote it and the stored
+    `trials` have all that it holds.
+    """
     if not _head(path) or (_is_ours(path, problem) and _adds_nothing(problem, trials, path)):
         return None
     names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))

@@ -41,9 +41,10 @@ def asked_for(problem: Problem) -> list[str]:
 
 
 def read_runs(problem: Problem, source: Any, *, as_named: bool = False) -> Table:
-    """The problem's columns, and those of our labels that the table has.
+    """Read a table of runs: the problem's inputs and responses, and columns such as `status`.
 
-    With `as_named`, a spec whose name is a formula may have its parts' columns in place of its own.
+    With `as_named`, a spec with a name such as `cap - dem` needs no column of that name, if the
+    table has the columns `cap` and `dem`.
     """
     wanted = [*_inputs(problem)]
     written_out = _written_out(problem) if as_named else {}
@@ -80,7 +81,7 @@ def _inputs(problem: Problem) -> Iterator[Wanted]:
 
 
 def _written_out(problem: Problem) -> dict[str, list[str]]:
-    """The specs with names such as `cap - dem`, and the names in them."""
+    """For each spec whose name is a formula, such as `cap - dem`, the names in that formula."""
     parts = {}
     for name in problem.outputs.keys() & problem.specs.keys():
         with suppress(InputError):
@@ -90,7 +91,11 @@ def _written_out(problem: Problem) -> dict[str, list[str]]:
 
 
 def settled_by(problem: Problem, table: Table) -> Problem:
-    """The problem, with its simulated factors and its formulas settled by the table's columns."""
+    """A copy of the problem that fits the table's columns.
+
+    The factors that have a column count as the simulator's inputs. A spec with a name such as `cap
+    - dem` and no column of its own becomes a formula of other columns.
+    """
     problem, present = (
         problem.among([*table.columns, *table.labels]),
         {*table.columns, *table.labels},
@@ -144,7 +149,7 @@ class Rows:
 
     @cached_property
     def counting(self) -> Mask:
-        """The finished rows that the true model made."""
+        """Which rows count for the risk: the finished runs that are not the cheap model's."""
         return self.finished & (self.label("model") != CHEAP) & (self.label("purpose") != CHEAP)
 
     @cached_property
@@ -165,7 +170,11 @@ class Rows:
             return np.array([*map(self.problem.marginal(name).coded, self.inputs(name))])
 
     def first_parts(self) -> list[Trial]:
-        """The rows of the first few parts, at all their conditions and designs."""
+        """The table's first few parts as trials, one for each of their conditions and designs.
+
+        Rows with the same value of the first factor are taken for one part. The list is empty if
+        the problem has no conditions or variables.
+        """
         problem = self.problem
         if not (problem.conditions.names or problem.variables) or not problem.simulated.size:
             return []

@@ -32,9 +32,11 @@ def to_fill(
     label: str = "id",
     models: Sequence[str] = (),
 ) -> str:
-    """Labelled points, with an empty column for each response, and with their `models` if given.
+    """CSV text with a row for each point, and an empty column for each response to fill in.
 
-    The units head a last, empty column, so that programs still find the others by their names.
+    Each of `points` is an entry for the first column, which is headed `label`, and the inputs'
+    values. `models` says, if given, which model is to run each point. The units head a last, empty
+    column, so that programs still find the others by their names.
     """
     inputs, responses = list(points[0][1] if points else problem.inputs), asked_for(problem)
     units = [f"{n} [{problem.units[n]}]" for n in (*responses, *inputs) if problem.units[n]]
@@ -60,11 +62,11 @@ def model_of(trial: Trial) -> str:
 def corner_decks(
     problem: Problem, name: str, failing: Sequence[DesignPoint], far: Sequence[DesignPoint]
 ) -> dict[str, tuple[str, str]]:
-    """Netlists of worst-case parts, with every draw fixed: by file name, the text and a
-    description.
+    """Netlists of worst-case parts, with every draw fixed: by file name, the text and a summary.
 
-    A `failing` part is a little beyond its design point, and its file is `name`. The `far` parts,
-    at the values at sigma, have their response's name and `min` or `max` added to that.
+    A `failing` part is moved a little further out, so that it does fail, and its file is `name`. A
+    `far` part is one at which a response with no limit takes a far quantile, such as its value at
+    3σ. Its file has the response's name and `min` or `max` added to `name`.
     """
     decks, path = dict[str, tuple[str, str]](), Path(name)
     for part in failing:
@@ -84,7 +86,11 @@ def _further(problem: Problem, point: dict[str, Any]) -> dict[str, Any]:
 
 
 def _deck(problem: Problem, part: DesignPoint, name: str, holds: str) -> dict[str, tuple[str, str]]:
-    """Each bench's deck, and after it the file that it includes, if it needs one."""
+    """The netlists that simulate one part, one for each bench: by file name, the text and `holds`.
+
+    `holds` describes the part in words, and also goes into a comment. If a netlist needs an
+    included file, that file follows it, with an empty description.
+    """
     assert problem.netlist
     point, decks = {**part.point, **problem.conditions.constants, **part.condition}, {}
     where = "".join(f", {key} = {value}" for key, value in part.condition.items())
@@ -145,7 +151,10 @@ def exported(
 
 
 def _counting(problem: Problem, trial: Trial, name: str) -> Value | None:
-    """A run's value of a response as it is judged. Where all values must pass, it is the worst."""
+    """The value of a response by which a run passes or fails.
+
+    If the run gave several values and all must pass, it is the worst of them.
+    """
     extremes = (lookup(trial.prints, name) or [])[1:]
     if not takes_all(problem, name) or not extremes:
         return lookup(trial.responses, name)

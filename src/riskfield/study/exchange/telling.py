@@ -30,7 +30,10 @@ _BLANK = "the table has no result for it"
 
 @dataclass
 class Told:
-    """What a table added. `known` counts the rows that the study already had."""
+    """What a table of results added to a study.
+
+    `trials` are the new or changed runs, and `known` counts the rows that the study already had.
+    """
 
     trials: list[Trial] = field(default_factory=list)
     known: int = 0
@@ -47,7 +50,11 @@ def rounds_to(exact: Value, told: Value) -> bool:
 
 
 def outcome_of(problem: Problem, responses: Any) -> Outcome:
-    """What a user tells of a run: its outputs, or the measures in place of its arrays."""
+    """The `Outcome` of a run, from the `responses` that a user gave to `Study.tell`.
+
+    They may be the simulator's own outputs, or the values of the formulas that the study would work
+    out from its arrays. None stands for a failed run.
+    """
     needed = asked_for(problem)
     if not (hasattr(responses, "keys") and {*needed} <= {*responses.keys()}):
         needed = list(problem.outputs)
@@ -92,7 +99,7 @@ def updated(trial: Trial, outcome: Outcome, *, replace: bool = False) -> Trial |
 
 
 class Matcher:
-    """Finds the trial that a told point stands for."""
+    """Finds the stored run that a point reported by the user belongs to, even if it was rounded."""
 
     def __init__(self, constants: Constants, trials: Sequence[Trial]) -> None:
         problem, blank = constants.problem, Trial(0, {}, "told")
@@ -118,7 +125,11 @@ class Matcher:
         return self._exact.get(x, []) + near
 
     def _fits(self, trial: Trial, point: Mapping[str, Value]) -> bool:
-        """Whether the trial was at this point. A result from before a constant was set was not."""
+        """Whether the trial's inputs are those of `point`, but for rounding.
+
+        A finished run does not match if `point` has a constant that the run lacks and may have
+        depended on.
+        """
         unset = {} if trial.finished else self._problem.conditions.constants
         known = {**unset, **self._unread, **trial.point}
         return all(name in known and rounds_to(known[name], value) for name, value in point.items())
@@ -126,7 +137,11 @@ class Matcher:
     def _is_cheap(
         self, named: Trial | None, point: Mapping[str, Value], x: tuple[float, ...]
     ) -> bool:
-        """Whether a row that does not say so is the cheap model's. Only its id can tell."""
+        """Whether a reported result that names no model comes from the cheap model.
+
+        `named` is the trial with the result's id, if any, and `x` is `point` in scaled coordinates.
+        A result at the point of a pending cheap run is refused, unless its id settles the matter.
+        """
         if named and (named.is_cheap or self._fits(named, point)):
             return named.is_cheap
         for trial in map(self.trials.__getitem__, self._candidates(x)):
@@ -140,9 +155,10 @@ class Matcher:
     def tell(
         self, point: dict[str, Value], outcome: Outcome, label: str, replace: bool, model: str = ""
     ) -> Trial | None:
-        """The trial that this row makes or ends, or None if it adds nothing.
+        """The new or updated trial for a result at `point`, or None if the result adds nothing.
 
-        `model` is what the row says of the model that made it, if anything.
+        `label` is the run's id as text, and `model` names the model that made it; either may be
+        empty. With `replace`, the result may correct an earlier one.
         """
         x = tuple(self._places([Trial(0, point, "told")])[0])
         trial = self.trials.get(_whole(label))
@@ -181,7 +197,10 @@ def _whole(label: str) -> int:
 
 
 def tell_table(constants: Constants, trials: Sequence[Trial], table: Table, replace: bool) -> Told:
-    """What the table's rows add to these trials. Nothing is stored."""
+    """The runs that a table of results adds or changes among the stored `trials`, with notices.
+
+    Nothing is stored. With `replace`, a row may correct an earlier result.
+    """
     problem, matcher = constants.problem, Matcher(constants, trials)
     told = Told(notes=[*table.notes], warnings=[*table.warnings])
     rows = Rows(problem, table)

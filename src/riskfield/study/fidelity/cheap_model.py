@@ -20,9 +20,10 @@ _FACT = "cheap"
 
 @dataclass(frozen=True)
 class CheapModel:
-    """A rougher model.
+    """A quicker, rougher simulator that helps the true one.
 
-    Its `cost` is a share of a true run's; its `constants` replace the study's.
+    `cost` is the cost of its run, as a share of a true run's. `constants` are the values that it
+    uses in place of the study's. `fingerprint` identifies its files and settings.
     """
 
     cost: float | None
@@ -35,7 +36,10 @@ class CheapModel:
 
     @classmethod
     def of(cls, study: StudyFile, cost: float | None = None) -> "CheapModel":
-        """The cheap model of `[simulator.cheap]`. It has no fingerprint if it is run elsewhere."""
+        """The cheap model that a study file describes under `[simulator.cheap]`.
+
+        Its fingerprint, which shows when its files change, is None if it cannot be set up here.
+        """
         cheap, today = cheap_study(study), study.problem.conditions.constants
         assert study.cheap
         theirs = cheap.problem.conditions.constants
@@ -59,8 +63,9 @@ class CheapModel:
         return (fact := store.fact(_FACT)) and cls(**fact)
 
     def cost_among(self, runs: ByModel) -> float | None:
-        """A cheap run's cost as a share of a true one's: as given, or else as these runs were
-        timed.
+        """A cheap run's cost as a share of a true run's, or None if that is unknown.
+
+        It is the stated `cost`, or else the ratio of the median times of these runs.
         """
         times = [
             [t.seconds for t in trials if t.status == "done" and t.seconds]

@@ -18,7 +18,10 @@ _WORDS = {EARLIER: "The earlier runs", CHEAP: "The cheap model's runs"}
 def of_revisions(
     sources: LowFidelitySources, earlier: Sequence[Trial], estimates: Sequence[Estimate]
 ) -> Iterator[Notice]:
-    """The notes on earlier revisions. `earlier` are the stored runs at other constants."""
+    """The notes that tell the user how the runs of earlier revisions were used in `estimates`.
+
+    `earlier` are the stored runs that were made with other values of the study's constants.
+    """
     if earlier:
         last = [trial for trial in earlier if trial.purpose != "check"][-1]
         changes = sources.constants.changes(last)
@@ -46,7 +49,10 @@ def of_cheap(
         why = f"Run {failed[0].id}: {failed[0].reason}."
         yield Notice("cheap_failed", f"Left out {counted(len(failed), 'failed cheap run')}. {why}")
     if cost is None:
-        message = f"A cheap run was taken to cost {USUAL_COST} of a true one. Give its `cost`."
+        message = (
+            f"A cheap run was taken to cost {USUAL_COST} of a true one. Give its `cost`. That goes "
+            "under [simulator.cheap], or in Python it is `cheap_cost`."
+        )
         yield Notice("cheap_cost", message)
     elif cost > TOO_COSTLY:
         yield Notice(

@@ -55,7 +55,11 @@ class LowFidelitySources:
 
     @cached_property
     def _chain(self) -> list[list[Trial]]:
-        """The runs of the last revision that has many, and of the last few after it."""
+        """The finished runs of the few earlier revisions that serve as priors, a list for each.
+
+        First is the latest revision with nearly as many runs as any has. Then come the last
+        `_LINKS` revisions after it. A revision with very few runs is passed over.
+        """
         usable = [revision for revision in self.revisions if revision.runs >= FEWEST_WITH_PRIOR]
         most = max((revision.runs for revision in usable), default=0)
         base = max(
@@ -74,7 +78,11 @@ class LowFidelitySources:
         return *self._of_revisions(true), *self._of_cheap(cheap)
 
     def _of_revisions(self, today: Sequence[Trial]) -> tuple[LowFidelity, ...]:
-        """Two low-fidelity models: the last revision, built on those before it, and the first."""
+        """Up to two low-fidelity models, of the newest and the oldest earlier revision in use.
+
+        Each revision's model has those before it as priors. `today` are the runs of today's
+        simulator, which show whether a response was renamed.
+        """
         names = [renamed_responses(self.problem, trials, today) for trials in self._chain]
         if self._earlier is None or self._earlier[0] != names:
             links: list[LowFidelity] = []
@@ -104,5 +112,5 @@ class LowFidelitySources:
 
 
 def _ends(links: Sequence[LowFidelity]) -> tuple[LowFidelity, ...]:
-    """The last and the first of a chain of revisions, if they have runs at today's conditions."""
+    """The last and the first of these low-fidelity models, leaving out one that has no runs."""
     return tuple(link for link in dict.fromkeys([*links[-1:], *links[:1]]) if len(link.runs))

@@ -23,7 +23,10 @@ _ALIKE = 3.0  # times: the sizes of one response under two names
 
 @dataclass(frozen=True)
 class Translation:
-    """Another revision's runs in today's names. `responses` maps each new name to its old one."""
+    """The runs of an earlier revision or a cheap model, under today's factor and response names.
+
+    `responses` maps each renamed response's new name to its old one.
+    """
 
     problem: Problem
     trials: Sequence[Trial]
@@ -31,7 +34,7 @@ class Translation:
 
     @cached_property
     def _old(self) -> dict[str, Array]:
-        """The values of each input that varied, if they are numbers."""
+        """By name, the old runs' values of each numeric input that took more than two values."""
         columns = {}
         for name in self.trials[0].point if self.trials else ():
             values = [trial.point.get(name) for trial in self.trials]
@@ -47,7 +50,7 @@ class Translation:
 
     @cached_property
     def factors(self) -> dict[str, str]:
-        """The old name of each factor that seems to have a new one."""
+        """By today's name, the old name of each factor that seems to have been renamed."""
         problem = self.problem
 
         @cache
@@ -79,9 +82,9 @@ class Translation:
         return np.isin(self.problem.simulated.names, self._absent)
 
     def _translated(self, trial: Trial) -> Trial | None:
-        """An old run with today's factors.
+        """An old run under today's names, or None if it does not fit today's conditions or factors.
 
-        One that it lacked gets a random value: any is true of it.
+        A factor that the run lacked gets a random value, since the run did not depend on it.
         """
         problem, rng = self.problem, np.random.default_rng(trial.id)
         point: dict[str, Any] = {**trial.point, **problem.conditions.constants}
@@ -103,9 +106,10 @@ class Translation:
             return None
 
     def runs(self) -> Runs:
-        """The old runs at today's conditions.
+        """The old runs that are at today's conditions, as arrays to fit a surrogate to.
 
-        A factor that is gone becomes a setting at its median.
+        If a few factors have since been removed, each stays an input of the surrogate, and is held
+        at its median for predictions.
         """
         trials = [translated for trial in self.trials if (translated := self._translated(trial))]
         runs = runs_of(self.problem, trials)
@@ -122,7 +126,11 @@ class Translation:
 def renamed_responses(
     problem: Problem, old: Sequence[Trial], today: Sequence[Trial]
 ) -> dict[str, str]:
-    """For each response that the old runs lack, one of about its size that only they have."""
+    """By today's name, the old name of each response that seems to have been renamed.
+
+    The `old` runs must lack the new name, today's first run must lack the old one, and the values
+    under both must be of about the same size.
+    """
     before, after = _sizes(old), _sizes(today[:1])
 
     def may_be(gone: str, come: str) -> bool:

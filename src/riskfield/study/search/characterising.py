@@ -18,12 +18,15 @@ from riskfield.study.search.search import Search, Setup
 
 
 def with_limits(problem: Problem) -> Problem:
-    """The problem, judged by the specs that have limits."""
+    """A copy of the problem with only the specs that have limits."""
     return problem.only([name for name in problem.specs if name not in problem.open_specs])
 
 
 def without_limits(problem: Problem) -> Problem:
-    """The problem of the specs that have no limit. They get limits out of reach, until a fit."""
+    """A copy of the problem with only the specs that have no limit.
+
+    Each gets stand-in limits that no value reaches, so that it can be fitted like any other.
+    """
     far = {
         n: replace(problem.specs[n], min=-OUT_OF_REACH, max=OUT_OF_REACH)
         for n in problem.open_specs
@@ -32,7 +35,10 @@ def without_limits(problem: Problem) -> Problem:
 
 
 def fit_at_sigma(problem: Problem, runs: Runs, method: Method, seed: int, sigma: float) -> Estimate:
-    """The estimate of the responses that have no limit, with limits at their values at sigma."""
+    """An estimate for the responses that have no limit, with limits put at their far quantiles.
+
+    Those are the quantiles whose tails are a normal's beyond ±`sigma` standard deviations.
+    """
     return at_sigma(Estimate.fit(without_limits(problem), runs, method, seed), sigma)
 
 
@@ -45,7 +51,7 @@ def require_limits(problem: Problem, goal: Goal) -> None:
 
 
 class Characterising(Search):
-    """The search for the values at sigma of a problem's responses that have no limit."""
+    """Active learning of the far quantiles, such as ±3σ, of the responses that have no limit."""
 
     def __init__(self, problem: Problem, setup: Setup) -> None:
         super().__init__(without_limits(problem), setup)

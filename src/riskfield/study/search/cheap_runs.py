@@ -28,9 +28,9 @@ _BATCH_SHARE = 0.2
 class CheapPlan:
     """The runs of the cheap model that are worth making now.
 
-    Each true run gets a cheap twin at its point, and the first pairs show whether the cheap model
-    tracks the true one. If it does, it makes the initial design, and then runs where its surrogate
-    is least certain.
+    Each run of the true simulator gets a cheap run at the same point, and the first pairs show
+    whether the cheap model follows the true one. If it does, the cheap model makes the initial
+    design, and then runs where its surrogate is least certain.
     """
 
     model: CheapModel
@@ -39,16 +39,19 @@ class CheapPlan:
 
     @property
     def goes_first(self) -> bool:
-        """Whether a true run should wait, since cheap ones that may change it are still to come."""
+        """Whether the true simulator's next run should wait for runs of the cheap model.
+
+        It should while cheap runs that may change the choice of its point are still to come.
+        """
         is_pending = any(trial.status == "pending" for trial in self.runs.cheap)
         return bool(self.required) or (is_pending and self._tracks)
 
     def next_runs(
         self, count: int, true_runs: Callable[[Sequence[Trial], int], list[Request]]
     ) -> list[Request]:
-        """The next `count` runs of either model, the cheap ones first.
+        """The next `count` runs, of the cheap model or the true simulator, the cheap ones first.
 
-        `true_runs(trials, n)` gives the next n runs of the true model after those trials.
+        `true_runs(trials, n)` gives the next n runs of the true simulator after those trials.
         """
         asked = self.required[:count]
         while len(asked) < count:
@@ -67,7 +70,7 @@ class CheapPlan:
 
     @cached_property
     def required(self) -> list[Request]:
-        """The cheap runs that are worth making before the next true one."""
+        """The cheap model's runs that are worth making before the true simulator's next run."""
         cheap, problem = self._asked, self.search.problem
         if self._cost > TOO_COSTLY and len(cheap) >= FEWEST_WITH_PRIOR:
             return []
@@ -130,7 +133,10 @@ class CheapPlan:
         return self._unasked(points[(points.cases >= 0) & ~is_remote(problem.simulated, points.x)])
 
     def _design(self) -> Points:
-        """Cheap runs with no twin: the initial design, then where they remove most variance."""
+        """Points for the cheap model alone to run, or none if no more are worth their cost.
+
+        They fill its initial design first, and then lie where they remove most variance.
+        """
         search, count = self.search, max(3, int(_BATCH_SHARE * len(self._asked)))
         if not self._tracks or any(trial.status == "pending" for trial in self.runs.cheap):
             return self._asked[:0]

@@ -22,7 +22,7 @@ from riskfield.thresholds.learning import DOUBTFUL_FAILURES
 
 @dataclass(frozen=True)
 class Room:
-    """How many runs may be asked for now."""
+    """How many new simulator runs a study may ask for now, and how many it must."""
 
     workers: int = 0  # that are idle
     most: int = 0  # by the budget and the deadline
@@ -36,7 +36,11 @@ class Room:
 
 @dataclass(frozen=True)
 class State:
-    """All that a decision rests on. `trials` are those of today's true simulator."""
+    """All that the choice of a study's next runs rests on.
+
+    `search` fits the surrogates, `trials` are the runs of today's true simulator, and `room` says
+    how many more may be asked for.
+    """
 
     search: Search
     trials: Sequence[Trial]
@@ -54,19 +58,25 @@ class State:
         return self.at_design.planner(self.trials) if self.at_design else None
 
     def runs(self, required: ByRule, count: int) -> list[Request]:
-        """Exactly `count` runs: the required ones, and then those that narrow the risk most."""
+        """Exactly `count` runs: the `required` ones, then those that narrow the interval most.
+
+        `required` has points by the name of the rule that asks for them.
+        """
         assert self.at_design and self.planner
         return self.at_design.requests(self.planner.filled(required, count, self.at_design.snapped))
 
     def refining(self, count: int) -> list[Request]:
-        """Runs that no requirement asks for."""
+        """`count` runs that only narrow the interval, for when no others are needed."""
         if self.sigma_search:
             return State(self.sigma_search, self.trials).refining(count)
         return self.runs({}, count)
 
 
 class Need(NamedTuple):
-    """What an unmet requirement asks for. A batch of 0 waits for the pending runs."""
+    """The runs that a study needs, to meet one of its requirements for stopping.
+
+    A `batch` of 0 means that it should wait for the pending runs.
+    """
 
     batch: int  # how many runs are worth making now
     runs: Callable[[int], list[Request]]  # gives exactly so many
@@ -74,7 +84,11 @@ class Need(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
-    """The runs to make, and either the first requirement that is `unmet` or the reason to stop."""
+    """A study's next runs, and why it must go on or may stop.
+
+    `unmet` names the first requirement for stopping that is not met. If all are met, `stop_reason`
+    is set instead.
+    """
 
     runs: list[Request]
     unmet: str | None = None
@@ -110,14 +124,14 @@ def _true_runs(state: State, trials: Sequence[Trial], count: int) -> list[Reques
 
 
 def cheap_runs(state: State) -> Need | None:
-    """The cheap model has made the runs that could change the choice of a true one."""
+    """The cheap model's runs that could change the choice of the next true run, or None."""
     if state.cheap and state.room.workers and state.cheap.goes_first:
         return Need(len(state.cheap.required), state.refining)
     return None
 
 
 def best_design(state: State) -> Need | None:
-    """An optimisation sees no design that may be better than the one to be judged."""
+    """The runs in search of a better design, or None once no design may be better."""
     if state.at_design:
         return None
     assert isinstance(state.search, Optimising)
@@ -126,7 +140,7 @@ def best_design(state: State) -> Need | None:
 
 
 def initial_design(state: State) -> Need | None:
-    """There are enough runs to fit the surrogates."""
+    """The initial design's next runs, or None once there are enough to fit the surrogates."""
     if state.planner:
         return None
     search, batch = state.at_design, state.room.workers
@@ -137,7 +151,10 @@ def initial_design(state: State) -> Need | None:
 
 
 def hidden_modes(state: State) -> Need | None:
-    """Each audit failure that the surrogates do not explain is known to matter, or not to."""
+    """The runs that locate a failure mode which the audit met and the surrogates do not show.
+
+    It gives None once each such mode is known to matter, or not to.
+    """
     planner, room = state.planner, state.room
     if planner and planner.followed_mode:
         batch = planner.batch_size(room.workers, quick=room.quick)
@@ -146,7 +163,10 @@ def hidden_modes(state: State) -> Need | None:
 
 
 def audit(state: State) -> Need | None:
-    """No rule of the audit asks for a run, or waits for one. It starts once the goal is near."""
+    """The runs that the audit needs, or None if it needs none and waits for none.
+
+    The audit starts only once the interval is nearly good enough to stop.
+    """
     planner, room = state.planner, state.room
     if planner and (
         planner.audit_runs or (planner.provisional_stop and planner.awaits_audit_results)
@@ -157,7 +177,10 @@ def audit(state: State) -> Need | None:
 
 
 def precision(state: State) -> Need | None:
-    """The interval is narrow enough, or wholly on one side of the allowed risk."""
+    """The runs that narrow the risk's interval, or None if there is no need.
+
+    There is none once it is narrow enough, or wholly on one side of the allowed risk.
+    """
     planner, room = state.planner, state.room
     if planner and not planner.provisional_stop:
         return Need(planner.batch_size(room.workers, quick=room.quick), partial(state.runs, {}))
@@ -165,7 +188,10 @@ def precision(state: State) -> Need | None:
 
 
 def inputs_act(state: State) -> Need | None:
-    """Each condition and variable has been seen to change a response, or tried at every value."""
+    """The runs that test whether each condition and variable changes a response.
+
+    It gives None once each has been seen to change one, or was tried at every value.
+    """
     assert state.planner
     checks = InputChecks(state.planner.estimate, state.trials)
     if checks.is_settled:
@@ -180,7 +206,10 @@ def inputs_act(state: State) -> Need | None:
 
 
 def values_at_sigma(state: State) -> Need | None:
-    """The search for the far values of responses with no limit meets these requirements too."""
+    """The runs needed for the far quantiles, such as ±3σ, of responses with no limit, or None.
+
+    Their search must meet the same requirements for stopping as the search for the risk.
+    """
     if state.sigma_search and (
         unmet := _first_unmet(State(state.sigma_search, state.trials, state.room))
     ):
@@ -189,7 +218,10 @@ def values_at_sigma(state: State) -> Need | None:
 
 
 def simulator_works(state: State) -> Need | None:
-    """The last few runs did not all fail, as they would if a licence or a disk had gone."""
+    """A call for one more run if the last few all failed, or else None.
+
+    They would all fail if a licence or a disk had gone, and the study must not stop on that.
+    """
     if state.failures_in_a_row < DOUBTFUL_FAILURES:
         return None
     is_waiting = any(trial.status == "pending" for trial in state.trials)

@@ -48,7 +48,7 @@ class InputChecks:
 
     @cached_property
     def untestable(self) -> list[str]:
-        """The inputs that cannot be checked, since every response is pass/fail or constant."""
+        """The inputs whose effect no run can show, as each response is pass/fail or constant."""
         problem = self.problem
         reported = self.estimate.runs.reported.items()
         if not reported or any(
@@ -59,7 +59,10 @@ class InputChecks:
 
     @cached_property
     def _unproven(self) -> list[str]:
-        """The inputs that only runs can show to matter: no limit and no distribution uses them."""
+        """The inputs that only runs can show to matter, since no limit or distribution uses them.
+
+        They are among the conditions, the variables, and the inputs that a netlist may override.
+        """
         problem, conditions = self.problem, self.problem.conditions
         names = [n for n in conditions.names if len({case[n] for case in conditions.cases}) > 1]
         names += problem.variables
@@ -81,7 +84,7 @@ class InputChecks:
 
     @cached_property
     def _parts(self) -> list[int]:
-        """A label for each trial, the same where all but the unconfirmed inputs are equal."""
+        """A number for each trial, shared by trials that differ only in inputs under test."""
         others, numbers = (
             [n for n in self.problem.inputs if n not in self.unconfirmed],
             dict[Any, int](),
@@ -90,7 +93,10 @@ class InputChecks:
         return [numbers.setdefault(key, len(numbers)) for key in keys]
 
     def _groups(self, name: str | None) -> list[list[int]]:
-        """Rows that differ in this input alone; with None, that repeat one point."""
+        """Groups of trials, as indices, that differ only in the input `name`.
+
+        With None for `name`, each group has the repeats of one point.
+        """
         groups: dict[Any, list[int]] = {}
         for row, (trial, part) in enumerate(zip(self.trials, self._parts, strict=True)):
             if trial.status != "cancelled" and (name is None or name in trial.point):
@@ -103,7 +109,11 @@ class InputChecks:
         ]
 
     def _gaps(self, name: str | None) -> Array | None:
-        """Each response's largest difference within such groups. None if none has two results."""
+        """Each response's largest difference between runs that differ only in the input `name`.
+
+        With None for `name`, it is between repeats of one point. It gives None if no two such runs
+        have results.
+        """
         gaps = []
         for rows in self._groups(name):
             ended = [r for r in rows if self.trials[r].responses or self.trials[r].lacks]
@@ -127,7 +137,10 @@ class InputChecks:
         return bool(gaps[scatter == 0].any()) or any(self._trends(name, y) for y in self._values.T)
 
     def _trends(self, name: str, y: Array) -> bool:
-        """Whether the input adds to a plane in the others, by an F test over all the runs."""
+        """Whether the input `name` improves a linear fit of `y` to the other inputs, by an F test.
+
+        `y` has one response's value in each trial.
+        """
         rows = [r for r in np.flatnonzero(np.isfinite(y)).tolist() if name in self.trials[r].point]
         columns = {
             n: _coded([self.trials[r].point.get(n) for r in rows]) for n in self.problem.inputs
@@ -191,7 +204,10 @@ class InputChecks:
         return untried[: len(others) + 1 - len(tried)] if tried else untried[:1]
 
     def required(self) -> list[dict[str, Any]]:
-        """The points that are still to be asked for: at most one for each value of an input."""
+        """The points still to be run, to show whether each input changes a response.
+
+        There is at most one for each value of an input, and perhaps a repeat to measure scatter.
+        """
         states = {name: self._acts(name) for name in self.unconfirmed if not self._awaits(name)}
         idle = (name for name, acts in states.items() if acts is False)
         points = [{**(self._base or {}), n: value} for n in idle for value in self._untried(n)]
@@ -213,7 +229,10 @@ class InputChecks:
             yield Notice("effect_unchecked", message)
 
     def idle(self, *, only_if_tried: bool = True) -> list[str]:
-        """The inputs that were seen to change nothing: at all their values, or else at any."""
+        """The inputs that changed no response between runs that differ in that input alone.
+
+        With `only_if_tried`, an input is listed only once it has been tried at all its test values.
+        """
         return [
             name
             for name in self.unconfirmed
@@ -224,7 +243,10 @@ class InputChecks:
 
 
 def warnings(problem: Problem, idle: Sequence[str], where: Mapping[str, str]) -> Iterator[Notice]:
-    """Warnings for the `idle` inputs. `where` says, by name, where the simulator is given each."""
+    """A warning for each of the `idle` inputs, which were seen to change no response.
+
+    `where` gives, by input, the place of its placeholder in the simulator's files.
+    """
     for name in idle:
         cause = problem.netlist.obstacle(name) if problem.netlist else ""
         if not cause and where.get(name):
@@ -248,6 +270,6 @@ def _coded(values: Sequence[Setting | None]) -> Array:
 
 
 def _misfit(x: Array, y: Array) -> tuple[float, int]:
-    """The sum of squares that a plane in x leaves, and the rank of x."""
+    """The residual sum of squares of a least-squares fit of y to the columns of x, and x's rank."""
     coefficients, _, rank, _ = np.linalg.lstsq(x, y - y.mean())
     return float(((y - y.mean() - x @ coefficients) ** 2).sum()), int(rank)

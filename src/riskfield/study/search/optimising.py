@@ -31,7 +31,10 @@ _BATCH_SHARE = 0.08
 
 
 class _AtDesign(Search):
-    """Judges one design, with the surrogates that `whole` fits to these runs for all designs."""
+    """Active learning of the risk at one design, with surrogates that span all designs.
+
+    `whole` is the search over all designs, which fits those surrogates to `runs`.
+    """
 
     def __init__(self, whole: Search, design: Mapping[str, float], runs: Runs, goal: Goal) -> None:
         super().__init__(whole.problem.at(design), replace(whole.setup, goal=goal))
@@ -53,10 +56,10 @@ class _AtDesign(Search):
 
 @dataclass(frozen=True)
 class _Plan:
-    """The state of an optimisation.
+    """The state of an optimisation after some runs.
 
-    `chooser` picks designs, and is None until there are surrogates. `at` judges the chosen design,
-    and is None while better ones are sought.
+    `chooser` picks designs to try, and is None until there are surrogates. `at` is the search for
+    the risk at the chosen design, and is None while better designs are sought.
     """
 
     runs: Runs
@@ -65,12 +68,15 @@ class _Plan:
 
 
 def _latest(trials: Sequence[Trial]) -> int:
-    """The index of the last trial that the search chose, leaving out the input checks."""
+    """The index of the last trial that was not made just to check that an input has an effect."""
     return max((row for row, trial in enumerate(trials) if trial.purpose != "check"), default=0)
 
 
 class Optimising(Search):
-    """The search for the best design that meets the allowed risk, unless its setup fixes one."""
+    """The search for the best design that meets the allowed risk.
+
+    If `setup.fixed_design` is given, it only estimates the risk of that design.
+    """
 
     _last: tuple[list[Trial], _Plan] | None = None
 
@@ -112,7 +118,11 @@ class Optimising(Search):
         return self._last[1]
 
     def _modelled(self, trials: Sequence[Trial]) -> tuple[Runs, list[Notice]]:
-        """The finished runs, for a model of the design that is held or was last run."""
+        """The finished runs to fit the surrogates to, and notes on any outliers that are left out.
+
+        Outliers are judged from the design that the settings fix, or else from the one that was
+        last run.
+        """
         runs, finished = runs_of(self.problem, trials), [t for t in trials if t.finished]
         if not finished:
             return runs, []

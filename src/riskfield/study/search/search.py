@@ -37,7 +37,7 @@ _QUICK = 1.5  # seconds: about what it takes to choose a run
 
 @dataclass(frozen=True)
 class Setup:
-    """All that a search depends on, beside its problem and the trials."""
+    """The settings by which a study fits its surrogates and chooses its runs."""
 
     seed: int
     method: str
@@ -54,7 +54,10 @@ class Setup:
 
 
 class Search:
-    """Fits estimates to a problem's runs. It keeps the last, so asking and judging share a fit."""
+    """Fits estimates of the risk to a problem's runs, and plans the next runs.
+
+    It keeps the last fit, so that choosing runs and giving a result can share it.
+    """
 
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.problem, self.setup = problem, setup
@@ -78,27 +81,38 @@ class Search:
 
     @property
     def is_costly(self) -> bool:
-        """Whether a step takes so long that even a function's quick runs should come in batches."""
+        """Whether choosing a run is so slow that even a Python function should get batches."""
         return self.policy.is_costly
 
     def may_batch(self, trials: Sequence[Trial], *, is_program: bool) -> bool:
-        """Whether runs cost less than choosing them.
+        """Whether to ask for runs in batches, because a run takes less time than choosing it.
 
-        A function may stand in for something costly, so it gets the fewest runs where it can.
+        `is_program` is false if the simulator is a Python function. A function may stand in for
+        something costly, so it gets batches only in a long study, or where choosing is slow.
         """
         seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
         is_allowed = self.is_costly or is_program or len(trials) >= _LONG
         return is_allowed and statistics.median(seconds or [_QUICK]) < _QUICK
 
     def require_limit(self) -> None:
-        """Refuse a goal that says too little, or too much, for this kind of search."""
+        """Refuse a goal that lacks a `max_risk` where one is needed, or has one with no use.
+
+        Only subclasses refuse anything.
+        """
 
     def at_design(self, trials: Sequence[Trial]) -> "Search | None":
-        """The search that judges one design; None while an optimisation looks for a better one."""
+        """The search for the risk at the chosen design. With no variables, it is this one.
+
+        An optimisation gives None while it looks for a better design.
+        """
         return self
 
     def best_so_far(self, trials: Sequence[Trial]) -> tuple["Search", bool, list[Notice]]:
-        """The search at the design to report, whether none in range can do better, and notes."""
+        """The search for the risk at the best design so far, a flag, and notes for the user.
+
+        The flag is false if an optimisation has settled on a design while another in the variables'
+        ranges may yet meet the allowed risk. With no variables, the search is this one.
+        """
         return self, True, []
 
     def estimate(self, runs: Runs) -> Estimate:
@@ -110,7 +124,7 @@ class Search:
         return Estimate.fit(self.problem, runs, self.method, self.setup.seed)
 
     def drafted(self, runs: Runs) -> Estimate:
-        """A quicker estimate from these runs, good enough to choose the next ones."""
+        """An estimate from these runs, quicker than a full fit and good enough to choose more."""
         self._draft = _reused(self._draft, runs)
         if self._draft is None:
             if self._base and _still_fits(self._base, runs.near):
@@ -122,9 +136,9 @@ class Search:
         return self._draft
 
     def planner(self, trials: Sequence[Trial]) -> Planner | None:
-        """The planner after these trials; None until the initial design has enough results.
+        """The `Planner` for the runs after these trials, or None during the initial design.
 
-        It rests on a draft, unless the study may be about to stop.
+        It rests on a quick, approximate fit, unless the study may be about to stop.
         """
         if self._last_planner is None or self._last_planner[0] != list(trials):
             with one_blas_thread():
@@ -163,7 +177,10 @@ class Search:
         return planner
 
     def _has_prior_means(self, runs: Runs, known: int) -> bool:
-        """Whether low-fidelity models spare the rest of the initial design."""
+        """Whether low-fidelity models serve as prior means, so the initial design can end early.
+
+        `known` is the number of distinct runs with a result, for the response that has fewest.
+        """
         if not self.setup.low_fidelities:
             return False
         fewest = design_size(self.problem.simulated, runs.cases, FEWEST_WITH_PRIOR)
@@ -187,7 +204,11 @@ class Search:
         )
 
     def requests(self, chosen: ByRule) -> list[Request]:
-        """The points by their factors' names, as the simulator will be given them."""
+        """Requests for the `chosen` points, which come by the name of the rule that asks for them.
+
+        Each has that rule, and the inputs' values by name, rounded as the simulator will be given
+        them.
+        """
         return [
             Request(rule, self.problem.point(x, case))
             for rule, points in chosen.items()
@@ -195,21 +216,30 @@ class Search:
         ]
 
     def snapped(self, x: Array) -> Array:
-        """The nearest points that the simulator can be given, so that what is stored was run."""
+        """The factors' values in each row of `x`, rounded as in the simulator's input files.
+
+        The stored point is then the one that was run.
+        """
         if self.setup.rounding is None:
             return x
         return self.problem.rows(self.setup.rounded(self.problem.point(row, 0)) for row in x)
 
 
 def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
-    """The estimate for these runs, if they differ from its runs only by remote ones."""
+    """`estimate` with `runs` as its runs, if that needs no new fit; or else None.
+
+    It needs none if the old and the new runs differ only by remote runs.
+    """
     if estimate is None or not estimate.runs.near.same_as(runs.near):
         return None
     return estimate if estimate.runs.same_as(runs) else replace(estimate, runs=runs)
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
-    """Whether `runs` are the `base` estimate's and a few more, all within its responses' range."""
+    """Whether the `base` estimate can be updated to `runs` with its hyperparameters kept.
+
+    `runs` must be its own runs and a few more, all within the range of its responses.
+    """
     before = base.runs.near
     added = len(runs) - len(before)
     every = _REFIT_EVERY if len(runs.cases) == 1 else _REFIT_EVERY_WITH_CASES
@@ -225,7 +255,10 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
 
 
 def _idle(base: Estimate, runs: Runs) -> list[str]:
-    """The responses that a draft need not fit again: they add no risk, and no run misses them."""
+    """The responses whose surrogates in `base` need no new fit to `runs`, for choosing more runs.
+
+    Their specs add next to no risk, and no run misses those specs.
+    """
     problem, before = base.problem, base.runs.near
     if len(base.responses) == 1 or base.unfitted or base.direct or problem.variables:
         return []
@@ -245,6 +278,6 @@ def _idle(base: Estimate, runs: Runs) -> list[str]:
 
 
 def _fails_checks(estimate: Estimate) -> bool:
-    """Whether a self-check gives a warning that more runs may end."""
+    """Whether a check of the estimate's fit or coverage gives a warning that more runs may end."""
     warnings = [*coverage.of_factors(estimate), *models.of_fits(estimate)]
     return any(warning.has(Trait.MENDED_BY_RUNS) for warning in warnings)

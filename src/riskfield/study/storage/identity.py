@@ -21,10 +21,10 @@ _SET_ASIDE = (
 
 
 def dropped_constants(store: Store, problem: Problem) -> list[str]:
-    """The constants that stored runs have, and the study no longer names.
+    """The names of the constants that stored runs have, and the study no longer has.
 
-    A store lists the constants that it has had. One of format 3 does not, and there a name with
-    one value in all its runs is a constant.
+    A store lists the constants that it has had. An old one, of format 3, does not, and there a name
+    with one value in all its runs is taken for a constant.
     """
     values: dict[str, set[object]] = {}
     for trial in store.trials():
@@ -35,7 +35,10 @@ def dropped_constants(store: Store, problem: Problem) -> list[str]:
 
 
 def _fits(store: Store, problem: Problem) -> bool:
-    """Whether the runs have the simulated factors, and nothing else but conditions or constants."""
+    """Whether each stored run has the inputs that the problem needs, and no unknown ones.
+
+    A constant that the study once had is not unknown.
+    """
     known = {*problem.factors, *problem.conditions.settings(0), *dropped_constants(store, problem)}
     needed = {*problem.simulated.names} - problem.in_measures | {*problem.conditions.seen_ranges}
     return all(needed <= trial.point.keys() <= known for trial in store.trials())
@@ -57,12 +60,19 @@ def changed_parts(store: Store, model: Mapping[str, str] | None) -> list[str]:
 
 
 def has_changed(store: Store, problem: Problem, model: Mapping[str, str] | None) -> bool:
-    """Whether the stored runs may be of another model. With no fingerprint, they always may."""
+    """Whether the stored runs may come from another simulator or other factors than today's.
+
+    `model` is the fingerprint of today's simulator. Without one, the answer is always yes.
+    """
     return not (model and _fits(store, problem)) or bool(changed_parts(store, model))
 
 
 def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep: bool) -> None:
-    """Record `model` as the store's, or refuse if its runs are another's. The lock must be held."""
+    """Store `model`, the simulator's fingerprint, or refuse if another simulator made the runs.
+
+    With `keep`, the runs of a changed simulator are accepted. Without it, they are set aside if
+    none has a result. The caller must hold the store's lock.
+    """
     trials, changed = store.trials(), changed_parts(store, model)
     renamed = not _fits(store, problem)
     if store.folder and trials and (changed or renamed) and not keep:
@@ -87,7 +97,7 @@ def adopt(store: Store, problem: Problem, model: Mapping[str, str] | None, keep:
 
 
 def check_moved(home: Path, store: Path) -> None:
-    """Refuse to start an empty store while the study file's folder holds earlier runs."""
+    """Refuse to start an empty `store` while `home`, the default folder for runs, has some."""
     if (home / DATABASE).exists() and not (store / DATABASE).exists():
         raise InputError(
             f"run.store: the study's runs are in {home}, and {store} has none. Move the contents "

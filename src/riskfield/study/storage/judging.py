@@ -44,7 +44,11 @@ def lacks(trial: Trial, name: str) -> bool:
 
 
 def is_bad_part(problem: Problem, trial: Trial) -> bool:
-    """Whether a failed run counts as a failing part, as the study says for crashes or no value."""
+    """Whether a run that crashed or lacks a response counts as a part that misses its specs.
+
+    It does if the study says so, by `crashes = "fail"` or by `missing = "fail"` for each response
+    that the run lacks.
+    """
     if problem.crashes == "fail" and trial.responses.get(FINISHES) == 0:
         return True
     absent = [name for name in problem.responses if lookup(trial.responses, name) is None]
@@ -76,7 +80,10 @@ def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
 
 
 def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Origins:
-    """Which runs are random parts, audit runs or far out, from their points and purposes."""
+    """Masks of the runs that the user brought, that are random parts, audit runs, and remote runs.
+
+    `purposes` says why each run was made, such as `explore`, `audit` or `told`.
+    """
     space, audited = problem.simulated, np.isin(purposes, ["audit"])
     random = brought = ~np.isin(purposes, ["explore", "refine", "audit", "check"])
     if space.size > (few := MOST_FACTORS_WITHOUT_REGRESSION):
@@ -88,14 +95,18 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
 
 
 def responses_of(problem: Problem, ended: Sequence[Trial]) -> Array:
-    """The values that are judged, (runs, responses). A value that a run lacks is NaN."""
+    """The trials' responses as numbers, a row for each trial. A value that a run lacks is NaN."""
     specs = problem.responses.items()
     rows = [[spec.judged(lookup(trial.responses, name)) for name, spec in specs] for trial in ended]
     return np.reshape(rows, (len(ended), len(specs)))
 
 
 def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """The trials, the nearest to failing first. With no limit, the furthest from the median."""
+    """The trials, sorted so that those with a response nearest to a spec's limit come first.
+
+    Distances are in each response's standard deviations. For a response with no limit, the values
+    furthest from its median count as nearest.
+    """
     margins = np.full(len(trials), np.inf)
     for name, y in zip(problem.responses, responses_of(problem, trials).T, strict=True):
         if len(known := y[np.isfinite(y)]) and known.std():
@@ -106,7 +117,10 @@ def nearest_to_failing(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
 
 
 def runs_of(problem: Problem, trials: Sequence[Trial]) -> Runs:
-    """The finished trials as arrays. A run that lacks only a response with no spec is good."""
+    """The finished trials as arrays, to fit surrogates to.
+
+    A run is still used if it lacks only a response that no spec needs.
+    """
     over = [trial for trial in trials if trial.finished]
     given = {
         name: _given(over, name, spec, takes_all(problem, name), bool(problem.netlist))
@@ -152,10 +166,12 @@ def _given(
 
 
 def _fewest_values(trials: Sequence[Trial], name: str, is_netlist: bool) -> list[int]:
-    """For each run, how many values of a response it must have printed, if most runs agree on that.
+    """For each run, how many values of the response `name` it must have printed to be complete.
 
-    A script may just leave out the line of a pass that fails. An array may have any length, and a
-    netlist's failed passes are marked as such from format 4 on.
+    That is the largest count of any run, if most runs have it, since a script may just print
+    nothing for a pass of its loop that fails. Otherwise it is 0. It is also 0 for an array, which
+    may have any length, and for a netlist's run in store format 4 or later, whose failed passes are
+    marked as such.
     """
     counts = {}
     for row, trial in enumerate(trials):

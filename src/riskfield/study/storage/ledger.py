@@ -18,7 +18,10 @@ MOST_STORED = 10_000_000  # bytes of arrays, for each run
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """Gives a store's runs with one problem's measures, and saves runs with their arrays."""
+    """Reads and saves a store's runs, and works out one problem's measures for them.
+
+    A measure is a formula that turns a run's arrays, such as waveforms, into one number.
+    """
 
     store: Store
     problem: Problem
@@ -35,7 +38,11 @@ class Ledger:
 
     @property
     def _needs_view(self) -> bool:
-        """Whether a run is judged by anything but its responses as they are stored."""
+        """Whether the stored responses need more work before a run can be held against the specs.
+
+        They do if formulas use the run's arrays, if a crash counts as a failing part, or if each of
+        a response's several values must pass.
+        """
         problem = self.problem
         takes_all = any(spec.take == "all" for spec in problem.outputs.values())
         return bool(problem.measures) or problem.crashes == "fail" or takes_all
@@ -45,7 +52,7 @@ class Ledger:
         return unpacked(data) if is_kept and (data := self.store.arrays(trial.id)) else {}
 
     def trials(self) -> list[Trial]:
-        """All the stored runs, with their measures as responses."""
+        """All the stored runs, with the values of the formulas on their arrays as responses."""
         if not self._needs_view:
             return self.store.trials()
         trials = {trial.id: self._with_measures(trial) for trial in self.store.trials()}
@@ -58,7 +65,7 @@ class Ledger:
         return ByModel.of(self.trials(), self.constants)
 
     def viewed(self, trial: Trial) -> Trial:
-        """One stored run, with this problem's measures as its responses."""
+        """A stored run, with the values of this problem's formulas on its arrays as responses."""
         return viewed(self.problem, self._with_measures(trial)) if self._needs_view else trial
 
     def _with_measures(self, trial: Trial) -> Trial:
@@ -69,12 +76,15 @@ class Ledger:
         return self._measured[trial.id][1]
 
     def judged(self, trial: Trial, arrays: Mapping[str, Vector]) -> Trial:
-        """A run that is not stored, with this problem's measures as its responses."""
+        """A run that is not stored, with this problem's formulas on its `arrays` as responses."""
         trial = _described(trial, arrays, arrays)
         return viewed(self.problem, measured(self.problem, trial, lambda: arrays))
 
     def save(self, trial: Trial, arrays: Mapping[str, Vector]) -> None:
-        """Store a finished run, with its measures, and as many arrays as the limit allows."""
+        """Store a finished run, with its arrays and the values of the problem's formulas on them.
+
+        The longest arrays are dropped until the rest fit in `MOST_STORED` bytes.
+        """
         arrays = {**self.arrays(trial), **arrays}
         kept = {name: arrays[name] for name in sorted(arrays, key=lambda name: len(arrays[name]))}
         while len(data := packed(kept)) > MOST_STORED:
@@ -84,11 +94,11 @@ class Ledger:
         self.store.save([trial], {trial.id: data} if kept else {})
 
     def save_told(self, trials: Sequence[Trial]) -> None:
-        """Store runs from a table, which gives the measures themselves."""
+        """Store runs from a table, which gives the values of formulas in place of arrays."""
         self.store.save([measured(self.problem, trial, dict, told=True) for trial in trials])
 
     def save_measures(self) -> None:
-        """Store the measures that were worked out after their runs, so that it is done once."""
+        """Store the values of formulas added since the runs, so that each is worked out once."""
         stored = self.store.trials() if self.problem.measures else []
         if new := [whole for trial in stored if (whole := self._with_measures(trial)) != trial]:
             self.store.save(new)

@@ -28,9 +28,10 @@ _SHORT, _SPREADS = 0.02, 5  # a run then stops short by this share, and so many 
 
 
 def with_factors(problem: Problem, trial: Trial) -> Trial:
-    """The trial, with a random value of each factor that only a measure uses, if it has none.
+    """The trial, with a random value for each factor that it lacks and that only formulas use.
 
-    The simulator never saw such a factor, so any value is true of the run.
+    These are the formulas on a run's arrays. The simulator never saw such a factor, so any value is
+    true of the run.
     """
     if not (absent := sorted((problem.in_measures & problem.factors.keys()) - trial.point.keys())):
         return trial
@@ -54,9 +55,11 @@ def measured(
     *,
     told: bool = False,
 ) -> Trial:
-    """The trial, with every measure that its arrays allow. They are loaded only if needed.
+    """The trial, with the value of each of the problem's measures that its arrays allow.
 
-    A run that was `told` without arrays may give a measure's value under its name.
+    A measure is a formula that turns a run's arrays, such as waveforms, into one number. `arrays()`
+    loads them, and is called only if needed. If the user `told` the run without arrays, a response
+    of the measure's name gives its value.
     """
     given, entries = given_to(problem, trial), dict(trial.measures)
     wanted = [
@@ -78,7 +81,10 @@ def measured(
 def inputs_of(
     measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
 ) -> dict[str, Any] | None:
-    """What a measure is worked out from in this run, or None if the run has not kept all of it."""
+    """The values that the formula of `measure` uses, by name, or None if the run lacks any.
+
+    They come from `given`, which has the run's inputs, and from the run's arrays and responses.
+    """
     inputs = {}
     for name in measure.inputs:
         count, *extremes = lookup(trial.prints, name) or [1]
@@ -101,7 +107,11 @@ def inputs_of(
 def _worked_out(
     measure: Measure, trial: Trial, given: Mapping[str, Any], arrays: Mapping[str, Vector]
 ) -> list[Any] | None:
-    """An entry of `Trial.measures`, or None if the run has not kept what it needs."""
+    """The result of a formula on one run's arrays, or None if the run lacks what it needs.
+
+    It is `[value, where in the array]`, or `[None, error in the formula]`, or `[None, "", why this
+    run has no value]`. `given` has the run's inputs.
+    """
     if (inputs := inputs_of(measure, trial, given, arrays)) is None:
         return None
     try:
@@ -117,7 +127,7 @@ def _worked_out(
 def marked_measures(
     problem: Problem, trial: Trial, arrays: Mapping[str, Vector], names: Iterable[str]
 ) -> Iterator[Marked]:
-    """These measures of one run, each with its curves, if it has any."""
+    """The data to draw each named formula on one run's waveforms, if it has any curves."""
     given = given_to(problem, trial)
     for name in names:
         for measure in problem.measures.get(name, ()):
@@ -130,7 +140,10 @@ def marked_measures(
 def with_elements(
     problem: Problem, trial: Trial, arrays: Callable[[], Mapping[str, Vector]]
 ) -> Trial:
-    """The trial, with the elements behind each measure that is the extreme of a stored array."""
+    """The trial, with all the values behind each response that is an array's maximum or minimum.
+
+    They go into its `elements`, by response. `arrays()` loads the run's stored arrays.
+    """
     given, elements = given_to(problem, trial), {}
     for name, (measure, *_) in problem.measures.items():
         if not measure.elements or trial.measures.get(measure.key(given), [None])[0] is None:
@@ -146,7 +159,11 @@ def with_elements(
 
 
 def viewed(problem: Problem, trial: Trial) -> Trial:
-    """The run as the study judges it: its measures are responses, and its arrays are not."""
+    """A copy of the trial whose responses are the numbers that the specs apply to.
+
+    The stored values of formulas on the run's arrays become responses, and the arrays cease to be.
+    A run in which such a formula has no value is marked as failed.
+    """
     trial = with_factors(problem, trial)
     if not trial.finished:
         return trial
@@ -184,12 +201,15 @@ def viewed(problem: Problem, trial: Trial) -> Trial:
 
 
 def _has_crashed(trial: Trial) -> bool:
-    """Whether it failed, and gave neither its responses nor a sign that it ended well."""
+    """Whether the run failed, with no response and no sign that the simulator ended well."""
     return trial.status == "failed" and not (trial.responses or trial.lacks)
 
 
 def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """The trials, with each as a crash whose history ends well before the others' at its case."""
+    """The trials, with any run marked as crashed if its waveform stops well short of the others'.
+
+    Runs are compared only with those at the same conditions.
+    """
     by_id = {trial.id: trial for trial in trials}
     for name in problem.in_measures & problem.outputs.keys():
         groups: dict[Any, list[tuple[Trial, float, float]]] = {}
@@ -215,7 +235,10 @@ def without_short_runs(problem: Problem, trials: Sequence[Trial]) -> list[Trial]
 
 
 def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
-    """Stop on a measure that cannot be worked out for any run, before more are paid for."""
+    """Raise an error if a formula on the runs' arrays is faulty, before more runs are paid for.
+
+    It is faulty if it gave an error in every run, or is in other units than its array's axis.
+    """
     for name, (measure, *_) in problem.measures.items():
         entries = [
             entry for t in trials if (entry := t.measures.get(measure.key(given_to(problem, t))))
@@ -228,9 +251,10 @@ def refuse_faults(problem: Problem, trials: Sequence[Trial]) -> None:
 
 
 def _refuse_other_units(problem: Problem, name: str, unit: str) -> None:
-    """Refuse a limit or a number that is not in the `unit` of the axis of this measure.
+    """Refuse a limit or a number in a formula that is not in `unit`, the unit of a waveform's axis.
 
-    The axis may be in ms, say, while `10ms` or `10m` in a formula means 0.01.
+    `name` is the response that is worked out from the waveform. The axis may be in ms, say, while
+    `10ms` or `10m` in a formula means 0.01.
     """
     stated = problem.units.get(name)
     is_on_axis = re.match(

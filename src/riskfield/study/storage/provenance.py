@@ -14,11 +14,11 @@ from riskfield.simulators.program import Program
 
 @dataclass(frozen=True)
 class Constants:
-    """Compares a stored run's constants with today's.
+    """Compares the constants of a stored run, the inputs that a study holds fixed, with today's.
 
     A constant that a run or the study does not set was left to the simulator. Its value is then the
-    netlist's default, or else unknown. `dropped` are those that only stored runs have, and `unread`
-    those that are known not to reach the simulator.
+    netlist's default, or else unknown. `dropped` names the constants that only stored runs have,
+    and `unread` those that are known not to reach the simulator.
     """
 
     problem: Problem
@@ -27,7 +27,10 @@ class Constants:
     of_cheap_model: Mapping[str, Setting] = field(default_factory=dict)
 
     def changes(self, trial: Trial) -> dict[str, tuple[Setting | None, Setting | None]]:
-        """Each constant that differs, with the run's value and today's. None is unknown."""
+        """By name, each constant that has changed since this run: its value then, and today's.
+
+        None stands for a value that is unknown.
+        """
         problem = self.problem
         today = {**problem.conditions.constants, **(self.of_cheap_model if trial.is_cheap else {})}
         changes = {}
@@ -46,9 +49,10 @@ class Constants:
         return all(name in trial.point and name in today for name in self.changes(trial))
 
     def restated(self, trials: Sequence[Trial]) -> dict[int, dict[str, Any]]:
-        """The latest runs' points by their ids, with today's constants added or removed.
+        """By id, the points of the runs at the latest constants, rewritten with today's constants.
 
-        There are none if a constant has gone from one known value to another.
+        A constant that the study has gained is added, and one that it has lost is removed. The
+        result is empty if a constant has gone from one known value to another.
         """
         latest = self.grouped(trials)[-1] if trials else []
         changes = self.changes(latest[0]) if latest else {}
@@ -74,7 +78,8 @@ class Constants:
 class ByModel:
     """A store's runs, by the model that made them.
 
-    Only `true` ones count in an audit or a budget.
+    `true` ones are of today's simulator, `cheap` ones of the cheap model, and `earlier` ones were
+    made with other constants. Only `true` ones count in an audit or a budget.
     """
 
     true: list[Trial]
@@ -83,10 +88,12 @@ class ByModel:
 
     @classmethod
     def of(cls, trials: Sequence[Trial], constants: Constants) -> "ByModel":
-        """Sort the trials by the model that made each.
+        """Sort the trials by what made them: today's simulator, the cheap model or old constants.
 
-        A run that the user brought stays true at the constants that it names, as at a setting. So
-        do all the runs of a study with variables. A `check` run goes with the run before it.
+        A run that the user brought counts as today's even at other values of the constants, if both
+        the run and the study state them. So do all the runs of a study with variables. A run that
+        checks an input's effect goes with the run before it. A cheap run at old constants is left
+        out.
         """
         runs, is_earlier = cls([], [], []), False
         for trial in trials:

@@ -42,10 +42,12 @@ def check_repeats(
     model: object,
     why: str,
 ) -> None:
-    """Refuse the trials if two of them now differ by more than their scatter.
+    """Make two of the stored `trials` again, and raise an error if their results have changed.
 
-    If they differ at all, they are made once more: that tells a change from scatter. The runs
-    stay in `folder` under a digest of the `model` until they agree, so none is paid for twice.
+    If they differ by more than rounding, they are made up to three times more, to tell a change
+    from scatter. The repeats stay in `folder` until they agree, so none is paid for twice. `model`
+    is any JSON data that identifies the simulator, and goes into their names. `why` says, for the
+    error message, what has changed.
     """
     problem = ledger.problem
     constants = {n: v for n, v in problem.conditions.constants.items() if n not in problem.design}
@@ -109,7 +111,11 @@ def _differ(old: Vector, new: Vector) -> bool:
 
 
 def _telling(problem: Problem, trials: Sequence[Trial]) -> list[Trial]:
-    """The two runs to repeat: the nearest to failing, and the next at the most unlike settings."""
+    """The two stored runs that are best to repeat, to see whether the simulator has changed.
+
+    One is the nearest to a spec's limit. The other differs from it in the most conditions, and
+    among such runs is the furthest from a limit.
+    """
     if not (ranked := nearest_to_failing(problem, trials)):
         return []
     first, names = ranked[0], problem.conditions.settings(0)

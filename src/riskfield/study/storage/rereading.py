@@ -26,7 +26,7 @@ _BY_AXIS = re.compile(
 
 
 def possibly_misread(ledger: Ledger, trials: Sequence[Trial]) -> list[Trial]:
-    """The runs from an older store format, if the study uses results that it could misread."""
+    """The runs that an older riskfield stored, if it may have misread a result that is used."""
     last = ledger.store.fact(LAST_OLD_RUN) or 0
     old = [trial for trial in trials if trial.id <= last and trial.finished]
     if not old or not any(_may_be_misread(ledger, old, name) for name in ledger.problem.outputs):
@@ -61,9 +61,9 @@ def _measures_of(problem: Problem, name: str) -> Iterator[str]:
 def confirm(
     ledger: Ledger, open_pool: Callable[[], Pool], set_aside: Callable[[], Store | None]
 ) -> bool:
-    """Repeat two runs that may have been misread, and `set_aside` all if those differ.
+    """Repeat two runs that an older riskfield may have misread, and give whether there were any.
 
-    It gives whether there were any such runs.
+    If their results now differ, it calls `set_aside`, which moves all the stored runs away.
     """
     store, trials = ledger.store, possibly_misread(ledger, ledger.by_model().true)
     if not trials or store.folder is None:

@@ -29,7 +29,7 @@ class Revision:
         return sum(trial.finished for trial in self.trials)
 
     def judged(self, problem: Problem) -> list[Trial]:
-        """This revision's runs, with today's formulas worked out on their arrays."""
+        """This revision's runs, with today's formulas worked out on their stored arrays."""
         ledger = Ledger(self.store, problem)
         return [ledger.viewed(trial) for trial in self.trials]
 
@@ -48,7 +48,7 @@ def _in(store: Store, constants: Constants, trials: Sequence[Trial]) -> list[Rev
 
 
 def _reused(store: Store, constants: Constants) -> list[Revision]:
-    """The revisions in the stores that `reuse` set aside."""
+    """The earlier revisions whose runs `Study.reuse` moved to stores of their own, oldest first."""
     revisions = []
     for aside in (old for old in store.earlier() if old.fact(_HELPS)):
         true = [trial for trial in aside.trials() if not trial.is_cheap]
@@ -80,10 +80,11 @@ def _key(constants: Iterable[tuple[str, object]]) -> str:
 
 
 def set_aside(store: Store, *, as_revision: bool) -> Store | None:
-    """Move any runs to a separate store, and give it.
+    """Move the store's runs to a separate store, and give that store; or None if it has no runs.
 
-    With `as_revision` they remain a prior. Without it, the stores that were moved before stop being
-    one too. A store is marked before it is moved, so a kill at any moment leaves its runs in use.
+    With `as_revision` the runs remain a prior for later surrogates. Without it they do not, and nor
+    do the runs that were moved before. A store is marked as a prior before it is moved, so a kill
+    at any moment leaves its runs in use.
     """
     aside, facts = None, {name: store.fact(name) for name in _STILL_TRUE}
     if store.trials():

@@ -202,7 +202,7 @@ class Store:
             return row and row[0]
 
     def save(self, trials: Sequence[Trial], arrays: Mapping[int, bytes] | None = None) -> None:
-        """Add or replace trials, and the packed arrays of some: all of them, or none."""
+        """Add or replace trials in one transaction. `arrays` has their packed arrays, by id."""
         rows = [_row(trial) for trial in trials]
         kept, self._kept = self._kept, None
         with self._open(write=True) as database:
@@ -218,7 +218,7 @@ class Store:
             return [Step(*row) for row in database.execute(query, [question])]
 
     def last_step(self) -> Step | None:
-        """The most recently stored entry of the risk history, for any problem."""
+        """The risk and interval that were stored last, for any specs and distributions."""
         query = "SELECT runs, mean, low, high FROM history ORDER BY rowid DESC"
         with self._open() as database:
             return (row := database.execute(query).fetchone()) and Step(*row)
