@@ -25,10 +25,11 @@ NOTABLE_NOISE = 0.002  # of the response's spread; less is the rounding of any p
 
 @dataclass(frozen=True)
 class Observations:
-    """The runs to fit: at each row of x (n, D + C) the response lies from `low` to `high` (n,).
+    """The runs that a surrogate is fitted to: their inputs, and bounds on their responses.
 
-    An exact value has `low == high`. A plateau, a sign or a missing value is censored: one end is
-    infinite.
+    Each of the n rows of `x` holds a run's factors, and then its conditions and design variables.
+    Its response lies from `low` to `high` (n,). An exact value has `low == high`. A plateau, a sign
+    or a missing value is censored: one end is infinite.
     """
 
     x: Array
@@ -71,13 +72,20 @@ class Support:
 
     @property
     def noise_scores(self) -> int:
-        """The number of normal scores that the surrogate reads for residuals and scatter."""
+        """How many normal scores the surrogate reads for variation that it treats as random.
+
+        There is one for each of `directions` (weighted sums of the factors), for all that the sum
+        leaves out, and one more if the response has scatter.
+        """
         return len(self.directions) + self.scatter
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """Points in the coordinates of a `Support`. Each array has a row for each point."""
+    """Points to predict at, in the coordinates that a surrogate reads: its `Support`.
+
+    Each array has a row for each point.
+    """
 
     factors: Array
     directions: Array
@@ -95,7 +103,7 @@ class Inputs:
 
     @property
     def x(self) -> Array:
-        """The points as one array: the factors and then the settings, as in `Observations`."""
+        """The points as one array: the factors, and then the conditions and design variables."""
         return np.hstack([self.factors, self.settings]) if self.settings.shape[1] else self.factors
 
 
@@ -112,7 +120,11 @@ class Validation:
 
     @classmethod
     def of(cls, y: Array, mixture: Sequence[Student], x: Array | None = None) -> "Validation":
-        """The runs' values y, beside a mixture's components that were predicted without them."""
+        """The validation of the runs' values y (n,) against predictions made without them.
+
+        `mixture` holds the weighted Student distributions that together predict the runs, and x is
+        the runs' inputs.
+        """
         bands, ranks = [], []
         for part in mixture:
             bands.append(part.quantile(tails.quantile(part.df, 0.05) * np.array([[0], [-1], [1]])))
@@ -191,10 +203,11 @@ class Surrogate(Protocol):
 
     @abstractmethod
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """The posterior of the points together, on the scale of `Prediction.margin`.
+        """The joint posterior of the response at m points, as heights above their `limits`.
 
-        It gives each point's mean margin (m,) over its entry of `limits`, the covariance (m, m) of
-        the margins, and the noise variance (m,) that a run at each point would have.
+        It gives the mean (m,) of the response less each point's limit, the covariance (m, m) of
+        these heights, and the noise variance (m,) that a run at each point would have. The unit is
+        the model's own, as in `Prediction.margin`.
         """
 
     def updated(self, observations: Observations) -> Self:

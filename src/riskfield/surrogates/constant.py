@@ -41,7 +41,10 @@ class Constant(Surrogate):
 
 @dataclass(frozen=True)
 class _OneValue(Component):
-    """A constant's prediction: its value, but for the chance that a plain count of runs leaves."""
+    """The prediction for a response that never varied: the one value that all runs gave.
+
+    It allows for another value, with the chance that so many equal runs still leave open.
+    """
 
     constant: Constant
     at: Inputs
@@ -50,10 +53,12 @@ class _OneValue(Component):
         return np.zeros_like(t) + np.full(len(self.at), self.constant.value)
 
     def outside(self, low: float, high: float) -> Array:
-        """Probabilities for which the risk comes out as Beta(1, n + 1), as for a count of n runs.
+        """Each point's probability of a response outside [low, high], after n equal runs.
 
-        A point's far decimals serve as a uniform number U that favours no place. The probability
-        that the point has another value is P(risk > U) under that Beta distribution.
+        Over many points, the share with another value then comes out as Beta(1, n + 1), as for a
+        plain count of runs. A point's far decimals serve as a uniform number U that favours no
+        place. The probability that the point has another value is P(share > U) under that Beta
+        distribution.
         """
         uniform = (self.constant.standardised(self.at.x).sum(axis=1) * 1e6) % 1
         differs = betaincc(1, self.constant.facts.runs + 1, uniform)

@@ -51,9 +51,10 @@ def beyond_jump(y: Array, low: float, high: float) -> Mask:
 
 
 def _is_two_levels(y: Array, missed: Mask) -> bool:
-    """Whether y is a steep switch: nearly all at the two ends of its range, of which one passes.
+    """Whether the values y switch between two levels, one in the spec and one out of it.
 
-    `missed` marks the values that miss the spec.
+    Most of them must lie at the two ends of their range. `missed` marks the values that miss the
+    spec.
     """
     place = (y - y.min()) / np.ptp(y)
     foot, top = place < _AT_LEVEL, place > 1 - _AT_LEVEL
@@ -64,7 +65,10 @@ def _is_two_levels(y: Array, missed: Mask) -> bool:
 
 
 def _above_jump(y: Array, limit: float) -> Mask:
-    """Which values lie above a jump, at an upper limit or else at the widest gap beyond it."""
+    """Which of the values y exceed an upper `limit` and lie above a gap too wide for chance.
+
+    The gap that holds the limit is tried first, and then the widest one from there up.
+    """
     ordered = np.sort(y)
     first = int(np.searchsorted(ordered, limit, side="right"))  # of the failing values
     if 3 <= first < len(y):

@@ -19,10 +19,13 @@ class Kernel(ABC):
 
     @abstractmethod
     def slope(self, r2: Array, k: Array, shape: float) -> Array:
-        """The derivative ∂k/∂r², given the correlations `k` at `r2`."""
+        """The kernel's derivative ∂k/∂r², given its values `k` at squared distances `r2`."""
 
     def shape_slope(self, r2: Array, k: Array, shape: float) -> Array:
-        """The derivative ∂k/∂shape, given the correlations `k` at `r2`."""
+        """The kernel's derivative in its shape parameter, at squared distances `r2`.
+
+        `k` holds the kernel's values there.
+        """
         return np.zeros_like(k)
 
 

@@ -43,13 +43,19 @@ def thinned(models: Sequence[W], count: int) -> tuple[W, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Component(Weighted, ABC):
-    """One model's distribution of the scaled response at each of m points."""
+    """One averaged model's distribution of the response at each of m points.
+
+    Values and limits are scaled to be of order 1, as the response is modelled.
+    """
 
     df: float = STUDENT_DF  # of the Student variable t that `quantile` maps to the response
 
     @abstractmethod
     def quantile(self, t: Array) -> Array:
-        """The response at t scales above its location. `t` is broadcast against the points."""
+        """The response's quantile at each point that matches the value `t` of Student's T.
+
+        So t = 0 gives the median. `t` is broadcast against the points.
+        """
 
     @abstractmethod
     def outside(self, low: float, high: float) -> Array:
@@ -60,11 +66,18 @@ class Component(Weighted, ABC):
         """The location and the scale, each (m,), of the response's height above the limit."""
 
     def mean_margin(self, limit: float) -> Array:
-        """The location of `margin` alone, which a subclass may have a quicker way to get."""
+        """The location, at each point, of the response's height above the limit.
+
+        This is the first result of `margin`, which a subclass may have a quicker way to get.
+        """
         return self.margin(limit)[0]
 
     def members(self, scale: Scale) -> tuple[Array, Array]:
-        """This component's rows of `Prediction.members`, and the deviation that they leave."""
+        """The response's median at each point, and its standard deviation about that.
+
+        `scale` converts both to the user's unit. A subclass that holds several posterior draws
+        gives a row for each in place of the median.
+        """
         middle, upper = scale.response(self.quantile(np.array([[0.0], [1.0]])))
         return middle, upper - middle
 
@@ -93,8 +106,9 @@ class Student(Component):
 class Prediction:
     """The posterior of a response at each of m points: a mixture of `components`.
 
-    Limits and values are in the user's unit. Margins are on the model's `scale`, so that they are
-    of order 1. Unless a method says otherwise, it returns (m,).
+    Limits and values are in the user's unit. Margins, the response's heights above a limit, are on
+    the model's `scale`, so that they are of order 1. Unless a method says otherwise, it returns
+    (m,).
     """
 
     components: Sequence[Component]
@@ -106,26 +120,38 @@ class Prediction:
         return np.minimum(sum(part.weight * part.outside(*ends) for part in self.components), 1)
 
     def margin(self, limit: float, models: int = _MODELS_FOR_MARGINS) -> Array:
-        """The expected height of the response above the limit, from at most so many `models`.
+        """The expected height of the response above the limit at each point, in scaled units.
 
-        Each warp is linearised at the limit, so the margin is smooth even far from it.
+        It averages at most `models` of the mixture's components. A component's Box-Cox transform is
+        linearised at the limit, so the height is smooth even far from it.
         """
         limit = self.scale.scaled(limit)
         parts = thinned(self.components, models)
         return np.sum([part.weight * part.mean_margin(limit) for part in parts], axis=0)
 
     def margin_std(self, limit: float) -> Array:
-        """The posterior standard deviation of `margin`, within the models and between them."""
+        """The posterior standard deviation of the response's height above the limit.
+
+        It is in the scaled units of `margin`, and counts the variance both within the averaged
+        models and between them.
+        """
         parts = thinned(self.components, _MODELS_FOR_MARGINS)
         heights, scales = np.stack([part.margin(self.scale.scaled(limit)) for part in parts], 1)
         return np.sqrt([part.weight for part in parts] @ scales**2 + heights.var(axis=0))
 
     def quantiles(self, t: Array) -> Array:
-        """The response at t scales above its location, (k, m): a row for each of k components."""
+        """Each averaged model's quantile of the response at each point, (models, points).
+
+        The quantile is the one that matches the value `t` of Student's T, so t = 0 gives medians.
+        """
         return self.scale.response(np.array([part.quantile(t) for part in self.components]))
 
     def draws(self, chances: Array) -> Array:
-        """The response (k, m) at k posterior probabilities to be lower, from the models in turn."""
+        """Posterior draws of the response at the points: a row for each of `chances`.
+
+        A row is one averaged model's quantile at that probability. The models take the rows in
+        turn, each about as many as its weight asks.
+        """
         parts = thinned(self.components, MODELS_FOR_DRAWS)
         picks = systematic_sample([part.weight for part in parts], len(chances))
         rows = [
@@ -135,6 +161,9 @@ class Prediction:
         return self.scale.response(np.vstack(rows))
 
     def members(self) -> tuple[Array, Array]:
-        """Each averaged model's median (k, m), and the standard deviation (m,) about those."""
+        """Each averaged model's median (models, points), and the standard deviation about it.
+
+        The deviation (points,) is the mean over the models.
+        """
         rows, deviations = zip(*(part.members(self.scale) for part in self.components), strict=True)
         return np.vstack(rows), np.mean(deviations, axis=0)

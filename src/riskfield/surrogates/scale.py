@@ -32,7 +32,11 @@ class Scale:
         return np.clip(self.unscaled(scaled), *self.saturation)
 
     def limits(self, low: float, high: float) -> tuple[float, float]:
-        """The range in which the model must lie for the response to lie in [low, high]."""
+        """A spec's limits [low, high] on the model's scale, allowing for plateaus.
+
+        The model goes on past a plateau, where the response stops. So a limit that the response
+        cannot cross becomes infinite, and the range is a single point if no value can pass.
+        """
         foot, top = self.saturation
         if high < foot or low > top:  # no value passes
             low = high = high if high < foot else low

@@ -18,9 +18,10 @@ _SETTLED = 0.02  # the largest move of a mean, in its deviations
 
 @dataclass
 class Sites:
-    """The sites of expectation propagation, one for each run.
+    """Expectation propagation's sites: a normal factor for each run that shows only a sign.
 
-    Give `sweep` the posterior of f under the current sites, until it says that they have settled.
+    A run gives the sign of offset + f + noise, where f is the latent function. Give `sweep` the
+    posterior of f under the current sites, until it says that they have settled.
     """
 
     signs: Array
@@ -33,7 +34,11 @@ class Sites:
         self._sweeps = 0
 
     def sweep(self, mean: Array, variance: Array) -> bool:
-        """Move the sites, given each f's posterior mean and variance. True if they have settled."""
+        """Update all sites of expectation propagation once, or return True if they have settled.
+
+        `mean` and `variance` are the latent function's posterior at each run, under the current
+        sites.
+        """
         # The cavity: the distribution of each f without the site of its run.
         self.cavity_variance = variance / np.maximum(1 - self.precision * variance, 1e-6)
         self._cavity_mean = self.cavity_variance * (mean / variance - self.pull)
@@ -54,9 +59,11 @@ class Sites:
         return False
 
     def log_evidence(self) -> float:
-        """The log evidence of the signs, without the term −ln|I + K diag(precision)|/2.
+        """The log evidence of the runs' signs, without the term −ln|I + K diag(precision)|/2.
 
-        K is the prior covariance of f. This is equation 3.65 of Rasmussen and Williams (2006).
+        K is the prior covariance of the latent function at the runs, and `precision` holds the
+        precisions of expectation propagation's sites. This is equation 3.65 of Rasmussen and
+        Williams (2006).
         """
         mean, variance, pull = self._cavity_mean, self.cavity_variance, self.pull
         ratio = 1 + self.precision * variance

@@ -55,16 +55,25 @@ class Solution:
 
     @cached_property
     def weights(self) -> Array:
-        """Σ⁻¹(y − Fβ)."""
+        """The dual kriging weights Σ⁻¹(y − Fβ), where Fβ is the fitted mean at the runs.
+
+        Σ is the covariance matrix of the runs' values y. The kernel between the runs and a point,
+        times these weights, is how far the prediction there lies from the fitted mean.
+        """
         return self.residual @ self.whiten
 
     @property
     def half_log_determinant(self) -> float:
-        """ln|Σ| / 2."""
+        """Half the log determinant of the runs' covariance matrix, with their noise."""
         return -np.log(self.whiten.diagonal()).sum()
 
     def precision(self) -> Array:
-        """Σ⁻¹ − Σ⁻¹F G⁻¹FᵀΣ⁻¹, or Σ⁻¹ alone when β is taken as known."""
+        """The runs' precision matrix (n, n), with the mean's coefficients integrated out.
+
+        That is Σ⁻¹ − Σ⁻¹F G⁻¹FᵀΣ⁻¹, where Σ is the runs' covariance, F holds the mean's terms at
+        the runs, and G is the posterior precision of their coefficients. It is Σ⁻¹ alone if those
+        are taken as known.
+        """
         inverse = self.whiten.T @ self.whiten
         if not self.mean_known:
             taken = self.whiten.T @ self.frame
@@ -72,7 +81,11 @@ class Solution:
         return inverse
 
     def whitened(self, cross: Array) -> Array:
-        """L⁻¹k(x). `cross` may hold only the first runs, and the result then has as many rows."""
+        """L⁻¹ times `cross`, where L is the Cholesky factor of the runs' covariance.
+
+        `cross` is the kernel between the runs and m points. It may hold only the first runs, and
+        the result then has as many rows.
+        """
         white = np.empty_like(cross)
         for start in range(0, len(cross), _BAND):
             end = min(start + _BAND, len(cross))
@@ -80,13 +93,21 @@ class Solution:
         return white
 
     def mean_error(self, basis: Array | None, white: Array) -> Array:
-        """G^−½ h(x), (p, m): a root of the variance from not knowing β. `white` is L⁻¹k(x)."""
+        """A root (p, m) of the covariance at m points from not knowing the mean's coefficients.
+
+        `basis` (m, p) holds the mean's terms at the points, and `white` is the result of `whitened`
+        for them. The root has no rows if the mean is zero or taken as known.
+        """
         if basis is None or self.mean_known:
             return white[:0]
         return self.unmix @ basis.T - self.frame[: len(white)].T @ white
 
     def locate(self, cross: Array, basis: Array | None) -> Array:
-        """The posterior mean (m,), which needs no triangular solve."""
+        """The posterior mean at m points, without the triangular solve that a variance needs.
+
+        `cross` (n, m) is the kernel between the runs and the points. `basis` (m, p) holds the prior
+        mean's terms at the points, or is None for a mean of zero.
+        """
         return self.weights @ cross + (0 if basis is None else self.beta @ basis.T)
 
     def predict(
@@ -96,7 +117,12 @@ class Solution:
         basis: Array | None = None,
         least: float = _LEAST_VARIANCE,
     ) -> tuple[Array, Array]:
-        """The posterior mean and variance, each (m,), without the noise."""
+        """The posterior mean and variance at each of m points, without the noise.
+
+        `cross` (n, m) is the kernel between the runs and the points, `prior` the points' prior
+        variance, and `basis` (m, p) the prior mean's terms there. `least` is a floor on the
+        variance.
+        """
         white = self.whitened(cross)
         variance = np.maximum(prior - column_squares(white), least)
         return self.locate(cross, basis), variance + column_squares(self.mean_error(basis, white))
@@ -104,7 +130,11 @@ class Solution:
     def joint(
         self, cross: Array, prior: Array, basis: Array | None = None, least: float = _LEAST_VARIANCE
     ) -> tuple[Array, Array]:
-        """The posterior mean (m,) and covariance (m, m), without the noise."""
+        """The posterior mean (m,) and covariance (m, m) of m points, without the noise.
+
+        `cross` (n, m) is the kernel between the runs and the points, `prior` that among the points,
+        and `basis` (m, p) the prior mean's terms there. `least` is a floor on the variances.
+        """
         white = self.whitened(cross)
         covariance = prior - white.T @ white
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), least))

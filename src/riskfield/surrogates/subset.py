@@ -9,7 +9,7 @@ _GRID = 2.0**-30  # standardised values closer than this are the same value
 
 
 def snapped(values: Array) -> Array:
-    """Standardised values without their last bits, which depend on the units."""
+    """Standardised values rounded to 2⁻³⁰, so that a change of units leaves them the same."""
     return np.round(values / _GRID) * _GRID + 0.0
 
 

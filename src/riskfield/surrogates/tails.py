@@ -22,7 +22,11 @@ def quantile(df: float, tail: float) -> float:
 
 @lru_cache(maxsize=64)
 def _table(df: float) -> tuple[float, Array]:
-    """A table of ln P(T > t) over s = ln(1 + t): its node spacing, and each cell's cubic."""
+    """A table of ln P(T > t) for Student's T with `df` degrees of freedom.
+
+    Its nodes are evenly spaced in ln(1 + t). The results are that spacing, and the coefficients (4,
+    cells) of the cubic that interpolates each cell.
+    """
     s, step = np.linspace(0, np.log1p(quantile(df, _DEEPEST)), _NODES + 1, retstep=True)
     t = np.expm1(s)
     if np.isinf(df):

@@ -18,7 +18,11 @@ _STEP = 1e-5  # for central differences of a smooth scalar formula
 
 @dataclass(frozen=True)
 class Warp:
-    """An increasing map of responses that lie in [0, 1] at the runs. The default does nothing."""
+    """A shifted Box-Cox transform of responses that were scaled to lie in [0, 1] at the runs.
+
+    It is increasing. `side` is +1 for a long upper tail, −1 for a long lower one, and 0, the
+    default, for no transform.
+    """
 
     side: int = 0
     power: float = 1.0
@@ -27,16 +31,22 @@ class Warp:
 
     @classmethod
     def of(cls, y: Array, side: int, parameters: Array) -> "Warp":
-        """The warp with parameters (power, ln shift), scaled so that its Jacobian at `y` is 1.
+        """The Box-Cox transform with `parameters` (power, ln shift), for the runs' values y.
 
-        The likelihood of the warped runs is then that of the runs themselves.
+        `side` is +1 for a long upper tail and −1 for a long lower one. The transform is scaled so
+        that its Jacobian at y is 1. The likelihood of the transformed runs is then that of the runs
+        themselves.
         """
         shift = float(np.exp(parameters[1]))
         centre = float(np.log((y if side > 0 else 1 - y) + shift).mean())
         return cls(side, float(parameters[0]), shift, centre)
 
     def _base(self, y: Array) -> tuple[Array, Array]:
-        """The centred logarithm of the shifted response, and how far that lies beyond its clip."""
+        """The centred logarithm of the shifted response y, and what was clipped off first.
+
+        The shifted response is clipped to a positive range before its logarithm is taken. The
+        second result is the unclipped value less the clipped one.
+        """
         base = (y if self.side > 0 else 1 - y) + self.shift
         held = np.clip(base, _KNEE * self.shift, 1e12)
         return np.log(held) - self.centre, base - held
@@ -49,13 +59,14 @@ class Warp:
         return self.side * (curve + beyond * np.exp((self.power - 1) * log))
 
     def image(self, limit: float) -> float:
-        """A limit after the warp. An infinite one stays so."""
+        """A spec's limit after the Box-Cox transform. An infinite limit stays infinite."""
         return float(self(np.array(limit))) if np.isfinite(limit) else limit
 
     def linearised(self, warped: Array, limits: Array) -> tuple[Array, Array]:
-        """The heights of warped values above limits, by the warp's tangent at each limit.
+        """How far Box-Cox-transformed values lie above `limits`, in the untransformed unit.
 
-        The second result is the factor that turns a warped length into such a height.
+        The differences are converted by the transform's tangent at each limit. The second result is
+        the multiplier that does so: 1 over the tangent's slope.
         """
         stretch = 1 / self.slope(limits)
         return (warped - self(limits)) * stretch, stretch
@@ -67,9 +78,9 @@ class Warp:
         return np.exp((self.power - 1) * self._base(y)[0])
 
     def invert(self, warped: Array) -> Array:
-        """The responses that the warp maps to these values.
+        """The responses whose Box-Cox transforms are `warped`.
 
-        A negative power sends large ones very far.
+        With a negative power, large transformed values give huge responses.
         """
         if not self.side:
             return warped
@@ -87,7 +98,10 @@ NO_WARP = Warp()
 
 
 def warp_gradient(y: Array, side: int, parameters: Array) -> Array:
-    """The gradient (2, n) of the warped y with respect to the parameters of `Warp.of`."""
+    """The gradient (2, n) of the Box-Cox transform of y (n,) in its power and its ln shift.
+
+    `parameters` holds those two. `side` is +1 for a long upper tail and −1 for a long lower one.
+    """
     steps = _STEP * np.eye(2)
     ahead = np.array([Warp.of(y, side, parameters + step)(y) for step in steps])
     behind = np.array([Warp.of(y, side, parameters - step)(y) for step in steps])

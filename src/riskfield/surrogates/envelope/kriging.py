@@ -51,7 +51,10 @@ class Kriging:
         return best
 
     def likeliest(self) -> "Kriging":
-        """The process after each parameter in turn is set to the likeliest of its `_CHOICES`."""
+        """The process after one search for the likeliest value of each kernel parameter in turn.
+
+        Each parameter is tried on a fixed grid, `_CHOICES`.
+        """
         best: Any = self
         for name, values in _CHOICES.items():
             rivals = [replace(best, **{name: value}) for value in values]
@@ -59,7 +62,7 @@ class Kriging:
         return best
 
     def _powers(self, a: Array) -> Array:
-        """The weighted inputs, their squares and their cubes, (m, 3D)."""
+        """The points a (m, D) with their squares and cubes, (m, 3D), weighted as in the kernel."""
         terms = (a, np.sqrt(self.power) * a * a, self.power * a * a * a)
         return np.hstack([term * np.sqrt(self.weights) for term in terms])
 
@@ -74,7 +77,7 @@ class Kriging:
 
     @cached_property
     def deviations(self) -> Array:
-        """(E,): the factors that turn a relative standard deviation into that of each output."""
+        """Each output's estimated scale: what multiplies the standard deviation that all share."""
         return np.sqrt(column_squares(self.solution.residual.T) / (len(self.z) - 1))
 
     def log_likelihood(self) -> float:
@@ -82,14 +85,21 @@ class Kriging:
         return -self.solution.half_log_determinant - (len(self.z) - 1) * np.log(pooled)
 
     def relevances(self) -> Array:
-        """Better weights (D,) for the inputs of the plane, by MacKay's fixed point."""
+        """Better weights for the inputs in the kernel, by a step of MacKay's fixed point.
+
+        They sum to 1, and go by each input's relevance in the kernel's linear term.
+        """
         white = self.solution.whiten @ self.z
         slopes = column_squares(self.solution.residual @ white)
         weights = self.weights * slopes / (column_squares(white) + 1e-100) + 1e-100
         return weights / weights.sum()
 
     def predict(self, z: Array) -> tuple[Array, Array]:
-        """The outputs' means (E, m), and the relative variance (m,) that all of them share."""
+        """The means (outputs, points) at the points z, and a relative variance for each point.
+
+        All outputs share that variance. An output's own is that times the square of its entry of
+        `deviations`.
+        """
         prior = _LEVEL + column_squares(self._powers(z).T) + self.bend * self.length**4
         return self.solution.predict(
             self._kernel(self.z, z), prior + self.nugget, least=self.nugget

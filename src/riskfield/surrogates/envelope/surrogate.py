@@ -25,7 +25,10 @@ _REACH = 2.0  # in deviations: an element that may be this much larger widens th
 
 @dataclass(frozen=True)
 class Envelope(Surrogate):
-    """The largest of an array's elements, which are modelled as logarithms if that suits them."""
+    """A surrogate of a response that is the largest or smallest element of an array.
+
+    It models the elements by kriging, as logarithms if that suits them.
+    """
 
     kriging: Kriging
     x: Array  # the runs
@@ -43,13 +46,15 @@ class Envelope(Surrogate):
 
     @property
     def unit(self) -> float:
-        """The standard deviation of the runs' extremes. Margins are divided by it."""
+        """The standard deviation of the runs' responses: the unit of the model's predictions."""
         return float(self.y.std())
 
     def _extreme(self, means: Array, variances: Array) -> Array:
-        """The location and the scale (2, m) of the extreme, from a prediction of the kriging.
+        """The Student location and scale (2, m) of an array's extreme element, at m points.
 
-        They follow from the extreme with all the elements too high, and with all of them too low.
+        `means` (elements, m) and the relative `variances` (m,) are the kriging's prediction of the
+        elements. The results follow from the extreme with all the elements too high, and with all
+        of them too low.
         """
         means = means + self.centres[:, None]
         reach = np.outer(self.kriging.deviations, np.sqrt(variances))
@@ -60,7 +65,10 @@ class Envelope(Surrogate):
         return np.array([self.sign * ends.mean(axis=0) + self.bias, self.widening * scale])
 
     def _parameters(self, at: Inputs) -> Array:
-        """The location and the scale (2, m) of the extreme at the points, divided by `unit`."""
+        """The Student location and scale (2, m) of the array's extreme element at m points.
+
+        Both are divided by the standard deviation of the runs' responses.
+        """
         z, size = _standardised(at.x, self.x), block_size(len(self.x) + len(self.centres))
         return (
             in_blocks(lambda part: self._extreme(*self.kriging.predict(part)), z, size) / self.unit
@@ -76,13 +84,13 @@ class Envelope(Surrogate):
 
     @property
     def noise(self) -> float:
-        """The predictive scale, at a typical run, that no number of runs would remove."""
+        """The prediction's standard deviation, at a typical run, that no more runs would remove."""
         least = np.full(len(self.y), self.kriging.nugget)
         return float(np.median(self._extreme(self.kriging.y, least)[1]))
 
     @cached_property
     def left_out(self) -> Array:
-        """The location and the scale (2, n) of each run's extreme, given the other runs."""
+        """The Student location and scale (2, runs) of each run's response, given the others."""
         return self._extreme(*self.kriging.solution.leave_one_out())
 
     @cached_property

@@ -32,7 +32,7 @@ _WARP_ODDS = -1.0  # shared by the two sides
 
 @dataclass(frozen=True)
 class Choice:
-    """A candidate with its parameters, and its share of the average."""
+    """A form of Gaussian process, its hyperparameters, and its weight in a model average."""
 
     candidate: Candidate
     theta: Theta
@@ -75,10 +75,11 @@ def _scatter(model: Candidate) -> Candidate:
 
 
 def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Variation]]:
-    """The variations of the model to try, for so many factors and views, in rounds.
+    """The changes to try on a Gaussian-process model, in rounds of rivals.
 
-    Those of a round are rivals, and each round builds on the best model so far. With `smooth`,
-    those that could follow fine detail are left out.
+    Each change is a function from a model to a model, and each round builds on the best model so
+    far. `factors` counts the inputs, and `views` their alternative transformations. With `smooth`,
+    changes that could follow fine detail are left out.
     """
     kernels = ["squared_exponential"] if smooth else ["squared_exponential", "matern32"]
     return [
@@ -96,9 +97,11 @@ def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Varia
 def explore(
     views: Sequence[Array], y: Array, rng: np.random.Generator, *, smooth: bool = False
 ) -> list[Fit]:
-    """Fits of the plain model and of its variations: a greedy walk through the combinations.
+    """Fits of Gaussian processes to the values y, from a greedy search of the model's form.
 
-    A `smooth` process cannot follow fine detail, which is then left to the noise.
+    The search starts from a Matérn 5/2 process, and tries trends, noise, transforms and kernels.
+    `views` holds the runs' inputs under each transformation. A `smooth` process cannot follow fine
+    detail, which is then left to the noise.
     """
     plain = Candidate(KERNELS["matern52"], (LONG_LENGTHS if smooth else LENGTHS,))
     best = fit_candidate(plain, views, y, {}, rng)
@@ -114,7 +117,7 @@ def explore(
 
 
 def average(fits: Sequence[Fit], count: int, rng: np.random.Generator) -> list[Choice]:
-    """`count` equally weighted draws from the posterior over candidates and their parameters."""
+    """`count` equally weighted posterior draws of a model in `fits` and its hyperparameters."""
     picks = systematic_sample(softmax([fit.log_evidence for fit in fits]), count)
     return [
         Choice(fits[index].candidate, theta, 1 / count, widening=None)

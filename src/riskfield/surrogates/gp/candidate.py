@@ -22,7 +22,11 @@ _SLICE_STEPS = 2  # per draw; elliptical slice sampling from a good Gaussian mix
 
 @dataclass(frozen=True)
 class Candidate:
-    """A kernel, a trend, a view and a warp, with the hyperparameters that they need."""
+    """One form of Gaussian process to try, with the hyperparameters that it needs fitted.
+
+    It has a kernel, a trend, a transformation of the inputs (`view`), and a Box-Cox transform of
+    the response unless `warp_side` is 0.
+    """
 
     kernel: Kernel
     hyperparameters: tuple[Hyperparameter, ...]
@@ -42,7 +46,10 @@ class Candidate:
 
 
 class Objective:
-    """Minus the log posterior of a candidate's parameters, as a function of one vector."""
+    """Minus the log posterior of a Gaussian process's hyperparameters, packed in one vector.
+
+    `candidate` says which are free. `template` gives their sizes, and the values of the others.
+    """
 
     def __init__(self, candidate: Candidate, x: Array, y: Array, template: Theta) -> None:
         self.candidate, self._x, self._y, self._template = candidate, x, y, template
@@ -55,11 +62,11 @@ class Objective:
             self.low[at], self.high[at], self.steps[at] = entry.low, entry.high, entry.step
 
     def pack(self, theta: Theta) -> Array:
-        """The free hyperparameters of θ as one vector."""
+        """The free hyperparameters in `theta`, which holds them by name, as one vector."""
         return np.concatenate([theta[entry.name] for entry in self.candidate.hyperparameters])
 
     def unpack(self, vector: Array) -> Theta:
-        """θ with its free hyperparameters taken from the vector."""
+        """All the hyperparameters by name, with the free ones taken from the vector."""
         pairs = zip(self.candidate.hyperparameters, self._slices, strict=True)
         return {**self._template, **{entry.name: vector[at] for entry, at in pairs}}
 
@@ -86,7 +93,7 @@ class Objective:
         return value, self.pack(gradient) + prior_gradient
 
     def descend(self, start: Array) -> "Fit":
-        """The mode that L-BFGS-B reaches from this start."""
+        """The fit at the posterior mode that L-BFGS-B reaches from the hyperparameters `start`."""
         start = np.clip(start, self.low, self.high)
         first, slope = self.value_and_gradient(start)
         # L-BFGS-B's first step is as long as the gradient, so scale the variables to shorten it.
@@ -112,7 +119,7 @@ class Objective:
 
 @dataclass(frozen=True)
 class Fit:
-    """A candidate at the mode of its posterior."""
+    """One form of Gaussian process, with its hyperparameters at their posterior mode."""
 
     objective: Objective
     mode: Array
@@ -128,7 +135,11 @@ class Fit:
 
     @cached_property
     def _axes(self) -> tuple[Array, Array]:
-        """The posterior's principal curvatures and their directions."""
+        """The eigenvalues and eigenvectors of minus the log posterior's Hessian, at the mode.
+
+        The posterior is that of the hyperparameters. The eigenvalues are made positive, and have a
+        floor.
+        """
         slope, steps = self.objective.value_and_gradient, self.objective.steps
         here = slope(self.mode)[1]
         hessian = np.array([slope(self.mode + move)[1] - here for move in np.diag(steps)])
@@ -140,9 +151,10 @@ class Fit:
 
     @cached_property
     def log_evidence(self) -> float:
-        """The log evidence by Laplace's approximation, plus the candidate's prior log odds.
+        """The model's log evidence by Laplace's approximation, plus its prior log odds.
 
-        The approximation is ln p(y, θ̂) + ½ Σ ln(2π/curvature).
+        The approximation is ln p(y, θ̂) + ½ Σ ln(2π/curvature), for the runs' values y and the
+        hyperparameters' mode θ̂. The sum is over the principal curvatures there.
         """
         volume = np.log(2 * np.pi / self._axes[0]).sum() / 2
         return float(self.candidate.log_odds - self.value + volume)
@@ -176,9 +188,10 @@ class Fit:
 def fit_candidate(
     candidate: Candidate, views: Sequence[Array], y: Array, known: Theta, rng: np.random.Generator
 ) -> Fit:
-    """The candidate at the best posterior mode that several starts reach.
+    """The Gaussian process `candidate`, at the best posterior mode that several starts reach.
 
-    Hyperparameters in `known` start at those values, and the others at their guesses.
+    `views` holds the runs' inputs under each transformation, and y their values. Hyperparameters in
+    `known` start at those values, and the others at their guesses.
     """
     x = views[candidate.view]
     starts = [dict(known)]

@@ -34,7 +34,11 @@ _KERNEL = KERNELS["matern52"]
 
 @dataclass(frozen=True)
 class _Shape:
-    """A prior: how much the process bends and waves between the central run and the boundary."""
+    """One prior for a classifier's latent process: how far it may differ from a plane.
+
+    `bend` is the size of its quadratic terms, and `waves` the standard deviation of a Matérn
+    process with the correlation `length`. `log_odds` is this prior's weight among the others.
+    """
 
     bend: float
     waves: float
@@ -55,7 +59,7 @@ _SHAPES = (
 
 @dataclass(frozen=True)
 class Classification:
-    """Latent processes that are above 0 where the runs are marked."""
+    """A fitted classifier: an average of latent processes, positive for the marked class."""
 
     ensemble: Ensemble
     log_odds: float  # that the marks follow the factors, against falling at random
@@ -63,7 +67,10 @@ class Classification:
 
 
 def classify(x: Array, marked: Mask) -> Classification:
-    """A classifier of standardised points (n, D), some but not all of which are `marked`."""
+    """A Gaussian-process classifier that tells the `marked` runs from the others.
+
+    x (runs, inputs) is standardised. Some but not all of the runs must be marked.
+    """
     order = np.lexsort([marked, *x.T])
     x, marked = x[order], marked[order]
     gaps = np.empty(len(x))
@@ -103,9 +110,10 @@ def classify(x: Array, marked: Mask) -> Classification:
 def _scatters_to_try(
     fits: dict[tuple[_Shape, float], tuple[float, Censored]], shape: _Shape
 ) -> Iterator[float]:
-    """Rising sizes of scatter for this shape, until the evidence has clearly passed its peak.
+    """Rising noise levels to try in a classifier, until the evidence clearly passes its peak.
 
-    The caller must add each size's fit to `fits` before it asks for the next.
+    `shape` is the classifier's prior. `fits` maps a prior and a noise level to the log evidence and
+    the fit. The caller must add each level's fit to it before asking for the next.
     """
     best = fits[shape, 0.0][0] + _SCATTER_ODDS
     for scatter in _SCATTERS:
@@ -116,9 +124,10 @@ def _scatters_to_try(
 
 
 def _anchor(x: Array, marked: Mask, gaps: Array) -> int:
-    """The row of a run near the centre, of the centre's class, and well clear of the other class.
+    """The row of a central run that is well clear of the other class.
 
-    `gaps` are the runs' distances to the nearest run of the other class.
+    Its class, `marked` or not, is that of most runs near the origin of x. `gaps` are the runs'
+    distances to the nearest run of the other class.
     """
     radii = np.linalg.norm(x, axis=1)
     side = marked[np.argsort(radii)[:_NEIGHBOURS]].mean() > 0.5
@@ -138,7 +147,12 @@ def _informative(x: Array, marked: Mask, gaps: Array) -> Indices:
 
 
 def _terms(centre: Array, distance: float, bend: float, x: Array) -> Array:
-    """The trend's terms at x: a constant, slopes and quadratic terms, scaled to share one prior."""
+    """The terms of a classifier's prior mean at points x: a constant, slopes and quadratics.
+
+    They are functions of (x − centre)/distance. `bend` multiplies the quadratic terms, so that all
+    share one prior. With many inputs the products are left out, and with still more the squares
+    too.
+    """
     z, size = (x - centre) / distance, x.shape[1]
     terms = [np.ones((len(x), 1)), z]
     if bend and size <= _MOST_CROSSED:
@@ -150,10 +164,10 @@ def _terms(centre: Array, distance: float, bend: float, x: Array) -> Array:
 
 
 def _prior(centre: Array, sign: float, distance: float, shape: _Shape, scatter: float) -> Posterior:
-    """The latent process given only that it equals `sign` at the anchor run, `centre`.
+    """A classifier's latent process, given only that it equals `sign` at the point `centre`.
 
-    `distance` is how far that run lies from the other class, and `scatter` is the noise's standard
-    deviation.
+    `distance` is how far the run at that point lies from the other class, `shape` says how far the
+    process may differ from a plane, and `scatter` is the noise's standard deviation.
     """
     size, variance = len(centre), shape.waves**2
     slope_variance = 2 / size  # the nearest run across lies a little beyond the boundary

@@ -17,10 +17,13 @@ _WORD_APART = 1.5  # in σ, along the coordinate of each word
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Views of the factors: standardised, and with the logarithm of those bounded only below.
+    """Alternative transformations of a Gaussian process's inputs. Each is called a view.
 
-    A factor of many words gets a coordinate for each. Columns after the factors are the settings,
-    which are kept as they are. With `gains` there is one more view.
+    The first standardises the factors. If some are bounded only below, a second takes their
+    logarithms. With `gains`, a last one scales the factors by the design variables.
+
+    A factor that takes one of three or more words gets a column for each word. The conditions and
+    design variables follow the factors, and are kept as they are.
     """
 
     floors: Array  # NaN for a factor that keeps its scale in the second view
@@ -32,7 +35,10 @@ class Coordinates:
 
     @classmethod
     def of(cls, space: Space, x: Array) -> "Coordinates":
-        """The coordinates for the factors of `space`, centred on the runs x (n, D + C)."""
+        """The input transformations for the factors of `space`, centred on the runs x.
+
+        A row of x holds the factors, and then the conditions and design variables.
+        """
         low, high = np.array([marginal.support() for marginal in space.marginals]).T
         floors = np.where(np.isfinite(low) & np.isinf(high), low, np.nan)
         landmarks = np.array(
@@ -55,11 +61,15 @@ class Coordinates:
         return len(self.floors)
 
     def first(self, x: Array) -> Array:
-        """The first view of points (m, D + C)."""
+        """The points x with their factors standardised, under the first of the transformations."""
         return self(x)[0]
 
     def raw(self, x: Array) -> list[Array]:
-        """The factors (m, D) in each view, before they are standardised."""
+        """A list of the factors x under each transformation, before they are standardised.
+
+        The first is x itself. If some factors are bounded only below, a second has their
+        logarithms.
+        """
         logged = np.isfinite(self.floors)
         if not logged.any():
             return [x]
@@ -69,15 +79,19 @@ class Coordinates:
         return [x, view]
 
     def with_gains(self, x: Array, y: Array, variables: int) -> "Coordinates":
-        """These coordinates with one more view, by `Gains` fitted to the runs x and y.
+        """These input transformations, and one in which design variables scale the factors.
 
-        The last `variables` columns of x are design variables.
+        The scaling is fitted to the runs x and y, and is left out if they are too few. The last
+        `variables` columns of x are design variables.
         """
         factors = len(self.floors) - len(self.words)
         return replace(self, gains=Gains.of(self(x)[-1], y, factors, variables))
 
     def last(self) -> "Coordinates":
-        """These coordinates with only their last view."""
+        """These input transformations, cut down to the last way of standardising the factors.
+
+        That one takes the logarithm of any factor that is bounded only below.
+        """
         return replace(self, centres=self.centres[-1:], scales=self.scales[-1:])
 
     def __call__(self, x: Array) -> Views:

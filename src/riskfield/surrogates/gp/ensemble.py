@@ -27,7 +27,7 @@ Ramp: TypeAlias = tuple[float, float]
 
 @dataclass(frozen=True)
 class Noise:
-    """The scatter of each of m parts about the process."""
+    """The scatter of each of m parts about the response that their factors predict."""
 
     scores: Array  # normal scores
     ratios: Array | float = 1.0  # its size at the part's setting, divided by the fitted one
@@ -36,7 +36,11 @@ class Noise:
 
 @dataclass(frozen=True)
 class Member(Weighted):
-    """One process of an ensemble. `field` models the warped response, in one of the views."""
+    """One Gaussian process, `field`, of a Bayesian model average.
+
+    It models the response after the Box-Cox transform `warp`. `view` is the index of the
+    transformation of the inputs that it reads.
+    """
 
     field: Posterior
     widening: float | None  # multiplies the scale everywhere; None for `Inflation.about` the runs
@@ -48,10 +52,12 @@ class Member(Weighted):
     def of(
         cls, choice: Choice, views: Views, y: Array, to_detail: Ramp | None, least: float
     ) -> "Member":
-        """The chosen model, conditioned on the runs.
+        """The Gaussian process that `choice` describes, conditioned on the runs' values y.
 
-        As its noise grows between the two shares of the spread in `to_detail`, the part of the
-        noise's variance that counts as the model's error grows from `least` to all of it.
+        `views` holds the runs' inputs under each transformation. Unless `to_detail` is None or
+        repeated runs disagree, part of the fitted noise variance counts as fine detail that the
+        model misses, and not as scatter. That part grows from `least` to 1 as the noise's standard
+        deviation grows between the two shares of the runs' spread in `to_detail`.
         """
         model, theta = choice.candidate, choice.theta
         warp, x = model.warp(y, theta), views[model.view]
@@ -71,17 +77,26 @@ class Member(Weighted):
 
     @property
     def scatter(self) -> float:
-        """The standard deviation of the noise that is not `detail`, after the warp."""
+        """The standard deviation of the scatter between runs, after the Box-Cox transform.
+
+        It is the fitted noise without the part that counts as the model's own error.
+        """
         return float(np.sqrt(self.field.variance * (self.field.noise - self.detail)))
 
     def student(self, loc: Array, variance: Array, df: float) -> Student:
-        """A component of a mixture, with this member's warp and weight."""
+        """Student distributions at `loc` with the squared scale `variance`, for a mixture.
+
+        They carry this process's Box-Cox transform, and its weight in the model average.
+        """
         return Student(loc, np.sqrt(variance), self.warp, df=df, weight=self.weight)
 
 
 @dataclass(frozen=True)
 class _MemberAt(Component):
-    """A member's Student distribution at points x, of which only what is asked for is computed."""
+    """The Student distributions that one process of a model average predicts at points x.
+
+    Only what is asked for is computed.
+    """
 
     member: Member
     x: Array
@@ -89,7 +104,7 @@ class _MemberAt(Component):
     worth_fusing: bool  # whether the whole ensemble has enough work to pay for compiled kernels
 
     def _shift(self) -> Array | float:
-        """How far each part's scatter moves its warped response."""
+        """How far each part's scatter moves its response, after the Box-Cox transform."""
         return self.member.scatter * self.noise.scores * self.noise.ratios if self.noise else 0.0
 
     def _student(self, field: Posterior) -> Student:
@@ -116,7 +131,10 @@ class _MemberAt(Component):
         return self.member.warp.linearised(loc, np.array(limit))[0]
 
     def outside(self, low: float, high: float) -> Array:
-        """The probability outside [low, high]. Without scatter, screening speeds it up."""
+        """Each point's probability of a response outside [low, high].
+
+        Without scatter, cheap bounds settle the points that are far from both limits.
+        """
         member = self.member
         field = member.field.fused() if self.worth_fusing else member.field
         if self.noise and member.scatter:
@@ -128,34 +146,45 @@ class _MemberAt(Component):
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The weighted average of its members, for responses `y` that lie in [0, 1] at the runs."""
+    """A weighted average of Gaussian processes, for runs' values `y` scaled to [0, 1]."""
 
     members: Sequence[Member]
     y: Array
 
     def each(self, field_of: Callable[[Member], Posterior]) -> "Ensemble":
-        """The ensemble with each member's process replaced by `field_of(member)`."""
+        """The model average with each member's Gaussian process replaced by `field_of(member)`."""
         return Ensemble([replace(m, field=field_of(m)) for m in self.members], self.y)
 
     def censored(self, views: Views, level: float, sign: int) -> "Ensemble":
-        """The posterior given that these points lie above the level (sign +1), or below (−1)."""
+        """The posterior given that the response at some points is beyond `level`.
+
+        It is above for `sign` +1, and below for −1. `views` holds the points under each
+        transformation of the inputs.
+        """
         signs = np.full(len(views[0]), float(sign))
         return self.each(
             lambda m: censored(m.field, views[m.view], m.warp.image(level), signs).field
         )
 
     def conditioned(self, views: Views, y: Array) -> "Ensemble":
-        """The ensemble conditioned on other runs, with its models and parameters unchanged."""
+        """The same Gaussian processes and hyperparameters, conditioned on other runs instead.
+
+        `views` holds those runs' inputs under each transformation, and y their scaled values.
+        """
         return replace(self.each(lambda m: m.field.conditioned(views[m.view], m.warp(y))), y=y)
 
     def thinned(self, count: int) -> "Ensemble":
-        """At most `count` of the members, for work that needs only a rough picture."""
+        """The average of at most `count` of the Gaussian processes, for a quick, rough picture."""
         return Ensemble(thinned(self.members, count), self.y)
 
     def predict(
         self, views: Views, noise: Noise | None = None, scale: Scale = UNSCALED
     ) -> Prediction:
-        """The mixture of the members' distributions at the points, on the given `scale`."""
+        """The mixture of the averaged Gaussian processes' distributions at some points.
+
+        `views` holds the points under each transformation of the inputs. `noise` gives each part's
+        scatter, or is None to leave it out. `scale` converts to the user's unit.
+        """
         pairs = len(views[0]) * len(self.y) * len(self.members)
         worth_fusing = pairs > WORTH_FUSING / 2  # half, since more such calls will follow
         components = [
@@ -165,9 +194,10 @@ class Ensemble:
         return Prediction(components, scale)
 
     def joint(self, views: Views, limits: Array) -> tuple[Array, Array, Array]:
-        """Each point's margin over its limit, their covariance, and a run's noise variance.
+        """The points' mean heights above `limits`, their covariance, and a run's noise variance.
 
-        The covariance holds both that within each member, and the disagreement between members.
+        `views` holds the points under each transformation of the inputs. The covariance holds both
+        that within each averaged process, and the disagreement between them.
         """
         margins, covariance, noise = [], np.zeros((len(limits), len(limits))), np.zeros(len(limits))
         for member in self.members:
@@ -184,7 +214,10 @@ class Ensemble:
         return mean, covariance + apart.T @ apart, noise
 
     def noise(self) -> float:
-        """The noise's standard deviation at a typical run, or 0 if most members find none."""
+        """The noise's standard deviation at a typical run, as the median over the processes.
+
+        It is 0 if most of the averaged Gaussian processes have no noise.
+        """
         middle = np.array(np.median(self.y))
         sizes = [
             np.sqrt(m.field.variance * m.field.noise) / m.warp.slope(middle) for m in self.members
@@ -192,11 +225,17 @@ class Ensemble:
         return float(np.median(sizes))
 
     def scatter(self) -> float:
-        """The largest scatter of any member, divided by the spread of its runs."""
+        """The largest scatter that any averaged process finds, over the spread of its runs.
+
+        Both are standard deviations.
+        """
         return max(m.scatter / (m.field.y.std() or 1) for m in self.members)
 
     def leave_one_out(self) -> Validation:
-        """Each run, predicted from the others with the same parameters and without inflation."""
+        """Each run, predicted from the others with the same hyperparameters.
+
+        The intervals are as fitted, without the widening that `predict` adds for safety.
+        """
         predictions = []
         for member in self.members:
             loc, spread, misfit = member.field.leave_one_out()
@@ -205,7 +244,11 @@ class Ensemble:
         return Validation.of(self.y, predictions)
 
     def validate(self, views: Views, y: Array) -> Validation:
-        """Runs that were left out of the fit, as predicted without inflation."""
+        """The values y of runs that were left out of the fit, beside their predictions.
+
+        `views` holds those runs' inputs under each transformation. The intervals are as fitted,
+        without the widening that `predict` adds for safety.
+        """
         predictions = []
         for member in self.members:
             field = member.field

@@ -213,7 +213,10 @@ class StudentField(_Field):
 def _fixed(
     kernel: str, lengths: ArrayLike | None, shape: float | None, x_scale: Array
 ) -> dict[str, Array]:
-    """The `lengths` and `shape` that the user gave, checked, as entries of θ."""
+    """The kernel's `lengths` and `shape` that the user gave, checked, as hyperparameters by name.
+
+    The lengths are divided by `x_scale`, the scale of each input, and kept as logarithms.
+    """
     require_choice("kernel", kernel, KERNELS)
     fixed = {}
     if lengths is not None:
@@ -231,7 +234,12 @@ def _fixed(
 
 
 def _basis(trend: str | Trend | None, points: Array, centre: Array, scale: Array) -> Trend:
-    """The trend in scaled coordinates, with terms that are orthonormal on the runs."""
+    """A function from standardised points to the terms of a Gaussian process's mean.
+
+    `trend` is a name, a function of points in the user's units, or None for no terms. `centre` and
+    `scale` undo the standardising. Except for a constant, the terms are made orthonormal on the
+    runs, `points`.
+    """
     if trend is None:
         return lambda x: np.empty((len(x), 0))
     if not callable(trend):

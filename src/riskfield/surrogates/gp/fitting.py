@@ -44,7 +44,10 @@ _FEWEST_TRUSTED = 8  # runs, however few the factors are
 
 
 def fit_average(task: Task, observations: Observations) -> Surrogate:
-    """A Bayesian average over kernels, trends, warps and their hyperparameters."""
+    """A Bayesian average of Gaussian processes that is fitted to the runs.
+
+    It averages over kernels, trends, transforms of the response, and their hyperparameters.
+    """
     return _fit(task, observations, partial(_averaged, smooth=not task.real_noise))
 
 
@@ -54,7 +57,11 @@ def fit_most_likely(task: Task, observations: Observations) -> Surrogate:
 
 
 def fit_classifier(task: Task, observations: Observations) -> Surrogate:
-    """A Gaussian-process classifier of runs that were made by `Observations.of_signs`."""
+    """A Gaussian-process classifier of runs that show only the sign of the response.
+
+    `Observations.of_signs` makes such runs. The result is a `Constant` if they are too few, or all
+    have one sign.
+    """
     x, positive = observations.x, np.isinf(observations.high)
     coordinates = Coordinates.of(task.space, x).last()
     z = snapped(coordinates(x)[0])
@@ -72,7 +79,10 @@ def fit_classifier(task: Task, observations: Observations) -> Surrogate:
 
 
 def _fit(task: Task, observations: Observations, selection: Selection) -> Surrogate:
-    """A process of the exact values, conditioned on any censored runs."""
+    """A Gaussian-process surrogate of the runs with exact values, and then of censored ones.
+
+    `selection` picks the models to average and their hyperparameters, from the exact values alone.
+    """
     exact = observations.exact
     plain = _of_values(task, observations.x[exact], observations.low[exact], selection)
     if exact.all() or not isinstance(plain, GaussianProcess):
@@ -172,14 +182,21 @@ def _unfitted(task: Task, width: int) -> Constant:
 
 
 def _most_likely(views: Views, y: Array, rng: np.random.Generator) -> Sequence[Choice]:
-    """The one γ-exponential process of highest likelihood, as a `Selection`."""
+    """A list of one model: the γ-exponential process of highest likelihood for the values y.
+
+    It reads `views[0]`, the runs' standardised inputs.
+    """
     return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
 
 
 def _averaged(
     views: Views, y: Array, rng: np.random.Generator, *, smooth: bool
 ) -> Sequence[Choice]:
-    """Posterior draws of models and their hyperparameters, as a `Selection`."""
+    """Posterior draws of Gaussian-process models and their hyperparameters, for the values y.
+
+    `views` holds the runs' inputs under each transformation. With `smooth`, models that could
+    follow fine detail are left out.
+    """
     count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
     # A random share keeps close pairs and repeats, which alone tell noise from detail.
     few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])

@@ -25,7 +25,7 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    """A kernel that is compiled at its first call, and cached if the disk allows."""
+    """The kernel `function`, compiled by Numba at its first call, and cached if the disk allows."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
 
     @cache

@@ -22,16 +22,23 @@ def _terms(variables: Array) -> Array:
 
 @dataclass(frozen=True)
 class Gains:
-    """The fitted rates b (D, 2V), by which V design variables scale the effects of D factors.
+    """How V design variables scale the effects of D factors, as area does a device's mismatch.
 
-    It applies to a view whose columns start with the factors, and end with the variables.
+    Factor i is multiplied by exp(bᵢ·t), where bᵢ is row i of `rates` (D, 2V), and t holds the
+    variables and their squares. It applies to points whose columns start with the factors, and end
+    with the variables.
     """
 
     rates: Array
 
     @classmethod
     def of(cls, view: Array, y: Array, factors: int, variables: int) -> "Gains | None":
-        """The rates at their posterior mode, or None if there is no variable or too few runs."""
+        """How the design variables scale each factor's effect on y, at the posterior mode.
+
+        `view` holds the runs' standardised inputs: its first `factors` columns are factors, and its
+        last `variables` columns design variables. The result is None if there is no variable or too
+        few runs.
+        """
         if not variables or len(y) < _RUNS_AN_INPUT * view.shape[1]:
             return None
         z, t = view[:, :factors], _terms(view[:, -variables:])
@@ -42,7 +49,11 @@ class Gains:
         y = (y - y.mean()) / y.std()
 
         def predicted(v: Array) -> tuple[Array, Array]:
-            """The fit and its gradient in v, which is c, a and b over their prior deviations."""
+            """The fitted values at the runs, and their gradient in the parameters v.
+
+            v holds the plain terms' coefficients, the factors' slopes, and the rates at which the
+            variables scale those slopes, each divided by its prior deviation.
+            """
             c, a, b = np.split(v * prior_stds, [plain.shape[1], plain.shape[1] + factors])
             scaled = z * np.exp(np.clip(t @ b.reshape(factors, -1).T, -9, 9))
             by_rates = ((scaled * a)[:, :, None] * t[:, None]).reshape(len(y), -1)

@@ -29,13 +29,13 @@ _DIRECTION_SCALE = 0.7  # prior scale of |w|
 
 
 def flat(values: Array) -> tuple[float, Array]:
-    """The penalty of a flat prior, and its gradient: both are zero."""
+    """Minus the log density of a flat prior, and its gradient: both are zero."""
     return 0.0, np.zeros_like(values)
 
 
 @dataclass(frozen=True)
 class Hyperparameter:
-    """One entry of θ, with its bounds, its prior and its starting guesses."""
+    """One hyperparameter of a Gaussian process, with its bounds, prior and starting guesses."""
 
     name: str
     low: float | tuple[float, ...]
@@ -48,12 +48,15 @@ class Hyperparameter:
 
 
 def _among(name: str, *values: tuple[float, ...]) -> Guesses:
-    """Guesses that try each of these values for the hyperparameter `name`."""
+    """A function that offers each of `values` as a starting guess at the hyperparameter `name`."""
     return lambda x, y, theta, rng: [{name: np.array(value)} for value in values]
 
 
 def _normal(mean: tuple[float, ...], deviation: tuple[float, ...]) -> Penalty:
-    """The penalty of independent normal priors with these means and standard deviations."""
+    """A function that gives minus the log density of a normal prior, and its gradient.
+
+    The entries are independent, with these means and standard deviations.
+    """
     centre, scale = np.array(mean), np.array(deviation)
     constant = float(np.log(scale * np.sqrt(2 * np.pi)).sum())
 
@@ -77,7 +80,7 @@ def _usual_length(factors: int) -> float:
 
 
 def _length_penalty(values: Array) -> tuple[float, Array]:
-    """Minus the log prior of the ln lengths, and its gradient.
+    """Minus the log prior density of a kernel's ln correlation lengths, and its gradient.
 
     The prior is normal on their mean, and Student on their differences from it.
     """
@@ -89,7 +92,10 @@ def _length_penalty(values: Array) -> tuple[float, Array]:
 
 
 def _length_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """Guesses at the lengths: equal ones, and short ones for factors that seem to matter."""
+    """Starting guesses at a kernel's ln correlation lengths, for the runs x and y.
+
+    Some are equal for all factors, and some are short for the factors that seem to matter.
+    """
     terms = np.column_stack([x, x**2])
     terms -= terms.mean(axis=0)
     effect = ((y @ terms) ** 2 / ((terms**2).sum(axis=0) + 1e-9)).reshape(2, -1).sum(axis=0)
@@ -109,9 +115,10 @@ def _direction_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generato
 
 
 def _smooth_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """Guesses at much noise on a smooth process.
+    """Starting hyperparameters with long correlation lengths and much noise.
 
-    The ridge is relative to the variance of the process, and so moves with the noise.
+    If the fit so far, `theta`, has a ridge (the prior precision of the trend's slopes), that is
+    guessed too. It is relative to the variance of the process, and so moves with the noise.
     """
     smooth = {"lengths": np.full(x.shape[1], _usual_length(x.shape[1]) + 0.5)}
     guesses = [
@@ -123,15 +130,20 @@ def _smooth_guesses(x: Array, y: Array, theta: Theta, rng: np.random.Generator) 
 
 
 def _smooth_once(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """`_smooth_guesses`, unless the fit has that much noise already, or further refinements."""
+    """Starting hyperparameters with long correlation lengths and much noise, or none.
+
+    There are none if the fit so far, `theta`, has much noise already, or has more hyperparameters
+    than lengths, ridge and noise.
+    """
     is_early = theta.keys() <= {"lengths", "ridge", "noise"} and theta["noise"][0] < -1
     return _smooth_guesses(x, y, theta, rng) if is_early else []
 
 
 def _smooth_if_rough(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Theta]:
-    """`_smooth_guesses`, if the fit so far has no noise and a short length.
+    """Starting hyperparameters with long correlation lengths and much noise, or none.
 
-    Short lengths can mimic noise, and no descent leads from that mode to the smooth one.
+    They are offered only if the fit so far, `theta`, has no noise and a short length. Short lengths
+    can mimic noise, and no descent leads from that mode to the smooth one.
     """
     is_rough = "noise" not in theta and theta["lengths"].min() < _usual_length(x.shape[1]) - _SHORT
     return _smooth_guesses(x, y, theta, rng) if is_rough else []

@@ -18,16 +18,21 @@ from riskfield.thresholds.surrogates import (
 
 @dataclass(frozen=True)
 class Inflation:
-    """A multiplier of the scale, as a function of the location."""
+    """A multiplier that widens a prediction's standard deviation, by its predicted value.
+
+    It equals `factors` at the predicted values `locations`, and is linear between them.
+    """
 
     locations: tuple[float, ...]
     factors: tuple[float, ...]
 
     @classmethod
     def about(cls, y: Array, share: float) -> "Inflation":
-        """The inflation for a process of the runs y that has this `share` of its variance.
+        """The multiplier that widens the predictions of a Gaussian process fitted to values y.
 
-        The rest is plain noise, whose effect on the posterior needs no allowance.
+        It is larger for predictions beyond the range of y. `share` is the part of the fitted
+        variance that belongs to the process. The rest is plain noise, which needs no widening, so
+        the multiplier tends to 1 as `share` tends to 0.
         """
         low, high = np.sort(y)[[INFLATION_EDGE_RANK - 1, -INFLATION_EDGE_RANK]]
         among, beyond = (1 + share * (f - 1) for f in (INFLATION_AMONG_RUNS, INFLATION_BEYOND_RUNS))

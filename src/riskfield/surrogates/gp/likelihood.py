@@ -26,7 +26,11 @@ Theta: TypeAlias = Mapping[str, Array]
 
 
 def embed(x: Array, theta: Theta) -> Array:
-    """Points in the coordinates where the kernel's r is the Euclidean distance."""
+    """Points x in coordinates where the kernel depends only on Euclidean distance.
+
+    Each column is divided by its correlation length in the hyperparameters `theta`. If those have a
+    direction, the points' projection on it is one more column.
+    """
     scaled = x * np.exp(-theta["lengths"])
     if "direction" in theta:
         return np.column_stack([scaled, x @ theta["direction"]])
@@ -49,10 +53,14 @@ def ridge_of(theta: Theta) -> float:
 
 
 class Likelihood:
-    """Minus the log likelihood at θ, but for a constant.
+    """Minus the log likelihood of a Gaussian process's hyperparameters, but for a constant.
 
-    Student: (ν ln Q + ln|Σ| + ln|G| − ln|Λ|)/2, with the trend and the variance integrated out.
-    Gaussian: (n ln Q + ln|Σ|)/2, with both at their best values.
+    With `student`, the trend and the variance are integrated out, which gives (ν ln Q + ln|Σ| +
+    ln|G| − ln|Λ|)/2. Otherwise both are at their best values, which gives (n ln Q + ln|Σ|)/2.
+
+    Σ is the n runs' correlation matrix, Q their generalised sum of squared residuals, and ν the
+    degrees of freedom. Λ and G are the prior and posterior precisions of the coefficients of the
+    trend, whose terms at the runs are `basis`.
     """
 
     def __init__(
@@ -78,11 +86,15 @@ class Likelihood:
             self.value -= np.log(fit.ridge[fit.ridge > 0]).sum() / 2
 
     def response_gradient(self) -> Array:
-        """The gradient (n,) with respect to the runs' values y."""
+        """The gradient of minus the log likelihood with respect to each run's value."""
         return self._power / self._fit.misfit * self._fit.weights
 
     def gradient(self) -> dict[str, Array]:
-        """The gradient with respect to each entry of θ, as tr(W ∂Σ)/2 with no n×n×D array."""
+        """The gradient of minus the log likelihood in each hyperparameter, by name.
+
+        Each is tr(W ∂Σ)/2, for the runs' correlation matrix Σ and one shared matrix W. So no array
+        of runs × runs × factors is needed.
+        """
         fit, theta, shape = self._fit, self._theta, shape_of(self._theta)
         w = fit.precision()
         w -= np.outer(self._power / fit.misfit * fit.weights, fit.weights)

@@ -38,10 +38,11 @@ def quadratic(x: Array) -> Array:
 
 @dataclass(eq=False)
 class Posterior:
-    """A process conditioned on runs x (n, D) and y (n,). It gives locations and variances c.
+    """A Gaussian process with fixed hyperparameters `theta`, conditioned on runs x and y.
 
-    c is relative to the variance of the process. With `trend_known` it leaves out the uncertainty
-    of the trend's coefficients, as in the paper's Theorem 1.
+    It predicts means, and variances c that are relative to the variance of the process. With
+    `trend_known`, c leaves out the uncertainty of the trend's coefficients, as in the paper's
+    Theorem 1.
     """
 
     x: Array
@@ -77,20 +78,27 @@ class Posterior:
 
     @property
     def variance(self) -> float:
-        """Q/ν, which turns c into the squared scale of the Student process."""
+        """The process's estimated variance, by which to multiply its relative variances.
+
+        It is the runs' generalised sum of squared residuals over the degrees of freedom. The
+        product is the squared scale of a Student distribution.
+        """
         return self.fit.misfit / self.fit.df
 
     def conditioned(self, x: Array, y: Array, slack: Array | float = 0.0) -> "Posterior":
-        """The process with the same parameters, conditioned on other runs.
+        """The process with the same hyperparameters, conditioned on the runs x and y instead.
 
-        Runs with slack stand in for censored ones, and say nothing of the variance, so that is
-        kept.
+        `slack` is each run's extra noise variance, relative to the process's. Runs that have some
+        stand in for censored ones and say nothing of the process's variance, so that is then kept.
         """
         scale = (self.variance, self.fit.df) if np.any(slack) else self.scale
         return replace(self, x=x, y=y, slack=slack, scale=scale)
 
     def fused(self) -> "Posterior":
-        """A copy with a compiled kernel, which pays from `WORTH_FUSING` correlations on."""
+        """A copy of the process whose kernel is compiled by Numba.
+
+        Loading Numba takes time, so this pays only for `WORTH_FUSING` kernel values or more.
+        """
         from riskfield.surrogates.gp import fused
 
         twin = copy(self)
@@ -112,7 +120,10 @@ class Posterior:
         return k
 
     def predict(self, x: Array, *, threads: bool = True) -> Array:
-        """The location and c, (2, m), at any number of points."""
+        """The posterior mean and relative variance (2, m) at m points x, however many.
+
+        The variance is divided by that of the process.
+        """
 
         def block(part: Array) -> Array:
             return np.array(self.fit.predict(self.correlations(part), 1.0, self.trend(part)))
@@ -120,7 +131,7 @@ class Posterior:
         return in_blocks(block, x, block_size(len(self.x)), threads=threads)
 
     def locate(self, x: Array) -> Array:
-        """The location (m,) alone, which is quicker than `predict`."""
+        """The posterior mean at each point x. With no variance, it is quicker than `predict`."""
 
         def block(part: Array) -> Array:
             return self.fit.locate(self.correlations(part), self.trend(part))
@@ -128,10 +139,17 @@ class Posterior:
         return in_blocks(block, x, block_size(len(self.x)))
 
     def joint(self, x: Array) -> tuple[Array, Array]:
-        """The location (m,) and the matrix c (m, m) of several points together."""
+        """The posterior mean (m,) and relative covariance (m, m) of the m points x.
+
+        The covariance is divided by the variance of the process.
+        """
         return self.fit.joint(self.correlations(x), self._among(x), self.trend(x))
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
-        """The location, c and Q for each run, as predicted from the other runs."""
+        """Each run's mean and variance given the other runs, and the misfit of those others.
+
+        The variance is divided by that of the process. The misfit is the generalised sum of squared
+        residuals.
+        """
         (loc, spread), misfit = self.fit.leave_one_out(), self.fit.misfit
         return loc, spread, np.maximum(misfit - self.fit.weights**2 * spread, misfit * 1e-12)

@@ -28,7 +28,10 @@ class Censored:
 
 
 def censored(field: Posterior, x: Array, level: float, signs: Array) -> Censored:
-    """The process given that at each point x (m, D) it is above the level (+1) or below (−1)."""
+    """The Gaussian process `field`, given also on which side of `level` it lies at points x.
+
+    `signs` holds +1 for each point above the level, and −1 for each below.
+    """
     loc, prior = field.joint(x)
     margin = (loc - level) / np.sqrt(field.variance)
     noise = field.noise + _BLUR * prior.diagonal() + 1e-12

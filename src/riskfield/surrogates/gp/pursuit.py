@@ -33,7 +33,11 @@ def _roughness(x: Array, y: Array, directions: Array) -> Array:
 
 
 def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
-    """The two directions in which the slope of a plain field varies most from run to run."""
+    """The two directions in which the gradient of y varies most from run to run.
+
+    The gradient is that of a Matérn 5/2 process with the hyperparameters `theta`, fitted to the
+    runs x and y.
+    """
     kernel, points = KERNELS["matern52"], embed(x, theta)
     r2 = squared_distances(points, points)
     k = kernel.correlate(r2.copy(), 0)
@@ -45,10 +49,11 @@ def _most_curved(x: Array, y: Array, theta: Theta) -> list[Array]:
 
 
 def promising_directions(x: Array, y: Array, theta: Theta, rng: np.random.Generator) -> list[Array]:
-    """A few unit vectors along which y may vary most simply, as guesses at the oblique direction.
+    """A few unit vectors along which the runs' values y may be nearly a curve in one variable.
 
-    They are a linear fit's slope, the most curved directions, and the smoothest that a random
-    search finds.
+    They are starting guesses for a kernel with a direction of its own, oblique to the factors x.
+    They are a linear fit's slope, the most curved directions under the hyperparameters `theta`, and
+    the smoothest that a random search finds.
     """
     runs, factors = x.shape
     centred = x - x.mean(axis=0)

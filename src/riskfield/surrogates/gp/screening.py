@@ -34,7 +34,10 @@ _STAGE_COST = 20
 
 @dataclass(frozen=True)
 class _Stage:
-    """Bounds from the first `runs` runs. With `exact_location` only the scale is a bound."""
+    """One cheap pass that bounds a Gaussian process's predictions from its first `runs` runs.
+
+    With `exact_location` the mean comes from all the runs, and only the deviation is a bound.
+    """
 
     runs: int
     exact_location: bool
@@ -48,7 +51,9 @@ class _Stage:
 class Screen:
     """The probability that a process lies outside [low, high], for many points at once.
 
-    The process is Student, with the squared scale `variance` × (c(x) + `extra`) before `inflation`.
+    Cheap bounds settle the points that are far from both limits. The distribution is Student's. Its
+    squared scale is `variance` × (the relative variance that `field` predicts + `extra`), and
+    `inflation` then widens the scale.
     """
 
     field: Posterior
@@ -60,7 +65,10 @@ class Screen:
     inflation: Inflation = NO_INFLATION
 
     def __call__(self, x: Array, centre: Array | float = 0.0, scale: Array | float = 1.0) -> Array:
-        """The probability at each point. The field sees (x − centre)/scale, a chunk at a time."""
+        """The probability at each point x that the process lies outside its limits.
+
+        The points are standardised as (x − centre)/scale, a chunk at a time.
+        """
         if len(x) < _WORTHWHILE:
             return self._probability(*self.field.predict((x - centre) / scale))
         field = self.field.fused() if len(x) * len(self.field.x) > WORTH_FUSING else self.field
@@ -87,7 +95,11 @@ class Screen:
         return outside(loc, scale, self.df, self.low, self.high)
 
     def _settle(self, field: Posterior, stage: _Stage, x: Array) -> Array:
-        """The probability as 0 or 1 where the stage's bounds settle a point, and NaN elsewhere."""
+        """For each point x: 1 if surely outside the limits, 0 if surely inside, and else NaN.
+
+        It goes by bounds on the prediction of `field`, from as many of its first runs as `stage`
+        says.
+        """
         fit, basis = field.fit, field.trend(x)
         k = field.correlations(x, None if stage.exact_location else stage.runs)
         white = fit.whitened(k[: stage.runs])
@@ -106,7 +118,11 @@ class Screen:
         return np.where(np.abs(inside) > reach, inside < 0, np.nan)
 
     def _plan(self, field: Posterior, pilot: Array) -> tuple[_Stage, ...]:
-        """The sequence of at most three stages that is cheapest on the pilot points."""
+        """The cheapest sequence of at most three passes that settle points by bounds.
+
+        Each pass bounds the predictions of `field` from its first few runs, and the points that
+        none settles need the full formula. The cost is counted on `pilot`, a sample of the points.
+        """
         total = len(field.x)
         sizes = [size for size in (12, 24, 48, 96, 192, 384) if size < 0.7 * total]
         stages = [_Stage(size, exact) for size in sizes for exact in (False, True)]

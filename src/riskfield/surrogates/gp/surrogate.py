@@ -28,7 +28,11 @@ _SURE_TO_STAY = 0.1  # under this chance of leaving a plateau, the classifier st
 
 @dataclass(frozen=True)
 class _Process(Surrogate):
-    """What the three kinds of process share: an ensemble that sees `coordinates`, on a `scale`."""
+    """The base class of surrogates that average Gaussian processes.
+
+    `coordinates` transforms the inputs for the processes in `ensemble`, and `scale` converts their
+    values to the response's unit.
+    """
 
     coordinates: Coordinates
     ensemble: Ensemble
@@ -92,12 +96,15 @@ class GaussianProcess(_Process):
 
 @dataclass(frozen=True)
 class Classifier(_Process):
-    """A latent process of which the runs showed only the sign."""
+    """A Gaussian-process classifier: a latent process of which the runs showed only the sign."""
 
     levels: tuple[float, float] | None = None  # the response where it is negative, and positive
 
     def chance_above(self, x: Array) -> Array:
-        """The probability of a positive sign at points (m, D + C), leaving out any scatter."""
+        """The probability that the latent process is positive at each point, without scatter.
+
+        A row of x holds the factors, and then the conditions and design variables.
+        """
         return self.ensemble.predict(self.coordinates(x)).prob_outside(-np.inf, 0.0)
 
     def predict(self, at: Inputs) -> Prediction:
@@ -117,7 +124,11 @@ class Classifier(_Process):
 
 @dataclass(frozen=True, kw_only=True)
 class _TwoLevels(Prediction):
-    """The prediction of a latent process, whose draws are the level that each sign stands for."""
+    """A classifier's prediction, whose draws take one of two `levels` of the response.
+
+    A draw is the first level where the latent process is negative, and the second where it is
+    positive.
+    """
 
     levels: tuple[float, float]
 
@@ -147,7 +158,10 @@ class Saturating(_Process):
         return _OnPlateaus(components, self.scale, leaving=partial(self._chances_to_leave, at))
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """The joint posterior, with more noise since a run informs only off the plateaus."""
+        """The points' mean heights above `limits`, their covariance, and a run's noise variance.
+
+        The noise is raised where a run may land on a plateau, since such a run tells little.
+        """
         margin, covariance, noise = super().joint(at, limits)
         information = np.maximum([*self._chances_to_leave(at).values()], 1e-6).prod(axis=0)
         return margin, covariance, _equivalent_noise(covariance, noise, information)
@@ -176,8 +190,11 @@ class _OnPlateaus(Prediction):
 
 
 def _equivalent_noise(covariance: Array, noise: Array, information: Array) -> Array:
-    """The noise variance of a run that gives only the share `information` of what a value would.
+    """The noise variance at which a measured value tells as little as a censored run does.
 
-    A run removes k²/(v + s) from a variance, so v + s' = (v + s)/share.
+    Such a run gives only the share `information` of what a value would. A value with the posterior
+    variance v (the diagonal of `covariance`) and the `noise` variance s removes k²/(v + s) from the
+    variance at another point, with which it has the covariance k. So the result s′ has v + s′ = (v
+    + s)/information.
     """
     return noise / information + covariance.diagonal() * (1 / information - 1)

@@ -20,7 +20,10 @@ def _gaussian(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Gradient:
-    """The gradient of f(c) = Σᵢ αᵢ k(c, cᵢ), with k a linear, a quadratic and a Gaussian kernel."""
+    """The gradient of a kernel ridge regression, f(c) = Σᵢ weightsᵢ k(c, pointsᵢ).
+
+    The kernel k is the sum of a linear, a quadratic and a Gaussian one.
+    """
 
     points: Array
     weights: Array
@@ -33,7 +36,7 @@ class Gradient:
         return cls(points, np.linalg.solve(matrix + _RIDGE * np.eye(len(points)), values))
 
     def __call__(self, c: Array) -> Array:
-        """The gradient (m, k) at points (m, k)."""
+        """The gradient (m, k) of the fitted regression at m points c of k coordinates."""
         near = _gaussian(c, self.points) * self.weights / _LENGTH**2
         pulls = near + (_PLANE + 2 * _BOWL * c @ self.points.T) * self.weights
         return pulls @ self.points - near.sum(axis=1, keepdims=True) * c

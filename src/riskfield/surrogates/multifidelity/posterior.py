@@ -36,7 +36,11 @@ _USEFUL = 0.5  # a departure under this leaves most of the response to the trend
 
 @dataclass(frozen=True)
 class Features:
-    """Points as the processes see them. Each array has a row for each point."""
+    """Points as a multi-fidelity model's kernel reads them, with a row for each point.
+
+    The arrays hold the prediction m of the cheap model or earlier revision, its errors, and the
+    terms in which the true response may differ from it.
+    """
 
     trend: Array  # m, less its value for the median part at the point's case
     centre: Array  # that value, less its mean over the cases
@@ -47,9 +51,11 @@ class Features:
 
 
 def _kernels(a: Features, b: Features) -> Array:
-    """The kernel's terms between two sets of points, (terms, a, b), each of unit size.
+    """The terms of the multi-fidelity kernel between the points a and b, (terms, a, b).
 
-    They are those of the trend, of the slopes' changes, and of the remainder at each length.
+    The first is for a level, a multiple of the low-fidelity prediction, and that prediction's
+    errors. The second is for changes in the slopes. The others are for the nonlinear remainder, one
+    for each correlation length. The caller multiplies each by its variance.
     """
     squares = squared_distances(a.place, b.place)
     near = [KERNELS["matern52"].correlate(squares / length**2, 0) for length in _LENGTHS]
@@ -62,7 +68,10 @@ def _kernels(a: Features, b: Features) -> Array:
 
 
 def _diagonals(a: Features) -> Array:
-    """The kernel's terms between each point and itself, (terms, a), ordered as in `_kernels`."""
+    """Each term of the multi-fidelity kernel between each point and itself, (terms, points).
+
+    These are the diagonals of `_kernels(a, a)`.
+    """
     fixed = (
         _CONSTANT + _RHO * (a.trend + a.centre) ** 2 + a.deviation**2 + (a.errors**2).sum(axis=1)
     )
@@ -72,7 +81,11 @@ def _diagonals(a: Features) -> Array:
 
 @dataclass(frozen=True)
 class Departure:
-    """The posterior of the response given its trend, as a weighted average of K processes."""
+    """The posterior of how the true response differs from a low-fidelity prediction of it.
+
+    It is a weighted average of K Gaussian processes. They differ in the prior sizes of the changes
+    in slope, of the nonlinear remainder and of the noise, and in the correlation length.
+    """
 
     runs: Features
     y: Array
@@ -84,9 +97,10 @@ class Departure:
 
     @classmethod
     def fit(cls, runs: Features, y: Array, known: Array, growth: Array) -> "Departure":
-        """The posterior given the runs' scaled values y (n,).
+        """The average of Gaussian processes, weighted by evidence, for the true runs' values y.
 
-        A run's noise variance is `known` (n,), plus the unknown variance times `growth` (n,).
+        y (n,) is in units of the response's spread. A run's noise variance is its entry of `known`,
+        plus an unknown variance times its entry of `growth`.
         """
         slopes, remainders, lengths, noises = _GRID.T
         by_length = remainders[:, None] ** 2 * (lengths[:, None] == np.arange(len(_LENGTHS)))
@@ -113,24 +127,38 @@ class Departure:
         )
 
     def _conditioned(self, crosses: Array, priors: Array) -> Array:
-        """Means and variances (2, K, m), from each member's arguments of `Solution.predict`."""
+        """The posterior means and variances (2, K, m) of m quantities, in K averaged processes.
+
+        For each Gaussian process, `crosses` holds the quantities' covariances with the runs, and
+        `priors` their prior variances.
+        """
         triples = zip(self.solutions, crosses, priors, strict=True)
         return np.stack(
             [fit.predict(cross, prior, least=1e-12) for fit, cross, prior in triples], 1
         )
 
     def predict(self, at: Features) -> Array:
-        """Each member's mean and variance at the points, (2, K, m), without the noise."""
+        """The mean and variance at m points in each of K averaged Gaussian processes, (2, K, m).
+
+        The variance leaves out the noise.
+        """
         crosses = np.tensordot(self.variances, _kernels(self.runs, at), 1)
         return self._conditioned(crosses, self.variances @ _diagonals(at))
 
     def slope_changes(self) -> Array:
-        """Each member's posterior mean and variance (2, K, ·) of the coefficients of `linear`."""
+        """The posterior of how the true response's slopes differ from the low-fidelity model's.
+
+        The result (2, K, terms) holds the mean and the variance, in each of the K averaged Gaussian
+        processes, of the coefficient of each column of `Features.linear`.
+        """
         priors = self.variances[:, 1]
         return self._conditioned(np.multiply.outer(priors, self.runs.linear), priors)
 
     def covariance(self, at: Features) -> Array:
-        """The weighted mean (m, m) of the members' posterior covariances."""
+        """The posterior covariance (m, m) of m points, as the mean over the averaged processes.
+
+        It leaves out the disagreement between those Gaussian processes.
+        """
         cross, prior = _kernels(self.runs, at), _kernels(at, at)
         total = np.zeros(prior.shape[1:])
         for weight, terms, fit in zip(self.weights, self.variances, self.solutions, strict=True):
@@ -140,10 +168,16 @@ class Departure:
         return total
 
     def leave_one_out(self) -> Array:
-        """Each member's mean and variance for each run, (2, K, n), given the other runs."""
+        """Each run's mean and variance given the other runs, in each averaged Gaussian process.
+
+        The shape is (2, processes, runs).
+        """
         return np.stack([fit.leave_one_out() for fit in self.solutions], 1)
 
     def averaged(self, means: Array, variances: Array) -> tuple[Array, Array]:
-        """The mixture's mean and standard deviation (m,), from the members' moments (K, m)."""
+        """The mean and standard deviation, at each point, of the mixture of Gaussian processes.
+
+        `means` and `variances` have a row for each process and a column for each point.
+        """
         mean = self.weights @ means
         return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))

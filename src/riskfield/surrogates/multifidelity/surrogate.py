@@ -33,9 +33,11 @@ _BLOCK = 1024
 
 
 def _features(trend: Trend, at: Inputs, scores: Array) -> Features:
-    """Points as the departure from the trend sees them.
+    """The points as the multi-fidelity kernel reads them, given the low-fidelity `trend`.
 
-    `scores` (m, D) are the normal scores of all the factors, or their means given each point.
+    The result holds the trend's value and errors at each point, and the terms in which the true
+    response may differ from it. `scores` (points, factors) are the normal scores of all the
+    factors, or their means given each point.
     """
     values, errors, deviations = trend.with_errors(at)
     cases = trend.case_of(at.settings)
@@ -54,9 +56,10 @@ def _features(trend: Trend, at: Inputs, scores: Array) -> Features:
 
 @dataclass(frozen=True)
 class MultiFidelity(Surrogate):
-    """A Gaussian process whose prior mean is the surrogate of a low-fidelity model.
+    """A Gaussian process whose prior mean, `trend`, is the surrogate of a low-fidelity model.
 
-    It reads the support of that `trend`, and after its factors the ones that are `named`.
+    It reads the inputs that the trend reads, and also the `named` factors: those that the trend
+    ignores and whose slopes the true runs show to have changed.
     """
 
     trend: Trend
@@ -75,9 +78,11 @@ class MultiFidelity(Surrogate):
 
     @cached_property
     def _lift(self) -> tuple[Array, Array]:
-        """The covariances (D, k) of the factors' normal scores with the support's coordinates c.
+        """Two matrices that tie the D factors' normal scores to the model's k coordinates c.
 
-        The second result is B (k, D), with E[scores | c] = c B.
+        The coordinates are the scores of some factors, and weighted sums of scores. The first
+        matrix (D, k) holds the covariances of the scores with c. The second is B (k, D), with
+        E[scores | c] = c B.
         """
         space, support = self.trend.space, self.trend.support
         picks = [
@@ -96,7 +101,10 @@ class MultiFidelity(Surrogate):
 
     @cached_property
     def _unseen(self) -> Array:
-        """Each member's variance (K,) from noise, and from the slopes outside the support."""
+        """The variance from noise, and from changed slopes in factors that are not read.
+
+        There is one value for each of the averaged Gaussian processes.
+        """
         space, weights = self.trend.space, self.trend.factor_weights
         means, variances = (moment[:, : space.size] for moment in self.departure.slope_changes())
         ties, lift = self._lift
@@ -108,21 +116,27 @@ class MultiFidelity(Surrogate):
 
     @property
     def _trend_residual(self) -> float:
-        """How far the trend's noise scores move the scaled response, for each σ."""
+        """The signed standard deviation that the low-fidelity model treats as random.
+
+        It stands for scatter and for what that model leaves out of the factors, and is in units of
+        the response's spread.
+        """
         return self.sign * self.trend.typical_residual / self.trend.spread
 
     @cached_property
     def _residuals(self) -> Array:
-        """Each member's standard deviation (K,) for all that the support leaves out.
+        """The standard deviation of all that the model's coordinates leave unexplained.
 
-        It has the sign of the trend's residual, whose noise score it multiplies.
+        There is one value for each of the averaged Gaussian processes. It multiplies the normal
+        score of the low-fidelity model's residual, and so has that residual's sign.
         """
         return np.copysign(np.sqrt(self._trend_residual**2 + self._unseen), self._trend_residual)
 
     def _members(self, at: Inputs, features: Features) -> tuple[Array, Array]:
-        """Each member's mean and variance (K, m) at the points, with what the support leaves out.
+        """Each averaged Gaussian process's mean and variance, both (processes, points).
 
-        That part moves the mean by the trend's noise score, or adds to the variance if it has none.
+        They include the variation that the model's coordinates leave unexplained. That moves the
+        mean if the points have a normal score for it, and else adds to the variance.
         """
         means, variances = self.departure.predict(features)
         if not self.support.noise_scores:
@@ -170,9 +184,10 @@ class MultiFidelity(Surrogate):
 
 
 def fit_multifidelity(task: Task, observations: Observations, trend: Trend) -> MultiFidelity | None:
-    """A multi-fidelity model of exact values at the trend's cases, with `trend` as prior mean.
+    """A model of the true runs whose prior mean is `trend`, a low-fidelity surrogate.
 
-    It is None if the runs are too few or too many, or do not show that the trend is of use.
+    The runs must be exact values, at cases that the trend covers. The result is None if they are
+    too few or too many, or do not show that the trend is of use.
     """
     x, settings = np.split(observations.x, [task.space.size], axis=1)
     y = observations.low
@@ -198,7 +213,11 @@ def fit_multifidelity(task: Task, observations: Observations, trend: Trend) -> M
 
 
 def _changed_factors(departure: Departure, trend: Trend) -> Indices:
-    """The factors outside the trend's support whose slopes have notably changed."""
+    """The factors that the low-fidelity `trend` ignores, but that have a slope in true runs.
+
+    `departure` is the fitted difference between the true runs and the trend. Only the few largest
+    changes of slope count, and only if they are notable.
+    """
     means = departure.weights @ departure.slope_changes()[0][:, : trend.space.size]
     sizes = np.abs(means) * np.sqrt(trend.factor_weights)
     sizes[trend.support.factors] = 0

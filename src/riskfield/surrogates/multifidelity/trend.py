@@ -41,13 +41,16 @@ class Trend:
         return self.surrogate.support
 
     def case_of(self, settings: Array) -> Indices:
-        """The index of the case that is nearest to each row of settings."""
+        """The index of the nearest case to each row of `settings`, the conditions' coordinates."""
         if len(self.cases) == 1:
             return np.zeros(len(settings), int)
         return squared_distances(settings, self.cases).argmin(axis=1)
 
     def inputs(self, x: Array, settings: Array) -> Inputs:
-        """Whole parts x (m, D) in the coordinates of the support, with noise scores of 0."""
+        """Parts x (parts, factors) in the coordinates that the low-fidelity surrogate reads.
+
+        `settings` gives each part's case. The normal scores for residuals and scatter are 0.
+        """
         support = self.support
         directions = self.space.scores(x) @ support.directions.reshape(-1, self.space.size).T
         return Inputs(
@@ -55,7 +58,11 @@ class Trend:
         )
 
     def _members(self, at: Inputs) -> tuple[Array, Array]:
-        """`Prediction.members` of the low-fidelity surrogate, at points of the study."""
+        """The low-fidelity surrogate's medians at the points, and the deviation about them.
+
+        The medians have a row for each model that it averages. The points' cases are given in the
+        study's coordinates, and are converted to the surrogate's.
+        """
         inputs = replace(
             at,
             factors=at.factors[:, : len(self.support.factors)],
@@ -64,14 +71,17 @@ class Trend:
         return self.surrogate.predict(inputs).members()
 
     def values(self, at: Inputs) -> Array:
-        """The trend's value at points whose first factors are those of its support."""
+        """The low-fidelity surrogate's prediction at each point.
+
+        The points' factors must start with those that it reads. Any further ones are ignored.
+        """
         return self._members(at)[0].mean(axis=0)
 
     def with_errors(self, at: Inputs) -> tuple[Array, Array, Array]:
-        """The trend's value (m,), with two measures of its error.
+        """The low-fidelity surrogate's prediction at m points, and two measures of its error.
 
-        They are a root (m, k) of the covariance between its averaged models, and the standard
-        deviation (m,) about those models.
+        They are a root (m, k) of the covariance between the k models that it averages, and the
+        standard deviation (m,) about those models.
         """
         members, deviation = self._members(at)
         mean, most = members.mean(axis=0), _MOST_ERROR * self.spread
@@ -79,7 +89,11 @@ class Trend:
         return mean, errors, np.minimum(deviation, most)
 
     def residual(self, at: Inputs) -> Array:
-        """How far the trend rises at each point with each σ of its noise scores."""
+        """The signed standard deviation, at each point, that the surrogate treats as random.
+
+        It is how far the low-fidelity prediction rises when the normal scores for its residuals and
+        scatter rise by 1.
+        """
         low, high = (self.values(replace(at, noise=at.noise + step)) for step in (-1, 1))
         return (high - low) / 2
 
@@ -92,24 +106,32 @@ class Trend:
 
     @cached_property
     def centres(self) -> Array:
-        """The trend's value for the median part, at each case."""
+        """The low-fidelity prediction for the median part, at each case."""
         x = self.space.values(np.zeros((len(self.cases), self.space.size)))
         return self.values(self.inputs(x, self.cases))
 
     @cached_property
     def spread(self) -> float:
-        """The standard deviation of the trend in production, at a typical case."""
+        """The standard deviation of the low-fidelity response in production, at a typical case."""
         at = self._production
         gaps = self.values(at) - self.centres[self.case_of(at.settings)]
         return float(np.hypot(np.quantile(np.abs(gaps), 0.68), self.typical_residual))
 
     @cached_property
     def typical_residual(self) -> float:
-        """The median of `residual` over production."""
+        """The signed standard deviation that the low-fidelity surrogate treats as random.
+
+        It stands for scatter and for what the surrogate leaves out of the factors, and is the
+        median over parts in production.
+        """
         return float(np.median(self.residual(self._production)))
 
     def coordinates(self, at: Inputs) -> Array:
-        """The points as the normal scores of the support's factors, and then its directions."""
+        """The points as standard normal coordinates, clipped at ±8.
+
+        These are the normal scores of the factors that the low-fidelity surrogate reads singly, and
+        then the weighted sums of scores that it reads.
+        """
         marginals = (self.space.marginals[index] for index in self.support.factors)
         scores = [
             marginal.score(column)
@@ -118,7 +140,11 @@ class Trend:
         return np.clip(np.column_stack([*scores, at.directions]), -8, 8)
 
     def _at_coordinates(self, c: Array) -> Array:
-        """The trend less its `centres` at these `coordinates`, taking the cases in turn."""
+        """The low-fidelity prediction at the points c, less that for the median part.
+
+        c is in standard normal coordinates, as `coordinates` gives them. Its rows take the cases in
+        turn.
+        """
         marginals = [self.space.marginals[index] for index in self.support.factors]
         x = np.array([marginal.at_score(z) for marginal, z in zip(marginals, c.T, strict=False)]).T
         cases = np.arange(len(c)) % len(self.cases)
@@ -130,7 +156,7 @@ class Trend:
 
     @cached_property
     def _slope_shares(self) -> Array:
-        """Each coordinate's share in the mean square of the trend's gradient."""
+        """Each input coordinate's share in the low-fidelity prediction's mean square gradient."""
         count = len(self.cases) * -(-_FOR_SLOPES // len(self.cases))  # each step at the same cases
         c = np.resize(self.coordinates(self._production), (count, self._size))
         steps = _STEP * np.vstack([np.eye(self._size), -np.eye(self._size)])
@@ -152,17 +178,27 @@ class Trend:
         )
 
     def slopes(self, c: Array) -> Array:
-        """The trend's approximate gradient at these `coordinates`, in units of its spread."""
+        """The approximate gradient of the low-fidelity prediction at the points c.
+
+        c is in standard normal coordinates, as `coordinates` gives them. The prediction is in units
+        of its standard deviation in production.
+        """
         return self._gradient(c * np.sqrt(self._slope_shares)) * np.sqrt(self._slope_shares)
 
     @cached_property
     def _floors(self) -> Array:
-        """The least prior variance (D,) of the change in each factor's slope."""
+        """For each factor, the least prior variance of its true slope less its low-fidelity one.
+
+        It is larger for a factor that the low-fidelity runs did not have.
+        """
         return _ANY_FACTOR / self.space.size + _NEW_FACTORS * self.new / max(self.new.sum(), 1)
 
     @cached_property
     def factor_weights(self) -> Array:
-        """The prior variance (D,) of the change in each factor's slope. It grows with the slope."""
+        """For each factor, the prior variance of its true slope less its low-fidelity one.
+
+        It grows with the low-fidelity slope.
+        """
         support, shares = self.support, self._slope_shares
         loadings = support.directions.reshape(-1, self.space.size) ** 2
         weights = shares[len(support.factors) :] @ (loadings / loadings.sum(axis=1, keepdims=True))
@@ -171,6 +207,10 @@ class Trend:
 
     @cached_property
     def coordinate_weights(self) -> Array:
-        """The prior variance of the change in the slope along each of the `coordinates`."""
+        """The prior variance of the true slope less the low-fidelity one, along each coordinate.
+
+        The coordinates are the factors, and the weighted sums of factors, that the low-fidelity
+        surrogate reads.
+        """
         directions = len(self.support.directions)
         return self._slope_shares + np.pad(self._floors[self.support.factors], (0, directions))

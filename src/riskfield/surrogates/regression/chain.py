@@ -46,7 +46,7 @@ _FACTORIALS = np.array([1, 2, 6])
 
 @dataclass(frozen=True)
 class Sweeps:
-    """How long a chain runs."""
+    """How many Gibbs steps the regression's Markov chain takes in each of its phases."""
 
     pilot: int = 100  # on plain terms
     settling: int = 40  # with the bends
@@ -55,7 +55,7 @@ class Sweeps:
 
 @dataclass(frozen=True)
 class Regressors:
-    """The runs (n, D), and the distributions of their factors."""
+    """The inputs of n runs for a regression on D factors, and those factors' distributions."""
 
     values: Array  # standardised
     scores: Array
@@ -73,7 +73,7 @@ class Regressors:
 
 @dataclass(frozen=True)
 class Sampled:
-    """A chain's posterior draws, with measures of how well they fit the runs."""
+    """A sparse regression's posterior draws, with measures of how well they fit the runs."""
 
     draws: Draws
     unexplained: float  # the share of the variance that is noise, or posterior variance
@@ -86,7 +86,8 @@ def sample_posterior(
 ) -> Sampled:
     """Posterior draws of the regression, for runs whose scaled values lie from `low` to `high`.
 
-    A second path is kept if it raises the leave-one-out log density clearly.
+    The response is modelled as the larger or smaller of two regressions, in place of one, if that
+    clearly raises the leave-one-out log density.
     """
     single = _Chain(regressors, low, high, sweeps, rng)
     best = single.finished()
@@ -100,16 +101,21 @@ def sample_posterior(
 
 
 def _coefficients(path: Regression) -> list[Array]:
-    """A draw's coefficients by group, with the two groups of slopes added up."""
+    """The regression's current coefficients, as an array for each group of terms.
+
+    Its first two groups are both the factors' slopes, under a sparse prior and an even one, so they
+    are added up.
+    """
     uneven, even, *others = path.coefficients
     return [uneven + even, *others]
 
 
 class _Chain:
-    """A Markov chain of one path, or of two if it is given `gaps` between them to start from.
+    """A Markov chain for a response that is one sparse regression, or the larger of two.
 
-    Making it runs the pilot, which finds the strong factors and each path's direction. With `sign`
-    −1 it models 1 − y.
+    There are two if it is given `gaps`, a guess at their difference in each run. Making it runs a
+    pilot chain, which finds the strongest factors, and for each regression a weighted sum of the
+    others. The runs' values y lie from `low` to `high`. With `sign` −1 it models 1 − y.
     """
 
     def __init__(
@@ -152,7 +158,11 @@ class _Chain:
         self._score(predicted)
 
     def _choose(self, slopes: Array, curvatures: Array) -> None:
-        """Set the strong factors and the directions, from mean coefficients (paths, D)."""
+        """Choose the factors that get terms of their own, and weights for a sum of the others.
+
+        `slopes` and `curvatures` (regressions, factors) are the posterior mean coefficients of each
+        factor and of its square.
+        """
         regressors, effects = self.regressors, slopes**2 + 2 * curvatures**2
         shares = (effects / (effects.sum(axis=1, keepdims=True) + 1e-300)).max(axis=0)
         ranked = np.argsort(-shares)[:_MOST_STRONG]
@@ -173,12 +183,18 @@ class _Chain:
         )
 
     def _score(self, predicted: list[Array]) -> None:
-        """Average several sweeps' leave-one-out predictions, and sum their log densities."""
+        """Store the mean of several Gibbs steps' leave-one-out predictions, and their score.
+
+        The score is the sum of the log densities of the runs that are not censored.
+        """
         self.predicted = np.mean(predicted, axis=0)
         self.score = float(self.predicted[0, self.low == self.high].sum())
 
     def finished(self) -> Sampled:
-        """The posterior draws, from running the chain on with the strong factors' curved terms."""
+        """The posterior draws, from running the Markov chain on after its pilot.
+
+        The regression first gains nonlinear terms in the factors that the pilot found strongest.
+        """
         regressors, chain, predicted = self.regressors, self.chain, []
         drawn: list[list[Any]] = []
         values = regressors.values[:, self.strong]
@@ -247,11 +263,17 @@ class _Chain:
         bent: Array,
         hinged: Array,
     ) -> tuple[Array, Array, float]:
-        """One path's draws as coefficients of `path_terms` and of the residual.
+        """One regression's draws, restated in the strong factors and a weighted sum of the rest.
 
-        The third result is the share of the variance that is unexplained. `errors` are the
-        standardised leave-one-out errors, and the later arguments have a row for each draw. It also
-        sets `off_plane` and `crease`.
+        `direction` holds that sum's weights. The results are the coefficients of `path_terms`, the
+        Hermite coefficients of a residual for all that those terms leave out, and the share of the
+        variance that is unexplained. It also sets `off_plane` and `crease`, which say whether and
+        how to try the larger of two regressions.
+
+        `errors` are the standardised leave-one-out errors. The later arguments have a row for each
+        draw: the constant, the noise's deviation, and the coefficients of the factors, of their
+        squares, of the terms that all factors share and the conditions and variables (`few`), of
+        `bends` and of `knees`.
         """
         regressors, size = self.regressors, self.regressors.size
         weak = slopes.copy()
@@ -279,9 +301,12 @@ class _Chain:
         return np.column_stack(columns), residuals, (posterior_variance + noises.mean()) / total
 
     def _crease(self, curvatures: Array, bent: Array) -> tuple[int, Array]:
-        """The sign and the gaps (n,) from which to start a chain of two paths.
+        """A start for modelling the response as the larger or smaller of two regressions.
 
-        The direction of strongest curvature is taken to cross the crease between them.
+        It is +1 for the larger or −1 for the smaller, and a guess at their difference in each run.
+        The direction of strongest curvature is taken to cross the crease where they meet.
+        `curvatures` are the mean coefficients of the factors' squares, and `bent` those of the
+        strongest factors' products and powers.
         """
         count = min(len(self.strong), CROSSED)
         form = np.zeros((count + 1, count + 1))  # with the direction, as `bends` begins
@@ -295,9 +320,12 @@ class _Chain:
         return 1 if values[chief] > 0 else -1, 5 * abs(values[chief]) * self.chain.unit * along
 
     def _projected(self, series: Array, direction: Array) -> tuple[list[Array], Array]:
-        """Each order's regression on the same polynomial of the features, and its variance left.
+        """Hermite terms in all the factors, projected onto a few inputs, and the variance left.
 
-        Normal scores with the correlation ρ have E[Heₙ Heₙ] = n! ρⁿ.
+        `series` (3, draws, factors) holds the coefficients of He₁ to He₃ of each factor's normal
+        score. Each order is regressed on the same polynomial of the strongest factors, and of the
+        sum of scores with the weights `direction`. Normal scores with the correlation ρ have E[Heₙ
+        Heₙ] = n! ρⁿ.
         """
         correlation = self.regressors.correlation
         loadings = np.zeros((self.regressors.size, len(self.strong) + 1))
@@ -312,10 +340,12 @@ class _Chain:
         return parts, _FACTORIALS[:, None] * np.array(variances)
 
     def _residual(self, series: Array, variances: Array, noises: Array, errors: Array) -> Array:
-        """Hermite coefficients (K, 3) of what each draw leaves out of its features.
+        """Hermite coefficients (K, 3) of the residual in each of K posterior draws.
 
-        `series` (3, K, D) is what is left of each factor, `variances` (3, K) its sum by order, and
-        `errors` (n,) the standardised leave-one-out errors, which give the noise its shape.
+        The residual is a cubic in one normal score that stands for all that a draw's terms leave
+        out. `series` (3, K, factors) holds the Hermite coefficients that are left of each factor,
+        and `variances` (3, K) their variance by order. `noises` (K,) is the noise variance, and
+        `errors` are the runs' standardised leave-one-out errors, which give the noise its shape.
         """
         first, second, third = series
         second[:, self.strong] = third[:, self.strong] = 0

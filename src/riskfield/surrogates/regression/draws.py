@@ -31,7 +31,13 @@ def hermite(z: Array) -> list[Array]:
 
 
 def bends(values: Array, direction: Array, settings: Array) -> Array:
-    """Products, squares and cubes of the strong factors (m, k), a direction (m,) and settings."""
+    """The regression's nonlinear terms at m points: products, squares and cubes.
+
+    `values` (m, k) are the strongest factors, standardised, and `direction` (m,) is a weighted sum
+    of the others. The first `CROSSED` factors and that sum are multiplied with each other, and with
+    the conditions and design variables in `settings`. Each of the k factors also gets a square and
+    a cube.
+    """
     crossed = [*values.T[:CROSSED], direction]
     terms = [a * b for a, b in combinations(crossed, 2)]
     terms += [a * b for a in crossed for b in settings.T]
@@ -40,15 +46,19 @@ def bends(values: Array, direction: Array, settings: Array) -> Array:
 
 
 def setting_terms(settings: Array) -> Array:
-    """The terms of a quadratic in the settings (m, C), without products if they are many."""
+    """The terms of a quadratic in the conditions and design variables, at each point.
+
+    The products are left out if `settings` has many columns.
+    """
     pairs = combinations(settings.T, 2) if settings.shape[1] <= _CROSSED_SETTINGS else ()
     return np.column_stack([settings, settings**2, *(a * b for a, b in pairs)])
 
 
 def knees(values: Array, direction: Array, index: Array) -> Array:
-    """Soft hinges (m, 6) of the linear fit's height, so that a tail may saturate or steepen.
+    """Six softplus hinges (m, 6) of a linear fit, so that a tail may saturate or steepen.
 
-    `index` holds that fit's slopes in the strong factors and the direction, scaled to variance 1.
+    The fit is in `values` (m, k), the strongest factors, and `direction` (m,), a weighted sum of
+    the others. `index` holds its slopes in those, scaled to give it variance 1.
     """
     height = np.column_stack([values, direction]) @ index
     return _SOFT * np.logaddexp(0, (np.sign(_KNEES) * height[:, None] - np.abs(_KNEES)) / _SOFT)
@@ -57,7 +67,12 @@ def knees(values: Array, direction: Array, index: Array) -> Array:
 def path_terms(
     values: Array, scores: Array, direction: Array, settings: Array, index: Array
 ) -> Array:
-    """All the terms (m, ·) that one path's draws are linear in, at m points."""
+    """The design matrix of one regression at m points: linear, polynomial and hinge terms.
+
+    `values` and `scores` are the strongest factors, standardised and as normal scores. `direction`
+    is a weighted sum of the other factors, and `settings` holds the conditions and design
+    variables. `index` holds the slopes of the linear fit on which the hinges act.
+    """
     plain = [np.ones(len(values)), values, *hermite(np.column_stack([scores, direction]))]
     return np.column_stack(
         [
@@ -71,10 +86,14 @@ def path_terms(
 
 @dataclass(frozen=True)
 class Draws:
-    """K draws of a response that lies in [0, 1] at the runs. With `sign` −1 they model 1 − y.
+    """K posterior draws of a sparse regression of a response y that lies in [0, 1] at the runs.
 
-    A row of features holds the strong factors' standardised values, their normal scores, and then
-    the directions, the residuals and the settings.
+    A draw is one regression (a path) or the larger of two, for a Box-Cox transform of y, or of 1 −
+    y if `sign` is −1.
+
+    Its input is a row of features. That holds the standardised values of the `strong` factors,
+    their normal scores, each path's weighted sum of the other factors, each path's normal score for
+    its residual, and then the conditions and design variables.
     """
 
     strong: Indices
@@ -86,7 +105,7 @@ class Draws:
     sign: int
 
     def thinned(self, count: int) -> "Draws":
-        """About `count` evenly spaced draws."""
+        """About `count` of the posterior draws, evenly spaced along the Markov chain."""
         kept = slice(None, None, len(self.warps) // count)
         return replace(
             self,
@@ -96,7 +115,10 @@ class Draws:
         )
 
     def warped(self, features: Array) -> Array:
-        """The warped response g(y) in each draw, (K, m), for m rows of features."""
+        """The Box-Cox-transformed response in each posterior draw, (draws, points).
+
+        `features` has a row of the regression's inputs for each point, laid out as `Draws` says.
+        """
         strong, paths = len(self.strong), len(self.directions)
 
         def block(rows: Array) -> Array:
@@ -116,12 +138,16 @@ class Draws:
         return y if self.sign > 0 else 1 - y
 
     def margins(self, warped: Array, limits: Array | float) -> Array:
-        """How far each draw lies above one limit, or above a limit for each point, (K, m)."""
+        """How far the response lies above its limit, (draws, points), in each posterior draw.
+
+        `warped` holds the draws after their Box-Cox transforms, and the heights are on that scale
+        too. `limits` is one untransformed limit, or one for each point.
+        """
         at = self._flipped(np.asarray(limits))
         images = np.array([warp(at) for warp in self.warps])
         return self.sign * (warped - images.reshape(len(self.warps), at.size))
 
     def unwarped(self, warped: Array) -> Array:
-        """The response y in each draw, (K, m), from its warped values."""
+        """The response (draws, points), from each posterior draw's Box-Cox-transformed values."""
         pairs = zip(self.warps, warped, strict=True)
         return self._flipped(np.array([warp.invert(row) for warp, row in pairs]))

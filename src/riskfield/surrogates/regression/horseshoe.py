@@ -25,7 +25,7 @@ _LARGEST = 20.0  # of τλ: the tail is cut where it would only spoil the arithm
 
 @dataclass(frozen=True)
 class Group:
-    """Terms (n, p) that share a scale."""
+    """Regression terms (runs, terms) whose coefficients share one global prior scale τ."""
 
     terms: Array
     usual: float  # the prior's median τ
@@ -65,12 +65,18 @@ class Regression:
         return float(np.hypot(np.exp(self._logs[0]), _LEAST_NOISE))
 
     def _gram(self, index: int) -> Array:
-        """The lower triangle of X diag(λ²) Xᵀ for one group."""
+        """The lower triangle of X diag(λ²) Xᵀ for the group of regression terms at `index`.
+
+        X holds the group's terms at the runs, and λ their local scales in the horseshoe prior.
+        """
         scaled = self._groups[index].terms * np.sqrt(self._local[index])
         return dsyrk(1.0, scaled.T, trans=1, lower=1)
 
     def _factored(self, logs: Array) -> Array:
-        """The Cholesky factor of the runs' covariance, at these ln scales."""
+        """The Cholesky factor of the runs' covariance, with the coefficients integrated out.
+
+        `logs` holds the ln of the noise's deviation, and then of each group of terms' prior scale.
+        """
         variances = np.exp(2 * logs)
         matrix = variances[1] * self._grams[0] + _CONSTANT**2
         for variance, gram in zip(variances[2:], self._grams[1:], strict=True):
@@ -80,7 +86,11 @@ class Regression:
         )[0]
 
     def log_density(self, y: Array, factor: Array | None = None) -> float:
-        """ln p(y | scales) but for a constant. A Cholesky `factor` stands for other scales."""
+        """The log density of the runs' values y given the prior scales, but for a constant.
+
+        The coefficients are integrated out. For other scales than the current ones, give the
+        Cholesky `factor` of the runs' covariance under them.
+        """
         factor = self._factor if factor is None else factor
         white = dtrtrs(factor, y, lower=1)[0]
         return float(-(white @ white) / 2 - np.log(factor.diagonal()).sum())
@@ -129,7 +139,10 @@ class Regression:
         self.drawn_noise = self.noise
 
     def _draw_local_scales(self, index: int) -> None:
-        """Draw each λ² of a group, through Makalic and Schmidt's (2016) inverse-gamma mixture."""
+        """Draw the horseshoe prior's local scales for the group of terms at `index`.
+
+        Their squares are drawn through Makalic and Schmidt's (2016) inverse-gamma mixture.
+        """
         local, variance = self._local[index], np.exp(2 * self._logs[index + 1])
         pull = self.coefficients[index] ** 2 / (2 * variance)
         for _ in range(2):
@@ -139,7 +152,11 @@ class Regression:
         self._grams[index] = self._gram(index)
 
     def _move_scale(self, index: int, y: Array) -> None:
-        """A Metropolis step for one ln τ, or for the noise, of a random size."""
+        """Take a Metropolis step, of a random size, in the logarithm of one scale.
+
+        `index` 0 is the noise's deviation, and the others are the global prior scales of the groups
+        of terms. y holds the runs' values.
+        """
         logs = self._logs.copy()
         logs[index] += (0.3 if self._rng.random() < 0.5 else 1.0) * self._rng.standard_normal()
         factor = self._factored(logs)
@@ -149,7 +166,12 @@ class Regression:
             self._logs, self._factor = logs, factor
 
     def _move_power(self, y: Array) -> None:
-        """A Metropolis step from the power's uniform prior. It keeps the runs' typical noise."""
+        """Take a Metropolis step in the exponent that sets how unequal the runs' noises are.
+
+        At 0 all runs have one noise variance, and at 1 each has its full given multiple. The
+        proposal comes from the uniform prior, and keeps the typical noise as it is. y holds the
+        runs' values.
+        """
         before, self._power, logs = self._power, self._rng.random(), self._logs.copy()
         logs[0] += (before - self._power) * np.log(self._noises).mean() / 2
         factor = self._factored(logs)

@@ -22,9 +22,11 @@ _SETTLING = 30  # sweeps
 
 
 class Paths:
-    """The state of a Gibbs sampler for the larger of one or two regressions, and their warp.
+    """The state of a Gibbs sampler for a response that is one regression, or the larger of two.
 
-    Each run's response lies from `low` to `high` (n,). Where those agree, they are in [0, 1].
+    Each regression is called a path. They share a Box-Cox transform of the response, which is
+    sampled too. Each run's response lies from `low` to `high` (n,). Where those agree, they are in
+    [0, 1].
     """
 
     def __init__(
@@ -44,18 +46,25 @@ class Paths:
         return Warp.of(self._low[self._exact], 1 if strength > 0 else -1, parameters)
 
     def _seen(self, warp: Warp, y: Array) -> Array:
-        """Responses as the regressions see them: warped and standardised, with infinities kept."""
+        """The responses y as the regressions fit them: transformed by `warp`, and standardised.
+
+        Infinite values stay as they are.
+        """
         return np.where(np.isfinite(y), warp(np.where(np.isfinite(y), y, 0)) / self.unit, y)
 
     def start_apart(self, gaps: Array) -> None:
-        """Let two paths settle on a guess that the first is `gaps` (n,) above the second."""
+        """Start two regressions, of which the response is the larger, on different values.
+
+        In each run the first is guessed to be `gaps` above the second. Both then take some Gibbs
+        steps on that guess.
+        """
         self.hidden -= np.maximum([-gaps, gaps], 0)
         for _ in range(_SETTLING):
             for path, y in zip(self.paths, self._seen(self.warp, self.hidden), strict=True):
                 path.sweep(y)
 
     def sweep(self) -> None:
-        """Take one Gibbs step: the latent values, the warp, and then each regression."""
+        """Take one Gibbs step: the latent values, the Box-Cox transform, then each regression."""
         if len(self.paths) > 1 or not self._exact.all():
             self._draw_hidden()
         self._move_warp()
@@ -90,14 +99,21 @@ class Paths:
         self.hidden = np.where(y == low, self._low, self.warp.invert(y * self.unit))
 
     def left_out(self) -> tuple[Array, Array]:
-        """Each path's mean and deviation (paths, n) in each run, given the other runs."""
+        """Each regression's mean and standard deviation for each run, given the other runs.
+
+        Both are (regressions, runs), and are of the transformed, standardised response.
+        """
         y = self._seen(self.warp, self.hidden)
         precisions = np.array([path.precision() for path in self.paths])
         variances = 1 / precisions.diagonal(axis1=1, axis2=2)
         return y - variances * np.einsum("pij,pj->pi", precisions, y), np.sqrt(variances)
 
     def predicted(self) -> Array:
-        """Leave-one-out predictions (5, n): ln density, rank, median, and 5% and 95% quantiles."""
+        """Five rows of leave-one-out predictions, with a column for each run.
+
+        They are the ln density of the run's value, the probability of a lower value, the median,
+        and the 5% and 95% quantiles.
+        """
         means, deviations = self.left_out()
         at = np.where(np.isfinite(self._low), self._low, self._high)
         t = (self._seen(self.warp, at) - means) / deviations

@@ -45,7 +45,10 @@ _HURRIED = Sweeps(32, 8, 1)
 
 @dataclass(frozen=True)
 class SparseRegression(Surrogate):
-    """A warped regression on a few strong factors, and a direction through all the others."""
+    """A regression on a few strong factors, and on a weighted sum of all the others.
+
+    It models a Box-Cox transform of the response.
+    """
 
     posterior: Draws
     marginals: tuple[Marginal, ...]  # of the strong factors
@@ -62,7 +65,12 @@ class SparseRegression(Surrogate):
         return self.facts
 
     def _features(self, at: Inputs) -> Array:
-        """The points as the rows of features that `Draws` takes."""
+        """The points as the regression's inputs, with a row for each point.
+
+        A row holds the strong factors' standardised values and their normal scores, the weighted
+        sums of the other factors, the residuals' normal scores, and then the conditions and design
+        variables.
+        """
         settings = _with_powers(at.settings, self.variables)
         pairs = list(zip(self.marginals, at.factors.T, strict=True))
         values = [(column - marginal.mean()) / marginal.std() for marginal, column in pairs]
@@ -76,7 +84,7 @@ class SparseRegression(Surrogate):
         return self.posterior.thinned(_FEW_DRAWS)
 
     def thinned(self, count: int) -> Self:
-        """The regression with fewer draws, but still enough to show its uncertainty."""
+        """The regression with fewer posterior draws, but enough to show its uncertainty."""
         return replace(self, posterior=self._few)
 
     def predict(self, at: Inputs) -> Prediction:
@@ -84,7 +92,11 @@ class SparseRegression(Surrogate):
         return Prediction([summary], self.scale)
 
     def joint(self, at: Inputs, limits: Array) -> tuple[Array, Array, Array]:
-        """The margins' mean and covariance over the draws. A run's residual acts as noise."""
+        """The points' mean heights above `limits`, their covariance, and a run's noise variance.
+
+        The moments are over the posterior draws. What the regression leaves to its residual acts as
+        the noise.
+        """
         draws = self.posterior
         margins = draws.margins(draws.warped(self._features(at)), self.scale.scaled(limits))
         noise = np.full(len(at), np.mean(draws.residuals[..., 0] ** 2))
@@ -93,30 +105,40 @@ class SparseRegression(Surrogate):
 
 @dataclass(frozen=True)
 class _Summary(Component):
-    """A Student distribution that is matched to a few posterior draws, each with another warp.
+    """A Student distribution of the response at each point, matched to a few posterior draws.
 
-    No one warp suits them all, so each method matches it where that is most reliable.
+    Each draw has its own Box-Cox transform of the response. No one transform suits them all, so
+    each method matches the distribution on the scale where that is most reliable.
     """
 
     draws: Draws
     warped: Array  # (K, m): the warped response in each draw
 
     def _quantiles(self) -> tuple[Array, Array, Array, Array]:
-        """The draws (K, m), their median, and its distances to their 16% and 84% quantiles."""
+        """The response's posterior draws (draws, points), their median, and two half-widths.
+
+        Those are the distances from the median down to the 16% quantile, and up to the 84% one.
+        """
         values = self.draws.unwarped(self.warped)
         low, middle, high = np.quantile(values, [0.16, 0.5, 0.84], axis=0)
         return values, middle, middle - low, high - middle
 
     def quantile(self, t: Array) -> Array:
-        """The response at t scales above the draws' median, with another scale on each side."""
+        """The posterior draws' median response at each point, plus t standard deviations.
+
+        The deviation is the distance to the draws' 84% quantile for t > 0, and else to their 16%
+        one.
+        """
         _, middle, below, above = self._quantiles()
         return middle + t * np.where(t > 0, above, below)
 
     def outside(self, low: float, high: float) -> Array:
-        """The probability outside [low, high], from the warped margins or the values, if surer.
+        """Each point's probability of a response outside [low, high], from the posterior draws.
 
-        A few wild draws make either distribution too wide. The warps disagree on a limit that is
-        far from the runs, and a warp may send a far part's value anywhere.
+        Their distances from a limit are taken both with and without each draw's Box-Cox transform,
+        and the surer result is used, since a few wild draws make either too wide. The transforms
+        disagree on a limit that is far from the runs, and undoing one may send a far part's value
+        anywhere.
         """
         values = np.clip(self.draws.unwarped(self.warped), -_FAR, _FAR)
         total = np.zeros(values.shape[1])
@@ -132,14 +154,22 @@ class _Summary(Component):
         return margins.mean(axis=0), margins.std(axis=0)
 
     def members(self, scale: Scale) -> tuple[Array, Array]:
-        """The draws with wild ones clipped, and a deviation for the errors that so few miss."""
+        """The response's posterior draws (draws, points), and a deviation for the error beyond.
+
+        Wild draws are clipped, and `scale` converts to the user's unit. The standard deviation
+        (points,) allows for the errors that so few draws miss.
+        """
         values, middle, below, above = self._quantiles()
         held = scale.response(np.clip(values, middle - _WILD * below, middle + _WILD * above))
         return held, ERROR_BEYOND_DRAWS * held.std(axis=0)
 
 
 def fit_regression(task: Task, observations: Observations) -> Surrogate:
-    """A warped regression with a horseshoe prior, which needs fewer runs than factors."""
+    """A regression with a horseshoe prior, which needs fewer runs than factors.
+
+    It models a Box-Cox transform of the response. The result is a `Constant` if the runs have too
+    few distinct values, or one has no finite bound.
+    """
     space, x, low, high = task.space, observations.x, observations.low, observations.high
     values, ends = low[observations.exact], np.where(np.isfinite(low), low, high)
     if len(np.unique(values)) < _FEWEST_VALUES or not np.isfinite(ends).all():
@@ -180,9 +210,10 @@ def _is_far(values: Array, limits: tuple[float, ...]) -> bool:
 
 
 def _with_powers(settings: Array, variables: int) -> Array:
-    """The settings, with the squares and cubes of the last `variables` columns if those are few.
+    """The conditions and design variables, with the variables' squares and cubes if few.
 
-    These are design variables: a size scales the factors' slopes, and not linearly.
+    The design variables are the last `variables` columns of `settings`. They get powers because a
+    size scales the factors' slopes, and not linearly.
     """
     design = settings[:, settings.shape[1] - variables :]
     return (
@@ -191,10 +222,10 @@ def _with_powers(settings: Array, variables: int) -> Array:
 
 
 def _kept_apart(space: Space) -> Indices:
-    """The factors that no direction can stand for.
+    """The factors that must be modelled singly, and not within a weighted sum of many.
 
-    Words have no slope, a measured distribution is itself uncertain, and a design may move a
-    distribution.
+    A factor that takes words has no slope, a measured distribution is itself uncertain, and a
+    design may move a distribution.
     """
     is_apart = [
         bool(marginal.samples or marginal.movable or getattr(marginal, "words", ()))
@@ -204,16 +235,21 @@ def _kept_apart(space: Space) -> Indices:
 
 
 def _far_from_normal(space: Space) -> Indices:
-    """The factors that are far from normal, if they are few.
+    """The factors whose distributions are far from normal, or none if there are many such.
 
-    Their sum then has tails that a direction and a residual would miss.
+    The sum of a few has tails that the regression would miss unless it models them singly. The sum
+    of many is nearly normal again.
     """
     factors = np.flatnonzero([marginal.hermite[0] < _NEARLY_NORMAL for marginal in space.marginals])
     return factors if len(factors) <= _MOST_UNLIKE else factors[:0]
 
 
 def _caveat(left: int) -> str:
-    """The warning for `left` special factors that were modelled as plain ones, or '' for none."""
+    """The warning that `left` factors were modelled as plain numbers, or '' if none were.
+
+    These are factors that take words or are given by measured parts, beyond the number that the
+    regression can model as such.
+    """
     return (
         f"In a study of many factors, only {_MOST_KEPT} that take words or are given by measured "
         f"parts are modelled as such. The other {left:,} count as plain numbers with exactly known "
@@ -225,7 +261,10 @@ def _caveat(left: int) -> str:
 
 
 def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
-    """The runs x as the chain takes them. The `kept` factors are strong whatever their effect."""
+    """The runs' inputs x, standardised and as normal scores, for the regression's sampler.
+
+    The `kept` factors get terms of their own, however small their effect.
+    """
     space = task.space
     marginals, values = space.marginals, x[:, : space.size]
     means, deviations = np.array([(marginal.mean(), marginal.std()) for marginal in marginals]).T
