@@ -162,6 +162,9 @@ def test_old_runs_whose_arrays_were_misread_are_made_again(tmp_path):
     result = rf.Study.load(path).run(max_risk=0.01)
     assert result.verdict == "fail" and "runs_made_again" in notes(result)
     assert (path.with_suffix(".riskfield") / "earlier-1" / "runs.sqlite").exists()
+    (model,) = path.parent.glob("*.py")
+    model.write_text(model.read_text() + "\nedited = True\n")
+    assert "model_changed" in codes(rf.Study.load(path).result())
 
 
 @pytest.mark.walkthrough

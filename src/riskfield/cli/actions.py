@@ -172,7 +172,7 @@ def _write_table(study: Study, output: Path | None, table: str) -> None:
     if output is None:
         print(table, end="")
         return
-    if kept := overwriting.rescue(study.problem, study.trials, output):
+    if kept := overwriting.rescue(campaign_of(study).ledger.constants, study.trials, output):
         say(f"{output} may have results that the study does not have. It is now {kept}.")
     write_file(output, table)
 

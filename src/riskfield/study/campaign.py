@@ -177,12 +177,16 @@ class Campaign:
             was_writing, self._is_writing = self._is_writing, True
             try:
                 if not was_writing:
-                    identity.adopt(self.store, self.problem, self.fingerprint, keep=False)
-                    if self.cheap:
-                        self.cheap.adopt(self.store)
+                    self._adopt()
                 yield
             finally:
                 self._is_writing = was_writing
+
+    def _adopt(self) -> None:
+        """Record today's models as the store's, or refuse if its runs are of another."""
+        identity.adopt(self.store, self.problem, self.fingerprint, keep=False)
+        if self.cheap:
+            self.cheap.adopt(self.store)
 
     def equivalence(self, scheduler: str | None = None) -> EquivalenceCheck | None:
         if self.file is None or self.program is None:
@@ -275,5 +279,7 @@ class Campaign:
         With `as_revision`, they still serve as a prior mean for the next model's surrogates.
         """
         aside = revisions.set_aside(self.store, as_revision=as_revision)
+        if self._is_writing:  # the emptied store must know which model its next runs are of
+            self._adopt()
         self._set_problem(self.problem)
         return aside

@@ -86,22 +86,25 @@ def _is_ours(path: Path, problem: Problem) -> bool:
     return _head(path).startswith(f"{label_name(problem, 'id')},")
 
 
-def rescue(problem: Problem, trials: Sequence[Trial], path: Path) -> Path | None:
+def rescue(constants: Constants, trials: Sequence[Trial], path: Path) -> Path | None:
     """Rename the file at `path` if overwriting it could lose results, and give its new path.
 
     It gives None if the file is missing or empty, or if `ask` or `export` wrote it and the stored
     `trials` have all that it holds.
     """
-    if not _head(path) or (_is_ours(path, problem) and _adds_nothing(problem, trials, path)):
+    if not _head(path) or (
+        _is_ours(path, constants.problem) and _adds_nothing(constants, trials, path)
+    ):
         return None
     names = (path.with_stem(f"{path.stem}.kept-{number}") for number in count(1))
     return path.rename(next(name for name in names if not name.exists()))
 
 
-def _adds_nothing(problem: Problem, trials: Sequence[Trial], path: Path) -> bool:
+def _adds_nothing(constants: Constants, trials: Sequence[Trial], path: Path) -> bool:
+    problem = constants.problem
     try:
         table = read_runs(problem, path)
-        untold = tell_table(Constants(problem), trials, table, True).trials
+        untold = tell_table(constants, trials, table, True).trials
     except (InputError, KeyError):  # it or the stored runs have other factors
         return False
     stored = {name.casefold() for trial in trials for name in (*trial.point, *trial.responses)}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from riskfield.core.arrays import Array
+from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice
 from riskfield.core.streams import Stream
@@ -114,7 +115,8 @@ class Optimising(Search):
     def _plan(self, trials: Sequence[Trial]) -> _Plan:
         finished = [trial for trial in trials if trial.finished]
         if self._last is None or self._last[0] != finished:
-            self._last = finished, self._planned(finished)
+            with one_blas_thread():
+                self._last = finished, self._planned(finished)
         return self._last[1]
 
     def _modelled(self, trials: Sequence[Trial]) -> tuple[Runs, list[Notice]]:
