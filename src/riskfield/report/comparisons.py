@@ -12,7 +12,7 @@ def _risk(step: Step) -> str:
 
 
 def sentences(result: Findings) -> list[str]:
-    """Sentences on the last revision's risk and on the cheap model, to follow the answer."""
+    """Sentences on the risk of the design's last revision, and on the cheap model's runs."""
     lines = []
     if result.has_risk and result.earlier_risks and (before := result.earlier_risks[-1]):
         lines.append(

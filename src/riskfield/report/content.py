@@ -27,23 +27,23 @@ _CUT_SHORT = {
 
 
 def interval(risk: RiskDistribution) -> str:
-    """A risk's 90% interval, in the notation of its `figure`."""
+    """A risk's 90% interval as text, in the same notation as its mean."""
     return span_words(*risk.bounds, mean=risk.mean())
 
 
 def figure(risk: RiskDistribution) -> str:
-    """A risk's mean, or a bound if it is too small to know."""
+    """A risk's mean as text, or an upper bound if the risk is too small to know."""
     return in_words(risk).partition(" (")[0]
 
 
 def _with_crashes(result: Findings) -> RiskDistribution | None:
-    """The risk if parts fail where the simulator does, if that question blocks a pass."""
+    """The risk if parts fail where the simulator crashes. None unless crashes prevent a pass."""
     is_open = any(warning.code == "crash_region" for warning in result.doubts)
     return result.risk_with_crashes if is_open else None
 
 
 def headlines(result: Findings) -> dict[str, str]:
-    """The chief figures of a risk as text, by their labels."""
+    """The report's chief numbers as text, such as the risk and the yield, keyed by their labels."""
     if strict := _with_crashes(result):
         return {
             "Risk if parts fail where runs do": figure(strict),
@@ -65,7 +65,7 @@ def headlines(result: Findings) -> dict[str, str]:
 
 
 def answer(result: Findings) -> str:
-    """The risk in a sentence or two. One that is not trusted says so first, and claims no yield."""
+    """The risk in a sentence or two. If it is not trusted, they say so first and give no yield."""
     risk = in_words(result.risk)
     if strict := _with_crashes(result):
         words = (
@@ -91,13 +91,13 @@ def answer(result: Findings) -> str:
 
 
 def _without_risk(result: Findings) -> str:
-    """What stands in place of the answer when no spec has a limit."""
+    """The sentence that a report gives in place of the risk, when no spec has a limit."""
     start = "" if result.trusted else "This answer is in doubt. "
     return f"{start}No spec has a limit, so there is a spread but no risk; {_sufficiency(result)}."
 
 
 def _sufficiency(result: Findings) -> str:
-    """A clause that says whether the runs were enough."""
+    """A clause that says whether the study made enough runs, such as `40 runs were enough`."""
     runs = counted(result.n_runs, "run")
     if result.stop_reason in _CUT_SHORT:
         return f"not converged, as {_CUT_SHORT[result.stop_reason]} after {runs}"
@@ -112,7 +112,7 @@ def _sufficiency(result: Findings) -> str:
 
 
 def verdict(result: Findings) -> list[str]:
-    """The verdict's lines: its word with the first reason, and then the other reasons."""
+    """The verdict as lines: PASS, FAIL or UNDECIDED with the chief reason, then other reasons."""
     if result.verdict is None:
         return []
     first, *others = result.reasons
@@ -120,7 +120,11 @@ def verdict(result: Findings) -> list[str]:
 
 
 def _blind_spot(result: Findings) -> str | None:
-    """A sentence on the failure modes that a narrow interval with no verdict may leave out."""
+    """A sentence on failure modes that the runs may have missed, or None.
+
+    It is given only if the runs were enough and there is no verdict, whose reasons would cover
+    this.
+    """
     if result.verdict or not result.enough_runs:
         return None
     if result.audited:
@@ -129,7 +133,10 @@ def _blind_spot(result: Findings) -> str | None:
 
 
 def asides(result: Findings) -> list[str]:
-    """Sentences on the share of parts that the model is unsure of, and on a plain count."""
+    """Sentences on the share of parts that the model cannot call good or bad, and on brute force.
+
+    Brute force is the risk from simply counting the runs that miss a spec.
+    """
     share = result.deficiency.mean()
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
@@ -145,7 +152,7 @@ def asides(result: Findings) -> list[str]:
 
 
 def standing(result: Findings) -> list[str]:
-    """The sentences that follow the verdict: the design, the answer, and what to do next."""
+    """The sentences that follow a report's verdict: the design, the risk, and what to do next."""
     middle = [*comparisons.sentences(result), _varied(result)]
     lines: list[str | None] = [_without_risk(result), *middle]
     if result.has_risk:
@@ -175,7 +182,7 @@ def _varied(result: Findings) -> str:
 
 
 def _design(result: Findings) -> str | None:
-    """A sentence on the variables' values and what holds them back, if there are variables."""
+    """A sentence on the variables' values and what limits the design. None with no variables."""
     if not result.design:
         return None
     units = result.problem.units

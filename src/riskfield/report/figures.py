@@ -66,7 +66,10 @@ def _limit_lines(axes: Axes, limits: Sequence[float]) -> None:
 
 
 def _finish_risk_against(axes: Axes, result: Findings, name: str) -> None:
-    """Finish a figure of the risk against a count, such as of runs, with the allowed risk."""
+    """Add the allowed risk, the labels and the legend to a plot of the risk against a count.
+
+    `name` labels the count's axis, such as "Runs".
+    """
     if result.max_risk:
         axes.axhline(result.max_risk, color=RED, label="Allowed")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -75,13 +78,13 @@ def _finish_risk_against(axes: Axes, result: Findings, name: str) -> None:
 
 
 def _few(count: int) -> slice:
-    """A slice that thins this many marks to few enough to draw."""
+    """A slice that picks at most 600 of `count` points, evenly, for drawing."""
     return slice(None, None, -(-count // _MOST_MARKS) or 1)
 
 
 @figure
 def risk(axes: Axes, result: Findings) -> None:
-    """The posterior distribution of the risk, beside that from brute force where that is valid."""
+    """A plot of the risk's posterior, beside that from counting failures if the runs are random."""
     distributions = {"This model": result.risk}
     count = result.estimate.tally.count()
     if count and result.estimate.overall.basis == "model":
@@ -119,7 +122,7 @@ def risk(axes: Axes, result: Findings) -> None:
 
 @figure
 def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
-    """A response's predicted distribution in production, against its limits."""
+    """A histogram of a spec's response over all parts, as predicted, with the spec's limits."""
     name = _named(result, spec)
     limits = result.problem.specs[name]
     spec_risk = result.spec_risks[name].mean()
@@ -147,7 +150,10 @@ def response(axes: Axes, result: Findings, spec: str | None = None) -> None:
 
 @figure
 def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
-    """A normal quantile plot of a response, out to its limits. A normal one is a straight line."""
+    """A normal quantile plot of a spec's response, out to its limits.
+
+    A normally distributed response gives a straight line.
+    """
     name = _named(result, spec)
     if (production := result.production(name)) is None:
         _say(axes, "This response has no values to draw.")
@@ -177,7 +183,11 @@ def quantiles(axes: Axes, result: Findings, spec: str | None = None) -> None:
 
 @figure
 def curve(axes: Axes, result: Findings, spec: str | None = None) -> None:
-    """The history or spectrum that a spec rests on: its mask, its spread, and its worst run."""
+    """A plot of the waveform or spectrum that a spec judges.
+
+    It shows the nominal curve, the band of 99% of parts, the worst run, and the region that is out
+    of spec.
+    """
     if (drawn := result.curves.get(_named(result, spec))) is None:
         _say(axes, "This spec has no curve to draw.")
         return
@@ -200,7 +210,7 @@ def curve(axes: Axes, result: Findings, spec: str | None = None) -> None:
 
 @figure
 def path(axes: Axes, result: Findings) -> None:
-    """The objective at each run's design."""
+    """A plot of the quantity to optimise, at each run's design, in the order of the runs."""
     trials = [trial for trial in result.trials if trial.finished]
     if result.objective is None or not trials:
         _say(axes, "There is no objective to draw.")
@@ -217,7 +227,7 @@ def path(axes: Axes, result: Findings) -> None:
 
 @figure
 def trade_off(axes: Axes, result: Findings) -> None:
-    """The best objective against the allowed risk."""
+    """A plot of the best value that the objective can reach, against the allowed risk."""
     if not (result.trade_off and result.max_risk and result.objective is not None):
         _say(axes, "No design in range meets a risk near the allowed one.")
         return
@@ -255,7 +265,7 @@ def history(axes: Axes, result: Findings) -> None:
 
 @figure
 def revisions(axes: Axes, result: Findings) -> None:
-    """The risk of each revision, up to today's."""
+    """A plot of the risk and its 90% interval for each revision of the design, up to today's."""
     steps = enumerate([*result.earlier_risks, Step.of(result.n_runs, result.risk)], 1)
     places, *ends = np.array([(i, step.mean, step.low, step.high) for i, step in steps if step]).T
     mean, low, high = np.maximum(ends, NEGLIGIBLE)
@@ -277,7 +287,7 @@ def revisions(axes: Axes, result: Findings) -> None:
 
 @figure
 def influences(axes: Axes, result: Findings, spec: str | None = None) -> None:
-    """Each factor's share in the failures of one spec, or of any."""
+    """A bar chart of the factors' shares in the failures of `spec`, or of any if it is None."""
     ranked = result.influences(spec)[:_MOST_BARS]
     ranked = ranked[: max(3, sum(i.share.value >= 0.002 for i in ranked))]
     value, low, high = np.array([astuple(i.share) for i in ranked]).T

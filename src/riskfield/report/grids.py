@@ -38,7 +38,7 @@ def riskiest(result: Findings, most: int) -> list[str]:
 
 
 def specs(result: Findings) -> Grid:
-    """Each spec with its limits, its risk, and where it is worst."""
+    """A table of each spec's limits and risk, and the condition or place at which it is worst."""
     worst = result.worst_conditions
     rows = [
         [
@@ -56,14 +56,18 @@ def specs(result: Findings) -> Grid:
 
 
 def bracketed(bracket: Bracket, unit: str) -> list[str]:
-    """A value and its interval, with the digits that tell them apart."""
+    """Two table cells, a value and its interval, with enough digits to tell the numbers apart."""
     alike = len(str(int(abs(bracket.value) / (bracket.high - bracket.low or 1))))
     value, low, high = (with_unit(x, unit, min(max(alike + 2, 4), 15)) for x in astuple(bracket))
     return [value, f"{low} to {high}"]
 
 
 def at_sigma(result: Findings) -> Grid:
-    """The mean, the spread and the values at ±sigma of each response that has no limit."""
+    """A table of the mean, spread and tail values of each response that has no limit.
+
+    The tail values are the quantiles as rare as ±sigma standard deviations of a normal
+    distribution.
+    """
     rows = []
     sigma = result.goal.sigma
     for name, spread in result.at_sigma.items():
@@ -104,13 +108,16 @@ def at_sigma(result: Findings) -> Grid:
 
 
 def _part(problem: Problem, extreme: Extreme) -> str:
-    """The two factors furthest from nominal in an extreme value's part, and its condition."""
+    """Text on the most likely part that gives a response's tail value, `extreme`.
+
+    It names the two factors furthest from nominal, and the condition.
+    """
     factors = [_furthest(problem, extreme.point, 2)] if extreme.point else []
     return ", ".join([*factors, *(_pair(n, shown(x)) for n, x in extreme.condition.items())])
 
 
 def capabilities(result: Findings) -> Grid:
-    """The specs, with each response's moments and Cpk."""
+    """A table of the specs and their risks, with each response's nominal, mean, std and Cpk."""
     plain = specs(result)
     rows, marked = [], []
     for name, limits, *risk in plain.rows:
@@ -148,7 +155,10 @@ def capabilities(result: Findings) -> Grid:
 
 
 def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:
-    """The risk at each of the `most` worst conditions, in all and for the `most_specs` riskiest."""
+    """A table of the risk at each of the `most` worst conditions.
+
+    One column is for any spec. Each of the `most_specs` riskiest specs has its own too.
+    """
     risks = list(result.condition_risks.items())
     means = result.by_case.means
     names = riskiest(result, most_specs) if len(means) > 1 else []
@@ -174,7 +184,7 @@ def _below(risk: float) -> str:
 
 
 def design(result: Findings) -> Grid:
-    """Each variable's value in the design that was judged, and its range."""
+    """A table of each design variable's value in the result, and its allowed range."""
     units = result.problem.units
     variables = result.problem.variables
     rows = [
@@ -191,7 +201,10 @@ def design(result: Findings) -> Grid:
 
 
 def trade_off(result: Findings, most_variables: int) -> Grid:
-    """The best design at each of several allowed risks, with its first `most_variables`."""
+    """A table of the best design at each of several allowed risks.
+
+    Only the first `most_variables` design variables get a column.
+    """
     names = list(result.design)[:most_variables]
     units = result.problem.units
     rows = [
@@ -224,10 +237,10 @@ def groups(result: Findings) -> Grid:
 
 
 def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
-    """The `most` factors that matter most to missing a spec, or any if `spec` is None.
+    """A table of the `most` factors that matter most to missing `spec`, or any if it is None.
 
-    Each row gives the risk with that factor moved or tightened, and its 90% interval if
-    `intervals`.
+    Each row gives the risks with that factor's mean moved up and down, and with its spread cut.
+    With `intervals`, each risk has its 90% interval.
     """
 
     def risk(bracket: Bracket) -> str:
@@ -258,7 +271,10 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
 
 
 def corners(result: Findings, most: int, most_factors: int) -> Grid:
-    """The first `most` design points, each with its `most_factors` furthest from nominal."""
+    """A table of up to `most` worst-case parts, each with the factors furthest from nominal.
+
+    At most `most_factors` factors are shown for a part.
+    """
     rows = [
         [
             f"{part.spec} {part.limit}",

@@ -112,7 +112,7 @@ def _revisions(result: Findings) -> list[_Panel]:
 
 
 def _responses(result: Findings, name: str) -> list[_Panel]:
-    """The figures of one spec or response: its curves, its distribution, and its validation."""
+    """The report's figures for the spec or response `name`: waveforms, distribution, validation."""
     panels = []
     if curve := result.curves.get(name):
         caption = (
@@ -152,7 +152,7 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
 
 
 def _banner(result: Findings) -> tuple[str, str]:
-    """The style of the box at the top of the page, and its heading."""
+    """The CSS class and the heading of the box at the top of the report, which has the verdict."""
     if result.verdict:
         return result.verdict, result.verdict.upper()
     if not result.trusted:
@@ -200,13 +200,16 @@ def _prose(text: str) -> Markup:
 def _marked(
     text: str, pattern: re.Pattern[str], tag: Markup, rest: Callable[[str], str] = str
 ) -> Markup:
-    """HTML with each match of the pattern put in `tag`, and the text between given to `rest`."""
+    """The text as HTML, with each match of `pattern` wrapped in `tag`.
+
+    The function `rest` converts the text between the matches.
+    """
     parts = enumerate(pattern.split(text))
     return Markup().join(tag.format(part) if index % 2 else rest(part) for index, part in parts)
 
 
 def _of_risk(result: Findings) -> dict[str, Any]:
-    """The template's values that exist only if some spec has a limit."""
+    """The values for the report's HTML template that exist only if some spec has a limit."""
     return {
         "headlines": content.headlines(result),
         "summary": [
@@ -244,7 +247,11 @@ def _waveform(problem: Problem, marked: Marked, title: str) -> _Panel:
 def write_run_page(
     problem: Problem, tables: Sequence[Grid], measures: Sequence[Marked], path: PathLike[str]
 ) -> None:
-    """The page of `check`: the nominal run's tables, and each measure on its waveform."""
+    """Write the HTML page of `riskfield check`, which shows one run of the nominal part.
+
+    It has the `tables`, and a figure for each of `measures`: a number taken from a waveform, marked
+    on that waveform.
+    """
     page = _template("run.html").render(
         title=f"{problem.title or 'Failure risk'}: the nominal run",
         subject=[_now(), f"riskfield {__version__}"],

@@ -42,7 +42,7 @@ def failures(result: Findings) -> Grid:
 
 
 def every_run(result: Findings) -> Grid:
-    """A row for each run. Of very many, it keeps the failed runs and the first of the others."""
+    """A table with a row for each run. Of over 1,000 it keeps the failed ones, then the first."""
     problem = result.problem
     runs = result.estimate.runs
     trials = _finished(result)

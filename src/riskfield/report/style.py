@@ -93,7 +93,10 @@ def label(name: str, unit: str = "") -> str:
 
 
 def quantity_axis(axis: Axis, name: str, unit: str, lead: str = "") -> None:
-    """Label an axis whose range is set, in the unit with the prefix that suits that range."""
+    """Label an axis with `lead`, `name` and `unit`, using the SI prefix that suits its range.
+
+    The tick numbers are scaled to match. The axis's range must already be set.
+    """
     power, unit = prefix_for(max(map(abs, axis.get_view_interval())), unit)
     axis.set_major_formatter(_Numbers(power))
     axis.set_label_text(lead + label(name, unit))
@@ -119,7 +122,7 @@ def legend(axes: Axes) -> None:
 
 
 def share_axis(axis: Axis, low: float, high: float, *, log: bool) -> None:
-    """Set an axis of shares to this range, with ticks in percent, or powers of ten if tiny."""
+    """Set the range of an axis of shares, with ticks in percent, or in powers of ten if tiny."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"} if log else {})  # type: ignore[attr-defined]
     axis.axes.set(**{f"{axis.axis_name}lim": (low, high)})  # type: ignore[attr-defined]
     if log:

@@ -23,7 +23,7 @@ _GLUE = "\ue000"  # stands for a no-break space while a table is laid out, as Ri
 
 
 def table(grid: Grid) -> str:
-    """A grid laid out for the terminal's width, or nothing if it has no rows."""
+    """A table as text, laid out for the terminal's width. It is empty if there are no rows."""
     if not grid.rows:
         return ""
     laid = Table(box=None, padding=(0, 0, 0, 2))
@@ -44,14 +44,14 @@ def _blocks(*parts: str | None) -> str:
 
 
 def headline(result: Findings) -> str:
-    """The verdict with its reasons, the answer, and the next step."""
+    """The first lines of a result's text: the verdict, its reasons, the risk and the next step."""
     first, *reasons = content.verdict(result) or [""]
     lines = [first, *(f"  - {reason}" for reason in reasons), *content.standing(result)]
     return "\n".join(printable(line) for line in lines if line)
 
 
 def summary(result: Findings) -> str:
-    """The headline and all the tables of a result."""
+    """A result's full text for the terminal: the verdict and the risk, and then all its tables."""
     beside = map(table, comparisons.grids(result))
     if not result.has_risk:
         return _blocks(headline(result), table(grids.at_sigma(result)), *beside)
@@ -79,7 +79,7 @@ def problem(given: Problem) -> str:
 
 
 def before(result: Findings) -> str:
-    """The risk as it stands, to show beside that of a what-if."""
+    """A line with the unchanged study's risk, to print beside the risk under a proposed change."""
     return f"As it stands: {content.figure(result.risk)} ({content.interval(result.risk)})."
 
 
@@ -98,7 +98,7 @@ def limits(result: Findings, wanted_yield: float, by_spec: Mapping[str, Limits])
 
 
 def centring(result: Findings, proposal: Centring[Findings]) -> str:
-    """The proposed means beside the present ones, and the risks under them."""
+    """Text that sets the proposed means of factors beside the present ones, with both risks."""
     units = result.problem.units
     rows = [
         [name, *(with_unit(x, units[name]) for x in (result.problem.marginal(name).mean(), mean))]

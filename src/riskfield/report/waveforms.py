@@ -25,7 +25,10 @@ _CLOSE = 20  # marks that lie within the record's length over this are shown clo
 
 @figure
 def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
-    """A measure's curves, marked where it was taken. A phase is drawn against the right axis."""
+    """A plot of the waveforms from which one number was measured, marked where it was taken.
+
+    A phase is drawn against the right axis. `is_netlist` gives the horizontal axis ngspice's units.
+    """
     for trace, name, colour in zip(marked.traces, marked.labels, (BLUE, GREY), strict=False):
         is_phase = trace.unit == "degrees"
         target = axes.twinx() if is_phase else axes
@@ -67,7 +70,7 @@ def _draw(axes: Axes, trace: Trace, colour: str) -> None:
 
 
 def caption(marked: Marked, unit: str) -> str:
-    """A sentence that gives a measure's value, or why it has none."""
+    """A sentence that gives the value measured from a waveform, or says why there is none."""
     if marked.reason:
         return f"This measure has no value: {marked.reason}."
     return f"The measured value is {with_unit(marked.value, unit, 4)}."

@@ -33,7 +33,7 @@ class Audit:
 
     @classmethod
     def of(cls, estimate: Estimate, goal: Goal) -> "Audit":
-        """The audit so far, for failure modes of the size that matters to the goal."""
+        """The summary of the audit so far, for failure modes with a risk that matters to `goal`."""
         risk = goal.audited_risk(estimate)
         runs = estimate.runs
         made = int(np.sum(runs.origins.audited & (runs.points.cases >= 0)))
@@ -55,7 +55,10 @@ class Audit:
 
 
 def notices(problem: Problem, modes: Sequence[HiddenMode]) -> tuple[list[Notice], list[Notice]]:
-    """A warning for each hidden failure mode that may matter, and a note by spec on the others."""
+    """The warnings and the notes on failure modes that the audit met and the model does not show.
+
+    Each mode that may matter to the risk gets a warning. The others get one note for each spec.
+    """
     warnings = [_warning(problem, mode) for mode in modes if mode.may_matter]
     return warnings, list(_notes([mode for mode in modes if not mode.may_matter]))
 
@@ -77,7 +80,7 @@ def _warning(problem: Problem, mode: HiddenMode) -> Notice:
 
 
 def _outcome(spec: str | None) -> str:
-    """What a failure mode's runs did. A mode with no spec is a region where runs crash."""
+    """Words for how a failure mode's runs failed: they missed `spec`, or crashed if it is None."""
     return f"missed the spec on {spec}" if spec else "gave no result"
 
 

@@ -9,7 +9,7 @@ from riskfield.core.arrays import Array
 
 @dataclass(frozen=True)
 class Bracket:
-    """A best value, between the ends of its 90% interval."""
+    """A number's best estimate, with the low and high ends of its 90% interval."""
 
     value: float
     low: float
@@ -17,15 +17,19 @@ class Bracket:
 
     @classmethod
     def round(cls, views: Array) -> "Bracket":
-        """The bracket of one figure, from its values under the central, low and high `outlooks`.
+        """A value with its interval, from three numbers: the best estimate, then the two ends.
 
-        NaN stands for an outlook under which no part fails.
+        The ends may come in either order. NaN stands for a number that is undefined as no part
+        fails: the best estimate then becomes 0, and an end becomes the best estimate.
         """
         return cls.many(views[None, None])[0][0]
 
     @classmethod
     def many(cls, views: Array) -> list[list["Bracket"]]:
-        """A bracket for each cell of a table of figures (rows, columns, outlooks)."""
+        """A value with its interval for each cell of a table, `views` (rows, columns, 3).
+
+        Each cell holds a best estimate, and then its interval's two ends in either order.
+        """
         values = np.nan_to_num(views[..., :1])
         views = np.where(np.isnan(views), values, views)
         table = np.stack([values[..., 0], views.min(axis=2), views.max(axis=2)], axis=2).tolist()

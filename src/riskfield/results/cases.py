@@ -23,9 +23,10 @@ class AtCases:
 
 
 def at_cases(estimate: Estimate) -> AtCases:
-    """The risks at each combination of the conditions.
+    """The risks at each combination of the conditions, taken alone.
 
-    The sample is aimed at the overall risk, so a far smaller one is rough.
+    They use the estimate's importance sample of parts. That is aimed at the overall risk, so a far
+    smaller risk is rough.
     """
     conditions = estimate.problem.conditions
     if not conditions.names:

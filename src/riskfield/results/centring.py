@@ -25,7 +25,10 @@ _MOVE_COST = 0.02  # in ln risk for a whole range: of equal proposals, the small
 
 
 def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Estimate:
-    """The estimate with these factors' means moved to the best values within their ranges."""
+    """The estimate after moving factors' means to where the risk's 95% quantile is least.
+
+    `ranges` names the factors that may move, each with the (low, high) allowed for its mean.
+    """
     problem = estimate.problem
     marginals = {name: problem.marginal(name) for name in ranges}
     _check(ranges, marginals)
@@ -66,7 +69,11 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
 
 
 def _check(ranges: Mapping[str, tuple[float, float]], marginals: Mapping[str, Marginal]) -> None:
-    """Refuse a factor whose mean cannot move, and a range that it cannot move in."""
+    """Raise InputError unless `ranges` gives a usable (low, high) for the means of some factors.
+
+    A discrete factor has no mean to move. If a factor's spread is proportional to its mean, its
+    range may not hold 0.
+    """
     if not ranges:
         raise InputError("No factor may move. Name at least one, with the range of its mean.")
     for name, ends in ranges.items():

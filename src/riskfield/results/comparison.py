@@ -16,9 +16,9 @@ _MOST_CHANGES = 6
 
 @dataclass(frozen=True)
 class ResponseChange:
-    """A response's mean and standard deviation in the last revision and now.
+    """A response's mean and standard deviation, in the design's last revision and now.
 
-    Both are over production, at the present worst condition.
+    They are over all manufactured parts, at the condition that is now the worst.
     """
 
     response: str
@@ -30,7 +30,7 @@ class ResponseChange:
 
 @dataclass(frozen=True)
 class ShareChange:
-    """A factor's share in failure in the last revision and now, both for the present limits."""
+    """A factor's share in failure, in the design's last revision and now, under today's limits."""
 
     factor: str
     before: float
@@ -51,9 +51,10 @@ class Revised:
 
 @dataclass(frozen=True)
 class Cheap:
-    """How the cheap model compares with the true one.
+    """How the cheap model compares with the true simulator.
 
-    `risk` is what the cheap runs alone say. `cost` is a cheap run's, as a share of a true run's.
+    `risk` is what the cheap runs alone say. `cost` is that of a cheap run, as a share of a true
+    run's. `responses` tells how far the two differ in each response.
     """
 
     cost: float | None
@@ -62,12 +63,15 @@ class Cheap:
 
 
 def _source(estimate: Estimate, name: str) -> LowFidelity | None:
-    """The estimate's low-fidelity source of this name, if it has one."""
+    """The runs of the earlier revision or the cheap model, as `name` says, or None if absent."""
     return next((source for source in estimate.method.low_fidelities if source.name == name), None)
 
 
 def _alone(estimate: Estimate, name: str) -> Estimate | None:
-    """The estimate of the same problem from one low-fidelity source's runs, if they are enough."""
+    """The estimate from only the earlier revision's or the cheap model's runs, as `name` says.
+
+    It is for today's problem. It is None if those runs are absent, or too few for a model.
+    """
     if (source := _source(estimate, name)) is None:
         return None
     problem = estimate.problem
@@ -80,7 +84,10 @@ def _alone(estimate: Estimate, name: str) -> Estimate | None:
 def response_changes(
     estimate: Estimate, worst_cases: Mapping[str, int]
 ) -> Iterator[ResponseChange]:
-    """How each spec's response has changed since the last revision, at that spec's worst case."""
+    """The mean and spread of each spec's response, in the design's last revision and now.
+
+    `worst_cases` gives each spec's worst combination of conditions, at which the two are compared.
+    """
     if (source := _source(estimate, EARLIER)) is None:
         return
     for name, case in worst_cases.items():
@@ -91,9 +98,10 @@ def response_changes(
 
 
 def share_changes(estimate: Estimate, present: Sequence[Influence]) -> list[ShareChange]:
-    """The factors whose share in failure has moved most from the last revision to `present`.
+    """The factors whose share in failure has changed most since the design's last revision.
 
-    There are none if the earlier runs lack a response that a spec needs.
+    `present` holds today's shares. The list is empty if the earlier runs lack a response that a
+    spec needs.
     """
     if (before := _alone(estimate, EARLIER)) is None:
         return []
@@ -104,7 +112,11 @@ def share_changes(estimate: Estimate, present: Sequence[Influence]) -> list[Shar
 
 
 def cheap(estimate: Estimate, cost: float | None, *, has_risk: bool) -> Cheap:
-    """The cheap model beside the true one. `has_risk` is False if no spec has a limit."""
+    """A comparison of the cheap model with the true simulator, in risk and in each response.
+
+    `cost` is that of a cheap run, as a share of a true run's. `has_risk` is False if no spec has a
+    limit.
+    """
     source, alone = _source(estimate, CHEAP), _alone(estimate, CHEAP)
     risk = Step.of(len(alone.runs), alone.risk) if alone and has_risk else None
     pairs = differences(estimate.runs.near, source.runs) if source else ()

@@ -28,9 +28,11 @@ _NINETY_NINE = 2.576  # standard deviations to each side
 
 @dataclass(frozen=True)
 class Curve:
-    """A quantity along an axis x (m,), in the nominal part, over production, and in the worst run.
+    """A waveform or spectrum to draw: in the nominal part, over all parts, and in the worst run.
 
-    The first two come from a linear regression on the factors, fitted at each place on the axis.
+    `x` holds its m positions on an axis such as time. `nominal` and `band` come from a linear
+    regression on the factors, fitted at each position. `mask` shows where the curve would miss its
+    spec, at each of k heights `levels`.
     """
 
     name: str
@@ -45,7 +47,12 @@ class Curve:
 
 
 def _ranked(estimate: Estimate, spec: str) -> tuple[list[int], Measure] | None:
-    """The runs that give a spec's first measure, the worst first, and that measure."""
+    """The indices of the runs, the worst for a spec first, and the measure that ranks them.
+
+    A measure is a formula that reduces a run's arrays to one number, such as `max(stress)`. The
+    first that the spec uses is taken. Returns None if the spec uses none, or no run has a value for
+    it.
+    """
     problem, runs = estimate.problem, estimate.runs
     if not (names := [n for n in problem.responses_behind(spec) if n in problem.measures]):
         return None
@@ -64,9 +71,10 @@ def _ranked(estimate: Estimate, spec: str) -> tuple[list[int], Measure] | None:
 
 
 def worst_run(estimate: Estimate, trials: Sequence[Trial], spec: str) -> Trial | None:
-    """Of the estimate's runs, the one that is worst for a spec on an array.
+    """The run among `trials` that is worst for a spec on an array, such as a waveform, or None.
 
-    One that has no value is the worst, if that makes it a failing part.
+    `trials` are the estimate's runs. A run that gave no value is the worst, if the study counts
+    such a part as failing.
     """
     if (ranked := _ranked(estimate, spec)) is None:
         return None
@@ -78,9 +86,9 @@ def worst_run(estimate: Estimate, trials: Sequence[Trial], spec: str) -> Trial |
 
 
 def worst_places(estimate: Estimate, trials: Sequence[Trial]) -> dict[str, str]:
-    """For each spec on an array, the commonest worst place in the runs nearest to failing.
+    """For each spec on an array, where it is most often worst, such as at which time or node.
 
-    `trials` are the estimate's runs.
+    `trials` are the estimate's runs. Only the quarter of them that are worst for the spec count.
     """
     commonest = {}
     constants = estimate.problem.conditions.constants
@@ -99,7 +107,7 @@ def curve_of(
     spec: str,
     arrays: Callable[[Trial], Mapping[str, Vector]],
 ) -> Curve | None:
-    """The history or spectrum that a spec rests on, or None if too few runs have kept one.
+    """The waveform or spectrum that a spec judges, to draw, or None if too few runs stored it.
 
     `trials` are the estimate's runs, and `arrays` gives a run's stored arrays by name.
     """
@@ -148,8 +156,9 @@ def _subject(
 ) -> tuple[str, Formula]:
     """The label and formula of the curve to draw for a spec.
 
-    That is the one signal that is held to a varying mask, or else the spec's curve. `names` are
-    those that the spec uses, and `inputs` their values in one run.
+    If the spec holds one signal to a limit that varies along the axis, that is the signal.
+    Otherwise it is the spec's own value if that is a curve, or else its first signal, in dB if
+    complex. `names` are the names in the spec's formulas, and `inputs` their values in one run.
     """
     curves = {n: curve for n in names if isinstance(curve := inputs.get(n), Vector) and curve.axis}
     signals = [
@@ -167,7 +176,10 @@ def _subject(
 
 
 def thinned(y: Array) -> Indices:
-    """The indices of few enough points to draw, keeping the lowest and highest of each stretch."""
+    """The indices of at most 1,500 of a curve's values y, for drawing it.
+
+    A longer curve is cut into stretches, and each keeps its lowest and highest point.
+    """
     if len(y) <= _MOST_POINTS:
         return np.arange(len(y))
     stretches = np.array_split(np.arange(len(y)), _MOST_POINTS // 2)
@@ -181,9 +193,10 @@ def _on(x: Array, curve: Vector) -> Array:
 
 
 def _spread(estimate: Estimate, rows: list[int], worst: int, y: Array) -> tuple[Array, Array]:
-    """The nominal curve and its 99% band, at the settings of the run `worst`.
+    """The nominal part's curve (m,), and the band (2, m) that holds the curves of 99% of parts.
 
-    They come from a ridge regression on the factors of the curves y (runs, m) of the runs `rows`.
+    y (runs, m) holds a curve of m points for each of the runs `rows`, and is fitted by ridge
+    regression on the factors. The results are for the conditions and design of the run `worst`.
     """
     runs = estimate.runs
     space = estimate.problem.simulated
@@ -209,9 +222,11 @@ def _mask(
     curve: Vector,
     levels: Array,
 ) -> Mask | None:
-    """Whether the array `name` would miss the rules at each level and place (levels, places).
+    """The region of a plot in which a curve would miss its spec, as booleans (levels, points).
 
-    None if the rules do not judge each point of the curve.
+    `curve` is the array `name` among a run's `inputs`. It is set to each height in `levels` in
+    turn, and judged by `rules`, which are the spec's limits as formulas. Returns None if those do
+    not judge each point of the curve.
     """
     rows = []
     for level in levels:

@@ -36,8 +36,8 @@ _MOST_LISTED = 12
 class DesignPoint:
     """The most likely failing part of one failure region.
 
-    It lies on a spec's `limit` (`min`, `max`, `equals` or `missing`), at the distance `sigma` from
-    the median part.
+    It lies on a spec's `limit` (`min`, `max`, `equals` or `missing`). `point` gives its factors'
+    values, and `sigma` its distance from the median part in standard deviations.
     """
 
     spec: str
@@ -49,7 +49,11 @@ class DesignPoint:
 
 
 def design_points_of(estimate: Estimate, most: int | None = _MOST_LISTED) -> list[DesignPoint]:
-    """The design points of the failure regions that add to the risk, by falling share."""
+    """The most likely failing part of each failure region, the region with most risk first.
+
+    Regions with under 0.5% of the risk are left out. At most `most` are listed, or all if it is
+    None.
+    """
     problem = estimate.problem
     sample = estimate.sample.head(_POINTS)
     failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
@@ -77,7 +81,9 @@ def _regions(
 ) -> Iterator[tuple[LimitState, Array, Array]]:
     """Each failure region of one spec: its limit state, design point, and share of the risk.
 
-    u (m, D) is the sample, and `parts` (outlooks, m) is each point's share of the risk.
+    `event` is that of missing the spec, and u holds m sampled parts in standard normal coordinates.
+    `parts` (3, m) is each one's share of the risk: the best estimate, and those for the two ends of
+    the 90% interval. A region's share has the same three values.
     """
     space = estimate.space
     held = space.discrete.copy()
@@ -103,7 +109,11 @@ def _regions(
 
 
 def _on_limit(side: LimitState, space: Space, starts: Array, held: Mask) -> Array:
-    """The design points reached from the failing points `starts`, with `held` coordinates fixed."""
+    """The most likely failing points that a search along one limit, `side`, reaches from `starts`.
+
+    All points are rows in standard normal coordinates. Those coordinates that `held` marks stay
+    fixed. If the median part fails, it alone is returned.
+    """
     margin = partial(side.normal_margin, space)
     origin = np.zeros((1, space.size))
     if margin(origin)[0] > 0:
@@ -114,7 +124,7 @@ def _on_limit(side: LimitState, space: Space, starts: Array, held: Mask) -> Arra
 
 
 def _merged(u: Array) -> Array:
-    """The most likely point of each group of near ones."""
+    """The points u (rows, in standard normal space), less each that is near a likelier one."""
     tips: list[Array] = []
     for point in u[np.argsort(np.linalg.norm(u, axis=1))]:
         near = _SAME_REGION * max(float(np.linalg.norm(point)), 1)

@@ -42,9 +42,9 @@ F = TypeVar("F", bound="Findings", covariant=True)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
-    """All that is reported of an estimate: the risk, the verdict, the warnings and the advice.
+    """All that is reported of a study: the risk, the verdict, the warnings and the advice.
 
-    Each part is worked out when it is first read.
+    Each is worked out from `estimate` when it is first read.
     """
 
     estimate: Estimate
@@ -83,12 +83,12 @@ class Findings:
 
     @property
     def has_risk(self) -> bool:
-        """Whether any spec has a limit. If none has, there is only `at_sigma`."""
+        """Whether any spec has a limit. If none has, only the responses' spreads are reported."""
         return not isinstance(self.goal, SigmaGoal)
 
     @property
     def _judging(self) -> Estimate:
-        """The estimate, for a question that needs a risk. Raises if no spec has a limit."""
+        """The risk estimate. Raises InputError if no spec has a limit, as there is then no risk."""
         if not self.has_risk:
             raise InputError("No spec has a limit, so there is no risk. Write min or max.")
         return self.estimate
@@ -100,7 +100,11 @@ class Findings:
 
     @cached_property
     def at_sigma(self) -> dict[str, AtSigma]:
-        """The mean, the spread and the values at ±sigma of each response that has no limit."""
+        """The mean, spread and tail values of each response that has no limit, by its name.
+
+        The tail values are the quantiles as rare as ±`goal.sigma` standard deviations of a normal
+        distribution.
+        """
         unlimited = self.unlimited
         with one_blas_thread():
             if not unlimited or not has_spread(unlimited.estimate):
@@ -131,7 +135,10 @@ class Findings:
         return {name: conditions.labels[case] for name, case in worst.items() if conditions.names}
 
     def production(self, spec: str) -> Production | None:
-        """A spec's response at its worst condition, if it has values."""
+        """How a spec's response is distributed over all parts, at its worst condition.
+
+        It is None if the response has no varying values, as when it is only a pass or a fail.
+        """
         return Production.of(self.estimate, spec, self.by_case.worst[spec])
 
     @property
@@ -141,17 +148,17 @@ class Findings:
 
     @cached_property
     def objective(self) -> float | None:
-        """The objective's value at the design that was judged, if there is one."""
+        """The value of the quantity to optimise, at the result's design. None if there is none."""
         return optimisation.objective_of(self.estimate)
 
     @property
     def held_back_by(self) -> list[str]:
-        """The specs and the ends of ranges that keep a chosen design from being better."""
+        """The specs and the ends of variables' ranges that hold an optimised design back."""
         return optimisation.holding(self.estimate, self.max_risk) if self.optimised else []
 
     @cached_property
     def trade_off(self) -> list[Trade]:
-        """The best designs for other allowed risks, by the models alone."""
+        """The best designs at several multiples of the allowed risk, predicted with no new runs."""
         if not (self.optimised and self.problem.objective and self.max_risk):
             return []
         with one_blas_thread():
@@ -197,17 +204,23 @@ class Findings:
 
     @property
     def brute_force(self) -> RiskDistribution:
-        """The risk by counting failing runs. Valid only if they are a random sample."""
+        """The risk from counting the runs that miss a spec. Valid only if the runs are random."""
         return self.estimate.tally.count_of_all.risk
 
     @property
     def risk_with_crashes(self) -> RiskDistribution | None:
-        """The risk if parts fail wherever the simulator does. None if there is no such region."""
+        """The risk if parts fail wherever the simulator crashes.
+
+        It is None unless the crashes gather in a region of the factors.
+        """
         return self.estimate.gaps.risk_with_crashes
 
     @property
     def risk_with_missing(self) -> RiskDistribution | None:
-        """The risk if a missing response is a bad part. None if the specs leave nothing open."""
+        """The risk if a part fails whenever its run gives no value for a response.
+
+        It is None if no value is missing, or the specs already say what a missing one means.
+        """
         return self.estimate.gaps.risk_with_missing
 
     @property
@@ -221,7 +234,7 @@ class Findings:
 
     @property
     def n_runs(self) -> int:
-        """The number of runs of the present true model, failed ones too."""
+        """The number of runs, with failed ones, but not earlier revisions' or the cheap model's."""
         return len(self.estimate.runs)
 
     @property
@@ -242,12 +255,12 @@ class Findings:
 
     @property
     def meets_max_risk(self) -> bool:
-        """Whether the whole interval is at or below `max_risk`. True if none was set."""
+        """Whether the risk's whole 90% interval is at or below `max_risk`. True if that is None."""
         return self.max_risk is None or self.goal.is_under(self.risk)
 
     @property
     def enough_runs(self) -> bool:
-        """Whether the interval is as narrow as was asked, or wholly on one side of `max_risk`."""
+        """Whether the risk's interval is narrow enough, or wholly on one side of `max_risk`."""
         if self.stop_reason:
             return self.stop_reason in ("converged", "decided")
         return (
@@ -303,12 +316,12 @@ class Findings:
 
     @property
     def varied(self) -> Varied:
-        """What varied and what did not. The risk says nothing of the rest."""
+        """Which inputs varied in the study, and which did not and so add nothing to the risk."""
         return Varied.of(self.problem, self.idle)
 
     @cached_property
     def audit(self) -> Audit:
-        """The audit's `runs`, and the `assurance` that all the runs give against a hidden mode."""
+        """How many runs the audit made, and the chance that a linear failure mode was met."""
         with one_blas_thread():
             return Audit.of(self.estimate, self.goal)
 
@@ -409,7 +422,7 @@ class Findings:
             return influences(self.estimate)
 
     def influences(self, spec: str | None = None) -> list[Influence]:
-        """The factors, by how much they matter to missing this spec, or any."""
+        """The factors, by falling share in the failures of `spec`, or of any spec if it is None."""
         if spec is not None:
             require_choice("spec", spec, self.problem.specs)
         return list(self._influences[spec])
@@ -430,7 +443,11 @@ class Findings:
         return self._from(self._judging.under(self.problem.changed(factors, specs, correlations)))
 
     def limits_for(self, wanted_yield: float, spec: str | None = None) -> Limits:
-        """The limits at which this spec alone has that yield. Two limits share the loss evenly."""
+        """The limits that would give `wanted_yield`, if `spec` were the only spec.
+
+        With both a min and a max, as many parts fail at each. `spec` may be left out if there is
+        only one.
+        """
         require_share("The yield", wanted_yield)
         if spec is None and len(self.problem.specs) == 1:
             (spec,) = self.problem.specs
@@ -445,7 +462,11 @@ class Findings:
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:
-        """The result of a what-if estimate, without all that held only for the stated problem."""
+        """A copy of this result for `estimate`, which has other distributions or limits.
+
+        What held only for the original problem is dropped, such as the stop reason, the end of the
+        audit and the history of the risk.
+        """
         return replace(
             self,
             estimate=estimate,
@@ -462,7 +483,10 @@ class Findings:
 
 @dataclass(frozen=True)
 class Centring(Generic[F]):
-    """Proposed means, and the result under them. `result.problem` is the centred problem."""
+    """The factors' means that are proposed to lower the risk, and the result with those means.
+
+    `result.problem` is the problem with the means moved.
+    """
 
     means: dict[str, float]
     result: F

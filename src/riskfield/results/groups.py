@@ -32,7 +32,8 @@ class Group:
 def groups(estimate: Estimate, influences: Sequence[Influence]) -> list[Group]:
     """The groups of factors that matter most to failure, each followed by its subgroups.
 
-    A netlist's process and mismatch come first.
+    A group is the factors whose dotted names start alike, such as `x1.m2`. For a netlist, two
+    groups come first: all process variation, and all mismatch.
     """
     shares = {influence.factor: influence.share.value for influence in influences}
     netlist = estimate.problem.netlist
@@ -66,7 +67,11 @@ def _measured(
     shares: Mapping[str, float],
     sampled: set[str],
 ) -> list[Group]:
-    """A group for each list of factors in `named`. Only those in `sampled` get a halved risk."""
+    """Each group of factors, with its share in failure and the risk if its spreads were halved.
+
+    `named` lists each group's factors, and `shares` gives each factor's share. The risk needs a new
+    sample of parts, and is worked out only for the groups in `sampled`.
+    """
     events = estimate.thinned(3).drafted().system.events.values()
     whole = estimate.sample
     risks = whole.memberships @ whole.weights

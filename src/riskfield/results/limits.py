@@ -17,14 +17,20 @@ from riskfield.risk.sampler import draw_sample
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits of one spec. An end that the spec leaves open is None."""
+    """The min and max that would give one spec a wanted yield, each with its 90% interval.
+
+    A limit that the spec does not have is None.
+    """
 
     min: Bracket | None
     max: Bracket | None
 
 
 def limits_for(estimate: Estimate, name: str, risk: float) -> Limits:
-    """Limits that this spec alone misses with this risk. Two limits take half of it each."""
+    """The limits at which the share `risk` of parts would miss the spec `name`.
+
+    Other specs are ignored. With both a min and a max, as many parts fail at each.
+    """
     spec = estimate.problem.specs[name]
     sides = estimate.system.events[name].sides()
     movable = [side for side in sides if not side.label]
@@ -50,9 +56,10 @@ def limits_for(estimate: Estimate, name: str, risk: float) -> Limits:
 
 
 def _limit(estimate: Estimate, states: list[LimitState], risk: float) -> Bracket:
-    """The limit at which these limit states have this risk.
+    """The value, with its interval, that a spec's min or max needs for `risk` of parts to miss it.
 
-    Each round aims a sample at the limit so far, and moves the limit to that sample's quantile.
+    `states` are the limit states of that min or max. Each round draws an importance sample around
+    the value so far, and moves the value to that sample's quantile.
     """
     rng = Stream.LIMITS.rng(estimate.seed)
     sample = estimate.sample.head(POINTS)

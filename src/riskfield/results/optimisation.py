@@ -19,7 +19,7 @@ _HOLDS = 0.05  # share of the allowed risk from which a spec holds the design ba
 
 @dataclass(frozen=True)
 class Trade:
-    """The best design for another allowed risk, by the models alone."""
+    """The best design for one allowed risk, and its objective, as predicted with no new runs."""
 
     max_risk: float
     objective: float
@@ -27,7 +27,10 @@ class Trade:
 
 
 def objective_of(estimate: Estimate) -> float | None:
-    """The objective at the estimate's design, for the median part at its worst case, or None."""
+    """The value of the quantity to optimise at the estimate's design, or None if it has none.
+
+    It is for the median part, at the conditions where that value is worst.
+    """
     if estimate.system.objective is None:
         return None
     cases = np.arange(len(estimate.runs.cases))
@@ -56,7 +59,10 @@ def holding(estimate: Estimate, limit: float | None) -> list[str]:
 
 
 def _places(estimate: Estimate, points: Sequence[dict[str, float]]) -> Array:
-    """Each point's design, with each variable scaled from 0 to 1 over its range."""
+    """The design variables of each of `points`, scaled from 0 to 1 over their ranges, as rows.
+
+    A variable that a point lacks has its value in the estimate's design.
+    """
     variables = estimate.problem.variables.items()
     design = estimate.problem.design
     return np.array(
@@ -69,7 +75,7 @@ def _landscape(estimate: Estimate) -> Landscape:
 
 
 def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
-    """The best designs at several multiples of the allowed risk `limit`, by the models alone."""
+    """The best designs at several multiples of the allowed risk `limit`, as the models predict."""
     problem = estimate.problem
     trades = []
     optimiser = Optimiser(_landscape(estimate), limit)
@@ -92,6 +98,6 @@ def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
 
 
 def path(estimate: Estimate, trials: Sequence[Trial]) -> Array:
-    """The objective at each finished run's design."""
+    """The predicted value of the quantity to optimise, at the design of each finished run."""
     places = _places(estimate, [trial.point for trial in trials if trial.finished])
     return estimate.problem.sense * _landscape(estimate).costs(places)

@@ -16,10 +16,11 @@ _BY_CHANCE = 0.03  # how often two unrelated models may seem to
 
 @dataclass(frozen=True)
 class Difference:
-    """How the cheap model differs from the true one in one response, over `pairs` of runs.
+    """How the cheap model differs from the true simulator in one response.
 
-    `offset` is the mean of the cheap value less the true one. `scatter` is what a rising line
-    through the pairs leaves of the true values, divided by their spread.
+    `pairs` counts the points at which both were run. `offset` is the mean of the cheap value less
+    the true one. `scatter` is the residual of a rising line fitted to the pairs, divided by the
+    true values' standard deviation.
     """
 
     response: str
@@ -37,7 +38,11 @@ class Difference:
 
 
 def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
-    """The cheap model's difference in each response that varies over enough pairs of runs."""
+    """How the cheap model differs from the true simulator, for each response.
+
+    Only points at which both were run count. A response with under four distinct true values at
+    those is left out.
+    """
     cheap_rows, true_rows = _rows(cheap.points), _rows(true.points)
     rows = np.array(
         [(row, cheap_rows[key]) for key, row in true_rows.items() if key in cheap_rows], int
@@ -52,12 +57,12 @@ def differences(true: Runs, cheap: Runs) -> Iterator[Difference]:
 
 
 def _scatter(y: Array, other: Array) -> float:
-    """The residual of y on a rising line in `other`, as a share of y's standard deviation."""
+    """The residual spread of y about a rising line in `other`, as a share of y's whole spread."""
     explained = max(np.corrcoef(y, other)[0, 1], 0) ** 2 if other.std() else 0.0
     return float(np.sqrt(min(max(1 - explained, 0) * (len(y) - 1) / (len(y) - 2), 1)))
 
 
 def _rows(points: Points) -> dict[tuple[bytes, int], int]:
-    """Each run's row, by its factors and its case."""
+    """The index of each run, keyed by its factors' values (as bytes) and its case."""
     keys = zip(map(np.ndarray.tobytes, points.x), points.cases.tolist(), strict=True)
     return {key: row for row, key in enumerate(keys)}

@@ -46,7 +46,10 @@ def failure_slice(
 
 
 def run_counts(estimate: Estimate) -> list[int]:
-    """The numbers of runs at which to replay the risk, for a result that has no history."""
+    """Up to five counts n, for a plot of the risk as it would have been after the first n runs.
+
+    The list is empty if the estimate cannot be redone with fewer runs.
+    """
     if not len(estimate.runs) or estimate.overall.measured_factor or not estimate.is_updatable:
         return []
     known = np.cumsum(~estimate.runs.failed & ~estimate.runs.origins.remote)
@@ -56,7 +59,7 @@ def run_counts(estimate: Estimate) -> list[int]:
 
 
 def with_first_runs(estimate: Estimate, count: int) -> RiskDistribution:
-    """The risk from the first runs alone, but with the hyperparameters fitted to all of them."""
+    """The risk from only the first `count` runs, with the hyperparameters fitted to all runs."""
     fewer = estimate.thinned(3).updated(estimate.runs.first(count))
     sample = estimate.sample.head(_ROUGH_POINTS)
     states = [state for event in fewer.system.events.values() for state in event.states]

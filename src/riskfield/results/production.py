@@ -21,10 +21,10 @@ _CPK_OFF = 3  # times: Cpk misleads if the risk that it implies is further off t
 
 @dataclass(frozen=True)
 class Capability:
-    """A response's process capability.
+    """A response's nominal value, mean, standard deviation and process capability index Cpk.
 
-    `cpk` is None without a plain limit. It `misleads` if a normal distribution with this mean and
-    standard deviation gives a clearly different risk.
+    `cpk` is None unless a limit is a plain number. It `misleads` if a normal distribution with this
+    mean and standard deviation gives a risk clearly different from the estimated one.
     """
 
     nominal: float
@@ -36,7 +36,7 @@ class Capability:
 
 @dataclass(frozen=True)
 class Production:
-    """A spec's response at its worst case."""
+    """The predicted distribution of a spec's response over all parts, at one case."""
 
     estimate: Estimate
     spec: Spec
@@ -45,7 +45,10 @@ class Production:
 
     @classmethod
     def of(cls, estimate: Estimate, name: str, case: int) -> "Production | None":
-        """A spec's response at one case, or None if it has no values, as a pass or fail has not."""
+        """The distribution over all parts of the response of the spec `name`, at one case.
+
+        It is None if the response has no varying values, as when it is only a pass or a fail.
+        """
         system = estimate.thinned(3).system
         quantities = [state.quantity for state in system.limit_states[name] if not state.label]
         if not quantities and "value" in system.quantities.get(name, ()):  # its limits are formulas
@@ -55,9 +58,10 @@ class Production:
         return cls(estimate, estimate.problem.specs[name], quantities, case)
 
     def _at(self, u: Array, t: Array | float = 0.0) -> Array:
-        """The response at the points u, t posterior scales above its best estimate.
+        """The predicted response of the parts u, which are rows in standard normal coordinates.
 
-        The points take the averaged models in turn.
+        Each prediction is raised by t times the scale of its uncertainty, so 0 gives the best
+        estimate. Where the surrogate is an average of several models, the parts use those in turn.
         """
         x = self.estimate.space.values(u)
         rows = np.arange(len(u))
@@ -99,9 +103,10 @@ class Production:
         return edges, np.where(counts >= _WELL_FILLED, counts / len(bulk), weighted)
 
     def quantiles(self, t: float) -> tuple[Array, Array]:
-        """Normal scores, and the response's quantiles at them, out to just past each limit.
+        """Normal scores and the response's quantiles at them, for a normal quantile plot.
 
-        The response is taken t posterior scales above its best estimate.
+        They reach to just past each limit. Each prediction is raised by t times the scale of its
+        uncertainty, so 0 gives the best estimate.
         """
         scores = np.linspace(-_BULK, _BULK, 37)
         aimed = self.estimate.sample.head(_POINTS)

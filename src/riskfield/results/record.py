@@ -8,7 +8,7 @@ from riskfield.risk.distribution import RiskDistribution
 
 @dataclass(frozen=True)
 class Step:
-    """The risk's mean and 90% interval after so many runs."""
+    """The risk's mean and 90% interval, as estimated from this number of `runs`."""
 
     runs: int
     mean: float
@@ -22,7 +22,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where the runs came from."""
+    """What a report records of its source: the simulator's command, file hashes and waveforms."""
 
     command: str = ""
     hashes: dict[str, str] = field(default_factory=dict)  # each file's SHA-256, by its name

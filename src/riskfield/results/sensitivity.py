@@ -38,11 +38,11 @@ _MOST_CHANGED = 100  # unsampled factors whose changes are worked out; the other
 
 @dataclass(frozen=True)
 class Influence:
-    """One factor's part in failure.
+    """One factor's share in failure, and the risk if its distribution were changed.
 
-    `direction` tells where parts fail: `high`, `low`, `both`, `none`, or at which word.
-    The last three fields are the risks with its mean moved by half a standard deviation, and with
-    its spread cut by a fifth.
+    `direction` tells at which of its values parts fail: `high`, `low`, `both` or `none`, or the
+    value itself if its values are words. `mean_up` and `mean_down` are the risks with its mean
+    moved by half a standard deviation, and `tighter` with its spread cut by a fifth.
     """
 
     factor: str
@@ -54,7 +54,7 @@ class Influence:
 
 
 def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
-    """The factors by falling share in failure, for each spec by name and under None for any."""
+    """Lists of the factors by falling share in failure, keyed by spec, and by None for any spec."""
     sample = estimate.sample.head(_POINTS)
     subspace = estimate.system.subspace
     factors = subspace.full
@@ -86,15 +86,21 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
 
 
 def _loadings(subspace: Subspace) -> Array:
-    """The matrix L in s = L u, with a row for each factor and then for each noise score."""
+    """The matrix that takes a sampled point's coordinates to a score for each factor.
+
+    Those scores are C⁻¹z, projected onto the sampled subspace, where z are the factors' normal
+    scores and C is their correlation. There is a row for each factor, and then for each coordinate
+    that stands for variation that the model's factors do not explain.
+    """
     axes = np.eye(subspace.full.size) if subspace.is_whole else subspace.axes
     return block_diag(subspace.full.inverse_root @ axes, np.eye(subspace.noise_scores))
 
 
 def _word(marginal: Marginal, z: Array, failing: Array, direction: str) -> str:
-    """The value that fails most for its weight, if the factor's values are words; or `direction`.
+    """For a factor whose values are words, the word with the highest rate of failure.
 
-    z is the factor's normal score at each point, and `failing` each point's part in the risk.
+    For any other factor, or if `direction` is `none`, `direction` is returned as it is. z is the
+    factor's normal score at each sampled point, and `failing` what each point adds to the risk.
     """
     if direction == "none" or not (isinstance(marginal, Discrete) and marginal.words):
         return direction
@@ -103,17 +109,22 @@ def _word(marginal: Marginal, z: Array, failing: Array, direction: str) -> str:
 
 
 def _failing(sample: Sample) -> Array:
-    """Each sample point's part in each spec's risk, and last in the overall one.
+    """What each sampled point adds to each spec's risk, and last to the overall risk.
 
-    The shape is (specs + 1, outlooks, points). The outlooks give the central, low and high figures.
+    The shape is (specs + 1, 3, points). The middle axis gives the best estimate and the low and
+    high ends of the 90% interval. For those, a point counts by its chance of failing, only if it
+    surely fails, and whenever it may fail.
     """
     return np.array([outlooks(m) for m in (*sample.memberships, sample.joint)]) * sample.weights
 
 
 def _shares(loadings: Array, u: Array, failing: Array) -> tuple[Array, list[str]]:
-    """Each factor's share in failure under each outlook (3, D), and where it makes parts fail.
+    """Each factor's share in failure (3, factors), and at which of its values parts fail.
 
-    `failing` (3, m) is the part in the risk of each of the points u.
+    The latter is `high`, `low`, `both` or `none`. u holds m sampled points, and `loadings` has a
+    row for each factor that takes a point to that factor's score. `failing` (3, m) is what each
+    point adds to the risk: to its best estimate, and to the two ends of its 90% interval. The
+    shares have the same three rows.
     """
     totals = failing.sum(axis=1, keepdims=True)
     weights = failing / (totals + 1e-300)
@@ -142,9 +153,14 @@ def _shares(loadings: Array, u: Array, failing: Array) -> tuple[Array, list[str]
 def _changed(
     estimate: Estimate, i: int, failing: Array, z: Array | None, loading: Array, u: Array
 ) -> Iterator[Array]:
-    """The risks (specs + 1, outlooks) with factor i moved up, moved down, and tightened.
+    """The risks with factor i's mean moved up, with it moved down, and with its spread cut.
 
-    `z` are its normal scores at the points, if it is one of the sampled coordinates.
+    `failing` (specs + 1, 3, points) is what each sampled point u adds to each spec's risk and to
+    the overall one, for the best estimate and the interval's two ends. Each result has the shape of
+    its first two axes.
+
+    `u @ loading` is the factor's score as the points show it. `z` are its exact normal scores at
+    the points, or None if it is not one of the sampled coordinates.
     """
     marginal = estimate.problem.space.marginals[i]
     subspace = estimate.system.subspace
@@ -169,9 +185,11 @@ def _changed(
 def _density_ratio(
     marginal: Marginal, other: Marginal, z: Array, s: Array, variance: float
 ) -> Array:
-    """The joint density with one marginal replaced, divided by the present one.
+    """The density ratio at each sampled point, if a factor's `marginal` is replaced by `other`.
 
-    A step d in that factor's score multiplies the normal density by exp(−d s − d² var(s)/2).
+    z is that factor's normal score at each point. s is its entry of C⁻¹ times all the factors'
+    scores, where C is their correlation, and `variance` is that of s. A step d in z multiplies the
+    joint normal density by exp(−d s − d² variance/2).
     """
     x = marginal.at_score(z)
     moved = other.score(x)
@@ -183,9 +201,11 @@ def _density_ratio(
 
 
 def _normal_ratio(s: Array, variance: float, shift: float, spread: float) -> Array:
-    """The density ratio for a shifted and scaled factor that is not itself sampled.
+    """The density ratio at each sampled point, if a factor that is not itself sampled changes.
 
-    The factor is seen only through its projection s, and is taken to be normal.
+    Its mean moves by `shift` standard deviations, and its spread is multiplied by `spread`. It is
+    taken to be normal. s is the projection of its score onto the sampled coordinates, at each
+    point, and `variance` is that of s.
     """
     t = s / np.sqrt(variance)
     narrower = 1 - (1 - spread**2) * min(variance, 1)
@@ -194,7 +214,11 @@ def _normal_ratio(s: Array, variance: float, shift: float, spread: float) -> Arr
 
 
 def _moved_ratio(estimate: Estimate, space: Space) -> Array:
-    """The risks in another space, divided by the present ones, by moving the points themselves."""
+    """The risks with the factors distributed as in `space`, divided by the present risks.
+
+    The sampled points are moved, not reweighted. There is a row for each spec and one for any, and
+    a column for the best estimate and each end of the 90% interval.
+    """
     sample = estimate.sample.head(_MOVED_POINTS)
     x = space.values(sample.u)
     memberships = np.array([event.membership(x) for event in estimate.system.events.values()])

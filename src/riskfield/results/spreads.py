@@ -28,7 +28,7 @@ _GUESS = np.array([1, 0.5, 2])
 
 @dataclass(frozen=True)
 class Extreme(Bracket):
-    """A response's value at ±sigma, with the most likely part that has it, and its condition."""
+    """A far quantile of a response, with the most likely part and the condition that give it."""
 
     point: dict[str, Any] | None = None
     condition: dict[str, Any] = field(default_factory=dict)
@@ -36,11 +36,11 @@ class Extreme(Bracket):
 
 @dataclass(frozen=True)
 class AtSigma:
-    """The distribution of a response that has no limit.
+    """The mean, spread and tail values of a response that has no limit.
 
-    As few parts lie below `min`, or above `max`, as lie beyond `sigma` in a normal distribution.
-    Those two count each part at its worst condition. `mean` and `std` are at the first condition,
-    and an array has neither.
+    As few parts lie below `min`, or above `max`, as lie beyond `sigma` standard deviations in one
+    tail of a normal distribution. Those two count each part at its worst condition. `mean` and
+    `std` are at the first condition, and are None if the response is an array.
     """
 
     sigma: float
@@ -56,9 +56,11 @@ class AtSigma:
 def of_specs(
     estimate: Estimate, sigma: float, *, enough_runs: bool, trusted: bool
 ) -> dict[str, AtSigma]:
-    """Each response's mean, spread and values at ±sigma. The two flags are copied into each.
+    """The mean, spread and tail values of each spec's response, by the spec's name.
 
-    The estimate's limits must be near those values, so that its sample is aimed at them.
+    The tail values are the quantiles as rare as ±sigma standard deviations of a normal
+    distribution. The estimate's limits must be near them, so that its importance sample is aimed at
+    them. `enough_runs` and `trusted` are copied into each result.
     """
     sample = estimate.sample.head(quantiles.POINTS)
     parts = design_points_of(estimate, most=None)
@@ -80,7 +82,11 @@ def of_specs(
 
 
 def _counted(estimate: Estimate, name: str) -> Array:
-    """The values of random parts, if they are enough to stand in for a model that fits poorly."""
+    """The response `name` in the runs of random parts, to use where its model fits poorly.
+
+    The array is empty if the model fits, the spec judges several quantities, or there are under ten
+    distinct values.
+    """
     is_poor = {*estimate.problem.responses_behind(name)} & {*estimate.unfitted}
     if not is_poor or len(estimate.system.limit_states[name]) > 1:
         return np.empty(0)
@@ -89,10 +95,11 @@ def _counted(estimate: Estimate, name: str) -> Array:
 
 
 def _of_sample(y: Array, sigma: float) -> tuple[Extreme, Extreme, Bracket | None, Bracket | None]:
-    """The values at ±sigma, the mean and the standard deviation, from random parts' values y.
+    """A response's low and high tail values, mean and standard deviation, from a random sample y.
 
-    A value at sigma is extrapolated in a straight line from the median through the furthest part.
-    Its interval is a guess: from half to twice as far.
+    The tail values are the quantiles as rare as ±sigma standard deviations of a normal
+    distribution. Each is extrapolated in a straight line from the median through the furthest
+    value. Its interval is a guess: from half to twice as far.
     """
     middle = np.median(y)
     score = ndtri((len(y) - 0.375) / (len(y) + 0.25))  # Blom's, of the last
@@ -127,7 +134,7 @@ def _moments(estimate: Estimate, name: str) -> tuple[Bracket | None, Bracket | N
 
 
 def as_corners(by_spec: Mapping[str, AtSigma]) -> Iterator[DesignPoint]:
-    """The most likely parts that have the values at ±sigma, as design points."""
+    """The most likely part for each response's low and high tail value, as worst-case parts."""
     for name, spread in by_spec.items():
         for end, value in (("min", spread.min), ("max", spread.max)):
             if value.point:
@@ -137,15 +144,20 @@ def as_corners(by_spec: Mapping[str, AtSigma]) -> Iterator[DesignPoint]:
 
 
 def without_limits(problem: Problem) -> list[str]:
-    """The specs that the user gave no limit, from the problem set up for their values at sigma."""
+    """The names of the specs to which the user gave no limit.
+
+    `problem` is the one derived for estimating their tail values, in which they have stand-in
+    limits.
+    """
     specs = problem.whole.specs
     return [name for name in specs if name in problem.specs or specs[name].max == OUT_OF_REACH]
 
 
 def warnings_without_risk(estimate: Estimate, warnings: Sequence[Notice]) -> list[Notice]:
-    """The warnings as they apply to a study in which no spec has a limit.
+    """The warnings, reworded for a study in which no spec has a limit.
 
-    A count of failures can stand in for a model of a risk, but not of a value at sigma.
+    Such a study reports responses' tail values and no risk, so a count of failures cannot stand in
+    for a model that fits poorly.
     """
     basis = "Its figures are a guess"
     if parts := max(len(_counted(estimate, name)) for name in estimate.problem.specs):
@@ -168,7 +180,7 @@ def warnings_without_risk(estimate: Estimate, warnings: Sequence[Notice]) -> lis
 
 
 def without_values(estimate: Estimate) -> Notice:
-    """The warning that says why no response has values at sigma."""
+    """The warning for responses with no limit that vary too little to estimate their spread."""
     if any(reported.varies for reported in estimate.runs.reported.values()):
         return Notice("few_runs", "The runs give too few different values for a model. Add runs.")
     return Notice(
@@ -178,9 +190,10 @@ def without_values(estimate: Estimate) -> Notice:
 
 
 def notes(estimate: Estimate | None, sigma: float, described: Collection[str]) -> Iterator[Notice]:
-    """Notes on responses with no limit that are not among those `described` at sigma.
+    """Notes on responses with no limit that get no spread, and on a `sigma` that has no effect.
 
-    `estimate` is that of the responses with no limit, or None if there are none.
+    `estimate` is that of the responses with no limit, or None if there are none. `described` names
+    those whose mean, spread and tail values are reported.
     """
     if estimate is None:
         if sigma != SIGMA:

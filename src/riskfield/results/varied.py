@@ -12,8 +12,8 @@ class Varied:
     """What varied in a study, and what was held fixed.
 
     `factors` are those that the study states, and `draws` counts a netlist's random parameters.
-    `process` is None where there is no kit with a process spread. `mismatch` is the number of
-    `devices` in which mismatch varied.
+    `process` tells whether the kit's process variation was on, and is None if there is no kit with
+    any. `mismatch` is the number of `devices` in which mismatch varied.
     """
 
     factors: list[str]

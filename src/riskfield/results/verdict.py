@@ -28,7 +28,8 @@ def remaining_warnings(
 ) -> list[Notice]:
     """The warnings that still hold, each once. `audited` says that the audit has ended.
 
-    Those about extrapolation lapse once runs have looked as far out as a pass needs.
+    Those about extrapolation are dropped if the risk is under the allowed one, and either the audit
+    has ended or a count of random runs agrees.
     """
     count = estimate.tally.count()
     looked = audited or (count is not None and goal.is_under(count.risk))
@@ -39,10 +40,10 @@ def remaining_warnings(
 
 
 def blocking_warnings(estimate: Estimate, goal: Goal, warnings: Sequence[Notice]) -> list[Notice]:
-    """The warnings that prevent a pass.
+    """The warnings that prevent a verdict of pass.
 
-    One that offers a more cautious reading of the runs does not, if the design passes under that
-    reading too.
+    Some warnings come with a more cautious risk, such as one that counts crashed runs as failing
+    parts. They do not prevent a pass if that risk is under the allowed one too.
     """
     cautious = {
         "crash_region": estimate.gaps.risk_with_crashes,
@@ -105,9 +106,9 @@ def verdict_of(
 def _undermines_a_fail(
     estimate: Estimate, goal: Goal, warning: Notice, audit: Audit | None
 ) -> bool:
-    """Whether a blocking warning means that the risk may be lower than it seems.
+    """Whether a warning casts doubt on a verdict of fail, as the risk may be lower than it seems.
 
-    One about the surrogate does not, if the runs show too high a risk without the surrogate.
+    A warning about the surrogate does not, if the runs show too high a risk without the surrogate.
     """
     if warning.has(Trait.ONE_SIDED) or (warning.has(Trait.OF_A_TREND) and audit):
         return False

@@ -99,7 +99,7 @@ def of_factors(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _reach(estimate: Estimate, design_points: Sequence[DesignPoint]) -> Iterator[Notice]:
-    """A warning if much of the risk is at design points far beyond every run in their direction."""
+    """A warning if much of the risk is at worst-case parts far past any run in their direction."""
     space = estimate.problem.simulated
     far = 0.0
     runs = space.normal(estimate.runs.x[~estimate.runs.failed])
@@ -120,7 +120,8 @@ def _reach(estimate: Estimate, design_points: Sequence[DesignPoint]) -> Iterator
 def _few_runs(estimate: Estimate) -> Iterator[Notice]:
     """A warning if a surrogate has too few runs to learn its factors' effects.
 
-    A study that has made its whole initial design is spared, as that may hold every point there is.
+    There is none if the study has made its whole initial design and that is smaller than the
+    surrogate needs, as the design may hold every possible point.
     """
     space = estimate.problem.simulated
     runs = estimate.runs

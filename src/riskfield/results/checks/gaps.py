@@ -17,7 +17,7 @@ from riskfield.thresholds import checks
 
 
 def matters(other: RiskDistribution | None, estimate: Estimate) -> bool:
-    """Whether `other`, the risk under a more cautious reading of the runs, is clearly higher."""
+    """Whether the risk `other` is clearly higher than the estimate's own. False if it is None."""
     risk = estimate.risk
     return other is not None and other.mean() > max(
         checks.CLEARLY_HIGHER_RISK_RATIO * risk.mean(),
@@ -116,7 +116,10 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
 
 
 def _of_values(name: str, spec: Spec, surrogate: Surrogate, *, is_used: bool) -> Iterator[Notice]:
-    """Notes on the surrogate of a response's values. `is_used` if the risk rests on it."""
+    """Notes on the surrogate of the response `name`: plateaus, arrays and unexplained variance.
+
+    `is_used` tells whether the risk is worked out from this surrogate.
+    """
     facts = surrogate.diagnostics
     for level in filter(np.isfinite, facts.saturation):
         message = f"{name} rests at {number(level)}, and is taken never to go beyond it."

@@ -44,7 +44,7 @@ def _no_model(estimate: Estimate) -> Notice:
 
 
 def of_fits(estimate: Estimate) -> Iterator[Notice]:
-    """The warnings about the surrogates that need no sample of failing parts."""
+    """The warnings on how the surrogates fit the runs, and how the runs lie against the limits."""
     for name, response in estimate.responses.items() if not estimate.unfitted else ():
         yield from _lone_jump(estimate, name)
         for surrogate in (branch.surrogate for branch in response.branches):
@@ -103,7 +103,7 @@ def _of_surrogate(name: str, surrogate: Surrogate, planned_repeats: int) -> Iter
 
 
 def _lone_jump(estimate: Estimate, name: str) -> Iterator[Notice]:
-    """A warning if just one run of a response has jumped to a failing level."""
+    """A warning if just one run has jumped to a failing value of the response `name`."""
     jumped = estimate.responses[name].jumped
     y = estimate.runs.near.reported[name].worst(estimate.problem.responses[name])
     others = y[np.isfinite(y) & ~jumped]
@@ -121,7 +121,10 @@ def _apart(name: str, value: float, others: Array) -> Notice:
 
 
 def _outlier(name: str, check: Validation) -> Iterator[Notice]:
-    """A warning if one run's value is far from all the others, which do not predict it."""
+    """A warning if one run's response is far from all the others, which do not predict it.
+
+    `check` is the leave-one-out validation of the response `name`.
+    """
     if (row := lone_outlier(check.observed)) is None:
         return
     value, others = check.observed[row], np.delete(check.observed, row)
@@ -131,7 +134,10 @@ def _outlier(name: str, check: Validation) -> Iterator[Notice]:
 
 
 def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
-    """A warning if a run breaks from the trend, towards a limit that few runs have passed."""
+    """A warning if a run is far off its prediction, towards a limit that few runs lie beyond.
+
+    `check` is the leave-one-out validation of the response `name`.
+    """
     low, high = spec.bounds
     for sign, limit, chance in ((-1, low, check.rank), (1, high, 1 - check.rank)):
         stride = sign * (check.observed - check.predicted)
@@ -151,7 +157,11 @@ def _surprise(name: str, spec: Spec, check: Validation) -> Iterator[Notice]:
 
 
 def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
-    """A warning if every run misses a spec, or lies far inside it, or has the other sign."""
+    """A warning if the limits of the spec `name` look wrong for its values in the runs.
+
+    That is so if every run misses the spec, if all lie far inside it, or if their sign is opposite
+    to the limit's.
+    """
     spec = estimate.problem.specs[name]
     response = estimate.responses[name]
     y = estimate.runs.near.reported[name].worst(spec)
@@ -187,7 +197,7 @@ def _limit(estimate: Estimate, name: str) -> Iterator[Notice]:
 
 
 def _has_other_sign(spec: Spec, y: Array) -> bool:
-    """Whether a spec's one limit seems meant for the size of values y that have the other sign.
+    """Whether a spec's only limit seems meant for |y|, as the runs' values y have the other sign.
 
     A maximum of 3 on a deflection of about −2 is such a case.
     """
@@ -201,7 +211,7 @@ def _has_other_sign(spec: Spec, y: Array) -> bool:
 
 
 def _of_risk(estimate: Estimate) -> Iterator[Notice]:
-    """Warnings that the risk's distribution is very skewed, or that a count contradicts it."""
+    """Warnings that the risk's posterior is very skewed, or conflicts with a count of failures."""
     low, high = estimate.risk.shortest_interval()
     mean = estimate.risk.mean()
     if not low <= mean <= high and mean > NEGLIGIBLE and not estimate.overall.measured_factor:

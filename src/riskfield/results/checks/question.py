@@ -16,7 +16,7 @@ _POINTS = 2**14
 
 
 def of_problem(problem: Problem) -> Iterator[Notice]:
-    """The warnings that need no run: a netlist's, and those on the factors' measurements."""
+    """The warnings that need no run: on a netlist, and on factors with few measured values."""
     if problem.netlist:
         yield from problem.netlist.warnings()
     for name, marginal in zip(problem.space.names, problem.space.marginals, strict=True):
@@ -85,7 +85,7 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 
 
 def notes(estimate: Estimate) -> Iterator[Notice]:
-    """Notes on how the problem's netlist, correlations, factors and conditions were taken."""
+    """Notes on how the problem's netlist, correlations, factors and conditions were interpreted."""
     problem = estimate.problem
     if problem.netlist:
         yield from problem.netlist.notes()

@@ -24,7 +24,7 @@ _MOST_READ = 2000
 
 
 def resolution(values: Array, size: float) -> float:
-    """The place value of the last digit of a number of this size, if printed as `values` are."""
+    """The rounding step of a number of about `size`, if printed with the digits of `values`."""
     shapes = [Decimal(f"{v:.12g}").normalize().as_tuple() for v in values[:_MOST_READ] if v]
     if not shapes:
         return 0.0
@@ -58,7 +58,10 @@ def coarse(estimate: Estimate) -> dict[str, float]:
 
 
 def notices(estimate: Estimate, goal: Goal) -> tuple[list[Notice], list[Notice]]:
-    """The warnings and the notes on rounded output. It is a warning if the answer could change."""
+    """The warnings and the notes on responses that the simulator prints with few digits.
+
+    Rounding gets a warning if it could change the answer, and otherwise a note.
+    """
     if not (steps := coarse(estimate)):
         return [], []
     problem = estimate.problem

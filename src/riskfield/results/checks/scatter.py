@@ -26,7 +26,7 @@ class NoiseSources:
 
 
 def warnings(estimate: Estimate, noise_sources: NoiseSources) -> Iterator[Notice]:
-    """Warnings on scatter that no factor explains, and on random calls that cause none."""
+    """Warnings on scatter that no factor explains, and on random numbers that cause no scatter."""
     scatters = False
     for name, response in estimate.responses.items():
         gate = response.gate
@@ -62,7 +62,7 @@ def warnings(estimate: Estimate, noise_sources: NoiseSources) -> Iterator[Notice
 def _of_values(
     estimate: Estimate, name: str, surrogate: Surrogate, share: float, noise_sources: NoiseSources
 ) -> Iterator[Notice]:
-    """Warnings on the scatter in a response's values, which is this `share` of their spread."""
+    """Warnings on scatter in the response `name`. The scatter is this `share` of its spread."""
     facts = surrogate.diagnostics
     assert facts.validation
     size = with_unit(facts.noise, estimate.problem.units[name], 2).replace(NO_BREAK, " ")
@@ -103,9 +103,10 @@ def _of_values(
 def _taken_for_detail(
     estimate: Estimate, name: str, check: Validation, noise_sources: NoiseSources
 ) -> Iterator[Notice]:
-    """A warning if predictions are poor, and something that is no factor varies among the runs.
+    """A warning if a response is predicted poorly, and something that is no factor varies by run.
 
-    Among several factors no two runs are close, so a surrogate may fit scatter as fine detail.
+    `check` is the leave-one-out validation of the response `name`. Among several factors no two
+    runs are close, so a surrogate may mistake scatter for fine detail.
     """
     share = check.error / float(check.observed.std() or 1)
     if share > checks.LARGE_SCATTER_SHARE and (causes := _causes(noise_sources)):
@@ -118,7 +119,7 @@ def _taken_for_detail(
 
 
 def _causes(noise_sources: NoiseSources) -> str:
-    """A sentence that names the likely causes of scatter, after a space; or nothing."""
+    """A sentence that names the likely causes of scatter, with a leading space. Empty if none."""
     varying = [name for name, cells in noise_sources.columns.items() if len(set(cells)) > 1]
     causes = [
         f"the random call {call}" for call in (*noise_sources.draws, *noise_sources.calls)[:3]
@@ -129,7 +130,11 @@ def _causes(noise_sources: NoiseSources) -> str:
 
 
 def _conditions(estimate: Estimate, name: str, noise_sources: NoiseSources) -> Iterator[Notice]:
-    """A warning if a table's column of a few values explains what the factors do not."""
+    """A warning if the response `name` depends on a column of the runs' table that is no input.
+
+    Only a column with a few distinct values is tested, as it may be a condition that the study
+    omits.
+    """
     runs = estimate.runs
     spec = estimate.problem.responses[name]
     left = _left_over(runs.inputs, runs.reported[name].worst(spec))
@@ -157,7 +162,10 @@ def _conditions(estimate: Estimate, name: str, noise_sources: NoiseSources) -> I
 
 
 def _only_tells_failure(groups: Indices, missed: Mask) -> bool:
-    """Whether a column, coded as `groups`, only records which runs `missed` their spec."""
+    """Whether a column of the runs' table only records which runs `missed` their spec.
+
+    `groups` holds the column's value in each run, coded as an integer.
+    """
     pairs = np.unique(np.column_stack([groups, missed[: len(groups)]]), axis=0)
     return len(pairs) == len(np.unique(groups)) and len(np.unique(pairs[:, 1])) > 1
 
