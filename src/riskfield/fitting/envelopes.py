@@ -16,7 +16,11 @@ from riskfield.thresholds.risk import WORST_ENVELOPE_MISFIT
 def with_envelopes(
     fitter: Fitter, series: Series, reported: Reported, fit_extreme: Callable[[], Response]
 ) -> Response:
-    """The response that `fit_extreme` gives, with an envelope for each branch that one beats."""
+    """The fit of a response that is an array's extreme, made from the elements if that is better.
+
+    `fit_extreme` fits surrogates to the extreme itself. Each is replaced by an envelope, which
+    models the array's elements and takes their extreme, if that predicts the runs better.
+    """
     response = fit_extreme()
     task = fitter.task
     if task.variables or task.space.discrete.any() or not series.is_plain:

@@ -24,7 +24,7 @@ from riskfield.thresholds.risk import CORRELATION_FOR_DIRECT_FIT
 
 
 class RuleKey(NamedTuple):
-    """Names the rule `problem.rules[spec][position]`."""
+    """The key of one formula in a spec: the spec's name, and the formula's position in it."""
 
     spec: str
     position: int
@@ -77,10 +77,11 @@ def direct_fits(
 def _direct_fit(
     problem: Problem, runs: Runs, rule: Rule, inputs: Mapping[str, Branch], fitter: Fitter
 ) -> Branch | None:
-    """A surrogate of the rule's formula, or None if those of its `inputs` predict it as well.
+    """A surrogate fitted to the values of the rule's formula, or None if it is not needed.
 
-    Their error is that of the formula when their leave-one-out errors are shuffled, which makes
-    those independent.
+    `inputs` holds the surrogates of the responses that the formula reads. The new one is tried only
+    if their errors are correlated, and must beat the formula of their predictions. The error of
+    that is measured with their leave-one-out errors shuffled, which makes those independent.
     """
     errors = (branch.errors for branch in inputs.values())
     if (

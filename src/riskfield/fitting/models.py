@@ -32,7 +32,7 @@ class Family:
 
 @dataclass(frozen=True)
 class Models:
-    """The surrogates that one family gives, and the runs as the problem's specs read them."""
+    """The surrogates of a problem's responses, all of one kind, and the runs behind them."""
 
     family: Family
     runs: Runs
@@ -41,19 +41,23 @@ class Models:
 
     @property
     def misfit(self) -> float:
-        """The largest of the responses' misfits."""
+        """The largest, among the surrogates, of the leave-one-out error over the values' spread."""
         return max((response.misfit for response in self.responses.values()), default=0.0)
 
 
 def shared_task(problem: Problem, seed: int) -> Task:
-    """What the fits of all the problem's responses have in common."""
+    """The settings that the fits of all responses share: the factors, seed and variable count."""
     return Task(problem.simulated, seed, variables=len(problem.conditions.seen_ranges))
 
 
 def best_models(
     problem: Problem, runs: Runs, family: Family, seed: int, priors: Sequence[PriorMeans]
 ) -> Models:
-    """The family's models, or its rival's if that has enough runs and predicts them better."""
+    """The surrogates of all responses, of the kind `family` or of the other kind that it names.
+
+    That other kind, `family.rival`, is used if there are enough runs for it and it predicts them
+    better. `priors` offers prior means from earlier revisions or cheap models.
+    """
     fit = partial(fit_models, problem, runs, shared_task(problem, seed), priors)
     models = fit(family)
     if not family.rival or len(runs.near) < RUNS_PER_FACTOR_FOR_PROCESSES * problem.simulated.size:
@@ -70,10 +74,11 @@ def fit_models(
     earlier: Mapping[str, Response] = {},
     kept: Mapping[str, Response] = {},
 ) -> Models:
-    """The surrogates that the problem's specs call for, by one family.
+    """Surrogates of the kind `family`, for every response that the problem's specs need.
 
-    `task` comes from `shared_task`, and `priors` from any low-fidelity models. A surrogate in
-    `earlier` is used again if its values have not changed. The `kept` responses are not fitted.
+    `task` holds the settings that all fits share, and `priors` offers prior means from earlier
+    revisions or cheap models. A surrogate in `earlier` is used again if the values that it was
+    fitted to have not changed. The responses in `kept` are taken as they are.
     """
     if new := [name for name in problem.responses if name not in runs.reported]:
         raise InputError(f"{listed(new)} was not read from the runs. Put it in the study first.")

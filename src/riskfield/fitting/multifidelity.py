@@ -35,9 +35,11 @@ class PriorMeans:
     _trends: dict[tuple[str, str, bytes], Trend] = field(default_factory=dict)
 
     def trend(self, problem: Problem, cases: Array, name: str, role: str) -> Trend | None:
-        """The prior mean for one `role` of a response, at the true model's `cases`.
+        """The low-fidelity surrogate of the named response, as a prior mean for the true one.
 
-        It is None unless the low-fidelity values are smooth, and no part failed outright.
+        `role` says which of a run's values it predicts: `value`, `lowest` or `highest`. `cases`
+        holds the settings of the true simulator's cases. The result is None unless the low-fidelity
+        values are smooth, and no part failed outright.
         """
         response = self.responses[name]
         branch = next((branch for branch in response.branches if branch.role == role), None)
@@ -65,9 +67,10 @@ def with_prior_mean(
     series: Series,
     fit_alone: Callable[[], Response],
 ) -> Response:
-    """The named response with the prior mean that predicts its runs best, or with none.
+    """The named response's surrogates, with the prior mean that predicts its runs best, or none.
 
-    `fit_alone` fits the response from the true runs only. It is called only if that is needed.
+    `priors` offers prior means from earlier revisions or cheap models, and `series` holds the
+    response's values. `fit_alone` fits with no such prior, and is called only if that is needed.
     """
 
     def fitted(prior: PriorMeans) -> Response | None:

@@ -46,7 +46,7 @@ class Branch:
 
 @dataclass(frozen=True)
 class Response:
-    """The surrogates of one response. A flag that every run passes has none."""
+    """The surrogates of one response. There are none for a pass/fail flag that every run passes."""
 
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a separate, failing level
@@ -59,12 +59,16 @@ class Response:
 
     @property
     def gate(self) -> Surrogate | None:
-        """The classifier of outright failure, if there is one."""
+        """The classifier of whether a part fails outright, or None if the response has none.
+
+        A part fails outright if its response is the wrong word, jumps to a failing level, or has no
+        value.
+        """
         return next((b.surrogate for b in self.branches if b.role == "gate"), None)
 
     @property
     def misfit(self) -> float:
-        """The largest of the branches' misfits."""
+        """The largest, among the surrogates, of the leave-one-out error over the values' spread."""
         return max((branch.misfit for branch in self.branches), default=0.0)
 
     def each(self, change: Callable[[Surrogate], Surrogate]) -> "Response":
@@ -73,7 +77,7 @@ class Response:
         return replace(self, branches=branches)
 
     def padded(self, runs: int) -> "Response":
-        """The response with its arrays padded to this many runs, and its surrogates unchanged."""
+        """A copy whose arrays of one entry a run are padded to `runs` entries, with no new fit."""
 
         def longer(values: Array) -> Array:
             return np.pad(values, (0, runs - len(values)), constant_values=np.nan)
@@ -83,7 +87,10 @@ class Response:
         return replace(self, branches=tuple(branches), jumped=jumped)
 
     def updated(self, x: Array, reported: Reported) -> "Response":
-        """The response given other runs at x, with no new fit. Its surrogates must be updatable."""
+        """A copy whose surrogates are conditioned on the values `reported` at the inputs x.
+
+        Their hyperparameters are kept, and each must be of a kind that allows this.
+        """
         branches = []
         for branch in self.branches:
             y = reported.high if branch.role == "highest" else reported.low
@@ -95,7 +102,10 @@ class Response:
 
 @dataclass(frozen=True)
 class Series:
-    """One response's runs (n,), sorted into values and outright failures."""
+    """One response's results in all runs, sorted into ordinary values and outright failures.
+
+    A part fails outright if its value jumps to a separate, failing level, or is missing.
+    """
 
     spec: Spec
     values: dict[str, Array]  # by role; NaN where a run has none, or has jumped
@@ -105,7 +115,10 @@ class Series:
 
     @classmethod
     def of(cls, spec: Spec, reported: Reported, inputs: int) -> "Series":
-        """The series of a reported response. `inputs` is the number of factors and settings."""
+        """The `reported` results, sorted by `spec` into ordinary values and outright failures.
+
+        `inputs` is the number of a surrogate's inputs: factors, conditions and variables.
+        """
         low, high = spec.bounds
         roles = {"value": reported.low}
         if not np.array_equal(reported.low, reported.high, equal_nan=True):
@@ -131,7 +144,11 @@ class Series:
 
 @dataclass(frozen=True)
 class Fitter:
-    """Fits surrogates to the runs at x (n, D + C). `task` holds what all responses share."""
+    """What is needed to fit any response: the functions that fit, and the runs' inputs `x`.
+
+    `x` has a row for each run: its factors, then its conditions and variables. `task` holds the
+    settings that all responses share.
+    """
 
     regress: Fit
     classify: Fit
@@ -140,7 +157,11 @@ class Fitter:
     is_audited: bool  # whether some response varies, and an audit will look for failures
 
     def branch(self, role: str, surrogate: Surrogate, y: Array) -> Branch:
-        """The branch of a surrogate that was fitted to y, with its leave-one-out errors."""
+        """A fitted surrogate, bundled with its leave-one-out errors and any model of their size.
+
+        `y` is what it was fitted to in each run, or NaN. `role` names what it predicts, such as
+        `value`.
+        """
         facts = surrogate.diagnostics
         errors = np.full(len(y), np.nan)
         by_setting = None
@@ -152,7 +173,7 @@ class Fitter:
         return Branch(role, surrogate, y, errors, by_setting)
 
     def task_for(self, spec: Spec, values: Array) -> Task:
-        """The shared task, with one response's limits, kind of noise and plateaus."""
+        """The shared settings of a fit, with one response's limits, kind of noise and plateaus."""
         levels = {sign: level for level, sign in discontinuities.plateaus(values)}
         saturation = levels.get(-1, -np.inf), levels.get(1, np.inf)
         real = spec.noise == "real"
@@ -160,9 +181,10 @@ class Fitter:
 
 
 def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
-    """A response as a surrogate of its values and a classifier of outright failure, if needed.
+    """A response's surrogates: one of its values, and a classifier of outright failure, as needed.
 
-    A branch of `earlier` is used again if it stands for the same values.
+    A part fails outright if its value jumps to a failing level, or is missing. A surrogate of the
+    `earlier` fit is used again if it was fitted to the same values.
     """
     spec = series.spec
     outright = series.jumped | series.absent
@@ -182,10 +204,11 @@ def gated(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
 
 
 def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Response:
-    """A response as a regression in which outright failures are censored values beyond a limit.
+    """A response's surrogates, as regressions that take outright failures as beyond a limit.
 
-    This suits many factors, of which a classifier would learn too little. A branch of `earlier` is
-    used again if it stands for the same values.
+    A part fails outright if its value jumps to a failing level, or is missing. Its run becomes a
+    censored observation. This suits many factors, of which a classifier would learn too little. A
+    surrogate of the `earlier` fit is used again if it was fitted to the same values.
     """
     spec = series.spec
     branches = []
@@ -209,7 +232,11 @@ def censored(fitter: Fitter, series: Series, earlier: Response | None) -> Respon
 
 
 def _fitted(fitter: Fitter, spec: Spec, role: str, y: Array) -> Surrogate:
-    """A classifier if y is a gate or a limitless response of two levels, and else a regression."""
+    """A surrogate of y, which holds a value or NaN for each run: a classifier or a regression.
+
+    It is a classifier if `role` is `gate`, so that y marks the parts that fail outright, or if the
+    spec has no limits and y has only two values.
+    """
     x, y = fitter.x[np.isfinite(y)], y[np.isfinite(y)]
     task = fitter.task_for(spec, y)
     levels = np.unique(y)
@@ -224,16 +251,21 @@ def _fitted(fitter: Fitter, spec: Spec, role: str, y: Array) -> Surrogate:
 
 
 def _censored_ends(y: Array, saturation: tuple[float, float]) -> tuple[Array, Array]:
-    """The low and high end of each observation. A value on a plateau is only a bound."""
+    """The lower and upper bound that each value y puts on the uncensored response.
+
+    `saturation` holds the low and the high plateau. A value on one is unbounded on that side, and
+    any other value is both of its own bounds.
+    """
     return np.where(y == saturation[0], -np.inf, y), np.where(y == saturation[1], np.inf, y)
 
 
 def _beyond_limit(
     spec: Spec, x: Array, y: Array, exact: Mask, failing: Mask
 ) -> tuple[Array, Array]:
-    """The low and high ends of censored observations for the runs that are `failing` outright.
+    """Lower and upper bounds on the response in the `failing` runs, which gave no usable value.
 
-    Each lies beyond the limit that a plane through the `exact` runs would lead it towards.
+    Each is taken to lie beyond one of the spec's limits: the one towards which the linear trend
+    leads at its inputs x. That trend comes from the values y of the `exact` runs.
     """
     low, high = spec.bounds
     above = np.ones(np.count_nonzero(failing), bool)
@@ -260,7 +292,10 @@ def _jumped(spec: Spec, y: Array, inputs: int) -> Mask:
 
 
 def _can_censor(y: Array, inputs: int) -> bool:
-    """Whether y has plateaus, and enough other values for a censored fit in so many `inputs`."""
+    """Whether the values y have plateaus, and enough other values for a censored regression.
+
+    `inputs` is the number of inputs that the regression would have.
+    """
     levels = [level for level, _ in discontinuities.plateaus(y)]
     free = y[~np.isin(y, levels)]
     enough = len(np.unique(free)) >= np.clip(inputs + 3, FEWEST_RUNS + 1, ENOUGH_RUNS_OFF_PLATEAU)
@@ -285,7 +320,11 @@ def _needs_values(spec: Spec, y: Array, jumps: bool, is_watched: bool) -> bool:
 
 
 def _reusable(earlier: Response | None, role: str, y: Array) -> Branch | None:
-    """The branch of `earlier` that was fitted to the same values y with no prior mean, if any."""
+    """The surrogate of the `earlier` fit that has this `role` and the same values y, or None.
+
+    `role` names what it predicts, such as `value`. A fit with a low-fidelity prior mean is not
+    used.
+    """
     for branch in earlier.branches if earlier and not earlier.low_fidelity else ():
         if branch.role == role and np.array_equal(branch.y, y, equal_nan=True):
             return branch

@@ -15,7 +15,10 @@ from riskfield.thresholds.risk import REMOTE_RADIUS, REMOTE_SCORE
 
 @dataclass(frozen=True)
 class Reported:
-    """One response in each run (n,), or NaN. `low` and `high` differ if a run gave several."""
+    """What each run gave for one response, with NaN for no value.
+
+    `low` and `high` are a run's lowest and highest value, which are equal unless it gave several.
+    """
 
     low: Array
     high: Array
@@ -33,7 +36,10 @@ class Reported:
         return Reported(self.low[rows], self.high[rows], self.lacking[rows], elements)
 
     def stacked(self, rows: Mask) -> Array | None:
-        """The array elements (n, E) of these runs, or None unless each run has equally many."""
+        """The arrays whose extreme this response is, with a row for each of the runs in `rows`.
+
+        It is None unless each of those runs gave an array, and all are equally long.
+        """
         arrays = self.taken(np.flatnonzero(rows)).elements
         shapes = {None if array is None else np.shape(array) for array in arrays}
         return np.array(arrays) if len(shapes) == 1 and None not in shapes else None
@@ -51,7 +57,7 @@ class Reported:
 
 @dataclass(frozen=True)
 class Points:
-    """Parts (m, D), by the factors that the simulator sees, each at one of the problem's cases."""
+    """Points to simulate: each is a part's factors, a row of `x`, and a case's index in `cases`."""
 
     x: Array
     cases: Indices  # −1 for a run at settings that the problem does not have
@@ -70,12 +76,15 @@ class Points:
         return len(np.unique(np.column_stack([self.x, self.cases]), axis=0))
 
     def apart(self, space: Space) -> Array:
-        """Coordinates for distances: standard normal ones, and one that sets cases far apart."""
+        """The points in coordinates for distances, in which different cases lie far apart.
+
+        They are the factors' standard normal coordinates, and ten times the index of the case.
+        """
         return np.column_stack([space.normal(self.x), 10.0 * self.cases])
 
 
 def is_remote(space: Space, x: Array) -> Mask:
-    """Which parts (m, D) lie so far from the median that they cannot matter to a risk.
+    """Which parts, the rows of x, lie so far from the median that they cannot matter to a risk.
 
     Factors whose distribution moves with the design do not count towards the distance.
     """
@@ -86,7 +95,7 @@ def is_remote(space: Space, x: Array) -> Mask:
 
 @dataclass(frozen=True)
 class Origins:
-    """How each run (n,) came to be made."""
+    """For each run, flags that say how it was chosen: by the user, at random, or by the audit."""
 
     brought: Mask  # the user chose its point
     random: Mask  # it may be one of a random sample
@@ -118,10 +127,11 @@ class Runs:
         failed: Mask,
         specs: Mapping[str, Spec],
     ) -> "Runs":
-        """Runs, with those that lack a response sorted into crashed and failed ones.
+        """`Runs` in which each run that lacks a response is marked as crashed, failed or neither.
 
-        The argument `failed` marks every run that left something out. A missing value is no
-        failure of the run if its spec says that it means a bad part.
+        The argument `failed` marks every run that left something out. A run has crashed if the
+        simulator did not end well. It has failed if it crashed, or if it lacks a value whose spec
+        does not say that this means a bad part.
         """
         crashed, unexplained = np.zeros((2, len(points)), bool)
         for name, response in reported.items():
@@ -138,17 +148,17 @@ class Runs:
 
     @property
     def cases(self) -> Array:
-        """The settings of each case, (cases, C)."""
+        """The conditions and variables as the surrogates see them, a row for each case."""
         return self.settings[: len(self.settings) - len(self)]
 
     @property
     def run_settings(self) -> Array:
-        """The settings of each run, (n, C)."""
+        """The conditions and variables as the surrogates see them, a row for each run."""
         return self.settings[len(self.cases) :]
 
     @cached_property
     def inputs(self) -> Array:
-        """What a surrogate sees of each run, (n, D + C)."""
+        """The surrogates' inputs, a row a run: its factors, then its conditions and variables."""
         return np.hstack([self.x, self.run_settings])
 
     def under(self, specs: Mapping[str, Spec]) -> "Runs":

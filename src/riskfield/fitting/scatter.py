@@ -22,9 +22,10 @@ _LEAST_EIGENVALUE = 1e-4
 
 @dataclass(frozen=True)
 class NoiseBySetting:
-    """Noise whose variance is exp(a·f(t)), where f holds 1, t and t² of the settings t.
+    """A model of how a response's noise changes with the conditions and variables, its settings t.
 
-    `covariance` is that of the coefficients a, by Laplace's approximation.
+    The variance is exp(a·f(t)), where a is `coefficients` and f holds 1, t and t²/2, less `centre`.
+    `covariance` is that of a, by Laplace's approximation.
     """
 
     coefficients: Array
@@ -33,7 +34,11 @@ class NoiseBySetting:
 
     @classmethod
     def fitted(cls, settings: Array, validation: Validation) -> "NoiseBySetting | None":
-        """The fit to runs at these settings (n, C), or None if constant noise does as well."""
+        """The noise model fitted to leave-one-out errors, or None if constant noise does as well.
+
+        `settings` has a row of conditions and variables for each run, and `validation` has the
+        errors.
+        """
         if not settings.shape[1] or len(settings) < FEWEST_ERRORS_TO_ANALYSE:
             return None
         squares = ndtri(np.clip(validation.rank, 1e-9, 1 - 1e-9)) ** 2 + 1e-6
@@ -55,9 +60,10 @@ class NoiseBySetting:
         return cls(mode.x, np.linalg.inv(curvature), centre)
 
     def at(self, settings: Array) -> tuple[Array, Array]:
-        """The noise at these settings over the pooled noise, and how many runs that is worth.
+        """The ratio of the noise to its pooled size, at each row of conditions and variables.
 
-        The logarithm of a variance that is estimated from n runs has the variance 2/n.
+        With it comes the ratio's precision, as a number of runs n: the logarithm of a variance that
+        is estimated from n runs has the variance 2/n.
         """
         terms = _terms(settings) - self.centre
         variance = (terms @ self.covariance * terms).sum(axis=1)
@@ -65,7 +71,7 @@ class NoiseBySetting:
 
 
 def _terms(settings: Array) -> Array:
-    """The columns 1, t and t²/2 of the settings t (n, C)."""
+    """The regressors 1, t and t²/2, for each row t of conditions and variables in `settings`."""
     return np.column_stack([np.ones(len(settings)), settings, settings**2 / 2])
 
 

@@ -16,11 +16,14 @@ from riskfield.thresholds.risk import COMPLEXITY_MARGIN, GOOD_MISFIT, POOR_MISFI
 
 
 class Candidate(Protocol):
-    """One fitted surrogate, or several, that can enter the contest."""
+    """One fitted surrogate, or several, to be compared with another by leave-one-out error."""
 
     @property
     def misfit(self) -> float:
-        """The largest misfit of its surrogates, or infinity if one cannot predict a small risk."""
+        """The largest, among the surrogates, of the leave-one-out error over the values' spread.
+
+        It is infinite if one of them explains too little to predict a small risk.
+        """
 
 
 Rival = TypeVar("Rival", bound=Candidate)
@@ -29,11 +32,12 @@ Rival = TypeVar("Rival", bound=Candidate)
 def winning_rival(
     misfit: float, fit_rival: Callable[[], Rival | None], *, even_if_good: bool = False
 ) -> Rival | None:
-    """The rival, if it should replace a first model that has this `misfit`, and otherwise None.
+    """A second model of the same runs, if it should replace the first, and otherwise None.
 
-    `fit_rival` fits the rival, or gives None if there is none. It is not called for a good first
-    model, unless `even_if_good`. A poor first model gives way to any rival that is no worse. Any
-    other must be beaten by a margin, since a rival's further hyperparameters flatter its misfit.
+    `misfit` is the first model's leave-one-out error, divided by the spread of the values.
+    `fit_rival` fits the second, or gives None if there is none. It is not called for a good first
+    model, unless `even_if_good`. A poor first model gives way to any that is no worse. Any other
+    must be beaten by a margin, since further hyperparameters flatter the second model's error.
     """
     if (misfit <= GOOD_MISFIT and not even_if_good) or (rival := fit_rival()) is None:
         return None

@@ -25,10 +25,10 @@ _ENTROPY_REACH = 3.5  # in σ, or one more than the risk's own sigma
 
 @dataclass
 class _JointNormal:
-    """One response's predictive distribution at the candidate points.
+    """One response's joint normal posterior at the points that are candidates for the next run.
 
-    `margin` is the mean's distance from the limit. `stake` is each candidate's share of the
-    uncertainty of the risk.
+    `margin` is the mean's distance from the limit, and `noise` a run's noise variance. `stake` is
+    each candidate's share of the uncertainty of the risk.
     """
 
     margin: Array
@@ -44,14 +44,15 @@ class _JointNormal:
         return np.maximum(self.covariance.diagonal(), 1e-9 * self._first)
 
     def observe(self, point: int) -> None:
-        """Condition on a run at this candidate: C − c cᵀ/(its variance + noise)."""
+        """Shrink the covariance, in place, as a run at the candidate of index `point` would."""
         column = self.covariance[point].copy()
         self.covariance -= np.outer(column, column / (self.variance + self.noise)[point])
 
     def gain(self) -> Array:
-        """How much a run at each candidate shrinks the deviation at all of them, by their stakes.
+        """For each candidate, how much a run there would shrink the standard deviations at all.
 
-        A run at j leaves √(1 − ρᵢⱼ²) of the deviation at i: a stepwise uncertainty reduction.
+        Each candidate counts by its share of the risk's uncertainty. A run at j leaves √(1 − ρ²) of
+        the deviation at i, where ρ is their correlation: a stepwise uncertainty reduction.
         """
         rows, variance = np.flatnonzero(self.stake), self.variance
         explained = self.covariance[rows] ** 2 / (variance + self.noise) / variance[rows, None]
@@ -60,7 +61,10 @@ class _JointNormal:
 
 
 def _indicator_variances(states: Sequence[LimitState], x: Array) -> Array:
-    """The variance m(1 − m) of each limit state's indicator at the points, (states, m)."""
+    """The variance p(1 − p) of failing: a row for each limit state, and a column for each point.
+
+    p is the probability that the point, a row of x, is in that limit state.
+    """
     m = np.array([state.membership(x) for state in states])
     return m * (1 - m) + 1e-100
 
@@ -68,7 +72,10 @@ def _indicator_variances(states: Sequence[LimitState], x: Array) -> Array:
 def uncertain_cases(
     estimate: Estimate, x: Array, stakes: Array, rng: np.random.Generator
 ) -> Indices:
-    """For each candidate point, a condition, drawn in proportion to the uncertainty of failure."""
+    """For each point x, the index of a case, drawn in proportion to how uncertain failure is there.
+
+    `stakes` has a row for each spec: how much of that spec's uncertainty each point stands for.
+    """
     odds = np.zeros((len(estimate.problem.conditions), len(x)))
     if len(odds) == 1:
         return np.zeros(len(x), int)
@@ -86,7 +93,11 @@ def uncertain_cases(
 def _joint_normals(
     estimate: Estimate, x: Array, cases: Indices, stakes: Array
 ) -> Iterator[_JointNormal]:
-    """Each surrogate's distribution at the candidates `x`, with its share of the specs' stakes."""
+    """The joint posterior of each surrogate at the points x, each point at its entry of `cases`.
+
+    `stakes` has a row for each spec: how much of that spec's uncertainty each point stands for. It
+    is shared out among the surrogates that the spec depends on.
+    """
     for (name, kinds), stake in zip(estimate.system.limit_states.items(), stakes, strict=True):
         states = [state.at(cases) for state in kinds]
         shares: Array = np.ones((len(states), len(x)))
@@ -104,10 +115,10 @@ def _joint_normals(
 def uncertain_points(
     estimate: Estimate, count: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Standard normal points (count, ·), drawn where failure is likely and uncertain.
+    """`count` points in standard normal space, drawn where failure is likely and uncertain.
 
-    With them come their stakes, (specs, count): how much of each spec's uncertainty each stands
-    for.
+    With them come weights, in a row for each spec: how much of that spec's uncertainty each point
+    stands for.
     """
     sample = estimate.sample
     m = sample.memberships
@@ -126,7 +137,10 @@ def uncertain_points(
 
 
 def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Local maxima of the predictions' entropy, as standard normal points with equal stakes."""
+    """`count` points in standard normal space at local maxima of the predictions' entropy.
+
+    With them comes a weight of 1 for each spec and point.
+    """
     space, rough = estimate.space, estimate.thinned(2).system.quantities
     models = [seen for roles in rough.values() for seen in roles.values()]
     reach = max(_ENTROPY_REACH, 1 - ndtri(estimate.risk.mean()))
@@ -147,7 +161,10 @@ def _entropy_peaks(estimate: Estimate, count: int, rng: np.random.Generator) -> 
 
 @dataclass(frozen=True)
 class Criterion:
-    """A way to draw candidates with their stakes, and a score that is highest at the best one."""
+    """An acquisition function: a way to draw candidates for the next run, and one to score them.
+
+    `candidates` gives the points, and each spec's weight at them. The highest `score` is the best.
+    """
 
     candidates: Callable[[Estimate, int, np.random.Generator], tuple[Array, Array]]
     score: Callable[[_JointNormal], Array]
@@ -201,7 +218,12 @@ def selected(
     count: int,
     criterion: str,
 ) -> Points:
-    """The best `count` of the candidates, chosen greedily. `x` are they in the sampled subspace."""
+    """The best `count` of the candidates to run, chosen greedily by the named acquisition function.
+
+    `x` holds the same candidates in the coordinates in which the risk is sampled. `stakes` has a
+    row for each spec: how much of that spec's uncertainty each candidate stands for. The `pending`
+    runs are taken as made.
+    """
     space, rule, pending = (
         estimate.problem.simulated,
         CRITERIA[criterion],

@@ -18,11 +18,11 @@ _SPARE = 3  # further candidates for each run, where there is a choice to make
 def moved_points(
     estimate: Estimate, pending: Points, count: int, criterion: str, rng: np.random.Generator
 ) -> Points:
-    """Random parts, moved in the few coordinates that matter to where failure is uncertain.
+    """`count` points to run: random parts, each moved to where failure is uncertain.
 
-    They are drawn in proportion to that uncertainty, which is a random form of the `risk`
-    criterion. For another criterion, or beside pending runs, more are drawn and the best of them
-    are kept.
+    Only the few coordinates that the surrogates read are moved. Drawing in proportion to that
+    uncertainty is a random form of the acquisition function `risk`. For another `criterion`, or if
+    runs are `pending`, more are drawn and the best of them are kept.
     """
     spare = min(len(pending), _SPARE * count) if criterion == "risk" else _SPARE * count
     x, cases, stakes = _drawn(estimate, count + spare, rng)
@@ -36,7 +36,10 @@ def moved_points(
 def _drawn(
     estimate: Estimate, count: int, rng: np.random.Generator
 ) -> tuple[Array, Indices, Array]:
-    """Random parts near the limits, their conditions, and each spec's weight at them."""
+    """`count` random parts near the limits, the index of a case for each, and their weights.
+
+    The weights have a row for each spec: how much of that spec's uncertainty each part stands for.
+    """
     subspace, problem = estimate.system.subspace, estimate.problem
     u, stakes = uncertain_points(estimate, count, rng)
     cases = uncertain_cases(estimate, estimate.space.values(u), stakes, rng)

@@ -11,9 +11,10 @@ _POINTS = 128
 
 
 def variance_ratio(estimate: Estimate, rng: np.random.Generator) -> float:
-    """The variance that cheap runs could remove, divided by the one that true runs could.
+    """The posterior variance that runs of the cheap model could remove, over what true runs could.
 
-    Both are taken where failure is uncertain, and each response counts by its specs' share of that.
+    Both are summed over points where failure is uncertain. Each response counts by how much of that
+    uncertainty belongs to its specs.
     """
     u, stakes = uncertain_points(estimate, _POINTS, rng)
     x, totals = estimate.space.values(u), np.zeros(2)

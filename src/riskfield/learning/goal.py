@@ -71,7 +71,7 @@ class Goal:
         return None
 
     def _stands(self, estimate: Estimate) -> bool:
-        """Whether a verdict would stand even if all uncertain parts failed, or passed, together."""
+        """Whether a pass or fail would stand if all uncertain parts failed, or passed, together."""
         risk = estimate.overall
         if risk.basis != "model" or risk.cautious is risk.modelled or estimate.added:
             return True
@@ -80,14 +80,18 @@ class Goal:
         return is_narrow or self.is_under(risk.cautious) or self.is_over(risk.cautious)
 
     def is_precise(self, estimate: Estimate) -> bool:
-        """Whether the risk's interval is narrow enough, apart from what measurements leave open."""
+        """Whether the risk's interval is as narrow as `precision` asks, or the risk is negligible.
+
+        The uncertainty of distributions that were fitted to few measured parts is left out, since
+        no run can reduce it.
+        """
         risk = estimate.overall.modelled if estimate.overall.measured_factor else estimate.risk
         mean, (low, high) = risk.mean(), risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
         return narrow or max(mean, high) < NEGLIGIBLE
 
     def is_audited_early(self, estimate: Estimate) -> bool:
-        """Whether an estimate's audit may start: its runs then also narrow the interval."""
+        """Whether the audit may start before the goal is met, so that its runs help to meet it."""
         if self.max_risk or self.assurance:
             return False
         if is_multifidelity(estimate):  # its few runs leave the slopes unsure: far runs show them
@@ -136,11 +140,18 @@ class Goal:
         return self.max_risk is not None and risk.bounds[0] > self.max_risk
 
     def audited_risk(self, estimate: Estimate) -> float:
-        """The risk of the hidden failure modes that the audit's assurance refers to."""
+        """The risk of the unseen failure mode for which the audit states its chance of meeting it.
+
+        It is `max_risk` if there is one, and otherwise the estimated risk, with a small floor.
+        """
         return self.max_risk or self.at_stake(estimate)
 
     def at_stake(self, estimate: Estimate) -> float:
-        """The risk that a hidden failure mode would need, to overturn the answer."""
+        """The risk that a failure mode unseen by the surrogates would need, to overturn the answer.
+
+        It is `max_risk` if the estimated risk is below that, and otherwise the estimated risk, with
+        a small floor.
+        """
         mean = estimate.risk.mean()
         if self.max_risk is not None and mean < self.max_risk:
             return self.max_risk

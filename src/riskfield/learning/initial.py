@@ -32,9 +32,10 @@ def enough_for_slopes(factors: int) -> int:
 
 
 def design_size(space: Space, cases: Array, for_factors: int) -> int:
-    """The size of an initial design: `for_factors` runs, and one for each setting of a condition.
+    """The number of runs in an initial design: `for_factors`, and a few more for the conditions.
 
-    It is no more than the number of different points that exist.
+    `cases` has a row of settings for each case. The runs added are one more than its columns, but
+    fewer than its rows. The total is no more than the number of different points that exist.
     """
     wanted = for_factors + min(len(cases) - 1, cases.shape[1] + 1)
     if space.discrete.all():
@@ -46,7 +47,10 @@ def design_size(space: Space, cases: Array, for_factors: int) -> int:
 
 
 def in_turn(cases: Array, first: int = 0) -> Indices:
-    """The indices of the conditions, from `first` on, each as unlike those before it as can be."""
+    """The indices of all cases, starting with `first`, each as unlike those before it as can be.
+
+    `cases` has a row of settings for each case.
+    """
     order = [first]
     if len(cases) > 1:
         order += spread_out(np.vstack([cases - cases[first]] * 2), len(cases)).tolist()
@@ -56,7 +60,11 @@ def in_turn(cases: Array, first: int = 0) -> Indices:
 def space_filling(
     space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
 ) -> Points:
-    """The next points that are not taken: the median, a maximin Latin hypercube, then Sobol."""
+    """The next `count` points of a space-filling design, skipping those already `taken`.
+
+    The design is the median part, a maximin Latin hypercube, and then a Sobol sequence. The points
+    take the `cases` in turn, and `snap` moves each to the nearest that the simulator can run.
+    """
     size, rng = space.size, Stream.FIRST_DESIGN.rng(seed)
     runs = max(design_size(space, cases, enough_for_slopes(size)) - 1, 2)
     cubes = [qmc.LatinHypercube(size, rng=rng).random(runs) for _ in range(40)]
@@ -85,7 +93,11 @@ def space_filling(
 def random_parts(
     space: Space, cases: Array, taken: Points, count: int, seed: int, snap: Snap
 ) -> Points:
-    """The next random parts. Each has a seed of its own, so no batch size changes them."""
+    """The next `count` random parts after those already `taken`, at the `cases` in turn.
+
+    Each has a seed of its own, so no batch size changes them. `snap` moves each to the nearest that
+    the simulator can run.
+    """
     turn, known = in_turn(cases), space.scores(taken.x)
 
     def fresh() -> Iterator[tuple[Array, int]]:

@@ -21,10 +21,13 @@ _MOST_FOR_MLE = 500  # factors
 def _bayes(problem: Problem, eta: Any) -> Method:
     """The default method: averaged Gaussian processes among few factors, a regression among many.
 
-    If the user gives `eta`, the interval is the beta mixture's, and no count overrules it. An
-    optimisation has the mixture too, since its design is chosen by the very models that judge it.
-    Its variables also scale the factors' effects, which a Gaussian process follows better than a
-    regression.
+    The risk's interval usually comes from joint posterior draws. It comes from the paper's mixture
+    of beta distributions if the user gives `eta`, the distribution of the probability above which a
+    part counts as failing. No count of failing runs then overrules surrogates that fit.
+
+    An optimisation has that mixture too, since its design is chosen by the very models that judge
+    it. Its variables also scale the factors' effects, which a Gaussian process follows better than
+    a regression.
     """
     size = problem.simulated.size
     is_designed = bool(problem.variables) and size <= MOST_FACTORS_FOR_PROCESSES
@@ -55,7 +58,11 @@ METHODS: dict[str, Callable[[Problem, Any], Method]] = {"bayes": _bayes, "mle": 
 
 
 def choose(problem: Problem, method: str = "bayes", eta: Any = None) -> Method:
-    """The named method, set up for this problem. `eta` is the distribution of the tolerance α."""
+    """The surrogates and the risk estimator of the named method, set up for this problem.
+
+    `eta` is the distribution of the tolerance α: a part counts as failing if its probability of
+    failing exceeds α.
+    """
     require_choice("method", method, METHODS)
     return METHODS[method](problem, eta)
 

@@ -38,7 +38,10 @@ _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more w
 
 @dataclass(frozen=True)
 class Planner:
-    """Chooses points from a reviewed estimate, taking the `pending` runs to hold no surprise."""
+    """Chooses the next runs from an estimate: for the audit, or to narrow the risk's interval.
+
+    The `pending` runs have no result yet, and are expected to give what the surrogates predict.
+    """
 
     review: Review
     goal: Goal
@@ -69,7 +72,7 @@ class Planner:
 
     @cached_property
     def audit_runs(self) -> ByRule:
-        """The points that the audit still needs, beyond the pending ones."""
+        """The points that the audit still needs beyond the pending ones, by their rule's name."""
         estimate, goal = self.estimate, self.goal
         is_due = self.provisional_stop is not None or goal.is_audited_early(estimate)
         if not (is_due and estimate.responses and has_spread(estimate)):
@@ -92,14 +95,20 @@ class Planner:
 
     @cached_property
     def followed_mode(self) -> HiddenMode | None:
-        """The largest of the hidden failure modes that stand in the way of stopping."""
+        """The largest failure mode that only the audit shows, and that keeps the study going.
+
+        It is None if there is no such mode.
+        """
         if self.provisional_stop and self.goal.is_over(self.estimate.risk):
             return None
         modes = (m for m in self.review.modes if m.may_matter and (m.spec or not m.surely_matters))
         return max(modes, key=lambda mode: float(mode.risks.mean()), default=None)
 
     def follow_up(self, count: int) -> ByRule:
-        """Points for `followed_mode`: all `count`, or half if the surrogates need runs too."""
+        """Points to locate the largest failure mode that only the audit shows, by rule name.
+
+        There are `count` of them, or half as many if the surrogates need runs too.
+        """
         estimate, mode = self.estimate, self.followed_mode
         if estimate.unfitted or not self.goal.is_under(estimate.overall.modelled):
             count -= self._half(count)
@@ -108,7 +117,11 @@ class Planner:
         return {"hidden_mode": follow_up(estimate, mode, self.pending, count)}
 
     def filled(self, required: ByRule, count: int, snap: Snap) -> ByRule:
-        """Exactly `count` points: the `required` ones first, then those that narrow the risk."""
+        """`count` points to run, by the name of the rule that asks for them.
+
+        The `required` ones come first, and the rest serve to narrow the risk's interval. `snap`
+        moves points to the nearest that the simulator can run.
+        """
         estimate, runs = self.estimate, self.estimate.runs
         chosen, taken = ByRule(), self.pending
         wanted = required | {
@@ -132,7 +145,10 @@ class Planner:
         return chosen
 
     def batch_size(self, workers: int, *, quick: bool) -> int:
-        """How many refining runs to ask for. `quick` runs cost less than choosing them."""
+        """How many runs to ask for at once to narrow the interval, with so many `workers` to fill.
+
+        `quick` says that a run costs less than choosing it, so that a larger batch pays.
+        """
         if not (quick and workers):
             return workers
         estimate, runs = self.estimate, len(self.estimate.runs)
@@ -179,7 +195,10 @@ class Planner:
         return (count + len(self.estimate.runs) % 2) // 2
 
     def _repeat_for_noise(self) -> Points:
-        """One run again, if much looks like noise: only that tells scatter from fine detail."""
+        """One earlier run's point to repeat if much of a response looks like noise, or no point.
+
+        Only a repeat tells scatter from fine detail.
+        """
         runs = self.estimate.runs
         first = self.policy.first_size(self.estimate.problem.simulated, runs.cases)
         return self.repeats(int(len(runs) >= 2 * first and self.is_noisy))
@@ -195,7 +214,10 @@ class Planner:
         )
 
     def repeats(self, wanted: int) -> Points:
-        """Earlier runs' points, until `wanted` runs are repeats. The first is tried alone."""
+        """Points of earlier runs to run again, so that the study has `wanted` repeats in all.
+
+        If there is no repeat yet, made or pending, at most one point comes back.
+        """
         runs = self.estimate.runs
         done = len(taken := runs.points + self.pending) - taken.distinct()
         good = runs.points[~runs.failed & (runs.points.cases >= 0)]
@@ -216,11 +238,12 @@ class Planner:
 
 
 def repeat_before_pass(planner: Planner, taken: Points) -> Points | None:
-    """Runs again, since among few runs only repeats show how large a scatter is.
+    """Points of earlier runs to repeat before a design passes, or None if none is needed.
 
-    A surrogate that predicts poorly, and has no residual to hold that, gets one repeat: it may have
-    fitted scatter as fine detail. If that differs at all it gets a few more, since one difference
-    may be small by chance.
+    Among few runs only repeats show how large a scatter is. A surrogate that predicts poorly, and
+    has no residual term to hold that error, gets one repeat: it may have fitted scatter as fine
+    detail. If the repeat differs at all it gets a few more, since one difference may be small by
+    chance.
     """
     estimate = planner.estimate
     if not planner.is_passing:
@@ -236,7 +259,10 @@ def repeat_before_pass(planner: Planner, taken: Points) -> Points | None:
 
 
 def towards_limit(planner: Planner, taken: Points) -> Points | None:
-    """For a pass, a run as far towards each limit as the allowed risk reaches."""
+    """Points to run before a pass: one as far towards each limit as the allowed risk reaches.
+
+    `taken` are the points already chosen. The result is None if the goal needs no such runs.
+    """
     if planner.is_passing or planner.goal.runs_at_limits:
         return towards_limits(planner.estimate, planner.at_stake, taken)
     return None
@@ -250,7 +276,11 @@ def locate_limit(planner: Planner, taken: Points) -> Points | None:
 
 
 def assurance(planner: Planner, taken: Points, share: float = 1.0) -> Points | None:
-    """Far runs, until a linear failure mode with this share of the risk at stake would be met."""
+    """Far points to run, until the audit would likely meet any linear failure mode that matters.
+
+    One matters if it has `share` times the risk that would overturn the answer. `taken` are the
+    points already chosen. The result is None if the goal needs no assurance.
+    """
     if not planner.needs_assurance:
         return None
     coverage = Coverage(planner.estimate, share * planner.at_stake, taken)
@@ -258,7 +288,12 @@ def assurance(planner: Planner, taken: Points, share: float = 1.0) -> Points | N
 
 
 def smaller_modes(planner: Planner, taken: Points) -> Points | None:
-    """Among few factors the assurance is cheap. A few more runs then guard the interval too."""
+    """A few more far points to run, in search of failure modes too small to overturn the answer.
+
+    Such modes could still move the interval. They are sought only if the audit has taken few runs,
+    as it does among few factors, and otherwise the result is None. `taken` are the points already
+    chosen.
+    """
     made = len(planner.audited) + len(planner.auditing) + len(taken) - len(planner.pending)
     least = min(2 * planner.estimate.problem.simulated.size + 2, thresholds.LEAST_AUDIT_RUNS)
     if made < least and (points := assurance(planner, taken, thresholds.SMALLER_MODE_SHARE)):
@@ -272,7 +307,11 @@ def other_conditions(planner: Planner, taken: Points) -> Points | None:
 
 
 def confirm_hidden_mode(planner: Planner, taken: Points) -> Points | None:
-    """Before a design fails only by a hidden failure mode, a near run that must then fail."""
+    """A point to run if the design fails only by a failure mode that no surrogate shows, or None.
+
+    It is nearer to the median part than the audit's failing run, and must fail too if the mode is
+    as large as it seems. `taken` are the points already chosen.
+    """
     estimate, is_over = planner.estimate, planner.goal.is_over
     modes = [mode for mode in planner.review.modes if mode.spec]
     if modes and is_over(estimate.risk) and not is_over(estimate.overall.modelled):

@@ -17,10 +17,10 @@ _BATCH_SHARE, _RANDOM_SHARE = 0.1, 0.15  # of the runs so far
 
 
 class Policy(Protocol):
-    """Where a study's runs go, before there is a surrogate and after.
+    """A strategy for choosing a study's runs, before there is a surrogate and after.
 
-    `cases` (cases, C) are the settings of each operating condition. `pending` runs have no result
-    yet. `snap` moves points to the nearest that the simulator can run.
+    In its methods, `cases` has a row of settings for each case. `pending` runs have no result yet.
+    `snap` moves points to the nearest that the simulator can run.
     """
 
     is_random: ClassVar[bool]  # whether `explore` draws parts as production does, fit to count
@@ -37,20 +37,20 @@ class Policy(Protocol):
     def refine(
         self, estimate: Estimate, pending: Points, count: int, rng: np.random.Generator
     ) -> Points:
-        """The points that would narrow the risk most."""
+        """The `count` points that would narrow the risk's interval most, given the `pending`."""
 
     def audit(
         self, estimate: Estimate, request: short_audit.AuditRequest, rng: np.random.Generator
     ) -> Points:
-        """The points that an estimate's short audit still needs."""
+        """The points that the audit still needs where the surrogates say safe and no run is."""
 
     def batch_size(self, runs: int) -> int:
-        """How many runs to choose at once after so many, if choosing costs more than running."""
+        """How many runs to choose at once after so many `runs`, if choosing is the slow part."""
 
 
 @dataclass(frozen=True)
 class Sequential:
-    """A space-filling start, and then one run after another by an acquisition function."""
+    """The policy for Gaussian processes: space-filling runs, then an acquisition function's."""
 
     criterion: str
     is_random: ClassVar[bool] = False
@@ -80,9 +80,10 @@ class Sequential:
 
 @dataclass(frozen=True)
 class RandomBatches:
-    """Random parts, and then batches of them that are moved to a limit: for many factors.
+    """The policy for many factors: random parts, then batches of random parts moved to a limit.
 
-    All that is not moved stays random, so each run also teaches about every weak factor.
+    A part is moved only in the few coordinates that the surrogates read. The rest stays random, so
+    each run also teaches about every weak factor.
     """
 
     criterion: str

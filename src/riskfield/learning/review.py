@@ -17,11 +17,11 @@ from riskfield.thresholds import learning as thresholds
 
 @dataclass(frozen=True)
 class Review:
-    """An estimate whose risk includes that of the hidden failure `modes`.
+    """An estimate whose risk includes the failure `modes` that only the audit's runs show.
 
     `unmodelled` are the responses that have no useful surrogate and show no sign of failing. Only
-    the audit can bound their risk, so `steering`, which chooses the runs, is the estimate without
-    them.
+    the audit can bound their risk. So runs are chosen from `steering`, which is the estimate
+    without those responses.
     """
 
     estimate: Estimate
@@ -45,10 +45,11 @@ class Review:
         return cls(estimate, steering, modes, names)
 
     def concluded(self, goal: Goal) -> Estimate:
-        """The estimate once the audit has ended.
+        """The estimate to report once the audit has ended.
 
-        If no surrogate is left, its risk is that of a count with no failure, of as many parts m as
-        would give the same assurance: (1 − max_risk)ᵐ = 1 − assurance.
+        Responses with no useful surrogate are left out if the audit's assurance is high enough. If
+        no surrogate is then left, the risk is that of a count with no failure, of as many parts m
+        as would give the same assurance: (1 − max_risk)ᵐ = 1 − assurance.
         """
         if not self.unmodelled or not goal.max_risk:
             return self.estimate
@@ -62,7 +63,10 @@ class Review:
 
 
 def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
-    """For each spec, draws of its hidden failure modes' risk: summed, at the worst condition."""
+    """For each spec, draws of the risk of these failure modes, which the surrogates do not show.
+
+    The modes at one case are summed, and the worst case counts.
+    """
     totals: dict[str, dict[int, np.ndarray]] = {}
     for index, mode in enumerate(modes):
         if mode.spec:

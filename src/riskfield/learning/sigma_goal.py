@@ -30,9 +30,10 @@ class SigmaGoal(Goal):
         return "converged" if not is_blind and self.is_precise(estimate) else None
 
     def is_precise(self, estimate: Estimate) -> bool:
-        """Whether each value's interval is narrow, beside its distance from the median part's.
+        """Whether each response's values at ±`sigma` have narrow enough intervals.
 
-        Only the surrogates' uncertainty counts, since no run makes the sampling error smaller.
+        Narrow is beside the value's distance from the response's median. Only the surrogates'
+        uncertainty counts, since no run makes the sampling error smaller.
         """
         if not quantiles.has_spread(estimate):
             return len(estimate.runs) >= _FOR_NO_SPREAD and not any(

@@ -48,9 +48,10 @@ def first_count(problem: Problem, cases: Array, policy: Policy) -> int:
 def first_probes(
     problem: Problem, cases: Array, policy: Policy, rows: range, seed: int
 ) -> list[Probe]:
-    """The given `rows` of the initial plan of runs, with each variable as a uniform factor.
+    """The runs at positions `rows` in an optimisation's initial design of experiments.
 
-    The very first run is of the starting design.
+    That treats each variable as one more factor, uniform over its range. The very first run is of
+    the starting design.
     """
     space, variables = problem.space, problem.variables.values()
     places = [marginal_of("a variable", stats.uniform())] * len(variables)
@@ -65,9 +66,11 @@ def first_probes(
 
 @dataclass(frozen=True)
 class Chooser:
-    """Picks designs by a lower confidence bound, and aims the last one at the allowed risk.
+    """Picks the designs that an optimisation runs next, and its final design, from the surrogates.
 
-    `known` are designs to start from, and `crashes` (m, V) those of the runs that failed.
+    The next design is the best by a lower confidence bound. The final one has a risk just under the
+    allowed one. `known` are designs to start from, and `crashes` has a row for the design of each
+    failed run. Designs are scaled to the unit cube.
     """
 
     land: Landscape
@@ -87,12 +90,12 @@ class Chooser:
 
     @cached_property
     def gridded(self) -> Optimum:
-        """The best design by the surrogates, with each variable on its grid."""
+        """The best design by the surrogates, with each variable rounded to its `step`, if any."""
         return self._optimiser.on_grid(self.best)
 
     @cached_property
     def _optimistic(self) -> Optimum:
-        """The best design on the grid, if every response is at its optimistic bound."""
+        """The best design on the variables' steps, by optimistic bounds on every response."""
         optimist = replace(self._optimiser, land=replace(self.land, optimism=DESIGN_OPTIMISM))
         return optimist.on_grid(optimist.best([self.best.place]))
 
@@ -127,9 +130,11 @@ class Chooser:
         return _CLOSE * float(np.clip(abs(self.best.cost), span / 5, 2 * span))
 
     def probes(self, count: int, skipped: int, rng: np.random.Generator) -> list[Probe]:
-        """The next `count` runs at the optimistic design, after `skipped` that are under way.
+        """The next `count` runs, at the design that is best by the optimistic confidence bounds.
 
-        The first are at its most uncertain inverse design points, and later ones are near those.
+        The first are at the parts nearest to missing the limits that are most in doubt, and at the
+        median part if the objective is in doubt too. Later ones are random moves from those. The
+        first `skipped` runs of that sequence are already under way, and are left out.
         """
         optimistic, land = self._optimistic, self.land
         deviations = land.margins(

@@ -26,7 +26,10 @@ _ON_THE_WAY = np.array([0, 0.35, 0.7, 1])  # from the median part to an inverse 
 
 
 def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
-    """For each factor that follows the design, its value by its variables and its normal score."""
+    """For each factor whose distribution depends on the design, a table of the factor's value.
+
+    The table's inputs are the variables that it depends on, scaled to [0, 1], and its normal score.
+    """
     tables = {}
     for name, used in problem.follows.items():
         knots = np.linspace(0, 1, _KNOTS[len(used) - 1])
@@ -45,9 +48,11 @@ def law_tables(problem: Problem) -> dict[str, RegularGridInterpolator]:
 
 
 def _across(system: System, places: Array) -> System:
-    """The system with a case for each of these designs (n, V) and each condition, in turn.
+    """A copy of the system with one case for each pair of a design and a present case.
 
-    The factors' distributions are still those of the system's design.
+    So many designs can be predicted at once. `places` has a row for each design, scaled to the unit
+    cube, and a design's cases are consecutive. The factors' distributions are still those of the
+    system's own design.
     """
     problem = copy(system.problem)
     runs = system.runs
@@ -71,10 +76,11 @@ def _sides(system: System) -> list[tuple[str, LimitState]]:
 
 @dataclass(frozen=True)
 class Landscape:
-    """The objective and the limits' margins as functions of the design.
+    """The objective, and how far parts are beyond each limit, as functions of the design.
 
-    `tables` come from `law_tables`. With `optimism` the values are confidence bounds: each response
-    is taken so many standard deviations to the good.
+    `tables` gives the values of the factors whose distributions depend on the design. With
+    `optimism` the results are confidence bounds: each response is taken so many standard deviations
+    to the good.
     """
 
     estimate: Estimate
@@ -83,7 +89,7 @@ class Landscape:
 
     @cached_property
     def specs(self) -> list[str]:
-        """The name of the spec that each watched limit belongs to."""
+        """For each lower or upper limit on a quantity that varies, the name of its spec."""
         return [name for name, _ in _sides(self.estimate.system)]
 
     @property
@@ -92,7 +98,11 @@ class Landscape:
         return len(self.specs), len(self.estimate.runs.cases), self.estimate.space.size
 
     def points(self, u: Array, places: Array) -> Array:
-        """Points of the estimate's space from normal coordinates u, each at its design's place."""
+        """The parts at standard normal coordinates u, each as made under its own design.
+
+        `places` has that design for each row of u, scaled to the unit cube. It matters only to
+        factors whose distributions depend on the design.
+        """
         problem, space = self.estimate.problem, self.estimate.space
         x, z = space.values(u), u @ space.root
         for name in self.tables.keys() & space.places.keys():
@@ -102,9 +112,11 @@ class Landscape:
         return x
 
     def margins(self, places: Array, u: Array, *, deviations: bool = False) -> Array:
-        """Each limit's margin, or its standard deviation, for each of n designs `places`.
+        """How far parts are beyond each limit, under each design: above 0 where a part fails.
 
-        It is taken at P points u (n, limits, cases, P, size), in standard normal coordinates.
+        `places` has a row for each design, scaled to the unit cube. `u` holds the parts in standard
+        normal space, with the axes (designs, limits, cases, parts, coordinates), and the result has
+        all but the last. With `deviations` it is the posterior standard deviation of that distance.
         """
         count, sides, cases, each, size = u.shape
         system = _across(self.estimate.system, places)
@@ -124,11 +136,20 @@ class Landscape:
         return margins
 
     def peaks(self, places: Array, u: Array) -> Array:
-        """The greatest margins between the median part and points u, in case a band there fails."""
+        """The most that a limit is exceeded on the line from the median part to each part u.
+
+        It is below 0 if all pass. A few points of the line are tried, in case only a band there
+        fails. `places` holds the designs, and `u` has the axes (designs, limits, cases, normal
+        coordinates).
+        """
         return self.margins(places, u[..., None, :] * _ON_THE_WAY[:, None]).max(axis=-1)
 
     def costs(self, places: Array, *, deviations: bool = False) -> Array:
-        """Each design's objective to minimise, or its deviation: the median part's worst case."""
+        """Each design's objective, signed so that lower is better, at the median part's worst case.
+
+        `places` has a row for each design, scaled to the unit cube. With `deviations` the result is
+        the objective's largest posterior standard deviation among the cases.
+        """
         system = _across(self.estimate.system, places)
         _, cases, size = self.shape
         if (objective := system.objective) is None:

@@ -18,7 +18,8 @@ _FAR_VARIABLE = 0.25  # of its range
 def without_strays(problem: Problem, runs: Runs, offsets: Array) -> tuple[Runs, list[Notice]]:
     """The runs without lone outliers at far-off designs, and a note on each one left out.
 
-    `offsets` (n, V) are from the problem's design to each run's, as shares of the ranges.
+    `offsets` has a row for each run and a column for each variable: the run's design less the
+    problem's, as a share of the variable's range.
     """
     seen = [name in problem.conditions.seen_ranges for name in problem.variables]
     distances = [offsets[:, seen] / _FAR_VARIABLE, problem.simulated.scores(runs.x) / _FAR_FACTOR]

@@ -58,7 +58,11 @@ def _log_risks(b: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Optimiser:
-    """Seeks the best design with at most this `risk`. Without one or an objective, the safest."""
+    """Seeks the design with the best objective among those whose risk is at most `risk`.
+
+    If `risk` is None, or the problem has no objective, it seeks the design with the least risk.
+    `land` predicts the objective and the limits for any design.
+    """
 
     land: Landscape
     risk: float | None
@@ -75,12 +79,12 @@ class Optimiser:
 
     @property
     def _distance(self) -> float:
-        """The radius, in σ, at which the inverse design points are first sought."""
+        """How many σ from the median part the search for the part nearest to failing starts."""
         return max(-ndtri(self.risk), 0.5) if self.risk and self._aims else 3.0
 
     @cached_property
     def _scan(self) -> Array:
-        """Designs (n, V) that fill the unit cube, fewer where each costs more to judge."""
+        """Designs, a row each, that fill the unit cube: fewer if each costs more to judge."""
         sides, cases, size = self.land.shape
         count = np.clip(_SCANNED_POINTS / (max(sides, 1) * cases * (size + 1)), 16, 256)
         estimate = self.land.estimate
@@ -89,7 +93,7 @@ class Optimiser:
 
     @cached_property
     def span(self) -> float:
-        """The range of the objective, over most designs."""
+        """The spread of the objective over the designs, from its 5% to its 95% point, or 1 if 0."""
         costs = Landscape(self.land.estimate, self.land.tables).costs(self._scan)
         return float(np.ptp(np.quantile(costs[np.isfinite(costs)], [0.05, 0.95]))) or 1.0
 
@@ -101,9 +105,11 @@ class Optimiser:
         return cost if np.isfinite(cost) else np.inf
 
     def judged(self, places: Array, near: Optimum | None = None) -> list[Optimum]:
-        """The designs `places` (n, V), each with its objective and its first-order risk.
+        """Each design in `places`, a row in the unit cube, with its objective and first-order risk.
 
-        The search for their inverse design points starts from those of the design `near`.
+        That risk comes from the part nearest to missing each limit, at a set distance from the
+        median part. The search for those parts starts from the ones of the design `near`, if it is
+        given.
         """
         starts = np.zeros((len(places), *self.land.shape)) + (near.inverse_points if near else 0)
         top = self._distance + 2.5 if self._aims else _FURTHEST
@@ -123,7 +129,11 @@ class Optimiser:
         ]
 
     def best(self, known: Sequence[Array]) -> Optimum:
-        """The best of a few local searches, from the `known` designs and from a scan."""
+        """The best design that a few local searches find.
+
+        They start from the most promising of the `known` designs and of others that fill the unit
+        cube.
+        """
         starts: list[Optimum] = []
         for design in sorted(self.judged(np.vstack([*known, self._scan])), key=self.merit):
             if all(np.abs(design.place - start.place).max() > _APART for start in starts):
@@ -141,7 +151,10 @@ class Optimiser:
         return design
 
     def on_grid(self, design: Optimum) -> Optimum:
-        """The design with each stepped variable moved, in turn, to its better grid neighbour."""
+        """The design with each variable that has a `step` rounded, in turn, to the better side.
+
+        After each rounding, the variables that are not yet fixed are optimised again.
+        """
         fixed = []
         for index, variable in enumerate(self.land.estimate.problem.variables.values()):
             if variable.step:
@@ -157,14 +170,22 @@ class Optimiser:
         return design
 
     def _descended(self, start: Optimum, fixed: Sequence[int]) -> Array:
-        """A better design than `start`, by SLSQP over it, each limit's index, and the surplus."""
+        """A better design than `start`, in the unit cube, from one SLSQP search.
+
+        The unknowns are the design, each limit's reliability index, and the log of the risk over
+        the allowed one. The `fixed` variables do not move, nor do the parts at which the limits are
+        checked.
+        """
         count = len(start.place)
         sides, cases, _ = self.land.shape
         radii = np.linalg.norm(start.inverse_points, axis=-1)
 
         @lru_cache(maxsize=2)
         def around(key: tuple[float, ...]) -> tuple[Array, Array]:
-            """The objective followed by the margins at the design `key`, and their gradients."""
+            """The objective and each limit's excess at the design `key`, and their gradients.
+
+            The excess is how far a part lies beyond the limit, and is below 0 if it passes.
+            """
             places = np.array(key) + _STEP * np.vstack([np.zeros(count), np.eye(count)])
             u = np.broadcast_to(start.inverse_points, (count + 1, *self.land.shape))
             margins = self.land.peaks(places, u).reshape(count + 1, -1)

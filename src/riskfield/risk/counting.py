@@ -21,10 +21,11 @@ _MOST_PAIRED = 500  # factors whose correlations are tested
 
 
 def looks_random(space: Space, x: Array) -> bool:
-    """Whether points (n, D) could be a random sample of the factors.
+    """Whether the parts x, a row each, could be a random sample of the factors in `space`.
 
-    Their normal coordinates are tested for each one's shape, mean and variance, for their overall
-    and their largest radius, and for correlation, with Bonferroni's allowance for many factors.
+    Their standard normal coordinates are tested for each one's shape, mean and variance, for their
+    overall and their largest radius, and for correlation, with Bonferroni's allowance for many
+    factors.
     """
     count, size = x.shape
     if count < FEWEST_RUNS_TO_COUNT or len(np.unique(x, axis=0)) < 0.9 * count:
@@ -58,7 +59,7 @@ def _two_sided(distribution: stats.rv_continuous, value: Array) -> Array:
 
 @dataclass(frozen=True)
 class Judged:
-    """Whether each run (n,) misses one spec."""
+    """For each run, whether it misses one given spec, and whether that outcome is known."""
 
     missed: Mask
     known: Mask  # whether the run surely passes or fails
@@ -73,9 +74,10 @@ class Count:
 
     @classmethod
     def of(cls, points: Points, specs: Sequence[Judged], cases: int) -> "Count":
-        """The count of the parts at these points that miss any of the specs.
+        """The count of failing parts, from runs at these `points` that `specs` have judged.
 
-        With several `cases` a part needs a run at each. It counts if it has all, or if one fails.
+        A part fails if it misses any spec. `cases` is the number of cases, and a part needs a run
+        at each. It is counted if it has all those runs, or if one of its runs fails.
         """
         missed = np.any([spec.missed for spec in specs], axis=0)
         known = np.all([spec.known for spec in specs], axis=0)
@@ -94,7 +96,10 @@ class Count:
         return RiskDistribution.from_counts(self.failures, self.parts)
 
     def contradicts(self, modelled: RiskDistribution) -> bool:
-        """Whether this count is very unlikely at every risk in the modelled interval."""
+        """Whether so many failures are very unlikely at every risk in the interval of `modelled`.
+
+        `modelled` is the distribution of the risk that the surrogates give.
+        """
         low, high = modelled.bounds
         too_few = stats.binom.cdf(self.failures, self.parts, low)
         too_many = stats.binom.sf(self.failures - 1, self.parts, high)

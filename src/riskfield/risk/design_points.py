@@ -20,7 +20,11 @@ _AT_REST = 0.003
 
 @dataclass(frozen=True)
 class DesignPoints:
-    """Where a batch (...) of design-point searches ended, and the limit as last linearised."""
+    """The results of a batch of searches for design points, in standard normal space.
+
+    `u` is where each search ended. The other fields describe the plane that last stood for the
+    boundary between passing and failing parts.
+    """
 
     u: Array  # (..., D)
     normals: Array  # (..., D), towards failure
@@ -39,12 +43,15 @@ def design_points(
     stride: float = np.inf,
     held: Mask | None = None,
 ) -> DesignPoints:
-    """The design point from each of the `starts` (..., D), on a sphere if `radius` is given.
+    """The design point (the most likely failing part) found from each of the `starts`.
 
-    `margin` maps points (..., P, D) to (..., P), and is above 0 where a part fails. `nudge` is the
-    step of its forward differences. No point moves more than `stride` at once, and the `held`
-    coordinates do not move. `inertia` is the weight that a point's direction has at first, beside
-    the normal's, and `steps` bounds the iterations.
+    Points are in standard normal space, with their D coordinates on the last axis. If `radius` is
+    given, the search is for the part nearest to failing at that distance from the origin.
+
+    `margin` maps points (..., D) to a number each, which is above 0 where a part fails. `nudge` is
+    the step of its forward differences. No point moves more than `stride` at once, and the `held`
+    coordinates do not move. Each step heads along the limit's normal, mixed with the point's own
+    direction, which at first has the weight `inertia`. `steps` bounds the iterations.
     """
     size = starts.shape[-1]
     free = np.ones(size, bool) if held is None else ~held

@@ -44,9 +44,11 @@ class RiskDistribution:
     def from_memberships(
         cls, memberships: ArrayLike, weights: ArrayLike | None = None, *, eta: Any = None
     ) -> "RiskDistribution":
-        """The beta mixture for points with these probabilities of failing, and these weights.
+        """The risk's distribution from sampled parts, given each one's probability of failing.
 
-        `eta` is the distribution of the tolerance α, and is uniform by default.
+        It is a mixture of beta distributions over a tolerance α: a part counts as failing if its
+        entry of `memberships` exceeds α. `eta` is the distribution of α, and is uniform by default.
+        `weights` are the parts' importance weights, and are equal by default.
         """
         m = np.asarray(memberships, dtype=float)
         if m.ndim != 1 or not len(m) or not (m.min() >= 0 and m.max() <= 1):
@@ -81,7 +83,7 @@ class RiskDistribution:
         return RiskDistribution.from_draws(draws + risks)
 
     def components(self) -> Array:
-        """The two parameters and the mass of each beta distribution in the mixture, (3, K)."""
+        """The mixture as three rows: each beta distribution's a, its b, and its weight."""
         return np.array([self._a, self._b, self._mass])
 
     def mean(self) -> float:
@@ -100,9 +102,10 @@ class RiskDistribution:
         return 0.0, 1.0
 
     def _sum(self, function: Any, x: ArrayLike, beyond: float) -> Any:
-        """The sum over the components of mass × function(a, b, x).
+        """The weighted sum of function(a, b, x) over the mixture's distributions Beta(a, b).
 
-        To save time, the function is taken as 0 far below a component, and as `beyond` far above.
+        To save time, the function is taken as 0 where x is far below a distribution's mean, and as
+        `beyond` where x is far above it.
         """
         at = np.asarray(x, dtype=float)
         reach = 10 * np.sqrt(self._variances) + 40 / (self._a + self._b)
@@ -130,7 +133,7 @@ class RiskDistribution:
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        """A grid that follows the mass, with the distribution function on it."""
+        """A grid of risks that is dense where the probability lies, and the CDF on that grid."""
         picks = np.searchsorted(np.cumsum(self._mass), np.linspace(0.002, 0.998, 20))
         offsets = np.array([-3, -1.2, 1.2, 4])[:, None] * np.sqrt(self._variances[picks])
         x = np.unique(np.append(np.clip(self._means[picks] + offsets, 0, 1), [0.0, 1.0]))
@@ -204,9 +207,10 @@ class RiskDistribution:
 
 
 def chance_below(eta: Any, memberships: Array) -> Array:
-    """The probability that the tolerance α is strictly below each of the memberships.
+    """The probability that a random tolerance α is strictly below each of the `memberships`.
 
-    `eta` is the distribution of α, which may have atoms, or None for a uniform one.
+    A part counts as failing if its membership, its probability of failing, exceeds α. `eta` is the
+    distribution of α, which may have atoms, or None for a uniform one.
     """
     if eta is None:
         return memberships
@@ -216,10 +220,11 @@ def chance_below(eta: Any, memberships: Array) -> Array:
 
 
 def _beta_parameters(w: Array) -> tuple[Array, Array]:
-    """The beta parameters for the summed weight w of the first k points, for k from 0 to M.
+    """The parameters (a, b) of the risk's beta distribution if the first k points fail, for each k.
 
-    A self-normalised estimate p has the variance Σ wᵢ² (1ᵢ − p)², and so is worth p(1 − p) divided
-    by that many plain points.
+    `w` holds the sampled points' weights, which sum to 1, and k runs from none to all of them. The
+    estimate p, the failing points' total weight, has the variance Σ wᵢ² (1ᵢ − p)², where 1ᵢ is 1 if
+    point i fails. So it is worth p(1 − p) / variance unweighted points.
     """
     first, rest = np.cumsum(w)[:-1], np.cumsum(w[::-1])[-2::-1]
     variance = np.cumsum(w**2)[:-1] * rest**2 + np.cumsum(w[::-1] ** 2)[-2::-1] * first**2
@@ -239,7 +244,11 @@ def _moments(a: Array, b: Array) -> tuple[Array, Array]:
 
 
 def _merged(a: Array, b: Array, mass: Array) -> tuple[Array, Array, Array]:
-    """A shorter beta mixture, in which neighbours become one with their mean and variance."""
+    """A mixture of fewer beta distributions that approximates the given one, as (a, b, mass).
+
+    The given one has the components Beta(a, b), in order, with the weights `mass`. Each group of
+    neighbours becomes one component with the group's mean and variance.
+    """
     means, variances = _moments(a, b)
     starts = np.unique(np.append(0, np.searchsorted(np.cumsum(mass), _EDGES)))
     # A component that spans an edge keeps a group to itself.

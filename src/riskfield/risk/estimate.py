@@ -41,14 +41,15 @@ class LowFidelity:
 
     @property
     def audited(self) -> Points:
-        """The points of this model's audit runs, less those that no surrogate was fitted to."""
+        """The points of the low-fidelity model's audit runs, less the remote and failed ones."""
         runs = self.runs.near
         return runs.points[runs.origins.audited & ~runs.failed]
 
     def fitted(self, problem: Problem) -> tuple["Estimate", PriorMeans]:
-        """The estimate from this model's runs alone, and its surrogates as prior means.
+        """The estimate from the low-fidelity runs alone, and its surrogates as prior means.
 
-        A fit is used again for the same distributions and responses, whatever the limits are.
+        The prior means are for the true simulator's surrogates. A fit is used again for the same
+        distributions and responses, whatever the limits are.
         """
         for estimate, priors in self._fits:
             has_responses = estimate.problem.responses.keys() == problem.responses.keys()
@@ -60,7 +61,7 @@ class LowFidelity:
         return estimate, priors
 
     def estimate(self, problem: Problem) -> "Estimate":
-        """The estimate from this model's runs alone."""
+        """The estimate from the runs of this earlier revision or cheap model alone."""
         return self.fitted(problem)[0]
 
 
@@ -77,7 +78,7 @@ class Method:
         return replace(self, low_fidelities=low_fidelities)
 
     def priors(self, problem: Problem) -> list[PriorMeans]:
-        """The prior means that each low-fidelity model offers for this problem."""
+        """For each earlier revision or cheap model, its surrogates as prior means for `problem`."""
         return [low_fidelity.fitted(problem)[1] for low_fidelity in self.low_fidelities]
 
 
@@ -114,7 +115,11 @@ class Estimate:
 
     @classmethod
     def fit(cls, problem: Problem, runs: Runs, method: Method, seed: int) -> "Estimate":
-        """The estimate from new fits. Its `method` has the family of surrogates that was chosen."""
+        """An estimate from new surrogates, fitted to the runs.
+
+        If `method` offers two kinds of surrogate, the result's `method` has the kind that was
+        chosen.
+        """
         models = best_models(problem, runs, method.family, seed, method.priors(problem))
         method = replace(method, family=models.family)
         return cls(problem, models.runs, models.responses, method, seed, direct=models.direct)
@@ -125,7 +130,10 @@ class Estimate:
         return self._fitted(self.problem, runs, kept=padded)
 
     def _fitted(self, problem: Problem, runs: Runs, **reused: Mapping[str, Response]) -> "Estimate":
-        """The estimate from a fit by the same family. `reused` is passed on to `fit_models`."""
+        """An estimate for this problem and these runs, with the same kind of surrogates as now.
+
+        `reused` holds the `earlier` and `kept` arguments of `fit_models`: responses already fitted.
+        """
         task = shared_task(self.problem, self.seed)
         priors = self.method.priors(problem)
         models = fit_models(problem, runs, task, priors, self.method.family, **reused)
@@ -169,7 +177,10 @@ class Estimate:
         return replace(self._fitted(problem, self.runs, earlier=earlier), countable=countable)
 
     def updated(self, runs: Runs) -> "Estimate":
-        """The estimate from other runs, without a new fit. This one must be `is_updatable`."""
+        """The estimate with its surrogates conditioned on `runs`, and their hyperparameters kept.
+
+        Call it only if `is_updatable` is true.
+        """
         near = runs.near
         with one_blas_thread():
             responses = {
@@ -179,7 +190,11 @@ class Estimate:
         return replace(self, runs=runs, responses=responses)
 
     def beside(self, added: Mapping[str, Array]) -> "Estimate":
-        """The estimate with draws of a further risk added to each of the named specs' risks."""
+        """A copy of the estimate that adds risks which the surrogates do not show.
+
+        `added` maps a spec's name to draws of the risk of failure modes that only the audit has
+        met.
+        """
         return replace(self, added=added, shared_system=self.system)
 
     def without(self, names: Sequence[str]) -> "Estimate":
@@ -196,7 +211,11 @@ class Estimate:
         )
 
     def drafted(self) -> "Estimate":
-        """A quick form of the estimate, with a small sample and compiled surrogates."""
+        """A quicker copy of the estimate, good enough to choose a run.
+
+        Its Monte Carlo sample is small, and its surrogates are in the form that is fastest to
+        evaluate.
+        """
         return replace(self._each(lambda surrogate: surrogate.compiled()), draft=True)
 
     def thinned(self, count: int) -> "Estimate":
@@ -210,7 +229,7 @@ class Estimate:
 
     @property
     def is_updatable(self) -> bool:
-        """Whether `updated` can take in other runs without a new fit."""
+        """Whether every surrogate can be conditioned on other runs without a new fit."""
         return not self.direct and all(s.diagnostics.is_updatable for s in self.surrogates)
 
     def values_of(self, name: str) -> Surrogate | None:
@@ -240,7 +259,11 @@ class Estimate:
 
     @property
     def space(self) -> Space:
-        """The joint distribution of the coordinates in which the risk is sampled."""
+        """The joint distribution of the coordinates that are sampled to estimate the risk.
+
+        They are the factors, or weighted sums of factors, that the surrogates and formulas read,
+        and any noise terms.
+        """
         return self.system.subspace.space
 
     @property
@@ -289,7 +312,10 @@ class Estimate:
 
 
 def is_multifidelity(estimate: Estimate) -> bool:
-    """Whether every response has a multi-fidelity model, and no low-fidelity one a classifier."""
+    """Whether each modelled response takes its prior mean from an earlier revision or cheap model.
+
+    It is False if any such revision or model needed a classifier of the parts that fail outright.
+    """
     modelled = [response for response in estimate.responses.values() if response.branches]
     priors = estimate.method.priors(estimate.problem)
     has_classifier = any(response.gate for prior in priors for response in prior.responses.values())

@@ -24,7 +24,10 @@ _DRAWS = 500
 
 @dataclass(frozen=True)
 class Failure:
-    """The event that a risk is wanted for, on the points of a sample of `space`."""
+    """One kind of failure, such as missing a spec, with all that is needed to estimate its risk.
+
+    `memberships` gives its probability at each point of a Monte Carlo sample of `space`.
+    """
 
     space: Space
     memberships: Array  # (M,): each point's probability of failing
@@ -36,7 +39,10 @@ class Failure:
 
 @dataclass(frozen=True)
 class Risk:
-    """A risk's distribution, and what it rests on."""
+    """A risk's distribution, its variants from the surrogates alone, and its source.
+
+    `basis` names the source: the surrogates, a count of failing runs, both, or the audit.
+    """
 
     distribution: RiskDistribution
     modelled: RiskDistribution  # from the surrogates alone: the uncertainty that more runs remove
@@ -61,7 +67,12 @@ class RiskEstimator:
     count_competes: bool = False  # whether a count of failures may overrule surrogates that fit
 
     def risk(self, failure: Failure, sample: Sample) -> Risk:
-        """The surrogates' risk, corrected in turn for a sweep, a count and input uncertainty."""
+        """The risk of the `failure`, from its probability at each point of the `sample`.
+
+        The surrogates' risk is corrected in turn for runs that hide second-order terms (a sweep),
+        for a count of failures among random runs, and for factors whose distributions were fitted
+        to few measured parts.
+        """
         m = failure.memberships
         mixture = RiskDistribution.from_memberships(m, sample.weights, eta=self.eta)
         joint = self.draws_jointly and joint_risk(failure.states, failure.space, sample, m)
@@ -77,10 +88,11 @@ class RiskEstimator:
         return risk
 
     def _with_count(self, risk: Risk, count: Count, *, reaches_tail: bool) -> Risk:
-        """The surrogates' risk, the count's, or an even mixture of the two.
+        """The risk by the surrogates, by a `count` of failures in random runs, or by an even mix.
 
-        The count replaces surrogates that do not reach the tail. If `count_competes`, it also
-        replaces those with a wider interval, and is mixed with those that it contradicts.
+        The count is used if the surrogates explain too little to predict a small risk, so that
+        `reaches_tail` is False. If the estimator's `count_competes` is set, the count also replaces
+        surrogates with a wider interval, and is mixed with those that it contradicts.
         """
         model = risk.modelled
         risk = replace(risk, is_contradicted=count.contradicts(model))
@@ -99,9 +111,10 @@ class RiskEstimator:
 
 
 def _with_unseen_curvature(risk: RiskDistribution) -> RiskDistribution:
-    """The risk, widened by the second-order terms that a sweep cannot show.
+    """The risk's distribution, widened for second-order terms that the runs cannot show.
 
-    A curvature κ of the standardised response moves the reliability index β by about κβ²/2.
+    That is so of runs that move one factor at a time, or use only two levels. A curvature κ of the
+    standardised response moves the reliability index β by about κβ²/2.
     """
     indices = np.clip(-ndtri(risk.rvs(_DRAWS, 0)), -_FURTHEST, _FURTHEST)
     curvatures = UNSEEN_CURVATURE * ndtri(np.arange(0.5, _DRAWS) / _DRAWS)

@@ -12,7 +12,7 @@ from riskfield.risk.quantities import Cases, Derived, Modelled, Source
 
 @dataclass(frozen=True)
 class LimitState:
-    """The event that a quantity lies outside [low, high] at a case."""
+    """The event that a response, or a formula of responses, lies outside [low, high] at a case."""
 
     quantity: Modelled | Derived
     low: float
@@ -27,11 +27,11 @@ class LimitState:
 
     @property
     def level(self) -> float:
-        """The limit's value, if it has only one."""
+        """The value of the finite limit, `low` or `high`. If both are finite, it is `low`."""
         return self.low if np.isfinite(self.low) else self.high
 
     def at(self, case: Cases) -> "LimitState":
-        """This limit state at another case, or at one case for each point."""
+        """This limit state at another case, given by one index or by one for each point."""
         return replace(self, case=case)
 
     def membership(self, x: Array) -> Array:
@@ -46,17 +46,26 @@ class LimitState:
         )
 
     def normal_margin(self, space: Space, u: Array) -> Array:
-        """The margin at points (..., D) of this space's standard normal coordinates."""
+        """How far the quantity is beyond its nearer limit at the points u: above 0 if a part fails.
+
+        The last axis of `u` holds the standard normal coordinates of `space`.
+        """
         return self.margin(space.values(u.reshape(-1, space.size))).reshape(u.shape[:-1])
 
     def sides(self) -> Sequence["LimitState"]:
-        """The event split into one for each limit."""
+        """One-sided limit states: one for falling below `low`, and one for rising above `high`.
+
+        A limit state with only one finite limit, or whose quantity never varied, is not split.
+        """
         if np.isinf(self.low) or np.isinf(self.high) or not self.quantity.varies:
             return [self]
         return [replace(self, high=np.inf), replace(self, low=-np.inf)]
 
     def sources(self, x: Array) -> Iterator[Source]:
-        """The responses that the quantity depends on, at the limit nearest to each point."""
+        """The modelled responses that make failure uncertain at the points x, with their shares.
+
+        Each point is judged against the limit, `low` or `high`, that it is nearest to missing.
+        """
         sides = self.sides()
         nearest = np.argmax([side.margin(x) for side in sides], axis=0)
         return self.quantity.sources(x, self.case, np.array([s.level for s in sides])[nearest])
@@ -69,10 +78,10 @@ class AnyOf:
     states: Sequence[LimitState]
 
     def membership(self, x: Array) -> Array:
-        """The probability that each part is in any of the limit states.
+        """The probability that each part, a row of x, is in any of the limit states.
 
-        A part fails if any state's probability exceeds the tolerance α, so the largest counts. But
-        the two sides of one quantity exclude each other, so theirs add up.
+        The states are taken to fail together, so the largest of their probabilities counts. But the
+        lower and the upper limit of one quantity exclude each other, so their probabilities add up.
         """
         sides: dict[tuple[int, str], Array] = {}
         for state in self.states:
@@ -84,9 +93,9 @@ class AnyOf:
         return np.max([np.zeros(len(x)), *totals.values()], axis=0)
 
     def margin(self, x: Array) -> Array:
-        """The largest of the limit states' margins at each point."""
+        """How far each point is beyond its worst limit: above 0 where the part misses the spec."""
         return np.max([np.full(len(x), -1e9), *(state.margin(x) for state in self.states)], axis=0)
 
     def sides(self) -> Sequence[LimitState]:
-        """The limit states, split into one for each limit."""
+        """The limit states, with each that has a lower and an upper limit split into two."""
         return [side for state in self.states for side in state.sides()]

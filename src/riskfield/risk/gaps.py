@@ -49,7 +49,7 @@ class Gaps:
 
     @cached_property
     def crash_region(self) -> CrashRegion | None:
-        """Where the simulator fails, if its failures do not fall at random."""
+        """The region of parts in which the simulator fails, or None if the runs show none."""
         runs = self.system.runs.near
         subspace = self.system.subspace
         if runs.failed.sum() < 2 or runs.failed.all():
@@ -68,7 +68,11 @@ class Gaps:
 
     @cached_property
     def risk_with_crashes(self) -> RiskDistribution | None:
-        """The risk if every part in the crash region fails. None if the study sets `crashes`."""
+        """The risk if a part is also bad wherever its run is predicted to crash.
+
+        It is None if the crashes fall at random, or if the study's `crashes` setting already says
+        what they mean.
+        """
         system = self.system
         if system.problem.crashes or (region := self.crash_region) is None:
             return None
@@ -78,14 +82,18 @@ class Gaps:
 
     @cached_property
     def unsaid(self) -> list[str]:
-        """The responses that some runs lack, and whose specs do not set `missing`."""
+        """The responses that some runs lack, and whose specs do not say what that means."""
         reported = self.system.runs.near.reported
         specs = self.system.problem.responses.items()
         return [n for n, spec in specs if spec.missing is None and reported[n].lacking.any()]
 
     @cached_property
     def risk_with_missing(self) -> RiskDistribution | None:
-        """The risk if a part fails whenever it lacks one of the `unsaid` responses."""
+        """The risk if a part is also bad whenever its run gives no value for a response.
+
+        Only specs that do not set `missing` are read in that way. It is None if none of them lacks
+        a value in any run.
+        """
         problem = self.system.problem
         strict = {
             name: replace(spec, missing="fail")

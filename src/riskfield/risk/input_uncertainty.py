@@ -22,9 +22,10 @@ _POINTS = 2**14
 def with_input_uncertainty(
     space: Space, sample: Sample, memberships: Array
 ) -> tuple[RiskDistribution, str]:
-    """The risk with input uncertainty in it, and the name of the factor that adds most to that.
+    """The risk, widened for factors whose distributions were fitted to few measured parts.
 
-    `memberships` are the probabilities that the sample's points fail.
+    With it comes the name of the factor that widens it most. `memberships` are the probabilities
+    that the sample's points fail.
     """
     measured = [i for i, marginal in enumerate(space.marginals) if marginal.samples]
     head = sample.head(_POINTS)
@@ -58,6 +59,9 @@ def with_input_uncertainty(
 
 
 def _effective_parts(marginal: Marginal) -> float:
-    """The number of measured parts that a marginal counts as: fewer if it is empirical."""
+    """How many measured parts a factor's distribution is worth.
+
+    That is the number that it was fitted to, or fewer for an empirical distribution of many parts.
+    """
     count = marginal.samples or 0
     return count if marginal.distinct is None else min(count, (count + FULLY_COUNTED_PARTS) / 2)

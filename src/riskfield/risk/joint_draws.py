@@ -31,11 +31,14 @@ _GROUPS = 200  # of neighbouring draws, each of which becomes one component of t
 def joint_risk(
     states: Sequence[LimitState], space: Space, sample: Sample, m: Array
 ) -> tuple[RiskDistribution, Array] | None:
-    """The risk of being in any of the `states`, and its 5% and 95% points without sampling error.
+    """The risk's distribution from joint posterior draws of which parts fail, or None.
 
-    `m` is the probability of failing at each point of the sample, which is drawn from `space`.
-    The result is None if hardly any part is uncertain, if none is likelier to fail than to pass,
-    or if a surrogate has no joint posterior to draw from.
+    With it come its 5% and 95% points without sampling error. A part fails if it is in any of the
+    limit `states`, and `m` is the probability of that at each point of the sample, which is drawn
+    from `space`.
+
+    The result is None if hardly any part is uncertain, if none is likelier to fail than to pass, or
+    if a surrogate has no joint posterior to draw from.
     """
     weights = sample.weights
     mean = weights @ m
@@ -58,7 +61,7 @@ def joint_risk(
 
 @dataclass(frozen=True)
 class UncertainParts:
-    """Parts (m,) that may pass or fail, each with the share of production that it stands for."""
+    """A few parts that may pass or fail, each with the share of production that it stands for."""
 
     memberships: Array  # the probability that each fails
     shares: Array
@@ -70,7 +73,11 @@ class UncertainParts:
     def of(
         cls, states: Sequence[LimitState], space: Space, sample: Sample, m: Array
     ) -> "UncertainParts":
-        """A few points that stand for the sample's uncertain ones. See `joint_risk`."""
+        """A few of the sample's points, which stand for all those that may either pass or fail.
+
+        A part fails if it is in any of the limit `states`, and `m` is the probability of that at
+        each point of the sample, which is drawn from `space`.
+        """
         weights = sample.weights
         rows, shares = _resampled(weights, m * (1 - m))
         correlations = _correlations(states, space.values(sample.u[rows]))
@@ -103,9 +110,10 @@ def _resampled(weights: Array, variances: Array) -> tuple[Indices, Array]:
 
 
 def _correlations(states: Sequence[LimitState], x: Array) -> Array:
-    """The posterior correlations (m, m) of the margins of the parts x.
+    """The posterior correlation matrix of how far the parts, the rows of x, are beyond a limit.
 
-    A part's margin is to the limit that it most likely misses. Responses err independently.
+    Each part is taken at the limit of `states` that it most likely misses. The errors of different
+    responses are taken as independent.
     """
     sides = AnyOf(states).sides()
     nearest = np.argmax([side.membership(x) for side in sides], axis=0) if sides[1:] else 0

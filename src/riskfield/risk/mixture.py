@@ -46,7 +46,7 @@ class Mixture:
 
     @classmethod
     def fitted(cls, u: Array, weights: Array, rng: np.random.Generator) -> "Mixture":
-        """A mixture like the weighted points, by k-means++ and a few steps of EM."""
+        """A mixture fitted to the weighted points u, by k-means++ and a few steps of EM."""
         kept = weights > 1e-4 * weights.max()
         u = u[kept]
         weights = weights[kept] / weights[kept].sum()
@@ -74,12 +74,15 @@ class Mixture:
         return cls(evened / evened.sum(), mixture.centres, mixture.variances)
 
     def _log_terms(self, u: Array) -> Array:
-        """The log of each component's share times its density at u, (K, m), less a constant."""
+        """The log of each component's weight times its density at the points u, less a constant.
+
+        It has a row for each component, and a column for each point.
+        """
         heights = np.log(self.shares) - u.shape[1] / 2 * np.log(self.variances)
         return heights[:, None] - squared_distances(self.centres, u) / (2 * self.variances[:, None])
 
     def weights(self, u: Array) -> Array:
-        """Importance weights (m,): the standard normal density divided by this one."""
+        """The importance weight of each point u: the standard normal density over the mixture's."""
 
         def block(part: Array) -> Array:
             logs = self._log_terms(part) + np.einsum("ij,ij->i", part, part) / 2
@@ -88,7 +91,10 @@ class Mixture:
         return in_blocks(block, u, 4096, threads=False)
 
     def draw(self, sobol: qmc.Sobol, count: int) -> Array:
-        """Draws (count, D), from a Sobol sequence whose one extra dimension picks the component."""
+        """`count` points from the mixture, a row each, made from the next points of `sobol`.
+
+        That sequence needs one more dimension than the mixture has: the last picks the component.
+        """
         cube = sobol.random(count)
         picks = np.searchsorted(np.cumsum(self.shares)[:-1], cube[:, -1])
         u = ndtri(cube[:, :-1] + 2.0**-32)

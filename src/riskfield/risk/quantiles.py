@@ -37,11 +37,14 @@ def beyond(
     *,
     is_exact: bool = False,
 ) -> Array:
-    """For each averaged model, the value that the share `risk` of parts lies beyond.
+    """The response's value that the share `risk` of parts lies beyond, by each averaged model.
 
-    The `states` are one limit at several cases, and each part is taken at its worst case. The
-    response is taken t posterior scales further out, and the share t sampling errors smaller,
-    unless the sample `is_exact`.
+    The `states` are one limit of a spec, lower or upper, at several cases. They say which tail is
+    meant, and each part of the `sample` is taken at its worst case.
+
+    A `t` other than 0 gives an end of an interval. Each prediction is then moved t posterior scales
+    further into the tail, and `risk` is made t sampling errors smaller, unless `is_exact` says to
+    ignore sampling error.
     """
     x = estimate.space.values(sample.u)
     side = SIDES[states[0].limit]
@@ -55,7 +58,10 @@ def beyond(
 
 
 def ninety(estimate: Estimate) -> float:
-    """The half-width of a 90% interval in posterior scales: Student's t for so many runs."""
+    """The 95% point of Student's t for the estimate's number of runs.
+
+    A prediction's scale times this is the half-width of its 90% interval.
+    """
     return float(tails.quantile(max(len(estimate.runs) - 2, 3), 0.05))
 
 
@@ -67,9 +73,11 @@ def bracketed(
     *,
     is_exact: bool = False,
 ) -> Array:
-    """The value that the share `risk` of parts lies beyond, and the ends of its 90% interval.
+    """The response's value that the share `risk` of parts lies beyond, and its 90% interval.
 
-    The inner end comes before the outer one. The arguments are those of `beyond`.
+    The result is the value, the interval's end nearer the median, and its other end. The `states`
+    are one limit of a spec, lower or upper, at several cases, and say which tail is meant. With
+    `is_exact` the interval leaves out the error of the `sample`.
     """
     t = ninety(estimate)
     side = SIDES[states[0].limit]
@@ -96,10 +104,11 @@ def plain_sample(estimate: Estimate, count: int = _PLAIN_POINTS) -> Sample:
 
 
 def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
-    """The estimate with each spec's limits moved to where a normal tail of `sigma` lies beyond.
+    """The estimate with each spec's limits moved to the response's values at ±`sigma`.
 
-    They start from a plain sample's tails, drawn out in a straight line. Then a sample is aimed at
-    them, and they move to its quantiles. A response that never varied keeps no spec, if others do.
+    The share Φ(−sigma) of parts then lies beyond each limit. The limits are first extrapolated from
+    an unweighted sample. Then, in turn, an importance sample is aimed at them and they move to its
+    quantiles. A response that never varied loses its spec, unless none varied.
     """
     with one_blas_thread():
         limits = _first_limits(estimate.drafted().thinned(2), sigma)
@@ -113,12 +122,19 @@ def at_sigma(estimate: Estimate, sigma: float) -> Estimate:
 
 
 def has_spread(estimate: Estimate) -> bool:
-    """Whether `at_sigma` met a response that varies. If not, it left the limits out of reach."""
+    """Whether every spec has real limits, and none the placeholder `OUT_OF_REACH`.
+
+    A response with no limit has that placeholder until `at_sigma` replaces it, which it cannot do
+    if no response varies.
+    """
     return all(spec.max != OUT_OF_REACH for spec in estimate.problem.specs.values())
 
 
 def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, float]]:
-    """Rough limits at ±`sigma` for each spec that varies, by extrapolating a plain sample."""
+    """Rough values at ±`sigma` of each spec's response, extrapolated from an unweighted sample.
+
+    They are (low, high) by the spec's name. A response that does not vary is left out.
+    """
     sample = plain_sample(estimate)
     near = min(sigma, _PLAIN_REACH)
     cases = range(len(estimate.problem.conditions))
@@ -138,7 +154,10 @@ def _first_limits(estimate: Estimate, sigma: float) -> dict[str, tuple[float, fl
 
 
 def _aimed(draft: Estimate, name: str, sigma: float) -> tuple[float, float]:
-    """The named spec's limits at ±`sigma` by the draft's sample, or its old ones if no spread."""
+    """The values at ±`sigma` of the named spec's response, from the sample of the estimate `draft`.
+
+    If the low one is not below the high one, the spec's present limits come back.
+    """
     ends = ends_of(draft.system.events[name].states).values()
     low, high = (float(np.median(beyond(draft, end, draft.sample, ndtr(-sigma)))) for end in ends)
     return (low, high) if low < high else draft.problem.specs[name].bounds

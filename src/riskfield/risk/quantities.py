@@ -41,7 +41,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Modelled:
-    """A response with a surrogate, and the columns of the points that are its inputs."""
+    """A response as its surrogate predicts it at sampled points.
+
+    `factors`, `directions` and `noise` are the columns of a point that the surrogate reads: single
+    factors, weighted sums of factors, and noise terms. `settings` has a row for each case.
+    """
 
     surrogate: Surrogate
     settings: Array  # (cases, C)
@@ -60,7 +64,7 @@ class Modelled:
         return [self]
 
     def inputs(self, x: Array, case: Cases) -> Inputs:
-        """The points x, at one case or at one for each, in the surrogate's coordinates."""
+        """The surrogate's inputs for the points x. `case` is one index, or one for each point."""
         width = self.settings.shape[1]
         settings = np.broadcast_to(self.settings[case if width else 0], (len(x), width))
         sizes = self.noise_by_setting.at(settings) if self.noise_by_setting else ()
@@ -85,15 +89,18 @@ class Modelled:
         return self.predict(x, case).draws(chances)
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
-        """The response itself, as the only source of uncertainty about its `limits`."""
+        """The modelled responses that make this quantity uncertain: only itself, with the share 1.
+
+        `limits` holds the limit that matters at each point.
+        """
         yield Source(self, limits, 1.0)
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A formula of modelled responses, worked out on their posterior draws.
+    """A formula of modelled responses, whose uncertainty comes from their posterior draws.
 
-    So a formula with a crease, such as a `max`, needs no model.
+    The formula has no surrogate of its own, so it may have a crease, such as that of a `max`.
     """
 
     problem: Problem
@@ -115,7 +122,7 @@ class Derived:
         return formula_values(self.problem, self.rule, self.places, x, case, responses)
 
     def _medians(self, x: Array, case: Cases) -> dict[str, Array]:
-        """The posterior median (m,) of each response, by name."""
+        """The posterior median at each point x of every response in the formula, by name."""
         half = np.full(3, 0.5)
         return {
             name: np.median(response.draws(x, case, half), axis=0)
@@ -127,7 +134,10 @@ class Derived:
         return self.worked_out(x, case, self._medians(x, case))
 
     def _draws(self, x: Array, case: Cases) -> Array:
-        """Posterior draws (k, m) of the formula, from a Latin hypercube over its responses."""
+        """Posterior draws of the formula: a row for each draw, and a column for each point x.
+
+        They come from a Latin hypercube over the responses that the formula reads.
+        """
         rng = np.random.default_rng(0)
         chances = [rng.permutation(_CHANCES) for _ in self.responses]
         if self.ties is not None:  # Iman and Conover's (1982) way to correlate a hypercube
@@ -150,10 +160,10 @@ class Derived:
         return np.nan_to_num(self.at_medians(x, case) - limit)
 
     def margin_std(self, x: Array, case: Cases, limit: float) -> Array:
-        """The formula's posterior standard deviation, from the quantiles of its draws.
+        """The formula's posterior standard deviation at each point x, from quantiles of its draws.
 
-        Of the 16% and 84% quantiles, the nearer to the median is used, since a warp may send the
-        other very far.
+        It is the distance from the median to the nearer of the 16% and 84% quantiles, since a
+        skewed posterior may send the other very far. `limit` is not used.
         """
         low, middle, high = np.quantile(self._draws(x, case), [0.16, 0.5, 0.84], axis=0)
         return np.nan_to_num(np.minimum(high - middle, middle - low))
@@ -177,9 +187,10 @@ class Derived:
 
 
 def _chance_above(draws: Array) -> Array:
-    """The probability (m,) that a value is above 0, from its draws (k, m).
+    """For each column of `draws`, the probability that the quantity drawn there is above 0.
 
-    It is read off between and beyond the draws on a Student scale. NaN counts as above.
+    The sorted draws are set against quantiles of Student's t, and interpolated or extrapolated to
+    0. NaN counts as above.
     """
     absent = np.isnan(draws)
     ordered = np.sort(np.where(absent, 1e151, draws), axis=0)

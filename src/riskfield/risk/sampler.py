@@ -38,16 +38,16 @@ _MOST_NUMBERS = 2**23  # points × factors, which bounds memory
 
 
 class Event(Protocol):
-    """Something that may happen to a part, as a function of its factors x (m, D)."""
+    """Something that may happen to a part, such as missing a spec. Each row of x is a part."""
 
     def membership(self, x: Array) -> Array:
-        """The probability (m,) that the event happens to each part."""
+        """The probability that the event happens to each part, a row of x."""
 
     def margin(self, x: Array) -> Array:
-        """A smooth function (m,) that rises towards the event, and is above 0 inside it."""
+        """For each part, a smooth number that rises towards the event, and is above 0 in it."""
 
     def sides(self) -> Sequence["Event"]:
-        """The event split into one for each limit, so that each is searched for separately."""
+        """The event split into one for each lower or upper limit, to be sampled separately."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Sample:
 
     @cached_property
     def joint(self) -> Array:
-        """The union bound (M,) on the probability that any of the events happens at each point."""
+        """The probability that any event happens at each point, by the union bound."""
         return np.minimum(self.memberships.sum(axis=0), 1)
 
     def head(self, count: int) -> "Sample":
@@ -69,17 +69,20 @@ class Sample:
         return Sample(self.u[:count], weights / weights.sum(), self.memberships[:, :count])
 
     def error(self, m: Array) -> float:
-        """The standard error of the mean of m, from the scatter among the sample's blocks.
+        """The standard error of the weighted mean of `m`, which holds a value for each point.
 
-        Each block is a Sobol net, so this is less than the error of as many random points.
+        It comes from the differences among equal blocks of the sample. Each block is a Sobol net,
+        so this is less than the error of as many random points.
         """
         sums = (self.weights * (m - self.weights @ m)).reshape(_BLOCKS, -1).sum(axis=1)
         return float(sums.std(ddof=1) * np.sqrt(_BLOCKS))
 
     def shortfall(self, m: Array, finest: float) -> float:
-        """How many times more points the mean of m needs for its sampling error to be small.
+        """How many times more points the sample needs to measure a risk. At most 1 means enough.
 
-        Small is beside the surrogates' uncertainty, but need not be under `finest` of the mean.
+        The risk is the weighted mean of `m`, each point's probability of failing. Its sampling
+        error must be small beside the surrogates' uncertainty, but need not be under the share
+        `finest` of the risk.
         """
         mean = float(self.weights @ m)
         levels = [float(self.weights @ (m > alpha)) for alpha in (0.1, 0.9)]
@@ -120,7 +123,11 @@ def draw_sample(
 
 
 def _nearest_first(sides: Sequence[Event], space: Space) -> Sequence[Event]:
-    """The sides, sorted by how many standard deviations their margins lie below 0."""
+    """The events `sides`, each the missing of one limit, with the likeliest first.
+
+    They are ranked by the mean distance of random parts from the limit, in standard deviations of
+    that distance. One or two events are left in their order.
+    """
     if len(sides) <= _FEW_SIDES:
         return sides
     x = space.values(np.random.default_rng(0).standard_normal((_SORTING_POINTS, space.size)))
@@ -130,9 +137,10 @@ def _nearest_first(sides: Sequence[Event], space: Space) -> Sequence[Event]:
 
 
 def _pooled(focuses: Sequence[tuple[float, Mixture | None]], size: int) -> Mixture:
-    """One proposal in `size` dimensions, from each event's rough risk and mixture.
+    """One proposal for importance sampling in `size` dimensions, which covers all the events.
 
-    Its standard and wide components bound the importance weights.
+    `focuses` holds each event's rough risk, and a Gaussian mixture that is aimed at it, or None. A
+    standard normal and some wider ones are mixed in, which bounds the importance weights.
     """
     standard = Mixture.standard(size)
     largest = max((risk for risk, _ in focuses), default=0) + 1e-300
@@ -188,7 +196,10 @@ def _focus(
 
 
 def _tempered(weights: Array, least: float) -> Array:
-    """The weights, evened out until they are worth `least` points, and summing to 1."""
+    """The weights, flattened until their effective sample size is `least`, and summing to 1.
+
+    No more is asked for than half the number of weights that are not 0.
+    """
     weights = weights / weights.max()
     for _ in range(16):
         if effective_size(weights) >= min(least, np.count_nonzero(weights) / 2):
@@ -198,8 +209,8 @@ def _tempered(weights: Array, least: float) -> Array:
 
 
 def outlooks(memberships: Array) -> Array:
-    """Rows (3, M) of each point's failure probability, and whether it surely or possibly fails.
+    """Three rows: each point's probability of failing, and whether it is above 0.95 and above 0.05.
 
-    The last two use the tolerances α = 0.95 and 0.05, and so give the ends of the 90% interval.
+    The weighted means of the rows are the risk, and the low and high ends of its 90% interval.
     """
     return np.array([memberships, memberships > 0.95, memberships > 0.05])

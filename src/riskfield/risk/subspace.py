@@ -19,9 +19,11 @@ _RIDGE = 1e-6  # two responses may have the very same direction
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """The coordinates of a sample: named factors, then directions, then noise scores.
+    """The few coordinates in which a risk is sampled, in place of all the factors.
 
-    The noise scores are a residual for each direction, and then `scatters` more.
+    First come the `named` factors. Then come the `directions`, each a weighted sum of the factors'
+    normal scores. Last come standard normal noise terms: one for what each direction leaves out,
+    and `scatters` more for the scatter between runs. A run can set all but the noise terms.
     """
 
     full: Space  # of all D factors
@@ -32,29 +34,32 @@ class Subspace:
 
     @property
     def is_whole(self) -> bool:
-        """Whether the coordinates that a run can set are just all the factors."""
+        """Whether the sampled coordinates, apart from noise terms, are simply all the factors."""
         return len(self.named) == self.full.size and not len(self.directions)
 
     @property
     def noise_scores(self) -> int:
-        """The number of coordinates that no run can set."""
+        """The number of sampled coordinates that are noise terms, which no run can set."""
         return len(self.directions) + self.scatters
 
     @property
     def residuals(self) -> slice:
-        """The columns of the residuals, which stand for all that the directions leave out."""
+        """The columns of a sampled point that stand for what each weighted sum of factors omits."""
         return slice(self.settable.size, self.settable.size + len(self.directions))
 
     @cached_property
     def _loadings(self) -> Array:
-        """The loadings (D, k) of each settable coordinate's normal score on the factors' scores."""
+        """The weights that turn all the factors' normal scores into the subspace's coordinates.
+
+        It has a row for each factor, and a column for each coordinate that is not a noise term.
+        """
         picks = np.zeros((self.full.size, len(self.named)))
         picks[self.named, np.arange(len(self.named))] = 1
         return np.hstack([picks, self.directions.T])
 
     @cached_property
     def settable(self) -> Space:
-        """The joint distribution of the k coordinates that a run can set."""
+        """The joint distribution of the coordinates that a run can set: all but the noise terms."""
         if self.is_whole:
             return self.full
         count = len(self.directions)
@@ -67,34 +72,41 @@ class Subspace:
 
     @cached_property
     def space(self) -> Space:
-        """The joint distribution of all the coordinates, with the noise scores."""
+        """The joint distribution of all the sampled coordinates, with the noise terms last."""
         return self.settable.with_hidden(self.noise_scores, self.noise_correlation)
 
     @cached_property
     def axes(self) -> Array:
-        """The settable coordinates as orthonormal directions (D, k) in standard normal space."""
+        """An orthonormal basis of the subspace, within the standard normal space of all factors.
+
+        It has a row for each factor, and a column for each coordinate that is not a noise term.
+        """
         return self.full.root @ self._loadings @ self.settable.inverse_root
 
     def completed(self, x: Array) -> Array:
-        """Whole parts (m, D) from their first factors, with the others at their medians."""
+        """The parts x with a column for every factor: missing last ones take their medians."""
         medians = [marginal.median() for marginal in self.full.marginals[x.shape[1] :]]
         return np.hstack([x, np.broadcast_to(medians, (len(x), len(medians)))])
 
     def project(self, x: Array) -> Array:
-        """Parts as points of `space`, with noise scores of 0."""
+        """The parts x, a row of factor values each, in the subspace's coordinates, noise at 0."""
         x = self.completed(x)
         if not self.is_whole:
             x = np.hstack([x[:, self.named], self.full.scores(x) @ self.directions.T])
         return np.pad(x, ((0, 0), (0, self.noise_scores)))
 
     def noiseless(self, u: Array) -> Array:
-        """Points of `space`, from the standard normal coordinates of `settable`."""
+        """Points of the subspace whose noise terms are 0.
+
+        `u` holds the other coordinates, in standard normal form.
+        """
         return np.pad(self.settable.values(u), ((0, 0), (0, self.noise_scores)))
 
     def moved(self, marginals: Mapping[int, Marginal], u: Array) -> Array:
-        """Points of `space` from normal coordinates u, if some factors had other `marginals`.
+        """The subspace's points at standard normal coordinates u, if some factors varied otherwise.
 
-        Those are given by the factors' indices. Unless `is_whole`, only their medians count.
+        `marginals` maps the index of each such factor to its new distribution. Unless the subspace
+        is simply all the factors, only the shifts of their medians count.
         """
         if self.is_whole:
             return self.space.with_marginals(marginals).values(u)
@@ -105,9 +117,10 @@ class Subspace:
         return self.space.values(u + np.pad(step, (0, self.noise_scores)))
 
     def lift(self, u: Array, others: Array | None = None) -> Array:
-        """Whole parts in standard normal coordinates (m, D) that project to the points u.
+        """Parts, in the standard normal coordinates of all factors, that project to the points u.
 
-        Outside the subspace they follow `others` (m, D), or are 0.
+        `u` is in the subspace's standard normal coordinates. At right angles to the subspace, each
+        part equals its row of `others`, or is 0.
         """
         u = u[:, : self.settable.size]
         if self.is_whole:

@@ -10,7 +10,7 @@ from riskfield.thresholds.risk import RUNS_THAT_END_A_SWEEP
 
 
 def sweep_of(space: Space, x: Array) -> Literal["one at a time", "two levels"] | None:
-    """The kind of sweep that the runs (n, D) are, or None.
+    """Whether the runs x move one factor at a time, or use only two levels. None if neither.
 
     Moving one factor at a time hides interactions, and using only two levels hides curvature.
     """

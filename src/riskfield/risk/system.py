@@ -26,7 +26,11 @@ _LARGE_NOISE = 2.5  # a normal score
 
 @dataclass(frozen=True)
 class System:
-    """The fitted responses, joined to the specs. Its points x are those of `subspace.space`."""
+    """The fitted responses joined to the specs, which gives each part's probability of failing.
+
+    Its methods take points x in the coordinates of `subspace.space`: only the factors, weighted
+    sums of factors and noise terms that some surrogate or formula reads.
+    """
 
     problem: Problem
     runs: Runs
@@ -45,7 +49,7 @@ class System:
 
     @cached_property
     def subspace(self) -> Subspace:
-        """The coordinates that some surrogate or formula reads."""
+        """The factors, weighted sums of factors and noise terms that the specs depend on."""
         full = self.problem.space
         named = {full.places[name] for name in self.problem.in_formulas & full.places.keys()}
         named.update(range(self.least_factors))
@@ -70,7 +74,11 @@ class System:
 
     @cached_property
     def quantities(self) -> dict[str | RuleKey, dict[str, Modelled]]:
-        """Each response's surrogates by their roles, each with its columns of the points."""
+        """Each response's surrogates, each with the columns of a sampled point that it reads.
+
+        They are keyed by response, and then by what they predict: `value`, `lowest` or `highest` of
+        several values in a run, or `gate` for whether a part fails outright.
+        """
         named = self.subspace.named
         residuals = self.subspace.residuals
         quantities: dict[str | RuleKey, dict[str, Modelled]] = {key: {} for key in self.responses}
@@ -132,7 +140,11 @@ class System:
         return identity + KEPT_ERROR_CORRELATION * (matrix - identity)
 
     def _response_state(self, name: str, role: str, quantity: Modelled) -> LimitState:
-        """The limit state for one `role` of a spec that is on a response, and not on a formula."""
+        """The event that one surrogate of the named response, `quantity`, shows a missed spec.
+
+        `role` says what that surrogate predicts: the `value`, the `lowest` or `highest` of several
+        values in a run, or for `gate` whether a part fails outright.
+        """
         spec = self.problem.specs[name]
         low, high = spec.bounds
         if role != "gate":
@@ -171,7 +183,7 @@ class System:
         return events
 
     def worst_cases(self, side: LimitState) -> list[int]:
-        """The cases at which a one-sided limit state adds notably to the risk."""
+        """The indices of the cases that add notably to the risk of missing one limit, `side`."""
         if (count := len(self.problem.conditions)) == 1:
             return [0]
         rng = Stream.WORST_CASES.rng(self.seed)
@@ -204,10 +216,10 @@ class System:
     def chances_to_miss(
         self, specs: Sequence[str], parts: Array, case: int, *, noisy: bool = False
     ) -> Array:
-        """Rough probabilities (specs, m) that `parts` (m, D) miss each named spec at one case.
+        """Rough probabilities that parts miss specs at one case: a row a spec, and a column a part.
 
-        A response that never varied predicts no failure. With `noisy`, each part is given large
-        noise of whichever sign is worse.
+        `parts` has a row of factor values for each. A response that never varied predicts no
+        failure. With `noisy`, each part is given large noise of whichever sign is worse.
         """
         x = self.subspace.project(parts)
         rough = self.thinned(2).limit_states

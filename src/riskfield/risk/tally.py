@@ -76,16 +76,19 @@ class Tally:
 
     @cached_property
     def sweep(self) -> str | None:
-        """The kind of sweep that the runs are, if they are one."""
+        """Whether the runs move one factor at a time, or use only two levels. None if neither.
+
+        It is also None unless the user chose the point of some run.
+        """
         runs = self.runs
         return sweep_of(self.problem.simulated, runs.x) if runs.origins.brought.any() else None
 
     @cached_property
     def _is_sample(self) -> bool:
-        """Whether the runs that may be random can be taken as a random sample of production.
+        """Whether the runs marked as possibly random can be taken as a random sample of production.
 
-        They cannot if a factor's distribution was fitted to a few measured parts, since that
-        distribution is not quite production's.
+        They must pass tests of randomness. And they cannot if a factor's distribution was fitted to
+        a few measured parts, since that distribution is not quite production's.
         """
         problem = self.problem
         x = self.runs.x[self.runs.origins.random]
@@ -98,7 +101,8 @@ class Tally:
     def count(self, specs: Iterable[str] | None = None) -> Count | None:
         """The count of parts that miss the named specs, or any spec, among the random runs.
 
-        It is None unless those are a valid sample, in which most parts' outcomes are known.
+        It is None unless those runs are a valid sample of production, in which most parts are known
+        to pass or to fail.
         """
         names = list(specs or self.problem.specs)
         rows = self.runs.origins.random

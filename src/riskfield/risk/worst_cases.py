@@ -18,7 +18,11 @@ _FURTHEST = 7.0  # in σ
 
 
 def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array, Array]:
-    """For each of `count` cases, the direction (count, D) and distance to its design point."""
+    """For each of `count` cases, the unit direction and distance to its likeliest failing part.
+
+    A part fails if it misses the one limit `side`. Both are in standard normal space, from its
+    origin.
+    """
     everywhere = side.at(np.repeat(np.arange(count), space.size + 1))
     margin = partial(everywhere.normal_margin, space)
     origins = np.zeros((count, space.size))
@@ -29,9 +33,10 @@ def nearest_failures(side: LimitState, count: int, space: Space) -> tuple[Array,
 def dominant_cases(
     side: LimitState, count: int, space: Space, rng: np.random.Generator, *, draft: bool
 ) -> list[int]:
-    """The worst of `count` cases, and then each that adds notably to the risk of those before it.
+    """The indices of the cases, out of `count`, that matter to the risk of missing one limit.
 
-    `side` is a one-sided limit state. A `draft` uses fewer points, and takes at most three cases.
+    `side` is that limit. The worst case comes first, and then each that adds notably to the risk of
+    those before it. With `draft` the search uses fewer points, and takes at most three cases.
     """
     points, least, most = (128, 0.03, 3) if draft else (1024, 0.002, count)
     directions, distances = nearest_failures(side, count, space)

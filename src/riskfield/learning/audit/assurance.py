@@ -57,13 +57,19 @@ class Coverage:
         return extreme_cases(self.estimate.runs.cases)
 
     def holding(self, x: Array) -> Mask:
-        """Whether each part (m, D), if it passes, rules out each failure mode: (m, S)."""
+        """Whether each part, if it passes, rules out each of the sampled linear failure modes.
+
+        The result has a row for each part in x, and a column for each mode.
+        """
         u = coordinates(self.estimate.problem.simulated, x, self.reach)
         is_near = np.abs(u).max(axis=1, initial=0) < _TOO_FAR * self.reach
         return self.half_spaces.holding(u, x) & is_near[:, None]
 
     def left(self, case: int) -> Mask:
-        """The failure modes (specs, S) that no run rules out and no surrogate predicts."""
+        """Which sampled failure modes no run at this case rules out, and no surrogate predicts.
+
+        The result has a row for each spec, and a column for each mode.
+        """
         estimate, runs = self.estimate, self.estimate.runs
         here = runs.points.cases == case
         passed = np.array([estimate.tally.passed(name)[here] for name in self.specs], np.float32)
@@ -75,7 +81,11 @@ class Coverage:
         return left
 
     def shares(self, left: Mask) -> Array:
-        """The share of failure modes ruled out, (specs, families), less two standard errors."""
+        """The share of the sampled failure modes that are ruled out, less two standard errors.
+
+        `left` marks those that are not, in a row for each spec. The result has a row for each spec,
+        and a column for each family of modes, such as those on one factor or on all.
+        """
         count = left.shape[1] / self.half_spaces.families
         missed = self.half_spaces.by_family(left) + 2 / count
         return np.maximum(1 - missed - 2 * np.sqrt(missed * np.maximum(1 - missed, 0) / count), 0)
@@ -91,11 +101,11 @@ def assurance_of(estimate: Estimate, risk: float) -> float:
 
 
 def runs_needed(problem: Problem, settings: Array, risk: float, assurance: float) -> int:
-    """About how many runs the audit of a pass takes, at the conditions with these `settings`.
+    """About how many audit runs a pass takes, to reach this `assurance` for modes of this `risk`.
 
-    k pairs of a part and its mirror image miss a failure mode with the chance (1 − 2Φ(−β/s))ᵏ,
-    where β is the mode's reliability index and s the audit's reach. Among few factors the runs can
-    be spread out, and do better.
+    `settings` has a row for each case. k pairs of a part and its mirror image miss a linear failure
+    mode with the chance (1 − 2Φ(−β/s))ᵏ, where β is the mode's reliability index and s the furthest
+    that the audit sets a factor, in σ. Among few factors the runs can be spread out, and do better.
     """
     space = problem.simulated
     missed = 1 - 2 * ndtr(-index_of(risk) / reach_of(space, risk))

@@ -39,10 +39,10 @@ def reach_of(space: Space, risk: float) -> float:
 
 
 def coordinates(space: Space, x: Array, reach: float) -> Array:
-    """Standard normal coordinates of parts (m, D).
+    """The standard normal coordinates of the parts x, a row each, as the audit counts them.
 
-    A discrete value stands for a stretch of scores, and counts as its outer end. The ends of a
-    discrete or bounded factor count as lying at ±`reach`.
+    A discrete value stands for a stretch of normal scores, and counts as its outer end. The ends of
+    a discrete or bounded factor count as lying at ±`reach` σ.
     """
     z = space.scores(x)
     for column, distribution in enumerate(space.marginals):
@@ -56,9 +56,10 @@ def coordinates(space: Space, x: Array, reach: float) -> Array:
 
 
 def strata(space: Space, risk: float) -> dict[int, tuple[Array, Array]]:
-    """For each factor of words or few numbers, its values likelier than `risk`, and their chances.
+    """For each discrete factor, the values that are likelier than `risk`, and their chances.
 
-    One such value could hold the whole risk, so the audit must try each.
+    One such value could hold the whole risk, so the audit must try each. The keys are the factors'
+    columns. A numeric factor with many values is left out.
     """
     return {
         column: (
@@ -72,7 +73,11 @@ def strata(space: Space, risk: float) -> dict[int, tuple[Array, Array]]:
 
 
 def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.Generator) -> Array:
-    """`count` random unit vectors, each on as many of the factors `among` as one of `sizes`."""
+    """`count` random unit vectors, a row each, in which only some factors are not 0.
+
+    The number of those factors is drawn from `sizes`, and they are drawn from the ones that `among`
+    marks.
+    """
     vectors = rng.standard_normal((count, len(among))) * among
     if min(sizes) < among.sum():
         keys = np.where(among, rng.random(vectors.shape), 2)
@@ -83,7 +88,11 @@ def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.G
 
 @dataclass(frozen=True, eq=False)
 class HalfSpaces:
-    """S failure modes in equal families: on one factor, a few, all, and at a discrete value."""
+    """A random sample of S linear failure modes, each a half-space of standard normal space.
+
+    They come in `families` groups of equal size: modes on one factor, on a few, on all, and those
+    that need one value of a discrete factor. D is the number of factors.
+    """
 
     normals: Array  # (S, D)
     distances: Array  # (S,)
@@ -92,14 +101,20 @@ class HalfSpaces:
     families: int
 
     def holding(self, u: Array, x: Array) -> Mask:
-        """Whether each part (m, D), by its coordinates and values, is inside each mode: (m, S)."""
+        """Whether each part is inside each failure mode: a row a part, and a column a mode.
+
+        `u` holds the parts' standard normal coordinates, and `x` their factors' values.
+        """
         inside = u.astype(np.float32) @ self.normals.T > self.distances
         tied = self.columns >= 0
         inside[:, tied] &= x[:, self.columns[tied]] == self.values[tied]
         return inside
 
     def typical_parts(self, space: Space, rows: Indices) -> Array:
-        """For each failure mode in `rows`, the part at about its centre of mass, β + 1/β."""
+        """For each failure mode in `rows`, the part at about the centre of its failing parts.
+
+        That lies β + 1/β from the median part, where β is the mode's reliability index.
+        """
         distances = np.maximum(self.distances[rows], 0)
         x = space.values(self.normals[rows] * (distances + 1 / np.maximum(distances, 1))[:, None])
         tied = np.flatnonzero(self.columns[rows] >= 0)
@@ -107,13 +122,16 @@ class HalfSpaces:
         return x
 
     def by_family(self, marks: Mask | Array) -> Array:
-        """The share of each family of failure modes that is marked: (..., S) to (..., families)."""
+        """The mean of `marks`, whose last axis has an entry for each mode, within each family.
+
+        A family is a group of like failure modes, such as those that depend on one factor.
+        """
         return marks.reshape(*marks.shape[:-1], self.families, -1).mean(axis=-1)
 
 
 @lru_cache(maxsize=4)
 def half_spaces_of(space: Space, risk: float, sample: int) -> HalfSpaces:
-    """A random sample of failure modes of this risk. Each `sample` number is independent."""
+    """A random sample of linear failure modes, each with this risk. `sample` is its seed."""
     rng = Stream.SUSPECTS.rng(sample)
     count = int(np.clip(_MOST_NUMBERS // space.size, _FEWEST_IN_A_FAMILY, _IN_A_FAMILY))
     ordered = np.array([not getattr(distribution, "words", ()) for distribution in space.marginals])
@@ -142,7 +160,7 @@ def half_spaces_of(space: Space, risk: float, sample: int) -> HalfSpaces:
 
 
 def extreme_cases(settings: Array) -> list[int]:
-    """The indices of the operating conditions (cases, C) that do not lie between others."""
+    """The indices of the cases, the rows of `settings`, that do not lie between other cases."""
     return list(_vertices(settings.tobytes(), len(settings)))
 
 

@@ -34,10 +34,10 @@ _FEW_FACTORS = 10  # among more, a few nearby failures would spoil a surrogate, 
 
 @dataclass(frozen=True, eq=False)
 class HiddenMode:
-    """A linear failure mode of one spec at one condition, as draws from its posterior.
+    """A linear failure mode that audit runs show and the surrogates do not, as posterior draws.
 
-    With no `spec`, it is a region where the simulator crashes. `at_stake` is the risk that it is
-    compared with.
+    It is of one spec at one case. With no `spec`, it is a region where the simulator crashes.
+    `at_stake` is the risk that it would need to overturn the study's answer.
     """
 
     spec: str | None
@@ -70,14 +70,18 @@ class HiddenMode:
 
 
 def follows_crashes(estimate: Estimate) -> bool:
-    """Whether the audit follows up crashes. If other runs crash too, a classifier has them all."""
+    """Whether the audit should locate a region where its own runs crash.
+
+    It should not if two or more other runs failed too, since a classifier then models them all.
+    """
     return bool(np.sum(estimate.runs.failed & ~estimate.runs.origins.audited) < 2)
 
 
 def has_surprise(estimate: Estimate) -> bool:
-    """Whether, among many factors, an audit run failed far from where the others foresaw it.
+    """Whether a failing audit run is far from what the other runs predict, among many factors.
 
-    A surrogate would explain it by factors that it cannot tell apart, and so lose the mode.
+    A surrogate would explain that run by factors that it cannot tell apart, and so lose the failure
+    mode. With few factors the result is always False.
     """
     if estimate.problem.simulated.size <= _FEW_FACTORS:
         return False
@@ -140,7 +144,11 @@ def hidden_modes(estimate: Estimate, at_stake: float) -> list[HiddenMode]:
 
 
 def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: Array) -> Mask:
-    """Whether the surrogates fail each part (n, D) through a design point within its distance."""
+    """Whether the surrogates already explain why each part, a row of x, misses `spec` at `case`.
+
+    They must give it some chance to fail. It must also lie towards one of their design points,
+    which is nearer to the median part than the part's entry of `within`, in σ.
+    """
     system, space = estimate.system.thinned(3), estimate.space
     u, is_explained = space.normal(system.subspace.project(x)), np.zeros(len(x), bool)
     for side in (s for s in AnyOf(system.limit_states[spec]).sides() if s.quantity.varies):
@@ -159,11 +167,14 @@ def _accounted_for(estimate: Estimate, spec: str, case: int, x: Array, within: A
 
 
 def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Array, Array]]:
-    """One failure mode, if runs fail exactly when they are far out, and too far out to matter.
+    """A list of one failure mode if just the far runs fail, too far out to matter, or else empty.
 
     That is how a simulator breaks. Among many factors some half-space would fit those runs too, and
-    wrongly. `bad` and `good` are the failing and passing runs, in standard normal space. The draws
-    are of a linear mode with the risk of lying beyond the furthest good run.
+    wrongly. `bad` and `good` are the failing and passing runs, in standard normal space, and
+    `at_stake` is the risk that would overturn the answer.
+
+    The mode is a pair: `bad`, and copies of a vector w. The half-space w·u > 1 has the risk of
+    lying further out than every good run.
     """
     if len(bad) < _FEWEST_ROUND or not len(good):
         return []
@@ -175,9 +186,10 @@ def _beyond_a_radius(bad: Array, good: Array, at_stake: float) -> list[tuple[Arr
 
 
 def _grouped(bad: Array, good: Array) -> Iterator[tuple[Array, Array]]:
-    """The failing runs, grouped by failure mode, each group with its posterior draws.
+    """The failing runs, grouped by linear failure mode, each group with its mode's posterior.
 
-    A run that no linear mode fits is left out.
+    `bad` and `good` are the failing and passing runs, in standard normal space. The posterior is
+    draws of w, where a part u fails if w·u > 1. A run that no linear mode fits is left out.
     """
     left = bad
     while len(left):
@@ -205,10 +217,11 @@ def _cached_posterior(data: bytes, failures: int, size: int, rough: bool) -> Arr
 
 
 def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int) -> Points:
-    """The runs whose passing or failing would tell most about the mode's distance.
+    """Up to `count` points whose passing or failing would best tell how far out `mode` lies.
 
-    Each splits the posterior draws in two. It is chosen for how far apart that sets their ln β,
-    and for how even the split is.
+    Each point fails under some of the failure mode's posterior draws, and passes under the rest. It
+    is chosen for how much those two sets differ in the log of the distance, and for how equal they
+    are in size.
     """
     space, runs = estimate.problem.simulated, estimate.runs
     rng = Stream.FOLLOW_UP.rng(estimate.seed, len(runs) + len(pending))
@@ -235,10 +248,11 @@ def follow_up(estimate: Estimate, mode: HiddenMode, pending: Points, count: int)
 
 
 def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
-    """The nearest part that a hidden failure mode surely fails, unless a run as near has failed.
+    """The nearest part that surely fails by the linear failure `mode`, as a point to run.
 
-    Far runs that fail by two modes, or by a curved one, look like one linear mode that is much
-    nearer than any of them. This part would then pass.
+    There is no point if a run about as near has already failed. Far runs that fail by two modes, or
+    by a curved one, look like one linear mode that is much nearer than any of them. This part would
+    then pass.
     """
     space, direction = estimate.problem.simulated, unit(mode.draws.mean(axis=0))
     slope = np.quantile(mode.draws @ direction, 1 - _SURELY_FAILS)
@@ -249,7 +263,10 @@ def confirming(estimate: Estimate, mode: HiddenMode, pending: Points) -> Points:
 
 
 def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Array:
-    """Candidate points (m, D) near the likely boundary of a hidden failure mode."""
+    """Random points in standard normal space, near where the failure `mode` likely begins.
+
+    No coordinate is beyond ±`reach`.
+    """
     size, each = mode.draws.shape[1], _CANDIDATES // 4
     mean, rays = unit(mode.draws.mean(axis=0)), unit(rng.choice(mode.failures, each))
     aside = unit(rng.standard_normal((2 * each, size))) * rng.uniform(
@@ -263,9 +280,14 @@ def _on_boundary(mode: HiddenMode, reach: float, rng: np.random.Generator) -> Ar
 
 
 def _split_gains(fails: Mask, groups: Array, values: Array) -> Array:
-    """For each candidate's split (m, draws) of these groups, the variance of `values` it explains.
+    """For each candidate run, how much of the variance of `values` its outcome would explain.
 
-    An even split earns a little too: it teaches the mode's direction, which pays later.
+    `values` has a number for each posterior draw of a failure mode, and `fails` says whether each
+    candidate (row) fails under each draw (column). `groups` labels the draws that the runs already
+    chosen cannot tell apart, and only the variance within those groups counts.
+
+    An even split of the draws earns a little too: it teaches the mode's direction, which pays
+    later.
     """
     members = 1.0 * (groups[:, None] == np.arange(groups.max() + 1))
     sizes, inside = members.sum(axis=0), fails @ members

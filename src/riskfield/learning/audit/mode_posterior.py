@@ -27,11 +27,14 @@ _MOST_EXACT = 12  # dimensions
 
 
 def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
-    """Draws (DRAWS, D) of the half-space w·u > 1 that holds the runs `u` (n, D) marked in `fails`.
+    """Posterior draws, a row each, of the vector w for which a part u fails if w·u > 1.
 
-    None if no half-space separates failing runs from passing ones. Real failure modes often depend
-    on few factors. Such a model competes by its evidence, divided by the number of ways to pick so
-    many. The few are the largest in the dense model, or in the solution with the least Σ|wᵢ|.
+    `u` holds the runs in standard normal space, and `fails` marks those that failed. The result is
+    None if no half-space separates them from the others.
+
+    Real failure modes often depend on few factors. So models on a few compete with the one on all,
+    each by its evidence divided by the number of ways to pick so many. The few are those with the
+    largest |wᵢ| in the model on all, or in the solution with the least Σ|wᵢ|.
     """
     signs, size = np.where(fails, 1.0, -1.0), u.shape[1]
     if (sparsest := _least_sum(u, signs)) is None:
@@ -49,13 +52,20 @@ def posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
 
 
 def rough_posterior(u: Array, fails: Mask, rng: np.random.Generator) -> Array | None:
-    """As `posterior`, at a tenth of the cost: good for the direction, but not the distance."""
+    """Quick posterior draws of the vector w for which a part u fails if w·u > 1.
+
+    `u` holds the runs in standard normal space, and `fails` marks those that failed. The draws are
+    good for w's direction, but not its length. None means that no such w exists.
+    """
     signs = np.where(fails, 1.0, -1.0)
     return None if _least_sum(u, signs) is None else _on_factors(u, signs, rng, _SCALES[3::3], 0)[0]
 
 
 def _least_sum(u: Array, signs: Array) -> Array | None:
-    """The w with the least Σ|wᵢ| for which each run's w·u − 1 has its sign, if there is one."""
+    """The vector w with the least Σ|wᵢ| for which w·u > 1 in just the failing runs, or None.
+
+    `u` has a row for each run, and `signs` is +1 for a run that fails and −1 for one that passes.
+    """
     rows = -signs[:, None] * np.hstack([u, -u])
     solution = linprog(np.ones(rows.shape[1]), rows, -signs - _BLUR)
     return np.subtract(*np.split(solution.x, 2)) if solution.status == 0 else None
@@ -68,7 +78,13 @@ def _on_factors(
     scales: Array = _SCALES,
     most_exact: int = _MOST_EXACT,
 ) -> tuple[Array, float]:
-    """Posterior draws of w, and the ln evidence, if every column of `u` may take part."""
+    """Posterior draws of the w for which a part fails if w·u > 1, and the model's log evidence.
+
+    `u` has a row for each run, and a column for each factor that the failure may depend on. `signs`
+    is +1 for a run that fails and −1 for one that passes. The prior mixes over `scales`, the rough
+    distances in σ at which failure may begin. If the runs span at most `most_exact` dimensions,
+    importance sampling is tried in place of a normal approximation.
+    """
     (x, basis), size = _in_span(u), u.shape[1]
     variances = 1 / (size * scales**2)
     normals = [_propagated(x, signs, variance) for variance in variances]
@@ -79,7 +95,7 @@ def _on_factors(
 
 
 def _in_span(u: Array) -> tuple[Array, Array]:
-    """The runs' coordinates (n, r) in an orthonormal basis of their span, and that basis (r, D)."""
+    """The rows of u in an orthonormal basis of their span, and that basis, a vector a row."""
     left, sizes, basis = np.linalg.svd(u, full_matrices=False)
     kept = sizes > 1e-9 * sizes[0]
     return (left * sizes)[:, kept], basis[kept]
@@ -89,7 +105,12 @@ Normal = tuple[Array, Array, float]  # a mean, the Cholesky factor of its precis
 
 
 def _propagated(x: Array, signs: Array, variance: float) -> Normal:
-    """The normal approximation to the posterior of w, by expectation propagation."""
+    """A normal approximation to the posterior of w, where a part x fails if w·x > 1.
+
+    It comes from expectation propagation, as a mean, the Cholesky factor of the precision, and the
+    log evidence. `signs` is +1 for each run in x that fails, and −1 otherwise. Each entry of w has
+    the prior `variance`.
+    """
     sites, is_settled = Sites(signs, -1.0, _BLUR**2), False
     while not is_settled:
         factor = cho_factor(np.eye(x.shape[1]) / variance + x.T * sites.precision @ x, lower=True)
@@ -105,7 +126,10 @@ def _drawn(normal: Normal, z: Array) -> Array:
 
 
 def _as_normal(normals: list[Normal], rng: np.random.Generator) -> tuple[Indices, Array]:
-    """Draws from the mixture of the normals, by evidence: each one's index of b, and its w."""
+    """Draws from a mixture of the `normals`, in which each is weighted by its evidence.
+
+    The result is the index of each draw's normal, and the draws, a row each.
+    """
     shares = softmax([normal[2] for normal in normals])
     picks = np.minimum(
         np.searchsorted(np.cumsum(shares), np.arange(0.5, DRAWS) / DRAWS), len(normals) - 1
@@ -120,7 +144,12 @@ def _as_normal(normals: list[Normal], rng: np.random.Generator) -> tuple[Indices
 def _sampled(
     x: Array, signs: Array, variances: Array, normals: list[Normal], rng: np.random.Generator
 ) -> tuple[Indices, Array] | None:
-    """Exact draws of b's index and of w, by importance sampling. None if the weights are uneven."""
+    """Posterior draws of the w for which a part x fails if w·x > 1, by importance sampling.
+
+    `signs` is +1 for each run in x that fails, and −1 otherwise. The prior mixes over `variances`,
+    and `normals` approximates the posterior under each. The result is the index of each draw's
+    variance, and the draws. It is None if the weights are too uneven.
+    """
     z, drawn, logs = rng.standard_normal((_PROPOSALS, x.shape[1])), [], []
     for normal, variance in zip(normals, variances, strict=True):
         drawn.append(w := _drawn(normal, _WIDER * z))

@@ -27,7 +27,10 @@ _LOOKED = 0.5  # share of the way to a case's failing part that a run must have 
 
 
 def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Points:
-    """The runs still needed so that one has gone as far towards each limit as `allowed` reaches."""
+    """The points still to run, so that some run has gone far enough towards each limit.
+
+    Far enough is about the reliability index of the `allowed` risk, in σ from the median part.
+    """
     distance, runs = max(1.0, -ndtri(allowed)), estimate.runs
     taken, required = runs.points[~runs.failed] + pending, pending[:0]
     for side in (side for event in estimate.system.events.values() for side in event.sides()):
@@ -45,7 +48,8 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
 def surely_failing(estimate: Estimate, pending: Points) -> Points:
     """The likeliest part that the surrogates are sure fails, if there is one that can be run.
 
-    Once they are sure of the limit, the search's runs fall on it, and none need ever cross it.
+    It is needed since the usual runs fall on a limit that is well known, and none need ever cross
+    it.
     """
     subspace = estimate.system.subspace
     u = estimate.sample.head(_SCANNED_FAILURES).u[:, : subspace.settable.size]
@@ -61,10 +65,11 @@ def surely_failing(estimate: Estimate, pending: Points) -> Points:
 
 
 def on_unlocated_limits(estimate: Estimate, at_stake: float, pending: Points) -> Points:
-    """A run at each design point that some failing run lies beyond, and that no run lies near.
+    """A point to run at each design point that a failing run lies beyond, and no run lies near.
 
     Between a run that fails and those that pass, a second failure mode may begin anywhere, and the
-    surrogate's smooth guess at it is surer than the runs allow.
+    surrogate's smooth guess at it is surer than the runs allow. A design point is skipped if its
+    risk is small beside `at_stake`, the risk that would overturn the answer.
     """
     runs, required = estimate.runs.near, pending[:0]
     taken, is_missed = runs.points[~runs.failed] + pending, estimate.tally.missed.any()
@@ -78,16 +83,21 @@ def on_unlocated_limits(estimate: Estimate, at_stake: float, pending: Points) ->
 
 
 def _has_faces(estimate: Estimate, side: LimitState) -> bool:
-    """Whether a limit state comes from regressions, and on no factor that runs leave unset."""
+    """Whether runs can locate the boundary of the limit state `side`.
+
+    They can if its surrogates are all regressions, and the simulator is given every factor.
+    """
     facts = [model.surrogate.diagnostics for model in side.quantity.modelled]
     return bool(facts) and all(fact.validation for fact in facts) and not estimate.problem.withheld
 
 
 def _unlocated(estimate: Estimate, side: LimitState, taken: Points, at_stake: float) -> Array:
-    """The design points (k, ·) that failing runs lead to, and near which no run is on the limit.
+    """The design points of one limit, `side`, that lie short of a failing run and near no run.
 
-    Near is as far as failing parts lie from their design point: about 1σ in each other coordinate.
-    A search that has not settled gives none, and nor does one that ends at a run.
+    They are rows in standard normal space, found by searches from the `taken` runs that lie beyond
+    the limit. A run counts as near if it is on the limit, and within about 1σ in each coordinate. A
+    search gives none if it has not settled, if it ends at a run, or if its risk is small beside
+    `at_stake`.
     """
     space, subspace = estimate.space, estimate.system.subspace
     size = subspace.settable.size
@@ -149,7 +159,10 @@ def _points(estimate: Estimate, u: Array, cases: Indices) -> Points:
 
 
 def _progress(estimate: Estimate, aims: Points, taken: Points) -> tuple[Array, Array]:
-    """How far the runs at each aim's case have gone towards it, and how far it is, in σ."""
+    """How far any `taken` run has gone towards each point in `aims`, and how far that point is.
+
+    Both are in σ from the median part. Only runs at the point's own case count.
+    """
     space = estimate.problem.simulated
     u = space.normal(aims.x)
     length = np.linalg.norm(u, axis=1)

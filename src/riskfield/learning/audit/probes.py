@@ -26,10 +26,11 @@ _MOST_RUNS, _HOPELESS = 120, 24  # at one case: in all, and if no more could rea
 
 
 def probes(measure: Coverage, assurance: float, audited: Mask) -> Points:
-    """The points still needed to reach this `assurance`, taking the operating conditions in turn.
+    """The points still to run for the audit to reach this `assurance`, taking the cases in turn.
 
-    `audited` marks the runs that an audit made. Where the assurance is out of reach, there are
-    none.
+    `measure` says which linear failure modes the runs have ruled out, and `audited` marks the runs
+    that an audit made. At a case where the assurance is out of reach, only a limited number is
+    tried.
     """
     plans, x = [], None
     for case in measure.cases if measure.specs else ():
@@ -69,7 +70,11 @@ def _candidates(coverage: Coverage) -> Array:
 def _cover(
     measure: Coverage, assurance: float, audited: Mask, x: Array, case: int, left: Mask
 ) -> list[int]:
-    """The rows of the candidates `x` that would reach the assurance at one case, if all pass."""
+    """The rows of the candidate parts `x` whose runs, if all pass, would give the `assurance`.
+
+    They are chosen greedily for one `case`. `left` marks the failure modes that `measure` has
+    sampled and no run has yet ruled out, and `audited` the runs that an audit made.
+    """
     guide, runs = replace(measure, sample=measure.sample + 1), measure.estimate.runs
     done = np.sum(audited & (runs.points.cases == case)) + np.sum(measure.pending.cases == case)
     covers, wanted = guide.holding(x).astype(np.float32), guide.left(case)
@@ -89,7 +94,11 @@ def _cover(
 
 
 def _worth(coverage: Coverage, audited: Mask, x: Array, case: int) -> Array:
-    """For each spec and candidate, about the chance that its run is of use: it ends, and passes."""
+    """For each spec (row) and part in x (column), about the chance that its run ends and passes.
+
+    Only such a run rules out failure modes. The chance comes from the surrogates at this `case`,
+    and from the earlier runs marked in `audited` that were about as far out.
+    """
     estimate, runs, space = (
         coverage.estimate,
         coverage.estimate.runs,

@@ -51,7 +51,11 @@ def _directions(count: int, size: int, rng: np.random.Generator) -> Array:
 def half_space_points(
     estimate: Estimate, request: AuditRequest, rng: np.random.Generator
 ) -> Points:
-    """The points that rule out most of the half-spaces that no good run lies in."""
+    """A few points to run, which would rule out the most linear failure modes that are left.
+
+    The modes are random half-spaces of a risk just large enough to matter. One is left if no
+    passing run lies in it, and the surrogates do not predict it.
+    """
     space, runs, distance = estimate.problem.simulated, estimate.runs, request.distance
     audited, pending = request.audited, request.pending
     # Audit runs count if they were far enough out for today's answer, and were no surprise.
