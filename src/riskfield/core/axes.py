@@ -42,12 +42,15 @@ def is_in_db(name: str) -> bool:
 
 
 def is_label(name: str) -> bool:
-    """Whether a place only tells elements apart, as a node's number does, and spans nothing."""
+    """Whether a column of this name only tells an array's elements apart, and so is no axis.
+
+    A node's number and its coordinates are such columns.
+    """
     return name in COORDINATES or _LABELS.issuperset(_words(name))
 
 
 def _named_axes(columns: Mapping[str, NDArray[Any]]) -> list[str]:
-    """The columns that are called time or frequency, or else those whose names read as one."""
+    """The names of the columns that are called time or frequency, or else that read as one."""
     sure = [name for name in columns if _words(name)[:1] and name.casefold() in _SURE]
     return sure or [name for name in columns if is_time(name) or is_frequency(name)]
 
@@ -57,9 +60,10 @@ def _rises_or_falls(column: NDArray[Any]) -> bool:
 
 
 def _along_one_of(array: Vector, rivals: Mapping[str, NDArray[Any]]) -> Vector:
-    """The array along its only candidate axis.
+    """The array as a curve along the column in `rivals`, its candidates for an axis.
 
-    With several, or one that turns back, it gets none.
+    With several candidates, or one that both rises and falls, the array gets no axis. The
+    candidates are kept in its `places` either way.
     """
     if len(rivals) == 1:
         ((name, column),) = rivals.items()
@@ -68,10 +72,10 @@ def _along_one_of(array: Vector, rivals: Mapping[str, NDArray[Any]]) -> Vector:
 
 
 def along_column(values: NDArray[Any], title: str, columns: Mapping[str, NDArray[Any]]) -> Vector:
-    """The column with this title, along the axis of its table.
+    """The `values` of a table's column `title`, as a curve along the column that is their axis.
 
-    That is the column called time or frequency. Else it is the first, if that never turns back
-    and no other column has as good a claim.
+    `columns` is the table. The axis is the column called time or frequency. Else it is the first,
+    if that only rises or only falls and no other column has as good a claim.
     """
     if len(values) < 2 or not columns:
         return Vector(values)
@@ -97,9 +101,10 @@ def along_column(values: NDArray[Any], title: str, columns: Mapping[str, NDArray
 
 
 def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
-    """One run's arrays, each along an array of its length that is named as a time or a frequency.
+    """One run's arrays, each given as its axis an equally long one named as a time or frequency.
 
-    An array that has places keeps them, unless the named one is another column of its table.
+    An array whose elements already have labels (its `places`) keeps them, unless the time or
+    frequency is another column of the same table.
     """
     placed = dict(arrays)
     for name, array in arrays.items():
@@ -122,7 +127,11 @@ def with_axes(arrays: Mapping[str, Vector]) -> dict[str, Vector]:
 
 
 def _matrix_with_axes(matrix: Vector, arrays: Mapping[str, Vector]) -> Vector:
-    """The matrix, with each element's place on any time or frequency that is as long as a side."""
+    """The matrix, with each element labelled by its time or frequency.
+
+    Those come from any of `arrays` that is named as a time or a frequency, only rises or only
+    falls, and is as long as a row or a column.
+    """
     rows, columns = matrix.dimensions
     lines = {n: a.values for n, a in arrays.items() if len(a) in matrix.dimensions}
     places = {

@@ -41,7 +41,7 @@ def thread_count() -> int:
 
 
 def block_size(runs: int) -> int:
-    """Points per block, when each is correlated with this many runs."""
+    """How many points to predict at once, so that their correlations with `runs` runs fit cache."""
     return max(_PAIRS // max(runs, 16), _FEWEST_POINTS)
 
 

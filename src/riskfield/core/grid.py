@@ -26,7 +26,10 @@ class Grid:
         return replace(self, rows=self.rows[:most], note=f"{left_out} {self.note}".strip())
 
     def merged(self) -> "Grid":
-        """The grid with one row for all those that differ only in their names, if it is long."""
+        """This table, with rows that differ only in their first cell, a name, shown as one row.
+
+        A table of up to 30 rows is left as it is.
+        """
         if len(self.rows) <= _ALL_APART:
             return self
         names: dict[tuple[str, ...], list[str]] = {}

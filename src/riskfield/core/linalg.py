@@ -11,7 +11,11 @@ _SHAVE = 1 - 2e-15
 
 
 def inverse_factor(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array, float]:
-    """The inverse L⁻¹ of the factor that `cholesky` gives, and the jitter that it needed."""
+    """The inverse of a matrix's lower Cholesky factor, and the jitter that the factor needed.
+
+    `extra` and the jitter are added to the diagonal first. The jitter starts at `jitter`, and grows
+    until the matrix is positive definite.
+    """
     factor, jitter = cholesky(matrix, extra, jitter)
     return dtrtri(factor, lower=True, overwrite_c=True)[0] if len(factor) else factor, jitter
 
@@ -35,7 +39,10 @@ def cholesky(matrix: Array, extra: Array | float, jitter: float) -> tuple[Array,
 
 
 def as_rows(a: Array) -> Array:
-    """Points (n, D) as (n, D + 2), so that one product with `as_columns` gives all distances."""
+    """n points in D dimensions, (n, D), as the left factor (n, D + 2) of squared distances.
+
+    `as_rows(a) @ as_columns(b)` is the squared distance from each point of a to each of b.
+    """
     rows = np.empty((len(a), a.shape[1] + 2))
     np.multiply(a, -2, out=rows[:, :-2])
     rows[:, -2] = np.einsum("ij,ij->i", a, a) * _SHAVE
@@ -44,7 +51,10 @@ def as_rows(a: Array) -> Array:
 
 
 def as_columns(b: Array) -> Array:
-    """Points (m, D) as (D + 2, m); see `as_rows`."""
+    """m points in D dimensions, (m, D), as the right factor (D + 2, m) of squared distances.
+
+    `as_rows(a) @ as_columns(b)` is the squared distance from each point of a to each of b.
+    """
     columns = np.empty((b.shape[1] + 2, len(b)))
     columns[:-2] = b.T
     columns[-2] = 1
@@ -53,12 +63,12 @@ def as_columns(b: Array) -> Array:
 
 
 def distances(rows: Array, columns: Array) -> Array:
-    """Squared distances (n, m) between points prepared by `as_rows` and `as_columns`."""
+    """The squared distances (n, m) from n points to m, given by `as_rows` and `as_columns`."""
     r2 = rows @ columns
     r2[r2 < 0] = 0
     return r2
 
 
 def squared_distances(a: Array, b: Array) -> Array:
-    """Squared distances (n, m) between points (n, D) and (m, D)."""
+    """The squared distances (n, m) from each of the n rows of `a` to each of the m rows of `b`."""
     return distances(as_rows(a), as_columns(b))

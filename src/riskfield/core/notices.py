@@ -5,7 +5,7 @@ from enum import Flag, auto
 
 
 class Trait(Flag):
-    """What a code says of the result. A code with none is a note."""
+    """What a notice's code means for a study's result. A code with no trait is only a note."""
 
     WARNING = auto()
     DOUBT = auto()  # the result is not trusted, and cannot pass

@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Stream(IntEnum):
-    """The id of each stream. They never change, so that a seed gives one study in every release."""
+    """The ids of independent streams of random numbers, one for each use that a study has.
+
+    The ids never change, so that a seed gives the same study in every release.
+    """
 
     SAMPLE = 1
     FIRST_DESIGN = 2

@@ -25,7 +25,11 @@ if sys.platform == "win32":
                 os.kill(leader, signal.CTRL_BREAK_EVENT)
 
     def in_group(pid: int, leader: int) -> bool:
-        """Always True: terminating a process on Windows kills it, so each gets its grace time."""
+        """Whether process `pid` is in the process group of `leader`: on Windows, always True.
+
+        Terminating a process there kills it at once, so each is taken to have had the group's
+        request to end, and gets time to do so.
+        """
         return True
 
     def permissions(path: Path, data: bytes) -> int:
@@ -88,9 +92,10 @@ def located(program: str, work: Path) -> str:
 
 @contextmanager
 def on_ending(handler: Callable[..., Any] = signal.default_int_handler) -> Iterator[None]:
-    """A context in which `handler` takes a request to end or a lost terminal, by default as Ctrl-C.
+    """A context in which SIGTERM and SIGHUP (SIGBREAK on Windows) call `handler`.
 
-    A signal that is ignored, as under `nohup`, stays ignored.
+    By default they then act as Ctrl-C does. A signal that is ignored, as under `nohup`, stays
+    ignored.
     """
     is_main = threading.current_thread() is threading.main_thread()
     handled = [

@@ -18,9 +18,10 @@ _ORDERING = (np.less, np.less_equal, np.greater, np.greater_equal, np.minimum, n
 
 @dataclass(frozen=True, eq=False)
 class Vector(NDArrayOperatorsMixin):
-    """Real or complex values (n,). NumPy's functions work on it element by element.
+    """A flat array of n real or complex values from one run, with labels for its elements.
 
-    `places` label the elements, such as by node and time. Each is (n,), or (1,) if all share it.
+    `places` holds the labels by name, such as each element's node and time. Each has n entries, or
+    one if all elements share it. NumPy's functions work on the array element by element.
     """
 
     values: NDArray[Any]
@@ -54,12 +55,15 @@ class Vector(NDArrayOperatorsMixin):
         return np.abs(self.values) if np.iscomplexobj(self.values) else self.values
 
     def taken(self, rows: Any) -> "Vector":
-        """The array of only these rows, with their places."""
+        """This array with only the elements at `rows`, and their labels, such as times."""
         places = {n: place if len(place) == 1 else place[rows] for n, place in self.places.items()}
         return replace(self, values=self.values[rows], places=places, dimensions=())
 
     def along(self, name: str, axis: NDArray[Any]) -> "Vector":
-        """This array as a curve over `axis`, or unchanged if that does not fit or turns back."""
+        """This array as a curve over `axis`, which is given this `name`.
+
+        The array is unchanged if the axis has another length, is complex, or is not monotonic.
+        """
         fits = len(axis) == len(self) > 1 and np.isrealobj(axis) and is_monotonic(axis)
         return replace(self, places={**self.places, name: axis}, axis=name) if fits else self
 
@@ -95,7 +99,10 @@ def _plain(value: Any) -> Any:
 
 
 def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
-    """An elementwise function of arrays and numbers. The arrays must agree in shape and places."""
+    """The result of an elementwise `function` on `inputs`, which are arrays and numbers.
+
+    The arrays must agree in shape, and in the labels of their elements, such as times or nodes.
+    """
     vectors = [vector for vector in inputs if isinstance(vector, Vector)]
     first = max(vectors, key=lambda vector: (len(vector), bool(vector.axis), len(vector.places)))
     for other in (vector for vector in vectors if len(vector) > 1 and vector is not first):
@@ -121,7 +128,10 @@ def _combined(function: Any, inputs: Iterable[Any]) -> Vector:
 
 
 def packed(arrays: Mapping[str, Vector]) -> bytes:
-    """The arrays as bytes: a line of JSON, and then each distinct column, so a shared axis once."""
+    """The arrays as bytes: a line of JSON that describes them, and then their raw numbers.
+
+    A column that several arrays share, such as a time axis, is written once.
+    """
     columns: dict[int, NDArray[Any]] = {}
 
     def number(column: NDArray[Any]) -> int:

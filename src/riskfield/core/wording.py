@@ -36,7 +36,10 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def bound_of(low: float, high: float) -> float | None:
-    """The bound to quote for a risk that is too small to know, or None if it is known."""
+    """The upper bound to quote for a risk too small to estimate, or None if it can be estimated.
+
+    `low` and `high` are the ends of the risk's interval.
+    """
     is_unknown = low < _UNKNOWN * high and high < _SMALLEST_PERCENT
     return max(high, NEGLIGIBLE) if is_unknown or high < NEGLIGIBLE else None
 
@@ -78,7 +81,10 @@ def with_unit(value: float | str, unit: str, digits: int = 6) -> str:
 
 
 def prefix_for(value: float, unit: str) -> tuple[int, str]:
-    """The power of ten in which to show a value of this size, and the unit then."""
+    """The power of ten in which to show a value, and the unit with that prefix, as (-12, 'pF').
+
+    A unit that takes no prefix comes back as it is, with the power 0.
+    """
     power = Decimal(repr(float(value))).adjusted() // 3 * 3 if value else 0
     if unit in _TAKES_PREFIX and power in _PREFIXES:
         return power, _PREFIXES[power] + unit

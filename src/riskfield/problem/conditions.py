@@ -55,7 +55,7 @@ class Conditions:
         if len({*labels}) < len(labels) or len({_label(case).casefold() for case in cases}) < len(
             cases
         ):
-            raise InputError("conditions: one is given twice. Keep one.")
+            raise InputError("conditions: two cases have the same name or values. Keep one.")
         return cls(cases, labels, constants)
 
     @property
@@ -75,7 +75,11 @@ class Conditions:
 
     @property
     def seen_ranges(self) -> dict[str, tuple[float, float]]:
-        """The ranges of the variables that a surrogate takes, as its last inputs."""
+        """The (low, high) of each variable that is an input of the surrogates.
+
+        Those are the surrogates' last inputs. A variable that only sets a factor's distribution is
+        not among them.
+        """
         return {name: ends for name, ends in self.ranges.items() if ends}
 
     @staticmethod
@@ -87,18 +91,20 @@ class Conditions:
         return 4 * places - 2
 
     def across(self, designs: Sequence[Mapping[str, float]]) -> "Conditions":
-        """Every case at each of these designs in turn."""
+        """These conditions, with every case repeated at each design, whose values it then holds."""
         cases = [{**case, **design} for design in designs for case in self.cases]
         return replace(self, cases=cases, labels=[*self.labels] * len(designs))
 
     def placed(
         self, columns: Mapping[str, Sequence[Setting | None]], count: int
     ) -> tuple[Indices, Array]:
-        """Each run's case, or −1; and the settings as a surrogate's inputs (cases + runs, C).
+        """The index of each run's case, or −1, and the surrogate's inputs that are not factors.
 
-        `columns` holds each setting's value in each of `count` runs. A run at other settings, or
-        from before one was named, is at no case. It still informs the surrogate, through its
-        coordinates.
+        `columns` holds the value of each condition, constant and variable in each of `count` runs.
+        The inputs encode those values, in a row for each case and then one for each run.
+
+        A run at other values, or from before a condition was named, is at no case. It still informs
+        the surrogate, through its row.
         """
         coordinates: list[Array] = [np.empty((len(self) + count, 0))]
         alike = np.ones((count, len(self)), bool)
@@ -167,7 +173,10 @@ def _label(case: Mapping[str, Setting]) -> str:
 
 
 def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Indices]:
-    """The distinct settings among these values, and each value's index among them."""
+    """The distinct values of a condition or constant, and each value's index among those.
+
+    Values that differ only by rounding or letter case are one.
+    """
     levels: list[Setting | None] = []
     codes: dict[Setting | None, int] = {}
     for value in dict.fromkeys(values):
@@ -179,16 +188,17 @@ def _levels(values: Sequence[Setting | None]) -> tuple[list[Setting | None], Ind
 
 
 def is_same(one: Setting | None, other: Setting | None) -> bool:
-    """Whether two settings are equal, but for rounding or letter case."""
+    """Whether two values of a condition or constant are equal, but for rounding or letter case."""
     if isinstance(one, Real) and isinstance(other, Real):
         return math.isclose(one, other, rel_tol=_SAME)
     return str(one).casefold() == str(other).casefold()
 
 
 def _coordinates(levels: Sequence[Setting | None]) -> Array:
-    """A setting's distinct values as a surrogate's inputs (levels, c).
+    """A surrogate's inputs for the distinct values of a condition or constant, a row for each.
 
-    The numbers share one coordinate, and each other value gets one.
+    The numbers share one column, and each other value gets its own. Just two values become −1 and
+    1, and a single one needs no column.
     """
     is_number = np.array([isinstance(level, Real) for level in levels])
     numbers = np.array([level for level in levels if isinstance(level, Real)], dtype=float)

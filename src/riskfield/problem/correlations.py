@@ -50,10 +50,11 @@ def check_pair(pair: tuple[str, str], names: Mapping[str, object]) -> None:
 
 
 def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, float]:
-    """The correlated factors' indices, their matrix, and the share by which it was weakened.
+    """The indices of the correlated `factors`, their correlation matrix, and how much it shrank.
 
-    A smooth field's matrix is singular but for rounding. It is made regular by a little independent
-    variance in each factor.
+    `pairs` gives the correlations. A matrix that is singular but for rounding, as that of a smooth
+    random field is, is made regular by a little independent variance in each factor. The last value
+    is the share by which that weakened each correlation.
     """
     columns = {name: index for index, name in enumerate(factors)}
     for pair in pairs:
@@ -87,6 +88,9 @@ def block_of(factors: tuple[str, ...], pairs: Pairs) -> tuple[Indices, Array, fl
 
 
 def _rounding(matrix: Array) -> float:
-    """How far rounding can move a correlation matrix's eigenvalues: 2√n times an entry's error."""
+    """How far rounding can move an n × n correlation matrix's eigenvalues.
+
+    That is 2√n times an entry's rounding error, judged by its digits, and at most 0.01.
+    """
     digits = next((d for d in range(1, 9) if np.allclose(matrix, matrix.round(d), 0, 1e-11)), 9)
     return min(float(np.sqrt(len(matrix))) * 10.0**-digits, _MOST_ROUNDING)

@@ -79,7 +79,11 @@ class Discrete(Marginal):
         return self.atoms[np.searchsorted(_cuts(self.weights), z)]
 
     def score(self, x: ArrayLike, within: Array | float = 0.5) -> Array:
-        """The normal score that lies the share `within` through the value's interval of scores."""
+        """The normal score of each value x of this discrete factor.
+
+        Each value takes up an interval of scores. `within` picks one score: it is the share of the
+        value's probability that lies below it.
+        """
         at = self._nearest(x)
         below = np.cumsum(self.weights) - self.weights
         above = np.cumsum(self.weights[::-1])[::-1] - self.weights
@@ -101,7 +105,10 @@ class Discrete(Marginal):
         return float(self.weights @ (self.atoms - self.mean()) ** 2)
 
     def width(self) -> float:
-        """The standard deviation, or half a step if that is more, so that no value looks remote."""
+        """The standard deviation, or half the smallest gap between values if that is more.
+
+        Measured by this, a rare value next to a common one does not look far out.
+        """
         return max(self.std(), float(np.diff(self.atoms).min()) / 2)
 
     def moved(self, shift: float = 0.0, spread: float = 1.0) -> Marginal:

@@ -95,7 +95,10 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
 
 
 def ranges(problem: Problem, moves: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """The range in which centring may move each mean, from `NAME=LOW:HIGH` or `NAME=10%`."""
+    """The (low, high) within which each factor's mean may be moved to lower the risk.
+
+    `moves` are the values of `--move`: `NAME=LOW:HIGH`, or `NAME=10%` for that much either way.
+    """
     by_factor = {}
     for move in moves:
         name, _, text = move.rpartition("=")

@@ -36,7 +36,11 @@ _PLAIN_NAMES = {
 
 
 def _mended(values: Array, sound: Array) -> Array:
-    """One tail's quantiles, from the median outwards, as a line past the first unsound one."""
+    """One tail's quantiles, with those that cannot be trusted replaced by a straight line.
+
+    `values` go from the median outwards, and `sound` marks the trusted ones. The line continues the
+    slope from before the first that is not.
+    """
     if sound.all():
         return values
     last = max(int(sound.argmin()) - 1, 1)
@@ -138,11 +142,14 @@ class Marginal:
         return cls(values, (-np.inf, np.inf), "empirical", samples=count, distinct=distinct)
 
     def shown(self, x: float) -> float | str:
-        """A value from an array, as the user and the simulator have it. Inverse of `coded`."""
+        """The factor's value as the user and the simulator see it, from the number x in an array.
+
+        The two differ only for a discrete factor, whose value may be a word or an integer.
+        """
         return x
 
     def coded(self, value: Any) -> float:
-        """A value as the user or the simulator has it, as a number for an array."""
+        """The number that stands in arrays for a factor's value, which may be a word."""
         return float(value)
 
     def at_score(self, z: Array) -> Array:
@@ -179,7 +186,7 @@ class Marginal:
         return replace(self, values=values, ends=(low, high))
 
     def centred_on(self, mean: float) -> "Marginal":
-        """This distribution about another nominal value."""
+        """This distribution moved to a new mean. A spread given as a percentage scales with it."""
         spread = abs(mean / self.mean()) if self.proportional else 1.0
         return self.moved(mean - self.mean(), spread)
 
@@ -205,7 +212,10 @@ class Marginal:
 
     @cached_property
     def hermite(self) -> Array:
-        """The Hermite coefficients (He₁ to He₃) of the standardised value in its normal score."""
+        """The coefficients of the standardised factor, as a Hermite series in its normal score z.
+
+        They are those of He₁(z), He₂(z) and He₃(z). A normal factor has (1, 0, 0).
+        """
         if len(self.values) < len(SCORES):
             return np.array([1.0, 0, 0])
         terms = np.array([SCORES, (SCORES**2 - 1) / 2, (SCORES**3 - 3 * SCORES) / 6])
@@ -215,7 +225,11 @@ class Marginal:
         return float(np.sqrt(self.var()))
 
     def width(self) -> float:
-        """A spread that heavy tails do not upset: the standard deviation, if normal or uniform."""
+        """A measure of spread that heavy tails do not inflate.
+
+        It is the standard deviation, or the distance from the 16% to the 84% quantile if that is
+        less.
+        """
         return min(self.std(), float(np.ptp(self.at_score(np.array([-1.0, 1.0])))))
 
     def cdf(self, x: ArrayLike) -> Array:

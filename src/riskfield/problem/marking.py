@@ -19,7 +19,10 @@ _REASONS = {"cross": "it never reaches that level", "at": "that place is beyond 
 
 @dataclass(frozen=True)
 class Marked:
-    """A measure of one run, with its curves marked where it was taken. A mesh has no curve."""
+    """A number read off one run's arrays, such as a delay, and the curves that it was read from.
+
+    The curves, `traces`, are marked where it was read. Values on a mesh have no curve.
+    """
 
     name: str
     value: float  # NaN if it has none
@@ -30,7 +33,10 @@ class Marked:
 
 
 def marked(name: str, measure: Measure, inputs: Mapping[str, Any]) -> Marked:
-    """The measure, worked out from these arrays and numbers."""
+    """The value of `measure`, a formula such as `max(y)`, and its curves marked where it was read.
+
+    `inputs` are one run's arrays and numbers. If there is no value, the result says why.
+    """
     with np.errstate(all="ignore"):
         nodes = [node for node in ast.walk(measure.formula.tree) if is_reduction(node)]
         outer = _marked(name, measure.formula, nodes[0], inputs)
@@ -41,7 +47,10 @@ def marked(name: str, measure: Measure, inputs: Mapping[str, Any]) -> Marked:
 
 
 def _marked(name: str, formula: Formula, node: Any, inputs: Mapping[str, Any]) -> Marked:
-    """The value and the marked curves of one reduction `node` in a measure's formula."""
+    """The value of one `node` of a formula, such as `max(y)`, and the curves it was read from.
+
+    The node reduces an array to a number, and the curves are marked where that was read.
+    """
     is_call = isinstance(node, ast.Call)
     function, parts = (node.func.id, node.args) if is_call else ("", [node.value])
     values = [replace(formula, tree=part).worked_on(inputs) for part in parts]

@@ -29,28 +29,32 @@ _OTHER = {"max": "min", "min": "max"}
 class Measure:
     """A formula that reduces a run's arrays to one number, such as `max(stress)`.
 
-    Its `inputs` are only what the run was given, and what it gave.
+    `inputs` are the names in the formula. Each is an input or an output of the simulator, and never
+    another formula.
     """
 
     formula: Formula
     inputs: list[str]
 
     def key(self, given: Mapping[str, Any]) -> str:
-        """The key under which a store keeps this measure, for a run with the inputs `given`."""
+        """The key under which this formula's value is stored, for a run with the inputs `given`."""
         used = "".join(f"; {name} = {given[name]!r}" for name in self.inputs if name in given)
         return self.formula.text + used + ("; format 4" if self._is_redefined else "")
 
     @cached_property
     def _is_redefined(self) -> bool:
-        """Whether a store of format 3 may hold this measure under an older definition."""
+        """Whether this formula calls a function, such as `mean`, whose definition has changed.
+
+        Runs stored in format 3 may then hold a value by the older definition.
+        """
         calls = (node for node in ast.walk(self.formula.tree) if isinstance(node, ast.Call))
         return any(getattr(call.func, "id", "") in (*MEASURES, "mean", "rms") for call in calls)
 
     @cached_property
     def elements(self) -> list[Formula]:
-        """The arrays whose largest or smallest element is this measure, if it is such.
+        """The formulas of the arrays whose extreme this formula takes: [y] for max(y) or min(y).
 
-        |y| has a kink at 0, so the largest |y| is taken as the largest of y and −y.
+        Any other formula has none. |y| has a kink at 0, so max(abs(y)) gives y and −y.
         """
         match self.formula.tree:
             case ast.Call(ast.Name("max"), [ast.Call(ast.Name("abs"), [inner])]):
@@ -71,11 +75,15 @@ def is_reduction(node: ast.AST) -> bool:
 
 
 class Splitter:
-    """Takes the measures out of rules, and gathers them in `measures` under their names.
+    """Rewrites limits on formulas of arrays as limits on numbers that a surrogate can model.
 
-    A name has one measure, or two if it stands for an array's lowest and highest values. `arrays`
-    are the responses that are known to be arrays, and `taken` those that a reduction stands for.
-    `varying` are the factors and variables, and `ranges` extreme values of all that a run is given.
+    Each reduction of an array to one number, such as `max(stress)`, is replaced by a name, and
+    gathered under that name in `measures`. A name that stands for an array's lowest and highest
+    values has two.
+
+    `arrays` are the responses that are known to be arrays. `taken` maps a response to the reduction
+    that its spec asks for: first, max or min. `varying` are the factors and variables, and `ranges`
+    the extreme values of each input of a run.
     """
 
     def __init__(
@@ -100,16 +108,17 @@ class Splitter:
         return {name for name, formula in self._formulas.named.items() if _reduces(formula.tree)}
 
     def concerns(self, rule: Rule) -> bool:
-        """Whether a rule uses an array or a reduction, and so must be split."""
+        """Whether a rule's formula uses an array, or a function of one such as `max(y)`."""
         reached = self._formulas.reached(rule.formula)
         special = {*self._arrays, *self._taken, *self._reducing}
         return _reduces(rule.formula.tree) or not special.isdisjoint(reached)
 
     def as_response(self, name: str, rule: Rule, *, both: bool) -> bool:
-        """Try to model a plain spec on an array by that array's extremes, and say whether it is.
+        """Try to model the array `name` by its extremes, and return whether that was done.
 
-        It is not if a factor can be taken out of the extreme. `both` asks for the lowest and the
-        highest value, whatever the limits.
+        `rule` holds its limits: a lower one needs the minimum, and an upper one the maximum. `both`
+        asks for both, whatever the limits. Nothing is done if `name` is no array, or if a factor or
+        variable s can be moved outside the extreme, as in max(y − s) = max(y) − s.
         """
         tree = self._written_out(Formula.of_name(name))
         ends = ("min", "max") if both else tuple(end for end, _, _ in _sides(rule))
@@ -119,7 +128,11 @@ class Splitter:
         return True
 
     def split(self, rule: Rule) -> Iterator[Rule]:
-        """The rule in terms of measures. On an array it gives one rule for each limit."""
+        """The rule, a formula with limits, with a name in place of each reduction such as `max(y)`.
+
+        The reductions are recorded in `measures`. A formula that gives an array yields one rule for
+        each limit: on its minimum for the lower, and on its maximum for the upper.
+        """
         tree = self._written_out(rule.formula)
         if not self._is_array(tree):
             yield self._rule(rule, tree)
@@ -170,7 +183,10 @@ class Splitter:
         return any(map(self._is_array, _parts(node)))
 
     def _lifted(self, node: ast.expr) -> ast.expr:
-        """The tree with each reduction replaced by the name of a measure, which is recorded."""
+        """A formula's tree with a name in place of each reduction of an array, such as `max(y)`.
+
+        Each reduction is recorded under its name in `measures`.
+        """
         if not is_reduction(node):
             return _with_parts(node, self._lifted)
         match node:
@@ -182,9 +198,10 @@ class Splitter:
         return ast.Name(name)
 
     def _separated(self, node: ast.expr, end: str) -> ast.expr | None:
-        """An array's extreme with a varying number taken outside: max(y − s) = max(y) − s.
+        """The extreme of `node` with a factor or variable s moved outside: max(y − s) = max(y) − s.
 
-        That number then needs no model, and costs no run.
+        `end` is "max" or "min". The effect of s then needs no surrogate, and costs no run. The
+        result is None if nothing can be moved.
         """
         if not isinstance(node, ast.BinOp):
             return None
@@ -212,7 +229,7 @@ class Splitter:
         return all(name in self._ranges for name in _names(node))
 
     def _sign(self, node: ast.expr) -> int:
-        """1 or −1 if the node has that sign at all extremes of its inputs' ranges, and else 0."""
+        """1 or −1 if an expression has that sign at all extremes of its inputs' ranges, else 0."""
         if len(names := _names(node)) > _MOST_SIGNED:
             return 0
         grids = np.meshgrid(*(self._ranges[name] for name in names), sparse=True)
@@ -220,7 +237,7 @@ class Splitter:
         return int(np.all(value > 0)) - int(np.all(value < 0))
 
     def _shortened(self, node: ast.expr) -> ast.expr:
-        """The tree with the user's names put back for the parts that have them."""
+        """A formula's tree, with the user's names put back in place of their definitions."""
         if node in self._labels:
             return ast.Name(self._labels[node])
         return _with_parts(node, self._shortened)
@@ -230,7 +247,10 @@ class Splitter:
 
 
 def _sides(rule: Rule) -> list[tuple[str, float, float]]:
-    """For each finite limit of a rule: the extreme that meets it, and the passing range."""
+    """For each finite limit of a rule on an array: which extreme it bounds, and the passing range.
+
+    A lower limit gives ("min", low, inf), and an upper one ("max", −inf, high).
+    """
     sides = [("min", rule.low, math.inf), ("max", -math.inf, rule.high)]
     return [side for side in sides if math.isfinite(side[1]) or math.isfinite(side[2])]
 

@@ -39,7 +39,11 @@ class Ranges(dict[str, Any]):
 
 
 class Modelled(NamedTuple):
-    """A problem's measures, and its rules, responses and objective in terms of them."""
+    """A problem restated in numbers that formulas read off a run's arrays, such as `max(stress)`.
+
+    `measures` holds those formulas by name. `rules` (each spec's formulas with their limits),
+    `responses` and `objective` use the names in place of the arrays.
+    """
 
     measures: dict[str, tuple[Measure, ...]]
     rules: dict[str, list[Rule]]
@@ -48,9 +52,11 @@ class Modelled(NamedTuple):
 
 
 def array_names(outputs: Mapping[str, Spec], arrays: Collection[str]) -> set[str]:
-    """The simulator's outputs of which every element counts. `arrays` are known to be arrays.
+    """The names of the simulator's `outputs` that formulas and specs must take as whole arrays.
 
-    One with take = "all" and plain limits needs only its extremes, which every run has kept.
+    `arrays` are known to be arrays, and count unless their spec says which value to `take`. An
+    output with take = "all" counts only if formulas use it: for numeric limits its extremes are
+    enough, and every run has kept those.
     """
     return {
         name
@@ -70,9 +76,11 @@ def with_measures(
     arrays: Collection[str],
     ranges: Ranges,
 ) -> Modelled | None:
-    """The `stated` rules and the objective in terms of measures, or None if they need none.
+    """The specs and the objective, restated in numbers read off arrays, such as `max(stress)`.
 
-    `outputs` are what the simulator gives, and `arrays` those of them known to be arrays.
+    The result is None if they use no array. `stated` holds each spec's formulas and limits as the
+    user wrote them. `outputs` are what the simulator gives, `arrays` those of them known to be
+    arrays, and `ranges` the extreme values of each input of a run.
     """
     taken = {n: str(spec.take) for n, spec in outputs.items() if spec.take in REDUCING}
     splitter = Splitter(formulas, array_names(outputs, arrays), taken, ranges.varying, ranges)

@@ -68,7 +68,10 @@ def draws(netlist: Netlist) -> list[Grid]:
 
 
 def _spread(draw: DrawInfo) -> str:
-    """A netlist draw's spread as text. It is unknown if the study or a command sets it later."""
+    """The standard deviation of a netlist's draw as text, with its shape if it is not normal.
+
+    It reads `(by the design)` if the study or a command of the netlist sets it later.
+    """
     size = with_unit(draw.spread, draw.unit, 3) if draw.spread > 0 else "(by the design)"
     shapes = {"uniform": " (uniform)", "sign": " (either end)"}
     return size + shapes.get(draw.distribution, "")

@@ -191,7 +191,11 @@ class Problem:
                     raise InputError(f"{error} That is at {where}: narrow that range.") from None
 
     def _at_design(self, name: str, distribution: Any) -> Any:
-        """A factor's distribution at this design. The variables that set it go into `follows`."""
+        """The distribution of the factor `name` at this problem's design.
+
+        If `distribution` is a function of the design, it is called, and the names of the variables
+        that it reads are recorded in `self.follows[name]`.
+        """
         if follows_design(distribution):
             with placed(f"factors.{name}"):
                 distribution, self.follows[name] = distribution_at(distribution, self.design)
@@ -204,7 +208,11 @@ class Problem:
         return marginal_of(name, distribution)
 
     def _objective(self, optimise: Mapping[str, str], given: list[str]) -> tuple[int, Rule | None]:
-        """1 to minimise or −1 to maximise, and the objective, whose inputs become responses."""
+        """1 to minimise or −1 to maximise, and the formula to optimise, or None if there is none.
+
+        `given` names the factors, constants, conditions and variables. Any other name that the
+        formula needs is added to the responses.
+        """
         if (aim := aim_of(optimise)) is None:
             return 1, None
         if not self.variables:
@@ -224,7 +232,7 @@ class Problem:
 
     @property
     def in_measures(self) -> set[str]:
-        """The names that the measures use."""
+        """The names in the formulas that reduce a run's arrays to numbers, as `max(y)` does."""
         return {
             name
             for measures in self.measures.values()
@@ -237,7 +245,11 @@ class Problem:
         return name == FINISHES and self.crashes == "fail"
 
     def _describe_responses(self, told: Mapping[str, Mapping[str, Any]], given: list[str]) -> None:
-        """Apply the keys `told` to each response, and refuse one that looks misspelt."""
+        """Set each response's options, such as its unit, from `told`. Refuse a misspelt one.
+
+        That is one which only a formula names, and whose name is close to that of a spec, a formula
+        or one of the inputs `given`.
+        """
         for name, spec in self.responses.items():
             if name not in (*self.specs, *told, *self.table.columns):
                 users = {n for n, f in self.formulas.named.items() if name in f.names.values()}
@@ -246,7 +258,11 @@ class Problem:
             self.responses[name] = replace(spec, **told.get(name, {}))
 
     def _space(self, samples: Mapping[str, int]) -> Space:
-        """The factors' joint distribution. `samples` counts the measured parts behind some."""
+        """The factors' joint distribution.
+
+        `samples` gives, for some factors, the number of measured parts that the distribution was
+        fitted to.
+        """
         tabled: dict[int, Marginal] = {}  # a group's factors share one distribution and one table
         marginals = {}
         for name, distribution in self.factors.items():
@@ -287,7 +303,7 @@ class Problem:
         return [name for name in self.responses if name in inputs]
 
     def user_of(self, name: str) -> str:
-        """The key of the first formula or spec that uses `name`, such as `specs.gain`."""
+        """The TOML key of the first formula or spec that uses `name`, such as `specs.gain`."""
         if name in self.formulas.named:
             return f"formulas.{name}"
         for user, formula in self.formulas.named.items():
@@ -300,7 +316,7 @@ class Problem:
         return f"specs.{next(users, name)}"
 
     def place_of(self, name: str) -> str:
-        """The key of the first formula or spec that uses `name`, with its line if it has one."""
+        """The TOML key of the first formula or spec that uses `name`, and its line if known."""
         return self.source.locate(self.user_of(name)) if self.source else self.user_of(name)
 
     @property
@@ -314,20 +330,28 @@ class Problem:
         return [*(n for n in self.factors if n not in self.withheld), *self.conditions.settings(0)]
 
     def marginal(self, name: str) -> Marginal:
-        """A factor's distribution in tabled form."""
+        """A factor's distribution, as a table of its value against its normal score."""
         if name not in self.factors:
             raise InputError(f"{name!r} is not a factor. {suggestion(name, self.factors)}")
         return self.space.marginals[self.space.places[name]]
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
-        """A part by name, from a row x of `space` or `simulated`, with a case's settings."""
+        """A part's factor values by name, from a row x of numbers in the order of `space.names`.
+
+        x may stop after the factors that the simulator is given. With the index of a `case`, the
+        values of the conditions, constants and variables are added.
+        """
         columns = zip(self.space.names, self.space.marginals, x.tolist(), strict=False)
         values = {name: marginal.shown(value) for name, marginal, value in columns}
         point = {name: values[name] for name in self.factors if name in values}
         return point if case is None else point | self.conditions.settings(case)
 
     def rows(self, points: Iterable[Mapping[str, Any]]) -> Array:
-        """Points by name as rows (m, D) of `simulated`."""
+        """Points given as factor values by name, as an array with a row for each point.
+
+        The columns are the factors that the simulator is given, in the order of `simulated.names`.
+        A word becomes its index among its factor's words.
+        """
         space = self.simulated
         rows = [[*map(point.__getitem__, space.names)] for point in points]
         for column in np.flatnonzero(space.discrete):
@@ -336,7 +360,7 @@ class Problem:
         return np.array(rows, dtype=float).reshape(len(rows), space.size)
 
     def checked_point(self, point: Mapping[str, Any]) -> dict[str, Setting]:
-        """A user's point, with a value for all that the simulator is given."""
+        """A user's values for the simulator's inputs, by name, checked and with constants added."""
         constants = self.conditions.constants.items()
         given = {name: value for name, value in constants if not self.conditions.ranges.get(name)}
         point = given | dict(point)
@@ -356,12 +380,12 @@ class Problem:
         return checked
 
     def but(self, **changes: Any) -> "Problem":
-        """This problem with some of its arguments replaced."""
+        """This problem, built again with some of its constructor's arguments replaced."""
         whole = Problem(**self._given | changes)
         return whole if self.whole is self else whole.only(self.specs)
 
     def only(self, specs: Collection[str]) -> "Problem":
-        """This problem, judged by these specs alone. Its `whole` still has all of them."""
+        """This problem, judged by these specs alone. The result's `whole` keeps all specs."""
         if len(specs) == len(self.specs):
             return self
         behind = {n for spec in specs for n in self.responses_behind(spec)}
@@ -378,11 +402,14 @@ class Problem:
         return [name for name, spec in self.specs.items() if spec.is_open]
 
     def at(self, design: Mapping[str, float]) -> "Problem":
-        """This problem, about another design."""
+        """This problem, with its variables set to the values in `design`."""
         return self if design == self.design else self.but(design=design)
 
     def among(self, names: Iterable[str]) -> "Problem":
-        """This problem, with each group such as `cell*` replaced by those of the names that fit."""
+        """This problem, with a factor for each match of a factor's pattern, such as `cell*`.
+
+        The matches are sought in `names`, leaving out those that the problem already uses.
+        """
         taken = {name.casefold() for name in (*self.units, *self.formulas.named) if "*" not in name}
         free = [name for name in names if name.casefold() not in taken]
         groups = {}
@@ -405,13 +432,17 @@ class Problem:
         return self.but(simulated=[*self._given["simulated"], *more]) if more else self
 
     def with_arrays(self, names: Iterable[str]) -> "Problem":
-        """This problem, with the simulator known to give these as arrays."""
+        """This problem, with the simulator's outputs of these names known to be arrays."""
         known = {name.casefold() for name in names}
         arrays = self.arrays | {name for name in self.outputs if name.casefold() in known}
         return self if arrays == self.arrays else self.but(arrays=arrays)
 
     def reading(self, names: Collection[str]) -> "Problem":
-        """This problem, with the simulator known to read these variables itself."""
+        """This problem, with the variables in `names` marked as inputs of the simulator.
+
+        That matters for a variable that sets a factor's distribution, which is otherwise taken to
+        act only through that factor.
+        """
         unseen = [n for n, ends in self.conditions.ranges.items() if ends is None and n in names]
         read = {name: asdict(self.variables[name]) | {"simulated": True} for name in unseen}
         return self.but(variables={**self._given["variables"], **read}) if read else self

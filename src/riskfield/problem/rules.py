@@ -18,7 +18,11 @@ _SLIP = 0.86  # how alike two names are when one is a misspelling of the other
 
 @dataclass(frozen=True)
 class Rule:
-    """One requirement on a formula: a part passes if its value, or `margin`, is in [low, high]."""
+    """One requirement on a formula: a part passes if the formula's value is in [low, high].
+
+    If `margin` is set, the formula is true or false, and its value is taken as a number that is
+    above 0 where it is true and below 0 where it is false.
+    """
 
     formula: Formula
     inputs: list[str]
@@ -40,7 +44,7 @@ def with_crashes(specs: Mapping[str, Spec], crashes: str | None) -> Mapping[str,
 
 
 def rules_of(specs: Mapping[str, Spec], formulas: Formulas) -> dict[str, list[Rule]]:
-    """The rules of the specs that involve formulas, by spec.
+    """By spec, the formulas and limits that a part must meet, for specs that involve formulas.
 
     Such a spec is on a formula, has one as a limit, or is on a response that one uses.
     """
@@ -51,7 +55,11 @@ def rules_of(specs: Mapping[str, Spec], formulas: Formulas) -> dict[str, list[Ru
 
 
 def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
-    """The rules that one spec states: one for its plain limits, and one for each formula limit."""
+    """The requirements that the spec on `name` states, each as a formula with numeric limits.
+
+    One is for its numeric limits or its `equals`. Each limit that is itself a formula gives
+    another, on the difference between `name` and that limit.
+    """
     subject = Formula.of_name(name)
 
     def rule(formula: Formula, low: float, high: float, label: str, margin: bool = False) -> Rule:
@@ -75,9 +83,11 @@ def stated_rules(name: str, spec: Spec, formulas: Formulas) -> Iterator[Rule]:
 def responses_of(
     specs: Mapping[str, Spec], rules: Mapping[str, list[Rule]], given: Collection[str]
 ) -> dict[str, Spec]:
-    """The responses that the simulator must give, each with how it is to be taken.
+    """The responses that the simulator must give for these specs, each with its own `Spec`.
 
-    `given` are the names of the factors, constants and conditions.
+    `rules` are the requirements of the specs that involve formulas. A response that those use gets
+    a `Spec` with a unit and options, but no limit. `given` are the names that are no responses: the
+    factors, constants, conditions and variables.
     """
     responses = {name: spec for name, spec in specs.items() if name not in rules}
     users: dict[str, list[Spec]] = {}

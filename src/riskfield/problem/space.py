@@ -40,10 +40,10 @@ def identity_but(size: int, tied: Indices, block: Array) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """The joint distribution of some factors.
+    """The joint distribution of some factors: their marginals, joined by a Gaussian copula.
 
-    Columns follow `names`, which are sorted so that no result depends on the user's order. The
-    factors that the simulator sees come first.
+    In arrays of points, columns follow `names`, which are sorted so that no result depends on the
+    user's order. The factors that the simulator is given come first.
     """
 
     names: tuple[str, ...]
@@ -65,7 +65,7 @@ class Space:
 
     @property
     def median(self) -> Array:
-        """The values (D,) of the part that has every factor at its median."""
+        """The median of each factor, in the order of `names`."""
         return self.values(np.zeros((1, self.size)))[0]
 
     def first(self, count: int) -> "Space":
@@ -86,7 +86,10 @@ class Space:
 
     @cached_property
     def root(self) -> Matrix:
-        """The symmetric square root of the correlation matrix: z = u @ root."""
+        """The symmetric square root of the correlation matrix of the factors' normal scores.
+
+        Independent standard normal coordinates u give the correlated scores as u @ root.
+        """
         return self._power(0.5)
 
     @cached_property
@@ -94,39 +97,51 @@ class Space:
         return self._power(-0.5)
 
     def values(self, u: Array) -> Array:
-        """The factors' values x (m, D) at the independent standard normal coordinates u (m, D)."""
+        """The factors' values at the independent standard normal coordinates u.
+
+        Both have a row for each part, and a column for each factor.
+        """
         z = self.root @ u.T if len(self.tied) else u.T
         return np.array(
             [marginal.at_score(row) for marginal, row in zip(self.marginals, z, strict=True)]
         ).T
 
     def scores(self, x: Array) -> Array:
-        """The factors' normal scores z (m, D) at their values x (m, D)."""
+        """The normal scores Φ⁻¹(F(x)) of the factors' values x, where F is each factor's CDF.
+
+        Both have a row for each part, and a column for each factor.
+        """
         scores = [marginal.score(row) for marginal, row in zip(self.marginals, x.T, strict=True)]
         return np.reshape(scores, x.T.shape).T
 
     def normal(self, x: Array) -> Array:
-        """The independent standard normal coordinates u (m, D) of the factors' values x (m, D)."""
+        """The independent standard normal coordinates of the factors' values x.
+
+        Both have a row for each part, and a column for each factor.
+        """
         return self.scores(x) @ self.inverse_root
 
     def is_like(self, other: "Space") -> bool:
-        """Whether another space of the same factors has the same marginals and correlations."""
+        """Whether another joint distribution of these factors has the same marginals and copula."""
         pairs = zip(self.marginals, other.marginals, strict=True)
         tables: list[tuple[Any, Any]] = [(ours.values, theirs.values) for ours, theirs in pairs]
         tables += [(self.tied, other.tied), (self.block, other.block)]
         return all(np.array_equal(ours, theirs) for ours, theirs in tables)
 
     def has_values_of(self, other: "Space") -> bool:
-        """Whether another space has the same factors, each with the same words if it takes any."""
+        """Whether another joint distribution has the same factors, and the same words for each.
+
+        Only a discrete factor whose values are words, such as makers' names, has any.
+        """
         ours, theirs = (
             [getattr(marginal, "words", ()) for marginal in s.marginals] for s in (self, other)
         )
         return self.names == other.names and ours == theirs
 
     def with_hidden(self, count: int, correlation: Array | None = None) -> "Space":
-        """This space with `count` unnamed standard normal factors added, independent of the rest.
+        """This joint distribution with `count` unnamed standard normal factors added at the end.
 
-        `correlation` is that among the added ones.
+        They are independent of the rest. `correlation` is their own correlation matrix.
         """
         if not count:
             return self
@@ -139,6 +154,6 @@ class Space:
         return replace(wider, tied=tied, block=block_diag(self.block, correlation))
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "Space":
-        """This space, with the marginals of these columns replaced."""
+        """This joint distribution, with the marginals in `changed`, by factor index, put in."""
         marginals = tuple(changed.get(i, marginal) for i, marginal in enumerate(self.marginals))
         return replace(self, marginals=marginals)

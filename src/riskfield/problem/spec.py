@@ -91,9 +91,9 @@ class Spec:
         return max(self.limits, key=abs, default=None)
 
     def judged(self, value: float | str | None) -> float:
-        """A response's value as the number to compare with `bounds`, or NaN if it has none.
+        """A response's value as the number to compare with the spec's limits; NaN if missing.
 
-        Under `equals` that is 1 for a match, and else 0.
+        For a spec with `equals`, that is 1 for a match, and else 0.
         """
         if value is None or value != value:
             return math.nan
@@ -121,9 +121,9 @@ class Unlimited(Spec):
 
 
 def meaning(value: float | str) -> float | str:
-    """A word or a number in the form in which `equals` compares it.
+    """A word or a number in a standard form, to compare a response with a spec's `equals`.
 
-    Letter case is ignored. `pass`, `true` and 1 are one answer, as are `fail`, `false` and 0.
+    Letter case is ignored. `pass`, `true` and 1 all give 1.0, and `fail`, `false` and 0 give 0.0.
     """
     word = str(value).strip().casefold()
     if word in _YES | _NO:

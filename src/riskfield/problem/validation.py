@@ -50,7 +50,11 @@ def check_distinct(**sections: Iterable[str]) -> None:
 def check_measured_variables(
     measures: Mapping[str, tuple[Measure, ...]], ranges: Mapping[str, tuple[float, float] | None]
 ) -> None:
-    """Refuse a measure that uses a variable of which runs have no value: its range is None."""
+    """Refuse a formula on a run's arrays that uses a variable of which runs have no value.
+
+    `measures` holds such formulas, like `max(stress / width)`, by name. `ranges` has None for a
+    variable that only sets a factor's distribution, and so is not an input of a run.
+    """
     for name, (measure, *_) in measures.items():
         for used in measure.inputs:
             if ranges.get(used, True) is None:
@@ -63,7 +67,10 @@ def check_measured_variables(
 def try_formulas(
     formulas: Formulas, rules: Mapping[str, list[Rule]], inputs: Mapping[str, Any]
 ) -> None:
-    """Work out each rule once on these inputs, since arithmetic on a word shows only then."""
+    """Work out each spec's formulas once on `inputs`, and refuse any that misuses a word.
+
+    Arithmetic on a word, or a limit on one, shows only when the formula is worked out.
+    """
     for name, spec_rules in rules.items():
         with placed(f"formulas.{name}" if name in formulas.named else f"specs.{name}"):
             for rule in spec_rules:

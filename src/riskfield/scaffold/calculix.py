@@ -40,7 +40,7 @@ templates = [{deck}]
 
 @dataclass
 class Marked:
-    """A deck with placeholders, and each factor's entry in the study file."""
+    """A CalculiX deck with `{{name}}` where a value varies, and each factor's study file entry."""
 
     deck: Deck
     factors: dict[str, str] = field(default_factory=dict)
@@ -69,9 +69,11 @@ class Marked:
         return marked
 
     def _mark(self, card: Card, name: str, column: int, spread: int) -> None:
-        """Make one column of a card the factor `name`, whose `spread` is in percent.
+        """Put a placeholder for a factor in one `column` of a card's lines, and record the factor.
 
-        The card's first value is the factor, and those below it stay in proportion.
+        The factor is called `name`, with a number added if that is taken. `spread` is its standard
+        deviation in percent. Its mean is the card's first value, or 1 for a load, and the card's
+        values stay in proportion to it.
         """
         rows = list(card.rows())[: 1 if "SECTION" in card.keyword else None]
         values = {i: x for i, row in rows if (x := _number("".join(row[column : column + 1])))}
@@ -119,9 +121,10 @@ def _number(text: str) -> float:
 
 
 def proposed(work: Path, job: str) -> Iterator[tuple[str, str, str]]:
-    """The usual results that a run's files have: each name, its file, and its nominal value.
+    """The usual results in a nominal CalculiX run's files: each name, file, and value in words.
 
-    Where one is left out because it cannot be read, a comment after the last value says why.
+    `work` is the run's folder, and `job` the stem of its files. If a result is left out because it
+    cannot be read, a TOML comment after the last value says why.
     """
     paths = (work / f"{job}{suffix}" for suffix in (".frd", ".dat"))
     files = {path.name: Results(path) for path in paths if is_result_file(path)}

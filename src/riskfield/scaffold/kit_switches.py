@@ -36,18 +36,21 @@ _APART = """\
 
 @dataclass(frozen=True)
 class _Setting:
-    """One choice of a kit's switches: values for its parameters, and replacement sections."""
+    """A way to switch a kit's statistics on: `.param` values, and `.lib` sections to swap."""
 
     params: Mapping[str, int] = field(default_factory=dict)
     sections: Mapping[str, str] = field(default_factory=dict)
 
     def netlist(self, deck: Path) -> Netlist:
-        """The deck's netlist with this setting, cached so that the study does not read it again."""
+        """The deck's netlist with these parameter values and `.lib` sections.
+
+        It is cached, so that the study does not read it again.
+        """
         entry = NetlistEntry.model_validate({"file": deck.name, "once": self.once, **vars(self)})
         return read_netlist(deck.parent, entry, entry.params, None, "ngspice")
 
     def tried(self, deck: Path) -> Netlist | None:
-        """The deck's netlist with this setting, or None if the kit or the circuit cannot use it."""
+        """The deck's netlist with these `.param` values and `.lib` sections, or None on error."""
         try:
             return self.netlist(deck)
         except InputError:
@@ -65,7 +68,11 @@ class _Setting:
 
 
 def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
-    """The deck with its kit's statistics on, as far as they can be, and the lines that do that."""
+    """The deck's netlist with its kit's statistics on, and the study file lines that do that.
+
+    As many are switched on as can be. For a kit that is not known, the lines are comments that
+    suggest what to set.
+    """
     setting = _Setting(dict.fromkeys(_known_params(deck), 1))
     remarks = []
     netlist = setting.tried(deck) or (setting := _Setting()).netlist(deck)
@@ -91,9 +98,9 @@ def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
 
 
 def _known_params(deck: Path) -> list[str]:
-    """The names of the known switches that the deck's files define.
+    """The parameters known to switch a kit's statistics on that the deck's files define.
 
-    Only the files are read, which costs far less than expanding the circuit.
+    One is `mc_mm_switch`. Only the files are read, which costs far less than expanding the circuit.
     """
     settings = Settings.of(deck.resolve().parent, installed_version("ngspice"))
     lines: list[Line] = []
@@ -121,7 +128,11 @@ def _reach(netlist: Netlist) -> tuple[int, int]:
 
 
 def _suggested_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
-    """Comment lines for a kit that is not known, with each single setting that brings new draws."""
+    """Comment lines for a study file that suggest how to switch an unknown kit's statistics on.
+
+    Each gives one parameter's value, or one swap of a `.lib` section, that adds draws to the
+    netlist.
+    """
     lines = []
     for setting in list(_candidates(netlist))[:_MOST_TRIED]:
         if (tried := setting.tried(deck)) and (new := tried.draws.keys() - netlist.draws.keys()):
@@ -133,9 +144,10 @@ def _suggested_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
 
 
 def _candidates(netlist: Netlist) -> Iterator[_Setting]:
-    """The settings that may switch statistics on: parameters that are 0, and unused sections.
+    """The changes that may switch a kit's statistics on, with the likeliest first.
 
-    Those come first that stand beside a draw, or whose names suggest statistics.
+    Each sets to 1 a parameter that is 0, or swaps an unused `.lib` section for a used one. The
+    likeliest have names that suggest statistics, or that are on a line with a random function.
     """
     (bench,), candidates = netlist.benches, list[tuple[bool, _Setting]]()
     lines = [line for file in bench.files.surveyed() for line in file]

@@ -52,7 +52,11 @@ def write_example(name: str, folder: Path) -> list[str]:
 
 
 def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
-    """Write a study file with all that the deck measures or shows, and the nominal values."""
+    """Write a study file for an ngspice deck into `folder`, and return it loaded.
+
+    The deck is run at nominal. All that it measures, prints or plots gets a spec with no limit, and
+    its nominal value in a comment.
+    """
     netlist, switches = switched_on(deck)
     place = toml(Path(os.path.relpath(deck, folder)).as_posix())
     lines = [f"title = {toml(deck.stem)}", "", "[netlist]"]
@@ -185,7 +189,11 @@ def write_draft(table: str, responses: Sequence[str], folder: Path) -> dict[str,
 def _likely_conditions(
     columns: Mapping[str, Sequence[Cell]], responses: Sequence[str]
 ) -> dict[str, list[Cell]]:
-    """The columns of few values that every part goes through, if parts have several rows each."""
+    """The columns of a table of runs that look like conditions, each with its distinct values.
+
+    Such a column has few values, and nearly every part has a row at each. There are none unless
+    parts have several rows each.
+    """
     count = min(map(len, columns.values()))
     cells = {
         name: list(column[:count]) for name, column in columns.items() if name not in responses
@@ -217,10 +225,11 @@ def _tidy(level: Cell) -> Cell:
 
 
 def _likely_responses(columns: Mapping[str, Array], cases: int) -> list[str]:
-    """The names of the columns that are likely to be responses.
+    """The names of the columns of a table of runs that are likely to be responses.
 
-    With several `cases` (conditions) for each part, those have more values than there are parts.
-    Otherwise they start at the first column that those before it nearly determine, or the last.
+    `cases` is the number of rows for each part, one for each combination of conditions. With
+    several, responses are the columns with more distinct values than there are parts. Otherwise
+    they start at the first column that those before it nearly determine, or else at the last.
     """
     changing = [n for n, x in columns.items() if len(np.unique(x)) > 1.2 * len(x) / cases]
     if 0 < len(changing) < len(columns):

@@ -37,7 +37,10 @@ _SIGNS = str.maketrans({"+": " plus ", "-": " minus "})  # a node's name may dif
 
 
 def tolerances(netlist: Netlist) -> list[str]:
-    """The `[factors]` lines for a deck that draws nothing: its passive parts, or its sources."""
+    """A study file's `[factors]` lines for a deck that has no random parameters, or else none.
+
+    They give example tolerances to its resistors, capacitors and inductors, or else to its sources.
+    """
     parts = [] if netlist.all_draws else netlist.variants[0].parts
     entries = []
     for part in [p for p in parts if p.line.word[0] in "rcl"] or parts:
@@ -51,7 +54,10 @@ def tolerances(netlist: Netlist) -> list[str]:
 
 
 def copies(netlist: Netlist) -> Iterator[str]:
-    """Comment lines that suggest `same`, for subcircuits with draws that the deck places twice."""
+    """Comment lines for a study file that suggest giving copies of a subcircuit the same draws.
+
+    They offer the key `same` for each subcircuit that has draws and several instances.
+    """
     placed = defaultdict(list)
     for instance, subcircuit in netlist.variants[0].placed.items():
         if any(name.startswith(f"{instance}.") for name in netlist.all_draws):
@@ -62,9 +68,9 @@ def copies(netlist: Netlist) -> Iterator[str]:
 
 
 def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
-    """The names that may be responses: these nodes, or else what the deck shows.
+    """The names that may be responses: these `nodes`, or else what the deck measures or prints.
 
-    A vector may belong to any of the deck's analyses.
+    If the deck has several analyses, each vector is also named once for each, as in `ac.v(out)`.
     """
     variant = netlist.variants[0]
     loops = (loop for loop in variant.commands.loops if loop.is_monte_carlo)
@@ -77,7 +83,10 @@ def candidates(netlist: Netlist, nodes: Sequence[str] = ()) -> list[str]:
 
 
 def likely_outputs(run: Path) -> list[str]:
-    """The run's top-level nodes that are named as outputs, or else the first few."""
+    """The top-level node voltages of the run in this folder that look like outputs, four at most.
+
+    Those have `out` in their names. If none has, the first are given.
+    """
     nodes = [name for name in WaveformReader(run).names if re.fullmatch(r"v\([^.#]+\)", name)]
     return ([name for name in nodes if "out" in name] or nodes)[:_MOST_NODES]
 
@@ -91,7 +100,11 @@ def complaint(run: Path) -> str:
 def proposals(
     netlist: Netlist, names: Sequence[str], outcome: Outcome
 ) -> tuple[list[str], list[str]]:
-    """The lines of `[formulas]` and of `[specs]`, with the nominal values."""
+    """The lines of a draft study file's `[formulas]` and `[specs]`, for the responses `names`.
+
+    `outcome` is that of a nominal run, whose values go in comments. A waveform gets formulas that
+    reduce it to numbers, such as its gain.
+    """
     formulas = list[str]()
     specs = list[str]()
     given = set[str]()
@@ -117,7 +130,7 @@ def proposals(
 
 
 def _measured(name: str, array: Vector) -> Iterator[tuple[str, str, float]]:
-    """The usual measures of a waveform: each one's name, formula and nominal value."""
+    """The usual numbers to read off a waveform, such as gain: each name, formula and value."""
     stem = "_".join(re.findall(r"[^\W_]+", name.translate(_SIGNS)))
     is_complex = np.iscomplexobj(array.values)
     kind = "real" if not is_complex else "frequency" if array.axis == "frequency" else "complex"

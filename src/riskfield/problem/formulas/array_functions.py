@@ -26,7 +26,7 @@ def number(value: Any) -> float:
 
 
 def element(y: Any, index: int) -> Vector:
-    """One element of the array as it is laid flat. It keeps its place."""
+    """The element at this index of the flattened array y, with its labels, such as its time."""
     y = as_vector(y)
     places = y.places
     if not places and len(y) > 1:
@@ -66,7 +66,7 @@ def sliced(y: Any, start: int | None, stop: int | None) -> Vector:
 
 
 def _one_line(y: Any) -> Vector:
-    """The array, which must not be a matrix."""
+    """y as a `Vector`. A matrix with several rows and several columns is refused."""
     y = as_vector(y)
     if max(y.dimensions, default=len(y)) != len(y):
         shape = " by ".join(map(str, y.dimensions))
@@ -75,7 +75,10 @@ def _one_line(y: Any) -> Vector:
 
 
 def _spanned(y: Vector) -> list[str]:
-    """The places that change along an array, other than labels such as a node's number."""
+    """The names of the quantities that change along an array and may be its axis, such as time.
+
+    Those that only tell elements apart, such as a node's number, are left out.
+    """
     return [name for name, place in y.places.items() if np.ptp(place) and not is_label(name)]
 
 
@@ -89,7 +92,10 @@ def _without_axis(y: Vector) -> InputError:
 
 
 def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
-    """The axis, the values, and the axis's name."""
+    """The array y as a curve: the values of its axis, its own values, and the axis's name.
+
+    The axis is `axis` if that is given, or else the one that y came with, such as time.
+    """
     y = _one_line(y)
     if axis is None and not y.axis:
         raise _without_axis(y)
@@ -109,7 +115,10 @@ def curve(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
 
 
 def rising(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
-    """As `curve`, in the order in which the axis rises."""
+    """The array y as a curve with a rising axis: that axis, y's values, and the axis's name.
+
+    The axis is `axis` if that is given, or else y's own. One that is not monotonic is refused.
+    """
     x, values, name = curve(y, axis)
     if len(x) > 1 and not is_monotonic(x) and not np.isnan(x).any():
         raise InputError("its axis turns back. Use cross, or pick a part of it, as in y[:100].")
@@ -117,7 +126,7 @@ def rising(y: Any, axis: Any = None) -> tuple[Array, Any, str]:
 
 
 def crossings(x: Array, gaps: Array) -> Array:
-    """Each x at which the gaps change their sign, by a straight line between points."""
+    """Each x at which the curve `gaps` over x changes its sign, by linear interpolation."""
     signed = np.flatnonzero(gaps)
     before = signed[:-1][np.diff(np.sign(gaps[signed])) != 0]
     shares = gaps[before] / (gaps[before] - gaps[before + 1])
@@ -130,7 +139,7 @@ def _covers(x: Array, *places: float) -> bool:
 
 
 def at(y: Any, place: Any, axis: Any = None) -> Any:
-    """The curve's value there, by a straight line between its points."""
+    """The value of the curve y at `place` on its axis, by linear interpolation; NaN if outside."""
     x, values, _ = rising(y, axis)
     return np.interp(number(place), x, values) if _covers(x, number(place)) else np.nan
 
@@ -147,7 +156,7 @@ def cross(y: Any, level: Any, axis: Any = None) -> float:
 
 
 def between(y: Any, start: Any, end: Any, axis: Any = None) -> Vector:
-    """The part of the curve between two places, with its values at both."""
+    """The part of the curve y from `start` to `end` on its axis, with interpolated end values."""
     (x, values, name), ends = rising(y, axis), sorted([number(start), number(end)])
     if not _covers(x, *ends):
         return Vector(np.array([np.nan]), {name: np.array(ends[:1])}, name)
@@ -162,7 +171,10 @@ def _is_even(x: Array) -> bool:
 
 
 def mean(y: Any, axis: Any = None) -> Any:
-    """Over its axis, so that uneven steps weigh by their length. With none, over its elements."""
+    """The mean of the array y over its axis, such as time, so uneven steps weigh by their length.
+
+    An array with no axis gives the mean of its elements.
+    """
     y = as_vector(y)
     if axis is None and all(y.dimensions and _is_even(np.unique(y.places[n])) for n in _spanned(y)):
         return y.values.mean()
@@ -179,7 +191,7 @@ def mean(y: Any, axis: Any = None) -> Any:
 
 
 def phase(y: Any) -> Any:
-    """In degrees. Along an array it is unwrapped, so that it goes on beyond ±180."""
+    """The phase of complex y in degrees. Along an array it is unwrapped, so it may pass ±180."""
     if isinstance(y, Vector):
         return replace(y, values=np.degrees(np.unwrap(np.angle(y.values))))
     return np.degrees(np.angle(y))

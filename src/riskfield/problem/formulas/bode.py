@@ -56,24 +56,34 @@ class _Bode:
 
     @property
     def slopes(self) -> Array:
-        """Between neighbours, in dB a decade."""
+        """The gain's slope between neighbouring points of the sweep, in dB a decade."""
         return np.diff(self.db) / np.diff(self.decades)
 
     @property
     def to_dc(self) -> float:
-        """The dB from the first point to 0 Hz, if the gain levels off as the frequency squared."""
+        """The estimated change in gain, in dB, from the sweep's first point down to 0 Hz.
+
+        The gain is taken to differ from its value at 0 Hz in proportion to the frequency squared.
+        """
         squares = 10 ** (2 * (self.decades[1] - self.decades[0]))
         return float((self.db[0] - self.db[1]) / (min(squares, 10) - 1))
 
     def smoothed(self) -> "_Bode":
-        """With cubics between the points. A measure that this moves was not resolved."""
+        """This Bode plot on 8 times as many points, by a cubic spline.
+
+        If a reading such as the bandwidth differs between the two, the sweep is too coarse.
+        """
         count = len(self.decades)
         decades = np.interp(np.arange(8 * count - 7) / 8, np.arange(count), self.decades)
         db, degrees = CubicSpline(self.decades, [self.db, self.degrees], axis=1)(decades)
         return _Bode(decades, db, degrees)
 
     def band(self, place: float, level: float) -> tuple[float, float]:
-        """The nearest decades on each side of a place at which the gain is 3 dB below a level."""
+        """The nearest frequencies below and above `place` where the gain is 3 dB below `level`.
+
+        `place` and the results are log10 of a frequency, and `level` is in dB. A side with no such
+        frequency gives an infinity.
+        """
         edges = crossings(self.decades, self.db - level + _HALF_POWER)
         return edges[edges < place].max(initial=-np.inf), edges[edges > place].min(initial=np.inf)
 
@@ -86,7 +96,10 @@ def _hertz(decades: float) -> str:
 
 
 def _pass_band(bode: _Bode) -> tuple[float, float]:
-    """The decade and the dB of the level that `gain` gives, and that `bandwidth` falls from."""
+    """A frequency in the response's pass band, as log10 of it, and the gain there in dB.
+
+    That is the sweep's start if the gain is level there, or mid-band for an AC-coupled response.
+    """
     peak = int(bode.db.argmax())
     # A rise towards a higher level slows, and one from a low-frequency level steepens.
     levels_off = bode.to_dc < -_TWO_PERCENT and bode.slopes[0] >= bode.slopes[:2].max()
@@ -106,7 +119,11 @@ def _pass_band(bode: _Bode) -> tuple[float, float]:
 
 
 def _mid_band(bode: _Bode, peak: int) -> tuple[float, float]:
-    """Of an AC-coupled response: the flattest part of its first flat stretch, or else its peak."""
+    """The mid-band frequency of an AC-coupled response, as log10 of it, and the gain there in dB.
+
+    That is the flattest point of the first flat stretch, or else the highest gain, which is at the
+    index `peak`.
+    """
     decades = np.arange(bode.decades[0], bode.decades[-1], 1 / 40)
     db = np.interp(decades, bode.decades, bode.db)
     ripples = np.ptp(sliding_window_view(np.pad(db, 20, constant_values=-np.inf), 41), axis=1)
@@ -127,7 +144,11 @@ def _mid_band(bode: _Bode, peak: int) -> tuple[float, float]:
 
 
 def gain(y: Any) -> Measurement:
-    """In dB: at the lowest frequency if it is level there, or in mid-band if it is AC-coupled."""
+    """The pass-band gain of the frequency response y, in dB.
+
+    It is read at the lowest frequency if the gain is level there, or in mid-band if the response is
+    AC-coupled.
+    """
     if len(values := np.asarray(y).ravel()) == 1:  # a sweep of one frequency
         return Measurement(float(20 * np.log10(np.abs(values[0]))), [])
     bode = _Bode.of(y)
@@ -136,7 +157,7 @@ def gain(y: Any) -> Measurement:
 
 
 def bandwidth(y: Any) -> Measurement:
-    """The first frequency above the pass band at which the size is 3 dB below `gain`."""
+    """The first frequency above the pass band at which the response y has fallen by 3 dB."""
     bode = _Bode.of(y)
     place, level = _pass_band(bode)
     low, high = bode.band(place, level)
@@ -161,10 +182,10 @@ def bandwidth(y: Any) -> Measurement:
 
 
 def _inversion(bode: _Bode) -> float:
-    """The part of the phase that is the loop's sign and whole turns, and so is no lag.
+    """The multiple of 180° in a loop's phase that is due to its sign and whole turns, not to lag.
 
-    By Bode's relation, each 20 dB a decade of slope comes with 90°. The rest must be the same
-    multiple of 180° all through the sweep's first octave.
+    By Bode's relation, each 20 dB a decade of the gain's slope comes with 90° of phase. The rest of
+    the phase must be near one multiple of 180° all through the sweep's first octave.
     """
     rests = (bode.degrees[1:] + bode.degrees[:-1]) / 2 - 4.5 * bode.slopes
     inversion = 180 * np.round(rests[0] / 180)
@@ -178,10 +199,11 @@ def _inversion(bode: _Bode) -> float:
 
 
 def _worst_margin(bode: _Bode, inversion: float) -> tuple[float, float]:
-    """The margin, and the decade of its crossover. It is below 0 if the closed loop is unstable.
+    """The least phase margin of all gain crossovers in degrees, and log10 of its frequency.
 
-    By Nyquist's criterion a loop is stable if, where its gain is above 1, its phase passes 180°
-    as often one way as the other.
+    `inversion` is the multiple of 180° to take off the phase for the loop's sign. The margin is
+    below 0 if the closed loop is unstable. By Nyquist's criterion a loop is stable if, where its
+    gain is above 1, its phase passes 180° as often one way as the other.
     """
     places = crossings(bode.decades, bode.db)
     phases = np.interp(places, bode.decades, bode.degrees) - inversion
@@ -192,7 +214,7 @@ def _worst_margin(bode: _Bode, inversion: float) -> tuple[float, float]:
 
 
 def _require_crossovers(bode: _Bode) -> None:
-    """The sweep must hold them all, and be fine enough to hide none."""
+    """Raise `NoValue` unless the sweep spans every 0 dB crossing, and is too fine to hide one."""
     if bode.db.max() <= 0:
         raise NoValue("the loop's gain is below 1 all through the sweep")
     if bode.db[-1] >= 0:
@@ -212,7 +234,10 @@ def _require_crossovers(bode: _Bode) -> None:
 
 
 def phase_margin(y: Any) -> Measurement:
-    """In degrees: the least of all crossovers. The loop may have either sign, and integrators."""
+    """The phase margin of the complex loop gain y, in degrees: the least of all its crossovers.
+
+    The loop may have either sign, and may have integrators.
+    """
     if np.isrealobj(np.asarray(y)):
         raise InputError("its values have no phase. Give the loop's complex gain.")
     bode = _Bode.of(y)

@@ -51,7 +51,7 @@ class _Wave:
         return crossings(self.t, self.y - level)
 
     def leaves(self, level: float, distance: float) -> float:
-        """The first time at which it is so far from a level; infinite if it never is."""
+        """The first time at which the waveform is `distance` from `level`, or infinity if never."""
         return float(crossings(self.t, np.abs(self.y - level) - distance).min(initial=np.inf))
 
     @property
@@ -80,12 +80,16 @@ class _Edge:
 
     @property
     def errors(self) -> Array:
-        """From the final level, as shares of the step."""
+        """The waveform less its final level at each time, as a share of the step from its start."""
         return (self.wave.y - self.final) / self.step
 
 
 def _first_edge(wave: _Wave, tolerance: float) -> _Edge:
-    """`tolerance` is how far it may still move near its end, as a share of the step."""
+    """A waveform's first transition, from its first value to the level where it next rests.
+
+    `tolerance` is how far the waveform may still move near the end, as a share of the step between
+    the two. `NoValue` is raised if it does not move or does not settle.
+    """
     reach = np.abs(wave.y - wave.y[0]).max()
     if reach <= _NOISE * wave.size:
         raise NoValue("the waveform does not move")
@@ -109,9 +113,11 @@ def _first_edge(wave: _Wave, tolerance: float) -> _Edge:
 
 
 def _end_of_edge(wave: _Wave, start: float, reach: float) -> float:
-    """A time shortly before the waveform sets off back to its first level, or else its end.
+    """The time at which a waveform's first transition, and the rest that follows it, are over.
 
-    The first edge is over once the waveform rests for half as long as it took to get there.
+    That is shortly before the waveform sets off back to its first level, or else the end of the
+    record. It rests once it stays level for half as long as it took to get there. `start` is when
+    it began to move, and `reach` its greatest distance from its first value.
     """
     span = wave.t[-1] - start
     for taken in span / 1.5 * np.geomspace(1e-7, 1, 120):
@@ -130,10 +136,11 @@ def _end_of_edge(wave: _Wave, start: float, reach: float) -> float:
 
 
 def _end_of_rest(heights: _Wave, rise_time: float) -> float:
-    """The same for a waveform that went from 0 to 1 in `rise_time`, and rests there.
+    """The time shortly before a resting waveform sets off back, or else the end of its record.
 
-    A transmission line gets to its final level by many stairs, which are all one edge. A single
-    further stair may be a second edge or not.
+    `heights` is the waveform from when it came to rest, scaled so that it went from 0 to 1, which
+    took `rise_time`. A transmission line gets to its final level by many stairs, which are all one
+    edge. A single further stair may be a second edge or not, so it raises `NoValue`.
     """
     begun = heights.leaves(1, 0.1)
     back = heights.crossings(0.1).min(initial=np.inf)
@@ -152,7 +159,7 @@ def _end_of_rest(heights: _Wave, rise_time: float) -> float:
 
 
 def overshoot(y: Any) -> Measurement:
-    """How far its first edge goes beyond its final level, as a share of the step."""
+    """How far the waveform y's first edge goes beyond its final level, as a share of the step."""
     wave = _Wave.of(y)
     edge = _first_edge(wave, _SETTLED)
     if edge.errors.max() > 0.001:  # a small one needs its final level more exactly
@@ -162,7 +169,10 @@ def overshoot(y: Any) -> Measurement:
 
 
 def settling(y: Any, share: Any = 0.01) -> Measurement:
-    """The time from which its first edge stays within this share of the step from its end."""
+    """The time from which the waveform y's first edge stays near its final level.
+
+    Near is within this `share` of the step from the first level to the final one.
+    """
     if not 0 < number(share) < 1:
         raise InputError("its band is a share of the step, such as 0.01 for 1%. Give one below 1.")
     wave = _Wave.of(y)
@@ -179,7 +189,11 @@ def settling(y: Any, share: Any = 0.01) -> Measurement:
 
 
 def _creeps(edge: _Edge, least: float) -> bool:
-    """Whether its last two quarters drift alike, each by over this share of the step."""
+    """Whether a waveform still drifts at the end of an edge, at a rate that barely slows.
+
+    The time since the edge's halfway point is cut in four. The mean must move by over `least`, a
+    share of the edge's step, from the third quarter to the last.
+    """
     quarters = np.linspace(edge.wave.crossings(edge.level(0.5))[0], edge.wave.t[-1], 5)
     means = [edge.wave.part(start, end).mean for start, end in pairwise(quarters[1:])]
     earlier, later = np.diff(means) / edge.step
@@ -187,7 +201,7 @@ def _creeps(edge: _Edge, least: float) -> bool:
 
 
 def slew(y: Any) -> Measurement:
-    """The slope of its first edge, between 10% and 90% of the step. It is above 0."""
+    """The slew rate of the waveform y's first edge, from 10% to 90% of its step, always above 0."""
     wave = _Wave.of(y)
     try:
         edge = _first_edge(wave, _SETTLED)
@@ -209,7 +223,10 @@ def slew(y: Any) -> Measurement:
 
 
 def _straight_ramp(wave: _Wave) -> _Edge | None:
-    """The way to its furthest value, if that is straight. Its slope then needs no final level."""
+    """The edge from a waveform's first value to its furthest, or None if it is no straight ramp.
+
+    A straight ramp gives a slew rate even if the waveform never settles.
+    """
     distances = np.abs(wave.y - wave.y[0])
     if not distances.any():
         return None
@@ -219,9 +236,10 @@ def _straight_ramp(wave: _Wave) -> _Edge | None:
 
 
 def delay(cause: Any, effect: Any, level: Any = None) -> Measurement:
-    """From the input's first edge to the output's answer, which is below 0 if that comes sooner.
+    """The time from the first edge of the input `cause` to the edge of the output `effect`.
 
-    Both are timed at `level`, or else each halfway through its own edge.
+    It is below 0 if the output switches first. Both are timed where they cross `level`, or else
+    each halfway through its own edge.
     """
     given, answer = _Wave.of(cause), _Wave.of(effect)
     ends = _input_levels(given)
@@ -251,7 +269,10 @@ def delay(cause: Any, effect: Any, level: Any = None) -> Measurement:
 
 
 def _input_levels(wave: _Wave) -> tuple[float, float]:
-    """Those of its first edge. A stimulus that never rests, such as a sine, has its extremes."""
+    """The levels of an input waveform before and after its first edge.
+
+    A stimulus that never rests, such as a sine, gives its lowest and highest values.
+    """
     try:
         edge = _first_edge(wave, _SETTLED_FOR_DELAY)
     except NoValue:
@@ -260,7 +281,7 @@ def _input_levels(wave: _Wave) -> tuple[float, float]:
 
 
 def _input_times(wave: _Wave, threshold: float) -> list[float]:
-    """When its first whole edge begins, and then each time that it crosses the threshold."""
+    """When an input waveform's first whole edge begins, then each time it crosses `threshold`."""
     distances = np.abs(wave.y - threshold)
     clear = np.argmax(distances >= min(0.1 * np.ptp(wave.y), distances.max()))
     times = wave.crossings(threshold)
@@ -272,10 +293,11 @@ def _input_times(wave: _Wave, threshold: float) -> list[float]:
 
 
 def _output_threshold(wave: _Wave, input_levels: tuple[float, float]) -> float:
-    """Halfway through its first edge, if that is a switch and not a sag.
+    """The level halfway through an output waveform's first edge, at which a delay is timed.
 
-    The supply is not known. An output has switched if it passes the middle of all that the two
-    waveforms span with ground, or if it follows or clearly amplifies the input's step.
+    `NoValue` is raised if the output only sags and does not switch. The supply is not known, so an
+    output has switched if it passes the middle of the range that it, the input and ground span, or
+    if it follows or clearly amplifies the step between the `input_levels`.
     """
     input_step = np.ptp(input_levels)
     try:

@@ -135,7 +135,11 @@ class Formula:
         return negates or isinstance(self.tree, ast.Compare | ast.BoolOp)
 
     def value(self, lookup: Lookup) -> Any:
-        """The formula's value: numbers, with 1 and 0 for true and false; or words."""
+        """The formula's value: numbers, with 1 and 0 for true and false; or words.
+
+        `lookup(name, False)` gives a name's value. `lookup(name, True)` gives it as a truth value:
+        a number that is above 0 for true, and below 0 for false.
+        """
         return self._value(self.tree, lookup)
 
     def worked_on(self, inputs: Mapping[str, Any]) -> Any:
@@ -194,7 +198,7 @@ class Formula:
 
 
 def _function(name: str, count: int) -> Callable[..., Any]:
-    """The function of this name that takes so many values."""
+    """The function that a formula calls by this name with `count` arguments."""
     function, fewest, most = _OF_ARRAYS.get(name, (None, 0, 0))
     if function and fewest <= count <= most:
         return partial(_value_or_nan, function) if name in MEASURES else function
@@ -202,7 +206,10 @@ def _function(name: str, count: int) -> Callable[..., Any]:
         return lambda *values: reduce(_MANY[name], values)
     if function := {1: _ONE, 2: _TWO}.get(count, {}).get(name):
         return function
-    raise InputError(f"a function has the wrong number of values in it ({count}). Mend it.")
+    raise InputError(
+        f"{name or 'a function'} is given the wrong number of values in its brackets ({count}). "
+        "Mend it."
+    )
 
 
 def _value_or_nan(measure: Callable[..., Measurement], *values: Any) -> float:
@@ -231,7 +238,7 @@ def _index(node: ast.expr | None) -> int | None:
 
 
 def truth(value: Any) -> Any:
-    """A number as the margin of a condition: 0.5 (true) for any but 0, and −0.5 (false) for 0."""
+    """A number as a signed truth value: 0.5 (true) for any but 0, and −0.5 (false) for 0."""
     return np.sign(np.abs(_number(value))) - 0.5
 
 
@@ -241,12 +248,18 @@ def _is_words(value: Any) -> bool:
 
 def _number(value: Any) -> Any:
     if _is_words(value):
-        raise InputError('it calculates with a word. Compare words instead, as in maker == "A".')
+        raise InputError(
+            "the formula uses a word (a text value) where it needs a number. A word can only be "
+            'compared with another, as in maker == "A".'
+        )
     return value
 
 
 def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
-    """The margin of one comparison: positive where it holds, and as large as the gap."""
+    """The gap between `left` and `right`: positive where the comparison `op` holds, else negative.
+
+    Words, which are only equal or not, give ±0.5.
+    """
     if isinstance(op, ast.Eq | ast.NotEq) and _is_words(left) and _is_words(right):
         same = np.char.lower(np.asarray(left, str)) == np.char.lower(np.asarray(right, str))
         return (same == isinstance(op, ast.Eq)) - 0.5
@@ -255,7 +268,11 @@ def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
 
 
 def _plain(token: re.Match[str], stand_ins: dict[str, str]) -> str:
-    """A token as Python's parser takes it. Names get stand-ins, since one may be `lambda`."""
+    """One token of a formula, as text that Python's parser takes.
+
+    A name is replaced by one such as `n0`, and recorded in `stand_ins`, since it may be a keyword
+    such as `lambda`.
+    """
     name = token["name"] or token["quoted"] or token["probe"]
     if token["word"]:
         return token[0]

@@ -7,7 +7,7 @@ from riskfield.core.arrays import Array
 
 
 class NoValue(Exception):
-    """The waveform does not have what a measure looks for. The message says why."""
+    """A waveform does not show the value sought, such as a bandwidth. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Measurement:
-    """A measure's value, and the curves that it was read from."""
+    """A number read off a waveform, such as a delay, and the curves that it was read from."""
 
     value: float
     traces: Sequence[Trace]

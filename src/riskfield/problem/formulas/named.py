@@ -16,7 +16,8 @@ MOST_FORMULAS = 500
 class Formulas:
     """A study's named formulas, parsed and ordered so that each follows those that it uses.
 
-    `taken` are the study's other names. `pi` is the number, unless it is one of them.
+    `texts` are the formulas by name, and `taken` the study's other names, such as its factors. In a
+    formula `pi` is 3.14159…, unless the study uses that name.
     """
 
     def __init__(self, texts: Mapping[str, str], taken: Iterable[str]) -> None:
@@ -34,7 +35,10 @@ class Formulas:
             ) from None
 
     def reached(self, formula: Formula, settled: Collection[str] = ()) -> dict[str, None]:
-        """The names in a formula and in those that it uses, not looking inside `settled` ones."""
+        """The names in a formula, and in the named formulas that it uses, as the keys of a dict.
+
+        Formulas whose names are in `settled` are not looked into.
+        """
         names = dict.fromkeys(formula.names.values())
         for name in reversed(self._order):
             if name in names and name not in settled:
@@ -42,11 +46,18 @@ class Formulas:
         return names
 
     def inputs(self, formula: Formula) -> list[str]:
-        """The factors, settings and responses that a formula uses, through other formulas too."""
+        """The names that a formula needs values for, directly or through other formulas.
+
+        They are factors, constants, conditions, variables and responses.
+        """
         return [n for n in self.reached(formula) if n not in self.named and n not in self.known]
 
     def work_out(self, formula: Formula, inputs: Mapping[str, Any], *, margin: bool = False) -> Any:
-        """A formula's value from these inputs, or its `margin`. NaN where it has none."""
+        """A formula's value from these inputs by name, or NaN where it has none.
+
+        With `margin`, the formula is taken as true or false, and the result is above 0 where it is
+        true and below 0 where it is false.
+        """
         values = {**self.known, **inputs}
         margins: dict[str, Any] = {}
 

@@ -112,7 +112,11 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
 
 
 def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
-    """The responses that are among a deck's `swept` results, and whose spec gives no `take`."""
+    """The study's responses that a netlist gives once for each pass of a loop, and so many times.
+
+    `swept` names all such results of the netlist. A response is left out if its spec says which of
+    the values to `take`.
+    """
     names = [name for name in entry.specs if name not in entry.formulas]
     for text in entry.formulas.values():
         with suppress(InputError):  # the problem will place the fault
@@ -122,9 +126,10 @@ def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
 
 
 def counted_names(name: str, entry: FactorEntry) -> list[str]:
-    """The names of the factors that an entry stands for: its name, or one for each of `count`.
+    """The names of the factors that a study file's entry stands for.
 
-    Those are numbered from 1, at the name's `*` or else at its end.
+    That is `name` alone, unless the entry has a `count`. Then there are that many, numbered from 1
+    at the name's `*` or else at its end.
     """
     before, _, after = name.partition("*")
     return [f"{before}{number + 1}{after}" for number in range(entry.count or 0)] or [name]
@@ -133,7 +138,11 @@ def counted_names(name: str, entry: FactorEntry) -> list[str]:
 def _correlations(
     source: Source, entry: StudyEntry, factors: list[str], table: TableOptions
 ) -> dict[str, dict[tuple[str, str], float]]:
-    """The correlated pairs of factors with their values, under "scores" and "pearson"."""
+    """The study file's correlations by pair of factors, in two dicts by their kind.
+
+    Under "scores" are those of the factors' normal scores, and under "pearson" those of their
+    values.
+    """
     pairs: dict[str, dict[tuple[str, str], float]] = {"scores": {}, "pearson": {}}
     for index, given in enumerate(entry.correlations):
         with source.at("correlations", index):
@@ -161,7 +170,12 @@ def _table_options(entry: StudyEntry) -> TableOptions:
 def distribution_of(
     name: str, factor: FactorEntry, study: StudyEntry, folder: Path, table: TableOptions
 ) -> Any:
-    """A factor's distribution, or a function from a design to that."""
+    """The distribution or constant that a factor's entry in a study file states.
+
+    If the entry has formulas that use variables, the result is a function from a design to the
+    distribution. A file of measurements is looked for in `folder`, and read with the options
+    `table`.
+    """
     later = {key: text for key, text in factor if isinstance(text, Later)}
     constants = {n: f.value for n, f in study.factors.items() if f.value is not None}
     named = Formulas(study.formulas if later else {}, [*study.variables, *study.factors])

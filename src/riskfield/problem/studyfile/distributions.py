@@ -103,7 +103,10 @@ _ALSO = {"nominal": "mean", "mean": "nominal", "mu": "mean", "sigma": "std"}
 
 
 def build(family: str, given: Mapping[str, float]) -> Any:
-    """The distribution with these parameters. `low` and `high` truncate one that has no ends."""
+    """The distribution of this family, such as `normal`, with the parameters `given` by name.
+
+    `low` and `high` truncate a continuous family that has no such parameters of its own.
+    """
     check_order(given)
     for form in FAMILIES[family]:
         keys = signature(form).parameters

@@ -73,7 +73,7 @@ def plain_word(value: Any) -> Any:
 
 
 def _level(value: Any, info: ValidationInfo) -> float:
-    """A value in the unit of its entry, which is validated first."""
+    """A study file's value as a number in the `unit` of its entry, which `info` already holds."""
     return number(value, info.data.get("unit", ""), rise=isinstance(value, Rise))
 
 
@@ -82,7 +82,7 @@ def _limit(value: Any, info: ValidationInfo) -> float | None:
 
 
 def number_or_word(value: Any, unit: str = "") -> float | str:
-    """A setting as a number if it reads as one, or else as a word. Whole numbers stay whole."""
+    """A study file's value as a number if it reads as one, or else as a word. An int stays one."""
     if isinstance(value, str):
         is_number = (
             re.match(r"\s*[-+]?\.?\d", value) and Convention(unit=unit).read(value) is not None
@@ -105,7 +105,10 @@ def _limit_or_formula(value: Any, info: ValidationInfo) -> float | str | None:
 
 
 def _or_later(read: Callable[[Any, ValidationInfo], Any]) -> PlainValidator:
-    """A validator that reads a number by `read`, or else keeps a formula of the variables."""
+    """A validator that reads a number by `read`, or else keeps the text as a formula.
+
+    Such a formula, a `Later`, is worked out once the design's variables have values.
+    """
 
     def validated(value: Any, info: ValidationInfo) -> Any:
         try:
@@ -133,7 +136,10 @@ def read_conditions(given: Any) -> Any:
 
 
 def spread(value: Any, info: ValidationInfo) -> float:
-    """A spread in the unit of its entry, or as a `Percent` of the nominal value."""
+    """A study file's spread, such as a `std`, as a number in the `unit` of its entry.
+
+    Text such as "3%" gives a `Percent`: a share of the nominal value.
+    """
     text = value.strip().lstrip("±") if isinstance(value, str) else value
     unit = info.data.get("unit", "")
     if not str(text).endswith("%"):
@@ -147,7 +153,11 @@ def spread(value: Any, info: ValidationInfo) -> float:
 
 
 def _tolerance(value: Any, info: ValidationInfo) -> float:
-    """A tolerance: a spread, or a `Band` from two deviations as on a drawing, "+0.3/-0"."""
+    """A study file's tolerance as half its width: a number in its entry's unit, or a `Percent`.
+
+    Two deviations as on a drawing, "+0.3/-0", give a `Band`, which also holds how far the middle is
+    from the nominal value.
+    """
     match = (
         _DEVIATIONS.fullmatch(value.replace("−", "-").strip()) if isinstance(value, str) else None
     )
@@ -169,7 +179,7 @@ def _value(value: Any) -> bool | float | str:
 
 
 class Rise(str):
-    """Text for a difference of two temperatures."""
+    """A study file's text for a temperature difference, whose unit converts with no offset."""
 
 
 class Later(str):
@@ -187,7 +197,10 @@ class Band(float):
 
 
 class PercentBand(Band, Percent):
-    """A `Band` whose width and offset are shares of the nominal value."""
+    """Half the width of an uneven tolerance such as "+5%/-1%", as a share of the nominal value.
+
+    Its `offset`, from the nominal value to the tolerance's middle, is such a share too.
+    """
 
 
 Tolerance = Annotated[float | str, _or_later(_tolerance)]
@@ -245,9 +258,10 @@ class Quantity(Section):
 
     @classmethod
     def named(cls, entries: Any) -> Any:
-        """A section's entries, with the values marked of any that is named as a temperature rise.
+        """A section's entries by name, with each temperature difference's texts wrapped in `Rise`.
 
-        A rise converts between units with no offset.
+        An entry's name tells whether it is such a difference, which converts between units with no
+        offset.
         """
         for name, entry in entries.items() if isinstance(entries, dict) else ():
             if isinstance(entry, dict) and is_rise(name):

@@ -45,7 +45,11 @@ def read_netlist(
 
 
 def _values(distribution: Any) -> list[Any]:
-    """The values at which to read the deck for one factor. NaN if the design sets it."""
+    """The values of one factor with which to parse the netlist, as a list.
+
+    They are all those of a discrete factor, the median of a continuous one, or a constant itself. A
+    distribution that depends on the design gives NaN.
+    """
     if isinstance(distribution, Discrete):
         return [distribution.shown(atom) for atom in distribution.atoms.tolist()]
     if hasattr(distribution, "median"):

@@ -29,7 +29,10 @@ class Source:
     lines: list[str]
 
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
-        """An error with this message, placed at the line of this path of keys."""
+        """An error whose message starts with the file, the line and the TOML key at fault.
+
+        `keys` is the path to that key, such as ("specs", "gain").
+        """
         line = line_of(self.lines, keys)
         name = ".".join(key for key in keys if isinstance(key, str))
         place = f"{self.path}, line {line}" if line else str(self.path)
@@ -47,7 +50,10 @@ class Source:
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
-        """Place any input error that is raised inside at the line of this path of keys."""
+        """A context that puts the file, line and TOML key before the message of any `InputError`.
+
+        `keys` is the path to that key, such as "specs", "gain".
+        """
         try:
             yield
         except InputError as error:
@@ -55,7 +61,10 @@ class Source:
 
     @contextmanager
     def placing(self) -> Iterator[None]:
-        """Add the line to a message that starts with its keys, as in `specs.gain: …`."""
+        """A context that adds the file and line to an `InputError` that starts with a TOML key.
+
+        Such a message is `specs.gain: …`.
+        """
         try:
             yield
         except InputError as error:

@@ -84,7 +84,10 @@ def _advice(line: str) -> str:
 
 
 def line_of(lines: list[str], keys: tuple[str | int, ...]) -> int | None:
-    """The line that most likely holds this key path."""
+    """The number, from 1, of the line that most likely holds a nested TOML key, or None.
+
+    `keys` is the path to it, such as ("specs", "gain"). An integer in it counts repeated tables.
+    """
     at, found = 0, None
     for index, key in enumerate(keys):
         name = re.escape(str(keys[index - 1] if isinstance(key, int) else key))
