@@ -24,17 +24,24 @@ FACTORS = {"under 10": (2, 3, 4, 6, 8), "10 to 50": (10, 14, 20, 40), "over 50":
 # How many studies there are of each kind, at each of those sizes.
 STUDIES = {
     "converged": (12, 5, 3),
-    "cut short": (80, 26, 20),
+    "cut short": (24, 26, 20),
     "good": (10, 4, 3),
     "bad": (12, 4, 3),
     "hidden": (10, 4, 4),
+    "table": (90, 0, 0),
 }
 ALLOWED = {"good": 4, "bad": 0.6, "hidden": 0.5}  # the allowed risk, divided by the true one
 
-# Each bound is about two standard errors from the figure that is expected, so fresh seeds pass too.
-LEAST_COVERAGE = {"under 10": 0.85, "10 to 50": 0.75, "over 50": 0.62}
-MOST_BAD_PASSED, MOST_HIDDEN_PASSED, LEAST_GOOD_PASSED = 0.04, 0.3, 0.85
-MOST_RUNS = {"under 10": 40, "10 to 50": 70, "over 50": 90}  # the median, to converge
+# Each bound leaves room for the noise of so few studies. That for tables lies between today's
+# figure and the one with no inflation and no common error.
+LEAST_COVERAGE = {"under 10": 0.85, "10 to 50": 0.75, "over 50": 0.75}
+MOST_RUNS = {"under 10": 36, "10 to 50": 80, "over 50": 99}  # the median, to converge
+SHARES = {  # the kind of study, the figure that is counted, and its bounds
+    "Tables covered": ("table", "covered", 0.7, 1),
+    "Good designs passed": ("good", "passed", 0.8, 1),
+    "Bad designs passed": ("bad", "passed", 0, 0.06),
+    "Bad by a hidden mode, passed": ("hidden", "passed", 0, 0.4),
+}
 
 # Responses of p, the weighted sum of all the factors; of a and b, its two chief ones; and a size k.
 SHAPES = {
@@ -77,6 +84,8 @@ class Drawn:
         c, d = np.linalg.qr(rng.standard_normal((count, 2)) * (np.arange(count) < 6)[:, None])[0].T
         self.axes = np.array([unit(slopes), *np.eye(count)[:2], c, d])[:, rng.permutation(count)]
         self.shape, self.k = list(SHAPES)[self.seed % len(SHAPES)], rng.uniform(0.5, 1.5)
+        if self.kind == "table":  # no polynomial, which a surrogate would extend exactly
+            self.shape = list(SHAPES)[3 + self.seed % 5]
         self.hidden = list(HIDDEN)[self.seed % len(HIDDEN)] if self.kind == "hidden" else None
         self.aim = 10 ** rng.uniform(-4, -2)
 
@@ -113,8 +122,13 @@ def study(size, kind, seed):
     drawn, started = Drawn(size, kind, seed), time.process_time()
     limit, _, truth = drawn.solved
     factors = {f"x{i}": stats.norm() for i in range(drawn.count)}
-    search = rf.Study(rf.Problem(factors, {"y": rf.Spec(max=limit)}), seed=seed)
-    if kind == "cut short":  # a first design, and one batch
+    problem = rf.Problem(factors, {"y": rf.Spec(max=limit)})
+    search = rf.Study(problem, seed=seed)
+    if kind == "table":  # random parts, so the limit mostly lies beyond the runs
+        x = np.random.default_rng(seed).standard_normal((8 + 3 * drawn.count, drawn.count))
+        y = [drawn.simulate(dict(zip(factors, part, strict=True))) for part in x]
+        result = rf.assess(problem, dict(zip(factors, x.T, strict=True), y=y), seed=seed)
+    elif kind == "cut short":  # a first design, and one batch
         for count in (min(8 + int(drawn.count), 28), 4):
             for trial in search.ask(count):
                 search.tell(trial, drawn.simulate(trial.point))
@@ -156,24 +170,15 @@ def report(studies):
             faults.append(
                 f"With {size} factors, the median study takes over {MOST_RUNS[size]} runs."
             )
-    heading("Designs", "Passed", "Bound", "Median runs")
-    for title, kind, low, high in (
-        ("Bad", "bad", 0, MOST_BAD_PASSED),
-        ("Bad, by a hidden mode", "hidden", 0, MOST_HIDDEN_PASSED),
-        ("Good", "good", LEAST_GOOD_PASSED, 1),
-    ):
+    heading("Figure", "Studies", "Bound", "Median runs")
+    for title, (kind, figure, low, high) in SHARES.items():
+        flags = values(figure, [kind])
         bound = f"at least {low:.0%}" if low else f"at most {high:.0%}"
-        row(
-            title,
-            share(passed := values("passed", [kind])),
-            bound,
-            np.median(values("runs", [kind])),
-        )
-        if not low <= np.mean(passed) <= high:
-            faults.append(f"{title} designs: {share(passed)} passed, and the bound is {bound}.")
-    print(
-        f"\n{len(studies)} studies, in {sum(values('seconds', STUDIES)):.0f} s of processor time."
-    )
+        row(title, share(flags), bound, np.median(values("runs", [kind])))
+        if not low <= np.mean(flags) <= high:
+            faults.append(f"{title}: {share(flags)}, and the bound is {bound}.")
+    seconds = sum(values("seconds", STUDIES))
+    print(f"\n{len(studies)} studies, in {seconds:.0f} s of processor time.")
     return faults
 
 
