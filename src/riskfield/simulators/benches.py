@@ -10,9 +10,10 @@ T = TypeVar("T")
 
 
 def asked_of(bench: str, benches: Collection[str], names: Collection[str]) -> dict[str, str]:
-    """The responses that a bench may give, each with the name that it has there.
+    """The responses among `names` that `bench` may give, each with its name in that netlist.
 
-    A name that starts with a bench's label and a dot is asked of that bench alone.
+    `benches` holds the labels of all the study's benches. If there are several, a name that starts
+    with a label and a dot, such as `ac.gain`, is asked of that bench alone, as `gain`.
     """
     asked = {}
     for name in names:

@@ -21,16 +21,18 @@ DOUBLES = "riskfield doubles"  # the key of an array's real and imaginary parts,
 
 
 class Needed(BaseException):
-    """Raised when a simulator asks for a withheld factor, whose name it holds.
+    """Raised, with the factor's name, when a Python simulator asks for a withheld factor.
 
-    It is no `Exception`, so that a simulator's `except Exception` cannot hide it.
+    A factor is withheld, or left out of the simulator's inputs, if only the study's formulas seem
+    to use it. This is no `Exception`, so that a simulator's `except Exception` cannot hide it.
     """
 
 
 def watched(simulate: Callable[..., Any], point: Mapping[str, Any], names: Collection[str]) -> Any:
-    """What `simulate` returns at this point. Raises `Needed` if it reads a factor withheld from it.
+    """What `simulate` returns for the input values in `point`.
 
-    The withheld factors are those of `names` that the point lacks.
+    The factors in `names` that `point` lacks were left out on purpose. If `simulate` reads one of
+    them, `Needed` is raised with that factor's name.
     """
     withheld = [name for name in names if name not in point]
     try:
@@ -44,7 +46,10 @@ def watched(simulate: Callable[..., Any], point: Mapping[str, Any], names: Colle
 
 
 class _Point(dict):  # type: ignore[type-arg]
-    """A point that raises `Needed` when a withheld factor is looked up in it."""
+    """A simulator's inputs by name, which raise `Needed` on a look-up of a withheld factor.
+
+    `withheld` names the factors that were left out since the simulator did not seem to use them.
+    """
 
     def __init__(self, point: Mapping[str, Any], withheld: Collection[str]) -> None:
         super().__init__(point)
@@ -60,7 +65,10 @@ class _Point(dict):  # type: ignore[type-arg]
 
 
 def _encoded(value: Any) -> Any:
-    """A returned value in a form that JSON can hold. An array of floats keeps every bit."""
+    """A value that a Python simulator returned, in a form that JSON can hold.
+
+    An array of floats is written in base 64, so that it keeps every bit.
+    """
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, complex):
         value = [value]

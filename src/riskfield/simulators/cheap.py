@@ -58,7 +58,7 @@ class CheapProgram:
 
 @lru_cache(maxsize=1)  # a netlist takes seconds to read
 def cheap_study(study: StudyFile) -> StudyFile:
-    """The study as if its cheap model were the true one."""
+    """A copy of the study file in which the cheap model takes the place of the simulator."""
     cheap = study.cheap
     assert cheap
     with study.source.at(*_PLACE):
@@ -69,7 +69,11 @@ def cheap_study(study: StudyFile) -> StudyFile:
 
 
 def _with_keys(entry: StudyEntry, cheap: CheapEntry) -> StudyEntry:
-    """The study's entry, with the cheap model's `[simulator]` and `[netlist]` keys in place."""
+    """The parsed study file `entry`, with its simulator changed to the cheap model.
+
+    Each key that `cheap`, the `[simulator.cheap]` section, gives replaces the same key under
+    `[simulator]` or `[netlist]`.
+    """
     assert entry.simulator
     given = {key: getattr(cheap, key) for key in cheap.model_fields_set}
     of_netlist = {key: given[key] for key in NetlistEntry.model_fields.keys() & given}
@@ -90,7 +94,7 @@ def _with_keys(entry: StudyEntry, cheap: CheapEntry) -> StudyEntry:
 
 
 def _with_constants(entry: StudyEntry, values: Mapping[str, Any]) -> StudyEntry:
-    """The study's entry, with these values for its constants or its netlist's parameters."""
+    """The parsed study file `entry`, with `values` for its constants or netlist parameters."""
     factors = dict(entry.factors)
     params = dict[str, float]()
     constants = [name for name, factor in factors.items() if factor.value is not None]

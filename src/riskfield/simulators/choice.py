@@ -18,10 +18,11 @@ def open_pool(
     scheduler: str | None,
     cheap: Simulate | CheapProgram | None = None,
 ) -> Pool:
-    """The pool that makes the runs of a function, or of a study file's simulator.
+    """The pool of threads, processes or cluster workers that will make a study's runs.
 
-    `scheduler` is a Dask scheduler's address. `cheap` is the low-fidelity model: a function beside
-    a function, and a `CheapProgram` beside a study file.
+    `simulator` is a Python function, or a study file that describes the simulator. `scheduler` is a
+    Dask scheduler's address. `cheap` is the low-fidelity model: a function if `simulator` is one,
+    and a `CheapProgram` if it is a study file.
     """
     if not isinstance(simulator, StudyFile):
         if not callable(simulator) or scheduler:

@@ -48,10 +48,11 @@ _log = logging.getLogger(__name__)
 
 
 def _task(job: Job, shared: str, last_start: float) -> tuple[Outcome | None, Files]:
-    """Make one run on a Dask worker. Returns its outcome, and any files to bring home.
+    """Make one run on a Dask worker. Returns its outcome, and any files to send back.
 
-    The run is made in the folder `shared` if the worker sees it, or else in a temporary one. A
-    worker that is over `last_start` seconds old retires, and leaves the run to another.
+    The run is made in the folder `shared` if the worker sees it. Otherwise it is made in a
+    temporary one, whose files are sent back if the run fails. A worker that is over `last_start`
+    seconds old retires, and leaves the run to another.
     """
     dask = library("distributed")
     if time.time() - psutil.Process().create_time() > last_start:
@@ -96,7 +97,7 @@ def _credentials(entry: ClusterEntry, folder: Path) -> Any:
 
 
 def _evidence(folder: Path) -> Files:
-    """The ends of a failed run's files, by name, to send back from a worker."""
+    """The last bytes of the files in a failed run's folder, by name, for a worker to send back."""
     paths = [p for p in sorted(folder.rglob("*")) if p.is_file() and p.name not in (JOB, ARRAYS)]
     return {
         path.relative_to(folder).as_posix(): last_bytes(path, _MOST_RETURNED)
@@ -105,7 +106,7 @@ def _evidence(folder: Path) -> Files:
 
 
 class ClusterPool:
-    """A pool that runs a program on Dask workers, which need it and riskfield installed."""
+    """Makes a study's runs on Dask workers, which need the simulator and riskfield installed."""
 
     def __init__(
         self,
@@ -183,7 +184,7 @@ class ClusterPool:
         return min(threads, self._workers)
 
     def _lost(self, error: BaseException) -> Fault | InputError:
-        """The error to show the user for one that the cluster raised."""
+        """The error to show the user in place of `error`, which the Dask cluster raised."""
         if isinstance(error, Fault | InputError):
             return error
         return Fault(
@@ -246,7 +247,11 @@ class ClusterPool:
             self._opened.close()
 
     def _brought_home(self, future: Any, token: str, folder: Path) -> Outcome | None:
-        """The outcome of a Dask task, after saving it and its files in the run's folder."""
+        """The outcome of a run on a Dask worker, after saving it and its files in `folder`.
+
+        `future` is Dask's future for the run, and `token` the run's identifier. None means that the
+        run was cancelled, or that its worker was ended first.
+        """
         try:
             outcome, files = future.result()
         except library("distributed").KilledWorker:

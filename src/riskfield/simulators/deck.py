@@ -17,7 +17,11 @@ from riskfield.spice.writing import INCLUDED
 
 @dataclass(frozen=True)
 class Deck:
-    """The maker of a run's files for one testbench. `name` is the deck's file name in the run."""
+    """Makes the input files of each ngspice run of one testbench.
+
+    `bench` is the user's netlist, rewritten with `{{name}}` placeholders for its inputs and draws.
+    `name` is the netlist's file name in a run's folder.
+    """
 
     bench: Bench
     name: str
@@ -40,7 +44,10 @@ class Deck:
         }
 
     def templates(self, point: Mapping[str, Any]) -> dict[str, Template]:
-        """The templates for this point by file name: the deck, and any file that it includes."""
+        """The netlist and any file that it includes, by name, with placeholders unfilled.
+
+        `point` holds a run's input values, which choose the version of the netlist to use.
+        """
         variant = self.bench.variant(point)
         if variant not in self._templates:
             script = self._scripts[variant]
@@ -58,18 +65,24 @@ class Deck:
         return self._templates[variant]
 
     def files(self, point: Mapping[str, Any]) -> dict[str, bytes]:
-        """All the files of a run at this point. Draws that the point lacks are at nominal."""
+        """The contents of each input file, by name, for a run with the values in `point`.
+
+        A draw that `point` lacks is at its nominal value.
+        """
         variant = self.bench.variant(point)
         whole = dict.fromkeys(variant.draws, 0) | dict(point)
         files = {name: template.filled(whole) for name, template in self.templates(point).items()}
         return files | {SETTINGS[0]: self.bench.settings.for_a_run} | self._data(variant)
 
     def filled(self, point: Mapping[str, Any]) -> bytes:
-        """The deck's text at this point, without the other files of a run."""
+        """The netlist's text with the input values in `point`, without a run's other files."""
         return self.files(point)[self.name]
 
     def native(self, point: Mapping[str, Any]) -> dict[str, bytes]:
-        """The files of a run of the unrewritten deck at this point. ngspice makes the draws."""
+        """The input files, by name, for a run in which ngspice makes the random draws itself.
+
+        The netlist keeps its own random functions, and takes its other inputs from `point`.
+        """
 
         def fill(data: bytes) -> bytes:
             return Template.of(data, self.name, point, strict=False).filled(point)

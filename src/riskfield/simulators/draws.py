@@ -24,7 +24,11 @@ _MOST_FOUND = 3
 
 
 def random_calls(files: Mapping[str, bytes], folder: Path) -> tuple[list[str], list[str]]:
-    """The first few random calls with their places: one list for SPICE decks, one for programs."""
+    """The first few calls of random functions in a simulator's files, each with file and line.
+
+    The first list is for SPICE decks, and the second for programs. `files` holds contents by name.
+    The files that they include are searched too, with paths that start at `folder`.
+    """
     in_decks: list[str] = []
     in_programs: list[str] = []
     for name, text in _texts(files, folder):
@@ -37,7 +41,7 @@ def random_calls(files: Mapping[str, bytes], folder: Path) -> tuple[list[str], l
 
 
 def refuse_dropped_tolerances(files: Mapping[str, bytes], folder: Path) -> None:
-    """Refuse ngspice's files if a model that they use has a tolerance that it drops."""
+    """Refuse netlist files that use a `.model` with a DEV or LOT tolerance, which ngspice drops."""
     texts = list(_texts(files, folder))
     suspects = ((name, text) for name, text in texts if re.search(r"(?i)\b(dev|lot)\b", text))
     for line in (Line(name, *numbered) for name, text in suspects for numbered in logical(text)):
@@ -48,7 +52,7 @@ def refuse_dropped_tolerances(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def _texts(files: Mapping[str, bytes], folder: Path) -> Iterator[tuple[str, str]]:
-    """The name and the text of each file, and of the files that they include."""
+    """The name and the text of each of `files`, and of those that they `.include` or `.lib`."""
     waiting = list(files.items())
     seen = {(folder / n).resolve() for n in files}
     room = _MOST_BYTES

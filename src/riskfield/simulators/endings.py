@@ -19,7 +19,10 @@ _VERSION = r"ngspice-(\d+)"
 
 @dataclass(frozen=True)
 class Ending:
-    """A finished command, with its run's folder and its exit status."""
+    """Tells from a finished simulator command's exit status and logs whether it reached its end.
+
+    `job` describes the run, and `folder` holds its files.
+    """
 
     job: Job
     folder: Path
@@ -27,7 +30,7 @@ class Ending:
 
     @cached_property
     def _logs(self) -> list[Path]:
-        """Where a run may have written that it gave up: its streams, its logs and its results."""
+        """The files in which a simulator may say that it gave up: stderr, stdout, logs, results."""
         job = self.job
         work = self.folder / WORK
         names = [reading.file for reading in job.readings.values() if reading.file]
@@ -38,7 +41,11 @@ class Ending:
         return [self.folder / STDERR, self.folder / STDOUT, *filter(_may_hold_words, paths)]
 
     def crash(self) -> str | None:
-        """Why the run counts as crashed, by its exit status and the study's patterns, or None."""
+        """Why the run counts as crashed, or None if it does not.
+
+        The signs are a bad exit status, a log line that matches one of the study's
+        `abort_patterns`, or the lack of the text that the study gives as `finished`.
+        """
         job = self.job
         if reason := self._bad_exit():
             return reason
@@ -51,7 +58,11 @@ class Ending:
         return None
 
     def _unheeded(self, patterns: list[str]) -> str:
-        """A log line with one of these patterns that the study does not count as a crash, or ""."""
+        """A log line that matches one of `patterns`, other than the study's `abort_patterns`.
+
+        It is "" if there is none, or if the study gives a `finished` text to tell a complete run
+        by.
+        """
         aside = [pattern for pattern in patterns if pattern not in self.job.abort_patterns]
         return "" if self.job.finished else next(lines_with(self._logs, aside), "")
 
@@ -79,12 +90,16 @@ class Ending:
         }
 
     def last_words(self) -> str:
-        """A phrase that quotes the solver's last message, to end a reason with, or ""."""
+        """A phrase that quotes the solver's last message, to append to why a run failed, or ""."""
         words = self._explanation([]) or last_line(self._logs[0])
         return f"; its last message was: {words}" if words else ""
 
     def _explanation(self, patterns: list[str]) -> str:
-        """The log line that best says what went wrong, or "". Of a traceback it is the last."""
+        """The log line that best says why the run went wrong, or "".
+
+        It is chosen among the lines that match `patterns` or a solver's usual error messages. After
+        a Python traceback it is the last line of standard error.
+        """
         lines = [*lines_with(self._logs, [*patterns, *log_patterns.EXPLAINS])]
         if any(line.startswith("Traceback") for line in lines):
             return last_line(self._logs[0])

@@ -21,10 +21,11 @@ def is_local(folder: Path, word: str) -> bool:
 def gathered(
     folder: Path, names: list[str], results: Collection[str] = ()
 ) -> dict[str, tuple[bytes, int]]:
-    """The contents and permissions of these files and folders, by their paths in a run's folder.
+    """The contents and permissions of the files to copy into a run's folder, by their path there.
 
-    A path starts at `folder`; a file from outside it keeps only its name. A wildcard leaves out the
-    `results`, since an old result would be read if a run wrote none.
+    `names` are files, folders or wildcards, and start at `folder`. A file from outside `folder`
+    keeps only its name. A wildcard leaves out `results`, the simulator's output files, since an old
+    one would be read if a run wrote none.
     """
     contents = {}
     size = 0
@@ -49,7 +50,11 @@ def gathered(
 
 
 def ngspice_settings(folder: Path, decks: list[str]) -> dict[str, tuple[bytes, int]]:
-    """ngspice's settings from beside the study file, or else from beside a deck."""
+    """The contents and permissions of ngspice's start-up file, such as `.spiceinit`, by its name.
+
+    It is sought in the study file's `folder`, and then beside each of the netlists in `decks`. The
+    result is empty if there is none.
+    """
     homes = [Path(), *(Path(deck).parent for deck in decks)]
     paths = (home / name for home in homes for name in SETTINGS)
     settings = next((path for path in paths if (folder / path).is_file()), None)
@@ -66,7 +71,10 @@ def _is_ours(file: Path, base: Path) -> bool:
 
 
 def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
-    """The source file of a target such as `model.py:simulate`, or nothing if it names a module."""
+    """The contents and permissions of the file in a `target` such as `model.py:simulate`, by name.
+
+    The result is empty if `target` names a module to import, and no `.py` file.
+    """
     source, _, function = target.rpartition(":")
     if not source or not function.isidentifier():
         raise InputError(f'{target!r} names no function. Write it as "model.py:simulate".')
@@ -76,7 +84,10 @@ def python_source(folder: Path, target: str) -> dict[str, tuple[bytes, int]]:
 
 
 def _expanded(folder: Path, names: list[str], results: Collection[str]) -> list[str]:
-    """The names, with each wildcard replaced by the files that fit it, but for the `results`."""
+    """The file `names`, with each wildcard replaced by the files in `folder` that fit it.
+
+    A wildcard leaves out `results`, the simulator's output files.
+    """
     expanded = []
     for name in names:
         if not glob.has_magic(name) or os.path.lexists(folder / name):

@@ -23,7 +23,10 @@ PYTHON = "{{python}}"  # in a command: the interpreter of the machine that makes
 
 @dataclass(frozen=True)
 class Reading:
-    """Where a response is found: by default on a `name = value` line of standard output."""
+    """Where and how one response is read from a run's output.
+
+    By default it is on a `name = value` line of standard output.
+    """
 
     pattern: str | None = None
     file: str | None = None

@@ -20,16 +20,21 @@ _TRIES = 3  # a watcher that is killed is started again
 
 
 class Launcher:
-    """Makes runs through watcher processes, and keeps idle ones for the next runs.
+    """Makes each run through a helper process, which starts the simulator and saves the outcome.
 
-    Starting a watcher takes longer than simulating a small circuit.
+    Idle helpers are kept for the next runs, since starting one takes longer than simulating a small
+    circuit.
     """
 
     def __init__(self) -> None:
         self._idle: list[subprocess.Popen[bytes]] = []
 
     def execute(self, job: Job, folder: Path, cancelled: Callable[[], bool]) -> Outcome | None:
-        """The run's outcome, or None if it was cancelled. A finished run is not repeated."""
+        """Make the run `job` in `folder`, and return its outcome, or None if it was cancelled.
+
+        `cancelled` is polled to learn whether to stop. If the folder already holds this run's
+        outcome, the run is not repeated.
+        """
         folder = folder.absolute()
         complaint = ""
         for _ in range(_TRIES):
@@ -54,7 +59,7 @@ class Launcher:
         )
 
     def _watched(self, folder: Path, cancelled: Callable[[], bool]) -> str:
-        """Have a watcher make the run in this folder. Returns its error message, or ""."""
+        """Have a helper process make the run in `folder`. Returns its error message, or ""."""
         try:
             process = self._idle.pop()
         except IndexError:

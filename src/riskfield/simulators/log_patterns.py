@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Habits:
-    """The patterns by which one simulator's output is read."""
+    """One simulator's regular expressions for the lines that give a result or report a failure."""
 
     gives_up: tuple[str, ...] = ()  # after these, no number that it prints is believed
     is_final: bool = False  # whether it never recovers from them, whatever a study says

@@ -33,7 +33,7 @@ def matches(path: Path, pattern: str, flags: int = 0) -> Iterator[re.Match[str]]
 
 
 def lines_with(paths: Sequence[Path], patterns: Sequence[str]) -> Iterator[str]:
-    """For each file and pattern, the first line that has it."""
+    """For each file and regular expression, the first line that matches, in any letter case."""
     for path in paths:
         for pattern in patterns:
             if match := next(matches(path, pattern, re.IGNORECASE), None):

@@ -35,9 +35,10 @@ class Outcome:
 
     @classmethod
     def of(cls, returned: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
-        """The outcome of what a function returned: a mapping, or a bare value for one response.
+        """A run's outcome, from what a Python simulator returned.
 
-        `needed` names the responses that it must give, and `words` those that may be text.
+        `returned` maps names to values, or is a bare value if there is one response. `needed` names
+        the responses that it must give, and `words` those that may be text.
         """
         if not hasattr(returned, "items"):
             if len(needed) > 1:
@@ -74,9 +75,10 @@ class Outcome:
 
     @classmethod
     def told(cls, responses: Any, needed: Sequence[str], words: Collection[str] = ()) -> "Outcome":
-        """The outcome of responses that a user reports with `tell`.
+        """A run's outcome, from the `responses` that a user reports with `Study.tell`.
 
-        A missing name is refused as the user's mistake, and does not make a failed run.
+        None, NaN or an exception makes a failed run. A missing name among the `needed` responses
+        does not: it is refused as the user's mistake. `words` names the responses that may be text.
         """
         if isinstance(responses, BaseException):
             return cls(reason=f"{type(responses).__name__}: {responses}")
@@ -102,7 +104,7 @@ class Outcome:
 
     @classmethod
     def load(cls, folder: Path, token: str) -> "Outcome | None":
-        """The outcome that this run left in its folder, if it finished."""
+        """The outcome saved in `folder` by the run whose identifier is `token`, or None."""
         try:
             saved = json.loads((folder / OUTCOME).read_text())
             saved["arrays"] = (
@@ -121,9 +123,10 @@ def lookup(responses: Mapping[str, T], name: str) -> T | None:
 
 
 def summary(values: Sequence[Value | None]) -> list[Value]:
-    """For a response that came several times: the count, the least, the greatest and any words.
+    """A list that sums up the values of a response that one run gave several times.
 
-    If some had no value, the extremes are not known, and are left out.
+    It holds their count, the least and the greatest number, and up to two of the values that are
+    text. If any value is None, the extremes are not known, and it holds only the count.
     """
     if None in values:
         return [len(values)]
@@ -164,7 +167,10 @@ def _is_nothing(value: Any) -> bool:
 
 
 def _value(value: Any, *, word: bool) -> Value | None:
-    """A finite float, or with `word` a text that is a result; or else None."""
+    """A simulator's result as a finite float, or None if it is not one.
+
+    With `word`, a text such as `pass` is returned too, unless it stands for a missing value.
+    """
     try:
         number = float(value.item() if hasattr(value, "item") else value)
     except (TypeError, ValueError, OverflowError):

@@ -29,7 +29,7 @@ _SAFE_BUCKLING = 10  # a cantilever's second factor is nine times its first
 
 
 class Readers:
-    """The readers of one run, and the one place that chooses among them."""
+    """Reads responses from a finished run's folder, with the right reader for each format."""
 
     def __init__(self, names: Iterable[str], folder: Path) -> None:
         legend = Legend.load(folder / WORK)
@@ -51,7 +51,10 @@ class Readers:
         return self._keys if path.suffix.lower() == ".json" else self._columns
 
     def read(self, name: str, reading: Reading) -> Readout:
-        """One response of the run, with None or NaN for each pass of a netlist that failed."""
+        """The values that the run gave for the response `name`, read where `reading` says.
+
+        If a netlist's loop failed to give a value in some pass, None or NaN stands for it.
+        """
         if reading.pattern or reading.file:
             result = self._placed(name, reading)
             cause = self._transcript.lost(name, reading) if self._transcript else ""
@@ -69,7 +72,7 @@ class Readers:
         return _incomplete(result, name, cause)
 
     def _placed(self, name: str, reading: Reading) -> Readout:
-        """A response whose reading names a file or a pattern."""
+        """The values of a response that `reading` takes from a named file, or by a pattern."""
         path = self._folder / WORK / (reading.file or "")
         if reading.pattern:
             return read_pattern(self._folder, name, reading)
@@ -90,7 +93,11 @@ class Readers:
 
 
 def _incomplete(result: Readout, name: str, cause: str) -> Readout:
-    """The result with a missing value added, if `cause` says why a pass gave none."""
+    """`result`, the values read for the response `name`, marked as lacking one if there is cause.
+
+    `cause` says why a netlist's command failed to give a value, and is "" if none failed. The mark
+    is a None or a NaN among the values, with a message that quotes `cause`.
+    """
     if not cause or (result.is_unclear and result.values):
         return result
     fault = f"{name} has no value, since {cause}"
@@ -108,7 +115,10 @@ def _first_line(path: Path) -> bytes:
 
 
 def judge(job: Job, folder: Path, status: int) -> Outcome:
-    """The outcome of a command that has ended with this exit status, in this run's folder."""
+    """The responses of a run whose command has ended, or the reason that the run failed.
+
+    `job` describes the run, `folder` holds its files, and `status` is the command's exit status.
+    """
     if (needs := folder / WORK / call.NEEDS).exists():
         name = needs.read_text(encoding="utf-8")
         return Outcome(
@@ -139,7 +149,12 @@ def judge(job: Job, folder: Path, status: int) -> Outcome:
 def _gathered(
     results: dict[str, Readout], other: Outcome, needed: list[str], ending: Ending
 ) -> Outcome:
-    """One outcome, from the readers' `results` and the `other` responses of a function."""
+    """A run's outcome, with all its responses merged from two sources.
+
+    `results` holds what was read from the output, by name, and `other` what a Python simulator
+    returned. The run fails if a `needed` response has no value. `ending` then supplies the solver's
+    last message.
+    """
     faults = {name: result for name, result in results.items() if result.fault and name in needed}
     reasons = dict.fromkeys(filter(None, [other.reason, *(r.fault for r in faults.values())]))
     is_unclear = any(result.is_unclear for result in faults.values())
@@ -187,7 +202,11 @@ def _buckling(job: Job, folder: Path) -> dict[str, str]:
 def offered(
     readings: Mapping[str, Reading], given: Collection[str], folder: Path
 ) -> dict[str, list[str]]:
-    """The names in each result file that a run wrote, beside the files that it was `given`."""
+    """The names of the results that could be read from each file that a run wrote, by file name.
+
+    `given` names the run's input files, which are left out. `readings` says where the study reads
+    each response: a raw file or a file of bare numbers is listed only if it is named there.
+    """
     readers = Readers(readings, folder)
     offers = {}
     named = {reading.file for reading in readings.values() if not reading.pattern}

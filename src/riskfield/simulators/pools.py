@@ -24,14 +24,14 @@ Pending: TypeAlias = Future[Outcome | None]  # None if the run was cancelled
 
 
 def settled(outcome: Outcome | None) -> Pending:
-    """A future that already has this outcome."""
+    """A finished future, whose result is this outcome of a run."""
     future: Pending = Future()
     future.set_result(outcome)
     return future
 
 
 class Pool(Protocol):
-    """A place where runs are made."""
+    """The interface of whatever makes a study's runs: threads, local processes or a cluster."""
 
     @property
     def waiting(self) -> int:
@@ -46,7 +46,7 @@ class Pool(Protocol):
         """
 
     def capacity(self) -> int:
-        """How many runs to keep going."""
+        """How many simulator runs can go on at once, at present."""
 
     def close(self) -> None:
         """End the runs that are still going, as far as they can be ended."""

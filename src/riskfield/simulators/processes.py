@@ -14,7 +14,7 @@ _POLL = 0.02
 
 
 def processes_of(token: str) -> list[psutil.Process]:
-    """The processes that carry this run's token in their environment."""
+    """The processes of one simulator run, found by its identifier `token` in their environment."""
     marked = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
@@ -26,7 +26,8 @@ def processes_of(token: str) -> list[psutil.Process]:
 def end_processes(token: str, group: int | None = None) -> list[str]:
     """Ask every process of a run to end, and kill those that do not. Returns their names.
 
-    `group` is the id of the run's process group, if that is known.
+    `token` is the run's identifier, which its processes have in their environment. `group` is the
+    id of the run's process group, if that is known.
     """
     alive = processes_of(token)
     names = []

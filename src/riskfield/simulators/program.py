@@ -35,7 +35,7 @@ _CALLER = "riskfield-call.py"
 
 @dataclass(frozen=True)
 class Program:
-    """An external simulator: its command, files and readings, from which each run's job is made."""
+    """An external simulator: its command, its input files, and where each response is read."""
 
     entry: SimulatorEntry
     folder: Path
@@ -50,7 +50,7 @@ class Program:
 
     @classmethod
     def of(cls, study: StudyFile, *, needs_all: bool = True) -> "Program":
-        """The study file's simulator, checked.
+        """The simulator that a study file describes, after checking its command and files.
 
         With `needs_all`, a factor or a condition that would not reach the simulator is refused.
         """
@@ -153,7 +153,7 @@ class Program:
         return name if Path(name).name == name else str(self.folder / Path(name).expanduser())
 
     def placeholder_of(self, name: str) -> str:
-        """The file and line of the name's first placeholder, or "" if no template has one."""
+        """The input file and line of the first `{{…}}` placeholder that uses `name`, or ""."""
         having = (
             (file, template)
             for file, template in self.templates.items()
@@ -165,12 +165,16 @@ class Program:
         return {name: digest(data) for name, (data, _) in self.files.items()}
 
     def hashes(self) -> dict[str, str]:
-        """The hash of every file that the model needs, a netlist's includes too, by its name."""
+        """The hash of every file that the simulator needs, a netlist's includes too, by name."""
         hashes = {name: mark for name, mark in self._file_hashes().items() if self.files[name][0]}
         return (self.netlist.hashes if self.netlist else {}) | hashes
 
     def fingerprint(self) -> dict[str, str]:
-        """A text or hash for each part of the model, by its description, to detect changes."""
+        """Texts and hashes that show whether the simulator has changed since runs were stored.
+
+        There is one for each thing that could change a response, such as the command or an input
+        file, under a key that describes it to the user.
+        """
         marks = {"the command": json.dumps(self.entry.command or self.entry.python)}
         marks |= self._file_hashes()
         for part in (*self.command, *self.templates.values()):
@@ -197,7 +201,10 @@ class Program:
         return marks
 
     def as_written(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        """The nearest point that every placeholder can write exactly."""
+        """The input values in `point`, rounded to the digits that the simulator will be given.
+
+        A placeholder's width or format, as in `{{t:8}}`, limits those digits.
+        """
         written = dict(point)
         decks = [part for deck in self.decks for part in deck.templates(point).values()]
         for _ in range(_MOST_ROUNDINGS):
@@ -209,7 +216,7 @@ class Program:
         return written
 
     def of_deck(self, deck: Deck) -> "Program":
-        """The program that runs one of the testbenches alone."""
+        """A copy of this simulator that runs only the testbench `deck`, and reads its responses."""
         labels = [other.bench.label for other in self.decks]
         first = self.decks[0].name
         asked = asked_of(deck.bench.label, labels, self.readings)
@@ -222,9 +229,10 @@ class Program:
         )
 
     def job(self, point: Mapping[str, Any], token: str, *, padded: bool = False) -> Job:
-        """The job that makes a run at this point, identified by `token`.
+        """The command and the filled input files for one run with the input values in `point`.
 
-        With `padded`, a short number is written as long as a random run's would be.
+        `token` is the run's identifier. With `padded`, a short number such as 1.5 is filled with
+        zeros, to be as long as a random value would be.
         """
         if len(self.decks) > 1:
             parts = {deck.bench.label: self.of_deck(deck).job(point, token) for deck in self.decks}
@@ -268,7 +276,11 @@ class Program:
 
 
 def _decks(study: StudyFile, entry: SimulatorEntry, inputs: list[str]) -> list[Deck]:
-    """A `Deck` for each of the study's testbenches, if it has any. `inputs` may be placeholders."""
+    """For each of the study's testbenches, if any, the `Deck` that makes a run's input files.
+
+    `entry` is the `[simulator]` section. `inputs` are the names that a netlist's `{{name}}`
+    placeholders may use.
+    """
     if (netlist := study.problem.netlist) is None:
         return []
     has_command = bool(study.entry.simulator and study.entry.simulator.command)
@@ -288,7 +300,11 @@ def _decks(study: StudyFile, entry: SimulatorEntry, inputs: list[str]) -> list[D
 
 
 def loaded(path: str | os.PathLike[str]) -> StudyFile:
-    """A study file, with each group of factors made of the placeholders that fit it."""
+    """The study file at `path`, with each wildcard factor such as `cell*` expanded.
+
+    It becomes one factor for each `{{name}}` placeholder that fits it, in the simulator's command
+    or templates.
+    """
     study = StudyFile.load(path)
     if (entry := study.entry.simulator) and any("*" in name for name in study.problem.factors):
         with study.source.at("simulator", "templates"):
@@ -300,9 +316,10 @@ def loaded(path: str | os.PathLike[str]) -> StudyFile:
 
 
 def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
-    """The parts in which two fingerprints differ.
+    """What differs between two versions of a simulator, as keys of `Program.fingerprint`.
 
-    A spec that comes or goes changes no model, and nor does a corner with files of its own.
+    A response or a netlist's file that only one version has is no change: a spec may come or go,
+    and so may a process corner with files of its own.
     """
     parts = (
         p
@@ -313,7 +330,7 @@ def changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
 
 
 def _mentioned(files: Mapping[str, tuple[bytes, int]], names: Iterable[str]) -> set[str]:
-    """The names that occur in these files, or all the names if the source is not at hand."""
+    """The `names` that occur in a Python simulator's `files`, or all if there are no files."""
     return {n for n in names if not files or any(n.encode() in data for data, _ in files.values())}
 
 

@@ -75,7 +75,10 @@ def _temporary_credentials(folder: Path) -> Any:
 
 
 def _mended(plain: Any) -> Any:
-    """dask-jobqueue's class of jobs, with its paths quoted and with LSF's refusals kept."""
+    """A subclass of `plain`, a job class of dask-jobqueue, that mends two of its faults.
+
+    It quotes the paths in a job's script, and keeps the message with which LSF refuses a job.
+    """
 
     class Mended(plain):  # type: ignore[misc]
         def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -100,9 +103,11 @@ def _mended(plain: Any) -> Any:
 
 
 def _for_grid_engine(options: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Grid Engine's directives for the `cores` and `memory` in `given`, unless the user wrote some.
+    """The dask-jobqueue option that asks Grid Engine for a job's cores and memory, if needed.
 
-    Each site names its parallel environment and memory resource. These are the usual ones.
+    `given` holds the user's cluster options, and `options` the same with defaults. A directive that
+    the user wrote is not repeated. Each site names its parallel environment and memory resource;
+    the usual `smp` and `mem_free` are taken.
     """
     directives = list(options.get("job_extra_directives") or [])
     written = " ".join([*directives, options.get("resource_spec") or ""])
@@ -164,7 +169,7 @@ class Queue:
             raise InputError(f"cluster.system: {submit} was not found. Run on a login node.")
 
     def tend(self, workers: Collection[str]) -> None:
-        """Replace the jobs that have ended, given the names of the workers that are there."""
+        """Submit new queue jobs in place of those that ended. `workers` names the live workers."""
         self._seen |= self._jobs.keys() & {*workers}
         if any(name in self._jobs for name in workers):
             self._stillborn = 0
@@ -177,7 +182,10 @@ class Queue:
         self.waiting = len(self._jobs.keys() - self._seen)
 
     def _forget_stillborn(self, any_works: bool) -> None:
-        """Drop the jobs that ended before their workers were seen, and give up if that recurs."""
+        """Drop the queue jobs that ended before their Dask workers connected.
+
+        If that keeps happening while no worker is connected (`any_works` is false), raise `Fault`.
+        """
         unseen = {name: job.job_id for name, job in self._jobs.items() if name not in self._seen}
         with suppress(FileNotFoundError, subprocess.SubprocessError):
             words = _SYSTEMS[self._system][1].split()
@@ -218,7 +226,10 @@ class Queue:
         self.excuse = ""
 
     def _refused(self, words: str) -> None:
-        """Raise the queue's refusal of a job, or pause before the next try if it is temporary."""
+        """Raise an error for a job that the queue refused with the message `words`.
+
+        If the message shows a temporary cause, put off the next submission instead.
+        """
         if not _PASSING.search(words):
             raise InputError(
                 f"The {self._system} queue refused the job: {words}. Mend `options` under "

@@ -29,12 +29,15 @@ _WHOLE = ("round(", "floor(", "ceil(")
 
 
 class NoValue(ArithmeticError):
-    """A placeholder's formula has no value, so the simulator cannot be given the part."""
+    """Raised when the formula in a `{{…}}` placeholder has no finite value for a run's inputs."""
 
 
 @dataclass(frozen=True)
 class Template:
-    """A file or an argument with placeholders, as text that encodes back to exactly its bytes."""
+    """A simulator's input file or command argument, with `{{name}}` placeholders to fill.
+
+    It is held as text that encodes back to exactly the original bytes.
+    """
 
     text: str
     encoding: str
@@ -52,10 +55,10 @@ class Template:
         *,
         strict: bool = True,
     ) -> "Template":
-        """The template in these bytes, whose placeholders may use `names` and `formulas`.
+        """The template in `data`, whose `{{…}}` placeholders may use `names` and `formulas`.
 
-        `title` names it in errors. Unless `strict`, double braces that are no placeholder are left
-        as they are.
+        `title` names the file in errors. Unless `strict`, double braces that are no placeholder are
+        left as they are.
         """
         encoding = _encoding(data)
         known = dict.fromkeys(names)
@@ -119,7 +122,7 @@ class Template:
         return {n: self.formulas.named[n].text for n in reached if n in self.formulas.named}
 
     def _value(self, text: str, point: Mapping[str, Any]) -> Any:
-        """The value of a placeholder's formula at this point.
+        """The value of `text`, the formula in a placeholder, for the input values in `point`.
 
         A whole number from whole numbers stays an int, since a count must have no decimal point.
         """
@@ -134,7 +137,7 @@ class Template:
         return int(value) if is_count and value.is_integer() else value
 
     def rounded(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        """The point as the simulator reads it from this template."""
+        """The input values in `point`, rounded to the digits that their placeholders write."""
         read = dict(point)
         for name, form in sorted(self.forms):
             if isinstance(value := read.get(name), float):
@@ -142,9 +145,9 @@ class Template:
         return read
 
     def filled(self, point: Mapping[str, Any], *, padded: bool = False) -> bytes:
-        """The bytes with the point's values in place.
+        """The template's bytes, with each placeholder filled from the input values in `point`.
 
-        With `padded`, floats are at their full width.
+        With `padded`, a float that has no format is filled with zeros to 20 characters.
         """
         pieces: list[str] = []
         done = 0
@@ -172,7 +175,7 @@ class Template:
 
 
 def placeholders(data: bytes) -> list[str]:
-    """The names in a file's placeholders, known or not."""
+    """The names used in a file's `{{…}}` placeholders, whether or not the study defines them."""
     text = data.decode(_encoding(data), "replace")
     names: list[str] = []
     for match in _PLACEHOLDER.finditer(text):
@@ -185,7 +188,10 @@ def placeholders(data: bytes) -> list[str]:
 
 
 def _formula(text: str, formulas: Formulas, known: Collection[str]) -> Formula:
-    """A placeholder's formula, which may use only what a run is given."""
+    """The parsed formula of a `{{…}}` placeholder, refused if it needs an input not in `known`.
+
+    It may use the study's named `formulas`, if those too need only `known` inputs.
+    """
     formula = Formula.parse(text)
     for name in formulas.inputs(formula):
         if name not in known:
@@ -197,9 +203,11 @@ def _formula(text: str, formulas: Formulas, known: Collection[str]) -> Formula:
 
 
 def _without_minus(before: str, *, first: bool) -> str:
-    """The text before a negative number, with its closing minus cancelled against the number's.
+    """The text `before`, with its closing minus sign cancelled against a negative number's.
 
-    ngspice refuses `--3`, and takes `2*--3` for −6. `first` tells that the text starts the file.
+    The caller then writes the number with no sign: `a-` and −3 make `a+3`, and `2*-` and −3 make
+    `2*3`. ngspice refuses `--3`, and takes `2*--3` for −6. `first` tells that the text starts the
+    file.
     """
     rest = before[:-1]
     starts = rest.rstrip().endswith(tuple("*/^+-(,={<>?:")) or (first and not rest)
@@ -207,7 +215,7 @@ def _without_minus(before: str, *, first: bool) -> str:
 
 
 def _encoding(data: bytes) -> str:
-    """The encoding that keeps a file's bytes: UTF-16, with or without a mark, or else UTF-8."""
+    """The encoding that keeps a file's bytes: UTF-16, with or without a BOM, or else UTF-8."""
     unmarked = detect_encoding(io.BytesIO(data[:4096]))
     return _UTF16.get(data[:2]) or (unmarked if unmarked in _UTF16.values() else "utf-8")
 
@@ -217,14 +225,18 @@ def _errors(encoding: str) -> str:
 
 
 def _name(placeholder: re.Match[str]) -> str:
-    """The placeholder's name. In a file that is not UTF-8, it is read as cp1252."""
+    """The name or formula in a matched `{{…}}`. Bytes that are not UTF-8 are read as cp1252."""
     if re.search("[\udc80-\udcff]", placeholder[1]):
         return placeholder[1].encode(errors="surrogateescape").decode("cp1252", "replace")
     return placeholder[1]
 
 
 def _written(value: float, form: str | None) -> str:
-    """A number as text in a placeholder's format or width, or by default as any solver reads it."""
+    """A number as text for a simulator's input.
+
+    `form` is a width such as `12`, or a format such as `12.5e`. With none, the number has as many
+    digits as fit in 20 characters, which is all that CalculiX reads.
+    """
     if not form:
         return repr(value) if len(repr(value)) <= _WIDEST else _fitted(value, _WIDEST)
     return _fitted(value, int(form)).rjust(int(form)) if form.isdecimal() else format(value, form)
@@ -238,7 +250,7 @@ def _fitted(value: float, width: int) -> str:
 
 
 def _padded(number: str) -> str:
-    """A number's text, filled with zeros to the full width."""
+    """A number's text, with zeros added after its decimals to make it 20 characters long."""
     digits, mark, exponent = number.partition("e")
     digits += "" if "." in digits or len(number) == _WIDEST else "."
     return digits.ljust(_WIDEST - len(mark + exponent), "0") + mark + exponent

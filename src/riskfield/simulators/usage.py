@@ -14,6 +14,6 @@ _READS = r"""(\[|get\()\s*["']{0}["']|def \w+\([^)]*\b{0}\b"""
 
 
 def named_in(sources: Iterable[bytes], names: Iterable[str]) -> set[str]:
-    """The names that Python source takes from a mapping, or has as a function's parameters."""
+    """The `names` that Python source code reads as keys, or has as a function's parameters."""
     text = "\n".join(source.decode(errors="replace") for source in sources)
     return {name for name in names if re.search(_READS.format(re.escape(name)), text)}

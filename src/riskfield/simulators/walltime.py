@@ -27,13 +27,17 @@ def seconds_of(walltime: object, system: str) -> float:
 
 
 def derived(need: float, system: str) -> str:
-    """A walltime, in this system's format, with room for two runs of `need` seconds."""
+    """A walltime with room for two runs of `need` seconds, as the queue `system` writes it."""
     hours, minutes = divmod(math.ceil(max(2 * need + _MORE, _LEAST) / 60), 60)
     return f"{hours:02}:{minutes:02}" + ("" if system == "lsf" else ":00")
 
 
 def last_start(walltime: float, need: float) -> float:
-    """The age of a job, in seconds, past which a run of this length might not end."""
+    """The greatest age, in seconds, at which a queue job may still start a simulator run.
+
+    The job lasts `walltime` seconds, and a run up to `need`. A walltime too short for one run is
+    refused.
+    """
     last = walltime - need - _SPARE - walltime / 50
     if last < _START:
         raise InputError(

@@ -50,7 +50,7 @@ def _lay_out(job: Job, work: Path) -> None:
 
 
 def _attempt(job: Job, folder: Path) -> Outcome:
-    """The outcome of one try at a job: of its command, or of all its testbenches in turn."""
+    """The outcome of one try at the run `job`: of its command, or of all its testbenches."""
     if not job.parts:
         return _command(job, folder, folder)
     _lay_out(job, folder / WORK)
@@ -62,9 +62,10 @@ def _attempt(job: Job, folder: Path) -> Outcome:
 
 
 def _command(job: Job, folder: Path, run: Path) -> Outcome:
-    """Run a job's command in `folder`, and give its outcome.
+    """Write the input files of `job`, run its command, and return the responses or the failure.
 
-    `run` is the run's folder, which is `folder` or lies above it.
+    The command runs in `work/` within `folder`. `run` is the whole run's folder, where a request to
+    cancel appears. It is `folder`, or lies above it if the run has several testbenches.
     """
     _lay_out(job, folder / WORK)
     program, *words = (sys.executable if word == PYTHON else word for word in job.command)
@@ -110,7 +111,10 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
 
 
 def watch(folder: Path) -> None:
-    """Make the run that this folder describes and save its outcome, unless it already has one."""
+    """Make the run described in `folder`'s `job.json`, and save its outcome there.
+
+    Nothing is done if the run already has an outcome, or was cancelled.
+    """
     job = Job.load(folder)
     if not system.has_locks(folder):
         raise OSError("the store's disk has no file locks; name another with [run] store")

@@ -29,7 +29,11 @@ LOCAL = "local"  # among a table's places: whether each row is marked as being i
 
 @dataclass(frozen=True)
 class Block:
-    """One quantity at one time, or in one mode. `load` gives places (n,) and values (n, k)."""
+    """One quantity in a CalculiX result file, such as stress, at one time, frequency or mode.
+
+    `load` reads its n rows. It returns the columns that say where each row is, such as node
+    numbers, by name; and the values, with n rows and a column for each of `components`.
+    """
 
     quantity: str
     components: Sequence[str]
@@ -43,15 +47,25 @@ class Block:
 
     @property
     def is_mode(self) -> bool:
-        """Whether the block is a mode's shape. Mode 0 is a buckling step's reference load."""
+        """Whether these values are of a mode shape, or of a buckling step's reference load.
+
+        The reference load counts as mode 0.
+        """
         return "mode" in self.when
 
     def results(self) -> dict[str, Derivation]:
-        """The names of the results that the block offers, each with its formula on the values."""
+        """The results that can be read from this quantity, such as `sxx` or `mises`, by name.
+
+        Each is a function from the table of components to one number for each row.
+        """
         return self._invariants() | self.directed() or self._plain()
 
     def directed(self) -> dict[str, Derivation]:
-        """The components of a vector or a tensor, which depend on the axes."""
+        """The results that depend on the axes, such as `ux` or `sxy`, by name.
+
+        Each is a function that takes its column from the table of values. There are none if the
+        quantity is no vector or tensor.
+        """
         count = len(self.components)
         if (letter := _VECTORS.get(self.quantity)) and count >= 3:
             return _columns([letter + axis for axis in "xyz"])
@@ -76,7 +90,10 @@ class Block:
 
 
 def amplitude(real: Block, imaginary: Block | None) -> Block:
-    """The complex amplitudes of a vibration, from its two parts."""
+    """A vibration's complex amplitudes, from the tables of their real and imaginary parts.
+
+    With no `imaginary` part, the result carries a message that says why it cannot be read.
+    """
     if imaginary is None:
         fault = (
             f"CalculiX gives no amplitude of {real.quantity} in a vibration with a phase. Read a "
@@ -100,7 +117,10 @@ def amplitude(real: Block, imaginary: Block | None) -> Block:
 
 
 def listing(quantity: str, places: Places, values: NDArray[Any]) -> Block:
-    """A block with one value for each mode, such as its frequency."""
+    """A table of `quantity` with one value for each mode, such as its frequency.
+
+    `places` holds the columns that identify the modes, such as their numbers.
+    """
     return Block(quantity, [quantity], lambda: (places, values.reshape(-1, 1)))
 
 
@@ -117,16 +137,16 @@ def _magnitude(values: NDArray[Any]) -> Array:
 
 
 def _mises(s: NDArray[Any]) -> Array:
-    """The von Mises stress of tensors (n, 6).
+    """The von Mises stress of each row of `s`, whose columns are xx, yy, zz, xy, yz and zx.
 
-    For complex amplitudes it bounds a cycle's largest.
+    For the complex amplitudes of a vibration, it is an upper bound on the peak over a cycle.
     """
     normal = np.abs(s[:, :3] - s[:, [1, 2, 0]]) ** 2
     return np.sqrt(normal.sum(axis=1) / 2 + 3 * (np.abs(s[:, 3:]) ** 2).sum(axis=1))
 
 
 def _principals(s: NDArray[Any]) -> Array:
-    """The principal values (n, 3) of tensors (n, 6), the largest first."""
+    """The three principal values, largest first, of each row of six tensor components in `s`."""
     if np.iscomplexobj(s):
         raise InputError("a steady vibration has no principal values. Read mises, or a component")
     roots = np.linalg.eigvalsh(np.nan_to_num(s)[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])[:, ::-1]

@@ -12,9 +12,10 @@ _THERMAL = ("NT", "HFL", "RFL")
 
 
 def in_steps(blocks: list[Block], name: str, step: int | str | None, job: Job) -> list[Block]:
-    """The blocks of one step, or with no `step` those of all steps but for mode shapes.
+    """Those of a CalculiX result's tables, `blocks`, that belong to the analysis step `step`.
 
-    `name` is the result's, for messages.
+    `step` is a number or `last`. With None, all steps are taken, but not their mode shapes. `name`
+    is the result's, for messages, and `job` holds the input deck's steps.
     """
     if step is None:
         unread = (
@@ -59,7 +60,7 @@ def _require_no_fault(blocks: Sequence[Block]) -> None:
 
 
 def could_give(step: Step, block: Block) -> bool:
-    """Whether a step has such a result to write, other than in a mode shape."""
+    """Whether a CalculiX step could write the quantity in `block`, other than in a mode shape."""
     if not block.when:
         return step.analysis.listed == block.quantity
     if step.analysis.listed or step.fault or block.is_mode:
@@ -70,9 +71,10 @@ def could_give(step: Step, block: Block) -> bool:
 
 
 def _require_later_steps(blocks: list[Block], name: str, job: Job) -> None:
-    """Refuse a result that a later step could give, but does not write.
+    """Refuse the result `name` if a later step could write it, but has no table among `blocks`.
 
-    A card that asks for other output ends an earlier step's request, which is easy to miss.
+    In CalculiX, a card that asks for other output ends an earlier step's request, which is easy to
+    miss.
     """
     first = blocks[0]
     numbers = {block.step for block in blocks}
@@ -85,7 +87,12 @@ def _require_later_steps(blocks: list[Block], name: str, job: Job) -> None:
 
 
 def of_set(blocks: list[Block], group: str, name: str, job: Job) -> list[Block]:
-    """The blocks for the set `group`: in each state the one printed for it, or else all of them."""
+    """Those of the result `name`'s tables, `blocks`, to read for the node or element set `group`.
+
+    In each increment, frequency or mode, that is the table printed for the set, or else all the
+    tables. With no `group` all are taken, but it is an error if a step covers less of the model
+    than an earlier one.
+    """
     printed = {block.state for block in blocks if block.set == group}
     if group:
         return [block for block in blocks if block.set == group or block.state not in printed]
@@ -104,7 +111,7 @@ def of_set(blocks: list[Block], group: str, name: str, job: Job) -> list[Block]:
 
 
 def _is_covered(name: str, blocks: list[Block], job: Job) -> bool:
-    """Whether these blocks' sets hold all of the named one."""
+    """Whether the result tables `blocks` together cover the node or element set `name`."""
     if any(block.set in (name, "") for block in blocks):
         return True
     for kind, sets in job.deck.sets.items() if job.deck else ():
@@ -116,7 +123,10 @@ def _is_covered(name: str, blocks: list[Block], job: Job) -> bool:
 
 
 def at_ends(blocks: list[Block], name: str, job: Job) -> list[Block]:
-    """The blocks of each step's last increment."""
+    """Those of the result `name`'s tables, `blocks`, that are of each step's last increment.
+
+    It is an error if a step's last table was written before the step's end.
+    """
     if job.deck is None and any(block.step is None for block in blocks):
         raise InputError(job.needed("the file's steps cannot be told apart"))
     ends = {block.step: block for block in blocks}

@@ -75,7 +75,10 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """A block, and the time in its title. A list of modes has none."""
+    """One table of values in CalculiX's `.dat` file, and the time in its title.
+
+    A table of eigenfrequencies or buckling factors has no time.
+    """
 
     block: Block
     time: float | None = None
@@ -88,7 +91,7 @@ def is_dat(path: Path) -> bool:
 
 
 def read_dat(path: Path) -> Iterator[Heading | Table]:
-    """The file's headings and tables, in their order."""
+    """The headings and tables of CalculiX's `.dat` file, in their order."""
     text = path.read_text("latin-1")
     if text.strip() and not text.rstrip(" ").endswith("\n"):
         raise InputError("the file is cut off in the middle of a line")
@@ -121,7 +124,7 @@ def _time(title: re.Match[str]) -> float:
 
 
 def _modes(quantity: str, body: str) -> Block:
-    """The block for a table of frequencies, in cycles per unit time, or of buckling factors."""
+    """The eigenfrequencies, in cycles per unit time, or buckling factors in a table's text."""
     places, values = _rows(body, ())
     numbers = [column for name, column in places.items() if name != LOCAL]
     places = dict(zip(("nodal diameter", "mode")[-len(numbers) :], numbers, strict=True))
@@ -141,7 +144,11 @@ def _table(title: re.Match[str], body: str) -> Block:
 
 
 def _resultants(title: re.Match[str], line: str, body: str) -> Iterator[Table]:
-    """The forces through a section or a contact pair."""
+    """The force, moment or area of a section or a contact pair, from a part of a `.dat` file.
+
+    `title` is the matched `statistics for …` line. `line` is a caption below it, and `body` the
+    numbers below that. A caption of another kind gives nothing.
+    """
     kind, label = ("section", "SOF") if title["kind"] == "surface" else ("contact", "CF")
     name = "/".join(filter(None, (title["set"], title["master"])))
     for start, ending, columns in _RESULTANTS:
@@ -157,9 +164,10 @@ def _placeless(values: Array) -> tuple[Places, Array]:
 
 
 def _rows(body: str, columns: Sequence[str]) -> tuple[Places, Array]:
-    """The places and the values of a table's rows.
+    """The node or element numbers, by name, and the values in the text `body` of a `.dat` table.
 
-    A row has whole numbers for its place, then values, then a word if it is in local axes.
+    `columns` are the column names in the table's title. A row has whole numbers that say where it
+    is, then values, then a word if it is in local axes.
     """
     lines = [line for line in _SHORT_EXPONENT.sub(r"\1E\2", body).splitlines() if line.strip()]
     first = lines[0].split()

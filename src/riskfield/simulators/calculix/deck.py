@@ -19,7 +19,10 @@ _NODES |= {"SPRING1": 1, "SPRING2": 2, "SPRINGA": 2, "DCOUP3D": 1, "MASS": 1, "U
 
 @dataclass
 class Card:
-    """A keyword's line, and all the lines below it. Names are in capitals, with no spaces."""
+    """One keyword line of a CalculiX deck, such as `*NODE`, and the data lines below it.
+
+    The keyword and the names of its options are given in capitals, with no spaces.
+    """
 
     line: str
     lines: list[str] = field(default_factory=list)
@@ -43,7 +46,7 @@ class Card:
         return next(([*map(_number, fields)] for _, fields in self.rows()), [])
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each line of data, by its index in `lines`, as its fields."""
+        """The index in `lines` and the comma-separated fields of each data line of the card."""
         for index, line in enumerate(self.lines):
             if line.strip() and not line.lstrip().startswith("**"):
                 yield index, [part.strip() for part in line.split(",")]
@@ -103,10 +106,10 @@ class Deck:
 
     @cached_property
     def sets(self) -> dict[str, dict[str, set[int]]]:
-        """The members of each set, under `NSET` or `ELSET` and its name in capitals.
+        """The members of each node or element set, under `NSET` or `ELSET` and then its name.
 
-        A range may span numbers that no node or element has. Those are no members. Like
-        CalculiX, it reads the whole mesh before any list.
+        Names are in capitals. A GENERATE range may span numbers that no node or element has, and
+        those are no members. As in CalculiX, the whole mesh is read before any *NSET or *ELSET.
         """
         sets: dict[str, dict[str, set[int]]] = {"NSET": {}, "ELSET": {}}
         for card in (*self.named("NODE", "ELEMENT"), *self.named("NSET", "ELSET")):
@@ -167,7 +170,10 @@ def members(card: Card, known: dict[str, set[int]]) -> Iterator[int]:
 
 
 def _elements(card: Card) -> Iterator[list[int]]:
-    """Each element's number and nodes. Lines go on until it has all the nodes of its type."""
+    """Each element of an *ELEMENT card, as a list of its number and then its nodes.
+
+    An element goes on over further lines until it has all the nodes of its type.
+    """
     kind = card.word("TYPE")
     counted = _COUNTED.match(kind)
     count = _NODES.get(kind, int(counted[1]) if counted else 0)

@@ -59,7 +59,7 @@ def is_finished(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class _Header:
-    """What the blocks of one increment, frequency or mode have in common."""
+    """The header that an `.frd` file's tables share within one increment, frequency or mode."""
 
     serial: bytes
     digit: str
@@ -113,7 +113,11 @@ class Frd:
         return frd
 
     def _sections(self, mark: bytes) -> Iterator[tuple[bytes, int, int]]:
-        """Each header with this mark, after the lines that precede it; and its body's two ends."""
+        """Each section of the `.frd` file whose header line starts with `mark`.
+
+        It is given as the text from the previous section's end through that line, and the byte
+        offsets at which its body starts and ends.
+        """
         end = 0
         while (start := self.data.find(b"\n" + mark, end)) >= 0:
             before = max(self.data.rfind(b"\n -3", end, start), end)
@@ -123,7 +127,11 @@ class Frd:
             yield self.data[before:body], body, end + 1
 
     def blocks(self, job: Job) -> list[Block]:
-        """The file's blocks with their steps, and then its lists of frequencies and factors."""
+        """Every table of results in the file, each with its step and its time, frequency or mode.
+
+        Tables of the eigenfrequencies and buckling factors come last. `job` holds the input deck's
+        steps, against which the file is checked.
+        """
         blocks: list[Block] = []
         modes: dict[tuple[str, int | None], list[tuple[dict[str, float], float]]] = {}
         step: int | None = None
@@ -155,7 +163,7 @@ class Frd:
         return blocks
 
     def _states(self) -> Iterator[tuple[_Header, list[tuple[str, Block]]]]:
-        """Each increment, frequency or mode, with its blocks by their names in the file."""
+        """For each increment, frequency or mode: its header, and its tables with their names."""
         sections = self._sections(b"  100C")
         for header, group in groupby(sections, lambda section: _Header.of(section[0])):
             yield header, [self._block(*section) for section in group]
@@ -181,7 +189,7 @@ class Frd:
         return {"node": nodes}, values
 
     def coordinates(self, nodes: NDArray[Any]) -> Array | None:
-        """The coordinates (n, 3) of these nodes, or None unless a single mesh has them all."""
+        """A row of x, y and z for each node, or None unless the file has one mesh with them all."""
         meshes = list(self._sections(b"    2C"))
         if len(meshes) != 1:
             return None
@@ -217,7 +225,12 @@ class Frd:
 def _confirmed(
     analysis: Analysis, digit: str, job: Job, number: int | None
 ) -> tuple[Analysis, str]:
-    """A block's kind of analysis by the deck, and a message if its header disagrees."""
+    """The kind of analysis of step `number` by the input deck, and an error message or "".
+
+    `analysis` is the kind that the `.frd` file suggests, and is used if `job` has no deck. `digit`
+    is the code for it in the file's header. The message comes if the file and the deck disagree, or
+    if the kind is unknown or not supported.
+    """
     if job.deck is None:
         is_known = analysis is not Analysis.OTHER
         return analysis, "" if is_known else job.needed(
@@ -232,9 +245,11 @@ def _confirmed(
 
 
 def _paired(named: list[tuple[str, Block]], job: Job, *, is_complex: bool) -> Iterator[Block]:
-    """One state's blocks, with real and imaginary parts joined.
+    """The tables of one increment, frequency or mode, with real and imaginary parts joined.
 
-    An imaginary part has an I in its name. That of a temperature only comes second.
+    `named` holds each table with its name in the `.frd` file. Parts are joined only if
+    `is_complex`. An imaginary part's name ends in I, but a temperature's is known only by coming
+    second.
     """
     parts: dict[str, list[Block]] = {}
     for name, block in named:
@@ -254,7 +269,11 @@ def _slug(name: str) -> str:
 def _in_columns(
     data: bytes, start: int, end: int, lead: int, count: int
 ) -> tuple[NDArray[Any], Array] | None:
-    """Nodes and values, if every record has the standard layout."""
+    """The node numbers and values of the `.frd` table in `data[start:end]`, read by fixed columns.
+
+    Each node has `count` values, and a line has `lead` characters before its first. The result is
+    None if the table does not have the standard layout.
+    """
     ending = 2 if data[end - 2 : end] == b"\r\n" else 1
     lines = -(-count // _LINE)
     size = lines * (lead + ending) + count * _WIDTH
@@ -273,7 +292,11 @@ def _in_columns(
 
 
 def _by_pattern(body: bytes, lead: int, count: int) -> tuple[NDArray[Any], Array]:
-    """Nodes and values read by pattern, where three-digit exponents have moved the columns."""
+    """The node numbers and values of an `.frd` table, read with a regular expression.
+
+    This is for a table whose columns were moved by three-digit exponents. Each node has `count`
+    values, and a line has `lead` characters before its first.
+    """
     records = (b"\n" + body).split(b"\n -1")[1:]
     nodes = np.array([int(record[: lead - 3]) for record in records], np.int32)
     values = [_NUMBER.findall(record[lead - 3 :]) for record in records]

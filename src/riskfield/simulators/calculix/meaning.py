@@ -48,7 +48,11 @@ _BEAMS, _SHELLS = r"B\d", r"S\d"
 
 @dataclass(frozen=True)
 class Caveat:
-    """Rows of a block that are not what was asked for. A name with `prefix` takes them as is."""
+    """A reason that some rows of a CalculiX result are not what the result's name says.
+
+    `rows` is a mask of them, and `cause` the message that refuses them. If there is a `prefix`, the
+    user can accept them by putting it before the name, as in `local.sxx`.
+    """
 
     rows: NDArray[Any]
     cause: str
@@ -57,16 +61,19 @@ class Caveat:
 
 @dataclass(frozen=True)
 class Meaning:
-    """Tells where a result file's values are not what their name says.
+    """Tells where CalculiX's results are not what their name says, as when in local axes.
 
-    `frd` is None for a `.dat`.
+    `job` holds the input deck. `frd` is the `.frd` file that is read, or None for a `.dat` file.
     """
 
     job: Job
     frd: Frd | None
 
     def section_forces(self, block: Block) -> Iterator[Block]:
-        """The beams' forces and moments, if a block of stresses holds those."""
+        """A table of the beams' forces and moments, if CalculiX wrote them as stresses in `block`.
+
+        It does so when the deck asks for SECTION FORCES.
+        """
 
         def load() -> tuple[Places, NDArray[Any]]:
             places, values = block.load()
@@ -77,7 +84,10 @@ class Meaning:
             yield replace(block, quantity="beam", components=_SECTION_FORCES, load=load, label="")
 
     def caveats(self, block: Block, places: Places, name: str) -> Iterator[Caveat]:
-        """The caveats that apply to the result `name` of this block."""
+        """Each reason that rows of the table `block` may not be what the result's `name` says.
+
+        One example is a stress in local axes. `places` holds each row's node or element.
+        """
         if name in block.directed():
             yield Caveat(
                 self._local(block, places),
@@ -113,10 +123,11 @@ class Meaning:
             )
 
     def held(self, block: Block, places: Places) -> NDArray[Any]:
-        """A mask of the rows that hold a value.
+        """A mask of the rows of the table `block` that hold a true value.
 
-        A fluid network has mass flows in its middle nodes, and temperatures and pressures in its
-        end nodes. A `.dat` file prints a number for the others too.
+        `places` holds each row's node. A fluid network has mass flows in its middle nodes, and
+        temperatures and pressures in its end nodes. A `.dat` file prints a number for the other
+        nodes too.
         """
         if self.frd or block.label not in ("MF", "NT", "PN", "PS"):
             return _EVERY_ROW
@@ -144,7 +155,11 @@ class Meaning:
             )
 
     def in_global_axes(self, block: Block, places: Places, values: NDArray[Any]) -> NDArray[Any]:
-        """The values, with a `.dat` file's rows in a *TRANSFORM turned back and so unmarked."""
+        """The `values` of a table, with rows in a *TRANSFORM's axes turned to global axes.
+
+        `places` holds each row's node, and a flag for the rows that the `.dat` file marks as local.
+        That flag is cleared, in place, for each row that is turned.
+        """
         deck = self.job.deck
         if deck is None or deck.is_remeshed:  # the nodes' coordinates are then not known
             return values
@@ -179,7 +194,10 @@ class Meaning:
         return not (is_plane and block.label in ("RF", "MF") and "frequency" not in block.when)
 
     def _has_section_forces(self, block: Block) -> bool:
-        """Whether a block has beams' section forces, which every step gives once one has asked."""
+        """Whether the `.frd` file has beams' section forces in place of stresses in this table.
+
+        Once one step asks for SECTION FORCES, every later step gives them too.
+        """
         steps = self.job.steps[: block.step or 0] if self.frd else []
         is_asked = any("SECTIONFORCES" in card.options for step in steps for card in step.cards)
         return is_asked and bool(self._beam_nodes)
@@ -224,7 +242,7 @@ class Meaning:
 
     @cached_property
     def _transforms(self) -> dict[int, Card]:
-        """The card that sets each node's axes: the last one, if there are several."""
+        """The *TRANSFORM card that sets each node's local axes: the last, if there are several."""
         cards = self._deck.named("TRANSFORM")
         return {
             n: card for card in cards for n in self._deck.sets["NSET"].get(card.word("NSET"), ())
@@ -232,7 +250,10 @@ class Meaning:
 
 
 def _axes(card: Card, point: Array) -> Array:
-    """A *TRANSFORM's unit vectors at a point, as rows (3, 3). It follows transformatrix.f."""
+    """The local axes of a *TRANSFORM card at a point, as three rows of unit vectors.
+
+    This follows CalculiX's transformatrix.f.
+    """
     a, b = np.array([*card.numbers(), *[0] * 6][:6]).reshape(2, 3)
     if not card.word("TYPE").startswith("C"):
         first = _unit(a)

@@ -20,7 +20,7 @@ _SUMMED = ("RF", "RFL", "ELSE", "ELKE", "EVOL", "EMAS", "EBHE", "CELS")  # by TO
 
 @dataclass
 class _State:
-    """The tables of one increment, frequency or mode."""
+    """The tables that a CalculiX `.dat` file prints for one increment, frequency or mode."""
 
     step: int | None
     when: dict[str, float]
@@ -30,9 +30,10 @@ class _State:
     fault: str = ""
 
     def blocks(self, job: Job) -> Iterator[Block]:
-        """The state's blocks, one for each table, with real and imaginary parts joined.
+        """This increment's, frequency's or mode's tables, one for each quantity and set.
 
-        In the file, all the imaginary parts follow all the real ones.
+        Real and imaginary parts are joined. In the file, all the imaginary parts follow all the
+        real ones.
         """
         for (quantity, _), tables in self.tables.items():
             block = tables[0]
@@ -44,7 +45,11 @@ class _State:
 
 
 def placed(items: Iterable[Heading | Table], job: Job) -> list[Block]:
-    """The file's blocks, each with its step and place, or with the reason that it has none."""
+    """The tables of a `.dat` file, each with its analysis step and its time, frequency or mode.
+
+    `items` are the file's headings and tables in order, and `job` holds the input deck's steps. A
+    table whose step cannot be worked out carries a message that says why.
+    """
     items = list(items)
     walk = _Walk(job, is_numbered=any(isinstance(i, Heading) and i.kind == "step" for i in items))
     for item in items:
@@ -65,7 +70,10 @@ def placed(items: Iterable[Heading | Table], job: Job) -> list[Block]:
 
 @dataclass
 class _Walk:
-    """Follows a `.dat` file's headings and tables through the deck's steps."""
+    """Goes through a CalculiX `.dat` file in order, to find the deck's step for each table.
+
+    `is_numbered` tells whether the file heads each step with its number.
+    """
 
     job: Job
     is_numbered: bool
@@ -81,7 +89,7 @@ class _Walk:
 
     @property
     def _last(self) -> _State | None:
-        """The present step's last state."""
+        """The latest increment, frequency or mode read so far, if it is of the present step."""
         return next((s for s in self.states[-1:] if s.step in (self.number, None)), None)
 
     def _begin(self, when: dict[str, float], time: float | None = None) -> _State:
@@ -91,7 +99,11 @@ class _Walk:
         return state
 
     def _advance(self, *analyses: Analysis) -> None:
-        """Move to the next step that prints anything, which must be one of these analyses."""
+        """Move on to the deck's next step that prints to the `.dat` file.
+
+        If its kind is not among `analyses`, or its end cannot be found, `lost` records why the
+        steps can no longer be followed. A file that numbers its steps needs none of this.
+        """
         if self.is_numbered or self.lost or self.job.deck is None:
             return
         remaining = filter(_prints, self.job.steps[self.number :])
@@ -135,7 +147,10 @@ class _Walk:
         return reached < top * (1 - 1e-10) and reached <= frequency <= top * (1 + 1e-10)
 
     def modes(self, block: Block) -> None:
-        """Take in a list of modes. A step has one, or one for each nodal diameter."""
+        """Record a table of eigenfrequencies or buckling factors under the step that printed it.
+
+        A step has one such table, or with cyclic symmetry one for each nodal diameter.
+        """
         step = self._step
         is_awaited = step is not None and step.analysis.listed == block.quantity
         if step and is_awaited and self.lists and self.lists[-1].step == self.number:
@@ -167,7 +182,7 @@ class _Walk:
         return state.time in (None, time) and held < asked * (2 if state.is_complex else 1)
 
     def _goes_on(self, time: float) -> bool:
-        """Whether the present step has another increment, at this time."""
+        """Whether a table printed at `time` can be a further increment of the step being read."""
         step = self._step
         if step is None or self._last is None or self._last.time is None:
             return False
@@ -214,7 +229,7 @@ def _prints(step: Step) -> bool:
 
 
 def _asked(step: Step, block: Block) -> int:
-    """How often a step prints this table in each of its states."""
+    """How often a step prints the table `block` in each increment, frequency or mode."""
     if not block.label:
         return 1
     is_total = block.quantity.startswith(("total_", "center_of"))

@@ -52,9 +52,11 @@ class Results:
         self._frd = None
         with _reading():
             self._job = Job(path)
-            if any(step.title == "NO ANALYSIS" for step in self._job.steps):
+            if idle := [step.number for step in self._job.steps if step.title == "NO ANALYSIS"]:
                 raise InputError(
-                    f"{self._job.name} has a step with no analysis, which ends the job"
+                    f"step {idle[0]} of {self._job.name} has no analysis, so CalculiX ends the job "
+                    "there. Give that step a procedure such as *STATIC, in place of any "
+                    "*NO ANALYSIS, or remove the step"
                 )
             if path.suffix.lower() == ".frd":
                 self._frd = Frd.load(path)
@@ -76,7 +78,11 @@ class Results:
     def vector(
         self, name: str, group: str = "", step: int | str | None = None, *, last: bool = False
     ) -> Vector:
-        """A result in every increment, or in the `last` of each step. `group` names a set."""
+        """The result `name`, such as `mises`, as one array over nodes or elements and increments.
+
+        `group` limits it to a node or element set, and `step` to one analysis step. With `last`,
+        only each step's last increment is taken.
+        """
         words = name.lower().split(".")
         prefixes = [word for word in words[:-1] if word in _PREFIXES]
         result = ".".join(word for word in words if word not in prefixes)
@@ -102,7 +108,11 @@ class Results:
         return f"{near if near.startswith('Did') else ''} It has {', '.join(self.names)}".strip()
 
     def _joined(self, blocks: list[Block], name: str, group: str, prefixes: list[str]) -> Vector:
-        """The blocks' rows in the set, one state after another."""
+        """The result `name` from the tables `blocks`, as one array, increment after increment.
+
+        Only rows in the node or element set `group` are kept, if one is named. `prefixes` are the
+        words that the user put before the name, such as `local` in `local.sxx`.
+        """
         members = Members(group, self._job.deck, self._frd) if group and self._job.deck else None
         parts = []
         used: set[str] = set()
@@ -129,7 +139,12 @@ class Results:
     def _state(
         self, tables: list[Block], name: str, prefixes: list[str]
     ) -> tuple[Places, NDArray[Any]]:
-        """The rows of one state's tables. What two sets have in common is taken once."""
+        """The node or element numbers and the values of one increment's `tables`, merged.
+
+        Each table is of one set, and rows that two sets share are taken once. Rows in a
+        *TRANSFORM's axes are turned to global ones, unless `prefixes` has `local`. `name` is the
+        result's, for messages.
+        """
         if fault := self._job.option_fault(
             tables[0].step, tables[0].label, is_printed=not self._frd
         ):
@@ -153,7 +168,11 @@ class Results:
     def _rows(
         self, tables: list[Block], places: Places, name: str, group: str, members: Members | None
     ) -> NDArray[Any]:
-        """A mask of the rows that are in the set `group`."""
+        """A mask of the rows of the result `name` that are in the node or element set `group`.
+
+        `places` holds the node or element of each row of `tables`. `members` is the set as the
+        input deck defines it, or None with no deck. A mask of one True stands for all rows.
+        """
         table = tables[0]
         is_printed = self._frd is None and table.set == group
         if not group or (is_printed and not (places and members and not members.deck.is_remeshed)):
@@ -169,7 +188,12 @@ class Results:
     def _require_meaning(
         self, block: Block, places: Places, rows: NDArray[Any], name: str, prefixes: list[str]
     ) -> set[str]:
-        """Refuse rows that are not what the name says. Returns the prefixes that were needed."""
+        """Refuse the result `name` if any of the chosen `rows` is not what that name says.
+
+        A stress may be in local axes, for example. The user accepts such rows by a word before the
+        name, as in `local.sxx`. `prefixes` are the words given, and those that were needed are
+        returned.
+        """
         caveats = [c for c in self._meaning.caveats(block, places, name) if (c.rows & rows).any()]
         for caveat in caveats:
             if caveat.prefix not in prefixes:
@@ -177,9 +201,10 @@ class Results:
         return {caveat.prefix for caveat in caveats}
 
     def _placed(self, values: NDArray[Any], places: Places) -> Vector:
-        """The values as an array, with their places and their nodes' coordinates.
+        """The values as an array, each with its node or element, time and any coordinates.
 
-        One place at several times or frequencies makes a curve.
+        `places` holds those columns but for the coordinates, which an `.frd` file supplies. If only
+        the time or the frequency varies, the array is a curve along it.
         """
         points = self._frd.coordinates(places["node"]) if self._frd and "node" in places else None
         if points is not None:
@@ -192,7 +217,11 @@ class Results:
     def _extent(
         self, blocks: list[Block], group: str, *, is_all: bool, last: bool
     ) -> Iterator[str]:
-        """Phrases for the sets, steps and increments that these blocks cover."""
+        """Phrases that tell the user which sets, steps and increments a result was read from.
+
+        `blocks` are the tables that were read, and `group` the set that was asked for, if any.
+        `is_all` tells that no step was named, and `last` that only last increments were taken.
+        """
         sets = [group] if group else [*dict.fromkeys(block.set for block in blocks)]
         if all(sets):
             yield f"set{'s' if len(sets) > 1 else ''} {' and '.join(sets)}"

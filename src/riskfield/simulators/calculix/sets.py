@@ -18,7 +18,7 @@ _DISCRETE = ("SPRING", "DASHPOT", "GAP", "MASS", "DCOUP")  # elements that have 
 
 @dataclass(frozen=True)
 class Members:
-    """The members of one of the deck's sets, as a result file numbers them."""
+    """The nodes or elements of the CalculiX deck's set `name`, as a result file numbers them."""
 
     name: str
     deck: Deck
@@ -26,7 +26,12 @@ class Members:
     _nodes: dict[frozenset[int], set[int]] = field(default_factory=dict)  # by removed elements
 
     def rows(self, places: Places, step: Step | None, *, may_lack: bool) -> NDArray[Any]:
-        """A mask of the set's rows. `may_lack` is for a result that only some members have."""
+        """A mask of the rows of a result table that belong to this node or element set.
+
+        `places` holds each row's node or element. Elements that are removed by `step` do not count.
+        Any other member with no row is an error, unless `may_lack`, which is for a result such as
+        contact stress that only some members have.
+        """
         removed = step.removed if step else frozenset[int]()
         kind, members = self._members(places, removed)
         absent = set() if may_lack else members - set(places[kind].tolist())
@@ -65,9 +70,10 @@ class Members:
 
     @cached_property
     def is_of_nodes(self) -> bool:
-        """Whether the set is one of nodes.
+        """Whether the set's name is taken to mean a node set, and not an element set.
 
-        A name for both kinds of set means the nodes, unless the file has expanded those.
+        If the deck has both under that name, it means the nodes, unless the `.frd` file lacks some,
+        as when CalculiX has expanded shells or beams into solids.
         """
         nodes = self.deck.sets["NSET"].get(self.name)
         if nodes is None or self.frd is None or self.name not in self.deck.sets["ELSET"]:
@@ -106,9 +112,10 @@ class Members:
 
     @cached_property
     def _layers(self) -> dict[int, list[int]]:
-        """Each composite shell's layers. The `.frd` file numbers them on from the last element.
+        """For each composite shell element, the element numbers of its layers in the `.frd` file.
 
-        It is empty if the file has another number of new elements than the deck has layers.
+        The file numbers them on from the deck's last element. The result is empty if the file has
+        another number of new elements than the deck has layers.
         """
         counts = {
             element: len(list(card.rows()))

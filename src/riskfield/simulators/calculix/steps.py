@@ -14,7 +14,7 @@ SAME_TIME = 1e-5  # relative: the status file has six digits
 
 
 class Analysis(Enum):
-    """How a step's results are laid out."""
+    """The kinds of CalculiX analysis step, told apart by how their results are laid out."""
 
     HISTORY = auto()  # increments of time or of load
     HARMONIC = auto()  # complex amplitudes at each frequency
@@ -26,13 +26,17 @@ class Analysis(Enum):
 
     @property
     def listed(self) -> str:
-        """The name of what the analysis gives for each mode, or "" if it has no modes."""
+        """What the analysis gives for each mode: `frequency`, `buckling`, or "" with no modes."""
         if self is Analysis.BUCKLING:
             return "buckling"
         return "frequency" if self in (Analysis.MODES, Analysis.COMPLEX_MODES) else ""
 
     def when(self, value: float, mode: int, diameter: int) -> dict[str, float]:
-        """The place of one state of the analysis: its mode, or its frequency or time `value`."""
+        """The labels that say where in this analysis a result lies, such as `{"time": 0.5}`.
+
+        An analysis with modes gives `mode`, and the nodal `diameter` unless that is negative. Any
+        other gives `value`, as a frequency or a time.
+        """
         if self.listed:
             return {"nodal diameter": diameter, "mode": mode} if diameter >= 0 else {"mode": mode}
         return {"frequency" if self is Analysis.HARMONIC else "time": value}
@@ -78,7 +82,7 @@ _SAME_LABEL = {"CEEQ": "PEEQ", "CE": "PEEQ", "PE": "PEEQ", "SOM": "SOF", "SOAR":
 
 @dataclass(frozen=True)
 class Request:
-    """One label of a card that asks for output, such as the S of an *EL PRINT."""
+    """One output variable that a CalculiX deck asks for, such as the S of an *EL PRINT card."""
 
     card: Card
     label: str
@@ -115,7 +119,7 @@ class Step:
 
     @property
     def top_diameter(self) -> int:
-        """The last nodal diameter whose cyclic modes it asks for."""
+        """The highest nodal diameter (NMAX) of the step's cyclic symmetry modes, or 0."""
         return max(int(card.word("NMAX") or 0) for card in self.cards)
 
     @property
@@ -148,7 +152,11 @@ class Step:
 
 
 class Job:
-    """The deck of a result file, and its steps. `absence` says why there is none to go by."""
+    """The input deck that made a CalculiX result file, and its analysis steps.
+
+    The deck is the `.inp` file of the same name. If it is missing or cannot be used, `deck` is None
+    and `absence` says why.
+    """
 
     def __init__(self, result: Path) -> None:
         path = result.with_suffix(".inp")
@@ -173,11 +181,11 @@ class Job:
         self.steps = list(_timed(_steps(deck), result.with_suffix(".sta")))
 
     def needed(self, consequence: str) -> str:
-        """The message for what cannot be known without the deck."""
+        """An error message: why there is no input deck, the `consequence`, and what to do."""
         return f"{self.absence}, so {consequence}. {self._mend}"
 
     def mismatch(self, number: int | None) -> str:
-        """The message for results that the deck does not account for."""
+        """The error message for results that do not fit step `number` of the input deck."""
         step = self.step(number)
         return (
             f"the file's results do not fit {step or 'the steps'} of {self.name}. If that deck "
@@ -192,13 +200,20 @@ class Job:
         return any(step.is_thermal for step in self.steps)
 
     def request(self, number: int | None, label: str) -> Request | None:
-        """The last request by which step `number` writes this label to the `.frd` file, if any."""
+        """The last request of step `number` to write `label`, such as S, to the `.frd` file.
+
+        It is None if the step has no such request.
+        """
         step = self.step(number)
         requests = reversed(step.requests) if step else ()
         return next((r for r in requests if r.label == label and not r.is_printed), None)
 
     def option_fault(self, number: int | None, label: str, *, is_printed: bool) -> str:
-        """The message for an option that is not known, on a card that asks for this label."""
+        """An error message if the card that asks for an output has an unknown option, or else "".
+
+        The output is `label`, such as S, in step `number`. It goes to the `.dat` file if
+        `is_printed`, and otherwise to the `.frd` file.
+        """
         step = self.step(number)
         for request in step.requests if step else ():
             unknown = ", ".join(sorted(request.card.options.keys() - _OPTIONS))
@@ -207,7 +222,11 @@ class Job:
         return ""
 
     def buckling_after(self, previous: int | None, labelled: int | None) -> int | None:
-        """The next buckling step in the `.frd` file. Version 2.20 labels it as an earlier step."""
+        """The number of the next *BUCKLE step in the `.frd` file, after step `previous`.
+
+        `labelled` is the number that the file gives it. CalculiX 2.20 gives an earlier step's, so
+        that is used only with no deck, and only if it is past `previous`. None means not known.
+        """
         if self.deck is None:
             return labelled if (labelled or 0) > (previous or 0) else None
         later = (step for step in self.steps[previous or 0 :] if step.title == "BUCKLE")
@@ -244,7 +263,11 @@ def _requests(cards: list[Card]) -> dict[str, list[Request]]:
 
 
 def _timed(steps: Iterator[Step], status: Path) -> Iterator[Step]:
-    """The steps with their times: by the deck's periods, unless the `status` file shows others."""
+    """The steps, each with its start and end in total time, and its count of increments.
+
+    The times come from the deck's step periods, unless `status`, CalculiX's `.sta` file, shows
+    others.
+    """
     lines = status.read_text("latin-1").splitlines() if status.exists() else []
     ends = {int(r[0]): r for r in map(str.split, lines) if len(r) == 7 and r[2].isdecimal()}
     end = 0.0

@@ -17,7 +17,7 @@ MOST_PRINTS = 1_000_000  # of one name
 
 @dataclass(frozen=True)
 class Readout:
-    """What a run gave of one response."""
+    """The values that were read for one response from a run's output, or why there are none."""
 
     values: list[Value | None] = field(default_factory=list)  # in order; None where there was none
     fault: str = ""  # why the last one is missing
@@ -27,7 +27,11 @@ class Readout:
 
     @classmethod
     def of(cls, vector: Vector, name: str, reading: Reading, remark: str = "") -> "Readout":
-        """The readout of an array. A lone number with no place is an ordinary response."""
+        """The response `name`, from the array `vector` that was read for it.
+
+        A single number with no node, time or other label is kept as a plain number, and not as an
+        array. `reading` names the file, for messages, and `remark` tells of any rows left out.
+        """
         last = last_of(vector)
         fault = f"{name} is not a number in {reading.file or 'the output'}" if last is None else ""
         is_array = len(vector) > 1 or vector.places
@@ -56,14 +60,15 @@ def places(folder: Path, reading: Reading) -> list[Path]:
 
 
 def keep(texts: list[str], text: str) -> None:
-    """Append a text to the list. Past the limit on prints, it replaces the last one."""
+    """Append a response's printed `text` to `texts`, or past a million, replace the last one."""
     texts[MOST_PRINTS:] = [text]
 
 
 def from_texts(texts: list[str], folder: Path, name: str, reading: Reading, sought: str) -> Readout:
-    """The readout of the texts that were printed for a response.
+    """The values of the response `name`, parsed from the `texts` that a run printed for it.
 
-    If there are none, `sought` tells the user what was looked for.
+    `folder` is the run's, and `reading` gives the response's file and unit. If there are no texts,
+    `sought` tells the user what was looked for.
     """
     where = reading.file or "the output"
     if not texts:

@@ -63,7 +63,11 @@ class ColumnReader:
         return Readout.of(vector, name, reading, remark)
 
     def _quickly(self, path: Path, name: str, reading: Reading) -> Vector | None:
-        """The column from a file of bare numbers, or None if it has text or a unit to convert."""
+        """The response `name` as a column of a file of bare numbers, read with NumPy.
+
+        It is None if the general table reader is needed: for text among the numbers, a unit to
+        convert, or several unlike columns that fit the name.
+        """
         if (plain := self._plain_table(path)) is None:
             return None
         header = Header(plain[0], {})
@@ -147,7 +151,10 @@ def _absent(reading: Reading, sought: str, offered: list[str]) -> InputError:
 
 
 def _slowly(path: Path, name: str, reading: Reading) -> tuple[Vector, str]:
-    """A column read by the general table reader, and a sentence on any rows that were left out."""
+    """The response `name` as a column of any table file, and a sentence on any rows left out.
+
+    This uses `read_table`, which handles text and units, but is slower than NumPy.
+    """
     every, units = survey(path)
     titles = list(every.columns)
     want = _wanted(name, reading)

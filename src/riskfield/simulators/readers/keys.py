@@ -22,9 +22,10 @@ _MOST_NESTED = 20
 
 
 class KeyReader:
-    """Reads a JSON file.
+    """Reads responses from a JSON file that a run wrote, by their keys.
 
-    A nested key has dots, and a list of records gives an array for each key.
+    A nested key is written with dots, as in `stress.max`. A list of objects gives an array for each
+    of their keys.
     """
 
     def __init__(self) -> None:
@@ -70,7 +71,10 @@ def _flat(value: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
 
 
 def _with_axis(key: str, entries: dict[str, Any]) -> Vector:
-    """The array under a key, along a time or a frequency that stands beside it."""
+    """The array under `key`, with a time or frequency array of the same JSON object as its axis.
+
+    `entries` holds the file's values by their dotted keys. With no such array there is no axis.
+    """
     home, _, name = key.rpartition(".")
     beside = {
         other.rpartition(".")[2]: array
@@ -81,7 +85,11 @@ def _with_axis(key: str, entries: dict[str, Any]) -> Vector:
 
 
 def returned(folder: Path, needed: list[str], words: list[str]) -> Outcome | None:
-    """The outcome that a Python simulator returned in its process, or None if it did not return."""
+    """The outcome of a Python simulator that ran in its own process, or None if it did not return.
+
+    It is read from a file in the run's `folder`. `needed` names the responses that it must give,
+    and `words` those that may be text.
+    """
     try:
         text = (folder / WORK / call.RETURNED).read_bytes()
     except OSError:

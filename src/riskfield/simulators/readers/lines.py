@@ -21,7 +21,8 @@ _CANDIDATE = r"^[^\n=]{0,400}(?:=|FAIL'ed|failed!)[^\n]{0,400}"
 class LineReader:
     """Reads `name = value` lines, from each file once for all the responses of a run.
 
-    `known` has the names and values in any file that is already read.
+    `names` are the study's responses. `known` holds the pairs of name and value text of any file
+    that is already parsed, by its path.
     """
 
     def __init__(self, names: Iterable[str], known: Mapping[Path, list[tuple[str, str]]]) -> None:
@@ -41,7 +42,10 @@ class LineReader:
         )
 
     def extras(self, folder: Path) -> dict[str, list[Value | None]]:
-        """The other names that were printed with bare numbers, for a spec that may come later."""
+        """The numbers on a run's `name = value` lines whose names are no response, by name.
+
+        They are kept for a spec that may be added later. A number followed by a unit is left out.
+        """
         return {
             name: [*map(bare_value, texts)]
             for name, texts in self._texts(folder / STDOUT).items()
@@ -51,7 +55,11 @@ class LineReader:
 
 
 def read_pattern(folder: Path, name: str, reading: Reading) -> Readout:
-    """The response that the reading's pattern captures, in the first file where it matches."""
+    """The values that the regular expression in `reading` captures for the response `name`.
+
+    They come from the file that `reading` names, or else from standard output or, with no match
+    there, standard error.
+    """
     texts: list[str] = []
     for path in places(folder, reading):
         for match in matches(path, reading.pattern or ""):
@@ -62,7 +70,7 @@ def read_pattern(folder: Path, name: str, reading: Reading) -> Readout:
 
 
 def assignment(line: str) -> tuple[str, str] | None:
-    """The name on a line that gives a result, and the text of its value."""
+    """The name and the value's text on an output line such as `gain = 41.2`, or None."""
     if "=" not in line and "fail" not in line.lower():
         return None
     parts = next(filter(None, (form.match(line) for form in _FORMS)), None)
@@ -70,7 +78,10 @@ def assignment(line: str) -> tuple[str, str] | None:
 
 
 def _by_name(printed: Iterable[tuple[str, str]], needed: set[str]) -> dict[str, list[str]]:
-    """The text after each name, every time that it was printed. `needed` is in lower case."""
+    """The texts of the values printed for each name, in order, from pairs of name and text.
+
+    The number of names is limited, but those in `needed`, in lower case, are always kept.
+    """
     texts: dict[str, list[str]] = {}
     for name, text in printed:
         if len(texts) < _MOST_EXTRA or name in texts or name.casefold() in needed:

@@ -21,9 +21,10 @@ _BRACKETED = re.compile(r"(\S+)\s+[(\[]([^\s()\[\]]+)[)\]]")
 
 
 def value_of(text: str, reading: Reading) -> float | None:
-    """The number in a printed text, in the reading's unit, or None if the text says there is none.
+    """The number in a text that a run printed, or None if the text says that there is none.
 
-    Text that is not clearly one number raises `Unclear`.
+    The number is converted to `reading.unit`, the response's unit. Text that is not clearly one
+    number raises `Unclear`.
     """
     convention = Convention(".", reading.suffix_m, reading.unit, reading.figure, reading.rise)
     text = " ".join(text.split())
@@ -50,7 +51,10 @@ def bare_value(text: str) -> float | None:
 
 
 def read_value(text: str, reading: Reading) -> Value | None:
-    """The number in a printed text, or its word if the response may be one; or None."""
+    """A response's value in a text that a run printed, or None if the text says there is none.
+
+    It is a number or, if `reading.words` allows that, a word such as `pass`.
+    """
     if not reading.words:
         return value_of(text, reading)
     number = bare_value(text)

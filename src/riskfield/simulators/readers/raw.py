@@ -57,9 +57,10 @@ class Plot:
         return next(filter(_SCALE.fullmatch, self.vectors), first)
 
     def vector(self, name: str) -> Vector | None:
-        """The vector of this name, or None.
+        """The plot's vector of this name, such as `v(out)` or `v(a,b)`, or None.
 
-        It is a curve if it fits a scale that never turns back.
+        Its axis is the swept variable, such as time, if that has the same length and never turns
+        back.
         """
         nodes = re.fullmatch(r"v\((.+),(.+)\)", name)
         parts = [self._values(f"v({n})") for n in nodes.groups()] if nodes else [self._values(name)]
@@ -77,7 +78,10 @@ class Plot:
         return numbered(vector)
 
     def _values(self, name: str) -> NDArray[Any] | None:
-        """The values under any spelling of a name. ngspice writes every voltage as v(name)."""
+        """The values of the vector `name`, or None. `out` and `v(out)` are one vector.
+
+        So are `v1#branch` and `i(v1)`. ngspice writes every voltage as `v(name)`.
+        """
         forms = [name, f"v({name})", f"i({name.removesuffix('#branch')})"]
         if name.startswith("v("):
             forms.append(name[2:-1])
@@ -102,7 +106,10 @@ def is_raw(path: Path) -> bool:
 
 
 def contents(path: Path) -> Iterator[Plot | list[str]]:
-    """Each plot in the file, and the words of each of our marks between them."""
+    """Each plot in a SPICE raw file, and each line that riskfield had ngspice write between them.
+
+    Such a line tells, for example, which command made a plot. It is given as a list of words.
+    """
     data = path.read_bytes()
     if data[1:2] == b"\0":
         raise InputError(f"{path.name} is LTspice's binary raw file, which cannot be read")
@@ -122,7 +129,7 @@ def contents(path: Path) -> Iterator[Plot | list[str]]:
 
 
 def _plot(data: bytes, start: int) -> tuple[Plot, int]:
-    """The plot that starts here, and where it ends."""
+    """The plot at byte `start` of a SPICE raw file's `data`, and the offset at which it ends."""
     if not (head := _HEAD.match(data, start)):
         raise ValueError
     fields = dict(re.findall(r"(?m)^([\w. ]+):[ \t]*(.*?)\s*$", head[1].decode(errors="replace")))
@@ -158,7 +165,10 @@ def _length(row: list[str], count: int) -> int:
 
 
 def joined(parts: list[Vector], label: str) -> Vector:
-    """Several waveforms as one array, which is no curve. `label` says what tells them apart."""
+    """Several waveforms end to end, as one array with no axis.
+
+    Each point is tagged with its waveform's number, from 1, under the name `label`, such as `pass`.
+    """
     lengths = [len(part) for part in parts]
     places = {label: np.repeat(np.arange(1, len(parts) + 1, dtype=np.int32), lengths)}
     for name in set.intersection(*(set(part.places) for part in parts)):
@@ -199,8 +209,13 @@ class RawReader:
         if not vectors:
             raise InputError(f"{path.name} has no {asked}. {suggestion(name, self.offered(path))}")
         if len(vectors) > 1:
+            mend = "Have the deck write the plot that you mean to a separate file"
+            if choice := next((key for key in vectors if not key.startswith("plot ")), None):
+                mend = (
+                    f'Say which under [simulator.responses], as in result = "{choice}", or have '
+                    "the deck write the plot that you mean to a separate file"
+                )
             raise InputError(
-                f"several plots in {path.name} have {name}: {listed(list(vectors)[:6])}. Name an "
-                "analysis so in `result`, or write the plot that you mean to a separate file"
+                f"several plots in {path.name} have {name}: {listed(list(vectors)[:6])}. {mend}"
             )
         return vectors.popitem()[1]

@@ -19,9 +19,11 @@ _MARKED = "riskfield-marked-output.txt"
 
 
 class Transcript:
-    """The values that a netlist's run printed, with the cause of each that is missing.
+    """The values that an ngspice run printed, with the cause of each that is missing.
 
-    Making one rewrites the run's output, with no marks and with `failed` for each stale value.
+    The netlist was made to echo marker lines round its commands, and `legend` describes those
+    commands. Making a transcript rewrites the run's standard output without the markers, and with
+    `failed` for each value that a failed command left out of date.
     """
 
     def __init__(self, folder: Path, legend: Legend) -> None:
@@ -42,11 +44,17 @@ class Transcript:
             output.writelines(line.encode(errors="surrogateescape") for line in self._read(lines))
 
     def spoilt(self, vector: str) -> str:
-        """Why a vector in the saved plots is stale, or lacks a pass, if it does."""
+        """Why a saved ngspice vector is out of date, or missed a pass of a loop; or else "".
+
+        A vector keeps its old value when the command that should set it fails.
+        """
         return self._lapses.get(vector) or self._stale.get(vector, "")
 
     def lost(self, name: str, reading: Reading) -> str:
-        """Why a command failed to give a response that is read from a file or by a pattern."""
+        """Why an ngspice command failed to write the response `name`, or "" if none did.
+
+        This is for a response that `reading` takes from a file or by a regular expression.
+        """
         for step, cause in self._failures.values():
             if Path(step.file) != Path(reading.file or ""):
                 continue
@@ -103,10 +111,11 @@ class Transcript:
         return f" in pass {turn}" if step.is_swept or turn > 1 else ""
 
     def _analysis(self, step: Step, lines: list[str], before: str, after: str) -> Iterator[str]:
-        """The output of an analysis, with a `failed` line for each `.meas` card that gave nothing.
+        """An analysis's output `lines`, plus `name = failed` for each `.meas` with no value.
 
-        `before` and `after` name the current plot. ngspice works out the cards of its last
-        analysis.
+        `step` is the command that ran it. `before` and `after` name ngspice's current plot on
+        either side of that command, and are equal if it made none. ngspice works out only the
+        `.meas` cards of its last analysis.
         """
         yield from self._kept(lines)
         kinds = [after.rstrip("0123456789")]
@@ -120,7 +129,11 @@ class Transcript:
                 yield self._failed(name, f"its .meas failed after {step}{self._when(step)}")
 
     def _command(self, step: Step, lines: list[str], plot: str, *, is_valid: bool) -> Iterator[str]:
-        """The output of a command other than an analysis, with stale values marked as failed."""
+        """The output `lines` of `step`, an ngspice command that is no analysis, corrected.
+
+        A value becomes `failed` if the command failed, or rests on one that did. `plot` names
+        ngspice's current plot. `is_valid` tells, for a `let`, whether its right side had a value.
+        """
         pairs = [assignment(line) for line in lines]
         inherited = next((self._stale[name] for name in step.reads if name in self._stale), "")
         if step.reads_plot and plot == self._no_plot[0]:
@@ -154,7 +167,11 @@ class Transcript:
             yield from self._replaced(step, lines, cause)
 
     def _replaced(self, step: Step, lines: list[str], cause: str) -> Iterator[str]:
-        """A failed command's output. Of several names in a `print`, some may be sound."""
+        """The output `lines` of the failed ngspice command `step`, with `failed` for its values.
+
+        `cause` is recorded as the reason for each. In a `print` of several names, those that do not
+        rest on the failure keep their values.
+        """
         sound = []
         for line in lines:
             if not (pair := assignment(line)):
@@ -175,9 +192,9 @@ class Transcript:
         return cause != self._no_plot[1] and not self._stale.keys() & vectors_in(expression)
 
     def _count_once(self, step: Step, pairs: list[tuple[str, str]]) -> None:
-        """Record these printed values.
+        """Record the `pairs` of name and value text that the ngspice command `step` printed.
 
-        Printing what a `meas` has just given makes no second result.
+        A `print` of what a `meas` has just given replaces that value, and is not counted again.
         """
         for name, text in pairs:
             if step.word == "print" and name in self._measured:
@@ -191,9 +208,10 @@ class Transcript:
 
 
 def _has_failed(step: Step, lines: list[str], *, is_valid: bool) -> bool:
-    """Whether a command with these output lines failed.
+    """Whether the ngspice command `step` failed, judged by its output `lines`.
 
-    Output that goes to a file does not tell.
+    A `let` prints nothing, so `is_valid` tells whether its right side had a value. A command whose
+    output goes to a file cannot be judged, and counts as not failed.
     """
     if step.word == "let":
         return not is_valid

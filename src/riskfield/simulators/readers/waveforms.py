@@ -18,7 +18,11 @@ from riskfield.spice.legend import PLOTS, Legend, Step
 
 @dataclass(eq=False)
 class _Origin:
-    """One analysis that was run; or, with no `step`, a plot that another command made."""
+    """One analysis that ngspice ran, with the plots that it made.
+
+    `step` is the netlist's command that ran it. It is None for a plot that no analysis made, such
+    as one from `linearize`.
+    """
 
     kind: str  # such as `tran`
     step: Step | None = None
@@ -34,7 +38,10 @@ class _Origin:
 
 
 class _Saved:
-    """The contents of a run's raw file, in the order in which they were made."""
+    """The plots in an ngspice run's raw file, grouped by the analysis that made them, in order.
+
+    `steps` are the netlist's commands, to which marker lines in the file refer by number.
+    """
 
     def __init__(self, path: Path, steps: list[Step]) -> None:
         self.origins: list[_Origin] = []
@@ -57,9 +64,10 @@ class _Saved:
                 self._living[mark[1]].plots[mark[1]] = item
 
     def _made(self, step: Step, names: list[str]) -> None:
-        """Record the plots that an analysis command has made, given the `names` of all plots now.
+        """Record the plots that the analysis command `step` made, given the `names` of all now.
 
-        `run` makes a plot for each card, and `noise` two. An analysis that failed has none.
+        ngspice's `run` makes a plot for each analysis card, and `noise` two. An analysis that
+        failed has none.
         """
         self._turns[id(step)] += 1
         new = [name for name in names if name not in self._living]
@@ -79,7 +87,10 @@ def _kind_of(plot: str) -> str:
 
 
 class WaveformReader:
-    """Reads vectors from the plots that a netlist's run saved. It is false if there are none."""
+    """Reads responses from the plots that an ngspice run saved.
+
+    As a truth value, the reader is false if the run saved no plots.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._work = folder / WORK
@@ -116,7 +127,11 @@ class WaveformReader:
         return replace(waveform, fault=fault or waveform.fault)
 
     def _vector(self, asked: str) -> tuple[Vector | None, str]:
-        """The named vector from every analysis that it can mean, and why any part of it is NaN."""
+        """The vector `asked`, such as `tran.v(out)`, joined over all the analyses that it means.
+
+        It is None if none has it. The second value is "", or says which analysis failed to give it;
+        a NaN stands in for that one.
+        """
         kind, ordinal, name = split_analysis(asked)
         if kind:
             origins = self._named(kind, int(ordinal or 0))
@@ -152,7 +167,11 @@ class WaveformReader:
         return replace(joined(list(parts.values()), label), source=source)
 
     def _of(self, origin: _Origin, name: str) -> Vector | None:
-        """A vector of one analysis. It has no axis if its plot's scale may not be the right one."""
+        """The vector `name` from the one analysis `origin`, or None.
+
+        It is given no axis if the netlist filled it element by element, or computed it from another
+        plot that may have had a different sweep.
+        """
         vector = origin.vector(name)
         if vector is not None and name in self._legend.lists:
             return Vector(vector.values)
@@ -164,7 +183,11 @@ class WaveformReader:
         return vector
 
     def _overwritten(self, name: str, origins: list[_Origin]) -> Vector | None:
-        """Every pass of a waveform that a sweep computes, if some are in no plot at the end."""
+        """The vector `name` from every pass of a netlist's loop, if later passes overwrote some.
+
+        The values are the copies saved after each `let`, joined end to end. The result is None if
+        `origins`, the analyses whose plots have the vector, still hold every pass.
+        """
         passes = list(self._saved.passes.get(name, {}).values())
         last = next((step for step in self._legend.steps[::-1] if name in step.sets), None)
         kept = sum(origin.vector(name) is not None for origin in origins)
@@ -174,9 +197,10 @@ class WaveformReader:
         return replace(joined(parts, "pass"), source=f"{passes[0][0]}, {len(parts)} times")
 
     def _having(self, name: str) -> list[_Origin]:
-        """The analyses that a name with no prefix means.
+        """The analyses to read the vector `name` from, when it has no prefix such as `tran.`
 
-        A copy of a simulated vector does not count.
+        A copy of a simulated vector in another plot does not count. It is an error if analyses of
+        several kinds have the vector.
         """
         origins = self._saved.origins
         having = [origin for origin in origins if origin.vector(name) is not None]
@@ -190,9 +214,9 @@ class WaveformReader:
         return [origin for origin in origins if origin.step and origin.kind in kinds]
 
     def _named(self, kind: str, number: int) -> list[_Origin]:
-        """The analyses that a prefix such as `tran2.` means.
+        """The analyses that a vector's prefix means: for `tran2.`, `kind` is tran and `number` 2.
 
-        The number 0 stands for plain `tran.`
+        The number 0 stands for a prefix with no number, such as `tran.`
         """
         alike = [origin for origin in self._saved.origins if origin.kind == kind]
         analyses = [origin for origin in alike if origin.step] or alike  # `fft` makes an `sp`
