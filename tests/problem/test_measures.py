@@ -25,7 +25,7 @@ OVER_TIME = {
     "dip": rise(2) - rise(2.5),
     "glitch": rise(2) + 0.2 * np.exp(-((T - 25) ** 2) * 9),
     "rippling": rise(2) * (1 + 0.02 * np.sin(40 * T)),
-    "line": sum(0.5**k * rise(4 * k - 2, 0.02) for k in range(1, 10)),
+    "line": sum(0.5**k * rise(4 * k - 2, 0.02) for k in range(1, 8)),
     "mismatched": sum(1.4 * (-0.4) ** k * rise(3 * k + 2, 0.02) for k in range(12)),
     "doublet": 0.99 * rise(2, 0.1) + 0.01 * rise(2, 800),
     "hazard": rise(2.5, 0.1) - rise(4, 0.1) + rise(9, 0.1),

@@ -31,7 +31,7 @@ def test_scatter_by_condition(hot, differs):
     problem = rf.Problem({"a": stats.norm()}, {"y": rf.Spec(max=3)}, conditions={"t": [0, 1]})
     result = rf.assess(problem, table | {"t": t})
     assert ("scatter_by_condition" in notes(result)) == differs
-    assert holds(result.condition_risks["t = 1"], SF(3 / np.hypot(1, hot)), width=2.5)
+    assert holds(result.condition_risks["t = 1"], SF(3 / np.hypot(1, hot)), 0.99, width=2.5)
     assert holds(result.condition_risks["t = 0"], SF(3 / np.hypot(1, 0.3)), width=2.5)
 
 
