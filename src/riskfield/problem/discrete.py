@@ -47,7 +47,10 @@ class Discrete(Marginal):
             raise InputError("it has fewer than two values that can occur. Make it a constant.")
         words = tuple(kept.tolist()) if isinstance(given[0], str) else ()
         if len(words) > MOST_WORDS:
-            raise InputError(f"it has {len(words)} words, and the limit is {MOST_WORDS}.")
+            raise InputError(
+                f"the factor has {len(words)} different text values, and the limit is "
+                f"{MOST_WORDS}. Merge values that act alike."
+            )
         atoms = np.arange(len(kept), dtype=float) if words else kept.astype(float)
         mass = np.bincount(places, mass[mass > 0]) / mass.sum()
         table = atoms[np.searchsorted(_cuts(mass), SCORES)]

@@ -37,8 +37,9 @@ def gathered(
             for file in sorted(inside) if path.is_dir() else [path]:
                 if (size := size + file.stat().st_size) > MOST_BYTES:
                     raise InputError(
-                        f"with {name} they are past the limit of {MOST_BYTES:,} bytes. Leave large "
-                        "files where they are, and name them in the deck by their full path."
+                        f"with {name}, the files that each run copies are past the limit of "
+                        f"{MOST_BYTES:,} bytes. Leave large files where they are, and name them in "
+                        "the deck by their full path."
                     )
                 data = file.read_bytes()
                 contents[file.relative_to(base).as_posix()] = data, system.permissions(file, data)

@@ -38,8 +38,8 @@ def check(benches: Sequence[Bench], same: Sequence[Sequence[str]]) -> None:
             if distributions.setdefault(name, draw.distribution) != draw.distribution:
                 raise InputError(
                     f"file: {name} is {draw.distribution} in {bench.path.name}, and "
-                    f"{distributions[name]} in an earlier deck. A name is one draw in all benches, "
-                    "so rename one element."
+                    f"{distributions[name]} in an earlier deck. Elements of the same name share "
+                    "one random value in all the decks, so rename one of the two."
                 )
 
 

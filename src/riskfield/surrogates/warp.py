@@ -42,10 +42,10 @@ class Warp:
         return cls(side, float(parameters[0]), shift, centre)
 
     def _base(self, y: Array) -> tuple[Array, Array]:
-        """The centred logarithm of the shifted response y, and what was clipped off first.
+        """The first step of the Box-Cox transformation: ln(y + shift), less a centring constant.
 
-        The shifted response is clipped to a positive range before its logarithm is taken. The
-        second result is the unclipped value less the clipped one.
+        A logarithm needs a positive number, so y + shift is first clipped to a positive range. The
+        amount that was clipped off is returned too, and is 0 inside that range.
         """
         base = (y if self.side > 0 else 1 - y) + self.shift
         held = np.clip(base, _KNEE * self.shift, 1e12)

@@ -179,7 +179,10 @@ def _value(value: Any) -> bool | float | str:
 
 
 class Rise(str):
-    """A study file's text for a temperature difference, whose unit converts with no offset."""
+    """Marks a quantity in a study file, such as a tolerance of "5 degC", as a difference.
+
+    A difference of 5 °C is 5 K, where a temperature of 5 °C is 278.15 K.
+    """
 
 
 class Later(str):

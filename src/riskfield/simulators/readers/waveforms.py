@@ -237,7 +237,8 @@ class WaveformReader:
             return [counted]
         if counted.step is not steps[number - 1]:
             raise InputError(
-                f"{kind}{number} may be pass {counted.turn} of {counted}, or {steps[number - 1]}. "
+                f"the prefix {kind}{number} is ambiguous, since a loop repeats an analysis. It may "
+                f"be pass {counted.turn} of {counted}, or the command {steps[number - 1]}. "
                 "Give the vector that you mean a new name with `let`"
             )
         return [origin for origin in analyses if origin.step is counted.step]
