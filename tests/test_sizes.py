@@ -70,7 +70,7 @@ def plane(point):
 def has_noise(case, truth):
     result = case.told(case.noisy, 150, spread=1).result()
     noise = result.to_dict()["specs"]["y"]["noise"]
-    return holds(result.risk, truth, width=4) and noise == approx(0.4, rel=0.3)
+    return holds(result.risk, truth, 0.99, width=4) and noise == approx(0.4, rel=0.3)
 
 
 def asked(case, **options):

@@ -142,7 +142,8 @@ def test_an_update_takes_in_other_runs_if_it_says_so(fitted):
 
 def test_a_toy_surrogate_runs_a_whole_study(monkeypatch, tmp_path):
     def toy(problem, eta):
-        return replace(methods.METHODS["bayes"](problem, eta), name="toy", regress=Plane)
+        method = methods.METHODS["bayes"](problem, eta)
+        return replace(method, name="toy", family=replace(method.family, regress=Plane))
 
     monkeypatch.setitem(methods.METHODS, "toy", toy)
     result = rf.Study(normals(), method="toy").run(plane, max_risk=0.05)
