@@ -209,7 +209,7 @@ def test_generated_decks_are_equal_or_refused(tmp_path_factory, ngspice):
         except rf.InputError:
             return
         ours = try_nominal(file)[0].responses["y"]
-        has_signs = any(draw.law == "sign" for draw in file.problem.netlist.draws.values())
+        has_signs = any(draw.distribution == "sign" for draw in file.problem.netlist.draws.values())
         assert ours == approx(plain_nominal(folder), rel=0.03 if has_signs else 1e-6)
         equal.append(texts)
 
