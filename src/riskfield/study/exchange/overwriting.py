@@ -27,7 +27,7 @@ def inputs_of(file: StudyFile) -> Iterator[Path]:
     folder = file.source.path.parent
     yield from (file.source.path, file.store_path / DATABASE)
     yield from file.problem.netlist.paths if file.problem.netlist else ()
-    for text in _texts(file.entry.model_dump(exclude={"title"})):
+    for text in _texts(file.entry.model_dump(exclude={"title"}, warnings=False)):
         yield from (folder / name for name in (text, text.rpartition(":")[0]))
     for entry in filter(None, (file.entry.simulator, file.cheap)):
         with suppress(InputError):
