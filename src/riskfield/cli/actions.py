@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from riskfield.cli.output import remark, say
+from riskfield.cli.progress import stage
 from riskfield.core import system
 from riskfield.core.errors import InputError, counted, listed, printable
 from riskfield.learning.goal import PRECISION, SIGMA
@@ -47,7 +48,8 @@ def init(
         steps = [f"edit {study}: write the limits, and how each factor varies in production"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     elif deck:
-        written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
+        with stage("Reading the deck, and running it once"):
+            written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
         notes = file.problem.netlist.notes() if file.problem.netlist else ()
         remark(notes, question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits that you know, and delete what you do not need"]
@@ -113,10 +115,12 @@ def require_limit(path: Path, max_risk: float | None, sign_off: bool) -> None:
         )
 
 
-def due(deadline: str | None) -> datetime | float | None:
+def due(deadline: str | None, started: datetime) -> datetime | None:
+    """The time that `--deadline` names. A span counts from when the command `started`."""
     try:
-        return None if deadline is None else entries.deadline(deadline)
-    except ValueError as error:
+        when = None if deadline is None else entries.deadline(deadline)
+        return started + timedelta(seconds=when) if isinstance(when, float) else when
+    except (ValueError, OverflowError) as error:
         raise InputError(f"--deadline: {error}.") from None
 
 

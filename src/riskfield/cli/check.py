@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from riskfield.cli.output import remark, say
+from riskfield.cli.progress import stage
 from riskfield.core.errors import InputError
 from riskfield.core.grid import Grid
 from riskfield.core.trial import Trial
@@ -13,14 +14,15 @@ from riskfield.results.checks import question
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
-from riskfield.study import checking, remarks
+from riskfield.study import checking, driving, remarks
 from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.exchange import overwriting
 from riskfield.study.nominal_run import nominal_point, try_cheap, try_nominal
-from riskfield.study.storage.judging import ended, refuse_unknown_names
+from riskfield.study.storage.judging import ended, refuse_unknown_names, runs_of
 from riskfield.study.storage.ledger import Ledger, with_given_arrays
 from riskfield.study.storage.measuring import marked_measures, refuse_faults
 from riskfield.study.storage.store import Store
+from riskfield.study.study import Study, campaign_of
 
 
 def _show(grid: Grid) -> None:
@@ -28,8 +30,12 @@ def _show(grid: Grid) -> None:
         print("\n" + text.table(grid), flush=True)
 
 
-def check(path: Path, report: Path | None) -> None:
-    file = loaded(path)
+def check(path: Path, report: Path | None, *, everywhere: bool = False) -> None:
+    """Print the study and its nominal run. With `everywhere`, that is made at every condition."""
+    with stage("Reading the study"):
+        file = loaded(path)
+    if everywhere and file.simulator is None:
+        raise InputError(f"{path}: --all makes runs, and the study has no [simulator].")
     if report:
         overwriting.check_page(report, overwriting.inputs_of(file))
         if file.simulator is None:
@@ -40,14 +46,28 @@ def check(path: Path, report: Path | None) -> None:
         return
     if netlist := file.problem.netlist:
         remark(netlist.notes(), [])
-        remark(check_netlist(file), [])
-    outcome, folder = try_nominal(file)
+        with stage("Having ngspice compare the rewritten deck with yours"):
+            compared = check_netlist(file)
+        remark(compared, [])
+    with stage("Running the nominal part"):
+        outcome, folder = try_nominal(file)
     ledger = Ledger(Store(None), with_given_arrays(file.problem, outcome.arrays))
     _show_nominal(file, ledger, outcome, folder, report)
     if file.problem.netlist:
         print("\nngspice takes the rewritten deck and your own files for one and the same circuit.")
     if file.cheap:
         _check_cheap(file, ledger, outcome.seconds)
+    if everywhere:
+        _check_every_condition(path)
+
+
+def _check_every_condition(path: Path) -> None:
+    campaign = campaign_of(Study.load(path))
+    with stage("Running the nominal part at every condition"):
+        trials = driving.run_nominal_parts(campaign)
+    for grid in checking.by_condition(campaign.problem, trials):
+        _show(grid)
+    remark(remarks.notes(campaign.problem, trials, runs_of(campaign.problem, trials)), [])
 
 
 def _show_nominal(

@@ -1,5 +1,6 @@
 """The commands and their options. Their work is in `actions`."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -80,11 +81,17 @@ def init(
 
 
 @app.command()
-def check(study: StudyPath, report: Report = None) -> None:
+def check(
+    study: StudyPath,
+    report: Report = None,
+    everywhere: Annotated[
+        bool, Option("--all", help="Also run the nominal part at every condition, and store it.")
+    ] = False,
+) -> None:
     """Show the study's factors and specs, and try the simulator once."""
     from riskfield.cli import check
 
-    check.check(study, report)
+    check.check(study, report, everywhere=everywhere)
 
 
 @app.command()
@@ -146,6 +153,7 @@ def run(
     corners: Corners = None,
 ) -> None:
     """Run the simulator until the risk is known well enough. Run it again to resume."""
+    started = datetime.now().astimezone()
     from riskfield.cli import actions, output, progress
     from riskfield.study.study import Study
 
@@ -156,7 +164,7 @@ def run(
         "precision": precision,
         "max_risk": max_risk,
         "assurance": assurance,
-        "deadline": actions.due(deadline),
+        "deadline": actions.due(deadline, started),
         "workers": workers,
         "scheduler": scheduler,
     }

@@ -1,6 +1,6 @@
 """A small table of plain text, for the terminal, the page and notebooks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 
@@ -17,6 +17,14 @@ class Grid:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    marked: Collection[tuple[int, str]] = ()  # the cells that a page stresses, by row and heading
+
+    def split(self, most: int) -> Iterator["Grid"]:
+        """The table as several, each with its first column and at most `most` of the others."""
+        for start in range(1, len(self.header), most):
+            header, *rows = ([row[0], *row[start : start + most]] for row in (self.header, *self.rows))
+            title = self.title if start == 1 else f"{self.title}, continued"
+            yield replace(self, title=title, header=header, rows=rows)
 
     def first(self, most: int) -> "Grid":
         """The grid with only its first `most` rows, and a note of how many are left out."""

@@ -24,7 +24,7 @@ _CODES = {
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
-        cheap_cost by_element runs_made_again""",
+        cheap_cost by_element runs_made_again far_from_limits""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
         benches_untied""",

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, listed
 from riskfield.fitting.envelopes import with_envelopes
@@ -11,6 +13,7 @@ from riskfield.fitting.formulas import RuleKey, direct_fits
 from riskfield.fitting.multifidelity import PriorMeans, with_prior_mean
 from riskfield.fitting.response import Fitter, Response, Series
 from riskfield.fitting.runs import Runs
+from riskfield.fitting.screening import far_responses
 from riskfield.fitting.select import winning_rival
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import OUT_OF_REACH
@@ -28,6 +31,7 @@ class Family:
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     rival: "Family | None" = None  # takes over where its surrogates predict the runs better
     by_element: bool = True  # whether the extreme of an array may be modelled by its elements
+    screens: bool = False  # whether a response that is far from its limits gets no surrogate
 
 
 @dataclass(frozen=True)
@@ -92,6 +96,10 @@ def fit_models(
     fitter = Fitter(family.regress, family.classify, task, near.inputs, is_audited)
 
     def fitted(name: str) -> Response:
+        if name in far:
+            return Response((), np.zeros(len(near), bool), far=far[name])
+        if name in kept:
+            return kept[name]
         reported = near.reported[name]
         series = Series.of(problem.responses[name], reported, near.inputs.shape[1])
         fit = partial(family.branches, fitter, series, earlier.get(name))
@@ -100,5 +108,6 @@ def fit_models(
         return with_prior_mean(priors, problem, near, name, fitter, series, fit)
 
     with one_blas_thread():
-        responses = {name: kept.get(name) or fitted(name) for name in sorted(problem.responses)}
+        far = far_responses(problem, runs) if family.screens else {}
+        responses = {name: fitted(name) for name in sorted(problem.responses)}
         return Models(family, runs, responses, dict(direct_fits(problem, near, responses, fitter)))

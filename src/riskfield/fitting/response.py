@@ -12,6 +12,7 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.runs import Reported
 from riskfield.fitting.scatter import NoiseBySetting
+from riskfield.fitting.screening import Moments
 from riskfield.problem.spec import Spec
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
@@ -46,11 +47,15 @@ class Branch:
 
 @dataclass(frozen=True)
 class Response:
-    """The surrogates of one response. There are none for a pass/fail flag that every run passes."""
+    """The surrogates of one response.
+
+    There are none for a pass/fail flag that every run passes, or for a response that is `far`.
+    """
 
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a separate, failing level
     low_fidelity: str = ""  # the name of the low-fidelity model that is their prior mean, if any
+    far: Moments | None = None  # if it is so far from its limits that it needs no surrogate
 
     @property
     def values(self) -> Surrogate | None:
@@ -97,7 +102,7 @@ class Response:
             known = np.isfinite(y)
             surrogate = branch.surrogate.updated(Observations(x[known], y[known], y[known]))
             branches.append(replace(branch, surrogate=surrogate, y=y))
-        return Response(tuple(branches), np.zeros(len(x), bool))
+        return Response(tuple(branches), np.zeros(len(x), bool), far=self.far)
 
 
 @dataclass(frozen=True)

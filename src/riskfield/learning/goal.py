@@ -139,6 +139,10 @@ class Goal:
         """Whether there is a `max_risk`, and this risk's whole interval is above it."""
         return self.max_risk is not None and risk.bounds[0] > self.max_risk
 
+    def is_shown_to_fail(self, estimate: Estimate) -> bool:
+        """Whether a failing run is so near the median part that the risk is above `max_risk`."""
+        return self.max_risk is not None and estimate.tally.least_risk > self.max_risk
+
     def audited_risk(self, estimate: Estimate) -> float:
         """The risk of the unseen failure mode for which the audit states its chance of meeting it.
 

@@ -1,11 +1,13 @@
 """The one place that chooses the surrogates, the risk estimator and the policy for a problem."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from riskfield.core.errors import InputError, require_choice
 from riskfield.fitting.models import Family
 from riskfield.fitting.response import censored, gated
+from riskfield.fitting.screening import is_data_sheet
 from riskfield.learning.acquisition import CRITERIA
 from riskfield.learning.policies import Policy, RandomBatches, Sequential
 from riskfield.problem.problem import Problem
@@ -13,6 +15,7 @@ from riskfield.risk.estimate import Method
 from riskfield.risk.estimators import RiskEstimator
 from riskfield.surrogates.gp.fitting import fit_average, fit_classifier, fit_most_likely
 from riskfield.surrogates.regression.surrogate import fit_regression
+from riskfield.thresholds.learning import PRECISION
 from riskfield.thresholds.risk import MOST_FACTORS_FOR_PROCESSES, MOST_FACTORS_WITHOUT_REGRESSION
 
 _MOST_FOR_MLE = 500  # factors
@@ -31,10 +34,11 @@ def _bayes(problem: Problem, eta: Any) -> Method:
     """
     size = problem.simulated.size
     is_designed = bool(problem.variables) and size <= MOST_FACTORS_FOR_PROCESSES
-    family = Family(fit_average, fit_classifier, gated, size)
+    screens = is_data_sheet(problem)
+    family = Family(fit_average, fit_classifier, gated, size, screens=screens)
     if size > MOST_FACTORS_WITHOUT_REGRESSION and not is_designed:
         rival = family if size <= MOST_FACTORS_FOR_PROCESSES else None
-        family = Family(fit_regression, fit_classifier, censored, 1, rival)
+        family = Family(fit_regression, fit_classifier, censored, 1, rival, screens=screens)
     estimator = RiskEstimator(
         eta,
         draws_jointly=eta is None and not is_designed,
@@ -57,14 +61,16 @@ def _mle(problem: Problem, eta: Any) -> Method:
 METHODS: dict[str, Callable[[Problem, Any], Method]] = {"bayes": _bayes, "mle": _mle}
 
 
-def choose(problem: Problem, method: str = "bayes", eta: Any = None) -> Method:
+def choose(
+    problem: Problem, method: str = "bayes", eta: Any = None, precision: float = PRECISION
+) -> Method:
     """The surrogates and the risk estimator of the named method, set up for this problem.
 
     `eta` is the distribution of the tolerance α: a part counts as failing if its probability of
-    failing exceeds α.
+    failing exceeds α. `precision` is the half-width that is wanted of the risk's interval.
     """
     require_choice("method", method, METHODS)
-    return METHODS[method](problem, eta)
+    return replace(METHODS[method](problem, eta), precision=precision)
 
 
 def policy_for(method: Method, criterion: str) -> Policy:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import ndtr
 
 from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points
@@ -33,6 +34,7 @@ _AUDIT_BATCH = 32
 _PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
 _CAREFUL_BATCH = 4
 _MULTIFIDELITY_BATCH = 2
+_MOST_GROWTH = 0.4  # of the runs so far, in one batch
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
 
 
@@ -77,6 +79,11 @@ class Planner:
         is_due = self.provisional_stop is not None or goal.is_audited_early(estimate)
         if not (is_due and estimate.responses and has_spread(estimate)):
             return {}
+        if len(estimate.runs.cases) > 1 and goal.is_over(estimate.risk):
+            if goal.is_shown_to_fail(estimate):  # no other condition could change the verdict
+                return {}
+            if points := self._sure_failure():
+                return {"confirm_failure": points}
         runs, taken = ByRule(), self.pending
         for rule in AUDIT_RULES:
             if points := rule(self, taken):
@@ -144,10 +151,11 @@ class Planner:
             )
         return chosen
 
-    def batch_size(self, workers: int, *, quick: bool) -> int:
+    def batch_size(self, workers: int, *, quick: int) -> int:
         """How many runs to ask for at once to narrow the interval, with so many `workers` to fill.
 
-        `quick` says that a run costs less than choosing it, so that a larger batch pays.
+        `quick` runs take as long as choosing them does, and with 0 they come in no batches. A
+        batch grows towards that size, as far as a surrogate of the runs so far can guide it.
         """
         if not (quick and workers):
             return workers
@@ -155,21 +163,27 @@ class Planner:
         batch = _MULTIFIDELITY_BATCH if is_multifidelity(estimate) else self.policy.batch_size(runs)
         if estimate.unfitted and runs > 2 * estimate.problem.simulated.size:
             batch = max(batch, int(_COUNTING_SHARE * runs))
-        return max(workers, batch)
+        return max(workers, batch, min(quick * workers, int(_MOST_GROWTH * runs)))
 
-    def audit_batch_size(self, workers: int, *, quick: bool) -> int:
+    def audit_batch_size(self, workers: int, *, quick: int) -> int:
         """How many of the audit's runs to ask for at once."""
         required = sum(map(len, self.audit_runs.values()))
-        batch = max(self.batch_size(workers, quick=quick), _AUDIT_BATCH if quick else 0)
+        batch = required if quick else workers
         if self.is_passing:
             # An optimised design may move after any fit, and its audit is then lost.
             usual = min(_PROBE_BATCH, required // 2 + 1)
             batch = max(batch, _AUDIT_BATCH if self.goal.at_risk_limit else usual)
             # Simulators break far out, and a long row of failed runs would end the study.
             runs = self.estimate.runs
-            if np.any(runs.failed & runs.origins.audited) or not self.audited:
+            if np.any(runs.failed & runs.origins.audited) or (not self.audited and quick < 2):
                 batch = min(batch, max(workers, _CAREFUL_BATCH))
         return min(required, batch) if workers else 0
+
+    def _sure_failure(self) -> Points:
+        """A part whose failure alone would show that the risk is too high, or no point."""
+        points = surely_failing(self.estimate, self.pending)
+        risks = ndtr(-np.linalg.norm(self.estimate.problem.simulated.normal(points.x), axis=1))
+        return points[risks > (self.goal.max_risk or 1)][: int(not self.pending)]
 
     def _first_failure(self) -> Points:
         if self.pending or not self.goal.lacks_only_a_failure(self.estimate):

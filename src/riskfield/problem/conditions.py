@@ -62,6 +62,20 @@ class Conditions:
     def names(self) -> list[str]:
         return list(self.cases[0])
 
+    @property
+    def short_labels(self) -> list[str]:
+        """Each case's name, or else only its values, for a table whose column has `heading`."""
+        return [
+            ", ".join(map(shown, case.values())) if label == _label(case) else label
+            for case, label in zip(self.cases, self.labels, strict=True)
+        ]
+
+    @property
+    def heading(self) -> str:
+        """The heading of a column of `short_labels`."""
+        is_named = self.labels[0] != _label(self.cases[0])
+        return "Condition" if is_named or not self.names else ", ".join(self.names)
+
     def __len__(self) -> int:
         return len(self.cases)
 

@@ -23,6 +23,7 @@ from riskfield.problem.problem import Problem
 from riskfield.report.content import figure, interval
 from riskfield.results.bracket import Bracket
 from riskfield.results.findings import Findings
+from riskfield.results.production import Capability
 from riskfield.results.spreads import Extreme
 
 _LEAST_SHARE = 0.01
@@ -123,8 +124,7 @@ def capabilities(result: Findings) -> Grid:
     for name, limits, *risk in plain.rows:
         cells = [""] * 4
         unit = result.problem.specs[name].unit
-        if production := result.production(name):
-            moments = production.capability(result.spec_risks[name].bounds)
+        if moments := _capability(result, name):
             digits = digits_for(moments.mean, moments.std)
             cells = [
                 with_unit(
@@ -154,13 +154,23 @@ def capabilities(result: Findings) -> Grid:
     return Grid("Specs", header, rows, note).without_blanks()
 
 
+def _capability(result: Findings, name: str) -> Capability | None:
+    """A spec's moments and Cpk at its worst condition, or None if its response has no values."""
+    if name in result.estimate.far and (far := result.estimate.responses[name].far):
+        case = result.by_case.worst[name]
+        margin = far.margins(*result.problem.specs[name].bounds)[case]
+        return Capability(far.nominal[case], far.nominal[case], far.std[case], margin / 3, False)
+    production = result.production(name)
+    return production and production.capability(result.spec_risks[name].bounds)
+
+
 def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:
     """A table of the risk at each of the `most` worst conditions.
 
     One column is for any spec. Each of the `most_specs` riskiest specs has its own too.
     """
     risks = list(result.condition_risks.items())
-    means = result.by_case.means
+    means = {n: [r.mean() for r in risks] for n, risks in result.by_case.spec_risks.items()}
     names = riskiest(result, most_specs) if len(means) > 1 else []
     floors = {name: max(_KNOWN * result.spec_risks[name].mean(), NEGLIGIBLE) for name in names}
     floor = max(_KNOWN * result.risk.mean(), NEGLIGIBLE)

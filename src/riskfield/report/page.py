@@ -15,7 +15,7 @@ from riskfield.core.grid import Grid
 from riskfield.core.wording import percent
 from riskfield.problem.marking import Marked
 from riskfield.problem.problem import Problem
-from riskfield.report import comparisons, content, figures, grids, runs, waveforms
+from riskfield.report import comparisons, content, data_sheet, figures, grids, runs, waveforms
 from riskfield.report.style import Picture
 from riskfield.results.checks.models import surrogate_names
 from riskfield.results.findings import Findings
@@ -124,7 +124,8 @@ def _responses(result: Findings, name: str) -> list[_Panel]:
         )
     for run, marked in result.origin.waveforms.get(name, ()):
         panels.append(_waveform(result.problem, marked, f"{marked.name} in run {run}, the worst"))
-    if result.has_risk and name in result.problem.specs and result.production(name):
+    is_modelled = name in result.problem.specs and name not in result.estimate.far
+    if result.has_risk and is_modelled and result.production(name):
         where = f"At {at}. " if (at := result.worst_conditions.get(name)) else ""
         limit = "Parts beyond a limit line miss this spec."
         if result.problem.specs[name].has_formula:
@@ -213,6 +214,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
     return {
         "headlines": content.headlines(result),
         "summary": [
+            *data_sheet.by_condition(result),
             grids.capabilities(result),
             grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS),
         ],
@@ -265,6 +267,7 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
     """Write a result's report, as one HTML file that needs no other."""
     problem = result.problem
     worst = grids.riskiest(result, _MOST_SPECS) if result.has_risk else []
+    worst = [name for name in worst if name not in result.estimate.far]
     unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
     date = _now()
     page = _template("page.html").render(

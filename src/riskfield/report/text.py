@@ -14,7 +14,7 @@ from riskfield.core.grid import Grid
 from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, with_unit
 from riskfield.problem.problem import Problem
-from riskfield.report import comparisons, content, grids
+from riskfield.report import comparisons, content, data_sheet, grids
 from riskfield.results.findings import Centring, Findings
 from riskfield.results.limits import Limits
 
@@ -58,6 +58,7 @@ def summary(result: Findings) -> str:
     return _blocks(
         headline(result),
         table(grids.specs(result)),
+        table(data_sheet.extremes(result)),
         table(grids.at_sigma(result)),
         *beside,
         table(grids.trade_off(result, most_variables=6)),

@@ -129,7 +129,7 @@ class Findings:
 
     @property
     def worst_conditions(self) -> dict[str, str]:
-        """The condition at which each spec has its highest risk. Empty with no conditions."""
+        """The condition at which each spec is nearest to failing. Empty with no conditions."""
         conditions = self.problem.conditions
         worst = self.by_case.worst
         return {name: conditions.labels[case] for name, case in worst.items() if conditions.names}
@@ -139,7 +139,8 @@ class Findings:
 
         It is None if the response has no varying values, as when it is only a pass or a fail.
         """
-        return Production.of(self.estimate, spec, self.by_case.worst[spec])
+        estimate = self.estimate.with_surrogates_of([spec])
+        return Production.of(estimate, spec, self.by_case.worst[spec])
 
     @property
     def design(self) -> dict[str, float]:
@@ -453,12 +454,12 @@ class Findings:
             (spec,) = self.problem.specs
         require_choice("spec", spec, self.problem.specs)
         with one_blas_thread():
-            return limits_for(self._judging, str(spec), 1 - wanted_yield)
+            return limits_for(self._judging.with_surrogates_of([str(spec)]), str(spec), 1 - wanted_yield)
 
     def centre(self, ranges: Mapping[str, tuple[float, float]]) -> "Centring[Self]":
         """The factors' means, each in its (low, high), that minimise the risk's 95% quantile."""
         with one_blas_thread():
-            moved = self._from(centred(self._judging, ranges))
+            moved = self._from(centred(self._judging.with_surrogates_of(self.estimate.far), ranges))
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)
 
     def _from(self, estimate: Estimate) -> Self:

@@ -1,12 +1,16 @@
 """The findings as plain data, which is strict JSON. Its keys are a promise to programs."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 from riskfield.core.wording import BRUTE_FORCE_NOTE
 from riskfield.results import spreads
 from riskfield.results.checks.models import surrogate_names
 from riskfield.results.findings import Findings
+from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.noise import noise_share
 from riskfield.version import __version__
 
@@ -56,7 +60,6 @@ def plain_data(result: Findings) -> dict[str, Any]:
 
 
 def _of_risk(result: Findings) -> dict[str, Any]:
-    cases = result.problem.conditions.cases
     crashes, missing = result.risk_with_crashes, result.risk_with_missing
     return {
         "audit": asdict(result.audit),
@@ -70,10 +73,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "ppm": 1e6 * result.risk.mean(),
         "max_risk": result.max_risk,
         "specs": {name: _of_spec(result, name) for name in result.problem.specs},
-        "conditions": [
-            {"name": label, "values": dict(case), "risk": risk.to_dict()}
-            for case, (label, risk) in zip(cases, result.condition_risks.items(), strict=False)
-        ],
+        "conditions": list(_of_conditions(result)),
         "deficiency": result.deficiency.to_dict(),
         "brute_force": {**result.brute_force.to_dict(), "note": BRUTE_FORCE_NOTE},
         "risk_with_crashes": crashes.to_dict() if crashes else None,
@@ -83,6 +83,26 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "corners": [*map(asdict, result.corners)],
         "history": [*map(asdict, result.history)],
     }
+
+
+def _of_conditions(result: Findings) -> Iterator[dict[str, Any]]:
+    """Each condition's risk, and each spec's nominal value, standard deviation and risk there."""
+    at, as_data = result.by_case, cache(RiskDistribution.to_dict)
+    for case, (label, risk) in enumerate(at.risks.items()):
+        specs = {
+            name: {
+                "nominal": moments and _finite(moments.nominal[case]),
+                "std": moments and _finite(moments.std[case]),
+                "risk": dict(as_data(at.spec_risks[name][case])),
+            }
+            for name, moments in at.moments.items()
+        }
+        values = dict(result.problem.conditions.cases[case])
+        yield {"name": label, "values": values, "risk": dict(as_data(risk)), "specs": specs}
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
 
 
 def _of_spec(result: Findings, name: str) -> dict[str, Any]:

@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.special import ndtr
-
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
@@ -100,6 +97,11 @@ def verdict_of(
         above = f"No design in range was found to meet {allowed}. This one comes nearest"
     if any(_undermines_a_fail(estimate, goal, warning, audit) for warning in blocking):
         return undecided(f"{above}, but that is not enough.")
+    if len(estimate.runs.cases) > 1 and goal.is_shown_to_fail(estimate):
+        reasons.append(
+            "A simulated part near nominal fails, which settles the verdict. Other conditions "
+            "may add failure modes that the runs have not met."
+        )
     return Verdict("fail", [f"{above}.", *reasons])
 
 
@@ -116,17 +118,7 @@ def _undermines_a_fail(
         return True
     if (count := estimate.tally.count()) and goal.is_over(count.risk):
         return False
-    return _least_risk(estimate) <= (goal.max_risk or 0)
-
-
-def _least_risk(estimate: Estimate) -> float:
-    """A lower bound on the risk that needs no surrogate.
-
-    It is Φ(−r), where r is the distance in σ of the failing run nearest to the median part. If the
-    passing parts form a convex set, a whole half-space beyond that run fails.
-    """
-    failing = estimate.problem.simulated.normal(estimate.runs.x[estimate.tally.missed])
-    return float(ndtr(-np.linalg.norm(failing, axis=1).min(initial=np.inf)))
+    return not goal.is_shown_to_fail(estimate)
 
 
 def _evidence_for_pass(

@@ -21,12 +21,13 @@ from riskfield.fitting.runs import Points, Runs
 from riskfield.problem.problem import Problem
 from riskfield.problem.space import Space
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimators import Failure, Risk, RiskEstimator
+from riskfield.risk.estimators import NO_RISK, Failure, Risk, RiskEstimator
 from riskfield.risk.gaps import Gaps
 from riskfield.risk.sampler import Sample
 from riskfield.risk.system import System
 from riskfield.risk.tally import Tally
 from riskfield.surrogates.base import Surrogate
+from riskfield.thresholds.learning import PRECISION
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class Method:
     family: Family
     estimator: RiskEstimator
     low_fidelities: tuple[LowFidelity, ...] = ()
+    precision: float = PRECISION  # that is wanted of the interval, and so of the sample
 
     def with_low_fidelities(self, low_fidelities: tuple[LowFidelity, ...]) -> "Method":
         return replace(self, low_fidelities=low_fidelities)
@@ -109,8 +111,8 @@ class Estimate:
         modelled: dict[str | RuleKey, Response] = dict(
             [*self.responses.items(), *self.direct.items()]
         )
-        least = self.method.family.least_factors
-        system = System(self.problem, self.runs, modelled, least, self.seed, self.draft)
+        least, precision = self.method.family.least_factors, self.method.precision
+        system = System(self.problem, self.runs, modelled, least, self.seed, self.draft, precision)
         object.__setattr__(self, "system", shared_system or system)
 
     @classmethod
@@ -167,7 +169,7 @@ class Estimate:
         if self.bound or not (same_space or self.system.subspace.is_whole):
             refitted = self.fit(problem, self.runs, self.method, self.seed)
             return replace(refitted, countable=countable, added=self.added)
-        if problem.specs == old.specs:
+        if problem.specs == old.specs and (same_space or not self.far):
             return replace(self, problem=problem, countable=countable)
         earlier = {
             name: self.responses[name]
@@ -175,6 +177,15 @@ class Estimate:
             if name in self.responses and spec.noise == old.responses.get(name, spec).noise
         }
         return replace(self._fitted(problem, self.runs, earlier=earlier), countable=countable)
+
+    def with_surrogates_of(self, names: Collection[str]) -> "Estimate":
+        """The estimate with surrogates of the named responses, even if they are far from limits."""
+        if not self.far & {*names}:
+            return self
+        family = replace(self.method.family, screens=False)
+        kept = {name: r for name, r in self.responses.items() if not (r.far and name in names)}
+        unscreened = replace(self, method=replace(self.method, family=family))
+        return unscreened._fitted(self.problem, self.runs, kept=kept)
 
     def updated(self, runs: Runs) -> "Estimate":
         """The estimate with its surrogates conditioned on `runs`, and their hyperparameters kept.
@@ -228,6 +239,16 @@ class Estimate:
         return [b.surrogate for response in self.responses.values() for b in response.branches]
 
     @property
+    def far(self) -> set[str]:
+        """The responses that have no surrogate, since they are far from their limits."""
+        return {name for name, response in self.responses.items() if response.far}
+
+    @property
+    def is_screened_wrongly(self) -> bool:
+        """Whether a run misses the spec of a response that was taken to be far from its limits."""
+        return any(self.tally.judged[name].missed.any() for name in self.far)
+
+    @property
     def is_updatable(self) -> bool:
         """Whether every surrogate can be conditioned on other runs without a new fit."""
         return not self.direct and all(s.diagnostics.is_updatable for s in self.surrogates)
@@ -273,6 +294,8 @@ class Estimate:
 
     def _risk_of(self, specs: Sequence[str]) -> Risk:
         """The risk of missing any of the named specs, with what the audit adds to it."""
+        if self.far >= {*specs} and not self.added.keys() & specs:
+            return NO_RISK
         events = self.system.events
         rows = [list(events).index(name) for name in specs]
         failure = Failure(

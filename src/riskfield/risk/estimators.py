@@ -53,6 +53,10 @@ class Risk:
     is_contradicted: bool = False  # whether a count of random runs speaks against the surrogates
 
 
+_NIL = RiskDistribution.from_counts(0, 10**15)
+NO_RISK = Risk(_NIL, _NIL, _NIL, (0.0, 0.0))  # far under any that is reported
+
+
 @dataclass(frozen=True)
 class RiskEstimator:
     """The choices by which a sample's failure probabilities become a risk's distribution.

@@ -15,11 +15,13 @@ from scipy.stats import qmc
 from riskfield.core.arrays import Array
 from riskfield.problem.space import Space
 from riskfield.risk.mixture import Mixture, effective_size
+from riskfield.thresholds.learning import PRECISION
 from riskfield.thresholds.risk import (
     LEAST_SAMPLING_ERROR,
     MOST_SAMPLING_ERROR,
     SAMPLING_ERROR_OF_ONE_SPEC,
     SAMPLING_TO_MODEL_ERROR,
+    SAMPLING_TO_PRECISION,
 )
 
 _COMMON = 0.1  # above this risk plain sampling does as well
@@ -94,15 +96,23 @@ class Sample:
 
 
 def draw_sample(
-    events: Sequence[Event], space: Space, rng: np.random.Generator, draft: bool = False
+    events: Sequence[Event],
+    space: Space,
+    rng: np.random.Generator,
+    draft: bool = False,
+    precision: float = PRECISION,
 ) -> Sample:
     """An importance sample of `space` that is aimed at the events.
 
     It grows until its error is small beside the surrogates' uncertainty, unless it is a `draft`.
+    Each limit and case adds to the cost of a point, so with more of them a larger error will do,
+    as far as the `precision` that is wanted of the risk allows.
     """
+    sides = [side for event in events for side in event.sides()]
+    finest = min(LEAST_SAMPLING_ERROR * len(sides) ** 0.5, SAMPLING_TO_PRECISION * precision)
     focuses = []
     largest = 0.0
-    for side in _nearest_first([side for event in events for side in event.sides()], space):
+    for side in _nearest_first(sides, space):
         focuses.append(_focus(side, space, rng, max(_TRIFLING * largest, _OUT_OF_REACH)))
         largest = max(largest, focuses[-1][0])
     proposal = _pooled(focuses, space.size)
@@ -115,9 +125,12 @@ def draw_sample(
         u, weights, memberships = map(np.concatenate, zip(*batches, strict=True))
         sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
         risks = sample.memberships @ sample.weights
-        notable = sample.memberships[risks >= _TRIFLING * risks.max()]
-        shortfalls = [sample.shortfall(m, SAMPLING_ERROR_OF_ONE_SPEC) for m in notable]
-        enough = max(sample.shortfall(sample.joint, LEAST_SAMPLING_ERROR), *shortfalls) <= 1
+        shortfalls = [
+            sample.shortfall(m, SAMPLING_ERROR_OF_ONE_SPEC * (risks.max() / risk) ** 0.25)
+            for m, risk in zip(sample.memberships, risks, strict=True)
+            if risk > _TRIFLING * risks.max()
+        ]
+        enough = max([sample.shortfall(sample.joint, finest), *shortfalls]) <= 1
         if enough or draft or len(u) >= _MOST_POINTS or u.size > _MOST_NUMBERS / 2:
             return sample
 

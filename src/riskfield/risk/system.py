@@ -38,6 +38,7 @@ class System:
     least_factors: int  # so many of the first factors are sampled, even if no surrogate reads them
     seed: int
     draft: bool  # whether a small sample and only the very worst cases will do
+    precision: float  # the wanted half-width of the risk's interval, divided by the risk
 
     def thinned(self, count: int) -> "System":
         """A rougher system, in which each surrogate averages only about `count` models."""
@@ -195,7 +196,7 @@ class System:
         events = [*self.events.values(), *more]
         rng = Stream.SAMPLE.rng(self.seed)
         with one_blas_thread():
-            return draw_sample(events, self.subspace.space, rng, self.draft)
+            return draw_sample(events, self.subspace.space, rng, self.draft, self.precision)
 
     @cached_property
     def sample(self) -> Sample:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.formulas import formula_values
@@ -55,6 +56,15 @@ class Tally:
         places = problem.space.places
         return formula_values(problem, rule, places, self.x, runs.points.cases, values)
 
+    def values(self, name: str) -> Array:
+        """A spec's value in each run, or NaN. Of several values, it is the worst."""
+        spec = self.problem.specs[name]
+        if name in self.runs.reported:
+            return self.runs.reported[name].worst(spec)
+        rules = self.problem.rules.get(name, ())
+        plain = next((rule for rule in rules if not rule.label), None)
+        return self._formula_values(plain) if plain else np.full(len(self.runs), np.nan)
+
     def sample_of(self, name: str) -> Array:
         """A spec's values at the first case, among the runs that are a random sample."""
         runs = self.runs
@@ -73,6 +83,16 @@ class Tally:
     def missed(self) -> Mask:
         """The runs that miss any spec."""
         return np.any([spec.missed for spec in self.judged.values()], axis=0)
+
+    @cached_property
+    def least_risk(self) -> float:
+        """A lower bound on the risk that needs no surrogate.
+
+        It is Φ(−r), where r is the distance in σ of the failing run nearest to the median part. If
+        the passing parts form a convex set, a whole half-space beyond that run fails.
+        """
+        failing = self.problem.simulated.normal(self.runs.x[self.missed])
+        return float(ndtr(-np.linalg.norm(failing, axis=1).min(initial=np.inf)))
 
     @cached_property
     def sweep(self) -> str | None:

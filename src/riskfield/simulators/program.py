@@ -23,7 +23,7 @@ from riskfield.simulators.templates import Template, placeholders
 from riskfield.simulators.usage import named_in
 from riskfield.spice.files import digest
 from riskfield.spice.netlist import Netlist
-from riskfield.spice.rules import SETTINGS, SETTINGS_FOLDER
+from riskfield.spice.rules import SETTINGS, SETTINGS_FOLDER, THREAD_LIMIT
 from riskfield.tables.units import prefixed
 
 _OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "
@@ -271,8 +271,15 @@ class Program:
             abort_patterns=patterns,
             ok_exit_codes=entry.ok_exit_codes,
             finished=entry.finished,
-            environment={SETTINGS_FOLDER: "."} if self.decks else {},
+            environment=self._environment(),
         )
+
+    def _environment(self) -> dict[str, str]:
+        """The variables that a run's environment gains: ngspice gets one thread, unless told."""
+        environment = {SETTINGS_FOLDER: "."} if self.decks else {}
+        if self.decks or any("ngspice" in word.text for word in self.command):
+            environment[THREAD_LIMIT] = os.environ.get(THREAD_LIMIT, "1")
+        return environment
 
 
 def _decks(study: StudyFile, entry: SimulatorEntry, inputs: list[str]) -> list[Deck]:

@@ -71,6 +71,9 @@ ALL_DIGITS = 15
 
 SETTINGS = (".spiceinit", "spice.rc")
 SETTINGS_FOLDER = "SPICE_USERINIT_DIR"  # in the environment
+# In the environment. ngspice starts two threads whatever OMP_NUM_THREADS says (`cktsetup.c`), and
+# they spin when cores are shared. This limit holds even against a deck's `set num_threads`.
+THREAD_LIMIT = "OMP_THREAD_LIMIT"
 
 
 @dataclass(frozen=True)

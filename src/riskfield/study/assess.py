@@ -52,7 +52,7 @@ def assess(
     goal, seed = Goal(precision, max_risk, sigma=sigma), checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
     rows = Rows(settled_by(problem, table), table)
-    chosen = methods.choose(rows.problem, method, eta)
+    chosen = methods.choose(rows.problem, method, eta, precision)
     estimate, goal, unlimited = _fitted(rows, chosen, seed, goal)
     open_modes, notes = list[Notice](), table.notes
     if estimate.runs.origins.remote.any():  # it is an export, and no surrogate sees those runs

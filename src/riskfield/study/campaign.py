@@ -12,7 +12,7 @@ from typing import Any
 from riskfield.core.errors import InputError, listed
 from riskfield.core.trial import Trial
 from riskfield.core.vector import Vector
-from riskfield.learning.rules import PURPOSES
+from riskfield.learning.rules import PURPOSES, Request
 from riskfield.problem.loading import StudyFile
 from riskfield.problem.problem import Problem
 from riskfield.results.record import Step
@@ -203,20 +203,25 @@ class Campaign:
         refuse_faults(self.problem, runs.true)
         cheap = CheapPlan(self.cheap, self.search, runs) if self.cheap else None
         state = State(self.search, runs.true, room, self.sigma_search, cheap, failures_in_a_row)
-        if state.planner and not isinstance(self.search, Characterising):
+        decision = decide(state)
+        has_risk = not isinstance(self.search, Characterising)
+        if has_risk and decision.unmet != "nominal_parts" and state.planner:
             estimate = state.planner.review.estimate
             if (step := Step.of(len(estimate.runs), estimate.risk)) not in self.history():
                 self.store.remember(self._question, step)
                 revisions.remember(self.store, self.problem, step)
-        decision = decide(state)
+        return self.request(decision.runs), decision.stop_reason
+
+    def request(self, runs: Iterable[Request]) -> list[Trial]:
+        """Store these runs as pending, and give their trials."""
         first = max((trial.id for trial in self.store.trials()), default=0) + 1
         asked = [
             Trial(id_, point, PURPOSES[rule], rule=rule)
-            for id_, (rule, point) in enumerate(decision.runs, first)
+            for id_, (rule, point) in enumerate(runs, first)
         ]
         if asked:
             self.store.save(asked)
-        return asked, decision.stop_reason
+        return asked
 
     def save(self, trial: Trial, arrays: Mapping[str, Vector]) -> None:
         """Store a finished run."""

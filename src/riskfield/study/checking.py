@@ -1,6 +1,8 @@
 """What `check` shows of the nominal run: its values, and where each array came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from riskfield.core.errors import listed
 from riskfield.core.grid import Grid
@@ -8,8 +10,12 @@ from riskfield.core.trial import Trial
 from riskfield.core.vector import COORDINATES, Vector
 from riskfield.core.wording import number, with_unit
 from riskfield.problem.problem import Problem
+from riskfield.risk.tally import Tally
 from riskfield.study.exchange.rows import asked_for
+from riskfield.study.storage.judging import runs_of
 from riskfield.study.storage.measuring import given_to
+
+_SPECS_ABREAST = 6
 
 
 def values(problem: Problem, trial: Trial, title: str) -> Grid:
@@ -29,6 +35,35 @@ def values(problem: Problem, trial: Trial, title: str) -> Grid:
         places = (trial.measures[m.key(given)][1] for m in problem.measures.get(name, ()))
         rows.append([name, " to ".join(shown), passes, " to ".join(filter(None, places))])
     return Grid(title, ["Response", "Value", "In spec", "Where"], rows).without_blanks()
+
+
+def by_condition(problem: Problem, trials: Sequence[Trial]) -> Iterator[Grid]:
+    """Tables of each spec's value in runs of one part, which has a run at each condition.
+
+    A value that misses its spec has a star. Each table has a few of the specs.
+    """
+    runs = runs_of(problem, trials)
+    medians = np.tile(problem.space.median[problem.simulated.size :], (len(runs), 1))
+    tally = Tally(problem, runs, np.hstack([runs.x, medians]), countable=False)
+    finished = [trial for trial in trials if trial.finished]
+    columns = {}
+    for name, spec in problem.specs.items():
+        cells = zip(finished, tally.values(name), tally.judged[name].missed, strict=True)
+        columns[name] = [
+            _cell(trial.responses.get(name) if spec.equals is not None else value, spec.unit)
+            + ("*" if misses else "")
+            for trial, value, misses in cells
+        ]
+    labels = [problem.conditions.short_labels[case] for case in runs.points.cases]
+    title = "The nominal part at each condition"
+    note = "* misses its spec." if tally.missed.any() else ""
+    header = [problem.conditions.heading, *columns]
+    rows = [[*cells] for cells in zip(labels, *columns.values(), strict=True)]
+    return Grid(title, header, rows, note).split(_SPECS_ABREAST)
+
+
+def _cell(value: float | str | None, unit: str) -> str:
+    return "no value" if value is None or value != value else with_unit(value, unit, 4)
 
 
 def sources(problem: Problem, arrays: Mapping[str, Vector]) -> Grid:

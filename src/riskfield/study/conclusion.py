@@ -46,9 +46,10 @@ class _Answer:
     modes: Sequence[HiddenMode]
 
     @classmethod
-    def of(cls, search: Search, trials: Sequence[Trial]) -> "_Answer":
+    def of(cls, search: Search, trials: Sequence[Trial], *, is_late: bool) -> "_Answer":
+        """The answer from these trials. If it `is_late`, no time goes on seeing if they suffice."""
         state = State(search, [trial for trial in trials if trial.finished])
-        if (reason := decide(state).stop_reason) and state.planner:
+        if not is_late and (reason := decide(state).stop_reason) and state.planner:
             review = state.planner.review
             return cls(review.concluded(search.goal), reason, review.modes)
         review = Review.of(search.estimate(runs_of(search.problem, trials)), search.goal)
@@ -62,12 +63,12 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     problem, program, sources = campaign.problem, campaign.program, campaign.sources
     trials = runs.true
     judged, is_best, design_notes = search.best_so_far(trials)
-    answer = _Answer.of(judged, trials)
+    answer = _Answer.of(judged, trials, is_late=reason == "deadline")
     if search.at_design(trials) is None:
         answer = replace(answer, stop_reason=None)
     at_sigma = answer if isinstance(search, Characterising) else None
     if campaign.sigma_search:
-        at_sigma = _Answer.of(campaign.sigma_search, trials)
+        at_sigma = _Answer.of(campaign.sigma_search, trials, is_late=reason == "deadline")
     estimate, finished = answer.estimate, [trial for trial in trials if trial.finished]
     curves = {
         name: curve_of(estimate, finished, name, ledger.arrays)

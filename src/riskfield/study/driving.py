@@ -1,10 +1,14 @@
 """One `run` or `optimise`: the checks before it, a pool of workers, and the loop."""
 
+import math
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from riskfield.core.errors import InputError, require_whole
+from riskfield.core.trial import Trial
 from riskfield.simulators.call import Needed
 from riskfield.simulators.cheap import CheapProgram
 from riskfield.simulators.choice import open_pool
@@ -55,6 +59,19 @@ def check_run(campaign: Campaign, options: RunOptions) -> None:
             program.check_installed()
 
 
+def run_nominal_parts(campaign: Campaign) -> list[Trial]:
+    """Run the median part at each condition that has no such run yet, and give all those runs."""
+    assert campaign.file
+    campaign.fix_design(True)
+    options = RunOptions.of(campaign.search, campaign.file.run, *[None] * 7)
+    options = replace(options, budget=sys.maxsize, ends=math.inf)
+    with campaign.writing():
+        _prepare(campaign, None, options)
+        campaign.request(campaign.search.nominal_runs(campaign.update().true))
+        _loop(campaign, None, options, None, None, chooses=False)
+        return campaign.search.nominal_trials(campaign.update().true)
+
+
 def drive(
     campaign: Campaign,
     simulate: Simulate | None,
@@ -76,24 +93,40 @@ def drive(
         Program.of(file)  # a faulty deck must be named before a changed one is
         second = CheapProgram.of(file) if file.cheap else None
     with campaign.writing():
-        campaign.update()
-        pool = partial(open_pool, simulate or file, campaign.problem, 1, options.scheduler)
-        set_aside = partial(campaign.set_aside, as_revision=False)
-        repeated = rereading.confirm(campaign.ledger, pool, set_aside)
-        if equivalence := campaign.equivalence(options.scheduler):
-            equivalence.confirm(repeated=repeated)
-        tried = nominal_run.tried(campaign.store, campaign.fingerprint, campaign.problem)
-        if tried and simulate is None:
-            with suppress(InputError):  # the factors have changed since
-                campaign.tell(*tried, False)
-        reason = None
-        while reason is None:
-            workers = open_pool(
-                simulate or file, campaign.problem, options.workers, options.scheduler, second
-            )
-            try:
-                reason = Loop(campaign, workers, options, progress, simulate is None).run()
-            except Needed as needed:  # the simulator asked for a factor that it was not given
-                campaign.pass_to_simulator(str(needed))
+        _prepare(campaign, simulate, options)
+        reason = _loop(campaign, simulate, options, progress, second, chooses=True)
         runs = campaign.record_stop(reason)
     return conclude(campaign, runs, reason)
+
+
+def _prepare(campaign: Campaign, simulate: Simulate | None, options: RunOptions) -> None:
+    """Confirm that the stored runs and a netlist's rewriting hold, and store the run of `check`."""
+    campaign.update()
+    pool = partial(open_pool, simulate or campaign.file, campaign.problem, 1, options.scheduler)
+    set_aside = partial(campaign.set_aside, as_revision=False)
+    repeated = rereading.confirm(campaign.ledger, pool, set_aside)
+    if equivalence := campaign.equivalence(options.scheduler):
+        equivalence.confirm(repeated=repeated)
+    tried = nominal_run.tried(campaign.store, campaign.fingerprint, campaign.problem)
+    if tried and simulate is None:
+        with suppress(InputError):  # the factors have changed since
+            campaign.tell(*tried, False)
+
+
+def _loop(
+    campaign: Campaign,
+    simulate: Simulate | None,
+    options: RunOptions,
+    progress: Callable[[Progress], None] | None,
+    cheap: Simulate | CheapProgram | None,
+    *,
+    chooses: bool,
+) -> str:
+    """Make the pending runs, and if it `chooses` new ones too. Gives the reason to stop."""
+    while True:
+        simulator = simulate or campaign.file
+        pool = open_pool(simulator, campaign.problem, options.workers, options.scheduler, cheap)
+        try:
+            return Loop(campaign, pool, options, progress, simulate is None, chooses).run()
+        except Needed as needed:  # the simulator asked for a factor that it was not given
+            campaign.pass_to_simulator(str(needed))

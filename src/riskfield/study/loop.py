@@ -22,6 +22,8 @@ from riskfield.study.storage.judging import ended, is_bad_part, refuse_unknown_n
 from riskfield.study.storage.store import Store
 
 _POLL = 0.5  # seconds between looks at the clock and at the cluster's size
+_STEPS_TO_CONCLUDE = 2.5  # a result takes about as long as choosing runs so many times
+_GRACE = 2.0  # seconds after the deadline, by which the result should be ready
 _FIRST_FAILURES = 6  # in a row, with no result yet: the set-up is wrong
 _LATER_FAILURES = 15  # in a row: a licence or a disk has gone, and must not eat the budget
 
@@ -52,10 +54,12 @@ class Loop:
     options: RunOptions
     progress: Callable[[Progress], None] | None
     is_program: bool  # whether the simulator is the study file's, and no function
+    chooses: bool = True  # whether it asks for new runs, or only makes the pending ones
     _running: dict[Pending, Trial] = field(default_factory=dict)
     _streak: list[Trial] = field(default_factory=list)
     _again: list[int] = field(default_factory=list)  # the ids of runs that get a second try
     _needs: str | None = None  # a withheld factor that a run asked for; the run stays pending
+    _choosing: float = 0.0  # the seconds of processor time that the last new estimate took
     _started: float = field(default_factory=time.monotonic)
 
     @property
@@ -102,26 +106,39 @@ class Loop:
         trials, cheap = runs.true, runs.cheap if self.campaign.cheap else []
         waiting = [t for t in cheap + trials if t.status == "pending" and t.id not in busy]
         paid = sum(trial.finished or trial.id in busy for trial in trials)
-        left = self.options.seconds - (time.monotonic() - self._started)
+        left = self.options.ends - time.monotonic()
         usual = statistics.median(
             [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
         )
         # A run that could not end before the deadline would be paid for and thrown away.
-        room = self.options.budget - paid if left > usual else 0
+        is_in_time = left > usual + max(_STEPS_TO_CONCLUDE * self._choosing - _GRACE, 0)
+        room = self.options.budget - paid if is_in_time else 0
         free = max(0, min(self.pool.capacity() - len(busy), room))
         if waiting and (free or (busy and left > 0)):
             batch = waiting
+        elif left <= 0 or not (busy or is_in_time):
+            return "budget" if paid >= self.options.budget else "deadline"
+        elif not self.chooses:
+            return None if busy or waiting else "done"
         else:
-            quick = self.campaign.search.may_batch(trials, is_program=self.is_program)
-            batch, reason = self.campaign.advance(
-                Room(free, max(room, 0), quick=quick), len(self._streak)
-            )
-            if (not busy and (reason or room <= 0)) or left <= 0:
-                return reason or ("budget" if paid >= self.options.budget else "deadline")
+            batch, reason = self._advance(trials, free, max(room, 0))
+            if not busy and (reason or room <= 0):
+                return reason or "budget"
+            if time.monotonic() + usual > self.options.ends:
+                return None
         for trial in batch[:free]:
             place = self.store.token(trial), self.store.run_folder(trial)
             self._running[self.pool.submit(trial.point, *place, cheap=trial.is_cheap)] = trial
         return None
+
+    def _advance(self, trials: list[Trial], free: int, room: int) -> tuple[list[Trial], str | None]:
+        """The next runs for so many `free` workers, at most `room`, and any reason to stop."""
+        search, started = self.campaign.search, time.thread_time()
+        quick = search.quick_runs(trials, self._choosing, is_program=self.is_program)
+        decision = self.campaign.advance(Room(free, room, quick=quick), len(self._streak))
+        # A step that needs no new fit is short, and says nothing of the next that does.
+        self._choosing = max(time.thread_time() - started, self._choosing / 2)
+        return decision
 
     def _collect(self, future: Pending) -> None:
         if (outcome := future.result()) and outcome.needs:

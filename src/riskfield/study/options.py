@@ -1,19 +1,22 @@
 """The options of one `run`: those of the call, else those of the study file, else the defaults."""
 
 import math
+import time
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
 from riskfield.core.errors import InputError, require_whole
+from riskfield.fitting.screening import is_data_sheet
 from riskfield.learning.audit.assurance import runs_needed
 from riskfield.learning.goal import Goal
 from riskfield.problem.problem import Problem
+from riskfield.problem.studyfile import entries
 from riskfield.problem.studyfile.run_schema import RunEntry
 from riskfield.simulators.pools import MOST_WORKERS
 from riskfield.study.search.search import Search
 
-Deadline: TypeAlias = float | timedelta | datetime
+Deadline: TypeAlias = float | str | timedelta | datetime
 
 _BUDGET = 200
 _BUDGET_A_FACTOR, _MOST_BUDGET = 2, 1000  # by default, if that is more than _BUDGET
@@ -26,7 +29,7 @@ _TYPICAL_RISK = 1e-4
 class RunOptions:
     goal: Goal
     budget: int
-    seconds: float  # until the deadline
+    ends: float  # the deadline, by `time.monotonic`
     workers: int | None
     scheduler: str | None
     runs_for_pass: int | None  # about, if there is a `max_risk`
@@ -65,7 +68,7 @@ class RunOptions:
         return cls(
             goal,
             runs,
-            _seconds_left(first(deadline, entry.deadline, math.inf)),
+            time.monotonic() + seconds_left(first(deadline, entry.deadline, math.inf)),
             workers,
             scheduler or entry.scheduler,
             search.policy.first_size(problem.simulated, cases) + audit if goal.max_risk else None,
@@ -78,6 +81,8 @@ def _default_budget(problem: Problem, audit: int) -> int:
     `audit` is the number of runs that the audit is expected to need, and adds to the limit too.
     """
     runs = min(max(_BUDGET, _BUDGET_A_FACTOR * problem.simulated.size), _MOST_BUDGET)
+    if is_data_sheet(problem):  # the nominal part at each condition
+        runs += len(problem.conditions) - 1
     return runs + _BUDGET_A_VARIABLE * len(problem.variables) + max(3 * audit // 2 - _FOR_AUDIT, 0)
 
 
@@ -86,7 +91,13 @@ def first(*values: Any) -> Any:
     return next((value for value in values if value is not None), None)
 
 
-def _seconds_left(deadline: Deadline) -> float:
+def seconds_left(deadline: Deadline) -> float:
+    """The seconds until a deadline: a time, or a span from now such as 90 or "15min"."""
+    if isinstance(deadline, str):
+        try:
+            deadline = entries.deadline(deadline)
+        except ValueError as error:
+            raise InputError(f"deadline: {error}.") from None
     if isinstance(deadline, datetime):
         deadline -= datetime.now(deadline.tzinfo)
     if isinstance(deadline, timedelta):

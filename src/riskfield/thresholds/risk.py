@@ -13,6 +13,25 @@ MOST_FACTORS_WITHOUT_REGRESSION = 12
 # optimisation. With more, they take too long to fit. By judgement.
 MOST_FACTORS_FOR_PROCESSES = 50
 
+# --- Screening: which responses get no surrogate. See `fitting.screening`. ---
+
+# From so many responses, fitting them all is slow, and far ones are screened out. By judgement.
+MANY_RESPONSES = 5
+
+# Fewer runs show too little of a response's curvature to screen it. By judgement.
+FEWEST_RUNS_TO_SCREEN = 16
+
+# A response is far if its limits lie beyond so many deviations of its linear part, with that
+# part's uncertainty. A normal tail of 8σ is under any risk that is reported.
+FAR_SIGMAS = 8
+
+# They must also lie beyond so many deviations of what is not linear. A cubic term is 64 times
+# as large at 8σ as at the 2σ of a typical run.
+GROWTH_OF_CURVATURE = 64
+
+# The bound must hold for every model whose log evidence is within so much of the best: odds of 20.
+PLAUSIBLE_NATS = 3
+
 # --- The contest between two models: see `fitting.select` ---
 # A model's *misfit* is the deviation of its leave-one-out errors, divided by the spread.
 
@@ -105,14 +124,18 @@ MOST_MESH_ERROR = 0.9
 # width. By judgement.
 SAMPLING_TO_MODEL_ERROR = 0.2
 
-# A sample's error need not be under this share of the risk, however exact the surrogates are. By
-# judgement.
+# A sample's error need not be under this share of the risk, however exact the surrogates are. For
+# several limits and cases it is multiplied by the root of their number. By judgement.
 LEAST_SAMPLING_ERROR = 0.005
+
+# That product is at most this share of the wanted precision. It then takes a third of the width.
+SAMPLING_TO_PRECISION = 0.2
 
 # A sample's error must be under this share of the risk, however rough they are. By judgement.
 MOST_SAMPLING_ERROR = 0.025
 
-# The sampling error that is enough for one spec's risk, as a share of that risk. By judgement.
+# The sampling error that is enough for the largest risk of one spec, as a share of that risk. It
+# doubles for a risk that is 16 times smaller. By judgement.
 SAMPLING_ERROR_OF_ONE_SPEC = 0.03
 
 # An optimisation asks whether a design may be feasible, or better, with each response so many

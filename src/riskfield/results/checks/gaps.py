@@ -14,6 +14,7 @@ from riskfield.risk.estimate import Estimate
 from riskfield.risk.noise import mesh_error
 from riskfield.surrogates.base import Surrogate
 from riskfield.thresholds import checks
+from riskfield.thresholds.risk import FAR_SIGMAS
 
 
 def matters(other: RiskDistribution | None, estimate: Estimate) -> bool:
@@ -67,7 +68,7 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
         if spec.missing == "fail" and lacking.any():
             count = counted(int(lacking.sum()), "run")
             yield Notice("missing_counted", f"{name} has no value in {count}: those parts fail.")
-        if not response.branches:
+        if not (response.branches or response.far):
             how = "rests on the audit alone" if estimate.bound else "counts no failure of it"
             message = f"{name} shows no failure mode that could be modelled, so the risk {how}."
             yield Notice("never_fails", message)
@@ -84,6 +85,12 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             yield from _of_values(
                 name, spec, response.values, is_used=name not in estimate.unfitted
             )
+    if far := sorted(estimate.far):
+        yield Notice(
+            "far_from_limits",
+            f"A straight-line fit puts {listed(far)} over {FAR_SIGMAS}σ inside the limits at every "
+            "condition, and no run disagrees. The risk leaves them out.",
+        )
     if estimate.problem.crashes == "ignore" and (crashed := int(estimate.runs.crashed.sum())):
         where = "gather in one region, where the risk follows the other runs' trend"
         how = where if estimate.gaps.crash_region else "say nothing of their parts"

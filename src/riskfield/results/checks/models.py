@@ -21,7 +21,8 @@ def surrogate_names(estimate: Estimate, spec: str) -> str | None:
     responses = [estimate.responses[name] for name in estimate.problem.responses_behind(spec)]
     responses += [fit for key, fit in estimate.direct.items() if key.spec == spec]
     names = (b.surrogate.diagnostics.model for response in responses for b in response.branches)
-    return ", ".join(dict.fromkeys(filter(None, names))) or None
+    screened = "Bayesian linear regression" if spec in estimate.far else None
+    return ", ".join(dict.fromkeys(filter(None, names))) or screened
 
 
 def warnings(estimate: Estimate) -> list[Notice]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.trial import Trial
+from riskfield.fitting.screening import is_data_sheet
 from riskfield.learning.planner import ByRule, Planner
 from riskfield.learning.rules import Request
 from riskfield.study.search.cheap_runs import CheapPlan
@@ -27,7 +28,7 @@ class Room:
     workers: int = 0  # that are idle
     most: int = 0  # by the budget and the deadline
     least: int = 0  # as `ask` demands, whether or not they are needed
-    quick: bool = False  # whether runs cost less than choosing them, and so come in batches
+    quick: int = 0  # how many take as long as choosing them. With 0 they come in no batches.
 
     @classmethod
     def exactly(cls, count: int) -> "Room":
@@ -139,6 +140,19 @@ def best_design(state: State) -> Need | None:
     return Need(batch, partial(state.search.design_runs, state.trials))
 
 
+def nominal_parts(state: State) -> Need | None:
+    """For a data sheet with quick runs, the median part at each condition that lacks it, or None.
+
+    These runs cost less than a fit, and show which specs and conditions need no closer look.
+    """
+    room = state.room
+    if room.quick and is_data_sheet(state.search.problem) and len(state.search.cases) > 1:
+        required = state.search.nominal_runs(state.trials)
+        if 0 < len(required) <= room.most / 2:
+            return Need(len(required), lambda count: required[:count])
+    return None
+
+
 def initial_design(state: State) -> Need | None:
     """The initial design's next runs, or None once there are enough to fit the surrogates."""
     if state.planner:
@@ -231,6 +245,7 @@ def simulator_works(state: State) -> Need | None:
 REQUIREMENTS = (
     cheap_runs,
     best_design,
+    nominal_parts,
     initial_design,
     hidden_modes,
     audit,

@@ -181,7 +181,7 @@ class Optimising(Search):
     def at_design(self, trials: Sequence[Trial]) -> Search | None:
         return self._plan(trials).at
 
-    def batch_size(self, trials: Sequence[Trial], workers: int, *, quick: bool) -> int:
+    def batch_size(self, trials: Sequence[Trial], workers: int, *, quick: int) -> int:
         """How many runs to ask for at once while better designs are sought."""
         return max(workers, 2, int(_BATCH_SHARE * len(trials))) if quick and workers else workers
 

@@ -14,7 +14,8 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
 from riskfield.fitting.multifidelity import EARLIER
-from riskfield.fitting.runs import Runs
+from riskfield.fitting.runs import Points, Runs
+from riskfield.fitting.screening import is_data_sheet
 from riskfield.learning import methods
 from riskfield.learning.goal import Goal
 from riskfield.learning.initial import design_size
@@ -32,7 +33,8 @@ _REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown
 _REFIT_EVERY_WITH_CASES = 8
 _IDLE = 1e-3  # a spec's risk, divided by the largest
 _LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
-_QUICK = 1.5  # seconds: about what it takes to choose a run
+_QUICK = 1.5  # seconds: about what it takes to choose a run in a small study
+_AT_MEDIAN = 1e-3  # in σ
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Search:
 
     def __init__(self, problem: Problem, setup: Setup) -> None:
         self.problem, self.setup = problem, setup
-        method = methods.choose(problem, setup.method)
+        method = methods.choose(problem, setup.method, precision=setup.goal.precision)
         self.method = method.with_low_fidelities(setup.low_fidelities)
         self.policy = methods.policy_for(method, setup.criterion)  # until a fit calls for another
         self._fitted: Estimate | None = None
@@ -84,15 +86,20 @@ class Search:
         """Whether choosing a run is so slow that even a Python function should get batches."""
         return self.policy.is_costly
 
-    def may_batch(self, trials: Sequence[Trial], *, is_program: bool) -> bool:
-        """Whether to ask for runs in batches, because a run takes less time than choosing it.
+    def quick_runs(self, trials: Sequence[Trial], choosing: float, *, is_program: bool) -> int:
+        """How many runs take as long as `choosing` them does, in seconds. 0 means no batches.
 
         `is_program` is false if the simulator is a Python function. A function may stand in for
-        something costly, so it gets batches only in a long study, or where choosing is slow.
+        something costly, so it gets batches only in a long study, or where choosing is slow, and
+        large ones only for a data sheet. A short time to choose counts as `_QUICK`, and gives 1,
+        so that a small study does not depend on the clock.
         """
-        seconds = [trial.seconds for trial in trials if trial.purpose == "explore"]
-        is_allowed = self.is_costly or is_program or len(trials) >= _LONG
-        return is_allowed and statistics.median(seconds or [_QUICK]) < _QUICK
+        seconds = [trial.seconds for trial in trials if trial.purpose != "told" and trial.finished]
+        is_timed = is_program or is_data_sheet(self.problem)
+        usual = statistics.median(seconds or [math.inf])
+        if is_timed and choosing > max(_QUICK, usual):
+            return int(choosing / max(usual, 1e-6))
+        return int(usual < _QUICK and (is_timed or self.is_costly or len(trials) >= _LONG))
 
     def require_limit(self) -> None:
         """Refuse a goal that lacks a `max_risk` where one is needed, or has one with no use.
@@ -152,7 +159,10 @@ class Search:
         known = min(
             (runs.points[runs.informed(n)].distinct() for n in runs.reported), default=first
         )
-        is_early = known + len(pending) < first or known < ENOUGH_TO_STEER * first
+        # The nominal part shows nothing of the factors, at however many conditions it is run.
+        known -= sum(trial.rule == "nominal_part" and trial.status == "done" for trial in trials)
+        coming = sum(trial.rule != "nominal_part" for trial in pending)
+        is_early = known + coming < first or known < ENOUGH_TO_STEER * first
         if is_early and not self._has_prior_means(runs, known):
             return None
         design = self.problem.design.items()  # an audit of another design says nothing of this one
@@ -203,6 +213,22 @@ class Search:
             {"initial_design": first[: count - len(audit)], "earlier_audit": audit}
         )
 
+    def nominal_trials(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Of these trials, one of the median part at each condition that has one, in order."""
+        kept = [trial for trial in trials if trial.status != "cancelled"]
+        points, space = points_of(self.problem, kept), self.problem.simulated
+        offsets = space.scores(points.x) - space.scores(self.snapped(space.median[None]))
+        rows = np.flatnonzero((np.abs(offsets) < _AT_MEDIAN).all(axis=1) & (points.cases >= 0))
+        by_case = {int(points.cases[row]): kept[row] for row in rows}
+        return [by_case[case] for case in sorted(by_case)]
+
+    def nominal_runs(self, trials: Sequence[Trial]) -> list[Request]:
+        """Requests for the median part, at each condition where these trials lack it."""
+        made = points_of(self.problem, self.nominal_trials(trials)).cases
+        cases = np.setdiff1d(np.arange(len(self.cases)), made)
+        x = np.tile(self.problem.simulated.median, (len(cases), 1))
+        return self.requests({"nominal_part": Points(x, cases)}) if len(cases) else []
+
     def requests(self, chosen: ByRule) -> list[Request]:
         """Requests for the `chosen` points, which come by the name of the rule that asks for them.
 
@@ -228,11 +254,15 @@ class Search:
 def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
     """`estimate` with `runs` as its runs, if that needs no new fit; or else None.
 
-    It needs none if the old and the new runs differ only by remote runs.
+    It needs none if the old and the new runs differ only by remote runs, unless one of those misses
+    a spec that was taken to be far from its limits.
     """
     if estimate is None or not estimate.runs.near.same_as(runs.near):
         return None
-    return estimate if estimate.runs.same_as(runs) else replace(estimate, runs=runs)
+    if estimate.runs.same_as(runs):
+        return estimate
+    more = replace(estimate, runs=runs, shared_system=estimate.system)
+    return None if more.is_screened_wrongly else more
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
@@ -251,7 +281,7 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
             return False
         if np.nanmin(new.low) < np.nanmin(old.low) or np.nanmax(new.high) > np.nanmax(old.high):
             return False
-    return base.is_updatable
+    return base.is_updatable and not replace(base, runs=runs).is_screened_wrongly
 
 
 def _idle(base: Estimate, runs: Runs) -> list[str]:
@@ -274,7 +304,7 @@ def _idle(base: Estimate, runs: Runs) -> list[str]:
         if risk > _IDLE * max(risks.values()) or missed[n].missed.any()
     )
     used = {name for spec in active for name in problem.responses_behind(spec)}
-    return [name for name in base.responses if name not in used]
+    return [name for name in base.responses if name not in used | base.far]
 
 
 def _fails_checks(estimate: Estimate) -> bool:

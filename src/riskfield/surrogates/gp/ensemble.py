@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Indices
 from riskfield.surrogates.base import Validation
 from riskfield.surrogates.gp.averaging import Choice
 from riskfield.surrogates.gp.coordinates import Views
@@ -23,6 +23,10 @@ from riskfield.surrogates.subset import has_conflicts
 from riskfield.surrogates.warp import NO_WARP, Warp
 
 Ramp: TypeAlias = tuple[float, float]
+
+# A chance of failing under one process that the others need not check. It takes 16 deviations
+# after 80 runs, and 180 after 20, when the processes differ more.
+_PLAINLY_SAFE = 1e-27
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,11 @@ class _MemberAt(Component):
     noise: Noise | None
     worth_fusing: bool  # whether the whole ensemble has enough work to pay for compiled kernels
 
+    def taken(self, rows: Indices) -> "_MemberAt":
+        """The distributions at the points in these rows only."""
+        noise = self.noise and Noise(*(a[rows] if np.ndim(a) else a for a in vars(self.noise).values()))
+        return replace(self, x=self.x[rows], noise=noise)
+
     def _shift(self) -> Array | float:
         """How far each part's scatter moves its response, after the Box-Cox transform."""
         return self.member.scatter * self.noise.scores * self.noise.ratios if self.noise else 0.0
@@ -142,6 +151,23 @@ class _MemberAt(Component):
         ends = member.warp.image(low), member.warp.image(high)
         screen = Screen(field, field.variance, self.df, *ends, member.detail, member.inflation)
         return screen(self.x)
+
+
+@dataclass(frozen=True)
+class _Average(Prediction):
+    """The prediction of averaged Gaussian processes, of which one settles the plainly safe points."""
+
+    components: Sequence[_MemberAt]
+
+    def prob_outside(self, low: float, high: float) -> Array:
+        ends = self.scale.limits(low, high)
+        first, *others = self.components
+        chances = first.outside(*ends)
+        rows = np.flatnonzero(chances > _PLAINLY_SAFE)
+        chances *= first.weight
+        for member in others if len(rows) else ():
+            chances[rows] += member.weight * member.taken(rows).outside(*ends)
+        return np.minimum(chances, 1)
 
 
 @dataclass(frozen=True)
@@ -191,7 +217,7 @@ class Ensemble:
             _MemberAt(m, views[m.view], noise, worth_fusing, weight=m.weight, df=m.field.fit.df)
             for m in self.members
         ]
-        return Prediction(components, scale)
+        return _Average(components, scale)
 
     def joint(self, views: Views, limits: Array) -> tuple[Array, Array, Array]:
         """The points' mean heights above `limits`, their covariance, and a run's noise variance.
