@@ -24,8 +24,9 @@ class Stream(IntEnum):
     GROUPS = 11
     SUSPECTS = 12
     PROBES = 13
-    FOLLOW_UP = 14
     CHEAP = 15
+    CONFIRMATION = 16
+    PILOTS = 17
 
     def rng(self, seed: int, *step: int) -> np.random.Generator:
         """This stream's generator for a study's seed, and perhaps for one step of the study."""

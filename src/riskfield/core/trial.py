@@ -35,6 +35,8 @@ class Trial:
     # By response: the values of which it is the largest or the smallest. They are not stored.
     elements: dict[str, Array] = field(default_factory=dict, compare=False, repr=False)
     rule: str = ""  # the name of the rule that asked for it, if one did and that was stored
+    # How a random part of an audit or a confirmation was drawn, which gives its result its weight.
+    draw: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def finished(self) -> bool:

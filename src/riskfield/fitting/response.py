@@ -12,7 +12,7 @@ import numpy as np
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.runs import Reported
 from riskfield.fitting.scatter import NoiseBySetting
-from riskfield.fitting.screening import Moments
+from riskfield.fitting.screening import Linear
 from riskfield.problem.spec import Spec
 from riskfield.surrogates import discontinuities
 from riskfield.surrogates.base import FEWEST_RUNS, Fit, Observations, Surrogate, Task
@@ -55,7 +55,7 @@ class Response:
     branches: tuple[Branch, ...]
     jumped: Mask  # the runs whose values are at a separate, failing level
     low_fidelity: str = ""  # the name of the low-fidelity model that is their prior mean, if any
-    far: Moments | None = None  # if it is so far from its limits that it needs no surrogate
+    far: Linear | None = None  # if it is so far from its limits that it needs no surrogate
 
     @property
     def values(self) -> Surrogate | None:
@@ -80,16 +80,6 @@ class Response:
         """The response with `change` applied to each of its surrogates."""
         branches = tuple(replace(b, surrogate=change(b.surrogate)) for b in self.branches)
         return replace(self, branches=branches)
-
-    def padded(self, runs: int) -> "Response":
-        """A copy whose arrays of one entry a run are padded to `runs` entries, with no new fit."""
-
-        def longer(values: Array) -> Array:
-            return np.pad(values, (0, runs - len(values)), constant_values=np.nan)
-
-        branches = (replace(b, y=longer(b.y), errors=longer(b.errors)) for b in self.branches)
-        jumped = np.pad(self.jumped, (0, runs - len(self.jumped)))
-        return replace(self, branches=tuple(branches), jumped=jumped)
 
     def updated(self, x: Array, reported: Reported) -> "Response":
         """A copy whose surrogates are conditioned on the values `reported` at the inputs x.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,15 +62,23 @@ class Points:
 
     x: Array
     cases: Indices  # −1 for a run at settings that the problem does not have
+    draws: tuple[dict[str, Any], ...] = ()  # how each was drawn, as in `Trial`, if any was
+
+    @property
+    def drawn(self) -> tuple[dict[str, Any], ...]:
+        """How each point was drawn. The entry is empty for one that was chosen."""
+        return self.draws or ({},) * len(self)
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: Indices | Mask | slice | list[int]) -> "Points":
-        return Points(self.x[rows], self.cases[rows])
+        draws = self.draws and tuple(self.draws[row] for row in np.arange(len(self))[rows])
+        return Points(self.x[rows], self.cases[rows], draws)
 
     def __add__(self, other: "Points") -> "Points":
-        return Points(np.vstack([self.x, other.x]), np.append(self.cases, other.cases))
+        draws = self.drawn + other.drawn if self.draws or other.draws else ()
+        return Points(np.vstack([self.x, other.x]), np.append(self.cases, other.cases), draws)
 
     def distinct(self) -> int:
         """How many different points there are."""
@@ -83,6 +92,11 @@ class Points:
         return np.column_stack([space.normal(self.x), 10.0 * self.cases])
 
 
+def remote_radius(space: Space) -> float:
+    """The distance from the median part, in σ, beyond which no surrogate is fitted to a run."""
+    return max(REMOTE_RADIUS, REMOTE_SCORE * float(np.sqrt(space.size)))
+
+
 def is_remote(space: Space, x: Array) -> Mask:
     """Which parts, the rows of x, lie so far from the median that they cannot matter to a risk.
 
@@ -90,7 +104,7 @@ def is_remote(space: Space, x: Array) -> Mask:
     """
     steady = [not marginal.movable for marginal in space.marginals]
     radii = np.linalg.norm(np.clip(space.scores(x), -8, 8) * steady, axis=1)
-    return radii > max(REMOTE_RADIUS, REMOTE_SCORE * np.sqrt(space.size))
+    return radii > remote_radius(space)
 
 
 @dataclass(frozen=True)

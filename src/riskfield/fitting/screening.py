@@ -50,13 +50,20 @@ class Moments:
         return np.minimum(self.nominal - low, high - self.nominal) / np.maximum(self.std, 1e-150)
 
 
+@dataclass(frozen=True)
+class Linear(Moments):
+    """A response that is taken as linear in the factors' standard normal coordinates."""
+
+    slopes: Array  # (cases, D)
+
+
 def is_data_sheet(problem: Problem) -> bool:
     """Whether a problem has so many responses that fitting and sampling them all is slow."""
     return len(problem.responses) >= MANY_RESPONSES and not problem.variables
 
 
-def far_responses(problem: Problem, runs: Runs) -> dict[str, Moments]:
-    """The moments of each response that is far from its limits at every case, by name.
+def far_responses(problem: Problem, runs: Runs) -> dict[str, Linear]:
+    """The linear fit of each response that is far from its limits at every case, by name.
 
     A response must have plain limits, and meet them in every run, however remote. The one that is
     nearest to a limit is never among the far ones, so that there is always a risk to estimate.
@@ -75,7 +82,7 @@ def far_responses(problem: Problem, runs: Runs) -> dict[str, Moments]:
     if len(names) == len(problem.responses):
         least[least.argmin()] = 0
     return {
-        name: Moments(models[best].nominal[row], models[best].std[row])
+        name: Linear(models[best].nominal[row], models[best].std[row], models[best].slopes[row])
         for row, (name, best) in enumerate(zip(names, evidence.argmax(axis=0), strict=True))
         if least[row] > 1
     }
@@ -102,6 +109,7 @@ class _Model:
     log_evidence: Array  # (E,)
     nominal: Array  # (E, C)
     std: Array  # (E, C)
+    slopes: Array  # (E, C, D)
     reach: Array  # (E, C): how far from nominal a part at FAR_SIGMAS may be
 
 
@@ -124,7 +132,8 @@ def _models(z: Array, settings: Array, cases: Array, y: Array) -> Iterator[_Mode
         misfits = (fit.residual**2).sum(axis=1, keepdims=True) + 1e-24
         variance = unit**2 * misfits / fit.df
         gradients = np.einsum("en,nc,nd->ecd", fit.weights, slopes_across, z, optimize=True)
-        explained = unit**2 * (slope / size) ** 2 * (gradients**2).sum(axis=2)
+        gradients *= unit[..., None] * slope / size
+        explained = (gradients**2).sum(axis=2)
         at_probes = (
             (across + slope / size * (z @ probe)[:, None] * slopes_across, probe @ probe / size)
             for probe in probes
@@ -135,6 +144,7 @@ def _models(z: Array, settings: Array, cases: Array, y: Array) -> Iterator[_Mode
             -fit.df / 2 * np.log(misfits[:, 0]) - fit.half_log_determinant + np.log(fit.unmix[0]),
             centre + unit * fit.locate(across, np.ones((len(cases), 1))),
             np.sqrt(explained + curved),
+            gradients,
             FAR_SIGMAS * np.sqrt(explained + variance * unknown)
             + GROWTH_OF_CURVATURE * np.sqrt(curved),
         )

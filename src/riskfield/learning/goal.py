@@ -17,7 +17,7 @@ from riskfield.thresholds import learning as thresholds
 PRECISION = thresholds.PRECISION
 SIGMA = 3.0
 _SIGMAS = 1, 7
-_MOST_ASSURANCE = 0.99  # a higher one is finer than the sample of modes can measure
+_MOST_ASSURANCE = 0.99
 
 _PLACED = 1.0  # in σ: an interval this narrow tells an audit how far out to go
 _EARLY = 2  # times the wanted width
@@ -73,7 +73,7 @@ class Goal:
     def _stands(self, estimate: Estimate) -> bool:
         """Whether a pass or fail would stand if all uncertain parts failed, or passed, together."""
         risk = estimate.overall
-        if risk.basis != "model" or risk.cautious is risk.modelled or estimate.added:
+        if risk.basis != "model" or risk.cautious is risk.modelled:
             return True
         low, high = risk.cautious.bounds
         is_narrow = high - low <= 2 * self._wanted(estimate) * risk.cautious.mean()

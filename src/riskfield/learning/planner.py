@@ -1,4 +1,4 @@
-"""The runs that one estimate calls for: to audit it, to follow up a failure, or to refine it."""
+"""The runs that one estimate calls for: to audit it, or to refine it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,15 +9,14 @@ from scipy.special import ndtr
 
 from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points
-from riskfield.learning.audit.assurance import Coverage
-from riskfield.learning.audit.hidden_modes import HiddenMode, confirming, follow_up
+from riskfield.learning.audit.assurance import Assurance
+from riskfield.learning.audit.ladder import next_parts
 from riskfield.learning.audit.near_limits import (
     at_other_cases,
     on_unlocated_limits,
     surely_failing,
     towards_limits,
 )
-from riskfield.learning.audit.probes import probes
 from riskfield.learning.audit.short_audit import AuditRequest
 from riskfield.learning.goal import Goal
 from riskfield.learning.initial import Snap
@@ -30,9 +29,8 @@ from riskfield.thresholds import learning as thresholds
 
 ByRule: TypeAlias = dict[str, Points]  # points, under the name of the rule that asks for them
 
-_AUDIT_BATCH = 32
-_PROBE_BATCH = 6  # runs of a pass's audit at once: only a failure would change the others
-_CAREFUL_BATCH = 4
+_RANDOM_BATCH = 8  # of the audit's random parts at once: only a failure would change the others
+_FIRST_RANDOM_BATCH = 4
 _MULTIFIDELITY_BATCH = 2
 _MOST_GROWTH = 0.4  # of the runs so far, in one batch
 _COUNTING_SHARE = 0.4  # of the runs so far: if no model fits by now, few more will not make one
@@ -68,7 +66,7 @@ class Planner:
     @property
     def is_nearly_done(self) -> bool:
         """Whether a fuller Monte Carlo sample than this estimate's might let the study stop."""
-        if self.followed_mode or self.audit_runs:
+        if self.audit_runs:
             return False
         return bool(self.provisional_stop or self.goal.is_near(self.estimate))
 
@@ -101,27 +99,8 @@ class Planner:
         return bool(self.pending and replace(self, pending=none, auditing=none).audit_runs)
 
     @cached_property
-    def followed_mode(self) -> HiddenMode | None:
-        """The largest failure mode that only the audit shows, and that keeps the study going.
-
-        It is None if there is no such mode.
-        """
-        if self.provisional_stop and self.goal.is_over(self.estimate.risk):
-            return None
-        modes = (m for m in self.review.modes if m.may_matter and (m.spec or not m.surely_matters))
-        return max(modes, key=lambda mode: float(mode.risks.mean()), default=None)
-
-    def follow_up(self, count: int) -> ByRule:
-        """Points to locate the largest failure mode that only the audit shows, by rule name.
-
-        There are `count` of them, or half as many if the surrogates need runs too.
-        """
-        estimate, mode = self.estimate, self.followed_mode
-        if estimate.unfitted or not self.goal.is_under(estimate.overall.modelled):
-            count -= self._half(count)
-        if not (count and mode):
-            return {}
-        return {"hidden_mode": follow_up(estimate, mode, self.pending, count)}
+    def assurance(self) -> Assurance:
+        return Assurance.of(self.estimate, self.goal.audited_risk(self.estimate))
 
     def filled(self, required: ByRule, count: int, snap: Snap) -> ByRule:
         """`count` points to run, by the name of the rule that asks for them.
@@ -169,14 +148,12 @@ class Planner:
         """How many of the audit's runs to ask for at once."""
         required = sum(map(len, self.audit_runs.values()))
         batch = required if quick else workers
-        if self.is_passing:
+        if self.needs_assurance:
             # An optimised design may move after any fit, and its audit is then lost.
-            usual = min(_PROBE_BATCH, required // 2 + 1)
-            batch = max(batch, _AUDIT_BATCH if self.goal.at_risk_limit else usual)
-            # Simulators break far out, and a long row of failed runs would end the study.
-            runs = self.estimate.runs
-            if np.any(runs.failed & runs.origins.audited) or (not self.audited and quick < 2):
-                batch = min(batch, max(workers, _CAREFUL_BATCH))
+            batch = max(batch, required if self.goal.at_risk_limit else _RANDOM_BATCH)
+            if not self.assurance.is_tried:  # a few parts show whether their spread is too wide
+                chosen = required - len(self.audit_runs.get("assurance", ()))
+                batch = min(batch, max(workers, chosen + _FIRST_RANDOM_BATCH))
         return min(required, batch) if workers else 0
 
     def _sure_failure(self) -> Points:
@@ -244,8 +221,13 @@ class Planner:
 
     @property
     def needs_assurance(self) -> bool:
-        """Whether the audit must reach a stated chance of meeting a hidden failure mode."""
-        return self.is_passing or bool(self.goal.assurance and not self.goal.max_risk)
+        """Whether the audit must reach a stated chance of meeting a hidden failure mode.
+
+        A pass needs that. So does an estimate, if the user asks or a failure is unexplained.
+        """
+        if self.goal.max_risk:
+            return self.is_passing
+        return bool(self.goal.assurance or self.review.modes)
 
 
 # The audit's rules. Each gives the points that it needs beyond those `taken`, or None.
@@ -289,48 +271,25 @@ def locate_limit(planner: Planner, taken: Points) -> Points | None:
     return on_unlocated_limits(planner.estimate, planner.at_stake, taken)
 
 
-def assurance(planner: Planner, taken: Points, share: float = 1.0) -> Points | None:
-    """Far points to run, until the audit would likely meet any linear failure mode that matters.
+def other_conditions(planner: Planner, taken: Points) -> Points | None:
+    """A run towards failure at each condition, since the worst one may differ in the tail.
 
-    One matters if it has `share` times the risk that would overturn the answer. `taken` are the
-    points already chosen. The result is None if the goal needs no assurance.
+    A condition that gets the random parts of `assurance` needs none.
+    """
+    points = at_other_cases(planner.estimate, planner.at_stake, taken)
+    return points[~np.isin(points.cases, planner.assurance.cases if planner.needs_assurance else [])]
+
+
+def assurance(planner: Planner, taken: Points) -> Points | None:
+    """Random far parts, until the audit would likely have met any failure mode that matters.
+
+    With no `max_risk` they are drawn for half the estimated risk, so that they still count if the
+    estimate falls.
     """
     if not planner.needs_assurance:
         return None
-    coverage = Coverage(planner.estimate, share * planner.at_stake, taken)
-    return probes(coverage, planner.goal.wanted_assurance, planner.estimate.runs.origins.audited)
-
-
-def smaller_modes(planner: Planner, taken: Points) -> Points | None:
-    """A few more far points to run, in search of failure modes too small to overturn the answer.
-
-    Such modes could still move the interval. They are sought only if the audit has taken few runs,
-    as it does among few factors, and otherwise the result is None. `taken` are the points already
-    chosen.
-    """
-    made = len(planner.audited) + len(planner.auditing) + len(taken) - len(planner.pending)
-    least = min(2 * planner.estimate.problem.simulated.size + 2, thresholds.LEAST_AUDIT_RUNS)
-    if made < least and (points := assurance(planner, taken, thresholds.SMALLER_MODE_SHARE)):
-        return points[: least - made]
-    return None
-
-
-def other_conditions(planner: Planner, taken: Points) -> Points | None:
-    """A run towards failure at each condition, since the worst one may differ in the tail."""
-    return at_other_cases(planner.estimate, planner.at_stake, taken)
-
-
-def confirm_hidden_mode(planner: Planner, taken: Points) -> Points | None:
-    """A point to run if the design fails only by a failure mode that no surrogate shows, or None.
-
-    It is nearer to the median part than the audit's failing run, and must fail too if the mode is
-    as large as it seems. `taken` are the points already chosen.
-    """
-    estimate, is_over = planner.estimate, planner.goal.is_over
-    modes = [mode for mode in planner.review.modes if mode.spec]
-    if modes and is_over(estimate.risk) and not is_over(estimate.overall.modelled):
-        return confirming(estimate, max(modes, key=lambda mode: mode.risks.mean()), taken)
-    return None
+    goal, audit = planner.goal, replace(planner.assurance, pending=taken)
+    return next_parts(audit, goal.wanted_assurance, goal.max_risk or audit.risk / 2)
 
 
 def short_audit(planner: Planner, taken: Points) -> Points | None:
@@ -345,9 +304,7 @@ AUDIT_RULES = (
     repeat_before_pass,
     towards_limit,
     locate_limit,
-    assurance,
-    smaller_modes,
     other_conditions,
-    confirm_hidden_mode,
+    assurance,
     short_audit,
 )

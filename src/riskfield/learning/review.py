@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskfield.learning.audit.assurance import assurance_of
+from riskfield.learning.audit.assurance import Assurance
 from riskfield.learning.audit.half_spaces import index_of
-from riskfield.learning.audit.hidden_modes import HiddenMode, has_surprise, hidden_modes
+from riskfield.learning.audit.hidden_modes import HiddenMode, hidden_modes
 from riskfield.learning.goal import Goal
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimators import NO_RISK
 from riskfield.thresholds import learning as thresholds
 
 
@@ -21,7 +22,7 @@ class Review:
 
     `unmodelled` are the responses that have no useful surrogate and show no sign of failing. Only
     the audit can bound their risk. So runs are chosen from `steering`, which is the estimate
-    without those responses.
+    without those responses, and without the risk of the `modes`.
     """
 
     estimate: Estimate
@@ -31,18 +32,18 @@ class Review:
 
     @classmethod
     def of(cls, estimate: Estimate, goal: Goal) -> "Review":
-        is_asked = goal.max_risk or goal.assurance or estimate.runs.origins.remote.any()
-        if not (is_asked or has_surprise(estimate)):
-            return cls(estimate, estimate)
-        modes = hidden_modes(estimate, goal.audited_risk(estimate))
-        if added := _added_risks([mode for mode in modes if mode.counts]):
-            widened = estimate.beside(added)
-            return cls(widened, widened, modes)
+        modes = []
+        if estimate.runs.origins.audited.any():
+            audit = Assurance.of(estimate, goal.audited_risk(estimate))
+            modes = hidden_modes(audit, goal.wanted_assurance)
+        if not (goal.max_risk or goal.assurance):  # an estimate's crashes have their own check
+            modes = [mode for mode in modes if mode.spec]
         names = _left_to_audit(estimate, goal.max_risk) if goal.max_risk else []
         steering = estimate.without(names) if names else estimate
         if names and not steering.surrogates:  # nothing guides a sample, which would set a floor
-            steering = replace(steering, bound=RiskDistribution.from_counts(0, 10**15))
-        return cls(estimate, steering, modes, names)
+            steering = replace(steering, bound=NO_RISK.distribution)
+        added = {mode.spec: mode.risks for mode in modes if mode.spec and mode.may_matter}
+        return cls(estimate.beside(added) if added else estimate, steering, modes, names)
 
     def concluded(self, goal: Goal) -> Estimate:
         """The estimate to report once the audit has ended.
@@ -51,29 +52,15 @@ class Review:
         no surrogate is then left, the risk is that of a count with no failure, of as many parts m
         as would give the same assurance: (1 − max_risk)ᵐ = 1 − assurance.
         """
-        if not self.unmodelled or not goal.max_risk:
+        if not self.unmodelled or not goal.max_risk or self.estimate.added:
             return self.estimate
-        assurance = assurance_of(self.steering, goal.max_risk)
+        assurance = Assurance.of(self.steering, goal.max_risk).reached
         if assurance < min(goal.wanted_assurance, thresholds.ASSURANCE_FOR_A_BOUND):
             return self.estimate
         if self.steering.surrogates:
             return self.steering
         parts = math.log(1 - assurance) / math.log1p(-goal.max_risk)
         return replace(self.steering, bound=RiskDistribution.from_counts(0, math.ceil(parts)))
-
-
-def _added_risks(modes: Sequence[HiddenMode]) -> dict[str, np.ndarray]:
-    """For each spec, draws of the risk of these failure modes, which the surrogates do not show.
-
-    The modes at one case are summed, and the worst case counts.
-    """
-    totals: dict[str, dict[int, np.ndarray]] = {}
-    for index, mode in enumerate(modes):
-        if mode.spec:
-            by_case = totals.setdefault(mode.spec, {})
-            shuffled = np.random.default_rng(index).permutation(mode.risks)
-            by_case[mode.case] = by_case.get(mode.case, 0) + shuffled
-    return {spec: np.max(list(by_case.values()), axis=0) for spec, by_case in totals.items()}
 
 
 def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:

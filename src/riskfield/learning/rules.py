@@ -1,5 +1,6 @@
 """The rules that ask for runs. Each trial stores the name of the one that asked for it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 # Each rule's name, with the `purpose` of its runs. The method page says what each is for.
@@ -8,19 +9,17 @@ PURPOSES = {
     "design_search": "explore",
     "earlier_audit": "audit",
     "confirm_failure": "refine",
-    "hidden_mode": "audit",
     "repeat_before_pass": "audit",
     "towards_limit": "audit",
     "locate_limit": "audit",
     "assurance": "audit",
-    "smaller_modes": "audit",
     "other_conditions": "audit",
-    "confirm_hidden_mode": "audit",
     "short_audit": "audit",
     "nominal_part": "refine",
     "repeat_for_noise": "refine",
     "first_failure": "refine",
     "acquisition": "refine",
+    "confirmation": "refine",
     "input_check": "check",
     "cheap_twin": "cheap",
     "cheap_design": "cheap",
@@ -32,3 +31,4 @@ class Request(NamedTuple):
 
     rule: str
     point: dict[str, Any]
+    draw: Mapping[str, Any] = {}  # as in `Trial`

@@ -170,7 +170,7 @@ def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:
     One column is for any spec. Each of the `most_specs` riskiest specs has its own too.
     """
     risks = list(result.condition_risks.items())
-    means = {n: [r.mean() for r in risks] for n, risks in result.by_case.spec_risks.items()}
+    means = result.by_case.means
     names = riskiest(result, most_specs) if len(means) > 1 else []
     floors = {name: max(_KNOWN * result.spec_risks[name].mean(), NEGLIGIBLE) for name in names}
     floor = max(_KNOWN * result.risk.mean(), NEGLIGIBLE)

@@ -1,29 +1,26 @@
 """What a result says of its audit, the runs that look for failure modes that the model misses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
-from riskfield.core.wording import percent, span_words
-from riskfield.learning.audit.assurance import assurance_of
+from riskfield.core.wording import percent
+from riskfield.learning.audit.assurance import Assurance
 from riskfield.learning.audit.half_spaces import extreme_cases
 from riskfield.learning.audit.hidden_modes import HiddenMode
 from riskfield.learning.goal import Goal
-from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
-
-_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
 class Audit:
     """How thoroughly a study looked for failure modes that its surrogates miss.
 
-    `runs` counts the audit's runs. `assurance` is the probability that the study's runs would have
-    hit a linear failure mode that affects the share `risk` of parts, averaged over its direction.
+    `runs` counts the audit's runs. `assurance` is the probability that they would have hit a
+    failure mode that affects the share `risk` of parts, in its worst direction.
     """
 
     runs: int
@@ -37,60 +34,46 @@ class Audit:
         risk = goal.audited_risk(estimate)
         runs = estimate.runs
         made = int(np.sum(runs.origins.audited & (runs.points.cases >= 0)))
-        return cls(made, assurance_of(estimate, risk), risk, len(extreme_cases(runs.cases)))
+        return cls(made, Assurance.of(estimate, risk).reached, risk, len(extreme_cases(runs.cases)))
 
     def __str__(self) -> str:
+        looked = f"{counted(self.runs, 'extra run')} looked for failure modes that the model misses."
+        if not self.assurance:
+            return f"{looked} Their chance of finding one is not known."
         share = percent(self.risk)
         if share.endswith("%"):
             share = f"{100 * self.risk:.3g}%"
-        words = (
-            f"{counted(self.runs, 'extra run')} looked for failure modes that the model misses. "
-            f"{'They' if self.runs > 1 else 'The runs so far'} would find a linear one that "
-            f"affects {share} of parts with a probability of {int(100 * self.assurance + 1e-9)}%, "
-            "on average over its direction."
+        where = f" at any of the {self.conditions} extreme conditions" if self.conditions > 1 else ""
+        return (
+            f"{looked} They would find one that affects {share} of parts{where} with a probability "
+            f"of {int(100 * self.assurance + 1e-9)}%, whatever its direction. That does not cover "
+            "failures in a pocket or a narrow band, beyond which parts pass again."
         )
-        if self.conditions > 1:
-            words += f" That holds at each of the {self.conditions} extreme conditions."
-        return words
 
 
-def notices(problem: Problem, modes: Sequence[HiddenMode]) -> tuple[list[Notice], list[Notice]]:
+def notices(modes: Sequence[HiddenMode], ids: Sequence[int]) -> tuple[list[Notice], list[Notice]]:
     """The warnings and the notes on failure modes that the audit met and the model does not show.
 
-    Each mode that may matter to the risk gets a warning. The others get one note for each spec.
+    A mode that may matter to the risk gets a warning, and any other a note. `ids` has the number
+    by which the user knows each run.
     """
-    warnings = [_warning(problem, mode) for mode in modes if mode.may_matter]
-    return warnings, list(_notes([mode for mode in modes if not mode.may_matter]))
-
-
-def _warning(problem: Problem, mode: HiddenMode) -> Notice:
-    where = f" at {problem.conditions.labels[mode.case]}" if problem.conditions.names else ""
-    towards = mode.draws.mean(axis=0) @ problem.simulated.inverse_root
-    chief = np.argsort(-np.abs(towards))[:_MOST_NAMED]
-    causes = (f"{problem.simulated.names[i]} {'high' if towards[i] > 0 else 'low'}" for i in chief)
-    share = span_words(*np.quantile(mode.risks, [0.05, 0.95]))
-    counts = "is in the risk, though not in its causes" if mode.spec else "is not in the risk"
-    return Notice(
-        "hidden_mode",
-        f"{counted(len(mode.failures), 'audit run')}{where} {_outcome(mode.spec)}, which the "
-        f"model does not explain. The likely cause is {listed(causes)}. This failure mode may "
-        f"affect {share} of parts, which {counts}. Look at those runs; more runs narrow that "
-        "range.",
-    )
-
-
-def _outcome(spec: str | None) -> str:
-    """Words for how a failure mode's runs failed: they missed `spec`, or crashed if it is None."""
-    return f"missed the spec on {spec}" if spec else "gave no result"
-
-
-def _notes(modes: Sequence[HiddenMode]) -> Iterator[Notice]:
-    for spec in dict.fromkeys(mode.spec for mode in modes):
-        of_spec = [mode for mode in modes if mode.spec == spec]
-        most = max(float(np.quantile(mode.risks, 0.95)) for mode in of_spec)
-        yield Notice(
-            "far_failure",
-            f"{counted(sum(len(mode.failures) for mode in of_spec), 'audit run')} "
-            f"{_outcome(spec)}, far from nominal. Other runs show that this affects under "
-            f"{percent(max(most, 1e-12), 2)} of parts.",
+    warnings, notes = [], []
+    for mode in modes:
+        named = f"Run{'s' if len(mode.rows) > 1 else ''} {listed(ids[row] for row in mode.rows)}"
+        outcome = f"missed the spec on {mode.spec}" if mode.spec else "gave no result"
+        if not mode.may_matter:
+            message = (
+                f"{named} {outcome}, far from nominal. The audit's later runs, nearer in, show "
+                "that this is too rare to matter."
+            )
+            notes.append(Notice("far_failure", message))
+            continue
+        counts = "is in the interval, though not in the causes" if mode.spec else "is not in the risk"
+        message = (
+            f"{named} {outcome}, far from nominal, and the model does not explain why. This "
+            f"failure mode may affect up to {percent(float(np.quantile(mode.risks, 0.9)), 2)} of "
+            f"parts, which {counts}. Look at what went wrong there. A response that shows it coming "
+            "would let the model learn it."
         )
+        warnings.append(Notice("hidden_mode", message))
+    return warnings, notes

@@ -27,6 +27,7 @@ class AtCases:
     """The risks at each combination of the conditions, taken alone."""
 
     risks: dict[str, RiskDistribution]  # of missing any spec, by the case's label
+    means: dict[str, list[float]]  # the mean risk of missing each spec, at each case
     spec_risks: dict[str, list[RiskDistribution]]  # of missing each spec, at each case
     moments: dict[str, Moments | None]  # of each spec's response, if it has values that vary
     worst: dict[str, int]  # each spec's worst case
@@ -40,7 +41,7 @@ def at_cases(estimate: Estimate) -> AtCases:
     """
     problem, conditions = estimate.problem, estimate.problem.conditions
     if not conditions.names:
-        return AtCases({}, {}, {}, dict.fromkeys(problem.specs, 0))
+        return AtCases({}, {}, {}, {}, dict.fromkeys(problem.specs, 0))
     specs = {n: s for n, s in estimate.system.thinned(_MODELS).limit_states.items() if s}
     few, many = (estimate.sample.head(points) for points in (_FEW_POINTS, _POINTS))
     cases = [_Case.of(estimate, specs, case, few) for case in range(len(conditions))]
@@ -57,7 +58,8 @@ def at_cases(estimate: Estimate) -> AtCases:
             means[name][index] = case.mean(name)
     moments = {name: moments_of(estimate, name) for name in problem.specs}
     worst = {name: _worst(estimate, name, means[name], moments[name]) for name in problem.specs}
-    return AtCases(dict(zip(conditions.labels, risks, strict=True)), by_spec, moments, worst)
+    listed = {name: mean.tolist() for name, mean in means.items()}
+    return AtCases(dict(zip(conditions.labels, risks, strict=True)), listed, by_spec, moments, worst)
 
 
 def _worst(estimate: Estimate, name: str, risks: Array, moments: Moments | None) -> int:

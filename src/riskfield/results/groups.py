@@ -6,13 +6,14 @@ from itertools import compress
 
 import numpy as np
 
+from riskfield.core.arrays import Array
 from riskfield.core.streams import Stream
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
 from riskfield.results.sensitivity import Influence
 from riskfield.risk.estimate import Estimate
-from riskfield.risk.sampler import draw_sample
+from riskfield.risk.sampler import Event, draw_sample
 
 _LEAST_SHARE = 0.01
 _MOST = 12
@@ -27,6 +28,22 @@ class Group:
     name: str
     share: float
     halved: float | None
+
+
+@dataclass(frozen=True)
+class _AtMedian:
+    """The event of missing a spec by the surrogates' median, which needs no costly variance."""
+
+    event: Event
+
+    def membership(self, x: Array) -> Array:
+        return 1.0 * (self.event.margin(x) > 0)
+
+    def margin(self, x: Array) -> Array:
+        return self.event.margin(x)
+
+    def sides(self) -> Sequence[Event]:
+        return [*map(_AtMedian, self.event.sides())]
 
 
 def groups(estimate: Estimate, influences: Sequence[Influence]) -> list[Group]:
@@ -72,15 +89,15 @@ def _measured(
     `named` lists each group's factors, and `shares` gives each factor's share. The risk needs a new
     sample of parts, and is worked out only for the groups in `sampled`.
     """
-    events = estimate.thinned(3).drafted().system.events.values()
+    events = estimate.thinned(1).drafted().system.events.values()
     whole = estimate.sample
     risks = whole.memberships @ whole.weights
-    notable = list(compress(events, risks >= _TRIFLING * risks.max()))
+    notable = [*map(_AtMedian, compress(events, risks >= _TRIFLING * risks.max()))]
 
     def risk(space: Space) -> float:
         rng = Stream.GROUPS.rng(estimate.seed)
         sample = draw_sample(notable, space, rng, draft=True)
-        return float(sample.weights @ (sample.joint > 0.5))
+        return float(sample.weights @ sample.joint)
 
     scale = estimate.risk.mean() / (risk(estimate.space) or np.inf)
     return [

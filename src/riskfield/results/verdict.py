@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
-from riskfield.learning.audit.hidden_modes import follows_crashes
+from riskfield.learning.audit.assurance import follows_crashes
 from riskfield.learning.goal import Goal
 from riskfield.results.audit import Audit
 from riskfield.risk.estimate import Estimate

@@ -126,11 +126,6 @@ class Estimate:
         method = replace(method, family=models.family)
         return cls(problem, models.runs, models.responses, method, seed, direct=models.direct)
 
-    def refitted(self, runs: Runs, kept: Collection[str]) -> "Estimate":
-        """The estimate from more runs, with new fits for all but the `kept` responses."""
-        padded = {name: self.responses[name].padded(len(runs.near)) for name in kept}
-        return self._fitted(self.problem, runs, kept=padded)
-
     def _fitted(self, problem: Problem, runs: Runs, **reused: Mapping[str, Response]) -> "Estimate":
         """An estimate for this problem and these runs, with the same kind of surrogates as now.
 

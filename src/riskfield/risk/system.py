@@ -1,12 +1,12 @@
 """A problem's specs as a series system: a part fails if it is in any limit state at any case."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.streams import Stream
 from riskfield.fitting.formulas import RuleKey
@@ -214,20 +214,15 @@ class System:
         events = (AnyOf([state.at(points.cases) for state in states]) for states in specs)
         return np.minimum(sum(event.membership(x) for event in events), 1)
 
-    def chances_to_miss(
-        self, specs: Sequence[str], parts: Array, case: int, *, noisy: bool = False
-    ) -> Array:
-        """Rough probabilities that parts miss specs at one case: a row a spec, and a column a part.
+    def chance_to_miss(self, spec: str, parts: Array, cases: Indices) -> Array:
+        """The rough probability that each part misses a spec, at its own one of the `cases`.
 
-        `parts` has a row of factor values for each. A response that never varied predicts no
-        failure. With `noisy`, each part is given large noise of whichever sign is worse.
+        `parts` has a row of factor values for each. A part is given large noise of whichever sign
+        is worse. A response that never varied predicts no failure.
         """
-        x = self.subspace.project(parts)
-        rough = self.thinned(2).limit_states
-        events = [AnyOf([s.at(case) for s in rough[name] if s.quantity.varies]) for name in specs]
-        chances = np.zeros((len(specs), len(x)))
-        scores = (-_LARGE_NOISE, _LARGE_NOISE) if noisy and self.subspace.noise_scores else (0,)
-        for score in scores:
+        x, chances = self.subspace.project(parts), []
+        event = AnyOf([s.at(cases) for s in self.thinned(2).limit_states[spec] if s.quantity.varies])
+        for score in (-_LARGE_NOISE, _LARGE_NOISE) if self.subspace.noise_scores else (0,):
             x[:, self.subspace.settable.size :] = score
-            chances = np.maximum(chances, [event.membership(x) for event in events])
-        return chances
+            chances.append(event.membership(x))
+        return np.max(chances, axis=0)

@@ -57,7 +57,7 @@ def assess(
     open_modes, notes = list[Notice](), table.notes
     if estimate.runs.origins.remote.any():  # it is an export, and no surrogate sees those runs
         review = Review.of(estimate, goal)
-        open_modes, far = audit.notices(estimate.problem, review.modes)
+        open_modes, far = audit.notices(review.modes, range(1, len(estimate.runs) + 1))
         estimate, notes = review.estimate, [*notes, *far]
     if count := int(np.sum(~rows.counting)):
         other = ", or of another model" * any(rows.label("model"))

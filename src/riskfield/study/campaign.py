@@ -216,8 +216,8 @@ class Campaign:
         """Store these runs as pending, and give their trials."""
         first = max((trial.id for trial in self.store.trials()), default=0) + 1
         asked = [
-            Trial(id_, point, PURPOSES[rule], rule=rule)
-            for id_, (rule, point) in enumerate(runs, first)
+            Trial(id_, point, PURPOSES[rule], rule=rule, draw=dict(draw))
+            for id_, (rule, point, draw) in enumerate(runs, first)
         ]
         if asked:
             self.store.save(asked)

@@ -70,6 +70,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     if campaign.sigma_search:
         at_sigma = _Answer.of(campaign.sigma_search, trials, is_late=reason == "deadline")
     estimate, finished = answer.estimate, [trial for trial in trials if trial.finished]
+    ids = [trial.id for trial in finished]
     curves = {
         name: curve_of(estimate, finished, name, ledger.arrays)
         for name in (estimate.problem.specs if problem.measures else ())
@@ -97,7 +98,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         *rereading.warnings(ledger, trials),
         *input_checks.warnings(problem, idle, places),
     ]
-    open_modes, far = audit.notices(estimate.problem, answer.modes)
+    open_modes, far = audit.notices(answer.modes, ids)
     warnings, notes = warnings + open_modes, notes + far
     if campaign.file and problem.netlist:
         notes += equivalence.notes(store)
@@ -114,7 +115,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         idle=idle,
         noise_sources=_noise_sources(program) if program else NoiseSources(),
         trials=trials,
-        unlimited=_unlimited(search.goal, at_sigma) if at_sigma else None,
+        unlimited=_unlimited(search.goal, at_sigma, ids) if at_sigma else None,
         origin=replace(_origin(program) if program else Origin(), waveforms=waveforms),
         optimised=bool(problem.variables) and campaign.setup.fixed_design is None,
         is_best=is_best,
@@ -127,9 +128,9 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     )
 
 
-def _unlimited(goal: Goal, answer: _Answer) -> Findings:
+def _unlimited(goal: Goal, answer: _Answer, ids: Sequence[int]) -> Findings:
     """The findings for the responses that have no limit, from the `answer` fitted to them."""
-    warnings, _ = audit.notices(answer.estimate.problem, answer.modes)
+    warnings, _ = audit.notices(answer.modes, ids)
     return Findings(
         answer.estimate,
         SigmaGoal.of(goal),

@@ -56,7 +56,7 @@ class RunOptions:
             first(sigma, old.sigma),
         )
         cases = search.cases
-        audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK, goal.wanted_assurance)
+        audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK)
         usual = _default_budget(problem, audit if goal.max_risk or goal.assurance else 0)
         require_whole("budget", runs := first(budget, entry.budget, usual), 1)
         if (workers := first(workers, entry.workers)) is not None:

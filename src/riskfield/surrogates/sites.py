@@ -7,7 +7,7 @@ exp(pull·f − precision·f²/2) (Rasmussen and Williams, 2006, section 3.6).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import erfcx, log_ndtr
 
 from riskfield.core.arrays import Array
 
@@ -49,7 +49,7 @@ class Sites:
         self._mean = mean
         if self._sweeps == _MOST_SWEEPS or (self._sweeps > 2 and moved.max() < _SETTLED):
             return True
-        hazard = np.exp(-(z**2) / 2 - self.log_chances) / np.sqrt(2 * np.pi)
+        hazard = np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))  # φ(z)/Φ(z), for any z
         bend = np.clip(hazard * (z + hazard), 0, 1 - 1e-4) / width**2
         left = 1 - self.cavity_variance * bend
         pull = (self.signs * hazard / width + self._cavity_mean * bend) / left

@@ -35,14 +35,33 @@ REPEATS_FOR_ANY_NOISE = 4
 
 # The audit
 
-# By judgement: in σ, how far beyond the allowed risk's index one factor may go. Simulators break
-# further out.
+# In σ: the audit's spreads are multiples of the allowed risk's reliability index plus this. No
+# factor goes beyond 1.25 times that sum, unless there are thousands. Simulators break further out.
 AUDIT_REACH = 1.25
 
-# By judgement: an audit with fewer runs than this spends the rest on smaller failure modes, which
-# have this share of the risk at stake.
-LEAST_AUDIT_RUNS = 10
-SMALLER_MODE_SHARE = 0.1
+# Those multiples, from the top of the ladder down. The first is so wide that half of the factors
+# are at the end of their reach. `hidden`.
+AUDIT_SPREADS = (1.85, 1.0, 0.7, 0.53, 0.42)
+
+# The share of the allowed chance of error that the audit has until its first failure. Any value
+# under 1 gives a valid test.
+FIRST_SHARE_OF_ERROR = 0.8
+
+# An audit's part is pulled inside a known limit by so many deviations of its prediction, on top of
+# the first of these shares of the median part's margin, and by at most the second. They move no
+# verdict, since the power is measured afterwards, but they set the number of runs. `hidden`.
+DEVIATIONS_INSIDE_LIMIT = 2.5
+SHARES_INSIDE_LIMIT = (0.08, 0.5)
+
+# Each failure of the audit adds this share to that distance. `hidden`.
+CAUTION_A_FAILURE = 0.3
+
+# So many runs may go on teaching the surrogates about far parts while that is not enough, and as
+# many on the audit's failures. `hidden`.
+MOST_PILOTS = 8
+
+# So many failures at one spread send the audit down the ladder, even if the surrogates explain them.
+MOST_FAILURES = 8
 
 # By judgement: a response with no useful surrogate is left to the audit if its runs lie so many of
 # their deviations beyond the allowed risk's index from its limits.
@@ -51,21 +70,8 @@ CLEAR_OF_LIMITS = 2.0
 # An assurance of 0.9 is the least that gives a 90% interval under the allowed risk.
 ASSURANCE_FOR_A_BOUND = 0.9
 
-# Hidden failure modes. All are by judgement.
-
-# A mode blocks a pass if it has over this chance of holding the first share of the risk at stake.
-# It is added to the risk if it has that chance of holding the second.
-MODE_CHANCE = 0.03
-MODE_MATTERS = 0.5
-MODE_COUNTS = 0.1
-
-# The surrogates account for a failing audit run if they give it this chance of failing, through a
-# design point that is within so many σ beyond the index at stake, and that the run has gone this
-# share of the way to.
+# The surrogates explain a failing audit run if they give it this chance of failing, unless its
+# leave-one-out error is so many times the response's spread. By judgement. An explained failure
+# still starts the audit's row of passes again.
 FORESEEN_CHANCE = 0.3
-DESIGN_POINT_REACH = 1.0
-SHARE_OF_THE_WAY = 0.7
-
-# Leave-one-out errors, divided by the spread: of a run that was a surprise, and of one predicted.
 SURPRISING_ERROR = 3
-PREDICTED_ERROR = 0.05

@@ -1,41 +1,30 @@
 """Linear failure modes that an audit must rule out, as a random sample of half-spaces.
 
 A mode with the risk p is the half-space n·u > β = −Φ⁻¹(p) of standard normal space. A run that
-passes inside it rules it out, whatever any surrogate says. A part with every factor at ±s falls
-inside with a chance of about Φ(−β/s), in any direction and for any number of factors.
+passes inside it rules it out, whatever any surrogate says.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices, Mask
-from riskfield.core.streams import Stream
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.design_points import unit
-from riskfield.thresholds import learning as thresholds
 
 _FEW = (2, 3, 4)  # factors in a mode of the second family
 _MOST_STRATA = 8  # values of a numeric factor that each get modes of their own
-_IN_A_FAMILY, _FEWEST_IN_A_FAMILY, _MOST_NUMBERS = 2000, 800, 1_000_000
+_IN_A_FAMILY = 300
+_LEANED_ON = 4  # of the nearest known limits
 
 
 def index_of(risk: float) -> float:
     """The reliability index β of a risk."""
     return max(float(-ndtri(risk)), 0.1)
-
-
-def reach_of(space: Space, risk: float) -> float:
-    """The furthest that an audit sets any one factor, in σ.
-
-    It is far enough that the tails of all the factors together hold under half the risk.
-    """
-    return max(index_of(risk) + thresholds.AUDIT_REACH, index_of(risk / (4 * max(space.size, 1))))
 
 
 def coordinates(space: Space, x: Array, reach: float) -> Array:
@@ -90,73 +79,68 @@ def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.G
 class HalfSpaces:
     """A random sample of S linear failure modes, each a half-space of standard normal space.
 
-    They come in `families` groups of equal size: modes on one factor, on a few, on all, and those
-    that need one value of a discrete factor. D is the number of factors.
+    D is the number of factors.
     """
 
     normals: Array  # (S, D)
     distances: Array  # (S,)
     columns: Indices  # (S,): the discrete factor that a mode is tied to, or −1
     values: Array  # (S,): and its value there
-    families: int
+
+    @classmethod
+    def random(cls, space: Space, risk: float, rng: np.random.Generator) -> "HalfSpaces":
+        """Modes with this risk: on one factor, on a few, on all, and at each discrete value."""
+        ordered = np.array([not getattr(marginal, "words", ()) for marginal in space.marginals])
+        kinds = [(1,), _FEW, (space.size,)] if ordered.any() else []
+        normals = [directions(_IN_A_FAMILY, sizes, ordered, rng) for sizes in kinds]
+        facts = [(index_of(risk), -1, 0.0)] * len(kinds) * _IN_A_FAMILY
+        tied = strata(space, risk)
+        count = _IN_A_FAMILY // max(sum(len(values) for values, _ in tied.values()), 1) + 1
+        for column, stratum in tied.items():
+            others = ordered & (np.arange(space.size) != column)
+            for value, chance in zip(*stratum, strict=True):
+                normals.append(directions(count, (space.size,), others, rng))
+                facts += [(-ndtri(risk / chance) if others.any() else -1, column, value)] * count
+        distances, columns, values = np.array(facts).T
+        return cls(np.vstack(normals), distances, columns.astype(int), values)
+
+    def __len__(self) -> int:
+        return len(self.normals)
+
+    def taken(self, rows: Indices | Mask) -> "HalfSpaces":
+        return HalfSpaces(*(array[rows] for array in vars(self).values()))
+
+    def with_leaning(self, known: Array) -> "HalfSpaces":
+        """These modes, and each again, turned towards one of the `known` limits' unit normals."""
+        if not len(known):
+            return self
+        towards = np.resize(known[:_LEANED_ON], self.normals.shape)
+        shares = np.random.default_rng(0).uniform(0.2, 0.9, (len(self), 1))
+        turned = unit(self.normals + shares * (towards - self.normals))
+        twice = self.taken(np.tile(np.arange(len(self)), 2))
+        return replace(twice, normals=np.vstack([self.normals, turned]))
 
     def holding(self, u: Array, x: Array) -> Mask:
         """Whether each part is inside each failure mode: a row a part, and a column a mode.
 
         `u` holds the parts' standard normal coordinates, and `x` their factors' values.
         """
-        inside = u.astype(np.float32) @ self.normals.T > self.distances
-        tied = self.columns >= 0
+        along = u.astype(np.float32) @ self.normals.T.astype(np.float32)
+        inside, tied = along > self.distances.astype(np.float32), self.columns >= 0
         inside[:, tied] &= x[:, self.columns[tied]] == self.values[tied]
         return inside
 
-    def typical_parts(self, space: Space, rows: Indices) -> Array:
-        """For each failure mode in `rows`, the part at about the centre of its failing parts.
+    def typical_parts(self, space: Space) -> Array:
+        """For each failure mode, about the centre of its failing parts, in standard normal space.
 
         That lies β + 1/β from the median part, where β is the mode's reliability index.
         """
-        distances = np.maximum(self.distances[rows], 0)
-        x = space.values(self.normals[rows] * (distances + 1 / np.maximum(distances, 1))[:, None])
-        tied = np.flatnonzero(self.columns[rows] >= 0)
-        x[tied, self.columns[rows][tied]] = self.values[rows][tied]
-        return x
-
-    def by_family(self, marks: Mask | Array) -> Array:
-        """The mean of `marks`, whose last axis has an entry for each mode, within each family.
-
-        A family is a group of like failure modes, such as those that depend on one factor.
-        """
-        return marks.reshape(*marks.shape[:-1], self.families, -1).mean(axis=-1)
-
-
-@lru_cache(maxsize=4)
-def half_spaces_of(space: Space, risk: float, sample: int) -> HalfSpaces:
-    """A random sample of linear failure modes, each with this risk. `sample` is its seed."""
-    rng = Stream.SUSPECTS.rng(sample)
-    count = int(np.clip(_MOST_NUMBERS // space.size, _FEWEST_IN_A_FAMILY, _IN_A_FAMILY))
-    ordered = np.array([not getattr(distribution, "words", ()) for distribution in space.marginals])
-    families: list[tuple[Any, ...]] = [
-        (directions(count, sizes, ordered, rng), index_of(risk), -1, 0.0)
-        for sizes in ((1,), _FEW, (space.size,))
-        if ordered.any()
-    ]
-    tied = [
-        (column, value, -ndtri(risk / chance))
-        for column, stratum in strata(space, risk).items()
-        for value, chance in zip(*stratum, strict=True)
-    ]
-    if tied:
-        columns, values, distances = np.array(tied)[np.arange(count) % len(tied)].T
-        others = ordered & (np.arange(space.size) != columns[:, None])
-        normals = unit(rng.standard_normal(others.shape) * others)
-        families.append((normals, np.where(others.any(axis=1), distances, -1), columns, values))
-    normals = np.vstack([family[0] for family in families]).astype(np.float32)
-    rest = (
-        np.concatenate([np.broadcast_to(family[i], count) for family in families])
-        for i in (1, 2, 3)
-    )
-    distances, columns, values = rest
-    return HalfSpaces(normals, distances, columns.astype(int), values, len(families))
+        distances = np.maximum(self.distances, 0)
+        u = self.normals * (distances + 1 / np.maximum(distances, 1))[:, None]
+        for column in np.unique(self.columns[self.columns >= 0]):
+            tied = self.columns == column
+            u[tied, column] = space.marginals[column].score(self.values[tied])
+        return u
 
 
 def extreme_cases(settings: Array) -> list[int]:

@@ -1,6 +1,6 @@
 """The short audit of an estimate: a few runs where the surrogates say safe, and no run has looked.
 
-It promises no assurance. A pass has the audit of `probes` instead.
+It promises no assurance. A pass has the audit of `ladder` instead.
 """
 
 from dataclasses import dataclass

@@ -57,7 +57,7 @@ class CheapPlan:
         while len(asked) < count:
             # The first true runs come one by one, so that a batch has their twins too.
             ids = itertools.count(-len(asked))
-            new = [Trial(next(ids), point, PURPOSES[rule]) for rule, point in asked]
+            new = [Trial(next(ids), r.point, PURPOSES[r.rule], draw=dict(r.draw)) for r in asked]
             true = [*self.runs.true, *(trial for trial in new if not trial.is_cheap)]
             cheap = [*self.runs.cheap, *(trial for trial in new if trial.is_cheap)]
             is_first = len(true) < FEWEST_WITH_PRIOR

@@ -164,18 +164,6 @@ def initial_design(state: State) -> Need | None:
     return Need(batch, partial(search.initial_runs, state.trials))
 
 
-def hidden_modes(state: State) -> Need | None:
-    """The runs that locate a failure mode which the audit met and the surrogates do not show.
-
-    It gives None once each such mode is known to matter, or not to.
-    """
-    planner, room = state.planner, state.room
-    if planner and planner.followed_mode:
-        batch = planner.batch_size(room.workers, quick=room.quick)
-        return Need(batch, lambda count: state.runs(planner.follow_up(count), count))
-    return None
-
-
 def audit(state: State) -> Need | None:
     """The runs that the audit needs, or None if it needs none and waits for none.
 
@@ -247,7 +235,6 @@ REQUIREMENTS = (
     best_design,
     nominal_parts,
     initial_design,
-    hidden_modes,
     audit,
     precision,
     inputs_act,

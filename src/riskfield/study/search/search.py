@@ -31,7 +31,6 @@ from riskfield.thresholds.learning import ENOUGH_TO_STEER
 
 _REFIT_EVERY = 20  # a draft keeps its hyperparameters until the runs have grown by one in this many
 _REFIT_EVERY_WITH_CASES = 8
-_IDLE = 1e-3  # a spec's risk, divided by the largest
 _LONG = 60  # runs, from which a few more or fewer matter less than the time to choose them
 _QUICK = 1.5  # seconds: about what it takes to choose a run in a small study
 _AT_MEDIAN = 1e-3  # in σ
@@ -136,8 +135,6 @@ class Search:
         if self._draft is None:
             if self._base and _still_fits(self._base, runs.near):
                 self._draft = self._base.updated(runs)
-            elif self._base and (idle := _idle(self._base, runs)):
-                self._draft = self._base = self._base.refitted(runs, idle)
             else:
                 self._draft = self._base = self.estimate(runs).drafted()
         return self._draft
@@ -182,7 +179,7 @@ class Search:
         full = self.estimate(runs)
         policy = methods.policy_for(full.method, criterion)
         planner = replace(planner, review=Review.of(full, self.goal), policy=policy)
-        if self.goal.max_risk and not planner.estimate.added and _fails_checks(planner.estimate):
+        if self.goal.max_risk and not planner.review.modes and _fails_checks(planner.estimate):
             return replace(planner, goal=replace(self.goal, stop_when_decided=False))
         return planner
 
@@ -236,9 +233,9 @@ class Search:
         them.
         """
         return [
-            Request(rule, self.problem.point(x, case))
+            Request(rule, self.problem.point(x, case), draw)
             for rule, points in chosen.items()
-            for x, case in zip(self.snapped(points.x), points.cases.tolist(), strict=True)
+            for x, case, draw in zip(self.snapped(points.x), points.cases.tolist(), points.drawn, strict=True)
         ]
 
     def snapped(self, x: Array) -> Array:
@@ -282,29 +279,6 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
         if np.nanmin(new.low) < np.nanmin(old.low) or np.nanmax(new.high) > np.nanmax(old.high):
             return False
     return base.is_updatable and not replace(base, runs=runs).is_screened_wrongly
-
-
-def _idle(base: Estimate, runs: Runs) -> list[str]:
-    """The responses whose surrogates in `base` need no new fit to `runs`, for choosing more runs.
-
-    Their specs add next to no risk, and no run misses those specs.
-    """
-    problem, before = base.problem, base.runs.near
-    if len(base.responses) == 1 or base.unfitted or base.direct or problem.variables:
-        return []
-    if not (len(runs.near) > len(before) and runs.near.first(len(before)).same_as(before)):
-        return []
-    risks = dict(
-        zip(base.system.events, base.sample.memberships @ base.sample.weights, strict=True)
-    )
-    missed = replace(base, runs=runs).tally.judged
-    active = (
-        n
-        for n, risk in risks.items()
-        if risk > _IDLE * max(risks.values()) or missed[n].missed.any()
-    )
-    used = {name for spec in active for name in problem.responses_behind(spec)}
-    return [name for name in base.responses if name not in used | base.far]
 
 
 def _fails_checks(estimate: Estimate) -> bool:

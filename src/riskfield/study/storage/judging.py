@@ -35,7 +35,7 @@ def ended(trial: Trial, outcome: Outcome) -> Trial:
 
 def unmade(trial: Trial) -> Trial:
     """A copy of the trial as it was when asked for, with no result."""
-    return Trial(trial.id, trial.point, trial.purpose, rule=trial.rule)
+    return Trial(trial.id, trial.point, trial.purpose, rule=trial.rule, draw=trial.draw)
 
 
 def lacks(trial: Trial, name: str) -> bool:
@@ -72,7 +72,8 @@ def _placed(problem: Problem, trials: Sequence[Trial]) -> tuple[Points, Array]:
     names = problem.conditions.settings(0)
     settings = {name: [trial.point.get(name) for trial in trials] for name in names}
     cases, coordinates = problem.conditions.placed(settings, len(trials))
-    return Points(problem.rows(trial.point for trial in trials), cases), coordinates
+    draws = tuple(trial.draw for trial in trials)
+    return Points(problem.rows(trial.point for trial in trials), cases, draws), coordinates
 
 
 def points_of(problem: Problem, trials: Sequence[Trial]) -> Points:
@@ -91,6 +92,8 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
         random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
     remote = audited.copy()
     remote[audited] = is_remote(space, points.x[audited])
+    if len(problem.conditions) > 1:  # they take more parts at the widest spread than a fit needs
+        remote |= np.array([draw.get("rung") == 0 for draw in points.drawn], bool)
     return Origins(brought, random, audited, remote)
 
 

@@ -62,9 +62,10 @@ MIGRATIONS: list[list[str]] = [
         f"REPLACE INTO facts SELECT '{LAST_OLD_RUN}', coalesce(max(id), 0) FROM runs",
         "ALTER TABLE runs ADD COLUMN rule TEXT NOT NULL DEFAULT ''",
     ],
+    ["ALTER TABLE runs ADD COLUMN draw TEXT NOT NULL DEFAULT '{}'"],
 ]
 
-_AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices")
+_AS_JSON = ("point", "responses", "prints", "lacks", "arrays", "measures", "notices", "draw")
 _COLUMNS = ("id", "purpose", "rule", "status", "reason", "seconds", *_AS_JSON)
 _EARLIER = "earlier-"
 _BUSY_SECONDS = 60
