@@ -139,6 +139,10 @@ def run(
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    confirm: Annotated[
+        int | None,
+        Option(metavar="N", help="Then count failures in N more runs: a risk that needs no model."),
+    ] = None,
     keep_runs: Annotated[
         bool, Option("--keep-runs", help="The simulator changed: keep the runs if two repeat.")
     ] = False,
@@ -168,6 +172,8 @@ def run(
         "workers": workers,
         "scheduler": scheduler,
     }
+    if confirm is not None:  # which `optimise` refuses
+        options["confirm"] = confirm
     opened = Study.load(study, seed=seed, method=method, sigma=sigma)
     optimises = context.info_name != "run"
     actions.ready_to_run(

@@ -22,7 +22,9 @@ class Grid:
     def split(self, most: int) -> Iterator["Grid"]:
         """The table as several, each with its first column and at most `most` of the others."""
         for start in range(1, len(self.header), most):
-            header, *rows = ([row[0], *row[start : start + most]] for row in (self.header, *self.rows))
+            header, *rows = (
+                [row[0], *row[start : start + most]] for row in (self.header, *self.rows)
+            )
             title = self.title if start == 1 else f"{self.title}, continued"
             yield replace(self, title=title, header=header, rows=rows)
 

@@ -24,12 +24,12 @@ _CODES = {
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
-        cheap_cost by_element runs_made_again far_from_limits""",
+        cheap_cost by_element runs_made_again far_from_limits confirm_cost""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
         benches_untied""",
     _DOUBT: """few_runs runs_outside_distribution condition_not_run scatter_not_normal
-        rough_response count_disagrees no_model sweep old_reading""",
+        rough_response count_disagrees no_model sweep old_reading confirmation_disagrees""",
     _DOUBT | Trait.ONE_SIDED: "all_runs_fail constant_response crash_region hidden_mode",
     _DOUBT | Trait.OF_A_TREND: "no_run_near_limit extrapolated",
     _DOUBT | Trait.OF_A_TREND | Trait.ONE_SIDED: "mean_outside_interval",

@@ -80,8 +80,8 @@ class Planner:
         if len(estimate.runs.cases) > 1 and goal.is_over(estimate.risk):
             if goal.is_shown_to_fail(estimate):  # no other condition could change the verdict
                 return {}
-            if points := self._sure_failure():
-                return {"confirm_failure": points}
+            if failing := self._sure_failure():
+                return {"confirm_failure": failing}
         runs, taken = ByRule(), self.pending
         for rule in AUDIT_RULES:
             if points := rule(self, taken):
@@ -277,7 +277,9 @@ def other_conditions(planner: Planner, taken: Points) -> Points | None:
     A condition that gets the random parts of `assurance` needs none.
     """
     points = at_other_cases(planner.estimate, planner.at_stake, taken)
-    return points[~np.isin(points.cases, planner.assurance.cases if planner.needs_assurance else [])]
+    return points[
+        ~np.isin(points.cases, planner.assurance.cases if planner.needs_assurance else [])
+    ]
 
 
 def assurance(planner: Planner, taken: Points) -> Points | None:

@@ -50,6 +50,12 @@ def headlines(result: Findings) -> dict[str, str]:
             "Its 90% interval": interval(strict),
             "Risk if those parts are sound": figure(result.risk),
         }
+    if (count := result.confirmation) and not count.agrees:
+        return {
+            "Risk by counting": figure(count.risk),
+            "Its 90% interval": interval(count.risk),
+            "Risk by the model": figure(result.risk),
+        }
     bound = bound_of(*result.risk.bounds)
     risk = bound or result.risk.mean()
     above, below = ("above ", "below ") if bound else ("", "")
@@ -88,6 +94,17 @@ def answer(result: Findings) -> str:
             f"{in_words(strict)}."
         )
     return words
+
+
+def _confirmed(result: Findings) -> str | None:
+    """A sentence on the risk from counting fresh runs, if there were such runs."""
+    if (count := result.confirmation) is None:
+        return None
+    where = ", each part at its worst condition," if len(result.problem.conditions) > 1 else ""
+    return (
+        f"Counting {counted(count.runs, 'fresh run')}{where} gives a risk of "
+        f"{in_words(count.risk)}, which {'agrees' if count.agrees else 'clashes'} with the model."
+    )
 
 
 def _without_risk(result: Findings) -> str:
@@ -156,7 +173,10 @@ def standing(result: Findings) -> list[str]:
     middle = [*comparisons.sentences(result), _varied(result)]
     lines: list[str | None] = [_without_risk(result), *middle]
     if result.has_risk:
-        lines = [_design(result), answer(result), *middle, _blind_spot(result)]
+        risks = [answer(result), _confirmed(result)]
+        if result.confirmation and not result.confirmation.agrees:  # the count leads
+            risks.reverse()
+        lines = [_design(result), *risks, *middle, _blind_spot(result)]
     return [line for line in (*lines, result.next_step) if line]
 
 

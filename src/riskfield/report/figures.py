@@ -87,7 +87,9 @@ def risk(axes: Axes, result: Findings) -> None:
     """A plot of the risk's posterior, beside that from counting failures if the runs are random."""
     distributions = {"This model": result.risk}
     count = result.estimate.tally.count()
-    if count and result.estimate.overall.basis == "model":
+    if result.confirmed:
+        distributions["By counting"] = result.confirmed
+    elif count and result.estimate.overall.basis == "model":
         distributions["Brute force"] = count.risk
     spans = np.array([distribution.ppf([0.004, 0.99]) for distribution in distributions.values()])
     low, high = max(spans.min(), 1e-4 * result.risk.median()), spans.max()

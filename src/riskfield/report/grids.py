@@ -161,7 +161,7 @@ def _capability(result: Findings, name: str) -> Capability | None:
         margin = far.margins(*result.problem.specs[name].bounds)[case]
         return Capability(far.nominal[case], far.nominal[case], far.std[case], margin / 3, False)
     production = result.production(name)
-    return production and production.capability(result.spec_risks[name].bounds)
+    return production.capability(result.spec_risks[name].bounds) if production else None
 
 
 def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:

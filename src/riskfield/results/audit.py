@@ -37,13 +37,17 @@ class Audit:
         return cls(made, Assurance.of(estimate, risk).reached, risk, len(extreme_cases(runs.cases)))
 
     def __str__(self) -> str:
-        looked = f"{counted(self.runs, 'extra run')} looked for failure modes that the model misses."
+        looked = (
+            f"{counted(self.runs, 'extra run')} looked for failure modes that the model misses."
+        )
         if not self.assurance:
             return f"{looked} Their chance of finding one is not known."
         share = percent(self.risk)
         if share.endswith("%"):
             share = f"{100 * self.risk:.3g}%"
-        where = f" at any of the {self.conditions} extreme conditions" if self.conditions > 1 else ""
+        where = (
+            f" at any of the {self.conditions} extreme conditions" if self.conditions > 1 else ""
+        )
         return (
             f"{looked} They would find one that affects {share} of parts{where} with a probability "
             f"of {int(100 * self.assurance + 1e-9)}%, whatever its direction. That does not cover "
@@ -68,12 +72,14 @@ def notices(modes: Sequence[HiddenMode], ids: Sequence[int]) -> tuple[list[Notic
             )
             notes.append(Notice("far_failure", message))
             continue
-        counts = "is in the interval, though not in the causes" if mode.spec else "is not in the risk"
+        counts = (
+            "is in the interval, though not in the causes" if mode.spec else "is not in the risk"
+        )
         message = (
             f"{named} {outcome}, far from nominal, and the model does not explain why. This "
             f"failure mode may affect up to {percent(float(np.quantile(mode.risks, 0.9)), 2)} of "
-            f"parts, which {counts}. Look at what went wrong there. A response that shows it coming "
-            "would let the model learn it."
+            f"parts, which {counts}. Look at what went wrong there. A response that shows it "
+            "coming would let the model learn it."
         )
         warnings.append(Notice("hidden_mode", message))
     return warnings, notes

@@ -50,7 +50,9 @@ def at_cases(estimate: Estimate) -> AtCases:
     risks, totals = [case.rough_risk() for case in cases], np.sum([*means.values()], axis=0)
     close = max(_FEWEST_CLOSE, _CLOSE_PAIRS // max(len(specs), 1))
     for index in np.argsort(-totals)[:close].tolist():
-        chief = {n: states for n, states in specs.items() if means[n][index] >= _MINOR * totals[index]}
+        chief = {
+            n: states for n, states in specs.items() if means[n][index] >= _MINOR * totals[index]
+        }
         case = _Case.of(estimate, chief, index, many)
         risks[index] = case.risk(estimate)
         for name in chief:
@@ -59,7 +61,9 @@ def at_cases(estimate: Estimate) -> AtCases:
     moments = {name: moments_of(estimate, name) for name in problem.specs}
     worst = {name: _worst(estimate, name, means[name], moments[name]) for name in problem.specs}
     listed = {name: mean.tolist() for name, mean in means.items()}
-    return AtCases(dict(zip(conditions.labels, risks, strict=True)), listed, by_spec, moments, worst)
+    return AtCases(
+        dict(zip(conditions.labels, risks, strict=True)), listed, by_spec, moments, worst
+    )
 
 
 def _worst(estimate: Estimate, name: str, risks: Array, moments: Moments | None) -> int:

@@ -12,6 +12,7 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_choice, require_share
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
+from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.problem.problem import Problem
@@ -68,6 +69,7 @@ class Findings:
     earlier_risks: Sequence[Step | None] = ()
     cheap_runs: int = 0
     cheap_cost: float | None = None
+    confirmation: Confirmation | None = None
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -80,6 +82,11 @@ class Findings:
     def risk(self) -> RiskDistribution:
         """The share of parts that miss any spec. With several specs it is an upper bound."""
         return self._judging.risk
+
+    @property
+    def confirmed(self) -> RiskDistribution | None:
+        """The risk from counting the runs that `confirm` asked for, or None if there are none."""
+        return self.confirmation.risk if self.confirmation else None
 
     @property
     def has_risk(self) -> bool:
@@ -256,7 +263,12 @@ class Findings:
 
     @property
     def meets_max_risk(self) -> bool:
-        """Whether the risk's whole 90% interval is at or below `max_risk`. True if that is None."""
+        """Whether the risk's whole 90% interval is at or below `max_risk`. True if that is None.
+
+        It is False if a count that was to confirm the risk disagrees with it.
+        """
+        if self.confirmation and not self.confirmation.agrees and self.max_risk:
+            return False
         return self.max_risk is None or self.goal.is_under(self.risk)
 
     @property
@@ -285,6 +297,7 @@ class Findings:
                 *gaps.warnings(estimate),
                 *question.warnings(estimate),
                 *self._rounding[0],
+                *models.of_confirmation(self.confirmation),
             ]
             if not self.has_risk:
                 warnings = spreads.warnings_without_risk(estimate, warnings)
@@ -347,6 +360,7 @@ class Findings:
             self.audit if self.audited else None,
             optimised=self.optimised,
             is_best=self.is_best,
+            confirmation=self.confirmation,
         )
 
     @property
@@ -383,6 +397,10 @@ class Findings:
             return "`riskfield whatif` and `centre` show which changes would lower the risk."
         if any(warning.has(Trait.NOT_FOR_RUNS) for warning in self.doubts):
             return "Change the study file as the warnings say. The runs will be used again."
+        if self.confirmation and not self.confirmation.agrees:
+            return (
+                "The model has learned from those runs. To check it again, give a larger `confirm`."
+            )
         if self.stop_reason == "budget":
             aim = (
                 "finish the audit for unseen failure modes"
@@ -454,7 +472,9 @@ class Findings:
             (spec,) = self.problem.specs
         require_choice("spec", spec, self.problem.specs)
         with one_blas_thread():
-            return limits_for(self._judging.with_surrogates_of([str(spec)]), str(spec), 1 - wanted_yield)
+            return limits_for(
+                self._judging.with_surrogates_of([str(spec)]), str(spec), 1 - wanted_yield
+            )
 
     def centre(self, ranges: Mapping[str, tuple[float, float]]) -> "Centring[Self]":
         """The factors' means, each in its (low, high), that minimise the risk's 95% quantile."""
@@ -477,6 +497,7 @@ class Findings:
             optimised=False,
             curves={},
             unlimited=None,
+            confirmation=None,
             earlier_risks=(),
             origin=replace(self.origin, supposed=True),
         )

@@ -60,6 +60,7 @@ def plain_data(result: Findings) -> dict[str, Any]:
 
 
 def _of_risk(result: Findings) -> dict[str, Any]:
+    count = result.confirmation
     crashes, missing = result.risk_with_crashes, result.risk_with_missing
     return {
         "audit": asdict(result.audit),
@@ -68,6 +69,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "held_back_by": result.held_back_by,
         "trade_off": [*map(asdict, result.trade_off)],
         "risk": result.risk.to_dict(),
+        "confirmed": count and {**count.risk.to_dict(), "runs": count.runs, "agrees": count.agrees},
         "yield": result.yield_,
         "sigma": result.sigma,
         "ppm": 1e6 * result.risk.mean(),

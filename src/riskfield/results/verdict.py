@@ -7,6 +7,7 @@ from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
 from riskfield.learning.audit.assurance import follows_crashes
+from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.results.audit import Audit
 from riskfield.risk.estimate import Estimate
@@ -58,6 +59,7 @@ def verdict_of(
     *,
     optimised: bool,
     is_best: bool,
+    confirmation: Confirmation | None = None,
 ) -> Verdict | None:
     """The verdict against the goal's allowed risk, or None if it has none.
 
@@ -73,6 +75,11 @@ def verdict_of(
     def undecided(*first: str) -> Verdict:
         return Verdict("undecided", [*first, *reasons])
 
+    if confirmation and not confirmation.agrees:  # the count leads
+        is_set_up = not any(warning.has(Trait.NOT_FOR_RUNS) for warning in blocking)
+        if is_set_up and goal.is_over(confirmation.risk):
+            return Verdict("fail", [f"The count's whole interval is above {allowed}.", *reasons])
+        return undecided("The count does not confirm the model's risk.")
     if goal.is_under(estimate.risk):
         below = f"The whole interval is below {allowed}"
         is_proof, evidence = _evidence_for_pass(estimate, goal, audit)

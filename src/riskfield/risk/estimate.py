@@ -126,17 +126,18 @@ class Estimate:
         method = replace(method, family=models.family)
         return cls(problem, models.runs, models.responses, method, seed, direct=models.direct)
 
-    def _fitted(self, problem: Problem, runs: Runs, **reused: Mapping[str, Response]) -> "Estimate":
-        """An estimate for this problem and these runs, with the same kind of surrogates as now.
+    def _fitted(self, problem: Problem, runs: Runs, family: Family, **reused: Mapping[str, Response]) -> "Estimate":
+        """An estimate for this problem and these runs, with surrogates of this `family`.
 
         `reused` holds the `earlier` and `kept` arguments of `fit_models`: responses already fitted.
         """
         task = shared_task(self.problem, self.seed)
         priors = self.method.priors(problem)
-        models = fit_models(problem, runs, task, priors, self.method.family, **reused)
+        models = fit_models(problem, runs, task, priors, family, **reused)
         return replace(
             self,
             problem=problem,
+            method=replace(self.method, family=family),
             runs=models.runs,
             responses=models.responses,
             direct=models.direct,
@@ -171,7 +172,8 @@ class Estimate:
             for name, spec in problem.responses.items()
             if name in self.responses and spec.noise == old.responses.get(name, spec).noise
         }
-        return replace(self._fitted(problem, self.runs, earlier=earlier), countable=countable)
+        refitted = self._fitted(problem, self.runs, self.method.family, earlier=earlier)
+        return replace(refitted, countable=countable)
 
     def with_surrogates_of(self, names: Collection[str]) -> "Estimate":
         """The estimate with surrogates of the named responses, even if they are far from limits."""
@@ -179,8 +181,7 @@ class Estimate:
             return self
         family = replace(self.method.family, screens=False)
         kept = {name: r for name, r in self.responses.items() if not (r.far and name in names)}
-        unscreened = replace(self, method=replace(self.method, family=family))
-        return unscreened._fitted(self.problem, self.runs, kept=kept)
+        return self._fitted(self.problem, self.runs, family, kept=kept)
 
     def updated(self, runs: Runs) -> "Estimate":
         """The estimate with its surrogates conditioned on `runs`, and their hyperparameters kept.

@@ -221,7 +221,9 @@ class System:
         is worse. A response that never varied predicts no failure.
         """
         x, chances = self.subspace.project(parts), []
-        event = AnyOf([s.at(cases) for s in self.thinned(2).limit_states[spec] if s.quantity.varies])
+        event = AnyOf(
+            [s.at(cases) for s in self.thinned(2).limit_states[spec] if s.quantity.varies]
+        )
         for score in (-_LARGE_NOISE, _LARGE_NOISE) if self.subspace.noise_scores else (0,):
             x[:, self.subspace.settable.size :] = score
             chances.append(event.membership(x))

@@ -212,6 +212,20 @@ class Campaign:
                 revisions.remember(self.store, self.problem, step)
         return self.request(decision.runs), decision.stop_reason
 
+    def ask(self, count: int) -> list[Trial]:
+        """Exactly `count` new pending runs.
+
+        Once the study could stop, they are first the runs that a study file's `confirm` asks for.
+        """
+        asked = []
+        if wanted := self.file.run.confirm if self.file else None:
+            self.search.require_confirmable()
+            trials = self.update().true
+            is_begun = any(trial.rule == "confirmation" for trial in trials)
+            if is_begun or decide(State(self.search, trials)).stop_reason:
+                asked = self.request(self.search.confirming_runs(trials, wanted)[:count])
+        return asked + (self.advance(Room.exactly(left))[0] if (left := count - len(asked)) else [])
+
     def request(self, runs: Iterable[Request]) -> list[Trial]:
         """Store these runs as pending, and give their trials."""
         first = max((trial.id for trial in self.store.trials()), default=0) + 1

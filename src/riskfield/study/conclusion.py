@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.trial import Trial
 from riskfield.learning.audit.hidden_modes import HiddenMode
+from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.learning.review import Review
 from riskfield.learning.sigma_goal import SigmaGoal
@@ -103,6 +104,9 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
     if campaign.file and problem.netlist:
         notes += equivalence.notes(store)
         warnings += equivalence.warnings(problem.netlist, store, trials)
+    confirmation = Confirmation.of(estimate, search.goal, identity.question(estimate.problem))
+    if program and not (confirmation or at_sigma is answer):
+        notes += remarks.cost_of_confirming(finished)
     return Result(
         estimate,
         search.goal,
@@ -125,6 +129,7 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         earlier_risks=[revision.risk for revision in sources.revisions],
         cheap_runs=sum(trial.finished for trial in runs.cheap),
         cheap_cost=cost,
+        confirmation=confirmation,
     )
 
 

@@ -105,7 +105,8 @@ class Loop:
         runs, busy = self.campaign.ledger.by_model(), {trial.id for trial in self._running.values()}
         trials, cheap = runs.true, runs.cheap if self.campaign.cheap else []
         waiting = [t for t in cheap + trials if t.status == "pending" and t.id not in busy]
-        paid = sum(trial.finished or trial.id in busy for trial in trials)
+        budgeted = (trial for trial in trials if trial.rule != "confirmation")
+        paid = sum(trial.finished or trial.id in busy for trial in budgeted)
         left = self.options.ends - time.monotonic()
         usual = statistics.median(
             [t.seconds for t in trials if t.status == "done" and t.seconds] or [0]
@@ -113,7 +114,10 @@ class Loop:
         # A run that could not end before the deadline would be paid for and thrown away.
         is_in_time = left > usual + max(_STEPS_TO_CONCLUDE * self._choosing - _GRACE, 0)
         room = self.options.budget - paid if is_in_time else 0
-        free = max(0, min(self.pool.capacity() - len(busy), room))
+        if room <= 0 and is_in_time:  # runs that confirm the risk are beyond the budget
+            waiting = [trial for trial in waiting if trial.rule == "confirmation"]
+        most = len(waiting) if room <= 0 and is_in_time else room
+        free = max(0, min(self.pool.capacity() - len(busy), most))
         if waiting and (free or (busy and left > 0)):
             batch = waiting
         elif left <= 0 or not (busy or is_in_time):
@@ -206,7 +210,7 @@ class Loop:
     def _report(self) -> None:
         if self.progress:
             runs, history = self.campaign.ledger.by_model(), self.campaign.history()
-            count = Counter("done" if self._is_bad_part(t) else t.status for t in runs.true)
+            count = Counter("done" if t.reason and self._is_bad_part(t) else t.status for t in runs.true)
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             counts = count["done"], count["failed"], count["pending"]
             cheap = sum(trial.finished for trial in runs.cheap)

@@ -12,7 +12,7 @@ from riskfield.learning.audit.assurance import runs_needed
 from riskfield.learning.goal import Goal
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import entries
-from riskfield.problem.studyfile.run_schema import RunEntry
+from riskfield.problem.studyfile.run_schema import FEWEST_CONFIRMING, MOST_CONFIRMING, RunEntry
 from riskfield.simulators.pools import MOST_WORKERS
 from riskfield.study.search.search import Search
 
@@ -32,6 +32,7 @@ class RunOptions:
     ends: float  # the deadline, by `time.monotonic`
     workers: int | None
     scheduler: str | None
+    confirm: int  # runs beyond the budget, to confirm the risk by counting
     runs_for_pass: int | None  # about, if there is a `max_risk`
 
     @classmethod
@@ -47,6 +48,7 @@ class RunOptions:
         workers: int | None,
         scheduler: str | None,
         sigma: float | None = None,
+        confirm: int | None = None,
     ) -> "RunOptions":
         problem, old = search.problem, search.setup.goal
         goal = Goal(
@@ -65,12 +67,18 @@ class RunOptions:
                 raise InputError(
                     f"workers is {workers}, and the limit is {MOST_WORKERS}. Give fewer."
                 )
+        if (confirm := first(confirm, entry.confirm)) is not None:
+            require_whole("confirm", confirm, FEWEST_CONFIRMING)
+            if confirm > MOST_CONFIRMING:
+                raise InputError(f"confirm is {confirm:,}. Give at most {MOST_CONFIRMING:,}.")
+            search.require_confirmable()
         return cls(
             goal,
             runs,
             time.monotonic() + seconds_left(first(deadline, entry.deadline, math.inf)),
             workers,
             scheduler or entry.scheduler,
+            confirm or 0,
             search.policy.first_size(problem.simulated, cases) + audit if goal.max_risk else None,
         )
 

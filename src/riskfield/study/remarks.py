@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -20,6 +21,9 @@ from riskfield.study.storage.ledger import MOST_STORED
 
 _SAME = 2e-5  # relative: one value, printed twice with six or seven digits
 _MOST_REASONS = 3
+
+_USUAL_CONFIRMING = 200  # runs
+_NOT_LONG = 600  # seconds
 
 
 def notes(problem: Problem, trials: Sequence[Trial], runs: Runs) -> Iterator[Notice]:
@@ -106,3 +110,14 @@ def _are_several(summary: Sequence[Any]) -> bool:
     if len(values) == 2 and not any(isinstance(value, str) for value in values):
         return not math.isclose(float(values[0]), float(values[1]), rel_tol=_SAME)
     return len(values) > 1
+
+
+def cost_of_confirming(trials: Sequence[Trial]) -> Iterator[Notice]:
+    """A note on how long it would take to confirm the risk by counting, if that is not long."""
+    timed = [trial.seconds for trial in trials if trial.seconds]
+    if timed and (seconds := _USUAL_CONFIRMING * statistics.median(timed)) < _NOT_LONG:
+        yield Notice(
+            "confirm_cost",
+            f"`--confirm {_USUAL_CONFIRMING}` would check this risk by counting, in about "
+            f"{5 * math.ceil(seconds / 5)} s of simulation.",
+        )

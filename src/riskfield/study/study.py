@@ -25,7 +25,6 @@ from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.loop import Progress
 from riskfield.study.options import Deadline, RunOptions, first
 from riskfield.study.result import Result
-from riskfield.study.search.decide import Room
 from riskfield.study.search.search import Setup
 from riskfield.study.storage import identity
 from riskfield.study.storage.judging import runs_of
@@ -140,7 +139,7 @@ class Study:
         with self._campaign.writing():
             if equivalence := self._campaign.equivalence():
                 equivalence.confirm()
-            return self._campaign.advance(Room.exactly(n))[0]
+            return self._campaign.ask(n)
 
     def tell(
         self, trial: int | Trial | Mapping[str, Any], responses: Any, *, replace: bool = False
@@ -190,14 +189,17 @@ class Study:
         sigma: float | None = None,
         cheap: Simulate | None = None,
         cheap_cost: float | None = None,
+        confirm: int | None = None,
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
         `budget` counts all the study's runs: by default 200, and more where the audit or the
         factors need it.
-        `deadline` is a time, or seconds from now. A function gets a thread for each worker.
+        `deadline` is a time, or a span such as 90 or "15min". A function gets a thread for each
+        worker.
         `cheap` is a rougher, quicker model of `simulate`. `cheap_cost` is the cost of its run,
         as a share of a true one's; by default both are timed.
+        `confirm` is a number of further runs, whose count gives a risk that needs no model.
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
             raise InputError(
@@ -206,7 +208,7 @@ class Study:
             )
         campaign = self._campaign
         campaign.fix_design(True)
-        given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma
+        given = precision, max_risk, assurance, budget, deadline, workers, scheduler, sigma, confirm
         if cheap:
             campaign.use_cheap(CheapModel(cheap_cost))
         elif campaign.file and campaign.file.cheap and not simulate:

@@ -60,7 +60,7 @@ CAUTION_A_FAILURE = 0.3
 # many on the audit's failures. `hidden`.
 MOST_PILOTS = 8
 
-# So many failures at one spread send the audit down the ladder, even if the surrogates explain them.
+# So many failures at one spread send the audit down the ladder, even if all are explained.
 MOST_FAILURES = 8
 
 # By judgement: a response with no useful surrogate is left to the audit if its runs lie so many of
@@ -75,3 +75,12 @@ ASSURANCE_FOR_A_BOUND = 0.9
 # still starts the audit's row of passes again.
 FORESEEN_CHANCE = 0.3
 SURPRISING_ERROR = 3
+
+# Confirming a risk by counting
+
+# The count's variance allows for so many more runs of a typical weight on which the simulator and
+# the model disagree. Without them it would be nil where none has. `confirm`.
+UNSEEN_DISAGREEMENTS = 2
+
+# The count and the model clash if they differ by so many deviations: by chance, once in 100.
+CLASH_DEVIATIONS = 2.58

@@ -163,7 +163,9 @@ class Assurance:
         for index in range(len(thresholds.AUDIT_SPREADS)):
             rows = [row for _, draw, row in self._drawn if draw["rung"] == index and row >= 0]
             void = np.sum(~self.passed[rows] & ~self.failed[rows])
-            is_failing = unlearned[rows].any() or self.failed[rows].sum() >= thresholds.MOST_FAILURES
+            is_failing = (
+                unlearned[rows].any() or self.failed[rows].sum() >= thresholds.MOST_FAILURES
+            )
             if is_failing or void > max(len(rows), _FEWEST_VOID) / 2:
                 rung = index + 1
         return rung

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, softmax
 
-from riskfield.core.arrays import Array, Indices, Mask
+from riskfield.core.arrays import Array, Indices
 from riskfield.learning.audit.assurance import Assurance
 from riskfield.surrogates.subset import systematic_sample
 
@@ -30,19 +30,19 @@ class HiddenMode:
 def hidden_modes(audit: Assurance, wanted: float) -> list[HiddenMode]:
     """The failure modes that the `audit` has met, given the assurance that is `wanted` of it."""
     return [
-        HiddenMode(spec, np.flatnonzero(rows), _risks(audit, rows), audit.reached < wanted)
+        HiddenMode(spec, np.flatnonzero(rows), _risks(audit, spec), audit.reached < wanted)
         for spec, rows in audit.unexplained.items()
     ]
 
 
-def _risks(audit: Assurance, failed: Mask) -> Array:
-    """Draws of the risk of the failure mode in which the `failed` runs lie, at its worst case.
+def _risks(audit: Assurance, spec: str | None) -> Array:
+    """Draws of the risk of a failure mode that holds all the `spec`'s failures in the audit.
 
     A run whose factors have the spread s falls in a half-space at β with the chance Φ(−β/s), which
     gives β a posterior. Any other convex set of passing parts has less risk for the same count. So
     the posterior is only a bound, and a fifth of the draws are nil.
     """
-    runs = audit.estimate.runs
+    runs, failed = audit.estimate.runs, audit.failures[spec]
     u = np.clip(audit.estimate.problem.simulated.normal(runs.x), -10, 10)
     scores = _INDICES[:, None] / np.maximum(np.sqrt((u**2).mean(axis=1)), 1)
     logs = log_ndtr(np.where(failed, -scores, scores)) * (failed | audit.passed)

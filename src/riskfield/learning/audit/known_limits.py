@@ -137,7 +137,9 @@ def known_limits(
         yield KnownLimits(sorted(limits, key=lambda limit: limit.depth), axes)
 
 
-def _modelled(estimate: Estimate, side: LimitState, direction: Array, parts: Array, caution: float) -> _Limit:
+def _modelled(
+    estimate: Estimate, side: LimitState, direction: Array, parts: Array, caution: float
+) -> _Limit:
     """The limit `side`, whose design point lies in this `direction` of the sampled subspace.
 
     Its allowance covers the surrogates' uncertainty at the far `parts`, and a run's noise. What a

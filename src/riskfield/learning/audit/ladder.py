@@ -58,7 +58,7 @@ class _Rung:
     def pairs(self, count: int, rng: np.random.Generator) -> Array:
         """`count` parts in standard normal space, and then their mirror images.
 
-        A discrete factor takes each of its values equally often, since a rare one may hold the risk.
+        A discrete factor takes each value equally often, since a rare one may hold the risk.
         """
         u = self.spread * rng.standard_normal((count, self.space.size))
         u = np.vstack([u, -u])
@@ -104,7 +104,9 @@ def next_parts(audit: Assurance, wanted: float, risk: float) -> Points:
             count = min(count, _PAIRS_AMONG_FEW * values * (1 + audit.rung))
         first = audit.next_part(case)
         numbers = range(first, 2 * (first // 2 + count))
-        u = np.array([rung.pairs(1, Stream.PROBES.rng(estimate.seed, n // 2))[n % 2] for n in numbers])
+        u = np.array(
+            [rung.pairs(1, Stream.PROBES.rng(estimate.seed, n // 2))[n % 2] for n in numbers]
+        )
         x = space.values(known.pulled_back(u, rung.reach))
         draw = {"space": digest_of(space), "risk": risk, "rung": audit.rung, "power": float(power)}
         required += Points(x, np.full(len(x), case), tuple(draw | {"part": n} for n in numbers))
@@ -112,7 +114,7 @@ def next_parts(audit: Assurance, wanted: float, risk: float) -> Points:
 
 
 def _near_twins(audit: Assurance) -> Points:
-    """For a few of the remote runs that missed a spec, a like part that surrogates can learn from."""
+    """For a few remote runs that missed a spec, a like part that the surrogates can learn from."""
     runs = audit.estimate.runs
     known = {draw.get("twin") for draw in (runs.points + audit.pending).drawn}
     missed = np.flatnonzero(audit.failed & runs.origins.remote & ~runs.failed).tolist()
@@ -146,13 +148,15 @@ def _not_ruled_out(
     hidden one. The audit's own parts count only among few factors, where the modes are dense.
     """
     space, points = audit.estimate.problem.simulated, audit.estimate.runs.points
-    is_chosen = np.array(["part" not in draw for draw in points.drawn], bool) | (space.size <= _FEW_FACTORS)
+    is_chosen = np.array(["part" not in draw for draw in points.drawn], bool) | (
+        space.size <= _FEW_FACTORS
+    )
     coming = audit.pending[np.array(["part" not in draw for draw in audit.pending.drawn], bool)]
     passing = points[audit.passed & is_chosen] + coming
     x = passing.x[passing.cases == case]
     u = coordinates(space, x, reach)
     is_near: Mask = np.abs(u).max(axis=1, initial=0) < 2 * reach  # no mode is linear much further
-    modes = modes.taken(~modes.holding(u[is_near], x[is_near]).any(axis=0))
+    modes = modes.taken(modes.holding(u[is_near], x[is_near]).sum(axis=0) == 0)
     return modes.taken(~known.fails(modes.typical_parts(space))) if len(modes) else modes
 
 
@@ -174,6 +178,8 @@ def _on_normals(
     x = space.values(known.on_normals(_BEYOND_INDEX * index_of(audit.risk)))
     inside = modes.holding(space.normal(x), x)
     gains = np.where(inside, 1, powers).min(axis=1, initial=1) / (powers.min(initial=1) + 1e-9)
-    is_few = sum("normal" in draw for draw in estimate.runs.points.drawn) < _MOST_ON_NORMALS * len(audit.cases)
+    is_few = sum("normal" in draw for draw in estimate.runs.points.drawn) < _MOST_ON_NORMALS * len(
+        audit.cases
+    )
     rows = np.flatnonzero((gains > _WORTH_A_RUN) & is_few)[:1]
     return Points(x[rows], np.full(len(rows), case), ({"normal": 1},) * len(rows))

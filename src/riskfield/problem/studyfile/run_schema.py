@@ -74,12 +74,16 @@ class SimulatorEntry(_ProgramKeys):
     cheap: CheapEntry | None = None
 
 
+FEWEST_CONFIRMING, MOST_CONFIRMING = 20, 5000  # runs; fewer give no interval to trust
+
+
 class RunEntry(Section):
     budget: Annotated[int, Field(ge=1)] | None = None
     precision: Share | None = None
     max_risk: Share | None = None
     assurance: Share | None = None
     sigma: Annotated[float, Field(ge=1, le=7)] | None = None
+    confirm: Annotated[int, Field(ge=FEWEST_CONFIRMING, le=MOST_CONFIRMING)] | None = None
     deadline: Deadline | None = None
     workers: Annotated[int, Field(ge=1)] | None = None
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"

@@ -85,10 +85,10 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             yield from _of_values(
                 name, spec, response.values, is_used=name not in estimate.unfitted
             )
-    if far := sorted(estimate.far):
+    if estimate.far:
         yield Notice(
             "far_from_limits",
-            f"A straight-line fit puts {listed(far)} over {FAR_SIGMAS}σ inside the limits at every "
+            f"A straight-line fit puts {listed(sorted(estimate.far))} over {FAR_SIGMAS}σ inside the limits at every "
             "condition, and no run disagrees. The risk leaves them out.",
         )
     if estimate.problem.crashes == "ignore" and (crashed := int(estimate.runs.crashed.sum())):

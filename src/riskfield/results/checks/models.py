@@ -8,7 +8,8 @@ from scipy.special import bdtrc
 from riskfield.core.arrays import Array
 from riskfield.core.errors import counted, listed
 from riskfield.core.notices import Notice
-from riskfield.core.wording import NEGLIGIBLE, number, span_words
+from riskfield.core.wording import NEGLIGIBLE, number, percent, risk_words, span_words
+from riskfield.learning.confirmation import Confirmation
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import FEWEST_RUNS, Surrogate, Validation
@@ -28,6 +29,17 @@ def surrogate_names(estimate: Estimate, spec: str) -> str | None:
 def warnings(estimate: Estimate) -> list[Notice]:
     """Warnings that a surrogate fits poorly, or that the runs do not bear its risk out."""
     return [_no_model(estimate)] if estimate.unfitted else [*of_fits(estimate), *_of_risk(estimate)]
+
+
+def of_confirmation(confirmation: Confirmation | None) -> Iterator[Notice]:
+    """A warning if the count that was to confirm the risk clashes with the model."""
+    if confirmation and not confirmation.agrees:
+        count = risk_words(confirmation.risk.mean(), *confirmation.risk.bounds)
+        yield Notice(
+            "confirmation_disagrees",
+            f"Counting {counted(confirmation.runs, 'fresh run')} gives a risk of {count}, where "
+            f"the model gave {percent(confirmation.modelled)}. Go by the count.",
+        )
 
 
 def _no_model(estimate: Estimate) -> Notice:

@@ -11,12 +11,14 @@ import numpy as np
 
 from riskfield.core.arrays import Array
 from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import InputError
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
 from riskfield.fitting.multifidelity import EARLIER
 from riskfield.fitting.runs import Points, Runs
 from riskfield.fitting.screening import is_data_sheet
 from riskfield.learning import methods
+from riskfield.learning.confirmation import parts_to_confirm
 from riskfield.learning.goal import Goal
 from riskfield.learning.initial import design_size
 from riskfield.learning.planner import ByRule, Planner
@@ -25,6 +27,7 @@ from riskfield.learning.rules import Request
 from riskfield.problem.problem import Problem
 from riskfield.results.checks import coverage, models
 from riskfield.risk.estimate import Estimate, LowFidelity, is_multifidelity
+from riskfield.study.storage import identity
 from riskfield.study.storage.judging import points_of, runs_of
 from riskfield.surrogates.multifidelity.surrogate import FEWEST_WITH_PRIOR
 from riskfield.thresholds.learning import ENOUGH_TO_STEER
@@ -105,6 +108,33 @@ class Search:
 
         Only subclasses refuse anything.
         """
+
+    def require_confirmable(self) -> None:
+        """Refuse to confirm a risk by counting if there is none, or no one design to count at."""
+        if self.goal.runs_at_limits or not self.problem.responses:
+            raise InputError(
+                "`confirm` counts simulated parts that miss a spec, and no simulated response has "
+                "a limit. Write min or max, or leave it out."
+            )
+        if self.problem.variables and self.setup.fixed_design is None:
+            raise InputError(
+                "`confirm` needs one design, and an optimisation moves it. Leave it out here; then "
+                "`riskfield run --confirm N` confirms the design that was chosen."
+            )
+
+    def confirming_runs(self, trials: Sequence[Trial], wanted: int) -> list[Request]:
+        """The runs that these trials lack of the `wanted` number that confirm the risk."""
+        search = self.at_design(trials) or self
+        question, kept = (
+            identity.question(search.problem),
+            [t for t in trials if t.status != "cancelled"],
+        )
+        if wanted <= (made := sum(trial.draw.get("question") == question for trial in kept)):
+            return []
+        with one_blas_thread():
+            estimate = search.estimate(runs_of(search.problem, trials))
+            parts = parts_to_confirm(estimate, wanted - made, question, made)
+        return search.requests({"confirmation": parts})
 
     def at_design(self, trials: Sequence[Trial]) -> "Search | None":
         """The search for the risk at the chosen design. With no variables, it is this one.
@@ -235,7 +265,9 @@ class Search:
         return [
             Request(rule, self.problem.point(x, case), draw)
             for rule, points in chosen.items()
-            for x, case, draw in zip(self.snapped(points.x), points.cases.tolist(), points.drawn, strict=True)
+            for x, case, draw in zip(
+                self.snapped(points.x), points.cases.tolist(), points.drawn, strict=True
+            )
         ]
 
     def snapped(self, x: Array) -> Array:

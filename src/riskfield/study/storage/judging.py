@@ -92,8 +92,8 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
         random = (brought | np.isin(purposes, ["explore"])) & (~is_central | space.discrete.any())
     remote = audited.copy()
     remote[audited] = is_remote(space, points.x[audited])
-    if len(problem.conditions) > 1:  # they take more parts at the widest spread than a fit needs
-        remote |= np.array([draw.get("rung") == 0 for draw in points.drawn], bool)
+    if len(problem.conditions) > 1:  # a fit needs none of the many runs that audit each of them
+        remote |= np.array([d.get("rung") == 0 or "normal" in d for d in points.drawn], bool)
     return Origins(brought, random, audited, remote)
 
 

@@ -109,7 +109,9 @@ class _MemberAt(Component):
 
     def taken(self, rows: Indices) -> "_MemberAt":
         """The distributions at the points in these rows only."""
-        noise = self.noise and Noise(*(a[rows] if np.ndim(a) else a for a in vars(self.noise).values()))
+        noise = self.noise and Noise(
+            *(a[rows] if np.ndim(a) else a for a in vars(self.noise).values())
+        )
         return replace(self, x=self.x[rows], noise=noise)
 
     def _shift(self) -> Array | float:
@@ -155,7 +157,7 @@ class _MemberAt(Component):
 
 @dataclass(frozen=True)
 class _Average(Prediction):
-    """The prediction of averaged Gaussian processes, of which one settles the plainly safe points."""
+    """The prediction of averaged Gaussian processes. One of them settles plainly safe points."""
 
     components: Sequence[_MemberAt]
 
