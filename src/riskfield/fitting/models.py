@@ -13,7 +13,7 @@ from riskfield.fitting.formulas import RuleKey, direct_fits
 from riskfield.fitting.multifidelity import PriorMeans, with_prior_mean
 from riskfield.fitting.response import Fitter, Response, Series
 from riskfield.fitting.runs import Runs
-from riskfield.fitting.screening import far_responses
+from riskfield.fitting.screening import far_responses, is_data_sheet
 from riskfield.fitting.select import winning_rival
 from riskfield.problem.problem import Problem
 from riskfield.problem.rules import OUT_OF_REACH
@@ -51,7 +51,8 @@ class Models:
 
 def shared_task(problem: Problem, seed: int) -> Task:
     """The settings that the fits of all responses share: the factors, seed and variable count."""
-    return Task(problem.simulated, seed, variables=len(problem.conditions.seen_ranges))
+    variables = len(problem.conditions.seen_ranges)
+    return Task(problem.simulated, seed, variables=variables, is_one_of_many=is_data_sheet(problem))
 
 
 def best_models(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 from scipy.stats import qmc
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Indices
 from riskfield.problem.space import Space
 from riskfield.risk.design_points import design_points
 from riskfield.risk.events import LimitState
@@ -14,6 +14,8 @@ from riskfield.risk.mixture import Mixture
 
 _NUDGE = 0.5  # in σ: wide enough to step from one discrete value to the next
 _STEPS = 2
+_FIRST_POINTS = 128
+_TOO_SAFE = 1e-4  # of the worst case's risk
 _FURTHEST = 7.0  # in σ
 
 
@@ -38,7 +40,7 @@ def dominant_cases(
     `side` is that limit. The worst case comes first, and then each that adds notably to the risk of
     those before it. With `draft` the search uses fewer points, and takes at most three cases.
     """
-    points, least, most = (128, 0.03, 3) if draft else (1024, 0.002, count)
+    points, least, most = (_FIRST_POINTS, 0.03, 3) if draft else (1024, 0.002, count)
     directions, distances = nearest_failures(side, count, space)
     distances = np.clip(distances, 0, _FURTHEST)
     shares = ndtr(-distances) ** 0.25
@@ -47,9 +49,18 @@ def dominant_cases(
         [(6, aimed), (1, Mixture.standard(space.size)), (1, Mixture.wide(space.size))]
     )
     u = proposal.draw(qmc.Sobol(space.size + 1, rng=rng), points)
-    x = np.tile(space.values(u), (count, 1))
-    weights = proposal.weights(u)
-    m = side.at(np.repeat(np.arange(count), points)).membership(x).reshape(count, points)
+    x, weights = space.values(u), proposal.weights(u)
+
+    def memberships(cases: Indices, parts: Array) -> Array:
+        everywhere = side.at(np.repeat(cases, len(parts)))
+        return everywhere.membership(np.tile(parts, (len(cases), 1))).reshape(len(cases), len(parts))
+
+    m = np.zeros((count, points))
+    m[:, :_FIRST_POINTS] = memberships(np.arange(count), x[:_FIRST_POINTS])
+    risks = m @ weights
+    if points > _FIRST_POINTS:  # which show the cases that are too safe to matter
+        cases = np.flatnonzero(risks >= _TOO_SAFE * risks.max())
+        m[cases, _FIRST_POINTS:] = memberships(cases, x[_FIRST_POINTS:])
     chosen = [int(distances.argmin())]
     reached = np.zeros(points)
     while len(chosen) < most:

@@ -43,6 +43,10 @@ class Deck:
             for variant in self.bench.variants.values()
         }
 
+    @cached_property
+    def _legends(self) -> dict[Variant, bytes]:
+        return {variant: script.legend.dumped() for variant, script in self._scripts.items()}
+
     def templates(self, point: Mapping[str, Any]) -> dict[str, Template]:
         """The netlist and any file that it includes, by name, with placeholders unfilled.
 
@@ -94,4 +98,4 @@ class Deck:
         return files | self._data(variant)
 
     def _data(self, variant: Variant) -> dict[str, bytes]:
-        return variant.confinement.data | {LEGEND: self._scripts[variant].legend.dumped()}
+        return variant.confinement.data | {LEGEND: self._legends[variant]}

@@ -6,7 +6,7 @@ A run's folder holds the simulator's files in `work/`, and beside them the files
 import base64
 import json
 import os
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +68,8 @@ class Job:
             k: (base64.b64encode(data).decode(), mode) for k, (data, mode) in self.files.items()
         }
         parts = {label: part._as_data() for label, part in self.parts.items()}  # noqa: SLF001
-        return asdict(replace(self, parts={})) | {"files": files, "parts": parts}
+        readings = {name: vars(reading) for name, reading in self.readings.items()}
+        return vars(self) | {"files": files, "readings": readings, "parts": parts}
 
     @classmethod
     def load(cls, folder: Path) -> "Job":

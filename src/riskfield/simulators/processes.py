@@ -1,6 +1,7 @@
 """Finding and ending the processes of a run."""
 
 import time
+from collections.abc import Container
 from contextlib import suppress
 
 import psutil
@@ -13,23 +14,26 @@ GRACE = 5.0  # seconds in which a wrapper may give back a licence, or cancel a r
 _POLL = 0.02
 
 
-def processes_of(token: str) -> list[psutil.Process]:
-    """The processes of one simulator run, found by its identifier `token` in their environment."""
+def processes_of(token: str, older: Container[int] = ()) -> list[psutil.Process]:
+    """The processes of one simulator run, found by its identifier `token` in their environment.
+
+    `older` has the ids of processes from before the run, which need no look.
+    """
     marked = []
-    for process in psutil.process_iter():
+    for pid in (pid for pid in psutil.pids() if pid not in older):
         with suppress(psutil.Error, OSError):
-            if process.environ().get(MARK) == token:
+            if (process := psutil.Process(pid)).environ().get(MARK) == token:
                 marked.append(process)
     return marked
 
 
-def end_processes(token: str, group: int | None = None) -> list[str]:
+def end_processes(token: str, group: int | None = None, older: Container[int] = ()) -> list[str]:
     """Ask every process of a run to end, and kill those that do not. Returns their names.
 
     `token` is the run's identifier, which its processes have in their environment. `group` is the
-    id of the run's process group, if that is known.
+    id of the run's process group, if that is known. `older` has the ids of processes from before it.
     """
-    alive = processes_of(token)
+    alive = processes_of(token, older)
     names = []
     deadline = time.monotonic() + GRACE
     for process in alive:

@@ -16,6 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 from threading import Thread
 
+import psutil
 from filelock import FileLock
 
 from riskfield.core import system
@@ -28,6 +29,7 @@ from riskfield.simulators.processes import MARK, end_processes
 ENDED = "ended"  # its answer if the machine or the queue is ending it
 
 _POLL = 0.1
+_BRIEF = 1.0  # seconds, in which no process id is used again
 _MOST_OUTPUT = 2**32  # bytes; a simulator stuck in a loop must not fill the disk
 _OWN_TURN = 2.0  # seconds: a queue may end the simulator a moment before it ends us
 
@@ -69,6 +71,7 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
     """
     _lay_out(job, folder / WORK)
     program, *words = (sys.executable if word == PYTHON else word for word in job.command)
+    older = set(psutil.pids())
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
         try:
             process = subprocess.Popen(
@@ -100,7 +103,8 @@ def _command(job: Job, folder: Path, run: Path) -> Outcome:
                     )
                 waiting.join(_POLL)
         finally:
-            left = end_processes(job.token, process.pid)
+            is_brief = time.monotonic() - started < _BRIEF
+            left = end_processes(job.token, process.pid, older if is_brief else ())
     outcome = judge(job, folder, process.returncode)
     if outcome.lacks and left:
         return Outcome(

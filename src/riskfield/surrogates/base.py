@@ -58,6 +58,7 @@ class Task:
     saturation: tuple[float, float] = (-np.inf, np.inf)  # values that it reaches, and never passes
     levels: tuple[float, float] | None = None  # for a classifier: the value that each sign means
     variables: int = 0  # how many of the last settings are the designer's to choose
+    is_one_of_many: bool = False  # whether so many responses are fitted that each must be quick
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,7 @@ def meanings(tail: str, unit: str, suffix_m: str | None, spaced: bool) -> tuple[
     between the number and `tail`.
     """
     tail, unit = tidy(tail), tidy(unit)
-    if tail in ("m", "F") and not spaced and prefixed(unit) and conversion(tail, unit):
+    if tail in ("m", "F") and not spaced and (prefixed(unit) or ("", ""))[1] == tail:
         # To SPICE these are no metres or farads. Whole farads are the rarer of the two.
         as_suffix = (replace(meaning, usual=tail == "F") for meaning in _as_suffix(tail, unit))
         return (*_as_unit(tail, unit), *as_suffix)
@@ -110,6 +110,8 @@ def _as_unit(tail: str, unit: str) -> tuple[Meaning, ...]:
     if given and wanted and given[1] == wanted[1]:
         return (Meaning(PREFIXES.get(given[0], 0) - PREFIXES.get(wanted[0], 0)),)
     if tail.lower() in _SUFFIXES and tail not in _ALSO_UNITS and tail not in "mgt":
+        return ()
+    if tail == "m" and wanted:  # no length is wanted, and loading Pint to see that takes a second
         return ()
     if change := conversion(tail, unit):
         return (Meaning(change=change),)

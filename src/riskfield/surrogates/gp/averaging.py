@@ -74,12 +74,12 @@ def _scatter(model: Candidate) -> Candidate:
     return _slopes(replace(model, hyperparameters=swapped))
 
 
-def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Variation]]:
+def rounds(views: int, *, smooth: bool, oblique: bool) -> list[list[Variation]]:
     """The changes to try on a Gaussian-process model, in rounds of rivals.
 
     Each change is a function from a model to a model, and each round builds on the best model so
-    far. `factors` counts the inputs, and `views` their alternative transformations. With `smooth`,
-    changes that could follow fine detail are left out.
+    far. `views` counts the inputs' alternative transformations. With `smooth`, kernels that could
+    follow fine detail are left out. With `oblique`, a kernel may learn a direction of its own.
     """
     kernels = ["squared_exponential"] if smooth else ["squared_exponential", "matern32"]
     return [
@@ -88,25 +88,26 @@ def rounds(factors: int, views: int, *, smooth: bool = False) -> list[list[Varia
         [_scatter],
         [_view(index) for index in range(1, views)],
         [_warp(1), _warp(-1)],
-        [lambda model: model.with_hyperparameter(DIRECTION)] if factors > 1 and not smooth else [],
+        [lambda model: model.with_hyperparameter(DIRECTION)] if oblique else [],
         [_slopes],  # again, since a trend may show only after a warp or beside a direction
         [_kernel(name) for name in kernels],
     ]
 
 
 def explore(
-    views: Sequence[Array], y: Array, rng: np.random.Generator, *, smooth: bool = False
+    views: Sequence[Array], y: Array, rng: np.random.Generator, *, smooth: bool, oblique: bool
 ) -> list[Fit]:
     """Fits of Gaussian processes to the values y, from a greedy search of the model's form.
 
     The search starts from a Matérn 5/2 process, and tries trends, noise, transforms and kernels.
     `views` holds the runs' inputs under each transformation. A `smooth` process cannot follow fine
-    detail, which is then left to the noise.
+    detail, which is then left to the noise. An `oblique` one may learn a direction through the
+    factors.
     """
     plain = Candidate(KERNELS["matern52"], (LONG_LENGTHS if smooth else LENGTHS,))
     best = fit_candidate(plain, views, y, {}, rng)
     fits, seen = [best], {best.candidate}
-    for rivals in rounds(views[0].shape[1], len(views), smooth=smooth):
+    for rivals in rounds(len(views), smooth=smooth, oblique=oblique and views[0].shape[1] > 1):
         fresh = [model for vary in rivals if (model := vary(best.candidate)) not in seen]
         seen.update(fresh)
         tried = [fit_candidate(model, views, y, best.theta, rng) for model in fresh]

@@ -48,7 +48,7 @@ def fit_average(task: Task, observations: Observations) -> Surrogate:
 
     It averages over kernels, trends, transforms of the response, and their hyperparameters.
     """
-    return _fit(task, observations, partial(_averaged, smooth=not task.real_noise))
+    return _fit(task, observations, partial(_averaged, task))
 
 
 def fit_most_likely(task: Task, observations: Observations) -> Surrogate:
@@ -190,16 +190,19 @@ def _most_likely(views: Views, y: Array, rng: np.random.Generator) -> Sequence[C
 
 
 def _averaged(
-    views: Views, y: Array, rng: np.random.Generator, *, smooth: bool
+    task: Task, views: Views, y: Array, rng: np.random.Generator
 ) -> Sequence[Choice]:
     """Posterior draws of Gaussian-process models and their hyperparameters, for the values y.
 
-    `views` holds the runs' inputs under each transformation. With `smooth`, models that could
-    follow fine detail are left out.
+    `views` holds the runs' inputs under each transformation. If the noise is numerical, models that
+    could follow fine detail are left out.
     """
     count = max(_MOST_SEARCHED, 4 * views[0].shape[1])
     # A random share keeps close pairs and repeats, which alone tell noise from detail.
     few = np.union1d(spread_out(views[0], count // 2), rng.permutation(len(y))[: count // 2])
     few = np.union1d(few, [y.argmin(), y.argmax()]) if len(y) > count else np.arange(len(y))
     members = next(members for runs, members in _MEMBERS if len(y) <= runs)
-    return average(explore([view[few] for view in views], y[few], rng, smooth=smooth), members, rng)
+    smooth = not task.real_noise
+    oblique = not (smooth or task.is_one_of_many)  # it takes 40% of a fit's time
+    fits = explore([view[few] for view in views], y[few], rng, smooth=smooth, oblique=oblique)
+    return average(fits, members, rng)
