@@ -51,13 +51,18 @@ def mirror(folder, units):
     kit, limits = benches.ALL["GF180MCU"], []
     kit.fetch()
     lines = ["* mirror", kit.head.format(kits=benches.KITS).replace("statistical", "typical")]
-    lines += [".param supply=3.3", "Vdd vdd 0 {supply}", f"Iref vdd g {10 * units}u"]
+    lines += [
+        ".param supply=3.3",
+        "Vdd vdd 0 {supply}",
+        f"Iref vdd g {10 * units}u",
+        "Eheld held 0 g 0 1",
+    ]
     lines += [kit.device(f"r{unit}", "g g 0 0", "n", 8, 4) for unit in range(units)]
     for output in range(10):
-        lines += [f"V{output} o{output} 0 {{supply/2}}"]
+        lines += [f"V{output} o{output} held 0"]
         lines += [kit.device(f"o{output}u{n}", f"o{output} g 0 0", "n", 8, 4) for n in range(units)]
-        width = (0.024 if output < 2 else 0.1) / units**0.5 + 0.004
-        low, high = (10e-6 * units * (1.002 + sign * width) for sign in (-1, 1))
+        width = (0.045 if output < 2 else 0.15) / units**0.5
+        low, high = (10e-6 * units * (1 + sign * width) for sign in (-1, 1))
         limits.append(f"i{output} = {{ min = {low:.5g}, max = {high:.5g} }}")
     lines += [".control", "op", *(f"let i{n} = -i(v{n})\nprint i{n}" for n in range(10))]
     (folder / "deck.cir").write_text("\n".join([*lines, "quit", ".endc", ".end\n"]))

@@ -7,18 +7,21 @@ importance sampling in those, with no use of riskfield.
 """
 
 import argparse
+import itertools
 import secrets
 import sys
 import time
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
 
 import riskfield as rf
 from benchmarks.common import covers, heading, logged, row
+from riskfield.simulators import pools
 
 FACTORS = {"under 10": (2, 3, 4, 6, 8), "10 to 50": (10, 14, 20, 40), "over 50": (55, 60, 100)}
 # How many studies there are of each kind, at each of those sizes.
@@ -118,7 +121,9 @@ class Drawn:
         return max(y, limit + 0.05) if second > onset else y
 
 
-def study(size, kind, seed):
+def study(size, kind, seed, seconds=0):
+    if seconds:  # a clock by which each run takes that long
+        pools.time = SimpleNamespace(monotonic=partial(next, itertools.count(0, seconds)))
     drawn, started = Drawn(size, kind, seed), time.process_time()
     limit, _, truth = drawn.solved
     factors = {f"x{i}": stats.norm() for i in range(drawn.count)}
@@ -186,12 +191,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--fresh", action="store_true", help="draw the first seed at random")
+    parser.add_argument("--seconds", type=int, default=0, help="that each run seems to take")
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()
     first = 1000 + secrets.randbelow(10**9) if options.fresh else options.first
     print(f"Seeds from {first}.")
     cases = [
-        (size, kind, first + index)
+        (size, kind, first + index, options.seconds)
         for kind, counts in STUDIES.items()
         for size, count in zip(FACTORS, counts, strict=True)
         for index in range(count)

@@ -1,4 +1,4 @@
-"""Verdicts where features meet, and the assurance: `python -m benchmarks.verdicts`."""
+"""Verdicts where features meet: `python -m benchmarks.verdicts`."""
 
 import argparse
 import tempfile
@@ -7,15 +7,13 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
 
 import riskfield as rf
 from benchmarks.common import covers, heading, logged, row
-from benchmarks.grammar import HELPERS, Drawn, unit
+from benchmarks.grammar import HELPERS, Drawn
 
 BAD, GOOD = 0.5, 5  # the allowed risk, divided by the true one
 FIRST_SEED = 2000  # those below it were used in tuning
-PLANTED = 25  # modes for each audit
 
 
 def study(seed):
@@ -46,23 +44,6 @@ def study(seed):
             "helped": "helped" in {note.code for note in result.notes},
             "seconds": time.process_time() - started,
         }
-
-
-def planted(size, max_risk):
-    """A good design's stated assurance, and how many planted modes change what its audit sees.
-
-    Until a run falls in a mode, a study with that mode makes the very runs of one without it. So
-    one study of the good design tells, for any number of modes, whether each would be met.
-    """
-    rng, names = np.random.default_rng([size, 5]), [f"x{i}" for i in range(size)]
-    slopes, index = unit(1 / np.arange(1, size + 1) ** 2), stats.norm.isf(max_risk)
-    problem = rf.Problem(dict.fromkeys(names, stats.norm()), {"y": rf.Spec(max=index + 2)})
-    result = rf.Study(problem).run(lambda p: slopes @ [p[n] for n in names], max_risk=max_risk)
-    passed = [t.point for t in result.trials if t.responses["y"] <= index + 2]
-    u = np.array([[point[name] for name in names] for point in passed])
-    active = (rng.permutation(size) < rng.choice([1, 2, 4, 10, size]) for _ in range(PLANTED))
-    met = sum(bool((u @ unit(rng.standard_normal(size) * own)).max() > index) for own in active)
-    return {"verdict": result.verdict, **vars(result.audit), "total": result.n_runs, "met": met}
 
 
 def figures(studies):
@@ -98,21 +79,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=300)
     parser.add_argument("--first", type=int, default=FIRST_SEED)
-    parser.add_argument("--parts", nargs="+", default=["assurance", "grammar"])
+    parser.add_argument("--step", type=int, default=1, help="2 gives only good, or bad, designs")
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()
-    if "assurance" in options.parts:
-        cases = [(size, risk) for size in (2, 4, 10, 60, 300) for risk in (1e-3, 1e-6)]
-        heading(
-            "Factors", "max_risk", "Verdict", "Runs", "Of the audit", "Stated", f"Met, of {PLANTED}"
-        )
-        for own in logged(planted, cases, options.log):
-            row(
-                *own["key"], *(own[key] for key in ("verdict", "total", "runs", "assurance", "met"))
-            )
-    if "grammar" in options.parts:
-        seeds = range(options.first, options.first + options.studies)
-        tables(logged(study, [(seed,) for seed in seeds], options.log))
+    seeds = range(options.first, options.first + options.studies, options.step)
+    tables(logged(study, [(seed,) for seed in seeds], options.log))
 
 
 if __name__ == "__main__":

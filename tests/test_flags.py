@@ -52,6 +52,15 @@ FLAGS = [
     ("--version", lambda done: rf.__version__ in done.stdout),
     ("assess --help", lambda done: "--max-risk" in done.stdout),
     ("check s.toml --report r.html", lambda done: "the nominal run" in text("r.html")),
+    ("check s.toml --all", lambda done: len(rf.Study.load("s.toml").trials) == 1),
+    (
+        f"TOLD; run s.toml {QUICK} --budget 10 --confirm 20",
+        lambda done: value(done, "confirmed", "runs") == 20,
+    ),
+    (
+        "optimise v.toml --max-risk 1% --confirm 20",
+        lambda done: "one design" in str(done.exception),
+    ),
     ("init new --example spring", lambda done: "Valve spring" in text("new/study.toml")),
     ("init new --table runs.csv --response a", lambda done: "Factors: y." in done.stdout),
     ("init new --netlist d.cir", lambda done: "y = { }  # 0 at nominal" in text("new/study.toml")),

@@ -182,6 +182,7 @@ KEYS = [
     ('run.budget = 11\nrun.deadline = "12h"', lambda s: s.run().n_runs == 11),
     ("run.precision = 1e-9", lambda s: not s.study.result().enough_runs),
     ('run.max_risk = "1%"', lambda s: not s.study.result().meets_max_risk),
+    ("run.budget = 1\nrun.confirm = 20", lambda s: s.run().confirmed),
     ("run.sigma = 4.5", lambda s: s.study.result().goal.sigma == 4.5),
     ("run.assurance = 0.8", lambda s: s.study.result().goal.assurance == 0.8),
     ('run.deadline = "0s"', lambda s: s.run().stop_reason == "deadline"),

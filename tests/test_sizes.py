@@ -101,6 +101,10 @@ ROWS = [
     ('specs.y = { max = 2, take = "all" }', lambda c: c.has(SF(1), lambda y: [y + 1, y])),
     ('specs.y = { max = 2, take = "last" }', lambda c: c.has(SF(2), lambda y: [y + 1, y])),
     ("run.budget = 7", lambda c: c.study().run(plane).n_runs == 7),
+    (
+        "run = { budget = 1, confirm = 30 }",
+        lambda c: c.told().run(plane).confirmed.mean() == approx(SF(2), rel=0.4),
+    ),
     ("run.precision = 1e-6", lambda c: not c.told().result().enough_runs),
     ("run.precision = 0.9", lambda c: c.told().result().enough_runs),
     ("run.max_risk = 0.005", lambda c: c.told().result().verdict == "fail"),

@@ -1,4 +1,4 @@
-"""The assurance against closed forms and planted modes, and the follow-up of a far failure."""
+"""The audit against planted failure modes, and its sequential test against simulation."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,14 @@ from pytest import approx
 from scipy import stats
 
 import riskfield as rf
-from riskfield.learning.audit import mode_posterior
+from riskfield.core.trial import Trial
+from riskfield.learning import methods
+from riskfield.learning.audit.assurance import Assurance, digest_of
 from riskfield.learning.audit.half_spaces import extreme_cases
-from tests.support import codes, normals, random_table
+from riskfield.learning.audit.ladder import next_parts
+from riskfield.risk.estimate import Estimate
+from riskfield.study.storage.judging import runs_of
+from tests.support import codes, normals, notes
 
 RISK, INDEX = 1e-3, stats.norm.isf(1e-3)
 
@@ -21,44 +26,99 @@ def gentle(point):
     return point["x0"] + 0.5 * point["x1"]
 
 
-def notes(result):
-    return {note.code for note in result.notes}
+def parts(result):
+    return [trial for trial in result.trials if "part" in trial.draw]
 
 
-def test_a_run_on_a_circle_rules_out_its_arc():
-    angles = np.pi / 2 * np.arange(4)
-    near = random_table(lambda a, b: a / 100, 8, spread=0.5)
-    far = {"a": 3.6 * np.cos(angles), "b": 3.6 * np.sin(angles), "y": 0.036 * np.cos(angles)}
-    table = {name: np.append(near[name], far[name]) for name in near}
-    found = rf.assess(normals(), table, max_risk=RISK).audit.assurance
-    assert 0 < 4 * np.arccos(INDEX / 3.6) / np.pi - found < 0.05
+@pytest.mark.parametrize("size", [4, 60])
+def test_the_stated_power_holds_in_the_worst_of_fresh_directions(size):
+    """A planted mode would be met by the audit's pairs at least as often as they say."""
+    problem, rng = normals(names(size), y=rf.Spec(max=4.3)), np.random.default_rng(size)
+    study = rf.Study(problem)
+    for x in rng.normal(0, 1.5, (30, size)):
+        study.tell(dict(zip(names(size), x, strict=True)), x[0])
+    study.tell(dict.fromkeys(names(size), 0.0) | {"x0": 3.9}, 3.9)
+    drawn = next_parts(Assurance.of(study.result().estimate, RISK), 1 - 1e-16, RISK)
+    pairs, power = drawn.x.reshape(-1, 2, size), drawn.draws[0]["power"]
+    assert len(pairs) > 50 and drawn.x[:, 0].max() < 4.3
+    for angle in np.radians([45, 60, 90, 135]):
+        others = rng.standard_normal((200, size)) * (rng.random((200, size)).argsort() < 3)
+        others[:, :2] = 0, 0.1
+        modes = np.sin(angle) * others / np.linalg.norm(others, axis=1, keepdims=True)
+        modes[:, 0] = np.cos(angle)
+        assert (pairs @ modes.T > INDEX).any(axis=1).mean() > power - 0.03 > 0.2
 
 
-@pytest.mark.parametrize("size", [3, 12, 60])
-def test_the_stated_assurance_is_true(size):
-    problem, rng = normals(names(size), y=rf.Spec(max=6)), np.random.default_rng(size)
-    result = rf.Study(problem).run(gentle, max_risk=RISK)
-    assert result.verdict == "pass" and result.audit.assurance >= 0.95
-    assert f"probability of {int(100 * result.audit.assurance)}%" in result.reasons[-1]
-    u = np.array([[*t.point.values()] for t in result.trials if t.responses["y"] <= 6])
-    for active in (1, 3, size):
-        modes = rng.standard_normal((4000, size)) * (rng.random((4000, size)).argsort() < active)
-        met = (modes @ u.T).max(axis=1) > INDEX * np.linalg.norm(modes, axis=1)
-        assert met.mean() >= result.audit.assurance - 0.01
+def audited(outcomes, power=0.4):
+    """The assurance of pairs of runs that pass or fail as told, with no surrogate."""
+    problem = normals(y=rf.Spec(max=1))
+    draw = {"space": digest_of(problem.space), "risk": RISK, "rung": 0, "power": power}
+    trials = [
+        Trial(n, {"a": n, "b": 0}, "audit", "done", {"y": 2.0 * fails}, draw=draw | {"part": n})
+        for n, fails in enumerate(np.repeat(outcomes, 2))
+    ]
+    runs = runs_of(problem, trials)
+    audit = Assurance.of(Estimate(problem, runs, {}, methods.choose(problem), 0), RISK)
+    vars(audit)["unexplained"] = {}
+    return audit
+
+
+def test_going_on_after_failures_gives_no_second_chance():
+    """However long the audit goes on, a mode that it meets with the stated power seldom passes."""
+    needed = [
+        next(k for k in range(1, 60) if audited([True] * failures + [False] * k).reached >= 0.95)
+        for failures in range(12)
+    ]
+    assert needed[0] == 7 and needed == sorted(needed) and needed[-1] > 15
+    assert 0.03 < sum(0.6**k for k in needed) < 0.05
+
+
+def test_a_failure_after_the_last_pass_takes_the_assurance_away():
+    assert audited([False] * 9).reached > 0.95
+    assert audited([False] * 9 + [True]).reached == 0
+
+
+@pytest.mark.parametrize("size", [5, pytest.param(60, marks=pytest.mark.walkthrough)])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_step_that_leans_on_the_known_limit_prevents_a_pass(size, seed):
+    def simulate(point):
+        jumps = 0.6 * point["x0"] + 0.64 * point["x1"] + 0.48 * point["x2"] > 2.878
+        return max(point["x0"], 4.35) if jumps else point["x0"]
+
+    study = rf.Study(normals(names(size), y=rf.Spec(max=4.3)), seed=seed)
+    assert study.run(simulate, max_risk=RISK, budget=40).verdict != "pass"
 
 
 @pytest.mark.walkthrough
-def test_runs_count_only_at_their_own_condition(tmp_path):
-    def study(limit, *temperatures):
-        factors, specs = dict.fromkeys(names(2), stats.norm()), {"y": rf.Spec(max=limit)}
-        problem = rf.Problem(factors, specs, conditions={"t": temperatures})
-        return rf.Study(problem, path=tmp_path, max_risk=RISK)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_step_onto_a_plateau_overflows_nothing():
+    def simulate(point):
+        jumps = 0.57 * point["x0"] + 0.702 * point["x2"] - 0.427 * point["x3"] > 2.878
+        return max(point["x2"], 4.65) if jumps else point["x2"]
 
-    first = study(9, 0, 2).run(lambda point: gentle(point) + point["t"] / 10)
+    study = rf.Study(normals(names(6), y=rf.Spec(max=4.6)))
+    assert study.run(simulate, max_risk=RISK, budget=110).verdict != "pass"
+
+
+@pytest.mark.parametrize("size", [3, 12, 60])
+def test_with_nothing_hidden_the_audit_is_short(size):
+    result = rf.Study(normals(names(size), y=rf.Spec(max=6))).run(gentle, max_risk=RISK)
+    assert result.verdict == "pass" and result.audit.assurance >= 0.95
+    assert result.audit.runs <= 22
+    assert f"probability of {int(100 * result.audit.assurance)}%" in result.reasons[-1]
+
+
+def test_the_audit_counts_for_its_own_question_only(tmp_path):
+    def study(spread, max_risk, *temperatures):
+        factors, specs = dict.fromkeys(names(2), stats.norm(0, spread)), {"y": rf.Spec(max=9)}
+        problem = rf.Problem(factors, specs, conditions={"t": temperatures})
+        return rf.Study(problem, path=tmp_path, max_risk=max_risk)
+
+    first = study(1, RISK, 0, 2).run(lambda point: gentle(point) + point["t"] / 10)
     assert (first.verdict, first.audit.conditions) == ("pass", 2)
-    assert study(9, 0, 1, 2).result().audit.assurance == first.audit.assurance
-    hotter = study(9, 0, 2, 3).result()
-    assert (hotter.verdict, hotter.audit.assurance < 0.2) == ("undecided", True)
+    assert study(1, 10 * RISK, 0, 1, 2).result().audit.assurance == first.audit.assurance
+    for other in (study(1, RISK, 0, 2, 3), study(1.2, RISK, 0, 2), study(1, RISK / 10, 0, 2)):
+        assert (other.result().verdict, other.result().audit.assurance) == ("undecided", 0)
 
 
 def test_extreme_conditions():
@@ -67,32 +127,13 @@ def test_extreme_conditions():
     assert (extreme_cases(np.eye(3)), extreme_cases(np.empty((1, 0)))) == ([0, 1, 2], [0])
 
 
-def test_a_modes_distance_has_the_posterior_that_rejection_sampling_gives():
-    rng = np.random.default_rng(0)
-    u = rng.normal(0, 3, (14, 3))
-    fails = u @ [0.6, 0.8, 0] > 3
-    prior = (
-        rng.standard_normal((400_000, 3))
-        / 3**0.5
-        / rng.choice(mode_posterior._SCALES, (400_000, 1))
-    )
-    exact = prior[((prior @ u.T > 1) == fails).all(axis=1)]
-    found = mode_posterior._on_factors(u, np.where(fails, 1, -1), rng)[0]
-    rough = mode_posterior._on_factors(u, np.where(fails, 1, -1), rng, most_exact=0)[0]
-    expected, *others = (
-        np.quantile(np.linalg.norm(w, axis=1), [0.1, 0.5, 0.9]) for w in (exact, found, rough)
-    )
-    assert others == [approx(expected, rel=0.06), approx(expected, rel=0.15)]
-    assert mode_posterior.posterior(np.array([[1.0], [2.0]]), np.array([True, False]), rng) is None
-
-
 def with_mode(distance, outcome):
     def simulate(point):
         beyond = sum(point[f"x{i}"] for i in range(10, 14)) / 2 > distance
         return outcome() if beyond else gentle(point)
 
     problem = normals(names(60), y=rf.Spec(max=7, missing="fail"))
-    return rf.Study(problem).run(simulate, max_risk=RISK, budget=110)
+    return rf.Study(problem).run(simulate, max_risk=RISK, budget=130)
 
 
 def crash():
@@ -100,22 +141,25 @@ def crash():
 
 
 @pytest.mark.parametrize("outcome", [lambda: 99.0, crash])
-def test_a_failure_too_far_out_to_matter_is_followed_up_and_noted(outcome):
-    result = with_mode(8, outcome)
+def test_a_failure_too_far_out_to_matter_is_cleared_at_a_lower_spread(outcome):
+    result = with_mode(7, outcome)
     assert (result.verdict, "far_failure" in notes(result)) == ("pass", True)
+    assert parts(result)[-1].draw["rung"] > 0
 
 
 @pytest.mark.walkthrough
 @pytest.mark.parametrize("outcome", [lambda: np.nan, crash])
-def test_one_that_matters_prevents_a_pass(outcome):
+def test_one_that_matters_prevents_a_pass_and_is_named(outcome):
     result = with_mode(2.7, outcome)
     assert result.verdict != "pass" and "hidden_mode" in codes(result)
+    first = next(trial for trial in parts(result) if trial.reason)
+    assert any(f"Runs {first.id}, " in warning.message for warning in result.warnings)
     assert result.risk.bounds[1] > stats.norm.sf(2.7) or outcome is crash
 
 
 @pytest.mark.parametrize(("value", "verdict"), [(0.0, "pass"), (2.5, "undecided")])
 def test_a_plateau_passes_on_the_audit_alone_but_any_other_constant_does_not(value, verdict):
-    result = rf.Study(normals()).run(lambda point: value, max_risk=1e-5, budget=22)
+    result = rf.Study(normals()).run(lambda point: value, max_risk=1e-5, budget=26)
     assert result.verdict == verdict
     assert result.risk.bounds[1] > 1e-6
 
@@ -134,7 +178,7 @@ def test_an_estimate_gets_the_long_audit_only_if_it_asks():
 
 
 @pytest.mark.walkthrough
-@pytest.mark.parametrize(("size", "radius"), [(5, 6.5), (60, 22)])
+@pytest.mark.parametrize(("size", "radius"), [(5, 9), (60, 26)])
 def test_a_simulator_that_breaks_far_out_does_not_block_a_good_design(size, radius):
     def simulate(point):
         return crash() if np.linalg.norm([*point.values()]) > radius else gentle(point)

@@ -27,8 +27,8 @@ def start(problem=None, **goal):
 def after(state, decision, simulate=plane):
     """The state once the decision's runs have been made."""
     made = [
-        Trial(id_, point, PURPOSES[rule], "done", simulate(point), rule=rule)
-        for id_, (rule, point) in enumerate(decision.runs, len(state.trials) + 1)
+        Trial(id_, point, PURPOSES[rule], "done", simulate(point), rule=rule, draw=dict(draw))
+        for id_, (rule, point, draw) in enumerate(decision.runs, len(state.trials) + 1)
     ]
     return replace(state, trials=[*state.trials, *made])
 
@@ -72,7 +72,9 @@ def test_a_pass_waits_for_the_audit(to_a_pass):
 
 def test_a_pending_audit_run_is_waited_for(to_a_pass):
     state, decision = to_a_pass[-2]
-    pending = [Trial(100 + index, point, "audit") for index, (_, point) in enumerate(decision.runs)]
+    pending = [
+        Trial(100 + n, run.point, "audit", draw=run.draw) for n, run in enumerate(decision.runs)
+    ]
     waiting = decide(replace(state, trials=[*state.trials, *pending]))
     assert (waiting.unmet, waiting.runs) == ("audit", [])
 

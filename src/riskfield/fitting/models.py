@@ -65,7 +65,8 @@ def best_models(
     """
     fit = partial(fit_models, problem, runs, shared_task(problem, seed), priors)
     models = fit(family)
-    if not family.rival or len(runs.near) < RUNS_PER_FACTOR_FOR_PROCESSES * problem.simulated.size:
+    parts = len(np.unique(runs.near.x, axis=0))
+    if not family.rival or parts < RUNS_PER_FACTOR_FOR_PROCESSES * problem.simulated.size:
         return models
     return winning_rival(models.misfit, partial(fit, family.rival)) or models
 

@@ -35,6 +35,7 @@ _SLOPE_VARIANCES = (1e-7, 1e-5, 1e-3, 0.1, 10)  # of b·z, divided by that of a
 _NOISE_VARIANCES = (1e-4, 1e-2, 1)  # of ε, divided by that of b·z
 _LENGTH = 3.0  # over which conditions are correlated, in their standard deviations
 _BY_CONDITION = 0.05  # the share of a slope's variance that differs between conditions
+_RUNS_A_FACTOR, _MOST_RUNS = 1.25, 400
 _PROBES = 8  # random parts, over which the posterior variance is averaged
 
 
@@ -60,6 +61,12 @@ class Linear(Moments):
 def is_data_sheet(problem: Problem) -> bool:
     """Whether a problem has so many responses that fitting and sampling them all is slow."""
     return len(problem.responses) >= MANY_RESPONSES and not problem.variables
+
+
+def runs_to_screen(problem: Problem) -> int:
+    """How many runs show every slope and some curvature, or 0 if the factors are too many."""
+    runs = int(_RUNS_A_FACTOR * problem.simulated.size) + FEWEST_RUNS_TO_SCREEN
+    return runs if runs <= _MOST_RUNS else 0
 
 
 def far_responses(problem: Problem, runs: Runs) -> dict[str, Linear]:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import ndtr
 
 from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points
@@ -14,6 +13,7 @@ from riskfield.learning.audit.ladder import next_parts
 from riskfield.learning.audit.near_limits import (
     at_other_cases,
     on_unlocated_limits,
+    proving_failure,
     surely_failing,
     towards_limits,
 )
@@ -80,7 +80,7 @@ class Planner:
         if len(estimate.runs.cases) > 1 and goal.is_over(estimate.risk):
             if goal.is_shown_to_fail(estimate):  # no other condition could change the verdict
                 return {}
-            if failing := self._sure_failure():
+            if failing := self._proving_failure():
                 return {"confirm_failure": failing}
         runs, taken = ByRule(), self.pending
         for rule in AUDIT_RULES:
@@ -113,6 +113,7 @@ class Planner:
         wanted = required | {
             "repeat_for_noise": self._repeat_for_noise(),
             "first_failure": self._first_failure(),
+            "confirm_failure": required.get("confirm_failure") or self._proving_failure(),
         }
         for rule, points in wanted.items():
             chosen[rule] = points[:count]
@@ -156,11 +157,13 @@ class Planner:
                 batch = min(batch, max(workers, chosen + _FIRST_RANDOM_BATCH))
         return min(required, batch) if workers else 0
 
-    def _sure_failure(self) -> Points:
-        """A part whose failure alone would show that the risk is too high, or no point."""
-        points = surely_failing(self.estimate, self.pending)
-        risks = ndtr(-np.linalg.norm(self.estimate.problem.simulated.normal(points.x), axis=1))
-        return points[risks > (self.goal.max_risk or 1)][: int(not self.pending)]
+    def _proving_failure(self) -> Points:
+        """A part whose failure would show the risk to be too high, and so spare the other cases."""
+        estimate, allowed = self.estimate, self.goal.max_risk or 1
+        is_likely = len(estimate.runs.cases) > 1 and estimate.risk.mean() > allowed
+        if not is_likely or self.goal.is_shown_to_fail(estimate):
+            return self.pending[:0]
+        return proving_failure(estimate, allowed, self.pending)
 
     def _first_failure(self) -> Points:
         if self.pending or not self.goal.lacks_only_a_failure(self.estimate):

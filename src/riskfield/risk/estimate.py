@@ -126,7 +126,9 @@ class Estimate:
         method = replace(method, family=models.family)
         return cls(problem, models.runs, models.responses, method, seed, direct=models.direct)
 
-    def _fitted(self, problem: Problem, runs: Runs, family: Family, **reused: Mapping[str, Response]) -> "Estimate":
+    def _fitted(
+        self, problem: Problem, runs: Runs, family: Family, **reused: Mapping[str, Response]
+    ) -> "Estimate":
         """An estimate for this problem and these runs, with surrogates of this `family`.
 
         `reused` holds the `earlier` and `kept` arguments of `fit_models`: responses already fitted.

@@ -53,7 +53,9 @@ def dominant_cases(
 
     def memberships(cases: Indices, parts: Array) -> Array:
         everywhere = side.at(np.repeat(cases, len(parts)))
-        return everywhere.membership(np.tile(parts, (len(cases), 1))).reshape(len(cases), len(parts))
+        return everywhere.membership(np.tile(parts, (len(cases), 1))).reshape(
+            len(cases), len(parts)
+        )
 
     m = np.zeros((count, points))
     m[:, :_FIRST_POINTS] = memberships(np.arange(count), x[:_FIRST_POINTS])

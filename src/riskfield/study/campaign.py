@@ -205,7 +205,7 @@ class Campaign:
         state = State(self.search, runs.true, room, self.sigma_search, cheap, failures_in_a_row)
         decision = decide(state)
         has_risk = not isinstance(self.search, Characterising)
-        if has_risk and decision.unmet != "nominal_parts" and state.planner:
+        if has_risk and decision.unmet != "screening_runs" and state.planner:
             estimate = state.planner.review.estimate
             if (step := Step.of(len(estimate.runs), estimate.risk)) not in self.history():
                 self.store.remember(self._question, step)

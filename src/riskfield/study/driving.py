@@ -97,7 +97,9 @@ def drive(
         reason = _loop(campaign, simulate, options, progress, second, chooses=True)
         is_ended = reason in ("deadline", "interrupted")
         wanted = 0 if is_ended else options.confirm
-        if wanted and campaign.request(campaign.search.confirming_runs(campaign.update().true, wanted)):
+        if wanted and campaign.request(
+            campaign.search.confirming_runs(campaign.update().true, wanted)
+        ):
             reason = _loop(campaign, simulate, options, progress, second, chooses=True)
         runs = campaign.record_stop(reason)
     return conclude(campaign, runs, reason)

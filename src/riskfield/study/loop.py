@@ -210,7 +210,9 @@ class Loop:
     def _report(self) -> None:
         if self.progress:
             runs, history = self.campaign.ledger.by_model(), self.campaign.history()
-            count = Counter("done" if t.reason and self._is_bad_part(t) else t.status for t in runs.true)
+            count = Counter(
+                "done" if t.reason and self._is_bad_part(t) else t.status for t in runs.true
+            )
             seconds, step = time.monotonic() - self._started, history[-1] if history else None
             counts = count["done"], count["failed"], count["pending"]
             cheap = sum(trial.finished for trial in runs.cheap)

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
 from riskfield.core.errors import InputError, require_whole
-from riskfield.fitting.screening import is_data_sheet
+from riskfield.fitting.screening import is_data_sheet, runs_to_screen
 from riskfield.learning.audit.assurance import runs_needed
 from riskfield.learning.goal import Goal
 from riskfield.problem.problem import Problem
@@ -89,8 +89,8 @@ def _default_budget(problem: Problem, audit: int) -> int:
     `audit` is the number of runs that the audit is expected to need, and adds to the limit too.
     """
     runs = min(max(_BUDGET, _BUDGET_A_FACTOR * problem.simulated.size), _MOST_BUDGET)
-    if is_data_sheet(problem):  # the nominal part at each condition
-        runs += len(problem.conditions) - 1
+    if is_data_sheet(problem):
+        runs += 2 * (len(problem.conditions) + runs_to_screen(problem))
     return runs + _BUDGET_A_VARIABLE * len(problem.variables) + max(3 * audit // 2 - _FOR_AUDIT, 0)
 
 

@@ -16,6 +16,7 @@ from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.worst_cases import nearest_failures
 
 _PAST = 0.3  # in σ: beyond the distance at which one limit would hold the allowed risk
+_JUST_NEARER = 0.02  # in σ
 _SCANNED = 900
 _SCANNED_FAILURES, _TRIED, _SURELY = 2048, 20, 0.99
 _STEPS, _NUDGE = 6, 0.05
@@ -43,6 +44,21 @@ def towards_limits(estimate: Estimate, allowed: float, pending: Points) -> Point
         ):
             required += point
     return required
+
+
+def proving_failure(estimate: Estimate, allowed: float, pending: Points) -> Points:
+    """A part that likely fails, so near the median part that the risk is then above `allowed`.
+
+    There is none if no such part is known. While runs are `pending` there is none either.
+    """
+    sample, distance = estimate.sample, -ndtri(allowed) - _JUST_NEARER
+    event = list(estimate.system.events.values())[(sample.memberships @ sample.weights).argmax()]
+    for side in event.sides() if distance > 0 and not pending else ():
+        u = distance * _inverse_point(estimate, side, distance)[None]
+        if side.membership(estimate.space.values(u))[0] > 0.5:
+            point = _points(estimate, u, np.array([side.case]))
+            return point[feasibility_weight(estimate, point, estimate.runs.points) > 0.5]
+    return pending[:0]
 
 
 def surely_failing(estimate: Estimate, pending: Points) -> Points:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from riskfield.core.blocks import one_blas_thread
 from riskfield.core.trial import Trial
-from riskfield.fitting.screening import is_data_sheet
+from riskfield.fitting.screening import is_data_sheet, runs_to_screen
 from riskfield.learning.planner import ByRule, Planner
 from riskfield.learning.rules import Request
 from riskfield.study.search.cheap_runs import CheapPlan
@@ -140,17 +140,21 @@ def best_design(state: State) -> Need | None:
     return Need(batch, partial(state.search.design_runs, state.trials))
 
 
-def nominal_parts(state: State) -> Need | None:
-    """For a data sheet with quick runs, the median part at each condition that lacks it, or None.
+def screening_runs(state: State) -> Need | None:
+    """For a data sheet with quick runs, those that show which specs need no closer look, or None.
 
-    These runs cost less than a fit, and show which specs and conditions need no closer look.
+    They cost less than a fit: the median part at each condition, and enough for every slope.
     """
-    room = state.room
-    if room.quick and is_data_sheet(state.search.problem) and len(state.search.cases) > 1:
-        required = state.search.nominal_runs(state.trials)
-        if 0 < len(required) <= room.most / 2:
-            return Need(len(required), lambda count: required[:count])
-    return None
+    room, search = state.room, state.search
+    if not (room.quick and is_data_sheet(search.problem)):
+        return None
+    nominal = search.nominal_runs(state.trials) if len(search.cases) > 1 else []
+    made = sum(trial.rule != "nominal_part" for trial in state.trials)
+    others = max(runs_to_screen(search.problem) - made, 0)
+    if not 0 < len(nominal) + others <= room.most / 2:
+        return None
+    required = nominal + (search.initial_runs(state.trials, others) if others else [])
+    return Need(len(required), lambda count: required[:count])
 
 
 def initial_design(state: State) -> Need | None:
@@ -233,7 +237,7 @@ def simulator_works(state: State) -> Need | None:
 REQUIREMENTS = (
     cheap_runs,
     best_design,
-    nominal_parts,
+    screening_runs,
     initial_design,
     audit,
     precision,

@@ -189,9 +189,7 @@ def _most_likely(views: Views, y: Array, rng: np.random.Generator) -> Sequence[C
     return [maximum_likelihood(views[0], y, KERNELS["gamma_exponential"], constant, fixed={})]
 
 
-def _averaged(
-    task: Task, views: Views, y: Array, rng: np.random.Generator
-) -> Sequence[Choice]:
+def _averaged(task: Task, views: Views, y: Array, rng: np.random.Generator) -> Sequence[Choice]:
     """Posterior draws of Gaussian-process models and their hyperparameters, for the values y.
 
     `views` holds the runs' inputs under each transformation. If the noise is numerical, models that
