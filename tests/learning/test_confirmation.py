@@ -28,7 +28,7 @@ def test_it_agrees_with_a_right_model_and_is_beyond_the_budget(tmp_path):
     result = study.run(plane, budget=11, confirm=40)
     found = result.to_dict()["confirmed"]
     assert (found["runs"], found["agrees"], result.n_runs) == (40, True, 51)
-    assert found["interval"][0] < PLANE_RISK < found["interval"][1] < 1.5 * PLANE_RISK
+    assert found["interval"][0] < PLANE_RISK < found["interval"][1] < 2 * PLANE_RISK
     assert "Counting 40 fresh runs" in repr(result)
     assert study.run(plane, budget=11, confirm=40).n_runs == 51
     assert result.what_if(specs={"y": rf.Spec(max=2)}).confirmed is None

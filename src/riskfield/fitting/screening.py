@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.special import exprel
 
 from riskfield.core.arrays import Array
 from riskfield.core.linalg import squared_distances
@@ -26,7 +27,6 @@ from riskfield.surrogates.solve import Solution, solve
 from riskfield.thresholds.risk import (
     FAR_SIGMAS,
     FEWEST_RUNS_TO_SCREEN,
-    GROWTH_OF_CURVATURE,
     MANY_RESPONSES,
     PLAUSIBLE_NATS,
 )
@@ -152,9 +152,18 @@ def _models(z: Array, settings: Array, cases: Array, y: Array) -> Iterator[_Mode
             centre + unit * fit.locate(across, np.ones((len(cases), 1))),
             np.sqrt(explained + curved),
             gradients,
-            FAR_SIGMAS * np.sqrt(explained + variance * unknown)
-            + GROWTH_OF_CURVATURE * np.sqrt(curved),
+            _reach(np.sqrt(explained + curved + variance * unknown), np.sqrt(curved)),
         )
+
+
+def _reach(std: Array, curved: Array) -> Array:
+    """How far a response with this `std` may be from nominal at FAR_SIGMAS.
+
+    Its part that is not linear has the deviation `curved`. That is taken for the start of
+    exponential growth, as a leakage current has, and which outruns any polynomial.
+    """
+    rate = np.sqrt(2) * curved / std
+    return std * FAR_SIGMAS * exprel(rate * FAR_SIGMAS)
 
 
 def _variance(fit: Solution, cross: Array, prior: float) -> Array:

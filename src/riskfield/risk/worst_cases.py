@@ -42,6 +42,7 @@ def dominant_cases(
     """
     points, least, most = (_FIRST_POINTS, 0.03, 3) if draft else (1024, 0.002, count)
     directions, distances = nearest_failures(side, count, space)
+    chosen = [int(distances.argmin())]
     distances = np.clip(distances, 0, _FURTHEST)
     shares = ndtr(-distances) ** 0.25
     aimed = Mixture(shares / shares.sum(), directions * distances[:, None], np.ones(count))
@@ -63,7 +64,6 @@ def dominant_cases(
     if points > _FIRST_POINTS:  # which show the cases that are too safe to matter
         cases = np.flatnonzero(risks >= _TOO_SAFE * risks.max())
         m[cases, _FIRST_POINTS:] = memberships(cases, x[_FIRST_POINTS:])
-    chosen = [int(distances.argmin())]
     reached = np.zeros(points)
     while len(chosen) < most:
         reached = np.maximum(reached, m[chosen[-1]])

@@ -31,7 +31,7 @@ def end_processes(token: str, group: int | None = None, older: Container[int] = 
     """Ask every process of a run to end, and kill those that do not. Returns their names.
 
     `token` is the run's identifier, which its processes have in their environment. `group` is the
-    id of the run's process group, if that is known. `older` has the ids of processes from before it.
+    id of the run's process group, if that is known. `older` has the ids of earlier processes.
     """
     alive = processes_of(token, older)
     names = []

@@ -25,10 +25,6 @@ FEWEST_RUNS_TO_SCREEN = 16
 # part's uncertainty. A normal tail of 8σ is under any risk that is reported.
 FAR_SIGMAS = 8
 
-# They must also lie beyond so many deviations of what is not linear. A cubic term is 64 times
-# as large at 8σ as at the 2σ of a typical run.
-GROWTH_OF_CURVATURE = 64
-
 # The bound must hold for every model whose log evidence is within so much of the best: odds of 20.
 PLAUSIBLE_NATS = 3
 

@@ -88,8 +88,8 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
     if estimate.far:
         yield Notice(
             "far_from_limits",
-            f"A straight-line fit puts {listed(sorted(estimate.far))} over {FAR_SIGMAS}σ inside the limits at every "
-            "condition, and no run disagrees. The risk leaves them out.",
+            f"A straight-line fit puts {listed(sorted(estimate.far))} over {FAR_SIGMAS}σ inside "
+            "the limits at every condition, and no run disagrees. The risk leaves them out.",
         )
     if estimate.problem.crashes == "ignore" and (crashed := int(estimate.runs.crashed.sum())):
         where = "gather in one region, where the risk follows the other runs' trend"
