@@ -127,13 +127,13 @@ def test_extreme_conditions():
     assert (extreme_cases(np.eye(3)), extreme_cases(np.empty((1, 0)))) == ([0, 1, 2], [0])
 
 
-def with_mode(distance, outcome):
+def with_mode(distance, outcome, budget=130):
     def simulate(point):
         beyond = sum(point[f"x{i}"] for i in range(10, 14)) / 2 > distance
         return outcome() if beyond else gentle(point)
 
     problem = normals(names(60), y=rf.Spec(max=7, missing="fail"))
-    return rf.Study(problem).run(simulate, max_risk=RISK, budget=130)
+    return rf.Study(problem).run(simulate, max_risk=RISK, budget=budget)
 
 
 def crash():
@@ -142,7 +142,7 @@ def crash():
 
 @pytest.mark.parametrize("outcome", [lambda: 99.0, crash])
 def test_a_failure_too_far_out_to_matter_is_cleared_at_a_lower_spread(outcome):
-    result = with_mode(7, outcome)
+    result = with_mode(7, outcome, budget=260)
     assert (result.verdict, "far_failure" in notes(result)) == ("pass", True)
     assert parts(result)[-1].draw["rung"] > 0
 

@@ -102,6 +102,7 @@ def test_a_limit_of_the_other_sign_prevents_a_pass():
 
 def test_the_audit_says_what_it_would_find():
     assert str(Audit(runs=18, assurance=0.957, risk=0.01, conditions=1)) == (
-        "18 extra runs looked for failure modes that the model misses. They would find a linear "
-        "one that affects 1% of parts with a probability of 95%, on average over its direction."
+        "18 extra runs looked for failure modes that the model misses. They would find one that "
+        "affects 1% of parts with a probability of 95%, whatever its direction. That does not "
+        "cover failures in a pocket or a narrow band, beyond which parts pass again."
     )

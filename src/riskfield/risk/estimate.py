@@ -242,11 +242,6 @@ class Estimate:
         return {name for name, response in self.responses.items() if response.far}
 
     @property
-    def is_screened_wrongly(self) -> bool:
-        """Whether a run misses the spec of a response that was taken to be far from its limits."""
-        return any(self.tally.judged[name].missed.any() for name in self.far)
-
-    @property
     def is_updatable(self) -> bool:
         """Whether every surrogate can be conditioned on other runs without a new fit."""
         return not self.direct and all(s.diagnostics.is_updatable for s in self.surrogates)

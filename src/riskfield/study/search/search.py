@@ -291,7 +291,7 @@ def _reused(estimate: Estimate | None, runs: Runs) -> Estimate | None:
     if estimate.runs.same_as(runs):
         return estimate
     more = replace(estimate, runs=runs, shared_system=estimate.system)
-    return None if more.is_screened_wrongly else more
+    return None if _is_screened_wrongly(more) else more
 
 
 def _still_fits(base: Estimate, runs: Runs) -> bool:
@@ -310,7 +310,12 @@ def _still_fits(base: Estimate, runs: Runs) -> bool:
             return False
         if np.nanmin(new.low) < np.nanmin(old.low) or np.nanmax(new.high) > np.nanmax(old.high):
             return False
-    return base.is_updatable and not replace(base, runs=runs).is_screened_wrongly
+    return base.is_updatable and not _is_screened_wrongly(replace(base, runs=runs))
+
+
+def _is_screened_wrongly(estimate: Estimate) -> bool:
+    """Whether a run misses the spec of a response that was taken to be far from its limits."""
+    return any(estimate.tally.judged[name].missed.any() for name in estimate.far)
 
 
 def _fails_checks(estimate: Estimate) -> bool:
