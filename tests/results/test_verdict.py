@@ -106,3 +106,11 @@ def test_the_audit_says_what_it_would_find():
         "affects 1% of parts with a probability of 95%, whatever its direction. That does not "
         "cover failures in a pocket or a narrow band, beyond which parts pass again."
     )
+
+
+def test_a_run_that_fails_by_its_scatter_does_not_overrule_a_doubt_of_the_model():
+    scatter = np.random.default_rng(1).exponential(size=200) ** 1.5 / 3
+    table = random_table(lambda a: a + scatter, 200, "a", spread=2)
+    result = rf.assess(normals("a"), table, max_risk=1e-3)
+    assert result.risk.bounds[0] > 1e-3 and "scatter_not_normal" in codes(result)
+    assert result.verdict == "undecided"

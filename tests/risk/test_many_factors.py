@@ -93,12 +93,12 @@ def test_a_process_takes_over_where_it_predicts_better():
 
 
 @pytest.mark.walkthrough
-def test_an_audit_run_that_fails_unforeseen_is_followed_up_with_no_allowed_risk():
+def test_an_audit_run_that_fails_unforeseen_is_counted_with_no_allowed_risk():
     def cliff(point):
         z = np.array([point[name] for name in NAMES[:60]])
         return SLOPES[:60] @ z + 12 * max(z[37] - 2.6, 0)
 
     asked = rf.Problem(dict.fromkeys(NAMES[:60], stats.norm()), {"y": rf.Spec(max=3.5)})
     result = rf.Study(asked).run(cliff, budget=72)
-    assert any(trial.purpose == "audit" for trial in result.trials[55:])
+    assert result.stop_reason == "budget" and "hidden_mode" in codes(result)
     assert result.risk.bounds[1] > stats.norm.sf(2.6 + 3.5 / 12)

@@ -68,7 +68,7 @@ def conditioned(**more):
     [{"t": [0, 1, 2], "v": [0, 1]}, {"hot": {"t": 1, "v": 0}, "cold": {"t": 0, "v": 1}}],
 )
 def test_a_condition_that_a_function_ignores(conditions, scatter):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     study = rf.Study(conditioned(conditions=conditions), max_risk=0.01)
     result = study.run(lambda p: p["a"] + p["b"] + p["v"] + scatter * rng.normal())
     assert (result.verdict, result.varied.no_effect) == ("undecided", ["t"])

@@ -175,7 +175,9 @@ def test_old_runs_that_repeat_are_kept(tmp_path):
     path.write_text(path.read_text() + 'responses.y.file = "h.csv"')
     first = rf.Study.load(path).run()
     with closing(sqlite3.connect(tmp_path / "study.riskfield" / "runs.sqlite")) as connection:
-        connection.executescript("ALTER TABLE runs DROP COLUMN rule; PRAGMA user_version = 3")
+        connection.executescript(
+            "ALTER TABLE runs DROP rule; ALTER TABLE runs DROP draw; PRAGMA user_version = 3"
+        )
     assert "old_reading" in codes(rf.Study.load(path).result())
     again = rf.Study.load(path).run()
     assert [t.point for t in again.trials] == [t.point for t in first.trials] and again.trusted

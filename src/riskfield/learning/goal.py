@@ -11,7 +11,7 @@ from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate, is_multifidelity
-from riskfield.risk.noise import mesh_error
+from riskfield.risk.noise import has_scatter, mesh_error
 from riskfield.thresholds import learning as thresholds
 
 PRECISION = thresholds.PRECISION
@@ -141,7 +141,8 @@ class Goal:
 
     def is_shown_to_fail(self, estimate: Estimate) -> bool:
         """Whether a failing run is so near the median part that the risk is above `max_risk`."""
-        return self.max_risk is not None and estimate.tally.least_risk > self.max_risk
+        is_near = self.max_risk is not None and estimate.tally.least_risk > self.max_risk
+        return is_near and not has_scatter(estimate)
 
     def audited_risk(self, estimate: Estimate) -> float:
         """The risk of the unseen failure mode for which the audit states its chance of meeting it.

@@ -23,7 +23,7 @@ from riskfield.learning.initial import Snap
 from riskfield.learning.policies import Policy
 from riskfield.learning.review import Review
 from riskfield.risk.estimate import Estimate, is_multifidelity
-from riskfield.risk.noise import noise_share
+from riskfield.risk.noise import has_scatter, noise_share
 from riskfield.risk.quantiles import has_spread
 from riskfield.thresholds import learning as thresholds
 
@@ -161,7 +161,7 @@ class Planner:
         """A part whose failure would show the risk to be too high, and so spare the other cases."""
         estimate, allowed = self.estimate, self.goal.max_risk or 1
         is_likely = len(estimate.runs.cases) > 1 and estimate.risk.mean() > allowed
-        if not is_likely or self.goal.is_shown_to_fail(estimate):
+        if not is_likely or has_scatter(estimate) or self.goal.is_shown_to_fail(estimate):
             return self.pending[:0]
         return proving_failure(estimate, allowed, self.pending)
 

@@ -9,6 +9,11 @@ from riskfield.thresholds.risk import MOST_MESH_ERROR, UNAVERAGED_MESH_NOISE
 _POINTS = 512
 
 
+def has_scatter(estimate: Estimate) -> bool:
+    """Whether like parts differ in some response, so that one run may fail by chance."""
+    return any(surrogate.support.scatter for surrogate in estimate.surrogates)
+
+
 def noise_share(estimate: Estimate, name: str) -> float:
     """A response's noise, divided by its standard deviation in production at the first case."""
     surrogate = estimate.values_of(name)
