@@ -21,8 +21,6 @@ from riskfield.risk.subspace import Subspace
 from riskfield.risk.worst_cases import dominant_cases
 from riskfield.thresholds.risk import KEPT_ERROR_CORRELATION
 
-_LARGE_NOISE = 2.5  # a normal score
-
 
 @dataclass(frozen=True)
 class System:
@@ -214,17 +212,15 @@ class System:
         events = (AnyOf([state.at(points.cases) for state in states]) for states in specs)
         return np.minimum(sum(event.membership(x) for event in events), 1)
 
-    def chance_to_miss(self, spec: str, parts: Array, cases: Indices) -> Array:
-        """The rough probability that each part misses a spec, at its own one of the `cases`.
+    def chance_to_miss(self, spec: str, parts: Array, cases: Indices, noise: float) -> Array:
+        """The probability that each part misses a spec, at its own one of the `cases`.
 
-        `parts` has a row of factor values for each. A part is given large noise of whichever sign
-        is worse. A response that never varied predicts no failure.
+        `parts` has a row of factor values for each. A part is given `noise` standard deviations of
+        noise, of whichever sign is worse. A response that never varied predicts no failure.
         """
         x, chances = self.subspace.project(parts), []
-        event = AnyOf(
-            [s.at(cases) for s in self.thinned(2).limit_states[spec] if s.quantity.varies]
-        )
-        for score in (-_LARGE_NOISE, _LARGE_NOISE) if self.subspace.noise_scores else (0,):
+        event = AnyOf([s.at(cases) for s in self.limit_states[spec] if s.quantity.varies])
+        for score in {-noise, noise} if self.subspace.noise_scores else (0,):
             x[:, self.subspace.settable.size :] = score
             chances.append(event.membership(x))
         return np.max(chances, axis=0)

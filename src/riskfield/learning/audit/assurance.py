@@ -1,11 +1,13 @@
-"""The assurance of an audit: a sequential test that no hidden failure mode has a given risk.
+"""The assurance of an audit: its chance of meeting a hidden linear failure mode of a given risk.
 
-The audit runs random parts far from nominal, in mirrored pairs. Each pair is stored with its
-*power*: the least chance, over directions, that it meets a linear failure mode of that risk. If
-such a mode exists, k pairs in a row pass with a chance of at most Π(1 − power), however the
-earlier runs shaped the later ones. A failure starts the row again. Each new start has a smaller
-share of the allowed chance of error, so that the shares add up to 1, and a study that is resumed
-gets no second chance for free.
+Among few factors it is certain, once a passing run lies in every half-space of that risk.
+
+Among more it comes from a sequential test. The audit runs random parts far from nominal, in
+mirrored pairs. Each pair is stored with its *power*: the least chance, over directions, that it
+meets such a mode. If one exists, k pairs in a row pass with a chance of at most Π(1 − power),
+however the earlier runs shaped the later ones. A failure starts the row again. Each new start has a
+smaller share of the allowed chance of error, so that the shares add up to 1, and a study that is
+resumed gets no second chance for free.
 """
 
 import hashlib
@@ -19,14 +21,21 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.runs import Points
-from riskfield.learning.audit.half_spaces import extreme_cases, strata
+from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, extreme_cases, strata
+from riskfield.learning.audit.rungs import Rung
 from riskfield.problem.problem import Problem
 from riskfield.problem.space import Space
 from riskfield.risk.estimate import Estimate
+from riskfield.risk.system import System
 from riskfield.thresholds import learning as thresholds
 
 _USUAL_RUNS = 22  # at each extreme condition, if none fails
 _FEW_FACTORS = 10  # among more, a surrogate may put a failure down to the wrong ones
+_FOR_HULL = (
+    10  # among so many factors or more, a convex hull has too many facets and needs many runs
+)
+_CERTAIN = 0.999  # the most that is stated
+_LARGE_NOISE = 2.5  # a normal score
 _FEWEST_VOID = 8  # runs, before most of them giving no result shows that they are too far out
 
 
@@ -61,6 +70,20 @@ class Assurance:
         """The assurance from the finished runs alone."""
         return cls(estimate, risk, estimate.runs.points[:0])
 
+    @property
+    def space(self) -> Space:
+        return self.estimate.problem.simulated
+
+    @property
+    def is_by_hull(self) -> bool:
+        """Whether the factors are so few that the runs can rule out every linear failure mode."""
+        return self.space.size < _FOR_HULL
+
+    @cached_property
+    def reach(self) -> float:
+        """How far out, in σ, the audit sets a factor."""
+        return Rung.of(self.space, self.risk, self.rung).reach
+
     @cached_property
     def specs(self) -> list[str]:
         """The names of the specs that depend on the simulator, and not on the factors alone."""
@@ -91,7 +114,8 @@ class Assurance:
         return {name: rows for name, rows in left.items() if rows.any()}
 
     @cached_property
-    def _unlearned(self) -> Mask:
+    def unlearned(self) -> Mask:
+        """The runs of all the `unexplained` failures."""
         return np.any([np.zeros_like(self.failed), *self.unexplained.values()], axis=0)
 
     def _explained(self, spec: str | None, rows: Mask) -> Mask:
@@ -101,8 +125,54 @@ class Assurance:
         if spec is None or estimate.unfitted or not rows.any():
             return expected
         x, cases = points.x[rows], points.cases[rows]
-        expected[rows] = estimate.system.chance_to_miss(spec, x, cases) > thresholds.FORESEEN_CHANCE
+        chances = self._rough.chance_to_miss(spec, x, cases, _LARGE_NOISE)
+        expected[rows] = chances > thresholds.FORESEEN_CHANCE
         return expected & ~_surprises(estimate, spec)
+
+    @cached_property
+    def _rough(self) -> System:
+        return self.estimate.system.thinned(2)
+
+    def chance_to_fail(self, x: Array, case: int, noise: float = 0) -> Array:
+        """The surrogates' chance that each part in x misses a spec, with so many σ of noise."""
+        specs = self.specs if len(x) and not self.estimate.unfitted else ()
+        states = self._rough.limit_states
+        cases = np.full(len(x), case)
+        chances = (self._rough.chance_to_miss(s, x, cases, noise) for s in specs if states[s])
+        return np.max([np.zeros(len(x)), *chances], axis=0)
+
+    def passing(self, case: int, more: Points) -> tuple[Array, Array]:
+        """The coordinates and the factors' values of the runs that rule out modes at a case.
+
+        They are the runs that passed, the pending ones and `more`. The sequential test's random
+        parts are left out, since they count there. So is a run that is so far out that no mode
+        would be linear there.
+        """
+        points = self.estimate.runs.points[self.passed] + self.pending + more
+        is_chosen = np.array(["part" not in draw for draw in points.drawn], bool)
+        x = points.x[is_chosen & (points.cases == case)]
+        u = coordinates(self.space, x, self.reach)
+        is_near = np.abs(u).max(axis=1, initial=0) < 2 * self.reach
+        return u[is_near], x[is_near]
+
+    def unknown(self, modes: HalfSpaces, case: int) -> HalfSpaces:
+        """Those of the failure `modes` whose typical part the surrogates expect to pass."""
+        typical = self.space.values(modes.parts(self.space))
+        return modes.taken(self.chance_to_fail(typical, case) < 0.5)
+
+    def open_modes(self, case: int, more: Points) -> HalfSpaces:
+        """Hidden linear failure modes that are still possible at a case, if `more` runs pass too.
+
+        There are none only if none is possible. It is for few factors.
+        """
+        passing = self.passing(case, more)
+        left = self.unknown(self.sample.empty_of(*passing), case)
+        return left or self.unknown(self.sample.along_facets(*passing), case)
+
+    @cached_property
+    def sample(self) -> HalfSpaces:
+        """Random linear failure modes with the audit's risk."""
+        return HalfSpaces.random(self.space, self.risk, np.random.default_rng(0))
 
     @cached_property
     def cases(self) -> list[int]:
@@ -130,7 +200,9 @@ class Assurance:
 
     def error(self, case: int) -> float:
         """A bound on the chance that the runs at a case pass so often, given a hidden mode."""
-        others = self._unlearned & (self.estimate.runs.points.cases == case)
+        if self.is_by_hull:
+            return 1.0 if self.open_modes(case, self.pending[:0]) else 1 - _CERTAIN
+        others = self.unlearned & (self.estimate.runs.points.cases == case)
         starts, chance = 0, 1.0
         here = [(draw, row) for at, draw, row in self._drawn if at == case]
         for _, grouped in groupby(here, key=lambda part: part[0]["part"] // 2):
@@ -149,8 +221,11 @@ class Assurance:
     @cached_property
     def reached(self) -> float:
         """The least chance, over the cases, of having met a hidden failure mode, rounded down."""
-        error = max(map(self.error, self.cases), default=0.0)
-        return math.floor(1000 * max(1 - error, 0)) / 1000
+        error = 0.0
+        for case in self.cases:
+            if (error := max(error, self.error(case))) >= 1:
+                return 0.0
+        return math.floor(1000 * (1 - error) + 1e-9) / 1000
 
     @cached_property
     def rung(self) -> int:
@@ -159,7 +234,7 @@ class Assurance:
         One is too wide if a run there failed and the surrogates could not learn why, or if most of
         its runs gave no result.
         """
-        unlearned, rung = self._unlearned, 0
+        unlearned, rung = self.unlearned, 0
         for index in range(len(thresholds.AUDIT_SPREADS)):
             rows = [row for _, draw, row in self._drawn if draw["rung"] == index and row >= 0]
             void = np.sum(~self.passed[rows] & ~self.failed[rows])
@@ -172,9 +247,9 @@ class Assurance:
 
     @property
     def is_tried(self) -> bool:
-        """Whether a random part at today's spread has been run, and has passed."""
-        rows = [row for _, draw, row in self._drawn if draw["rung"] == self.rung and row >= 0]
-        return bool(self.passed[rows].any())
+        """Whether a part at today's spread has been run, and has passed."""
+        draws = self.estimate.runs.points[self.passed].drawn
+        return any(draw.get("rung") == self.rung for draw in draws)
 
 
 def _surprises(estimate: Estimate, spec: str) -> Mask:

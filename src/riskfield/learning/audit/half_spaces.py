@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.spatial import ConvexHull
 from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices, Mask
@@ -19,6 +20,7 @@ from riskfield.risk.design_points import unit
 _FEW = (2, 3, 4)  # factors in a mode of the second family
 _MOST_STRATA = 8  # values of a numeric factor that each get modes of their own
 _IN_A_FAMILY = 300
+_MOST_FACETS = 2000  # the nearest
 _LEANED_ON = 4  # of the nearest known limits
 
 
@@ -110,37 +112,81 @@ class HalfSpaces:
     def taken(self, rows: Indices | Mask) -> "HalfSpaces":
         return HalfSpaces(*(array[rows] for array in vars(self).values()))
 
-    def with_leaning(self, known: Array) -> "HalfSpaces":
-        """These modes, and each again, turned towards one of the `known` limits' unit normals."""
-        if not len(known):
-            return self
-        towards = np.resize(known[:_LEANED_ON], self.normals.shape)
-        shares = np.random.default_rng(0).uniform(0.2, 0.9, (len(self), 1))
-        turned = unit(self.normals + shares * (towards - self.normals))
-        twice = self.taken(np.tile(np.arange(len(self)), 2))
-        return replace(twice, normals=np.vstack([self.normals, turned]))
+    def __add__(self, other: "HalfSpaces") -> "HalfSpaces":
+        arrays = zip(vars(self).values(), vars(other).values(), strict=True)
+        return HalfSpaces(*map(np.concatenate, arrays))
 
-    def holding(self, u: Array, x: Array) -> Mask:
-        """Whether each part is inside each failure mode: a row a part, and a column a mode.
+    def some(self, count: int) -> "HalfSpaces":
+        """So many of the modes, at random, or all if they are fewer."""
+        return self.taken(np.random.default_rng(0).permutation(len(self))[:count])
+
+    def turned(self, known: Array, shares: Array | float) -> "HalfSpaces":
+        """The modes, turned by these `shares` of the way to the `known` limits' unit normals.
+
+        There are none if no limit is known.
+        """
+        if not len(known):
+            return self.some(0)
+        is_free = self.normals.any(axis=0) & (np.arange(known.shape[1]) != self.columns[:, None])
+        towards = unit(np.resize(known[:_LEANED_ON], self.normals.shape) * is_free)
+        return replace(self, normals=unit(self.normals + shares * (towards - self.normals)))
+
+    def depths(self, u: Array, x: Array) -> Array:
+        """How many σ each part is inside each failure mode: a row a part, and a column a mode.
 
         `u` holds the parts' standard normal coordinates, and `x` their factors' values.
         """
-        along = u.astype(np.float32) @ self.normals.T.astype(np.float32)
-        inside, tied = along > self.distances.astype(np.float32), self.columns >= 0
-        inside[:, tied] &= x[:, self.columns[tied]] == self.values[tied]
-        return inside
+        depths = u.astype(np.float32) @ self.normals.T.astype(np.float32)
+        depths -= self.distances.astype(np.float32)
+        if (self.columns >= 0).any():
+            depths[(self.columns >= 0) & (x[:, self.columns] != self.values)] = -np.inf
+        return depths
 
-    def typical_parts(self, space: Space) -> Array:
-        """For each failure mode, about the centre of its failing parts, in standard normal space.
+    def holding(self, u: Array, x: Array) -> Mask:
+        """Whether each part is inside each failure mode. The arguments are as for `depths`."""
+        return self.depths(u, x) > 0
 
-        That lies β + 1/β from the median part, where β is the mode's reliability index.
+    def empty_of(self, u: Array, x: Array) -> "HalfSpaces":
+        """The modes that hold none of these parts. The arguments are as for `depths`."""
+        return self.taken(~self.holding(u, x).any(axis=0))
+
+    def parts(self, space: Space, depth: float | None = None) -> Array:
+        """For each failure mode, the part on its normal that is `depth` σ inside it.
+
+        With no depth, it is about the centre of the mode's failing parts: 1/β inside, where β is
+        the mode's reliability index. The parts are in standard normal space.
         """
         distances = np.maximum(self.distances, 0)
-        u = self.normals * (distances + 1 / np.maximum(distances, 1))[:, None]
+        u = self.normals * (distances + (depth or 1 / np.maximum(distances, 1)))[:, None]
         for column in np.unique(self.columns[self.columns >= 0]):
             tied = self.columns == column
             u[tied, column] = space.marginals[column].score(self.values[tied])
         return u
+
+    def along_facets(self, u: Array, x: Array) -> "HalfSpaces":
+        """Modes of the same kinds and distances, parallel to the facets of the parts' convex hull.
+
+        They hold none of the parts. Unlike a sample, they miss nothing: if any half-space at that
+        distance holds none, then one of these does. `u` and `x` are as for `depths`.
+        """
+        found, kinds = self.some(0), np.column_stack([self.columns, self.values])
+        for column, value in np.unique(kinds, axis=0):
+            kind = self.taken((kinds == (column, value)).all(axis=1))
+            among = kind.normals.any(axis=0)
+            if among.sum() > 1:
+                vertices = u[(column < 0) | (x[:, int(column)] == value)][:, among]
+                normals = _near_facets(vertices, kind.distances[0]) @ np.eye(len(among))[among]
+                found += replace(kind.taken(np.zeros(len(normals), int)), normals=normals)
+        return found
+
+
+def _near_facets(points: Array, distance: float) -> Array:
+    """The unit normals of the facets of the points' convex hull that lie within this distance."""
+    axes = 0.01 * np.eye(points.shape[1])  # which keep the origin inside
+    far = points[np.linalg.norm(points, axis=1) > distance]
+    facets = ConvexHull(np.vstack([far, axes, -axes]), qhull_options="QJ").equations
+    near = facets[-facets[:, -1] < distance - 1e-4]
+    return near[np.argsort(-near[:, -1])[:_MOST_FACETS], :-1]
 
 
 def extreme_cases(settings: Array) -> list[int]:

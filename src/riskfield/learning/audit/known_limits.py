@@ -22,7 +22,6 @@ _MODELS = 2
 _ALONG_NORMAL = np.linspace(0, 30, 151)  # in σ: where a limit is looked for
 _NEWTON_STEPS, _STRIDE, _NUDGE = 5, 2.0, 0.3  # the last two are in σ
 _SHRINKS, _SHRINK = 8, 0.85
-_JUST_INSIDE = 0.1  # in σ
 _PARTS_FOR_ERRORS = 32
 
 
@@ -42,16 +41,8 @@ class _Limit:
     @cached_property
     def depth(self) -> float:
         """How far along the normal, in σ, the margin stays under −`allowance`."""
-        return float(np.interp(-self.allowance, self._profile, _ALONG_NORMAL))
-
-    @property
-    def distance(self) -> float:
-        """How far along the normal, in σ, parts pass."""
-        return float(np.interp(0, self._profile, _ALONG_NORMAL))
-
-    @cached_property
-    def _profile(self) -> Array:
-        return np.maximum.accumulate(self.margin(_ALONG_NORMAL[:, None] * self.normal))
+        margins = np.maximum.accumulate(self.margin(_ALONG_NORMAL[:, None] * self.normal))
+        return float(np.interp(-self.allowance, margins, _ALONG_NORMAL))
 
     def is_near(self, u: Array) -> Mask:
         return self.margin(u) > -0.7 * self.allowance
@@ -83,15 +74,6 @@ class KnownLimits:
     def is_unsure(self) -> bool:
         """Whether the surrogates predict far parts too roughly to keep them inside the limits."""
         return any(limit.is_unsure for limit in self.limits)
-
-    def on_normals(self, furthest: float) -> Array:
-        """A part on each limit's normal, just inside the limit, and at most `furthest` σ out."""
-        lengths = [min(limit.distance - _JUST_INSIDE, furthest) for limit in self.limits]
-        return self.normals * np.reshape(lengths, (-1, 1))
-
-    def fails(self, u: Array) -> Mask:
-        """Whether each part is expected to miss some limit."""
-        return np.any([np.zeros(len(u)), *(limit.margin(u) > 0 for limit in self.limits)], axis=0)
 
     def pulled_back(self, u: Array, reach: float) -> Array:
         """The parts, each moved inside every limit. No coordinate goes beyond ±`reach`.

@@ -93,7 +93,7 @@ def origins_of(problem: Problem, points: Points, purposes: Sequence[str]) -> Ori
     remote = audited.copy()
     remote[audited] = is_remote(space, points.x[audited])
     if len(problem.conditions) > 1:  # a fit needs none of the many runs that audit each of them
-        remote |= np.array([d.get("rung") == 0 or "normal" in d for d in points.drawn], bool)
+        remote |= np.array([d.get("rung") == 0 or "ray" in d for d in points.drawn], bool)
     return Origins(brought, random, audited, remote)
 
 
