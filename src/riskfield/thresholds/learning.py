@@ -56,9 +56,9 @@ SHARES_INSIDE_LIMIT = (0.08, 0.5)
 # Each failure of the audit adds this share to that distance. `hidden`.
 CAUTION_A_FAILURE = 0.3
 
-# So many runs may go on teaching the surrogates about far parts while that is not enough, and as
-# many on the audit's failures. `hidden`.
-MOST_PILOTS = 8
+# After each failure, so many runs may go on teaching the surrogates about far parts, while that
+# distance is not enough. `verdicts`.
+PILOTS_A_FAILURE = 8
 
 # So many failures at one spread send the audit down the ladder, even if all are explained.
 MOST_FAILURES = 8

@@ -99,7 +99,7 @@ def _covering(audit: Assurance, case: int, known: KnownLimits, far: Array) -> Po
 
 
 def _avoids_failures(audit: Assurance, case: int, parts: Array) -> Array:
-    """For each of the `parts`, a guess at its chance of escaping the failures that no surrogate shows.
+    """For each of the `parts`, a rough chance of escaping the failures that no surrogate shows.
 
     Each lies in a half-space of any direction, which begins anywhere beyond the passing runs. The
     guess only steers the runs, and has no part in the assurance.

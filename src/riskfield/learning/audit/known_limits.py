@@ -141,7 +141,8 @@ def _modelled(
     least, most = -at_median * np.array(SHARES_INSIDE_LIMIT)
     wanted = caution * (least + DEVIATIONS_INSIDE_LIMIT * np.linalg.norm([unsure, *noise]))
     normal = unit(subspace.lift(direction[None])[0, : space.size])
-    is_unsure = DEVIATIONS_INSIDE_LIMIT * unsure > most
+    error = np.linalg.norm([unsure, *noise[: len(subspace.directions)]])  # which runs can reduce
+    is_unsure = caution * DEVIATIONS_INSIDE_LIMIT * error > most
     return _Limit(lambda u: side.margin(projected(u)), normal, min(wanted, most), is_unsure)
 
 

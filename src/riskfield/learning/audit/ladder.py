@@ -27,6 +27,7 @@ from riskfield.thresholds import learning as thresholds
 
 _PAIRS, _MOST_PAIRS = 768, 8192  # that are drawn to measure the power
 _PILOT_PAIRS, _MOST_TWINS = 2, 4  # at once
+_TAUGHT = 4  # failures, after which more runs are unlikely to teach the surrogates
 _LEANING = (0.2, 0.9)  # shares of the way from a random direction to a known limit's
 _WORTH_A_RUN = 1.15  # times the power
 _WEAKEST = 100  # modes, by which the parts on a normal are compared
@@ -61,11 +62,12 @@ def _random_parts(audit: Assurance, cases: list[int], wanted: float, risk: float
     sample = rung.pairs(min(_PAIRS * values, _MOST_PAIRS), rng)
     modes = HalfSpaces.random(space, risk, rng)
     shares = rng.uniform(*_LEANING, (len(modes), 1))
-    caution = 1 + thresholds.CAUTION_A_FAILURE * int(audit.failed.sum())
+    failures = sum("part" in draw for draw in estimate.runs.points[audit.failed].drawn)
+    caution = 1 + thresholds.CAUTION_A_FAILURE * failures
     limits = known_limits(estimate, audit.specs, cases, sample, caution)
     first_runs = required
     for case, known in zip(cases, limits, strict=True):
-        if known.is_unsure and pilots < thresholds.MOST_PILOTS:
+        if known.is_unsure and pilots < thresholds.PILOTS_A_FAILURE * min(failures, _TAUGHT):
             u = rung.pairs(_PILOT_PAIRS, Stream.PILOTS.rng(estimate.seed, pilots))
             x = _fittable(estimate, known.pulled_back(u, rung.reach))
             return Points(x, np.resize(np.roll(cases, -pilots), len(x)), ({"pilot": 1},) * len(x))
@@ -95,7 +97,7 @@ def _near_twins(audit: Assurance) -> Points:
     known = {draw.get("twin") for draw in (runs.points + audit.pending).drawn}
     missed = np.flatnonzero(audit.failed & runs.origins.remote & ~runs.failed).tolist()
     rows = [row for row in missed if row not in known][:_MOST_TWINS]
-    if not rows or len(known) > thresholds.MOST_PILOTS:
+    if not rows or len(known) > 2 * _MOST_TWINS:
         return audit.pending[:0]
     x = _fittable(audit.estimate, audit.estimate.problem.simulated.normal(runs.x[rows]))
     return Points(x, runs.points.cases[rows], tuple({"twin": row} for row in rows))
