@@ -60,6 +60,10 @@ CAUTION_A_FAILURE = 0.3
 # distance is not enough. `verdicts`.
 PILOTS_A_FAILURE = 8
 
+# The audit may take a failure mode for a known one only if the estimated risk is this share of the
+# mode's. With 0, a surrogate that had learned a small part of a mode passed it. `hidden`.
+ACCOUNTED_SHARE = 0.75
+
 # So many failures at one spread send the audit down the ladder, even if all are explained.
 MOST_FAILURES = 8
 

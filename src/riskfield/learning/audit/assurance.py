@@ -21,7 +21,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Mask
 from riskfield.fitting.runs import Points
-from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, extreme_cases, strata
+from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, extreme_cases, most_values
 from riskfield.learning.audit.rungs import Rung
 from riskfield.problem.problem import Problem
 from riskfield.problem.space import Space
@@ -156,7 +156,12 @@ class Assurance:
         return u[is_near], x[is_near]
 
     def unknown(self, modes: HalfSpaces, case: int) -> HalfSpaces:
-        """Those of the failure `modes` whose typical part the surrogates expect to pass."""
+        """Those of the failure `modes` that the estimated risk does not already hold.
+
+        It holds one only if it is nearly as large, and the surrogates fail the mode's typical part.
+        """
+        if self.estimate.risk.mean() < thresholds.ACCOUNTED_SHARE * self.risk:
+            return modes
         typical = self.space.values(modes.parts(self.space))
         return modes.taken(self.chance_to_fail(typical, case) < 0.5)
 
@@ -275,6 +280,6 @@ def runs_needed(problem: Problem, settings: Array, risk: float) -> int:
     `settings` has a row for each case.
     """
     space = problem.simulated
-    values = max((len(atoms) for atoms, _ in strata(space, risk).values()), default=1)
+    values = most_values(space, risk)
     extremes = len(extreme_cases(settings))
     return min(_USUAL_RUNS, 5 * space.size) * values * extremes + len(settings) - extremes

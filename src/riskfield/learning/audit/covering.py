@@ -14,7 +14,7 @@ from riskfield.core.arrays import Array
 from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points
 from riskfield.learning.audit.assurance import Assurance
-from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, index_of
+from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, index_of, most_values
 from riskfield.learning.audit.known_limits import KnownLimits, known_limits
 from riskfield.learning.audit.rungs import Rung
 
@@ -24,7 +24,8 @@ _RAYS = 24  # modes, along whose normals there are candidates
 _DEPTHS = (0.03, 0.15, 0.3, 0.5, 1.0)  # in σ: how far inside their modes
 _LEAST_CHANCE = 0.05  # of passing
 _SCATTER = 1.0  # a normal score
-_MOST_AT_ONCE = 100  # runs at one case
+_RUNS_A_FACTOR = 3  # the most that are planned at once, for one case and discrete value
+_FEW_LEFT = 30  # open modes, under which they are worked out again
 _NORMALS, _LAST_FAILURES = 200, 30  # for the guess at where an unexplained failure begins
 
 
@@ -88,13 +89,17 @@ def _covering(audit: Assurance, case: int, known: KnownLimits, far: Array) -> Po
     sample, required = audit.sample, audit.pending[:0]
     pool = Candidates.of(audit, case, known.pulled_back(far, audit.reach), {"rung": 0})
     pool += Candidates.on_rays(audit, case, sample.turned(known.normals, 1))
-    while len(required) < _MOST_AT_ONCE and (left := audit.open_modes(case, required)):
-        modes = sample.some(_MODES) + (left := left.some(_MODES // 2))
+    left = audit.open_modes(case, required)
+    while left and len(required) < _RUNS_A_FACTOR * audit.space.size * most_values(audit.space):
+        wanted = left.some(_MODES // 2)
+        modes = sample.some(_MODES) + wanted
         depths = modes.depths(*audit.passing(case, required)).max(axis=0, initial=-1)
-        best = pool.best(modes, depths, left)
-        if not (best := best or Candidates.on_rays(audit, case, left).best(modes, depths, left)):
+        best = pool.best(modes, depths, wanted)
+        if not (best := best or Candidates.on_rays(audit, case, left).best(modes, depths, wanted)):
             break
         required += best
+        if len(left := left.empty_of(*audit.passing(case, required))) < _FEW_LEFT:
+            left = audit.open_modes(case, required)
     return required
 
 

@@ -63,6 +63,11 @@ def strata(space: Space, risk: float) -> dict[int, tuple[Array, Array]]:
     }
 
 
+def most_values(space: Space, risk: float = 0) -> int:
+    """The most values likelier than `risk` that one discrete factor has, or 1 if there is none."""
+    return max((len(values) for values, _ in strata(space, risk).values()), default=1)
+
+
 def directions(count: int, sizes: tuple[int, ...], among: Mask, rng: np.random.Generator) -> Array:
     """`count` random unit vectors, a row each, in which only some factors are not 0.
 

@@ -19,7 +19,7 @@ from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points, remote_radius
 from riskfield.learning.audit.assurance import Assurance, digest_of
 from riskfield.learning.audit.covering import Candidates, hull_runs
-from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, strata
+from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, most_values
 from riskfield.learning.audit.known_limits import known_limits
 from riskfield.learning.audit.rungs import Rung
 from riskfield.risk.estimate import Estimate
@@ -58,7 +58,7 @@ def _random_parts(audit: Assurance, cases: list[int], wanted: float, risk: float
     pilots, rays = (sum(kind in draw for draw in draws) for kind in ("pilot", "ray"))
     # The modes are drawn again after each run that was aimed at some of them.
     rung, rng = Rung.of(space, risk, audit.rung), Stream.SUSPECTS.rng(0, rays)
-    values = max((len(atoms) for atoms, _ in strata(space, 0).values()), default=1)
+    values = most_values(space)
     sample = rung.pairs(min(_PAIRS * values, _MOST_PAIRS), rng)
     modes = HalfSpaces.random(space, risk, rng)
     shares = rng.uniform(*_LEANING, (len(modes), 1))
