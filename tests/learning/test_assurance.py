@@ -30,7 +30,7 @@ def parts(result):
     return [trial for trial in result.trials if "part" in trial.draw]
 
 
-@pytest.mark.parametrize("size", [4, 60])
+@pytest.mark.parametrize("size", [10, 60])
 def test_the_stated_power_holds_in_the_worst_of_fresh_directions(size):
     """A planted mode would be met by the audit's pairs at least as often as they say."""
     problem, rng = normals(names(size), y=rf.Spec(max=4.3)), np.random.default_rng(size)
@@ -51,10 +51,10 @@ def test_the_stated_power_holds_in_the_worst_of_fresh_directions(size):
 
 def audited(outcomes, power=0.4):
     """The assurance of pairs of runs that pass or fail as told, with no surrogate."""
-    problem = normals(y=rf.Spec(max=1))
+    problem, nominal = normals(names(10), y=rf.Spec(max=1)), dict.fromkeys(names(10), 0)
     draw = {"space": digest_of(problem.space), "risk": RISK, "rung": 0, "power": power}
     trials = [
-        Trial(n, {"a": n, "b": 0}, "audit", "done", {"y": 2.0 * fails}, draw=draw | {"part": n})
+        Trial(n, nominal | {"x0": n}, "audit", "done", {"y": 2.0 * fails}, draw=draw | {"part": n})
         for n, fails in enumerate(np.repeat(outcomes, 2))
     ]
     runs = runs_of(problem, trials)
@@ -110,7 +110,7 @@ def test_with_nothing_hidden_the_audit_is_short(size):
 
 def test_the_audit_counts_for_its_own_question_only(tmp_path):
     def study(spread, max_risk, *temperatures):
-        factors, specs = dict.fromkeys(names(2), stats.norm(0, spread)), {"y": rf.Spec(max=9)}
+        factors, specs = dict.fromkeys(names(10), stats.norm(0, spread)), {"y": rf.Spec(max=9)}
         problem = rf.Problem(factors, specs, conditions={"t": temperatures})
         return rf.Study(problem, path=tmp_path, max_risk=max_risk)
 

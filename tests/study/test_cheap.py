@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import riskfield as rf
+from benchmarks import helpers
 from tests.support import (
     ADD,
     PLANE_RISK,
@@ -138,3 +139,8 @@ def test_ask_and_tell_by_tables(tmp_path):
     assert all(trial.responses == plane(trial.point) for trial in result.trials)
     assert holds(result.risk, PLANE_RISK)
     assert "helped" in notes(result)
+
+
+@pytest.mark.walkthrough
+def test_a_cheap_model_that_shows_no_risk_sends_no_run_far_out():
+    assert helpers.study("cantilever, saturating", "cheap", 0)["cost"] < 30

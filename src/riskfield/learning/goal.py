@@ -95,9 +95,8 @@ class Goal:
         if self.max_risk or self.assurance:
             return False
         if is_multifidelity(estimate):  # its few runs leave the slopes unsure: far runs show them
-            return bool(
-                np.ptp(ndtri(np.clip(estimate.overall.model_range, NEGLIGIBLE, 0.5))) < _PLACED
-            )
+            ends = np.clip(estimate.overall.model_range, NEGLIGIBLE, 0.5)
+            return bool(ends[0] > NEGLIGIBLE and np.ptp(ndtri(ends)) < _PLACED)
         return _failure_seen(estimate) and self._is_nearly_precise(estimate)
 
     def lacks_only_a_failure(self, estimate: Estimate) -> bool:
