@@ -129,6 +129,7 @@ ROWS = [
 
 @pytest.mark.parametrize("size", [3, 60])
 @pytest.mark.parametrize(("lines", "works"), ROWS, ids=[lines for lines, _ in ROWS])
+@pytest.mark.walkthrough
 def test_a_key(tmp_path, size, lines, works):
     assert works(Case(tmp_path, size, lines))
 

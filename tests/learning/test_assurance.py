@@ -78,8 +78,9 @@ def test_a_failure_after_the_last_pass_takes_the_assurance_away():
     assert audited([False] * 9 + [True]).reached == 0
 
 
-@pytest.mark.parametrize("size", [5, pytest.param(60, marks=pytest.mark.walkthrough)])
+@pytest.mark.parametrize("size", [5, 60])
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.walkthrough
 def test_a_step_that_leans_on_the_known_limit_prevents_a_pass(size, seed):
     def simulate(point):
         jumps = 0.6 * point["x0"] + 0.64 * point["x1"] + 0.48 * point["x2"] > 2.878
@@ -108,6 +109,7 @@ def test_with_nothing_hidden_the_audit_is_short(size):
     assert f"probability of {int(100 * result.audit.assurance)}%" in result.reasons[-1]
 
 
+@pytest.mark.walkthrough
 def test_the_audit_counts_for_its_own_question_only(tmp_path):
     def study(spread, max_risk, *temperatures):
         factors, specs = dict.fromkeys(names(10), stats.norm(0, spread)), {"y": rf.Spec(max=9)}
@@ -141,6 +143,7 @@ def crash():
 
 
 @pytest.mark.parametrize("outcome", [lambda: 99.0, crash])
+@pytest.mark.walkthrough
 def test_a_failure_too_far_out_to_matter_is_cleared_at_a_lower_spread(outcome):
     result = with_mode(7, outcome, budget=260)
     assert (result.verdict, "far_failure" in notes(result)) == ("pass", True)

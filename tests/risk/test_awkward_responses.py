@@ -89,6 +89,7 @@ def test_a_random_call_with_a_fixed_seed_is_named(tmp_path):
     assert any(w.code == "random_call" and "agauss" in w.message for w in result.warnings)
 
 
+@pytest.mark.walkthrough
 def test_parts_that_never_switch():
     def assessed(**more):
         problem = rf.Problem(SWITCH, {"tdelay": rf.Spec(max=125e-12, **more)})
@@ -114,6 +115,7 @@ def test_a_column_of_words():
     ],
     ids=["flag", "plateau", "missing"],
 )
+@pytest.mark.walkthrough
 def test_the_search_finds_a_boundary_from_sides(respond, spec):
     result = rf.Study(normals(y=spec)).run(
         lambda p: {"y": respond(0.6 * p["a"] + 0.8 * p["b"])}, budget=40, precision=0.2

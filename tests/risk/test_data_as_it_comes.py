@@ -110,6 +110,7 @@ def test_factors_that_moved_together_are_named():
     assert "runs_cover_little" in codes(rf.assess(normals(), table | {"b": table["a"]}))
 
 
+@pytest.mark.walkthrough
 def test_a_large_table_is_fitted_on_a_subset_and_validated_on_the_rest(monkeypatch):
     monkeypatch.setattr(fitting, "MOST_FITTED", 100)
     result = rf.assess(normals(), random_table(bent, 100_000))

@@ -51,6 +51,7 @@ def test_a_failed_run_keeps_its_reason_and_its_folder(tmp_path, script, words):
     assert (folder / "work" / "sim.sh").read_text().startswith(f"a={0:.18f}; b={0:.18f}\n")
 
 
+@pytest.mark.walkthrough
 def test_a_timeout_ends_the_whole_tree(tmp_path):
     script = "trap '' TERM; setsid sleep 99 & (sleep 99 &); sleep 99"
     assert "timeout of 0.3 s" in outcome_of(shell_study(tmp_path, script, "timeout = 0.3")).reason

@@ -89,6 +89,7 @@ BROKEN = {
 
 
 @pytest.mark.parametrize("rule", BROKEN)
+@pytest.mark.walkthrough
 def test_a_broken_rule_stops_the_study(tmp_path, monkeypatch, ngspice, rule):
     home, name, broken, deck, words = BROKEN[rule]
     path = study(tmp_path, deck) if "\n" in deck else case(f"parser/{deck}", tmp_path)

@@ -65,6 +65,7 @@ def test_a_sweep_is_seen_however_it_is_written(tmp_path, ngspice, commands):
     ],
     ids=["reset undoes an alter", "printed", "computed", "a waveform"],
 )
+@pytest.mark.walkthrough
 def test_passes_that_differ_are_refused(tmp_path, ngspice, commands, words):
     with pytest.raises(rf.InputError, match=f"{DIFFER}: {words}"):
         rf.Study.load(written(tmp_path, commands, ["y"])).ask()
@@ -85,6 +86,7 @@ def test_a_late_change_is_seen_with_no_rule(tmp_path, ngspice, no_rules):
     ],
     ids=["a printed counter", "no reset", "within a sweep"],
 )
+@pytest.mark.walkthrough
 def test_passes_that_are_alike_are_confirmed(tmp_path, ngspice, commands):
     assert check_netlist(StudyFile.load(written(tmp_path, commands, ["y"]))) == []
 

@@ -53,6 +53,7 @@ def test_a_value(tmp_path, monkeypatch, ngspice, name):
 
 
 @pytest.mark.parametrize("name", RISKS)
+@pytest.mark.walkthrough
 def test_a_risk(tmp_path, ngspice, name):
     mean, std = moments(path := case(f"parser/{name}", tmp_path))
     ((limit,),) = (spec.limits for spec in rf.Problem.load(path).specs.values())

@@ -22,6 +22,7 @@ def holds(found, truth):
     return found.low <= truth <= found.high and found.value == approx(truth, rel=0.02)
 
 
+@pytest.mark.walkthrough
 def test_a_skewed_response_gets_its_own_tails(tmp_path):
     study = rf.Study(normals(y=rf.Spec()))
     result = study.run(lambda p: {"y": lognormal(p["a"], p["b"])}, sigma=5)

@@ -66,6 +66,7 @@ def test_one_that_always_crashes_costs_no_true_run():
     assert "no licence" in notes(result)["cheap_failed"]
 
 
+@pytest.mark.walkthrough
 def test_a_way_to_fail_that_only_the_true_model_has():
     def true(point):
         return {"y": max(low(point)["y"], 3 + 6 * (-point["a"] - 2.6))}
@@ -76,6 +77,7 @@ def test_a_way_to_fail_that_only_the_true_model_has():
     assert result.risk.bounds[1] > max_risk
 
 
+@pytest.mark.walkthrough
 def test_with_conditions_and_a_formula():
     problem = rf.Problem(
         normals().factors,

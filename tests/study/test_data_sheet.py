@@ -106,6 +106,7 @@ def test_a_deadline_may_be_a_span_and_gives_the_answer_so_far():
         rf.Study(normals()).run(slow, deadline="soon")
 
 
+@pytest.mark.walkthrough
 def test_check_all_tabulates_the_nominal_part_and_stores_its_runs(tmp_path):
     script = ADD.replace("a + b", "a + b + {{t}}")
     path = shell_study(tmp_path, script, "[conditions]\nt = [1, 2, 4]")

@@ -3,6 +3,7 @@
 import csv
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import riskfield as rf
@@ -89,8 +90,9 @@ def test_runs_that_are_demanded_are_given_beside_the_reason_to_stop(to_a_pass):
     assert (decision.stop_reason, len(decision.runs)) == ("decided", 2)
 
 
-def test_a_narrower_interval_takes_runs_of_the_acquisition(to_a_pass):
-    decision = decide(replace(start(precision=1e-4), trials=to_a_pass[-1][0].trials))
+def test_a_narrower_interval_takes_runs_of_the_acquisition():
+    state = replace(start(precision=1e-3), room=Room.exactly(10))
+    decision = decide(after(state, decide(state), lambda p: {"y": p["a"] + np.sin(2 * p["b"])}))
     assert decision.unmet == "precision"
     assert {run.rule for run in decision.runs} <= {"acquisition", "first_failure"}
 
@@ -107,6 +109,7 @@ def test_a_condition_that_changes_nothing_is_checked_before_the_stop():
     assert history[-1][0].trials[-1].rule == "input_check"
 
 
+@pytest.mark.walkthrough
 def test_the_export_says_why_each_run_was_made_and_why_the_study_stopped(tmp_path):
     path = shell_study(tmp_path, 'awk "BEGIN { print \\"y =\\", $a + $b }"')
     riskfield("run", path, "--max-risk", "0.1")

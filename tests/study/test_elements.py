@@ -40,6 +40,7 @@ def test_five_ways_to_fail_take_few_runs(asked, truth):
     assert "by_element" in notes(result)
 
 
+@pytest.mark.walkthrough
 def test_the_stored_arrays_serve_again(tmp_path):
     first = rf.Study(problem(rf.Spec(max=3)), path=tmp_path).run(each, budget=20)
     again = rf.Study(problem(rf.Spec(max=3)), path=tmp_path).result()

@@ -46,6 +46,7 @@ def revise(first, tmp_path):
     return revise
 
 
+@pytest.mark.walkthrough
 def test_a_revision_is_helped_and_compared(first, revise):
     slopes, before = SLOPES * [0.8, 1.2, 1, 1, 1, 1], first[1]
     result = revise().run(linear(slopes, -0.3))
@@ -70,6 +71,7 @@ def test_earlier_runs_alone_give_no_answer(revise):
         revise().result()
 
 
+@pytest.mark.walkthrough
 def test_an_edit_that_adds_a_way_to_fail_does_not_pass(revise):
     def gouged(point):
         return {"y": max(linear(SLOPES, -2)(point)["y"], 3 + 6 * (-point["f"] - 2.6))}
@@ -86,12 +88,14 @@ def test_a_pass_has_an_audit_of_its_own(revise):
     assert result.audit.runs == sum(trial.purpose == "audit" for trial in result.trials) > 4
 
 
+@pytest.mark.walkthrough
 def test_a_revision_that_misleads_is_dropped(revise):
     result = revise().run(linear(SLOPES[::-1]))
     assert holds(result.risk, risk_of(SLOPES), width=0.3)
     assert "help_dropped" in notes(result)
 
 
+@pytest.mark.walkthrough
 def test_names_may_come_and_go(revise):
     names, slopes = ["a", "b_2", "c", "d", "e", "new"], np.array([1, 0.6, 0.3, 0.2, 0.1, 0.4])
     result = revise(normals(names, y_2=rf.Spec(max=3))).run(linear(slopes, 0, names, "y_2"))
@@ -118,6 +122,7 @@ def test_a_changed_constant_makes_a_revision_by_itself(tmp_path):
     assert study(1.0).trials == before.trials
 
 
+@pytest.mark.walkthrough
 def test_a_parameter_that_the_study_newly_sets_had_the_decks_value(tmp_path):
     circuit = CIRCUIT.replace("out 1m", "out {x * 1m}")
 

@@ -32,6 +32,7 @@ def with_constants(path, **constants):
     return rf.Study(problem.but(factors={**problem.factors, **constants}), path=path)
 
 
+@pytest.mark.walkthrough
 def test_adding_changing_and_removing_a_constant_lose_no_run(tmp_path):
     def shifted(point):
         return {"y": plane(point)["y"] + point.get("shift", 0)}

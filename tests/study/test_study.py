@@ -220,6 +220,7 @@ def test_bad_input(call, words):
         call(rf.Study(normals()))
 
 
+@pytest.mark.walkthrough
 def test_a_steep_second_way_to_fail_gets_a_run_on_its_limit():
     def two_ways(point):
         return {"y": max(point["a"] + 0.4, 3 + 4 * (point["b"] - 2.7))}

@@ -1,4 +1,6 @@
-"""The audit's runs: random parts at an inflated spread, pulled back inside the known limits.
+"""The audit's runs. Among few factors `covering` chooses them, and among more they are drawn here.
+
+They are random parts at an inflated spread, pulled back inside the known limits.
 
 With every factor's spread multiplied by s, a part falls in a half-space of the risk Φ(−β) with the
 chance Φ(−β/s), in any direction and for any number of factors. If the passing parts form a convex
