@@ -121,6 +121,25 @@ def agreements(options):
                 row(*own["key"][:2], *own[key], round(own["faster"]) if key == "rare" else "")
 
 
+def confirmed(kit, bench, runs):
+    """`--confirm 200` at a limit two deviations out, beside a count of native runs."""
+    with tempfile.TemporaryDirectory() as name:
+        benches.ALL[kit].write(folder := Path(name), bench)
+        y, _ = native(folder, runs)
+        limit = y.mean() + 2 * y.std()
+        found, _ = ran(folder / "study.toml", limit, "", "run", "--confirm", 200)
+        ours, theirs = found["confirmed"], rf.RiskDistribution.from_counts(sum(y > limit), len(y))
+        counts = (ours["mean"], *ours["interval"]), (theirs.mean(), *theirs.bounds)
+        return {"row": [shown(found), *(risk_words(*count) for count in counts), ours["agrees"]]}
+
+
+def confirmations(options):
+    cases = [(kit, bench, options.runs) for kit in options.kits for bench in options.benches]
+    heading("Kit", "Bench", "Native runs", "The model", "Confirmed", "Native count", "No clash")
+    for own in logged(confirmed, cases, options.log):
+        row(*own["key"], *own["row"])
+
+
 def sampled_value(path, part, side, sigma):
     """By importance sampling round a part, in even steps along its direction."""
     centre, rng = np.array([*part.values()]), np.random.default_rng(0)
@@ -219,7 +238,8 @@ def reading(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (agreements, values, corners, sizing, reading)}
+    every = agreements, confirmations, values, corners, sizing, reading
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", default=list(parts), choices=parts)
     parser.add_argument("--kits", nargs="+", default=list(benches.ALL)[:2], choices=benches.ALL)
