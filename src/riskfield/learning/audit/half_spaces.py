@@ -153,7 +153,7 @@ class HalfSpaces:
 
     def empty_of(self, u: Array, x: Array) -> "HalfSpaces":
         """The modes that hold none of these parts. The arguments are as for `depths`."""
-        return self.taken(~self.holding(u, x).any(axis=0))
+        return self.taken(np.flatnonzero(~self.holding(u, x).any(axis=0)))
 
     def parts(self, space: Space, depth: float | None = None) -> Array:
         """For each failure mode, the part on its normal that is `depth` σ inside it.
@@ -177,10 +177,10 @@ class HalfSpaces:
         found, kinds = self.some(0), np.column_stack([self.columns, self.values])
         for column, value in np.unique(kinds, axis=0):
             kind = self.taken((kinds == (column, value)).all(axis=1))
-            among = kind.normals.any(axis=0)
-            if among.sum() > 1:
+            among = np.flatnonzero(kind.normals.any(axis=0))
+            if len(among) > 1:
                 vertices = u[(column < 0) | (x[:, int(column)] == value)][:, among]
-                normals = _near_facets(vertices, kind.distances[0]) @ np.eye(len(among))[among]
+                normals = _near_facets(vertices, kind.distances[0]) @ np.eye(u.shape[1])[among]
                 found += replace(kind.taken(np.zeros(len(normals), int)), normals=normals)
         return found
 
