@@ -149,6 +149,7 @@ def study(size, kind, seed, seconds=0):
         "width": float(np.ptp(result.risk.bounds) / truth),
         "passed": result.verdict == "pass",
         "runs": result.n_runs,
+        "rules": sorted({trial.rule for trial in search.trials}),
         "seconds": time.process_time() - started,
     }
 
@@ -187,6 +188,17 @@ def report(studies):
     return faults
 
 
+def cases(first=0, seconds=0):
+    """The arguments of each study, in the order of their seeds."""
+    found = [
+        (size, kind, first + index, seconds)
+        for kind, counts in STUDIES.items()
+        for size, count in zip(FACTORS, counts, strict=True)
+        for index in range(count)
+    ]
+    return sorted(found, key=lambda case: case[2])
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
@@ -196,13 +208,7 @@ def main():
     options = parser.parse_args()
     first = 1000 + secrets.randbelow(10**9) if options.fresh else options.first
     print(f"Seeds from {first}.")
-    cases = [
-        (size, kind, first + index, options.seconds)
-        for kind, counts in STUDIES.items()
-        for size, count in zip(FACTORS, counts, strict=True)
-        for index in range(count)
-    ]
-    faults = report(logged(study, sorted(cases, key=lambda case: case[2]), options.log))
+    faults = report(logged(study, cases(first, options.seconds), options.log))
     print(*faults or ["Every figure is within its bounds."], sep="\n")
     sys.exit(bool(faults))
 
