@@ -79,6 +79,12 @@ def test_a_condition_that_acts_only_off_nominal_at_one_value():
     assert study.run(lambda p: p["a"] * (1 + 0.1 * (p["t"] == 1)) + p["b"]).verdict == "pass"
 
 
+def test_a_condition_that_acts_only_far_from_the_limit():
+    study = rf.Study(conditioned(conditions={"t": [0, 1]}), max_risk=0.01)
+    result = study.run(lambda p: p["a"] + p["b"] + 0.01 * p["t"] * (p["a"] + p["b"] < 0.5))
+    assert (result.verdict, result.varied.no_effect) == ("pass", [])
+
+
 def test_a_condition_that_only_moves_a_limit():
     specs = {"y": rf.Spec(max="7 - t")}
     problem = rf.Problem({"a": stats.norm(), "b": stats.norm()}, specs, conditions={"t": [0, 1]})

@@ -155,8 +155,8 @@ class InputChecks:
         return bool(stats.f.sf(ratio, more - rank, len(rows) - more) < _BY_CHANCE)
 
     @cached_property
-    def _base(self) -> dict[str, Any] | None:
-        """The point at which to vary inputs: near a limit, where their effect shows most."""
+    def _usable(self) -> list[Trial]:
+        """The finished trials at whose points an input could be varied, in their order."""
         problem = self.problem
         settings = [
             problem.conditions.settings(case).items() for case in range(len(problem.conditions))
@@ -171,7 +171,12 @@ class InputChecks:
         listed = [t for t in whole if any(case.items() <= t.point.items() for case in seen)]
         # An audit sets factors alike, at which their effects may cancel.
         plain = [trial for trial in listed if trial.purpose != "audit"]
-        ranked = nearest_to_failing(problem, plain or listed or whole)
+        return plain or listed or whole
+
+    @cached_property
+    def _base(self) -> dict[str, Any] | None:
+        """The point at which to vary inputs: near a limit, where their effect shows most."""
+        ranked = nearest_to_failing(self.problem, self._usable)
         return ranked[0].point if ranked else None
 
     def _others(self, name: str, value: Setting) -> list[Setting]:
@@ -192,25 +197,34 @@ class InputChecks:
                     values.append(value * (1 + _STEP) or _STEP)
         return [other for other in dict.fromkeys(values) if other != value]
 
-    def _untried(self, name: str) -> list[Setting]:
-        if self._base is None:
+    def _untried(self, name: str) -> list[dict[str, Any]]:
+        """The next points at which to test an input that has shown no effect so far.
+
+        One part is run at each of its values, and then a second part at one: where a response is
+        the worst of several paths, an input may act on only some of them.
+        """
+        if (base := self._base) is None:
             return []
-        others = self._others(name, self._base[name])
         # Other runs may share a part too, but one that is far from where the input matters.
         groups = ([self.trials[row] for row in rows] for rows in self._groups(name))
-        checked = (group for group in groups if any(trial.purpose == "check" for trial in group))
+        checked = [group for group in groups if any(trial.purpose == "check" for trial in group)]
         tried = {trial.point[name] for group in checked for trial in group}
-        untried = [value for value in others if value not in tried]
-        return untried[: len(others) + 1 - len(tried)] if tried else untried[:1]
+        others = self._others(name, base[name])
+        count = max(len(others) + 1 - len(tried), 0) if tried else 1
+        points = [base | {name: value} for value in others if value not in tried][:count]
+        if points or len(checked) != 1:
+            return points
+        parts = (trial.point for trial in self._usable if trial not in checked[0])
+        return [p | {name: value} for p in parts for value in self._others(name, p[name])][:1]
 
     def required(self) -> list[dict[str, Any]]:
         """The points still to be run, to show whether each input changes a response.
 
-        There is at most one for each value of an input, and perhaps a repeat to measure scatter.
+        They may include a repeat, to measure scatter.
         """
         states = {name: self._acts(name) for name in self.unconfirmed if not self._awaits(name)}
         idle = (name for name, acts in states.items() if acts is False)
-        points = [{**(self._base or {}), n: value} for n in idle for value in self._untried(n)]
+        points = [point for name in idle for point in self._untried(name)]
         needs_repeat = None in states.values() and not self._groups(None)
         return [*points, self._base] if needs_repeat and self._base else points
 
