@@ -37,13 +37,13 @@ ALLOWED = {"good": 4, "bad": 0.6, "hidden": 0.5}  # the allowed risk, divided by
 
 # Each bound leaves room for the noise of so few studies. That for tables lies between today's
 # figure and the one with no inflation and no common error.
-LEAST_COVERAGE = {"under 10": 0.85, "10 to 50": 0.75, "over 50": 0.75}
+LEAST_COVERAGE = 0.85
 MOST_RUNS = {"under 10": 36, "10 to 50": 80, "over 50": 99}  # the median, to converge
 SHARES = {  # the kind of study, the figure that is counted, and its bounds
     "Tables covered": ("table", "covered", 0.7, 1),
     "Good designs passed": ("good", "passed", 0.8, 1),
     "Bad designs passed": ("bad", "passed", 0, 0.06),
-    "Bad by a hidden mode, passed": ("hidden", "passed", 0, 0.4),
+    "Bad by a hidden mode, passed": ("hidden", "passed", 0, 0.28),
 }
 
 # Responses of p, the weighted sum of all the factors; of a and b, its two chief ones; and a size k.
@@ -170,8 +170,8 @@ def report(studies):
         coverage = np.mean(np.concatenate(covered))
         width, runs = (np.median(values(key, ["converged"], [size])) for key in ("width", "runs"))
         row(size, f"{coverage:.0%}", *map(share, covered), width, runs)
-        if coverage < LEAST_COVERAGE[size]:
-            faults.append(f"With {size} factors, coverage is under {LEAST_COVERAGE[size]:.0%}.")
+        if coverage < LEAST_COVERAGE:
+            faults.append(f"With {size} factors, coverage is under {LEAST_COVERAGE:.0%}.")
         if runs > MOST_RUNS[size]:
             faults.append(
                 f"With {size} factors, the median study takes over {MOST_RUNS[size]} runs."

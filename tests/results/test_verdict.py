@@ -104,8 +104,8 @@ def test_the_audit_says_what_it_would_find():
     assert str(Audit(runs=18, assurance=0.957, risk=0.01, conditions=1)) == (
         "18 extra runs looked for failure modes that the model misses. They would find one that "
         "affects 1% of parts with a probability of 95%, whatever its direction. That does not "
-        "cover failures in a pocket or a narrow band, or those that need two factors to be "
-        "extreme at once."
+        "cover a failing region that curves away from nominal, such as a pocket, a band, or one "
+        "that needs two factors to be extreme at once."
     )
 
 

@@ -148,7 +148,9 @@ def test_what_a_crash_means(crashes, verdict):
         return {"y": point["a"] + 0.1 * point["b"] + 0 * (1 / int(point["b"] < 2.2))}
 
     own = problem({"y": rf.Spec(max=5)}, crashes=crashes)
-    assert rf.Study(own).run(crashing, max_risk=0.004, assurance=0.5).verdict == verdict
+    result = rf.Study(own).run(crashing, max_risk=0.004, assurance=0.5)
+    assert result.verdict == verdict
+    assert ("could not look where the runs crash" in str(result)) == (crashes == "ignore")
 
 
 @pytest.mark.walkthrough

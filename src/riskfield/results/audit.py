@@ -51,8 +51,8 @@ class Audit:
         return (
             f"{looked} They would find one that affects {share} of parts{where} with a probability "
             f"of {int(100 * self.assurance + 1e-9)}%, whatever its direction. That does not cover "
-            "failures in a pocket or a narrow band, or those that need two factors to be extreme "
-            "at once."
+            "a failing region that curves away from nominal, such as a pocket, a band, or one "
+            "that needs two factors to be extreme at once."
         )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
-from riskfield.learning.audit.assurance import follows_crashes
+from riskfield.learning.audit.assurance import follows_crashes, is_blind_where_runs_crash
 from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.results.audit import Audit
@@ -137,7 +137,10 @@ def _evidence_for_pass(
     if estimate.is_counted:  # there is no surrogate for an audit to check
         audit = None
     if audit and audit.assurance >= goal.wanted_assurance:
-        return True, ["The audit found no other failure mode that matters.", str(audit)]
+        reasons = ["The audit found no other failure mode that matters.", str(audit)]
+        if is_blind_where_runs_crash(estimate):
+            reasons.append("It could not look where the runs crash, which the study ignores.")
+        return True, reasons
     if (count := estimate.tally.count()) and goal.is_under(count.risk):
         return True, [
             f"Counting agrees: {count.failures:,} of {counted(count.parts, 'random run')} fail."

@@ -57,6 +57,11 @@ def follows_crashes(estimate: Estimate) -> bool:
     return not estimate.problem.crashes and bool(np.sum(runs.failed & ~runs.origins.audited) < 2)
 
 
+def is_blind_where_runs_crash(estimate: Estimate) -> bool:
+    """Whether crashes gather in a region, and the study says that they tell nothing of a part."""
+    return estimate.problem.crashes == "ignore" and estimate.gaps.crash_region is not None
+
+
 @dataclass(frozen=True)
 class Assurance:
     """What an estimate's runs say of hidden failure modes with this `risk`, if `pending` pass."""
@@ -156,11 +161,17 @@ class Assurance:
         return u[is_near], x[is_near]
 
     def unknown(self, modes: HalfSpaces, case: int) -> HalfSpaces:
-        """Those of the failure `modes` that the estimated risk does not already hold.
+        """Those of the failure `modes` that the audit must look for.
 
-        It holds one only if it is nearly as large, and the surrogates fail the mode's typical part.
+        The estimated risk already holds one if it is nearly as large, and the surrogates fail the
+        mode's typical part. No run can show one that lies where the simulator crashes, and a study
+        that ignores crashes leaves that region to the surrogates.
         """
-        if self.estimate.risk.mean() < thresholds.ACCOUNTED_SHARE * self.risk:
+        estimate = self.estimate
+        if modes and is_blind_where_runs_crash(estimate) and (region := estimate.gaps.crash_region):
+            typical = estimate.system.subspace.project(self.space.values(modes.parts(self.space)))
+            modes = modes.taken(region.at(case).membership(typical) < 0.5)
+        if estimate.risk.mean() < thresholds.ACCOUNTED_SHARE * self.risk:
             return modes
         typical = self.space.values(modes.parts(self.space))
         return modes.taken(self.chance_to_fail(typical, case) < 0.5)
