@@ -47,11 +47,12 @@ def study(family, seed, budget):
     factors, specs = dict.fromkeys(names, stats.norm()), {"y": rf.Spec(max=limit)}
     search = rf.Study(rf.Problem(factors, specs, conditions=conditions), seed=seed)
     result = search.run(simulate, max_risk=allowed, budget=budget)
+    risk = stats.norm.sf(limit) if family == "nothing" else BAD * allowed
     return {
         "verdict": result.verdict,
         "runs": result.n_runs,
         "audit": result.audit.runs,
-        "covered": bool(covers(result, BAD * allowed)),
+        "covered": bool(covers(result, risk)),
         "seconds": time.process_time() - started,
     }
 
