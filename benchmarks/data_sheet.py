@@ -52,14 +52,14 @@ def mirror(folder, units):
     kit.fetch()
     lines = ["* mirror", kit.head.format(kits=benches.KITS).replace("statistical", "typical")]
     lines += [
-        ".param supply=3.3",
-        "Vdd vdd 0 {supply}",
+        ".param headroom=0",
+        "Vdd vdd 0 3.3",
         f"Iref vdd g {10 * units}u",
         "Eheld held 0 g 0 1",
     ]
     lines += [kit.device(f"r{unit}", "g g 0 0", "n", 8, 4) for unit in range(units)]
     for output in range(10):
-        lines += [f"V{output} o{output} held 0"]
+        lines += [f"V{output} o{output} held {{headroom}}"]
         lines += [kit.device(f"o{output}u{n}", f"o{output} g 0 0", "n", 8, 4) for n in range(units)]
         width = (0.045 if output < 2 else 0.15) / units**0.5
         low, high = (10e-6 * units * (1 + sign * width) for sign in (-1, 1))
@@ -68,7 +68,7 @@ def mirror(folder, units):
     (folder / "deck.cir").write_text("\n".join([*lines, "quit", ".endc", ".end\n"]))
     (folder / "study.toml").write_text(
         '[netlist]\nfile = "deck.cir"\nsections = { typical = "{{corner}}" }\nvary = "mismatch"\n'
-        f"[conditions]\ncorner = {CORNERS}\nsupply = [3.0, 3.6]\ntemp = [-40, 125]\n[specs]\n"
+        f"[conditions]\ncorner = {CORNERS}\nheadroom = [0, 0.02]\ntemp = [-40, 125]\n[specs]\n"
         + "\n".join(limits)
     )
     return folder / "study.toml"
