@@ -5,6 +5,7 @@ runs, each taken as the mean of a few of the study's decks run alone.
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -136,6 +137,7 @@ def main():
     parser.add_argument("--native", type=int, default=PARTS, help="parts in the timed loop")
     options = parser.parse_args()
     os.environ |= {"OMP_THREAD_LIMIT": "1", "OMP_NUM_THREADS": "1"}
+    compileall.compile_dir(Path(rf.__file__).parent, quiet=1)  # as pip does when it installs
     times = "Seconds", "ngspice's", "Ours over ngspice's", "Of the native loop"
     heading("Study", "Verdict", "Runs", "Risk", *times, "MB")
     if "op-amp" in options.parts:
