@@ -1,8 +1,7 @@
 """The gate's studies with one safeguard switched off: `python -m benchmarks.ablation`.
 
 Each row repeats the studies that the safeguard can touch, and gives their figures with it and
-without. For a rule, those are the studies in which it asked for a run. For a widening, they are the
-tables and the searches that are cut short, where the interval is least sure.
+without. For a rule, those are the studies in which it asked for a run. For a widening, it is all.
 """
 
 import argparse
@@ -40,9 +39,7 @@ def without(name, *case):
 
 
 def touched(name, studies):
-    if name in RULES:
-        return [study for study in studies if name in study["rules"]]
-    return [study for study in studies if study["key"][1] in ("table", "cut short")]
+    return [study for study in studies if name in WIDENINGS or name in study["rules"]]
 
 
 def totals(studies):
