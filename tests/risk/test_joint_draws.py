@@ -15,7 +15,7 @@ M = np.linspace(0.0025, 0.9975, 200)
 def drawn(correlations):
     expected = np.array([M[M < 0.5].sum(), (1 - M[M > 0.5]).sum()]) / len(M)
     parts = UncertainParts(M, np.full(len(M), 1 / len(M)), correlations, 0.5, expected)
-    return parts.risks(1, np.random.default_rng(0))
+    return parts.risks(np.random.default_rng(0))
 
 
 def test_parts_that_fail_together_give_the_papers_mixture():
@@ -25,7 +25,6 @@ def test_parts_that_fail_together_give_the_papers_mixture():
 
 def test_independent_parts_give_a_sum_of_bernoulli_laws(monkeypatch):
     monkeypatch.setattr(joint_draws, "COMMON_ERROR", 0)
-    monkeypatch.setattr(joint_draws, "COPULA_DF", 1e4)
     risks = drawn(np.eye(len(M)))
     assert risks.mean() == approx(0.5, abs=0.002)
     assert risks.std() == approx(np.sqrt(M @ (1 - M)) / len(M), rel=0.06)

@@ -2,16 +2,15 @@
 
 The beta mixture lets all uncertain parts fail together. Here each keeps its probability m of
 failing, and the surrogates' posterior correlations R say how far they fail together. That is a
-Student copula: with z ~ N(0, R) and s² = ν/χ²(ν), a part fails in a draw if s z exceeds the 1 − m
-quantile of Student's distribution. So the mean is the mixture's, and the spread is no larger.
+Gaussian copula: with z ~ N(0, R), a part fails in a draw if its z exceeds the normal distribution's
+1 − m quantile. So the mean is the mixture's, and the spread is no larger.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import one_blas_thread
@@ -21,7 +20,7 @@ from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
 from riskfield.surrogates.base import Surrogate
 from riskfield.thresholds.risk import MOST_NOISE_FOR_JOINT_DRAWS
-from riskfield.thresholds.surrogates import COMMON_ERROR, COPULA_DF
+from riskfield.thresholds.surrogates import COMMON_ERROR
 
 _POINTS = 256  # that stand for all the uncertain ones
 _DRAWS = 2000
@@ -48,10 +47,9 @@ def joint_risk(
     if not (weights @ (m > 0.5) > 0 and all(map(_has_joint_posterior, surrogates))):
         return None
     rng = np.random.default_rng(0)
-    widening = max(map(_overconfidence, surrogates), default=1)
     with one_blas_thread():
         parts = UncertainParts.of(states, space, sample, m)
-        risks = parts.risks(widening, rng).clip(1e-3 * mean, 1)
+        risks = parts.risks(rng).clip(1e-3 * mean, 1)
     error = sample.error(m) / mean
     blurred = risks * np.exp(error * rng.permutation(ndtri(np.arange(0.5, _DRAWS) / _DRAWS)))
     groups = np.sort(blurred).reshape(_GROUPS, -1).mean(axis=1)
@@ -85,15 +83,13 @@ class UncertainParts:
         flips = np.array([weights @ (m * ~fails), weights @ ((1 - m) * fails)])
         return cls(m[rows], shares, correlations, float(weights @ fails), flips)
 
-    def risks(self, widening: float, rng: np.random.Generator) -> Array:
-        """Draws of the risk, with the surrogates' errors multiplied by `widening`."""
+    def risks(self, rng: np.random.Generator) -> Array:
+        """Draws of the risk, each with the parts failing together as their correlations say."""
         m = self.memberships
         fails = m > 0.5
         values, axes = np.linalg.eigh((1 - COMMON_ERROR) * self.correlations + COMMON_ERROR)
         z = rng.standard_normal((_DRAWS // 2, len(m))) @ (axes * np.sqrt(values.clip(0))).T
-        chances = rng.permutation(np.arange(0.5, len(z)) / len(z))
-        z *= widening * np.sqrt(COPULA_DF / stats.chi2.ppf(chances, COPULA_DF))[:, None]
-        flips = (np.vstack([z, -z]) > -stdtrit(COPULA_DF, m)) != fails
+        flips = (np.vstack([z, -z]) > -ndtri(m)) != fails
         # Each kind of flip is scaled to its mean over the whole sample, which is known exactly.
         kinds = np.array([self.shares * ~fails, self.shares * fails])
         kinds *= (self.expected_flips / (kinds @ np.minimum(m, 1 - m) + 1e-300))[:, None]
@@ -145,10 +141,3 @@ def _has_joint_posterior(surrogate: Surrogate) -> bool:
         and facts.noise > MOST_NOISE_FOR_JOINT_DRAWS * facts.validation.observed.std()
     )
     return surrogate.varies and not (is_noisy and facts.unexplained is None)
-
-
-def _overconfidence(surrogate: Surrogate) -> float:
-    """The root mean square of the surrogate's standardised leave-one-out errors, or 1 if less."""
-    if (check := surrogate.diagnostics.validation) is None:
-        return 1.0
-    return max(1.0, float(np.sqrt(np.mean(ndtri(check.rank.clip(1e-4, 1 - 1e-4)) ** 2))))

@@ -57,12 +57,8 @@ NUMERICAL_OR_DETAIL = (0.55, 0.8)
 # another share a mesh, and so its error, as if the runs near a limit had 16 meshes.
 SHARED_ERROR = 1 / 16
 
-# The degrees of freedom of the copula that joins the parts' failures, for every kind of surrogate.
-# Few of them leave the size of all the errors uncertain. `loop` and `wide`.
-COPULA_DF = 3
-
-# The share of that copula's variance that is common to all parts. A model is also wrong in ways
-# that it cannot know, and those errors have one sign along a limit. `loop` and `wide`.
+# The share of the joint draws' variance that is common to all parts. A model is also wrong in ways
+# that it cannot know, and those errors have one sign along a limit. `loop`, `wide` and `ablation`.
 COMMON_ERROR = 0.15
 
 # The share of the slopes' posterior variance that a sparse regression adds to its residual. `wide`:
