@@ -48,3 +48,7 @@ def test_an_exact_plane_gets_a_run_across_its_limit_at_once():
     study = rf.Study(normals(names, y=rf.Spec(max=5 * 10**0.5)))
     study.run(lambda point: sum(point.values()), budget=16)
     assert max(trial.responses["y"] for trial in study.trials) > 5 * 10**0.5
+
+
+def test_errors_that_look_independent_do_not_average_away():
+    assert drawn(np.eye(len(M))).std() > 3 * np.sqrt(M @ (1 - M)) / len(M)
