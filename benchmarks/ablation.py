@@ -20,6 +20,7 @@ WIDENINGS = {
     "inflation_among_runs": (inflation, "INFLATION_AMONG_RUNS", 1),
     "inflation_beyond_runs": (inflation, "INFLATION_BEYOND_RUNS", inflation.INFLATION_AMONG_RUNS),
     "common_error": (joint_draws, "COMMON_ERROR", 0),
+    "student_copula": (joint_draws, "COPULA_DF", 1e4),
     "unseen_slopes": (chain, "UNSEEN_SLOPES", 0),
 }
 RULES = {

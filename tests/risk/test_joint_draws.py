@@ -25,6 +25,7 @@ def test_parts_that_fail_together_give_the_papers_mixture():
 
 def test_independent_parts_give_a_sum_of_bernoulli_laws(monkeypatch):
     monkeypatch.setattr(joint_draws, "COMMON_ERROR", 0)
+    monkeypatch.setattr(joint_draws, "COPULA_DF", 1e4)
     risks = drawn(np.eye(len(M)))
     assert risks.mean() == approx(0.5, abs=0.002)
     assert risks.std() == approx(np.sqrt(M @ (1 - M)) / len(M), rel=0.06)
@@ -52,3 +53,10 @@ def test_an_exact_plane_gets_a_run_across_its_limit_at_once():
 
 def test_errors_that_look_independent_do_not_average_away():
     assert drawn(np.eye(len(M))).std() > 3 * np.sqrt(M @ (1 - M)) / len(M)
+
+
+def test_unlikely_failures_come_together_since_the_errors_size_is_uncertain(monkeypatch):
+    monkeypatch.setattr(joint_draws, "COMMON_ERROR", 0)
+    m = np.full(200, 0.02)
+    parts = UncertainParts(m, np.full(200, 1 / 200), np.eye(200), 0, np.array([0.02, 0]))
+    assert parts.risks(np.random.default_rng(0)).std() > 2 * np.sqrt(m @ (1 - m)) / 200

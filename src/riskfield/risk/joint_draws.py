@@ -2,15 +2,16 @@
 
 The beta mixture lets all uncertain parts fail together. Here each keeps its probability m of
 failing, and the surrogates' posterior correlations R say how far they fail together. That is a
-Gaussian copula: with z ~ N(0, R), a part fails in a draw if its z exceeds the normal distribution's
-1 − m quantile. So the mean is the mixture's, and the spread is no larger.
+Student copula: with z ~ N(0, R) and s² = ν/χ²(ν), a part fails in a draw if s z exceeds the 1 − m
+quantile of Student's distribution. So the mean is the mixture's, and the spread is no larger.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy import stats
+from scipy.special import ndtri, stdtrit
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import one_blas_thread
@@ -20,7 +21,7 @@ from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
 from riskfield.surrogates.base import Surrogate
 from riskfield.thresholds.risk import MOST_NOISE_FOR_JOINT_DRAWS
-from riskfield.thresholds.surrogates import COMMON_ERROR
+from riskfield.thresholds.surrogates import COMMON_ERROR, COPULA_DF
 
 _POINTS = 256  # that stand for all the uncertain ones
 _DRAWS = 2000
@@ -89,7 +90,9 @@ class UncertainParts:
         fails = m > 0.5
         values, axes = np.linalg.eigh((1 - COMMON_ERROR) * self.correlations + COMMON_ERROR)
         z = rng.standard_normal((_DRAWS // 2, len(m))) @ (axes * np.sqrt(values.clip(0))).T
-        flips = (np.vstack([z, -z]) > -ndtri(m)) != fails
+        chances = rng.permutation(np.arange(0.5, len(z)) / len(z))
+        z *= np.sqrt(COPULA_DF / stats.chi2.ppf(chances, COPULA_DF))[:, None]
+        flips = (np.vstack([z, -z]) > -stdtrit(COPULA_DF, m)) != fails
         # Each kind of flip is scaled to its mean over the whole sample, which is known exactly.
         kinds = np.array([self.shares * ~fails, self.shares * fails])
         kinds *= (self.expected_flips / (kinds @ np.minimum(m, 1 - m) + 1e-300))[:, None]

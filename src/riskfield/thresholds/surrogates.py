@@ -57,8 +57,13 @@ NUMERICAL_OR_DETAIL = (0.55, 0.8)
 # another share a mesh, and so its error, as if the runs near a limit had 16 meshes.
 SHARED_ERROR = 1 / 16
 
-# The share of the joint draws' variance that is common to all parts. A model is also wrong in ways
-# that it cannot know, and those errors have one sign along a limit. `loop`, `wide` and `ablation`.
+# The degrees of freedom of the copula that joins the parts' failures, for every kind of surrogate.
+# Few of them leave the size of all the errors uncertain. `hidden`: with a Gaussian copula, two more
+# of 300 bad designs passed.
+COPULA_DF = 3
+
+# The share of that copula's variance that is common to all parts. A model is also wrong in ways
+# that it cannot know, and those errors have one sign along a limit. `loop` and `wide`.
 COMMON_ERROR = 0.15
 
 # The share of the slopes' posterior variance that a sparse regression adds to its residual. `wide`:
