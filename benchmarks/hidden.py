@@ -60,7 +60,7 @@ def study(family, seed, budget):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--each", type=int, default=60, help="studies in each family")
-    parser.add_argument("--first", type=int, default=6000, help="the first seed")
+    parser.add_argument("--first", type=int, default=7002, help="the first seed")
     parser.add_argument("--budget", type=int, default=60)
     parser.add_argument("--log", type=Path, help="keeps each study, so that it can resume")
     options = parser.parse_args()
