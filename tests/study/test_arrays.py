@@ -154,6 +154,21 @@ def test_what_a_crash_means(crashes, verdict):
 
 
 @pytest.mark.walkthrough
+@pytest.mark.parametrize("seed", [0, 2])
+def test_ignored_crashes_do_not_excuse_a_failure_mode_that_reaches_beyond_them(seed):
+    """Of the parts that give a result, 8.8e-4 fail, by quadrature."""
+
+    def crashing(point):
+        a, b, c, t = (point[name] for name in "abct")
+        jumps = t < 0 and (b + c) / 2**0.5 > 2.9
+        return (5.1 if jumps else a + 0.1 * b + 0.1 * t) + 0 * (1 / int(b <= 2.2))
+
+    factors, specs = dict.fromkeys("abc", stats.norm()), {"y": rf.Spec(max=5)}
+    leaning = rf.Problem(factors, specs, conditions={"t": [-1, 1]}, crashes="ignore")
+    assert rf.Study(leaning, seed=seed).run(crashing, max_risk=5e-4, budget=80).verdict != "pass"
+
+
+@pytest.mark.walkthrough
 def test_a_python_model_its_page_and_its_export(tmp_path):
     (tmp_path / "model.py").write_text(
         "def f(p):\n    t = [k / 20 for k in range(41)]\n"

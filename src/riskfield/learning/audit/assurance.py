@@ -146,6 +146,13 @@ class Assurance:
         chances = (self._rough.chance_to_miss(s, x, cases, noise) for s in specs if states[s])
         return np.max([np.zeros(len(x)), *chances], axis=0)
 
+    def likely_to_crash(self, x: Array, case: int) -> Mask:
+        """Which of the parts in x lie where runs crash. None does, unless crashes are ignored."""
+        estimate, region = self.estimate, self.estimate.gaps.crash_region
+        if not (region and len(x) and is_blind_where_runs_crash(estimate)):
+            return np.zeros(len(x), bool)
+        return region.at(case).membership(estimate.system.subspace.project(x)) >= 0.5
+
     def passing(self, case: int, more: Points) -> tuple[Array, Array]:
         """The coordinates and the factors' values of the runs that rule out modes at a case.
 
@@ -164,13 +171,12 @@ class Assurance:
         """Those of the failure `modes` that the audit must look for.
 
         The estimated risk already holds one if it is nearly as large, and the surrogates fail the
-        mode's typical part. No run can show one that lies where the simulator crashes, and a study
-        that ignores crashes leaves that region to the surrogates.
+        mode's typical part. No run can show one that lies wholly where the simulator crashes.
         """
         estimate = self.estimate
-        if modes and is_blind_where_runs_crash(estimate) and (region := estimate.gaps.crash_region):
-            typical = estimate.system.subspace.project(self.space.values(modes.parts(self.space)))
-            modes = modes.taken(region.at(case).membership(typical) < 0.5)
+        if modes and is_blind_where_runs_crash(estimate):
+            parts = map(self.space.values, modes.scattered_parts(self.space))
+            modes = modes.taken(~np.all([self.likely_to_crash(x, case) for x in parts], axis=0))
         if estimate.risk.mean() < thresholds.ACCOUNTED_SHARE * self.risk:
             return modes
         typical = self.space.values(modes.parts(self.space))

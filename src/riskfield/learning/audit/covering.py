@@ -13,7 +13,7 @@ import numpy as np
 from riskfield.core.arrays import Array
 from riskfield.core.streams import Stream
 from riskfield.fitting.runs import Points
-from riskfield.learning.audit.assurance import Assurance
+from riskfield.learning.audit.assurance import Assurance, is_blind_where_runs_crash
 from riskfield.learning.audit.half_spaces import HalfSpaces, coordinates, index_of, most_values
 from riskfield.learning.audit.known_limits import KnownLimits, known_limits
 from riskfield.learning.audit.rungs import Rung
@@ -47,12 +47,22 @@ class Candidates:
         x = audit.space.values(u.clip(-audit.reach, audit.reach))
         u = coordinates(audit.space, x, audit.reach)
         chances = (1 - audit.chance_to_fail(x, case, _SCATTER)) * _avoids_failures(audit, case, u)
+        if is_blind_where_runs_crash(audit.estimate):
+            # A part beside the crashes is a last resort, but may be the only one in its mode.
+            is_safe = audit.chance_to_fail(x, case, _SCATTER) < 0.5
+            chances = np.maximum(chances, 2 * _LEAST_CHANCE * is_safe)
+            chances *= ~audit.likely_to_crash(x, case)
         return cls(Points(x, np.full(len(x), case), (draw,) * len(x)), u, chances)
 
     @classmethod
     def on_rays(cls, audit: Assurance, case: int, modes: HalfSpaces) -> "Candidates":
-        """Parts on the normals of some of the `modes`, a little way inside them."""
+        """Parts on the normals of some of the `modes`, a little way inside them.
+
+        If runs crash in a region that the study ignores, some lie beside the normals too.
+        """
         u = np.vstack([modes.some(_RAYS).parts(audit.space, depth) for depth in _DEPTHS])
+        if is_blind_where_runs_crash(audit.estimate):
+            u = np.vstack([u, *modes.some(_RAYS).scattered_parts(audit.space)])
         return cls.of(audit, case, u, {"ray": 1})
 
     def best(self, modes: HalfSpaces, depths: Array, wanted: HalfSpaces) -> Points:

@@ -17,6 +17,7 @@ from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import Space
 from riskfield.risk.design_points import unit
 
+_SCATTERED_PAIRS = 8  # of parts, which stand for all that fail in a mode
 _FEW = (2, 3, 4)  # factors in a mode of the second family
 _MOST_STRATA = 8  # values of a numeric factor that each get modes of their own
 _IN_A_FAMILY = 300
@@ -167,6 +168,15 @@ class HalfSpaces:
             tied = self.columns == column
             u[tied, column] = space.marginals[column].score(self.values[tied])
         return u
+
+    def scattered_parts(self, space: Space) -> Array:
+        """Parts (count, modes, factors) that lie about each mode's normal, as its failing ones do.
+
+        They are in standard normal space, and as deep as the centre that `parts` gives.
+        """
+        z = np.random.default_rng(0).standard_normal((_SCATTERED_PAIRS, 1, space.size))
+        aside = z - self.normals * (z * self.normals).sum(axis=2, keepdims=True)
+        return self.parts(space) + np.vstack([aside, -aside])
 
     def along_facets(self, u: Array, x: Array) -> "HalfSpaces":
         """Modes of the same kinds and distances, parallel to the facets of the parts' convex hull.
