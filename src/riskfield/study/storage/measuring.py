@@ -266,7 +266,8 @@ def _refuse_other_units(problem: Problem, name: str, unit: str) -> None:
             f"is in {unit}, and a formula converts nothing. State its limits in {unit}, or scale "
             "it in the formula. The runs are kept."
         )
-    if all(conversion(unit, base) in (None, Change()) for base in ("s", "Hz")):
+    bases = ("s", "Hz")
+    if unit in bases or all(conversion(unit, base) in (None, Change()) for base in bases):
         return
     rules = (rule for rules in problem.stated_rules.values() for rule in rules)
     for formula in (*problem.formulas.named.values(), *(rule.formula for rule in rules)):
