@@ -77,7 +77,7 @@ def test_a_file_is_written_only_if_it_is_read(tmp_path, ngspice, is_read):
 def switches(folder, kit, section):
     (folder / "kit.lib").write_text(kit)
     (deck := folder / "deck.cir").write_text(f"t\n.lib kit.lib {section}\nx1 1 0 poly\n.end\n")
-    return "\n".join(switched_on(deck)[1])
+    return "\n".join(switched_on([deck])[1])
 
 
 def section(name, params, value):

@@ -34,22 +34,24 @@ _STRUCTURE = ".inp"
 
 
 def init(
-    folder: Path, example: str, table: str | None, responses: Sequence[str], deck: Path | None
+    folder: Path, example: str, table: str | None, responses: Sequence[str], decks: Sequence[Path]
 ) -> None:
-    if table and deck:
+    if table and decks:
         raise InputError("--table and --netlist each draft a whole study. Give one.")
-    if not (table or deck) and folder.is_file():
+    if not (table or decks) and folder.is_file():
         is_deck = folder.suffix.lower() in (*_DECKS, _STRUCTURE)
-        table, deck = (None, folder) if is_deck else (str(folder), None)
+        table, decks = (None, [folder]) if is_deck else (str(folder), [])
         folder = Path()
     study = system.quoted(folder / starter.STUDY)
-    if deck and deck.suffix.lower() == _STRUCTURE:
-        written = starter.write_for_structure(deck, folder)
+    if any(deck.suffix.lower() == _STRUCTURE for deck in decks):
+        if len(decks) > 1:
+            raise InputError("A study has one CalculiX deck. Give --netlist once.")
+        written = starter.write_for_structure(decks[0], folder)
         steps = [f"edit {study}: write the limits, and how each factor varies in production"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
-    elif deck:
+    elif decks:
         with stage("Reading the deck, and running it once"):
-            written, file = [starter.STUDY], starter.write_for_netlist(deck, folder)
+            written, file = [starter.STUDY], starter.write_for_netlist(decks[0], folder, decks[1:])
         notes = file.problem.netlist.notes() if file.problem.netlist else ()
         remark(notes, question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits that you know, and delete what you do not need"]

@@ -71,13 +71,14 @@ def init(
         list[str] | None, Option(help="A column that is a result; repeat it. By default a guess.")
     ] = None,
     netlist: Annotated[
-        Path | None, Option(metavar="DECK", help="Draft the study from an ngspice deck instead.")
+        list[Path] | None,
+        Option(metavar="DECK", help="Draft the study from an ngspice deck; repeat it for several."),
     ] = None,
 ) -> None:
     """Write a commented study file, from an example, a table, a netlist or a CalculiX deck."""
     from riskfield.cli import actions
 
-    actions.init(folder, example, table, response or [], netlist)
+    actions.init(folder, example, table, response or [], netlist or [])
 
 
 @app.command()

@@ -24,10 +24,13 @@ _CODES = {
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
-        cheap_cost by_element runs_made_again far_from_limits confirm_cost""",
+        cheap_cost by_element runs_made_again far_from_limits confirm_cost no_mismatch
+        units_averaged parts_repeated""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
-        few_measurements only_counted coarse_rounding multiplied_mismatch at_sigma_doubt
-        benches_untied""",
+        few_measurements only_counted coarse_rounding at_sigma_doubt benches_untied
+        multiplier_ignored""",
+    # These prevent a verdict only if the risk that they suggest would change it.
+    Trait.WARNING | Trait.NOT_FOR_RUNS: "multiplied_mismatch solver_tolerance units_nonlinear",
     _DOUBT: """few_runs runs_outside_distribution condition_not_run scatter_not_normal
         rough_response count_disagrees no_model sweep old_reading confirmation_disagrees""",
     _DOUBT | Trait.ONE_SIDED: "all_runs_fail constant_response crash_region hidden_mode",
@@ -40,7 +43,7 @@ _CODES = {
         netlist_unchecked""",
     _DOUBT | Trait.NOT_FOR_RUNS | Trait.ONE_SIDED: """several_values missing_unexplained
         hidden_condition random_call mismatch_off no_effect process_off spread_dropped gave_up
-        buckling_factors bench_not_varied""",
+        buckling_factors bench_not_varied ideal_devices""",
 }
 TRAITS = {code: traits for traits, codes in _CODES.items() for code in codes.split()}
 

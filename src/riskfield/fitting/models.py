@@ -52,7 +52,12 @@ class Models:
 def shared_task(problem: Problem, seed: int) -> Task:
     """The settings that the fits of all responses share: the factors, seed and variable count."""
     variables = len(problem.conditions.seen_ranges)
-    return Task(problem.simulated, seed, variables=variables, is_one_of_many=is_data_sheet(problem))
+    space = problem.simulated
+    sets = problem.netlist.alike if problem.netlist else []
+    alike = [np.array([space.places[n] for n in names if n in space.places], int) for names in sets]
+    return Task(
+        space, seed, variables=variables, is_one_of_many=is_data_sheet(problem), alike=alike
+    )
 
 
 def best_models(

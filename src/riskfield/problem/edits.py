@@ -47,7 +47,8 @@ def edited(file: StudyFile, settings: Sequence[str]) -> tuple[dict[str, Any], di
                 entry = SpecEntry.model_validate(present | values)
                 specs[name] = replace(Spec(**dict(entry)), take=problem.specs[name].take)
             else:
-                given = file.factor(name) or FactorEntry(mean=0, std=1)  # or a netlist's draw
+                std = problem.netlist.deviation(name) if problem.netlist else 1
+                given = file.factor(name) or FactorEntry(mean=0, std=std)  # or a netlist's draw
                 names = counted_names(name, given) if name in file.entry.factors else [name]
                 factors |= dict.fromkeys(names, _factor(file, name, given, values))
         except ValueError as error:

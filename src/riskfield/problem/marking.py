@@ -30,6 +30,8 @@ class Marked:
     axis: str
     labels: Sequence[str]  # one for each trace
     traces: Sequence[Trace]
+    usual: Sequence[Trace] = ()  # the same curves of a part to compare with
+    usual_label: str = ""  # which part that is
 
 
 def marked(name: str, measure: Measure, inputs: Mapping[str, Any]) -> Marked:

@@ -51,6 +51,8 @@ def draws(netlist: Netlist) -> list[Grid]:
         else:
             device = name.rpartition(".")[0]
             parameter = f"{draw.target.rpartition('.')[2]} {_spread(draw)}"
+            if netlist.deviation(name) != 1:
+                parameter += f" in each of {netlist.multiplied[name]:g} units"
             devices.setdefault(device, []).append(parameter)
     count = counted(len(netlist.draws) - len(process), "mismatch draw")
     return [

@@ -1,5 +1,6 @@
 """A result's tables, which the terminal, the page and notebooks share. All of it is plain text."""
 
+import math
 from dataclasses import astuple
 from typing import Any
 
@@ -246,6 +247,30 @@ def groups(result: Findings) -> Grid:
     )
 
 
+def matched(result: Findings) -> Grid:
+    """A netlist's chief matched devices with their sizes, and any sizes that would pass."""
+    found = result._sizing  # noqa: SLF001
+    rows = []
+    for each in found.sets:
+        counts = listed(f"{m:g}" for m in dict.fromkeys(each.m))
+        row = [listed(each.devices, 4), _size(each.w), _size(each.l), counts, f"{each.share:.0%}"]
+        larger = [_size(size * math.sqrt(each.area or 1)) for size in (each.w, each.l)]
+        rows.append(row + ([f"{each.area:.2g}×", *larger] if each.area else [""] * 3))
+    note = ""
+    if found.risk is not None:
+        note = (
+            f"At the new sizes the risk would be about {percent(found.risk, 2)}, by the fitted "
+            "model and the kit's own scaling of mismatch. Only new runs show what else they change."
+        )
+    header = ["Devices", "W", "L", "m", "Share", "Area needed", "New W", "New L"]
+    return Grid("Matched devices", header, rows, note).without_blanks()
+
+
+def _size(value: float) -> str:
+    """A width or a length as a deck would write it: in microns with `u`, or else as it is."""
+    return f"{value * 1e6:.3g}u" if value < 1e-2 else f"{value:.3g}"
+
+
 def influences(result: Findings, spec: str | None, most: int, *, intervals: bool = False) -> Grid:
     """A table of the `most` factors that matter most to missing `spec`, or any if it is None.
 
@@ -325,6 +350,8 @@ def _pair(name: str, value: str) -> str:
 def factor_value(problem: Problem, name: str, value: float | str) -> str:
     """A factor's value as text, with its unit. A netlist's normal draw is in σ."""
     if problem.netlist and name in problem.netlist.draws:
-        return f"{value:+.2f}{'σ' if problem.netlist.draws[name].distribution == 'normal' else ''}"
+        std = problem.netlist.deviation(name)
+        is_normal = problem.netlist.draws[name].distribution == "normal" or std != 1
+        return f"{float(value) / std:+.2f}{'σ' if is_normal else ''}"
     marginal = problem.marginal(name)
     return with_unit(value, problem.units[name], digits_for(marginal.median(), marginal.width()))

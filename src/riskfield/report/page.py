@@ -224,6 +224,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "asides": content.asides(result),
         "causes": _causes(result),
         "groups": grids.groups(result),
+        "matched": grids.matched(result),
         "influences": grids.influences(result, None, 12, intervals=True),
         "corners": grids.corners(result, 12, 8),
     }

@@ -64,6 +64,7 @@ def summary(result: Findings) -> str:
         table(grids.trade_off(result, most_variables=6)),
         table(grids.conditions(result, most=6)),
         table(grids.groups(result)),
+        table(grids.matched(result)),
         table(grids.influences(result, None, most=6)),
         table(grids.corners(result, most=4, most_factors=4)),
         "\n".join(content.asides(result)),

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from riskfield.core.arrays import Indices
 from riskfield.core.wording import with_unit
 from riskfield.problem.formulas.measurement import Trace
 from riskfield.problem.marking import Marked
@@ -29,15 +30,21 @@ def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
 
     A phase is drawn against the right axis. `is_netlist` gives the horizontal axis ngspice's units.
     """
-    for trace, name, colour in zip(marked.traces, marked.labels, (BLUE, GREY), strict=False):
+    for place, (trace, name) in enumerate(zip(marked.traces[:2], marked.labels, strict=False)):
+        colour = (BLUE, GREY)[place]
         is_phase = trace.unit == "degrees"
         target = axes.twinx() if is_phase else axes
         _draw(target, trace, colour)
+        for usual in marked.usual[place : place + 1]:
+            rows = _rows(usual)
+            target.plot(usual.x[rows], usual.y[rows], color=colour, lw=0.9, ls="--")
         axes.plot([], [], color=colour, label="Phase" if is_phase else label(name))
         if is_phase:
             target.spines["right"].set_visible(True)
             target.axhline(-180, color=GREY, lw=0.6, ls=":")
             target.set(ylabel="Phase (degrees)")
+    if marked.usual:
+        axes.plot([], [], color=BLUE, lw=0.9, ls="--", label=marked.usual_label)
     first = marked.traces[0]
     if len(first.marks):
         axes.plot([], [], "o", color=RED, label="Measured here")
@@ -56,11 +63,17 @@ def waveform(axes: Axes, marked: Marked, is_netlist: bool) -> None:
     legend(axes)
 
 
-def _draw(axes: Axes, trace: Trace, colour: str) -> None:
+def _rows(trace: Trace) -> Indices:
+    """The points of a trace that are enough to draw it."""
     rows = thinned(np.nan_to_num(trace.y))
     if len(trace.marks) and len(rows) < len(trace.x):  # with every point that a close-up may show
         nearest = np.argsort(np.abs(trace.x - trace.marks[0]))[: len(rows)]
         rows = np.union1d(rows, nearest)
+    return rows
+
+
+def _draw(axes: Axes, trace: Trace, colour: str) -> None:
+    rows = _rows(trace)
     axes.plot(trace.x[rows], trace.y[rows], color=colour, lw=1.2)
     order = np.argsort(trace.x, kind="stable")
     heights = np.interp(trace.marks, trace.x[order], trace.y[order])

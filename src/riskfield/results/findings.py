@@ -12,6 +12,7 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.errors import InputError, require_choice, require_share
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.trial import Trial
+from riskfield.core.wording import NEGLIGIBLE
 from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.learning.sigma_goal import SigmaGoal
@@ -23,6 +24,7 @@ from riskfield.results.cases import AtCases, at_cases
 from riskfield.results.centring import centred
 from riskfield.results.checks import coverage, gaps, models, question, rounding, scatter
 from riskfield.results.checks.scatter import NoiseSources
+from riskfield.results.checks.shifts import Shift, Shifts
 from riskfield.results.curves import Curve
 from riskfield.results.design_points import DesignPoint, design_points_of
 from riskfield.results.groups import Group, groups
@@ -31,6 +33,7 @@ from riskfield.results.optimisation import Trade
 from riskfield.results.production import Production
 from riskfield.results.record import Origin, Step
 from riskfield.results.sensitivity import Influence, influences
+from riskfield.results.sizing import Sizing, sizing
 from riskfield.results.spreads import AtSigma
 from riskfield.results.varied import Varied
 from riskfield.results.verdict import Verdict, blocking_warnings, remaining_warnings, verdict_of
@@ -70,6 +73,7 @@ class Findings:
     cheap_runs: int = 0
     cheap_cost: float | None = None
     confirmation: Confirmation | None = None
+    shifts: Sequence[Shift] | None = None  # of a netlist's responses; None if it is not run here
 
     def __post_init__(self) -> None:
         self.estimate.risk  # noqa: B018, so that a bad argument is refused at the call
@@ -177,6 +181,20 @@ class Findings:
         """The shares in failure of groups of factors, such as a netlist's devices."""
         with one_blas_thread():
             return groups(self.estimate, self.influences())
+
+    @cached_property
+    def _sizing(self) -> Sizing:
+        """A netlist's chief matched devices, and the areas that would meet the allowed risk."""
+        is_wanted = self.problem.netlist and self.risk.mean() >= NEGLIGIBLE
+        allowed = self.max_risk if self.verdict == "fail" and not self.optimised else None
+        with one_blas_thread():
+            return sizing(self.estimate, self.influences() if is_wanted else [], allowed)
+
+    @cached_property
+    def _shifts(self) -> Shifts | None:
+        if not (self.problem.netlist and self.has_risk and has_spread(self.estimate)):
+            return None
+        return Shifts(self.estimate, self.shifts or (), self.by_case.worst, self.max_risk)
 
     @cached_property
     def earlier(self) -> comparison.Revised | None:
@@ -298,6 +316,7 @@ class Findings:
                 *question.warnings(estimate),
                 *self._rounding[0],
                 *models.of_confirmation(self.confirmation),
+                *(self._shifts.warnings() if self._shifts and self.shifts is not None else ()),
             ]
             if not self.has_risk:
                 warnings = spreads.warnings_without_risk(estimate, warnings)
@@ -318,6 +337,7 @@ class Findings:
             *gaps.notes(self.estimate),
             *question.notes(self.estimate),
             *self._rounding[1],
+            *(self._shifts.notes() if self._shifts and self.shifts is not None else ()),
             *spreads.notes(
                 self.unlimited.estimate if self.unlimited else None, self.goal.sigma, self.at_sigma
             ),
@@ -342,7 +362,11 @@ class Findings:
     @cached_property
     def doubts(self) -> list[Notice]:
         """The warnings that prevent a pass, and make the result not `trusted`."""
-        return blocking_warnings(self.estimate, self.goal, self.warnings)
+        with one_blas_thread():
+            decisive = [w for w in self.warnings if self._shifts and self._shifts.is_decisive(w)]
+        return [
+            *dict.fromkeys(blocking_warnings(self.estimate, self.goal, self.warnings) + decisive)
+        ]
 
     @property
     def trusted(self) -> bool:
@@ -392,6 +416,8 @@ class Findings:
                 )
             if problem.variables:
                 return "`riskfield optimise` looks for a design that passes."
+            if self._sizing.risk is not None:
+                return "Give the matched devices the sizes below, and run again with --reuse."
             if problem.netlist:
                 return "Larger devices have less mismatch, and `riskfield optimise` can size them."
             return "`riskfield whatif` and `centre` show which changes would lower the risk."

@@ -1,6 +1,6 @@
 """Factors summed up by the parts of their dotted names, such as a circuit's devices."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
@@ -89,6 +89,23 @@ def _measured(
     `named` lists each group's factors, and `shares` gives each factor's share. The risk needs a new
     sample of parts, and is worked out only for the groups in `sampled`.
     """
+    risk_with = risk_with_spreads(estimate)
+    is_seen = risk_with({}) > 0
+    return [
+        Group(
+            name,
+            sum(shares[factor] for factor in factors),
+            risk_with(dict.fromkeys(factors, 0.5)) if name in sampled and is_seen else None,
+        )
+        for name, factors in named.items()
+    ]
+
+
+def risk_with_spreads(estimate: Estimate) -> Callable[[Mapping[str, float]], float]:
+    """A function that gives the risk if some factors' spreads were multiplied by these numbers.
+
+    It samples the surrogates' median, and scales that to the estimate's own risk.
+    """
     events = estimate.thinned(1).drafted().system.events.values()
     whole = estimate.sample
     risks = whole.memberships @ whole.weights
@@ -100,27 +117,20 @@ def _measured(
         return float(sample.weights @ sample.joint)
 
     scale = estimate.risk.mean() / (risk(estimate.space) or np.inf)
-    return [
-        Group(
-            name,
-            sum(shares[factor] for factor in factors),
-            min(scale * risk(_halved(estimate, factors)), 1) if name in sampled and scale else None,
-        )
-        for name, factors in named.items()
-    ]
+    return lambda spreads: min(scale * risk(_scaled(estimate, spreads)), 1)
 
 
-def _halved(estimate: Estimate, factors: Sequence[str]) -> Space:
-    """The estimate's sampling space, with the spread of these factors halved."""
+def _scaled(estimate: Estimate, spreads: Mapping[str, float]) -> Space:
+    """The estimate's sampling space, with each named factor's spread multiplied by its number."""
     subspace = estimate.system.subspace
+    ratios = np.array([spreads.get(name, 1.0) for name in subspace.full.names])
     marginals = {}
-    rows = [subspace.full.places[name] for name in factors]
-    for column in np.flatnonzero(np.isin(subspace.named, rows)).tolist():
+    for column in np.flatnonzero(ratios[subspace.named] != 1).tolist():
         if not isinstance(marginal := estimate.space.marginals[column], Discrete):
-            marginals[column] = marginal.moved(spread=0.5)
+            marginals[column] = marginal.moved(spread=ratios[subspace.named[column]])
     for index, direction in enumerate(subspace.directions):
-        share = (direction[rows] ** 2).sum() / (direction**2).sum()
+        ratio = np.linalg.norm(ratios * direction) / np.linalg.norm(direction)
         # The residual is mostly the error of the fitted direction, so it shrinks alike.
         for column in (len(subspace.named) + index, subspace.settable.size + index):
-            marginals[column] = Marginal.normal(0, float(np.sqrt(1 - 0.75 * share)))
+            marginals[column] = Marginal.normal(0, float(ratio))
     return estimate.space.with_marginals(marginals)

@@ -82,6 +82,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "risk_with_missing": missing.to_dict() if missing else None,
         "influences": [*map(asdict, result.influences()[:_MOST_LISTED])],
         "groups": [*map(asdict, result.groups)],
+        "sizing": asdict(result._sizing) if result.problem.netlist else None,  # noqa: SLF001
         "corners": [*map(asdict, result.corners)],
         "history": [*map(asdict, result.history)],
     }

@@ -5,7 +5,7 @@ Each setting is tried, and kept only if more of the circuit then varies.
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,18 +41,19 @@ class _Setting:
     params: Mapping[str, int] = field(default_factory=dict)
     sections: Mapping[str, str] = field(default_factory=dict)
 
-    def netlist(self, deck: Path) -> Netlist:
+    def netlist(self, decks: Sequence[Path]) -> Netlist:
         """The deck's netlist with these parameter values and `.lib` sections.
 
         It is cached, so that the study does not read it again.
         """
-        entry = NetlistEntry.model_validate({"file": deck.name, "once": self.once, **vars(self)})
-        return read_netlist(deck.parent, entry, entry.params, None, "ngspice")
+        files = [str(deck) for deck in decks]
+        entry = NetlistEntry.model_validate({"file": files, "once": self.once, **vars(self)})
+        return read_netlist(Path(), entry, entry.params, None, "ngspice")
 
-    def tried(self, deck: Path) -> Netlist | None:
+    def tried(self, decks: Sequence[Path]) -> Netlist | None:
         """The deck's netlist with these `.param` values and `.lib` sections, or None on error."""
         try:
-            return self.netlist(deck)
+            return self.netlist(decks)
         except InputError:
             return None
 
@@ -67,20 +68,20 @@ class _Setting:
         return lines
 
 
-def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
+def switched_on(decks: Sequence[Path]) -> tuple[Netlist, list[str]]:
     """The deck's netlist with its kit's statistics on, and the study file lines that do that.
 
     As many are switched on as can be. For a kit that is not known, the lines are comments that
     suggest what to set.
     """
-    setting = _Setting(dict.fromkeys(_known_params(deck), 1))
+    setting = _Setting({name: 1 for deck in decks for name in _known_params(deck)})
     remarks = []
-    netlist = setting.tried(deck) or (setting := _Setting()).netlist(deck)
+    netlist = setting.tried(decks) or (setting := _Setting()).netlist(decks)
     first = netlist.variants[0]
-    for old, new in _known_sections(first.sections):
+    for old, new in _known_sections([name for v in netlist.variants for name in v.sections]):
         other = _Setting(setting.params, {**setting.sections, old: new})
         if not (
-            _is_off(netlist) and (tried := other.tried(deck)) and _reach(tried) > _reach(netlist)
+            _is_off(netlist) and (tried := other.tried(decks)) and _reach(tried) > _reach(netlist)
         ):
             continue
         if lost := [
@@ -91,7 +92,7 @@ def switched_on(deck: Path) -> tuple[Netlist, list[str]]:
             netlist = tried
             setting = other
     if not (lines := setting.lines()):
-        return netlist, list(_suggested_switches(deck, netlist)) if _is_off(netlist) else []
+        return netlist, list(_suggested_switches(decks, netlist)) if _is_off(netlist) else []
     if any(name.endswith("_mismatch") for name in setting.sections.values()):
         lines.append(_APART)
     return netlist, ["# These switch the kit's statistics on.", *lines, *remarks]
@@ -127,7 +128,7 @@ def _reach(netlist: Netlist) -> tuple[int, int]:
     return netlist.mismatch[0], len(netlist.draws)
 
 
-def _suggested_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
+def _suggested_switches(decks: Sequence[Path], netlist: Netlist) -> Iterator[str]:
     """Comment lines for a study file that suggest how to switch an unknown kit's statistics on.
 
     Each gives one parameter's value, or one swap of a `.lib` section, that adds draws to the
@@ -135,7 +136,7 @@ def _suggested_switches(deck: Path, netlist: Netlist) -> Iterator[str]:
     """
     lines = []
     for setting in list(_candidates(netlist))[:_MOST_TRIED]:
-        if (tried := setting.tried(deck)) and (new := tried.draws.keys() - netlist.draws.keys()):
+        if (tried := setting.tried(decks)) and (new := tried.draws.keys() - netlist.draws.keys()):
             kinds = {"process" if tried.draws[name].is_process else "mismatch" for name in new}
             lines.append(f"# {setting.lines()[0]}  # {' and '.join(sorted(kinds))}")
     if lines:
@@ -149,7 +150,7 @@ def _candidates(netlist: Netlist) -> Iterator[_Setting]:
     Each sets to 1 a parameter that is 0, or swaps an unused `.lib` section for a used one. The
     likeliest have names that suggest statistics, or that are on a line with a random function.
     """
-    (bench,), candidates = netlist.benches, list[tuple[bool, _Setting]]()
+    bench, candidates = netlist.benches[0], list[tuple[bool, _Setting]]()
     lines = [line for file in bench.files.surveyed() for line in file]
     drawing = {
         w for line in lines if RANDOM.search(line.raw) for w in re.findall(r"\w+", line.raw.lower())

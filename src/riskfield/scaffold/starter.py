@@ -51,20 +51,22 @@ def write_example(name: str, folder: Path) -> list[str]:
     return _write(folder, {e.name: e.read_text("utf-8") for e in entries if e.is_file()})
 
 
-def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
-    """Write a study file for an ngspice deck into `folder`, and return it loaded.
+def write_for_netlist(deck: Path, folder: Path, others: Sequence[Path] = ()) -> StudyFile:
+    """Write a study file for an ngspice deck and any `others` into `folder`, and return it loaded.
 
-    The deck is run at nominal. All that it measures, prints or plots gets a spec with no limit, and
-    its nominal value in a comment.
+    They are run at nominal. All that they measure, print or plot gets a spec with no limit, and its
+    nominal value in a comment.
     """
-    netlist, switches = switched_on(deck)
-    place = toml(Path(os.path.relpath(deck, folder)).as_posix())
+    netlist, switches = switched_on(decks := [deck, *others])
+    places = [Path(os.path.relpath(path, folder)).as_posix() for path in decks]
+    quoted = ", ".join(map(toml, places))
     lines = [f"title = {toml(deck.stem)}", "", "[netlist]"]
-    lines += [f"file = {place}", *switches, *testbench.copies(netlist)]
-    lines += [*testbench.tolerances(netlist), _CONDITIONS]
-    file, outcome, run = _tried(folder, lines, names := testbench.candidates(netlist))
-    if len(outcome.lacks) == len(names) and (nodes := testbench.likely_outputs(run)):
-        file, outcome, run = _tried(folder, lines, names := testbench.candidates(netlist, nodes))
+    lines += [f"file = {f'[{quoted}]' if others else quoted}", *switches]
+    if netlist.mismatch[1] or netlist.multiplied:
+        lines.append('multipliers = "units"  # m=4 is four units, each with its own mismatch')
+    lines += [*testbench.copies(netlist), *testbench.tolerances(netlist), _CONDITIONS]
+    names = testbench.candidates(netlist)
+    file, outcome, run = _tried(folder, lines, [*names, *testbench.input_voltages(netlist)])
     formulas, specs = testbench.proposals(netlist, names, outcome)
     if all(line.startswith("#") for line in specs):
         why = str(outcome.reason).partition("; ")[0]
@@ -73,7 +75,8 @@ def write_for_netlist(deck: Path, folder: Path) -> StudyFile:
         mend = "Add a `meas`, `print` or `plot` in .control for each response"
         if words or not outcome.lacks:
             mend = "Mend it until plain `ngspice -b` runs it, and prints a response"
-        raise InputError(f"{deck}: it gives no response ({why}). Its output is in {run}. {mend}.")
+        place = listed(map(str, decks))
+        raise InputError(f"{place}: it gives no response ({why}). Its output is in {run}. {mend}.")
     lines += ["[formulas]", *formulas, ""] if formulas else []
     _write(folder, {STUDY: "\n".join([*lines, _SPECS, *specs, ""])})
     return file
@@ -84,7 +87,7 @@ def _tried(folder: Path, lines: list[str], names: list[str]) -> tuple[StudyFile,
 
     A study needs specs to be run, so each of `names` gets a limit that means nothing.
     """
-    specs = (f"{key(name)} = {{ max = 0 }}" for name in names)
+    specs = (f"{key(name)} = {{ max = 0 }}" for name in dict.fromkeys(names))
     _write(folder, {STUDY: "\n".join([*lines, "[specs]", *specs])})
     try:
         file = StudyFile.load(folder / STUDY)

@@ -1,7 +1,7 @@
 """A rewritten testbench as the files of a run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -35,6 +35,14 @@ class Deck:
     def of(cls, bench: Bench, name: str, inputs: Sequence[str]) -> "Deck":
         draws = {draw: None for variant in bench.variants.values() for draw in variant.draws}
         return cls(bench, name, [*inputs, *draws])
+
+    @property
+    def draws(self) -> list[str]:
+        return [draw for variant in self.bench.variants.values() for draw in variant.draws]
+
+    def of_bench(self, bench: Bench) -> "Deck":
+        """A deck like this one, for another rewriting of the same netlist."""
+        return replace(self, bench=bench, names=Deck.of(bench, self.name, self.names).names)
 
     @cached_property
     def _scripts(self) -> dict[Variant, Script]:

@@ -188,6 +188,8 @@ class Program:
                 marks[f"the settings of {bench.label}"] = bench.settings.text
             if netlist.options.sections or netlist.options.same:
                 marks["[netlist]"] = json.dumps([netlist.options.sections, netlist.options.same])
+            if added := {n: size for n, size in netlist.options.add_mismatch.items() if size}:
+                marks["add_mismatch"] = json.dumps(added)
             # Stores hold no hash of such settings under the name of their file.
             if netlist.benches[0].settings.is_named:
                 marks[f"{_OF_A_NETLIST}settings"] = marks[SETTINGS[0]]

@@ -10,6 +10,7 @@ from typing import Any
 
 from riskfield.core.errors import InputError, listed
 from riskfield.core.files import first_bytes
+from riskfield.spice.devices import named
 from riskfield.spice.files import Files
 from riskfield.spice.lines import decoded
 from riskfield.spice.settings import Settings
@@ -34,6 +35,8 @@ class Options:
     version: int | None = None
     sections: Mapping[str, str] = field(default_factory=dict)  # replacements for `.lib` sections
     same: Sequence[Sequence[str]] = ()
+    multipliers: str | None = None  # `units` or `shared`
+    add_mismatch: Mapping[str, float] = field(default_factory=dict)  # by a pattern of names
 
 
 class Bench:
@@ -56,16 +59,26 @@ class Bench:
                 f"{listed(self.words)} make {count:,} different decks, and the limit is "
                 f"{_MOST_VARIANTS}. Give fewer values."
             )
-        self.variants = self._variants(options.once if isinstance(options.once, Sequence) else [])
-        if options.once is True and (once := self.redrawn):
-            self.variants = self._variants(once)
+        once = options.once if isinstance(options.once, Sequence) else []
+        self.variants = self._variants(once, {})
+        # By name: each device that `add_mismatch` names, with its line and its deviation.
+        self.added = {
+            name: pair
+            for variant in self.variants.values()
+            for name, pair in named(variant.top, variant.statistics.devices, options.add_mismatch)
+        }
+        spreads = {line.place: spread for line, spread in self.added.values() if spread}
+        if (redrawn := self.redrawn if options.once is True else []) or spreads:
+            self.variants = self._variants(redrawn or once, spreads)
         self.uses = {name for variant in self.variants.values() for name in variant.uses}
 
-    def _variants(self, once: Sequence[str]) -> dict[tuple[Any, ...], Variant]:
+    def _variants(
+        self, once: Sequence[str], added: Mapping[str, float]
+    ) -> dict[tuple[Any, ...], Variant]:
         """The rewritten deck for each combination of the inputs that change its structure.
 
         `once` names the top-level random parameters to draw once for the whole chip, and not anew
-        at each use.
+        at each use. `added` has the relative deviation to give a line's device, by its place.
         """
         inputs = self.options.inputs
         variants = {}
@@ -73,7 +86,7 @@ class Bench:
         for choice in product(*(inputs[name] for name in self.words)):
             words = dict(zip(self.words, choice, strict=True))
             variants[choice] = Variant(
-                self.files, self.settings, inputs, words, once, sections, self.options.same
+                self.files, self.settings, inputs, words, once, sections, self.options.same, added
             )
         return variants
 
@@ -107,9 +120,9 @@ class Bench:
             ) from None
         includes = "\n".join(re.findall(r"(?im)^\s*\.(?:lib|inc).*", text))
         includes += " ".join(self.options.sections.values())
-        named = {match[1] for match in PLACEHOLDER.finditer(includes)}
+        in_paths = {match[1] for match in PLACEHOLDER.finditer(includes)}
         return [
             n
             for n, values in self.options.inputs.items()
-            if n in named or isinstance(values[0], str)
+            if n in in_paths or isinstance(values[0], str)
         ]

@@ -26,6 +26,7 @@ class Rewriting:
 
     once: Collection[str]  # patterns of top-level macros to draw once
     clamps: bool
+    nests_multipliers: bool
     confinement: Confinement
     slots: Iterator[int] = field(default_factory=itertools.count)
     lacking_commas: dict[Line, None] = field(default_factory=dict)
@@ -103,6 +104,10 @@ class Block:
 
     def subcircuit(self, name: str) -> "Block | None":
         return self.blocks.get(name) or (self.parent.subcircuit(name) if self.parent else None)
+
+    @property
+    def nests_multipliers(self) -> bool:
+        return self._rewriting.nests_multipliers
 
     @cached_property
     def body(self) -> list[Line]:

@@ -9,11 +9,12 @@ from riskfield.spice import rules
 from riskfield.spice.blocks import BRANCHES, Block, Card, Slot
 from riskfield.spice.files import MOST_DEPTH
 from riskfield.spice.lines import Line
-from riskfield.spice.values import KINKED, NEGATIVE, UNKNOWN, Value, number, parsed
+from riskfield.spice.values import KINKED, NEGATIVE, UNKNOWN, Value, number, parsed, product
 
 MOST_DEVICES = 200_000  # elements and instances, with every subcircuit expanded
 
-_MULTIPLIERS = ("m", "mult", "par")  # SKY130 and GF180MCU scale mismatch by the last two
+ONE = Value(1.0, {})
+
 _EDGE = 1e-3  # a size this near a bin's end keeps the bins on both sides
 
 
@@ -35,6 +36,27 @@ class Draw:
         return not self.path and self.slot.kind in ("param", "model")
 
 
+@dataclass(frozen=True)
+class Element:
+    """A card that places an element or a subcircuit, as it stands in one instance."""
+
+    card: Card
+    values: Mapping[str, Value]
+    multiplier: Value  # the `m` that ngspice gives it, with that of the subcircuits round it
+
+    @property
+    def has_mismatch(self) -> bool:
+        """Whether a value on the card has a draw that is not one for the whole chip."""
+        keys = (key for value in self.values.values() for key in value.slopes)
+        return any(isinstance(key, Draw) and not key.is_process for key in keys)
+
+    @property
+    def nodes(self) -> list[str]:
+        if (letter := self.card.line.word[0]) == "x":
+            return _words(self.card)[1:-1]
+        return self.card.words[1 : 1 + rules.NODES.get(letter, 2)]
+
+
 class Instance:
     """The top level of the circuit, or one use of a subcircuit.
 
@@ -48,12 +70,13 @@ class Instance:
         self.block = block
         self.parent = parent
         self.path = path
+        self.given = given
         self._values = dict(given)
+        self.elements: dict[Line, Element] = {}  # those that may be in the circuit
         self.draws: dict[str, Draw] = {}
         self.children: dict[Line, Instance] = {}
         self.models: dict[Line, bool] = {}  # the cards in use, and whether the process moves each
         self.is_alive = True  # whether it may be in the circuit, for all that `.if` says
-        self.is_multiplied = False  # whether it stands for several units, which share its draws
         self.lacks_bin = False  # whether its binned model has no card for its size
         self.has_process = False  # whether a process draw moves any element directly in it
         self.marks: dict[str, Line] = {}  # KINKED and NEGATIVE, each with a card that has it
@@ -107,6 +130,7 @@ class Instance:
             elif line.word != ".model":
                 card = self.block.card(line)
                 values = self._used(card, is_alive)
+                self._place(card, values, is_alive)
                 sizes = values if line.word[0] == "m" else {}
                 moved = [self.use_model(word, sizes, scale, is_alive) for word in card.words[1:]]
                 self.has_process |= is_alive and (any(moved) or _has_process(values))
@@ -129,12 +153,35 @@ class Instance:
                 _note(value, key)
             if key not in block.definitions or not block.is_macro(key):
                 given[key] = value
+        if multiplier := self._place(card, given, alive):
+            given = given | {"m": multiplier}
         child = Instance(block, self, f"{self.path}{card.line.word}.", given)
-        counts = {key: value.nominal for key, value in given.items() if key in _MULTIPLIERS}
-        child.is_multiplied = counts.pop("m", 1) > max(counts.values(), default=1)
-        child.is_multiplied &= "m" not in block.definitions
         self.children[card.line] = child
         child.expand(scale, alive=alive)
+
+    @property
+    def imposed(self) -> Value | None:
+        """The `m` that ngspice adds to each card in this instance, or None if it adds none.
+
+        It adds that of the X line, unless the subcircuit has a parameter of that name.
+        """
+        return None if "m" in self.block.definitions else self.given.get("m")
+
+    def _place(self, card: Card, values: Mapping[str, Value], alive: bool) -> Value | None:
+        """Record a card with these `values` as an element, and give its `m` if it has any."""
+        multiplier = self.imposed or values.get("m")
+        if self.imposed and "m" in values and self.block.nests_multipliers:
+            multiplier = product(self.imposed, values["m"])
+        if alive and not card.line.word.startswith("."):
+            self.elements[card.line] = Element(card, values, multiplier or ONE)
+        return multiplier
+
+    def slopes_with(self, changes: Mapping[str, float], scale: float) -> dict[str, float]:
+        """The slope of each of this instance's draws, by symbol, if its X line had other values."""
+        given = {**self.given, **{key: Value(value, {}) for key, value in changes.items()}}
+        other = Instance(self.block, self.parent, self.path, given)
+        other.expand(scale)
+        return {symbol: draw.slope for symbol, draw in other.draws.items()}
 
     def _used(self, card: Card, alive: bool, prefix: str = "") -> dict[str, Value]:
         """The value of each parameter on a card, by its name, worked out in this instance.
@@ -173,8 +220,12 @@ class Instance:
 
 def called(card: Card) -> str:
     """The name of the subcircuit that an X line places: its last word before the values."""
-    head = re.split(r"(?i)\bparams:|[\w.]+\s*=", card.text)[0]
-    return head.split()[-1].lower()
+    return _words(card)[-1]
+
+
+def _words(card: Card) -> list[str]:
+    """The words of an X line before its values, in lower case."""
+    return re.split(r"(?i)\bparams:|[\w.]+\s*=", card.text)[0].lower().split()
 
 
 def _has_process(values: Mapping[str, Value]) -> bool:

@@ -1,15 +1,18 @@
 """A study's ngspice testbenches, with the draws that the study sets in them."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from riskfield.core.errors import InputError, counted, listed, suggestion
 from riskfield.core.notices import Notice
-from riskfield.spice import control, ties
+from riskfield.spice import control, devices, multipliers, symmetry, ties
 from riskfield.spice.bench import Bench, Options
 from riskfield.spice.statistics import Statistics
 from riskfield.spice.values import number
-from riskfield.spice.variant import DrawInfo
+from riskfield.spice.variant import DEVIATIONS, DrawInfo
 
 _FEW = 3  # names in a message
 
@@ -38,6 +41,7 @@ class Netlist:
         self.uses = {name for bench in self.benches for name in bench.uses}
         self._check_sections()
         self._check_only()
+        self._check_added()
         ties.check(self.benches, options.same)
 
     def default(self, name: str) -> float | str | None:
@@ -113,6 +117,25 @@ class Netlist:
                 mend = suggestion(instance, filter(None, tops))
                 raise InputError(f"only: no draw is under {instance!r}. {mend}")
 
+    def _check_added(self) -> None:
+        """Refuse an `add_mismatch` that names no device, or that ngspice would not apply."""
+        added = {name: pair for bench in self.benches for name, pair in bench.added.items()}
+        for pattern in self.options.add_mismatch:
+            if not any(devices.matches(pattern, name) for name in added):
+                ideal = self.ideal(plain=True)
+                mend = f"Those with none are {_some(ideal)}." if ideal else "Remove it."
+                raise InputError(f"add_mismatch: no device without mismatch is {pattern!r}. {mend}")
+        for name in (name for name in self.ignored_multipliers if added.get(name, (0, 0))[1]):
+            raise added[name][0].error(
+                f"add_mismatch varies the m of {name}, but ngspice ignores or replaces an m there. "
+                "Write its spread in the deck, as in {gauss(1p, 0.004, 1)}."
+            )
+
+    @cached_property
+    def ignored_multipliers(self) -> list[str]:
+        """The devices and instances whose `m` ngspice does not apply as it is written."""
+        return [name for variant in self.variants for name in multipliers.ignored(variant.top)]
+
     @property
     def _statistics(self) -> list[Statistics]:
         return [variant.statistics for variant in self.variants]
@@ -134,8 +157,61 @@ class Netlist:
         with no mismatch.
         """
         worst = max(self._statistics, key=lambda kit: len(kit.without_mismatch))
-        on = {*worst.devices} - {*worst.without_mismatch} if self.options.vary != "process" else ()
-        return sum(self._is_chosen(f"{device}.") for device in on), len(worst.devices)
+        added = {name: spread for b in self.benches for name, (_, spread) in b.added.items()}
+        on = {*worst.devices, *filter(added.get, added)} - {*worst.without_mismatch}
+        every = {*worst.devices, *worst.ideal, *added}
+        return sum(self._has_mismatch(f"{device}.") for device in on), len(every)
+
+    def ideal(self, *, plain: bool) -> list[str]:
+        """The kit's devices that have no mismatch, and of which the study says nothing.
+
+        With `plain`, the resistors and capacitors in the circuit's subcircuits are among them.
+        """
+        said = {name for bench in self.benches for name in bench.added}
+        names = (n for kit in self._statistics for n in [*kit.ideal, *(kit.plain if plain else ())])
+        return [n for n in dict.fromkeys(names) if n not in said and self._has_mismatch(f"{n}.")]
+
+    @cached_property
+    def multiplied(self) -> dict[str, float]:
+        """The number of units in parallel that share each draw, for the draws with several."""
+        counts = {
+            name: min(v.draws[name].units for v in self.variants if name in v.draws)
+            for name in self.draws
+        }
+        return {name: count for name, count in counts.items() if count > 1}
+
+    def deviation(self, name: str) -> float:
+        """The standard deviation of the factor for a normal draw. For one unit's draw it is 1.
+
+        With `multipliers = "units"` the factor is the mean of all the units' draws.
+        """
+        if self.options.multipliers != "units" or name not in self.multiplied:
+            return 1.0
+        return DEVIATIONS[self.draws[name].distribution] / math.sqrt(self.multiplied[name])
+
+    @cached_property
+    def matched(self) -> list[list[devices.Device]]:
+        """The devices with mismatch, in matched sets such as pairs."""
+        by_name = {name: d for bench in self.benches for name, d in bench.first.devices.items()}
+        return devices.matched(by_name.values())
+
+    @cached_property
+    def alike(self) -> list[list[str]]:
+        """Sets of mismatch draws that the circuit's structure suggests to have one effect.
+
+        The classes of units that a symmetry exchanges come first, and each draw is in one. Coarser
+        sets follow.
+        """
+        labels = {
+            name: [bench.first.alike.get(name, ()) for bench in self.benches]
+            for name, draw in self.draws.items()
+        }
+        sets = defaultdict(list)
+        for level in range(symmetry.LEVELS):
+            for name, by_bench in labels.items():
+                key = tuple(label and label[level] for label in by_bench)
+                sets[level, key if any(by_bench) else name].append(name)
+        return [list(names) for names in dict.fromkeys(map(tuple, sets.values()))]
 
     def obstacle(self, name: str) -> str:
         """A phrase for what in the deck may keep this input from acting, or "" if nothing does."""
@@ -145,6 +221,17 @@ class Netlist:
         if held := len(self.all_draws) - len(self.draws):
             message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
             yield Notice("draws_held", message)
+        if ideal := self.ideal(plain=False):
+            yield Notice(
+                "no_mismatch",
+                f"The kit has no mismatch for {counted(len(ideal), 'device')}: {_some(ideal)}.",
+            )
+        if self.options.multipliers == "units" and self.multiplied:
+            yield Notice(
+                "units_averaged",
+                f"With m= on {_some(self.multiplied_devices)}, the mismatch is that of the mean of "
+                "the units. What the kit's own count parameter covers is not counted again.",
+            )
         loops = {
             loop.head.place: loop for variant in self.variants for loop in variant.commands.loops
         }
@@ -181,17 +268,26 @@ class Netlist:
                 "PSpice: uniform, or with /gauss as one standard deviation.",
             )
 
+    @property
+    def multiplied_devices(self) -> list[str]:
+        return [name.rpartition(".")[0] for name in self.multiplied]
+
     def warnings(self) -> Iterator[Notice]:
         yield from self._switched_off()
         yield from ties.warnings(self.benches, self.options)
-        if multiplied := [
-            n for kit in self._statistics for n in kit.multiplied if self._has_mismatch(f"{n}.")
-        ]:
+        if self.multiplied and not self.options.multipliers:
             yield Notice(
                 "multiplied_mismatch",
-                f"With m= on {_some(multiplied)}, ngspice gives all the units one draw, so their "
-                "mismatch is too large by the root of m. Place the units one by one, or give the "
-                "kit's count parameter too (mult in SKY130, par in GF180MCU).",
+                f"With m= on {_some(self.multiplied_devices)}, ngspice gives all the units one "
+                "draw, so their mismatch is too large by the root of m. Under [netlist], write "
+                'multipliers = "units" for independent units, or "shared" to keep that.',
+            )
+        if self.ignored_multipliers:
+            yield Notice(
+                "multiplier_ignored",
+                f"ngspice does not apply the m= of {_some(self.ignored_multipliers)} as written. "
+                "A subcircuit that has a parameter m must pass it on, and an outer m replaces an "
+                "inner one unless .spiceinit has `set ngbehavior=hsa`.",
             )
         redrawn = [name for bench in self.benches for name in bench.redrawn]
         if redrawn and self.options.once is None:

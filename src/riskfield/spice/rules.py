@@ -34,6 +34,8 @@ DEFINITIONS = (".para", ".func")  # only the start of the word counts
 GLUED_PARAMS = re.compile(r"(?i)\bparams:(?=\S)")
 # By an element's letter: from which of its words on a bare name is a parameter's value.
 FIRST_VALUE = {**dict.fromkeys("rclkvi", 3), **dict.fromkeys("fhd", 4), **dict.fromkeys("egjz", 5)}
+# By an element's letter: how many nodes it has. Any other has two.
+NODES = {**dict.fromkeys("megst", 4), **dict.fromkeys("qjz", 3), "k": 0}
 BIN = re.compile(r"\.\d+$")  # the end of a model bin's name, as in nch.12
 BASE_MODEL = re.compile(r"(?i)\bako:\s*([^\s(]+)")
 DROPPED_TOLERANCE = re.compile(r"(?i)\s((?:dev|lot)(?:/\w+)*)(?:\s*=\s*|\s+)[\d.{]")
@@ -97,6 +99,11 @@ class Dialect:
     def translates_includes_only(self) -> bool:
         """Whether ngspice reads PSpice or LTspice syntax in included files, but not in the deck."""
         return self.translates and "a" not in self.mode
+
+    @property
+    def nests_multipliers(self) -> bool:
+        """Whether a subcircuit's `m` multiplies that of a card inside it, or else replaces it."""
+        return "hs" in self.mode
 
     @property
     def drops_negative_spreads(self) -> bool:

@@ -9,10 +9,11 @@ from riskfield.spice import control, rules
 from riskfield.spice import legend as marks
 from riskfield.spice.legend import MARK, PLOTS, Legend, Step
 from riskfield.spice.lines import Line
-from riskfield.spice.steps import assignment, legend_of
+from riskfield.spice.steps import assignment, legend_of, vectors_in
 from riskfield.spice.variant import Variant
 
 _UNREAD = ("plot", "asciiplot", "hardcopy", "gnuplot", "write", "wrdata")
+_SETTING = ("alter", "alterparam", "altermod", "set", "option")
 _ENDING = ("quit", "exit")
 _SWITCHES = ("appendwrite", "plainwrite")  # without the second, one empty vector stops a `write`
 
@@ -127,10 +128,31 @@ class Script:
             return [*_marked(number, []), line] if step.sets else [line]
         if parts := assignment(line):
             test = [f"if length({parts[2]}) > 0", f"echo {MARK} {marks.VALID}", "end"]
-            return _marked(number, [*test, line, *self._showing(number, step)])
+            shown = self._showing(number, step)
+            if self._steps_an_input(number):
+                return _marked(number, [*test, *shown, line])
+            return _marked(number, [*test, line, *shown])
+        if line.word == "print" and step.is_swept and not (step.file or self._may_be_read):
+            # Together, vectors of different plots would be printed with their plots' names.
+            return _marked(number, [f"print {name}" for name in step.gives] or [line])
         if step.reads or step.sets or step.gives or step.file:
             return _marked(number, [line])
         return [line]
+
+    def _steps_an_input(self, number: int) -> bool:
+        """Whether the `let` at index `number` moves a swept input on, after its pass's analysis.
+
+        The pass's own value of that input is then the one before this command.
+        """
+        step = self.legend.steps[number]
+        earlier = [s for s in self.legend.steps[:number] if s.is_swept]
+        analyses = [place for place, s in enumerate(earlier) if s.kinds]
+        setting = earlier[: max(analyses, default=-1) + 1]
+        used = {
+            name for s in setting if s.word in _SETTING or s.kinds for name in vectors_in(s.text)
+        }
+        used |= {name for s in setting if {*s.sets} & used for name in s.reads}
+        return bool({*step.sets} & {*step.reads} & used)
 
     @cached_property
     def _may_be_read(self) -> bool:

@@ -1,11 +1,12 @@
 """Which of a kit's statistics are switched on: its process spread, and each device's mismatch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 
 from riskfield.spice import rules
 from riskfield.spice.calls import RANDOM
+from riskfield.spice.devices import is_leaf_of_kit
 from riskfield.spice.files import Files
 from riskfield.spice.instances import Instance
 
@@ -20,10 +21,11 @@ class Statistics:
 
     process: bool | None  # None if there is none to switch on
     devices: list[str]
+    ideal: list[str]  # the kit's other devices, to which no section gives mismatch
+    plain: list[str]  # the resistors and capacitors in a chip's subcircuits, not from its kit
     without_process: list[str]
     without_mismatch: list[str]
     offers_mismatch: bool  # whether the kit has any, even if no device of this circuit does
-    multiplied: list[str]  # the instances with mismatch that `m=` repeats
 
     @classmethod
     def of(cls, top: Instance, files: Files) -> "Statistics":
@@ -45,17 +47,16 @@ class Statistics:
             for instance in devices
             if instance.block.head and instance.block.head.is_included
         )
+        is_chip = any(device.block.head and device.block.head.is_included for device in devices)
+        unvaried = list(_unvaried(top, {*devices})) if is_chip else []
         return cls(
             process,
             [device.name for device in devices],
+            [name for name, is_of_kit in unvaried if is_of_kit],
+            [name for name, is_of_kit in unvaried if not is_of_kit],
             [device.name for device in of_kit if not any(i.has_process for i in device.everyone())],
             [device.name for device in devices if not _has_mismatch(device)],
             bool(devices or (uses_kit and offered() - {""})),
-            [
-                instance.name
-                for instance in instances
-                if instance.is_multiplied and any(map(_has_mismatch, instance.everyone()))
-            ],
         )
 
     @property
@@ -68,6 +69,24 @@ def _is_device(instance: Instance, offered: Callable[[], set[str]]) -> bool:
         return True
     head = instance.block.head
     return bool(head and head.is_included and head.name in offered())
+
+
+def _unvaried(instance: Instance, devices: Collection[Instance]) -> Iterator[tuple[str, bool]]:
+    """The name of each device in `instance` that has no mismatch, and whether it is the kit's.
+
+    `devices` are those that have some. The plain elements at the deck's top level are left out,
+    since they are the testbench's loads and sources.
+    """
+    for line, element in instance.elements.items():
+        name, child = instance.path + line.word, instance.children.get(line)
+        if child in devices or element.has_mismatch:
+            continue
+        if child and is_leaf_of_kit(child):
+            yield name, True
+        elif child:
+            yield from _unvaried(child, devices)
+        elif instance.parent and line.word[0] in "rc":
+            yield name, False
 
 
 def _has_mismatch(instance: Instance) -> bool:

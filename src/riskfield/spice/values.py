@@ -130,6 +130,10 @@ def _applied(function: Callable[..., float] | None, parts: Sequence[Value]) -> V
     return Value(nominal, slopes if nominal == nominal else {**slopes, SET_LATER: 0.0})
 
 
+def product(one: Value, other: Value) -> Value:
+    return _applied(operator.mul, [one, other])
+
+
 def _chosen(test: Expression, yes: Expression, no: Expression) -> Expression:
     """The expression `test ? yes : no`."""
 

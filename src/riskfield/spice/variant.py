@@ -3,18 +3,19 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 from riskfield.core.errors import InputError, suggestion
-from riskfield.spice import control, rules
+from riskfield.spice import control, multipliers, rules, symmetry
 from riskfield.spice.blocks import Block, Rewriting
 from riskfield.spice.calls import as_run
 from riskfield.spice.confining import Confinement
+from riskfield.spice.devices import Device, with_mismatch
 from riskfield.spice.files import Files
-from riskfield.spice.instances import Draw, Instance, check_size
+from riskfield.spice.instances import ONE, Draw, Instance, check_size
 from riskfield.spice.lines import Line
 from riskfield.spice.parts import parts_of
 from riskfield.spice.settings import Settings
@@ -26,7 +27,8 @@ from riskfield.spice.writing import Writer
 PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}:\r\n]+?)[ \t]*(:[^{}\r\n]*)?\}\}")
 
 _STAND_IN = re.compile(r"rfin(\d+)_")
-_DEVIATIONS = {"normal": 1.0, "uniform": 3**-0.5, "sign": 1.0}
+_INPUT = "input "  # then its name: stands among a value's slopes for an input of the study
+DEVIATIONS = {"normal": 1.0, "uniform": 3**-0.5, "sign": 1.0}
 _UNITS = {
     **dict.fromkeys(("delvto", "delvt0", "vth0", "vto", "voff", "v", "dc", "vfb"), "V"),
     **dict.fromkeys(("toxe", "toxp", "tox", "xl", "xw", "xj", "lint", "wint"), "m"),
@@ -43,6 +45,7 @@ class DrawInfo:
     target: str
     spread: float  # the standard deviation that it gives its target
     unit: str
+    units: float = 1.0  # how many units in parallel share it, beyond those that the kit counts
 
 
 class Variant:
@@ -51,6 +54,7 @@ class Variant:
     `inputs` are the study's factors, constants and conditions, each with its values, and `words`
     has the values chosen here. `once` names the random parameters to draw once a chip, `sections`
     has replacements for `.lib` sections, and `same` has groups of instances that share their draws.
+    `added` has the relative deviation to give the device on each line, by the line's place.
 
     `text` is the rewritten deck, with a placeholder for each draw, listed in `draws`, and for each
     input that it uses, listed in `uses`. `circuit` is its start, up to the control commands.
@@ -66,6 +70,7 @@ class Variant:
         once: Sequence[str],
         sections: Mapping[str, str],
         same: Sequence[Sequence[str]],
+        added: Mapping[str, float],
     ) -> None:
         self._inputs = inputs
         self._words = words
@@ -79,6 +84,9 @@ class Variant:
         self.includes = files.includes
         self.parts = list(parts_of(lines))
         lines, self.toleranced = with_tolerances(self._with_parts_set(lines), self.confinement)
+        self._added = added
+        if added:
+            lines = with_mismatch(lines, added, self.confinement)
         unplaced = [name for name in inputs if name not in self.uses]
         self.temperature = next((name for name in unplaced if name.lower() == "temp"), None)
         if self.temperature:
@@ -87,7 +95,8 @@ class Variant:
 
         self.confinement.settings(defaults := settings.commands)
         clamps = self.dialect.clamps(includes=bool(self.includes))
-        block = Block.of(lines, rewriting := Rewriting(once, clamps, self.confinement))
+        rewriting = Rewriting(once, clamps, self.dialect.nests_multipliers, self.confinement)
+        block = Block.of(lines, rewriting)
         self.commands = control.Commands(
             block.control, self.confinement, defaults, sets_temperature=bool(self.temperature)
         )
@@ -103,7 +112,8 @@ class Variant:
         for name in self.parameters:
             block.set(name.lower(), self._set(name))
 
-        top = self._expanded(block, _scale(lines, block.control, settings.text))
+        self._scale = _scale(lines, block.control, settings.text)
+        self.top = top = self._expanded(block, self._scale)
         self.draws = {
             name: DrawInfo(distribution, False, target, math.nan, "")
             for name, (distribution, target) in self.commands.draws.items()
@@ -118,7 +128,9 @@ class Variant:
         }
         self.redrawn: list[str] = []  # the kit's top-level macros that several devices draw
         apart = self.dialect.translates_includes_only and bool(self.includes)
-        body, included = Writer(self._named(top, _originals(top, same))).deck(top, apart=apart)
+        self.multiplying: set[str] = set()  # the study's inputs that set the `m` of some mismatch
+        self._names = self._named(top, _originals(top, same))
+        body, included = Writer(self._names).deck(top, apart=apart)
         self.circuit = f"{PLACEHOLDER.sub('', files.title)}\n{self._restored(body)}\n"
         self.text = self.circuit + self.ending(line.raw for line in block.control)
         self.included = included and self._restored(included) + "\n"
@@ -130,6 +142,19 @@ class Variant:
         self.negative = marks.get(NEGATIVE) if self.dialect.drops_negative_spreads else None
         self.lacking_commas = list(rewriting.lacking_commas)
         self.obstacles = {n: why for n in self.uses if (why := self._obstacle(block, n))}
+
+    @cached_property
+    def alike(self) -> dict[str, tuple[Hashable, ...]]:
+        """For each draw's name, labels that it shares with like draws. See `symmetry.labels`."""
+        mentions = [line.text for line in (*self.cards, *self.commands.lines)]
+        labels = symmetry.labels(self.top, mentions)
+        return {name: labels[draw] for draw, name in self._names.items() if draw in labels}
+
+    @cached_property
+    def devices(self) -> dict[str, Device]:
+        """The subcircuit instances that have mismatch of their own and a size, by name."""
+        found = Device.all_in(self.top, self._names, self._scale)
+        return {device.name: device for device in found}
 
     def ending(self, commands: Iterable[str]) -> str:
         """The end of the rewritten deck, after its circuit: these control commands, then `.end`."""
@@ -216,9 +241,10 @@ class Variant:
         check_size(block)
         given = {name: Value(math.nan, {SET_LATER: 0.0}) for name in control.altered(block.control)}
         for index, placeholder in enumerate(self._stand_ins):
-            nominal = self._inputs[placeholder.strip("{} ").partition(":")[0].strip()][0]
+            name = placeholder.strip("{} ").partition(":")[0].strip()
+            nominal = self._inputs[name][0]
             nominal = math.nan if isinstance(nominal, str) else nominal
-            given[f"rfin{index}_"] = Value(nominal, {SET_LATER: 0.0})
+            given[f"rfin{index}_"] = Value(nominal, {SET_LATER: 0.0, f"{_INPUT}{name}": 0.0})
         top = Instance(block, None, "", given)
         try:
             top.expand(scale)
@@ -244,17 +270,20 @@ class Variant:
                 crowded[block] = {key for key, count in owners.items() if count > 1}
             live = [draw for draw in instance.draws.values() if draw.target]
             origins.update({draw.slot.origin for draw in live if draw.path and draw.slot.origin})
+            counts = multipliers.units(instance, self._scale)
             for draw in live:
-                slot = draw.slot
+                slot, count = draw.slot, counts.get(draw, ONE)
+                marks = (key for key in count.slopes if isinstance(key, str))
+                self.multiplying |= {key[len(_INPUT) :] for key in marks if key.startswith(_INPUT)}
                 is_plain = draw.path and slot.kind != "instance" and slot.key not in crowded[block]
-                owner = f"{slot.owner}." if slot.owner and not is_plain else ""
+                is_added = slot.key == "m" and bool(self._added)
+                owner = f"{slot.owner}." if slot.owner and (is_added or not is_plain) else ""
                 path = originals.get(instance, draw.path)
                 names[draw] = name = re.sub(r"[{}:]", "_", f"{path}{owner}{slot.key}")
-                spread = abs(draw.slope) * _DEVIATIONS[slot.distribution]
+                spread = abs(draw.slope) * DEVIATIONS[slot.distribution]
                 unit = _UNITS.get(draw.target.rpartition(".")[2], "")
-                self.draws.setdefault(
-                    name, DrawInfo(slot.distribution, draw.is_process, draw.target, spread, unit)
-                )
+                facts = slot.distribution, draw.is_process, draw.target, spread, unit
+                self.draws.setdefault(name, DrawInfo(*facts, count.nominal))
         definitions = top.block.definitions
         self.redrawn = [
             n for n, many in origins.items() if many > 1 and definitions[n][0].is_included

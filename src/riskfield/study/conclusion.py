@@ -1,7 +1,7 @@
 """A study's result: its estimate, with all that the store and the simulator add to it."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from riskfield.core.blocks import one_blas_thread
@@ -11,6 +11,7 @@ from riskfield.learning.confirmation import Confirmation
 from riskfield.learning.goal import Goal
 from riskfield.learning.review import Review
 from riskfield.learning.sigma_goal import SigmaGoal
+from riskfield.problem.marking import Marked
 from riskfield.results import audit
 from riskfield.results.checks.scatter import NoiseSources
 from riskfield.results.curves import curve_of, worst_places, worst_run
@@ -21,7 +22,7 @@ from riskfield.simulators.draws import random_calls
 from riskfield.simulators.program import Program
 from riskfield.study import remarks
 from riskfield.study.campaign import Campaign
-from riskfield.study.equivalence import equivalence
+from riskfield.study.equivalence import altered, equivalence
 from riskfield.study.fidelity import fidelity_notes
 from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.result import Result
@@ -31,6 +32,7 @@ from riskfield.study.search.decide import State, decide
 from riskfield.study.search.search import Search
 from riskfield.study.storage import identity, rereading
 from riskfield.study.storage.judging import runs_of
+from riskfield.study.storage.ledger import Ledger
 from riskfield.study.storage.measuring import marked_measures
 from riskfield.study.storage.provenance import ByModel
 
@@ -77,8 +79,9 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         for name in (estimate.problem.specs if problem.measures else ())
         if name not in problem.open_specs
     }
+    nominal = judged.nominal_trials(finished) if curves else []
     waveforms = {
-        name: [(run.id, m) for m in marked_measures(problem, run, ledger.arrays(run), behind)]
+        name: [(run.id, marked) for marked in _waveforms(ledger, run, behind, nominal, finished)]
         for name in curves
         if (run := worst_run(estimate, finished, name))
         if (behind := problem.responses_behind(name))
@@ -130,7 +133,35 @@ def conclude(campaign: Campaign, runs: ByModel, reason: str | None) -> Result:
         cheap_runs=sum(trial.finished for trial in runs.cheap),
         cheap_cost=cost,
         confirmation=confirmation,
+        shifts=altered.stored(ledger, program) if program and program.netlist else None,
     )
+
+
+def _waveforms(
+    ledger: Ledger,
+    run: Trial,
+    names: Sequence[str],
+    nominal: Sequence[Trial],
+    trials: Sequence[Trial],
+) -> Iterator[Marked]:
+    """The named measures on one run's waveforms, each beside those of the nominal part.
+
+    If no run in `nominal` is at the same conditions, the run of `trials` there whose measure is the
+    median stands in for it.
+    """
+    problem = ledger.problem
+    settings = {name: run.point.get(name) for name in problem.conditions.settings(0)}
+    alike = [t for t in trials if all(t.point.get(n) == value for n, value in settings.items())]
+    for marked in marked_measures(problem, run, ledger.arrays(run), names):
+        having = [t for t in alike if isinstance(t.responses.get(marked.name), float)]
+        having.sort(key=lambda trial: trial.responses[marked.name])
+        usual = next(
+            (t for t in having if t in nominal), having[len(having) // 2] if having else run
+        )
+        others = marked_measures(problem, usual, ledger.arrays(usual), [marked.name])
+        other = next((m for m in others if m.labels == marked.labels and usual is not run), None)
+        label = "Nominal part" if usual in nominal else "A typical part"
+        yield replace(marked, usual=other.traces, usual_label=label) if other else marked
 
 
 def _unlimited(goal: Goal, answer: _Answer, ids: Sequence[int]) -> Findings:

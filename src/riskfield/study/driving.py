@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,6 +17,7 @@ from riskfield.simulators.usage import Simulate
 from riskfield.study import nominal_run
 from riskfield.study.campaign import Campaign
 from riskfield.study.conclusion import conclude
+from riskfield.study.equivalence import altered
 from riskfield.study.loop import Loop, Progress
 from riskfield.study.options import RunOptions
 from riskfield.study.result import Result
@@ -102,6 +103,8 @@ def drive(
         ):
             reason = _loop(campaign, simulate, options, progress, second, chooses=True)
         runs = campaign.record_stop(reason)
+        if simulate is None and reason not in ("deadline", "interrupted"):
+            _try_altered_decks(campaign, runs.true)
     return conclude(campaign, runs, reason)
 
 
@@ -117,6 +120,14 @@ def _prepare(campaign: Campaign, simulate: Simulate | None, options: RunOptions)
     if tried and simulate is None:
         with suppress(InputError):  # the factors have changed since
             campaign.tell(*tried, False)
+
+
+def _try_altered_decks(campaign: Campaign, trials: Sequence[Trial]) -> None:
+    """For a netlist with limits, repeat a few of the trials with what its deck leaves out."""
+    file, program, problem = campaign.file, campaign.program, campaign.problem
+    has_limits = len(problem.open_specs) < len(problem.specs)
+    if file and program and program.netlist and program.is_installed and has_limits:
+        altered.measure(campaign.ledger, program, trials, file.store_path / "altered")
 
 
 def _loop(

@@ -59,6 +59,7 @@ class Task:
     levels: tuple[float, float] | None = None  # for a classifier: the value that each sign means
     variables: int = 0  # how many of the last settings are the designer's to choose
     is_one_of_many: bool = False  # whether so many responses are fitted that each must be quick
+    alike: Sequence[Indices] = ()  # sets of factors that are thought to share a slope
 
 
 @dataclass(frozen=True, eq=False)

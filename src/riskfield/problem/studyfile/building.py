@@ -18,7 +18,7 @@ from riskfield.problem.space import require_few_factors
 from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import distributions
 from riskfield.problem.studyfile.entries import Band, Later, Percent
-from riskfield.problem.studyfile.kit import draws_of, read_netlist
+from riskfield.problem.studyfile.kit import draws_of, read_netlist, require_fixed_multipliers
 from riskfield.problem.studyfile.schema import FactorEntry, StudyEntry
 from riskfield.problem.studyfile.source import Source
 from riskfield.tables.matrix import read_matrix
@@ -68,6 +68,8 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             netlist = read_netlist(
                 source.path.parent, entry.netlist, inputs, entry.conditions, program
             )
+            fixed = {*entry.netlist.params, *(n for n, f in entries.items() if f.value is not None)}
+            require_fixed_multipliers(netlist, netlist.options.inputs.keys() - fixed)
             factors |= draws_of(netlist, factors)
     readings = entry.simulator.responses if entry.simulator else {}
     responses = {

@@ -215,6 +215,7 @@ Limit = Annotated[float | str | None, _or_later(_limit)]
 LevelOrWord = Annotated[float | str, PlainValidator(_level_or_word)]
 LimitOrFormula = Annotated[float | str | None, PlainValidator(_limit_or_formula)]
 Share = Annotated[Number, Field(gt=0, lt=1)]
+Deviation = Annotated[Number, Field(ge=0, le=0.1)]  # relative; no device matches worse
 Deadline = Annotated[datetime | float, PlainValidator(deadline)]
 Word = BeforeValidator(plain_word)
 Take = Annotated[Literal["all", "last", "first", "max", "min"], Word]

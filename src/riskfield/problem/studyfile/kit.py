@@ -1,7 +1,8 @@
 """A netlist's random parameters, which are called its draws, as factors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,8 @@ def read_netlist(
     inputs |= {name: list(dict.fromkeys(case[name] for case in cases)) for name in cases[0]}
     version = installed_version(program if Path(program).name == program else str(folder / program))
     paths = [folder / name for name in entry.file]
-    options = Options(
-        inputs, entry.vary, entry.only, entry.once, version, entry.sections, entry.same
-    )
+    keys = entry.model_dump(include={*NetlistEntry.model_fields} - {"file", "params"})
+    options = Options(inputs, version=version, **keys)
     key = repr(([path.resolve() for path in paths], options))
     if key not in _last or not all(bench.is_current for bench in _last[key].benches):
         _last.clear()
@@ -74,8 +74,28 @@ def draws_of(netlist: Netlist, stated: Mapping[str, Any]) -> dict[str, Any]:
             "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "
             + (off or "Use a section of the kit that has statistics, or add [factors].")
         )
+    normal = cache(partial(stats.norm, 0))
     return {
         name: distributions[draw.distribution]
+        if (std := netlist.deviation(name)) == 1
+        else normal(std)
         for name, draw in netlist.draws.items()
         if name not in stated
     }
+
+
+def require_fixed_multipliers(netlist: Netlist, varying: Collection[str]) -> None:
+    """Refuse `multipliers = "units"` if the number of units is not the same in every run.
+
+    `varying` names the study's factors, variables and conditions.
+    """
+    if netlist.options.multipliers != "units":
+        return
+    causes = [name for v in netlist.variants for name in sorted(v.multiplying) if name in varying]
+    if unknown := [name for name, draw in netlist.draws.items() if math.isnan(draw.units)]:
+        causes.append(f"the m of {unknown[0].rpartition('.')[0]}")
+    if causes:
+        raise InputError(
+            f'multipliers = "units" needs a fixed m, but {causes[0]} changes during the study. '
+            "Fix it and vary W, or place the units one by one."
+        )

@@ -9,6 +9,7 @@ from pydantic import (
 
 from riskfield.problem.studyfile.entries import (
     Deadline,
+    Deviation,
     Number,
     Section,
     Share,
@@ -42,6 +43,8 @@ class NetlistEntry(Section):
     params: dict[str, Number] = {}
     sections: dict[str, Annotated[str, Field(pattern=r"^[\w.{} -]+$")]] = {}
     same: list[Annotated[list[str], Field(min_length=2)]] = []
+    multipliers: Annotated[Literal["units", "shared"], Word] | None = None
+    add_mismatch: dict[str, Deviation] = {}
 
 
 class _ProgramKeys(Section):

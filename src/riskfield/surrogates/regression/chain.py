@@ -28,6 +28,7 @@ from riskfield.surrogates.regression.residual import (
     fourth_cumulants,
     third_cumulant,
 )
+from riskfield.surrogates.regression.sharing import Sharing
 from riskfield.thresholds.surrogates import UNSEEN_SLOPES
 
 DRAWS = 48
@@ -65,6 +66,7 @@ class Regressors:
     correlation: Matrix
     real_noise: bool  # whether the noise is scatter between parts, and so belongs in the residual
     kept: Indices  # factors that are strong whatever their effect
+    sharing: Sharing
 
     @property
     def size(self) -> int:
@@ -100,14 +102,10 @@ def sample_posterior(
     return best
 
 
-def _coefficients(path: Regression) -> list[Array]:
-    """The regression's current coefficients, as an array for each group of terms.
-
-    Its first two groups are both the factors' slopes, under a sparse prior and an even one, so they
-    are added up.
-    """
-    uneven, even, *others = path.coefficients
-    return [uneven + even, *others]
+def _coefficients(path: Regression, sharing: Sharing) -> list[Array]:
+    """The regression's current coefficients: the factors' slopes, then each further group's."""
+    slopes, count = sharing.slopes(path.coefficients), sharing.group_count
+    return [slopes, *path.coefficients[count:]]
 
 
 class _Chain:
@@ -136,8 +134,7 @@ class _Chain:
         _, squares, cubes = (terms * regressors.smooth for terms in hermite(z))
         shared = [squares.sum(axis=1) / np.sqrt(2 * size), cubes.sum(axis=1) / np.sqrt(6 * size)]
         groups = [
-            Group(regressors.values, 0.5 / size**0.75),
-            Group(regressors.values, 0.2 / np.sqrt(size), every=0),  # for factors that matter alike
+            *regressors.sharing.groups(regressors.values),
             Group(squares, 0.02 / size, every=4),
             Group(np.column_stack([*shared, setting_terms(regressors.settings)]), 0.02),
         ]
@@ -151,7 +148,7 @@ class _Chain:
         for sweep in range(sweeps.pilot):
             self.chain.sweep()
             if sweep >= sweeps.pilot / 2:
-                slopes.append([_coefficients(path)[:2] for path in regressions])
+                slopes.append([_coefficients(path, regressors.sharing)[:2] for path in regressions])
                 if sweep % 8 == 0:
                     predicted.append(self.chain.predicted())
         self._choose(*np.mean(slopes, axis=0).transpose(1, 0, 2))
@@ -207,7 +204,12 @@ class _Chain:
             chain.sweep()
             if sweep >= 0 and sweep % self.sweeps.apart == 0:
                 warps.append(chain.warp)
-                drawn.append([(p.constant, p.drawn_noise, *_coefficients(p)) for p in chain.paths])
+                drawn.append(
+                    [
+                        (path.constant, path.drawn_noise, *_coefficients(path, regressors.sharing))
+                        for path in chain.paths
+                    ]
+                )
                 if sweep % 16 == 0:
                     predicted.append(chain.predicted())
         self._score(predicted)

@@ -24,6 +24,7 @@ from riskfield.surrogates.constant import Constant
 from riskfield.surrogates.prediction import Component, Prediction
 from riskfield.surrogates.regression.chain import Regressors, Sweeps, sample_posterior
 from riskfield.surrogates.regression.draws import Draws
+from riskfield.surrogates.regression.sharing import Sharing
 from riskfield.surrogates.scale import Scale
 from riskfield.surrogates.subset import distinct, snapped
 from riskfield.surrogates.tails import upper_tail
@@ -277,4 +278,5 @@ def _regressors(task: Task, x: Array, kept: Indices) -> Regressors:
         space.correlation,
         task.real_noise,
         kept,
+        Sharing.of(task.alike, space.size),
     )
