@@ -1,9 +1,9 @@
-"""Five circuits on two foundry kits, as a designer writes them. The kits are downloaded."""
+"""Circuits on two foundry kits, as a designer writes them. The kits are downloaded."""
 
 import subprocess
 import sys
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 KITS = Path(__file__).parent.parent / "build" / "kits"
@@ -22,6 +22,7 @@ class Kit:
     unit: str
     short: float
     settings: str = ""
+    units: int = 1  # placed one by one, for each device
 
     def fetch(self):
         name = self.wheel.partition("=")[0]
@@ -37,16 +38,16 @@ class Kit:
             own if isinstance(own, str) else f"{own:g}{self.unit}"
             for own in (width, length or self.short)
         ]
-        return f"x{name} {nodes} {getattr(self, kind)} w={sizes[0]} l={sizes[1]}\n"
+        names = [name] if self.units == 1 else [f"{name}_{i}" for i in range(self.units)]
+        card = f"{nodes} {getattr(self, kind)} w={sizes[0]} l={sizes[1]}\n"
+        return "".join(f"x{own} {card}" for own in names)
 
     def write(self, folder, bench, section=None):
         """The deck, with the settings that the kit asks for."""
         self.fetch()
         head = self.head.format(kits=KITS)
         head = f"{head.rpartition(' ')[0]} {section}" if section else head
-        text = (
-            f"* {bench}\n{head}\n.param vdd={self.vdd}\nVdd vdd 0 {{vdd}}\n{BENCHES[bench](self)}"
-        )
+        text = f"* {bench}\n{head}\n.param vdd={self.vdd}\nVdd vdd 0 {{vdd}}\n{(BENCHES | ARRAYS)[bench](self)}"
         (folder / ".spiceinit").write_text(self.settings + "set num_threads=1\n")
         (folder / "deck.cir").write_text(text + "quit\n.endc\n.end\n")
         return folder / "deck.cir"
@@ -149,4 +150,34 @@ def cell(kit):
     return column(kit, 1)
 
 
+def pair(kit):
+    """A differential pair with resistors for loads. `y` is the difference of its outputs."""
+    d = kit.device
+    return (
+        "Vp inp 0 {0.6*vdd}\nVn inn 0 {0.6*vdd}\nIb vdd nb 100u\nRa vdd a 10k\nRb vdd b 10k\n"
+        + d("a", "a inp t 0", "n", 2, 0.5)
+        + d("b", "b inn t 0", "n", 2, 0.5)
+        + d("tail", "t nb 0 0", "n", 2, 1)
+        + d("bias", "nb nb 0 0", "n", 2, 1)
+        + ".control\nop\nlet y=v(a)-v(b)\nprint y\n"
+    )
+
+
+def mirror(kit):
+    """A current mirror, each of whose units is three transistors in series. `y` is its gain."""
+    one = replace(kit, units=1).device
+    stack = one("a", "d g p 0", "n", 2, 1) + one("b", "p g q 0", "n", 2, 1)
+    units = "".join(f"xi{i} g g unit\nxo{i} out g unit\n" for i in range(kit.units))
+    return (
+        f".subckt unit d g\n{stack}{one('c', 'q g 0 0', 'n', 2, 1)}.ends\n{units}"
+        "Ib vdd g 100u\nVo out 0 1\n.control\nop\nlet y=-i(vo)/100u\nprint y\n"
+    )
+
+
+def regulated(kit):
+    """That mirror with its output held at its input's voltage, so its nominal gain is 1."""
+    return mirror(kit).replace("Vo out 0 1", "Eo held 0 g 0 1\nVo out held 0")
+
+
+ARRAYS = {"pair": pair, "mirror": mirror, "regulated": regulated}
 BENCHES = {"op-amp": op_amp, "comparator": comparator, "column": column, "ring": ring, "cell": cell}

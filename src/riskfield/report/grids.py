@@ -260,7 +260,8 @@ def matched(result: Findings) -> Grid:
     if found.risk is not None:
         note = (
             f"At the new sizes the risk would be about {percent(found.risk, 2)}, by the fitted "
-            "model and the kit's own scaling of mismatch. Only new runs show what else they change."
+            "model and the kit's own scaling of mismatch. That holds only if the nominal values "
+            "and the gains stay as they are, which new runs will show."
         )
     header = ["Devices", "W", "L", "m", "Share", "Area needed", "New W", "New L"]
     return Grid("Matched devices", header, rows, note).without_blanks()

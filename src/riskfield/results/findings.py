@@ -185,7 +185,8 @@ class Findings:
     @cached_property
     def _sizing(self) -> Sizing:
         """A netlist's chief matched devices, and the areas that would meet the allowed risk."""
-        is_wanted = self.problem.netlist and self.risk.mean() >= NEGLIGIBLE
+        is_resolved = self.risk.mean() >= NEGLIGIBLE and not self.estimate.unfitted
+        is_wanted = self.problem.netlist and is_resolved
         allowed = self.max_risk if self.verdict == "fail" and not self.optimised else None
         with one_blas_thread():
             return sizing(self.estimate, self.influences() if is_wanted else [], allowed)

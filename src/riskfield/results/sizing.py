@@ -70,7 +70,7 @@ def sizing(estimate: Estimate, influences: Sequence[Influence], max_risk: float 
     ranked = [members for members in ranked if share(members) >= _LEAST_SHARE]
     chief = ranked[:0]
     area = risk = None
-    if ranked and max_risk and not estimate.unfitted:
+    if ranked and max_risk:
         covered = [sum(map(share, ranked[:count])) for count in range(len(ranked))]
         chief = [
             members for members, so_far in zip(ranked, covered, strict=True) if so_far < _CHIEF

@@ -210,7 +210,7 @@ def _measured(name: str, array: Vector) -> Iterator[tuple[str, str, float]]:
     stem = "_".join(re.findall(r"[^\W_]+", name.translate(_SIGNS)))
     is_complex = np.iscomplexobj(array.values)
     kind = "real" if not is_complex else "frequency" if array.axis == "frequency" else "complex"
-    if kind == "frequency" and _CURRENT.search(name):  # xschem saves that of every source
+    if array.axis == "frequency" and _CURRENT.search(name):  # xschem saves that of every source
         return
     for measure in _MEASURES[kind]:
         with suppress(InputError), np.errstate(all="ignore"):

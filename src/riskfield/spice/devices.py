@@ -125,10 +125,11 @@ def with_mismatch(
     That scales a capacitance, a conductance or a current, whatever the device is made of.
     """
 
-    def edited(line: Line) -> Line:
-        text, count = line.text, "1"
-        for part in [part for part in fields(text) if part.key == "m"][:1]:
-            text, count = text[: part.start] + text[part.end :], unwrapped(part.text)
-        return confinement.edited(line, f"{text} m={{({count})*gauss(1,{spreads[line.place]},1)}}")
+    def edited(line: Line) -> str:
+        text, share = line.text, f"gauss(1,{spreads[line.place]},1)"
+        if m := next((part for part in fields(text) if part.key == "m"), None):
+            return f"{text[: m.start]}{{({unwrapped(m.text)})*{share}}}{text[m.end :]}"
+        return f"{text} m={{{share}}}"
 
-    return [edited(x) if x.place in spreads and x.word[0] != "." else x for x in lines]
+    chosen = {line for line in lines if line.place in spreads and line.word[0] != "."}
+    return [confinement.edited(line, edited(line)) if line in chosen else line for line in lines]

@@ -5,9 +5,12 @@ silicon each has its own. To first order they act through their mean, whose vari
 unit's. A kit may already divide the variance by a count, which must not be done twice.
 """
 
+import math
 from collections.abc import Iterator
 
 from riskfield.spice.instances import ONE, Draw, Instance
+from riskfield.spice.listing import Listing
+from riskfield.spice.symmetry import flattened
 from riskfield.spice.values import Value
 
 _COUNTS = ("mult", "par")  # the count parameters of SKY130 and GF180MCU
@@ -66,6 +69,26 @@ def _counted_by_kit(instance: Instance, scale: float) -> dict[Draw, float]:
             )
             counted[draw] = by_m * min(by_others, max(written, 1))
     return counted
+
+
+def differences(top: Instance, circuit: Listing) -> Iterator[str]:
+    """A sentence for each element whose `m` in ngspice's listing is not what we worked out."""
+    for part in flattened(top):
+        name = (
+            f"{part.word[0]}.{part.instance.path}{part.word}" if part.instance.path else part.word
+        )
+        ours = part.element.multiplier
+        if (
+            part.word[0] in "rcmqd"
+            and name in circuit.cards
+            and ours.nominal > 1
+            and not ours.slopes
+        ):
+            theirs = [1, *(entry.value for entry in circuit.entries(name) if entry.label == "m")][
+                -1
+            ]
+            if theirs and not math.isclose(theirs, ours.nominal, rel_tol=1e-6):
+                yield f"in {name}, m is {theirs:g} for ngspice, and {ours.nominal:g} for riskfield"
 
 
 def ignored(top: Instance) -> Iterator[str]:

@@ -10,6 +10,7 @@ _ALONE = 10  # takes the place of `_APART` if only one run is beyond the gap
 _SKEWED = 5  # the far half of a level over its near half: such a tail explains a gap
 _AT_LEVEL = 0.05  # a value within this share of the range from an end is at that end
 _MOSTLY = 0.8  # the share of the runs that must be at the ends for a switch
+_FEWEST_USUAL = 10  # values, to tell others from them
 _WIDE_GAP = 0.2  # share of the range
 
 
@@ -33,6 +34,14 @@ def lone_outlier(y: Array) -> int | None:
     others = np.delete(y, row)
     others = others[np.isfinite(others)]
     return row if np.abs(others - y[row]).min() > _APART * np.ptp(others) else None
+
+
+def strays(y: Array) -> Mask:
+    """The few values that are over twice as far from the median as any of the others."""
+    distances = np.abs(y - np.median(y)) if len(y) else y
+    ordered = np.sort(distances)[max(int(_MOSTLY * len(y)), _FEWEST_USUAL) - 1 :]
+    edges = ordered[:-1][(ordered[1:] > 2 * ordered[:-1]) & (ordered[:-1] > 0)]
+    return distances > edges.min(initial=np.inf)
 
 
 def rises_from(level: float, others: Array) -> bool:

@@ -13,7 +13,7 @@ from riskfield.learning.confirmation import Confirmation
 from riskfield.problem.spec import Spec
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import FEWEST_RUNS, Surrogate, Validation
-from riskfield.surrogates.discontinuities import lone_outlier
+from riskfield.surrogates.discontinuities import lone_outlier, strays
 from riskfield.thresholds import checks
 
 
@@ -46,6 +46,8 @@ def _no_model(estimate: Estimate) -> Notice:
     names = listed(dict.fromkeys(estimate.unfitted))
     unfitted = f"No model explains enough of {names} to reach its tail."
     more = "Where many factors matter alike, a model needs about a run for each."
+    if estimate.problem.netlist:
+        more = next(_other_operating_points(estimate), more)
     if count := estimate.tally.count():
         failing = f"{count.failures:,} of {counted(count.parts, 'random part')} fail"
         return Notice("only_counted", f"{unfitted} The risk is a plain count: {failing}. {more}")
@@ -54,6 +56,21 @@ def _no_model(estimate: Estimate) -> Notice:
         f"{unfitted} The runs are no random sample to count, so the risk is a guess. {more} Add "
         "runs.",
     )
+
+
+def _other_operating_points(estimate: Estimate) -> Iterator[str]:
+    """For each unfitted response with a few values far from the rest, a sentence on the cause."""
+    runs = estimate.runs
+    for name in estimate.unfitted:
+        y = runs.reported[name].low
+        for case in range(len(runs.cases)):
+            values = y[runs.origins.random & (runs.points.cases == case) & np.isfinite(y)]
+            if (far := values[strays(values)]).size:
+                yield (
+                    f"In {len(far)} of {counted(len(values), 'run')}, {name} is far from its usual "
+                    f"{number(np.median(values), 3)}, as at {number(far[0], 3)}. The solver may "
+                    "have found another operating point: if silicon cannot, add a .nodeset."
+                )
 
 
 def of_fits(estimate: Estimate) -> Iterator[Notice]:

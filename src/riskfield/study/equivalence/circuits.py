@@ -24,7 +24,7 @@ from riskfield.simulators.launch import Launcher
 from riskfield.simulators.logs import last_line, lines_with
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.program import Program
-from riskfield.spice import listing, native, rules
+from riskfield.spice import listing, multipliers, native, rules
 from riskfield.spice.bench import Bench
 from riskfield.spice.listing import Listing
 
@@ -139,6 +139,8 @@ def _faults(
     else:
         yield from listing.differences(drawn, nominal, ours)
     yield from listing.ignored(drawn, ours)
+    if bench.options.multipliers == "units":
+        yield from multipliers.differences(bench.variant(point).top, nominal)
     if bench.variant(point).is_smooth:  # else a value may have met a clamp, by chance
         yield from listing.undrawn(ours, theirs)
         yield from listing.wrongly_shared(theirs, ours, ("ngspice", "our deck"))

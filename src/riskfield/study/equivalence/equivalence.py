@@ -232,6 +232,8 @@ def _digest(program: Program, point: dict[str, Any]) -> str:
             repr(variant.confinement.data),
         ]
         parts += [bench.options.version, files, texts]
+        if bench.options.multipliers == "units":  # the comparison then covers each element's `m`
+            parts.append("units")
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
