@@ -47,7 +47,8 @@ class Kit:
         self.fetch()
         head = self.head.format(kits=KITS)
         head = f"{head.rpartition(' ')[0]} {section}" if section else head
-        text = f"* {bench}\n{head}\n.param vdd={self.vdd}\nVdd vdd 0 {{vdd}}\n{(BENCHES | ARRAYS)[bench](self)}"
+        circuit = (BENCHES | ARRAYS)[bench](self)
+        text = f"* {bench}\n{head}\n.param vdd={self.vdd}\nVdd vdd 0 {{vdd}}\n{circuit}"
         (folder / ".spiceinit").write_text(self.settings + "set num_threads=1\n")
         (folder / "deck.cir").write_text(text + "quit\n.endc\n.end\n")
         return folder / "deck.cir"

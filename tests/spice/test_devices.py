@@ -251,6 +251,8 @@ def classes(path):
 def test_parallel_units_are_alike_but_the_sides_of_a_pair_are_not(tmp_path):
     expected = {frozenset({f"x{s}1.x{k}", f"x{s}2.x{k}"}) for s in "ab" for k in "12"}
     assert classes(study(tmp_path, PAIR.format(""))) == expected
+    wired = PAIR.replace("xa2 a inp t side", "rw a a2 12\ncw a2 0 1f\nxa2 a2 inp t side")
+    assert classes(study(tmp_path, wired.format(""))) == expected
     assert len(classes(study(tmp_path, PAIR.format("v(x1.xa1.p)")))) == 6
 
 

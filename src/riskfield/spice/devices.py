@@ -31,7 +31,7 @@ class Device:
         """The devices of the circuit `top`. `names` has the study's name for each draw."""
         nets = defaultdict(list)
         for part in flattened(top):
-            if part.word[0] == "m":
+            if part.word[0] == "m" and part.nets[1] != part.nets[2]:  # or else it is a dummy
                 nets[part.instance] = [f"gate {part.nets[1]}", f"source {part.nets[2]}"]
             elif part.word[0] in "rc":
                 nets[part.instance] += part.nets

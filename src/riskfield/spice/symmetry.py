@@ -9,15 +9,19 @@ their own, so the two sides of a pair stay apart if the testbench tells them apa
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from riskfield.spice.instances import Draw, Element, Instance
+from riskfield.spice.values import UNKNOWN
 
 LEVELS = 3  # of likeness
 
 _VALUES = ("value", "r", "c", "l", "w", "nf", "area")  # those that tell one element from another
 _TERMINALS = {"m": (0, 1, 0, 2), "r": (0, 0), "c": (0, 0)}  # like numbers may be swapped
+_MOST_WIRE = 1e3  # ohms
 _MOST_ROUNDS = 30  # a longer chain's middle links stay in one class
 
 K = TypeVar("K")
@@ -70,8 +74,7 @@ def labels(top: Instance, mentions: Iterable[str]) -> dict[Draw, tuple[Hashable,
     `mentions` are the deck's commands and cards, which may name inner nodes and elements.
     """
     named = {word for text in mentions for word in re.findall(r"[^\s(),=@\[\]{}']+", text.lower())}
-    # Extracted wiring gives each node a capacitance of its own, which would hide every symmetry.
-    parts = [p for p in flattened(top) if p.word[0] != "c" or p.element.has_mismatch]
+    parts = _without_wiring(list(flattened(top)))
     colours = _refined(parts, named)
     within = defaultdict[str, list[Placed]](list)
     for part in parts:
@@ -91,6 +94,26 @@ def labels(top: Instance, mentions: Iterable[str]) -> dict[Draw, tuple[Hashable,
             gates = frozenset((p.kind, *p.nets[1:2]) for p in device)
             found[draw] = (call, *sorted(colours[p] for p in device)), (call, gates), call
     return found
+
+
+def _without_wiring(parts: list[Placed]) -> list[Placed]:
+    """The elements, less plain capacitors, and with small resistors in subcircuits as shorts.
+
+    Extracted wiring differs a little for each unit, which would hide every symmetry.
+    """
+    nets = DisjointSet(net for part in parts for net in part.nets)
+    kept = []
+    for part in parts:
+        is_plain = not (part.element.has_mismatch or part.instance.draws)
+        size = part.element.values.get("value", UNKNOWN).nominal
+        if is_plain and part.word[0] == "r" and part.instance.parent and size < _MOST_WIRE:
+            nets.merge(*part.nets)
+        elif not (is_plain and part.word[0] == "c"):
+            kept.append(part)
+    outermost: dict[str, str] = {}
+    for joined in nets.subsets():
+        outermost |= dict.fromkeys(joined, min(joined, key=lambda net: (net.count("."), net)))
+    return [replace(part, nets=[outermost[net] for net in part.nets]) for part in kept]
 
 
 def _refined(parts: list[Placed], named: set[str]) -> dict[Placed, int]:
