@@ -10,12 +10,12 @@ from riskfield.core.notices import TRAITS, Trait
 
 PAGE = Path(__file__).parent.parent / "docs" / "trust.md"
 HEADER = "| Code | Prevents | Meaning | What to do |\n|---|---|---|---|\n"
-PREVENTS = ("PASS, FAIL", "PASS", "Nothing")
+PREVENTS = ("PASS, FAIL", "PASS", "One that it could change", "Nothing")
 
 
 def prevents(traits):
     if Trait.DOUBT not in traits:
-        return "Nothing"
+        return PREVENTS[2] if Trait.NOT_FOR_RUNS in traits else "Nothing"
     return "PASS" if Trait.ONE_SIDED in traits else "PASS, FAIL"
 
 
