@@ -90,7 +90,7 @@ def of_multipliers(kit_name, way, todays):
             )
             if name == "units":
                 found = answer(folder, 'multipliers = "units"', "")
-                figures[name] = found["at_sigma"]["y"]["std"]["value"]
+                figures[name] = found["specs"]["y"]["at_sigma"]["std"]["value"]
             else:
                 (study := folder / "study.toml").write_text(STUDY.format("", ""))
                 size = rf.Problem.load(study).space.size
