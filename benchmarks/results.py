@@ -18,9 +18,9 @@ import numpy as np
 
 import riskfield as rf
 from benchmarks.common import heading, in_parallel, measured, row
-from riskfield.simulators.calculix.deck import Deck
 from riskfield.simulators.calculix.results import Results
 from riskfield.simulators.calculix.steps import Job
+from riskfield.tables.inp import Deck
 
 REQUESTS = {
     "NODE(FILE|OUTPUT)": "*NODE FILE\n{nodal}\n",

@@ -81,10 +81,17 @@ def assessed(
     precision: float | None,
     max_risk: float | None,
     sigma: float | None = None,
+    beta: float | None = None,
 ) -> Result:
     if not table:
         study = Study.load(
-            path, seed=seed, method=method, precision=precision, max_risk=max_risk, sigma=sigma
+            path,
+            seed=seed,
+            method=method,
+            precision=precision,
+            max_risk=max_risk,
+            sigma=sigma,
+            beta=beta,
         )
         if not study.trials and study.problem.responses:
             raise InputError(
@@ -92,10 +99,6 @@ def assessed(
             )
         return study.assess()
     file = StudyFile.load(path)
-    precision, max_risk = (
-        precision or file.run.precision or PRECISION,
-        max_risk or file.run.max_risk,
-    )
     problem = file.problem
     with suppress(InputError):  # stored runs show which responses are arrays, as in an export
         problem = with_stored_arrays(problem, Store(file.store_path))
@@ -104,14 +107,18 @@ def assessed(
         table,
         seed=seed,
         method=method,
-        precision=precision,
-        max_risk=max_risk,
+        precision=precision or file.run.precision or PRECISION,
+        **file.run.target(max_risk, beta),
         sigma=sigma or file.run.sigma or SIGMA,
     )
 
 
 def require_limit(path: Path, max_risk: float | None, sign_off: bool) -> None:
-    if sign_off and max_risk is None and StudyFile.load(path).run.max_risk is None:
+    if (
+        sign_off
+        and max_risk is None
+        and not any(StudyFile.load(path).run.target(None, None).values())
+    ):
         raise InputError(
             "--sign-off needs a risk to beat. Give --max-risk, or max_risk under [run]."
         )

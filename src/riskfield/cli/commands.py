@@ -8,6 +8,7 @@ from typer import Argument, Context, Exit, Option, Typer
 
 from riskfield.cli.options import (
     Assurance,
+    Beta,
     Corners,
     Json,
     MaxRisk,
@@ -105,6 +106,7 @@ def assess(
     report: Report = None,
     corners: Corners = None,
     max_risk: MaxRisk = None,
+    beta: Beta = None,
     sign_off: SignOff = False,
     precision: Precision = None,
     sigma: Sigma = None,
@@ -113,8 +115,8 @@ def assess(
     from riskfield.cli import actions, output
 
     outlet = output.Outlet(json, report, corners, study, table or [], sign_off)
-    actions.require_limit(study, max_risk, sign_off)
-    outlet.show(actions.assessed(study, table, seed, method, precision, max_risk, sigma))
+    actions.require_limit(study, max_risk or beta, sign_off)
+    outlet.show(actions.assessed(study, table, seed, method, precision, max_risk, sigma, beta))
 
 
 @app.command("optimize", hidden=True)
@@ -129,6 +131,7 @@ def run(
     ] = None,
     precision: Precision = None,
     max_risk: MaxRisk = None,
+    beta: Beta = None,
     assurance: Assurance = None,
     sigma: Sigma = None,
     sign_off: SignOff = False,
@@ -163,11 +166,12 @@ def run(
     from riskfield.study.study import Study
 
     outlet = output.Outlet(json, report, corners, study, [], sign_off)
-    actions.require_limit(study, max_risk, sign_off)
+    actions.require_limit(study, max_risk or beta, sign_off)
     options: dict[str, Any] = {
         "budget": budget,
         "precision": precision,
         "max_risk": max_risk,
+        "beta": beta,
         "assurance": assurance,
         "deadline": actions.due(deadline, started),
         "workers": workers,
@@ -256,15 +260,15 @@ def whatif(
     method: Method = "bayes",
     report: Report = None,
     max_risk: MaxRisk = None,
+    beta: Beta = None,
 ) -> None:
     """Give the risk under other distributions or limits, with no new run."""
     from riskfield.cli import actions, advice, output
 
     outlet = output.Outlet(json, report, None, study, table or [])
     changes = advice.changes(study, settings or [], wanted_yield)
-    advice.what_if(
-        actions.assessed(study, table, seed, method, None, max_risk), changes, wanted_yield, outlet
-    )
+    result = actions.assessed(study, table, seed, method, None, max_risk, beta=beta)
+    advice.what_if(result, changes, wanted_yield, outlet)
 
 
 @app.command()

@@ -47,6 +47,9 @@ Output = Annotated[
 MaxRisk = Annotated[
     float | None, _share(help="The risk to beat. Exit with 3 if the interval reaches above it.")
 ]
+Beta = Annotated[
+    float | None, Option(metavar="INDEX", help="The reliability index to reach, for --max-risk.")
+]
 Reuse = Annotated[
     bool, Option("--reuse", help="The model changed: use the earlier runs to learn the new one.")
 ]

@@ -25,7 +25,7 @@ _CODES = {
         correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
         cheap_cost by_element runs_made_again far_from_limits confirm_cost no_mismatch
-        units_averaged parts_repeated""",
+        units_averaged parts_repeated field_modes years_as_conditions""",
     Trait.WARNING: """noise repeats_merged subset_fitted failed_runs runs_much_wider
         few_measurements only_counted coarse_rounding at_sigma_doubt benches_untied
         multiplier_ignored""",

@@ -27,6 +27,7 @@ class Stream(IntEnum):
     CHEAP = 15
     CONFIRMATION = 16
     PILOTS = 17
+    YEARS = 18
 
     def rng(self, seed: int, *step: int) -> np.random.Generator:
         """This stream's generator for a study's seed, and perhaps for one step of the study."""

@@ -49,6 +49,7 @@ def formula_values(
             column = x[:, places[name]]
             words = getattr(problem.marginal(name), "words", ())
             inputs[name] = np.array(words)[column.astype(int)] if words else column
+            inputs[name] = problem.at_cases(name, inputs[name], case)
         elif name not in inputs:
             inputs[name] = problem.conditions.values(name, case)
     value = problem.formulas.work_out(rule.formula, inputs, margin=rule.margin)

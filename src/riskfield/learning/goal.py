@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
@@ -24,6 +24,17 @@ _EARLY = 2  # times the wanted width
 _BESIDE_MEASURED = 0.1  # of the measurements' interval in ln risk: it then adds 2% to the width
 
 
+def allowed_risk(max_risk: float | None, beta: float | None) -> float | None:
+    """The allowed risk, from whichever is given of itself and the reliability index β."""
+    if beta is None:
+        return max_risk
+    if max_risk is not None:
+        raise InputError("beta and max_risk say the same thing. Give one.")
+    if not (isinstance(beta, int | float) and 0 < beta <= _SIGMAS[1]):
+        raise InputError(f"beta is {beta!r}. Give a number above 0, and at most {_SIGMAS[1]}.")
+    return float(ndtr(-beta))
+
+
 @dataclass(frozen=True)
 class Goal:
     """What a search aims at. `precision` is the 90% interval's half-width divided by the risk."""
@@ -34,6 +45,7 @@ class Goal:
     sigma: float = SIGMA  # how far out the values of a response with no limit are wanted
     stop_when_decided: bool = True  # an interval clear of `max_risk` is enough, however wide
     at_risk_limit: bool = False  # the design was put just under `max_risk`, and must be shown there
+    in_beta: bool = False  # whether `max_risk` was given as a reliability index
     runs_at_limits: ClassVar[bool] = False  # whether a run must go to each limit, as for a pass
 
     def __post_init__(self) -> None:
@@ -146,9 +158,12 @@ class Goal:
     def audited_risk(self, estimate: Estimate) -> float:
         """The risk of the unseen failure mode for which the audit states its chance of meeting it.
 
-        It is `max_risk` if there is one, and otherwise the estimated risk, with a small floor.
+        It is `max_risk` if there is one, and otherwise the estimated risk, with a small floor. With
+        yearly factors, that is shared among the years.
         """
-        return self.max_risk or self.at_stake(estimate)
+        if self.max_risk is None:
+            return self.at_stake(estimate)
+        return self.max_risk / estimate.problem.trials_in_life
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that a failure mode unseen by the surrogates would need, to overturn the answer.
@@ -158,8 +173,10 @@ class Goal:
         """
         mean = estimate.risk.mean()
         if self.max_risk is not None and mean < self.max_risk:
-            return self.max_risk
-        return max(mean, 1000 * NEGLIGIBLE)
+            mean = self.max_risk
+        else:
+            mean = max(mean, 1000 * NEGLIGIBLE)
+        return mean / estimate.problem.trials_in_life
 
 
 def _failure_seen(estimate: Estimate) -> bool:

@@ -280,8 +280,9 @@ def other_conditions(planner: Planner, taken: Points) -> Points | None:
     A condition that gets the random parts of `assurance` needs none.
     """
     points = at_other_cases(planner.estimate, planner.at_stake, taken)
+    covered = planner.assurance.cases if planner.needs_assurance else []
     return points[
-        ~np.isin(points.cases, planner.assurance.cases if planner.needs_assurance else [])
+        np.isin(points.cases, np.setdiff1d(planner.estimate.problem.cases_to_run, covered))
     ]
 
 
@@ -294,7 +295,7 @@ def assurance(planner: Planner, taken: Points) -> Points | None:
     if not planner.needs_assurance:
         return None
     goal, audit = planner.goal, replace(planner.assurance, pending=taken)
-    return next_parts(audit, goal.wanted_assurance, goal.max_risk or audit.risk / 2)
+    return next_parts(audit, goal.wanted_assurance, audit.risk / (1 if goal.max_risk else 2))
 
 
 def short_audit(planner: Planner, taken: Points) -> Points | None:

@@ -38,7 +38,7 @@ class Review:
             modes = hidden_modes(audit, goal.wanted_assurance)
         if not (goal.max_risk or goal.assurance):  # an estimate's crashes have their own check
             modes = [mode for mode in modes if mode.spec]
-        names = _left_to_audit(estimate, goal.max_risk) if goal.max_risk else []
+        names = _left_to_audit(estimate, goal.audited_risk(estimate)) if goal.max_risk else []
         steering = estimate.without(names) if names else estimate
         if names and not steering.surrogates:  # nothing guides a sample, which would set a floor
             steering = replace(steering, bound=NO_RISK.distribution)
@@ -54,12 +54,13 @@ class Review:
         """
         if not self.unmodelled or not goal.max_risk or self.estimate.added:
             return self.estimate
-        assurance = Assurance.of(self.steering, goal.max_risk).reached
+        audited = goal.audited_risk(self.estimate)
+        assurance = Assurance.of(self.steering, audited).reached
         if assurance < min(goal.wanted_assurance, thresholds.ASSURANCE_FOR_A_BOUND):
             return self.estimate
         if self.steering.surrogates:
             return self.steering
-        parts = math.log(1 - assurance) / math.log1p(-goal.max_risk)
+        parts = math.log(1 - assurance) / math.log1p(-audited)
         return replace(self.steering, bound=RiskDistribution.from_counts(0, math.ceil(parts)))
 
 

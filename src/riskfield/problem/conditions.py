@@ -58,6 +58,15 @@ class Conditions:
             raise InputError("conditions: two cases have the same name or values. Keep one.")
         return cls(cases, labels, constants)
 
+    def over(self, years: int) -> "Conditions":
+        """These conditions in each of so many years, with `year` as a further one, from 1."""
+        if "year" in self.settings(0):
+            raise InputError("[time] gives `year`, and so does the study. Take the other out.")
+        _check_count(years * len(self))
+        pairs = list(product(range(len(self)), range(1, years + 1)))
+        labels = [", ".join(filter(None, [self.labels[c], f"year = {y}"])) for c, y in pairs]
+        return replace(self, cases=[{**self.cases[c], "year": y} for c, y in pairs], labels=labels)
+
     @property
     def names(self) -> list[str]:
         return list(self.cases[0])

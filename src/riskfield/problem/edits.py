@@ -83,6 +83,8 @@ def _factor(file: StudyFile, name: str, given: FactorEntry, values: dict[str, An
     if follows_design(distribution):
         if not moves:
             return distribution
+        if name in file.problem.by_case:
+            raise InputError("it differs by condition. Set one of the keys that it is written with")
         distribution = distribution(file.problem.design)
     marginal = marginal_of(name, distribution)
     marginal = replace(marginal, samples=entry.samples or marginal.samples)

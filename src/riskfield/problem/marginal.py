@@ -32,6 +32,8 @@ _PLAIN_NAMES = {
     "weibull_min": "weibull",
     "gumbel_r": "gumbel",
     "expon": "exponential",
+    "invweibull": "frechet",
+    "t": "student",
 }
 
 
@@ -60,6 +62,8 @@ class Marginal:
     samples: int | None = None  # the measured parts that it rests on, if it is not known exactly
     distinct: int | None = None  # how many of those differ, if the distribution is empirical
     movable: bool = False  # whether a design's variables set it
+    yearly: bool = False  # whether it is drawn anew each year
+    characteristic: float | None = None  # the value that a structural code's partial factor is on
 
     @classmethod
     def normal(cls, mean: float = 0.0, std: float = 1.0) -> "Marginal":
@@ -161,6 +165,13 @@ class Marginal:
     def score(self, x: ArrayLike) -> Array:
         """The normal scores of the factor's values x."""
         return np.interp(np.asarray(x, dtype=float), self.values, self._scores)
+
+    def extended_score(self, x: Array) -> Array:
+        """The normal scores of the values x, which go on in a straight line beyond ±5."""
+        ends = np.array([-_TRUSTED, _TRUSTED]) / (2 if np.isfinite(self.ends).all() else 1)
+        held = np.clip(x, *self.at_score(ends))
+        z = self.score(held)
+        return z + (x - held) / np.maximum(self.stretch(z), 1e-300)
 
     @property
     def _scores(self) -> Array:

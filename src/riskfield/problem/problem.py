@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Indices
 from riskfield.core.errors import InputError, listed, placed, require_whole, suggestion
 from riskfield.core.grid import Grid, as_html
-from riskfield.problem import outline, validation
+from riskfield.problem import outline, structures, validation
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
@@ -66,6 +66,11 @@ class Problem:
     `variables` maps names to `(low, high)`, or to a mapping that may add `start` and `step`. A
     factor may then be a function from a design to its distribution. `optimise` holds a formula
     under `minimise` or `maximise`, and `design` is the one that this problem is about.
+
+    A function may also read the conditions, for a factor that only formulas use. `characteristic`
+    gives the values that partial factors refer to. `fields` makes factors vary in space: each has
+    `points`, a `length` and perhaps a `kernel`. With `years`, the risk is that over so many, in
+    each of which the `yearly` factors are drawn anew.
     """
 
     def __init__(
@@ -91,6 +96,10 @@ class Problem:
         table: TableOptions | None = None,
         source: Source | None = None,
         netlist: Netlist | None = None,
+        characteristic: Mapping[str, float] | None = None,
+        fields: Mapping[str, Mapping[str, Any]] | None = None,
+        years: int | None = None,
+        yearly: Collection[str] = (),
     ) -> None:
         validation.check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
@@ -98,6 +107,17 @@ class Problem:
         if len(self.variables) > MOST_VARIABLES:
             raise InputError(f"variables: the limit is {MOST_VARIABLES}. Fix some as constants.")
         self.design = {n: v.first for n, v in self.variables.items()} | dict(design or {})
+        self.years, self.yearly = years, list(yearly)
+        self.fields = structures.fields_of(factors, fields or {})
+        self._given["fields"] = {name: field.stated for name, field in self.fields.items()}
+        factors = structures.with_modes(factors, self.fields)
+        constants = {n: setting(f"factors.{n}", f) for n, f in factors.items() if _is_constant(f)}
+        self.conditions = Conditions.of(conditions or {}, constants | self.design)
+        if years is not None:
+            require_whole("years", years, 1)
+            self.conditions = self.conditions.over(years)
+        self.by_case: dict[str, list[Marginal]] = {}  # of the factors that the conditions set
+        self.shaping = {"year"} if years else set[str]()  # conditions that act with no simulator
         self.follows: dict[str, list[str]] = {}  # the variables that set each distribution
         self.factors: Mapping[str, Any] = {
             name: self._at_design(name, distribution)
@@ -106,7 +126,6 @@ class Problem:
         }
         if not self.factors:
             raise InputError("factors: none varies. Give at least one a distribution.")
-        constants = {n: setting(f"factors.{n}", f) for n, f in factors.items() if _is_constant(f)}
         in_distributions = {name for names in self.follows.values() for name in names}
         ranges = {
             name: None
@@ -114,9 +133,7 @@ class Problem:
             else (variable.low, variable.high)
             for name, variable in self.variables.items()
         }
-        self.conditions = replace(
-            Conditions.of(conditions or {}, constants | self.design), ranges=ranges
-        )
+        self.conditions = replace(self.conditions, ranges=ranges)
         self.crashes = crashes
         self.specs = with_crashes(specs, crashes)
         self.correlations = dict(correlations or {})
@@ -130,7 +147,7 @@ class Problem:
 
         given = [*factors, *self.conditions.names, *self.variables]
         validation.check_distinct(
-            factors=factors,
+            factors=[*factors, *self.fields],
             conditions=self.conditions.names,
             variables=self.variables,
             formulas=formulas or {},
@@ -159,6 +176,7 @@ class Problem:
         validation.check_measured_variables(self.measures, ranges)
         named = {**self.outputs, **self.responses, **self.specs}
         self.units = dict.fromkeys(given, "") | dict(units or {})
+        self.units = dict.fromkeys(self.fields, "") | self.units
         self.units |= {name: spec.unit for name, spec in named.items()}
 
         in_formulas = {
@@ -168,7 +186,8 @@ class Problem:
         self.withheld = [name for name in self.factors if name in in_formulas]
         if self.responses and len(self.withheld) == len(self.factors):
             self.withheld = []  # the responses must come from something
-        self.space = self._space(samples or {})
+        self.space = self._space(samples or {}, characteristic or {})
+        structures.check(self)
         self.simulated = self.space.first(len(self.factors) - len(self.withheld))
         validation.check_formula_units(
             self.formulas, self.stated_rules, self.objective, {*self.units.values()}
@@ -194,12 +213,23 @@ class Problem:
         """The distribution of the factor `name` at this problem's design.
 
         If `distribution` is a function of the design, it is called, and the names of the variables
-        that it reads are recorded in `self.follows[name]`.
+        that it reads are recorded in `self.follows[name]`. If it reads conditions, the result is
+        that at the first case.
         """
-        if follows_design(distribution):
-            with placed(f"factors.{name}"):
-                distribution, self.follows[name] = distribution_at(distribution, self.design)
-        return distribution
+        if not follows_design(distribution):
+            return distribution
+        with placed(f"factors.{name}"):
+            cases = self.conditions.cases
+            given: dict[str, Any] = {**self.design, **cases[0]}
+            first, read = distribution_at(distribution, given)
+            if not (conditions := cases[0].keys() & read):
+                self.follows[name] = read
+            elif len(conditions) < len(read):
+                raise InputError("it rests on a variable and a condition. Scale it in a formula.")
+            else:
+                self.by_case[name] = [marginal_of(name, distribution(case)) for case in cases]
+                self.shaping |= conditions
+        return first
 
     def law_for(self, name: str, design: Mapping[str, float]) -> Marginal:
         """A factor's distribution, with the variables in `design` changed to those values."""
@@ -257,7 +287,7 @@ class Problem:
                 refuse_slip(self.user_of(name), name, sorted(known))
             self.responses[name] = replace(spec, **told.get(name, {}))
 
-    def _space(self, samples: Mapping[str, int]) -> Space:
+    def _space(self, samples: Mapping[str, int], characteristic: Mapping[str, float]) -> Space:
         """The factors' joint distribution.
 
         `samples` gives, for some factors, the number of measured parts that the distribution was
@@ -269,7 +299,18 @@ class Problem:
             if (key := id(distribution)) not in tabled:
                 tabled[key] = marginal_of(name, distribution)
             marginals[name] = tabled[key]
+        for option, named in (("yearly", self.yearly), ("characteristic", [*characteristic])):
+            for name in (name for name in named if name not in marginals):
+                why = "a field" if name in self.fields else "no factor that varies"
+                raise InputError(f"{option}: {name!r} is {why}. {suggestion(name, self.factors)}")
         marginals |= {name: replace(marginals[name], movable=True) for name in self.follows}
+        marginals |= {name: replace(marginals[name], yearly=True) for name in self.yearly}
+        for name, value in characteristic.items():
+            if not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"characteristic: {name} is {value!r}. Give a number.")
+            marginals[name] = replace(marginals[name], characteristic=float(value))
+            if name in self.by_case:
+                self.by_case[name] = [replace(m, characteristic=value) for m in self.by_case[name]]
         for name, count in samples.items():
             with placed(f"factors.{name}"):
                 require_whole("samples", count, FEWEST_SAMPLES)
@@ -320,6 +361,18 @@ class Problem:
         return self.source.locate(self.user_of(name)) if self.source else self.user_of(name)
 
     @property
+    def cases_to_run(self) -> list[int]:
+        """The cases that each need a run: all, but of the years only the first, middle and last."""
+        years = {1, (self.years + 1) // 2, self.years} if self.years else None
+        cases = enumerate(self.conditions.cases)
+        return [index for index, case in cases if years is None or case["year"] in years]
+
+    @property
+    def trials_in_life(self) -> int:
+        """How many independent chances of failing a part has: its years, if a factor is yearly."""
+        return (self.years or 1) if self.yearly else 1
+
+    @property
     def worded(self) -> list[str]:
         """The names of the simulator's outputs that may be words, and not numbers."""
         return [name for name, spec in self.outputs.items() if spec.equals is not None]
@@ -332,8 +385,26 @@ class Problem:
     def marginal(self, name: str) -> Marginal:
         """A factor's distribution, as a table of its value against its normal score."""
         if name not in self.factors:
+            if name in self.fields:
+                raise InputError(f"{name} is a field. Change it in the study, and make new runs.")
             raise InputError(f"{name!r} is not a factor. {suggestion(name, self.factors)}")
         return self.space.marginals[self.space.places[name]]
+
+    def marginal_at(self, name: str, case: int) -> Marginal:
+        """A factor's distribution at the case of this index."""
+        return self.by_case[name][case] if name in self.by_case else self.marginal(name)
+
+    def at_cases(self, name: str, x: Array, cases: Indices | int) -> Array:
+        """A factor's values at these cases, in the parts in which it is x at the first case.
+
+        A part keeps the factor's normal score at every case.
+        """
+        if name not in self.by_case:
+            return x
+        z, every = self.marginal(name).score(x), np.broadcast_to(cases, len(x))
+        for case in np.unique(cases).tolist():
+            x = np.where(every == case, self.by_case[name][case].at_score(z), x)
+        return x
 
     def point(self, x: Array, case: int | None = None) -> dict[str, Any]:
         """A part's factor values by name, from a row x of numbers in the order of `space.names`.
@@ -459,8 +530,10 @@ class Problem:
             for name, distribution in (factors or {}).items()
             for one in self._named(name)
         }
-        for name in factors:
-            self.marginal(name)
+        for name, distribution in factors.items():
+            marginal = self.marginal(name)
+            if _is_constant(distribution):  # the runs' model keeps the factor, at this one value
+                factors[name] = structures.fixed(name, marginal, distribution)
         for name in specs or {}:
             if name in self.whole.open_specs and name not in self.specs:
                 raise InputError(f"{name} has no limit to change. Write one in the study file.")
@@ -480,7 +553,7 @@ class Problem:
     def grids(self) -> list[Grid]:
         """Tables of all that the problem states. The specs come last."""
         drawn = self.netlist.draws if self.netlist else {}
-        marginals = {name: self.marginal(name) for name in self.factors if name not in drawn}
+        marginals = structures.described(self, [name for name in self.factors if name not in drawn])
         formulas = [[name, formula.text] for name, formula in self.formulas.named.items()]
         grids = [
             outline.variables(self.variables, self.units),

@@ -60,6 +60,14 @@ def headlines(result: Findings) -> dict[str, str]:
     risk = bound or result.risk.mean()
     above, below = ("above ", "below ") if bound else ("", "")
     ppm = 1e6 * risk
+    if result.goal.in_beta:
+        beta = result.beta
+        return {
+            "Reliability index β": f"{above}{-ndtri(risk):.2f}",
+            "Its 90% interval": f"{beta.low:.2f} "
+            + ("or more" if bound else f"to {beta.high:.2f}"),
+            "Risk": figure(result.risk),
+        }
     return {
         "Risk": figure(result.risk),
         "90% interval": interval(result.risk),
@@ -73,20 +81,27 @@ def headlines(result: Findings) -> dict[str, str]:
 def answer(result: Findings) -> str:
     """The risk in a sentence or two. If it is not trusted, they say so first and give no yield."""
     risk = in_words(result.risk)
+    life = f" over {counted(years, 'year')}" if (years := result.problem.years) else ""
     if strict := _with_crashes(result):
         words = (
             "This answer is in doubt. If parts fail where the simulator gives up, the risk is "
             f"{in_words(strict)}. If they are sound, it seems to be {risk}"
         )
+    elif result.goal.in_beta and "Risk" in (figures := headlines(result)):
+        start = "The" if result.trusted else "This answer is in doubt. As it seems, the"
+        index, span, _ = figures.values()
+        words = (
+            f"{start} reliability index β{life} is {index} (90% interval {span}): a risk of {risk}"
+        )
     elif result.trusted:
         figures = headlines(result)
         words = (
-            f"The risk of missing a spec is {risk}: a yield of {figures['Yield']}, or "
+            f"The risk of missing a spec{life} is {risk}: a yield of {figures['Yield']}, or "
             f"{figures['Sigma']} sigma"
         )
         words = words.replace("yield of above", "yield above")
     else:
-        words = f"This answer is in doubt. The risk of missing a spec seems to be {risk}"
+        words = f"This answer is in doubt. The risk of missing a spec{life} seems to be {risk}"
     words += f"; {_sufficiency(result)}."
     if strict := result.risk_with_missing:
         words += (
@@ -196,7 +211,9 @@ def _varied(result: Findings) -> str:
     if varied.draws and not (varied.process or varied.mismatch):
         yes.append(f"{counted(varied.draws, 'tolerance')} of the deck")
     for name, values in varied.conditions.items():
-        (yes if len(values) > 1 else no).append(f"{name} ({listed(map(shown, values))})")
+        is_time = name == "year" and result.problem.years
+        shows = f"1 to {len(values)}" if is_time else listed(map(shown, values))
+        (yes if len(values) > 1 else no).append(f"{name} ({shows})")
     no += [f"{name} ({shown(value)})" for name, value in varied.constants.items()][:_MOST_NAMED]
     return f"Varied: {'; '.join(yes)}." + (f" Not varied: {'; '.join(no)}." if no else "")
 

@@ -312,6 +312,8 @@ def failure_map(axes: Axes, result: Findings) -> None:
     runs = result.estimate.runs
     names = [influence.factor for influence in result.influences()[:2]]
     through = result.corners[0].point if result.corners else problem.point(problem.space.median)
+    for name in problem.fields.keys() & names:  # its chief mode stands for a field
+        names[names.index(name)] = max(problem.fields[name].modes, key=lambda n: abs(through[n]))
     grids, chance = pictures.failure_slice(result.estimate, names, through)
     missed = result.estimate.tally.missed
     places: list[Array] = [

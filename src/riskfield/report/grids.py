@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple
+from itertools import compress
 from typing import Any
 
 from scipy.special import ndtr
@@ -18,7 +19,6 @@ from riskfield.core.wording import (
     span_words,
     with_unit,
 )
-from riskfield.problem.discrete import Discrete
 from riskfield.problem.outline import must_be
 from riskfield.problem.problem import Problem
 from riskfield.report.content import figure, interval
@@ -287,11 +287,12 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
         return f"{value if '%' in span else f'{bracket.value:.1e}'} ({span})"
 
     ranked = result.influences(spec) if result.risk.mean() >= NEGLIGIBLE else []
+    discrete = {*compress(result.problem.space.names, result.problem.space.discrete)}
     chief = [i for i in ranked[:most] if i.share.value >= _LEAST_SHARE] or ranked[:3]
     rows = [
         [i.factor, f"{i.share.value:.0%}", _FAILS_WHEN.get(i.direction, i.direction)]
         + [
-            "–" if isinstance(result.problem.marginal(i.factor), Discrete) else risk(bracket)
+            "–" if i.factor in discrete else risk(bracket)
             for bracket in (i.mean_up, i.mean_down, i.tighter)
         ]
         for i in chief

@@ -15,7 +15,16 @@ from riskfield.core.grid import Grid
 from riskfield.core.wording import percent
 from riskfield.problem.marking import Marked
 from riskfield.problem.problem import Problem
-from riskfield.report import comparisons, content, data_sheet, figures, grids, runs, waveforms
+from riskfield.report import (
+    comparisons,
+    content,
+    data_sheet,
+    figures,
+    grids,
+    runs,
+    structures,
+    waveforms,
+)
 from riskfield.report.style import Picture
 from riskfield.results.checks.models import surrogate_names
 from riskfield.results.findings import Findings
@@ -209,15 +218,34 @@ def _marked(
     return Markup().join(tag.format(part) if index % 2 else rest(part) for index, part in parts)
 
 
+def _by_condition(result: Findings) -> list[Grid]:
+    """The tables of the specs and the conditions. With years, those take the conditions' place."""
+    if result.problem.years:
+        return [structures.years(result), grids.capabilities(result)]
+    conditions = grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS)
+    return [*data_sheet.by_condition(result), grids.capabilities(result), conditions]
+
+
+def _structure(result: Findings) -> list[_Panel]:
+    """The figures of β against time, and of each random field in the most likely failing part."""
+    panels = []
+    if result.problem.years:
+        caption = "The verdict is on the lower curve at its end. The band is its 90% interval."
+        panels.append(_Panel("β over the years", structures.beta_by_year(result), caption))
+    for name in result.problem.fields if result.corners else ():
+        caption = (
+            "The field in the most likely failing part. A volume is seen along its least side."
+        )
+        panels.append(_Panel(f"How {name} fails", structures.field_shape(result, name), caption))
+    return panels
+
+
 def _of_risk(result: Findings) -> dict[str, Any]:
     """The values for the report's HTML template that exist only if some spec has a limit."""
     return {
         "headlines": content.headlines(result),
-        "summary": [
-            *data_sheet.by_condition(result),
-            grids.capabilities(result),
-            grids.conditions(result, _MOST_CONDITIONS, _MOST_COLUMNS),
-        ],
+        "summary": [structures.code_check(result), *_by_condition(result)],
+        "structure": _structure(result),
         "optimisation": _optimisation(result),
         "design": [grids.design(result), grids.trade_off(result, _MOST_COLUMNS)],
         "overview": _overview(result),

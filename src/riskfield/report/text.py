@@ -14,7 +14,7 @@ from riskfield.core.grid import Grid
 from riskfield.core.notices import Notice
 from riskfield.core.wording import NO_BREAK, with_unit
 from riskfield.problem.problem import Problem
-from riskfield.report import comparisons, content, data_sheet, grids
+from riskfield.report import comparisons, content, data_sheet, grids, structures
 from riskfield.results.findings import Centring, Findings
 from riskfield.results.limits import Limits
 
@@ -58,11 +58,13 @@ def summary(result: Findings) -> str:
     return _blocks(
         headline(result),
         table(grids.specs(result)),
+        table(structures.code_check(result)),
+        table(structures.years(result)),
         table(data_sheet.extremes(result)),
         table(grids.at_sigma(result)),
         *beside,
         table(grids.trade_off(result, most_variables=6)),
-        table(grids.conditions(result, most=6)),
+        None if result.problem.years else table(grids.conditions(result, most=6)),
         table(grids.groups(result)),
         table(grids.matched(result)),
         table(grids.influences(result, None, most=6)),

@@ -58,6 +58,10 @@ def at_cases(estimate: Estimate) -> AtCases:
         for name in chief:
             by_spec[name][index] = case.spec_risk(name) if len(chief) > 1 else risks[index]
             means[name][index] = case.mean(name)
+    # The two are sampled apart, but no one case can have more risk than all of them together.
+    risks = [min(risk, estimate.risk, key=RiskDistribution.mean) for risk in risks]
+    for name, total in estimate.spec_risks.items():
+        by_spec[name] = [min(risk, total, key=RiskDistribution.mean) for risk in by_spec[name]]
     moments = {name: moments_of(estimate, name) for name in problem.specs}
     worst = {name: _worst(estimate, name, means[name], moments[name]) for name in problem.specs}
     listed = {name: mean.tolist() for name, mean in means.items()}

@@ -32,6 +32,8 @@ def centred(estimate: Estimate, ranges: Mapping[str, tuple[float, float]]) -> Es
     problem = estimate.problem
     marginals = {name: problem.marginal(name) for name in ranges}
     _check(ranges, marginals)
+    for name in problem.by_case.keys() & ranges:
+        raise InputError(f"{name} has a mean for each condition, so none to move. Leave it out.")
     low, high = np.array(list(ranges.values()), dtype=float).T
     present = (np.array([marginal.mean() for marginal in marginals.values()]) - low) / (high - low)
 

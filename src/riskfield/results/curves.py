@@ -23,6 +23,8 @@ _FEWEST_RUNS, _MOST_RUNS = 5, 60  # behind a curve's band
 _MOST_POINTS = 1500  # of a drawn curve
 _LEVELS = 240  # heights at which a mask is worked out
 _RIDGE = 1e-3
+_IDLE = 0.1  # the deviation along a principal axis of correlated factors
+_SPARE_RUNS = 3  # beyond the unknowns of a plane
 _NINETY_NINE = 2.576  # standard deviations to each side
 
 
@@ -201,16 +203,24 @@ def _spread(estimate: Estimate, rows: list[int], worst: int, y: Array) -> tuple[
     runs = estimate.runs
     space = estimate.problem.simulated
     u = np.clip(space.normal(runs.x[rows]), -8, 8)
-    terms = np.hstack([u, runs.run_settings[rows] - runs.run_settings[worst]])
+    # Along the correlation's principal axes, each at its own scale, so that idle ones drop out.
+    variances, axes = np.linalg.eigh(space.block)
+    u[:, space.tied] = u[:, space.tied] @ axes
+    scales = np.ones(space.size)
+    scales[space.tied] = np.sqrt(np.minimum(variances, 1))
+    terms = np.hstack([u * scales, runs.run_settings[rows] - runs.run_settings[worst]])
     weights = np.exp(-(u**2).mean(axis=1) / 2)  # far runs would bend the plane
     centre, mean = (np.average(table, axis=0, weights=weights) for table in (terms, y))
     a, b = (np.sqrt(weights)[:, None] * table for table in (terms - centre, y - mean))
     slopes = a.T @ np.linalg.solve(a @ a.T + _RIDGE * np.eye(len(a)), b)
     nominal = mean - centre @ slopes
     left = ((b - a @ slopes) ** 2).sum(axis=0) / weights.sum()
-    variance = (slopes[: space.size] ** 2).sum(axis=0) + left
-    if 2 * terms.shape[1] > len(rows):  # a plane through so few runs would shrink the spread
+    variance = scales**2 @ slopes[: space.size] ** 2 + left
+    unknowns = terms.shape[1] - np.sum(scales < _IDLE)
+    if unknowns + _SPARE_RUNS > len(rows):  # a plane through so few runs would shrink the spread
         nominal, variance = mean, (b**2).sum(axis=0) / weights.sum()
+    at_nominal = ~np.hstack([u, terms[:, space.size :]]).round(6).any(axis=1)
+    nominal = y[at_nominal.argmax()] if at_nominal.any() else nominal
     return nominal, nominal + _NINETY_NINE * np.sqrt(variance) * np.array([[-1], [1]])
 
 

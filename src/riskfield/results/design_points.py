@@ -16,6 +16,7 @@ from riskfield.core.arrays import Array, Mask
 from riskfield.core.linalg import squared_distances
 from riskfield.problem.space import Space
 from riskfield.results.bracket import Bracket
+from riskfield.results.code_check import alphas_at, partial_factors
 from riskfield.risk.design_points import design_points
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.events import AnyOf, LimitState
@@ -46,6 +47,8 @@ class DesignPoint:
     sigma: float
     share: Bracket  # of the risk, for its whole region
     condition: dict[str, Any] = field(default_factory=dict)
+    alphas: dict[str, float] = field(default_factory=dict)  # by factor; above 0 for a resistance
+    partial_factors: dict[str, float] = field(default_factory=dict)  # on characteristic values
 
 
 def design_points_of(estimate: Estimate, most: int | None = _MOST_LISTED) -> list[DesignPoint]:
@@ -54,26 +57,39 @@ def design_points_of(estimate: Estimate, most: int | None = _MOST_LISTED) -> lis
     Regions with under 0.5% of the risk are left out. At most `most` are listed, or all if it is
     None.
     """
-    problem = estimate.problem
     sample = estimate.sample.head(_POINTS)
     failing = np.array([outlooks(m) for m in sample.memberships]) * sample.weights
     totals = failing.sum(axis=(0, 2))
     failing /= np.where(totals > 0, totals, np.nan)[:, None]
     points = [
-        DesignPoint(
-            name,
-            side.limit,
-            problem.point(problem.space.values(estimate.system.subspace.lift(u[None]))[0]),
-            float(np.linalg.norm(u)),
-            Bracket.round(shares),
-            dict(problem.conditions.cases[int(side.case)]),
-        )
+        _described(estimate, name, side, u, Bracket.round(shares))
         for (name, event), parts in zip(estimate.system.events.items(), failing, strict=True)
         if event.states and all(state.quantity.varies for state in event.states)
         for side, u, shares in _regions(event, estimate, sample.u, parts)
         if shares[0] >= _LEAST_SHARE
     ]
     return sorted(points, key=lambda point: -point.share.value)[:most]
+
+
+def _described(
+    estimate: Estimate, spec: str, side: LimitState, u: Array, share: Bracket
+) -> DesignPoint:
+    """The design point at the standard normal coordinates u, on the limit `side` of a spec."""
+    problem, case = estimate.problem, int(side.case)
+    point = problem.point(problem.space.values(estimate.system.subspace.lift(u[None]))[0])
+    for name in problem.by_case:
+        point[name] = float(problem.at_cases(name, np.array([point[name]]), case)[0])
+    alphas = alphas_at(estimate, side, u)
+    return DesignPoint(
+        spec,
+        side.limit,
+        point,
+        float(np.linalg.norm(u)),
+        share,
+        dict(problem.conditions.cases[case]),
+        alphas,
+        partial_factors(problem, point, alphas, case),
+    )
 
 
 def _regions(

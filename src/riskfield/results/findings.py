@@ -20,6 +20,7 @@ from riskfield.problem.problem import Problem
 from riskfield.problem.spec import Spec
 from riskfield.results import comparison, optimisation, spreads
 from riskfield.results.audit import Audit
+from riskfield.results.bracket import Bracket
 from riskfield.results.cases import AtCases, at_cases
 from riskfield.results.centring import centred
 from riskfield.results.checks import coverage, gaps, models, question, rounding, scatter
@@ -37,6 +38,7 @@ from riskfield.results.sizing import Sizing, sizing
 from riskfield.results.spreads import AtSigma
 from riskfield.results.varied import Varied
 from riskfield.results.verdict import Verdict, blocking_warnings, remaining_warnings, verdict_of
+from riskfield.results.years import Year, by_year
 from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.quantiles import has_spread
@@ -260,6 +262,18 @@ class Findings:
         return float(-ndtri(self.risk.mean()))
 
     @property
+    def beta(self) -> Bracket:
+        """The generalised reliability index −Φ⁻¹(risk), with its 90% interval."""
+        risks = np.clip([self.risk.mean(), *self.risk.bounds], NEGLIGIBLE**2, 1 - NEGLIGIBLE)
+        return Bracket.round(-ndtri(risks))
+
+    @cached_property
+    def by_year(self) -> list[Year]:
+        """The cumulative `risk` and the `annual` one in each `year`. Empty with no years."""
+        with one_blas_thread():
+            return by_year(self._judging)
+
+    @property
     def n_runs(self) -> int:
         """The number of runs, with failed ones, but not earlier revisions' or the cheap model's."""
         return len(self.estimate.runs)
@@ -458,7 +472,11 @@ class Findings:
         step = f"`riskfield tell` stores these runs; `ask` or `run` then chooses those that {aim}."
         if self.trials:
             step = f"`riskfield ask` or `riskfield run` chooses the runs that {aim}."
-        if self.verdict and problem.source and not problem.source.mentions("max_risk"):
+        if (
+            self.verdict
+            and problem.source
+            and not any(map(problem.source.mentions, ("max_risk", "beta")))
+        ):
             step += " For `ask` and `tell`, write max_risk under [run]."
         return step
 
@@ -495,6 +513,8 @@ class Findings:
         only one.
         """
         require_share("The yield", wanted_yield)
+        if self.problem.yearly:
+            raise InputError("Limits for a yield are not found with yearly factors. Try `--set`.")
         if spec is None and len(self.problem.specs) == 1:
             (spec,) = self.problem.specs
         require_choice("spec", spec, self.problem.specs)

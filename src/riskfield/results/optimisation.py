@@ -10,10 +10,12 @@ from riskfield.core.arrays import Array
 from riskfield.core.trial import Trial
 from riskfield.optimise.landscape import Landscape, law_tables
 from riskfield.optimise.sora import Optimiser
+from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 
 _TIMES = (0.01, 0.1, 0.3, 1, 3, 10)  # the allowed risk
 _AIMED = 0.9  # of the allowed risk: where the search puts a design, to leave its interval room
+_CORRECTIONS = 2  # of a first-order risk, by sampling
 _HOLDS = 0.05  # share of the allowed risk from which a spec holds the design back
 
 
@@ -89,12 +91,24 @@ def trade_off(estimate: Estimate, limit: float) -> list[Trade]:
         scale = math.exp(here.surplus) * max(_AIMED * limit / estimate.risk.mean(), 1)
     for risk in (times * limit for times in _TIMES if times * limit < 0.5):
         at_risk = replace(optimiser, risk=min(scale * risk, 0.9))
-        best = at_risk.on_grid(at_risk.polished(here))
+        best = at_risk.polished(here)
+        for _ in range(0 if problem.responses else _CORRECTIONS):  # formulas are quick to sample
+            sampled = replace(
+                estimate, problem=problem.at(_design(problem, best.place)), draft=True
+            )
+            first_order = math.exp(best.surplus) * (at_risk.risk or 1)
+            ratio = first_order / max(sampled.risk.mean(), 1e-300)
+            at_risk = replace(optimiser, risk=min(_AIMED * risk * ratio, 0.9))
+            best = at_risk.polished(best)
+        best = at_risk.on_grid(best)
         if best.is_feasible and math.isfinite(best.cost):
-            places = zip(problem.variables.items(), best.place, strict=True)
-            design = {name: variable.at(at) for (name, variable), at in places}
-            trades.append(Trade(risk, problem.sense * best.cost, design))
+            trades.append(Trade(risk, problem.sense * best.cost, _design(problem, best.place)))
     return trades
+
+
+def _design(problem: Problem, place: Array) -> dict[str, float]:
+    places = zip(problem.variables.items(), place, strict=True)
+    return {name: variable.at(at) for (name, variable), at in places}
 
 
 def path(estimate: Estimate, trials: Sequence[Trial]) -> Array:

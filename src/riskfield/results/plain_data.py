@@ -72,6 +72,11 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "confirmed": count and {**count.risk.to_dict(), "runs": count.runs, "agrees": count.agrees},
         "yield": result.yield_,
         "sigma": result.sigma,
+        "beta": asdict(result.beta),
+        "by_year": [
+            {"year": each.year, "risk": each.risk.to_dict(), "annual": each.annual.to_dict()}
+            for each in result.by_year
+        ],
         "ppm": 1e6 * result.risk.mean(),
         "max_risk": result.max_risk,
         "specs": {name: _of_spec(result, name) for name in result.problem.specs},

@@ -7,19 +7,26 @@ aᵢ², so the shares are then the importance factors of first-order reliability
 
 Only a subspace is sampled, and failure depends on nothing else. So s is replaced by its projection
 L u onto that subspace, which has the same shift and the same change of variance.
+
+Under strong correlation s is mostly noise, and so are the moments of very many factors. There the
+figures come from `tangents` instead.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import ndtri, stdtr, stdtrit
 
 from riskfield.core.arrays import Array
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.fields import Field
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.space import Space
 from riskfield.results.bracket import Bracket
+from riskfield.results.tangents import Tangents
+from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.sampler import Sample, outlooks
 from riskfield.risk.subspace import Subspace
@@ -27,6 +34,10 @@ from riskfield.risk.subspace import Subspace
 SHIFT = 0.5  # of a factor's standard deviation: a move that a process engineer could make
 TIGHTER = 0.8  # times its spread
 
+_MOVES = (SHIFT, 1), (-SHIFT, 1), (0, TIGHTER)
+_MOST_BY_MOMENTS = 24  # sampled factors: with more, the noise in their moments adds up
+_MOST_STUDENT = 0.4  # a risk: near a half, the two tails give no scale
+_MODELS = 3
 _POINTS = 2**15
 _MOVED_POINTS = 2**12
 _SIGNIFICANT = 2.5  # standard errors; below it, many idle factors would add up to a false share
@@ -65,10 +76,20 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
     loadings = _loadings(subspace)
     scores = dict(zip(subspace.named.tolist(), estimate.space.root @ u.T, strict=False))
     ranked = [_shares(loadings, u, parts) for parts in failing]
+    planes = _tangents(estimate, u, failing[:, 0])
+    for row, tangents in planes.items():
+        ranked[row] = _by_slopes(*ranked[row], tangents)
     changed = np.tile(failing.sum(axis=2), (factors.size, 3, 1, 1))
     chief = (np.argsort(-np.nan_to_num(shares[0, : factors.size])) for shares, _ in ranked)
     for i in {*scores, *(int(i) for order in chief for i in order[:_MOST_CHANGED])}:
-        changed[i] = list(_changed(estimate, i, failing, scores.get(i), loadings[i], u))
+        if i in factors.tied and not factors.discrete[i]:
+            others = [
+                factors.marginals[i].moved(s * factors.marginals[i].std(), k) for s, k in _MOVES
+            ]
+            for row, tangents in planes.items():
+                changed[i, :, row] *= [[tangents.ratio_with(i, other)] for other in others]
+        else:
+            changed[i] = list(_changed(estimate, i, failing, scores.get(i), loadings[i], u))
     risks = {name: estimate.spec_risks[name] for name in estimate.system.events}
     by_spec = {}
     for row, (name, risk) in enumerate([*risks.items(), (None, estimate.risk)]):
@@ -76,13 +97,77 @@ def influences(estimate: Estimate) -> dict[str | None, list[Influence]]:
         parts = failing[row, 0]
         for i, z in scores.items():
             words[i] = _word(factors.marginals[i], z, parts, words[i])
-        # As ratios to the same points unchanged, most of the sampling error cancels.
-        after = np.minimum(changed[:, :, row] * risk.mean() / (parts.sum() + 1e-300), 1)
+        after = _as_reported(changed[:, :, row], parts.sum(), risk.mean(), shares[0], factors)
         brackets = Bracket.many(np.concatenate([shares.T[: factors.size, None], after], axis=1))
         rows = zip(factors.names, words, brackets, strict=False)
-        listed = [Influence(factor, share, word, *moved) for factor, word, (share, *moved) in rows]
-        by_spec[name] = sorted(listed, key=lambda influence: -influence.share.value)
+        listed = {n: Influence(n, share, word, *moved) for n, word, (share, *moved) in rows}
+        for field in estimate.problem.fields.values():
+            modes = [listed.pop(mode) for mode in field.modes]
+            listed[field.name] = _of_field(field, modes, planes.get(row), risk)
+        by_spec[name] = sorted(listed.values(), key=lambda influence: -influence.share.value)
     return by_spec
+
+
+def _tangents(estimate: Estimate, u: Array, failing: Array) -> dict[int, Tangents]:
+    """Tangent planes at the failures of each spec and then of any, by row, where they are needed.
+
+    They are for correlated factors, fields, and more sampled factors than moments can tell apart.
+    `failing` has what each sampled point u adds to each of those risks.
+    """
+    problem, subspace = estimate.problem, estimate.system.subspace
+    if not (len(problem.space.tied) or problem.fields or len(subspace.named) > _MOST_BY_MOMENTS):
+        return {}
+    by_spec = [event.sides() for event in estimate.thinned(_MODELS).system.events.values()]
+    planes: dict[int, Tangents] = {}
+    for row, sides in enumerate([*by_spec, [side for own in by_spec for side in own]]):
+        if row == len(by_spec) == 1 and planes:
+            planes[row] = planes[0]
+        elif sides and failing[row].any():
+            planes[row] = Tangents.of_failures(estimate, sides, u, failing[row])
+    return {row: tangents for row, tangents in planes.items() if len(tangents.distances)}
+
+
+def _by_slopes(shares: Array, words: list[str], tangents: Tangents) -> tuple[Array, list[str]]:
+    """The `shares` and `words` of `_shares`, with those of the continuous factors from slopes.
+
+    A discrete factor has no slope, and keeps its own.
+    """
+    discrete = tangents.space.discrete
+    size = len(discrete)
+    kept = np.nan_to_num(shares[:, :size]) * discrete
+    new = tangents.shares() * (1 - kept.sum(axis=1, keepdims=True)) + kept
+    directions = np.where(new[0] < _NO_SHARE / size, "none", tangents.directions())
+    return new, np.where(discrete, words[:size], directions).tolist()
+
+
+def _as_reported(changed: Array, sampled: float, risk: float, shares: Array, space: Space) -> Array:
+    """The `changed` risks of the sample, on the scale on which its own, `sampled`, is `risk`.
+
+    As ratios to the same points unchanged, most of the sampling error cancels. With distributions
+    from few measured parts the risk has Student's tails, and so changes less. Its degrees of
+    freedom are Welch and Satterthwaite's, from the factors' `shares`.
+    """
+    pairs = zip(np.nan_to_num(shares), space.marginals, strict=False)
+    inverse = sum(share**2 / (m.samples - 1) for share, m in pairs if m.samples)
+    if inverse > 0 and 0 < sampled < _MOST_STUDENT and 0 < risk < _MOST_STUDENT:
+        scale = stdtrit(1 / inverse, risk) / ndtri(sampled)
+        return stdtr(1 / inverse, scale * ndtri(np.minimum(changed, 1)))
+    return np.minimum(changed * risk / (sampled + 1e-300), 1)
+
+
+def _of_field(
+    field: Field, modes: list[Influence], tangents: Tangents | None, risk: RiskDistribution
+) -> Influence:
+    """A field's influence, from those of its `modes`. Its mean moves at all its points alike."""
+    share = Bracket.round(np.sum([astuple(mode.share) for mode in modes], axis=0))
+    ratios, direction = [1.0] * len(_MOVES), "none"
+    if tangents:
+        columns = np.array([tangents.space.places[name] for name in field.modes])
+        ratios = [tangents.ratio(columns, s * field.level, spread) for s, spread in _MOVES]
+        direction = "both" if min(ratios[:2]) > 1 else "high" if ratios[0] > ratios[1] else "low"
+    now = np.array([risk.mean(), *risk.bounds])
+    moved = (Bracket.round(np.minimum(ratio * now, 1)) for ratio in ratios)
+    return Influence(field.name, share, direction, *moved)
 
 
 def _loadings(subspace: Subspace) -> Array:
@@ -169,7 +254,7 @@ def _changed(
     if isinstance(marginal, Discrete):  # it has no mean to move
         yield from [failing.sum(axis=2)] * 3
         return
-    for shift, spread in ((SHIFT, 1), (-SHIFT, 1), (0, TIGHTER)):
+    for shift, spread in _MOVES:
         if z is None:
             yield failing @ _normal_ratio(s, variance, shift, spread)
             continue

@@ -34,14 +34,17 @@ class Varied:
         values = {
             n: [*dict.fromkeys(case[n] for case in conditions.cases)] for n in conditions.names
         }
+        fields = problem.fields.values()
+        inner = {name: field.name for field in fields for name in (*field.modes, *field.constant)}
+        factors = dict.fromkeys(inner.get(name, name) for name in problem.factors)
         return cls(
-            [name for name in problem.factors if name not in drawn and name not in idle],
+            [name for name in factors if name not in drawn and name not in idle],
             len(drawn),
             {name: value for name, value in values.items() if name not in idle},
             {
                 name: value
                 for name, value in conditions.constants.items()
-                if name not in problem.design
+                if name not in problem.design and name not in inner
             },
             list(idle),
             netlist.process if netlist else None,

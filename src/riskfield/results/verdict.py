@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from scipy.special import ndtri
+
 from riskfield.core.errors import counted
 from riskfield.core.notices import Notice, Trait
 from riskfield.core.wording import percent
@@ -70,6 +72,10 @@ def verdict_of(
     if goal.max_risk is None:
         return None
     allowed = f"the allowed {percent(goal.max_risk)}"
+    if goal.in_beta:
+        allowed += f" (β = {-ndtri(goal.max_risk):.3g})"
+    if years := estimate.problem.years:
+        allowed += f" over {counted(years, 'year')}"
     reasons = [warning.message for warning in blocking]
 
     def undecided(*first: str) -> Verdict:

@@ -82,6 +82,13 @@ class RiskDistribution:
             draws[draws < np.quantile(draws, 2 * (1 - LEVEL))] = 0
         return RiskDistribution.from_draws(draws + risks)
 
+    def scaled(self, factor: float, error: float) -> "RiskDistribution":
+        """The distribution of this risk times a factor with the relative deviation `error`."""
+        means = np.clip(factor * self._means, 1 / _MOST_POINTS, 1 - 1e-6)
+        squares = self._variances / self._means**2 + error**2  # the coefficients of variation
+        size = np.maximum((1 - means) / (means * squares) - 1, 1 / np.minimum(means, 1 - means))
+        return RiskDistribution(means * size, (1 - means) * size, self._mass)
+
     def components(self) -> Array:
         """The mixture as three rows: each beta distribution's a, its b, and its weight."""
         return np.array([self._a, self._b, self._mass])

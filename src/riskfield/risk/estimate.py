@@ -24,6 +24,7 @@ from riskfield.risk.distribution import RiskDistribution
 from riskfield.risk.estimators import NO_RISK, Failure, Risk, RiskEstimator
 from riskfield.risk.gaps import Gaps
 from riskfield.risk.sampler import Sample
+from riskfield.risk.service_life import Life
 from riskfield.risk.system import System
 from riskfield.risk.tally import Tally
 from riskfield.surrogates.base import Surrogate
@@ -300,9 +301,22 @@ class Estimate:
             is_sweep=bool(self.tally.sweep),
         )
         risk = self.method.estimator.risk(failure, self.sample)
-        if added := [self.added[name] for name in specs if name in self.added]:
+        if self.problem.yearly:
+            is_all = len(specs) == len(events)
+            life = self.life if is_all else Life.of(self.system, specs, failure.memberships)
+            risk = life.whole(risk)
+        trials = self.problem.trials_in_life  # what the audit finds may happen in each
+        if added := [trials * self.added[name] for name in specs if name in self.added]:
             return replace(risk, distribution=risk.distribution.plus(np.sum(added, axis=0)))
-        return replace(risk, distribution=self.bound, basis="audit") if self.bound else risk
+        if self.bound:
+            bound = self.bound.scaled(trials, 0) if trials > 1 else self.bound
+            return replace(risk, distribution=bound, basis="audit")
+        return risk
+
+    @cached_property
+    def life(self) -> Life:
+        """When the parts that miss any spec first do so. Only for a problem with years."""
+        return Life.of(self.system, list(self.system.events), self.sample.joint)
 
     @cached_property
     def overall(self) -> Risk:

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy.stats import qmc
 
-from riskfield.core.arrays import Array
+from riskfield.core.arrays import Array, Indices
 from riskfield.problem.space import Space
 from riskfield.risk.mixture import Mixture, effective_size
 from riskfield.thresholds.learning import PRECISION
@@ -219,6 +219,12 @@ def _tempered(weights: Array, least: float) -> Array:
             break
         weights = weights**0.7
     return weights / weights.sum()
+
+
+def resampled(weights: Array, count: int) -> Indices:
+    """The indices of `count` points, each taken as often as its weight asks."""
+    totals = np.cumsum(weights if weights.any() else np.ones(len(weights)))
+    return np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
 
 
 def outlooks(memberships: Array) -> Array:

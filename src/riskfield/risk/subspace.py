@@ -83,6 +83,11 @@ class Subspace:
         """
         return self.full.root @ self._loadings @ self.settable.inverse_root
 
+    def of_factors(self, slopes: Array) -> Array:
+        """Slopes in all the factors' normal scores, from rows of `slopes` in the coordinates'."""
+        slopes = slopes[:, : self.settable.size]
+        return slopes if self.is_whole else slopes @ self._loadings.T
+
     def completed(self, x: Array) -> Array:
         """The parts x with a column for every factor: missing last ones take their medians."""
         medians = [marginal.median() for marginal in self.full.marginals[x.shape[1] :]]

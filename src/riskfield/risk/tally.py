@@ -115,6 +115,8 @@ class Tally:
         is_measured = any(marginal.samples for marginal in problem.space.marginals)
         if not self.countable or problem.withheld or problem.follows or is_measured:
             return False
+        if problem.yearly:  # a run is one year of a part, and not its life
+            return False
         parts = np.unique(x, axis=0) if len(problem.conditions) > 1 else x
         return looks_random(problem.space, parts)
 

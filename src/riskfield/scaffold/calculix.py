@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from riskfield.core.errors import InputError, placed
-from riskfield.simulators.calculix.deck import Card, Deck
 from riskfield.simulators.calculix.results import Results, is_result_file
 from riskfield.simulators.templates import placeholders
+from riskfield.tables.inp import Card, Deck
 
 # Each keyword's factors: a name, the field of its lines that holds it, and a usual spread in %.
 _FIELDS = {

@@ -1,6 +1,7 @@
 """Calls a Python simulator once, as a program: FOLDER MODULE:FUNCTION, in a run's `work/`.
 
 It needs only the standard library of Python 3.8, so that it can run in the model's environment.
+A study with a random field needs NumPy there too.
 """
 
 from __future__ import annotations
@@ -93,6 +94,8 @@ def _main(home: str, target: str) -> None:
     # The run's copy comes first, and then the study's folder, for the model's other modules.
     sys.path[:0] = [str(folder), home]
     simulate = getattr(importlib.import_module(module), function)
+    for name in request.get("fields", ()):
+        request["point"][name] = importlib.import_module("numpy").array(request["point"][name])
     try:
         returned = watched(simulate, request["point"], request.get("withheld", ()))
     except Needed as needed:

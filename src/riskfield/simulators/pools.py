@@ -9,6 +9,7 @@ from threading import Event
 from typing import Protocol, TypeAlias
 
 from riskfield.core.errors import placed
+from riskfield.problem.fields import with_values
 from riskfield.problem.problem import Problem
 from riskfield.simulators.call import Needed, watched
 from riskfield.simulators.cheap import CheapProgram
@@ -69,7 +70,9 @@ class FunctionPool:
     def _call(self, simulate: Simulate, point: Mapping[str, float]) -> Outcome | None:
         started = time.monotonic()
         try:
-            returned = watched(simulate, point, self._problem.withheld)
+            returned = watched(
+                simulate, with_values(self._problem.fields, point), self._problem.withheld
+            )
             outcome = Outcome.of(returned, list(self._problem.outputs), self._problem.worded)
         except Needed as needed:
             outcome = Outcome(needs=str(needed))

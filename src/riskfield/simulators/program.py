@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
+from riskfield.problem.fields import Field, with_values
 from riskfield.problem.loading import StudyFile
 from riskfield.problem.studyfile.run_schema import SimulatorEntry
 from riskfield.simulators import call, log_patterns
@@ -29,6 +30,7 @@ from riskfield.tables.units import prefixed
 _OF_A_RESPONSE = _READING, _UNIT = "the reading of ", "the unit of "
 _OF_A_NETLIST = "the netlist's "
 _WHERE = "in the command, or in a file that is listed under `templates`."
+_IDS = ".id"  # after a field's name, in a template
 _MOST_ROUNDINGS = 3
 _CALLER = "riskfield-call.py"
 
@@ -47,6 +49,7 @@ class Program:
     withheld: list[str]  # the factors that only formulas seem to use
     decks: list[Deck]  # the command runs the first, and then each other one in its place
     netlist: Netlist | None
+    fields: Mapping[str, Field]
 
     @classmethod
     def of(cls, study: StudyFile, *, needs_all: bool = True) -> "Program":
@@ -69,6 +72,7 @@ class Program:
         folder = study.source.path.parent.absolute()
         problem = study.problem
         factors = [*problem.factors, *problem.conditions.settings(0)]
+        factors += [name + end for name in problem.fields for end in ("", _IDS)]
         with at("simulator", "templates"):
             unfilled = gathered(folder, entry.templates)
             unfilled = {name: file for name, file in unfilled.items() if name not in study.decks}
@@ -103,7 +107,9 @@ class Program:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.conditions.constants])
             needed = [*problem.factors, *problem.conditions.names] if needs_all else []
-            in_formulas = problem.in_formulas | problem.in_measures
+            modes = {mode: name for name, f in problem.fields.items() for mode in f.modes}
+            needed = [*dict.fromkeys(modes.get(name, name) for name in needed)]
+            in_formulas = problem.in_formulas | problem.in_measures | problem.shaping
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):
                 raise InputError(
                     f"{listed(unused)} would never reach the simulator. Write {{{{{unused[0]}}}}} "
@@ -122,6 +128,7 @@ class Program:
             problem.withheld,
             decks,
             netlist,
+            problem.fields,
         )
 
     @property
@@ -240,9 +247,10 @@ class Program:
             parts = {deck.bench.label: self.of_deck(deck).job(point, token) for deck in self.decks}
             return Job(token, [], {}, self.readings, retries=self.entry.retries, parts=parts)
         entry = self.entry
-        files = dict(self.files)
+        files, point = dict(self.files), with_values(self.fields, point)
+        ids = {name + _IDS: field.ids for name, field in self.fields.items()}
         for name, template in self.templates.items():
-            files[name] = template.filled(point, padded=padded), files[name][1]
+            files[name] = template.filled({**point, **ids}, padded=padded), files[name][1]
         for deck in self.decks:
             files |= {name: (data, 0o644) for name, data in deck.files(point).items()}
         usual = log_patterns.OF_ANY_PROGRAM if entry.finished else log_patterns.GIVES_UP
@@ -256,7 +264,8 @@ class Program:
                 module = Path(source).stem
             python = self._program() if entry.interpreter else PYTHON
             command = [python, _CALLER, str(home), f"{module}:{function}"]
-            request = {"point": dict(point), "withheld": self.withheld}
+            lists = {name: point[name].tolist() for name in self.fields}
+            request = {"point": {**point, **lists}, "withheld": self.withheld, "fields": [*lists]}
             files[call.POINT] = json.dumps(request).encode(), 0o644
             files[_CALLER] = Path(call.__file__).read_bytes(), 0o644
             patterns = entry.abort_patterns or []

@@ -6,9 +6,13 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
-from riskfield.core.errors import InputError, placed, suggestion
+import numpy as np
+
+from riskfield.core.errors import InputError, listed, placed, suggestion
+from riskfield.core.vector import Vector
 from riskfield.problem.formulas.array_functions import number as one_number
 from riskfield.problem.formulas.formula import Formula
 from riskfield.problem.formulas.named import Formulas
@@ -127,10 +131,13 @@ class Template:
         A whole number from whole numbers stays an int, since a count must have no decimal point.
         """
         inputs = {name: point[name] for name in self._inputs(text)}
+        inputs |= {n: Vector(1.0 * x) for n, x in inputs.items() if isinstance(x, np.ndarray)}
         with placed(f"{{{{{text}}}}}"):
             value = self.formulas.work_out(self.worked[text], inputs)
             if isinstance(value, str):
                 return value
+            if isinstance(value, Vector) and len(value) > 1 and np.isfinite(value.values).all():
+                return value.values
             if not math.isfinite(value := one_number(value)):
                 raise NoValue(f"{{{{{text}}}}} has no value for this part")
         is_count = text.startswith(_WHOLE) or all(isinstance(x, int) for x in inputs.values())
@@ -147,31 +154,51 @@ class Template:
     def filled(self, point: Mapping[str, Any], *, padded: bool = False) -> bytes:
         """The template's bytes, with each placeholder filled from the input values in `point`.
 
-        With `padded`, a float that has no format is filled with zeros to 20 characters.
+        With `padded`, a float that has no format is filled with zeros to 20 characters. Adjoining
+        lines that hold a whole random field are repeated together, once for each of its points.
         """
-        pieces: list[str] = []
-        done = 0
-        known = {text for text, _ in self.forms}
         point = {**point, **{text: self._value(text, point) for text in self.worked}}
-        for match in _PLACEHOLDER.finditer(self.text):
-            if (name := _name(match)) not in known:
-                continue
-            before = self.text[done : match.start()]
-            done = match.end()
-            if isinstance(point[name], str):
-                pieces += [before, point[name]]
-                continue
-            number = _written(point[name], match[2])
-            if padded and not match[2] and isinstance(point[name], float):
-                number = _padded(number)
-            if point[name] < 0 and (power := _POWER.match(self.text, done)):
-                number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
-            elif point[name] < 0 and _UNARY_MINUS.search(before[-20:]):
-                before = _without_minus(before.rstrip(), first=not pieces)
-                number = number.strip().removeprefix("-")
-            pieces += [before, number]
-        text = "".join([*pieces, self.text[done:]])
-        return text.encode(self.encoding, _errors(self.encoding))
+        known = {text: point[text] for text, _ in self.forms}
+        arrays = {name: x.tolist() for name, x in known.items() if isinstance(x, np.ndarray)}
+
+        def arrays_in(text: str) -> set[str]:
+            return arrays.keys() & map(_name, _PLACEHOLDER.finditer(text))
+
+        lines = re.findall(r".*\n|.+", self.text) if arrays else [self.text]
+        pieces = []
+        for is_repeated, group in groupby(lines, lambda line: bool(arrays and arrays_in(line))):
+            block = "".join(group)
+            names = sorted(arrays_in(block)) if is_repeated else []
+            if len({len(arrays[name]) for name in names}) > 1:
+                raise InputError(f"{listed(names)} have different points. Put a line between them.")
+            block += "\n" if is_repeated and not block.endswith("\n") else ""
+            for row in zip(*(arrays[name] for name in names), strict=True) if names else [()]:
+                pieces.append(_filled(block, known | dict(zip(names, row, strict=True)), padded))
+        return "".join(pieces).encode(self.encoding, _errors(self.encoding))
+
+
+def _filled(text: str, point: Mapping[str, Any], padded: bool) -> str:
+    """The text, with each placeholder that `point` has a value for filled."""
+    pieces: list[str] = []
+    done = 0
+    for match in _PLACEHOLDER.finditer(text):
+        if (name := _name(match)) not in point:
+            continue
+        before = text[done : match.start()]
+        done = match.end()
+        if isinstance(point[name], str):
+            pieces += [before, point[name]]
+            continue
+        number = _written(point[name], match[2])
+        if padded and not match[2] and isinstance(point[name], float):
+            number = _padded(number)
+        if point[name] < 0 and (power := _POWER.match(text, done)):
+            number, done = f"({number}{power[0]})", power.end()  # −2**2 would be −4
+        elif point[name] < 0 and _UNARY_MINUS.search(before[-20:]):
+            before = _without_minus(before.rstrip(), first=not pieces)
+            number = number.strip().removeprefix("-")
+        pieces += [before, number]
+    return "".join([*pieces, text[done:]])
 
 
 def placeholders(data: bytes) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from riskfield.core.errors import InputError, counted, require_whole
 from riskfield.core.notices import Notice
 from riskfield.learning import methods
-from riskfield.learning.goal import PRECISION, SIGMA, Goal
+from riskfield.learning.goal import PRECISION, SIGMA, Goal, allowed_risk
 from riskfield.learning.review import Review
 from riskfield.learning.sigma_goal import SigmaGoal
 from riskfield.problem.problem import Problem
@@ -40,6 +40,7 @@ def assess(
     max_risk: float | None = None,
     eta: Any = None,
     sigma: float = SIGMA,
+    beta: float | None = None,
 ) -> Result:
     """The problem's risk from finished runs: a table's path, a mapping of columns, or a DataFrame.
 
@@ -47,9 +48,11 @@ def assess(
     the paper by Oger, Lesigne and Leduc. `precision` and `max_risk` only say when the runs count as
     enough. `eta` is the distribution of the paper's tolerance α, uniform by default: a part counts
     as failing if its membership is above α. A response with no limit gets its values at `sigma`:
-    the quantiles whose tails are those of a normal at so many standard deviations.
+    the quantiles whose tails are those of a normal at so many standard deviations. `beta` is a
+    reliability index, in place of `max_risk`.
     """
-    goal, seed = Goal(precision, max_risk, sigma=sigma), checked_seed(problem, seed, method)
+    goal = Goal(precision, allowed_risk(max_risk, beta), sigma=sigma, in_beta=bool(beta))
+    seed = checked_seed(problem, seed, method)
     table = read_runs(problem, runs, as_named=True)
     rows = Rows(settled_by(problem, table), table)
     chosen = methods.choose(rows.problem, method, eta, precision)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from riskfield.core.errors import InputError, require_whole
+from riskfield.core.errors import InputError, listed, require_whole
 from riskfield.core.trial import Trial
 from riskfield.simulators.call import Needed
 from riskfield.simulators.cheap import CheapProgram
@@ -33,6 +33,11 @@ def check_ask(campaign: Campaign, count: int) -> None:
     if count > MOST_ASKED:
         raise InputError(
             f"{count:,} points are past the limit of {MOST_ASKED} at once. Ask for fewer."
+        )
+    if fields := campaign.problem.fields:
+        raise InputError(
+            f"`ask` cannot hand out the values of the field {listed(fields)}. Give the study its "
+            "simulator, and use `run`."
         )
     if not campaign.problem.responses:
         raise InputError("The specs use no response, so no run is needed. Use `run` or `result`.")

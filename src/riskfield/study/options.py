@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from riskfield.core.errors import InputError, require_whole
 from riskfield.fitting.screening import is_data_sheet, runs_to_screen
 from riskfield.learning.audit.assurance import runs_needed
-from riskfield.learning.goal import Goal
+from riskfield.learning.goal import Goal, allowed_risk
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile import entries
 from riskfield.problem.studyfile.run_schema import FEWEST_CONFIRMING, MOST_CONFIRMING, RunEntry
@@ -49,16 +49,20 @@ class RunOptions:
         scheduler: str | None,
         sigma: float | None = None,
         confirm: int | None = None,
+        beta: float | None = None,
     ) -> "RunOptions":
         problem, old = search.problem, search.setup.goal
         goal = Goal(
             first(precision, old.precision),
-            first(max_risk, old.max_risk),
+            first(allowed_risk(max_risk, beta), old.max_risk),
             first(assurance, old.assurance),
             first(sigma, old.sigma),
+            in_beta=beta is not None or (old.in_beta and max_risk is None),
         )
         cases = search.cases
-        audit = runs_needed(problem, cases, goal.max_risk or _TYPICAL_RISK)
+        audit = runs_needed(
+            problem, cases, (goal.max_risk or _TYPICAL_RISK) / problem.trials_in_life
+        )
         usual = _default_budget(problem, audit if goal.max_risk or goal.assurance else 0)
         require_whole("budget", runs := first(budget, entry.budget, usual), 1)
         if (workers := first(workers, entry.workers)) is not None:

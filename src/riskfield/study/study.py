@@ -9,7 +9,7 @@ from typing import Any
 
 from riskfield.core.errors import InputError, listed
 from riskfield.core.trial import Trial
-from riskfield.learning.goal import PRECISION, SIGMA, Goal
+from riskfield.learning.goal import PRECISION, SIGMA, Goal, allowed_risk
 from riskfield.problem.problem import Problem
 from riskfield.problem.studyfile.run_schema import RunEntry
 from riskfield.results.record import Step
@@ -54,9 +54,10 @@ class Study:
         max_risk: float | None = None,
         assurance: float | None = None,
         sigma: float = SIGMA,
+        beta: float | None = None,
     ) -> None:
         seed = checked_seed(problem, seed, method)
-        goal = Goal(precision, max_risk, assurance, sigma)
+        goal = Goal(precision, allowed_risk(max_risk, beta), assurance, sigma, in_beta=bool(beta))
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
@@ -75,6 +76,7 @@ class Study:
         max_risk: float | None = None,
         assurance: float | None = None,
         sigma: float | None = None,
+        beta: float | None = None,
     ) -> "Study":
         """The study of a study file, with its stored runs, simulator and `[run]` settings."""
         file = loaded(path)
@@ -86,7 +88,7 @@ class Study:
             method=method,
             criterion=file.run.criterion,
             precision=first(precision, file.run.precision, PRECISION),
-            max_risk=first(max_risk, file.run.max_risk),
+            **file.run.target(max_risk, beta),
             assurance=first(assurance, file.run.assurance),
             sigma=first(sigma, file.run.sigma, SIGMA),
         )
@@ -190,6 +192,7 @@ class Study:
         cheap: Simulate | None = None,
         cheap_cost: float | None = None,
         confirm: int | None = None,
+        beta: float | None = None,
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
@@ -200,6 +203,7 @@ class Study:
         `cheap` is a rougher, quicker model of `simulate`. `cheap_cost` is the cost of its run,
         as a share of a true one's; by default both are timed.
         `confirm` is a number of further runs, whose count gives a risk that needs no model.
+        `beta` is a reliability index to reach, and the same as a `max_risk` of Φ(−β).
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
             raise InputError(
@@ -217,7 +221,7 @@ class Study:
             raise InputError("cheap_cost is given, and there is no cheap model. Give `cheap` too.")
         else:
             campaign.use_cheap(None)
-        return drive(campaign, simulate, self._options(*given), progress, cheap)
+        return drive(campaign, simulate, self._options(*given, beta), progress, cheap)
 
     def optimise(
         self,
@@ -231,6 +235,7 @@ class Study:
         workers: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[Progress], None] | None = None,
+        beta: float | None = None,
     ) -> Result:
         """Search for the best design whose risk is within `max_risk`, and give the result there.
 
@@ -239,7 +244,7 @@ class Study:
         check_optimise(self._campaign)
         self._campaign.fix_design(False)
         given = precision, max_risk, assurance, budget, deadline, workers, scheduler
-        result = drive(self._campaign, simulate, self._options(*given), progress)
+        result = drive(self._campaign, simulate, self._options(*given, None, None, beta), progress)
         self._campaign.remember_design(result.design)
         return result
 

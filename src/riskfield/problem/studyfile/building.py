@@ -1,5 +1,6 @@
 """From a study file's entries to the parts of a problem."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -7,9 +8,11 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError, require_choice, suggestion
+from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.formulas.formula import Formula, check_units
 from riskfield.problem.formulas.named import Formulas
@@ -19,14 +22,16 @@ from riskfield.problem.spec import Spec
 from riskfield.problem.studyfile import distributions
 from riskfield.problem.studyfile.entries import Band, Later, Percent
 from riskfield.problem.studyfile.kit import draws_of, read_netlist, require_fixed_multipliers
-from riskfield.problem.studyfile.schema import FactorEntry, StudyEntry
+from riskfield.problem.studyfile.schema import FactorEntry, FieldEntry, StudyEntry
 from riskfield.problem.studyfile.source import Source
+from riskfield.tables.inp import Deck
 from riskfield.tables.matrix import read_matrix
 from riskfield.tables.names import Wanted
 from riskfield.tables.options import TableOptions
 from riskfield.tables.reader import read_table
 
 _FEWEST_MEASUREMENTS = 5
+_SAME_VALUE = 0.05  # standard deviations
 
 
 class _Built(Protocol):
@@ -84,6 +89,11 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
     for name, spec in entry.specs.items():
         with source.at("specs", name):
             specs[name] = Spec(**dict(spec) | responses.get(name, {}))
+    fields = {}
+    for name, factor in entries.items():
+        if factor.field:
+            with source.at("factors", name, "field"):
+                fields[name] = _field(factor.field, source.path.parent)
     pairs = _correlations(source, entry, list(factors), table)
     with source.placing():
         problem = make(
@@ -106,11 +116,27 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             table=table,
             source=source,
             netlist=netlist,
+            fields=fields,
+            years=entry.time and entry.time.years,
+            yearly=[name for name, factor in entries.items() if factor.yearly],
         )
     for name in table.columns:
         with source.at("table", "columns", name):
             require_choice("name", name, problem.units)
     return problem
+
+
+def _field(entry: FieldEntry, folder: Path) -> dict[str, Any]:
+    """A field's keys for `Problem`. Its points may be a set of a CalculiX deck."""
+    path, keys = folder / entry.points, {"length": entry.length, "kernel": entry.kernel}
+    if (path.suffix.lower() == ".inp") != bool(entry.set):
+        raise InputError(
+            "`set` and a CalculiX deck for `points` go together. Give both or neither."
+        )
+    if entry.set is None:
+        return keys | {"points": path}
+    points, ids = Deck.load(path).centres(entry.set)
+    return keys | {"points": points, "ids": ids}
 
 
 def _swept(entry: StudyEntry, swept: list[str]) -> list[str]:
@@ -174,8 +200,8 @@ def distribution_of(
 ) -> Any:
     """The distribution or constant that a factor's entry in a study file states.
 
-    If the entry has formulas that use variables, the result is a function from a design to the
-    distribution. A file of measurements is looked for in `folder`, and read with the options
+    If the entry has formulas of variables or conditions, the result is a function from their values
+    to the distribution. A file of measurements is looked for in `folder`, and read with the options
     `table`.
     """
     later = {key: text for key, text in factor if isinstance(text, Later)}
@@ -185,12 +211,14 @@ def distribution_of(
     for formula in formulas.values():
         check_units(formula, [entry.unit for entry in (study.factors | study.variables).values()])
     used = {key: named.inputs(formula) for key, formula in formulas.items()}
-    known = [*study.variables, *constants]
+    conditions = Conditions.of(study.conditions or {}, {}).names if later else []
+    given = [*study.variables, *conditions, *(["year"] if study.time else [])]
+    known = [*given, *constants]
     for key, names in used.items():
         if unknown := [n for n in names if n not in known]:
             raise InputError(
-                f"{key} = {later[key]!r} is not a number, and {unknown[0]!r} is no variable or "
-                "constant. "
+                f"{key} = {later[key]!r} is not a number, and {unknown[0]!r} is no variable, "
+                "condition or constant. "
                 + (suggestion(unknown[0], known) if known else "Write one such as 4.7e3.")
             )
 
@@ -203,7 +231,7 @@ def distribution_of(
             raise InputError("a formula in it has no value.")
         return _fixed_distribution(name, factor.model_copy(update=values), folder, table)
 
-    return at if study.variables.keys() & {n for names in used.values() for n in names} else at({})
+    return at if {*given} & {n for names in used.values() for n in names} else at({})
 
 
 def _fixed_distribution(name: str, entry: FactorEntry, folder: Path, table: TableOptions) -> Any:
@@ -229,19 +257,76 @@ def _fixed_distribution(name: str, entry: FactorEntry, folder: Path, table: Tabl
     if entry.weights or has_words:
         raise InputError('weights and words belong to distribution = "discrete".')
     if family == "empirical":
-        if given.keys() - {"low", "high"} or (entry.file is None) == (entry.values is None):
+        if given.keys() - {"low", "high", "characteristic", "fractile"} or (entry.file is None) == (
+            entry.values is None
+        ):
             raise InputError("an empirical distribution takes (file, column) or (values).")
         distributions.check_order(given)
-        return Marginal.of(Marginal.empirical(_measurements(name, entry, folder, table)), **given)
+        ends = {key: given[key] for key in ("low", "high") if key in given}
+        marginal = Marginal.of(
+            Marginal.empirical(_measurements(name, entry, folder, table)), **ends
+        )
+        return _with_characteristic(marginal, entry)
     if measured:
         raise InputError("file, column and values belong to an empirical distribution.")
+    marginal = _parametric(family, _by_its_mean(family, given))
+    return _with_characteristic(marginal, entry)
+
+
+def _by_its_mean(family: str, given: dict[str, float]) -> dict[str, float]:
+    """A distribution's parameters, with a mean in place of a median or a characteristic value."""
+    value, fractile = given.get("characteristic"), given.get("fractile")
+    others = {k: x for k, x in given.items() if k not in ("characteristic", "fractile", "median")}
+    is_placed = bool(others.keys() & {"mean", "nominal", "mu", "location", "scale", "mode"})
+    is_placed |= family in ("uniform", "beta")
+    if is_placed and "median" in given:
+        raise InputError("median and its other parameters both place it. Keep one.")
+    if "median" in given:
+        value, fractile = given["median"], 0.5
+    elif is_placed or value is None:
+        return others
+    elif fractile is None:
+        raise InputError('a characteristic value needs its fractile, as in fractile = "5%".')
+    assert value is not None
+    if family == "lognormal" and "sigma" in others and "shift" not in others and value > 0:
+        return others | {"mu": math.log(value) - others["sigma"] * float(ndtri(fractile))}
+    std = others.get("std", 0.0)
+    spread = 0.0 if isinstance(std, Percent) else std
+
+    def with_mean(mean: float) -> Any:
+        uncut = {key: x for key, x in others.items() if key not in ("low", "high")}
+        return _parametric(family, uncut | {"mean": mean})
+
+    return others | {"mean": distributions.mean_for(value, fractile, with_mean, spread)}
+
+
+def _with_characteristic(distribution: Any, entry: FactorEntry) -> Any:
+    """The distribution with its entry's characteristic value, or else the one at its fractile."""
+    if entry.characteristic is None and entry.fractile is None:
+        return distribution
+    marginal = Marginal.of(distribution)
+    stated, at_fractile = (
+        entry.characteristic,
+        entry.fractile and float(marginal.ppf(entry.fractile)),
+    )
+    if stated and at_fractile and abs(float(stated) - at_fractile) > _SAME_VALUE * marginal.width():
+        raise InputError(
+            f"its value at that fractile is {at_fractile:.4g}, and not the characteristic one. "
+            "Take out the mean or the fractile."
+        )
+    return replace(marginal, characteristic=at_fractile if stated is None else float(stated))
+
+
+def _parametric(family: str, given: dict[str, float]) -> Any:
+    """The distribution of a family with these parameters, of which spreads may be percentages."""
     shares = [key for key, value in given.items() if isinstance(value, Percent)]
+    band = given.get("tolerance")
     for key in shares:
         centre = given.get("nominal", given.get("mean"))
         if not centre:
             raise InputError(f"{key} is a percentage, and needs a nominal value that is not zero.")
         given[key] *= abs(centre)
-    if isinstance(band := entry.tolerance, Band):
+    if isinstance(band, Band):
         for key in given.keys() & {"nominal", "mean"}:
             given[key] += band.offset * (abs(given[key]) if isinstance(band, Percent) else 1)
     distribution = distributions.build(family, given)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.optimize import brentq
+from scipy.optimize import brentq, newton
 from scipy.special import gammaln
 
 from riskfield.core.errors import InputError, listed
 from riskfield.problem.marginal import Marginal
 
-_POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas", "cpk"}
-_POSITIVE_MEAN = {"lognormal", "gamma", "exponential", "poisson"}
+_POSITIVE = {"std", "sigma", "shape", "scale", "alpha", "beta", "tolerance", "sigmas", "cpk", "df"}
+_RAYLEIGH = math.sqrt(math.pi / (4 - math.pi)), math.sqrt(2 / (4 - math.pi))  # mean, scale; in std
+_POSITIVE_MEAN = {"lognormal", "gamma", "exponential", "poisson", "frechet"}
 SYNONYMS = {
     **dict.fromkeys(("gaussian", "gauss", "norm"), "normal"),
     **dict.fromkeys(("lognorm", "log_normal"), "lognormal"),
@@ -22,6 +23,7 @@ SYNONYMS = {
     **dict.fromkeys(("triangle", "triang"), "triangular"),
     **{"categorical": "discrete", "genextreme": "gev", "binom": "binomial"},
     **dict.fromkeys(("expon", "exp"), "exponential"),
+    **{"fréchet": "frechet", "t": "student", "student_t": "student"},
 }
 
 
@@ -60,6 +62,22 @@ def _weibull(mean: float, std: float, shift: float = 0.0) -> Any:
     return stats.weibull_min(shape, shift, (mean - shift) / math.exp(gammaln(1 + 1 / shape)))
 
 
+def _frechet(mean: float, std: float) -> Any:
+    def surplus(shape: float) -> float:
+        return gammaln(1 - 2 / shape) - 2 * gammaln(1 - 1 / shape) - math.log1p((std / mean) ** 2)
+
+    if not 1e-5 < std / mean < 1e2:
+        raise InputError("no Fréchet distribution has this mean and std. Check them.")
+    shape = brentq(surplus, 2 + 1e-9, 1e6)
+    return stats.invweibull(shape, 0, mean / math.exp(gammaln(1 - 1 / shape)))
+
+
+def _student(df: float, mean: float, std: float) -> Any:
+    if df <= 2:
+        raise InputError("with a df of 2 or less it has no std. Give location and scale.")
+    return stats.t(df, mean, std * math.sqrt(1 - 2 / df))
+
+
 def _gev(mean: float, std: float, shape: float) -> Any:
     """The generalised extreme value distribution with this mean and standard deviation.
 
@@ -91,7 +109,14 @@ FAMILIES: dict[str, list[Callable[..., Any]]] = {
     "triangular": [_triangular],
     "beta": [lambda alpha, beta, low=0.0, high=1.0: stats.beta(alpha, beta, low, high - low)],
     "weibull": [lambda shape, scale, shift=0.0: stats.weibull_min(shape, shift, scale), _weibull],
-    "gumbel": [_gumbel],
+    "gumbel": [_gumbel, lambda location, scale: stats.gumbel_r(location, scale)],
+    "frechet": [lambda shape, scale, shift=0.0: stats.invweibull(shape, shift, scale), _frechet],
+    "student": [lambda df, location, scale: stats.t(df, location, scale), _student],
+    "rayleigh": [
+        lambda scale, shift=0.0: stats.rayleigh(shift, scale),
+        lambda mean: stats.rayleigh(0, mean * math.sqrt(2 / math.pi)),
+        lambda mean, std: stats.rayleigh(mean - std * _RAYLEIGH[0], std * _RAYLEIGH[1]),
+    ],
     "gev": [_gev, lambda location, scale, shape: stats.genextreme(-shape, location, scale)],
     "gamma": [lambda mean, std: stats.gamma((mean / std) ** 2, scale=std**2 / mean)],
     "exponential": [lambda mean: stats.expon(scale=mean)],
@@ -127,6 +152,29 @@ def build(family: str, given: Mapping[str, float]) -> Any:
                 raise InputError("its parameters are too large or small. Check them.") from None
     forms = " or ".join(f"({listed(signature(form).parameters)})" for form in FAMILIES[family])
     raise InputError(f"a {family} distribution takes {forms}, but has ({listed(given)}).")
+
+
+def mean_for(
+    value: float, fractile: float, with_mean: Callable[[float], Any], spread: float
+) -> float:
+    """The mean at which a distribution has this `value` at this `fractile`.
+
+    `with_mean` gives the distribution for any mean. `spread` is its standard deviation, or 0 if
+    that is a share of the mean.
+    """
+    if not spread:  # all its quantiles are then in proportion to the mean
+        if not (quantile := with_mean(value).ppf(fractile)) * value > 0:
+            raise InputError("with this spread, no mean gives that value. Check the std.")
+        return float(value**2 / quantile)
+
+    def surplus(mean: float) -> float:
+        return float(with_mean(mean).ppf(fractile) - value)
+
+    try:
+        mean = float(newton(surplus, value, x1=value + spread / 100, tol=1e-9 * spread))
+    except (RuntimeError, InputError):
+        raise InputError("with this spread, no mean gives that value. Check the std.") from None
+    return mean
 
 
 def check_order(given: Mapping[str, float]) -> None:

@@ -1,10 +1,11 @@
 """The keys of a study file that say how its runs are made."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
+    model_validator,
 )
 
 from riskfield.problem.studyfile.entries import (
@@ -77,6 +78,7 @@ class SimulatorEntry(_ProgramKeys):
     cheap: CheapEntry | None = None
 
 
+MOST_BETA = 7  # a risk of 1e-12
 FEWEST_CONFIRMING, MOST_CONFIRMING = 20, 5000  # runs; fewer give no interval to trust
 
 
@@ -84,6 +86,7 @@ class RunEntry(Section):
     budget: Annotated[int, Field(ge=1)] | None = None
     precision: Share | None = None
     max_risk: Share | None = None
+    beta: Annotated[Number, Field(gt=0, le=MOST_BETA)] | None = None
     assurance: Share | None = None
     sigma: Annotated[float, Field(ge=1, le=7)] | None = None
     confirm: Annotated[int, Field(ge=FEWEST_CONFIRMING, le=MOST_CONFIRMING)] | None = None
@@ -92,6 +95,18 @@ class RunEntry(Section):
     criterion: Annotated[Literal["risk", "entropy", "u"], Word] = "risk"
     scheduler: str | None = None
     store: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_target(self) -> Self:
+        if self.beta and self.max_risk:
+            raise ValueError("beta and max_risk say the same thing. Keep one")
+        return self
+
+    def target(self, max_risk: float | None, beta: float | None) -> dict[str, Any]:
+        """The arguments `max_risk` and `beta`: those given, or if neither is, this section's."""
+        if max_risk is None and beta is None:
+            max_risk, beta = self.max_risk, self.beta
+        return {"max_risk": max_risk, "beta": beta}
 
 
 class ClusterEntry(Section):

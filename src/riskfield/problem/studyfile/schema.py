@@ -18,6 +18,7 @@ from riskfield.problem.studyfile.entries import (
     Place,
     Quantity,
     Section,
+    Share,
     Spread,
     Take,
     Tolerance,
@@ -32,6 +33,19 @@ from riskfield.problem.studyfile.run_schema import (
     RunEntry,
     SimulatorEntry,
 )
+
+
+class FieldEntry(Section):
+    synonyms = {"file": "points", "deck": "points", "elset": "set", "nset": "set"}
+
+    points: str
+    set: str | None = None
+    length: Number | list[Number]
+    kernel: Annotated[Literal["gaussian", "exponential"], Word] = "gaussian"
+
+
+class TimeEntry(Section):
+    years: Annotated[int, Field(ge=1)]
 
 
 class FactorEntry(Quantity):
@@ -68,6 +82,12 @@ class FactorEntry(Quantity):
     value: LevelOrWord | None = None
     shift: Place | None = None
     location: Place | None = None
+    median: Place | None = None
+    characteristic: Place | None = None
+    fractile: Share | None = None
+    df: Number | None = None
+    yearly: bool = False
+    field: FieldEntry | None = None
     n: Number | None = None
     p: Number | None = None
     samples: Annotated[int, Field(ge=3)] | None = None
@@ -159,6 +179,7 @@ class StudyEntry(Section):
         list[CorrelationEntry], BeforeValidator(lambda v: [v] if isinstance(v, dict) else v)
     ] = []
     conditions: Annotated[Any, BeforeValidator(read_conditions)] = None
+    time: TimeEntry | None = None
     formulas: dict[str, str] = {}
     variables: dict[str, VariableEntry] = {}
     optimise: OptimiseEntry | None = None

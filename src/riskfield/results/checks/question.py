@@ -1,5 +1,6 @@
 """Warnings and notes on the problem as stated: its distributions, formulas and conditions."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,8 @@ from riskfield.risk.quantities import Derived
 from riskfield.thresholds import checks
 
 _POINTS = 2**14
+_YEAR = re.compile(r"(?i)(\w+_)?(years?|yrs?|age|life)")
+_LEAST_NOTED = 0.005  # of a field's variance
 
 
 def of_problem(problem: Problem) -> Iterator[Notice]:
@@ -46,7 +49,7 @@ def warnings(estimate: Estimate) -> Iterator[Notice]:
     for caveat in dict.fromkeys(filter(None, (s.diagnostics.caveat for s in estimate.surrogates))):
         yield Notice("too_many_apart", caveat)
     done = estimate.runs.points.cases[~estimate.runs.failed]
-    unseen = [label for case, label in enumerate(problem.conditions.labels) if case not in done]
+    unseen = [problem.conditions.labels[case] for case in problem.cases_to_run if case not in done]
     if unseen and problem.conditions.names and estimate.responses:
         yield Notice(
             "condition_not_run",
@@ -94,6 +97,21 @@ def notes(estimate: Estimate) -> Iterator[Notice]:
             "correlations_weakened",
             "The correlations are singular but for rounding, as those of a smooth field are. Each "
             f"was made {percent(share, 2)} weaker.",
+        )
+    for name, field in problem.fields.items():
+        rest = "The rest reaches the simulator as scatter"
+        if (apart := field.uncorrelated.mean()) > _LEAST_NOTED:
+            rest += f", with {apart:.0%} of the variance drawn for each point alone"
+        yield Notice(
+            "field_modes",
+            f"The field {name}, on {len(field.points):,} points, has {percent(field.kept)} of its "
+            f"variance in {counted(len(field.modes), 'mode')}. {rest}.",
+        )
+    if not problem.years and (timed := [*filter(_YEAR.fullmatch, problem.conditions.names)]):
+        yield Notice(
+            "years_as_conditions",
+            f"Each factor keeps one value for every {timed[0]}. If a load comes anew each year, "
+            "this risk is far too low: write [time] with `years`, and yearly = true in that load.",
         )
     if lone := [name for name in problem.factors if "*" in name]:
         yield Notice(

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from riskfield.core.arrays import Array
 from riskfield.core.errors import InputError
 from riskfield.simulators.calculix.blocks import LOCAL, Block, Places
-from riskfield.simulators.calculix.deck import Card, Deck, members
 from riskfield.simulators.calculix.frd import Frd
 from riskfield.simulators.calculix.steps import Job
+from riskfield.tables.inp import Card, Deck, members
 
 AVERAGED = "averaged"
 SECTOR = "sector"

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.simulators.calculix.blocks import Places
-from riskfield.simulators.calculix.deck import Deck
 from riskfield.simulators.calculix.frd import Frd
 from riskfield.simulators.calculix.steps import Step
+from riskfield.tables.inp import Deck
 
 _DISCRETE = ("SPRING", "DASHPOT", "GAP", "MASS", "DCOUP")  # elements that have no stress
 

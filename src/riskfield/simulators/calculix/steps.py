@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from riskfield.core.errors import InputError
-from riskfield.simulators.calculix.deck import Card, Deck, members
+from riskfield.tables.inp import Card, Deck, members
 
 BY_SCRIPT = "Have a script print the value"
 SAME_TIME = 1e-5  # relative: the status file has six digits

@@ -76,7 +76,11 @@ class InputChecks:
             name for rules in problem.rules.values() for rule in rules for name in rule.inputs
         }
         distributions = {name for variables in problem.follows.values() for name in variables}
-        return [name for name in dict.fromkeys(names) if name not in limits | distributions]
+        distributions |= problem.shaping - {"year"}
+        idle_years = {"year"} if problem.yearly else set[str]()  # the years matter anyway
+        return [
+            name for name in dict.fromkeys(names) if name not in limits | distributions | idle_years
+        ]
 
     @cached_property
     def _values(self) -> Array:

@@ -138,7 +138,7 @@ class Optimising(Search):
             return _Plan(runs, None, _AtDesign(self, self.setup.fixed_design, runs, self.goal))
         first = first_count(self.problem, runs.cases, self.policy)
         known = min((int(runs.informed(name).sum()) for name in runs.reported), default=first)
-        if known < ENOUGH_TO_STEER * first or len(trials) < first:
+        if self.problem.responses and (known < ENOUGH_TO_STEER * first or len(trials) < first):
             return _Plan(runs, None, None)
         draft = self.drafted(runs)
         if not all(surrogate.varies for surrogate in draft.surrogates):
@@ -167,6 +167,7 @@ class Optimising(Search):
         ]
         last = "audit" if any(trial.purpose == "audit" for trial in here) else last
         # Once runs are made at one design, it takes a clearer promise to leave it.
+        is_late |= not self.problem.responses  # with formulas alone, no run could tell more
         if not is_late and chooser.may_improve({"audit": 3, "refine": 2}.get(last, 1)):
             return _Plan(runs, chooser, None)
         if last == "audit":

@@ -116,6 +116,11 @@ class Search:
                 "`confirm` counts simulated parts that miss a spec, and no simulated response has "
                 "a limit. Write min or max, or leave it out."
             )
+        if self.problem.yearly:
+            raise InputError(
+                "`confirm` counts parts, and a run is only one year of a part with yearly factors. "
+                "Leave it out."
+            )
         if self.problem.variables and self.setup.fixed_design is None:
             raise InputError(
                 "`confirm` needs one design, and an optimisation moves it. Leave it out here; then "

@@ -225,12 +225,11 @@ def _with_powers(settings: Array, variables: int) -> Array:
 def _kept_apart(space: Space) -> Indices:
     """The factors that must be modelled singly, and not within a weighted sum of many.
 
-    A factor that takes words has no slope, a measured distribution is itself uncertain, and a
-    design may move a distribution.
+    A factor that takes words has no slope, a measured distribution is itself uncertain, a design
+    may move a distribution, and a yearly factor is drawn again while the others stay.
     """
     is_apart = [
-        bool(marginal.samples or marginal.movable or getattr(marginal, "words", ()))
-        for marginal in space.marginals
+        bool(m.samples or m.movable or m.yearly or getattr(m, "words", ())) for m in space.marginals
     ]
     return np.flatnonzero(is_apart)
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from riskfield.core.errors import InputError
+import numpy as np
+
+from riskfield.core.errors import InputError, suggestion
 
 _MOST_NESTED = 10  # includes within includes
 _MOST_GENERATED = 10**8  # members of one range of a set
@@ -98,6 +100,23 @@ class Deck:
             for kind in [card.word("TYPE")]
             for number, *nodes in _elements(card)
         }
+
+    def centres(self, name: str) -> tuple[list[list[float]], list[int]]:
+        """The places and the numbers of a set's nodes, or of its elements by their nodes' mean."""
+        of_nodes, of_elements = (self.sets[kind].get(_name(name)) for kind in ("NSET", "ELSET"))
+        if of_nodes and of_elements:
+            raise InputError(f"{name} is a set of nodes and one of elements. Rename one of them.")
+        if not (numbers := sorted(of_nodes or of_elements or ())):
+            mend = suggestion(_name(name), [*self.sets["NSET"], *self.sets["ELSET"]])
+            raise InputError(f"the deck has no set {name!r} with members. {mend}")
+        try:
+            groups = [[n] if of_nodes else self.elements[n][1] for n in numbers]
+            places = [np.mean([*map(self.point, nodes)], axis=0).tolist() for nodes in groups]
+        except KeyError as error:
+            raise InputError(
+                f"the set {name} needs the number {error}, which is not defined."
+            ) from None
+        return places, numbers
 
     def nodes_of_type(self, pattern: str) -> set[int]:
         """The nodes of the elements whose type starts with this regular expression."""
