@@ -18,6 +18,7 @@ import numpy as np
 import riskfield as rf
 from benchmarks.common import heading, logged, row
 from riskfield.simulators.program import Program, loaded
+from riskfield.spice import notices
 from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.nominal_run import nominal_point
 
@@ -93,7 +94,7 @@ def tried(name):
     worst = max((gap(theirs[key], ours[key]) if key in ours else 1, key) for key in theirs)
     netlist = file.problem.netlist
     why = f"{len(theirs)} vectors, off by at most {worst[0]:.1g}; {len(netlist.draws)} draws"
-    why += "".join(f"; {warning.code}" for warning in netlist.warnings())
+    why += "".join(f"; {warning.code}" for warning in notices.warnings(netlist))
     return {"outcome": "equal" if worst[0] < SAME else f"DIFFERS in {worst[1]}", "why": why}
 
 

@@ -27,6 +27,7 @@ FILES = {
     "better.csv": "a,y\n3,7.25\n",
     "sim.sh": "echo y = {{a}}",
     "card": "y = 4",
+    "n.inp": "*NODE, NSET=ALL\n4, 0, 0, 0\n7, 1, 0, 0\n",
     "r.csv": ",a,b\na,1,0.3\nb,0.3,1\n",
     "d.cir": """deck
 .param p=agauss(0, 1, 1) shared=p

@@ -20,7 +20,8 @@ def agrees(result, folder):
     ("name", "simulator"),
     [
         *((name, "ngspice") for name in ("filter", "amplifier", "timer", "sram")),
-        *(("beam", "ccx"), ("bracket", "ccx"), ("plate", "ccx"), ("spring", "sh")),
+        *(("beam", "ccx"), ("bracket", "ccx"), ("plate", "ccx")),
+        *(("girder", "sh"), ("spring", "sh")),
     ],
 )
 def test_an_example_converges_on_its_reference(tmp_path, name, simulator):

@@ -39,6 +39,10 @@ def value(done, *keys):
     return found
 
 
+def is_at_beta(done):
+    return value(done, "max_risk") == approx(0.00135, rel=1e-3)
+
+
 SIZED = """cluster.wait = 0.1
 variables.v = { low = -2, high = 2, step = 0.5 }
 factors.a = { mean = "v", std = 1 }
@@ -99,6 +103,10 @@ FLAGS = [
         lambda done: value(done, "stop_reason") == "deadline",
     ),
     (f"assess s.toml runs.csv {QUICK} --max-risk 9% --sign-off", lambda done: done.exit_code == 4),
+    (f"assess s.toml runs.csv {QUICK} --beta 3", is_at_beta),
+    (f"TOLD; run s.toml {QUICK} --budget 10 --beta 3", is_at_beta),
+    (f"optimise v.toml {QUICK} --budget 12 --beta 3", is_at_beta),
+    (f"whatif s.toml runs.csv {QUICK} --set y.max=1 --beta 3", is_at_beta),
     ("assess s.toml runs.csv --sigma 8", lambda done: "Invalid value" in done.stderr),
     ("run s.toml --sigma 0.5", lambda done: "Invalid value" in done.stderr),
     ("optimise v.toml --sigma 8", lambda done: "Invalid value" in done.stderr),

@@ -68,7 +68,8 @@ KEYS = [
     (
         'netlist.file = "d.cir"\nsimulator.command = ["ngspice", "-b", "d.cir"]\n'
         'simulator.cheap = { file = "d.cir", once = true, vary = "mismatch", only = ["x1"], '
-        "same = [], params = { g = 1 }, sections = { } }",
+        "same = [], params = { g = 1 }, sections = { }, add_mismatch = { }, "
+        'multipliers = "units" }',
         lambda s: [*cheap_study(s.file).problem.netlist.draws] == ["x1.v"],
     ),
     ('title = "Latch"', lambda s: s.file.problem.title == "Latch"),
@@ -76,6 +77,29 @@ KEYS = [
     factor('mean = "2 kV", std = "5%", unit = "V"', 2000, 100),
     netlist('same = [["x1", "x2"]], vary = "mismatch", once = true', "x1.v"),
     netlist("params = { p = 0, g = 0 }, sections = { }", "x1.v", "x2.v"),
+    netlist(
+        'vary = "process", once = true, multipliers = "units", add_mismatch = {}', "shared", "g"
+    ),
+    factor('characteristic = 10, fractile = "2.275%", std = 1', 12, 1),
+    factor('distribution = "lognormal", median = 1, sigma = 0.5', math.exp(0.125), 0.6039),
+    factor('distribution = "student", df = 4, location = 1, scale = 1', 1, 2**0.5),
+    factor('distribution = "rayleigh", scale = 1', 1.25331, 0.65514),
+    factor('distribution = "frechet", mean = 3, std = 1', 3, 1),
+    factor('distribution = "gumbel", location = 1, scale = 2', 2.15443, 2.5651),
+    (
+        'factors.a = { distribution = "gumbel", characteristic = 5, fractile = 0.98, std = "25%" }',
+        lambda s: (s.law.ppf(0.98), s.law.std() / s.law.mean()) == approx((5, 0.25)),
+    ),
+    (
+        "time.years = 10\nfactors.a = { mean = 0, std = 1, yearly = true }",
+        lambda s: rf.Study.load(s.path).run().risk.mean() == approx(1 - 0.97725**10, rel=0.1),
+    ),
+    (
+        'factors.a = { mean = 3, std = 1, field = { points = "n.inp", set = "ALL", length = 1, '
+        'kernel = "exponential" } }\nsimulator.command = ["echo", "y = {{a[1]}}"]',
+        lambda s: s.y == 3 and s.file.problem.fields["a"].ids.tolist() == [4, 7],
+    ),
+    ("run.beta = 3", lambda s: s.study.result().max_risk == approx(0.00135, rel=1e-3)),
     factor("nominal = 10, tolerance = 2, sigmas = 4", 10, 0.5),
     factor('nominal = 10, tolerance = "+0.3/-0", cpk = 2', 10.15, 0.025),
     factor('nominal = -10, tolerance = "-1% / +5%"', -9.8, 0.1),

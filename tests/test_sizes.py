@@ -107,6 +107,7 @@ ROWS = [
     ),
     ("run.precision = 1e-6", lambda c: not c.told().result().enough_runs),
     ("run.precision = 0.9", lambda c: c.told().result().enough_runs),
+    ("run.beta = 2.6", lambda c: c.told().result().verdict == "fail"),
     ("run.max_risk = 0.005", lambda c: c.told().result().verdict == "fail"),
     (
         "run = { max_risk = 0.2, assurance = 0.99 }",

@@ -8,6 +8,7 @@ from scipy import stats
 
 import riskfield as rf
 from riskfield.core.notices import TRAITS, Trait
+from riskfield.spice import notices
 from tests.study_case import FILES, Case
 from tests.support import ROOT, codes, normals, random_table
 
@@ -94,4 +95,4 @@ def test_a_process_parameter_that_each_device_draws_again(tmp_path):
     case = Case('netlist.file = "d.cir"', tmp_path / "s.toml")
     for name in ("d.cir", "kit"):
         (tmp_path / name).write_text(FILES[name])
-    assert "process_redrawn" in {w.code for w in case.file.problem.netlist.warnings()}
+    assert "process_redrawn" in {w.code for w in notices.warnings(case.file.problem.netlist)}

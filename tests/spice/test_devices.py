@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import riskfield as rf
 from riskfield.scaffold.starter import write_for_netlist
-from riskfield.spice import rules
+from riskfield.spice import notices, rules
 from riskfield.surrogates.base import Observations, Task
 from riskfield.surrogates.regression.surrogate import fit_regression
 from tests.spice.support import read, written
@@ -118,7 +118,7 @@ def test_an_m_that_ngspice_does_not_apply_is_named(tmp_path):
     netlist = rf.Problem.load(study(tmp_path, circuit, UNITS, nests=False)).netlist
     assert netlist.multiplied == {"x1.x1.value": 3}
     assert {*netlist.ignored_multipliers} == {"x1", "x1.x1", "x2"}
-    assert codes(netlist.warnings()) == ["multiplier_ignored"]
+    assert codes(notices.warnings(netlist)) == ["multiplier_ignored"]
 
 
 def test_ngspice_is_asked_for_each_m(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ from scipy import stats
 import riskfield as rf
 from riskfield.simulators.launch import Launcher
 from riskfield.simulators.program import Program, loaded
+from riskfield.spice import notices
 from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.nominal_run import nominal_point
 from tests.support import case
@@ -79,7 +80,7 @@ def test_a_negative_spread_follows_the_version(tmp_path, ngspice):
     assert moments(path)[1] == approx({39: 0.1, 46: 0.001}[ngspice], rel=1e-3)
     problem = rf.Problem.load(path)
     assert list(problem.factors) == ["r1.value", "r2.value"]
-    warned = [warning.message[:13] for warning in problem.netlist.warnings()]
+    warned = [warning.message[:13] for warning in notices.warnings(problem.netlist)]
     assert warned == {39: [], 46: ["t.cir, line 4"]}[ngspice]
 
 

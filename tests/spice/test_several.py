@@ -7,6 +7,7 @@ from scipy import stats
 import riskfield as rf
 from riskfield.problem.loading import StudyFile
 from riskfield.scaffold.kit_switches import switched_on
+from riskfield.spice import notices
 from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.nominal_run import try_nominal
 from tests.spice.test_benches import CIRCUIT, written
@@ -30,7 +31,7 @@ def two(folder, specs, keys='same = [["x1", "xdut"]]'):
 
 
 def warned(path):
-    return {warning.code for warning in rf.Problem.load(path).netlist.warnings()}
+    return {warning.code for warning in notices.warnings(rf.Problem.load(path).netlist)}
 
 
 @pytest.mark.walkthrough

@@ -17,6 +17,7 @@ from riskfield.report import text
 from riskfield.results.checks import question
 from riskfield.scaffold import starter
 from riskfield.simulators.program import loaded
+from riskfield.spice import notices
 from riskfield.study import driving
 from riskfield.study.assess import assess
 from riskfield.study.exchange import overwriting, sheets
@@ -52,7 +53,7 @@ def init(
     elif decks:
         with stage("Reading the deck, and running it once"):
             written, file = [starter.STUDY], starter.write_for_netlist(decks[0], folder, decks[1:])
-        notes = file.problem.netlist.notes() if file.problem.netlist else ()
+        notes = notices.notes(file.problem.netlist) if file.problem.netlist else ()
         remark(notes, question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits that you know, and delete what you do not need"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]

@@ -14,6 +14,7 @@ from riskfield.results.checks import question
 from riskfield.simulators.outcome import Outcome
 from riskfield.simulators.output import offered
 from riskfield.simulators.program import Program, loaded
+from riskfield.spice import notices
 from riskfield.study import checking, driving, remarks
 from riskfield.study.equivalence.equivalence import check_netlist
 from riskfield.study.exchange import overwriting
@@ -45,7 +46,7 @@ def check(path: Path, report: Path | None, *, everywhere: bool = False) -> None:
     if file.simulator is None:
         return
     if netlist := file.problem.netlist:
-        remark(netlist.notes(), [])
+        remark(notices.notes(netlist), [])
         with stage("Having ngspice compare the rewritten deck with yours"):
             compared = check_netlist(file)
         remark(compared, [])

@@ -62,7 +62,8 @@ def init(
     example: Annotated[
         str,
         Option(
-            metavar="NAME", help="filter, amplifier, sram, timer, beam, bracket, plate or spring."
+            metavar="NAME",
+            help="filter, amplifier, sram, timer, beam, bracket, plate, girder or spring.",
         ),
     ] = "filter",
     table: Annotated[

@@ -39,7 +39,7 @@ class Review:
         if not (goal.max_risk or goal.assurance):  # an estimate's crashes have their own check
             modes = [mode for mode in modes if mode.spec]
         names = _left_to_audit(estimate, goal.audited_risk(estimate)) if goal.max_risk else []
-        steering = estimate.without(names) if names else estimate
+        steering = _without(estimate, names) if names else estimate
         if names and not steering.surrogates:  # nothing guides a sample, which would set a floor
             steering = replace(steering, bound=NO_RISK.distribution)
         added = {mode.spec: mode.risks for mode in modes if mode.spec and mode.may_matter}
@@ -89,3 +89,9 @@ def _left_to_audit(estimate: Estimate, max_risk: float) -> list[str]:
             if room >= (index_of(max_risk) + thresholds.CLEAR_OF_LIMITS) * y.std():
                 names.append(name)
     return names
+
+
+def _without(estimate: Estimate, names: Sequence[str]) -> Estimate:
+    """The estimate with no surrogate of the named responses, which then never fail."""
+    bare = {name: replace(estimate.responses[name], branches=()) for name in names}
+    return replace(estimate, responses={**estimate.responses, **bare})

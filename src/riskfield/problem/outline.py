@@ -1,6 +1,6 @@
 """The parts of a problem, as grids to read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
@@ -87,12 +87,12 @@ def variables(given: Mapping[str, Variable], units: Mapping[str, str]) -> Grid:
     return Grid("Variables", ["Variable", "Low", "High", "Step"], rows).without_blanks()
 
 
-def settings(given: Conditions, units: Mapping[str, str]) -> list[Grid]:
-    """A table of the constants, and one of the conditions."""
+def settings(given: Conditions, units: Mapping[str, str], inner: Collection[str]) -> list[Grid]:
+    """A table of the constants, but for the `inner` ones, and one of the conditions."""
     constants = [
         [name, with_unit(value, units[name], 12)]
         for name, value in given.constants.items()
-        if name not in given.ranges
+        if name not in given.ranges and name not in inner
     ]
     values = [
         [name, ", ".join(dict.fromkeys(shown(case[name], 12) for case in given.cases))]

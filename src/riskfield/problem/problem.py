@@ -560,7 +560,9 @@ class Problem:
             outline.factors(marginals, self.units).merged(),
             *(grid.merged() for grid in (outline.draws(self.netlist) if self.netlist else ())),
             outline.correlations(self.correlations, self.pearson),
-            *outline.settings(self.conditions, self.units),
+            *outline.settings(
+                self.conditions, self.units, [n for f in self.fields.values() for n in f.constant]
+            ),
             Grid("Formulas", ["Name", "Formula"], formulas),
         ]
         return [*(grid.first(_MOST_ROWS) for grid in grids), outline.specs(self.specs)]

@@ -338,7 +338,9 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
 
 def _furthest(problem: Problem, point: dict[str, Any], most: int) -> str:
     """The `most` factors of a part that are furthest from nominal, with their values, as text."""
-    marginals = zip(point, map(problem.marginal, point), strict=True)
+    modes = {mode for field in problem.fields.values() for mode in field.modes}
+    names = [name for name in point if name not in modes]  # a field is drawn instead
+    marginals = zip(names, map(problem.marginal, names), strict=True)
     away = {n: abs(float(marginal.score(marginal.coded(point[n])))) for n, marginal in marginals}
     far = sorted(away, key=lambda name: -away[name])[:most]
     far = [name for name in far if away[name] > _AT_NOMINAL] or far

@@ -233,9 +233,9 @@ def _structure(result: Findings) -> list[_Panel]:
         caption = "The verdict is on the lower curve at its end. The band is its 90% interval."
         panels.append(_Panel("β over the years", structures.beta_by_year(result), caption))
     for name in result.problem.fields if result.corners else ():
-        caption = (
-            "The field in the most likely failing part. A volume is seen along its least side."
-        )
+        caption = "The field in the most likely failing part."
+        if result.problem.fields[name].points.shape[1] == 3:
+            caption += " It is seen along its thinnest direction."
         panels.append(_Panel(f"How {name} fails", structures.field_shape(result, name), caption))
     return panels
 

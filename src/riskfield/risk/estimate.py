@@ -207,11 +207,6 @@ class Estimate:
         """
         return replace(self, added=added, shared_system=self.system)
 
-    def without(self, names: Sequence[str]) -> "Estimate":
-        """The estimate with no surrogate of the named responses, which then never fail."""
-        bare = {name: replace(self.responses[name], branches=()) for name in names}
-        return replace(self, responses={**self.responses, **bare})
-
     def _each(self, change: Callable[[Surrogate], Surrogate]) -> "Estimate":
         """The estimate with `change` applied to every surrogate."""
         return replace(

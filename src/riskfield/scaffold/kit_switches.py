@@ -13,6 +13,7 @@ from pathlib import Path
 from riskfield.core.errors import InputError
 from riskfield.problem.studyfile.kit import read_netlist
 from riskfield.problem.studyfile.run_schema import NetlistEntry
+from riskfield.spice import notices
 from riskfield.spice.calls import RANDOM
 from riskfield.spice.files import Files
 from riskfield.spice.lines import Line
@@ -120,7 +121,7 @@ def _known_sections(sections: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _is_off(netlist: Netlist) -> bool:
-    return any(warning.code in _OFF for warning in netlist.warnings())
+    return any(warning.code in _OFF for warning in notices.warnings(netlist))
 
 
 def _reach(netlist: Netlist) -> tuple[int, int]:

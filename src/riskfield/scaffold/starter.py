@@ -24,7 +24,7 @@ from riskfield.tables.rows import Cell
 from riskfield.tables.table import COUNTERS
 from riskfield.tables.writer import write_file
 
-EXAMPLES = ("filter", "amplifier", "sram", "timer", "beam", "bracket", "plate", "spring")
+EXAMPLES = ("filter", "amplifier", "sram", "timer", "beam", "bracket", "plate", "girder", "spring")
 STUDY = "study.toml"
 
 _CROSSED = 0.9  # share of the pairs of a part and a value that the table must have

@@ -2,19 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
-from riskfield.core.errors import InputError, counted, listed, suggestion
-from riskfield.core.notices import Notice
+from riskfield.core.errors import InputError, listed, suggestion
 from riskfield.spice import control, devices, multipliers, symmetry, ties
 from riskfield.spice.bench import Bench, Options
 from riskfield.spice.statistics import Statistics
 from riskfield.spice.values import number
 from riskfield.spice.variant import DEVIATIONS, DrawInfo
 
-_FEW = 3  # names in a message
+FEW = 3  # names in a message
 
 
 class Netlist:
@@ -90,9 +89,10 @@ class Netlist:
 
         `name` is the hierarchical name of a draw, or that of an instance with a closing dot.
         """
-        return self.options.vary != "process" and self._is_chosen(name)
+        return self.options.vary != "process" and self.is_chosen(name)
 
-    def _is_chosen(self, name: str) -> bool:
+    def is_chosen(self, name: str) -> bool:
+        """Whether `only` under `[netlist]` includes this hierarchical name."""
         return not self.options.only or any(
             _is_under(name, instance) for instance in self.options.only
         )
@@ -123,7 +123,7 @@ class Netlist:
         for pattern in self.options.add_mismatch:
             if not any(devices.matches(pattern, name) for name in added):
                 ideal = self.ideal(plain=True)
-                mend = f"Those with none are {_some(ideal)}." if ideal else "Remove it."
+                mend = f"Those with none are {some(ideal)}." if ideal else "Remove it."
                 raise InputError(f"add_mismatch: no device without mismatch is {pattern!r}. {mend}")
         for name in (name for name in self.ignored_multipliers if added.get(name, (0, 0))[1]):
             raise added[name][0].error(
@@ -137,7 +137,7 @@ class Netlist:
         return [name for variant in self.variants for name in multipliers.ignored(variant.top)]
 
     @property
-    def _statistics(self) -> list[Statistics]:
+    def statistics(self) -> list[Statistics]:
         return [variant.statistics for variant in self.variants]
 
     @property
@@ -146,7 +146,7 @@ class Netlist:
 
         It is None if no deck has a process spread to switch on.
         """
-        states = [kit.process for kit in self._statistics if kit.process is not None]
+        states = [kit.process for kit in self.statistics if kit.process is not None]
         return all(states) and self.options.vary != "mismatch" if states else None
 
     @property
@@ -156,7 +156,7 @@ class Netlist:
         They are counted in the bench, and at the choice such as a corner, that has most devices
         with no mismatch.
         """
-        worst = max(self._statistics, key=lambda kit: len(kit.without_mismatch))
+        worst = max(self.statistics, key=lambda kit: len(kit.without_mismatch))
         added = {name: spread for b in self.benches for name, (_, spread) in b.added.items()}
         on = {*worst.devices, *filter(added.get, added)} - {*worst.without_mismatch}
         every = {*worst.devices, *worst.ideal, *added}
@@ -168,7 +168,7 @@ class Netlist:
         With `plain`, the resistors and capacitors in the circuit's subcircuits are among them.
         """
         said = {name for bench in self.benches for name in bench.added}
-        names = (n for kit in self._statistics for n in [*kit.ideal, *(kit.plain if plain else ())])
+        names = (n for kit in self.statistics for n in [*kit.ideal, *(kit.plain if plain else ())])
         return [n for n in dict.fromkeys(names) if n not in said and self._has_mismatch(f"{n}.")]
 
     @cached_property
@@ -217,146 +217,15 @@ class Netlist:
         """A phrase for what in the deck may keep this input from acting, or "" if nothing does."""
         return next(filter(None, (v.obstacles.get(name) for v in self.variants)), "")
 
-    def notes(self) -> Iterator[Notice]:
-        if held := len(self.all_draws) - len(self.draws):
-            message = f"{counted(held, 'draw')} of the deck stayed at nominal, as [netlist] asks."
-            yield Notice("draws_held", message)
-        if ideal := self.ideal(plain=False):
-            yield Notice(
-                "no_mismatch",
-                f"The kit has no mismatch for {counted(len(ideal), 'device')}: {_some(ideal)}.",
-            )
-        if self.options.multipliers == "units" and self.multiplied:
-            yield Notice(
-                "units_averaged",
-                f"With m= on {_some(self.multiplied_devices)}, the mismatch is that of the mean of "
-                "the units. What the kit's own count parameter covers is not counted again.",
-            )
-        loops = {
-            loop.head.place: loop for variant in self.variants for loop in variant.commands.loops
-        }
-        if places := [place for place, loop in loops.items() if loop.is_monte_carlo]:
-            yield Notice(
-                "monte_carlo_loop",
-                f"Each pass of the loop at {listed(places)} only draws the part again. So a run "
-                "makes one pass, and skips the commands that sum the passes up. To confirm that, "
-                "ngspice first runs the loop with the draws fixed.",
-            )
-        if places := [place for place, loop in loops.items() if not loop.is_monte_carlo]:
-            yield Notice(
-                "sweep_loop",
-                f"The loop at {listed(places)} is no plain Monte Carlo loop. So a run makes all "
-                "its passes, on one part, and a result counts from each of them.",
-            )
-        lines = (line for variant in self.variants for line in variant.confinement.kept_in)
-        if commands := dict.fromkeys(f"{line.word} ({line.place})" for line in lines):
-            yield Notice(
-                "commands_confined",
-                f"These commands would reach outside a run's folder: {listed(commands)}. Their "
-                "files are written inside it, and `cd` and `shell` are skipped.",
-            )
-        lines = (line for variant in self.variants for line in variant.commands.lines)
-        if shells := dict.fromkeys(line.place for line in lines if line.word == "shell"):
-            message = f"The `shell` line at {listed(shells)} is run in each run's folder."
-            yield Notice("shell_run", message)
-        if models := dict.fromkeys(
-            line.name for variant in self.variants for line in variant.toleranced
-        ):
-            yield Notice(
-                "tolerances_drawn",
-                f"ngspice drops the `dev` and `lot` of {_some([*models])}. They are drawn as in "
-                "PSpice: uniform, or with /gauss as one standard deviation.",
-            )
-
     @property
     def multiplied_devices(self) -> list[str]:
         return [name.rpartition(".")[0] for name in self.multiplied]
-
-    def warnings(self) -> Iterator[Notice]:
-        yield from self._switched_off()
-        yield from ties.warnings(self.benches, self.options)
-        if self.multiplied and not self.options.multipliers:
-            yield Notice(
-                "multiplied_mismatch",
-                f"With m= on {_some(self.multiplied_devices)}, ngspice gives all the units one "
-                "draw, so their mismatch is too large by the root of m. Under [netlist], write "
-                'multipliers = "units" for independent units, or "shared" to keep that.',
-            )
-        if self.ignored_multipliers:
-            yield Notice(
-                "multiplier_ignored",
-                f"ngspice does not apply the m= of {_some(self.ignored_multipliers)} as written. "
-                "A subcircuit that has a parameter m must pass it on, and an outer m replaces an "
-                "inner one unless .spiceinit has `set ngbehavior=hsa`.",
-            )
-        redrawn = [name for bench in self.benches for name in bench.redrawn]
-        if redrawn and self.options.once is None:
-            yield Notice(
-                "process_redrawn",
-                f"ngspice draws the kit's {_some(redrawn)} anew for each device, though a "
-                "process parameter is one for the whole chip. Under [netlist], write once = true "
-                "to draw each once, or once = false to keep what ngspice does.",
-            )
-        if self.options.vary is None:
-            yield from dict.fromkeys(self._dropped_spreads())
-
-    def _switched_off(self) -> Iterator[Notice]:
-        """Warnings for a process spread or a mismatch that the kit has, but switches off."""
-        vary = self.options.vary
-        kits = self._statistics
-        meant = 'If that is meant, write vary = "{}" under [netlist].'
-        if vary != "mismatch" and any(kit.process is False for kit in kits):
-            yield Notice(
-                "process_off",
-                "The kit's process spread is switched off, so every chip is from the same lot. "
-                "Switch it on (in SKY130 with mc_pr_switch=1; in GF180MCU with the section "
-                "statistical and sw_stat_global=1), by `params` and `sections` under [netlist]. "
-                f"{meant.format('mismatch')}",
-            )
-        elif not vary and (off := [n for kit in kits if kit.process for n in kit.without_process]):
-            yield Notice(
-                "process_off",
-                f"The kit's process spread does not reach {_some(off)}. Use a statistical section "
-                f"for each kind of device. {meant.format('both')}",
-            )
-        off = [name for kit in kits for name in kit.without_mismatch if self._is_chosen(name + ".")]
-        if vary != "process" and any(kit.offers_mismatch and not kit.with_mismatch for kit in kits):
-            yield Notice(
-                "mismatch_off",
-                "The kit's mismatch is switched off, so its devices match perfectly. Switch it on "
-                "(in SKY130 with a section such as tt_mm; in GF180MCU with sw_stat_mismatch=1). "
-                + meant.format("process"),
-            )
-        elif not vary and off:
-            yield Notice(
-                "mismatch_off",
-                f"Mismatch is switched off in {len({*off}):,} of "
-                f"{counted(self.mismatch[1], 'device')}: {_some(off)}. Switch it on there (in IHP "
-                f"SG13G2 with mm_ok=1). {meant.format('both')}",
-            )
-
-    def _dropped_spreads(self) -> Iterator[Notice]:
-        """Warnings for normal draws to which ngspice gives no spread."""
-        meant = "If that is meant, write `vary` under [netlist]."
-        for variant in self.variants:
-            for line in variant.lacking_commas[:_FEW]:
-                yield Notice(
-                    "spread_dropped",
-                    f"{line.place}: a normal draw has two arguments, not three, so ngspice gives "
-                    f"it no spread. Is a comma missing? {meant}",
-                )
-            if card := variant.negative:
-                yield Notice(
-                    "spread_dropped",
-                    f"{card.place}: a normal draw has a negative spread, which ngspice "
-                    f"{variant.dialect.version} takes for none. Write abs(…). {meant}",
-                )
 
 
 def _is_under(name: str, instance: str) -> bool:
     return name.startswith(instance.lower().removesuffix(".") + ".")
 
 
-def _some(names: Sequence[str]) -> str:
+def some(names: Sequence[str]) -> str:
     """The first few distinct names, joined for a message."""
-    return listed(dict.fromkeys(names), _FEW)
+    return listed(dict.fromkeys(names), FEW)

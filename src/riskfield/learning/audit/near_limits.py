@@ -153,10 +153,14 @@ def at_other_cases(estimate: Estimate, at_stake: float, pending: Points) -> Poin
         return pending[:0]
     nearest = [nearest_failures(side, count, estimate.space) for side in sides]
     directions, distances = (np.array(part) for part in zip(*nearest, strict=True))
-    cases, size = np.arange(count), estimate.system.subspace.settable.size
+    subspace = estimate.system.subspace
+    cases, size = np.arange(count), subspace.settable.size
     u = max(1.0, -ndtri(at_stake)) * directions[distances.argmin(axis=0), cases, :size]
     along, length = _progress(estimate, _points(estimate, u, cases), runs.points + pending)
-    aside = Stream.OTHER_CASES.rng(estimate.seed).standard_normal(u.shape)
+    # The step aside must keep the progress in the factors that the simulator gets.
+    is_simulated = subspace.lift(np.eye(size))[:, : estimate.problem.simulated.size].any(axis=1)
+    u *= is_simulated
+    aside = Stream.OTHER_CASES.rng(estimate.seed).standard_normal(u.shape) * is_simulated
     aside -= u * ((aside * u).sum(axis=1) / ((u**2).sum(axis=1) + 1e-100))[:, None]
     aside *= (np.linalg.norm(u, axis=1) / (np.linalg.norm(aside, axis=1) + 1e-6))[:, None]
     points = _points(estimate, u + _ASIDE * aside, cases)

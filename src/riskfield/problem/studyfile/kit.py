@@ -13,6 +13,7 @@ from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.space import MOST_FACTORS
 from riskfield.problem.studyfile.run_schema import NetlistEntry
+from riskfield.spice import notices
 from riskfield.spice.bench import Options
 from riskfield.spice.netlist import Netlist
 from riskfield.spice.settings import installed_version
@@ -69,7 +70,7 @@ def draws_of(netlist: Netlist, stated: Mapping[str, Any]) -> dict[str, Any]:
         hasattr(distribution, "median") or callable(distribution)
         for distribution in stated.values()
     ):
-        off = " ".join(warning.message for warning in netlist.warnings())
+        off = " ".join(warning.message for warning in notices.warnings(netlist))
         raise InputError(
             "nothing in the deck varies: no random call has an effect, or `vary` leaves none. "
             + (off or "Use a section of the kit that has statistics, or add [factors].")
