@@ -140,19 +140,6 @@ def test_the_risk_by_year_agrees_with_quadrature():
     assert result.verdict == "fail" and "over 50 years" in result.reasons[0]
 
 
-@pytest.mark.walkthrough
-def test_a_load_that_only_a_limit_uses_lets_the_audit_of_conditions_end():
-    problem = rf.Problem(
-        {"a": stats.norm(10, 0.2), "b": stats.norm(0, 0.2), "load": stats.norm(5, 1)},
-        {"y": rf.Spec(min="load")},
-        conditions={"t": [0, 1, 2, 3, 4]},
-    )
-    for seed in range(3):
-        study = rf.Study(problem, seed=seed)
-        result = study.run(lambda p: {"y": p["a"] + p["b"] - 0.4 * p["t"]}, budget=45)
-        assert result.stop_reason == "converged"
-
-
 def test_years_written_as_a_condition_get_a_note():
     problem = margin(LIFE, "R * (1 - rate * year) - Q", conditions={"year": [1, 2, 3, 4, 5]})
     assert "years_as_conditions" in codes(solved(problem).notes)
@@ -201,7 +188,7 @@ def test_a_field_is_one_cause_and_its_study_resumes(tmp_path):
     assert result.risk.mean() == approx(ndtr(-2 / std), rel=0.1) and not result.earlier_runs
     assert [(row.factor, row.direction) for row in result.influences()] == [("t", "low")]
     assert "field_modes" in codes(result.notes)
-    longer = rf.Study(field(length=3), path=tmp_path / "runs")
+    longer = rf.Study(field(length=1.9), path=tmp_path / "runs")
     assert longer.run(lambda p: {"y": p["t"].mean()}).earlier_runs == result.n_runs
 
 

@@ -9,22 +9,26 @@ from riskfield.cli.output import Outlet
 from riskfield.core.errors import InputError
 from riskfield.problem import edits, outline
 from riskfield.problem.loading import StudyFile
-from riskfield.report import grids, text
+from riskfield.report import grids, questions, text
 from riskfield.study.result import Result
 
 
-def changes(path: Path, settings: Sequence[str], wanted_yield: float | None) -> tuple[Any, Any]:
+def changes(path: Path, settings: Sequence[str], asked: object) -> tuple[Any, Any]:
     """The factors and the specs of the study file at `path`, as the `--set` options change them.
 
-    `settings` are those options, such as `R1.std=50`. Without any, `wanted_yield` must be given.
+    `settings` are those options, such as `R1.std=50`. Without any, something else must be `asked`.
     """
-    if not settings and wanted_yield is None:
+    if not settings and asked is None:
         raise InputError("Say what changes, as in --set R1.std=50, or ask for --yield 99.9%.")
     return edits.edited(StudyFile.load(path), settings)
 
 
 def what_if(
-    present: Result, edited: tuple[Any, Any], wanted_yield: float | None, outlet: Outlet
+    present: Result,
+    edited: tuple[Any, Any],
+    wanted_yield: float | None,
+    sweep: str | None,
+    outlet: Outlet,
 ) -> None:
     result = present.what_if(*edited) if any(edited) else present
     words = [text.headline(result) + (f"\n{text.before(present)}" if any(edited) else "")]
@@ -50,6 +54,11 @@ def what_if(
         }
         words.append(text.limits(result, wanted_yield, limits_by_spec))
         more["limits"] = {name: asdict(limits) for name, limits in limits_by_spec.items()}
+    if sweep:
+        target, values = edits.span(result.problem, sweep)
+        rows = result.sweep(target, values)
+        words.append(text.table(questions.sweep(result, target, rows)))
+        more["sweep"] = [vars(row) | {"risk": row.risk.to_dict()} for row in rows]
     outlet.show(result, "\n\n".join(words), more)
 
 

@@ -136,6 +136,9 @@ def run(
     assurance: Assurance = None,
     sigma: Sigma = None,
     sign_off: SignOff = False,
+    each_condition: Annotated[
+        bool, Option("--each-condition", help="Make the risk at each condition precise too.")
+    ] = False,
     deadline: Annotated[
         str | None,
         Option(metavar="WHEN", help="Stop after 90min, 12h or 2d, or at 2031-05-04T08:00."),
@@ -180,6 +183,8 @@ def run(
     }
     if confirm is not None:  # which `optimise` refuses
         options["confirm"] = confirm
+    if each_condition:  # and this too
+        options["each_condition"] = True
     opened = Study.load(study, seed=seed, method=method, sigma=sigma)
     optimises = context.info_name != "run"
     actions.ready_to_run(
@@ -255,6 +260,10 @@ def whatif(
             "--set", metavar="NAME.KEY=VALUE", help="Such as R1.std=50 or gain.min=20; repeat it."
         ),
     ] = None,
+    sweep: Annotated[
+        str | None,
+        Option(metavar="NAME.KEY=LOW:HIGH", help="Give the risk across this range of values."),
+    ] = None,
     wanted_yield: Yield = None,
     json: Json = False,
     seed: Seed = None,
@@ -267,9 +276,9 @@ def whatif(
     from riskfield.cli import actions, advice, output
 
     outlet = output.Outlet(json, report, None, study, table or [])
-    changes = advice.changes(study, settings or [], wanted_yield)
+    changes = advice.changes(study, settings or [], wanted_yield or sweep)
     result = actions.assessed(study, table, seed, method, None, max_risk, beta=beta)
-    advice.what_if(result, changes, wanted_yield, outlet)
+    advice.what_if(result, changes, wanted_yield, sweep, outlet)
 
 
 @app.command()

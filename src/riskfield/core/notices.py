@@ -22,7 +22,7 @@ _CODES = {
         two_levels at_rest counted unexplained stray_run formula_only one_factor draws_held
         commands_confined checked_in_part far_failure formula_modelled scatter_by_condition
         effect_unchecked remote_runs arrays_not_kept crashes_ignored
-        correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
+        observed correlations_weakened mesh_error monte_carlo_loop sweep_loop no_spread sigma_unused
         shell_run tolerances_drawn helped help_dropped constant_changed names_changed cheap_failed
         cheap_cost by_element runs_made_again far_from_limits confirm_cost no_mismatch
         units_averaged parts_repeated field_modes years_as_conditions""",

@@ -110,6 +110,11 @@ def _joint_normals(
                     normal = response.surrogate.joint(response.inputs(x, cases), source.levels)
                     weight = share * source.share
                     yield _JointNormal(*normal, stake * weight * (weight > 1e-3))
+    for _, formula in estimate.system.evidence.observed if estimate.system.evidence else ():
+        for source in formula.sources(x, cases, np.zeros(len(x))):
+            if (response := source.response).varies:
+                normal = response.surrogate.joint(response.inputs(x, cases), source.levels)
+                yield _JointNormal(*normal, stakes.sum(axis=0) * source.share)
 
 
 def uncertain_points(

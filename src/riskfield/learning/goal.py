@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from riskfield.core.errors import InputError, require_share
 from riskfield.core.wording import NEGLIGIBLE
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimate import Estimate, is_multifidelity
+from riskfield.risk.estimate import Estimate, at_case, is_multifidelity
 from riskfield.risk.noise import has_scatter, mesh_error
 from riskfield.thresholds import learning as thresholds
 
@@ -46,6 +46,7 @@ class Goal:
     stop_when_decided: bool = True  # an interval clear of `max_risk` is enough, however wide
     at_risk_limit: bool = False  # the design was put just under `max_risk`, and must be shown there
     in_beta: bool = False  # whether `max_risk` was given as a reliability index
+    each_condition: bool = False  # whether `precision` holds for the risk at each case alone too
     runs_at_limits: ClassVar[bool] = False  # whether a run must go to each limit, as for a pass
 
     def __post_init__(self) -> None:
@@ -101,6 +102,12 @@ class Goal:
         mean, (low, high) = risk.mean(), risk.shortest_interval()
         narrow = low <= mean <= high and high - low <= 2 * self._wanted(estimate) * mean
         return narrow or max(mean, high) < NEGLIGIBLE
+
+    def imprecise_case(self, estimate: Estimate) -> Estimate | None:
+        """The estimate for the first case whose own risk `each_condition` still wants narrower."""
+        cases = range(len(estimate.problem.conditions) if self.each_condition else 0)
+        alone = (at_case(estimate, case) for case in cases)
+        return next((each for each in alone if not self.is_precise(each)), None)
 
     def is_audited_early(self, estimate: Estimate) -> bool:
         """Whether the audit may start before the goal is met, so that its runs help to meet it."""
@@ -159,11 +166,11 @@ class Goal:
         """The risk of the unseen failure mode for which the audit states its chance of meeting it.
 
         It is `max_risk` if there is one, and otherwise the estimated risk, with a small floor. With
-        yearly factors, that is shared among the years.
+        yearly factors or evidence, it is less: see `System.exposure`.
         """
         if self.max_risk is None:
             return self.at_stake(estimate)
-        return self.max_risk / estimate.problem.trials_in_life
+        return self.max_risk / estimate.system.exposure
 
     def at_stake(self, estimate: Estimate) -> float:
         """The risk that a failure mode unseen by the surrogates would need, to overturn the answer.
@@ -176,7 +183,7 @@ class Goal:
             mean = self.max_risk
         else:
             mean = max(mean, 1000 * NEGLIGIBLE)
-        return mean / estimate.problem.trials_in_life
+        return mean / estimate.system.exposure
 
 
 def _failure_seen(estimate: Estimate) -> bool:

@@ -161,6 +161,7 @@ class Planner:
         """A part whose failure would show the risk to be too high, and so spare the other cases."""
         estimate, allowed = self.estimate, self.goal.max_risk or 1
         is_likely = len(estimate.runs.cases) > 1 and estimate.risk.mean() > allowed
+        is_likely = is_likely and not estimate.problem.observed
         if not is_likely or has_scatter(estimate) or self.goal.is_shown_to_fail(estimate):
             return self.pending[:0]
         return proving_failure(estimate, allowed, self.pending)

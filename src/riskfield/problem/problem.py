@@ -14,6 +14,7 @@ import numpy as np
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.errors import InputError, listed, placed, require_whole, suggestion
 from riskfield.core.grid import Grid, as_html
+from riskfield.core.notices import Notice
 from riskfield.problem import outline, structures, validation
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
@@ -22,6 +23,7 @@ from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.measures import Measure
 from riskfield.problem.modelled import Ranges, with_measures
+from riskfield.problem.observations import observations_of
 from riskfield.problem.rules import (
     FINISHES,
     Rule,
@@ -41,6 +43,7 @@ from riskfield.problem.variables import (
     distribution_at,
     follows_design,
 )
+from riskfield.spice import notices
 from riskfield.spice.netlist import Netlist
 from riskfield.tables.names import members
 from riskfield.tables.options import TableOptions
@@ -71,6 +74,9 @@ class Problem:
     gives the values that partial factors refer to. `fields` makes factors vary in space: each has
     `points`, a `length` and perhaps a `kernel`. With `years`, the risk is that over so many, in
     each of which the `yearly` factors are drawn anew.
+
+    `observed` makes every risk conditional. It maps names to comparisons that are known to be true,
+    or a response, formula or factor to its measured `value` and that measurement's `std`.
     """
 
     def __init__(
@@ -100,6 +106,7 @@ class Problem:
         fields: Mapping[str, Mapping[str, Any]] | None = None,
         years: int | None = None,
         yearly: Collection[str] = (),
+        observed: Mapping[str, Any] | None = None,
     ) -> None:
         validation.check_names(factors, specs)
         self._given = {key: value for key, value in locals().items() if key != "self"}
@@ -158,6 +165,11 @@ class Problem:
         self.rules = self.stated_rules = rules_of(self.specs, self.formulas)
         self.responses = responses_of(self.specs, self.rules, given)
         self.sense, self.objective = self._objective(optimise or {}, given)
+        self.observed = list(observations_of(observed or {}, self.formulas))
+        for name in (name for seen in self.observed for name in seen.rule.inputs):
+            if name not in given:
+                self.responses.setdefault(name, Unlimited(missing="ignore"))
+        self.only_case: int | None = None  # if the risk is that at one case alone
         self._describe_responses(responses or {}, given)
         # The outputs are what the simulator gives, and the responses what is modelled.
         self.outputs = {n: s for n, s in self.responses.items() if not self.is_ending(n)}
@@ -182,6 +194,7 @@ class Problem:
         in_formulas = {
             name for rules in self.rules.values() for rule in rules for name in rule.inputs
         }
+        in_formulas |= {name for seen in self.observed if not seen.std for name in seen.rule.inputs}
         in_formulas -= {*simulated, *self.in_measures}
         self.withheld = [name for name in self.factors if name in in_formulas]
         if self.responses and len(self.withheld) == len(self.factors):
@@ -256,8 +269,9 @@ class Problem:
 
     @property
     def in_formulas(self) -> set[str]:
-        """The names that the specs' formulas and the objective use."""
+        """The names that the specs' formulas, the objective and the observations use."""
         rules = [*(rule for of_spec in self.rules.values() for rule in of_spec), self.objective]
+        rules += [seen.rule for seen in self.observed]
         return {name for rule in rules if rule for name in rule.inputs}
 
     @property
@@ -352,6 +366,9 @@ class Problem:
                 return f"formulas.{user}"
         if self.objective and name in self.objective.inputs and name not in self.specs:
             return "optimise"
+        for seen in self.observed:
+            if name in seen.rule.inputs and name not in self.specs:
+                return f"observed.{seen.name}"
         rules = [*self.rules.items(), *self.stated_rules.items()]
         users = (spec for spec, of_spec in rules if any(name in r.inputs for r in of_spec))
         return f"specs.{next(users, name)}"
@@ -467,6 +484,26 @@ class Problem:
         part.measures = _among(self.measures, behind)
         return part
 
+    def at_case(self, case: int) -> "Problem":
+        """This problem, judged at the case of this index alone."""
+        part = copy(self)
+        part.only_case = case
+        return part
+
+    def unobserved(self) -> "Problem":
+        """This problem before anything was observed, with the same responses."""
+        prior = copy(self)
+        prior.observed = []
+        return prior
+
+    @property
+    def kit_notes(self) -> list[Notice]:
+        return list(notices.notes(self.netlist)) if self.netlist else []
+
+    @property
+    def kit_warnings(self) -> list[Notice]:
+        return list(notices.warnings(self.netlist)) if self.netlist else []
+
     @property
     def open_specs(self) -> list[str]:
         """The names of the specs that have no limit."""
@@ -531,6 +568,13 @@ class Problem:
             for one in self._named(name)
         }
         for name, distribution in factors.items():
+            if name in self.conditions.constants and name not in self.variables:
+                if self.responses or not _is_constant(distribution):
+                    raise InputError(
+                        f"{name} is a constant, so the runs show nothing of other values. Make it "
+                        "a factor or a condition, and run the study again."
+                    )
+                continue
             marginal = self.marginal(name)
             if _is_constant(distribution):  # the runs' model keeps the factor, at this one value
                 factors[name] = structures.fixed(name, marginal, distribution)
@@ -564,6 +608,7 @@ class Problem:
                 self.conditions, self.units, [n for f in self.fields.values() for n in f.constant]
             ),
             Grid("Formulas", ["Name", "Formula"], formulas),
+            Grid("Observed", ["Name", "Known"], [[seen.name, str(seen)] for seen in self.observed]),
         ]
         return [*(grid.first(_MOST_ROWS) for grid in grids), outline.specs(self.specs)]
 

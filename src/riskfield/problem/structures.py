@@ -1,4 +1,4 @@
-"""What a problem needs for random fields, years and distributions that the conditions set."""
+"""What a problem needs for fields, years, evidence and distributions that conditions set."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,9 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from riskfield.core.errors import InputError, listed, placed, suggestion
+from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.fields import Field
 from riskfield.problem.marginal import Marginal
+from riskfield.problem.observations import Observation
 from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.space import Space
 from riskfield.problem.variables import follows_design
@@ -26,6 +28,9 @@ class _Problem(Protocol):
     fields: dict[str, Field]
     by_case: dict[str, list[Marginal]]
     withheld: list[str]
+    observed: list[Observation]
+    conditions: Conditions
+    arrays: frozenset[str]
     variables: Any
     outputs: Any
     space: Space
@@ -80,6 +85,8 @@ def check(problem: _Problem) -> None:
                 "continuous factor that formulas alone use. Give it one distribution, and scale it "
                 f"by the condition in the model, as in {{{{{name} * psi}}}}."
             )
+    if problem.observed:
+        _check_observed(problem)
     if not problem.yearly:
         return
     if not problem.years:
@@ -94,6 +101,29 @@ def check(problem: _Problem) -> None:
             "correlations: a yearly factor is correlated with a lasting one. Write it as a formula "
             "of a lasting factor and an independent yearly one."
         )
+
+
+def _check_observed(problem: _Problem) -> None:
+    others = {
+        "[variables]": problem.variables,
+        "a spec with no limit": problem.open_specs,
+        "a yearly factor": problem.yearly,
+        "a distribution from few measurements": any(m.samples for m in problem.space.marginals),
+    }
+    for other in (other for other, is_there in others.items() if is_there):
+        raise InputError(f"observed: a study with it cannot have {other}. Take one out.")
+    by_case = {*problem.outputs, *problem.conditions.names, *problem.by_case}
+    for seen in problem.observed:
+        for name in problem.arrays.intersection(seen.rule.inputs):
+            raise InputError(
+                f"observed.{seen.name}: {name} is an array. Have the simulator give the one number "
+                "that was observed."
+            )
+        for name in by_case.intersection(seen.rule.inputs) if len(problem.conditions) > 1 else ():
+            raise InputError(
+                f"observed.{seen.name}: {name} may differ by condition, but was observed at one. "
+                "Observe a factor, or make a study for each condition."
+            )
 
 
 def fixed(name: str, marginal: Marginal, value: float | str) -> Marginal:

@@ -103,6 +103,8 @@ def answer(result: Findings) -> str:
     else:
         words = f"This answer is in doubt. The risk of missing a spec{life} seems to be {risk}"
     words += f"; {_sufficiency(result)}."
+    if prior := result.prior_risk:
+        words += f" That is given what was observed. Before that, it was {in_words(prior)}."
     if strict := result.risk_with_missing:
         words += (
             f" If parts with no {' or '.join(result.estimate.gaps.unsaid)} fail, the risk is "
@@ -173,7 +175,8 @@ def asides(result: Findings) -> list[str]:
     undecided = percent(share, 2) if share >= NEGLIGIBLE else "none to speak of"
     lines = [f"Parts that the model cannot yet call good or bad: {undecided}."]
     tally = result.estimate.tally
-    if result.estimate.runs.origins.brought.all() and tally.count_of_all.parts:
+    is_table = result.estimate.runs.origins.brought.all()
+    if is_table and tally.count_of_all.parts and not result.problem.observed:
         missed = tally.count_of_all.failures
         noun = "part" if result.problem.conditions.names else "run"
         count = f"from {counted(missed, noun)} out of spec"

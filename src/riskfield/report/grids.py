@@ -175,6 +175,8 @@ def conditions(result: Findings, most: int, most_specs: int = 0) -> Grid:
     names = riskiest(result, most_specs) if len(means) > 1 else []
     floors = {name: max(_KNOWN * result.spec_risks[name].mean(), NEGLIGIBLE) for name in names}
     floor = max(_KNOWN * result.risk.mean(), NEGLIGIBLE)
+    if result.goal.each_condition:  # then all are known, and all are wanted
+        floors, floor, most = dict.fromkeys(names, NEGLIGIBLE), NEGLIGIBLE, len(risks)
     rows = []
     for case in sorted(range(len(risks)), key=lambda case: -risks[case][1].mean()):
         label, risk = risks[case]

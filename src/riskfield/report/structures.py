@@ -26,7 +26,7 @@ def code_check(result: Findings) -> Grid:
     """
     problem = result.problem
     is_wanted = result.goal.in_beta or any(m.characteristic for m in problem.space.marginals)
-    if not (is_wanted and result.corners):
+    if not (is_wanted and result.corners and result.corners[0].alphas):
         return Grid("Code check", [], [])
     design = result.corners[0]
     case = list(problem.conditions.cases).index(design.condition)

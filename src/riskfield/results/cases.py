@@ -10,7 +10,7 @@ from riskfield.core.wording import NEGLIGIBLE
 from riskfield.fitting.screening import Moments
 from riskfield.results.production import moments_of
 from riskfield.risk.distribution import RiskDistribution
-from riskfield.risk.estimate import Estimate
+from riskfield.risk.estimate import Estimate, at_case
 from riskfield.risk.estimators import NO_RISK, Failure
 from riskfield.risk.events import AnyOf, LimitState
 from riskfield.risk.sampler import Sample
@@ -33,11 +33,12 @@ class AtCases:
     worst: dict[str, int]  # each spec's worst case
 
 
-def at_cases(estimate: Estimate) -> AtCases:
+def at_cases(estimate: Estimate, *, apart: bool) -> AtCases:
     """The risks at each combination of the conditions, taken alone.
 
     They use the estimate's importance sample of parts. That is aimed at the overall risk, so a far
     smaller risk is rough. Among many cases, only the riskiest get a large part of the sample.
+    With `apart`, each case has a sample of its own instead.
     """
     problem, conditions = estimate.problem, estimate.problem.conditions
     if not conditions.names:
@@ -58,6 +59,10 @@ def at_cases(estimate: Estimate) -> AtCases:
         for name in chief:
             by_spec[name][index] = case.spec_risk(name) if len(chief) > 1 else risks[index]
             means[name][index] = case.mean(name)
+    for index in range(len(conditions) if apart else 0):
+        risks[index] = (alone := at_case(estimate, index)).risk
+        for name, risk in alone.spec_risks.items():
+            by_spec[name][index], means[name][index] = risk, risk.mean()
     # The two are sampled apart, but no one case can have more risk than all of them together.
     risks = [min(risk, estimate.risk, key=RiskDistribution.mean) for risk in risks]
     for name, total in estimate.spec_risks.items():

@@ -79,7 +79,7 @@ def _described(
     point = problem.point(problem.space.values(estimate.system.subspace.lift(u[None]))[0])
     for name in problem.by_case:
         point[name] = float(problem.at_cases(name, np.array([point[name]]), case)[0])
-    alphas = alphas_at(estimate, side, u)
+    alphas = {} if problem.observed else alphas_at(estimate, side, u)
     return DesignPoint(
         spec,
         side.limit,
@@ -117,7 +117,11 @@ def _regions(
             starts = inside[spread_out(inside, _STARTS)]
             starts[:, space.discrete] = space.normal(space.values(starts))[:, space.discrete]
             starts[:, residuals] = 0
-            ends = _on_limit(side, space, starts, held)
+            if evidence := estimate.system.evidence:  # which a search along the limit would leave
+                fit = np.log(evidence.membership(space.values(inside)) + 1e-300)
+                ends = inside[[np.argmax(fit - (inside**2).sum(axis=1) / 2)]]
+            else:
+                ends = _on_limit(side, space, starts, held)
             tips = _merged(ends if len(ends) else starts[:1])
             nearest = squared_distances(u[is_side], tips).argmin(axis=1)
             for number, tip in enumerate(tips):

@@ -89,6 +89,18 @@ class Findings:
         """The share of parts that miss any spec. With several specs it is an upper bound."""
         return self._judging.risk
 
+    @cached_property
+    def _prior(self) -> Estimate:
+        """The estimate as it was before anything was observed."""
+        if not self.problem.observed:
+            return self.estimate
+        return replace(self.estimate, problem=self.problem.unobserved())
+
+    @property
+    def prior_risk(self) -> RiskDistribution | None:
+        """The risk before the observations were known, or None if there are none."""
+        return self._prior.risk if self.problem.observed else None
+
     @property
     def confirmed(self) -> RiskDistribution | None:
         """The risk from counting the runs that `confirm` asked for, or None if there are none."""
@@ -133,7 +145,7 @@ class Findings:
     def by_case(self) -> AtCases:
         """The risks at each combination of the conditions, and each spec's worst one."""
         with one_blas_thread():
-            return at_cases(self.estimate)
+            return at_cases(self.estimate, apart=self.goal.each_condition)
 
     @property
     def condition_risks(self) -> dict[str, RiskDistribution]:
@@ -152,7 +164,7 @@ class Findings:
 
         It is None if the response has no varying values, as when it is only a pass or a fail.
         """
-        estimate = self.estimate.with_surrogates_of([spec])
+        estimate = self._prior.with_surrogates_of([spec])
         return Production.of(estimate, spec, self.by_case.worst[spec])
 
     @property
@@ -182,13 +194,13 @@ class Findings:
     def groups(self) -> list[Group]:
         """The shares in failure of groups of factors, such as a netlist's devices."""
         with one_blas_thread():
-            return groups(self.estimate, self.influences())
+            return groups(self._prior, self.influences())
 
     @cached_property
     def _sizing(self) -> Sizing:
         """A netlist's chief matched devices, and the areas that would meet the allowed risk."""
         is_resolved = self.risk.mean() >= NEGLIGIBLE and not self.estimate.unfitted
-        is_wanted = self.problem.netlist and is_resolved
+        is_wanted = self.problem.netlist and is_resolved and not self.problem.observed
         allowed = self.max_risk if self.verdict == "fail" and not self.optimised else None
         with one_blas_thread():
             return sizing(self.estimate, self.influences() if is_wanted else [], allowed)
@@ -312,7 +324,7 @@ class Findings:
         return (
             self.goal.is_precise(self.estimate)
             or self.goal.provisional_stop(self.estimate) is not None
-        )
+        ) and self.goal.imprecise_case(self.estimate) is None
 
     @cached_property
     def warnings(self) -> list[Notice]:
@@ -483,7 +495,7 @@ class Findings:
     @cached_property
     def _influences(self) -> dict[str | None, list[Influence]]:
         with one_blas_thread():
-            return influences(self.estimate)
+            return influences(self._prior)
 
     def influences(self, spec: str | None = None) -> list[Influence]:
         """The factors, by falling share in the failures of `spec`, or of any spec if it is None."""
@@ -492,10 +504,14 @@ class Findings:
         return list(self._influences[spec])
 
     @cached_property
-    def corners(self) -> list[DesignPoint]:
-        """The design points: the most likely failing part of each separate failure region."""
+    def _corners(self) -> list[DesignPoint]:
         with one_blas_thread():
             return design_points_of(self.estimate)
+
+    @property
+    def corners(self) -> list[DesignPoint]:
+        """The design points: the most likely failing part of each separate failure region."""
+        return self._corners
 
     def what_if(
         self,
@@ -513,8 +529,8 @@ class Findings:
         only one.
         """
         require_share("The yield", wanted_yield)
-        if self.problem.yearly:
-            raise InputError("Limits for a yield are not found with yearly factors. Try `--set`.")
+        if self.problem.yearly or self.problem.observed:
+            raise InputError("With yearly factors or [observed], find a limit with `--sweep`.")
         if spec is None and len(self.problem.specs) == 1:
             (spec,) = self.problem.specs
         require_choice("spec", spec, self.problem.specs)
@@ -525,6 +541,8 @@ class Findings:
 
     def centre(self, ranges: Mapping[str, tuple[float, float]]) -> "Centring[Self]":
         """The factors' means, each in its (low, high), that minimise the risk's 95% quantile."""
+        if self.problem.observed:
+            raise InputError("A structure that was observed has no mean to move. Try `--sweep`.")
         with one_blas_thread():
             moved = self._from(centred(self._judging.with_surrogates_of(self.estimate.far), ranges))
         return Centring({name: moved.problem.marginal(name).mean() for name in ranges}, moved)

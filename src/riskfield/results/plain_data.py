@@ -69,6 +69,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "held_back_by": result.held_back_by,
         "trade_off": [*map(asdict, result.trade_off)],
         "risk": result.risk.to_dict(),
+        "prior_risk": result.prior_risk and result.prior_risk.to_dict(),
         "confirmed": count and {**count.risk.to_dict(), "runs": count.runs, "agrees": count.agrees},
         "yield": result.yield_,
         "sigma": result.sigma,

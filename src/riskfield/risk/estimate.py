@@ -300,7 +300,9 @@ class Estimate:
             is_all = len(specs) == len(events)
             life = self.life if is_all else Life.of(self.system, specs, failure.memberships)
             risk = life.whole(risk)
-        trials = self.problem.trials_in_life  # what the audit finds may happen in each
+        if evidence := self.system.evidence:
+            risk = evidence.widened(risk, self.space, self.sample, failure.memberships)
+        trials = self.system.exposure
         if added := [trials * self.added[name] for name in specs if name in self.added]:
             return replace(risk, distribution=risk.distribution.plus(np.sum(added, axis=0)))
         if self.bound:
@@ -345,3 +347,8 @@ def is_multifidelity(estimate: Estimate) -> bool:
     priors = estimate.method.priors(estimate.problem)
     has_classifier = any(response.gate for prior in priors for response in prior.responses.values())
     return bool(modelled) and all(r.low_fidelity for r in modelled) and not has_classifier
+
+
+def at_case(estimate: Estimate, case: int) -> Estimate:
+    """The estimate of the risk at one case alone, with a sample that is aimed at that case."""
+    return replace(estimate, problem=estimate.problem.at_case(case))

@@ -133,7 +133,7 @@ class Derived:
         """The formula's value with each response at its posterior median."""
         return self.worked_out(x, case, self._medians(x, case))
 
-    def _draws(self, x: Array, case: Cases) -> Array:
+    def draws(self, x: Array, case: Cases) -> Array:
         """Posterior draws of the formula: a row for each draw, and a column for each point x.
 
         They come from a Latin hypercube over the responses that the formula reads.
@@ -151,7 +151,7 @@ class Derived:
         """The probability that the formula lies outside [low, high], or has no value."""
 
         def block(rows: Any) -> Array:
-            draws = self._draws(x[rows], case if isinstance(case, int) else case[rows])
+            draws = self.draws(x[rows], case if isinstance(case, int) else case[rows])
             return _chance_above(np.maximum(low - draws, draws - high))
 
         return in_blocks(block, np.arange(len(x)), _BLOCK, threads=False)  # type: ignore[arg-type]
@@ -165,12 +165,12 @@ class Derived:
         It is the distance from the median to the nearer of the 16% and 84% quantiles, since a
         skewed posterior may send the other very far. `limit` is not used.
         """
-        low, middle, high = np.quantile(self._draws(x, case), [0.16, 0.5, 0.84], axis=0)
+        low, middle, high = np.quantile(self.draws(x, case), [0.16, 0.5, 0.84], axis=0)
         return np.nan_to_num(np.minimum(high - middle, middle - low))
 
     def quantiles(self, x: Array, case: Cases, t: Array) -> Array:
         rows = np.clip(np.searchsorted(_SCORES, np.broadcast_to(t, len(x))), 0, _DRAWS - 1)
-        return np.sort(self._draws(x, case), axis=0)[rows, np.arange(len(x))][None]
+        return np.sort(self.draws(x, case), axis=0)[rows, np.arange(len(x))][None]
 
     def sources(self, x: Array, case: Cases, limits: Array) -> Iterator[Source]:
         """The formula's responses, each with its share of the formula's uncertainty.

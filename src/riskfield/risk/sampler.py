@@ -53,12 +53,31 @@ class Event(Protocol):
 
 
 @dataclass(frozen=True)
+class _Both:
+    """The event that two others happen together."""
+
+    first: Event
+    second: Event
+
+    def membership(self, x: Array) -> Array:
+        return self.first.membership(x) * self.second.membership(x)
+
+    def margin(self, x: Array) -> Array:
+        margins = self.first.margin(x), self.second.margin(x)
+        return np.min([margin / (margin.std() + 1e-300) for margin in margins], axis=0)
+
+    def sides(self) -> Sequence[Event]:
+        return [self]
+
+
+@dataclass(frozen=True)
 class Sample:
     """Weighted points in standard normal space, and each event's probability at each point."""
 
     u: Array  # (M, D)
     weights: Array  # (M,), summing to 1
     memberships: Array  # (events, M)
+    chance: float = 1.0  # the mean likelihood of the evidence, if the weights are given that
 
     @cached_property
     def joint(self) -> Array:
@@ -68,7 +87,8 @@ class Sample:
     def head(self, count: int) -> "Sample":
         """The first `count` points, which are a sample too, being from one Sobol sequence."""
         weights = self.weights[:count]
-        return Sample(self.u[:count], weights / weights.sum(), self.memberships[:, :count])
+        memberships = self.memberships[:, :count]
+        return Sample(self.u[:count], weights / weights.sum(), memberships, self.chance)
 
     def error(self, m: Array) -> float:
         """The standard error of the weighted mean of `m`, which holds a value for each point.
@@ -101,8 +121,9 @@ def draw_sample(
     rng: np.random.Generator,
     draft: bool = False,
     precision: float = PRECISION,
+    evidence: Event | None = None,
 ) -> Sample:
-    """An importance sample of `space` that is aimed at the events.
+    """An importance sample of `space` that is aimed at the events, given any `evidence`.
 
     It grows until its error is small beside the surrogates' uncertainty, unless it is a `draft`.
     Each limit and case adds to the cost of a point, so with more of them a larger error will do,
@@ -110,20 +131,28 @@ def draw_sample(
     """
     sides = [side for event in events for side in event.sides()]
     finest = min(LEAST_SAMPLING_ERROR * len(sides) ** 0.5, SAMPLING_TO_PRECISION * precision)
+    if evidence:
+        sides = [_Both(side, evidence) for side in sides]
     focuses = []
     largest = 0.0
     for side in _nearest_first(sides, space):
         focuses.append(_focus(side, space, rng, max(_TRIFLING * largest, _OUT_OF_REACH)))
         largest = max(largest, focuses[-1][0])
     proposal = _pooled(focuses, space.size)
+    if evidence:  # its own chance divides every risk
+        alone = _pooled([_focus(evidence, space, rng, _OUT_OF_REACH)], space.size)
+        proposal = Mixture.blend([(2, proposal), (1, alone)])
     sobol = qmc.Sobol(space.size + 1, rng=rng)
-    batches: list[tuple[Array, Array, Array]] = []
+    batches: list[tuple[Array, Array, Array, Array]] = []
     while True:
         u = proposal.draw(sobol, sobol.num_generated or _FIRST_POINTS)
         x = space.values(u)
-        batches.append((u, proposal.weights(u), np.array([e.membership(x) for e in events]).T))
-        u, weights, memberships = map(np.concatenate, zip(*batches, strict=True))
-        sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T))
+        fit = evidence.membership(x) + 1e-200 if evidence else np.ones(len(u))
+        batches.append((u, proposal.weights(u), fit, np.array([e.membership(x) for e in events]).T))
+        u, prior, fit, memberships = map(np.concatenate, zip(*batches, strict=True))
+        weights = prior * fit
+        chance = float(weights.sum() / prior.sum())
+        sample = Sample(u, weights / weights.sum(), np.ascontiguousarray(memberships.T), chance)
         risks = sample.memberships @ sample.weights
         shortfalls = [
             sample.shortfall(m, SAMPLING_ERROR_OF_ONE_SPEC * (risks.max() / risk) ** 0.25)

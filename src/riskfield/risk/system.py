@@ -8,6 +8,7 @@ import numpy as np
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.blocks import one_blas_thread
+from riskfield.core.errors import InputError
 from riskfield.core.streams import Stream
 from riskfield.fitting.formulas import RuleKey
 from riskfield.fitting.response import Response
@@ -15,6 +16,7 @@ from riskfield.fitting.runs import Points, Runs
 from riskfield.fitting.scatter import correlations
 from riskfield.problem.problem import Problem
 from riskfield.risk.events import AnyOf, LimitState
+from riskfield.risk.evidence import Evidence
 from riskfield.risk.quantities import Derived, Modelled
 from riskfield.risk.sampler import Event, Sample, draw_sample
 from riskfield.risk.subspace import Subspace
@@ -168,6 +170,31 @@ class System:
         return Derived(self.problem, rule, values, self.subspace.space.places)
 
     @cached_property
+    def evidence(self) -> Evidence | None:
+        """What was observed, if anything, as formulas of the surrogates."""
+        observed = []
+        for seen in self.problem.observed:
+            used = [name for name in seen.rule.inputs if name in self.quantities]
+            if any("value" not in self.quantities[name] for name in used):
+                raise InputError(f"observed.{seen.name}: a run must give one number for it.")
+            values = {name: self.quantities[name]["value"] for name in used}
+            observed.append(
+                (seen, Derived(self.problem, seen.rule, values, self.subspace.space.places))
+            )
+        return Evidence(observed) if observed else None
+
+    @property
+    def exposure(self) -> float:
+        """The most by which a failure mode's risk exceeds the share of runs that would show it.
+
+        It may strike in each year. And given evidence E, P(F | E) ≤ P(F) / P(E). That factor is
+        rounded up to a power of 2, so that an audit's aim seldom moves.
+        """
+        if self.evidence:
+            return float(2 ** np.ceil(-np.log2(self.sample.chance)))
+        return self.problem.trials_in_life
+
+    @cached_property
     def events(self) -> dict[str, AnyOf]:
         """For each spec, the event of missing it at any of the cases that can be the worst."""
         if len(self.problem.conditions) == 1:
@@ -185,6 +212,10 @@ class System:
         """The indices of the cases that add notably to the risk of missing one limit, `side`."""
         if (count := len(self.problem.conditions)) == 1:
             return [0]
+        if self.problem.only_case is not None:
+            return [self.problem.only_case]
+        if self.problem.observed:  # which may rule out all failures at the usually worst cases
+            return list(range(count))
         rng = Stream.WORST_CASES.rng(self.seed)
         with one_blas_thread():
             return dominant_cases(side, count, self.subspace.space, rng, draft=self.draft)
@@ -194,7 +225,11 @@ class System:
         events = [*self.events.values(), *more]
         rng = Stream.SAMPLE.rng(self.seed)
         with one_blas_thread():
-            return draw_sample(events, self.subspace.space, rng, self.draft, self.precision)
+            space = self.subspace.space
+            sample = draw_sample(events, space, rng, self.draft, self.precision, self.evidence)
+        if self.evidence:
+            self.evidence.require_possible(sample.chance)
+        return sample
 
     @cached_property
     def sample(self) -> Sample:

@@ -89,8 +89,11 @@ class Tally:
         """A lower bound on the risk that needs no surrogate.
 
         It is Φ(−r), where r is the distance in σ of the failing run nearest to the median part. If
-        the passing parts form a convex set, a whole half-space beyond that run fails.
+        the passing parts form a convex set, a whole half-space beyond that run fails. Evidence may
+        rule all those parts out, and the bound is then 0.
         """
+        if self.problem.observed:
+            return 0.0
         failing = self.problem.simulated.normal(self.runs.x[self.missed])
         return float(ndtr(-np.linalg.norm(failing, axis=1).min(initial=np.inf)))
 
@@ -115,8 +118,8 @@ class Tally:
         is_measured = any(marginal.samples for marginal in problem.space.marginals)
         if not self.countable or problem.withheld or problem.follows or is_measured:
             return False
-        if problem.yearly:  # a run is one year of a part, and not its life
-            return False
+        if problem.yearly or problem.observed or problem.only_case is not None:
+            return False  # the share of runs that fail is then not the risk
         parts = np.unique(x, axis=0) if len(problem.conditions) > 1 else x
         return looks_random(problem.space, parts)
 

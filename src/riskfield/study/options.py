@@ -50,6 +50,7 @@ class RunOptions:
         sigma: float | None = None,
         confirm: int | None = None,
         beta: float | None = None,
+        each_condition: bool | None = None,
     ) -> "RunOptions":
         problem, old = search.problem, search.setup.goal
         goal = Goal(
@@ -58,7 +59,9 @@ class RunOptions:
             first(assurance, old.assurance),
             first(sigma, old.sigma),
             in_beta=beta is not None or (old.in_beta and max_risk is None),
+            each_condition=first(each_condition, old.each_condition),
         )
+        check_each_condition(goal, problem)
         cases = search.cases
         audit = runs_needed(
             problem, cases, (goal.max_risk or _TYPICAL_RISK) / problem.trials_in_life
@@ -85,6 +88,19 @@ class RunOptions:
             confirm or 0,
             search.policy.first_size(problem.simulated, cases) + audit if goal.max_risk else None,
         )
+
+
+def check_each_condition(goal: Goal, problem: Problem) -> None:
+    """Refuse `each_condition` for a problem that has no one risk at each of several conditions."""
+    obstacles = {
+        "no [conditions]": len(problem.conditions) == 1,
+        "[time]": problem.years,
+        "[variables]": problem.variables,
+        "a spec with no limit": problem.whole.open_specs,
+    }
+    for obstacle in (text for text, is_there in obstacles.items() if is_there):
+        if goal.each_condition:
+            raise InputError(f"each_condition is not for a study with {obstacle}. Leave it out.")
 
 
 def _default_budget(problem: Problem, audit: int) -> int:

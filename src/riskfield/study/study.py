@@ -23,7 +23,7 @@ from riskfield.study.exchange import telling
 from riskfield.study.exchange.rows import read_runs
 from riskfield.study.fidelity.cheap_model import CheapModel
 from riskfield.study.loop import Progress
-from riskfield.study.options import Deadline, RunOptions, first
+from riskfield.study.options import Deadline, RunOptions, check_each_condition, first
 from riskfield.study.result import Result
 from riskfield.study.search.search import Setup
 from riskfield.study.storage import identity
@@ -55,9 +55,12 @@ class Study:
         assurance: float | None = None,
         sigma: float = SIGMA,
         beta: float | None = None,
+        each_condition: bool = False,
     ) -> None:
         seed = checked_seed(problem, seed, method)
         goal = Goal(precision, allowed_risk(max_risk, beta), assurance, sigma, in_beta=bool(beta))
+        goal = dataclasses.replace(goal, each_condition=each_condition)
+        check_each_condition(goal, problem)
         folder = None if path is None else Path(path)
         if folder and folder.suffix == ".toml":
             folder = folder.with_suffix(".riskfield")
@@ -91,6 +94,7 @@ class Study:
             **file.run.target(max_risk, beta),
             assurance=first(assurance, file.run.assurance),
             sigma=first(sigma, file.run.sigma, SIGMA),
+            each_condition=file.run.each_condition,
         )
         study._campaign.use_file(file)
         return study
@@ -193,6 +197,7 @@ class Study:
         cheap_cost: float | None = None,
         confirm: int | None = None,
         beta: float | None = None,
+        each_condition: bool | None = None,
     ) -> Result:
         """Run `simulate`, or the study file's simulator, until there is a reason to stop.
 
@@ -204,6 +209,7 @@ class Study:
         as a share of a true one's; by default both are timed.
         `confirm` is a number of further runs, whose count gives a risk that needs no model.
         `beta` is a reliability index to reach, and the same as a `max_risk` of Φ(−β).
+        With `each_condition`, the `precision` holds for the risk at each condition alone.
         """
         if cheap is not None and not (callable(cheap) and callable(simulate)):
             raise InputError(
@@ -221,7 +227,8 @@ class Study:
             raise InputError("cheap_cost is given, and there is no cheap model. Give `cheap` too.")
         else:
             campaign.use_cheap(None)
-        return drive(campaign, simulate, self._options(*given, beta), progress, cheap)
+        options = self._options(*given, beta, each_condition)
+        return drive(campaign, simulate, options, progress, cheap)
 
     def optimise(
         self,

@@ -117,6 +117,7 @@ def build(make: Callable[..., P], source: Source, entry: StudyEntry) -> P:
             source=source,
             netlist=netlist,
             fields=fields,
+            observed=entry.observed,
             years=entry.time and entry.time.years,
             yearly=[name for name, factor in entries.items() if factor.yearly],
         )

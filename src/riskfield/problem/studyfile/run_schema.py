@@ -87,6 +87,7 @@ class RunEntry(Section):
     precision: Share | None = None
     max_risk: Share | None = None
     beta: Annotated[Number, Field(gt=0, le=MOST_BETA)] | None = None
+    each_condition: bool = False
     assurance: Share | None = None
     sigma: Annotated[float, Field(ge=1, le=7)] | None = None
     confirm: Annotated[int, Field(ge=FEWEST_CONFIRMING, le=MOST_CONFIRMING)] | None = None

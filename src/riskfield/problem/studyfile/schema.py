@@ -180,6 +180,7 @@ class StudyEntry(Section):
     ] = []
     conditions: Annotated[Any, BeforeValidator(read_conditions)] = None
     time: TimeEntry | None = None
+    observed: dict[str, Any] = {}  # which `Problem` checks
     formulas: dict[str, str] = {}
     variables: dict[str, VariableEntry] = {}
     optimise: OptimiseEntry | None = None

@@ -27,6 +27,7 @@ class Source:
 
     path: Path
     lines: list[str]
+    entry: StudyEntry | None = None  # once the lines have been checked
 
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
         """An error whose message starts with the file, the line and the TOML key at fault.
@@ -79,9 +80,10 @@ def read_entry(path: str | PathLike[str]) -> tuple[Source, StudyEntry]:
     document, lines = read_toml(Path(path))
     source = Source(Path(path), lines)
     try:
-        return source, StudyEntry.model_validate(document)
+        entry = StudyEntry.model_validate(document)
     except ValidationError as error:
         raise _explained(source, error) from None
+    return Source(source.path, lines, entry), entry
 
 
 def _explained(source: Source, error: ValidationError) -> InputError:

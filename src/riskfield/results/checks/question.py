@@ -11,7 +11,6 @@ from riskfield.core.wording import percent, shown, span_words
 from riskfield.problem.problem import Problem
 from riskfield.risk.estimate import Estimate
 from riskfield.risk.quantities import Derived
-from riskfield.spice import notices
 from riskfield.thresholds import checks
 
 _POINTS = 2**14
@@ -21,8 +20,7 @@ _LEAST_NOTED = 0.005  # of a field's variance
 
 def of_problem(problem: Problem) -> Iterator[Notice]:
     """The warnings that need no run: on a netlist, and on factors with few measured values."""
-    if problem.netlist:
-        yield from notices.warnings(problem.netlist)
+    yield from problem.kit_warnings
     for name, marginal in zip(problem.space.names, problem.space.marginals, strict=True):
         if marginal.distinct and marginal.distinct <= min(
             checks.FEW_DISTINCT_VALUES, (marginal.samples or 0) / 2
@@ -91,8 +89,13 @@ def _no_value(estimate: Estimate) -> Iterator[Notice]:
 def notes(estimate: Estimate) -> Iterator[Notice]:
     """Notes on how the problem's netlist, correlations, factors and conditions were interpreted."""
     problem = estimate.problem
-    if problem.netlist:
-        yield from notices.notes(problem.netlist)
+    yield from problem.kit_notes
+    if problem.observed:
+        yield Notice(
+            "observed",
+            f"Every risk is given that {listed(map(str, problem.observed))}. The causes and the "
+            "responses' distributions are those from before that was known.",
+        )
     if share := problem.weakened:
         yield Notice(
             "correlations_weakened",

@@ -13,6 +13,7 @@ from riskfield.core.blocks import one_blas_thread
 from riskfield.core.trial import Trial
 from riskfield.fitting.screening import is_data_sheet, runs_to_screen
 from riskfield.learning.planner import ByRule, Planner
+from riskfield.learning.review import Review
 from riskfield.learning.rules import Request
 from riskfield.study.search.cheap_runs import CheapPlan
 from riskfield.study.search.input_checks import InputChecks
@@ -193,6 +194,17 @@ def precision(state: State) -> Need | None:
     return None
 
 
+def each_condition(state: State) -> Need | None:
+    """If the goal asks for it, the runs that narrow the risk at one condition alone, or None."""
+    planner, search = state.planner, state.at_design
+    assert planner and search
+    if (estimate := planner.goal.imprecise_case(planner.estimate)) is None:
+        return None
+    there = replace(planner, review=Review(estimate, estimate))
+    batch = there.batch_size(state.room.workers, quick=state.room.quick)
+    return Need(batch, lambda count: search.requests(there.filled({}, count, search.snapped)))
+
+
 def inputs_act(state: State) -> Need | None:
     """The runs that test whether each condition and variable changes a response.
 
@@ -241,6 +253,7 @@ REQUIREMENTS = (
     initial_design,
     audit,
     precision,
+    each_condition,
     inputs_act,
     values_at_sigma,
     simulator_works,

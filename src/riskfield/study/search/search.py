@@ -121,6 +121,8 @@ class Search:
                 "`confirm` counts parts, and a run is only one year of a part with yearly factors. "
                 "Leave it out."
             )
+        if self.problem.observed:
+            raise InputError("`confirm` counts parts with no regard to [observed]. Leave it out.")
         if self.problem.variables and self.setup.fixed_design is None:
             raise InputError(
                 "`confirm` needs one design, and an optimisation moves it. Leave it out here; then "

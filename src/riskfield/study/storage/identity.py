@@ -123,4 +123,5 @@ def question(problem: Problem) -> str:
     formulas = [formula.text for formula in problem.formulas.named.values()]
     samples = [distribution.samples for distribution in space.marginals]
     text += "".join(f" {part}" for part in (cases, formulas, samples) if any(part))
+    text += "".join(f" {part}" for part in (*problem.observed, *problem.yearly))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
