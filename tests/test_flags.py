@@ -107,6 +107,18 @@ FLAGS = [
     (f"TOLD; run s.toml {QUICK} --budget 10 --beta 3", is_at_beta),
     (f"optimise v.toml {QUICK} --budget 12 --beta 3", is_at_beta),
     (f"whatif s.toml runs.csv {QUICK} --set y.max=1 --beta 3", is_at_beta),
+    (
+        f"whatif s.toml runs.csv {QUICK} --sweep y.max=1:2",
+        lambda done: (
+            value(done, "sweep", 5, "value") == 1.5
+            and value(done, "sweep", 5, "risk", "mean") == approx(0.0668, rel=0.03)
+        ),
+    ),
+    ("run s.toml --each-condition", lambda done: "no [conditions]" in str(done.exception)),
+    (
+        "optimise v.toml --max-risk 1% --each-condition",
+        lambda done: "each_condition is not for" in str(done.exception),
+    ),
     ("assess s.toml runs.csv --sigma 8", lambda done: "Invalid value" in done.stderr),
     ("run s.toml --sigma 0.5", lambda done: "Invalid value" in done.stderr),
     ("optimise v.toml --sigma 8", lambda done: "Invalid value" in done.stderr),

@@ -99,6 +99,14 @@ KEYS = [
         'kernel = "exponential" } }\nsimulator.command = ["echo", "y = {{a[1]}}"]',
         lambda s: s.y == 3 and s.file.problem.fields["a"].ids.tolist() == [4, 7],
     ),
+    (
+        'observed.proof = "y < 2.5"',
+        lambda s: s.study.result().risk.mean() == approx(0.01664, rel=0.05),
+    ),
+    (
+        "run.each_condition = true\nconditions.t = [1, 2]",
+        lambda s: rf.Study.load(s.path).ask(1)[0].point["t"] in (1, 2),
+    ),
     ("run.beta = 3", lambda s: s.study.result().max_risk == approx(0.00135, rel=1e-3)),
     factor("nominal = 10, tolerance = 2, sigmas = 4", 10, 0.5),
     factor('nominal = 10, tolerance = "+0.3/-0", cpk = 2', 10.15, 0.025),

@@ -107,6 +107,13 @@ ROWS = [
     ),
     ("run.precision = 1e-6", lambda c: not c.told().result().enough_runs),
     ("run.precision = 0.9", lambda c: c.told().result().enough_runs),
+    (
+        "run.each_condition = true\nconditions.t = [0, 1.5]",
+        lambda c: (
+            c.study().run(lambda p: plane(p) - p["t"]).condition_risks["t = 1.5"].mean()
+            == approx(SF(3.5), rel=0.2)
+        ),
+    ),
     ("run.beta = 2.6", lambda c: c.told().result().verdict == "fail"),
     ("run.max_risk = 0.005", lambda c: c.told().result().verdict == "fail"),
     (

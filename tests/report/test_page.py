@@ -1,4 +1,6 @@
 import hashlib
+import json
+import shlex
 
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ from playwright.sync_api import sync_playwright
 from scipy import stats
 
 import riskfield as rf
+from riskfield.report import sliders
 from riskfield.scaffold.starter import write_example
-from tests.support import normals, program, random_table
+from tests.support import edit, normals, program, random_table, riskfield
 
 pytestmark = pytest.mark.walkthrough
 
@@ -47,7 +50,7 @@ def opened(tmp_path):
                 page.emulate_media(media=media)
                 page.set_viewport_size({"width": width, "height": 800})
                 assert page.evaluate("document.documentElement.scrollWidth") == width
-            assert "`" not in page.inner_text("body")
+            assert "`" not in "".join(page.locator("p, li, td").all_inner_texts())
             assert (requests, complaints) == ([path.as_uri()], [])
             return page
 
@@ -121,3 +124,70 @@ def test_a_figure_is_matplotlibs_and_takes_no_formula(tmp_path, result):
     assert isinstance(figure, Figure)
     assert "$<b>$" in figure.axes[0].get_xlabel()
     rf.figures.failure_map(result).savefig(tmp_path / "map.png")
+
+
+def moved_sliders(page, folder):
+    """Each slider's title, once its first stop has been checked against the command it shows."""
+    verdict = page.inner_text(".verdict")
+    for slider in page.locator(".slider").all():
+        assert slider.locator(".stop:visible").inner_text().startswith("As it stands")
+        slider.locator("input").press("Home")
+        stop = slider.locator(".stop:visible")
+        assert stop.inner_text().startswith("What-if") and page.inner_text(".verdict") == verdict
+        _, *words = shlex.split(stop.locator("pre").inner_text().replace("TABLE", "runs.csv"))
+        risk = json.loads(riskfield(*words, "--json", cwd=folder).stdout)["risk"]["mean"]
+        shown = stop.locator(".risk").inner_text().split()[0]
+        assert float(shown.replace("%", "e-2")) == pytest.approx(risk, rel=0.02)
+        yield slider.locator("h3").inner_text()
+
+
+def test_the_sliders_of_a_table_give_what_whatif_does(opened, tmp_path, monkeypatch):
+    monkeypatch.setattr(sliders, "SECONDS", 600)
+    monkeypatch.setattr(sliders, "_CHIEF", 1)
+    write_example("filter", tmp_path)
+    page = opened(rf.assess(rf.Problem.load(tmp_path / "study.toml"), tmp_path / "runs.csv"))
+    keys = [title.rpartition(".")[2] for title in moved_sliders(page, tmp_path)]
+    assert keys in (["min", "std", "mean"], ["max", "std", "mean"])
+    page.emulate_media(media="print")
+    assert not page.locator("#sliders").is_visible()
+
+
+def test_a_chips_page_answers_back(opened, tmp_path, monkeypatch):
+    program("ngspice")
+    monkeypatch.setattr(sliders, "SECONDS", 600)
+    monkeypatch.setattr(sliders, "_CHIEF", 0)
+    write_example("amplifier", tmp_path)
+    edit(tmp_path / "study.toml", "speed = { unit", 'speed = { min = "25meg", unit')
+    page = opened(rf.Study.load(tmp_path / "study.toml").run(budget=25))
+    assert [title.endswith("by area") for title in moved_sliders(page, tmp_path)] == [True]
+    page.click("#runs summary")
+    page.locator("#runs td button").nth(1).press("Enter")
+    assert "initial_design" in page.inner_text("dialog")
+    assert page.locator("dialog polyline").count() == 2
+
+
+def test_cells_open_and_tables_sort_but_not_without_scripts(opened, tmp_path):
+    problem = rf.Problem(
+        {FACTOR: stats.norm()}, {SPEC: rf.Spec(max=3, unit="V")}, conditions={"t": [0, 0.5, 1]}
+    )
+    page = opened(rf.Study(problem).run(lambda p: {SPEC: p[FACTOR] + p["t"]}))
+    page.locator("td.marked button").click()
+    assert f"{SPEC} at t = 1" in page.inner_text("dialog")
+    assert (page.locator("dialog polyline").count(), page.locator("dialog path").count()) == (1, 1)
+    page.keyboard.press("Escape")
+    page.click("#runs summary")
+    page.locator("#runs th button", has_text=SPEC).press("Enter")
+    cells = [cell.split() for cell in page.locator("#runs td:nth-child(3)").all_inner_texts()]
+    volts = [float(x) * {"V": 1, "mV": 1e-3, "µV": 1e-6}[unit] for x, unit in cells]
+    assert volts == sorted(volts) and len({unit for _, unit in cells}) > 1
+    still = page.context.browser.new_page(java_script_enabled=False)
+    still.goto(page.url)
+    assert still.locator("button:visible, input:visible").count() == 0
+
+
+def test_a_failure_map_has_an_axis_that_the_runs_vary():
+    factors = {"load": stats.norm(0, 3), "wind": stats.norm(0, 2), "a": stats.norm()}
+    problem = rf.Problem(factors, {"y": rf.Spec(min="load + wind")})
+    result = rf.Study(problem).run(lambda p: {"y": 9 + p["a"]})
+    axes = rf.figures.failure_map(result).axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("load", "a")

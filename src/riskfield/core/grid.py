@@ -1,8 +1,9 @@
 """A small table of plain text, for the terminal, the page and notebooks."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from html import escape
+from typing import Any
 
 from riskfield.core.errors import counted
 
@@ -18,6 +19,7 @@ class Grid:
     rows: Sequence[Sequence[str]]
     note: str = ""
     marked: Collection[tuple[int, str]] = ()  # the cells that a page stresses, by row and heading
+    details: Mapping[tuple[int, str], Any] = field(default_factory=dict)  # that a click shows
 
     def split(self, most: int) -> Iterator["Grid"]:
         """The table as several, each with its first column and at most `most` of the others."""

@@ -9,6 +9,8 @@ from riskfield.core.wording import NO_BREAK, digits_for, with_unit
 from riskfield.fitting.screening import Moments
 from riskfield.problem.outline import must_be
 from riskfield.problem.spec import Spec
+from riskfield.report import details
+from riskfield.report.sketches import Detail
 from riskfield.results.findings import Findings
 
 _MOST_ROWS = 100
@@ -53,8 +55,12 @@ def by_condition(result: Findings) -> Iterator[Grid]:
     cases = sorted([*dict.fromkeys([*at.worst.values(), *riskiest])][:_MOST_ROWS])
     labels, header, marked = conditions.short_labels, [conditions.heading], set()
     rows = [[labels[case]] for case in cases]
+    shown: dict[tuple[int, str], Detail] = {}
     for name, spec, moments in _with_values(result):
         header.append(f"{name} ({must_be(spec)})")
+        shown |= {
+            (row, header[-1]): d for row, d in enumerate(details.of_cells(result, name, cases))
+        }
         for row, case in enumerate(cases):
             spread = f"±{NO_BREAK}{with_unit(float(moments.std[case]), spec.unit, 2)}"
             parts = [f"{_nominal(spec, moments, case)} {spread}", _margin(spec, moments, case)]
@@ -64,7 +70,7 @@ def by_condition(result: Findings) -> Iterator[Grid]:
             rows[row].append(", ".join(filter(None, parts)))
     left_out = len(conditions) - len(cases)
     note = f"{_NOTE} Not shown: {left_out:,} safer conditions." if left_out else _NOTE
-    return Grid("Specs by conditions", header, rows, note, marked).split(_SPECS_ABREAST)
+    return Grid("Specs by conditions", header, rows, note, marked, shown).split(_SPECS_ABREAST)
 
 
 def extremes(result: Findings) -> Grid:

@@ -31,6 +31,7 @@ from riskfield.results.record import Step
 __all__ = [
     "curve",
     "failure_map",
+    "fragility",
     "history",
     "influences",
     "path",
@@ -310,7 +311,10 @@ def failure_map(axes: Axes, result: Findings) -> None:
     """Where parts fail, over the two factors that matter most, with the runs."""
     problem = result.problem
     runs = result.estimate.runs
-    names = [influence.factor for influence in result.influences()[:2]]
+    names = [influence.factor for influence in result.influences()]
+    if len(runs) and {*names[:2]} <= {*problem.withheld}:  # every run would be the same mark
+        names[1:] = [name for name in names if name not in problem.withheld]
+    names = names[:2]
     through = result.corners[0].point if result.corners else problem.point(problem.space.median)
     for name in problem.fields.keys() & names:  # its chief mode stands for a field
         names[names.index(name)] = max(problem.fields[name].modes, key=lambda n: abs(through[n]))
@@ -349,6 +353,28 @@ def failure_map(axes: Axes, result: Findings) -> None:
             axis.set_ticks(range(len(words)), [label(word) for word in words])
     if len(runs):
         legend(axes)
+
+
+@figure
+def fragility(axes: Axes, result: Findings) -> None:
+    """The risk at each condition alone. Against one numeric condition, it is a fragility curve."""
+    conditions, risks = result.problem.conditions, list(result.condition_risks.values())
+    if not risks:
+        _say(axes, "The study has no conditions.")
+        return
+    x = conditions.values(conditions.names[0], np.arange(len(risks)))
+    if is_curve := len(conditions.names) == 1 and x.dtype.kind != "U":
+        quantity_axis(axes.xaxis, conditions.names[0], "")
+    else:
+        x = np.arange(len(risks))
+        axes.set_xticks(x, map(label, conditions.short_labels), rotation=60, ha="right")
+    order = np.argsort(x)
+    mean, low, high = np.clip([[r.mean(), *r.bounds] for r in risks], NEGLIGIBLE, 1)[order].T
+    axes.plot(x[order], mean, "o-" if is_curve else "o", color=BLUE, ms=4)
+    axes.vlines(x[order], low, high, color=BLUE)
+    log = high.max() > _DECADES * low.min()
+    share_axis(axes.yaxis, low.min() / 2 if log else 0, 1.2 * high.max(), log=log)
+    axes.set(ylabel="Risk")
 
 
 @figure

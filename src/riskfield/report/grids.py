@@ -302,6 +302,8 @@ def influences(result: Findings, spec: str | None, most: int, *, intervals: bool
     ]
     header = ["Factor", "Share", "Fails when", "Mean +0.5 std", "Mean -0.5 std", "Spread -20%"]
     title = f"What makes {spec or 'a part'} fail, and the risk if one factor changes"
+    if result.problem.observed:
+        title += ", before anything was observed"
     others = ranked[len(chief) :]
     note = ""
     if (rest := sum(i.share.value for i in others)) >= _LEAST_SHARE:

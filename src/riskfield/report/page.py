@@ -1,10 +1,12 @@
 """The report: one web page that works offline, on a phone and in print."""
 
 import base64
+import hashlib
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from importlib.resources import files
 from os import PathLike
 from typing import Any
 
@@ -22,6 +24,7 @@ from riskfield.report import (
     figures,
     grids,
     runs,
+    sliders,
     structures,
     waveforms,
 )
@@ -227,8 +230,11 @@ def _by_condition(result: Findings) -> list[Grid]:
 
 
 def _structure(result: Findings) -> list[_Panel]:
-    """The figures of β against time, and of each random field in the most likely failing part."""
+    """The figures of a fragility curve, of β against time, and of how each random field fails."""
     panels = []
+    if result.goal.each_condition:
+        caption = "The risk at each condition alone, with its 90% interval."
+        panels.append(_Panel("The risk by condition", figures.fragility(result), caption))
     if result.problem.years:
         caption = "The verdict is on the lower curve at its end. The band is its 90% interval."
         panels.append(_Panel("β over the years", structures.beta_by_year(result), caption))
@@ -251,6 +257,7 @@ def _of_risk(result: Findings) -> dict[str, Any]:
         "overview": _overview(result),
         "asides": content.asides(result),
         "causes": _causes(result),
+        "sliders": sliders.sliders(result),
         "groups": grids.groups(result),
         "matched": grids.matched(result),
         "influences": grids.influences(result, None, 12, intervals=True),
@@ -299,8 +306,11 @@ def write_page(result: Findings, path: str | PathLike[str]) -> None:
     worst = [name for name in worst if name not in result.estimate.far]
     unjudged = [n for n in problem.responses if not (result.has_risk and n in problem.specs)]
     date = _now()
+    script = files("riskfield.report").joinpath("page.js").read_text("utf-8")
     page = _template("page.html").render(
         result=result,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         title=problem.title or "Failure risk",
         subject=[*list(result.origin.hashes)[:1], date, f"riskfield {__version__}"],
         banner=_banner(result),

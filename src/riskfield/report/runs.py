@@ -1,6 +1,7 @@
 """The runs behind a result, as tables for the page."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from riskfield.core.errors import counted
 from riskfield.core.grid import Grid
 from riskfield.core.trial import Trial
 from riskfield.core.wording import with_unit
+from riskfield.report import details
 from riskfield.report.grids import factor_value, riskiest
+from riskfield.report.sketches import Detail
 from riskfield.results.findings import Findings
 
 _MOST_RUNS = 1000
-_MOST_FACTORS = 12
+_MOST_FACTORS, _MOST_IN_DETAIL = 12, 30
 _MOST_RESPONSES = 8
 _LONGEST_REASON = 300
 
@@ -51,6 +54,7 @@ def every_run(result: Findings) -> Grid:
         influence.factor for influence in result.influences() if influence.factor in simulated
     ]
     factors = [name for name in problem.factors if name in ranked[:_MOST_FACTORS]]
+    chief = [*dict.fromkeys([*ranked, *problem.simulated.names])][:_MOST_IN_DETAIL]
     judged = dict.fromkeys([*riskiest(result, _MOST_RESPONSES), *runs.reported])
     responses = [name for name in judged if name in runs.reported][:_MOST_RESPONSES]
     settings = (
@@ -67,13 +71,21 @@ def every_run(result: Findings) -> Grid:
             return str(spec) if value else f"not {spec}"
         return with_unit(value, spec.unit)
 
-    def row(index: int) -> list[str]:
+    def point_of(index: int) -> dict[str, Any]:
         case = int(runs.points.cases[index])
-        point = (
-            trials[index].point
-            if trials
-            else problem.point(runs.x[index], case if case >= 0 else None)
-        )
+        if trials:
+            return trials[index].point
+        return problem.point(runs.x[index], case if case >= 0 else None)
+
+    def detail(index: int) -> Detail:
+        point, trial = point_of(index), trials[index] if trials else None
+        inputs = {name: with_unit(point.get(name, ""), problem.units[name]) for name in settings}
+        inputs |= {name: factor_value(problem, name, point[name]) for name in chief}
+        run, more = trial.id if trial else index + 1, len(simulated) - len(chief)
+        return details.of_run(result, run, trial.rule if trial else "", inputs, more)
+
+    def row(index: int) -> list[str]:
+        point = point_of(index)
         outcome = "out of spec" if result.has_risk and result.estimate.tally.missed[index] else ""
         return [
             str(trials[index].id if trials else index + 1),
@@ -87,6 +99,7 @@ def every_run(result: Findings) -> Grid:
     kept = np.sort(np.argsort(~runs.failed, kind="stable")[:_MOST_RUNS]).tolist()
     header = ["Run", "Purpose", *responses, "Outcome", *settings, *factors]
     grid = Grid(f"The {counted(len(runs), 'run')}", header, [*map(row, kept)]).without_blanks()
+    grid = replace(grid, details={(row, "Run"): detail(index) for row, index in enumerate(kept)})
     if (len(kept), len(factors), len(responses)) == (len(runs), len(simulated), len(runs.reported)):
         return grid
     whole = "`riskfield export` writes" if trials else "The table has"

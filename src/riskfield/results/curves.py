@@ -46,6 +46,7 @@ class Curve:
     worst_run: int
     levels: Array  # (k,)
     mask: Mask | None  # (k, m): whether that level misses the spec at that place
+    runs: Mapping[int, Array]  # some runs' own curves, by their ids
 
 
 def _ranked(estimate: Estimate, spec: str) -> tuple[list[int], Measure] | None:
@@ -139,7 +140,8 @@ def curve_of(
         x, heights = worst.places[worst.axis][kept], worst.values[kept]
         central = sorted(rows, key=lambda row: (runs.origins.audited[row], row))[:_MOST_RUNS]
         curves = [problem.formulas.work_out(drawn, inputs(row)) for row in central]
-        nominal, band = _spread(estimate, central, rows[0], np.array([_on(x, c) for c in curves]))
+        own = {trials[row].id: _on(x, curve) for row, curve in zip(central, curves, strict=True)}
+        nominal, band = _spread(estimate, central, rows[0], np.array([*own.values()]))
         low, high = min(band.min(), heights.min()), max(band.max(), heights.max())
         levels = np.linspace(low - (high - low) / 4, high + (high - low) / 4, _LEVELS)
         few = {
@@ -149,7 +151,8 @@ def curve_of(
             for n, value in worst_inputs.items()
         }
         mask = _mask(problem, rules, few, name, worst.taken(kept), levels)
-        return Curve(name, worst.axis, x, nominal, band, heights, trials[rows[0]].id, levels, mask)
+        own[worst_id := trials[rows[0]].id] = heights
+        return Curve(name, worst.axis, x, nominal, band, heights, worst_id, levels, mask, own)
     return None
 
 

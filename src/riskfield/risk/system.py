@@ -183,6 +183,12 @@ class System:
             )
         return Evidence(observed) if observed else None
 
+    @cached_property
+    def prior_risk(self) -> float:
+        """The rough mean risk before anything was observed."""
+        sample = replace(self, problem=self.problem.unobserved(), draft=True).sample
+        return float(sample.weights @ sample.joint)
+
     @property
     def exposure(self) -> float:
         """The most by which a failure mode's risk exceeds the share of runs that would show it.

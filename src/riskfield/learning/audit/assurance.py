@@ -177,7 +177,8 @@ class Assurance:
         if modes and is_blind_where_runs_crash(estimate):
             parts = map(self.space.values, modes.scattered_parts(self.space))
             modes = modes.taken(~np.all([self.likely_to_crash(x, case) for x in parts], axis=0))
-        if estimate.risk.mean() < thresholds.ACCOUNTED_SHARE * self.risk:
+        known = estimate.system.prior_risk if estimate.problem.observed else estimate.risk.mean()
+        if known < thresholds.ACCOUNTED_SHARE * self.risk:
             return modes
         typical = self.space.values(modes.parts(self.space))
         return modes.taken(self.chance_to_fail(typical, case) < 0.5)
