@@ -11,6 +11,7 @@ import riskfield as rf
 from riskfield.scaffold.starter import write_for_netlist
 from riskfield.spice import notices, rules
 from riskfield.surrogates.base import Observations, Task
+from riskfield.surrogates.discontinuities import strays
 from riskfield.surrogates.regression.surrogate import fit_regression
 from tests.spice.support import read, written
 from tests.support import program
@@ -306,3 +307,11 @@ vin in 0 1 ac 1
     specs = rf.Problem.load(draft / "study.toml").specs
     assert {"input_offset", "gain_open_v_out"} <= {*specs}
     assert "vdd" not in json.dumps([*specs])
+
+
+def test_a_few_values_at_another_operating_point_are_told_from_a_tail():
+    rng = np.random.default_rng(0)
+    y = rng.normal(1.2, 0.01, 150)
+    assert not strays(y).any()
+    y[:6] = rng.normal(0.1, 0.01, 6)
+    assert np.flatnonzero(strays(y)).tolist() == [*range(6)]

@@ -201,7 +201,7 @@ def test_a_few_runs_leave_the_evidence_uncertain():
     ("attempt", "message"),
     [
         (lambda: observing({"p": "a + 1"}), "not true or false"),
-        (lambda: observing({"p": "a == 1"}), "exactly"),
+        (lambda: assessed(observing({"p": "a == 1"}), total), "impossible"),
         (lambda: observing({"a": {"value": 1}}), "`value` and `std`"),
         (lambda: observing({"a": {"value": 1, "std": 0}}), "not above zero"),
         (lambda: observing({"p": "y < 1"}, conditions={"t": [0, 1]}), "differ by condition"),

@@ -152,6 +152,18 @@ def test_a_life_with_a_simulated_resistance_takes_few_runs():
 
 
 @pytest.mark.walkthrough
+def test_a_peak_between_the_years_that_were_run_does_not_pass():
+    """Its risk is about twice the allowed one, and 0.4 times without the peak."""
+    factors = {"a": stats.norm(), "b": stats.norm()}
+    problem = rf.Problem(factors, {"y": rf.Spec(max=5.5)}, years=20, yearly=["b"])
+
+    def simulate(p):
+        return {"y": 0.7 * p["a"] + p["b"] + 1.2 * np.exp(-(((p["year"] - 5) / 1.5) ** 2))}
+
+    assert rf.Study(problem).run(simulate, max_risk=1.8e-4).verdict == "fail"
+
+
+@pytest.mark.walkthrough
 def test_a_field_on_300_elements_takes_few_runs():
     runs, risk, _ = structures.beam(0, None)
     assert runs <= 45 and float(risk.partition("%")[0]) == approx(0.0159, rel=0.1)
@@ -190,6 +202,11 @@ def test_a_field_is_one_cause_and_its_study_resumes(tmp_path):
     assert "field_modes" in codes(result.notes)
     longer = rf.Study(field(length=1.9), path=tmp_path / "runs")
     assert longer.run(lambda p: {"y": p["t"].mean()}).earlier_runs == result.n_runs
+
+
+def test_named_axes_are_taken_in_their_order(tmp_path):
+    (tmp_path / "p.csv").write_text("Y,id,X\n5,7,0\n6,8,1\n")
+    assert field(tmp_path / "p.csv").fields["t"].points.tolist() == [[0, 5], [1, 6]]
 
 
 @pytest.mark.parametrize(

@@ -278,13 +278,12 @@ def locate_limit(planner: Planner, taken: Points) -> Points | None:
 def other_conditions(planner: Planner, taken: Points) -> Points | None:
     """A run towards failure at each condition, since the worst one may differ in the tail.
 
-    A condition that gets the random parts of `assurance` needs none.
+    A condition that gets the random parts of `assurance` needs none. Only a pass needs every year.
     """
     points = at_other_cases(planner.estimate, planner.at_stake, taken)
     covered = planner.assurance.cases if planner.needs_assurance else []
-    return points[
-        np.isin(points.cases, np.setdiff1d(planner.estimate.problem.cases_to_run, covered))
-    ]
+    wanted = points.cases if planner.is_passing else planner.estimate.problem.cases_to_run
+    return points[np.isin(points.cases, np.setdiff1d(wanted, covered))]
 
 
 def assurance(planner: Planner, taken: Points) -> Points | None:

@@ -194,4 +194,5 @@ def _table(path: Path) -> tuple[Array, Array | None]:
     ids = columns.pop("id", None)
     for name in columns.keys() & {"node", "element", "nr", "no", "number", "index", "label"}:
         raise InputError(f"{path.name}: {name!r} would be taken for a coordinate. Call it `id`.")
-    return np.array([*columns.values()]).T, ids
+    axes = sorted(columns) if columns.keys() <= {*"xyz"} else columns
+    return np.array([columns[name] for name in axes]).T, ids

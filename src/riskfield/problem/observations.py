@@ -50,8 +50,6 @@ def observations_of(given: Mapping[str, Any], formulas: Formulas) -> Iterator[Ob
             rule = Rule(formula, formulas.inputs(formula), 0, math.inf, margin=is_fact)
             if is_fact and not formula.is_logical:
                 raise InputError('it is not true or false. Compare it, as in "capacity > 1.9".')
-            if is_fact and "==" in stated:
-                raise InputError("nothing is measured exactly. Give it as { value = …, std = … }.")
             observation = Observation(name, rule, *(() if is_fact else _measurement(stated)))
         yield observation
 

@@ -76,6 +76,9 @@ def years(result: Findings) -> Grid:
     ]
     header = ["Year", "Risk so far", "90% interval", "β", "Annual risk", "90% interval", "Annual β"]
     note = "A verdict is on the risk over the whole life. An annual risk is given survival so far."
+    runs = result.estimate.runs
+    if rows and len(runs) and len({*runs.points.cases.tolist()}) < len(runs.cases):
+        note += " Some years have no run, and are interpolated: a peak in one would be missed."
     return Grid("Service life", header, rows, note)
 
 
