@@ -1,6 +1,8 @@
-"""The limit that keeps a class to one job."""
+"""The limits that keep a class to one job, and a command quick to start."""
 
 import ast
+import subprocess
+import sys
 
 from tests.support import ROOT
 
@@ -16,3 +18,8 @@ def test_no_class_has_over_25_methods():
         if isinstance(node, ast.ClassDef)
     }
     assert {name for name, size in sizes.items() if size > 25} <= FACADES
+
+
+def test_a_command_loads_matplotlib_only_for_a_page():
+    code = "import sys, riskfield.cli.actions; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -25,6 +25,7 @@ from riskfield.report import (
     grids,
     runs,
     sliders,
+    structure_figures,
     structures,
     waveforms,
 )
@@ -237,12 +238,14 @@ def _structure(result: Findings) -> list[_Panel]:
         panels.append(_Panel("The risk by condition", figures.fragility(result), caption))
     if result.problem.years:
         caption = "The verdict is on the lower curve at its end. The band is its 90% interval."
-        panels.append(_Panel("β over the years", structures.beta_by_year(result), caption))
+        panels.append(_Panel("β over the years", structure_figures.beta_by_year(result), caption))
     for name in result.problem.fields if result.corners else ():
         caption = "The field in the most likely failing part."
         if result.problem.fields[name].points.shape[1] == 3:
             caption += " It is seen along its thinnest direction."
-        panels.append(_Panel(f"How {name} fails", structures.field_shape(result, name), caption))
+        panels.append(
+            _Panel(f"How {name} fails", structure_figures.field_shape(result, name), caption)
+        )
     return panels
 
 

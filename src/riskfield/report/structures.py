@@ -1,21 +1,17 @@
-"""A structural engineer's tables and figures: the code check, the years, and a field's shape."""
+"""A structural engineer's tables: the code check, and the years of a service life."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from riskfield.core.grid import Grid
 from riskfield.core.wording import NEGLIGIBLE, with_unit
 from riskfield.report import content
 from riskfield.report.grids import factor_value
-from riskfield.report.style import BLUE, GREY, RED, figure, label, legend
 from riskfield.results.findings import Findings
 from riskfield.risk.distribution import RiskDistribution
 
 _MOST_FACTORS = 20
 _YEARS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 200, 500)
-_MOST_DRAWN = 4000  # points of a field
-_AXES = "xyz"
 
 
 def code_check(result: Findings) -> Grid:
@@ -58,7 +54,7 @@ def code_check(result: Findings) -> Grid:
     return Grid("Code check", header, rows, note).without_blanks()
 
 
-def _beta(risk: RiskDistribution) -> float:
+def beta_of(risk: RiskDistribution) -> float:
     return float(-ndtri(np.clip(risk.mean(), NEGLIGIBLE, 1 - NEGLIGIBLE)))
 
 
@@ -69,7 +65,7 @@ def years(result: Findings) -> Grid:
         + [
             cell
             for risk in (each.risk, each.annual)
-            for cell in (content.figure(risk), content.interval(risk), f"{_beta(risk):.2f}")
+            for cell in (content.figure(risk), content.interval(risk), f"{beta_of(risk):.2f}")
         ]
         for each in result.by_year
         if each.year in (*_YEARS, result.problem.years)
@@ -80,44 +76,3 @@ def years(result: Findings) -> Grid:
     if rows and len(runs) and len({*runs.points.cases.tolist()}) < len(runs.cases):
         note += " Some years have no run, and are interpolated: a peak in one would be missed."
     return Grid("Service life", header, rows, note)
-
-
-@figure
-def beta_by_year(axes: Axes, result: Findings) -> None:
-    """A plot of the cumulative and the annual reliability index against time, with the target."""
-    x = [each.year for each in result.by_year]
-    low, high = -ndtri(
-        np.clip([each.risk.bounds for each in result.by_year], NEGLIGIBLE, 1 - NEGLIGIBLE)
-    ).T
-    axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0)
-    axes.plot(x, [_beta(each.risk) for each in result.by_year], color=BLUE, label="So far")
-    axes.plot(
-        x, [_beta(each.annual) for each in result.by_year], color=GREY, ls="--", label="Annual"
-    )
-    if result.max_risk:
-        axes.axhline(-ndtri(result.max_risk), color=RED, label="Target for the life")
-    axes.set(xlabel="Year", ylabel="Reliability index β")
-    legend(axes)
-
-
-@figure
-def field_shape(axes: Axes, result: Findings, name: str) -> None:
-    """A plot of a field's values in the most likely failing part, along its widest axes."""
-    field = result.problem.fields[name]
-    shown = slice(None, None, 1 + len(field.points) // _MOST_DRAWN)
-    points, values = field.points[shown], field.shape(result.corners[0].point)[shown]
-    spans = np.ptp(points, axis=0)
-    first, *others = np.argsort(-spans, kind="stable")[: max(np.count_nonzero(spans), 1)]
-    title = label(name) + (f" ({label(unit)})" if (unit := result.problem.units[name]) else "")
-    axes.set(xlabel=_AXES[first])
-    if others:
-        size = min(60_000 / len(points), 200)
-        marks = axes.scatter(points[:, first], points[:, others[0]], size, values, marker="s", lw=0)
-        axes.figure.colorbar(marks, ax=axes, label=title)
-        axes.set(ylabel=_AXES[others[0]])
-        return
-    order = np.argsort(points[:, first])
-    axes.plot(points[order, first], values[order], color=BLUE, label="Most likely failing shape")
-    axes.axhline(field.marginal.median(), color=GREY, ls="--", label="Median")
-    axes.set(ylabel=title)
-    legend(axes)
