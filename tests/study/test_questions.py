@@ -117,6 +117,14 @@ def test_a_sweep_agrees_with_the_closed_form(name, value, index):
     assert (row.value, row.risk.mean()) == (value, approx(ndtr(-index), rel=0.05))
 
 
+def test_a_sweep_keeps_what_was_changed_since_the_study_file(tmp_path):
+    text = 'factors.a = { mean = 0, std = 1 }\nformulas.y = "a + 0"\nspecs.y.max = 3'
+    (tmp_path / "s.toml").write_text(text)
+    problem = rf.Problem.load(tmp_path / "s.toml").changed({"a": stats.norm(1)})
+    (row,) = rf.Study(problem).run(lambda _: {}).sweep("a.std", [2])
+    assert row.risk.mean() == approx(ndtr(-1), rel=0.03)
+
+
 def test_a_sweep_widens_beyond_the_runs_and_says_so():
     problem = rf.Problem({"a": NORMAL, "b": NORMAL}, {"y": rf.Spec(max=3)})
     result = assessed(problem, lambda p: {"y": p["a"] + np.sin(p["b"])}, 15)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from riskfield.spice import notices
 from riskfield.study import driving
 from riskfield.study.assess import assess
 from riskfield.study.exchange import overwriting, sheets
-from riskfield.study.options import RunOptions
+from riskfield.study.options import RunOptions, check_each_condition
 from riskfield.study.result import Result
 from riskfield.study.storage import revisions
 from riskfield.study.storage.ledger import with_stored_arrays
@@ -103,7 +104,7 @@ def assessed(
     problem = file.problem
     with suppress(InputError):  # stored runs show which responses are arrays, as in an export
         problem = with_stored_arrays(problem, Store(file.store_path))
-    return assess(
+    result = assess(
         problem,
         table,
         seed=seed,
@@ -112,6 +113,10 @@ def assessed(
         **file.run.target(max_risk, beta),
         sigma=sigma or file.run.sigma or SIGMA,
     )
+    if not file.run.each_condition:
+        return result
+    check_each_condition(goal := replace(result.goal, each_condition=True), problem)
+    return replace(result, goal=goal)
 
 
 def require_limit(path: Path, max_risk: float | None, sign_off: bool) -> None:

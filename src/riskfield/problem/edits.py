@@ -73,14 +73,14 @@ def _is_in_formulas_alone(file: StudyFile, constant: str) -> bool:
 
 
 def of_problem(
-    problem: Problem, settings: Mapping[str, float], *, is_as_filed: bool
+    problem: Problem, settings: Mapping[str, float]
 ) -> tuple[dict[str, Any], dict[str, Spec]]:
     """The factors and specs that these values of `NAME.KEY` give.
 
-    If the problem `is_as_filed` in a study file, any of its keys will do. Otherwise they are a
+    If the problem is as a study file states it, any key of that will do. Otherwise they are a
     spec's `min` and `max`, and a factor's `value`, or its `mean` and `std`, which keep its shape.
     """
-    if is_as_filed and (source := problem.source) and source.entry:
+    if (source := problem.source) and source.entry:
         typed = [f"{target}={value!r}" for target, value in settings.items()]
         return edited(StudyFile(source, source.entry, problem), typed)
     factors: dict[str, Any] = {}

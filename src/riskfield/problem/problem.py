@@ -587,6 +587,7 @@ class Problem:
             factors={**self._given["factors"], **factors},
             specs={**self.whole.specs, **(specs or {})},
             simulated={*self.simulated.names},
+            source=self.source and replace(self.source, entry=None),
             **({} if correlations is None else {"correlations": correlations, "pearson": None}),
         )
 

@@ -159,7 +159,7 @@ def _slider(result: Findings, plan: _Plan) -> Slider:
 
 def _command(result: Findings, settings: dict[str, float]) -> str:
     """The command, or with no study file the Python, that gives the risk with these settings."""
-    if not (source := result.problem.source):
+    if not ((source := result.problem.source) and source.entry):
         return "; ".join(f"result.sweep({name!r}, [{x!r}])" for name, x in settings.items())
     words = ["riskfield", "whatif", source.path.name]
     if len(result.estimate.runs) and not result.trials:

@@ -55,7 +55,9 @@ class Model:
             for name in (*modelled, *problem.formulas.named)
             for formula in [Formula.of_name(name)]
         }
-        rules |= {n: r for n, own in problem.rules.items() for r in own if not r.label}
+        for name, own in problem.rules.items():  # where a spec on an array has its worst value
+            if len(plain := [rule for rule in own if not rule.label]) == 1:
+                rules[name] = plain[0]
         return {
             name: cls(estimate, rule) for name, rule in rules.items() if known >= {*rule.inputs}
         }

@@ -24,8 +24,7 @@ class Swept:
 
 def with_settings(result: Findings, settings: dict[str, float]) -> Findings:
     """The what-if in which each `NAME.KEY` of the `settings` has its value."""
-    is_as_filed = not result.origin.supposed
-    return result.what_if(*edits.of_problem(result.problem, settings, is_as_filed=is_as_filed))
+    return result.what_if(*edits.of_problem(result.problem, settings))
 
 
 def is_extrapolated(result: Findings) -> bool:

@@ -27,7 +27,7 @@ class Source:
 
     path: Path
     lines: list[str]
-    entry: StudyEntry | None = None  # once the lines have been checked
+    entry: StudyEntry | None = None  # what the lines say; None once a what-if has changed that
 
     def error(self, keys: tuple[str | int, ...], message: str) -> InputError:
         """An error whose message starts with the file, the line and the TOML key at fault.
