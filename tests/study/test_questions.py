@@ -117,6 +117,13 @@ def test_a_sweep_agrees_with_the_closed_form(name, value, index):
     assert (row.value, row.risk.mean()) == (value, approx(ndtr(-index), rel=0.05))
 
 
+def test_a_factor_that_is_fixed_beyond_the_runs_says_so():
+    problem = rf.Problem({"a": NORMAL, "b": NORMAL}, {"y": rf.Spec(max=2)})
+    result = assessed(problem, lambda p: {"y": p["a"] / 9 + p["b"]})
+    assert [row.extrapolated for row in result.sweep("a.value", [1, 9])] == [False, True]
+    assert not result.what_if({"a": 1}).warnings
+
+
 def test_a_sweep_keeps_what_was_changed_since_the_study_file(tmp_path):
     text = 'factors.a = { mean = 0, std = 1 }\nformulas.y = "a + 0"\nspecs.y.max = 3'
     (tmp_path / "s.toml").write_text(text)

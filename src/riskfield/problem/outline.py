@@ -10,6 +10,7 @@ from riskfield.problem.correlations import Pairs
 from riskfield.problem.discrete import Discrete
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.spec import Spec
+from riskfield.problem.structures import FIXED
 from riskfield.problem.variables import Variable
 from riskfield.spice.netlist import Netlist
 from riskfield.spice.variant import DrawInfo
@@ -27,6 +28,8 @@ def factors(marginals: Mapping[str, Marginal], units: Mapping[str, str]) -> Grid
 
 def _described(marginal: Marginal, unit: str) -> list[str]:
     """The cells of a factor's row: its distribution, mean, standard deviation and range."""
+    if marginal.label == FIXED:
+        return [FIXED, with_unit(marginal.median(), unit), "", ""]
     digits = digits_for(marginal.median(), marginal.width())
     mean = marginal.mean() if abs(marginal.mean()) > 1e-9 * marginal.std() else 0
     moments = [with_unit(mean, unit, digits + 2), with_unit(marginal.std(), unit, 4)]

@@ -17,7 +17,8 @@ from riskfield.problem.scipy_marginals import marginal_of
 from riskfield.problem.space import Space
 from riskfield.problem.variables import follows_design
 
-_FIXED = 1e-6  # of its spread, for a factor that a what-if holds at one value
+FIXED = "fixed"  # the label of a distribution that a what-if has narrowed to one value
+_FIXED_SPREAD = 1e-6  # of the spread that it had
 
 
 class _Problem(Protocol):
@@ -130,7 +131,7 @@ def fixed(name: str, marginal: Marginal, value: float | str) -> Marginal:
     """A factor's distribution, narrowed to one value."""
     if isinstance(marginal, Discrete) or isinstance(value, str):
         raise InputError(f"{name} cannot be fixed at {value!r}. Give it weights, or a number.")
-    return Marginal.normal(value, _FIXED * marginal.width())
+    return replace(Marginal.normal(value, _FIXED_SPREAD * marginal.width()), label=FIXED)
 
 
 def described(problem: _Problem, names: Sequence[str]) -> dict[str, Marginal]:

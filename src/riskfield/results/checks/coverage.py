@@ -10,6 +10,7 @@ from riskfield.core.notices import Notice
 from riskfield.core.wording import number
 from riskfield.learning.initial import design_size, enough_for_slopes
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.structures import FIXED
 from riskfield.results.design_points import DesignPoint
 from riskfield.risk.estimate import Estimate
 from riskfield.surrogates.base import FEWEST_RUNS
@@ -52,11 +53,12 @@ def of_factors(estimate: Estimate) -> Iterator[Notice]:
         covered = float(marginal.cdf(high) - marginal.cdf(low))
         # n random runs cover a share of the distribution that follows Beta(n − 1, 2).
         unusual = betainc(count - 1, 2, covered) < checks.NARROW_RUNS_P_VALUE / space.size
+        wider = values.std() / (marginal.width() or np.inf)
         if low == high:
             constant.append(name)
         elif isinstance(marginal, Discrete) or marginal.movable:
             continue
-        elif (wider := values.std() / marginal.width()) > checks.MUCH_WIDER_RATIO:
+        elif marginal.label != FIXED and wider > checks.MUCH_WIDER_RATIO:
             yield Notice(
                 "runs_much_wider",
                 f"The runs vary {name} about {number(wider, 1)} times as much as production does. "
