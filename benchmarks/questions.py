@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 import riskfield as rf
 from benchmarks.common import heading, in_parallel, row
-from benchmarks.structures import gumbel, lognormal
+from benchmarks.public import gumbel, lognormal
 from riskfield.core.wording import risk_words
 
 G = np.array([0, 1, 4.5, 9, 99, 99, 99, 99])

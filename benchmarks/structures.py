@@ -12,18 +12,9 @@ from scipy.special import ndtr, ndtri
 
 import riskfield as rf
 from benchmarks.common import answered, heading, in_parallel, measured, row
+from benchmarks.public import gumbel, lognormal
 from riskfield.core.wording import risk_words
 from riskfield.problem.marginal import Marginal
-
-
-def lognormal(mean, std):
-    ratio = 1 + (std / mean) ** 2
-    return stats.lognorm(np.sqrt(np.log(ratio)), scale=mean / np.sqrt(ratio))
-
-
-def gumbel(mean, std):
-    scale = std * np.sqrt(6) / np.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
 def uniform(mean, std):

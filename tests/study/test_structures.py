@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 import riskfield as rf
 from benchmarks import structures
-from benchmarks.structures import gumbel, lognormal
+from benchmarks.public import gumbel, lognormal
 from riskfield.problem.fields import with_values
 from tests.support import ROOT, program, riskfield
 

@@ -18,7 +18,6 @@ from riskfield.report import text
 from riskfield.results.checks import question
 from riskfield.scaffold import starter
 from riskfield.simulators.program import loaded
-from riskfield.spice import notices
 from riskfield.study import driving
 from riskfield.study.assess import assess
 from riskfield.study.exchange import overwriting, sheets
@@ -54,8 +53,7 @@ def init(
     elif decks:
         with stage("Reading the deck, and running it once"):
             written, file = [starter.STUDY], starter.write_for_netlist(decks[0], folder, decks[1:])
-        notes = notices.notes(file.problem.netlist) if file.problem.netlist else ()
-        remark(notes, question.of_problem(file.problem))
+        remark(file.problem.kit_notes, question.of_problem(file.problem))
         steps = [f"edit {study}: write the limits that you know, and delete what you do not need"]
         steps += [f"riskfield check {study}", f"riskfield run {study}"]
     elif table is None:

@@ -130,9 +130,14 @@ class Field:
         return np.array([point[name] for name in self.modes], float)
 
 
+def field_of_input(fields: Mapping[str, Field]) -> dict[str, Field]:
+    """The field that each mode, and each field's identifying constant, belongs to, by its name."""
+    return {name: field for field in fields.values() for name in (*field.modes, *field.constant)}
+
+
 def with_values(fields: Mapping[str, Field], point: Mapping[str, Any]) -> dict[str, Any]:
     """A run's inputs as the simulator gets them: with each field's values in place of its modes."""
-    inner = {name for field in fields.values() for name in (*field.modes, *field.constant)}
+    inner = field_of_input(fields)
     plain = {name: value for name, value in point.items() if name not in inner}
     return plain | {name: field.values(point) for name, field in fields.items()}
 

@@ -19,6 +19,7 @@ from riskfield.problem import outline, structures, validation
 from riskfield.problem.conditions import Conditions, Setting, setting
 from riskfield.problem.correlations import Pairs, block_of, check_pair, of_scores
 from riskfield.problem.discrete import Discrete
+from riskfield.problem.fields import field_of_input
 from riskfield.problem.formulas.named import Formulas, parsed
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.measures import Measure
@@ -605,9 +606,7 @@ class Problem:
             outline.factors(marginals, self.units).merged(),
             *(grid.merged() for grid in (outline.draws(self.netlist) if self.netlist else ())),
             outline.correlations(self.correlations, self.pearson),
-            *outline.settings(
-                self.conditions, self.units, [n for f in self.fields.values() for n in f.constant]
-            ),
+            *outline.settings(self.conditions, self.units, field_of_input(self.fields)),
             Grid("Formulas", ["Name", "Formula"], formulas),
             Grid("Observed", ["Name", "Known"], [[seen.name, str(seen)] for seen in self.observed]),
         ]

@@ -10,7 +10,7 @@ import numpy as np
 from riskfield.core.errors import InputError, listed, placed, suggestion
 from riskfield.problem.conditions import Conditions
 from riskfield.problem.discrete import Discrete
-from riskfield.problem.fields import Field
+from riskfield.problem.fields import Field, field_of_input
 from riskfield.problem.marginal import Marginal
 from riskfield.problem.observations import Observation
 from riskfield.problem.scipy_marginals import marginal_of
@@ -136,7 +136,7 @@ def fixed(name: str, marginal: Marginal, value: float | str) -> Marginal:
 
 def described(problem: _Problem, names: Sequence[str]) -> dict[str, Marginal]:
     """The named factors' distributions for a table, with a field in place of its modes."""
-    modes = {mode: field for field in problem.fields.values() for mode in field.modes}
+    modes = field_of_input(problem.fields)
     marginals = {}
     for name in names:
         field = modes.get(name)

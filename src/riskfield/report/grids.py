@@ -19,6 +19,7 @@ from riskfield.core.wording import (
     span_words,
     with_unit,
 )
+from riskfield.problem.fields import field_of_input
 from riskfield.problem.outline import must_be
 from riskfield.problem.problem import Problem
 from riskfield.report.content import figure, interval
@@ -342,7 +343,7 @@ def corners(result: Findings, most: int, most_factors: int) -> Grid:
 
 def _furthest(problem: Problem, point: dict[str, Any], most: int) -> str:
     """The `most` factors of a part that are furthest from nominal, with their values, as text."""
-    modes = {mode for field in problem.fields.values() for mode in field.modes}
+    modes = field_of_input(problem.fields)
     names = [name for name in point if name not in modes]  # a field is drawn instead
     marginals = zip(names, map(problem.marginal, names), strict=True)
     away = {n: abs(float(marginal.score(marginal.coded(point[n])))) for n, marginal in marginals}

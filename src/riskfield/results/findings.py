@@ -316,7 +316,7 @@ class Findings:
             return False
         return self.max_risk is None or self.goal.is_under(self.risk)
 
-    @property
+    @cached_property
     def enough_runs(self) -> bool:
         """Whether the risk's interval is narrow enough, or wholly on one side of `max_risk`."""
         if self.stop_reason:

@@ -16,6 +16,7 @@ from scipy.stats import qmc
 
 from riskfield.core.arrays import Array, Indices
 from riskfield.core.errors import InputError
+from riskfield.problem.fields import field_of_input
 from riskfield.problem.problem import Problem
 from riskfield.results.bracket import Bracket
 from riskfield.results.predictions import Model
@@ -78,7 +79,7 @@ def _groups(problem: Problem) -> dict[str, Indices]:
     labels = np.arange(space.size)
     if len(space.tied):
         labels[space.tied] = space.size + csgraph.connected_components(space.block != 0)[1]
-    fields = {mode: name for name, field in problem.fields.items() for mode in field.modes}
+    fields = {name: field.name for name, field in field_of_input(problem.fields).items()}
     groups: dict[str, list[int]] = {}
     for label in dict.fromkeys(labels.tolist()):
         columns = np.flatnonzero(labels == label).tolist()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from riskfield.core.errors import InputError
 from riskfield.problem import edits
 from riskfield.results.checks import coverage
-from riskfield.results.design_points import design_points_of
 from riskfield.results.findings import Findings
 from riskfield.risk.distribution import RiskDistribution
 
@@ -29,8 +28,7 @@ def with_settings(result: Findings, settings: dict[str, float]) -> Findings:
 
 def is_extrapolated(result: Findings) -> bool:
     """Whether the runs leave out much of the factors' range, or of the failing parts."""
-    estimate = result.estimate
-    warnings = coverage.warnings(estimate, design_points_of(estimate))
+    warnings = coverage.warnings(result.estimate, result.corners)
     beyond = "extrapolated", "runs_cover_little", "runs_outside_distribution"
     return any(warning.code in beyond for warning in warnings)
 

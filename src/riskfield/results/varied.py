@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from riskfield.problem.conditions import Setting
+from riskfield.problem.fields import field_of_input
 from riskfield.problem.problem import Problem
 
 
@@ -34,8 +35,7 @@ class Varied:
         values = {
             n: [*dict.fromkeys(case[n] for case in conditions.cases)] for n in conditions.names
         }
-        fields = problem.fields.values()
-        inner = {name: field.name for field in fields for name in (*field.modes, *field.constant)}
+        inner = {name: field.name for name, field in field_of_input(problem.fields).items()}
         factors = dict.fromkeys(inner.get(name, name) for name in problem.factors)
         return cls(
             [name for name in factors if name not in drawn and name not in idle],

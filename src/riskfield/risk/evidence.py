@@ -14,7 +14,7 @@ from riskfield.problem.observations import Observation
 from riskfield.problem.space import Space
 from riskfield.risk.estimators import Risk
 from riskfield.risk.quantities import Derived
-from riskfield.risk.sampler import Sample
+from riskfield.risk.sampler import Sample, least_margin
 
 _POINTS = 2**13
 _IMPOSSIBLE = 1e-7  # a mean likelihood: as that of a measurement over 5σ from its expected value
@@ -38,7 +38,7 @@ class Evidence:
 
     def margin(self, x: Array) -> Array:
         margins = [seen.margin(formula.at_medians(x, 0)) for seen, formula in self.observed]
-        return np.min([margin / (margin.std() + 1e-300) for margin in margins], axis=0)
+        return least_margin(margins)
 
     def sides(self) -> Sequence["Evidence"]:
         return [self]

@@ -52,6 +52,11 @@ class Event(Protocol):
         """The event split into one for each lower or upper limit, to be sampled separately."""
 
 
+def least_margin(margins: Sequence[Array]) -> Array:
+    """The margin of several events together: the least of theirs, each in its own deviations."""
+    return np.min([margin / (margin.std() + 1e-300) for margin in margins], axis=0)
+
+
 @dataclass(frozen=True)
 class _Both:
     """The event that two others happen together."""
@@ -63,8 +68,7 @@ class _Both:
         return self.first.membership(x) * self.second.membership(x)
 
     def margin(self, x: Array) -> Array:
-        margins = self.first.margin(x), self.second.margin(x)
-        return np.min([margin / (margin.std() + 1e-300) for margin in margins], axis=0)
+        return least_margin([self.first.margin(x), self.second.margin(x)])
 
     def sides(self) -> Sequence[Event]:
         return [self]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from riskfield.core.errors import InputError, listed
-from riskfield.problem.fields import Field, with_values
+from riskfield.problem.fields import Field, field_of_input, with_values
 from riskfield.problem.loading import StudyFile
 from riskfield.problem.studyfile.run_schema import SimulatorEntry
 from riskfield.simulators import call, log_patterns
@@ -107,7 +107,7 @@ class Program:
                 sources = (data for name, (data, _) in files.items() if name.endswith(".py"))
                 used = named_in(sources, [*problem.withheld, *problem.conditions.constants])
             needed = [*problem.factors, *problem.conditions.names] if needs_all else []
-            modes = {mode: name for name, f in problem.fields.items() for mode in f.modes}
+            modes = {name: f.name for name, f in field_of_input(problem.fields).items()}
             needed = [*dict.fromkeys(modes.get(name, name) for name in needed)]
             in_formulas = problem.in_formulas | problem.in_measures | problem.shaping
             if words and (unused := [n for n in needed if n not in used and n not in in_formulas]):

@@ -98,8 +98,8 @@ def check_each_condition(goal: Goal, problem: Problem) -> None:
         "[variables]": problem.variables,
         "a spec with no limit": problem.whole.open_specs,
     }
-    for obstacle in (text for text, is_there in obstacles.items() if is_there):
-        if goal.each_condition:
+    for obstacle, is_there in obstacles.items():
+        if goal.each_condition and is_there:
             raise InputError(f"each_condition is not for a study with {obstacle}. Leave it out.")
 
 

@@ -113,4 +113,4 @@ class _Shown(list[T]):
 
     def _repr_html_(self) -> str:
         grid = self._grid()
-        return as_html(grid if grid.rows else "None.")
+        return as_html(grid if grid.rows else "No factor makes parts fail.")
