@@ -15,6 +15,7 @@ from scipy.stats import qmc
 from riskfield.core.arrays import Array, Indices
 from riskfield.problem.space import Space
 from riskfield.risk.mixture import Mixture, effective_size
+from riskfield.surrogates.subset import systematic_sample
 from riskfield.thresholds.learning import PRECISION
 from riskfield.thresholds.risk import (
     LEAST_SAMPLING_ERROR,
@@ -256,8 +257,8 @@ def _tempered(weights: Array, least: float) -> Array:
 
 def resampled(weights: Array, count: int) -> Indices:
     """The indices of `count` points, each taken as often as its weight asks."""
-    totals = np.cumsum(weights if weights.any() else np.ones(len(weights)))
-    return np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
+    weights = weights if weights.any() else np.ones(len(weights))
+    return systematic_sample(weights / weights.sum(), count)
 
 
 def outlooks(memberships: Array) -> Array:
